@@ -1,0 +1,1 @@
+"""Time, memory and error beside the peers. Run ``python -m benchmarks [topic ...]``."""

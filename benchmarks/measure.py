@@ -1,0 +1,53 @@
+"""Timing, error and reporting shared by the benchmarks."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def best_times(*calls: Callable[[], Any], rounds: int = 5, seconds: float = 1.0) -> list[float]:
+    """The best warm time of each call, in seconds.
+
+    The calls take turns, so that a slow spell on the machine hits them alike. In each of `rounds`
+    turns a call repeats until it has used its share of `seconds`.
+    """
+    best = [math.inf] * len(calls)
+    for call in calls:
+        call()
+    for _ in range(rounds):
+        for index, call in enumerate(calls):
+            deadline = time.perf_counter() + seconds / rounds
+            while (start := time.perf_counter()) < deadline:
+                call()
+                best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def psnr(result: NDArray[Any], exact: NDArray[Any], peak: float = 1.0) -> float:
+    """Peak signal-to-noise ratio in dB."""
+    error = float(np.mean((np.asarray(result, np.float64) - exact) ** 2))
+    return 10 * math.log10(peak**2 / error) if error else math.inf
+
+
+def at_least(value: float, target: float, unit: str = "") -> str:
+    """A table cell that holds `value` against a lower bound."""
+    return f"{value:.3g}{unit} ({'meets' if value >= target else 'MISSES'} >= {target:g})"
+
+
+def at_most(value: float, target: float, unit: str = "") -> str:
+    """A table cell that holds `value` against an upper bound."""
+    return f"{value:.3g}{unit} ({'meets' if value <= target else 'MISSES'} <= {target:g})"
+
+
+def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print a Markdown table."""
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    print(f"\n### {title}\n")
+    for row in cells:
+        print("| " + " | ".join(map(str.ljust, row, widths)) + " |", flush=True)

@@ -1,0 +1,139 @@
+"""The one home for Numba's options, threading and caching.
+
+Numba is imported on first use, and none of its process-wide options is changed.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import threading
+import types
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+Function = Callable[..., Any]
+
+# Below this much work, in nanoseconds on one core, waking the threads does not pay.
+SMALL_JOB = 100_000
+
+# "contract" only allows fused multiply-adds. The other flags would drop NaN checks or
+# reorder sums that must cancel.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# Without wrappers and reference counts, helpers compile faster and cost nothing to call.
+_HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+
+# The workqueue layer aborts the process when two Python threads launch at once.
+_launching = threading.Lock()
+# GNU OpenMP kills a forked child that launches after its parent did.
+_forked = False
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only compiled code calls. It cannot allocate or return arrays."""
+    import numba
+
+    return numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a `helper` into the body of each caller."""
+    import numba
+
+    return numba.njit(**_OPTIONS, **_HELPER_OPTIONS, forceinline=True)(function)
+
+
+def serial(function: Function) -> Function:
+    """Compile a single-threaded function that may allocate, cached on disk."""
+    return _cached(function, parallel=False)
+
+
+class kernel:
+    """Compile a function with `prange` loops, cached on disk, that is safe to call from anywhere.
+
+    Call it with ``work=``, a rough one-core time in nanoseconds. A serial copy runs instead when
+    the job is small, when another thread is inside a parallel kernel, and in a forked child.
+    """
+
+    def __init__(self, function: Function) -> None:
+        self.parallel = _cached(function, parallel=True)
+        self.serial = _cached(function, parallel=False)
+
+    def __call__(self, *arguments: Any, work: float) -> Any:
+        worthwhile = work >= SMALL_JOB and thread_limit() > 1
+        if worthwhile and _launching.acquire(blocking=False):
+            try:
+                return self.parallel(*arguments)
+            finally:
+                _launching.release()
+        return self.serial(*arguments)
+
+
+def thread_limit() -> int:
+    """The most threads that a kernel can get in this process."""
+    import numba
+
+    return 1 if _forked else int(numba.config.NUMBA_NUM_THREADS)
+
+
+@contextmanager
+def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once if code inside the block has to compile, not just load the cache."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        notified = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.notified:
+                self.notified = True
+                notify()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def _cached(function: Function, *, parallel: bool) -> Function:
+    import numba
+
+    # Numba's cache key ignores compile flags and callees in other files, so the name carries them.
+    flags = ("parallel" if parallel else "serial") + ("_checked" * bool(numba.config.BOUNDSCHECK))
+    copy = types.FunctionType(
+        function.__code__, function.__globals__, function.__name__, function.__defaults__
+    )
+    copy.__qualname__ = f"{function.__qualname__}_{flags}_{_fingerprint(function.__module__)}"
+    options = {**_OPTIONS, "parallel": parallel, "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(**options, cache=True)(copy)
+    except RuntimeError:  # no writable cache folder
+        return numba.njit(**options)(copy)
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    """Hash a module's source with that of every kernel module that it imports."""
+    try:
+        source = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
+    except (KeyError, AttributeError, OSError, UnicodeError):  # installed without sources
+        return ""
+    imported = set()
+    pattern = r"^from (splinewave\.jit[\w.]*) import (\([^)]*\)|.*)"
+    for package, names in re.findall(pattern, source, re.MULTILINE):
+        imported |= {package} | {f"{package}.{name}" for name in re.findall(r"\w+", names)}
+    callees = [_fingerprint(name) for name in sorted(imported & sys.modules.keys())]
+    return hashlib.sha256("".join([source, *callees]).encode()).hexdigest()[:10]

@@ -1,0 +1,1 @@
+"""Slow pure-Python twins of the public functions, written from the definitions."""

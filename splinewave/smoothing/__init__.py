@@ -1,0 +1,1 @@
+"""Kernel geometry and the smoothing filters."""
