@@ -1,5 +1,26 @@
 """Space-variant smoothing at constant cost. Importing this compiles nothing."""
 
 from splinewave.jit import runtime as _runtime  # noqa: F401  (must see every fork from now on)
+from splinewave.smoothing.analysis import (
+    box_spline,
+    box_spline_covariance,
+    box_spline_kurtosis,
+    elongation_bound,
+    isotropy_index,
+)
+from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
+from splinewave.smoothing.scales import scale_vector
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "box_spline",
+    "box_spline_covariance",
+    "box_spline_filter",
+    "box_spline_kurtosis",
+    "covariance_filter",
+    "elliptical_filter",
+    "elongation_bound",
+    "isotropy_index",
+    "scale_vector",
+]

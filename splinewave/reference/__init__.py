@@ -1,1 +1,27 @@
 """Slow pure-Python twins of the public functions, written from the definitions."""
+
+from splinewave.reference.analysis import (
+    box_spline,
+    box_spline_covariance,
+    box_spline_kurtosis,
+    elongation_bound,
+    isotropy_index,
+)
+from splinewave.reference.smoothing import (
+    box_spline_filter,
+    covariance_filter,
+    elliptical_filter,
+    scale_vector,
+)
+
+__all__ = [
+    "box_spline",
+    "box_spline_covariance",
+    "box_spline_filter",
+    "box_spline_kurtosis",
+    "covariance_filter",
+    "elliptical_filter",
+    "elongation_bound",
+    "isotropy_index",
+    "scale_vector",
+]

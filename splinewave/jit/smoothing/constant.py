@@ -1,0 +1,163 @@
+"""The filter with one kernel for all pixels: the same tables, with the mesh worked out once."""
+
+import math
+
+import numpy as np
+from numba import prange
+
+from splinewave.jit.fields import Floats, Integers
+from splinewave.jit.runtime import helper, kernel, serial
+from splinewave.jit.simd import LANES, fetch_and_increment, floor, largest, splat
+from splinewave.jit.smoothing.geometry import design_kernels
+from splinewave.jit.smoothing.layers import LEAST_VALID_PIXELS, filter_through_tables, new_results
+from splinewave.jit.smoothing.mesh import PAIRS, mass_ripple, mesh_point, zp_weights
+from splinewave.jit.smoothing.records import H1, H2, H3, H4, NARROW, footprint, unpack_basis
+from splinewave.jit.smoothing.regions import (
+    GROWTH_LIMIT,
+    Region,
+    covering,
+    kernel_reach,
+    lattice_bounds,
+    lattice_slope,
+)
+from splinewave.jit.smoothing.stencil import BLOCK_ROWS, GAUSSIAN_CUTOFF, Placement, Stencil
+from splinewave.jit.smoothing.tiles import FINISHED, Job, take_task, write_tile
+
+_LEAST_TILE = 16
+# On a steeper lattice most of a block of rows would fall outside the tile.
+_STEEPEST_SLOPE = 16.0
+
+
+@serial
+def design_stencil(
+    parameters: Floats, form: int, passes: int, left: int, rows: int, columns: int
+) -> tuple[Stencil, float, int, int]:
+    """The stencil for four parameters, its mass, and the largest accurate tile up to this size.
+
+    The tile has no rows if the kernel needs the space-variant path.
+    """
+    records, keys = np.empty((4, LANES)), np.empty(LANES, np.int64)
+    for row in range(4):
+        for lane in range(LANES):
+            records[row, lane] = parameters[row]
+    design_kernels(records, keys, np.int64(0), np.int64(LANES), form, passes, left)
+    h1, h2, h3, h4, key = records[H1, 0], records[H2, 0], records[H3, 0], records[H4, 0], keys[0]
+    centres, weights = np.empty((3 * PAIRS, 2), np.int64), np.empty((3 * PAIRS, 3))
+    if key == NARROW:
+        count, mass = _gaussian_taps(h1, h2, h3, centres, weights)
+        reach_w, reach_v = (math.sqrt(GAUSSIAN_CUTOFF * h1), math.sqrt(GAUSSIAN_CUTOFF * h3) + 2)
+        volume, least_share = 1.0, 0.0
+    else:
+        count, volume = 3 * PAIRS, h1 * h2 * h3 * h4
+        mass = _mesh_taps(h1, h2, h3, h4, centres, weights) / volume
+        reach_w, reach_v = kernel_reach(h1, h2, h3, h4, lattice_slope(key))
+        least_share = LEAST_VALID_PIXELS / footprint(h1, h2, h3, h4)
+    gain = 1 / (mass * volume)
+    for tap in range(count):
+        for row in range(3):
+            weights[tap, row] *= gain
+    stencil = Stencil(centres[:count], weights[:count], key, reach_w, reach_v, gain, least_share)
+    corner = np.int64(0)
+    while key != NARROW:
+        region = _tile_region(stencil, corner, corner, rows, columns)
+        if region.growth <= GROWTH_LIMIT * volume and abs(region.slope) <= _STEEPEST_SLOPE:
+            break
+        if max(rows, columns) <= _LEAST_TILE:
+            return stencil, mass, 0, 0
+        if rows > columns // 2 and rows > _LEAST_TILE:
+            rows = (rows + 1) // 2
+        else:
+            columns = (columns // 2 + LANES - 1) // LANES * LANES
+    return stencil, mass, rows, columns
+
+
+@helper
+def _mesh_taps(
+    h1: float, h2: float, h3: float, h4: float, centres: Integers, weights: Floats
+) -> float:
+    """Fill in the taps of the mesh, and return their response to the table of an all-ones image."""
+    response = h1 * h2 * h3 * h4
+    for pair in range(PAIRS):
+        u, v, sign = mesh_point(pair, splat(h1), splat(h2), splat(h3), splat(h4))
+        x, y = u - floor(u) - 0.5, v - floor(v) - 0.5
+        block = zp_weights(x, y)
+        response -= sign * largest(mass_ripple(u, v, x, y, block)) / 3
+        for column in range(3):
+            tap = 3 * pair + column
+            centres[tap, 0], centres[tap, 1] = largest(floor(u)) + column - 1, largest(floor(v)) - 1
+            for row in range(3):
+                weights[tap, row] = sign * largest(block[3 * row + column]) / 4
+    return response
+
+
+@helper
+def _gaussian_taps(
+    xx: float, xy: float, yy: float, centres: Integers, weights: Floats
+) -> tuple[int, float]:
+    """Fill in the taps of the right half of a Gaussian; return the triples used and the mass."""
+    count, mass = 0, 0.0
+    reach_y = int(math.sqrt(GAUSSIAN_CUTOFF * yy))
+    for x in range(int(math.sqrt(GAUSSIAN_CUTOFF * xx)) + 1):
+        row = 3
+        for y in range(-reach_y if x else 0, reach_y + 1):
+            distance_squared = (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+            if distance_squared < GAUSSIAN_CUTOFF:
+                if row == 3:
+                    centres[count, 0], centres[count, 1] = x, y + 1
+                    weights[count, 1] = weights[count, 2] = 0.0
+                    count, row = count + 1, 0
+                # The centre is its own mirror image.
+                weight = math.exp(-distance_squared / 2) if x or y else 0.5
+                weights[count - 1, row] = weight
+                row, mass = row + 1, mass + 2 * weight
+    return count, mass
+
+
+@helper
+def _tile_region(stencil: Stencil, top: int, left: int, rows: int, columns: int) -> Region:
+    low_w, high_w, low_v, high_v = lattice_bounds(stencil.key, top, left, rows, columns)
+    # Blocks of rows and whole vectors run past the tile's slanted edges.
+    slope = lattice_slope(stencil.key)
+    spill = (
+        (BLOCK_ROWS - 1) * abs(slope) + LANES / 2
+        if unpack_basis(stencil.key) != (1, 0, 0, 1)
+        else 0.0
+    )
+    reach_w, reach_v = stencil.reach_w + spill, stencil.reach_v
+    return covering(
+        stencil.key,
+        low_w - reach_w,
+        high_w + reach_w,
+        low_v - reach_v,
+        high_v + reach_v + BLOCK_ROWS - 1,
+    )
+
+
+@kernel
+def filter_constant(job: Job, stencil: Stencil, mass: float, workers: int) -> None:
+    """Run one pass with a stencil, mass and tile size from `design_stencil`."""
+    for _ in prange(workers):
+        _work(job, stencil, mass)
+
+
+@serial
+def _work(job: Job, stencil: Stencil, mass: float) -> None:
+    results = new_results(job.tile_rows * job.tile_columns, job.normalize)
+    for i in range(len(results.masses)):
+        results.masses[i] = mass
+    table = np.empty(0)
+    while True:
+        top, left, rows, columns, first_plane, end_plane = take_task(job)
+        if not rows:
+            return
+        pitch = (columns + LANES - 1) // LANES * LANES
+        region = _tile_region(stencil, top, left, rows, pitch)
+        needed = region.size + max(region.size, 3 * region.lines)
+        if table.size < needed:
+            table = np.empty(needed)
+        placed = Placement(stencil, top, left, pitch)
+        for plane in range(first_plane, end_plane):
+            count = rows * pitch
+            filter_through_tables(job.source, plane, region, table, None, placed, count, results)
+            write_tile(job.target, plane, top, left, rows, columns, pitch, results.means)
+        fetch_and_increment(job.progress, FINISHED)

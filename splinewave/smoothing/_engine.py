@@ -1,0 +1,134 @@
+"""Plan and launch the 2-D kernels: planes, tiles, passes, and the choice of path."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave._checks import without_repeats
+from splinewave.jit import fields, runtime
+from splinewave.jit.simd import LANES
+from splinewave.jit.smoothing import constant, geometry, tiles, varying
+
+# No kernel reaches further than this many of its largest sigma.
+_REACH = 3.9
+_SMALLEST_TILE, _LARGEST_TILE = 64, 1024
+_SCRATCH_BUDGET = 2**31  # bytes, over all workers
+_NANOSECONDS_PER_PIXEL = 20
+_FORMS = {"scales": geometry.SCALES, "ellipse": geometry.ELLIPSE, "covariance": geometry.COVARIANCE}
+
+
+class Kernels(NamedTuple):
+    """Checked parameters, each broadcast to the stack's shape."""
+
+    form: str
+    maps: Sequence[NDArray[Any]]
+    uniform: bool
+    largest_sigma: float
+    passes: int
+    normalize: bool
+
+
+def filter_stack(
+    source: NDArray[Any], target: NDArray[Any], kernels: Kernels, mode: int, cval: float
+) -> None:
+    """Filter the last two axes of real `source` into `target`, filling holes where possible."""
+    source = _readable(source, target.dtype)
+    kernels = kernels._replace(maps=[_readable(values, np.float64) for values in kernels.maps])
+    # Planes that share their geometry are numbered consecutively.
+    stack_axes = range(source.ndim - 2)
+    shared = [
+        a for a in stack_axes if kernels.uniform or not any(m.strides[a] for m in kernels.maps)
+    ]
+    axes = [axis for axis in stack_axes if axis not in shared] + shared
+    sharing = math.prod(source.shape[axis] for axis in shared)
+
+    # The image is extended once: each pass also fills the margin that the later ones read.
+    sigma = kernels.largest_sigma / math.sqrt(kernels.passes)
+    reach = math.ceil(_REACH * max(sigma, math.sqrt(geometry.NARROW_VARIANCE)))
+    margin = (kernels.passes - 1) * reach
+    field = fields.as_field(source, axes, margin=-margin, mode=mode, cval=cval)
+    map_mode = fields.NEAREST if mode == fields.CONSTANT else mode
+    for left in reversed(range(kernels.passes)):
+        margin = left * reach
+        shape = (*source.shape[:-2], *(length + 2 * margin for length in source.shape[-2:]))
+        out = np.empty(shape, target.dtype) if left else target
+        written = fields.as_field(out, axes, writable=True)
+        step = _Pass(field, written, kernels, left, reach, sharing)
+        if not (kernels.uniform and step.run_constant()):
+            step.run_varying(
+                [fields.as_field(m, axes, margin=-margin, mode=map_mode) for m in kernels.maps]
+            )
+        field = fields.as_field(out, axes, margin=reach)
+
+
+def _readable(values: NDArray[Any], fallback: Any) -> NDArray[Any]:
+    if fields.is_readable(values.dtype):
+        return values
+    return np.broadcast_to(without_repeats(values).astype(fallback), values.shape)
+
+
+class _Pass(NamedTuple):
+    source: fields.Field
+    target: fields.Field
+    kernels: Kernels
+    left: int
+    reach: int
+    sharing: int
+
+    def run_constant(self) -> bool:
+        """Take the path for one kernel, unless the kernel is too degenerate for it."""
+        parameters = np.zeros(4)
+        parameters[: len(self.kernels.maps)] = [values.flat[0] for values in self.kernels.maps]
+        form, passes = _FORMS[self.kernels.form], self.kernels.passes
+        stencil, mass, rows, columns = constant.design_stencil(
+            parameters, form, passes, self.left, *self._tile_shape()
+        )
+        if rows:
+            self._launch(constant.filter_constant, rows, columns, stencil, mass)
+        return bool(rows)
+
+    def run_varying(self, maps: list[fields.Field]) -> None:
+        form, passes = _FORMS[self.kernels.form], self.kernels.passes
+        four = (*maps, maps[0])[:4]
+        self._launch(varying.filter_varying, *self._tile_shape(), four, form, passes, self.left)
+
+    def _tile_shape(self) -> tuple[int, int]:
+        """Tiles large enough to amortise their halo, yet enough of them for every core."""
+        rows, columns = self.target.rows, self.target.columns
+        side = min(
+            max(int(os.environ.get("TS", 2.0)) * self.reach, int(os.environ.get("TM", 128))),
+            _LARGEST_TILE,
+        )
+        per_core = rows * columns * len(self.target.starts) / (os.cpu_count() or 1)
+        side = min(side, max(math.isqrt(int(per_core)), self.reach, _SMALLEST_TILE))
+        down, across = (math.ceil(length / side) for length in (rows, columns))
+        return math.ceil(rows / down), math.ceil(columns / across / LANES) * LANES
+
+    def _launch(self, kernel: runtime.kernel, rows: int, columns: int, *arguments: Any) -> None:
+        target, threads = self.target, runtime.thread_limit()
+        tile_count = math.ceil(target.rows / rows) * math.ceil(target.columns / columns)
+        planes = len(target.starts)
+        # Planes that share geometry stay together, unless that would leave threads idle.
+        parts = min(math.ceil(4 * threads * self.sharing / (tile_count * planes)), self.sharing)
+        cuts = np.arange(parts + 1) * self.sharing // parts
+        batches = np.add.outer(np.arange(0, planes, self.sharing), [cuts[:-1], cuts[1:]])
+        batches = np.ascontiguousarray(batches.transpose(0, 2, 1).reshape(-1, 2), np.int64)
+        tasks = tile_count * len(batches)
+
+        table = (rows + 2 * self.reach) * (columns + 2 * self.reach)
+        workers = min(
+            threads, tasks, max(_SCRATCH_BUDGET // (16 * table + 150 * rows * columns), 1)
+        )
+        progress = np.zeros(2, np.int64)
+        job = tiles.Job(
+            self.source, target, batches, rows, columns, self.kernels.normalize, progress
+        )
+        work = planes * (target.rows * target.columns * _NANOSECONDS_PER_PIXEL + tile_count * table)
+        kernel(job, *arguments, workers, work=work if workers > 1 else 0)
+        # An exception inside a parallel loop can be lost, and only an allocation can raise there.
+        if progress[tiles.FINISHED] != tasks:
+            raise MemoryError("not enough memory for the filter's tables; use narrower kernels")

@@ -1,0 +1,105 @@
+"""Check the three ways of describing a 2-D kernel, and turn each into named maps."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave import _checks
+from splinewave._checks import Parameter
+
+# A table spans about 7 sigma each way, which is 500 MB at this limit.
+_MAX_SIGMA = 1024.0
+_MAX_PASSES = 16
+# The kernels' own range reduction is accurate up to here.
+_LARGEST_ANGLE = 1e6
+# Asymmetry or a negative eigenvalue up to this share of the trace is taken for rounding.
+_COVARIANCE_SLACK = 1e-5
+_MATRICES_PER_CHUNK = 2**14
+
+
+def passes(value: Any) -> int:
+    return _checks.integer("passes", value, low=1, high=_MAX_PASSES)
+
+
+def sigma_limit(passes: int) -> float:
+    """The widest kernel; the margins that several passes need grow with their square root."""
+    return _MAX_SIGMA / math.sqrt(passes)
+
+
+def ellipse(
+    sigma: ArrayLike, sigma_across: ArrayLike | None, angle: ArrayLike, *, limit: float
+) -> dict[str, Parameter]:
+    """Check the two widths, each at most `limit`, and the angle."""
+    along = across = _checks.parameter("sigma", sigma, low=0, high=limit)
+    if sigma_across is not None:
+        across = _checks.parameter("sigma_across", sigma_across, low=0, high=limit)
+    turn = _checks.parameter("angle", angle)
+    if max(-turn.low, turn.high) > _LARGEST_ANGLE:
+        values = turn.values.astype(np.float64)
+        turn = Parameter(np.arctan2(np.sin(values), np.cos(values)), -math.pi, math.pi)
+    return {"sigma": along, "sigma_across": across, "angle": turn}
+
+
+def scales(
+    value: ArrayLike, normalize: bool, *, limit: float
+) -> tuple[dict[str, Parameter], float]:
+    """Check scale vectors. Returns their four maps and a bound on their sigma."""
+    # Without normalising, the weights of a vanishing kernel grow without bound.
+    least = 0 if normalize else 1e-6
+    checked = _checks.parameter("scales", value, low=least, high=limit * math.sqrt(6))
+    if checked.values.shape[-1:] != (4,):
+        raise ValueError(f"scales must have shape (..., 4), got {checked.values.shape}")
+    maps = {f"scales[..., {k}]": checked.values[..., k] for k in range(4)}
+    return _entries(maps, checked, 1), checked.high / math.sqrt(6)
+
+
+def covariance(value: ArrayLike, *, limit: float) -> tuple[dict[str, Parameter], float]:
+    """Check covariance matrices. Returns maps of their three entries and their largest sigma."""
+    checked = _checks.parameter("covariance", value, low=-(limit**2), high=limit**2)
+    matrices = checked.values
+    if matrices.shape[-2:] != (2, 2):
+        raise ValueError(f"covariance must have shape (..., 2, 2), got {matrices.shape}")
+    distinct = _checks.without_repeats(matrices)
+    distinct = np.broadcast_to(distinct, (*distinct.shape[:-2], 2, 2))
+    entries = [distinct[..., row, column] for row in range(2) for column in range(2)]
+    chunks = np.nditer(
+        entries,
+        flags=["external_loop", "buffered"],
+        op_dtypes=[np.float64] * 4,
+        casting="same_kind",
+        buffersize=_MATRICES_PER_CHUNK,
+    )
+    largest = math.sqrt(max(_largest_eigenvalue(*chunk) for chunk in chunks))
+    if largest > limit * (1 + _COVARIANCE_SLACK):
+        raise ValueError(f"covariance must have a sigma of at most {limit:g}, got {largest:g}")
+    maps = {f"covariance[..., {r}, {c}]": matrices[..., r, c] for r, c in ((0, 0), (0, 1), (1, 1))}
+    return _entries(maps, checked, 2), largest
+
+
+def _largest_eigenvalue(yy: Any, xy: Any, yx: Any, xx: Any) -> float:
+    mean, half_gap = 0.5 * (xx + yy), 0.5 * (xx - yy)
+    radius = np.sqrt(half_gap * half_gap + xy * xy)
+    wrong = np.maximum(radius - mean, np.abs(xy - yx)) > 2 * _COVARIANCE_SLACK * mean
+    if wrong.any():
+        i = wrong.argmax()
+        raise ValueError(
+            "covariance must be symmetric and positive semi-definite, got "
+            f"[[{yy[i]:g}, {xy[i]:g}], [{yx[i]:g}, {xx[i]:g}]]"
+        )
+    return float((mean + radius).max())
+
+
+def _entries(
+    maps: dict[str, NDArray[Any]], whole: Parameter, trailing: int
+) -> dict[str, Parameter]:
+    """Give each entry of a vector or matrix map bounds that meet only if the map is uniform."""
+    values = _checks.without_repeats(whole.values)
+    leading = values.ndim - trailing
+    first, last = values[(0,) * leading], values[(-1,) * leading]
+    middle = values[tuple(length // 3 for length in values.shape[:leading])]
+    # Two probes spare most varying maps the full comparison.
+    if (first == last).all() and (first == middle).all() and (values == first).all():
+        return {name: Parameter(m, float(m.flat[0]), float(m.flat[0])) for name, m in maps.items()}
+    return {name: whole._replace(values=m) for name, m in maps.items()}
