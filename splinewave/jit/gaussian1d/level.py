@@ -1,0 +1,150 @@
+"""Level-keeping smoothing: each output gathers from the pyramid with its own kernel."""
+
+import math
+
+import numpy as np
+from numba import prange
+from numpy.typing import NDArray
+
+from splinewave.jit.gaussian1d.lines import Floats, line_start, next_line, read, share, write
+from splinewave.jit.gaussian1d.plan import ORIGIN, TABLE_SIZE, Job, execute
+from splinewave.jit.gaussian1d.pyramid import extend, halve
+from splinewave.jit.gaussian1d.tasks import claim, finish
+from splinewave.jit.gaussian1d.weights import (
+    EXTENT,
+    LEVEL,
+    MIDDLE,
+    Windows,
+    centre,
+    repeats,
+    tabulate,
+)
+from splinewave.jit.runtime import helper, inlined, kernel
+from splinewave.jit.simd import LANES, Vec, any_lane, load, minimum, splat, store, where
+
+Rows = NDArray[np.float64]
+
+_LOAD, _EXTEND, _HALVE, _GATHER = range(4)
+# With less of the kernel than this on present samples, the mean would rest on its cut tails.
+# A present sample's own share is larger at every width allowed.
+_LEAST_SHARE = 1e-7
+
+
+def smooth(job: Job) -> None:
+    """Write the level-keeping filter of the job's signal into its result."""
+    steps = [(_LOAD, 0), (_EXTEND, 0)]
+    for level in range(1, len(job.levels)):
+        steps += [(_HALVE, level), (_EXTEND, level)]
+    execute(_run, job, [*steps, (_GATHER, 0)])
+
+
+@helper
+def _load(job: Job, rows: Rows, scratch: Floats, first: int, lines: int, part: int) -> None:
+    """Copy lines into level 0, each followed by a plane of ones and zeros if any is missing."""
+    origin, size = job.levels[0, ORIGIN], job.signal_size
+    start, stop = share(0, job.length, part, job.parts)
+    first_start, first_column = line_start(job, first), first % job.inner
+    for block in range(start, stop, LANES):
+        index, column = first_start, first_column
+        for line in range(lines):
+            at = (index + block * job.inner) * size
+            values = read(job.signal, at, job.inner * size, size, stop - block, scratch)
+            if job.planes == 2:
+                present = values == values
+                values = where(present, values, 0.0)
+                store(rows, (2 * line + 1, origin + block), where(present, 1.0, 0.0))
+            store(rows, (job.planes * line, origin + block), values)
+            index, column = next_line(job, index, column)
+
+
+@inlined
+def _dot(job: Job, row: Floats, scratch: Floats, windows: Windows, count: int, block: int) -> Vec:
+    # Four sums, so that the additions do not wait for each other.
+    a = b = c = d = splat(0.0)
+    for table in range(count):
+        level, extent = windows[table, LEVEL], windows[table, EXTENT]
+        at, k = table * TABLE_SIZE + MIDDLE, job.levels[level, ORIGIN] + centre(block, level)
+        if level:  # all lanes read the same coarse value
+            a += load(scratch, at) * row[np.uint64(k)]
+            for j in range(1, extent, 2):
+                a += load(scratch, at + j * LANES) * row[np.uint64(k + j)]
+                b += load(scratch, at - j * LANES) * row[np.uint64(k - j)]
+                c += load(scratch, at + (j + 1) * LANES) * row[np.uint64(k + j + 1)]
+                d += load(scratch, at - (j + 1) * LANES) * row[np.uint64(k - j - 1)]
+        else:  # each lane reads its own neighbours
+            a += load(scratch, at) * load(row, k)
+            for j in range(1, extent, 2):
+                b += load(scratch, at + j * LANES) * (load(row, k + j) + load(row, k - j))
+                outer = load(row, k + j + 1) + load(row, k - j - 1)
+                c += load(scratch, at + (j + 1) * LANES) * outer
+    return (a + b) + (c + d)
+
+
+@helper
+def _gather(
+    job: Job, rows: Rows, scratch: Floats, windows: Windows, first: int, lines: int, part: int
+) -> None:
+    start, stop = share(0, job.length, part, job.parts)
+    first_start, first_column = line_start(job, first), first % job.inner
+    count, scale, tabulated = 0, splat(0.0), splat(-1.0)
+    for block in range(start, stop, LANES):
+        index, column, source = first_start, first_column, -1
+        for line in range(lines):
+            if job.width_starts[first + line] != source:
+                source = job.width_starts[first + line]
+                at = source + block * job.width_step
+                sigma = read(job.widths, at, job.width_step, job.width_size, stop - block, scratch)
+                if any_lane(sigma != tabulated):
+                    count, scale = tabulate(minimum(sigma, job.widest), block, scratch, windows)
+                    tabulated = sigma
+            mean = scale
+            for plane in range(job.planes):
+                row = rows[job.planes * line + plane]
+                total = scale * _dot(job, row, scratch, windows, count, block)
+                mean = where(total >= _LEAST_SHARE, mean / total, math.nan) if plane else total
+            write(job, index + block * job.inner, stop - block, mean, scratch)
+            index, column = next_line(job, index, column)
+        if not repeats(windows, count):
+            tabulated = splat(-1.0)
+
+
+@helper
+def _step(
+    job: Job, operation: int, level: int, worker: int, first: int, lines: int, part: int
+) -> None:
+    rows = job.rows[worker if job.parts == 1 else 0]
+    scratch, windows = job.scratch[worker], job.windows[worker]
+    if operation == _LOAD:
+        _load(job, rows, scratch, first, lines, part)
+    elif operation == _GATHER:
+        _gather(job, rows, scratch, windows, first, lines, part)
+    elif operation == _HALVE:
+        for row in range(lines * job.planes):
+            halve(rows[row], job.levels, level, part, job.parts)
+    else:
+        for row in range(part, lines * job.planes, job.parts):
+            outside = job.outside[(first + row // job.planes) % 2]
+            if math.isnan(outside):
+                outside = 0.0
+            elif row % job.planes:
+                outside = 1.0
+            extend(rows[row], job.levels, level, job.mode, outside)
+
+
+@helper
+def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
+    while True:
+        start, stop, first_step, last_step, part = claim(job, len(program))
+        if start >= stop:
+            return
+        for first in range(start, stop, job.group):
+            lines = min(job.group, stop - first)
+            for step in range(first_step, last_step):
+                _step(job, program[step, 0], program[step, 1], worker, first, lines, part)
+        finish(job.counters)
+
+
+@kernel
+def _run(job: Job, program: NDArray[np.int64]) -> None:
+    for worker in prange(len(job.scratch)):
+        _work(job, program, np.int64(worker))

@@ -1,0 +1,111 @@
+"""Halving a level and extending it past its ends, each with its transpose."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave.jit.gaussian1d.lanes import evens, odds, zip_high, zip_low
+from splinewave.jit.gaussian1d.lines import Floats, share
+from splinewave.jit.gaussian1d.plan import (
+    CONSTANT,
+    END,
+    FIRST,
+    MIRROR,
+    NEAREST,
+    ORIGIN,
+    REFLECT,
+    START,
+    STOP,
+    WRAP,
+)
+from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.simd import LANES, load, splat, store
+
+Levels = NDArray[np.int64]
+
+# The halving filter, from its centre outwards: a least-squares fit of the whole kernel to the
+# Gaussian, at the narrowest width that a level serves. A sampled Gaussian would need twice the
+# radius. The even and the odd taps each sum to 1/2, so that the transpose leaves no ripple.
+_HALF = (
+    0.23951382866315585,
+    0.20032222390297783,
+    0.1167210115429016,
+    0.046998377915206765,
+    0.013138070866402125,
+    0.0026533990853824887,
+    0.00038400325911829583,
+    2.5999096432892253e-05,
+)
+VARIANCE = 2 * sum(tap * offset**2 for offset, tap in enumerate(_HALF))
+_EVEN = tuple(_HALF[abs(offset)] for offset in range(-6, 7, 2))
+_ODD = tuple(_HALF[abs(offset)] for offset in range(-7, 8, 2))
+# Taps -8 to 7 in pairs, each pair repeated across a vector.
+_PAIRS = np.tile(np.column_stack([(0.0, *_EVEN), _ODD]), LANES // 2)
+
+
+@helper
+def halve(row: Floats, levels: Levels, level: int, part: int, parts: int) -> None:
+    """Compute part of `level` from the level below."""
+    coarse, fine = levels[level, ORIGIN], levels[level - 1, ORIGIN]
+    start, stop = share(levels[level, START], levels[level, STOP], part, parts)
+    for k in range(start, stop, LANES):
+        low = high = splat(0.0)
+        for pair in range(len(_ODD)):
+            at, taps = fine + 2 * (k + pair) - 8, load(_PAIRS, (pair, 0))
+            low += taps * load(row, at)
+            high += taps * load(row, at + LANES)
+        store(row, coarse + k, evens(low, high) + odds(low, high))
+
+
+@helper
+def double(row: Floats, levels: Levels, level: int, part: int, parts: int) -> None:
+    """The transpose of `halve`: add part of `level`, whose border is zero, to the level below."""
+    coarse, fine = levels[level, ORIGIN], levels[level - 1, ORIGIN]
+    start, stop = share(levels[level, START] - LANES, levels[level, STOP] + LANES, part, parts)
+    for k in range(start, stop, LANES):
+        even, odd = splat(0.0), _ODD[7] * load(row, coarse + k + 4)
+        for tap in range(len(_EVEN)):
+            values = load(row, coarse + k + tap - 3)
+            even += _EVEN[tap] * values
+            odd += _ODD[tap] * values
+        at = fine + 2 * k
+        store(row, at, load(row, at) + zip_low(even, odd))
+        store(row, at + LANES, load(row, at + LANES) + zip_high(even, odd))
+
+
+@inlined
+def _source(distance: int, length: int, mode: int) -> int:
+    """The value that stands `distance` >= 1 past an end repeats this one, nearer or inside."""
+    if mode == REFLECT:
+        return 1 - distance if distance <= length else distance - 2 * length
+    if mode == MIRROR and length > 1:
+        return -distance if distance < length else distance - 2 * length + 2
+    return distance - length if mode == WRAP else 0
+
+
+@helper
+def extend(row: Floats, levels: Levels, level: int, mode: int, outside: float) -> None:
+    """Fill the border of a level. Above level 0 it is constant wherever it carries weight."""
+    origin, start, stop = levels[level, ORIGIN], levels[level, START], levels[level, STOP]
+    mode = NEAREST if level else mode
+    for side in range(2):
+        edge, step = (origin + stop - 1, 1) if side else (origin + start, -1)
+        size = levels[level, END] - stop if side else start - levels[level, FIRST]
+        for distance in range(1, size + 1):
+            source = np.uint64(edge + step * _source(distance, stop, mode))
+            row[np.uint64(edge + step * distance)] = outside if mode == CONSTANT else row[source]
+
+
+@helper
+def fold(row: Floats, levels: Levels, level: int, mode: int) -> None:
+    """The transpose of `extend`: return the border's contents to their sources, and clear it."""
+    origin, start, stop = levels[level, ORIGIN], levels[level, START], levels[level, STOP]
+    mode = NEAREST if level else mode
+    if mode == CONSTANT:
+        return
+    for side in range(2):
+        edge, step = (origin + stop - 1, 1) if side else (origin + start, -1)
+        size = levels[level, END] - stop if side else start - levels[level, FIRST]
+        for distance in range(size, 0, -1):
+            at = np.uint64(edge + step * distance)
+            row[np.uint64(edge + step * _source(distance, stop, mode))] += row[at]
+            row[at] = 0.0
