@@ -82,30 +82,49 @@ def _source(distance: int, length: int, mode: int) -> int:
     return distance - length if mode == WRAP else 0
 
 
+@inlined
+def _border(levels: Levels, level: int, side: int, mode: int) -> tuple[int, int, int, int, int]:
+    """The end value's position, the step outwards, and the border's size, near size and period.
+
+    Past its near part, a border is whole vectors that repeat those one period before.
+    """
+    origin, start, stop = levels[level, ORIGIN], levels[level, START], levels[level, STOP]
+    edge, step = (origin + stop - 1, 1) if side else (origin + start, -1)
+    size = levels[level, END] - stop if side else start - levels[level, FIRST]
+    period = 2 * stop if mode == REFLECT else 2 * stop - 2 if mode == MIRROR else 1
+    period = stop if mode == WRAP else max(period, 1)
+    if period < LANES:  # a vector must not overlap its source
+        period *= LANES
+    return edge, step, size, min(size, period + (size - period) % LANES), period
+
+
 @helper
 def extend(row: Floats, levels: Levels, level: int, mode: int, outside: float) -> None:
     """Fill the border of a level. Above level 0 it is constant wherever it carries weight."""
-    origin, start, stop = levels[level, ORIGIN], levels[level, START], levels[level, STOP]
     mode = NEAREST if level else mode
     for side in range(2):
-        edge, step = (origin + stop - 1, 1) if side else (origin + start, -1)
-        size = levels[level, END] - stop if side else start - levels[level, FIRST]
-        for distance in range(1, size + 1):
-            source = np.uint64(edge + step * _source(distance, stop, mode))
+        edge, step, size, near, period = _border(levels, level, side, mode)
+        for distance in range(1, near + 1):
+            source = np.uint64(edge + step * _source(distance, levels[0, STOP], mode))
             row[np.uint64(edge + step * distance)] = outside if mode == CONSTANT else row[source]
+        for distance in range(near, size, LANES):
+            at = edge + distance + 1 if side else edge - distance - LANES
+            store(row, at, load(row, at - step * period))
 
 
 @helper
 def fold(row: Floats, levels: Levels, level: int, mode: int) -> None:
     """The transpose of `extend`: return the border's contents to their sources, and clear it."""
-    origin, start, stop = levels[level, ORIGIN], levels[level, START], levels[level, STOP]
     mode = NEAREST if level else mode
     if mode == CONSTANT:
         return
     for side in range(2):
-        edge, step = (origin + stop - 1, 1) if side else (origin + start, -1)
-        size = levels[level, END] - stop if side else start - levels[level, FIRST]
-        for distance in range(size, 0, -1):
-            at = np.uint64(edge + step * distance)
-            row[np.uint64(edge + step * _source(distance, stop, mode))] += row[at]
-            row[at] = 0.0
+        edge, step, size, near, period = _border(levels, level, side, mode)
+        for distance in range(size - LANES, near - 1, -LANES):
+            at = edge + distance + 1 if side else edge - distance - LANES
+            store(row, at - step * period, load(row, at - step * period) + load(row, at))
+            store(row, at, splat(0.0))
+        for distance in range(near, 0, -1):
+            here = np.uint64(edge + step * distance)
+            row[np.uint64(edge + step * _source(distance, levels[0, STOP], mode))] += row[here]
+            row[here] = 0.0
