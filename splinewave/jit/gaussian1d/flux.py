@@ -153,33 +153,10 @@ def _store(job: Job, rows: Rows, scratch: Floats, first: int, lines: int, part: 
 
 
 @helper
-def _step(
-    job: Job, operation: int, level: int, worker: int, first: int, lines: int, part: int
-) -> None:
+def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
+    # One function, because each further layer of calls optimises all its callees again.
     rows = job.rows[worker if job.parts == 1 else 0]
     scratch, windows = job.scratch[worker], job.windows[worker]
-    if operation == _CLEAR:
-        low, high = share(0, rows.shape[1], part, job.parts)
-        for line in range(lines):
-            for k in range(low, high, LANES):
-                store(rows, (line, k), splat(0.0))
-    elif operation == _SCATTER:
-        _scatter(job, rows, scratch, windows, first, lines, part)
-    elif operation == _STORE:
-        _store(job, rows, scratch, first, lines, part)
-    elif operation == _DOUBLE:
-        for line in range(lines):
-            double(rows[line], job.levels, level, part, job.parts)
-    else:
-        for line in range(part, lines, job.parts):
-            if operation == _MERGE:
-                _merge(job, rows[line])
-            else:
-                fold(rows[line], job.levels, level, job.mode)
-
-
-@helper
-def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
     while True:
         start, stop, first_step, last_step, part = claim(job, len(program))
         if start >= stop:
@@ -187,7 +164,25 @@ def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
         for first in range(start, stop, job.group):
             lines = min(job.group, stop - first)
             for step in range(first_step, last_step):
-                _step(job, program[step, 0], program[step, 1], worker, first, lines, part)
+                operation, level = program[step, 0], program[step, 1]
+                if operation == _CLEAR:
+                    low, high = share(0, rows.shape[1], part, job.parts)
+                    for line in range(lines):
+                        for k in range(low, high, LANES):
+                            store(rows, (line, k), splat(0.0))
+                elif operation == _SCATTER:
+                    _scatter(job, rows, scratch, windows, first, lines, part)
+                elif operation == _STORE:
+                    _store(job, rows, scratch, first, lines, part)
+                elif operation == _DOUBLE:
+                    for line in range(lines):
+                        double(rows[line], job.levels, level, part, job.parts)
+                else:
+                    for line in range(part, lines, job.parts):
+                        if operation == _MERGE:
+                            _merge(job, rows[line])
+                        else:
+                            fold(rows[line], job.levels, level, job.mode)
         finish(job.counters)
 
 

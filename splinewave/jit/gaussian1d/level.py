@@ -109,30 +109,10 @@ def _gather(
 
 
 @helper
-def _step(
-    job: Job, operation: int, level: int, worker: int, first: int, lines: int, part: int
-) -> None:
+def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
+    # One function, because each further layer of calls optimises all its callees again.
     rows = job.rows[worker if job.parts == 1 else 0]
     scratch, windows = job.scratch[worker], job.windows[worker]
-    if operation == _LOAD:
-        _load(job, rows, scratch, first, lines, part)
-    elif operation == _GATHER:
-        _gather(job, rows, scratch, windows, first, lines, part)
-    elif operation == _HALVE:
-        for row in range(lines * job.planes):
-            halve(rows[row], job.levels, level, part, job.parts)
-    else:
-        for row in range(part, lines * job.planes, job.parts):
-            outside = job.outside[(first + row // job.planes) % 2]
-            if math.isnan(outside):
-                outside = 0.0
-            elif row % job.planes:
-                outside = 1.0
-            extend(rows[row], job.levels, level, job.mode, outside)
-
-
-@helper
-def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
     while True:
         start, stop, first_step, last_step, part = claim(job, len(program))
         if start >= stop:
@@ -140,7 +120,22 @@ def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
         for first in range(start, stop, job.group):
             lines = min(job.group, stop - first)
             for step in range(first_step, last_step):
-                _step(job, program[step, 0], program[step, 1], worker, first, lines, part)
+                operation, level = program[step, 0], program[step, 1]
+                if operation == _LOAD:
+                    _load(job, rows, scratch, first, lines, part)
+                elif operation == _GATHER:
+                    _gather(job, rows, scratch, windows, first, lines, part)
+                elif operation == _HALVE:
+                    for row in range(lines * job.planes):
+                        halve(rows[row], job.levels, level, part, job.parts)
+                else:
+                    for row in range(part, lines * job.planes, job.parts):
+                        outside = job.outside[(first + row // job.planes) % 2]
+                        if math.isnan(outside):
+                            outside = 0.0
+                        elif row % job.planes:
+                            outside = 1.0
+                        extend(rows[row], job.levels, level, job.mode, outside)
         finish(job.counters)
 
 

@@ -5,10 +5,12 @@ finish a step before any starts the next. Tasks are claimed in order, so a threa
 for tasks that are already running, and any number of threads, even one, finishes the job.
 """
 
+import os
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from splinewave.jit.gaussian1d.plan import Job
@@ -42,6 +44,18 @@ def finish(_: Any, counters: Any) -> Typed:
     return types.none(counters), emit
 
 
+@intrinsic
+def _give_way(_: Any) -> Typed:
+    """On a busy machine, the thread being waited for may need this core."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if os.name == "posix":
+            kind = ir.FunctionType(ir.IntType(32), [])
+            builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
+
+    return types.none(), emit
+
+
 @inlined
 def claim(job: Job, steps: int) -> tuple[int, int, int, int, int]:
     """The next task: a range of lines (empty when none is left), a range of steps, and a part."""
@@ -51,5 +65,5 @@ def claim(job: Job, steps: int) -> tuple[int, int, int, int, int]:
     stage, part = ticket // job.parts, ticket % job.parts
     first, step = stage // steps * job.group, stage % steps
     while first < lines and _finished(job.counters) < stage * job.parts:
-        pass
+        _give_way()
     return first, min(first + job.group, lines), step, step + 1, part
