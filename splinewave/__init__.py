@@ -9,6 +9,7 @@ from splinewave.smoothing.analysis import (
     isotropy_index,
 )
 from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
+from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
 
 __version__ = "0.1.0"
@@ -21,6 +22,7 @@ __all__ = [
     "covariance_filter",
     "elliptical_filter",
     "elongation_bound",
+    "gaussian_filter1d",
     "isotropy_index",
     "scale_vector",
 ]

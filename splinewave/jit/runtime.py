@@ -60,25 +60,37 @@ def serial(function: Function) -> Function:
     return _cached(function, parallel=False)
 
 
+def parallel(function: Function, *, variant: str = "") -> Function:
+    """Compile a function with `prange` loops, cached on disk. Call it inside `threads_if_safe`."""
+    return _cached(function, parallel=True, variant=variant)
+
+
 class kernel:
     """Compile a function with `prange` loops, cached on disk, that is safe to call from anywhere.
 
-    Call it with ``work=``, a rough one-core time in nanoseconds. A serial copy runs instead when
-    the job is small, when another thread is inside a parallel kernel, and in a forked child.
+    Call it with ``work=``; a serial copy runs wherever `threads_if_safe` says no.
     """
 
     def __init__(self, function: Function) -> None:
-        self.parallel = _cached(function, parallel=True)
-        self.serial = _cached(function, parallel=False)
+        self.parallel, self.serial = parallel(function), serial(function)
 
     def __call__(self, *arguments: Any, work: float) -> Any:
-        worthwhile = work >= SMALL_JOB and thread_limit() > 1
-        if worthwhile and _launching.acquire(blocking=False):
-            try:
-                return self.parallel(*arguments)
-            finally:
-                _launching.release()
-        return self.serial(*arguments)
+        with threads_if_safe(work) as threaded:
+            return (self.parallel if threaded else self.serial)(*arguments)
+
+
+@contextmanager
+def threads_if_safe(work: float) -> Iterator[bool]:
+    """Tell whether the block may use Numba's threads for `work`, a rough one-core time in ns.
+
+    It may not if the job is small, if another thread is using them, or in a forked child.
+    """
+    threaded = work >= SMALL_JOB and thread_limit() > 1 and _launching.acquire(blocking=False)
+    try:
+        yield threaded
+    finally:
+        if threaded:
+            _launching.release()
 
 
 def thread_limit() -> int:
@@ -108,7 +120,7 @@ def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def _cached(function: Function, *, parallel: bool) -> Function:
+def _cached(function: Function, *, parallel: bool, variant: str = "") -> Function:
     import numba
 
     # Numba's cache key ignores compile flags and callees in other files, so the name carries them.
@@ -116,7 +128,9 @@ def _cached(function: Function, *, parallel: bool) -> Function:
     copy = types.FunctionType(
         function.__code__, function.__globals__, function.__name__, function.__defaults__
     )
-    copy.__qualname__ = f"{function.__qualname__}_{flags}_{_fingerprint(function.__module__)}"
+    copy.__qualname__ = (
+        f"{function.__qualname__}{variant}_{flags}_{_fingerprint(function.__module__)}"
+    )
     options = {**_OPTIONS, "parallel": parallel, "no_cfunc_wrapper": True}
     try:
         return numba.njit(**options, cache=True)(copy)

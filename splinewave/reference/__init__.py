@@ -7,6 +7,7 @@ from splinewave.reference.analysis import (
     elongation_bound,
     isotropy_index,
 )
+from splinewave.reference.gaussian1d import gaussian_filter1d
 from splinewave.reference.smoothing import (
     box_spline_filter,
     covariance_filter,
@@ -22,6 +23,7 @@ __all__ = [
     "covariance_filter",
     "elliptical_filter",
     "elongation_bound",
+    "gaussian_filter1d",
     "isotropy_index",
     "scale_vector",
 ]

@@ -12,6 +12,7 @@ from splinewave._checks import without_repeats
 from splinewave.jit import fields, runtime
 from splinewave.jit.simd import LANES
 from splinewave.jit.smoothing import constant, geometry, tiles, varying
+from splinewave.jit.workers import on_workers
 
 # No kernel reaches further than this many of its largest sigma.
 _REACH = 3.9
@@ -36,6 +37,9 @@ def filter_stack(
     source: NDArray[Any], target: NDArray[Any], kernels: Kernels, mode: int, cval: float
 ) -> None:
     """Filter the last two axes of real `source` into `target`, filling holes where possible."""
+    if kernels.normalize and kernels.largest_sigma <= geometry.LEAST_SIGMA:
+        target[...] = source
+        return
     source = _readable(source, target.dtype)
     kernels = kernels._replace(maps=[_readable(values, np.float64) for values in kernels.maps])
     # Planes that share their geometry are numbered consecutively.
@@ -108,7 +112,7 @@ class _Pass(NamedTuple):
         down, across = (math.ceil(length / side) for length in (rows, columns))
         return math.ceil(rows / down), math.ceil(columns / across / LANES) * LANES
 
-    def _launch(self, kernel: runtime.kernel, rows: int, columns: int, *arguments: Any) -> None:
+    def _launch(self, kernel: on_workers, rows: int, columns: int, *arguments: Any) -> None:
         target, threads = self.target, runtime.thread_limit()
         tile_count = math.ceil(target.rows / rows) * math.ceil(target.columns / columns)
         planes = len(target.starts)
@@ -123,12 +127,7 @@ class _Pass(NamedTuple):
         workers = min(
             threads, tasks, max(_SCRATCH_BUDGET // (16 * table + 150 * rows * columns), 1)
         )
-        progress = np.zeros(2, np.int64)
-        job = tiles.Job(
-            self.source, target, batches, rows, columns, self.kernels.normalize, progress
-        )
+        taken, normalize = np.zeros(1, np.int64), self.kernels.normalize
+        job = tiles.Job(self.source, target, batches, rows, columns, normalize, taken)
         work = planes * (target.rows * target.columns * _NANOSECONDS_PER_PIXEL + tile_count * table)
-        kernel(job, *arguments, workers, work=work if workers > 1 else 0)
-        # An exception inside a parallel loop can be lost, and only an allocation can raise there.
-        if progress[tiles.FINISHED] != tasks:
-            raise MemoryError("not enough memory for the filter's tables; use narrower kernels")
+        kernel(job, *arguments, workers=workers, work=work)

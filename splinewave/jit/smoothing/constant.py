@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from numba import prange
 
 from splinewave.jit.fields import Floats, Integers
-from splinewave.jit.runtime import helper, kernel, serial
-from splinewave.jit.simd import LANES, fetch_and_increment, floor, largest, splat
+from splinewave.jit.runtime import helper, serial
+from splinewave.jit.simd import LANES, floor, largest, splat
 from splinewave.jit.smoothing.geometry import design_kernels
-from splinewave.jit.smoothing.layers import LEAST_VALID_PIXELS, filter_through_tables, new_results
+from splinewave.jit.smoothing.layers import LEAST_VALID_PIXELS, filter_through_tables, new_scratch
 from splinewave.jit.smoothing.mesh import PAIRS, mass_ripple, mesh_point, zp_weights
 from splinewave.jit.smoothing.records import H1, H2, H3, H4, NARROW, footprint, unpack_basis
 from splinewave.jit.smoothing.regions import (
@@ -21,7 +20,8 @@ from splinewave.jit.smoothing.regions import (
     lattice_slope,
 )
 from splinewave.jit.smoothing.stencil import BLOCK_ROWS, GAUSSIAN_CUTOFF, Placement, Stencil
-from splinewave.jit.smoothing.tiles import FINISHED, Job, take_task, write_tile
+from splinewave.jit.smoothing.tiles import Job, take_task, write_tile
+from splinewave.jit.workers import on_workers
 
 _LEAST_TILE = 16
 # On a steeper lattice most of a block of rows would fall outside the tile.
@@ -133,19 +133,14 @@ def _tile_region(stencil: Stencil, top: int, left: int, rows: int, columns: int)
     )
 
 
-@kernel
-def filter_constant(job: Job, stencil: Stencil, mass: float, workers: int) -> None:
+@on_workers
+def filter_constant(job: Job, stencil: Stencil, mass: float) -> None:
     """Run one pass with a stencil, mass and tile size from `design_stencil`."""
-    for _ in prange(workers):
-        _work(job, stencil, mass)
-
-
-@serial
-def _work(job: Job, stencil: Stencil, mass: float) -> None:
-    results = new_results(job.tile_rows * job.tile_columns, job.normalize)
-    for i in range(len(results.masses)):
-        results.masses[i] = mass
-    table = np.empty(0)
+    source, target = job.source, job.target
+    scratch = new_scratch(np.int64(1), job.tile_rows * job.tile_columns, job.normalize)
+    for i in range(len(scratch.masses)):
+        scratch.masses[i] = mass
+    table = np.empty((1, 0))
     while True:
         top, left, rows, columns, first_plane, end_plane = take_task(job)
         if not rows:
@@ -154,10 +149,11 @@ def _work(job: Job, stencil: Stencil, mass: float) -> None:
         region = _tile_region(stencil, top, left, rows, pitch)
         needed = region.size + max(region.size, 3 * region.lines)
         if table.size < needed:
-            table = np.empty(needed)
+            table = np.empty((1, needed))
         placed = Placement(stencil, top, left, pitch)
         for plane in range(first_plane, end_plane):
             count = rows * pitch
-            filter_through_tables(job.source, plane, region, table, None, placed, count, results)
-            write_tile(job.target, plane, top, left, rows, columns, pitch, results.means)
-        fetch_and_increment(job.progress, FINISHED)
+            filter_through_tables(
+                source, plane, np.int64(1), region, table, None, placed, count, scratch
+            )
+            write_tile(target, plane, top, left, rows, columns, pitch, scratch.means[0])

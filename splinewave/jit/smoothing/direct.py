@@ -22,7 +22,7 @@ from splinewave.jit.simd import (
     to_integers,
     where,
 )
-from splinewave.jit.smoothing.layers import LEAST_VALID_PIXELS, Results
+from splinewave.jit.smoothing.layers import LEAST_VALID_PIXELS
 from splinewave.jit.smoothing.records import H1, H2, H3, H4, X, Y, footprint
 from splinewave.jit.smoothing.regions import Region, table_index
 from splinewave.jit.smoothing.stencil import GAUSSIAN_CUTOFF
@@ -107,7 +107,8 @@ def sum_box_splines(
     records: Floats,
     count: int,
     line: Floats,
-    results: Results,
+    normalize: bool,
+    means: Floats,
 ) -> None:
     """Average the image under each pixel's box spline. `line` must hold the widest one.
 
@@ -152,6 +153,6 @@ def sum_box_splines(
         mean = centre + weighted / valid
         if valid * footprint(h1, h2, h3, h4) <= LEAST_VALID_PIXELS * mass:
             mean = math.nan
-        if results.masses.size:
+        if not normalize:
             mean *= valid * float(unit) ** 2 / (64.0 * k1 * k2 * k3 * k4)
-        results.means[i] = mean
+        means[i] = mean

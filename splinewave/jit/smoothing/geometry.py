@@ -30,7 +30,8 @@ SCALES, ELLIPSE, COVARIANCE = range(3)
 # Below this variance along its major axis, a kernel is a true Gaussian, summed directly.
 NARROW_VARIANCE = 2.38
 # Thinner kernels would slip between the pixels. This one touches no parallel row or diagonal.
-_LEAST_VARIANCE = 0.2**2
+LEAST_SIGMA = 0.2
+_LEAST_VARIANCE = LEAST_SIGMA**2
 # A thinner pass would lose part of its variance to sampling.
 _LEAST_MINOR_PER_PASS = 0.29
 # The lattice changes once |uv| exceeds this share of min(uu, vv); four directions give out at 1.

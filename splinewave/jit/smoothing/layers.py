@@ -1,4 +1,4 @@
-"""Filter one plane through tables, keeping huge and missing samples from harming the rest.
+"""Filter planes through tables, keeping huge and missing samples from harming the rest.
 
 A running sum carries a sample's rounding error across the whole table. Samples that dwarf others
 in the region are therefore peeled off into layers with tables of their own, and a layer's result
@@ -13,7 +13,7 @@ import numpy as np
 from splinewave.jit.fields import Field, Floats, Integers
 from splinewave.jit.runtime import helper, serial
 from splinewave.jit.simd import LANES, load, maximum, minimum, splat, store, where
-from splinewave.jit.smoothing.mesh import CELL_SCRATCH, apply_mesh
+from splinewave.jit.smoothing.mesh import PAIRS, apply_mesh
 from splinewave.jit.smoothing.records import H1, H2, H3, H4, NARROW, footprint
 from splinewave.jit.smoothing.regions import Region
 from splinewave.jit.smoothing.stencil import Placement, apply_stencil
@@ -21,93 +21,127 @@ from splinewave.jit.smoothing.tables import load_table, preintegrate
 
 # The span of magnitudes in one layer; 16-bit data never need two.
 _LAYER_SPAN = 2.0**16
-_MAX_LAYERS = 8
+_MAX_PEELED = 8
 # Bounds the rounding error of a finite difference, relative to the table's largest entry.
 _NOISE = 32 * 2.0**-53
 # A hole stays missing where valid pixels carry less than this share of an average pixel's
 # weight, since dividing by so little would amplify rounding.
 LEAST_VALID_PIXELS = 0.01
 
+# The columns of a plane's plan. Layer k holds the magnitudes from ceiling k + 1 up to ceiling k.
+_LOW, _HIGH, _OFFSET, _PEELED, _LAYERS, _HAS_MISSING, _CEILINGS = range(7)
 
-class Results(NamedTuple):
-    """Per-pixel outputs and small scratch arrays."""
 
-    means: Floats
-    shares: Floats  # of each kernel's weight that falls on valid samples
-    masses: Floats  # empty when the filter is normalised
-    ceilings: Floats
+class Scratch(NamedTuple):
+    """A worker's arrays for filtering several planes at once, each in its own slot."""
+
+    means: Floats  # (slots, pixels): the results
+    shares: Floats  # (slots, pixels): of each kernel's weight that falls on valid samples
+    masses: Floats  # (pixels,), or empty when the filter is normalised
+    plans: Floats
+    noises: Floats  # (slots,): of each slot's table; negative if the slot sits this round out
     cells: Integers
+    weights: Floats
 
 
 @serial
-def new_results(capacity: int, normalize: bool) -> Results:
-    return Results(
-        np.empty(capacity),
-        np.empty(capacity),
-        np.empty(0 if normalize else capacity),
-        np.empty(_MAX_LAYERS + 1),
-        np.empty(CELL_SCRATCH, np.int64),
+def new_scratch(slots: int, pixels: int, normalize: bool) -> Scratch:
+    return Scratch(
+        np.empty((slots, pixels)),
+        np.empty((slots, pixels)),
+        np.empty(0 if normalize else pixels),
+        np.empty((slots, _CEILINGS + _MAX_PEELED + 1)),
+        np.empty(slots),
+        np.empty((PAIRS, 2 * LANES), np.int64),
+        np.empty((PAIRS, 9 * LANES)),
     )
+
+
+@helper
+def _plan_layers(source: Field, plane: int, region: Region, table: Floats, plan: Floats) -> None:
+    """Load the region into `table`, and decide its layers."""
+    peeled, ceiling = 0, math.inf
+    while ceiling:
+        survey = load_table(source, plane, region, table, ceiling)
+        if not peeled:
+            plan[_LOW], plan[_HIGH], plan[_HAS_MISSING] = (
+                survey.low,
+                survey.high,
+                survey.has_missing,
+            )
+        plan[_CEILINGS + peeled], plan[_OFFSET], plan[_LAYERS] = ceiling, 0.0, peeled + 1
+        ceiling = max(-survey.low, survey.high) / _LAYER_SPAN
+        if survey.quietest >= ceiling:
+            # The bottom layer. Its mean comes off every layer, which keeps the sums small.
+            plan[_OFFSET], ceiling = survey.mean, 0.0
+        else:
+            peeled += 1
+            if survey.least_nonzero >= ceiling or peeled == _MAX_PEELED:
+                ceiling = 0.0
+    plan[_PEELED], plan[_CEILINGS + int(plan[_LAYERS])] = peeled, 0.0
 
 
 @helper
 def filter_through_tables(
     source: Field,
-    plane: int,
+    first_plane: int,
+    planes: int,
     region: Region,
-    table: Floats,
+    tables: Floats,
     records: Floats | None,
     placed: Placement | None,
     count: int,
-    results: Results,
+    scratch: Scratch,
 ) -> None:
-    """Fill ``results.means`` using either each pixel's `records` or one `placed` stencil."""
-    means, shares, masses, ceilings, cells = results
-    ceilings[0] = math.inf
-    whole = survey = load_table(source, plane, region, table, math.inf)
-    peeled, offset = 0, 0.0
-    while True:
-        least = max(-survey.low, survey.high) / _LAYER_SPAN
-        if survey.quietest >= least:
-            offset, ceilings[peeled + 1] = survey.mean, 0.0
-            break
-        peeled += 1
-        ceilings[peeled] = least
-        if survey.least_nonzero >= least or peeled == _MAX_LAYERS:
-            ceilings[peeled] = 0.0
-            break
-        survey = load_table(source, plane, region, table, least)
-    layers = peeled + (peeled == 0 or ceilings[peeled] > 0)
+    """Fill ``scratch.means`` using either each pixel's `records` or one `placed` stencil."""
+    means, shares, masses, plans, noises, cells, weights = scratch
+    layers = missing = 0.0
+    for slot in range(planes):
+        _plan_layers(source, first_plane + slot, region, tables[slot], plans[slot])
+        layers, missing = max(layers, plans[slot, _LAYERS]), max(missing, plans[slot, _HAS_MISSING])
+    integrate = np.bool_(True)
+    if placed is not None:
+        integrate = placed.stencil.key != NARROW
 
-    for layer in range(layers + whole.has_missing):
+    # One round per layer, and a last one for the valid samples' share if any are missing.
+    for layer in range(int(layers + missing)):
         validity = layer == layers
-        if layer:
-            load_table(source, plane, region, table, math.inf)
-        least, ceiling = (0.0, math.inf) if validity else (ceilings[layer + 1], ceilings[layer])
-        integrate = True
-        if placed is not None:
-            integrate = placed.stencil.key != NARROW
-        peak = preintegrate(table, region, least, ceiling, offset, validity, integrate)
-        noise = _NOISE * peak if layer < peeled or validity else 0.0
+        for slot in range(planes):
+            plan, table = plans[slot], tables[slot]
+            noises[slot] = -1.0
+            if plan[_HAS_MISSING] > 0 if validity else layer < plan[_LAYERS]:
+                if layer:
+                    load_table(source, first_plane + slot, region, table, math.inf)
+                least = 0.0 if validity else plan[_CEILINGS + layer + 1]
+                ceiling = math.inf if validity else plan[_CEILINGS + layer]
+                peak = preintegrate(
+                    table, region, least, ceiling, plan[_OFFSET], validity, integrate
+                )
+                noises[slot] = _NOISE * peak if validity or layer < plan[_PEELED] else 0.0
         add, out = 0 < layer < layers, shares if validity else means
         if records is not None:
-            apply_mesh(table, region, records, count, noise, add, out, masses, cells)
+            apply_mesh(
+                tables, noises[:planes], region, records, count, add, out, masses, cells, weights
+            )
         if placed is not None:
-            apply_stencil(table, region, placed, count, noise, add, out)
+            apply_stencil(tables[0], noises[0], region, placed, count, add, out[0])
 
-    for i in range(0, count, LANES):
-        mean, share = load(means, i), splat(1.0)
-        if whole.has_missing:
-            share = load(shares, i)
-            mean /= share
-        mean = minimum(maximum(mean + offset, whole.low), whole.high)
-        if whole.has_missing:
-            least_share = splat(0.0)
-            if records is not None:
-                h1, h2 = load(records, (H1, i)), load(records, (H2, i))
-                h3, h4 = load(records, (H3, i)), load(records, (H4, i))
-                least_share = LEAST_VALID_PIXELS / footprint(h1, h2, h3, h4)
-            if placed is not None:
-                least_share = splat(placed.stencil.least_share)
-            mean = where(share > least_share, mean, math.nan)
-        store(means, i, mean * share * load(masses, i) if masses.size else mean)
+    for slot in range(planes):
+        low, high, offset = plans[slot, _LOW], plans[slot, _HIGH], plans[slot, _OFFSET]
+        has_missing = plans[slot, _HAS_MISSING] > 0
+        for i in range(0, count, LANES):
+            mean, share = load(means, (slot, i)), splat(1.0)
+            if has_missing:
+                share = load(shares, (slot, i))
+                mean /= share
+            mean = minimum(maximum(mean + offset, low), high)
+            if has_missing:
+                least_share = splat(0.0)
+                if records is not None:
+                    h1, h2 = load(records, (H1, i)), load(records, (H2, i))
+                    h3, h4 = load(records, (H3, i)), load(records, (H4, i))
+                    least_share = LEAST_VALID_PIXELS / footprint(h1, h2, h3, h4)
+                if placed is not None:
+                    least_share = splat(placed.stencil.least_share)
+                mean = where(share > least_share, mean, math.nan)
+            store(means, (slot, i), mean * share * load(masses, i) if masses.size else mean)

@@ -4,6 +4,8 @@ The points come in pairs that mirror each other about the pixel, and the element
 so each pair shares one set of weights.
 """
 
+import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -33,14 +35,17 @@ from splinewave.jit.smoothing.records import H1, H2, H3, H4, X, Y
 from splinewave.jit.smoothing.regions import Region, table_index
 
 PAIRS = 8
-CELL_SCRATCH = 2 * PAIRS * LANES
+# For each pair: which end of boxes 2, 3 and 4 its first point takes, and its sign.
+_CORNERS = np.array(
+    [(s2, s3, s4, 8 * s2 * s3 * s4) for s2, s3, s4 in itertools.product((0.5, -0.5), repeat=3)]
+)
 
 
 @inlined
 def mesh_point(pair: int, h1: Vec, h2: Vec, h3: Vec, h4: Vec) -> tuple[Vec, Vec, float]:
     """The offset in u and v of one point of a pair, and its sign."""
-    s2, s3, s4 = 0.5 - (pair & 1), 0.5 - (pair >> 1 & 1), 0.5 - (pair >> 2)
-    return 0.5 * h1 + s2 * h2 - s4 * h4, s2 * h2 + s3 * h3 + s4 * h4, 8 * s2 * s3 * s4
+    s2, s3, s4 = _CORNERS[pair, 0], _CORNERS[pair, 1], _CORNERS[pair, 2]
+    return 0.5 * h1 + s2 * h2 - s4 * h4, s2 * h2 + s3 * h3 + s4 * h4, _CORNERS[pair, 3]
 
 
 @inlined
@@ -74,85 +79,93 @@ def mass_ripple(u: Vec, v: Vec, x: Vec, y: Vec, weights: tuple[Vec, ...]) -> Vec
 
 
 @intrinsic
-def _mirrored_triples(_: Any, table: Any, cells: Any, at: Any, shift: Any) -> Typed:
-    """Per lane, three adjacent entries from cells[at] + shift, plus the three that end at
-    cells[at + LANES] - shift + 3, reversed.
+def _weigh_blocks(_: Any, table: Any, stride: Any, cells: Any, weights: Any, pair: Any) -> Typed:
+    """Per lane, the weighted sum of one 3 x 3 block of the table and of another, turned around.
 
-    Short contiguous loads and a transpose take half the time of gathering entry by entry.
+    Rows are loaded four entries at a time and transposed, which needs a third of the loads of
+    gathering entry by entry. The cells are the blocks' first entries, less one for the second.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         word, quad = ir.IntType(64), ir.VectorType(ir.DoubleType(), 4)
 
-        def four(slot: int, move: Any) -> Any:
-            position = [builder.add(values[2], word(slot))]
-            cell = builder.load(address(context, builder, cells, values[1], position, word))
-            pointer = address(context, builder, table, values[0], [move(cell, values[3])], quad)
-            return builder.load(pointer, align=8)
+        def read(argument: int, index: list[Any], kind: Any) -> Any:
+            array = signature.args[argument], values[argument]
+            return builder.load(address(context, builder, *array, index, kind), align=8)
 
-        sums = []
-        for lane in range(LANES):
-            mirrored = four(LANES + lane, builder.sub)
+        def block_row(slot: int, row: int) -> Any:
+            cell = read(2, [values[4], word(slot)], word)
+            return read(0, [builder.add(cell, builder.mul(values[1], word(row)))], quad)
+
+        def both_rows(lane: int, row: int) -> Any:
+            mirrored = block_row(LANES + lane, 2 - row)
             reverse = shuffle(builder, mirrored, mirrored, (3, 2, 1, 0))
-            sums.append(builder.fadd(four(lane, builder.add), reverse))
-        a, b, c, d = (shuffle(builder, sums[n], sums[n + 2], range(8)) for n in (0, 1, 4, 5))
-        even, odd = (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15)
-        evens = shuffle(builder, a, b, even), shuffle(builder, c, d, even)
-        odds = shuffle(builder, a, b, odd), shuffle(builder, c, d, odd)
-        lower, upper = (0, 1, 4, 5, 8, 9, 12, 13), (2, 3, 6, 7, 10, 11, 14, 15)
-        columns = [
-            shuffle(builder, *evens, lower),
-            shuffle(builder, *odds, lower),
-            shuffle(builder, *evens, upper),
-        ]
-        return context.make_tuple(builder, signature.return_type, columns)
+            return builder.fadd(block_row(lane, row), reverse)
 
-    return types.UniTuple(floats, 3)(table, cells, types.int64, types.int64), emit
+        def four_lanes(first: int) -> Any:
+            terms = []
+            for row in range(3):
+                a, b, c, d = (both_rows(first + lane, row) for lane in range(4))
+                evens = [shuffle(builder, *rows, (0, 4, 2, 6)) for rows in ((a, b), (c, d))]
+                odds = [shuffle(builder, *rows, (1, 5, 3, 7)) for rows in ((a, b), (c, d))]
+                picks = (evens, (0, 1, 4, 5)), (odds, (0, 1, 4, 5)), (evens, (2, 3, 6, 7))
+                for column, (halves, lanes) in enumerate(picks):
+                    weight = read(3, [values[4], word((3 * row + column) * LANES + first)], quad)
+                    entries = shuffle(builder, halves[0], halves[1], lanes)
+                    terms.append(builder.fmul(weight, entries, flags=["contract"]))
+            return functools.reduce(functools.partial(builder.fadd, flags=["contract"]), terms)
+
+        return shuffle(builder, four_lanes(0), four_lanes(4), range(LANES))
+
+    return floats(table, types.int64, cells, weights, types.int64), emit
 
 
 @helper
 def apply_mesh(
-    table: Floats,
+    tables: Floats,
+    noises: Floats,
     region: Region,
     records: Floats,
     count: int,
-    noise: float,
     add: bool,
     out: Floats,
     masses: Floats,
     cells: Integers,
+    weights: Floats,
 ) -> None:
-    """Write, or `add`, each pixel's weighted mean to `out`, and its kernel's mass to `masses`.
+    """Write, or `add`, each pixel's weighted mean in each table to the same row of `out`.
 
-    A finite difference no larger than `noise` counts as zero. `masses` may be empty.
+    A finite difference within its table's noise counts as zero; a negative noise skips the table.
+    The kernels' `masses` are written unless that is empty. `cells` and `weights` are scratch, of
+    shape (PAIRS, 2 * LANES) and (PAIRS, 9 * LANES).
     """
     stride = region.stride
     for i in range(0, count, LANES):
         h1, h2 = load(records, (H1, i)), load(records, (H2, i))
         h3, h4 = load(records, (H3, i)), load(records, (H4, i))
         pixel = table_index(region, load(records, (Y, i)), load(records, (X, i)))
-        # The cells go through memory: loading them one by one beats extracting lanes.
-        for pair in range(PAIRS):
-            u, v, _ = mesh_point(pair, h1, h2, h3, h4)
-            offset = floor(v) * stride + floor(u)
-            store(cells, 2 * pair * LANES, to_integers(pixel + offset - (stride + 1)))
-            store(cells, (2 * pair + 1) * LANES, to_integers(pixel - offset - (2 * stride + 3)))
-        difference = ripple = splat(0.0)
+        ahead, behind = to_integers(pixel) - (2 * stride + 1), to_integers(pixel) - (3 * stride + 3)
+        ripple = splat(0.0)
         for pair in range(PAIRS):
             u, v, sign = mesh_point(pair, h1, h2, h3, h4)
+            offset = to_integers(floor(v) * stride + floor(u))
+            store(cells, (pair, 0), ahead + offset)
+            store(cells, (pair, LANES), behind - offset)
             x, y = u - floor(u) - 0.5, v - floor(v) - 0.5
-            w = zp_weights(x, y)
-            ripple += sign * mass_ripple(u, v, x, y, w)
-            west, middle, east = _mirrored_triples(table, cells, 2 * pair * LANES, -stride)
-            value = w[0] * west + w[1] * middle + w[2] * east
-            west, middle, east = _mirrored_triples(table, cells, 2 * pair * LANES, stride)
-            value += w[6] * west + w[7] * middle + w[8] * east
-            west, middle, east = _mirrored_triples(table, cells, 2 * pair * LANES, np.int64(0))
-            value += w[3] * west + w[4] * middle + w[5] * east
-            difference += sign * value
+            block = zp_weights(x, y)
+            ripple += sign * mass_ripple(u, v, x, y, block)
+            for tap in range(9):
+                store(weights, (pair, tap * LANES), block[tap])
         volume = h1 * h2 * h3 * h4
         weight = volume - ripple * (1 / 3)
-        mean = where(absolute(difference) > 4 * noise, 0.25 * difference / weight, 0.0)
-        store(out, i, load(out, i) + mean if add else mean)
         if masses.size:
             store(masses, i, weight / volume)
+        gain = 0.25 / weight
+        for slot in range(len(noises)):
+            if noises[slot] < 0:
+                continue
+            table, difference = tables[slot], splat(0.0)
+            for pair in range(PAIRS):
+                difference += _CORNERS[pair, 3] * _weigh_blocks(table, stride, cells, weights, pair)
+            mean = where(absolute(difference) > 4 * noises[slot], gain * difference, 0.0)
+            store(out, (slot, i), load(out, (slot, i)) + mean if add else mean)

@@ -53,10 +53,10 @@ class Placement(NamedTuple):
 @helper
 def apply_stencil(
     table: Floats,
+    noise: float,
     region: Region,
     placed: Placement,
     count: int,
-    noise: float,
     add: bool,
     out: Floats,
 ) -> None:

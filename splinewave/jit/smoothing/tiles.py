@@ -8,8 +8,6 @@ from splinewave.jit.fields import Field, Floats, Integers, locate, write
 from splinewave.jit.runtime import helper
 from splinewave.jit.simd import LANES, fetch_and_increment, load
 
-TAKEN, FINISHED = range(2)
-
 
 class Job(NamedTuple):
     """One pass over a stack. A task is one tile of a batch of planes that share their geometry."""
@@ -20,7 +18,7 @@ class Job(NamedTuple):
     tile_rows: int
     tile_columns: int  # a multiple of LANES
     normalize: bool
-    progress: Integers  # tasks TAKEN and FINISHED, shared by the workers
+    taken: Integers  # one counter of tasks, shared by the workers
 
 
 @helper
@@ -29,7 +27,7 @@ def take_task(job: Job) -> tuple[int, int, int, int, int, int]:
     target = job.target
     across = (target.columns + job.tile_columns - 1) // job.tile_columns
     down = (target.rows + job.tile_rows - 1) // job.tile_rows
-    task = fetch_and_increment(job.progress, TAKEN)
+    task = fetch_and_increment(job.taken, 0)
     batch, tile = task // (across * down), task % (across * down)
     if batch >= len(job.batches):
         return 0, 0, 0, 0, 0, 0

@@ -3,17 +3,17 @@
 import math
 
 import numpy as np
-from numba import prange
 
 from splinewave.jit.fields import Field, Floats, locate, read_line, write
-from splinewave.jit.runtime import helper, kernel, serial
-from splinewave.jit.simd import LANES, fetch_and_increment, lane_numbers, splat, store, to_integers
+from splinewave.jit.runtime import helper
+from splinewave.jit.simd import LANES, lane_numbers, splat, store, to_integers
 from splinewave.jit.smoothing.direct import sum_box_splines, sum_gaussians
 from splinewave.jit.smoothing.geometry import SCALES, design_kernels
 from splinewave.jit.smoothing.groups import (
     BOX_SPLINES,
     GAUSSIANS,
     SPLIT,
+    TABLES,
     Tile,
     choose_method,
     collect,
@@ -22,26 +22,25 @@ from splinewave.jit.smoothing.groups import (
     split_by_key,
     split_for_accuracy,
 )
-from splinewave.jit.smoothing.layers import filter_through_tables, new_results
+from splinewave.jit.smoothing.layers import filter_through_tables, new_scratch
 from splinewave.jit.smoothing.records import RECORD_ROWS, X, Y, unpack_basis
 from splinewave.jit.smoothing.tables import load_table
-from splinewave.jit.smoothing.tiles import FINISHED, Job, take_task, write_tile
+from splinewave.jit.smoothing.tiles import Job, take_task, write_tile
+from splinewave.jit.workers import on_workers
 
 Maps = tuple[Field, Field, Field, Field]
 
 # Every split halves a range of keys or of coordinates, or sets aside an eighth of the pixels.
 _MAX_DEPTH = 256
+# Up to this many planes share each pixel's mesh weights, if their tables are this small together.
+_SLOTS = 4
+_SHARED_ENTRIES = 2**20
 
 
-@kernel
-def filter_varying(job: Job, maps: Maps, form: int, passes: int, left: int, workers: int) -> None:
+@on_workers
+def filter_varying(job: Job, maps: Maps, form: int, passes: int, left: int) -> None:
     """Run the pass that has `left` passes after it. `maps` hold parameters of the given `form`."""
-    for _ in prange(workers):
-        _work(job, maps, form, passes, left)
-
-
-@serial
-def _work(job: Job, maps: Maps, form: int, passes: int, left: int) -> None:
+    source, target = job.source, job.target
     capacity = job.tile_rows * job.tile_columns + 3 * LANES
     tile = Tile(
         np.empty((RECORD_ROWS, capacity)),
@@ -51,9 +50,9 @@ def _work(job: Job, maps: Maps, form: int, passes: int, left: int) -> None:
         np.empty(capacity, np.int64),
         np.empty((RECORD_ROWS, capacity)),
     )
-    results = new_results(capacity, job.normalize)
+    scratch = new_scratch(_SLOTS, capacity, job.normalize)
     ends = np.empty(_MAX_DEPTH, np.int64)
-    table = np.empty(0)
+    means, tables = scratch.means, np.empty((0, 0))
     while True:
         top, first_column, rows, columns, first_plane, end_plane = take_task(job)
         if not rows:
@@ -79,27 +78,39 @@ def _work(job: Job, maps: Maps, form: int, passes: int, left: int) -> None:
                 continue
 
             needed = region.width if method == BOX_SPLINES else region.size + 3 * region.lines
-            if table.size < needed:
-                table = np.empty(needed + needed // 4)
-            for plane in range(first_plane, end_plane):
-                source, means = job.source, results.means
-                if method == GAUSSIANS:
-                    missing = load_table(source, plane, region, table, math.inf).has_missing
-                    sum_gaussians(table, region, records, count, missing, means)
-                elif method == BOX_SPLINES:
-                    sum_box_splines(
-                        source, plane, unpack_basis(key), records, count, table, results
-                    )
-                else:
+            slots = min(_SHARED_ENTRIES // needed, end_plane - first_plane, _SLOTS)
+            slots = max(slots, 1) if method == TABLES else 1
+            if tables.shape[0] < slots or tables.shape[1] < needed:
+                tables = np.empty((slots, (needed + needed // 4) // LANES * LANES))
+            for plane in range(first_plane, end_plane, slots):
+                planes, table = min(slots, end_plane - plane), tables[0]
+                if method == TABLES:
                     filter_through_tables(
-                        source, plane, region, table, records, None, count, results
+                        source, plane, planes, region, tables, records, None, count, scratch
                     )
-                if whole:
-                    write_tile(job.target, plane, top, first_column, rows, columns, columns, means)
+                elif method == GAUSSIANS:
+                    missing = load_table(source, plane, region, table, math.inf).has_missing
+                    sum_gaussians(table, region, records, count, missing, means[0])
                 else:
-                    _write_group(job.target, plane, records, count, means)
+                    basis = unpack_basis(key)
+                    sum_box_splines(
+                        source, plane, basis, records, count, table, job.normalize, means[0]
+                    )
+                for slot in range(planes):
+                    if whole:
+                        write_tile(
+                            target,
+                            plane + slot,
+                            top,
+                            first_column,
+                            rows,
+                            columns,
+                            columns,
+                            means[slot],
+                        )
+                    else:
+                        _write_group(target, plane + slot, records, count, means[slot])
             begin, depth = end, depth - 1
-        fetch_and_increment(job.progress, FINISHED)
 
 
 @helper

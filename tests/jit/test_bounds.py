@@ -1,0 +1,25 @@
+"""Kernels under ``NUMBA_BOUNDSCHECK=1``, on one thread so that an error is not lost."""
+
+CHECKED = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_NUM_THREADS": "1"}
+
+
+def test_equivalence_tests_stay_in_bounds(run_python):
+    tests = ["tests/equivalence/test_elliptical.py", "tests/equivalence/test_gaussian1d.py"]
+    assert " passed" in run_python(
+        "-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests, **CHECKED
+    )
+
+
+def test_vector_accesses_are_checked(run_python):
+    code = """
+        import numba, numpy as np
+        from splinewave.jit.simd import load, total
+
+        read = numba.njit(lambda values, index: total(load(values, index)))
+        for index in (-1, 0, 2, 3):
+            try:
+                print(read(np.ones(10), index))
+            except IndexError:
+                print("refused")
+    """
+    assert run_python(code=code, **CHECKED).split() == ["refused", "8.0", "8.0", "refused"]

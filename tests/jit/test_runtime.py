@@ -1,0 +1,142 @@
+"""Threads, forks and caches, each in a process of its own."""
+
+import os
+import shutil
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import splinewave
+
+# Defines `work()`, which enters a kernel of each kind with a job large enough for threads.
+WORK = """
+import numba, numpy as np, splinewave as sw
+
+image, sigma = np.random.default_rng(0).uniform(1, 2.4, (2, 300, 300))
+
+def work():
+    return np.concatenate([
+        sw.elliptical_filter(image, 2 * sigma, 2, image).ravel(),
+        sw.elliptical_filter(image, 3).ravel(),
+        sw.scale_vector(sigma, 1, image).ravel(),
+        sw.gaussian_filter1d(image, 3 * sigma).ravel(),
+    ])
+
+def same_as(expected):
+    return bool(np.allclose(work(), expected, rtol=0, atol=1e-9))
+"""
+
+
+def script(body):
+    return WORK + textwrap.dedent(body)
+
+
+def test_four_threads_under_workqueue(run_python):
+    code = script("""
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(4) as pool:
+            first = list(pool.map(lambda _: work(), range(4)))  # the first calls race too
+            print(all(pool.map(same_as, first * 10)), numba.threading_layer())
+    """)
+    output = run_python(code=code, NUMBA_THREADING_LAYER="workqueue", NUMBA_NUM_THREADS="2")
+    assert output.split() == ["True", "workqueue"]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize("layer", ["default", "workqueue"])
+def test_fork_after_first_use(run_python, layer):
+    code = script("""
+        import multiprocessing
+
+        expected = work()
+        numba.threading_layer()  # raises unless the threads have started
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            print(pool.map_async(same_as, [expected] * 2).get(300), same_as(expected))
+    """)
+    output = run_python(code=code, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="2")
+    assert output.strip() == "[True, True] True"
+
+
+def test_thread_count_does_not_matter(run_python):
+    code = script("""
+        expected = work()
+        numba.set_num_threads(1)
+        print(same_as(expected))
+    """)
+    assert run_python(code=code, NUMBA_NUM_THREADS="3").strip() == "True"
+
+
+@pytest.fixture
+def installed_copy(tmp_path):
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(splinewave.__file__).parent, tmp_path / "splinewave", ignore=ignore)
+    return tmp_path
+
+
+def test_read_only_install(run_python, installed_copy):
+    # A file where each cache folder should go stops root too, which permissions do not.
+    for package in installed_copy.rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    (installed_copy / "home").touch()
+    before = set(installed_copy.rglob("*"))
+    code = """
+        import numpy as np, splinewave as sw
+
+        print(sw.__file__)
+        print(sw.elliptical_filter(np.full((300, 300), 4.0), 3).mean())
+    """
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(installed_copy / "home"))
+    location, mean = run_python(
+        code=code, cwd=installed_copy, NUMBA_CACHE_DIR="", **homes
+    ).splitlines()
+    assert Path(location).is_relative_to(installed_copy.resolve())
+    assert float(mean) == 4
+    assert set(installed_copy.rglob("*")) == before
+
+
+def test_cache_is_used_and_follows_edits_to_a_callee(run_python, installed_copy):
+    folder = installed_copy / "splinewave" / "jit"
+    header = "from splinewave.jit.runtime import helper, serial\n"
+    caller = "from splinewave.jit.callee import value\n@serial\ndef call(): return value()"
+    (folder / "caller.py").write_text(header + caller)
+    code = """
+        from splinewave.jit.caller import call
+        from splinewave.jit.runtime import on_first_compile
+
+        with on_first_compile(lambda: print("compiling")):
+            print(call())
+    """
+    outputs = []
+    for value in (1, 1, 22):
+        (folder / "callee.py").write_text(f"{header}@helper\ndef value(): return {value}")
+        outputs.append(run_python(code=code, cwd=installed_copy, NUMBA_CACHE_DIR="").split())
+    assert outputs == [["compiling", "1"], ["1"], ["compiling", "22"]]
+
+
+def test_a_failure_in_a_worker_is_not_lost(run_python, installed_copy):
+    (installed_copy / "greedy.py").write_text(
+        "import numpy as np\n"
+        "from splinewave.jit.workers import on_workers\n"
+        "@on_workers\n"
+        "def allocate(size, out): out[0] = np.ones(size).sum()\n"
+    )
+    code = """
+        import numpy as np
+        from greedy import allocate
+
+        out = np.zeros(1)
+        allocate(5, out, workers=2, work=1e9)
+        try:
+            allocate(2**58, out, workers=2, work=1e9)
+        except MemoryError:
+            print(out[0], "refused")
+    """
+    assert run_python(code=code, cwd=installed_copy, NUMBA_NUM_THREADS="2").strip() == "5.0 refused"
+
+
+@pytest.mark.parametrize("module", ["splinewave", "splinewave.reference"])
+def test_import_loads_nothing_heavy(run_python, module):
+    code = f"import sys, {module}; print({{'numba', 'matplotlib', 'scipy'}} & set(sys.modules))"
+    assert run_python(code=code).strip() == "set()"
