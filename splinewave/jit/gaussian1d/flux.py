@@ -1,10 +1,10 @@
 """Flux-keeping smoothing: the steps of `level`, transposed and in reverse order."""
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from splinewave.jit.gaussian1d.lanes import diagonal_totals, row_totals
+from splinewave.jit.gaussian1d.launch import execute
 from splinewave.jit.gaussian1d.lines import Floats, line_start, next_line, read, share, write
 from splinewave.jit.gaussian1d.plan import (
     END,
@@ -13,7 +13,6 @@ from splinewave.jit.gaussian1d.plan import (
     SPILL,
     TABLE_SIZE,
     Job,
-    execute,
 )
 from splinewave.jit.gaussian1d.pyramid import double, fold
 from splinewave.jit.gaussian1d.tasks import claim, finish
@@ -26,7 +25,7 @@ from splinewave.jit.gaussian1d.weights import (
     repeats,
     tabulate,
 )
-from splinewave.jit.runtime import helper, inlined, kernel
+from splinewave.jit.runtime import helper, inlined, serial
 from splinewave.jit.simd import (
     LANES,
     Vec,
@@ -49,7 +48,7 @@ def spread(job: Job) -> None:
     steps = [(_CLEAR, 0), (_SCATTER, 0)] + [(_MERGE, 0)] * (job.parts > 1)
     for level in range(len(job.levels) - 1, 0, -1):
         steps += [(_FOLD, level), (_DOUBLE, level)]
-    execute(_run, job, [*steps, (_FOLD, 0), (_STORE, 0)])
+    execute(_work, job, [*steps, (_FOLD, 0), (_STORE, 0)])
 
 
 @inlined
@@ -152,7 +151,7 @@ def _store(job: Job, rows: Rows, scratch: Floats, first: int, lines: int, part: 
             index, column = next_line(job, index, column)
 
 
-@helper
+@serial
 def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
     # One function, because each further layer of calls optimises all its callees again.
     rows = job.rows[worker if job.parts == 1 else 0]
@@ -184,9 +183,3 @@ def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
                         else:
                             fold(rows[line], job.levels, level, job.mode)
         finish(job.counters)
-
-
-@kernel
-def _run(job: Job, program: NDArray[np.int64]) -> None:
-    for worker in prange(len(job.scratch)):
-        _work(job, program, np.int64(worker))

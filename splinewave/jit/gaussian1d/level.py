@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
+from splinewave.jit.gaussian1d.launch import execute
 from splinewave.jit.gaussian1d.lines import Floats, line_start, next_line, read, share, write
-from splinewave.jit.gaussian1d.plan import ORIGIN, TABLE_SIZE, Job, execute
+from splinewave.jit.gaussian1d.plan import ORIGIN, TABLE_SIZE, Job
 from splinewave.jit.gaussian1d.pyramid import extend, halve
 from splinewave.jit.gaussian1d.tasks import claim, finish
 from splinewave.jit.gaussian1d.weights import (
@@ -19,7 +19,7 @@ from splinewave.jit.gaussian1d.weights import (
     repeats,
     tabulate,
 )
-from splinewave.jit.runtime import helper, inlined, kernel
+from splinewave.jit.runtime import helper, inlined, serial
 from splinewave.jit.simd import LANES, Vec, any_lane, load, minimum, splat, store, where
 
 Rows = NDArray[np.float64]
@@ -35,7 +35,7 @@ def smooth(job: Job) -> None:
     steps = [(_LOAD, 0), (_EXTEND, 0)]
     for level in range(1, len(job.levels)):
         steps += [(_HALVE, level), (_EXTEND, level)]
-    execute(_run, job, [*steps, (_GATHER, 0)])
+    execute(_work, job, [*steps, (_GATHER, 0)])
 
 
 @helper
@@ -108,7 +108,7 @@ def _gather(
             tabulated = splat(-1.0)
 
 
-@helper
+@serial
 def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
     # One function, because each further layer of calls optimises all its callees again.
     rows = job.rows[worker if job.parts == 1 else 0]
@@ -137,9 +137,3 @@ def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
                             outside = 1.0
                         extend(rows[row], job.levels, level, job.mode, outside)
         finish(job.counters)
-
-
-@kernel
-def _run(job: Job, program: NDArray[np.int64]) -> None:
-    for worker in prange(len(job.scratch)):
-        _work(job, program, np.int64(worker))

@@ -1,14 +1,13 @@
 """The layout of the pyramid in memory, and the division of the work between threads."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._checks import MODES
-from splinewave.jit.runtime import kernel, thread_limit
+from splinewave.jit.runtime import thread_limit
 from splinewave.jit.simd import LANES
 
 REFLECT, MIRROR, NEAREST, WRAP, CONSTANT = map(
@@ -38,7 +37,6 @@ SPILL = 4 * MARGIN
 SHORTEST_PART = 2**14
 # Rows of one group of lines may hold this many values, unless one line needs more.
 _GROUP_BUDGET = 2**21
-_NANOSECONDS_PER_SAMPLE = 10.0
 
 
 class Job(NamedTuple):
@@ -134,13 +132,6 @@ def prepare(
         batch=group * (SHORTEST_PART // (group * row_size) + 1),
         parts=parts,
     )
-
-
-def execute(run: kernel, job: Job, steps: Sequence[tuple[int, int]]) -> None:
-    """Take every group of lines through `steps`, each an operation and a level."""
-    # A very wide kernel makes the rows longer than the lines.
-    samples = job.width_starts.size * job.planes * max(job.length, job.rows.shape[2] // 8)
-    run(job, np.array(steps, np.int64), work=_NANOSECONDS_PER_SAMPLE * samples)
 
 
 def _levels(length: int, widest: float, mode: int) -> NDArray[np.int64]:
