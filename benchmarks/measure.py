@@ -1,6 +1,9 @@
 """Timing, error and reporting shared by the benchmarks."""
 
 import math
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -25,6 +28,13 @@ def best_times(*calls: Callable[[], Any], rounds: int = 5, seconds: float = 1.0)
                 call()
                 best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def in_new_process(script: str, *arguments: object, **environment: str) -> list[float]:
+    """The numbers that a script prints in a fresh interpreter."""
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    output = subprocess.check_output(command, env=os.environ | environment, text=True)
+    return [float(word) for word in output.split()]
 
 
 def psnr(result: NDArray[Any], exact: NDArray[Any], peak: float = 1.0) -> float:

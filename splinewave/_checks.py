@@ -56,7 +56,7 @@ def samples(name: str, data: ArrayLike, *, min_ndim: int) -> Samples:
         )
     dtype = result_dtype(values.dtype)
     if np.ma.is_masked(data):
-        values = np.where(np.ma.getmaskarray(data), _missing_value(dtype), values)
+        values = np.where(np.ma.asarray(data).mask, _missing_value(dtype), values)
     parts = (values.real, values.imag) if dtype.kind == "c" else (values,)
     extremes = [float(end) for part in parts for end in (part.min(), part.max())]
     has_missing = any(map(math.isnan, extremes))

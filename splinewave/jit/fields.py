@@ -79,7 +79,7 @@ def _fold(index: int, step: int, length: int, mode: int) -> tuple[int, int, int]
     """
     if 0 <= index < length:
         low, high, inside, sign = 0, length - 1, index, 1
-    elif mode == CONSTANT or mode == NEAREST or length == 1:
+    elif mode in (CONSTANT, NEAREST) or length == 1:
         low, high = (-_ENDLESS, -1) if index < 0 else (length, _ENDLESS)
         inside, sign = -1 if mode == CONSTANT else min(max(index, 0), length - 1), 0
     else:

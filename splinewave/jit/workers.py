@@ -24,20 +24,24 @@ _CALLER = ir.FunctionType(ir.IntType(1), [_WORD, _WORD])
 class on_workers:
     """Compile a function of which several copies share one job, such as a queue of tiles.
 
-    It returns nothing, and its argument types must never change. Call it with ``workers=``, the
-    most copies to run, and ``work=`` as for `runtime.kernel`; a single copy must be able to finish.
+    It returns nothing, and each argument always has the same Numba type or is None. A single copy
+    must be able to finish the job. Call it with ``workers=``, the most copies to run, and
+    ``work=`` as for `runtime.threads_if_safe`.
     """
 
     def __init__(self, function: Function) -> None:
         self._body: Any = serial(function)
-        self._entry: tuple[Any, int] | None = None
+        self._entries: dict[tuple[bool, ...], tuple[Any, int]] = {}
 
     def __call__(self, *arguments: Any, workers: int, work: float) -> None:
         with threads_if_safe(work if workers > 1 else 0) as threaded:
             if not threaded:
                 self._body(*arguments)
                 return
-            loop, address = self._entry = self._entry or self._link(arguments)
+            absent = tuple(argument is None for argument in arguments)
+            if absent not in self._entries:
+                self._entries[absent] = self._link(arguments)
+            loop, address = self._entries[absent]
             raised = np.zeros(workers, np.bool_)
             loop(address, arguments, raised)
         if raised.any():

@@ -16,16 +16,15 @@ from splinewave.jit.workers import on_workers
 
 # No kernel reaches further than this many of its largest sigma.
 _REACH = 3.9
-_SMALLEST_TILE, _LARGEST_TILE = 64, 1024
+_SMALLEST_TILE, _LARGEST_TILE = 64, 768
 _SCRATCH_BUDGET = 2**31  # bytes, over all workers
 _NANOSECONDS_PER_PIXEL = 20
-_FORMS = {"scales": geometry.SCALES, "ellipse": geometry.ELLIPSE, "covariance": geometry.COVARIANCE}
 
 
 class Kernels(NamedTuple):
     """Checked parameters, each broadcast to the stack's shape."""
 
-    form: str
+    form: str  # "ellipse", "covariance" or "scales"
     maps: Sequence[NDArray[Any]]
     uniform: bool
     largest_sigma: float
@@ -87,30 +86,33 @@ class _Pass(NamedTuple):
         """Take the path for one kernel, unless the kernel is too degenerate for it."""
         parameters = np.zeros(4)
         parameters[: len(self.kernels.maps)] = [values.flat[0] for values in self.kernels.maps]
-        form, passes = _FORMS[self.kernels.form], self.kernels.passes
-        stencil, mass, rows, columns = constant.design_stencil(
-            parameters, form, passes, self.left, *self._tile_shape()
-        )
+        tile = self._tile_shape(max(2 * self.reach, 256), max(2 * self.reach, 256))
+        stencil, mass, rows, columns = constant.design_stencil(parameters, *self._form(), *tile)
         if rows:
             self._launch(constant.filter_constant, rows, columns, stencil, mass)
         return bool(rows)
 
     def run_varying(self, maps: list[fields.Field]) -> None:
-        form, passes = _FORMS[self.kernels.form], self.kernels.passes
-        four = (*maps, maps[0])[:4]
-        self._launch(varying.filter_varying, *self._tile_shape(), four, form, passes, self.left)
+        # Each of the 16 mesh points sweeps a band as wide as the tile, so narrow tiles cache best.
+        tile = self._tile_shape(max(2 * self.reach, 64), max(self.reach, 128))
+        self._launch(varying.filter_varying, *tile, (*maps, maps[0])[:4], *self._form())
 
-    def _tile_shape(self) -> tuple[int, int]:
-        """Tiles large enough to amortise their halo, yet enough of them for every core."""
-        rows, columns = self.target.rows, self.target.columns
-        side = min(
-            max(int(os.environ.get("TS", 2.0)) * self.reach, int(os.environ.get("TM", 128))),
-            _LARGEST_TILE,
+    def _form(self) -> tuple[geometry.Ellipses | None, float | None]:
+        form, passes = self.kernels.form, self.kernels.passes
+        if form == "scales":
+            return None, 1 / math.sqrt(passes)
+        return geometry.Ellipses(form == "covariance", passes, self.left), None
+
+    def _tile_shape(self, *wanted: int) -> tuple[int, int]:
+        """Equal tiles of about the `wanted` shape, or smaller if that gives every core one."""
+        shape = self.target.rows, self.target.columns
+        per_core = math.prod(shape) * len(self.target.starts) // (os.cpu_count() or 1)
+        longest = min(max(math.isqrt(per_core), self.reach, _SMALLEST_TILE), _LARGEST_TILE)
+        rows, columns = (
+            math.ceil(length / max(round(length / min(side, longest)), 1))
+            for length, side in zip(shape, wanted, strict=True)
         )
-        per_core = rows * columns * len(self.target.starts) / (os.cpu_count() or 1)
-        side = min(side, max(math.isqrt(int(per_core)), self.reach, _SMALLEST_TILE))
-        down, across = (math.ceil(length / side) for length in (rows, columns))
-        return math.ceil(rows / down), math.ceil(columns / across / LANES) * LANES
+        return rows, math.ceil(columns / LANES) * LANES
 
     def _launch(self, kernel: on_workers, rows: int, columns: int, *arguments: Any) -> None:
         target, threads = self.target, runtime.thread_limit()

@@ -68,8 +68,9 @@ def test_passes(rng, mode, passes):
 
 
 @pytest.mark.parametrize(
-    "dtype", ["?", "u1", "i1", "u2", "i2", ">u2", "i4", "u8", "f2", "f4", ">f4", ">f8", "g", "c8", "c16"]
-)  # fmt: skip
+    "dtype",
+    ["?", "u1", "i1", "u2", "i2", ">u2", "i4", "u8", "f2", "f4", ">f4", ">f8", "g", "c8", "c16"],
+)
 def test_dtypes(rng, dtype):
     values = rng.random((5, 19)) * 100 + 100j * rng.random((5, 19))
     kind = np.dtype(dtype).kind

@@ -235,8 +235,19 @@ class TestMissingPixels:
 class TestInputs:
     @pytest.mark.parametrize(
         ("given", "expected"),
-        [("?", "f4"), ("u1", "f4"), ("i2", "f4"), ("u4", "f8"), ("i8", "f8"), ("f2", "f4"), (">f4", "f4"), ("f8", "f8"), ("c8", "c8"), ("c16", "c16")],
-    )  # fmt: skip
+        [
+            ("?", "f4"),
+            ("u1", "f4"),
+            ("i2", "f4"),
+            ("u4", "f8"),
+            ("i8", "f8"),
+            ("f2", "f4"),
+            (">f4", "f4"),
+            ("f8", "f8"),
+            ("c8", "c8"),
+            ("c16", "c16"),
+        ],
+    )
     def test_result_dtype(self, given, expected):
         assert sw.elliptical_filter(np.ones((4, 5), given), 2).dtype == expected
 

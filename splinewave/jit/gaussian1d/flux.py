@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave.jit.gaussian1d.lanes import diagonal_totals, row_totals
-from splinewave.jit.gaussian1d.launch import execute
 from splinewave.jit.gaussian1d.lines import Floats, line_start, next_line, read, share, write
 from splinewave.jit.gaussian1d.plan import (
     END,
@@ -15,7 +14,7 @@ from splinewave.jit.gaussian1d.plan import (
     Job,
 )
 from splinewave.jit.gaussian1d.pyramid import double, fold
-from splinewave.jit.gaussian1d.tasks import claim, finish
+from splinewave.jit.gaussian1d.tasks import claim, enlist, execute, finish
 from splinewave.jit.gaussian1d.weights import (
     EXTENT,
     LEVEL,
@@ -25,7 +24,7 @@ from splinewave.jit.gaussian1d.weights import (
     repeats,
     tabulate,
 )
-from splinewave.jit.runtime import helper, inlined, serial
+from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import (
     LANES,
     Vec,
@@ -37,6 +36,7 @@ from splinewave.jit.simd import (
     store,
     where,
 )
+from splinewave.jit.workers import on_workers
 
 Rows = NDArray[np.float64]
 
@@ -151,8 +151,9 @@ def _store(job: Job, rows: Rows, scratch: Floats, first: int, lines: int, part: 
             index, column = next_line(job, index, column)
 
 
-@serial
-def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
+@on_workers
+def _work(job: Job, program: NDArray[np.int64]) -> None:
+    worker = enlist(job)
     # One function, because each further layer of calls optimises all its callees again.
     rows = job.rows[worker if job.parts == 1 else 0]
     scratch, windows = job.scratch[worker], job.windows[worker]

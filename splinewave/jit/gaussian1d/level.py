@@ -5,11 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.jit.gaussian1d.launch import execute
 from splinewave.jit.gaussian1d.lines import Floats, line_start, next_line, read, share, write
 from splinewave.jit.gaussian1d.plan import ORIGIN, TABLE_SIZE, Job
 from splinewave.jit.gaussian1d.pyramid import extend, halve
-from splinewave.jit.gaussian1d.tasks import claim, finish
+from splinewave.jit.gaussian1d.tasks import claim, enlist, execute, finish
 from splinewave.jit.gaussian1d.weights import (
     EXTENT,
     LEVEL,
@@ -19,8 +18,9 @@ from splinewave.jit.gaussian1d.weights import (
     repeats,
     tabulate,
 )
-from splinewave.jit.runtime import helper, inlined, serial
+from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import LANES, Vec, any_lane, load, minimum, splat, store, where
+from splinewave.jit.workers import on_workers
 
 Rows = NDArray[np.float64]
 
@@ -108,8 +108,9 @@ def _gather(
             tabulated = splat(-1.0)
 
 
-@serial
-def _work(job: Job, program: NDArray[np.int64], worker: int) -> None:
+@on_workers
+def _work(job: Job, program: NDArray[np.int64]) -> None:
+    worker = enlist(job)
     # One function, because each further layer of calls optimises all its callees again.
     rows = job.rows[worker if job.parts == 1 else 0]
     scratch, windows = job.scratch[worker], job.windows[worker]

@@ -6,8 +6,10 @@ for tasks that are already running, and any number of threads, even one, finishe
 """
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,10 +18,27 @@ from numba.extending import intrinsic
 from splinewave.jit.gaussian1d.plan import Job
 from splinewave.jit.runtime import inlined
 from splinewave.jit.simd import LANES, Typed, address, fetch_and_increment
+from splinewave.jit.workers import on_workers
 
 _INT64 = ir.IntType(64)
 # Positions in `Job.counters`, a cache line apart.
 _CLAIMED, _FINISHED = 0, LANES
+_ENLISTED = _CLAIMED + 1
+_NANOSECONDS_PER_SAMPLE = 10.0
+
+
+def execute(worker: on_workers, job: Job, steps: Sequence[tuple[int, int]]) -> None:
+    """Take every line through `steps`, each an operation and a level."""
+    # A very wide kernel makes the rows longer than the lines.
+    samples = job.width_starts.size * job.planes * max(job.length, job.rows.shape[2] // 8)
+    work = _NANOSECONDS_PER_SAMPLE * samples
+    worker(job, np.array(steps, np.int64), workers=len(job.scratch), work=work)
+
+
+@inlined
+def enlist(job: Job) -> int:
+    """A number for the calling thread, which picks its scratch."""
+    return fetch_and_increment(job.counters, _ENLISTED)
 
 
 @intrinsic

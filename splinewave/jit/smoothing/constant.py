@@ -7,10 +7,10 @@ import numpy as np
 from splinewave.jit.fields import Floats, Integers
 from splinewave.jit.runtime import helper, serial
 from splinewave.jit.simd import LANES, floor, largest, splat
-from splinewave.jit.smoothing.geometry import design_kernels
+from splinewave.jit.smoothing.geometry import Ellipses, design_from_ellipses, design_from_scales
 from splinewave.jit.smoothing.layers import LEAST_VALID_PIXELS, filter_through_tables, new_scratch
 from splinewave.jit.smoothing.mesh import PAIRS, mass_ripple, mesh_point, zp_weights
-from splinewave.jit.smoothing.records import H1, H2, H3, H4, NARROW, footprint, unpack_basis
+from splinewave.jit.smoothing.records import H1, H2, H3, H4, NARROW, UNSHEARED, footprint
 from splinewave.jit.smoothing.regions import (
     GROWTH_LIMIT,
     Region,
@@ -30,7 +30,7 @@ _STEEPEST_SLOPE = 16.0
 
 @serial
 def design_stencil(
-    parameters: Floats, form: int, passes: int, left: int, rows: int, columns: int
+    parameters: Floats, ellipses: Ellipses | None, stretch: float | None, rows: int, columns: int
 ) -> tuple[Stencil, float, int, int]:
     """The stencil for four parameters, its mass, and the largest accurate tile up to this size.
 
@@ -40,12 +40,15 @@ def design_stencil(
     for row in range(4):
         for lane in range(LANES):
             records[row, lane] = parameters[row]
-    design_kernels(records, keys, np.int64(0), np.int64(LANES), form, passes, left)
+    if ellipses is not None:
+        design_from_ellipses(records, keys, np.int64(0), np.int64(LANES), ellipses)
+    if stretch is not None:
+        design_from_scales(records, keys, np.int64(0), np.int64(LANES), stretch)
     h1, h2, h3, h4, key = records[H1, 0], records[H2, 0], records[H3, 0], records[H4, 0], keys[0]
     centres, weights = np.empty((3 * PAIRS, 2), np.int64), np.empty((3 * PAIRS, 3))
     if key == NARROW:
         count, mass = _gaussian_taps(h1, h2, h3, centres, weights)
-        reach_w, reach_v = (math.sqrt(GAUSSIAN_CUTOFF * h1), math.sqrt(GAUSSIAN_CUTOFF * h3) + 2)
+        reach_w, reach_v = math.sqrt(GAUSSIAN_CUTOFF * h1), math.sqrt(GAUSSIAN_CUTOFF * h3) + 2
         volume, least_share = 1.0, 0.0
     else:
         count, volume = 3 * PAIRS, h1 * h2 * h3 * h4
@@ -118,11 +121,8 @@ def _tile_region(stencil: Stencil, top: int, left: int, rows: int, columns: int)
     low_w, high_w, low_v, high_v = lattice_bounds(stencil.key, top, left, rows, columns)
     # Blocks of rows and whole vectors run past the tile's slanted edges.
     slope = lattice_slope(stencil.key)
-    spill = (
-        (BLOCK_ROWS - 1) * abs(slope) + LANES / 2
-        if unpack_basis(stencil.key) != (1, 0, 0, 1)
-        else 0.0
-    )
+    upright = stencil.key in (NARROW, UNSHEARED)
+    spill = 0.0 if upright else (BLOCK_ROWS - 1) * abs(slope) + LANES / 2
     reach_w, reach_v = stencil.reach_w + spill, stencil.reach_v
     return covering(
         stencil.key,
@@ -136,24 +136,21 @@ def _tile_region(stencil: Stencil, top: int, left: int, rows: int, columns: int)
 @on_workers
 def filter_constant(job: Job, stencil: Stencil, mass: float) -> None:
     """Run one pass with a stencil, mass and tile size from `design_stencil`."""
-    source, target = job.source, job.target
-    scratch = new_scratch(np.int64(1), job.tile_rows * job.tile_columns, job.normalize)
+    source, target, one = job.source, job.target, np.int64(1)
+    scratch = new_scratch(one, job.tile_rows * job.tile_columns, job.normalize)
     for i in range(len(scratch.masses)):
         scratch.masses[i] = mass
     table = np.empty((1, 0))
     while True:
-        top, left, rows, columns, first_plane, end_plane = take_task(job)
-        if not rows:
+        task = take_task(job)
+        if not task.rows:
             return
-        pitch = (columns + LANES - 1) // LANES * LANES
-        region = _tile_region(stencil, top, left, rows, pitch)
+        pitch = (task.columns + LANES - 1) // LANES * LANES
+        region = _tile_region(stencil, task.top, task.left, task.rows, pitch)
         needed = region.size + max(region.size, 3 * region.lines)
         if table.size < needed:
             table = np.empty((1, needed))
-        placed = Placement(stencil, top, left, pitch)
-        for plane in range(first_plane, end_plane):
-            count = rows * pitch
-            filter_through_tables(
-                source, plane, np.int64(1), region, table, None, placed, count, scratch
-            )
-            write_tile(target, plane, top, left, rows, columns, pitch, scratch.means[0])
+        placed, count = Placement(stencil, task.top, task.left, pitch), task.rows * pitch
+        for plane in range(task.first_plane, task.end_plane):
+            filter_through_tables(source, plane, one, region, table, None, placed, count, scratch)
+            write_tile(target, plane, task, pitch, scratch.means[0])

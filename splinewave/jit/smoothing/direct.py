@@ -103,7 +103,6 @@ def _square_if_positive(value: int) -> np.uint64:
 def sum_box_splines(
     source: Field,
     plane: int,
-    basis: tuple[int, int, int, int],
     records: Floats,
     count: int,
     line: Floats,
@@ -115,7 +114,7 @@ def sum_box_splines(
     The closed form cancels without bound as a box vanishes, so it runs in fixed point: its terms
     overflow, but modulo 2**64 their sum is exact.
     """
-    x1, y1, x2, y2 = basis
+    zero, one = np.int64(0), np.int64(1)
     for i in range(count):
         h1, h2, h3, h4 = records[H1, i], records[H2, i], records[H3, i], records[H4, i]
         y, x = int(records[Y, i]), int(records[X, i])
@@ -124,7 +123,7 @@ def sum_box_splines(
         k1, k2, k3, k4 = (
             int(h1 * unit / 2), int(h2 * unit / 2), int(h3 * unit / 2), int(h4 * unit / 2)
         )  # fmt: skip
-        read_line(source, plane, y, x, y1, x1, line, np.int64(0), np.int64(1))
+        read_line(source, plane, y, x, zero, one, line, zero, one)
         centre = 0.0 if math.isnan(line[0]) else line[0]
         weighted = valid = mass = 0.0
         reach_u, reach_v = (k1 + k2 + k4) // unit, (k2 + k3 + k4) // unit
@@ -133,8 +132,7 @@ def sum_box_splines(
         for v in range(-reach_v, reach_v + 1):
             first = max(-reach_u, v - reach_falling, -v - reach_rising)
             length = min(reach_u, v + reach_falling, reach_rising - v) + 1 - first
-            row, column = y + first * y1 + v * y2, x + first * x1 + v * x2
-            read_line(source, plane, row, column, y1, x1, line, np.int64(0), length)
+            read_line(source, plane, y + v, x + first, zero, one, line, zero, length)
             for j in range(length):
                 cones = np.uint64(0)
                 for corner in range(16):

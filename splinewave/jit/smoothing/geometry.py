@@ -1,6 +1,7 @@
 """From widths and angles, or covariances, to box lengths and lattices."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import prange
@@ -22,10 +23,7 @@ from splinewave.jit.simd import (
     to_integers,
     where,
 )
-from splinewave.jit.smoothing.records import H1, H2, H3, H4, NARROW, pack_basis
-
-# What the caller's parameters are: (a1, a2, a3, a4), (sigma, across, angle) or (yy, xy, xx).
-SCALES, ELLIPSE, COVARIANCE = range(3)
+from splinewave.jit.smoothing.records import H1, H2, H3, H4, NARROW, UNSHEARED, pack_basis
 
 # Below this variance along its major axis, a kernel is a true Gaussian, summed directly.
 NARROW_VARIANCE = 2.38
@@ -48,6 +46,14 @@ _PI_HEAD = float(np.float32(math.pi))
 _PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)
 
 
+class Ellipses(NamedTuple):
+    """How to read the maps (sigma, sigma_across, angle), and which pass to design."""
+
+    as_covariance: bool  # the maps are (yy, xy, xx) instead
+    passes: int
+    left: int  # passes after this one
+
+
 @inlined
 def _axis_projector(angle: Vec) -> tuple[Vec, Vec, Vec]:
     """cos², cos·sin and sin² of angles up to 1e6 in size."""
@@ -65,15 +71,15 @@ def _axis_projector(angle: Vec) -> tuple[Vec, Vec, Vec]:
 def _least_kurtosis(uu: Vec, uv: Vec, vv: Vec, share: float, cap: float) -> tuple[Vec, ...]:
     """Squared scales of least kurtosis (thesis, 8.33), each at least min(share * room, cap)."""
     # With p = (m + a + t, m + b - t, m - a + t, m - b - t) the slope of the kurtosis norm is
-    # 32 (t³ + linear t + constant). The cubic term is under 4% of the linear one at the root,
-    # so two Newton steps from the linear solution leave an error near 1e-12.
+    # 32 (t³ + linear t - constant). At the root the cubic term is under 4% of the linear one, so
+    # a short series in their ratio and one Newton step leave an error near 1e-12.
     m, a, b = 3.0 * (uu + vv), 6.0 * (uu - vv), 12.0 * uv
     linear, constant = m * m + a * a + b * b, 0.5 * m * (b * b - a * a)
     inverse = 1.0 / linear
     t = constant * inverse
-    t -= t * t * t * inverse
-    for _ in range(2):
-        t = (2.0 * t * t * t + constant) / (3.0 * t * t + linear)
+    z = t * t * inverse
+    t *= 1.0 - z * (1.0 - z * (3.0 - z * (12.0 - z * 47.0)))
+    t = (2.0 * t * t * t + constant) / (3.0 * t * t + linear)
     low, high = absolute(a) - m, m - absolute(b)
     margin = minimum(share * (high - low), cap)
     t = minimum(maximum(t, low + margin), high - margin)
@@ -81,25 +87,28 @@ def _least_kurtosis(uu: Vec, uv: Vec, vv: Vec, share: float, cap: float) -> tupl
 
 
 @helper
-def design_kernels(
-    records: Floats, keys: Integers, begin: int, end: int, form: int, passes: int, left: int
+def design_from_scales(
+    records: Floats, keys: Integers, begin: int, end: int, stretch: float
 ) -> None:
-    """Turn parameters into the kernels of the pass that has `left` passes after it, in place."""
+    """Turn scale vectors, times `stretch`, into kernels in place."""
     for i in range(begin, end, LANES):
-        first, second, third = (
-            load(records, (H1, i)),
-            load(records, (H2, i)),
-            load(records, (H3, i)),
-        )
-        if form == SCALES:
-            for row in range(4):
-                per_step = 1 / math.sqrt(passes * (1 + row % 2))
-                store(records, (row, i), maximum(load(records, (row, i)) * per_step, _LEAST_STEP))
-            store(keys, i, to_integers(splat(0.0)) + pack_basis(1, 0, 0, 1))
-            continue
+        for row in range(4):
+            per_step = stretch * (math.sqrt(0.5) if row & 1 else 1.0)
+            store(records, (row, i), maximum(load(records, (row, i)) * per_step, _LEAST_STEP))
+        store(keys, i, to_integers(splat(0.0)) + UNSHEARED)
 
+
+@helper
+def design_from_ellipses(
+    records: Floats, keys: Integers, begin: int, end: int, ellipses: Ellipses
+) -> None:
+    """Turn widths and angles, or covariances, into one pass's kernels in place."""
+    as_covariance, passes, left = ellipses
+    for i in range(begin, end, LANES):
+        first, second = load(records, (H1, i)), load(records, (H2, i))
+        third = load(records, (H3, i))
         # The covariance is minor * I + (major - minor) * P, where P projects on the major axis.
-        if form == ELLIPSE:
+        if not as_covariance:
             pxx, pxy, pyy = _axis_projector(third)
             turned = second > first
             pxx, pyy = where(turned, pyy, pxx), where(turned, pxx, pyy)
@@ -136,7 +145,7 @@ def design_kernels(
             x2, y2 = x2 + of_second * x1, y2 + of_second * y1
             x1, y1 = x1 + of_first * x2, y1 + of_first * y2
             pending = wide & (absolute(uv) > _SHEAR_AT * minimum(uu, vv))
-        key = to_integers(splat(0.0)) + pack_basis(1, 0, 0, 1)
+        key = to_integers(splat(0.0)) + UNSHEARED
         if sheared:
             # A quarter turn leaves the kernel as it is and puts table rows along the shorter step.
             turn = absolute(x1) + 1.01 * absolute(y1) > absolute(x2) + 1.01 * absolute(y2)
@@ -144,6 +153,13 @@ def design_kernels(
             x1, x2 = where(turn, x2, x1), where(turn, 0.0 - x1, x2)
             y1, y2 = where(turn, y2, y1), where(turn, 0.0 - y1, y2)
             key = pack_basis(to_integers(x1), to_integers(y1), to_integers(x2), to_integers(y2))
+
+        if not any_lane(wide):
+            store(records, (H1, i), xx)
+            store(records, (H2, i), xy)
+            store(records, (H3, i), yy)
+            store(keys, i, where(wide, key, NARROW))
+            continue
 
         # A box much shorter than a pixel does not damp the aliasing of the others, which puts the
         # sampled variance off by 5%; with this margin it stays within 1%.

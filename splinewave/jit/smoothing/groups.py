@@ -43,8 +43,8 @@ from splinewave.jit.smoothing.regions import (
 
 GAUSSIANS, TABLES, BOX_SPLINES, SPLIT = range(4)
 
-# Rough costs in cycles: a table entry, one pixel's mesh, and one directly summed tap.
-_ENTRY_COST, _MESH_COST, _TAP_COST = 4.0, 80.0, 50.0
+# Rough costs in cycles: a table entry, one pixel's mesh, a directly summed tap, a new group.
+_ENTRY_COST, _MESH_COST, _TAP_COST, _GROUP_COST = 4.0, 100.0, 50.0, 3000.0
 _NARROW_REACH = 5.0
 
 
@@ -117,13 +117,18 @@ def collect(tile: Tile, begin: int, end: int) -> None:
 
 
 @helper
-def choose_method(records: Floats, count: int, key: int) -> tuple[int, Region]:
-    """How to filter a group with one key, and the region that its kernels cover."""
+def choose_method(
+    records: Floats, count: int, key: int, stretch: float | None
+) -> tuple[int, Region]:
+    """How to filter a group with one key, and the region that its kernels cover.
+
+    Only kernels given as scales, with a `stretch`, can be so degenerate as to need direct sums.
+    """
     x1, y1, x2, y2 = unpack_basis(key)
     slope = lattice_slope(key)
     low_w = low_v = least_volume = splat(math.inf)
     high_w = high_v = splat(-math.inf)
-    taps = splat(0.0)
+    alone = splat(0.0)
     for i in range(0, count, LANES):
         x, y = load(records, (X, i)), load(records, (Y, i))
         v = x1 * y - y1 * x
@@ -134,22 +139,28 @@ def choose_method(records: Floats, count: int, key: int) -> tuple[int, Region]:
             h3, h4 = load(records, (H3, i)), load(records, (H4, i))
             reach_w, reach_v = kernel_reach(h1, h2, h3, h4, slope)
             least_volume = minimum(h1 * h2 * h3 * h4, least_volume)
-            taps += where(lane_numbers() < count - i, footprint(h1, h2, h3, h4), 0.0)
+            if stretch is None:
+                cost = _ENTRY_COST * (2 * reach_w + 4 * abs(slope) + 12) * (2 * reach_v + 5)
+                cost += _GROUP_COST
+            else:
+                cost = _TAP_COST * footprint(h1, h2, h3, h4)
+            alone += where(lane_numbers() < count - i, cost, 0.0)
         low_w, high_w = minimum(w - reach_w, low_w), maximum(w + reach_w, high_w)
         low_v, high_v = minimum(v - reach_v, low_v), maximum(v + reach_v, high_v)
     region = covering(key, smallest(low_w), largest(high_w), smallest(low_v), largest(high_v))
     if key == NARROW:
         return GAUSSIANS, region
-    if _TAP_COST * total(taps) < _ENTRY_COST * region.size + _MESH_COST * count:
-        return BOX_SPLINES, region
-    if region.growth <= GROWTH_LIMIT * smallest(least_volume):
+    sparse = total(alone) < _ENTRY_COST * region.size + _MESH_COST * count
+    if region.growth <= GROWTH_LIMIT * smallest(least_volume) and not sparse:
         return TABLES, region
-    return (SPLIT if count > 1 else BOX_SPLINES), region
+    if stretch is None:
+        return (SPLIT if count > 1 else TABLES), region
+    return (SPLIT if count > 1 and not sparse else BOX_SPLINES), region
 
 
 @helper
-def split_for_accuracy(tile: Tile, records: Floats, begin: int, end: int, growth: float) -> int:
-    """Split a group whose table would be too large for its narrowest kernel. Returns where."""
+def split_group(tile: Tile, records: Floats, begin: int, end: int, growth: float) -> int:
+    """Split a group that is too sparse, or whose table is too large for some kernel. Returns where."""
     count, ranks = end - begin, tile.ranks
     low_x = low_y = splat(math.inf)
     high_x = high_y = splat(-math.inf)

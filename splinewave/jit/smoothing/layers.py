@@ -99,7 +99,7 @@ def filter_through_tables(
     for slot in range(planes):
         _plan_layers(source, first_plane + slot, region, tables[slot], plans[slot])
         layers, missing = max(layers, plans[slot, _LAYERS]), max(missing, plans[slot, _HAS_MISSING])
-    integrate = np.bool_(True)
+    integrate = count > 0  # a literal True would compile `preintegrate` a second time
     if placed is not None:
         integrate = placed.stencil.key != NARROW
 

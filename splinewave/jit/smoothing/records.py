@@ -20,6 +20,7 @@ _BITS = 15
 _ZERO = 2 ** (_BITS - 1)
 _DIGIT = 2**_BITS
 NARROW = -1
+UNSHEARED = (((1 + _ZERO) * _DIGIT + _ZERO) * _DIGIT + _ZERO) * _DIGIT + 1 + _ZERO
 
 
 @inlined

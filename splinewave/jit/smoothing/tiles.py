@@ -21,38 +21,40 @@ class Job(NamedTuple):
     taken: Integers  # one counter of tasks, shared by the workers
 
 
+class Task(NamedTuple):
+    """A rectangle of the target, in a range of planes."""
+
+    top: int
+    left: int
+    rows: int
+    columns: int
+    first_plane: int
+    end_plane: int
+
+
 @helper
-def take_task(job: Job) -> tuple[int, int, int, int, int, int]:
-    """The next tile's top, left, rows and columns, and its range of planes; no rows at the end."""
+def take_task(job: Job) -> Task:
+    """The next task in the queue; it has no rows once the queue is empty."""
     target = job.target
     across = (target.columns + job.tile_columns - 1) // job.tile_columns
     down = (target.rows + job.tile_rows - 1) // job.tile_rows
-    task = fetch_and_increment(job.taken, 0)
-    batch, tile = task // (across * down), task % (across * down)
-    if batch >= len(job.batches):
-        return 0, 0, 0, 0, 0, 0
+    ticket = fetch_and_increment(job.taken, 0)
+    batch, tile = ticket // (across * down), ticket % (across * down)
     top, left = tile // across * job.tile_rows, tile % across * job.tile_columns
     rows = min(job.tile_rows, target.rows - top)
     columns = min(job.tile_columns, target.columns - left)
-    return top, left, rows, columns, job.batches[batch, 0], job.batches[batch, 1]
+    if batch >= len(job.batches):
+        batch = rows = 0
+    return Task(top, left, rows, columns, job.batches[batch, 0], job.batches[batch, 1])
 
 
 @helper
-def write_tile(
-    target: Field,
-    plane: int,
-    top: int,
-    left: int,
-    rows: int,
-    columns: int,
-    pitch: int,
-    values: Floats,
-) -> None:
-    """Write a rectangle whose rows lie `pitch` apart in `values`."""
-    whole = columns // LANES * LANES if target.column_step == target.item_size else 0
-    for row in range(rows):
-        at = locate(target, plane, top + row, left)
+def write_tile(target: Field, plane: int, task: Task, pitch: int, values: Floats) -> None:
+    """Write a task's rectangle, whose rows lie `pitch` apart in `values`."""
+    whole = task.columns // LANES * LANES if target.column_step == target.item_size else 0
+    for row in range(task.rows):
+        at = locate(target, plane, task.top + row, task.left)
         for j in range(0, whole, LANES):
             write(target, at + j * target.column_step, load(values, row * pitch + j))
-        for j in range(whole, columns):
+        for j in range(whole, task.columns):
             write(target, at + j * target.column_step, values[np.uintp(row * pitch + j)])

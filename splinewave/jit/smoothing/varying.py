@@ -8,10 +8,9 @@ from splinewave.jit.fields import Field, Floats, locate, read_line, write
 from splinewave.jit.runtime import helper
 from splinewave.jit.simd import LANES, lane_numbers, splat, store, to_integers
 from splinewave.jit.smoothing.direct import sum_box_splines, sum_gaussians
-from splinewave.jit.smoothing.geometry import SCALES, design_kernels
+from splinewave.jit.smoothing.geometry import Ellipses, design_from_ellipses, design_from_scales
 from splinewave.jit.smoothing.groups import (
     BOX_SPLINES,
-    GAUSSIANS,
     SPLIT,
     TABLES,
     Tile,
@@ -20,12 +19,12 @@ from splinewave.jit.smoothing.groups import (
     key_range,
     pad,
     split_by_key,
-    split_for_accuracy,
+    split_group,
 )
 from splinewave.jit.smoothing.layers import filter_through_tables, new_scratch
-from splinewave.jit.smoothing.records import RECORD_ROWS, X, Y, unpack_basis
+from splinewave.jit.smoothing.records import RECORD_ROWS, X, Y
 from splinewave.jit.smoothing.tables import load_table
-from splinewave.jit.smoothing.tiles import Job, take_task, write_tile
+from splinewave.jit.smoothing.tiles import Job, Task, take_task, write_tile
 from splinewave.jit.workers import on_workers
 
 Maps = tuple[Field, Field, Field, Field]
@@ -38,8 +37,11 @@ _SHARED_ENTRIES = 2**20
 
 
 @on_workers
-def filter_varying(job: Job, maps: Maps, form: int, passes: int, left: int) -> None:
-    """Run the pass that has `left` passes after it. `maps` hold parameters of the given `form`."""
+def filter_varying(job: Job, maps: Maps, ellipses: Ellipses | None, stretch: float | None) -> None:
+    """Run one pass. `maps` describe `ellipses`, or else are scales to be multiplied by `stretch`.
+
+    The argument that is None spares the compiler the code that only the other form needs.
+    """
     source, target = job.source, job.target
     capacity = job.tile_rows * job.tile_columns + 3 * LANES
     tile = Tile(
@@ -54,60 +56,53 @@ def filter_varying(job: Job, maps: Maps, form: int, passes: int, left: int) -> N
     ends = np.empty(_MAX_DEPTH, np.int64)
     means, tables = scratch.means, np.empty((0, 0))
     while True:
-        top, first_column, rows, columns, first_plane, end_plane = take_task(job)
-        if not rows:
+        task = take_task(job)
+        pixels = task.rows * task.columns
+        if not pixels:
             return
-        _design_tile(tile, maps, first_plane, top, first_column, rows, columns, form, passes, left)
-        low_key, high_key = key_range(tile.keys, rows * columns)
-        begin, depth, ends[0] = np.int64(0), 0, rows * columns
+        _design_tile(tile, maps, task, ellipses, stretch)
+        low_key, high_key = key_range(tile.keys, pixels)
+        # Ranges of `tile.order` are split, depth first, until each can be filtered in one way.
+        begin, depth, ends[0] = np.int64(0), 0, pixels
         while depth >= 0:
-            end = ends[depth]
-            count, whole = end - begin, end - begin == rows * columns
-            middle = split_by_key(tile, begin, end) if low_key != high_key else end
+            middle = end = ends[depth]
+            count = end - begin
+            if ellipses is not None:  # noqa: SIM102 (only a bare test is pruned)
+                if low_key != high_key:
+                    middle = split_by_key(tile, begin, end)
             if middle == end:
-                records = tile.records if whole else tile.group
-                if not whole:
+                records = tile.records if count == pixels else tile.group
+                if count < pixels:
                     collect(tile, begin, end)
-                key = tile.keys[tile.order[begin]]
-                method, region = choose_method(records, count, key)
+                method, region = choose_method(
+                    records, count, tile.keys[tile.order[begin]], stretch
+                )
                 if method == SPLIT:
-                    middle = split_for_accuracy(tile, records, begin, end, region.growth)
+                    middle = split_group(tile, records, begin, end, region.growth)
             if middle < end:
                 depth += 1
                 ends[depth] = middle
                 continue
 
             needed = region.width if method == BOX_SPLINES else region.size + 3 * region.lines
-            slots = min(_SHARED_ENTRIES // needed, end_plane - first_plane, _SLOTS)
+            slots = min(min(_SHARED_ENTRIES // needed, task.end_plane - task.first_plane), _SLOTS)
             slots = max(slots, 1) if method == TABLES else 1
             if tables.shape[0] < slots or tables.shape[1] < needed:
                 tables = np.empty((slots, (needed + needed // 4) // LANES * LANES))
-            for plane in range(first_plane, end_plane, slots):
-                planes, table = min(slots, end_plane - plane), tables[0]
+            for plane in range(task.first_plane, task.end_plane, slots):
+                planes, table = min(slots, task.end_plane - plane), tables[0]
                 if method == TABLES:
                     filter_through_tables(
                         source, plane, planes, region, tables, records, None, count, scratch
                     )
-                elif method == GAUSSIANS:
+                elif ellipses is not None:
                     missing = load_table(source, plane, region, table, math.inf).has_missing
                     sum_gaussians(table, region, records, count, missing, means[0])
-                else:
-                    basis = unpack_basis(key)
-                    sum_box_splines(
-                        source, plane, basis, records, count, table, job.normalize, means[0]
-                    )
+                elif stretch is not None:
+                    sum_box_splines(source, plane, records, count, table, job.normalize, means[0])
                 for slot in range(planes):
-                    if whole:
-                        write_tile(
-                            target,
-                            plane + slot,
-                            top,
-                            first_column,
-                            rows,
-                            columns,
-                            columns,
-                            means[slot],
-                        )
+                    if count == pixels:
+                        write_tile(target, plane + slot, task, task.columns, means[slot])
                     else:
                         _write_group(target, plane + slot, records, count, means[slot])
             begin, depth = end, depth - 1
@@ -115,36 +110,29 @@ def filter_varying(job: Job, maps: Maps, form: int, passes: int, left: int) -> N
 
 @helper
 def _design_tile(
-    tile: Tile,
-    maps: Maps,
-    plane: int,
-    top: int,
-    first_column: int,
-    rows: int,
-    columns: int,
-    form: int,
-    passes: int,
-    left: int,
+    tile: Tile, maps: Maps, task: Task, ellipses: Ellipses | None, stretch: float | None
 ) -> None:
-    records, designed = tile.records, np.int64(0)
-    for row in range(rows):
-        begin, end = row * columns, (row + 1) * columns
-        for index in range(4 if form == SCALES else 3):
-            y, line = top + row, records[index]
-            read_line(
-                maps[index], plane, y, first_column, np.int64(0), np.int64(1), line, begin, end
-            )
+    records, plane, columns = tile.records, task.first_plane, task.columns
+    still, forward = np.int64(0), np.int64(1)
+    designed: int = still  # type: ignore[assignment]
+    for row in range(task.rows):
+        y, begin, end = task.top + row, row * columns, (row + 1) * columns
+        for index in range(4 if ellipses is None else 3):
+            read_line(maps[index], plane, y, task.left, still, forward, records[index], begin, end)
         for j in range(0, columns, LANES):
-            store(records, (X, begin + j), lane_numbers() + (first_column + j))
-            store(records, (Y, begin + j), splat(top + row))
+            store(records, (X, begin + j), lane_numbers() + (task.left + j))
+            store(records, (Y, begin + j), splat(y))
             store(tile.order, begin + j, to_integers(lane_numbers()) + (begin + j))
         # Designing row by row keeps the parameters in the nearest cache.
         ready = end // LANES * LANES
-        if row == rows - 1:
+        if row == task.rows - 1:
             pad(records, end)
             store(tile.order, end, to_integers(splat(0.0)))
             ready = end
-        design_kernels(records, tile.keys, designed, ready, form, passes, left)
+        if ellipses is not None:
+            design_from_ellipses(records, tile.keys, designed, ready, ellipses)
+        if stretch is not None:
+            design_from_scales(records, tile.keys, designed, ready, stretch)
         designed = ready
 
 

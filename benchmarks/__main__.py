@@ -1,0 +1,27 @@
+"""Run the benchmarks and print their tables."""
+
+import argparse
+import importlib
+import os
+import platform
+from importlib.metadata import version
+
+TOPICS = ("smoothing", "accuracy", "startup", "gaussian1d")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("topics", nargs="*", metavar="topic", help=f"any of {', '.join(TOPICS)}")
+    topics = parser.parse_args().topics or TOPICS
+    if unknown := set(topics) - set(TOPICS):
+        parser.error(f"unknown topic {', '.join(sorted(unknown))}; choose from {', '.join(TOPICS)}")
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "scipy"))
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}"
+    )
+    for topic in topics:
+        importlib.import_module(f"benchmarks.{topic}").run()
+
+
+if __name__ == "__main__":
+    main()

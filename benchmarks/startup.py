@@ -1,0 +1,34 @@
+"""Time to import, and of the first call with a cold and a warm cache."""
+
+import tempfile
+
+from benchmarks.measure import at_most, in_new_process, print_table
+
+_SCRIPT = """
+import sys, time
+start = time.perf_counter()
+import splinewave as sw
+imported = time.perf_counter() - start
+import numpy as np
+image, angles = np.random.default_rng(0).random((2, 1024, 1024), np.float32)
+start = time.perf_counter()
+{call}
+print(imported, time.perf_counter() - start)
+"""
+_CALLS = {
+    "elliptical_filter, varying": "sw.elliptical_filter(image, 4, 2, angles)",
+    "elliptical_filter, constant": "sw.elliptical_filter(image, 4)",
+    "box_spline_filter, varying": "sw.box_spline_filter(image, angles[..., None] + [3, 3, 4, 4])",
+    "gaussian_filter1d": "sw.gaussian_filter1d(image, 4 + angles)",
+}
+
+
+def run() -> None:
+    rows = []
+    for name, call in _CALLS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            script = _SCRIPT.format(call=call)
+            cold, *warm = (in_new_process(script, NUMBA_CACHE_DIR=cache) for _ in range(4))
+        imported, loaded = map(min, zip(*warm, strict=True))
+        rows.append([name, at_most(imported, 0.5), at_most(cold[1], 15), at_most(loaded, 1.5)])
+    print_table("Start-up, s", ["first call", "import", "cold cache", "warm cache"], rows)
