@@ -17,7 +17,9 @@ def main() -> None:
         parser.error(f"unknown topic {', '.join(sorted(unknown))}; choose from {', '.join(TOPICS)}")
     packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "scipy"))
     print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}"
+        f"{os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}",
+        packages,
+        sep=", ",
     )
     for topic in topics:
         importlib.import_module(f"benchmarks.{topic}").run()

@@ -48,7 +48,10 @@ def _against_gaussian() -> None:
     shapes = [
         (sigma, sigma / ratio, np.radians(degrees))
         for sigma in (1, 1.5, 1.6, 2, 3, 4, 6, 8)
-        for ratio, degrees in [(1, 0), *itertools.product((1.5, 2), (0, 22, 45, 70, 90, 135))]
+        for ratio, degrees in [
+            (1, 0),
+            *itertools.product((1.5, 2), (0, 15, 22, 45, 70, 75, 90, 112, 135)),
+        ]
     ]
     rows = []
     for name, values in photographs.items():

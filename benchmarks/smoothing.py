@@ -57,7 +57,8 @@ def _call(
 def _against_diplib() -> None:
     image, angles, rows = photograph(SIZE), swirl(SIZE), []
     for sigma, target in ((2, 10), (4, 40), (8, 150)):
-        peer = partial(diplib.AdaptiveGauss, image, [angles], [sigma, sigma / 2], truncation=3)
+        # DIPlib takes the width across the angle first.
+        peer = partial(diplib.AdaptiveGauss, image, [angles], [sigma / 2, sigma], truncation=3)
         calls = _call(image, sigma, angles), _call(image, sigma, angles, passes=2), peer
         times = best_times(*calls, rounds=3)
         pixels, exact = exact_at_samples(image, sigma, sigma / 2, angles)
@@ -143,7 +144,7 @@ def _other_calls() -> None:
     scales = sw.scale_vector(8, 4, angles)
     covariance = sw.box_spline_covariance(scales)
     radius = np.hypot(*(np.indices(image.shape, np.float32) - SIZE / 2))
-    calls = {
+    calls: dict[str, Callable[[], Any]] = {
         "(8, 4), swirl": _call(image, 8, angles),
         "the same, 3 channels": _call(np.dstack([image] * 3), 8, angles, channel_axis=-1),
         "the same, 1% NaN": _call(holes, 8, angles),

@@ -73,8 +73,8 @@ def covariance(along: float, across: float, angle: float) -> tuple[float, float,
     )
 
 
-def least_kurtosis_scales(xx: float, xy: float, yy: float, share: float, cap: float) -> Lengths:
-    """Bisect the slope of the kurtosis norm, keeping min(share * room, cap) from either end."""
+def least_kurtosis_scales(xx: float, xy: float, yy: float, margin: float) -> Lengths:
+    """Bisect the slope of the kurtosis norm, keeping each squared scale at least `margin`."""
 
     def squares(t: float) -> Lengths:
         return 12 * xx + t, 12 * xy - t, 12 * yy + t, -12 * xy - t
@@ -87,9 +87,7 @@ def least_kurtosis_scales(xx: float, xy: float, yy: float, share: float, cap: fl
             - 2 * (p2 + p4) * (p1**2 + p3**2)
         )
 
-    low, high = -12 * min(xx, yy), -12 * abs(xy)
-    margin = min(share * (high - low), cap)
-    low, high = low + margin, high - margin
+    low, high = margin - 12 * min(xx, yy), -12 * abs(xy) - margin
     for _ in range(80):
         middle = (low + high) / 2
         low, high = (low, middle) if slope(middle) > 0 else (middle, high)
@@ -124,7 +122,9 @@ def elliptical_kernel(major: float, minor: float, angle: float, passes: int, lef
         else:
             shear = math.floor(uv / uu + 0.5 + 1e-7)
             e1 = (e1[0] + shear * e2[0], e1[1] + shear * e2[1])
-    scales = least_kurtosis_scales(uu, uv, vv, share=0.2, cap=5.0)
+    room = 12 * (min(uu, vv) - abs(uv))
+    margin = max(min(room / 5, 3), 9 * (abs(uv) - 0.6 * min(uu, vv)))
+    scales = least_kurtosis_scales(uu, uv, vv, margin)
     return box_spline_kernel(lattice_steps(scales), (e1, e2))
 
 

@@ -28,7 +28,8 @@ def scale_vector(
         if along or across:
             if abs(xy) >= min(xx, yy):
                 raise ValueError("four directions cannot reach this elongation at this angle")
-            scales[index] = kernels.least_kurtosis_scales(xx, xy, yy, share=1e-4, cap=math.inf)
+            margin = 1e-4 * 12 * (min(xx, yy) - abs(xy))
+            scales[index] = kernels.least_kurtosis_scales(xx, xy, yy, margin)
     return scales.reshape(*pixels.shape, 4)
 
 

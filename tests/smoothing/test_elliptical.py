@@ -74,7 +74,7 @@ class TestAccuracy:
         result = sw.elliptical_filter(ramp, *rng.uniform(0, 6, (3, 90, 100)))
         assert_allclose(result[22:-22, 22:-22], ramp[22:-22, 22:-22], atol=1e-6)
 
-    @pytest.mark.parametrize("sigma", [1, 1.5, 1.6, 2, 3, 5, 8])
+    @pytest.mark.parametrize("sigma", [1, 1.5, 1.6, 2, 3, 5, 6.5, 8])
     @pytest.mark.parametrize(("passes", "least"), [(1, 45), (2, 52)])
     def test_close_to_a_gaussian_on_a_photograph(self, sigma, passes, least):
         image = data.camera() / 255
@@ -85,6 +85,8 @@ class TestAccuracy:
             (2, 12),
             (2, 22),
             (2, 45),
+            (2, 70),
+            (2, 75),
             (2, 90),
             (2, 117),
         ]:

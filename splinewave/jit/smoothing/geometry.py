@@ -68,8 +68,14 @@ def _axis_projector(angle: Vec) -> tuple[Vec, Vec, Vec]:
 
 
 @inlined
-def _least_kurtosis(uu: Vec, uv: Vec, vv: Vec, share: float, cap: float) -> tuple[Vec, ...]:
-    """Squared scales of least kurtosis (thesis, 8.33), each at least min(share * room, cap)."""
+def _room(uu: Vec, uv: Vec, vv: Vec) -> Vec:
+    """The sum of the two smallest squared scales, which is the same for every solution."""
+    return 12.0 * (minimum(uu, vv) - absolute(uv))
+
+
+@inlined
+def _least_kurtosis(uu: Vec, uv: Vec, vv: Vec, margin: Vec) -> tuple[Vec, ...]:
+    """Squared scales of least kurtosis (thesis, 8.33), each at least `margin`."""
     # With p = (m + a + t, m + b - t, m - a + t, m - b - t) the slope of the kurtosis norm is
     # 32 (t³ + linear t - constant). At the root the cubic term is under 4% of the linear one, so
     # a short series in their ratio and one Newton step leave an error near 1e-12.
@@ -80,9 +86,7 @@ def _least_kurtosis(uu: Vec, uv: Vec, vv: Vec, share: float, cap: float) -> tupl
     z = t * t * inverse
     t *= 1.0 - z * (1.0 - z * (3.0 - z * (12.0 - z * 47.0)))
     t = (2.0 * t * t * t + constant) / (3.0 * t * t + linear)
-    low, high = absolute(a) - m, m - absolute(b)
-    margin = minimum(share * (high - low), cap)
-    t = minimum(maximum(t, low + margin), high - margin)
+    t = minimum(maximum(t, absolute(a) - m + margin), m - absolute(b) - margin)
     return m + a + t, m + b - t, m - a + t, m - b - t
 
 
@@ -162,8 +166,11 @@ def design_from_ellipses(
             continue
 
         # A box much shorter than a pixel does not damp the aliasing of the others, which puts the
-        # sampled variance off by 5%; with this margin it stays within 1%.
-        p1, p2, p3, p4 = _least_kurtosis(uu, uv, vv, 0.2, 5.0)
+        # sampled variance off by 5%; the first margin prevents that. Near the change of lattice
+        # the least kurtosis flips from one short box to the other, and sharing is more Gaussian.
+        margin = minimum(0.2 * _room(uu, uv, vv), 3.0)
+        margin = maximum(margin, 9.0 * (absolute(uv) - 0.6 * minimum(uu, vv)))
+        p1, p2, p3, p4 = _least_kurtosis(uu, uv, vv, margin)
         store(records, (H1, i), where(wide, sqrt(p1), xx))
         store(records, (H2, i), where(wide, sqrt(0.5 * p2), xy))
         store(records, (H3, i), where(wide, sqrt(p3), yy))
@@ -190,7 +197,8 @@ def _scale_vector_range(ellipses: Floats, scales: Floats, begin: int, end: int) 
         along, across = along * along, across * across
         xx, yy = along * pxx + across * pyy, along * pyy + across * pxx
         # The margin keeps 1 / (a1 a2 a3 a4) small enough for the filter's tables.
-        squares = _least_kurtosis(xx, (along - across) * pxy, yy, 1e-4, 1.0)
+        xy = (along - across) * pxy
+        squares = _least_kurtosis(xx, xy, yy, 1e-4 * _room(xx, xy, yy))
         for row in range(4):
             store(ellipses, (row, i), size * sqrt(maximum(squares[row], 0.0)))
         for pixel in range(i, i + LANES):

@@ -160,7 +160,7 @@ def choose_method(
 
 @helper
 def split_group(tile: Tile, records: Floats, begin: int, end: int, growth: float) -> int:
-    """Split a group that is too sparse, or whose table is too large for some kernel. Returns where."""
+    """Split a group that is too sparse, or too large for some kernel's accuracy. Returns where."""
     count, ranks = end - begin, tile.ranks
     low_x = low_y = splat(math.inf)
     high_x = high_y = splat(-math.inf)
