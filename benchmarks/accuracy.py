@@ -73,11 +73,13 @@ def _against_gaussian() -> None:
 
 def _covariance() -> None:
     ratios, row = (1, 2, 4, 8), []
-    for ratio in ratios:
+    for passes, ratio in itertools.product((1, 2), ratios):
         worst = 0.0
         for across, degrees in itertools.product((1.5, 1.55, 1.7, 2, 2.5, 3, 4), range(180)):
-            radius, angle = int(4 * across * ratio), np.radians(degrees)
-            kernel = sw.elliptical_filter(np.pad([[1.0]], radius), across * ratio, across, angle)
+            radius, angle = int(5 * across * ratio), np.radians(degrees)
+            kernel = sw.elliptical_filter(
+                np.pad([[1.0]], radius), across * ratio, across, angle, passes=passes
+            )
             y, x = np.indices(kernel.shape).reshape(2, -1) - radius
             along, normal = (
                 x * np.cos(angle) + y * np.sin(angle),
@@ -88,7 +90,11 @@ def _covariance() -> None:
             worst = max(worst, abs(gains - 1).max())
         row.append(at_most(100 * worst, 2, "%"))
     title = "Largest error of the variance in any direction, smaller sigma 1.5 to 4, every degree"
-    print_table(title, [f"axis ratio {ratio}" for ratio in ratios], [row])
+    print_table(
+        title,
+        ["passes", *(f"axis ratio {ratio}" for ratio in ratios)],
+        [[1, *row[:4]], [2, *row[4:]]],
+    )
 
 
 def _seams() -> None:

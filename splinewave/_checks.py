@@ -74,9 +74,9 @@ def samples(name: str, data: ArrayLike, *, min_ndim: int) -> Samples:
 
 
 def parameter(
-    name: str, value: ArrayLike, *, low: float = -math.inf, high: float = math.inf
+    name: str, value: ArrayLike, *, low: float = -math.inf, high: float = math.inf, why: str = ""
 ) -> Parameter:
-    """Check a real scalar or map that must be finite and lie in [low, high]."""
+    """Check a real scalar or map that must be finite and in [low, high]; `why` explains high."""
     values = _numeric(name, value, kinds="uif")
     if values.size == 0:
         raise ValueError(f"{name} is empty (shape {values.shape}); give at least one value")
@@ -90,7 +90,7 @@ def parameter(
     if least < low:
         raise ValueError(f"{name} must be at least {low:g}, got {least:g}")
     if most > high:
-        raise ValueError(f"{name} must be at most {high:g}, got {most:g}")
+        raise ValueError(f"{name} must be at most {high:g}{why}, got {most:.12g}")
     return Parameter(values, least, most)
 
 
@@ -99,13 +99,15 @@ def without_repeats(values: NDArray[Any]) -> NDArray[Any]:
     return values[(*(slice(None) if step else slice(1) for step in values.strides), ...)]
 
 
-def broadcast(name: str, values: NDArray[Any], shape: tuple[int, ...], to: str) -> NDArray[Any]:
+def broadcast(
+    name: str, values: NDArray[Any], shape: tuple[int, ...], to: str, hint: str = ""
+) -> NDArray[Any]:
     """View `values` with `shape`, which the message calls `to`."""
     try:
         return np.broadcast_to(values, shape)
     except ValueError:
         raise ValueError(
-            f"{name} has shape {values.shape}, which does not broadcast to {to} {shape}"
+            f"{name} has shape {values.shape}, which does not broadcast to {to} {shape}{hint}"
         ) from None
 
 

@@ -97,10 +97,11 @@ def least_kurtosis_scales(xx: float, xy: float, yy: float, margin: float) -> Len
 @functools.lru_cache(maxsize=256)
 def elliptical_kernel(major: float, minor: float, angle: float, passes: int, left: int) -> Kernel:
     """The kernel of the pass that has `left` passes after it, for variances major >= minor."""
-    major_passes = min(max(int(major / 1.19), 1), passes)
-    minor_passes = min(max(int(minor / 0.29), 1), major_passes)
-    major = max(major / major_passes if left < major_passes else 0, 0.2**2)
-    minor = max(minor / minor_passes if left < minor_passes else 0, 0.2**2)
+    used = min(max(int(minor / 1.1), 2 if major >= 2.38 and minor >= 0.58 else 1), passes)
+    major, minor = (major / used, minor / used) if left < used else (0, 0)
+    drift = (major - minor) * min(math.sin(angle - k * math.pi / 4) ** 2 for k in range(4))
+    minor = max(minor, min(0.2**2 + 4 * drift, 0.4**2))
+    major = max(major, minor)
     xx, xy, yy = covariance(major, minor, angle)
     if major < 2.38:
         return _gaussian_kernel(xx, xy, yy)

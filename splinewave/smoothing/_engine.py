@@ -27,6 +27,7 @@ class Kernels(NamedTuple):
     form: str  # "ellipse", "covariance" or "scales"
     maps: Sequence[NDArray[Any]]
     uniform: bool
+    least_sigma: float  # a bound, like the next
     largest_sigma: float
     passes: int
     normalize: bool
@@ -49,23 +50,48 @@ def filter_stack(
     axes = [axis for axis in stack_axes if axis not in shared] + shared
     sharing = math.prod(source.shape[axis] for axis in shared)
 
-    # The image is extended once: each pass also fills the margin that the later ones read.
-    sigma = kernels.largest_sigma / math.sqrt(kernels.passes)
-    reach = math.ceil(_REACH * max(sigma, math.sqrt(geometry.NARROW_VARIANCE)))
-    margin = (kernels.passes - 1) * reach
-    field = fields.as_field(source, axes, margin=-margin, mode=mode, cval=cval)
+    kernels, reaches = _plan_passes(kernels)
+    period = _period(source.shape[-2:], mode, sum(reaches[:-1]))
+    # The image is extended once. Each pass fills the margin that the later ones read, or else one
+    # period of the extension.
+    margins = [0 if period else sum(reaches[:left]) for left in range(kernels.passes)]
+    field = fields.as_field(source, axes, margin=-margins[-1], mode=mode, cval=cval)
     map_mode = fields.NEAREST if mode == fields.CONSTANT else mode
-    for left in reversed(range(kernels.passes)):
-        margin = left * reach
-        shape = (*source.shape[:-2], *(length + 2 * margin for length in source.shape[-2:]))
-        out = np.empty(shape, target.dtype) if left else target
+    for left, margin in reversed(list(enumerate(margins))):
+        plane = period or [length + 2 * margin for length in source.shape[-2:]]
+        out = np.empty((*source.shape[:-2], *plane), target.dtype) if left else target
         written = fields.as_field(out, axes, writable=True)
-        step = _Pass(field, written, kernels, left, reach, sharing)
+        step = _Pass(field, written, kernels, left, reaches[left], sharing)
         if not (kernels.uniform and step.run_constant()):
             step.run_varying(
                 [fields.as_field(m, axes, margin=-margin, mode=map_mode) for m in kernels.maps]
             )
-        field = fields.as_field(out, axes, margin=reach)
+        if left:
+            border = fields.WRAP if period else fields.NEAREST
+            field = fields.as_field(out, axes, margin=margin - margins[left - 1], mode=border)
+
+
+def _plan_passes(kernels: Kernels) -> tuple[Kernels, list[int]]:
+    """Drop the passes that no pixel takes part in, and bound the reach of each, last pass first."""
+    passes = fewest = kernels.passes
+    if kernels.form != "scales":
+        passes = min(
+            passes, max(int(kernels.largest_sigma**2 / geometry.MINOR_PER_FURTHER_PASS), 2)
+        )
+        # The factor allows for rounding in the kernel's own count.
+        fewest = min(passes, int(0.999 * kernels.least_sigma**2 / geometry.MINOR_PER_FURTHER_PASS))
+    sigmas = (kernels.largest_sigma / math.sqrt(max(left + 1, fewest)) for left in range(passes))
+    return kernels._replace(passes=passes), [math.ceil(_REACH * sigma) + 1 for sigma in sigmas]
+
+
+def _period(shape: Sequence[int], mode: int, margin: int) -> list[int] | None:
+    """The period of the extended image, if that is smaller than the image with `margin`."""
+    if mode in (fields.NEAREST, fields.CONSTANT):
+        return None
+    copies, shared_ends = (1, 0) if mode == fields.WRAP else (2, 2 * (mode == fields.MIRROR))
+    period = [max(copies * length - shared_ends, 1) for length in shape]
+    smaller = math.prod(period) < math.prod(length + 2 * margin for length in shape)
+    return period if smaller else None
 
 
 def _readable(values: NDArray[Any], fallback: Any) -> NDArray[Any]:

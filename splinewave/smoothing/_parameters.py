@@ -23,18 +23,19 @@ def passes(value: Any) -> int:
     return _checks.integer("passes", value, low=1, high=_MAX_PASSES)
 
 
-def sigma_limit(passes: int) -> float:
-    """The widest kernel; the margins that several passes need grow with their square root."""
-    return _MAX_SIGMA / math.sqrt(passes)
+def _sigma_limit(passes: int) -> tuple[float, str]:
+    """The widest kernel, and its condition: margins grow with the root of the number of passes."""
+    return _MAX_SIGMA / math.sqrt(passes), f" with passes={passes}" * (passes > 1)
 
 
 def ellipse(
-    sigma: ArrayLike, sigma_across: ArrayLike | None, angle: ArrayLike, *, limit: float
+    sigma: ArrayLike, sigma_across: ArrayLike | None, angle: ArrayLike, *, passes: int | None
 ) -> dict[str, Parameter]:
-    """Check the two widths, each at most `limit`, and the angle."""
-    along = across = _checks.parameter("sigma", sigma, low=0, high=limit)
+    """Check the two widths and the angle. With no `passes` to filter, any width will do."""
+    limit, why = _sigma_limit(passes) if passes else (1e300, "")
+    along = across = _checks.parameter("sigma", sigma, low=0, high=limit, why=why)
     if sigma_across is not None:
-        across = _checks.parameter("sigma_across", sigma_across, low=0, high=limit)
+        across = _checks.parameter("sigma_across", sigma_across, low=0, high=limit, why=why)
     turn = _checks.parameter("angle", angle)
     if max(-turn.low, turn.high) > _LARGEST_ANGLE:
         values = turn.values.astype(np.float64)
@@ -42,22 +43,32 @@ def ellipse(
     return {"sigma": along, "sigma_across": across, "angle": turn}
 
 
-def scales(
-    value: ArrayLike, normalize: bool, *, limit: float
-) -> tuple[dict[str, Parameter], float]:
+def scales(value: ArrayLike, normalize: bool, *, passes: int) -> tuple[dict[str, Parameter], float]:
     """Check scale vectors. Returns their four maps and a bound on their sigma."""
     # Without normalising, the weights of a vanishing kernel grow without bound.
-    least = 0 if normalize else 1e-6
-    checked = _checks.parameter("scales", value, low=least, high=limit * math.sqrt(6))
+    least, (limit, why) = 0 if normalize else 1e-6, _sigma_limit(passes)
+    checked = _checks.parameter("scales", value, low=least, high=limit * math.sqrt(6), why=why)
     if checked.values.shape[-1:] != (4,):
         raise ValueError(f"scales must have shape (..., 4), got {checked.values.shape}")
     maps = {f"scales[..., {k}]": checked.values[..., k] for k in range(4)}
     return _entries(maps, checked, 1), checked.high / math.sqrt(6)
 
 
-def covariance(value: ArrayLike, *, limit: float) -> tuple[dict[str, Parameter], float]:
+def check_headroom(scales: dict[str, Parameter], passes: int, peak: float, dtype: Any) -> None:
+    """Refuse unnormalised sums that might overflow `dtype`."""
+    shortest = min(scale.low for scale in scales.values())
+    mass = (1 + math.sqrt(passes) / shortest) ** 2
+    if peak > float(np.finfo(dtype).max) * mass**-passes:
+        raise ValueError(
+            f"with normalize=False, scales down to {shortest:g} could take values up to {peak:g} "
+            f"beyond the range of {dtype}; use longer scales, smaller values or normalize=True"
+        )
+
+
+def covariance(value: ArrayLike, *, passes: int) -> tuple[dict[str, Parameter], float]:
     """Check covariance matrices. Returns maps of their three entries and their largest sigma."""
-    checked = _checks.parameter("covariance", value, low=-(limit**2), high=limit**2)
+    limit, why = _sigma_limit(passes)
+    checked = _checks.parameter("covariance", value, low=-(limit**2), high=limit**2, why=why)
     matrices = checked.values
     if matrices.shape[-2:] != (2, 2):
         raise ValueError(f"covariance must have shape (..., 2, 2), got {matrices.shape}")
@@ -73,7 +84,7 @@ def covariance(value: ArrayLike, *, limit: float) -> tuple[dict[str, Parameter],
     )
     largest = math.sqrt(max(_largest_eigenvalue(*chunk) for chunk in chunks))
     if largest > limit * (1 + _COVARIANCE_SLACK):
-        raise ValueError(f"covariance must have a sigma of at most {limit:g}, got {largest:g}")
+        raise ValueError(f"covariance must have a sigma of at most {limit:g}{why}, got {largest:g}")
     maps = {f"covariance[..., {r}, {c}]": matrices[..., r, c] for r, c in ((0, 0), (0, 1), (1, 1))}
     return _entries(maps, checked, 2), largest
 

@@ -23,7 +23,7 @@ def elliptical_filter(
 ) -> NDArray[Any]:
     """Smooth with a Gaussian-like kernel whose size, shape and direction may differ at each pixel.
 
-    The cost per pixel does not depend on the widths.
+    The cost per pixel does not grow with the kernel's size, as long as the image is larger.
 
     Parameters
     ----------
@@ -31,16 +31,16 @@ def elliptical_filter(
         Real or complex. Leading axes are a stack. NaN and masked pixels get zero weight.
     sigma : float or array
         Standard deviation along `angle`, in pixels, from 0 (no smoothing) to 1024 / sqrt(passes).
-        Like the next two, it broadcasts to the image, with or without its channel axis, and sets
-        the kernel of the output pixel at the same place.
+        Like the next two, it broadcasts to the image and sets the kernel of the output pixel at
+        the same place. If it has fewer axes than the image, it leaves out the channel axis.
     sigma_across : float or array, optional
         Standard deviation at right angles to `angle`. Default: `sigma`.
     angle : float or array
         Radians from the +column axis towards the +row axis, as ``arctan2(d_row, d_col)``.
     passes : int
         From 1 to 16. Each pass costs as much as the first and brings the kernel closer to a
-        Gaussian; the second gains about 9 dB. Where the parameters change within a kernel's
-        reach, several passes mix the neighbouring kernels.
+        Gaussian; the second gains about 9 dB. A kernel too narrow to be split so often takes
+        fewer. Where the parameters change within a kernel's reach, passes mix the kernels.
     mode : {"reflect", "mirror", "nearest", "wrap", "constant"}
         How the image continues past its border, as in `scipy.ndimage`.
     cval : number
@@ -64,8 +64,9 @@ def elliptical_filter(
     -----
     Where both widths are under 1.54 the kernel is a sampled Gaussian, cut at 3.87 sigma.
     Elsewhere it is a four-directional box spline with the requested covariance, on a sheared
-    lattice if the elongation needs one; it ends within 3.47 sigma. A width under 0.2 acts as 0.2,
-    which reaches no neighbouring row, column or diagonal but keeps an oblique line connected.
+    lattice if the elongation needs one; it ends within 3.47 sigma. Passes multiply these reaches
+    by their square root. A width of 0 keeps a kernel to its row, column or diagonal; at other
+    angles the width across is at least 0.4, so that the kernel stays connected.
 
     References
     ----------
@@ -83,9 +84,10 @@ def elliptical_filter(
     [4.0, 2.0]
     """
     passes = _parameters.passes(passes)
-    maps = _parameters.ellipse(sigma, sigma_across, angle, limit=_parameters.sigma_limit(passes))
-    largest = max(maps["sigma"].high, maps["sigma_across"].high)
-    return _filter(image, "ellipse", maps, largest, passes, mode, cval, channel_axis, fill)
+    maps = _parameters.ellipse(sigma, sigma_across, angle, passes=passes)
+    along, across = maps["sigma"], maps["sigma_across"]
+    sigmas = min(along.low, across.low), max(along.high, across.high)
+    return _filter(image, "ellipse", maps, sigmas, passes, mode, cval, channel_axis, fill)
 
 
 def covariance_filter(
@@ -122,8 +124,8 @@ def covariance_filter(
     True
     """
     passes = _parameters.passes(passes)
-    maps, largest = _parameters.covariance(covariance, limit=_parameters.sigma_limit(passes))
-    return _filter(image, "covariance", maps, largest, passes, mode, cval, channel_axis, fill)
+    maps, largest = _parameters.covariance(covariance, passes=passes)
+    return _filter(image, "covariance", maps, (0, largest), passes, mode, cval, channel_axis, fill)
 
 
 def box_spline_filter(
@@ -140,7 +142,8 @@ def box_spline_filter(
     """Smooth with a four-directional box spline whose box lengths may differ at each pixel.
 
     This is the published algorithm: four running sums, then a 16-point finite difference at each
-    pixel. In float64 it matches the direct sum within 1e-7 of the data's range.
+    pixel. In float64 it matches the direct sum within 1e-7 of the data's range, or without
+    `normalize` within 1e-7 of the result's size.
 
     Parameters
     ----------
@@ -162,8 +165,8 @@ def box_spline_filter(
 
     Notes
     -----
-    The cost per pixel is constant, except where the product of the four scales is under about a
-    millionth of the longest one's fourth power. Rounding rules out running sums there, so such a
+    The cost per pixel is constant, except where the product of the four scales is under about 1e-5
+    of the longest one's fourth power. Rounding rules out running sums there, so such a
     kernel is summed directly, at a cost that grows with its area.
 
     References
@@ -182,16 +185,16 @@ def box_spline_filter(
            [0., 1., 0.]])
     """
     passes, normalize = _parameters.passes(passes), _checks.flag("normalize", normalize)
-    maps, largest = _parameters.scales(scales, normalize, limit=_parameters.sigma_limit(passes))
+    maps, largest = _parameters.scales(scales, normalize, passes=passes)
     options = passes, mode, cval, channel_axis, fill
-    return _filter(image, "scales", maps, largest, *options, normalize=normalize)
+    return _filter(image, "scales", maps, (0, largest), *options, normalize=normalize)
 
 
 def _filter(
     image: ArrayLike,
     form: str,
     parameters: dict[str, _checks.Parameter],
-    largest_sigma: float,
+    sigma_range: tuple[float, float],
     passes: int,
     mode: str,
     cval: complex,
@@ -204,6 +207,11 @@ def _filter(
     channel_axis = _checks.image_channel_axis(shape, channel_axis)
     border, fill = _checks.mode(mode), _checks.flag("fill", fill)
     outside = _checks.cval(cval, samples.dtype)
+    outside = outside if _checks.MODES[border] == "constant" else 0j
+    if not normalize:
+        _parameters.check_headroom(
+            parameters, passes, max(samples.peak, abs(outside)), samples.dtype
+        )
     maps = [_map_for(name, p.values, shape, channel_axis) for name, p in parameters.items()]
     uniform = all(parameter.low == parameter.high for parameter in parameters.values())
 
@@ -211,7 +219,7 @@ def _filter(
 
     result = np.empty(shape, samples.dtype)
     source, target = (_channels_first(array, channel_axis) for array in (samples.values, result))
-    kernels = Kernels(form, maps, uniform, largest_sigma, passes, normalize)
+    kernels = Kernels(form, maps, uniform, *sigma_range, passes, normalize)
     parts = [(source.real, target.real, outside.real)]
     if samples.dtype.kind == "c":
         parts.append((source.imag, target.imag, outside.imag))
@@ -240,5 +248,7 @@ def _map_for(
         whole = _checks.broadcast(name, values, shape, "the image's shape")
         return _channels_first(whole, channel_axis)
     spatial = shape[:channel_axis] + shape[channel_axis + 1 :]
-    plane = _checks.broadcast(name, values, spatial, "the image's shape without channels")
+    each = tuple(length if axis == channel_axis else 1 for axis, length in enumerate(shape))
+    hint = f"; a value for each channel needs the shape {each}"
+    plane = _checks.broadcast(name, values, spatial, "the image's shape without channels", hint)
     return np.broadcast_to(plane, (shape[channel_axis], *spatial))

@@ -88,7 +88,8 @@ def gaussian_filter1d(
     data = _checks.samples("signal", signal, min_ndim=1)
     shape = data.values.shape
     given = _checks.parameter("sigma", sigma, low=0.0, high=MAX_SIGMA)
-    widths = _checks.broadcast("sigma", given.values, shape, "the signal's shape")
+    hint = "; widths along an axis other than the last need trailing axes, as in sigma[:, None]"
+    widths = _checks.broadcast("sigma", given.values, shape, "the signal's shape", hint)
     axis = _checks.axis("axis", axis, len(shape))
     flux = _checks.choice("conserve", conserve, ("level", "flux")) == "flux"
     border = _checks.mode(mode)

@@ -51,7 +51,7 @@ def scale_vector(
     >>> sw.scale_vector(np.sqrt(0.75), 0.5, np.pi / 8).round(4)
     array([2.263 , 2.263 , 0.9374, 0.9374])
     """
-    parameters = _parameters.ellipse(sigma, sigma_across, angle, limit=1e300)
+    parameters = _parameters.ellipse(sigma, sigma_across, angle, passes=None)
     try:
         maps = np.broadcast_arrays(*(parameter.values for parameter in parameters.values()))
     except ValueError:
@@ -86,5 +86,5 @@ def _check_reachable(along: NDArray[Any], across: NDArray[Any], angle: NDArray[A
             f"sigma={along[doubtful][worst]:g} and sigma_across={across[doubtful][worst]:g} have "
             f"the ratio {ratio[worst]:.4g}, but at angle={turn[worst]:.4g} the elongation bound of "
             f"four directions is {bound[worst]:.4g} ({bound[worst] ** 2:.3g} in variance); keep "
-            "the ratio below it, or use elliptical_filter, which takes any ratio"
+            "the ratio finite and below it, or use elliptical_filter, which takes any ratio"
         )

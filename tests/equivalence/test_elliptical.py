@@ -63,7 +63,10 @@ def test_modes_and_tiny_shapes(rng, mode, shape):
 def test_passes(rng, mode, passes):
     image, options = rng.random((6, 7)), {"mode": mode, "cval": 0.7, "passes": passes}
     agree("elliptical_filter", image, *ellipses(rng, image.shape, 2.6), **options)
-    agree("elliptical_filter", image, 2.8, 0.7, 0.4, **options)
+    agree("elliptical_filter", image, 2.8, 0.8, 0.4, **options)
+    agree("elliptical_filter", image, 2.0, **options)
+    # Larger than its margins, which a reflecting mode then fills instead of a whole period.
+    agree("elliptical_filter", rng.random((13, 40)), 1.6, 0.8, rng.random(40), **options)
     agree("box_spline_filter", image, [3.0, 2.0, 4.0, 1.0], **options)
 
 

@@ -152,9 +152,29 @@ class TestAccuracy:
         assert kernel[line].sum() == pytest.approx(1)
         assert kernel.max() < 0.1
 
+    @pytest.mark.parametrize("degrees", [0.5, 1.7, 4.6, 11, 27, 43, 88, 137])
+    @pytest.mark.parametrize("sigma", [1.2, 2, 3.5, 10])
+    def test_an_oblique_line_is_connected_and_long_enough(self, sigma, degrees):
+        kernel = sw.elliptical_filter(np.pad([[1.0]], 40), sigma, 0, np.radians(degrees))
+        assert ndimage.label(kernel > 0, np.ones((3, 3)))[1] == 1
+        y, x = np.indices(kernel.shape) - 40
+        along = x * np.cos(np.radians(degrees)) + y * np.sin(np.radians(degrees))
+        assert (kernel * along**2).sum() ** 0.5 == pytest.approx(sigma, rel=0.1)
+
+    @pytest.mark.parametrize("passes", [2, 3, 6, 16])
+    @pytest.mark.parametrize("widths", [(3, 1.5), (4.5, 1.5), (6.5, 1.5), (6, 1.9), (9, 3)])
+    def test_passes_keep_the_covariance(self, widths, passes):
+        impulse = np.pad([[1.0]], 55)
+        offsets = np.indices(impulse.shape).reshape(2, -1) - 55
+        for angle in np.radians([0, 5, 11, 22, 45]):
+            kernel = sw.elliptical_filter(impulse, *widths, angle, passes=passes).ravel()
+            gains = np.linalg.solve(covariance_of(*widths, angle), offsets * kernel @ offsets.T)
+            assert_allclose(np.linalg.eigvals(gains), 1, atol=0.025)
+
     def test_the_widest_kernel_averages_a_small_image(self, rng):
         image = rng.random((9, 11))
         assert_allclose(sw.elliptical_filter(image, 1024), image.mean(), atol=1e-6)
+        assert_allclose(sw.elliptical_filter(image, 256, passes=16), image.mean(), atol=1e-6)
 
 
 @pytest.mark.parametrize("shape", [(1.0, 0.7, 0.3), (4.0, 2.0, 1.0), (8.0, 1.0, 0.4)])
@@ -198,6 +218,28 @@ class TestReach:
         image = np.zeros((200, 200))
         image[:, :70] = rng.random((200, 70))
         assert not smooth(image)[:, 70 + int(3.9 * shape[0] * passes**0.5) :].any()
+
+
+@pytest.mark.parametrize("sigma", [41, 72, 83, 130, 247])
+@pytest.mark.parametrize("varying", [False, True])
+def test_wide_kernels_do_not_leak(sigma, varying):
+    size = int(4.5 * sigma) + 100
+    rows, columns = np.ogrid[:size, :size]
+    for (row, column), mode in [((0, 100), "reflect"), ((50, 100), "reflect"), ((0, 0), "nearest")]:
+        image = np.zeros((size, size))
+        image[row, column] = 1e30
+        result = sw.elliptical_filter(
+            image, as_map(sigma, image.shape) if varying else sigma, mode=mode
+        )
+        assert not result[np.hypot(rows - row, columns - column) > 3.5 * sigma].any()
+
+
+@pytest.mark.parametrize("angle", [0, np.pi / 2])
+def test_one_line_of_data_amid_no_data(rng, angle):
+    image, line = np.full((64, 64), -3.4e38), np.s_[:, 30] if angle else np.s_[30, :]
+    image[line] = rng.random(64)
+    expected = sw.elliptical_filter(image[line][None], 5, 0)[0]
+    assert_allclose(sw.elliptical_filter(image, 5, 0, angle)[line], expected, atol=1e-7)
 
 
 class TestMissingPixels:
@@ -260,6 +302,12 @@ class TestInputs:
         sw.elliptical_filter(*arrays, passes=2, fill=True)
         assert_array_equal(arrays, before)
 
+    def test_cval_is_ignored_in_other_modes(self, rng):
+        image = rng.random((9, 9)) * 1e-300
+        assert_array_equal(
+            sw.elliptical_filter(image, 3, cval=1e300), sw.elliptical_filter(image, 3)
+        )
+
     def test_values_near_the_largest_float(self, rng):
         signs = rng.choice([-1.0, 1.0], (30, 30))
         sigma = rng.uniform(0, 4, signs.shape)
@@ -279,7 +327,7 @@ class TestInputs:
             ({"image": np.ones((8, 8, 3)), "channel_axis": 3}, ValueError, "from -3 to 2, got 3"),
             ({"sigma": -1}, ValueError, "sigma must be at least 0, got -1"),
             ({"sigma": 1e5}, ValueError, "sigma must be at most 1024, got 100000"),
-            ({"sigma": 600, "passes": 4}, ValueError, "at most 512"),
+            ({"sigma": 600, "passes": 4}, ValueError, "at most 512 with passes=4"),
             ({"sigma": None}, TypeError, "sigma must hold real numbers, got None"),
             ({"sigma": 1j}, TypeError, "sigma must hold real"),
             ({"sigma": (1, 2)}, ValueError, r"sigma has shape \(2,\).*\(6, 7\)"),
@@ -321,3 +369,5 @@ class TestInputs:
             sw.box_spline_filter(image, [1, 1, 1, -1])
         with pytest.raises(ValueError, match="scales must be at least 1e-06"):
             sw.box_spline_filter(image, [1, 1, 1, 0], normalize=False)
+        with pytest.raises(ValueError, match="beyond the range of float32"):
+            sw.box_spline_filter(image.astype("f4"), [1e-6] * 4, normalize=False, passes=4)

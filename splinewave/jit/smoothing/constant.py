@@ -10,14 +10,23 @@ from splinewave.jit.simd import LANES, floor, largest, splat
 from splinewave.jit.smoothing.geometry import Ellipses, design_from_ellipses, design_from_scales
 from splinewave.jit.smoothing.layers import LEAST_VALID_PIXELS, filter_through_tables, new_scratch
 from splinewave.jit.smoothing.mesh import PAIRS, mass_ripple, mesh_point, zp_weights
-from splinewave.jit.smoothing.records import H1, H2, H3, H4, NARROW, UNSHEARED, footprint
+from splinewave.jit.smoothing.records import (
+    H1,
+    H2,
+    H3,
+    H4,
+    NARROW,
+    UNSHEARED,
+    footprint,
+    rounding_gain,
+)
 from splinewave.jit.smoothing.regions import (
-    GROWTH_LIMIT,
     Region,
     covering,
     kernel_reach,
     lattice_bounds,
     lattice_slope,
+    tolerated_growth,
 )
 from splinewave.jit.smoothing.stencil import BLOCK_ROWS, GAUSSIAN_CUTOFF, Placement, Stencil
 from splinewave.jit.smoothing.tiles import Job, take_task, write_tile
@@ -59,11 +68,15 @@ def design_stencil(
     for tap in range(count):
         for row in range(3):
             weights[tap, row] *= gain
+    gain *= 1.0 if key == NARROW else rounding_gain(h1, h2, h3, h4)
     stencil = Stencil(centres[:count], weights[:count], key, reach_w, reach_v, gain, least_share)
     corner = np.int64(0)
     while key != NARROW:
         region = _tile_region(stencil, corner, corner, rows, columns)
-        if region.growth <= GROWTH_LIMIT * volume and abs(region.slope) <= _STEEPEST_SLOPE:
+        if (
+            region.growth <= tolerated_growth(h1, h2, h3, h4)
+            and abs(region.slope) <= _STEEPEST_SLOPE
+        ):
             break
         if max(rows, columns) <= _LEAST_TILE:
             return stencil, mass, 0, 0

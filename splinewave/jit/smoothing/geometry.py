@@ -27,11 +27,12 @@ from splinewave.jit.smoothing.records import H1, H2, H3, H4, NARROW, UNSHEARED, 
 
 # Below this variance along its major axis, a kernel is a true Gaussian, summed directly.
 NARROW_VARIANCE = 2.38
-# Thinner kernels would slip between the pixels. This one touches no parallel row or diagonal.
+# A kernel this thin touches no parallel row or diagonal.
 LEAST_SIGMA = 0.2
-_LEAST_VARIANCE = LEAST_SIGMA**2
-# A thinner pass would lose part of its variance to sampling.
-_LEAST_MINOR_PER_PASS = 0.29
+_LEAST_OBLIQUE_SIGMA = 0.4
+# Thinner passes would lose too much of their variance to sampling.
+_LEAST_MINOR_FOR_TWO_PASSES = 0.58
+MINOR_PER_FURTHER_PASS = 1.1
 # The lattice changes once |uv| exceeds this share of min(uu, vv); four directions give out at 1.
 # Axis ratios up to 2 stay at or below 0.75, so they need one table and have no seams.
 _SHEAR_AT = 0.76
@@ -126,11 +127,15 @@ def design_from_ellipses(
             scale = 0.5 / maximum(radius, 1e-100)
             pxx, pxy, pyy = 0.5 + half_gap * scale, second * scale, 0.5 - half_gap * scale
         if passes > 1:
-            major_passes = minimum(maximum(floor(major / (NARROW_VARIANCE / 2)), 1.0), passes)
-            minor_passes = minimum(maximum(floor(minor / _LEAST_MINOR_PER_PASS), 1.0), major_passes)
-            major = where(major_passes > left, major / major_passes, 0.0)
-            minor = where(minor_passes > left, minor / minor_passes, 0.0)
-        major, minor = maximum(major, _LEAST_VARIANCE), maximum(minor, _LEAST_VARIANCE)
+            splits = (major >= NARROW_VARIANCE) & (minor >= _LEAST_MINOR_FOR_TWO_PASSES)
+            used = maximum(floor(minor / MINOR_PER_FURTHER_PASS), where(splits, 2.0, 1.0))
+            used = minimum(used, passes)
+            share = where(used > left, 1.0 / used, 0.0)
+            major, minor = major * share, minor * share
+        # A thin kernel widens as it drifts off its row, column or diagonal, or it would break up.
+        drift = (major - minor) * minimum(minimum(pxx, pyy), 0.5 - absolute(pxy))
+        minor = maximum(minor, minimum(LEAST_SIGMA**2 + 4.0 * drift, _LEAST_OBLIQUE_SIGMA**2))
+        major = maximum(major, minor)
         gap = major - minor
         xx, xy, yy = minor + gap * pxx, gap * pxy, minor + gap * pyy
 

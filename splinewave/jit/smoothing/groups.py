@@ -34,11 +34,11 @@ from splinewave.jit.smoothing.records import (
     unpack_basis,
 )
 from splinewave.jit.smoothing.regions import (
-    GROWTH_LIMIT,
     Region,
     covering,
     kernel_reach,
     lattice_slope,
+    tolerated_growth,
 )
 
 GAUSSIANS, TABLES, BOX_SPLINES, SPLIT = range(4)
@@ -126,7 +126,7 @@ def choose_method(
     """
     x1, y1, x2, y2 = unpack_basis(key)
     slope = lattice_slope(key)
-    low_w = low_v = least_volume = splat(math.inf)
+    low_w = low_v = tolerated = splat(math.inf)
     high_w = high_v = splat(-math.inf)
     alone = splat(0.0)
     for i in range(0, count, LANES):
@@ -138,7 +138,7 @@ def choose_method(
             h1, h2 = load(records, (H1, i)), load(records, (H2, i))
             h3, h4 = load(records, (H3, i)), load(records, (H4, i))
             reach_w, reach_v = kernel_reach(h1, h2, h3, h4, slope)
-            least_volume = minimum(h1 * h2 * h3 * h4, least_volume)
+            tolerated = minimum(tolerated_growth(h1, h2, h3, h4), tolerated)
             if stretch is None:
                 cost = _ENTRY_COST * (2 * reach_w + 4 * abs(slope) + 12) * (2 * reach_v + 5)
                 cost += _GROUP_COST
@@ -151,7 +151,7 @@ def choose_method(
     if key == NARROW:
         return GAUSSIANS, region
     sparse = total(alone) < _ENTRY_COST * region.size + _MESH_COST * count
-    if region.growth <= GROWTH_LIMIT * smallest(least_volume) and not sparse:
+    if region.growth <= smallest(tolerated) and not sparse:
         return TABLES, region
     if stretch is None:
         return (SPLIT if count > 1 else TABLES), region
@@ -166,9 +166,9 @@ def split_group(tile: Tile, records: Floats, begin: int, end: int, growth: float
     high_x = high_y = splat(-math.inf)
     served = splat(0.0)
     for i in range(0, count, LANES):
-        volume = load(records, (H1, i)) * load(records, (H2, i))
-        volume *= load(records, (H3, i)) * load(records, (H4, i))
-        accurate = where(GROWTH_LIMIT * volume >= growth, 1.0, 0.0)
+        h1, h2 = load(records, (H1, i)), load(records, (H2, i))
+        h3, h4 = load(records, (H3, i)), load(records, (H4, i))
+        accurate = where(tolerated_growth(h1, h2, h3, h4) >= growth, 1.0, 0.0)
         store(ranks, i, accurate)
         served += where(lane_numbers() < count - i, accurate, 0.0)
         x, y = load(records, (X, i)), load(records, (Y, i))

@@ -22,7 +22,7 @@ from splinewave.jit.smoothing.tables import load_table, preintegrate
 # The span of magnitudes in one layer; 16-bit data never need two.
 _LAYER_SPAN = 2.0**16
 _MAX_PEELED = 8
-# Bounds the rounding error of a finite difference, relative to the table's largest entry.
+# Times `rounding_gain` and the table's largest entry, this bounds a finite difference's error.
 _NOISE = 32 * 2.0**-53
 # A hole stays missing where valid pixels carry less than this share of an average pixel's
 # weight, since dividing by so little would amplify rounding.

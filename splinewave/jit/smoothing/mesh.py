@@ -31,7 +31,7 @@ from splinewave.jit.simd import (
     to_integers,
     where,
 )
-from splinewave.jit.smoothing.records import H1, H2, H3, H4, X, Y
+from splinewave.jit.smoothing.records import H1, H2, H3, H4, X, Y, rounding_gain
 from splinewave.jit.smoothing.regions import Region, table_index
 
 PAIRS = 8
@@ -160,12 +160,12 @@ def apply_mesh(
         weight = volume - ripple * (1 / 3)
         if masses.size:
             store(masses, i, weight / volume)
-        gain = 0.25 / weight
+        gain, noise_gain = 0.25 / weight, 4.0 * rounding_gain(h1, h2, h3, h4)
         for slot in range(len(noises)):
             if noises[slot] < 0:
                 continue
             table, difference = tables[slot], splat(0.0)
             for pair in range(PAIRS):
                 difference += _CORNERS[pair, 3] * _weigh_blocks(table, stride, cells, weights, pair)
-            mean = where(absolute(difference) > 4 * noises[slot], gain * difference, 0.0)
+            mean = where(absolute(difference) > noise_gain * noises[slot], gain * difference, 0.0)
             store(out, (slot, i), load(out, (slot, i)) + mean if add else mean)

@@ -44,3 +44,9 @@ def unpack_basis(key: int) -> tuple[int, int, int, int]:
 def footprint(h1: Any, h2: Any, h3: Any, h4: Any) -> Any:
     """About how many pixels a box spline covers (Pick's theorem)."""
     return 1.0 + h1 + h2 + h3 + h4 + (h1 + h3) * (h2 + h4) + h1 * h3 + 2.0 * h2 * h4
+
+
+@inlined
+def rounding_gain(h1: Any, h2: Any, h3: Any, h4: Any) -> Any:
+    """How a box spline's rounding error grows: the mesh cancels none made inside the boxes."""
+    return 1.0 + 0.125 * (h1 + h2 + h3 + h4)

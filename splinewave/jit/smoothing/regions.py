@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import LANES
-from splinewave.jit.smoothing.records import unpack_basis
+from splinewave.jit.smoothing.records import rounding_gain, unpack_basis
 
 # Table entries grow as `Region.growth` and the mesh divides by h1 h2 h3 h4. Up to this ratio
-# between the two, rounding stays under 1e-7 of the data's range.
-GROWTH_LIMIT = 1.5e8
+# between the two, times `rounding_gain`, rounding stays under 1e-7 of the data's range.
+_GROWTH_LIMIT = 3e8
 
 
 class Region(NamedTuple):
@@ -59,6 +59,12 @@ def kernel_reach(h1: Any, h2: Any, h3: Any, h4: Any, slope: float) -> tuple[Any,
     """Half the extent of a box spline in w and in v."""
     in_w = h1 + abs(slope + 1) * h2 + abs(slope) * h3 + abs(slope - 1) * h4
     return 0.5 * in_w, 0.5 * (h2 + h3 + h4)
+
+
+@inlined
+def tolerated_growth(h1: Any, h2: Any, h3: Any, h4: Any) -> Any:
+    """The largest `Region.growth` at which a box spline is accurate."""
+    return _GROWTH_LIMIT * h1 * h2 * h3 * h4 / rounding_gain(h1, h2, h3, h4)
 
 
 @inlined

@@ -30,7 +30,7 @@ class Survey(NamedTuple):
     low: float
     high: float
     mean: float
-    quietest: float  # least magnitude that two adjacent samples both stay under
+    quietest: float  # magnitude of the quietest place
     least_nonzero: float
     has_missing: bool
 
@@ -57,8 +57,10 @@ def load_table(field: Field, plane: int, region: Region, table: Floats, ceiling:
             sums = where(present, sums + value, sums)
             counts = where(present, counts + 1.0, counts)
             least = where(size > 0.0, minimum(size, least), least)
+            # Noise often passes close to zero, so one small sample counts for less than two.
             size = where(present, size, -1.0)
             pair = maximum(size, swap_neighbours(size))
+            pair = where(present, minimum(256.0 * size, pair), pair)
             quietest = where(pair >= 0.0, minimum(pair, quietest), quietest)
     lowest, highest = smallest(low), largest(high)
     # Clamping makes the mean of a constant exact.
