@@ -26,9 +26,11 @@ _CALLS = {
 def run() -> None:
     rows = []
     for name, call in _CALLS.items():
-        with tempfile.TemporaryDirectory() as cache:
-            script = _SCRIPT.format(call=call)
-            cold, *warm = (in_new_process(script, NUMBA_CACHE_DIR=cache) for _ in range(4))
+        script, cold, warm = _SCRIPT.format(call=call), [], []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as cache:
+                cold.append(in_new_process(script, NUMBA_CACHE_DIR=cache)[1])
+                warm.append(in_new_process(script, NUMBA_CACHE_DIR=cache))
         imported, loaded = map(min, zip(*warm, strict=True))
-        rows.append([name, at_most(imported, 0.5), at_most(cold[1], 15), at_most(loaded, 1.5)])
+        rows.append([name, at_most(imported, 0.5), at_most(min(cold), 15), at_most(loaded, 1.5)])
     print_table("Start-up, s", ["first call", "import", "cold cache", "warm cache"], rows)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 # Kernels receive a mode as its position here.
 MODES = ("reflect", "mirror", "nearest", "wrap", "constant")
 _MODE_ALIASES = {"grid-mirror": "reflect", "grid-wrap": "wrap", "grid-constant": "constant"}
+_IGNORE = "set such samples to NaN or mask them to have them ignored"
 
 
 class Samples(NamedTuple):
@@ -46,7 +47,7 @@ def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.float32 if single else np.float64)
 
 
-def samples(name: str, data: ArrayLike, *, min_ndim: int) -> Samples:
+def samples(name: str, data: ArrayLike, *, min_ndim: int, remedy: str = _IGNORE) -> Samples:
     """Check an image or signal: numeric, not empty, and free of infinities."""
     values = _numeric(name, data, kinds="buifc")
     if values.ndim < min_ndim or values.size == 0:
@@ -66,11 +67,19 @@ def samples(name: str, data: ArrayLike, *, min_ndim: int) -> Samples:
             values = np.where(np.isnan(values), _missing_value(dtype), values)
     peak = max((abs(end) for end in extremes if not math.isnan(end)), default=0.0)
     if math.isinf(peak):
-        raise ValueError(
-            f"{name} contains infinity, or values beyond float64; "
-            "set such samples to NaN or mask them to have them ignored"
-        )
+        raise ValueError(f"{name} contains infinity, or values beyond float64; {remedy}")
     return Samples(values, dtype, peak, has_missing, isinstance(data, np.ma.MaskedArray))
+
+
+def complete_samples(name: str, data: ArrayLike, *, min_ndim: int) -> Samples:
+    """`samples`, for operations in which one missing sample would spoil the whole result."""
+    checked = samples(name, data, min_ndim=min_ndim, remedy="replace such samples")
+    if checked.has_missing:
+        raise ValueError(
+            f"{name} has NaN or masked samples, which this function cannot ignore; "
+            "fill them first, for example with a smoothing filter and fill=True"
+        )
+    return checked
 
 
 def parameter(

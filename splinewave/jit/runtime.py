@@ -100,6 +100,13 @@ def thread_limit() -> int:
     return 1 if _forked else int(numba.config.NUMBA_NUM_THREADS)
 
 
+def fft_workers() -> int:
+    """The threads that `scipy.fft` may use: as many as a kernel would get."""
+    import numba
+
+    return int(numba.get_num_threads()) if thread_limit() > 1 else 1
+
+
 @contextmanager
 def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` once if code inside the block has to compile, not just load the cache."""

@@ -1,0 +1,1 @@
+"""Hilbert transforms, spline wavelets and complex wavelet transforms."""
