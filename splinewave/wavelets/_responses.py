@@ -1,0 +1,83 @@
+"""What spline wavelets and filter banks share: their four responses, and argument checks."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave import _checks
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+# Beyond this, float64 no longer resolves a phase or a position within one sample.
+_LARGEST = 1e12
+_BLOCK = 8192
+
+
+class FilterResponses(NamedTuple):
+    """The frequency responses of a two-channel bank: complex128, with period 2 pi.
+
+    Both lowpass responses are 1 at zero frequency. A transform applies the *conjugates* of the
+    analysis responses, so that, summed over low and high, ``conj(analysis(w)) * synthesis(w)`` is 1
+    and ``conj(analysis(w + pi)) * synthesis(w)`` is 0.
+    """
+
+    analysis_low: Complex
+    analysis_high: Complex
+    synthesis_low: Complex
+    synthesis_high: Complex
+
+
+def points(name: str, value: ArrayLike) -> Real:
+    """Check positions or frequencies of any shape, which may be empty."""
+    if isinstance(value, np.ndarray) and value.size == 0:
+        return np.empty(value.shape)
+    checked = _checks.parameter(name, value, low=-_LARGEST, high=_LARGEST)
+    return np.asarray(checked.values, dtype=np.float64)
+
+
+def number(name: str, value: Any, *, low: float, high: float) -> float:
+    """Check one real number in [low, high]."""
+    checked = _checks.parameter(name, value, low=low, high=high)
+    if checked.values.ndim:
+        raise TypeError(f"{name} must be a single number, got shape {checked.values.shape}")
+    return checked.low
+
+
+def cycles(omega: Real) -> Real:
+    """Frequencies in cycles per sample, wrapped to [-1/2, 1/2]."""
+    turns = omega / (2 * np.pi)
+    return turns - np.rint(turns)
+
+
+def phasor(angle: Real) -> Complex:
+    """``exp(1j * angle)``, without the real exponential."""
+    result = np.empty(np.shape(angle), np.complex128)
+    np.cos(angle, out=result.real)
+    np.sin(angle, out=result.imag)
+    return result
+
+
+def responses(evaluate: Callable[[Real], Sequence[Complex]], omega: ArrayLike) -> FilterResponses:
+    """Evaluate four responses in blocks, so that the temporaries stay in the cache."""
+    given = points("omega", omega)
+    flat = given.ravel()
+    results = [np.empty(flat.size, np.complex128) for _ in range(4)]
+    for start in range(0, flat.size, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        for result, values in zip(results, evaluate(flat[block]), strict=True):
+            result[block] = values
+    return FilterResponses(*(result.reshape(given.shape) for result in results))
+
+
+def blockwise(
+    evaluate: Callable[[Real], NDArray[Any]], values: Real, dtype: type, block: int = _BLOCK
+) -> NDArray[Any]:
+    """Apply a pointwise function of 1-D arrays to an array of any shape, a block at a time."""
+    flat = values.ravel()
+    result: NDArray[Any] = np.empty(flat.size, dtype)
+    for start in range(0, flat.size, block):
+        result[start : start + block] = evaluate(flat[start : start + block])
+    return result.reshape(values.shape)

@@ -1,0 +1,129 @@
+"""Check, normalise and centre the four filters of an FIR bank."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from splinewave import _checks
+from splinewave.wavelets._responses import Real
+
+NAMES = ("dec_lo", "dec_hi", "rec_lo", "rec_hi")
+MAX_TAPS = 512
+# Admits published tables of six or more decimals; PyWavelets' "dmey" is off by 2e-3.
+TOLERANCE = 1e-5
+
+
+def prepare(filters: Any, name: str) -> tuple[tuple[tuple[float, ...], ...], tuple[int, ...]]:
+    """Taps and first indices in the order of `FilterResponses`, the analysis taps reversed."""
+    label = f"wavelet {name!r}" if name else "wavelet"
+    given = _normalised(_four_arrays(filters), label)
+    delay = _delay(given, label)
+    taps = [given[0][::-1], given[1][::-1], given[2], given[3]]
+    starts = [delay + 1 - len(taps[0]), delay + 1 - len(taps[1]), 0, 0]
+    for index, values in enumerate(taps):
+        (used,) = np.nonzero(values)
+        taps[index] = values[used[0] : used[-1] + 1]
+        starts[index] += int(used[0])
+    starts = _centred(taps, starts)
+    taps = _polished(taps, starts)
+    return tuple(tuple(values.tolist()) for values in taps), tuple(starts)
+
+
+def moment_series(taps: Real, positions: Real, terms: int) -> Real:
+    """The scaling function's moments divided by k!, from the two-scale relation."""
+    own = np.array([taps @ positions**k / math.factorial(k) for k in range(terms)])
+    series = np.ones(terms)
+    for k in range(1, terms):
+        series[k] = own[k:0:-1] @ series[:k] / (2.0**k - 1)
+    return series
+
+
+def checked(name: str, values: Any) -> Real:
+    """Check the taps of one filter."""
+    taps = _checks.parameter(name, values, low=-1e100, high=1e100).values
+    if taps.ndim != 1 or not 2 <= taps.size <= MAX_TAPS:
+        raise ValueError(
+            f"{name} must be a sequence of 2 to {MAX_TAPS} taps, got shape {taps.shape}"
+        )
+    return taps.astype(np.float64)
+
+
+def _four_arrays(filters: Any) -> list[Real]:
+    wanted = "wavelet must be a discrete PyWavelets Wavelet or (dec_lo, dec_hi, rec_lo, rec_hi)"
+    if isinstance(filters, str):
+        raise TypeError(f"{wanted}, got {filters!r}; pass pywt.Wavelet({filters!r})")
+    if not isinstance(filters, tuple | list) and np.ndim(filters) == 0:
+        raise TypeError(f"{wanted}, got {type(filters).__name__}")
+    if len(filters) != 4:
+        raise ValueError(
+            f"{wanted}, got {len(filters)} items; for one lowpass use FilterBank.orthogonal"
+        )
+    return [checked(name, values) for name, values in zip(NAMES, filters, strict=True)]
+
+
+def _normalised(filters: list[Real], label: str) -> list[Real]:
+    """Scale each side so that its lowpass sums to 1, and check that this vanishes at pi."""
+    result = []
+    for side in (0, 2):
+        low, high = filters[side : side + 2]
+        gain = low.sum()
+        if abs(gain) <= TOLERANCE * np.abs(low).sum():
+            raise ValueError(
+                f"{NAMES[side]} of {label} sums to {gain:.2g}, so it is no lowpass filter; "
+                "the order is (dec_lo, dec_hi, rec_lo, rec_hi)"
+            )
+        leak = abs(_alternated(low).sum() / gain)
+        if leak > TOLERANCE:
+            raise ValueError(
+                f"{NAMES[side]} of {label} has gain {leak:.2g} at pi, where a wavelet's lowpass "
+                f"filter must vanish (within {TOLERANCE:g}){_hint(label)}"
+            )
+        result += [low / gain, high / gain]
+    return result
+
+
+def _delay(filters: list[Real], label: str) -> int:
+    """The delay of analysis followed by synthesis, which must change nothing else."""
+    size = max(map(len, filters))
+    dec_lo, dec_hi, rec_lo, rec_hi = (np.pad(taps, (0, size - len(taps))) for taps in filters)
+    direct = np.convolve(dec_lo, rec_lo) + np.convolve(dec_hi, rec_hi)
+    alias = np.convolve(_alternated(dec_lo), rec_lo) + np.convolve(_alternated(dec_hi), rec_hi)
+    delay = int(np.abs(direct).argmax())
+    direct[delay] -= 1
+    error = max(np.abs(direct).max(), np.abs(alias).max())
+    if not error <= TOLERANCE:
+        raise ValueError(
+            f"{label} does not reconstruct perfectly: an impulse comes back with an error of "
+            f"{error:.2g}, and at most {TOLERANCE:g} is accepted; the filters are (dec_lo, dec_hi, "
+            f"rec_lo, rec_hi), signed and aligned as in PyWavelets{_hint(label)}"
+        )
+    return delay
+
+
+def _hint(label: str) -> str:
+    if "'dmey'" not in label:
+        return ""
+    return (
+        "; 'dmey' only approximates Meyer's wavelet, and SplineWavelet(8, family='orthonormal') "
+        "is an exact basis of similar shape"
+    )
+
+
+def _centred(taps: list[Real], starts: list[int]) -> list[int]:
+    """Move the scaling function's mean into (-1/2, 1/2], and the wavelet's energy near 1/2."""
+    low, high = (start + np.arange(len(t)) for t, start in zip(taps[:2], starts, strict=False))
+    # The margin settles the tie of even symmetric filters whatever their rounding.
+    low_move = -math.ceil(taps[0] @ low - 0.5 - 1e-4)
+    centre = (np.average(low, weights=taps[0] ** 2) + np.average(high, weights=taps[1] ** 2)) / 2
+    # Aliasing cancels only if both channels move by the same parity.
+    high_move = 2 * round(0.5 - centre) - low_move
+    return [start + move for start, move in zip(starts, (low_move, high_move) * 2, strict=True)]
+
+
+def _polished(taps: list[Real], starts: list[int]) -> list[Real]:
+    return taps
+
+
+def _alternated(taps: Real, start: int = 0) -> Real:
+    return np.where((start + np.arange(len(taps))) % 2, -taps, taps)
