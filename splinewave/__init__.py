@@ -11,6 +11,12 @@ from splinewave.smoothing.analysis import (
 from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
 from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
+from splinewave.wavelets.hilbert import (
+    fractional_hilbert,
+    hilbert_filter,
+    hilbert_filter_response,
+    hilbert_transform,
+)
 
 __version__ = "0.1.0"
 
@@ -22,7 +28,11 @@ __all__ = [
     "covariance_filter",
     "elliptical_filter",
     "elongation_bound",
+    "fractional_hilbert",
     "gaussian_filter1d",
+    "hilbert_filter",
+    "hilbert_filter_response",
+    "hilbert_transform",
     "isotropy_index",
     "scale_vector",
 ]

@@ -8,6 +8,12 @@ from splinewave.reference.analysis import (
     isotropy_index,
 )
 from splinewave.reference.gaussian1d import gaussian_filter1d
+from splinewave.reference.hilbert import (
+    fractional_hilbert,
+    hilbert_filter,
+    hilbert_filter_response,
+    hilbert_transform,
+)
 from splinewave.reference.smoothing import (
     box_spline_filter,
     covariance_filter,
@@ -23,7 +29,11 @@ __all__ = [
     "covariance_filter",
     "elliptical_filter",
     "elongation_bound",
+    "fractional_hilbert",
     "gaussian_filter1d",
+    "hilbert_filter",
+    "hilbert_filter_response",
+    "hilbert_transform",
     "isotropy_index",
     "scale_vector",
 ]
