@@ -1,0 +1,271 @@
+"""What `splinewave.plot` draws, read back from the artists and from rendered pixels."""
+
+import numpy as np
+import pytest
+import pywt
+from matplotlib import colormaps, pyplot
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+
+import splinewave as sw
+from splinewave import plot, reference
+from splinewave.wavelets.splines import SplineWavelet
+
+
+def transform(shape, levels=2, **options):
+    return sw.gabor_transform(np.random.default_rng(0).standard_normal(shape), levels, **options)
+
+
+def panels(pyramid, **options):
+    figure = Figure()
+    assert plot.pyramid(pyramid, figure=figure, **options) is figure
+    return [ax for ax in figure.axes if ax.get_title()]
+
+
+def drawn(ax):
+    return np.asarray(ax.images[0].get_array())
+
+
+def new_axes():
+    return Figure().subplots()
+
+
+def outlines(ax):
+    """As (ellipse, vertex, x or y), without the vertex that closes each."""
+    return np.array([path.vertices[:-1] for path in ax.collections[-1].get_paths()])
+
+
+def principal_angle(weights):
+    """Of a picture's long axis, in the library's convention."""
+    covariance = np.cov(np.indices(weights.shape).reshape(2, -1), aweights=weights.ravel())
+    return 0.5 * np.arctan2(2 * covariance[0, 1], covariance[1, 1] - covariance[0, 0])
+
+
+def test_only_this_module_loads_matplotlib(run_python):
+    code = """
+        import sys, splinewave
+        print("matplotlib" in sys.modules)
+        import splinewave.plot
+        print("matplotlib" in sys.modules, "matplotlib.pyplot" in sys.modules)
+    """
+    assert run_python(code=code).split() == ["False", "True", "False"]
+
+
+def test_new_figures_belong_to_pyplot_and_render_but_are_not_shown(monkeypatch):
+    pyplot.switch_backend("agg")
+    monkeypatch.setattr(pyplot, "show", lambda *_, **__: pytest.fail("show was called"))
+    figures = [
+        plot.pyramid(transform((16, 16)), bands=[0, 4], show="both"),
+        plot.wavelet_pair(SplineWavelet()).figure,
+        plot.ellipses(2.0).figure,
+    ]
+    for figure in figures:
+        assert pyplot.fignum_exists(figure.number)
+        figure.canvas.draw()
+        pyplot.close(figure)
+
+
+def test_amplitudes_of_an_image_with_their_labels_and_scales():
+    pyramid = transform((25, 31))
+    axes = np.reshape(panels(pyramid), (2, 6))
+    assert [ax.get_ylabel() for ax in axes[:, 0]] == ["level 1", "level 2"]
+    for row, highpass, subbands in zip(axes, pyramid.highpasses, pyramid.subbands, strict=True):
+        expected = np.abs(highpass) / [subband.noise_gain for subband in subbands]
+        assert_allclose(np.stack([drawn(ax) for ax in row], -1), expected)
+        assert [ax.get_title().split()[-1] for ax in row] == [
+            "90°",
+            "90°",
+            "0°",
+            "0°",
+            "45°",
+            "135°",
+        ]
+        for ax in row:
+            assert_allclose(ax.images[0].get_clim(), (0, expected.max()))
+            assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 30.5), (24.5, -0.5))
+
+
+def test_an_impulse_is_drawn_where_it_is():
+    image = np.zeros((48, 64))
+    image[20, 41] = 1
+    for ax in panels(sw.gabor_transform(image, 2), levels=2):
+        energy, (left, right, bottom, top) = drawn(ax) ** 2, ax.images[0].get_extent()
+        centre = np.tensordot(np.indices(energy.shape) + 0.5, energy) / energy.sum() / energy.shape
+        position = np.array([top, left]) + centre * [bottom - top, right - left]
+        assert_allclose(position, [20, 41], atol=0.3)
+
+
+def test_phase_and_both():
+    pyramid = transform((16, 16))
+    values = pyramid.highpasses[1][..., 5]
+    (ax,) = panels(pyramid, show="phase", levels=2, bands=5)
+    assert_allclose(drawn(ax), np.angle(values))
+    assert ax.images[0].get_clim() == (-np.pi, np.pi)
+
+    values[...] = 0
+    values[0, :2] = 2, 1j
+    (ax,) = panels(pyramid, show="both", levels=2, bands=5)
+    hues = colormaps["hsv"]([0.5, 0.75])[:, :3]
+    assert_allclose(drawn(ax)[0, :3], [hues[0], hues[1] / 2, [0, 0, 0]])
+
+
+@pytest.mark.parametrize("show", ["amplitude", "phase", "both"])
+def test_signals(show):
+    pyramid = transform((3, 50), axes=1)
+    axes = panels(pyramid, show=show, index=-1, normalize=False)
+    for ax, highpass, (subband,) in zip(axes, pyramid.highpasses, pyramid.subbands, strict=True):
+        x, y = ax.lines[0].get_data()
+        assert_array_equal(x, subband.positions[0])
+        assert_allclose(y, (np.angle if show == "phase" else np.abs)(highpass[2]))
+        if show == "both":
+            assert_allclose(ax.collections[0].get_array(), np.angle(highpass[2]))
+
+
+def test_complex_input_has_panels_for_both_signs_of_frequency():
+    pyramid = sw.gabor_transform(np.exp(-2j * np.arange(64)), 1)
+    positive, negative = panels(pyramid)
+    assert ", -" in negative.get_title()
+    assert negative.lines[0].get_ydata()[16] > 100 * positive.lines[0].get_ydata()[16]
+
+
+def test_a_batch_in_the_middle_and_axes_out_of_order():
+    pyramid = transform((8, 3, 12), axes=(2, 0))
+    (ax,) = panels(pyramid, index=1, levels=1, bands=2, normalize=False)
+    assert_allclose(drawn(ax), np.abs(pyramid.highpasses[0][:, 1, :, 2]).T)
+    assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 7.5), (11.5, -0.5))
+
+
+def test_slices_of_a_volume():
+    pyramid = transform((8, 12, 16))
+    axes = panels(pyramid, levels=1, slice_axis=-2, slice_at=9, normalize=False)
+    assert len(axes) == 28
+    assert axes[0].get_title() == "0: Haa\n(1, 0, 0)"
+    for band, (ax, subband) in enumerate(zip(axes, pyramid.subbands[0], strict=True)):
+        plane = np.abs(subband.positions[1] - 9).argmin()
+        assert_allclose(drawn(ax), np.abs(pyramid.highpasses[0][:, plane, :, band]))
+    assert axes[0].figure.get_suptitle() == "amplitude, at 9 along axis 1"
+
+
+def test_an_empty_level_in_a_subfigure():
+    pyramid, part = sw.gabor_transform(np.zeros((8, 8)), 1), Figure().subfigures(1, 2)[1]
+    assert plot.pyramid(pyramid, show="both", bands=0, figure=part) is part
+    assert not drawn(part.axes[0]).any()
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "options", "error", "message"),
+    [
+        ((8, 8), None, {"show": "real"}, ValueError, "show must be one of"),
+        ((8, 8), None, {"levels": 0}, ValueError, "levels must be from 1 to 2"),
+        ((8, 8), None, {"levels": []}, ValueError, "levels is empty"),
+        ((8, 8), None, {"bands": [0, 6]}, ValueError, "bands must be from 0 to 5"),
+        ((8, 8), None, {"index": 0}, ValueError, "leave it out"),
+        ((8, 8), None, {"slice_at": 0}, ValueError, "need a 3-D pyramid"),
+        ((8, 8), None, {"figure": 1}, TypeError, "figure must be a Figure"),
+        ((8, 8), 1, {}, ValueError, r"such as index=\(0,\)"),
+        ((8, 8), 1, {"index": 8}, ValueError, "index must be from -8 to 7"),
+        ((8, 8, 8), None, {"slice_at": 8}, ValueError, "slice_at must be at most 7"),
+        ((1, 8, 8, 8), (1, 2, 3), {"slice_axis": 0}, ValueError, "one of the transformed axes"),
+    ],
+)
+def test_pyramid_refusals(shape, axes, options, error, message):
+    with pytest.raises(error, match=message):
+        plot.pyramid(transform(shape, axes=axes), **options)
+
+
+def test_a_spline_pair():
+    ax = new_axes()
+    assert plot.wavelet_pair(SplineWavelet(3), np.arange(-512, 512) / 32, ax=ax) is ax
+    wavelet, partner, upper, lower = (line.get_ydata() for line in ax.lines)
+    assert_allclose(wavelet[512 + 16], 0.248396, atol=1e-6)
+    assert_allclose(partner, sw.hilbert_transform(wavelet), atol=1e-5)
+    assert_allclose([upper, -lower], [np.hypot(wavelet, partner)] * 2)
+
+
+@pytest.mark.parametrize(
+    "wavelet", [SplineWavelet(3), SplineWavelet(12, 0.2, "dual"), pywt.Wavelet("db4")], ids=range(3)
+)
+def test_the_default_range_ends_where_the_envelope_does(wavelet):
+    envelope = plot.wavelet_pair(wavelet, ax=new_axes()).lines[2].get_ydata()
+    assert max(envelope[0], envelope[-1]) < 0.011 * envelope.max()
+    assert np.mean(envelope > 0.01 * envelope.max()) > 0.6
+
+
+def test_other_refusals():
+    with pytest.raises(TypeError, match="pyramid must be a Pyramid"):
+        plot.pyramid(np.ones((4, 4)))
+    with pytest.raises(TypeError, match="wavelet must be a SplineWavelet"):
+        plot.wavelet_pair("db4")
+    with pytest.raises(ValueError, match="x must be a 1-D array"):
+        plot.wavelet_pair(SplineWavelet(), 0.5)
+
+
+@pytest.mark.parametrize("angle", [0.5, -1.1])
+@pytest.mark.parametrize("background", [None, np.ones((41, 41))], ids=["alone", "on an image"])
+def test_a_rendered_ellipse_lies_along_the_impulse_response(angle, background):
+    impulse = np.zeros((41, 41))
+    impulse[20, 20] = 1
+    # The twin, which the equivalence tests tie to the filter, needs no compiling.
+    response = reference.elliptical_filter(impulse[10:31, 10:31], 2.5, 1.0, angle).clip(0)
+    ax = Figure(figsize=(3, 2)).subplots()
+    plot.ellipses(2.5, 1.0, angle, image=background, step=41, radius=4, ax=ax, color="red")
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba(), float)
+    redness = (pixels[..., 0] - pixels[..., 1]).clip(0)
+    assert_allclose(principal_angle(redness), principal_angle(response), atol=0.03)
+
+
+def test_each_ellipse_has_the_covariance_of_its_own_pixel():
+    rng = np.random.default_rng(0)
+    sigma, across, angle = rng.uniform(1, 3, (9, 15)), rng.random((9, 1)), rng.normal(size=15)
+    found = outlines(plot.ellipses(sigma, across, angle, step=3, radius=2, ax=new_axes()))
+    sites = [(row, column) for row in (1, 4, 7) for column in (1, 4, 7, 10, 13)]
+    for outline, (row, column) in zip(found, sites, strict=True):
+        cos, sin = np.cos(angle[column]), np.sin(angle[column])
+        frame = (outline - [column, row]) @ [[cos, -sin], [sin, cos]]
+        assert_allclose(np.hypot(*(frame / [sigma[row, column], across[row, 0]]).T), 2)
+
+
+def test_the_default_step_keeps_ellipses_apart():
+    for sigma, count in [(1.0, 10 * 20), (9.0, 5 * 10)]:
+        ax = plot.ellipses(sigma, image=np.zeros((100, 200)), ax=new_axes())
+        assert len(outlines(ax)) == count
+        assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 199.5), (99.5, -0.5))
+
+
+def test_axes_in_use_keep_their_limits():
+    ax = new_axes()
+    ax.imshow(np.eye(8), origin="lower")
+    plot.ellipses(np.full((8, 8), 20), ax=ax)
+    assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 7.5), (-0.5, 7.5))
+
+
+def test_colour_is_scaled_into_range_not_clipped():
+    image = np.arange(3 * 4 * 5, dtype=np.uint16).reshape(3, 4, 5) * 100
+    ax = plot.ellipses(1, image=image, channel_axis=0, ax=new_axes())
+    assert_allclose(drawn(ax), np.moveaxis(image, 0, -1) / 5900)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"sigma": -1}, ValueError, "sigma must be at least 0"),
+        ({"angle": np.nan}, ValueError, "angle must be finite"),
+        ({"sigma": np.ones((2, 3, 4))}, ValueError, "give the map of one image"),
+        ({"sigma": np.ones(3), "angle": np.ones(4)}, ValueError, r"sigma has shape \(3,\)"),
+        ({"sigma": np.ones(3), "image": np.eye(4)}, ValueError, "the image's rows and columns"),
+        ({"image": np.ones((5, 5, 3))}, ValueError, "pass channel_axis=-1"),
+        ({"image": np.ones((5, 5, 5))}, ValueError, "one grey, RGB or RGBA"),
+        ({"image": np.eye(4) * 1j}, TypeError, "image must be real"),
+        ({"channel_axis": -1}, ValueError, "needs an image"),
+        ({"step": 0}, ValueError, "step must be from 1"),
+        ({"sigma": np.ones((400, 400)), "step": 1}, ValueError, "use a larger step"),
+        ({"radius": [1, 2]}, TypeError, "radius must be a single number"),
+        ({"ax": Figure()}, TypeError, "ax must be one Matplotlib Axes"),
+    ],
+)
+def test_ellipse_refusals(options, error, message):
+    with pytest.raises(error, match=message):
+        plot.ellipses(**{"sigma": 1.0, **options})
