@@ -1,6 +1,7 @@
 """The B-spline's autocorrelation filter A(w), the sum of |spectrum(w + 2 pi n)|^2 over all n."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -25,9 +26,9 @@ def _far_aliases(power: float) -> Real:
     """Chebyshev series of zeta(power, 1 + u) + zeta(power, 2 - u) in 2 (1 - 2u)^2 - 1."""
     from scipy.special import zeta
 
-    def far(t: Real) -> Real:
+    def far(t: Real) -> Any:
         offset = np.sqrt((t + 1) / 8)
-        return np.asarray(zeta(power, 1.5 - offset) + zeta(power, 1.5 + offset))
+        return zeta(power, 1.5 - offset) + zeta(power, 1.5 + offset)
 
     # The nearest pole is at t = 17, so each term gains a factor of about 30.
     series = chebyshev.chebinterpolate(far, 13)

@@ -10,7 +10,7 @@ from splinewave.wavelets._responses import Real
 
 NAMES = ("dec_lo", "dec_hi", "rec_lo", "rec_hi")
 MAX_TAPS = 512
-# Admits published tables of six or more decimals; PyWavelets' "dmey" is off by 2e-3.
+# Admits published tables of six or more decimals, but not PyWavelets' approximate "dmey".
 TOLERANCE = 1e-5
 
 
@@ -25,8 +25,7 @@ def prepare(filters: Any, name: str) -> tuple[tuple[tuple[float, ...], ...], tup
         (used,) = np.nonzero(values)
         taps[index] = values[used[0] : used[-1] + 1]
         starts[index] += int(used[0])
-    starts = _centred(taps, starts)
-    taps = _polished(taps, starts)
+    taps, starts = _polished(taps, _centred(taps, starts))
     return tuple(tuple(values.tolist()) for values in taps), tuple(starts)
 
 
@@ -67,7 +66,7 @@ def _normalised(filters: list[Real], label: str) -> list[Real]:
     result = []
     for side in (0, 2):
         low, high = filters[side : side + 2]
-        gain = low.sum()
+        gain = math.fsum(low)  # the same for a reversed filter, so orthogonal banks stay so
         if abs(gain) <= TOLERANCE * np.abs(low).sum():
             raise ValueError(
                 f"{NAMES[side]} of {label} sums to {gain:.2g}, so it is no lowpass filter; "
@@ -112,17 +111,57 @@ def _hint(label: str) -> str:
 
 def _centred(taps: list[Real], starts: list[int]) -> list[int]:
     """Move the scaling function's mean into (-1/2, 1/2], and the wavelet's energy near 1/2."""
-    low, high = (start + np.arange(len(t)) for t, start in zip(taps[:2], starts, strict=False))
+    mean = starts[0] + taps[0] @ np.arange(len(taps[0]))
     # The margin settles the tie of even symmetric filters whatever their rounding.
-    low_move = -math.ceil(taps[0] @ low - 0.5 - 1e-4)
-    centre = (np.average(low, weights=taps[0] ** 2) + np.average(high, weights=taps[1] ** 2)) / 2
+    low_move = -math.ceil(mean - 0.5 - 1e-4)
+    centre = (_energy_centre(taps[0], starts[0]) + _energy_centre(taps[1], starts[1])) / 2
     # Aliasing cancels only if both channels move by the same parity.
     high_move = 2 * round(0.5 - centre) - low_move
     return [start + move for start, move in zip(starts, (low_move, high_move) * 2, strict=True)]
 
 
-def _polished(taps: list[Real], starts: list[int]) -> list[Real]:
-    return taps
+def _polished(taps: list[Real], starts: list[int]) -> tuple[list[Real], list[int]]:
+    """Remove the rounding of a printed table, so that reconstruction is exact in float64."""
+    analysis, synthesis = _exact_lowpasses(taps[0], taps[2], starts[0] - starts[2])
+    # In every FIR bank, each highpass is the other side's lowpass, mirrored and alternated.
+    mirror = round(_energy_centre(taps[1], starts[1]) + _energy_centre(taps[2], starts[2]))
+    gain = _alternated(taps[1], starts[1]).sum()
+    if abs(abs(gain) - 1) <= 10 * TOLERANCE:
+        gain = np.sign(gain)
+    first = mirror + 1 - starts[2] - len(synthesis), mirror + 1 - starts[0] - len(analysis)
+    analysis_high = gain * _alternated(synthesis[::-1], first[0])
+    synthesis_high = _alternated(analysis[::-1], first[1]) / gain
+    return (
+        [analysis, analysis_high, synthesis, synthesis_high],
+        [starts[0], first[0], starts[2], first[1]],
+    )
+
+
+def _exact_lowpasses(analysis: Real, synthesis: Real, offset: int) -> tuple[Real, Real]:
+    """The nearest biorthogonal pair with gain 1 at 0 and none at pi, by Newton's method."""
+    size = len(analysis)
+    orthogonal = np.array_equal(analysis, synthesis)
+    lags = offset + np.arange(size)[:, None] - np.arange(len(synthesis))
+    even = np.unique(lags[lags % 2 == 0])
+    sides = np.repeat(np.eye(2), [size, len(synthesis)], axis=1)
+    gains = np.vstack([sides, [_alternated(side) for side in sides]])
+    wanted = np.concatenate([(even == 0) / 2, [1, 1, 0, 0]])
+    # Tiny end taps make some directions nearly free: use those only if the others do not suffice.
+    for cutoff in (1e-2, 1e-2, 1e-4, 1e-4, 1e-6, 1e-6, 1e-8, 1e-8):
+        rows = np.array([np.r_[(lags == k) @ synthesis, analysis @ (lags == k)] for k in even])
+        both = np.concatenate([analysis, synthesis])
+        error = np.concatenate([rows @ both / 2, gains @ both]) - wanted
+        if np.abs(error).max() < 1e-15:
+            break
+        both -= np.linalg.lstsq(np.vstack([rows, gains]), error, rcond=cutoff)[0]
+        analysis, synthesis = both[:size], both[size:]
+        if orthogonal:
+            analysis = synthesis = (analysis + synthesis) / 2
+    return analysis, synthesis
+
+
+def _energy_centre(taps: Real, start: int) -> float:
+    return start + float(np.average(np.arange(len(taps)), weights=taps**2))
 
 
 def _alternated(taps: Real, start: int = 0) -> Real:

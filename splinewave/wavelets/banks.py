@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from splinewave.wavelets import _taps
+from splinewave.wavelets import _bank_values, _taps
 from splinewave.wavelets._responses import (
     Complex,
     FilterResponses,
@@ -25,7 +25,45 @@ from splinewave.wavelets.splines import SplineWavelet
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
 class FilterBank:
-    """A two-channel FIR filter bank with perfect reconstruction."""
+    """An orthogonal or biorthogonal FIR filter bank, with the methods of `SplineWavelet`.
+
+    Instances are immutable and hashable. The bank's delay is removed in whole samples, which puts
+    the mean of the analysing scaling function within 1/2 of 0, and the wavelet near 1/2.
+
+    Parameters
+    ----------
+    wavelet : pywt.Wavelet or sequence
+        A discrete PyWavelets wavelet, or its four filters ``(dec_lo, dec_hi, rec_lo, rec_hi)``, of
+        up to 512 taps. They may differ in length, and each side may have any overall gain.
+
+    Attributes
+    ----------
+    taps : tuple of four tuples
+        In the order of `FilterResponses`. Each lowpass sums to 1, and the analysis taps are the
+        reverse of ``dec_lo`` and ``dec_hi``, since they are applied as correlations.
+    starts : tuple of four ints
+        The index of each filter's first tap.
+    shift : float
+        0, plus 1/2 for each `hilbert_partner` taken. It acts on the responses, not on `taps`.
+    name : str
+        PyWavelets' name, if any.
+
+    Raises
+    ------
+    ValueError
+        If the bank misses perfect reconstruction, or a lowpass misses zero at pi, by over 1e-5.
+        That excludes PyWavelets' approximate ``"dmey"``, and none of its other wavelets. Smaller
+        errors are the rounding of a table: the taps move to the nearest exact bank.
+
+    Examples
+    --------
+    >>> import splinewave as sw
+    >>> bank = sw.FilterBank(([-1, 2, 6, 2, -1], [2, -4, 2], [2, 4, 2], [1, 2, -6, 2, 1]))
+    >>> bank
+    <FilterBank: 5/3 taps, shift 0>
+    >>> bank.dual().scaling_function([-0.5, 0, 0.25])
+    array([0.5 , 1.  , 0.75])
+    """
 
     taps: tuple[tuple[float, ...], ...]
     starts: tuple[int, ...]
@@ -46,6 +84,21 @@ class FilterBank:
         lengths = f"{len(self.taps[0])}/{len(self.taps[2])}"
         return f"<FilterBank{name}: {lengths} taps, shift {self.shift:g}>"
 
+    @classmethod
+    def orthogonal(cls, lowpass: ArrayLike) -> "FilterBank":
+        """The orthogonal bank with this lowpass h and the highpass ``(-1)^n h[N - 1 - n]``.
+
+        Examples
+        --------
+        >>> FilterBank.orthogonal([1, 1]).taps[:2]
+        ((0.5, 0.5), (0.5, -0.5))
+        """
+        low = _taps.checked("lowpass", lowpass)
+        if len(low) % 2:
+            raise ValueError(f"lowpass has {len(low)} taps; an orthogonal one has an even number")
+        high = low[::-1] * (-1.0) ** np.arange(len(low))
+        return cls((low[::-1], high[::-1], low, high))
+
     def dual(self) -> "FilterBank":
         """The same bank with analysis and synthesis swapped."""
         taps = self.taps[2:] + self.taps[:2]
@@ -61,12 +114,31 @@ class FilterBank:
         return responses(self._filters, omega)
 
     def scaling_spectrum(self, omega: ArrayLike) -> Complex:
-        """The Fourier transform of the analysing scaling function."""
+        """The Fourier transform of the scaling function at `omega`; it is 1 at zero frequency."""
         return blockwise(self._scaling_spectrum, points("omega", omega), np.complex128)
 
     def wavelet_spectrum(self, omega: ArrayLike) -> Complex:
-        """The Fourier transform of the analysing wavelet."""
+        """The Fourier transform of the wavelet, ``integral psi(x) exp(-1j * omega * x) dx``."""
         return blockwise(self._wavelet_spectrum, points("omega", omega), np.complex128)
+
+    def scaling_function(self, x: ArrayLike) -> Real:
+        """The analysing scaling function at any real positions `x`.
+
+        A continuous function is exact to rounding, and Haar's is continuous from the right. An
+        unbounded one, such as that of ``"bior2.2"``, has no values: the result is its average over
+        steps of 1/4096. One too rough even for that (``"bior3.1"``) raises ValueError.
+
+        A Hilbert partner is interpolated from such averages. Its error is about 1e-6 if it is as
+        smooth as ``"db6"``, 1e-4 for ``"db3"`` and 1e-2 for ``"db2"``, and it is taken as zero
+        where only its tail remains, 128 samples or more from the centre.
+        """
+        low = self.starts[0], self.taps[0]
+        return _bank_values.values(low, None, self.shift, points("x", x))[()]
+
+    def wavelet_function(self, x: ArrayLike) -> Real:
+        """The analysing wavelet at any real positions `x`, as accurate as `scaling_function`."""
+        low, high = zip(self.starts[:2], self.taps[:2], strict=True)
+        return _bank_values.values(low, high, self.shift, points("x", x))[()]
 
     def _with(self, **fields: Any) -> "FilterBank":
         bank = copy.copy(self)
@@ -133,7 +205,28 @@ def hilbert_partner(wavelet: FilterBank) -> FilterBank: ...
 @overload
 def hilbert_partner(wavelet: Any) -> SplineWavelet | FilterBank: ...
 def hilbert_partner(wavelet: Any) -> SplineWavelet | FilterBank:
-    """The wavelet basis whose wavelet is exactly the Hilbert transform of the one given."""
+    """The wavelet basis whose wavelet is exactly the Hilbert transform of the one given.
+
+    The lowpass filters are delayed by half a sample, and the highpass filters change to match, so
+    reconstruction stays exact. The partner of an FIR bank is not FIR: it is applied by FFT.
+
+    Parameters
+    ----------
+    wavelet : SplineWavelet, FilterBank or pywt.Wavelet
+        Any orthogonal or biorthogonal basis.
+
+    Returns
+    -------
+    SplineWavelet or FilterBank
+        The same kind, with `shift` larger by 1/2; a FilterBank for a PyWavelets wavelet. Its
+        synthesis wavelet is also the Hilbert transform of the original's.
+
+    Examples
+    --------
+    >>> import splinewave as sw
+    >>> sw.hilbert_partner(sw.SplineWavelet(3))
+    SplineWavelet(degree=3.0, shift=0.5, family='bspline')
+    """
     given = as_wavelet(wavelet)
     if isinstance(given, SplineWavelet):
         return dataclasses.replace(given, shift=given.shift + 0.5)
