@@ -35,7 +35,7 @@ def _exact(low: Filter, high: Filter | None, x: Real) -> Real:
     if all((np.abs(np.linalg.eigvals(matrix)) > 1 - 1e-6).sum() == 1 for matrix in cycles):
         digits = _DIGITS
         # Trailing zero digits shrink the cell to a point.
-        cells = np.linalg.matrix_power(matrices[0], 128) @ cells
+        cells = np.linalg.matrix_power(matrices[0], 4096) @ cells
     start, taps = high or (0, (0.5,))
     weights = np.array([0, *taps, 0]) * 2
 
