@@ -1,6 +1,7 @@
 """The figures command runs, writes what it says, and prints the known values."""
 
 import re
+from pathlib import Path
 
 import pytest
 from matplotlib.image import imread
@@ -8,7 +9,17 @@ from matplotlib.image import imread
 from figures.__main__ import main
 
 NAMES = [*(f"8.{number}" for number in range(1, 12)), "table-8.2"]
+WAVELETS = [
+    *("2.1", "2.2", "2.3", "3.1", "3.2", "4.1"),
+    *("5.1", "5.2", "5.3", "5.4", "5.6", "6.1", "6.2", "6.3"),
+]
 PRINTED = {
+    "2.2": ["from the jumps: 0.0001"],
+    "3.1": ["Haar: the tail at distance 10 is 1.00", "cubic: the tail at distance 10 is 1.00"],
+    "3.2": ["decay -2.0", "decay -3.0", "decay -5.0"],
+    "5.1": ["2.6% from", "1.6% from", "1.00954", "1.00055"],
+    "5.3": ["negative frequency: 0.000000000000"],
+    "6.3": ["inner product 1.42", "inner product 2.80", "shift -0.650"],
     "8.4": ["0.9997 (published 0.997)", "0.9964 (published 0.988)"],
     "8.6": ["5.828 in variance", "2.414 in sigma"],
     "8.8": ["up to variance ratio 4.6", "right up to the bound"],
@@ -18,7 +29,7 @@ PRINTED = {
 }
 
 
-@pytest.mark.parametrize("name", NAMES[:-1])
+@pytest.mark.parametrize("name", [*WAVELETS, *NAMES[:-1]])
 def test_figure(name, tmp_path, capsys):
     main([name, "--output", str(tmp_path / "new")])
     (path,) = (tmp_path / "new").iterdir()
@@ -35,6 +46,16 @@ def test_table(tmp_path):
     assert len(re.findall(r"^\| `\w+_filter` \|(?: \d+\.\d \|){5}$", text, re.MULTILINE)) == 2
 
 
+def test_quality_table_is_the_one_in_the_manual(tmp_path):
+    main(["table-6.1", "--output", str(tmp_path)])
+    text = (tmp_path / "table-6.1.md").read_text(encoding="utf-8")
+    assert "do not reproduce" in text
+    rows = text.splitlines()[-7:]
+    assert rows[-1].endswith("| 0.99923 | 0.9992 | 0.0205 | 0.397 | 0.6586 |")
+    manual = Path(__file__).parent.parent / "docs" / "splines.md"
+    assert "\n".join(rows) in manual.read_text(encoding="utf-8")
+
+
 def test_list_names_each_item_once_and_writes_nothing(tmp_path, capsys):
     main(["--list", "chapter-8", "8.3", "--output", str(tmp_path / "new")])
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == NAMES
@@ -44,7 +65,7 @@ def test_list_names_each_item_once_and_writes_nothing(tmp_path, capsys):
 def test_unknown_name_is_refused_before_any_work(tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["8.1", "8.12", "--output", str(tmp_path)])
-    assert "unknown name '8.12'; choose from chapter-8, " in capsys.readouterr().err
+    assert "unknown name '8.12'; choose from chapter-2, " in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
 
 
