@@ -15,7 +15,7 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-bench $(VENV)/.has-dtcwt
 	$(BIN)/python -m benchmarks $(TOPIC)
 
 figures: $(VENV)/.has-core
@@ -30,6 +30,11 @@ $(BIN)/python:
 
 $(VENV)/.has-core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# dtcwt pins NumPy 1; the benchmark supplies what NumPy 2 removed.
+$(VENV)/.has-dtcwt: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-deps dtcwt==0.14.0 six
 	touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python

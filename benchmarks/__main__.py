@@ -6,7 +6,7 @@ import os
 import platform
 from importlib.metadata import version
 
-TOPICS = ("smoothing", "accuracy", "startup", "gaussian1d")
+TOPICS = ("smoothing", "accuracy", "startup", "gaussian1d", "gabor", "hilbert")
 
 
 def main() -> None:

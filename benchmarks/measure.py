@@ -43,6 +43,11 @@ def psnr(result: NDArray[Any], exact: NDArray[Any], peak: float = 1.0) -> float:
     return 10 * math.log10(peak**2 / error) if error else math.inf
 
 
+def milliseconds(seconds: float) -> str:
+    """A table cell."""
+    return f"{1e3 * seconds:.1f}"
+
+
 def at_least(value: float, target: float, unit: str = "") -> str:
     """A table cell that holds `value` against a lower bound."""
     return f"{value:.3g}{unit} ({'meets' if value >= target else 'MISSES'} >= {target:g})"

@@ -13,7 +13,15 @@ import numpy as np
 from scipy import ndimage
 
 import splinewave as sw
-from benchmarks.measure import at_least, at_most, best_times, in_new_process, print_table, psnr
+from benchmarks.measure import (
+    at_least,
+    at_most,
+    best_times,
+    in_new_process,
+    milliseconds,
+    print_table,
+    psnr,
+)
 from benchmarks.scenes import convolve, exact_at_samples, gaussian, photograph, random_angles, swirl
 
 SIZE = 1024
@@ -44,10 +52,6 @@ def run() -> None:
         table()
 
 
-def _ms(seconds: float) -> str:
-    return f"{1e3 * seconds:.1f}"
-
-
 def _call(
     image: Any, sigma: float, angles: Any, ratio: float = 2, **options: Any
 ) -> Callable[[], Any]:
@@ -63,7 +67,9 @@ def _against_diplib() -> None:
         times = best_times(*calls, rounds=3)
         pixels, exact = exact_at_samples(image, sigma, sigma / 2, angles)
         errors = [f"{psnr(np.asarray(call())[pixels], exact):.1f}" for call in calls]
-        rows.append([sigma, *map(_ms, times), at_least(times[2] / times[0], target, "x"), *errors])
+        rows.append(
+            [sigma, *map(milliseconds, times), at_least(times[2] / times[0], target, "x"), *errors]
+        )
     header = ["s", "ours, ms", "2 passes, ms", "DIPlib, ms", "speed-up"]
     header += ["ours, dB", "2 passes, dB", "DIPlib, dB"]
     print_table("Widths (s, s/2), swirling angle, against AdaptiveGauss", header, rows)
@@ -74,7 +80,9 @@ def _widths() -> None:
     for name, angles in (("swirl", swirl(SIZE)), ("random", random_angles(SIZE))):
         calls = (_call(image, sigma, angles) for sigma in widths)
         times = dict(zip(widths, best_times(*calls, rounds=20, seconds=2), strict=True))
-        rows.append([name, *map(_ms, times.values()), at_most(times[32] / times[2], 1.5, "x")])
+        rows.append(
+            [name, *map(milliseconds, times.values()), at_most(times[32] / times[2], 1.5, "x")]
+        )
     print_table("Widths (s, s/2), ms", ["angles", *(f"s = {s}" for s in widths), "32 over 2"], rows)
 
 
@@ -93,7 +101,7 @@ def _threads() -> None:
     for sigma in (2, 8, 32):
         calls = (partial(on, threads, _call(image, sigma, angles)) for threads in (1, 2))
         one, two = best_times(*calls, rounds=20, seconds=2)
-        rows.append([sigma, _ms(one), _ms(two), at_least(one / two, 1.7, "x")])
+        rows.append([sigma, milliseconds(one), milliseconds(two), at_least(one / two, 1.7, "x")])
     print_table("Threads", ["s", "one, ms", "two, ms", "speed-up"], rows)
 
 
@@ -109,7 +117,7 @@ def _constant() -> None:
         exact = convolve(image, gaussian(sigma, sigma, 0))
         rows.append([
             sigma,
-            _ms(ours),
+            milliseconds(ours),
             at_least(scipy / ours, 4, "x") if sigma == 4 else f"{scipy / ours:.3g}x",
             at_least(opencv / ours, 1, "x") if sigma == 16 else f"{opencv / ours:.3g}x",
             *(f"{psnr(call(), exact):.1f}" for call in calls),
@@ -134,7 +142,7 @@ def _large() -> None:
             *(_call(image, sigma, angles) for image, angles in scenes), rounds=8
         )
         memory = at_most(in_new_process(_MEMORY, sigma)[0], 64) if measurable else "needs Linux"
-        rows.append([sigma, _ms(large), at_most(large / small / 16, 1.3, "x"), memory])
+        rows.append([sigma, milliseconds(large), at_most(large / small / 16, 1.3, "x"), memory])
     print_table("4096²", ["s", "ms", "time per pixel over 1024²", "working memory, MB"], rows)
 
 
@@ -158,5 +166,5 @@ def _other_calls() -> None:
         "(48, 6), swirl": _call(image, 48, angles, 8),
         "(30, 0), swirl": _call(image, 30, angles, np.inf),
     }
-    rows = list(zip(calls, map(_ms, best_times(*calls.values())), strict=True))
+    rows = list(zip(calls, map(milliseconds, best_times(*calls.values())), strict=True))
     print_table("Other calls", ["widths", "ms"], rows)

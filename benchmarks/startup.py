@@ -20,6 +20,7 @@ _CALLS = {
     "elliptical_filter, constant": "sw.elliptical_filter(image, 4)",
     "box_spline_filter, varying": "sw.box_spline_filter(image, angles[..., None] + [3, 3, 4, 4])",
     "gaussian_filter1d": "sw.gaussian_filter1d(image, 4 + angles)",
+    "gabor_transform": "sw.gabor_transform(image, 4)",
 }
 
 

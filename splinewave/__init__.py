@@ -11,16 +11,31 @@ from splinewave.smoothing.analysis import (
 from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
 from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
+from splinewave.wavelets._responses import FilterResponses
+from splinewave.wavelets.banks import FilterBank, hilbert_partner
+from splinewave.wavelets.gabor import gabor_transform
 from splinewave.wavelets.hilbert import (
     fractional_hilbert,
     hilbert_filter,
     hilbert_filter_response,
     hilbert_transform,
 )
+from splinewave.wavelets.pyramid import Pyramid, Subband
+from splinewave.wavelets.quality import (
+    hilbert_correlation,
+    spectral_asymmetry,
+    time_frequency_product,
+)
+from splinewave.wavelets.splines import SplineWavelet, fractional_bspline
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "FilterBank",
+    "FilterResponses",
+    "Pyramid",
+    "SplineWavelet",
+    "Subband",
     "box_spline",
     "box_spline_covariance",
     "box_spline_filter",
@@ -28,11 +43,17 @@ __all__ = [
     "covariance_filter",
     "elliptical_filter",
     "elongation_bound",
+    "fractional_bspline",
     "fractional_hilbert",
+    "gabor_transform",
     "gaussian_filter1d",
+    "hilbert_correlation",
     "hilbert_filter",
     "hilbert_filter_response",
+    "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
     "scale_vector",
+    "spectral_asymmetry",
+    "time_frequency_product",
 ]

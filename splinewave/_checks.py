@@ -120,13 +120,31 @@ def broadcast(
         ) from None
 
 
-def integer(name: str, value: Any, *, low: int, high: int) -> int:
+def like(
+    name: str,
+    value: ArrayLike,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    *,
+    convert: bool = True,
+) -> NDArray[Any]:
+    """Check an array that stands in for one of this shape and dtype."""
+    values = _numeric(name, value, kinds="buifc" if dtype.kind == "c" else "buif")
+    if values.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, got {values.shape}")
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them with finite values")
+    with np.errstate(over="ignore"):
+        return values.astype(dtype, copy=False) if convert else values
+
+
+def integer(name: str, value: Any, *, low: int, high: int, why: str = "") -> int:
     """Check a whole number in [low, high]."""
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer from {low} to {high}, got {value!r}")
     number = operator.index(value)
     if not low <= number <= high:
-        raise ValueError(f"{name} must be from {low} to {high}, got {number}")
+        raise ValueError(f"{name} must be from {low} to {high}{why}, got {number}")
     return number
 
 
@@ -149,10 +167,10 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
     return value
 
 
-def mode(value: Any) -> int:
+def mode(value: Any, among: Sequence[str] = MODES) -> int:
     """Check a `scipy.ndimage` boundary name, and return its position in `MODES`."""
     name = _MODE_ALIASES.get(value, value) if isinstance(value, str) else value
-    return MODES.index(choice("mode", name, MODES))
+    return MODES.index(choice("mode", name, among))
 
 
 def cval(value: Any, dtype: np.dtype[Any]) -> complex:

@@ -347,7 +347,7 @@ def _panels(
     """Each chosen level, with the panels of its chosen subbands."""
     subbands, member = pyramid.subbands, _member(pyramid, index)
     chosen = _selection("bands", bands, range(len(subbands[0])))
-    highpasses, _ = pyramid.transform.checked(pyramid.highpasses, pyramid.lowpass)
+    highpasses = pyramid.copy().highpasses
     drawn = []
     for level in _selection("levels", levels, range(1, len(subbands) + 1)):
         stack = highpasses[level - 1]

@@ -7,6 +7,8 @@ from splinewave.reference.analysis import (
     elongation_bound,
     isotropy_index,
 )
+from splinewave.reference.banks import FilterBank, hilbert_partner
+from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.gaussian1d import gaussian_filter1d
 from splinewave.reference.hilbert import (
     fractional_hilbert,
@@ -14,14 +16,23 @@ from splinewave.reference.hilbert import (
     hilbert_filter_response,
     hilbert_transform,
 )
+from splinewave.reference.quality import (
+    hilbert_correlation,
+    spectral_asymmetry,
+    time_frequency_product,
+)
 from splinewave.reference.smoothing import (
     box_spline_filter,
     covariance_filter,
     elliptical_filter,
     scale_vector,
 )
+from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
 
 __all__ = [
+    "FilterBank",
+    "FilterResponses",
+    "SplineWavelet",
     "box_spline",
     "box_spline_covariance",
     "box_spline_filter",
@@ -29,11 +40,17 @@ __all__ = [
     "covariance_filter",
     "elliptical_filter",
     "elongation_bound",
+    "fractional_bspline",
     "fractional_hilbert",
+    "gabor_transform",
     "gaussian_filter1d",
+    "hilbert_correlation",
     "hilbert_filter",
     "hilbert_filter_response",
+    "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
     "scale_vector",
+    "spectral_asymmetry",
+    "time_frequency_product",
 ]

@@ -4,7 +4,12 @@ CHECKED = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_NUM_THREADS": "1"}
 
 
 def test_equivalence_tests_stay_in_bounds(run_python):
-    tests = ["tests/equivalence/test_elliptical.py", "tests/equivalence/test_gaussian1d.py"]
+    tests = [
+        "tests/equivalence/test_elliptical.py",
+        "tests/equivalence/test_gaussian1d.py",
+        "tests/equivalence/test_gabor.py",
+        "tests/equivalence/test_hilbert.py",
+    ]
     assert " passed" in run_python(
         "-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests, **CHECKED
     )

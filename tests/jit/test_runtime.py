@@ -21,6 +21,7 @@ def work():
         sw.elliptical_filter(image, 3).ravel(),
         sw.scale_vector(sigma, 1, image).ravel(),
         sw.gaussian_filter1d(image, 3 * sigma).ravel(),
+        sw.gabor_transform(np.tile(image, (2, 2)), 1).inverse().ravel(),
     ])
 
 def same_as(expected):

@@ -1,0 +1,170 @@
+"""The Gabor-like transform, tree by tree: a matrix for each axis, tree and level."""
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave import _checks
+from splinewave.reference.banks import as_basis, hilbert_partner
+from splinewave.reference.splines import SplineWavelet
+
+Array = NDArray[Any]
+# (level from 0, is highpass, tree 0 or 1) -> (analysis matrix, synthesis matrix)
+Trees = dict[tuple[int, bool, int], tuple[Array, Array]]
+
+
+def _cascade(
+    wavelet: Any, prefilter: Array, levels: int
+) -> Iterator[tuple[int, bool, Array, Array]]:
+    """Filter and fold the spectrum of every impulse; the synthesis side runs the same way."""
+    length = len(prefilter)
+    impulses = np.fft.fft(np.eye(length), axis=0)
+    spectra = [impulses * prefilter[:, None], impulses / prefilter.conj()[:, None]]
+    for level in range(levels):
+        responses = wavelet.filters(2 * np.pi * np.fft.fftfreq(length))
+        length //= 2
+        for high in (True, False):
+            filtered = [
+                math.sqrt(2) * responses[2 * side + high].conj()[:, None] * spectra[side]
+                for side in (0, 1)
+            ]
+            folded = [(spectrum[:length] + spectrum[length:]) / 2 for spectrum in filtered]
+            analysis, synthesis = (np.fft.ifft(spectrum, axis=0).real for spectrum in folded)
+            yield level, high, analysis, synthesis.T
+        spectra = folded
+
+
+def _prefilter(wavelet: Any, length: int, project: bool, delay: float = 0.0) -> Array:
+    omega = 2 * np.pi * np.fft.fftfreq(length)
+    response = (
+        wavelet.scaling_spectrum(omega).conj() if project else np.exp(1j * wavelet.shift * omega)
+    )
+    response = response * np.exp(-1j * delay * omega)
+    response[length // 2] = abs(response[length // 2])
+    return np.asarray(response)
+
+
+def _periodic_trees(wavelet: Any, length: int, levels: int, project: bool) -> Trees:
+    return {
+        (level, high, tree): (analysis, synthesis / 2)
+        for tree, basis in enumerate([wavelet, hilbert_partner(wavelet)])
+        for level, high, analysis, synthesis in _cascade(
+            basis, _prefilter(basis, length, project), levels
+        )
+    }
+
+
+def _symmetric_trees(wavelet: Any, length: int, levels: int, project: bool) -> Trees:
+    """One tree of shift 1/4 on the signal followed by its mirror image holds both trees."""
+    basis = SplineWavelet(wavelet.degree, 0.25, wavelet.family)
+    mirror, trees = np.vstack([np.eye(length), np.eye(length)[::-1]]), {}
+    prefilter = _prefilter(basis, 2 * length, project, delay=0.5)
+    for level, high, analysis, synthesis in _cascade(basis, prefilter, levels):
+        count, sign = len(analysis) // 2, -1 if high else 1
+        analysis, synthesis = analysis @ mirror, mirror.T @ synthesis / 2
+        trees[level, high, 0] = analysis[:count], synthesis[:, :count]
+        trees[level, high, 1] = sign * analysis[count:][::-1], sign * synthesis[:, count:][:, ::-1]
+    return trees
+
+
+def _subbands(ndim: int, turn: complex) -> Iterator[tuple[list[bool], list[Sequence[complex]]]]:
+    """For each subband, which axes are highpass, and the weights of the two trees on each."""
+    analytic, conjugate = (turn, -1j * turn), (1 / turn, 1j / turn)
+    for count in range(1, ndim + 1):
+        for high in itertools.combinations(range(ndim), count):
+            options: list[Any] = [[(1, 0), (0, 1)]] * ndim
+            for axis in high[:-1]:
+                options[axis] = [
+                    np.divide(weights, math.sqrt(2)) for weights in (analytic, conjugate)
+                ]
+            options[high[-1]] = [analytic]
+            for weights in itertools.product(*options):
+                yield [axis in high for axis in range(ndim)], list(weights)
+
+
+def _along(matrices: Sequence[Array], axes: Sequence[int], values: Array) -> Array:
+    for matrix, axis in zip(matrices, axes, strict=True):
+        values = np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
+    return values
+
+
+class Coefficients:
+    """The twin of a `Pyramid`: `highpasses`, `lowpass` and `inverse`."""
+
+    def __init__(
+        self, x: Array, axes: Sequence[int], trees: Sequence[Trees], levels: int, turn: complex
+    ):
+        self.shape, self.axes, self.is_complex = x.shape, axes, np.iscomplexobj(x)
+        self.bands, self.highpasses = [], []
+        for level in range(levels):
+            bands = []
+            for high, weights in _subbands(len(axes), turn):
+                pairs = [(t[level, h, 0], t[level, h, 1]) for t, h in zip(trees, high, strict=True)]
+                analysis = [
+                    c[0] * a[0] + c[1] * b[0] for c, (a, b) in zip(weights, pairs, strict=True)
+                ]
+                synthesis = [
+                    np.conj(c[0]) * a[1] + np.conj(c[1]) * b[1]
+                    for c, (a, b) in zip(weights, pairs, strict=True)
+                ]
+                bands.append((analysis, synthesis))
+            if self.is_complex:
+                bands += [([m.conj() for m in a], [m.conj() for m in s]) for a, s in bands]
+            stacked = np.stack([_along(analysis, axes, x) for analysis, _ in bands], -1)
+            self.bands.append([synthesis for _, synthesis in bands])
+            self.highpasses.append(stacked if len(bands) > 1 else stacked[..., 0])
+        lows = [(t[levels - 1, False, 0], t[levels - 1, False, 1]) for t in trees]
+        interleaved = [np.stack([a[0], b[0]], 1).reshape(-1, a[0].shape[1]) for a, b in lows]
+        self.lows = [np.stack([a[1], b[1]], 2).reshape(len(a[1]), -1) for a, b in lows]
+        self.lowpass = _along(interleaved, axes, x)
+
+    def inverse(self) -> Array:
+        total = _along(self.lows, self.axes, self.lowpass).astype(complex)
+        for bands, values in zip(self.bands, self.highpasses, strict=True):
+            for index, synthesis in enumerate(bands):
+                band = values[..., index] if len(bands) > 1 else values
+                total += _along(synthesis, self.axes, band) / (2 if self.is_complex else 1)
+        return total if self.is_complex else total.real
+
+
+def gabor_transform(
+    x: ArrayLike,
+    levels: int | None = None,
+    *,
+    degree: float = 3.0,
+    shift: float = 0.0,
+    family: str = "bspline",
+    wavelet: Any = None,
+    axes: int | Sequence[int] | None = None,
+    mode: str = "reflect",
+    project: bool = True,
+) -> Coefficients:
+    """Twin of `splinewave.gabor_transform`, always in double precision, for the twins' wavelets."""
+    samples = _checks.complete_samples("x", x, min_ndim=1)
+    values = samples.values.astype(np.result_type(samples.dtype, float))
+    chosen = [a % values.ndim for a in (range(values.ndim) if axes is None else np.ravel(axes))]
+    levels = levels or max(int(math.log2(min(values.shape[a] for a in chosen))) - 3, 1)
+    basis = SplineWavelet(degree, shift, family) if wavelet is None else as_basis(wavelet)
+    project, periodic = project and isinstance(basis, SplineWavelet), mode.endswith("wrap")
+    trees = []
+    for axis in chosen:
+        length = padded = values.shape[axis]
+        if not (periodic and length % 2**levels == 0):
+            padded = next(n for n in itertools.count(length) if n % 2**levels == 0 and _smooth(n))
+        pad = np.pad(np.eye(length), ((0, padded - length), (0, 0)), "symmetric")
+        found = (_periodic_trees if periodic else _symmetric_trees)(basis, padded, levels, project)
+        trees.append({key: (a @ pad, s[:length]) for key, (a, s) in found.items()})
+    turn = 1 if periodic else cmath.exp(1j * math.pi * (basis.shift - 0.25))
+    return Coefficients(values, chosen, trees, levels, turn)
+
+
+def _smooth(number: int) -> bool:
+    for prime in (2, 3, 5, 7, 11):
+        while number % prime == 0:
+            number //= prime
+    return number == 1

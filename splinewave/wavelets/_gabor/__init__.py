@@ -1,0 +1,1 @@
+"""The Gabor-like transform in the frequency domain."""

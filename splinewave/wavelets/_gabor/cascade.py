@@ -1,0 +1,89 @@
+"""The cascade of levels of the Gabor-like transform, and its adjoint, for either kind of border."""
+
+import functools
+import math
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from splinewave.wavelets import _bands
+from splinewave.wavelets._gabor import mirrored, periodic
+from splinewave.wavelets._gabor.matrices import Array, Grid, Taps, product
+from splinewave.wavelets._gabor.responses import Responses
+
+# The matrices of an axis hold about ten numbers per sample, so long ones are not kept.
+_LONGEST_CACHED = 2**20
+
+
+class Cascade:
+    """A linear map from a batch of real arrays to subbands (band, batch, ...) and a lowpass."""
+
+    def __init__(
+        self, responses: Responses, wrap: bool, sizes: Sequence[int], levels: int, dtype: Any
+    ) -> None:
+        self.borders: ModuleType = periodic if wrap else mirrored
+        self.responses, self.sizes, self.levels, self.dtype = responses, sizes, levels, dtype
+        self.shift = responses.wavelet.shift
+
+    def apply(self, values: Array) -> tuple[list[Array], Array]:
+        """Transform the last axes of `values`, after mirroring them out to `sizes`."""
+        spectrum, highpasses = self.borders.to_spectrum(self._padded(values)), []
+        shape = len(_bands.bands(len(self.sizes))), len(spectrum.view)
+        for index in range(self.levels):
+            level = self._level(index, adjoint=False)
+            sizes = (size >> (index + 1) for size in self.sizes)
+            highpasses.append(np.empty((*shape, *sizes), np.result_type(self.dtype, np.complex64)))
+            self.borders.make_bands(spectrum, level, self.shift, highpasses[-1])
+            spectrum = product([axis["next"] for axis in level], spectrum)
+        return highpasses, np.ascontiguousarray(self.borders.to_samples(spectrum))
+
+    def adjoint(
+        self, highpasses: Sequence[Array], lowpass: Array, lengths: Sequence[int], *, fold: bool
+    ) -> Array:
+        """The result is cropped to `lengths`; the true adjoint must `fold` the padding back first.
+
+        The subbands must be C-contiguous.
+        """
+        samples = Grid.blank(len(lowpass), lowpass.shape[1:], self.dtype)
+        samples.view[...] = lowpass
+        spectrum = self.borders.to_spectrum(samples)
+        for index in reversed(range(self.levels)):
+            level = self._level(index, adjoint=True)
+            spectrum = product([axis["next"] for axis in level], spectrum)
+            self.borders.add_bands(spectrum, level, self.shift, highpasses[index])
+        result: Array = self.borders.to_samples(spectrum)
+        for axis, length in enumerate(lengths, 1):
+            lines = np.moveaxis(result, axis, 0)
+            if fold:
+                lines[length - 1 :: -1][: len(lines) - length] += lines[length:]
+            result = np.moveaxis(lines[:length], 0, axis)
+        return result
+
+    def _padded(self, values: Array) -> Grid:
+        batch, lengths = values.shape[: -len(self.sizes)], values.shape[-len(self.sizes) :]
+        grid = Grid.blank(math.prod(batch), self.sizes, self.dtype)
+        corner: list[Any] = [slice(length) for length in lengths]
+        grid.view.reshape(*batch, *self.sizes)[..., *corner] = values
+        for axis, length in enumerate(lengths):
+            corner[axis] = slice(None)
+            lines = np.moveaxis(grid.view[..., *corner], axis + 1, 0)
+            lines[length:] = lines[length - 1 :: -1][: len(lines) - length]
+        return grid
+
+    def _level(self, index: int, *, adjoint: bool) -> list[dict[str, Taps]]:
+        make = _cached_matrices if max(self.sizes) <= _LONGEST_CACHED else _matrices
+        ends = index == 0, index == self.levels - 1
+        return [
+            make(self.borders, adjoint, self.responses, size >> index, *ends, self.dtype)
+            for size in self.sizes
+        ]
+
+
+def _matrices(borders: ModuleType, adjoint: bool, *arguments: Any) -> dict[str, Taps]:
+    found = borders.matrices(*arguments)
+    return {name: taps.adjoint() if adjoint else taps for name, taps in found.items()}
+
+
+_cached_matrices = functools.lru_cache(maxsize=96)(_matrices)

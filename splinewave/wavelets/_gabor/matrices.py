@@ -1,0 +1,110 @@
+"""Sparse matrices along one axis, and their separable product on a batch of arrays."""
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave.jit.runtime import thread_limit
+from splinewave.jit.wavelets.taps import RowTaps, RunTaps, apply_taps
+
+Array = NDArray[Any]
+
+
+class Run(NamedTuple):
+    """out[output + k] += weights[k] * in[source + step * k], where step is 1 or -1."""
+
+    output: int
+    source: int
+    step: int
+    weights: Array
+
+
+class Taps:
+    """A matrix made of diagonal runs, with `shape` (outputs, inputs)."""
+
+    def __init__(self, shape: tuple[int, int], runs: Iterable[Run], dtype: Any) -> None:
+        kept = [run for run in runs if len(run.weights)]
+        table = [
+            (output, min(source, source + step * (len(weights) - 1)), len(weights), step < 0)
+            for output, source, step, weights in kept
+        ]
+        self.shape = shape
+        self.as_runs = RunTaps(
+            np.array(table, np.int64),
+            np.concatenate([run.weights for run in kept], dtype=dtype),
+            min(lowest for _, lowest, _, _ in table),
+            max(lowest + length for _, lowest, length, _ in table),
+        )
+
+    def runs(self) -> Iterable[Run]:
+        table = self.as_runs.runs
+        pieces = np.split(self.as_runs.weights, np.cumsum(table[:-1, 2]))
+        for (output, lowest, length, descends), weights in zip(table.tolist(), pieces, strict=True):
+            yield Run(output, lowest + descends * (length - 1), 1 - 2 * descends, weights)
+
+    def adjoint(self) -> "Taps":
+        def flipped(run: Run) -> Run:
+            back = (len(run.weights) - 1) * (run.step < 0)
+            return Run(
+                run.source - back, run.output + back, run.step, run.weights[:: run.step].conj()
+            )
+
+        return Taps(self.shape[::-1], map(flipped, self.runs()), self.as_runs.weights.dtype)
+
+    @functools.cached_property
+    def as_rows(self) -> RowTaps:
+        runs = [(run, np.arange(len(run.weights))) for run in self.runs()]
+        outputs = np.concatenate([run.output + k for run, k in runs])
+        sources = np.concatenate([run.source + run.step * k for run, k in runs])
+        order = np.argsort(outputs, kind="stable")
+        starts = np.searchsorted(outputs[order], np.arange(self.shape[0] + 1))
+        return RowTaps(starts, sources[order], self.as_runs.weights[order])
+
+
+class Grid(NamedTuple):
+    """A batch of arrays, as the kernels and as `scipy.fft` see it."""
+
+    whole: Array  # contiguous (batch, outer, inner, last), perhaps with spare columns
+    view: Array  # (batch, *sizes)
+
+    @classmethod
+    def blank(cls, batch: int, sizes: Sequence[int], dtype: Any) -> "Grid":
+        # Rows a power of two apart would all compete for one cache set in the FFT of a column.
+        spare = 16 if len(sizes) > 1 and sizes[-1] % 64 == 0 else 0
+        padded = np.empty((batch, *sizes[:-1], sizes[-1] + spare), dtype)
+        return cls(cls.of(padded).whole, padded[..., : sizes[-1]])
+
+    @classmethod
+    def of(cls, array: Array) -> "Grid":
+        """Wrap a C-contiguous array."""
+        batch, *sizes = array.shape
+        return cls(array.reshape(batch, *[1] * (3 - len(sizes)), *sizes), array)
+
+    def set(self, values: Array) -> None:
+        """Take the result of an FFT that was asked to work in place."""
+        if not np.may_share_memory(values, self.view):
+            self.view[...] = values.reshape(self.view.shape)
+
+
+def chunks_of(whole: Array) -> int:
+    """Into how many pieces a kernel cuts the rows of an array."""
+    return min(math.prod(whole.shape[:-1]), 4 * thread_limit())
+
+
+def product(
+    matrices: Sequence[Taps], source: Grid, out: Grid | None = None, *, add: bool = False
+) -> Grid:
+    """Apply one matrix along each axis of `source`; write or `add` to `out` if that is given."""
+    dtype = source.whole.dtype
+    if out is None:
+        out = Grid.blank(len(source.whole), [matrix.shape[0] for matrix in matrices], dtype)
+    identity = RowTaps(np.arange(2), np.zeros(1, np.int64), np.ones(1, dtype))
+    outer = matrices[0].as_rows if len(matrices) == 3 else identity
+    inner = matrices[-2].as_rows if len(matrices) > 1 else identity._replace(sources=np.arange(0))
+    last, chunks = matrices[-1].as_runs, chunks_of(out.whole)
+    apply_taps(source.whole, outer, inner, last, out.whole, add, chunks, work=out.whole.size)
+    return out

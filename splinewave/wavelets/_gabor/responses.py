@@ -1,0 +1,79 @@
+"""What the Gabor-like transform multiplies spectra by, and what that makes of each subband."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Deeper levels have the shape of this one to within 0.5%, even for Haar's wavelet.
+_DEEPEST_PROFILE = 8
+_PROFILE_POINTS = 2**16
+
+
+class Responses(NamedTuple):
+    """The multipliers of tree a. Tree b follows from them, being its Hilbert partner.
+
+    With `synthesis` they belong to the transform whose adjoint inverts the analysis; its
+    pre-filter includes the half that averages the two trees.
+    """
+
+    wavelet: Any
+    project: bool
+    synthesis: bool = False
+
+    def filters(self, omega: Array) -> tuple[Array, Array]:
+        """The lowpass and the highpass."""
+        responses = self.wavelet.filters(omega)
+        low, high = responses[2:] if self.synthesis else responses[:2]
+        return low.conj(), high.conj()
+
+    def prefilter(self, omega: Array) -> Array:
+        """For frequencies in [-pi, pi]."""
+        size = np.abs(self.wavelet.scaling_spectrum(omega)) if self.project else 1.0
+        return np.exp(1j * self.wavelet.shift * omega) * (0.5 / size if self.synthesis else size)
+
+
+class Profile(NamedTuple):
+    """One level along one axis, in input samples and without the border's half-sample offset."""
+
+    frequency: float  # centroid of the wavelet's power
+    high_centre: float  # of the first wavelet's energy
+    low_centre: float  # of tree a's first scaling function
+    high_variance: float  # of one tree's coefficients, for white noise of variance 1
+    low_variance: float
+
+
+def profile(responses: Responses, level: int) -> Profile:
+    depth = min(level, _DEEPEST_PROFILE)
+    found, stretch = _profiles(responses)[depth - 1], 2.0 ** (level - depth)
+    return found._replace(
+        frequency=found.frequency / stretch,
+        high_centre=found.high_centre * stretch,
+        low_centre=found.low_centre * stretch,
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _profiles(responses: Responses) -> list[Profile]:
+    step, bins = np.pi / _PROFILE_POINTS, np.arange(_PROFILE_POINTS + 1)
+    low, high = responses.filters(step * np.arange(2 * _PROFILE_POINTS))
+    scaling, profiles = responses.prefilter(step * bins), []
+    for level in range(1, _DEEPEST_PROFILE + 1):
+        folded = (bins << (level - 1)) % len(low)
+        scaling, wavelet = scaling * low[folded], scaling * high[folded]
+        power = np.abs(wavelet) ** 2
+        mean_power = np.trapezoid(power) / _PROFILE_POINTS
+        profiles.append(
+            Profile(
+                float(np.trapezoid(power * bins) * step / np.trapezoid(power)),
+                # A delay is the slope of the phase.
+                float(np.angle(np.vdot(wavelet[:-1], wavelet[1:])) / step),
+                float(np.angle(scaling[1]) / step),
+                float(2**level * mean_power),
+                float(2**level * np.trapezoid(np.abs(scaling) ** 2) / _PROFILE_POINTS),
+            )
+        )
+    return profiles

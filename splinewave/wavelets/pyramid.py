@@ -1,0 +1,208 @@
+"""The result of a complex wavelet transform."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave import _checks
+from splinewave.wavelets._transform import Subband, Transform
+
+__all__ = ["Pyramid", "Subband"]
+
+# Stored pyramids name `_unpickle` and this number, so neither may change its meaning.
+_PICKLE_FORMAT = 1
+
+
+class Pyramid:
+    """Complex subbands at several scales, and the lowpass that is left. Transforms return these.
+
+    Attributes
+    ----------
+    highpasses : list of complex arrays
+        Finest first. Each has the input's axes, the transformed ones shortened, and then an axis
+        of subbands, which a 1-D transform of real data leaves out. Change them in place or
+        replace them, then call `inverse`.
+    lowpass : array
+        The trees' coarsest lowpass coefficients, interleaved: twice as long as the last highpass
+        along each transformed axis. It is real for real input.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> pyramid = sw.gabor_transform(np.random.default_rng(0).random((32, 48)), 2)
+    >>> pyramid
+    Pyramid of float64 (32, 48) along axes (0, 1)
+      Gabor-like: bspline of degree 3, mode 'reflect'
+      level 1: complex128 (16, 24, 6)
+      level 2: complex128 (8, 12, 6)
+      lowpass: float64 (16, 24)
+    >>> pyramid.highpasses[0][...] = 0
+    >>> pyramid.inverse().shape
+    (32, 48)
+    """
+
+    def __init__(self, transform: Transform, highpasses: list[NDArray[Any]], lowpass: NDArray[Any]):
+        self._transform, self.highpasses, self.lowpass = transform, highpasses, lowpass
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the input."""
+        return self._transform.shape
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The transformed axes."""
+        return self._transform.axes
+
+    @property
+    def levels(self) -> int:
+        """The number of levels."""
+        return self._transform.levels
+
+    @property
+    def subbands(self) -> list[list[Subband]]:
+        """``subbands[i][b]`` describes ``highpasses[i][..., b]``."""
+        return self._transform.subbands()
+
+    @property
+    def amplitudes(self) -> list[NDArray[Any]]:
+        """The moduli of `highpasses`, which nearly commute with translation."""
+        return [np.abs(values) for values in self.highpasses]
+
+    @property
+    def phases(self) -> list[NDArray[Any]]:
+        """The arguments of `highpasses` in radians. They grow along each subband's `frequency`."""
+        return [np.angle(values) for values in self.highpasses]
+
+    @property
+    def shifts(self) -> list[NDArray[Any]]:
+        """`phases` over pi: the fractional Hilbert transform that fits each wavelet to the data."""
+        return [phase / math.pi for phase in self.phases]
+
+    def inverse(self) -> NDArray[Any]:
+        """Reconstruct an array of the input's shape from the coefficients as they are now."""
+        return self._transform.inverse(self.highpasses, self.lowpass)
+
+    def adjoint(self) -> NDArray[Any]:
+        """Apply the adjoint of the transform, for the inner product of `to_vector`."""
+        return self._transform.adjoint(self.highpasses, self.lowpass)
+
+    def synthesize(
+        self, amplitudes: Sequence[ArrayLike], shifts: Sequence[ArrayLike]
+    ) -> NDArray[Any]:
+        """Reconstruct from this lowpass and, for each level, an amplitude and a shift.
+
+        Each coefficient contributes its amplitude times the `fractional_hilbert` transform, by its
+        shift, of the synthesis wavelet. The arrays broadcast to `highpasses`.
+
+        Examples
+        --------
+        >>> import numpy as np, splinewave as sw
+        >>> x = np.random.default_rng(0).random(64)
+        >>> pyramid = sw.gabor_transform(x, 3)
+        >>> np.allclose(pyramid.synthesize(pyramid.amplitudes, pyramid.shifts), x)
+        True
+        """
+        sizes, turns = self._per_level("amplitudes", amplitudes), self._per_level("shifts", shifts)
+        highpasses = [
+            size * np.exp(1j * math.pi * turn) for size, turn in zip(sizes, turns, strict=True)
+        ]
+        return self._transform.inverse(highpasses, self.lowpass)
+
+    def copy(self) -> "Pyramid":
+        """A pyramid with its own copy of the coefficients."""
+        highpasses, lowpass = self._transform.checked(self.highpasses, self.lowpass)
+        return Pyramid(self._transform, [np.copy(a) for a in highpasses], np.copy(lowpass))
+
+    def to_vector(self) -> NDArray[Any]:
+        """All coefficients in one new vector: each highpass in C order, then the lowpass.
+
+        For real input the vector is real, with real and imaginary parts alternating, so that the
+        transform is an ordinary matrix.
+        """
+        highpasses, lowpass = self._transform.checked(self.highpasses, self.lowpass)
+        pieces = [values.ravel().view(lowpass.dtype) for values in highpasses]
+        return np.concatenate([*pieces, lowpass.ravel()])
+
+    def from_vector(self, vector: ArrayLike) -> "Pyramid":
+        """A pyramid like this one, holding a copy of a vector laid out as by `to_vector`."""
+        return _from_vector(self._transform, vector)
+
+    def as_operator(self) -> Any:
+        """The transform as a `scipy.sparse.linalg.LinearOperator`, from the flattened input to
+        `to_vector`.
+
+        Examples
+        --------
+        >>> import numpy as np, splinewave as sw
+        >>> sw.gabor_transform(np.zeros((16, 16)), 2).as_operator().shape
+        (1024, 256)
+        """
+        from scipy.sparse.linalg import LinearOperator
+
+        transform = self._transform
+
+        def forward(flat: NDArray[Any]) -> NDArray[Any]:
+            return Pyramid(
+                transform, *transform.forward(np.reshape(flat, transform.shape))
+            ).to_vector()
+
+        def adjoint(vector: NDArray[Any]) -> NDArray[Any]:
+            return _from_vector(transform, np.ravel(vector)).adjoint().ravel()
+
+        shape = sum(_vector_lengths(transform)), math.prod(transform.shape)
+        return LinearOperator(shape, forward, adjoint, dtype=transform.dtype)
+
+    def __repr__(self) -> str:
+        names = [*(f"level {index + 1}" for index in range(len(self.highpasses))), "lowpass"]
+        arrays = map(np.asarray, [*self.highpasses, self.lowpass])
+        lines = [f"{name}: {a.dtype} {a.shape}" for name, a in zip(names, arrays, strict=True)]
+        title = f"Pyramid of {self._transform.dtype} {self.shape} along axes {self.axes}"
+        return "\n  ".join([title, self._transform.summary(), *lines])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = self._transform.kind, self._transform.settings()
+        return _unpickle, (_PICKLE_FORMAT, *settings, list(self.highpasses), self.lowpass)
+
+    def _per_level(self, name: str, given: Sequence[ArrayLike]) -> list[NDArray[Any]]:
+        if not hasattr(given, "__len__") or len(given) != self.levels:
+            got = len(given) if hasattr(given, "__len__") else repr(given)
+            raise ValueError(
+                f"{name} needs an entry for each of the {self.levels} levels, got {got}"
+            )
+        checked = []
+        for index, shape in enumerate(self._transform.highpass_shapes):
+            values = _checks.parameter(f"{name}[{index}]", given[index]).values
+            checked.append(
+                _checks.broadcast(f"{name}[{index}]", values, shape, "that level's shape")
+            )
+        return checked
+
+
+def _vector_lengths(transform: Transform) -> list[int]:
+    parts = 1 if transform.dtype.kind == "c" else 2
+    highpasses = (parts * math.prod(shape) for shape in transform.highpass_shapes)
+    return [*highpasses, math.prod(transform.lowpass_shape)]
+
+
+def _from_vector(transform: Transform, vector: ArrayLike) -> Pyramid:
+    lengths = _vector_lengths(transform)
+    values = _checks.like("vector", vector, (sum(lengths),), transform.dtype).copy()
+    *pieces, lowpass = np.split(values, np.cumsum(lengths[:-1]))
+    highpasses = [
+        piece.view(transform.complex_dtype).reshape(shape)
+        for piece, shape in zip(pieces, transform.highpass_shapes, strict=True)
+    ]
+    return Pyramid(transform, highpasses, lowpass.reshape(transform.lowpass_shape))
+
+
+def _unpickle(version: int, kind: str, settings: dict[str, Any], *coefficients: Any) -> Pyramid:
+    if version > _PICKLE_FORMAT or kind not in Transform.kinds:
+        raise ValueError(
+            f"this {kind!r} pyramid, in format {version}, was stored by a newer splinewave; "
+            "upgrade to load it"
+        )
+    return Pyramid(Transform.kinds[kind].from_settings(settings), *coefficients)
