@@ -11,7 +11,6 @@ from scipy import fft, signal
 
 from benchmarks.measure import best_times, print_table
 from splinewave import hilbert_transform
-from splinewave.jit.runtime import fft_workers
 
 Array = NDArray[Any]
 Transform = Callable[[Array], Array]
@@ -51,7 +50,7 @@ def _rows(
     data, exact = _tones(shape, direction)
     rows: list[list[object]] = []
     for x in (data.astype(np.float32), data.copy()):
-        with fft.set_workers(fft_workers()):
+        with fft.set_workers(-1):
             mine, theirs = best_times(partial(ours, x), partial(peer, x), rounds=3, seconds=0.3)
         times = [f"{mine * 1e3:.3g}", f"{theirs * 1e3:.3g}", f"{theirs / mine:.2f}"]
         errors = [f"{np.abs(transform(x) - exact).max():.1e}" for transform in (ours, peer)]

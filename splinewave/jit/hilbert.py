@@ -17,14 +17,22 @@ SIGNED, ALIASED, MARGIN = range(3)
 
 @kernel
 def shift_phase(
-    spectrum: NDArray[Any], table: Floats, counts: NDArray[np.int64], cosine: float, sine: float
+    spectrum: NDArray[Any],
+    table: Floats,
+    counts: NDArray[np.int64],
+    cosine: float,
+    sine: float,
+    first_chunk: int,
+    end_chunk: int,
+    chunks: int,
 ) -> None:
     """Multiply `spectrum` (lines, bins, channels) by ``cosine + 1j * sine * sign``.
 
     `table` holds the columns of each axis in turn, `counts` of them. The last axis is the bins;
     the lines run over a batch and then the other axes, in C order.
     """
-    for line in prange(spectrum.shape[0]):
+    lines = spectrum.shape[0]
+    for line in prange(lines * first_chunk // chunks, lines * end_chunk // chunks):
         _shift_line(spectrum, np.int64(line), table, counts, cosine, sine)
 
 

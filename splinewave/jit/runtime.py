@@ -11,7 +11,8 @@ import sys
 import threading
 import types
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +79,39 @@ class kernel:
         with threads_if_safe(work) as threaded:
             return (self.parallel if threaded else self.serial)(*arguments)
 
+    def between_ffts(self, *arguments: Any, work: float) -> None:
+        """Call a kernel whose last three arguments are a range of chunks and their number.
+
+        OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own. Under
+        that layer the serial copy therefore runs on Python threads, which sleep.
+        """
+        import numba
+
+        chunks = threads_for(work)
+        if chunks == 1:
+            self.serial(*arguments, 0, 1, 1)
+        elif numba.threading_layer() != "omp":
+            self(*arguments, 0, chunks, chunks, work=work)
+        else:
+            _on_sleeping_threads(lambda n: self.serial(*arguments, n, n + 1, chunks), chunks)
+
+
+@functools.cache
+def _sleeping_threads() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_limit(), thread_name_prefix="splinewave")
+
+
+def _on_sleeping_threads(run: Callable[[int], None], count: int) -> None:
+    others = []
+    # Once the interpreter is shutting down, a pool takes no more work.
+    with suppress(RuntimeError):
+        for number in range(1, count):
+            others.append(_sleeping_threads().submit(run, number))
+    for number in (0, *range(1 + len(others), count)):
+        run(number)
+    for other in others:
+        other.result()
+
 
 @contextmanager
 def threads_if_safe(work: float) -> Iterator[bool]:
@@ -100,11 +134,16 @@ def thread_limit() -> int:
     return 1 if _forked else int(numba.config.NUMBA_NUM_THREADS)
 
 
-def fft_workers() -> int:
-    """The threads that `scipy.fft` may use: as many as a kernel would get."""
+def threads_for(work: float) -> int:
+    """How many threads a kernel would get for `work`; `scipy.fft` is given as many."""
     import numba
 
-    return int(numba.get_num_threads()) if thread_limit() > 1 else 1
+    return int(numba.get_num_threads()) if work >= SMALL_JOB and thread_limit() > 1 else 1
+
+
+def fft_workers(samples: int) -> int:
+    """The threads worth giving to an FFT of this many samples."""
+    return threads_for(2 * samples)
 
 
 @contextmanager

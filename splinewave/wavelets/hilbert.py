@@ -290,7 +290,7 @@ def _shift_phase(values: NDArray[Any], phasor: complex, along: _Direction) -> ND
     """Multiply the frequencies ahead of the dividing plane by `phasor`; those behind, inversely."""
     from scipy import fft
 
-    axes, workers = list(along.components), runtime.fft_workers()
+    axes, workers = list(along.components), runtime.fft_workers(values.size)
     real = values.dtype.kind == "f"
     spectrum = (fft.rfftn if real else fft.fftn)(values, axes=axes, workers=workers)
     if len(axes) == 1:
@@ -334,7 +334,7 @@ def _multiply_along_direction(
             table[kernels.ALIASED] = component * frequency * nyquist
             table[kernels.MARGIN] = along.slack * np.abs(frequency)
         tables.append(table)
-    kernels.shift_phase(
+    kernels.shift_phase.between_ffts(
         spectrum.reshape(-1, counts[-1], math.prod(spectrum.shape[last + 1 :])),
         np.concatenate(tables, axis=1),
         counts,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._checks import MODES
+from splinewave.jit.memory import aligned_empty
 from splinewave.jit.runtime import thread_limit
 from splinewave.jit.simd import LANES
 
@@ -115,8 +116,8 @@ def prepare(
         width_starts=starts,
         outside=np.array([outside.real, outside.imag if components == 2 else outside.real]),
         levels=levels,
-        rows=_aligned(workers if parts == 1 else 1, group * planes, row_size),
-        scratch=_aligned(workers, STAGING + LANES),
+        rows=aligned_empty((workers if parts == 1 else 1, group * planes, row_size)),
+        scratch=aligned_empty((workers, STAGING + LANES)),
         windows=np.zeros((workers, 2 * LANES, 2), np.int64),
         counters=np.zeros(2 * LANES, np.int64),
         length=length,
@@ -181,11 +182,3 @@ def _read_only_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:
     view = values.reshape(-1).view(np.uint8)
     view.flags.writeable = False
     return view
-
-
-def _aligned(*shape: int) -> NDArray[np.float64]:
-    """An empty array that starts on a cache line, so that whole vectors do too."""
-    size = math.prod(shape)
-    spare = np.empty(size + LANES)
-    skip = -spare.ctypes.data // spare.itemsize % LANES
-    return spare[skip : skip + size].reshape(shape)

@@ -19,14 +19,21 @@ Array = NDArray[Any]
 
 @kernel
 def mix(
-    parts: Array, mixing: Array, signs: Array, bands: Array, packing: bool, chunks: int
+    parts: Array,
+    mixing: Array,
+    signs: Array,
+    bands: Array,
+    packing: bool,
+    first_chunk: int,
+    end_chunk: int,
+    chunks: int,
 ) -> None:
     """Fill `bands` from `parts` if `packing`, and otherwise apply the transpose.
 
     `signs` alternates between 1 and -1, and is longer than the last axis of a band.
     """
     rows = bands.shape[1] * bands.shape[2] * bands.shape[3]
-    for chunk in prange(chunks):
+    for chunk in prange(first_chunk, end_chunk):
         begin, end = rows * chunk // chunks, rows * (chunk + 1) // chunks
         _mix_rows(parts, mixing, signs, bands, packing, np.int64(begin), np.int64(end))
 

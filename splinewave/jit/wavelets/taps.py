@@ -33,11 +33,19 @@ class RunTaps(NamedTuple):
 
 @kernel
 def apply_taps(
-    source: Array, outer: RowTaps, inner: RowTaps, last: RunTaps, out: Array, add: bool, chunks: int
+    source: Array,
+    outer: RowTaps,
+    inner: RowTaps,
+    last: RunTaps,
+    out: Array,
+    add: bool,
+    first_chunk: int,
+    end_chunk: int,
+    chunks: int,
 ) -> None:
     """Write, or `add`, the product to `out`. Both have the axes (batch, outer, inner, last)."""
     rows = out.shape[0] * out.shape[1] * out.shape[2]
-    for chunk in prange(chunks):
+    for chunk in prange(first_chunk, end_chunk):
         mixed = np.empty(last.end if len(inner.sources) else 0, source.dtype)
         begin, end = rows * chunk // chunks, rows * (chunk + 1) // chunks
         _apply_to_rows(source, outer, inner, last, out, add, np.int64(begin), np.int64(end), mixed)
@@ -65,20 +73,30 @@ def _apply_to_rows(
                 target[k] = 0
         # With one transformed axis there are no rows to mix.
         if mixed.size:
-            line, used, terms = mixed, mixed[last.first :], 0
-            for a in range(outer.starts[i], outer.starts[i + 1]):
-                for b in range(inner.starts[j], inner.starts[j + 1]):
-                    weight = outer.weights[a] * inner.weights[b]
-                    values = source[item, outer.sources[a], inner.sources[b]][last.first :]
-                    if terms:
-                        for k in range(len(used)):
-                            used[k] += weight * values[k]
-                    else:
-                        for k in range(len(used)):
-                            used[k] = weight * values[k]
-                    terms += 1
+            line, used = mixed, mixed[last.first :]
+            across = inner.starts[j + 1] - inner.starts[j]
+            terms = (outer.starts[i + 1] - outer.starts[i]) * across
             if not terms:
                 continue
+            # Two rows at a time; an odd one out is paired with itself at no weight.
+            for term in range(0, terms, 2):
+                other = min(term + 1, terms - 1)
+                a, b = outer.starts[i] + term // across, inner.starts[j] + term % across
+                c, d = outer.starts[i] + other // across, inner.starts[j] + other % across
+                one = source[item, outer.sources[a], inner.sources[b]][last.first :]
+                two = source[item, outer.sources[c], inner.sources[d]][last.first :]
+                of_one, of_two = (
+                    outer.weights[a] * inner.weights[b],
+                    outer.weights[c] * inner.weights[d],
+                )
+                if other == term:
+                    of_two -= of_two
+                if term:
+                    for k in range(len(used)):
+                        used[k] += of_one * one[k] + of_two * two[k]
+                else:
+                    for k in range(len(used)):
+                        used[k] = of_one * one[k] + of_two * two[k]
         done = 0
         for run in range(len(last.runs)):
             length = last.runs[run, 2]

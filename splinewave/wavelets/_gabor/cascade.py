@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from splinewave.jit.memory import aligned_empty
 from splinewave.wavelets import _bands
 from splinewave.wavelets._gabor import mirrored, periodic
 from splinewave.wavelets._gabor.matrices import Array, Grid, Taps, product
@@ -34,7 +35,9 @@ class Cascade:
         for index in range(self.levels):
             level = self._level(index, adjoint=False)
             sizes = (size >> (index + 1) for size in self.sizes)
-            highpasses.append(np.empty((*shape, *sizes), np.result_type(self.dtype, np.complex64)))
+            highpasses.append(
+                aligned_empty((*shape, *sizes), np.result_type(self.dtype, np.complex64))
+            )
             self.borders.make_bands(spectrum, level, self.shift, highpasses[-1])
             spectrum = product([axis["next"] for axis in level], spectrum)
         return highpasses, np.ascontiguousarray(self.borders.to_samples(spectrum))

@@ -1,17 +1,18 @@
 """Sparse matrices along one axis, and their separable product on a batch of arrays."""
 
 import functools
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.jit.runtime import thread_limit
+from splinewave.jit.memory import aligned_empty
 from splinewave.jit.wavelets.taps import RowTaps, RunTaps, apply_taps
 
 Array = NDArray[Any]
+
+_NANOSECONDS_PER_ROW = 150
 
 
 class Run(NamedTuple):
@@ -32,10 +33,11 @@ class Taps:
             (output, min(source, source + step * (len(weights) - 1)), len(weights), step < 0)
             for output, source, step, weights in kept
         ]
+        joined = aligned_empty([sum(len(run.weights) for run in kept)], dtype)
         self.shape = shape
         self.as_runs = RunTaps(
             np.array(table, np.int64),
-            np.concatenate([run.weights for run in kept], dtype=dtype),
+            np.concatenate([run.weights for run in kept], out=joined),
             min(lowest for _, lowest, _, _ in table),
             max(lowest + length for _, lowest, length, _ in table),
         )
@@ -75,7 +77,7 @@ class Grid(NamedTuple):
     def blank(cls, batch: int, sizes: Sequence[int], dtype: Any) -> "Grid":
         # Rows a power of two apart would all compete for one cache set in the FFT of a column.
         spare = 16 if len(sizes) > 1 and sizes[-1] % 64 == 0 else 0
-        padded = np.empty((batch, *sizes[:-1], sizes[-1] + spare), dtype)
+        padded = aligned_empty((batch, *sizes[:-1], sizes[-1] + spare), dtype)
         return cls(cls.of(padded).whole, padded[..., : sizes[-1]])
 
     @classmethod
@@ -90,21 +92,34 @@ class Grid(NamedTuple):
             self.view[...] = values.reshape(self.view.shape)
 
 
-def chunks_of(whole: Array) -> int:
-    """Into how many pieces a kernel cuts the rows of an array."""
-    return min(math.prod(whole.shape[:-1]), 4 * thread_limit())
-
-
 def product(
-    matrices: Sequence[Taps], source: Grid, out: Grid | None = None, *, add: bool = False
+    matrices: Sequence[Taps],
+    source: Grid,
+    out: Grid | None = None,
+    *,
+    add: bool = False,
+    gain: float = 1,
 ) -> Grid:
-    """Apply one matrix along each axis of `source`; write or `add` to `out` if that is given."""
+    """Apply one matrix along each axis of `source`; write or `add` to `out` if that is given.
+
+    A `gain` needs at least two axes.
+    """
     dtype = source.whole.dtype
     if out is None:
         out = Grid.blank(len(source.whole), [matrix.shape[0] for matrix in matrices], dtype)
-    identity = RowTaps(np.arange(2), np.zeros(1, np.int64), np.ones(1, dtype))
-    outer = matrices[0].as_rows if len(matrices) == 3 else identity
-    inner = matrices[-2].as_rows if len(matrices) > 1 else identity._replace(sources=np.arange(0))
-    last, chunks = matrices[-1].as_runs, chunks_of(out.whole)
-    apply_taps(source.whole, outer, inner, last, out.whole, add, chunks, work=out.whole.size)
+    if len(matrices) == 3:
+        outer = matrices[0].as_rows._replace(weights=gain * matrices[0].as_rows.weights)
+    else:
+        outer = _single_row(gain, dtype)
+    inner = matrices[-2].as_rows if len(matrices) > 1 else _single_row(None, dtype)
+    last = matrices[-1].as_runs
+    work = out.whole.size // out.whole.shape[-1] * (last.weights.nbytes / 16 + _NANOSECONDS_PER_ROW)
+    apply_taps.between_ffts(source.whole, outer, inner, last, out.whole, add, work=work)
     return out
+
+
+@functools.cache
+def _single_row(weight: float | None, dtype: Any) -> RowTaps:
+    """The matrix of an axis that is not there; with no weight, the kernel mixes no rows at all."""
+    weights = np.array([] if weight is None else [weight], dtype)
+    return RowTaps(np.array([0, len(weights)]), np.zeros(len(weights), np.int64), weights)

@@ -19,7 +19,7 @@ from scipy import fft
 from splinewave.jit.runtime import fft_workers
 from splinewave.jit.wavelets.packing import mix
 from splinewave.wavelets import _bands
-from splinewave.wavelets._gabor.matrices import Array, Grid, Run, Taps, chunks_of, product
+from splinewave.wavelets._gabor.matrices import Array, Grid, Run, Taps, product
 from splinewave.wavelets._gabor.responses import Responses
 
 Level = Sequence[Mapping[str, Taps]]  # for each axis, the matrices by name
@@ -55,12 +55,13 @@ def _folded(source: int, cosine: Array, sine: Array) -> Iterator[Run]:
     """Alias weighted terms onto the inputs of two half-length cosine transforms.
 
     The sine terms go in backwards, which turns their sum into a cosine sum with alternating signs.
+    Two zeros give every run the same length, so that round sizes leave no scalar remainder.
     """
     length, half = len(cosine), len(cosine) // 2
     yield Run(0, source, 1, np.r_[_ROOT_2 * cosine[0], cosine[1:half]])
-    yield Run(1, source + length - 1, -1, -cosine[:half:-1])
+    yield Run(1, source + length - 1, -1, np.r_[-cosine[:half:-1], 0])
     yield Run(half, source + half, -1, np.r_[_ROOT_2 * sine[half], sine[half - 1 : 0 : -1]])
-    yield Run(half + 1, source + half + 1, 1, sine[half + 1 :])
+    yield Run(half, source + half, 1, np.r_[0, sine[half + 1 :]])
 
 
 def to_spectrum(samples: Grid) -> Grid:
@@ -108,7 +109,8 @@ def _cosine_transform(grid: Grid, kind: int, *, halves: bool = False) -> None:
     pieces = 1 + halves
     view = grid.view.reshape(batch, *(n for size in sizes for n in (pieces, size // pieces)))
     axes = range(2, view.ndim, 2)
-    grid.set(fft.dctn(view, kind, axes=axes, norm="ortho", overwrite_x=True, workers=fft_workers()))
+    workers = fft_workers(view.size)
+    grid.set(fft.dctn(view, kind, axes=axes, norm="ortho", overwrite_x=True, workers=workers))
 
 
 def _mix(
@@ -119,7 +121,7 @@ def _mix(
     signs = np.ones(bands.shape[-1] + 1, dtype)
     signs[1::2] = -1
     mixing = _mixing(pattern, shift, dtype)
-    mix(parts.whole, mixing, signs, values, packing, chunks_of(values[0]), work=values.size)
+    mix.between_ffts(parts.whole, mixing, signs, values, packing, work=values.nbytes / 16)
 
 
 @functools.lru_cache(maxsize=64)

@@ -54,8 +54,8 @@ def matrices(
 
 
 def to_spectrum(samples: Grid) -> Grid:
-    axes = range(1, samples.view.ndim)
-    spectrum = fft.fftn(samples.view, axes=axes, norm="ortho", workers=fft_workers())
+    axes, workers = range(1, samples.view.ndim), fft_workers(samples.view.size)
+    spectrum = fft.fftn(samples.view, axes=axes, norm="ortho", workers=workers)
     return Grid.of(np.ascontiguousarray(spectrum))
 
 
@@ -68,29 +68,21 @@ def to_samples(spectrum: Grid) -> Array:
 def make_bands(spectrum: Grid, level: Level, shift: float, out: Array) -> None:
     """Fill `out`, of shape (band, batch, ...). The filters already hold the `shift`."""
     for band, values in zip(_bands.bands(len(level)), out, strict=True):
-        grid = product(_for_band(level, band), spectrum, Grid.of(values))
+        grid = product(_for_band(level, band), spectrum, Grid.of(values), gain=_bands.gain(band))
         _transform_in_place(fft.ifftn, grid)
-        _scale(values, band)
 
 
 def add_bands(spectrum: Grid, level: Level, shift: float, bands: Array) -> None:
     """Add the adjoint of `make_bands` to `spectrum`, given the adjoints of the matrices."""
-    grid = Grid.blank(bands.shape[1], bands.shape[2:], bands.dtype)
     for band, values in zip(_bands.bands(len(level)), bands, strict=True):
-        np.multiply(values, _bands.gain(band), out=grid.view)
-        _transform_in_place(fft.fftn, grid)
-        product(_for_band(level, band), grid, spectrum, add=True)
+        transformed = to_spectrum(Grid.of(values))
+        product(_for_band(level, band), transformed, spectrum, add=True, gain=_bands.gain(band))
 
 
 def _for_band(level: Level, band: _bands.Band) -> list[Taps]:
     return [axis[kind] for axis, kind in zip(level, band, strict=True)]
 
 
-def _scale(values: Array, band: _bands.Band) -> None:
-    if _bands.gain(band) != 1:
-        values *= _bands.gain(band)
-
-
 def _transform_in_place(transform: Any, grid: Grid) -> None:
-    axes = range(1, grid.view.ndim)
-    grid.set(transform(grid.view, axes=axes, norm="ortho", overwrite_x=True, workers=fft_workers()))
+    axes, workers = range(1, grid.view.ndim), fft_workers(2 * grid.view.size)
+    grid.set(transform(grid.view, axes=axes, norm="ortho", overwrite_x=True, workers=workers))

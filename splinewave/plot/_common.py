@@ -1,0 +1,32 @@
+"""Colours, figures and checks that the pictures share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from splinewave import _checks
+
+Array = NDArray[Any]
+
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    # Only now, so that a caller who brings a figure never starts pyplot or a backend.
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def check_axes(ax: Any) -> None:
+    if ax is not None and not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one Matplotlib Axes, got {type(ax).__name__}")
+
+
+def checked_number(name: str, value: Any, *, low: float, high: float) -> float:
+    checked = _checks.parameter(name, value, low=low, high=high)
+    if checked.values.ndim:
+        raise TypeError(f"{name} must be a single number, got shape {checked.values.shape}")
+    return checked.low

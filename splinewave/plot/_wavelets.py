@@ -1,0 +1,81 @@
+"""A wavelet beside its Hilbert partner."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from splinewave import _checks
+from splinewave.plot._common import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Array,
+    check_axes,
+    new_figure,
+)
+from splinewave.wavelets.banks import as_wavelet, hilbert_partner
+
+# A wavelet is drawn out to where its envelope has fallen to this share of its peak.
+_VISIBLE_TAIL = 0.01
+
+
+def wavelet_pair(wavelet: Any, x: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw a wavelet, its Hilbert partner and the envelope of the two.
+
+    Parameters
+    ----------
+    wavelet : SplineWavelet, FilterBank or PyWavelets Wavelet
+        Its analysing wavelet is drawn. For the synthesising one, pass ``wavelet.dual()``.
+    x : 1-D array, optional
+        Where to evaluate them. Default: out to where the envelope has fallen to 1%.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    ax : Axes
+        With four new lines: the wavelet, its partner, the envelope and the envelope's negative.
+
+    Examples
+    --------
+    >>> import splinewave as sw, splinewave.plot
+    >>> from matplotlib.figure import Figure
+    >>> ax = sw.plot.wavelet_pair(sw.SplineWavelet(3), ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['wavelet', 'Hilbert partner', 'envelope']
+    """
+    first = as_wavelet(wavelet)
+    second = hilbert_partner(first)
+    check_axes(ax)
+    points = _visible_range(first, second) if x is None else _checks.parameter("x", x).values
+    if points.ndim != 1 or points.size < 2:
+        raise ValueError(f"x must be a 1-D array of at least 2 points, got shape {points.shape}")
+    real, imaginary = first.wavelet_function(points), second.wavelet_function(points)
+    envelope = np.hypot(real, imaginary)
+
+    ax = ax or new_figure((6.4, 3.6)).subplots()
+    ax.plot(points, real, color=BLUE, label="wavelet")
+    ax.plot(points, imaginary, color=ORANGE, label="Hilbert partner")
+    for sign, label in [(1, "envelope"), (-1, None)]:
+        ax.plot(points, sign * envelope, "--", color=GREY, linewidth=1, zorder=1.5, label=label)
+    ax.set_xlabel("x")
+    ax.margins(x=0)
+    ax.legend(loc="best", fontsize="small", frameon=False)
+    return ax
+
+
+def _visible_range(first: Any, second: Any) -> Array:
+    """Points that cover the part of a wavelet pair that would show."""
+    for reach in 2 ** np.arange(4, 11):
+        # Between the dyadic points, where a partner can have a pole.
+        x = (np.arange(-8 * reach, 8 * reach) + 1 / 3) / 8
+        envelope = np.hypot(first.wavelet_function(x), second.wavelet_function(x))
+        low, high = x[envelope >= _VISIBLE_TAIL * envelope.max()][[0, -1]]
+        if max(-low, high) < reach - 2:
+            break
+    low, high = math.floor(low), math.ceil(high)
+    count = max(1024, 32 * (high - low))
+    return low + (high - low) * (np.arange(count) + 0.5) / count
