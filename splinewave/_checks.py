@@ -186,12 +186,14 @@ def cval(value: Any, dtype: np.dtype[Any]) -> complex:
     return number
 
 
-def image_channel_axis(shape: tuple[int, ...], channel_axis: Any) -> int | None:
+def image_channel_axis(
+    shape: tuple[int, ...], channel_axis: Any, name: str = "image"
+) -> int | None:
     """Check `channel_axis` for a 2-D function, refusing what looks like undeclared colour."""
     if channel_axis is None:
         if len(shape) > 2 and shape[-1] in (3, 4):
             raise ValueError(
-                f"image has shape {shape}, which looks like colour: pass channel_axis=-1, "
+                f"{name} has shape {shape}, which looks like colour: pass channel_axis=-1, "
                 f"or channel_axis=0 for a stack of images that are {shape[-1]} pixels wide"
             )
         return None

@@ -56,7 +56,7 @@ def test_new_figures_belong_to_pyplot_and_render_but_are_not_shown(monkeypatch):
     pyplot.switch_backend("agg")
     monkeypatch.setattr(pyplot, "show", lambda *_, **__: pytest.fail("show was called"))
     figures = [
-        plot.pyramid(transform((16, 16)), bands=[0, 4], show="both"),
+        plot.pyramid(transform((16, 16)), subbands=[0, 4], show="both"),
         plot.wavelet_pair(SplineWavelet()).figure,
         plot.ellipses(2.0).figure,
     ]
@@ -99,13 +99,13 @@ def test_an_impulse_is_drawn_where_it_is():
 def test_phase_and_both():
     pyramid = transform((16, 16))
     values = pyramid.highpasses[1][..., 5]
-    (ax,) = panels(pyramid, show="phase", levels=2, bands=5)
+    (ax,) = panels(pyramid, show="phase", levels=2, subbands=5)
     assert_allclose(drawn(ax), np.angle(values))
     assert ax.images[0].get_clim() == (-np.pi, np.pi)
 
     values[...] = 0
     values[0, :2] = 2, 1j
-    (ax,) = panels(pyramid, show="both", levels=2, bands=5)
+    (ax,) = panels(pyramid, show="both", levels=2, subbands=5)
     hues = colormaps["hsv"]([0.5, 0.75])[:, :3]
     assert_allclose(drawn(ax)[0, :3], [hues[0], hues[1] / 2, [0, 0, 0]])
 
@@ -131,7 +131,7 @@ def test_complex_input_has_panels_for_both_signs_of_frequency():
 
 def test_a_batch_in_the_middle_and_axes_out_of_order():
     pyramid = transform((8, 3, 12), axes=(2, 0))
-    (ax,) = panels(pyramid, index=1, levels=1, bands=2, normalize=False)
+    (ax,) = panels(pyramid, index=1, levels=1, subbands=2, normalize=False)
     assert_allclose(drawn(ax), np.abs(pyramid.highpasses[0][:, 1, :, 2]).T)
     assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 7.5), (11.5, -0.5))
 
@@ -149,7 +149,7 @@ def test_slices_of_a_volume():
 
 def test_an_empty_level_in_a_subfigure():
     pyramid, part = sw.gabor_transform(np.zeros((8, 8)), 1), Figure().subfigures(1, 2)[1]
-    assert plot.pyramid(pyramid, show="both", bands=0, figure=part) is part
+    assert plot.pyramid(pyramid, show="both", subbands=0, figure=part) is part
     assert not drawn(part.axes[0]).any()
 
 
@@ -159,7 +159,7 @@ def test_an_empty_level_in_a_subfigure():
         ((8, 8), None, {"show": "real"}, ValueError, "show must be one of"),
         ((8, 8), None, {"levels": 0}, ValueError, "levels must be from 1 to 2"),
         ((8, 8), None, {"levels": []}, ValueError, "levels is empty"),
-        ((8, 8), None, {"bands": [0, 6]}, ValueError, "bands must be from 0 to 5"),
+        ((8, 8), None, {"subbands": [0, 6]}, ValueError, "subbands must be from 0 to 5"),
         ((8, 8), None, {"index": 0}, ValueError, "leave it out"),
         ((8, 8), None, {"slice_at": 0}, ValueError, "need a 3-D pyramid"),
         ((8, 8), None, {"figure": 1}, TypeError, "figure must be a Figure"),

@@ -31,15 +31,22 @@ _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt":
 _launching = threading.Lock()
 # GNU OpenMP kills a forked child that launches after its parent did.
 _forked = False
+# A fork shuts down `scipy.fft`'s threads, so it must wait for a transform that is using them.
+_transforming = threading.Lock()
 
 
 def _note_fork() -> None:
     global _forked
     _forked = True
+    _transforming.release()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_note_fork)
+    os.register_at_fork(
+        before=_transforming.acquire,
+        after_in_parent=_transforming.release,
+        after_in_child=_note_fork,
+    )
 
 
 def helper(function: Function) -> Function:
@@ -135,15 +142,21 @@ def thread_limit() -> int:
 
 
 def threads_for(work: float) -> int:
-    """How many threads a kernel would get for `work`; `scipy.fft` is given as many."""
+    """How many threads a kernel would get for `work`."""
     import numba
 
     return int(numba.get_num_threads()) if work >= SMALL_JOB and thread_limit() > 1 else 1
 
 
-def fft_workers(samples: int) -> int:
-    """The threads worth giving to an FFT of this many samples."""
-    return threads_for(2 * samples)
+def run_fft(transform: Function, values: Any, *arguments: Any, **options: Any) -> Any:
+    """Call a function of `scipy.fft`, with threads if they pay and no other caller has them."""
+    workers = threads_for(values.nbytes / 2)
+    if workers == 1 or not _transforming.acquire(blocking=False):
+        return transform(values, *arguments, **options, workers=1)
+    try:
+        return transform(values, *arguments, **options, workers=workers)
+    finally:
+        _transforming.release()
 
 
 @contextmanager

@@ -127,8 +127,10 @@ def _picture(image: Any, channel_axis: Any) -> Array | None:
     if values.dtype == np.uint8:
         return values
     values = np.nan_to_num(values.astype(np.float64))
-    low, high = values.min(initial=0), values.max(initial=1)
-    return (values - low) / (high - low)
+    for part in (values[..., :3], values[..., 3:]):  # colour and alpha have their own ranges
+        low, high = part.min(initial=0), part.max(initial=1)
+        part[...] = (part - low) / (high - low)
+    return values
 
 
 def _field_shape(maps: dict[str, Array]) -> tuple[int, ...]:

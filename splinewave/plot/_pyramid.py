@@ -39,7 +39,7 @@ def pyramid(
     *,
     show: str = "amplitude",
     levels: int | Sequence[int] | None = None,
-    bands: int | Sequence[int] | None = None,
+    subbands: int | Sequence[int] | None = None,
     index: int | Sequence[int] | None = None,
     slice_axis: int | None = None,
     slice_at: float | None = None,
@@ -56,7 +56,7 @@ def pyramid(
         With "both", hue is the phase, and brightness (in 1-D, height) the amplitude.
     levels : int or sequence of int, optional
         The levels to draw, 1 being the finest. Default: all.
-    bands : int or sequence of int, optional
+    subbands : int or sequence of int, optional
         The subbands to draw, as indices of a highpass's last axis. Default: all.
     index : int or sequence of int, optional
         For a batch, the member to draw: an index for each axis that was not transformed.
@@ -81,7 +81,7 @@ def pyramid(
     >>> import numpy as np, splinewave as sw, splinewave.plot
     >>> from matplotlib.figure import Figure
     >>> coefficients = sw.gabor_transform(np.eye(32), 2)
-    >>> figure = sw.plot.pyramid(coefficients, levels=2, bands=[4, 5], figure=Figure())
+    >>> figure = sw.plot.pyramid(coefficients, levels=2, subbands=[4, 5], figure=Figure())
     >>> [panel.get_title() for panel in figure.axes[:2]]
     ['4: HH, 45°', '5: H*H, 135°']
     """
@@ -94,7 +94,7 @@ def pyramid(
     if figure is not None and not isinstance(figure, Figure | SubFigure):
         raise TypeError(f"figure must be a Figure or SubFigure, got {type(figure).__name__}")
     cut = _cut(pyramid, slice_axis, slice_at)
-    drawn = _panels(pyramid, levels, bands, index, cut, normalize)
+    drawn = _panels(pyramid, levels, subbands, index, cut, normalize)
     lengths = [pyramid.shape[a] for i, a in enumerate(pyramid.axes) if not cut or i != cut[0]]
 
     count = len(drawn[0][1])
@@ -191,7 +191,7 @@ def _panels(
 ) -> list[tuple[int, list[_Panel]]]:
     """Each chosen level, with the panels of its chosen subbands."""
     subbands, member = pyramid.subbands, _member(pyramid, index)
-    chosen = _selection("bands", bands, range(len(subbands[0])))
+    chosen = _selection("subbands", bands, range(len(subbands[0])))
     highpasses = pyramid.copy().highpasses
     drawn = []
     for level in _selection("levels", levels, range(1, len(subbands) + 1)):

@@ -28,7 +28,8 @@ def wavelet_pair(wavelet: Any, x: ArrayLike | None = None, *, ax: Axes | None = 
     Parameters
     ----------
     wavelet : SplineWavelet, FilterBank or PyWavelets Wavelet
-        Its analysing wavelet is drawn. For the synthesising one, pass ``wavelet.dual()``.
+        Its analysing wavelet is drawn. For the synthesising one, pass the ``dual()`` of a
+        `SplineWavelet` or `FilterBank`.
     x : 1-D array, optional
         Where to evaluate them. Default: out to where the envelope has fallen to 1%.
     ax : Axes, optional

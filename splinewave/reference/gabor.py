@@ -148,7 +148,14 @@ def gabor_transform(
     samples = _checks.complete_samples("x", x, min_ndim=1)
     values = samples.values.astype(np.result_type(samples.dtype, float))
     chosen = [a % values.ndim for a in (range(values.ndim) if axes is None else np.ravel(axes))]
-    levels = levels or max(int(math.log2(min(values.shape[a] for a in chosen))) - 3, 1)
+    if levels is None:
+        levels = max(int(math.log2(min(values.shape[a] for a in chosen))) - 3, 1)
+        while (
+            levels > 1
+            and mode.endswith("wrap")
+            and any(values.shape[a] % 2**levels for a in chosen)
+        ):
+            levels -= 1
     basis = SplineWavelet(degree, shift, family) if wavelet is None else as_basis(wavelet)
     project, periodic = project and isinstance(basis, SplineWavelet), mode.endswith("wrap")
     trees = []

@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +15,8 @@ from splinewave.wavelets import _bands
 Array = NDArray[Any]
 
 
-class Subband(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Subband:
     """One subband of a `Pyramid`. Tuples have an entry for each transformed axis.
 
     Attributes
@@ -41,7 +42,7 @@ class Subband(NamedTuple):
     level: int
     frequency: tuple[float, ...]
     orientation: float | None
-    positions: tuple[Array, ...]
+    positions: tuple[Array, ...] = dataclasses.field(compare=False, repr=False)
     noise_gain: float
 
 
@@ -56,7 +57,9 @@ def checked_axes(shape: tuple[int, ...], axes: Any) -> tuple[int, ...]:
                 "or axes=(0, 1, 2) for a volume"
             )
         return tuple(range(len(shape)))
-    found = tuple(_checks.axis("axes", a, len(shape)) for a in (axes if np.ndim(axes) else [axes]))
+    found = tuple(
+        _checks.axis("axes", a, len(shape)) for a in (axes if np.iterable(axes) else [axes])
+    )
     if not 1 <= len(found) <= 3 or len(set(found)) < len(found):
         raise ValueError(f"axes must name one, two or three different axes, got {axes!r}")
     return found
@@ -160,6 +163,12 @@ class Transform(abc.ABC):
             raise ValueError(
                 f"x has values up to {samples.peak:g}, which could overflow {self.dtype} in the "
                 f"transform; scale them to at most {limit:.2g}"
+            )
+        least = 1e3 * float(np.finfo(self.dtype).tiny)
+        if 0 < samples.peak < least:
+            raise ValueError(
+                f"x has no value above {samples.peak:g}, which would lose its digits in "
+                f"{self.dtype}; scale it to at least {least:.2g}"
             )
         values = np.moveaxis(samples.values, self.axes, self._last_axes)
         highpasses, lowpass = self._analyse(values.real)

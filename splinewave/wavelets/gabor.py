@@ -46,14 +46,15 @@ def gabor_transform(
         subbands: the second half are those of the opposite frequencies.
     levels : int, optional
         From 1 to ``ceil(log2(n))`` for a shortest axis of n. The default leaves 8 to 16
-        coefficients along that axis.
+        coefficients along that axis; with "wrap" it stops before an axis would need padding.
     degree : float
         Of the splines; any real number from 0. High degrees need double precision, and are
         refused where a round trip would lose about 1e-4 of the range in float32 or 1e-8 in
         float64.
     shift : float
         Of the splines. It turns the coefficients' phase by ``pi * shift`` per highpass axis; at 0
-        a cosine has phase 0 at its crests.
+        a cosine has phase 0 at its crests. With "wrap" it also moves the lowpass samples by that
+        many of their steps.
     family : {"bspline", "dual", "orthonormal"}
         The analysing wavelets. "bspline" gives Gabor-like coefficients, "dual" Gabor-like
         synthesis atoms.
@@ -99,11 +100,14 @@ def gabor_transform(
     samples = _checks.complete_samples("x", x, min_ndim=1)
     shape = samples.values.shape
     axes = checked_axes(shape, axes)
-    levels = checked_levels(min(shape[axis] for axis in axes), levels)
     mode = _checks.MODES[_checks.mode(mode, among=("reflect", "wrap"))]
+    lengths = [shape[axis] for axis in axes]
+    given, levels = levels, checked_levels(min(lengths), levels)
+    if given is None and mode == "wrap":  # more levels would need padding, and break the period
+        levels = max(min(levels, *((n & -n).bit_length() - 1 for n in lengths)), 1)
     chosen = _chosen_wavelet(SplineWavelet(degree, shift, family), wavelet, mode)
     project = _checks.flag("project", project) and isinstance(chosen, SplineWavelet)
-    padded = tuple(_padded_length(shape[axis], levels, mode) for axis in axes)
+    padded = tuple(_padded_length(length, levels, mode) for length in lengths)
     transform = GaborTransform(shape, samples.dtype, axes, levels, padded, chosen, mode, project)
     _check_conditioning(transform)
     return Pyramid(transform, *transform.forward_checked(samples))

@@ -257,7 +257,7 @@ def _direction(shape: tuple[int, ...], axis: Any, direction: Any, channel_axis: 
             f"{len(axes)}{besides}; give a vector with at most one entry for each"
         )
     if len(vector) == 2:
-        _checks.image_channel_axis(shape, channel_axis)
+        _checks.image_channel_axis(shape, channel_axis, "x")
     # The other axes need no FFT, so a direction along an axis gives exactly that axis's result.
     pairs = zip(axes[-len(vector) :], vector, strict=True)
     return _Direction({i: u for i, u in pairs if abs(u) > slack and shape[i] > 1}, slack)
@@ -290,9 +290,9 @@ def _shift_phase(values: NDArray[Any], phasor: complex, along: _Direction) -> ND
     """Multiply the frequencies ahead of the dividing plane by `phasor`; those behind, inversely."""
     from scipy import fft
 
-    axes, workers = list(along.components), runtime.fft_workers(values.size)
+    axes, run = list(along.components), runtime.run_fft
     real = values.dtype.kind == "f"
-    spectrum = (fft.rfftn if real else fft.fftn)(values, axes=axes, workers=workers)
+    spectrum = run(fft.rfftn if real else fft.fftn, values, axes=axes)
     if len(axes) == 1:
         ahead = phasor if along.components[axes[0]] > 0 else phasor.conjugate()
         _multiply_along_axis(np.moveaxis(spectrum, axes[0], -1), values.shape[axes[0]], ahead)
@@ -300,11 +300,11 @@ def _shift_phase(values: NDArray[Any], phasor: complex, along: _Direction) -> ND
         spectrum = np.ascontiguousarray(spectrum)
         _multiply_along_direction(spectrum, values.shape, phasor, along)
     if not real:
-        return fft.ifftn(spectrum, axes=axes, overwrite_x=True, workers=workers)
+        return np.asarray(run(fft.ifftn, spectrum, axes=axes, overwrite_x=True))
     # `irfftn` would copy the spectrum for these axes.
     if len(axes) > 1:
-        spectrum = fft.ifftn(spectrum, axes=axes[:-1], overwrite_x=True, workers=workers)
-    return fft.irfft(spectrum, values.shape[axes[-1]], axis=axes[-1], workers=workers)
+        spectrum = run(fft.ifftn, spectrum, axes=axes[:-1], overwrite_x=True)
+    return np.asarray(run(fft.irfft, spectrum, values.shape[axes[-1]], axis=axes[-1]))
 
 
 def _multiply_along_axis(spectrum: NDArray[Any], length: int, phasor: complex) -> None:

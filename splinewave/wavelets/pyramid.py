@@ -1,7 +1,7 @@
 """The result of a complex wavelet transform."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,19 +68,19 @@ class Pyramid:
         return self._transform.subbands()
 
     @property
-    def amplitudes(self) -> list[NDArray[Any]]:
+    def amplitudes(self) -> tuple[NDArray[Any], ...]:
         """The moduli of `highpasses`, which nearly commute with translation."""
-        return [np.abs(values) for values in self.highpasses]
+        return self._derived(np.abs)
 
     @property
-    def phases(self) -> list[NDArray[Any]]:
+    def phases(self) -> tuple[NDArray[Any], ...]:
         """The arguments of `highpasses` in radians. They grow along each subband's `frequency`."""
-        return [np.angle(values) for values in self.highpasses]
+        return self._derived(np.angle)
 
     @property
-    def shifts(self) -> list[NDArray[Any]]:
+    def shifts(self) -> tuple[NDArray[Any], ...]:
         """`phases` over pi: the fractional Hilbert transform that fits each wavelet to the data."""
-        return [phase / math.pi for phase in self.phases]
+        return self._derived(lambda values: np.angle(values) / math.pi)
 
     def inverse(self) -> NDArray[Any]:
         """Reconstruct an array of the input's shape from the coefficients as they are now."""
@@ -127,7 +127,7 @@ class Pyramid:
         pieces = [values.ravel().view(lowpass.dtype) for values in highpasses]
         return np.concatenate([*pieces, lowpass.ravel()])
 
-    def from_vector(self, vector: ArrayLike) -> "Pyramid":
+    def with_vector(self, vector: ArrayLike) -> "Pyramid":
         """A pyramid like this one, holding a copy of a vector laid out as by `to_vector`."""
         return _from_vector(self._transform, vector)
 
@@ -167,9 +167,17 @@ class Pyramid:
         settings = self._transform.kind, self._transform.settings()
         return _unpickle, (_PICKLE_FORMAT, *settings, list(self.highpasses), self.lowpass)
 
+    def _derived(self, function: Callable[[Any], Any]) -> tuple[NDArray[Any], ...]:
+        """Read-only, because writing to these would not change the coefficients."""
+        arrays = tuple(map(function, self.highpasses))
+        for array in arrays:
+            array.flags.writeable = False
+        return arrays
+
     def _per_level(self, name: str, given: Sequence[ArrayLike]) -> list[NDArray[Any]]:
-        if not hasattr(given, "__len__") or len(given) != self.levels:
-            got = len(given) if hasattr(given, "__len__") else repr(given)
+        given = list(given) if np.iterable(given) else [given]
+        if len(given) != self.levels:
+            got = len(given)
             raise ValueError(
                 f"{name} needs an entry for each of the {self.levels} levels, got {got}"
             )

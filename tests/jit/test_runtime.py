@@ -60,6 +60,32 @@ def test_fork_after_first_use(run_python, layer):
     assert output.strip() == "[True, True] True"
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_fork_while_another_thread_is_working(run_python):
+    code = script("""
+        import faulthandler, os, signal
+        from concurrent.futures import ThreadPoolExecutor
+
+        expected, statuses = work(), []
+        faulthandler.dump_traceback_later(200, exit=True)
+
+        def keep_working():
+            while len(statuses) < 25:
+                sw.gabor_transform(np.tile(image, (2, 2)), 3)
+            return same_as(expected)
+
+        with ThreadPoolExecutor(1) as pool:
+            busy = pool.submit(keep_working)
+            while len(statuses) < 25:
+                if not (child := os.fork()):
+                    signal.alarm(100)
+                    os._exit(int(not np.allclose(sw.gabor_transform(image, 2).inverse(), image)))
+                statuses.append(os.waitpid(child, 0)[1])
+            print(busy.result(), set(statuses))
+    """)
+    assert run_python("-W", "ignore", code=code, NUMBA_NUM_THREADS="2").strip() == "True {0}"
+
+
 def test_thread_count_does_not_matter(run_python):
     code = script("""
         expected = work()

@@ -6,6 +6,7 @@ import pywt
 from numpy.testing import assert_allclose
 
 import splinewave as sw
+from splinewave.wavelets._gabor import cascade
 
 both_modes = pytest.mark.parametrize("mode", ["reflect", "wrap"])
 
@@ -70,7 +71,7 @@ def test_names_and_orientations():
     subbands = sw.gabor_transform(np.zeros((32, 32)), 4).subbands
     assert [band.name for band in subbands[0]] == ["Ha", "Hb", "aH", "bH", "HH", "H*H"]
     assert_allclose(np.degrees([b.orientation for b in subbands[2]]), [90, 90, 0, 0, 45, 135])
-    assert subbands[3][2].level == 4
+    assert (subbands[3][2].level, subbands[3].index(subbands[3][2])) == (4, 2)
     assert subbands[3][2].frequency == pytest.approx((0, 5.142 / 16), rel=0.01)
 
 
@@ -133,9 +134,25 @@ def test_a_ramp_makes_no_edge_at_a_symmetric_border():
     assert mirrored.max() < 0.01 * wrapped.max()
 
 
-def test_a_long_signal_beyond_the_cached_lengths(rng):
-    x = rng.random(2**20 + 1, np.float32)
-    assert_allclose(sw.gabor_transform(x, 2).inverse(), x, atol=1e-5)
+def test_the_cache_of_tables_keeps_to_its_budget(rng, monkeypatch):
+    monkeypatch.setattr(cascade, "_CACHE_BYTES", 2**23)
+    for length in (20_000, 50_000, 300_000):
+        x = rng.random(length)
+        assert_allclose(sw.gabor_transform(x, 3).inverse(), x, atol=1e-12)
+        assert 0 < sum(size for size, _ in cascade._matrices.entries.values()) <= 2**23
+
+
+def test_default_levels_keep_a_period():
+    pyramid = sw.gabor_transform(np.cos(2 * np.pi * np.arange(1000) / 10 + 1), mode="wrap")
+    assert pyramid.levels == 3
+    assert np.ptp(pyramid.amplitudes[2]) < 1e-12
+
+
+def test_noise_gain_of_a_wavelet_of_infinite_energy():
+    pyramid = sw.gabor_transform(np.zeros(2**15), 11, wavelet=pywt.Wavelet("bior3.1"), mode="wrap")
+    pyramid.highpasses[-1][0] = 1
+    expected = (2 * np.sum(pyramid.adjoint() ** 2)) ** 0.5
+    assert pyramid.subbands[-1][0].noise_gain == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -159,6 +176,8 @@ def test_the_highest_degree_is_accurate_and_the_next_refused(rng, shape, degree)
         ({"x": np.ma.array([1, 2], mask=[0, 1])}, ValueError, "NaN or masked"),
         ({"x": [1, np.inf]}, ValueError, "infinity"),
         ({"x": np.full(8, 3e38, "f4")}, ValueError, "overflow float32"),
+        ({"x": np.full(8, 1e-40, "f4")}, ValueError, "lose its digits"),
+        ({"axes": (0, (1,))}, TypeError, "axes must be an integer"),
         ({"x": np.ones((8, 8, 3))}, ValueError, r"colour: pass axes=\(0, 1\)"),
         ({"x": np.ones((2, 2, 2, 2))}, ValueError, "up to three axes"),
         ({"levels": 5}, ValueError, "levels must be from 1 to 4 for an axis of 9 samples, got 5"),

@@ -33,7 +33,7 @@ def test_the_adjoint_passes_a_dot_test(rng, mode, dtype, shape, axes):
     y = random_like(rng, vector.shape, dtype)
     assert operator.shape == (vector.size, x.size)
     assert_array_equal(operator @ x.ravel(), vector)
-    assert_array_equal(operator.H @ y, pyramid.from_vector(y).adjoint().ravel())
+    assert_array_equal(operator.H @ y, pyramid.with_vector(y).adjoint().ravel())
     assert np.vdot(y, vector) == pytest.approx(np.vdot(operator.H @ y, x), rel=1e-12)
 
 
@@ -54,7 +54,7 @@ def test_vectors_are_copies_with_a_stated_layout(rng, dtype):
     assert vector.dtype == dtype
     assert_array_equal(vector[:2], first[:2] if dtype == "c8" else [first[0].real, first[0].imag])
     assert vector[-1] == pyramid.lowpass[-1, -1]
-    rebuilt = pyramid.from_vector(vector)
+    rebuilt = pyramid.with_vector(vector)
     vector[:] = 0
     assert_array_equal(rebuilt.inverse(), pyramid.inverse())
 
@@ -120,7 +120,9 @@ def test_a_newer_format_is_refused():
         ),
         (lambda p: p.highpasses[1].fill(np.nan), ValueError, "NaN or infinity"),
         (lambda p: setattr(p, "lowpass", p.lowpass * 1j), TypeError, "lowpass must hold real"),
-        (lambda p: p.from_vector(np.zeros(5)), ValueError, r"vector must have shape \(256,\)"),
+        (lambda p: p.with_vector(np.zeros(5)), ValueError, r"vector must have shape \(256,\)"),
+        (lambda p: p.amplitudes[0].fill(0), ValueError, "read-only"),
+        (lambda p: p.synthesize(np.array(1), [0, 0]), ValueError, "2 levels, got 1"),
         (lambda p: p.synthesize([1], [0, 0]), ValueError, "each of the 2 levels, got 1"),
         (lambda p: p.synthesize([1, np.ones(5)], [0, 0]), ValueError, r"amplitudes\[1\] has shape"),
         (lambda p: p.as_operator() @ np.full(64, 1j), TypeError, "x must hold real"),

@@ -1,6 +1,5 @@
 """The cascade of levels of the Gabor-like transform, and its adjoint, for either kind of border."""
 
-import functools
 import math
 from collections.abc import Sequence
 from types import ModuleType
@@ -14,8 +13,9 @@ from splinewave.wavelets._gabor import mirrored, periodic
 from splinewave.wavelets._gabor.matrices import Array, Grid, Taps, product
 from splinewave.wavelets._gabor.responses import Responses
 
-# The matrices of an axis hold about ten numbers per sample, so long ones are not kept.
-_LONGEST_CACHED = 2**20
+_CACHE_BYTES = 2**29
+# Charged on top of an entry's weights, which also bounds the number of entries.
+_ENTRY_BYTES = 2**20
 
 
 class Cascade:
@@ -76,17 +76,36 @@ class Cascade:
         return grid
 
     def _level(self, index: int, *, adjoint: bool) -> list[dict[str, Taps]]:
-        make = _cached_matrices if max(self.sizes) <= _LONGEST_CACHED else _matrices
         ends = index == 0, index == self.levels - 1
         return [
-            make(self.borders, adjoint, self.responses, size >> index, *ends, self.dtype)
+            _matrices(self.borders, adjoint, self.responses, size >> index, *ends, self.dtype)
             for size in self.sizes
         ]
 
 
-def _matrices(borders: ModuleType, adjoint: bool, *arguments: Any) -> dict[str, Taps]:
-    found = borders.matrices(*arguments)
-    return {name: taps.adjoint() if adjoint else taps for name, taps in found.items()}
+class _MatrixCache:
+    """The most recently used matrices, up to `_CACHE_BYTES`. Threads may race to build the same."""
+
+    def __init__(self) -> None:
+        self.entries: dict[tuple[Any, ...], tuple[int, dict[str, Taps]]] = {}
+
+    def __call__(self, borders: ModuleType, adjoint: bool, *arguments: Any) -> dict[str, Taps]:
+        key = borders, adjoint, *arguments
+        if entry := self.entries.pop(key, None):
+            self.entries[key] = entry
+            return entry[1]
+        found = borders.matrices(*arguments)
+        if adjoint:
+            found = {name: found.pop(name).adjoint() for name in list(found)}
+        size = sum(taps.as_runs.weights.nbytes for taps in found.values())
+        if size <= _CACHE_BYTES // 2:
+            self.entries[key] = size + _ENTRY_BYTES, found
+            kept = 0
+            for older, (older_size, _) in reversed(self.entries.copy().items()):
+                kept += older_size
+                if kept > _CACHE_BYTES:
+                    self.entries.pop(older, None)
+        return dict(found)
 
 
-_cached_matrices = functools.lru_cache(maxsize=96)(_matrices)
+_matrices = _MatrixCache()

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from splinewave.jit.runtime import fft_workers
+from splinewave.jit.runtime import run_fft
 from splinewave.jit.wavelets.packing import mix
 from splinewave.wavelets import _bands
 from splinewave.wavelets._gabor.matrices import Array, Grid, Run, Taps, product
@@ -33,13 +33,14 @@ def matrices(
     """One level's matrices, for trees of `length` samples."""
     inputs = length if first else 2 * length
     omega = np.pi * np.arange(inputs) / length
-    low, high = map(np.abs, responses.filters(omega))
+    low, high = responses.magnitudes(omega, dtype)
     if first:
-        prefilter = np.abs(responses.prefilter(omega))
+        prefilter = responses.prefilter_size(omega).astype(dtype)
         prefilter[0] /= _ROOT_2  # undoes the orthonormal transform's weight on the constant
         low, high = low * prefilter, high * prefilter
-    quarter = np.pi * np.arange(length) / (2 * length)
-    to_lowpass = np.r_[2, np.full(length - 1, _ROOT_2)] if last else 1
+    del omega
+    quarter = (np.pi * np.arange(length) / (2 * length)).astype(dtype)
+    to_lowpass = np.r_[2, np.full(length - 1, _ROOT_2)].astype(dtype) if last else 1
     runs: dict[str, list[Run]] = {"low": [], "high": [], "next": []}
     for start in range(0, inputs, length):
         lowpass = low[start:][:length]
@@ -109,8 +110,7 @@ def _cosine_transform(grid: Grid, kind: int, *, halves: bool = False) -> None:
     pieces = 1 + halves
     view = grid.view.reshape(batch, *(n for size in sizes for n in (pieces, size // pieces)))
     axes = range(2, view.ndim, 2)
-    workers = fft_workers(view.size)
-    grid.set(fft.dctn(view, kind, axes=axes, norm="ortho", overwrite_x=True, workers=workers))
+    grid.set(run_fft(fft.dctn, view, kind, axes=axes, norm="ortho", overwrite_x=True))
 
 
 def _mix(

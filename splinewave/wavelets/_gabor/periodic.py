@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from splinewave.jit.runtime import fft_workers
+from splinewave.jit.runtime import run_fft
 from splinewave.wavelets import _bands
 from splinewave.wavelets._gabor.matrices import Array, Grid, Run, Taps, product
 from splinewave.wavelets._gabor.responses import Responses
@@ -54,8 +54,8 @@ def matrices(
 
 
 def to_spectrum(samples: Grid) -> Grid:
-    axes, workers = range(1, samples.view.ndim), fft_workers(samples.view.size)
-    spectrum = fft.fftn(samples.view, axes=axes, norm="ortho", workers=workers)
+    axes = range(1, samples.view.ndim)
+    spectrum = run_fft(fft.fftn, samples.view, axes=axes, norm="ortho")
     return Grid.of(np.ascontiguousarray(spectrum))
 
 
@@ -84,5 +84,5 @@ def _for_band(level: Level, band: _bands.Band) -> list[Taps]:
 
 
 def _transform_in_place(transform: Any, grid: Grid) -> None:
-    axes, workers = range(1, grid.view.ndim), fft_workers(2 * grid.view.size)
-    grid.set(transform(grid.view, axes=axes, norm="ortho", overwrite_x=True, workers=workers))
+    axes = range(1, grid.view.ndim)
+    grid.set(run_fft(transform, grid.view, axes=axes, norm="ortho", overwrite_x=True))

@@ -11,6 +11,7 @@ Array = NDArray[Any]
 # Deeper levels have the shape of this one to within 0.5%, even for Haar's wavelet.
 _DEEPEST_PROFILE = 8
 _PROFILE_POINTS = 2**16
+_BLOCK = 2**14
 
 
 class Responses(NamedTuple):
@@ -30,10 +31,20 @@ class Responses(NamedTuple):
         low, high = responses[2:] if self.synthesis else responses[:2]
         return low.conj(), high.conj()
 
+    def magnitudes(self, omega: Array, dtype: Any) -> Array:
+        """Those of `filters`, in blocks, since the complex responses take far more space."""
+        result = np.empty((2, len(omega)), dtype)
+        for start in range(0, len(omega), _BLOCK):
+            result[:, start : start + _BLOCK] = np.abs(self.filters(omega[start : start + _BLOCK]))
+        return result
+
     def prefilter(self, omega: Array) -> Array:
         """For frequencies in [-pi, pi]."""
-        size = np.abs(self.wavelet.scaling_spectrum(omega)) if self.project else 1.0
-        return np.exp(1j * self.wavelet.shift * omega) * (0.5 / size if self.synthesis else size)
+        return np.asarray(np.exp(1j * self.wavelet.shift * omega) * self.prefilter_size(omega))
+
+    def prefilter_size(self, omega: Array) -> Array:
+        size = np.abs(self.wavelet.scaling_spectrum(omega)) if self.project else np.ones(len(omega))
+        return np.asarray(0.5 / size if self.synthesis else size)
 
 
 class Profile(NamedTuple):
@@ -49,7 +60,12 @@ class Profile(NamedTuple):
 def profile(responses: Responses, level: int) -> Profile:
     depth = min(level, _DEEPEST_PROFILE)
     found, stretch = _profiles(responses)[depth - 1], 2.0 ** (level - depth)
+    # The variance settles, unless the wavelet has infinite energy; then it grows geometrically.
+    growth = found.high_variance / _profiles(responses)[depth - 2].high_variance
+    growth = growth ** (level - depth) if growth > 1.1 else 1.0
     return found._replace(
+        high_variance=found.high_variance * growth,
+        low_variance=found.low_variance * growth,
         frequency=found.frequency / stretch,
         high_centre=found.high_centre * stretch,
         low_centre=found.low_centre * stretch,
