@@ -1,4 +1,4 @@
-"""Space-variant smoothing at constant cost. Importing this compiles nothing."""
+"""Space-variant smoothing and Gabor-like wavelets. Importing this compiles nothing."""
 
 from splinewave.jit import runtime as _runtime  # noqa: F401  (must see every fork from now on)
 from splinewave.smoothing.analysis import (
