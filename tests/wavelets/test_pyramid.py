@@ -132,3 +132,11 @@ def test_refusals(spoil, error, message):
     pyramid = sw.gabor_transform(np.ones((8, 8)), 2)
     with pytest.raises(error, match=message):
         (spoil(pyramid), pyramid.inverse())
+
+
+def test_polar_form():
+    pyramid = sw.gabor_transform(np.zeros(8), 2)
+    pyramid.highpasses[1][:] = [-2j, 3]
+    assert_array_equal(pyramid.amplitudes[1], [2, 3])
+    assert_array_equal(pyramid.phases[1], [-np.pi / 2, 0])
+    assert_array_equal(pyramid.shifts[1], [-0.5, 0])
