@@ -103,6 +103,14 @@ def parameter(
     return Parameter(values, least, most)
 
 
+def number(name: str, value: Any, *, low: float, high: float) -> float:
+    """Check one real number in [low, high]."""
+    checked = parameter(name, value, low=low, high=high)
+    if checked.values.ndim:
+        raise TypeError(f"{name} must be a single number, got shape {checked.values.shape}")
+    return checked.low
+
+
 def without_repeats(values: NDArray[Any]) -> NDArray[Any]:
     """A view in which the axes that broadcasting repeated have length one."""
     return values[(*(slice(None) if step else slice(1) for step in values.strides), ...)]
@@ -142,10 +150,10 @@ def integer(name: str, value: Any, *, low: int, high: int, why: str = "") -> int
     """Check a whole number in [low, high]."""
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer from {low} to {high}, got {value!r}")
-    number = operator.index(value)
-    if not low <= number <= high:
-        raise ValueError(f"{name} must be from {low} to {high}{why}, got {number}")
-    return number
+    whole = operator.index(value)
+    if not low <= whole <= high:
+        raise ValueError(f"{name} must be from {low} to {high}{why}, got {whole}")
+    return whole
 
 
 def axis(name: str, value: Any, ndim: int) -> int:
@@ -178,12 +186,12 @@ def cval(value: Any, dtype: np.dtype[Any]) -> complex:
     given = _numeric("cval", value, kinds="buifc" if dtype.kind == "c" else "buif")
     if given.ndim:
         raise TypeError(f"cval must be a single number, got shape {given.shape}")
-    number = complex(given)
-    if np.isnan(number):
+    outside = complex(given)
+    if np.isnan(outside):
         return complex(math.nan, math.nan)
-    if max(abs(number.real), abs(number.imag)) > float(np.finfo(dtype).max):
+    if max(abs(outside.real), abs(outside.imag)) > float(np.finfo(dtype).max):
         raise ValueError(f"cval must be NaN or a finite {dtype} value, got {value!r}")
-    return number
+    return outside
 
 
 def image_channel_axis(

@@ -6,8 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from splinewave import _checks
-
 Array = NDArray[Any]
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
@@ -23,10 +21,3 @@ def new_figure(size: tuple[float, float]) -> Figure:
 def check_axes(ax: Any) -> None:
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax must be one Matplotlib Axes, got {type(ax).__name__}")
-
-
-def checked_number(name: str, value: Any, *, low: float, high: float) -> float:
-    checked = _checks.parameter(name, value, low=low, high=high)
-    if checked.values.ndim:
-        raise TypeError(f"{name} must be a single number, got shape {checked.values.shape}")
-    return checked.low

@@ -14,7 +14,6 @@ from splinewave.plot._common import (
     ORANGE,
     Array,
     check_axes,
-    checked_number,
     new_figure,
 )
 from splinewave.smoothing import _parameters
@@ -72,7 +71,7 @@ def ellipses(
     """
     checked = _parameters.ellipse(sigma, sigma_across, angle, passes=None)
     maps = {name: parameter.values for name, parameter in checked.items()}
-    radius = checked_number("radius", radius, low=0, high=1000)
+    radius = _checks.number("radius", radius, low=0, high=1000)
     check_axes(ax)
     picture = _picture(image, channel_axis)
     shape, owner = (

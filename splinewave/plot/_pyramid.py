@@ -16,7 +16,6 @@ from splinewave.plot._common import (
     BLUE,
     GREY,
     Array,
-    checked_number,
     new_figure,
 )
 from splinewave.wavelets.pyramid import Pyramid, Subband
@@ -176,7 +175,7 @@ def _cut(pyramid: Pyramid, slice_axis: Any, slice_at: Any) -> tuple[int, float] 
     at = (
         length // 2
         if slice_at is None
-        else checked_number("slice_at", slice_at, low=0, high=length - 1)
+        else _checks.number("slice_at", slice_at, low=0, high=length - 1)
     )
     return axes.index(axis), at
 

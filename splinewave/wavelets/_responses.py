@@ -38,14 +38,6 @@ def points(name: str, value: ArrayLike) -> Real:
     return np.asarray(checked.values, dtype=np.float64)
 
 
-def number(name: str, value: Any, *, low: float, high: float) -> float:
-    """Check one real number in [low, high]."""
-    checked = _checks.parameter(name, value, low=low, high=high)
-    if checked.values.ndim:
-        raise TypeError(f"{name} must be a single number, got shape {checked.values.shape}")
-    return checked.low
-
-
 def cycles(omega: Real) -> Real:
     """Frequencies in cycles per sample, wrapped to [-1/2, 1/2]."""
     turns = omega / (2 * np.pi)

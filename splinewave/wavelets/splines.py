@@ -15,7 +15,6 @@ from splinewave.wavelets._responses import (
     Real,
     blockwise,
     cycles,
-    number,
     phasor,
     points,
     responses,
@@ -73,8 +72,8 @@ class SplineWavelet:
     family: str = "bspline"
 
     def __post_init__(self) -> None:
-        degree = number("degree", self.degree, low=0, high=MAX_DEGREE)
-        shift = number("shift", self.shift, low=-MAX_SHIFT, high=MAX_SHIFT)
+        degree = _checks.number("degree", self.degree, low=0, high=MAX_DEGREE)
+        shift = _checks.number("shift", self.shift, low=-MAX_SHIFT, high=MAX_SHIFT)
         object.__setattr__(self, "degree", degree)
         object.__setattr__(self, "shift", shift)
         object.__setattr__(self, "family", str(_checks.choice("family", self.family, FAMILIES)))

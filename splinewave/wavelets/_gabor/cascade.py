@@ -94,7 +94,7 @@ class _MatrixCache:
         if entry := self.entries.pop(key, None):
             self.entries[key] = entry
             return entry[1]
-        found = borders.matrices(*arguments)
+        found: dict[str, Taps] = borders.matrices(*arguments)
         if adjoint:
             found = {name: found.pop(name).adjoint() for name in list(found)}
         size = sum(taps.as_runs.weights.nbytes for taps in found.values())
@@ -105,7 +105,7 @@ class _MatrixCache:
                 kept += older_size
                 if kept > _CACHE_BYTES:
                     self.entries.pop(older, None)
-        return dict(found)
+        return found
 
 
 _matrices = _MatrixCache()
