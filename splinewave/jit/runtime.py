@@ -31,21 +31,28 @@ _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt":
 _launching = threading.Lock()
 # GNU OpenMP kills a forked child that launches after its parent did.
 _forked = False
-# A fork shuts down `scipy.fft`'s threads, so it must wait for a transform that is using them.
-_transforming = threading.Lock()
+# A fork shuts down `scipy.fft`'s threads and copies its mutexes as they are, so it must wait for
+# every FFT in progress. Each holds a lock in this set, and none starts while the gate is shut.
+_fft_gate = threading.Lock()
+_running_ffts: set[threading.Lock] = set()
+
+
+def _wait_for_ffts() -> None:
+    _fft_gate.acquire()
+    for running in _running_ffts.copy():
+        with running:
+            pass
 
 
 def _note_fork() -> None:
     global _forked
     _forked = True
-    _transforming.release()
+    _fft_gate.release()
 
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=_transforming.acquire,
-        after_in_parent=_transforming.release,
-        after_in_child=_note_fork,
+        before=_wait_for_ffts, after_in_parent=_fft_gate.release, after_in_child=_note_fork
     )
 
 
@@ -149,14 +156,15 @@ def threads_for(work: float) -> int:
 
 
 def run_fft(transform: Function, values: Any, *arguments: Any, **options: Any) -> Any:
-    """Call a function of `scipy.fft`, with threads if they pay and no other caller has them."""
+    """Call a function of `scipy.fft`, with threads if they pay, and hold off forks meanwhile."""
     workers = threads_for(values.nbytes / 2)
-    if workers == 1 or not _transforming.acquire(blocking=False):
-        return transform(values, *arguments, **options, workers=1)
-    try:
-        return transform(values, *arguments, **options, workers=workers)
-    finally:
-        _transforming.release()
+    with (running := threading.Lock()):
+        try:
+            with _fft_gate:
+                _running_ffts.add(running)
+            return transform(values, *arguments, **options, workers=workers)
+        finally:
+            _running_ffts.discard(running)
 
 
 @contextmanager

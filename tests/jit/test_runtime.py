@@ -86,6 +86,29 @@ def test_fork_while_another_thread_is_working(run_python):
     assert run_python("-W", "ignore", code=code, NUMBA_NUM_THREADS="2").strip() == "True {0}"
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_fork_waits_for_even_the_smallest_fft(run_python):
+    code = """
+        import os, threading, time
+        import numpy as np
+        from splinewave.jit.runtime import run_fft
+
+        started, finished = threading.Event(), []
+
+        def transform(values, workers):
+            started.set()
+            time.sleep(0.5)
+            finished.append(workers)
+
+        threading.Thread(target=run_fft, args=(transform, np.zeros(1))).start()
+        started.wait()
+        if not (child := os.fork()):
+            os._exit(int(finished != [1] or run_fft(lambda _, workers: workers, np.zeros(1)) != 1))
+        print(os.waitpid(child, 0)[1])
+    """
+    assert run_python("-W", "ignore", code=code).strip() == "0"
+
+
 def test_thread_count_does_not_matter(run_python):
     code = script("""
         expected = work()
