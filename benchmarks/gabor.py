@@ -67,7 +67,7 @@ def _against_dtcwt() -> None:
             ("inverse", pyramid.inverse, partial(peer.inverse, theirs)),
         ]
         for name, call, peer_call in cases:
-            ours, ffts, dtcwt = best_times(call, _its_ffts(call), peer_call, rounds=10, seconds=2)
+            ours, ffts, dtcwt = best_times(call, _its_ffts(call), peer_call, rounds=40, seconds=5)
             speed = at_least(dtcwt / ours, 3, "x"), at_most(ours / ffts, 1.5, "x")
             memory = at_most(_peak_over_coefficients(call, pyramid), 3, "x")
             rows.append([mode, name, milliseconds(ours), milliseconds(dtcwt), *speed, memory])
