@@ -8,7 +8,7 @@ import numpy as np
 import splinewave as sw
 from figures.drawing import BLUE, GREY, ORANGE, Result, panels
 from splinewave import plot
-from splinewave.wavelets.kingsbury import QSHIFT_B
+from splinewave.wavelets.kingsbury import QSHIFT
 
 PUBLISHED_KAPPA = {"bspline": (0.9245, 0.0882, 0.0373), "orthonormal": (0.9292, 0.1570, 0.0612)}
 
@@ -90,7 +90,9 @@ def indices() -> Result:
             rows.append(
                 (f"{name}, degree {degree}", [sw.SplineWavelet(degree, 0, family)], 1, kappa)
             )
-    trees = [sw.FilterBank.orthogonal(taps) for taps in (QSHIFT_B, QSHIFT_B[::-1])]
+    trees = [
+        sw.FilterBank.orthogonal(taps) for taps in (QSHIFT["qshift_b"], QSHIFT["qshift_b"][::-1])
+    ]
     rows.append(("Kingsbury's `qshift_b`", trees, 0.9992, 0.6586))
     lines = [
         "| Wavelets | rho | published rho | kappa, `p=2` | kappa, `p=1` | published kappa |",

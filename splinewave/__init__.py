@@ -27,10 +27,12 @@ from splinewave.wavelets.quality import (
     time_frequency_product,
 )
 from splinewave.wavelets.splines import SplineWavelet, fractional_bspline
+from splinewave.wavelets.trees import DualTreeFilters
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "DualTreeFilters",
     "FilterBank",
     "FilterResponses",
     "Pyramid",

@@ -48,6 +48,20 @@ def checked(name: str, values: Any) -> Real:
     return taps.astype(np.float64)
 
 
+def completed(analysis: Real, synthesis: Real) -> list[Real]:
+    """(dec_lo, dec_hi, rec_lo, rec_hi) from two lowpasses, whose product must be half-band."""
+    product = np.abs(np.convolve(analysis[::-1], synthesis))
+    # In a half-band filter, only the centre is left among every second tap.
+    parity = min((0, 1), key=lambda first: np.sort(product[first::2])[:-1].sum())
+    if not (analysis.sum() and synthesis.sum()):
+        raise ValueError("analysis and synthesis must be lowpass filters, but one sums to zero")
+    dec_lo, rec_lo = analysis[::-1] / analysis.sum(), synthesis / synthesis.sum()
+    centre = parity + 2 * int(product[parity::2].argmax())
+    # Of the two signs that reconstruct, take the one with a positive main tap.
+    middle = int(rec_lo.argmax())
+    return [dec_lo, _alternated(rec_lo, middle), rec_lo, _alternated(dec_lo, centre - middle)]
+
+
 def _four_arrays(filters: Any) -> list[Real]:
     wanted = "wavelet must be a discrete PyWavelets Wavelet or (dec_lo, dec_hi, rec_lo, rec_hi)"
     if isinstance(filters, str):

@@ -99,6 +99,20 @@ class FilterBank:
         high = low[::-1] * (-1.0) ** np.arange(len(low))
         return cls((low[::-1], high[::-1], low, high))
 
+    @classmethod
+    def biorthogonal(cls, analysis: ArrayLike, synthesis: ArrayLike) -> "FilterBank":
+        """The bank with these two lowpasses, as in `taps`: the analysis one is a correlation.
+
+        They are aligned for perfect reconstruction, and each gives the other side's highpass.
+
+        Examples
+        --------
+        >>> FilterBank.biorthogonal([-1, 2, 6, 2, -1], [1, 2, 1]).taps[1]
+        (-0.25, 0.5, -0.25)
+        """
+        lows = _taps.checked("analysis", analysis), _taps.checked("synthesis", synthesis)
+        return cls(_taps.completed(*lows))
+
     def dual(self) -> "FilterBank":
         """The same bank with analysis and synthesis swapped."""
         taps = self.taps[2:] + self.taps[:2]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import splinewave as sw
 from splinewave import reference
-from splinewave.wavelets.kingsbury import QSHIFT_B
+from splinewave.wavelets.kingsbury import QSHIFT
 
 OMEGA = np.r_[np.random.default_rng(0).uniform(-30, 30, 30), np.arange(-4, 5) * np.pi]
 X = np.random.default_rng(1).uniform(-3, 4, (2, 4))
@@ -77,7 +77,9 @@ def test_indices_of_an_inexact_pair(index, options, tolerance):
 
 def test_correlation_of_a_dual_tree():
     ours, twin = (
-        p.hilbert_correlation(*map(p.FilterBank.orthogonal, (QSHIFT_B, QSHIFT_B[::-1])))
+        p.hilbert_correlation(
+            *map(p.FilterBank.orthogonal, (QSHIFT["qshift_b"], QSHIFT["qshift_b"][::-1]))
+        )
         for p in (sw, reference)
     )
     assert ours == pytest.approx(twin, abs=1e-6)

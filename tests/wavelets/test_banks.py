@@ -8,7 +8,7 @@ import pywt
 from numpy.testing import assert_allclose, assert_array_equal
 
 import splinewave as sw
-from splinewave.wavelets.kingsbury import QSHIFT_B
+from splinewave.wavelets.kingsbury import QSHIFT
 
 OMEGA = np.random.default_rng(0).uniform(-40, 40, 200)
 X = np.random.default_rng(1).uniform(-3, 4, 50)
@@ -47,7 +47,7 @@ def test_wavelet_is_centred_on_one_half(name):
 
 
 def test_rounded_tables_become_exact():
-    for lowpass in (QSHIFT_B, np.round(pywt.Wavelet("db4").rec_lo, 6)):
+    for lowpass in (QSHIFT["qshift_b"], np.round(pywt.Wavelet("db4").rec_lo, 6)):
         ours = sw.FilterBank.orthogonal(lowpass)
         assert reconstruction_error(sw.hilbert_partner(ours)) < 1e-14
         assert_allclose(np.sqrt(2) * np.array(ours.taps[0]), lowpass, atol=2e-6)

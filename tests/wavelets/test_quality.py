@@ -8,9 +8,12 @@ import pywt
 from scipy import special
 
 import splinewave as sw
-from splinewave.wavelets.kingsbury import QSHIFT_B
+from splinewave.wavelets.kingsbury import QSHIFT as TAPS
 
-QSHIFT = sw.FilterBank.orthogonal(QSHIFT_B), sw.FilterBank.orthogonal(QSHIFT_B[::-1])
+QSHIFT = (
+    sw.FilterBank.orthogonal(TAPS["qshift_b"]),
+    sw.FilterBank.orthogonal(TAPS["qshift_b"][::-1]),
+)
 
 
 def assert_rounds_to(value, printed):
