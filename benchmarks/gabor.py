@@ -1,6 +1,5 @@
 """Time, memory and error of the Gabor-like transform, beside dtcwt and its own FFTs."""
 
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +11,7 @@ from scipy import fft
 import splinewave as sw
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table
 from benchmarks.scenes import photograph
+from benchmarks.wavelets import load_dtcwt, peak_over_coefficients
 
 MODES = ("reflect", "wrap")
 
@@ -19,15 +19,6 @@ MODES = ("reflect", "wrap")
 def run() -> None:
     for table in (_against_dtcwt, _shapes, _round_trips):
         table()
-
-
-def _dtcwt() -> Any:
-    """dtcwt 0.14, given the two functions that NumPy 2 removed."""
-    vars(np).setdefault("asfarray", lambda a, dtype=float: np.asarray(a, dtype))
-    vars(np).setdefault("issubsctype", lambda a, kind: np.issubdtype(getattr(a, "dtype", a), kind))
-    import dtcwt
-
-    return dtcwt
 
 
 def _its_ffts(call: Callable[[], Any]) -> Callable[[], None]:
@@ -48,16 +39,8 @@ def _its_ffts(call: Callable[[], Any]) -> Callable[[], None]:
     return replay
 
 
-def _peak_over_coefficients(call: Callable[[], Any], pyramid: sw.Pyramid) -> float:
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / sum(array.nbytes for array in [*pyramid.highpasses, pyramid.lowpass])
-
-
 def _against_dtcwt() -> None:
-    image, peer, rows = photograph(1024), _dtcwt().Transform2d(), []
+    image, peer, rows = photograph(1024), load_dtcwt().Transform2d(), []
     theirs = peer.forward(image, 4)
     for mode in MODES:
         forward = partial(sw.gabor_transform, image, 4, mode=mode)
@@ -69,7 +52,7 @@ def _against_dtcwt() -> None:
         for name, call, peer_call in cases:
             ours, ffts, dtcwt = best_times(call, _its_ffts(call), peer_call, rounds=40, seconds=5)
             speed = at_least(dtcwt / ours, 3, "x"), at_most(ours / ffts, 1.5, "x")
-            memory = at_most(_peak_over_coefficients(call, pyramid), 3, "x")
+            memory = at_most(peak_over_coefficients(call, pyramid), 3, "x")
             rows.append([mode, name, milliseconds(ours), milliseconds(dtcwt), *speed, memory])
     header = ["mode", "", "ours, ms", "dtcwt, ms", "speed-up", "over its FFTs", "peak memory"]
     print_table("1024² float32, 4 levels", header, rows)
@@ -99,7 +82,7 @@ def _shapes() -> None:
             for index, (x, pyramid) in enumerate(zip(arrays, pyramids, strict=True)):
                 ratio = at_most(max(costs[:, index] / costs[:, 0]), 2, "x") if index else ""
                 peak = max(
-                    _peak_over_coefficients(c, pyramid) for c in (forwards[index], pyramid.inverse)
+                    peak_over_coefficients(c, pyramid) for c in (forwards[index], pyramid.inverse)
                 )
                 timings = (f"{cost:.1f}" for cost in costs[:, index])
                 rows.append([x.shape, mode, *timings, ratio, at_most(peak, 3, "x")])

@@ -13,6 +13,7 @@ from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
 from splinewave.wavelets._responses import FilterResponses
 from splinewave.wavelets.banks import FilterBank, hilbert_partner
+from splinewave.wavelets.dual_tree import dual_tree_transform, real_dual_tree_transform
 from splinewave.wavelets.gabor import gabor_transform
 from splinewave.wavelets.hilbert import (
     fractional_hilbert,
@@ -43,6 +44,7 @@ __all__ = [
     "box_spline_filter",
     "box_spline_kurtosis",
     "covariance_filter",
+    "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",
     "fractional_bspline",
@@ -55,6 +57,7 @@ __all__ = [
     "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
+    "real_dual_tree_transform",
     "scale_vector",
     "spectral_asymmetry",
     "time_frequency_product",

@@ -26,9 +26,13 @@ _INT64 = ir.IntType(64)
 
 
 class VectorType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Vec({dtype})")
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"Vec({dtype}, {lanes})")
+
+    @property
+    def is_float(self) -> bool:
+        return isinstance(self.dtype, types.Float)
 
 
 floats, integers, mask = map(VectorType, (types.float64, types.int64, types.boolean))
@@ -38,7 +42,7 @@ floats, integers, mask = map(VectorType, (types.float64, types.int64, types.bool
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: VectorType) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, LANES))
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
 def shuffle(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
@@ -64,7 +68,7 @@ def address(
     return builder.bitcast(builder.gep(view.data, [flat]), target.as_pointer())
 
 
-def _element_address(context: Any, builder: Any, signature: Any, values: Any, target: Any) -> Any:
+def element_address(context: Any, builder: Any, signature: Any, values: Any, target: Any) -> Any:
     """`address` for an intrinsic whose first arguments are an array and an index or a tuple."""
     array_type, index_type = signature.args[:2]
     if isinstance(index_type, types.BaseTuple):
@@ -75,12 +79,14 @@ def _element_address(context: Any, builder: Any, signature: Any, values: Any, ta
     return address(context, builder, array_type, values[0], index, target)
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: VectorType) -> Any:
+def spread(context: Any, builder: Any, value: Any, kind: Any, vector: VectorType) -> Any:
+    """Emit `value`, of Numba type `kind`, as a `vector`."""
     if isinstance(kind, VectorType):
         return value
     blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
     scalar = context.cast(builder, value, kind, vector.dtype)
-    return shuffle(builder, builder.insert_element(blank, scalar, _INT32(0)), blank, [0] * LANES)
+    first = builder.insert_element(blank, scalar, _INT32(0))
+    return shuffle(builder, first, blank, [0] * vector.lanes)
 
 
 def _common(*kinds: Any) -> VectorType | None:
@@ -90,16 +96,20 @@ def _common(*kinds: Any) -> VectorType | None:
     return vectors.pop() if plain and len(vectors) == 1 else None
 
 
-def _define_binary(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
+def _define_binary(function: Any, emit: Callable[..., Any], dtype: Any = None) -> None:
     @type_callable(function)
     def infer(_: Any) -> Any:
-        return lambda left, right: _common(left, right) and (result or _common(left, right))
+        def result(left: Any, right: Any) -> VectorType | None:
+            vector = _common(left, right)
+            return vector and VectorType(dtype or vector.dtype, vector.lanes)
+
+        return result
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = _common(*signature.args)
         assert vector is not None
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, vector, *(_spread(context, builder, *pair, vector) for pair in pairs))
+        return emit(builder, vector, *(spread(context, builder, *pair, vector) for pair in pairs))
 
     for other in (VectorType, types.Number, types.Boolean):
         lower_builtin(function, VectorType, other)(lower)
@@ -109,7 +119,7 @@ def _define_binary(function: Any, emit: Callable[..., Any], result: Any = None) 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
     def emit(builder: Any, vector: VectorType, left: Any, right: Any) -> Any:
-        if vector == floats:
+        if vector.is_float:
             return getattr(builder, "f" + name)(left, right, flags=["contract"])
         return getattr(builder, name)(left, right)
 
@@ -118,7 +128,7 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 
 def _comparison(symbol: str) -> Callable[..., Any]:
     def emit(builder: Any, vector: VectorType, left: Any, right: Any) -> Any:
-        if vector != floats:
+        if not vector.is_float:
             return builder.icmp_signed(symbol, left, right)
         compare = builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered
         return compare(symbol, left, right)
@@ -149,7 +159,7 @@ def _define_operators() -> None:
             _define_binary(getattr(operator, spelling), _arithmetic(instruction))
     symbols = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
     for name, symbol in symbols.items():
-        _define_binary(getattr(operator, name), _comparison(symbol), mask)
+        _define_binary(getattr(operator, name), _comparison(symbol), types.boolean)
     _define_binary(minimum, _extreme("<"))
     _define_binary(maximum, _extreme(">"))
 
@@ -205,7 +215,7 @@ def splat(_: Any, value: Any) -> Typed:
     """A float vector with `value` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(context, builder, values[0], value, floats)
+        return spread(context, builder, values[0], value, floats)
 
     return floats(value), emit
 
@@ -225,8 +235,8 @@ def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Typed:
     vector = _common(chosen, otherwise) or floats
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = _spread(context, builder, values[1], chosen, vector)
-        second = _spread(context, builder, values[2], otherwise, vector)
+        first = spread(context, builder, values[1], chosen, vector)
+        second = spread(context, builder, values[2], otherwise, vector)
         return builder.select(values[0], first, second)
 
     return vector(mask, chosen, otherwise), emit
@@ -250,7 +260,7 @@ def swap_neighbours(_: Any, value: Any) -> Typed:
     """Exchange lanes 0 and 1, 2 and 3, and so on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return shuffle(builder, values[0], values[0], [lane ^ 1 for lane in range(LANES)])
+        return shuffle(builder, values[0], values[0], [lane ^ 1 for lane in range(value.lanes)])
 
     return value(value), emit
 
@@ -278,7 +288,7 @@ def load(_: Any, array: Any, index: Any) -> Typed:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = context.get_value_type(vector)
-        return builder.load(_element_address(context, builder, signature, values, kind), align=1)
+        return builder.load(element_address(context, builder, signature, values, kind), align=1)
 
     return vector(array, index), emit
 
@@ -286,7 +296,7 @@ def load(_: Any, array: Any, index: Any) -> Typed:
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _element_address(context, builder, signature, values, values[2].type)
+        pointer = element_address(context, builder, signature, values, values[2].type)
         builder.store(values[2], pointer, align=1)
 
     return types.none(array, index, VectorType(array.dtype)), emit
@@ -317,7 +327,7 @@ def _decoder(result: Any) -> Any:
     def typing(_: Any, data: Any, index: Any, dtype: Any) -> Typed:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             stored = _stored_type(context, dtype, result)
-            pointer = _element_address(context, builder, signature, values, stored)
+            pointer = element_address(context, builder, signature, values, stored)
             value = builder.load(pointer, align=1)
             if dtype.instance_type == types.float64:
                 return value
@@ -340,7 +350,7 @@ def encode(_: Any, data: Any, index: Any, dtype: Any, value: Any) -> Typed:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         stored = _stored_type(context, dtype, value)
         narrowed = values[3] if stored == values[3].type else builder.fptrunc(values[3], stored)
-        pointer = _element_address(context, builder, signature, values, stored)
+        pointer = element_address(context, builder, signature, values, stored)
         builder.store(narrowed, pointer, align=1)
 
     return types.none(data, index, dtype, value), emit
@@ -351,7 +361,7 @@ def fetch_and_increment(_: Any, counters: Any, index: Any) -> Typed:
     """Atomically add one to an int64 that threads share, and return its old value."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _element_address(context, builder, signature, values, _INT64)
+        pointer = element_address(context, builder, signature, values, _INT64)
         return builder.atomic_rmw("add", pointer, _INT64(1), "monotonic")
 
     return types.int64(counters, index), emit

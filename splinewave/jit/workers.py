@@ -24,24 +24,25 @@ _CALLER = ir.FunctionType(ir.IntType(1), [_WORD, _WORD])
 class on_workers:
     """Compile a function of which several copies share one job, such as a queue of tiles.
 
-    It returns nothing, and each argument always has the same Numba type or is None. A single copy
-    must be able to finish the job. Call it with ``workers=``, the most copies to run, and
-    ``work=`` as for `runtime.threads_if_safe`.
+    It returns nothing. Between calls, an argument's Numba type may change only by being None or an
+    array of another dtype, and the rest must follow from those. A single copy must be able to
+    finish the job. Call it with ``workers=``, the most copies to run, and ``work=``
+    as for `runtime.threads_if_safe`.
     """
 
     def __init__(self, function: Function) -> None:
         self._body: Any = serial(function)
-        self._entries: dict[tuple[bool, ...], tuple[Any, int]] = {}
+        self._entries: dict[tuple[Any, ...], tuple[Any, int]] = {}
 
     def __call__(self, *arguments: Any, workers: int, work: float) -> None:
         with threads_if_safe(work if workers > 1 else 0) as threaded:
             if not threaded:
                 self._body(*arguments)
                 return
-            absent = tuple(argument is None for argument in arguments)
-            if absent not in self._entries:
-                self._entries[absent] = self._link(arguments)
-            loop, address = self._entries[absent]
+            key = tuple(a.dtype.char if isinstance(a, np.ndarray) else a is None for a in arguments)
+            if key not in self._entries:
+                self._entries[key] = self._link(arguments)
+            loop, address = self._entries[key]
             raised = np.zeros(workers, np.bool_)
             loop(address, arguments, raised)
         if raised.any():

@@ -22,8 +22,8 @@ class Subband:
     Attributes
     ----------
     name : str
-        What the subband is along each axis: the lowpass of tree ``a`` or ``b``, the analytic
-        wavelet ``H``, or its conjugate ``H*``.
+        What the subband is along each axis: the analytic wavelet ``H``, the lowpass of tree ``a``
+        or ``b``, or in a dual tree the complex lowpass ``L``. A star marks a conjugate.
     level : int
         1 is the finest.
     frequency : tuple of float
@@ -65,10 +65,13 @@ def checked_axes(shape: tuple[int, ...], axes: Any) -> tuple[int, ...]:
     return found
 
 
-def checked_levels(shortest: int, levels: Any) -> int:
+def checked_levels(lengths: Sequence[int], levels: Any, *, periodic: bool) -> int:
     """At most enough levels to leave one coefficient; by default they leave 8 to 16."""
+    shortest = min(lengths)
     if levels is None:
-        return max(shortest.bit_length() - 4, 1)
+        # More levels than a length has factors of 2 would need padding, and break its period.
+        halvings = [(length & -length).bit_length() - 1 for length in lengths if periodic]
+        return max(min([shortest.bit_length() - 4, *halvings]), 1)
     why = f" for an axis of {shortest} samples"
     return _checks.integer(
         "levels", levels, low=1, high=max((shortest - 1).bit_length(), 1), why=why
@@ -85,6 +88,9 @@ class Transform(abc.ABC):
 
     kind: ClassVar[str]
     kinds: ClassVar[dict[str, type["Transform"]]] = {}
+    lowpass_kinds: ClassVar[_bands.Band] = _bands.LOW_A, _bands.LOW_B
+    # Whether the subbands are complex. A real transform's lowpass has a last axis of trees.
+    analytic: ClassVar[bool] = True
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -134,8 +140,12 @@ class Transform(abc.ABC):
         return np.finfo(self.dtype).dtype
 
     @property
+    def highpass_dtype(self) -> np.dtype[Any]:
+        return self.complex_dtype if self.analytic else self.dtype
+
+    @property
     def highpass_shapes(self) -> list[tuple[int, ...]]:
-        count = len(_bands.bands(len(self.axes))) * (1 + self._is_complex)
+        count = len(self._band_kinds)
         bands = (count,) if count > 1 else ()
         return [self._shape_at(level) + bands for level in range(1, self.levels + 1)]
 
@@ -144,12 +154,8 @@ class Transform(abc.ABC):
         return self._shape_at(self.levels - 1)
 
     def subbands(self) -> list[list[Subband]]:
-        bands = _bands.bands(len(self.axes))
-        if self._is_complex:
-            bands += map(_bands.conjugate, bands.copy())
-        return [
-            [self._subband(level, band) for band in bands] for level in range(1, self.levels + 1)
-        ]
+        levels = range(1, self.levels + 1)
+        return [[self._subband(level, band) for band in self._band_kinds] for level in levels]
 
     def forward(self, x: ArrayLike) -> tuple[list[Array], Array]:
         """The highpasses and the lowpass of an array of this transform's shape."""
@@ -175,10 +181,8 @@ class Transform(abc.ABC):
         if self._is_complex:
             imaginary, imaginary_lowpass = self._analyse(values.imag)
             lowpass = lowpass + 1j * imaginary_lowpass
-            highpasses = [
-                np.concatenate([real + 1j * imag, (real - 1j * imag).conj()])
-                for real, imag in zip(highpasses, imaginary, strict=True)
-            ]
+            for index in reversed(range(self.levels)):
+                highpasses[index] = self._joined(highpasses[index], imaginary.pop())
         return [self._public_bands(bands) for bands in highpasses], self._public(lowpass)
 
     def inverse(self, highpasses: Sequence[ArrayLike], lowpass: ArrayLike) -> Array:
@@ -197,7 +201,7 @@ class Transform(abc.ABC):
                 "to leave a level out, set it to zero"
             )
         arrays = [
-            _checks.like(f"highpasses[{index}]", highpasses[index], shape, self.complex_dtype)
+            _checks.like(f"highpasses[{index}]", highpasses[index], shape, self.highpass_dtype)
             for index, shape in enumerate(self.highpass_shapes)
         ]
         return arrays, _checks.like("lowpass", lowpass, self.lowpass_shape, self.dtype)
@@ -209,22 +213,50 @@ class Transform(abc.ABC):
         bands, low = [self._internal_bands(values) for values in arrays], self._internal(low)
         with np.errstate(over="ignore", invalid="ignore"):
             if self._is_complex:
-                gain, pairs = 1 if adjoint else 0.5, [np.split(values, 2) for values in bands]
-                real = [gain * (plus + minus.conj()) for plus, minus in pairs]
-                imaginary = [-1j * gain * (plus - minus.conj()) for plus, minus in pairs]
-                result = self._synthesise(imaginary, low.imag, adjoint=adjoint) * 1j
-                result += self._synthesise(real, low.real, adjoint=adjoint)
+                gain = 1 if adjoint else 0.5
+                parts = [self._part(values, gain, imaginary=True) for values in bands]
+                result = self._synthesise(parts, low.imag, adjoint=adjoint) * 1j
+                parts.clear()
+                parts += (self._part(values, gain, imaginary=False) for values in bands)
+                result += self._synthesise(parts, low.real, adjoint=adjoint)
             else:
                 result = self._synthesise(bands, low, adjoint=adjoint)
         result = np.ascontiguousarray(self._public(result))
-        # One bad coefficient spreads everywhere, so the result is the cheapest place to look.
-        parts = result.reshape(-1).view(self.real_dtype)
-        if not (math.isfinite(parts.min()) and math.isfinite(parts.max())):
+        # A bad coefficient that matters shows in the result, which is the cheapest place to look.
+        numbers = result.reshape(-1).view(self.real_dtype)
+        if not (math.isfinite(numbers.min()) and math.isfinite(numbers.max())):
             raise ValueError(
                 f"the coefficients hold NaN or infinity, or their sum overflows {self.dtype}; "
                 "replace or scale them"
             )
         return result
+
+    def _joined(self, real: Array, imaginary: Array) -> Array:
+        """The subbands of complex data, from those of its two parts, which it may overwrite."""
+        if not self.analytic:
+            return real + 1j * imaginary
+        both = np.empty((2 * len(real), *real.shape[1:]), real.dtype)
+        plus, minus = np.split(both, 2)
+        imaginary *= 1j
+        np.add(real, imaginary, out=plus)
+        np.conjugate(np.subtract(real, imaginary, out=minus), out=minus)
+        return both
+
+    def _part(self, bands: Array, gain: float, *, imaginary: bool) -> Array:
+        """Undo `_joined` for one part if `gain` is 1/2; at 1 this is its adjoint."""
+        if not self.analytic:
+            return bands.imag if imaginary else bands.real
+        plus, minus = np.split(bands, 2)
+        part = np.conjugate(minus)
+        (np.subtract if imaginary else np.add)(plus, part, out=part)
+        part *= -1j * gain if imaginary else gain
+        return np.asarray(part)
+
+    @property
+    def _band_kinds(self) -> list[_bands.Band]:
+        bands = _bands.bands(len(self.axes), self.lowpass_kinds)
+        opposite = map(_bands.conjugate, bands) if self._is_complex and self.analytic else []
+        return [*bands, *opposite]
 
     @property
     def _is_complex(self) -> bool:

@@ -102,9 +102,7 @@ def gabor_transform(
     axes = checked_axes(shape, axes)
     mode = _checks.MODES[_checks.mode(mode, among=("reflect", "wrap"))]
     lengths = [shape[axis] for axis in axes]
-    given, levels = levels, checked_levels(min(lengths), levels)
-    if given is None and mode == "wrap":  # more levels would need padding, and break the period
-        levels = max(min(levels, *((n & -n).bit_length() - 1 for n in lengths)), 1)
+    levels = checked_levels(lengths, levels, periodic=mode == "wrap")
     chosen = _chosen_wavelet(SplineWavelet(degree, shift, family), wavelet, mode)
     project = _checks.flag("project", project) and isinstance(chosen, SplineWavelet)
     padded = tuple(_padded_length(length, levels, mode) for length in lengths)

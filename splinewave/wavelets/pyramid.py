@@ -27,7 +27,8 @@ class Pyramid:
         replace them, then call `inverse`.
     lowpass : array
         The trees' coarsest lowpass coefficients, interleaved: twice as long as the last highpass
-        along each transformed axis. It is real for real input.
+        along each transformed axis. It is real for real input. `real_dual_tree_transform` differs
+        in both attributes.
 
     Examples
     --------
@@ -106,6 +107,8 @@ class Pyramid:
         >>> np.allclose(pyramid.synthesize(pyramid.amplitudes, pyramid.shifts), x)
         True
         """
+        if not self._transform.analytic:
+            raise ValueError("a real transform's wavelets cannot be shifted; use inverse")
         sizes, turns = self._per_level("amplitudes", amplitudes), self._per_level("shifts", shifts)
         highpasses = [
             size * np.exp(1j * math.pi * turn) for size, turn in zip(sizes, turns, strict=True)
@@ -191,7 +194,7 @@ class Pyramid:
 
 
 def _vector_lengths(transform: Transform) -> list[int]:
-    parts = 1 if transform.dtype.kind == "c" else 2
+    parts = transform.highpass_dtype.itemsize // transform.dtype.itemsize
     highpasses = (parts * math.prod(shape) for shape in transform.highpass_shapes)
     return [*highpasses, math.prod(transform.lowpass_shape)]
 
@@ -201,7 +204,7 @@ def _from_vector(transform: Transform, vector: ArrayLike) -> Pyramid:
     values = _checks.like("vector", vector, (sum(lengths),), transform.dtype).copy()
     *pieces, lowpass = np.split(values, np.cumsum(lengths[:-1]))
     highpasses = [
-        piece.view(transform.complex_dtype).reshape(shape)
+        piece.view(transform.highpass_dtype).reshape(shape)
         for piece, shape in zip(pieces, transform.highpass_shapes, strict=True)
     ]
     return Pyramid(transform, highpasses, lowpass.reshape(transform.lowpass_shape))

@@ -1,0 +1,174 @@
+"""One level of the transform along the last two axes.
+
+A task walks down a tile and keeps the rows within the filters' reach in a ring, which stays in the
+cache. In 3-D the first axis is filtered separately. A sheet is then two neighbouring planes, one of
+each tree, and `depth` lowpass sheets are followed by as many highpass ones. In 2-D a sheet is one
+image, and `depth` is 0.
+"""
+
+import numpy as np
+
+from splinewave.jit.dual_tree.lines import (
+    LINES,
+    analyse_line,
+    analysis_tile,
+    copy_periodic,
+    mix_periodic,
+    read_start,
+    resolved,
+    synthesis_tile,
+    synthesise_line,
+)
+from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
+from splinewave.jit.dual_tree.vectors import copy, mix, scratch_like, weigh
+from splinewave.jit.runtime import inlined
+from splinewave.jit.simd import fetch_and_increment
+from splinewave.jit.workers import on_workers
+
+
+@inlined
+def _next_task(queue: Array, tiling: Tiling, depth: int) -> tuple[int, int, int, int, int]:
+    """A sheet, its place in the subbands, its first pattern, and a strip and a tile of it."""
+    # Strips vary fastest, so that threads fault in different pages.
+    rest, strip = divmod(fetch_and_increment(queue, 0), tiling.strips)
+    sheet, tile = divmod(rest, tiling.tiles)
+    if not depth:
+        return sheet, sheet, 0, strip, tile
+    half, index = divmod(sheet, depth)
+    return sheet, (half >> 1) * depth + index, 4 * (half & 1), strip, tile
+
+
+@inlined
+def _point_into_ring(
+    offsets: Array, filters: Filters, group: int, head: int, slot_size: int, stream_size: int
+) -> None:
+    for tap in range(len(offsets)):
+        slot = head + filters.rows[group, tap]
+        slot -= filters.span if slot >= filters.span else 0
+        offsets[tap] = slot * slot_size + filters.streams[group, tap] * stream_size
+
+
+@on_workers
+def analyse(
+    samples: Array,
+    bands: Array,
+    lowpass: Array,
+    depth: int,
+    down: Axis,
+    across: Axis,
+    filters: Filters,
+    mixing: Mixing,
+    tiling: Tiling,
+    queue: Array,
+) -> None:
+    pitch, span, planes = tiling.pitch, filters.span, 2 if depth else 1
+    # Scratch lines: (channel down, plane, tree down), then the ring (slot, plane, channel across).
+    trees, channel_size = LINES * pitch, 2 * planes * pitch
+    ring, slot_size = trees + 2 * channel_size, 2 * planes * pitch
+    lines = scratch_like(samples, ring + span * slot_size)
+    offsets = np.empty((2, filters.rows.shape[1]), np.int64)
+    plane_size, width, pairs = (
+        down.samples * across.samples,
+        across.coefficients,
+        down.coefficients // 2,
+    )
+    while True:
+        sheet, place, patterns, strip, number = _next_task(queue, tiling, depth)
+        if sheet * planes * plane_size >= len(samples):
+            return
+        tile = analysis_tile(across, tiling, number)
+        column, count, top, loaded = 2 * tile[0], 2 * tile[1], strip * tiling.rows, 0
+        for pair in range(top, min(top + tiling.rows, pairs)):
+            window = filters.step * (pair - top)
+            while loaded < window + span:
+                row = resolved(down, down.first + filters.step * top + loaded, down.samples)
+                for plane in range(planes):
+                    start = (sheet * planes + plane) * plane_size + row * across.samples
+                    slot = ring + loaded % span * slot_size + 2 * plane * pitch
+                    analyse_line(samples, start, across, filters, tile, lines, pitch, slot)
+                loaded += 1
+            for tree in range(2):
+                _point_into_ring(offsets[tree], filters, tree, window % span, slot_size, pitch)
+            for channel in range(2):
+                for line in range(2 * planes):
+                    start, low = ring + (line & 2 | channel) * pitch, trees + line * pitch
+                    taps, weights = offsets[line & 1], filters.row_weights[line & 1]
+                    weigh(lines, start, taps, weights, lines, low, low + channel_size, count)
+                for channel_down in range(2):
+                    pattern = patterns + 2 * channel_down + channel
+                    start = trees + channel_down * channel_size
+                    if pattern == 0:
+                        for line in range(2 * planes):
+                            row = 2 * ((place * planes + (line >> 1)) * pairs + pair) + (line & 1)
+                            copy(lines, start + line * pitch, lowpass, row * width + column, count)
+                        continue
+                    for band in range(0, mixing.results, 2):
+                        first = (mixing.first_band[pattern] + band) * mixing.band_size
+                        first += (place * pairs + pair) * width + column
+                        second = first + mixing.band_size * (band + 1 < mixing.results)
+                        weights = mixing.weights[pattern, band >> 1]
+                        mix(lines, start, pitch, weights, bands, first, second, count)
+
+
+@on_workers
+def synthesise(
+    samples: Array,
+    bands: Array,
+    lowpass: Array,
+    depth: int,
+    down: Axis,
+    across: Axis,
+    filters: Filters,
+    mixing: Mixing,
+    tiling: Tiling,
+    queue: Array,
+) -> None:
+    pitch, span, step, planes = tiling.pitch, filters.span, filters.step, 2 if depth else 1
+    # Scratch lines: (sum, channel across), then the ring's (slot, plane, pattern).
+    sums, ring, slot_size = LINES * pitch, (LINES + 4) * pitch, 4 * planes * pitch
+    lines = scratch_like(samples, ring + span * slot_size)
+    offsets = np.empty(filters.rows.shape[1], np.int64)
+    plane_size, width, pairs = (
+        down.samples * across.samples,
+        across.coefficients,
+        down.coefficients // 2,
+    )
+    last = -(-(down.skipped + down.samples) // step)
+    while True:
+        sheet, place, patterns, strip, number = _next_task(queue, tiling, depth)
+        if sheet * planes * plane_size >= len(samples):
+            return
+        tile = synthesis_tile(across, filters, tiling, number)
+        top, loaded = down.skipped // step + strip * tiling.rows, 0
+        for position in range(top, min(top + tiling.rows, last)):
+            window = 2 * (position - top)
+            while loaded < window + span:
+                row = resolved(down, down.first + 2 * top + loaded, down.coefficients)
+                # Beyond a mirror, the trees come in the other order.
+                slots = ring + (loaded % span + (row & 1)) * slot_size
+                to_b = -slot_size if row & 1 else slot_size
+                for line in range(4 * planes):
+                    plane, pattern, a = line >> 2, patterns + (line & 3), slots + line * pitch
+                    if pattern == 0:
+                        start = (2 * (place * planes + plane) * pairs + (row & -2)) * width
+                        copy_periodic(lowpass, start, across, tile, lines, a)
+                        copy_periodic(lowpass, start + width, across, tile, lines, a + to_b)
+                        continue
+                    size, weights = mixing.band_size, mixing.weights[pattern, plane]
+                    start = mixing.first_band[pattern] * size + (place * pairs + (row >> 1)) * width
+                    mix_periodic(bands, start, size, weights, across, tile, lines, a, a + to_b)
+                loaded += 2
+            for group in range(len(filters.rows)):
+                _point_into_ring(offsets, filters, group, window % span, slot_size, 2 * pitch)
+                for plane in range(planes):
+                    for channel in range(2):
+                        start = ring + (4 * plane + channel) * pitch
+                        at = sums + channel * pitch + read_start(across, tile)
+                        taps = filters.row_weights[group]
+                        weigh(lines, start, offsets, taps, lines, at, at + 2 * pitch, tile[3])
+                    for which in range(2):
+                        row = step * position + group + which * (step >> 1) - down.skipped
+                        if 0 <= row < down.samples:
+                            low = sums + 2 * which * pitch
+                            row = (sheet * planes + plane) * plane_size + row * across.samples
+                            synthesise_line(lines, pitch, low, across, filters, tile, samples, row)

@@ -1,0 +1,67 @@
+"""One level of the transform of a batch of signals."""
+
+from splinewave.jit.dual_tree.lines import (
+    LINES,
+    analyse_line,
+    analysis_tile,
+    copy_periodic,
+    mix_periodic,
+    read_start,
+    synthesis_tile,
+    synthesise_line,
+)
+from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
+from splinewave.jit.dual_tree.vectors import copy, mix, scratch_like
+from splinewave.jit.simd import fetch_and_increment
+from splinewave.jit.workers import on_workers
+
+
+@on_workers
+def analyse(
+    samples: Array,
+    bands: Array,
+    lowpass: Array,
+    axis: Axis,
+    filters: Filters,
+    mixing: Mixing,
+    tiling: Tiling,
+    queue: Array,
+) -> None:
+    pitch, signals = tiling.pitch, len(samples) // axis.samples
+    lines, low = scratch_like(samples, (LINES + 2) * pitch), LINES * pitch
+    while True:
+        strip, number = divmod(fetch_and_increment(queue, 0), tiling.tiles)
+        if strip >= tiling.strips:
+            return
+        tile = analysis_tile(axis, tiling, number)
+        for signal in range(strip * tiling.rows, min((strip + 1) * tiling.rows, signals)):
+            analyse_line(samples, signal * axis.samples, axis, filters, tile, lines, pitch, low)
+            at = signal * axis.coefficients + 2 * tile[0]
+            copy(lines, low, lowpass, at, 2 * tile[1])
+            mix(lines, low + pitch, pitch, mixing.weights[1, 0], bands, at, at, 2 * tile[1])
+
+
+@on_workers
+def synthesise(
+    samples: Array,
+    bands: Array,
+    lowpass: Array,
+    axis: Axis,
+    filters: Filters,
+    mixing: Mixing,
+    tiling: Tiling,
+    queue: Array,
+) -> None:
+    pitch, signals = tiling.pitch, len(samples) // axis.samples
+    lines, low = scratch_like(samples, (LINES + 2) * pitch), LINES * pitch
+    while True:
+        strip, number = divmod(fetch_and_increment(queue, 0), tiling.tiles)
+        if strip >= tiling.strips:
+            return
+        tile = synthesis_tile(axis, filters, tiling, number)
+        at = low + read_start(axis, tile)
+        for signal in range(strip * tiling.rows, min((strip + 1) * tiling.rows, signals)):
+            row, high = signal * axis.coefficients, at + pitch
+            copy_periodic(lowpass, row, axis, tile, lines, at)
+            mix_periodic(bands, row, pitch, mixing.weights[1, 0], axis, tile, lines, high, high)
+            synthesise_line(lines, pitch, low, axis, filters, tile, samples, signal * axis.samples)

@@ -1,0 +1,56 @@
+"""The real oriented 2-D transform: of the four combinations of trees, only aa and bb."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from splinewave.wavelets import _bands
+from splinewave.wavelets._dual_tree.profiles import subband_weights
+from splinewave.wavelets._dual_tree.stages import Stages
+from splinewave.wavelets._dual_tree.transform import DualTreeTransform
+from splinewave.wavelets._transform import Array
+
+
+@dataclasses.dataclass(frozen=True)
+class RealDualTreeTransform(DualTreeTransform):
+    """The kernels make the two real subbands of a pattern as the parts of one complex subband."""
+
+    kind = "real dual tree"
+    analytic = False
+
+    @staticmethod
+    def packed(stages: Stages, level: int, group: tuple[_bands.Band, ...]) -> Array:
+        pair = np.array([subband_weights(stages, level, band, turned=False) for band in group])
+        # At the first level, tree a has the even lowpass samples and the odd highpass ones.
+        crossed = level == 1 and len({*map(_bands.is_high, group[0])}) == 2
+        parts = -pair.imag if crossed else pair.real
+        return np.asarray(parts[:1] + 1j * parts[1:])
+
+    @property
+    def lowpass_shape(self) -> tuple[int, ...]:
+        return (*self._shape_at(self.levels), 2)
+
+    def _analyse(self, values: Array) -> tuple[list[Array], Array]:
+        highpasses, lowpass = super()._analyse(values)
+        for index, pairs in enumerate(highpasses):
+            bands = np.empty((6, *pairs.shape[1:]), self.real_dtype)
+            bands[0::2], bands[1::2] = pairs.real, pairs.imag
+            highpasses[index] = bands
+        return highpasses, np.stack([lowpass[:, 0::2, 0::2], lowpass[:, 1::2, 1::2]], -1)
+
+    def _synthesise(self, highpasses: list[Array], lowpass: Array, *, adjoint: bool) -> Array:
+        pairs = [np.empty((3, *bands.shape[1:]), self.complex_dtype) for bands in highpasses]
+        for packed, bands in zip(pairs, highpasses, strict=True):
+            packed.real, packed.imag = bands[0::2], bands[1::2]
+        batch, rows, columns, _ = lowpass.shape
+        trees = np.zeros((batch, 2 * rows, 2 * columns), self.real_dtype)
+        trees[:, 0::2, 0::2], trees[:, 1::2, 1::2] = lowpass[..., 0], lowpass[..., 1]
+        result = super()._synthesise(pairs, trees, adjoint=adjoint)
+        if not adjoint:  # the average is over two trees, not four
+            result *= 2
+        return result
+
+    def _describe(self, level: int, band: _bands.Band) -> tuple[list[float], list[float], float]:
+        frequency, first, noise_gain = super()._describe(level, band)
+        return frequency, first, noise_gain / math.sqrt(2)

@@ -1,0 +1,126 @@
+"""The complex and the real dual tree as a `Transform`."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from splinewave.wavelets import _bands
+from splinewave.wavelets._dual_tree.borders import Border
+from splinewave.wavelets._dual_tree.profiles import profile, subband_weights
+from splinewave.wavelets._dual_tree.stages import Stages, stages_of
+from splinewave.wavelets._transform import Array, Transform
+from splinewave.wavelets.banks import FilterBank
+from splinewave.wavelets.trees import DualTreeFilters
+
+
+@dataclasses.dataclass(frozen=True)
+class DualTreeTransform(Transform):
+    kind = "dual tree"
+    lowpass_kinds = _bands.LOW, _bands.LOW_CONJUGATE
+
+    filters: DualTreeFilters
+    first_stage: FilterBank
+    mode: str
+    margins: tuple[int, ...]  # the part of `padded` that stands in for symmetric borders
+
+    def summary(self) -> str:
+        names = (bank.name or repr(bank) for bank in (self.first_stage, self.filters))
+        return f"{self.kind.capitalize()}: {', then '.join(names)}, mode {self.mode!r}"
+
+    def settings(self) -> dict[str, Any]:
+        return dataclasses.asdict(self) | {"dtype": self.dtype.name}
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> "DualTreeTransform":
+        banks = {tree: _restored(FilterBank, settings["filters"][tree]) for tree in "ab"}
+        objects: dict[str, Any] = {
+            "dtype": np.dtype(settings["dtype"]),
+            "filters": _restored(DualTreeFilters, settings["filters"] | banks),
+            "first_stage": _restored(FilterBank, settings["first_stage"]),
+        }
+        return cls(**settings | objects)
+
+    @functools.cached_property
+    def stages(self) -> Stages:
+        return stages_of(self.filters, self.first_stage)
+
+    @staticmethod
+    def packed(stages: Stages, level: int, group: tuple[_bands.Band, ...]) -> Array:
+        """The complex weights (subband, *trees) of the subbands of one pattern."""
+        return np.array([subband_weights(stages, level, band, turned=True) for band in group])
+
+    def _largest_gain(self) -> float:
+        return 8 * _gain_along_an_axis(self.stages, self.levels) ** len(self.axes)
+
+    def _analyse(self, values: Array) -> tuple[list[Array], Array]:
+        highpasses = []
+        for level in self._levels("forward"):
+            bands, values = level.analyse(values)
+            highpasses.append(bands)
+        return highpasses, values
+
+    def _synthesise(self, highpasses: list[Array], lowpass: Array, *, adjoint: bool) -> Array:
+        levels = self._levels("adjoint" if adjoint else "inverse")
+        for level, bands in zip(levels[::-1], highpasses[::-1], strict=True):
+            lowpass = level.synthesise(bands, lowpass)
+        for axis, border in enumerate(self._borders() if adjoint else [], 1):
+            lowpass = border.folded(lowpass, axis)
+        return lowpass
+
+    def _describe(self, level: int, band: _bands.Band) -> tuple[list[float], list[float], float]:
+        found = [profile(self.stages, level, _bands.is_high(kind)) for kind in band]
+        frequency = [_bands.sign(kind) * p.frequency for kind, p in zip(band, found, strict=True)]
+        variance = 2 * math.prod(p.variance / 2 for p in found)
+        return frequency, [p.centre for p in found], math.sqrt(variance)
+
+    def _borders(self) -> tuple[Border, ...]:
+        return tuple(
+            Border(self.shape[axis], total - margin, self.mode == "wrap" or margin > 0, margin)
+            for axis, total, margin in zip(self.axes, self.padded, self.margins, strict=True)
+        )
+
+    def _levels(self, direction: str) -> list[Any]:
+        plan = self.stages, self._borders(), self.levels, self.real_dtype
+        return _planned_levels(self.packed, *plan, direction)
+
+
+@functools.lru_cache(maxsize=64)
+def _planned_levels(
+    packed: Any,
+    stages: Stages,
+    borders: tuple[Border, ...],
+    count: int,
+    dtype: np.dtype[Any],
+    direction: str,
+) -> list[Any]:
+    from splinewave.wavelets._dual_tree.level import Level
+
+    groups = _bands.patterns(len(borders), DualTreeTransform.lowpass_kinds)
+    order = sorted(range(len(groups)), key=lambda n: [*map(_bands.is_high, groups[n][0])])
+    levels = []
+    for level in range(1, count + 1):
+        # The inverse crops the padding, but the adjoint must fold it back.
+        if level > 1 or direction == "adjoint":
+            lengths = (border.total >> (level > 2) for border in borders)
+            borders = tuple(Border(length, length, borders[0].periodic) for length in lengths)
+        maps = [packed(stages, level, groups[n]) for n in order]
+        packing = [(n * len(weights), weights) for n, weights in zip(order, maps, strict=True)]
+        stage = stages.at(level, synthesis=direction == "inverse")
+        levels.append(Level(stage, borders, packing, dtype, synthesis=direction != "forward"))
+    return levels
+
+
+@functools.lru_cache(maxsize=256)
+def _gain_along_an_axis(stages: Stages, levels: int) -> float:
+    sums = (np.abs(stages.at(level + 1).taps).sum(-1).max() for level in range(levels))
+    return float(math.prod(sums))
+
+
+def _restored(kind: Any, fields: dict[str, Any]) -> Any:
+    """An instance with exactly these fields, which a constructor would round anew."""
+    instance = object.__new__(kind)
+    instance.__dict__.update(fields)
+    return instance
