@@ -66,7 +66,9 @@ def analyse(
     trees, channel_size = LINES * pitch, 2 * planes * pitch
     ring, slot_size = trees + 2 * channel_size, 2 * planes * pitch
     lines = scratch_like(samples, ring + span * slot_size)
-    offsets = np.empty((2, filters.rows.shape[1]), np.int64)
+    offsets, in_order = np.empty((2, filters.rows.shape[1]), np.int64), np.empty(4, np.int64)
+    for line in range(4):
+        in_order[line] = line
     plane_size, width, pairs = (
         down.samples * across.samples,
         across.coefficients,
@@ -102,12 +104,12 @@ def analyse(
                             row = 2 * ((place * planes + (line >> 1)) * pairs + pair) + (line & 1)
                             copy(lines, start + line * pitch, lowpass, row * width + column, count)
                         continue
-                    for band in range(0, mixing.results, 2):
-                        first = (mixing.first_band[pattern] + band) * mixing.band_size
-                        first += (place * pairs + pair) * width + column
-                        second = first + mixing.band_size * (band + 1 < mixing.results)
+                    at, results = (place * pairs + pair) * width + column, mixing.bands[pattern]
+                    for band in range(0, len(results), 2):
+                        first = at + results[band] * mixing.band_size
+                        second = at + results[min(band + 1, len(results) - 1)] * mixing.band_size
                         weights = mixing.weights[pattern, band >> 1]
-                        mix(lines, start, pitch, weights, bands, first, second, count)
+                        mix(lines, start, in_order, pitch, weights, bands, first, second, count)
 
 
 @on_workers
@@ -154,9 +156,8 @@ def synthesise(
                         copy_periodic(lowpass, start, across, tile, lines, a)
                         copy_periodic(lowpass, start + width, across, tile, lines, a + to_b)
                         continue
-                    size, weights = mixing.band_size, mixing.weights[pattern, plane]
-                    start = mixing.first_band[pattern] * size + (place * pairs + (row >> 1)) * width
-                    mix_periodic(bands, start, size, weights, across, tile, lines, a, a + to_b)
+                    start, b = (place * pairs + (row >> 1)) * width, a + to_b
+                    mix_periodic(bands, start, mixing, pattern, plane, across, tile, lines, a, b)
                 loaded += 2
             for group in range(len(filters.rows)):
                 _point_into_ring(offsets, filters, group, window % span, slot_size, 2 * pitch)

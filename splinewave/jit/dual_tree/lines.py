@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Tiling
+from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
 from splinewave.jit.dual_tree.vectors import copy, merge, mix, split, weigh
 from splinewave.jit.runtime import inlined
 
@@ -94,8 +94,9 @@ def copy_periodic(
 def mix_periodic(
     bands: Array,
     row: int,
-    band_size: int,
-    weights: Array,
+    mixing: Mixing,
+    pattern: int,
+    plane: int,
     axis: Axis,
     tile: tuple[int, int, int, int],
     lines: Array,
@@ -103,11 +104,14 @@ def mix_periodic(
     second: int,
 ) -> None:
     """Turn the complex coefficients that a tile reads into two rows of the trees."""
-    done = 0
+    done, runs, weights = 0, mixing.bands[pattern], mixing.weights[pattern, plane]
     while done < tile[3]:
         column = resolved(axis, tile[2] + done, axis.coefficients)
         count = min(tile[3] - done, axis.coefficients - column)
-        mix(bands, row + column, band_size, weights, lines, first + done, second + done, count)
+        start = row + column
+        mix(
+            bands, start, runs, mixing.band_size, weights, lines, first + done, second + done, count
+        )
         done += count
 
 

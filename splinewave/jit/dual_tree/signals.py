@@ -38,7 +38,8 @@ def analyse(
             analyse_line(samples, signal * axis.samples, axis, filters, tile, lines, pitch, low)
             at = signal * axis.coefficients + 2 * tile[0]
             copy(lines, low, lowpass, at, 2 * tile[1])
-            mix(lines, low + pitch, pitch, mixing.weights[1, 0], bands, at, at, 2 * tile[1])
+            runs, weights = mixing.bands[1], mixing.weights[1, 0]
+            mix(lines, low + pitch, runs, pitch, weights, bands, at, at, 2 * tile[1])
 
 
 @on_workers
@@ -63,5 +64,5 @@ def synthesise(
         for signal in range(strip * tiling.rows, min((strip + 1) * tiling.rows, signals)):
             row, high = signal * axis.coefficients, at + pitch
             copy_periodic(lowpass, row, axis, tile, lines, at)
-            mix_periodic(bands, row, pitch, mixing.weights[1, 0], axis, tile, lines, high, high)
+            mix_periodic(bands, row, mixing, 1, 0, axis, tile, lines, high, high)
             synthesise_line(lines, pitch, low, axis, filters, tile, samples, signal * axis.samples)

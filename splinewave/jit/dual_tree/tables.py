@@ -43,10 +43,9 @@ class Mixing(NamedTuple):
     or highpass for each axis, numbered in binary; pattern 0 is the lowpass, and is not mixed.
     """
 
-    first_band: Array  # (pattern,)
+    bands: Array  # (pattern, n): the subbands of a pattern
     band_size: int  # the real numbers in one subband of the whole batch
     weights: Array  # (pattern, pair of results, source, result, straight or swapped, lane)
-    results: int  # for each pattern: subbands in analysis, rows of trees in synthesis
 
 
 class Tiling(NamedTuple):

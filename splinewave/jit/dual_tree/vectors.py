@@ -73,6 +73,7 @@ def weigh(
 def mix(
     source: Array,
     start: int,
+    runs: Array,
     stride: int,
     weights: Array,
     target: Array,
@@ -80,12 +81,12 @@ def mix(
     second: int,
     count: int,
 ) -> None:
-    """Two sums of evenly spaced runs, each pair of values multiplied by a 2 by 2 matrix."""
+    """Two sums of the runs at `start + stride * runs`, with a 2 by 2 matrix for each pair."""
     n, zero = lanes(source), filled(source, 0)
     for done in range(0, count, n):
         a = b = zero
         for run in range(len(weights)):
-            x = load_some(source, start + run * stride + done, count - done)
+            x = load_some(source, start + runs[run] * stride + done, count - done)
             swapped = swap_neighbours(x)
             a = a + load(weights, (run, 0, 0, 0)) * x + load(weights, (run, 0, 1, 0)) * swapped
             b = b + load(weights, (run, 1, 0, 0)) * x + load(weights, (run, 1, 1, 0)) * swapped

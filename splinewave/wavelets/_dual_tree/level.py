@@ -24,14 +24,14 @@ class Level:
     """Analysis by a stage, or with `synthesis` its transpose, over the last one to three axes.
 
     `packing` has an entry for each pattern of lowpass and highpass axes but the lowpass, in binary
-    order: the index of its first subband, and the complex weights (subband, *trees).
+    order: the indices of its subbands, and the complex weights (subband, *trees).
     """
 
     def __init__(
         self,
         stage: Stage,
         borders: Sequence[Border],
-        packing: Sequence[tuple[int, Array]],
+        packing: Sequence[tuple[Sequence[int], Array]],
         dtype: np.dtype[Any],
         *,
         synthesis: bool,
@@ -53,11 +53,10 @@ class Level:
         self.pitch = tables.pitch_for(longest + tables.window(stage, synthesis=synthesis)[1], dtype)
         build = tables.synthesis_filters if synthesis else tables.analysis_filters
         self.filters = build(stage, self.pitch, dtype)
-        firsts, maps = zip(*packing, strict=True)
+        indices, maps = zip(*packing, strict=True)
         self.band_count = sum(map(len, maps))
-        self.first_band = np.array([-1, *firsts], np.int64)
+        self.bands = np.array([indices[0], *indices], np.int64)
         self.weights = tables.mixing_weights(maps, dtype, synthesis=synthesis)
-        self.results = len(maps[0])
 
     def analyse(self, values: Array) -> tuple[Array, Array]:
         """The subbands (band, batch, *sizes / 2) and the lowpass (batch, *sizes) of real data."""
@@ -109,7 +108,7 @@ class Level:
         strips = 1 if workers == 1 else max(workers, -(-_TASKS * workers // self.tiles))
         height = -(-rows // -(-strips // sheets))
         tiling = Tiling(self.pitch, self.columns, self.tiles, height, -(-rows // height))
-        mixing = Mixing(self.first_band, len(bands) // self.band_count, self.weights, self.results)
+        mixing = Mixing(self.bands, len(bands) // self.band_count, self.weights)
         module: Any = signals if ndim == 1 else images
         kernel = module.synthesise if self.synthesis else module.analyse
         axes = self.axes if ndim == 1 else [depth, *self.axes[-2:]]

@@ -107,7 +107,8 @@ def _planned_levels(
             lengths = (border.total >> (level > 2) for border in borders)
             borders = tuple(Border(length, length, borders[0].periodic) for length in lengths)
         maps = [packed(stages, level, groups[n]) for n in order]
-        packing = [(n * len(weights), weights) for n, weights in zip(order, maps, strict=True)]
+        indices = np.arange(len(maps) * len(maps[0])).reshape(len(maps), -1)[order].tolist()
+        packing = list(zip(indices, maps, strict=True))
         stage = stages.at(level, synthesis=direction == "inverse")
         levels.append(Level(stage, borders, packing, dtype, synthesis=direction != "forward"))
     return levels
