@@ -53,9 +53,10 @@ def completed(analysis: Real, synthesis: Real) -> list[Real]:
     product = np.abs(np.convolve(analysis[::-1], synthesis))
     # In a half-band filter, only the centre is left among every second tap.
     parity = min((0, 1), key=lambda first: np.sort(product[first::2])[:-1].sum())
-    if not (analysis.sum() and synthesis.sum()):
+    gains = math.fsum(analysis), math.fsum(synthesis)
+    if not all(gains):
         raise ValueError("analysis and synthesis must be lowpass filters, but one sums to zero")
-    dec_lo, rec_lo = analysis[::-1] / analysis.sum(), synthesis / synthesis.sum()
+    dec_lo, rec_lo = analysis[::-1] / gains[0], synthesis / gains[1]
     centre = parity + 2 * int(product[parity::2].argmax())
     # Of the two signs that reconstruct, take the one with a positive main tap.
     middle = int(rec_lo.argmax())
@@ -152,8 +153,15 @@ def _polished(taps: list[Real], starts: list[int]) -> tuple[list[Real], list[int
 
 
 def _exact_lowpasses(analysis: Real, synthesis: Real, offset: int) -> tuple[Real, Real]:
-    """The nearest biorthogonal pair with gain 1 at 0 and none at pi, by Newton's method."""
+    """The nearest biorthogonal pair with gain 1 at 0 and none at pi, by Newton's method.
+
+    Symmetric filters stay exactly so, and mirror images give exact mirror images.
+    """
     size = len(analysis)
+    if analysis.tolist() > analysis[::-1].tolist():
+        mirrored = _exact_lowpasses(analysis[::-1], synthesis[::-1], len(synthesis) - size - offset)
+        return mirrored[0][::-1], mirrored[1][::-1]
+    symmetric = all(np.array_equal(low, low[::-1]) for low in (analysis, synthesis))
     orthogonal = np.array_equal(analysis, synthesis)
     lags = offset + np.arange(size)[:, None] - np.arange(len(synthesis))
     even = np.unique(lags[lags % 2 == 0])
@@ -171,6 +179,8 @@ def _exact_lowpasses(analysis: Real, synthesis: Real, offset: int) -> tuple[Real
         analysis, synthesis = both[:size], both[size:]
         if orthogonal:
             analysis = synthesis = (analysis + synthesis) / 2
+        if symmetric:
+            analysis, synthesis = ((low + low[::-1]) / 2 for low in (analysis, synthesis))
     return analysis, synthesis
 
 
