@@ -13,6 +13,12 @@ from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
 from splinewave.wavelets._responses import FilterResponses
 from splinewave.wavelets.banks import FilterBank, hilbert_partner
+from splinewave.wavelets.design import (
+    biorthogonal_common_factor_filters,
+    common_factor_filters,
+    odd_even_filters,
+    qshift_filters,
+)
 from splinewave.wavelets.dual_tree import dual_tree_transform, real_dual_tree_transform
 from splinewave.wavelets.gabor import gabor_transform
 from splinewave.wavelets.hilbert import (
@@ -39,10 +45,12 @@ __all__ = [
     "Pyramid",
     "SplineWavelet",
     "Subband",
+    "biorthogonal_common_factor_filters",
     "box_spline",
     "box_spline_covariance",
     "box_spline_filter",
     "box_spline_kurtosis",
+    "common_factor_filters",
     "covariance_filter",
     "dual_tree_transform",
     "elliptical_filter",
@@ -57,6 +65,8 @@ __all__ = [
     "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
+    "odd_even_filters",
+    "qshift_filters",
     "real_dual_tree_transform",
     "scale_vector",
     "spectral_asymmetry",

@@ -8,6 +8,13 @@ from splinewave.reference.analysis import (
     isotropy_index,
 )
 from splinewave.reference.banks import FilterBank, hilbert_partner
+from splinewave.reference.design import (
+    biorthogonal_common_factor_filters,
+    common_factor_filters,
+    odd_even_filters,
+    qshift_filters,
+)
+from splinewave.reference.dual_tree import dual_tree_transform, real_dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.gaussian1d import gaussian_filter1d
 from splinewave.reference.hilbert import (
@@ -33,11 +40,14 @@ __all__ = [
     "FilterBank",
     "FilterResponses",
     "SplineWavelet",
+    "biorthogonal_common_factor_filters",
     "box_spline",
     "box_spline_covariance",
     "box_spline_filter",
     "box_spline_kurtosis",
+    "common_factor_filters",
     "covariance_filter",
+    "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",
     "fractional_bspline",
@@ -50,6 +60,9 @@ __all__ = [
     "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
+    "odd_even_filters",
+    "qshift_filters",
+    "real_dual_tree_transform",
     "scale_vector",
     "spectral_asymmetry",
     "time_frequency_product",
