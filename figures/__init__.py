@@ -4,7 +4,7 @@ To add a chapter, write a module with an `ITEMS` dictionary like that of `chapte
 `CHAPTERS`.
 """
 
-from figures import chapter2, chapter3, chapter4, chapter5, chapter6, chapter8
+from figures import chapter2, chapter3, chapter4, chapter5, chapter6, chapter8, selesnick
 
 CHAPTERS = {
     "chapter-2": chapter2.ITEMS,
@@ -13,5 +13,6 @@ CHAPTERS = {
     "chapter-5": chapter5.ITEMS,
     "chapter-6": chapter6.ITEMS,
     "chapter-8": chapter8.ITEMS,
+    "selesnick": selesnick.ITEMS,
 }
 ITEMS = {name: make for chapter in CHAPTERS.values() for name, make in chapter.items()}

@@ -12,6 +12,7 @@ NAMES = [*(f"8.{number}" for number in range(1, 12)), "table-8.2"]
 WAVELETS = [
     *("2.1", "2.2", "2.3", "3.1", "3.2", "4.1"),
     *("5.1", "5.2", "5.3", "5.4", "5.6", "6.1", "6.2", "6.3"),
+    *("selesnick-1", "selesnick-2"),
 ]
 PRINTED = {
     "2.2": ["from the jumps: 0.0001"],
@@ -26,6 +27,8 @@ PRINTED = {
     "8.9": ["1 pass: 0.9947", "2 passes: 0.9990", "1 pass: 0.983"],
     "8.10": ["7 weights", "sum 1.000000000000"],
     "8.11": ["0.500 exact"],
+    "selesnick-1": ["3.266e-04"],
+    "selesnick-2": ["6.415e-05"],
 }
 
 

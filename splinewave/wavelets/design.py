@@ -41,7 +41,7 @@ def common_factor_filters(moments: int, flatness: int, *, phase: str = "mid") ->
     Returns
     -------
     DualTreeFilters
-        The trees are not mirror images, so a transform needs periodic borders.
+        The trees are not mirror images, so symmetric borders cost a transform extra coefficients.
 
     References
     ----------

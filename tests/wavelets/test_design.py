@@ -2,12 +2,14 @@
 
 import decimal
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import splinewave as sw
+from figures import selesnick
 from splinewave.wavelets._design import common_factor, constrained, extended, signs
 from splinewave.wavelets.trees import as_first_stage, half_sample_move
 
@@ -220,6 +222,12 @@ def test_odd_even(odd, even, share):
         assert [vanishing_moments(taps) for taps in bank.taps[1::2]] == [moments, moments]
         assert 2 * np.linalg.norm(bank.taps[0]) * np.linalg.norm(bank.taps[2]) < 1.05
     assert max(leakage(filters.a, filters.b), leakage(filters.a.dual(), filters.b.dual())) < share
+
+
+def test_tables_hold_the_examples_and_match_the_manual():
+    assert "| 5 | 0.7795662242 | 0.7745861670 | 0.7716419544 |" in selesnick.example_taps().content
+    manual = Path(__file__).parents[2] / "docs" / "filters.md"
+    assert selesnick.quality().content in manual.read_text(encoding="utf-8")
 
 
 def test_designs_are_cached():
