@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave import _checks
 from splinewave.reference.banks import as_basis, hilbert_partner
+from splinewave.reference.pyramid import Coefficients, Matrices, combined, interleaved, prepared
 from splinewave.reference.splines import SplineWavelet
 
 Array = NDArray[Any]
 # (level from 0, is highpass, tree 0 or 1) -> (analysis matrix, synthesis matrix)
-Trees = dict[tuple[int, bool, int], tuple[Array, Array]]
+Trees = dict[tuple[int, bool, int], Matrices]
 
 
 def _cascade(
@@ -87,49 +87,14 @@ def _subbands(ndim: int, turn: complex) -> Iterator[tuple[list[bool], list[Seque
                 yield [axis in high for axis in range(ndim)], list(weights)
 
 
-def _along(matrices: Sequence[Array], axes: Sequence[int], values: Array) -> Array:
-    for matrix, axis in zip(matrices, axes, strict=True):
-        values = np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
-    return values
-
-
-class Coefficients:
-    """The twin of a `Pyramid`: `highpasses`, `lowpass` and `inverse`."""
-
-    def __init__(
-        self, x: Array, axes: Sequence[int], trees: Sequence[Trees], levels: int, turn: complex
-    ):
-        self.shape, self.axes, self.is_complex = x.shape, axes, np.iscomplexobj(x)
-        self.bands, self.highpasses = [], []
-        for level in range(levels):
-            bands = []
-            for high, weights in _subbands(len(axes), turn):
-                pairs = [(t[level, h, 0], t[level, h, 1]) for t, h in zip(trees, high, strict=True)]
-                analysis = [
-                    c[0] * a[0] + c[1] * b[0] for c, (a, b) in zip(weights, pairs, strict=True)
-                ]
-                synthesis = [
-                    np.conj(c[0]) * a[1] + np.conj(c[1]) * b[1]
-                    for c, (a, b) in zip(weights, pairs, strict=True)
-                ]
-                bands.append((analysis, synthesis))
-            if self.is_complex:
-                bands += [([m.conj() for m in a], [m.conj() for m in s]) for a, s in bands]
-            stacked = np.stack([_along(analysis, axes, x) for analysis, _ in bands], -1)
-            self.bands.append([synthesis for _, synthesis in bands])
-            self.highpasses.append(stacked if len(bands) > 1 else stacked[..., 0])
-        lows = [(t[levels - 1, False, 0], t[levels - 1, False, 1]) for t in trees]
-        interleaved = [np.stack([a[0], b[0]], 1).reshape(-1, a[0].shape[1]) for a, b in lows]
-        self.lows = [np.stack([a[1], b[1]], 2).reshape(len(a[1]), -1) for a, b in lows]
-        self.lowpass = _along(interleaved, axes, x)
-
-    def inverse(self) -> Array:
-        total = _along(self.lows, self.axes, self.lowpass).astype(complex)
-        for bands, values in zip(self.bands, self.highpasses, strict=True):
-            for index, synthesis in enumerate(bands):
-                band = values[..., index] if len(bands) > 1 else values
-                total += _along(synthesis, self.axes, band) / (2 if self.is_complex else 1)
-        return total if self.is_complex else total.real
+def _level(trees: Sequence[Trees], level: int, turn: complex) -> list[list[Matrices]]:
+    return [
+        [
+            combined([axis[level, h, 0], axis[level, h, 1]], pair)
+            for axis, h, pair in zip(trees, high, weights, strict=True)
+        ]
+        for high, weights in _subbands(len(trees), turn)
+    ]
 
 
 def gabor_transform(
@@ -145,17 +110,7 @@ def gabor_transform(
     project: bool = True,
 ) -> Coefficients:
     """Twin of `splinewave.gabor_transform`, always in double precision, for the twins' wavelets."""
-    samples = _checks.complete_samples("x", x, min_ndim=1)
-    values = samples.values.astype(np.result_type(samples.dtype, float))
-    chosen = [a % values.ndim for a in (range(values.ndim) if axes is None else np.ravel(axes))]
-    if levels is None:
-        levels = max(int(math.log2(min(values.shape[a] for a in chosen))) - 3, 1)
-        while (
-            levels > 1
-            and mode.endswith("wrap")
-            and any(values.shape[a] % 2**levels for a in chosen)
-        ):
-            levels -= 1
+    values, chosen, levels = prepared(x, axes, levels, mode)
     basis = SplineWavelet(degree, shift, family) if wavelet is None else as_basis(wavelet)
     project, periodic = project and isinstance(basis, SplineWavelet), mode.endswith("wrap")
     trees = []
@@ -167,7 +122,8 @@ def gabor_transform(
         found = (_periodic_trees if periodic else _symmetric_trees)(basis, padded, levels, project)
         trees.append({key: (a @ pad, s[:length]) for key, (a, s) in found.items()})
     turn = 1 if periodic else cmath.exp(1j * math.pi * (basis.shift - 0.25))
-    return Coefficients(values, chosen, trees, levels, turn)
+    lows = [interleaved([axis[levels - 1, False, tree] for tree in (0, 1)]) for axis in trees]
+    return Coefficients(values, chosen, [_level(trees, n, turn) for n in range(levels)], lows)
 
 
 def _smooth(number: int) -> bool:

@@ -5,17 +5,12 @@ import pytest
 import pywt
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
 
 import splinewave as sw
 from splinewave import reference
+from tests.equivalence.pyramids import assert_same_maps, noise
 
 MODES = ["reflect", "wrap"]
-
-
-def noise(shape, dtype="f8"):
-    values = np.random.default_rng(0).random((2, *shape))
-    return (values[0] + 1j * values[1] if np.dtype(dtype).kind == "c" else values[0]).astype(dtype)
 
 
 def agree(x, *arguments, atol=1e-11, partner_of=None, **options):
@@ -23,18 +18,7 @@ def agree(x, *arguments, atol=1e-11, partner_of=None, **options):
         wavelet = {"wavelet": module.hilbert_partner(partner_of)} if partner_of else {}
         return module.gabor_transform(x, *arguments, **options, **wavelet)
 
-    ours, twin = transform(sw), transform(reference)
-    rng = np.random.default_rng(1)
-    pairs = zip([*ours.highpasses, ours.lowpass], [*twin.highpasses, twin.lowpass], strict=True)
-    for found, expected in pairs:
-        assert found.shape == expected.shape
-        scale = max(np.abs(expected).max(), 1)
-        assert_allclose(found, expected, rtol=0, atol=atol * scale)
-        # No signal has these coefficients, so the inverses agree only if they are the same map.
-        found *= rng.random(found.shape)
-        expected[...] = found
-    expected = twin.inverse()
-    assert_allclose(ours.inverse(), expected, rtol=0, atol=atol * max(np.abs(expected).max(), 1))
+    assert_same_maps(transform(sw), transform(reference), atol)
 
 
 @pytest.mark.parametrize("mode", MODES)

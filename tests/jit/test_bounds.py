@@ -8,6 +8,7 @@ def test_equivalence_tests_stay_in_bounds(run_python):
         "tests/equivalence/test_elliptical.py",
         "tests/equivalence/test_gaussian1d.py",
         "tests/equivalence/test_gabor.py",
+        "tests/equivalence/test_dual_tree.py",
         "tests/equivalence/test_hilbert.py",
     ]
     assert " passed" in run_python(

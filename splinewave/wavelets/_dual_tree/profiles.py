@@ -23,6 +23,7 @@ class Profile(NamedTuple):
     frequency: float
     centre: float  # of the first coefficient
     variance: float  # for white noise of variance 1
+    mean_square: complex  # of the coefficient itself, before the turn; 0 if it is analytic
 
 
 @functools.lru_cache(maxsize=256)
@@ -41,7 +42,8 @@ def profile(stages: Stages, level: int, high: bool) -> Profile:
         centre = (2**level - 1) / 2
     peak = complex(weights @ _responses(stages, level, high, np.array([frequency]))[:, 0])
     turn = cmath.exp(1j * (frequency * centre - cmath.phase(peak)))
-    return Profile(weights, turn, frequency, centre, float(power.mean()) / spacing)
+    mean_square = complex(np.mean(response * np.roll(response[::-1], 1))) / spacing
+    return Profile(weights, turn, frequency, centre, float(power.mean()) / spacing, mean_square)
 
 
 def subband_weights(stages: Stages, level: int, band: _bands.Band, *, turned: bool) -> Array:

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from splinewave.wavelets import _bands
-from splinewave.wavelets._dual_tree.profiles import subband_weights
+from splinewave.wavelets._dual_tree.profiles import profile, subband_weights
 from splinewave.wavelets._dual_tree.stages import Stages
 from splinewave.wavelets._dual_tree.transform import DualTreeTransform
 from splinewave.wavelets._transform import Array
@@ -22,9 +22,7 @@ class RealDualTreeTransform(DualTreeTransform):
     @staticmethod
     def packed(stages: Stages, level: int, group: tuple[_bands.Band, ...]) -> Array:
         pair = np.array([subband_weights(stages, level, band, turned=False) for band in group])
-        # At the first level, tree a has the even lowpass samples and the odd highpass ones.
-        crossed = level == 1 and len({*map(_bands.is_high, group[0])}) == 2
-        parts = -pair.imag if crossed else pair.real
+        parts = -pair.imag if _crossed(level, group[0]) else pair.real
         return np.asarray(parts[:1] + 1j * parts[1:])
 
     @property
@@ -53,4 +51,13 @@ class RealDualTreeTransform(DualTreeTransform):
 
     def _describe(self, level: int, band: _bands.Band) -> tuple[list[float], list[float], float]:
         frequency, first, noise_gain = super()._describe(level, band)
-        return frequency, first, noise_gain / math.sqrt(2)
+        mean_square = -0.5 + 0j if _crossed(level, band) else 0.5 + 0j
+        for kind in band:
+            factor = profile(self.stages, level, _bands.is_high(kind)).mean_square
+            mean_square *= factor if _bands.sign(kind) > 0 else factor.conjugate()
+        return frequency, first, math.sqrt((noise_gain**2 + mean_square.real) / 2)
+
+
+def _crossed(level: int, band: _bands.Band) -> bool:
+    """At the first level, tree a has the even lowpass samples but the odd highpass ones."""
+    return level == 1 and _bands.is_high(band[0]) != _bands.is_high(band[1])
