@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.has-core
 	$(BIN)/splinewave demo --output build/demo.png --overwrite
 
-test: $(VENV)/.has-test
+test: $(VENV)/.has-test $(VENV)/.has-dtcwt
 	$(BIN)/python -m pytest
 
 lint: $(VENV)/.has-lint
@@ -32,7 +32,7 @@ $(VENV)/.has-core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-# dtcwt pins NumPy 1; the benchmark supplies what NumPy 2 removed.
+# dtcwt pins NumPy 1; the tests and the benchmark supply what NumPy 2 removed.
 $(VENV)/.has-dtcwt: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-deps dtcwt==0.14.0 six
 	touch $@

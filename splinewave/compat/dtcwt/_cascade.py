@@ -18,7 +18,7 @@ from splinewave.compat.dtcwt._plans import (
     later_border,
     planned,
 )
-from splinewave.wavelets._dual_tree.borders import Border
+from splinewave.wavelets._dual_tree.borders import Border, mirrored
 
 Array = NDArray[Any]
 
@@ -106,10 +106,16 @@ def _has_bandpass(bank: Bank, borders: tuple[Border, ...]) -> bool:
 
 
 def _smoothed(values: Array, bank: Bank) -> Array:
-    """The first level's lowpass alone. The kernels would also fill seven times its memory."""
-    from scipy.ndimage import convolve1d
+    """One volume's first lowpass alone. The kernels would add subbands of 7 times its size."""
+    from scipy.sparse import csr_array
 
-    result = np.empty(values.shape, values.dtype)
-    for axis in range(1, values.ndim):
-        values = convolve1d(values, bank[0][0], axis, result, mode="reflect")
-    return result
+    shape, taps = values.shape, np.array(bank[0][0], values.dtype)
+    lags = np.arange(len(taps)) - len(taps) // 2
+    # A sparse product adds whole rows, which is faster than ndimage's filters.
+    for length in shape[1:]:
+        sources = mirrored(np.arange(length)[:, None] - lags, length)
+        starts = np.arange(length + 1) * len(taps)
+        matrix = csr_array((np.tile(taps, length), sources.ravel(), starts), (length, length))
+        values = values.reshape(length, -1)
+        values = (matrix @ values).T  # which brings the next axis to the front
+    return np.ascontiguousarray(values).reshape(shape)

@@ -37,7 +37,7 @@ def checked_filters(biort: Any, qshift: Any) -> Filters:
 
 def similarity(pair: tuple[Taps, ...]) -> float:
     """dtcwt stores tree b before tree a where this is positive, and after it otherwise."""
-    return float(np.dot(*pair))
+    return float(np.dot(pair[0], pair[1]))
 
 
 def _banks(kind: str, given: Any) -> tuple[Bank, Bank]:

@@ -69,13 +69,16 @@ def _stage(bank: Bank, *, synthesis: bool) -> Stage:
 
 
 def _packing(ndim: int, *, swapped: bool) -> list[tuple[list[int], Array]]:
-    """Along each axis a subband is one tree plus or minus j times the other; plus on the last."""
+    """Along each axis a subband is one tree plus or minus j times the other; plus on the last.
+
+    With `swapped`, the trees change places along the highpass axes.
+    """
     signs = list(itertools.product(*[(1, -1)] * (ndim - 1), (1,)))
     weights = 2 ** (0.5 - ndim / 2) * np.array(
         [functools.reduce(np.multiply.outer, [np.array([1, s * 1j]) for s in row]) for row in signs]
     )
     patterns = list(itertools.product((False, True), repeat=ndim))[1:]
+    flips = [tuple(1 + axis for axis in range(ndim) if swapped and high[axis]) for high in patterns]
     return [
-        (slots, np.flip(weights, [axis for axis, high in enumerate(highs, 1) if high and swapped]))
-        for slots, highs in zip(_SLOTS[ndim], patterns, strict=True)
+        (slots, np.flip(weights, axes)) for slots, axes in zip(_SLOTS[ndim], flips, strict=True)
     ]
