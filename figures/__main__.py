@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         for name in dict.fromkeys(chosen):
             if options.list:
-                print(f"{name:<11}{caption(name).splitlines()[0]}")
+                print(f"{name:<13} {caption(name).splitlines()[0]}")
             else:
                 options.output.mkdir(parents=True, exist_ok=True)
                 write(name, options.output)

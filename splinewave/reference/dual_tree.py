@@ -76,7 +76,8 @@ class _Trees:
         """The weights of the samples in a tree's first coefficient; `level` counts from 1."""
         atom = {tree: 1.0}
         for index in range(level):
-            taps, wider = self.banks[index][tree][2 * side + (high and index == level - 1)], {}
+            taps = self.banks[index][tree][2 * side + (high and index == level - 1)]
+            wider: Taps = {}
             for (n, u), (m, v) in itertools.product(atom.items(), taps.items()):
                 wider[n + 2**index * m] = wider.get(n + 2**index * m, 0) + u * v
             atom = wider
@@ -150,7 +151,7 @@ def dual_tree_transform(
     axes: int | Sequence[int] | None = None,
     mode: str = "reflect",
 ) -> Coefficients:
-    """Twin of `splinewave.dual_tree_transform`, in double precision, for that function's filters."""
+    """Twin of `splinewave.dual_tree_transform`, in double precision, for the same filters."""
     values, chosen, levels = prepared(x, axes, levels, mode)
     trees = _Trees(filters, first_stage, levels)
     lines = [_Axis(trees, values.shape[axis], mode) for axis in chosen]
