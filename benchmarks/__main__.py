@@ -6,7 +6,7 @@ import os
 import platform
 from importlib.metadata import version
 
-TOPICS = ("smoothing", "accuracy", "startup", "gaussian1d", "gabor", "dual_tree", "hilbert")
+TOPICS = ("smoothing", "accuracy", "startup", "gaussian1d", "gabor", "dual_tree", "hilbert", "warp")
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter
 from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
 from splinewave.wavelets._responses import FilterResponses
+from splinewave.wavelets.aliasing import aliasing_ratio
 from splinewave.wavelets.banks import FilterBank, hilbert_partner
 from splinewave.wavelets.design import (
     biorthogonal_common_factor_filters,
@@ -27,6 +28,7 @@ from splinewave.wavelets.hilbert import (
     hilbert_filter_response,
     hilbert_transform,
 )
+from splinewave.wavelets.local_hilbert import local_hilbert_transform
 from splinewave.wavelets.pyramid import Pyramid, Subband
 from splinewave.wavelets.quality import (
     hilbert_correlation,
@@ -35,6 +37,7 @@ from splinewave.wavelets.quality import (
 )
 from splinewave.wavelets.splines import SplineWavelet, fractional_bspline
 from splinewave.wavelets.trees import DualTreeFilters
+from splinewave.wavelets.warp import rotate_pyramid, warp_pyramid
 
 __version__ = "0.1.0"
 
@@ -45,6 +48,7 @@ __all__ = [
     "Pyramid",
     "SplineWavelet",
     "Subband",
+    "aliasing_ratio",
     "biorthogonal_common_factor_filters",
     "box_spline",
     "box_spline_covariance",
@@ -65,10 +69,13 @@ __all__ = [
     "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
+    "local_hilbert_transform",
     "odd_even_filters",
     "qshift_filters",
     "real_dual_tree_transform",
+    "rotate_pyramid",
     "scale_vector",
     "spectral_asymmetry",
     "time_frequency_product",
+    "warp_pyramid",
 ]

@@ -1,5 +1,6 @@
 """Slow pure-Python twins of the public functions, written from the definitions."""
 
+from splinewave.reference.aliasing import aliasing_ratio
 from splinewave.reference.analysis import (
     box_spline,
     box_spline_covariance,
@@ -23,6 +24,7 @@ from splinewave.reference.hilbert import (
     hilbert_filter_response,
     hilbert_transform,
 )
+from splinewave.reference.local_hilbert import local_hilbert_transform
 from splinewave.reference.quality import (
     hilbert_correlation,
     spectral_asymmetry,
@@ -35,11 +37,13 @@ from splinewave.reference.smoothing import (
     scale_vector,
 )
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
+from splinewave.reference.warp import rotate_pyramid, warp_pyramid
 
 __all__ = [
     "FilterBank",
     "FilterResponses",
     "SplineWavelet",
+    "aliasing_ratio",
     "biorthogonal_common_factor_filters",
     "box_spline",
     "box_spline_covariance",
@@ -60,10 +64,13 @@ __all__ = [
     "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
+    "local_hilbert_transform",
     "odd_even_filters",
     "qshift_filters",
     "real_dual_tree_transform",
+    "rotate_pyramid",
     "scale_vector",
     "spectral_asymmetry",
     "time_frequency_product",
+    "warp_pyramid",
 ]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
+from splinewave.wavelets import _bands
 from splinewave.wavelets._transform import Subband, Transform
 
 __all__ = ["Pyramid", "Subband"]
@@ -67,6 +68,16 @@ class Pyramid:
     def subbands(self) -> list[list[Subband]]:
         """``subbands[i][b]`` describes ``highpasses[i][..., b]``."""
         return self._transform.subbands()
+
+    @property
+    def lowpass_positions(self) -> tuple[NDArray[Any], ...]:
+        """Along each transformed axis, where the two trees' lowpass values lie, interleaved."""
+        transform, step = self._transform, 2.0 ** (self.levels - 1)
+        kind = transform.lowpass_kinds[0]
+        first = transform._describe(self.levels, (kind,))[1][0]
+        # A complex lowpass is centred between its trees.
+        first -= step / 2 * abs(_bands.sign(kind))
+        return tuple(first + step * np.arange(n >> (self.levels - 1)) for n in transform.padded)
 
     @property
     def amplitudes(self) -> tuple[NDArray[Any], ...]:

@@ -10,6 +10,7 @@ def test_equivalence_tests_stay_in_bounds(run_python):
         "tests/equivalence/test_gabor.py",
         "tests/equivalence/test_dual_tree.py",
         "tests/equivalence/test_hilbert.py",
+        "tests/equivalence/test_warp.py",
     ]
     assert " passed" in run_python(
         "-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests, **CHECKED
