@@ -67,7 +67,7 @@ def test_new_figures_belong_to_pyplot_and_render_but_are_not_shown(monkeypatch):
 
 
 def test_amplitudes_of_an_image_with_their_labels_and_scales():
-    pyramid = transform((25, 31))
+    pyramid = transform((24, 32))
     axes = np.reshape(panels(pyramid), (2, 6))
     assert [ax.get_ylabel() for ax in axes[:, 0]] == ["level 1", "level 2"]
     for row, highpass, subbands in zip(axes, pyramid.highpasses, pyramid.subbands, strict=True):
@@ -83,17 +83,42 @@ def test_amplitudes_of_an_image_with_their_labels_and_scales():
         ]
         for ax in row:
             assert_allclose(ax.images[0].get_clim(), (0, expected.max()))
-            assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 30.5), (24.5, -0.5))
+            assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 31.5), (23.5, -0.5))
 
 
-def test_an_impulse_is_drawn_where_it_is():
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (sw.gabor_transform, {}),
+        (sw.dual_tree_transform, {}),
+        (sw.dual_tree_transform, {"first_stage": pywt.Wavelet("db4"), "mode": "wrap"}),
+    ],
+)
+def test_an_impulse_is_drawn_where_it_is(function, options):
     image = np.zeros((48, 64))
     image[20, 41] = 1
-    for ax in panels(sw.gabor_transform(image, 2), levels=2):
+    for ax in panels(function(image, 2, **options), levels=2):
         energy, (left, right, bottom, top) = drawn(ax) ** 2, ax.images[0].get_extent()
         centre = np.tensordot(np.indices(energy.shape) + 0.5, energy) / energy.sum() / energy.shape
         position = np.array([top, left]) + centre * [bottom - top, right - left]
         assert_allclose(position, [20, 41], atol=0.3)
+
+
+def test_the_seam_of_a_margin_does_not_set_the_scale():
+    ramp = np.arange(200.0)
+    image = np.add.outer(ramp, ramp) + (ramp > 100)
+    pyramid = sw.dual_tree_transform(image, 2, first_stage=pywt.Wavelet("db4"))
+    ax = panels(pyramid, levels=2, normalize=False)[0]
+    assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 199.5), (199.5, -0.5))
+    assert_allclose(ax.images[0].get_clim()[1], pyramid.amplitudes[1][:50, :50].max())
+    assert drawn(ax).max() > 10 * ax.images[0].get_clim()[1]
+
+
+def test_a_real_dual_tree_shows_signs_as_phases():
+    pyramid = sw.real_dual_tree_transform(np.random.default_rng(0).random((16, 16)), 2)
+    axes = panels(pyramid, show="phase", levels=2)
+    assert axes[1].get_title() == "1: HL*, 105°"
+    assert_allclose(np.stack([drawn(ax) for ax in axes], -1), np.pi * (pyramid.highpasses[1] < 0))
 
 
 def test_phase_and_both():
@@ -190,6 +215,24 @@ def test_the_default_range_ends_where_the_envelope_does(wavelet):
     envelope = plot.wavelet_pair(wavelet, ax=new_axes()).lines[2].get_ydata()
     assert max(envelope[0], envelope[-1]) < 0.011 * envelope.max()
     assert np.mean(envelope > 0.01 * envelope.max()) > 0.6
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        lambda: sw.DualTreeFilters.named("qshift_b"),
+        lambda: sw.common_factor_filters(4, 2),
+        lambda: sw.common_factor_filters(3, 3, phase="minimum"),
+        lambda: sw.biorthogonal_common_factor_filters(2, 2, 4),
+        lambda: sw.odd_even_filters(),
+    ],
+    ids=range(5),
+)
+def test_the_second_tree_is_drawn_as_the_partner_of_the_first(design):
+    ax = plot.wavelet_pair(design(), np.arange(-256, 256) / 16, ax=new_axes())
+    assert ax.get_legend_handles_labels()[1] == ["tree a", "tree b", "envelope"]
+    a, b = (line.get_ydata() for line in ax.lines[:2])
+    assert np.corrcoef(sw.hilbert_transform(a), b)[0, 1] > 0.99
 
 
 def test_other_refusals():

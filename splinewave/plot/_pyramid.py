@@ -52,7 +52,8 @@ def pyramid(
     pyramid : Pyramid
         Of a transform along one, two or three axes. The first of them runs down the panels.
     show : {"amplitude", "phase", "both"}
-        With "both", hue is the phase, and brightness (in 1-D, height) the amplitude.
+        With "both", hue is the phase, and brightness (in 1-D, height) the amplitude. The phase
+        of a real transform's coefficient is 0 or pi, for its sign.
     levels : int or sequence of int, optional
         The levels to draw, 1 being the finest. Default: all.
     subbands : int or sequence of int, optional
@@ -86,7 +87,7 @@ def pyramid(
     """
     if not isinstance(pyramid, Pyramid):
         raise TypeError(
-            f"pyramid must be a Pyramid, as gabor_transform returns, got {type(pyramid).__name__}"
+            f"pyramid must be a Pyramid, as the transforms return, got {type(pyramid).__name__}"
         )
     show = _checks.choice("show", show, tuple(_COLOUR_MAPS))
     normalize = _checks.flag("normalize", normalize)
@@ -109,7 +110,7 @@ def pyramid(
         used = list(block.flat[:count])
         for spare in block.flat[count:]:
             spare.set_axis_off()
-        peak = max(_finite_peak(panel.values) for panel in panels) or 1.0
+        peak = max(_visible_peak(panel, lengths, level) for panel in panels) or 1.0
         for ax, panel in zip(used, panels, strict=True):
             (_draw_plane if len(lengths) == 2 else _draw_line)(ax, panel, show, peak, level)
             ax.set_title(panel.title, fontsize="small")
@@ -228,7 +229,11 @@ def _pyramid_size(lengths: list[int], rows: int, columns: int) -> tuple[float, f
     return 1.6 + (width + 0.1) * columns, 0.6 + (height + 0.4) * rows
 
 
-def _finite_peak(values: Array) -> float:
+def _visible_peak(panel: _Panel, lengths: list[int], level: int) -> float:
+    """Padding is not drawn, and the seam in a margin can be stronger than any real edge."""
+    half = 2.0 ** (level - 1)
+    shown = (at - half < n - 0.5 for at, n in zip(panel.positions, lengths, strict=True))
+    values = panel.values[np.ix_(*shown)]
     return float(np.abs(values).max(initial=0, where=np.isfinite(values)))
 
 

@@ -17,6 +17,7 @@ from splinewave.plot._common import (
     new_figure,
 )
 from splinewave.wavelets.banks import as_wavelet, hilbert_partner
+from splinewave.wavelets.trees import DualTreeFilters
 
 # A wavelet is drawn out to where its envelope has fallen to this share of its peak.
 _VISIBLE_TAIL = 0.01
@@ -27,9 +28,10 @@ def wavelet_pair(wavelet: Any, x: ArrayLike | None = None, *, ax: Axes | None = 
 
     Parameters
     ----------
-    wavelet : SplineWavelet, FilterBank or PyWavelets Wavelet
+    wavelet : SplineWavelet, FilterBank, PyWavelets Wavelet or DualTreeFilters
         Its analysing wavelet is drawn. For the synthesising one, pass the ``dual()`` of a
-        `SplineWavelet` or `FilterBank`.
+        `SplineWavelet` or `FilterBank`. Dual-tree filters give the wavelets of their two banks,
+        which are only nearly partners.
     x : 1-D array, optional
         Where to evaluate them. Default: out to where the envelope has fallen to 1%.
     ax : Axes, optional
@@ -48,24 +50,39 @@ def wavelet_pair(wavelet: Any, x: ArrayLike | None = None, *, ax: Axes | None = 
     >>> ax.get_legend_handles_labels()[1]
     ['wavelet', 'Hilbert partner', 'envelope']
     """
-    first = as_wavelet(wavelet)
-    second = hilbert_partner(first)
+    first: Any
+    if isinstance(wavelet, DualTreeFilters):
+        first, second, names = wavelet.a, wavelet.b, ("tree a", "tree b")
+    else:
+        first, names = as_wavelet(wavelet), ("wavelet", "Hilbert partner")
+        second = hilbert_partner(first)
     check_axes(ax)
     points = _visible_range(first, second) if x is None else _checks.parameter("x", x).values
     if points.ndim != 1 or points.size < 2:
         raise ValueError(f"x must be a 1-D array of at least 2 points, got shape {points.shape}")
-    real, imaginary = first.wavelet_function(points), second.wavelet_function(points)
+    delay, sign = _alignment(first, second) if isinstance(wavelet, DualTreeFilters) else (0, 1)
+    real = first.wavelet_function(points)
+    imaginary = sign * second.wavelet_function(points - delay)
     envelope = np.hypot(real, imaginary)
 
     ax = ax or new_figure((6.4, 3.6)).subplots()
-    ax.plot(points, real, color=BLUE, label="wavelet")
-    ax.plot(points, imaginary, color=ORANGE, label="Hilbert partner")
+    ax.plot(points, real, color=BLUE, label=names[0])
+    ax.plot(points, imaginary, color=ORANGE, label=names[1])
     for sign, label in [(1, "envelope"), (-1, None)]:
         ax.plot(points, sign * envelope, "--", color=GREY, linewidth=1, zorder=1.5, label=label)
     ax.set_xlabel("x")
     ax.margins(x=0)
     ax.legend(loc="best", fontsize="small", frameon=False)
     return ax
+
+
+def _alignment(first: Any, second: Any) -> tuple[float, float]:
+    """The whole delay and the sign, both arbitrary in a bank, that make the trees partners."""
+    omega, delays = (np.arange(256) + 0.5) * np.pi / 64, np.arange(-4.0, 5)
+    product = 1j * first.wavelet_spectrum(omega).conj() * second.wavelet_spectrum(omega)
+    fits = (np.exp(-1j * np.outer(delays, omega)) @ product).real
+    best = abs(fits).argmax()
+    return delays[best], np.sign(fits[best])
 
 
 def _visible_range(first: Any, second: Any) -> Array:
