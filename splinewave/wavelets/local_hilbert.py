@@ -54,8 +54,8 @@ def local_hilbert_transform(
 
     Notes
     -----
-    With the default filters and away from the borders, a tone is within 6% from the lowest
-    frequency up to 0.9 radians per sample, and within 12% up to pi/2. The first level is not
+    With the default filters and away from the borders, a tone is within 8% from the lowest
+    frequency up to 0.9 radians per sample, and within 13% up to pi/2. The first level is not
     analytic, so beyond that the gain falls like the sine of the frequency. The cost is one
     dual-tree transform and its inverse.
 
