@@ -32,7 +32,8 @@ def warp_pyramid(pyramid: Pyramid, displacement: ArrayLike) -> Pyramid:
     -------
     warped : Pyramid
         New, with the same shapes and dtypes. Beyond its borders x continues by the pyramid's
-        `mode`. `estimate_displacement(first, second)` warps the pyramid of second onto first.
+        `mode`. For one pair of images, ``estimate_displacement(first, second)`` takes the pyramid
+        of second onto that of first.
 
     Raises
     ------
@@ -46,8 +47,8 @@ def warp_pyramid(pyramid: Pyramid, displacement: ArrayLike) -> Pyramid:
     Notes
     -----
     The subbands alias a little, so the result is not exact: about 40 dB for a photograph. Shifts by
-    multiples of ``2**levels`` are exact away from the borders. The cost is about twice that of the
-    dual-tree transform, and grows many times where the displacement is as rough as noise.
+    multiples of ``2**levels`` are exact away from the borders. In 2-D the cost is two to three
+    dual-tree transforms, and several times that where the displacement is as rough as noise.
 
     References
     ----------

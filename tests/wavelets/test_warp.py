@@ -75,6 +75,13 @@ def test_a_ramp_moves_by_a_fraction_of_a_sample():
     assert_allclose(moved[100:-100], ramp[100:-100] + 0.3, atol=0.01)
 
 
+def test_an_estimated_displacement_takes_the_second_image_onto_the_first():
+    second = ndimage.shift(PATCH, (2.4, -3.7), np.float32, mode="reflect")
+    displacement = sw.estimate_displacement(PATCH, second)
+    found = sw.warp_pyramid(sw.dual_tree_transform(second, 3), displacement).inverse()
+    assert psnr(found[16:-16, 16:-16], PATCH[16:-16, 16:-16]) > 35
+
+
 def test_colour_takes_the_displacement_of_one_image():
     rng = np.random.default_rng(0)
     colour, displacement = rng.random((20, 30, 3)), rng.random((2, 20, 30))
