@@ -4,7 +4,7 @@ To add a chapter, write a module with an `ITEMS` dictionary like that of `chapte
 `CHAPTERS`.
 """
 
-from figures import chapter2, chapter3, chapter4, chapter5, chapter6, chapter8, selesnick
+from figures import chapter2, chapter3, chapter4, chapter5, chapter6, chapter8, selesnick, tutorial
 
 CHAPTERS = {
     "chapter-2": chapter2.ITEMS,
@@ -14,5 +14,6 @@ CHAPTERS = {
     "chapter-6": chapter6.ITEMS,
     "chapter-8": chapter8.ITEMS,
     "selesnick": selesnick.ITEMS,
+    "tutorial": tutorial.ITEMS,
 }
 ITEMS = {name: make for chapter in CHAPTERS.values() for name, make in chapter.items()}

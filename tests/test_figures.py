@@ -13,6 +13,7 @@ WAVELETS = [
     *("2.1", "2.2", "2.3", "3.1", "3.2", "4.1"),
     *("5.1", "5.2", "5.3", "5.4", "5.6", "6.1", "6.2", "6.3"),
     *("selesnick-1", "selesnick-2"),
+    *(f"tutorial-{n}" for n in (1, 2, 3, 5, 8, 9, 10, 12, *range(14, 23), 25)),
 ]
 PRINTED = {
     "2.2": ["from the jumps: 0.0001"],
@@ -29,6 +30,11 @@ PRINTED = {
     "8.11": ["0.500 exact"],
     "selesnick-1": ["3.266e-04"],
     "selesnick-2": ["6.415e-05"],
+    "tutorial-2": ["dual tree: the energies differ by a factor of 1.01"],
+    "tutorial-5": ["30 taps: peak 2.00, and 1.000000 at", "0.500000 at -pi/2"],
+    "tutorial-9": ["3.9e-04"],
+    "tutorial-10": ["analysis: 4.7e-05", "synthesis: 3.3e-05"],
+    "tutorial-17": ["aliasing ratio -25.10 dB"],
 }
 
 
