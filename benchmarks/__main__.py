@@ -6,7 +6,17 @@ import os
 import platform
 from importlib.metadata import version
 
-TOPICS = ("smoothing", "accuracy", "startup", "gaussian1d", "gabor", "dual_tree", "hilbert", "warp")
+TOPICS = (
+    "smoothing",
+    "accuracy",
+    "startup",
+    "gaussian1d",
+    "gabor",
+    "dual_tree",
+    "hilbert",
+    "warp",
+    "displacement",
+)
 
 
 def main() -> None:

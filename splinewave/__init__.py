@@ -11,6 +11,8 @@ from splinewave.smoothing.analysis import (
 from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
 from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
+from splinewave.vision.displacement import estimate_displacement
+from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.wavelets._responses import FilterResponses
 from splinewave.wavelets.aliasing import aliasing_ratio
 from splinewave.wavelets.banks import FilterBank, hilbert_partner
@@ -43,6 +45,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "DualTreeFilters",
+    "Edges",
     "FilterBank",
     "FilterResponses",
     "Pyramid",
@@ -59,6 +62,8 @@ __all__ = [
     "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",
+    "estimate_displacement",
+    "estimate_edges",
     "fractional_bspline",
     "fractional_hilbert",
     "gabor_transform",

@@ -15,7 +15,9 @@ from splinewave.reference.design import (
     odd_even_filters,
     qshift_filters,
 )
+from splinewave.reference.displacement import estimate_displacement
 from splinewave.reference.dual_tree import dual_tree_transform, real_dual_tree_transform
+from splinewave.reference.edges import estimate_edges
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.gaussian1d import gaussian_filter1d
 from splinewave.reference.hilbert import (
@@ -54,6 +56,8 @@ __all__ = [
     "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",
+    "estimate_displacement",
+    "estimate_edges",
     "fractional_bspline",
     "fractional_hilbert",
     "gabor_transform",

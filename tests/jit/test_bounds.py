@@ -9,6 +9,8 @@ def test_equivalence_tests_stay_in_bounds(run_python):
         "tests/equivalence/test_gaussian1d.py",
         "tests/equivalence/test_gabor.py",
         "tests/equivalence/test_dual_tree.py",
+        "tests/equivalence/test_displacement.py",
+        "tests/equivalence/test_edges.py",
         "tests/equivalence/test_hilbert.py",
         "tests/equivalence/test_warp.py",
     ]

@@ -1,0 +1,1 @@
+"""Kernels that estimate displacement and edges from dual-tree coefficients."""

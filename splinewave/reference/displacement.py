@@ -1,0 +1,242 @@
+"""Displacement from wavelet phase, cell by cell and window by window.
+
+An image is (row, column, channel), a field (row, column, 2), and a grid of constraints
+(row, column, 2, 3): each cell's normal equations, with the right-hand side as the last column.
+"""
+
+import cmath
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave import _checks
+from splinewave.reference.dual_tree import _Trees
+
+Array = NDArray[Any]
+
+_FIRST_STAGE = {-1: 1 / 4, 0: 2 / 4, 1: 1 / 4}
+_HALVING = {-1: 1 / 8, 0: 3 / 8, 1: 3 / 8, 2: 1 / 8}
+# Each subband along each axis: whether it is highpass, and the sign of its frequency.
+_SUBBANDS = [
+    ((high_down, sign), (high_across, 1))
+    for high_down, high_across in [(True, False), (False, True), (True, True)]
+    for sign in (1, -1)
+]
+
+
+def estimate_displacement(
+    first: ArrayLike,
+    second: ArrayLike,
+    *,
+    window: float = 8.0,
+    levels: int | None = None,
+    iterations: int = 2,
+    channel_axis: int | None = None,
+    return_confidence: bool = False,
+) -> Any:
+    """Twin of `splinewave.estimate_displacement`, computed in double precision."""
+    given = [np.asarray(first), np.asarray(second)]
+    dtype = np.result_type(*(_checks.result_dtype(x.dtype) for x in given))
+    firsts, seconds = np.broadcast_arrays(
+        *(x[..., None] if channel_axis is None else np.moveaxis(x, channel_axis, -1) for x in given)
+    )
+    *stack, rows, columns, _ = firsts.shape
+    field = np.empty((*stack, 2, rows, columns), dtype)
+    confidence = np.empty((*stack, rows, columns), dtype)
+    for index in np.ndindex(*stack):
+        pair = _Pair(firsts[index], seconds[index], window)
+        count = levels or len(pair.firsts)
+        cells = pair.estimate(count, iterations)
+        field[index] = np.moveaxis(_enlarged(cells, 4, (rows, columns)), -1, 0)
+        if return_confidence:
+            confidence[index] = _enlarged(pair.rate(cells, count), 4, (rows, columns)).clip(0, 1)
+    return (field, confidence) if return_confidence else field
+
+
+class _Pair:
+    """Two images at every size, finest first."""
+
+    def __init__(self, first: Array, second: Array, window: float) -> None:
+        self.firsts, self.seconds = _sizes(first), _sizes(second)
+        self.cells = [tuple(math.ceil(n / 4) for n in image.shape[:2]) for image in self.firsts]
+        self.coarsest = np.zeros((*self.cells[-1], 2))
+        self.windows = [window / 4] + [max(window / 4 / 2**n, 1.25) for n in range(1, 32)]
+
+    def estimate(self, levels: int, iterations: int) -> Array:
+        own = [np.zeros((*cells, 2, 3)) for cells in self.cells]
+        field = np.zeros((*self.cells[levels - 1], 2))
+        for level in reversed(range(levels)):
+            if level < levels - 1:
+                field = 2 * _enlarged(field, 2, self.cells[level])
+            for _ in range(iterations):
+                own[level] = _constraints(self.firsts[level], self.seconds[level], field, abs, 0.01)
+                field = self.solve(level, own[level], own)
+        return field
+
+    def solve(self, level: int, constraints: Array, own: list[Array]) -> Array:
+        """Fit the constraints, starting from the fit of the same ones on the next coarser grid."""
+        if level + 1 == len(own):
+            self.coarsest = _fitted(constraints, self.coarsest, self.windows[level])
+            return self.coarsest
+        pooled = own[level + 1].copy()
+        for i, j in np.ndindex(self.cells[level]):
+            pooled[i // 2, j // 2] += constraints[i, j] * [4, 4, 2]
+        prior = 2 * _enlarged(self.solve(level + 1, pooled, own), 2, self.cells[level])
+        return _fitted(constraints, prior, self.windows[level])
+
+    def rate(self, field: Array, levels: int) -> Array:
+        information = self.information(0, field, min(levels, 3))
+        return np.asarray(information / (information + 1))
+
+    def information(self, level: int, field: Array, levels: int) -> Array:
+        result = np.zeros(self.cells[level])
+        if level + 1 < levels:
+            coarse = self.information(level + 1, _filtered(field, _HALVING, 2) / 2, levels)
+            result = np.maximum(_enlarged(coarse, 2, self.cells[level]) / 4, 0)
+        constraints = _constraints(self.firsts[level], self.seconds[level], field, np.real, 0.03)
+        for cell in np.ndindex(result.shape):
+            around = _window(cell, result.shape, self.windows[level])
+            small, large = np.linalg.eigvalsh(
+                sum(w * constraints[at][:, :2] for at, w, _ in around)
+            )
+            result[cell] += max(small - 0.08 * large, 0)
+        return result
+
+
+def _sizes(image: Array) -> list[Array]:
+    extra = [(0, max(12 - length, 0)) for length in image.shape[:2]]
+    image = np.pad(image.astype(np.float64), [*extra, (0, 0)], "edge")
+    low, high = image.min(), image.max()
+    sizes = [(2 * image - low - high) / (high - low or 1)]
+    while min(image.shape[:2]) >= 12 * 2 ** len(sizes):
+        sizes.append(_filtered(sizes[-1], _HALVING, 2))
+    return [_filtered(size, _FIRST_STAGE, 1) for size in sizes]
+
+
+def _along_both(values: Array, shape: Sequence[int], weights: Callable[[int, int], Any]) -> Array:
+    """A separable map, where `weights(axis, index)` lists the (source, weight) of an output."""
+    for axis in (0, 1):
+        lines = [sum(w * values[n] for n, w in weights(axis, i)) for i in range(shape[axis])]
+        values = np.array(lines).swapaxes(0, 1)
+    return values
+
+
+def _filtered(image: Array, taps: dict[int, float], step: int) -> Array:
+    def weights(axis: int, i: int) -> Any:
+        return [(min(max(step * i + n, 0), image.shape[axis] - 1), w) for n, w in taps.items()]
+
+    return _along_both(image, [math.ceil(n / step) for n in image.shape[:2]], weights)
+
+
+def _lagrange(position: float, count: int, length: int) -> list[tuple[int, float]]:
+    """The weights of the polynomial through the `count` nearest samples of an axis."""
+    start = min(max(math.floor(position) + 1 - count // 2, 0), length - count)
+    nodes = range(start, start + count)
+    return [(n, math.prod((position - m) / (n - m) for m in nodes if m != n)) for n in nodes]
+
+
+def _enlarged(grid: Array, factor: int, shape: Sequence[int]) -> Array:
+    return _along_both(
+        grid, shape, lambda axis, i: _lagrange((i + 0.5) / factor - 0.5, 2, grid.shape[axis])
+    )
+
+
+def _warped(image: Array, field: Array) -> Array:
+    result, shape = np.empty_like(image), image.shape[:2]
+    moves = _enlarged(field, 4, shape).tolist()
+    for i, j in np.ndindex(shape):
+        down, across = (
+            _lagrange(min(max(at + move, 0), length - 1), 4, length)
+            for at, move, length in zip((i, j), moves[i][j], shape, strict=True)
+        )
+        for channel in range(image.shape[2]):
+            result[i, j, channel] = sum(
+                u * v * image.item(m, n, channel) for m, u in down for n, v in across
+            )
+    return result
+
+
+def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
+    """The dual tree's second stage, with the even pixels as tree a and the odd as tree b."""
+    banks, shape = _Trees("qshift_a", "legall", 2).banks[1], image.shape[:2]
+    padded = [np.pad(np.arange(n), (0, -n % 4), "symmetric") for n in shape]
+    sources = [[*indices, *indices[::-1]] for indices in padded]
+
+    def weights(axis: int, k: int) -> Any:
+        (high, sign), period = kinds[axis], len(sources[axis])
+        return [
+            (sources[axis][(4 * k + 2 * n + tree) % period], factor * tap)
+            for tree, factor in enumerate([1, -1j * sign])
+            for n, tap in banks[tree][high].items()
+        ]
+
+    return _along_both(image, [math.ceil(n / 4) for n in shape], weights) / math.sqrt(2)
+
+
+def _frequency(both: Array, cell: tuple[int, ...], axis: int, kind: tuple[bool, int]) -> Any:
+    """The phase step between a cell and its neighbours along an axis, per pixel, and its weight."""
+    line, k = both[:, cell[1]] if axis == 0 else both[cell[0]], cell[axis]
+    turn = sum(np.vdot(line[n], line[n + 1]) for n in (k - 1, k) if 0 <= n < len(line) - 1)
+    centre = kind[1] * math.pi * (1.35 if kind[0] else 0.2)
+    beyond = cmath.phase(turn * cmath.exp(-1j * centre))
+    return (centre + beyond) / 4, min(2 - 2 * abs(beyond) / math.pi, 1)
+
+
+def _constraints(
+    first: Array, second: Array, field: Array, part: Callable[[Any], Any], spill: float
+) -> Array:
+    """`part` takes from a subband's summed cross product what counts as agreement."""
+    cells, warped = field.shape[:2], _warped(second, field)
+    equations, energies = np.zeros((*cells, 2, 3)), np.zeros((*cells, 2))
+    cross = np.zeros((*cells, len(_SUBBANDS)), complex)
+    for band, kinds in enumerate(_SUBBANDS):
+        both = np.stack([_subband(first, kinds), _subband(warped, kinds)], 2)
+        for cell in np.ndindex(cells):
+            product = cross[(*cell, band)] = np.vdot(*both[cell])
+            energies[cell] += [np.vdot(values, values).real for values in both[cell]]
+            omega, sure = np.transpose([_frequency(both, cell, n, kinds[n]) for n in (0, 1)])
+            wanted = omega @ field[cell] - cmath.phase(product)
+            equations[cell] += abs(product) * math.prod(sure) * np.outer(omega, [*omega, wanted])
+    # In terms of the trees aa, ab, ba and bb, these hold (aa - bb) and (ab - ba) as one part each.
+    same, opposite = (_subband(first, [(False, sign), (False, 1)]) for sign in (1, -1))
+    energies[..., 0] += spill * 2 * (same.real**2 + opposite.imag**2).sum(-1)
+    for i, j in np.ndindex(cells):
+        near = slice(max(i - 1, 0), i + 2), slice(max(j - 1, 0), j + 2)
+        energy = math.sqrt(math.prod(energies[near].sum((0, 1)) + 1e-9))
+        coherence = (max(sum(map(part, cross[near].sum((0, 1)))), 0) / energy) ** 2
+        equations[i, j] *= max(coherence - 0.2, 0) / (1.03 - coherence) / energy
+        for k, move, length in zip((i, j), field[i, j], first.shape[:2], strict=True):
+            ends = 4 * k + 1.5, 4 * k + 1.5 + move
+            equations[i, j] *= min(max(min(*ends, length - 1 - max(ends)) / 4, 0), 1) ** 2
+    return equations
+
+
+def _window(cell: Sequence[int], shape: Sequence[int], sigma: float) -> list[Any]:
+    """Each cell in a window, with its weight and the affine basis there."""
+    radius, found = math.ceil(2.5 * sigma), []
+    spans = (
+        range(max(k - radius, 0), min(k + radius + 1, n)) for k, n in zip(cell, shape, strict=True)
+    )
+    for i, j in itertools.product(*spans):
+        y, x = (i - cell[0]) / sigma, (j - cell[1]) / sigma
+        found.append(((i, j), math.exp(-(y * y + x * x) / 2), (1, y, x)))
+    return found
+
+
+def _fitted(constraints: Array, prior: Array, sigma: float) -> Array:
+    """The prior, plus the value at each cell of a damped affine fit to what it leaves."""
+    result = prior.copy()
+    for cell in np.ndindex(prior.shape[:2]):
+        matrix, wanted = np.zeros((6, 6)), np.zeros(6)
+        for at, weight, (one, y, x) in _window(cell, prior.shape[:2], sigma):
+            model = np.array([[one, 0, y, 0, x, 0], [0, one, 0, y, 0, x]])
+            a, b = constraints[at][:, :2], constraints[at][:, 2]
+            matrix += weight * model.T @ a @ model
+            wanted += weight * model.T @ (b - a @ prior[at])
+        damping = np.array([0.1, 0.1, 0.3, 0.3, 0.3, 0.3]) + 1e-3 * (matrix[0, 0] + matrix[1, 1])
+        result[cell] += np.linalg.solve(matrix + np.diag(damping), wanted)[:2]
+    return result

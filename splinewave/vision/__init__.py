@@ -1,0 +1,1 @@
+"""Measurements on images, built on the filters and the wavelets."""

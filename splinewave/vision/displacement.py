@@ -1,0 +1,164 @@
+"""Dense displacement between two images, from the phase of their wavelet coefficients."""
+
+from typing import Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave import _checks
+from splinewave.vision._images import Array, real_images
+
+# No scale has a shorter side than this, which is three cells.
+_SHORTEST = 12
+# The kernels count pixels along an axis in float32.
+_LONGEST = 1 << 23
+
+
+@overload
+def estimate_displacement(
+    first: ArrayLike,
+    second: ArrayLike,
+    *,
+    window: float = ...,
+    levels: int | None = ...,
+    iterations: int = ...,
+    channel_axis: int | None = ...,
+    return_confidence: Literal[False] = ...,
+) -> Array: ...
+
+
+@overload
+def estimate_displacement(
+    first: ArrayLike,
+    second: ArrayLike,
+    *,
+    window: float = ...,
+    levels: int | None = ...,
+    iterations: int = ...,
+    channel_axis: int | None = ...,
+    return_confidence: Literal[True],
+) -> tuple[Array, Array]: ...
+
+
+def estimate_displacement(
+    first: ArrayLike,
+    second: ArrayLike,
+    *,
+    window: float = 8.0,
+    levels: int | None = None,
+    iterations: int = 2,
+    channel_axis: int | None = None,
+    return_confidence: bool = False,
+) -> Array | tuple[Array, Array]:
+    """Measure how far each pixel of one image has moved in another, to a fraction of a pixel.
+
+    The result d satisfies ``second(p + d(p)) = first(p)``, as that of scikit-image's
+    ``optical_flow_ilk(first, second)`` does. The images may differ in gain, offset and dtype.
+
+    Parameters
+    ----------
+    first, second : array
+        Real images of one size, without missing samples. Leading axes are stacks, which broadcast.
+    window : float
+        The standard deviation, in pixels from 2 to 256, of the Gaussian window within which the
+        displacement is taken to be affine. Larger resists noise; smaller follows detail.
+    levels : int, optional
+        How many sizes, each half the last, the images are compared at. They find displacements of
+        up to about ``0.75 * 2**levels`` pixels. The default is the most that leave 12 pixels a
+        side, which reaches about a tenth of the shorter side.
+    iterations : int
+        How many times the second image is warped and compared at each size.
+    channel_axis : int, optional
+        The axis of colours in each array. All channels share one displacement.
+    return_confidence : bool
+        Whether to return the confidence too, which takes about a third longer.
+
+    Returns
+    -------
+    displacement : array, shape (..., 2, rows, columns)
+        In pixels, along the rows' axis and then the columns'. Where the images say nothing, it is
+        continued from the surroundings.
+    confidence : array, shape (..., rows, columns)
+        From 0 to 1: how well the structure around a pixel matches, and fixes both components. It
+        is low for flat areas, noise, straight edges, stripes and unrelated images.
+
+    Notes
+    -----
+    A shift turns each dual-tree coefficient's phase by the shift times its local frequency. Those
+    equations are weighted by the images' local coherence and solved by least squares. The cost is
+    proportional to the number of samples times `iterations`, and grows slowly with `window`.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet
+    Transform", 2005, section 5.6.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> first = sw.elliptical_filter(np.random.default_rng(0).random((128, 128)), 1.5)
+    >>> second = np.roll(first, (3, -5), (0, 1))
+    >>> moved, confidence = sw.estimate_displacement(first, second, return_confidence=True)
+    >>> moved[:, 64, 64].round(1), bool(confidence[64, 64] > 0.5)
+    (array([ 3., -5.]), True)
+    """
+    firsts, seconds, dtype = _checked_pairs(first, second, channel_axis)
+    *stack, channels, rows, columns = firsts.shape
+    shape = max(rows, _SHORTEST), max(columns, _SHORTEST)
+    depth = (min(shape) // _SHORTEST).bit_length()
+    why = f" for images of {rows} by {columns} pixels"
+    levels = _checks.integer(
+        "levels", depth if levels is None else levels, low=1, high=depth, why=why
+    )
+    window = _checks.number("window", window, low=2, high=256)
+    iterations = _checks.integer("iterations", iterations, low=1, high=100)
+    return_confidence = _checks.flag("return_confidence", return_confidence)
+
+    from splinewave.vision._scales import Scales
+
+    scales = Scales((channels, *shape), depth, levels, window, dtype)
+    field = np.empty((*stack, 2, *shape), dtype)
+    confidence = np.empty((*stack, *shape) if return_confidence else 0, dtype)
+    for index in np.ndindex(*stack):
+        pair = [_extended(images[index], shape) for images in (firsts, seconds)]
+        scales.estimate(pair[0], pair[1], iterations)
+        scales.write_field(field[index])
+        if return_confidence:
+            scales.write_confidence(confidence[index])
+    field = np.ascontiguousarray(field[..., :rows, :columns])
+    if return_confidence:
+        return field, np.ascontiguousarray(confidence[..., :rows, :columns])
+    return field
+
+
+def _checked_pairs(
+    first: ArrayLike, second: ArrayLike, channel_axis: int | None
+) -> tuple[Array, Array, np.dtype]:
+    """Views of one shape (..., channel, row, column), and the result's dtype."""
+    given = {"first": real_images("first", first), "second": real_images("second", second)}
+    shapes = " and ".join(str(samples.values.shape) for samples in given.values())
+    views = []
+    for name, samples in given.items():
+        values = samples.values
+        axis = _checks.image_channel_axis(values.shape, channel_axis, name)
+        views.append(values[..., None, :, :] if axis is None else np.moveaxis(values, axis, -3))
+    if views[0].shape[-3:] != views[1].shape[-3:]:
+        raise ValueError(
+            f"first and second have shapes {shapes}; their images must have the same size"
+        )
+    if max(views[0].shape[-2:]) > _LONGEST:
+        raise ValueError(f"first and second have shapes {shapes}; no side may exceed {_LONGEST}")
+    try:
+        firsts, seconds = np.broadcast_arrays(*views)
+    except ValueError:
+        raise ValueError(
+            f"first and second have shapes {shapes}; their stacks must have the same length, "
+            "or one of them a single image"
+        ) from None
+    return firsts, seconds, np.result_type(*(samples.dtype for samples in given.values()))
+
+
+def _extended(images: Array, shape: tuple[int, int]) -> Array:
+    """Images that are too small to transform repeat their last row and column."""
+    extra = [(0, wanted - length) for wanted, length in zip(shape, images.shape[1:], strict=True)]
+    return images if images.shape[1:] == shape else np.pad(images, [(0, 0), *extra], "edge")
