@@ -47,13 +47,22 @@ def estimate_displacement(
     *stack, rows, columns, _ = firsts.shape
     field = np.empty((*stack, 2, rows, columns), dtype)
     confidence = np.empty((*stack, rows, columns), dtype)
+    shape = max(rows, 12), max(columns, 12)
+    top, left = (shape[0] - rows) // 2, (shape[1] - columns) // 2
+    extra = (top, shape[0] - rows - top), (left, shape[1] - columns - left), (0, 0)
+    inside = slice(top, top + rows), slice(left, left + columns)
     for index in np.ndindex(*stack):
-        pair = _Pair(firsts[index], seconds[index], window)
+        first, second = (np.pad(x[index].astype(float), extra, "edge") for x in (firsts, seconds))
+        pair = _Pair(first, second, window)
         count = levels or len(pair.firsts)
         cells = pair.estimate(count, iterations)
-        field[index] = np.moveaxis(_enlarged(cells, 4, (rows, columns)), -1, 0)
+        field[index] = np.moveaxis(_enlarged(cells, 4, shape)[inside], -1, 0)
         if return_confidence:
-            confidence[index] = _enlarged(pair.rate(cells, count), 4, (rows, columns)).clip(0, 1)
+            confidence[index] = _enlarged(pair.rate(cells, count), 4, shape)[inside].clip(0, 1)
+            for i, j in np.ndindex(rows, columns):
+                ends = field[index][:, i, j] + (i + top, j + left)
+                if not all(-0.5 <= end <= n - 0.5 for end, n in zip(ends, shape, strict=True)):
+                    confidence[index][i, j] = 0
     return (field, confidence) if return_confidence else field
 
 
@@ -108,8 +117,6 @@ class _Pair:
 
 
 def _sizes(image: Array) -> list[Array]:
-    extra = [(0, max(12 - length, 0)) for length in image.shape[:2]]
-    image = np.pad(image.astype(np.float64), [*extra, (0, 0)], "edge")
     low, high = image.min(), image.max()
     sizes = [(2 * image - low - high) / (high - low or 1)]
     while min(image.shape[:2]) >= 12 * 2 ** len(sizes):

@@ -112,7 +112,7 @@ class Scales:
         """Fill a contiguous (2, rows, columns) array."""
         _interpolate(self.scales[0].field, CELL, 1.0, self.scales[0].shape, result)
 
-    def write_confidence(self, result: Array) -> None:
+    def write_confidence(self, field: Array, result: Array) -> None:
         """Measure again with the final field, at which matching structure has no phase left."""
         scales = self.scales[: min(self.levels, _VERIFIED)]
         for fine, coarse in itertools.pairwise(scales):
@@ -129,6 +129,10 @@ class Scales:
         found[0] /= found[0] + _HALF_CONFIDENT
         _interpolate(found[0], CELL, 1.0, scales[0].shape, result)
         np.clip(result, 0, 1, out=result)
+        # Extrapolation to the outermost pixels at most doubles the grid's values along each axis.
+        reach = math.ceil(4 * float(np.abs(scales[0].field).max()))
+        _clear_departures(field[0], reach, result)
+        _clear_departures(field[1].T, reach, result.T)
 
     def _load(self, image: Array) -> None:
         """Put an image, at each size and through the first stage's lowpass, in `second`."""
@@ -150,6 +154,14 @@ class Scales:
         for coarse, fine in itertools.pairwise(reversed(scales)):
             _interpolate(coarse.field, 2, 2.0, fine.cells, fine.field)
             fine.correct()
+
+
+def _clear_departures(moves: Array, reach: int, confidence: Array) -> None:
+    """Zero the pixels that leave the frame along the first axis, by moves of at most `reach`."""
+    index = np.arange(len(moves), dtype=moves.dtype)[:, None]
+    start, end = slice(reach), slice(max(len(moves) - reach, 0), None)
+    confidence[start][moves[start] < -0.5 - index[start]] = 0
+    confidence[end][moves[end] > len(moves) - 0.5 - index[end]] = 0
 
 
 def _interpolate(

@@ -80,7 +80,8 @@ def estimate_displacement(
         continued from the surroundings.
     confidence : array, shape (..., rows, columns)
         From 0 to 1: how well the structure around a pixel matches, and fixes both components. It
-        is low for flat areas, noise, straight edges, stripes and unrelated images.
+        is low for flat areas, noise, straight edges, stripes and unrelated images, and 0 for
+        pixels that leave the frame.
 
     Notes
     -----
@@ -117,17 +118,23 @@ def estimate_displacement(
     from splinewave.vision._scales import Scales
 
     scales = Scales((channels, *shape), depth, levels, window, dtype)
+    # Images that are too small repeat their borders, and so lie where the cells count most.
+    top, left = (shape[0] - rows) // 2, (shape[1] - columns) // 2
+    if shape != (rows, columns):
+        extra = (top, shape[0] - rows - top), (left, shape[1] - columns - left)
+        whole = [(0, 0)] * (len(stack) + 1)
+        firsts, seconds = (np.pad(x, [*whole, *extra], "edge") for x in (firsts, seconds))
+    inside = ..., slice(top, top + rows), slice(left, left + columns)
     field = np.empty((*stack, 2, *shape), dtype)
     confidence = np.empty((*stack, *shape) if return_confidence else 0, dtype)
     for index in np.ndindex(*stack):
-        pair = [_extended(images[index], shape) for images in (firsts, seconds)]
-        scales.estimate(pair[0], pair[1], iterations)
+        scales.estimate(firsts[index], seconds[index], iterations)
         scales.write_field(field[index])
         if return_confidence:
-            scales.write_confidence(confidence[index])
-    field = np.ascontiguousarray(field[..., :rows, :columns])
+            scales.write_confidence(field[index], confidence[index])
+    field = np.ascontiguousarray(field[inside])
     if return_confidence:
-        return field, np.ascontiguousarray(confidence[..., :rows, :columns])
+        return field, np.ascontiguousarray(confidence[inside])
     return field
 
 
@@ -156,9 +163,3 @@ def _checked_pairs(
             "or one of them a single image"
         ) from None
     return firsts, seconds, np.result_type(*(samples.dtype for samples in given.values()))
-
-
-def _extended(images: Array, shape: tuple[int, int]) -> Array:
-    """Images that are too small to transform repeat their last row and column."""
-    extra = [(0, wanted - length) for wanted, length in zip(shape, images.shape[1:], strict=True)]
-    return images if images.shape[1:] == shape else np.pad(images, [(0, 0), *extra], "edge")

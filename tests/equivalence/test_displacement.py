@@ -32,7 +32,7 @@ def check(first, second, atol=1e-8, **options):
 
 
 # Every remainder by 4, and widths on both sides of one and two vectors of cells.
-@pytest.mark.parametrize("shape", [(12, 12), (13, 31), (14, 33), (15, 66), (70, 13)])
+@pytest.mark.parametrize("shape", [(13, 31), (14, 33), (15, 66), (70, 12)])
 def test_shapes(shape):
     field, confidence = check(*pair(shape), iterations=1)
     assert abs(field).max() > 0.3

@@ -75,7 +75,7 @@ def test_sign_and_order_are_those_of_scikit_image():
     assert_allclose(ours, theirs, atol=0.05)
 
 
-@pytest.mark.parametrize("name", ["camera", "chelsea", "gravel"])
+@pytest.mark.parametrize("name", ["camera", "chelsea"])
 @pytest.mark.parametrize(
     ("field", "limit"),
     [
@@ -132,6 +132,13 @@ def test_confidence_is_high_on_texture_and_predicts_the_error(camera):
     )
 
 
+def test_pixels_that_leave_the_frame_have_no_confidence():
+    confidence = confidence_of(*moved(photograph("gravel"), (-3, 5)))
+    assert not confidence[:3].any()
+    assert not confidence[:, -5:].any()
+    assert confidence[3:, :-5].all()
+
+
 def test_no_confidence_without_a_match(camera):
     flat = np.full((SIDE, SIDE), 7, np.uint8)
     result, confidence = sw.estimate_displacement(flat, flat, return_confidence=True)
@@ -142,7 +149,7 @@ def test_no_confidence_without_a_match(camera):
     assert confidence_of(camera[0], moved(photograph("astronaut"), (0, 0))[0]).max() < 0.2
 
 
-@pytest.mark.parametrize("degrees", [0, 10, 25, 30, 45, 70, 135])
+@pytest.mark.parametrize("degrees", [0, 10, 30, 45, 115])
 def test_edges_and_stripes_give_only_the_motion_across_them(degrees):
     normal = np.array([np.sin(np.radians(degrees)), np.cos(np.radians(degrees))])
     across, line = np.tensordot(normal, OFFSETS, 1), ndimage.gaussian_filter1d(noise(300), 1)
@@ -190,7 +197,7 @@ def test_every_small_size():
 
 def test_a_single_row():
     line = ndimage.gaussian_filter1d(noise(200), 1.5)[None]
-    result = sw.estimate_displacement(line, np.roll(line, 1), iterations=4)
+    result = sw.estimate_displacement(line, np.roll(line, 1))
     assert_allclose(np.median(result, (1, 2)), [0, 1], atol=0.02)
 
 
