@@ -11,7 +11,9 @@ import splinewave as sw
 
 def load_dtcwt() -> Any:
     """dtcwt 0.14, given the two functions that NumPy 2 removed."""
-    vars(np).setdefault("asfarray", lambda a, dtype=float: np.asarray(a, dtype))
+    vars(np).setdefault(
+        "asfarray", lambda a, dtype=float: np.asarray(a, np.result_type(dtype, 1.0))
+    )
     vars(np).setdefault("issubsctype", lambda a, kind: np.issubdtype(getattr(a, "dtype", a), kind))
     import dtcwt
 

@@ -14,7 +14,16 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-from splinewave.jit.simd import Typed, VectorType, element_address, shuffle, spread
+from splinewave.jit.runtime import inlined, serial
+from splinewave.jit.simd import (
+    Typed,
+    VectorType,
+    call_llvm,
+    element_address,
+    emit_unary,
+    shuffle,
+    spread,
+)
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 # Without AVX, 32 bytes are two registers, of which such processors mostly have twice as many.
@@ -31,6 +40,16 @@ def lane_count(dtype: Any) -> int:
 def vector_of(dtype: Any) -> VectorType:
     """The vector type for a Numba dtype."""
     return VectorType(dtype, 8 * BYTES // dtype.bitwidth)
+
+
+@serial
+def scratch(like: Any, size: int) -> Any:
+    """Zeros of an array's dtype, starting on a cache line."""
+    raw = np.empty(size + 64, like.dtype)
+    for index in range(len(raw)):
+        raw[index] = 0
+    start = -np.int64(raw.ctypes.data) % 64 // raw.itemsize
+    return raw[start : start + size]
 
 
 @intrinsic
@@ -93,12 +112,6 @@ def _partial_access(
     return builder.bitcast(pointer, kind.as_pointer()), mask, f"llvm.masked.{verb}.{suffix}.p0"
 
 
-def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
-    """Emit a call of one of LLVM's intrinsic functions."""
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-
 @intrinsic
 def load_some(_: Any, array: Any, index: Any, count: Any) -> Typed:
     """`load` from a 1-D array, of at most `count` > 0 values. The other lanes are zero."""
@@ -121,6 +134,81 @@ def store_some(_: Any, array: Any, index: Any, count: Any, value: Any) -> Typed:
         call_llvm(builder, name, ir.VoidType(), [values[3], pointer, _INT32(1), mask])
 
     return types.none(array, types.int64, types.int64, vector_of(array.dtype)), emit
+
+
+@intrinsic
+def lane_numbers(_: Any, array: Any) -> Typed:
+    """The vector 0, 1, 2, ... of a float array's dtype."""
+    vector = vector_of(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.Constant(context.get_value_type(vector), [*map(float, range(vector.lanes))])
+
+    return vector(array), emit
+
+
+@intrinsic
+def first_lane(_: Any, condition: Any) -> Typed:
+    """The first lane in which `condition` holds, or else the number of lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(condition.lanes))
+        return builder.zext(builder.cttz(bits, ir.IntType(1)(0)), ir.IntType(64))
+
+    return types.int64(condition), emit
+
+
+@intrinsic
+def lane(_: Any, vector: Any, number: Any) -> Typed:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return vector.dtype(vector, number), emit
+
+
+@intrinsic
+def backwards(_: Any, vector: Any) -> Typed:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return shuffle(builder, values[0], values[0], range(vector.lanes)[::-1])
+
+    return vector(vector), emit
+
+
+@intrinsic
+def floor_range(_: Any, vector: Any, count: Any) -> Typed:
+    """The least and the greatest floor among the first `count` lanes, which must fit an int32."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes, kind = vector.lanes, ir.VectorType(_INT32, vector.lanes)
+        floors = builder.fptosi(emit_unary(builder, "floor", vector, values[0]), kind)
+        limit = spread(context, builder, values[1], types.int64, VectorType(types.int32, lanes))
+        used = builder.icmp_signed("<", ir.Constant(kind, list(range(lanes))), limit)
+        floors = builder.select(used, floors, shuffle(builder, floors, floors, [0] * lanes))
+        ends = [
+            call_llvm(builder, f"llvm.vector.reduce.{end}.v{lanes}i32", _INT32, [floors])
+            for end in ("smin", "smax")
+        ]
+        wide = [builder.sext(end, ir.IntType(64)) for end in ends]
+        return context.make_tuple(builder, signature.return_type, wide)
+
+    return types.UniTuple(types.int64, 2)(vector, types.int64), emit
+
+
+@inlined
+def address_of(values: Any, index: int) -> int:
+    """The address of an entry of a flat array, for `prefetch`."""
+    return np.int64(values.ctypes.data) + index * values.itemsize
+
+
+@intrinsic
+def prefetch(_: Any, address: Any) -> Typed:
+    """Start to bring the byte at any address, valid or not, into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, *map(_INT32, (0, 3, 1))])
+
+    return types.none(types.int64), emit
 
 
 def _rearrangement(order: Callable[[int], Any]) -> Any:

@@ -1,9 +1,9 @@
 """Explicit vectors for kernels whose loops LLVM will not vectorise by itself.
 
-A `Vec` holds `LANES` float64 values, int64 values or booleans. It supports arithmetic,
-comparisons, ``&`` and ``|``, with scalars repeated across the lanes. LLVM maps it to whatever
-registers the processor has. Memory accesses take no negative indices, and are bounds-checked
-under ``NUMBA_BOUNDSCHECK=1``.
+A `Vec` supports arithmetic, comparisons, ``&`` and ``|``, with scalars repeated across the lanes.
+The loads here give `LANES` float64 or int64 values, which LLVM maps to whatever registers the
+processor has; `registers` loads other kinds. Memory accesses take no negative indices, and are
+bounds-checked under ``NUMBA_BOUNDSCHECK=1``.
 """
 
 import operator
@@ -35,7 +35,7 @@ class VectorType(types.Type):
         return isinstance(self.dtype, types.Float)
 
 
-floats, integers, mask = map(VectorType, (types.float64, types.int64, types.boolean))
+floats, integers = VectorType(types.float64), VectorType(types.int64)
 
 
 @register_model(VectorType)
@@ -49,6 +49,12 @@ def shuffle(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
     """Emit a pick of `lanes` from two vectors laid end to end."""
     picks = ir.Constant(ir.VectorType(_INT32, len(lanes)), list(lanes))
     return builder.shuffle_vector(first, second, picks)
+
+
+def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    """Emit a call of one of LLVM's intrinsic functions."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def address(
@@ -167,29 +173,31 @@ def _define_operators() -> None:
 _define_operators()
 
 
-def _llvm_unary(name: str) -> Any:
-    def typing(_: Any, value: Any) -> Typed:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            kind = ir.FunctionType(values[0].type, [values[0].type])
-            function = f"llvm.{name}.v{LANES}f64"
-            return builder.call(
-                cgutils.get_or_insert_function(builder.module, kind, function), values
-            )
+def emit_unary(builder: Any, name: str, vector: VectorType, value: Any) -> Any:
+    """Emit LLVM's function `name` of a float vector."""
+    function = f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}"
+    return call_llvm(builder, function, value.type, [value])
 
-        return floats(floats), emit
+
+def _unary(name: str) -> Any:
+    def typing(_: Any, vector: Any) -> Typed:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return emit_unary(builder, name, vector, values[0])
+
+        return vector(vector), emit
 
     return intrinsic(typing)
 
 
-absolute, floor, sqrt = map(_llvm_unary, ("fabs", "floor", "sqrt"))
+absolute, floor, sqrt = map(_unary, ("fabs", "floor", "sqrt"))
 
 
 def _reduction(combine: Callable[..., Any]) -> Any:
     def typing(_: Any, vector: Any) -> Typed:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            value, step = values[0], LANES // 2
+            value, step = values[0], vector.lanes // 2
             while step:
-                other = shuffle(builder, value, value, [lane ^ step for lane in range(LANES)])
+                other = shuffle(builder, value, value, [n ^ step for n in range(vector.lanes)])
                 value, step = combine(builder, vector, value, other), step // 2
             return builder.extract_element(value, _INT32(0))
 
@@ -204,10 +212,10 @@ smallest, largest, total = map(_reduction, (_extreme("<"), _extreme(">"), _arith
 @intrinsic
 def any_lane(_: Any, condition: Any) -> Typed:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = ir.IntType(LANES)
+        bits = ir.IntType(condition.lanes)
         return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
 
-    return types.boolean(mask), emit
+    return types.boolean(condition), emit
 
 
 @intrinsic
@@ -232,6 +240,7 @@ def lane_numbers(_: Any) -> Typed:
 
 @intrinsic
 def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Typed:
+    """Choose lane by lane. Scalars are repeated, and two of them give `floats`."""
     vector = _common(chosen, otherwise) or floats
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -239,7 +248,7 @@ def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Typed:
         second = spread(context, builder, values[2], otherwise, vector)
         return builder.select(values[0], first, second)
 
-    return vector(mask, chosen, otherwise), emit
+    return vector(condition, chosen, otherwise), emit
 
 
 @intrinsic

@@ -63,6 +63,7 @@ def estimate_displacement(
                 ends = field[index][:, i, j] + (i + top, j + left)
                 if not all(-0.5 <= end <= n - 0.5 for end, n in zip(ends, shape, strict=True)):
                     confidence[index][i, j] = 0
+    field = np.moveaxis(field, -3, 0)
     return (field, confidence) if return_confidence else field
 
 

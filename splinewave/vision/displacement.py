@@ -75,7 +75,7 @@ def estimate_displacement(
 
     Returns
     -------
-    displacement : array, shape (..., 2, rows, columns)
+    displacement : array, shape (2, ..., rows, columns)
         In pixels, along the rows' axis and then the columns'. Where the images say nothing, it is
         continued from the surroundings.
     confidence : array, shape (..., rows, columns)
@@ -132,7 +132,7 @@ def estimate_displacement(
         scales.write_field(field[index])
         if return_confidence:
             scales.write_confidence(field[index], confidence[index])
-    field = np.ascontiguousarray(field[inside])
+    field = np.ascontiguousarray(np.moveaxis(field[inside], -3, 0))
     if return_confidence:
         return field, np.ascontiguousarray(confidence[inside])
     return field

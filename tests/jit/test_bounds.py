@@ -1,22 +1,12 @@
-"""Kernels under ``NUMBA_BOUNDSCHECK=1``, on one thread so that an error is not lost."""
+"""Kernels under ``NUMBA_BOUNDSCHECK=1``."""
 
-CHECKED = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_NUM_THREADS": "1"}
+from tests.conftest import CHECKED
 
 
-def test_equivalence_tests_stay_in_bounds(run_python):
-    tests = [
-        "tests/equivalence/test_elliptical.py",
-        "tests/equivalence/test_gaussian1d.py",
-        "tests/equivalence/test_gabor.py",
-        "tests/equivalence/test_dual_tree.py",
-        "tests/equivalence/test_displacement.py",
-        "tests/equivalence/test_edges.py",
-        "tests/equivalence/test_hilbert.py",
-        "tests/equivalence/test_warp.py",
-    ]
-    assert " passed" in run_python(
-        "-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests, **CHECKED
-    )
+def test_equivalence_tests_stay_in_bounds(checked_run):
+    process, log = checked_run
+    assert process.wait(900) == 0, log.read_text()
+    assert " passed" in log.read_text()
 
 
 def test_vector_accesses_are_checked(run_python):

@@ -204,7 +204,7 @@ def test_a_single_row():
 def test_a_stack_is_independent_pairs(camera):
     seconds = np.array([noise(), camera[1], 1e6 * camera[0]])
     fields, confidences = sw.estimate_displacement(camera[0], seconds, return_confidence=True)
-    for second, *results in zip(seconds, fields, confidences, strict=True):
+    for second, *results in zip(seconds, fields.swapaxes(0, 1), confidences, strict=True):
         alone = sw.estimate_displacement(camera[0], second, return_confidence=True)
         for result, expected in zip(results, alone, strict=True):
             assert_array_equal(result, expected)

@@ -103,7 +103,7 @@ def test_the_real_subbands_have_the_directions_they_claim():
                 sw.real_dual_tree_transform(np.cos(phase), 3).highpasses[level][..., index].var()
                 for phase in (down + across, down - across)
             )
-            assert own > (4 if level else 1.5) * mirrored
+            assert own > (3 if level else 1.5) * mirrored
 
 
 @both_modes

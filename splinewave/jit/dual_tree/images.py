@@ -20,7 +20,8 @@ from splinewave.jit.dual_tree.lines import (
     synthesise_line,
 )
 from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
-from splinewave.jit.dual_tree.vectors import copy, mix, scratch_like, weigh
+from splinewave.jit.dual_tree.vectors import copy, mix, weigh
+from splinewave.jit.registers import address_of, scratch
 from splinewave.jit.runtime import inlined
 from splinewave.jit.simd import fetch_and_increment
 from splinewave.jit.workers import on_workers
@@ -48,6 +49,30 @@ def _point_into_ring(
         offsets[tap] = slot * slot_size + filters.streams[group, tap] * stream_size
 
 
+@inlined
+def _aim(
+    soon: Array,
+    bands: Array,
+    lowpass: Array,
+    mixing: Mixing,
+    patterns: int,
+    sheet: tuple[int, int, int],
+    pair: int,
+    column: int,
+) -> None:
+    """The addresses (pattern, line) of a pair of rows, in a `sheet` of (place, pairs, width)."""
+    (place, pairs, width), planes = sheet, len(soon) // 8
+    for index in range(len(soon)):
+        pattern, line = patterns + (index >> planes), index & 2 * planes - 1
+        if pattern == 0:
+            row = 2 * ((place * planes + (line >> 1)) * pairs + pair) + (line & 1)
+            soon[index] = address_of(lowpass, row * width + column)
+        else:
+            band = mixing.bands[pattern, min(line, mixing.bands.shape[1] - 1)]
+            at = band * mixing.band_size + (place * pairs + pair) * width + column
+            soon[index] = address_of(bands, at)
+
+
 @on_workers
 def analyse(
     samples: Array,
@@ -65,7 +90,7 @@ def analyse(
     # Scratch lines: (channel down, plane, tree down), then the ring (slot, plane, channel across).
     trees, channel_size = LINES * pitch, 2 * planes * pitch
     ring, slot_size = trees + 2 * channel_size, 2 * planes * pitch
-    lines = scratch_like(samples, ring + span * slot_size)
+    lines = scratch(samples, ring + span * slot_size)
     offsets, in_order = np.empty((2, filters.rows.shape[1]), np.int64), np.empty(4, np.int64)
     for line in range(4):
         in_order[line] = line
@@ -74,6 +99,7 @@ def analyse(
         across.coefficients,
         down.coefficients // 2,
     )
+    soon, nearby = np.empty(8 * planes, np.int64), np.empty(2, np.int64)
     while True:
         sheet, place, patterns, strip, number = _next_task(queue, tiling, depth)
         if sheet * planes * plane_size >= len(samples):
@@ -87,15 +113,17 @@ def analyse(
                 for plane in range(planes):
                     start = (sheet * planes + plane) * plane_size + row * across.samples
                     slot = ring + loaded % span * slot_size + 2 * plane * pitch
-                    analyse_line(samples, start, across, filters, tile, lines, pitch, slot)
+                    analyse_line(samples, start, across, filters, tile, lines, pitch, slot, nearby)
                 loaded += 1
             for tree in range(2):
                 _point_into_ring(offsets[tree], filters, tree, window % span, slot_size, pitch)
+            _aim(soon, bands, lowpass, mixing, patterns, (place, pairs, width), pair, column)
             for channel in range(2):
                 for line in range(2 * planes):
                     start, low = ring + (line & 2 | channel) * pitch, trees + line * pitch
                     taps, weights = offsets[line & 1], filters.row_weights[line & 1]
-                    weigh(lines, start, taps, weights, lines, low, low + channel_size, count)
+                    ahead = soon[(2 * (line & 1) + channel << planes) + (line & 2) :][:2]
+                    weigh(lines, start, taps, weights, lines, low, low + channel_size, count, ahead)
                 for channel_down in range(2):
                     pattern = patterns + 2 * channel_down + channel
                     start = trees + channel_down * channel_size
@@ -128,14 +156,16 @@ def synthesise(
     pitch, span, step, planes = tiling.pitch, filters.span, filters.step, 2 if depth else 1
     # Scratch lines: (sum, channel across), then the ring's (slot, plane, pattern).
     sums, ring, slot_size = LINES * pitch, (LINES + 4) * pitch, 4 * planes * pitch
-    lines = scratch_like(samples, ring + span * slot_size)
+    lines = scratch(samples, ring + span * slot_size)
     offsets = np.empty(filters.rows.shape[1], np.int64)
     plane_size, width, pairs = (
         down.samples * across.samples,
         across.coefficients,
         down.coefficients // 2,
     )
+    share = 8 // step  # of the addresses to prefetch, for each sum
     last = -(-(down.skipped + down.samples) // step)
+    soon, nearby = np.empty(8 * planes, np.int64), np.empty(2, np.int64)
     while True:
         sheet, place, patterns, strip, number = _next_task(queue, tiling, depth)
         if sheet * planes * plane_size >= len(samples):
@@ -159,6 +189,8 @@ def synthesise(
                     start, b = (place * pairs + (row >> 1)) * width, a + to_b
                     mix_periodic(bands, start, mixing, pattern, plane, across, tile, lines, a, b)
                 loaded += 2
+            coming = resolved(down, down.first + 2 * top + loaded - 2, down.coefficients) // 2 + 1
+            _aim(soon, bands, lowpass, mixing, patterns, (place, pairs, width), coming, tile[2])
             for group in range(len(filters.rows)):
                 _point_into_ring(offsets, filters, group, window % span, slot_size, 2 * pitch)
                 for plane in range(planes):
@@ -166,10 +198,15 @@ def synthesise(
                         start = ring + (4 * plane + channel) * pitch
                         at = sums + channel * pitch + read_start(across, tile)
                         taps = filters.row_weights[group]
-                        weigh(lines, start, offsets, taps, lines, at, at + 2 * pitch, tile[3])
+                        ahead = soon[share * ((group * planes + plane) * 2 + channel) :][:share]
+                        weigh(
+                            lines, start, offsets, taps, lines, at, at + 2 * pitch, tile[3], ahead
+                        )
                     for which in range(2):
                         row = step * position + group + which * (step >> 1) - down.skipped
                         if 0 <= row < down.samples:
                             low = sums + 2 * which * pitch
                             row = (sheet * planes + plane) * plane_size + row * across.samples
-                            synthesise_line(lines, pitch, low, across, filters, tile, samples, row)
+                            synthesise_line(
+                                lines, pitch, low, across, filters, tile, samples, row, nearby
+                            )

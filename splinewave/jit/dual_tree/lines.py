@@ -4,6 +4,7 @@ import numpy as np
 
 from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
 from splinewave.jit.dual_tree.vectors import copy, merge, mix, split, weigh
+from splinewave.jit.registers import address_of
 from splinewave.jit.runtime import inlined
 
 # The scratch lines that these functions overwrite.
@@ -35,6 +36,7 @@ def analyse_line(
     lines: Array,
     pitch: int,
     low: int,
+    soon: Array,
 ) -> None:
     """Filter the row that starts at `row` into the scratch line at `low` and the next one."""
     start = axis.first + filters.step * tile[0]
@@ -46,10 +48,20 @@ def analyse_line(
         lines[n] = source[row + axis.outside[start + n]]
     for n in range(end, count):
         lines[n] = source[row + axis.outside[start + n - axis.samples]]
+    for half in range(2):
+        soon[half] = address_of(source, row + axis.samples + start + 2 * half * tile[1])
     if filters.step == 4:
         split(lines, np.int64(0), 2 * pitch, 3 * pitch, count, filters.step == 4)
     weigh(
-        lines, np.int64(0), filters.offsets, filters.weights, lines, low, low + pitch, 2 * tile[1]
+        lines,
+        np.int64(0),
+        filters.offsets,
+        filters.weights,
+        lines,
+        low,
+        low + pitch,
+        2 * tile[1],
+        soon[: filters.step // 2],
     )
 
 
@@ -125,6 +137,7 @@ def synthesise_line(
     tile: tuple[int, int, int, int],
     target: Array,
     row: int,
+    soon: Array,
 ) -> None:
     """Filter the scratch line at `low` and the next one into the row that starts at `row`."""
     start, count = axis.first + 2 * tile[0], 2 * (tile[1] - 1) + filters.span
@@ -136,11 +149,23 @@ def synthesise_line(
         known = resolved(axis, start + n, axis.coefficients) - start
         lines[low + n], lines[low + pitch + n] = lines[low + known], lines[low + pitch + known]
     in_pairs, length, halves = filters.step == 4, filters.step * tile[1], low
+    for half in range(2):
+        soon[half] = address_of(target, row + filters.step * tile[0] + half * length // 2)
     if not in_pairs:
         halves = 0
         split(lines, low, np.int64(0), 2 * pitch, count, in_pairs)
         split(lines, low + pitch, pitch, 3 * pitch, count, in_pairs)
-    weigh(lines, halves, filters.offsets, filters.weights, lines, 4 * pitch, 5 * pitch, length // 2)
+    weigh(
+        lines,
+        halves,
+        filters.offsets,
+        filters.weights,
+        lines,
+        4 * pitch,
+        5 * pitch,
+        length // 2,
+        soon[:2],
+    )
     merge(lines, np.int64(0), 4 * pitch, 5 * pitch, length, in_pairs)
     column = filters.step * tile[0] - axis.skipped
     skip = max(-column, 0)

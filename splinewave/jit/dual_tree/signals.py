@@ -1,5 +1,7 @@
 """One level of the transform of a batch of signals."""
 
+import numpy as np
+
 from splinewave.jit.dual_tree.lines import (
     LINES,
     analyse_line,
@@ -11,7 +13,8 @@ from splinewave.jit.dual_tree.lines import (
     synthesise_line,
 )
 from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
-from splinewave.jit.dual_tree.vectors import copy, mix, scratch_like
+from splinewave.jit.dual_tree.vectors import copy, mix
+from splinewave.jit.registers import scratch
 from splinewave.jit.simd import fetch_and_increment
 from splinewave.jit.workers import on_workers
 
@@ -28,14 +31,17 @@ def analyse(
     queue: Array,
 ) -> None:
     pitch, signals = tiling.pitch, len(samples) // axis.samples
-    lines, low = scratch_like(samples, (LINES + 2) * pitch), LINES * pitch
+    lines, low = scratch(samples, (LINES + 2) * pitch), LINES * pitch
+    soon = np.empty(2, np.int64)
     while True:
         strip, number = divmod(fetch_and_increment(queue, 0), tiling.tiles)
         if strip >= tiling.strips:
             return
         tile = analysis_tile(axis, tiling, number)
         for signal in range(strip * tiling.rows, min((strip + 1) * tiling.rows, signals)):
-            analyse_line(samples, signal * axis.samples, axis, filters, tile, lines, pitch, low)
+            analyse_line(
+                samples, signal * axis.samples, axis, filters, tile, lines, pitch, low, soon
+            )
             at = signal * axis.coefficients + 2 * tile[0]
             copy(lines, low, lowpass, at, 2 * tile[1])
             runs, weights = mixing.bands[1], mixing.weights[1, 0]
@@ -54,7 +60,8 @@ def synthesise(
     queue: Array,
 ) -> None:
     pitch, signals = tiling.pitch, len(samples) // axis.samples
-    lines, low = scratch_like(samples, (LINES + 2) * pitch), LINES * pitch
+    lines, low = scratch(samples, (LINES + 2) * pitch), LINES * pitch
+    soon = np.empty(2, np.int64)
     while True:
         strip, number = divmod(fetch_and_increment(queue, 0), tiling.tiles)
         if strip >= tiling.strips:
@@ -65,4 +72,6 @@ def synthesise(
             row, high = signal * axis.coefficients, at + pitch
             copy_periodic(lowpass, row, axis, tile, lines, at)
             mix_periodic(bands, row, mixing, 1, 0, axis, tile, lines, high, high)
-            synthesise_line(lines, pitch, low, axis, filters, tile, samples, signal * axis.samples)
+            synthesise_line(
+                lines, pitch, low, axis, filters, tile, samples, signal * axis.samples, soon
+            )

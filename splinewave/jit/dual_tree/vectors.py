@@ -1,9 +1,8 @@
 """The vector loops from which the dual-tree kernels are built."""
 
-import numpy as np
-
 from splinewave.jit.dual_tree.tables import Array
 from splinewave.jit.registers import (
+    BYTES,
     deal,
     deal_pairs,
     filled,
@@ -12,19 +11,12 @@ from splinewave.jit.registers import (
     lanes,
     load,
     load_some,
+    prefetch,
     store,
     store_some,
 )
-from splinewave.jit.runtime import helper, serial
+from splinewave.jit.runtime import helper
 from splinewave.jit.simd import swap_neighbours
-
-
-@serial
-def scratch_like(values: Array, size: int) -> Array:
-    """Uninitialised memory that starts on a cache line."""
-    raw = np.empty(size + 16, values.dtype)
-    start = -np.int64(raw.ctypes.data) % 64 // raw.itemsize
-    return raw[start : start + size]
 
 
 @helper
@@ -37,12 +29,19 @@ def weigh(
     first: int,
     second: int,
     count: int,
+    soon: Array,
 ) -> None:
-    """Two weighted sums of the runs at `start + offsets`, stored at `first` and at `second`."""
+    """Two weighted sums of the runs at `start + offsets`, stored at `first` and at `second`.
+
+    Meanwhile it prefetches runs as long from the addresses `soon`, while memory would be idle.
+    """
     n, zero, done = lanes(source), filled(source, 0), 0
     # Eight independent sums hide the latency of the multiply-adds, and each load feeds two.
     while done + 4 * n <= count:
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
+        for index in range(len(soon)):
+            for line in range(0, 4 * BYTES, 64):
+                prefetch(soon[index] + done * (BYTES // n) + line)
         for tap in range(len(offsets)):
             at = start + done + offsets[tap]
             u, v = load(weights, (tap, 0, 0)), load(weights, (tap, 1, 0))

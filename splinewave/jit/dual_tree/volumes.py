@@ -7,7 +7,8 @@ import numpy as np
 
 from splinewave.jit.dual_tree.lines import resolved
 from splinewave.jit.dual_tree.tables import Array, Axis, Filters
-from splinewave.jit.dual_tree.vectors import copy, scratch_like, weigh
+from splinewave.jit.dual_tree.vectors import copy, weigh
+from splinewave.jit.registers import scratch
 from splinewave.jit.simd import fetch_and_increment
 from splinewave.jit.workers import on_workers
 
@@ -31,7 +32,17 @@ def analyse(
                 offsets[tap] = resolved(axis, window + filters.rows[tree, tap], axis.samples) * area
             low = (2 * volume * axis.coefficients + plane) * area + run * _RUN
             high = low + axis.coefficients * area
-            weigh(samples, start, offsets, filters.row_weights[tree], channels, low, high, count)
+            weigh(
+                samples,
+                start,
+                offsets,
+                filters.row_weights[tree],
+                channels,
+                low,
+                high,
+                count,
+                offsets[:0],
+            )
 
 
 @on_workers
@@ -39,7 +50,7 @@ def synthesise(
     samples: Array, channels: Array, area: int, axis: Axis, filters: Filters, queue: Array
 ) -> None:
     offsets, step = np.empty(filters.rows.shape[1], np.int64), filters.step
-    sums = scratch_like(samples, 2 * _RUN)
+    sums = scratch(samples, 2 * _RUN)
     while True:
         volume, run = divmod(fetch_and_increment(queue, 0), -(-area // _RUN))
         start, count = (
@@ -55,7 +66,17 @@ def synthesise(
                     plane = resolved(axis, plane, axis.coefficients)
                     offsets[tap] = (filters.streams[group, tap] * axis.coefficients + plane) * area
                 weights = filters.row_weights[group]
-                weigh(channels, start, offsets, weights, sums, np.int64(0), np.int64(_RUN), count)
+                weigh(
+                    channels,
+                    start,
+                    offsets,
+                    weights,
+                    sums,
+                    np.int64(0),
+                    np.int64(_RUN),
+                    count,
+                    offsets[:0],
+                )
                 for which in range(2):
                     plane = step * position + group + which * (step >> 1) - axis.skipped
                     if 0 <= plane < axis.samples:

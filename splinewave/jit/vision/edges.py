@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.registers import filled, lanes, load, store
+from splinewave.jit.registers import filled, lanes, load, scratch, store
 from splinewave.jit.runtime import helper, inlined
-from splinewave.jit.simd import fetch_and_increment
-from splinewave.jit.vision.vectors import WIDEST, Array, absolute, scratch, total, unpack, where
+from splinewave.jit.simd import absolute, fetch_and_increment, total, where
+from splinewave.jit.vision.vectors import WIDEST, Array, unpack
 from splinewave.jit.workers import on_workers
 
 FEATURES = 16

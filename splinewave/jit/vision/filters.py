@@ -1,9 +1,18 @@
 """Short separable filters, with or without decimation."""
 
-from splinewave.jit.registers import deal, filled, lanes, load, load_some, store, store_some
+from splinewave.jit.registers import (
+    deal,
+    filled,
+    lanes,
+    load,
+    load_some,
+    scratch,
+    store,
+    store_some,
+)
 from splinewave.jit.simd import fetch_and_increment
 from splinewave.jit.vision.grids import STRIP
-from splinewave.jit.vision.vectors import Array, scratch
+from splinewave.jit.vision.vectors import Array
 from splinewave.jit.workers import on_workers
 
 # Every filter has this many taps, from one sample before to two after.

@@ -6,9 +6,9 @@ powers 0, 1 and 2. The window is separable, so its moments are taken down and th
 
 import numpy as np
 
-from splinewave.jit.registers import filled, lanes, load, store
+from splinewave.jit.registers import filled, lanes, load, scratch, store
 from splinewave.jit.runtime import helper, inlined, serial
-from splinewave.jit.simd import Vec, fetch_and_increment, maximum
+from splinewave.jit.simd import Vec, fetch_and_increment, maximum, sqrt
 from splinewave.jit.vision.grids import (
     A_COLUMNS,
     A_MIXED,
@@ -17,7 +17,7 @@ from splinewave.jit.vision.grids import (
     CONSTRAINTS,
     STRIP,
 )
-from splinewave.jit.vision.vectors import Array, scratch, sqrt
+from splinewave.jit.vision.vectors import Array
 from splinewave.jit.workers import on_workers
 
 # A window's sums times 1, y, x, y², xy and x², where y is down and x across.

@@ -7,10 +7,10 @@ number of columns in use is passed beside it.
 import numpy as np
 
 from splinewave.jit.memory import aligned_empty
-from splinewave.jit.registers import deal, interleave, lanes, load, store, store_some
+from splinewave.jit.registers import deal, interleave, lanes, load, scratch, store, store_some
 from splinewave.jit.runtime import helper, inlined, serial
 from splinewave.jit.simd import fetch_and_increment
-from splinewave.jit.vision.vectors import WIDEST, Array, scratch
+from splinewave.jit.vision.vectors import WIDEST, Array
 from splinewave.jit.workers import on_workers
 
 # The side of a cell in pixels: the spacing of the dual tree's second level.

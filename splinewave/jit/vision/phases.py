@@ -7,9 +7,10 @@ imaginary parts apart, and each cell's products. Every line has a vector of zero
 import math
 from typing import NamedTuple
 
-from splinewave.jit.registers import filled, lanes, load, store
+from splinewave.jit.elementary import angle, clip
+from splinewave.jit.registers import filled, lane_numbers, lanes, load, scratch, store
 from splinewave.jit.runtime import helper, inlined
-from splinewave.jit.simd import Vec, fetch_and_increment, maximum, minimum
+from splinewave.jit.simd import Vec, absolute, fetch_and_increment, maximum, minimum, sqrt
 from splinewave.jit.vision.grids import (
     A_COLUMNS,
     A_MIXED,
@@ -19,16 +20,7 @@ from splinewave.jit.vision.grids import (
     CELL,
     CONSTRAINTS,
 )
-from splinewave.jit.vision.vectors import (
-    Array,
-    absolute,
-    angle,
-    clip,
-    lane_numbers,
-    scratch,
-    sqrt,
-    unpack,
-)
+from splinewave.jit.vision.vectors import Array, unpack
 from splinewave.jit.workers import on_workers
 
 BANDS = 6

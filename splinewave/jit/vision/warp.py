@@ -5,21 +5,21 @@ Its error of phase is of the fourth order in frequency, where that of Keys' cubi
 
 import numpy as np
 
-from splinewave.jit.registers import filled, lanes, load, store_some
-from splinewave.jit.runtime import inlined
-from splinewave.jit.simd import Vec, fetch_and_increment
-from splinewave.jit.vision.grids import CELL, STRIP, interpolate_row, line_size
-from splinewave.jit.vision.vectors import (
-    WIDEST,
-    Array,
-    clip,
+from splinewave.jit.elementary import clip
+from splinewave.jit.registers import (
+    filled,
     first_lane,
-    floor,
     lane,
     lane_numbers,
+    lanes,
+    load,
     scratch,
-    where,
+    store_some,
 )
+from splinewave.jit.runtime import inlined
+from splinewave.jit.simd import Vec, fetch_and_increment, floor, where
+from splinewave.jit.vision.grids import CELL, STRIP, interpolate_row, line_size
+from splinewave.jit.vision.vectors import WIDEST, Array
 from splinewave.jit.workers import on_workers
 
 # Readable values before and after the images, for the lanes that a load does not use.

@@ -5,11 +5,20 @@ them therefore shares one stencil, a little wider than the cubic, in which each 
 weights and every load is contiguous. Where the displacement is rough, fewer lanes are used.
 """
 
-from splinewave.jit.registers import filled, lanes, load, store
+from splinewave.jit.elementary import phasor
+from splinewave.jit.registers import (
+    address_of,
+    filled,
+    floor_range,
+    lane_numbers,
+    lanes,
+    load,
+    prefetch,
+    store,
+)
 from splinewave.jit.runtime import helper, inlined
-from splinewave.jit.simd import Vec, fetch_and_increment, maximum
+from splinewave.jit.simd import Vec, absolute, fetch_and_increment, maximum
 from splinewave.jit.wavelets.warp_field import displacements
-from splinewave.jit.wavelets.warp_lanes import absolute, counting, floor_range, phasor, prefetch
 from splinewave.jit.wavelets.warp_sheets import fill, gather, remix, row_start
 from splinewave.jit.wavelets.warp_tables import CARRIER, SHEET, TREE, Array, Field, Pattern, Triple
 from splinewave.jit.workers import on_workers
@@ -143,8 +152,8 @@ def _interpolate(
                 weight = _cubic(distance, slope)
                 store(scratch, _WEIGHTS + n * row, weight)
                 a, b, at, distance = a + weight * u, b + weight * v, at + stride, distance - 1
-            prefetch(data, at + stride + even)
-            prefetch(data, at + stride + even + pitch)
+            prefetch(address_of(data, at + stride + even))
+            prefetch(address_of(data, at + stride + even + pitch))
             # Further columns are rare. In the loop above they would crowd out its registers.
             for tap in range(4, x_taps):
                 at, u, v = start + (odd if tap & 1 else even) + (tap >> 1) * apart, zero, zero
@@ -165,7 +174,7 @@ def _interpolate(
     # Restore the carrier at the positions that were read. On its own this loop overlaps its steps.
     z_sign, y_sign = table[band, CARRIER], table[band, CARRIER + 1]
     x_sign = table[band, CARRIER + 2]
-    steps = counting(sheets) * x_sign + (
+    steps = lane_numbers(sheets) * x_sign + (
         index[0] * z_sign + index[1] * y_sign + index[2] * x_sign & 3
     )
     for done in range(0, count if z_sign | y_sign | x_sign else 0, n):

@@ -2,9 +2,8 @@
 
 import math
 
-from splinewave.jit.registers import deal, deal_pairs, lanes, load, store
+from splinewave.jit.registers import deal, deal_pairs, lane_numbers, lanes, load, store
 from splinewave.jit.runtime import helper
-from splinewave.jit.wavelets.warp_lanes import counting
 from splinewave.jit.wavelets.warp_tables import Array, Field
 
 
@@ -29,7 +28,7 @@ def displacements(
     value = affine[component, 0] * z + affine[component, 1] * y + affine[component, 2] * x
     value, rise = scale * (value + affine[component, 3]), scale * affine[component, 2] * step
     for done in range(0, count, n):
-        store(out, start + done, counting(out) * rise + (value + rise * done))
+        store(out, start + done, lane_numbers(out) * rise + (value + rise * done))
 
     planes, rows, length = field.sizes
     z, y = min(max(z, 0.0), planes - 1.0), min(max(y, 0.0), rows - 1.0)

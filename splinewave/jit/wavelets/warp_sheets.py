@@ -1,9 +1,12 @@
 """Copy subbands into sheets and back, and read a sheet beyond its borders."""
 
+from splinewave.jit.elementary import phasor
 from splinewave.jit.registers import (
+    backwards,
     deal,
     filled,
     interleave,
+    lane_numbers,
     lanes,
     load,
     load_some,
@@ -11,7 +14,7 @@ from splinewave.jit.registers import (
     store_some,
 )
 from splinewave.jit.runtime import helper, inlined
-from splinewave.jit.wavelets.warp_lanes import backwards, counting, has_nan, phasor
+from splinewave.jit.simd import any_lane
 from splinewave.jit.wavelets.warp_tables import (
     CARRIER,
     GUARD,
@@ -51,7 +54,7 @@ def fill(
     to += 2 * columns * table[band, TREE + 2] + index[2]
     quarters = index[0] * table[band, CARRIER] + index[1] * table[band, CARRIER + 1]
     quarters += index[2] * table[band, CARRIER + 2]
-    cosine, sine = phasor((counting(source) * table[band, CARRIER + 2] + (quarters & 3)) * 0.25)
+    cosine, sine = phasor((lane_numbers(source) * table[band, CARRIER + 2] + (quarters & 3)) * 0.25)
     zero = spoilt = filled(source, 0)
     for done in range(0, count, n):
         real, imaginary, left = zero, zero, count - done
@@ -65,7 +68,7 @@ def fill(
         store_some(sheets, to + done, left, real * cosine - imaginary * sine)
         store_some(sheets, to + done + columns, left, real * sine + imaginary * cosine)
         spoilt += real * 0 + imaginary * 0
-    return not has_nan(spoilt)
+    return not any_lane(spoilt != spoilt)
 
 
 @helper

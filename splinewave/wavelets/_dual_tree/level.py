@@ -15,7 +15,7 @@ from splinewave.wavelets._dual_tree.borders import Border
 from splinewave.wavelets._dual_tree.stages import Stage
 
 # The most bytes of each channel in a tile's row.
-_TILE_BYTES = 2048
+_TILE_BYTES = 4096
 # Tasks for each thread, so that a slow one holds up little.
 _TASKS = 2
 

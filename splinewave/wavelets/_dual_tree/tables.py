@@ -41,10 +41,10 @@ def axis(stage: Stage, border: Border, *, synthesis: bool) -> Axis:
 
 def analysis_filters(stage: Stage, pitch: int, dtype: np.dtype[Any]) -> Filters:
     """The two sums are the two channels."""
-    tap = np.arange(stage.taps.shape[-1])
+    tap = np.flatnonzero(stage.taps.any((0, 1)) | ~stage.taps.any())
     rows = stage.step // 2 * tap + np.array([[0], [1]])
     offsets = tap if stage.step == 2 else (2 + tap % 2) * pitch + tap // 2 * 2
-    by_tree = stage.taps.transpose(1, 2, 0)
+    by_tree = stage.taps[..., tap].transpose(1, 2, 0)
     return Filters(
         stage.step,
         window(stage, synthesis=False)[1],
