@@ -21,6 +21,8 @@ _CALLS = {
     "box_spline_filter, varying": "sw.box_spline_filter(image, angles[..., None] + [3, 3, 4, 4])",
     "gaussian_filter1d": "sw.gaussian_filter1d(image, 4 + angles)",
     "gabor_transform": "sw.gabor_transform(image, 4)",
+    "dual_tree_transform": "sw.dual_tree_transform(image, 4)",
+    "estimate_displacement": "sw.estimate_displacement(image, angles)",
 }
 
 

@@ -106,7 +106,9 @@ def gaussian_filter1d(
     operator = _Operator(widths, given.high, order.index(axis), border)
     missing = data.has_missing or cmath.isnan(outside)
     uniform = widths.shape[operator.axis] == 1 or given.low == given.high
-    flux = flux and not (uniform and border in _SYMMETRIC and not missing)
+    # The faster "level" then keeps the sum to 1e-8, which only single precision cannot tell.
+    single = np.finfo(data.dtype).dtype == np.float32
+    flux = flux and not (single and uniform and border in _SYMMETRIC and not missing)
 
     peak = data.peak if cmath.isnan(outside) else max(data.peak, *map(abs, _parts(outside)))
     scale = 1 / _HEADROOM if peak > _EXTREME else _HEADROOM if 0 < peak < 1 / _EXTREME else 1.0

@@ -90,6 +90,13 @@ def test_flux_is_the_adjoint_and_keeps_the_sum(rng, mode, length, gaps):
     assert np.nansum(spread) == pytest.approx(np.nansum(y), rel=1e-11)
 
 
+@pytest.mark.parametrize("mode", ["reflect", "wrap"])
+@pytest.mark.parametrize("sigma", [6, 9.5])
+def test_flux_keeps_the_sum_with_one_width_too(mode, sigma):
+    spread = gaussian_filter1d(np.eye(40), sigma, mode=mode, conserve="flux")
+    assert np.abs(spread.sum(1) - 1).max() < 1e-14
+
+
 @settings(max_examples=50, derandomize=True, deadline=None, database=None)
 @given(
     pairs=st.lists(st.tuples(st.floats(-1, 1), st.floats(0, MAX_SIGMA)), min_size=1, max_size=40),
