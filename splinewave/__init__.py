@@ -13,6 +13,7 @@ from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
+from splinewave.vision.structure import StructureTensor, structure_tensor
 from splinewave.wavelets._responses import FilterResponses
 from splinewave.wavelets.aliasing import aliasing_ratio
 from splinewave.wavelets.banks import FilterBank, hilbert_partner
@@ -50,6 +51,7 @@ __all__ = [
     "FilterResponses",
     "Pyramid",
     "SplineWavelet",
+    "StructureTensor",
     "Subband",
     "aliasing_ratio",
     "biorthogonal_common_factor_filters",
@@ -81,6 +83,7 @@ __all__ = [
     "rotate_pyramid",
     "scale_vector",
     "spectral_asymmetry",
+    "structure_tensor",
     "time_frequency_product",
     "warp_pyramid",
 ]

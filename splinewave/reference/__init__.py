@@ -39,6 +39,7 @@ from splinewave.reference.smoothing import (
     scale_vector,
 )
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
+from splinewave.reference.structure import structure_tensor
 from splinewave.reference.warp import rotate_pyramid, warp_pyramid
 
 __all__ = [
@@ -75,6 +76,7 @@ __all__ = [
     "rotate_pyramid",
     "scale_vector",
     "spectral_asymmetry",
+    "structure_tensor",
     "time_frequency_product",
     "warp_pyramid",
 ]
