@@ -13,6 +13,7 @@ from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
+from splinewave.vision.noise import estimate_noise
 from splinewave.vision.structure import StructureTensor, structure_tensor
 from splinewave.wavelets._responses import FilterResponses
 from splinewave.wavelets.aliasing import aliasing_ratio
@@ -66,6 +67,7 @@ __all__ = [
     "elongation_bound",
     "estimate_displacement",
     "estimate_edges",
+    "estimate_noise",
     "fractional_bspline",
     "fractional_hilbert",
     "gabor_transform",

@@ -1,0 +1,42 @@
+"""The real data that benchmarks, figures and tests score on, where it is present."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+GREY_IMAGES = ("barbara", "boat", "cameraman", "house")
+COLOUR_IMAGE = "kodim23"
+PEAK = 255.0
+
+
+def folder() -> Path:
+    """``SPLINEWAVE_DATA``, or else ``../shared/data`` from the repository."""
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    return Path(os.environ.get("SPLINEWAVE_DATA") or default)
+
+
+def why_absent(part: str = "images") -> str:
+    """The reason to skip what needs this subfolder, or "" if it is there."""
+    path = folder() / part
+    return "" if path.is_dir() else f"{path} is absent; set SPLINEWAVE_DATA to the data folder"
+
+
+def image(name: str) -> NDArray[np.float64]:
+    """One of `GREY_IMAGES` or `COLOUR_IMAGE`, from 0 to `PEAK`."""
+    with Image.open(folder() / "images" / f"{name}.png") as file:
+        return np.asarray(file, np.float64)
+
+
+def with_noise(clean: NDArray[Any], sigma: float) -> NDArray[np.float64]:
+    """The noise that the peers' figures were measured with. Nothing is clipped."""
+    return np.asarray(clean + sigma * np.random.default_rng(0).standard_normal(clean.shape))
+
+
+def grey_images(sigma: float) -> dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]:
+    """The clean and the noisy version of each grey image, by name."""
+    cleans = {name: image(name) for name in GREY_IMAGES}
+    return {name: (clean, with_noise(clean, sigma)) for name, clean in cleans.items()}

@@ -1,0 +1,151 @@
+"""What the denoisers share: checks, noise levels, units and colour.
+
+A denoiser sees only planes whose noise has a standard deviation of 1::
+
+    job = whiten(image, noise_sigma, channel_axis)
+    return job.restore(denoise(job.planes))
+
+Its result then follows any scaling or offset of the image.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave import _checks
+from splinewave.vision.noise import Stack, checked_stack, noise_levels
+
+Array = NDArray[Any]
+
+# Noise this many times the range flattens an image as well as any more would.
+_LOUDEST = 1e6
+# The channels' covariance comes from about this many differences, taken this far apart.
+_PAIRS, _LAG = 8192, 3
+# No rotated channel is taken to be quieter than this, relative to the original ones.
+_QUIETEST = 0.01
+
+
+class Whitened(NamedTuple):
+    """Images in units of their noise, and the way back."""
+
+    # (image, channel, *lengths): new, C-contiguous, of the result's dtype, NaN where missing.
+    # A channel without noise is all zero.
+    planes: Array
+    sigma: Array  # (image, channel), in the input's units; 0 where there is nothing to remove
+    middle: Array  # (image, channel), the offset that was removed
+    mixing: Array | None  # (image, channel, plane), which undoes the decorrelation
+    stack: Stack
+
+    def restore(self, planes: Array) -> Array:
+        """Return denoised `planes`, which it may overwrite, in the input's units and layout.
+
+        Missing samples stay missing. Samples that are NaN only in `planes` keep the input's value.
+        """
+        samples, given = self.stack.samples, self.stack.values
+        planes = np.asarray(planes, samples.dtype).reshape(self.planes.shape)
+        if self.mixing is not None:
+            planes = _mixed(self.mixing, planes)
+        limit = np.finfo(planes.dtype).max
+        with np.errstate(over="ignore", under="ignore"):
+            planes *= _per_plane(self.sigma, planes)
+            planes += _per_plane(self.middle, planes)
+        if samples.peak > float(limit) / 4:
+            np.clip(planes, -limit, limit, out=planes)
+        planes = planes.reshape(given.shape)
+        if not self.sigma.all():
+            clean = self.sigma.reshape(self.stack.leading_shape) == 0
+            planes[clean] = given[clean]
+        if samples.has_missing:
+            np.copyto(planes, given, where=np.isnan(planes), casting="unsafe")
+        result = np.ascontiguousarray(self.stack.in_given_order(planes))
+        return samples.finish(result, fill=False)
+
+
+def whiten(
+    image: ArrayLike,
+    noise_sigma: ArrayLike | None,
+    channel_axis: int | None,
+    *,
+    axes: int | Sequence[int] | None = None,
+    min_ndim: int = 2,
+    decorrelate: bool = False,
+    fill: Callable[[Array], None] | None = None,
+) -> Whitened:
+    """Check a denoiser's arguments, and bring each plane's noise to 1 and its mid-range to 0.
+
+    `noise_sigma` is None, or broadcasts to what `estimate_noise` returns. `decorrelate` turns the
+    channels to their principal axes, strongest first, which helps a method that treats them one by
+    one. A sample that is missing in one channel is then missing in all, unless `fill` has replaced
+    it in place.
+    """
+    stack = checked_stack(image, channel_axis, axes, min_ndim=min_ndim)
+    values, dtype, lengths = stack.values, stack.samples.dtype, stack.lengths
+    sigma = noise_levels(stack) if noise_sigma is None else _checked_sigma(noise_sigma, stack)
+    spatial = tuple(range(-len(lengths), 0))
+    low, high = (end.reduce(values, spatial).astype(dtype) for end in (np.fmin, np.fmax))
+    planes = np.empty((sigma.size // stack.channels, stack.channels, *lengths), dtype)
+    with np.errstate(over="ignore", under="ignore"):
+        middle = np.nan_to_num(low / 2 + high / 2)
+        half = np.nan_to_num(np.maximum(high - middle, middle - low)).astype(np.float64)
+        # Noise below the rounding of the range cannot be removed, and its inverse could overflow.
+        sigma = np.where(sigma > np.finfo(dtype).eps * half, sigma, 0)
+        sigma = np.minimum(sigma, np.minimum(_LOUDEST * half, np.finfo(dtype).max)).astype(dtype)
+        shaped = planes.reshape(values.shape)
+        np.subtract(values, _per_plane(middle, shaped), out=shaped, dtype=dtype)
+        shaped /= _per_plane(np.where(sigma > 0, sigma, np.inf), shaped)
+    if fill is not None and stack.samples.has_missing:
+        fill(planes)
+    mixing = None
+    if decorrelate and stack.channels > 1:
+        mixing = _principal_axes(planes)
+        planes = _mixed(mixing.swapaxes(1, 2), planes)
+        if noise_sigma is None and not stack.samples.has_missing:
+            # Demosaicing and compression correlate the channels' noise; grey saved as colour has
+            # the same noise in all. Its level along each principal axis is then not 1.
+            levels = noise_levels(checked_stack(planes, 1, spatial, min_ndim=1))
+            levels = np.maximum(levels, _QUIETEST)
+            planes /= _per_plane(levels, planes)
+            mixing = mixing * levels[:, None, :]
+    count = planes.shape[:2]
+    return Whitened(planes, sigma.reshape(count), middle.reshape(count), mixing, stack)
+
+
+def _checked_sigma(noise_sigma: ArrayLike, stack: Stack) -> Array:
+    given = _checks.parameter("noise_sigma", noise_sigma, low=0).values.astype(np.float64)
+    hint = "; give one number, or one for each channel or image as estimate_noise does"
+    given = _checks.broadcast("noise_sigma", given, stack.level_shape, "the shape", hint)
+    return given.reshape(stack.leading_shape)
+
+
+def _per_plane(numbers: Array, planes: Array) -> Array:
+    """One number for each plane, shaped and typed to combine with `planes`."""
+    shape = numbers.shape + (1,) * (planes.ndim - numbers.ndim)
+    return numbers.astype(planes.dtype).reshape(shape)
+
+
+def _principal_axes(planes: Array) -> Array:
+    """Eigenvectors, as columns, of the covariance of each image's detail.
+
+    White noise adds the same to every eigenvalue. Differences are used because broad areas of
+    colour, which dominate the values themselves, need no denoising.
+    """
+    flat = planes.reshape(*planes.shape[:2], -1)
+    size, step = flat.shape[-1], 1
+    covariance = np.zeros((*flat.shape[:2], flat.shape[1]))
+    # An odd spacing does not fall into step with the usual widths.
+    spacing = size // _PAIRS | 1
+    for length in planes.shape[:1:-1]:
+        if lag := min(_LAG, length - 1) * step:
+            change = np.subtract(flat[..., lag::spacing], flat[..., :-lag:spacing], dtype=float)
+            change = np.where(np.isnan(change).any(1, keepdims=True), 0, change)
+            covariance += change @ change.swapaxes(1, 2)
+        step *= length
+    return np.linalg.eigh(covariance)[1][..., ::-1]
+
+
+def _mixed(matrices: Array, planes: Array) -> Array:
+    flat = planes.reshape(*planes.shape[:2], math.prod(planes.shape[2:]))
+    return np.asarray(np.ascontiguousarray(matrices, planes.dtype) @ flat).reshape(planes.shape)
