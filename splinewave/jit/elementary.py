@@ -77,3 +77,40 @@ def phasor(_: Any, turns: Any) -> Typed:
         return context.make_tuple(builder, signature.return_type, pair)
 
     return types.UniTuple(turns, 2)(turns), emit
+
+
+def _halving_series(degree: int) -> list[float]:
+    """2 ** -x for |x| <= 1/2, highest power first. The constant is 1, so whole x are exact."""
+    slope = np.polynomial.Chebyshev.interpolate(
+        lambda x: np.expm1(-math.log(2) * (x + 1e-30)) / (x + 1e-30), degree - 1, [-0.5, 0.5]
+    )
+    return [*slope.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist(), 1.0]
+
+
+@intrinsic
+def halved(_: Any, times: Any) -> Typed:
+    """``2 ** -times``, from 0 to 120 times. Anything else gives garbage."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, single = values[0].type, times.dtype.bitwidth == 32
+        words, digits = (
+            ir.VectorType(ir.IntType(times.dtype.bitwidth), times.lanes),
+            23 if single else 52,
+        )
+        # Adding this rounds to a whole number, which lands in the low bits.
+        magic = ir.Constant(kind, [1.5 * 2**digits] * times.lanes)
+        rounded = builder.fadd(values[0], magic)
+        rest = builder.fsub(values[0], builder.fsub(rounded, magic))
+        result, *terms = (
+            ir.Constant(kind, [c] * times.lanes) for c in _halving_series(5 if single else 11)
+        )
+        for term in terms:
+            result = builder.fadd(
+                builder.fmul(result, rest, flags=["contract"]), term, flags=["contract"]
+            )
+        exponent = builder.shl(
+            builder.bitcast(rounded, words), ir.Constant(words, [digits] * times.lanes)
+        )
+        return builder.bitcast(builder.sub(builder.bitcast(result, words), exponent), kind)
+
+    return times(times), emit
