@@ -8,6 +8,7 @@ from splinewave.smoothing.analysis import (
     elongation_bound,
     isotropy_index,
 )
+from splinewave.smoothing.bilateral import bilateral_filter, raised_cosine_degree
 from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
 from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
@@ -55,6 +56,7 @@ __all__ = [
     "StructureTensor",
     "Subband",
     "aliasing_ratio",
+    "bilateral_filter",
     "biorthogonal_common_factor_filters",
     "box_spline",
     "box_spline_covariance",
@@ -81,6 +83,7 @@ __all__ = [
     "local_hilbert_transform",
     "odd_even_filters",
     "qshift_filters",
+    "raised_cosine_degree",
     "real_dual_tree_transform",
     "rotate_pyramid",
     "scale_vector",

@@ -82,6 +82,16 @@ def complete_samples(name: str, data: ArrayLike, *, min_ndim: int) -> Samples:
     return checked
 
 
+def real(name: str, checked: Samples) -> Samples:
+    """Refuse complex data, for an operation that is not linear."""
+    if checked.dtype.kind == "c":
+        raise TypeError(
+            f"{name} must hold real numbers, got dtype {checked.values.dtype}; "
+            "pass its real part or its modulus"
+        )
+    return checked
+
+
 def parameter(
     name: str, value: ArrayLike, *, low: float = -math.inf, high: float = math.inf, why: str = ""
 ) -> Parameter:

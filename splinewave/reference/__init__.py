@@ -9,6 +9,7 @@ from splinewave.reference.analysis import (
     isotropy_index,
 )
 from splinewave.reference.banks import FilterBank, hilbert_partner
+from splinewave.reference.bilateral import bilateral_filter, raised_cosine_degree
 from splinewave.reference.design import (
     biorthogonal_common_factor_filters,
     common_factor_filters,
@@ -47,6 +48,7 @@ __all__ = [
     "FilterResponses",
     "SplineWavelet",
     "aliasing_ratio",
+    "bilateral_filter",
     "biorthogonal_common_factor_filters",
     "box_spline",
     "box_spline_covariance",
@@ -72,6 +74,7 @@ __all__ = [
     "local_hilbert_transform",
     "odd_even_filters",
     "qshift_filters",
+    "raised_cosine_degree",
     "real_dual_tree_transform",
     "rotate_pyramid",
     "scale_vector",

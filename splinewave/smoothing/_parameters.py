@@ -28,6 +28,11 @@ def _sigma_limit(passes: int) -> tuple[float, str]:
     return _MAX_SIGMA / math.sqrt(passes), f" with passes={passes}" * (passes > 1)
 
 
+def width(name: str, value: ArrayLike) -> Parameter:
+    """Check the width of a round kernel."""
+    return _checks.parameter(name, value, low=0, high=_MAX_SIGMA)
+
+
 def ellipse(
     sigma: ArrayLike, sigma_across: ArrayLike | None, angle: ArrayLike, *, passes: int | None
 ) -> dict[str, Parameter]:

@@ -12,13 +12,7 @@ Array = NDArray[Any]
 
 def real_images(name: str, data: ArrayLike) -> _checks.Samples:
     """Check real images without missing samples."""
-    samples = _checks.complete_samples(name, data, min_ndim=2)
-    if samples.dtype.kind == "c":
-        raise TypeError(
-            f"{name} must hold real numbers, got dtype {samples.values.dtype}; "
-            "pass its real part or its modulus"
-        )
-    return samples
+    return _checks.real(name, _checks.complete_samples(name, data, min_ndim=2))
 
 
 def normalise(values: Array, out: Array, axes: tuple[int, ...] | None = None) -> Array:

@@ -1,0 +1,100 @@
+"""Direct summation, with neighbouring pixels in the lanes. Each may have its own width."""
+
+import math
+
+from splinewave.jit.bilateral.tiles import Array, Job, load_tile, take_tile, widened
+from splinewave.jit.elementary import halved
+from splinewave.jit.registers import filled, lanes, load, load_some, scratch, store, store_some
+from splinewave.jit.runtime import helper
+from splinewave.jit.simd import largest, maximum, where
+from splinewave.jit.workers import on_workers
+
+
+@on_workers
+def filter_directly(
+    values: Array, job: Job, sigma: float, sigmas: Array, reach: float, scale: float, depth: float
+) -> None:
+    """A pixel's window ends at `reach` times its entry in `sigmas` or, with none, `sigma`.
+
+    Differences times `scale`, squared, count halvings of the weight, which is 0 after `depth`.
+    """
+    n, guides, channels = lanes(values), len(job.guide), len(values)
+    pitch = (-(-(job.tile_columns + 2 * job.halo) // 16) + 1 | 1) * 16
+    shape = job.tile_rows + 2 * job.halo, guides + channels + 1, pitch
+    flat = scratch(values, shape[0] * shape[1] * pitch)
+    spare = scratch(values, (2 * job.halo + 1 + channels + 1) * n)
+    while True:
+        box = take_tile(job)
+        if not box.rows:
+            return
+        load_tile(values, job, widened(box, job.halo, job), flat.reshape(shape))
+        for y in range(box.rows):
+            row = box.top + y
+            for x in range(0, box.columns, n):
+                column, count = box.left + x, box.columns - x
+                widths = filled(values, sigma)
+                if sigmas.size:
+                    widths = load_some(sigmas[row], column, count)
+                wanted = widths >= 0
+                if job.keys.size:
+                    wanted = load_some(job.keys[row], column, count) >= job.low
+                store(spare, 0, where(wanted, widths, 0))
+                at = (job.halo + y) * shape[1] * pitch + job.halo + x
+                _sum_windows(
+                    flat, at, pitch, guides, channels, job.halo, reach, scale, depth, spare
+                )
+                for channel in range(channels):
+                    line = job.out[channel, row]
+                    mean = load(spare, channel * n) / load(spare, channels * n)
+                    if job.keys.size:
+                        mean = where(wanted, mean, load_some(line, column, count))
+                    store_some(line, column, count, mean)
+
+
+@helper
+def _sum_windows(
+    tile: Array,
+    at: int,
+    pitch: int,
+    guides: int,
+    channels: int,
+    halo: int,
+    reach: float,
+    scale: float,
+    depth: float,
+    spare: Array,
+) -> None:
+    """Replace the widths at the start of `spare` by each channel's weighted sum, then the weights'."""
+    n, widths, zero = lanes(tile), load(spare, 0), filled(tile, 0)
+    limit = widths * widths * (reach * reach)
+    rate = (0.5 / math.log(2)) / maximum(widths * widths, 1e-4)
+    farthest = largest(limit)
+    radius, row_step = min(int(math.sqrt(farthest)), halo), (guides + channels + 1) * pitch
+    first, ones, kept = guides * pitch, (guides + channels) * pitch, (channels + 1) * n
+    centre, sums, mass = load(tile, at), zero, zero
+    for channel in range(1, channels):
+        store(spare, channel * n, zero)
+    for dy in range(-radius, radius + 1):
+        half = min(int(math.sqrt(max(farthest - dy * dy, 0))), radius)
+        start, dx = at + dy * row_step - half, filled(tile, -half)
+        down = filled(tile, dy * dy)
+        for tap in range(2 * half + 1):
+            distance = dx * dx + down
+            difference = (load(tile, start + tap) - centre) * scale
+            halvings = distance * rate + difference * difference
+            for plane in range(pitch, first, pitch):
+                difference = (load(tile, start + plane + tap) - load(tile, at + plane)) * scale
+                halvings += difference * difference
+            weight = where((distance <= limit) & (halvings < depth), halved(halvings), 0)
+            sums += weight * load(tile, start + first + tap)
+            mass += weight * load(tile, start + ones + tap)
+            dx += 1
+            if channels > 1:
+                store(spare, kept + tap * n, weight)
+        for channel in range(1, channels):
+            more, line = zero, start + first + channel * pitch
+            for tap in range(2 * half + 1):
+                more += load(spare, kept + tap * n) * load(tile, line + tap)
+            store(spare, channel * n, load(spare, channel * n) + more)
+    store(spare, 0, sums)
+    store(spare, channels * n, mass)

@@ -1,0 +1,111 @@
+"""What every bilateral kernel shares: the job, and loading and finishing a tile."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave.jit.registers import lanes, load, load_some, store
+from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.simd import fetch_and_increment, where
+
+Array = NDArray[Any]
+
+
+class Job(NamedTuple):
+    """One image. All floats have the dtype of `values`."""
+
+    guide: Array  # (channel, row, column)
+    out: Array  # (channel, row, column)
+    outside: Array  # the value beyond the border: of the guide, and of the image
+    # The row or column to read at each index of the extended image, or -1 for `outside`.
+    rows: Array
+    columns: Array
+    halo: int  # the index there of row 0 and of column 0
+    tile_rows: int
+    tile_columns: int
+    # Only pixels with low <= key < high are filtered. With no keys, all are.
+    keys: Array  # (row, column)
+    low: float
+    high: float
+    queue: Array
+
+
+class Box(NamedTuple):
+    """A rectangle of the image, which may reach beyond it."""
+
+    top: int
+    left: int
+    rows: int
+    columns: int
+
+
+@helper
+def take_tile(job: Job) -> Box:
+    """The wanted part of the next tile that has one. It has no rows once the queue is empty."""
+    height, width = job.out.shape[1], job.out.shape[2]
+    across = -(-width // job.tile_columns)
+    while True:
+        down, over = divmod(fetch_and_increment(job.queue, 0), across)
+        top, left = down * job.tile_rows, over * job.tile_columns
+        bottom, right = min(top + job.tile_rows, height), min(left + job.tile_columns, width)
+        if top >= height or not job.keys.size:
+            return Box(top, left, max(bottom - top, 0), right - left)
+        first_row, end_row, first, end = bottom, top, right, left
+        for row in range(top, bottom):
+            keys, begin, stop = job.keys[row], left, right
+            while begin < stop and not job.low <= keys[np.uintp(begin)] < job.high:
+                begin += 1
+            while begin < stop and not job.low <= keys[np.uintp(stop - 1)] < job.high:
+                stop -= 1
+            if begin < stop:
+                first_row, end_row = min(first_row, row), row + 1
+                first, end = min(first, begin), max(end, stop)
+        if first < end:
+            return Box(first_row, first, end_row - first_row, end - first)
+
+
+@inlined
+def widened(box: Box, by: int, job: Job) -> Box:
+    """A box with a margin, as far as the extended image goes."""
+    top, left = max(box.top - by, -job.halo), max(box.left - by, -job.halo)
+    bottom = min(box.top + box.rows + by, len(job.rows) - job.halo)
+    right = min(box.left + box.columns + by, len(job.columns) - job.halo)
+    return Box(top, left, bottom - top, right - left)
+
+
+@helper
+def load_tile(values: Array, job: Job, region: Box, tile: Array) -> None:
+    """Fill `tile` (row, plane, column) with the guide, the values, and a plane of ones.
+
+    Where any of them is missing, the values and the one are zero, so that the pixel has no weight.
+    """
+    n, guides, width = lanes(values), len(job.guide), values.shape[2]
+    planes = guides + len(values)
+    begin = min(max(-region.left, 0), region.columns)
+    end = max(min(width - region.left, region.columns), begin)
+    for y in range(region.rows):
+        row = job.rows[job.halo + region.top + y]
+        for plane in range(planes):
+            image = job.guide[plane] if plane < guides else values[plane - guides]
+            source, line = image[max(row, 0)], tile[y, plane]
+            x = 0
+            while x < region.columns:
+                if begin <= x < end and row >= 0:
+                    store(line, x, load_some(source, region.left + x, end - x))
+                    x = min(x + n, end)
+                else:
+                    column = job.columns[job.halo + region.left + x]
+                    line[x] = (
+                        source[column]
+                        if min(row, column) >= 0
+                        else job.outside[int(plane >= guides)]
+                    )
+                    x += 1
+        for x in range(0, region.columns, n):
+            zero = load(tile, (y, 0, x)) * 0
+            for plane in range(1, planes):
+                zero += load(tile, (y, plane, x)) * 0
+            for plane in range(guides, planes):
+                store(tile, (y, plane, x), where(zero == 0, load(tile, (y, plane, x)), 0))
+            store(tile, (y, planes, x), where(zero == 0, zero + 1, 0))

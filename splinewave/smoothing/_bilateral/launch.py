@@ -1,0 +1,160 @@
+"""Cut one image into tiles for either kernel, and estimate what each would cost."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from splinewave.jit.bilateral.direct import filter_directly
+from splinewave.jit.bilateral.expanded import Expansion, filter_expanded
+from splinewave.jit.bilateral.grid import GROUP, Mesh
+from splinewave.jit.bilateral.tiles import Array, Job
+from splinewave.jit.registers import lane_count
+from splinewave.jit.runtime import threads_for
+from splinewave.smoothing._bilateral.expansions import deviations, negligible_weight
+
+_PAD_MODES = {"reflect": "symmetric", "mirror": "reflect", "nearest": "edge", "wrap": "wrap"}
+_SCRATCH_BUDGET = 2**31  # bytes, over all workers
+# A tile's grid fills a core's second-level cache, or with coupled terms this many bytes at most.
+_GRID_POINTS = 48, 96
+_COUPLED_BYTES = 2**24
+_LARGEST_TILE = 1024
+
+
+class Selection(NamedTuple):
+    """The pixels with ``low <= keys < high``."""
+
+    keys: Array
+    low: float
+    high: float
+
+
+class Image(NamedTuple):
+    """Contiguous (channel, row, column) arrays of one float dtype, and how to continue them."""
+
+    values: Array
+    guide: Array
+    out: Array
+    mode: str
+    outside: tuple[float, float]  # of the guide and of the values
+    tolerance: float
+
+    def direct_cost(self, sigma: float) -> float:
+        """Nanoseconds a pixel on one core, as are the other costs."""
+        taps = 1 + math.pi * (deviations(self.tolerance) * sigma) ** 2
+        return taps * (0.04 + 0.01 * (len(self.guide) + len(self.values))) * self.values.itemsize
+
+    def grid_cost(self, sigma: float, terms: float, *, sparse: bool, coupled: bool) -> float:
+        spacing, points = _spacing(sigma, self.tolerance)
+        pairs, size = len(self.values) // 2 + 1, self.values.itemsize
+        vectors = math.ceil(terms * size / 64)
+        spread = pairs * points * (2 + 6 / spacing)
+        cost = vectors * (5 + 3 * len(self.guide) + spread)
+        if coupled:
+            cost += 0.9 * pairs * terms * vectors / spacing**2
+        if sparse:
+            cost = min(cost, 4.0 * points**2 * size / 4 * (len(self.values) + 1))
+        halo = deviations(self.tolerance) * sigma
+        return cost * (1 + math.prod(1 + 2 * halo / n for n in self.values.shape[1:])) / 2
+
+    def filter_directly(
+        self, sigma: float, sigmas: Array | None, sigma_range: float, only: Selection | None
+    ) -> None:
+        """`sigma` is the width, or with `sigmas` the largest that is selected."""
+        reach = deviations(self.tolerance)
+        halo = math.floor(reach * sigma * (1 + 1e-6))
+        depth = 4 - math.log2(negligible_weight(sigma, self.tolerance))
+        scale = min(
+            1 / sigma_range / math.sqrt(2 * math.log(2)), float(np.finfo(self.out.dtype).max)
+        )
+        job = self._job(halo, (64 if sigma < 8 else 8, 256), only)
+        work = self.direct_cost(sigma) * self.out[0].size
+        arguments = sigma, self._nothing if sigmas is None else sigmas, reach, scale, depth
+        filter_directly(
+            self.values, job, *arguments, workers=self._workers(job, halo, work), work=work
+        )
+
+    def filter_on_grid(
+        self, sigma: float, expansion: Expansion, only: Selection | None, node: int, nodes: int
+    ) -> None:
+        spacing, points = _spacing(sigma, self.tolerance)
+        halo = math.ceil(deviations(self.tolerance) * sigma)
+        if self.mode == "constant" and math.isnan(self.outside[0]):
+            halo = 0
+        mesh = _mesh(max(self.out.shape[1:]), halo, sigma, spacing, points, self.out.dtype)
+        held = max(len(expansion.coupling), 1) * (len(self.values) // 2 + 1) * 128
+        shrink = min(math.sqrt(_COUPLED_BYTES / held / math.prod(_GRID_POINTS)), 1)
+        longest = max(_LARGEST_TILE, mesh.reach)
+        tile = [min(math.ceil(count * shrink * spacing), longest) for count in _GRID_POINTS]
+        job, work = self._job(halo, (tile[0], tile[1]), only), 20.0 * (self.out[0].size + halo**2)
+        workers = self._workers(job, mesh.reach, work)
+        filter_expanded(self.values, job, mesh, expansion, node, nodes, workers=workers, work=work)
+
+    @property
+    def _nothing(self) -> Array:
+        return np.empty((0, 0), self.out.dtype)
+
+    def _job(self, halo: int, tile: tuple[int, int], only: Selection | None) -> Job:
+        """Equal tiles no larger than `tile`, and a whole number of them for each thread."""
+        height, width = self.out.shape[1:]
+        threads = threads_for(20.0 * height * width)
+        down, across = math.ceil(height / tile[0]), math.ceil(width / tile[1])
+        while down * across % threads and down * across < 4 * threads:
+            if height / down >= width / across:
+                down += 1
+            else:
+                across += 1
+        lanes = lane_count(self.out.dtype)
+        sizes = math.ceil(height / down), math.ceil(width / across / lanes) * lanes
+        borders = (self._extended(length, halo) for length in (height, width))
+        keys, low, high = only or (self._nothing, 0, 0)
+        outside, queue = np.array(self.outside, self.out.dtype), np.zeros(1, np.int64)
+        return Job(
+            self.guide,
+            self.out,
+            outside,
+            *borders,
+            halo,
+            *sizes,
+            keys,
+            float(low),
+            float(high),
+            queue,
+        )
+
+    def _extended(self, length: int, halo: int) -> Array:
+        indices = np.arange(length, dtype=np.int64)
+        if self.mode == "constant":
+            return np.pad(indices, halo, constant_values=-1)
+        return np.pad(indices, halo, _PAD_MODES[self.mode])
+
+    def _workers(self, job: Job, margin: int, work: float) -> int:
+        height, width = self.out.shape[1:]
+        tiles = math.ceil(height / job.tile_rows) * math.ceil(width / job.tile_columns)
+        area = (job.tile_rows + 2 * margin) * (job.tile_columns + 2 * margin)
+        scratch = area * (len(self.guide) + 2 * len(self.values) + 4) * self.out.itemsize
+        return max(min(threads_for(work), tiles, _SCRATCH_BUDGET // scratch), 1)
+
+
+def _spacing(sigma: float, tolerance: float) -> tuple[float, int]:
+    """The distance between grid points, and how many a pixel touches along an axis."""
+    spacing = math.pi * sigma / deviations(tolerance)
+    # A short period keeps the loops over a cell's pixels predictable.
+    spacing = math.floor(8 * spacing) / 8 if spacing > 2 else spacing
+    return spacing, GROUP * math.ceil(
+        0.95 * deviations(tolerance) * math.sqrt(2) * sigma / spacing / GROUP
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _mesh(
+    length: int, halo: int, sigma: float, spacing: float, points: int, dtype: np.dtype
+) -> Mesh:
+    positions = np.arange(-halo, length + halo)
+    cells = np.floor(positions / spacing - points / 2).astype(np.int64) + 1
+    distances = positions[:, None] - spacing * (cells[:, None] + np.arange(points))
+    cells -= cells[0]
+    starts = np.searchsorted(cells, np.arange(cells[-1] + 2)).astype(np.int64)
+    weights = np.exp(-np.square(distances / sigma)).astype(dtype)
+    return Mesh(cells, starts, weights, spacing, math.ceil(points * spacing))
