@@ -65,7 +65,7 @@ def bilateral_filter(
     distances = offsets[:, None] ** 2 + offsets**2
     for index in np.ndindex(*values.shape[:-3]):
         f, g = (_extended(x[index], reach, mode, cval) for x in (values, guides))
-        valid = np.isfinite(f).all(-1) & np.isfinite(g).all(-1)
+        valid: Any = np.isfinite(f).all(-1) & np.isfinite(g).all(-1)
         for y, x in np.ndindex(*values.shape[-3:-1]):
             window, own = np.s_[y : y + len(offsets), x : x + len(offsets)], (y + reach, x + reach)
             if not (valid[own] or (fill and np.isfinite(g[own]).all())):
@@ -75,7 +75,7 @@ def bilateral_filter(
             weights = (
                 np.cos(np.sqrt(squared / degree)) ** degree if degree else np.exp(-squared / 2)
             )
-            weights *= np.exp(-distances[used] / (2 * max(sigmas[index][y, x], 1e-3) ** 2))
+            weights *= np.exp(-distances[used] / (2 * np.maximum(sigmas[index][y, x], 1e-3) ** 2))
             if weights.any():
                 out[index][y, x] = weights @ f[window][used] / weights.sum()
         if fill and np.isnan(out[index]).any():

@@ -64,7 +64,7 @@ def _sum_windows(
     depth: float,
     spare: Array,
 ) -> None:
-    """Replace the widths at the start of `spare` by each channel's weighted sum, then the weights'."""
+    """Replace the widths at the start of `spare` by each channel's weighted sum and the mass."""
     n, widths, zero = lanes(tile), load(spare, 0), filled(tile, 0)
     limit = widths * widths * (reach * reach)
     rate = (0.5 / math.log(2)) / maximum(widths * widths, 1e-4)

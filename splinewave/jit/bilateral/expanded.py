@@ -51,7 +51,7 @@ def filter_expanded(
     width = -(-job.tile_columns // n) * n
     sums = scratch(values, 2 * pairs * job.tile_rows * width)
     points = mesh.weights.shape[1] + 2
-    cells = (int(job.tile_rows / mesh.spacing) + points) * (int(width / mesh.spacing) + points)
+    cells = (int(height / mesh.spacing) + points) * (int(pitch / mesh.spacing) + points)
     grids = scratch(values, (len(blocks) if coupled else 1) * (cells + 1) * pairs * 2 * n)
     terms, products = scratch(values, pitch * n), scratch(values, pairs * width * n)
     line = scratch(values, max(2 * (int(pitch / mesh.spacing) + points), 4 * len(blocks)) * n)

@@ -30,10 +30,17 @@ class Mesh(NamedTuple):
 
 
 @inlined
-def _add(line: Array, at: int, first: Vec, second: Vec) -> None:
+def add_pair(line: Array, at: int, first: Vec, second: Vec) -> None:
     n = lanes(line)
     store(line, at, load(line, at) + first)
     store(line, at + n, load(line, at + n) + second)
+
+
+@inlined
+def weighed(grid: Array, at: int, step: int, w: Array) -> Vec:
+    """The weighted sum of a `GROUP` of vectors."""
+    total = load(grid, at) * w[0] + load(grid, at + step) * w[1] + load(grid, at + 2 * step) * w[2]
+    return total + load(grid, at + 3 * step) * w[3] + load(grid, at + 4 * step) * w[4]
 
 
 @helper
@@ -46,7 +53,7 @@ def clear(values: Array) -> None:
 def spread_along(
     terms: Array, first: Array, second: Array, mesh: Mesh, begin: int, end: int, line: Array
 ) -> None:
-    """Add two planes times the terms, for pixels `begin` to `end`, to a line from their first cell."""
+    """Add two planes times the terms, from pixel `begin` to `end`, to a line from their cell."""
     n, zero, origin = lanes(line), filled(line, 0), mesh.cells[begin]
     for group in range(0, mesh.weights.shape[1], GROUP):
         a0 = a1 = a2 = a3 = a4 = b0 = b1 = b2 = b3 = b4 = zero
@@ -60,13 +67,13 @@ def spread_along(
                 b0, b1, b2 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2]
                 a3, a4, b3, b4 = a3 + a * w[3], a4 + a * w[4], b3 + b * w[3], b4 + b * w[4]
                 x += np.uintp(1)
-            _add(line, at, a0, b0)
+            add_pair(line, at, a0, b0)
             a0, a1, a2, a3, a4, b0, b1, b2, b3, b4 = a1, a2, a3, a4, zero, b1, b2, b3, b4, zero
             at += 2 * n
-        _add(line, at, a0, b0)
-        _add(line, at + 2 * n, a1, b1)
-        _add(line, at + 4 * n, a2, b2)
-        _add(line, at + 6 * n, a3, b3)
+        add_pair(line, at, a0, b0)
+        add_pair(line, at + 2 * n, a1, b1)
+        add_pair(line, at + 4 * n, a2, b2)
+        add_pair(line, at + 6 * n, a3, b3)
 
 
 @helper
@@ -79,13 +86,8 @@ def spread_down(line: Array, weight: float, target: Array) -> None:
 def read_down(grid: Array, start: int, step: int, w: Array, line: Array) -> None:
     """Weigh the lines at `start` and every `step` further on."""
     for group in range(0, len(w), GROUP):
-        w0, w1, w2, w3, w4 = w[group], w[group + 1], w[group + 2], w[group + 3], w[group + 4]
         for x in range(0, len(line), lanes(line)):
-            at = start + group * step + x
-            total = (
-                load(grid, at) * w0 + load(grid, at + step) * w1 + load(grid, at + 2 * step) * w2
-            )
-            total = total + load(grid, at + 3 * step) * w3 + load(grid, at + 4 * step) * w4
+            total = weighed(grid, start + group * step + x, step, w[group:])
             store(line, x, total + load(line, x) if group else total)
 
 
@@ -123,10 +125,10 @@ def read_along(
 
 @helper
 def add_totals(products: Array, count: int, first: Array, second: Array) -> None:
-    """Finish the sums of `read_along` over the lanes, and add them to two rows, in whole vectors."""
+    """Finish the sums of `read_along` over the lanes, and add them to two padded rows."""
     n = lanes(products)
-    vectors = -(-count // n) * n
-    while vectors * n > 2 * (-(-count // n) * n):
+    vectors = padded = -(-count // n) * n
+    while vectors * n > 2 * padded:
         vectors >>= 1
         for at in range(0, vectors * n, n):
             store(products, at, pair_sums(load(products, 2 * at), load(products, 2 * at + n)))
@@ -138,7 +140,7 @@ def add_totals(products: Array, count: int, first: Array, second: Array) -> None
 
 @helper
 def couple(grids: Array, length: int, coupling: Array, spare: Array) -> None:
-    """Multiply each point's terms, in one grid of `length` for each block, by a symmetric matrix."""
+    """Multiply each point's terms, in a grid of `length` for each block, by a matrix."""
     n, blocks, zero = lanes(grids), len(coupling), filled(grids, 0)
     size = blocks * n
     # Four points at a time share the loads of the matrix. A grid's length is a multiple of that.

@@ -16,7 +16,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 @serial
 def representatives(guide: Array, least: float, scale: float, found: Array) -> int:
-    """Put one pixel of (channel, pixel) `guide` into `found` for each unit cell of the scaled values.
+    """Put into `found` a pixel of (channel, pixel) `guide` for each unit cell of scaled values.
 
     Returns their number, or -1 if they do not fit. `found` is (channel, a power of two).
     """

@@ -6,10 +6,10 @@ two, so the cost stays bounded however many there are.
 
 import numpy as np
 
-from splinewave.jit.bilateral.grid import Mesh
+from splinewave.jit.bilateral.grid import GROUP, Mesh, add_pair, clear, weighed
 from splinewave.jit.bilateral.terms import Levels, argument, bell
 from splinewave.jit.bilateral.tiles import Array, Box
-from splinewave.jit.registers import filled, lanes, load, store
+from splinewave.jit.registers import filled, lanes
 from splinewave.jit.runtime import helper
 from splinewave.jit.simd import total
 
@@ -50,38 +50,53 @@ def filter_scattered(
     sums: Array,
 ) -> None:
     """Add the listed pixels' share to `sums`. `grid` is zero before and after."""
-    n, points = lanes(tile), mesh.weights.shape[1]
-    top, left = mesh.cells[halo + box.top], mesh.cells[halo + box.left]
-    rows = mesh.cells[halo + box.top + box.rows - 1] + points - top
-    columns = mesh.cells[halo + box.left + box.columns - 1] + points - left
-    for plane in range(tile.shape[1] - 1):
-        # Spread, read, and wipe.
-        for phase in range(3):
-            for pixel in pixels:
-                y, x = pixel >> 16, pixel & 0xFFFF
-                row, column = halo + region.top + y, halo + region.left + x
-                inner_y, inner_x = region.top + y - box.top, region.left + x - box.left
-                if phase == 1 and not (0 <= inner_y < box.rows and 0 <= inner_x < box.columns):
-                    continue
-                u = argument(block, 0, tile[y, 0, x])
-                term, result = bell(block, u * u), filled(tile, 0)
-                down, across = mesh.weights[row], mesh.weights[column]
-                i0, j0 = mesh.cells[row] - top, mesh.cells[column] - left
-                first, end = max(-j0, 0), min(points, columns - j0)
-                for i in range(max(-i0, 0), min(points, rows - i0)):
-                    at, weight = ((i0 + i) * columns + j0) * n, down[np.uintp(i)]
-                    if phase == 0:
-                        share = term * (weight * tile[y, 1 + plane, x])
-                        for j in range(first, end):
-                            cell = load(grid, at + j * n)
-                            store(grid, at + j * n, cell + share * across[np.uintp(j)])
-                    elif phase == 1:
-                        line = filled(tile, 0)
-                        for j in range(first, end):
-                            line += load(grid, at + j * n) * across[np.uintp(j)]
-                        result += line * weight
-                    else:
-                        for j in range(first, end):
-                            store(grid, at + j * n, result)
-                if phase == 1:
-                    sums[plane, inner_y, inner_x] += total(result * term)
+    n, points, zero = lanes(tile), mesh.weights.shape[1], filled(tile, 0)
+    rows, columns = mesh.cells[halo + region.top :], mesh.cells[halo + region.left :]
+    downs, acrosses = mesh.weights[halo + region.top :], mesh.weights[halo + region.left :]
+    step = 2 * n * (columns[region.columns - 1] + points - columns[0])
+    size = step * (rows[region.rows - 1] + points - rows[0])
+    top, left, origin = (
+        box.top - region.top,
+        box.left - region.left,
+        step * rows[0] + 2 * n * columns[0],
+    )
+    for plane in range(0, len(sums), 2):
+        for pixel in pixels:
+            y, x = np.uintp(pixel >> 16), np.uintp(pixel & 0xFFFF)
+            u, corner = (
+                argument(block, 0, tile[y, 0, x]),
+                step * rows[y] + 2 * n * columns[x] - origin,
+            )
+            term = bell(block, u * u)
+            a, b = (
+                term * tile[y, plane + 1, x],
+                term * tile[y, min(plane + 2, tile.shape[1] - 1), x],
+            )
+            for i in range(points):
+                for j in range(points):
+                    weight, at = downs[y, i] * acrosses[x, j], corner + i * step + 2 * n * j
+                    add_pair(grid, at, a * weight, b * weight)
+        for pixel in pixels:
+            y, x = np.uintp(pixel >> 16), np.uintp(pixel & 0xFFFF)
+            row, column = np.int64(y) - top, np.int64(x) - left
+            if not (0 <= row < box.rows and 0 <= column < box.columns):
+                continue
+            u, corner = (
+                argument(block, 0, tile[y, 0, x]),
+                step * rows[y] + 2 * n * columns[x] - origin,
+            )
+            a = b = zero
+            for i in range(points):
+                for group in range(0, points, GROUP):
+                    at, w = corner + i * step + 2 * n * group, acrosses[x, np.uintp(group) :]
+                    a += weighed(grid, at, 2 * n, w) * downs[y, i]
+                    b += weighed(grid, at + n, 2 * n, w) * downs[y, i]
+            sums[plane, row, column] += total(a * bell(block, u * u))
+            sums[plane + 1, row, column] += total(b * bell(block, u * u))
+        if len(pixels) * points * points * 2 * n > size:
+            clear(grid[:size])
+            continue
+        for pixel in pixels:
+            corner = step * rows[pixel >> 16] + 2 * n * columns[pixel & 0xFFFF] - origin
+            for at in range(corner, corner + points * step, step):
+                clear(grid[at : at + 2 * n * points])

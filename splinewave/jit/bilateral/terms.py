@@ -61,6 +61,13 @@ def evaluate(block: Array, cosines: bool, row: Array, first: int, count: int, te
             store(terms, x * n, where(turns == turns, wave, 0))
         return
     last = block.shape[1] - 1
+    if last == 2:
+        green, blue = row[1, first:], row[2, first:]
+        for x in range(count):
+            u, v = argument(block, 0, guide[x]), argument(block, 1, green[x])
+            w = argument(block, 2, blue[x])
+            store(terms, x * n, bell(block, u * u + v * v + w * w))
+        return
     for channel in range(last):
         guide = row[channel, first:]
         for x in range(count):

@@ -51,9 +51,9 @@ def levels(
 def cosines(
     low: float, sigma: float, degree: int, widest: float, tolerance: float, dtype: np.dtype[Any]
 ) -> Expansion:
-    """``cos(s / (sigma sqrt(degree))) ** degree`` by the binomial theorem, less negligible terms."""
+    """``cos(s / (sigma sqrt(degree))) ** degree`` by the binomial theorem, less tiny terms."""
     harmonics = np.arange(degree % 2, min(degree, 10 * math.isqrt(degree) + 10) + 1, 2)
-    weights = np.cumprod(np.r_[1, (degree - harmonics[:-1]) / (degree + harmonics[1:])])
+    weights: Array = np.cumprod(np.r_[1, (degree - harmonics[:-1]) / (degree + harmonics[1:])])
     weights[harmonics > 0] *= 2
     weights /= weights.sum()
     kept = np.cumsum(weights[::-1])[::-1] > negligible_weight(widest, tolerance) / 10

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,12 @@ from splinewave.jit.registers import lane_count
 from splinewave.jit.runtime import threads_for
 from splinewave.smoothing._bilateral.expansions import deviations, negligible_weight
 
-_PAD_MODES = {"reflect": "symmetric", "mirror": "reflect", "nearest": "edge", "wrap": "wrap"}
+_PAD_MODES: dict[str, Any] = {
+    "reflect": "symmetric",
+    "mirror": "reflect",
+    "nearest": "edge",
+    "wrap": "wrap",
+}
 _SCRATCH_BUDGET = 2**31  # bytes, over all workers
 # A tile's grid fills a core's second-level cache, or with coupled terms this many bytes at most.
 _GRID_POINTS = 48, 96
@@ -42,14 +47,15 @@ class Image(NamedTuple):
 
     def direct_cost(self, sigma: float) -> float:
         """Nanoseconds a pixel on one core, as are the other costs."""
-        taps = 1 + math.pi * (deviations(self.tolerance) * sigma) ** 2
-        return taps * (0.04 + 0.01 * (len(self.guide) + len(self.values))) * self.values.itemsize
+        radius = deviations(self.tolerance) * sigma
+        taps = 1 + 4 * radius + math.pi * radius**2
+        return taps * (0.04 + 0.016 * (len(self.guide) + len(self.values))) * self.values.itemsize
 
     def grid_cost(self, sigma: float, terms: float, *, sparse: bool, coupled: bool) -> float:
         spacing, points = _spacing(sigma, self.tolerance)
         pairs, size = len(self.values) // 2 + 1, self.values.itemsize
         vectors = math.ceil(terms * size / 64)
-        spread = pairs * points * (2 + 6 / spacing)
+        spread = pairs * points * (2 + 4 / spacing)
         cost = vectors * (5 + 3 * len(self.guide) + spread)
         if coupled:
             cost += 0.9 * pairs * terms * vectors / spacing**2
@@ -107,7 +113,7 @@ class Image(NamedTuple):
                 across += 1
         lanes = lane_count(self.out.dtype)
         sizes = math.ceil(height / down), math.ceil(width / across / lanes) * lanes
-        borders = (self._extended(length, halo) for length in (height, width))
+        borders = self._extended(height, halo), self._extended(width, halo)
         keys, low, high = only or (self._nothing, 0, 0)
         outside, queue = np.array(self.outside, self.out.dtype), np.zeros(1, np.int64)
         return Job(
