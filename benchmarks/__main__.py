@@ -11,6 +11,7 @@ TOPICS = (
     "accuracy",
     "startup",
     "gaussian1d",
+    "bilateral",
     "gabor",
     "dual_tree",
     "hilbert",

@@ -12,6 +12,7 @@ from splinewave.smoothing.bilateral import bilateral_filter, raised_cosine_degre
 from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
 from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
+from splinewave.vision.bilateral_denoising import denoise_bilateral
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.vision.noise import estimate_noise
@@ -64,6 +65,7 @@ __all__ = [
     "box_spline_kurtosis",
     "common_factor_filters",
     "covariance_filter",
+    "denoise_bilateral",
     "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from skimage import data as samples
+
+import splinewave as sw
+from benchmarks import data
+from benchmarks.measure import psnr
+
+CLEAN = samples.astronaut()[60:156, 170:266].astype(float)
+NOISY = data.with_noise(CLEAN, 20)
+
+
+@pytest.mark.skipif(bool(data.why_absent()), reason=data.why_absent())
+@pytest.mark.parametrize(("sigma", "tuned_opencv"), [(15, 30.33), (25, 27.49)])
+def test_defaults_beat_a_tuned_bilateral_filter(sigma, tuned_opencv):
+    pairs = data.grey_images(sigma).values()
+    assert np.mean([psnr(sw.denoise_bilateral(x), clean, 255) for clean, x in pairs]) > tuned_opencv
+
+
+def test_colour_gains_from_shared_weights_and_stays_in_range():
+    together = sw.denoise_bilateral(NOISY, channel_axis=-1)
+    apart = np.moveaxis(sw.denoise_bilateral(np.moveaxis(NOISY, -1, 0)), 0, -1)
+    assert psnr(together, CLEAN, 255) > psnr(apart, CLEAN, 255) > psnr(NOISY, CLEAN, 255) + 7
+    assert NOISY.min() <= together.min() <= together.max() <= NOISY.max()
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(1e-9, 0), (257, 1e6), (1e200, -1e203)])
+@pytest.mark.parametrize("channel_axis", [None, -1])
+def test_units_do_not_matter(gain, offset, channel_axis):
+    image = NOISY if channel_axis else NOISY[..., 0]
+    found = sw.denoise_bilateral(gain * image + offset, channel_axis=channel_axis)
+    expected = sw.denoise_bilateral(image, channel_axis=channel_axis)
+    assert_allclose((found - offset) / gain, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2)])
+def test_tiny_images_stay_within_their_range(shape):
+    image = NOISY[: shape[0], : shape[1], 0].astype("u1")
+    found = sw.denoise_bilateral(image, 20)
+    assert (found.shape, found.dtype) == (shape, np.float32)
+    assert image.min() <= found.min() <= found.max() <= image.max()
+
+
+def test_what_has_no_noise_is_unchanged():
+    found = sw.denoise_bilateral(NOISY, [20, 0, 0], channel_axis=-1)
+    assert_array_equal(found[..., 1:], NOISY[..., 1:])
+    assert_allclose(found[..., 0], sw.denoise_bilateral(NOISY[..., 0], 20))
+
+
+def test_holes_stay_or_are_filled():
+    holes = np.random.default_rng(1).random(CLEAN.shape[:2]) < 0.05
+    image = np.ma.MaskedArray(NOISY[..., 0], holes)
+    assert_array_equal(sw.denoise_bilateral(image).mask, holes)
+    filled = sw.denoise_bilateral(image, fill=True)
+    assert not filled.mask.any()
+    assert psnr(filled.data, CLEAN[..., 0], 255) > 28
