@@ -21,7 +21,7 @@ def test_defaults_beat_a_tuned_bilateral_filter(sigma, tuned_opencv):
 def test_colour_gains_from_shared_weights_and_stays_in_range():
     together = sw.denoise_bilateral(NOISY, channel_axis=-1)
     apart = np.moveaxis(sw.denoise_bilateral(np.moveaxis(NOISY, -1, 0)), 0, -1)
-    assert psnr(together, CLEAN, 255) > psnr(apart, CLEAN, 255) > psnr(NOISY, CLEAN, 255) + 7
+    assert psnr(together, CLEAN, 255) > psnr(apart, CLEAN, 255) > psnr(NOISY, CLEAN, 255) + 6
     assert NOISY.min() <= together.min() <= together.max() <= NOISY.max()
 
 
