@@ -12,11 +12,13 @@ from splinewave.smoothing.bilateral import bilateral_filter, raised_cosine_degre
 from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
 from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
+from splinewave.vision.anisotropic import denoise_anisotropic
 from splinewave.vision.bilateral_denoising import denoise_bilateral
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.vision.noise import estimate_noise
 from splinewave.vision.structure import StructureTensor, structure_tensor
+from splinewave.vision.wavelet_denoising import denoise_wavelet
 from splinewave.wavelets._responses import FilterResponses
 from splinewave.wavelets.aliasing import aliasing_ratio
 from splinewave.wavelets.banks import FilterBank, hilbert_partner
@@ -65,7 +67,9 @@ __all__ = [
     "box_spline_kurtosis",
     "common_factor_filters",
     "covariance_filter",
+    "denoise_anisotropic",
     "denoise_bilateral",
+    "denoise_wavelet",
     "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",

@@ -28,8 +28,8 @@ def average_products(
     channel, unless they are empty. `taps` has three rows, each from its centre outwards: the blur
     and the derivative, which end at ``reaches[0]``, and the window, which ends at ``reaches[1]``.
     The two rows of `sources` give the row and the column that stands at each index, starting
-    ``max(reaches)`` before 0. `result` is flat (part, image, row, column), with the parts
-    (row, row), (row, column), (column, column) and, if there are any, the weights.
+    ``max(reaches)`` before 0. `result` is flat (part, image, row, column). It takes as many parts
+    as it has room for, of dy², dy dx, dx² and the weights.
     """
     (channels, count, rows, width), (near, far) = shape, reaches
     n, margin, size = lanes(images), max(near, far), count * rows * width
@@ -53,8 +53,9 @@ def average_products(
             for channel in range(channels):
                 first = (channel * count + image) * rows
                 for x in range(0, width, n):
-                    left, slope = width - x, zero
-                    blur = load_some(images, (first + row) * width + x, left) * taps[0, 0]
+                    left = width - x
+                    centre = load_some(images, (first + row) * width + x, left)
+                    blur, slope = centre * taps[0, 0], centre * taps[1, 0]
                     for k in range(1, near + 1):
                         up, down = sources[0, margin + row - k], sources[0, margin + row + k]
                         before = load_some(images, (first + up) * width + x, left)
