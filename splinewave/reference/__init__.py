@@ -28,6 +28,7 @@ from splinewave.reference.hilbert import (
     hilbert_transform,
 )
 from splinewave.reference.local_hilbert import local_hilbert_transform
+from splinewave.reference.noise import estimate_noise
 from splinewave.reference.quality import (
     hilbert_correlation,
     spectral_asymmetry,
@@ -42,6 +43,7 @@ from splinewave.reference.smoothing import (
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
 from splinewave.reference.structure import structure_tensor
 from splinewave.reference.warp import rotate_pyramid, warp_pyramid
+from splinewave.reference.wavelet_denoising import denoise_wavelet
 
 __all__ = [
     "FilterBank",
@@ -56,11 +58,13 @@ __all__ = [
     "box_spline_kurtosis",
     "common_factor_filters",
     "covariance_filter",
+    "denoise_wavelet",
     "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",
     "estimate_displacement",
     "estimate_edges",
+    "estimate_noise",
     "fractional_bspline",
     "fractional_hilbert",
     "gabor_transform",

@@ -9,14 +9,15 @@ Its result then follows any scaling or offset of the image.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
-from splinewave.vision.noise import Stack, checked_stack, noise_levels
+from splinewave.vision._stack import Stack, checked_stack
+from splinewave.vision.noise import noise_levels
 
 Array = NDArray[Any]
 
@@ -69,8 +70,6 @@ def whiten(
     noise_sigma: ArrayLike | None,
     channel_axis: int | None,
     *,
-    axes: int | Sequence[int] | None = None,
-    min_ndim: int = 2,
     decorrelate: bool = False,
     fill: Callable[[Array], None] | None = None,
 ) -> Whitened:
@@ -81,21 +80,33 @@ def whiten(
     one. A sample that is missing in one channel is then missing in all, unless `fill` has replaced
     it in place.
     """
-    stack = checked_stack(image, channel_axis, axes, min_ndim=min_ndim)
+    stack = checked_stack(image, channel_axis, None, min_ndim=2)
+    return whiten_stack(stack, noise_sigma, decorrelate=decorrelate, fill=fill)
+
+
+def whiten_stack(
+    stack: Stack,
+    noise_sigma: ArrayLike | None,
+    *,
+    decorrelate: bool,
+    fill: Callable[[Array], None] | None,
+) -> Whitened:
+    """`whiten` for checked data of one to three dimensions."""
     values, dtype, lengths = stack.values, stack.samples.dtype, stack.lengths
     sigma = noise_levels(stack) if noise_sigma is None else _checked_sigma(noise_sigma, stack)
     spatial = tuple(range(-len(lengths), 0))
-    low, high = (end.reduce(values, spatial).astype(dtype) for end in (np.fmin, np.fmax))
-    planes = np.empty((sigma.size // stack.channels, stack.channels, *lengths), dtype)
+    # Reducing the copy is many times faster than reducing interleaved channels.
+    shaped = np.array(values, dtype, order="C")
+    low, high = (end.reduce(shaped, spatial) for end in (np.fmin, np.fmax))
     with np.errstate(over="ignore", under="ignore"):
         middle = np.nan_to_num(low / 2 + high / 2)
         half = np.nan_to_num(np.maximum(high - middle, middle - low)).astype(np.float64)
         # Noise below the rounding of the range cannot be removed, and its inverse could overflow.
         sigma = np.where(sigma > np.finfo(dtype).eps * half, sigma, 0)
         sigma = np.minimum(sigma, np.minimum(_LOUDEST * half, np.finfo(dtype).max)).astype(dtype)
-        shaped = planes.reshape(values.shape)
-        np.subtract(values, _per_plane(middle, shaped), out=shaped, dtype=dtype)
+        shaped -= _per_plane(middle, shaped)
         shaped /= _per_plane(np.where(sigma > 0, sigma, np.inf), shaped)
+    planes = shaped.reshape(-1, stack.channels, *lengths)
     if fill is not None and stack.samples.has_missing:
         fill(planes)
     mixing = None
@@ -111,6 +122,37 @@ def whiten(
             mixing = mixing * levels[:, None, :]
     count = planes.shape[:2]
     return Whitened(planes, sigma.reshape(count), middle.reshape(count), mixing, stack)
+
+
+def fill_missing(planes: Array) -> None:
+    """Replace NaN in (image, channel, *lengths), in place, by the mean of the known neighbours.
+
+    Samples without any take their value from planes of half the size, filled in the same way.
+    """
+    missing = np.isnan(planes)
+    if not missing.any():
+        return
+    spatial = range(2, planes.ndim)
+    known = np.stack([np.where(missing, 0, planes), ~missing], dtype=planes.dtype)
+    near = halved = known
+    for axis in spatial:
+        source = np.moveaxis(near, axis + 1, 0)
+        total = source.copy(order="K")
+        total[1:] += source[:-1]
+        total[:-1] += source[1:]
+        near = np.moveaxis(total, 0, axis + 1)
+    np.divide(near[0], near[1], out=planes, where=missing & (near[1] > 0))
+    if not (far := near[1] == 0).any():
+        return
+    if math.prod(planes.shape[2:]) == 1:
+        planes[far] = 0
+        return
+    for axis in spatial:
+        halved = np.add.reduceat(halved, range(0, planes.shape[axis], 2), axis + 1)
+    with np.errstate(invalid="ignore"):
+        fill_missing(coarse := halved[0] / halved[1])
+    image, channel, *position = np.nonzero(far)
+    planes[far] = coarse[(image, channel, *(index // 2 for index in position))]
 
 
 def _checked_sigma(noise_sigma: ArrayLike, stack: Stack) -> Array:

@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave import _checks
-from splinewave.wavelets._transform import checked_axes
+from splinewave.jit.runtime import threads_for
+from splinewave.vision._stack import Stack, checked_stack
 
 Array = NDArray[Any]
 
@@ -20,60 +20,10 @@ _FEWEST = 32
 # A block counts half when its coarse power is this multiple of the noise's.
 _TOLERANCE = 1.1
 _ROUNDS = 6
-# Data with fewer distinct values than this reach their extremes without being clipped.
-_FEW_VALUES = 12
-
-
-class Stack(NamedTuple):
-    """Checked real data, seen as a stack of images with channels."""
-
-    samples: _checks.Samples
-    values: Array  # a view: (*stack, channel, *lengths), with one channel if there are none
-    order: tuple[int, ...]  # the input's axes, as they lie in `values`
-    lengths: tuple[int, ...]
-
-    @property
-    def leading_shape(self) -> tuple[int, ...]:
-        return self.values.shape[: -len(self.lengths)]
-
-    @property
-    def channels(self) -> int:
-        return self.leading_shape[-1]
-
-    @property
-    def level_shape(self) -> tuple[int, ...]:
-        """The shape of what `estimate_noise` returns."""
-        return self.values.shape[: len(self.order) - len(self.lengths)]
-
-    def in_given_order(self, values: Array) -> Array:
-        """View an array like `values` with the input's axes."""
-        return values.reshape(self.level_shape + self.lengths).transpose(np.argsort(self.order))
-
-
-def checked_stack(image: ArrayLike, channel_axis: Any, axes: Any, *, min_ndim: int) -> Stack:
-    """Check real data. By default the axes are the last two, or the only one, besides channels."""
-    samples = _checks.samples("image", image, min_ndim=min_ndim)
-    shape = samples.values.shape
-    if samples.dtype.kind == "c":
-        raise TypeError(
-            f"image must hold real numbers, got dtype {samples.values.dtype}; "
-            "pass its real and imaginary parts as channels"
-        )
-    if channel_axis is not None and len(shape) > min_ndim:
-        channel = [_checks.axis("channel_axis", channel_axis, len(shape))]
-    else:
-        if axes is None or channel_axis is not None:
-            _checks.image_channel_axis(shape, channel_axis)
-        channel = []
-    others = [axis for axis in range(len(shape)) if axis not in channel]
-    spatial = others[-2:] if axes is None else sorted(checked_axes(shape, axes))
-    if set(channel) & set(spatial):
-        raise ValueError(f"axes={axes!r} includes channel_axis={channel_axis!r}; leave it out")
-    order = (*(axis for axis in others if axis not in spatial), *channel, *spatial)
-    values = samples.values.transpose(order)
-    if not channel:
-        values = np.expand_dims(values, -1 - len(spatial))
-    return Stack(samples, values, order, tuple(shape[axis] for axis in spatial))
+# Data that span fewer steps than this reach their extremes without being clipped.
+_FEW_STEPS = 11.5
+# The planes of a stack are read in batches of about this many blocks.
+_BATCH = 8192
 
 
 def estimate_noise(
@@ -124,79 +74,109 @@ def estimate_noise(
 
 def noise_levels(stack: Stack) -> Array:
     """The estimate for each plane, as (*stack, channel)."""
-    levels = np.empty(stack.leading_shape)
-    for index in np.ndindex(levels.shape):
-        levels[index] = _level(stack.values[index].squeeze(), stack.samples.has_missing)
-    return levels
+    lengths = stack.long_lengths
+    planes = stack.values.reshape(stack.leading_shape + lengths)
+    return _levels(planes, lengths, _EDGES[len(lengths) - 1])
 
 
-def _level(plane: Array, has_missing: bool) -> float:
-    if plane.size < 2:
-        return math.nan if np.isnan(plane).any() else 0.0
-    edge = _EDGES[plane.ndim - 1]
-    while edge >= min(_EDGES):
-        shape = tuple(min(edge, length) for length in plane.shape)
-        blocks = _blocks(plane, shape)
-        wanted = min(_FEWEST, len(blocks) / 4)
-        if has_missing:
-            blocks = blocks[~np.isnan(blocks).any(1)]
-        if len(blocks) >= wanted:
-            return _level_of_blocks(blocks, shape)
-        edge //= 2
-    known = plane[~np.isnan(plane)]
-    return _level(known, False) if known.size else math.nan
+def _levels(planes: Array, lengths: tuple[int, ...], edge: int) -> Array:
+    leading = planes.shape[: -len(lengths)]
+    if lengths == (1,):
+        return np.where(np.isnan(planes[..., 0]), math.nan, 0.0)
+    shape = tuple(min(edge, length) for length in lengths)
+    starts = _starts(lengths, shape)
+    count = math.prod(start.size for start in starts)
+    spatial: Any = tuple(range(-len(shape), 0))
+    windows = np.lib.stride_tricks.sliding_window_view(planes, shape, spatial)
+    levels, batch = np.empty(math.prod(leading)), max(_BATCH // count, 1)
+    for first in range(0, len(levels), batch):
+        numbers = np.arange(first, min(first + batch, len(levels)))
+        chosen = np.unravel_index(numbers.reshape(-1, *[1] * len(shape)), leading)
+        blocks = windows[(*chosen, *starts)].reshape(len(numbers), count, -1)
+        levels[numbers] = _levels_of_blocks(blocks, shape)
+    # Where too few blocks are complete, try smaller ones, and then the known samples in a row.
+    for number in np.flatnonzero(np.isnan(levels)):
+        plane = planes[np.unravel_index(number, leading)]
+        if edge > min(_EDGES):
+            levels[number] = _levels(plane[None], lengths, edge // 2)[0]
+        elif len(known := plane[~np.isnan(plane)]):
+            levels[number] = _levels(known[None], known.shape, _EDGES[0])[0]
+    return levels.reshape(leading)
 
 
-def _blocks(plane: Array, shape: tuple[int, ...]) -> Array:
-    """Evenly spread blocks, as rows. They overlap by at most half."""
-    density = min((_BLOCKS * math.prod(shape) / plane.size) ** (1 / plane.ndim), 2)
+def _starts(lengths: tuple[int, ...], shape: tuple[int, ...]) -> tuple[Array, ...]:
+    """An open grid of evenly spread blocks, which overlap by at most about half."""
+    density = min((_BLOCKS * math.prod(shape) / math.prod(lengths)) ** (1 / len(shape)), 2)
     starts = []
-    for length, edge in zip(plane.shape, shape, strict=True):
-        count = 1 + math.ceil(density * (length - edge) / edge)
-        starts.append(np.arange(count) * (length - edge) // max(count - 1, 1))
-    windows = np.lib.stride_tricks.sliding_window_view(plane, shape)
-    return windows[np.ix_(*starts)].reshape(-1, math.prod(shape)).astype(np.float64, copy=False)
+    for length, edge in zip(lengths, shape, strict=True):
+        gaps = math.ceil(density * (length - edge) / edge)
+        starts.append(np.arange(gaps + 1) * (length - edge) // max(gaps, 1))
+    return np.ix_(*starts)
 
 
-def _level_of_blocks(blocks: Array, shape: tuple[int, ...]) -> float:
-    lows, highs = blocks.min(1), blocks.max(1)
-    low, high = float(lows.min()), float(highs.max())
-    varied = lows < highs
-    half = high / 2 - low / 2
-    if half == 0 or not varied.any():
-        return 0.0
-    usable = varied & (np.count_nonzero((blocks == low) | (blocks == high), axis=1) < 2)
-    if usable.sum() < min(_FEWEST, varied.sum() / 4) or (
-        usable.sum() < varied.sum() and len(np.unique(blocks[varied][::8])) < _FEW_VALUES
-    ):
-        usable = varied
-    basis, shares = _cosines(shape)
-    with np.errstate(under="ignore"):
-        coarse, fine = (
-            np.square((blocks[usable] - (low / 2 + high / 2)) / half @ basis) @ shares
-        ).T
-        rank = min(_FEWEST, len(coarse) // 4)
-        floor = max(np.partition(coarse, rank)[rank], 1e-300)
-        variance = fine.mean()
-        for _ in range(_ROUNDS):
-            weights = 1 / (1 + np.minimum(coarse / max(_TOLERANCE * variance, floor), 1e30) ** 8)
-            variance = weights @ fine / weights.sum()
-    # Mostly constant, and nowhere like noise: a drawing, whose edges are not noise.
-    if 2 * varied.sum() < len(varied) and floor > 2 * variance:
-        return 0.0
-    return half * math.sqrt(variance)
+def _levels_of_blocks(blocks: Array, shape: tuple[int, ...]) -> Array:
+    """The estimates from (plane, block, sample), and NaN where too few blocks are complete."""
+    from splinewave.jit.vision import noise as kernels
+
+    count, size = blocks.shape[1:]
+    cosines, fine_count = _fine_cosines(shape, kernels.TOGETHER)
+    rows = np.ascontiguousarray(blocks, np.float64).reshape(-1, size)
+    fields, queue = np.empty((kernels.FIELDS, *blocks.shape[:2])), np.zeros(1, np.int64)
+    workers = threads_for(work := 2 * rows.size)
+    kernels.describe(rows, cosines, fields.reshape(-1), queue, workers=workers, work=work)
+    lows, highs, lowest, highest, steps, fine, energy = fields
+
+    complete = ~np.isnan(energy)
+    varied = complete & (lows < highs)
+    low = lows.min(1, where=complete, initial=np.inf, keepdims=True)
+    high = highs.max(1, where=complete, initial=-np.inf, keepdims=True)
+    half = np.where(high > low, high - low, 1)
+    unclipped = varied & (lowest * (lows == low) + highest * (highs == high) < 2)
+    step = steps.min(1, where=varied, initial=np.inf, keepdims=True)
+    few = half / _FEW_STEPS < step
+    usable = np.where(few | _too_few(unclipped, varied), varied, unclipped)
+
+    with np.errstate(under="ignore", over="ignore"):
+        unit = np.square((highs - lows) / half)
+        coarse = np.where(usable, unit * (energy - fine) / max(size - 1 - fine_count, 1), np.inf)
+        variance, floor = _settled(coarse, np.where(usable, unit * fine / fine_count, 0))
+        # Mostly constant, and nowhere like noise: a drawing, whose edges are not noise.
+        drawn = (2 * varied.sum(1) < complete.sum(1)) & (floor > 2 * variance)
+        levels = np.where(drawn, 0, 2 * np.sqrt(variance) * half[:, 0])
+    return np.where(complete.sum(1) < min(_FEWEST, count / 4), np.nan, levels)
+
+
+def _too_few(some: Array, among: Array) -> Array:
+    return np.asarray(some.sum(1) < np.minimum(among.sum(1) / 4, _FEWEST))[:, None]
+
+
+def _settled(coarse: Array, fine: Array) -> tuple[Array, Array]:
+    """Each plane's noise variance, and the coarse power that its flattest blocks stay below.
+
+    Blocks to leave out have infinite `coarse` and zero `fine` power. The weights are smooth, so
+    that rounding cannot move a block in or out.
+    """
+    used = np.isfinite(coarse).sum(1)
+    floor = np.sort(coarse)[np.arange(len(used)), np.minimum(used // 4, _FEWEST)]
+    floor = np.where(used, np.maximum(floor, 1e-300), 1)
+    variance = fine.sum(1) / np.maximum(used, 1)
+    for _ in range(_ROUNDS):
+        excess = coarse / np.maximum(_TOLERANCE * variance, floor)[:, None]
+        weights = 1 / (1 + np.square(np.square(np.square(excess))))
+        variance = (weights * fine).sum(1) / np.maximum(weights.sum(1), 1e-300)
+    return variance, floor
 
 
 @functools.lru_cache(maxsize=64)
-def _cosines(shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The orthonormal cosines of a block as columns, and weights that average the coarse and the
-    fine ones."""
+def _fine_cosines(shape: tuple[int, ...], together: int) -> tuple[Array, int]:
+    """A block's orthonormal cosines from half the highest frequency up, grouped for the kernel,
+    and their number."""
     basis, frequency = np.ones((1, 1)), np.zeros(1)
     for edge in shape:
         k = np.arange(edge)
-        cosines = np.cos(np.pi * np.outer(k + 0.5, k) / edge)
-        basis = np.kron(basis, cosines / np.linalg.norm(cosines, axis=0))
+        cosines = np.cos(np.pi * np.outer(k, k + 0.5) / edge)
+        basis = np.kron(basis, cosines / np.linalg.norm(cosines, axis=1, keepdims=True))
         frequency = np.add.outer(frequency, k / edge).ravel()
-    fine = frequency > min(len(shape) / 2, frequency.max()) - 1e-9
-    coarse = ~fine & (frequency > 0)
-    return basis, np.stack([part / max(part.sum(), 1) for part in (coarse, fine)], 1)
+    fine = basis[frequency > len(shape) / 2 - 1e-9]
+    groups = np.pad(fine, ((0, -len(fine) % together), (0, 0))).reshape(-1, together, len(basis))
+    return np.ascontiguousarray(groups.swapaxes(1, 2)), len(fine)

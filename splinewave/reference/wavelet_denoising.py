@@ -1,0 +1,174 @@
+"""Wavelet denoising, a coefficient and a block at a time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave.reference.dual_tree import dual_tree_transform
+from splinewave.reference.gabor import gabor_transform
+from splinewave.reference.noise import arranged, cosines, estimate_noise
+
+Array = NDArray[Any]
+
+
+def denoise_wavelet(
+    image: ArrayLike,
+    noise_sigma: ArrayLike | None = None,
+    *,
+    channel_axis: int | None = None,
+    axes: int | Sequence[int] | None = None,
+    transform: str = "dual_tree",
+    wiener: str | None = "auto",
+    levels: int | None = None,
+    window: int | None = None,
+) -> Array:
+    """Twin of `splinewave.denoise_wavelet`, in double precision."""
+    result, plane, order = arranged(image, channel_axis, axes)
+    estimated = estimate_noise(image, channel_axis=channel_axis, axes=axes)
+    sigma = np.broadcast_to(estimated if noise_sigma is None else noise_sigma, np.shape(estimated))
+    again = noise_sigma is None and not np.isnan(result).any()
+    values = result.transpose(order)
+    if channel_axis is None:
+        values, sigma = np.expand_dims(values, -1 - len(plane)), sigma[..., None]
+    for index in np.ndindex(sigma.shape[:-1]):
+        channels, noise = values[index], sigma[index]
+        noisy = [c for c in range(len(noise)) if noise[c] > 0 and _varies(channels[c])]
+        if not noisy:
+            continue
+        white = np.array([_filled(channels[c].squeeze()) / noise[c] for c in noisy])
+        denoised = np.zeros_like(white)
+        for direction in _principal_axes(white):
+            part = np.tensordot(direction, white, 1)
+            level = 1.0
+            if again and len(channels) > 1:
+                level = max(estimate_noise(part, axes=range(part.ndim)), 0.01)
+            part = level * _denoised(part / level, transform, wiener, levels, window)
+            denoised += np.multiply.outer(direction, part)
+        for c, part in zip(noisy, denoised, strict=True):
+            channels[c] = np.where(
+                np.isnan(channels[c]), np.nan, noise[c] * part.reshape(channels[c].shape)
+            )
+    return result
+
+
+def _varies(plane: Array) -> bool:
+    return len(set(plane[~np.isnan(plane)])) > 1
+
+
+def _around(position: Any, radius: int) -> Any:
+    return tuple(slice(max(k - radius, 0), k + radius + 1) for k in position)
+
+
+def _known_mean(values: Array) -> float:
+    return math.nan if np.isnan(values).all() else float(np.nanmean(values))
+
+
+def _filled(plane: Array) -> Array:
+    filled = plane.copy()
+    for position in np.argwhere(np.isnan(plane)):
+        filled[tuple(position)] = _known_mean(plane[_around(position, 1)])
+    if np.isnan(filled).any():
+        halved = np.empty([(length + 1) // 2 for length in plane.shape])
+        for index in np.ndindex(halved.shape):
+            halved[index] = _known_mean(plane[tuple(slice(2 * k, 2 * k + 2) for k in index)])
+        halved = _filled(halved)
+        for position in np.argwhere(np.isnan(filled)):
+            filled[tuple(position)] = halved[tuple(position // 2)]
+    return filled
+
+
+def _principal_axes(channels: Array) -> Array:
+    """As rows, from the differences between samples three apart along each axis, in C order."""
+    flat, shape = channels.reshape(len(channels), -1), channels.shape[1:]
+    covariance = np.zeros((len(flat), len(flat)))
+    for axis, length in enumerate(shape):
+        lag = min(3, length - 1) * math.prod(shape[axis + 1 :])
+        for k in range(0, flat.shape[1] - lag, flat.shape[1] // 8192 | 1):
+            change = flat[:, k + lag] - flat[:, k]
+            covariance += np.outer(change, change)
+    return np.linalg.eigh(covariance)[1].T
+
+
+def _denoised(
+    noisy: Array, transform: str, wiener: str | None, levels: int | None, window: int | None
+) -> Array:
+    """For noise of variance 1."""
+    levels = levels or min({1: 9, 2: 5, 3: 3}[noisy.ndim], int(math.log2(min(noisy.shape))))
+    window = window or {1: 31, 2: 7, 3: 5}[noisy.ndim]
+    threshold = 2.5 if wiener and noisy.ndim == 1 else math.sqrt(3)
+    pyramid, gains = _analysed(noisy, levels, transform)
+    # Each real and imaginary part now has unit noise.
+    scaled = [
+        _banded(h, noisy) * math.sqrt(2) / g for h, g in zip(pyramid.highpasses, gains, strict=True)
+    ]
+    for level, w in enumerate(scaled):
+        shrunk = _banded(pyramid.highpasses[level], noisy)
+        for *position, band in np.ndindex(w.shape):
+            variance = np.mean(abs(w[(*_around(position, window // 2), band)]) ** 2) / 2 - 1
+            parent = (
+                0 if level + 1 == levels else scaled[level + 1][(*(k // 2 for k in position), band)]
+            )
+            joint = math.hypot(abs(w[(*position, band)]), abs(parent))
+            cut = threshold / math.sqrt(variance) if variance > 0 else math.inf
+            shrunk[(*position, band)] *= (joint - cut) / joint if joint > cut else 0
+    pilot = np.asarray(pyramid.inverse())
+    if wiener is None:
+        return pilot
+    if wiener in ("auto", "cosine") and noisy.ndim == 2:
+        return _wiener_in_blocks(noisy, pilot)
+    filters = {"filters": "qshift_06", "first_stage": "antonini"}
+    pyramid, gains = _analysed(noisy, levels, wiener, **filters)
+    guesses = _analysed(pilot, levels, wiener, **filters)[0].highpasses
+    for values, guess, gain in zip(pyramid.highpasses, guesses, gains, strict=True):
+        values *= abs(guess) ** 2 / (abs(guess) ** 2 + 1.3 * gain**2)
+    return np.asarray(pyramid.inverse())
+
+
+def _banded(level: Array, plane: Array) -> Array:
+    return level[:, None] if plane.ndim == 1 else level
+
+
+def _analysed(plane: Array, levels: int, name: str, **filters: Any) -> tuple[Any, Array]:
+    """A pyramid, and the noise gain of each (level, subband)."""
+    axes = range(plane.ndim)
+    if name != "gabor":
+        pyramid = dual_tree_transform(plane, levels, axes=axes, **filters)
+        return pyramid, np.array(
+            [[band.noise_gain for band in level] for level in pyramid.subbands]
+        )
+    options: dict[str, Any] = {"degree": 1, "project": False, "axes": axes}
+    # A central wavelet's energy along an axis of n falls short by a multiple of 1 / n.
+    short, long = (
+        _energies(gabor_transform(np.zeros([n << levels] * plane.ndim), levels, **options))
+        for n in (16, 32)
+    )
+    return gabor_transform(plane, levels, **options), np.sqrt(2 * long - short).prod(-1)
+
+
+def _energies(pyramid: Any) -> Array:
+    """Of the central analysis wavelet, as (level, subband, axis)."""
+    return np.array(
+        [
+            [[np.sum(abs(rows[len(rows) // 2]) ** 2) for rows, _ in band] for band in level]
+            for level in pyramid.bands
+        ]
+    )
+
+
+def _wiener_in_blocks(noisy: Array, pilot: Array) -> Array:
+    basis, (rows, columns) = cosines(8), noisy.shape
+    noisy, pilot = np.pad(noisy, 8, "symmetric"), np.pad(pilot, 8, "symmetric")
+    sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
+    for top in range(rows + 8):
+        for left in range(3 * top % 8, columns + 8, 8):
+            block = np.s_[top : top + 8, left : left + 8]
+            guess = basis @ pilot[block] @ basis.T
+            gain = guess**2 / (guess**2 + 1.6)
+            filtered = gain * (basis @ noisy[block] @ basis.T)
+            gain[0, 0], filtered[0, 0] = 1, guess[0, 0]
+            sums[block] += basis.T @ filtered @ basis / np.sum(gain**2)
+            weights[block] += 1 / np.sum(gain**2)
+    return np.asarray(sums[8:-8, 8:-8] / weights[8:-8, 8:-8])
