@@ -29,7 +29,6 @@ def denoise_wavelet(
     result, plane, order = arranged(image, channel_axis, axes)
     estimated = estimate_noise(image, channel_axis=channel_axis, axes=axes)
     sigma = np.broadcast_to(estimated if noise_sigma is None else noise_sigma, np.shape(estimated))
-    again = noise_sigma is None and not np.isnan(result).any()
     values = result.transpose(order)
     if channel_axis is None:
         values, sigma = np.expand_dims(values, -1 - len(plane)), sigma[..., None]
@@ -39,12 +38,13 @@ def denoise_wavelet(
         if not noisy:
             continue
         white = np.array([_filled(channels[c].squeeze()) / noise[c] for c in noisy])
-        denoised = np.zeros_like(white)
+        denoised, holes = np.zeros_like(white), np.isnan(channels[noisy]).any(0).squeeze()
         for direction in _principal_axes(white):
             part = np.tensordot(direction, white, 1)
             level = 1.0
-            if again and len(channels) > 1:
-                level = max(estimate_noise(part, axes=range(part.ndim)), 0.01)
+            if noise_sigma is None and len(channels) > 1 and not holes.all():
+                known = np.where(holes, np.nan, part)
+                level = max(estimate_noise(known, axes=range(part.ndim)), 0.01)
             part = level * _denoised(part / level, transform, wiener, levels, window)
             denoised += np.multiply.outer(direction, part)
         for c, part in zip(noisy, denoised, strict=True):

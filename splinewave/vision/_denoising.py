@@ -107,20 +107,22 @@ def whiten_stack(
         shaped -= _per_plane(middle, shaped)
         shaped /= _per_plane(np.where(sigma > 0, sigma, np.inf), shaped)
     planes = shaped.reshape(-1, stack.channels, *lengths)
+    count, holes = planes.shape[:2], None
     if fill is not None and stack.samples.has_missing:
+        holes = (np.isnan(shaped) & (_per_plane(sigma, shaped) > 0)).reshape(planes.shape)
         fill(planes)
     mixing = None
     if decorrelate and stack.channels > 1:
         mixing = _principal_axes(planes)
         planes = _mixed(mixing.swapaxes(1, 2), planes)
-        if noise_sigma is None and not stack.samples.has_missing:
+        if noise_sigma is None:
             # Demosaicing and compression correlate the channels' noise; grey saved as colour has
             # the same noise in all. Its level along each principal axis is then not 1.
-            levels = noise_levels(checked_stack(planes, 1, spatial, min_ndim=1))
-            levels = np.maximum(levels, _QUIETEST)
+            known = planes if holes is None else np.where(holes.any(1)[:, None], np.nan, planes)
+            levels = noise_levels(checked_stack(known, 1, spatial, min_ndim=1))
+            levels = np.maximum(np.nan_to_num(levels, nan=1), _QUIETEST)
             planes /= _per_plane(levels, planes)
             mixing = mixing * levels[:, None, :]
-    count = planes.shape[:2]
     return Whitened(planes, sigma.reshape(count), middle.reshape(count), mixing, stack)
 
 

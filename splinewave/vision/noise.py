@@ -55,9 +55,9 @@ def estimate_noise(
     Notes
     -----
     About 2000 evenly spread blocks are read, so beyond the check of the input the cost does not
-    grow with its size, and the estimate scatters by about 0.5%. Noise that depends on the
-    brightness gives the level of the quieter parts. Noise that is correlated between neighbours,
-    as after resizing or compression, is underestimated.
+    grow with its size, and the estimate scatters by about 0.3% (0.5% at 256 by 256). Noise that
+    depends on the brightness gives the level of the quieter parts. Noise that is correlated between
+    neighbours, as after resizing or compression, is underestimated.
 
     Examples
     --------

@@ -68,9 +68,20 @@ def test_colour_gains_from_the_channels_correlation():
     assert_allclose(np.moveaxis(first, 0, -1), joint, atol=1e-9)
 
 
-def test_grey_saved_as_colour_is_denoised_as_grey():
-    result = sw.denoise_wavelet(np.dstack([NOISY] * 3), channel_axis=-1)
-    assert_allclose(result, np.dstack([sw.denoise_wavelet(NOISY)] * 3), atol=1e-6)
+@pytest.mark.parametrize("corner", [0, np.nan])
+def test_grey_saved_as_colour_is_denoised_as_grey(corner):
+    grey = NOISY.copy()
+    grey[0, 0] = corner
+    result = sw.denoise_wavelet(np.dstack([grey] * 3), channel_axis=-1)
+    assert_allclose(result, np.dstack([sw.denoise_wavelet(grey)] * 3), atol=1e-6)
+
+
+def test_a_hole_in_one_frame_does_not_change_another():
+    movie = data.with_noise(np.stack([COLOUR[:40, :40], COLOUR[40:80, :40]]), 10)
+    movie[1, 5, 5, 0] = np.nan
+    result = sw.denoise_wavelet(movie, channel_axis=-1)
+    assert_allclose(result[0], sw.denoise_wavelet(movie[0], channel_axis=-1), atol=1e-9)
+    assert_array_equal(np.isnan(result), np.isnan(movie))
 
 
 def test_an_opaque_alpha_channel_changes_nothing():
