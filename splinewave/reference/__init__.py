@@ -8,6 +8,7 @@ from splinewave.reference.analysis import (
     elongation_bound,
     isotropy_index,
 )
+from splinewave.reference.anisotropic import denoise_anisotropic
 from splinewave.reference.banks import FilterBank, hilbert_partner
 from splinewave.reference.bilateral import bilateral_filter, raised_cosine_degree
 from splinewave.reference.design import (
@@ -58,6 +59,7 @@ __all__ = [
     "box_spline_kurtosis",
     "common_factor_filters",
     "covariance_filter",
+    "denoise_anisotropic",
     "denoise_wavelet",
     "dual_tree_transform",
     "elliptical_filter",

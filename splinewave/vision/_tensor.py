@@ -23,10 +23,10 @@ def tensor_parts(
     return _averaged(channels, weights, _gradient_taps(gradient_sigma), sigma, mode, parts)
 
 
-def local_power(planes: Array, sigma: float, mode: str) -> Array:
-    """The mean square of complete float `planes` under the tensor's window."""
+def local_power(planes: Array, sigma: float, mode: str, weights: Array | None = None) -> Array:
+    """The mean, under the tensor's window, of the squares of complete `planes` times `weights`."""
     # With one tap for the blur and the derivative, the first entry is the plane's own square.
-    return _averaged(planes[None], None, (np.ones(1), np.ones(1)), sigma, mode, 1)[0]
+    return _averaged(planes[None], weights, (np.ones(1), np.ones(1)), sigma, mode, 1)[0]
 
 
 def _averaged(
@@ -68,20 +68,21 @@ def noise_gain(gradient_sigma: float) -> float:
 
 def parts_among_holes(channels: Array, sigma: float, gradient_sigma: float, mode: str) -> Array:
     """`tensor_parts` for channels with NaN, each of which has its own weights."""
-    from scipy.ndimage import gaussian_filter
-
-    reach = len(_gradient_taps(gradient_sigma)[0]) - 1
-    options = {"mode": mode, "radius": reach, "axes": (-2, -1)}
     total = np.zeros((3, *channels.shape[1:]), channels.dtype)
+    near = max(gradient_sigma, _FILL_SIGMA)
     for channel in channels:
-        valid = ~np.isnan(channel)
-        both = np.array([np.where(valid, channel, 0), valid], channel.dtype)
-        sums, share = gaussian_filter(both, max(gradient_sigma, _FILL_SIGMA), **options)
-        np.divide(sums, share, out=both[0], where=~valid & (share > 0))
+        missing = np.isnan(channel)
+        valid, filled = (~missing).astype(channel.dtype), np.array(channel, order="C")
+        filled[missing] = 0
+        share, sums = local_power(valid, near, mode), local_power(valid, near, mode, filled)
+        np.divide(sums, share, out=filled, where=missing & (share > 0))
+        # A gradient that leans on filled pixels is too flat, so it counts far less.
         for _ in range(4):
             share *= share
-        parts = tensor_parts(both[:1], sigma, gradient_sigma, mode, both[1] * share)
-        total += parts[:3] / np.where(parts[3] > 0, parts[3], np.inf)
+        share *= valid
+        parts = tensor_parts(filled[None], sigma, gradient_sigma, mode, share)
+        parts[3][parts[3] == 0] = 1
+        total += np.divide(parts[:3], parts[3], out=parts[:3])
     return total
 
 

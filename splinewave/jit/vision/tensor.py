@@ -77,7 +77,7 @@ def average_products(
                         dy += (load(lines, at_slope + k) + load(lines, at_slope - k)) * taps[0, k]
                         dx += (load(lines, at + k) - load(lines, at - k)) * taps[1, k]
                     yy, yx, xx, at = dy * dy, dy * dx, dx * dx, products + x
-                    if parts == 4:
+                    if len(weights):
                         weight = load_some(weights, (first + row) * width + x, width - x)
                         yy, yx, xx = yy * weight, yx * weight, xx * weight
                         store(lines, at + 3 * pitch, weight)
