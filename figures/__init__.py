@@ -4,7 +4,17 @@ To add a chapter, write a module with an `ITEMS` dictionary like that of `chapte
 `CHAPTERS`.
 """
 
-from figures import chapter2, chapter3, chapter4, chapter5, chapter6, chapter8, selesnick, tutorial
+from figures import (
+    chapter2,
+    chapter3,
+    chapter4,
+    chapter5,
+    chapter6,
+    chapter8,
+    chapter9,
+    selesnick,
+    tutorial,
+)
 
 CHAPTERS = {
     "chapter-2": chapter2.ITEMS,
@@ -13,6 +23,7 @@ CHAPTERS = {
     "chapter-5": chapter5.ITEMS,
     "chapter-6": chapter6.ITEMS,
     "chapter-8": chapter8.ITEMS,
+    "chapter-9": chapter9.ITEMS,
     "selesnick": selesnick.ITEMS,
     "tutorial": tutorial.ITEMS,
 }
