@@ -17,6 +17,8 @@ TOPICS = (
     "hilbert",
     "warp",
     "displacement",
+    "structure",
+    "denoising",
 )
 
 
