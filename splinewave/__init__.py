@@ -17,6 +17,7 @@ from splinewave.vision.bilateral_denoising import denoise_bilateral
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.vision.noise import estimate_noise
+from splinewave.vision.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.vision.structure import StructureTensor, structure_tensor
 from splinewave.vision.wavelet_denoising import denoise_wavelet
 from splinewave.wavelets._responses import FilterResponses
@@ -56,9 +57,11 @@ __all__ = [
     "FilterResponses",
     "Pyramid",
     "SplineWavelet",
+    "StereoMatch",
     "StructureTensor",
     "Subband",
     "aliasing_ratio",
+    "bad_pixel_percentage",
     "bilateral_filter",
     "biorthogonal_common_factor_filters",
     "box_spline",
@@ -94,6 +97,7 @@ __all__ = [
     "rotate_pyramid",
     "scale_vector",
     "spectral_asymmetry",
+    "stereo_match",
     "structure_tensor",
     "time_frequency_product",
     "warp_pyramid",

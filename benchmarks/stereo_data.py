@@ -1,0 +1,76 @@
+"""The Middlebury scenes that stereo matchers are scored on, and OpenCV's matcher as the peer."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from benchmarks import data
+
+Array = NDArray[Any]
+
+SCENES = ("teddy", "cones", "venus", "tsukuba", "cloth1", "cloth2", "motorcycle")
+PEER_MODES = ("MODE_SGBM_3WAY", "MODE_HH")
+
+
+class Scene(NamedTuple):
+    """A colour pair in uint8, and the left view's true disparity: NaN where it is unknown."""
+
+    left: Array
+    right: Array
+    truth: Array
+
+    @property
+    def max_disparity(self) -> int:
+        """The search runs from 0 to this, which makes a multiple of 16 disparities."""
+        return 16 * (math.ceil(np.nanmax(self.truth)) // 16 + 1) - 1
+
+
+def why_absent() -> str:
+    """The reason to skip what needs the scenes, or "" if they are there."""
+    return data.why_absent("stereo")
+
+
+def scene(name: str) -> Scene:
+    """One of `SCENES`."""
+    folder, views = data.folder() / "stereo" / name, []
+    for side in ("left", "right"):
+        with Image.open(folder / f"{side}.png") as file:
+            views.append(np.array(file.convert("RGB")))
+    with np.load(folder / "disparity.npz") as file:
+        return Scene(views[0], views[1], file["disparity"])
+
+
+def opencv_raw(left: Array, right: Array, max_disparity: int, mode: str = PEER_MODES[0]) -> Array:
+    """`StereoSGBM` at its best, in sixteenths of a pixel and negative in holes. Time this."""
+    import cv2
+
+    count = 16 * (max_disparity // 16 + 1)
+    matcher = cv2.StereoSGBM_create(
+        minDisparity=0,
+        numDisparities=count,
+        blockSize=3,
+        P1=216,
+        P2=864,
+        disp12MaxDiff=1,
+        preFilterCap=63,
+        uniquenessRatio=10,
+        speckleWindowSize=100,
+        speckleRange=2,
+        mode=getattr(cv2, f"STEREO_SGBM_{mode}"),
+    )
+    # OpenCV leaves out the columns for which part of the range falls outside the right image.
+    padded = (cv2.copyMakeBorder(x, 0, 0, count, 0, cv2.BORDER_REPLICATE) for x in (left, right))
+    return np.asarray(matcher.compute(*padded)[:, count:])
+
+
+def opencv(left: Array, right: Array, max_disparity: int, mode: str = PEER_MODES[0]) -> Array:
+    """The peer's dense disparity: a hole takes the lower of its row's nearest valid values."""
+    raw = opencv_raw(left, right, max_disparity, mode)
+    values, columns = np.where(raw >= 0, raw / np.float32(16), np.inf), np.arange(raw.shape[1])
+    before = np.maximum.accumulate(np.where(raw >= 0, columns, 0), 1)
+    after = np.minimum.accumulate(np.where(raw >= 0, columns, columns[-1])[:, ::-1], 1)[:, ::-1]
+    filled = np.minimum(*(np.take_along_axis(values, at, 1) for at in (before, after)))
+    return np.where(np.isfinite(filled), filled, 0).astype(np.float32)

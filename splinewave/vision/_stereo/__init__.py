@@ -1,0 +1,1 @@
+"""The methods of `stereo_match`. Importing one loads Numba."""
