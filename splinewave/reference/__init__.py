@@ -11,6 +11,7 @@ from splinewave.reference.analysis import (
 from splinewave.reference.anisotropic import denoise_anisotropic
 from splinewave.reference.banks import FilterBank, hilbert_partner
 from splinewave.reference.bilateral import bilateral_filter, raised_cosine_degree
+from splinewave.reference.bilateral_denoising import denoise_bilateral
 from splinewave.reference.design import (
     biorthogonal_common_factor_filters,
     common_factor_filters,
@@ -60,6 +61,7 @@ __all__ = [
     "common_factor_filters",
     "covariance_filter",
     "denoise_anisotropic",
+    "denoise_bilateral",
     "denoise_wavelet",
     "dual_tree_transform",
     "elliptical_filter",

@@ -26,7 +26,6 @@ def denoise_anisotropic(
     result, _, order = arranged(image, channel_axis, None)
     estimated = estimate_noise(image, channel_axis=channel_axis)
     sigma = np.broadcast_to(estimated if noise_sigma is None else noise_sigma, np.shape(estimated))
-    measure_again = noise_sigma is None and not np.isnan(result).any()
     values = result.transpose(order)
     if channel_axis is None:
         values, sigma = values[..., None, :, :], sigma[..., None]
@@ -35,7 +34,7 @@ def denoise_anisotropic(
         noisy = [c for c, plane in enumerate(channels) if noise[c] and _varies(plane)]
         if noisy:
             units = noise[noisy, None, None]
-            again = measure_again and len(channels) > 1
+            again = noise_sigma is None and len(channels) > 1
             channels[noisy] = units * _colours(channels[noisy] / units, mode, again)
         if fill:
             channels[...] = _filled(channels, mode)
@@ -62,7 +61,10 @@ def _colours(channels: Array, mode: str, measure_again: bool) -> Array:
     result = np.zeros(channels.shape)
     for direction in np.linalg.eigh(covariance)[1].T:
         plane = np.tensordot(direction, complete, 1)
-        level = max(estimate_noise(plane), 0.01) if measure_again else 1.0
+        known = np.where(missing.any(0), np.nan, plane)
+        level = (
+            max(estimate_noise(known), 0.01) if measure_again and np.isfinite(known).any() else 1.0
+        )
         result += np.multiply.outer(direction, level * _plane(plane / level, mode))
     return np.where(missing, np.nan, result)
 

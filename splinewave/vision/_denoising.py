@@ -101,6 +101,7 @@ def whiten_stack(
     with np.errstate(over="ignore", under="ignore"):
         middle = np.nan_to_num(low / 2 + high / 2)
         half = np.nan_to_num(np.maximum(high - middle, middle - low)).astype(np.float64)
+        _refuse_outliers(values, sigma, half, np.finfo(dtype))
         # Noise below the rounding of the range cannot be removed, and its inverse could overflow.
         sigma = np.where(sigma > np.finfo(dtype).eps * half, sigma, 0)
         sigma = np.minimum(sigma, np.minimum(_LOUDEST * half, np.finfo(dtype).max)).astype(dtype)
@@ -155,6 +156,19 @@ def fill_missing(planes: Array) -> None:
         fill_missing(coarse := halved[0] / halved[1])
     image, channel, *position = np.nonzero(far)
     planes[far] = coarse[(image, channel, *(index // 2 for index in position))]
+
+
+def _refuse_outliers(values: Array, sigma: Array, half: Array, limits: Any) -> None:
+    """Refuse real noise that would drown in the rounding errors of a few extreme samples."""
+    for index in map(tuple, np.argwhere((sigma > 0) & (sigma < 10 * limits.eps * half))):
+        sizes = np.abs(values[index].astype(float))
+        typical = float(np.nanquantile(sizes, 0.9, method="lower"))
+        if sigma[index] > 100 * limits.eps * typical and 1e3 * typical < half[index]:
+            raise ValueError(
+                f"image has values up to {np.nanmax(sizes):.3g}, beside which {limits.dtype} "
+                f"cannot hold noise of {sigma[index]:.3g}; set no-data values to NaN"
+                + (", or pass float64" if limits.dtype == np.float32 else "")
+            )
 
 
 def _checked_sigma(noise_sigma: ArrayLike, stack: Stack) -> Array:

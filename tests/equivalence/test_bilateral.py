@@ -161,3 +161,14 @@ def test_tiles_and_threads_do_not_matter(monkeypatch, sigma):
     whole = sw.bilateral_filter(image, sigma, 20, method="grid")
     monkeypatch.setattr(launch, "_GRID_POINTS", (9, 13))
     assert_allclose(sw.bilateral_filter(image, sigma, 20, method="grid"), whole, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("image", "options"),
+    [(GREY[:14, :20], {"mode": "wrap"}), (COLOUR[:10, :12], {"channel_axis": 2, "fill": True})],
+)
+def test_the_denoiser(image, options):
+    noisy = image + np.random.default_rng(0).normal(0, 15, image.shape)
+    noisy[3, 4] = np.nan
+    found, expected = (module.denoise_bilateral(noisy, **options) for module in (sw, reference))
+    assert_allclose(found, expected, atol=0.03 * 15)

@@ -55,3 +55,12 @@ def test_holes_stay_or_are_filled():
     filled = sw.denoise_bilateral(image, fill=True)
     assert not filled.mask.any()
     assert psnr(filled.data, CLEAN[..., 0], 255) > 28
+
+
+@pytest.mark.parametrize("name", ["denoise_anisotropic", "denoise_bilateral", "denoise_wavelet"])
+@pytest.mark.parametrize("outlier", [1e9, -3.4e38])
+def test_no_denoiser_is_silently_stopped_by_a_no_data_value(name, outlier):
+    image = NOISY[..., 0].astype("f4")
+    image[5, 5] = outlier
+    with pytest.raises(ValueError, match="set no-data values to NaN"):
+        getattr(sw, name)(image)
