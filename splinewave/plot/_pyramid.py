@@ -18,7 +18,7 @@ from splinewave.plot._common import (
     Array,
     new_figure,
 )
-from splinewave.wavelets.pyramid import Pyramid, Subband
+from splinewave.wavelets.pyramid import Pyramid, Subband, check_pyramid
 
 # Phase needs a cyclic map. Where brightness shows amplitude, the map must have no dark part.
 _COLOUR_MAPS = {"amplitude": "magma", "phase": "twilight", "both": "hsv"}
@@ -85,10 +85,7 @@ def pyramid(
     >>> [panel.get_title() for panel in figure.axes[:2]]
     ['4: HH, 45°', '5: H*H, 135°']
     """
-    if not isinstance(pyramid, Pyramid):
-        raise TypeError(
-            f"pyramid must be a Pyramid, as the transforms return, got {type(pyramid).__name__}"
-        )
+    check_pyramid(pyramid)
     show = _checks.choice("show", show, tuple(_COLOUR_MAPS))
     normalize = _checks.flag("normalize", normalize)
     if figure is not None and not isinstance(figure, Figure | SubFigure):

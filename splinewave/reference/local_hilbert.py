@@ -35,6 +35,9 @@ def local_hilbert_transform(
     components = {a: u for a, u in components.items() if abs(u) > _SLACK and values.shape[a] > 1}
     quadrature = np.zeros_like(values)
     if components:
+        lengths = [values.shape[a] for a in components]
+        wanted, allowed = int(math.log2(max(lengths))) - 3, math.ceil(math.log2(min(lengths)))
+        levels = levels or max(min(wanted, allowed), 1)
         pyramid = dual_tree_transform(
             values, levels, filters=filters, first_stage=first_stage, axes=[*components], mode=mode
         )

@@ -46,10 +46,10 @@ def warp_pyramid(pyramid: Any, displacement: ArrayLike) -> Any:
     return _warped(pyramid, motion)
 
 
-def rotate_pyramid(pyramid: Any, angle: float, *, centre: ArrayLike | None = None) -> Any:
+def rotate_pyramid(pyramid: Any, angle: float, *, center: ArrayLike | None = None) -> Any:
     """Twin of `splinewave.rotate_pyramid`, in double precision, for a `splinewave.Pyramid`."""
     middle = [(pyramid.shape[axis] - 1) / 2 for axis in pyramid.axes]
-    row, column = np.asarray(middle if centre is None else centre, float)
+    row, column = np.asarray(middle if center is None else center, float)
 
     def motion(member: tuple[int, ...], position: Sequence[float]) -> Any:
         moved = complex(position[1] - column, position[0] - row) * (cmath.exp(-1j * angle) - 1)

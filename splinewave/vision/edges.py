@@ -32,7 +32,10 @@ class Edges:
     fit : array
         The share of the cell's wavelet energy that the edge explains, from 0 to 1.
     positions : tuple of two arrays
-        The rows and the columns of the cells' centres, as indices of the image.
+        The rows and the columns of the cells' centres, as indices of the image. The last may lie
+        beyond it.
+    image_shape : tuple of two ints
+        The image's rows and columns.
     level : int
         Cells are ``2**level`` pixels wide.
     channel_axis : int or None
@@ -44,11 +47,12 @@ class Edges:
     contrast: Array
     fit: Array
     positions: tuple[Array, Array]
+    image_shape: tuple[int, int]
     level: int
     channel_axis: int | None
 
     def select(self, min_contrast: float = 0.0, min_fit: float = 0.8) -> Array:
-        """A mask of the cells that an edge crosses, with at least this contrast and fit.
+        """A mask of the cells with an edge in the image of at least this contrast and fit.
 
         Wavelets ring, so cells near an edge see a weak echo of it, which can fit well. A cell with
         less than half the contrast of one of its eight neighbours is therefore left out.
@@ -61,8 +65,12 @@ class Edges:
         """
         min_contrast = _checks.number("min_contrast", min_contrast, low=0, high=math.inf)
         min_fit = _checks.number("min_fit", min_fit, low=0, high=1)
-        strongest = self.contrast
-        for axis in [n for n in range(strongest.ndim) if n != self.channel_axis][-2:]:
+        strongest, inside = self.contrast, np.ones(self.contrast.shape, bool)
+        axes = [n for n in range(strongest.ndim) if n != self.channel_axis][-2:]
+        for n, (axis, part) in enumerate(zip(axes, (np.sin, np.cos), strict=True)):
+            # A cell that overhangs the frame also sees the mirror images of edges.
+            centres = self.positions[n].reshape(-1, *[1] * (strongest.ndim - 1 - axis))
+            inside &= centres + self.offset * part(self.orientation) < self.image_shape[n] - 0.5
             index = np.arange(strongest.shape[axis])
             before, after = (strongest.take(index + step, axis, mode="clip") for step in (-1, 1))
             strongest = np.maximum(strongest, np.maximum(before, after))
@@ -70,7 +78,7 @@ class Edges:
         corner = (abs(np.sin(self.orientation)) + abs(np.cos(self.orientation))) * 2**self.level / 2
         crossed = abs(self.offset) <= 1.05 * corner
         strong = (self.contrast >= np.float64(min_contrast)) & (self.contrast > strongest / 2)
-        return np.asarray(crossed & strong & (self.fit >= min_fit))
+        return np.asarray(inside & crossed & strong & (self.fit >= min_fit))
 
 
 def estimate_edges(
@@ -145,7 +153,9 @@ def estimate_edges(
     if axis is not None:
         fields = [np.moveaxis(field, 0, axis) for field in fields]
     down, across = ((cell - 1) / 2 + cell * np.arange(count) for count in fit.shape[-2:])
-    return Edges(fields[0], fields[1], fields[2], fields[3], (down, across), level, axis)
+    return Edges(
+        fields[0], fields[1], fields[2], fields[3], (down, across), (rows, columns), level, axis
+    )
 
 
 def _fitted(images: Array, level: int, blur: float) -> Array:

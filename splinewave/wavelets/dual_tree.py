@@ -102,6 +102,7 @@ def real_dual_tree_transform(
         The two axes to transform; the others are a batch. Default: both of a 2-D array.
     mode : {"wrap", "reflect"}
         Periodic or symmetric borders. Symmetric ones add a margin, which can double each axis.
+        With periodic ones, an odd length gets one level unless `levels` says otherwise.
 
     Returns
     -------

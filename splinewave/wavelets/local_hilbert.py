@@ -32,8 +32,9 @@ def local_hilbert_transform(
     x : array
         Real or complex, of any size, without missing samples.
     levels : int, optional
-        As for `dual_tree_transform`. Each level doubles the reach, and halves the lowest frequency
-        that is transformed in full, about ``1.5 * pi / 2**levels`` radians per sample.
+        Each level doubles the reach, and halves the lowest frequency that is transformed in full,
+        about ``1.5 * pi / 2**levels`` radians per sample. The default leaves 8 to 16 coefficients
+        along the longest axis involved, but the shortest, of n, allows only ``ceil(log2(n))``.
     shift : float
         The advance of the phase in half turns, as in `fractional_hilbert`. The result is
         ``cos(pi * shift) * x - sin(pi * shift) * local_hilbert_transform(x)``.
@@ -54,7 +55,7 @@ def local_hilbert_transform(
 
     Notes
     -----
-    With the default filters and away from the borders, a tone is within 8% from the lowest
+    With the default filters and away from the borders, a tone is within 9% from the lowest
     frequency up to 0.9 radians per sample, and within 13% up to pi/2. The first level is not
     analytic, so beyond that the gain falls like the sine of the frequency. The cost is one
     dual-tree transform and its inverse.
@@ -80,12 +81,15 @@ def local_hilbert_transform(
             f"direction={direction!r} involves {len(along.components)} axes, and the dual tree "
             "takes at most three; hilbert_transform takes any number"
         )
+    options: dict[str, Any] = {"filters": filters, "first_stage": first_stage, "mode": mode}
     if not along.components:  # one sample has no frequency but zero
+        dual_tree_transform([0.0], levels, **options)  # for its checks
         return data.finish(np.asarray(data.values, data.dtype) * phasor.real, fill=False)
     axes, vector = zip(*along.components.items(), strict=True)
-    pyramid = dual_tree_transform(
-        data.values, levels, filters=filters, first_stage=first_stage, axes=axes, mode=mode
-    )
+    if levels is None:  # the transform's own default may stop early, and the lowpass is dropped
+        lengths = [data.values.shape[axis] for axis in axes]
+        levels = max(min(max(lengths).bit_length() - 4, (min(lengths) - 1).bit_length()), 1)
+    pyramid = dual_tree_transform(data.values, levels, axes=axes, **options)
     for values, subbands in zip(pyramid.highpasses, pyramid.subbands, strict=True):
         frequencies = np.array([subband.frequency for subband in subbands])
         ahead = frequencies @ vector

@@ -71,10 +71,13 @@ class Pyramid:
 
     @property
     def lowpass_positions(self) -> tuple[NDArray[Any], ...]:
-        """Along each transformed axis, where the two trees' lowpass values lie, interleaved."""
+        """Along each transformed axis, where the two trees' lowpass values lie, interleaved.
+
+        A real transform's tree t lies at every second of them, from t on.
+        """
         transform, step = self._transform, 2.0 ** (self.levels - 1)
         kind = transform.lowpass_kinds[0]
-        first = transform._describe(self.levels, (kind,))[1][0]
+        first = transform._describe(self.levels, (kind,) * len(self.axes))[1][0]
         # A complex lowpass is centred between its trees.
         first -= step / 2 * abs(_bands.sign(kind))
         return tuple(first + step * np.arange(n >> (self.levels - 1)) for n in transform.padded)
@@ -202,6 +205,16 @@ class Pyramid:
                 _checks.broadcast(f"{name}[{index}]", values, shape, "that level's shape")
             )
         return checked
+
+
+def check_pyramid(given: Any) -> None:
+    """Check the argument `pyramid` of a function."""
+    if not isinstance(given, Pyramid):
+        kind = type(given)
+        name = f"{kind.__module__}.Pyramid" if kind.__name__ == "Pyramid" else kind.__name__
+        raise TypeError(
+            f"pyramid must be a Pyramid, as splinewave.dual_tree_transform returns, got {name}"
+        )
 
 
 def _vector_lengths(transform: Transform) -> list[int]:

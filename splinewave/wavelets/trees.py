@@ -81,6 +81,11 @@ def fir_bank(name: str, given: Any) -> FilterBank:
             f"{name} must be a FilterBank, a discrete PyWavelets Wavelet or its four filters, "
             f"got {type(given).__name__}"
         )
+    if isinstance(given, tuple | list) and len(given) != 4:
+        raise ValueError(
+            f"{name} must have four filters, got {len(given)} items; for one lowpass use "
+            "FilterBank.orthogonal"
+        )
     bank = FilterBank(given)
     if bank.shift:
         raise ValueError(
@@ -104,7 +109,12 @@ def as_filters(filters: Any) -> DualTreeFilters:
 def as_first_stage(bank: Any) -> FilterBank:
     """Check the argument `first_stage` of a transform."""
     if isinstance(bank, str):
-        return _named_bank(_checks.choice("first_stage", bank, list(kingsbury.FIRST_STAGE)))
+        if bank not in kingsbury.FIRST_STAGE:
+            raise ValueError(
+                f"first_stage must be one of {', '.join(map(repr, kingsbury.FIRST_STAGE))}; got "
+                f"{bank!r}. For a name of PyWavelets', pass pywt.Wavelet({bank!r})"
+            )
+        return _named_bank(bank)
     return fir_bank("first_stage", bank)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
-from splinewave.wavelets.pyramid import Pyramid
+from splinewave.wavelets.pyramid import Pyramid, check_pyramid
 
 # In input samples. The kernel counts coefficients in 32 bits.
 _FARTHEST = 1e8
@@ -24,9 +24,9 @@ def warp_pyramid(pyramid: Pyramid, displacement: ArrayLike) -> Pyramid:
     pyramid : Pyramid
         From `dual_tree_transform` or `gabor_transform`, along one to three axes.
     displacement : array
-        In input samples, of shape ``(ndim, *pyramid.shape)`` or broadcasting to that, with one
-        component for each of `pyramid.axes`. A vector of ndim numbers is a plain shift, and the
-        batch axes may be left out altogether. It should be smooth, with slopes below about 0.2.
+        In input samples, of shape ``(ndim, *pyramid.shape)``, with one component for each of
+        `pyramid.axes`. Any length may be 1, and all batch axes may be left out together. A vector
+        of ndim numbers is a plain shift. It should be smooth, with slopes below about 0.2.
 
     Returns
     -------
@@ -77,7 +77,7 @@ def warp_pyramid(pyramid: Pyramid, displacement: ArrayLike) -> Pyramid:
     return _warped(pyramid, affine, np.moveaxis(field, [0, *axes], range(-ndim - 1, 0)))
 
 
-def rotate_pyramid(pyramid: Pyramid, angle: float, *, centre: ArrayLike | None = None) -> Pyramid:
+def rotate_pyramid(pyramid: Pyramid, angle: float, *, center: ArrayLike | None = None) -> Pyramid:
     """Approximate the pyramid of an image turned by a small angle, given only that of the image.
 
     Parameters
@@ -88,7 +88,7 @@ def rotate_pyramid(pyramid: Pyramid, angle: float, *, centre: ArrayLike | None =
         In radians, from the +column axis towards the +row axis: clockwise on a screen, which is
         opposite to `scipy.ndimage.rotate`. At most 0.349 (20 degrees) either way. No energy moves
         between the directions' subbands, so fine detail fades beyond about 10 degrees.
-    centre : pair of float, optional
+    center : pair of float, optional
         The row and column that stay in place. Default: the middle of the image.
 
     Returns
@@ -101,7 +101,7 @@ def rotate_pyramid(pyramid: Pyramid, angle: float, *, centre: ArrayLike | None =
     >>> import numpy as np, splinewave as sw
     >>> rows, columns = np.indices((64, 64))
     >>> blob = np.exp(-((rows - 10) ** 2 + (columns - 50) ** 2) / 18)
-    >>> turned = sw.rotate_pyramid(sw.dual_tree_transform(blob, 3), 0.1, centre=(10, 10))
+    >>> turned = sw.rotate_pyramid(sw.dual_tree_transform(blob, 3), 0.1, center=(10, 10))
     >>> divmod(int(turned.inverse().argmax()), 64)
     (14, 50)
     """
@@ -117,11 +117,11 @@ def rotate_pyramid(pyramid: Pyramid, angle: float, *, centre: ArrayLike | None =
             f"angle must be within {_LARGEST_ANGLE:.3f} radians (20 degrees) of 0, got {angle:g}; "
             "subbands cannot turn further, so rotate the image and transform that"
         )
-    if centre is None:
-        centre = [(pyramid.shape[axis] - 1) / 2 for axis in pyramid.axes]
-    fixed = _checks.parameter("centre", centre, low=-_FARTHEST, high=_FARTHEST).values
+    if center is None:
+        center = [(pyramid.shape[axis] - 1) / 2 for axis in pyramid.axes]
+    fixed = _checks.parameter("center", center, low=-_FARTHEST, high=_FARTHEST).values
     if fixed.shape != (2,):
-        raise ValueError(f"centre must be a row and a column, got shape {fixed.shape}")
+        raise ValueError(f"center must be a row and a column, got shape {fixed.shape}")
     cosine, sine = math.cos(angle), math.sin(angle)
     affine = np.zeros((3, 4))
     affine[1:, 1:3] = [[cosine - 1, -sine], [sine, cosine - 1]]
@@ -130,11 +130,7 @@ def rotate_pyramid(pyramid: Pyramid, angle: float, *, centre: ArrayLike | None =
 
 
 def _check_pyramid(pyramid: Any) -> None:
-    if not isinstance(pyramid, Pyramid):
-        raise TypeError(
-            "pyramid must be a Pyramid, as dual_tree_transform returns, "
-            f"got {type(pyramid).__name__}"
-        )
+    check_pyramid(pyramid)
     if not pyramid._transform.analytic:
         raise ValueError(
             "pyramid is of a real transform, whose subbands alias too much to be interpolated; "
@@ -145,19 +141,22 @@ def _check_pyramid(pyramid: Any) -> None:
 def _aligned(values: NDArray[Any], pyramid: Pyramid) -> NDArray[Any]:
     """View a displacement with the shape (ndim, *pyramid.shape)."""
     ndim, shape = len(pyramid.axes), pyramid.shape
-    has_components = values.ndim > len(shape) or values.shape[:1] == (ndim,)
-    field = values if has_components else values[None]
-    if field.ndim == ndim + 1:
+    field, full = values.reshape(values.shape or 1), (ndim, *shape)
+    if field.ndim == 1 or (ndim == 1 and field.shape == shape):
+        is_vector = field.shape in ((ndim,), (1,))
+        field = field.reshape(-1, *[1] * len(shape)) if is_vector else field[None]
+    if field.ndim == ndim + 1 < len(full):
         batch = [1 + axis for axis in range(len(shape)) if axis not in pyramid.axes]
         field = np.expand_dims(field, batch)
-    field = np.expand_dims(field, tuple(range(1, len(shape) + 2 - field.ndim)))
-    try:
-        return np.broadcast_to(field, (ndim, *shape))
-    except ValueError:
+    if field.ndim != len(full) or any(
+        n not in (1, m) for n, m in zip(field.shape, full, strict=True)
+    ):
         raise ValueError(
-            f"displacement has shape {values.shape}, which does not broadcast to {(ndim, *shape)}: "
-            f"first a component for each of the axes {pyramid.axes}, then the input's shape"
-        ) from None
+            f"displacement has shape {values.shape}, but needs a component for each of the axes "
+            f"{pyramid.axes}, and then the input's shape as in {full}, or only those axes' "
+            "lengths, or nothing; any length may be 1"
+        )
+    return np.broadcast_to(field, full)
 
 
 def _warped(pyramid: Pyramid, affine: NDArray[Any], field: NDArray[Any] | None) -> Pyramid:

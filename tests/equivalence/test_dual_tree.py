@@ -142,3 +142,11 @@ def test_anything(shape, levels, filters, first_stage, mode):
     options = {"filters": filters, "first_stage": first_stage, "mode": mode}
     levels = min(levels, max((min(shape) - 1).bit_length(), 1))
     agree(noise(shape), levels, axes=range(len(shape)), **options)
+
+
+@both_modes
+@pytest.mark.parametrize(("shape", "levels"), [((5,), 3), ((203,), 3), ((9, 21), 2)])
+@pytest.mark.parametrize("first_stage", ["legall", pywt.Wavelet("db2")])
+def test_padding_in_a_copy(monkeypatch, mode, shape, levels, first_stage):
+    monkeypatch.setattr(transform, "_LONGEST_TABLE", 0)
+    agree(noise(shape), levels, first_stage=first_stage, mode=mode)

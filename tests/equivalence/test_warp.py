@@ -65,7 +65,7 @@ def test_fields(transform, shape, levels, dtype, options, size, roughness):
     assert_same(sw.warp_pyramid(pyramid, displacement), expected, pyramid)
 
 
-@pytest.mark.parametrize("shape", [(), (2,), (2, 1, 10), (2, 6, 1), (6, 10), (2, 2, 1, 1), (10,)])
+@pytest.mark.parametrize("shape", [(), (2,), (2, 1, 10), (2, 6, 1), (1, 6, 10), (2, 2, 1, 1)])
 def test_displacements_that_broadcast(shape):
     pyramid = pyramid_of(sw.dual_tree_transform, (2, 6, 10), 1, "f8", {"axes": (1, 2)})
     displacement = np.random.default_rng(2).uniform(-3, 3, shape)
@@ -93,5 +93,5 @@ def test_tiny_inputs_and_far_displacements(shape, mode):
 )
 def test_rotations(transform, shape, dtype, options, angle, centre):
     pyramid = pyramid_of(transform, shape, 2, dtype, options)
-    expected = reference.rotate_pyramid(pyramid, angle, centre=centre)
-    assert_same(sw.rotate_pyramid(pyramid, angle, centre=centre), expected, pyramid)
+    expected = reference.rotate_pyramid(pyramid, angle, center=centre)
+    assert_same(sw.rotate_pyramid(pyramid, angle, center=centre), expected, pyramid)

@@ -184,3 +184,9 @@ def test_errors(image, options, kind, message):
 def test_select_checks_its_thresholds():
     with pytest.raises(ValueError, match="min_fit must be at most 1"):
         sw.estimate_edges(GOOD).select(min_fit=80)
+
+
+def test_mirror_images_beyond_the_frame_are_not_selected():
+    edges = sw.estimate_edges(np.tile(np.arange(65) > 61, (32, 1)))
+    columns = edges.positions[1] + edges.offset * np.cos(edges.orientation)
+    assert columns[edges.select(0.1)] == pytest.approx([61.5] * 4, abs=0.2)

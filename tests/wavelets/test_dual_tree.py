@@ -224,3 +224,8 @@ def test_refusals_of_the_real_transform():
     pyramid.highpasses[0] = pyramid.highpasses[0] * 1j
     with pytest.raises(TypeError, match="must hold real"):
         pyramid.inverse()
+
+
+def test_lowpass_positions_of_one_real_level():
+    positions = sw.real_dual_tree_transform(np.ones((4, 6)), 1).lowpass_positions
+    assert [list(along) for along in positions] == [[0, 1, 2, 3], [0, 1, 2, 3, 4, 5]]

@@ -76,3 +76,14 @@ def test_a_masked_array_stays_one():
 def test_refusals(x, options, error, message):
     with pytest.raises(error, match=message):
         sw.local_hilbert_transform(x, **options)
+
+
+def test_default_levels_do_not_stop_at_an_odd_length():
+    phase = 2 * np.pi * 48 / 1001 * np.arange(1001)
+    error = sw.local_hilbert_transform(np.cos(phase), mode="wrap") - np.sin(phase)
+    assert np.abs(error[200:-200]).max() < 0.09
+
+
+def test_one_sample_gets_its_arguments_checked():
+    with pytest.raises(ValueError, match="mode must be"):
+        sw.local_hilbert_transform([1.0], mode="zz")

@@ -129,9 +129,9 @@ def test_refusals():
     for error, message, function, *arguments in [
         (TypeError, "must be a Pyramid", sw.warp_pyramid, image, 0),
         (ValueError, "real transform", sw.warp_pyramid, sw.real_dual_tree_transform(image), 0),
-        (ValueError, r"broadcast to \(2, 8, 12\)", sw.warp_pyramid, pyramid, np.ones((8, 12, 2))),
+        (ValueError, r"as in \(2, 8, 12\)", sw.warp_pyramid, pyramid, np.ones((8, 12, 2))),
         (ValueError, r"has shape \(3,\)", sw.warp_pyramid, pyramid, [1, 2, 3]),
-        (ValueError, "does not broadcast", sw.warp_pyramid, pyramid, np.ones((2, 1, 8, 12))),
+        (ValueError, "needs a component", sw.warp_pyramid, pyramid, np.ones((2, 1, 8, 12))),
         (ValueError, "displacement must be finite", sw.warp_pyramid, pyramid, [0, np.nan]),
         (ValueError, "displacement must be at most", sw.warp_pyramid, pyramid, 1e9),
         (TypeError, "displacement must hold real", sw.warp_pyramid, pyramid, 1j),
@@ -141,5 +141,10 @@ def test_refusals():
     ]:
         with pytest.raises(error, match=message):
             function(*arguments)
-    with pytest.raises(ValueError, match="centre must be a row and a column"):
-        sw.rotate_pyramid(pyramid, 0.1, centre=3)
+    with pytest.raises(ValueError, match="center must be a row and a column"):
+        sw.rotate_pyramid(pyramid, 0.1, center=3)
+
+
+def test_a_field_without_its_components_is_refused():
+    with pytest.raises(ValueError, match="needs a component"):
+        sw.warp_pyramid(sw.dual_tree_transform(np.ones((16, 16))), np.ones((16, 16)))

@@ -46,6 +46,16 @@ class Border:
             return np.clip(index, 0, self.length - 1)
         return mirrored(np.maximum(index, 0), self.length)
 
+    def extended(self, values: Array, axis: int) -> Array:
+        """Apply mirror padding and the margin along `axis`, without a table of indices."""
+        values, half = np.moveaxis(values, axis, -1), self.margin // 2
+        result = np.empty((*values.shape[:-1], self.total), values.dtype)
+        result[..., : self.length] = values
+        for start, end in ((self.length, self.padded), (self.padded, self.padded + half)):
+            result[..., start:end] = result[..., start - 1 :: -1][..., : end - start]
+        result[..., self.total - half :] = result[..., :half][..., ::-1]
+        return np.moveaxis(result, -1, axis)
+
     def folded(self, values: Array, axis: int) -> Array:
         """The adjoint of padding: add each position along `axis` to the sample that it repeats."""
         if self.total == self.length:

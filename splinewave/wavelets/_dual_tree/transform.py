@@ -15,6 +15,9 @@ from splinewave.wavelets._transform import Array, Transform
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.trees import DualTreeFilters
 
+# Longer padding is made in a copy of the data: its indices would weigh on the cache of plans.
+_LONGEST_TABLE = 4096
+
 
 @dataclasses.dataclass(frozen=True)
 class DualTreeTransform(Transform):
@@ -56,14 +59,17 @@ class DualTreeTransform(Transform):
         return 8 * _gain_along_an_axis(self.stages, self.levels) ** len(self.axes)
 
     def _analyse(self, values: Array) -> tuple[list[Array], Array]:
-        highpasses = []
-        for level in self._levels("forward"):
+        highpasses, borders = [], self._borders()
+        if padded := max(border.total - border.length for border in borders) > _LONGEST_TABLE:
+            for axis, border in enumerate(borders, -len(borders)):
+                values = border.extended(values, axis)
+        for level in self._levels("forward", padded=padded):
             bands, values = level.analyse(values)
             highpasses.append(bands)
         return highpasses, values
 
     def _synthesise(self, highpasses: list[Array], lowpass: Array, *, adjoint: bool) -> Array:
-        levels = self._levels("adjoint" if adjoint else "inverse")
+        levels = self._levels("adjoint" if adjoint else "inverse", padded=adjoint)
         for level, bands in zip(levels[::-1], highpasses[::-1], strict=True):
             lowpass = level.synthesise(bands, lowpass)
         for axis, border in enumerate(self._borders() if adjoint else [], 1):
@@ -82,8 +88,10 @@ class DualTreeTransform(Transform):
             for axis, total, margin in zip(self.axes, self.padded, self.margins, strict=True)
         )
 
-    def _levels(self, direction: str) -> list[Any]:
-        plan = self.stages, self._borders(), self.levels, self.real_dtype
+    def _levels(self, direction: str, *, padded: bool = False) -> list[Any]:
+        """With `padded`, the first level neither pads nor crops."""
+        borders = _plain(self._borders(), 0) if padded else self._borders()
+        plan = self.stages, borders, self.levels, self.real_dtype
         return _planned_levels(self.packed, *plan, direction)
 
 
@@ -102,16 +110,18 @@ def _planned_levels(
     order = sorted(range(len(groups)), key=lambda n: [*map(_bands.is_high, groups[n][0])])
     levels = []
     for level in range(1, count + 1):
-        # The inverse crops the padding, but the adjoint must fold it back.
-        if level > 1 or direction == "adjoint":
-            lengths = (border.total >> (level > 2) for border in borders)
-            borders = tuple(Border(length, length, borders[0].periodic) for length in lengths)
+        if level > 1:
+            borders = _plain(borders, int(level > 2))
         maps = [packed(stages, level, groups[n]) for n in order]
         indices = np.arange(len(maps) * len(maps[0])).reshape(len(maps), -1)[order].tolist()
         packing = list(zip(indices, maps, strict=True))
         stage = stages.at(level, synthesis=direction == "inverse")
         levels.append(Level(stage, borders, packing, dtype, synthesis=direction != "forward"))
     return levels
+
+
+def _plain(borders: tuple[Border, ...], halvings: int) -> tuple[Border, ...]:
+    return tuple(Border(b.total >> halvings, b.total >> halvings, b.periodic) for b in borders)
 
 
 @functools.lru_cache(maxsize=256)
