@@ -15,6 +15,7 @@ TOPICS = (
     "gabor",
     "dual_tree",
     "hilbert",
+    "stereo",
     "warp",
     "displacement",
     "structure",

@@ -1,0 +1,61 @@
+"""The adaptive band: which disparities a block tries, given the answers at half the size."""
+
+import numpy as np
+
+from splinewave.jit.runtime import helper
+from splinewave.jit.stereo.words import SIDE, Array
+
+# The coarse pixels this far around a block vote too.
+AROUND = 4
+# Each coarse answer brings this many disparities on either side of its double.
+SLACK = 2
+# Gaps up to this wide are searched as well: objects too thin for the coarse level lie there.
+BRIDGED = 8
+MOST = 64
+# The votes of an answer that the other view confirms, and the fewest that make a candidate.
+CONFIRMED, QUORUM = 8, 8
+
+
+@helper
+def count_votes(
+    own: Array, other: Array, size: tuple[int, int], top: int, left: int, low: int, votes: Array
+) -> tuple[int, int]:
+    """Add a block's votes by coarse disparity less `low`. Returns the range of those with any."""
+    first, last = len(votes), 0
+    for y in range(max(top // 2 - AROUND, 0), min((top + SIDE) // 2 + AROUND, size[0])):
+        mine, theirs = own[y], other[y]
+        for x in range(max(left // 2 - AROUND, 0), min((left + SIDE) // 2 + AROUND, size[1])):
+            disparity = mine[np.uintp(x)]
+            there = np.uintp(min(max(x - disparity, 0), size[1] - 1))
+            votes[np.uintp(disparity - low)] += (
+                CONFIRMED if abs(theirs[there] + disparity) <= 1 else 1
+            )
+            first, last = min(first, disparity - low), max(last, disparity - low)
+    return first, last + 1
+
+
+@helper
+def elect(votes: Array, first: int, end: int, low: int, high: int, out: Array) -> int:
+    """Write the candidates within low..high in order, clear the votes, and return their number."""
+    best = 0
+    for index in range(first, end):
+        best = max(best, votes[index])
+    quorum, bridged = min(QUORUM, best), BRIDGED
+    while True:
+        count = 0
+        for index in range(first, end):
+            if votes[index] < quorum:
+                continue
+            middle = 2 * (index + (low >> 1))
+            start = max(middle - SLACK, low)
+            if count and start <= out[min(count, MOST) - 1] + 1 + bridged:
+                start = out[min(count, MOST) - 1] + 1
+            for disparity in range(start, min(middle + SLACK, high) + 1):
+                out[min(count, MOST - 1)] = disparity
+                count += 1
+        if count <= MOST or (quorum == best and not bridged):
+            break
+        quorum, bridged = quorum if bridged else min(2 * quorum, best), 0
+    for index in range(first, end):
+        votes[index] = 0
+    return min(count, MOST)

@@ -1,0 +1,160 @@
+"""Match one level of a view: along rows, then along columns with the rows' verdict in the cost.
+
+Each task is a strip of blocks, with one more row of them on either side to start its paths.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from splinewave.jit.registers import scratch
+from splinewave.jit.runtime import helper
+from splinewave.jit.simd import fetch_and_increment, maximum, minimum, where
+from splinewave.jit.stereo.candidates import count_votes, elect
+from splinewave.jit.stereo.costs import describe, jump_cost, match_block
+from splinewave.jit.stereo.paths import BARRED, Blocks, pass_messages
+from splinewave.jit.stereo.planes import MARGIN
+from splinewave.jit.stereo.words import SIDE, Array, half, load, store, to_reals, transpose, words
+from splinewave.jit.workers import on_workers
+
+STRIP = 6
+# The price of a change by one along a row. Along columns, costs and prices are doubled.
+STEP = 24
+
+
+class Level(NamedTuple):
+    """Arrays have a first axis for the view. The second view's disparities are negated."""
+
+    planes: Array
+    width: int
+    low: int
+    high: int
+    most: int  # candidates in a block
+    coarse: Array  # `whole` of the next level, or empty to try everything
+    whole: Array  # (view, row, column) results, in whole blocks
+    refined: Array  # the same to a fraction of a pixel, or empty
+
+
+@on_workers
+def match_level(level: Level, queue: Array) -> None:
+    pitch, most, like = level.planes.shape[3], level.most, level.planes
+    down, across = level.whole.shape[1] // SIDE, level.whole.shape[2] // SIDE
+    held, area = min(STRIP + 2, down), SIDE * SIDE
+    raw = np.empty(held * across * most * area + 32, np.int16)
+    blocks = Blocks(
+        np.empty(held * across + 1, np.int64),
+        np.empty(held * across * most, np.int16),
+        raw[-np.int64(raw.ctypes.data) % 64 // 2 :],
+    )
+    messages = np.empty(max(held, across) * most * area, np.int16)
+    jumps = scratch(like, (max(held, across) + 1) * area)
+    lines = scratch(like, 2 * SIDE * 3 * pitch).reshape((2, SIDE, 3, pitch))
+    scores, spare = scratch(like, (most + 1) * SIDE), scratch(like, (most + 1) * SIDE)
+    votes = np.zeros((level.high - level.low) // 2 + 3, np.int32)
+    while True:
+        strip, view = divmod(fetch_and_increment(queue, 0), 2)
+        begin, end = strip * STRIP, min((strip + 1) * STRIP, down)
+        if begin >= down:
+            return
+        top, bottom, planes = max(begin - 1, 0), min(end + 1, down), level.planes[view]
+        last, blocks.ends[0] = len(planes) - 1, 0
+        for row in range(top, bottom):
+            first = (row - top) * across
+            _fill_row(level, view, row, blocks, first, lines, votes)
+            for x in range(0, SIDE * (across + 1), SIDE):
+                for y in range(SIDE):
+                    line, at = min(SIDE * row + y, last), MARGIN + x
+                    store(jumps, SIDE * (x + y), jump_cost(planes, line, at, line, at - 1))
+                transpose(jumps, SIDE * x, SIDE)
+            pass_messages(
+                blocks, first, np.int64(1), across, jumps, np.int64(STEP), messages, scores, spare
+            )
+            _absorb(blocks, first, across, messages)
+        for column in range(across):
+            at = MARGIN + SIDE * column
+            for y in range(SIDE * top, SIDE * bottom + 1):
+                price = jump_cost(planes, min(y, last), at, min(max(y - 1, 0), last), at)
+                store(jumps, SIDE * (y - SIDE * top), price + price)
+            pass_messages(
+                blocks,
+                column,
+                across,
+                bottom - top,
+                jumps,
+                np.int64(2 * STEP),
+                messages,
+                scores,
+                spare,
+            )
+            done = 0
+            for row in range(top, end):
+                number = (row - top) * across + column
+                if row >= begin:
+                    _decide(level, view, SIDE * row, SIDE * column, blocks, number, messages[done:])
+                done += area * (blocks.ends[number + 1] - blocks.ends[number])
+
+
+@helper
+def _fill_row(
+    level: Level, view: int, row: int, blocks: Blocks, first: int, lines: Array, votes: Array
+) -> None:
+    """Choose the candidates of a row of blocks, and store their costs with rows in the lanes."""
+    for y in range(SIDE):
+        describe(level.planes[view], SIDE * row + y, lines[0, y])
+        describe(level.planes[1 - view], SIDE * row + y, lines[1, y])
+    low, high = (-level.high, -level.low) if view else (level.low, level.high)
+    size = (level.planes.shape[1] + 1) // 2, (level.width + 1) // 2
+    for column in range(level.whole.shape[2] // SIDE):
+        start, x = blocks.ends[first + column], SIDE * column
+        own, count = blocks.candidates[start:], high - low + 1
+        if level.coarse.size:
+            mine, theirs = level.coarse[view], level.coarse[1 - view]
+            begin, end = count_votes(mine, theirs, size, SIDE * row, x, low >> 1, votes)
+            count = elect(votes, begin, end, low, high, own)
+        else:
+            for index in range(count):
+                own[index] = low + index
+        blocks.ends[first + column + 1], costs = start + count, blocks.costs[SIDE * SIDE * start :]
+        match_block(lines[0], lines[1], level.width, x, own[:count], costs)
+        for index in range(count):
+            transpose(costs, SIDE * index, SIDE * count)
+
+
+@helper
+def _absorb(blocks: Blocks, first: int, count: int, messages: Array) -> None:
+    """Add the mean of a row's two messages to its costs, and put columns in the lanes."""
+    for number in range(first, first + count):
+        costs = blocks.costs[SIDE * SIDE * blocks.ends[number] :]
+        own = messages[SIDE * SIDE * (blocks.ends[number] - blocks.ends[first]) :]
+        size = SIDE * (blocks.ends[number + 1] - blocks.ends[number])
+        for at in range(0, SIDE * size, SIDE):
+            store(costs, at, load(costs, at) + half(load(own, at)))
+        for at in range(0, size, SIDE):
+            transpose(costs, at, size)
+
+
+@helper
+def _decide(
+    level: Level, view: int, top: int, left: int, blocks: Blocks, number: int, messages: Array
+) -> None:
+    """Take each pixel's cheapest candidate, and the vertex of the parabola around it."""
+    own = blocks.candidates[blocks.ends[number] : blocks.ends[number + 1]]
+    costs, size = blocks.costs[SIDE * SIDE * blocks.ends[number] :], SIDE * len(own)
+    for y in range(SIDE):
+        best, winner = words(BARRED), words(0)
+        before = after = previous = best
+        for index in range(len(own)):
+            at, disparity = y * size + SIDE * index, words(own[index])
+            score = load(costs, at) + load(messages, at)
+            after = where(winner + 1 == disparity, score, after)
+            if index and own[index - 1] + 1 != own[index]:
+                previous = words(BARRED)
+            better = score < best
+            before, after = where(better, previous, before), where(better, BARRED, after)
+            best, winner, previous = minimum(best, score), where(better, disparity, winner), score
+        store(level.whole, (view, top + y, left), winner)
+        if level.refined.size:
+            lean = where(maximum(before, after) < BARRED, before - after, 0)
+            bend = maximum(before - best + after - best, 1)
+            vertex = to_reals(winner) + to_reals(lean) / to_reals(bend + bend)
+            store(level.refined, (view, top + y, left), vertex)

@@ -1,0 +1,98 @@
+"""Median filters that move depth edges to where the image has edges.
+
+Maps are laid out like a plane of a level, with its margins.
+"""
+
+import numpy as np
+from numba import prange
+
+from splinewave.jit.runtime import helper, inlined, kernel
+from splinewave.jit.simd import Vec, absolute, any_lane, floor, maximum, minimum, where
+from splinewave.jit.stereo.costs import contrast
+from splinewave.jit.stereo.planes import MARGIN
+from splinewave.jit.stereo.words import SIDE, Array, load, signed, store, to_reals, unsigned, words
+
+# The weighted median takes 5 by 5 samples this far apart.
+SPACING = 3
+# If the median is within KEPT of a pixel, it takes the mean of the samples within NEAR instead,
+# which keeps slopes smooth.
+KEPT, NEAR = 0.5, 1.0
+# The colour difference at which a sample's weight has fallen to a quarter.
+SOFTNESS = 32
+
+
+@helper
+def _weighted_median(values: Array, planes: Array, y: int, x: int, samples: Array) -> Vec:
+    own, last = load(values, (y, x)), len(values) - 1
+    low = high = own
+    for index in range(25):
+        row = min(max(y + SPACING * (index // 5 - 2), 0), last)
+        value = load(values, (row, x + SPACING * (index % 5 - 2)))
+        store(samples, (index, 0), value)
+        low, high = minimum(low, value), maximum(high, value)
+    total = below = above = near = offsets = zero = to_reals(words(0))
+    for index in range(25):
+        row = min(max(y + SPACING * (index // 5 - 2), 0), last)
+        step = to_reals(contrast(planes, y, x, row, x + SPACING * (index % 5 - 2))) * (1 / SOFTNESS)
+        spread, value = 1 + step * step, load(samples, (index, 0))
+        # Whole weights add up exactly, in any order.
+        weight = floor(1024 / (spread * spread))
+        store(samples, (index, SIDE), weight)
+        total += weight
+        below += where(own - value > KEPT, weight, 0)
+        above += where(value - own > KEPT, weight, 0)
+        close = where(absolute(value - own) <= NEAR, weight, 0)
+        near, offsets = near + close, offsets + close * (value - own)
+    moved = (below + below >= total) | (above + above > total)
+    low, high = where(moved, low, own), where(moved, high, own)
+    # Bisect, with both ends always at samples.
+    while any_lane(low < high):
+        middle = low + (high - low) * 0.5
+        middle = where(middle < high, middle, low)
+        below, under, over = zero, low, high
+        for index in range(25):
+            value = load(samples, (index, 0))
+            below += where(value <= middle, load(samples, (index, SIDE)), 0)
+            under = where(value <= middle, maximum(under, value), under)
+            over = where(value > middle, minimum(over, value), over)
+        enough = below + below >= total
+        low, high = where(enough, low, over), where(enough, minimum(under, high), high)
+    return where(moved, low, own + offsets / near)
+
+
+@kernel
+def follow_edges(values: Array, planes: Array, width: int, out: Array) -> None:
+    """A median weighted by likeness in colour. It needs the margins of `values`."""
+    for y in prange(len(values)):
+        samples = np.empty((25, 2 * SIDE), np.float32)
+        for x in range(MARGIN, MARGIN + width, SIDE):
+            store(out, (y, x), _weighted_median(values, planes, signed(y), x, samples))
+        out[y, MARGIN - 1], out[y, MARGIN + width] = out[y, MARGIN], out[y, MARGIN + width - 1]
+
+
+@inlined
+def _middle(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))
+
+
+@kernel
+def finish(values: Array, refined: Array, disparity: Array, valid: Array) -> None:
+    """A 3 by 3 median. A pixel that has moved by more than 1 from its match is no longer valid."""
+    height, width = disparity.shape
+    for y in prange(height):
+        rows = signed(y) - 1, signed(y) + 1
+        a, b = values[max(rows[0], 0), MARGIN - 1 :], values[y, MARGIN - 1 :]
+        c, ranked = (
+            values[min(rows[1], height - 1), MARGIN - 1 :],
+            np.empty((3, width + 2), np.float32),
+        )
+        low, mid, high = ranked[0], ranked[1], ranked[2]
+        for x in range(width + 2):
+            low[x], high[x] = min(min(a[x], b[x]), c[x]), max(max(a[x], b[x]), c[x])
+            mid[x] = _middle(a[x], b[x], c[x])
+        line, good, matched = disparity[y], valid[y], refined[y]
+        for x in range(width):
+            i, j = unsigned(x + 1), unsigned(x + 2)
+            least, most = max(max(low[x], low[i]), low[j]), min(min(high[x], high[i]), high[j])
+            line[x] = _middle(least, _middle(mid[x], mid[i], mid[j]), most)
+            good[x] &= abs(line[x] - matched[x]) <= 1

@@ -1,0 +1,237 @@
+"""The default stereo matcher, a pixel at a time, with each pixel's scores in a dictionary."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Scores = dict[int, int]  # by disparity
+
+_BLOCK, _STRIP = 16, 96
+
+
+def match(left: Array, right: Array, low: int, high: int) -> tuple[Array, Array]:
+    """Twin of the method "pyramid", for (row, column, channel) views."""
+    levels = [[_quantised(left), _quantised(right)]]
+    while high - low + 1 > 8 ** len(levels):
+        levels.append([_halved(view) for view in levels[-1]])
+    wholes: list[Array] = []
+    for index, (first, second) in reversed(list(enumerate(levels))):
+        least, most = math.floor(low / 2**index), math.ceil(high / 2**index)
+        one = _match_view(first, second, least, most, wholes)
+        other = _match_view(second, first, -most, -least, wholes[::-1])
+        wholes = [one[0], other[0]]
+    valid = _confirmed(one[1], other[1])
+    filled = _filled(one[1], valid, low, high)
+    aligned = np.pad(_aligned(filled, levels[0][0]), 1, "edge")
+    result = np.empty(valid.shape, np.float32)
+    for y, x in np.ndindex(*valid.shape):
+        result[y, x] = np.median(aligned[y : y + 3, x : x + 3])
+    valid &= abs(result - one[1]) <= 1
+    return _corrected(result, valid, levels[0]).clip(low, high), valid
+
+
+def _quantised(image: Array) -> Array:
+    """Brightness and then colours, in whole units of 1/32 of the mean gradient."""
+    values, (height, width, channels) = image.astype(float), image.shape
+    rows, columns = values[:: math.ceil(height / 96)], range(0, width, math.ceil(width / 256))
+    before, after = (rows[:, [min(max(x + k, 0), width - 1) for x in columns]] for k in (-1, 1))
+    ordered = sorted(after.flat)
+    least, most = ordered[len(ordered) // 1000], ordered[-1 - len(ordered) // 1000]
+    low, high = least - (most - least) / 2, most + (most - least) / 2
+    if low == high:
+        low, high = values.min(), values.max()
+    gradient = np.abs((after.clip(low, high) - before.clip(low, high)).mean(-1)).mean()
+    unit = max(gradient / 32, (high - low) / 32000) or math.inf
+    real: Any = np.float32 if np.result_type(image.dtype, np.float32) == np.float32 else np.float64
+    planes = ((image.astype(real) - real(low)) * real(1 / unit)).clip(0, 32000).astype(int)
+    return np.dstack([planes.sum(-1) // channels, planes])
+
+
+def _halved(view: Array) -> Array:
+    padded, taps = (
+        np.pad(view, [(1, 2), (1, 2), (0, 0)], "edge"),
+        np.outer([1, 3, 3, 1], [1, 3, 3, 1]),
+    )
+    result = view[::2, ::2].copy()
+    for y, x in np.ndindex(*result.shape[:2]):
+        result[y, x] = np.tensordot(taps, padded[2 * y : 2 * y + 4, 2 * x : 2 * x + 4], 2) // 64
+    return result
+
+
+def _pixel(view: Array, y: int, x: int) -> Array:
+    return np.asarray(view[min(max(y, 0), len(view) - 1), min(max(x, 0), view.shape[1] - 1)])
+
+
+def _contrast(view: Array, first: Sequence[int], second: Sequence[int]) -> int:
+    return int(abs(_pixel(view, *first) - _pixel(view, *second))[1:].max())
+
+
+def _descriptions(view: Array, shape: Sequence[int]) -> dict[tuple[int, int], tuple[int, int]]:
+    """Each pixel's census as the bits of a number, and its gradient."""
+    grey, result = np.pad(view[..., 0], (2, _BLOCK + 2), "edge"), {}
+    for y, x in itertools.product(*map(range, shape)):
+        brighter = grey[y : y + 5, x : x + 5] > grey[y + 2, x + 2]
+        bits = int(brighter.ravel() @ 2 ** np.arange(25))
+        result[y, x] = bits, int(grey[y + 2, x + 3] - grey[y + 2, x + 1]) // 2
+    return result
+
+
+def _candidates(top: int, left: int, low: int, high: int, coarse: list[Array]) -> list[int]:
+    if not coarse:
+        return list(range(low, high + 1))
+    (own, other), votes = coarse, Counter[int]()
+    for y, x in np.ndindex(*own.shape):
+        if -4 <= y - top // 2 < 12 and -4 <= x - left // 2 < 12:
+            agree = abs(own[y, x] + _pixel(other, y, x - own[y, x])) <= 1
+            votes[int(own[y, x])] += 8 if agree else 1
+    best = max(votes.values())
+    for quorum, gap in [(8, 8), *((8 << n, 0) for n in range(9))]:
+        elected = [2 * d for d in votes if votes[d] >= min(quorum, best)]
+        found = {d + k for d in elected for k in range(-2, 3) if low <= d + k <= high}
+        for a, b in itertools.pairwise(sorted(found)):
+            found |= set(range(a, b) if b - a <= gap + 1 else ())
+        if len(found) <= 64:
+            return sorted(found)
+    return [*sorted(found)[:63], max(found)]
+
+
+def _messages(view: Array, costs: dict[Any, Scores], path: list[Any], scale: int) -> list[Scores]:
+    """For each pixel of a path and each disparity, the price of the best way to get there."""
+    result = [dict.fromkeys(costs[path[0]], 0)]
+    for last, pixel in itertools.pairwise(path):
+        scores = {d: costs[last][d] + message for d, message in result[-1].items()}
+        best, jump = min(scores.values()), scale * max(100 - _contrast(view, last, pixel), 28)
+        shared = {d: score - best for d, score in scores.items() if d in costs[pixel]}
+        step = 24 * scale
+        result.append(
+            {
+                d: min(jump, *(shared.get(d + k, jump) + step * abs(k) for k in (-1, 0, 1)))
+                for d in costs[pixel]
+            }
+        )
+    return result
+
+
+def _both_ways(view: Array, costs: dict[Any, Scores], path: list[Any], scale: int) -> Any:
+    there, back = _messages(view, costs, path, scale), _messages(view, costs, path[::-1], scale)
+    return zip(path, there, back[::-1], strict=True)
+
+
+def _match_view(
+    view: Array, other: Array, low: int, high: int, coarse: list[Array]
+) -> tuple[Array, Array]:
+    """Whole and refined disparities. The view is continued to whole blocks."""
+    height, width = view.shape[:2]
+    shape = [math.ceil(n / _BLOCK) * _BLOCK for n in (height, width)]
+    own, theirs = _descriptions(view, shape), _descriptions(other, shape)
+
+    def cost(y: int, x: int, d: int) -> int:
+        if not 0 <= x - d < width:
+            return 24
+        (bits, slope), (other_bits, other_slope) = own[y, x], theirs[y, x - d]
+        return 2 * (bits ^ other_bits).bit_count() + min(abs(slope - other_slope), 16)
+
+    costs = {}
+    for top, left in itertools.product(*(range(0, n, _BLOCK) for n in shape)):
+        tried = _candidates(top, left, low, high, coarse)
+        for y, x in itertools.product(range(top, top + _BLOCK), range(left, left + _BLOCK)):
+            costs[y, x] = {d: cost(y, x, d) for d in tried}
+    for y in range(shape[0]):
+        for pixel, there, back in _both_ways(view, costs, [(y, x) for x in range(shape[1])], 1):
+            costs[pixel] = {d: c + (there[d] + back[d]) // 2 for d, c in costs[pixel].items()}
+    whole, refined = np.empty((height, width), int), np.empty((height, width), np.float32)
+    for top, x in itertools.product(range(0, height, _STRIP), range(width)):
+        path = [(y, x) for y in range(max(top - _BLOCK, 0), min(top + _STRIP + _BLOCK, shape[0]))]
+        for pixel, there, back in _both_ways(view, costs, path, 2):
+            if top <= pixel[0] < min(top + _STRIP, height):
+                scores = {d: c + there[d] + back[d] for d, c in costs[pixel].items()}
+                d = whole[pixel] = refined[pixel] = min(scores, key=scores.__getitem__)
+                if d - 1 in scores and d + 1 in scores:
+                    a, b, c = scores[d - 1], scores[d], scores[d + 1]
+                    refined[pixel] += np.float32(a - c) / np.float32(2 * (a - 2 * b + c))
+    return whole, refined
+
+
+def _confirmed(own: Array, other: Array) -> Array:
+    valid, width = np.zeros(own.shape, bool), own.shape[1]
+    for y, x in np.ndindex(*own.shape):
+        there = x - math.floor(own[y, x] + 0.5)
+        if min(x, 2) <= there <= max(x, width - 3):
+            valid[y, x] = abs(own[y, x] + other[y, there]) <= 0.5
+    return valid
+
+
+def _filled(values: Array, valid: Array, low: int, high: int) -> Array:
+    result = values.copy()
+    for y, x in np.argwhere(~valid):
+        nearest = [*values[y, :x][valid[y, :x]][-1:], *values[y, x:][valid[y, x:]][:1]]
+        result[y, x] = min(nearest, default=values[y, x])
+    for way in (1, -1):
+        surfaces = [_outermost(values[y, ::way], valid[y, ::way]) for y in range(len(values))]
+        for y, (columns, heights) in enumerate(surfaces):
+            near = [(c - c.mean(), h) for c, h in surfaces[max(y - 20, 0) : y + 21] if len(c)]
+            slope = sum(c @ h for c, h in near) / (2e4 + sum(c @ c for c, _ in near))
+            for x in range(columns[0] if len(columns) else 0):
+                value = heights[:8].mean() + slope * (x - columns[:8].mean())
+                result[y, ::way][x] = min(max(value, low), high)
+    return result
+
+
+def _outermost(row: Array, valid: Array) -> tuple[Array, Array]:
+    """The columns and disparities of the row's first surface."""
+    columns: list[int] = []
+    for x in np.flatnonzero(valid).tolist():
+        if columns and (x > columns[0] + 40 or abs(float(row[x]) - float(row[columns[-1]])) > 1.5):
+            break
+        columns.append(x)
+    return np.array(columns, int), row[columns].astype(float)
+
+
+def _aligned(values: Array, view: Array) -> Array:
+    """The median of 25 samples weighted by likeness in colour, or if that is close their mean."""
+    result = values.copy()
+    for y, x in np.ndindex(*values.shape):
+        near = list(itertools.product(range(y - 6, y + 7, 3), range(x - 6, x + 7, 3)))
+        weights = [int(1024 / (1 + (_contrast(view, (y, x), p) / 32) ** 2) ** 2) for p in near]
+        ranked = sorted(zip((float(_pixel(values, *p)) for p in near), weights, strict=True))
+        sums = itertools.accumulate(weight for _, weight in ranked)
+        median = next(v for (v, _), s in zip(ranked, sums, strict=True) if 2 * s >= sum(weights))
+        if abs(median - values[y, x]) > 0.5:
+            result[y, x] = median
+        else:
+            close = [(v, w) for v, w in ranked if abs(np.float32(v) - values[y, x]) <= 1]
+            result[y, x] = sum(v * w for v, w in close) / sum(w for _, w in close)
+    return result
+
+
+def _corrected(values: Array, valid: Array, views: list[Array]) -> Array:
+    """Add to each valid pixel what the phase of a Gabor wavelet says in its 5 by 5 window."""
+    (height, width), offsets = values.shape, np.arange(-3, 4)
+    window = np.exp(-(offsets**2) / (2 * 1.5**2))
+    wavelet = window * np.exp(-1.3j * offsets)
+    wavelet -= window * wavelet.sum() / window.sum()
+    pulls, weights = np.zeros((2, height + 4, width + 4))
+    for y, x in np.argwhere(valid).tolist():
+        whole = math.floor(values[y, x] + 0.5)
+        own, other = (
+            wavelet @ [_pixel(view, y, at + n)[0] for n in range(-3, 4)]
+            for view, at in zip(views, (x, min(max(x - whole, 0), width - 1)), strict=True)
+        )
+        product = other * own.conjugate()
+        along = max(product.real, 0)
+        pull = along * (whole - values[y, x]) + product.imag / 1.3
+        pulls[y + 2, x + 2] = min(max(pull, -along), along)
+        weights[y + 2, x + 2] = along + 0.05 * (abs(own) ** 2 + abs(other) ** 2)
+    for sums in (pulls, weights):
+        sums[:2], sums[-2:] = sums[2], sums[-3]
+    result = values.copy()
+    for y, x in np.argwhere(valid):
+        near = np.s_[y : y + 5, x : x + 5]
+        result[y, x] += pulls[near].mean() / (weights[near].mean() + 100)
+    return result

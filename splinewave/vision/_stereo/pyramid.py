@@ -1,0 +1,129 @@
+"""The default stereo matcher: both views, coarse to fine, then occlusions and edges."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from splinewave.jit.memory import aligned_empty
+from splinewave.jit.runtime import threads_for
+from splinewave.jit.stereo import candidates, medians, occlusions, phase, planes
+from splinewave.jit.stereo.matching import STRIP, Level, match_level
+from splinewave.jit.stereo.words import SIDE, Array
+
+# Levels are added until trying everything at the coarsest costs as much as so many tries a pixel.
+_FULL_SEARCH = 8
+# Scaling is judged from about so many rows and columns.
+_SAMPLED = 96, 256
+_SCRATCH_BUDGET = 2**30  # bytes, over all workers
+
+
+def match(left: Array, right: Array, low: int, high: int) -> tuple[Array, Array]:
+    """The disparities of (row, column, channel) views within low..high, and which are confirmed."""
+    levels = pyramid_of(left, right, level_count(high - low + 1))
+    finest, width = levels[0], left.shape[1]
+    disparity, valid = completed(match_views(levels, width, low, high), finest[0], width, low, high)
+    return corrected(finest, disparity, valid, low, high), valid
+
+
+def level_count(disparities: int) -> int:
+    count = 1
+    while disparities > _FULL_SEARCH * 8 ** (count - 1):
+        count += 1
+    return count
+
+
+def pyramid_of(left: Array, right: Array, count: int) -> list[Array]:
+    """Levels (view, row, plane, column), finest first."""
+    height, width, channels = left.shape
+    levels = [_new_level(height, width, channels)]
+    for view, level in zip((left, right), levels[0], strict=True):
+        image, low, scale = _scaled(view)
+        dtype = _readable(image.dtype)
+        number = np.float64 if dtype == np.float64 else np.float32
+        rows = np.require(image, dtype, ["C", "A", "W", "E"]).reshape(height, -1)
+        planes.quantise(rows, channels, number(low), number(scale), level, work=image.size)
+    for _ in range(1, count):
+        height, width = (height + 1) // 2, (width + 1) // 2
+        levels.append(_new_level(height, width, channels))
+        for fine, level in zip(levels[-2], levels[-1], strict=True):
+            planes.halve(fine, width, level, work=fine.size / 2)
+    return levels
+
+
+def match_views(levels: Sequence[Array], width: int, low: int, high: int) -> Array:
+    """Both views' disparities (view, row, column) in whole blocks, the second's negated."""
+    coarse = np.empty((0, 0, 0), np.int16)
+    for index, level in reversed(list(enumerate(levels))):
+        least, greatest = low >> index, -(-high >> index)
+        most = candidates.MOST if coarse.size else greatest - least + 1
+        shape = 2, _whole_blocks(level.shape[1]), level.shape[3] - 2 * planes.MARGIN
+        whole, refined = (
+            np.empty(shape, np.int16),
+            np.empty((0, 0, 0) if index else shape, np.float32),
+        )
+        job = Level(level, -(-width >> index), least, greatest, most, coarse, whole, refined)
+        work, scratch = 20.0 * whole.size, 2 * (STRIP + 3) * SIDE * shape[2] * most
+        workers = max(min(threads_for(work), _SCRATCH_BUDGET // scratch), 1)
+        match_level(job, np.zeros(1, np.int64), workers=workers, work=work)
+        coarse = whole
+    return refined
+
+
+def completed(refined: Array, level: Array, width: int, low: int, high: int) -> tuple[Array, Array]:
+    """Check the first view against the other, fill what fails, and align edges with `level`."""
+    height, work = len(level), 3.0 * len(level) * width
+    valid, fits = np.empty((height, width), np.bool_), np.zeros((height, 2, 5))
+    filled, aligned = (aligned_empty((height, level.shape[2]), np.float32) for _ in range(2))
+    occlusions.check_and_fill(refined, valid, filled, fits, work=work)
+    occlusions.extend_to_frame(fits, width, float(low), float(high), filled, work=300.0 * height)
+    medians.follow_edges(filled, level, width, aligned, work=work)
+    del filled
+    disparity = np.empty((height, width), np.float32)
+    medians.finish(aligned, refined[0], disparity, valid, work=work)
+    return disparity, valid
+
+
+def corrected(level: Array, disparity: Array, valid: Array, low: int, high: int) -> Array:
+    """Refine the valid pixels' fractions by phase."""
+    result = np.empty_like(disparity)
+    phase.correct(level, disparity, valid, float(low), float(high), result, work=4.0 * result.size)
+    return result
+
+
+def _scaled(image: Array) -> tuple[Array, float, float]:
+    """The image, and the offset and gain that bring its mean gradient to 32 if its range allows."""
+    height, width, _ = image.shape
+    rows = image[:: -(-height // _SAMPLED[0])]
+    columns = np.arange(0, width, -(-width // _SAMPLED[1]))
+    before, after = (rows[:, np.clip(columns + k, 0, width - 1)].astype(float) for k in (-1, 1))
+    # A few wild pixels are clipped, rather than left to flatten the rest.
+    ordered, rare = np.sort(after, None), after.size // 1000
+    low, high, room = float(ordered[rare]), float(ordered[-1 - rare]), 0.5
+    if low == high:
+        low, high, room = float(image.min()), float(image.max()), 0.0
+    if low == high:
+        return image, 0.0, 0.0
+    if abs(exponent := math.frexp(max(-low, high))[1]) > 66:  # the gain might not fit float32
+        with np.errstate(over="ignore", under="ignore"):
+            return _scaled(np.ldexp(image, -exponent))
+    low, high = low - room * (high - low), high + room * (high - low)
+    steps = np.clip(after, low, high) - np.clip(before, low, high)
+    return image, low, 1 / max(np.abs(steps.mean(-1)).mean() / 32, (high - low) / planes.TOP)
+
+
+def _readable(dtype: np.dtype[Any]) -> Any:
+    """One of three dtypes, so that few kernels are compiled."""
+    if dtype in (np.uint8, np.bool_):
+        return np.uint8
+    return np.float32 if dtype.itemsize <= (4 if dtype.kind == "f" else 2) else np.float64
+
+
+def _whole_blocks(length: int) -> int:
+    return -(-length // SIDE) * SIDE
+
+
+def _new_level(height: int, width: int, channels: int) -> Array:
+    shape = 2, height, 1 + channels * (channels > 1), _whole_blocks(width) + 2 * planes.MARGIN
+    return aligned_empty(shape, np.int16)
