@@ -48,7 +48,7 @@ def opencv_raw(left: Array, right: Array, max_disparity: int, mode: str = PEER_M
     import cv2
 
     count = 16 * (max_disparity // 16 + 1)
-    matcher = cv2.StereoSGBM_create(
+    matcher = cv2.StereoSGBM.create(
         minDisparity=0,
         numDisparities=count,
         blockSize=3,

@@ -12,6 +12,7 @@ NAMES = [*(f"8.{number}" for number in range(1, 12)), "table-8.2"]
 WAVELETS = [
     *("2.1", "2.2", "2.3", "3.1", "3.2", "4.1"),
     *("5.1", "5.2", "5.3", "5.4", "5.6", "6.1", "6.2", "6.3"),
+    *("7.1", "7.4", "7.5", "7.6", "7.10"),
     *("selesnick-1", "selesnick-2"),
     *(f"tutorial-{n}" for n in (1, 2, 3, 5, 8, 9, 10, 12, *range(14, 23), 25)),
 ]
@@ -22,6 +23,7 @@ PRINTED = {
     "5.1": ["2.6% from", "1.6% from", "1.00954", "1.00055"],
     "5.3": ["negative frequency: 0.000000000000"],
     "6.3": ["inner product 1.42", "inner product 2.80", "shift -0.650"],
+    "7.5": ["level 1, Gabor-like amplitude: changes by 0%"],
     "8.4": ["0.9997 (published 0.997)", "0.9964 (published 0.988)"],
     "8.6": ["5.828 in variance", "2.414 in sigma"],
     "8.8": ["up to variance ratio 4.6", "right up to the bound"],

@@ -12,6 +12,8 @@ from splinewave.reference.anisotropic import denoise_anisotropic
 from splinewave.reference.banks import FilterBank, hilbert_partner
 from splinewave.reference.bilateral import bilateral_filter, raised_cosine_degree
 from splinewave.reference.bilateral_denoising import denoise_bilateral
+from splinewave.reference.cell_detector import cell_response
+from splinewave.reference.cells import cell_threshold, detect_cells, label_cells
 from splinewave.reference.design import (
     biorthogonal_common_factor_filters,
     common_factor_filters,
@@ -43,6 +45,7 @@ from splinewave.reference.smoothing import (
     scale_vector,
 )
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
+from splinewave.reference.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.reference.structure import structure_tensor
 from splinewave.reference.warp import rotate_pyramid, warp_pyramid
 from splinewave.reference.wavelet_denoising import denoise_wavelet
@@ -51,18 +54,23 @@ __all__ = [
     "FilterBank",
     "FilterResponses",
     "SplineWavelet",
+    "StereoMatch",
     "aliasing_ratio",
+    "bad_pixel_percentage",
     "bilateral_filter",
     "biorthogonal_common_factor_filters",
     "box_spline",
     "box_spline_covariance",
     "box_spline_filter",
     "box_spline_kurtosis",
+    "cell_response",
+    "cell_threshold",
     "common_factor_filters",
     "covariance_filter",
     "denoise_anisotropic",
     "denoise_bilateral",
     "denoise_wavelet",
+    "detect_cells",
     "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",
@@ -79,6 +87,7 @@ __all__ = [
     "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
+    "label_cells",
     "local_hilbert_transform",
     "odd_even_filters",
     "qshift_filters",
@@ -87,6 +96,7 @@ __all__ = [
     "rotate_pyramid",
     "scale_vector",
     "spectral_asymmetry",
+    "stereo_match",
     "structure_tensor",
     "time_frequency_product",
     "warp_pyramid",

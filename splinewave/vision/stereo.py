@@ -14,6 +14,7 @@ from splinewave.vision._images import Array, real_images
 
 # The kernels hold columns and disparities in int16.
 _WIDEST = 32000
+_MOST_LEVELS = 6
 _LARGEST_INTEGER = 2**63 - 1
 # The options that each method takes.
 _METHODS = {
@@ -87,7 +88,61 @@ def stereo_match(
 ) -> StereoMatch:
     """Find each pixel of the left image in the same row of the right image.
 
-    The pair must be rectified. Both ends of the range are searched.
+    Parameters
+    ----------
+    left, right : array
+        A rectified pair of one size, at most 32000 columns wide, without missing samples. Leading
+        axes are stacks, which broadcast.
+    max_disparity, min_disparity : int
+        The range of ``x_left - x_right`` to search, in pixels, with both ends included. Either may
+        be negative. The part beyond the images' width is left out; if that is all of it, nothing
+        is valid and the disparity is the nearest end of the range.
+    method : {"pyramid", "wavelet", "dp", "wta"}
+        "pyramid" is the most accurate: it works from coarse to fine, checks each view against the
+        other, gives fractions of a pixel, and tolerates a difference in gain and offset. The other
+        three are those of the thesis. They give whole pixels, and compare absolute differences, so
+        both views need the same exposure and units. "wta" takes each pixel's cheapest disparity.
+        "dp" minimises each row's costs plus a penalty for jumps. "wavelet" does so on the
+        amplitudes of the rows' Gabor-like transforms, and then in narrow bands at finer levels.
+    channel_axis : int, optional
+        The axis of colours in each array. All channels share one disparity.
+    window : int, optional
+        Not for "pyramid". The odd side of the square over which differences are summed, 11 by
+        default. It is cut to the images' longer side. Times the channels, it may be at most 4369.
+    smoothness : float, optional
+        For "dp" and "wavelet". The penalty for each pixel of a jump, 0.5 by default. The unit is
+        the row's mean cost of a window that is misplaced by one pixel.
+    max_jump : int, optional
+        For "dp" and "wavelet". The largest jump between neighbours in a row, before any are filled
+        in. By default there is no limit, which is also the fastest.
+    band : int, optional
+        For "wavelet". How far a level searches beyond the doubled disparities of the coarser one,
+        in its own pixels: 2 by default. Tiles of 32 rows by 16 columns share their band.
+    levels : int, optional
+        For "wavelet". The number of wavelet levels, from 1 to 6, and 3 by default.
+
+    Returns
+    -------
+    StereoMatch
+        The left view's `disparity`, in float32 and across its full width, and where it is `valid`.
+
+    Notes
+    -----
+    "wta" and "dp" take time in proportion to the pixels times the disparities. The other two
+    search the whole range only at a coarse level. No method stores the costs of the whole image.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    chapter 7, where the disparity has the opposite sign.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> scene = np.random.default_rng(0).random((40, 107))
+    >>> found = sw.stereo_match(scene[:, :100], scene[:, 7:], 20)
+    >>> round(float(found.disparity[20, 50])), bool(found.valid[20, 50]), bool(found.valid[20, 2])
+    (7, True, False)
     """
     lefts, rights = _checked_pairs(left, right, channel_axis)
     low, high = _checked_range(min_disparity, max_disparity)
@@ -132,8 +187,7 @@ def bad_pixel_percentage(
 
     References
     ----------
-    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
-    chapter 7, uses this benchmark: vision.middlebury.edu/stereo.
+    The Middlebury stereo benchmark, vision.middlebury.edu/stereo.
 
     Examples
     --------
@@ -221,6 +275,8 @@ def _checked_options(method: Any, **options: Any) -> dict[str, Any]:
             )
         if name == "smoothness":
             checked[name] = _checks.number(name, value, low=0, high=math.inf)
+        elif name == "levels":
+            checked[name] = _checks.integer(name, value, low=1, high=_MOST_LEVELS)
         else:
             checked[name] = _whole(name, value, 0 if name == "max_jump" else 1)
     if checked.get("window", 1) % 2 == 0:
@@ -247,7 +303,7 @@ def _positive(name: str, value: Any) -> float:
 
 def _with_nan(name: str, data: ArrayLike) -> Array:
     """Real data as float64, with NaN where it is masked."""
-    values = np.ma.asarray(data)
+    values = np.asarray(data)
     if values.dtype.kind not in "buif":
         raise TypeError(f"{name} must hold real numbers, got dtype {values.dtype}")
-    return np.asarray(values.astype(np.float64).filled(np.nan))
+    return np.where(np.ma.asarray(data).mask, np.nan, values.astype(np.float64))
