@@ -31,15 +31,23 @@ def denoise_bilateral(
         used = [c for c, x in enumerate(channels) if noise[c] and len(set(x[~np.isnan(x)])) > 1]
         if used:
             white = channels[used] / noise[used, None, None]
+            missing = np.isnan(white)
+            for plane, holes in zip(white, missing & ~missing.all(0), strict=True):
+                middle = (np.nanmin(plane) + np.nanmax(plane)) / 2
+                plane[holes] = np.nan_to_num(elliptical_filter(plane, 1, fill=True), nan=middle)[
+                    holes
+                ]
             tensor = structure_tensor(white, **options)
             energy = (tensor.larger + tensor.smaller) / (2 * tensor.noise_gain)
             share = 1 / (1 + np.sqrt(np.fmax(energy - 1, 0)))
             widths = (1 - share) * 1.0 + share * 5.0
-            guide = bilateral_filter(white, 0.45 * widths, 5, **options)
+            guide = bilateral_filter(
+                white, 0.45 * widths, 5 * max(len(used) / 3, 1) ** 0.5, **options
+            )
             means = bilateral_filter(
                 white, widths, 0.65 * len(used) ** 0.25, guide=guide, **options
             )
-            channels[used] = np.where(np.isnan(means), white, means) * noise[used, None, None]
+            channels[used] = np.where(missing, np.nan, means) * noise[used, None, None]
         if fill:
             near = elliptical_filter(channels, 2, fill=True, **options)
             channels[...] = np.where(np.isnan(channels), near, channels)

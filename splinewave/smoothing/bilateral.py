@@ -58,7 +58,7 @@ def bilateral_filter(
     method : {"auto", "direct", "grid", "raised_cosine"}
         "direct" sums each window, at a cost proportional to its area. "grid" expands the range
         kernel, and filters each term on a coarse grid. "auto" takes the one expected to be faster,
-        for a map of widths at each pixel. "raised_cosine" is the grid with the published range
+        or splits a map of widths. "raised_cosine" is the grid with the published range
         kernel ``cos(s / (sigma_range sqrt(degree))) ** degree``, for a guide of one channel.
     degree : int, optional
         Of the raised cosine, at least `raised_cosine_degree`. The default is also high enough to

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
+from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.vision._stack import Stack, checked_stack
 from splinewave.vision.noise import noise_levels
 
@@ -125,6 +126,15 @@ def whiten_stack(
             planes /= _per_plane(levels, planes)
             mixing = mixing * levels[:, None, :]
     return Whitened(planes, sigma.reshape(count), middle.reshape(count), mixing, stack)
+
+
+def complete_colours(planes: Array) -> None:
+    """Stand in for the missing channels of pixels that have some, so that those are used."""
+    missing = np.isnan(planes)
+    missing &= ~missing.all(1, keepdims=True)
+    if missing.any():
+        near = elliptical_filter(planes, 1.0, channel_axis=1, fill=True)
+        planes[missing] = np.nan_to_num(near[missing])
 
 
 def fill_missing(planes: Array) -> None:

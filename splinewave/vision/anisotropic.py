@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from splinewave import _checks
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.vision._denoising import whiten
+from splinewave.vision._denoising import complete_colours, whiten
 from splinewave.vision._images import Array
 from splinewave.vision._tensor import local_power, noise_gain, parts_among_holes, tensor_parts
 from splinewave.vision.structure import MODES, structure_tensor
@@ -53,8 +53,8 @@ def denoise_anisotropic(
         Real, in any units. Leading axes are a stack. NaN and masked pixels get zero weight.
     noise_sigma : float or array, optional
         The noise's standard deviation, in the image's units: one number, or one for each image and
-        channel as `estimate_noise` returns them, which is the default. More smooths more, and 0
-        changes nothing.
+        channel as `estimate_noise` returns them. By default it is measured. More smooths more,
+        and 0 changes nothing.
     mode : {"reflect", "mirror", "nearest", "wrap"}
         How the image continues past its border, as in `scipy.ndimage`.
     channel_axis : int, optional
@@ -96,7 +96,7 @@ def denoise_anisotropic(
     """
     mode = _checks.MODES[_checks.mode(mode, MODES)]
     fill = _checks.flag("fill", fill)
-    job = whiten(image, noise_sigma, channel_axis, decorrelate=True, fill=_complete_colours)
+    job = whiten(image, noise_sigma, channel_axis, decorrelate=True, fill=complete_colours)
     # Every plane is filtered by itself. One channel axis keeps narrow stacks from looking like RGB.
     planes = job.planes.reshape(-1, *job.planes.shape[2:])
     has_missing = job.stack.samples.has_missing
@@ -133,15 +133,6 @@ def _denoised(noisy: Array, mode: str, has_missing: bool) -> Array:
         power = local_power(loss, _LOSS_WINDOW, mode)
     launch(give_back, smooth.reshape(-1), noisy.reshape(-1), power.reshape(-1), _LOSS_LIMIT)
     return smooth
-
-
-def _complete_colours(planes: Array) -> None:
-    """Stand in for the missing channels of pixels that have some, so that they can be rotated."""
-    missing = np.isnan(planes)
-    missing &= ~missing.all(1, keepdims=True)
-    if missing.any():
-        near = elliptical_filter(planes, 1.0, channel_axis=1, fill=True)
-        planes[missing] = np.nan_to_num(near[missing])
 
 
 def _filled(image: Array, mode: str, channel_axis: int | None) -> Array:

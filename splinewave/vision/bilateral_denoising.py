@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from splinewave import _checks
 from splinewave.smoothing.bilateral import bilateral_filter
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.vision._denoising import whiten
+from splinewave.vision._denoising import complete_colours, whiten
 from splinewave.vision._images import Array
 from splinewave.vision.structure import structure_tensor
 
@@ -76,7 +76,7 @@ def denoise_bilateral(
     """
     mode = _checks.MODES[_checks.mode(mode, _checks.MODES[:4])]
     fill = _checks.flag("fill", fill)
-    job = whiten(image, noise_sigma, channel_axis)
+    job = whiten(image, noise_sigma, channel_axis, fill=complete_colours)
     for planes, sigma in zip(job.planes, job.sigma, strict=True):
         if sigma.any():
             planes[sigma > 0] = _denoised(planes[sigma > 0], mode)
@@ -94,6 +94,8 @@ def _denoised(noisy: Array, mode: str) -> Array:
     tensor = structure_tensor(noisy, **options)
     excess = np.fmax((tensor.larger + tensor.smaller) / (2 * tensor.noise_gain) - 1, 0)
     widths = _NARROWEST + (_WIDEST - _NARROWEST) / (1 + np.sqrt(excess))
-    guide = bilateral_filter(noisy, _GUIDE_SHARE * widths, _GUIDE_RANGE, **options)
+    # Noise alone puts pixels sqrt(2 channels) apart.
+    tolerant = _GUIDE_RANGE * max(len(noisy) / 3, 1) ** 0.5
+    guide = bilateral_filter(noisy, _GUIDE_SHARE * widths, tolerant, **options)
     # More channels put like pixels further apart, but also tell unlike ones apart better.
     return bilateral_filter(noisy, widths, _RANGE * len(noisy) ** 0.25, guide=guide, **options)

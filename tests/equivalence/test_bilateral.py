@@ -169,6 +169,6 @@ def test_tiles_and_threads_do_not_matter(monkeypatch, sigma):
 )
 def test_the_denoiser(image, options):
     noisy = image + np.random.default_rng(0).normal(0, 15, image.shape)
-    noisy[3, 4] = np.nan
+    noisy[3, 4] = noisy.flat[100] = np.nan
     found, expected = (module.denoise_bilateral(noisy, **options) for module in (sw, reference))
     assert_allclose(found, expected, atol=0.03 * 15)

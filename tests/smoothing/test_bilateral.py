@@ -131,6 +131,35 @@ def test_a_guide_fills_a_hole_up_to_its_edge(method):
     assert_allclose(sw.bilateral_filter(holed, 4, 5, guide=guide, fill=True, method=method), depth)
 
 
+def test_a_colour_guide_fills_from_a_lone_sample():
+    guide, depth = np.zeros((64, 64, 3), "f4"), np.full((64, 64), np.nan, "f4")
+    guide[:, 32:], depth[::4, :32:2], depth[32, 36] = 200, 1, 5
+    options = {"guide": guide, "guide_channel_axis": -1, "fill": True, "method": "grid"}
+    assert_allclose(
+        sw.bilateral_filter(depth, 6, 30, **options)[42, 30:36], [1, 1, 5, 5, 5, 5], 1e-3
+    )
+
+
+@pytest.mark.parametrize("sigma_range", [30, 60])
+def test_rare_colours_are_not_wild(sigma_range):
+    image = data.coffee()[140:300, 90:250]
+    found, exact = (
+        sw.bilateral_filter(image, 10, sigma_range, channel_axis=-1, method=method)
+        for method in ("grid", "direct")
+    )
+    assert np.abs(found - exact).max() < 0.3 * sigma_range
+
+
+@both_methods
+def test_an_offset_costs_no_digits(method):
+    image = np.random.default_rng(0).normal(100, 2, (40, 40, 3)).astype("u2")
+    low, high = (
+        sw.bilateral_filter(x, 20, 3, channel_axis=-1, method=method)
+        for x in (image, image + 60000)
+    )
+    assert_allclose(high - 60000, low, atol=0.01)
+
+
 def test_the_images_of_a_stack_are_independent():
     stack = np.array([CAMERA, CAMERA[::-1] * 40.0])
     found = sw.bilateral_filter(stack, 6, 30)
@@ -168,7 +197,7 @@ RAMP = np.arange(48.0).reshape(6, 8)
         ({"degree": 5}, ValueError, "needs method='raised_cosine'"),
         ({"method": "raised_cosine", "degree": 2}, ValueError, "degree 9, and 2 is given"),
         ({"method": "raised_cosine", "sigma_range": 1e-3}, ValueError, "the limit"),
-        ({"method": "grid", "sigma_range": 1e-9}, ValueError, "so narrow a sigma_range"),
+        ({"method": "grid", "sigma_range": 1e-9}, ValueError, "cannot reach tolerance"),
         ({"method": "grid", "sigma_spatial": 0.2}, ValueError, "at least 0.5"),
         (
             {"method": "raised_cosine", "image": [RAMP] * 2, "channel_axis": 0},

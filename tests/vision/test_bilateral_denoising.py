@@ -48,6 +48,13 @@ def test_what_has_no_noise_is_unchanged():
     assert_allclose(found[..., 0], sw.denoise_bilateral(NOISY[..., 0], 20))
 
 
+def test_many_channels_and_a_missing_one():
+    clean = CLEAN[:40, :40, 1:2] * np.ones(32)
+    noisy = data.with_noise(clean, 15)
+    noisy[:20, :, 0] = np.nan
+    assert np.std((sw.denoise_bilateral(noisy, channel_axis=-1) - clean)[..., 1:]) < 8
+
+
 def test_holes_stay_or_are_filled():
     holes = np.random.default_rng(1).random(CLEAN.shape[:2]) < 0.05
     image = np.ma.MaskedArray(NOISY[..., 0], holes)

@@ -4,19 +4,36 @@ import math
 
 from splinewave.jit.bilateral.tiles import Array, Job, load_tile, take_tile, widened
 from splinewave.jit.elementary import halved
-from splinewave.jit.registers import filled, lanes, load, load_some, scratch, store, store_some
+from splinewave.jit.registers import (
+    filled,
+    lane_numbers,
+    lanes,
+    load,
+    load_some,
+    scratch,
+    store,
+    store_some,
+)
 from splinewave.jit.runtime import helper
-from splinewave.jit.simd import largest, maximum, where
+from splinewave.jit.simd import largest, maximum, total, where
 from splinewave.jit.workers import on_workers
 
 
 @on_workers
 def filter_directly(
-    values: Array, job: Job, sigma: float, sigmas: Array, reach: float, scale: float, depth: float
+    values: Array,
+    job: Job,
+    sigma: float,
+    sigmas: Array,
+    reach: float,
+    scale: float,
+    depth: float,
+    singly: bool,
 ) -> None:
     """A pixel's window ends at `reach` times its entry in `sigmas` or, with none, `sigma`.
 
     Differences times `scale`, squared, count halvings of the weight, which is 0 after `depth`.
+    Where few pixels are wanted, taking them `singly` puts a window's row in the lanes instead.
     """
     n, guides, channels = lanes(values), len(job.guide), len(values)
     pitch = (-(-(job.tile_columns + 2 * job.halo) // 16) + 1 | 1) * 16
@@ -30,7 +47,29 @@ def filter_directly(
         load_tile(values, job, widened(box, job.halo, job), flat.reshape(shape))
         for y in range(box.rows):
             row = box.top + y
-            for x in range(0, box.columns, n):
+            for x in range(box.columns * singly):
+                column = box.left + x
+                if job.keys[row, column] >= job.low:
+                    at, width = (
+                        (job.halo + y) * shape[1] * pitch + job.halo + x,
+                        sigmas[row, column] if sigmas.size else sigma,
+                    )
+                    _sum_window(
+                        flat,
+                        at,
+                        pitch,
+                        guides,
+                        channels,
+                        job.halo,
+                        reach * width,
+                        width,
+                        scale,
+                        depth,
+                        spare,
+                    )
+                    for channel in range(channels):
+                        job.out[channel, row, column] = spare[channel] / spare[channels]
+            for x in range(0, box.columns * (not singly), n):
                 column, count = box.left + x, box.columns - x
                 widths = filled(values, sigma)
                 if sigmas.size:
@@ -98,3 +137,38 @@ def _sum_windows(
             store(spare, channel * n, load(spare, channel * n) + more)
     store(spare, 0, sums)
     store(spare, channels * n, mass)
+
+
+@helper
+def _sum_window(
+    tile: Array,
+    at: int,
+    pitch: int,
+    guides: int,
+    channels: int,
+    halo: int,
+    reach: float,
+    width: float,
+    scale: float,
+    depth: float,
+    spare: Array,
+) -> None:
+    """Put one pixel's weighted sums and its mass at the start of `spare`."""
+    n, rate = lanes(tile), (0.5 / math.log(2)) / max(width * width, 1e-4)
+    radius, row_step = min(int(reach), halo), (guides + channels + 1) * pitch
+    for plane in range(channels + 1):
+        store(spare, plane * n, filled(tile, 0))
+    for dy in range(-radius, radius + 1):
+        half = min(int(math.sqrt(max(reach * reach - dy * dy, 0))), radius)
+        for start in range(-half, half + 1, n):
+            dx, here = lane_numbers(tile) + start, at + dy * row_step + start
+            halvings = (dx * dx + dy * dy) * rate
+            for plane in range(0, guides * pitch, pitch):
+                difference = (load(tile, here + plane) - tile[at + plane]) * scale
+                halvings += difference * difference
+            weight = where((dx <= half) & (halvings < depth), halved(halvings), 0)
+            for plane in range(channels + 1):
+                more = weight * load(tile, here + (guides + plane) * pitch)
+                store(spare, plane * n, load(spare, plane * n) + more)
+    for plane in range(channels + 1):
+        spare[plane] = total(load(spare, plane * n))

@@ -35,7 +35,7 @@ class Expansion(NamedTuple):
     cosines: bool
     coupling: Array  # (block, term, lane), a matrix between the terms; or empty
     levels: Levels  # if these have blocks, `blocks` is one pattern for them all
-    least_mass: float  # a smaller sum of weights is noise, and the pixel keeps its value
+    least_mass: float  # a smaller sum of weights is not to be trusted, and gives NaN
 
 
 @on_workers
@@ -174,8 +174,8 @@ def _finish(
                     gap = node - (start + other)
                     share *= where(gap == 0, 1, (position - (start + other)) / gap)
             for channel in range(channels):
-                out, own = job.out[channel, row], load_some(values[channel, row], column, count)
-                mean = where(mass > least, load(sums, (channel, y, x)) / mass, own)
+                out = job.out[channel, row]
+                mean = where(mass > least, load(sums, (channel, y, x)) / mass, np.nan)
                 if job.keys.size:
                     mean = load_some(out, column, count) + where(share == 0, 0, share * mean)
                 store_some(out, column, count, mean)

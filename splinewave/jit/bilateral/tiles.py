@@ -17,7 +17,7 @@ class Job(NamedTuple):
 
     guide: Array  # (channel, row, column)
     out: Array  # (channel, row, column)
-    outside: Array  # the value beyond the border: of the guide, and of the image
+    outside: Array  # the value beyond the border, for each channel of the guide and of the image
     # The row or column to read at each index of the extended image, or -1 for `outside`.
     rows: Array
     columns: Array
@@ -96,11 +96,7 @@ def load_tile(values: Array, job: Job, region: Box, tile: Array) -> None:
                     x = min(x + n, end)
                 else:
                     column = job.columns[job.halo + region.left + x]
-                    line[x] = (
-                        source[column]
-                        if min(row, column) >= 0
-                        else job.outside[int(plane >= guides)]
-                    )
+                    line[x] = source[column] if min(row, column) >= 0 else job.outside[plane]
                     x += 1
         for x in range(0, region.columns, n):
             zero = load(tile, (y, 0, x)) * 0

@@ -1,4 +1,7 @@
-"""Three ways to write a range kernel as a sum of products of one pixel's terms and another's."""
+"""Three ways to write a range kernel as a sum of products of one pixel's terms and another's.
+
+Their `least_mass` is a share of the window, which is scaled to its area at launch.
+"""
 
 import math
 from typing import Any
@@ -16,8 +19,8 @@ MOST_LEVELS = 2**22
 MOST_LANDMARKS = 1024
 _MOST_REPRESENTATIVES = 2**14
 _NO_LEVELS = Levels(0, 0.0, 0.0, 1.0, 0.0)
-# A pixel's own weight is about 1.7. Expansions with errors of either sign need some of it left.
-_LEAST_MASS = 0.5
+# With errors of either sign, this many tolerances of a window must be like its pixel.
+_LEAST_SHARE = 2.0
 
 
 def deviations(tolerance: float) -> float:
@@ -65,7 +68,7 @@ def cosines(
     gains = np.repeat(np.sqrt(weights[kept]), 2)
     for quantity, values in ((SCALE, turns), (SHIFT, quarter), (GAIN, gains)):
         blocks[:, quantity, 0].flat[: len(turns) - skipped] = values[skipped:]
-    return Expansion(blocks, True, np.empty((0, 0, 0), dtype), _NO_LEVELS, _LEAST_MASS)
+    return Expansion(blocks, True, np.empty((0, 0, 0), dtype), _NO_LEVELS, 1e-12)
 
 
 def landmarks(
@@ -73,7 +76,7 @@ def landmarks(
 ) -> Expansion | None:
     """Gaussians around at most `most` of the guide's own values, if so few are enough."""
     dtype, channels, lanes = guide.dtype, len(guide), lane_count(guide.dtype)
-    residual = min(20 * tolerance, 0.4)
+    residual = min(15 * tolerance, 0.4)
     # The coupling amplifies rounding by about 1 / residual².
     if np.finfo(dtype).eps > tolerance * residual**2 or (high - low) / sigma > 1e15 or most < 1:
         return None
@@ -100,7 +103,7 @@ def landmarks(
     coupling = aligned_empty((len(blocks), count + spare, lanes), dtype)
     padded = np.pad(inverse[:count, :count], (0, spare))
     coupling[...] = padded.reshape(count + spare, -1, lanes).swapaxes(0, 1)
-    return Expansion(blocks, False, coupling, _NO_LEVELS, _LEAST_MASS)
+    return Expansion(blocks, False, coupling, _NO_LEVELS, _LEAST_SHARE * tolerance)
 
 
 def _blocks(count: int, channels: int, dtype: np.dtype[Any]) -> Array:

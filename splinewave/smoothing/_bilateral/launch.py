@@ -42,10 +42,10 @@ class Image(NamedTuple):
     guide: Array
     out: Array
     mode: str
-    outside: tuple[float, float]  # of the guide and of the values
+    outside: tuple[float, ...]  # for each channel of the guide, then of the values
     tolerance: float
 
-    def direct_cost(self, sigma: float) -> float:
+    def direct_cost(self, sigma: Any) -> Any:
         """Nanoseconds a pixel on one core, as are the other costs."""
         radius = deviations(self.tolerance) * sigma
         taps = 1 + 4 * radius + math.pi * radius**2
@@ -65,7 +65,13 @@ class Image(NamedTuple):
         return cost * (1 + math.prod(1 + 2 * halo / n for n in self.values.shape[1:])) / 2
 
     def filter_directly(
-        self, sigma: float, sigmas: Array | None, sigma_range: float, only: Selection | None
+        self,
+        sigma: float,
+        sigmas: Array | None,
+        sigma_range: float,
+        only: Selection | None,
+        *,
+        singly: bool = False,
     ) -> None:
         """`sigma` is the width, or with `sigmas` the largest that is selected."""
         reach = deviations(self.tolerance)
@@ -74,9 +80,9 @@ class Image(NamedTuple):
         scale = min(
             1 / sigma_range / math.sqrt(2 * math.log(2)), float(np.finfo(self.out.dtype).max)
         )
-        job = self._job(halo, (64 if sigma < 8 else 8, 256), only)
+        job = self._job(halo, (64 if sigma < 8 or singly else 8, 256), only)
         work = self.direct_cost(sigma) * self.out[0].size
-        arguments = sigma, self._nothing if sigmas is None else sigmas, reach, scale, depth
+        arguments = sigma, self._nothing if sigmas is None else sigmas, reach, scale, depth, singly
         filter_directly(
             self.values, job, *arguments, workers=self._workers(job, halo, work), work=work
         )
@@ -93,6 +99,9 @@ class Image(NamedTuple):
         shrink = min(math.sqrt(_COUPLED_BYTES / held / math.prod(_GRID_POINTS)), 1)
         longest = max(_LARGEST_TILE, mesh.reach)
         tile = [min(math.ceil(count * shrink * spacing), longest) for count in _GRID_POINTS]
+        # The masses of windows are not normalised, and a pixel's own weight is about 1.7.
+        least = max(expansion.least_mass * 2 * math.pi * sigma**2, 0.3) * 1.7
+        expansion = expansion._replace(least_mass=least if expansion.least_mass else 0.0)
         job, work = self._job(halo, (tile[0], tile[1]), only), 20.0 * (self.out[0].size + halo**2)
         workers = self._workers(job, mesh.reach, work)
         filter_expanded(self.values, job, mesh, expansion, node, nodes, workers=workers, work=work)

@@ -22,6 +22,15 @@ class Widths(NamedTuple):
     high: float
     map: Array | None
 
+    def direct_cost(self, image: Image, below: float = math.inf) -> float:
+        """Of summing the pixels narrower than `below`. A vector costs as much as its widest."""
+        if self.map is None:
+            return float(image.direct_cost(self.high)) if self.high < below else 0.0
+        # An odd step is less likely to fall in with a pattern.
+        rows = self.map[:: len(self.map) // 32 | 1]
+        peaks = np.maximum.reduceat(np.where(rows < below, rows, 0), range(0, rows.shape[1], 16), 1)
+        return float(image.direct_cost(peaks).mean())
+
 
 class Range(NamedTuple):
     """The range kernel's width, the guide's extremes, and a raised cosine's degree or 0."""
@@ -43,10 +52,15 @@ def filter_image(image: Image, widths: Widths, kernel: Range, method: str) -> No
         nodes = _cheapest(image, widths, nodes, terms)[1]
     if expansion is None or not nodes:
         image.filter_directly(widths.high, widths.map, kernel.sigma, None)
-    elif widths.map is None:
+        return
+    if widths.map is None:
         image.filter_on_grid(widths.high, expansion, None, 0, 1)
     else:
         _interpolate(image, widths, kernel, expansion, nodes)
+    if expansion.least_mass and (rare := np.isnan(image.out[0])).any():
+        rare &= ~np.isnan(image.guide).any(0)
+        only = Selection(rare.astype(image.out.dtype), 1, math.inf)
+        image.filter_directly(widths.high, widths.map, kernel.sigma, only, singly=True)
 
 
 def _expansion(image: Image, widths: Widths, kernel: Range, method: str) -> Expansion | None:
@@ -65,16 +79,16 @@ def _expansion(image: Image, widths: Widths, kernel: Range, method: str) -> Expa
         )
     if found is None and method == "grid":
         raise ValueError(
-            f"method='grid' cannot reach tolerance={tolerance:g} with so narrow a sigma_range in "
-            f"{dtype}; raise either, or use method='auto' or 'direct'"
+            f"method='grid' cannot reach tolerance={tolerance:g} for this guide in {dtype}; "
+            "raise the tolerance or sigma_range, pass float64, or use method='auto' or 'direct'"
         )
     return found
 
 
 def _affordable_landmarks(image: Image, widths: Widths) -> int:
     """The most landmarks with which choosing them and the grid together beat direct summation."""
-    nodes, direct, most = _nodes(widths, image.tolerance), image.direct_cost(widths.high), 0
-    for count in (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024):
+    nodes, direct, most = _nodes(widths, image.tolerance), widths.direct_cost(image), 0
+    for count in (32, 64, 96, 128, 192, 256, 384, 512, 1024):
         choosing = 4 + (1.5 * count**3 + 1e5) / image.out[0].size
         if choosing + _cheapest(image, widths, nodes, count)[0] >= direct:
             break
@@ -99,10 +113,12 @@ def _cheapest(
 ) -> tuple[float, list[float]]:
     """The cost and the nodes to use; narrower pixels than the last are summed directly."""
     coupled = len(image.guide) > 1
-    best, spent = (image.direct_cost(widths.high), nodes[:0]), 0.0
+    best, spent = (widths.direct_cost(image), nodes[:0]), 0.0
     for count, sigma in enumerate(nodes, 1):
         spent += image.grid_cost(sigma, terms, sparse=not coupled, coupled=coupled)
-        cost = spent + (image.direct_cost(sigma) if sigma > widths.low else 0)
+        if spent >= best[0]:
+            break
+        cost = spent + widths.direct_cost(image, below=sigma)
         if cost < best[0] and (count >= 4 or widths.map is None):
             best = cost, nodes[:count]
     return best

@@ -50,9 +50,15 @@ def filter_planes(
     width = max(width, 4 * float(np.finfo(dtype).tiny))
     in_place = out.flags.c_contiguous and out.dtype == dtype
     result = out if in_place else np.empty(out.shape, dtype)
-    outsides = outside * steering.scale, outside * image.scale
-    job = Image(image.values, steering.values, result, settings.mode, outsides, settings.tolerance)
+    # A large offset would cost long sums their digits. Removing so near a number is exact.
+    middle = (image.low / 2 + image.high / 2).astype(dtype)
+    middle[abs(middle) < 2 * (image.high - image.low)] = 0
+    centred = image.values - middle[:, None, None] if middle.any() else image.values
+    outsides = *[outside * steering.scale] * len(steering.values), *(outside * image.scale - middle)
+    job = Image(centred, steering.values, result, settings.mode, outsides, settings.tolerance)
     filter_image(job, _widths(sigma, dtype), Range(width, low, high, degree), settings.method)
+    if middle.any():
+        result += middle[:, None, None]
     for plane, least, most in zip(result, image.low, image.high, strict=True):
         np.clip(plane, least, most, out=plane)
     if image.scale != 1:
