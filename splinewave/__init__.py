@@ -14,6 +14,8 @@ from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
 from splinewave.vision.anisotropic import denoise_anisotropic
 from splinewave.vision.bilateral_denoising import denoise_bilateral
+from splinewave.vision.cells import cell_response, cell_threshold, detect_cells
+from splinewave.vision.cells_labels import label_cells
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.vision.noise import estimate_noise
@@ -68,11 +70,14 @@ __all__ = [
     "box_spline_covariance",
     "box_spline_filter",
     "box_spline_kurtosis",
+    "cell_response",
+    "cell_threshold",
     "common_factor_filters",
     "covariance_filter",
     "denoise_anisotropic",
     "denoise_bilateral",
     "denoise_wavelet",
+    "detect_cells",
     "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",
@@ -89,6 +94,7 @@ __all__ = [
     "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
+    "label_cells",
     "local_hilbert_transform",
     "odd_even_filters",
     "qshift_filters",

@@ -312,3 +312,25 @@ def test_colour_is_scaled_into_range_not_clipped():
 def test_ellipse_refusals(options, error, message):
     with pytest.raises(error, match=message):
         plot.ellipses(**{"sigma": 1.0, **options})
+
+
+CELLS = {"row": [10, 30], "col": [40, 12], "major": [8, 3], "minor": [2, 3], "angle": [0.5, 0]}
+
+
+def test_cells_are_outlined_at_their_axes_and_angle():
+    ax = plot.cells(CELLS, np.zeros((32, 50)), ax=Figure().subplots(), linewidth=3)
+    ellipse, circle = (path.vertices @ [1, 1j] for path in ax.collections[-1].get_paths())
+    turned = (ellipse - (40 + 10j)) * np.exp(-0.5j)
+    assert_allclose(np.hypot(turned.real / 8, turned.imag / 2), 1)
+    assert_allclose(abs(circle - (12 + 30j)), 3)
+    assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 49.5), (31.5, -0.5))
+    assert list(ax.collections[-1].get_linewidth()) == [3]
+
+
+def test_cells_without_an_image_or_none_at_all():
+    ax = plot.cells(CELLS, ax=Figure().subplots())
+    assert_allclose(ax.get_ylim(), (34, -1))
+    ax = plot.cells({name: [] for name in CELLS}, ax=Figure().subplots())
+    assert not ax.collections[-1].get_paths()
+    with pytest.raises(ValueError, match=r"cells\['row'\] must be finite"):
+        plot.cells(CELLS | {"row": [1, np.nan]})

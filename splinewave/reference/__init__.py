@@ -12,6 +12,8 @@ from splinewave.reference.anisotropic import denoise_anisotropic
 from splinewave.reference.banks import FilterBank, hilbert_partner
 from splinewave.reference.bilateral import bilateral_filter, raised_cosine_degree
 from splinewave.reference.bilateral_denoising import denoise_bilateral
+from splinewave.reference.cell_detector import cell_response
+from splinewave.reference.cells import cell_threshold, detect_cells, label_cells
 from splinewave.reference.design import (
     biorthogonal_common_factor_filters,
     common_factor_filters,
@@ -61,11 +63,14 @@ __all__ = [
     "box_spline_covariance",
     "box_spline_filter",
     "box_spline_kurtosis",
+    "cell_response",
+    "cell_threshold",
     "common_factor_filters",
     "covariance_filter",
     "denoise_anisotropic",
     "denoise_bilateral",
     "denoise_wavelet",
+    "detect_cells",
     "dual_tree_transform",
     "elliptical_filter",
     "elongation_bound",
@@ -82,6 +87,7 @@ __all__ = [
     "hilbert_partner",
     "hilbert_transform",
     "isotropy_index",
+    "label_cells",
     "local_hilbert_transform",
     "odd_even_filters",
     "qshift_filters",

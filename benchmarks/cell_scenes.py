@@ -1,0 +1,82 @@
+"""Simulated cells with known outlines, and real nuclei with their labels and score."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from benchmarks import data
+
+Array = NDArray[Any]
+
+_SUBSAMPLES = 16
+
+
+class Nuclei(NamedTuple):
+    """An image of the 2018 Data Science Bowl (Caicedo et al., Nature Methods 2019)."""
+
+    name: str
+    image: Array
+    labels: Array
+    radii: tuple[float, float]
+
+
+def add_cell(
+    image: Array,
+    row: float,
+    col: float,
+    radius: float,
+    *,
+    aspect: float = 1.0,
+    angle: float = 0.0,
+    height: float = 1.0,
+) -> None:
+    """Add an ellipse with the area of a disc of `radius`, by the share of each pixel it covers."""
+    major, minor = radius * math.sqrt(aspect), radius / math.sqrt(aspect)
+    top, left = max(math.floor(row - major), 0), max(math.floor(col - major), 0)
+    window = image[top : math.ceil(row + major) + 1, left : math.ceil(col + major) + 1]
+    y, x = ((np.arange(n * _SUBSAMPLES) + 0.5) / _SUBSAMPLES - 0.5 for n in window.shape)
+    turned = ((x + left - col) + 1j * (y[:, None] + top - row)) * np.exp(-1j * angle)
+    inside = (turned.real / major) ** 2 + (turned.imag / minor) ** 2 < 1
+    window += height * inside.reshape(len(window), _SUBSAMPLES, -1, _SUBSAMPLES).mean((1, 3))
+
+
+def disc_grid(radii: Sequence[float] | Array, pitch: float, seed: int = 0) -> tuple[Array, Array]:
+    """Unit discs on a jittered square grid, and their (row, column, radius)."""
+    side = math.ceil(math.sqrt(len(radii)))
+    places = np.stack(np.divmod(np.arange(len(radii)), side), axis=1)
+    centres = (places + 0.5) * pitch + np.random.default_rng(seed).uniform(-1, 0, places.shape)
+    image, truth = np.zeros((round(side * pitch),) * 2), np.column_stack([centres, radii])
+    for disc in truth:
+        add_cell(image, *disc)
+    return image, truth
+
+
+def disc_errors(cells: Array, truth: Array) -> tuple[float, float]:
+    """The largest error of a centre, in pixels, and of a radius, in percent."""
+    from scipy.spatial import KDTree
+
+    distances, nearest = KDTree(np.column_stack([cells["row"], cells["col"]])).query(truth[:, :2])
+    return float(distances.max()), 100 * float(
+        abs(cells["radius"][nearest] / truth[:, 2] - 1).max()
+    )
+
+
+def nuclei() -> Iterator[Nuclei]:
+    """The labelled images, with radii from 0.8 of the 5th to 1.2 of the 95th percentile."""
+    for path in sorted((data.folder() / "nuclei").glob("*_labels.png")):
+        name = path.name.removesuffix("_labels.png")
+        with Image.open(next(path.parent.glob(f"{name}.*"))) as file, Image.open(path) as masks:
+            image, labels = np.asarray(file), np.asarray(masks)
+        areas = np.bincount(labels.ravel())[1:]
+        low, high = np.percentile(np.sqrt(areas[areas > 0] / math.pi), [5, 95])
+        yield Nuclei(name, image, labels, (0.8 * low, 1.2 * high))
+
+
+def f1_score(rows: Array, columns: Array, labels: Array) -> float:
+    """A detection is a hit if its centre lies in a nucleus that no other has matched."""
+    hits = np.unique(labels[np.rint(rows).astype(int), np.rint(columns).astype(int)])
+    return float(2 * np.count_nonzero(hits) / (len(rows) + np.count_nonzero(np.unique(labels))))

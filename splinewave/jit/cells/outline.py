@@ -1,0 +1,177 @@
+"""Fit an ellipse to a cell's edge along rays from its centre, with a ray in each lane."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from splinewave.jit.cells.constants import (
+    GAP,
+    GROWTH,
+    MISFIT,
+    OUTLINE_BOUND,
+    RADIUS,
+    SKEW,
+    STRETCH,
+    STRONG,
+    TAIL,
+    WEAK,
+    X,
+    Y,
+)
+from splinewave.jit.cells.patches import Patch, interpolate, visible
+from splinewave.jit.fields import Floats
+from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.simd import (
+    LANES,
+    Vec,
+    lane_numbers,
+    load,
+    maximum,
+    minimum,
+    smallest,
+    splat,
+    store,
+    total,
+    where,
+)
+
+# A vector of rays, and their opposites.
+RAYS = 2 * LANES
+_COSINES = np.cos((np.arange(LANES) + 0.5) * math.pi / LANES)
+_SINES = np.sin((np.arange(LANES) + 0.5) * math.pi / LANES)
+# Each round looks for the edge within this share of the radius from the outline.
+_WINDOWS = np.array([0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4])
+# The first rounds weigh by the squared slope, which picks the edge out of texture and noise. The
+# others weigh by the slope itself, whose centroid does not cling to the pixel grid.
+_SEARCHES = 5
+_STEPS = 8
+SAMPLES = (_STEPS + 1) * RAYS
+# The window pulls a centroid towards its middle, which a longer step makes up for.
+_OVERSHOOT = 1.2
+# A ray with this share of the average edge strength moves the outline half as far.
+_FAINT = 0.05
+# So many adjacent rays make a side.
+_SIDE = 5
+
+
+@helper
+def _sample(
+    patch: Patch, y: float, x: float, dy: Vec, dx: Vec, first: float, step: float, count: int
+) -> None:
+    """Interpolate along the rays and their opposites, at `first` + n `step` times (dy, dx)."""
+    for n in range(2 * count):
+        distance = (first + step * (n >> 1)) * (1 - 2 * (n & 1))
+        store(patch.samples, n * LANES, interpolate(patch, y + distance * dy, x + distance * dx))
+
+
+@inlined
+def _frame(radius: float, stretch: float, skew: float) -> tuple[float, float, float]:
+    """(xx, xy, yy) of the symmetric map from the unit circle to the ellipse."""
+    middle = 1.0 + math.sqrt(1.0 + stretch * stretch + skew * skew)
+    scale = radius / math.sqrt(2.0 * middle)
+    return scale * (middle + stretch), scale * skew, scale * (middle - stretch)
+
+
+@inlined
+def _edges(patch: Patch, side: int, y: float, x: float, dy: Vec, dx: Vec, turn: int) -> Any:
+    """Per ray, the weighted descent within the window, and its first moment."""
+    window = _WINDOWS[turn]
+    mass = moment = splat(0.0)
+    for n in range(_STEPS):
+        place = (2 * n + 1) / _STEPS - 1.0
+        at = n * RAYS + side * LANES
+        descent = maximum(load(patch.samples, at) - load(patch.samples, at + RAYS), 0.0)
+        if turn < _SEARCHES:
+            descent *= descent * (1.0 - place * place) ** 2
+        else:
+            descent *= 1.0 - place**4
+        end = (1.0 + window * (place + 1 / _STEPS)) * (1 - 2 * side)
+        weight = where(visible(patch, y + end * dy, x + end * dx), descent, 0.0)
+        mass, moment = mass + weight, moment + place * weight
+    return mass, moment
+
+
+@helper
+def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) -> None:
+    """Move, scale and stretch candidate `i` onto the edge, with a radius from `least` to `most`."""
+    seed_y, seed_x, seed = cells[Y, i], cells[X, i], cells[RADIUS, i]
+    y, x, radius, stretch, skew = seed_y, seed_x, seed, 0.0, 0.0
+    cos, sin = load(_COSINES, 0), load(_SINES, 0)
+    for turn in range(len(_WINDOWS)):
+        window = _WINDOWS[turn]
+        xx, xy, yy = _frame(radius, stretch, skew)
+        dy, dx = xy * cos + yy * sin, xx * cos + xy * sin
+        _sample(patch, y, x, dy, dx, 1.0 - window, 2.0 * window / _STEPS, _STEPS + 1)
+        mass, moment = _edges(patch, np.int64(0), y, x, dy, dx, turn)
+        back_mass, back_moment = _edges(patch, np.int64(1), y, x, dy, dx, turn)
+        faint = _FAINT / RAYS * total(mass + back_mass) + 1e-300
+        ahead, behind = moment / (mass + faint), back_moment / (back_mass + faint)
+
+        # The offsets' harmonics 1, 0 and 2 are a shift, a scaling and a stretch of the circle.
+        gain = (_OVERSHOOT if turn < _SEARCHES else 1.0) * window / LANES
+        odd, even = gain * (ahead - behind), gain * (ahead + behind)
+        y = min(max(y + total(odd * dy), seed_y - seed, 0.0), seed_y + seed, patch.last_y)
+        x = min(max(x + total(odd * dx), seed_x - seed, 0.0), seed_x + seed, patch.last_x)
+        scale, shear = 1.0 + 0.5 * total(even), 2.0 * total(even * (cos * sin))
+        pull = total(even * (cos * cos - sin * sin))
+        a, b = xx * (scale + pull) + xy * shear, xx * shear + xy * (scale - pull)
+        c, d = xy * (scale + pull) + yy * shear, xy * shear + yy * (scale - pull)
+        area = max(a * d - b * c, 0.01 * radius * radius)
+        radius = min(max(math.sqrt(area), seed / GROWTH, least), seed * GROWTH, most)
+        stretch, skew = 0.5 * (a * a + b * b - c * c - d * d), a * c + b * d
+        area = max(area, math.sqrt(stretch * stretch + skew * skew) / OUTLINE_BOUND)
+        stretch, skew = stretch / area, skew / area
+    cells[Y, i], cells[X, i], cells[RADIUS, i] = y, x, radius
+    cells[STRETCH, i], cells[SKEW, i] = stretch, skew
+    cells[MISFIT, i] = window * window / RAYS * total(ahead * ahead + behind * behind)
+
+
+@inlined
+def _drops(patch: Patch, side: int) -> tuple[Vec, Vec]:
+    """Per ray, from the lowest point within 3/4 of the radius to 5/4, and from there to 7/4."""
+    at = side * LANES
+    inside = load(patch.samples, at)
+    for n in (1, 2, 3):
+        inside = minimum(inside, load(patch.samples, at + n * RAYS))
+    outside = load(patch.samples, at + 5 * RAYS)
+    return inside - outside, outside - load(patch.samples, at + 7 * RAYS)
+
+
+@helper
+def measure_rim(patch: Patch, cells: Floats, i: int) -> None:
+    """Write the drops along the rays of candidate `i`: `WEAK`, `STRONG`, `TAIL` and `GAP`."""
+    y, x = cells[Y, i], cells[X, i]
+    xx, xy, yy = _frame(cells[RADIUS, i], cells[STRETCH, i], cells[SKEW, i])
+    cos, sin = load(_COSINES, 0), load(_SINES, 0)
+    dy, dx = xy * cos + yy * sin, xx * cos + xy * sin
+    _sample(patch, y, x, dy, dx, 0.0, 0.25, np.int64(8))
+    ahead, tail = _drops(patch, np.int64(0))
+    behind, back_tail = _drops(patch, np.int64(1))
+    # A ray that leaves the image counts as an average one.
+    seen = visible(patch, y + 1.25 * dy, x + 1.25 * dx)
+    back_seen = visible(patch, y - 1.25 * dy, x - 1.25 * dx)
+    count = max(total(where(seen, 1.0, 0.0) + where(back_seen, 1.0, 0.0)), 1.0)
+    mean = total(where(seen, ahead, 0.0) + where(back_seen, behind, 0.0)) / count
+    # Any slope has a summit in a corner of the image, so fewer rays must show a flatter tail.
+    tail = where(seen, tail, 0.0) + where(back_seen, back_tail, 0.0)
+    cells[TAIL, i] = total(tail) / count * math.sqrt(RAYS / count)
+    ahead, behind = where(seen, ahead, mean), where(back_seen, behind, mean)
+
+    store(patch.samples, 0, ahead)
+    store(patch.samples, LANES, behind)
+    store(patch.samples, RAYS, ahead)
+    side, back_side = ahead, behind
+    for n in range(1, _SIDE):
+        side = maximum(side, load(patch.samples, n))
+        back_side = maximum(back_side, load(patch.samples, LANES + n))
+    cells[GAP, i] = smallest(minimum(side, back_side))
+
+    rank = back_rank = splat(0.0)
+    for n in range(RAYS):
+        drop = patch.samples[n]
+        rank += where((ahead > drop) | ((ahead == drop) & (lane_numbers() > n)), 1.0, 0.0)
+        later = lane_numbers() + LANES > n
+        back_rank += where((behind > drop) | ((behind == drop) & later), 1.0, 0.0)
+    weak = total(where(rank < LANES, ahead, 0.0) + where(back_rank < LANES, behind, 0.0)) / LANES
+    cells[WEAK, i], cells[STRONG, i] = weak, 2.0 * mean - weak

@@ -1,0 +1,63 @@
+"""Suppress the candidates that overlap a better one."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave.jit.fields import Floats, Integers
+from splinewave.jit.runtime import inlined, serial
+
+# The columns of an outline. It holds the points with A x² + 2 B x y + C y² < 1 about its centre.
+_Y, _X, _A, _B, _C, _MAJOR, _MERIT, _ORDER = range(8)
+# Two outlines clash if their centres are closer than this share of the distance at which they
+# would touch along the line between them, or if one holds the other's centre.
+_CLOSEST = 0.75
+# Merits this close are tied, and the earlier candidate wins, so that rounding does not decide.
+_TIE = 1e-5
+# A fixed number of rounds bounds how far a candidate's influence reaches. After an odd number no
+# two survivors clash.
+ROUNDS = 3
+
+
+@inlined
+def _share_inside(outlines: Floats, i: int, dy: float, dx: float) -> float:
+    """The outline's radius towards (dy, dx), as a share of that distance."""
+    form = (outlines[i, _A] * dx + 2.0 * outlines[i, _B] * dy) * dx + outlines[i, _C] * dy * dy
+    return 1.0 / math.sqrt(form)
+
+
+@serial
+def suppress(
+    outlines: Floats, starts: Integers, columns: int, pitch: float, alive: NDArray[np.bool_]
+) -> None:
+    """Clear ``alive[n + 1]`` for those that clash with a better one that is in ``alive[n]``.
+
+    The outlines are sorted into a grid of squares of side `pitch`, of which square n holds those
+    from ``starts[n]`` to ``starts[n + 1]``.
+    """
+    rows = (len(starts) - 1) // columns
+    for turn in range(ROUNDS):
+        for i in range(len(outlines)):
+            y, x, major = outlines[i, _Y], outlines[i, _X], outlines[i, _MAJOR]
+            # The longer of a pair looks for the other, so small cells never search far.
+            reach = 2.0 * _CLOSEST * major
+            left, right = (
+                max(int((x - reach) / pitch), 0),
+                min(int((x + reach) / pitch) + 1, columns),
+            )
+            top, bottom = max(int((y - reach) / pitch), 0), min(int((y + reach) / pitch) + 1, rows)
+            for row in range(top, bottom):
+                for j in range(starts[row * columns + left], starts[row * columns + right]):
+                    dy, dx = outlines[j, _Y] - y, outlines[j, _X] - x
+                    if j == i or outlines[j, _MAJOR] > major or dy * dy + dx * dx > reach * reach:
+                        continue
+                    lead = outlines[i, _MERIT] - outlines[j, _MERIT]
+                    if abs(lead) <= _TIE * outlines[i, _MERIT]:
+                        lead = outlines[j, _ORDER] - outlines[i, _ORDER]
+                    winner, loser = (i, j) if lead > 0 else (j, i)
+                    if alive[turn, winner] and alive[turn + 1, loser]:
+                        own = _share_inside(outlines, i, dy, dx)
+                        other = _share_inside(outlines, j, dy, dx)
+                        if max(own, other, _CLOSEST * (own + other)) > 1.0:
+                            alive[turn + 1, loser] = False

@@ -1,0 +1,1 @@
+"""The steps of `detect_cells`. Only `statistics` looks at the whole image."""

@@ -1,0 +1,57 @@
+"""Checked images, one plane at a time, in a form that the kernels read."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave import _checks
+from splinewave.vision._images import real_images
+
+Array = NDArray[Any]
+
+# Responses below this share of the image's range could be the tables' rounding.
+_RESOLUTION = 1e-5
+
+
+class Plane(NamedTuple):
+    """One grey image. Every level that goes with it is in units of `unit`."""
+
+    values: Array
+    unit: float
+    resolution: float  # the least response that is not rounding; infinite for a flat image
+
+    @property
+    def field(self) -> Any:
+        from splinewave.jit import fields
+
+        return fields.as_field(self.values, (), mode=fields.REFLECT)
+
+
+def grey_stack(image: ArrayLike, channel_axis: int | None) -> tuple[Array, np.dtype[Any]]:
+    """The checked images, averaged over any channels, and the dtype of a result."""
+    checked = real_images("image", image)
+    values = checked.values
+    channels = _checks.image_channel_axis(values.shape, channel_axis)
+    if channels is not None:
+        # Divided first, so that the sum cannot overflow.
+        with np.errstate(under="ignore"):
+            values = np.divide(values, values.shape[channels], dtype=checked.dtype).sum(channels)
+    return values, checked.dtype
+
+
+def as_plane(values: Array) -> Plane:
+    from splinewave.jit import fields
+
+    if not fields.is_readable(values.dtype):
+        values = values.astype(_checks.result_dtype(values.dtype))
+    low, high, unit = float(values.min()), float(values.max()), 1.0
+    peak = max(-low, high)
+    if peak and not 1e-60 < peak < 1e60:  # squares would overflow or vanish
+        unit = 2.0 ** (math.frexp(peak)[1] - 1)
+        with np.errstate(under="ignore"):
+            values, low, high, peak = values / unit, low / unit, high / unit, peak / unit
+    precision = float(np.finfo(values.dtype).eps) if values.dtype.kind == "f" else 0.0
+    resolution = max(_RESOLUTION * (high - low), 4 * precision * peak)
+    return Plane(values, unit, resolution if high > low else math.inf)

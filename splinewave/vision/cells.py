@@ -1,0 +1,279 @@
+"""Find round and elliptical cells with the continuously scalable detector."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave import _checks
+from splinewave.jit.cells import constants as c
+from splinewave.vision._cells import candidates, selection, statistics
+from splinewave.vision._cells.levels import Level, levels_for
+from splinewave.vision._cells.plane import Array, Plane, as_plane, grey_stack
+from splinewave.vision._cells.seeds import find_seeds
+
+LARGEST_RADIUS = 256
+_WHY_LARGEST = " (shrink the image to find larger cells)"
+_SIGNS = {"bright": 1.0, "dark": -1.0}
+_FITS = {"ellipse": c.ELLIPSE, "circle": c.CIRCLE}
+# A seed is round and off centre, so it may have only this share of its cell's response.
+_SEED_SHARE = 0.6
+
+
+def detect_cells(
+    image: ArrayLike,
+    min_radius: float,
+    max_radius: float,
+    *,
+    threshold: ArrayLike | None = None,
+    polarity: str = "bright",
+    shape: str = "ellipse",
+    noise_sigma: ArrayLike | None = None,
+    channel_axis: int | None = None,
+) -> Array:
+    """Find cells, nuclei or other blobs, each with its centre, size and elliptical outline.
+
+    Peaks of `cell_response` on a coarse lattice are fitted to the image. A fit is a cell if it
+    stands out from the noise, is brighter than most of its rim, and overlaps no better one.
+
+    Parameters
+    ----------
+    image : array of shape (..., rows, columns)
+        Real, in any units, without missing samples. Leading axes are a stack.
+    min_radius, max_radius : float
+        The range of radii in pixels, from 0.5 to 256. An ellipse has the radius of the disc of
+        equal area. A cell just outside the range is reported at its nearer end.
+    threshold : float or array, optional
+        The least contrast of a cell, in the image's units, for all images or for each. Both the
+        response and the drop across the weaker half of the rim must reach it.
+        Default: `cell_threshold`.
+    polarity : {"bright", "dark"}
+        Whether cells are brighter or darker than their surroundings.
+    shape : {"ellipse", "circle"}
+        "ellipse" fits each cell's edge, up to an axis ratio of 4. "circle" is the published
+        method: the centre and, by golden-section search, the radius of the highest response.
+    noise_sigma : float or array, optional
+        The deviation of the noise, for all images or for each. Default: `estimate_noise`.
+    channel_axis : int, optional
+        An axis of colours, which are averaged. To search one stain, pass only its channel.
+
+    Returns
+    -------
+    cells : structured array
+        Strongest first, with the float64 fields ``row``, ``col``, ``radius``, ``response`` (the
+        contrast, positive for either polarity), ``major`` and ``minor`` (half axes in pixels) and
+        ``angle`` (of the major axis, in radians from +column towards +row, within ±π/2). A stack
+        gives its images' cells in turn, with the image's flat index in a further field ``plane``.
+
+    Notes
+    -----
+    The cost is a few operations per pixel and a fixed number per candidate, whatever its size.
+    Given `threshold` and `noise_sigma`, a cell depends only on the pixels around it. The detector
+    is that of K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis
+    4968 (2011), chapter 10.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> rows, columns = np.mgrid[:64, :96]
+    >>> image = 200 * (np.hypot((rows - 30) / 8, (columns - 60) / 14) < 1)
+    >>> (cell,) = sw.detect_cells(image, 4, 20)
+    >>> [round(cell[name]) for name in ("row", "col", "major", "minor")]
+    [30, 60, 14, 8]
+    """
+    stack, _ = grey_stack(image, channel_axis)
+    radii = _radii(min_radius, max_radius, stack.shape[-2:])
+    sign, fit = _sign(polarity), _FITS[_checks.choice("shape", shape, tuple(_FITS))]
+    thresholds = _per_image("threshold", threshold, stack)
+    noises = _per_image("noise_sigma", noise_sigma, stack)
+    found = [
+        _detect(as_plane(stack[index]), radii, sign, fit, thresholds[index], noises[index])
+        for index in np.ndindex(stack.shape[:-2])
+    ]
+    if stack.ndim == 2:
+        return found[0]
+    cells = np.empty(sum(map(len, found)), [*selection.CELL.descr, ("plane", np.int64)])
+    cells[list(selection.CELL.names or ())] = np.concatenate(found)
+    cells["plane"] = np.repeat(np.arange(len(found)), list(map(len, found)))
+    return cells
+
+
+def cell_threshold(
+    image: ArrayLike,
+    min_radius: float,
+    max_radius: float,
+    *,
+    polarity: str = "bright",
+    noise_sigma: ArrayLike | None = None,
+    channel_axis: int | None = None,
+) -> Any:
+    """The default threshold of `detect_cells`: a sixth of the typical cell's contrast.
+
+    Use it to hold several images or crops to one threshold, or as a start for your own. The
+    typical contrast is the median of the lattice's peaks above the noise, weighted by response
+    times area. Where a few peaks are far stronger than that, the threshold rises above the
+    background's texture. It costs about half as much as a detection.
+
+    Parameters
+    ----------
+    image, min_radius, max_radius, polarity, noise_sigma, channel_axis
+        As in `detect_cells`.
+
+    Returns
+    -------
+    threshold : float or float64 array
+        In the image's units, one for each image of a stack. It is 0 if nothing exceeds the noise.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> image = 600 * (np.hypot(*np.mgrid[-32:32, -32:32]) < 8)
+    >>> round(sw.cell_threshold(image, 4, 20), -2)
+    100.0
+    """
+    stack, _ = grey_stack(image, channel_axis)
+    levels, sign = levels_for(*_radii(min_radius, max_radius, stack.shape[-2:])), _sign(polarity)
+    noises = _per_image("noise_sigma", noise_sigma, stack)
+    thresholds = np.empty(stack.shape[:-2])
+    for index in np.ndindex(thresholds.shape):
+        plane = as_plane(stack[index])
+        seeds = find_seeds(plane, levels, sign, statistics.noise_of(plane, noises[index]), 0.0)
+        thresholds[index] = _default_threshold(plane, seeds, levels) * plane.unit
+    return thresholds if thresholds.ndim else float(thresholds)
+
+
+def cell_response(
+    image: ArrayLike,
+    row: ArrayLike,
+    col: ArrayLike,
+    radius: ArrayLike,
+    *,
+    aspect: ArrayLike = 1.0,
+    angle: ArrayLike = 0.0,
+    channel_axis: int | None = None,
+) -> Array:
+    """The cell detector's response at any real positions and radii.
+
+    The detector is the mean under a box spline whose four boxes are 1.32715 `radius` long, less
+    the mean under one that is √2 times as wide. It is divided by 0.27469, so that a disc of that
+    radius gives its contrast. Constant and sloping backgrounds give nothing.
+
+    Parameters
+    ----------
+    image : array of shape (..., rows, columns)
+        Real, without missing samples, and reflected at its borders. Leading axes are a stack.
+    row, col : float or array
+        The detector's centre, in pixels. They broadcast with `radius`, `aspect` and `angle`.
+    radius : float or array
+        Of the cell that the detector matches, from 1 to 256 pixels.
+    aspect, angle : float or array
+        Stretch the detector to this ratio of its axes, from 1 to 2.25, at the same area. The
+        longer axis lies at `angle`, in radians from +column towards +row.
+    channel_axis : int, optional
+        An axis of colours, which are averaged.
+
+    Returns
+    -------
+    response : array
+        In the image's units, with the stack's axes and then those of the parameters. Negative on
+        dark cells.
+
+    Notes
+    -----
+    The image is pre-integrated around the points, in tiles. A response then costs 32 interpolated
+    look-ups at any radius, and is exact to about 1e-6 of the image's range (Chaudhury, EPFL thesis
+    4968, section 10.2).
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> image = 50.0 * (np.hypot(*np.mgrid[-40:41, -40:41]) < 12)
+    >>> sw.cell_response(image, 40, 40, [6, 12, 24]).round()
+    array([ 3., 50., 25.])
+    """
+    stack, dtype = grey_stack(image, channel_axis)
+    checked = {
+        "row": _checks.parameter("row", row, low=-1e9, high=1e9),
+        "col": _checks.parameter("col", col, low=-1e9, high=1e9),
+        "radius": _checks.parameter("radius", radius, low=1, high=LARGEST_RADIUS, why=_WHY_LARGEST),
+        "aspect": _checks.parameter("aspect", aspect, low=1, high=2.25),
+        "angle": _checks.parameter("angle", angle),
+    }
+    try:
+        shape = np.broadcast_shapes(*(given.values.shape for given in checked.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {given.values.shape}" for name, given in checked.items())
+        raise ValueError(f"the parameters must broadcast to one shape, got {shapes}") from None
+    y, x, size, ratio, turn = (given.values.astype(float) for given in checked.values())
+    elongation = (ratio - 1 / ratio) / 2
+    cells = np.zeros((c.FIELDS, *shape))
+    cells[c.Y], cells[c.X], cells[c.RADIUS] = y, x, size
+    cos, sin = np.cos(turn), np.sin(turn)
+    cells[c.STRETCH], cells[c.SKEW] = elongation * (cos**2 - sin**2), elongation * 2 * cos * sin
+    cells[c.REACH] = size * candidates.detector_reach(float(elongation.max()))
+    cells = cells.reshape(c.FIELDS, -1)
+    bands = (np.log2(cells[c.RADIUS]) / 2.5).astype(np.intp)
+    result = np.empty(stack.shape[:-2] + shape, dtype)
+    for index in np.ndindex(stack.shape[:-2]):
+        plane = as_plane(stack[index])
+        responses = candidates.measure(plane, cells, bands)[c.RESPONSE]
+        with np.errstate(over="ignore", under="ignore"):
+            result[index] = (responses * plane.unit).reshape(shape)
+    return result
+
+
+def _detect(
+    plane: Plane,
+    radii: tuple[float, float],
+    sign: float,
+    fit: int,
+    threshold: float | None,
+    noise: float | None,
+) -> Array:
+    if math.isinf(plane.resolution):
+        return np.empty(0, selection.CELL)
+    levels, limits = levels_for(*radii), candidates.radius_limits(*radii)
+    noise = statistics.noise_of(plane, noise)
+    if threshold is None:
+        seeds = find_seeds(plane, levels, sign, noise, 0.0)
+        threshold = _default_threshold(plane, seeds, levels)
+        seeds = seeds[seeds[:, 3] > _SEED_SHARE * threshold]
+    else:
+        threshold /= plane.unit
+        seeds = find_seeds(plane, levels, sign, noise, _SEED_SHARE * threshold)
+    threshold = max(threshold, plane.resolution)
+    cells = candidates.fit_seeds(plane, seeds, levels, limits, fit, sign, noise / threshold)
+    cells = selection.plausible(cells, plane.values.shape, noise, threshold, limits[1])
+    cells = selection.without_overlaps(cells, selection.merits(cells, fit))
+    return selection.describe(cells, fit, *radii, plane.unit)
+
+
+def _default_threshold(plane: Plane, seeds: Array, levels: tuple[Level, ...]) -> float:
+    return statistics.default_threshold(seeds, levels, partial(statistics.texture_ceiling, plane))
+
+
+def _radii(min_radius: Any, max_radius: Any, shape: tuple[int, ...]) -> tuple[float, float]:
+    least = _checks.number("min_radius", min_radius, low=0.5, high=math.inf)
+    most = _checks.number("max_radius", max_radius, low=0.5, high=math.inf)
+    if least > most:
+        raise ValueError(f"min_radius must be at most max_radius, got {least:g} and {most:g}")
+    _checks.parameter("max_radius", most, high=LARGEST_RADIUS, why=_WHY_LARGEST)
+    if least > max(*shape, 16):
+        raise ValueError(
+            f"min_radius={least:g} exceeds the image, of shape {shape}; give radii in pixels"
+        )
+    return least, most
+
+
+def _sign(polarity: Any) -> float:
+    return _SIGNS[_checks.choice("polarity", polarity, tuple(_SIGNS))]
+
+
+def _per_image(name: str, value: ArrayLike | None, stack: Array) -> Any:
+    """A Python float, or None, for each image."""
+    if value is None:
+        return np.full(stack.shape[:-2], None)
+    values = _checks.parameter(name, value, low=0).values.astype(float).astype(object)
+    return _checks.broadcast(name, values, stack.shape[:-2], "the stack's axes")
