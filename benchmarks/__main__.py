@@ -20,6 +20,7 @@ TOPICS = (
     "displacement",
     "structure",
     "denoising",
+    "cells",
     "scanlines",
 )
 

@@ -13,6 +13,7 @@ from figures import (
     chapter7,
     chapter8,
     chapter9,
+    chapter10,
     selesnick,
     tutorial,
 )
@@ -26,6 +27,7 @@ CHAPTERS = {
     "chapter-7": chapter7.ITEMS,
     "chapter-8": chapter8.ITEMS,
     "chapter-9": chapter9.ITEMS,
+    "chapter-10": chapter10.ITEMS,
     "selesnick": selesnick.ITEMS,
     "tutorial": tutorial.ITEMS,
 }

@@ -1,0 +1,40 @@
+"""The figures of chapter 10 draw, and show what the chapter claims."""
+
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+import splinewave as sw
+from benchmarks.cell_scenes import disc_errors
+from figures import ITEMS, chapter10
+
+
+@pytest.mark.parametrize(
+    ("name", "note"),
+    [
+        ("10.1", "four directions: the profiles differ by 0.024"),
+        ("10.2", "the sum is 0.0000"),
+        ("10.3", "peak 1.00 at radius 12.0"),
+        ("10.4", "48 cells found of 48"),
+    ],
+)
+def test_figure(name, note):
+    figure, notes = ITEMS[name]()
+    FigureCanvasAgg(figure).draw()
+    assert notes[0].startswith(note)
+
+
+@pytest.mark.parametrize("without_data", [False, True])
+def test_real_images_get_outlines(without_data, monkeypatch, tmp_path):
+    if without_data:
+        monkeypatch.setenv("SPLINEWAVE_DATA", str(tmp_path))
+    figure, _ = ITEMS["10.5"]()
+    assert [len(axes.collections[-1].get_paths()) > 20 for axes in figure.axes] == [True, True]
+
+
+def test_first_four_rows_of_the_scene_are_exact():
+    image, rows = chapter10.five_rows()
+    cells = sw.detect_cells(image, 3, 32)
+    for discs in rows[:4]:
+        centre, percent = disc_errors(cells, discs)
+        assert centre < 0.25
+        assert percent < 1
