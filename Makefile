@@ -8,7 +8,7 @@ demo: $(VENV)/.has-core
 	$(BIN)/splinewave demo --output build/demo.png --overwrite
 
 test: $(VENV)/.has-test $(VENV)/.has-dtcwt
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -19,7 +19,8 @@ from splinewave.vision.cells_labels import label_cells
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.vision.noise import estimate_noise
-from splinewave.vision.stereo import StereoMatch, bad_pixel_percentage, stereo_match
+from splinewave.vision.stereo import StereoMatch, stereo_match
+from splinewave.vision.stereo_scoring import bad_pixel_percentage
 from splinewave.vision.structure import StructureTensor, structure_tensor
 from splinewave.vision.wavelet_denoising import denoise_wavelet
 from splinewave.wavelets._responses import FilterResponses

@@ -18,6 +18,7 @@ from splinewave.jit.runtime import inlined, serial
 from splinewave.jit.simd import (
     Typed,
     VectorType,
+    accessors,
     call_llvm,
     element_address,
     emit_unary,
@@ -62,35 +63,7 @@ def lanes(_: Any, array: Any) -> Typed:
     return types.int64(array), emit
 
 
-@intrinsic
-def filled(_: Any, array: Any, value: Any) -> Typed:
-    """A vector of the array's dtype, with `value` in every lane."""
-    vector = vector_of(array.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return spread(context, builder, values[1], signature.args[1], vector)
-
-    return vector(array, value), emit
-
-
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Typed:
-    vector = vector_of(array.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(vector)
-        return builder.load(element_address(context, builder, signature, values, kind), align=1)
-
-    return vector(array, index), emit
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = element_address(context, builder, signature, values, values[2].type)
-        builder.store(values[2], pointer, align=1)
-
-    return types.none(array, index, vector_of(array.dtype)), emit
+load, store, filled = accessors(vector_of)
 
 
 def _partial_access(

@@ -290,25 +290,36 @@ def running_sum(_: Any, value: Any, carry: Any) -> Typed:
     return types.UniTuple(floats, 2)(floats, floats), emit
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Typed:
-    """The `LANES` values from `index` on, in a C-contiguous float64 or int64 array."""
-    vector = VectorType(array.dtype)
+def accessors(vector_of: Callable[[Any], VectorType]) -> tuple[Any, Any, Any]:
+    """``load(array, index)``, ``store(array, index, vector)`` and ``filled(array, value)``.
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(vector)
-        return builder.load(element_address(context, builder, signature, values, kind), align=1)
+    They work on C-contiguous arrays, with the vector type that `vector_of` gives for the dtype.
+    """
 
-    return vector(array, index), emit
+    def load(_: Any, array: Any, index: Any) -> Typed:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kind = context.get_value_type(signature.return_type)
+            return builder.load(element_address(context, builder, signature, values, kind), align=1)
+
+        return vector_of(array.dtype)(array, index), emit
+
+    def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointer = element_address(context, builder, signature, values, values[2].type)
+            builder.store(values[2], pointer, align=1)
+
+        return types.none(array, index, vector_of(array.dtype)), emit
+
+    def filled(_: Any, array: Any, value: Any) -> Typed:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return spread(context, builder, values[1], signature.args[1], signature.return_type)
+
+        return vector_of(array.dtype)(array, value), emit
+
+    return intrinsic(load), intrinsic(store), intrinsic(filled)
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = element_address(context, builder, signature, values, values[2].type)
-        builder.store(values[2], pointer, align=1)
-
-    return types.none(array, index, VectorType(array.dtype)), emit
+load, store = accessors(VectorType)[:2]
 
 
 @intrinsic

@@ -1,12 +1,17 @@
-"""Kernels under ``NUMBA_BOUNDSCHECK=1``."""
+"""Kernels under ``NUMBA_BOUNDSCHECK=1``, on one thread so that an error is not lost."""
 
-from tests.conftest import CHECKED
+CHECKED = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_NUM_THREADS": "1"}
 
 
-def test_equivalence_tests_stay_in_bounds(checked_run):
-    process, log = checked_run
-    assert process.wait(900) == 0, log.read_text()
-    assert " passed" in log.read_text()
+def test_equivalence_tests_stay_in_bounds(run_python):
+    without_kernels = ("analysis", "design", "splines")
+    tests = [
+        "tests/equivalence",
+        *(f"--ignore=tests/equivalence/test_{n}.py" for n in without_kernels),
+    ]
+    assert " passed" in run_python(
+        "-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests, **CHECKED
+    )
 
 
 def test_vector_accesses_are_checked(run_python):

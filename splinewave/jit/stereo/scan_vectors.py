@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from splinewave.jit.simd import Typed, VectorType, call_llvm, element_address, spread
+from splinewave.jit.simd import Typed, VectorType, accessors, call_llvm, spread
 from splinewave.jit.stereo.words import SIDE
 
 STRIP = 32
@@ -31,35 +31,7 @@ class Level(NamedTuple):
     after: int
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Typed:
-    vector = VectorType(array.dtype, STRIP)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(vector)
-        return builder.load(element_address(context, builder, signature, values, kind), align=1)
-
-    return vector(array, index), emit
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = element_address(context, builder, signature, values, values[2].type)
-        builder.store(values[2], pointer, align=1)
-
-    return types.none(array, index, VectorType(array.dtype, STRIP)), emit
-
-
-@intrinsic
-def filled(_: Any, array: Any, value: Any) -> Typed:
-    """A vector of the array's dtype, with `value` in every lane."""
-    vector = VectorType(array.dtype, STRIP)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return spread(context, builder, values[1], signature.args[1], vector)
-
-    return vector(array, value), emit
+load, store, filled = accessors(lambda dtype: VectorType(dtype, STRIP))
 
 
 def _conversion(result: Any, instruction: str, source: Any = None) -> Any:

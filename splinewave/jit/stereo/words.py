@@ -14,9 +14,9 @@ from splinewave.jit.simd import (
     Typed,
     Vec,
     VectorType,
+    accessors,
     address,
     call_llvm,
-    element_address,
     maximum,
     shuffle,
     spread,
@@ -31,24 +31,7 @@ unsigned: Any = np.uintp
 _WORDS, _REALS = VectorType(types.int16, SIDE), VectorType(types.float32, SIDE)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Typed:
-    vector = VectorType(array.dtype, SIDE)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(vector)
-        return builder.load(element_address(context, builder, signature, values, kind), align=1)
-
-    return vector(array, index), emit
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = element_address(context, builder, signature, values, values[2].type)
-        builder.store(values[2], pointer, align=1)
-
-    return types.none(array, index, VectorType(array.dtype, SIDE)), emit
+load, store = accessors(lambda dtype: VectorType(dtype, SIDE))[:2]
 
 
 @intrinsic
