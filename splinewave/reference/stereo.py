@@ -73,7 +73,7 @@ def stereo_match(
     )
     for index in np.ndindex(*stack) if low <= high else ():
         if method == "pyramid":
-            found = stereo_pyramid.match(lefts[index], rights[index], low, high)
+            found = stereo_pyramid.match(lefts[index], rights[index], low, high, levels)
         else:
             paths = scanline_paths(
                 [lefts[index], rights[index]],
@@ -127,11 +127,9 @@ def scanline_paths(
 
 
 def grey_levels(pair: Sequence[Array], top: int) -> list[Array]:
-    """Round both views to 0..top, over at most three times the span of a sample's middle 98%."""
+    """Round both views to 0..top, over at most three times the span of their usual values."""
     views = [np.asarray(view, float) for view in pair]
-    down, along = math.ceil(views[0].shape[0] / 32), math.ceil(views[0].shape[1] / 64)
-    sample = sorted(value for view in views for value in view[::down, ::along].flat)
-    low, high = sample[len(sample) // 100], sample[-1 - len(sample) // 100]
+    low, high = stereo_pyramid.usual_range(views) or (0, 0)
     darkest, brightest = np.min(views), np.max(views)
     if low < high:
         darkest, brightest = max(darkest, 2 * low - high), min(brightest, 2 * high - low)

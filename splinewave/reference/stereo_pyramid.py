@@ -15,39 +15,54 @@ Scores = dict[int, int]  # by disparity
 _BLOCK, _STRIP = 16, 96
 
 
-def match(left: Array, right: Array, low: int, high: int) -> tuple[Array, Array]:
+def match(
+    left: Array, right: Array, low: int, high: int, levels: int | None = None
+) -> tuple[Array, Array]:
     """Twin of the method "pyramid", for (row, column, channel) views."""
-    levels = [[_quantised(left), _quantised(right)]]
-    while high - low + 1 > 8 ** len(levels):
-        levels.append([_halved(view) for view in levels[-1]])
+    sizes = [[_quantised(left), _quantised(right)]]
+    while high - low + 1 > 2 * 8 ** len(sizes) if levels is None else len(sizes) <= levels:
+        sizes.append([_halved(view) for view in sizes[-1]])
     wholes: list[Array] = []
-    for index, (first, second) in reversed(list(enumerate(levels))):
+    for index, (first, second) in reversed(list(enumerate(sizes))):
         least, most = math.floor(low / 2**index), math.ceil(high / 2**index)
-        one = _match_view(first, second, least, most, wholes)
-        other = _match_view(second, first, -most, -least, wholes[::-1])
+        one = _match_view(first, second, least, most, wholes, 40 if index else 100)
+        other = _match_view(second, first, -most, -least, wholes[::-1], 40 if index else 100)
         wholes = [one[0], other[0]]
     valid = _confirmed(one[1], other[1])
     filled = _filled(one[1], valid, low, high)
-    aligned = np.pad(_aligned(filled, levels[0][0]), 1, "edge")
+    aligned = np.pad(_aligned(filled, sizes[0][0]), 1, "edge")
     result = np.empty(valid.shape, np.float32)
     for y, x in np.ndindex(*valid.shape):
         result[y, x] = np.median(aligned[y : y + 3, x : x + 3])
     valid &= abs(result - one[1]) <= 1
-    return _corrected(result, valid, levels[0]).clip(low, high), valid
+    return _corrected(result, valid, sizes[0]).clip(low, high), valid
+
+
+def _sampled(view: Array) -> list[Array]:
+    """For a grid of pixels, the neighbours on the left and on the right."""
+    rows, columns = (
+        range(0, n, math.ceil(n / most)) for n, most in ((len(view), 48), (view.shape[1], 128))
+    )
+    return [np.array([_pixel(view, y, x + k) for k in (-1, 1)]) for y in rows for x in columns]
+
+
+def usual_range(views: Sequence[Array]) -> tuple[float, float] | None:
+    """The middle 96% of a sample's values that differ from their second neighbour."""
+    pairs = (pair for view in views for pair in _sampled(view))
+    values = sorted(b for pair in pairs for a, b in pair.T if a != b)
+    kept = values[len(values) // 50 : len(values) - len(values) // 50]
+    return (kept[0], kept[-1]) if len(set(kept)) > 1 else None
 
 
 def _quantised(image: Array) -> Array:
     """Brightness and then colours, in whole units of 1/32 of the mean gradient."""
-    values, (height, width, channels) = image.astype(float), image.shape
-    rows, columns = values[:: math.ceil(height / 96)], range(0, width, math.ceil(width / 256))
-    before, after = (rows[:, [min(max(x + k, 0), width - 1) for x in columns]] for k in (-1, 1))
-    ordered = sorted(after.flat)
-    least, most = ordered[len(ordered) // 1000], ordered[-1 - len(ordered) // 1000]
-    low, high = least - (most - least) / 2, most + (most - least) / 2
-    if low == high:
-        low, high = values.min(), values.max()
-    gradient = np.abs((after.clip(low, high) - before.clip(low, high)).mean(-1)).mean()
-    unit = max(gradient / 32, (high - low) / 32000) or math.inf
+    values, channels = image.astype(float), image.shape[2]
+    low, high = usual_range([values]) or (values.min(), values.max())
+    steps = [
+        np.diff(pair.clip(2 * low - high, 2 * high - low), axis=0) for pair in _sampled(values)
+    ]
+    unit = max(np.mean([abs(step.mean()) for step in steps]) / 32, (high - low) / 16000) or 1
+    low = (low + high) / 2 - 16000 * unit
     real: Any = np.float32 if np.result_type(image.dtype, np.float32) == np.float32 else np.float64
     planes = ((image.astype(real) - real(low)) * real(1 / unit)).clip(0, 32000).astype(int)
     return np.dstack([planes.sum(-1) // channels, planes])
@@ -101,12 +116,14 @@ def _candidates(top: int, left: int, low: int, high: int, coarse: list[Array]) -
     return [*sorted(found)[:63], max(found)]
 
 
-def _messages(view: Array, costs: dict[Any, Scores], path: list[Any], scale: int) -> list[Scores]:
+def _messages(
+    view: Array, costs: dict[Any, Scores], path: list[Any], scale: int, price: int
+) -> list[Scores]:
     """For each pixel of a path and each disparity, the price of the best way to get there."""
     result = [dict.fromkeys(costs[path[0]], 0)]
     for last, pixel in itertools.pairwise(path):
         scores = {d: costs[last][d] + message for d, message in result[-1].items()}
-        best, jump = min(scores.values()), scale * max(100 - _contrast(view, last, pixel), 28)
+        best, jump = min(scores.values()), scale * max(price - _contrast(view, last, pixel), 28)
         shared = {d: score - best for d, score in scores.items() if d in costs[pixel]}
         step = 24 * scale
         result.append(
@@ -118,13 +135,18 @@ def _messages(view: Array, costs: dict[Any, Scores], path: list[Any], scale: int
     return result
 
 
-def _both_ways(view: Array, costs: dict[Any, Scores], path: list[Any], scale: int) -> Any:
-    there, back = _messages(view, costs, path, scale), _messages(view, costs, path[::-1], scale)
+def _both_ways(
+    view: Array, costs: dict[Any, Scores], path: list[Any], scale: int, price: int
+) -> Any:
+    there, back = (
+        _messages(view, costs, path, scale, price),
+        _messages(view, costs, path[::-1], scale, price),
+    )
     return zip(path, there, back[::-1], strict=True)
 
 
 def _match_view(
-    view: Array, other: Array, low: int, high: int, coarse: list[Array]
+    view: Array, other: Array, low: int, high: int, coarse: list[Array], price: int
 ) -> tuple[Array, Array]:
     """Whole and refined disparities. The view is continued to whole blocks."""
     height, width = view.shape[:2]
@@ -143,12 +165,14 @@ def _match_view(
         for y, x in itertools.product(range(top, top + _BLOCK), range(left, left + _BLOCK)):
             costs[y, x] = {d: cost(y, x, d) for d in tried}
     for y in range(shape[0]):
-        for pixel, there, back in _both_ways(view, costs, [(y, x) for x in range(shape[1])], 1):
+        for pixel, there, back in _both_ways(
+            view, costs, [(y, x) for x in range(shape[1])], 1, price
+        ):
             costs[pixel] = {d: c + (there[d] + back[d]) // 2 for d, c in costs[pixel].items()}
     whole, refined = np.empty((height, width), int), np.empty((height, width), np.float32)
     for top, x in itertools.product(range(0, height, _STRIP), range(width)):
         path = [(y, x) for y in range(max(top - _BLOCK, 0), min(top + _STRIP + _BLOCK, shape[0]))]
-        for pixel, there, back in _both_ways(view, costs, path, 2):
+        for pixel, there, back in _both_ways(view, costs, path, 2, price):
             if top <= pixel[0] < min(top + _STRIP, height):
                 scores = {d: c + there[d] + back[d] for d, c in costs[pixel].items()}
                 d = whole[pixel] = refined[pixel] = min(scores, key=scores.__getitem__)

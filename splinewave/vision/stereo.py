@@ -18,7 +18,7 @@ _MOST_LEVELS = 6
 _LARGEST_INTEGER = 2**63 - 1
 # The options that each method takes.
 _METHODS = {
-    "pyramid": (),
+    "pyramid": ("levels",),
     "wta": ("window",),
     "dp": ("window", "smoothness", "max_jump"),
     "wavelet": ("window", "smoothness", "max_jump", "band", "levels"),
@@ -34,7 +34,8 @@ class StereoMatch:
     disparity : float32 array, shape (..., rows, columns)
         In pixels: ``x_right = x_left - disparity``. Finite and within the range searched.
     valid : bool array of the same shape
-        False where no match was confirmed, and the disparity was filled in from the surroundings.
+        False where the disparity was filled in from the surroundings. True means that the match is
+        consistent, which in a narrow range or a blank area can happen by chance.
     """
 
     disparity: Array
@@ -119,7 +120,9 @@ def stereo_match(
         For "wavelet". How far a level searches beyond the doubled disparities of the coarser one,
         in its own pixels: 2 by default. Tiles of 32 rows by 16 columns share their band.
     levels : int, optional
-        For "wavelet". The number of wavelet levels, from 1 to 6, and 3 by default.
+        How often the images are halved, at most 6 times. Fewer keep smaller objects, and take
+        longer. "wavelet" needs 1 and defaults to 3. "pyramid" defaults to 1 for 17 to 128
+        disparities and 2 for up to 1024, and with 0 tries every disparity at every pixel.
 
     Returns
     -------
@@ -167,7 +170,7 @@ def _matcher(method: str, options: dict[str, Any]) -> Callable[..., tuple[Array,
     if method == "pyramid":
         from splinewave.vision._stereo import pyramid
 
-        return pyramid.match
+        return functools.partial(pyramid.match, **options)
 
     from splinewave.vision._stereo import scanlines
 
@@ -200,10 +203,10 @@ def _checked_pairs(left: ArrayLike, right: ArrayLike, channel_axis: Any) -> tupl
 def _checked_range(min_disparity: Any, max_disparity: Any) -> tuple[int, int]:
     low = _whole("min_disparity", min_disparity, -_LARGEST_INTEGER)
     high = _whole("max_disparity", max_disparity, -_LARGEST_INTEGER)
-    if low > high:
+    if min_disparity > max_disparity:
         raise ValueError(
-            f"the range from min_disparity={low} to max_disparity={high} is empty; "
-            "max_disparity must be at least min_disparity"
+            f"the range from min_disparity={min_disparity} to max_disparity={max_disparity} is "
+            "empty; max_disparity must be at least min_disparity"
         )
     return low, high
 
@@ -224,7 +227,9 @@ def _checked_options(method: Any, **options: Any) -> dict[str, Any]:
         if name == "smoothness":
             checked[name] = _checks.number(name, value, low=0, high=math.inf)
         elif name == "levels":
-            checked[name] = _checks.integer(name, value, low=1, high=_MOST_LEVELS)
+            checked[name] = _checks.integer(
+                name, value, low=int(method != "pyramid"), high=_MOST_LEVELS
+            )
         else:
             checked[name] = _whole(name, value, 0 if name == "max_jump" else 1)
     if checked.get("window", 1) % 2 == 0:

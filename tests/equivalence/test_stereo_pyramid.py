@@ -25,8 +25,8 @@ def pair(height, width, channels, far, near):
 @pytest.mark.parametrize(
     ("scene", "low", "high", "dtype"),
     [
-        ((20, 45, 3, 2, 9), 0, 15, "u1"),
-        ((5, 90, 1, -20, 11), -41, 30, "u1"),
+        ((20, 45, 3, 2, 9), 0, 16, "u1"),
+        ((5, 90, 1, -20, 11), -71, 60, "u1"),
         ((115, 14, 2, -3, -1), -4, 2, "u1"),
         ((9, 33, 1, 7, 12), 5, 14, "f4"),
         ((1, 1, 1, 0, 0), 0, 0, "f8"),
@@ -38,6 +38,14 @@ def test_scenes(scene, low, high, dtype):
     left, right = pair(*scene).astype(dtype)
     found, expected = (module.match(left, right, low, high) for module in (pyramid, twin))
     assert_array_equal(found[1], expected[1])
+    assert_allclose(found[0], expected[0], atol=1e-4)
+
+
+@pytest.mark.parametrize("levels", [0, 3])
+def test_levels_and_a_no_data_border(levels):
+    left, right = pair(4, 70, 1, 2, 9)
+    left[:, -5:] = -9999
+    found, expected = (module.match(left, right, 0, 20, levels) for module in (pyramid, twin))
     assert_allclose(found[0], expected[0], atol=1e-4)
 
 

@@ -72,5 +72,29 @@ def test_a_few_wild_pixels_do_not_flatten_the_rest():
     assert_allclose(sw.stereo_match(left, GROUND, 20).disparity, 7, atol=0.5)
 
 
+@pytest.mark.parametrize("method", ["pyramid", "dp"])
+def test_no_data_borders_and_alpha_do_not_flatten_the_rest(method):
+    left, right = (np.dstack([x, np.full(x.shape, 65535)]) for x in (np.roll(GROUND, 7, 1), GROUND))
+    left[:, -30:] = right[:, -30:] = -9999
+    found = sw.stereo_match(left, right, 20, channel_axis=-1, method=method)
+    assert_allclose(found.disparity[:, 20:-50], 7, atol=0.3)
+
+
+@pytest.mark.parametrize(("side", "levels"), [(32, None), (20, 0)])
+def test_a_small_object_between_two_coarse_disparities_is_kept(side, levels):
+    ground, dots = np.random.default_rng(0).integers(0, 2, (2, 300, 500), "u1")
+    left, right = ground.copy(), np.roll(ground, -8, 1)
+    left[30 : 30 + side, 250 : 250 + side] = right[30 : 30 + side, 208 : 208 + side] = dots[
+        :side, :side
+    ]
+    found = sw.stereo_match(left, right, 200, levels=levels).disparity
+    assert np.median(found[30 : 30 + side, 250 : 250 + side]) == pytest.approx(42, abs=0.2)
+
+
+def test_a_full_search_too_large_for_memory_is_refused():
+    with pytest.raises(ValueError, match="use more levels"):
+        sw.stereo_match(*np.zeros((2, 1, 9000)), 8000, levels=0)
+
+
 def test_unrelated_views_are_mostly_not_valid():
     assert sw.stereo_match(GROUND, BLOCK, 100).valid.mean() < 0.3

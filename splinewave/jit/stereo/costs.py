@@ -23,8 +23,8 @@ from splinewave.jit.stereo.words import (
 STEEPEST = 16
 # Where the other view has no pixel. It lies between the costs of a good match and a chance one.
 UNSEEN = 24
-# A jump costs the most between equal colours, and falls by their difference to the least.
-LEAST_JUMP, MOST_JUMP = 28, 100
+# A jump costs the most between equal colours, and falls by their difference down to this.
+LEAST_JUMP = 28
 
 
 @helper
@@ -56,8 +56,8 @@ def contrast(level: Array, y: int, x: int, other_y: int, other_x: int) -> Vec:
 
 
 @inlined
-def jump_cost(level: Array, y: int, x: int, other_y: int, other_x: int) -> Vec:
-    return maximum(MOST_JUMP - contrast(level, y, x, other_y, other_x), LEAST_JUMP)
+def jump_cost(level: Array, y: int, x: int, other_y: int, other_x: int, most: int) -> Vec:
+    return maximum(most - contrast(level, y, x, other_y, other_x), LEAST_JUMP)
 
 
 @helper

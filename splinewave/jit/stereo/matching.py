@@ -30,6 +30,7 @@ class Level(NamedTuple):
     low: int
     high: int
     most: int  # candidates in a block
+    jump: int  # the price of a jump between equal colours
     coarse: Array  # `whole` of the next level, or empty to try everything
     whole: Array  # (view, row, column) results, in whole blocks
     refined: Array  # the same to a fraction of a pixel, or empty
@@ -64,7 +65,9 @@ def match_level(level: Level, queue: Array) -> None:
             for x in range(0, SIDE * (across + 1), SIDE):
                 for y in range(SIDE):
                     line, at = min(SIDE * row + y, last), MARGIN + x
-                    store(jumps, SIDE * (x + y), jump_cost(planes, line, at, line, at - 1))
+                    store(
+                        jumps, SIDE * (x + y), jump_cost(planes, line, at, line, at - 1, level.jump)
+                    )
                 transpose(jumps, SIDE * x, SIDE)
             pass_messages(
                 blocks, first, np.int64(1), across, jumps, np.int64(STEP), messages, scores, spare
@@ -73,7 +76,9 @@ def match_level(level: Level, queue: Array) -> None:
         for column in range(across):
             at = MARGIN + SIDE * column
             for y in range(SIDE * top, SIDE * bottom + 1):
-                price = jump_cost(planes, min(y, last), at, min(max(y - 1, 0), last), at)
+                price = jump_cost(
+                    planes, min(y, last), at, min(max(y - 1, 0), last), at, level.jump
+                )
                 store(jumps, SIDE * (y - SIDE * top), price + price)
             pass_messages(
                 blocks,

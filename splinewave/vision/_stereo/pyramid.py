@@ -11,19 +11,23 @@ from splinewave.jit.runtime import threads_for
 from splinewave.jit.stereo import candidates, medians, occlusions, phase, planes
 from splinewave.jit.stereo.matching import STRIP, Level, match_level
 from splinewave.jit.stereo.words import SIDE, Array
+from splinewave.vision._stereo.ranges import sampled_pairs, usual_range
 
 # Levels are added until trying everything at the coarsest costs as much as so many tries a pixel.
-_FULL_SEARCH = 8
-# Scaling is judged from about so many rows and columns.
-_SAMPLED = 96, 256
+_FULL_SEARCH = 16
+# The price of a jump between equal colours. Coarse levels only propose, and a low price there keeps
+# small objects.
+_JUMP, _COARSE_JUMP = 100, 40
 _SCRATCH_BUDGET = 2**30  # bytes, over all workers
 
 
-def match(left: Array, right: Array, low: int, high: int) -> tuple[Array, Array]:
+def match(
+    left: Array, right: Array, low: int, high: int, levels: int | None = None
+) -> tuple[Array, Array]:
     """The disparities of (row, column, channel) views within low..high, and which are confirmed."""
-    levels = pyramid_of(left, right, level_count(high - low + 1))
-    finest, width = levels[0], left.shape[1]
-    disparity, valid = completed(match_views(levels, width, low, high), finest[0], width, low, high)
+    sizes = pyramid_of(left, right, level_count(high - low + 1) if levels is None else levels + 1)
+    finest, width = sizes[0], left.shape[1]
+    disparity, valid = completed(match_views(sizes, width, low, high), finest[0], width, low, high)
     return corrected(finest, disparity, valid, low, high), valid
 
 
@@ -63,9 +67,24 @@ def match_views(levels: Sequence[Array], width: int, low: int, high: int) -> Arr
             np.empty(shape, np.int16),
             np.empty((0, 0, 0) if index else shape, np.float32),
         )
-        job = Level(level, -(-width >> index), least, greatest, most, coarse, whole, refined)
+        job = Level(
+            level,
+            -(-width >> index),
+            least,
+            greatest,
+            most,
+            _COARSE_JUMP if index else _JUMP,
+            coarse,
+            whole,
+            refined,
+        )
         work, scratch = 20.0 * whole.size, 2 * (STRIP + 3) * SIDE * shape[2] * most
-        workers = max(min(threads_for(work), _SCRATCH_BUDGET // scratch), 1)
+        if scratch > _SCRATCH_BUDGET:
+            raise ValueError(
+                f"levels={len(levels) - 1} would need {scratch / 2**30:.1f} GiB for this range of "
+                "disparities, and may use 1; use more levels, or leave that option out"
+            )
+        workers = min(threads_for(work), _SCRATCH_BUDGET // scratch)
         match_level(job, np.zeros(1, np.int64), workers=workers, work=work)
         coarse = whole
     return refined
@@ -93,24 +112,19 @@ def corrected(level: Array, disparity: Array, valid: Array, low: int, high: int)
 
 
 def _scaled(image: Array) -> tuple[Array, float, float]:
-    """The image, and the offset and gain that bring its mean gradient to 32 if its range allows."""
-    height, width, _ = image.shape
-    rows = image[:: -(-height // _SAMPLED[0])]
-    columns = np.arange(0, width, -(-width // _SAMPLED[1]))
-    before, after = (rows[:, np.clip(columns + k, 0, width - 1)].astype(float) for k in (-1, 1))
-    # A few wild pixels are clipped, rather than left to flatten the rest.
-    ordered, rare = np.sort(after, None), after.size // 1000
-    low, high, room = float(ordered[rare]), float(ordered[-1 - rare]), 0.5
-    if low == high:
-        low, high, room = float(image.min()), float(image.max()), 0.0
+    """The image, and the offset and gain that bring its mean gradient to 32 if its range allows.
+
+    Values far outside the usual ones saturate, rather than flatten the rest.
+    """
+    low, high = usual_range(image) or (float(image.min()), float(image.max()))
     if low == high:
         return image, 0.0, 0.0
     if abs(exponent := math.frexp(max(-low, high))[1]) > 66:  # the gain might not fit float32
         with np.errstate(over="ignore", under="ignore"):
             return _scaled(np.ldexp(image, -exponent))
-    low, high = low - room * (high - low), high + room * (high - low)
-    steps = np.clip(after, low, high) - np.clip(before, low, high)
-    return image, low, 1 / max(np.abs(steps.mean(-1)).mean() / 32, (high - low) / planes.TOP)
+    before, after = (np.clip(x, 2 * low - high, 2 * high - low) for x in sampled_pairs(image))
+    unit = max(np.abs((after - before).mean(-1)).mean() / 32, 2 * (high - low) / planes.TOP)
+    return image, (low + high - unit * planes.TOP) / 2, 1 / unit
 
 
 def _readable(dtype: np.dtype[Any]) -> Any:

@@ -11,13 +11,12 @@ from splinewave.jit.runtime import threads_for
 from splinewave.jit.stereo.scan_strips import Scratch, Search, Source, Wavelets, match_strips
 from splinewave.jit.stereo.scan_vectors import STRIP, Level
 from splinewave.jit.stereo.words import SIDE, Array
+from splinewave.vision._stereo.ranges import usual_range
 from splinewave.vision._stereo.scanlines_wavelets import half_filter, reach
 
 # The samples in a window's column must add up to at most this, and each be below half of it.
 _COLUMN = 2**16 - 1
 _FEWEST_GREYS = 15
-# The range of the values is judged from about so many rows and columns.
-_SAMPLED = 32, 64
 _SCRATCH_BUDGET = 2**30  # bytes, over all workers
 
 Shapes = dict[str, tuple[tuple[int, ...], Any]]
@@ -169,11 +168,9 @@ def _value_range(left: Array, right: Array) -> tuple[float, float]:
     """The extremes of both views, without wild values that would flatten the rest."""
     darkest = min(float(left.min()), float(right.min()))
     brightest = max(float(left.max()), float(right.max()))
-    grid = tuple(np.s_[:: -(-n // most)] for n, most in zip(left.shape, _SAMPLED, strict=False))
-    sample = np.sort(np.concatenate([left[grid], right[grid]], None, dtype=np.float64))
-    low, high = float(sample[sample.size // 100]), float(sample[-1 - sample.size // 100])
-    if low == high:
+    if (usual := usual_range(left, right)) is None:
         return darkest, brightest
+    low, high = usual
     return max(darkest, low - (high - low)), min(brightest, high + (high - low))
 
 
