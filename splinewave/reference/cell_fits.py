@@ -57,10 +57,12 @@ def _near(picture: Picture, seed: Outline, point: complex) -> complex:
 
 
 def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high: float) -> Outline:
-    """Move the outline, eight times, to the centroids of the descent along 16 rays."""
-    cell = seed
+    """Move the outline, up to eight times, to the centroids of the descent along 16 rays."""
+    cell, found = seed, False
     for turn, window in enumerate((0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4)):
         searching, edges = turn < 5, []
+        if searching and found:
+            continue
         for ray in map(cell.ray, DIRECTIONS):
             points = [cell.centre + (1 + window * n / 4) * ray for n in range(-4, 5)]
             values = [_smoothed(picture, point, boxes) for point in points]
@@ -92,6 +94,10 @@ def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high:
             bounded(2 * direct * mirrored / area, 4),
             fmean(offset**2 for offset in offsets),
         )
+        motion = math.hypot(scale.real / 2, abs(shift), abs(pull))
+        found = motion < 0.04
+        if not searching and motion < 0.005:
+            break
     return cell
 
 

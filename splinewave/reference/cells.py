@@ -68,7 +68,7 @@ def _seeds(picture: Picture, low: float, high: float, noise: float) -> list[tupl
                 if (
                     value > max(5 * 0.8 * noise / radius, resolution)
                     and all(1.0001 * value >= response(level, y + i, x + j) for i, j in around)
-                    and all(value > 0.85 * response(level + k, y, x) for k in (-1, 1))
+                    and all(value > 0.85 * response(level + k, y, x) for k in (-1, 1, 2))
                 ):
                     seeds.append((Outline(complex(x, y), radius), value))
     return seeds
@@ -112,6 +112,9 @@ def _candidate(
         if circle
         else fit_ellipse(picture, seed, boxes, low, high)
     )
+    drift = cell.centre - seed.centre
+    if circle and max(abs(drift.real), abs(drift.imag), cell.radius / 2) >= 0.99 * seed.radius:
+        return None
     response = picture.response(cell.centre, cell.radius, bounded(cell.shape, 2.25))
     weak, strong, tail, gap = rim(picture, cell, boxes)
     repeats = math.prod(

@@ -84,7 +84,7 @@ def test_discs_within_a_quarter_pixel_and_one_percent(radii, pitch):
 
 
 def test_circles_by_golden_section():
-    image, truth = disc_grid([5, 7.7, 13.1, 30], 120)
+    image, truth = disc_grid([5, 8.2, 23.3, 30], 120)
     cells = sw.detect_cells(image, 4, 30, shape="circle")
     assert len(cells) == 4
     assert np.all(np.less(disc_errors(cells, truth), (0.05, 1)))

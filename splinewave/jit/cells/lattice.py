@@ -26,8 +26,9 @@ from splinewave.jit.simd import (
 )
 from splinewave.jit.workers import on_workers
 
-# A seed reaches this share of the response at the radii on either side. Less than all of it,
-# because the response of a touching pair keeps rising towards the radius of the pair.
+# A seed reaches this share of the response at the radii on either side, and at twice its own,
+# which weeds out the rims of larger cells. Less than all of it, because the response of a touching
+# pair keeps rising towards the radius of the pair.
 _SHARE = 0.85
 # Peaks this close to a tie all count, so that rounding does not choose among them.
 _TIE = 1.0001
@@ -127,7 +128,7 @@ def scan(
                         x, peak, holds = left + i + n, lane(value, n), True
                         if lane(where(peaks, 1.0, 0.0), n) == 0:
                             continue
-                        for other in (level - 1, level + 1):
+                        for other in (level - 1, level + 1, level + 2):
                             if holds and 0 <= other < len(levels):
                                 at = origin + y * stride + x
                                 _responses(sums, at, stride, levels, other, gains[other], nearby)

@@ -45,6 +45,8 @@ _WINDOWS = np.array([0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4])
 # The first rounds weigh by the squared slope, which picks the edge out of texture and noise. The
 # others weigh by the slope itself, whose centroid does not cling to the pixel grid.
 _SEARCHES = 5
+# In radii: the steps that end the search, and the polishing.
+_FOUND, _SETTLED = 0.04, 0.005
 _STEPS = 8
 SAMPLES = (_STEPS + 1) * RAYS
 # The window pulls a centroid towards its middle, which a longer step makes up for.
@@ -98,7 +100,8 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
     seed_y, seed_x, seed = cells[Y, i], cells[X, i], cells[RADIUS, i]
     y, x, radius, stretch, skew = seed_y, seed_x, seed, 0.0, 0.0
     cos, sin = load(_COSINES, 0), load(_SINES, 0)
-    for turn in range(len(_WINDOWS)):
+    turn = 0
+    while turn < len(_WINDOWS):
         window = _WINDOWS[turn]
         xx, xy, yy = _frame(radius, stretch, skew)
         dy, dx = xy * cos + yy * sin, xx * cos + xy * sin
@@ -122,6 +125,13 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         stretch, skew = 0.5 * (a * a + b * b - c * c - d * d), a * c + b * d
         area = max(area, math.sqrt(stretch * stretch + skew * skew) / OUTLINE_BOUND)
         stretch, skew = stretch / area, skew / area
+        # An outline that has settled skips the rest of the search, and then of the polishing.
+        motion = total(odd * cos) ** 2 + total(odd * sin) ** 2
+        motion += (scale - 1.0) ** 2 + pull * pull + shear * shear
+        if turn < _SEARCHES:
+            turn = _SEARCHES if motion < _FOUND**2 else turn + 1
+        else:
+            turn = len(_WINDOWS) if motion < _SETTLED**2 else turn + 1
     cells[Y, i], cells[X, i], cells[RADIUS, i] = y, x, radius
     cells[STRETCH, i], cells[SKEW, i] = stretch, skew
     cells[MISFIT, i] = window * window / RAYS * total(ahead * ahead + behind * behind)

@@ -66,7 +66,13 @@ def fit_seeds(
     numbers = seeds[:, 0].astype(np.intp)
     cells = table.take(numbers, axis=1)
     cells[c.Y], cells[c.X] = seeds[:, 1], seeds[:, 2]
-    return measure(plane, cells, numbers // LEVELS_PER_TABLE, fit, sign, limits)
+    measure(plane, cells, numbers // LEVELS_PER_TABLE, fit, sign, limits)
+    if fit == c.CIRCLE:
+        # A circle that its seed holds back is not at a peak.
+        drift = np.maximum(abs(cells[c.Y] - seeds[:, 1]), abs(cells[c.X] - seeds[:, 2]))
+        free = np.maximum(drift, cells[c.RADIUS] / c.GROWTH) < 0.99 * table[c.RADIUS, numbers]
+        return cells.compress(free, axis=1)
+    return cells
 
 
 def edge_blur(cells: Array) -> Array:

@@ -28,7 +28,7 @@ def find_seeds(
     for first in reversed(range(0, len(levels), LEVELS_PER_TABLE)):
         end = min(first + LEVELS_PER_TABLE, len(levels))
         pitch = levels[end - 1].pitch
-        halo = half_width(levels[min(end, len(levels) - 1)].outer) + pitch + 1
+        halo = half_width(levels[min(end + 1, len(levels) - 1)].outer) + pitch + 1
         side = max(TILE, 16 * pitch)
         tiles += [
             (top, left, min(top + side, rows), min(left + side, columns), first, end, halo)
