@@ -27,7 +27,7 @@ def _blobs(find: Callable[..., Array], threshold: float, image: Array, *radii: f
 
 OURS: dict[str, Detector] = {
     "detect_cells": sw.detect_cells,
-    'shape="circle"': partial(sw.detect_cells, shape="circle"),
+    'outline="circle"': partial(sw.detect_cells, outline="circle"),
 }
 PEERS: dict[str, Detector] = {
     "blob_log": partial(_blobs, blob_log, 0.10),
@@ -79,7 +79,7 @@ def _speed(image: Array, title: str) -> None:
     ours, circles, log, dog = best_times(*calls)
     rows = [
         ["detect_cells", milliseconds(ours), ""],
-        ['shape="circle"', milliseconds(circles), f"{circles / ours:.2f}"],
+        ['outline="circle"', milliseconds(circles), f"{circles / ours:.2f}"],
         ["blob_log", milliseconds(log), at_least(log / ours, 30)],
         ["blob_dog", milliseconds(dog), at_least(dog / ours, 5)],
     ]

@@ -14,7 +14,7 @@ from splinewave.smoothing.gaussian1d import gaussian_filter1d
 from splinewave.smoothing.scales import scale_vector
 from splinewave.vision.anisotropic import denoise_anisotropic
 from splinewave.vision.bilateral_denoising import denoise_bilateral
-from splinewave.vision.cells import cell_response, cell_threshold, detect_cells
+from splinewave.vision.cells import cell_noise, cell_response, cell_threshold, detect_cells
 from splinewave.vision.cells_labels import label_cells
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
@@ -71,6 +71,7 @@ __all__ = [
     "box_spline_covariance",
     "box_spline_filter",
     "box_spline_kurtosis",
+    "cell_noise",
     "cell_response",
     "cell_threshold",
     "common_factor_filters",

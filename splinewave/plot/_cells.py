@@ -58,7 +58,8 @@ def cells(
     offsets = (major * np.cos(circle) + 1j * minor * np.sin(circle)) * np.exp(1j * angle)
     points = np.stack([col + offsets.real, row + offsets.imag], axis=-1)
     collection = PolyCollection(list(points), facecolor="none", edgecolor=ORANGE, linewidth=1)
-    collection.set(**style)
+    # Matplotlib's "color" would also fill the ellipses, and hide the cells.
+    collection.set(**{"edgecolor" if key == "color" else key: v for key, v in style.items()})
 
     ax = ax or new_figure((6.4, 5.6)).subplots()
     if picture is not None:

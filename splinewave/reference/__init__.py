@@ -13,7 +13,7 @@ from splinewave.reference.banks import FilterBank, hilbert_partner
 from splinewave.reference.bilateral import bilateral_filter, raised_cosine_degree
 from splinewave.reference.bilateral_denoising import denoise_bilateral
 from splinewave.reference.cell_detector import cell_response
-from splinewave.reference.cells import cell_threshold, detect_cells, label_cells
+from splinewave.reference.cells import cell_noise, cell_threshold, detect_cells, label_cells
 from splinewave.reference.design import (
     biorthogonal_common_factor_filters,
     common_factor_filters,
@@ -63,6 +63,7 @@ __all__ = [
     "box_spline_covariance",
     "box_spline_filter",
     "box_spline_kurtosis",
+    "cell_noise",
     "cell_response",
     "cell_threshold",
     "common_factor_filters",

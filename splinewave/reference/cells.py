@@ -75,10 +75,15 @@ def _seeds(picture: Picture, low: float, high: float, noise: float) -> list[tupl
 
 
 def _threshold(picture: Picture, seeds: list[tuple[Outline, float]], low: float) -> float:
+    def area(seed: Outline) -> float:
+        places = (seed.centre.imag, picture.rows), (seed.centre.real, picture.columns)
+        seen = (clamp(0.5 + min(p, n - 1 - p) / (8 * seed.radius), 0.5, 1) for p, n in places)
+        return seed.radius**2 * math.prod(seen)
+
     def median(power: int) -> float:
-        left = sum(value**power * seed.radius**2 for seed, value in seeds) / 2
+        left = sum(value**power * area(seed) for seed, value in seeds) / 2
         for seed, value in sorted(seeds, key=lambda pair: pair[1]):
-            left -= value**power * seed.radius**2
+            left -= value**power * area(seed)
             if left <= 0:
                 return value
         return 0.0
@@ -166,9 +171,44 @@ def _level(given: ArrayLike | None, stack: Array, plane: tuple[int, ...]) -> flo
     return None if given is None else float(np.broadcast_to(given, stack.shape[:-2])[plane])
 
 
-def _noise(given: ArrayLike | None, stack: Array, plane: tuple[int, ...]) -> float:
-    level = _level(given, stack, plane)
-    return float(estimate_noise(stack[plane])) if level is None else level
+def _without_specks(image: Array, min_radius: float) -> Array:
+    if min_radius < 2 or min(image.shape) < 3:
+        return image
+    usual = sorted(image[:: math.ceil(len(image) / 128), :: math.ceil(image.shape[1] / 128)].flat)
+    low, middle, high = (
+        usual[n] for n in (len(usual) // 200, len(usual) // 2, -1 - len(usual) // 200)
+    )
+    result, padded = image.copy(), np.pad(image, 1, "reflect")
+    for y, x in np.argwhere(abs(image - (low + high) / 2) > 3.5 * (high - low)):
+        around = np.delete(padded[y : y + 3, x : x + 3], 4)
+        if np.sum(5 * abs(around - middle) >= abs(image[y, x] - middle)) <= 1:
+            result[y, x] = sorted(around)[4]
+    return result
+
+
+def _prepared(
+    given: ArrayLike | None, stack: Array, plane: tuple[int, ...], min_radius: float, polarity: str
+) -> tuple[Array, float]:
+    """One image with its cells bright, and its noise."""
+    image, level = _without_specks(stack[plane], min_radius), _level(given, stack, plane)
+    if level is None:
+        side = max(min(int(min_radius), 3, *image.shape), 1)
+        rows, columns = (range(0, n - side + 1, side) for n in image.shape)
+        bands = math.ceil(len(rows) * len(columns) / 2**16) if side > 1 else 1
+        kept = [y for n, y in enumerate(rows) if n // 16 % bands == 0]
+        sums = [[image[y : y + side, x : x + side].sum() for x in columns] for y in kept]
+        fine = float(estimate_noise(image))
+        level = clamp(float(estimate_noise(sums)) / side, fine, 8 * fine)
+    return image if polarity == "bright" else -image, level
+
+
+def cell_noise(image: ArrayLike, min_radius: float, *, channel_axis: int | None = None) -> Any:
+    """The twin of `splinewave.cell_noise`."""
+    stack = grey(image, channel_axis)
+    levels = [
+        _prepared(None, stack, n, min_radius, "bright")[1] for n in np.ndindex(stack.shape[:-2])
+    ]
+    return np.reshape(levels, stack.shape[:-2])[()]
 
 
 def cell_threshold(
@@ -181,10 +221,11 @@ def cell_threshold(
     channel_axis: int | None = None,
 ) -> Any:
     """The twin of `splinewave.cell_threshold`."""
-    stack = grey(image, channel_axis) * (1 if polarity == "bright" else -1)
+    stack = grey(image, channel_axis)
     result = np.empty(stack.shape[:-2])
     for plane in np.ndindex(result.shape):
-        picture, noise = Picture(stack[plane]), _noise(noise_sigma, stack, plane)
+        values, noise = _prepared(noise_sigma, stack, plane, min_radius, polarity)
+        picture = Picture(values)
         seeds = _seeds(picture, min_radius, max_radius, noise)
         result[plane] = _threshold(picture, seeds, min_radius)
     return result if result.ndim else float(result)
@@ -197,22 +238,23 @@ def detect_cells(
     *,
     threshold: ArrayLike | None = None,
     polarity: str = "bright",
-    shape: str = "ellipse",
+    outline: str = "ellipse",
     noise_sigma: ArrayLike | None = None,
     channel_axis: int | None = None,
 ) -> Array:
     """The twin of `splinewave.detect_cells`."""
-    stack, records = grey(image, channel_axis) * (1 if polarity == "bright" else -1), []
+    stack, records = grey(image, channel_axis), []
     for number, plane in enumerate(np.ndindex(stack.shape[:-2])):
-        picture, noise = Picture(stack[plane]), _noise(noise_sigma, stack, plane)
+        values, noise = _prepared(noise_sigma, stack, plane, min_radius, polarity)
+        picture = Picture(values)
         seeds, given = (
             _seeds(picture, min_radius, max_radius, noise),
             _level(threshold, stack, plane),
         )
         least = _threshold(picture, seeds, min_radius) if given is None else given
-        floor = max(least, 1e-5 * float(np.ptp(stack[plane])))
+        floor = max(least, 1e-5 * float(np.ptp(values)))
         fits = (
-            _candidate(picture, seed, (min_radius, max_radius), shape, floor, noise)
+            _candidate(picture, seed, (min_radius, max_radius), outline, floor, noise)
             for seed, value in seeds
             if value > 0.6 * least
         )

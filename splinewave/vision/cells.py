@@ -13,6 +13,7 @@ from splinewave.vision._cells import candidates, selection, statistics
 from splinewave.vision._cells.levels import Level, levels_for
 from splinewave.vision._cells.plane import Array, Plane, as_plane, grey_stack
 from splinewave.vision._cells.seeds import find_seeds
+from splinewave.vision._cells.specks import without_specks
 
 LARGEST_RADIUS = 256
 _WHY_LARGEST = " (shrink the image to find larger cells)"
@@ -29,7 +30,7 @@ def detect_cells(
     *,
     threshold: ArrayLike | None = None,
     polarity: str = "bright",
-    shape: str = "ellipse",
+    outline: str = "ellipse",
     noise_sigma: ArrayLike | None = None,
     channel_axis: int | None = None,
 ) -> Array:
@@ -51,11 +52,11 @@ def detect_cells(
         Default: `cell_threshold`.
     polarity : {"bright", "dark"}
         Whether cells are brighter or darker than their surroundings.
-    shape : {"ellipse", "circle"}
+    outline : {"ellipse", "circle"}
         "ellipse" fits each cell's edge, up to an axis ratio of 4. "circle" is the published
         method: the centre and, by golden-section search, the radius of the highest response.
     noise_sigma : float or array, optional
-        The deviation of the noise, for all images or for each. Default: `estimate_noise`.
+        The deviation of the noise, for all images or for each. Default: `cell_noise`.
     channel_axis : int, optional
         An axis of colours, which are averaged. To search one stain, pass only its channel.
 
@@ -85,11 +86,13 @@ def detect_cells(
     """
     stack, _ = grey_stack(image, channel_axis)
     radii = _radii(min_radius, max_radius, stack.shape[-2:])
-    sign, fit = _sign(polarity), _FITS[_checks.choice("shape", shape, tuple(_FITS))]
+    sign, fit = _sign(polarity), _FITS[_checks.choice("outline", outline, tuple(_FITS))]
     thresholds = _per_image("threshold", threshold, stack)
     noises = _per_image("noise_sigma", noise_sigma, stack)
     found = [
-        _detect(as_plane(stack[index]), radii, sign, fit, thresholds[index], noises[index])
+        _detect(
+            _cleaned(stack[index], radii[0]), radii, sign, fit, thresholds[index], noises[index]
+        )
         for index in np.ndindex(stack.shape[:-2])
     ]
     if stack.ndim == 2:
@@ -134,14 +137,40 @@ def cell_threshold(
     100.0
     """
     stack, _ = grey_stack(image, channel_axis)
-    levels, sign = levels_for(*_radii(min_radius, max_radius, stack.shape[-2:])), _sign(polarity)
+    radii, sign = _radii(min_radius, max_radius, stack.shape[-2:]), _sign(polarity)
+    levels = levels_for(*radii)
     noises = _per_image("noise_sigma", noise_sigma, stack)
     thresholds = np.empty(stack.shape[:-2])
     for index in np.ndindex(thresholds.shape):
-        plane = as_plane(stack[index])
-        seeds = find_seeds(plane, levels, sign, statistics.noise_of(plane, noises[index]), 0.0)
+        plane = _cleaned(stack[index], radii[0])
+        seeds = find_seeds(
+            plane, levels, sign, statistics.noise_of(plane, noises[index], radii[0]), 0.0
+        )
         thresholds[index] = _default_threshold(plane, seeds, levels) * plane.unit
     return thresholds if thresholds.ndim else float(thresholds)
+
+
+def cell_noise(image: ArrayLike, min_radius: float, *, channel_axis: int | None = None) -> Any:
+    """The default `noise_sigma` of `detect_cells`: a float, or one for each image of a stack.
+
+    It is `estimate_noise`, or up to 8 times that if sums over blocks of 3 by 3 pixels show that
+    the noise is correlated, as it is after interpolation.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> white = np.random.default_rng(0).normal(0, 10, (256, 257))
+    >>> shifted = (white[:, 1:] + white[:, :-1]) / 2
+    >>> sw.cell_noise(shifted, 4) > 1.5 * sw.estimate_noise(shifted)
+    True
+    """
+    stack, _ = grey_stack(image, channel_axis)
+    least = _checks.number("min_radius", min_radius, low=0.5, high=math.inf)
+    levels = np.empty(stack.shape[:-2])
+    for index in np.ndindex(levels.shape):
+        plane = _cleaned(stack[index], least)
+        levels[index] = statistics.noise_of(plane, None, least) * plane.unit
+    return levels if levels.ndim else float(levels)
 
 
 def cell_response(
@@ -194,6 +223,8 @@ def cell_response(
     array([ 3., 50., 25.])
     """
     stack, dtype = grey_stack(image, channel_axis)
+    if np.size(row) == np.size(col) == 0:  # as from a frame without cells
+        return np.empty(stack.shape[:-2] + np.shape(row), dtype)
     checked = {
         "row": _checks.parameter("row", row, low=-1e9, high=1e9),
         "col": _checks.parameter("col", col, low=-1e9, high=1e9),
@@ -235,7 +266,9 @@ def _detect(
     if math.isinf(plane.resolution):
         return np.empty(0, selection.CELL)
     levels, limits = levels_for(*radii), candidates.radius_limits(*radii)
-    noise = statistics.noise_of(plane, noise)
+    noise = statistics.noise_of(plane, noise, radii[0])
+    if math.isinf(noise) or math.isinf((threshold or 0) / plane.unit):
+        return np.empty(0, selection.CELL)
     if threshold is None:
         seeds = find_seeds(plane, levels, sign, noise, 0.0)
         threshold = _default_threshold(plane, seeds, levels)
@@ -250,8 +283,14 @@ def _detect(
     return selection.describe(cells, fit, *radii, plane.unit)
 
 
+def _cleaned(values: Array, min_radius: float) -> Plane:
+    return as_plane(without_specks(values, min_radius))
+
+
 def _default_threshold(plane: Plane, seeds: Array, levels: tuple[Level, ...]) -> float:
-    return statistics.default_threshold(seeds, levels, partial(statistics.texture_ceiling, plane))
+    return statistics.default_threshold(
+        seeds, levels, plane.values.shape, partial(statistics.texture_ceiling, plane)
+    )
 
 
 def _radii(min_radius: Any, max_radius: Any, shape: tuple[int, ...]) -> tuple[float, float]:

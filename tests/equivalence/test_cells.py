@@ -62,7 +62,7 @@ def test_response_of_a_colour_stack():
         (0.03, (2.5, 6), {}),
         (0, (3, 5), {"threshold": 0.2}),
         (0.15, (1, 4.5), {}),
-        (0.03, (3.5, 3.5), {"shape": "circle"}),
+        (0.03, (3.5, 3.5), {"outline": "circle"}),
     ],
 )
 def test_detection(noise, radii, options, monkeypatch):
@@ -105,11 +105,11 @@ def test_fits_that_wander_read_only_their_own_table(shape, radii, monkeypatch):
     """Texture drives fits to every limit. Beyond its reach a fit would meet other numbers."""
     image = np.random.default_rng(0).normal(size=(120, 280)).cumsum(0).cumsum(1)
     image = np.sin(image / 60)
-    expected = sw.detect_cells(image, *radii, shape=shape, noise_sigma=0)
+    expected = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0)
     assert len(expected) > 3
     monkeypatch.setattr(candidates, "TILE", 1)
     monkeypatch.setattr(seeds, "TILE", 1)
-    found = sw.detect_cells(image, *radii, shape=shape, noise_sigma=0)
+    found = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0)
     assert_allclose(found["response"], expected["response"], atol=1e-3)
 
 
@@ -120,3 +120,12 @@ def test_labels(scale):
     cells = dict(zip(("row", "col", "major", "minor", "angle"), columns, strict=True))
     expected = reference.label_cells(cells, (20, 25), scale=scale)
     assert_array_equal(sw.label_cells(cells, (20, 25), scale=scale), expected, strict=True)
+
+
+def test_hot_pixels_and_correlated_noise():
+    white = np.random.default_rng(0).normal(0, 1, (40, 46))
+    image = white[:, 1:] + white[:, :-1] + 20 * (np.hypot(*np.mgrid[-14:26, -30:15]) < 6)
+    image[0, 3], image[30, 20:22] = 9000, 7000
+    assert sw.cell_noise(image, 4) == pytest.approx(reference.cell_noise(image, 4), rel=1e-5)
+    found, expected = (module.cell_threshold(image, 4, 8) for module in (sw, reference))
+    assert found == pytest.approx(expected, rel=1e-4)

@@ -85,7 +85,7 @@ def test_discs_within_a_quarter_pixel_and_one_percent(radii, pitch):
 
 def test_circles_by_golden_section():
     image, truth = disc_grid([5, 8.2, 23.3, 30], 120)
-    cells = sw.detect_cells(image, 4, 30, shape="circle")
+    cells = sw.detect_cells(image, 4, 30, outline="circle")
     assert len(cells) == 4
     assert np.all(np.less(disc_errors(cells, truth), (0.05, 1)))
     assert_allclose(cells["major"], cells["minor"])
@@ -102,7 +102,7 @@ def test_touching_discs_are_two(one, other, shape):
         for disc in truth:
             add_cell(image, *disc)
         for version in (image, image > 0.5):
-            cells = sw.detect_cells(version, 4, 30, shape=shape)
+            cells = sw.detect_cells(version, 4, 30, outline=shape)
             assert len(cells) == 2
             assert disc_errors(cells, truth)[0] < 0.15 * other
 
@@ -238,7 +238,7 @@ def test_order_and_threshold():
 def test_a_crop_has_the_same_cells_given_the_whole_images_statistics():
     image, _ = disc_grid(np.random.default_rng(0).uniform(4, 9, 400), 19)
     image += noise(image.shape, 0.1)
-    given = {"threshold": sw.cell_threshold(image, 4, 9), "noise_sigma": sw.estimate_noise(image)}
+    given = {"threshold": sw.cell_threshold(image, 4, 9), "noise_sigma": sw.cell_noise(image, 4)}
     whole = sw.detect_cells(image, 4, 9)
     assert_array_equal(sw.detect_cells(image, 4, 9, **given), whole)
     part = sw.detect_cells(image[72:, 104:], 4, 9, **given)
@@ -301,7 +301,7 @@ def test_labels_cover_the_cells(field):
         ({"threshold": -1}, "threshold must be at least 0"),
         ({"noise_sigma": [1, 2]}, "noise_sigma has shape"),
         ({"polarity": "light"}, "polarity must be one of 'bright', 'dark'"),
-        ({"shape": "round"}, "shape must be one of 'ellipse', 'circle'"),
+        ({"outline": "round"}, "outline must be one of 'ellipse', 'circle'"),
         ({"image": np.ones((9, 9, 3))}, "channel_axis"),
         ({"image": np.ones(9)}, "at least 2 axes"),
         ({"image": np.full((9, 9), np.nan)}, "NaN or masked"),
@@ -336,3 +336,40 @@ def test_real_nuclei():
         cells = sw.detect_cells(sample.image, *sample.radii)
         scores.append(f1_score(cells["row"], cells["col"], sample.labels))
     assert np.mean(scores) >= 0.90
+
+
+def grid_of_36():
+    y, x = np.mgrid[:256, :256]
+    discs = (np.hypot(y % 40 - 20, x % 40 - 20) < 10) & (y < 240) & (x < 240)
+    return 200 + 100 * discs + noise(y.shape, 5), y, x
+
+
+def test_hot_pixels_cost_no_cell():
+    image = grid_of_36()[0].astype("u2")
+    image.flat[np.random.default_rng(1).choice(image.size, 30)] = 65535
+    assert len(sw.detect_cells(image, 4, 20)) == 36
+
+
+def test_a_bright_speck_in_a_corner_costs_no_cell():
+    image, y, x = grid_of_36()
+    assert len(sw.detect_cells(image + 3000 * (np.hypot(y - 251, x - 251) < 4.5), 4, 20)) == 37
+
+
+def test_interpolated_noise_is_not_taken_for_cells():
+    image = 100 * (np.hypot(*np.mgrid[-128:128, -128:128]) < 10) + noise((256, 256), 40)
+    shifted = (image[1:, 1:] + image[:-1, 1:] + image[1:, :-1] + image[:-1, :-1]) / 4
+    assert len(sw.detect_cells(shifted, 4, 20)) == 1
+
+
+def test_levels_beyond_the_images_range_leave_no_cells():
+    image = grid_of_36()[0] * 1e-300
+    cells = sw.detect_cells(image, 4, 20, threshold=1e300, noise_sigma=1e300)
+    assert sw.cell_response(image, cells["row"], cells["col"], cells["radius"]).shape == (0,)
+
+
+def test_a_real_data_frame():
+    import pandas as pd
+
+    table = pd.DataFrame(sw.detect_cells(grid_of_36()[0], 4, 20))
+    labels = sw.label_cells(table[table.row < 40], (256, 256))
+    assert sorted(labels[20, 20:240:40]) == [1, 2, 3, 4, 5, 6]
