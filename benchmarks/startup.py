@@ -23,6 +23,10 @@ _CALLS = {
     "gabor_transform": "sw.gabor_transform(image, 4)",
     "dual_tree_transform": "sw.dual_tree_transform(image, 4)",
     "estimate_displacement": "sw.estimate_displacement(image, angles)",
+    "bilateral_filter": "sw.bilateral_filter(image, 5, 0.1)",
+    "denoise_wavelet": "sw.denoise_wavelet(image)",
+    "stereo_match": "sw.stereo_match(image, angles, 63)",
+    "detect_cells": "sw.detect_cells(image + (np.hypot(*np.ogrid[-512:512, -512:512]) < 9), 4, 20)",
 }
 
 

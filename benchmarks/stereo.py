@@ -95,8 +95,8 @@ def _variant(scene: Scene, *, amplitudes: bool, phase: bool) -> Array:
     """The default, with its coarse levels matching intensity or the rows' Gabor-like amplitudes."""
     (height, width), most = scene.truth.shape, scene.max_disparity
     levels = pyramid.pyramid_of(scene.left, scene.right, pyramid.level_count(most + 1))
-    rows = sw.gabor_transform(np.mean(scene[:2], -1), len(levels) - 1, axes=-1)
-    for index, moduli in enumerate(rows.amplitudes if amplitudes else [], 1):
+    rows = sw.gabor_transform(np.mean(scene[:2], -1), len(levels), axes=-1)
+    for index, moduli in enumerate(rows.amplitudes[:-1] if amplitudes else [], 1):
         views = np.add.reduceat(moduli, range(0, height, 2**index), 1)[
             ..., : -(-width >> index), None
         ]
