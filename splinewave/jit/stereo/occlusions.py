@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from splinewave.jit.runtime import helper, kernel
+from splinewave.jit.runtime import helper, kernel, serial
 from splinewave.jit.stereo.planes import MARGIN, repeat_ends
 from splinewave.jit.stereo.words import Array, signed, unsigned
 
@@ -70,11 +70,11 @@ def check_and_fill(refined: Array, valid: Array, out: Array, fits: Array) -> Non
         _fit(own, good, width - 1, signed(-1), fits[y, 1])
 
 
-@kernel
+@serial
 def extend_to_frame(fits: Array, width: int, low: float, high: float, out: Array) -> None:
     """Continue each row's outermost surfaces along the slope that nearby rows have."""
-    for y in prange(len(fits)):
-        near = fits[max(signed(y) - FIT_ROWS, 0) : signed(y) + FIT_ROWS + 1]
+    for y in range(len(fits)):
+        near = fits[max(y - FIT_ROWS, 0) : y + FIT_ROWS + 1]
         for side in range(2):
             moment, weight = 0.0, DAMPING
             for row in range(len(near)):

@@ -96,7 +96,7 @@ def completed(refined: Array, level: Array, width: int, low: int, high: int) -> 
     valid, fits = np.empty((height, width), np.bool_), np.zeros((height, 2, 5))
     filled, aligned = (aligned_empty((height, level.shape[2]), np.float32) for _ in range(2))
     occlusions.check_and_fill(refined, valid, filled, fits, work=work)
-    occlusions.extend_to_frame(fits, width, float(low), float(high), filled, work=300.0 * height)
+    occlusions.extend_to_frame(fits, width, float(low), float(high), filled)
     medians.follow_edges(filled, level, width, aligned, work=work)
     del filled
     disparity = np.empty((height, width), np.float32)
