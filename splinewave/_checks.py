@@ -12,6 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 # Kernels receive a mode as its position here.
 MODES = ("reflect", "mirror", "nearest", "wrap", "constant")
 _MODE_ALIASES = {"grid-mirror": "reflect", "grid-wrap": "wrap", "grid-constant": "constant"}
+_PAD_MODES: dict[str, Any] = {
+    "reflect": "symmetric",
+    "mirror": "reflect",
+    "nearest": "edge",
+    "wrap": "wrap",
+}
 _IGNORE = "set such samples to NaN or mask them to have them ignored"
 
 
@@ -189,6 +195,14 @@ def mode(value: Any, among: Sequence[str] = MODES) -> int:
     """Check a `scipy.ndimage` boundary name, and return its position in `MODES`."""
     name = _MODE_ALIASES.get(value, value) if isinstance(value, str) else value
     return MODES.index(choice("mode", name, among))
+
+
+def extended_indices(length: int, margin: int, mode: str) -> NDArray[np.int64]:
+    """The sample that stands at each index from -margin on, or -1 where `cval` does."""
+    indices = np.arange(length, dtype=np.int64)
+    if mode == "constant":
+        return np.pad(indices, margin, constant_values=-1)
+    return np.pad(indices, margin, _PAD_MODES[mode])
 
 
 def cval(value: Any, dtype: np.dtype[Any]) -> complex:

@@ -1,4 +1,4 @@
-"""Arrays that start on a cache line, so that vector loads do not straddle two."""
+"""Arrays in the form that kernels take."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,16 @@ _LINE = 64
 
 
 def aligned_empty(shape: Sequence[int], dtype: Any = np.float64) -> NDArray[Any]:
-    """`numpy.empty`, aligned."""
+    """`numpy.empty`, starting on a cache line so that vector loads do not straddle two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _LINE, np.uint8)
     start = -raw.__array_interface__["data"][0] % _LINE
     return np.ndarray(shape, dtype, raw, start)
+
+
+def for_kernel(values: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
+    """A plain, contiguous, aligned and writable array, as any other would compile a new signature.
+
+    It may be `values` itself.
+    """
+    return np.require(values, dtype, ["C", "A", "W", "E"])

@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
+from splinewave._checks import extended_indices
+from splinewave.jit.memory import for_kernel
 from splinewave.vision._images import Array
 
-_PAD_MODES = {"reflect": "symmetric", "mirror": "reflect", "nearest": "edge", "wrap": "wrap"}
 # Holes are filled from at least this far around.
 _FILL_SIGMA = 0.7
 
@@ -47,7 +48,7 @@ def _averaged(
     taps = np.zeros((3, max(reaches) + 1), channels.dtype)
     for row, half in zip(taps, filters, strict=True):
         row[: len(half)] = np.where(abs(half) > 1e-20, half, 0)  # subnormal products are slow
-    flat = np.require(channels, requirements=["C", "A", "W"]).reshape(-1)
+    flat = for_kernel(channels).reshape(-1)
     flat_weights = flat[:0] if weights is None else weights.reshape(-1)
     result = aligned_empty((parts, *channels.shape[1:]), channels.dtype)
     count, work = math.prod(stack), flat.size * (2 + sum(reaches) / 4)
@@ -104,7 +105,7 @@ def _sources(rows: int, columns: int, reaches: tuple[int, int], mode: str) -> Ar
     margin = max(reaches)
     sources = np.zeros((2, max(rows, columns) + 2 * margin), np.int64)
     for line, length in zip(sources, (rows, columns), strict=True):
-        padded = np.pad(np.arange(length), margin, _PAD_MODES[mode])  # type: ignore[call-overload]
+        padded = extended_indices(length, margin, mode)
         line[: len(padded)] = padded
     return sources
 

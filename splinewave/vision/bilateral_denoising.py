@@ -10,7 +10,7 @@ from splinewave.smoothing.bilateral import bilateral_filter
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.vision._denoising import complete_colours, whiten
 from splinewave.vision._images import Array
-from splinewave.vision.structure import structure_tensor
+from splinewave.vision.structure import MODES, structure_tensor
 
 # Fitted to crops of ten of scikit-image's photographs, with noise of 8 to 40 grey levels. Spatial
 # widths are in pixels, and range widths in units of the noise.
@@ -74,7 +74,7 @@ def denoise_bilateral(
     >>> [round(float(np.std(each - squares))) for each in (noisy, sw.denoise_bilateral(noisy))]
     [10, 3]
     """
-    mode = _checks.MODES[_checks.mode(mode, _checks.MODES[:4])]
+    mode = _checks.MODES[_checks.mode(mode, MODES)]
     fill = _checks.flag("fill", fill)
     job = whiten(image, noise_sigma, channel_axis, fill=complete_colours)
     for planes, sigma in zip(job.planes, job.sigma, strict=True):

@@ -46,6 +46,13 @@ class Subband:
     noise_gain: float
 
 
+def restored(kind: Any, fields: dict[str, Any]) -> Any:
+    """An instance with exactly these fields, which a constructor would round anew."""
+    instance = object.__new__(kind)
+    instance.__dict__.update(fields)
+    return instance
+
+
 def checked_axes(shape: tuple[int, ...], axes: Any) -> tuple[int, ...]:
     """One to three distinct axes, counted from the front; by default all."""
     if axes is None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from splinewave import _checks
 from splinewave.wavelets import _bands
 from splinewave.wavelets._gabor.responses import Responses, profile
-from splinewave.wavelets._transform import Array, Transform, checked_axes, checked_levels
+from splinewave.wavelets._transform import Array, Transform, checked_axes, checked_levels, restored
 from splinewave.wavelets.banks import FilterBank, as_wavelet
 from splinewave.wavelets.pyramid import Pyramid
 from splinewave.wavelets.splines import SplineWavelet
@@ -170,8 +170,7 @@ class GaborTransform(Transform):
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "GaborTransform":
         fields = settings["wavelet"]
-        wavelet = object.__new__(FilterBank if "taps" in fields else SplineWavelet)
-        wavelet.__dict__.update(fields)
+        wavelet = restored(FilterBank if "taps" in fields else SplineWavelet, fields)
         objects: dict[str, Any] = {"dtype": np.dtype(settings["dtype"]), "wavelet": wavelet}
         return cls(**settings | objects)
 

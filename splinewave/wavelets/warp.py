@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
+from splinewave.jit.memory import for_kernel
 from splinewave.wavelets.pyramid import Pyramid, check_pyramid
 
 # In input samples. The kernel counts coefficients in 32 bits.
@@ -172,7 +173,7 @@ def _warped(pyramid: Pyramid, affine: NDArray[Any], field: NDArray[Any] | None) 
     fields = field.shape[: -ndim - 1]
     members = np.empty(batch, np.int64)
     members[...] = np.arange(math.prod(fields)).reshape(fields)
-    values = np.require(field, transform.real_dtype, ["C", "A", "W", "E"]).reshape(-1)
+    values = for_kernel(field, transform.real_dtype).reshape(-1)
     sizes: Any = (1,) * (3 - ndim) + field.shape[-ndim:]
     first_low = float(pyramid.lowpass_positions[0][0])
     motion = Field(affine, values, sizes, members.reshape(-1))

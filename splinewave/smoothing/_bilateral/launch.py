@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._checks import extended_indices
 from splinewave.jit.bilateral.direct import filter_directly
 from splinewave.jit.bilateral.expanded import Expansion, filter_expanded
 from splinewave.jit.bilateral.grid import GROUP, Mesh
@@ -14,12 +15,6 @@ from splinewave.jit.registers import lane_count
 from splinewave.jit.runtime import threads_for
 from splinewave.smoothing._bilateral.expansions import deviations, negligible_weight
 
-_PAD_MODES: dict[str, Any] = {
-    "reflect": "symmetric",
-    "mirror": "reflect",
-    "nearest": "edge",
-    "wrap": "wrap",
-}
 _SCRATCH_BUDGET = 2**31  # bytes, over all workers
 # A tile's grid fills a core's second-level cache, or with coupled terms this many bytes at most.
 _GRID_POINTS = 48, 96
@@ -51,15 +46,15 @@ class Image(NamedTuple):
         taps = 1 + 4 * radius + math.pi * radius**2
         return taps * (0.04 + 0.016 * (len(self.guide) + len(self.values))) * self.values.itemsize
 
-    def grid_cost(self, sigma: float, terms: float, *, sparse: bool, coupled: bool) -> float:
+    def grid_cost(self, sigma: float, terms: float) -> float:
         spacing, points = _spacing(sigma, self.tolerance)
         pairs, size = len(self.values) // 2 + 1, self.values.itemsize
         vectors = math.ceil(terms * size / 64)
         spread = pairs * points * (2 + 4 / spacing)
         cost = vectors * (5 + 3 * len(self.guide) + spread)
-        if coupled:
+        if len(self.guide) > 1:  # landmarks, whose terms are coupled
             cost += 0.9 * pairs * terms * vectors / spacing**2
-        if sparse:
+        else:  # levels, which can be visited pixel by pixel
             cost = min(cost, 4.0 * points**2 * size / 4 * (len(self.values) + 1))
         halo = deviations(self.tolerance) * sigma
         return cost * (1 + math.prod(1 + 2 * halo / n for n in self.values.shape[1:])) / 2
@@ -122,7 +117,10 @@ class Image(NamedTuple):
                 across += 1
         lanes = lane_count(self.out.dtype)
         sizes = math.ceil(height / down), math.ceil(width / across / lanes) * lanes
-        borders = self._extended(height, halo), self._extended(width, halo)
+        borders = (
+            extended_indices(height, halo, self.mode),
+            extended_indices(width, halo, self.mode),
+        )
         keys, low, high = only or (self._nothing, 0, 0)
         outside, queue = np.array(self.outside, self.out.dtype), np.zeros(1, np.int64)
         return Job(
@@ -137,12 +135,6 @@ class Image(NamedTuple):
             float(high),
             queue,
         )
-
-    def _extended(self, length: int, halo: int) -> Array:
-        indices = np.arange(length, dtype=np.int64)
-        if self.mode == "constant":
-            return np.pad(indices, halo, constant_values=-1)
-        return np.pad(indices, halo, _PAD_MODES[self.mode])
 
     def _workers(self, job: Job, margin: int, work: float) -> int:
         height, width = self.out.shape[1:]

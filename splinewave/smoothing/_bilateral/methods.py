@@ -45,9 +45,7 @@ def filter_image(image: Image, widths: Widths, kernel: Range, method: str) -> No
     """Fill `image.out`."""
     expansion = None if method == "direct" else _expansion(image, widths, kernel, method)
     nodes = _nodes(widths, image.tolerance)
-    if expansion is None:
-        nodes = []
-    elif method == "auto":
+    if expansion is not None and method == "auto":
         terms = max(len(expansion.blocks), expansion.levels.blocks) * lane_count(image.out.dtype)
         nodes = _cheapest(image, widths, nodes, terms)[1]
     if expansion is None or not nodes:
@@ -112,10 +110,9 @@ def _cheapest(
     image: Image, widths: Widths, nodes: list[float], terms: int
 ) -> tuple[float, list[float]]:
     """The cost and the nodes to use; narrower pixels than the last are summed directly."""
-    coupled = len(image.guide) > 1
     best, spent = (widths.direct_cost(image), nodes[:0]), 0.0
     for count, sigma in enumerate(nodes, 1):
-        spent += image.grid_cost(sigma, terms, sparse=not coupled, coupled=coupled)
+        spent += image.grid_cost(sigma, terms)
         if spent >= best[0]:
             break
         cost = spent + widths.direct_cost(image, below=sigma)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave.jit.bilateral.tiles import Array
+from splinewave.jit.memory import for_kernel
 from splinewave.smoothing._bilateral.launch import Image
 from splinewave.smoothing._bilateral.methods import Range, Widths, filter_image
 
@@ -69,7 +70,7 @@ def filter_planes(
 
 
 def _prepared(values: Array, outside: float, dtype: np.dtype[Any]) -> _Planes:
-    planes = np.require(values, dtype, ["C", "A", "W", "E"])
+    planes = for_kernel(values, dtype)
     low, high = planes.min((1, 2)), planes.max((1, 2))
     if np.isnan(low).any():
         low, high = np.fmin.reduce(planes, (1, 2)), np.fmax.reduce(planes, (1, 2))
@@ -85,6 +86,6 @@ def _prepared(values: Array, outside: float, dtype: np.dtype[Any]) -> _Planes:
 def _widths(sigma: float | Array, dtype: np.dtype[Any]) -> Widths:
     if isinstance(sigma, float):
         return Widths(sigma, sigma, None)
-    values = np.require(sigma, dtype, ["C", "A", "W", "E"])
+    values = for_kernel(sigma, dtype)
     low, high = float(values.min()), float(values.max())
     return Widths(low, high, None if math.isclose(low, high, rel_tol=1e-14) else values)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.memory import aligned_empty
+from splinewave._checks import result_dtype
+from splinewave.jit.memory import aligned_empty, for_kernel
 from splinewave.jit.runtime import threads_for
 from splinewave.jit.stereo import candidates, medians, occlusions, phase, planes
 from splinewave.jit.stereo.matching import STRIP, Level, match_level
@@ -46,7 +47,7 @@ def pyramid_of(left: Array, right: Array, count: int) -> list[Array]:
         image, low, scale = _scaled(view)
         dtype = _readable(image.dtype)
         number = np.float64 if dtype == np.float64 else np.float32
-        rows = np.require(image, dtype, ["C", "A", "W", "E"]).reshape(height, -1)
+        rows = for_kernel(image, dtype).reshape(height, -1)
         planes.quantise(rows, channels, number(low), number(scale), level, work=image.size)
     for _ in range(1, count):
         height, width = (height + 1) // 2, (width + 1) // 2
@@ -131,7 +132,7 @@ def _readable(dtype: np.dtype[Any]) -> Any:
     """One of three dtypes, so that few kernels are compiled."""
     if dtype in (np.uint8, np.bool_):
         return np.uint8
-    return np.float32 if dtype.itemsize <= (4 if dtype.kind == "f" else 2) else np.float64
+    return result_dtype(dtype)
 
 
 def _whole_blocks(length: int) -> int:

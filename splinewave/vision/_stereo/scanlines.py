@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.memory import aligned_empty
+from splinewave.jit.memory import aligned_empty, for_kernel
 from splinewave.jit.runtime import threads_for
 from splinewave.jit.stereo.scan_strips import Scratch, Search, Source, Wavelets, match_strips
 from splinewave.jit.stereo.scan_vectors import STRIP, Level
@@ -157,7 +157,7 @@ def _source(left: Array, right: Array, top: int) -> Source:
         views, offset, gain = [_rescaled(view, darkest, half) for view in views], 0.0, top
     small = all(view.dtype == np.uint8 for view in views)
     dtype = np.uint8 if small else np.float32
-    first, second = (np.require(x, dtype, ["C", "A", "W", "E"]).reshape(len(x), -1) for x in views)
+    first, second = (for_kernel(x, dtype).reshape(len(x), -1) for x in views)
     empty = np.empty((0, 0), np.float32 if small else np.uint8)
     pair, nothing = (first, second), (empty, empty)
     as_bytes, as_reals = (pair, nothing) if small else (nothing, pair)

@@ -8,7 +8,7 @@ import numpy as np
 
 from splinewave.jit.dual_tree import images, signals, volumes
 from splinewave.jit.dual_tree.tables import Array, Mixing, Tiling
-from splinewave.jit.memory import aligned_empty
+from splinewave.jit.memory import aligned_empty, for_kernel
 from splinewave.jit.runtime import threads_for
 from splinewave.wavelets._dual_tree import tables
 from splinewave.wavelets._dual_tree.borders import Border
@@ -117,4 +117,4 @@ class Level:
 
 
 def _flat(values: Array, dtype: np.dtype[Any]) -> Array:
-    return np.require(values, dtype, ["C", "A", "W", "E"]).reshape(-1)
+    return for_kernel(values, dtype).reshape(-1)

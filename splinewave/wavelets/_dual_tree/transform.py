@@ -11,7 +11,7 @@ from splinewave.wavelets import _bands
 from splinewave.wavelets._dual_tree.borders import Border
 from splinewave.wavelets._dual_tree.profiles import profile, subband_weights
 from splinewave.wavelets._dual_tree.stages import Stages, stages_of
-from splinewave.wavelets._transform import Array, Transform
+from splinewave.wavelets._transform import Array, Transform, restored
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.trees import DualTreeFilters
 
@@ -38,11 +38,11 @@ class DualTreeTransform(Transform):
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "DualTreeTransform":
-        banks = {tree: _restored(FilterBank, settings["filters"][tree]) for tree in "ab"}
+        banks = {tree: restored(FilterBank, settings["filters"][tree]) for tree in "ab"}
         objects: dict[str, Any] = {
             "dtype": np.dtype(settings["dtype"]),
-            "filters": _restored(DualTreeFilters, settings["filters"] | banks),
-            "first_stage": _restored(FilterBank, settings["first_stage"]),
+            "filters": restored(DualTreeFilters, settings["filters"] | banks),
+            "first_stage": restored(FilterBank, settings["first_stage"]),
         }
         return cls(**settings | objects)
 
@@ -128,10 +128,3 @@ def _plain(borders: tuple[Border, ...], halvings: int) -> tuple[Border, ...]:
 def _gain_along_an_axis(stages: Stages, levels: int) -> float:
     sums = (np.abs(stages.at(level + 1).taps).sum(-1).max() for level in range(levels))
     return float(math.prod(sums))
-
-
-def _restored(kind: Any, fields: dict[str, Any]) -> Any:
-    """An instance with exactly these fields, which a constructor would round anew."""
-    instance = object.__new__(kind)
-    instance.__dict__.update(fields)
-    return instance
