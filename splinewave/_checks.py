@@ -64,7 +64,8 @@ def samples(name: str, data: ArrayLike, *, min_ndim: int, remedy: str = _IGNORE)
     dtype = result_dtype(values.dtype)
     if np.ma.is_masked(data):
         values = np.where(np.ma.asarray(data).mask, _missing_value(dtype), values)
-    parts = (values.real, values.imag) if dtype.kind == "c" else (values,)
+    distinct = without_repeats(values)
+    parts = (distinct.real, distinct.imag) if dtype.kind == "c" else (distinct,)
     extremes = [float(end) for part in parts for end in (part.min(), part.max())]
     has_missing = any(map(math.isnan, extremes))
     if has_missing:
@@ -237,15 +238,30 @@ def image_channel_axis(
     return axis("channel_axis", channel_axis, len(shape))
 
 
+def is_lazy(value: Any) -> bool:
+    """Whether `value` is a Dask collection, or wraps one as xarray does."""
+    return hasattr(type(value), "__dask_graph__") and value.__dask_graph__() is not None
+
+
+def in_memory(name: str, value: Any) -> NDArray[Any]:
+    """`np.asarray`, except that it refuses to load a Dask array."""
+    if is_lazy(value) or (isinstance(value, list | tuple) and any(map(is_lazy, value[:1]))):
+        raise TypeError(
+            f"{name} is a Dask array or holds one, and this function cannot take it by chunks; "
+            "call .compute() on it, or on a part that fits in memory"
+        )
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+
+
 def _missing_value(dtype: np.dtype[Any]) -> Any:
     return dtype.type(complex(math.nan, math.nan) if dtype.kind == "c" else math.nan)
 
 
 def _numeric(name: str, value: Any, *, kinds: str) -> NDArray[Any]:
-    try:
-        values = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    values = in_memory(name, value)
     if values.dtype.kind not in kinds:
         wanted = "real or complex" if "c" in kinds else "real"
         got = repr(value) if values.ndim == 0 else f"dtype {values.dtype}"

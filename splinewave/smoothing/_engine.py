@@ -71,6 +71,11 @@ def filter_stack(
             field = fields.as_field(out, axes, margin=margin - margins[left - 1], mode=border)
 
 
+def total_reach(form: str, least_sigma: float, largest_sigma: float, passes: int) -> int:
+    """A bound on how far, in rows or columns, a pixel's result depends on the image."""
+    return sum(_plan_passes(Kernels(form, (), False, least_sigma, largest_sigma, passes, True))[1])
+
+
 def _plan_passes(kernels: Kernels) -> tuple[Kernels, list[int]]:
     """Drop the passes that no pixel takes part in, and bound the reach of each, last pass first."""
     passes = fewest = kernels.passes

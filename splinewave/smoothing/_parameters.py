@@ -28,19 +28,19 @@ def _sigma_limit(passes: int) -> tuple[float, str]:
     return _MAX_SIGMA / math.sqrt(passes), f" with passes={passes}" * (passes > 1)
 
 
-def width(name: str, value: ArrayLike) -> Parameter:
-    """Check the width of a round kernel."""
-    return _checks.parameter(name, value, low=0, high=_MAX_SIGMA)
+def width(name: str, value: ArrayLike, *, passes: int | None = 1) -> Parameter:
+    """Check a standard deviation. With no `passes` to filter, any width will do."""
+    limit, why = _sigma_limit(passes) if passes else (1e300, "")
+    return _checks.parameter(name, value, low=0, high=limit, why=why)
 
 
 def ellipse(
     sigma: ArrayLike, sigma_across: ArrayLike | None, angle: ArrayLike, *, passes: int | None
 ) -> dict[str, Parameter]:
-    """Check the two widths and the angle. With no `passes` to filter, any width will do."""
-    limit, why = _sigma_limit(passes) if passes else (1e300, "")
-    along = across = _checks.parameter("sigma", sigma, low=0, high=limit, why=why)
+    """Check the two widths and the angle."""
+    along = across = width("sigma", sigma, passes=passes)
     if sigma_across is not None:
-        across = _checks.parameter("sigma_across", sigma_across, low=0, high=limit, why=why)
+        across = width("sigma_across", sigma_across, passes=passes)
     turn = _checks.parameter("angle", angle)
     if max(-turn.low, turn.high) > _LARGEST_ANGLE:
         values = turn.values.astype(np.float64)

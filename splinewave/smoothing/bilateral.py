@@ -1,12 +1,13 @@
 """The bilateral filter: a spatial Gaussian that averages only pixels of similar value."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
+from splinewave._chunks import by_chunks
 from splinewave.smoothing import _parameters
 from splinewave.smoothing.elliptical import elliptical_filter
 
@@ -17,6 +18,7 @@ _METHODS = ("auto", "direct", "grid", "raised_cosine")
 _HIGHEST_DEGREE = 10**6
 
 
+@by_chunks("splinewave.smoothing._chunked")
 def bilateral_filter(
     image: ArrayLike,
     sigma_spatial: ArrayLike,
@@ -98,38 +100,28 @@ def bilateral_filter(
     >>> sw.bilateral_filter(step, 8, 15)[32, 30:34].round(0) + 0
     array([  0.,   0., 100., 100.])
     """
-    samples = _real_samples("image", image)
-    channel_axis = _checks.image_channel_axis(samples.values.shape, channel_axis)
-    values = _stacked(samples.values, channel_axis)
-    plane_shape = values.shape[:-3] + values.shape[-2:]
-    steering, guides = _checked_guide(guide, guide_channel_axis, samples, channel_axis, values)
-    widths = _parameters.width("sigma_spatial", sigma_spatial)
-    sigmas = _checks.broadcast(
-        "sigma_spatial", widths.values, plane_shape, "the image's shape without channels"
-    )
-    sigma_range = _range_width(sigma_range)
-    dtype = np.result_type(samples.dtype, steering.dtype)
-    tolerance = _checks.number("tolerance", tolerance, low=0, high=0.1)
-    tolerance = max(tolerance, float(np.finfo(dtype).eps))
-    _check_method(method, degree, widths.low, guides.shape[-3])
-    mode, fill = _checks.MODES[_checks.mode(mode)], _checks.flag("fill", fill)
-    outside = _checks.cval(cval, samples.dtype).real
-    outside = outside if mode == "constant" else math.nan
+    options = tolerance, method, degree, mode, cval, channel_axis, guide_channel_axis, fill
+    call = checked_call(image, sigma_spatial, sigma_range, guide, *options)
+    samples, widths, sigma_range = call.samples, call.widths, call.sigma_range
+    values, guides = _stacked(samples.values, call.channel_axis), call.guide.planes
 
     from splinewave.smoothing._bilateral.planes import Settings, filter_planes
 
     def cosine_degree(span: float) -> int:
-        return _degree(degree, span, sigma_range, tolerance) if method == "raised_cosine" else 0
+        raised = method == "raised_cosine"
+        return _degree(degree, span, sigma_range, call.tolerance) if raised else 0
 
-    settings = Settings(sigma_range, tolerance, method, cosine_degree, mode, outside, dtype)
+    settings = Settings(
+        sigma_range, call.tolerance, method, cosine_degree, call.mode, call.outside, call.dtype
+    )
     result = np.empty(samples.values.shape, samples.dtype)
-    planes = _stacked(result, channel_axis)
+    planes = _stacked(result, call.channel_axis)
     for index in np.ndindex(*values.shape[:-3]):
         steer = None if guide is None else guides[index]
-        width = widths.low if widths.low == widths.high else sigmas[index]
+        width = widths.low if widths.low == widths.high else widths.values[index]
         filter_planes(values[index], steer, width, planes[index], settings)
-        if samples.has_missing or steering.has_missing:
-            _treat_holes(planes[index], values[index], guides[index], width, mode, fill)
+        if samples.has_missing or call.guide.samples.has_missing:
+            _treat_holes(planes[index], values[index], guides[index], width, call.mode, fill)
     return np.ma.MaskedArray(result, np.isnan(result)) if samples.masked else result
 
 
@@ -152,6 +144,62 @@ def raised_cosine_degree(largest_difference: float, sigma_range: float) -> int:
     return max(math.ceil(ratio**2), 1)
 
 
+class _Guide(NamedTuple):
+    samples: _checks.Samples
+    channel_axis: int | None
+    planes: Array  # (..., channel, row, column), with the image's stack and lengths
+
+
+class Call(NamedTuple):
+    """Checked arguments."""
+
+    samples: _checks.Samples
+    channel_axis: int | None
+    guide: _Guide
+    widths: _checks.Parameter  # with the image's shape, less its channels
+    sigma_range: float
+    tolerance: float
+    mode: str
+    outside: float  # NaN unless the mode is "constant"
+    dtype: np.dtype[Any]  # to work in
+
+
+def checked_call(
+    image: ArrayLike,
+    sigma_spatial: ArrayLike,
+    sigma_range: float,
+    guide: ArrayLike | None,
+    tolerance: float,
+    method: str,
+    degree: int | None,
+    mode: str,
+    cval: float,
+    channel_axis: int | None,
+    guide_channel_axis: int | None,
+    fill: bool,
+) -> Call:
+    samples = _real_samples("image", image)
+    channel_axis = _checks.image_channel_axis(samples.values.shape, channel_axis)
+    values = _stacked(samples.values, channel_axis)
+    plane_shape = values.shape[:-3] + values.shape[-2:]
+    steering = _checked_guide(guide, guide_channel_axis, samples, channel_axis, values)
+    widths = _parameters.width("sigma_spatial", sigma_spatial)
+    sigmas = _checks.broadcast(
+        "sigma_spatial", widths.values, plane_shape, "the image's shape without channels"
+    )
+    sigma_range = _range_width(sigma_range)
+    dtype = np.result_type(samples.dtype, steering.samples.dtype)
+    tolerance = _checks.number("tolerance", tolerance, low=0, high=0.1)
+    tolerance = max(tolerance, float(np.finfo(dtype).eps))
+    _check_method(method, degree, widths.low, steering.planes.shape[-3])
+    mode, outside = _checks.MODES[_checks.mode(mode)], _checks.cval(cval, samples.dtype).real
+    _checks.flag("fill", fill)
+    outside, widths = outside if mode == "constant" else math.nan, widths._replace(values=sigmas)
+    return Call(
+        samples, channel_axis, steering, widths, sigma_range, tolerance, mode, outside, dtype
+    )
+
+
 def _real_samples(name: str, data: ArrayLike) -> _checks.Samples:
     return _checks.real(name, _checks.samples(name, data, min_ndim=2))
 
@@ -169,13 +217,13 @@ def _checked_guide(
     image: _checks.Samples,
     channel_axis: int | None,
     values: Array,
-) -> tuple[_checks.Samples, Array]:
+) -> _Guide:
     if guide is None:
         if axis is not None:
             raise ValueError(
                 f"guide_channel_axis={axis!r} needs a guide; did you mean channel_axis?"
             )
-        return image, values
+        return _Guide(image, channel_axis, values)
     checked = _real_samples("guide", guide)
     shape = checked.values.shape
     if axis is not None and len(shape) < 3:
@@ -189,7 +237,7 @@ def _checked_guide(
     planes = _stacked(checked.values, axis)
     wanted = (*values.shape[:-3], planes.shape[-3], *values.shape[-2:])
     try:
-        return checked, np.broadcast_to(planes, wanted)
+        return _Guide(checked, axis, np.broadcast_to(planes, wanted))
     except ValueError:
         raise ValueError(
             f"guide has shape {shape}, which does not match the image's {image.values.shape}; "

@@ -1,14 +1,16 @@
 """The space-variant smoothing filters."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
+from splinewave._chunks import by_chunks
 from splinewave.smoothing import _parameters
 
 
+@by_chunks("splinewave.smoothing._chunked")
 def elliptical_filter(
     image: ArrayLike,
     sigma: ArrayLike,
@@ -90,6 +92,7 @@ def elliptical_filter(
     return _filter(image, "ellipse", maps, sigmas, passes, mode, cval, channel_axis, fill)
 
 
+@by_chunks("splinewave.smoothing._chunked")
 def covariance_filter(
     image: ArrayLike,
     covariance: ArrayLike,
@@ -128,6 +131,7 @@ def covariance_filter(
     return _filter(image, "covariance", maps, (0, largest), passes, mode, cval, channel_axis, fill)
 
 
+@by_chunks("splinewave.smoothing._chunked")
 def box_spline_filter(
     image: ArrayLike,
     scales: ArrayLike,
@@ -190,6 +194,24 @@ def box_spline_filter(
     return _filter(image, "scales", maps, (0, largest), *options, normalize=normalize)
 
 
+class CheckedImage(NamedTuple):
+    samples: _checks.Samples
+    channel_axis: int | None
+    border: int
+    outside: complex
+
+
+def checked_image(
+    image: ArrayLike, mode: str, cval: complex, channel_axis: int | None, fill: bool
+) -> CheckedImage:
+    samples = _checks.samples("image", image, min_ndim=2)
+    channel_axis = _checks.image_channel_axis(samples.values.shape, channel_axis)
+    border, outside = _checks.mode(mode), _checks.cval(cval, samples.dtype)
+    _checks.flag("fill", fill)
+    constant = _checks.MODES[border] == "constant"
+    return CheckedImage(samples, channel_axis, border, outside if constant else 0j)
+
+
 def _filter(
     image: ArrayLike,
     form: str,
@@ -202,17 +224,13 @@ def _filter(
     fill: bool,
     normalize: bool = True,
 ) -> NDArray[Any]:
-    samples = _checks.samples("image", image, min_ndim=2)
+    samples, channel_axis, border, outside = checked_image(image, mode, cval, channel_axis, fill)
     shape = samples.values.shape
-    channel_axis = _checks.image_channel_axis(shape, channel_axis)
-    border, fill = _checks.mode(mode), _checks.flag("fill", fill)
-    outside = _checks.cval(cval, samples.dtype)
-    outside = outside if _checks.MODES[border] == "constant" else 0j
     if not normalize:
         _parameters.check_headroom(
             parameters, passes, max(samples.peak, abs(outside)), samples.dtype
         )
-    maps = [_map_for(name, p.values, shape, channel_axis) for name, p in parameters.items()]
+    maps = [map_for(name, p.values, shape, channel_axis) for name, p in parameters.items()]
     uniform = all(parameter.low == parameter.high for parameter in parameters.values())
 
     from splinewave.smoothing._engine import Kernels, filter_stack
@@ -237,7 +255,7 @@ def _channels_first(array: NDArray[Any], channel_axis: int | None) -> NDArray[An
     return array if channel_axis is None else np.moveaxis(array, channel_axis, 0)
 
 
-def _map_for(
+def map_for(
     name: str, values: NDArray[Any], shape: tuple[int, ...], channel_axis: int | None
 ) -> NDArray[Any]:
     """Broadcast a parameter to the image, with channels first.

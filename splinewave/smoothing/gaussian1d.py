@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
+from splinewave._chunks import by_chunks
 
 MAX_SIGMA = 1e6
+# The kernel is zero beyond this many sigma.
+REACH = 8
 
 _CONSTANT = _checks.MODES.index("constant")
 # In these modes a constant width gives a symmetric matrix, so "flux" equals "level".
@@ -20,6 +23,7 @@ _EXTREME, _HEADROOM = 2.0**900, 2.0**100
 _FLAT = 2.0**-10
 
 
+@by_chunks("splinewave.smoothing._chunked")
 def gaussian_filter1d(
     signal: ArrayLike,
     sigma: ArrayLike,
@@ -85,18 +89,9 @@ def gaussian_filter1d(
     >>> gaussian_filter1d([1.0, np.nan, 3.0], 1.0, fill=True).round(2)
     array([1.18, 2.  , 2.82])
     """
-    data = _checks.samples("signal", signal, min_ndim=1)
-    shape = data.values.shape
-    given = _checks.parameter("sigma", sigma, low=0.0, high=MAX_SIGMA)
-    hint = "; widths along an axis other than the last need trailing axes, as in sigma[:, None]"
-    widths = _checks.broadcast("sigma", given.values, shape, "the signal's shape", hint)
-    axis = _checks.axis("axis", axis, len(shape))
-    flux = _checks.choice("conserve", conserve, ("level", "flux")) == "flux"
-    border = _checks.mode(mode)
-    outside = _checks.cval(cval, data.dtype)
-    fill = _checks.flag("fill", fill)
-    if border != _CONSTANT:
-        outside = 0j
+    call = checked_call(signal, sigma, axis, conserve, mode, cval, fill)
+    data, given, axis, flux, border, outside = call
+    shape, widths = data.values.shape, given.values
 
     # Take the axes in memory order, so that transposed arrays need no copy.
     order = sorted(range(len(shape)), key=lambda a: -abs(data.values.strides[a]) or -math.inf)
@@ -122,6 +117,39 @@ def gaussian_filter1d(
         if not flux:  # scaling down may have flushed the smallest samples
             np.copyto(result, values, where=widths == 0)
     return data.finish(result.transpose(np.argsort(order)), fill=fill)
+
+
+class Call(NamedTuple):
+    """Checked arguments."""
+
+    data: _checks.Samples
+    sigma: _checks.Parameter  # with the signal's shape
+    axis: int
+    flux: bool
+    border: int
+    outside: complex
+
+
+def checked_call(
+    signal: ArrayLike,
+    sigma: ArrayLike,
+    axis: int,
+    conserve: str,
+    mode: str,
+    cval: complex,
+    fill: bool,
+) -> Call:
+    data = _checks.samples("signal", signal, min_ndim=1)
+    shape = data.values.shape
+    given = _checks.parameter("sigma", sigma, low=0.0, high=MAX_SIGMA)
+    hint = "; widths along an axis other than the last need trailing axes, as in sigma[:, None]"
+    widths = _checks.broadcast("sigma", given.values, shape, "the signal's shape", hint)
+    axis = _checks.axis("axis", axis, len(shape))
+    flux = _checks.choice("conserve", conserve, ("level", "flux")) == "flux"
+    border, outside = _checks.mode(mode), _checks.cval(cval, data.dtype)
+    _checks.flag("fill", fill)
+    outside = outside if border == _CONSTANT else 0j
+    return Call(data, given._replace(values=widths), axis, flux, border, outside)
 
 
 class _Operator(NamedTuple):

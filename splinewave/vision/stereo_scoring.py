@@ -63,7 +63,7 @@ def bad_pixel_percentage(
 
 def _with_nan(name: str, data: ArrayLike) -> Array:
     """Real data as float64, with NaN where it is masked."""
-    values = np.asarray(data)
+    values = _checks.in_memory(name, data)
     if values.dtype.kind not in "buif":
         hint = "; pass its .disparity" * hasattr(data, "disparity")
         raise TypeError(f"{name} must hold real numbers, got dtype {values.dtype}{hint}")
