@@ -32,14 +32,15 @@ class Graph:
     """Collects tasks. A method that adds one returns its key, which later tasks take as input."""
 
     def __init__(self, label: str) -> None:
-        self._name = f"{label}-{uuid.uuid4().hex}"
+        # Dask names fused tasks by joining prefixes, so these two must not share their token.
+        self._name, self._steps = (f"{prefix}-{uuid.uuid4().hex}" for prefix in (label, "window"))
         self._tasks: dict[Key, tuple[Any, ...]] = {}
         self._edges: dict[str, list[list[int]]] = {}
         self._sources: list[Any] = []
 
     def call(self, function: Callable[..., Any], *inputs: Key, at: Key | None = None) -> Key:
         """Call `function` on the results of `inputs`, to give the chunk `at` of `as_array`."""
-        key = (f"part-{self._name}", len(self._tasks)) if at is None else (self._name, *at)
+        key = (self._steps, len(self._tasks)) if at is None else (self._name, *at)
         self._tasks[key] = (function, *inputs)
         return key
 

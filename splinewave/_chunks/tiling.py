@@ -41,9 +41,9 @@ class Window(tuple[Span, ...]):
     def extent(self) -> list[range]:
         return [span.extent for span in self]
 
-    def slices(self, axes: Iterable[int]) -> tuple[slice, ...]:
+    def slices(self, axes: Iterable[int]) -> Any:
         """The core along `axes`, to index an array of numbers that belong to whole images."""
-        return tuple(slice(self[axis].core.start, self[axis].core.stop) for axis in axes)
+        return (*(slice(self[axis].core.start, self[axis].core.stop) for axis in axes), ...)
 
 
 class Tiling:

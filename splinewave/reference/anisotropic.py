@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave.reference.borders import source_index
-from splinewave.reference.noise import arranged, estimate_noise
+from splinewave.reference.noise import arranged, estimate_noise, principal_axes
 from splinewave.reference.smoothing import elliptical_filter
 from splinewave.reference.structure import structure_tensor
 
@@ -52,14 +52,8 @@ def _colours(channels: Array, mode: str, measure_again: bool) -> Array:
         if holes.any():
             middle = (np.nanmin(plane) + np.nanmax(plane)) / 2
             plane[holes] = np.nan_to_num(elliptical_filter(plane, 1, fill=True), nan=middle)[holes]
-    (count, rows, columns), flat = channels.shape, complete.reshape(len(channels), -1)
-    covariance = np.zeros((count, count))
-    for lag in (min(3, columns - 1), min(3, rows - 1) * columns):
-        for k in range(0, rows * columns - lag, rows * columns // 8192 | 1):
-            change = np.nan_to_num(flat[:, k + lag] - flat[:, k])
-            covariance += np.outer(change, change)
     result = np.zeros(channels.shape)
-    for direction in np.linalg.eigh(covariance)[1].T:
+    for direction in principal_axes(channels):
         plane = np.tensordot(direction, complete, 1)
         known = np.where(missing.any(0), np.nan, plane)
         level = (

@@ -194,11 +194,14 @@ def _prepared(
     if level is None:
         side = max(min(int(min_radius), 3, *image.shape), 1)
         rows, columns = (range(0, n - side + 1, side) for n in image.shape)
-        bands = math.ceil(len(rows) * len(columns) / 2**16) if side > 1 else 1
-        kept = [y for n, y in enumerate(rows) if n // 16 % bands == 0]
-        sums = [[image[y : y + side, x : x + side].sum() for x in columns] for y in kept]
-        fine = float(estimate_noise(image))
-        level = clamp(float(estimate_noise(sums)) / side, fine, 8 * fine)
+        tops, lefts = (
+            [k for n, k in enumerate(starts) if n // 16 % math.ceil(len(starts) / 256) == 0]
+            for starts in (rows, columns)
+        )
+        sums = [[image[y : y + side, x : x + side].sum() for x in lefts] for y in tops]
+        level = float(estimate_noise(image))
+        if side > 1:
+            level = clamp(float(estimate_noise(sums)) / side, level, 8 * level)
     return image if polarity == "bright" else -image, level
 
 

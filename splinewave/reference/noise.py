@@ -24,6 +24,22 @@ def arranged(
     return values, plane, [axis for axis in others if axis not in plane] + channel + plane
 
 
+def principal_axes(channels: Array) -> Array:
+    """As rows, from the complete differences between samples three apart along each long axis."""
+    channels = channels.reshape(len(channels), *(n for n in channels.shape[1:] if n > 1))
+    shape, pixels = channels.shape[1:], np.moveaxis(channels, 0, -1)
+    spacing = int((math.prod(shape) / 8192) ** (1 / len(shape))) | 1
+    lags = [min(3, length - 1) for length in shape]
+    covariance = np.zeros((len(channels), len(channels)))
+    places = (range(0, length - lag, spacing) for length, lag in zip(shape, lags, strict=True))
+    for place, axis in itertools.product(itertools.product(*places), range(len(shape))):
+        other = (*place[:axis], place[axis] + lags[axis], *place[axis + 1 :])
+        change = pixels[other] - pixels[place]
+        if not np.isnan(change).any():
+            covariance += np.outer(change, change)
+    return np.linalg.eigh(covariance)[1].T
+
+
 def cosines(length: int) -> Array:
     """The orthonormal DCT-II, a cosine to a row."""
     basis = np.empty((length, length))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
-from splinewave.reference.noise import arranged, cosines, estimate_noise
+from splinewave.reference.noise import arranged, cosines, estimate_noise, principal_axes
 
 Array = NDArray[Any]
 
@@ -39,7 +39,7 @@ def denoise_wavelet(
             continue
         white = np.array([_filled(channels[c].squeeze()) / noise[c] for c in noisy])
         denoised, holes = np.zeros_like(white), np.isnan(channels[noisy]).any(0).squeeze()
-        for direction in _principal_axes(white):
+        for direction in principal_axes(np.where(holes, np.nan, white)):
             part = np.tensordot(direction, white, 1)
             level = 1.0
             if noise_sigma is None and len(channels) > 1 and not holes.all():
@@ -78,18 +78,6 @@ def _filled(plane: Array) -> Array:
         for position in np.argwhere(np.isnan(filled)):
             filled[tuple(position)] = halved[tuple(position // 2)]
     return filled
-
-
-def _principal_axes(channels: Array) -> Array:
-    """As rows, from the differences between samples three apart along each axis, in C order."""
-    flat, shape = channels.reshape(len(channels), -1), channels.shape[1:]
-    covariance = np.zeros((len(flat), len(flat)))
-    for axis, length in enumerate(shape):
-        lag = min(3, length - 1) * math.prod(shape[axis + 1 :])
-        for k in range(0, flat.shape[1] - lag, flat.shape[1] // 8192 | 1):
-            change = flat[:, k + lag] - flat[:, k]
-            covariance += np.outer(change, change)
-    return np.linalg.eigh(covariance)[1].T
 
 
 def _denoised(

@@ -109,8 +109,8 @@ def _filter_2d(
         values = arrays.stand_in(name, value)
         if name in bounds:
             bounds[name](values)
-        entry = np.asarray(values)[(..., *[0] * trailing)]
-        elliptical.map_for(name, entry, image.shape, channel_axis)
+        entry: Any = (..., *[0] * trailing)
+        elliptical.map_for(name, np.asarray(values)[entry], image.shape, channel_axis)
     cut = Tiling(image, axes).cuts_images
     sigmas = [end for name in bounds for end in _extremes(maps[name], bounds[name], trailing, cut)]
     halo = total_reach(form, min(sigmas), max(sigmas), options["passes"])

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.vision._stack import Stack, checked_stack
+from splinewave.vision._stack import Stack, Subgrid, checked_stack, chosen_indices, long_lengths
 from splinewave.vision.noise import noise_levels
 
 Array = NDArray[Any]
@@ -28,6 +28,20 @@ _LOUDEST = 1e6
 _PAIRS, _LAG = 8192, 3
 # No rotated channel is taken to be quieter than this, relative to the original ones.
 _QUIETEST = 0.01
+# A missing channel of a pixel is replaced by its mean under a kernel of this width.
+COMPLETING_SIGMA = 1.0
+
+
+class Noise(NamedTuple):
+    """All that a denoiser needs to know of whole images. Each array starts with (image, channel).
+
+    Passed as `noise_sigma`, it lets a part of the images be denoised as it would be within them.
+    """
+
+    sigma: Array  # in the input's units; 0 where there is nothing to remove
+    middle: Array  # the offset that is removed
+    axes: Array | None = None  # of the colours, as columns
+    levels: Array | None = None  # of the noise along `axes`, unless they are 1
 
 
 class Whitened(NamedTuple):
@@ -36,9 +50,7 @@ class Whitened(NamedTuple):
     # (image, channel, *lengths): new, C-contiguous, of the result's dtype, NaN where missing.
     # A channel without noise is all zero.
     planes: Array
-    sigma: Array  # (image, channel), in the input's units; 0 where there is nothing to remove
-    middle: Array  # (image, channel), the offset that was removed
-    mixing: Array | None  # (image, channel, plane), which undoes the decorrelation
+    noise: Noise
     stack: Stack
 
     def restore(self, planes: Array) -> Array:
@@ -48,17 +60,17 @@ class Whitened(NamedTuple):
         """
         samples, given = self.stack.samples, self.stack.values
         planes = np.asarray(planes, samples.dtype).reshape(self.planes.shape)
-        if self.mixing is not None:
-            planes = _mixed(self.mixing, planes)
+        if self.noise.axes is not None:
+            planes = _mixed(self.noise.axes * _levels_of(self.noise), planes)
         limit = np.finfo(planes.dtype).max
         with np.errstate(over="ignore", under="ignore"):
-            planes *= _per_plane(self.sigma, planes)
-            planes += _per_plane(self.middle, planes)
+            planes *= _per_plane(self.noise.sigma, planes)
+            planes += _per_plane(self.noise.middle, planes)
         if samples.peak > float(limit) / 4:
             np.clip(planes, -limit, limit, out=planes)
         planes = planes.reshape(given.shape)
-        if not self.sigma.all():
-            clean = self.sigma.reshape(self.stack.leading_shape) == 0
+        if not self.noise.sigma.all():
+            clean = self.noise.sigma.reshape(self.stack.leading_shape) == 0
             planes[clean] = given[clean]
         if samples.has_missing:
             np.copyto(planes, given, where=np.isnan(planes), casting="unsafe")
@@ -87,45 +99,90 @@ def whiten(
 
 def whiten_stack(
     stack: Stack,
-    noise_sigma: ArrayLike | None,
+    noise_sigma: ArrayLike | Noise | None,
     *,
     decorrelate: bool,
     fill: Callable[[Array], None] | None,
 ) -> Whitened:
     """`whiten` for checked data of one to three dimensions."""
-    values, dtype, lengths = stack.values, stack.samples.dtype, stack.lengths
-    sigma = noise_levels(stack) if noise_sigma is None else _checked_sigma(noise_sigma, stack)
-    spatial = tuple(range(-len(lengths), 0))
-    # Reducing the copy is many times faster than reducing interleaved channels.
-    shaped = np.array(values, dtype, order="C")
-    low, high = (end.reduce(shaped, spatial) for end in (np.fmin, np.fmax))
+    planes = planes_of(stack)
+    if isinstance(noise_sigma, Noise):
+        noise = noise_sigma
+    else:
+        sigma = noise_levels(stack) if noise_sigma is None else checked_sigma(noise_sigma, stack)
+        # Reducing the copy is many times faster than reducing interleaved channels.
+        noise = noise_units(planes, sigma, *extremes(planes))
+    normalise(planes, noise)
+    if decorrelate and stack.channels > 1 and noise.axes is None:
+        noise = with_colour_axes(noise, planes, stack.subgrid, measure=noise_sigma is None)
+    if fill is not None and stack.samples.has_missing:
+        fill(planes)
+    if noise.axes is not None:
+        planes = _mixed((noise.axes / _levels_of(noise)).swapaxes(1, 2), planes)
+    return Whitened(planes, noise, stack)
+
+
+def planes_of(stack: Stack) -> Array:
+    """A new (image, channel, *lengths) array of the result's dtype."""
+    values = np.array(stack.values, stack.samples.dtype, order="C")
+    return values.reshape(-1, stack.channels, *stack.lengths)
+
+
+def extremes(planes: Array) -> tuple[Array, Array]:
+    """The least and the greatest known value of each plane."""
+    spatial = tuple(range(2, planes.ndim))
+    return np.fmin.reduce(planes, spatial), np.fmax.reduce(planes, spatial)
+
+
+def noise_units(planes: Array, sigma: Array, low: Array, high: Array) -> Noise:
+    """The noise levels that can be used, and the middles, given the planes' extremes."""
+    limits, sigma = np.finfo(planes.dtype), sigma.reshape(low.shape)
     with np.errstate(over="ignore", under="ignore"):
         middle = np.nan_to_num(low / 2 + high / 2)
         half = np.nan_to_num(np.maximum(high - middle, middle - low)).astype(np.float64)
-        _refuse_outliers(values, sigma, half, np.finfo(dtype))
+        _refuse_outliers(planes, sigma, half, np.maximum(-low, high))
         # Noise below the rounding of the range cannot be removed, and its inverse could overflow.
-        sigma = np.where(sigma > np.finfo(dtype).eps * half, sigma, 0)
-        sigma = np.minimum(sigma, np.minimum(_LOUDEST * half, np.finfo(dtype).max)).astype(dtype)
-        shaped -= _per_plane(middle, shaped)
-        shaped /= _per_plane(np.where(sigma > 0, sigma, np.inf), shaped)
-    planes = shaped.reshape(-1, stack.channels, *lengths)
-    count, holes = planes.shape[:2], None
-    if fill is not None and stack.samples.has_missing:
-        holes = (np.isnan(shaped) & (_per_plane(sigma, shaped) > 0)).reshape(planes.shape)
-        fill(planes)
-    mixing = None
-    if decorrelate and stack.channels > 1:
-        mixing = _principal_axes(planes)
-        planes = _mixed(mixing.swapaxes(1, 2), planes)
-        if noise_sigma is None:
-            # Demosaicing and compression correlate the channels' noise; grey saved as colour has
-            # the same noise in all. Its level along each principal axis is then not 1.
-            known = planes if holes is None else np.where(holes.any(1)[:, None], np.nan, planes)
-            levels = noise_levels(checked_stack(known, 1, spatial, min_ndim=1))
-            levels = np.maximum(np.nan_to_num(levels, nan=1), _QUIETEST)
-            planes /= _per_plane(levels, planes)
-            mixing = mixing * levels[:, None, :]
-    return Whitened(planes, sigma.reshape(count), middle.reshape(count), mixing, stack)
+        sigma = np.where(sigma > limits.eps * half, sigma, 0)
+        sigma = np.minimum(sigma, np.minimum(_LOUDEST * half, limits.max))
+        return Noise(sigma.astype(planes.dtype), middle)
+
+
+def normalise(planes: Array, noise: Noise) -> None:
+    """Bring the noise to 1 and the mid-range to 0, in place."""
+    with np.errstate(over="ignore", under="ignore"):
+        planes -= _per_plane(noise.middle, planes)
+        planes /= _per_plane(np.where(noise.sigma > 0, noise.sigma, np.inf), planes)
+
+
+def with_colour_axes(
+    noise: Noise, planes: Array, subgrid: Subgrid | None, *, measure: bool
+) -> Noise:
+    """Add the principal axes of normalised `planes`, and with `measure` the noise along each."""
+    if not noise.sigma.all():  # holes in a channel without noise hide nothing
+        planes = np.where(_per_plane(noise.sigma, planes) > 0, planes, 0)
+    axes = _principal_axes(
+        planes.reshape(*planes.shape[:2], *long_lengths(planes.shape[2:])), subgrid
+    )
+    if not measure:
+        return noise._replace(axes=axes)
+    # Demosaicing and compression correlate the channels' noise; grey saved as colour has the same
+    # noise in all. Its level along each principal axis is then not 1.
+    turned = checked_stack(
+        _mixed(axes.swapaxes(1, 2), planes), 1, range(2, planes.ndim), min_ndim=1
+    )
+    levels = np.nan_to_num(noise_levels(turned._replace(subgrid=subgrid)), nan=1)
+    return noise._replace(axes=axes, levels=np.maximum(levels, _QUIETEST))
+
+
+def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
+    """Along each axis, the two rows of indices whose differences give the colours' axes."""
+    # An odd spacing does not fall into step with the usual patterns.
+    spacing = int((math.prod(lengths) / _PAIRS) ** (1 / len(lengths))) | 1
+    lags = [min(_LAG, length - 1) for length in lengths]
+    return [
+        np.add.outer([0, lag], np.arange(0, length - lag, spacing))
+        for length, lag in zip(lengths, lags, strict=True)
+    ]
 
 
 def complete_colours(planes: Array) -> None:
@@ -133,7 +190,7 @@ def complete_colours(planes: Array) -> None:
     missing = np.isnan(planes)
     missing &= ~missing.all(1, keepdims=True)
     if missing.any():
-        near = elliptical_filter(planes, 1.0, channel_axis=1, fill=True)
+        near = elliptical_filter(planes, COMPLETING_SIGMA, channel_axis=1, fill=True)
         planes[missing] = np.nan_to_num(near[missing])
 
 
@@ -168,20 +225,22 @@ def fill_missing(planes: Array) -> None:
     planes[far] = coarse[(image, channel, *(index // 2 for index in position))]
 
 
-def _refuse_outliers(values: Array, sigma: Array, half: Array, limits: Any) -> None:
+def _refuse_outliers(planes: Array, sigma: Array, half: Array, peak: Array) -> None:
     """Refuse real noise that would drown in the rounding errors of a few extreme samples."""
+    limits = np.finfo(planes.dtype)
     for index in map(tuple, np.argwhere((sigma > 0) & (sigma < 10 * limits.eps * half))):
-        sizes = np.abs(values[index].astype(float))
-        typical = float(np.nanquantile(sizes, 0.9, method="lower"))
+        sizes = np.abs(planes[index][~np.isnan(planes[index])])
+        typical = float(np.quantile(sizes, 0.9, method="lower")) if sizes.size else math.inf
         if sigma[index] > 100 * limits.eps * typical and 1e3 * typical < half[index]:
             raise ValueError(
-                f"image has values up to {np.nanmax(sizes):.3g}, beside which {limits.dtype} "
+                f"image has values up to {peak[index]:.3g}, beside which {limits.dtype} "
                 f"cannot hold noise of {sigma[index]:.3g}; set no-data values to NaN"
                 + (", or pass float64" if limits.dtype == np.float32 else "")
             )
 
 
-def _checked_sigma(noise_sigma: ArrayLike, stack: Stack) -> Array:
+def checked_sigma(noise_sigma: ArrayLike, stack: Stack) -> Array:
+    """The given levels, as (*stack, channel)."""
     given = _checks.parameter("noise_sigma", noise_sigma, low=0).values.astype(np.float64)
     hint = "; give one number, or one for each channel or image as estimate_noise does"
     given = _checks.broadcast("noise_sigma", given, stack.level_shape, "the shape", hint)
@@ -194,23 +253,28 @@ def _per_plane(numbers: Array, planes: Array) -> Array:
     return numbers.astype(planes.dtype).reshape(shape)
 
 
-def _principal_axes(planes: Array) -> Array:
+def _levels_of(noise: Noise) -> Array | float:
+    return 1.0 if noise.levels is None else noise.levels[:, None, :]
+
+
+def _principal_axes(planes: Array, subgrid: Subgrid | None) -> Array:
     """Eigenvectors, as columns, of the covariance of each image's detail.
 
     White noise adds the same to every eigenvalue. Differences are used because broad areas of
     colour, which dominate the values themselves, need no denoising.
     """
-    flat = planes.reshape(*planes.shape[:2], -1)
-    size, step = flat.shape[-1], 1
-    covariance = np.zeros((*flat.shape[:2], flat.shape[1]))
-    # An odd spacing does not fall into step with the usual widths.
-    spacing = size // _PAIRS | 1
-    for length in planes.shape[:1:-1]:
-        if lag := min(_LAG, length - 1) * step:
-            change = np.subtract(flat[..., lag::spacing], flat[..., :-lag:spacing], dtype=float)
-            change = np.where(np.isnan(change).any(1, keepdims=True), 0, change)
-            covariance += change @ change.swapaxes(1, 2)
-        step *= length
+    pairs = chosen_indices(pair_indices, planes.shape[2:], subgrid)
+    covariance = np.zeros((*planes.shape[:2], planes.shape[1]))
+
+    def read(moved: int | None) -> Array:
+        grid = np.ix_(*(pair[int(axis == moved)] for axis, pair in enumerate(pairs)))
+        return planes[(..., *grid)].reshape(*planes.shape[:2], -1)
+
+    first = read(None)
+    for axis in range(len(pairs)):
+        change = np.subtract(read(axis), first, dtype=float)
+        change = np.where(np.isnan(change).any(1, keepdims=True), 0, change)
+        covariance += change @ change.swapaxes(1, 2)
     return np.linalg.eigh(covariance)[1][..., ::-1]
 
 

@@ -1,5 +1,6 @@
 """Real data as a stack of signals, images or volumes with channels."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,31 @@ from splinewave.wavelets._transform import checked_axes
 Array = NDArray[Any]
 
 
+class Subgrid(NamedTuple):
+    """Which samples were read from images that are too large to read whole."""
+
+    lengths: tuple[int, ...]  # of the whole images
+    kept: Sequence[Array]  # sorted indices along each axis
+
+
+def chosen_indices(
+    choose: Callable[[tuple[int, ...]], Sequence[Array]],
+    lengths: tuple[int, ...],
+    subgrid: Subgrid | None,
+) -> Sequence[Array]:
+    """Apply a rule that picks indices along the axes longer than 1, to images or their subgrid."""
+    if subgrid is None:
+        return choose(lengths)
+    long = [kept for kept in subgrid.kept if len(kept) > 1]
+    wanted = choose(long_lengths(subgrid.lengths))
+    return [np.searchsorted(kept, indices) for kept, indices in zip(long, wanted, strict=True)]
+
+
+def long_lengths(lengths: Sequence[int]) -> tuple[int, ...]:
+    """Without axes of one sample: an image of one row is a signal."""
+    return tuple(length for length in lengths if length > 1) or (1,)
+
+
 class Stack(NamedTuple):
     """Checked real data, seen as a stack of images with channels."""
 
@@ -18,6 +44,7 @@ class Stack(NamedTuple):
     values: Array  # a view: (*stack, channel, *lengths), with one channel if there are none
     order: tuple[int, ...]  # the input's axes, as they lie in `values`
     lengths: tuple[int, ...]
+    subgrid: Subgrid | None = None
 
     @property
     def leading_shape(self) -> tuple[int, ...]:
@@ -25,8 +52,7 @@ class Stack(NamedTuple):
 
     @property
     def long_lengths(self) -> tuple[int, ...]:
-        """`lengths` without axes of one sample: an image of one row is a signal."""
-        return tuple(length for length in self.lengths if length > 1) or (1,)
+        return long_lengths(self.lengths)
 
     @property
     def channels(self) -> int:

@@ -61,6 +61,15 @@ def _averaged(
     return result
 
 
+def tensor_reach(sigma: float, gradient_sigma: float) -> int:
+    """How far the tensor depends on the image, with the filling of holes."""
+    filling, gradient = (
+        math.ceil(4 * max(gradient_sigma, _FILL_SIGMA)),
+        _gradient_taps(gradient_sigma),
+    )
+    return filling + len(gradient[0]) - 1 + math.ceil(4 * sigma)
+
+
 def noise_gain(gradient_sigma: float) -> float:
     """The variance of one component of the gradient of unit white noise."""
     blur, slope = _gradient_taps(gradient_sigma)

@@ -1,15 +1,23 @@
 """Denoising by smoothing along edges and fibres."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave import _checks
+from splinewave._chunks import by_chunks
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.vision._denoising import complete_colours, whiten
 from splinewave.vision._images import Array
-from splinewave.vision._tensor import local_power, noise_gain, parts_among_holes, tensor_parts
+from splinewave.vision._tensor import (
+    local_power,
+    noise_gain,
+    parts_among_holes,
+    tensor_parts,
+    tensor_reach,
+)
 from splinewave.vision.structure import MODES, structure_tensor
 
 
@@ -37,6 +45,7 @@ _LOSS_WINDOW, _LOSS_LIMIT = 2.0, 1.5
 _FILL_SIGMA = 2.0
 
 
+@by_chunks("splinewave.vision._chunked.denoising")
 def denoise_anisotropic(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
@@ -100,8 +109,22 @@ def denoise_anisotropic(
     # Every plane is filtered by itself. One channel axis keeps narrow stacks from looking like RGB.
     planes = job.planes.reshape(-1, *job.planes.shape[2:])
     has_missing = job.stack.samples.has_missing
-    result = job.restore(_denoised(planes, mode, has_missing) if job.sigma.any() else planes)
+    result = job.restore(_denoised(planes, mode, has_missing) if job.noise.sigma.any() else planes)
     return _filled(result, mode, channel_axis) if fill and has_missing else result
+
+
+def reach(fill: bool) -> int:
+    """A bound on how far a pixel's result depends on the image, once the noise is known."""
+    from splinewave.smoothing._engine import total_reach
+
+    steps = [
+        *((each.window, each.widest) for each in _ROUNDS),
+        *[(_FILL_SIGMA, _FILL_SIGMA)] * fill,
+    ]
+    return math.ceil(4 * _LOSS_WINDOW) + sum(
+        max(tensor_reach(window, _GRADIENT_SIGMA), total_reach("ellipse", 0, widest, 1))
+        for window, widest in steps
+    )
 
 
 def _denoised(noisy: Array, mode: str, has_missing: bool) -> Array:

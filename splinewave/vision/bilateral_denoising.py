@@ -1,15 +1,18 @@
 """Denoising by a bilateral filter that narrows where the image is busy."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave import _checks
+from splinewave._chunks import by_chunks
 from splinewave.smoothing.bilateral import bilateral_filter
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.vision._denoising import complete_colours, whiten
 from splinewave.vision._images import Array
+from splinewave.vision._tensor import tensor_reach
 from splinewave.vision.structure import MODES, structure_tensor
 
 # Fitted to crops of ten of scikit-image's photographs, with noise of 8 to 40 grey levels. Spatial
@@ -17,8 +20,11 @@ from splinewave.vision.structure import MODES, structure_tensor
 _NARROWEST, _WIDEST = 1.0, 5.0
 _GUIDE_SHARE, _GUIDE_RANGE = 0.45, 5.0
 _RANGE = 0.65
+_WINDOW, _GRADIENT_SIGMA, _FILL_SIGMA = 2.0, 1.0, 2.0
+_TOLERANCE = 0.01
 
 
+@by_chunks("splinewave.vision._chunked.denoising")
 def denoise_bilateral(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
@@ -77,21 +83,34 @@ def denoise_bilateral(
     mode = _checks.MODES[_checks.mode(mode, MODES)]
     fill = _checks.flag("fill", fill)
     job = whiten(image, noise_sigma, channel_axis, fill=complete_colours)
-    for planes, sigma in zip(job.planes, job.sigma, strict=True):
+    for planes, sigma in zip(job.planes, job.noise.sigma, strict=True):
         if sigma.any():
             planes[sigma > 0] = _denoised(planes[sigma > 0], mode)
     result = job.restore(job.planes)
     if fill and job.stack.samples.has_missing:
-        means = elliptical_filter(result, 2.0, mode=mode, channel_axis=channel_axis, fill=True)
+        means = elliptical_filter(
+            result, _FILL_SIGMA, mode=mode, channel_axis=channel_axis, fill=True
+        )
         holes = np.isnan(np.ma.getdata(result))
         result[holes] = means[holes]
     return result
 
 
+def reach(fill: bool) -> int:
+    """A bound on how far a pixel's result depends on the image, once the noise is known."""
+    from splinewave.smoothing._bilateral.expansions import deviations
+    from splinewave.smoothing._engine import total_reach
+
+    spread = deviations(_TOLERANCE)
+    guide = max(tensor_reach(_WINDOW, _GRADIENT_SIGMA), math.ceil(spread * _GUIDE_SHARE * _WIDEST))
+    return guide + math.ceil(spread * _WIDEST) + fill * total_reach("ellipse", 0, _FILL_SIGMA, 1)
+
+
 def _denoised(noisy: Array, mode: str) -> Array:
     """Denoise (channel, row, column) planes whose noise has a standard deviation of 1."""
     options: dict[str, Any] = {"mode": mode, "channel_axis": 0}
-    tensor = structure_tensor(noisy, **options)
+    tensor = structure_tensor(noisy, _WINDOW, gradient_sigma=_GRADIENT_SIGMA, **options)
+    options["tolerance"] = _TOLERANCE
     excess = np.fmax((tensor.larger + tensor.smaller) / (2 * tensor.noise_gain) - 1, 0)
     widths = _NARROWEST + (_WIDEST - _NARROWEST) / (1 + np.sqrt(excess))
     # Noise alone puts pixels sqrt(2 channels) apart.

@@ -1,28 +1,20 @@
 """Find round and elliptical cells with the continuously scalable detector."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave import _checks
+from splinewave._chunks import by_chunks
 from splinewave.jit.cells import constants as c
 from splinewave.vision._cells import candidates, selection, statistics
-from splinewave.vision._cells.levels import Level, levels_for
-from splinewave.vision._cells.plane import Array, Plane, as_plane, grey_stack
-from splinewave.vision._cells.seeds import find_seeds
-from splinewave.vision._cells.specks import without_specks
-
-LARGEST_RADIUS = 256
-_WHY_LARGEST = " (shrink the image to find larger cells)"
-_SIGNS = {"bright": 1.0, "dark": -1.0}
-_FITS = {"ellipse": c.ELLIPSE, "circle": c.CIRCLE}
-# A seed is round and off centre, so it may have only this share of its cell's response.
-_SEED_SHARE = 0.6
+from splinewave.vision._cells.plane import Array, as_plane, grey_stack
+from splinewave.vision._cells.search import checked_radius, checked_search, cleaned, per_image
 
 
+@by_chunks("splinewave.vision._chunked.cells")
 def detect_cells(
     image: ArrayLike,
     min_radius: float,
@@ -85,24 +77,17 @@ def detect_cells(
     [30, 60, 14, 8]
     """
     stack, _ = grey_stack(image, channel_axis)
-    radii = _radii(min_radius, max_radius, stack.shape[-2:])
-    sign, fit = _sign(polarity), _FITS[_checks.choice("outline", outline, tuple(_FITS))]
-    thresholds = _per_image("threshold", threshold, stack)
-    noises = _per_image("noise_sigma", noise_sigma, stack)
+    search = checked_search(stack.shape[-2:], min_radius, max_radius, polarity, outline)
+    thresholds = per_image("threshold", threshold, stack.shape)
+    noises = per_image("noise_sigma", noise_sigma, stack.shape)
     found = [
-        _detect(
-            _cleaned(stack[index], radii[0]), radii, sign, fit, thresholds[index], noises[index]
-        )
+        search.detect(stack[index], thresholds[index], noises[index])
         for index in np.ndindex(stack.shape[:-2])
     ]
-    if stack.ndim == 2:
-        return found[0]
-    cells = np.empty(sum(map(len, found)), [*selection.CELL.descr, ("plane", np.int64)])
-    cells[list(selection.CELL.names or ())] = np.concatenate(found)
-    cells["plane"] = np.repeat(np.arange(len(found)), list(map(len, found)))
-    return cells
+    return found[0] if stack.ndim == 2 else selection.of_stack(found)
 
 
+@by_chunks("splinewave.vision._chunked.cells")
 def cell_threshold(
     image: ArrayLike,
     min_radius: float,
@@ -137,19 +122,15 @@ def cell_threshold(
     100.0
     """
     stack, _ = grey_stack(image, channel_axis)
-    radii, sign = _radii(min_radius, max_radius, stack.shape[-2:]), _sign(polarity)
-    levels = levels_for(*radii)
-    noises = _per_image("noise_sigma", noise_sigma, stack)
+    search = checked_search(stack.shape[-2:], min_radius, max_radius, polarity)
+    noises = per_image("noise_sigma", noise_sigma, stack.shape)
     thresholds = np.empty(stack.shape[:-2])
     for index in np.ndindex(thresholds.shape):
-        plane = _cleaned(stack[index], radii[0])
-        seeds = find_seeds(
-            plane, levels, sign, statistics.noise_of(plane, noises[index], radii[0]), 0.0
-        )
-        thresholds[index] = _default_threshold(plane, seeds, levels) * plane.unit
+        thresholds[index] = search.default_threshold(stack[index], noises[index])
     return thresholds if thresholds.ndim else float(thresholds)
 
 
+@by_chunks("splinewave.vision._chunked.cells")
 def cell_noise(image: ArrayLike, min_radius: float, *, channel_axis: int | None = None) -> Any:
     """The default `noise_sigma` of `detect_cells`: a float, or one for each image of a stack.
 
@@ -168,8 +149,8 @@ def cell_noise(image: ArrayLike, min_radius: float, *, channel_axis: int | None 
     least = _checks.number("min_radius", min_radius, low=0.5, high=math.inf)
     levels = np.empty(stack.shape[:-2])
     for index in np.ndindex(levels.shape):
-        plane = _cleaned(stack[index], least)
-        levels[index] = statistics.noise_of(plane, None, least) * plane.unit
+        plane = cleaned(stack[index], least)
+        levels[index] = statistics.measured_noise(plane.values, least) * plane.unit
     return levels if levels.ndim else float(levels)
 
 
@@ -228,7 +209,7 @@ def cell_response(
     checked = {
         "row": _checks.parameter("row", row, low=-1e9, high=1e9),
         "col": _checks.parameter("col", col, low=-1e9, high=1e9),
-        "radius": _checks.parameter("radius", radius, low=1, high=LARGEST_RADIUS, why=_WHY_LARGEST),
+        "radius": checked_radius("radius", radius, low=1),
         "aspect": _checks.parameter("aspect", aspect, low=1, high=2.25),
         "angle": _checks.parameter("angle", angle),
     }
@@ -253,66 +234,3 @@ def cell_response(
         with np.errstate(over="ignore", under="ignore"):
             result[index] = (responses * plane.unit).reshape(shape)
     return result
-
-
-def _detect(
-    plane: Plane,
-    radii: tuple[float, float],
-    sign: float,
-    fit: int,
-    threshold: float | None,
-    noise: float | None,
-) -> Array:
-    if math.isinf(plane.resolution):
-        return np.empty(0, selection.CELL)
-    levels, limits = levels_for(*radii), candidates.radius_limits(*radii)
-    noise = statistics.noise_of(plane, noise, radii[0])
-    if math.isinf(noise) or math.isinf((threshold or 0) / plane.unit):
-        return np.empty(0, selection.CELL)
-    if threshold is None:
-        seeds = find_seeds(plane, levels, sign, noise, 0.0)
-        threshold = _default_threshold(plane, seeds, levels)
-        seeds = seeds[seeds[:, 3] > _SEED_SHARE * threshold]
-    else:
-        threshold /= plane.unit
-        seeds = find_seeds(plane, levels, sign, noise, _SEED_SHARE * threshold)
-    threshold = max(threshold, plane.resolution)
-    cells = candidates.fit_seeds(plane, seeds, levels, limits, fit, sign, noise / threshold)
-    cells = selection.plausible(cells, plane.values.shape, noise, threshold, limits[1])
-    cells = selection.without_overlaps(cells, selection.merits(cells, fit))
-    return selection.describe(cells, fit, *radii, plane.unit)
-
-
-def _cleaned(values: Array, min_radius: float) -> Plane:
-    return as_plane(without_specks(values, min_radius))
-
-
-def _default_threshold(plane: Plane, seeds: Array, levels: tuple[Level, ...]) -> float:
-    return statistics.default_threshold(
-        seeds, levels, plane.values.shape, partial(statistics.texture_ceiling, plane)
-    )
-
-
-def _radii(min_radius: Any, max_radius: Any, shape: tuple[int, ...]) -> tuple[float, float]:
-    least = _checks.number("min_radius", min_radius, low=0.5, high=math.inf)
-    most = _checks.number("max_radius", max_radius, low=0.5, high=math.inf)
-    if least > most:
-        raise ValueError(f"min_radius must be at most max_radius, got {least:g} and {most:g}")
-    _checks.parameter("max_radius", most, high=LARGEST_RADIUS, why=_WHY_LARGEST)
-    if least > max(*shape, 16):
-        raise ValueError(
-            f"min_radius={least:g} exceeds the image, of shape {shape}; give radii in pixels"
-        )
-    return least, most
-
-
-def _sign(polarity: Any) -> float:
-    return _SIGNS[_checks.choice("polarity", polarity, tuple(_SIGNS))]
-
-
-def _per_image(name: str, value: ArrayLike | None, stack: Array) -> Any:
-    """A Python float, or None, for each image."""
-    if value is None:
-        return np.full(stack.shape[:-2], None)
-    values = _checks.parameter(name, value, low=0).values.astype(float).astype(object)
-    return _checks.broadcast(name, values, stack.shape[:-2], "the stack's axes")

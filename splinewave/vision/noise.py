@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from splinewave._chunks import by_chunks
 from splinewave.jit.runtime import threads_for
-from splinewave.vision._stack import Stack, checked_stack
+from splinewave.vision._stack import Stack, Subgrid, checked_stack, chosen_indices
 
 Array = NDArray[Any]
 
@@ -26,6 +27,7 @@ _FEW_STEPS = 11.5
 _BATCH = 8192
 
 
+@by_chunks("splinewave.vision._chunked.noise")
 def estimate_noise(
     image: ArrayLike, *, channel_axis: int | None = None, axes: int | Sequence[int] | None = None
 ) -> Any:
@@ -73,18 +75,35 @@ def estimate_noise(
 
 
 def noise_levels(stack: Stack) -> Array:
-    """The estimate for each plane, as (*stack, channel)."""
+    """The estimate for each plane, as (*stack, channel).
+
+    A subgrid must hold the `indices_read`, and gives NaN where too few blocks are complete.
+    """
     lengths = stack.long_lengths
     planes = stack.values.reshape(stack.leading_shape + lengths)
-    return _levels(planes, lengths, _EDGES[len(lengths) - 1])
+    return _levels(planes, lengths, _EDGES[len(lengths) - 1], stack.subgrid)
 
 
-def _levels(planes: Array, lengths: tuple[int, ...], edge: int) -> Array:
+def indices_read(lengths: tuple[int, ...]) -> list[Array]:
+    """Along each of these axes, all longer than 1, the indices that some block covers."""
+    read: list[list[Array]] = [[] for _ in lengths]
+    edge = _EDGES[len(lengths) - 1]
+    while edge >= min(_EDGES):
+        shape = tuple(min(edge, length) for length in lengths)
+        for indices, starts, size in zip(read, _starts(shape, lengths), shape, strict=True):
+            indices.append(np.add.outer(starts, np.arange(size)).ravel())
+        edge //= 2
+    return [np.unique(np.concatenate(indices)) for indices in read]
+
+
+def _levels(
+    planes: Array, lengths: tuple[int, ...], edge: int, subgrid: Subgrid | None = None
+) -> Array:
     leading = planes.shape[: -len(lengths)]
     if lengths == (1,):
         return np.where(np.isnan(planes[..., 0]), math.nan, 0.0)
     shape = tuple(min(edge, length) for length in lengths)
-    starts = _starts(lengths, shape)
+    starts = np.ix_(*chosen_indices(functools.partial(_starts, shape), lengths, subgrid))
     count = math.prod(start.size for start in starts)
     spatial: Any = tuple(range(-len(shape), 0))
     windows = np.lib.stride_tricks.sliding_window_view(planes, shape, spatial)
@@ -98,20 +117,20 @@ def _levels(planes: Array, lengths: tuple[int, ...], edge: int) -> Array:
     for number in np.flatnonzero(np.isnan(levels)):
         plane = planes[np.unravel_index(number, leading)]
         if edge > min(_EDGES):
-            levels[number] = _levels(plane[None], lengths, edge // 2)[0]
-        elif len(known := plane[~np.isnan(plane)]):
+            levels[number] = _levels(plane[None], lengths, edge // 2, subgrid)[0]
+        elif subgrid is None and len(known := plane[~np.isnan(plane)]):
             levels[number] = _levels(known[None], known.shape, _EDGES[0])[0]
     return levels.reshape(leading)
 
 
-def _starts(lengths: tuple[int, ...], shape: tuple[int, ...]) -> tuple[Array, ...]:
-    """An open grid of evenly spread blocks, which overlap by at most about half."""
+def _starts(shape: tuple[int, ...], lengths: tuple[int, ...]) -> list[Array]:
+    """Along each axis, evenly spread blocks of `shape`, which overlap by at most about half."""
     density = min((_BLOCKS * math.prod(shape) / math.prod(lengths)) ** (1 / len(shape)), 2)
     starts = []
     for length, edge in zip(lengths, shape, strict=True):
         gaps = math.ceil(density * (length - edge) / edge)
         starts.append(np.arange(gaps + 1) * (length - edge) // max(gaps, 1))
-    return np.ix_(*starts)
+    return starts
 
 
 def _levels_of_blocks(blocks: Array, shape: tuple[int, ...]) -> Array:

@@ -49,7 +49,8 @@ def bad_pixel_percentage(
     threshold = _checks.number("threshold", threshold, low=0, high=math.inf)
     scored = np.isfinite(known)
     if mask is not None:
-        chosen = np.asarray(np.ma.filled(mask, False))
+        chosen = _checks.in_memory("mask", mask)
+        chosen = np.ma.filled(mask, False) if np.ma.isMaskedArray(mask) else chosen
         if chosen.dtype != np.bool_:
             raise TypeError(f"mask must hold bools, got dtype {chosen.dtype}; pass mask > 0")
         scored &= _checks.broadcast("mask", chosen, known.shape, "the shape of truth")

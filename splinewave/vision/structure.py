@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
 from splinewave import _checks
+from splinewave._chunks import by_chunks
 from splinewave.vision._images import Array
 from splinewave.vision._tensor import decomposed, noise_gain, parts_among_holes, tensor_parts
 
@@ -50,6 +52,7 @@ class StructureTensor:
     noise_gain: float
 
 
+@by_chunks("splinewave.vision._chunked.structure")
 def structure_tensor(
     image: ArrayLike,
     sigma: float = 2.0,
@@ -109,16 +112,8 @@ def structure_tensor(
     30.0 1.00
     >>> along_stripes = sw.elliptical_filter(stripes, 4, 0.5, tensor.angle)
     """
-    samples = _checks.samples("image", image, min_ndim=2)
-    if samples.dtype.kind == "c":
-        raise TypeError(
-            f"image must hold real numbers, got dtype {samples.values.dtype}; "
-            "pass its real and imaginary parts as two channels"
-        )
-    axis = _checks.image_channel_axis(samples.values.shape, channel_axis)
-    sigma = _checks.number("sigma", sigma, low=0, high=MAX_SIGMA)
-    gradient_sigma = _checks.number("gradient_sigma", gradient_sigma, low=0, high=MAX_SIGMA)
-    mode = _checks.MODES[_checks.mode(mode, MODES)]
+    call = checked_call(image, sigma, gradient_sigma, mode, channel_axis)
+    samples, sigma, gradient_sigma, mode, axis = call
     channels = samples.values[None] if axis is None else np.moveaxis(samples.values, axis, 0)
 
     # Where squares could overflow or vanish, work in float64 with a peak near 1.
@@ -140,3 +135,29 @@ def structure_tensor(
     matrix = as_strided(parts, (*parts.shape[1:], 2, 2), (*steps, step, step), writeable=False)
     gain = len(channels) * noise_gain(gradient_sigma)
     return StructureTensor(fields[0], fields[1], fields[2], fields[3], matrix, gain)
+
+
+class Call(NamedTuple):
+    """Checked arguments."""
+
+    samples: _checks.Samples
+    sigma: float
+    gradient_sigma: float
+    mode: str
+    channel_axis: int | None
+
+
+def checked_call(
+    image: ArrayLike, sigma: float, gradient_sigma: float, mode: str, channel_axis: int | None
+) -> Call:
+    samples = _checks.samples("image", image, min_ndim=2)
+    if samples.dtype.kind == "c":
+        raise TypeError(
+            f"image must hold real numbers, got dtype {samples.values.dtype}; "
+            "pass its real and imaginary parts as two channels"
+        )
+    axis = _checks.image_channel_axis(samples.values.shape, channel_axis)
+    sigma = _checks.number("sigma", sigma, low=0, high=MAX_SIGMA)
+    gradient_sigma = _checks.number("gradient_sigma", gradient_sigma, low=0, high=MAX_SIGMA)
+    mode = _checks.MODES[_checks.mode(mode, MODES)]
+    return Call(samples, sigma, gradient_sigma, mode, axis)

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
+from splinewave._chunks import by_chunks
 from splinewave.jit.runtime import threads_for
 from splinewave.vision._denoising import fill_missing, whiten_stack
-from splinewave.vision._stack import checked_stack
+from splinewave.vision._stack import Stack, checked_stack
 from splinewave.wavelets._transform import Transform, checked_levels
 from splinewave.wavelets.dual_tree import dual_tree_transform
 from splinewave.wavelets.gabor import gabor_transform
@@ -53,6 +54,7 @@ _WIENERS = ("auto", "cosine", *_SECOND)
 _BATCH = 1 << 18
 
 
+@by_chunks("splinewave.vision._chunked.denoising")
 def denoise_wavelet(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
@@ -120,12 +122,45 @@ def denoise_wavelet(
     >>> round(np.std(sw.denoise_wavelet(noisy) - disc))
     5
     """
+    stack = checked_stack(image, channel_axis, axes, min_ndim=1)
+    lengths = stack.long_lengths
+    first, wiener, levels, radius, threshold = checked_plan(
+        stack, transform, wiener, levels, window
+    )
+    job = whiten_stack(stack, noise_sigma, decorrelate=True, fill=fill_missing)
+    planes = job.planes.reshape(-1, *lengths)
+    options = {"levels": levels, "axes": range(1, planes.ndim)}
+    step = max(_BATCH // planes[0].size, 1)
+    for start in range(0, len(planes) if job.noise.sigma.any() else 0, step):
+        noisy = planes[start : start + step]
+        estimate = _bishrink(first(noisy, **options), radius, threshold)
+        if wiener == "cosine":
+            estimate = _wiener_in_blocks(noisy, estimate)
+        elif wiener:
+            second = _SECOND[wiener]
+            estimate = _wiener(second(noisy, **options), second(estimate, **options))
+        noisy[...] = estimate
+    return job.restore(planes)
+
+
+class Plan(NamedTuple):
+    """The checked options, with their defaults."""
+
+    first: Analysis
+    wiener: str | None
+    levels: int
+    radius: int
+    threshold: float
+
+
+def checked_plan(
+    stack: Stack, transform: str, wiener: str | None, levels: int | None, window: int | None
+) -> Plan:
     first = _FIRST[_checks.choice("transform", transform, list(_FIRST))]
     if wiener is not None and not (isinstance(wiener, str) and wiener in _WIENERS):
         raise ValueError(f"wiener must be None or one of {_WIENERS}; got {wiener!r}")
     if window is not None and _checks.integer("window", window, low=1, high=_WIDEST) % 2 == 0:
         raise ValueError(f"window must be odd, so that it has a centre; got {window}")
-    stack = checked_stack(image, channel_axis, axes, min_ndim=1)
     lengths = stack.long_lengths
     settings = _SETTINGS[len(lengths) - 1]
     if wiener == "auto":
@@ -140,21 +175,7 @@ def denoise_wavelet(
     levels = checked_levels(lengths, levels, periodic=False)
     radius = int(window or settings.window) // 2
     threshold = settings.threshold if wiener else _PUBLISHED_THRESHOLD
-
-    job = whiten_stack(stack, noise_sigma, decorrelate=True, fill=fill_missing)
-    planes = job.planes.reshape(-1, *lengths)
-    options = {"levels": levels, "axes": range(1, planes.ndim)}
-    step = max(_BATCH // planes[0].size, 1)
-    for start in range(0, len(planes) if job.sigma.any() else 0, step):
-        noisy = planes[start : start + step]
-        estimate = _bishrink(first(noisy, **options), radius, threshold)
-        if wiener == "cosine":
-            estimate = _wiener_in_blocks(noisy, estimate)
-        elif wiener:
-            second = _SECOND[wiener]
-            estimate = _wiener(second(noisy, **options), second(estimate, **options))
-        noisy[...] = estimate
-    return job.restore(planes)
+    return Plan(first, wiener, levels, radius, threshold)
 
 
 def _bishrink(pyramid: Pyramid, radius: int, threshold: float) -> Array:

@@ -32,22 +32,25 @@ class Plane(NamedTuple):
 def grey_stack(image: ArrayLike, channel_axis: int | None) -> tuple[Array, np.dtype[Any]]:
     """The checked images, averaged over any channels, and the dtype of a result."""
     checked = real_images("image", image)
-    values = checked.values
-    channels = _checks.image_channel_axis(values.shape, channel_axis)
-    if channels is not None:
-        # Divided first, so that the sum cannot overflow.
-        with np.errstate(under="ignore"):
-            values = np.divide(values, values.shape[channels], dtype=checked.dtype).sum(channels)
-    return values, checked.dtype
+    channels = _checks.image_channel_axis(checked.values.shape, channel_axis)
+    return checked.values if channels is None else averaged(checked, channels), checked.dtype
 
 
-def as_plane(values: Array) -> Plane:
+def averaged(images: _checks.Samples, axis: int) -> Array:
+    # Divided first, so that the sum cannot overflow.
+    with np.errstate(under="ignore"):
+        shares = np.divide(images.values, images.values.shape[axis], dtype=images.dtype)
+    return np.asarray(shares.sum(axis))
+
+
+def as_plane(values: Array, extremes: tuple[float, float] | None = None) -> Plane:
+    """For a part of an image, give the `extremes` of the whole."""
     from splinewave.jit import fields
 
     if not fields.is_readable(values.dtype):
         values = values.astype(_checks.result_dtype(values.dtype))
-    low, high, unit = float(values.min()), float(values.max()), 1.0
-    peak = max(-low, high)
+    low, high = extremes or (float(values.min()), float(values.max()))
+    peak, unit = max(-low, high), 1.0
     if peak and not 1e-60 < peak < 1e60:  # squares would overflow or vanish
         unit = 2.0 ** (math.frexp(peak)[1] - 1)
         with np.errstate(under="ignore"):

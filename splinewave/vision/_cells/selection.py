@@ -1,6 +1,7 @@
 """Decide which candidates are cells, and describe them."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -96,3 +97,11 @@ def describe(cells: Array, fit: int, min_radius: float, max_radius: float, unit:
     with np.errstate(over="ignore", under="ignore"):
         found["response"] = cells[c.RESPONSE] * unit
     return found
+
+
+def of_stack(found: Sequence[Array]) -> Array:
+    """The records of several images in turn, with each one's number."""
+    cells = np.empty(sum(map(len, found)), [*CELL.descr, ("plane", np.int64)])
+    cells[list(CELL.names or ())] = np.concatenate(found)
+    cells["plane"] = np.repeat(np.arange(len(found)), list(map(len, found)))
+    return cells

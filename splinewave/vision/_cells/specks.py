@@ -1,5 +1,8 @@
 """Remove hot and dead pixels, whose responses would outweigh those of the cells."""
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from splinewave.vision._cells.plane import Array
@@ -10,20 +13,41 @@ _SAMPLED = 128
 _AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 
 
-def without_specks(values: Array, min_radius: float) -> Array:
+class Usual(NamedTuple):
+    """The values of an image: no speck lies between the two ends."""
+
+    low: np.float64
+    middle: float
+    high: np.float64
+
+    def holds(self, least: Any, most: Any) -> bool:
+        return bool(self.low <= least and most <= self.high)
+
+
+def can_tell_specks(shape: Sequence[int], min_radius: float) -> bool:
+    return min_radius >= _LEAST_RADIUS and min(shape) >= 3
+
+
+def sample_steps(shape: Sequence[int]) -> tuple[slice, ...]:
+    """The samples that `usual_values` is given."""
+    return tuple(slice(None, None, -(-length // _SAMPLED)) for length in shape)
+
+
+def usual_values(samples: Array) -> Usual:
+    ranked = np.sort(samples, None)
+    rare = len(ranked) // 200
+    low, middle, high = (float(ranked[n]) for n in (rare, len(ranked) // 2, -1 - rare))
+    return Usual(np.float64(low - 3 * (high - low)), middle, np.float64(high + 3 * (high - low)))
+
+
+def without_specks(values: Array, usual: Usual) -> Array:
     """Give its neighbours' median to each pixel that lies far outside the usual values, and five
     times as far from them as all but one of its neighbours.
     """
-    if min_radius < _LEAST_RADIUS or min(values.shape) < 3:
+    if usual.holds(values.min(), values.max()):
         return values
-    down, along = (-(-length // _SAMPLED) for length in values.shape)
-    sample = np.sort(values[::down, ::along], None)
-    rare = len(sample) // 200
-    low, middle, high = (float(sample[n]) for n in (rare, len(sample) // 2, -1 - rare))
-    bounds = np.float64(low - 3 * (high - low)), np.float64(high + 3 * (high - low))
-    if bounds[0] <= values.min() and values.max() <= bounds[1]:
-        return values
-    places = np.argwhere((values < bounds[0]) | (values > bounds[1]))
+    low, middle, high = usual
+    places = np.argwhere((values < low) | (values > high))
     near = np.abs(places[:, None] + _AROUND)
     near = np.minimum(near, 2 * (np.array(values.shape) - 1) - near)
     neighbours = values[near[..., 0], near[..., 1]]

@@ -8,7 +8,8 @@ from splinewave.jit.cells import constants as c
 from splinewave.vision._cells.candidates import detector_reach, measure
 from splinewave.vision._cells.levels import Level
 from splinewave.vision._cells.plane import Array, Plane
-from splinewave.vision.noise import estimate_noise
+from splinewave.vision._stack import Subgrid, checked_stack
+from splinewave.vision.noise import estimate_noise, noise_levels
 
 # The default threshold, as a share of the typical cell's response.
 _SHARE = 1 / 6
@@ -16,48 +17,59 @@ _SHARE = 1 / 6
 _PROBES = 24
 # Texture stays below so many lower quartiles of its response's size: four Gaussian deviations.
 _TEXTURE = 4 / 0.3186
-# Correlated noise is measured on about so many blocks of this side, in bands of so many rows.
-_MOST_BLOCKS, _BLOCK, _BAND = 2**16, 3, 16
+# Correlated noise is measured on up to so many blocks of this side along each axis, in such bands.
+_MOST_BLOCKS, _BLOCK, _BAND = 256, 3, 16
 # A coarse level above this many times the fine one is more likely a crowd of cells than noise.
 _MOST_HIDDEN = 8
 
 
-def noise_of(plane: Plane, given: float | None, min_radius: float) -> float:
-    """The deviation of white noise that would disturb the detector as much as the image's does."""
-    if given is not None:
-        return given / plane.unit
-    values, side = plane.values, min(int(min_radius), _BLOCK, *plane.values.shape)
-    fine = float(estimate_noise(values))
-    if side < 2:
-        return fine
+def measured_noise(values: Array, min_radius: float, subgrid: Subgrid | None = None) -> float:
+    """The deviation of white noise that would disturb the detector as much as the image's does.
+
+    A subgrid must hold the `block_indices`, and what `estimate_noise` reads.
+    """
+    stack = checked_stack(values, None, None, min_ndim=2)._replace(subgrid=subgrid)
+    fine = noise_levels(stack).item()
+    rows, columns = block_indices(subgrid.lengths if subgrid else values.shape, min_radius)
+    if (side := len(rows)) < 2:
+        return float(fine)
+    if subgrid is not None:
+        rows, columns = map(np.searchsorted, subgrid.kept, (rows, columns))
     # Interpolation and smoothing hide noise from single pixels, but not from sums over blocks.
-    rows, columns = (length // side for length in values.shape)
-    bands = -(-rows * columns // _MOST_BLOCKS)
-    blocks = values[: rows * side, : columns * side].reshape(rows, side, columns, side)
-    if bands > 1:
-        blocks = blocks[np.arange(rows) // _BAND % bands == 0]
-    sums = np.zeros((len(blocks), columns))
-    for y, x in np.ndindex(side, side):
-        sums += blocks[:, y, :, x]
-    return min(max(fine, float(estimate_noise(sums)) / side), _MOST_HIDDEN * fine)
+    sums = sum(values[each].take(columns, 1).sum(1, np.float64) for each in rows)
+    return float(min(max(fine, estimate_noise(sums) / side), _MOST_HIDDEN * fine))
 
 
-def texture_ceiling(plane: Plane, radius: float) -> float:
-    """About the highest response of the background, judged by the image's quietest parts."""
-    cells = np.zeros((c.FIELDS, _PROBES**2))
+def block_indices(shape: Sequence[int], min_radius: float) -> list[Array]:
+    """Along each axis, the blocks that show correlated noise, as (place within it, block)."""
+    side, indices = max(min(int(min_radius), _BLOCK, *shape), 1), []
+    for length in shape:
+        blocks = np.arange(length // side)
+        blocks = blocks[blocks // _BAND % -(-len(blocks) // _MOST_BLOCKS) == 0]
+        indices.append(np.add.outer(np.arange(side), side * blocks))
+    return indices
+
+
+def texture_probes(shape: Sequence[int]) -> Array:
+    """The rows and the columns at which the background's texture is sampled."""
     places = (np.indices((_PROBES, _PROBES)).reshape(2, -1) + 0.5) / _PROBES
-    cells[[c.Y, c.X]] = places * np.reshape(plane.values.shape, (2, 1)) - 0.5
+    return np.asarray(places * np.reshape(shape, (2, 1)) - 0.5)
+
+
+def texture(plane: Plane, probes: Array, radius: float) -> Array:
+    """The responses at `probes`."""
+    cells = np.zeros((c.FIELDS, probes.shape[1]))
+    cells[[c.Y, c.X]] = probes
     cells[c.RADIUS], cells[c.REACH] = radius, radius * detector_reach(0)
-    responses = measure(plane, cells, np.zeros(_PROBES**2, np.intp))[c.RESPONSE]
-    return _TEXTURE * float(np.quantile(abs(responses), 0.25))
+    return np.asarray(measure(plane, cells, np.zeros(probes.shape[1], np.intp))[c.RESPONSE])
 
 
 def default_threshold(
-    seeds: Array, levels: Sequence[Level], shape: Sequence[int], ceiling: Callable[[float], float]
+    seeds: Array, levels: Sequence[Level], shape: Sequence[int], probed: Callable[[], Array]
 ) -> float:
     """A share of the typical seed's response. Seeds of several crops may be concatenated.
 
-    `ceiling` gives the `texture_ceiling` at a radius, and is seldom called.
+    `probed` gives the `texture` at the first level's radius, and is seldom called.
     """
     if not len(seeds):
         return 0.0
@@ -75,4 +87,5 @@ def default_threshold(
         return by_light
     # A few strong seeds among many weak ones are cells on texture, or bright dirt among cells.
     # Only in the first case is the background nowhere quiet.
-    return max(by_light, min(by_energy, ceiling(levels[0].radius)))
+    ceiling = _TEXTURE * float(np.quantile(abs(probed()), 0.25))
+    return max(by_light, min(by_energy, ceiling))

@@ -1,0 +1,1 @@
+"""The vision functions on Dask arrays: statistics of whole images first, then the chunks."""

@@ -1,0 +1,129 @@
+"""The denoisers on Dask arrays."""
+
+import functools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from splinewave import _checks
+from splinewave._chunks import arrays
+from splinewave._chunks.tiling import Tiling, Window
+from splinewave.smoothing._engine import total_reach
+from splinewave.vision import _denoising, anisotropic, bilateral_denoising, wavelet_denoising
+from splinewave.vision._chunked.noise import Layout, noise_levels, subgrid_for
+from splinewave.vision._stack import Array, Stack, Subgrid, checked_stack
+from splinewave.vision.noise import indices_read
+from splinewave.vision.structure import MODES
+
+# The wavelets' tails matter for this many of the coarsest coefficients beyond half the window.
+_TAIL, _GABOR_TAIL = 2, 5
+# The edge of the Wiener stage's blocks. Twice this also covers the finest level's long filters.
+_BLOCK = 8
+
+
+def denoise_anisotropic(image: Any, noise_sigma: Any, **options: Any) -> Any:
+    function, reach = anisotropic.denoise_anisotropic, anisotropic.reach
+    return _denoise_images(function, reach, image, noise_sigma, options, decorrelate=True)
+
+
+def denoise_bilateral(image: Any, noise_sigma: Any, **options: Any) -> Any:
+    function, reach = bilateral_denoising.denoise_bilateral, bilateral_denoising.reach
+    return _denoise_images(function, reach, image, noise_sigma, options, decorrelate=False)
+
+
+def denoise_wavelet(image: Any, noise_sigma: Any, channel_axis: Any, axes: Any, **plan: Any) -> Any:
+    whole = checked_stack(arrays.stand_in("image", image), channel_axis, axes, min_ndim=1)
+    checked, layout = wavelet_denoising.checked_plan(whole, **plan), Layout.of(whole)
+    spacing, tail = 2**checked.levels, _GABOR_TAIL if "gabor" in plan.values() else _TAIL
+    halo = spacing * (checked.radius + tail) + 2 * _BLOCK
+    tiling = layout.tiling(arrays.lazy(image), halo, pitch=max(spacing, _BLOCK))
+    options = plan | {
+        "levels": checked.levels,
+        "channel_axis": channel_axis,
+        "axes": layout.spatial,
+    }
+    return _denoise(wavelet_denoising.denoise_wavelet, tiling, whole, noise_sigma, options, True)
+
+
+def _denoise_images(
+    function: Callable[..., Array],
+    reach: Callable[[bool], int],
+    image: Any,
+    noise_sigma: Any,
+    options: dict[str, Any],
+    *,
+    decorrelate: bool,
+) -> Any:
+    mode = _checks.MODES[_checks.mode(options["mode"], MODES)]
+    halo = reach(_checks.flag("fill", options["fill"]))
+    whole = checked_stack(
+        arrays.stand_in("image", image), options["channel_axis"], None, min_ndim=2
+    )
+    if whole.channels > 1:
+        halo += total_reach("ellipse", 0, _denoising.COMPLETING_SIGMA, 1)
+    tiling = Layout.of(whole).tiling(arrays.lazy(image), halo, periodic=mode == "wrap")
+    return _denoise(function, tiling, whole, noise_sigma, options, decorrelate)
+
+
+def _denoise(
+    function: Callable[..., Array],
+    tiling: Tiling,
+    whole: Stack,
+    noise_sigma: Any,
+    options: dict[str, Any],
+    decorrelate: bool,
+) -> Any:
+    layout, measure = Layout.of(whole), noise_sigma is None
+    if measure and not tiling.cuts_images:
+        return tiling.map(function, whole.samples.dtype, options)
+    if measure:
+        sigma = np.nan_to_num(noise_levels(tiling.image, whole))
+    else:
+        sigma = _denoising.checked_sigma(arrays.computed(noise_sigma), whole)
+
+    def given(window: Window) -> Any:
+        return sigma.reshape(whole.level_shape)[window.slices(layout.stack)]
+
+    noise_for: Callable[[Window], Any] = given
+    if whole.channels > 1 and tiling.cuts_images:
+        subgrid = subgrid_for(whole.lengths, indices_read, _denoising.pair_indices)
+        of_colours = partial(_noise_of_colours, layout, subgrid, decorrelate, measure)
+        summaries = layout.tiling(tiling.image).summarise(
+            "colours",
+            subgrid.kept,
+            lambda window: partial(of_colours, given(window)),
+            partial(_extremes, layout),
+        )
+        found = {tuple(w[axis].core for axis in layout.stack): noise for w, noise in summaries}
+
+        def noise_for(window: Window) -> Any:
+            return found[tuple(window[axis].core for axis in layout.stack)]
+
+    return tiling.map(
+        function, whole.samples.dtype, lambda window: options | {"noise_sigma": noise_for(window)}
+    )
+
+
+def _extremes(layout: Layout, part: Array) -> tuple[Array, Array]:
+    return _denoising.extremes(_denoising.planes_of(layout.checked(part)))
+
+
+def _noise_of_colours(
+    layout: Layout,
+    subgrid: Subgrid,
+    decorrelate: bool,
+    measure: bool,
+    sigma: Array,
+    samples: Array,
+    *extremes: tuple[Array, Array],
+) -> _denoising.Noise:
+    planes = _denoising.planes_of(layout.checked(samples))
+    lows, highs = zip(*extremes, strict=True)
+    low, high = functools.reduce(np.fmin, lows), functools.reduce(np.fmax, highs)
+    noise = _denoising.noise_units(planes, sigma, low, high)
+    if not decorrelate:
+        return noise
+    _denoising.normalise(planes, noise)
+    return _denoising.with_colour_axes(noise, planes, subgrid, measure=measure)

@@ -1,0 +1,58 @@
+"""What cannot work by chunks says so, and loads nothing."""
+
+import inspect
+
+import dask.array as da
+import numpy as np
+import pytest
+
+import splinewave as sw
+from splinewave.compat import dtcwt
+
+IMAGE = np.ones((32, 32))
+CALLS = {
+    "bad_pixel_percentage": lambda x: sw.bad_pixel_percentage(x, IMAGE),
+    "its mask": lambda x: sw.bad_pixel_percentage(IMAGE, IMAGE, mask=x > 0),
+    "cell_response": lambda x: sw.cell_response(x, 1, 1, 3),
+    "dual_tree_transform": sw.dual_tree_transform,
+    "a list of Dask arrays": lambda x: sw.dual_tree_transform([x, x]),
+    "estimate_displacement": lambda x: sw.estimate_displacement(IMAGE, x),
+    "estimate_edges": sw.estimate_edges,
+    "fractional_hilbert": lambda x: sw.fractional_hilbert(x, 0.5),
+    "gabor_transform": sw.gabor_transform,
+    "hilbert_transform": sw.hilbert_transform,
+    "local_hilbert_transform": lambda x: sw.local_hilbert_transform(x, 0.5),
+    "real_dual_tree_transform": sw.real_dual_tree_transform,
+    "stereo_match": lambda x: sw.stereo_match(x, IMAGE, 4),
+    "scale_vector": sw.scale_vector,
+    "dtcwt 1-D": lambda x: dtcwt.Transform1d().forward(x),
+    "dtcwt 2-D": lambda x: dtcwt.Transform2d().forward(x),
+    "dtcwt 3-D": lambda x: dtcwt.Transform3d().forward(da.stack([x] * 8)),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_refusal(name, nothing_computed):
+    with nothing_computed(), pytest.raises(TypeError, match=r"Dask array.*by chunks.*\.compute"):
+        CALLS[name](da.from_array(IMAGE, 16))
+
+
+def test_every_function_of_images_works_by_chunks_or_is_listed():
+    for name in sw.__all__:
+        function = getattr(sw, name)
+        if inspect.isfunction(function) and name.endswith(("_filter", "_transform", "_match")):
+            takes_image = next(iter(inspect.signature(function).parameters)) in (
+                "image",
+                "x",
+                "left",
+            )
+            assert not takes_image or hasattr(function, "__wrapped__") or name in CALLS, name
+
+
+def test_nothing_imports_dask_until_it_is_given_a_dask_array(run_python):
+    code = """
+        import sys, splinewave as sw
+        sw.elliptical_filter([[1.0]], 0)
+        print("dask" in sys.modules)
+    """
+    assert run_python(code=code).strip() == "False"
