@@ -1,0 +1,70 @@
+"""Change dtype by rounding, and never lose range unasked."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave.io._errors import Refusal
+
+_KEEP_MISSING = "fill them, or pass dtype=float32 with TIFF, PFM, NPY or Zarr to store them as NaN"
+
+
+def convert(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple[NDArray[Any], int]:
+    """`values` as `dtype`, copied only if need be, and the number of samples clipped."""
+    if np.ma.is_masked(values):
+        if dtype.kind not in "fc":
+            raise Refusal(f"{dtype} cannot hold masked samples; {_KEEP_MISSING}")
+        converted, clipped = convert(np.ma.filled(values, 0), dtype, clip)
+        return np.where(np.ma.getmaskarray(values), dtype.type(np.nan), converted), clipped
+    values = np.asarray(values)
+    if np.can_cast(values.dtype, dtype):
+        return values.astype(dtype, copy=False), 0
+    if dtype.kind == "c":
+        result = np.empty(values.shape, dtype)
+        result.real, in_real = convert(values.real, result.real.dtype, clip)
+        result.imag, in_imag = convert(values.imag, result.real.dtype, clip)
+        return result, in_real + in_imag
+    if dtype.kind == "f":
+        return _to_float(values, dtype, clip)
+    return _to_integer(values, dtype, clip)
+
+
+def _to_float(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple[NDArray[Any], int]:
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        result = values.astype(dtype)
+    overflowed = np.isinf(result)
+    if not overflowed.any():
+        return result, 0
+    overflowed &= np.isfinite(values)
+    largest = np.finfo(dtype).max
+    if overflowed.any() and not clip:
+        raise _out_of_range(values[np.isfinite(values)], dtype, f"{-largest:.4g} to {largest:.4g}")
+    result[overflowed] = np.copysign(largest, result[overflowed])
+    return result, int(np.count_nonzero(overflowed))
+
+
+def _to_integer(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple[NDArray[Any], int]:
+    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    whole = values
+    if values.dtype.kind == "f":
+        if np.isnan(values.min()):
+            raise Refusal(f"{dtype} cannot hold NaN samples; {_KEEP_MISSING}")
+        whole = np.rint(values, dtype=np.promote_types(values.dtype, np.float32))
+    # A float may not hold `high` exactly, but it holds the power of two that follows.
+    if whole.min() >= low and whole.max() < high + 1:
+        return whole.astype(dtype), 0
+    if not clip:
+        raise _out_of_range(values, dtype, f"{low} to {high}")
+    below, above = whole < low, whole >= high + 1
+    with np.errstate(invalid="ignore"):
+        result = whole.astype(dtype)
+    result[below], result[above] = low, high
+    return result, int(np.count_nonzero(below) + np.count_nonzero(above))
+
+
+def _out_of_range(values: NDArray[Any], dtype: np.dtype[Any], span: str) -> Refusal:
+    return Refusal(
+        f"values from {values.min():.7g} to {values.max():.7g} do not fit {dtype} ({span}); "
+        f"pass clip=True to clip them, or dtype={values.dtype.name} with TIFF, NPY or Zarr"
+    )

@@ -1,0 +1,120 @@
+"""Turn whatever goes wrong with a file into one line that names it."""
+
+import errno
+import importlib
+import logging
+import os
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+_decoding = ContextVar("decoding", default=False)
+_warnings_lock = threading.RLock()
+
+
+class ImageFileError(ValueError, OSError):
+    """A file is truncated, corrupt, unsupported or too large.
+
+    The message is one line that names the file and the cause. Either ``except ValueError`` or
+    ``except OSError`` catches it.
+
+    Examples
+    --------
+    >>> import os
+    >>> from splinewave.io import ImageFileError, read_image
+    >>> try:
+    ...     read_image(os.__file__)
+    ... except ImageFileError as error:
+    ...     print(error)  # doctest: +ELLIPSIS
+    cannot read ...os.py: it is not a PNG, JPEG, TIFF, PBM, PGM, PPM, PFM or NPY file
+    """
+
+
+class Refusal(Exception):
+    """The cause alone, for `reading` or `writing` to put the file's name to."""
+
+
+def as_path(path: Any) -> Path:
+    """Check a file name."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a str or a Path, got {type(path).__name__}")
+    if not os.fspath(path):
+        raise ValueError("path is empty; give the name of a file")
+    return Path(path)
+
+
+def shown(path: Path) -> str:
+    """A name that stays on one line and cannot steer a terminal."""
+    return _printable(str(path))
+
+
+def named(error: OSError, verb: str, path: Path) -> OSError:
+    """An error of the same class and number, with a message about `path`."""
+    renamed = type(error)(f"cannot {verb} {shown(path)}: {error.strerror}")
+    renamed.errno = error.errno
+    return renamed
+
+
+def optional(module: str) -> Any:
+    """Import a module of the `dask` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ModuleNotFoundError(
+            f"Zarr stores and lazy arrays need {module.partition('.')[0]}, which comes with the "
+            'dask extra: run pip install ".[dask]" in a clone of splinewave'
+        ) from error
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report any failure of a decoder as `ImageFileError`, and keep its log quiet."""
+    for name in ("tifffile", "imagecodecs"):
+        logging.getLogger(name).addFilter(_outside_decoding)
+    token = _decoding.set(True)
+    try:
+        yield
+    except (ImageFileError, ModuleNotFoundError):
+        raise
+    except Refusal as cause:
+        raise ImageFileError(f"cannot read {shown(path)}: {_printable(str(cause))}") from None
+    except MemoryError:
+        raise ImageFileError(f"cannot read {shown(path)}: it does not fit in memory") from None
+    except Exception as error:
+        # A seek to a corrupt offset fails with one of these numbers: the file is at fault.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL, errno.EOVERFLOW):
+            raise named(error, "read", path) from None
+        detail = _printable(" ".join(str(error).split())[:160]) or type(error).__name__
+        raise ImageFileError(
+            f"cannot read {shown(path)}: it is truncated, corrupt or unsupported ({detail})"
+        ) from error
+    finally:
+        _decoding.reset(token)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report a `Refusal` as `ValueError`."""
+    try:
+        yield
+    except Refusal as cause:
+        raise ValueError(f"cannot write {shown(path)}: {cause}") from None
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """Silence a header parser. The filters are process-wide, so threads take turns."""
+    with _warnings_lock, warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def _outside_decoding(record: logging.LogRecord) -> bool:
+    return not _decoding.get()
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

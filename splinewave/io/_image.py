@@ -1,0 +1,143 @@
+"""Pixels with the names of their axes."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from splinewave import _checks
+from splinewave.io._axes import check_axes, default_alpha, default_axes, standard_order
+from splinewave.io._errors import optional
+from splinewave.io._lazy import is_lazy
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Image:
+    """Pixels, the names of their axes, and what should survive processing.
+
+    Attributes
+    ----------
+    data : ndarray or Dask array
+        Every sample, alpha included.
+    axes : str
+        A letter for each axis, ending in ``"YX"`` or ``"YXS"``. S holds the samples of a colour
+        pixel, C separate channels, Z depth and T time. Q is unknown, and may repeat.
+    has_alpha : bool
+        Whether the last sample of S is opacity. The others are not multiplied by it.
+    metadata : dict
+        Any of ``pixel_size`` (row, column), ``z_spacing`` and their ``unit``, ``frame_interval``
+        (seconds), ``channel_names``, ``dpi``, ``icc_profile``, ``luts``, ``display_mode``,
+        ``max_value`` and ``flavor``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from splinewave.io import Image
+    >>> image = Image(np.full((4, 5, 2), 200, np.uint8), "YXS", has_alpha=True)
+    >>> image.color.shape, image.channel_axis
+    ((4, 5), None)
+    >>> image.with_color(image.color / 8).data[0, 0]
+    array([ 25., 200.])
+    """
+
+    data: Any
+    axes: str
+    has_alpha: bool = False
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", _as_array(self.data))
+        object.__setattr__(self, "axes", check_axes(self.axes, self.data.shape))
+        if not self.axes.endswith(("YX", "YXS")) or "S" in self.axes[:-1]:
+            raise ValueError(
+                f"axes={self.axes!r} must end in 'YX' or 'YXS'; transpose the data to "
+                f"{standard_order(self.axes)[1]!r}"
+            )
+        if _checks.flag("has_alpha", self.has_alpha):
+            check_alpha(self.data.shape, self.axes)
+
+    def __repr__(self) -> str:
+        alpha = ", with alpha" if self.has_alpha else ""
+        return f"<Image {self.axes} {self.data.shape} {self.data.dtype}{alpha}>"
+
+    @property
+    def color(self) -> Any:
+        """A view of `data` without alpha, and without the S axis if one sample is left."""
+        if self.channel_axis is not None:
+            return self.data[..., :-1] if self.has_alpha else self.data
+        return self.data[..., 0] if "S" in self.axes else self.data
+
+    @property
+    def channel_axis(self) -> int | None:
+        """The `channel_axis` to pass with `color`: -1 if that has an S axis, else None."""
+        return -1 if color_samples(self.data.shape, self.axes, self.has_alpha) > 1 else None
+
+    @property
+    def alpha(self) -> Any:
+        """A view of the opacity, in the units of `data`, or None."""
+        return self.data[..., -1] if self.has_alpha else None
+
+    def with_color(self, values: Any) -> "Image":
+        """A new image with `values` in place of `color`, and the same axes, alpha and metadata.
+
+        Parameters
+        ----------
+        values : array_like, masked array or Dask array
+            Of the shape of `color`. Alpha keeps its values, in a dtype that holds both.
+
+        Returns
+        -------
+        Image
+        """
+        values = _as_array(values)
+        if values.shape != self.color.shape:
+            raise ValueError(
+                f"values must have the shape of color, {self.color.shape}; got {values.shape}"
+            )
+        if values.ndim < self.data.ndim:
+            values = values[..., None]
+        if self.has_alpha:
+            parts = [values, self.data[..., -1:]]
+            if any(map(is_lazy, parts)):
+                values = optional("dask.array").concatenate(parts, -1).rechunk({-1: -1})
+            elif any(map(np.ma.isMaskedArray, parts)):
+                values = np.ma.concatenate(parts, -1)
+            else:
+                values = np.concatenate(parts, -1)
+        return replace(self, data=values, metadata=dict(self.metadata))
+
+
+def color_samples(shape: tuple[int, ...], axes: str, has_alpha: bool) -> int:
+    """How many samples of a pixel are not alpha."""
+    return shape[-1] - int(has_alpha) if "S" in axes else 1
+
+
+def check_alpha(shape: tuple[int, ...], axes: str) -> None:
+    """Check that there is room for alpha."""
+    if "S" not in axes or shape[-1] < 2:
+        raise ValueError(
+            f"has_alpha=True needs an S axis of at least 2 samples, got {axes!r} of shape {shape}"
+        )
+
+
+def arranged(data: Any, axes: str, has_alpha: bool, metadata: dict[str, Any]) -> Image:
+    """An image of data whose axes are in any order."""
+    order, names = standard_order(axes)
+    return Image(data if names == axes else data.transpose(order), names, has_alpha, metadata)
+
+
+def from_array(data: Any, axes: str | None) -> Image:
+    """An image of an array that says nothing about itself."""
+    data = _as_array(data)
+    names = default_axes(data.shape) if axes is None else check_axes(axes, data.shape)
+    return arranged(data, names, default_alpha(data.shape, names), {})
+
+
+def relabeled(image: Image, axes: str) -> Image:
+    """Rename the axes. Alpha stays alpha as long as its axis is still S."""
+    names = check_axes(axes, image.data.shape)
+    return arranged(image.data, names, image.has_alpha and names[-1] == "S", image.metadata)
+
+
+def _as_array(values: Any) -> Any:
+    return values if is_lazy(values) or np.ma.isMaskedArray(values) else np.asarray(values)

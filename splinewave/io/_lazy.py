@@ -1,0 +1,109 @@
+"""Dask arrays over files. A task carries names and offsets, never an open file."""
+
+import math
+import os
+import secrets
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave.io._errors import Refusal, optional, reading
+
+CHUNK_SIDE = 2048
+# Dask holds a task for each chunk, so a header can exhaust memory through their number too.
+_MOST_CHUNKS = 2**21
+
+
+def is_lazy(values: Any) -> bool:
+    """Whether this is a Dask array. If Dask was never imported it cannot be."""
+    return isinstance(values, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def default_chunks(shape: Sequence[int], axes: str) -> tuple[int, ...]:
+    """Whole pixels in squares of `CHUNK_SIDE`, or as many small planes as fill one."""
+    chunks = [
+        size if name == "S" else min(size, CHUNK_SIDE) if name in "YX" else 1
+        for size, name in zip(shape, axes, strict=True)
+    ]
+    for axis in reversed(range(len(shape))):
+        if axes[axis] not in "YXS":
+            chunks[axis] = min(shape[axis], max(1, CHUNK_SIDE**2 // math.prod(chunks)))
+    return tuple(chunks)
+
+
+class Source:
+    """An array in a file, of which subclasses read one box at a time."""
+
+    def __init__(
+        self, path: Path, shape: Sequence[int], dtype: np.dtype[Any], witness: Path | None = None
+    ) -> None:
+        self.path = path.absolute()
+        self.shape = tuple(map(int, shape))
+        self.ndim = len(self.shape)
+        self.dtype = dtype.newbyteorder("=")
+        self._witness = (witness or path).absolute()
+        self._version = self._current_version()
+
+    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+        """The samples in a box of explicit, non-empty ranges of step one."""
+        raise NotImplementedError
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        # Dask merges later slicing into the read, so any basic index may arrive.
+        key = key if isinstance(key, tuple) else (key,)
+        key += (slice(None),) * (self.ndim - len(key))
+        box: list[slice] = []
+        within: list[Any] = []
+        for index, size in zip(key, self.shape, strict=True):
+            picked = range(size)[index]
+            if isinstance(picked, range):
+                low, high = sorted((picked[0], picked[-1])) if picked else (0, 0)
+                within.append(slice(None, None, picked.step) if picked else slice(0))
+            else:
+                low = high = picked
+                within.append(0)
+            box.append(slice(low, high + 1))
+        with reading(self.path):
+            if self._current_version() != self._version:
+                raise Refusal("it has changed since it was opened; read it again")
+            values = self.read(tuple(box))
+        return np.require(values, self.dtype, "W")[tuple(within)]
+
+    def to_dask(self, chunks: Sequence[int]) -> Any:
+        """A Dask array that reads nothing until it is computed."""
+        count = math.prod(-(-size // step) for size, step in zip(self.shape, chunks, strict=True))
+        if count > _MOST_CHUNKS:
+            raise Refusal(
+                f"its header claims shape {self.shape} in {count:,} chunks, "
+                f"over the limit of {_MOST_CHUNKS:,} chunks"
+            )
+        return optional("dask.array").from_array(
+            self,
+            chunks=tuple(chunks),
+            name=f"read-image-{secrets.token_hex(16)}",
+            meta=np.empty((0,) * self.ndim, self.dtype),
+            fancy=False,
+            asarray=False,
+        )
+
+    def _current_version(self) -> tuple[int, int]:
+        status = os.stat(self._witness)
+        return status.st_size, status.st_mtime_ns
+
+
+class RawSource(Source):
+    """Uncompressed samples in C order from `offset` on."""
+
+    def __init__(self, path: Path, shape: Sequence[int], dtype: np.dtype[Any], offset: int) -> None:
+        super().__init__(path, shape, dtype)
+        self._stored_dtype = dtype
+        self._offset = offset
+
+    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+        # A map that lasts for one read keeps the pages it touched out of the resident size.
+        mapped = np.memmap(self.path, self._stored_dtype, "r", self._offset, self.shape)
+        return np.array(mapped[box], self.dtype)

@@ -1,0 +1,143 @@
+"""What the writers are given: a layout to check, and pixels converted piece by piece."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave.io._convert import convert
+from splinewave.io._errors import Refusal
+from splinewave.io._image import color_samples
+from splinewave.io._lazy import is_lazy
+
+# Each slab of a Dask array is one computation, which repeats the overlap with its neighbours.
+SLAB_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that decides whether a format can hold an image. The axes are in standard order."""
+
+    shape: tuple[int, ...]
+    axes: str
+    dtype: np.dtype[Any]
+    has_alpha: bool
+    ome: bool  # the name ends in .ome.tif or .ome.zarr
+
+    @property
+    def colors(self) -> int:
+        return color_samples(self.shape, self.axes, self.has_alpha)
+
+    @property
+    def plane(self) -> tuple[int, ...]:
+        """The shape from Y on."""
+        return self.shape[self.axes.index("Y") :]
+
+    def length(self, axis: str) -> int:
+        """The length of an axis, or 1 if there is none."""
+        return self.shape[self.axes.index(axis)] if axis in self.axes else 1
+
+    def check_picture(
+        self,
+        name: str,
+        dtypes: tuple[str, ...],
+        *,
+        colors: tuple[int, ...] = (1, 3),
+        alpha: bool = False,
+        longest_side: int = 2**31 - 1,
+    ) -> None:
+        """Refuse what a format of one grey or RGB picture cannot hold."""
+        if self.axes not in ("YX", "YXS"):
+            raise Refusal(
+                f"{name} holds one picture, not axes {self.axes} of shape {self.shape}; "
+                "use TIFF or Zarr"
+            )
+        if self.has_alpha and not alpha:
+            raise Refusal(f"{name} cannot hold alpha; use PNG or TIFF")
+        if self.colors not in colors:
+            held = " or ".join({1: "grey", 3: "RGB"}[count] for count in colors)
+            raise Refusal(
+                f"{name} holds {held}, not {self.colors} colour samples a pixel; use TIFF or Zarr"
+            )
+        if self.dtype.name not in dtypes:
+            raise Refusal(
+                f"{name} cannot hold {self.dtype}; use TIFF, NPY or Zarr, or pass "
+                + " or ".join(f"dtype={dtype}" for dtype in dtypes)
+            )
+        if max(self.shape[:2]) > longest_side:
+            raise Refusal(
+                f"{name} holds at most {longest_side} pixels a side, not shape {self.shape}; "
+                "use TIFF or Zarr"
+            )
+
+
+@dataclass
+class Output:
+    """An image on its way to a file. `clipped` counts as the pixels are taken."""
+
+    data: Any
+    layout: Layout
+    metadata: dict[str, Any]
+    clip: bool
+    compress: bool
+    quality: int
+    chunks: tuple[int, ...] | None
+    clipped: int = 0
+
+    def whole(self) -> NDArray[Any]:
+        """All the pixels, contiguous and in the file's dtype."""
+        return self._converted(self.data)
+
+    def slabs(self) -> Iterator[NDArray[Any]]:
+        """Runs of whole rows, of shape (rows, X) or (rows, X, S), in the order of a C array."""
+        row = self.layout.plane[1:]
+        itemsize = max(self.data.dtype.itemsize, self.layout.dtype.itemsize)
+        for piece in _pieces(self.data, len(row), SLAB_BYTES // itemsize):
+            yield self._converted(piece).reshape(-1, *row)
+
+    def bands(self, height: int) -> Iterator[NDArray[Any]]:
+        """Each plane in turn, in bands of `height` rows and a last one that may be shorter."""
+        rows = self.layout.plane[0]
+        parts: list[NDArray[Any]] = []
+        row = 0
+        for slab in self.slabs():
+            while len(slab):
+                end = min(row - row % height + height, rows)
+                parts.append(slab[: end - row])
+                slab = slab[end - row :]
+                row += len(parts[-1])
+                if row == end:
+                    yield parts[0] if len(parts) == 1 else np.concatenate(parts)
+                    parts, row = [], row % rows
+
+    def _converted(self, piece: Any) -> NDArray[Any]:
+        values = piece.compute() if is_lazy(piece) else piece
+        if values.shape != piece.shape:
+            raise Refusal(f"a Dask array that declares shape {piece.shape} gave {values.shape}")
+        values, clipped = convert(values, self.layout.dtype, self.clip)
+        self.clipped += clipped
+        return np.ascontiguousarray(values)
+
+
+def _pieces(data: Any, row_ndim: int, budget: int) -> Iterator[Any]:
+    """Cut an array, in C order, into pieces of at most `budget` samples or else one row."""
+    if data.size <= budget or data.ndim == row_ndim:
+        yield data
+        return
+    length, fitting = data.shape[0], budget // math.prod(data.shape[1:])
+    if not fitting:
+        for index in range(length):
+            yield from _pieces(data[index], row_ndim, budget)
+        return
+    seams = list(accumulate(data.chunks[0])) if is_lazy(data) else []
+    start = 0
+    while start < length:
+        # A chunk that is cut in two is computed twice.
+        reach = start + fitting
+        stop = max((seam for seam in seams if start < seam <= reach), default=reach)
+        yield data[start:stop]
+        start = stop

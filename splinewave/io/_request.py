@@ -1,0 +1,41 @@
+"""What the readers are asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from splinewave.io._axes import check_axes
+from splinewave.io._errors import Refusal
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of `read_image`."""
+
+    path: Path
+    axes: str | None
+    limit: int | None
+    lazy: bool
+    series: int | None
+
+    def choose(self, descriptions: Sequence[str]) -> int:
+        """The index of the wanted image among those of a file, so that none is dropped unasked."""
+        count = len(descriptions)
+        if self.series is None and count > 1:
+            listed = "; ".join(descriptions[:4]) + ("; ..." if count > 4 else "")
+            raise Refusal(
+                f"it holds {count} separate images ({listed}); "
+                f"choose one with series=0 to series={count - 1}"
+            )
+        if (self.series or 0) >= count:
+            raise Refusal(f"it has no series={self.series}: the last is series={count - 1}")
+        return self.series or 0
+
+    def axes_for(self, shape: tuple[int, ...]) -> str | None:
+        """The caller's names for the axes, if any, checked against the file's shape."""
+        if len(shape) < 2:
+            raise Refusal(f"it holds an array of shape {shape}; an image needs at least 2 axes")
+        try:
+            return None if self.axes is None else check_axes(self.axes, shape)
+        except ValueError as error:
+            raise Refusal(error) from None

@@ -1,0 +1,150 @@
+"""Calibration, channel names and lookup tables, as ImageJ, OME and plain TIFF store them."""
+
+import re
+from contextlib import suppress
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from splinewave.io._metadata import LENGTHS, MICROMETER, from_json, in_seconds, length_in
+from splinewave.io._tiff_samples import MIN_IS_WHITE
+
+# Neither ImageJ nor OME tells an axis of length one from none, so a note in the description does.
+AXES_NOTE = "splinewave_axes"
+JSON_KEY = "splinewave"
+_NAMES_NOTE = "splinewave_channel_"
+_UNITS_PER_INCH = {2: 1.0, 3: 2.54}  # by ResolutionUnit
+
+
+def read(tiff: Any, series: Any, pixels: ElementTree.Element | None) -> dict[str, Any]:
+    """The metadata of a series, whose element in the OME-XML is `pixels`. It is still unchecked."""
+    page = series.keyframe
+    metadata = {"icc_profile": page.iccprofile}
+    if page.bitspersample in range(9, 16):
+        metadata["max_value"] = 2**page.bitspersample - 1
+    if pixels is not None:
+        return metadata | _display_table(page) | _from_ome(pixels)
+    if tiff.is_imagej:
+        return metadata | _display_table(page) | _from_imagej(tiff.imagej_metadata, page)
+    density = _density(page)
+    if density and density != (1, 1) and page.resolutionunit in _UNITS_PER_INCH:
+        metadata["dpi"] = [dots * _UNITS_PER_INCH[page.resolutionunit] for dots in density]
+    if series.kind == "shaped":
+        metadata |= from_json(tiff.shaped_metadata[0].get(JSON_KEY, {}))
+    return metadata
+
+
+def noted_axes(page: Any) -> str:
+    """The axes that this library wrote, or ""."""
+    note = re.search(rf"{AXES_NOTE}=([A-Z]+)", page.description)
+    return note[1] if note else ""
+
+
+def for_imagej(metadata: dict[str, Any]) -> dict[str, Any]:
+    """The entries of an ImageJ description."""
+    entries = {
+        "spacing": metadata.get("z_spacing"),
+        "finterval": metadata.get("frame_interval"),
+        "mode": metadata.get("display_mode"),
+    }
+    if "unit" in metadata:
+        names = {MICROMETER: "micron", "in": "inch"}
+        entries["unit"] = names.get(metadata["unit"]) or _escaped(metadata["unit"])
+    for index, name in enumerate(metadata.get("channel_names", ())):
+        entries[f"{_NAMES_NOTE}{index}"] = f'"{_escaped(name)}"'
+    if "luts" in metadata:
+        entries["LUTs"] = [np.frombuffer(lut, np.uint8).reshape(3, 256) for lut in metadata["luts"]]
+    return {key: value for key, value in entries.items() if value is not None}
+
+
+def for_ome(metadata: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of an OME image. A length without a unit would be taken for micrometres."""
+    entries: dict[str, Any] = {}
+    y, x = metadata.get("pixel_size", (None, None))
+    unit = metadata.get("unit") if metadata.get("unit") in LENGTHS else "reference frame"
+    for axis, size in {"X": x, "Y": y, "Z": metadata.get("z_spacing")}.items():
+        if size:
+            entries |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
+    if "frame_interval" in metadata:
+        entries |= {"TimeIncrement": metadata["frame_interval"], "TimeIncrementUnit": "s"}
+    if "channel_names" in metadata:
+        entries["Channel"] = {"Name": list(metadata["channel_names"])}
+    return entries
+
+
+def _from_ome(pixels: ElementTree.Element) -> dict[str, Any]:
+    units = {axis: pixels.get(f"PhysicalSize{axis}Unit", MICROMETER) for axis in "ZYX"}
+    unit = units["X" if pixels.get("PhysicalSizeX") else "Z"]
+    z, y, x = (length_in(pixels.get(f"PhysicalSize{axis}"), units[axis], unit) for axis in "ZYX")
+    interval = in_seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    names = [channel.get("Name", "") for channel in pixels.iterfind("{*}Channel")]
+    return {
+        "flavor": "ome",
+        "pixel_size": (y, x),
+        "z_spacing": z,
+        "unit": None if unit == "reference frame" else unit,
+        "frame_interval": interval,
+        "channel_names": names if any(names) else None,
+    }
+
+
+def _from_imagej(entries: dict[str, Any], page: Any) -> dict[str, Any]:
+    unit, y_unit, z_unit = (
+        _unescaped(entries.get(key, entries.get("unit"))) for key in ("unit", "yunit", "zunit")
+    )
+    metadata = {
+        "flavor": "imagej",
+        "unit": unit,
+        "z_spacing": length_in(entries.get("spacing"), z_unit, unit),
+        "frame_interval": in_seconds(
+            entries.get("finterval"), _unescaped(entries.get("tunit", "s"))
+        ),
+        "display_mode": entries.get("mode") if entries.get("mode") != "grayscale" else None,
+    }
+    density = _density(page)
+    if density and (unit or density != (1, 1)):
+        metadata["pixel_size"] = (length_in(1 / density[0], y_unit, unit), 1 / density[1])
+    names = [_unescaped(name) for key, name in entries.items() if key.startswith(_NAMES_NOTE)]
+    if names:
+        metadata["channel_names"] = [str(name)[1:-1] for name in names]
+    if "LUTs" in entries:
+        tables = entries["LUTs"] if isinstance(entries["LUTs"], list) else [entries["LUTs"]]
+        metadata["luts"] = [np.asarray(table).tobytes() for table in tables]
+    return metadata
+
+
+def _display_table(page: Any) -> dict[str, Any]:
+    """The lookup table that a palette, or min-is-white, stands for."""
+    if np.shape(page.colormap) == (3, 256):
+        shift = 8 if page.colormap.max() > 255 else 0
+        return {"luts": [(page.colormap >> shift).astype(np.uint8).tobytes()]}
+    if page.photometric == MIN_IS_WHITE:
+        return {"luts": [bytes(range(255, -1, -1)) * 3]}
+    return {}
+
+
+def _density(page: Any) -> tuple[float, float] | None:
+    """Rows and columns per unit of length."""
+    with suppress(TypeError, ValueError, ZeroDivisionError):
+        y, x = (
+            top / bottom for top, bottom in map(page.tags.valueof, ("YResolution", "XResolution"))
+        )
+        return (y, x) if y > 0 and x > 0 else None
+    return None
+
+
+def _escaped(text: str) -> str:
+    """ImageJ's description is ASCII, with Java's escapes, and = divides each line."""
+    return re.sub(
+        r"[^ -~]|[=\\]",
+        lambda match: "\\u" + match[0].encode("utf-16-be").hex(" ", 2).upper().replace(" ", "\\u"),
+        text,
+    )
+
+
+def _unescaped(text: Any) -> str | None:
+    if text is None:
+        return None
+    units = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), str(text))
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")

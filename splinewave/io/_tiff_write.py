@@ -1,0 +1,140 @@
+"""Write TIFF in the flavour that keeps the axes and that most programs understand."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave.io import _output, _tiff_metadata
+from splinewave.io._errors import Refusal
+from splinewave.io._metadata import to_json
+from splinewave.io._output import Layout, Output
+
+CLASSIC_BYTES = 2**32 - 2**25  # leaves room for metadata
+_PAGE_OVERHEAD = 512
+_TILE_SIDE = 512
+_IMAGEJ_DTYPES = ("uint8", "uint16", "float32")
+_OME_DTYPES = ("int8", "int16", "int32", "uint32", "float64", "complex64", "complex128")
+_OME_DTYPES += _IMAGEJ_DTYPES
+_CALIBRATION = {"pixel_size", "z_spacing", "frame_interval", "luts"}
+
+
+def check(layout: Layout) -> None:
+    if layout.dtype.char in "gG":
+        raise Refusal(f"TIFF cannot hold {layout.dtype}; use NPY, or pass dtype=float64")
+    if layout.length("S") >= 2**16:
+        raise Refusal(f"TIFF cannot hold {layout.length('S')} samples a pixel; use Zarr")
+    if layout.ome and not _fits_ome(layout):
+        raise Refusal(
+            f"OME-TIFF cannot hold {layout.dtype} with axes {layout.axes}; name the axes from "
+            "TZCYXS with axes=, choose another dtype=, or leave .ome out of the name"
+        )
+
+
+def write(file: BinaryIO, output: Output) -> None:
+    import tifffile
+
+    layout = output.layout
+    plane_bytes = math.prod(layout.plane) * layout.dtype.itemsize
+    planes = math.prod(layout.shape) // math.prod(layout.plane)
+    # Deflate can enlarge noise a little, and tiles are padded.
+    bound = planes * (plane_bytes * (1.1 if output.compress else 1) + _PAGE_OVERHEAD)
+    big = bound > CLASSIC_BYTES
+    tiled = output.compress and plane_bytes > _output.SLAB_BYTES
+    flavor = _flavor(layout, output.metadata, plain_strips=not (big or tiled))
+    options = _sample_tags(layout) | _description(flavor, layout, output.metadata)
+    # tifffile needs a lone sample to have no axis.
+    lone_sample = layout.axes[-1] == "S" and layout.shape[-1] == 1
+    shape = layout.shape[:-1] if lone_sample else layout.shape
+    options["metadata"]["axes"] = layout.axes[: len(shape)]
+    options |= {"shape": shape, "dtype": layout.dtype, "software": "splinewave"}
+    with tifffile.TiffWriter(
+        file, bigtiff=big, imagej=flavor == "imagej", ome=flavor == "ome"
+    ) as tiff:
+        if output.compress:
+            tiff.write(
+                _tiles(output) if tiled else output.bands(layout.plane[0]),
+                tile=(_TILE_SIDE, _TILE_SIDE) if tiled else None,
+                compression="zlib",
+                compressionargs={"level": 3},
+                predictor=layout.dtype.kind in "ui" and layout.dtype.itemsize <= 2,
+                buffersize=2**25,
+                **options,
+            )
+            return
+        offset, _ = tiff.write(None, returnoffset=True, **options)
+    file.seek(offset)
+    file.writelines(slab.data for slab in output.slabs())
+
+
+def _flavor(layout: Layout, metadata: dict[str, Any], *, plain_strips: bool) -> str:
+    source = "ome" if layout.ome else metadata.get("flavor")
+    if source == "ome" and _fits_ome(layout):
+        return "ome"
+    if source or layout.axes[0] != "Y" or _CALIBRATION & metadata.keys():
+        if plain_strips and _fits_imagej(layout):
+            return "imagej"
+        if _fits_ome(layout):
+            return "ome"
+    return "plain"
+
+
+def _fits_imagej(layout: Layout) -> bool:
+    if not re.fullmatch("T?Z?C?YXS?", layout.axes) or layout.has_alpha:
+        return False
+    if "S" in layout.axes:
+        return layout.colors == 3 and layout.dtype == np.uint8 and layout.length("C") == 1
+    return layout.dtype.name in _IMAGEJ_DTYPES
+
+
+def _fits_ome(layout: Layout) -> bool:
+    return set(layout.axes) <= set("TZCYXS") and layout.dtype.name in _OME_DTYPES
+
+
+def _sample_tags(layout: Layout) -> dict[str, Any]:
+    """Stated in full, or tifffile would take any axis of 3 or 4 for colour."""
+    named = 3 if layout.colors == 3 else 1
+    extras = ["unspecified"] * (layout.colors - named) + ["unassalpha"] * layout.has_alpha
+    return {
+        "photometric": "rgb" if named == 3 else "minisblack",
+        "planarconfig": "contig" if layout.length("S") > 1 else None,
+        "extrasamples": extras or None,
+    }
+
+
+def _description(flavor: str, layout: Layout, metadata: dict[str, Any]) -> dict[str, Any]:
+    options: dict[str, Any] = {"iccprofile": metadata.get("icc_profile")}
+    note = f"{_tiff_metadata.AXES_NOTE}={layout.axes}"
+    if flavor == "imagej":
+        entries = _tiff_metadata.for_imagej(metadata) | {_tiff_metadata.AXES_NOTE: layout.axes}
+        if "pixel_size" in metadata:
+            options |= _resolution([1 / size for size in metadata["pixel_size"]], "none")
+        if "luts" in metadata and layout.length("C") == 1:
+            # ImageJ looks for the table of a single channel in the palette.
+            options["colormap"] = entries["LUTs"][0].astype(np.uint16) << 8
+            if layout.dtype == np.uint8:
+                options["photometric"] = "palette"
+        return options | {"metadata": entries}
+    if "dpi" in metadata:
+        options |= _resolution(metadata["dpi"], "inch")
+    if flavor == "ome":
+        return options | {"metadata": _tiff_metadata.for_ome(metadata) | {"Description": note}}
+    rest = to_json({key: value for key, value in metadata.items() if key != "icc_profile"})
+    entries = {_tiff_metadata.JSON_KEY: rest} if rest else {}
+    return options | {"metadata": entries | ({"note": note} if 1 in layout.shape else {})}
+
+
+def _resolution(density: Any, unit: str) -> dict[str, Any]:
+    """The tags are ratios of 32-bit integers."""
+    if not all(2**-31 < dots < 2**31 for dots in density):
+        return {}
+    return {"resolution": tuple(density[::-1]), "resolutionunit": unit}
+
+
+def _tiles(output: Output) -> Iterator[NDArray[Any]]:
+    for band in output.bands(_TILE_SIDE):
+        for left in range(0, band.shape[1], _TILE_SIDE):
+            yield band[:, left : left + _TILE_SIDE]

@@ -1,0 +1,165 @@
+"""Read Zarr arrays of version 2 and 3, alone, in a group, or as OME-Zarr."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave.io._axes import completed_axes, default_alpha
+from splinewave.io._errors import Refusal, optional, without_warnings
+from splinewave.io._image import Image, arranged
+from splinewave.io._lazy import CHUNK_SIDE, Source
+from splinewave.io._limits import check_array_size
+from splinewave.io._metadata import from_json, in_seconds, length_in
+from splinewave.io._request import Request
+
+ATTRIBUTE = "splinewave"
+_DEEPEST_GROUP = 4
+_COMFORTABLE_CHUNK_COUNT = 2**16
+_LETTERS = {
+    name: letter
+    for letter, names in {
+        "T": ("time", "frame"),
+        "Z": ("depth", "slice", "plane"),
+        "C": ("channel", "channels", "band"),
+        "Y": ("row", "rows", "height", "lat", "latitude"),
+        "X": ("col", "column", "columns", "width", "lon", "longitude"),
+        "S": ("sample", "samples", "rgb", "rgba"),
+    }.items()
+    for name in names
+}
+_MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
+
+
+class _Found(NamedTuple):
+    array: Any
+    ome: dict[str, Any]  # the attributes of its OME-Zarr group, if any
+
+
+class _ZarrSource(Source):
+    def __init__(self, path: Path, array: Any) -> None:
+        description = "zarr.json" if array.metadata.zarr_format == 3 else ".zarray"
+        super().__init__(path, array.shape, array.dtype, path / array.path / description)
+        self._array = array
+
+    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+        return self._array[box]
+
+
+def read(request: Request) -> Image:
+    zarr = optional("zarr")
+    with without_warnings():
+        store = zarr.storage.LocalStore(request.path.absolute(), read_only=True)
+        found = list(_images(zarr.open(store, mode="r"), _DEEPEST_GROUP))
+    if not found:
+        raise Refusal("it is a Zarr group without an image")
+    array, ome = found[request.choose([f"{one.path} {one.shape}" for one, _ in found])]
+    shape, dtype = array.shape, np.dtype(array.dtype)
+    if dtype.kind not in "buifc":
+        raise Refusal(f"it holds values of type {dtype}, not numbers")
+    _refuse_pickles(array.metadata.to_dict())
+    axes = request.axes_for(shape) or completed_axes(_letters(array, ome), shape)
+    check_array_size(shape, axes, dtype.itemsize, None if request.lazy else request.limit)
+    check_array_size(array.chunks, axes, dtype.itemsize, request.limit, "each of its chunks has")
+    source = _ZarrSource(request.path, array)
+    if request.lazy:
+        data = source.to_dask(_task_shape(shape, array.chunks, axes))
+    else:
+        data = _read_whole(source, array.chunks)
+    ours = array.attrs.get(ATTRIBUTE)
+    ours = ours if isinstance(ours, dict) else {}
+    has_alpha = ours.get("has_alpha", default_alpha(shape, axes)) is True and "S" in axes
+    metadata = _ome_metadata(ome) | from_json(ours.get("metadata", {}))
+    return arranged(data, axes, has_alpha, metadata)
+
+
+def _images(node: Any, depth: int) -> Iterator[_Found]:
+    """The images under a node. A multiscale image counts once, without its labels."""
+    if hasattr(node, "shape"):
+        # Within a group, an array of one axis holds coordinates.
+        if node.ndim > 1 or not node.path:
+            yield _Found(node, {})
+        return
+    attributes = dict(node.attrs)
+    ome = attributes.get("ome", attributes)
+    if ome.get("multiscales"):
+        for multiscale in ome["multiscales"]:
+            level = multiscale["datasets"][0]["path"]
+            if level not in node:
+                raise Refusal(f"its full-resolution array {level!r} is missing")
+            yield _Found(node[level], ome | {"multiscales": [multiscale]})
+    elif depth:
+        for _, member in sorted(node.members(), key=lambda item: (len(item[0]), item[0])):
+            yield from _images(member, depth - 1)
+
+
+def _refuse_pickles(description: dict[str, Any]) -> None:
+    """numcodecs has a codec that unpickles, and so runs whatever code the store holds."""
+    codecs = [description.get(key) for key in ("codecs", "filters", "compressor")]
+    if "pickle" in repr(codecs).lower():
+        raise Refusal("its chunks are pickled, and are not safe to load")
+
+
+def _letters(array: Any, ome: dict[str, Any]) -> str:
+    if ome:
+        # Before version 0.3 of OME-Zarr the axes were fixed, and in 0.3 they were strings.
+        axes = ome["multiscales"][0].get("axes", "tczyx")
+        names = [axis.get("name") if isinstance(axis, dict) else axis for axis in axes]
+    else:
+        names = getattr(array.metadata, "dimension_names", None)
+        names = names or array.attrs.get("_ARRAY_DIMENSIONS", ())
+    words = [str(name).lower() for name in names]
+    return "".join(
+        word.upper() if len(word) == 1 and "a" <= word <= "z" else _LETTERS.get(word, "Q")
+        for word in words
+    )
+
+
+def _ome_metadata(ome: dict[str, Any]) -> dict[str, Any]:
+    if not ome:
+        return {}
+    metadata: dict[str, Any] = {"flavor": "ome"}
+    with suppress(*_MALFORMED):
+        metadata["channel_names"] = [channel["label"] for channel in ome["omero"]["channels"]]
+    with suppress(*_MALFORMED):
+        multiscale = ome["multiscales"][0]
+        scale = np.ones(len(multiscale["axes"]))
+        for owner in (multiscale["datasets"][0], multiscale):
+            for step in owner.get("coordinateTransformations", ()):
+                scale *= step.get("scale", 1)
+        steps = {
+            axis["name"].lower(): (size, axis.get("unit"))
+            for axis, size in zip(multiscale["axes"], scale, strict=True)
+            if axis.get("unit") or size != 1  # a scale is compulsory, known or not
+        }
+        unit = metadata["unit"] = steps.get("x", steps.get("z", (None, None)))[1]
+        z, y, x = (length_in(*steps[name], unit) if name in steps else None for name in "zyx")
+        metadata |= {"pixel_size": (y, x), "z_spacing": z}
+        metadata["frame_interval"] = in_seconds(*steps["t"])
+    return metadata
+
+
+def _task_shape(shape: tuple[int, ...], chunks: tuple[int, ...], axes: str) -> list[int]:
+    """The store's chunks with whole pixels, merged if they are both tiny and very many."""
+    steps = [
+        size if name == "S" else min(size, step)
+        for size, step, name in zip(shape, chunks, axes, strict=True)
+    ]
+    while math.prod(steps) < CHUNK_SIDE**2:
+        counts = [-(-size // step) for size, step in zip(shape, steps, strict=True)]
+        if math.prod(counts) <= _COMFORTABLE_CHUNK_COUNT:
+            break
+        steps[counts.index(max(counts))] *= 2
+    return steps
+
+
+def _read_whole(source: Source, chunks: tuple[int, ...]) -> NDArray[Any]:
+    count = math.prod(-(-size // step) for size, step in zip(source.shape, chunks, strict=True))
+    # zarr takes a kilobyte or more for each chunk of a read, however small the chunk.
+    if count > 16 * _COMFORTABLE_CHUNK_COUNT:
+        raise Refusal(f"its {count:,} chunks are too many to read at once; pass lazy=True")
+    return source[()]
