@@ -1,27 +1,46 @@
 """The ``splinewave`` command."""
 
-import argparse
-import sys
 from collections.abc import Sequence
 
 import splinewave
-from splinewave.cli import demo
+from splinewave.cli import bilateral, cells, console, demo, denoise, smooth, stereo, wavelets
+from splinewave.cli.arguments import Parser, UsageError
+from splinewave.cli.errors import describe
+from splinewave.cli.signals import exit_status, stopping_cleanly
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    parser = argparse.ArgumentParser(
-        prog="splinewave", description="Space-variant smoothing at constant cost."
+    try:
+        with stopping_cleanly():
+            return _run(arguments)
+    except KeyboardInterrupt as interruption:
+        return exit_status(interruption)
+    finally:
+        console.flush()
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="splinewave",
+        description="Space-variant smoothing, denoising, complex wavelets, stereo and cells.",
+        epilog="Each command has its own --help. To see a first picture:\n  splinewave demo",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {splinewave.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    demo.add_command(commands)
-    options = parser.parse_args(arguments)
+    for command in (smooth, bilateral, denoise, wavelets, stereo, cells, demo):
+        command.register(commands)
+    return parser
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
-        options.run(options)
-    except (OSError, ValueError) as error:
-        print(f"splinewave: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        return 130
-    return 0
+        options = build_parser().parse_args(arguments)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    out = console.Console(quiet=options.quiet)
+    try:
+        return int(options.run(options, out))
+    except Exception as error:
+        out.warn(describe(error, options))
+        return 2 if isinstance(error, UsageError) else 1

@@ -37,12 +37,11 @@ def test_bad_output_gets_one_line(tmp_path, capsys, name, message):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-def test_an_interrupted_write_loses_nothing(tmp_path, monkeypatch):
-    def interrupted(_, file):
-        file.write(b"half")
+def test_an_interrupted_demo_loses_nothing(tmp_path, monkeypatch):
+    def interrupted(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(demo, "_draw", interrupted)
+    monkeypatch.setattr(demo, "_filtered_panels", interrupted)
     (tmp_path / "old.png").write_text("mine")
     assert main(["demo", "--output", str(tmp_path / "old.png"), "--overwrite"]) == 130
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

@@ -1,0 +1,47 @@
+"""``splinewave bilateral``: smoothing that keeps edges."""
+
+import argparse
+import functools
+from pathlib import Path
+from typing import Any
+
+from splinewave import bilateral_filter
+from splinewave.cli import arguments
+from splinewave.cli.console import Console
+from splinewave.cli.filtering import filter_files
+
+
+def register(commands: Any) -> None:
+    parser = arguments.add_command(
+        commands,
+        "bilateral",
+        "smooth while keeping edges",
+        "Replace each pixel with the mean of its neighbours, weighted by how near and how "
+        "similar they are.",
+        [
+            "photo.png --sigma-spatial 4 --sigma-range 20 -o flat.png",
+            "stack.tif --sigma-spatial widths.tif --sigma-range 20 --guide photo.png -o flat.tif",
+        ],
+        run,
+    )
+    add = functools.partial(arguments.add_library_flag, parser, bilateral_filter)
+    add(
+        "sigma_spatial",
+        "standard deviation in pixels: a number, or a grey image of them",
+        type=arguments.number_or_file,
+        metavar="N|FILE",
+    )
+    help = "standard deviation of differences, in the units of the image or guide"
+    add("sigma_range", help, type=float, metavar="N")
+    add("guide", "the image whose edges to keep (default: the input)", type=Path, metavar="FILE")
+    add("tolerance", "error allowed, as a share of --sigma-range", type=float, metavar="N")
+    add("method", "how to compute it", choices=("auto", "direct", "grid", "raised_cosine"))
+    add("degree", "for --method raised_cosine", type=int, metavar="N")
+    arguments.add_border_flags(parser, bilateral_filter)
+    arguments.add_filter_flags(parser)
+
+
+def run(options: argparse.Namespace, console: Console) -> int:
+    names = "sigma_spatial", "sigma_range", "guide", "tolerance", "method", "degree"
+    settings = arguments.given(options, *names, "mode", "cval", "fill")
+    return filter_files(bilateral_filter, settings, options, console)

@@ -1,0 +1,118 @@
+"""What smooth, bilateral and denoise share: images in, images of the same kind out."""
+
+import argparse
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splinewave import _checks
+from splinewave.cli import inputs, paths
+from splinewave.cli.arguments import flag, given
+from splinewave.cli.batch import conclude, run_batch
+from splinewave.cli.console import Console
+from splinewave.cli.outputs import check_image
+from splinewave.cli.scheduler import scheduling
+from splinewave.cli.stacks import Stack, aligned, each_plane, plane_of
+from splinewave.io import write_image
+
+Function = Callable[..., Any]
+
+
+def filter_files(
+    function: Function,
+    settings: dict[str, Any],
+    options: argparse.Namespace,
+    console: Console,
+    *,
+    volume: bool = False,
+) -> int:
+    """Apply `function` to every input. A Path among its `settings` is a map or a guide."""
+    sources = options.inputs
+    outputs = paths.destinations("-o", options.output, sources, None, format=options.format)
+    files = {name: path for name, path in settings.items() if isinstance(path, Path)}
+    pairs = list(zip(sources, outputs, strict=True))
+    paths.refuse_clashes(pairs, sources, in_place=True)
+    paths.refuse_clashes(pairs, list(files.values()))
+
+    @functools.cache
+    def maps(lazy: bool) -> dict[str, Stack]:
+        return {name: inputs.read_map(name, path, options, lazy) for name, path in files.items()}
+
+    def job(number: int) -> None:
+        source, output = pairs[number]
+        lazy = inputs.streams(source, options)
+        image = inputs.read(source, options, lazy=lazy)
+        # Truth values cannot hold a mean.
+        dtype = np.dtype(
+            options.dtype or (np.float32 if image.data.dtype == bool else image.data.dtype)
+        )
+        check_image(output, image, options, dtype.name)
+        if options.chunks and output.suffix.lower() != ".zarr":
+            raise ValueError(f"cannot write {output}: --chunks is only for Zarr")
+        if volume and image.axes.count("Z") != 1:
+            raise ValueError(
+                f"--volume needs a Z axis, but the axes are {image.axes}; name them with --axes"
+            )
+        stack = Stack.of(image, "ZYX" if volume else "YX")
+        fitted = {n: aligned(m, stack, f"{flag(n)} {files[n]}") for n, m in maps(lazy).items()}
+        constants = {name: value for name, value in settings.items() if name not in files}
+        if "guide" in files:
+            constants["guide_channel_axis"] = maps(lazy)["guide"].channel_axis
+        apply = functools.partial(_apply, functools.partial(function, **constants), volume)
+        result = apply(stack, fitted) if lazy else _by_planes(apply, stack, fitted, volume, console)
+        clipped = write_image(
+            output,
+            image.with_color(stack.in_file_order(result)),
+            dtype=dtype,
+            # An overshoot is the filter's doing; a type too narrow for the input is the user's.
+            clip=options.clip or bool(np.can_cast(image.data.dtype, dtype)),
+            overwrite=options.overwrite,
+            compress=not options.no_compress,
+            max_pixels=options.max_pixels,
+            **given(options, "chunks", "quality"),
+        )
+        if clipped:
+            console.warn(
+                f"{output}: clipped {clipped} sample{'s' * (clipped != 1)} to the range of "
+                f"{dtype.name}; --dtype float32 keeps such values"
+            )
+        console.result(f"Wrote {output}")
+
+    with scheduling(sources, options, console):
+        # A bad map would fail every input, so it stops the batch before it starts.
+        maps(inputs.streams(sources[0], options))
+        failures = run_batch(sources, job, options, console)
+    return conclude(failures, len(sources), console)
+
+
+def _by_planes(
+    apply: Function, stack: Stack, maps: dict[str, Any], volume: bool, console: Console
+) -> Any:
+    core = 3 if volume else 2
+    if len(stack.axes) == core:
+        return apply(stack, maps)
+    result = np.empty(stack.values.shape, _checks.result_dtype(stack.values.dtype))
+    for index in each_plane(stack.shape[:-core], console):
+        alpha = None if stack.alpha is None else stack.alpha[index]
+        plane = stack._replace(values=stack.values[index], alpha=alpha, axes=stack.axes[-core:])
+        result[index] = apply(plane, {name: plane_of(m, index) for name, m in maps.items()})
+    return result
+
+
+def _apply(function: Function, volume: bool, stack: Stack, maps: dict[str, Any]) -> Any:
+    """Fully transparent pixels count as missing: they keep their colour, and give none away."""
+    values, channel_axis, hidden = stack.values, stack.channel_axis, None
+    if stack.alpha is not None:
+        hidden = (stack.alpha == 0)[..., None] if channel_axis else stack.alpha == 0
+        values = np.where(hidden, np.nan, values.astype(_checks.result_dtype(values.dtype)))
+    settings = dict(maps)
+    if volume:
+        settings["axes"] = tuple(range(len(stack.axes)))[-3:]
+    elif not channel_axis and values.ndim > 2 and values.shape[-1] in (3, 4):
+        # The library would take so narrow a stack for undeclared colour.
+        return _apply(function, volume, stack.with_color_axis(), maps)[..., 0]
+    result = function(values, channel_axis=channel_axis, **settings)
+    return result if hidden is None else np.where(hidden, stack.values, result)

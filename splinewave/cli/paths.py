@@ -1,0 +1,103 @@
+"""Where each output goes, and which plans would destroy something."""
+
+import os
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from splinewave.cli.arguments import UsageError
+from splinewave.cli.inputs import is_zarr
+from splinewave.io._atomic import is_store
+
+_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".pgm", ".ppm", ".pnm", ".pfm", ".npy"}
+_SUFFIXES |= {".pbm", ".zarr", ".csv"}
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """The stem and the suffix, which is ``.ome.tif`` in ``a.ome.tif``."""
+    name = Path(Path(os.path.abspath(path)).name)
+    if Path(name.stem).suffix.lower() == ".ome":
+        return name.stem[:-4], name.stem[-4:] + name.suffix
+    return name.stem, name.suffix
+
+
+def destinations(
+    flag: str,
+    text: str | None,
+    inputs: Sequence[Path],
+    ending: str | None,
+    *,
+    format: str | None = None,
+) -> list[Path]:
+    """An output for each input: `text` itself, or the input's stem and `ending` in that folder.
+
+    `format` replaces the suffix. With neither, the input's name is kept. No `text` gives no paths.
+    """
+    if text is None:
+        return []
+    path = Path(text)
+    if _names_a_file(text, len(inputs)):
+        if len(inputs) > 1:
+            raise UsageError(
+                f"{flag} {text} names one file; for {len(inputs)} inputs give a folder"
+            )
+        if format and _canonical(path.suffix) != _canonical(format):
+            raise UsageError(f"--format {format} contradicts {flag} {text}; it is for folders")
+        return [path]
+    if os.path.exists(path) and not os.path.isdir(path):
+        raise UsageError(f"{flag} {text} must be a folder, but is a file")
+    paths = []
+    for source in inputs:
+        stem, suffix = split_name(source)
+        if is_zarr(source) and not suffix.lower().endswith(".zarr"):
+            stem, suffix = stem + suffix, ".zarr"
+        paths.append(path / (stem + (f".{format}" if format else ending or suffix)))
+    return paths
+
+
+def beside(outputs: Sequence[Path], ending: str) -> list[Path]:
+    return [path.with_name(split_name(path)[0] + ending) for path in outputs]
+
+
+def refuse_clashes(
+    outputs: Iterable[tuple[str | Path, Path]], inputs: Sequence[Path], *, in_place: bool = False
+) -> None:
+    """Check pairs of a source and its output. With `in_place`, one may replace the other."""
+    read = {_identity(path): path for path in inputs}
+    holders = {folder: path for place, path in read.items() for folder in place.parents}
+    written: dict[Path, str | Path] = {}
+    for source, output in outputs:
+        place = _identity(output)
+        if place in written:
+            raise UsageError(f"{written[place]} and {source} would both be written to {output}")
+        written[place] = source
+        if in_place and place == _identity(Path(source)):
+            continue
+        if victim := read.get(place) or holders.get(place):
+            raise UsageError(f"the output {output} would replace the input {victim}")
+        for folder in place.parents:
+            if folder in read and is_store(folder):
+                raise UsageError(f"the output {output} would lie inside the input {read[folder]}")
+
+
+def _names_a_file(text: str, count: int) -> bool:
+    suffix = Path(text).suffix.lower()
+    if suffix == ".zarr":  # shells complete its name with a slash
+        return True
+    if text.endswith(("/", os.sep)) or os.path.isdir(text):
+        return False
+    return suffix in _SUFFIXES if count > 1 else bool(suffix)
+
+
+def _canonical(suffix: str) -> str:
+    last = suffix.lower().rpartition(".")[2]
+    return {"tiff": "tif", "jpeg": "jpg"}.get(last, last)
+
+
+def _identity(path: Path) -> Path:
+    """The same for all names of one file, whether or not it exists yet."""
+    name = os.path.realpath(path)
+    if sys.platform in ("darwin", "win32"):
+        name = unicodedata.normalize("NFC", name).casefold()
+    return Path(name)

@@ -1,0 +1,165 @@
+"""PNG pictures of results, which stay legible and small whatever the size of the image."""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from splinewave import Pyramid, plot
+from splinewave.cli.stacks import Index, Stack
+
+Array = NDArray[Any]
+
+_DPI = 100
+_MOST_PANELS = 12
+# In pixels: the least and most for the longer side of all panels together.
+_SMALLEST, _LARGEST = 800, 2000
+_OUTLINE = "#ff9f1c"
+# Beyond this, outlines would merge and take minutes to draw.
+_MOST_OUTLINES = 20_000
+
+
+def cell_overlay(stack: Stack, cells: Array) -> bytes:
+    """Outlines over the image. `cells` has the field ``plane``."""
+    leading, (rows, columns) = stack.shape[:-2], stack.shape[-2:]
+    figure, panels, side = _panels(stack)
+    step = math.ceil(max(rows, columns) / side)
+    steps = min(step, rows), min(step, columns)
+    planes = [_reduced(stack.values[index], steps) for index in panels]
+    if stack.lazy:
+        import dask
+
+        planes = list(dask.compute(*planes))
+    for (index, ax), plane in zip(panels.items(), planes, strict=True):
+        found = cells[cells["plane"] == (np.ravel_multi_index(index, leading) if leading else 0)]
+        extent = -0.5, plane.shape[1] * steps[1] - 0.5, plane.shape[0] * steps[0] - 0.5, -0.5
+        ax.imshow(_stretched(plane), cmap="gray", vmin=0, vmax=1, extent=extent)
+        radius = np.median(found["radius"]) * side / max(rows, columns) if len(found) else math.inf
+        if len(found) > _MOST_OUTLINES or radius < 1.5:
+            ax.plot(
+                found["col"], found["row"], "s", color=_OUTLINE, markersize=1.2, markeredgewidth=0
+            )
+        else:
+            plot.cells(found, ax=ax, edgecolor=_OUTLINE, linewidth=min(radius / 6, 1.2))
+        count = f"{len(found)} cell{'s' * (len(found) != 1)}"
+        _finish(ax, rows, columns, ": ".join(filter(None, [stack.title(index), count])))
+    return _png(figure)
+
+
+def disparity_preview(stack: Stack, valid: Array | None) -> bytes:
+    """Disparities in colour, on one scale. With `valid`, the other pixels are black."""
+    rows, columns = stack.shape[-2:]
+    figure, panels, side = _panels(stack)
+    # Samples and not means, which would invent depths along edges.
+    step = math.ceil(max(rows, columns) / side)
+    planes = [stack.values[index][::step, ::step] for index in panels]
+    low, high = np.percentile(planes, [0.5, 99.5])
+    low, high = math.floor(low), max(math.ceil(high), math.floor(low) + 1)
+    # Without its darkest end, which would pass for black.
+    colors = ListedColormap(colormaps["turbo"](np.linspace(0.06, 1, 256))).with_extremes(
+        bad="black"
+    )
+    extent = -0.5, columns - 0.5, rows - 0.5, -0.5
+    for (index, ax), plane in zip(panels.items(), planes, strict=True):
+        if valid is not None:
+            plane = np.where(valid[index][::step, ::step], plane, np.nan)
+        shown = ax.imshow(
+            plane, colors, vmin=low, vmax=high, extent=extent, interpolation="nearest"
+        )
+        _finish(ax, rows, columns, stack.title(index))
+    figure.colorbar(
+        shown, ax=list(panels.values()), label="disparity (pixels)", pad=0.02, aspect=30
+    )
+    if valid is not None:
+        figure.legend(handles=[Patch(color="black", label="invalid")], loc="outside lower right")
+    return _png(figure)
+
+
+def subbands(pyramid: Pyramid, title: str, **options: Any) -> bytes:
+    """A row of six panels for each level."""
+    rows, columns = pyramid.shape
+    height = 2.5 * min(max(rows / columns, 0.3), 1.5) + 0.4
+    size = 17, min(0.7 + height * pyramid.levels, 30)
+    figure = Figure(figsize=size, dpi=_DPI, layout="constrained")
+    plot.pyramid(pyramid, figure=figure, **options)
+    if not 1 / 8 <= rows / columns <= 8:
+        for ax in figure.axes:
+            if ax.images:
+                ax.set_aspect("auto")
+    figure.suptitle(f"{title}: {figure.get_suptitle()}")
+    return _png(figure)
+
+
+def side_by_side(panels: dict[str, Array]) -> bytes:
+    """Photographs under their titles."""
+    figure = Figure(figsize=(5.2 * len(panels), 6.4), dpi=_DPI, layout="constrained")
+    for ax, (title, picture) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
+        ax.imshow(picture)
+        ax.set_title(title, fontsize=14)
+        ax.set_axis_off()
+    return _png(figure)
+
+
+def _panels(stack: Stack) -> tuple[Figure, dict[Index, Any], float]:
+    """A figure, axes for some evenly spread planes, and the longer side of each in pixels."""
+    leading, (rows, columns) = stack.shape[:-2], stack.shape[-2:]
+    total = math.prod(leading)
+    chosen = np.linspace(0, total - 1, min(total, _MOST_PANELS)).round().astype(int)
+    indices = [tuple(map(int, np.unravel_index(flat, leading))) for flat in chosen]
+    shape = min(max(rows / columns, 1 / 8), 8)
+    across = min(
+        range(len(indices), 0, -1), key=lambda n: max(n, shape * math.ceil(len(indices) / n))
+    )
+    down = math.ceil(len(indices) / across)
+    longer = min(max(across * columns, down * rows, _SMALLEST, 300 * across), _LARGEST)
+    width = longer / max(across, down * shape)
+    size = across * (width / _DPI + 0.6) + 0.6, down * (width * shape / _DPI + 0.6) + 0.3
+    figure = Figure(figsize=(max(size[0], 4), size[1]), dpi=_DPI, layout="compressed")
+    panels = {index: figure.add_subplot(down, across, n) for n, index in enumerate(indices, 1)}
+    if total > len(indices):
+        figure.suptitle(f"{len(indices)} of {total} planes")
+    return figure, panels, width * max(shape, 1)
+
+
+def _finish(ax: Any, rows: int, columns: int, title: str) -> None:
+    ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), title=title)
+    if not 1 / 8 <= rows / columns <= 8:
+        ax.set_aspect("auto")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5]))
+
+
+def _reduced(plane: Any, steps: Sequence[int]) -> Any:
+    """The means of blocks, by chunks if `plane` is a Dask array."""
+    if not isinstance(plane, np.ndarray):
+        import dask.array
+
+        blocks = dict(enumerate(steps))
+        return dask.array.coarsen(np.mean, plane.astype(np.float32), blocks, trim_excess=True)
+    rows, columns = plane.shape[0] // steps[0], plane.shape[1] // steps[1]
+    whole = plane[: rows * steps[0], : columns * steps[1]]
+    return whole.reshape(rows, steps[0], columns, steps[1], *plane.shape[2:]).mean((1, 3))
+
+
+def _stretched(plane: Array) -> Array:
+    """Grey or RGB from 0 to 1, in which a few hot pixels do not make the rest black."""
+    if plane.ndim == 3 and plane.shape[-1] != 3:
+        plane = plane.mean(-1)
+    low, high = np.percentile(plane, [0.1, 99.9])
+    if low == high:
+        low, high = plane.min(), plane.max()
+    return np.asarray(np.clip((plane - low) / ((high - low) or 1), 0, 1))
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=_DPI)
+    return buffer.getvalue()

@@ -1,0 +1,51 @@
+"""Run Dask's graphs on local threads or on a cluster, with a progress bar."""
+
+import argparse
+import functools
+import importlib.util
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from splinewave.cli.console import Console
+from splinewave.cli.inputs import streams
+from splinewave.io._errors import optional
+
+
+@contextmanager
+def scheduling(
+    sources: Sequence[Path], options: argparse.Namespace, console: Console
+) -> Iterator[None]:
+    """Set the scheduler for the block. Dask is imported only if some input needs it."""
+    if options.scheduler:
+        optional("distributed")
+        from splinewave.cli.cluster import connected
+
+        with connected(options.scheduler, console):
+            yield
+    elif any(streams(path, options) for path in sources) and importlib.util.find_spec("dask"):
+        import dask
+
+        with dask.config.set(scheduler=functools.partial(_on_threads, console)):
+            yield
+    else:
+        yield
+
+
+def _on_threads(console: Console, graph: Any, keys: Any, **settings: Any) -> Any:
+    import dask.threaded
+
+    with ExitStack() as bars:
+        bar: Any = None
+
+        def start(_: Any, state: dict[str, Any]) -> None:
+            nonlocal bar
+            total = len(state["ready"]) + len(state["waiting"])
+            bar = bars.enter_context(console.progress(total, "task"))
+
+        def finish(*_: Any) -> None:
+            bar.update()
+
+        callbacks = [(None, start, None, finish, None)]
+        return dask.threaded.get(graph, keys, **settings | {"callbacks": callbacks})

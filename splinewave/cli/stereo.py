@@ -1,0 +1,132 @@
+"""``splinewave stereo``: the disparity of a rectified pair."""
+
+import argparse
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splinewave import stereo_match
+from splinewave.cli import arguments, inputs, paths
+from splinewave.cli.console import Console
+from splinewave.cli.errors import describe
+from splinewave.cli.outputs import Content, check_file, check_image, write_together
+from splinewave.cli.stacks import Stack, aligned, each_plane, plane_of
+from splinewave.jit.runtime import on_first_compile
+
+_SETTINGS = "max_disparity", "min_disparity", "method", "levels"
+_SCANLINE_SETTINGS = "window", "smoothness", "max_jump", "band"
+
+
+def register(commands: Any) -> None:
+    parser = arguments.add_command(
+        commands,
+        "stereo",
+        "find the disparity of a rectified pair",
+        "Find each pixel of the left image in the same row of the right one. Writes the disparity, "
+        "x_left - x_right in pixels, as float32, and a coloured preview.",
+        [
+            "left.png right.png --max-disparity 64 -o disparity.pfm",
+            "left.png right.png --max-disparity 64 -o sparse.tif --invalid nan",
+        ],
+        run,
+    )
+    parser.add_argument("left", type=Path, metavar="LEFT", help="an image, or a stack")
+    parser.add_argument("right", type=Path, metavar="RIGHT", help="the same from the right")
+    add = functools.partial(arguments.add_library_flag, parser, stereo_match)
+    add("max_disparity", "the largest to search, in pixels", type=int, metavar="N")
+    add("min_disparity", "the least, which may be negative", type=int, metavar="N")
+    add("method", "pyramid is the most accurate", choices=("pyramid", "wavelet", "dp", "wta"))
+    add("levels", "how often pyramid and wavelet halve the images", type=int, metavar="N")
+    parser.add_argument(
+        "--invalid",
+        choices=("fill", "nan", "inf"),
+        default="fill",
+        help="pixels without a consistent match are filled from their surroundings (the default), "
+        "or given this value and drawn black",
+    )
+    group = parser.add_argument_group("for the other methods")
+    add = functools.partial(arguments.add_library_flag, group, stereo_match)
+    add("window", "odd side of the square that is compared", type=int, metavar="N")
+    add("smoothness", "dp and wavelet: the penalty for jumps", type=float, metavar="N")
+    add("max_jump", "dp and wavelet: the largest jump", type=int, metavar="N")
+    add("band", "wavelet: how far to search around the coarser level", type=int, metavar="N")
+
+    group = arguments.add_file_flags(parser, "a PFM, TIFF or NPY file, or a folder")
+    arguments.add_format_flag(group, ("pfm", "tif", "tiff", "npy", "zarr"), "tif")
+    arguments.add_picture_flags(group, "preview")
+    group.add_argument(
+        "--valid",
+        type=arguments.name,
+        metavar="PATH",
+        help="also save a mask: 255 where the match is consistent, and 0 elsewhere",
+    )
+
+
+def run(options: argparse.Namespace, console: Console) -> int:
+    pair, left = [options.left, options.right], [options.left]
+    ending = f"-disparity.{options.format or 'tif'}"
+    outputs = paths.destinations("-o", options.output, left, ending, format=options.format)
+    previews = paths.destinations("--preview", options.preview, left, "-preview.png")
+    if not previews and not options.no_preview:
+        previews = paths.beside(outputs, "-preview.png")
+    masks = paths.destinations("--valid", options.valid, left, "-valid.tif")
+    planned = {"the disparity": outputs, "the preview": previews, "the mask": masks}
+    paths.refuse_clashes([(what, p) for what, some in planned.items() for p in some], pair)
+    if masks and masks[0].suffix.lower() == ".zarr":
+        raise arguments.UsageError(f"--valid {masks[0]} cannot be Zarr; use PNG, TIFF or NPY")
+    subject = pair
+    try:
+        for path in previews:
+            check_file(path, ".png", options)
+        views = []
+        for path in pair:
+            subject = [path]
+            views.append(Stack.of(inputs.read_whole(path, options, "stereo")))
+        subject = pair
+        _write_match(views, outputs, previews, masks, options, console)
+    except Exception as error:
+        console.warn(describe(error, options, subject))
+        return 1
+    return 0
+
+
+def _write_match(
+    views: list[Stack],
+    outputs: list[Path],
+    previews: list[Path],
+    masks: list[Path],
+    options: argparse.Namespace,
+    console: Console,
+) -> None:
+    left, right = views
+    disparity, valid = np.empty(left.shape, np.float32), np.empty(left.shape, np.uint8)
+    images = dict.fromkeys(outputs, left.image_of(disparity))
+    images |= dict.fromkeys(masks, left.image_of(valid))
+    for path, image in images.items():
+        check_image(path, image, options)
+    if left.values.shape[len(left.axes) - 2 :] != right.values.shape[len(right.axes) - 2 :]:
+        raise ValueError(
+            f"the views have shapes {left.values.shape} and {right.values.shape}; "
+            "they must have the same size and colours"
+        )
+    rights = aligned(right, left, "the right view")
+    settings = arguments.given(options, *_SETTINGS, *_SCANLINE_SETTINGS)
+    with on_first_compile(console.compiling):
+        for index in each_plane(left.shape[:-2], console):
+            pair = left.values[index], plane_of(rights, index)
+            match = stereo_match(*pair, channel_axis=left.channel_axis, **settings)
+            disparity[index], valid[index] = match.disparity, match.valid * np.uint8(255)
+    if left.alpha is not None:
+        valid[left.alpha == 0] = 0
+    marked = options.invalid != "fill"
+    contents: dict[Path, Content] = {**images}
+    for path in previews:
+        from splinewave.cli.pictures import disparity_preview
+
+        stack = left._replace(values=disparity, channel_axis=None)
+        contents[path] = [disparity_preview(stack, valid if marked else None)]
+    if marked:
+        disparity[valid == 0] = float(options.invalid)
+    write_together(contents, options, console)

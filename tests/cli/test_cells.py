@@ -1,0 +1,105 @@
+"""The tables, labels and overlays of ``splinewave cells``."""
+
+import csv
+import io
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import splinewave as sw
+from splinewave.cli import table
+from splinewave.io import Image, read_image, write_image
+
+CELLS = "cells --min-radius 3 --max-radius 10"
+FIELDS = ["row", "col", "radius", "response", "major", "minor", "angle"]
+
+
+def rows_of(path):
+    with open(path, newline="", encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def assert_lists(rows, cells):
+    assert len(cells)
+    assert [tuple(float(row[name]) for name in FIELDS) for row in rows] == cells[FIELDS].tolist()
+
+
+def test_table_labels_and_overlay(cli, discs):
+    write_image("in.png", image := discs((16, 20), (44, 60)))
+    assert "in.png: 2 cells" in cli(f"{CELLS} in.png -o found.csv --labels labels.png").out
+    cells = sw.detect_cells(image, 3, 10)
+    assert_lists(rows_of("found.csv"), cells)
+    assert [row["label"] for row in rows_of("found.csv")] == ["1", "2"]
+    assert_array_equal(read_image("labels.png").data, sw.label_cells(cells, image.shape))
+    overlay = read_image("found-overlay.png").color.astype(int)
+    outlines = np.argwhere(overlay[..., 0] - overlay[..., 2] > 100) / overlay.shape[:2]
+    # One lies in the top left quarter and the other in the bottom right.
+    assert set(map(tuple, outlines.round())) == {(0, 0), (1, 1)}
+
+
+def test_options_reach_the_library(cli, discs):
+    write_image("in.png", image := 255 - discs((16, 20), (44, 60)))
+    cli(f"{CELLS} in.png --table a.csv --polarity dark --threshold 100 --noise-sigma 2 --degrees")
+    cells = sw.detect_cells(image, 3, 10, polarity="dark", threshold=100, noise_sigma=2)
+    cells["angle"] = np.degrees(cells["angle"])
+    assert_lists(rows_of("a.csv"), cells)
+    assert sorted(os.listdir()) == ["a.csv", "in.png"]
+
+
+def test_no_cells_give_a_header(cli, discs):
+    write_image("in.tif", np.stack([discs(), discs()]), axes="TYX")
+    cli(f"{CELLS} in.tif -o found.csv --labels labels.tif")
+    assert Path("found.csv").read_text() == ",".join(["T", "label", *FIELDS]) + "\n"
+    assert not read_image("labels.tif").data.any()
+
+
+def test_planes_are_named_by_axis(cli, discs):
+    stack = np.array([[discs((20, 20)), discs()], [discs((30, 40)), discs((16, 16), (44, 60))]])
+    write_image("in.tif", stack, axes="TCYX")
+    cli(f"{CELLS} in.tif --table all.csv")
+    rows = rows_of("all.csv")
+    assert_lists(rows, sw.detect_cells(stack, 3, 10))
+    assert [r["T"] + r["C"] + r["label"] for r in rows] == ["001", "101", "111", "112"]
+    cli(f"{CELLS} in.tif --channel 1 --table one.csv")
+    assert rows_of("one.csv") == rows[2:]
+
+
+def test_colours_are_averaged_or_picked_and_alpha_only_hides(cli, discs):
+    alpha = discs((50, 12))
+    alpha[:, 64:] = 0
+    image = np.dstack([discs((16, 16)), discs((30, 40)), discs((30, 70)), alpha])
+    write_image("in.png", Image(image, "YXS", has_alpha=True))
+    cli(f"{CELLS} in.png --table mean.csv")
+    cells = sw.detect_cells(image[..., :3], 3, 10, channel_axis=-1)
+    assert len(cells) == 3
+    assert_lists(rows_of("mean.csv"), cells[cells["col"] < 64])
+    cli(f"{CELLS} in.png --table green.csv --channel 1")
+    assert_lists(rows_of("green.csv"), sw.detect_cells(image[..., 1], 3, 10))
+
+
+def test_one_table_holds_unlike_inputs_and_survives_a_failure(cli, discs):
+    write_image("a.png", discs((20, 20)))
+    write_image("b.tif", np.stack([discs(), discs((30, 30))]), axes="ZYX")
+    said = cli(f"{CELLS} a.png gone.png b.tif --table -", status=1)
+    header, *rows = csv.reader(io.StringIO(said.out))
+    assert header == ["file", "Z", "label", *FIELDS]
+    assert [row[:3] for row in rows] == [["a.png", "", "1"], ["b.tif", "1", "1"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "field"),
+    [
+        *((name, name) for name in ("a.png", "001.TIF", 'a,"b";\n.png', "细胞 é.png", "/001")),
+        *((f"{start}1+1.png", f"./{start}1+1.png") for start in "=+-@\t\r\n \uff1d"),
+        *((name, f"./{name}") for name in ("001", "1e5", "1.10", "TRUE", "MAR1", "3/4")),
+        ("caf\udce9.png", r"caf\xe9.png"),
+    ],
+)
+def test_file_names_stay_text(name, field):
+    content = b"".join(table.many_files([(Path(name), {"row": np.array([1.5])})]))
+    assert content.startswith(b"\xef\xbb\xbf") != field.isascii()
+    rows = csv.reader(io.StringIO(content.decode("utf-8-sig"), newline=""))
+    assert list(rows) == [["file", "row"], [field, "1.5"]]

@@ -1,0 +1,56 @@
+"""Work on a real cluster of two processes."""
+
+import os
+import socket
+from contextlib import contextmanager
+
+import numpy as np
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+import splinewave as sw
+from splinewave.io import read_image, write_image
+
+
+@contextmanager
+def two_process_cluster():
+    """Give a client of a new cluster on loopback. It is not Dask's default scheduler."""
+    settings = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
+    with (
+        LocalCluster(
+            **settings,
+            dashboard_address=None,
+            # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_zarr_to_zarr_on_a_cluster(cli, refused, on_terminal, noise, monkeypatch):
+    with two_process_cluster() as client:
+        # Relative names must not be taken from the workers' folder.
+        os.mkdir("elsewhere")
+        monkeypatch.chdir("elsewhere")
+        write_image("in.zarr", image := noise(96, 128), chunks=32)
+        write_image("angle.zarr", angle := noise(96, 128) / 80, chunks=32)
+        command = f"smooth in.zarr --sigma 4 --scheduler {client.scheduler.address}"
+
+        assert "tasks" in on_terminal(f"{command} --sigma-across 1 --angle angle.zarr -o out.zarr")
+        expected = sw.elliptical_filter(image, 4, 1, angle)
+        assert_allclose(read_image("out.zarr").data, expected, atol=2e-3)
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        assert np.count_nonzero(list(done.values())) == 2
+
+        assert "pass --clip" in refused(f"{command} --dtype int8 -o narrow.zarr")
+
+
+def test_an_unreachable_scheduler_gets_one_line(refused, noise, monkeypatch):
+    monkeypatch.setattr("splinewave.cli.cluster.TIMEOUT", 0.3)
+    write_image("in.zarr", noise(8, 8))
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        line = refused(f"smooth in.zarr --sigma 1 -o out.zarr --scheduler {address}")
+    assert f"cannot reach a Dask scheduler at {address}" in line

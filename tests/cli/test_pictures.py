@@ -1,0 +1,52 @@
+"""``splinewave wavelets``, and the size of every picture."""
+
+import io
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from numpy.testing import assert_allclose
+
+import splinewave as sw
+from splinewave.cli import pictures
+from splinewave.cli.stacks import Stack
+from splinewave.io import Image, write_image
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("--degree 2", lambda x: sw.gabor_transform(x[0, 0].mean(-1), degree=2)),
+        (
+            "--transform dual_tree --levels 2 --plane z=2,T=1 --channel 1",
+            lambda x: sw.dual_tree_transform(x[1, 2, ..., 1], 2),
+        ),
+    ],
+)
+def test_wavelets_draws_the_chosen_plane(cli, noise, monkeypatch, flags, expected):
+    drawn = []
+    monkeypatch.setattr(pictures, "subbands", lambda pyramid, _: drawn.append(pyramid) or b"")
+    write_image("in.tif", image := noise(2, 3, 24, 32, 3), axes="TZYXS")
+    assert cli(f"wavelets in.tif -o out {flags}").out == "Wrote out/in-wavelets.png\n"
+    assert_allclose(drawn[0].to_vector(), expected(image).to_vector(), atol=1e-3)
+
+
+def test_wavelets_refuses_a_plane_that_is_not_there(refused, noise):
+    write_image("in.tif", noise(2, 24, 32), axes="ZYX")
+    assert "--plane Z must be from 0 to 1" in refused("wavelets in.tif --plane Z=2 -o a.png")
+    assert "the axes are ZYX" in refused("wavelets in.tif --plane T=0 -o a.png")
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 9000), (2600, 2100), (40, 9, 8)])
+def test_pictures_are_neither_tiny_nor_huge(shape):
+    stack = Stack.of(Image(np.zeros(shape, np.float32), "TYX"[-len(shape) :]))
+    cells = np.ones(
+        1, [(n, float) for n in ("row", "col", "radius", "major", "minor", "angle", "plane")]
+    )
+    made = [pictures.cell_overlay(stack, cells)]
+    if len(shape) == 2:
+        made.append(pictures.disparity_preview(stack, None))
+    if shape == (2, 9000):
+        made.append(pictures.subbands(sw.gabor_transform(stack.values), "title"))
+    for content in made:
+        assert 800 <= max(imread(io.BytesIO(content)).shape) <= 2500

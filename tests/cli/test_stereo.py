@@ -1,0 +1,47 @@
+"""``splinewave stereo`` writes the library's match."""
+
+import os
+
+import numpy as np
+from numpy.testing import assert_array_equal
+
+import splinewave as sw
+from splinewave.io import Image, read_image, write_image
+
+
+def test_disparity_mask_and_preview(cli, noise):
+    scene = noise(32, 70, 3, dtype=np.uint8)
+    left, right = scene[:, :64], scene[:, 6:]
+    alpha = noise(32, 64, dtype=np.uint8) | 1
+    alpha[10, 30] = 0
+    write_image("left.png", Image(np.dstack([left, alpha]), "YXS", has_alpha=True))
+    write_image("right.png", right)
+    match = sw.stereo_match(left, right, 12, min_disparity=-2, channel_axis=-1)
+    valid = match.valid & (alpha > 0)
+    command = "stereo left.png right.png --min-disparity -2 --max-disparity 12"
+
+    cli(f"{command} -o filled.pfm --valid valid.png")
+    assert_array_equal(read_image("filled.pfm").data, match.disparity)
+    assert_array_equal(read_image("valid.png").data, 255 * valid)
+    cli(f"{command} -o marked.tif --invalid nan")
+    assert_array_equal(read_image("marked.tif").data, np.where(valid, match.disparity, np.nan))
+    filled, marked = (
+        read_image(f"{n}-preview.png").color.max(-1) == 0 for n in ("filled", "marked")
+    )
+    assert marked.mean() - filled.mean() > 0.5 * np.mean(~valid)
+
+
+def test_stacks(cli, refused, noise):
+    scene = noise(2, 24, 44)
+    write_image("left.tif", scene[..., :40], axes="TYX")
+    write_image("right.tif", scene[..., 4:], axes="TYX")
+    cli("stereo left.tif right.tif --max-disparity 8 --method wta --window 5 -o out --no-preview")
+    assert os.listdir("out") == ["left-disparity.tif"]
+    result = read_image("out/left-disparity.tif")
+    match = sw.stereo_match(scene[..., :40], scene[..., 4:], 8, method="wta", window=5)
+    assert result.axes == "TYX"
+    assert_array_equal(result.data, match.disparity)
+
+    write_image("wide.tif", scene, axes="TYX")
+    line = refused("stereo left.tif wide.tif --max-disparity 8 -o new.tif")
+    assert "left.tif and wide.tif: the views have shapes" in line
