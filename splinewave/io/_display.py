@@ -51,7 +51,7 @@ def ycbcr_to_rgb(
 ) -> NDArray[Any]:
     """Section 21 of TIFF 6.0: `reference` holds the black and white codes of each component."""
     full = _full_scale(values.dtype)
-    black, white = np.float32(reference[0::2]), np.float32(reference[1::2])
+    black, white = np.array(reference, np.float32).reshape(3, 2).T
     spans = np.array([full, full // 2, full // 2], np.float32)
     y, cb, cr = np.moveaxis((values - black) * (spans / (white - black)), -1, 0)
     red, blue = y + cr * (2 - 2 * luma[0]), y + cb * (2 - 2 * luma[2])

@@ -15,7 +15,7 @@ from splinewave.io._image import color_samples
 from splinewave.io._lazy import is_lazy
 
 # Each slab of a Dask array is one computation, which repeats the overlap with its neighbours.
-SLAB_BYTES = 2**28
+SLAB_BYTES = 2**27
 
 
 @dataclass(frozen=True)

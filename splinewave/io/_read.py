@@ -101,7 +101,7 @@ def read_image(
             image = relabeled(image, names) if names else image
         data, names = image.data, image.axes
         if not is_lazy(data):
-            data = np.require(data, data.dtype.newbyteorder("="), "CWAE")
+            data = np.require(data, data.dtype.newbyteorder("="), ["C", "W", "A"])
             if dask_array:
                 data = dask_array.from_array(data, default_chunks(data.shape, names), name=False)
     metadata = applicable(

@@ -116,10 +116,12 @@ def _read_series(tiff: Any, series: Any, request: Request) -> Image:
             data = optional("dask.array").from_array(data, default_chunks(data.shape, axes), False)
     order, axes = standard_order(axes)
     data = data.transpose(order)
+    if "S" not in axes:
+        data, axes = data[..., None], axes + "S"
     if not meaning.changes_nothing:
-        data = _displayed(data if "S" in axes else data[..., None], meaning)
-        data = data[..., 0] if data.shape[-1] == 1 else data
-        axes = (axes.removesuffix("S") + "S")[: data.ndim]
+        data = _displayed(data, meaning)
+    if data.shape[-1] == 1:
+        data, axes = data[..., 0], axes[:-1]
     return Image(data, axes, meaning.alpha is not None)
 
 

@@ -1,5 +1,6 @@
 """Write TIFF in the flavour that keeps the axes and that most programs understand."""
 
+import json
 import math
 import re
 from collections.abc import Iterator
@@ -17,8 +18,8 @@ CLASSIC_BYTES = 2**32 - 2**25  # leaves room for metadata
 _PAGE_OVERHEAD = 512
 _TILE_SIDE = 512
 _IMAGEJ_DTYPES = ("uint8", "uint16", "float32")
-_OME_DTYPES = ("int8", "int16", "int32", "uint32", "float64", "complex64", "complex128")
-_OME_DTYPES += _IMAGEJ_DTYPES
+_OME_DTYPES = {"int8", "int16", "int32", "uint32", "float64", "complex64", "complex128"}
+_OME_DTYPES.update(_IMAGEJ_DTYPES)
 _CALIBRATION = {"pixel_size", "z_spacing", "frame_interval", "luts"}
 
 
@@ -45,11 +46,19 @@ def write(file: BinaryIO, output: Output) -> None:
     big = bound > CLASSIC_BYTES
     tiled = output.compress and plane_bytes > _output.SLAB_BYTES
     flavor = _flavor(layout, output.metadata, plain_strips=not (big or tiled))
+    shape, axes = layout.shape, layout.axes
+    if layout.length("S") == 1:
+        # tifffile takes a last axis of one for ImageJ's samples, and for nobody else's.
+        lone = (1,) * (flavor == "imagej")
+        shape = shape[: axes.index("X") + 1] + lone
+        axes = axes.removesuffix("S") + "S" * len(lone)
     options = _sample_tags(layout) | _description(flavor, layout, output.metadata)
-    # tifffile needs a lone sample to have no axis.
-    lone_sample = layout.axes[-1] == "S" and layout.shape[-1] == 1
-    shape = layout.shape[:-1] if lone_sample else layout.shape
-    options["metadata"]["axes"] = layout.axes[: len(shape)]
+    if flavor == "plain":
+        # tifffile's own form. Left to write it, tifffile would turn one column into a row.
+        described = {"shape": shape, "axes": axes} | options["metadata"]
+        options |= {"description": json.dumps(described), "metadata": None}
+    else:
+        options["metadata"]["axes"] = axes
     options |= {"shape": shape, "dtype": layout.dtype, "software": "splinewave"}
     with tifffile.TiffWriter(
         file, bigtiff=big, imagej=flavor == "imagej", ome=flavor == "ome"
@@ -71,8 +80,9 @@ def write(file: BinaryIO, output: Output) -> None:
 
 
 def _flavor(layout: Layout, metadata: dict[str, Any], *, plain_strips: bool) -> str:
-    source = "ome" if layout.ome else metadata.get("flavor")
-    if source == "ome" and _fits_ome(layout):
+    source = metadata.get("flavor")
+    # Only ImageJ's flavour has a place for lookup tables.
+    if layout.ome or (source == "ome" and "luts" not in metadata and _fits_ome(layout)):
         return "ome"
     if source or layout.axes[0] != "Y" or _CALIBRATION & metadata.keys():
         if plain_strips and _fits_imagej(layout):
@@ -114,7 +124,7 @@ def _description(flavor: str, layout: Layout, metadata: dict[str, Any]) -> dict[
             options |= _resolution([1 / size for size in metadata["pixel_size"]], "none")
         if "luts" in metadata and layout.length("C") == 1:
             # ImageJ looks for the table of a single channel in the palette.
-            options["colormap"] = entries["LUTs"][0].astype(np.uint16) << 8
+            options["colormap"] = np.array(entries["LUTs"], np.uint16)[0] << 8
             if layout.dtype == np.uint8:
                 options["photometric"] = "palette"
         return options | {"metadata": entries}

@@ -110,8 +110,8 @@ def _letters(array: Any, ome: dict[str, Any]) -> str:
         axes = ome["multiscales"][0].get("axes", "tczyx")
         names = [axis.get("name") if isinstance(axis, dict) else axis for axis in axes]
     else:
-        names = getattr(array.metadata, "dimension_names", None)
-        names = names or array.attrs.get("_ARRAY_DIMENSIONS", ())
+        from_xarray = array.attrs.get("_ARRAY_DIMENSIONS", [])
+        names = getattr(array.metadata, "dimension_names", None) or from_xarray
     words = [str(name).lower() for name in names]
     return "".join(
         word.upper() if len(word) == 1 and "a" <= word <= "z" else _LETTERS.get(word, "Q")
