@@ -1,0 +1,61 @@
+import dataclasses
+
+import dask.array as da
+import numpy as np
+import pytest
+
+from splinewave.io import Image
+
+
+@pytest.mark.parametrize(
+    ("samples", "has_alpha", "color", "channel_axis"),
+    [
+        (None, False, np.s_[...], None),
+        (1, False, np.s_[..., 0], None),
+        (2, True, np.s_[..., 0], None),
+        (2, False, np.s_[...], -1),
+        (3, False, np.s_[...], -1),
+        (4, True, np.s_[..., :3], -1),
+    ],
+)
+@pytest.mark.parametrize("wrap", [np.asarray, np.ma.asarray, da.from_array])
+def test_color_is_split_off_and_put_back(noise, samples, has_alpha, color, channel_axis, wrap):
+    data = noise((2, 5, 6, samples) if samples else (2, 5, 6))
+    image = Image(data, "TYXS"[: data.ndim], has_alpha, {"unit": "nm"})
+    np.testing.assert_array_equal(image.color, data[color], strict=True)
+    assert image.channel_axis == channel_axis
+    values = wrap(image.color + np.float32(0.5))
+    result = image.with_color(values)
+    assert type(result.data) is type(values)
+    assert (result.axes, result.has_alpha, result.metadata) == (
+        image.axes,
+        has_alpha,
+        {"unit": "nm"},
+    )
+    assert (result.data.shape, result.data.dtype) == (data.shape, np.float32)
+    np.testing.assert_array_equal(result.color, data[color] + 0.5)
+    if has_alpha:
+        np.testing.assert_array_equal(result.alpha, data[..., -1])
+    else:
+        assert result.alpha is None
+
+
+def test_misuse_is_refused():
+    image = Image(np.zeros((3, 4)), "YX")
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        image.axes = "XY"
+    with pytest.raises(ValueError, match=r"shape of color, \(3, 4\)"):
+        image.with_color(np.zeros((4, 3)))
+    with pytest.raises(ValueError, match="needs an S axis"):
+        Image(np.zeros((3, 4)), "YX", has_alpha=True)
+    for axes, message in {"YX": "one letter", "YXX": "repeat only Q", "SYX": "'YXS'"}.items():
+        with pytest.raises(ValueError, match=message):
+            Image(np.zeros((3, 4, 5)), axes)
+
+
+def test_import_loads_no_decoder(run_python):
+    code = """
+        import sys, splinewave.io
+        print(*{"numba", "PIL", "tifffile", "imagecodecs", "dask", "zarr"} & sys.modules.keys())
+    """
+    assert run_python(code=code).strip() == ""

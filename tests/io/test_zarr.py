@@ -1,0 +1,134 @@
+import json
+import sys
+from pathlib import Path
+
+import numcodecs
+import numpy as np
+import pytest
+import zarr
+
+from splinewave.io import Image, ImageFileError, check_writable, read_image, write_image
+
+MICRON = "\N{MICRO SIGN}m"
+
+
+@pytest.mark.parametrize(
+    ("options", "axes", "order"),
+    [
+        ({}, "QYX", (0, 1, 2)),
+        ({"dimension_names": ("time", "lat", "lon")}, "TYX", (0, 1, 2)),
+        ({"dimension_names": ("y", "x", "c")}, "CYX", (2, 0, 1)),
+        ({"dimension_names": ("z", None, "other"), "shards": (2, 8, 8)}, "ZYX", (0, 1, 2)),
+        ({"zarr_format": 2, "attributes": {"_ARRAY_DIMENSIONS": [*"zyx"]}}, "ZYX", (0, 1, 2)),
+    ],
+)
+def test_arrays(noise, tmp_path, assert_reads, options, axes, order):
+    values = noise((2, 5, 6), "uint16")
+    zarr.create_array(tmp_path / "store", data=values.astype(">u2"), chunks=(1, 4, 4), **options)
+    assert_reads(f"{tmp_path}/store/", values.transpose(order), axes)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_ome_zarr_at_full_resolution(noise, tmp_path, assert_reads, version):
+    values = noise((2, 5, 6, 4))
+    axes = [{"name": "c"}, *({"name": name, "unit": "micrometer"} for name in "zyx")]
+    scale = [{"type": "scale", "scale": [1, 2, 0.5, 0.25]}]
+    levels = [{"path": name, "coordinateTransformations": scale} for name in ("full", "0")]
+    ome = {"multiscales": [{"axes": axes, "datasets": levels}]}
+    ome["omero"] = {"channels": [{"label": "a"}, {"label": "b"}]}
+    root = zarr.create_group(tmp_path, zarr_format=version)
+    group = root.create_group("0", attributes={"ome": ome} if version == 3 else ome)
+    group["full"], group["0"] = values, values[..., ::2, ::2]
+    assert assert_reads(tmp_path, values, "CZYX").metadata == {
+        "pixel_size": (0.5, 0.25),
+        "z_spacing": 2,
+        "unit": MICRON,
+        "channel_names": ("a", "b"),
+        "flavor": "ome",
+    }
+
+
+def test_ome_zarr_is_written_on_request(noise, tmp_path, assert_reads):
+    values, path = noise((2, 5, 6)), tmp_path / "a.ome.zarr"
+    write_image(path, Image(values, "CYX", False, {"pixel_size": (2, 3), "unit": "nm"}))
+    assert_reads(path, values, "CYX")
+    (multiscale,) = zarr.open_group(path).attrs["ome"]["multiscales"]
+    assert multiscale["axes"][1] == {"name": "y", "type": "space", "unit": "nanometer"}
+    assert multiscale["datasets"][0]["coordinateTransformations"][0]["scale"] == [1, 2, 3]
+
+
+def test_groups(noise, tmp_path, assert_reads):
+    group, values = zarr.create_group(tmp_path), noise((5, 6))
+    group["x"] = np.arange(6)
+    with pytest.raises(ImageFileError, match="without an image"):
+        read_image(tmp_path)
+    group["b"] = values
+    assert_reads(tmp_path, values, "YX")
+    group["a"] = values.T
+    with pytest.raises(ImageFileError, match=r"2 separate images \(a \(6, 5\); b \(5, 6\)\)"):
+        read_image(tmp_path)
+    assert_reads(tmp_path, values, "YX", series=1)
+
+
+def test_limits(tmp_path):
+    def store(shape, chunks):
+        zarr.create_array(tmp_path, shape=shape, chunks=chunks, dtype="u1", overwrite=True)
+        return tmp_path
+
+    with pytest.raises(ImageFileError, match="over the limit"):
+        read_image(store((10**5, 10**5), (10**4, 10**4)))
+    assert read_image(tmp_path, lazy=True).data.numblocks == (10, 10)
+    with pytest.raises(ImageFileError, match="each of its chunks"):
+        read_image(store((5, 5), (10**5, 10**5)), lazy=True)
+    with pytest.raises(ImageFileError, match="chunks, over the limit"):
+        read_image(store((10**9, 10**9), (1, 1)), lazy=True)
+    with pytest.raises(ImageFileError, match="too many to read at once"):
+        read_image(store((10**4, 10**4), (1, 1)))
+
+
+def test_pickled_chunks_are_not_loaded(tmp_path):
+    zarr.create_array(
+        tmp_path, shape=(2, 2), dtype="u1", zarr_format=2, filters=[numcodecs.Pickle()]
+    )
+    with pytest.raises(ImageFileError, match="pickled"):
+        read_image(tmp_path)
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_damage_is_reported_whenever_it_is_met(noise, tmp_path, compress):
+    path = tmp_path / "a.zarr"
+    write_image(path, noise((8, 8)), chunks=4, compress=compress)
+    lazy, chunk = read_image(path, lazy=True).data, path / "c" / "1" / "0"
+    chunk.write_bytes(chunk.read_bytes()[:-3])
+    for read in (lazy.compute, lambda: read_image(path)):
+        with pytest.raises(ImageFileError, match=r"a\.zarr: it is truncated"):
+            read()
+    (path / "zarr.json").write_text("{")
+    with pytest.raises(ImageFileError, match=r"a\.zarr: it is truncated"):
+        read_image(path)
+
+
+def test_a_store_of_the_first_release_opens_and_is_still_what_we_write(tmp_path, assert_reads):
+    kept = Path(__file__).parent / "first_release.zarr"
+    values = (1000 * np.arange(24, dtype=np.uint16)).reshape(1, 3, 4, 2)
+    image = assert_reads(kept, values, "TYXS", True)
+    assert image.metadata == {"pixel_size": (0.5, 0.25), "unit": MICRON, "frame_interval": 2}
+    write_image(tmp_path / "a.zarr", image, chunks=(1, 2, 4, 2))
+    np.testing.assert_array_equal(zarr.open_array(tmp_path / "a.zarr")[:], values)
+    old, new = (json.loads((p / "zarr.json").read_bytes()) for p in (kept, tmp_path / "a.zarr"))
+    for key in ("zarr_format", "codecs", "dimension_names", "attributes"):
+        assert new[key] == old[key]
+
+
+def test_the_missing_extra_is_named(tmp_path, monkeypatch):
+    write_image(tmp_path / "a.zarr", np.zeros((2, 2)))
+    for module in ("zarr", "dask.array"):
+        monkeypatch.setitem(sys.modules, module, None)
+    write_image(tmp_path / "a.npy", np.zeros((2, 2)))
+    for call in (
+        lambda: read_image(tmp_path / "a.zarr"),
+        lambda: read_image(tmp_path / "a.npy", lazy=True),
+        lambda: check_writable(tmp_path / "b.zarr", shape=(2, 2), axes="YX", dtype="u1"),
+    ):
+        with pytest.raises(ImportError, match=r'pip install "\.\[dask\]"'):
+            call()
