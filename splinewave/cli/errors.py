@@ -12,6 +12,12 @@ _ARGUMENT = (
     r"(?<![\w./\\-])(?:(?P<keyword>[a-z_]+)=(?P<value>'[^']*'|[\w.+-]*\w)?"
     r"|(?P<name>[a-z]+_[a-z_]+\b|^[a-z]+(?= (?:must|has|is) )))"
 )
+_IMAGES = {
+    "x": "the image",
+    "image": "the image",
+    "left": "the left view",
+    "right": "the right view",
+}
 
 
 def describe(error: Exception, options: argparse.Namespace, subject: Sequence[Path] = ()) -> str:
@@ -27,7 +33,7 @@ def describe(error: Exception, options: argparse.Namespace, subject: Sequence[Pa
     text = " ".join(line.strip() for line in _with_flags(str(error), options).splitlines())
     if isinstance(error, OSError) or text.startswith("cannot write "):
         return text
-    if isinstance(error, ValueError | TypeError | ImportError):
+    if isinstance(error, ValueError | TypeError | ImportError | RuntimeError):
         return prefix + text
     return f"{prefix}{type(error).__name__}: {text}"
 
@@ -38,7 +44,10 @@ def _with_flags(text: str, options: argparse.Namespace) -> str:
     def as_flag(match: re.Match[str]) -> str:
         name, value = match["keyword"] or match["name"], match["value"]
         name = "stream" if name == "lazy" else name
-        if not name or name not in options:
+        if name in _IMAGES:
+            return _IMAGES[name]
+        # Commands that refuse NaN point to the --fill of those that do not.
+        if not name or (name not in options and name != "fill"):
             return match[0]
         return flag(name) if value in (None, "True") else flag(name) + " " + value.strip("'")
 

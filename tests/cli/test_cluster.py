@@ -5,6 +5,7 @@ import socket
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
@@ -46,11 +47,20 @@ def test_zarr_to_zarr_on_a_cluster(cli, refused, on_terminal, noise, monkeypatch
         assert "pass --clip" in refused(f"{command} --dtype int8 -o narrow.zarr")
 
 
-def test_an_unreachable_scheduler_gets_one_line(refused, noise, monkeypatch):
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_unreachable_scheduler_gets_one_line(refused, noise, monkeypatch, listening):
     monkeypatch.setattr("splinewave.cli.cluster.TIMEOUT", 0.3)
     write_image("in.zarr", noise(8, 8))
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
+        if listening:
+            held.listen()
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
         line = refused(f"smooth in.zarr --sigma 1 -o out.zarr --scheduler {address}")
     assert f"cannot reach a Dask scheduler at {address}" in line
+
+
+@pytest.mark.parametrize("address", ["threads", "nonsense://", "127.0.0.1:port", "127.0.0.1:99999"])
+def test_a_malformed_address_is_refused_at_once(refused, address):
+    line = refused(f"smooth in.zarr --sigma 1 -o out.zarr --scheduler {address}", status=2)
+    assert "tcp://HOST:8786" in line

@@ -109,6 +109,13 @@ def test_clashes_are_refused_even_with_overwrite(refused, command, message):
     assert message in refused(command, "--overwrite", status=2)
 
 
+def test_missing_samples_are_refused_with_a_remedy(refused):
+    write_image("gaps.tif", np.full((20, 24), np.nan, np.float32))
+    line = refused("stereo gaps.tif a.png --max-disparity 3 -o c.pfm")
+    assert "gaps.tif and a.png: the left view has NaN" in line
+    assert "--fill" in line
+
+
 def test_a_link_does_not_hide_another_input(refused):
     Path("out").mkdir()
     Path("out/a.png").symlink_to("../b.png")
@@ -131,7 +138,7 @@ def test_a_batch_carries_on_and_lists_its_failures(cli):
 
 @pytest.mark.parametrize(
     ("error", "message"),
-    [(MemoryError(), "not enough memory"), (RuntimeError("one\ntwo"), "RuntimeError: one two")],
+    [(MemoryError(), "not enough memory"), (IndexError("one\ntwo"), "IndexError: one two")],
 )
 def test_other_errors_name_the_input(refused, monkeypatch, error, message):
     monkeypatch.setattr(filtering, "_apply", raising(error))

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import splinewave as sw
+from splinewave.cli import main
 from splinewave.io import Image, read_image, write_image
 
 CALLS = {
@@ -140,6 +142,17 @@ def test_a_batch_goes_to_a_folder_in_the_chosen_format(cli, noise):
     cli("smooth --sigma 2 -o out.v2 --format npy --dtype float32", *images)
     for name, output in images.items():
         assert_holds(Path("out.v2", output), sw.elliptical_filter(read_image(name).data, 2))
+
+
+def test_compiling_is_announced_once(cli, noise, monkeypatch, capsys):
+    def compiling(function, volume, stack, maps):
+        numba.njit(lambda: 0)()
+        return stack.values
+
+    monkeypatch.setattr("splinewave.cli.filtering._apply", compiling)
+    write_image("in.tif", noise(2, 8, 8))
+    assert main(["denoise", "in.tif", "-o", "out.tif"]) == 0
+    assert capsys.readouterr().err == "Compiling the kernels (first run only) ...\n"
 
 
 def test_bars_are_drawn_on_a_terminal_unless_quiet(cli, on_terminal, noise):

@@ -42,6 +42,8 @@ def test_stacks(cli, refused, noise):
     assert result.axes == "TYX"
     assert_array_equal(result.data, match.disparity)
 
+    write_image("long.tif", scene[:1, :, 4:].repeat(3, 0), axes="TYX")
+    assert "does not fit" in refused("stereo left.tif long.tif --max-disparity 8 -o new.tif")
     write_image("wide.tif", scene, axes="TYX")
     line = refused("stereo left.tif wide.tif --max-disparity 8 -o new.tif")
     assert "left.tif and wide.tif: the views have shapes" in line

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import splinewave as sw
-from splinewave.io import read_image, write_image
+from splinewave.io import Image, read_image, write_image
 
 # Above a chunk, and below the images, so that loading one whole would fail.
 LIMIT = "--max-pixels 2000"
@@ -46,9 +46,28 @@ def test_other_formats_stream_on_request(cli, on_terminal, noise):
     )
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "denoise --volume",
+        "denoise --method anisotropic",
+        "bilateral --sigma-spatial 1 --sigma-range 60 --tolerance 0 --guide guide.tif",
+    ],
+)
+def test_streaming_changes_nothing(cli, noise, command):
+    image = noise(8, 2, 16, 20, 2)
+    image[..., 4:8, 4:8, 1] = 0
+    write_image("in.tif", Image(image, "ZCYXS", has_alpha=True))
+    write_image("guide.tif", noise(8, 16, 20, 3), axes="ZYXS")
+    cli(f"{command} in.tif -o whole.tif")
+    cli(f"{command} in.tif -o streamed.tif --stream")
+    assert_allclose(read_image("streamed.tif").data, read_image("whole.tif").data, atol=0.02)
+
+
 def test_cells_by_chunks(cli, discs):
     image = np.stack([discs((32, 32), (12, 64)), discs((50, 20))])
-    write_image("in.zarr", image, axes="ZYX", chunks=32)
+    opaque = np.stack([image, np.full_like(image, 255)], -1)
+    write_image("in.zarr", Image(opaque, "ZYXS", has_alpha=True), chunks=32)
     cli(f"cells in.zarr --min-radius 3 --max-radius 10 -o found.csv {LIMIT}")
     found, cells = (
         np.genfromtxt("found.csv", delimiter=",", names=True),
