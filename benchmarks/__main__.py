@@ -22,6 +22,7 @@ TOPICS = (
     "denoising",
     "cells",
     "scanlines",
+    "chunks",
 )
 
 
