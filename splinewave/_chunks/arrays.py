@@ -46,7 +46,7 @@ def with_axes(value: Any, ndim: int) -> Any:
     return value[(None,) * (ndim - value.ndim) + (...,)]
 
 
-def empty_like(image: Any, dtype: np.dtype[Any], ndim: int) -> NDArray[Any]:
+def empty_like(image: Any, dtype: np.dtype[Any]) -> NDArray[Any]:
     """What tells Dask the type of a result's chunks: masked if those of `image` are."""
     module = np.ma if np.ma.isMaskedArray(da.utils.meta_from_array(image)) else np
-    return np.asanyarray(module.empty((0,) * ndim, dtype))
+    return np.asanyarray(module.empty((0,) * image.ndim, dtype))

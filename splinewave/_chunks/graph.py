@@ -14,6 +14,8 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
+from splinewave.jit.runtime import sharing_cores
+
 Array = NDArray[Any]
 Key = tuple[Any, ...]
 # A range may run past either end of its axis, and then wraps around. An array is sorted.
@@ -29,9 +31,13 @@ class _Run(NamedTuple):
 
 
 class Graph:
-    """Collects tasks. A method that adds one returns its key, which later tasks take as input."""
+    """Collects tasks. A method that adds one returns its key, which later tasks take as input.
 
-    def __init__(self, label: str) -> None:
+    Up to `width` of them can run at once, and they share the cores accordingly.
+    """
+
+    def __init__(self, label: str, width: int) -> None:
+        self._width = width
         # Dask names fused tasks by joining prefixes, so these two must not share their token.
         self._name, self._steps = (f"{prefix}-{uuid.uuid4().hex}" for prefix in (label, "window"))
         self._tasks: dict[Key, tuple[Any, ...]] = {}
@@ -41,7 +47,7 @@ class Graph:
     def call(self, function: Callable[..., Any], *inputs: Key, at: Key | None = None) -> Key:
         """Call `function` on the results of `inputs`, to give the chunk `at` of `as_array`."""
         key = (self._steps, len(self._tasks)) if at is None else (self._name, *at)
-        self._tasks[key] = (function, *inputs)
+        self._tasks[key] = (partial(_run, self._width, function), *inputs)
         return key
 
     def gather(self, array: Any, indices: Sequence[Indices]) -> Key:
@@ -73,6 +79,11 @@ class Graph:
 
     def _layers(self) -> Any:
         return HighLevelGraph.from_collections(self._name, self._tasks, self._sources)
+
+
+def _run(width: int, function: Callable[..., Any], *inputs: Any) -> Any:
+    with sharing_cores(width):
+        return function(*inputs)
 
 
 def _runs(edges: list[int], indices: Indices) -> list[_Run]:

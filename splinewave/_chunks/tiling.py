@@ -4,16 +4,17 @@ A window stops at the array's own borders, so the function treats those as it al
 makes of a window's other edges falls in the halo, which is thrown away.
 """
 
+import dataclasses
 import itertools
+import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from splinewave import _checks
-from splinewave._chunks import arrays
+from splinewave._chunks import Part, arrays
 from splinewave._chunks.graph import Array, Graph, Key
 
 # Chunks are joined until they are this many halos long, or at least one halo and the second number.
@@ -28,6 +29,11 @@ class Span(NamedTuple):
     core: range  # what the window answers for
     extent: range  # what it reads
     chunks: range  # the numbers of the chunks that make up the core
+
+    @property
+    def inner(self) -> slice:
+        """The core within what is read."""
+        return slice(self.core.start - self.extent.start, self.core.stop - self.extent.start)
 
 
 class Window(tuple[Span, ...]):
@@ -77,6 +83,10 @@ class Tiling:
         """Whether any of `axes` is divided between windows."""
         return any(len(self._spans[axis]) > 1 for axis in self.axes)
 
+    @property
+    def count(self) -> int:
+        return math.prod(map(len, self._spans))
+
     def windows(self) -> list[Window]:
         return [Window(spans) for spans in itertools.product(*self._spans)]
 
@@ -90,7 +100,7 @@ class Tiling:
 
     def compute(self, label: str, function_for: Callable[[Window], Callable[..., Any]]) -> Any:
         """Call a function on each window now, and return the pairs of window and result."""
-        graph, windows = Graph(label), self.windows()
+        graph, windows = Graph(label, self.count), self.windows()
         keys = [graph.call(function_for(w), graph.gather(self.image, w.extent)) for w in windows]
         return list(zip(windows, graph.compute(keys), strict=True))
 
@@ -106,7 +116,7 @@ class Tiling:
         It gets the samples at the indices `kept` along `axes`, and then what `describe` says of
         each core.
         """
-        graph, groups, keys = Graph(label), self.groups(), []
+        graph, groups, keys = Graph(label, self.count), self.groups(), []
         for group in groups:
             indices = dict(enumerate(group[0].core)) | dict(zip(self.axes, kept, strict=True))
             inputs = [graph.gather(self.image, list(indices.values()))]
@@ -122,38 +132,39 @@ class Tiling:
         options: Mapping[str, Any] | Callable[[Window], Mapping[str, Any]],
         *,
         maps: Mapping[str, Any] | None = None,
-        halo_maps: bool = True,
+        core_only: bool = False,
         resized: Mapping[int, int] | None = None,
     ) -> Any:
         """The lazy result of ``function(window, **maps, **options)``, with the image's chunks.
 
         Each map has the image's axes, with length 1 where it is repeated, and any further axes go
-        whole. Without `halo_maps` only their cores matter. `resized` gives the result's length
-        along those of the `whole` axes where it is not the image's.
+        whole. With `core_only` the function gets a `Part` and the cores of the maps, and returns
+        the core. `resized` gives the result's length along those of the `whole` axes where it is
+        not the image's.
         """
-        graph, resized = Graph(function.__name__.strip("_")), resized or {}
-        ndim = self.image.ndim
+        graph, resized = Graph(function.__name__.strip("_"), self.count), resized or {}
         small = {n: m for n, m in (maps or {}).items() if self._is_constant(m)}
         large = {n: self._chunked_alike(m) for n, m in (maps or {}).items() if n not in small}
         chunks = [(resized[a],) if a in resized else c for a, c in enumerate(self.image.chunks)]
         edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
         for window in self.windows():
-            read = window.extent if halo_maps else window.core
+            read = window.core if core_only else window.extent
             inputs = [graph.gather(self.image, window.extent)]
             inputs += [graph.gather(m, _of_map(read, m.shape)) for m in large.values()]
             given = {**(options(window) if callable(options) else options), **small}
-            margins = None if halo_maps else [_margins(span) for span in window]
-            task = _Task(function, given, tuple(large), margins, ndim)
+            core = [slice(None) if a in resized else span.inner for a, span in enumerate(window)]
+            task = _Task(function, given, tuple(large), tuple(core), core_only)
             numbers = [range(1) if a in resized else span.chunks for a, span in enumerate(window)]
             places = list(itertools.product(*numbers))
-            parts = [_chunk_within(window, edges, place) for place in places]
             if len(places) == 1:
-                graph.call(partial(_part_of, task, parts[0]), *inputs, at=places[0])
+                graph.call(task, *inputs, at=places[0])
                 continue
-            result: Key = graph.call(partial(_part_of, task, ()), *inputs)
-            for place, part in zip(places, parts, strict=True):
-                graph.call(operator.itemgetter(part), result, at=place)
-        return graph.as_array(chunks, arrays.empty_like(self.image, dtype, ndim))
+            result = graph.call(task, *inputs)
+            for place in places:
+                graph.call(
+                    operator.itemgetter(_chunk_within(window, edges, place)), result, at=place
+                )
+        return graph.as_array(chunks, arrays.empty_like(self.image, dtype))
 
     def _is_constant(self, values: Any) -> bool:
         return not _checks.is_lazy(values) and max(values.shape[: self.image.ndim]) == 1
@@ -170,31 +181,19 @@ class Tiling:
         return arrays.lazy(values, tuple(chunks))
 
 
-class _Task(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class _Task:
     function: Callable[..., Array]
     options: Mapping[str, Any]
     names: tuple[str, ...]  # of the maps
-    margins: Sequence[tuple[int, int]] | None  # by which maps of the core fall short of the window
-    ndim: int
+    core: tuple[slice, ...]
+    core_only: bool
 
-
-def _part_of(task: _Task, part: tuple[slice, ...], image: Array, *maps: Array) -> Array:
-    if task.margins is not None:
-        maps = tuple(_padded(values, task.margins) for values in maps)
-    return task.function(image, **dict(zip(task.names, maps, strict=True)), **task.options)[part]
-
-
-def _padded(values: Array, margins: Sequence[tuple[int, int]]) -> Array:
-    widths = [
-        margins[axis] if axis < len(margins) and length > 1 else (0, 0)
-        for axis, length in enumerate(values.shape)
-    ]
-    # Padding would drop a mask, which the function has to see in order to refuse it.
-    return values if np.ma.is_masked(values) else np.pad(values, widths, "edge")
-
-
-def _margins(span: Span) -> tuple[int, int]:
-    return span.core.start - span.extent.start, span.extent.stop - span.core.stop
+    def __call__(self, image: Array, *maps: Array) -> Array:
+        arguments = {**dict(zip(self.names, maps, strict=True)), **self.options}
+        if self.core_only:
+            return self.function(Part(image, self.core), **arguments)
+        return self.function(image, **arguments)[self.core]
 
 
 def _of_map(ranges: Sequence[range], shape: Sequence[int]) -> list[range]:
@@ -206,7 +205,7 @@ def _of_map(ranges: Sequence[range], shape: Sequence[int]) -> list[range]:
 
 def _chunk_within(window: Window, edges: list[list[int]], place: Key) -> tuple[slice, ...]:
     return tuple(
-        slice(ends[number] - span.extent.start, ends[number + 1] - span.extent.start)
+        slice(ends[number] - span.core.start, ends[number + 1] - span.core.start)
         for span, ends, number in zip(window, edges, place, strict=True)
     )
 

@@ -33,7 +33,8 @@ class Field(NamedTuple):
     columns: int
     row_step: int
     column_step: int
-    margin: int  # the field's pixel (margin, margin) is the caller's (0, 0)
+    top: int  # the field's pixel (top, left) is the caller's (0, 0)
+    left: int
     mode: int
     cval: float
 
@@ -48,11 +49,15 @@ def as_field(
     plane_axes: Sequence[int],
     *,
     margin: int = 0,
+    corner: Sequence[int] = (0, 0),
     mode: int = NEAREST,
     cval: float = 0.0,
     writable: bool = False,
 ) -> Field:
-    """View the last two axes of `array` as planes, numbered in the order of `plane_axes`."""
+    """View the last two axes of `array` as planes, numbered in the order of `plane_axes`.
+
+    Coordinates count from `corner`, moved by `margin` along both axes.
+    """
     first = sum(
         -step * (n - 1) for n, step in zip(array.shape, array.strides, strict=True) if step < 0
     )
@@ -65,8 +70,9 @@ def as_field(
         starts = np.add.outer(starts, np.arange(array.shape[axis]) * array.strides[axis]).ravel()
     rows, columns = array.shape[-2:]
     row_step, column_step = array.strides[-2:]
+    top, left = (start + margin for start in corner)
     return Field(
-        data, starts, array.itemsize, rows, columns, row_step, column_step, margin, mode, cval
+        data, starts, array.itemsize, rows, columns, row_step, column_step, top, left, mode, cval
     )
 
 
@@ -114,7 +120,7 @@ def read_line(
 ) -> None:
     """Fill ``out[begin:end]`` with the pixels met on a walk from (y, x) in steps of (dy, dx)."""
     data, size = field.data, field.item_size
-    y, x = y + field.margin, x + field.margin
+    y, x = y + field.top, x + field.left
     while begin < end:
         row, row_sign, rows_left = _fold(y, dy, field.rows, field.mode)
         column, column_sign, columns_left = _fold(x, dx, field.columns, field.mode)

@@ -13,6 +13,7 @@ import types
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt":
 _launching = threading.Lock()
 # GNU OpenMP kills a forked child that launches after its parent did.
 _forked = False
+# How many calls like this thread's are taken to run at once.
+_rivals: ContextVar[int] = ContextVar("rivals", default=1)
 # A fork shuts down `scipy.fft`'s threads and copies its mutexes as they are, so it must wait for
 # every FFT in progress. Each holds a lock in this set, and none starts while the gate is shut.
 _fft_gate = threading.Lock()
@@ -112,7 +115,7 @@ class kernel:
 
 @functools.cache
 def _sleeping_threads() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_limit(), thread_name_prefix="splinewave")
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="splinewave")
 
 
 def _on_sleeping_threads(run: Callable[[int], None], count: int) -> None:
@@ -142,17 +145,28 @@ def threads_if_safe(work: float) -> Iterator[bool]:
 
 
 def thread_limit() -> int:
-    """The most threads that a kernel can get in this process."""
+    """The most threads that a kernel can get here."""
     import numba
 
-    return 1 if _forked else int(numba.config.NUMBA_NUM_THREADS)
+    return 1 if _forked else max(int(numba.config.NUMBA_NUM_THREADS) // _rivals.get(), 1)
+
+
+@contextmanager
+def sharing_cores(rivals: int) -> Iterator[None]:
+    """Keep the block to its share of the threads, as one of so many tasks of a scheduler."""
+    token = _rivals.set(rivals)
+    try:
+        yield
+    finally:
+        _rivals.reset(token)
 
 
 def threads_for(work: float) -> int:
     """How many threads a kernel would get for `work`."""
     import numba
 
-    return int(numba.get_num_threads()) if work >= SMALL_JOB and thread_limit() > 1 else 1
+    limit = thread_limit() if work >= SMALL_JOB else 1
+    return min(int(numba.get_num_threads()), limit) if limit > 1 else 1
 
 
 def run_fft(transform: Function, values: Any, *arguments: Any, **options: Any) -> Any:

@@ -121,8 +121,8 @@ def _filter_2d(
         else _spread(value, image.ndim, channel_axis, trailing)
         for name, value in maps.items()
     }
-    dtype, halo_maps = checked.samples.dtype, options["passes"] > 1
-    return tiling.map(function, dtype, options, maps=maps, halo_maps=halo_maps)
+    dtype, core_only = checked.samples.dtype, options["passes"] == 1
+    return tiling.map(function, dtype, options, maps=maps, core_only=core_only)
 
 
 def _image_axes(ndim: int, channel_axis: int | None) -> Sequence[int]:

@@ -34,11 +34,20 @@ class Kernels(NamedTuple):
 
 
 def filter_stack(
-    source: NDArray[Any], target: NDArray[Any], kernels: Kernels, mode: int, cval: float
+    source: NDArray[Any],
+    target: NDArray[Any],
+    kernels: Kernels,
+    mode: int,
+    cval: float,
+    corner: Sequence[int],
 ) -> None:
-    """Filter the last two axes of real `source` into `target`, filling holes where possible."""
+    """Filter the last two axes of real `source` into `target`, filling holes where possible.
+
+    With one pass, the target and the maps may cover just a part of the source, from `corner` on.
+    """
     if kernels.normalize and kernels.largest_sigma <= geometry.LEAST_SIGMA:
-        target[...] = source
+        (top, left), (rows, columns) = corner, target.shape[-2:]
+        target[...] = source[..., top : top + rows, left : left + columns]
         return
     source = _readable(source, target.dtype)
     kernels = kernels._replace(maps=[_readable(values, np.float64) for values in kernels.maps])
@@ -55,7 +64,7 @@ def filter_stack(
     # The image is extended once. Each pass fills the margin that the later ones read, or else one
     # period of the extension.
     margins = [0 if period else sum(reaches[:left]) for left in range(kernels.passes)]
-    field = fields.as_field(source, axes, margin=-margins[-1], mode=mode, cval=cval)
+    field = fields.as_field(source, axes, margin=-margins[-1], corner=corner, mode=mode, cval=cval)
     map_mode = fields.NEAREST if mode == fields.CONSTANT else mode
     for left, margin in reversed(list(enumerate(margins))):
         plane = period or [length + 2 * margin for length in source.shape[-2:]]

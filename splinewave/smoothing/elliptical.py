@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave import _checks
-from splinewave._chunks import by_chunks
+from splinewave._chunks import Part, by_chunks
 from splinewave.smoothing import _parameters
 
 
@@ -213,7 +213,7 @@ def checked_image(
 
 
 def _filter(
-    image: ArrayLike,
+    image: ArrayLike | Part,
     form: str,
     parameters: dict[str, _checks.Parameter],
     sigma_range: tuple[float, float],
@@ -224,8 +224,11 @@ def _filter(
     fill: bool,
     normalize: bool = True,
 ) -> NDArray[Any]:
-    samples, channel_axis, border, outside = checked_image(image, mode, cval, channel_axis, fill)
+    image, core = image if isinstance(image, Part) else (image, ())
+    whole, channel_axis, border, outside = checked_image(image, mode, cval, channel_axis, fill)
+    samples = whole._replace(values=whole.values[core])
     shape = samples.values.shape
+    corner = [span.start for axis, span in enumerate(core) if axis != channel_axis][-2:] or (0, 0)
     if not normalize:
         _parameters.check_headroom(
             parameters, passes, max(samples.peak, abs(outside)), samples.dtype
@@ -236,7 +239,7 @@ def _filter(
     from splinewave.smoothing._engine import Kernels, filter_stack
 
     result = np.empty(shape, samples.dtype)
-    source, target = (_channels_first(array, channel_axis) for array in (samples.values, result))
+    source, target = (_channels_first(array, channel_axis) for array in (whole.values, result))
     kernels = Kernels(form, maps, uniform, *sigma_range, passes, normalize)
     parts = [(source.real, target.real, outside.real)]
     if samples.dtype.kind == "c":
@@ -244,10 +247,10 @@ def _filter(
     for values, out, value in parts:
         # Running sums of data near the largest float would overflow.
         if max(samples.peak, abs(value)) > 2.0**900:
-            filter_stack(values * 2.0**-128, out, kernels, border, value * 2.0**-128)
+            filter_stack(values * 2.0**-128, out, kernels, border, value * 2.0**-128, corner)
             out *= 2.0**128
         else:
-            filter_stack(values, out, kernels, border, value)
+            filter_stack(values, out, kernels, border, value, corner)
     return samples.finish(result, fill=fill)
 
 

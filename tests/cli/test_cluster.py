@@ -4,6 +4,8 @@ import os
 import socket
 from contextlib import contextmanager
 
+import dask
+import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -45,6 +47,20 @@ def test_zarr_to_zarr_on_a_cluster(cli, refused, on_terminal, noise, monkeypatch
         assert np.count_nonzero(list(done.values())) == 2
 
         assert "pass --clip" in refused(f"{command} --dtype int8 -o narrow.zarr")
+        with dask.config.set(scheduler=client):
+            check_statistics_and_seams(noise)
+
+
+def check_statistics_and_seams(noise):
+    """The library's tasks reach other processes. One cluster serves, as starting it is slow."""
+    spots = np.hypot(*(np.indices((400, 90)) % 25 - 12)) < 5
+    image = (noise(400, 90, 3) / 20 + 100 * spots[..., None]).astype(np.float32)
+    lazy = da.from_array(image, (137, 90, 3))
+    denoised = [sw.denoise_wavelet(each, channel_axis=-1, levels=2) for each in (lazy, image)]
+    assert_allclose(denoised[0].compute(), denoised[1], atol=0.01)
+    found, expected = (sw.detect_cells(each, 3, 8, channel_axis=-1) for each in (lazy, image))
+    assert len(found) == len(expected) == 16 * 4
+    assert_allclose(np.sort(found["row"]), np.sort(expected["row"]), atol=0.01)
 
 
 @pytest.mark.parametrize("listening", [False, True])
