@@ -56,7 +56,7 @@ def analytic_filter() -> Result:
     """
     omega = np.linspace(-np.pi, np.pi, 801)
     trees = sw.SplineWavelet(3), sw.hilbert_partner(sw.SplineWavelet(3))
-    high = np.array([tree.filters(omega).analysis_high for tree in trees])
+    high = np.array([tree.frequency_responses(omega).analysis_high for tree in trees])
     projection = np.array([tree.scaling_spectrum(omega) for tree in trees])
     bare, analytic = (abs(a + 1j * b) for a, b in (high, projection * high))
     figure, axes = panels(1, 1, (8, 4.2))

@@ -240,7 +240,7 @@ def test_other_refusals():
         plot.pyramid(np.ones((4, 4)))
     with pytest.raises(TypeError, match="wavelet must be a SplineWavelet"):
         plot.wavelet_pair("db4")
-    with pytest.raises(ValueError, match="x must be a 1-D array"):
+    with pytest.raises(ValueError, match="positions must be a 1-D array"):
         plot.wavelet_pair(SplineWavelet(), 0.5)
 
 
@@ -252,7 +252,7 @@ def test_a_rendered_ellipse_lies_along_the_impulse_response(angle, background):
     # The twin, which the equivalence tests tie to the filter, needs no compiling.
     response = reference.elliptical_filter(impulse[10:31, 10:31], 2.5, 1.0, angle).clip(0)
     ax = Figure(figsize=(3, 2)).subplots()
-    plot.ellipses(2.5, 1.0, angle, image=background, step=41, radius=4, ax=ax, color="red")
+    plot.ellipses(2.5, 1.0, angle, image=background, step=41, scale=4, ax=ax, color="red")
     canvas = FigureCanvasAgg(ax.figure)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba(), float)
@@ -263,7 +263,7 @@ def test_a_rendered_ellipse_lies_along_the_impulse_response(angle, background):
 def test_each_ellipse_has_the_covariance_of_its_own_pixel():
     rng = np.random.default_rng(0)
     sigma, across, angle = rng.uniform(1, 3, (9, 15)), rng.random((9, 1)), rng.normal(size=15)
-    found = outlines(plot.ellipses(sigma, across, angle, step=3, radius=2, ax=new_axes()))
+    found = outlines(plot.ellipses(sigma, across, angle, step=3, scale=2, ax=new_axes()))
     sites = [(row, column) for row in (1, 4, 7) for column in (1, 4, 7, 10, 13)]
     for outline, (row, column) in zip(found, sites, strict=True):
         cos, sin = np.cos(angle[column]), np.sin(angle[column])
@@ -305,7 +305,7 @@ def test_colour_is_scaled_into_range_not_clipped():
         ({"channel_axis": -1}, ValueError, "needs an image"),
         ({"step": 0}, ValueError, "step must be from 1"),
         ({"sigma": np.ones((400, 400)), "step": 1}, ValueError, "use a larger step"),
-        ({"radius": [1, 2]}, TypeError, "radius must be a single number"),
+        ({"scale": [1, 2]}, TypeError, "scale must be a single number"),
         ({"ax": Figure()}, TypeError, "ax must be one Matplotlib Axes"),
     ],
 )
@@ -314,7 +314,13 @@ def test_ellipse_refusals(options, error, message):
         plot.ellipses(**{"sigma": 1.0, **options})
 
 
-CELLS = {"row": [10, 30], "col": [40, 12], "major": [8, 3], "minor": [2, 3], "angle": [0.5, 0]}
+CELLS = {
+    "row": [10, 30],
+    "col": [40, 12],
+    "major_radius": [8, 3],
+    "minor_radius": [2, 3],
+    "angle": [0.5, 0],
+}
 
 
 def test_cells_are_outlined_at_their_axes_and_angle():

@@ -19,7 +19,7 @@ def daubechies(taps: int) -> sw.FilterBank:
 
 def response(bank: sw.FilterBank, level: int, omega: Array, *, high: bool = True) -> Array:
     """From the input to one channel of a level, scaled as in an orthonormal transform."""
-    stages = [bank.filters(2**n * omega)[high and n == level - 1] for n in range(level)]
+    stages = [bank.frequency_responses(2**n * omega)[high and n == level - 1] for n in range(level)]
     return np.asarray(2 ** (level / 2) * np.prod(stages, axis=0))
 
 

@@ -30,7 +30,7 @@ def ellipses(
     image: ArrayLike | None = None,
     channel_axis: int | None = None,
     step: int | None = None,
-    radius: float = 1.0,
+    scale: float = 1.0,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
@@ -47,7 +47,7 @@ def ellipses(
         The axis of `image` that holds RGB or RGBA, if there is one.
     step : int, optional
         Pixels between ellipses. Default: up to 20 fit along the longer side, and few overlap.
-    radius : float
+    scale : float
         Where the outline lies, in standard deviations.
     ax : Axes, optional
         Where to draw, with columns as x and rows as y. Empty axes get row 0 at the top, as with
@@ -71,7 +71,7 @@ def ellipses(
     """
     checked = _parameters.ellipse(sigma, sigma_across, angle, passes=None)
     maps = {name: parameter.values for name, parameter in checked.items()}
-    radius = _checks.number("radius", radius, low=0, high=1000)
+    scale = _checks.number("scale", scale, low=0, high=1000)
     check_axes(ax)
     picture = _picture(image, channel_axis)
     shape, owner = (
@@ -81,11 +81,11 @@ def ellipses(
         _checks.broadcast(name, values, shape, f"{owner} rows and columns")
         for name, values in maps.items()
     )
-    rows, columns = _sites(along, across, radius, step)
+    rows, columns = _sites(along, across, scale, step)
     along, across, turn = (m[rows, columns].astype(float)[:, None] for m in (along, across, turn))
     # As complex numbers, column + 1j * row, in which the library's angle is the argument.
     circle = np.linspace(0, 2 * np.pi, 64, endpoint=False)
-    offsets = radius * (along * np.cos(circle) + 1j * across * np.sin(circle)) * np.exp(1j * turn)
+    offsets = scale * (along * np.cos(circle) + 1j * across * np.sin(circle)) * np.exp(1j * turn)
     outlines = (columns + 1j * rows)[:, None] + offsets
     collection = PolyCollection(
         list(np.stack([outlines.real, outlines.imag], axis=-1)),
@@ -140,14 +140,14 @@ def _field_shape(maps: dict[str, Array]) -> tuple[int, ...]:
     return tuple(np.max([np.atleast_2d(values).shape for values in maps.values()], 0).tolist())
 
 
-def _sites(along: Array, across: Array, radius: float, step: Any) -> tuple[Array, Array]:
+def _sites(along: Array, across: Array, scale: float, step: Any) -> tuple[Array, Array]:
     """The rows and columns of a centred grid of pixels."""
     longest = max(along.shape)
     if step is None:
         step = math.ceil(longest / _ELLIPSES_PER_SIDE)
         sample = np.maximum(along[::step, ::step], across[::step, ::step]).astype(float)
         # Room for most of the ellipses, unless that would leave too few to show the field.
-        step = max(step, math.ceil(min(2.2 * radius * np.quantile(sample, 0.9), longest / 4)))
+        step = max(step, math.ceil(min(2.2 * scale * np.quantile(sample, 0.9), longest / 4)))
     step = _checks.integer("step", step, low=1, high=2**31)
     lines = []
     for length in along.shape:

@@ -23,7 +23,9 @@ from splinewave.wavelets.trees import DualTreeFilters
 _VISIBLE_TAIL = 0.01
 
 
-def wavelet_pair(wavelet: Any, x: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
+def wavelet_pair(
+    wavelet: Any, positions: ArrayLike | None = None, *, ax: Axes | None = None
+) -> Axes:
     """Draw a wavelet, its Hilbert partner and the envelope of the two.
 
     Parameters
@@ -32,7 +34,7 @@ def wavelet_pair(wavelet: Any, x: ArrayLike | None = None, *, ax: Axes | None = 
         Its analysing wavelet is drawn. For the synthesising one, pass the ``dual()`` of a
         `SplineWavelet` or `FilterBank`. Dual-tree filters give the wavelets of their two banks,
         which are only nearly partners.
-    x : 1-D array, optional
+    positions : 1-D array, optional
         Where to evaluate them. Default: out to where the envelope has fallen to 1%.
     ax : Axes, optional
         Where to draw.
@@ -57,9 +59,13 @@ def wavelet_pair(wavelet: Any, x: ArrayLike | None = None, *, ax: Axes | None = 
         first, names = as_wavelet(wavelet), ("wavelet", "Hilbert partner")
         second = hilbert_partner(first)
     check_axes(ax)
-    points = _visible_range(first, second) if x is None else _checks.parameter("x", x).values
+    if positions is None:
+        positions = _visible_range(first, second)
+    points = _checks.parameter("positions", positions).values
     if points.ndim != 1 or points.size < 2:
-        raise ValueError(f"x must be a 1-D array of at least 2 points, got shape {points.shape}")
+        raise ValueError(
+            f"positions must be a 1-D array of at least 2 points, got shape {points.shape}"
+        )
     delay, sign = _alignment(first, second) if isinstance(wavelet, DualTreeFilters) else (0, 1)
     real = first.wavelet_function(points)
     imaginary = sign * second.wavelet_function(points - delay)

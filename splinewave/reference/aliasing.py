@@ -42,7 +42,8 @@ def _from_last_level(pyramid: Any) -> Any:
 
 def _one_tree(x: Any, basis: Any, levels: int) -> Any:
     """Filter, drop the odd samples, go on to the next level, put zeros back, and filter again."""
-    responses, high = basis.filters(2 * np.pi * np.fft.fftfreq(len(x))), int(levels == 1)
+    responses = basis.frequency_responses(2 * np.pi * np.fft.fftfreq(len(x)))
+    high = int(levels == 1)
     kept = np.fft.ifft(np.fft.fft(x) * responses[high].conj()).real[::2]
     spread = np.zeros(len(x))
     spread[::2] = 2 * (kept if high else _one_tree(kept, basis, levels - 1))

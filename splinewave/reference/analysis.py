@@ -13,7 +13,7 @@ Vector = tuple[Fraction, Fraction]
 Moments = dict[tuple[int, int], float]
 
 
-def box_spline(scales: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> NDArray[Any]:
+def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any]:
     """Central differences of the truncated power: 2^N terms, in rationals so none is lost."""
     lengths = np.asarray(scales, float).tolist()
     # Rounding makes the cosine of a right angle zero.
@@ -23,7 +23,7 @@ def box_spline(scales: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> NDArra
         if a
     ]
     spline = _parallelogram(*vectors) if len(vectors) == 2 else _differenced_power(vectors)
-    ys, xs = np.broadcast_arrays(np.asarray(rows, float), np.asarray(columns, float))
+    ys, xs = np.broadcast_arrays(np.asarray(row, float), np.asarray(col, float))
     values = np.empty(ys.shape)
     for index in np.ndindex(ys.shape):
         values[index] = spline((Fraction(xs.item(index)), Fraction(ys.item(index))))

@@ -23,7 +23,10 @@ from splinewave.reference.cell_detector import (
 from splinewave.reference.cell_fits import Outline, bounded, clamp, fit_circle, fit_ellipse, rim
 from splinewave.reference.noise import estimate_noise
 
-_FIELDS = [(n, float) for n in ("row", "col", "radius", "response", "major", "minor", "angle")]
+_FIELDS = [
+    (n, float)
+    for n in ("row", "col", "radius", "response", "major_radius", "minor_radius", "angle")
+]
 
 
 class _Candidate(NamedTuple):
@@ -274,7 +277,7 @@ def detect_cells(
 
 def label_cells(cells: Any, shape: Sequence[int], *, scale: float = 1.0) -> Array:
     """The twin of `splinewave.label_cells`."""
-    columns = (cells[name] for name in ("row", "col", "major", "minor", "angle"))
+    columns = (cells[name] for name in ("row", "col", "major_radius", "minor_radius", "angle"))
     ellipses = [(complex(x, y), a, b, angle) for y, x, a, b, angle in zip(*columns, strict=True)]
     pixels = [(round(centre.imag), round(centre.real)) for centre, *_ in ellipses]
     labels = np.zeros(shape, np.int32)

@@ -48,7 +48,7 @@ def biorthogonal_common_factor_filters(moments: int, dual_moments: int, flatness
     return Design(_bank(best, size), _bank([low[::-1] for low in best], size))
 
 
-def qshift_filters(length: int, *, edge: float = 0.36, starts: int = 6) -> Design:
+def qshift_filters(length: int, *, stopband_edge: float = 0.36, starts: int = 6) -> Design:
     """Least stopband energy of the interleaved filter, among orthonormal lowpasses."""
     positions = [2 * n - length + 1.5 for n in range(length)]
 
@@ -58,12 +58,12 @@ def qshift_filters(length: int, *, edge: float = 0.36, starts: int = 6) -> Desig
 
     guesses = [_guess(positions, power) for power in range(1, starts + 1)]
     guesses = [[tap / math.sqrt(_dot(h, h)) for tap in h] for h in guesses]
-    low = _minimum(_stopband(positions, edge), equations, guesses)
+    low = _minimum(_stopband(positions, stopband_edge), equations, guesses)
     return Design(FilterBank.orthogonal(low), FilterBank.orthogonal(low[::-1]))
 
 
 def odd_even_filters(
-    odd: Sequence[int] = (13, 19), even: Sequence[int] = (12, 16), *, edge: float = 0.36
+    odd: Sequence[int] = (13, 19), even: Sequence[int] = (12, 16), *, stopband_edge: float = 0.36
 ) -> Design:
     """Least stopband energy of both interleaved filters, plus a little of their difference."""
     lengths = [*odd, *even]
@@ -84,7 +84,7 @@ def odd_even_filters(
             result += [sum(analysis) - 1, centre - 0.5, *others]
         return result
 
-    stopband = _stopband([x for _, x in unknowns], edge)
+    stopband = _stopband([x for _, x in unknowns], stopband_edge)
     energy = [[0.0] * len(unknowns) for _ in unknowns]
     for (i, (f, x)), (k, (g, y)) in itertools.product(enumerate(unknowns), repeat=2):
         same_side, copies = f % 2 == g % 2, [2 if at else 1 for at in (x, y)]

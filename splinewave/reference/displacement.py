@@ -32,7 +32,7 @@ def estimate_displacement(
     first: ArrayLike,
     second: ArrayLike,
     *,
-    window: float = 8.0,
+    sigma: float = 8.0,
     levels: int | None = None,
     iterations: int = 2,
     channel_axis: int | None = None,
@@ -53,7 +53,7 @@ def estimate_displacement(
     inside = slice(top, top + rows), slice(left, left + columns)
     for index in np.ndindex(*stack):
         first, second = (np.pad(x[index].astype(float), extra, "edge") for x in (firsts, seconds))
-        pair = _Pair(first, second, window)
+        pair = _Pair(first, second, sigma)
         count = levels or len(pair.firsts)
         cells = pair.estimate(count, iterations)
         field[index] = np.moveaxis(_enlarged(cells, 4, shape)[inside], -1, 0)

@@ -26,7 +26,7 @@ def _cascade(
     impulses = np.fft.fft(np.eye(length), axis=0)
     spectra = [impulses * prefilter[:, None], impulses / prefilter.conj()[:, None]]
     for level in range(levels):
-        responses = wavelet.filters(2 * np.pi * np.fft.fftfreq(length))
+        responses = wavelet.frequency_responses(2 * np.pi * np.fft.fftfreq(length))
         length //= 2
         for high in (True, False):
             filtered = [

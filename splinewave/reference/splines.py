@@ -42,7 +42,7 @@ class Basis:
     def psi(self, w: float) -> complex:
         return self.high(w / 2) * self.phi(w / 2)
 
-    def filters(self, omega: ArrayLike) -> FilterResponses:
+    def frequency_responses(self, omega: ArrayLike) -> FilterResponses:
         dual = self.dual()
         return FilterResponses(
             *(_map(f, omega) for f in (self.low, self.high, dual.low, dual.high))
@@ -54,11 +54,11 @@ class Basis:
     def wavelet_spectrum(self, omega: ArrayLike) -> NDArray[Any]:
         return _map(self.psi, omega)
 
-    def scaling_function(self, x: ArrayLike) -> NDArray[Any]:
-        return _inverse_fourier(self.phi, x)
+    def scaling_function(self, positions: ArrayLike) -> NDArray[Any]:
+        return _inverse_fourier(self.phi, positions)
 
-    def wavelet_function(self, x: ArrayLike) -> NDArray[Any]:
-        return _inverse_fourier(self.psi, x)
+    def wavelet_function(self, positions: ArrayLike) -> NDArray[Any]:
+        return _inverse_fourier(self.psi, positions)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class SplineWavelet(Basis):
         size = abs(_sinc(w / math.tau)) ** (self.degree + 1)
         return size * cmath.exp(-1j * self.shift * math.fmod(w, math.tau)) / self._divisor(w)
 
-    def gabor_limit(self, x: ArrayLike) -> NDArray[Any]:
+    def gabor_limit(self, positions: ArrayLike) -> NDArray[Any]:
         m, peak, frequency, sigma = self.degree + 1, 0.697066, 5.141866, 2.669883
 
         def gabor(t: float) -> complex:
@@ -93,11 +93,11 @@ class SplineWavelet(Basis):
             exponent = -((sigma * (t - 0.5)) ** 2) / (2 * m) + 1j * phase
             return 2 * peak**m * sigma / math.sqrt(math.tau * m) * cmath.exp(exponent)
 
-        return _map(gabor, x)
+        return _map(gabor, positions)
 
-    def gaussian_limit(self, x: ArrayLike) -> NDArray[Any]:
+    def gaussian_limit(self, positions: ArrayLike) -> NDArray[Any]:
         rate = 6 / (self.degree + 1)
-        shape = _map(lambda t: math.exp(-rate * (t - self.shift) ** 2), x)
+        shape = _map(lambda t: math.exp(-rate * (t - self.shift) ** 2), positions)
         return math.sqrt(rate / math.pi) * shape.real
 
     def _refinement(self, w: float) -> complex:
@@ -109,9 +109,9 @@ class SplineWavelet(Basis):
         return _autocorrelation(self.degree, w) ** power if power else 1.0
 
 
-def fractional_bspline(x: ArrayLike, degree: float, shift: float = 0.0) -> NDArray[Any]:
+def fractional_bspline(positions: ArrayLike, degree: float, shift: float = 0.0) -> NDArray[Any]:
     """The inverse Fourier transform of the B-spline's spectrum."""
-    return SplineWavelet(degree, shift).scaling_function(x)
+    return SplineWavelet(degree, shift).scaling_function(positions)
 
 
 def _autocorrelation(degree: float, w: float) -> float:

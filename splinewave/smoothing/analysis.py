@@ -21,7 +21,7 @@ _LARGEST_KERNEL = 2049
 _SPLINE_MARGIN = 12  # a cubic spline's ringing has died down to 1e-7 this far from the samples
 
 
-def box_spline(scales: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> NDArray[Any]:
+def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any]:
     """Evaluate the radially uniform box spline with any number of directions.
 
     It is the convolution of N centred line segments of unit mass. Segment k has length
@@ -32,7 +32,7 @@ def box_spline(scales: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> NDArra
     scales : array_like, shape (N,)
         Lengths in pixels, from 0 to 1e9, with N from 2 to 1024. A zero leaves its direction
         out. At least two must be 1e-15 or more.
-    rows, columns : array_like
+    row, col : array_like
         Offsets from the centre, in pixels. They broadcast against each other.
 
     Returns
@@ -72,14 +72,14 @@ def box_spline(scales: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> NDArra
             f"scales needs two entries of at least {_SMALLEST_WIDTH:g}, but its second largest "
             f"is {second:g}: a line or a point has no finite values"
         )
-    down = _checks.parameter("rows", rows).values
-    across = _checks.parameter("columns", columns).values
+    down = _checks.parameter("row", row).values
+    across = _checks.parameter("col", col).values
     try:
         points = np.stack(np.broadcast_arrays(down, across), axis=-1, dtype=np.float64)
     except ValueError:
         raise ValueError(
-            f"rows has shape {down.shape} and columns {across.shape}, which do not broadcast; "
-            "for a grid, pass rows[:, None] and columns"
+            f"row has shape {down.shape} and col {across.shape}, which do not broadcast; "
+            "for a grid, pass row[:, None] and col"
         ) from None
     # Still outside the support, but safe from overflow.
     np.clip(points, -lengths.sum(), lengths.sum(), out=points)

@@ -56,7 +56,8 @@ def detect_cells(
     -------
     cells : structured array
         Strongest first, with the float64 fields ``row``, ``col``, ``radius``, ``response`` (the
-        contrast, positive for either polarity), ``major`` and ``minor`` (half axes in pixels) and
+        contrast, positive for either polarity), ``major_radius`` and ``minor_radius`` (half axes
+        in pixels) and
         ``angle`` (of the major axis, in radians from +column towards +row, within ±π/2). A stack
         gives its images' cells in turn, with the image's flat index in a further field ``plane``.
 
@@ -73,7 +74,7 @@ def detect_cells(
     >>> rows, columns = np.mgrid[:64, :96]
     >>> image = 200 * (np.hypot((rows - 30) / 8, (columns - 60) / 14) < 1)
     >>> (cell,) = sw.detect_cells(image, 4, 20)
-    >>> [round(cell[name]) for name in ("row", "col", "major", "minor")]
+    >>> [round(cell[name]) for name in ("row", "col", "major_radius", "minor_radius")]
     [30, 60, 14, 8]
     """
     stack, _ = grey_stack(image, channel_axis)

@@ -19,7 +19,7 @@ def estimate_displacement(
     first: ArrayLike,
     second: ArrayLike,
     *,
-    window: float = ...,
+    sigma: float = ...,
     levels: int | None = ...,
     iterations: int = ...,
     channel_axis: int | None = ...,
@@ -32,7 +32,7 @@ def estimate_displacement(
     first: ArrayLike,
     second: ArrayLike,
     *,
-    window: float = ...,
+    sigma: float = ...,
     levels: int | None = ...,
     iterations: int = ...,
     channel_axis: int | None = ...,
@@ -44,7 +44,7 @@ def estimate_displacement(
     first: ArrayLike,
     second: ArrayLike,
     *,
-    window: float = 8.0,
+    sigma: float = 8.0,
     levels: int | None = None,
     iterations: int = 2,
     channel_axis: int | None = None,
@@ -59,7 +59,7 @@ def estimate_displacement(
     ----------
     first, second : array
         Real images of one size, without missing samples. Leading axes are stacks, which broadcast.
-    window : float
+    sigma : float
         The standard deviation, in pixels from 2 to 256, of the Gaussian window within which the
         displacement is taken to be affine. Larger resists noise; smaller follows detail.
     levels : int, optional
@@ -87,7 +87,7 @@ def estimate_displacement(
     -----
     A shift turns each dual-tree coefficient's phase by the shift times its local frequency. Those
     equations are weighted by the images' local coherence and solved by least squares. The cost is
-    proportional to the number of samples times `iterations`, and grows slowly with `window`.
+    proportional to the number of samples times `iterations`, and grows slowly with `sigma`.
 
     References
     ----------
@@ -111,13 +111,13 @@ def estimate_displacement(
     levels = _checks.integer(
         "levels", depth if levels is None else levels, low=1, high=depth, why=why
     )
-    window = _checks.number("window", window, low=2, high=256)
+    sigma = _checks.number("sigma", sigma, low=2, high=256)
     iterations = _checks.integer("iterations", iterations, low=1, high=100)
     return_confidence = _checks.flag("return_confidence", return_confidence)
 
     from splinewave.vision._scales import Scales
 
-    scales = Scales((channels, *shape), depth, levels, window, dtype)
+    scales = Scales((channels, *shape), depth, levels, sigma, dtype)
     # Images that are too small repeat their borders, and so lie where the cells count most.
     top, left = (shape[0] - rows) // 2, (shape[1] - columns) // 2
     if shape != (rows, columns):

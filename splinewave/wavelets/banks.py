@@ -123,7 +123,7 @@ class FilterBank:
             )
         return self._with(taps=taps, starts=self.starts[2:] + self.starts[:2], name=name)
 
-    def filters(self, omega: ArrayLike) -> FilterResponses:
+    def frequency_responses(self, omega: ArrayLike) -> FilterResponses:
         """The four frequency responses at `omega`, in radians per sample."""
         return responses(self._filters, omega)
 
@@ -135,8 +135,8 @@ class FilterBank:
         """The Fourier transform of the wavelet, ``integral psi(x) exp(-1j * omega * x) dx``."""
         return blockwise(self._wavelet_spectrum, points("omega", omega), np.complex128)
 
-    def scaling_function(self, x: ArrayLike) -> Real:
-        """The analysing scaling function at any real positions `x`.
+    def scaling_function(self, positions: ArrayLike) -> Real:
+        """The analysing scaling function at any real `positions`.
 
         A continuous function is exact to rounding, and Haar's is continuous from the right. An
         unbounded one, such as that of ``"bior2.2"``, has no values: the result is its average over
@@ -147,12 +147,12 @@ class FilterBank:
         where only its tail remains, 128 samples or more from the centre.
         """
         low = self.starts[0], self.taps[0]
-        return _bank_values.values(low, None, self.shift, points("x", x))[()]
+        return _bank_values.values(low, None, self.shift, points("positions", positions))[()]
 
-    def wavelet_function(self, x: ArrayLike) -> Real:
-        """The analysing wavelet at any real positions `x`, as accurate as `scaling_function`."""
+    def wavelet_function(self, positions: ArrayLike) -> Real:
+        """The analysing wavelet at any real `positions`, as accurate as `scaling_function`."""
         low, high = zip(self.starts[:2], self.taps[:2], strict=True)
-        return _bank_values.values(low, high, self.shift, points("x", x))[()]
+        return _bank_values.values(low, high, self.shift, points("positions", positions))[()]
 
     def _with(self, **fields: Any) -> "FilterBank":
         bank = copy.copy(self)

@@ -106,7 +106,7 @@ def biorthogonal_common_factor_filters(
     return _biorthogonal(moments, dual_moments, flatness)
 
 
-def qshift_filters(length: int, *, edge: float = 0.36, starts: int = 6) -> DualTreeFilters:
+def qshift_filters(length: int, *, stopband_edge: float = 0.36, starts: int = 6) -> DualTreeFilters:
     """Orthonormal Q-shift filters of any even length, in which tree b is tree a reversed.
 
     Tree a's lowpass is centred a quarter of a sample before the middle of its taps. Interleaved
@@ -118,7 +118,7 @@ def qshift_filters(length: int, *, edge: float = 0.36, starts: int = 6) -> DualT
     ----------
     length : int
         The number of taps: even, from 4 to 128.
-    edge : float
+    stopband_edge : float
         Where the interleaved filter's stopband begins, as a fraction of pi, from 0.26 to 0.5. A
         higher edge tends to give a better Hilbert pair and a wider transition band.
     starts : int
@@ -146,11 +146,11 @@ def qshift_filters(length: int, *, edge: float = 0.36, starts: int = 6) -> DualT
     length = _checks.integer("length", length, low=4, high=MAX_QSHIFT_LENGTH)
     if length % 2:
         raise ValueError(f"length must be even, got {length}; use {length - 1} or {length + 1}")
-    return _qshift(length, _edge(edge), _checks.integer("starts", starts, low=1, high=32))
+    return _qshift(length, _edge(stopband_edge), _checks.integer("starts", starts, low=1, high=32))
 
 
 def odd_even_filters(
-    odd: Sequence[int] = (13, 19), even: Sequence[int] = (12, 16), *, edge: float = 0.36
+    odd: Sequence[int] = (13, 19), even: Sequence[int] = (12, 16), *, stopband_edge: float = 0.36
 ) -> DualTreeFilters:
     """Two linear-phase biorthogonal banks, of odd and of even lengths, with matched magnitudes.
 
@@ -164,7 +164,7 @@ def odd_even_filters(
     odd, even : pair of ints
         The lengths of each bank's analysis and synthesis lowpass, from 3 to 64. Each pair must sum
         to a multiple of 4, as in any symmetric bank.
-    edge : float
+    stopband_edge : float
         As in `qshift_filters`.
 
     Returns
@@ -187,7 +187,7 @@ def odd_even_filters(
     True
     """
     lengths = _lengths("odd", odd, (13, 19)), _lengths("even", even, (12, 16))
-    return _odd_even(*lengths, _edge(edge))
+    return _odd_even(*lengths, _edge(stopband_edge))
 
 
 @functools.lru_cache(maxsize=64)
@@ -208,19 +208,23 @@ def _biorthogonal(moments: int, dual_moments: int, flatness: int) -> DualTreeFil
 
 
 @functools.lru_cache(maxsize=64)
-def _qshift(length: int, edge: float, starts: int) -> DualTreeFilters:
-    with _refusing(f"{length=}, {edge=} and {starts=}", "try another length or edge"):
-        low = qshift.lowpass(length, edge, starts)
+def _qshift(length: int, stopband_edge: float, starts: int) -> DualTreeFilters:
+    with _refusing(
+        f"{length=}, {stopband_edge=} and {starts=}", "try another length or stopband_edge"
+    ):
+        low = qshift.lowpass(length, stopband_edge, starts)
         a, b = map(FilterBank.orthogonal, (low, low[::-1]))
-        return DualTreeFilters(a, b, name=f"Q-shift, edge {edge:g}")
+        return DualTreeFilters(a, b, name=f"Q-shift, edge {stopband_edge:g}")
 
 
 @functools.lru_cache(maxsize=64)
-def _odd_even(odd: tuple[int, int], even: tuple[int, int], edge: float) -> DualTreeFilters:
-    with _refusing(f"{odd=}, {even=} and {edge=}", "try longer filters, of more similar lengths"):
-        lows = odd_even.lowpasses((*odd, *even), edge)
+def _odd_even(odd: tuple[int, int], even: tuple[int, int], stopband_edge: float) -> DualTreeFilters:
+    with _refusing(
+        f"{odd=}, {even=} and {stopband_edge=}", "try longer filters, of more similar lengths"
+    ):
+        lows = odd_even.lowpasses((*odd, *even), stopband_edge)
         a, b = (_bank(pair, max(*odd, *even)) for pair in (lows[:2], lows[2:]))
-        return DualTreeFilters(a, b, alternate=True, name=f"odd/even, edge {edge:g}")
+        return DualTreeFilters(a, b, alternate=True, name=f"odd/even, edge {stopband_edge:g}")
 
 
 def _bank(lows: Sequence[Real], size: int) -> FilterBank:
@@ -249,7 +253,7 @@ def _refusing(request: str, remedy: str) -> Iterator[None]:
 
 def _edge(value: Any) -> float:
     # The interleaved filter's passband ends at 1/4, and the image of that band begins at 3/4.
-    return _checks.number("edge", value, low=0.26, high=0.5)
+    return _checks.number("stopband_edge", value, low=0.26, high=0.5)
 
 
 def _flatness(value: Any, moments: int, called: str) -> int:

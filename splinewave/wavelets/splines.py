@@ -82,12 +82,12 @@ class SplineWavelet:
         """The same bank with analysis and synthesis swapped."""
         return dataclasses.replace(self, family=_DUALS[self.family])
 
-    def filters(self, omega: ArrayLike) -> FilterResponses:
+    def frequency_responses(self, omega: ArrayLike) -> FilterResponses:
         """The four frequency responses at `omega`, in radians per sample, exact to rounding.
 
         Examples
         --------
-        >>> abs(SplineWavelet(1).filters([0, np.pi / 2, np.pi]).analysis_low)
+        >>> abs(SplineWavelet(1).frequency_responses([0, np.pi / 2, np.pi]).analysis_low)
         array([1. , 0.5, 0. ])
         """
         return responses(self._filters, omega)
@@ -100,8 +100,8 @@ class SplineWavelet:
         """The Fourier transform of the wavelet, ``integral psi(x) exp(-1j * omega * x) dx``."""
         return blockwise(self._wavelet_spectrum, points("omega", omega), np.complex128)
 
-    def scaling_function(self, x: ArrayLike) -> Real:
-        """The scaling function at any real positions `x`.
+    def scaling_function(self, positions: ArrayLike) -> Real:
+        """The scaling function at any real `positions`.
 
         The error is below 1e-12 of the peak at any distance; `fractional_bspline` has the details.
 
@@ -110,13 +110,13 @@ class SplineWavelet:
         >>> SplineWavelet(1, family="dual").scaling_function([0, 1]).round(6)
         array([ 1.732051, -0.464102])
         """
-        positions = points("x", x)
+        positions = points("positions", positions)
         if self._polynomial:
             return cardinal_bspline(positions - self._start, int(self.degree))[()]
         return _integral(self.degree, self.family, False)(positions, self.shift)[()]
 
-    def wavelet_function(self, x: ArrayLike) -> Real:
-        """The wavelet at any real positions `x`, as accurate as `scaling_function`.
+    def wavelet_function(self, positions: ArrayLike) -> Real:
+        """The wavelet at any real `positions`, as accurate as `scaling_function`.
 
         Its knots are the multiples of 1/2. Only the orthonormal family has unit norm.
 
@@ -125,14 +125,14 @@ class SplineWavelet:
         >>> SplineWavelet(0, 0.5).wavelet_function([0.25, 0.75, 1.25])  # Haar's, negated
         array([-1.,  1.,  0.])
         """
-        positions = points("x", x)
+        positions = points("positions", positions)
         if self._polynomial and self.degree <= _MAX_POLYNOMIAL_WAVELET:
             sign = 1 if self._start % 2 else -1
             return (sign * polynomial_wavelet(positions + self.degree, int(self.degree)) + 0.0)[()]
         # The wavelet is a spline with integer knots in 2x.
         return 2 * _integral(self.degree, self.family, True)(2 * positions, 1.0, self.shift)[()]
 
-    def gabor_limit(self, x: ArrayLike) -> Complex:
+    def gabor_limit(self, positions: ArrayLike) -> Complex:
         """The Gabor function that the complex B-spline wavelet approaches as the degree grows.
 
         The complex wavelet is this wavelet plus 1j times its Hilbert partner. The relative L2
@@ -143,11 +143,11 @@ class SplineWavelet:
         >>> print(SplineWavelet(3).gabor_limit(0.5).round(4))
         (0.2515+0j)
         """
-        offset, order = points("x", x) - 0.5, self._limit_order("gabor_limit")
+        offset, order = points("positions", positions) - 0.5, self._limit_order("gabor_limit")
         envelope = 2 * _GABOR_PEAK**order * _gaussian(offset, order / _GABOR_WIDTH**2)
         return envelope * phasor(_GABOR_FREQUENCY * offset - np.pi * math.fmod(self.shift, 2))
 
-    def gaussian_limit(self, x: ArrayLike) -> Real:
+    def gaussian_limit(self, positions: ArrayLike) -> Real:
         """The Gaussian that the B-spline approaches: mean `shift`, variance (degree + 1) / 12.
 
         Examples
@@ -155,7 +155,8 @@ class SplineWavelet:
         >>> print(SplineWavelet(3).gaussian_limit(0).round(4))  # the spline has 0.6667
         0.691
         """
-        return _gaussian(points("x", x) - self.shift, self._limit_order("gaussian_limit") / 12)
+        offset = points("positions", positions) - self.shift
+        return _gaussian(offset, self._limit_order("gaussian_limit") / 12)
 
     @property
     def _start(self) -> float:
@@ -209,15 +210,15 @@ class SplineWavelet:
         return self._filters(omega / 2)[1] * self._scaling_spectrum(omega / 2)
 
 
-def fractional_bspline(x: ArrayLike, degree: float, shift: float = 0.0) -> Real:
-    """The B-spline of any real degree and shift, at positions `x`.
+def fractional_bspline(positions: ArrayLike, degree: float, shift: float = 0.0) -> Real:
+    """The B-spline of any real degree and shift, at any real `positions`.
 
     Its spectrum is ``|sinc(w / 2 pi)|^(degree + 1) exp(-1j * shift * fmod(w, 2 pi))``. Its knots
     are the integers whatever the shift, and its integer translates sum to 1.
 
     Parameters
     ----------
-    x : array_like
+    positions : array_like
         Real positions, of any shape.
     degree : float
         From 0 to 100.
@@ -227,7 +228,7 @@ def fractional_bspline(x: ArrayLike, degree: float, shift: float = 0.0) -> Real:
     Returns
     -------
     ndarray of float64
-        The shape of `x`.
+        The shape of `positions`.
 
     Notes
     -----
@@ -246,7 +247,7 @@ def fractional_bspline(x: ArrayLike, degree: float, shift: float = 0.0) -> Real:
     >>> sw.fractional_bspline([0.25, 1.0], 0.5, shift=0.75).round(6)  # sqrt(x) / Gamma(3/2)
     array([0.56419 , 1.128379])
     """
-    return SplineWavelet(degree, shift).scaling_function(x)
+    return SplineWavelet(degree, shift).scaling_function(positions)
 
 
 @functools.lru_cache(maxsize=16)

@@ -28,7 +28,7 @@ def assert_same_cells(found, expected):
     places = [np.transpose([cells[name] for name in names]) for cells in (found, expected)]
     nearest = KDTree(places[0]).query(places[1])[1]
     assert len(set(nearest)) == len(found)
-    for name in (*names, "major", "minor"):
+    for name in (*names, "major_radius", "minor_radius"):
         np.testing.assert_allclose(found[name][nearest], expected[name], atol=0.01)
     np.testing.assert_allclose(found["response"], expected["response"], rtol=1e-3)
 

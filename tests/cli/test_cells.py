@@ -14,7 +14,7 @@ from splinewave.cli import table
 from splinewave.io import Image, read_image, write_image
 
 CELLS = "cells --min-radius 3 --max-radius 10"
-FIELDS = ["row", "col", "radius", "response", "major", "minor", "angle"]
+FIELDS = ["row", "col", "radius", "response", "major_radius", "minor_radius", "angle"]
 
 
 def rows_of(path):

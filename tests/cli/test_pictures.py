@@ -41,7 +41,11 @@ def test_wavelets_refuses_a_plane_that_is_not_there(refused, noise):
 def test_pictures_are_neither_tiny_nor_huge(shape):
     stack = Stack.of(Image(np.zeros(shape, np.float32), "TYX"[-len(shape) :]))
     cells = np.ones(
-        1, [(n, float) for n in ("row", "col", "radius", "major", "minor", "angle", "plane")]
+        1,
+        [
+            (n, float)
+            for n in ("row", "col", "radius", "major_radius", "minor_radius", "angle", "plane")
+        ],
     )
     made = [pictures.cell_overlay(stack, cells)]
     if len(shape) == 2:

@@ -117,7 +117,7 @@ def test_fits_that_wander_read_only_their_own_table(shape, radii, monkeypatch):
 def test_labels(scale):
     low, high = [-4, -4, 2, 0.2, -2], [24, 29, 7, 2, 2]
     columns = np.random.default_rng(0).uniform(low, high, (14, 5)).T
-    cells = dict(zip(("row", "col", "major", "minor", "angle"), columns, strict=True))
+    cells = dict(zip(("row", "col", "major_radius", "minor_radius", "angle"), columns, strict=True))
     expected = reference.label_cells(cells, (20, 25), scale=scale)
     assert_array_equal(sw.label_cells(cells, (20, 25), scale=scale), expected, strict=True)
 

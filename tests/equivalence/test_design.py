@@ -14,8 +14,8 @@ def compare(name, *arguments, **options):
     ours, twin = (getattr(package, name)(*arguments, **options) for package in (sw, reference))
     assert ours.alternate == twin.alternate
     # The twins find roots, and stop iterating, in double precision.
-    assert_allclose(ours.a.filters(OMEGA), twin.a.filters(OMEGA), atol=1e-9)
-    assert_allclose(ours.b.filters(OMEGA), twin.b.filters(OMEGA), atol=1e-9)
+    assert_allclose(ours.a.frequency_responses(OMEGA), twin.a.frequency_responses(OMEGA), atol=1e-9)
+    assert_allclose(ours.b.frequency_responses(OMEGA), twin.b.frequency_responses(OMEGA), atol=1e-9)
 
 
 @pytest.mark.parametrize("phase", ["mid", "minimum"])
@@ -35,11 +35,11 @@ def test_biorthogonal_common_factor(orders):
     ("length", "edge", "starts"), [(4, 0.36, 1), (8, 0.3, 2), (10, 0.36, 3), (14, 0.45, 1)]
 )
 def test_qshift(length, edge, starts):
-    compare("qshift_filters", length, edge=edge, starts=starts)
+    compare("qshift_filters", length, stopband_edge=edge, starts=starts)
 
 
 @pytest.mark.parametrize(
     ("odd", "even", "edge"), [((9, 11), (10, 10), 0.36), ((5, 7), (4, 8), 0.45)]
 )
 def test_odd_even(odd, even, edge):
-    compare("odd_even_filters", odd, even, edge=edge)
+    compare("odd_even_filters", odd, even, stopband_edge=edge)

@@ -46,10 +46,10 @@ def test_images_that_need_padding(shape):
 
 
 def test_three_levels():
-    check(*pair((48, 49), move=(3.5, 2.2)), iterations=1, window=4)
+    check(*pair((48, 49), move=(3.5, 2.2)), iterations=1, sigma=4)
 
 
-@pytest.mark.parametrize("options", [{"window": 2}, {"window": 90, "levels": 1}], ids=str)
+@pytest.mark.parametrize("options", [{"sigma": 2}, {"sigma": 90, "levels": 1}], ids=str)
 def test_options(options):
     check(*pair((24, 25)), iterations=1, **options)
 

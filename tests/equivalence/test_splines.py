@@ -14,7 +14,9 @@ X = np.random.default_rng(1).uniform(-3, 4, (2, 4))
 
 
 def compare_spectra(ours, twin):
-    assert_allclose(ours.filters(OMEGA), twin.filters(OMEGA), rtol=1e-9, atol=1e-10)
+    assert_allclose(
+        ours.frequency_responses(OMEGA), twin.frequency_responses(OMEGA), rtol=1e-9, atol=1e-10
+    )
     for method in ("scaling_spectrum", "wavelet_spectrum"):
         assert_allclose(getattr(ours, method)(OMEGA), getattr(twin, method)(OMEGA), atol=1e-10)
 

@@ -28,7 +28,7 @@ def field():
 
 def assert_same(found, expected, tolerance=1e-6):
     assert len(found) == len(expected) > 0
-    for name in ("row", "col", "major", "minor", "response"):
+    for name in ("row", "col", "major_radius", "minor_radius", "response"):
         assert_allclose(found[name], expected[name], tolerance, tolerance, err_msg=name)
 
 
@@ -88,7 +88,7 @@ def test_circles_by_golden_section():
     cells = sw.detect_cells(image, 4, 30, outline="circle")
     assert len(cells) == 4
     assert np.all(np.less(disc_errors(cells, truth), (0.05, 1)))
-    assert_allclose(cells["major"], cells["minor"])
+    assert_allclose(cells["major_radius"], cells["minor_radius"])
     assert_allclose(cells["response"], 1, atol=0.02)
 
 
@@ -115,9 +115,9 @@ def test_an_ellipse_is_one_cell_with_its_axes_and_angle(aspect, tolerance):
         (cell,) = sw.detect_cells(image, 4, 20)
         assert_allclose([cell["row"], cell["col"]], [40.3, 44.8], atol=0.25)
         axes = radius * aspect**0.5, radius / aspect**0.5
-        assert_allclose([cell["major"], cell["minor"]], axes, rtol=tolerance)
+        assert_allclose([cell["major_radius"], cell["minor_radius"]], axes, rtol=tolerance)
         assert cell["angle"] == pytest.approx(angle, abs=0.03)
-        assert cell["radius"] ** 2 == pytest.approx(cell["major"] * cell["minor"])
+        assert cell["radius"] ** 2 == pytest.approx(cell["major_radius"] * cell["minor_radius"])
 
 
 def test_cells_at_the_border_and_in_the_corner():
@@ -194,7 +194,15 @@ def test_hot_pixels_and_things_outside_the_range_are_not_cells():
 def test_no_cells(image, polarity):
     cells = sw.detect_cells(image, 3, 20, polarity=polarity)
     assert cells.shape == (0,)
-    assert cells.dtype.names == ("row", "col", "radius", "response", "major", "minor", "angle")
+    assert cells.dtype.names == (
+        "row",
+        "col",
+        "radius",
+        "response",
+        "major_radius",
+        "minor_radius",
+        "angle",
+    )
     assert not sw.label_cells(cells, image.shape).any()
 
 

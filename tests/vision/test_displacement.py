@@ -106,7 +106,7 @@ def test_a_flat_area_is_filled_from_its_surroundings():
 def test_noise_and_the_window(camera):
     first, second = (image + 0.03 * noise(seed=n) for n, image in enumerate(camera))
     usual, wide = (
-        error(sw.estimate_displacement(first, second, window=w), (2.3, -4.6)) for w in (8, 32)
+        error(sw.estimate_displacement(first, second, sigma=w), (2.3, -4.6)) for w in (8, 32)
     )
     assert usual < 0.3
     assert wide < 0.06
@@ -265,7 +265,7 @@ GOOD = np.zeros((30, 40))
             ValueError,
             "levels must be from 1 to 2 for images of 30 by 40",
         ),
-        (GOOD, GOOD, {"window": 1e9}, ValueError, "window must be at most 256"),
+        (GOOD, GOOD, {"sigma": 1e9}, ValueError, "sigma must be at most 256"),
         (GOOD, GOOD, {"iterations": 0}, ValueError, "iterations"),
         (GOOD, GOOD, {"return_confidence": "yes"}, TypeError, "return_confidence"),
         (*np.zeros((2, 1, 2**23 + 1), bool), {}, ValueError, "no side may exceed"),

@@ -20,7 +20,7 @@ def bank(name):
 
 
 def reconstruction_error(wavelet):
-    responses = np.array(wavelet.filters(2 * np.pi * np.arange(150) / 150))
+    responses = np.array(wavelet.frequency_responses(2 * np.pi * np.arange(150) / 150))
     analysis, synthesis = responses[:2].conj(), responses[2:]
     direct, alias = ((np.roll(analysis, k, axis=1) * synthesis).sum(0) for k in (0, 75))
     return max(abs(direct - 1).max(), abs(alias).max())
@@ -58,7 +58,8 @@ def test_padding_gain_and_lengths_do_not_matter():
     padded = [np.pad(taps, (3, 1)) for taps in legall]
     assert sw.FilterBank(legall) == sw.FilterBank(padded)
     assert_allclose(
-        np.abs(sw.FilterBank(legall).filters(OMEGA)), np.abs(bank("bior2.2").filters(OMEGA))
+        np.abs(sw.FilterBank(legall).frequency_responses(OMEGA)),
+        np.abs(bank("bior2.2").frequency_responses(OMEGA)),
     )
     uneven = sw.FilterBank([np.multiply(t, g) for t, g in zip(DB2, (1, 3, 1, 1 / 3), strict=True)])
     assert reconstruction_error(uneven) < 1e-14
@@ -72,7 +73,7 @@ def test_partner_is_the_hilbert_transform_on_both_sides(name):
     for a, b in ((first, second), (first.dual(), second.dual())):
         psi = b.wavelet_spectrum(OMEGA)
         assert_allclose(psi, -1j * np.sign(OMEGA) * a.wavelet_spectrum(OMEGA), atol=1e-14)
-        responses, phi = b.filters(OMEGA / 2), b.scaling_spectrum(OMEGA / 2)
+        responses, phi = b.frequency_responses(OMEGA / 2), b.scaling_spectrum(OMEGA / 2)
         assert_allclose(psi, responses.analysis_high * phi, atol=1e-13)
         assert_allclose(b.scaling_spectrum(OMEGA), responses.analysis_low * phi, atol=1e-13)
 
@@ -121,7 +122,7 @@ def test_shapes_and_far_positions(shape):
             wavelet.wavelet_function(np.full(shape, 1e12)), np.zeros(shape), strict=True
         )
         assert wavelet.scaling_spectrum(np.zeros(shape)).shape == shape
-        assert wavelet.filters(np.zeros(shape)).synthesis_high.shape == shape
+        assert wavelet.frequency_responses(np.zeros(shape)).synthesis_high.shape == shape
 
 
 def test_is_an_immutable_value():

@@ -36,10 +36,10 @@ def aliasing(filters, level=4):
     omega, first = 2 * np.pi * np.arange(512) / 512, as_first_stage("near_sym_b")
     move, total = half_sample_move(filters.a, filters.b)[0], 0
     for tree, bank in enumerate([filters.a, filters.b]):
-        path = np.array(first.filters(omega))[::2] * np.exp(-1j * omega * tree)
+        path = np.array(first.frequency_responses(omega))[::2] * np.exp(-1j * omega * tree)
         for depth in range(1, level):
             at, band = 2**depth * omega, int(depth == level - 1)
-            path *= np.array(bank.filters(at))[band::2] * np.exp(-1j * at * move * tree)
+            path *= np.array(bank.frequency_responses(at))[band::2] * np.exp(-1j * at * move * tree)
         shifts = range(0, 512, 512 >> level)
         total += np.array([np.roll(path[0].conj(), k) * path[1] for k in shifts])
     energies = (abs(total) ** 2).sum(axis=1)
@@ -94,7 +94,7 @@ def test_common_factor_is_exact_at_any_length(moments, flatness, phase):
     filters = sw.common_factor_filters(moments, flatness, phase=phase)
     assert_reconstructs(filters)
     omega = np.linspace(0, np.pi, 50)
-    a, b = (bank.filters(omega).analysis_low for bank in (filters.a, filters.b))
+    a, b = (bank.frequency_responses(omega).analysis_low for bank in (filters.a, filters.b))
     assert_allclose(abs(a), abs(b), rtol=0, atol=1e-14)
     for bank in (filters.a, filters.b):
         assert len(bank.taps[0]) == 2 * (moments + flatness)
@@ -203,7 +203,7 @@ def test_more_starts_escape_poor_minima(length):
 
 
 def test_higher_edge_trades_aliasing_for_analyticity():
-    low, high = sw.qshift_filters(14), sw.qshift_filters(14, edge=0.45)
+    low, high = sw.qshift_filters(14), sw.qshift_filters(14, stopband_edge=0.45)
     assert leakage(high.a, high.b) < leakage(low.a, low.b) / 10
     assert aliasing(high) > aliasing(low) + 1
 
@@ -231,14 +231,16 @@ def test_tables_hold_the_examples_and_match_the_manual():
 
 
 def test_designs_are_cached():
-    assert sw.qshift_filters(np.int64(14), edge=np.float64(0.36)) is sw.qshift_filters(14)
+    assert sw.qshift_filters(np.int64(14), stopband_edge=np.float64(0.36)) is sw.qshift_filters(14)
     assert sw.odd_even_filters([13, 19]) is sw.odd_even_filters()
 
 
 def test_failed_search_is_refused_with_the_reason(monkeypatch):
     monkeypatch.setattr(constrained, "_ROUNDING", 0)
-    with pytest.raises(ValueError, match=r"length=6, edge=0.41 and starts=1: .* double precision"):
-        sw.qshift_filters(6, edge=0.41, starts=1)
+    with pytest.raises(
+        ValueError, match=r"length=6, stopband_edge=0.41 and starts=1: .* double precision"
+    ):
+        sw.qshift_filters(6, stopband_edge=0.41, starts=1)
 
 
 def test_spectrum_that_changes_sign_is_refused(monkeypatch):
@@ -264,8 +266,16 @@ def test_spectrum_that_changes_sign_is_refused(monkeypatch):
         (lambda: sw.biorthogonal_common_factor_filters(90, 110, 29), ValueError, "from 1 to 28"),
         (lambda: sw.qshift_filters(13), ValueError, "even, got 13; use 12 or 14"),
         (lambda: sw.qshift_filters(2), ValueError, "length must be from 4 to 128, got 2"),
-        (lambda: sw.qshift_filters(14, edge=1.13), ValueError, "edge must be at most 0.5"),
-        (lambda: sw.qshift_filters(14, edge=np.nan), ValueError, "edge must be finite"),
+        (
+            lambda: sw.qshift_filters(14, stopband_edge=1.13),
+            ValueError,
+            "stopband_edge must be at most 0.5",
+        ),
+        (
+            lambda: sw.qshift_filters(14, stopband_edge=np.nan),
+            ValueError,
+            "stopband_edge must be finite",
+        ),
         (lambda: sw.qshift_filters(14, starts=0), ValueError, "starts must be from 1"),
         (lambda: sw.odd_even_filters(13), TypeError, "odd must be a pair of lengths"),
         (lambda: sw.odd_even_filters((13, 17)), ValueError, r"multiple of 4, .* got \(13, 17\)"),

@@ -37,7 +37,9 @@ def test_autocorrelation_matches_hurwitz_zeta_to_rounding(degree):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("degree", [0, 0.5, 3, 12, 100])
 def test_perfect_reconstruction(degree, family):
-    bank = np.array(sw.SplineWavelet(degree, 0.3, family).filters(np.arange(128) * np.pi / 64))
+    bank = np.array(
+        sw.SplineWavelet(degree, 0.3, family).frequency_responses(np.arange(128) * np.pi / 64)
+    )
     analysis, synthesis = bank[:2].conj(), bank[2:]
     assert_allclose((analysis * synthesis).sum(0), 1, atol=2e-15, rtol=0)
     alias = np.roll(analysis, 64, axis=1) * synthesis
@@ -50,13 +52,15 @@ def test_perfect_reconstruction(degree, family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_two_scale_relation_and_linear_phase(family):
     wavelet = sw.SplineWavelet(1.7, -0.8, family)
-    refined = wavelet.filters(OMEGA).analysis_low * wavelet.scaling_spectrum(OMEGA)
+    refined = wavelet.frequency_responses(OMEGA).analysis_low * wavelet.scaling_spectrum(OMEGA)
     assert_allclose(wavelet.scaling_spectrum(2 * OMEGA), refined, atol=1e-14)
     psi = wavelet.wavelet_spectrum(OMEGA)
     assert_allclose(psi, abs(psi) * np.exp(-0.5j * OMEGA + 0.8j * np.pi * np.sign(OMEGA)))
     partner = sw.hilbert_partner(wavelet).wavelet_spectrum(OMEGA)
     assert_allclose(partner, -1j * np.sign(OMEGA) * psi)
-    assert_array_equal(wavelet.dual().filters(OMEGA)[:2], wavelet.filters(OMEGA)[2:])
+    assert_array_equal(
+        wavelet.dual().frequency_responses(OMEGA)[:2], wavelet.frequency_responses(OMEGA)[2:]
+    )
 
 
 def test_cubic_wavelet_peak_and_norm():
@@ -118,7 +122,9 @@ def test_smooth_functions_match_their_spectra(degree, family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_rough_functions_satisfy_the_two_scale_relation(family):
     wavelet, k = sw.SplineWavelet(0.7, 0.2, family), np.arange(-300, 301)
-    taps = np.fft.ifft(wavelet.filters(2 * np.pi * np.fft.fftfreq(2**14))[:2]).real[:, k]
+    taps = np.fft.ifft(wavelet.frequency_responses(2 * np.pi * np.fft.fftfreq(2**14))[:2]).real[
+        :, k
+    ]
     translates = wavelet.scaling_function(2 * 0.37 - k)
     values = [wavelet.scaling_function(0.37), wavelet.wavelet_function(0.37)]
     assert_allclose(2 * taps @ translates, values, atol=1e-9, rtol=0)
@@ -154,7 +160,11 @@ def test_shapes_and_types(degree, shape):
     for method in ("scaling_function", "wavelet_function", "gaussian_limit"):
         result = getattr(wavelet, method)(x)
         assert (result.shape, result.dtype) == (shape, np.float64)
-    for result in (*wavelet.filters(x), wavelet.wavelet_spectrum(x), wavelet.gabor_limit(x)):
+    for result in (
+        *wavelet.frequency_responses(x),
+        wavelet.wavelet_spectrum(x),
+        wavelet.gabor_limit(x),
+    ):
         assert (result.shape, result.dtype) == (shape, np.complex128)
 
 
@@ -174,8 +184,8 @@ def test_is_an_immutable_value():
         (lambda: sw.SplineWavelet("3"), TypeError, "degree must hold real"),
         (lambda: sw.SplineWavelet(3, np.nan), ValueError, "shift must be finite"),
         (lambda: sw.SplineWavelet(family="ortho"), ValueError, "family must be one of"),
-        (lambda: sw.SplineWavelet().filters(1j), TypeError, "omega must hold real"),
-        (lambda: sw.fractional_bspline([0, np.inf], 3), ValueError, "x must be finite"),
+        (lambda: sw.SplineWavelet().frequency_responses(1j), TypeError, "omega must hold real"),
+        (lambda: sw.fractional_bspline([0, np.inf], 3), ValueError, "positions must be finite"),
         (lambda: sw.SplineWavelet().dual().gabor_limit(0), ValueError, "only for family='bspline'"),
     ],
 )

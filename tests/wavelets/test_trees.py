@@ -17,7 +17,7 @@ PAIR = sw.DualTreeFilters.named("qshift_b")
 
 
 def reconstruction_error(bank):
-    responses = np.array(bank.filters(OMEGA))
+    responses = np.array(bank.frequency_responses(OMEGA))
     analysis, synthesis = responses[:2].conj(), responses[2:]
     direct, alias = ((np.roll(analysis, k, axis=1) * synthesis).sum(0) for k in (0, 32))
     return max(abs(direct - 1).max(), abs(alias).max())
@@ -41,7 +41,9 @@ def test_move_leaves_b_half_a_sample_late():
     for filters in pairs:
         for a, b in ((filters.a, filters.b), (filters.b, filters.a)):
             move, correlation = half_sample_move(a, b)
-            ratio = b.filters(0.5).analysis_low / a.filters(0.5).analysis_low
+            ratio = (
+                b.frequency_responses(0.5).analysis_low / a.frequency_responses(0.5).analysis_low
+            )
             assert move - np.angle(ratio) / 0.5 == pytest.approx(0.5, abs=0.03)
             assert 0.99 < correlation <= 1
             moves.add(move)

@@ -7,7 +7,7 @@ import numpy as np
 from splinewave import _checks
 from splinewave.vision._cells.plane import Array
 
-_LEAST = {"row": -1e9, "col": -1e9, "major": 1e-9, "minor": 1e-9, "angle": -1e9}
+_LEAST = {"row": -1e9, "col": -1e9, "major_radius": 1e-9, "minor_radius": 1e-9, "angle": -1e9}
 
 
 def outlines(cells: Any) -> Array:

@@ -11,7 +11,10 @@ from splinewave.vision._cells.levels import NOISE_GAIN
 from splinewave.vision._cells.plane import Array
 
 CELL = np.dtype(
-    [(name, np.float64) for name in ("row", "col", "radius", "response", "major", "minor", "angle")]
+    [
+        (name, np.float64)
+        for name in ("row", "col", "radius", "response", "major_radius", "minor_radius", "angle")
+    ]
 )
 
 # In deviations of the response to noise. Gaussian noise gets there once in about 10⁹ tries.
@@ -92,7 +95,7 @@ def describe(cells: Array, fit: int, min_radius: float, max_radius: float, unit:
     radius = np.clip(np.sqrt(np.square(cells[c.RADIUS]) + blur), min_radius, max_radius)
     found = np.empty(len(radius), CELL)
     found["row"], found["col"], found["radius"] = cells[c.Y], cells[c.X], radius
-    found["major"], found["minor"] = radius * stretch, radius / stretch
+    found["major_radius"], found["minor_radius"] = radius * stretch, radius / stretch
     found["angle"] = np.arctan2(cells[c.SKEW], cells[c.STRETCH]) / 2
     with np.errstate(over="ignore", under="ignore"):
         found["response"] = cells[c.RESPONSE] * unit

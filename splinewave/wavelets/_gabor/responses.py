@@ -27,7 +27,7 @@ class Responses(NamedTuple):
 
     def filters(self, omega: Array) -> tuple[Array, Array]:
         """The lowpass and the highpass."""
-        responses = self.wavelet.filters(omega)
+        responses = self.wavelet.frequency_responses(omega)
         low, high = responses[2:] if self.synthesis else responses[:2]
         return low.conj(), high.conj()
 
