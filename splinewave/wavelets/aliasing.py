@@ -134,7 +134,7 @@ def _bases(trees: Sequence[Any], project: bool, level: int, high: bool, omega: R
     signed = np.where(omega < np.pi, omega, omega - 2 * np.pi)
     for side, tree in np.ndindex(result.shape[:2]):
         responses = Responses(trees[tree], project, synthesis=bool(side))
-        result[side, tree] = responses.frequency_responses(omega)[high]
+        result[side, tree] = responses.filters(omega)[high]
         if level == 1 and len(trees) == 2:
             result[side, tree] *= responses.prefilter(signed)
     return result
