@@ -1,6 +1,7 @@
 """Arguments that may or may not be Dask arrays."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import dask.array as da
@@ -34,9 +35,10 @@ def lazy(value: Any, chunks: Any = "auto") -> Any:
     return da.from_array(values, chunks, name=False, asarray=False)
 
 
-def computed(value: Any) -> Any:
-    """A small argument, in memory."""
-    return value.compute() if _checks.is_lazy(value) else value
+def computed(name: str, value: Any, check: Callable[[Any], NDArray[Any]]) -> NDArray[Any]:
+    """What `check` makes of a small argument. One of the wrong shape, maybe huge, is not read."""
+    checked = check(stand_in(name, value))
+    return check(value.compute()) if _checks.is_lazy(value) else checked
 
 
 def with_axes(value: Any, ndim: int) -> Any:

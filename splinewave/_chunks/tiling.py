@@ -98,9 +98,15 @@ class Tiling:
             groups.setdefault(images, []).append(window)
         return list(groups.values())
 
-    def compute(self, label: str, function_for: Callable[[Window], Callable[..., Any]]) -> Any:
-        """Call a function on each window now, and return the pairs of window and result."""
-        graph, windows = Graph(label, self.count), self.windows()
+    def compute(
+        self,
+        label: str,
+        function_for: Callable[[Window], Callable[..., Any]],
+        windows: Sequence[Window] | None = None,
+    ) -> Any:
+        """Call a function on all or some windows now, and return the pairs of window and result."""
+        windows = self.windows() if windows is None else windows
+        graph = Graph(label, len(windows))
         keys = [graph.call(function_for(w), graph.gather(self.image, w.extent)) for w in windows]
         return list(zip(windows, graph.compute(keys), strict=True))
 

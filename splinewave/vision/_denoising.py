@@ -114,7 +114,9 @@ def whiten_stack(
         noise = noise_units(planes, sigma, *extremes(planes))
     normalise(planes, noise)
     if decorrelate and stack.channels > 1 and noise.axes is None:
-        noise = with_colour_axes(noise, planes, stack.subgrid, measure=noise_sigma is None)
+        noise = with_colour_axes(noise, planes, None)
+        if noise_sigma is None:
+            noise = with_levels(noise, noise_levels(turned(noise, planes)))
     if fill is not None and stack.samples.has_missing:
         fill(planes)
     if noise.axes is not None:
@@ -154,24 +156,27 @@ def normalise(planes: Array, noise: Noise) -> None:
         planes /= _per_plane(np.where(noise.sigma > 0, noise.sigma, np.inf), planes)
 
 
-def with_colour_axes(
-    noise: Noise, planes: Array, subgrid: Subgrid | None, *, measure: bool
-) -> Noise:
-    """Add the principal axes of normalised `planes`, and with `measure` the noise along each."""
-    if not noise.sigma.all():  # holes in a channel without noise hide nothing
-        planes = np.where(_per_plane(noise.sigma, planes) > 0, planes, 0)
-    axes = _principal_axes(
-        planes.reshape(*planes.shape[:2], *long_lengths(planes.shape[2:])), subgrid
-    )
-    if not measure:
-        return noise._replace(axes=axes)
-    # Demosaicing and compression correlate the channels' noise; grey saved as colour has the same
-    # noise in all. Its level along each principal axis is then not 1.
-    turned = checked_stack(
-        _mixed(axes.swapaxes(1, 2), planes), 1, range(2, planes.ndim), min_ndim=1
-    )
-    levels = np.nan_to_num(noise_levels(turned._replace(subgrid=subgrid)), nan=1)
-    return noise._replace(axes=axes, levels=np.maximum(levels, _QUIETEST))
+def with_colour_axes(noise: Noise, planes: Array, subgrid: Subgrid | None) -> Noise:
+    """Add the principal axes of normalised `planes`."""
+    long = _noisy(noise, planes).reshape(*planes.shape[:2], *long_lengths(planes.shape[2:]))
+    return noise._replace(axes=_principal_axes(long, subgrid))
+
+
+def turned(noise: Noise, planes: Array) -> Stack:
+    """Normalised `planes` along the colours' axes, to measure the noise there.
+
+    Demosaicing and compression correlate the channels' noise; grey saved as colour has the same
+    noise in all. Its level along each principal axis is then not 1.
+    """
+    assert noise.axes is not None
+    mixed = _mixed(noise.axes.swapaxes(1, 2), _noisy(noise, planes))
+    return checked_stack(mixed, 1, range(2, planes.ndim), min_ndim=1)
+
+
+def with_levels(noise: Noise, levels: Array) -> Noise:
+    """Add what was measured on the `turned` planes."""
+    levels = np.nan_to_num(levels, nan=1).reshape(noise.sigma.shape)
+    return noise._replace(levels=np.maximum(levels, _QUIETEST))
 
 
 def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
@@ -241,16 +246,23 @@ def _refuse_outliers(planes: Array, sigma: Array, half: Array, peak: Array) -> N
 
 def checked_sigma(noise_sigma: ArrayLike, stack: Stack) -> Array:
     """The given levels, as (*stack, channel)."""
-    given = _checks.parameter("noise_sigma", noise_sigma, low=0).values.astype(np.float64)
+    given = _checks.parameter("noise_sigma", noise_sigma, low=0).values
     hint = "; give one number, or one for each channel or image as estimate_noise does"
     given = _checks.broadcast("noise_sigma", given, stack.level_shape, "the shape", hint)
-    return given.reshape(stack.leading_shape)
+    return given.astype(np.float64).reshape(stack.leading_shape)
 
 
 def _per_plane(numbers: Array, planes: Array) -> Array:
     """One number for each plane, shaped and typed to combine with `planes`."""
     shape = numbers.shape + (1,) * (planes.ndim - numbers.ndim)
     return numbers.astype(planes.dtype).reshape(shape)
+
+
+def _noisy(noise: Noise, planes: Array) -> Array:
+    """With zeros for the channels without noise, whose holes hide nothing."""
+    if noise.sigma.all():
+        return planes
+    return np.where(_per_plane(noise.sigma, planes) > 0, planes, 0)
 
 
 def _levels_of(noise: Noise) -> Array | float:

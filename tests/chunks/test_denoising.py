@@ -45,18 +45,26 @@ def test_the_noise_level_is_that_of_the_whole_image(shape, options, missing):
     lazy = da.from_array(image, [length // 3 + 1 for length in shape])
     level, expected = (sw.estimate_noise(each, **options) for each in (lazy, image))
     assert type(level) is type(expected)
-    voted = missing and "axes" in options  # hardly a block of the volume is complete
-    np.testing.assert_allclose(level, expected, rtol=0.05 if voted else 1e-12)
+    np.testing.assert_allclose(level, expected, rtol=1e-12)
 
 
-def test_the_chunks_vote_where_the_data_are_too_sparse_for_blocks():
-    image = np.full((3, 1000, 1000), np.nan)
-    image[0, 490:510, 490:510], image[1, ::2, ::2] = (
-        noisy(np.zeros((20, 20))),
-        noisy(np.zeros((500, 500))),
-    )
-    levels = sw.estimate_noise(da.from_array(image, (2, 400, 400)))
-    np.testing.assert_allclose(levels, [NOISE, NOISE, np.nan], rtol=0.15)
+def test_the_level_is_the_same_where_the_data_are_too_sparse_for_blocks():
+    values, image = noisy(data.camera()), np.full((5, 512, 512), np.nan)
+    for plane, known in zip(
+        image, [np.s_[195:205, 195:205], np.s_[::2], (7, 7), [], ...], strict=True
+    ):
+        plane[known] = values[known]
+    levels = sw.estimate_noise(da.from_array(image, (2, 200, 200)))
+    np.testing.assert_allclose(levels, sw.estimate_noise(image), rtol=1e-12)
+    np.testing.assert_allclose(levels[1:], [NOISE, 0, np.nan, NOISE], rtol=0.1)
+
+
+def test_correlated_colours_among_many_holes():
+    grey = noisy(data.camera()[:, 200:245])
+    image = np.stack([grey, grey + noisy(0 * grey, 1) / 4], -1)
+    image[np.random.default_rng(2).random(grey.shape) < 0.5] = np.nan
+    result = sw.denoise_anisotropic(da.from_array(image, 100), channel_axis=-1)
+    assert_close(result, sw.denoise_anisotropic(image, channel_axis=-1))
 
 
 @pytest.mark.parametrize("denoise", DENOISERS)

@@ -37,6 +37,19 @@ def test_refusal(name, nothing_computed):
         CALLS[name](da.from_array(IMAGE, 16))
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x: sw.denoise_wavelet(x, x),
+        lambda x: sw.detect_cells(x, 2, 4, threshold=x),
+        lambda x: sw.cell_threshold(x, 2, 4, noise_sigma=x),
+    ],
+)
+def test_a_map_given_for_a_level_is_refused_unread(call, nothing_computed):
+    with nothing_computed(), pytest.raises(ValueError, match="does not broadcast"):
+        call(da.ones((10**7, 10**7), chunks=-1))
+
+
 def test_every_function_of_images_works_by_chunks_or_is_listed():
     for name in sw.__all__:
         function = getattr(sw, name)

@@ -146,5 +146,6 @@ def per_image(name: str, value: ArrayLike | None, shape: tuple[int, ...]) -> Any
     """A Python float, or None, for each image of a stack of `shape`."""
     if value is None:
         return np.full(shape[:-2], None)
-    values = _checks.parameter(name, value, low=0).values.astype(float).astype(object)
-    return _checks.broadcast(name, values, shape[:-2], "the stack's axes")
+    values = _checks.parameter(name, value, low=0).values
+    values = _checks.broadcast(name, values, shape[:-2], "the stack's axes")
+    return values.astype(float).astype(object)

@@ -42,8 +42,8 @@ def detect_cells(
 ) -> Array:
     stack = _grey_stack(image, channel_axis)
     search = checked_search(stack.shape[-2:], **arguments)
-    thresholds = per_image("threshold", arrays.computed(threshold), stack.shape)
-    noises = per_image("noise_sigma", arrays.computed(noise_sigma), stack.shape)
+    thresholds = _per_image("threshold", threshold, stack)
+    noises = _per_image("noise_sigma", noise_sigma, stack)
     if _tiling(stack, search).cuts_images:
         stack, surveys = _surveyed(stack, search.min_radius, noises)
         surveys = _with_thresholds(stack, search, surveys, thresholds)
@@ -62,7 +62,7 @@ def detect_cells(
 def cell_threshold(image: Any, noise_sigma: Any, channel_axis: Any, **arguments: Any) -> Any:
     stack = _grey_stack(image, channel_axis)
     search = checked_search(stack.shape[-2:], **arguments)
-    noises = per_image("noise_sigma", arrays.computed(noise_sigma), stack.shape)
+    noises = _per_image("noise_sigma", noise_sigma, stack)
     stack, surveys = _surveyed(stack, search.min_radius, noises)
     surveys = _with_thresholds(stack, search, surveys, per_image("threshold", None, stack.shape))
     return _numbers(surveys, lambda survey: survey.threshold * survey.unit)
@@ -73,6 +73,10 @@ def cell_noise(image: Any, min_radius: Any, channel_axis: Any) -> Any:
     least = _checks.number("min_radius", min_radius, low=0.5, high=math.inf)
     _, surveys = _surveyed(stack, least, per_image("noise_sigma", None, stack.shape))
     return _numbers(surveys, lambda survey: survey.noise * survey.unit)
+
+
+def _per_image(name: str, value: Any, stack: Any) -> Array:
+    return arrays.computed(name, value, lambda given: per_image(name, given, stack.shape))
 
 
 def _grey_stack(image: Any, channel_axis: Any) -> Any:
@@ -191,10 +195,8 @@ def _candidates(
     plane, noise, threshold = survey.plane(part), survey.noise, survey.threshold or 0.0
     if is_hopeless(plane, noise, threshold):
         return np.empty((c.FIELDS, 0))
-    origin, seeds = (
-        [span.extent.start for span in window[-2:]],
-        search.seeds(plane, noise, threshold),
-    )
+    origin = [span.extent.start for span in window[-2:]]
+    seeds = search.seeds(plane, noise, threshold)
     seeds = seeds[_in_core(seeds[:, 1:3] + origin, window)]
     return search.fitted(plane, seeds, noise, threshold, shape, origin)
 

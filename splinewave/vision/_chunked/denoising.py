@@ -11,10 +11,9 @@ from splinewave import _checks
 from splinewave._chunks import arrays
 from splinewave._chunks.tiling import Tiling, Window
 from splinewave.smoothing._engine import total_reach
-from splinewave.vision import _denoising, anisotropic, bilateral_denoising, wavelet_denoising
-from splinewave.vision._chunked.noise import Layout, noise_levels, subgrid_for
+from splinewave.vision import _denoising, anisotropic, bilateral_denoising, noise, wavelet_denoising
+from splinewave.vision._chunked.noise import Layout, complete_levels, noise_levels, subgrid_for
 from splinewave.vision._stack import Array, Stack, Subgrid, checked_stack
-from splinewave.vision.noise import indices_read
 from splinewave.vision.structure import MODES
 
 # The wavelets' tails matter for this many of the coarsest coefficients beyond half the window.
@@ -81,29 +80,50 @@ def _denoise(
     if measure:
         sigma = np.nan_to_num(noise_levels(tiling.image, whole))
     else:
-        sigma = _denoising.checked_sigma(arrays.computed(noise_sigma), whole)
+        check = partial(_denoising.checked_sigma, stack=whole)
+        sigma = arrays.computed("noise_sigma", noise_sigma, check)
 
     def given(window: Window) -> Any:
         return sigma.reshape(whole.level_shape)[window.slices(layout.stack)]
 
     noise_for: Callable[[Window], Any] = given
     if whole.channels > 1 and tiling.cuts_images:
-        subgrid = subgrid_for(whole.lengths, indices_read, _denoising.pair_indices)
-        of_colours = partial(_noise_of_colours, layout, subgrid, decorrelate, measure)
-        summaries = layout.tiling(tiling.image).summarise(
-            "colours",
-            subgrid.kept,
-            lambda window: partial(of_colours, given(window)),
-            partial(_extremes, layout),
-        )
-        found = {tuple(w[axis].core for axis in layout.stack): noise for w, noise in summaries}
-
-        def noise_for(window: Window) -> Any:
-            return found[tuple(window[axis].core for axis in layout.stack)]
-
+        noise_for = _colours(tiling.image, whole, given, decorrelate, measure)
     return tiling.map(
         function, whole.samples.dtype, lambda window: options | {"noise_sigma": noise_for(window)}
     )
+
+
+def _colours(
+    image: Any, whole: Stack, sigma_for: Callable[[Window], Array], decorrelate: bool, measure: bool
+) -> Callable[[Window], _denoising.Noise]:
+    """Read the whole images for what each window needs to know of their channels."""
+    layout, levels = Layout.of(whole), np.empty(whole.leading_shape)
+    subgrid = subgrid_for(whole.lengths, noise.indices_read, _denoising.pair_indices)
+    describe = partial(_noise_of_colours, layout, subgrid, decorrelate, measure)
+    summaries = layout.tiling(image).summarise(
+        "colours",
+        subgrid.kept,
+        lambda window: partial(describe, sigma_for(window)),
+        partial(_extremes, layout),
+    )
+    found = {tuple(w[axis].core for axis in layout.stack): each for w, each in summaries}
+
+    def noise_for(window: Window) -> Any:
+        return found[tuple(window[axis].core for axis in layout.stack)]
+
+    if not (decorrelate and measure):
+        return noise_for
+    for window, each in summaries:
+        levels[window.slices(layout.stack)].flat = each.levels
+    complete_levels(levels, image, layout, lambda w: partial(_turned, layout, noise_for(w)))
+    return lambda w: _denoising.with_levels(noise_for(w), levels[w.slices(layout.stack)])
+
+
+def _turned(layout: Layout, colours: _denoising.Noise, part: Array) -> Array:
+    stack = layout.checked(part)
+    _denoising.normalise(planes := _denoising.planes_of(stack), colours)
+    return _denoising.turned(colours, planes).values.reshape(stack.values.shape)
 
 
 def _extremes(layout: Layout, part: Array) -> tuple[Array, Array]:
@@ -122,8 +142,12 @@ def _noise_of_colours(
     planes = _denoising.planes_of(layout.checked(samples))
     lows, highs = zip(*extremes, strict=True)
     low, high = functools.reduce(np.fmin, lows), functools.reduce(np.fmax, highs)
-    noise = _denoising.noise_units(planes, sigma, low, high)
+    colours = _denoising.noise_units(planes, sigma, low, high)
     if not decorrelate:
-        return noise
-    _denoising.normalise(planes, noise)
-    return _denoising.with_colour_axes(noise, planes, subgrid, measure=measure)
+        return colours
+    _denoising.normalise(planes, colours)
+    colours = _denoising.with_colour_axes(colours, planes, subgrid)
+    if not measure:
+        return colours
+    turned = _denoising.turned(colours, planes)._replace(subgrid=subgrid)
+    return colours._replace(levels=noise.noise_levels(turned))
