@@ -15,6 +15,28 @@ def real_images(name: str, data: ArrayLike) -> _checks.Samples:
     return _checks.real(name, _checks.complete_samples(name, data, min_ndim=2))
 
 
+def image_pair(given: dict[str, ArrayLike], channel_axis: Any) -> tuple[Array, Array]:
+    """Check two named stacks, and view both as one shape (..., row, column, channel)."""
+    arrays = {name: real_images(name, data).values for name, data in given.items()}
+    first, second = arrays.values()
+    shapes = f"{' and '.join(arrays)} have shapes {first.shape} and {second.shape}"
+    views = []
+    for name, values in arrays.items():
+        axis = _checks.image_channel_axis(values.shape, channel_axis, name)
+        views.append(values[..., None] if axis is None else np.moveaxis(values, axis, -1))
+    if views[0].shape[-3:] != views[1].shape[-3:]:
+        raise ValueError(f"{shapes}; their images must have the same size and channels")
+    try:
+        shape = np.broadcast_shapes(*(view.shape for view in views))
+    except ValueError:
+        raise ValueError(
+            f"{shapes}; their stacks must have the same length, or one of them a single image"
+        ) from None
+    # A broadcast view is read-only, which would cost a single pair a copy.
+    first, second = (x if x.shape == shape else np.broadcast_to(x, shape) for x in views)
+    return first, second
+
+
 def normalise(values: Array, out: Array, axes: tuple[int, ...] | None = None) -> Array:
     """Map the range over `axes` onto -1 to 1 in `out`, and return half of that range.
 

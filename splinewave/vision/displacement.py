@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave import _checks
-from splinewave.vision._images import Array, real_images
+from splinewave.vision._images import Array, image_pair
 
 # No scale has a shorter side than this, which is three cells.
 _SHORTEST = 12
@@ -103,8 +103,14 @@ def estimate_displacement(
     >>> moved[:, 64, 64].round(1), bool(confidence[64, 64] > 0.5)
     (array([ 3., -5.]), True)
     """
-    firsts, seconds, dtype = _checked_pairs(first, second, channel_axis)
+    pair = image_pair({"first": first, "second": second}, channel_axis)
+    firsts, seconds = (np.moveaxis(images, -1, -3) for images in pair)
+    dtype = np.result_type(*(_checks.result_dtype(images.dtype) for images in pair))
     *stack, channels, rows, columns = firsts.shape
+    if max(rows, columns) > _LONGEST:
+        raise ValueError(
+            f"first and second have {rows} by {columns} pixels; no side may exceed {_LONGEST}"
+        )
     shape = max(rows, _SHORTEST), max(columns, _SHORTEST)
     depth = (min(shape) // _SHORTEST).bit_length()
     why = f" for images of {rows} by {columns} pixels"
@@ -136,30 +142,3 @@ def estimate_displacement(
     if return_confidence:
         return field, np.ascontiguousarray(confidence[inside])
     return field
-
-
-def _checked_pairs(
-    first: ArrayLike, second: ArrayLike, channel_axis: int | None
-) -> tuple[Array, Array, np.dtype]:
-    """Views of one shape (..., channel, row, column), and the result's dtype."""
-    given = {"first": real_images("first", first), "second": real_images("second", second)}
-    shapes = " and ".join(str(samples.values.shape) for samples in given.values())
-    views = []
-    for name, samples in given.items():
-        values = samples.values
-        axis = _checks.image_channel_axis(values.shape, channel_axis, name)
-        views.append(values[..., None, :, :] if axis is None else np.moveaxis(values, axis, -3))
-    if views[0].shape[-3:] != views[1].shape[-3:]:
-        raise ValueError(
-            f"first and second have shapes {shapes}; their images must have the same size"
-        )
-    if max(views[0].shape[-2:]) > _LONGEST:
-        raise ValueError(f"first and second have shapes {shapes}; no side may exceed {_LONGEST}")
-    try:
-        firsts, seconds = np.broadcast_arrays(*views)
-    except ValueError:
-        raise ValueError(
-            f"first and second have shapes {shapes}; their stacks must have the same length, "
-            "or one of them a single image"
-        ) from None
-    return firsts, seconds, np.result_type(*(samples.dtype for samples in given.values()))

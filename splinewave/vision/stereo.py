@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave import _checks
-from splinewave.vision._images import Array, real_images
+from splinewave.vision._images import Array, image_pair
 
 # The kernels hold columns and disparities in int16.
 _WIDEST = 32000
@@ -36,6 +36,13 @@ class StereoMatch:
     valid : bool array of the same shape
         False where the disparity was filled in from the surroundings. True means that the match is
         consistent, which in a narrow range or a blank area can happen by chance.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> found = sw.StereoMatch(np.float32([[20, 16]]), np.array([[True, False]]))
+    >>> np.where(found.valid, found.disparity, np.nan)
+    array([[20., nan]], dtype=float32)
     """
 
     disparity: Array
@@ -56,7 +63,7 @@ class StereoMatch:
 
         Returns
         -------
-        float32 array
+        depth : float32 array shaped like `disparity`
             Infinite where ``disparity + offset`` is zero or negative: there the rays never meet.
 
         Examples
@@ -131,7 +138,7 @@ def stereo_match(
 
     Notes
     -----
-    "wta" and "dp" take time in proportion to the pixels times the disparities. The other two
+    The cost of "wta" and "dp" is proportional to the pixels times the disparities. The other two
     search the whole range only at a coarse level. No method stores the costs of the whole image.
 
     References
@@ -147,7 +154,11 @@ def stereo_match(
     >>> round(float(found.disparity[20, 50])), bool(found.valid[20, 50]), bool(found.valid[20, 2])
     (7, True, False)
     """
-    lefts, rights = _checked_pairs(left, right, channel_axis)
+    lefts, rights = image_pair({"left": left, "right": right}, channel_axis)
+    if lefts.shape[-2] > _WIDEST:
+        raise ValueError(
+            f"left and right are {lefts.shape[-2]} wide; they may have at most {_WIDEST} columns"
+        )
     low, high = _checked_range(min_disparity, max_disparity)
     options = _checked_options(
         method, window=window, smoothness=smoothness, max_jump=max_jump, band=band, levels=levels
@@ -175,29 +186,6 @@ def _matcher(method: str, options: dict[str, Any]) -> Callable[..., tuple[Array,
     from splinewave.vision._stereo import scanlines
 
     return functools.partial(scanlines.match, method=method, **options)
-
-
-def _checked_pairs(left: ArrayLike, right: ArrayLike, channel_axis: Any) -> tuple[Array, Array]:
-    """Views of one shape (..., row, column, channel), in the caller's dtypes."""
-    given = {"left": real_images("left", left).values, "right": real_images("right", right).values}
-    shapes = f"left and right have shapes {given['left'].shape} and {given['right'].shape}"
-    views = []
-    for name, values in given.items():
-        axis = _checks.image_channel_axis(values.shape, channel_axis, name)
-        views.append(values[..., None] if axis is None else np.moveaxis(values, axis, -1))
-    if views[0].shape[-3:] != views[1].shape[-3:]:
-        raise ValueError(f"{shapes}; their images must have the same size and channels")
-    if views[0].shape[-2] > _WIDEST:
-        raise ValueError(f"{shapes}; they may have at most {_WIDEST} columns")
-    try:
-        shape = np.broadcast_shapes(*(view.shape for view in views))
-    except ValueError:
-        raise ValueError(
-            f"{shapes}; their stacks must have the same length, or one of them a single image"
-        ) from None
-    # A broadcast view is read-only, which would cost a single pair a copy.
-    lefts, rights = (x if x.shape == shape else np.broadcast_to(x, shape) for x in views)
-    return lefts, rights
 
 
 def _checked_range(min_disparity: Any, max_disparity: Any) -> tuple[int, int]:

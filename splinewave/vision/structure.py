@@ -42,6 +42,14 @@ class StructureTensor:
     noise_gain : float
         White noise of standard deviation s in every channel adds ``noise_gain * s**2`` to both
         diagonal entries on average, and so to both eigenvalues as the window grows.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> ramp = 3.0 * np.indices((32, 32))[0]
+    >>> sw.structure_tensor(ramp).matrix[16, 16].round(6) + 0
+    array([[9., 0.],
+           [0., 0.]])
     """
 
     angle: Array
@@ -62,6 +70,8 @@ def structure_tensor(
     channel_axis: int | None = None,
 ) -> StructureTensor:
     """Measure at each pixel in which direction an image changes least, and how much it changes.
+
+    A Dask array gives a `StructureTensor` of lazy arrays.
 
     Parameters
     ----------
@@ -150,12 +160,7 @@ class Call(NamedTuple):
 def checked_call(
     image: ArrayLike, sigma: float, gradient_sigma: float, mode: str, channel_axis: int | None
 ) -> Call:
-    samples = _checks.samples("image", image, min_ndim=2)
-    if samples.dtype.kind == "c":
-        raise TypeError(
-            f"image must hold real numbers, got dtype {samples.values.dtype}; "
-            "pass its real and imaginary parts as two channels"
-        )
+    samples = _checks.real("image", _checks.samples("image", image, min_ndim=2))
     axis = _checks.image_channel_axis(samples.values.shape, channel_axis)
     sigma = _checks.number("sigma", sigma, low=0, high=MAX_SIGMA)
     gradient_sigma = _checks.number("gradient_sigma", gradient_sigma, low=0, high=MAX_SIGMA)
