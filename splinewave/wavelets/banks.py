@@ -11,20 +11,18 @@ from numpy.typing import ArrayLike
 
 from splinewave.wavelets import _bank_values, _taps
 from splinewave.wavelets._responses import (
+    Basis,
     Complex,
-    FilterResponses,
     Real,
-    blockwise,
     cycles,
     phasor,
     points,
-    responses,
 )
 from splinewave.wavelets.splines import SplineWavelet
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
-class FilterBank:
+class FilterBank(Basis):
     """An orthogonal or biorthogonal FIR filter bank, with the methods of `SplineWavelet`.
 
     Instances are immutable and hashable. The bank's delay is removed in whole samples, which puts
@@ -54,6 +52,11 @@ class FilterBank:
         If the bank misses perfect reconstruction, or a lowpass misses zero at pi, by over 1e-5.
         That excludes PyWavelets' approximate ``"dmey"``, and none of its other wavelets. Smaller
         errors are the rounding of a table: the taps move to the nearest exact bank.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 4.2.2.
 
     Examples
     --------
@@ -88,6 +91,15 @@ class FilterBank:
     def orthogonal(cls, lowpass: ArrayLike) -> "FilterBank":
         """The orthogonal bank with this lowpass h and the highpass ``(-1)^n h[N - 1 - n]``.
 
+        Parameters
+        ----------
+        lowpass : array_like, shape (N,)
+            An even number of taps, with any gain, orthogonal to their own even shifts.
+
+        Returns
+        -------
+        FilterBank
+
         Examples
         --------
         >>> FilterBank.orthogonal([1, 1]).taps[:2]
@@ -104,6 +116,15 @@ class FilterBank:
         """The bank with these two lowpasses, as in `taps`: the analysis one is a correlation.
 
         They are aligned for perfect reconstruction, and each gives the other side's highpass.
+
+        Parameters
+        ----------
+        analysis, synthesis : 1-D array_like
+            The taps of each lowpass, with any gain.
+
+        Returns
+        -------
+        FilterBank
 
         Examples
         --------
@@ -123,18 +144,6 @@ class FilterBank:
             )
         return self._with(taps=taps, starts=self.starts[2:] + self.starts[:2], name=name)
 
-    def frequency_responses(self, omega: ArrayLike) -> FilterResponses:
-        """The four frequency responses at `omega`, in radians per sample."""
-        return responses(self._filters, omega)
-
-    def scaling_spectrum(self, omega: ArrayLike) -> Complex:
-        """The Fourier transform of the scaling function at `omega`; it is 1 at zero frequency."""
-        return blockwise(self._scaling_spectrum, points("omega", omega), np.complex128)
-
-    def wavelet_spectrum(self, omega: ArrayLike) -> Complex:
-        """The Fourier transform of the wavelet, ``integral psi(x) exp(-1j * omega * x) dx``."""
-        return blockwise(self._wavelet_spectrum, points("omega", omega), np.complex128)
-
     def scaling_function(self, positions: ArrayLike) -> Real:
         """The analysing scaling function at any real `positions`.
 
@@ -145,12 +154,41 @@ class FilterBank:
         A Hilbert partner is interpolated from such averages. Its error is about 1e-6 if it is as
         smooth as ``"db6"``, 1e-4 for ``"db3"`` and 1e-2 for ``"db2"``, and it is taken as zero
         where only its tail remains, 128 samples or more from the centre.
+
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : float64 array shaped like `positions`
+
+        Examples
+        --------
+        >>> FilterBank.orthogonal([1, 1]).scaling_function([-0.25, 0.25, 1.25])
+        array([0., 1., 0.])
         """
         low = self.starts[0], self.taps[0]
         return _bank_values.values(low, None, self.shift, points("positions", positions))[()]
 
     def wavelet_function(self, positions: ArrayLike) -> Real:
-        """The analysing wavelet at any real `positions`, as accurate as `scaling_function`."""
+        """The analysing wavelet at any real `positions`, as accurate as `scaling_function`.
+
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : float64 array shaped like `positions`
+
+        Examples
+        --------
+        >>> FilterBank.orthogonal([1, 1]).wavelet_function([0.25, 0.75])
+        array([ 1., -1.])
+        """
         low, high = zip(self.starts[:2], self.taps[:2], strict=True)
         return _bank_values.values(low, high, self.shift, points("positions", positions))[()]
 
@@ -222,7 +260,8 @@ def hilbert_partner(wavelet: Any) -> SplineWavelet | FilterBank:
     """The wavelet basis whose wavelet is exactly the Hilbert transform of the one given.
 
     The lowpass filters are delayed by half a sample, and the highpass filters change to match, so
-    reconstruction stays exact. The partner of an FIR bank is not FIR: it is applied by FFT.
+    reconstruction stays exact. The partner of an FIR bank is not FIR: it is applied by FFT. Making
+    it costs nothing, since only `shift` changes.
 
     Parameters
     ----------
@@ -234,6 +273,11 @@ def hilbert_partner(wavelet: Any) -> SplineWavelet | FilterBank:
     SplineWavelet or FilterBank
         The same kind, with `shift` larger by 1/2; a FilterBank for a PyWavelets wavelet. Its
         synthesis wavelet is also the Hilbert transform of the original's.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 4.5.
 
     Examples
     --------

@@ -10,14 +10,12 @@ from numpy.typing import ArrayLike
 from splinewave import _checks
 from splinewave.wavelets._autocorrelation import alias_gain, autocorrelation
 from splinewave.wavelets._responses import (
+    Basis,
     Complex,
-    FilterResponses,
     Real,
-    blockwise,
     cycles,
     phasor,
     points,
-    responses,
 )
 from splinewave.wavelets._spline_values import FoldedIntegral, cardinal_bspline, polynomial_wavelet
 
@@ -34,7 +32,7 @@ _MAX_POLYNOMIAL_WAVELET = 15
 
 
 @dataclasses.dataclass(frozen=True)
-class SplineWavelet:
+class SplineWavelet(Basis):
     """A wavelet basis of splines of any real degree and shift.
 
     Instances are immutable and hashable. Every method describes the *analysing* functions; use
@@ -52,10 +50,15 @@ class SplineWavelet:
         The analysing family. B-spline wavelets are close to Gabor functions, and their duals
         reconstruct. Orthonormal (Battle-Lemarie) wavelets tend to Shannon's.
 
+    Attributes
+    ----------
+    degree, shift, family
+        As given.
+
     References
     ----------
-    Chaudhury and Unser, *Construction of Hilbert Transform Pairs of Wavelet Bases and Gabor-like
-    Transforms*, 2009.
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    sections 4.4 and 5.2.
 
     Examples
     --------
@@ -82,28 +85,19 @@ class SplineWavelet:
         """The same bank with analysis and synthesis swapped."""
         return dataclasses.replace(self, family=_DUALS[self.family])
 
-    def frequency_responses(self, omega: ArrayLike) -> FilterResponses:
-        """The four frequency responses at `omega`, in radians per sample, exact to rounding.
-
-        Examples
-        --------
-        >>> abs(SplineWavelet(1).frequency_responses([0, np.pi / 2, np.pi]).analysis_low)
-        array([1. , 0.5, 0. ])
-        """
-        return responses(self._filters, omega)
-
-    def scaling_spectrum(self, omega: ArrayLike) -> Complex:
-        """The Fourier transform of the scaling function at `omega`; it is 1 at zero frequency."""
-        return blockwise(self._scaling_spectrum, points("omega", omega), np.complex128)
-
-    def wavelet_spectrum(self, omega: ArrayLike) -> Complex:
-        """The Fourier transform of the wavelet, ``integral psi(x) exp(-1j * omega * x) dx``."""
-        return blockwise(self._wavelet_spectrum, points("omega", omega), np.complex128)
-
     def scaling_function(self, positions: ArrayLike) -> Real:
         """The scaling function at any real `positions`.
 
         The error is below 1e-12 of the peak at any distance; `fractional_bspline` has the details.
+
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : float64 array shaped like `positions`
 
         Examples
         --------
@@ -119,6 +113,15 @@ class SplineWavelet:
         """The wavelet at any real `positions`, as accurate as `scaling_function`.
 
         Its knots are the multiples of 1/2. Only the orthonormal family has unit norm.
+
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : float64 array shaped like `positions`
 
         Examples
         --------
@@ -138,6 +141,20 @@ class SplineWavelet:
         The complex wavelet is this wavelet plus 1j times its Hilbert partner. The relative L2
         distance is 2.6% at degree 3 and 1.6% at degree 6. The other families have no such limit.
 
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : complex128 array shaped like `positions`
+
+        References
+        ----------
+        K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968,
+        2011, section 5.2.3, theorem 23, which prints the constant 0.697 as 0.670.
+
         Examples
         --------
         >>> print(SplineWavelet(3).gabor_limit(0.5).round(4))
@@ -149,6 +166,15 @@ class SplineWavelet:
 
     def gaussian_limit(self, positions: ArrayLike) -> Real:
         """The Gaussian that the B-spline approaches: mean `shift`, variance (degree + 1) / 12.
+
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : float64 array shaped like `positions`
 
         Examples
         --------
@@ -219,7 +245,7 @@ def fractional_bspline(positions: ArrayLike, degree: float, shift: float = 0.0) 
     Parameters
     ----------
     positions : array_like
-        Real positions, of any shape.
+        Real, of any shape, in samples.
     degree : float
         From 0 to 100.
     shift : float
@@ -234,10 +260,16 @@ def fractional_bspline(positions: ArrayLike, degree: float, shift: float = 0.0) 
     -----
     If `degree` and ``shift - (degree + 1) / 2`` are whole, this is the polynomial B-spline, exactly
     zero outside its support. Otherwise it decays like ``|x|^-(degree + 2)`` and comes from a
-    Fourier integral with no frequency cut off, within 1e-12 of the peak at any distance.
+    Fourier integral with no frequency cut off, within 1e-12 of the peak at any distance. The cost
+    is proportional to the number of positions.
 
     Positions within 1e-15 of a knot count as on it. At degree 0 a jump takes its middle value, and
     a logarithmic peak is infinite.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 4.4.
 
     Examples
     --------
