@@ -25,7 +25,7 @@ def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any
     """Evaluate the radially uniform box spline with any number of directions.
 
     It is the convolution of N centred line segments of unit mass. Segment k has length
-    ``scales[k]`` and lies at the angle ``k * pi / N`` from +column towards +row (eq. 8.10).
+    ``scales[k]`` and lies at the angle ``k * pi / N`` from +column towards +row.
 
     Parameters
     ----------
@@ -52,6 +52,11 @@ def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any
     about 1e-6 of the peak, when four scales dwarf all the others. Values in the far tails thus have
     no relative accuracy. Five or six directions cost the most per point, because a smoother spline
     needs fewer terms.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 8.5.1, equation (8.10).
 
     Examples
     --------
@@ -89,7 +94,9 @@ def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any
 
 
 def box_spline_covariance(scales: ArrayLike) -> NDArray[Any]:
-    """Compute the covariance of radially uniform box splines (eq. 8.26).
+    """Compute the covariance of radially uniform box splines.
+
+    The cost is proportional to the size of `scales`.
 
     Parameters
     ----------
@@ -102,6 +109,11 @@ def box_spline_covariance(scales: ArrayLike) -> NDArray[Any]:
         ``sum(a**2 * outer(u, u)) / 12`` over the lengths a and unit directions u, in square pixels
         and (row, column) order.
 
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 8.5.5, equation (8.26).
+
     Examples
     --------
     >>> import splinewave as sw
@@ -113,11 +125,11 @@ def box_spline_covariance(scales: ArrayLike) -> NDArray[Any]:
 
 
 def box_spline_kurtosis(scales: ArrayLike) -> NDArray[Any]:
-    """Compute the kurtosis matrix of radially uniform box splines (eq. 8.31).
+    """Compute the kurtosis matrix of radially uniform box splines.
 
-    This is ``L - trace(C) * C - 2 * C @ C``, where C is the covariance and L the mean of
-    ``|x|**2 * outer(x, x)``. It is zero for a Gaussian, and rotation keeps its Frobenius norm,
-    which `scale_vector` minimises.
+    This is ``L - trace(C) * C - 2 * C @ C``, where C is the covariance and L the mean of ``|x|**2 *
+    outer(x, x)``. It is zero for a Gaussian, and rotation keeps its Frobenius norm, which
+    `scale_vector` minimises. The cost is proportional to the size of `scales`.
 
     Parameters
     ----------
@@ -129,6 +141,11 @@ def box_spline_kurtosis(scales: ArrayLike) -> NDArray[Any]:
     ndarray, shape (..., 2, 2)
         ``-sum(a**4 * outer(u, u)) / 120`` over the lengths a and unit directions u, in (row,
         column) order. It is in pixels to the fourth power: it is not divided by the variance.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 8.6.2, equation (8.31).
 
     Examples
     --------
@@ -142,8 +159,8 @@ def box_spline_kurtosis(scales: ArrayLike) -> NDArray[Any]:
 def elongation_bound(angle: ArrayLike) -> NDArray[Any]:
     """Compute the largest ``sigma / sigma_across`` that four directions reach at an angle.
 
-    The result is a ratio of standard deviations. Its square is the ratio of variances of
-    eq. 8.29. It limits `scale_vector`, but not `elliptical_filter`.
+    The result is a ratio of standard deviations. Its square is the ratio of variances of eq. 8.29.
+    It limits `scale_vector`, but not `elliptical_filter`. Each angle costs two tangents.
 
     Parameters
     ----------
@@ -155,6 +172,11 @@ def elongation_bound(angle: ArrayLike) -> NDArray[Any]:
     ndarray
         The bound, in the shape of `angle`. It is least, 1 + sqrt(2), at odd multiples of pi / 8,
         and infinite at multiples of pi / 4, to within the rounding of `angle`.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 8.6.2, equation (8.29).
 
     Examples
     --------
@@ -180,7 +202,7 @@ def isotropy_index(kernel: ArrayLike) -> float:
     """Measure how nearly a sampled kernel is unchanged by rotation.
 
     The index is the normalised correlation of the kernel with its rotated copies, averaged over
-    all angles (section 10.2.1). That equals the share of its energy held by its mean over circles.
+    all angles. That equals the share of its energy held by its mean over circles.
 
     Parameters
     ----------
@@ -197,6 +219,13 @@ def isotropy_index(kernel: ArrayLike) -> float:
     -----
     The samples, with zeros around them, are interpolated by a cubic spline. For a smooth kernel
     with a sigma of two pixels or more, the result is within 1e-4 of the continuous kernel's.
+
+    The cost is proportional to the square of the longer side.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 10.2.1.
 
     Examples
     --------

@@ -37,7 +37,8 @@ def bilateral_filter(
     """Smooth while keeping edges, at a cost that does not grow with the spatial width.
 
     Each pixel becomes the mean of its neighbours, weighted by a Gaussian of their distance and a
-    Gaussian of their difference in `guide`. The result stays within each channel's range.
+    Gaussian of their difference in `guide`. The result stays within each channel's range. A Dask
+    array gives a lazy one with the same chunks.
 
     Parameters
     ----------
@@ -128,8 +129,26 @@ def bilateral_filter(
 def raised_cosine_degree(largest_difference: float, sigma_range: float) -> int:
     """The least degree at which the raised cosine is positive and falls up to `largest_difference`.
 
-    The kernel is ``cos(s / (sigma_range sqrt(degree))) ** degree``, and this is
-    ``ceil((2 largest_difference / (pi sigma_range)) ** 2)``.
+    The kernel is ``cos(s / (sigma_range sqrt(degree))) ** degree``, and this is ``ceil((2
+    largest_difference / (pi sigma_range)) ** 2)``. It is the least `degree` that `bilateral_filter`
+    takes, and its cost is that of the formula.
+
+    Parameters
+    ----------
+    largest_difference : float
+        The guide's largest value less its smallest; at least 0.
+    sigma_range : float
+        As in `bilateral_filter`: above 0, in the same units.
+
+    Returns
+    -------
+    degree : int
+        At least 1.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 9.2.2.
 
     Examples
     --------

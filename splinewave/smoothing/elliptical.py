@@ -25,7 +25,8 @@ def elliptical_filter(
 ) -> NDArray[Any]:
     """Smooth with a Gaussian-like kernel whose size, shape and direction may differ at each pixel.
 
-    The cost per pixel does not grow with the kernel's size, as long as the image is larger.
+    The cost per pixel does not grow with the kernel's size, as long as the image is larger. A Dask
+    array gives a lazy one with the same chunks.
 
     Parameters
     ----------
@@ -105,9 +106,12 @@ def covariance_filter(
 ) -> NDArray[Any]:
     """`elliptical_filter`, with each pixel's kernel given by its covariance matrix.
 
+    The kernels and the cost are the same. A Dask array gives a lazy one with the same chunks.
+
     Parameters
     ----------
     image : array of shape (..., rows, columns)
+        As in `elliptical_filter`.
     covariance : array of shape (..., 2, 2)
         Symmetric positive semi-definite matrices in pixels², in (row, column) order. The leading
         axes broadcast to the image.
@@ -117,6 +121,12 @@ def covariance_filter(
     Returns
     -------
     smoothed : array shaped like `image`
+        With the dtype that `elliptical_filter` gives.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 8.6.2.
 
     Examples
     --------
@@ -147,11 +157,13 @@ def box_spline_filter(
 
     This is the published algorithm: four running sums, then a 16-point finite difference at each
     pixel. In float64 it matches the direct sum within 1e-7 of the data's range, or without
-    `normalize` within 1e-7 of the result's size.
+    `normalize` within 1e-7 of the result's size. A Dask array gives a lazy one with the same
+    chunks.
 
     Parameters
     ----------
     image : array of shape (..., rows, columns)
+        As in `elliptical_filter`.
     scales : array of shape (..., 4)
         Lengths in pixels of the boxes at 0, 45, 90 and 135 degrees, as from `scale_vector`; from
         0 to 2508 / sqrt(passes). The leading axes broadcast to the image.
@@ -166,6 +178,7 @@ def box_spline_filter(
     Returns
     -------
     smoothed : array shaped like `image`
+        With the dtype that `elliptical_filter` gives.
 
     Notes
     -----

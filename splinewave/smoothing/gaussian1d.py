@@ -36,7 +36,8 @@ def gaussian_filter1d(
 ) -> NDArray[Any]:
     """Smooth along one axis with a Gaussian whose width may change at every sample.
 
-    The cost for each sample does not grow with the width.
+    The cost for each sample does not grow with the width. A Dask array gives a lazy one with the
+    same chunks.
 
     Parameters
     ----------
@@ -75,18 +76,19 @@ def gaussian_filter1d(
 
     Widths below 6 are summed directly. Wider ones are summed over the level of a Gaussian
     pyramid that has 3 to 6 values for each sigma. Either way the kernel is within 1e-7 of
-    the Gaussian's peak, is never negative, and is exactly zero beyond 8 sigma.
+    the Gaussian's peak, is never negative, and is exactly zero beyond 8 sigma. The method is this
+    project's own.
 
     Examples
     --------
-    >>> import numpy as np
+    >>> import numpy as np, splinewave as sw
     >>> lines = np.zeros(12)
     >>> lines[[2, 8]] = 1.0
     >>> widths = np.linspace(0.4, 1.5, 12)
-    >>> gaussian_filter1d(lines, widths, conserve="flux").round(2)
+    >>> sw.gaussian_filter1d(lines, widths, conserve="flux").round(2)
     array([0.  , 0.17, 0.66, 0.17, 0.  , 0.01, 0.08, 0.23, 0.33, 0.23, 0.08,
            0.02])
-    >>> gaussian_filter1d([1.0, np.nan, 3.0], 1.0, fill=True).round(2)
+    >>> sw.gaussian_filter1d([1.0, np.nan, 3.0], 1.0, fill=True).round(2)
     array([1.18, 2.  , 2.82])
     """
     call = checked_call(signal, sigma, axis, conserve, mode, cval, fill)

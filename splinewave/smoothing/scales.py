@@ -36,9 +36,9 @@ def scale_vector(
 
     Notes
     -----
-    The covariance is met exactly. Where the least kurtosis would need a box of no length, that
-    box keeps a ten-thousandth of its largest possible squared length, so that filtering stays
-    at constant cost.
+    The covariance is met exactly, at a fixed cost for each vector. Where the least kurtosis would
+    need a box of no length, that box keeps a ten-thousandth of its largest possible squared length,
+    so that filtering stays at constant cost.
 
     References
     ----------

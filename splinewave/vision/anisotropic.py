@@ -56,6 +56,8 @@ def denoise_anisotropic(
 ) -> Array:
     """Remove white noise by smoothing along edges and fibres, and widely where the image is flat.
 
+    A Dask array gives a lazy one with the same chunks.
+
     Parameters
     ----------
     image : array of shape (..., rows, columns)
@@ -87,7 +89,7 @@ def denoise_anisotropic(
     There are two rounds of `elliptical_filter`, with widths of at most 1.53 and 4 pixels. Each
     follows the `structure_tensor` of its input, and narrows in whichever direction the image
     changes more than noise would. Where they removed more than the noise's power, the excess is
-    put back. The two filters take most of the time, for each channel.
+    put back. The cost is mostly that of the two filters, for each channel.
 
     References
     ----------

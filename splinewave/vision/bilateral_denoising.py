@@ -35,7 +35,8 @@ def denoise_bilateral(
 ) -> Array:
     """Remove white noise by averaging similar pixels, over a wider area where the image is flat.
 
-    Every output is a weighted mean of input pixels, so nothing rings or overshoots.
+    Every output is a weighted mean of input pixels, so nothing rings or overshoots. A Dask array
+    gives a lazy one with the same chunks.
 
     Parameters
     ----------

@@ -29,7 +29,8 @@ def detect_cells(
     """Find cells, nuclei or other blobs, each with its centre, size and elliptical outline.
 
     Peaks of `cell_response` on a coarse lattice are fitted to the image. A fit is a cell if it
-    stands out from the noise, is brighter than most of its rim, and overlaps no better one.
+    stands out from the noise, is brighter than most of its rim, and overlaps no better one. A Dask
+    array is searched by chunks, at once, and gives the same records in memory.
 
     Parameters
     ----------
@@ -56,17 +57,20 @@ def detect_cells(
     -------
     cells : structured array
         Strongest first, with the float64 fields ``row``, ``col``, ``radius``, ``response`` (the
-        contrast, positive for either polarity), ``major_radius`` and ``minor_radius`` (half axes
-        in pixels) and
-        ``angle`` (of the major axis, in radians from +column towards +row, within ±π/2). A stack
-        gives its images' cells in turn, with the image's flat index in a further field ``plane``.
+        contrast, positive for either polarity), ``major_radius`` and ``minor_radius`` (half axes in
+        pixels) and ``angle`` (of the major axis, in radians from +column towards +row, within
+        ±π/2). A stack gives its images' cells in turn, with the image's flat index in a further
+        field ``plane``.
 
     Notes
     -----
     The cost is a few operations per pixel and a fixed number per candidate, whatever its size.
-    Given `threshold` and `noise_sigma`, a cell depends only on the pixels around it. The detector
-    is that of K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis
-    4968 (2011), chapter 10.
+    Given `threshold` and `noise_sigma`, a cell depends only on the pixels around it.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    sections 10.2 and 10.3.
 
     Examples
     --------
@@ -100,10 +104,11 @@ def cell_threshold(
 ) -> Any:
     """The default threshold of `detect_cells`: a sixth of the typical cell's contrast.
 
-    Use it to hold several images or crops to one threshold, or as a start for your own. The
-    typical contrast is the median of the lattice's peaks above the noise, weighted by response
-    times area. Where a few peaks are far stronger than that, the threshold rises above the
-    background's texture. It costs about half as much as a detection.
+    Use it to hold several images or crops to one threshold, or as a start for your own. The typical
+    contrast is the median of the lattice's peaks above the noise, weighted by response times area.
+    Where a few peaks are far stronger than that, the threshold rises above the background's
+    texture. It costs about half as much as a detection. The rule is this project's own. A Dask
+    array is read by chunks, at once, and gives plain numbers.
 
     Parameters
     ----------
@@ -133,18 +138,30 @@ def cell_threshold(
 
 @by_chunks("splinewave.vision._chunked.cells")
 def cell_noise(image: ArrayLike, min_radius: float, *, channel_axis: int | None = None) -> Any:
-    """The default `noise_sigma` of `detect_cells`: a float, or one for each image of a stack.
+    """The default `noise_sigma` of `detect_cells`.
 
-    It is `estimate_noise`, or up to 8 times that if sums over blocks of 3 by 3 pixels show that
-    the noise is correlated, as it is after interpolation.
+    It is `estimate_noise`, or up to 8 times that if sums over blocks of 3 by 3 pixels show that the
+    noise is correlated, as it is after interpolation. The rule is this project's own, and its cost
+    is at most proportional to the number of pixels. A Dask array is read by chunks, at once, and
+    gives plain numbers.
+
+    Parameters
+    ----------
+    image, min_radius, channel_axis
+        As in `detect_cells`.
+
+    Returns
+    -------
+    sigma : float or float64 array
+        A standard deviation in the image's units, one for each image of a stack.
 
     Examples
     --------
     >>> import numpy as np, splinewave as sw
     >>> white = np.random.default_rng(0).normal(0, 10, (256, 257))
     >>> shifted = (white[:, 1:] + white[:, :-1]) / 2
-    >>> sw.cell_noise(shifted, 4) > 1.5 * sw.estimate_noise(shifted)
-    True
+    >>> round(sw.estimate_noise(shifted)), round(sw.cell_noise(shifted, 4))
+    (5, 9)
     """
     stack, _ = grey_stack(image, channel_axis)
     least = _checks.number("min_radius", min_radius, low=0.5, high=math.inf)
@@ -194,8 +211,12 @@ def cell_response(
     Notes
     -----
     The image is pre-integrated around the points, in tiles. A response then costs 32 interpolated
-    look-ups at any radius, and is exact to about 1e-6 of the image's range (Chaudhury, EPFL thesis
-    4968, section 10.2).
+    look-ups at any radius, and is exact to about 1e-6 of the image's range.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 10.2.
 
     Examples
     --------

@@ -31,7 +31,7 @@ def label_cells(cells: Any, shape: Sequence[int], *, scale: float = 1.0) -> NDAr
 
     Notes
     -----
-    The cost is proportional to the cells' area.
+    The cost is proportional to the cells' area. The rule for overlaps is this project's own.
 
     Examples
     --------

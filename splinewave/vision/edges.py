@@ -40,6 +40,13 @@ class Edges:
         Cells are ``2**level`` pixels wide.
     channel_axis : int or None
         The axis of colours, counted from the front.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> edges = sw.estimate_edges(np.tile(np.arange(40) > 18, (8, 1)))
+    >>> print(f"{edges.positions[1][2] + edges.offset[0, 2]:.1f}")  # the column of the step
+    18.5
     """
 
     orientation: Array
@@ -56,6 +63,17 @@ class Edges:
 
         Wavelets ring, so cells near an edge see a weak echo of it, which can fit well. A cell with
         less than half the contrast of one of its eight neighbours is therefore left out.
+
+        Parameters
+        ----------
+        min_contrast : float
+            In the image's units.
+        min_fit : float
+            From 0 to 1.
+
+        Returns
+        -------
+        selected : bool array shaped like `contrast`
 
         Examples
         --------

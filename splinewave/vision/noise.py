@@ -35,7 +35,8 @@ def estimate_noise(
 
     Small blocks are split into their coarse and fine cosines. The fine ones measure the noise, in
     the blocks whose coarse ones show nothing but noise. For Gaussian noise the two sets are
-    independent, so that choice avoids texture without favouring quiet samples.
+    independent, so that choice avoids texture without favouring quiet samples. The method is this
+    project's own. A Dask array is read by chunks, at once, and gives plain numbers.
 
     Parameters
     ----------

@@ -14,6 +14,8 @@ def bad_pixel_percentage(
 ) -> float:
     """The Middlebury score Bad-n: the share of pixels that are wrong by more than a threshold.
 
+    The cost is proportional to the number of pixels.
+
     Parameters
     ----------
     disparity : array

@@ -69,8 +69,9 @@ def denoise_wavelet(
     """Remove white noise from a signal, image or volume by shrinking complex wavelets.
 
     Each coefficient is first shrunk according to its parent and its neighbours (bishrink). That
-    estimate then sets a Wiener filter for the noisy data in a second transform. Channels are
-    turned to their principal axes first. The result follows any scaling or offset of the image.
+    estimate then sets a Wiener filter for the noisy data in a second transform. Channels are turned
+    to their principal axes first. The result follows any scaling or offset of the image. A Dask
+    array gives a lazy one with the same chunks.
 
     Parameters
     ----------
@@ -111,7 +112,9 @@ def denoise_wavelet(
 
     References
     ----------
-    L. Sendur and I. W. Selesnick, "Bivariate Shrinkage with Local Variance Estimation", 2002.
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 5.7, which takes bishrink from L. Sendur and I. W. Selesnick, "Bivariate Shrinkage
+    with Local Variance Estimation", 2002. The Wiener stage is an addition.
 
     Examples
     --------

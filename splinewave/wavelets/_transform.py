@@ -36,6 +36,13 @@ class Subband:
     noise_gain : float
         The root mean square modulus of a coefficient away from the borders, for white noise of
         variance 1.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> subband = sw.gabor_transform(np.zeros((16, 16)), 2).subbands[1][0]
+    >>> subband.level, len(subband.positions[0])
+    (2, 4)
     """
 
     name: str

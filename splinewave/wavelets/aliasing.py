@@ -54,7 +54,7 @@ def aliasing_ratio(
 
     Notes
     -----
-    It is computed from the filters' responses at a few hundred times ``2**level`` frequencies.
+    The cost is that of the filters' responses at a few hundred times ``2**level`` frequencies.
 
     References
     ----------

@@ -22,7 +22,7 @@ def common_factor_filters(moments: int, flatness: int, *, phase: str = "mid") ->
     """Selesnick's orthonormal pair, with a maximally flat delay between the trees.
 
     The two lowpasses have the same magnitude response, and ``2 * (moments + flatness)`` taps. They
-    are computed in extended precision and rounded once. That takes milliseconds at usual lengths
+    are computed in extended precision and rounded once. That costs milliseconds at usual lengths
     and seconds at the limit; recent results are cached.
 
     Parameters
@@ -45,8 +45,8 @@ def common_factor_filters(moments: int, flatness: int, *, phase: str = "mid") ->
 
     References
     ----------
-    Selesnick, *The Design of Hilbert Transform Pairs of Wavelet Bases via the Flat Delay Filter*,
-    2001.
+    I. W. Selesnick, "The Design of Hilbert Transform Pairs of Wavelet Bases via the Flat Delay
+    Filter", 2001, section 2.
 
     Examples
     --------
@@ -84,6 +84,12 @@ def biorthogonal_common_factor_filters(
     Returns
     -------
     DualTreeFilters
+        For the `filters` of `dual_tree_transform`.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 3.3.3.
 
     Examples
     --------
@@ -111,7 +117,7 @@ def qshift_filters(length: int, *, stopband_edge: float = 0.36, starts: int = 6)
 
     Tree a's lowpass is centred a quarter of a sample before the middle of its taps. Interleaved
     with its reverse, it forms a filter whose stopband energy is minimised. Orthonormality and one
-    vanishing moment hold to rounding. The design takes under 0.1 s at usual lengths and seconds at
+    vanishing moment hold to rounding. The design costs under 0.1 s at usual lengths and seconds at
     the limit; recent results are cached.
 
     Parameters
@@ -132,7 +138,8 @@ def qshift_filters(length: int, *, stopband_edge: float = 0.36, starts: int = 6)
 
     References
     ----------
-    Selesnick, Baraniuk and Kingsbury, *The Dual-Tree Complex Wavelet Transform*, 2005, 3.3.2.
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 3.3.2.
 
     Examples
     --------
@@ -157,7 +164,8 @@ def odd_even_filters(
     Their symmetry makes the delay exactly half a sample. The magnitudes are matched by the
     criterion of `qshift_filters`, on the analysis and the synthesis side together, with a slight
     preference for nearly orthogonal banks. Symmetry is exact, and reconstruction holds to rounding.
-    The odd bank's wavelets have two vanishing moments, and the even bank's one.
+    The odd bank's wavelets have two vanishing moments, and the even bank's one. The design costs
+    under a second at the default lengths; recent results are cached.
 
     Parameters
     ----------
@@ -175,7 +183,8 @@ def odd_even_filters(
 
     References
     ----------
-    Selesnick, Baraniuk and Kingsbury, *The Dual-Tree Complex Wavelet Transform*, 2005, 3.3.1.
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 3.3.1.
 
     Examples
     --------

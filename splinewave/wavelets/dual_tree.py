@@ -60,8 +60,8 @@ def dual_tree_transform(
 
     References
     ----------
-    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet
-    Transform", 2005.
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, sections 3 and 4.
 
     Examples
     --------
@@ -108,6 +108,15 @@ def real_dual_tree_transform(
     -------
     pyramid : Pyramid
         Its coefficients are real for real input. The last axis of `lowpass` holds the two trees.
+
+    Notes
+    -----
+    The cost is proportional to the number of coefficients times the filters' length.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 4.3.
 
     Examples
     --------

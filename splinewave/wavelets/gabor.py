@@ -82,8 +82,8 @@ def gabor_transform(
 
     References
     ----------
-    K. N. Chaudhury and M. Unser, "Construction of Hilbert Transform Pairs of Wavelet Bases and
-    Gabor-like Transforms", 2009.
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    sections 5.3 to 5.5.
 
     Examples
     --------

@@ -70,6 +70,11 @@ def hilbert_transform(
     dimensions stands for both +pi and -pi, and gets the mean of the two signs. So real data give a
     real result, and the real and imaginary parts of complex data are transformed separately.
 
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    sections 2.4 and 2.5.
+
     Examples
     --------
     >>> import numpy as np, splinewave as sw
@@ -118,8 +123,8 @@ def fractional_hilbert(
 
     References
     ----------
-    K. N. Chaudhury and M. Unser, *On the Shiftability of Dual-Tree Complex Wavelet Transforms*,
-    2010.
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 2.6.
 
     Examples
     --------
@@ -155,8 +160,8 @@ def hilbert_filter(positions: ArrayLike) -> NDArray[Any]:
     """Taps of the discrete Hilbert filter, ``d[k] = 1 / (pi * (k + 1/2))``.
 
     Convolving samples with it gives their Hilbert transform half a sample later. It also links
-    B-splines half a shift apart: the transform of one is the sum of ``d[k]`` times the other,
-    moved by k.
+    B-splines half a shift apart: the transform of one is the sum of ``d[k]`` times the other, moved
+    by k. Each tap costs one division.
 
     Parameters
     ----------
@@ -172,6 +177,11 @@ def hilbert_filter(positions: ArrayLike) -> NDArray[Any]:
     See Also
     --------
     hilbert_filter_response
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 4.4.2.
 
     Examples
     --------
@@ -189,6 +199,8 @@ def hilbert_filter(positions: ArrayLike) -> NDArray[Any]:
 def hilbert_filter_response(omega: ArrayLike) -> NDArray[Any]:
     """The frequency response of `hilbert_filter`, the sum of ``d[k] * exp(-1j * omega * k)``.
 
+    Each frequency costs a sine and a cosine.
+
     Parameters
     ----------
     omega : float or array
@@ -200,6 +212,11 @@ def hilbert_filter_response(omega: ArrayLike) -> NDArray[Any]:
         ``-1j * sign(omega) * exp(0.5j * omega)`` from -pi to pi, with period 2 pi. It jumps at
         the multiples of 2 pi, and is 0 there. complex128, or complex64 for float32, float16 and
         integers up to 16 bits.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 4.4.2, where the exponent is printed with the opposite sign.
 
     Examples
     --------

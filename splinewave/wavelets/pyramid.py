@@ -18,7 +18,9 @@ _PICKLE_FORMAT = 1
 
 
 class Pyramid:
-    """Complex subbands at several scales, and the lowpass that is left. Transforms return these.
+    """Complex subbands at several scales, and the lowpass that is left.
+
+    The transforms return these; the constructor is not public.
 
     Attributes
     ----------
@@ -98,11 +100,42 @@ class Pyramid:
         return self._derived(lambda values: np.angle(values) / math.pi)
 
     def inverse(self) -> NDArray[Any]:
-        """Reconstruct an array of the input's shape from the coefficients as they are now."""
+        """Reconstruct an array of the input's shape from the coefficients as they are now.
+
+        It costs about as much as the transform.
+
+        Returns
+        -------
+        x : array of shape `shape`
+            In the input's units and the coefficients' precision; real if the input was.
+
+        Examples
+        --------
+        >>> import numpy as np, splinewave as sw
+        >>> pyramid = sw.gabor_transform(np.arange(4.0), 1)
+        >>> pyramid.inverse().round(6) + 0
+        array([0., 1., 2., 3.])
+        """
         return self._transform.inverse(self.highpasses, self.lowpass)
 
     def adjoint(self) -> NDArray[Any]:
-        """Apply the adjoint of the transform, for the inner product of `to_vector`."""
+        """Apply the adjoint of the transform, for the inner product of `to_vector`.
+
+        It costs about as much as the transform.
+
+        Returns
+        -------
+        x : array of shape `shape`
+            With the dtype that `inverse` gives.
+
+        Examples
+        --------
+        >>> import numpy as np, splinewave as sw
+        >>> x = np.random.default_rng(0).random(64)
+        >>> pyramid = sw.gabor_transform(x, 3)
+        >>> round(float(x @ pyramid.adjoint() / np.sum(pyramid.to_vector() ** 2)), 9)
+        1.0
+        """
         return self._transform.adjoint(self.highpasses, self.lowpass)
 
     def synthesize(
@@ -112,6 +145,23 @@ class Pyramid:
 
         Each coefficient contributes its amplitude times the `fractional_hilbert` transform, by its
         shift, of the synthesis wavelet. The arrays broadcast to `highpasses`.
+
+        Parameters
+        ----------
+        amplitudes : sequence of arrays
+            One for each level, finest first, in the units of `Pyramid.amplitudes`.
+        shifts : sequence of arrays
+            One for each level, in half turns.
+
+        Returns
+        -------
+        x : array of shape `shape`
+            As from `inverse`, whose cost this shares.
+
+        References
+        ----------
+        K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968,
+        2011, section 6.2.
 
         Examples
         --------
@@ -139,18 +189,50 @@ class Pyramid:
 
         For real input the vector is real, with real and imaginary parts alternating, so that the
         transform is an ordinary matrix.
+
+        Returns
+        -------
+        vector : 1-D array
+            With the dtype of `lowpass`.
+
+        Examples
+        --------
+        >>> import numpy as np, splinewave as sw
+        >>> sw.gabor_transform(np.zeros(64), 3).to_vector().shape
+        (128,)
         """
         highpasses, lowpass = self._transform.checked(self.highpasses, self.lowpass)
         pieces = [values.ravel().view(lowpass.dtype) for values in highpasses]
         return np.concatenate([*pieces, lowpass.ravel()])
 
     def with_vector(self, vector: ArrayLike) -> "Pyramid":
-        """A pyramid like this one, holding a copy of a vector laid out as by `to_vector`."""
+        """A pyramid like this one, holding a copy of other coefficients.
+
+        Parameters
+        ----------
+        vector : 1-D array
+            Laid out as by `to_vector`.
+
+        Returns
+        -------
+        Pyramid
+
+        Examples
+        --------
+        >>> import numpy as np, splinewave as sw
+        >>> pyramid = sw.gabor_transform(np.arange(4.0), 1)
+        >>> pyramid.with_vector(2 * pyramid.to_vector()).inverse().round(6) + 0
+        array([0., 2., 4., 6.])
+        """
         return _from_vector(self._transform, vector)
 
     def as_operator(self) -> Any:
-        """The transform as a `scipy.sparse.linalg.LinearOperator`, from the flattened input to
-        `to_vector`.
+        """The transform as a matrix that is never formed, for SciPy's iterative solvers.
+
+        Returns
+        -------
+        operator : scipy.sparse.linalg.LinearOperator
+            From the flattened input to `to_vector`. A product costs one transform or one `adjoint`.
 
         Examples
         --------

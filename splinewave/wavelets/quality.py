@@ -18,7 +18,7 @@ def hilbert_correlation(wavelet: Any, second: Any = None) -> float:
 
     It is ``max(0, <psi2, H psi1> / (|psi1| |psi2|))``, over frequencies up to 64 pi. For equal
     norms, ``(1 - rho) / 2`` is the share of the energy of ``psi1 + 1j * psi2`` at negative
-    frequencies.
+    frequencies. The cost is that of the two spectra at 16384 frequencies.
 
     Parameters
     ----------
@@ -33,7 +33,8 @@ def hilbert_correlation(wavelet: Any, second: Any = None) -> float:
 
     References
     ----------
-    Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, 2011, equation (6.11).
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 6.4, equation (6.11).
 
     Examples
     --------
@@ -50,7 +51,8 @@ def spectral_asymmetry(wavelet: Any, second: Any = None, *, p: int = 2) -> float
     """The index kappa: how far the complex wavelet is from a modulated window.
 
     With R the magnitude of the spectrum of ``psi1 + 1j * psi2`` up to 64 pi, and c the centroid of
-    R^p, it is the integral of ``|R(c + u) - R(c - u)|^p`` over u > 0, divided by that of R^p.
+    R^p, it is the integral of ``|R(c + u) - R(c - u)|^p`` over u > 0, divided by that of R^p. The
+    cost is that of the two spectra at about 50000 frequencies.
 
     Parameters
     ----------
@@ -71,7 +73,8 @@ def spectral_asymmetry(wavelet: Any, second: Any = None, *, p: int = 2) -> float
 
     References
     ----------
-    Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, 2011, equation (6.12).
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 6.4, equation (6.12).
 
     Examples
     --------
@@ -97,7 +100,8 @@ def time_frequency_product(wavelet: Any, second: Any = None) -> float:
     """Twice the product of the complex wavelet's spreads in time and in frequency.
 
     The spreads are the standard deviations of the energy of ``psi1 + 1j * psi2``, in samples and in
-    radians per sample. Heisenberg's bound is 1, which only a Gabor function attains.
+    radians per sample. Heisenberg's bound is 1, which only a Gabor function attains. The cost is
+    that of the two spectra at 131072 frequencies.
 
     Parameters
     ----------
@@ -114,6 +118,11 @@ def time_frequency_product(wavelet: Any, second: Any = None) -> float:
     -----
     The octaves above 256 pi are summed as a geometric series. For splines that gives about three
     digits at degree 1, and eight from degree 3.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 5.2.3, which puts the cubic wavelet within 3% of the bound.
 
     Examples
     --------

@@ -33,6 +33,18 @@ class DualTreeFilters:
     name : str
         Shown by `repr`.
 
+    Attributes
+    ----------
+    a, b : FilterBank
+        The banks of the two trees.
+    alternate, name
+        As given.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 3.2.
+
     Examples
     --------
     >>> import splinewave as sw
@@ -67,9 +79,24 @@ class DualTreeFilters:
 
     @classmethod
     def named(cls, name: str) -> "DualTreeFilters":
-        """Kingsbury's Q-shift filters: "qshift_06", "qshift_a" to "qshift_d", or "qshift_32".
+        """Kingsbury's Q-shift filters.
 
         His taps leak up to 4e-5 of a constant into the highpass. These are the nearest that do not.
+
+        Parameters
+        ----------
+        name : {"qshift_06", "qshift_a", "qshift_b", "qshift_c", "qshift_d", "qshift_32"}
+            They have 8, 10, 14, 16, 18 and 32 taps; two of the first's are zero.
+
+        Returns
+        -------
+        DualTreeFilters
+            Orthonormal, with tree b the reverse of tree a.
+
+        Examples
+        --------
+        >>> DualTreeFilters.named("qshift_d")
+        <DualTreeFilters qshift_d: 18/18 and 18/18 taps>
         """
         return _named_pair(_checks.choice("name", name, list(kingsbury.QSHIFT)))
 

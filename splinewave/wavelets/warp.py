@@ -97,6 +97,11 @@ def rotate_pyramid(pyramid: Pyramid, angle: float, *, center: ArrayLike | None =
     rotated : Pyramid
         As from `warp_pyramid`, whose method, borders and cost this shares.
 
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 5.4.
+
     Examples
     --------
     >>> import numpy as np, splinewave as sw

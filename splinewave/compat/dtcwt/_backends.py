@@ -9,7 +9,12 @@ _pushed: list[str] = []
 
 
 def push_backend(name: str) -> None:
-    """Select a backend until `pop_backend`. Any name but "numpy" is a ValueError.
+    """Select a backend until `pop_backend`.
+
+    Parameters
+    ----------
+    name : {"numpy"}
+        Any other is a ValueError.
 
     Examples
     --------

@@ -23,6 +23,11 @@ class Pyramid:
     scales : sequence of arrays, optional
         Each level's lowpass, finest first. Kept as a tuple; `inverse` does not read it.
 
+    Attributes
+    ----------
+    lowpass, highpasses, scales
+        As above; `scales` is None if it was not given.
+
     Examples
     --------
     >>> import numpy as np

@@ -15,11 +15,23 @@ Array = NDArray[Any]
 class Transform1d:
     """The dual-tree transform of a vector, or of each column of a matrix.
 
+    Either direction costs in proportion to the number of samples times the filters' length.
+
     Parameters
     ----------
     biort, qshift : str or sequence of vectors
         The filters of the first and of the later levels: a name that `coeffs.biort` or
         `coeffs.qshift` takes, or a tuple such as they return. Bandpass filters are not used.
+
+    Attributes
+    ----------
+    biort, qshift
+        As given.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 3.1.
 
     Examples
     --------
@@ -52,6 +64,11 @@ class Transform1d:
         -------
         pyramid : Pyramid
             Every array has a column for each signal, also if `X` is a vector.
+
+        Examples
+        --------
+        >>> Transform1d().forward(np.ones(20), 1).highpasses[0].shape
+        (10, 1)
         """
         filters, levels = checked_filters(self.biort, self.qshift), _inputs.level_count(nlevels)
         values = _as_columns(_inputs.real("X", X))
@@ -78,6 +95,12 @@ class Transform1d:
         -------
         X : (n, columns) array
             A single column comes back as a vector, unless the pyramid has no levels.
+
+        Examples
+        --------
+        >>> pyramid = Transform1d().forward(np.full(20, 5.0), 1)
+        >>> round(float(Transform1d().inverse(pyramid).mean()), 6)
+        5.0
         """
         filters = checked_filters(self.biort, self.qshift)
         lowpass, highpasses = _inputs.coefficients(pyramid)

@@ -15,12 +15,24 @@ _SUBBANDS = 6
 class Transform2d:
     """The dual-tree transform of an image, with six subbands a level.
 
+    Either direction costs in proportion to the number of samples times the filters' length.
+
     Parameters
     ----------
     biort, qshift : str or sequence of vectors
         The filters of the first and of the later levels: a name that `coeffs.biort` or
         `coeffs.qshift` takes, or a tuple such as they return. With bandpass filters, these make
         the diagonal subbands, and `inverse` is only approximate.
+
+    Attributes
+    ----------
+    biort, qshift : sequence of vectors
+        The filters, with names looked up.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 4.4.
 
     Examples
     --------
@@ -55,6 +67,11 @@ class Transform2d:
         pyramid : Pyramid
             The last axis of each highpass holds the subbands for edges at about 15, 45, 75, 105,
             135 and 165 degrees.
+
+        Examples
+        --------
+        >>> Transform2d().forward(np.ones((8, 12)), 1).highpasses[0].shape
+        (4, 6, 6)
         """
         filters, levels = checked_filters(self.biort, self.qshift), _inputs.level_count(nlevels)
         values = np.atleast_2d(_inputs.real("X", X))
@@ -85,6 +102,12 @@ class Transform2d:
         -------
         X : (rows, columns) array
             Of even size: a row or column that `forward` added is still there.
+
+        Examples
+        --------
+        >>> pyramid = Transform2d().forward(np.full((8, 12), 5.0), 1)
+        >>> round(float(Transform2d().inverse(pyramid).mean()), 6)
+        5.0
         """
         filters = checked_filters(self.biort, self.qshift)
         lowpass, highpasses = _inputs.coefficients(pyramid)

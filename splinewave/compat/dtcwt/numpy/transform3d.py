@@ -15,6 +15,8 @@ _SUBBANDS = 28
 class Transform3d:
     """The dual-tree transform of a volume, with 28 subbands a level.
 
+    Either direction costs in proportion to the number of samples times the filters' length.
+
     Parameters
     ----------
     biort, qshift : str or sequence of vectors
@@ -23,6 +25,18 @@ class Transform3d:
     ext_mode : {4, 8}
         From the second level on, each axis is padded to a multiple of this by repeating both
         ends. The input's lengths must be multiples of half of it.
+
+    Attributes
+    ----------
+    biort, qshift : sequence of vectors
+        The filters, with names looked up.
+    ext_mode : int
+        As given.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 4.6.
 
     Examples
     --------
@@ -69,6 +83,11 @@ class Transform3d:
         -------
         pyramid : Pyramid
             The last axis of each highpass holds the subbands.
+
+        Examples
+        --------
+        >>> Transform3d().forward(np.ones((8, 8, 12)), 1).highpasses[0].shape
+        (4, 4, 6, 28)
         """
         filters, levels = checked_filters(self.biort, self.qshift), _inputs.level_count(nlevels)
         values, padding = _inputs.real("X", X), _padding(self.ext_mode)
@@ -105,6 +124,12 @@ class Transform3d:
         X : 3-D array
             Without ``highpasses[0]`` the original shape is unknown, so the result keeps the
             padding that the second level added at both ends of an axis.
+
+        Examples
+        --------
+        >>> pyramid = Transform3d().forward(np.full((8, 8, 12), 5.0), 1)
+        >>> round(float(Transform3d().inverse(pyramid).mean()), 6)
+        5.0
         """
         filters, padding = checked_filters(self.biort, self.qshift), _padding(self.ext_mode)
         lowpass, highpasses = _inputs.coefficients(pyramid, first_optional=True)
