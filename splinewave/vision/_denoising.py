@@ -190,12 +190,12 @@ def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
     ]
 
 
-def complete_colours(planes: Array) -> None:
+def complete_colours(planes: Array, mode: str = "reflect") -> None:
     """Stand in for the missing channels of pixels that have some, so that those are used."""
     missing = np.isnan(planes)
     missing &= ~missing.all(1, keepdims=True)
     if missing.any():
-        near = elliptical_filter(planes, COMPLETING_SIGMA, channel_axis=1, fill=True)
+        near = elliptical_filter(planes, COMPLETING_SIGMA, mode=mode, channel_axis=1, fill=True)
         planes[missing] = np.nan_to_num(near[missing])
 
 
