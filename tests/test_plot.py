@@ -82,7 +82,8 @@ def test_amplitudes_of_an_image_with_their_labels_and_scales():
             "135°",
         ]
         for ax in row:
-            assert_allclose(ax.images[0].get_clim(), (0, expected.max()))
+            top = np.percentile(expected, 99, method="higher")
+            assert_allclose(ax.images[0].get_clim(), (0, top))
             assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 31.5), (23.5, -0.5))
 
 
@@ -108,10 +109,34 @@ def test_the_seam_of_a_margin_does_not_set_the_scale():
     ramp = np.arange(200.0)
     image = np.add.outer(ramp, ramp) + (ramp > 100)
     pyramid = sw.dual_tree_transform(image, 2, first_stage=pywt.Wavelet("db4"))
-    ax = panels(pyramid, levels=2, normalize=False)[0]
+    ax = panels(pyramid, levels=2, normalize=False, percentile=100)[0]
     assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 199.5), (199.5, -0.5))
     assert_allclose(ax.images[0].get_clim()[1], pyramid.amplitudes[1][:50, :50].max())
     assert drawn(ax).max() > 10 * ax.images[0].get_clim()[1]
+
+
+def test_neither_a_hot_pixel_nor_an_empty_background_sets_the_scale():
+    pyramid = transform((64, 64), 1)
+    for background, expected in [(2, 2), (1e-9, 1000)]:
+        pyramid.highpasses[0][...] = background
+        pyramid.highpasses[0][5, 5] = 1000
+        (ax,) = panels(pyramid, subbands=0, normalize=False)
+        assert ax.images[0].get_clim() == (0, expected)
+
+
+def test_large_planes_are_drawn_in_blocks():
+    pyramid = transform((16, 28), 1)
+    values, options = pyramid.highpasses[0][..., 4], {"subbands": 4, "normalize": False}
+    (whole,), (ax,) = (panels(pyramid, max_side=side, **options) for side in (None, 4))
+    power = [
+        [np.mean(np.abs(values[r : r + 2, c : c + 4]) ** 2) for c in range(0, 14, 4)]
+        for r in range(0, 8, 2)
+    ]
+    assert_allclose(drawn(ax), np.sqrt(power))
+    # The last block is half empty.
+    assert_allclose(ax.images[0].get_extent(), np.add(whole.images[0].get_extent(), [0, 4, 0, 0]))
+    (ax,) = panels(pyramid, max_side=4, show="phase", **options)
+    assert_allclose(drawn(ax), np.angle(values[1::2, [2, 6, 10, 13]]))
 
 
 def test_a_real_dual_tree_shows_signs_as_phases():
@@ -185,6 +210,8 @@ def test_an_empty_level_in_a_subfigure():
         ((8, 8), None, {"levels": 0}, ValueError, "levels must be from 1 to 2"),
         ((8, 8), None, {"levels": []}, ValueError, "levels is empty"),
         ((8, 8), None, {"subbands": [0, 6]}, ValueError, "subbands must be from 0 to 5"),
+        ((8, 8), None, {"percentile": 101}, ValueError, "percentile must be at most 100"),
+        ((8, 8), None, {"max_side": 0}, ValueError, "max_side must be from 1"),
         ((8, 8), None, {"index": 0}, ValueError, "leave it out"),
         ((8, 8), None, {"slice_at": 0}, ValueError, "need a 3-D pyramid"),
         ((8, 8), None, {"figure": 1}, TypeError, "figure must be a Figure"),
@@ -331,6 +358,12 @@ def test_cells_are_outlined_at_their_axes_and_angle():
     assert_allclose(abs(circle - (12 + 30j)), 3)
     assert (ax.get_xlim(), ax.get_ylim()) == ((-0.5, 49.5), (31.5, -0.5))
     assert list(ax.collections[-1].get_linewidth()) == [3]
+
+
+def test_the_color_of_cells_is_that_of_their_outlines():
+    collection = plot.cells(CELLS, ax=new_axes(), color="red").collections[-1]
+    assert_array_equal(collection.get_edgecolor(), [[1, 0, 0, 1]])
+    assert not collection.get_facecolor().size
 
 
 def test_cells_without_an_image_or_none_at_all():

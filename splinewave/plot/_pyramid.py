@@ -1,7 +1,8 @@
 """The subbands of a pyramid."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,10 @@ from splinewave.wavelets.pyramid import Pyramid, Subband, check_pyramid
 # Phase needs a cyclic map. Where brightness shows amplitude, the map must have no dark part.
 _COLOUR_MAPS = {"amplitude": "magma", "phase": "twilight", "both": "hsv"}
 _PANELS_PER_ROW = 7
+# Edges are rare and strong: on a scale up to the peak, the rest of a photograph is black.
+_PERCENTILE = 99
+# Below this share of the peak a coefficient is empty background, and says nothing of the scale.
+_NEGLIGIBLE = 1e-6
 
 
 class _Panel(NamedTuple):
@@ -31,6 +36,7 @@ class _Panel(NamedTuple):
     title: str
     values: Array
     positions: list[Array]
+    steps: list[float]  # between positions
 
 
 def pyramid(
@@ -43,6 +49,8 @@ def pyramid(
     slice_axis: int | None = None,
     slice_at: float | None = None,
     normalize: bool = True,
+    percentile: float = _PERCENTILE,
+    max_side: int | None = 512,
     figure: Figure | SubFigure | None = None,
 ) -> Figure | SubFigure:
     """Draw the subbands of a pyramid, one panel each, in the coordinates of the input.
@@ -67,6 +75,12 @@ def pyramid(
         coefficients. Default: the middle.
     normalize : bool
         Divide each subband by its `noise_gain`, so that white noise looks the same in all.
+    percentile : float
+        In planes, the amplitude scale ends at this percentile of the level's amplitudes, leaving
+        out those below a millionth of the peak. 100 is the peak, up to which lines are drawn.
+    max_side : int or None
+        A plane with more coefficients along a side is drawn in blocks, each with its root mean
+        square amplitude and the phase at its middle. None draws them all.
     figure : Figure or SubFigure, optional
         An empty one to draw into, best with ``layout="constrained"``.
 
@@ -88,11 +102,15 @@ def pyramid(
     check_pyramid(pyramid)
     show = _checks.choice("show", show, tuple(_COLOUR_MAPS))
     normalize = _checks.flag("normalize", normalize)
+    percentile = _checks.number("percentile", percentile, low=0, high=100)
+    if max_side is not None:
+        max_side = _checks.integer("max_side", max_side, low=1, high=2**31 - 1)
     if figure is not None and not isinstance(figure, Figure | SubFigure):
         raise TypeError(f"figure must be a Figure or SubFigure, got {type(figure).__name__}")
     cut = _cut(pyramid, slice_axis, slice_at)
-    drawn = _panels(pyramid, levels, subbands, index, cut, normalize)
     lengths = [pyramid.shape[a] for i, a in enumerate(pyramid.axes) if not cut or i != cut[0]]
+    reduce = functools.partial(_reduced, lengths=lengths, max_side=max_side)
+    drawn = list(_panels(pyramid, levels, subbands, index, cut, normalize, reduce))
 
     count = len(drawn[0][1])
     rows = math.ceil(count / _PANELS_PER_ROW)
@@ -102,27 +120,30 @@ def pyramid(
     grid = figure.subplots(
         rows * len(drawn), columns, squeeze=False, sharex=True, sharey=len(lengths) == 2 or "row"
     )
+    # Padding lies outside these limits. Set first, they save each panel rescaling all the others.
+    grid[0, 0].set_xlim(-0.5, lengths[-1] - 0.5)
+    if len(lengths) == 2:
+        grid[0, 0].set_ylim(lengths[0] - 0.5, -0.5)
     quantity = "amplitude / noise gain" if normalize else "amplitude"
     for block, (level, panels) in zip(np.split(grid, len(drawn)), drawn, strict=True):
         used = list(block.flat[:count])
         for spare in block.flat[count:]:
             spare.set_axis_off()
-        peak = max(_visible_peak(panel, lengths, level) for panel in panels) or 1.0
+        top = _scale(panels, lengths, percentile if len(lengths) == 2 else 100)
         for ax, panel in zip(used, panels, strict=True):
-            (_draw_plane if len(lengths) == 2 else _draw_line)(ax, panel, show, peak, level)
-            ax.set_title(panel.title, fontsize="small")
+            (_draw_plane if len(lengths) == 2 else _draw_line)(ax, panel, show, top)
+            ax.set_title(panel.title, fontsize="small", y=1)  # finding y is slow
             ax.tick_params(labelsize="small")
         for ax in block[:, 0]:
             ax.set_ylabel(f"level {level}")
         if show == "amplitude" and len(lengths) == 2:
-            bar = figure.colorbar(used[0].images[0], ax=block, pad=0.01, aspect=12 * rows)
+            extend = "max" if percentile < 100 else "neither"
+            bar = figure.colorbar(
+                used[0].images[0], ax=block, pad=0.01, aspect=12 * rows, extend=extend
+            )
             bar.ax.tick_params(labelsize="small")
 
-    # Padding lies outside these limits.
-    grid[0, 0].set_xlim(-0.5, lengths[-1] - 0.5)
-    if len(lengths) == 2:
-        grid[0, 0].set_ylim(lengths[0] - 0.5, -0.5)
-    else:
+    if len(lengths) == 1:
         for ax in grid[-1]:
             ax.set_xlabel("sample")
     if show == "both" or (show == "phase" and len(lengths) == 2):
@@ -185,12 +206,13 @@ def _panels(
     index: Any,
     cut: tuple[int, float] | None,
     normalize: bool,
-) -> list[tuple[int, list[_Panel]]]:
+    reduce: Callable[[_Panel], _Panel],
+) -> Iterator[tuple[int, list[_Panel]]]:
     """Each chosen level, with the panels of its chosen subbands."""
     subbands, member = pyramid.subbands, _member(pyramid, index)
     chosen = _selection("subbands", bands, range(len(subbands[0])))
-    highpasses = pyramid.copy().highpasses
-    drawn = []
+    # Checked as `copy` would, without taking the memory.
+    highpasses, _ = pyramid._transform.checked(pyramid.highpasses, pyramid.lowpass)
     for level in _selection("levels", levels, range(1, len(subbands) + 1)):
         stack = highpasses[level - 1]
         stack = stack if stack.ndim > len(pyramid.shape) else stack[..., None]
@@ -201,10 +223,10 @@ def _panels(
             values, positions = stack[..., band], list(subband.positions)
             if cut:
                 values = values.take(np.abs(positions.pop(cut[0]) - cut[1]).argmin(), cut[0])
-            gain = subband.noise_gain if normalize else 1.0
-            panels.append(_Panel(_title(band, subband), values.astype(complex) / gain, positions))
-        drawn.append((level, panels))
-    return drawn
+            panel = _Panel(_title(band, subband), values, positions, [2.0**level] * len(positions))
+            panel, gain = reduce(panel), subband.noise_gain if normalize else 1.0
+            panels.append(panel._replace(values=panel.values.astype(complex) / gain))
+        yield level, panels
 
 
 def _title(band: int, subband: Subband) -> str:
@@ -226,15 +248,39 @@ def _pyramid_size(lengths: list[int], rows: int, columns: int) -> tuple[float, f
     return 1.6 + (width + 0.1) * columns, 0.6 + (height + 0.4) * rows
 
 
-def _visible_peak(panel: _Panel, lengths: list[int], level: int) -> float:
+def _visible(panel: _Panel, lengths: list[int]) -> Array:
     """Padding is not drawn, and the seam in a margin can be stronger than any real edge."""
-    half = 2.0 ** (level - 1)
-    shown = (at - half < n - 0.5 for at, n in zip(panel.positions, lengths, strict=True))
-    values = panel.values[np.ix_(*shown)]
-    return float(np.abs(values).max(initial=0, where=np.isfinite(values)))
+    axes = zip(panel.positions, panel.steps, lengths, strict=True)
+    return panel.values[tuple(slice(np.sum(at - step / 2 < n - 0.5)) for at, step, n in axes)]
 
 
-def _draw_line(ax: Axes, panel: _Panel, show: str, peak: float, level: int) -> None:
+def _reduced(panel: _Panel, lengths: list[int], max_side: int | None) -> _Panel:
+    """Matplotlib takes seconds, and many copies, to shrink a large plane."""
+    if len(lengths) == 1 or max_side is None or max(panel.values.shape) <= max_side:
+        return panel
+    values = _visible(panel, lengths)
+    power = np.square(np.abs(values), dtype=float)
+    positions, steps = [], []
+    for axis, (at, step) in enumerate(zip(panel.positions, panel.steps, strict=True)):
+        size = math.ceil(values.shape[axis] / max_side)
+        starts = np.arange(0, values.shape[axis], size)
+        counts = np.diff(starts, append=values.shape[axis])
+        power = np.add.reduceat(power, starts, axis) / np.expand_dims(counts, 1 - axis)
+        values = values[(slice(None),) * axis + (starts + counts // 2,)]
+        positions.append(at[starts] + step * (size - 1) / 2)
+        steps.append(step * size)
+    return _Panel(panel.title, np.sqrt(power) * np.exp(1j * np.angle(values)), positions, steps)
+
+
+def _scale(panels: list[_Panel], lengths: list[int], percentile: float) -> float:
+    """Where the amplitude scale of a level ends."""
+    amplitudes = np.concatenate([np.abs(_visible(panel, lengths)).ravel() for panel in panels])
+    amplitudes = amplitudes[np.isfinite(amplitudes)]
+    amplitudes = amplitudes[amplitudes > _NEGLIGIBLE * amplitudes.max(initial=0)]
+    return float(np.percentile(amplitudes, percentile, method="higher")) if amplitudes.size else 1.0
+
+
+def _draw_line(ax: Axes, panel: _Panel, show: str, top: float) -> None:
     x, amplitude, phase = panel.positions[0], np.abs(panel.values), np.angle(panel.values)
     if show == "phase":
         # Points, because lines would cross the panel wherever the phase wraps.
@@ -242,7 +288,7 @@ def _draw_line(ax: Axes, panel: _Panel, show: str, peak: float, level: int) -> N
         ax.set_ylim(-1.1 * np.pi, 1.1 * np.pi)
         ax.set_yticks([-np.pi, 0, np.pi], [r"$-\pi$", "0", r"$\pi$"])
         return
-    ax.set_ylim(-0.05 * peak, 1.1 * peak)
+    ax.set_ylim(-0.05 * top, 1.1 * top)
     if show == "amplitude":
         ax.plot(x, amplitude, color=BLUE, linewidth=1, marker="." if x.size <= 32 else "")
     else:
@@ -250,21 +296,21 @@ def _draw_line(ax: Axes, panel: _Panel, show: str, peak: float, level: int) -> N
         ax.scatter(x, amplitude, s=9, c=phase, cmap=_COLOUR_MAPS[show], vmin=-np.pi, vmax=np.pi)
 
 
-def _draw_plane(ax: Axes, panel: _Panel, show: str, peak: float, level: int) -> None:
+def _draw_plane(ax: Axes, panel: _Panel, show: str, top: float) -> None:
     amplitude, phase, colours = np.abs(panel.values), np.angle(panel.values), _COLOUR_MAPS[show]
-    (rows, columns), half = panel.positions, 2.0 ** (level - 1)
-    extent = columns[0] - half, columns[-1] + half, rows[-1] + half, rows[0] - half
+    (rows, columns), (down, across) = panel.positions, np.divide(panel.steps, 2)
+    extent = columns[0] - across, columns[-1] + across, rows[-1] + down, rows[0] - down
     # A tree's coefficients lie off centre, which leaves a strip of the panel bare.
     ax.set_facecolor(GREY if show == "phase" else "black")
     # Shrinking must blend colours, not values: the mean of -pi and pi is not a phase between them.
     options: dict[str, Any] = {"extent": extent, "origin": "upper", "interpolation_stage": "rgba"}
     if show == "amplitude":
-        ax.imshow(amplitude, colours, vmin=0, vmax=peak, **options)
+        ax.imshow(amplitude, colours, vmin=0, vmax=top, **options)
     elif show == "phase":
         ax.imshow(phase, colours, vmin=-np.pi, vmax=np.pi, **options)
     else:
         hue = colormaps[colours](phase / (2 * np.pi) + 0.5)[..., :3]
-        ax.imshow(hue * np.nan_to_num(amplitude / peak).clip(0, 1)[..., None], **options)
+        ax.imshow(hue * np.nan_to_num(amplitude / top).clip(0, 1)[..., None], **options)
 
 
 def _phase_bar(figure: Figure | SubFigure, grid: Array, colours: str) -> None:
