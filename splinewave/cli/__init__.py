@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import splinewave
-from splinewave.cli import bilateral, cells, console, demo, denoise, smooth, stereo, wavelets
+from splinewave.cli import bilateral, cells, console, demo, denoise, paths, smooth, stereo, wavelets
 from splinewave.cli.arguments import Parser, UsageError
 from splinewave.cli.errors import describe
 from splinewave.cli.signals import exit_status, stopping_cleanly
@@ -40,6 +40,8 @@ def _run(arguments: Sequence[str] | None) -> int:
         return int(stop.code or 0)
     out = console.Console(quiet=options.quiet)
     try:
+        if "inputs" in options:
+            options.inputs = paths.expanded(options.inputs)
         return int(options.run(options, out))
     except Exception as error:
         out.warn(describe(error, options))

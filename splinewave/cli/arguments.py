@@ -88,7 +88,9 @@ def add_border_flags(parser: Any, function: Callable[..., Any]) -> None:
 
 
 def add_inputs(parser: Any) -> None:
-    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="image files")
+    parser.add_argument(
+        "inputs", nargs="+", type=Path, metavar="INPUT", help="image files, or folders of them"
+    )
 
 
 def add_file_flags(parser: Any, output: str, *, required: bool = True) -> Any:

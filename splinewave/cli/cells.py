@@ -124,7 +124,7 @@ def _process(
     stack = Stack.of(image).only(options.channel)
     if to.labels:
         if stack.lazy:
-            inputs.refuse_beyond_limit(image, options, "--labels cannot work by chunks")
+            inputs.refuse_beyond_limit(stack.shape, options, "--labels cannot work by chunks")
         blank = np.broadcast_to(np.uint16(0), stack.shape)
         outputs.check_image(to.labels, stack.image_of(blank), options)
 

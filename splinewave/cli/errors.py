@@ -10,7 +10,7 @@ from splinewave.cli.arguments import UsageError, flag
 # Arguments whose names are also ordinary words are flags only before "=" or as a message's subject.
 _ARGUMENT = (
     r"(?<![\w./\\-])(?:(?P<keyword>[a-z_]+)=(?P<value>'[^']*'|[\w.+-]*\w)?"
-    r"|(?P<name>[a-z]+_[a-z_]+\b|^[a-z]+(?= (?:must|has|is) )))"
+    r"|(?P<name>[a-z]+_[a-z_]+\b|^[a-z]+(?= (?:must|has|is|contains) )))"
 )
 _IMAGES = {
     "x": "the image",

@@ -28,15 +28,13 @@ def read(path: Path, options: argparse.Namespace, *, lazy: bool) -> Image:
 def read_whole(path: Path, options: argparse.Namespace, command: str) -> Image:
     """For a command that cannot work by chunks."""
     if is_zarr(path):
-        reason = f"{command} cannot work by chunks"
-        refuse_beyond_limit(read(path, options, lazy=True), options, reason)
+        shape = Stack.of(read(path, options, lazy=True)).shape
+        refuse_beyond_limit(shape, options, f"{command} cannot work by chunks")
     return read(path, options, lazy=False)
 
 
-def refuse_beyond_limit(image: Image, options: argparse.Namespace, reason: str) -> None:
-    pixels = math.prod(
-        n for axis, n in zip(image.axes, image.data.shape, strict=True) if axis != "S"
-    )
+def refuse_beyond_limit(shape: tuple[int, ...], options: argparse.Namespace, reason: str) -> None:
+    pixels = math.prod(shape)
     if pixels > options.max_pixels:
         raise ValueError(
             f"{reason}, and {pixels:,} pixels are more than --max-pixels {options.max_pixels}"

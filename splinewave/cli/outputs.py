@@ -9,7 +9,7 @@ from pathlib import Path
 from splinewave.cli.console import Console
 from splinewave.cli.signals import uninterrupted
 from splinewave.io import Image, check_writable, write_image
-from splinewave.io._atomic import atomic_output, check_target
+from splinewave.io.atomic import atomic_output, check_target
 
 Content = Image | Iterable[bytes]
 

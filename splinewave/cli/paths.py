@@ -1,5 +1,6 @@
 """Where each output goes, and which plans would destroy something."""
 
+import glob
 import os
 import sys
 import unicodedata
@@ -8,10 +9,26 @@ from pathlib import Path
 
 from splinewave.cli.arguments import UsageError
 from splinewave.cli.inputs import is_zarr
-from splinewave.io._atomic import is_store
+from splinewave.io import EXTENSIONS
+from splinewave.io.atomic import is_store
 
-_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".pgm", ".ppm", ".pnm", ".pfm", ".npy"}
-_SUFFIXES |= {".pbm", ".zarr", ".csv"}
+
+def expanded(inputs: Iterable[Path]) -> list[Path]:
+    """Put a folder's images in its place, and match wildcards, which Windows leaves to programs.
+
+    What matches nothing stays, for reading to say what is wrong with it.
+    """
+    paths = []
+    for path in inputs:
+        found = []
+        if not os.path.lexists(path):
+            # Brackets are commoner in names than in patterns.
+            found = glob.glob(str(path).replace("[", "[[]"))
+        elif os.path.isdir(path) and not is_store(path):
+            everything = glob.glob(os.path.join(glob.escape(str(path)), "*"))
+            found = [name for name in everything if name.lower().endswith(EXTENSIONS)]
+        paths += [Path(name) for name in sorted(found)] or [path]
+    return paths
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -87,7 +104,7 @@ def _names_a_file(text: str, count: int) -> bool:
         return True
     if text.endswith(("/", os.sep)) or os.path.isdir(text):
         return False
-    return suffix in _SUFFIXES if count > 1 else bool(suffix)
+    return suffix in (*EXTENSIONS, ".csv") if count > 1 else bool(suffix)
 
 
 def _canonical(suffix: str) -> str:

@@ -10,7 +10,6 @@ from typing import Any
 
 from splinewave.cli.console import Console
 from splinewave.cli.inputs import streams
-from splinewave.io._errors import optional
 
 
 @contextmanager
@@ -19,7 +18,11 @@ def scheduling(
 ) -> Iterator[None]:
     """Set the scheduler for the block. Dask is imported only if some input needs it."""
     if options.scheduler:
-        optional("distributed")
+        if not importlib.util.find_spec("distributed"):
+            raise ModuleNotFoundError(
+                "--scheduler needs distributed, which comes with the dask extra: "
+                'run pip install ".[dask]" in a clone of splinewave'
+            )
         from splinewave.cli.cluster import connected
 
         with connected(options.scheduler, console):

@@ -6,7 +6,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from splinewave import Pyramid, dual_tree_transform, gabor_transform
+import numpy as np
+
+from splinewave import Pyramid, _checks, dual_tree_transform, gabor_transform
 from splinewave.cli import arguments, inputs, paths
 from splinewave.cli.batch import conclude, run_batch
 from splinewave.cli.console import Console
@@ -76,10 +78,14 @@ def run(options: argparse.Namespace, console: Console) -> int:
 
     def job(number: int) -> None:
         check_file(outputs[number], ".png", options)
-        stack = Stack.of(inputs.read_whole(sources[number], options, "wavelets"))
-        stack = stack.only(options.channel)
+        # Of a store, only the plane that is drawn is read.
+        image = inputs.read(sources[number], options, lazy=inputs.is_zarr(sources[number]))
+        stack = Stack.of(image).only(options.channel)
+        inputs.refuse_beyond_limit(stack.shape[-2:], options, "wavelets cannot work by chunks")
         index = _index(stack, options.plane)
-        plane = stack.values[index].mean(-1) if stack.channel_axis else stack.values[index]
+        plane = np.asarray(stack.values[index])
+        if stack.channel_axis:
+            plane = plane.mean(-1, _checks.result_dtype(plane.dtype))
         title = f"{name} of plane {stack.title(index)}" if index else name
         picture = subbands(transform(plane, **settings), title, **arguments.given(options, "show"))
         write_together({outputs[number]: [picture]}, options, console)

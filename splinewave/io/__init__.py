@@ -4,6 +4,14 @@ from splinewave.io._errors import ImageFileError
 from splinewave.io._image import Image
 from splinewave.io._limits import MAX_PIXELS
 from splinewave.io._read import read_image
-from splinewave.io._write import check_writable, write_image
+from splinewave.io._write import EXTENSIONS, check_writable, write_image
 
-__all__ = ["MAX_PIXELS", "Image", "ImageFileError", "check_writable", "read_image", "write_image"]
+__all__ = [
+    "EXTENSIONS",
+    "MAX_PIXELS",
+    "Image",
+    "ImageFileError",
+    "check_writable",
+    "read_image",
+    "write_image",
+]

@@ -8,7 +8,6 @@ import numpy as np
 from splinewave import _checks
 from splinewave.io._axes import check_axes, default_alpha, default_axes, standard_order
 from splinewave.io._errors import optional
-from splinewave.io._lazy import is_lazy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +27,8 @@ class Image:
         Any of ``pixel_size`` (row, column), ``z_spacing`` and their ``unit``, ``frame_interval``
         (seconds), ``channel_names``, ``dpi``, ``icc_profile``, ``luts``, ``display_mode``,
         ``max_value`` and ``flavor``.
+    chunks : tuple of int or None
+        Those of the Zarr store that it was read from, which a store written from it keeps.
 
     Examples
     --------
@@ -44,6 +45,7 @@ class Image:
     axes: str
     has_alpha: bool = False
     metadata: dict[str, Any] = field(default_factory=dict)
+    chunks: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _as_array(self.data))
@@ -55,6 +57,10 @@ class Image:
             )
         if _checks.flag("has_alpha", self.has_alpha):
             check_alpha(self.data.shape, self.axes)
+        if self.chunks is not None and len(self.chunks) != len(self.axes):
+            raise ValueError(
+                f"chunks must be None, or one for each of {self.axes}; got {self.chunks}"
+            )
 
     def __repr__(self) -> str:
         alpha = ", with alpha" if self.has_alpha else ""
@@ -98,7 +104,7 @@ class Image:
             values = values[..., None]
         if self.has_alpha:
             parts = [values, self.data[..., -1:]]
-            if any(map(is_lazy, parts)):
+            if any(map(_checks.is_lazy, parts)):
                 values = optional("dask.array").concatenate(parts, -1).rechunk({-1: -1})
             elif any(map(np.ma.isMaskedArray, parts)):
                 values = np.ma.concatenate(parts, -1)
@@ -120,10 +126,17 @@ def check_alpha(shape: tuple[int, ...], axes: str) -> None:
         )
 
 
-def arranged(data: Any, axes: str, has_alpha: bool, metadata: dict[str, Any]) -> Image:
+def arranged(
+    data: Any,
+    axes: str,
+    has_alpha: bool,
+    metadata: dict[str, Any],
+    chunks: tuple[int, ...] | None = None,
+) -> Image:
     """An image of data whose axes are in any order."""
     order, names = standard_order(axes)
-    return Image(data if names == axes else data.transpose(order), names, has_alpha, metadata)
+    data = data if names == axes else data.transpose(order)
+    return Image(data, names, has_alpha, metadata, chunks and tuple(chunks[axis] for axis in order))
 
 
 def from_array(data: Any, axes: str | None) -> Image:
@@ -136,8 +149,11 @@ def from_array(data: Any, axes: str | None) -> Image:
 def relabeled(image: Image, axes: str) -> Image:
     """Rename the axes. Alpha stays alpha as long as its axis is still S."""
     names = check_axes(axes, image.data.shape)
-    return arranged(image.data, names, image.has_alpha and names[-1] == "S", image.metadata)
+    has_alpha = image.has_alpha and names[-1] == "S"
+    return arranged(image.data, names, has_alpha, image.metadata, image.chunks)
 
 
 def _as_array(values: Any) -> Any:
-    return values if is_lazy(values) or np.ma.isMaskedArray(values) else np.asarray(values)
+    if _checks.is_lazy(values):
+        return optional("dask.array").asarray(values)  # unwraps xarray
+    return values if np.ma.isMaskedArray(values) else np.asarray(values)

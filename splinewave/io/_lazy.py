@@ -3,7 +3,6 @@
 import math
 import os
 import secrets
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,11 +15,6 @@ from splinewave.io._errors import Refusal, optional, reading
 CHUNK_SIDE = 2048
 # Dask holds a task for each chunk, so a header can exhaust memory through their number too.
 _MOST_CHUNKS = 2**21
-
-
-def is_lazy(values: Any) -> bool:
-    """Whether this is a Dask array. If Dask was never imported it cannot be."""
-    return isinstance(values, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def default_chunks(shape: Sequence[int], axes: str) -> tuple[int, ...]:

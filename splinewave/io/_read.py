@@ -10,13 +10,13 @@ import numpy as np
 
 from splinewave import _checks
 from splinewave.io import _jpeg, _netpbm, _npy, _png, _tiff_read, _zarr_read
-from splinewave.io._atomic import is_store
 from splinewave.io._errors import Refusal, as_path, optional, reading
 from splinewave.io._image import Image, color_samples, relabeled
-from splinewave.io._lazy import default_chunks, is_lazy
+from splinewave.io._lazy import default_chunks
 from splinewave.io._limits import MAX_PIXELS, check_limit
 from splinewave.io._metadata import applicable
 from splinewave.io._request import Request
+from splinewave.io.atomic import is_store
 
 _Reader = Callable[[Request], Image]
 _SIGNATURES: dict[bytes, _Reader] = {
@@ -100,7 +100,7 @@ def read_image(
             names = request.axes_for(image.data.shape)
             image = relabeled(image, names) if names else image
         data, names = image.data, image.axes
-        if not is_lazy(data):
+        if not _checks.is_lazy(data):
             data = np.require(data, data.dtype.newbyteorder("="), ["C", "W", "A"])
             if dask_array:
                 data = dask_array.from_array(data, default_chunks(data.shape, names), name=False)
@@ -109,7 +109,7 @@ def read_image(
         colors=color_samples(data.shape, names, image.has_alpha),
         channels=data.shape[names.index("C")] if "C" in names else 1,
     )
-    return Image(data, names, image.has_alpha, metadata)
+    return Image(data, names, image.has_alpha, metadata, image.chunks)
 
 
 def _reader_for(path: Path) -> _Reader:

@@ -7,12 +7,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from splinewave import _checks
 from splinewave.io import _tiff_checks, _tiff_metadata
 from splinewave.io._axes import are_valid, completed_axes, standard_order
 from splinewave.io._display import ORIENTATION_TAG, upright
 from splinewave.io._errors import Refusal, optional
 from splinewave.io._image import Image
-from splinewave.io._lazy import default_chunks, is_lazy
+from splinewave.io._lazy import default_chunks
 from splinewave.io._limits import check_array_size
 from splinewave.io._request import Request
 from splinewave.io._tiff_lazy import lazy_series
@@ -146,7 +147,7 @@ def _decode(series: Any) -> Any:
 
 
 def _displayed(data: Any, meaning: Interpretation) -> Any:
-    if not is_lazy(data):
+    if not _checks.is_lazy(data):
         return meaning(data)
     pixel = meaning(np.zeros((1,) * (data.ndim - 1) + data.shape[-1:], data.dtype))
     chunks = (*data.chunks[:-1], pixel.shape[-1:])

@@ -11,14 +11,13 @@ from numpy.typing import DTypeLike
 
 from splinewave import _checks
 from splinewave.io import _jpeg, _netpbm, _npy, _png, _tiff_write, _zarr_write
-from splinewave.io._atomic import atomic_output, atomic_store, check_target
 from splinewave.io._axes import check_axes, default_axes, standard_order
 from splinewave.io._errors import Refusal, as_path, writing
 from splinewave.io._image import Image, check_alpha, from_array, relabeled
-from splinewave.io._lazy import is_lazy
 from splinewave.io._limits import MAX_PIXELS, check_array_size, check_limit
 from splinewave.io._metadata import applicable
 from splinewave.io._output import Layout, Output
+from splinewave.io.atomic import atomic_output, atomic_store, check_target
 
 
 class _Format(NamedTuple):
@@ -47,6 +46,8 @@ _FORMATS = {
         _zarr_write.check, _zarr_write.write, streams=True, holds_bool=True, is_store=True
     ),
 }
+EXTENSIONS = tuple(_FORMATS)
+"""The endings of the names that `write_image` takes."""
 
 
 def write_image(
@@ -87,7 +88,7 @@ def write_image(
         Compress TIFF (Deflate), Zarr (Zstandard) and PNG. None of them loses anything.
     chunks : int or sequence of int, optional
         For Zarr: the side of a chunk along Y and X, or its length along each axis. By default
-        those of a Dask array, or else 2048 a side.
+        those of the store that the image came from, or of a Dask array, or else 2048 a side.
     quality : int
         For JPEG, from 1 to 100.
     max_pixels : int or None
@@ -120,11 +121,10 @@ def write_image(
     quality = _checks.integer("quality", quality, low=1, high=100)
     limit = check_limit(max_pixels)
     if isinstance(image, Image):
-        given_axes = axes or image.axes
         image = image if axes is None else relabeled(image, axes)
     else:
         image = from_array(image, axes)
-        given_axes = axes or image.axes
+    given_axes = axes or image.axes
     data = image.data
     source = _numeric_dtype("image", data.dtype)
     target = source if dtype is None else _numeric_dtype("dtype", dtype)
@@ -134,7 +134,7 @@ def write_image(
             raise Refusal(f"{target} cannot hold complex values; write their real part or modulus")
         if chunks is not None and not form.is_store:
             raise Refusal("chunks= applies only to Zarr")
-        if is_lazy(data) and not form.streams:
+        if _checks.is_lazy(data) and not form.streams:
             what = "only Zarr, TIFF and NPY are streamed, and the Dask array has"
             check_array_size(data.shape, image.axes, source.itemsize, limit, what)
         if target.kind == "b" and not form.holds_bool:
@@ -142,6 +142,8 @@ def write_image(
                 raise Refusal("dtype=bool needs NPY or Zarr; threshold the image, or use uint8")
             data = data.astype(np.uint8) * np.uint8(255)
         metadata = applicable(image.metadata, colors=layout.colors, channels=layout.length("C"))
+        if chunks is None:
+            chunks, given_axes = image.chunks, image.axes
         steps = None if chunks is None else _chunk_shape(chunks, given_axes.upper(), layout)
         output = Output(data, layout, metadata, clip, compress, quality, steps)
         atomic = atomic_store if form.is_store else atomic_output

@@ -20,6 +20,8 @@ from splinewave.io._request import Request
 ATTRIBUTE = "splinewave"
 _DEEPEST_GROUP = 4
 _COMFORTABLE_CHUNK_COUNT = 2**16
+# In a smaller block, the cost of a task and of its overlap outweighs the work.
+_LEAST_SIDE = CHUNK_SIDE // 2
 _LETTERS = {
     name: letter
     for letter, names in {
@@ -67,14 +69,14 @@ def read(request: Request) -> Image:
     check_array_size(array.chunks, axes, dtype.itemsize, request.limit, "each of its chunks has")
     source = _ZarrSource(request.path, array)
     if request.lazy:
-        data = source.to_dask(_task_shape(shape, array.chunks, axes))
+        data = source.to_dask(_block_shape(shape, array.chunks, axes, request.limit))
     else:
         data = _read_whole(source, array.chunks)
     ours = array.attrs.get(ATTRIBUTE)
     ours = ours if isinstance(ours, dict) else {}
     has_alpha = ours.get("has_alpha", default_alpha(shape, axes)) is True and "S" in axes
     metadata = _ome_metadata(ome) | from_json(ours.get("metadata", {}))
-    return arranged(data, axes, has_alpha, metadata)
+    return arranged(data, axes, has_alpha, metadata, tuple(array.chunks))
 
 
 def _images(node: Any, depth: int) -> Iterator[_Found]:
@@ -143,17 +145,27 @@ def _ome_metadata(ome: dict[str, Any]) -> dict[str, Any]:
     return metadata
 
 
-def _task_shape(shape: tuple[int, ...], chunks: tuple[int, ...], axes: str) -> list[int]:
-    """The store's chunks with whole pixels, merged if they are both tiny and very many."""
+def _block_shape(
+    shape: tuple[int, ...], chunks: tuple[int, ...], axes: str, limit: int | None
+) -> list[int]:
+    """What one task reads: whole pixels, and whole chunks so that none is decoded twice."""
     steps = [
         size if name == "S" else min(size, step)
         for size, step, name in zip(shape, chunks, axes, strict=True)
     ]
-    while math.prod(steps) < CHUNK_SIDE**2:
-        counts = [-(-size // step) for size, step in zip(shape, steps, strict=True)]
-        if math.prod(counts) <= _COMFORTABLE_CHUNK_COUNT:
+    samples = shape[axes.index("S")] if "S" in axes else 1
+    most = min(CHUNK_SIDE**2, limit or math.inf)
+    while 2 * (pixels := math.prod(steps) // samples) <= most:
+        cut = [axis for axis, size in enumerate(shape) if steps[axis] < size]
+        narrow = [axis for axis in cut if axes[axis] in "YX" and steps[axis] < _LEAST_SIDE]
+        many = math.prod(shape) > _COMFORTABLE_CHUNK_COUNT * math.prod(steps)
+        if narrow:
+            axis = min(narrow, key=steps.__getitem__)
+        elif cut and (pixels < _LEAST_SIDE**2 or many):
+            axis = cut[-1]
+        else:
             break
-        steps[counts.index(max(counts))] *= 2
+        steps[axis] = min(2 * steps[axis], shape[axis])
     return steps
 
 

@@ -1,4 +1,4 @@
-"""Write Zarr version 3: zarr writes the description, and each task its own chunk.
+"""Write Zarr version 3: zarr writes the description, and each task its own chunks.
 
 Writing the chunk files directly saves a copy and a trip through zarr's event loop. It also means
 that a task cannot recreate a store that has been discarded, nor quietly start a second one on a
@@ -7,6 +7,7 @@ worker that does not share the file system.
 
 import itertools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave import _checks
 from splinewave.io._convert import convert
 from splinewave.io._errors import Refusal, optional
-from splinewave.io._lazy import default_chunks, is_lazy
+from splinewave.io._lazy import default_chunks
 from splinewave.io._metadata import LENGTHS, to_json
 from splinewave.io._output import Layout, Output
 from splinewave.io._zarr_read import ATTRIBUTE
@@ -30,30 +32,44 @@ class _ChunkWriter:
     folder: Path
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
+    blocks: tuple[int, ...]  # what one call is given: whole chunks
     dtype: np.dtype[Any]
     clip: bool
     compress: bool
 
     def __call__(self, block: NDArray[Any], block_id: Any = None) -> NDArray[np.int64]:
         """Store the block at this place in the grid, and count its clipped samples."""
-        expected = tuple(
-            min(step, size - index * step)
-            for size, step, index in zip(self.shape, self.chunks, block_id, strict=True)
-        )
+        corner = np.multiply(block_id, self.blocks)
+        expected = tuple(np.minimum(self.blocks, self.shape - corner).tolist())
         if block.shape != expected:
             raise Refusal(f"a Dask chunk that declares shape {expected} gave {block.shape}")
         values, clipped = convert(block, self.dtype, self.clip)
-        if values.shape != self.chunks:
-            values = np.pad(values, [(0, beyond) for beyond in np.subtract(self.chunks, expected)])
-        content = np.ascontiguousarray(values, self.dtype.newbyteorder("<")).reshape(-1).view("u1")
-        if self.compress:
-            content = optional("numcodecs").Zstd(**_ZSTD).encode(content)
-        path = self.folder / "c"
-        for index in block_id:
-            path.mkdir(exist_ok=True)
-            path /= str(index)
-        path.write_bytes(content.data if isinstance(content, np.ndarray) else content)
+        codec = optional("numcodecs").Zstd(**_ZSTD) if self.compress else None
+        first, made = corner // self.chunks, None
+        for place, box in _grid(expected, self.chunks):
+            names = ["c", *map(str, first + place)]
+            if names[:-1] != made:
+                made = names[:-1]
+                # One at a time, so that the store's own folder is never made again.
+                for depth in range(1, len(names)):
+                    self.folder.joinpath(*names[:depth]).mkdir(exist_ok=True)
+            content = self._bytes(values[box])
+            self.folder.joinpath(*names).write_bytes(codec.encode(content) if codec else content)
         return np.full((1,) * len(self.shape), clipped, np.int64)
+
+    def _bytes(self, chunk: NDArray[Any]) -> memoryview:
+        if chunk.shape != self.chunks:
+            chunk = np.pad(chunk, [(0, beyond) for beyond in np.subtract(self.chunks, chunk.shape)])
+        return np.ascontiguousarray(chunk, self.dtype.newbyteorder("<")).reshape(-1).view("u1").data
+
+
+def _grid(
+    shape: tuple[int, ...], steps: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
+    """The place and the slices of each box, in C order."""
+    counts = [-(-size // step) for size, step in zip(shape, steps, strict=True)]
+    for place in itertools.product(*map(range, counts)):
+        yield place, tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, steps, strict=True))
 
 
 def check(layout: Layout) -> None:
@@ -69,27 +85,29 @@ def check(layout: Layout) -> None:
 
 def write(folder: Path, output: Output) -> None:
     data, layout = output.data, output.layout
-    chunks = output.chunks or (
-        data.chunksize if is_lazy(data) else default_chunks(layout.shape, layout.axes)
+    lazy = _checks.is_lazy(data)
+    natural = tuple(map(int, data.chunksize if lazy else default_chunks(layout.shape, layout.axes)))
+    chunks = output.chunks or natural
+    blocks = tuple(
+        size if step == size else min(size, max(1, step // chunk) * chunk)
+        for size, step, chunk in zip(layout.shape, natural, chunks, strict=True)
     )
-    chunks = tuple(map(int, chunks))
     if layout.ome:
         folder = _describe_ome_group(folder, output)
     _describe_array(folder, output, chunks)
-    store = _ChunkWriter(folder, layout.shape, chunks, layout.dtype, output.clip, output.compress)
-    if is_lazy(data):
-        counts = data.rechunk(chunks).map_blocks(
+    store = _ChunkWriter(
+        folder, layout.shape, chunks, blocks, layout.dtype, output.clip, output.compress
+    )
+    if lazy:
+        counts = data.rechunk(blocks).map_blocks(
             store,
             chunks=(1,) * data.ndim,
             meta=np.empty((0,) * data.ndim, np.int64),
             token="write-zarr",
         )
         output.clipped = int(counts.sum().compute())
-        return
-    grid = [range(-(-size // step)) for size, step in zip(layout.shape, chunks, strict=True)]
-    for place in itertools.product(*grid):
-        box = tuple(slice(i * step, (i + 1) * step) for i, step in zip(place, chunks, strict=True))
-        output.clipped += store(data[box], place).item()
+    else:
+        output.clipped = sum(store(data[box], at).item() for at, box in _grid(data.shape, blocks))
 
 
 def _describe_array(folder: Path, output: Output, chunks: tuple[int, ...]) -> None:

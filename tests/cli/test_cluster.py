@@ -39,6 +39,7 @@ def test_zarr_to_zarr_on_a_cluster(cli, refused, on_terminal, noise, monkeypatch
         write_image("in.zarr", image := noise(96, 128), chunks=32)
         write_image("angle.zarr", angle := noise(96, 128) / 80, chunks=32)
         command = f"smooth in.zarr --sigma 4 --scheduler {client.scheduler.address}"
+        command += " --max-pixels 2000"  # or else the image would be read as one block
 
         assert "tasks" in on_terminal(f"{command} --sigma-across 1 --angle angle.zarr -o out.zarr")
         expected = sw.elliptical_filter(image, 4, 1, angle)

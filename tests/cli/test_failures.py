@@ -42,7 +42,8 @@ def raising(error):
 @pytest.mark.parametrize("command", EVERY)
 def test_unreadable_inputs(refused, command):
     causes = {"gone.png": "No such file", "cut.png": "truncated", "text.png": "not a PNG"}
-    for name, cause in (causes | {"other": "folder"}).items():
+    os.mkdir("empty")
+    for name, cause in (causes | {"empty": "folder"}).items():
         line = refused(command, name)
         assert line.count(name) == 1
         assert cause in line

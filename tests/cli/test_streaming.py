@@ -32,7 +32,7 @@ def test_zarr_to_zarr(cli, noise, command, expected):
     wanted = (
         expected(image) if expected else sw.elliptical_filter(image, widths, 1, np.radians(angles))
     )
-    assert result.axes == "TYX"
+    assert (result.axes, result.chunks) == ("TYX", (1, 32, 32))
     # The bilateral filter may err by 1% of sigma_range, in the chunks and in the whole.
     assert_allclose(result.data, wanted, atol=0.6 if "bilateral" in command else 0.02)
     assert len(json.loads(Path("out.zarr/zarr.json").read_text())["codecs"]) == 1
@@ -92,6 +92,12 @@ def test_what_needs_the_whole_image_says_so(refused, noise, command, message):
     line = refused(f"{command} in.zarr {LIMIT}")
     assert message in line
     assert "--max-pixels" in line
+
+
+def test_wavelets_reads_only_its_plane_of_a_store(cli, noise):
+    write_image("in.zarr", noise(9, 16, 20), axes="ZYX", chunks=32)
+    Path("in.zarr/c/0/0/0").write_bytes(b"damaged")
+    cli("wavelets in.zarr --plane Z=8 --levels 1 -o out.png --max-pixels 400")
 
 
 def test_a_damaged_chunk_leaves_no_store(refused, noise):

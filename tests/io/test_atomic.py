@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from splinewave.io import check_writable, read_image, write_image
-from splinewave.io._atomic import atomic_output, atomic_store
+from splinewave.io.atomic import atomic_output, atomic_store
 
 ONES = np.ones((4, 4), np.uint8)
 

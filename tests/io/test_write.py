@@ -151,7 +151,7 @@ def test_dask_to_zarr_takes_one_pass(noise, tmp_path, assert_reads, chunks, stor
     clipped = write_image(path, lazy, dtype="u1", clip=True, chunks=chunks, compress=compress)
     assert (sum(seen), clipped) == (values.size, (values >= 255.5).sum())
     assert_reads(path, np.uint8(values.clip(0, 255).round()), "QYX", lazy=False)
-    assert read_image(path, lazy=True).data.chunksize == stored
+    assert read_image(path).chunks == stored
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.tif"])

@@ -132,3 +132,35 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     ):
         with pytest.raises(ImportError, match=r'pip install "\.\[dask\]"'):
             call()
+
+
+@pytest.mark.parametrize(
+    ("shape", "chunks", "limit", "block"),
+    [
+        ((8192, 8192), (64, 64), None, (1024, 1024)),
+        ((8192, 8192), (100, 300), None, (1600, 1200)),
+        ((8192, 8192), (1, 8192), None, (512, 8192)),
+        ((8192, 8192), (3000, 3000), None, (3000, 3000)),
+        ((8192, 8192), (64, 64), 20_000, (128, 128)),
+        ((8192, 8192, 3), (64, 64, 1), None, (1024, 1024, 3)),
+        ((99, 256, 256), (1, 64, 64), None, (16, 256, 256)),
+        ((128, 8192, 8192), (64, 64, 64), None, (64, 256, 256)),
+    ],
+)
+def test_small_chunks_are_read_in_blocks(tmp_path, shape, chunks, limit, block):
+    zarr.create_array(tmp_path, shape=shape, chunks=chunks, dtype="u1")
+    image = read_image(tmp_path, lazy=True, max_pixels=limit)
+    assert (image.data.chunksize, image.chunks) == (block, chunks)
+    assert not any("rechunk" in name for name in image.data.dask.layers)
+
+
+@pytest.mark.parametrize("options", [{}, {"lazy": True}, {"lazy": True, "max_pixels": 100}])
+@pytest.mark.parametrize(("chunks", "expected"), [(None, (1, 4, 3)), (5, (1, 5, 5))])
+def test_a_store_keeps_the_chunks_of_its_source(tmp_path, noise, options, chunks, expected):
+    values = noise((10, 11, 2))
+    zarr.create_array(tmp_path / "a.zarr", data=values, chunks=(4, 3, 1))
+    image = read_image(tmp_path / "a.zarr", axes="YXC", **options)
+    write_image(tmp_path / "b.zarr", image.with_color(image.color), chunks=chunks)
+    written = zarr.open_array(tmp_path / "b.zarr")
+    assert written.chunks == expected
+    np.testing.assert_array_equal(written[...], values.transpose(2, 0, 1))
