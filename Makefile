@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench figures clean
+.PHONY: demo test lint bench figures gallery clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/splinewave demo --output build/demo.png --overwrite
@@ -20,6 +20,9 @@ bench: $(VENV)/.has-bench $(VENV)/.has-dtcwt
 
 figures: $(VENV)/.has-core
 	$(BIN)/python -m figures $(NAME)
+
+gallery: $(VENV)/.has-test
+	$(BIN)/python -m figures gallery --output docs/gallery
 
 clean:
 	rm -rf build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,6 +1,6 @@
 """The papers' figures and tables, redrawn from the public API: `python -m figures [name ...]`.
 
-To add a chapter, write a module with an `ITEMS` dictionary like that of `chapter8`, and list it in
+To add a chapter, write a module with an `ITEMS` dictionary like that of `chapter2`, and list it in
 `CHAPTERS`.
 """
 
@@ -14,6 +14,9 @@ from figures import (
     chapter8,
     chapter9,
     chapter10,
+    chaudhury_unser,
+    constants,
+    gallery,
     selesnick,
     tutorial,
 )
@@ -28,7 +31,11 @@ CHAPTERS = {
     "chapter-8": chapter8.ITEMS,
     "chapter-9": chapter9.ITEMS,
     "chapter-10": chapter10.ITEMS,
+    "chaudhury-unser": chaudhury_unser.ITEMS,
+    "constants": constants.ITEMS,
     "selesnick": selesnick.ITEMS,
     "tutorial": tutorial.ITEMS,
 }
-ITEMS = {name: make for chapter in CHAPTERS.values() for name, make in chapter.items()}
+# The gallery needs scikit-image's photographs, so it is drawn only on request.
+GROUPS = {**CHAPTERS, "gallery": gallery.ITEMS}
+ITEMS = {name: make for group in GROUPS.values() for name, make in group.items()}

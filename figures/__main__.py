@@ -4,11 +4,12 @@ import argparse
 import inspect
 import textwrap
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from figures import CHAPTERS, ITEMS
+from figures import CHAPTERS, GROUPS, ITEMS, gallery
 
 
 def caption(name: str) -> str:
@@ -16,7 +17,7 @@ def caption(name: str) -> str:
     return inspect.getdoc(ITEMS[name]) or name
 
 
-def write(name: str, folder: Path) -> None:
+def write(name: str, folder: Path, dpi: int | None) -> None:
     """Make one item, save it in `folder`, and print its path and notes."""
     content, notes = ITEMS[name]()
     label = name.replace("-", " ").capitalize() if name.startswith("table") else f"Figure {name}"
@@ -26,10 +27,14 @@ def write(name: str, folder: Path) -> None:
         path = folder / f"{stem}.md"
         path.write_text(f"{text}\n\n{content}\n", encoding="utf-8")
         notes = [*content.splitlines(), *notes]
+    elif name in GROUPS["gallery"]:
+        path = folder / name
+        gallery.save(content, path, dpi or 100)
     else:
         path = folder / f"{stem}.png"
         content.supxlabel(textwrap.fill(text, round(12 * content.get_figwidth())), fontsize=10)
-        FigureCanvasAgg(content).print_figure(path, dpi=130)
+        content.set_dpi(dpi or 130)
+        FigureCanvasAgg(content).print_png(path)
     print(path, *notes, sep="\n    ", flush=True)
 
 
@@ -37,7 +42,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
     parser = argparse.ArgumentParser(prog="python -m figures", description=__doc__)
     parser.add_argument(
-        "names", nargs="*", metavar="name", help="such as 8.3, table-8.2 or chapter-8; default: all"
+        "names",
+        nargs="*",
+        metavar="name",
+        help="such as 8.3, table-8.2, chapter-8 or gallery; default: all but the gallery",
     )
     parser.add_argument("--list", action="store_true", help="show names and titles, and stop")
     parser.add_argument(
@@ -47,19 +55,26 @@ def main(arguments: Sequence[str] | None = None) -> None:
         metavar="DIR",
         help="folder to write to (default: %(default)s)",
     )
+    parser.add_argument(
+        "--dpi", type=int, help="pixels per inch, from 20 to 600 (default: 130; the gallery: 100)"
+    )
     options = parser.parse_args(arguments)
 
+    if options.dpi is not None and not 20 <= options.dpi <= 600:
+        parser.error(f"--dpi must be from 20 to 600, not {options.dpi}")
     for name in options.names:
-        if name not in ITEMS and name not in CHAPTERS:
-            parser.error(f"unknown name {name!r}; choose from {', '.join([*CHAPTERS, *ITEMS])}")
-    chosen = [item for name in options.names or CHAPTERS for item in CHAPTERS.get(name, [name])]
+        if name not in ITEMS and name not in GROUPS:
+            parser.error(f"unknown name {name!r}; choose from {', '.join([*GROUPS, *ITEMS])}")
+    chosen = [item for name in options.names or CHAPTERS for item in GROUPS.get(name, [name])]
+    if not (options.list or GROUPS["gallery"].keys().isdisjoint(chosen) or find_spec("skimage")):
+        parser.error("the gallery needs scikit-image's photographs: pip install scikit-image")
     try:
         for name in dict.fromkeys(chosen):
             if options.list:
-                print(f"{name:<13} {caption(name).splitlines()[0]}")
+                print(f"{name:<17} {caption(name).splitlines()[0]}")
             else:
                 options.output.mkdir(parents=True, exist_ok=True)
-                write(name, options.output)
+                write(name, options.output, options.dpi)
     except OSError as error:
         parser.error(f"cannot write to {options.output}: {error}")
 

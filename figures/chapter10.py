@@ -9,6 +9,7 @@ import splinewave as sw
 from benchmarks import data
 from benchmarks.cell_scenes import add_cell, disc_errors, f1_score, nuclei
 from figures.drawing import BLUE, GREY, ORANGE, Array, Result, grid, panels, show
+from figures.nuclei import simulated_nuclei
 from splinewave import plot
 
 # The signal-to-noise ratios of the published scene's third and fourth rows, in dB.
@@ -137,23 +138,19 @@ def simulated() -> Result:
 
 
 def real() -> Result:
-    """Detection with the defaults on real images, in place of the thesis' own.
+    """Detection with the defaults on other nuclei, in place of the thesis' own.
 
-    They are two images of nuclei from the 2018 Data Science Bowl (Caicedo et al., Nature Methods
-    2019), or without those, two of scikit-image's photographs.
+    They are two images from the 2018 Data Science Bowl (Caicedo et al., Nature Methods
+    2019), or without those, two simulated ones.
     """
     figure, table = panels(1, 2, (12, 6.2))
     if reason := data.why_absent("nuclei"):
-        from skimage import data as photographs
-
-        images = [
-            (photographs.coins(), 15, 35),
-            (photographs.hubble_deep_field()[:400, :400, 1], 2, 20),
-        ]
-        for axes, (image, low, high) in zip(table, images, strict=True):
-            cells = sw.detect_cells(image, low, high)
-            plot.cells(cells, image, ax=axes).set(title=f"{len(cells)} found", xticks=[], yticks=[])
-        return Result(figure, [f"no nuclei: {reason}"])
+        for seed, axes in enumerate(table):
+            image, count = simulated_nuclei(seed, 9 + 5 * seed)
+            cells = sw.detect_cells(image, 4, 30)
+            title = f"simulated: {len(cells)} found of {count}"
+            plot.cells(cells, image, ax=axes).set(title=title, xticks=[], yticks=[])
+        return Result(figure, [f"Simulated nuclei stand in: {reason}"])
     first, *_, last = nuclei()
     notes = []
     for axes, (name, image, labels, radii) in zip(table, (first, last), strict=True):

@@ -6,11 +6,10 @@ Figure 5.5 is a block diagram, and is not redrawn.
 from collections.abc import Callable
 
 import numpy as np
-from matplotlib import cbook
-from matplotlib.image import imread
 
 import splinewave as sw
-from figures.drawing import BLUE, GREEN, GREY, ORANGE, Array, Result, grid, panels
+from figures.drawing import BLUE, GREEN, GREY, ORANGE, Result, by_angle, grid, panels
+from figures.photographs import portrait
 from splinewave import plot
 
 
@@ -33,7 +32,8 @@ def bspline_pairs() -> Result:
             f"degree {degree}: {np.linalg.norm(psi - limit) / np.linalg.norm(psi):.1%} from the "
             f"Gabor limit, time-frequency product {sw.time_frequency_product(wavelet):.5f}"
         )
-    return Result(figure, notes)
+    quadratic = sw.time_frequency_product(sw.SplineWavelet(2))
+    return Result(figure, [f"degree 2: time-frequency product {quadratic:.3f}", *notes])
 
 
 def dual_pairs() -> Result:
@@ -76,7 +76,7 @@ def oriented_wavelets() -> Result:
     """
     empty = sw.gabor_transform(np.zeros((192, 192)), 4, degree=6, mode="wrap")
     figure, columns = panels(2, 6, (12, 5))
-    for (top, bottom), (band, angle) in zip(columns.T, _by_angle(empty), strict=True):
+    for (top, bottom), (band, angle) in zip(columns.T, by_angle(empty), strict=True):
         parts = []
         for value in (1, 1j):
             pyramid = empty.copy()
@@ -96,36 +96,34 @@ def decomposition() -> Result:
     Each subband answers to the edges across its direction, and has its own colour scale. The
     photograph is matplotlib's portrait of Grace Hopper, in place of the thesis's cameraman.
     """
+    return subband_amplitudes(2)
+
+
+def subband_amplitudes(level: int) -> Result:
+    """Draw the last level of an octagon and a photograph, and invert their transforms."""
     rows, columns = grid(1, 512)
     radius = np.maximum(
         np.maximum(abs(rows), abs(columns)), (abs(rows) + abs(columns)) / np.sqrt(2)
     )
-    images = {"octagon": np.clip((0.7 - radius) * 256, 0, 1), "photograph": _photograph()}
+    images = {
+        "octagon": np.clip((0.7 - radius) * 256, 0, 1),
+        "photograph": portrait()[:512] / np.float64(255),
+    }
     figure, table = panels(2, 7, (14, 5))
     notes = []
     for row, (name, image) in zip(table, images.items(), strict=True):
-        pyramid = sw.gabor_transform(image, 2)
-        amplitudes = pyramid.amplitudes[1]
+        pyramid = sw.gabor_transform(image, level)
+        amplitudes = pyramid.amplitudes[-1]
         row[0].imshow(image, cmap="gray")
         row[0].set(title=name, xticks=[], yticks=[])
-        for axes, (band, angle) in zip(row[1:], _by_angle(pyramid), strict=True):
+        for axes, (band, angle) in zip(row[1:], by_angle(pyramid), strict=True):
             values = amplitudes[..., band]
             axes.imshow(values, cmap="magma", vmin=0, vmax=np.quantile(values, 0.997))
             axes.set(title=f"{angle:.0f}°", xticks=[], yticks=[])
         error = abs(pyramid.inverse() - image).max()
-        notes.append(f"{name}: round trip within {error:.0e} (published: about 1e-16)")
+        bound = 10 ** np.ceil(np.log10(2 * error))  # the digits depend on the FFT library
+        notes.append(f"{name}: round trip within {bound:.0e} (published: about 1e-16)")
     return Result(figure, notes)
-
-
-def _by_angle(pyramid: sw.Pyramid) -> list[tuple[int, float]]:
-    """The last level's subbands and their directions in degrees, in order of direction."""
-    angles = [round(np.degrees(band.orientation or 0)) % 180 for band in pyramid.subbands[-1]]
-    return sorted(enumerate(angles), key=lambda item: item[1])
-
-
-def _photograph() -> Array:
-    path = cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)
-    return imread(str(path))[:512].mean(axis=-1) / 255
 
 
 ITEMS: dict[str, Callable[[], Result]] = {

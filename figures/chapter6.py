@@ -1,6 +1,6 @@
 """Chapter 6 of the thesis: amplitude and shift. Each item's docstring is its caption."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 import splinewave as sw
 from figures.drawing import BLUE, GREY, ORANGE, Result, panels
 from splinewave import plot
-from splinewave.wavelets.kingsbury import QSHIFT
 
 PUBLISHED_KAPPA = {"bspline": (0.9245, 0.0882, 0.0373), "orthonormal": (0.9292, 0.1570, 0.0612)}
 
@@ -40,11 +39,16 @@ def shifted_pairs() -> Result:
     The oscillation slides under an envelope that does not move. Top: orthonormal, like Shannon's
     wavelet. Bottom: B-spline, like Gabor's.
     """
-    x = np.linspace(-3.5, 4.5, 401)
+    return pairs_at(3, (0, 1 / 3, 2 / 3), 4)
+
+
+def pairs_at(degree: int, shifts: Sequence[float], reach: float) -> Result:
+    """Draw the orthonormal and the B-spline pair at three shifts."""
+    x = 0.5 + np.linspace(-reach, reach, 501)
     figure, table = panels(2, 3, (12, 6.5), sharex=True, sharey="row")
     for row, family in zip(table, ("orthonormal", "bspline"), strict=True):
-        for axes, shift in zip(row, (0, 1 / 3, 2 / 3), strict=True):
-            plot.wavelet_pair(sw.SplineWavelet(3, shift, family), x, ax=axes)
+        for axes, shift in zip(row, shifts, strict=True):
+            plot.wavelet_pair(sw.SplineWavelet(degree, shift, family), x, ax=axes)
             axes.set(title=f"{family}, shift {shift:.2g}")
             axes.label_outer()
             if axes is not table[0, 0] and axes.get_legend():
@@ -90,10 +94,8 @@ def indices() -> Result:
             rows.append(
                 (f"{name}, degree {degree}", [sw.SplineWavelet(degree, 0, family)], 1, kappa)
             )
-    trees = [
-        sw.FilterBank.orthogonal(taps) for taps in (QSHIFT["qshift_b"], QSHIFT["qshift_b"][::-1])
-    ]
-    rows.append(("Kingsbury's `qshift_b`", trees, 0.9992, 0.6586))
+    qshift = sw.DualTreeFilters.named("qshift_b")
+    rows.append(("Kingsbury's `qshift_b`", [qshift.a, qshift.b], 0.9992, 0.6586))
     lines = [
         "| Wavelets | rho | published rho | kappa, `p=2` | kappa, `p=1` | published kappa |",
         "|---|---|---|---|---|---|",

@@ -10,6 +10,7 @@ import splinewave as sw
 from benchmarks import stereo_data
 from benchmarks.stereo_data import Scene
 from figures.drawing import BLUE, ORANGE, Array, Result, panels
+from figures.photographs import portrait
 
 METHODS = {
     "wta": "winner takes all",
@@ -21,7 +22,7 @@ SHIFT = 10
 
 
 def scanlines() -> Result:
-    """A row of the left view, and the same row moved by 10 pixels."""
+    """A row of an image, and the same row moved by 10 pixels."""
     row, moved, notes = _rows()
     figure, axes = panels(1, 1, (9, 3.6))
     axes.plot(row, color=BLUE, label="f(x)")
@@ -32,7 +33,7 @@ def scanlines() -> Result:
 
 
 def response_to_translation() -> Result:
-    """The coefficients of those two rows, aligned by the whole part of the shift.
+    """The coefficients of the two rows of figure 7.4, aligned by the whole part of the shift.
 
     At level 1 the shift is 5 coefficients, and both kinds match. At level 2 it is 2.5: the real
     coefficients change, while the Gabor-like amplitudes keep their shape.
@@ -46,19 +47,21 @@ def response_to_translation() -> Result:
         kinds: dict[str, Any] = {"real wavelet": np.real, "Gabor-like amplitude": np.abs}
         for axes, (name, part) in zip(pair, kinds.items(), strict=True):
             change = np.linalg.norm(part(shifted) - part(still)) / np.linalg.norm(part(still))
-            axes.plot(part(still), color=BLUE, linewidth=1)
-            axes.plot(part(shifted), color=ORANGE, linestyle="--", linewidth=1)
+            axes.plot(part(still), color=BLUE, linewidth=1, label="f(x)")
+            axes.plot(part(shifted), color=ORANGE, linestyle="--", linewidth=1, label="moved")
             notes.append(f"level {level}, {name}: changes by {change:.0%}")
             axes.set(title=notes[-1], xlim=(0, len(still) - 1))
+    table[0, 1].legend()
+    for axes in table[1]:
+        axes.set(xlabel="coefficient")
     return Result(figure, notes)
 
 
 def amplitude_pyramid() -> Result:
     """An image, and the amplitudes of three levels of its rows' Gabor-like transforms."""
-    scene, notes = _scene("teddy")
-    grey = scene.left.mean(-1)
+    grey, notes = _grey_view()
     levels = sw.gabor_transform(grey, 3, axes=-1).amplitudes
-    figure, row = panels(1, 4, (10, 4.7), width_ratios=[8, 4, 2, 1])
+    figure, row = panels(1, 4, (10, 5.2), width_ratios=[8, 4, 2, 1])
     _show(row[0], grey, "image", cmap="gray")
     for level, (axes, values) in enumerate(zip(row[1:], levels, strict=True), 1):
         inside = values[:, : grey.shape[1] >> level]
@@ -113,9 +116,16 @@ def _title(name: str) -> str:
     return "synthetic" if stereo_data.why_absent() else name
 
 
+def _grey_view() -> tuple[Array, list[str]]:
+    """Teddy's left view, or else a photograph, which shows more than a random texture would."""
+    if reason := stereo_data.why_absent():
+        return portrait()[30:450], [f"Matplotlib's portrait stands in for teddy: {reason}"]
+    return stereo_data.scene("teddy").left.mean(-1), ["Middlebury's teddy"]
+
+
 def _rows() -> tuple[Array, Array, list[str]]:
-    scene, notes = _scene("teddy")
-    row = scene.left[len(scene.left) // 3, -256:].mean(-1)
+    grey, notes = _grey_view()
+    row = grey[len(grey) // 3, -256:]
     return row, np.roll(row, SHIFT), notes
 
 

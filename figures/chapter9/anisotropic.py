@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import splinewave as sw
 from figures.chapter9 import scenes
-from figures.chapter9.baselines import best_diffusion, best_gaussian, psnr
-from figures.drawing import Array, Result
+from figures.chapter9.baselines import best_diffusion, best_gaussian
+from figures.drawing import Array, Result, with_details
+from figures.photographs import barbara, barbara_detail, psnr
 
 METHODS = "Gaussian", "Perona-Malik", "denoise_anisotropic"
 # For each PSNR of the input, those of the three methods.
@@ -45,9 +46,9 @@ def photograph() -> Result:
     The Gaussian and the diffusion are tuned against the clean image. The anisotropic filter runs
     with its defaults, and estimates the noise.
     """
-    clean, source = scenes.barbara()
+    clean, source = barbara()
     images, notes = _compare(clean, 18, PUBLISHED[18])
-    figure = scenes.gallery(images, 200, 290, 160)
+    figure = with_details(images, *barbara_detail())
     figure.suptitle(source.split(":")[0], fontsize=10)
     return Result(figure, [source, *notes])
 
@@ -60,7 +61,7 @@ def fibres() -> Result:
     """
     clean = scenes.fibres()
     images, notes = _compare(clean, 12.2, PUBLISHED_ACTIN)
-    figure = scenes.gallery({"clean": clean, **images}, 80, 80, 96)
+    figure = with_details({"clean": clean, **images}, 80, 80, 96)
     return Result(figure, [scenes.FIBRES_NOTE, *notes])
 
 
@@ -70,7 +71,7 @@ def noise_levels() -> Result:
     The Gaussian and the diffusion are tuned against the clean image, and the anisotropic filter is
     not. The published Gaussian takes its width from the noise's variance.
     """
-    clean, source = scenes.barbara()
+    clean, source = barbara()
     scores = {
         level: [psnr(image, clean) for image in _results(clean, level)[1:]] for level in PUBLISHED
     }

@@ -2,18 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
 import splinewave as sw
 from figures.drawing import Array
+from figures.photographs import psnr
 
 _TIME_STEP = 0.1
-
-
-def psnr(result: Array, clean: Array) -> float:
-    """In dB, for a peak of 255."""
-    error = (result - clean).ravel()
-    return float(10 * np.log10(255**2 * error.size / (error @ error)))
 
 
 def tuned(run: Callable[..., Array], start: Sequence[float], clean: Array, ratio: float) -> Array:

@@ -4,8 +4,9 @@ import numpy as np
 
 import splinewave as sw
 from figures.chapter9 import scenes
-from figures.chapter9.baselines import best_gaussian, psnr, tuned
-from figures.drawing import BLUE, GREEN, GREY, ORANGE, Array, Result, panels
+from figures.chapter9.baselines import best_gaussian, tuned
+from figures.drawing import BLUE, GREEN, GREY, ORANGE, Array, Result, panels, with_details
+from figures.photographs import psnr
 
 ROW = 5 * scenes.SQUARE // 2
 
@@ -78,7 +79,7 @@ def _compare(clean: Array, decibels: float, sigma: float, zoom: tuple[int, int, 
         "denoise_bilateral": sw.denoise_bilateral(noisy),
     }
     images = {f"{name}\n{psnr(image, clean):.2f} dB": image for name, image in results.items()}
-    return Result(scenes.gallery(images, *zoom), [title.replace("\n", ": ") for title in images])
+    return Result(with_details(images, *zoom), [title.replace("\n", ": ") for title in images])
 
 
 def noisy_pattern() -> Result:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 import splinewave as sw
-from figures.chapter9 import scenes
-from figures.drawing import BLUE, ORANGE, Array, Result, panels
+from figures.drawing import BLUE, ORANGE, Array, Result, panels, with_details
+from figures.photographs import portrait
 
 DIFFERENCES = np.linspace(-255, 255, 1021)
 # For each range width: the least degree found by trial, and the printed estimate.
@@ -89,7 +89,7 @@ def on_a_portrait() -> Result:
     Errors are standard deviations from the direct sum. The published ones are for another portrait.
     The polynomial fails wherever dark and bright meet.
     """
-    image = scenes.portrait()
+    image = portrait()
     degree = sw.raised_cosine_degree(255, 80)
     direct = sw.bilateral_filter(image, 15, 80, method="direct", tolerance=0.001)
     cosine = sw.bilateral_filter(image, 15, 80, method="raised_cosine", degree=degree)
@@ -102,7 +102,7 @@ def on_a_portrait() -> Result:
         error = f"error {np.std(result - direct):.1f} (published {published})"
         images[f"{name}\n{error}"] = result
         notes.append(f"{name}: {error}")
-    return Result(scenes.gallery(images, 140, 170, 190), notes)
+    return Result(with_details(images, 140, 170, 190), notes)
 
 
 def degrees() -> Result:

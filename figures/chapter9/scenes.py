@@ -1,31 +1,14 @@
-"""The chapter's images, from 0 to 255, and the way they are shown."""
+"""The chapter's synthetic images, from 0 to 255, and their noise."""
 
 import functools
 
 import numpy as np
-from matplotlib import cbook
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
-from PIL import Image
 
 from benchmarks import data
-from figures.drawing import ORANGE, Array, panels
+from figures.drawing import Array
 
 FIBRES_NOTE = "Synthetic fibres stand in for the actin image, to which the published values refer."
 SQUARE = 32
-
-
-def portrait() -> Array:
-    """Matplotlib's photograph of Grace Hopper, 600 by 512 like the thesis' portrait."""
-    with Image.open(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)) as picture:
-        return np.asarray(picture.convert("L"), np.float32)
-
-
-def barbara() -> tuple[Array, str]:
-    """Barbara, or a stand-in where the data folder is absent, and a line that says which."""
-    if reason := data.why_absent():
-        return portrait()[:512], f"Matplotlib's portrait stands in for Barbara: {reason}."
-    return data.image("barbara").astype(np.float32), "The image is Barbara."
 
 
 @functools.cache
@@ -59,17 +42,3 @@ def noise_sigma(decibels: float) -> float:
 def with_noise(clean: Array, decibels: float) -> Array:
     """Add white Gaussian noise, without clipping."""
     return data.with_noise(clean, noise_sigma(decibels)).astype(np.float32)
-
-
-def gallery(images: dict[str, Array], top: int, left: int, side: int) -> Figure:
-    """Images in a row under their titles, each above an enlargement of one square."""
-    rows, columns = next(iter(images.values())).shape
-    size, heights = (3 * len(images), 4.2 + 3 * rows / columns), [rows / columns, 1]
-    figure, table = panels(2, len(images), size, height_ratios=heights)
-    for (whole, part), (title, image) in zip(table.T, images.items(), strict=True):
-        for axes, values in ((whole, image), (part, image[top : top + side, left : left + side])):
-            axes.imshow(values, cmap="gray", vmin=0, vmax=255)
-            axes.set_axis_off()
-        whole.set_title(title, fontsize=10)
-        whole.add_patch(Rectangle((left - 0.5, top - 0.5), side, side, fill=False, color=ORANGE))
-    return figure

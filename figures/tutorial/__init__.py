@@ -1,13 +1,13 @@
 """The tutorial by Selesnick, Baraniuk and Kingsbury, *The Dual-Tree Complex Wavelet Transform*
 (2005). Each item's docstring is its caption.
 
-Figures 4, 6, 7, 11, 13 and 24 are block diagrams, and 23 is about denoising. They are not redrawn.
+Figures 4, 6, 7, 11, 13 and 24 are block diagrams, and are not redrawn.
 """
 
 from collections.abc import Callable
 
 from figures.drawing import Result
-from figures.tutorial import filters, images, signals, wavelets
+from figures.tutorial import denoising, filters, images, signals, wavelets
 
 ITEMS: dict[str, Callable[[], Result]] = {
     "tutorial-1": signals.moving_step,
@@ -27,5 +27,6 @@ ITEMS: dict[str, Callable[[], Result]] = {
     "tutorial-20": images.rotation,
     "tutorial-21": images.edge_responses,
     "tutorial-22": images.fitted_edges,
+    "tutorial-23": denoising.bishrink,
     "tutorial-25": filters.daubechies_bank,
 }

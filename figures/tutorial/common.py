@@ -45,9 +45,3 @@ def last_level(pyramid: sw.Pyramid) -> Array:
     for values in [*pyramid.highpasses[:-1], pyramid.lowpass]:
         values[...] = 0
     return pyramid.inverse()
-
-
-def by_angle(pyramid: sw.Pyramid) -> list[tuple[int, float]]:
-    """The last level's subbands and their directions in degrees, in order of direction."""
-    angles = [math.degrees(band.orientation or 0) for band in pyramid.subbands[-1]]
-    return sorted(enumerate(angles), key=lambda item: item[1])

@@ -3,20 +3,14 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import cbook
 from matplotlib.figure import Figure
-from matplotlib.image import imread
 from matplotlib.patches import Rectangle
 from scipy import ndimage, special
 
 import splinewave as sw
-from figures.drawing import GREY, ORANGE, Array, Result, panels
-from figures.tutorial.common import basis, by_angle, daubechies, last_level
-
-
-def _photograph() -> Array:
-    path = cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)
-    return imread(str(path))[:512].mean(axis=-1) / 255
+from figures.drawing import GREY, ORANGE, Array, Result, by_angle, panels
+from figures.photographs import portrait
+from figures.tutorial.common import basis, daubechies, last_level
 
 
 def _grey(axes: Any, image: Array, title: str, low: float = 0, high: float = 1) -> None:
@@ -57,7 +51,7 @@ def rotation() -> Result:
     The corners hold mirror images. The photograph is matplotlib's portrait of Grace Hopper, in
     place of the tutorial's Barbara.
     """
-    image = _photograph()
+    image = portrait()[:512] / np.float64(255)
     turned = sw.rotate_pyramid(sw.dual_tree_transform(image, 4), 0.1).inverse()
     error = turned - ndimage.rotate(image, -np.degrees(0.1), reshape=False, mode="reflect")
     figure, row = panels(1, 3, (12, 4.8))
@@ -92,6 +86,9 @@ def edge_responses() -> Result:
         right.plot(degrees, values, label=f"{angle:.0f}°")
         right.axvline(angle, color=GREY, linewidth=0.5, linestyle=":")
         notes.append(f"the subband of {angle:.0f} degrees peaks at {degrees[values.argmax()]}")
+    found = np.degrees(sw.estimate_edges(edges, 3, blur=0.3).orientation[:, 5, 5])
+    worst = abs((found - degrees + 180) % 360 - 180).max()
+    notes.append(f"estimate_edges: angles within {worst:.2f} degrees (published: about 2)")
     right.set(xlabel="θ, degrees", ylabel="magnitude at r = 0", xlim=(0, 180))
     right.legend(title="subband", loc="center left", bbox_to_anchor=(1, 0.5))
     return Result(figure, notes)
@@ -103,7 +100,7 @@ def fitted_edges() -> Result:
     Each is a clear cell of the third level in its quarter of the directions, with half a cell
     around it. Only the mean grey is taken from the pixels. The portrait replaces the cameraman.
     """
-    image = _photograph()
+    image = portrait()[:512] / np.float64(255)
     edges = sw.estimate_edges(image, 3, blur=0.8)
     score = edges.contrast * edges.fit**40 * (abs(edges.offset) < 3)
     score[[0, -1]] = score[:, [0, -1]] = 0

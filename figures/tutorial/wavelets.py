@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 import splinewave as sw
-from figures.drawing import GREEN, Array, Result, panels
-from figures.tutorial.common import atom, basis, by_angle
+from figures.drawing import GREEN, Array, Result, by_angle, panels
+from figures.tutorial.common import atom, basis
 from splinewave import plot
 
 # A wavelet of the fourth level, in an image that holds all of it, and the part that is drawn.
@@ -71,7 +71,7 @@ def separable() -> Result:
     """The three wavelets of a separable real transform, above their spectra.
 
     The last has a peak in each of the four quadrants, and so mixes the two diagonals into a
-    checkerboard. The spectra are computed, where the tutorial sketches them.
+    chequerboard. The spectra are computed, where the tutorial sketches them.
     """
     bank = sw.DualTreeFilters.named("qshift_b").a
     parts = {name: basis(bank, LEVEL, SIZE, high=name == "H")[MIDDLE] for name in "LH"}
