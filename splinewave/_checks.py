@@ -18,6 +18,7 @@ _PAD_MODES: dict[str, Any] = {
     "nearest": "edge",
     "wrap": "wrap",
 }
+_MOST_AXES = 64
 _IGNORE = "set such samples to NaN or mask them to have them ignored"
 
 
@@ -100,15 +101,26 @@ def real(name: str, checked: Samples) -> Samples:
 
 
 def parameter(
-    name: str, value: ArrayLike, *, low: float = -math.inf, high: float = math.inf, why: str = ""
+    name: str,
+    value: ArrayLike,
+    *,
+    low: float = -math.inf,
+    high: float = math.inf,
+    why: str = "",
+    nan: bool = False,
 ) -> Parameter:
-    """Check a real scalar or map that must be finite and in [low, high]; `why` explains high."""
+    """Check a real scalar or map that must be finite and in [low, high]; `why` explains high.
+
+    With `nan`, entries may also be NaN, and count as 0 in the extremes.
+    """
     values = _numeric(name, value, kinds="uif")
     if values.size == 0:
         raise ValueError(f"{name} is empty (shape {values.shape}); give at least one value")
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them with finite values")
     distinct = without_repeats(values)
+    if nan:
+        distinct = np.where(np.isnan(distinct), 0, distinct)
     least, most = float(distinct.min()), float(distinct.max())
     for extreme in (least, most):
         if not math.isfinite(extreme):
@@ -245,7 +257,7 @@ def is_lazy(value: Any) -> bool:
 
 def in_memory(name: str, value: Any) -> NDArray[Any]:
     """`np.asarray`, except that it refuses to load a Dask array."""
-    if is_lazy(value) or (isinstance(value, list | tuple) and any(map(is_lazy, value[:1]))):
+    if _holds_lazy(value, depth=_MOST_AXES):
         raise TypeError(
             f"{name} is a Dask array or holds one, and this function cannot take it by chunks; "
             "call .compute() on it, or on a part that fits in memory"
@@ -254,6 +266,15 @@ def in_memory(name: str, value: Any) -> NDArray[Any]:
         return np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+
+
+def _holds_lazy(value: Any, depth: int) -> bool:
+    if not isinstance(value, list | tuple):
+        return is_lazy(value)
+    # Looking at the types first keeps long lists of numbers quick.
+    if not depth or all(issubclass(kind, numbers.Number) for kind in set(map(type, value))):
+        return False
+    return any(_holds_lazy(entry, depth - 1) for entry in value)
 
 
 def _missing_value(dtype: np.dtype[Any]) -> Any:

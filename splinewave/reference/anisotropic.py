@@ -51,7 +51,8 @@ def _colours(channels: Array, mode: str, measure_again: bool) -> Array:
     for plane, holes in zip(complete, missing & ~missing.all(0), strict=True):
         if holes.any():
             middle = (np.nanmin(plane) + np.nanmax(plane)) / 2
-            plane[holes] = np.nan_to_num(elliptical_filter(plane, 1, fill=True), nan=middle)[holes]
+            near = elliptical_filter(plane, 1, mode=mode, fill=True)
+            plane[holes] = np.nan_to_num(near, nan=middle)[holes]
     result = np.zeros(channels.shape)
     for direction in principal_axes(channels):
         plane = np.tensordot(direction, complete, 1)

@@ -34,9 +34,8 @@ def denoise_bilateral(
             missing = np.isnan(white)
             for plane, holes in zip(white, missing & ~missing.all(0), strict=True):
                 middle = (np.nanmin(plane) + np.nanmax(plane)) / 2
-                plane[holes] = np.nan_to_num(elliptical_filter(plane, 1, fill=True), nan=middle)[
-                    holes
-                ]
+                near = elliptical_filter(plane, 1, mode=mode, fill=True)
+                plane[holes] = np.nan_to_num(near, nan=middle)[holes]
             tensor = structure_tensor(white, **options)
             energy = (tensor.larger + tensor.smaller) / (2 * tensor.noise_gain)
             share = 1 / (1 + np.sqrt(np.fmax(energy - 1, 0)))

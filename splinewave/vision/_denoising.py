@@ -139,6 +139,8 @@ def extremes(planes: Array) -> tuple[Array, Array]:
 def noise_units(planes: Array, sigma: Array, low: Array, high: Array) -> Noise:
     """The noise levels that can be used, and the middles, given the planes' extremes."""
     limits, sigma = np.finfo(planes.dtype), sigma.reshape(low.shape)
+    if np.any(np.isnan(sigma) & ~np.isnan(low)):
+        raise ValueError("noise_sigma must be finite unless its image is wholly missing, got nan")
     with np.errstate(over="ignore", under="ignore"):
         middle = np.nan_to_num(low / 2 + high / 2)
         half = np.nan_to_num(np.maximum(high - middle, middle - low)).astype(np.float64)
@@ -190,7 +192,7 @@ def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
     ]
 
 
-def complete_colours(planes: Array, mode: str = "reflect") -> None:
+def complete_colours(planes: Array, mode: str) -> None:
     """Stand in for the missing channels of pixels that have some, so that those are used."""
     missing = np.isnan(planes)
     missing &= ~missing.all(1, keepdims=True)
@@ -245,8 +247,8 @@ def _refuse_outliers(planes: Array, sigma: Array, half: Array, peak: Array) -> N
 
 
 def checked_sigma(noise_sigma: ArrayLike, stack: Stack) -> Array:
-    """The given levels, as (*stack, channel)."""
-    given = _checks.parameter("noise_sigma", noise_sigma, low=0).values
+    """The given levels, as (*stack, channel). `noise_units` sees whether a NaN has data."""
+    given = _checks.parameter("noise_sigma", noise_sigma, low=0, nan=True).values
     hint = "; give one number, or one for each channel or image as estimate_noise does"
     given = _checks.broadcast("noise_sigma", given, stack.level_shape, "the shape", hint)
     return given.astype(np.float64).reshape(stack.leading_shape)

@@ -1,6 +1,7 @@
 """Denoising by smoothing along edges and fibres."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,7 +108,8 @@ def denoise_anisotropic(
     """
     mode = _checks.MODES[_checks.mode(mode, MODES)]
     fill = _checks.flag("fill", fill)
-    job = whiten(image, noise_sigma, channel_axis, decorrelate=True, fill=complete_colours)
+    complete = partial(complete_colours, mode=mode)
+    job = whiten(image, noise_sigma, channel_axis, decorrelate=True, fill=complete)
     # Every plane is filtered by itself. One channel axis keeps narrow stacks from looking like RGB.
     planes = job.planes.reshape(-1, *job.planes.shape[2:])
     has_missing = job.stack.samples.has_missing

@@ -1,6 +1,7 @@
 """Denoising by a bilateral filter that narrows where the image is busy."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ def denoise_bilateral(
     """
     mode = _checks.MODES[_checks.mode(mode, MODES)]
     fill = _checks.flag("fill", fill)
-    job = whiten(image, noise_sigma, channel_axis, fill=complete_colours)
+    job = whiten(image, noise_sigma, channel_axis, fill=partial(complete_colours, mode=mode))
     for planes, sigma in zip(job.planes, job.noise.sigma, strict=True):
         if sigma.any():
             planes[sigma > 0] = _denoised(planes[sigma > 0], mode)

@@ -146,3 +146,11 @@ def test_the_structure_tensor_has_lazy_fields(channel_axis, nothing_computed):
         field = getattr(expected, name)
         np.testing.assert_allclose(getattr(lazy, name).compute(), field, atol=1e-5 * field.max())
     np.testing.assert_allclose(np.sin(lazy.angle.compute() - expected.angle), 0, atol=1e-3)
+
+
+@pytest.mark.parametrize("denoise", DENOISERS[:2])
+def test_missing_channels_are_completed_across_a_wrapped_border(denoise):
+    image = noisy(data.astronaut()[:400, 200:220])
+    image[np.random.default_rng(1).random(image.shape) < 0.3] = np.nan
+    options = {"noise_sigma": NOISE, "mode": "wrap", "channel_axis": -1}
+    assert_close(denoise(da.from_array(image, (200, -1, -1)), **options), denoise(image, **options))
