@@ -1,26 +1,10 @@
-"""The figures of chapter 10 draw, and show what the chapter claims."""
+"""The cells of chapter 10 are found. `test_figures` draws its other figures."""
 
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import splinewave as sw
 from benchmarks.cell_scenes import disc_errors
 from figures import ITEMS, chapter10
-
-
-@pytest.mark.parametrize(
-    ("name", "note"),
-    [
-        ("10.1", "four directions: the profiles differ by 0.024"),
-        ("10.2", "the sum is 0.0000"),
-        ("10.3", "peak 1.00 at radius 12.0"),
-        ("10.4", "48 cells found of 48"),
-    ],
-)
-def test_figure(name, note):
-    figure, notes = ITEMS[name]()
-    FigureCanvasAgg(figure).draw()
-    assert notes[0].startswith(note)
 
 
 @pytest.mark.parametrize("without_data", [False, True])

@@ -1,54 +1,133 @@
-"""The figures command runs, writes what it says, and prints the known values."""
+"""The figures command runs, writes what it says, and prints the values in the manual."""
 
 import re
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 from matplotlib.image import imread
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from figures import CHAPTERS, GROUPS
 from figures.__main__ import main
 
-NAMES = [*(f"8.{number}" for number in range(1, 12)), "table-8.2"]
-WAVELETS = [
-    *("2.1", "2.2", "2.3", "3.1", "3.2", "4.1"),
-    *("5.1", "5.2", "5.3", "5.4", "5.6", "6.1", "6.2", "6.3"),
-    *("7.1", "7.4", "7.5", "7.6", "7.10"),
-    *("selesnick-1", "selesnick-2"),
-    *(f"tutorial-{n}" for n in (1, 2, 3, 5, 8, 9, 10, 12, *range(14, 23), 25)),
-]
+DOCS = Path(__file__).parent.parent / "docs"
+NUMBER = r"-?\d+(?:\.\d+)?(?:e-\d+)?"
+CHAPTER_8 = [*(f"8.{number}" for number in range(1, 12)), "table-8.2"]
+# Other tests run these, or the same code on another scene.
+ELSEWHERE = {"7.8", "7.9", "7.11", "7.12", "10.5", "table-8.2", "table-filters"}
+NAMES = [name for chapter in CHAPTERS.values() for name in chapter if name not in ELSEWHERE]
+# Known values that docs/published.md does not list.
 PRINTED = {
     "2.2": ["from the jumps: 0.0001"],
     "3.1": ["Haar: the tail at distance 10 is 1.00", "cubic: the tail at distance 10 is 1.00"],
-    "3.2": ["decay -2.0", "decay -3.0", "decay -5.0"],
-    "5.1": ["2.6% from", "1.6% from", "1.00954", "1.00055"],
-    "5.3": ["negative frequency: 0.000000000000"],
-    "6.3": ["inner product 1.42", "inner product 2.80", "shift -0.650"],
+    "6.3": ["shift -0.650"],
     "7.5": ["level 1, Gabor-like amplitude: changes by 0%"],
-    "8.4": ["0.9997 (published 0.997)", "0.9964 (published 0.988)"],
-    "8.6": ["5.828 in variance", "2.414 in sigma"],
-    "8.8": ["up to variance ratio 4.6", "right up to the bound"],
+    "8.8": ["right up to the bound"],
     "8.9": ["1 pass: 0.9947", "2 passes: 0.9990", "1 pass: 0.983"],
-    "8.10": ["7 weights", "sum 1.000000000000"],
-    "8.11": ["0.500 exact"],
-    "selesnick-1": ["3.266e-04"],
-    "selesnick-2": ["6.415e-05"],
-    "tutorial-2": ["dual tree: the energies differ by a factor of 1.01"],
-    "tutorial-5": ["30 taps: peak 2.00, and 1.000000 at", "0.500000 at -pi/2"],
+    "8.10": ["sum 1.000000000000"],
+    "9.3": ["degree 6: within 0.032"],
+    "9.4": ["degree 4: largest error 0.050", "polynomial: largest error 8.817"],
+    "9.6": ["from 0.56 to 1.00"],
+    "10.1": ["four directions: the profiles differ by 0.024"],
+    "10.2": ["the sum is 0.0000"],
+    "10.3": ["peak 1.00 at radius 12.0"],
+    "tutorial-5": ["30 taps: peak 2.00, and 1.000000 at"],
     "tutorial-9": ["3.9e-04"],
     "tutorial-10": ["analysis: 4.7e-05", "synthesis: 3.3e-05"],
     "tutorial-17": ["aliasing ratio -25.10 dB"],
 }
+# Whatever the image, each of this many PSNRs beats those before it.
+RISING = {"9.1": 4, "9.2": 4, "9.7": 3, "9.8": 5, "9.9": 5, "tutorial-23": 4}
 
 
-@pytest.mark.parametrize("name", [*WAVELETS, *NAMES[:-1]])
-def test_figure(name, tmp_path, capsys):
-    main([name, "--output", str(tmp_path / "new")])
+def claims():
+    """(name, text) for each "Ours" cell and each printed table of docs/published.md."""
+    page = (DOCS / "published.md").read_text(encoding="utf-8").replace("\N{MINUS SIGN}", "-")
+    found = re.findall(r"`python -m figures (\S+)` prints:\n\n((?:\|.*\n)+)", page)
+    for header, rows in re.findall(r"^(\|.*\| Ours \|.*Name \|)\n.*\n((?:\|.*\n)+)", page, re.M):
+        for row in rows.splitlines():
+            cells = dict(zip(*(map(str.strip, s.split("|")) for s in (header, row)), strict=True))
+            if cells["Ours"]:
+                found.append((cells["Name"].strip("`"), cells["Ours"]))
+    return found
+
+
+CLAIMS = claims()
+
+
+def is_printed(claim, printed):
+    """Whether the claim's numbers appear in order, give or take one in a last decimal place."""
+    numbers = map(Decimal, re.findall(NUMBER, re.sub(r"\(published.*?\)", "", printed)))
+    for wanted in map(Decimal, re.findall(NUMBER, claim)):
+        _, digits, place = wanted.as_tuple()
+        slack = Decimal(1).scaleb(place) if place and len(digits) > 1 else 0
+        if not any(n.as_tuple()[2] == place and abs(n - wanted) <= slack for n in numbers):
+            return False
+    return True
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_item(name, tmp_path, capsys, monkeypatch):
+    if name != "8.3":  # Placing the panels takes longer than drawing them, so only one does it.
+        monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda self, figure: None)
+    main([name, "--output", str(tmp_path / "new"), "--dpi", "30"])
     (path,) = (tmp_path / "new").iterdir()
-    assert path.name == f"figure-{name}.png"
-    assert (imread(path)[..., :3] < 0.9).mean() > 0.02
-    printed = capsys.readouterr().out
-    for text in [str(path), *PRINTED.get(name, [])]:
+    first, _, printed = capsys.readouterr().out.partition("\n")
+    assert first == str(path)
+    if name.startswith("table"):
+        assert path.name == f"{name}.md"
+        assert printed.splitlines()[2].strip() in path.read_text(encoding="utf-8")
+    else:
+        assert path.name == f"figure-{name}.png"
+        assert (imread(path)[..., :3] < 0.9).mean() > 0.02
+    for text in PRINTED.get(name, []):
         assert text in printed
+    if name in RISING:
+        scores = [float(score) for score in re.findall(r": ([\d.]+) dB", printed)]
+        assert len(scores) == RISING[name]
+        assert scores == sorted(scores)
+        assert scores[-1] > scores[-2] + 0.2
+    if "stands in for Barbara" not in printed:
+        for claim in (text for item, text in CLAIMS if item == name):
+            assert is_printed(claim, printed), f"docs/published.md has {claim}, but:\n{printed}"
+
+
+def test_every_claim_is_checked():
+    assert len(CLAIMS) >= 40
+    assert {name for name, _ in CLAIMS} <= set(NAMES)
+    assert all(re.search(NUMBER, text) for _, text in CLAIMS)
+    assert is_printed("1.25, 7", "ours 1.26 (published 3), 7 weights")
+    for wrong in ("1.28", "7, 1.26", "3", "8"):
+        assert not is_printed(wrong, "ours 1.26 (published 3), 7 weights")
+
+
+@pytest.mark.parametrize("name", GROUPS["gallery"])
+def test_gallery_picture(name, tmp_path):
+    main([name, "--output", str(tmp_path), "--dpi", "30"])
+    assert imread(tmp_path / name).std() > 0
+
+
+def test_gallery_is_small_and_all_shown():
+    sizes = {path.name: path.stat().st_size for path in (DOCS / "gallery").iterdir()}
+    shown = re.findall(r"\]\(gallery/(.*?)\)", (DOCS / "gallery.md").read_text(encoding="utf-8"))
+    assert sorted(sizes) == sorted(shown) == sorted(GROUPS["gallery"])
+    assert sum(sizes.values()) < 1_800_000
+    assert sizes["swirl.jpg"] < 200_000
+
+
+def test_only_the_gallery_needs_scikit_image(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("figures.__main__.find_spec", lambda name: None)
+    main(["table-9.2", "--output", str(tmp_path)])
+    with pytest.raises(SystemExit, match="2"):
+        main(["gallery", "--output", str(tmp_path)])
+    assert "pip install scikit-image" in capsys.readouterr().err
+
+
+def test_resolution_is_bounded(tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["8.1", "--dpi", "0", "--output", str(tmp_path)])
+    assert "--dpi must be from 20 to 600" in capsys.readouterr().err
 
 
 def test_table(tmp_path):
@@ -57,19 +136,9 @@ def test_table(tmp_path):
     assert len(re.findall(r"^\| `\w+_filter` \|(?: \d+\.\d \|){5}$", text, re.MULTILINE)) == 2
 
 
-def test_quality_table_is_the_one_in_the_manual(tmp_path):
-    main(["table-6.1", "--output", str(tmp_path)])
-    text = (tmp_path / "table-6.1.md").read_text(encoding="utf-8")
-    assert "do not reproduce" in text
-    rows = text.splitlines()[-7:]
-    assert rows[-1].endswith("| 0.99923 | 0.9992 | 0.0205 | 0.397 | 0.6586 |")
-    manual = Path(__file__).parent.parent / "docs" / "splines.md"
-    assert "\n".join(rows) in manual.read_text(encoding="utf-8")
-
-
 def test_list_names_each_item_once_and_writes_nothing(tmp_path, capsys):
     main(["--list", "chapter-8", "8.3", "--output", str(tmp_path / "new")])
-    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == NAMES
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == CHAPTER_8
     assert not list(tmp_path.iterdir())
 
 
