@@ -112,3 +112,17 @@ def test_types_and_strides(dtype):
 def test_refusals(image, options, error, message):
     with pytest.raises(error, match=message):
         sw.estimate_noise(image, **options)
+
+
+@pytest.mark.parametrize(
+    "denoise", [sw.denoise_anisotropic, sw.denoise_bilateral, sw.denoise_wavelet]
+)
+@pytest.mark.parametrize("channel_axis", [None, 0])
+def test_denoisers_take_the_estimate_of_a_wholly_missing_frame(denoise, channel_axis):
+    stack = np.stack([noise((20, 21), 2), np.full((20, 21), np.nan)])
+    sigma = sw.estimate_noise(stack, channel_axis=channel_axis)
+    result = denoise(stack, sigma, channel_axis=channel_axis)
+    np.testing.assert_allclose(result[0], denoise(stack[0], sigma[0]), atol=1e-8)
+    assert np.isnan(result[1]).all()
+    with pytest.raises(ValueError, match="noise_sigma must be finite unless"):
+        denoise(stack, sigma[::-1], channel_axis=channel_axis)
