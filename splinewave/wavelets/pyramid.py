@@ -174,8 +174,10 @@ class Pyramid:
         if not self._transform.analytic:
             raise ValueError("a real transform's wavelets cannot be shifted; use inverse")
         sizes, turns = self._per_level("amplitudes", amplitudes), self._per_level("shifts", shifts)
+        # As a NumPy scalar, this keeps narrow shifts from lowering the precision.
+        half_turn = np.complex128(1j * math.pi)
         highpasses = [
-            size * np.exp(1j * math.pi * turn) for size, turn in zip(sizes, turns, strict=True)
+            size * np.exp(half_turn * turn) for size, turn in zip(sizes, turns, strict=True)
         ]
         return self._transform.inverse(highpasses, self.lowpass)
 

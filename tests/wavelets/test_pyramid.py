@@ -140,3 +140,12 @@ def test_polar_form():
     assert_array_equal(pyramid.amplitudes[1], [2, 3])
     assert_array_equal(pyramid.phases[1], [-np.pi / 2, 0])
     assert_array_equal(pyramid.shifts[1], [-0.5, 0])
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4"])
+def test_narrow_shifts_keep_a_double_pyramid_precise(rng, dtype):
+    pyramid = sw.dual_tree_transform(rng.random(16), 1)
+    shifts = rng.uniform(-2, 2, 8).astype(dtype)
+    found = pyramid.synthesize([1], [shifts])
+    pyramid.highpasses[0][...] = np.exp(1j * np.pi * shifts.astype(float))
+    assert_allclose(found, pyramid.inverse(), rtol=0, atol=1e-14)
