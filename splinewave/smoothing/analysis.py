@@ -242,9 +242,11 @@ def isotropy_index(kernel: ArrayLike) -> float:
     padded = np.pad(_unit_peak(kernel), _SPLINE_MARGIN)
     coefficients = ndimage.spline_filter(padded)
     centre = (np.array(padded.shape)[:, None] - 1) / 2
-    nodes, weights = np.polynomial.legendre.leggauss(4)
+    coarse, fine = (np.polynomial.legendre.leggauss(count) for count in (4, 12))
     symmetric = total = 0.0
     for inner in range(math.ceil(math.hypot(*padded.shape) / 2)):
+        # A narrow kernel has all its energy in a few rings, so their errors do not average out.
+        nodes, weights = fine if inner < 8 else coarse
         radii = inner + (nodes + 1) / 2
         # Two samples per pixel of arc, and a multiple of four so that the square's symmetries hold.
         angles = np.linspace(0, 2 * np.pi, 12 * inner + 32, endpoint=False)

@@ -258,3 +258,8 @@ def test_scalars_give_scalars():
 def test_refusals(function, arguments, error, message):
     with pytest.raises(error, match=message):
         function(*arguments)
+
+
+def test_isotropy_of_a_kernel_two_pixels_wide():
+    """The value is the limit of both this quadrature and the twin's as they are refined."""
+    assert sw.isotropy_index([[0.046, 1.757]]) == pytest.approx(0.53684, abs=2e-5)
