@@ -245,7 +245,7 @@ def image_channel_axis(
     if len(shape) < 3:
         raise ValueError(
             f"channel_axis={channel_axis!r} needs an image with at least 3 axes, got shape "
-            f"{shape}; leave it out for a grey image"
+            f"{shape} for {name}; leave it out for a grey image"
         )
     return axis("channel_axis", channel_axis, len(shape))
 

@@ -226,7 +226,8 @@ def cell_response(
     array([ 3., 50., 25.])
     """
     stack, dtype = grey_stack(image, channel_axis)
-    if np.size(row) == np.size(col) == 0:  # as from a frame without cells
+    # A frame without cells gives no positions.
+    if _checks.in_memory("row", row).size == _checks.in_memory("col", col).size == 0:
         return np.empty(stack.shape[:-2] + np.shape(row), dtype)
     checked = {
         "row": _checks.parameter("row", row, low=-1e9, high=1e9),

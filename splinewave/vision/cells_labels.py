@@ -42,13 +42,16 @@ def label_cells(cells: Any, shape: Sequence[int], *, scale: float = 1.0) -> NDAr
     True
     """
     row, col, major, minor, angle = outlines(cells)
-    if np.ndim(shape) != 1 or len(shape) != 2:
+    if _checks.in_memory("shape", shape).ndim != 1 or len(shape) != 2:
         raise ValueError(f"shape must be the image's (rows, columns), got {shape!r}")
     rows, columns = (_checks.integer("shape", n, low=1, high=2**31 - 1) for n in shape)
     scale = _checks.number("scale", scale, low=0, high=100)
     from splinewave.jit.cells.labels import paint
 
-    labels = np.zeros((rows, columns), np.int32)
+    try:
+        labels = np.zeros((rows, columns), np.int32)
+    except (ValueError, MemoryError):
+        raise ValueError(f"shape {shape!r} does not fit in memory; label a smaller part") from None
     paint(np.column_stack([row, col, major, minor, np.cos(angle), np.sin(angle)]), scale, labels)
     y, x = np.rint([row, col]).astype(np.int64)
     numbers = np.flatnonzero((y >= 0) & (y < rows) & (x >= 0) & (x < columns))

@@ -330,6 +330,8 @@ def test_refusals(change, message):
         (lambda: sw.cell_response(np.eye(9), 1, 1, 2, aspect=3), "aspect must be at most 2.25"),
         (lambda: sw.label_cells(np.eye(9), (9, 9)), "cells must have .* 'row'"),
         (lambda: sw.label_cells(sw.detect_cells(np.eye(9), 2, 3), 9), "shape must be"),
+        (lambda: sw.label_cells(sw.detect_cells(np.eye(9), 2, 3), [2**31 - 1] * 2), "shape .* fit"),
+        (lambda: sw.cell_response(np.eye(9), [[1, 2], [3]], 1, 2), "row is not a rectangular"),
     ],
 )
 def test_helpers_refuse(call, message):
