@@ -56,6 +56,8 @@ def usual_range(views: Sequence[Array]) -> tuple[float, float] | None:
 
 def _quantised(image: Array) -> Array:
     """Brightness and then colours, in whole units of 1/32 of the mean gradient."""
+    if image.dtype.kind == "f" and image.itemsize > 2:  # exact, and prevents overflow
+        image = np.ldexp(image, -np.frexp(abs(image).max())[1])
     values, channels = image.astype(float), image.shape[2]
     low, high = usual_range([values]) or (values.min(), values.max())
     steps = [

@@ -38,9 +38,11 @@ def structure_tensor(
         filled = np.where(valid, known, _ratio(_correlate(known, near, near, mode), share))
         weight = valid * share**16
         gradient = _correlate(filled, slope, smooth, mode), _correlate(filled, smooth, slope, mode)
+        # Rounding is no slope: it would give a flat image a direction.
+        slopes = np.where(np.abs(gradient) > 1e-15 * abs(filled).max(), gradient, 0)
         mass = _correlate(weight, window, window, mode)
         for i, j in np.ndindex(2, 2):
-            total = _correlate(weight * gradient[i] * gradient[j], window, window, mode)
+            total = _correlate(weight * slopes[i] * slopes[j], window, window, mode)
             matrix[index[1:]][..., i, j] += _ratio(total, mass)
 
     def each(function: Callable[[float, float, float], float]) -> Array:
@@ -63,7 +65,8 @@ def structure_tensor(
 def _gaussian(sigma: float, reach: int) -> Taps:
     offsets = range(-reach, reach + 1)
     heights = [math.exp(-((k / sigma) ** 2) / 2) if sigma else float(k == 0) for k in offsets]
-    return {k: height / sum(heights) for k, height in zip(offsets, heights, strict=True)}
+    taps = {k: height / sum(heights) for k, height in zip(offsets, heights, strict=True)}
+    return {k: tap if tap > 1e-20 else 0.0 for k, tap in taps.items()}  # the window ends there
 
 
 def _derivative(smooth: Taps, sigma: float) -> Taps:
