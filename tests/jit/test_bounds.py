@@ -7,6 +7,7 @@ def test_equivalence_tests_stay_in_bounds(run_python):
     without_kernels = ("analysis", "design", "splines")
     tests = [
         "tests/equivalence",
+        "tests/properties",
         *(f"--ignore=tests/equivalence/test_{n}.py" for n in without_kernels),
     ]
     assert " passed" in run_python(

@@ -1,0 +1,62 @@
+"""Every public function, on drawn arguments. For a long run:
+
+SPLINEWAVE_EXAMPLES=500 NUMBA_BOUNDSCHECK=1 NUMBA_NUM_THREADS=1 pytest tests/properties
+"""
+
+import inspect
+import os
+import zlib
+
+import pytest
+from hypothesis import HealthCheck, given, seed, settings
+
+import splinewave as sw
+from tests.properties import bases, smoothing, transforms, vision  # noqa: F401 (they add cases)
+from tests.properties.check import CASES, check_limits, check_spoiled, check_valid
+
+EXAMPLES = int(os.environ.get("SPLINEWAVE_EXAMPLES", 8))
+# These only hold the results of functions, whose cases compare their fields.
+RECORDS = {"FilterResponses", "StructureTensor", "Subband"}
+
+
+def drive(name, check, examples):
+    calls, cost = CASES[name]
+
+    # A seed for each case, or all would draw the same few dtypes and layouts.
+    @seed(zlib.crc32(name.encode()))
+    @settings(
+        max_examples=max(examples // cost, 2),
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(calls)
+    def run(call):
+        if name in sw.__all__:
+            assert set(call.arguments) == set(inspect.signature(getattr(sw, name)).parameters)
+        check(call)
+
+    run()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_valid_calls_agree_with_the_twin(name):
+    drive(name, check_valid, EXAMPLES)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_spoiled_calls_are_refused_and_limits_are_not(name):
+    drive(name, lambda call: (check_spoiled(call), check_limits(call)), EXAMPLES // 8)
+
+
+def test_every_public_function_and_method_has_a_case():
+    wanted = set()
+    for name in set(sw.__all__) - RECORDS:
+        if inspect.isclass(public := getattr(sw, name)):
+            methods = [n for n, _ in inspect.getmembers(public, inspect.isroutine) if n[0] != "_"]
+            assert methods, name
+            wanted |= {f"{name}.{method}" for method in methods}
+        else:
+            wanted.add(name)
+    assert wanted - set(CASES) == set()
