@@ -108,9 +108,9 @@ def bilateral_filter(
 
     from splinewave.smoothing._bilateral.planes import Settings, filter_planes
 
-    def cosine_degree(span: float) -> int:
+    def cosine_degree(half_span: float) -> int:
         raised = method == "raised_cosine"
-        return _degree(degree, span, sigma_range, call.tolerance) if raised else 0
+        return _degree(degree, half_span, sigma_range, call.tolerance) if raised else 0
 
     settings = Settings(
         sigma_range, call.tolerance, method, cosine_degree, call.mode, call.outside, call.dtype
@@ -289,8 +289,10 @@ def _check_method(method: Any, degree: Any, narrowest: float, guide_channels: in
         )
 
 
-def _degree(given: int | None, span: float, sigma_range: float, tolerance: float) -> int:
-    least = raised_cosine_degree(span, sigma_range)
+def _degree(given: int | None, half_span: float, sigma_range: float, tolerance: float) -> int:
+    span = 2 * half_span
+    halved = math.isinf(span) and sigma_range > 1
+    least = raised_cosine_degree(*((half_span, sigma_range / 2) if halved else (span, sigma_range)))
     # The raised cosine is at most 0.19 / degree from the Gaussian.
     degree = max(least, math.ceil(0.19 / tolerance)) if given is None else int(given)
     if not least <= degree <= _HIGHEST_DEGREE:

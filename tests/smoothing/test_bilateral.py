@@ -209,3 +209,10 @@ RAMP = np.arange(48.0).reshape(6, 8)
 def test_refusals(changes, error, message):
     with pytest.raises(error, match=message):
         sw.bilateral_filter(**{"image": RAMP, "sigma_spatial": 2, "sigma_range": 10, **changes})
+
+
+def test_raised_cosine_of_a_range_beyond_float64():
+    image, unit = np.random.default_rng(0).uniform(-1.9, 1.9, (5, 7)), 2.0**1023
+    found = sw.bilateral_filter(image * unit, 1, unit, method="raised_cosine")
+    expected = sw.bilateral_filter(image, 1, 1, method="raised_cosine")
+    np.testing.assert_allclose(found / unit, expected, atol=1e-9)

@@ -21,7 +21,7 @@ class Settings(NamedTuple):
     sigma_range: float
     tolerance: float
     method: str
-    degree: Callable[[float], int]  # of the raised cosine, or 0, given the guide's range
+    degree: Callable[[float], int]  # of the raised cosine, or 0, given half the guide's range
     mode: str
     outside: float  # NaN unless the mode is "constant"
     dtype: np.dtype[Any]  # to work in
@@ -45,7 +45,7 @@ def filter_planes(
         out[...] = np.nan
         return
     low, high = float(steering.low.min()), float(steering.high.max())
-    degree = settings.degree((high - low) / steering.scale)
+    degree = settings.degree((high - low) / 2 / steering.scale)  # the whole may overflow
     # Any wider range kernel is as flat.
     width = min(settings.sigma_range * steering.scale, 1e9 * (high - low)) if high > low else 1.0
     width = max(width, 4 * float(np.finfo(dtype).tiny))
