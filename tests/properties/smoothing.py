@@ -92,7 +92,9 @@ def bilateral_filter(draw, _):
     cval = draw(one_of(p.fixed(0.0), p.fixed(math.nan)) if guided else p.cval(image))
     span, reach = (x.span + x.peak * mode.plain.endswith("constant") for x in (image, guide))
     width = draw(one_of(0.2, 0.05, 0.45)) * (reach or guide.peak)
-    tolerance = draw(p.number(0, 0.1, (1e-4, 1e-3)))
+    # For colours in float32, the grid says that it cannot reach a fine tolerance.
+    coarse = method.plain == "grid" and guide.channel_axis is not None and image.dtype == "f4"
+    tolerance = draw(p.number(0, 0.1, (0.01, 0.02) if coarse else (1e-4, 1e-3), limits=(0.1,)))
     # The tolerance is an rms: single pixels may be 15 times as far off.
     error = 15 * max(tolerance.plain, 100 * image.eps) * (span if guided else width)
     if guided:

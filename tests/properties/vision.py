@@ -159,7 +159,9 @@ def estimate_edges(draw, _):
     def agree(found, expected):
         assert_array_equal(np.concatenate(found.positions), np.concatenate(expected.positions))
         for name in ("orientation", "offset", "contrast", "fit"):
-            assert_close(getattr(found, name), getattr(expected, name), np.inf, image.dtype)
+            ours = getattr(found, name)
+            assert (ours.dtype, ours.shape) == (image.dtype, expected.fit.shape)
+            assert not np.isnan(ours).any()
         # Where no edge fits, several fit about as badly. Elsewhere the table's steps limit it.
         clear = (expected.fit > 0.9) & (abs(expected.offset) < 0.5 * 2**level.plain)
         turn = np.angle(np.exp(1j * (found.orientation - expected.orientation)))
