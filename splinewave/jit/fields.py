@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from splinewave.jit.registers import address_of, prefetch
 from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import LANES, decode, decode_one, encode, splat, store
 
@@ -147,6 +148,7 @@ def read_line(
                 else:
                     values = decode(data, at, np.uint8)
                 store(out, begin, values)
+                prefetch(address_of(data, at + 2 * field.row_step))
                 begin += LANES
                 at += LANES * step
             for index in range(begin, stop):

@@ -35,6 +35,8 @@ from splinewave.jit.workers import on_workers
 _LEAST_TILE = 16
 # On a steeper lattice most of a block of rows would fall outside the tile.
 _STEEPEST_SLOPE = 16.0
+# A narrow Gaussian reaches 5 pixels, which half of 5 x 5 blocks cover.
+_FARTHEST_BLOCK, _MOST_BLOCKS = 6, 13
 
 
 @serial
@@ -54,20 +56,21 @@ def design_stencil(
     if stretch is not None:
         design_from_scales(records, keys, np.int64(0), np.int64(LANES), stretch)
     h1, h2, h3, h4, key = records[H1, 0], records[H2, 0], records[H3, 0], records[H4, 0], keys[0]
-    centres, weights = np.empty((3 * PAIRS, 2), np.int64), np.empty((3 * PAIRS, 3))
+    centres, weights = np.empty((_MOST_BLOCKS, 2), np.int64), np.empty((_MOST_BLOCKS, 3, 3))
     if key == NARROW:
         count, mass = _gaussian_taps(h1, h2, h3, centres, weights)
         reach_w, reach_v = math.sqrt(GAUSSIAN_CUTOFF * h1), math.sqrt(GAUSSIAN_CUTOFF * h3) + 2
         volume, least_share = 1.0, 0.0
     else:
-        count, volume = 3 * PAIRS, h1 * h2 * h3 * h4
+        count, volume = PAIRS, h1 * h2 * h3 * h4
         mass = _mesh_taps(h1, h2, h3, h4, centres, weights) / volume
         reach_w, reach_v = kernel_reach(h1, h2, h3, h4, lattice_slope(key))
         least_share = LEAST_VALID_PIXELS / footprint(h1, h2, h3, h4)
     gain = 1 / (mass * volume)
-    for tap in range(count):
-        for row in range(3):
-            weights[tap, row] *= gain
+    for block in range(count):
+        for taps in weights[block]:
+            left, middle, right = gain * taps[0], gain * taps[1], gain * taps[2]
+            taps[0], taps[1], taps[2] = (left + right) / 2, middle, (left - right) / 2
     gain *= 1.0 if key == NARROW else rounding_gain(h1, h2, h3, h4)
     stencil = Stencil(centres[:count], weights[:count], key, reach_w, reach_v, gain, least_share)
     corner = np.int64(0)
@@ -94,15 +97,12 @@ def _mesh_taps(
     """Fill in the taps of the mesh, and return their response to the table of an all-ones image."""
     response = h1 * h2 * h3 * h4
     for pair in range(PAIRS):
-        u, v, sign = mesh_point(pair, splat(h1), splat(h2), splat(h3), splat(h4))
-        x, y = u - floor(u) - 0.5, v - floor(v) - 0.5
-        block = zp_weights(x, y)
-        response -= sign * largest(mass_ripple(u, v, x, y, block)) / 3
-        for column in range(3):
-            tap = 3 * pair + column
-            centres[tap, 0], centres[tap, 1] = largest(floor(u)) + column - 1, largest(floor(v)) - 1
-            for row in range(3):
-                weights[tap, row] = sign * largest(block[3 * row + column]) / 4
+        u, v = mesh_point(pair, splat(h1), splat(h2), splat(h3), splat(h4))
+        block, sign = zp_weights(u, v), 1.0 if pair & 1 else -1.0
+        response -= sign * largest(mass_ripple(u, v, block)) / 3
+        centres[pair, 0], centres[pair, 1] = largest(floor(u)), largest(floor(v)) - 1
+        for tap in range(9):
+            weights[pair, tap // 3, tap % 3] = sign * largest(block[tap]) / 2
     return response
 
 
@@ -110,22 +110,22 @@ def _mesh_taps(
 def _gaussian_taps(
     xx: float, xy: float, yy: float, centres: Integers, weights: Floats
 ) -> tuple[int, float]:
-    """Fill in the taps of the right half of a Gaussian; return the triples used and the mass."""
+    """Fill in the taps of the right half of a Gaussian; return the blocks used and the mass."""
     count, mass = 0, 0.0
-    reach_y = int(math.sqrt(GAUSSIAN_CUTOFF * yy))
-    for x in range(int(math.sqrt(GAUSSIAN_CUTOFF * xx)) + 1):
-        row = 3
-        for y in range(-reach_y if x else 0, reach_y + 1):
-            distance_squared = (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
-            if distance_squared < GAUSSIAN_CUTOFF:
-                if row == 3:
-                    centres[count, 0], centres[count, 1] = x, y + 1
-                    weights[count, 1] = weights[count, 2] = 0.0
-                    count, row = count + 1, 0
-                # The centre is its own mirror image.
-                weight = math.exp(-distance_squared / 2) if x or y else 0.5
-                weights[count - 1, row] = weight
-                row, mass = row + 1, mass + 2 * weight
+    for middle_x in range(0, _FARTHEST_BLOCK + 1, 3):
+        for middle_y in range(-_FARTHEST_BLOCK if middle_x else 0, _FARTHEST_BLOCK + 1, 3):
+            centres[count, 0], centres[count, 1], before = middle_x, middle_y, mass
+            for tap in range(9):
+                x, y = middle_x + tap % 3 - 1, middle_y + tap // 3 - 1
+                distance_squared = (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+                weight = (
+                    math.exp(-distance_squared / 2) if distance_squared < GAUSSIAN_CUTOFF else 0.0
+                )
+                # The central block is its own mirror image.
+                weight *= 1.0 if middle_x or middle_y else 0.5
+                weights[count, tap // 3, tap % 3] = weight
+                mass += 2 * weight
+            count += mass > before
     return count, mass
 
 

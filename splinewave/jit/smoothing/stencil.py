@@ -1,16 +1,21 @@
 """Apply one fixed set of taps to a table: the path for constant parameters."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numba.extending import intrinsic
 
 from splinewave.jit.fields import Floats, Integers
-from splinewave.jit.runtime import helper
+from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import (
     LANES,
+    Typed,
+    Vec,
     absolute,
     gather,
     lane_numbers,
     load,
+    shuffle,
     splat,
     store,
     to_integers,
@@ -26,14 +31,15 @@ BLOCK_ROWS = 4
 
 
 class Stencil(NamedTuple):
-    """Taps in vertical triples, each with a mirror image.
+    """Taps in blocks of 3 x 3, each with a mirror image.
 
     A narrow kernel's taps apply to the samples; the others apply to running sums, and mirror
-    about (-1/2, -3/2).
+    about (-1/2, -3/2). Only the middle columns are loaded: the sums of the outer ones are shifted
+    into place afterwards, once for all blocks.
     """
 
-    centres: Integers  # (n, 2): the u and v of each triple's middle tap
-    weights: Floats  # (n, 3)
+    centres: Integers  # (n, 2): the u and v of each block's middle tap
+    weights: Floats  # (n, row, 3): the outer taps' mean, the middle tap, and half their difference
     key: int
     reach_w: float
     reach_v: float
@@ -48,6 +54,40 @@ class Placement(NamedTuple):
     top: int
     left: int
     width: int  # a multiple of LANES
+
+
+@intrinsic
+def _delayed(_: Any, earlier: Any, values: Any) -> Typed:
+    """`values` a lane later, after the last of `earlier`."""
+
+    def emit(context: Any, builder: Any, signature: Any, vectors: Any) -> Any:
+        return shuffle(builder, vectors[0], vectors[1], range(LANES - 1, 2 * LANES - 1))
+
+    return values(earlier, values), emit
+
+
+@inlined
+def _weigh(
+    sums: tuple[Vec, ...], weights: Floats, row: int, ahead: Vec, behind: Vec
+) -> tuple[Vec, ...]:
+    both = ahead + behind
+    return (
+        sums[0] + weights[row, 0] * both,
+        sums[1] + weights[row, 1] * both,
+        sums[2] + weights[row, 2] * (ahead - behind),
+    )
+
+
+@inlined
+def _combine(
+    table: Floats, at: int, sums: tuple[Vec, ...], held: tuple[Vec, Vec]
+) -> tuple[Vec, Vec]:
+    """Line up the three columns' sums and store them. Returns what the next vector needs."""
+    even, middle, odd = sums
+    left = even + odd
+    partial = _delayed(held[0], left) + middle
+    store(table, at, _delayed(held[1], partial) + (even - odd))
+    return left, partial
 
 
 @helper
@@ -72,11 +112,14 @@ def apply_stencil(
         drift = region.slope * v, region.slope * (v + BLOCK_ROWS - 1)
         first_u = math.ceil(low_w - max(drift) - 1e-6)
         last_u = math.floor(high_w - min(drift) + 1e-6)
-        for u in range(first_u, last_u + 1, LANES):
+        zero = splat(0.0)
+        held0 = held1 = held2 = held3 = zero, zero
+        # The loads run one column ahead of the results.
+        for u in range(first_u - 1, last_u + 2, LANES):
             at = region.origin + v * stride + u
-            sum0 = sum1 = sum2 = sum3 = splat(0.0)
-            for tap in range(len(stencil.weights)):
-                offset = stencil.centres[tap, 1] * stride + stencil.centres[tap, 0]
+            sums0 = sums1 = sums2 = sums3 = zero, zero, zero
+            for block in range(len(stencil.weights)):
+                offset = stencil.centres[block, 1] * stride + stencil.centres[block, 0]
                 ahead, behind = at + offset - stride, at + mirror - offset - stride
                 a0, a1 = load(table, ahead), load(table, ahead + stride)
                 a2, a3 = load(table, ahead + 2 * stride), load(table, ahead + 3 * stride)
@@ -84,16 +127,15 @@ def apply_stencil(
                 b0, b1 = load(table, behind), load(table, behind + stride)
                 b2, b3 = load(table, behind + 2 * stride), load(table, behind + 3 * stride)
                 b4, b5 = load(table, behind + 4 * stride), load(table, behind + 5 * stride)
-                upper, middle = stencil.weights[tap, 0], stencil.weights[tap, 1]
-                lower = stencil.weights[tap, 2]
-                sum0 = sum0 + upper * (a0 + b2) + middle * (a1 + b1) + lower * (a2 + b0)
-                sum1 = sum1 + upper * (a1 + b3) + middle * (a2 + b2) + lower * (a3 + b1)
-                sum2 = sum2 + upper * (a2 + b4) + middle * (a3 + b3) + lower * (a4 + b2)
-                sum3 = sum3 + upper * (a3 + b5) + middle * (a4 + b4) + lower * (a5 + b3)
-            store(table, spare + at, sum0)
-            store(table, spare + at + stride, sum1)
-            store(table, spare + at + 2 * stride, sum2)
-            store(table, spare + at + 3 * stride, sum3)
+                w = stencil.weights[block]
+                sums0 = _weigh(_weigh(_weigh(sums0, w, 0, a0, b2), w, 1, a1, b1), w, 2, a2, b0)
+                sums1 = _weigh(_weigh(_weigh(sums1, w, 0, a1, b3), w, 1, a2, b2), w, 2, a3, b1)
+                sums2 = _weigh(_weigh(_weigh(sums2, w, 0, a2, b4), w, 1, a3, b3), w, 2, a4, b2)
+                sums3 = _weigh(_weigh(_weigh(sums3, w, 0, a3, b5), w, 1, a4, b4), w, 2, a5, b3)
+            held0 = _combine(table, spare + at - 1, sums0, held0)
+            held1 = _combine(table, spare + at - 1 + stride, sums1, held1)
+            held2 = _combine(table, spare + at - 1 + 2 * stride, sums2, held2)
+            held3 = _combine(table, spare + at - 1 + 3 * stride, sums3, held3)
 
     noise *= stencil.gain
     step = region.y2 - region.y1 * stride
