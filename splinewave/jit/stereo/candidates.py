@@ -3,7 +3,8 @@
 import numpy as np
 
 from splinewave.jit.runtime import helper
-from splinewave.jit.stereo.words import SIDE, Array
+from splinewave.jit.simd import largest, maximum, minimum, smallest, total, where
+from splinewave.jit.stereo.words import SIDE, Array, distance, load, words
 
 # The coarse pixels this far around a block vote too.
 AROUND = 4
@@ -14,6 +15,7 @@ BRIDGED = 8
 MOST = 64
 # The votes of an answer that the other view confirms, and the fewest that make a candidate.
 CONFIRMED, QUORUM = 8, 8
+_FEW = 32
 
 
 @helper
@@ -22,9 +24,30 @@ def count_votes(
 ) -> tuple[int, int]:
     """Add a block's votes by coarse disparity less `low`. Returns the range of those with any."""
     first, last = len(votes), 0
-    for y in range(max(top // 2 - AROUND, 0), min((top + SIDE) // 2 + AROUND, size[0])):
+    rows = range(max(top // 2 - AROUND, 0), min((top + SIDE) // 2 + AROUND, size[0]))
+    begin, end = max(left // 2 - AROUND, 0), min((left + SIDE) // 2 + AROUND, size[1])
+    if end - begin == SIDE:
+        least = most = load(own, (rows.start, begin))
+        for y in rows:
+            least, most = (
+                minimum(least, load(own, (y, begin))),
+                maximum(most, load(own, (y, begin))),
+            )
+        near, far = np.int64(smallest(least)), np.int64(largest(most))
+        # Where the answers are few and all inside the other view, a row is compared with each.
+        if far - near < _FEW and begin - far >= 0 and end - near <= size[1]:
+            for answer in range(near, far + 1):
+                tally = words(0)
+                for y in rows:
+                    confirms = distance(load(other, (y, begin - answer)), words(-answer)) <= 1
+                    tally += where(
+                        load(own, (y, begin)) == answer, where(confirms, words(CONFIRMED), 1), 0
+                    )
+                votes[answer - low] = total(tally)
+            return near - low, far - low + 1
+    for y in rows:
         mine, theirs = own[y], other[y]
-        for x in range(max(left // 2 - AROUND, 0), min((left + SIDE) // 2 + AROUND, size[1])):
+        for x in range(begin, end):
             disparity = mine[np.uintp(x)]
             there = np.uintp(min(max(x - disparity, 0), size[1] - 1))
             votes[np.uintp(disparity - low)] += (
