@@ -39,7 +39,7 @@ class Cascade:
                 aligned_empty((*shape, *sizes), np.result_type(self.dtype, np.complex64))
             )
             self.borders.make_bands(spectrum, level, self.shift, highpasses[-1])
-            spectrum = product([axis["next"] for axis in level], spectrum)
+            spectrum = self._lowpass(spectrum, level)
         return highpasses, np.ascontiguousarray(self.borders.to_samples(spectrum))
 
     def adjoint(
@@ -54,7 +54,7 @@ class Cascade:
         spectrum = self.borders.to_spectrum(samples)
         for index in reversed(range(self.levels)):
             level = self._level(index, adjoint=True)
-            spectrum = product([axis["next"] for axis in level], spectrum)
+            spectrum = self._lowpass(spectrum, level)
             self.borders.add_bands(spectrum, level, self.shift, highpasses[index])
         result: Array = self.borders.to_samples(spectrum)
         for axis, length in enumerate(lengths, 1):
@@ -76,11 +76,31 @@ class Cascade:
         return grid
 
     def _level(self, index: int, *, adjoint: bool) -> list[dict[str, Taps]]:
-        ends = index == 0, index == self.levels - 1
+        place = min(index, 2), index == self.levels - 1
         return [
-            _matrices(self.borders, adjoint, self.responses, size >> index, *ends, self.dtype)
+            _matrices(adjoint, self.borders, self.responses, size >> index, *place, self.dtype)
             for size in self.sizes
         ]
+
+    @staticmethod
+    def _lowpass(spectrum: Grid, level: list[dict[str, Taps]]) -> Grid:
+        """Go on to the next level, or with adjoints come back from it."""
+        return (
+            product([axis["next"] for axis in level], spectrum) if "next" in level[0] else spectrum
+        )
+
+
+def _level_matrices(
+    borders: ModuleType, responses: Responses, length: int, index: int, last: bool, dtype: Any
+) -> dict[str, Taps]:
+    """The first level's lowpass only scales the spectrum, so the second level takes it over."""
+    found: dict[str, Taps] = borders.matrices(responses, length, index == 0, last, dtype)
+    if index == 0 and not last:
+        del found["next"]
+    if index == 1:
+        scales = borders.matrices(responses, 2 * length, True, False, dtype)["next"]
+        found = {name: found.pop(name).after(scales) for name in list(found)}
+    return found
 
 
 class _MatrixCache:
@@ -89,12 +109,12 @@ class _MatrixCache:
     def __init__(self) -> None:
         self.entries: dict[tuple[Any, ...], tuple[int, dict[str, Taps]]] = {}
 
-    def __call__(self, borders: ModuleType, adjoint: bool, *arguments: Any) -> dict[str, Taps]:
-        key = borders, adjoint, *arguments
+    def __call__(self, adjoint: bool, *arguments: Any) -> dict[str, Taps]:
+        key = adjoint, *arguments
         if entry := self.entries.pop(key, None):
             self.entries[key] = entry
             return entry[1]
-        found: dict[str, Taps] = borders.matrices(*arguments)
+        found = _level_matrices(*arguments)
         if adjoint:
             found = {name: found.pop(name).adjoint() for name in list(found)}
         size = sum(taps.as_runs.weights.nbytes for taps in found.values())

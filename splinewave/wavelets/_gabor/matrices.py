@@ -48,6 +48,15 @@ class Taps:
         for (output, lowest, length, descends), weights in zip(table.tolist(), pieces, strict=True):
             yield Run(output, lowest + descends * (length - 1), 1 - 2 * descends, weights)
 
+    def after(self, diagonal: "Taps") -> "Taps":
+        """The product with a diagonal matrix, whose runs are in order, that is applied first."""
+
+        def scaled(run: Run) -> Run:
+            scales = diagonal.as_runs.weights[run.source :: run.step][: len(run.weights)]
+            return run._replace(weights=run.weights * scales)
+
+        return Taps(self.shape, map(scaled, self.runs()), self.as_runs.weights.dtype)
+
     def adjoint(self) -> "Taps":
         def flipped(run: Run) -> Run:
             back = (len(run.weights) - 1) * (run.step < 0)

@@ -68,15 +68,19 @@ def to_samples(spectrum: Grid) -> Array:
 def make_bands(spectrum: Grid, level: Level, shift: float, out: Array) -> None:
     """Fill `out`, of shape (band, batch, ...). The filters already hold the `shift`."""
     for band, values in zip(_bands.bands(len(level)), out, strict=True):
-        grid = product(_for_band(level, band), spectrum, Grid.of(values), gain=_bands.gain(band))
-        _transform_in_place(fft.ifftn, grid)
+        product(_for_band(level, band), spectrum, Grid.of(values), gain=_bands.gain(band))
+    _transform_in_place(fft.ifftn, _as_one_batch(out))
 
 
 def add_bands(spectrum: Grid, level: Level, shift: float, bands: Array) -> None:
     """Add the adjoint of `make_bands` to `spectrum`, given the adjoints of the matrices."""
-    for band, values in zip(_bands.bands(len(level)), bands, strict=True):
-        transformed = to_spectrum(Grid.of(values))
-        product(_for_band(level, band), transformed, spectrum, add=True, gain=_bands.gain(band))
+    spectra = to_spectrum(_as_one_batch(bands)).view.reshape(bands.shape)
+    for band, values in zip(_bands.bands(len(level)), spectra, strict=True):
+        product(_for_band(level, band), Grid.of(values), spectrum, add=True, gain=_bands.gain(band))
+
+
+def _as_one_batch(bands: Array) -> Grid:
+    return Grid.of(bands.reshape(-1, *bands.shape[2:]))
 
 
 def _for_band(level: Level, band: _bands.Band) -> list[Taps]:
