@@ -23,6 +23,7 @@ TOPICS = (
     "cells",
     "scanlines",
     "chunks",
+    "limits",
 )
 
 

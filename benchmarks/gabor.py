@@ -1,17 +1,14 @@
 """Time, memory and error of the Gabor-like transform, beside dtcwt and its own FFTs."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
-from scipy import fft
 
 import splinewave as sw
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table
 from benchmarks.scenes import photograph
-from benchmarks.wavelets import load_dtcwt, peak_over_coefficients
+from benchmarks.wavelets import its_ffts, load_dtcwt, peak_over_coefficients
 
 MODES = ("reflect", "wrap")
 
@@ -19,24 +16,6 @@ MODES = ("reflect", "wrap")
 def run() -> None:
     for table in (_against_dtcwt, _shapes, _round_trips):
         table()
-
-
-def _its_ffts(call: Callable[[], Any]) -> Callable[[], None]:
-    """A function that repeats only the FFTs of `call`, on the same arrays and threads."""
-    spies = {name: mock.Mock(wraps=getattr(fft, name)) for name in ("dctn", "fftn", "ifftn")}
-    with mock.patch.multiple(fft, **spies):
-        call()
-    ffts = [
-        partial(getattr(fft, name), *made.args, **made.kwargs)
-        for name, spy in spies.items()
-        for made in spy.call_args_list
-    ]
-
-    def replay() -> None:
-        for transform in ffts:
-            transform()
-
-    return replay
 
 
 def _against_dtcwt() -> None:
@@ -50,7 +29,7 @@ def _against_dtcwt() -> None:
             ("inverse", pyramid.inverse, partial(peer.inverse, theirs)),
         ]
         for name, call, peer_call in cases:
-            ours, ffts, dtcwt = best_times(call, _its_ffts(call), peer_call, rounds=40, seconds=5)
+            ours, ffts, dtcwt = best_times(call, its_ffts(call), peer_call, rounds=40, seconds=5)
             speed = at_least(dtcwt / ours, 3, "x"), at_most(ours / ffts, 1.5, "x")
             memory = at_most(peak_over_coefficients(call, pyramid), 3, "x")
             rows.append([mode, name, milliseconds(ours), milliseconds(dtcwt), *speed, memory])

@@ -1,5 +1,6 @@
 """The default stereo matcher beside OpenCV's, and what wavelets would add to it."""
 
+import itertools
 from functools import partial
 from typing import Any
 
@@ -35,7 +36,7 @@ def run() -> None:
         print(f"\nSkipping stereo: {reason}")
         return
     scenes = [stereo_data.scene(name) for name in SCENES]
-    for table in (_scores, _times, _wavelets):
+    for table in (_scores, _times, _doubling, _wavelets):
         table(scenes)
     seconds, gigabytes = in_new_process(_LARGE_PAIR)
     row = [f"{seconds:.2f}", at_most(gigabytes, 2)]
@@ -89,6 +90,26 @@ def _times(scenes: list[Scene]) -> None:
     times_ms = ["ours, ms", "3WAY, ms", "HH, ms"]
     header = ["size", "disparities", *times_ms, "over 3WAY", "over HH", "twice the range"]
     print_table("Stereo times, motorcycle", header, rows)
+
+
+def _doubling(scenes: list[Scene]) -> None:
+    """Each scene from the least power of two that covers it, and one from ranges that do not."""
+    cases = [
+        (name, 1 << s.max_disparity.bit_length()) for name, s in zip(SCENES, scenes, strict=True)
+    ]
+    rows = []
+    for name, least in [*cases, (SCENES[-1], 16)]:
+        left, right = scenes[SCENES.index(name)][:2]
+        calls = [
+            partial(sw.stereo_match, left, right, (least << n) - 1, channel_axis=-1)
+            for n in range(3)
+        ]
+        times = best_times(*calls, rounds=10, seconds=0.5)
+        ratios = (at_most(after / before, 1.25, "x") for before, after in itertools.pairwise(times))
+        rows.append([name, least, milliseconds(times[0]), *ratios])
+    print_table(
+        "Doubling the range", ["scene", "disparities", "ms", "doubled", "doubled again"], rows
+    )
 
 
 def _variant(scene: Scene, *, amplitudes: bool, phase: bool) -> Array:

@@ -2,9 +2,12 @@
 
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
+from scipy import fft
 
 import splinewave as sw
 
@@ -18,6 +21,25 @@ def load_dtcwt() -> Any:
     import dtcwt
 
     return dtcwt
+
+
+def its_ffts(call: Callable[[], Any]) -> Callable[[], None]:
+    """A function that repeats only the FFTs of `call`, on the same arrays and threads."""
+    names = "dctn", "fftn", "ifftn", "rfftn", "irfft"
+    spies = {name: mock.Mock(wraps=getattr(fft, name)) for name in names}
+    with mock.patch.multiple(fft, **spies):
+        call()
+    ffts = [
+        partial(getattr(fft, name), *made.args, **made.kwargs)
+        for name, spy in spies.items()
+        for made in spy.call_args_list
+    ]
+
+    def replay() -> None:
+        for transform in ffts:
+            transform()
+
+    return replay
 
 
 def peak_over_coefficients(call: Callable[[], Any], pyramid: sw.Pyramid) -> float:

@@ -1,0 +1,113 @@
+"""Loops that do nothing but move memory, load vectors or multiply and add, on every core."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+from numba import prange
+from numpy.typing import NDArray
+
+from splinewave.jit import registers
+from splinewave.jit.memory import aligned_empty
+from splinewave.jit.runtime import helper, kernel
+from splinewave.jit.simd import VectorType, accessors, total
+
+Array = NDArray[Any]
+Call = Callable[[], Any]
+
+_LARGE_JOB = 1e9
+# Enough independent sums to hide the latency of each.
+_CHAINS = 12
+
+
+def moving(read: int, written: int) -> Call:
+    """Read so many bytes once, and write so many."""
+    source, target = (aligned_empty([size // 4], np.float32) for size in (read, written))
+    source[...] = target[...] = 1
+    return partial(_move, source, target, np.empty(numba.get_num_threads()), work=_LARGE_JOB)
+
+
+def loading(count: float, size: int, *, aligned: bool) -> Call:
+    """Load so many vectors of 32 or 64 bytes from the first-level cache."""
+    values = aligned_empty([2048])
+    values[...] = 1
+    # An odd step meets every alignment equally often.
+    step, sums = size // 8 + (not aligned), np.empty(numba.get_num_threads())
+    rounds = int(count) // (_CHAINS * len(sums))
+    return partial(_LOADERS[size], values, step, rounds, sums, work=_LARGE_JOB)
+
+
+def multiplying(count: float, dtype: Any) -> Call:
+    """Do so many multiply-adds, a register at a time."""
+    values, sums = np.ones(64, dtype), np.empty(numba.get_num_threads())
+    rounds = int(count) // (registers.lane_count(dtype) * _CHAINS * len(sums))
+    return partial(_multiply, values, rounds, sums, work=_LARGE_JOB)
+
+
+@kernel
+def _move(source: Array, target: Array, sums: Array) -> None:
+    for part in prange(len(sums)):
+        reads, writes = len(source) // len(sums), len(target) // len(sums)
+        sums[part] = _move_part(source[part * reads :][:reads], target[part * writes :][:writes])
+
+
+@helper
+def _move_part(source: Array, target: Array) -> float:
+    step, sums = registers.lanes(source), registers.filled(source, 0)
+    for at in range(0, len(source) - step + 1, step):
+        sums += registers.load(source, at)
+    for at in range(0, len(target) - step + 1, step):
+        registers.store(target, at, sums)
+    return float(total(sums))
+
+
+@helper
+def _load_rounds(load: Any, values: Array, step: int, rounds: int) -> float:
+    a = b = c = d = e = f = g = h = i = j = k = m = load(values, 0)
+    for turn in range(rounds):
+        at = (turn & 127) * step
+        a, b, c = a + load(values, at), b + load(values, at + 64), c + load(values, at + 128)
+        d, e, f = d + load(values, at + 192), e + load(values, at + 256), f + load(values, at + 320)
+        g, h, i = g + load(values, at + 384), h + load(values, at + 448), i + load(values, at + 512)
+        j, k, m = j + load(values, at + 576), k + load(values, at + 640), m + load(values, at + 704)
+    return float(total(a + b + c + d + e + f + g + h + i + j + k + m))
+
+
+_load_32 = accessors(lambda dtype: VectorType(dtype, 4))[0]
+_load_64 = accessors(lambda dtype: VectorType(dtype, 8))[0]
+
+
+@kernel
+def _load_halves(values: Array, step: int, rounds: int, sums: Array) -> None:
+    for part in prange(len(sums)):
+        sums[part] = _load_rounds(_load_32, values, step, rounds)
+
+
+@kernel
+def _load_lines(values: Array, step: int, rounds: int, sums: Array) -> None:
+    for part in prange(len(sums)):
+        sums[part] = _load_rounds(_load_64, values, step, rounds)
+
+
+_LOADERS = {32: _load_halves, 64: _load_lines}
+
+
+@kernel
+def _multiply(values: Array, rounds: int, sums: Array) -> None:
+    for part in prange(len(sums)):
+        sums[part] = _multiply_rounds(values, rounds)
+
+
+@helper
+def _multiply_rounds(values: Array, rounds: int) -> float:
+    x, load = registers.load(values, 0), registers.load
+    # Distinct starts keep the compiler from merging the chains.
+    a, b, c, d = load(values, 1), load(values, 2), load(values, 3), load(values, 4)
+    e, f, g, h = load(values, 5), load(values, 6), load(values, 7), load(values, 8)
+    i, j, k, m = load(values, 9), load(values, 10), load(values, 11), load(values, 12)
+    for _ in range(rounds):
+        a, b, c, d, e, f = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x, f * x + x
+        g, h, i, j, k, m = g * x + x, h * x + x, i * x + x, j * x + x, k * x + x, m * x + x
+    return float(total(a + b + c + d + e + f + g + h + i + j + k + m))
