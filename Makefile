@@ -2,13 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench figures gallery clean
+.PHONY: demo test test-oldest lint bench figures gallery dist check-install clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/splinewave demo --output build/demo.png --overwrite
 
 test: $(VENV)/.has-test $(VENV)/.has-dtcwt
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+# Every ">=" of pyproject.toml becomes "==".
+test-oldest:
+	mkdir -p build
+	grep -oE '"[^"]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' \
+		| grep -v setuptools > build/oldest.txt
+	PIP_CONSTRAINT=$(CURDIR)/build/oldest.txt NUMBA_CACHE_DIR=$(CURDIR)/build/oldest-cache \
+		$(MAKE) test VENV=build/oldest
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -23,6 +31,13 @@ figures: $(VENV)/.has-core
 
 gallery: $(VENV)/.has-test
 	$(BIN)/python -m figures gallery --output docs/gallery
+
+dist: $(VENV)/.has-dist
+	rm -rf dist
+	$(BIN)/python -m build
+
+check-install: dist
+	PYTHON=$(PYTHON) .ci/check-install
 
 clean:
 	rm -rf build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
