@@ -299,7 +299,6 @@ MAY_IMPORT = {
 }
 # These carry no computation: the order of the borders' names, and tables of taps with their type.
 EXCEPTIONS = {
-    "splinewave.jit.gaussian1d.plan imports splinewave._checks.MODES",
     "splinewave.reference.aliasing imports splinewave.wavelets.trees.DualTreeFilters",
     "splinewave.reference.dual_tree imports splinewave.wavelets.trees.as_filters",
     "splinewave.reference.dual_tree imports splinewave.wavelets.trees.as_first_stage",

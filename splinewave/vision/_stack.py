@@ -70,13 +70,8 @@ class Stack(NamedTuple):
 
 def checked_stack(image: ArrayLike, channel_axis: Any, axes: Any, *, min_ndim: int) -> Stack:
     """Check real data. By default the axes are the last two, or the only one, besides channels."""
-    samples = _checks.samples("image", image, min_ndim=min_ndim)
+    samples = _checks.real("image", _checks.samples("image", image, min_ndim=min_ndim))
     shape = samples.values.shape
-    if samples.dtype.kind == "c":
-        raise TypeError(
-            f"image must hold real numbers, got dtype {samples.values.dtype}; "
-            "pass its real and imaginary parts as channels"
-        )
     if channel_axis is not None and len(shape) > min_ndim:
         channel = [_checks.axis("channel_axis", channel_axis, len(shape))]
     else:

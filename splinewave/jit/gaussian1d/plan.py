@@ -6,14 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave._checks import MODES
+from splinewave.jit.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
 from splinewave.jit.memory import aligned_empty
 from splinewave.jit.runtime import thread_limit
 from splinewave.jit.simd import LANES
-
-REFLECT, MIRROR, NEAREST, WRAP, CONSTANT = map(
-    MODES.index, ("reflect", "mirror", "nearest", "wrap", "constant")
-)
 
 # Level L >= 1, with spacing 2**L, serves widths from this many spacings to twice as many.
 # Coarser sampling would alias by more than 1e-7. Level 0 is the signal itself.

@@ -3,20 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.jit.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
 from splinewave.jit.gaussian1d.lanes import evens, odds, zip_high, zip_low
 from splinewave.jit.gaussian1d.lines import Floats, share
-from splinewave.jit.gaussian1d.plan import (
-    CONSTANT,
-    END,
-    FIRST,
-    MIRROR,
-    NEAREST,
-    ORIGIN,
-    REFLECT,
-    START,
-    STOP,
-    WRAP,
-)
+from splinewave.jit.gaussian1d.plan import END, FIRST, ORIGIN, START, STOP
 from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import LANES, load, splat, store
 

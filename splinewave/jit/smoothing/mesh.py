@@ -56,10 +56,8 @@ def zp_weights(u: Vec, v: Vec) -> tuple[Vec, ...]:
     from_east, from_south = from_west - 1.0, from_north - 1.0
     rising, falling = from_west + from_south, from_west - from_north
     half_rising, half_falling = 0.5 * rising, 0.5 * falling
-    south_east, north_east = (
-        maximum(rising, 0.0) * half_rising,
-        maximum(falling, 0.0) * half_falling,
-    )
+    south_east = maximum(rising, 0.0) * half_rising
+    north_east = maximum(falling, 0.0) * half_falling
     north_west = rising * half_rising - south_east
     south_west = falling * half_falling - north_east
     # Each row and column of weights sums to a quadratic B-spline's weight.
@@ -87,7 +85,7 @@ def mass_ripple(u: Vec, v: Vec, weights: tuple[Vec, ...]) -> Vec:
 
 @intrinsic
 def _weigh_blocks(_: Any, table: Any, stride: Any, cells: Any, weights: Any) -> Typed:
-    """Per lane, the sum over the pairs of one weighted 3 x 3 block and another, turned around.
+    """Per lane, the alternating sum over the pairs of a weighted 3 x 3 block and its mirror.
 
     Rows are loaded four entries at a time and transposed, which needs a third of the loads of
     gathering entry by entry. The cells are the blocks' first entries, less one for the second.

@@ -4,7 +4,7 @@ import numpy as np
 
 from splinewave.jit.runtime import helper
 from splinewave.jit.simd import largest, maximum, minimum, smallest, total, where
-from splinewave.jit.stereo.words import SIDE, Array, distance, load, words
+from splinewave.jit.stereo.words import SIDE, Array, distance, load, signed, words
 
 # The coarse pixels this far around a block vote too.
 AROUND = 4
@@ -15,6 +15,7 @@ BRIDGED = 8
 MOST = 64
 # The votes of an answer that the other view confirms, and the fewest that make a candidate.
 CONFIRMED, QUORUM = 8, 8
+# A block whose answers span fewer disparities than this counts them a row at a time.
 _FEW = 32
 
 
@@ -33,7 +34,7 @@ def count_votes(
                 minimum(least, load(own, (y, begin))),
                 maximum(most, load(own, (y, begin))),
             )
-        near, far = np.int64(smallest(least)), np.int64(largest(most))
+        near, far = signed(smallest(least)), signed(largest(most))
         # Where the answers are few and all inside the other view, a row is compared with each.
         if far - near < _FEW and begin - far >= 0 and end - near <= size[1]:
             for answer in range(near, far + 1):
