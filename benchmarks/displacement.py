@@ -120,7 +120,7 @@ def _edges() -> None:
     image, rows = photograph(1024), []
     cases: list[tuple[int, float | None, dict[str, Any]]]
     cases = [(level, None, {}) for level in (1, 2, 3, 4)]
-    cases += [(1, 0.5, {}), (3, 1, {}), (3, 2, {}), (3, 2, {"blur": 2})]
+    cases += [(1, 0.5, {}), (3, 1, {}), (3, 2, {}), (3, 2, {"blur_sigma": 2})]
     for level, width, options in cases:
         turn, move = _edge_errors(level, width, **options)
         (time,) = best_times(partial(sw.estimate_edges, image, level, **options), seconds=0.5)

@@ -97,11 +97,12 @@ def indices() -> Result:
     qshift = sw.DualTreeFilters.named("qshift_b")
     rows.append(("Kingsbury's `qshift_b`", [qshift.a, qshift.b], 0.9992, 0.6586))
     lines = [
-        "| Wavelets | rho | published rho | kappa, `p=2` | kappa, `p=1` | published kappa |",
+        "| Wavelets | rho | published rho "
+        "| kappa, `power=2` | kappa, `power=1` | published kappa |",
         "|---|---|---|---|---|---|",
     ]
     for name, pair, rho, kappa in rows:
-        ours = " | ".join(f"{sw.spectral_asymmetry(*pair, p=p):.3g}" for p in (2, 1))
+        ours = " | ".join(f"{sw.spectral_asymmetry(*pair, power=p):.3g}" for p in (2, 1))
         lines.append(
             f"| {name} | {sw.hilbert_correlation(*pair):.5g} | {rho} | {ours} | {kappa:.4f} |"
         )

@@ -86,7 +86,7 @@ def edge_responses() -> Result:
         right.plot(degrees, values, label=f"{angle:.0f}°")
         right.axvline(angle, color=GREY, linewidth=0.5, linestyle=":")
         notes.append(f"the subband of {angle:.0f} degrees peaks at {degrees[values.argmax()]}")
-    found = np.degrees(sw.estimate_edges(edges, 3, blur=0.3).orientation[:, 5, 5])
+    found = np.degrees(sw.estimate_edges(edges, 3, blur_sigma=0.3).orientation[:, 5, 5])
     worst = abs((found - degrees + 180) % 360 - 180).max()
     notes.append(f"estimate_edges: angles within {worst:.2f} degrees (published: about 2)")
     right.set(xlabel="θ, degrees", ylabel="magnitude at r = 0", xlim=(0, 180))
@@ -101,7 +101,7 @@ def fitted_edges() -> Result:
     around it. Only the mean grey is taken from the pixels. The portrait replaces the cameraman.
     """
     image = portrait()[:512] / np.float64(255)
-    edges = sw.estimate_edges(image, 3, blur=0.8)
+    edges = sw.estimate_edges(image, 3, blur_sigma=0.8)
     score = edges.contrast * edges.fit**40 * (abs(edges.offset) < 3)
     score[[0, -1]] = score[:, [0, -1]] = 0
     quarters = np.round(edges.orientation / (np.pi / 4)) % 4

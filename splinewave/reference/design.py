@@ -48,7 +48,7 @@ def biorthogonal_common_factor_filters(moments: int, dual_moments: int, flatness
     return Design(_bank(best, size), _bank([low[::-1] for low in best], size))
 
 
-def qshift_filters(length: int, *, stopband_edge: float = 0.36, starts: int = 6) -> Design:
+def qshift_filters(length: int, *, stopband_edge: float = 0.36, attempts: int = 6) -> Design:
     """Least stopband energy of the interleaved filter, among orthonormal lowpasses."""
     positions = [2 * n - length + 1.5 for n in range(length)]
 
@@ -56,7 +56,7 @@ def qshift_filters(length: int, *, stopband_edge: float = 0.36, starts: int = 6)
         orthonormal = [_dot(h, h[lag:]) - (lag == 0) for lag in range(0, length, 2)]
         return [*orthonormal, sum((-1) ** n * tap for n, tap in enumerate(h))]
 
-    guesses = [_guess(positions, power) for power in range(1, starts + 1)]
+    guesses = [_guess(positions, power) for power in range(1, attempts + 1)]
     guesses = [[tap / math.sqrt(_dot(h, h)) for tap in h] for h in guesses]
     low = _minimum(_stopband(positions, stopband_edge), equations, guesses)
     return Design(FilterBank.orthogonal(low), FilterBank.orthogonal(low[::-1]))

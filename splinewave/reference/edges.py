@@ -19,12 +19,12 @@ Array = NDArray[Any]
 
 
 def estimate_edges(
-    image: ArrayLike, level: int = 3, *, blur: float = 0.5, channel_axis: int | None = None
+    image: ArrayLike, level: int = 3, *, blur_sigma: float = 0.5, channel_axis: int | None = None
 ) -> SimpleNamespace:
     """Twin of `splinewave.estimate_edges`: its four fields and `positions`."""
     given = np.asarray(image)
     values = given if channel_axis is None else np.moveaxis(given, channel_axis, 0)
-    model, cell = _Model(level, blur), 2**level
+    model, cell = _Model(level, blur_sigma), 2**level
     cells = [math.ceil(length / cell) for length in values.shape[-2:]]
     fields = np.zeros((4, *values.shape[:-2], *cells), _checks.result_dtype(given.dtype))
     for *stack, i, j in np.ndindex(fields.shape[1:]):
@@ -42,8 +42,8 @@ def estimate_edges(
 class _Model:
     """The atoms of one cell, and the edges that they can see."""
 
-    def __init__(self, level: int, blur: float) -> None:
-        self.cell, self.blur = 2**level, blur
+    def __init__(self, level: int, blur_sigma: float) -> None:
+        self.cell, self.blur_sigma = 2**level, blur_sigma
         trees = _Trees("qshift_b", "near_sym_b", level)
         atoms = [trees.atom(level, high, tree, 0) for high in (False, True) for tree in (0, 1)]
         self.reach = np.array(sorted(set().union(*atoms)))
@@ -66,7 +66,7 @@ class _Model:
 
         along = self.reach - (self.cell - 1) / 2
         across = along[:, None] * math.sin(angle) + along * math.cos(angle)
-        return self.features(ndtr((across - offset) / self.blur))
+        return self.features(ndtr((across - offset) / self.blur_sigma))
 
     def best_edge(self, found: Array) -> tuple[float, float, float, float]:
         def fit(edge: Array) -> float:

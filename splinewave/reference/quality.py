@@ -21,17 +21,17 @@ def hilbert_correlation(wavelet: Any, second: Any = None) -> float:
     return max(0.0, inner / math.sqrt(norms))
 
 
-def spectral_asymmetry(wavelet: Any, second: Any = None, *, p: int = 2) -> float:
+def spectral_asymmetry(wavelet: Any, second: Any = None, *, power: int = 2) -> float:
     """The difference between the spectrum's magnitude and its mirror image about the centroid."""
     one, two = _spectra(wavelet, second)
 
     def size(w: float) -> float:
         return abs(one(w) + 1j * two(w)) if abs(w) <= _LIMIT else 0.0
 
-    weights = [size(w) ** p for w in _FREQUENCIES]
+    weights = [size(w) ** power for w in _FREQUENCIES]
     centre, _ = _mean_and_variance(_FREQUENCIES, weights)
     offsets = ((k + 0.5) * _STEP for k in range(2048))
-    return sum(abs(size(centre + u) - size(centre - u)) ** p for u in offsets) / sum(weights)
+    return sum(abs(size(centre + u) - size(centre - u)) ** power for u in offsets) / sum(weights)
 
 
 def time_frequency_product(wavelet: Any, second: Any = None) -> float:

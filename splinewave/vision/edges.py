@@ -100,7 +100,7 @@ class Edges:
 
 
 def estimate_edges(
-    image: ArrayLike, level: int = 3, *, blur: float = 0.5, channel_axis: int | None = None
+    image: ArrayLike, level: int = 3, *, blur_sigma: float = 0.5, channel_axis: int | None = None
 ) -> Edges:
     """Fit a straight edge in each square cell of an image, to a fraction of a degree and a pixel.
 
@@ -111,7 +111,7 @@ def estimate_edges(
     level : int
         Cells are ``2**level`` pixels wide, and an edge should be straight and alone for about two
         cells around. From 1 to 3, or up to ``ceil(log2(n))`` for a shorter side of n.
-    blur : float
+    blur_sigma : float
         The standard deviation, in pixels, of the Gaussian that has blurred the edges: from 0.25 to
         half a cell. The default suits a sharp photograph or an anti-aliased drawing.
     channel_axis : int, optional
@@ -139,7 +139,7 @@ def estimate_edges(
     >>> import numpy as np, splinewave as sw
     >>> rows, columns = np.indices((64, 64)) - 27.5
     >>> across = rows * np.sin(np.pi / 6) + columns * np.cos(np.pi / 6)
-    >>> edges = sw.estimate_edges(100 * np.clip(across - 1.5 + 0.5, 0, 1), blur=0.3)
+    >>> edges = sw.estimate_edges(100 * np.clip(across - 1.5 + 0.5, 0, 1), blur_sigma=0.3)
     >>> print(edges.positions[0][3], edges.positions[1][3])
     27.5 27.5
     >>> print(f"{np.degrees(edges.orientation[3, 3]):.0f} {edges.offset[3, 3]:.1f}")
@@ -155,7 +155,7 @@ def estimate_edges(
     why = f" for images of {rows} by {columns} pixels"
     level = _checks.integer("level", level, low=1, high=deepest, why=why)
     cell = 1 << level
-    blur = _checks.number("blur", blur, low=0.25, high=cell / 2)
+    blur_sigma = _checks.number("blur_sigma", blur_sigma, low=0.25, high=cell / 2)
 
     # The transform would mirror an axis out to a whole cell, but refuses one under half a cell.
     if min(rows, columns) < cell:
@@ -163,7 +163,7 @@ def estimate_edges(
         values = np.pad(values, [(0, 0)] * len(stack) + extra, "symmetric")
     scaled = np.empty(values.shape, samples.dtype)
     unit = normalise(values, scaled, (-2, -1))
-    orientation, offset, contrast, fit = _fitted(scaled, level, blur)
+    orientation, offset, contrast, fit = _fitted(scaled, level, blur_sigma)
     offset *= cell
     with np.errstate(over="ignore", under="ignore"):
         contrast *= unit
@@ -176,7 +176,7 @@ def estimate_edges(
     )
 
 
-def _fitted(images: Array, level: int, blur: float) -> Array:
+def _fitted(images: Array, level: int, blur_sigma: float) -> Array:
     """The four fields (field, ..., row, column) of normalised images, with offsets in cells."""
     from splinewave.jit.runtime import threads_for
     from splinewave.jit.vision.edges import fit_edges
@@ -184,7 +184,7 @@ def _fitted(images: Array, level: int, blur: float) -> Array:
 
     # Beyond the table's level, an edge looks that much sharper and its coefficients grow as much.
     zoom = 1 << max(level - CONVERGED, 0)
-    table = edge_table(min(level, CONVERGED), blur / zoom, images.dtype)
+    table = edge_table(min(level, CONVERGED), blur_sigma / zoom, images.dtype)
     pyramid = dual_tree_transform(images, level, axes=(-2, -1))
     bands = np.ascontiguousarray(np.moveaxis(pyramid.highpasses[-1], -1, 0))
     result = np.empty((4, *bands.shape[1:]), images.dtype)

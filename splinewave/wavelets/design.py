@@ -112,7 +112,9 @@ def biorthogonal_common_factor_filters(
     return _biorthogonal(moments, dual_moments, flatness)
 
 
-def qshift_filters(length: int, *, stopband_edge: float = 0.36, starts: int = 6) -> DualTreeFilters:
+def qshift_filters(
+    length: int, *, stopband_edge: float = 0.36, attempts: int = 6
+) -> DualTreeFilters:
     """Orthonormal Q-shift filters of any even length, in which tree b is tree a reversed.
 
     Tree a's lowpass is centred a quarter of a sample before the middle of its taps. Interleaved
@@ -127,7 +129,7 @@ def qshift_filters(length: int, *, stopband_edge: float = 0.36, starts: int = 6)
     stopband_edge : float
         Where the interleaved filter's stopband begins, as a fraction of pi, from 0.26 to 0.5. A
         higher edge tends to give a better Hilbert pair and a wider transition band.
-    starts : int
+    attempts : int
         From how many windowed sincs to search, from 1 to 32. The energy has many local minima, and
         the lowest one found is returned.
 
@@ -153,7 +155,9 @@ def qshift_filters(length: int, *, stopband_edge: float = 0.36, starts: int = 6)
     length = _checks.integer("length", length, low=4, high=MAX_QSHIFT_LENGTH)
     if length % 2:
         raise ValueError(f"length must be even, got {length}; use {length - 1} or {length + 1}")
-    return _qshift(length, _edge(stopband_edge), _checks.integer("starts", starts, low=1, high=32))
+    return _qshift(
+        length, _edge(stopband_edge), _checks.integer("attempts", attempts, low=1, high=32)
+    )
 
 
 def odd_even_filters(
@@ -217,11 +221,11 @@ def _biorthogonal(moments: int, dual_moments: int, flatness: int) -> DualTreeFil
 
 
 @functools.lru_cache(maxsize=64)
-def _qshift(length: int, stopband_edge: float, starts: int) -> DualTreeFilters:
+def _qshift(length: int, stopband_edge: float, attempts: int) -> DualTreeFilters:
     with _refusing(
-        f"{length=}, {stopband_edge=} and {starts=}", "try another length or stopband_edge"
+        f"{length=}, {stopband_edge=} and {attempts=}", "try another length or stopband_edge"
     ):
-        low = qshift.lowpass(length, stopband_edge, starts)
+        low = qshift.lowpass(length, stopband_edge, attempts)
         a, b = map(FilterBank.orthogonal, (low, low[::-1]))
         return DualTreeFilters(a, b, name=f"Q-shift, edge {stopband_edge:g}")
 

@@ -47,7 +47,7 @@ def hilbert_correlation(wavelet: Any, second: Any = None) -> float:
     return float(np.clip(correlation, 0, 1))
 
 
-def spectral_asymmetry(wavelet: Any, second: Any = None, *, p: int = 2) -> float:
+def spectral_asymmetry(wavelet: Any, second: Any = None, *, power: int = 2) -> float:
     """The index kappa: how far the complex wavelet is from a modulated window.
 
     With R the magnitude of the spectrum of ``psi1 + 1j * psi2`` up to 64 pi, and c the centroid of
@@ -58,8 +58,8 @@ def spectral_asymmetry(wavelet: Any, second: Any = None, *, p: int = 2) -> float
     ----------
     wavelet, second : SplineWavelet, FilterBank or pywt.Wavelet
         As in `hilbert_correlation`.
-    p : {2, 1}
-        With 1, the result depends on the range of 64 pi for wavelets as rough as linear splines.
+    power : {2, 1}
+        The p above. With 1, wavelets as rough as linear splines feel the limit of 64 pi.
 
     Returns
     -------
@@ -82,7 +82,7 @@ def spectral_asymmetry(wavelet: Any, second: Any = None, *, p: int = 2) -> float
     >>> round(sw.spectral_asymmetry(sw.SplineWavelet(3)), 5)
     0.00029
     """
-    power = _checks.integer("p", p, low=1, high=2)
+    power = _checks.integer("power", power, low=1, high=2)
     pair, omega = _Pair(wavelet, second), _grid(_RANGE)
     positive, negative = np.abs(pair.sides(omega)) ** power
     total = (positive + negative).sum()

@@ -32,10 +32,10 @@ def test_biorthogonal_common_factor(orders):
 
 
 @pytest.mark.parametrize(
-    ("length", "edge", "starts"), [(4, 0.36, 1), (8, 0.3, 2), (10, 0.36, 3), (14, 0.45, 1)]
+    ("length", "edge", "attempts"), [(4, 0.36, 1), (8, 0.3, 2), (10, 0.36, 3), (14, 0.45, 1)]
 )
-def test_qshift(length, edge, starts):
-    compare("qshift_filters", length, stopband_edge=edge, starts=starts)
+def test_qshift(length, edge, attempts):
+    compare("qshift_filters", length, stopband_edge=edge, attempts=attempts)
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ import splinewave as sw
 from splinewave import reference
 
 
-def disc(shape, blur):
+def disc(shape, blur_sigma):
     """Part of a noisy disc, whose rim no straight edge fits exactly."""
     rows, columns = np.indices(shape)
     rim = np.hypot(rows + 0.2 * shape[0], columns - 0.4 * shape[1]) - 0.7 * shape[0]
-    return 5 * ndtr(rim / blur) + 0.05 * np.random.default_rng(0).standard_normal(shape)
+    return 5 * ndtr(rim / blur_sigma) + 0.05 * np.random.default_rng(0).standard_normal(shape)
 
 
 def check(image, level, **options):
@@ -37,11 +37,11 @@ def check(image, level, **options):
 
 
 @pytest.mark.parametrize(
-    ("shape", "level", "blur"),
+    ("shape", "level", "blur_sigma"),
     [((9, 11), 1, 0.5), ((18, 21), 2, 0.3), ((29, 24), 3, 0.5), ((24, 25), 3, 2), ((32, 17), 4, 1)],
 )
-def test_levels_and_blurs(shape, level, blur):
-    check(disc(shape, blur), level, blur=blur)
+def test_levels_and_blurs(shape, level, blur_sigma):
+    check(disc(shape, blur_sigma), level, blur_sigma=blur_sigma)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

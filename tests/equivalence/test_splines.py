@@ -65,7 +65,7 @@ def test_bank_functions():
     [
         ("hilbert_correlation", {}, 1e-9),
         ("spectral_asymmetry", {}, 1e-3),
-        ("spectral_asymmetry", {"p": 1}, 1e-3),
+        ("spectral_asymmetry", {"power": 1}, 1e-3),
         ("time_frequency_product", {}, 1e-4),
     ],
 )

@@ -184,7 +184,7 @@ def indices(draw, name):
     # The twins integrate on coarser grids, and the product's tails need smooth wavelets.
     agree = {"hilbert_correlation": close(1e-5), "spectral_asymmetry": close(1e-4, 1e-3)}
     second = splines(3, 5) | st.just(p.fixed(None))
-    power = {"p": p.integer(1, 2)} if name == "spectral_asymmetry" else {}
+    power = {"power": p.integer(1, 2)} if name == "spectral_asymmetry" else {}
     return agree.get(name, close(0, 1e-3)), {"wavelet": splines(3, 5), "second": second, **power}
 
 
@@ -221,7 +221,7 @@ def qshift_filters(draw, _):
     return _same_trees, {
         "length": p.integer(4, 128, one_of(4, 6, 8), limits=()),
         "stopband_edge": p.number(0.26, 0.5),
-        "starts": p.integer(1, 32, (1, 2), limits=()),
+        "attempts": p.integer(1, 32, (1, 2), limits=()),
     }
 
 

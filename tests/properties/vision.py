@@ -174,7 +174,7 @@ def estimate_edges(draw, _):
     return agree, {
         "image": image,
         "level": level,
-        "blur": p.number(0.25, 2 ** (level.plain - 1), (0.5, 0.5), limits=(0.25,)),
+        "blur_sigma": p.number(0.25, 2 ** (level.plain - 1), (0.5, 0.5), limits=(0.25,)),
         "channel_axis": p.channels(image),
     }
 

@@ -45,9 +45,11 @@ def test_clean_edges_at_any_angle_and_in_either_polarity(level, degrees, pixels)
     assert fit.min() > 0.99
 
 
-@pytest.mark.parametrize(("level", "blur"), [(1, 0.5), (3, 0.5), (3, 2), (3, 4), (5, 1)])
-def test_edges_of_the_stated_blur(level, blur):
-    turn, move, contrast, fit = centre_errors(level, lambda u: ndtr(u / blur), 24, blur=blur)
+@pytest.mark.parametrize(("level", "blur_sigma"), [(1, 0.5), (3, 0.5), (3, 2), (3, 4), (5, 1)])
+def test_edges_of_the_stated_blur(level, blur_sigma):
+    turn, move, contrast, fit = centre_errors(
+        level, lambda u: ndtr(u / blur_sigma), 24, blur_sigma=blur_sigma
+    )
     assert turn.max() < 0.15
     assert move.max() < 0.003 * 2**level
     assert_allclose(contrast, 1, atol=0.01)
@@ -79,7 +81,7 @@ def test_noise():
 def test_conventions():
     image = np.zeros((64, 64), np.float32)
     image[30:] = 3  # brighter towards +row, from half a pixel before row 30
-    edges = sw.estimate_edges(image, blur=0.3)
+    edges = sw.estimate_edges(image, blur_sigma=0.3)
     assert_allclose(
         [getattr(edges, name)[3, 3] for name in FIELDS], [np.pi / 2, 2, 3, 1], atol=0.05
     )
@@ -172,8 +174,8 @@ GOOD = np.zeros((30, 40), np.float32)
         (np.zeros((9, 9, 3)), {}, ValueError, "channel_axis=-1"),
         (GOOD, {"level": 6}, ValueError, "level must be from 1 to 5 for images of 30 by 40"),
         (GOOD, {"level": 2.0}, TypeError, "level"),
-        (GOOD, {"blur": 0}, ValueError, "blur must be at least 0.25"),
-        (GOOD, {"blur": 5}, ValueError, "blur must be at most 4"),
+        (GOOD, {"blur_sigma": 0}, ValueError, "blur_sigma must be at least 0.25"),
+        (GOOD, {"blur_sigma": 5}, ValueError, "blur_sigma must be at most 4"),
     ],
 )
 def test_errors(image, options, kind, message):

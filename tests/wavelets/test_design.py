@@ -179,7 +179,7 @@ def test_long_biorthogonal_bank_is_exact_and_nearly_orthogonal():
     ],
 )
 def test_qshift_quality(length, ours, name, kingsburys):
-    pairs = sw.qshift_filters(length, starts=1), sw.DualTreeFilters.named(name)
+    pairs = sw.qshift_filters(length, attempts=1), sw.DualTreeFilters.named(name)
     for filters, expected in zip(pairs, (ours, kingsburys), strict=True):
         assert (f"{leakage(filters.a, filters.b):.1e}", round(aliasing(filters), 1)) == expected
 
@@ -198,7 +198,7 @@ def test_qshift_is_exact_and_a_quarter_sample_early(length):
 
 @pytest.mark.parametrize("length", [10, 24, 32])
 def test_more_starts_escape_poor_minima(length):
-    one, several = sw.qshift_filters(length, starts=1), sw.qshift_filters(length)
+    one, several = sw.qshift_filters(length, attempts=1), sw.qshift_filters(length)
     assert leakage(several.a, several.b) < leakage(one.a, one.b) / 2.5
 
 
@@ -238,9 +238,9 @@ def test_designs_are_cached():
 def test_failed_search_is_refused_with_the_reason(monkeypatch):
     monkeypatch.setattr(constrained, "_ROUNDING", 0)
     with pytest.raises(
-        ValueError, match=r"length=6, stopband_edge=0.41 and starts=1: .* double precision"
+        ValueError, match=r"length=6, stopband_edge=0.41 and attempts=1: .* double precision"
     ):
-        sw.qshift_filters(6, stopband_edge=0.41, starts=1)
+        sw.qshift_filters(6, stopband_edge=0.41, attempts=1)
 
 
 def test_spectrum_that_changes_sign_is_refused(monkeypatch):
@@ -276,7 +276,7 @@ def test_spectrum_that_changes_sign_is_refused(monkeypatch):
             ValueError,
             "stopband_edge must be finite",
         ),
-        (lambda: sw.qshift_filters(14, starts=0), ValueError, "starts must be from 1"),
+        (lambda: sw.qshift_filters(14, attempts=0), ValueError, "attempts must be from 1"),
         (lambda: sw.odd_even_filters(13), TypeError, "odd must be a pair of lengths"),
         (lambda: sw.odd_even_filters((13, 17)), ValueError, r"multiple of 4, .* got \(13, 17\)"),
         (lambda: sw.odd_even_filters((12, 16)), ValueError, "two odd lengths"),

@@ -35,7 +35,7 @@ def assert_rounds_to(value, printed):
 )
 def test_known_indices(pair, rho, kappa1, kappa2):
     assert_rounds_to(sw.hilbert_correlation(*pair), rho)
-    assert_rounds_to(sw.spectral_asymmetry(*pair, p=1), kappa1)
+    assert_rounds_to(sw.spectral_asymmetry(*pair, power=1), kappa1)
     assert_rounds_to(sw.spectral_asymmetry(*pair), kappa2)
 
 
@@ -70,7 +70,7 @@ def test_rough_wavelets_have_infinite_bandwidth(wavelet):
 
 
 def test_bad_input():
-    with pytest.raises(ValueError, match="p must be from 1 to 2"):
-        sw.spectral_asymmetry(sw.SplineWavelet(), p=3)
+    with pytest.raises(ValueError, match="power must be from 1 to 2"):
+        sw.spectral_asymmetry(sw.SplineWavelet(), power=3)
     with pytest.raises(TypeError, match="second must be a SplineWavelet"):
         sw.hilbert_correlation(sw.SplineWavelet(), 0.5)

@@ -6,8 +6,8 @@ from splinewave.wavelets._design import constrained
 from splinewave.wavelets._responses import Real
 
 
-def lowpass(length: int, edge: float, starts: int) -> Real:
-    """Tree a's lowpass: the lowest minimum reached from `starts` ever narrower windowed sincs."""
+def lowpass(length: int, edge: float, attempts: int) -> Real:
+    """Tree a's lowpass: the lowest minimum reached from `attempts` ever narrower windowed sincs."""
     # Where the taps lie in the interleaved filter, whose other half is their mirror image.
     positions = np.arange(1.5 - length, length, 2, dtype=np.float64)
     forms = [np.eye(length, k=lag) + np.eye(length, k=-lag) for lag in range(0, length, 2)]
@@ -19,6 +19,6 @@ def lowpass(length: int, edge: float, starts: int) -> Real:
         linear=linear,
         wanted=np.eye(len(linear))[0],
     )
-    guesses = [constrained.windowed_sinc(positions, power + 1) for power in range(starts)]
+    guesses = [constrained.windowed_sinc(positions, power + 1) for power in range(attempts)]
     taps = constrained.minimum(problem, [guess / np.linalg.norm(guess) for guess in guesses])
     return np.asarray(taps / taps.sum())
