@@ -114,18 +114,17 @@ def average(table: Table, y: Vec, x: Vec, width: Vec, stretch: Vec, skew: Vec) -
     y, x = y - floor(y), x - floor(x)
     ripple = difference = splat(0.0)
     for point in range(2 * PAIRS):
-        u, v, sign = mesh_point(point >> 1, h1, h2, h3, h4)
-        side = 1.0 - 2.0 * (point & 1)
+        u, v = mesh_point(point >> 1, h1, h2, h3, h4)
+        side, sign = 1.0 - 2.0 * (point & 1), (point & 2) - 1.0
         u, v = x + side * u, y + side * v
         store(cells, (point, 0), to_integers(pixel + floor(v) * stride + floor(u)))
-        across, down = u - floor(u) - 0.5, v - floor(v) - 0.5
-        block = zp_weights(across, down)
-        ripple += sign * mass_ripple(u, v, across, down, block)
+        block = zp_weights(u, v)
+        ripple += sign * mass_ripple(u, v, block)
         for tap in range(9):
             store(weights, (point, tap * LANES), sign * block[tap])
     for point in range(2 * PAIRS):
         difference += _weigh_block(table.sums, stride, cells, weights, point)
-    return 0.25 * difference / (h1 * h2 * h3 * h4 - ripple * (1 / 6))
+    return 0.5 * difference / (h1 * h2 * h3 * h4 - ripple * (1 / 6))
 
 
 @helper
