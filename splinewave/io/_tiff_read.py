@@ -151,9 +151,7 @@ def _displayed(data: Any, meaning: Interpretation) -> Any:
         return meaning(data)
     pixel = meaning(np.zeros((1,) * (data.ndim - 1) + data.shape[-1:], data.dtype))
     chunks = (*data.chunks[:-1], pixel.shape[-1:])
-    return data.rechunk({-1: -1}).map_blocks(
-        meaning, chunks=chunks, meta=pixel[:0], token="display"
-    )
+    return data.rechunk({-1: -1}).map_blocks(meaning, chunks=chunks, meta=pixel[:0])
 
 
 def _ome_pixels(ome: Any, tiff: Any, series: Any) -> ElementTree.Element | None:

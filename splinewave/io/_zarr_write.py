@@ -103,7 +103,6 @@ def write(folder: Path, output: Output) -> None:
             store,
             chunks=(1,) * data.ndim,
             meta=np.empty((0,) * data.ndim, np.int64),
-            token="write-zarr",
         )
         output.clipped = int(counts.sum().compute())
     else:
