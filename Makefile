@@ -1,6 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+# pip compiles nothing, so the modules that do get imported must keep their bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-oldest lint bench figures gallery dist check-install clean
 
@@ -47,14 +50,14 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-core: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 # dtcwt pins NumPy 1; the tests and the benchmark supply what NumPy 2 removed.
 $(VENV)/.has-dtcwt: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-deps dtcwt==0.14.0 six
+	$(INSTALL) --no-deps dtcwt==0.14.0 six
 	touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(INSTALL) --editable ".[$*]"
 	touch $@

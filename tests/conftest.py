@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -11,6 +12,8 @@ ROOT = Path(__file__).parent.parent
 # Tests run in several processes, where threads that spin would take each other's cores.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Compiling makes millions of lasting objects, which frequent collections would scan in vain.
+gc.set_threshold(100_000)
 
 
 def pytest_collection_modifyitems(items):

@@ -1,6 +1,12 @@
 """Kernels under ``NUMBA_BOUNDSCHECK=1``, on one thread so that an error is not lost."""
 
-CHECKED = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_NUM_THREADS": "1"}
+CHECKED = {
+    "NUMBA_BOUNDSCHECK": "1",
+    "NUMBA_NUM_THREADS": "1",
+    # The same accesses compile a third sooner. At level 0, Numba cannot cache them.
+    "NUMBA_OPT": "1",
+    "NUMBA_LOOP_VECTORIZE": "0",
+}
 
 
 def test_equivalence_tests_stay_in_bounds(run_python):
