@@ -14,6 +14,12 @@ from typing import Any
 
 _decoding = ContextVar("decoding", default=False)
 _warnings_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_warnings_lock.acquire,
+        after_in_parent=_warnings_lock.release,
+        after_in_child=_warnings_lock.release,
+    )
 
 
 class ImageFileError(ValueError, OSError):

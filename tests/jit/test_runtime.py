@@ -109,6 +109,49 @@ def test_a_fork_waits_for_even_the_smallest_fft(run_python):
     assert run_python("-W", "ignore", code=code).strip() == "0"
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize(
+    "setup",
+    [
+        """
+        from splinewave.wavelets._lazy import lazy_attribute
+
+        class Table:
+            def __init__(self, step):
+                self.step = step
+
+            @lazy_attribute
+            def values(self):
+                return self.step()
+
+        def run(step):
+            return Table(step).values
+        """,
+        """
+        from splinewave.io._errors import without_warnings
+
+        def run(step):
+            with without_warnings():
+                return step()
+        """,
+    ],
+    ids=["table", "header"],
+)
+def test_a_child_inherits_no_lock_from_another_thread(run_python, setup):
+    code = """
+        import os, signal, threading, time
+
+        started = threading.Event()
+        threading.Thread(target=run, args=(lambda: started.set() or time.sleep(0.3),)).start()
+        started.wait()
+        if not (child := os.fork()):
+            signal.alarm(20)
+            os._exit(run(lambda: 0))
+        print(os.waitpid(child, 0)[1])
+    """
+    assert run_python("-W", "ignore", code=setup + code).strip() == "0"
+
+
 def test_thread_count_does_not_matter(run_python):
     code = script("""
         expected = work()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from splinewave.wavelets._lazy import lazy_attribute
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.trees import DualTreeFilters, half_sample_move
 
@@ -38,7 +39,7 @@ class Stage:
         """A decimating level, from each channel's filters for the even and the odd samples."""
         return cls(4, *_on_common_support([*low, *high]))
 
-    @functools.cached_property
+    @lazy_attribute
     def is_symmetric(self) -> bool:
         """Whether mirrored input gives mirrored output, so that borders cost no coefficients."""
         centred = 2 * self.start + self.taps.shape[-1] == self.step // 2

@@ -11,6 +11,7 @@ from splinewave.wavelets import _bands
 from splinewave.wavelets._dual_tree.borders import Border
 from splinewave.wavelets._dual_tree.profiles import profile, subband_weights
 from splinewave.wavelets._dual_tree.stages import Stages, stages_of
+from splinewave.wavelets._lazy import lazy_attribute
 from splinewave.wavelets._transform import Array, Transform, restored
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.trees import DualTreeFilters
@@ -46,7 +47,7 @@ class DualTreeTransform(Transform):
         }
         return cls(**settings | objects)
 
-    @functools.cached_property
+    @lazy_attribute
     def stages(self) -> Stages:
         return stages_of(self.filters, self.first_stage)
 

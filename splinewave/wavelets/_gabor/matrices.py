@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from splinewave.jit.memory import aligned_empty
 from splinewave.jit.wavelets.taps import RowTaps, RunTaps, apply_taps
+from splinewave.wavelets._lazy import lazy_attribute
 
 Array = NDArray[Any]
 
@@ -66,7 +67,7 @@ class Taps:
 
         return Taps(self.shape[::-1], map(flipped, self.runs()), self.as_runs.weights.dtype)
 
-    @functools.cached_property
+    @lazy_attribute
     def as_rows(self) -> RowTaps:
         runs = [(run, np.arange(len(run.weights))) for run in self.runs()]
         outputs = np.concatenate([run.output + k for run, k in runs])
