@@ -43,22 +43,12 @@ print(int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[
 
 
 def run() -> None:
+    layouts = (CHUNK, "uncompressed"), (CHUNK // 2, "uncompressed"), (CHUNK, "compressed")
+    measured = {layout: _measure(*layout) for layout in layouts}
+    # The call in memory is the same for every layout, so its best time counts for all.
+    whole = min(result[0] for result in measured.values())
     rows = []
-    for chunk, how in (
-        (CHUNK, "uncompressed"),
-        (CHUNK // 2, "uncompressed"),
-        (CHUNK, "compressed"),
-    ):
-        with tempfile.TemporaryDirectory() as name:
-            folder, runs = Path(name), []
-            _store_scene(folder, chunk, compress=how == "compressed")
-            for _ in range(RUNS):
-                runs.append(
-                    [in_new_process(_SCRIPT, folder, SIGMA, way) for way in ("memory", how)]
-                )
-                error = _largest_difference(folder, chunk)
-                shutil.rmtree(folder / "smooth.zarr")
-        (whole, streamed), (_, peak) = np.min(runs, 0)[:, 0], np.max(runs, 0)[:, 1]
+    for (chunk, how), (_, streamed, peak, error) in measured.items():
         share = 100 * whole / streamed
         rows.append(
             [
@@ -70,15 +60,22 @@ def run() -> None:
                 f"{error:.0e}",
             ]
         )
-    header = [
-        "chunks",
-        "in memory, s",
-        "Zarr to Zarr, s",
-        "throughput",
-        "peak memory",
-        "difference",
-    ]
-    print_table(f"{SIZE}² float32, widths ({SIGMA}, {SIGMA // 2}), swirling angle", header, rows)
+    header = ["chunks", "in memory, s", "Zarr to Zarr, s", "throughput", "peak memory"]
+    title = f"{SIZE}² float32, widths ({SIGMA}, {SIGMA // 2}), swirling angle"
+    print_table(title, [*header, "difference"], rows)
+
+
+def _measure(chunk: int, how: str) -> tuple[float, float, float, float]:
+    """The best seconds in memory and streamed, the largest peak streamed, and the difference."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, runs = Path(name), []
+        _store_scene(folder, chunk, compress=how == "compressed")
+        for _ in range(RUNS):
+            runs.append([in_new_process(_SCRIPT, folder, SIGMA, way) for way in ("memory", how)])
+            error = _largest_difference(folder, chunk)
+            shutil.rmtree(folder / "smooth.zarr")
+    (whole, streamed), (_, peak) = np.min(runs, 0)[:, 0], np.max(runs, 0)[:, 1]
+    return whole, streamed, peak, error
 
 
 def _store_scene(folder: Path, chunk: int, *, compress: bool) -> None:
