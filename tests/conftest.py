@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import textwrap
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,21 @@ def run_python():
         return done.stdout
 
     return run
+
+
+@pytest.fixture
+def peak_memory():
+    """The most bytes that a warm call holds, on one thread: how far workers overlap is chance."""
+    from splinewave.jit.runtime import sharing_cores, thread_limit
+
+    def measure(function, *arguments, **options):
+        with sharing_cores(thread_limit()):
+            function(*arguments, **options)
+            tracemalloc.start()
+            try:
+                function(*arguments, **options)
+                return tracemalloc.get_traced_memory()[1]
+            finally:
+                tracemalloc.stop()
+
+    return measure

@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-import tracemalloc
 from types import SimpleNamespace
 
 import numpy as np
@@ -138,23 +137,14 @@ def test_discarded_level_counts_as_zero(rng):
     assert_allclose(transform.inverse(partial), transform.inverse(whole), atol=1e-13, strict=True)
 
 
-def test_discarded_level_is_never_stored(rng):
-    x, transform = rng.random((48, 48, 48)), Transform3d()
-    transform.forward(x, 1, discard_level_1=True)
-    tracemalloc.start()
-    transform.forward(x, 1, discard_level_1=True)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 3 * x.nbytes
+def test_discarded_level_is_never_stored(rng, peak_memory):
+    x = rng.random((48, 48, 48))
+    assert peak_memory(Transform3d().forward, x, 1, discard_level_1=True) < 3 * x.nbytes
 
 
-def test_highpasses_are_not_copied(rng):
+def test_highpasses_are_not_copied(rng, peak_memory):
     x, transform = rng.random((256, 256)), Transform2d()
-    transform.inverse(transform.forward(x, 1))
-    tracemalloc.start()
-    transform.inverse(transform.forward(x, 1))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    peak = peak_memory(lambda: transform.inverse(transform.forward(x, 1)))
     assert peak < 6 * x.nbytes  # 4 of coefficients and 1 of result; a copy would add 3
 
 

@@ -1,7 +1,5 @@
 """What the bilateral filter promises, checked without its reference."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -100,18 +98,10 @@ def test_a_vanishing_range_kernel_changes_nothing(sigma_range):
     assert_allclose(sw.bilateral_filter(CAMERA, 5, sigma_range), CAMERA, rtol=1e-5)
 
 
-def test_memory_does_not_grow_with_the_terms():
+def test_memory_does_not_grow_with_the_terms(peak_memory):
     image = np.random.default_rng(0).integers(0, 2**16, (128, 128), "u2")
-
-    def peak(sigma_range):
-        sw.bilateral_filter(image[:9, :9], 5, sigma_range, method="grid")
-        tracemalloc.start()
-        sw.bilateral_filter(image, 5, sigma_range, method="grid")
-        used = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return used
-
-    assert peak(2) < 1.2 * peak(200)
+    many, few = (peak_memory(sw.bilateral_filter, image, 5, r, method="grid") for r in (2, 200))
+    assert many < 1.2 * few
 
 
 def test_masks_holes_and_filling():

@@ -1,7 +1,6 @@
 """Cell detection on scenes with known answers."""
 
 import itertools
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -206,15 +205,10 @@ def test_no_cells(image, polarity):
     assert not sw.label_cells(cells, image.shape).any()
 
 
-def test_noise_takes_less_memory_than_the_image():
+def test_noise_takes_less_memory_than_the_image(peak_memory):
     image = noise((1500, 1500), 1)
-    sw.detect_cells(image[:64, :64], 4, 20)
-    tracemalloc.start()
-    try:
-        assert len(sw.detect_cells(image, 4, 20)) == 0
-        assert tracemalloc.get_traced_memory()[1] < image.nbytes / 2
-    finally:
-        tracemalloc.stop()
+    assert len(sw.detect_cells(image, 4, 20)) == 0
+    assert peak_memory(sw.detect_cells, image, 4, 20) < image.nbytes / 2
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(4095, 300), (1e-200, 0), (1e300, 0), (-1, 1e6)])

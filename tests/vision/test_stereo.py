@@ -1,6 +1,5 @@
 """`stereo_match`'s contract, the thesis' three methods on known answers, depth, and Bad-n."""
 
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -167,16 +166,9 @@ def test_threads_do_not_change_the_result(method):
         numba.set_num_threads(threads)
 
 
-def test_memory_is_far_below_a_cost_volume():
+def test_memory_is_far_below_a_cost_volume(peak_memory):
     views = texture(600, 400), texture(600, 400, seed=1)
-    sw.stereo_match(*shifted(0, 70), 9, method="dp")
-    tracemalloc.start()
-    try:
-        sw.stereo_match(*views, 199, method="dp")
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < 5 * 600 * 400 + 1.5e6 * min(numba.get_num_threads(), 19)
+    assert peak_memory(sw.stereo_match, *views, 199, method="dp") < 5 * 600 * 400 + 1.5e6
 
 
 @pytest.mark.skipif(bool(stereo_data.why_absent()), reason=stereo_data.why_absent())

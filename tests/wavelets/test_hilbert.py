@@ -1,7 +1,5 @@
 """The Hilbert transforms against known answers and their algebra."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -199,16 +197,9 @@ def test_a_masked_array_with_nothing_masked_stays_one():
     close(result.filled(np.nan), [0, 1, 0, -1])
 
 
-def test_a_direction_needs_memory_only_for_the_spectrum_and_the_result():
+def test_a_direction_needs_memory_only_for_the_spectrum_and_the_result(peak_memory):
     x = noise(256, 256)
-    sw.hilbert_transform(x, direction=0.4)
-    tracemalloc.start()
-    try:
-        sw.hilbert_transform(x, direction=0.4)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < 2.1 * x.nbytes
+    assert peak_memory(sw.hilbert_transform, x, direction=0.4) < 2.1 * x.nbytes
 
 
 @pytest.mark.parametrize(
