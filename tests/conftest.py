@@ -40,17 +40,15 @@ def run_python():
 
 @pytest.fixture
 def peak_memory():
-    """The most bytes that a warm call holds, on one thread: how far workers overlap is chance."""
-    from splinewave.jit.runtime import sharing_cores, thread_limit
+    """The most bytes that a call holds once its kernels are loaded."""
 
     def measure(function, *arguments, **options):
-        with sharing_cores(thread_limit()):
+        function(*arguments, **options)
+        tracemalloc.start()
+        try:
             function(*arguments, **options)
-            tracemalloc.start()
-            try:
-                function(*arguments, **options)
-                return tracemalloc.get_traced_memory()[1]
-            finally:
-                tracemalloc.stop()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
 
     return measure

@@ -7,6 +7,7 @@ from scipy import ndimage
 from skimage import data
 
 import splinewave as sw
+from splinewave.jit.runtime import sharing_cores, thread_limit
 
 CAMERA = data.camera()[100:228, 180:340]
 all_methods = pytest.mark.parametrize("method", ["direct", "grid", "raised_cosine"])
@@ -100,7 +101,8 @@ def test_a_vanishing_range_kernel_changes_nothing(sigma_range):
 
 def test_memory_does_not_grow_with_the_terms(peak_memory):
     image = np.random.default_rng(0).integers(0, 2**16, (128, 128), "u2")
-    many, few = (peak_memory(sw.bilateral_filter, image, 5, r, method="grid") for r in (2, 200))
+    with sharing_cores(thread_limit()):  # one thread: how far workers overlap is chance
+        many, few = (peak_memory(sw.bilateral_filter, image, 5, r, method="grid") for r in (2, 200))
     assert many < 1.2 * few
 
 

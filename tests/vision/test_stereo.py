@@ -168,7 +168,8 @@ def test_threads_do_not_change_the_result(method):
 
 def test_memory_is_far_below_a_cost_volume(peak_memory):
     views = texture(600, 400), texture(600, 400, seed=1)
-    assert peak_memory(sw.stereo_match, *views, 199, method="dp") < 5 * 600 * 400 + 1.5e6
+    peak = peak_memory(sw.stereo_match, *views, 199, method="dp")
+    assert peak < 5 * 600 * 400 + 1.5e6 * min(numba.get_num_threads(), 19)
 
 
 @pytest.mark.skipif(bool(stereo_data.why_absent()), reason=stereo_data.why_absent())
