@@ -71,9 +71,9 @@ def _measure(chunk: int, how: str) -> tuple[float, float, float, float]:
         folder, runs = Path(name), []
         _store_scene(folder, chunk, compress=how == "compressed")
         for _ in range(RUNS):
+            shutil.rmtree(folder / "smooth.zarr", ignore_errors=True)
             runs.append([in_new_process(_SCRIPT, folder, SIGMA, way) for way in ("memory", how)])
-            error = _largest_difference(folder, chunk)
-            shutil.rmtree(folder / "smooth.zarr")
+        error = _largest_difference(folder, chunk)
     (whole, streamed), (_, peak) = np.min(runs, 0)[:, 0], np.max(runs, 0)[:, 1]
     return whole, streamed, peak, error
 
