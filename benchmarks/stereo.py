@@ -93,12 +93,12 @@ def _times(scenes: list[Scene]) -> None:
 
 
 def _doubling(scenes: list[Scene]) -> None:
-    """Each scene from the least power of two that covers it, and one from ranges that do not."""
+    """Each scene from the least power of two that covers it, and two from ranges that do not."""
     cases = [
         (name, 1 << s.max_disparity.bit_length()) for name, s in zip(SCENES, scenes, strict=True)
     ]
     rows = []
-    for name, least in [*cases, (SCENES[-1], 16)]:
+    for name, least in [*cases, ("motorcycle", 16), ("cloth1", 16)]:
         left, right = scenes[SCENES.index(name)][:2]
         calls = [
             partial(sw.stereo_match, left, right, (least << n) - 1, channel_axis=-1)
