@@ -7,8 +7,8 @@ import platform
 from importlib.metadata import version
 
 TOPICS = (
-    "smoothing",
-    "accuracy",
+    "elliptical",
+    "elliptical.accuracy",
     "startup",
     "gaussian1d",
     "bilateral",
@@ -21,7 +21,7 @@ TOPICS = (
     "structure",
     "denoising",
     "cells",
-    "scanlines",
+    "stereo.scanlines",
     "chunks",
     "limits",
 )

@@ -9,10 +9,9 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
-from splinewave.jit import registers
-from splinewave.jit.memory import aligned_empty
-from splinewave.jit.runtime import helper, kernel
-from splinewave.jit.simd import VectorType, accessors, total
+from splinewave.jit.core.memory import aligned_empty
+from splinewave.jit.core.runtime import helper, kernel
+from splinewave.jit.simd import VectorType, accessors, registers, total
 
 Array = NDArray[Any]
 Call = Callable[[], Any]

@@ -7,7 +7,7 @@ import numpy as np
 
 import splinewave as sw
 from benchmarks import data
-from benchmarks.cell_scenes import add_cell, disc_errors, f1_score, nuclei
+from benchmarks.cells.scenes import add_cell, disc_errors, f1_score, nuclei
 from figures.drawing import BLUE, GREY, ORANGE, Array, Result, grid, panels, show
 from figures.nuclei import simulated_nuclei
 from splinewave import plot

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import splinewave as sw
-from benchmarks import stereo_data
-from benchmarks.stereo_data import Scene
+from benchmarks.stereo import scenes as stereo_scenes
+from benchmarks.stereo.scenes import Scene
 from figures.drawing import BLUE, ORANGE, Array, Result, panels
 from figures.photographs import portrait
 
@@ -113,14 +113,14 @@ def _show(axes: Axes, image: Array, title: str, **options: Any) -> Any:
 
 
 def _title(name: str) -> str:
-    return "synthetic" if stereo_data.why_absent() else name
+    return "synthetic" if stereo_scenes.why_absent() else name
 
 
 def _grey_view() -> tuple[Array, list[str]]:
     """Teddy's left view, or else a photograph, which shows more than a random texture would."""
-    if reason := stereo_data.why_absent():
+    if reason := stereo_scenes.why_absent():
         return portrait()[30:450], [f"Matplotlib's portrait stands in for teddy: {reason}"]
-    return stereo_data.scene("teddy").left.mean(-1), ["Middlebury's teddy"]
+    return stereo_scenes.scene("teddy").left.mean(-1), ["Middlebury's teddy"]
 
 
 def _rows() -> tuple[Array, Array, list[str]]:
@@ -131,9 +131,9 @@ def _rows() -> tuple[Array, Array, list[str]]:
 
 def _scene(name: str) -> tuple[Scene, list[str]]:
     """A Middlebury scene, or else a stand-in, and a note that says which."""
-    if reason := stereo_data.why_absent():
+    if reason := stereo_scenes.why_absent():
         return _synthetic(sum(name.encode())), [f"A synthetic pair stands in for {name}: {reason}"]
-    return stereo_data.scene(name), [f"Middlebury's {name}"]
+    return stereo_scenes.scene(name), [f"Middlebury's {name}"]
 
 
 def _synthetic(seed: int) -> Scene:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.cell_scenes import add_cell
+from benchmarks.cells.scenes import add_cell
 from figures.drawing import Array
 
 

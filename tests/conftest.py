@@ -1,3 +1,4 @@
+import collections
 import gc
 import os
 import subprocess
@@ -6,6 +7,9 @@ import textwrap
 import tracemalloc
 from pathlib import Path
 
+import dask
+import dask.array as da
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -52,3 +56,30 @@ def peak_memory():
             tracemalloc.stop()
 
     return measure
+
+
+@pytest.fixture
+def nothing_computed():
+    """A context in which computing any Dask collection fails."""
+
+    def refuse(*_, **__):
+        raise AssertionError("a Dask collection was computed")
+
+    return lambda: dask.config.set(scheduler=refuse)
+
+
+@pytest.fixture
+def counted():
+    """Make a Dask array that counts how often each of its chunks is read."""
+
+    def make(values, chunks):
+        reads = collections.Counter()
+
+        def read(chunk, block_id):
+            reads[block_id] += 1
+            return chunk
+
+        meta = np.empty((0,) * values.ndim, values.dtype)
+        return da.from_array(values, chunks).map_blocks(read, meta=meta), reads
+
+    return make

@@ -17,7 +17,7 @@ import pytest
 
 import splinewave as sw
 from splinewave import cli, reference
-from splinewave.vision._cells import selection
+from splinewave.vision.cells import _selection
 
 RECORD = Path(__file__).with_name("api.txt")
 PACKAGE = Path(sw.__file__).parent
@@ -104,7 +104,7 @@ def library_api():
             else:
                 api[name] = signature(value) if callable(value) else "constant"
     api |= {name: signature(method) for name, method in METHODS.items()}
-    cell_fields = selection.of_stack([np.empty(0, selection.CELL)]).dtype.names
+    cell_fields = _selection.of_stack([np.empty(0, _selection.CELL)]).dtype.names
     return api | {f"splinewave.detect_cells[{name}]": "field" for name in cell_fields}
 
 
@@ -280,18 +280,19 @@ def test_twin_class_has_the_signatures(name):
 
 # Imports
 
-_BELOW_VISION = {"smoothing", "wavelets", "jit", "_chunks", "_checks"}
+_BASE = {"jit", "_core", "_moved"}
+_BELOW_VISION = {"smoothing", "wavelets", *_BASE}
 # What each part of the package may import besides itself. "" is the flat API.
 MAY_IMPORT = {
     "jit": set(),
-    "_checks": set(),
-    "_chunks": {"jit", "_checks"},
-    "smoothing": {"jit", "_chunks", "_checks"},
-    "wavelets": {"jit", "_chunks", "_checks"},
+    "_moved": set(),
+    "_core": {"jit"},
+    "smoothing": _BASE,
+    "wavelets": _BASE,
     "vision": _BELOW_VISION,
-    "": {"vision", *_BELOW_VISION},
-    "reference": {"_checks"},
-    "io": {"_chunks", "_checks"},
+    "": {"io", "plot", "vision", *_BELOW_VISION},
+    "reference": {"_core", "_moved"},
+    "io": {"_core"},
     "plot": {"vision", *_BELOW_VISION},
     "compat": {"vision", *_BELOW_VISION},
     "cli": {"", "io", "plot", "vision", *_BELOW_VISION},
@@ -299,9 +300,12 @@ MAY_IMPORT = {
 }
 # These carry no computation: the order of the borders' names, and tables of taps with their type.
 EXCEPTIONS = {
-    "splinewave.reference.aliasing imports splinewave.wavelets.trees.DualTreeFilters",
-    "splinewave.reference.dual_tree imports splinewave.wavelets.trees.as_filters",
-    "splinewave.reference.dual_tree imports splinewave.wavelets.trees.as_first_stage",
+    f"splinewave.reference.dual_tree.{module} imports splinewave.wavelets.banks.trees.{name}"
+    for module, name in [
+        ("aliasing", "DualTreeFilters"),
+        ("__init__", "as_filters"),
+        ("__init__", "as_first_stage"),
+    ]
 }
 
 

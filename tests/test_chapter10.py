@@ -3,7 +3,7 @@
 import pytest
 
 import splinewave as sw
-from benchmarks.cell_scenes import disc_errors
+from benchmarks.cells.scenes import disc_errors
 from figures import ITEMS, chapter10
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from splinewave.cli.console import Console
 from splinewave.cli.errors import describe
-from splinewave.jit.runtime import on_first_compile
+from splinewave.jit.core.runtime import on_first_compile
 
 
 def run_batch(

@@ -13,7 +13,7 @@ import splinewave as sw
 from splinewave.cli.arguments import add_command
 from splinewave.cli.console import Console
 from splinewave.cli.outputs import check_file, write_together
-from splinewave.jit.runtime import on_first_compile
+from splinewave.jit.core.runtime import on_first_compile
 
 _FACE = (205, 265)  # row and column in the photograph
 

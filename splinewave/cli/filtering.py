@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.cli import inputs, paths
 from splinewave.cli.arguments import flag, given
 from splinewave.cli.batch import conclude, run_batch
@@ -94,7 +94,7 @@ def _by_planes(
     core = 3 if volume else 2
     if len(stack.axes) == core:
         return apply(stack, maps)
-    result = np.empty(stack.values.shape, _checks.result_dtype(stack.values.dtype))
+    result = np.empty(stack.values.shape, checks.result_dtype(stack.values.dtype))
     for index in each_plane(stack.shape[:-core], console):
         alpha = None if stack.alpha is None else stack.alpha[index]
         plane = stack._replace(values=stack.values[index], alpha=alpha, axes=stack.axes[-core:])
@@ -107,7 +107,7 @@ def _apply(function: Function, volume: bool, stack: Stack, maps: dict[str, Any])
     values, channel_axis, hidden = stack.values, stack.channel_axis, None
     if stack.alpha is not None:
         hidden = (stack.alpha == 0)[..., None] if channel_axis else stack.alpha == 0
-        values = np.where(hidden, np.nan, values.astype(_checks.result_dtype(values.dtype)))
+        values = np.where(hidden, np.nan, values.astype(checks.result_dtype(values.dtype)))
     settings = dict(maps)
     if volume:
         settings["axes"] = tuple(range(len(stack.axes)))[-3:]

@@ -13,7 +13,7 @@ from splinewave.cli.console import Console
 from splinewave.cli.errors import describe
 from splinewave.cli.outputs import Content, check_file, check_image, write_together
 from splinewave.cli.stacks import Stack, aligned, each_plane, plane_of
-from splinewave.jit.runtime import on_first_compile
+from splinewave.jit.core.runtime import on_first_compile
 
 _SETTINGS = "max_disparity", "min_disparity", "method", "levels"
 _SCANLINE_SETTINGS = "window", "smoothness", "max_jump", "band"

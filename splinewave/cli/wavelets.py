@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from splinewave import Pyramid, _checks, dual_tree_transform, gabor_transform
+from splinewave import Pyramid, dual_tree_transform, gabor_transform
+from splinewave._core import checks
 from splinewave.cli import arguments, inputs, paths
 from splinewave.cli.batch import conclude, run_batch
 from splinewave.cli.console import Console
@@ -85,7 +86,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
         index = _index(stack, options.plane)
         plane = np.asarray(stack.values[index])
         if stack.channel_axis:
-            plane = plane.mean(-1, _checks.result_dtype(plane.dtype))
+            plane = plane.mean(-1, checks.result_dtype(plane.dtype))
         title = f"{name} of plane {stack.title(index)}" if index else name
         picture = subbands(transform(plane, **settings), title, **arguments.given(options, "show"))
         write_together({outputs[number]: [picture]}, options, console)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.io._axes import check_axes, default_alpha, default_axes, standard_order
 from splinewave.io._errors import optional
 
@@ -55,7 +55,7 @@ class Image:
                 f"axes={self.axes!r} must end in 'YX' or 'YXS'; transpose the data to "
                 f"{standard_order(self.axes)[1]!r}"
             )
-        if _checks.flag("has_alpha", self.has_alpha):
+        if checks.flag("has_alpha", self.has_alpha):
             check_alpha(self.data.shape, self.axes)
         if self.chunks is not None and len(self.chunks) != len(self.axes):
             raise ValueError(
@@ -104,7 +104,7 @@ class Image:
             values = values[..., None]
         if self.has_alpha:
             parts = [values, self.data[..., -1:]]
-            if any(map(_checks.is_lazy, parts)):
+            if any(map(checks.is_lazy, parts)):
                 values = optional("dask.array").concatenate(parts, -1).rechunk({-1: -1})
             elif any(map(np.ma.isMaskedArray, parts)):
                 values = np.ma.concatenate(parts, -1)
@@ -154,6 +154,6 @@ def relabeled(image: Image, axes: str) -> Image:
 
 
 def _as_array(values: Any) -> Any:
-    if _checks.is_lazy(values):
+    if checks.is_lazy(values):
         return optional("dask.array").asarray(values)  # unwraps xarray
     return values if np.ma.isMaskedArray(values) else np.asarray(values)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.io._errors import Refusal
 
 MAX_PIXELS = 1_000_000_000
@@ -18,7 +18,7 @@ def check_limit(max_pixels: Any) -> int | None:
     """Check the `max_pixels` argument."""
     if max_pixels is None:
         return None
-    return _checks.integer("max_pixels", max_pixels, low=1, high=2**63 - 1)
+    return checks.integer("max_pixels", max_pixels, low=1, high=2**63 - 1)
 
 
 def check_size(

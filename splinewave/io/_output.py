@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.io._convert import convert
 from splinewave.io._errors import Refusal
 from splinewave.io._image import color_samples
@@ -115,7 +115,7 @@ class Output:
                     parts, row = [], row % rows
 
     def _converted(self, piece: Any) -> NDArray[Any]:
-        values = piece.compute() if _checks.is_lazy(piece) else piece
+        values = piece.compute() if checks.is_lazy(piece) else piece
         if values.shape != piece.shape:
             raise Refusal(f"a Dask array that declares shape {piece.shape} gave {values.shape}")
         values, clipped = convert(values, self.layout.dtype, self.clip)
@@ -133,7 +133,7 @@ def _pieces(data: Any, row_ndim: int, budget: int) -> Iterator[Any]:
         for index in range(length):
             yield from _pieces(data[index], row_ndim, budget)
         return
-    seams = list(accumulate(data.chunks[0])) if _checks.is_lazy(data) else []
+    seams = list(accumulate(data.chunks[0])) if checks.is_lazy(data) else []
     start = 0
     while start < length:
         # A chunk that is cut in two is computed twice.

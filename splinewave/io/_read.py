@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.io import _jpeg, _netpbm, _npy, _png, _tiff_read, _zarr_read
 from splinewave.io._errors import Refusal, as_path, optional, reading
 from splinewave.io._image import Image, color_samples, relabeled
@@ -85,9 +85,9 @@ def read_image(
     if axes is not None and not isinstance(axes, str):
         raise TypeError(f"axes must be a string such as 'ZYX', got {axes!r}")
     if series is not None:
-        series = _checks.integer("series", series, low=0, high=2**31 - 1)
+        series = checks.integer("series", series, low=0, high=2**31 - 1)
     request = Request(
-        as_path(path), axes, check_limit(max_pixels), _checks.flag("lazy", lazy), series
+        as_path(path), axes, check_limit(max_pixels), checks.flag("lazy", lazy), series
     )
     dask_array = optional("dask.array") if lazy else None
     with reading(request.path):
@@ -100,7 +100,7 @@ def read_image(
             names = request.axes_for(image.data.shape)
             image = relabeled(image, names) if names else image
         data, names = image.data, image.axes
-        if not _checks.is_lazy(data):
+        if not checks.is_lazy(data):
             data = np.require(data, data.dtype.newbyteorder("="), ["C", "W", "A"])
             if dask_array:
                 data = dask_array.from_array(data, default_chunks(data.shape, names), name=False)

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.io import _tiff_checks, _tiff_metadata
 from splinewave.io._axes import are_valid, completed_axes, standard_order
 from splinewave.io._display import ORIENTATION_TAG, upright
@@ -147,7 +147,7 @@ def _decode(series: Any) -> Any:
 
 
 def _displayed(data: Any, meaning: Interpretation) -> Any:
-    if not _checks.is_lazy(data):
+    if not checks.is_lazy(data):
         return meaning(data)
     pixel = meaning(np.zeros((1,) * (data.ndim - 1) + data.shape[-1:], data.dtype))
     chunks = (*data.chunks[:-1], pixel.shape[-1:])

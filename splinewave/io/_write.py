@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.io import _jpeg, _netpbm, _npy, _png, _tiff_write, _zarr_write
 from splinewave.io._axes import check_axes, default_axes, standard_order
 from splinewave.io._errors import Refusal, as_path, writing
@@ -117,8 +117,8 @@ def write_image(
     array([[  1, 255, 255]], dtype=uint8)
     """
     path = as_path(path)
-    clip, compress = _checks.flag("clip", clip), _checks.flag("compress", compress)
-    quality = _checks.integer("quality", quality, low=1, high=100)
+    clip, compress = checks.flag("clip", clip), checks.flag("compress", compress)
+    quality = checks.integer("quality", quality, low=1, high=100)
     limit = check_limit(max_pixels)
     if isinstance(image, Image):
         image = image if axes is None else relabeled(image, axes)
@@ -134,7 +134,7 @@ def write_image(
             raise Refusal(f"{target} cannot hold complex values; write their real part or modulus")
         if chunks is not None and not form.is_store:
             raise Refusal("chunks= applies only to Zarr")
-        if _checks.is_lazy(data) and not form.streams:
+        if checks.is_lazy(data) and not form.streams:
             what = "only Zarr, TIFF and NPY are streamed, and the Dask array has"
             check_array_size(data.shape, image.axes, source.itemsize, limit, what)
         if target.kind == "b" and not form.holds_bool:
@@ -187,7 +187,7 @@ def check_writable(
     path, shape = as_path(path), tuple(shape)
     order, names = standard_order(default_axes(shape) if axes is None else check_axes(axes, shape))
     shape = tuple(shape[axis] for axis in order)
-    if _checks.flag("has_alpha", has_alpha):
+    if checks.flag("has_alpha", has_alpha):
         check_alpha(shape, names)
     with writing(path):
         _plan(path, shape, names, _numeric_dtype("dtype", dtype), has_alpha, overwrite)
@@ -213,7 +213,7 @@ def _plan(
     ome = path.stem.lower().endswith(".ome")
     layout = Layout(tuple(map(int, shape)), axes, dtype, bool(has_alpha), ome)
     form.check(layout)
-    check_target(path, overwrite=_checks.flag("overwrite", overwrite), store=form.is_store)
+    check_target(path, overwrite=checks.flag("overwrite", overwrite), store=form.is_store)
     return form, layout
 
 
@@ -238,6 +238,6 @@ def _chunk_shape(chunks: Any, given_axes: str, layout: Layout) -> tuple[int, ...
             f"chunks must be one number, or one for each of {given_axes}; got {chunks}"
         )
     return tuple(
-        min(size, _checks.integer("chunks", step, low=1, high=2**63 - 1))
+        min(size, checks.integer("chunks", step, low=1, high=2**63 - 1))
         for size, step in zip(layout.shape, steps, strict=True)
     )

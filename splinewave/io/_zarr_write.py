@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.io._convert import convert
 from splinewave.io._errors import Refusal, optional
 from splinewave.io._lazy import default_chunks
@@ -85,7 +85,7 @@ def check(layout: Layout) -> None:
 
 def write(folder: Path, output: Output) -> None:
     data, layout = output.data, output.layout
-    lazy = _checks.is_lazy(data)
+    lazy = checks.is_lazy(data)
     natural = tuple(map(int, data.chunksize if lazy else default_chunks(layout.shape, layout.axes)))
     chunks = output.chunks or natural
     blocks = tuple(

@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
-from splinewave.jit.runtime import helper, inlined, kernel
+from splinewave.jit.core.runtime import helper, inlined, kernel
 
 Floats = NDArray[np.float64]
 

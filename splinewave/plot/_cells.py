@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinewave.plot._common import ORANGE, check_axes, new_figure
 from splinewave.plot._ellipses import _picture
-from splinewave.vision._cells.records import outlines
+from splinewave.vision.cells._records import outlines
 
 
 def cells(

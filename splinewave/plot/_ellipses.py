@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from numpy.typing import ArrayLike
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.plot._common import (
     BLUE,
     ORANGE,
@@ -16,7 +16,7 @@ from splinewave.plot._common import (
     check_axes,
     new_figure,
 )
-from splinewave.smoothing import _parameters
+from splinewave.smoothing.elliptical import _parameters
 
 _ELLIPSES_PER_SIDE = 20
 _MOST_ELLIPSES = 100_000
@@ -71,14 +71,14 @@ def ellipses(
     """
     checked = _parameters.ellipse(sigma, sigma_across, angle, passes=None)
     maps = {name: parameter.values for name, parameter in checked.items()}
-    scale = _checks.number("scale", scale, low=0, high=1000)
+    scale = checks.number("scale", scale, low=0, high=1000)
     check_axes(ax)
     picture = _picture(image, channel_axis)
     shape, owner = (
         (_field_shape(maps), "the maps'") if picture is None else (picture.shape[:2], "the image's")
     )
     along, across, turn = (
-        _checks.broadcast(name, values, shape, f"{owner} rows and columns")
+        checks.broadcast(name, values, shape, f"{owner} rows and columns")
         for name, values in maps.items()
     )
     rows, columns = _sites(along, across, scale, step)
@@ -113,11 +113,11 @@ def _picture(image: Any, channel_axis: Any) -> Array | None:
         if channel_axis is not None:
             raise ValueError(f"channel_axis={channel_axis!r} needs an image; leave it out")
         return None
-    data = _checks.samples("image", image, min_ndim=2)
+    data = checks.samples("image", image, min_ndim=2)
     values = data.values
     if data.dtype.kind == "c":
         raise TypeError(f"image must be real, got dtype {values.dtype}; draw abs(image)")
-    channels = _checks.image_channel_axis(values.shape, channel_axis)
+    channels = checks.image_channel_axis(values.shape, channel_axis)
     if channels is None and values.ndim == 2:
         return values.astype(data.dtype)
     if channels is None or values.ndim > 3 or values.shape[channels] not in (3, 4):
@@ -148,7 +148,7 @@ def _sites(along: Array, across: Array, scale: float, step: Any) -> tuple[Array,
         sample = np.maximum(along[::step, ::step], across[::step, ::step]).astype(float)
         # Room for most of the ellipses, unless that would leave too few to show the field.
         step = max(step, math.ceil(min(2.2 * scale * np.quantile(sample, 0.9), longest / 4)))
-    step = _checks.integer("step", step, low=1, high=2**31)
+    step = checks.integer("step", step, low=1, high=2**31)
     lines = []
     for length in along.shape:
         count = max(length // step, 1)

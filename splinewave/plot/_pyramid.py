@@ -12,7 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.plot._common import (
     BLUE,
     GREY,
@@ -100,11 +100,11 @@ def pyramid(
     ['4: HH, 45°', '5: H*H, 135°']
     """
     check_pyramid(pyramid)
-    show = _checks.choice("show", show, tuple(_COLOUR_MAPS))
-    normalize = _checks.flag("normalize", normalize)
-    percentile = _checks.number("percentile", percentile, low=0, high=100)
+    show = checks.choice("show", show, tuple(_COLOUR_MAPS))
+    normalize = checks.flag("normalize", normalize)
+    percentile = checks.number("percentile", percentile, low=0, high=100)
     if max_side is not None:
-        max_side = _checks.integer("max_side", max_side, low=1, high=2**31 - 1)
+        max_side = checks.integer("max_side", max_side, low=1, high=2**31 - 1)
     if figure is not None and not isinstance(figure, Figure | SubFigure):
         raise TypeError(f"figure must be a Figure or SubFigure, got {type(figure).__name__}")
     cut = _cut(pyramid, slice_axis, slice_at)
@@ -159,7 +159,7 @@ def _selection(name: str, given: Any, options: range) -> list[int]:
     entries = list(given) if np.ndim(given) else [given]
     if not entries:
         raise ValueError(f"{name} is empty; give at least one, or None for all")
-    return [_checks.integer(name, entry, low=options[0], high=options[-1]) for entry in entries]
+    return [checks.integer(name, entry, low=options[0], high=options[-1]) for entry in entries]
 
 
 def _member(pyramid: Pyramid, index: Any) -> tuple[int, ...]:
@@ -172,7 +172,7 @@ def _member(pyramid: Pyramid, index: Any) -> tuple[int, ...]:
         remedy = f"pick a member, such as index={(0,) * len(batch)}" if batch else "leave it out"
         raise ValueError(f"index is {index!r}, but the pyramid's batch has shape {batch}; {remedy}")
     pairs = zip(entries, batch, strict=True)
-    return tuple(_checks.integer("index", entry, low=-n, high=n - 1) for entry, n in pairs)
+    return tuple(checks.integer("index", entry, low=-n, high=n - 1) for entry, n in pairs)
 
 
 def _cut(pyramid: Pyramid, slice_axis: Any, slice_at: Any) -> tuple[int, float] | None:
@@ -187,14 +187,14 @@ def _cut(pyramid: Pyramid, slice_axis: Any, slice_at: Any) -> tuple[int, float] 
         return None
     axis = axes[0]
     if slice_axis is not None:
-        axis = _checks.axis("slice_axis", slice_axis, len(pyramid.shape))
+        axis = checks.axis("slice_axis", slice_axis, len(pyramid.shape))
     if axis not in axes:
         raise ValueError(f"slice_axis must be one of the transformed axes {axes}, got {slice_axis}")
     length = pyramid.shape[axis]
     at = (
         length // 2
         if slice_at is None
-        else _checks.number("slice_at", slice_at, low=0, high=length - 1)
+        else checks.number("slice_at", slice_at, low=0, high=length - 1)
     )
     return axes.index(axis), at
 

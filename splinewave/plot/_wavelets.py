@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.plot._common import (
     BLUE,
     GREY,
@@ -17,7 +17,7 @@ from splinewave.plot._common import (
     new_figure,
 )
 from splinewave.wavelets.banks import as_wavelet, hilbert_partner
-from splinewave.wavelets.trees import DualTreeFilters
+from splinewave.wavelets.banks.trees import DualTreeFilters
 
 # A wavelet is drawn out to where its envelope has fallen to this share of its peak.
 _VISIBLE_TAIL = 0.01
@@ -61,7 +61,7 @@ def wavelet_pair(
     check_axes(ax)
     if positions is None:
         positions = _visible_range(first, second)
-    points = _checks.parameter("positions", positions).values
+    points = checks.parameter("positions", positions).values
     if points.ndim != 1 or points.size < 2:
         raise ValueError(
             f"positions must be a 1-D array of at least 2 points, got shape {points.shape}"

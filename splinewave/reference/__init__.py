@@ -1,6 +1,8 @@
 """Slow pure-Python twins of the public functions, written from the definitions."""
 
-from splinewave.reference.aliasing import aliasing_ratio
+import functools
+
+from splinewave import _moved
 from splinewave.reference.analysis import (
     box_spline,
     box_spline_covariance,
@@ -8,21 +10,34 @@ from splinewave.reference.analysis import (
     elongation_bound,
     isotropy_index,
 )
-from splinewave.reference.anisotropic import denoise_anisotropic
 from splinewave.reference.banks import FilterBank, hilbert_partner
 from splinewave.reference.bilateral import bilateral_filter, raised_cosine_degree
-from splinewave.reference.bilateral_denoising import denoise_bilateral
-from splinewave.reference.cell_detector import cell_response
 from splinewave.reference.cells import cell_noise, cell_threshold, detect_cells, label_cells
+from splinewave.reference.cells.detector import cell_response
+from splinewave.reference.denoising.anisotropic import denoise_anisotropic
+from splinewave.reference.denoising.bilateral import denoise_bilateral
+from splinewave.reference.denoising.wavelet import denoise_wavelet
 from splinewave.reference.design import (
     biorthogonal_common_factor_filters,
     common_factor_filters,
     odd_even_filters,
     qshift_filters,
 )
+from splinewave.reference.design.quality import (
+    hilbert_correlation,
+    spectral_asymmetry,
+    time_frequency_product,
+)
 from splinewave.reference.displacement import estimate_displacement
 from splinewave.reference.dual_tree import dual_tree_transform, real_dual_tree_transform
+from splinewave.reference.dual_tree.aliasing import aliasing_ratio
 from splinewave.reference.edges import estimate_edges
+from splinewave.reference.elliptical import (
+    box_spline_filter,
+    covariance_filter,
+    elliptical_filter,
+    scale_vector,
+)
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.gaussian1d import gaussian_filter1d
 from splinewave.reference.hilbert import (
@@ -31,24 +46,12 @@ from splinewave.reference.hilbert import (
     hilbert_filter_response,
     hilbert_transform,
 )
-from splinewave.reference.local_hilbert import local_hilbert_transform
+from splinewave.reference.hilbert.local import local_hilbert_transform
 from splinewave.reference.noise import estimate_noise
-from splinewave.reference.quality import (
-    hilbert_correlation,
-    spectral_asymmetry,
-    time_frequency_product,
-)
-from splinewave.reference.smoothing import (
-    box_spline_filter,
-    covariance_filter,
-    elliptical_filter,
-    scale_vector,
-)
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
 from splinewave.reference.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.reference.structure import structure_tensor
 from splinewave.reference.warp import rotate_pyramid, warp_pyramid
-from splinewave.reference.wavelet_denoising import denoise_wavelet
 
 __all__ = [
     "FilterBank",
@@ -102,3 +105,5 @@ __all__ = [
     "time_frequency_product",
     "warp_pyramid",
 ]
+
+__getattr__ = functools.partial(_moved.attribute, __name__)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave.reference.borders import source_index
-from splinewave.reference.smoothing import elliptical_filter
+from splinewave.reference.elliptical import elliptical_filter
 
 Array = NDArray[Any]
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.reference.dual_tree import _Trees
 
 Array = NDArray[Any]
@@ -40,7 +40,7 @@ def estimate_displacement(
 ) -> Any:
     """Twin of `splinewave.estimate_displacement`, computed in double precision."""
     given = [np.asarray(first), np.asarray(second)]
-    dtype = np.result_type(*(_checks.result_dtype(x.dtype) for x in given))
+    dtype = np.result_type(*(checks.result_dtype(x.dtype) for x in given))
     firsts, seconds = np.broadcast_arrays(
         *(x[..., None] if channel_axis is None else np.moveaxis(x, channel_axis, -1) for x in given)
     )

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.reference.dual_tree import _Trees
 
 Array = NDArray[Any]
@@ -26,7 +26,7 @@ def estimate_edges(
     values = given if channel_axis is None else np.moveaxis(given, channel_axis, 0)
     model, cell = _Model(level, blur_sigma), 2**level
     cells = [math.ceil(length / cell) for length in values.shape[-2:]]
-    fields = np.zeros((4, *values.shape[:-2], *cells), _checks.result_dtype(given.dtype))
+    fields = np.zeros((4, *values.shape[:-2], *cells), checks.result_dtype(given.dtype))
     for *stack, i, j in np.ndindex(fields.shape[1:]):
         plane = values[tuple(stack)].astype(np.float64)
         rows, columns = (model.pixels(k, n) for k, n in zip((i, j), plane.shape, strict=True))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.reference.borders import source_index
 
 # In sigmas. Weights farther out are below float64's resolution of the peak.
@@ -32,8 +32,8 @@ def gaussian_filter1d(
     ``sigma[n]`` centred on n, folded at the borders and normalised over the samples that are
     present, and b is the part that falls on `cval`. "flux" is ``out = A.T @ signal + b``.
     """
-    data = _checks.samples("signal", signal, min_ndim=1)
-    flux = _checks.choice("conserve", conserve, ("level", "flux")) == "flux"
+    data = checks.samples("signal", signal, min_ndim=1)
+    flux = checks.choice("conserve", conserve, ("level", "flux")) == "flux"
     values = np.moveaxis(data.values, axis, -1)
     widths = np.moveaxis(np.broadcast_to(sigma, data.values.shape), axis, -1)
     result = np.empty(values.shape, np.complex128)

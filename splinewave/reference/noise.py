@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave import _checks
+from splinewave._core import checks
 
 Array = NDArray[Any]
 
@@ -17,7 +17,7 @@ def arranged(
     image: ArrayLike, channel_axis: int | None, axes: Any
 ) -> tuple[Array, list[int], list[int]]:
     """A float64 copy, the axes of a plane, and the order (*stack, channel, *plane) of all axes."""
-    values = _checks.samples("image", image, min_ndim=1).values.astype(float)
+    values = checks.samples("image", image, min_ndim=1).values.astype(float)
     channel = [] if channel_axis is None else [channel_axis % values.ndim]
     others = [axis for axis in range(values.ndim) if axis not in channel]
     plane = others[-2:] if axes is None else sorted(a % values.ndim for a in np.ravel(axes))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave import _checks
+from splinewave._core import checks
 
 Array = NDArray[Any]
 Matrices = tuple[Array, Array]  # analysis and synthesis along one axis
@@ -17,7 +17,7 @@ def prepared(
     x: ArrayLike, axes: Any, levels: int | None, mode: str
 ) -> tuple[Array, list[int], int]:
     """The samples in double precision, and the axes and levels with their defaults filled in."""
-    samples = _checks.complete_samples("x", x, min_ndim=1)
+    samples = checks.complete_samples("x", x, min_ndim=1)
     values = samples.values.astype(np.result_type(samples.dtype, float))
     chosen = [a % values.ndim for a in (range(values.ndim) if axes is None else np.ravel(axes))]
     if levels is None:

@@ -1,1 +1,33 @@
 """Kernel geometry and the smoothing filters."""
+
+import functools
+
+from splinewave import _moved
+from splinewave.smoothing.analysis import (
+    box_spline,
+    box_spline_covariance,
+    box_spline_kurtosis,
+    elongation_bound,
+    isotropy_index,
+)
+from splinewave.smoothing.bilateral import bilateral_filter, raised_cosine_degree
+from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
+from splinewave.smoothing.elliptical.scales import scale_vector
+from splinewave.smoothing.gaussian1d import gaussian_filter1d
+
+__all__ = [
+    "bilateral_filter",
+    "box_spline",
+    "box_spline_covariance",
+    "box_spline_filter",
+    "box_spline_kurtosis",
+    "covariance_filter",
+    "elliptical_filter",
+    "elongation_bound",
+    "gaussian_filter1d",
+    "isotropy_index",
+    "raised_cosine_degree",
+    "scale_vector",
+]
+
+__getattr__ = functools.partial(_moved.attribute, __name__)

@@ -1,1 +1,36 @@
 """Measurements on images, built on the filters and the wavelets."""
+
+import functools
+
+from splinewave import _moved
+from splinewave.vision.cells import cell_noise, cell_response, cell_threshold, detect_cells
+from splinewave.vision.cells.labels import label_cells
+from splinewave.vision.denoising import denoise_anisotropic, denoise_bilateral, denoise_wavelet
+from splinewave.vision.displacement import estimate_displacement
+from splinewave.vision.edges import Edges, estimate_edges
+from splinewave.vision.noise import estimate_noise
+from splinewave.vision.stereo import StereoMatch, stereo_match
+from splinewave.vision.stereo.scoring import bad_pixel_percentage
+from splinewave.vision.structure import StructureTensor, structure_tensor
+
+__all__ = [
+    "Edges",
+    "StereoMatch",
+    "StructureTensor",
+    "bad_pixel_percentage",
+    "cell_noise",
+    "cell_response",
+    "cell_threshold",
+    "denoise_anisotropic",
+    "denoise_bilateral",
+    "denoise_wavelet",
+    "detect_cells",
+    "estimate_displacement",
+    "estimate_edges",
+    "estimate_noise",
+    "label_cells",
+    "stereo_match",
+    "structure_tensor",
+]
+
+__getattr__ = functools.partial(_moved.attribute, __name__)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave import _checks
+from splinewave._core import checks
 
 Array = NDArray[Any]
 
 
-def real_images(name: str, data: ArrayLike) -> _checks.Samples:
+def real_images(name: str, data: ArrayLike) -> checks.Samples:
     """Check real images without missing samples."""
-    return _checks.real(name, _checks.complete_samples(name, data, min_ndim=2))
+    return checks.real(name, checks.complete_samples(name, data, min_ndim=2))
 
 
 def image_pair(given: dict[str, ArrayLike], channel_axis: Any) -> tuple[Array, Array]:
@@ -22,7 +22,7 @@ def image_pair(given: dict[str, ArrayLike], channel_axis: Any) -> tuple[Array, A
     shapes = f"{' and '.join(arrays)} have shapes {first.shape} and {second.shape}"
     views = []
     for name, values in arrays.items():
-        axis = _checks.image_channel_axis(values.shape, channel_axis, name)
+        axis = checks.image_channel_axis(values.shape, channel_axis, name)
         views.append(values[..., None] if axis is None else np.moveaxis(values, axis, -1))
     if views[0].shape[-3:] != views[1].shape[-3:]:
         raise ValueError(f"{shapes}; their images must have the same size and channels")

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave import _checks
-from splinewave.wavelets._transform import checked_axes
+from splinewave._core import checks
+from splinewave.wavelets.pyramid._transform import checked_axes
 
 Array = NDArray[Any]
 
@@ -40,7 +40,7 @@ def long_lengths(lengths: Sequence[int]) -> tuple[int, ...]:
 class Stack(NamedTuple):
     """Checked real data, seen as a stack of images with channels."""
 
-    samples: _checks.Samples
+    samples: checks.Samples
     values: Array  # a view: (*stack, channel, *lengths), with one channel if there are none
     order: tuple[int, ...]  # the input's axes, as they lie in `values`
     lengths: tuple[int, ...]
@@ -70,13 +70,13 @@ class Stack(NamedTuple):
 
 def checked_stack(image: ArrayLike, channel_axis: Any, axes: Any, *, min_ndim: int) -> Stack:
     """Check real data. By default the axes are the last two, or the only one, besides channels."""
-    samples = _checks.real("image", _checks.samples("image", image, min_ndim=min_ndim))
+    samples = checks.real("image", checks.samples("image", image, min_ndim=min_ndim))
     shape = samples.values.shape
     if channel_axis is not None and len(shape) > min_ndim:
-        channel = [_checks.axis("channel_axis", channel_axis, len(shape))]
+        channel = [checks.axis("channel_axis", channel_axis, len(shape))]
     else:
         if axes is None or channel_axis is not None:
-            _checks.image_channel_axis(shape, channel_axis)
+            checks.image_channel_axis(shape, channel_axis)
         channel = []
     others = [axis for axis in range(len(shape)) if axis not in channel]
     spatial = others[-2:] if axes is None else sorted(checked_axes(shape, axes))

@@ -1,5 +1,7 @@
 """Kernels under ``NUMBA_BOUNDSCHECK=1``, on one thread so that an error is not lost."""
 
+from pathlib import Path
+
 CHECKED = {
     "NUMBA_BOUNDSCHECK": "1",
     "NUMBA_NUM_THREADS": "1",
@@ -12,12 +14,12 @@ CHECKED = {
 def test_equivalence_tests_stay_in_bounds(run_python):
     without_kernels = ("analysis", "design", "splines")
     tests = [
-        "tests/equivalence",
-        "tests/properties",
-        *(f"--ignore=tests/equivalence/test_{n}.py" for n in without_kernels),
+        str(path)
+        for path in sorted(Path(__file__).parents[1].glob("*/test_twin*.py"))
+        if path.parent.name not in without_kernels
     ]
     assert " passed" in run_python(
-        "-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests, **CHECKED
+        "-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests, "tests/properties", **CHECKED
     )
 
 

@@ -91,7 +91,7 @@ def test_a_fork_waits_for_even_the_smallest_fft(run_python):
     code = """
         import os, threading, time
         import numpy as np
-        from splinewave.jit.runtime import run_fft
+        from splinewave.jit.core.runtime import run_fft
 
         started, finished = threading.Event(), []
 
@@ -114,7 +114,7 @@ def test_a_fork_waits_for_even_the_smallest_fft(run_python):
     "setup",
     [
         """
-        from splinewave.wavelets._lazy import lazy_attribute
+        from splinewave._core.lazy import lazy_attribute
 
         class Table:
             def __init__(self, step):
@@ -191,12 +191,12 @@ def test_read_only_install(run_python, installed_copy):
 
 def test_cache_is_used_and_follows_edits_to_a_callee(run_python, installed_copy):
     folder = installed_copy / "splinewave" / "jit"
-    header = "from splinewave.jit.runtime import helper, serial\n"
+    header = "from splinewave.jit.core.runtime import helper, serial\n"
     caller = "from splinewave.jit.callee import value\n@serial\ndef call(): return value()"
     (folder / "caller.py").write_text(header + caller)
     code = """
         from splinewave.jit.caller import call
-        from splinewave.jit.runtime import on_first_compile
+        from splinewave.jit.core.runtime import on_first_compile
 
         with on_first_compile(lambda: print("compiling")):
             print(call())
@@ -211,7 +211,7 @@ def test_cache_is_used_and_follows_edits_to_a_callee(run_python, installed_copy)
 def test_a_failure_in_a_worker_is_not_lost(run_python, installed_copy):
     (installed_copy / "greedy.py").write_text(
         "import numpy as np\n"
-        "from splinewave.jit.workers import on_workers\n"
+        "from splinewave.jit.core.workers import on_workers\n"
         "@on_workers\n"
         "def allocate(size, out): out[0] = np.ones(size).sum()\n"
     )

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import splinewave as sw
 from splinewave import reference
-from splinewave.wavelets.kingsbury import QSHIFT
+from splinewave.wavelets.banks.kingsbury import QSHIFT
 from tests.properties import parameters as p
 from tests.properties.arrays import NOT_NUMBERS, Argument, Data, laid_out, one_of, shapes
 from tests.properties.check import assert_close, case, close

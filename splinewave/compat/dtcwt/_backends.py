@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from splinewave import _checks
+from splinewave._core import checks
 
 _pushed: list[str] = []
 
@@ -21,7 +21,7 @@ def push_backend(name: str) -> None:
     >>> push_backend("numpy")
     >>> pop_backend()
     """
-    _pushed.append(_checks.choice("name", name, ["numpy"]))
+    _pushed.append(checks.choice("name", name, ["numpy"]))
 
 
 def pop_backend() -> None:

@@ -18,7 +18,7 @@ from splinewave.compat.dtcwt._plans import (
     later_border,
     planned,
 )
-from splinewave.wavelets._dual_tree.borders import Border, mirrored
+from splinewave.wavelets.dual_tree._borders import Border, mirrored
 
 Array = NDArray[Any]
 

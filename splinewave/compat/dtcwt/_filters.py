@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.compat.dtcwt import coeffs
 
 Taps = tuple[float, ...]
@@ -71,7 +71,7 @@ def _named_banks(kind: str, name: str) -> tuple[Bank, Bank]:
 
 def _taps(kind: str, name: str, given: Any) -> Taps:
     name = f"{kind} filter {name}"
-    values = _checks.parameter(name, given).values
+    values = checks.parameter(name, given).values
     if values.size != max(values.shape, default=1):
         raise ValueError(f"{name} must be a vector, got shape {values.shape}")
     odd = kind == "biort"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave import _checks
+from splinewave._core import checks
 from splinewave.wavelets.pyramid import Pyramid as NativePyramid
 
 Array = NDArray[Any]
@@ -15,7 +15,7 @@ _MOST_LEVELS = 64
 
 
 def level_count(nlevels: Any) -> int:
-    return _checks.integer("nlevels", nlevels, low=0, high=_MOST_LEVELS)
+    return checks.integer("nlevels", nlevels, low=0, high=_MOST_LEVELS)
 
 
 def real(name: str, given: Any) -> Array:
@@ -31,7 +31,7 @@ def real(name: str, given: Any) -> Array:
 
 def numbers(name: str, given: Any) -> Array:
     """A real or complex array. NaN and infinity pass, as they do in dtcwt."""
-    values = _checks._numeric(name, given, kinds="buifc")
+    values = checks._numeric(name, given, kinds="buifc")
     if values.size == 0:
         raise ValueError(f"{name} has shape {values.shape}; it needs a sample along every axis")
     if np.ma.is_masked(given):
@@ -68,7 +68,7 @@ def coefficients(pyramid: Any, *, first_optional: bool = False) -> tuple[Array, 
             "pyramid must have a lowpass and a sequence of highpasses, as "
             f"Pyramid(lowpass, highpasses) has; got {type(pyramid).__name__}"
         ) from None
-    _checks.integer("the number of highpasses", len(highpasses), low=0, high=_MOST_LEVELS)
+    checks.integer("the number of highpasses", len(highpasses), low=0, high=_MOST_LEVELS)
     for index, bands in enumerate(highpasses):
         if bands is not None or index > 0 or not first_optional:
             highpasses[index] = numbers(f"highpasses[{index}]", bands)
@@ -106,7 +106,7 @@ def check_shapes(
 
 
 def gain_mask(given: Any) -> Array:
-    values = _checks._numeric("gain_mask", given, kinds="buifc")
+    values = checks._numeric("gain_mask", given, kinds="buifc")
     if np.ma.is_masked(given) or not np.isfinite(values).all():
         raise ValueError("gain_mask must be finite, got NaN, infinity or masked entries")
     return values

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave.compat.dtcwt._filters import Bank, similarity
-from splinewave.wavelets._dual_tree.borders import Border
-from splinewave.wavelets._dual_tree.stages import Stage
+from splinewave.wavelets.dual_tree._borders import Border
+from splinewave.wavelets.dual_tree._stages import Stage
 
 if TYPE_CHECKING:
-    from splinewave.wavelets._dual_tree.level import Level
+    from splinewave.wavelets.dual_tree._level import Level
 
 Array = NDArray[Any]
 
@@ -47,7 +47,7 @@ def planned(
     gains: tuple[complex, ...] | None = None,
 ) -> "Level":
     """Analysis by a lowpass and a highpass or, given each subband's gain, synthesis."""
-    from splinewave.wavelets._dual_tree.level import Level
+    from splinewave.wavelets.dual_tree._level import Level
 
     synthesis = gains is not None
     swapped = len(bank[1]) == 2 and similarity(bank[1]) <= 0

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave.wavelets import kingsbury
+from splinewave.wavelets.banks import kingsbury
 
 __all__ = ["biort", "qshift"]
 

@@ -3,8 +3,11 @@
 import math
 
 from splinewave.jit.bilateral.tiles import Array, Job, load_tile, take_tile, widened
-from splinewave.jit.elementary import halved
-from splinewave.jit.registers import (
+from splinewave.jit.core.runtime import helper
+from splinewave.jit.core.workers import on_workers
+from splinewave.jit.simd import largest, maximum, total, where
+from splinewave.jit.simd.elementary import halved
+from splinewave.jit.simd.registers import (
     filled,
     lane_numbers,
     lanes,
@@ -14,9 +17,6 @@ from splinewave.jit.registers import (
     store,
     store_some,
 )
-from splinewave.jit.runtime import helper
-from splinewave.jit.simd import largest, maximum, total, where
-from splinewave.jit.workers import on_workers
 
 
 @on_workers

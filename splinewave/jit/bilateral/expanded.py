@@ -17,10 +17,10 @@ from splinewave.jit.bilateral.grid import (
 from splinewave.jit.bilateral.scattered import filter_scattered, sort_by_block
 from splinewave.jit.bilateral.terms import Levels, evaluate, place
 from splinewave.jit.bilateral.tiles import Array, Box, Job, load_tile, take_tile, widened
-from splinewave.jit.registers import filled, lanes, load, load_some, scratch, store, store_some
-from splinewave.jit.runtime import helper
+from splinewave.jit.core.runtime import helper
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.simd import floor, maximum, minimum, where
-from splinewave.jit.workers import on_workers
+from splinewave.jit.simd.registers import filled, lanes, load, load_some, scratch, store, store_some
 
 # A block that fewer than one pixel in so many touches is filtered pixel by pixel.
 SCATTERED_COST = 8

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from splinewave.jit.bilateral.tiles import Array
-from splinewave.jit.runtime import serial
+from splinewave.jit.core.runtime import serial
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 

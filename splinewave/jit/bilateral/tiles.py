@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.jit.registers import lanes, load, load_some, store
-from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.simd import fetch_and_increment, where
+from splinewave.jit.simd.registers import lanes, load, load_some, store
 
 Array = NDArray[Any]
 

@@ -10,8 +10,11 @@ from numba import types
 from numba.extending import intrinsic
 
 from splinewave.jit.cells.constants import PEAK, WIDTH
-from splinewave.jit.fields import Field, Floats, Integers, read_line
-from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.core.fields import Field, Floats, Integers, read_line
+from splinewave.jit.core.runtime import helper, inlined
+from splinewave.jit.elliptical.regions import Region
+from splinewave.jit.elliptical.tables import preintegrate
+from splinewave.jit.elliptical.zp_evaluation import PAIRS, mass_ripple, mesh_point, zp_weights
 from splinewave.jit.simd import (
     LANES,
     Typed,
@@ -25,9 +28,6 @@ from splinewave.jit.simd import (
     store,
     to_integers,
 )
-from splinewave.jit.smoothing.mesh import PAIRS, mass_ripple, mesh_point, zp_weights
-from splinewave.jit.smoothing.regions import Region
-from splinewave.jit.smoothing.tables import preintegrate
 
 # Rows and columns that a table needs beyond the support of its kernels.
 MARGIN = 4

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from splinewave.jit.cells.detector import MARGIN, fill_table, table_size
-from splinewave.jit.fields import Field, Floats, Integers
-from splinewave.jit.registers import first_lane, lane
-from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.core.fields import Field, Floats, Integers
+from splinewave.jit.core.runtime import helper, inlined
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.simd import (
     LANES,
     Vec,
@@ -24,7 +24,7 @@ from splinewave.jit.simd import (
     store,
     where,
 )
-from splinewave.jit.workers import on_workers
+from splinewave.jit.simd.registers import first_lane, lane
 
 # A seed reaches this share of the response at the radii on either side, and at twice its own,
 # which weeds out the rims of larger cells. Less than all of it, because the response of a touching

@@ -20,8 +20,8 @@ from splinewave.jit.cells.constants import (
     Y,
 )
 from splinewave.jit.cells.patches import Patch, interpolate, visible
-from splinewave.jit.fields import Floats
-from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.core.fields import Floats
+from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.simd import (
     LANES,
     Vec,

@@ -7,8 +7,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from splinewave.jit.cells.detector import Table
-from splinewave.jit.fields import Floats
-from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.core.fields import Floats
+from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.simd import (
     LANES,
     Typed,

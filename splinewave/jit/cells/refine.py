@@ -24,11 +24,11 @@ from splinewave.jit.cells.constants import (
 from splinewave.jit.cells.detector import MARGIN, Table, fill_table, response, table_size
 from splinewave.jit.cells.outline import SAMPLES, fit_ellipse, measure_rim
 from splinewave.jit.cells.patches import Patch, smooth
-from splinewave.jit.fields import Field, Floats, Integers
-from splinewave.jit.runtime import helper
+from splinewave.jit.core.fields import Field, Floats, Integers
+from splinewave.jit.core.runtime import helper
+from splinewave.jit.core.workers import on_workers
+from splinewave.jit.elliptical.zp_evaluation import PAIRS
 from splinewave.jit.simd import LANES, fetch_and_increment, load, maximum, sqrt, store
-from splinewave.jit.smoothing.mesh import PAIRS
-from splinewave.jit.workers import on_workers
 
 
 @helper

@@ -8,6 +8,8 @@ image, and `depth` is 0.
 
 import numpy as np
 
+from splinewave.jit.core.runtime import inlined
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.dual_tree.lines import (
     LINES,
     analyse_line,
@@ -21,10 +23,8 @@ from splinewave.jit.dual_tree.lines import (
 )
 from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
 from splinewave.jit.dual_tree.vectors import copy, mix, weigh
-from splinewave.jit.registers import address_of, scratch
-from splinewave.jit.runtime import inlined
 from splinewave.jit.simd import fetch_and_increment
-from splinewave.jit.workers import on_workers
+from splinewave.jit.simd.registers import address_of, scratch
 
 
 @inlined

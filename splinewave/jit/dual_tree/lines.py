@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from splinewave.jit.core.runtime import inlined
 from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
 from splinewave.jit.dual_tree.vectors import copy, merge, mix, split, weigh
-from splinewave.jit.registers import address_of
-from splinewave.jit.runtime import inlined
+from splinewave.jit.simd.registers import address_of
 
 # The scratch lines that these functions overwrite.
 LINES = 6

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.dual_tree.lines import (
     LINES,
     analyse_line,
@@ -14,9 +15,8 @@ from splinewave.jit.dual_tree.lines import (
 )
 from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
 from splinewave.jit.dual_tree.vectors import copy, mix
-from splinewave.jit.registers import scratch
 from splinewave.jit.simd import fetch_and_increment
-from splinewave.jit.workers import on_workers
+from splinewave.jit.simd.registers import scratch
 
 
 @on_workers

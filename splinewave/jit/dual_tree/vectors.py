@@ -1,7 +1,9 @@
 """The vector loops from which the dual-tree kernels are built."""
 
+from splinewave.jit.core.runtime import helper
 from splinewave.jit.dual_tree.tables import Array
-from splinewave.jit.registers import (
+from splinewave.jit.simd import swap_neighbours
+from splinewave.jit.simd.registers import (
     BYTES,
     deal,
     deal_pairs,
@@ -15,8 +17,6 @@ from splinewave.jit.registers import (
     store,
     store_some,
 )
-from splinewave.jit.runtime import helper
-from splinewave.jit.simd import swap_neighbours
 
 
 @helper

@@ -5,12 +5,12 @@ The channels are laid out as (volume, lowpass or highpass, plane, pixel).
 
 import numpy as np
 
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.dual_tree.lines import resolved
 from splinewave.jit.dual_tree.tables import Array, Axis, Filters
 from splinewave.jit.dual_tree.vectors import copy, weigh
-from splinewave.jit.registers import scratch
 from splinewave.jit.simd import fetch_and_increment
-from splinewave.jit.workers import on_workers
+from splinewave.jit.simd.registers import scratch
 
 # The pixels of a plane that one task takes through all planes, so that they stay in the cache.
 _RUN = 2048

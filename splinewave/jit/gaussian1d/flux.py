@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.jit.core.runtime import helper, inlined
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.gaussian1d.lanes import diagonal_totals, row_totals
 from splinewave.jit.gaussian1d.lines import Floats, line_start, next_line, read, share, write
 from splinewave.jit.gaussian1d.plan import (
@@ -24,7 +26,6 @@ from splinewave.jit.gaussian1d.weights import (
     repeats,
     tabulate,
 )
-from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import (
     LANES,
     Vec,
@@ -36,7 +37,6 @@ from splinewave.jit.simd import (
     store,
     where,
 )
-from splinewave.jit.workers import on_workers
 
 Rows = NDArray[np.float64]
 

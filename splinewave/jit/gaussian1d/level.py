@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.jit.core.runtime import helper, inlined
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.gaussian1d.lines import Floats, line_start, next_line, read, share, write
 from splinewave.jit.gaussian1d.plan import ORIGIN, TABLE_SIZE, Job
 from splinewave.jit.gaussian1d.pyramid import extend, halve
@@ -18,9 +20,7 @@ from splinewave.jit.gaussian1d.weights import (
     repeats,
     tabulate,
 )
-from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import LANES, Vec, any_lane, load, minimum, splat, store, where
-from splinewave.jit.workers import on_workers
 
 Rows = NDArray[np.float64]
 

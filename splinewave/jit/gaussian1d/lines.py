@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.gaussian1d.plan import STAGING, Job
-from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import LANES, Vec, decode, decode_one, encode, load, splat, store
 
 Floats = NDArray[np.float64]

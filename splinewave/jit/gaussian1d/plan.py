@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.jit.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
-from splinewave.jit.memory import aligned_empty
-from splinewave.jit.runtime import thread_limit
+from splinewave.jit.core.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
+from splinewave.jit.core.memory import aligned_empty
+from splinewave.jit.core.runtime import thread_limit
 from splinewave.jit.simd import LANES
 
 # Level L >= 1, with spacing 2**L, serves widths from this many spacings to twice as many.

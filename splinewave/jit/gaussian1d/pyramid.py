@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.jit.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
+from splinewave.jit.core.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
+from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.gaussian1d.lanes import evens, odds, zip_high, zip_low
 from splinewave.jit.gaussian1d.lines import Floats, share
 from splinewave.jit.gaussian1d.plan import END, FIRST, ORIGIN, START, STOP
-from splinewave.jit.runtime import helper, inlined
 from splinewave.jit.simd import LANES, load, splat, store
 
 Levels = NDArray[np.int64]

@@ -15,10 +15,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from splinewave.jit.core.runtime import inlined
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.gaussian1d.plan import Job
-from splinewave.jit.runtime import inlined
 from splinewave.jit.simd import LANES, Typed, address, fetch_and_increment
-from splinewave.jit.workers import on_workers
 
 _INT64 = ir.IntType(64)
 # Positions in `Job.counters`, a cache line apart.

@@ -10,6 +10,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
+from splinewave.jit.core.runtime import inlined
 from splinewave.jit.gaussian1d.lines import Floats
 from splinewave.jit.gaussian1d.plan import (
     CUTOFF,
@@ -18,7 +19,6 @@ from splinewave.jit.gaussian1d.plan import (
     TABLE_SIZE,
 )
 from splinewave.jit.gaussian1d.pyramid import VARIANCE
-from splinewave.jit.runtime import inlined
 from splinewave.jit.simd import (
     LANES,
     Vec,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splinewave.jit.runtime import helper
+from splinewave.jit.core.runtime import helper
 from splinewave.jit.simd import largest, maximum, minimum, smallest, total, where
 from splinewave.jit.stereo.words import SIDE, Array, distance, load, signed, words
 

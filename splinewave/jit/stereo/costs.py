@@ -3,7 +3,7 @@
 The planes' unit is 1/32 of the image's mean gradient, so neither depends on gain or offset.
 """
 
-from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.simd import Vec, maximum, minimum, where
 from splinewave.jit.stereo.planes import MARGIN
 from splinewave.jit.stereo.words import (

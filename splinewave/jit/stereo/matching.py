@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.registers import scratch
-from splinewave.jit.runtime import helper
+from splinewave.jit.core.runtime import helper
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.simd import fetch_and_increment, maximum, minimum, where
+from splinewave.jit.simd.registers import scratch
 from splinewave.jit.stereo.candidates import count_votes, elect
 from splinewave.jit.stereo.costs import describe, jump_cost, match_block
 from splinewave.jit.stereo.paths import BARRED, Blocks, pass_messages
 from splinewave.jit.stereo.planes import MARGIN
 from splinewave.jit.stereo.words import SIDE, Array, half, load, store, to_reals, transpose, words
-from splinewave.jit.workers import on_workers
 
 STRIP = 6
 # The price of a change by one along a row. Along columns, costs and prices are doubled.

@@ -6,7 +6,7 @@ Maps are laid out like a plane of a level, with its margins.
 import numpy as np
 from numba import prange
 
-from splinewave.jit.runtime import helper, inlined, kernel
+from splinewave.jit.core.runtime import helper, inlined, kernel
 from splinewave.jit.simd import Vec, absolute, any_lane, floor, maximum, minimum, where
 from splinewave.jit.stereo.costs import contrast
 from splinewave.jit.stereo.planes import MARGIN

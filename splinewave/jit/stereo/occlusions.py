@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from splinewave.jit.runtime import helper, kernel, serial
+from splinewave.jit.core.runtime import helper, kernel, serial
 from splinewave.jit.stereo.planes import MARGIN, repeat_ends
 from splinewave.jit.stereo.words import Array, signed, unsigned
 

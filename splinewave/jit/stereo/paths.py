@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.runtime import helper
+from splinewave.jit.core.runtime import helper
 from splinewave.jit.simd import minimum
 from splinewave.jit.stereo.words import SIDE, Array, load, store, words
 

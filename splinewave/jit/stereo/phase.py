@@ -7,7 +7,7 @@ between the two views' coefficients has no such bias.
 import numpy as np
 from numba import prange
 
-from splinewave.jit.runtime import helper, inlined, kernel
+from splinewave.jit.core.runtime import helper, inlined, kernel
 from splinewave.jit.simd import Vec, maximum, minimum, where
 from splinewave.jit.stereo.planes import MARGIN
 from splinewave.jit.stereo.words import SIDE, Array, load, signed, store, to_reals, unsigned

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from splinewave.jit.runtime import inlined, kernel
+from splinewave.jit.core.runtime import inlined, kernel
 from splinewave.jit.stereo.words import SIDE, Array, signed, unsigned
 
 MARGIN = SIDE

@@ -8,7 +8,7 @@ The sums wrap round in int16, which leaves their differences right: a window's c
 
 import numpy as np
 
-from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.simd import Vec
 from splinewave.jit.stereo import words
 from splinewave.jit.stereo.scan_vectors import (

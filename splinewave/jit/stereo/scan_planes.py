@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit import registers
-from splinewave.jit.runtime import helper, inlined
-from splinewave.jit.simd import minimum, sqrt
+from splinewave.jit.core.runtime import helper, inlined
+from splinewave.jit.simd import minimum, registers, sqrt
 from splinewave.jit.stereo.scan_vectors import STRIP, Level, filled, load, narrow, store, truncate
 from splinewave.jit.stereo.words import Array
 

@@ -1,6 +1,6 @@
 """Turn a strip's paths (column, row) into rows of the result, and fill in what cannot match."""
 
-from splinewave.jit.runtime import helper
+from splinewave.jit.core.runtime import helper
 from splinewave.jit.simd import maximum, minimum, where
 from splinewave.jit.stereo import words
 from splinewave.jit.stereo.scan_vectors import STRIP, filled, load, store, to_bytes, widen

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.runtime import helper, inlined
+from splinewave.jit.core.runtime import helper, inlined
+from splinewave.jit.core.workers import on_workers
 from splinewave.jit.simd import fetch_and_increment, largest, maximum, minimum, smallest, where
-from splinewave.jit.stereo import scan_costs, scan_paths, scan_planes, scan_results
+from splinewave.jit.stereo import dynamic_programming, scan_costs, scan_planes, scan_results
 from splinewave.jit.stereo.scan_vectors import STRIP, Level, filled, from_bits, load, store
 from splinewave.jit.stereo.words import SIDE, Array
-from splinewave.jit.workers import on_workers
 
 
 class Source(NamedTuple):
@@ -124,7 +124,7 @@ def _match_level(
         own.summed[state] = -lead
         store(own.scores, state * STRIP, filled(own.scores, 0))
     if search.weight >= 0:
-        dearest = scan_paths.DEAREST // states
+        dearest = dynamic_programming.DEAREST // states
         scan_costs.set_penalties(own.planes, level, window, search.weight, dearest, own.prices)
     first, last = np.int64(0), states - 1
     for start in range(0, level.width, SIDE):
@@ -140,16 +140,18 @@ def _match_level(
                 )
             own.summed[state] = start + SIDE
         if search.weight < 0:
-            scan_paths.take_cheapest(own.ring, window, start, stop, states, level.low, path)
+            dynamic_programming.take_cheapest(
+                own.ring, window, start, stop, states, level.low, path
+            )
             continue
         band = first, last, min(first, below), max(last, above)
-        scan_paths.change_band(own.scores, below, above, band[2], band[3])
-        scan_paths.advance(
+        dynamic_programming.change_band(own.scores, below, above, band[2], band[3])
+        dynamic_programming.advance(
             own.scores, own.prices, search.distances, search.free, band,
             own.ring, window, start, stop, own.moves,
         )  # fmt: skip
     if search.weight >= 0:
-        scan_paths.trace_back(
+        dynamic_programming.trace_back(
             own.scores, first, last, search.distances, search.free, own.moves,
             level.width, level.low, own.rows_at, path,
         )  # fmt: skip

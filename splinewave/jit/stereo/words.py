@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from splinewave.jit.runtime import inlined
+from splinewave.jit.core.runtime import inlined
 from splinewave.jit.simd import (
     Typed,
     Vec,

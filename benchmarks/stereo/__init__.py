@@ -1,0 +1,145 @@
+"""The default stereo matcher beside OpenCV's, and what wavelets would add to it."""
+
+import itertools
+from functools import partial
+from typing import Any
+
+import cv2
+import numpy as np
+
+import splinewave as sw
+from benchmarks.measure import (
+    at_least,
+    at_most,
+    best_times,
+    in_new_process,
+    milliseconds,
+    print_table,
+)
+from benchmarks.stereo import scenes as stereo_scenes
+from benchmarks.stereo.scenes import PEER_MODES, SCENES, Array, Scene
+from splinewave.vision.stereo import _pyramid
+
+_LARGE_PAIR = """
+import resource, time, numpy as np, cv2, splinewave as sw
+from benchmarks.stereo.scenes import scene
+left, right = (cv2.resize(view, (6000, 4000)) for view in scene("motorcycle")[:2])
+sw.stereo_match(left[:99, :999], right[:99, :999], 319, channel_axis=-1)
+start = time.perf_counter()
+sw.stereo_match(left, right, 319, channel_axis=-1)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+"""
+
+
+def run() -> None:
+    if reason := stereo_scenes.why_absent():
+        print(f"\nSkipping stereo: {reason}")
+        return
+    scenes = [stereo_scenes.scene(name) for name in SCENES]
+    for table in (_scores, _times, _doubling, _wavelets):
+        table(scenes)
+    seconds, gigabytes = in_new_process(_LARGE_PAIR)
+    row = [f"{seconds:.2f}", at_most(gigabytes, 2)]
+    print_table("6000 x 4000, 320 disparities", ["seconds", "peak of the process, GB"], [row])
+
+
+def _ours(scene: Scene, right: Any = None) -> Any:
+    right = scene.right if right is None else right
+    return sw.stereo_match(scene.left, right, scene.max_disparity, channel_axis=-1)
+
+
+def _bad(scenes: list[Scene], results: Any, threshold: float = 1) -> Array:
+    pairs = zip(results, scenes, strict=True)
+    return np.array([sw.bad_pixel_percentage(d, scene.truth, threshold) for d, scene in pairs])
+
+
+def _scores(scenes: list[Scene]) -> None:
+    results = [_ours(scene) for scene in scenes]
+    ours = _bad(scenes, [result.disparity for result in results])
+    dimmed = [_ours(s, (0.7 * s.right + 40).round().astype(np.uint8)).disparity for s in scenes]
+    scores = {"ours": ours, "ours, one view times 0.7 plus 40": _bad(scenes, dimmed)}
+    for mode in PEER_MODES:
+        found = [stereo_scenes.opencv(s.left, s.right, s.max_disparity, mode) for s in scenes]
+        scores[mode] = _bad(scenes, found)
+    excess = max((ours - scores[mode]).max() for mode in PEER_MODES)
+    loss = _bad(scenes, dimmed).mean() - ours.mean()
+    pairs = list(zip(results, scenes, strict=True))
+    scores["ours, among valid pixels"] = np.array(
+        [sw.bad_pixel_percentage(r.disparity, s.truth, mask=r.valid) for r, s in pairs]
+    )
+    scores["share of valid pixels"] = np.array([100 * result.valid.mean() for result in results])
+    rows = [[name, *(f"{v:.1f}" for v in row), f"{row.mean():.2f}"] for name, row in scores.items()]
+    print_table("Stereo, Bad-1 in percent", ["", *SCENES, "mean"], rows)
+    print(f"\nMean {at_most(ours.mean(), 7)}; worst excess over OpenCV {at_most(excess, 1)}")
+    print(f"Loss from the gain and offset {at_most(loss, 1)}")
+
+
+def _times(scenes: list[Scene]) -> None:
+    rows = []
+    for zoom in (1, 2):
+        left, right = (cv2.resize(view, None, fx=zoom, fy=zoom) for view in scenes[-1][:2])
+        most = 64 * zoom - 1
+        calls = [
+            partial(sw.stereo_match, left, right, n, channel_axis=-1) for n in (most, 2 * most + 1)
+        ]
+        peers = [partial(stereo_scenes.opencv_raw, left, right, most, mode) for mode in PEER_MODES]
+        ours, doubled, fast, full = best_times(*calls, *peers, rounds=10)
+        ratios = at_least(fast / ours, 1, "x"), at_least(full / ours, 4, "x")
+        times = map(milliseconds, (ours, fast, full))
+        rows.append([left.shape[:2], most + 1, *times, *ratios, at_most(doubled / ours, 1.25, "x")])
+    times_ms = ["ours, ms", "3WAY, ms", "HH, ms"]
+    header = ["size", "disparities", *times_ms, "over 3WAY", "over HH", "twice the range"]
+    print_table("Stereo times, motorcycle", header, rows)
+
+
+def _doubling(scenes: list[Scene]) -> None:
+    """Each scene from the least power of two that covers it, and two from ranges that do not."""
+    cases = [
+        (name, 1 << s.max_disparity.bit_length()) for name, s in zip(SCENES, scenes, strict=True)
+    ]
+    rows = []
+    for name, least in [*cases, ("motorcycle", 16), ("cloth1", 16)]:
+        left, right = scenes[SCENES.index(name)][:2]
+        calls = [
+            partial(sw.stereo_match, left, right, (least << n) - 1, channel_axis=-1)
+            for n in range(3)
+        ]
+        times = best_times(*calls, rounds=10, seconds=0.5)
+        ratios = (at_most(after / before, 1.25, "x") for before, after in itertools.pairwise(times))
+        rows.append([name, least, milliseconds(times[0]), *ratios])
+    print_table(
+        "Doubling the range", ["scene", "disparities", "ms", "doubled", "doubled again"], rows
+    )
+
+
+def _variant(scene: Scene, *, amplitudes: bool, phase: bool) -> Array:
+    """The default, with its coarse levels matching intensity or the rows' Gabor-like amplitudes."""
+    (height, width), most = scene.truth.shape, scene.max_disparity
+    levels = _pyramid.pyramid_of(scene.left, scene.right, _pyramid.level_count(most + 1))
+    rows = sw.gabor_transform(np.mean(scene[:2], -1), len(levels), axes=-1)
+    for index, moduli in enumerate(rows.amplitudes[:-1] if amplitudes else [], 1):
+        views = np.add.reduceat(moduli, range(0, height, 2**index), 1)[
+            ..., : -(-width >> index), None
+        ]
+        levels[index][:, :, 0] = _pyramid.pyramid_of(views[0], views[1], 1)[0][:, :, 0]
+    matched = _pyramid.match_views(levels, width, 0, most)
+    disparity, valid = _pyramid.completed(matched, levels[0][0], width, 0, most)
+    return _pyramid.corrected(levels[0], disparity, valid, 0, most) if phase else disparity
+
+
+def _wavelets(scenes: list[Scene]) -> None:
+    valid, variants = _ours(scenes[-1]).valid, {}
+    for name, amplitudes, phase in [
+        ("intensity pyramid, parabola and phase (the default)", False, True),
+        ("amplitude pyramid, parabola and phase", True, True),
+        ("intensity pyramid, parabola alone", False, False),
+    ]:
+        variants[name] = [_variant(scene, amplitudes=amplitudes, phase=phase) for scene in scenes]
+    rows = []
+    for name, found in variants.items():
+        # Only the motorcycle's truth is finer than a quarter of a pixel everywhere.
+        errors = abs(found[-1] - scenes[-1].truth)[valid]
+        means = (f"{_bad(scenes, found, threshold).mean():.2f}" for threshold in (1, 0.5))
+        rows.append([name, *means, f"{np.nanmedian(errors):.3f}"])
+    header = ["variant", "mean Bad-1", "mean Bad-0.5", "median error on motorcycle, px"]
+    print_table("What wavelets would add", header, rows)

@@ -1,0 +1,41 @@
+"""Run functions on Dask arrays, chunk by chunk. Only the submodules import Dask."""
+
+import functools
+import importlib
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+from splinewave._core.checks import is_lazy
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class Part(NamedTuple):
+    """An image of which only `core` is wanted, for a function that can skip the rest."""
+
+    values: Any
+    core: tuple[slice, ...]
+
+
+def by_chunks(
+    module: str,
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Pass a call that has a Dask argument to the function of the same name in `module`.
+
+    That function gets every argument by name, defaults included.
+    """
+
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        @functools.wraps(function)
+        def dispatch(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Any:
+            if not any(map(is_lazy, (*arguments, *options.values()))):
+                return function(*arguments, **options)
+            call = inspect.signature(function).bind(*arguments, **options)
+            call.apply_defaults()
+            return getattr(importlib.import_module(module), function.__name__)(**call.arguments)
+
+        return dispatch
+
+    return decorate

@@ -1,0 +1,54 @@
+"""Arguments that may or may not be Dask arrays."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave._core import checks
+
+
+def stand_in(name: str, value: Any) -> Any:
+    """For the usual checks: ones of a Dask array's shape and dtype, which take no memory."""
+    if not checks.is_lazy(value):
+        return value
+    if not isinstance(value, da.Array):
+        raise TypeError(
+            f"{name} is a lazy {type(value).__name__}; pass a Dask array, such as its .data, "
+            "or compute it first"
+        )
+    if any(map(math.isnan, value.shape)):
+        raise ValueError(
+            f"{name} has shape {value.shape}; call its .compute_chunk_sizes() to find the lengths"
+        )
+    return np.broadcast_to(np.ones((), value.dtype), value.shape)
+
+
+def lazy(value: Any, chunks: Any = "auto") -> Any:
+    """A checked array as a Dask array."""
+    if checks.is_lazy(value):
+        return value
+    values = value if np.ma.isMaskedArray(value) else np.asarray(value)
+    return da.from_array(values, chunks, name=False, asarray=False)
+
+
+def computed(name: str, value: Any, check: Callable[[Any], NDArray[Any]]) -> NDArray[Any]:
+    """What `check` makes of a small argument. One of the wrong shape, maybe huge, is not read."""
+    checked = check(stand_in(name, value))
+    return check(value.compute()) if checks.is_lazy(value) else checked
+
+
+def with_axes(value: Any, ndim: int) -> Any:
+    """A checked map with leading axes added, up to `ndim`."""
+    if not checks.is_lazy(value):
+        value = np.asanyarray(value)
+    return value[(None,) * (ndim - value.ndim) + (...,)]
+
+
+def empty_like(image: Any, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """What tells Dask the type of a result's chunks: masked if those of `image` are."""
+    module = np.ma if np.ma.isMaskedArray(da.utils.meta_from_array(image)) else np
+    return np.asanyarray(module.empty((0,) * image.ndim, dtype))

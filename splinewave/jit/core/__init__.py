@@ -1,0 +1,1 @@
+"""Numba's options and cache, launching kernels on threads, and reading arrays in place."""

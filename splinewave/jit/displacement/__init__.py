@@ -1,0 +1,1 @@
+"""Kernels that estimate displacement from the phase of dual-tree coefficients."""

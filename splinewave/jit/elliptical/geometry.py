@@ -1,0 +1,211 @@
+"""From widths and angles, or covariances, to box lengths and lattices."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from splinewave.jit.core.fields import Floats, Integers
+from splinewave.jit.core.runtime import helper, inlined, kernel
+from splinewave.jit.elliptical.records import H1, H2, H3, H4, NARROW, UNSHEARED, pack_basis
+from splinewave.jit.simd import (
+    LANES,
+    Vec,
+    absolute,
+    any_lane,
+    floor,
+    load,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    to_integers,
+    where,
+)
+
+# Below this variance along its major axis, a kernel is a true Gaussian, summed directly.
+NARROW_VARIANCE = 2.38
+# A kernel this thin touches no parallel row or diagonal.
+LEAST_SIGMA = 0.2
+_LEAST_OBLIQUE_SIGMA = 0.4
+# Thinner passes would lose too much of their variance to sampling.
+_LEAST_MINOR_FOR_TWO_PASSES = 0.58
+MINOR_PER_FURTHER_PASS = 1.1
+# The lattice changes once |uv| exceeds this share of min(uu, vv); four directions give out at 1.
+# Axis ratios up to 2 stay at or below 0.75, so they need one table and have no seams.
+_SHEAR_AT = 0.76
+# Settles exact ties between lattices, as at 45 degrees, the same way despite rounding.
+_TIE_BIAS = 1e-7
+_LEAST_STEP = 1e-9
+
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(10)))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(10)))
+# Pi in two parts, the first short enough that its multiples are exact.
+_PI_HEAD = float(np.float32(math.pi))
+_PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)
+
+
+class Ellipses(NamedTuple):
+    """How to read the maps (sigma, sigma_across, angle), and which pass to design."""
+
+    as_covariance: bool  # the maps are (yy, xy, xx) instead
+    passes: int
+    left: int  # passes after this one
+
+
+@inlined
+def _axis_projector(angle: Vec) -> tuple[Vec, Vec, Vec]:
+    """cos², cos·sin and sin² of angles up to 1e6 in size."""
+    turns = floor(angle * (1 / math.pi) + 0.5)
+    angle = angle - turns * _PI_HEAD - turns * _PI_TAIL
+    square = angle * angle
+    sine, cosine = splat(_SINE[0]), splat(_COSINE[0])
+    for term in range(1, len(_SINE)):
+        sine, cosine = sine * square + _SINE[term], cosine * square + _COSINE[term]
+    sine *= angle
+    return cosine * cosine, cosine * sine, sine * sine
+
+
+@inlined
+def _room(uu: Vec, uv: Vec, vv: Vec) -> Vec:
+    """The sum of the two smallest squared scales, which is the same for every solution."""
+    return 12.0 * (minimum(uu, vv) - absolute(uv))
+
+
+@inlined
+def _least_kurtosis(uu: Vec, uv: Vec, vv: Vec, margin: Vec) -> tuple[Vec, ...]:
+    """Squared scales of least kurtosis (thesis, 8.33), each at least `margin`."""
+    # With p = (m + a + t, m + b - t, m - a + t, m - b - t) the slope of the kurtosis norm is
+    # 32 (t³ + linear t - constant). At the root the cubic term is under 4% of the linear one, so
+    # a short series in their ratio and one Newton step leave an error near 1e-12.
+    m, a, b = 3.0 * (uu + vv), 6.0 * (uu - vv), 12.0 * uv
+    linear, constant = m * m + a * a + b * b, 0.5 * m * (b * b - a * a)
+    inverse = 1.0 / linear
+    t = constant * inverse
+    z = t * t * inverse
+    t *= 1.0 - z * (1.0 - z * (3.0 - z * (12.0 - z * 47.0)))
+    t = (2.0 * t * t * t + constant) / (3.0 * t * t + linear)
+    t = minimum(maximum(t, absolute(a) - m + margin), m - absolute(b) - margin)
+    return m + a + t, m + b - t, m - a + t, m - b - t
+
+
+@helper
+def design_from_scales(
+    records: Floats, keys: Integers, begin: int, end: int, stretch: float
+) -> None:
+    """Turn scale vectors, times `stretch`, into kernels in place."""
+    for i in range(begin, end, LANES):
+        for row in range(4):
+            per_step = stretch * (math.sqrt(0.5) if row & 1 else 1.0)
+            store(records, (row, i), maximum(load(records, (row, i)) * per_step, _LEAST_STEP))
+        store(keys, i, to_integers(splat(0.0)) + UNSHEARED)
+
+
+@helper
+def design_from_ellipses(
+    records: Floats, keys: Integers, begin: int, end: int, ellipses: Ellipses
+) -> None:
+    """Turn widths and angles, or covariances, into one pass's kernels in place."""
+    as_covariance, passes, left = ellipses
+    for i in range(begin, end, LANES):
+        first, second = load(records, (H1, i)), load(records, (H2, i))
+        third = load(records, (H3, i))
+        # The covariance is minor * I + (major - minor) * P, where P projects on the major axis.
+        if not as_covariance:
+            pxx, pxy, pyy = _axis_projector(third)
+            turned = second > first
+            pxx, pyy = where(turned, pyy, pxx), where(turned, pxx, pyy)
+            pxy = where(turned, 0.0 - pxy, pxy)
+            major = maximum(first * first, second * second)
+            minor = minimum(first * first, second * second)
+        else:
+            half_gap = 0.5 * (third - first)
+            radius = sqrt(half_gap * half_gap + second * second)
+            major, minor = 0.5 * (first + third) + radius, 0.5 * (first + third) - radius
+            scale = 0.5 / maximum(radius, 1e-100)
+            pxx, pxy, pyy = 0.5 + half_gap * scale, second * scale, 0.5 - half_gap * scale
+        if passes > 1:
+            splits = (major >= NARROW_VARIANCE) & (minor >= _LEAST_MINOR_FOR_TWO_PASSES)
+            used = maximum(floor(minor / MINOR_PER_FURTHER_PASS), where(splits, 2.0, 1.0))
+            used = minimum(used, passes)
+            share = where(used > left, 1.0 / used, 0.0)
+            major, minor = major * share, minor * share
+        # A thin kernel widens as it drifts off its row, column or diagonal, or it would break up.
+        drift = (major - minor) * minimum(minimum(pxx, pyy), 0.5 - absolute(pxy))
+        minor = maximum(minor, minimum(LEAST_SIGMA**2 + 4.0 * drift, _LEAST_OBLIQUE_SIGMA**2))
+        major = maximum(major, minor)
+        gap = major - minor
+        xx, xy, yy = minor + gap * pxx, gap * pxy, minor + gap * pyy
+
+        # Lagrange's reduction, stopped as soon as four directions fit the covariance well.
+        wide = major >= NARROW_VARIANCE
+        uu, uv, vv = xx, xy, yy
+        x1, y1, x2, y2 = splat(1.0), splat(0.0), splat(0.0), splat(1.0)
+        pending = wide & (absolute(uv) > _SHEAR_AT * minimum(uu, vv))
+        sheared = any_lane(pending)
+        while any_lane(pending):
+            along_u = uu * (1 + _TIE_BIAS) >= vv
+            shear = where(pending, floor(uv / where(along_u, vv, uu) + (0.5 + _TIE_BIAS)), 0.0)
+            of_second, of_first = where(along_u, shear, 0.0), where(along_u, 0.0, shear)
+            reduced = uv - of_second * vv - of_first * uu
+            uu, vv, uv = uu - of_second * (uv + reduced), vv - of_first * (uv + reduced), reduced
+            x2, y2 = x2 + of_second * x1, y2 + of_second * y1
+            x1, y1 = x1 + of_first * x2, y1 + of_first * y2
+            pending = wide & (absolute(uv) > _SHEAR_AT * minimum(uu, vv))
+        key = to_integers(splat(0.0)) + UNSHEARED
+        if sheared:
+            # A quarter turn leaves the kernel as it is and puts table rows along the shorter step.
+            turn = absolute(x1) + 1.01 * absolute(y1) > absolute(x2) + 1.01 * absolute(y2)
+            uu, vv, uv = where(turn, vv, uu), where(turn, uu, vv), where(turn, 0.0 - uv, uv)
+            x1, x2 = where(turn, x2, x1), where(turn, 0.0 - x1, x2)
+            y1, y2 = where(turn, y2, y1), where(turn, 0.0 - y1, y2)
+            key = pack_basis(to_integers(x1), to_integers(y1), to_integers(x2), to_integers(y2))
+
+        if not any_lane(wide):
+            store(records, (H1, i), xx)
+            store(records, (H2, i), xy)
+            store(records, (H3, i), yy)
+            store(keys, i, where(wide, key, NARROW))
+            continue
+
+        # A box much shorter than a pixel does not damp the aliasing of the others, which puts the
+        # sampled variance off by 5%; the first margin prevents that. Near the change of lattice
+        # the least kurtosis flips from one short box to the other, and sharing is more Gaussian.
+        margin = minimum(0.2 * _room(uu, uv, vv), 3.0)
+        margin = maximum(margin, 9.0 * (absolute(uv) - 0.6 * minimum(uu, vv)))
+        p1, p2, p3, p4 = _least_kurtosis(uu, uv, vv, margin)
+        store(records, (H1, i), where(wide, sqrt(p1), xx))
+        store(records, (H2, i), where(wide, sqrt(0.5 * p2), xy))
+        store(records, (H3, i), where(wide, sqrt(p3), yy))
+        store(records, (H4, i), where(wide, sqrt(0.5 * p4), 1.0))
+        store(keys, i, where(wide, key, NARROW))
+
+
+@kernel
+def scale_vectors(ellipses: Floats, scales: Floats) -> None:
+    """Fill `scales` (n, 4) from rows of sigma, sigma_across and angle; n is a multiple of LANES."""
+    count = scales.shape[0]
+    for chunk in prange((count + 1023) // 1024):
+        _scale_vector_range(ellipses, scales, chunk * 1024, min(chunk * 1024 + 1024, count))
+
+
+@helper
+def _scale_vector_range(ellipses: Floats, scales: Floats, begin: int, end: int) -> None:
+    for i in range(begin, end, LANES):
+        along, across = load(ellipses, (0, i)), load(ellipses, (1, i))
+        pxx, pxy, pyy = _axis_projector(load(ellipses, (2, i)))
+        # Solving at unit size keeps the cubic in range for any width, zero included.
+        size = maximum(along, across)
+        along, across = where(size > 0.0, along / size, 1.0), where(size > 0.0, across / size, 1.0)
+        along, across = along * along, across * across
+        xx, yy = along * pxx + across * pyy, along * pyy + across * pxx
+        # The margin keeps 1 / (a1 a2 a3 a4) small enough for the filter's tables.
+        xy = (along - across) * pxy
+        squares = _least_kurtosis(xx, xy, yy, 1e-4 * _room(xx, xy, yy))
+        for row in range(4):
+            store(ellipses, (row, i), size * sqrt(maximum(squares[row], 0.0)))
+        for pixel in range(i, i + LANES):
+            for row in range(4):
+                scales[np.uintp(pixel), row] = ellipses[row, np.uintp(pixel)]

@@ -1,0 +1,1 @@
+"""What the Gabor-like transform does between its FFTs."""

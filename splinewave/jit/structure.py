@@ -1,0 +1,138 @@
+"""The structure tensor and its eigensystem."""
+
+from splinewave.jit.core.workers import on_workers
+from splinewave.jit.simd import fetch_and_increment, minimum, sqrt, where
+from splinewave.jit.simd.elementary import angle
+from splinewave.jit.simd.registers import filled, lanes, load, load_some, scratch, store, store_some
+from splinewave.jit.simd.vectors import Array
+
+# Pixels in one task of a pointwise kernel.
+CHUNK = 16384
+
+
+@on_workers
+def average_products(
+    images: Array,
+    weights: Array,
+    shape: tuple[int, int, int, int],
+    taps: Array,
+    reaches: tuple[int, int],
+    sources: Array,
+    strip: int,
+    result: Array,
+    queue: Array,
+) -> None:
+    """Average the products of the gradient's components, in strips of rows that stay in cache.
+
+    `images` is flat, of `shape` (channel, image, row, column). So are the `weights` of a single
+    channel, unless they are empty. `taps` has three rows, each from its centre outwards: the blur
+    and the derivative, which end at ``reaches[0]``, and the window, which ends at ``reaches[1]``.
+    The two rows of `sources` give the row and the column that stands at each index, starting
+    ``max(reaches)`` before 0. `result` is flat (part, image, row, column). It takes as many parts
+    as it has room for, of dy², dy dx, dx² and the weights.
+    """
+    (channels, count, rows, width), (near, far) = shape, reaches
+    n, margin, size = lanes(images), max(near, far), count * rows * width
+    parts, strips, depth = len(result) // size, -(-rows // strip), 2 * far + 1
+    # Lines start on a vector. The last 4 of them hold the parts.
+    lead = -(-margin // n) * n
+    pitch = 2 * lead + -(-width // n) * n
+    lines = scratch(images, 6 * pitch)
+    # A row of the ring holds the 4 parts of each vector in turn, and one more vector so that
+    # rows fall in different sets of the cache.
+    turn = 4 * (pitch - 2 * lead) + n
+    ring = scratch(images, depth * turn)
+    zero, products = filled(images, 0), 2 * pitch + lead
+    while True:
+        task = fetch_and_increment(queue, 0)
+        if task >= count * strips:
+            return
+        image, top = task // strips, task % strips * strip
+        for y in range(top - far, min(top + strip, rows) + far):
+            row = sources[0, margin + y]
+            for channel in range(channels):
+                first = (channel * count + image) * rows
+                for x in range(0, width, n):
+                    left = width - x
+                    centre = load_some(images, (first + row) * width + x, left)
+                    blur, slope = centre * taps[0, 0], centre * taps[1, 0]
+                    for k in range(1, near + 1):
+                        up, down = sources[0, margin + row - k], sources[0, margin + row + k]
+                        before = load_some(images, (first + up) * width + x, left)
+                        after = load_some(images, (first + down) * width + x, left)
+                        blur += (after + before) * taps[0, k]
+                        slope += (after - before) * taps[1, k]
+                    store(lines, lead + x, blur)
+                    store(lines, pitch + lead + x, slope)
+                for start in range(lead, 2 * pitch, pitch):
+                    for k in range(1, near + 1):
+                        lines[start - k] = lines[start + sources[1, margin - k]]
+                        last = width - 1 + k
+                        lines[start + last] = lines[start + sources[1, margin + last]]
+                for x in range(0, width, n):
+                    at = lead + x
+                    dy, dx = load(lines, pitch + at) * taps[0, 0], zero
+                    for k in range(1, near + 1):
+                        at_slope = pitch + at
+                        dy += (load(lines, at_slope + k) + load(lines, at_slope - k)) * taps[0, k]
+                        dx += (load(lines, at + k) - load(lines, at - k)) * taps[1, k]
+                    yy, yx, xx, at = dy * dy, dy * dx, dx * dx, products + x
+                    if len(weights):
+                        weight = load_some(weights, (first + row) * width + x, width - x)
+                        yy, yx, xx = yy * weight, yx * weight, xx * weight
+                        store(lines, at + 3 * pitch, weight)
+                    if channel:
+                        yy += load(lines, at)
+                        yx += load(lines, at + pitch)
+                        xx += load(lines, at + 2 * pitch)
+                    store(lines, at, yy)
+                    store(lines, at + pitch, yx)
+                    store(lines, at + 2 * pitch, xx)
+
+            newest = (y - top + far) % depth
+            for part in range(parts):
+                start = products + part * pitch
+                for k in range(1, far + 1):
+                    lines[start - k] = lines[start + sources[1, margin - k]]
+                    last = width - 1 + k
+                    lines[start + last] = lines[start + sources[1, margin + last]]
+                for x in range(0, width, n):
+                    at = start + x
+                    mean = load(lines, at) * taps[2, 0]
+                    for k in range(1, far + 1):
+                        mean += (load(lines, at + k) + load(lines, at - k)) * taps[2, k]
+                    store(ring, newest * turn + 4 * x + part * n, mean)
+            if y < top + far:
+                continue
+            middle, out = (y - top) % depth * turn, (image * rows + y - far) * width
+            for x in range(0, width, n):
+                for part in range(parts):
+                    at, up, down = 4 * x + part * n, middle, middle
+                    mean = load(ring, middle + at) * taps[2, 0]
+                    for k in range(1, far + 1):
+                        up = up - turn if up else (depth - 1) * turn
+                        down = down + turn if down < (depth - 1) * turn else 0
+                        mean += (load(ring, up + at) + load(ring, down + at)) * taps[2, k]
+                    store_some(result, part * size + out + x, width - x, mean)
+
+
+@on_workers
+def decompose(parts: Array, result: Array, queue: Array) -> None:
+    """From the 3 flat planes of `parts`, write 4: angle, larger, smaller and coherence."""
+    size = len(parts) // 3
+    while True:
+        start = CHUNK * fetch_and_increment(queue, 0)
+        if start >= size:
+            return
+        for at in range(start, min(start + CHUNK, size), lanes(parts)):
+            left = size - at
+            yy, xx = load_some(parts, at, left), load_some(parts, 2 * size + at, left)
+            # Dividing by the trace keeps the squares in range.
+            trace = yy + xx
+            divisor = where(trace > 0, trace, 1)
+            cosine, sine = (yy - xx) / divisor, load_some(parts, size + at, left) * -2 / divisor
+            coherence = minimum(sqrt(cosine * cosine + sine * sine), 1)
+            store_some(result, at, left, angle(cosine, sine) * 0.5)
+            store_some(result, size + at, left, trace * (0.5 + coherence * 0.5))
+            store_some(result, 2 * size + at, left, trace * (0.5 - coherence * 0.5))
+            store_some(result, 3 * size + at, left, coherence)

@@ -1,1 +1,0 @@
-"""Kernels that estimate displacement and edges from dual-tree coefficients."""

@@ -1,0 +1,1 @@
+"""Kernels that resample the subbands of a pyramid."""

@@ -1,0 +1,141 @@
+"""Fit one cell, and measure its rim. Points and shapes are complex, as in `cell_detector`."""
+
+import cmath
+import itertools
+import math
+from statistics import fmean
+from typing import NamedTuple
+
+from splinewave.reference.cells.detector import Boxes, Picture
+
+DIRECTIONS = [cmath.rect(1, (n + 0.5) * math.pi / 8) for n in range(16)]
+
+
+class Outline(NamedTuple):
+    centre: complex
+    radius: float
+    shape: complex = 0
+    misfit: float = 0.0
+
+    def map(self) -> tuple[float, complex]:
+        """(p, q) such that p z + q z* takes the unit circle to the outline."""
+        half = math.asinh(abs(self.shape)) / 2
+        turn = cmath.rect(1, cmath.phase(self.shape))
+        return self.radius * math.cosh(half), self.radius * math.sinh(half) * turn
+
+    def ray(self, direction: complex) -> complex:
+        p, q = self.map()
+        return p * direction + q * direction.conjugate()
+
+
+def clamp(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+def bounded(shape: complex, ratio: float) -> complex:
+    return cmath.rect(min(abs(shape), math.sinh(math.log(ratio))), cmath.phase(shape))
+
+
+def _smoothed(picture: Picture, point: complex, boxes: Boxes) -> float:
+    y, x = clamp(point.imag, 0, picture.rows - 1), clamp(point.real, 0, picture.columns - 1)
+    return sum(
+        (1 - abs(y - i)) * (1 - abs(x - j)) * picture.discrete_mean(i, j, boxes)
+        for i in (int(y), int(y) + 1)
+        for j in (int(x), int(x) + 1)
+    )
+
+
+def _visible(picture: Picture, point: complex) -> bool:
+    return -0.5 <= point.imag <= picture.rows - 0.5 and -0.5 <= point.real <= picture.columns - 0.5
+
+
+def _near(picture: Picture, seed: Outline, point: complex) -> complex:
+    """Within a radius of the seed along each axis, and inside the image."""
+    y = clamp(point.imag, seed.centre.imag - seed.radius, seed.centre.imag + seed.radius)
+    x = clamp(point.real, seed.centre.real - seed.radius, seed.centre.real + seed.radius)
+    return complex(clamp(x, 0, picture.columns - 1), clamp(y, 0, picture.rows - 1))
+
+
+def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high: float) -> Outline:
+    """Move the outline, up to eight times, to the centroids of the descent along 16 rays."""
+    cell, found = seed, False
+    for turn, window in enumerate((0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4)):
+        searching, edges = turn < 5, []
+        if searching and found:
+            continue
+        for ray in map(cell.ray, DIRECTIONS):
+            points = [cell.centre + (1 + window * n / 4) * ray for n in range(-4, 5)]
+            values = [_smoothed(picture, point, boxes) for point in points]
+            mass = moment = 0.0
+            for n, (inner, outer) in enumerate(itertools.pairwise(values)):
+                place, fall = (
+                    (n - 3.5) / 4,
+                    max(inner - outer, 0) * _visible(picture, points[n + 1]),
+                )
+                weight = (fall * (1 - place**2)) ** 2 if searching else fall * (1 - place**4)
+                mass, moment = mass + weight, moment + weight * place * window
+            edges.append((mass, moment))
+        faint = 0.05 * fmean(mass for mass, _ in edges) + 1e-300
+        offsets = [moment / (mass + faint) for mass, moment in edges]
+        scale, shift, pull = (
+            (1.2 if searching else 1)
+            * sum(o * d**k for o, d in zip(offsets, DIRECTIONS, strict=True))
+            / 8
+            for k in range(3)
+        )
+        # Compose the outline's map with z -> (1 + scale / 2) z + pull z*.
+        p, q = cell.map()
+        direct = p * (1 + scale / 2) + q * pull.conjugate()
+        mirrored = p * pull + q * (1 + scale / 2)
+        area = max(abs(direct) ** 2 - abs(mirrored) ** 2, 0.01 * cell.radius**2)
+        cell = Outline(
+            _near(picture, seed, cell.centre + cell.ray(shift)),
+            clamp(math.sqrt(area), low, high),
+            bounded(2 * direct * mirrored / area, 4),
+            fmean(offset**2 for offset in offsets),
+        )
+        motion = math.hypot(scale.real / 2, abs(shift), abs(pull))
+        found = motion < 0.04
+        if not searching and motion < 0.005:
+            break
+    return cell
+
+
+def fit_circle(picture: Picture, seed: Outline, low: float, high: float) -> Outline:
+    """Alternate Newton's steps in position with golden sections in radius."""
+    centre, radius, golden = seed.centre, seed.radius, (math.sqrt(5) - 1) / 2
+    for sections in (5, 14):
+        for _ in range(2):
+            here, step = picture.response(centre, radius), 0j
+            for axis in (1, 1j):
+                before, after = (
+                    picture.response(centre + k * radius * axis, radius) for k in (-0.15, 0.15)
+                )
+                bend = max((2 * here - before - after) / 0.15**2, abs(here) / 2, 1e-300)
+                step += axis * clamp((after - before) / 0.3 / bend, -0.4, 0.4)
+            centre = _near(picture, seed, centre + radius * step)
+        a, b = low, high
+        radius = b - golden * (b - a)
+        best = picture.response(centre, radius)
+        for _ in range(sections):
+            trial = a + b - radius
+            if (value := picture.response(centre, trial)) > best:
+                radius, trial, best = trial, radius, value
+            a, b = (trial, b) if trial < radius else (a, trial)
+    return Outline(centre, radius)
+
+
+def rim(picture: Picture, cell: Outline, boxes: Boxes) -> tuple[float, float, float, float]:
+    """The mean drops of the weaker half, the stronger half and the tail; the worst side's best."""
+    drops, tails = {}, []
+    for number, ray in enumerate(map(cell.ray, DIRECTIONS)):
+        if _visible(picture, cell.centre + 1.25 * ray):
+            values = [_smoothed(picture, cell.centre + n / 4 * ray, boxes) for n in range(8)]
+            drops[number] = min(values[:4]) - values[5]
+            tails.append(values[5] - values[7])
+    if not drops:
+        return 0.0, 0.0, 0.0, 0.0
+    around = [drops.get(number, fmean(drops.values())) for number in range(16)]
+    gap = min(max(around[first - n] for n in range(5)) for first in range(16))
+    around.sort()
+    return fmean(around[:8]), fmean(around[8:]), fmean(tails) * math.sqrt(16 / len(tails)), gap

@@ -1,0 +1,53 @@
+"""Bilateral denoising, from the twins of the structure tensor and of the bilateral filter."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave.reference.bilateral import bilateral_filter
+from splinewave.reference.elliptical import elliptical_filter
+from splinewave.reference.noise import arranged, estimate_noise
+from splinewave.reference.structure import structure_tensor
+
+
+def denoise_bilateral(
+    image: ArrayLike,
+    noise_sigma: ArrayLike | None = None,
+    *,
+    mode: str = "reflect",
+    channel_axis: int | None = None,
+    fill: bool = False,
+) -> NDArray[Any]:
+    """Twin of `splinewave.denoise_bilateral`, in double precision."""
+    result, _, order = arranged(image, channel_axis, None)
+    estimated = estimate_noise(image, channel_axis=channel_axis)
+    sigma = np.broadcast_to(estimated if noise_sigma is None else noise_sigma, np.shape(estimated))
+    images, options = result.transpose(order), dict[str, Any](mode=mode, channel_axis=0)
+    if channel_axis is None:
+        images, sigma = images[..., None, :, :], sigma[..., None]
+    for index in np.ndindex(sigma.shape[:-1]):
+        channels, noise = images[index], sigma[index]
+        used = [c for c, x in enumerate(channels) if noise[c] and len(set(x[~np.isnan(x)])) > 1]
+        if used:
+            white = channels[used] / noise[used, None, None]
+            missing = np.isnan(white)
+            for plane, holes in zip(white, missing & ~missing.all(0), strict=True):
+                middle = (np.nanmin(plane) + np.nanmax(plane)) / 2
+                near = elliptical_filter(plane, 1, mode=mode, fill=True)
+                plane[holes] = np.nan_to_num(near, nan=middle)[holes]
+            tensor = structure_tensor(white, **options)
+            energy = (tensor.larger + tensor.smaller) / (2 * tensor.noise_gain)
+            share = 1 / (1 + np.sqrt(np.fmax(energy - 1, 0)))
+            widths = (1 - share) * 1.0 + share * 5.0
+            guide = bilateral_filter(
+                white, 0.45 * widths, 5 * max(len(used) / 3, 1) ** 0.5, **options
+            )
+            means = bilateral_filter(
+                white, widths, 0.65 * len(used) ** 0.25, guide=guide, **options
+            )
+            channels[used] = np.where(missing, np.nan, means) * noise[used, None, None]
+        if fill:
+            near = elliptical_filter(channels, 2, fill=True, **options)
+            channels[...] = np.where(np.isnan(channels), near, channels)
+    return result

@@ -1,0 +1,222 @@
+"""Stereo matching row by row (thesis, chapter 7), by direct sums and a plain recursion."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave.reference.splines import SplineWavelet
+from splinewave.reference.stereo import pyramid
+
+Array = NDArray[Any]
+# For each column of a row, the cost of each disparity that it may take.
+Costs = Sequence[dict[int, int]]
+
+TILE_ROWS, TILE_COLUMNS = 32, 16
+
+
+@dataclasses.dataclass
+class StereoMatch:
+    """Twin of `splinewave.StereoMatch`."""
+
+    disparity: Array
+    valid: Array
+
+    def depth(self, focal_length: float, baseline: float, *, offset: float = 0.0) -> Array:
+        shifted = [float(d) + offset for d in self.disparity.flat]
+        depths = [math.inf if d <= 0 else focal_length * baseline / d for d in shifted]
+        return np.reshape(depths, self.disparity.shape)
+
+
+def bad_pixel_percentage(
+    disparity: ArrayLike, truth: ArrayLike, threshold: float = 1.0, *, mask: ArrayLike | None = None
+) -> float:
+    """Twin of `splinewave.bad_pixel_percentage`, for plain arrays."""
+    pixels = zip(
+        *(x.flat for x in np.broadcast_arrays(disparity, truth, True if mask is None else mask)),
+        strict=True,
+    )
+    errors = [float(d) - float(t) for d, t, chosen in pixels if chosen and math.isfinite(t)]
+    return 100 * sum(not abs(error) <= threshold for error in errors) / len(errors)
+
+
+def stereo_match(
+    left: ArrayLike,
+    right: ArrayLike,
+    max_disparity: int,
+    *,
+    min_disparity: int = 0,
+    method: str = "pyramid",
+    channel_axis: int | None = None,
+    window: int | None = None,
+    smoothness: float | None = None,
+    max_jump: int | None = None,
+    band: int | None = None,
+    levels: int | None = None,
+) -> StereoMatch:
+    """Twin of `splinewave.stereo_match`."""
+    lefts, rights = np.broadcast_arrays(
+        *(
+            np.asarray(x)[..., None] if channel_axis is None else np.moveaxis(x, channel_axis, -1)
+            for x in map(np.asarray, (left, right))
+        )
+    )
+    *stack, height, width, _ = lefts.shape
+    low, high = max(min_disparity, 1 - width), min(max_disparity, width - 1)
+    nearest = min(min_disparity, max_disparity, key=abs)
+    result = StereoMatch(
+        np.full(lefts.shape[:-1], float(nearest)), np.zeros(lefts.shape[:-1], bool)
+    )
+    for index in np.ndindex(*stack) if low <= high else ():
+        if method == "pyramid":
+            found = pyramid.match(lefts[index], rights[index], low, high, levels)
+        else:
+            paths = scanline_paths(
+                [lefts[index], rights[index]],
+                low,
+                high,
+                window=min(window or 11, max(height, width) // 2 * 2 + 1),
+                smoothness=None if method == "wta" else 0.5 if smoothness is None else smoothness,
+                max_jump=max_jump,
+                band=band or 2,
+                levels=(levels or 3) if method == "wavelet" else 0,
+            )
+            rows = [filled_in(path) for path in paths]
+            found = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+        result.disparity[index], result.valid[index] = found
+    return result
+
+
+def scanline_paths(
+    pair: Sequence[Array],
+    low: int,
+    high: int,
+    *,
+    window: int,
+    smoothness: float | None,
+    max_jump: int | None,
+    band: int,
+    levels: int,
+) -> list[list[int]]:
+    """Each row's disparities before filling. Without `smoothness`, the winner takes all."""
+    pixels = grey_levels(pair, min(65535 // (window * pair[0].shape[2]), 32767))
+    paths: list[list[int]] = []
+    for level in range(levels, -1, -1):
+        left, right = pixels
+        if level:
+            sizes = (np.floor(amplitudes(view.sum(2), level) + 0.5).astype(int) for view in pixels)
+            left, right = (np.minimum(x, min(65535 // window, 32767))[..., None] for x in sizes)
+        least, most = math.floor(low / 2**level), math.ceil(high / 2**level)
+        coarse, paths = paths, []
+        for y in range(len(left)):
+            costs = []
+            for x in range(left.shape[1]):
+                first, last = band_around(coarse, y, x, band) if coarse else (least, most)
+                allowed = range(max(first, least), min(last, most) + 1)
+                costs.append(window_costs(left, right, y, x, allowed, window))
+            if smoothness is None:
+                paths.append([min(column, key=column.__getitem__) for column in costs])
+            else:
+                price = min(penalty(left, y, window, smoothness), 2**29 // (most - least + 1))
+                paths.append(best_path(costs, int(price), max_jump))
+    return paths
+
+
+def grey_levels(pair: Sequence[Array], top: int) -> list[Array]:
+    """Round both views to 0..top, over at most three times the span of their usual values."""
+    views = [np.asarray(view, float) for view in pair]
+    low, high = pyramid.usual_range(views) or (0, 0)
+    darkest, brightest = np.min(views), np.max(views)
+    if low < high:
+        darkest, brightest = max(darkest, 2 * low - high), min(brightest, 2 * high - low)
+    shares = [np.clip((view - darkest) / (brightest - darkest or 1), 0, 1) for view in views]
+    return [np.floor(top * share + 0.5).astype(int) for share in shares]
+
+
+@functools.cache
+def short_filter(level: int) -> Array:
+    """The taps closest to a level's analytic wavelet, on a spectrum that falls as 1 / frequency."""
+    reach = max(8, 5 * 2**level // 2)
+    omega = np.pi * (np.arange(-16 * reach, 16 * reach) + 0.5) / (16 * reach)
+    gain = np.abs(SplineWavelet(3).wavelet_spectrum(2**level * omega)) * (omega > 0)
+    waves = np.exp(1j * np.outer(omega, np.arange(-reach, reach) + 0.5))
+    return np.linalg.lstsq(waves / omega[:, None], 2 * gain / gain.max() / omega)[0]
+
+
+def amplitudes(image: Array, level: int) -> Array:
+    """The moduli of the mirrored rows' Gabor-like coefficients."""
+    taps, step = short_filter(level), 2**level
+    reach = len(taps) // 2
+    padded = np.pad(image, ((0, 0), (reach, reach + step)), "symmetric")
+    starts = range(step // 2, step // 2 + image.shape[1], step)
+    return np.array([[abs(row[x : x + 2 * reach] @ taps) for x in starts] for row in padded])
+
+
+def band_around(coarse: list[list[int]], y: int, x: int, band: int) -> tuple[int, int]:
+    """The band of a pixel's tile, from the coarse pixels under it and the column after those."""
+    top, start = y - y % TILE_ROWS, (x - x % TILE_COLUMNS) // 2
+    under = [row[start : start + TILE_COLUMNS // 2 + 1] for row in coarse[top : top + TILE_ROWS]]
+    return 2 * min(map(min, under)) - band, 2 * max(map(max, under)) + band
+
+
+def window_costs(
+    left: Array, right: Array, y: int, x: int, disparities: range, window: int
+) -> dict[int, int]:
+    """Sums of absolute differences, with each column's rounded down. Borders repeat."""
+    offsets, (height, width, _) = np.arange(window) - window // 2, left.shape
+    rows = np.clip(y + offsets, 0, height - 1)[:, None, None]
+    here = left[rows, np.clip(x + offsets, 0, width - 1)]
+    there = right[rows, np.clip(x + offsets - np.array(disparities)[:, None], 0, width - 1)]
+    columns = np.abs(here - there).sum((0, 3)) // _divisor(window)
+    return dict(zip(disparities, columns.sum(1).tolist(), strict=True))
+
+
+def penalty(left: Array, y: int, window: int, smoothness: float) -> float:
+    """`smoothness` times the mean cost of a row's windows against those one pixel along."""
+    rows = np.clip(y + np.arange(window) - window // 2, 0, len(left) - 1)
+    total = int(np.abs(np.diff(left[rows], axis=1)).sum())
+    return float(smoothness * window / _divisor(window) * total / left.shape[1])
+
+
+def best_path(costs: Costs, price: int, max_jump: int | None) -> list[int]:
+    """Minimise the costs plus `price` times the jumps, by equation 7.8. Ties go to the lowest."""
+    scores, sources = dict(costs[0]), []
+    for column in costs[1:]:
+        best = {}
+        for d in column:
+            options = [
+                (score + price * abs(d - e), e)
+                for e, score in scores.items()
+                if max_jump is None or abs(d - e) <= max_jump
+            ]
+            if options:
+                best[d] = min(options)
+        scores = {d: score + column[d] for d, (score, _) in best.items()}
+        sources.append(best)
+    path = [min(scores, key=scores.__getitem__)]
+    for best in reversed(sources):
+        path.append(best[path[-1]][1])
+    return path[::-1]
+
+
+def filled_in(path: list[int]) -> tuple[list[int], list[bool]]:
+    """Give pixels that the right view cannot see the lower of their nearest seen neighbours."""
+    width = len(path)
+    targets = [x - d for x, d in enumerate(path)]
+    end = next((x for x in range(width) if targets[x] >= width), width)
+    seen = [x < end and 0 <= targets[x] == min(targets[x:end]) for x in range(width)]
+    values = []
+    for x in range(width):
+        before = [path[n] for n in range(x, -1, -1) if seen[n]]
+        after = [path[n] for n in range(x, width) if seen[n]]
+        values.append(min(before[:1] + after[:1], default=path[x]))
+    return values, seen
+
+
+def _divisor(window: int) -> int:
+    """The power of two that keeps a window's cost below 2**15."""
+    return int(2 ** math.ceil(math.log2(2 * window)))

@@ -1,1 +1,0 @@
-"""Plan and launch the bilateral kernels."""

@@ -1,0 +1,91 @@
+"""Bring one image into the kernels' layout and range, and its result back."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from splinewave.jit.bilateral.tiles import Array
+from splinewave.jit.core.memory import for_kernel
+from splinewave.smoothing.bilateral._launch import Image
+from splinewave.smoothing.bilateral._methods import Range, Widths, filter_image
+
+# Sums of a window stay within this factor of the data, and weights that matter within its inverse.
+_HEADROOM = 2.0**48
+
+
+class Settings(NamedTuple):
+    """Checked arguments that all images of a stack share."""
+
+    sigma_range: float
+    tolerance: float
+    method: str
+    degree: Callable[[float], int]  # of the raised cosine, or 0, given half the guide's range
+    mode: str
+    outside: float  # NaN unless the mode is "constant"
+    dtype: np.dtype[Any]  # to work in
+
+
+class _Planes(NamedTuple):
+    values: Array
+    scale: float  # a power of two, by which the values and their extremes are multiplied
+    low: Array  # of each channel, the outside included
+    high: Array
+
+
+def filter_planes(
+    values: Array, guide: Array | None, sigma: float | Array, out: Array, settings: Settings
+) -> None:
+    """Filter (channel, row, column) `values` into `out`."""
+    dtype, outside = settings.dtype, settings.outside
+    image = _prepared(values, outside, dtype)
+    steering = image if guide is None else _prepared(guide, outside, dtype)
+    if np.isnan(image.low).any() or np.isnan(steering.low).any():
+        out[...] = np.nan
+        return
+    low, high = float(steering.low.min()), float(steering.high.max())
+    degree = settings.degree((high - low) / 2 / steering.scale)  # the whole may overflow
+    # Any wider range kernel is as flat.
+    width = min(settings.sigma_range * steering.scale, 1e9 * (high - low)) if high > low else 1.0
+    width = max(width, 4 * float(np.finfo(dtype).tiny))
+    in_place = out.flags.c_contiguous and out.dtype == dtype
+    result = out if in_place else np.empty(out.shape, dtype)
+    # A large offset would cost long sums their digits. Removing so near a number is exact.
+    middle = (image.low / 2 + image.high / 2).astype(dtype)
+    middle[abs(middle) < 2 * (image.high - image.low)] = 0
+    centred = image.values - middle[:, None, None] if middle.any() else image.values
+    outsides = *[outside * steering.scale] * len(steering.values), *(outside * image.scale - middle)
+    job = Image(centred, steering.values, result, settings.mode, outsides, settings.tolerance)
+    filter_image(job, _widths(sigma, dtype), Range(width, low, high, degree), settings.method)
+    if middle.any():
+        result += middle[:, None, None]
+    for plane, least, most in zip(result, image.low, image.high, strict=True):
+        np.clip(plane, least, most, out=plane)
+    if image.scale != 1:
+        result /= image.scale
+    if not in_place:
+        for plane, target in zip(result, out, strict=True):
+            target[...] = plane
+
+
+def _prepared(values: Array, outside: float, dtype: np.dtype[Any]) -> _Planes:
+    planes = for_kernel(values, dtype)
+    low, high = planes.min((1, 2)), planes.max((1, 2))
+    if np.isnan(low).any():
+        low, high = np.fmin.reduce(planes, (1, 2)), np.fmax.reduce(planes, (1, 2))
+    low, high = np.fmin(low, outside), np.fmax(high, outside)
+    peak, limits, scale = max(-low.min(), high.max()), np.finfo(dtype), 1.0
+    if peak > limits.max / _HEADROOM:
+        scale = 1 / _HEADROOM
+    elif 0 < peak < limits.tiny * _HEADROOM:
+        scale = _HEADROOM
+    return _Planes(planes if scale == 1 else planes * scale, scale, low * scale, high * scale)
+
+
+def _widths(sigma: float | Array, dtype: np.dtype[Any]) -> Widths:
+    if isinstance(sigma, float):
+        return Widths(sigma, sigma, None)
+    values = for_kernel(sigma, dtype)
+    low, high = float(values.min()), float(values.max())
+    return Widths(low, high, None if math.isclose(low, high, rel_tol=1e-14) else values)

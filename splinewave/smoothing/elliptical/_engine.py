@@ -1,0 +1,175 @@
+"""Plan and launch the 2-D kernels: planes, tiles, passes, and the choice of path."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave._core.checks import without_repeats
+from splinewave.jit.core import fields, runtime
+from splinewave.jit.core.workers import on_workers
+from splinewave.jit.elliptical import constant, geometry, tiles, varying
+from splinewave.jit.simd import LANES
+
+# No kernel reaches further than this many of its largest sigma.
+_REACH = 3.9
+_SMALLEST_TILE, _LARGEST_TILE = 64, 768
+_SCRATCH_BUDGET = 2**31  # bytes, over all workers
+_NANOSECONDS_PER_PIXEL = 20
+
+
+class Kernels(NamedTuple):
+    """Checked parameters, each broadcast to the stack's shape."""
+
+    form: str  # "ellipse", "covariance" or "scales"
+    maps: Sequence[NDArray[Any]]
+    uniform: bool
+    least_sigma: float  # a bound, like the next
+    largest_sigma: float
+    passes: int
+    normalize: bool
+
+
+def filter_stack(
+    source: NDArray[Any],
+    target: NDArray[Any],
+    kernels: Kernels,
+    mode: int,
+    cval: float,
+    corner: Sequence[int],
+) -> None:
+    """Filter the last two axes of real `source` into `target`, filling holes where possible.
+
+    With one pass, the target and the maps may cover just a part of the source, from `corner` on.
+    """
+    if kernels.normalize and kernels.largest_sigma <= geometry.LEAST_SIGMA:
+        (top, left), (rows, columns) = corner, target.shape[-2:]
+        target[...] = source[..., top : top + rows, left : left + columns]
+        return
+    source = _readable(source, target.dtype)
+    kernels = kernels._replace(maps=[_readable(values, np.float64) for values in kernels.maps])
+    # Planes that share their geometry are numbered consecutively.
+    stack_axes = range(source.ndim - 2)
+    shared = [
+        a for a in stack_axes if kernels.uniform or not any(m.strides[a] for m in kernels.maps)
+    ]
+    axes = [axis for axis in stack_axes if axis not in shared] + shared
+    sharing = math.prod(source.shape[axis] for axis in shared)
+
+    kernels, reaches = _plan_passes(kernels)
+    period = _period(source.shape[-2:], mode, sum(reaches[:-1]))
+    # The image is extended once. Each pass fills the margin that the later ones read, or else one
+    # period of the extension.
+    margins = [0 if period else sum(reaches[:left]) for left in range(kernels.passes)]
+    field = fields.as_field(source, axes, margin=-margins[-1], corner=corner, mode=mode, cval=cval)
+    map_mode = fields.NEAREST if mode == fields.CONSTANT else mode
+    for left, margin in reversed(list(enumerate(margins))):
+        plane = period or [length + 2 * margin for length in source.shape[-2:]]
+        out = np.empty((*source.shape[:-2], *plane), target.dtype) if left else target
+        written = fields.as_field(out, axes, writable=True)
+        step = _Pass(field, written, kernels, left, reaches[left], sharing)
+        if not (kernels.uniform and step.run_constant()):
+            step.run_varying(
+                [fields.as_field(m, axes, margin=-margin, mode=map_mode) for m in kernels.maps]
+            )
+        if left:
+            border = fields.WRAP if period else fields.NEAREST
+            field = fields.as_field(out, axes, margin=margin - margins[left - 1], mode=border)
+
+
+def total_reach(form: str, least_sigma: float, largest_sigma: float, passes: int) -> int:
+    """A bound on how far, in rows or columns, a pixel's result depends on the image."""
+    return sum(_plan_passes(Kernels(form, (), False, least_sigma, largest_sigma, passes, True))[1])
+
+
+def _plan_passes(kernels: Kernels) -> tuple[Kernels, list[int]]:
+    """Drop the passes that no pixel takes part in, and bound the reach of each, last pass first."""
+    passes = fewest = kernels.passes
+    if kernels.form != "scales":
+        passes = min(
+            passes, max(int(kernels.largest_sigma**2 / geometry.MINOR_PER_FURTHER_PASS), 2)
+        )
+        # The factor allows for rounding in the kernel's own count.
+        fewest = min(passes, int(0.999 * kernels.least_sigma**2 / geometry.MINOR_PER_FURTHER_PASS))
+    sigmas = (kernels.largest_sigma / math.sqrt(max(left + 1, fewest)) for left in range(passes))
+    return kernels._replace(passes=passes), [math.ceil(_REACH * sigma) + 1 for sigma in sigmas]
+
+
+def _period(shape: Sequence[int], mode: int, margin: int) -> list[int] | None:
+    """The period of the extended image, if that is smaller than the image with `margin`."""
+    if mode in (fields.NEAREST, fields.CONSTANT):
+        return None
+    copies, shared_ends = (1, 0) if mode == fields.WRAP else (2, 2 * (mode == fields.MIRROR))
+    period = [max(copies * length - shared_ends, 1) for length in shape]
+    smaller = math.prod(period) < math.prod(length + 2 * margin for length in shape)
+    return period if smaller else None
+
+
+def _readable(values: NDArray[Any], fallback: Any) -> NDArray[Any]:
+    if fields.is_readable(values.dtype):
+        return values
+    return np.broadcast_to(without_repeats(values).astype(fallback), values.shape)
+
+
+class _Pass(NamedTuple):
+    source: fields.Field
+    target: fields.Field
+    kernels: Kernels
+    left: int
+    reach: int
+    sharing: int
+
+    def run_constant(self) -> bool:
+        """Take the path for one kernel, unless the kernel is too degenerate for it."""
+        parameters = np.zeros(4)
+        parameters[: len(self.kernels.maps)] = [values.flat[0] for values in self.kernels.maps]
+        tile = self._tile_shape(max(2 * self.reach, 256), max(2 * self.reach, 256))
+        stencil, mass, rows, columns = constant.design_stencil(parameters, *self._form(), *tile)
+        if rows:
+            self._launch(constant.filter_constant, rows, columns, stencil, mass)
+        return bool(rows)
+
+    def run_varying(self, maps: list[fields.Field]) -> None:
+        # Each of the 16 mesh points sweeps a band as wide as the tile, so narrow tiles cache best.
+        tile = self._tile_shape(max(2 * self.reach, 64), max(self.reach, 128))
+        self._launch(varying.filter_varying, *tile, (*maps, maps[0])[:4], *self._form())
+
+    def _form(self) -> tuple[geometry.Ellipses | None, float | None]:
+        form, passes = self.kernels.form, self.kernels.passes
+        if form == "scales":
+            return None, 1 / math.sqrt(passes)
+        return geometry.Ellipses(form == "covariance", passes, self.left), None
+
+    def _tile_shape(self, *wanted: int) -> tuple[int, int]:
+        """Equal tiles of about the `wanted` shape, or smaller if that gives every core one."""
+        shape = self.target.rows, self.target.columns
+        per_core = math.prod(shape) * len(self.target.starts) // (os.cpu_count() or 1)
+        longest = min(max(math.isqrt(per_core), self.reach, _SMALLEST_TILE), _LARGEST_TILE)
+        rows, columns = (
+            math.ceil(length / max(round(length / min(side, longest)), 1))
+            for length, side in zip(shape, wanted, strict=True)
+        )
+        return rows, math.ceil(columns / LANES) * LANES
+
+    def _launch(self, kernel: on_workers, rows: int, columns: int, *arguments: Any) -> None:
+        target, threads = self.target, runtime.thread_limit()
+        tile_count = math.ceil(target.rows / rows) * math.ceil(target.columns / columns)
+        planes = len(target.starts)
+        # Planes that share geometry stay together, unless that would leave threads idle.
+        parts = min(math.ceil(4 * threads * self.sharing / (tile_count * planes)), self.sharing)
+        cuts = np.arange(parts + 1) * self.sharing // parts
+        batches = np.add.outer(np.arange(0, planes, self.sharing), [cuts[:-1], cuts[1:]])
+        batches = np.ascontiguousarray(batches.transpose(0, 2, 1).reshape(-1, 2), np.int64)
+        tasks = tile_count * len(batches)
+
+        table = (rows + 2 * self.reach) * (columns + 2 * self.reach)
+        workers = min(
+            threads, tasks, max(_SCRATCH_BUDGET // (16 * table + 150 * rows * columns), 1)
+        )
+        taken, normalize = np.zeros(1, np.int64), self.kernels.normalize
+        job = tiles.Job(self.source, target, batches, rows, columns, normalize, taken)
+        work = planes * (target.rows * target.columns * _NANOSECONDS_PER_PIXEL + tile_count * table)
+        kernel(job, *arguments, workers=workers, work=work)

@@ -1,1 +1,0 @@
-"""The vision functions on Dask arrays: statistics of whole images first, then the chunks."""

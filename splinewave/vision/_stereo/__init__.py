@@ -1,1 +1,0 @@
-"""The methods of `stereo_match`. Importing one loads Numba."""

@@ -1,0 +1,60 @@
+"""Checked images, one plane at a time, in a form that the kernels read."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave._core import checks
+from splinewave.vision._images import real_images
+
+Array = NDArray[Any]
+
+# Responses below this share of the image's range could be the tables' rounding.
+_RESOLUTION = 1e-5
+
+
+class Plane(NamedTuple):
+    """One grey image. Every level that goes with it is in units of `unit`."""
+
+    values: Array
+    unit: float
+    resolution: float  # the least response that is not rounding; infinite for a flat image
+
+    @property
+    def field(self) -> Any:
+        from splinewave.jit.core import fields
+
+        return fields.as_field(self.values, (), mode=fields.REFLECT)
+
+
+def grey_stack(image: ArrayLike, channel_axis: int | None) -> tuple[Array, np.dtype[Any]]:
+    """The checked images, averaged over any channels, and the dtype of a result."""
+    checked = real_images("image", image)
+    channels = checks.image_channel_axis(checked.values.shape, channel_axis)
+    return checked.values if channels is None else averaged(checked, channels), checked.dtype
+
+
+def averaged(images: checks.Samples, axis: int) -> Array:
+    # Divided first, so that the sum cannot overflow.
+    with np.errstate(under="ignore"):
+        shares = np.divide(images.values, images.values.shape[axis], dtype=images.dtype)
+    return np.asarray(shares.sum(axis))
+
+
+def as_plane(values: Array, extremes: tuple[float, float] | None = None) -> Plane:
+    """For a part of an image, give the `extremes` of the whole."""
+    from splinewave.jit.core import fields
+
+    if not fields.is_readable(values.dtype):
+        values = values.astype(checks.result_dtype(values.dtype))
+    low, high = extremes or (float(values.min()), float(values.max()))
+    peak, unit = max(-low, high), 1.0
+    if peak and not 1e-60 < peak < 1e60:  # squares would overflow or vanish
+        unit = 2.0 ** (math.frexp(peak)[1] - 1)
+        with np.errstate(under="ignore"):
+            values, low, high, peak = values / unit, low / unit, high / unit, peak / unit
+    precision = float(np.finfo(values.dtype).eps) if values.dtype.kind == "f" else 0.0
+    resolution = max(_RESOLUTION * (high - low), 4 * precision * peak)
+    return Plane(values, unit, resolution if high > low else math.inf)

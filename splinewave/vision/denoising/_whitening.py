@@ -1,0 +1,297 @@
+"""What the denoisers share: checks, noise levels, units and colour.
+
+A denoiser sees only planes whose noise has a standard deviation of 1::
+
+    job = whiten(image, noise_sigma, channel_axis)
+    return job.restore(denoise(job.planes))
+
+Its result then follows any scaling or offset of the image.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave._core import checks
+from splinewave.smoothing.elliptical import elliptical_filter
+from splinewave.vision._stack import Stack, Subgrid, checked_stack, chosen_indices, long_lengths
+from splinewave.vision.noise import noise_levels
+
+Array = NDArray[Any]
+
+# Noise this many times the range flattens an image as well as any more would.
+_LOUDEST = 1e6
+# The channels' covariance comes from about this many differences, taken this far apart.
+_PAIRS, _LAG = 8192, 3
+# No rotated channel is taken to be quieter than this, relative to the original ones.
+_QUIETEST = 0.01
+# A missing channel of a pixel is replaced by its mean under a kernel of this width.
+COMPLETING_SIGMA = 1.0
+
+
+class Noise(NamedTuple):
+    """All that a denoiser needs to know of whole images. Each array starts with (image, channel).
+
+    Passed as `noise_sigma`, it lets a part of the images be denoised as it would be within them.
+    """
+
+    sigma: Array  # in the input's units; 0 where there is nothing to remove
+    middle: Array  # the offset that is removed
+    axes: Array | None = None  # of the colours, as columns
+    levels: Array | None = None  # of the noise along `axes`, unless they are 1
+
+
+class Whitened(NamedTuple):
+    """Images in units of their noise, and the way back."""
+
+    # (image, channel, *lengths): new, C-contiguous, of the result's dtype, NaN where missing.
+    # A channel without noise is all zero.
+    planes: Array
+    noise: Noise
+    stack: Stack
+
+    def restore(self, planes: Array) -> Array:
+        """Return denoised `planes`, which it may overwrite, in the input's units and layout.
+
+        Missing samples stay missing. Samples that are NaN only in `planes` keep the input's value.
+        """
+        samples, given = self.stack.samples, self.stack.values
+        planes = np.asarray(planes, samples.dtype).reshape(self.planes.shape)
+        if self.noise.axes is not None:
+            planes = _mixed(self.noise.axes * _levels_of(self.noise), planes)
+        limit = np.finfo(planes.dtype).max
+        with np.errstate(over="ignore", under="ignore"):
+            planes *= _per_plane(self.noise.sigma, planes)
+            planes += _per_plane(self.noise.middle, planes)
+        if samples.peak > float(limit) / 4:
+            np.clip(planes, -limit, limit, out=planes)
+        planes = planes.reshape(given.shape)
+        if not self.noise.sigma.all():
+            clean = self.noise.sigma.reshape(self.stack.leading_shape) == 0
+            planes[clean] = given[clean]
+        if samples.has_missing:
+            np.copyto(planes, given, where=np.isnan(planes), casting="unsafe")
+        result = np.ascontiguousarray(self.stack.in_given_order(planes))
+        return samples.finish(result, fill=False)
+
+
+def whiten(
+    image: ArrayLike,
+    noise_sigma: ArrayLike | None,
+    channel_axis: int | None,
+    *,
+    decorrelate: bool = False,
+    fill: Callable[[Array], None] | None = None,
+) -> Whitened:
+    """Check a denoiser's arguments, and bring each plane's noise to 1 and its mid-range to 0.
+
+    `noise_sigma` is None, or broadcasts to what `estimate_noise` returns. `decorrelate` turns the
+    channels to their principal axes, strongest first, which helps a method that treats them one by
+    one. A sample that is missing in one channel is then missing in all, unless `fill` has replaced
+    it in place.
+    """
+    stack = checked_stack(image, channel_axis, None, min_ndim=2)
+    return whiten_stack(stack, noise_sigma, decorrelate=decorrelate, fill=fill)
+
+
+def whiten_stack(
+    stack: Stack,
+    noise_sigma: ArrayLike | Noise | None,
+    *,
+    decorrelate: bool,
+    fill: Callable[[Array], None] | None,
+) -> Whitened:
+    """`whiten` for checked data of one to three dimensions."""
+    planes = planes_of(stack)
+    if isinstance(noise_sigma, Noise):
+        noise = noise_sigma
+    else:
+        sigma = noise_levels(stack) if noise_sigma is None else checked_sigma(noise_sigma, stack)
+        # Reducing the copy is many times faster than reducing interleaved channels.
+        noise = noise_units(planes, sigma, *extremes(planes))
+    normalise(planes, noise)
+    if decorrelate and stack.channels > 1 and noise.axes is None:
+        noise = with_colour_axes(noise, planes, None)
+        if noise_sigma is None:
+            noise = with_levels(noise, noise_levels(turned(noise, planes)))
+    if fill is not None and stack.samples.has_missing:
+        fill(planes)
+    if noise.axes is not None:
+        planes = _mixed((noise.axes / _levels_of(noise)).swapaxes(1, 2), planes)
+    return Whitened(planes, noise, stack)
+
+
+def planes_of(stack: Stack) -> Array:
+    """A new (image, channel, *lengths) array of the result's dtype."""
+    values = np.array(stack.values, stack.samples.dtype, order="C")
+    return values.reshape(-1, stack.channels, *stack.lengths)
+
+
+def extremes(planes: Array) -> tuple[Array, Array]:
+    """The least and the greatest known value of each plane."""
+    spatial = tuple(range(2, planes.ndim))
+    return np.fmin.reduce(planes, spatial), np.fmax.reduce(planes, spatial)
+
+
+def noise_units(planes: Array, sigma: Array, low: Array, high: Array) -> Noise:
+    """The noise levels that can be used, and the middles, given the planes' extremes."""
+    limits, sigma = np.finfo(planes.dtype), sigma.reshape(low.shape)
+    if np.any(np.isnan(sigma) & ~np.isnan(low)):
+        raise ValueError("noise_sigma must be finite unless its image is wholly missing, got nan")
+    with np.errstate(over="ignore", under="ignore"):
+        middle = np.nan_to_num(low / 2 + high / 2)
+        half = np.nan_to_num(np.maximum(high - middle, middle - low)).astype(np.float64)
+        _refuse_outliers(planes, sigma, half, np.maximum(-low, high))
+        # Noise below the rounding of the range cannot be removed, and its inverse could overflow.
+        sigma = np.where(sigma > limits.eps * half, sigma, 0)
+        sigma = np.minimum(sigma, np.minimum(_LOUDEST * half, limits.max))
+        return Noise(sigma.astype(planes.dtype), middle)
+
+
+def normalise(planes: Array, noise: Noise) -> None:
+    """Bring the noise to 1 and the mid-range to 0, in place."""
+    with np.errstate(over="ignore", under="ignore"):
+        planes -= _per_plane(noise.middle, planes)
+        planes /= _per_plane(np.where(noise.sigma > 0, noise.sigma, np.inf), planes)
+
+
+def with_colour_axes(noise: Noise, planes: Array, subgrid: Subgrid | None) -> Noise:
+    """Add the principal axes of normalised `planes`."""
+    long = _noisy(noise, planes).reshape(*planes.shape[:2], *long_lengths(planes.shape[2:]))
+    return noise._replace(axes=_principal_axes(long, subgrid))
+
+
+def turned(noise: Noise, planes: Array) -> Stack:
+    """Normalised `planes` along the colours' axes, to measure the noise there.
+
+    Demosaicing and compression correlate the channels' noise; grey saved as colour has the same
+    noise in all. Its level along each principal axis is then not 1.
+    """
+    assert noise.axes is not None
+    mixed = _mixed(noise.axes.swapaxes(1, 2), _noisy(noise, planes))
+    return checked_stack(mixed, 1, range(2, planes.ndim), min_ndim=1)
+
+
+def with_levels(noise: Noise, levels: Array) -> Noise:
+    """Add what was measured on the `turned` planes."""
+    levels = np.nan_to_num(levels, nan=1).reshape(noise.sigma.shape)
+    return noise._replace(levels=np.maximum(levels, _QUIETEST))
+
+
+def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
+    """Along each axis, the two rows of indices whose differences give the colours' axes."""
+    # An odd spacing does not fall into step with the usual patterns.
+    spacing = int((math.prod(lengths) / _PAIRS) ** (1 / len(lengths))) | 1
+    lags = [min(_LAG, length - 1) for length in lengths]
+    return [
+        np.add.outer([0, lag], np.arange(0, length - lag, spacing))
+        for length, lag in zip(lengths, lags, strict=True)
+    ]
+
+
+def complete_colours(planes: Array, mode: str) -> None:
+    """Stand in for the missing channels of pixels that have some, so that those are used."""
+    missing = np.isnan(planes)
+    missing &= ~missing.all(1, keepdims=True)
+    if missing.any():
+        near = elliptical_filter(planes, COMPLETING_SIGMA, mode=mode, channel_axis=1, fill=True)
+        planes[missing] = np.nan_to_num(near[missing])
+
+
+def fill_missing(planes: Array) -> None:
+    """Replace NaN in (image, channel, *lengths), in place, by the mean of the known neighbours.
+
+    Samples without any take their value from planes of half the size, filled in the same way.
+    """
+    missing = np.isnan(planes)
+    if not missing.any():
+        return
+    spatial = range(2, planes.ndim)
+    known = np.stack([np.where(missing, 0, planes), ~missing], dtype=planes.dtype)
+    near = halved = known
+    for axis in spatial:
+        source = np.moveaxis(near, axis + 1, 0)
+        total = source.copy(order="K")
+        total[1:] += source[:-1]
+        total[:-1] += source[1:]
+        near = np.moveaxis(total, 0, axis + 1)
+    np.divide(near[0], near[1], out=planes, where=missing & (near[1] > 0))
+    if not (far := near[1] == 0).any():
+        return
+    if math.prod(planes.shape[2:]) == 1:
+        planes[far] = 0
+        return
+    for axis in spatial:
+        halved = np.add.reduceat(halved, range(0, planes.shape[axis], 2), axis + 1)
+    with np.errstate(invalid="ignore"):
+        fill_missing(coarse := halved[0] / halved[1])
+    image, channel, *position = np.nonzero(far)
+    planes[far] = coarse[(image, channel, *(index // 2 for index in position))]
+
+
+def _refuse_outliers(planes: Array, sigma: Array, half: Array, peak: Array) -> None:
+    """Refuse real noise that would drown in the rounding errors of a few extreme samples."""
+    limits = np.finfo(planes.dtype)
+    for index in map(tuple, np.argwhere((sigma > 0) & (sigma < 10 * limits.eps * half))):
+        sizes = np.abs(planes[index][~np.isnan(planes[index])])
+        typical = float(np.quantile(sizes, 0.9, method="lower")) if sizes.size else math.inf
+        if sigma[index] > 100 * limits.eps * typical and 1e3 * typical < half[index]:
+            raise ValueError(
+                f"image has values up to {peak[index]:.3g}, beside which {limits.dtype} "
+                f"cannot hold noise of {sigma[index]:.3g}; set no-data values to NaN"
+                + (", or pass float64" if limits.dtype == np.float32 else "")
+            )
+
+
+def checked_sigma(noise_sigma: ArrayLike, stack: Stack) -> Array:
+    """The given levels, as (*stack, channel). `noise_units` sees whether a NaN has data."""
+    given = checks.parameter("noise_sigma", noise_sigma, low=0, nan=True).values
+    hint = "; give one number, or one for each channel or image as estimate_noise does"
+    given = checks.broadcast("noise_sigma", given, stack.level_shape, "the shape", hint)
+    return given.astype(np.float64).reshape(stack.leading_shape)
+
+
+def _per_plane(numbers: Array, planes: Array) -> Array:
+    """One number for each plane, shaped and typed to combine with `planes`."""
+    shape = numbers.shape + (1,) * (planes.ndim - numbers.ndim)
+    return numbers.astype(planes.dtype).reshape(shape)
+
+
+def _noisy(noise: Noise, planes: Array) -> Array:
+    """With zeros for the channels without noise, whose holes hide nothing."""
+    if noise.sigma.all():
+        return planes
+    return np.where(_per_plane(noise.sigma, planes) > 0, planes, 0)
+
+
+def _levels_of(noise: Noise) -> Array | float:
+    return 1.0 if noise.levels is None else noise.levels[:, None, :]
+
+
+def _principal_axes(planes: Array, subgrid: Subgrid | None) -> Array:
+    """Eigenvectors, as columns, of the covariance of each image's detail.
+
+    White noise adds the same to every eigenvalue. Differences are used because broad areas of
+    colour, which dominate the values themselves, need no denoising.
+    """
+    pairs = chosen_indices(pair_indices, planes.shape[2:], subgrid)
+    covariance = np.zeros((*planes.shape[:2], planes.shape[1]))
+
+    def read(moved: int | None) -> Array:
+        grid = np.ix_(*(pair[int(axis == moved)] for axis, pair in enumerate(pairs)))
+        return planes[(..., *grid)].reshape(*planes.shape[:2], -1)
+
+    first = read(None)
+    for axis in range(len(pairs)):
+        change = np.subtract(read(axis), first, dtype=float)
+        change = np.where(np.isnan(change).any(1, keepdims=True), 0, change)
+        covariance += change @ change.swapaxes(1, 2)
+    return np.linalg.eigh(covariance)[1][..., ::-1]
+
+
+def _mixed(matrices: Array, planes: Array) -> Array:
+    flat = planes.reshape(*planes.shape[:2], math.prod(planes.shape[2:]))
+    return np.asarray(np.ascontiguousarray(matrices, planes.dtype) @ flat).reshape(planes.shape)

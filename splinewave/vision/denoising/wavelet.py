@@ -1,0 +1,238 @@
+"""Denoising by shrinkage of complex wavelet coefficients."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave._core import checks
+from splinewave._core.chunks import by_chunks
+from splinewave.jit.core.runtime import threads_for
+from splinewave.vision._stack import Stack, checked_stack
+from splinewave.vision.denoising._whitening import fill_missing, whiten_stack
+from splinewave.wavelets.dual_tree import dual_tree_transform
+from splinewave.wavelets.gabor import gabor_transform
+from splinewave.wavelets.pyramid import Pyramid
+from splinewave.wavelets.pyramid._transform import Transform, checked_levels
+
+Array = NDArray[Any]
+Analysis = Callable[..., Pyramid]
+
+
+class _Settings(NamedTuple):
+    levels: int  # enough to leave at most 1/512 of the noise's power in the lowpass
+    window: int  # a few tens of coefficients, to estimate a variance from
+    threshold: float  # of the bivariate rule, when a Wiener stage follows
+
+
+_PUBLISHED_THRESHOLD = math.sqrt(3)
+# For signals, images and volumes. Most of a signal's coefficients are pure noise.
+_SETTINGS = (
+    _Settings(9, 31, 2.5),
+    _Settings(5, 7, _PUBLISHED_THRESHOLD),
+    _Settings(3, 5, _PUBLISHED_THRESHOLD),
+)
+_WIDEST = 99
+# The first estimate keeps some of the noise, so a Wiener stage counts the noise this many times.
+_CAUTION, _COSINE_CAUTION = 1.3, 1.6
+
+# Linear splines ring least around edges.
+_GABOR = functools.partial(gabor_transform, degree=1, project=False)
+# The two stages' wavelets differ, so that the errors of one are not confirmed by the other.
+_FIRST: dict[str, Analysis] = {"dual_tree": dual_tree_transform, "gabor": _GABOR}
+_SECOND: dict[str, Analysis] = {
+    "dual_tree": functools.partial(
+        dual_tree_transform, filters="qshift_06", first_stage="antonini"
+    ),
+    "gabor": _GABOR,
+}
+_WIENERS = ("auto", "cosine", *_SECOND)
+# Planes are denoised in batches of about this many samples, whose pyramids stay in the cache.
+_BATCH = 1 << 18
+
+
+@by_chunks("splinewave.vision.denoising._chunked")
+def denoise_wavelet(
+    image: ArrayLike,
+    noise_sigma: ArrayLike | None = None,
+    *,
+    channel_axis: int | None = None,
+    axes: int | Sequence[int] | None = None,
+    transform: str = "dual_tree",
+    wiener: str | None = "auto",
+    levels: int | None = None,
+    window: int | None = None,
+) -> NDArray[Any]:
+    """Remove white noise from a signal, image or volume by shrinking complex wavelets.
+
+    Each coefficient is first shrunk according to its parent and its neighbours (bishrink). That
+    estimate then sets a Wiener filter for the noisy data in a second transform. Channels are turned
+    to their principal axes first. The result follows any scaling or offset of the image. A Dask
+    array gives a lazy one with the same chunks.
+
+    Parameters
+    ----------
+    image : array
+        Real, of any size. NaN and masked samples are bridged by local means, and stay missing.
+    noise_sigma : float or array, optional
+        The noise's standard deviation in the image's units: one number, or an array that
+        broadcasts to what `estimate_noise` returns, such as one for each channel. Default: that
+        estimate. More smooths more, and 0 returns the image.
+    channel_axis : int, optional
+        The axis of colours or other channels.
+    axes : int or sequence of int, optional
+        The one to three axes of a signal, image or volume; the others are a stack. Default: the
+        last two besides `channel_axis`, or the only one.
+    transform : {"dual_tree", "gabor"}
+        The transform of the bivariate stage. The dual tree is the faster.
+    wiener : {"auto", "cosine", "dual_tree", "gabor", None}
+        The transform of the Wiener stage. "cosine" is that of overlapping 8 by 8 blocks, for images
+        only, where it is the fastest and the most accurate. "auto" takes it for images, and the
+        dual tree for signals and volumes. None leaves the stage out, which gives plain bishrink.
+    levels : int, optional
+        From 1 to ``ceil(log2(n))`` for a shortest axis of n > 1. Default: 9 for signals, 5 for
+        images and 3 for volumes, but at most ``log2(n)``.
+    window : int, optional
+        The odd edge, up to 99 coefficients, of the neighbourhood that gives the local variance.
+        Default: 31 for signals, 7 for images and 5 for volumes.
+
+    Returns
+    -------
+    denoised : array
+        Of the image's shape and units, and not clipped to its range. Single precision for
+        float32, float16, bools and integers up to 16 bits.
+
+    Notes
+    -----
+    The cost is proportional to the number of samples, whatever the noise level. It is mostly that
+    of one transform and its inverse; a Wiener stage in wavelets adds two transforms and an inverse.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet Transform",
+    2005, section 5.7, which takes bishrink from L. Sendur and I. W. Selesnick, "Bivariate Shrinkage
+    with Local Variance Estimation", 2002. The Wiener stage is an addition.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> rows, columns = np.indices((128, 128))
+    >>> disc = 100.0 * (np.hypot(rows - 64, columns - 64) < 40)
+    >>> noisy = disc + np.random.default_rng(0).normal(0, 20, disc.shape)
+    >>> round(np.std(sw.denoise_wavelet(noisy) - disc))
+    5
+    """
+    stack = checked_stack(image, channel_axis, axes, min_ndim=1)
+    lengths = stack.long_lengths
+    first, wiener, levels, radius, threshold = checked_plan(
+        stack, transform, wiener, levels, window
+    )
+    job = whiten_stack(stack, noise_sigma, decorrelate=True, fill=fill_missing)
+    planes = job.planes.reshape(-1, *lengths)
+    options = {"levels": levels, "axes": range(1, planes.ndim)}
+    step = max(_BATCH // planes[0].size, 1)
+    for start in range(0, len(planes) if job.noise.sigma.any() else 0, step):
+        noisy = planes[start : start + step]
+        estimate = _bishrink(first(noisy, **options), radius, threshold)
+        if wiener == "cosine":
+            estimate = _wiener_in_blocks(noisy, estimate)
+        elif wiener:
+            second = _SECOND[wiener]
+            estimate = _wiener(second(noisy, **options), second(estimate, **options))
+        noisy[...] = estimate
+    return job.restore(planes)
+
+
+class Plan(NamedTuple):
+    """The checked options, with their defaults."""
+
+    first: Analysis
+    wiener: str | None
+    levels: int
+    radius: int
+    threshold: float
+
+
+def checked_plan(
+    stack: Stack, transform: str, wiener: str | None, levels: int | None, window: int | None
+) -> Plan:
+    first = _FIRST[checks.choice("transform", transform, list(_FIRST))]
+    if wiener is not None and not (isinstance(wiener, str) and wiener in _WIENERS):
+        raise ValueError(f"wiener must be None or one of {_WIENERS}; got {wiener!r}")
+    if window is not None and checks.integer("window", window, low=1, high=_WIDEST) % 2 == 0:
+        raise ValueError(f"window must be odd, so that it has a centre; got {window}")
+    lengths = stack.long_lengths
+    settings = _SETTINGS[len(lengths) - 1]
+    if wiener == "auto":
+        wiener = "cosine" if len(lengths) == 2 else "dual_tree"
+    elif wiener == "cosine" and len(lengths) != 2:
+        raise ValueError(
+            f"wiener='cosine' needs two axes longer than 1, got lengths {stack.lengths}; "
+            "use 'auto' or 'dual_tree'"
+        )
+    if levels is None:
+        levels = max(min(settings.levels, min(lengths).bit_length() - 1), 1)
+    levels = checked_levels(lengths, levels, periodic=False)
+    radius = int(window or settings.window) // 2
+    threshold = settings.threshold if wiener else _PUBLISHED_THRESHOLD
+    return Plan(first, wiener, levels, radius, threshold)
+
+
+def _bishrink(pyramid: Pyramid, radius: int, threshold: float) -> Array:
+    from splinewave.jit.denoising import shrink
+
+    levels, weights = _levels(pyramid), _weights(pyramid._transform)
+    flat = [*map(_flat, levels)]
+    flat.append(flat[0][:0])
+    buffer = np.empty(levels[0].size, flat[0].dtype)
+    # Finest first, so that each parent is read before it is shrunk.
+    for index, level in enumerate(levels):
+        shape = level.shape[:2] + (1,) * (5 - level.ndim) + level.shape[2:]
+        means, parent_weights = buffer[: level.size], weights[min(index + 1, len(levels) - 1)]
+        _run(shrink.average_rows, flat[index], shape[-1], radius, means)
+        own, parents = (flat[index], shape, weights[index]), (flat[index + 1], parent_weights)
+        _run(shrink.bivariate, *own, *parents, means, radius, threshold)
+    return pyramid.inverse()
+
+
+def _wiener(pyramid: Pyramid, pilot: Pyramid) -> Array:
+    from splinewave.jit.denoising import shrink
+
+    weights = _weights(pyramid._transform) / _CAUTION
+    for level, guess, weight in zip(_levels(pyramid), _levels(pilot), weights, strict=True):
+        _run(shrink.wiener, _flat(level), _flat(guess), weight)
+    return pyramid.inverse()
+
+
+def _wiener_in_blocks(noisy: Array, pilot: Array) -> Array:
+    from splinewave.jit.denoising.cosines import wiener
+
+    result = np.empty_like(noisy)
+    arguments = noisy.ravel(), pilot.ravel(), noisy.shape[1:], _COSINE_CAUTION, result.ravel()
+    _run(wiener, *arguments, ns_per_byte=1)
+    return result
+
+
+def _levels(pyramid: Pyramid) -> list[Array]:
+    """Each level as (subband, image, *sizes), which is how it lies in memory."""
+    signals = len(pyramid.axes) == 1
+    return [level[None] if signals else np.moveaxis(level, -1, 0) for level in pyramid.highpasses]
+
+
+def _flat(level: Array) -> Array:
+    assert level.flags.c_contiguous, "the kernels would shrink a copy"
+    return level.reshape(-1).view(level.real.dtype)
+
+
+@functools.lru_cache(maxsize=64)
+def _weights(transform: Transform) -> Array:
+    """The inverse noise power, as (level, subband)."""
+    return np.array([[band.noise_gain**-2 for band in level] for level in transform.subbands()])
+
+
+def _run(kernel: Any, level: Array, *arguments: Any, ns_per_byte: float = 0.1) -> None:
+    work = level.nbytes * ns_per_byte
+    kernel(level, *arguments, np.zeros(1, np.int64), workers=threads_for(work), work=work)

@@ -1,0 +1,215 @@
+"""The coarse-to-fine estimate of displacement, for images of one shape."""
+
+import functools
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from splinewave.jit.core.memory import aligned_empty
+from splinewave.jit.core.runtime import threads_for
+from splinewave.jit.displacement import filters, fit, grids, phases, warp
+from splinewave.jit.displacement.grids import CELL, CONSTRAINTS, new_grid
+from splinewave.vision._images import Array, normalise
+from splinewave.wavelets.banks.trees import as_filters, as_first_stage
+from splinewave.wavelets.dual_tree._borders import Border
+from splinewave.wavelets.dual_tree._level import Level
+from splinewave.wavelets.dual_tree._stages import stages_of
+from splinewave.wavelets.dual_tree._transform import DualTreeTransform
+from splinewave.wavelets.pyramid._bands import patterns
+
+# Warping removes the shift, so the shortest filters do as well as longer ones.
+_FILTERS = "qshift_a"
+# The first stage's lowpass; its highpasses are not analytic, and are never computed. A flatter one
+# lets in stripes too fine for the warp to keep their phase, and a narrower one loses texture.
+_FIRST_STAGE = 1 / 4, 2 / 4, 1 / 4, 0.0
+_HALVING = 1 / 8, 3 / 8, 3 / 8, 1 / 8
+# Phase steps between cells are unwrapped about these. They lie below the filters' centres, because
+# a photograph's spectrum falls and the complex lowpass also passes some negative frequencies.
+_HIGH_STEP, _LOW_STEP = 1.35 * math.pi, 0.2 * math.pi
+# Unrelated noise has a coherence of about 0.15. The energy of float32's rounding is about 1e-11.
+# Smooth structure spills into the subbands, coherently but at false frequencies.
+_MEASURING = phases.Weighting(chance=0.2, ceiling=1.03, flat=1e-9, spill=0.01, aligned=False)
+_VERIFYING = _MEASURING._replace(spill=0.03, aligned=True)
+# For `fit.fit`. The share of the trace keeps a straight edge's system well conditioned.
+_DAMPING = 0.1, 0.3, 1e-3
+# The least window of a coarse scale, in its own cells, and a window's reach in standard deviations.
+_COARSE_WINDOW = 1.25
+_TRUNCATE = 2.5
+# Confidence draws on so many scales, each with a share of the information of the next finer one.
+_VERIFIED = 3
+_COARSER_SHARE = 0.25
+# A straight edge seems to give up to this share of its information along itself.
+_LEAK = 0.08
+# The information at which confidence is one half.
+_HALF_CONFIDENT = 1.0
+
+
+class Scale:
+    """Both images at one size, and the grids of their cells."""
+
+    def __init__(self, channels: int, shape: tuple[int, int], window: float, dtype: Any) -> None:
+        self.shape, self.cells = shape, (-(-shape[0] // CELL), -(-shape[1] // CELL))
+        # The second image lies in `source`. `image` holds whatever is being filtered.
+        self.image = aligned_empty((channels, *shape), dtype)
+        self.source = aligned_empty([self.image.size + 2 * warp.SLACK], dtype)
+        self.source[: warp.SLACK] = self.source[-warp.SLACK :] = 0
+        self.second = self.source[warp.SLACK : -warp.SLACK].reshape(self.image.shape)
+        self.first: tuple[Array, ...] = ()  # its coefficients
+        self.own, self.pooled = (new_grid(CONSTRAINTS, self.cells, dtype) for _ in range(2))
+        self.field = new_grid(2, self.cells, dtype)
+        self.taps = _taps(window, dtype)
+
+    def measure(self, weighting: phases.Weighting) -> None:
+        """Warp the second image by the field, and replace this scale's own constraints."""
+        pixels = self.image.size
+        _run(warp.warp, pixels, self.source, *self.shape, self.field, self.image.reshape(-1))
+        # Each strip starts by filling its rings, so there are few.
+        strip = -(-self.cells[0] // (2 * threads_for(pixels) - 2 or 1))
+        plan = self.shape, _centres(self.image.dtype), self.field, weighting, self.own, strip
+        _run(phases.constrain, pixels, *self.first, _transformed(self.image)[0], *plan)
+
+    def correct(self) -> None:
+        """Fit the field to the pooled constraints, which this uses up."""
+        grids.restate(self.pooled, self.field)
+        work = len(self.taps) * self.pooled.size / 4
+        _run(fit.fit, work, self.pooled, self.cells[1], self.taps, _DAMPING, self.field)
+
+
+class Scales:
+    """The buffers for any number of pairs of (channel, row, column) images.
+
+    Images are compared at the finest `levels` scales, and fitted at all `depth` of them.
+    """
+
+    def __init__(
+        self, shape: tuple[int, ...], depth: int, levels: int, window: float, dtype: Any
+    ) -> None:
+        self.levels, self.scales = levels, []
+        for index in range(depth):
+            size = -(-shape[1] >> index), -(-shape[2] >> index)
+            width = max(window / (CELL << index), _COARSE_WINDOW if index else 0)
+            self.scales.append(Scale(shape[0], size, width, dtype))
+
+    def estimate(self, first: Array, second: Array, iterations: int) -> None:
+        """Leave the displacement in the finest scale's field."""
+        compared = self.scales[: self.levels]
+        self._load(first)
+        for scale in compared:
+            scale.first = _transformed(scale.second)
+        self._load(second)
+        compared[-1].field.fill(0)
+        self.scales[-1].field.fill(0)
+        for index, scale in reversed(list(enumerate(compared))):
+            if scale is not compared[-1]:
+                _interpolate(compared[index + 1].field, 2, 2.0, scale.cells, scale.field)
+            for _ in range(iterations):
+                scale.measure(_MEASURING)
+                self._solve(self.scales[index:])
+
+    def write_field(self, result: Array) -> None:
+        """Fill a contiguous (2, rows, columns) array."""
+        _interpolate(self.scales[0].field, CELL, 1.0, self.scales[0].shape, result)
+
+    def write_confidence(self, field: Array, result: Array) -> None:
+        """Measure again with the final field, at which matching structure has no phase left."""
+        scales = self.scales[: min(self.levels, _VERIFIED)]
+        for fine, coarse in itertools.pairwise(scales):
+            _smooth(fine.field, fine.cells, _HALVING, 2, coarse.field)
+            coarse.field /= 2
+        found = [new_grid(1, scale.cells, result.dtype) for scale in scales]
+        for index, scale in reversed(list(enumerate(scales))):
+            if scale is not scales[-1]:
+                _interpolate(found[index + 1], 2, _COARSER_SHARE, scale.cells, found[index])
+                np.maximum(found[index], 0, out=found[index])
+            scale.measure(_VERIFYING)
+            matrices = scale.own[: grids.B_ROWS]
+            fit.add_information(matrices, scale.cells[1], scale.taps, _LEAK, found[index])
+        found[0] /= found[0] + _HALF_CONFIDENT
+        _interpolate(found[0], CELL, 1.0, scales[0].shape, result)
+        np.clip(result, 0, 1, out=result)
+        # Extrapolation to the outermost pixels at most doubles the grid's values along each axis.
+        reach = math.ceil(4 * float(np.abs(scales[0].field).max()))
+        _clear_departures(field[0], reach, result)
+        _clear_departures(field[1].T, reach, result.T)
+
+    def _load(self, image: Array) -> None:
+        """Put an image, at each size and through the first stage's lowpass, in `second`."""
+        compared = self.scales[: self.levels]
+        normalise(image, compared[0].image)
+        for fine, coarse in itertools.pairwise(compared):
+            _smooth(fine.image, fine.shape, _HALVING, 2, coarse.image)
+        for scale in compared:
+            _smooth(scale.image, scale.shape, _FIRST_STAGE, 1, scale.second)
+
+    @staticmethod
+    def _solve(scales: list[Scale]) -> None:
+        """Pool the first scale's constraints into the coarser ones, then fit from the coarsest."""
+        np.copyto(scales[0].pooled, scales[0].own)
+        for fine, coarse in itertools.pairwise(scales):
+            grids.pool(fine.pooled, coarse.own, coarse.pooled)
+        # The coarsest field is its own prior, so that damping does not hold it near zero.
+        scales[-1].correct()
+        for coarse, fine in itertools.pairwise(reversed(scales)):
+            _interpolate(coarse.field, 2, 2.0, fine.cells, fine.field)
+            fine.correct()
+
+
+def _clear_departures(moves: Array, reach: int, confidence: Array) -> None:
+    """Zero the pixels that leave the frame along the first axis, by moves of at most `reach`."""
+    index = np.arange(len(moves), dtype=moves.dtype)[:, None]
+    start, end = slice(reach), slice(max(len(moves) - reach, 0), None)
+    confidence[start][moves[start] < -0.5 - index[start]] = 0
+    confidence[end][moves[end] > len(moves) - 0.5 - index[end]] = 0
+
+
+def _interpolate(
+    grid: Array, factor: int, gain: float, shape: tuple[int, int], result: Array
+) -> None:
+    flat = result.shape[-1], result.reshape(-1)
+    _run(grids.interpolate, result.size / 2, grid, factor, gain, shape, *flat)
+
+
+def _smooth(
+    source: Array, shape: tuple[int, int], taps: tuple[float, ...], step: int, result: Array
+) -> None:
+    plan = source.reshape(-1), shape, source.shape[-1], np.array(taps, source.dtype), step
+    _run(filters.smooth, source.size / 2, *plan, result.reshape(-1), result.shape[-1])
+
+
+def _run(kernel: Any, work: float, *arguments: Any) -> None:
+    kernel(*arguments, np.zeros(1, np.int64), workers=threads_for(work), work=work)
+
+
+def _transformed(images: Array) -> tuple[Array, Array]:
+    """The flat subbands and lowpass of (channel, row, column) images."""
+    bands, lowpass = _stage(images.shape[1:], images.dtype).analyse(images)
+    return bands.reshape(-1).view(images.dtype), lowpass.reshape(-1)
+
+
+@functools.lru_cache(maxsize=64)
+def _stage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Level:
+    """The dual tree's second level, which takes the even and odd pixels as its two trees."""
+    stages = stages_of(as_filters(_FILTERS), as_first_stage("legall"))
+    groups = patterns(2, DualTreeTransform.lowpass_kinds)
+    # `Level` wants the patterns in binary order: across, down, both.
+    packing = [
+        ([2 * n, 2 * n + 1], DualTreeTransform.packed(stages, 2, groups[n])) for n in (1, 0, 2)
+    ]
+    borders = [Border(length, -(-length // CELL) * CELL) for length in shape]
+    return Level(stages.at(2), borders, packing, dtype, synthesis=False)
+
+
+@functools.cache
+def _centres(dtype: np.dtype[Any]) -> Array:
+    high, low = _HIGH_STEP, _LOW_STEP
+    steps = [(high, low), (high, -low), (low, high), (-low, high), (high, high), (-high, high)]
+    return np.stack([steps, np.cos(steps), np.sin(steps)], -1).astype(dtype)
+
+
+@functools.lru_cache(maxsize=64)
+def _taps(sigma: float, dtype: np.dtype[Any]) -> Array:
+    radius = math.ceil(_TRUNCATE * sigma)
+    offsets = np.arange(-radius, radius + 1)[:, None] / sigma
+    return np.asarray(np.exp(-(offsets**2) / 2) * offsets ** np.arange(3), dtype)

@@ -1,0 +1,196 @@
+"""The orientation, offset and contrast of edges, from one level of the dual tree."""
+
+import dataclasses
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave.vision._images import Array, normalise, real_images
+from splinewave.wavelets.dual_tree import dual_tree_transform
+
+# A contrast below this share of half the image's range is within the rounding of float32.
+_FLAT = 4e-6
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Edges:
+    """The straight edge that fits best in each cell of an image. `estimate_edges` returns these.
+
+    The arrays have the image's axes, with a sample for each cell. All are 0 in a flat cell.
+
+    Attributes
+    ----------
+    orientation : array
+        The direction across the edge towards its brighter side, in radians from -pi to pi, measured
+        from the +column axis towards the +row axis. Modulo pi it is as `Subband.orientation`.
+    offset : array
+        How far the edge is from the cell's centre in that direction, in pixels: at most one cell.
+    contrast : array
+        The height of the step, in the image's units. It is never negative.
+    fit : array
+        The share of the cell's wavelet energy that the edge explains, from 0 to 1.
+    positions : tuple of two arrays
+        The rows and the columns of the cells' centres, as indices of the image. The last may lie
+        beyond it.
+    image_shape : tuple of two ints
+        The image's rows and columns.
+    level : int
+        Cells are ``2**level`` pixels wide.
+    channel_axis : int or None
+        The axis of colours, counted from the front.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> edges = sw.estimate_edges(np.tile(np.arange(40) > 18, (8, 1)))
+    >>> print(f"{edges.positions[1][2] + edges.offset[0, 2]:.1f}")  # the column of the step
+    18.5
+    """
+
+    orientation: Array
+    offset: Array
+    contrast: Array
+    fit: Array
+    positions: tuple[Array, Array]
+    image_shape: tuple[int, int]
+    level: int
+    channel_axis: int | None
+
+    def select(self, min_contrast: float = 0.0, min_fit: float = 0.8) -> Array:
+        """A mask of the cells with an edge in the image of at least this contrast and fit.
+
+        Wavelets ring, so cells near an edge see a weak echo of it, which can fit well. A cell with
+        less than half the contrast of one of its eight neighbours is therefore left out.
+
+        Parameters
+        ----------
+        min_contrast : float
+            In the image's units.
+        min_fit : float
+            From 0 to 1.
+
+        Returns
+        -------
+        selected : bool array shaped like `contrast`
+
+        Examples
+        --------
+        >>> import numpy as np, splinewave as sw
+        >>> sw.estimate_edges(np.tile(np.arange(40) > 18, (8, 1))).select()
+        array([[False, False,  True, False, False]])
+        """
+        min_contrast = checks.number("min_contrast", min_contrast, low=0, high=math.inf)
+        min_fit = checks.number("min_fit", min_fit, low=0, high=1)
+        strongest, inside = self.contrast, np.ones(self.contrast.shape, bool)
+        axes = [n for n in range(strongest.ndim) if n != self.channel_axis][-2:]
+        for n, (axis, part) in enumerate(zip(axes, (np.sin, np.cos), strict=True)):
+            # A cell that overhangs the frame also sees the mirror images of edges.
+            centres = self.positions[n].reshape(-1, *[1] * (strongest.ndim - 1 - axis))
+            inside &= centres + self.offset * part(self.orientation) < self.image_shape[n] - 0.5
+            index = np.arange(strongest.shape[axis])
+            before, after = (strongest.take(index + step, axis, mode="clip") for step in (-1, 1))
+            strongest = np.maximum(strongest, np.maximum(before, after))
+        # The margin keeps an edge that lies on the boundary between two cells.
+        corner = (abs(np.sin(self.orientation)) + abs(np.cos(self.orientation))) * 2**self.level / 2
+        crossed = abs(self.offset) <= 1.05 * corner
+        strong = (self.contrast >= np.float64(min_contrast)) & (self.contrast > strongest / 2)
+        return np.asarray(inside & crossed & strong & (self.fit >= min_fit))
+
+
+def estimate_edges(
+    image: ArrayLike, level: int = 3, *, blur_sigma: float = 0.5, channel_axis: int | None = None
+) -> Edges:
+    """Fit a straight edge in each square cell of an image, to a fraction of a degree and a pixel.
+
+    Parameters
+    ----------
+    image : array
+        Real, of any size, without missing samples. Leading axes are a stack.
+    level : int
+        Cells are ``2**level`` pixels wide, and an edge should be straight and alone for about two
+        cells around. From 1 to 3, or up to ``ceil(log2(n))`` for a shorter side of n.
+    blur_sigma : float
+        The standard deviation, in pixels, of the Gaussian that has blurred the edges: from 0.25 to
+        half a cell. The default suits a sharp photograph or an anti-aliased drawing.
+    channel_axis : int, optional
+        The axis of colours. Each channel has its own edges.
+
+    Returns
+    -------
+    edges : Edges
+        `orientation`, `offset`, `contrast` and `fit` for each cell, and the cells' `positions`.
+        Every cell that is not flat has an edge, so keep those in `Edges.select`.
+
+    Notes
+    -----
+    A cell's six complex subbands and the differences between its four lowpass values are matched,
+    by least squares, to those of an ideal edge. The cost is that of `dual_tree_transform` and a
+    fixed amount for each cell. The first call with a level and a blur builds a table.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet
+    Transform", 2005, section 5.5.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> rows, columns = np.indices((64, 64)) - 27.5
+    >>> across = rows * np.sin(np.pi / 6) + columns * np.cos(np.pi / 6)
+    >>> edges = sw.estimate_edges(100 * np.clip(across - 1.5 + 0.5, 0, 1), blur_sigma=0.3)
+    >>> print(edges.positions[0][3], edges.positions[1][3])
+    27.5 27.5
+    >>> print(f"{np.degrees(edges.orientation[3, 3]):.0f} {edges.offset[3, 3]:.1f}")
+    30 1.5
+    >>> print(f"{edges.contrast[3, 3]:.0f} {edges.fit[3, 3]:.2f}")
+    100 1.00
+    """
+    samples = real_images("image", image)
+    axis = checks.image_channel_axis(samples.values.shape, channel_axis)
+    values = samples.values if axis is None else np.moveaxis(samples.values, axis, 0)
+    *stack, rows, columns = values.shape
+    deepest = max((min(rows, columns) - 1).bit_length(), 3)
+    why = f" for images of {rows} by {columns} pixels"
+    level = checks.integer("level", level, low=1, high=deepest, why=why)
+    cell = 1 << level
+    blur_sigma = checks.number("blur_sigma", blur_sigma, low=0.25, high=cell / 2)
+
+    # The transform would mirror an axis out to a whole cell, but refuses one under half a cell.
+    if min(rows, columns) < cell:
+        extra = [(0, max(cell - length, 0)) for length in (rows, columns)]
+        values = np.pad(values, [(0, 0)] * len(stack) + extra, "symmetric")
+    scaled = np.empty(values.shape, samples.dtype)
+    unit = normalise(values, scaled, (-2, -1))
+    orientation, offset, contrast, fit = _fitted(scaled, level, blur_sigma)
+    offset *= cell
+    with np.errstate(over="ignore", under="ignore"):
+        contrast *= unit
+    fields = [orientation, offset, contrast, fit]
+    if axis is not None:
+        fields = [np.moveaxis(field, 0, axis) for field in fields]
+    down, across = ((cell - 1) / 2 + cell * np.arange(count) for count in fit.shape[-2:])
+    return Edges(
+        fields[0], fields[1], fields[2], fields[3], (down, across), (rows, columns), level, axis
+    )
+
+
+def _fitted(images: Array, level: int, blur_sigma: float) -> Array:
+    """The four fields (field, ..., row, column) of normalised images, with offsets in cells."""
+    from splinewave.jit.core.runtime import threads_for
+    from splinewave.jit.edges import fit_edges
+    from splinewave.vision.edges._table import CONVERGED, edge_table
+
+    # Beyond the table's level, an edge looks that much sharper and its coefficients grow as much.
+    zoom = 1 << max(level - CONVERGED, 0)
+    table = edge_table(min(level, CONVERGED), blur_sigma / zoom, images.dtype)
+    pyramid = dual_tree_transform(images, level, axes=(-2, -1))
+    bands = np.ascontiguousarray(np.moveaxis(pyramid.highpasses[-1], -1, 0))
+    result = np.empty((4, *bands.shape[1:]), images.dtype)
+    coefficients = bands.reshape(-1).view(images.dtype), np.ravel(pyramid.lowpass)
+    plan = table, (_FLAT * 2**level) ** 2, result.reshape(4, -1, result.shape[-1])
+    work = 30 * result.size
+    fit_edges(*coefficients, *plan, np.zeros(1, np.int64), workers=threads_for(work), work=work)
+    result[2] /= zoom
+    return result

@@ -1,0 +1,242 @@
+"""Dense disparity of a rectified stereo pair, the depth it implies, and its score."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave.vision._images import Array, image_pair
+
+# The kernels hold columns and disparities in int16.
+_WIDEST = 32000
+_MOST_LEVELS = 6
+_LARGEST_INTEGER = 2**63 - 1
+# The options that each method takes.
+_METHODS = {
+    "pyramid": ("levels",),
+    "wta": ("window",),
+    "dp": ("window", "smoothness", "max_jump"),
+    "wavelet": ("window", "smoothness", "max_jump", "band", "levels"),
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class StereoMatch:
+    """Where each pixel of the left image lies in the right one. `stereo_match` returns these.
+
+    Attributes
+    ----------
+    disparity : float32 array, shape (..., rows, columns)
+        In pixels: ``x_right = x_left - disparity``. Finite and within the range searched.
+    valid : bool array of the same shape
+        False where the disparity was filled in from the surroundings. True means that the match is
+        consistent, which in a narrow range or a blank area can happen by chance.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> found = sw.StereoMatch(np.float32([[20, 16]]), np.array([[True, False]]))
+    >>> np.where(found.valid, found.disparity, np.nan)
+    array([[20., nan]], dtype=float32)
+    """
+
+    disparity: Array
+    valid: Array
+
+    def depth(self, focal_length: float, baseline: float, *, offset: float = 0.0) -> Array:
+        """The distance along the optical axis, ``focal_length * baseline / (disparity + offset)``.
+
+        Parameters
+        ----------
+        focal_length : float
+            In pixels.
+        baseline : float
+            The distance between the cameras, in the unit wanted for the result.
+        offset : float
+            The column of the right image's principal point minus that of the left's, in pixels.
+            Middlebury's calibration files call it ``doffs``.
+
+        Returns
+        -------
+        depth : float32 array shaped like `disparity`
+            Infinite where ``disparity + offset`` is zero or negative: there the rays never meet.
+
+        Examples
+        --------
+        >>> import numpy as np, splinewave as sw
+        >>> sw.StereoMatch(np.float32([[20, 0]]), np.ones((1, 2), bool)).depth(800, 0.1)
+        array([[ 4., inf]], dtype=float32)
+        """
+        product = _positive("focal_length", focal_length) * _positive("baseline", baseline)
+        offset = checks.number("offset", offset, low=-math.inf, high=math.inf)
+        shifted = np.add(self.disparity, offset, dtype=np.float64)
+        depth = np.full(shifted.shape, np.inf, np.float32)
+        with np.errstate(over="ignore", under="ignore"):
+            return np.asarray(np.divide(product, shifted, out=depth, where=~(shifted <= 0)))
+
+
+def stereo_match(
+    left: ArrayLike,
+    right: ArrayLike,
+    max_disparity: int,
+    *,
+    min_disparity: int = 0,
+    method: str = "pyramid",
+    channel_axis: int | None = None,
+    window: int | None = None,
+    smoothness: float | None = None,
+    max_jump: int | None = None,
+    band: int | None = None,
+    levels: int | None = None,
+) -> StereoMatch:
+    """Find each pixel of the left image in the same row of the right image.
+
+    Parameters
+    ----------
+    left, right : array
+        A rectified pair of one size, at most 32000 columns wide, without missing samples. Leading
+        axes are stacks, which broadcast.
+    max_disparity, min_disparity : int
+        The range of ``x_left - x_right`` to search, in pixels, with both ends included. Either may
+        be negative. The part beyond the images' width is left out; if that is all of it, nothing
+        is valid and the disparity is the nearest end of the range.
+    method : {"pyramid", "wavelet", "dp", "wta"}
+        "pyramid" is the most accurate: it works from coarse to fine, checks each view against the
+        other, gives fractions of a pixel, and tolerates a difference in gain and offset. The other
+        three are those of the thesis. They give whole pixels, and compare absolute differences, so
+        both views need the same exposure and units. "wta" takes each pixel's cheapest disparity.
+        "dp" minimises each row's costs plus a penalty for jumps. "wavelet" does so on the
+        amplitudes of the rows' Gabor-like transforms, and then in narrow bands at finer levels.
+    channel_axis : int, optional
+        The axis of colours in each array. All channels share one disparity.
+    window : int, optional
+        Not for "pyramid". The odd side of the square over which differences are summed, 11 by
+        default. It is cut to the images' longer side. Times the channels, it may be at most 4369.
+    smoothness : float, optional
+        For "dp" and "wavelet". The penalty for each pixel of a jump, 0.5 by default. The unit is
+        the row's mean cost of a window that is misplaced by one pixel.
+    max_jump : int, optional
+        For "dp" and "wavelet". The largest jump between neighbours in a row, before any are filled
+        in. By default there is no limit, which is also the fastest.
+    band : int, optional
+        For "wavelet". How far a level searches beyond the doubled disparities of the coarser one,
+        in its own pixels: 2 by default. Tiles of 32 rows by 16 columns share their band.
+    levels : int, optional
+        How often the images are halved, at most 6 times. Fewer keep smaller objects, and take
+        longer. "wavelet" needs 1 and defaults to 3. "pyramid" defaults to 1 for 17 to 128
+        disparities and 2 for up to 1024, and with 0 tries every disparity at every pixel.
+
+    Returns
+    -------
+    StereoMatch
+        The left view's `disparity`, in float32 and across its full width, and where it is `valid`.
+
+    Notes
+    -----
+    The cost of "wta" and "dp" is proportional to the pixels times the disparities. The other two
+    search the whole range only at a coarse level. No method stores the costs of the whole image.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    chapter 7, where the disparity has the opposite sign.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> scene = np.random.default_rng(0).random((40, 107))
+    >>> found = sw.stereo_match(scene[:, :100], scene[:, 7:], 20)
+    >>> round(float(found.disparity[20, 50])), bool(found.valid[20, 50]), bool(found.valid[20, 2])
+    (7, True, False)
+    """
+    lefts, rights = image_pair({"left": left, "right": right}, channel_axis)
+    if lefts.shape[-2] > _WIDEST:
+        raise ValueError(
+            f"left and right are {lefts.shape[-2]} wide; they may have at most {_WIDEST} columns"
+        )
+    low, high = _checked_range(min_disparity, max_disparity)
+    options = _checked_options(
+        method, window=window, smoothness=smoothness, max_jump=max_jump, band=band, levels=levels
+    )
+    shape, reach = lefts.shape[:-1], lefts.shape[-2] - 1
+    if low > reach or high < -reach:
+        nearest = low if low > reach else high
+        return StereoMatch(np.full(shape, nearest, np.float32), np.zeros(shape, np.bool_))
+
+    match, low, high = _matcher(method, options), max(low, -reach), min(high, reach)
+    if len(shape) == 2:
+        return StereoMatch(*match(lefts, rights, low, high))
+    disparity, valid = np.empty(shape, np.float32), np.empty(shape, np.bool_)
+    for index in np.ndindex(shape[:-2]):
+        disparity[index], valid[index] = match(lefts[index], rights[index], low, high)
+    return StereoMatch(disparity, valid)
+
+
+def _matcher(method: str, options: dict[str, Any]) -> Callable[..., tuple[Array, Array]]:
+    if method == "pyramid":
+        from splinewave.vision.stereo import _pyramid
+
+        return functools.partial(_pyramid.match, **options)
+
+    from splinewave.vision.stereo import _scanlines
+
+    return functools.partial(_scanlines.match, method=method, **options)
+
+
+def _checked_range(min_disparity: Any, max_disparity: Any) -> tuple[int, int]:
+    low = _whole("min_disparity", min_disparity, -_LARGEST_INTEGER)
+    high = _whole("max_disparity", max_disparity, -_LARGEST_INTEGER)
+    if min_disparity > max_disparity:
+        raise ValueError(
+            f"the range from min_disparity={min_disparity} to max_disparity={max_disparity} is "
+            "empty; max_disparity must be at least min_disparity"
+        )
+    return low, high
+
+
+def _checked_options(method: Any, **options: Any) -> dict[str, Any]:
+    """The options that were given, each of which `method` must use."""
+    checks.choice("method", method, list(_METHODS))
+    checked: dict[str, Any] = {}
+    for name, value in options.items():
+        if value is None:
+            continue
+        if name not in _METHODS[method]:
+            users = " or ".join(repr(other) for other, names in _METHODS.items() if name in names)
+            raise ValueError(
+                f"method={method!r} does not use {name}={value!r}; "
+                f"leave it out, or choose method={users}"
+            )
+        if name == "smoothness":
+            checked[name] = checks.number(name, value, low=0, high=math.inf)
+        elif name == "levels":
+            checked[name] = checks.integer(
+                name, value, low=int(method != "pyramid"), high=_MOST_LEVELS
+            )
+        else:
+            checked[name] = _whole(name, value, 0 if name == "max_jump" else 1)
+    if checked.get("window", 1) % 2 == 0:
+        side = checked["window"]
+        raise ValueError(f"window must be odd, such as {side - 1} or {side + 1}; got {side}")
+    return checked
+
+
+def _whole(name: str, value: Any, low: int) -> int:
+    """Check an integer that has no upper limit worth naming."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if value < low:
+        raise ValueError(f"{name} must be at least {low}, got {value}")
+    return min(int(value), _LARGEST_INTEGER)
+
+
+def _positive(name: str, value: Any) -> float:
+    checked = checks.number(name, value, low=-math.inf, high=math.inf)
+    if checked <= 0:
+        raise ValueError(f"{name} must be greater than 0, got {checked:g}")
+    return checked

@@ -1,1 +1,0 @@
-"""The Gabor-like transform in the frequency domain."""

@@ -1,0 +1,214 @@
+"""The Gabor-like transform: a dual tree of wavelets that are exact Hilbert partners."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave.wavelets.banks import FilterBank, as_wavelet
+from splinewave.wavelets.gabor._responses import Responses, profile
+from splinewave.wavelets.pyramid import Pyramid, _bands
+from splinewave.wavelets.pyramid._transform import (
+    Array,
+    Transform,
+    checked_axes,
+    checked_levels,
+    restored,
+)
+from splinewave.wavelets.splines import SplineWavelet
+
+# A degree is refused if a round trip of white noise would be off by more than this of its range.
+_WORST_ROUND_TRIP = {np.dtype(np.float32): 1e-4, np.dtype(np.float64): 1e-8}
+# FFTs are fast for lengths with only these factors.
+_SMALL_PRIMES = (2, 3, 5, 7, 11)
+
+
+def gabor_transform(
+    x: ArrayLike,
+    levels: int | None = None,
+    *,
+    degree: float = 3.0,
+    shift: float = 0.0,
+    family: str = "bspline",
+    wavelet: Any = None,
+    axes: int | Sequence[int] | None = None,
+    mode: str = "reflect",
+    project: bool = True,
+) -> Pyramid:
+    """Decompose a signal, image or volume with exactly analytic spline wavelets.
+
+    The wavelets approach Gabor functions as the degree grows. A level has 1, 6 or 28 complex
+    subbands in 1, 2 or 3 dimensions, and the transform is 2, 4 or 8 times redundant.
+
+    Parameters
+    ----------
+    x : array
+        Real or complex, of any size, without missing samples. Complex input has twice the
+        subbands: the second half are those of the opposite frequencies.
+    levels : int, optional
+        From 1 to ``ceil(log2(n))`` for a shortest axis of n. The default leaves 8 to 16
+        coefficients along that axis; with "wrap" it stops before an axis would need padding.
+    degree : float
+        Of the splines; any real number from 0. High degrees need double precision, and are
+        refused where a round trip would lose about 1e-4 of the range in float32 or 1e-8 in
+        float64.
+    shift : float
+        Of the splines. It turns the coefficients' phase by ``pi * shift`` per highpass axis; at 0
+        a cosine has phase 0 at its crests. With "wrap" it also moves the lowpass samples by that
+        many of their steps.
+    family : {"bspline", "dual", "orthonormal"}
+        The analysing wavelets. "bspline" gives Gabor-like coefficients, "dual" Gabor-like
+        synthesis atoms.
+    wavelet : SplineWavelet, FilterBank or pywt.Wavelet, optional
+        Instead of the last three. It is paired with its `hilbert_partner`. A filter bank needs
+        ``mode="wrap"``.
+    axes : int or sequence of int, optional
+        One to three axes to transform; the others are a batch. Default: all.
+    mode : {"reflect", "wrap"}
+        Symmetric or periodic borders. An axis is first mirrored out to a multiple of
+        ``2**levels``, and with "reflect" to a length that the FFT likes.
+    project : bool
+        Project the band-limited signal on the splines, so that the coefficients are its inner
+        products with the wavelets. False takes the samples as spline coefficients, as filter banks
+        always do; orthonormal wavelets then give a tight frame.
+
+    Returns
+    -------
+    pyramid : Pyramid
+        Single precision for float32, float16, complex64, bools and integers up to 16 bits.
+
+    Notes
+    -----
+    The cost is that of ``2**d + 1`` real FFTs of the input's size, in d dimensions.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    sections 5.3 to 5.5.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> rows, columns = np.indices((64, 64))
+    >>> stripes = np.cos(1.3 * (rows + columns))
+    >>> pyramid = sw.gabor_transform(stripes, 3)
+    >>> strongest = pyramid.amplitudes[1].mean((0, 1)).argmax()
+    >>> float(np.degrees(pyramid.subbands[1][strongest].orientation))
+    45.0
+    >>> np.allclose(pyramid.inverse(), stripes)
+    True
+    """
+    samples = checks.complete_samples("x", x, min_ndim=1)
+    shape = samples.values.shape
+    axes = checked_axes(shape, axes)
+    mode = checks.MODES[checks.mode(mode, among=("reflect", "wrap"))]
+    lengths = [shape[axis] for axis in axes]
+    levels = checked_levels(lengths, levels, periodic=mode == "wrap")
+    chosen = _chosen_wavelet(SplineWavelet(degree, shift, family), wavelet, mode)
+    project = checks.flag("project", project) and isinstance(chosen, SplineWavelet)
+    padded = tuple(_padded_length(length, levels, mode) for length in lengths)
+    transform = GaborTransform(shape, samples.dtype, axes, levels, padded, chosen, mode, project)
+    _check_conditioning(transform)
+    return Pyramid(transform, *transform.forward_checked(samples))
+
+
+def _chosen_wavelet(spline: SplineWavelet, wavelet: Any, mode: str) -> SplineWavelet | FilterBank:
+    if wavelet is None:
+        return spline
+    if spline != SplineWavelet():
+        raise ValueError(
+            f"give either wavelet or degree, shift and family; got both, with {spline}"
+        )
+    chosen = as_wavelet(wavelet)
+    if isinstance(chosen, FilterBank) and mode != "wrap":
+        raise ValueError(f"mode={mode!r} works only with splines; pass mode='wrap' with {chosen}")
+    return chosen
+
+
+def _padded_length(length: int, levels: int, mode: str) -> int:
+    count = -(-length >> levels)
+    # Padding would change a period that already fits.
+    if mode == "wrap" and count << levels == length:
+        return length
+    # A number has only small prime factors if it divides a high power of their product.
+    while pow(math.prod(_SMALL_PRIMES), 64, count):
+        count += 1
+    return count << levels
+
+
+def _check_conditioning(transform: "GaborTransform") -> None:
+    dtype, ndim = transform.real_dtype, len(transform.axes)
+    # Rounding errors stay about four times under the worst case along each axis.
+    room = 4**ndim * _WORST_ROUND_TRIP[dtype] / float(np.finfo(dtype).eps)
+    if transform.condition() > room:
+        assert isinstance(transform.wavelet, SplineWavelet)
+        highest = math.floor(10 * (math.log(room) / math.log(math.pi / 2) / ndim - 1)) / 10
+        remedy = "pass float64 data, or " if dtype == np.float32 else ""
+        raise ValueError(
+            f"degree={transform.wavelet.degree:g} is too ill-conditioned for {dtype} in {ndim}-D, "
+            f"where the highest is {highest:g}; {remedy}use family='orthonormal'"
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class GaborTransform(Transform):
+    kind = "gabor"
+
+    wavelet: SplineWavelet | FilterBank
+    mode: str
+    project: bool
+
+    def summary(self) -> str:
+        wavelet, name = self.wavelet, repr(self.wavelet)
+        if isinstance(wavelet, SplineWavelet):
+            name = f"{wavelet.family} of degree {wavelet.degree:g}"
+            name += f", shift {wavelet.shift:g}" * bool(wavelet.shift)
+        return f"Gabor-like: {name}, mode {self.mode!r}"
+
+    def settings(self) -> dict[str, Any]:
+        return dataclasses.asdict(self) | {"dtype": self.dtype.name}
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> "GaborTransform":
+        fields = settings["wavelet"]
+        wavelet = restored(FilterBank if "taps" in fields else SplineWavelet, fields)
+        objects: dict[str, Any] = {"dtype": np.dtype(settings["dtype"]), "wavelet": wavelet}
+        return cls(**settings | objects)
+
+    def condition(self) -> float:
+        """How much a round trip can amplify rounding: each axis' B-spline's fall to Nyquist."""
+        if isinstance(self.wavelet, FilterBank) or self.wavelet.family == "orthonormal":
+            return 1.0
+        return float((math.pi / 2) ** ((self.wavelet.degree + 1) * len(self.axes)))
+
+    def _largest_gain(self) -> float:
+        return 16 * math.prod(self.padded) * self.condition()
+
+    def _analyse(self, values: Array) -> tuple[list[Array], Array]:
+        return self._cascade(synthesis=False).apply(values)
+
+    def _synthesise(self, highpasses: list[Array], lowpass: Array, *, adjoint: bool) -> Array:
+        lengths = [self.shape[axis] for axis in self.axes]
+        return self._cascade(synthesis=not adjoint).adjoint(
+            highpasses, lowpass, lengths, fold=adjoint
+        )
+
+    def _describe(self, level: int, band: _bands.Band) -> tuple[list[float], list[float], float]:
+        found, step = profile(Responses(self.wavelet, self.project), level), 2.0**level
+        low, high = found.low_centre, found.high_centre
+        if self.mode == "reflect":
+            low, high = step / 4 - 0.5, high - 0.5
+        first = [{_bands.LOW_A: low, _bands.LOW_B: low + step / 2}.get(kind, high) for kind in band]
+        signs = [_bands.sign(kind) for kind in band]
+        variance = math.prod(found.high_variance if s else found.low_variance for s in signs)
+        return [sign * found.frequency for sign in signs], first, math.sqrt(2 * variance)
+
+    def _cascade(self, *, synthesis: bool) -> Any:
+        from splinewave.wavelets.gabor._cascade import Cascade
+
+        responses = Responses(self.wavelet, self.project, synthesis)
+        return Cascade(responses, self.mode == "wrap", self.padded, self.levels, self.real_dtype)

@@ -1,0 +1,135 @@
+"""Sparse matrices along one axis, and their separable product on a batch of arrays."""
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splinewave._core.lazy import lazy_attribute
+from splinewave.jit.core.memory import aligned_empty
+from splinewave.jit.gabor.taps import RowTaps, RunTaps, apply_taps
+
+Array = NDArray[Any]
+
+_NANOSECONDS_PER_ROW = 150
+
+
+class Run(NamedTuple):
+    """out[output + k] += weights[k] * in[source + step * k], where step is 1 or -1."""
+
+    output: int
+    source: int
+    step: int
+    weights: Array
+
+
+class Taps:
+    """A matrix made of diagonal runs, with `shape` (outputs, inputs)."""
+
+    def __init__(self, shape: tuple[int, int], runs: Iterable[Run], dtype: Any) -> None:
+        kept = [run for run in runs if len(run.weights)]
+        table = [
+            (output, min(source, source + step * (len(weights) - 1)), len(weights), step < 0)
+            for output, source, step, weights in kept
+        ]
+        joined = aligned_empty([sum(len(run.weights) for run in kept)], dtype)
+        self.shape = shape
+        self.as_runs = RunTaps(
+            np.array(table, np.int64),
+            np.concatenate([run.weights for run in kept], out=joined),
+            min(lowest for _, lowest, _, _ in table),
+            max(lowest + length for _, lowest, length, _ in table),
+        )
+
+    def runs(self) -> Iterable[Run]:
+        table = self.as_runs.runs
+        pieces = np.split(self.as_runs.weights, np.cumsum(table[:-1, 2]))
+        for (output, lowest, length, descends), weights in zip(table.tolist(), pieces, strict=True):
+            yield Run(output, lowest + descends * (length - 1), 1 - 2 * descends, weights)
+
+    def after(self, diagonal: "Taps") -> "Taps":
+        """The product with a diagonal matrix, whose runs are in order, that is applied first."""
+
+        def scaled(run: Run) -> Run:
+            scales = diagonal.as_runs.weights[run.source :: run.step][: len(run.weights)]
+            return run._replace(weights=run.weights * scales)
+
+        return Taps(self.shape, map(scaled, self.runs()), self.as_runs.weights.dtype)
+
+    def adjoint(self) -> "Taps":
+        def flipped(run: Run) -> Run:
+            back = (len(run.weights) - 1) * (run.step < 0)
+            return Run(
+                run.source - back, run.output + back, run.step, run.weights[:: run.step].conj()
+            )
+
+        return Taps(self.shape[::-1], map(flipped, self.runs()), self.as_runs.weights.dtype)
+
+    @lazy_attribute
+    def as_rows(self) -> RowTaps:
+        runs = [(run, np.arange(len(run.weights))) for run in self.runs()]
+        outputs = np.concatenate([run.output + k for run, k in runs])
+        sources = np.concatenate([run.source + run.step * k for run, k in runs])
+        order = np.argsort(outputs, kind="stable")
+        starts = np.searchsorted(outputs[order], np.arange(self.shape[0] + 1))
+        return RowTaps(starts, sources[order], self.as_runs.weights[order])
+
+
+class Grid(NamedTuple):
+    """A batch of arrays, as the kernels and as `scipy.fft` see it."""
+
+    whole: Array  # contiguous (batch, outer, inner, last), perhaps with spare columns
+    view: Array  # (batch, *sizes)
+
+    @classmethod
+    def blank(cls, batch: int, sizes: Sequence[int], dtype: Any) -> "Grid":
+        # Rows a power of two apart would all compete for one cache set in the FFT of a column.
+        spare = 16 if len(sizes) > 1 and sizes[-1] % 64 == 0 else 0
+        padded = aligned_empty((batch, *sizes[:-1], sizes[-1] + spare), dtype)
+        return cls(cls.of(padded).whole, padded[..., : sizes[-1]])
+
+    @classmethod
+    def of(cls, array: Array) -> "Grid":
+        """Wrap a C-contiguous array."""
+        batch, *sizes = array.shape
+        return cls(array.reshape(batch, *[1] * (3 - len(sizes)), *sizes), array)
+
+    def set(self, values: Array) -> None:
+        """Take the result of an FFT that was asked to work in place."""
+        if not np.may_share_memory(values, self.view):
+            self.view[...] = values.reshape(self.view.shape)
+
+
+def product(
+    matrices: Sequence[Taps],
+    source: Grid,
+    out: Grid | None = None,
+    *,
+    add: bool = False,
+    gain: float = 1,
+) -> Grid:
+    """Apply one matrix along each axis of `source`; write or `add` to `out` if that is given.
+
+    A `gain` needs at least two axes.
+    """
+    dtype = source.whole.dtype
+    if out is None:
+        out = Grid.blank(len(source.whole), [matrix.shape[0] for matrix in matrices], dtype)
+    if len(matrices) == 3:
+        outer = matrices[0].as_rows._replace(weights=gain * matrices[0].as_rows.weights)
+    else:
+        outer = _single_row(gain, dtype)
+    inner = matrices[-2].as_rows if len(matrices) > 1 else _single_row(None, dtype)
+    last = matrices[-1].as_runs
+    work = out.whole.size // out.whole.shape[-1] * (last.weights.nbytes / 16 + _NANOSECONDS_PER_ROW)
+    apply_taps.between_ffts(source.whole, outer, inner, last, out.whole, add, work=work)
+    return out
+
+
+@functools.cache
+def _single_row(weight: float | None, dtype: Any) -> RowTaps:
+    """The matrix of an axis that is not there; with no weight, the kernel mixes no rows at all."""
+    weights = np.array([] if weight is None else [weight], dtype)
+    return RowTaps(np.array([0, len(weights)]), np.zeros(len(weights), np.int64), weights)

@@ -1,0 +1,294 @@
+"""Spline wavelets of any real degree and shift."""
+
+import dataclasses
+import functools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave.wavelets.splines._autocorrelation import alias_gain, autocorrelation
+from splinewave.wavelets.splines._values import FoldedIntegral, cardinal_bspline, polynomial_wavelet
+from splinewave.wavelets.splines.responses import (
+    Basis,
+    Complex,
+    Real,
+    cycles,
+    phasor,
+    points,
+)
+
+MAX_DEGREE = 100.0
+MAX_SHIFT = 1e6
+_DUALS = {"bspline": "dual", "dual": "bspline", "orthonormal": "orthonormal"}
+FAMILIES = tuple(_DUALS)
+
+# The B-spline wavelet's spectrum tends to f(w)^(degree + 1), f = 16 sin(w/2)^2 / (w (w - 2 pi)^2).
+# Near its peak, f is a Gaussian with this centre, height and standard deviation.
+_GABOR_FREQUENCY, _GABOR_PEAK, _GABOR_WIDTH = 5.14186640913, 0.69706556621, 2.66988344263
+# Above this degree the terms of the polynomial wavelet cancel, and the integral is more accurate.
+_MAX_POLYNOMIAL_WAVELET = 15
+
+
+@dataclasses.dataclass(frozen=True)
+class SplineWavelet(Basis):
+    """A wavelet basis of splines of any real degree and shift.
+
+    Instances are immutable and hashable. Every method describes the *analysing* functions; use
+    `dual` for the synthesising ones. Methods take arrays of any shape and work in double precision.
+
+    Parameters
+    ----------
+    degree : float
+        From 0 to 100. A higher degree is smoother and more selective in frequency.
+    shift : float
+        The centre of the scaling function. The wavelet's envelope stays centred on 1/2 while its
+        oscillation moves: adding 1/2 gives its Hilbert transform, and adding 1 its negative.
+        Splines are piecewise polynomial if `degree` and ``shift - (degree + 1) / 2`` are whole.
+    family : {"bspline", "dual", "orthonormal"}
+        The analysing family. B-spline wavelets are close to Gabor functions, and their duals
+        reconstruct. Orthonormal (Battle-Lemarie) wavelets tend to Shannon's.
+
+    Attributes
+    ----------
+    degree, shift, family
+        As given.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    sections 4.4 and 5.2.
+
+    Examples
+    --------
+    >>> import splinewave as sw
+    >>> cubic = sw.SplineWavelet(3)
+    >>> cubic.wavelet_function([0.5, 4.0]).round(6)
+    array([0.248396, 0.      ])
+    >>> cubic.dual()
+    SplineWavelet(degree=3.0, shift=0.0, family='dual')
+    """
+
+    degree: float = 3.0
+    shift: float = 0.0
+    family: str = "bspline"
+
+    def __post_init__(self) -> None:
+        degree = checks.number("degree", self.degree, low=0, high=MAX_DEGREE)
+        shift = checks.number("shift", self.shift, low=-MAX_SHIFT, high=MAX_SHIFT)
+        object.__setattr__(self, "degree", degree)
+        object.__setattr__(self, "shift", shift)
+        object.__setattr__(self, "family", str(checks.choice("family", self.family, FAMILIES)))
+
+    def dual(self) -> "SplineWavelet":
+        """The same bank with analysis and synthesis swapped."""
+        return dataclasses.replace(self, family=_DUALS[self.family])
+
+    def scaling_function(self, positions: ArrayLike) -> Real:
+        """The scaling function at any real `positions`.
+
+        The error is below 1e-12 of the peak at any distance; `fractional_bspline` has the details.
+
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : float64 array shaped like `positions`
+
+        Examples
+        --------
+        >>> SplineWavelet(1, family="dual").scaling_function([0, 1]).round(6)
+        array([ 1.732051, -0.464102])
+        """
+        positions = points("positions", positions)
+        if self._polynomial:
+            return cardinal_bspline(positions - self._start, int(self.degree))[()]
+        return _integral(self.degree, self.family, False)(positions, self.shift)[()]
+
+    def wavelet_function(self, positions: ArrayLike) -> Real:
+        """The wavelet at any real `positions`, as accurate as `scaling_function`.
+
+        Its knots are the multiples of 1/2. Only the orthonormal family has unit norm.
+
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : float64 array shaped like `positions`
+
+        Examples
+        --------
+        >>> SplineWavelet(0, 0.5).wavelet_function([0.25, 0.75, 1.25])  # Haar's, negated
+        array([-1.,  1.,  0.])
+        """
+        positions = points("positions", positions)
+        if self._polynomial and self.degree <= _MAX_POLYNOMIAL_WAVELET:
+            sign = 1 if self._start % 2 else -1
+            return (sign * polynomial_wavelet(positions + self.degree, int(self.degree)) + 0.0)[()]
+        # The wavelet is a spline with integer knots in 2x.
+        return 2 * _integral(self.degree, self.family, True)(2 * positions, 1.0, self.shift)[()]
+
+    def gabor_limit(self, positions: ArrayLike) -> Complex:
+        """The Gabor function that the complex B-spline wavelet approaches as the degree grows.
+
+        The complex wavelet is this wavelet plus 1j times its Hilbert partner. The relative L2
+        distance is 2.6% at degree 3 and 1.6% at degree 6. The other families have no such limit.
+
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : complex128 array shaped like `positions`
+
+        References
+        ----------
+        K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968,
+        2011, section 5.2.3, theorem 23, which prints the constant 0.697 as 0.670.
+
+        Examples
+        --------
+        >>> print(SplineWavelet(3).gabor_limit(0.5).round(4))
+        (0.2515+0j)
+        """
+        offset, order = points("positions", positions) - 0.5, self._limit_order("gabor_limit")
+        envelope = 2 * _GABOR_PEAK**order * _gaussian(offset, order / _GABOR_WIDTH**2)
+        return envelope * phasor(_GABOR_FREQUENCY * offset - np.pi * math.fmod(self.shift, 2))
+
+    def gaussian_limit(self, positions: ArrayLike) -> Real:
+        """The Gaussian that the B-spline approaches: mean `shift`, variance (degree + 1) / 12.
+
+        Parameters
+        ----------
+        positions : array_like
+            Real, of any shape, in samples.
+
+        Returns
+        -------
+        values : float64 array shaped like `positions`
+
+        Examples
+        --------
+        >>> print(SplineWavelet(3).gaussian_limit(0).round(4))  # the spline has 0.6667
+        0.691
+        """
+        offset = points("positions", positions) - self.shift
+        return _gaussian(offset, self._limit_order("gaussian_limit") / 12)
+
+    @property
+    def _start(self) -> float:
+        return self.shift - (self.degree + 1) / 2
+
+    @property
+    def _polynomial(self) -> bool:
+        """Whether the functions are piecewise polynomials of compact support."""
+        return self.family == "bspline" and self.degree.is_integer() and self._start.is_integer()
+
+    def _limit_order(self, method: str) -> float:
+        if self.family != "bspline":
+            raise ValueError(f"{method} exists only for family='bspline', got {self.family!r}")
+        return self.degree + 1
+
+    def _filters(self, omega: Real) -> tuple[Complex, Complex, Complex, Complex]:
+        signed = cycles(omega)
+        u = np.abs(signed)
+        # Sines of exact differences make the zeros at 0 and pi exact.
+        low = np.sin(np.pi * (0.5 - u)) ** (self.degree + 1)
+        high = np.sin(np.pi * u) ** (self.degree + 1)
+        here, opposite = autocorrelation(self.degree, u), autocorrelation(self.degree, 0.5 - u)
+        # A(2w) from the two-scale relation, which is the condition for perfect reconstruction.
+        doubled = low**2 * here + high**2 * opposite
+        low_phase = phasor(-2 * np.pi * self.shift * signed)
+        high_phase = phasor(2 * np.pi * (self.shift * (signed - np.copysign(0.5, signed)) - signed))
+        if self.family == "orthonormal":
+            pair = (
+                low * np.sqrt(here / doubled) * low_phase,
+                high * np.sqrt(opposite / doubled) * high_phase,
+            )
+            return *pair, *pair
+        spline = low * low_phase, high * opposite * high_phase
+        dual = low * here / doubled * low_phase, high / doubled * high_phase
+        return (*spline, *dual) if self.family == "bspline" else (*dual, *spline)
+
+    def _scaling_spectrum(self, omega: Real) -> Complex:
+        turns = omega / (2 * np.pi)
+        u = np.abs(cycles(omega))
+        # |sinc(turns)| = sinc(u) u / |turns|, which is exactly zero at whole turns.
+        decay = np.divide(u, np.abs(turns), out=np.ones_like(u), where=turns != 0)
+        if self.family == "bspline":
+            size = (np.sinc(u) * decay) ** (self.degree + 1)
+        elif self.family == "dual":
+            size = (decay / np.sinc(u)) ** (self.degree + 1) / alias_gain(self.degree, u)
+        else:
+            size = decay ** (self.degree + 1) / np.sqrt(alias_gain(self.degree, u))
+        return np.asarray(size * phasor(-2 * np.pi * self.shift * np.fmod(turns, 1)))
+
+    def _wavelet_spectrum(self, omega: Real) -> Complex:
+        return self._filters(omega / 2)[1] * self._scaling_spectrum(omega / 2)
+
+
+def fractional_bspline(positions: ArrayLike, degree: float, shift: float = 0.0) -> Real:
+    """The B-spline of any real degree and shift, at any real `positions`.
+
+    Its spectrum is ``|sinc(w / 2 pi)|^(degree + 1) exp(-1j * shift * fmod(w, 2 pi))``. Its knots
+    are the integers whatever the shift, and its integer translates sum to 1.
+
+    Parameters
+    ----------
+    positions : array_like
+        Real, of any shape, in samples.
+    degree : float
+        From 0 to 100.
+    shift : float
+        0 gives the symmetric spline, and ``(degree + 1) / 2`` the causal one.
+
+    Returns
+    -------
+    ndarray of float64
+        The shape of `positions`.
+
+    Notes
+    -----
+    If `degree` and ``shift - (degree + 1) / 2`` are whole, this is the polynomial B-spline, exactly
+    zero outside its support. Otherwise it decays like ``|x|^-(degree + 2)`` and comes from a
+    Fourier integral with no frequency cut off, within 1e-12 of the peak at any distance. The cost
+    is proportional to the number of positions.
+
+    Positions within 1e-15 of a knot count as on it. At degree 0 a jump takes its middle value, and
+    a logarithmic peak is infinite.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 4.4.
+
+    Examples
+    --------
+    >>> import splinewave as sw
+    >>> sw.fractional_bspline([0, 1, 2], 3) * 6
+    array([4., 1., 0.])
+    >>> sw.fractional_bspline([0.25, 1.0], 0.5, shift=0.75).round(6)  # sqrt(x) / Gamma(3/2)
+    array([0.56419 , 1.128379])
+    """
+    return SplineWavelet(degree, shift).scaling_function(positions)
+
+
+@functools.lru_cache(maxsize=16)
+def _integral(degree: float, family: str, wavelet: bool) -> FoldedIntegral:
+    centred = SplineWavelet(degree, 0.0, family)
+    if wavelet:
+        return FoldedIntegral(degree, lambda u: np.abs(centred._wavelet_spectrum(4 * np.pi * u)))
+    return FoldedIntegral(degree, lambda u: np.abs(centred._scaling_spectrum(2 * np.pi * u)))
+
+
+def _gaussian(x: Real, variance: float) -> Real:
+    return np.exp(-(x**2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)

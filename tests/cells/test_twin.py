@@ -1,0 +1,131 @@
+"""The cell detector's kernels against direct sums."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import splinewave as sw
+from benchmarks.cells.scenes import add_cell
+from splinewave import reference
+from splinewave.vision.cells import _candidates, _seeds
+
+
+def scene(noise=0.03):
+    """An ellipse, a touching pair and a cell cut by the border, on a slope."""
+    image = np.random.default_rng(1).normal(0, noise, (31, 45)) + np.linspace(3, 3.2, 45)
+    add_cell(image, 9.3, 11.6, 4.2, aspect=2.4, angle=0.5)
+    add_cell(image, 20.2, 27.1, 3.1, height=0.7)
+    add_cell(image, 23.6, 32.9, 3.6, height=0.9)
+    add_cell(image, 1.5, 39.5, 3.8, aspect=1.3, angle=-1, height=0.6)
+    return image
+
+
+def assert_same_cells(found, expected):
+    assert found.dtype == expected.dtype
+    assert len(found) == len(expected)
+    assert_allclose(np.sin(found["angle"] - expected["angle"]), 0, atol=1e-6)
+    for name in set(found.dtype.names) - {"angle"}:
+        assert_allclose(found[name], expected[name], atol=1e-6, err_msg=name)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (7, 2), (23, 30), (300, 11)])
+def test_response(shape):
+    random = np.random.default_rng(0)
+    image = random.random(shape)
+    row, col = random.uniform(-5, np.add(shape, 5), (21, 2)).T
+    row[:4], col[:4] = [0, 0.5, 3, -0.5], [0, 0.5, 2.5, 1]
+    radius = np.geomspace(1, 9, 21)
+    options = {"aspect": random.choice([1, 1.4, 2.25], 21), "angle": np.arange(21) * np.pi / 8}
+    expected = reference.cell_response(image, row, col, radius, **options)
+    assert_allclose(sw.cell_response(image, row, col, radius, **options), expected, atol=1e-6)
+
+
+def test_response_keeps_its_digits_in_a_large_image_with_an_offset():
+    image = 1e4 + np.random.default_rng(0).random((1100, 1100))
+    places = np.linspace(0, 1099, 12)
+    points = places[:, None], places, np.where(np.arange(12) == 5, 5.0, 1.5)
+    expected = reference.cell_response(image, *points)
+    assert_allclose(sw.cell_response(image, *points), expected, atol=1e-6)
+
+
+def test_response_of_a_colour_stack():
+    image = np.random.default_rng(0).random((2, 3, 9, 8))
+    arguments = image, [[2.2], [5]], [1, 3.7, 6], 2
+    expected = reference.cell_response(*arguments, channel_axis=1)
+    assert expected.shape == (2, 2, 3)
+    assert_allclose(sw.cell_response(*arguments, channel_axis=1), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("noise", "radii", "options"),
+    [
+        (0.03, (2.5, 6), {}),
+        (0, (3, 5), {"threshold": 0.2}),
+        (0.15, (1, 4.5), {}),
+        (0.03, (3.5, 3.5), {"outline": "circle"}),
+    ],
+)
+def test_detection(noise, radii, options, monkeypatch):
+    expected = reference.detect_cells(scene(noise), *radii, **options)
+    assert len(expected) >= 3
+    assert_same_cells(sw.detect_cells(scene(noise), *radii, **options), expected)
+    monkeypatch.setattr(_candidates, "TILE", 16)
+    monkeypatch.setattr(_seeds, "TILE", 16)
+    assert_same_cells(sw.detect_cells(scene(noise), *radii, **options), expected)
+
+
+def test_dark_stack_and_its_thresholds():
+    stack = -np.stack([scene()[:20, :24], np.ones((20, 24)), 3 * scene()[11:, 21:]])
+    options = {"polarity": "dark", "noise_sigma": [0.03, 0, 0.1]}
+    expected = reference.detect_cells(stack, 3, 5, **options)
+    assert list(expected["plane"]) == [0, 2, 2]
+    assert_same_cells(sw.detect_cells(stack, 3, 5, **options), expected)
+    thresholds = reference.cell_threshold(stack, 3, 5, **options)
+    assert_allclose(sw.cell_threshold(stack, 3, 5, **options), thresholds, atol=1e-9)
+
+
+def test_threshold_above_a_texture():
+    image = np.random.default_rng(0).normal(0, 0.05, (56, 60))
+    add_cell(image, 20, 30, 2)
+    expected = reference.cell_threshold(image, 2, 2, noise_sigma=0)
+    assert expected > 0.05
+    assert_allclose(sw.cell_threshold(image, 2, 2, noise_sigma=0), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(1, 2), (1, 17), (18, 1), (3, 5), (9, 8)])
+def test_tiny_images(shape):
+    image = np.random.default_rng(3).random(shape)
+    expected = reference.detect_cells(image, 1, 3, noise_sigma=0)
+    assert_same_cells(sw.detect_cells(image, 1, 3, noise_sigma=0), expected)
+
+
+@pytest.mark.parametrize("shape", ["ellipse", "circle"])
+@pytest.mark.parametrize("radii", [(0.5, 0.5), (2, 40), (9, 10)])
+def test_fits_that_wander_read_only_their_own_table(shape, radii, monkeypatch):
+    """Texture drives fits to every limit. Beyond its reach a fit would meet other numbers."""
+    image = np.random.default_rng(0).normal(size=(120, 280)).cumsum(0).cumsum(1)
+    image = np.sin(image / 60)
+    expected = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0)
+    assert len(expected) > 3
+    monkeypatch.setattr(_candidates, "TILE", 1)
+    monkeypatch.setattr(_seeds, "TILE", 1)
+    found = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0)
+    assert_allclose(found["response"], expected["response"], atol=1e-3)
+
+
+@pytest.mark.parametrize("scale", [0, 0.5, 1, 3])
+def test_labels(scale):
+    low, high = [-4, -4, 2, 0.2, -2], [24, 29, 7, 2, 2]
+    columns = np.random.default_rng(0).uniform(low, high, (14, 5)).T
+    cells = dict(zip(("row", "col", "major_radius", "minor_radius", "angle"), columns, strict=True))
+    expected = reference.label_cells(cells, (20, 25), scale=scale)
+    assert_array_equal(sw.label_cells(cells, (20, 25), scale=scale), expected, strict=True)
+
+
+def test_hot_pixels_and_correlated_noise():
+    white = np.random.default_rng(0).normal(0, 1, (40, 46))
+    image = white[:, 1:] + white[:, :-1] + 20 * (np.hypot(*np.mgrid[-14:26, -30:15]) < 6)
+    image[0, 3], image[30, 20:22] = 9000, 7000
+    assert sw.cell_noise(image, 4) == pytest.approx(reference.cell_noise(image, 4), rel=1e-5)
+    found, expected = (module.cell_threshold(image, 4, 8) for module in (sw, reference))
+    assert found == pytest.approx(expected, rel=1e-4)

@@ -1,0 +1,81 @@
+"""`estimate_displacement` against its twin, which solves each window on its own."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import ndimage
+
+import splinewave as sw
+from splinewave import reference
+
+
+def pair(shape, move=(1.3, -0.6), shear=0.04):
+    """A texture, and a noisy copy that is moved and sheared along the last two axes."""
+    rng, flat = np.random.default_rng(0), [0] * (len(shape) - 2)
+    first = ndimage.gaussian_filter(rng.standard_normal(shape), [*flat, 1.2, 1.2])
+    matrix = np.eye(len(shape))
+    matrix[-2, -1] = shear
+    second = ndimage.affine_transform(first, matrix, [*flat, *move], mode="reflect")
+    return first, second + 0.02 * rng.standard_normal(shape)
+
+
+def check(first, second, atol=1e-8, **options):
+    """The default tolerance allows for the kernel's arctangent, which is good to 1e-11."""
+    results, expected = (
+        module.estimate_displacement(first, second, return_confidence=True, **options)
+        for module in (sw, reference)
+    )
+    for result, exact in zip(results, expected, strict=True):
+        assert (result.dtype, result.shape) == (exact.dtype, exact.shape)
+        assert_allclose(result, exact, rtol=0, atol=atol)
+    return results
+
+
+# Every remainder by 4, and widths on both sides of one and two vectors of cells.
+@pytest.mark.parametrize("shape", [(13, 31), (14, 33), (15, 66), (70, 12)])
+def test_shapes(shape):
+    field, confidence = check(*pair(shape), iterations=1)
+    assert abs(field).max() > 0.3
+    assert confidence.max() > 0.01
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 20), (17, 2), (5, 7)])
+def test_images_that_need_padding(shape):
+    # A repeated row makes the diagonal subbands vanish, and their phase is then rounding.
+    check(*pair(shape), atol=1e-5, iterations=1)
+
+
+def test_three_levels():
+    check(*pair((48, 49), move=(3.5, 2.2)), iterations=1, sigma=4)
+
+
+@pytest.mark.parametrize("options", [{"sigma": 2}, {"sigma": 90, "levels": 1}], ids=str)
+def test_options(options):
+    check(*pair((24, 25)), iterations=1, **options)
+
+
+def test_channels_and_stacks():
+    first, second = pair((2, 3, 14, 17))
+    check(first[:1], second[:1], channel_axis=1)
+    check(first[0, 0], second[:, 0], iterations=1)
+
+
+@pytest.mark.parametrize("shape", [(12, 135)])
+def test_single_precision(shape):
+    first, second = pair(shape)
+    check(first.astype(np.float32), (100 * second).astype(np.int16), atol=1e-3, iterations=1)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_warp_with_a_field_that_differs_in_every_lane(dtype):
+    from splinewave.jit.displacement import grids, warp
+    from splinewave.reference.displacement import _warped
+
+    rng = np.random.default_rng(0)
+    image, cells = rng.random((2, 13, 37)).astype(dtype), rng.normal(0, 12, (2, 4, 10))
+    field, result = grids.new_grid(2, (4, 10), dtype), np.empty_like(image)
+    field[..., :10] = cells
+    source = np.pad(image.ravel(), warp.SLACK, constant_values=np.nan)
+    warp.warp(source, 13, 37, field, result.reshape(-1), np.zeros(1, int), workers=1, work=0)
+    expected = _warped(np.moveaxis(image, 0, -1), np.moveaxis(cells, 0, -1))
+    assert_allclose(np.moveaxis(result, 0, -1), expected, atol=300 * np.finfo(dtype).eps)
