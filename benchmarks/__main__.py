@@ -24,6 +24,7 @@ TOPICS = (
     "stereo.scanlines",
     "chunks",
     "limits",
+    "avx2",
 )
 
 

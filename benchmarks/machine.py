@@ -6,17 +6,17 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.memory import aligned_empty
-from splinewave.jit.core.runtime import helper, kernel
-from splinewave.jit.simd import VectorType, accessors, registers, total
+from splinewave.jit.core.tiling import Queue, Tiles, runs
+from splinewave.jit.simd import filled, lane_count, lanes, load, store, total
 
 Array = NDArray[Any]
 Call = Callable[[], Any]
 
-_LARGE_JOB = 1e9
 # Enough independent sums to hide the latency of each.
 _CHAINS = 12
 
@@ -25,7 +25,7 @@ def moving(read: int, written: int) -> Call:
     """Read so many bytes once, and write so many."""
     source, target = (aligned_empty([size // 4], np.float32) for size in (read, written))
     source[...] = target[...] = 1
-    return partial(_move, source, target, np.empty(numba.get_num_threads()), work=_LARGE_JOB)
+    return partial(_move, _one_each(), source, target, np.empty(numba.get_num_threads()))
 
 
 def loading(count: float, size: int, *, aligned: bool) -> Call:
@@ -35,30 +35,34 @@ def loading(count: float, size: int, *, aligned: bool) -> Call:
     # An odd step meets every alignment equally often.
     step, sums = size // 8 + (not aligned), np.empty(numba.get_num_threads())
     rounds = int(count) // (_CHAINS * len(sums))
-    return partial(_LOADERS[size], values, step, rounds, sums, work=_LARGE_JOB)
+    return partial(_LOADERS[size], _one_each(), values, step, rounds, sums)
 
 
 def multiplying(count: float, dtype: Any) -> Call:
     """Do so many multiply-adds, a register at a time."""
     values, sums = np.ones(64, dtype), np.empty(numba.get_num_threads())
-    rounds = int(count) // (registers.lane_count(dtype) * _CHAINS * len(sums))
-    return partial(_multiply, values, rounds, sums, work=_LARGE_JOB)
+    rounds = int(count) // (lane_count(dtype) * _CHAINS * len(sums))
+    return partial(_multiply, _one_each(), values, rounds, sums)
+
+
+def _one_each() -> Tiles:
+    return runs(numba.get_num_threads(), 1, work=1e9)
 
 
 @kernel
-def _move(source: Array, target: Array, sums: Array) -> None:
-    for part in prange(len(sums)):
+def _move(queue: Queue, source: Array, target: Array, sums: Array) -> None:
+    for part in indices(queue):
         reads, writes = len(source) // len(sums), len(target) // len(sums)
         sums[part] = _move_part(source[part * reads :][:reads], target[part * writes :][:writes])
 
 
 @helper
 def _move_part(source: Array, target: Array) -> float:
-    step, sums = registers.lanes(source), registers.filled(source, 0)
+    step, sums = lanes(source), filled(source, 0)
     for at in range(0, len(source) - step + 1, step):
-        sums += registers.load(source, at)
+        sums += load(source, at)
     for at in range(0, len(target) - step + 1, step):
-        registers.store(target, at, sums)
+        store(target, at, sums)
     return float(total(sums))
 
 
@@ -74,19 +78,25 @@ def _load_rounds(load: Any, values: Array, step: int, rounds: int) -> float:
     return float(total(a + b + c + d + e + f + g + h + i + j + k + m))
 
 
-_load_32 = accessors(lambda dtype: VectorType(dtype, 4))[0]
-_load_64 = accessors(lambda dtype: VectorType(dtype, 8))[0]
+@inlined
+def _load_32(values: Array, at: int) -> Any:
+    return load(values, at, 4)
+
+
+@inlined
+def _load_64(values: Array, at: int) -> Any:
+    return load(values, at, 8)
 
 
 @kernel
-def _load_halves(values: Array, step: int, rounds: int, sums: Array) -> None:
-    for part in prange(len(sums)):
+def _load_halves(queue: Queue, values: Array, step: int, rounds: int, sums: Array) -> None:
+    for part in indices(queue):
         sums[part] = _load_rounds(_load_32, values, step, rounds)
 
 
 @kernel
-def _load_lines(values: Array, step: int, rounds: int, sums: Array) -> None:
-    for part in prange(len(sums)):
+def _load_lines(queue: Queue, values: Array, step: int, rounds: int, sums: Array) -> None:
+    for part in indices(queue):
         sums[part] = _load_rounds(_load_64, values, step, rounds)
 
 
@@ -94,14 +104,14 @@ _LOADERS = {32: _load_halves, 64: _load_lines}
 
 
 @kernel
-def _multiply(values: Array, rounds: int, sums: Array) -> None:
-    for part in prange(len(sums)):
+def _multiply(queue: Queue, values: Array, rounds: int, sums: Array) -> None:
+    for part in indices(queue):
         sums[part] = _multiply_rounds(values, rounds)
 
 
 @helper
 def _multiply_rounds(values: Array, rounds: int) -> float:
-    x, load = registers.load(values, 0), registers.load
+    x = load(values, 0)
     # Distinct starts keep the compiler from merging the chains.
     a, b, c, d = load(values, 1), load(values, 2), load(values, 3), load(values, 4)
     e, f, g, h = load(values, 5), load(values, 6), load(values, 7), load(values, 8)

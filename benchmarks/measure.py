@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+# The name alone would leave Numba every instruction that this processor has.
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+
 
 def best_times(*calls: Callable[[], Any], rounds: int = 5, seconds: float = 1.0) -> list[float]:
     """The best warm time of each call, in seconds.

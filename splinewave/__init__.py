@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from splinewave import smoothing, vision, wavelets
-from splinewave.jit.core import runtime as _runtime  # noqa: F401  (must see every fork from now on)
+from splinewave.jit.core import threads as _threads  # noqa: F401  (must see every fork from now on)
 from splinewave.smoothing import *  # noqa: F403
 from splinewave.vision import *  # noqa: F403
 from splinewave.wavelets import *  # noqa: F403

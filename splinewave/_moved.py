@@ -42,6 +42,8 @@ MOVED = {
     "jit.gaussian1d.tasks": "jit.gaussian1d.plan",
     "jit.smoothing": "jit.elliptical",
     "jit.smoothing.mesh": "jit.elliptical.zp_evaluation",
+    "jit.stereo.words": "jit.stereo.layout",
+    "jit.stereo.scan_vectors": "jit.stereo.layout",
     "jit.stereo.scan_paths": "jit.stereo.dynamic_programming",
     "jit.vision": "jit.displacement",
     "jit.vision.edges": "jit.edges",

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from splinewave.cli.console import Console
 from splinewave.cli.errors import describe
-from splinewave.jit.core.runtime import on_first_compile
 
 
 def run_batch(
@@ -17,7 +16,7 @@ def run_batch(
 ) -> list[Path]:
     """Call `job` with the position of each input. Returns the inputs that failed."""
     failures = []
-    with on_first_compile(console.compiling), console.progress(len(inputs), "file") as bar:
+    with console.noting_compilation(), console.progress(len(inputs), "file") as bar:
         for number, path in enumerate(inputs):
             try:
                 job(number)

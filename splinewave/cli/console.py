@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import AbstractContextManager
 from typing import Any, TextIO
 
 
@@ -23,8 +24,10 @@ class Console:
     def warn(self, text: str) -> None:
         _write_line(sys.stderr, f"splinewave: {text}")
 
-    def compiling(self) -> None:
-        self.note("Compiling the kernels (first run only) ...")
+    def noting_compilation(self) -> AbstractContextManager[None]:
+        from splinewave.jit.core.compiler import on_first_compile
+
+        return on_first_compile(lambda: self.note("Compiling the kernels (first run only) ..."))
 
     @property
     def draws_bars(self) -> bool:

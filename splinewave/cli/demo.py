@@ -13,7 +13,6 @@ import splinewave as sw
 from splinewave.cli.arguments import add_command
 from splinewave.cli.console import Console
 from splinewave.cli.outputs import check_file, write_together
-from splinewave.jit.core.runtime import on_first_compile
 
 _FACE = (205, 265)  # row and column in the photograph
 
@@ -63,7 +62,7 @@ def _filtered_panels(console: Console) -> dict[str, NDArray[Any]]:
     }
     panels = {"Photograph": photograph}
     # A first call loads or compiles the kernels, which is no part of the filter's time.
-    with on_first_compile(console.compiling):
+    with console.noting_compilation():
         sw.elliptical_filter(photograph, *effects["Swirl"], channel_axis=-1)
     for name, (sigma, across, angle) in effects.items():
         start = time.perf_counter()

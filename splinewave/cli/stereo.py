@@ -13,7 +13,6 @@ from splinewave.cli.console import Console
 from splinewave.cli.errors import describe
 from splinewave.cli.outputs import Content, check_file, check_image, write_together
 from splinewave.cli.stacks import Stack, aligned, each_plane, plane_of
-from splinewave.jit.core.runtime import on_first_compile
 
 _SETTINGS = "max_disparity", "min_disparity", "method", "levels"
 _SCANLINE_SETTINGS = "window", "smoothness", "max_jump", "band"
@@ -113,7 +112,7 @@ def _write_match(
         )
     rights = aligned(right, left, "the right view")
     settings = arguments.given(options, *_SETTINGS, *_SCANLINE_SETTINGS)
-    with on_first_compile(console.compiling):
+    with console.noting_compilation():
         for index in each_plane(left.shape[:-2], console):
             pair = left.values[index], plane_of(rights, index)
             match = stereo_match(*pair, channel_axis=left.channel_axis, **settings)

@@ -9,11 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import absolute, fetch_and_increment, total, where
-from splinewave.jit.simd.registers import filled, lanes, load, scratch, store
-from splinewave.jit.simd.vectors import WIDEST, Array, unpack
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    WIDEST,
+    Array,
+    absolute,
+    filled,
+    lanes,
+    load,
+    scratch,
+    store,
+    total,
+    unpack,
+    where,
+)
 
 FEATURES = 16
 ANGLES = 60
@@ -22,7 +33,6 @@ _MIDDLE = OFFSETS // 2
 _STEPS = 3
 # In nodes: the longest step, and how far the result may lie from the last node.
 _STRIDE, _REACH = 4.0, 1.0
-_STRIP = 4
 
 
 class Table(NamedTuple):
@@ -110,9 +120,9 @@ def _finish(
     return angle, offset, abs(contrast), min(product * contrast / energy, 1.0)
 
 
-@on_workers
+@kernel
 def fit_edges(
-    bands: Array, lowpass: Array, table: Table, flat: float, result: Array, queue: Array
+    queue: Queue, bands: Array, lowpass: Array, table: Table, flat: float, result: Array
 ) -> None:
     """Fill `result`, (4, row, column), from the flat subbands and lowpass of those rows."""
     rows, columns = result.shape[1], result.shape[2]
@@ -120,30 +130,26 @@ def fit_edges(
     pitch = (-(-columns // WIDEST) | 1) * WIDEST
     lines, cells = scratch(bands, FEATURES * pitch), scratch(bands, FEATURES * pitch)
     nodes, low = scratch(bands, pitch), (FEATURES - 4) * pitch
-    while True:
-        top = _STRIP * fetch_and_increment(queue, 0)
-        if top >= rows:
-            return
-        for row in range(top, min(top + _STRIP, rows)):
-            for pair in range(FEATURES // 2):
-                line = pair * rows + row if pair < 6 else 2 * row + pair - 6
-                source = bands if pair < 6 else lowpass
-                unpack(source, 2 * line * columns, columns, lines, 2 * pair * pitch, pitch)
-            for column in range(low, low + columns, lanes(bands)):
-                mean = filled(bands, 0)
-                for at in range(column, column + 4 * pitch, pitch):
-                    mean = mean + load(lines, at) * 0.25
-                for at in range(column, column + 4 * pitch, pitch):
-                    store(lines, at, load(lines, at) - mean)
-            _search(lines, pitch, columns, table, nodes)
-            for column in range(columns):
-                for feature in range(FEATURES):
-                    cells[np.uint64(column * FEATURES + feature)] = lines[
-                        np.uint64(feature * pitch + column)
-                    ]
-            for _ in range(_STEPS):
-                _refine(cells, columns, table, nodes)
-            for column in range(columns):
-                edge = _finish(cells, column, table, int(nodes[column]), flat)
-                for field in range(4):
-                    result[field, row, column] = edge[field]
+    for row in indices(queue):
+        for pair in range(FEATURES // 2):
+            line = pair * rows + row if pair < 6 else 2 * row + pair - 6
+            source = bands if pair < 6 else lowpass
+            unpack(source, 2 * line * columns, columns, lines, 2 * pair * pitch, pitch)
+        for column in range(low, low + columns, lanes(bands)):
+            mean = filled(bands, 0)
+            for at in range(column, column + 4 * pitch, pitch):
+                mean = mean + load(lines, at) * 0.25
+            for at in range(column, column + 4 * pitch, pitch):
+                store(lines, at, load(lines, at) - mean)
+        _search(lines, pitch, columns, table, nodes)
+        for column in range(columns):
+            for feature in range(FEATURES):
+                cells[np.uint64(column * FEATURES + feature)] = lines[
+                    np.uint64(feature * pitch + column)
+                ]
+        for _ in range(_STEPS):
+            _refine(cells, columns, table, nodes)
+        for column in range(columns):
+            edge = _finish(cells, column, table, int(nodes[column]), flat)
+            for field in range(4):
+                result[field, row, column] = edge[field]

@@ -1,14 +1,11 @@
 """The multiplier of the directional Hilbert transforms, applied in place."""
 
-from typing import Any
-
 import numpy as np
-from numba import prange
-from numpy.typing import NDArray
 
-from splinewave.jit.core.runtime import helper, inlined, kernel
-
-Floats = NDArray[np.float64]
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
 
 # Rows of the table. Summed over the axes, they give a bin's distance from the dividing plane, the
 # part of it that comes from Nyquist frequencies and so has either sign, and the plane's thickness.
@@ -17,33 +14,20 @@ SIGNED, ALIASED, MARGIN = range(3)
 
 @kernel
 def shift_phase(
-    spectrum: NDArray[Any],
-    table: Floats,
-    counts: NDArray[np.int64],
-    cosine: float,
-    sine: float,
-    first_chunk: int,
-    end_chunk: int,
-    chunks: int,
+    queue: Queue, spectrum: Array, table: Array, counts: Array, cosine: float, sine: float
 ) -> None:
     """Multiply `spectrum` (lines, bins, channels) by ``cosine + 1j * sine * sign``.
 
     `table` holds the columns of each axis in turn, `counts` of them. The last axis is the bins;
     the lines run over a batch and then the other axes, in C order.
     """
-    lines = spectrum.shape[0]
-    for line in prange(lines * first_chunk // chunks, lines * end_chunk // chunks):
-        _shift_line(spectrum, np.int64(line), table, counts, cosine, sine)
+    for line in indices(queue):
+        _shift_line(spectrum, line, table, counts, cosine, sine)
 
 
 @helper
 def _shift_line(
-    spectrum: NDArray[Any],
-    line: Any,
-    table: Floats,
-    counts: NDArray[np.int64],
-    cosine: float,
-    sine: float,
+    spectrum: Array, line: int, table: Array, counts: Array, cosine: float, sine: float
 ) -> None:
     bins, channels = spectrum.shape[1:]
     own = start = table.shape[1] - bins

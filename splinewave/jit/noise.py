@@ -2,18 +2,28 @@
 
 import numpy as np
 
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import fetch_and_increment, maximum, minimum, where
-from splinewave.jit.simd.registers import filled, lanes, load, scratch, store, store_some
-from splinewave.jit.simd.vectors import Array
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    Array,
+    filled,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    scratch,
+    store,
+    store_some,
+    where,
+)
 
-# How many cosines are summed side by side, and how many blocks make a task.
-TOGETHER, _TASK = 4, 128
+# How many cosines are summed side by side.
+TOGETHER = 4
 FIELDS = 7
 
 
-@on_workers
-def describe(blocks: Array, cosines: Array, result: Array, queue: Array) -> None:
+@kernel
+def describe(queue: Queue, blocks: Array, cosines: Array, result: Array) -> None:
     """Describe each row of `blocks`, with a block in each lane.
 
     The orthonormal `cosines` are (group, sample, `TOGETHER`). The flat `result` has `FIELDS` rows:
@@ -24,11 +34,8 @@ def describe(blocks: Array, cosines: Array, result: Array, queue: Array) -> None
     count, size = blocks.shape
     n, zero = lanes(result), filled(result, 0)
     columns = scratch(result, size * n)
-    while True:
-        first = _TASK * fetch_and_increment(queue, 0)
-        if first >= count:
-            return
-        for at in range(first, min(first + _TASK, count), n):
+    for (run,) in tiles(queue):
+        for at in range(run.start, run.stop, n):
             left = count - at
             for lane in range(min(n, left)):
                 for k in range(size):

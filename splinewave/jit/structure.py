@@ -1,26 +1,33 @@
 """The structure tensor and its eigensystem."""
 
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import fetch_and_increment, minimum, sqrt, where
-from splinewave.jit.simd.elementary import angle
-from splinewave.jit.simd.registers import filled, lanes, load, load_some, scratch, store, store_some
-from splinewave.jit.simd.vectors import Array
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    Array,
+    angle,
+    filled,
+    lanes,
+    load,
+    load_some,
+    minimum,
+    scratch,
+    sqrt,
+    store,
+    store_some,
+    where,
+)
 
-# Pixels in one task of a pointwise kernel.
-CHUNK = 16384
 
-
-@on_workers
+@kernel
 def average_products(
+    queue: Queue,
     images: Array,
     weights: Array,
     shape: tuple[int, int, int, int],
     taps: Array,
     reaches: tuple[int, int],
     sources: Array,
-    strip: int,
     result: Array,
-    queue: Array,
 ) -> None:
     """Average the products of the gradient's components, in strips of rows that stay in cache.
 
@@ -33,7 +40,7 @@ def average_products(
     """
     (channels, count, rows, width), (near, far) = shape, reaches
     n, margin, size = lanes(images), max(near, far), count * rows * width
-    parts, strips, depth = len(result) // size, -(-rows // strip), 2 * far + 1
+    parts, depth = len(result) // size, 2 * far + 1
     # Lines start on a vector. The last 4 of them hold the parts.
     lead = -(-margin // n) * n
     pitch = 2 * lead + -(-width // n) * n
@@ -43,12 +50,9 @@ def average_products(
     turn = 4 * (pitch - 2 * lead) + n
     ring = scratch(images, depth * turn)
     zero, products = filled(images, 0), 2 * pitch + lead
-    while True:
-        task = fetch_and_increment(queue, 0)
-        if task >= count * strips:
-            return
-        image, top = task // strips, task % strips * strip
-        for y in range(top - far, min(top + strip, rows) + far):
+    for one, strip in tiles(queue):
+        image, top = one.start, strip.start
+        for y in range(top - far, strip.stop + far):
             row = sources[0, margin + y]
             for channel in range(channels):
                 first = (channel * count + image) * rows
@@ -116,15 +120,12 @@ def average_products(
                     store_some(result, part * size + out + x, width - x, mean)
 
 
-@on_workers
-def decompose(parts: Array, result: Array, queue: Array) -> None:
+@kernel
+def decompose(queue: Queue, parts: Array, result: Array) -> None:
     """From the 3 flat planes of `parts`, write 4: angle, larger, smaller and coherence."""
     size = len(parts) // 3
-    while True:
-        start = CHUNK * fetch_and_increment(queue, 0)
-        if start >= size:
-            return
-        for at in range(start, min(start + CHUNK, size), lanes(parts)):
+    for (run,) in tiles(queue):
+        for at in range(run.start, run.stop, lanes(parts)):
             left = size - at
             yy, xx = load_some(parts, at, left), load_some(parts, 2 * size + at, left)
             # Dividing by the trace keeps the squares in range.

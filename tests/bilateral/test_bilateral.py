@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage import data
 
 import splinewave as sw
-from splinewave.jit.core.runtime import sharing_cores, thread_limit
+from splinewave.jit.core.threads import sharing_cores, thread_limit
 
 CAMERA = data.camera()[100:228, 180:340]
 all_methods = pytest.mark.parametrize("method", ["direct", "grid", "raised_cosine"])

@@ -10,7 +10,7 @@ from scipy import ndimage
 from splinewave._core.chunks import Part
 from splinewave._core.chunks.graph import Graph
 from splinewave._core.chunks.tiling import Tiling
-from splinewave.jit.core.runtime import thread_limit
+from splinewave.jit.core.threads import thread_limit
 
 sizes = st.lists(st.integers(0, 40), min_size=1, max_size=5).filter(sum).map(tuple)
 

@@ -181,7 +181,7 @@ def test_the_input_is_left_alone():
 def test_threads_change_nothing(monkeypatch):
     image = data.with_noise(bundled.camera()[:300], 10).astype(np.float32)
     threaded = sw.denoise_wavelet(image)
-    monkeypatch.setattr("splinewave.jit.core.runtime.SMALL_JOB", np.inf)
+    monkeypatch.setattr("splinewave.jit.core.threads.SMALL_JOB", np.inf)
     assert_allclose(sw.denoise_wavelet(image), threaded, atol=1e-4)
 
 

@@ -180,7 +180,7 @@ def test_stored_pyramids_of_format_1_open():
 def test_narrower_registers_give_the_same_result(run_python):
     code = """
         import numpy as np, splinewave as sw
-        from splinewave.jit.simd.registers import BYTES
+        from splinewave.jit.simd import BYTES
         pyramid = sw.dual_tree_transform(np.sin(np.arange(999, dtype="f4") ** 2), 3)
         print(BYTES, *pyramid.inverse(), *pyramid.to_vector())
     """

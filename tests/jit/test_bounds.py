@@ -28,7 +28,7 @@ def test_vector_accesses_are_checked(run_python):
         import numba, numpy as np
         from splinewave.jit.simd import load, total
 
-        read = numba.njit(lambda values, index: total(load(values, index)))
+        read = numba.njit(lambda values, index: total(load(values, index, 8)))
         for index in (-1, 0, 2, 3):
             try:
                 print(read(np.ones(10), index))

@@ -91,7 +91,7 @@ def test_a_fork_waits_for_even_the_smallest_fft(run_python):
     code = """
         import os, threading, time
         import numpy as np
-        from splinewave.jit.core.runtime import run_fft
+        from splinewave.jit.core.threads import run_fft
 
         started, finished = threading.Event(), []
 
@@ -191,12 +191,12 @@ def test_read_only_install(run_python, installed_copy):
 
 def test_cache_is_used_and_follows_edits_to_a_callee(run_python, installed_copy):
     folder = installed_copy / "splinewave" / "jit"
-    header = "from splinewave.jit.core.runtime import helper, serial\n"
+    header = "from splinewave.jit.core.compiler import helper, serial\n"
     caller = "from splinewave.jit.callee import value\n@serial\ndef call(): return value()"
     (folder / "caller.py").write_text(header + caller)
     code = """
         from splinewave.jit.caller import call
-        from splinewave.jit.core.runtime import on_first_compile
+        from splinewave.jit.core.compiler import on_first_compile
 
         with on_first_compile(lambda: print("compiling")):
             print(call())
@@ -211,18 +211,19 @@ def test_cache_is_used_and_follows_edits_to_a_callee(run_python, installed_copy)
 def test_a_failure_in_a_worker_is_not_lost(run_python, installed_copy):
     (installed_copy / "greedy.py").write_text(
         "import numpy as np\n"
-        "from splinewave.jit.core.workers import on_workers\n"
-        "@on_workers\n"
-        "def allocate(size, out): out[0] = np.ones(size).sum()\n"
+        "from splinewave.jit.core.launch import kernel\n"
+        "@kernel\n"
+        "def allocate(queue, size, out): out[0] = np.ones(size).sum()\n"
     )
     code = """
         import numpy as np
         from greedy import allocate
+        from splinewave.jit.core.tiling import runs
 
         out = np.zeros(1)
-        allocate(5, out, workers=2, work=1e9)
+        allocate(runs(2, 1, 1e9), 5, out)
         try:
-            allocate(2**58, out, workers=2, work=1e9)
+            allocate(runs(2, 1, 1e9), 2**58, out)
         except MemoryError:
             print(out[0], "refused")
     """

@@ -154,9 +154,9 @@ def test_dtypes_and_layouts(dtype, result):
 
 def test_threads_do_not_change_the_result(monkeypatch):
     image = noise(3, 150, 140).astype(np.float32)
-    monkeypatch.setattr("splinewave.jit.core.runtime.threads_for", lambda work: 1)
+    monkeypatch.setattr("splinewave.jit.core.threads.threads_for", lambda work: 1)
     whole = sw.structure_tensor(image)
-    monkeypatch.setattr("splinewave.jit.core.runtime.threads_for", lambda work: 7)
+    monkeypatch.setattr("splinewave.jit.core.threads.threads_for", lambda work: 7)
     strips = sw.structure_tensor(image)
     for name in FIELDS:
         assert_array_equal(getattr(strips, name), getattr(whole, name))

@@ -46,7 +46,7 @@ def test_scales(sigma, gradient_sigma):
 
 
 def test_strips_of_a_stack_of_colours(monkeypatch):
-    monkeypatch.setattr("splinewave.jit.core.runtime.threads_for", lambda work: 8)
+    monkeypatch.setattr("splinewave.jit.core.threads.threads_for", lambda work: 8)
     check(noise((2, 19, 2, 5)), 0.5, channel_axis=2)
 
 

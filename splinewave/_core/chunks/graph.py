@@ -14,7 +14,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
-from splinewave.jit.core.runtime import sharing_cores
+from splinewave.jit.core.threads import sharing_cores
 
 Array = NDArray[Any]
 Key = tuple[Any, ...]

@@ -1,26 +1,45 @@
 """Direct summation, with neighbouring pixels in the lanes. Each may have its own width."""
 
 import math
+from typing import NamedTuple
 
-from splinewave.jit.bilateral.tiles import Array, Job, load_tile, take_tile, widened
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import largest, maximum, total, where
-from splinewave.jit.simd.elementary import halved
-from splinewave.jit.simd.registers import (
+from splinewave.jit.bilateral.tiles import Job, load_tile, wanted_part, widened
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
     filled,
+    halved,
     lane_numbers,
     lanes,
+    largest,
     load,
     load_some,
+    maximum,
     scratch,
     store,
     store_some,
+    total,
+    where,
 )
 
 
-@on_workers
+class _Window(NamedTuple):
+    """The layout of a loaded tile, and the arguments of `filter_directly` that weigh it."""
+
+    pitch: int
+    guides: int
+    channels: int
+    halo: int
+    reach: float
+    scale: float
+    depth: float
+
+
+@kernel
 def filter_directly(
+    queue: Queue,
     values: Array,
     job: Job,
     sigma: float,
@@ -36,37 +55,24 @@ def filter_directly(
     Where few pixels are wanted, taking them `singly` puts a window's row in the lanes instead.
     """
     n, guides, channels = lanes(values), len(job.guide), len(values)
-    pitch = (-(-(job.tile_columns + 2 * job.halo) // 16) + 1 | 1) * 16
-    shape = job.tile_rows + 2 * job.halo, guides + channels + 1, pitch
+    pitch = (-(-(queue.tile[1] + 2 * job.halo) // 16) + 1 | 1) * 16
+    shape = queue.tile[0] + 2 * job.halo, guides + channels + 1, pitch
     flat = scratch(values, shape[0] * shape[1] * pitch)
     spare = scratch(values, (2 * job.halo + 1 + channels + 1) * n)
-    while True:
-        box = take_tile(job)
+    window = _Window(pitch, guides, channels, job.halo, reach, scale, depth)
+    for rows, columns in tiles(queue):
+        box = wanted_part(job, rows, columns)
         if not box.rows:
-            return
+            continue
         load_tile(values, job, widened(box, job.halo, job), flat.reshape(shape))
         for y in range(box.rows):
             row = box.top + y
             for x in range(box.columns * singly):
                 column = box.left + x
                 if job.keys[row, column] >= job.low:
-                    at, width = (
-                        (job.halo + y) * shape[1] * pitch + job.halo + x,
-                        sigmas[row, column] if sigmas.size else sigma,
-                    )
-                    _sum_window(
-                        flat,
-                        at,
-                        pitch,
-                        guides,
-                        channels,
-                        job.halo,
-                        reach * width,
-                        width,
-                        scale,
-                        depth,
-                        spare,
-                    )
+                    at = (job.halo + y) * shape[1] * pitch + job.halo + x
+                    width = sigmas[row, column] if sigmas.size else sigma
+                    _sum_window(flat, at, window, width, spare)
                     for channel in range(channels):
                         job.out[channel, row, column] = spare[channel] / spare[channels]
             for x in range(0, box.columns * (not singly), n):
@@ -79,9 +85,7 @@ def filter_directly(
                     wanted = load_some(job.keys[row], column, count) >= job.low
                 store(spare, 0, where(wanted, widths, 0))
                 at = (job.halo + y) * shape[1] * pitch + job.halo + x
-                _sum_windows(
-                    flat, at, pitch, guides, channels, job.halo, reach, scale, depth, spare
-                )
+                _sum_windows(flat, at, window, spare)
                 for channel in range(channels):
                     line = job.out[channel, row]
                     mean = load(spare, channel * n) / load(spare, channels * n)
@@ -91,19 +95,9 @@ def filter_directly(
 
 
 @helper
-def _sum_windows(
-    tile: Array,
-    at: int,
-    pitch: int,
-    guides: int,
-    channels: int,
-    halo: int,
-    reach: float,
-    scale: float,
-    depth: float,
-    spare: Array,
-) -> None:
+def _sum_windows(tile: Array, at: int, window: _Window, spare: Array) -> None:
     """Replace the widths at the start of `spare` by each channel's weighted sum and the mass."""
+    pitch, guides, channels, halo, reach, scale, depth = window
     n, widths, zero = lanes(tile), load(spare, 0), filled(tile, 0)
     limit = widths * widths * (reach * reach)
     rate = (0.5 / math.log(2)) / maximum(widths * widths, 1e-4)
@@ -140,20 +134,10 @@ def _sum_windows(
 
 
 @helper
-def _sum_window(
-    tile: Array,
-    at: int,
-    pitch: int,
-    guides: int,
-    channels: int,
-    halo: int,
-    reach: float,
-    width: float,
-    scale: float,
-    depth: float,
-    spare: Array,
-) -> None:
+def _sum_window(tile: Array, at: int, window: _Window, width: float, spare: Array) -> None:
     """Put one pixel's weighted sums and its mass at the start of `spare`."""
+    pitch, guides, channels, halo, reach, scale, depth = window
+    reach *= width
     n, rate = lanes(tile), (0.5 / math.log(2)) / max(width * width, 1e-4)
     radius, row_step = min(int(reach), halo), (guides + channels + 1) * pitch
     for plane in range(channels + 1):

@@ -16,11 +16,24 @@ from splinewave.jit.bilateral.grid import (
 )
 from splinewave.jit.bilateral.scattered import filter_scattered, sort_by_block
 from splinewave.jit.bilateral.terms import Levels, evaluate, place
-from splinewave.jit.bilateral.tiles import Array, Box, Job, load_tile, take_tile, widened
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import floor, maximum, minimum, where
-from splinewave.jit.simd.registers import filled, lanes, load, load_some, scratch, store, store_some
+from splinewave.jit.bilateral.tiles import Box, Job, load_tile, wanted_part, widened
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    filled,
+    floor,
+    lanes,
+    load,
+    load_some,
+    maximum,
+    minimum,
+    scratch,
+    store,
+    store_some,
+    where,
+)
 
 # A block that fewer than one pixel in so many touches is filtered pixel by pixel.
 SCATTERED_COST = 8
@@ -38,32 +51,33 @@ class Expansion(NamedTuple):
     least_mass: float  # a smaller sum of weights is not to be trusted, and gives NaN
 
 
-@on_workers
+@kernel
 def filter_expanded(
-    values: Array, job: Job, mesh: Mesh, expansion: Expansion, node: int, nodes: int
+    queue: Queue, values: Array, job: Job, mesh: Mesh, expansion: Expansion, node: int, nodes: int
 ) -> None:
     """With `job.keys`, add the share of one `node` in a cubic interpolation at those positions."""
     n, blocks, coupled = lanes(values), expansion.blocks, expansion.coupling.size > 0
-    pairs, height = len(values) // 2 + 1, min(job.tile_rows + 2 * mesh.reach, len(job.rows))
-    pitch = (-(-min(job.tile_columns + 2 * mesh.reach, len(job.columns)) // 16) + 1 | 1) * 16
+    pairs, height = len(values) // 2 + 1, min(queue.tile[0] + 2 * mesh.reach, len(job.rows))
+    pitch = (-(-min(queue.tile[1] + 2 * mesh.reach, len(job.columns)) // 16) + 1 | 1) * 16
     shape = height, len(job.guide) + len(values) + 1, pitch
     tile = scratch(values, shape[0] * shape[1] * pitch).reshape(shape)
-    width = -(-job.tile_columns // n) * n
-    sums = scratch(values, 2 * pairs * job.tile_rows * width)
+    width = -(-queue.tile[1] // n) * n
+    sums = scratch(values, 2 * pairs * queue.tile[0] * width)
     points = mesh.weights.shape[1] + 2
     cells = (int(height / mesh.spacing) + points) * (int(pitch / mesh.spacing) + points)
     grids = scratch(values, (len(blocks) if coupled else 1) * (cells + 1) * pairs * 2 * n)
     terms, products = scratch(values, pitch * n), scratch(values, pairs * width * n)
     line = scratch(values, max(2 * (int(pitch / mesh.spacing) + points), 4 * len(blocks)) * n)
+    memory = grids, terms, line, products
     levels, own = expansion.levels, scratch(values, 4 * n).reshape((1, 4, 1, n))
     sorting, ends = levels.blocks * n > SORTED_LEVELS, np.empty(levels.blocks, np.int64)
     pixels = np.empty(height * pitch * (int(2 * levels.reach / n) + 2) * sorting, np.uint32)
     for quantity in range(4):
         store(own, (0, quantity, 0, 0), load(blocks, (0, quantity, 0, 0)))
-    while True:
-        box = take_tile(job)
+    for rows, columns in tiles(queue):
+        box = wanted_part(job, rows, columns)
         if not box.rows:
-            return
+            continue
         region, planes = widened(box, mesh.reach, job), sums.reshape((2 * pairs, -1, width))
         load_tile(values, job, region, tile)
         clear(sums)
@@ -84,20 +98,7 @@ def filter_expanded(
                         tile, region, box, mesh, job.halo, own[0], listed, grids, planes
                     )
                     continue
-            _filter_dense(
-                tile,
-                region,
-                box,
-                mesh,
-                job.halo,
-                expansion,
-                held,
-                grids,
-                terms,
-                line,
-                products,
-                planes,
-            )
+            _filter_dense(tile, region, box, mesh, job.halo, expansion, held, memory, planes)
         _finish(values, job, box, planes, expansion.least_mass, node, nodes)
 
 
@@ -110,13 +111,11 @@ def _filter_dense(
     halo: int,
     expansion: Expansion,
     blocks: Array,
-    grids: Array,
-    terms: Array,
-    line: Array,
-    products: Array,
+    memory: tuple[Array, Array, Array, Array],
     sums: Array,
 ) -> None:
-    """Add the share of `blocks` to `sums`. `grids` is zero before and after."""
+    """Add the share of `blocks` to `sums`. The grids are zero before and after."""
+    grids, terms, line, products = memory
     n, points, guides, pairs = lanes(tile), mesh.weights.shape[1], blocks.shape[2], len(sums) // 2
     begin, end = halo + region.left, halo + region.left + region.columns
     first, last = halo + box.left, halo + box.left + box.columns

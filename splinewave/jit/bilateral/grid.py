@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.bilateral.tiles import Array
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.simd import Vec
-from splinewave.jit.simd.registers import deal, filled, lanes, load, store
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import Vec, deal, filled, lanes, load, store
 
 # The loops below keep this many columns in registers. A pixel touches a multiple of it.
 GROUP = 5

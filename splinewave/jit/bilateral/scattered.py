@@ -8,10 +8,10 @@ import numpy as np
 
 from splinewave.jit.bilateral.grid import GROUP, Mesh, add_pair, clear, weighed
 from splinewave.jit.bilateral.terms import Levels, argument, bell
-from splinewave.jit.bilateral.tiles import Array, Box
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.simd import total
-from splinewave.jit.simd.registers import filled, lanes
+from splinewave.jit.bilateral.tiles import Box
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import filled, lanes, total
 
 
 @helper

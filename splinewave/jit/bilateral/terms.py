@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.bilateral.tiles import Array
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.simd import Vec, where
-from splinewave.jit.simd.elementary import halved, phasor
-from splinewave.jit.simd.registers import filled, lanes, load, store
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import Vec, filled, halved, lanes, load, phasor, store, where
 
 # Each term depends on u = (guide - CENTRE) * SCALE - SHIFT. It is GAIN * cos(2 pi u), or else
 # 2 ** -|u|², cut off where |u|² reaches GAIN.

@@ -1,15 +1,12 @@
 """What every bilateral kernel shares: the job, and loading and finishing a tile."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.simd import fetch_and_increment, where
-from splinewave.jit.simd.registers import lanes, load, load_some, store
-
-Array = NDArray[Any]
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import lanes, load, load_some, store, where
 
 
 class Job(NamedTuple):
@@ -22,13 +19,10 @@ class Job(NamedTuple):
     rows: Array
     columns: Array
     halo: int  # the index there of row 0 and of column 0
-    tile_rows: int
-    tile_columns: int
     # Only pixels with low <= key < high are filtered. With no keys, all are.
     keys: Array  # (row, column)
     low: float
     high: float
-    queue: Array
 
 
 class Box(NamedTuple):
@@ -41,28 +35,22 @@ class Box(NamedTuple):
 
 
 @helper
-def take_tile(job: Job) -> Box:
-    """The wanted part of the next tile that has one. It has no rows once the queue is empty."""
-    height, width = job.out.shape[1], job.out.shape[2]
-    across = -(-width // job.tile_columns)
-    while True:
-        down, over = divmod(fetch_and_increment(job.queue, 0), across)
-        top, left = down * job.tile_rows, over * job.tile_columns
-        bottom, right = min(top + job.tile_rows, height), min(left + job.tile_columns, width)
-        if top >= height or not job.keys.size:
-            return Box(top, left, max(bottom - top, 0), right - left)
-        first_row, end_row, first, end = bottom, top, right, left
-        for row in range(top, bottom):
-            keys, begin, stop = job.keys[row], left, right
-            while begin < stop and not job.low <= keys[np.uintp(begin)] < job.high:
-                begin += 1
-            while begin < stop and not job.low <= keys[np.uintp(stop - 1)] < job.high:
-                stop -= 1
-            if begin < stop:
-                first_row, end_row = min(first_row, row), row + 1
-                first, end = min(first, begin), max(end, stop)
-        if first < end:
-            return Box(first_row, first, end_row - first_row, end - first)
+def wanted_part(job: Job, rows: range, columns: range) -> Box:
+    """The box around a tile's selected pixels. It has no rows if there are none."""
+    left, right = columns.start, columns.stop
+    if not job.keys.size:
+        return Box(rows.start, left, len(rows), len(columns))
+    first_row, end_row, first, end = rows.stop, rows.start, right, left
+    for row in rows:
+        keys, begin, stop = job.keys[row], left, right
+        while begin < stop and not job.low <= keys[np.uintp(begin)] < job.high:
+            begin += 1
+        while begin < stop and not job.low <= keys[np.uintp(stop - 1)] < job.high:
+            stop -= 1
+        if begin < stop:
+            first_row, end_row = min(first_row, row), row + 1
+            first, end = min(first, begin), max(end, stop)
+    return Box(first_row, first, max(end_row - first_row, 0), end - first)
 
 
 @inlined

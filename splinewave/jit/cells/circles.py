@@ -4,8 +4,8 @@ import math
 
 from splinewave.jit.cells.constants import GROWTH, RADIUS, X, Y
 from splinewave.jit.cells.detector import Table, response
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
-from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.simd import Vec, absolute, load, maximum, minimum, splat, store, where
 
 _GOLDEN = (math.sqrt(5) - 1) / 2

@@ -1,33 +1,23 @@
 """The detector's response at any centre, radius and shape, for one cell in each lane."""
 
-import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from splinewave.jit.cells.constants import PEAK, WIDTH
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Field, Floats, Integers, read_line
-from splinewave.jit.core.runtime import helper, inlined
+from splinewave.jit.elliptical.preintegration import Layer, preintegrate
 from splinewave.jit.elliptical.regions import Region
-from splinewave.jit.elliptical.tables import preintegrate
-from splinewave.jit.elliptical.zp_evaluation import PAIRS, mass_ripple, mesh_point, zp_weights
-from splinewave.jit.simd import (
-    LANES,
-    Typed,
-    Vec,
-    address,
-    floats,
-    floor,
-    shuffle,
-    splat,
-    sqrt,
-    store,
-    to_integers,
+from splinewave.jit.elliptical.zp_evaluation import (
+    PAIRS,
+    mass_ripple,
+    mesh_point,
+    weigh_row,
+    zp_weights,
 )
+from splinewave.jit.simd import LANES, Vec, floor, load, pushed, splat, sqrt, store, to_integers
 
 # Rows and columns that a table needs beyond the support of its kernels.
 MARGIN = 4
@@ -60,43 +50,24 @@ def fill_table(field: Field, top: int, left: int, rows: int, width: int, sums: F
     region = Region(1, 0, 0, 1, 0.0, 0.0, 0, rows, width, width, 0, rows * width, lines, 0.0)
     # The detector ignores an offset, which would cost digits.
     offset = sums[rows // 2 * width + width // 2]
-    preintegrate(sums, region, 0.0, math.inf, offset, np.bool_(False), np.bool_(True))
+    preintegrate(sums, region, Layer(0.0, math.inf, offset, np.bool_(False)))
 
 
-@intrinsic
-def _weigh_block(_: Any, sums: Any, stride: Any, cells: Any, weights: Any, point: Any) -> Typed:
-    """Per lane, the weighted sum of the 3 x 3 entries from that lane's cell on.
-
-    Rows are loaded four entries at a time and transposed, which needs a third of the loads of
-    gathering entry by entry.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        word, quad = ir.IntType(64), ir.VectorType(ir.DoubleType(), 4)
-        vector = context.get_value_type(floats)
-
-        def read(argument: int, index: list[Any], kind: Any) -> Any:
-            array = signature.args[argument], values[argument]
-            return builder.load(address(context, builder, *array, index, kind), align=8)
-
-        starts = [read(2, [values[4], word(lane)], word) for lane in range(LANES)]
-        result = ir.Constant(vector, None)
+@inlined
+def _difference(table: Table, first: int) -> Vec:
+    """For four lanes from `first` on, the weighted sum of the 3 x 3 entries at each mesh point."""
+    zero = splat(0.0, 4)
+    sums = zero, zero, zero
+    for point in range(2 * PAIRS):
+        cells = table.cells[point, first:]
         for row in range(3):
-            down = builder.mul(values[1], word(row))
-            quads = [read(0, [builder.add(start, down)], quad) for start in starts]
-            a, b, c, d = (
-                shuffle(builder, quads[n], quads[n + 1], range(8)) for n in range(0, 8, 2)
-            )
-            order = [column + 4 * lane for column, lane in itertools.product(range(4), repeat=2)]
-            low, high = shuffle(builder, a, b, order), shuffle(builder, c, d, order)
-            for column in range(3):
-                picks = [half + 4 * column + lane for half in (0, 16) for lane in range(4)]
-                weight = read(3, [values[4], word((3 * row + column) * LANES)], vector)
-                term = builder.fmul(weight, shuffle(builder, low, high, picks), flags=["contract"])
-                result = builder.fadd(result, term, flags=["contract"])
-        return result
-
-    return floats(sums, types.int64, cells, weights, types.int64), emit
+            line, down = table.sums, row * table.stride
+            rows = (
+                load(line, cells[0] + down, 4), load(line, cells[1] + down, 4),
+                load(line, cells[2] + down, 4), load(line, cells[3] + down, 4),
+            )  # fmt: skip
+            sums = weigh_row(sums, rows, table.weights[point], 3 * row * LANES + first)
+    return sums[0] + sums[1] + sums[2]
 
 
 @helper
@@ -122,8 +93,8 @@ def average(table: Table, y: Vec, x: Vec, width: Vec, stretch: Vec, skew: Vec) -
         ripple += sign * mass_ripple(u, v, block)
         for tap in range(9):
             store(weights, (point, tap * LANES), sign * block[tap])
-    for point in range(2 * PAIRS):
-        difference += _weigh_block(table.sums, stride, cells, weights, point)
+    for first in range(0, LANES, 4):
+        difference = pushed(difference, _difference(table, first))
     return 0.5 * difference / (h1 * h2 * h3 * h4 - ripple * (1 / 6))
 
 

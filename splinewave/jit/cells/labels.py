@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.jit.core.compiler import inlined, serial
 from splinewave.jit.core.fields import Floats
-from splinewave.jit.core.runtime import inlined, serial
 
 
 @inlined

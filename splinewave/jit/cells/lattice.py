@@ -9,22 +9,24 @@ import math
 import numpy as np
 
 from splinewave.jit.cells.detector import MARGIN, fill_table, table_size
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Field, Floats, Integers
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.core.workers import on_workers
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     LANES,
     Vec,
     any_lane,
     fetch_and_increment,
+    first_lane,
     floor,
+    lane,
     lane_numbers,
     load,
     maximum,
     store,
     where,
 )
-from splinewave.jit.simd.registers import first_lane, lane
 
 # A seed reaches this share of the response at the radii on either side, and at twice its own,
 # which weeds out the rims of larger cells. Less than all of it, because the response of a touching
@@ -57,48 +59,44 @@ def _responses(
     """Fill `out` with one level's response along a row."""
     a, b, c, d = levels[level, 0], levels[level, 1], levels[level, 2], levels[level, 3]
     for i in range(0, len(out), LANES):
-        inner, outer = (
-            _box_means(sums, at + i, stride, a, b),
-            _box_means(sums, at + i, stride, c, d),
-        )
+        inner = _box_means(sums, at + i, stride, a, b)
+        outer = _box_means(sums, at + i, stride, c, d)
         store(out, i, gain * (inner - outer))
 
 
-@on_workers
+@kernel
 def scan(
+    queue: Queue,
     field: Field,
-    tiles: Integers,
+    parts: Integers,
     levels: Integers,
     gains: Floats,
     floors: Floats,
     seeds: Floats,
-    counters: Integers,
+    found: Integers,
 ) -> None:
     """Write (level, y, x, response) for each peak above its level's floor, in any order.
 
-    A tile is (top, left, bottom, right, first level, end level, halo) and starts on the lattice.
-    A level is the inner boxes, the outer boxes and the lattice's pitch. `counters` holds the next
-    tile and the number of seeds, which goes on counting when `seeds` is full.
+    A part is (top, left, bottom, right, first level, end level, halo) and starts on the lattice.
+    A level is the inner boxes, the outer boxes and the lattice's pitch. `found` holds the number
+    of seeds, which goes on counting when `seeds` is full.
     """
     sums = lines = np.empty(0)
     nearby = np.empty(LANES)
-    while True:
-        task = fetch_and_increment(counters, 0)
-        if task >= len(tiles):
-            return
-        top, left, bottom, right = tiles[task, 0], tiles[task, 1], tiles[task, 2], tiles[task, 3]
-        halo = tiles[task, 6] + MARGIN
+    for task in indices(queue):
+        top, left, bottom, right = parts[task, 0], parts[task, 1], parts[task, 2], parts[task, 3]
+        halo = parts[task, 6] + MARGIN
         rows, stride, size = table_size(bottom - top + 2 * halo, right - left + 2 * halo + LANES)
         if size > len(sums) or 3 * stride > len(lines):
             sums, lines = np.empty(size), np.empty(3 * stride)
         fill_table(field, top - halo, left - halo, rows, stride, sums)
         origin = (halo - top) * stride + halo - left
 
-        for level in range(tiles[task, 4], tiles[task, 5]):
+        for level in range(parts[task, 4], parts[task, 5]):
             pitch, least = levels[level, 4], floors[level]
             count = (right - left + 2 * pitch + LANES - 1) // LANES * LANES
             # A lane off the lattice has a floor that nothing exceeds.
-            steps = lane_numbers() * (1.0 / pitch)
+            steps = lane_numbers(sums) * (1.0 / pitch)
             bar = where(steps == floor(steps), least, math.inf)
             above, middle, below = 0, stride, 2 * stride
             for y in range(top - 2 * pitch, bottom, pitch):
@@ -133,7 +131,7 @@ def scan(
                                 at = origin + y * stride + x
                                 _responses(sums, at, stride, levels, other, gains[other], nearby)
                                 holds = peak > _SHARE * nearby[0]
-                        slot = fetch_and_increment(counters, 1) if holds else len(seeds)
+                        slot = fetch_and_increment(found, 0) if holds else len(seeds)
                         if slot < len(seeds):
                             seeds[slot, 0], seeds[slot, 1] = level, y
                             seeds[slot, 2], seeds[slot, 3] = x, peak

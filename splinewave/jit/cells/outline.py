@@ -20,10 +20,9 @@ from splinewave.jit.cells.constants import (
     Y,
 )
 from splinewave.jit.cells.patches import Patch, interpolate, visible
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
-from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.simd import (
-    LANES,
     Vec,
     lane_numbers,
     load,
@@ -37,9 +36,10 @@ from splinewave.jit.simd import (
 )
 
 # A vector of rays, and their opposites.
-RAYS = 2 * LANES
-_COSINES = np.cos((np.arange(LANES) + 0.5) * math.pi / LANES)
-_SINES = np.sin((np.arange(LANES) + 0.5) * math.pi / LANES)
+HALF = 8
+RAYS = 2 * HALF
+_COSINES = np.cos((np.arange(HALF) + 0.5) * math.pi / HALF)
+_SINES = np.sin((np.arange(HALF) + 0.5) * math.pi / HALF)
 # Each round looks for the edge within this share of the radius from the outline.
 _WINDOWS = np.array([0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4])
 # The first rounds weigh by the squared slope, which picks the edge out of texture and noise. The
@@ -64,7 +64,7 @@ def _sample(
     """Interpolate along the rays and their opposites, at `first` + n `step` times (dy, dx)."""
     for n in range(2 * count):
         distance = (first + step * (n >> 1)) * (1 - 2 * (n & 1))
-        store(patch.samples, n * LANES, interpolate(patch, y + distance * dy, x + distance * dx))
+        store(patch.samples, n * HALF, interpolate(patch, y + distance * dy, x + distance * dx))
 
 
 @inlined
@@ -79,11 +79,11 @@ def _frame(radius: float, stretch: float, skew: float) -> tuple[float, float, fl
 def _edges(patch: Patch, side: int, y: float, x: float, dy: Vec, dx: Vec, turn: int) -> Any:
     """Per ray, the weighted descent within the window, and its first moment."""
     window = _WINDOWS[turn]
-    mass = moment = splat(0.0)
+    mass = moment = splat(0.0, HALF)
     for n in range(_STEPS):
         place = (2 * n + 1) / _STEPS - 1.0
-        at = n * RAYS + side * LANES
-        descent = maximum(load(patch.samples, at) - load(patch.samples, at + RAYS), 0.0)
+        at = n * RAYS + side * HALF
+        descent = maximum(load(patch.samples, at, HALF) - load(patch.samples, at + RAYS, HALF), 0.0)
         if turn < _SEARCHES:
             descent *= descent * (1.0 - place * place) ** 2
         else:
@@ -99,7 +99,7 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
     """Move, scale and stretch candidate `i` onto the edge, with a radius from `least` to `most`."""
     seed_y, seed_x, seed = cells[Y, i], cells[X, i], cells[RADIUS, i]
     y, x, radius, stretch, skew = seed_y, seed_x, seed, 0.0, 0.0
-    cos, sin = load(_COSINES, 0), load(_SINES, 0)
+    cos, sin = load(_COSINES, 0, HALF), load(_SINES, 0, HALF)
     turn = 0
     while turn < len(_WINDOWS):
         window = _WINDOWS[turn]
@@ -112,7 +112,7 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         ahead, behind = moment / (mass + faint), back_moment / (back_mass + faint)
 
         # The offsets' harmonics 1, 0 and 2 are a shift, a scaling and a stretch of the circle.
-        gain = (_OVERSHOOT if turn < _SEARCHES else 1.0) * window / LANES
+        gain = (_OVERSHOOT if turn < _SEARCHES else 1.0) * window / HALF
         odd, even = gain * (ahead - behind), gain * (ahead + behind)
         y = min(max(y + total(odd * dy), seed_y - seed, 0.0), seed_y + seed, patch.last_y)
         x = min(max(x + total(odd * dx), seed_x - seed, 0.0), seed_x + seed, patch.last_x)
@@ -140,12 +140,12 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
 @inlined
 def _drops(patch: Patch, side: int) -> tuple[Vec, Vec]:
     """Per ray, from the lowest point within 3/4 of the radius to 5/4, and from there to 7/4."""
-    at = side * LANES
-    inside = load(patch.samples, at)
+    at = side * HALF
+    inside = load(patch.samples, at, HALF)
     for n in (1, 2, 3):
-        inside = minimum(inside, load(patch.samples, at + n * RAYS))
-    outside = load(patch.samples, at + 5 * RAYS)
-    return inside - outside, outside - load(patch.samples, at + 7 * RAYS)
+        inside = minimum(inside, load(patch.samples, at + n * RAYS, HALF))
+    outside = load(patch.samples, at + 5 * RAYS, HALF)
+    return inside - outside, outside - load(patch.samples, at + 7 * RAYS, HALF)
 
 
 @helper
@@ -153,7 +153,7 @@ def measure_rim(patch: Patch, cells: Floats, i: int) -> None:
     """Write the drops along the rays of candidate `i`: `WEAK`, `STRONG`, `TAIL` and `GAP`."""
     y, x = cells[Y, i], cells[X, i]
     xx, xy, yy = _frame(cells[RADIUS, i], cells[STRETCH, i], cells[SKEW, i])
-    cos, sin = load(_COSINES, 0), load(_SINES, 0)
+    cos, sin = load(_COSINES, 0, HALF), load(_SINES, 0, HALF)
     dy, dx = xy * cos + yy * sin, xx * cos + xy * sin
     _sample(patch, y, x, dy, dx, 0.0, 0.25, np.int64(8))
     ahead, tail = _drops(patch, np.int64(0))
@@ -169,19 +169,21 @@ def measure_rim(patch: Patch, cells: Floats, i: int) -> None:
     ahead, behind = where(seen, ahead, mean), where(back_seen, behind, mean)
 
     store(patch.samples, 0, ahead)
-    store(patch.samples, LANES, behind)
+    store(patch.samples, HALF, behind)
     store(patch.samples, RAYS, ahead)
     side, back_side = ahead, behind
     for n in range(1, _SIDE):
-        side = maximum(side, load(patch.samples, n))
-        back_side = maximum(back_side, load(patch.samples, LANES + n))
+        side = maximum(side, load(patch.samples, n, HALF))
+        back_side = maximum(back_side, load(patch.samples, HALF + n, HALF))
     cells[GAP, i] = smallest(minimum(side, back_side))
 
-    rank = back_rank = splat(0.0)
+    rank = back_rank = splat(0.0, HALF)
     for n in range(RAYS):
         drop = patch.samples[n]
-        rank += where((ahead > drop) | ((ahead == drop) & (lane_numbers() > n)), 1.0, 0.0)
-        later = lane_numbers() + LANES > n
+        rank += where(
+            (ahead > drop) | ((ahead == drop) & (lane_numbers(cells, HALF) > n)), 1.0, 0.0
+        )
+        later = lane_numbers(cells, HALF) + HALF > n
         back_rank += where((behind > drop) | ((behind == drop) & later), 1.0, 0.0)
-    weak = total(where(rank < LANES, ahead, 0.0) + where(back_rank < LANES, behind, 0.0)) / LANES
+    weak = total(where(rank < HALF, ahead, 0.0) + where(back_rank < HALF, behind, 0.0)) / HALF
     cells[WEAK, i], cells[STRONG, i] = weak, 2.0 * mean - weak

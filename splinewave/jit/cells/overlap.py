@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.jit.core.compiler import inlined, serial
 from splinewave.jit.core.fields import Floats, Integers
-from splinewave.jit.core.runtime import inlined, serial
 
 # The columns of an outline. It holds the points with A x² + 2 B x y + C y² < 1 about its centre.
 _Y, _X, _A, _B, _C, _MAJOR, _MERIT, _ORDER = range(8)

@@ -24,11 +24,12 @@ from splinewave.jit.cells.constants import (
 from splinewave.jit.cells.detector import MARGIN, Table, fill_table, response, table_size
 from splinewave.jit.cells.outline import SAMPLES, fit_ellipse, measure_rim
 from splinewave.jit.cells.patches import Patch, smooth
+from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.fields import Field, Floats, Integers
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.core.workers import on_workers
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.tiling import Queue
 from splinewave.jit.elliptical.zp_evaluation import PAIRS
-from splinewave.jit.simd import LANES, fetch_and_increment, load, maximum, sqrt, store
+from splinewave.jit.simd import LANES, load, maximum, sqrt, store
 
 
 @helper
@@ -54,8 +55,9 @@ def _in_lanes(cells: Floats, begin: int, end: int, lanes: Floats, back: bool) ->
                 cells[row, begin + n] = lanes[row, n]
 
 
-@on_workers
+@kernel
 def refine(
+    queue: Queue,
     field: Field,
     cells: Floats,
     starts: Integers,
@@ -63,7 +65,6 @@ def refine(
     sign: float,
     least: float,
     most: float,
-    queue: Integers,
 ) -> None:
     """Fit the candidates in place, with radii from `least` to `most`, and measure them.
 
@@ -72,12 +73,9 @@ def refine(
     """
     sums = values = np.empty(0)
     lanes, samples = np.empty((FIELDS, LANES)), np.empty(SAMPLES)
-    indices, weights = np.empty((2 * PAIRS, LANES), np.int64), np.empty((2 * PAIRS, 9 * LANES))
+    entries, weights = np.empty((2 * PAIRS, LANES), np.int64), np.empty((2 * PAIRS, 9 * LANES))
     last = field.rows - 1.0, field.columns - 1.0
-    while True:
-        group = fetch_and_increment(queue, 0)
-        if group >= len(starts) - 1:
-            return
+    for group in indices(queue):
         begin, end = starts[group], starts[group + 1]
         top, left, bottom, right = _bounds(cells, begin, end)
         top, left = top - MARGIN, left - MARGIN
@@ -85,7 +83,7 @@ def refine(
         if size > len(sums):
             sums, values = np.empty(size), np.empty(0 if fit == NOTHING else size)
         fill_table(field, top, left, rows, stride, sums)
-        table = Table(sums, -top * stride - left, stride, indices, weights)
+        table = Table(sums, -top * stride - left, stride, entries, weights)
 
         while begin < end:
             axial, diagonal, stop = cells[AXIAL, begin], cells[DIAGONAL, begin], begin + 1

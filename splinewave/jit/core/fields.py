@@ -1,4 +1,4 @@
-"""Read and write stacks of images of any layout in place, through their bytes.
+"""Read and write stacks of images or volumes of any layout in place, through their bytes.
 
 One compiled signature then serves every dtype, stride and broadcast, and nothing is copied.
 """
@@ -10,9 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.simd import LANES, decode, decode_one, encode, splat, store
-from splinewave.jit.simd.registers import address_of, prefetch
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.simd import LANES, address_of, decode, encode, prefetch, splat, store
 
 REFLECT, MIRROR, NEAREST, WRAP, CONSTANT = range(5)
 
@@ -25,56 +24,51 @@ Integers = NDArray[np.int64]
 
 
 class Field(NamedTuple):
-    """Planes of pixels, extended without end by a boundary mode. Steps are in bytes."""
+    """Images or volumes, extended without end by a mode for each axis. Steps are in bytes."""
 
     data: NDArray[np.uint8]
     starts: Integers  # of each plane's first pixel
     item_size: int
+    depth: int  # planes in a volume, which are consecutive
     rows: int
     columns: int
     row_step: int
     column_step: int
     top: int  # the field's pixel (top, left) is the caller's (0, 0)
     left: int
-    mode: int
+    modes: tuple[int, int, int]
     cval: float
+
+
+def as_field(
+    array: NDArray[Any],
+    stack_axes: Sequence[int],
+    *,
+    margin: int = 0,
+    corner: Sequence[int] = (0, 0),
+    modes: Sequence[int] = (NEAREST, NEAREST),
+    cval: float = 0.0,
+    writable: bool = False,
+) -> Field:
+    """View the last two or three axes, one for each of `modes`, in the order of `stack_axes`.
+
+    Rows and columns count from `corner`, moved by `margin` along both axes.
+    """
+    spans = [step * (n - 1) for n, step in zip(array.shape, array.strides, strict=True)]
+    lowest = array[tuple(slice(-1, None) if step < 0 else slice(1) for step in array.strides)]
+    size = sum(map(abs, spans)) + array.itemsize
+    data = as_strided(lowest.reshape(1).view(np.uint8), (size,), (1,), writeable=writable)
+    starts = np.array([-sum(span for span in spans if span < 0)], np.int64)
+    for axis in (*stack_axes, *range(-len(modes), -2)):
+        starts = np.add.outer(starts, np.arange(array.shape[axis]) * array.strides[axis]).ravel()
+    shape = (1, *array.shape[-len(modes) :])[-3:]
+    layout: Any = *shape, *array.strides[-2:], corner[0] + margin, corner[1] + margin
+    return Field._make((data, starts, array.itemsize, *layout, (NEAREST, *modes)[-3:], cval))
 
 
 def is_readable(dtype: np.dtype[Any]) -> bool:
     """Whether `as_field` takes this dtype."""
     return dtype in _READABLE
-
-
-def as_field(
-    array: NDArray[Any],
-    plane_axes: Sequence[int],
-    *,
-    margin: int = 0,
-    corner: Sequence[int] = (0, 0),
-    mode: int = NEAREST,
-    cval: float = 0.0,
-    writable: bool = False,
-) -> Field:
-    """View the last two axes of `array` as planes, numbered in the order of `plane_axes`.
-
-    Coordinates count from `corner`, moved by `margin` along both axes.
-    """
-    first = sum(
-        -step * (n - 1) for n, step in zip(array.shape, array.strides, strict=True) if step < 0
-    )
-    span = sum(abs(step) * (n - 1) for n, step in zip(array.shape, array.strides, strict=True))
-    lowest = array[tuple(slice(-1, None) if step < 0 else slice(1) for step in array.strides)]
-    first_bytes = lowest.reshape(1).view(np.uint8)
-    data = as_strided(first_bytes, (span + array.itemsize,), (1,), writeable=writable)
-    starts = np.array([first], np.int64)
-    for axis in plane_axes:
-        starts = np.add.outer(starts, np.arange(array.shape[axis]) * array.strides[axis]).ravel()
-    rows, columns = array.shape[-2:]
-    row_step, column_step = array.strides[-2:]
-    top, left = (start + margin for start in corner)
-    return Field(
-        data, starts, array.itemsize, rows, columns, row_step, column_step, top, left, mode, cval
-    )
 
 
 @helper
@@ -105,14 +99,22 @@ def _fold(index: int, step: int, length: int, mode: int) -> tuple[int, int, int]
 
 
 @inlined
-def _read_one(data: NDArray[np.uint8], at: int, item_size: int) -> float:
+def read_one(data: NDArray[np.uint8], at: int, item_size: int) -> float:
+    """The value that starts at a byte."""
     if item_size == 4:
-        return decode_one(data, at, np.float32)
+        return decode(data, at, np.float32, 0.0)
     if item_size == 8:
-        return decode_one(data, at, np.float64)
+        return decode(data, at, np.float64, 0.0)
     if item_size == 2:
-        return decode_one(data, at, np.uint16)
-    return decode_one(data, at, np.uint8)
+        return decode(data, at, np.uint16, 0.0)
+    return decode(data, at, np.uint8, 0.0)
+
+
+@inlined
+def plane_at(field: Field, volume: int, z: int) -> int:
+    """The plane that stands at any depth of a volume. It is negative where `cval` does."""
+    inside = _fold(z, np.int64(0), field.depth, field.modes[0])[0]
+    return volume * field.depth + inside if inside >= 0 else -1
 
 
 @helper
@@ -123,15 +125,15 @@ def read_line(
     data, size = field.data, field.item_size
     y, x = y + field.top, x + field.left
     while begin < end:
-        row, row_sign, rows_left = _fold(y, dy, field.rows, field.mode)
-        column, column_sign, columns_left = _fold(x, dx, field.columns, field.mode)
+        row, row_sign, rows_left = _fold(y, dy, field.rows, field.modes[1])
+        column, column_sign, columns_left = _fold(x, dx, field.columns, field.modes[2])
         count = min(rows_left, columns_left, end - begin)
         stop = begin + count
-        at = field.starts[plane] + row * field.row_step + column * field.column_step
+        at = field.starts[max(plane, 0)] + row * field.row_step + column * field.column_step
         step = row_sign * field.row_step + column_sign * field.column_step
-        outside = row < 0 or column < 0
+        outside = min(plane, row, column) < 0
         if outside or step == 0:
-            value = field.cval if outside else _read_one(data, at, size)
+            value = field.cval if outside else read_one(data, at, size)
             while begin + LANES <= stop:
                 store(out, begin, splat(value))
                 begin += LANES
@@ -140,19 +142,19 @@ def read_line(
         else:
             while step == size and begin + LANES <= stop:
                 if size == 4:
-                    values = decode(data, at, np.float32)
+                    values = decode(data, at, np.float32, splat(0.0))
                 elif size == 8:
-                    values = decode(data, at, np.float64)
+                    values = decode(data, at, np.float64, splat(0.0))
                 elif size == 2:
-                    values = decode(data, at, np.uint16)
+                    values = decode(data, at, np.uint16, splat(0.0))
                 else:
-                    values = decode(data, at, np.uint8)
+                    values = decode(data, at, np.uint8, splat(0.0))
                 store(out, begin, values)
                 prefetch(address_of(data, at + 2 * field.row_step))
                 begin += LANES
                 at += LANES * step
             for index in range(begin, stop):
-                out[np.uintp(index)] = _read_one(data, at, size)
+                out[np.uintp(index)] = read_one(data, at, size)
                 at += step
         begin, y, x = stop, y + count * dy, x + count * dx
 

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Array = NDArray[Any]
+
 _LINE = 64
 
 
-def aligned_empty(shape: Sequence[int], dtype: Any = np.float64) -> NDArray[Any]:
+def aligned_empty(shape: Sequence[int], dtype: Any = np.float64) -> Array:
     """`numpy.empty`, starting on a cache line so that vector loads do not straddle two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _LINE, np.uint8)
@@ -18,7 +20,7 @@ def aligned_empty(shape: Sequence[int], dtype: Any = np.float64) -> NDArray[Any]
     return np.ndarray(shape, dtype, raw, start)
 
 
-def for_kernel(values: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
+def for_kernel(values: Array, dtype: Any = None) -> Array:
     """A plain, contiguous, aligned and writable array, as any other would compile a new signature.
 
     It may be `values` itself.

@@ -8,10 +8,13 @@ vector works on its own block and no transform needs a shuffle.
 
 import math
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import Vec, fetch_and_increment
-from splinewave.jit.simd.registers import (
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    WIDEST,
+    Array,
+    Vec,
     deal,
     filled,
     interleave,
@@ -22,14 +25,13 @@ from splinewave.jit.simd.registers import (
     store,
     store_some,
 )
-from splinewave.jit.simd.vectors import WIDEST, Array
 
 Eight = tuple[Vec, Vec, Vec, Vec, Vec, Vec, Vec, Vec]
 
 STAGGER = 3
 # One block across a tile is margin.
 _BLOCKS = 32
-TILE_ROWS, TILE_COLUMNS = 128, 8 * (_BLOCKS - 1)
+TILE = 1, 128, 8 * (_BLOCKS - 1)
 # The distances between a line's eight runs, and between lines.
 _RUN = _BLOCKS + WIDEST
 _LINE = 8 * _RUN
@@ -186,26 +188,23 @@ def _filter_blocks(rings: Array, top: int, at: int, noise: float, work: Array) -
         store(rings, (24 + (top & 7)) * _LINE + at + _place(column + line), weight)
 
 
-@on_workers
-def wiener(
-    noisy: Array, pilot: Array, shape: tuple[int, int], noise: float, result: Array, queue: Array
-) -> None:
+@kernel
+def wiener(queue: Queue, noisy: Array, pilot: Array, noise: float, result: Array) -> None:
     """Filter flat planes with mirrored borders, for this `noise` power and `pilot`'s signal."""
-    rows, width = shape
+    _, rows, width = queue.shape
     n, zero = lanes(noisy), filled(noisy, 0)
-    across, down = -(-width // TILE_COLUMNS), -(-rows // TILE_ROWS)
     # Eight lines each of the noisy image, the pilot, the sums, and the rows of blocks' weights.
     rings, work = scratch(noisy, 32 * _LINE), scratch(noisy, 128 * n)
     padded = scratch(noisy, _LINE + n)
-    while True:
-        task = fetch_and_increment(queue, 0)
-        plane = task // (across * down) * rows * width
-        if plane >= len(noisy):
-            return
-        first, left = task // across % down * TILE_ROWS, task % across * TILE_COLUMNS
-        columns = min(TILE_COLUMNS, width - left)
+    for image, down, across in tiles(queue):
+        plane, first, left, columns = (
+            image.start * rows * width,
+            down.start,
+            across.start,
+            len(across),
+        )
         blocks = (columns + 15) // 8
-        for row in range(first - 7, min(first + TILE_ROWS, rows) + 7):
+        for row in range(first - 7, down.stop + 7):
             line, start = (row & 7) * _LINE, plane + _mirrored(row, rows) * width
             _read_line(noisy[start : start + width], left - 8, blocks, padded, rings, line)
             _read_line(

@@ -6,10 +6,12 @@ depth, rows, width). `weights` holds the inverse of each subband's noise power.
 
 import numpy as np
 
-from splinewave.jit.core.runtime import inlined
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import Vec, fetch_and_increment, maximum, minimum, sqrt, swap_neighbours
-from splinewave.jit.simd.registers import (
+from splinewave.jit.core.compiler import inlined
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    Array,
+    Vec,
     deal,
     filled,
     interleave,
@@ -17,25 +19,19 @@ from splinewave.jit.simd.registers import (
     lanes,
     load,
     load_some,
+    maximum,
+    minimum,
     scratch,
+    sqrt,
     store,
     store_some,
+    swap_neighbours,
 )
-from splinewave.jit.simd.vectors import Array
 
 Shape = tuple[int, int, int, int, int]
 
 # A task has about this many coefficients: several short rows, or a part of a long one.
 TASK = 4096
-
-
-@inlined
-def _next_task(queue: Array, lines: int, width: int) -> tuple[int, int, int, int]:
-    """The first line and the end, then the first column and the end. No lines when all is done."""
-    parts, height = (width + TASK - 1) // TASK, max(TASK // width, 1)
-    task = fetch_and_increment(queue, 0)
-    top, start = task // parts * height, task % parts * TASK
-    return top, min(top + height, lines), start, min(start + TASK, width)
 
 
 @inlined
@@ -55,19 +51,17 @@ def _paired_power(pairs: Vec) -> Vec:
     return squares + swap_neighbours(squares)
 
 
-@on_workers
-def average_rows(level: Array, width: int, radius: int, means: Array, queue: Array) -> None:
+@kernel
+def average_rows(queue: Queue, level: Array, width: int, radius: int, means: Array) -> None:
     """Average the squared moduli within `radius` along each row, as far as the row goes."""
     n, zero = lanes(level), filled(level, 0)
     line = scratch(level, TASK + 3 * radius + 2 * n)
-    while True:
-        top, bottom, start, stop = _next_task(queue, len(means) // width, width)
-        if top >= bottom:
-            return
+    for strip, run in tiles(queue):
+        start, stop = run.start, run.stop
         first, last = max(start - radius, 0), min(stop + radius, width)
         # Column x lies at line[x + origin].
         origin = radius - start
-        for row in range(top, bottom):
+        for row in strip:
             for x in range(start - radius, first, n):
                 store(line, x + origin, zero)
             for x in range(first, last, n):
@@ -85,8 +79,9 @@ def average_rows(level: Array, width: int, radius: int, means: Array, queue: Arr
                 store_some(means, row * width + x, stop - x, total / (before + after + 1))
 
 
-@on_workers
+@kernel
 def bivariate(
+    queue: Queue,
     level: Array,
     shape: Shape,
     weights: Array,
@@ -95,21 +90,18 @@ def bivariate(
     means: Array,
     radius: int,
     threshold: float,
-    queue: Array,
 ) -> None:
     """Shrink each coefficient jointly with its parent, given `means` from `average_rows`.
 
     The coarsest level has empty `parents`.
     """
-    bands, images, depth, rows, width = shape
+    _, images, depth, rows, width = shape
     n, zero = lanes(level), filled(level, 0)
     # An axis of one coefficient is one that the data do not have.
     parent_depth, parent_rows = (depth + 1) // 2, (rows + 1) // 2
-    while True:
-        top, bottom, start, stop = _next_task(queue, bands * images * depth * rows, width)
-        if top >= bottom:
-            return
-        for row in range(top, bottom):
+    for strip, run in tiles(queue):
+        start, stop = run.start, run.stop
+        for row in strip:
             y, z, plane = row % rows, row // rows % depth, row // (rows * depth)
             weight, parent_weight = weights[plane // images], parent_weights[plane // images]
             up, down = -min(y, radius), min(rows - y, radius + 1)
@@ -137,15 +129,13 @@ def bivariate(
                     store_some(level, 2 * at + n, 2 * left - n, high * second)
 
 
-@on_workers
-def wiener(level: Array, pilot: Array, weights: Array, queue: Array) -> None:
+@kernel
+def wiener(queue: Queue, level: Array, pilot: Array, weights: Array) -> None:
     """Scale each coefficient by the signal's share of its power, taking `pilot` for the signal."""
     n, width = lanes(level), len(level) // len(weights)
-    while True:
-        top, bottom, start, stop = _next_task(queue, len(weights), width)
-        if top >= bottom:
-            return
-        for band in range(top, bottom):
+    for strip, run in tiles(queue):
+        start, stop = run.start, run.stop
+        for band in strip:
             end, weight = band * width + stop, weights[band]
             for at in range(band * width + start, end, n):
                 ratio = _paired_power(load_some(pilot, at, end - at)) * weight

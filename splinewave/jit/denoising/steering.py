@@ -1,26 +1,20 @@
 """The pointwise steps of anisotropic denoising, on flat planes in units of their noise."""
 
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import fetch_and_increment, maximum, sqrt
-from splinewave.jit.simd.elementary import angle
-from splinewave.jit.simd.registers import lanes, load_some, store_some
-from splinewave.jit.simd.vectors import Array
-from splinewave.jit.structure import CHUNK
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import Array, angle, lanes, load_some, maximum, sqrt, store_some
 
 
-@on_workers
-def steer(parts: Array, rule: tuple[float, float, float, float], queue: Array) -> None:
+@kernel
+def steer(queue: Queue, parts: Array, rule: tuple[float, float, float, float]) -> None:
     """Overwrite the tensor's 3 planes with the kernel's widths along and across, and its angle.
 
     `rule` holds the largest width, the eigenvalue up to which it applies, and the rates at which
     the smaller and the larger eigenvalue then narrow the kernel.
     """
     size, (widest, floor, rate_along, rate_across) = len(parts) // 3, rule
-    while True:
-        start = CHUNK * fetch_and_increment(queue, 0)
-        if start >= size:
-            return
-        for at in range(start, min(start + CHUNK, size), lanes(parts)):
+    for (run,) in tiles(queue):
+        for at in range(run.start, run.stop, lanes(parts)):
             left = size - at
             yy, xx = load_some(parts, at, left), load_some(parts, 2 * size + at, left)
             cosine, sine = (yy - xx) * 0.5, 0 - load_some(parts, size + at, left)
@@ -32,14 +26,11 @@ def steer(parts: Array, rule: tuple[float, float, float, float], queue: Array) -
             store_some(parts, 2 * size + at, left, angle(cosine, sine) * 0.5)
 
 
-@on_workers
-def give_back(smooth: Array, noisy: Array, power: Array, allowed: float, queue: Array) -> None:
+@kernel
+def give_back(queue: Queue, smooth: Array, noisy: Array, power: Array, allowed: float) -> None:
     """Add to `smooth` a Wiener share of what it lost, where that loss's `power` is too high."""
-    while True:
-        start = CHUNK * fetch_and_increment(queue, 0)
-        if start >= len(smooth):
-            return
-        for at in range(start, min(start + CHUNK, len(smooth)), lanes(smooth)):
+    for (run,) in tiles(queue):
+        for at in range(run.start, run.stop, lanes(smooth)):
             left = len(smooth) - at
             value = load_some(smooth, at, left)
             share = 1 - allowed / maximum(load_some(power, at, left), allowed)

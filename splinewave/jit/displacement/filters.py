@@ -1,9 +1,9 @@
 """Short separable filters, with or without decimation."""
 
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.displacement.grids import STRIP
-from splinewave.jit.simd import fetch_and_increment
-from splinewave.jit.simd.registers import (
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    Array,
     deal,
     filled,
     lanes,
@@ -13,14 +13,14 @@ from splinewave.jit.simd.registers import (
     store,
     store_some,
 )
-from splinewave.jit.simd.vectors import Array
 
 # Every filter has this many taps, from one sample before to two after.
 TAPS = 4
 
 
-@on_workers
+@kernel
 def smooth(
+    queue: Queue,
     source: Array,
     shape: tuple[int, int],
     pitch: int,
@@ -28,32 +28,27 @@ def smooth(
     step: int,
     result: Array,
     result_pitch: int,
-    queue: Array,
 ) -> None:
     """Filter flat planes along both axes, repeating the borders, and take a `step` of 1 or 2."""
     rows, width = shape
-    n, count = lanes(source), len(result) // result_pitch
+    n = lanes(source)
     result_rows, result_width = -(-rows // step), -(-width // step)
     line = scratch(source, width + 4 * n)
-    while True:
-        top = STRIP * fetch_and_increment(queue, 0)
-        if top >= count:
-            return
-        for number in range(top, min(top + STRIP, count)):
-            plane, first = number // result_rows, step * (number % result_rows) - 1
-            for at in range(0, width, n):
-                value = filled(source, 0)
-                for tap in range(TAPS):
-                    row = plane * rows + min(max(first + tap, 0), rows - 1)
-                    value = value + load_some(source, row * pitch + at, width - at) * taps[tap]
-                store(line, n + at, value)
-            line[n - 1] = line[n]
-            line[n + width] = line[n + width + 1] = line[n + width - 1]
-            for at in range(0, result_width, n):
-                value, start = filled(source, 0), n + step * at - 1
-                for tap in range(TAPS):
-                    run = load(line, start + tap)
-                    if step == 2:
-                        run = deal(run, load(line, start + tap + n))[0]
-                    value = value + run * taps[tap]
-                store_some(result, number * result_pitch + at, result_width - at, value)
+    for number in indices(queue):
+        plane, first = number // result_rows, step * (number % result_rows) - 1
+        for at in range(0, width, n):
+            value = filled(source, 0)
+            for tap in range(TAPS):
+                row = plane * rows + min(max(first + tap, 0), rows - 1)
+                value = value + load_some(source, row * pitch + at, width - at) * taps[tap]
+            store(line, n + at, value)
+        line[n - 1] = line[n]
+        line[n + width] = line[n + width + 1] = line[n + width - 1]
+        for at in range(0, result_width, n):
+            value, start = filled(source, 0), n + step * at - 1
+            for tap in range(TAPS):
+                run = load(line, start + tap)
+                if step == 2:
+                    run = deal(run, load(line, start + tap + n))[0]
+                value = value + run * taps[tap]
+            store_some(result, number * result_pitch + at, result_width - at, value)

@@ -6,19 +6,27 @@ powers 0, 1 and 2. The window is separable, so its moments are taken down and th
 
 import numpy as np
 
-from splinewave.jit.core.runtime import helper, inlined, serial
-from splinewave.jit.core.workers import on_workers
+from splinewave.jit.core.compiler import helper, inlined, serial
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.tiling import Queue
 from splinewave.jit.displacement.grids import (
     A_COLUMNS,
     A_MIXED,
     A_ROWS,
     B_ROWS,
     CONSTRAINTS,
-    STRIP,
 )
-from splinewave.jit.simd import Vec, fetch_and_increment, maximum, sqrt
-from splinewave.jit.simd.registers import filled, lanes, load, scratch, store
-from splinewave.jit.simd.vectors import Array
+from splinewave.jit.simd import (
+    Array,
+    Vec,
+    filled,
+    lanes,
+    load,
+    maximum,
+    scratch,
+    sqrt,
+    store,
+)
 
 # A window's sums times 1, y, x, y², xy and x², where y is down and x across.
 _MOMENTS = 6
@@ -106,36 +114,32 @@ def _solve(moments: Array, damping: tuple[float, float, float], system: Array) -
     return down / load(system, 4 * row + 4 * n), across
 
 
-@on_workers
+@kernel
 def fit(
+    queue: Queue,
     grid: Array,
     columns: int,
     taps: Array,
     damping: tuple[float, float, float],
     field: Array,
-    queue: Array,
 ) -> None:
     """Add to `field` the centre of the affine field that best meets each window's constraints.
 
     `damping` is added to the diagonal: for the values, for the slopes, and for both as a share of
     the trace.
     """
-    n, rows, margin = lanes(grid), grid.shape[1], _margin(grid, taps)
+    n, margin = lanes(grid), _margin(grid, taps)
     pitch = grid.shape[2] + margin
     lines = scratch(grid, 3 * CONSTRAINTS * pitch + margin)
     moments = scratch(grid, CONSTRAINTS * _MOMENTS * n)
     system = scratch(grid, (_UNKNOWNS + 1) * _UNKNOWNS * n)
-    while True:
-        top = STRIP * fetch_and_increment(queue, 0)
-        if top >= rows:
-            return
-        for row in range(top, min(top + STRIP, rows)):
-            _moments_down(grid, columns, row, taps, lines)
-            for column in range(0, columns, n):
-                _moments_across(lines, margin + column - len(taps) // 2, pitch, taps, moments)
-                down, across = _solve(moments, damping, system)
-                store(field, (0, row, column), load(field, (0, row, column)) + down)
-                store(field, (1, row, column), load(field, (1, row, column)) + across)
+    for row in indices(queue):
+        _moments_down(grid, columns, row, taps, lines)
+        for column in range(0, columns, n):
+            _moments_across(lines, margin + column - len(taps) // 2, pitch, taps, moments)
+            down, across = _solve(moments, damping, system)
+            store(field, (0, row, column), load(field, (0, row, column)) + down)
+            store(field, (1, row, column), load(field, (1, row, column)) + across)
 
 
 @serial

@@ -6,19 +6,26 @@ number of columns in use is passed beside it.
 
 import numpy as np
 
+from splinewave.jit.core.compiler import helper, inlined, serial
+from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.memory import aligned_empty
-from splinewave.jit.core.runtime import helper, inlined, serial
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import fetch_and_increment
-from splinewave.jit.simd.registers import deal, interleave, lanes, load, scratch, store, store_some
-from splinewave.jit.simd.vectors import WIDEST, Array
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    WIDEST,
+    Array,
+    deal,
+    interleave,
+    lanes,
+    load,
+    scratch,
+    store,
+    store_some,
+)
 
 # The side of a cell in pixels: the spacing of the dual tree's second level.
 CELL = 4
 # The planes of a grid of constraints: the normal equations A d = b of a displacement.
 A_ROWS, A_MIXED, A_COLUMNS, B_ROWS, B_COLUMNS, CONSTRAINTS = range(6)
-# Rows in a task, where a task has no cost of starting.
-STRIP = 16
 
 
 def new_grid(planes: int, shape: tuple[int, ...], dtype: np.dtype) -> Array:
@@ -65,29 +72,25 @@ def interpolate_row(
         store(lines, at + n, second)
 
 
-@on_workers
+@kernel
 def interpolate(
+    queue: Queue,
     grid: Array,
     factor: int,
     gain: float,
     shape: tuple[int, int],
     pitch: int,
     result: Array,
-    queue: Array,
 ) -> None:
     """Fill flat planes of this `shape`, with cells `factor` times smaller, and scale by `gain`."""
     rows, width = shape
-    size, columns, count = line_size(grid), -(-width // factor), len(grid) * rows
+    size, columns = line_size(grid), -(-width // factor)
     lines = scratch(grid, 2 * size)
-    while True:
-        top = STRIP * fetch_and_increment(queue, 0)
-        if top >= count:
-            return
-        for line in range(top, min(top + STRIP, count)):
-            interpolate_row(grid, columns, line // rows, line % rows, factor, lines, size)
-            for done in range(0, width, lanes(grid)):
-                value = load(lines, size + done) * gain
-                store_some(result, line * pitch + done, width - done, value)
+    for line in indices(queue):
+        interpolate_row(grid, columns, line // rows, line % rows, factor, lines, size)
+        for done in range(0, width, lanes(grid)):
+            value = load(lines, size + done) * gain
+            store_some(result, line * pitch + done, width - done, value)
 
 
 @serial

@@ -7,8 +7,9 @@ imaginary parts apart, and each cell's products. Every line has a vector of zero
 import math
 from typing import NamedTuple
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.core.workers import on_workers
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
 from splinewave.jit.displacement.grids import (
     A_COLUMNS,
     A_MIXED,
@@ -18,10 +19,23 @@ from splinewave.jit.displacement.grids import (
     CELL,
     CONSTRAINTS,
 )
-from splinewave.jit.simd import Vec, absolute, fetch_and_increment, maximum, minimum, sqrt
-from splinewave.jit.simd.elementary import angle, clip
-from splinewave.jit.simd.registers import filled, lane_numbers, lanes, load, scratch, store
-from splinewave.jit.simd.vectors import Array, unpack
+from splinewave.jit.simd import (
+    Array,
+    Vec,
+    absolute,
+    angle,
+    clip,
+    filled,
+    lane_numbers,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    scratch,
+    sqrt,
+    store,
+    unpack,
+)
 
 BANDS = 6
 # A cell's products: the constraints before weighting, each image's energy, and for each subband
@@ -184,8 +198,9 @@ def _weigh(
         store(result, (B_COLUMNS, row, column), b_columns + a_mixed * down + a_columns * across)
 
 
-@on_workers
+@kernel
 def constrain(
+    queue: Queue,
     first: Array,
     lowpass: Array,
     second: Array,
@@ -194,8 +209,6 @@ def constrain(
     field: Array,
     weighting: Weighting,
     result: Array,
-    strip: int,
-    queue: Array,
 ) -> None:
     """Fill the grid `result` with the constraints of images of this `shape`.
 
@@ -208,11 +221,9 @@ def constrain(
     channels = planes // BANDS
     slot, product_slot = 4 * (planes + channels) * pitch, _PRODUCTS * pitch
     ring, products = scratch(first, 3 * slot + n), scratch(first, 3 * product_slot + n)
-    while True:
-        top = strip * fetch_and_increment(queue, 0)
-        if top >= rows:
-            return
-        for row in range(top - 2, min(top + strip, rows) + 2):
+    for (strip,) in tiles(queue):
+        top = strip.start
+        for row in range(top - 2, strip.stop + 2):
             newest, middle, oldest = row % 3, (row - 1) % 3, (row - 2) % 3
             for line in range(2 * planes):
                 start = 2 * ((line >> 1) * rows + row) * columns if 0 <= row < rows else -1

@@ -5,22 +5,26 @@ Its error of phase is of the fourth order in frequency, where that of Keys' cubi
 
 import numpy as np
 
-from splinewave.jit.core.runtime import inlined
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.displacement.grids import CELL, STRIP, interpolate_row, line_size
-from splinewave.jit.simd import Vec, fetch_and_increment, floor, where
-from splinewave.jit.simd.elementary import clip
-from splinewave.jit.simd.registers import (
+from splinewave.jit.core.compiler import inlined
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.displacement.grids import CELL, interpolate_row, line_size
+from splinewave.jit.simd import (
+    WIDEST,
+    Array,
+    Vec,
+    clip,
     filled,
     first_lane,
+    floor,
     lane,
     lane_numbers,
     lanes,
     load,
     scratch,
     store_some,
+    where,
 )
-from splinewave.jit.simd.vectors import WIDEST, Array
 
 # Readable values before and after the images, for the lanes that a load does not use.
 SLACK = WIDEST
@@ -42,37 +46,32 @@ def _along_row(source: Array, at: int, weights: tuple[Vec, ...]) -> Vec:
     return left + load(source, at + 1) * weights[2] + load(source, at + 2) * weights[3]
 
 
-@on_workers
-def warp(source: Array, rows: int, width: int, field: Array, result: Array, queue: Array) -> None:
+@kernel
+def warp(queue: Queue, source: Array, rows: int, width: int, field: Array, result: Array) -> None:
     """Sample flat (channel, rows, width) images at each pixel plus the grid `field`."""
     n, size, columns = lanes(source), line_size(field), -(-width // CELL)
     lines, numbers = scratch(source, 3 * size), lane_numbers(source)
-    count = len(result) // width
-    while True:
-        top = STRIP * fetch_and_increment(queue, 0)
-        if top >= count:
-            return
-        for line in range(top, min(top + STRIP, count)):
-            row = line % rows
-            # As a literal, the factor would compile a second copy of the helper.
-            for axis in range(2):
-                interpolate_row(field, columns, axis, row, np.int64(CELL), lines, (1 + axis) * size)
-            for column in range(0, width, n):
-                position, value = numbers + column, filled(source, 0)
-                down, tall = _stencil(load(lines, size + column), filled(source, row), rows)
-                across, wide = _stencil(load(lines, 2 * size + column), position, width)
-                # In a smooth field most lanes share their offsets, and so their loads.
-                left, leader = position < width, 0
-                while leader < n:
-                    i, j = lane(down, leader), lane(across, leader)
-                    at = SLACK + (line + int(i)) * width + column + int(j)
-                    sample = (
-                        _along_row(source, at - width, wide) * tall[0]
-                        + _along_row(source, at, wide) * tall[1]
-                        + _along_row(source, at + width, wide) * tall[2]
-                        + _along_row(source, at + 2 * width, wide) * tall[3]
-                    )
-                    value = where(left, sample, value)
-                    left = left & ((down != i) | (across != j))
-                    leader = first_lane(left)
-                store_some(result, line * width + column, width - column, value)
+    for line in indices(queue):
+        row = line % rows
+        # As a literal, the factor would compile a second copy of the helper.
+        for axis in range(2):
+            interpolate_row(field, columns, axis, row, np.int64(CELL), lines, (1 + axis) * size)
+        for column in range(0, width, n):
+            position, value = numbers + column, filled(source, 0)
+            down, tall = _stencil(load(lines, size + column), filled(source, row), rows)
+            across, wide = _stencil(load(lines, 2 * size + column), position, width)
+            # In a smooth field most lanes share their offsets, and so their loads.
+            left, leader = position < width, 0
+            while leader < n:
+                i, j = lane(down, leader), lane(across, leader)
+                at = SLACK + (line + int(i)) * width + column + int(j)
+                sample = (
+                    _along_row(source, at - width, wide) * tall[0]
+                    + _along_row(source, at, wide) * tall[1]
+                    + _along_row(source, at + width, wide) * tall[2]
+                    + _along_row(source, at + 2 * width, wide) * tall[3]
+                )
+                value = where(left, sample, value)
+                left = left & ((down != i) | (across != j))
+                leader = first_lane(left)
+            store_some(result, line * width + column, width - column, value)

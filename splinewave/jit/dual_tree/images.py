@@ -8,12 +8,13 @@ image, and `depth` is 0.
 
 import numpy as np
 
-from splinewave.jit.core.runtime import inlined
-from splinewave.jit.core.workers import on_workers
+from splinewave.jit.core.compiler import inlined
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
 from splinewave.jit.dual_tree.lines import (
     LINES,
     analyse_line,
-    analysis_tile,
     copy_periodic,
     mix_periodic,
     read_start,
@@ -21,22 +22,18 @@ from splinewave.jit.dual_tree.lines import (
     synthesis_tile,
     synthesise_line,
 )
-from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
+from splinewave.jit.dual_tree.tables import Axis, Filters, Mixing
 from splinewave.jit.dual_tree.vectors import copy, mix, weigh
-from splinewave.jit.simd import fetch_and_increment
-from splinewave.jit.simd.registers import address_of, scratch
+from splinewave.jit.simd import address_of, scratch
 
 
 @inlined
-def _next_task(queue: Array, tiling: Tiling, depth: int) -> tuple[int, int, int, int, int]:
-    """A sheet, its place in the subbands, its first pattern, and a strip and a tile of it."""
-    # Strips vary fastest, so that threads fault in different pages.
-    rest, strip = divmod(fetch_and_increment(queue, 0), tiling.strips)
-    sheet, tile = divmod(rest, tiling.tiles)
+def _in_subbands(sheet: int, depth: int) -> tuple[int, int]:
+    """A sheet's place in the subbands, and its first pattern."""
     if not depth:
-        return sheet, sheet, 0, strip, tile
+        return sheet, 0
     half, index = divmod(sheet, depth)
-    return sheet, (half >> 1) * depth + index, 4 * (half & 1), strip, tile
+    return (half >> 1) * depth + index, 4 * (half & 1)
 
 
 @inlined
@@ -73,8 +70,9 @@ def _aim(
             soon[index] = address_of(bands, at)
 
 
-@on_workers
+@kernel
 def analyse(
+    queue: Queue,
     samples: Array,
     bands: Array,
     lowpass: Array,
@@ -83,10 +81,9 @@ def analyse(
     across: Axis,
     filters: Filters,
     mixing: Mixing,
-    tiling: Tiling,
-    queue: Array,
+    pitch: int,
 ) -> None:
-    pitch, span, planes = tiling.pitch, filters.span, 2 if depth else 1
+    span, planes = filters.span, 2 if depth else 1
     # Scratch lines: (channel down, plane, tree down), then the ring (slot, plane, channel across).
     trees, channel_size = LINES * pitch, 2 * planes * pitch
     ring, slot_size = trees + 2 * channel_size, 2 * planes * pitch
@@ -94,19 +91,14 @@ def analyse(
     offsets, in_order = np.empty((2, filters.rows.shape[1]), np.int64), np.empty(4, np.int64)
     for line in range(4):
         in_order[line] = line
-    plane_size, width, pairs = (
-        down.samples * across.samples,
-        across.coefficients,
-        down.coefficients // 2,
-    )
+    plane_size = down.samples * across.samples
+    width, pairs = across.coefficients, down.coefficients // 2
     soon, nearby = np.empty(8 * planes, np.int64), np.empty(2, np.int64)
-    while True:
-        sheet, place, patterns, strip, number = _next_task(queue, tiling, depth)
-        if sheet * planes * plane_size >= len(samples):
-            return
-        tile = analysis_tile(across, tiling, number)
-        column, count, top, loaded = 2 * tile[0], 2 * tile[1], strip * tiling.rows, 0
-        for pair in range(top, min(top + tiling.rows, pairs)):
+    for one, run, strip in tiles(queue):
+        sheet, (place, patterns) = one.start, _in_subbands(one.start, depth)
+        tile = run.start, len(run)
+        column, count, top, loaded = 2 * tile[0], 2 * tile[1], strip.start, 0
+        for pair in strip:
             window = filters.step * (pair - top)
             while loaded < window + span:
                 row = resolved(down, down.first + filters.step * top + loaded, down.samples)
@@ -140,8 +132,9 @@ def analyse(
                         mix(lines, start, in_order, pitch, weights, bands, first, second, count)
 
 
-@on_workers
+@kernel
 def synthesise(
+    queue: Queue,
     samples: Array,
     bands: Array,
     lowpass: Array,
@@ -150,29 +143,22 @@ def synthesise(
     across: Axis,
     filters: Filters,
     mixing: Mixing,
-    tiling: Tiling,
-    queue: Array,
+    pitch: int,
 ) -> None:
-    pitch, span, step, planes = tiling.pitch, filters.span, filters.step, 2 if depth else 1
+    span, step, planes = filters.span, filters.step, 2 if depth else 1
     # Scratch lines: (sum, channel across), then the ring's (slot, plane, pattern).
     sums, ring, slot_size = LINES * pitch, (LINES + 4) * pitch, 4 * planes * pitch
     lines = scratch(samples, ring + span * slot_size)
     offsets = np.empty(filters.rows.shape[1], np.int64)
-    plane_size, width, pairs = (
-        down.samples * across.samples,
-        across.coefficients,
-        down.coefficients // 2,
-    )
+    plane_size = down.samples * across.samples
+    width, pairs = across.coefficients, down.coefficients // 2
     share = 8 // step  # of the addresses to prefetch, for each sum
-    last = -(-(down.skipped + down.samples) // step)
     soon, nearby = np.empty(8 * planes, np.int64), np.empty(2, np.int64)
-    while True:
-        sheet, place, patterns, strip, number = _next_task(queue, tiling, depth)
-        if sheet * planes * plane_size >= len(samples):
-            return
-        tile = synthesis_tile(across, filters, tiling, number)
-        top, loaded = down.skipped // step + strip * tiling.rows, 0
-        for position in range(top, min(top + tiling.rows, last)):
+    for one, run, strip in tiles(queue):
+        sheet, (place, patterns) = one.start, _in_subbands(one.start, depth)
+        tile = synthesis_tile(across, filters, run, queue.shape[1])
+        top, loaded = down.skipped // step + strip.start, 0
+        for position in range(top, top + len(strip)):
             window = 2 * (position - top)
             while loaded < window + span:
                 row = resolved(down, down.first + 2 * top + loaded, down.coefficients)

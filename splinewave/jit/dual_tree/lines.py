@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from splinewave.jit.core.runtime import inlined
-from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
+from splinewave.jit.core.compiler import inlined
+from splinewave.jit.core.memory import Array
+from splinewave.jit.dual_tree.tables import Axis, Filters, Mixing
 from splinewave.jit.dual_tree.vectors import copy, merge, mix, split, weigh
-from splinewave.jit.simd.registers import address_of
+from splinewave.jit.simd import address_of
 
 # The scratch lines that these functions overwrite.
 LINES = 6
@@ -17,13 +18,6 @@ def resolved(axis: Axis, index: int, length: int) -> int:
     if index < 0:
         return axis.outside[index]
     return index if index < length else axis.outside[index - length]
-
-
-@inlined
-def analysis_tile(axis: Axis, tiling: Tiling, tile: int) -> tuple[int, int]:
-    """The first window position of a tile, and their number."""
-    first = tile * tiling.columns
-    return first, min(tiling.columns, axis.coefficients // 2 - first)
 
 
 @inlined
@@ -67,14 +61,13 @@ def analyse_line(
 
 @inlined
 def synthesis_tile(
-    axis: Axis, filters: Filters, tiling: Tiling, tile: int
+    axis: Axis, filters: Filters, run: range, whole: int
 ) -> tuple[int, int, int, int]:
     """The first window position of a tile and their number; the first coefficient to read and
     theirs. The rest of the windows' reach repeats those, but a periodic tile must read it.
     """
-    first = axis.skipped // filters.step + tile * tiling.columns
-    count = min(tiling.columns, -(-(axis.skipped + axis.samples) // filters.step) - first)
-    if tiling.tiles == 1:
+    first, count = axis.skipped // filters.step + run.start, len(run)
+    if count == whole:
         return first, count, 0, axis.coefficients
     begin = axis.first + 2 * first
     end = begin + 2 * (count - 1) + filters.span

@@ -2,43 +2,39 @@
 
 import numpy as np
 
-from splinewave.jit.core.workers import on_workers
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
 from splinewave.jit.dual_tree.lines import (
     LINES,
     analyse_line,
-    analysis_tile,
     copy_periodic,
     mix_periodic,
     read_start,
     synthesis_tile,
     synthesise_line,
 )
-from splinewave.jit.dual_tree.tables import Array, Axis, Filters, Mixing, Tiling
+from splinewave.jit.dual_tree.tables import Axis, Filters, Mixing
 from splinewave.jit.dual_tree.vectors import copy, mix
-from splinewave.jit.simd import fetch_and_increment
-from splinewave.jit.simd.registers import scratch
+from splinewave.jit.simd import scratch
 
 
-@on_workers
+@kernel
 def analyse(
+    queue: Queue,
     samples: Array,
     bands: Array,
     lowpass: Array,
     axis: Axis,
     filters: Filters,
     mixing: Mixing,
-    tiling: Tiling,
-    queue: Array,
+    pitch: int,
 ) -> None:
-    pitch, signals = tiling.pitch, len(samples) // axis.samples
     lines, low = scratch(samples, (LINES + 2) * pitch), LINES * pitch
     soon = np.empty(2, np.int64)
-    while True:
-        strip, number = divmod(fetch_and_increment(queue, 0), tiling.tiles)
-        if strip >= tiling.strips:
-            return
-        tile = analysis_tile(axis, tiling, number)
-        for signal in range(strip * tiling.rows, min((strip + 1) * tiling.rows, signals)):
+    for signals, run in tiles(queue):
+        tile = run.start, len(run)
+        for signal in signals:
             analyse_line(
                 samples, signal * axis.samples, axis, filters, tile, lines, pitch, low, soon
             )
@@ -48,27 +44,23 @@ def analyse(
             mix(lines, low + pitch, runs, pitch, weights, bands, at, at, 2 * tile[1])
 
 
-@on_workers
+@kernel
 def synthesise(
+    queue: Queue,
     samples: Array,
     bands: Array,
     lowpass: Array,
     axis: Axis,
     filters: Filters,
     mixing: Mixing,
-    tiling: Tiling,
-    queue: Array,
+    pitch: int,
 ) -> None:
-    pitch, signals = tiling.pitch, len(samples) // axis.samples
     lines, low = scratch(samples, (LINES + 2) * pitch), LINES * pitch
     soon = np.empty(2, np.int64)
-    while True:
-        strip, number = divmod(fetch_and_increment(queue, 0), tiling.tiles)
-        if strip >= tiling.strips:
-            return
-        tile = synthesis_tile(axis, filters, tiling, number)
+    for signals, run in tiles(queue):
+        tile = synthesis_tile(axis, filters, run, queue.shape[1])
         at = low + read_start(axis, tile)
-        for signal in range(strip * tiling.rows, min((strip + 1) * tiling.rows, signals)):
+        for signal in signals:
             row, high = signal * axis.coefficients, at + pitch
             copy_periodic(lowpass, row, axis, tile, lines, at)
             mix_periodic(bands, row, mixing, 1, 0, axis, tile, lines, high, high)

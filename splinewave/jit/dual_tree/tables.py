@@ -1,10 +1,8 @@
 """What the kernels are told about a level."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numpy.typing import NDArray
-
-Array = NDArray[Any]
+from splinewave.jit.core.memory import Array
 
 
 class Filters(NamedTuple):
@@ -46,13 +44,3 @@ class Mixing(NamedTuple):
     bands: Array  # (pattern, n): the subbands of a pattern
     band_size: int  # the real numbers in one subband of the whole batch
     weights: Array  # (pattern, pair of results, source, result, straight or swapped, lane)
-
-
-class Tiling(NamedTuple):
-    """How the work is cut into tasks."""
-
-    pitch: int  # the length of a scratch line
-    columns: int  # window positions in a tile, along a row
-    tiles: int  # along a row
-    rows: int  # window positions in a strip; in 1-D, signals
-    strips: int

@@ -1,9 +1,8 @@
 """The vector loops from which the dual-tree kernels are built."""
 
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.dual_tree.tables import Array
-from splinewave.jit.simd import swap_neighbours
-from splinewave.jit.simd.registers import (
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import (
     BYTES,
     deal,
     deal_pairs,
@@ -16,6 +15,7 @@ from splinewave.jit.simd.registers import (
     prefetch,
     store,
     store_some,
+    swap_neighbours,
 )
 
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from splinewave.jit.core.compiler import helper, serial
 from splinewave.jit.core.fields import Floats, Integers
-from splinewave.jit.core.runtime import helper, serial
-from splinewave.jit.core.workers import on_workers
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
 from splinewave.jit.elliptical.geometry import Ellipses, design_from_ellipses, design_from_scales
 from splinewave.jit.elliptical.layers import LEAST_VALID_PIXELS, filter_through_tables, new_scratch
 from splinewave.jit.elliptical.records import (
@@ -28,7 +29,7 @@ from splinewave.jit.elliptical.regions import (
     tolerated_growth,
 )
 from splinewave.jit.elliptical.stencil import BLOCK_ROWS, GAUSSIAN_CUTOFF, Placement, Stencil
-from splinewave.jit.elliptical.tiles import Job, take_task, write_tile
+from splinewave.jit.elliptical.tiles import Job, as_task, write_tile
 from splinewave.jit.elliptical.zp_evaluation import PAIRS, mass_ripple, mesh_point, zp_weights
 from splinewave.jit.simd import LANES, floor, largest, splat
 
@@ -146,18 +147,16 @@ def _tile_region(stencil: Stencil, top: int, left: int, rows: int, columns: int)
     )
 
 
-@on_workers
-def filter_constant(job: Job, stencil: Stencil, mass: float) -> None:
+@kernel
+def filter_constant(queue: Queue, job: Job, stencil: Stencil, mass: float) -> None:
     """Run one pass with a stencil, mass and tile size from `design_stencil`."""
     source, target, one = job.source, job.target, np.int64(1)
-    scratch = new_scratch(one, job.tile_rows * job.tile_columns, job.normalize)
+    scratch = new_scratch(one, queue.tile[1] * queue.tile[2], job.normalize)
     for i in range(len(scratch.masses)):
         scratch.masses[i] = mass
     table = np.empty((1, 0))
-    while True:
-        task = take_task(job)
-        if not task.rows:
-            return
+    for ranges in tiles(queue):
+        task = as_task(job, ranges)
         pitch = (task.columns + LANES - 1) // LANES * LANES
         region = _tile_region(stencil, task.top, task.left, task.rows, pitch)
         needed = region.size + max(region.size, 3 * region.lines)

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Field, Floats, read_line
-from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.elliptical.layers import LEAST_VALID_PIXELS
 from splinewave.jit.elliptical.records import H1, H2, H3, H4, X, Y, footprint
 from splinewave.jit.elliptical.regions import Region, table_index
@@ -59,7 +59,7 @@ def sum_gaussians(
         reach_y = int(math.sqrt(GAUSSIAN_CUTOFF * largest(yy)))
         pixels = table_index(region, load(records, (Y, i)), load(records, (X, i)))
         cells, start = to_integers(pixels), largest(pixels) - (LANES - 1)
-        first = -1 if any_lane(pixels != start + lane_numbers()) else int(start)
+        first = -1 if any_lane(pixels != start + lane_numbers(np.float64)) else int(start)
         centre = _fetch(table, cells, first, np.int64(0))
         centre = where(centre == centre, centre, 0.0)
 

@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats, Integers
-from splinewave.jit.core.runtime import helper, inlined, kernel
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.elliptical.kurtosis import least_kurtosis, room
 from splinewave.jit.elliptical.records import H1, H2, H3, H4, NARROW, UNSHEARED, pack_basis
 from splinewave.jit.simd import (
     LANES,
@@ -66,29 +68,6 @@ def _axis_projector(angle: Vec) -> tuple[Vec, Vec, Vec]:
         sine, cosine = sine * square + _SINE[term], cosine * square + _COSINE[term]
     sine *= angle
     return cosine * cosine, cosine * sine, sine * sine
-
-
-@inlined
-def _room(uu: Vec, uv: Vec, vv: Vec) -> Vec:
-    """The sum of the two smallest squared scales, which is the same for every solution."""
-    return 12.0 * (minimum(uu, vv) - absolute(uv))
-
-
-@inlined
-def _least_kurtosis(uu: Vec, uv: Vec, vv: Vec, margin: Vec) -> tuple[Vec, ...]:
-    """Squared scales of least kurtosis (thesis, 8.33), each at least `margin`."""
-    # With p = (m + a + t, m + b - t, m - a + t, m - b - t) the slope of the kurtosis norm is
-    # 32 (t³ + linear t - constant). At the root the cubic term is under 4% of the linear one, so
-    # a short series in their ratio and one Newton step leave an error near 1e-12.
-    m, a, b = 3.0 * (uu + vv), 6.0 * (uu - vv), 12.0 * uv
-    linear, constant = m * m + a * a + b * b, 0.5 * m * (b * b - a * a)
-    inverse = 1.0 / linear
-    t = constant * inverse
-    z = t * t * inverse
-    t *= 1.0 - z * (1.0 - z * (3.0 - z * (12.0 - z * 47.0)))
-    t = (2.0 * t * t * t + constant) / (3.0 * t * t + linear)
-    t = minimum(maximum(t, absolute(a) - m + margin), m - absolute(b) - margin)
-    return m + a + t, m + b - t, m - a + t, m - b - t
 
 
 @helper
@@ -173,9 +152,9 @@ def design_from_ellipses(
         # A box much shorter than a pixel does not damp the aliasing of the others, which puts the
         # sampled variance off by 5%; the first margin prevents that. Near the change of lattice
         # the least kurtosis flips from one short box to the other, and sharing is more Gaussian.
-        margin = minimum(0.2 * _room(uu, uv, vv), 3.0)
+        margin = minimum(0.2 * room(uu, uv, vv), 3.0)
         margin = maximum(margin, 9.0 * (absolute(uv) - 0.6 * minimum(uu, vv)))
-        p1, p2, p3, p4 = _least_kurtosis(uu, uv, vv, margin)
+        p1, p2, p3, p4 = least_kurtosis(uu, uv, vv, margin)
         store(records, (H1, i), where(wide, sqrt(p1), xx))
         store(records, (H2, i), where(wide, sqrt(0.5 * p2), xy))
         store(records, (H3, i), where(wide, sqrt(p3), yy))
@@ -184,16 +163,10 @@ def design_from_ellipses(
 
 
 @kernel
-def scale_vectors(ellipses: Floats, scales: Floats) -> None:
-    """Fill `scales` (n, 4) from rows of sigma, sigma_across and angle; n is a multiple of LANES."""
-    count = scales.shape[0]
-    for chunk in prange((count + 1023) // 1024):
-        _scale_vector_range(ellipses, scales, chunk * 1024, min(chunk * 1024 + 1024, count))
-
-
-@helper
-def _scale_vector_range(ellipses: Floats, scales: Floats, begin: int, end: int) -> None:
-    for i in range(begin, end, LANES):
+def scale_vectors(queue: Queue, ellipses: Floats, scales: Floats) -> None:
+    """Fill `scales` (n, 4) from rows of sigma, sigma_across and angle. The queue counts vectors."""
+    for vector in indices(queue):
+        i = vector * LANES
         along, across = load(ellipses, (0, i)), load(ellipses, (1, i))
         pxx, pxy, pyy = _axis_projector(load(ellipses, (2, i)))
         # Solving at unit size keeps the cubic in range for any width, zero included.
@@ -203,7 +176,7 @@ def _scale_vector_range(ellipses: Floats, scales: Floats, begin: int, end: int) 
         xx, yy = along * pxx + across * pyy, along * pyy + across * pxx
         # The margin keeps 1 / (a1 a2 a3 a4) small enough for the filter's tables.
         xy = (along - across) * pxy
-        squares = _least_kurtosis(xx, xy, yy, 1e-4 * _room(xx, xy, yy))
+        squares = least_kurtosis(xx, xy, yy, 1e-4 * room(xx, xy, yy))
         for row in range(4):
             store(ellipses, (row, i), size * sqrt(maximum(squares[row], 0.0)))
         for pixel in range(i, i + LANES):

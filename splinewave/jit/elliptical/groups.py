@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats, Integers
-from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.elliptical.records import (
     H1,
     H2,
@@ -144,7 +144,7 @@ def choose_method(
                 cost += _GROUP_COST
             else:
                 cost = _TAP_COST * footprint(h1, h2, h3, h4)
-            alone += where(lane_numbers() < count - i, cost, 0.0)
+            alone += where(lane_numbers(np.float64) < count - i, cost, 0.0)
         low_w, high_w = minimum(w - reach_w, low_w), maximum(w + reach_w, high_w)
         low_v, high_v = minimum(v - reach_v, low_v), maximum(v + reach_v, high_v)
     region = covering(key, smallest(low_w), largest(high_w), smallest(low_v), largest(high_v))
@@ -170,7 +170,7 @@ def split_group(tile: Tile, records: Floats, begin: int, end: int, growth: float
         h3, h4 = load(records, (H3, i)), load(records, (H4, i))
         accurate = where(tolerated_growth(h1, h2, h3, h4) >= growth, 1.0, 0.0)
         store(ranks, i, accurate)
-        served += where(lane_numbers() < count - i, accurate, 0.0)
+        served += where(lane_numbers(np.float64) < count - i, accurate, 0.0)
         x, y = load(records, (X, i)), load(records, (Y, i))
         low_x, high_x = minimum(x, low_x), maximum(x, high_x)
         low_y, high_y = minimum(y, low_y), maximum(y, high_y)

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave.jit.core.compiler import helper, serial
 from splinewave.jit.core.fields import Field, Floats, Integers
-from splinewave.jit.core.runtime import helper, serial
+from splinewave.jit.elliptical.preintegration import Layer, preintegrate, select
 from splinewave.jit.elliptical.records import H1, H2, H3, H4, NARROW, footprint
 from splinewave.jit.elliptical.regions import Region
 from splinewave.jit.elliptical.stencil import Placement, apply_stencil
-from splinewave.jit.elliptical.tables import load_table, preintegrate
+from splinewave.jit.elliptical.tables import load_table
 from splinewave.jit.elliptical.zp_evaluation import PAIRS, apply_mesh
 from splinewave.jit.simd import LANES, load, maximum, minimum, splat, store, where
 
@@ -64,11 +65,8 @@ def _plan_layers(source: Field, plane: int, region: Region, table: Floats, plan:
     while ceiling:
         survey = load_table(source, plane, region, table, ceiling)
         if not peeled:
-            plan[_LOW], plan[_HIGH], plan[_HAS_MISSING] = (
-                survey.low,
-                survey.high,
-                survey.has_missing,
-            )
+            plan[_LOW], plan[_HIGH] = survey.low, survey.high
+            plan[_HAS_MISSING] = survey.has_missing
         plan[_CEILINGS + peeled], plan[_OFFSET], plan[_LAYERS] = ceiling, 0.0, peeled + 1
         ceiling = max(-survey.low, survey.high) / _LAYER_SPAN
         if survey.quietest >= ceiling:
@@ -99,7 +97,7 @@ def filter_through_tables(
     for slot in range(planes):
         _plan_layers(source, first_plane + slot, region, tables[slot], plans[slot])
         layers, missing = max(layers, plans[slot, _LAYERS]), max(missing, plans[slot, _HAS_MISSING])
-    integrate = count > 0  # a literal True would compile `preintegrate` a second time
+    integrate = True
     if placed is not None:
         integrate = placed.stencil.key != NARROW
 
@@ -114,9 +112,11 @@ def filter_through_tables(
                     load_table(source, first_plane + slot, region, table, math.inf)
                 least = 0.0 if validity else plan[_CEILINGS + layer + 1]
                 ceiling = math.inf if validity else plan[_CEILINGS + layer]
-                peak = preintegrate(
-                    table, region, least, ceiling, plan[_OFFSET], validity, integrate
-                )
+                summed, peak = Layer(least, ceiling, plan[_OFFSET], validity), 0.0
+                if integrate:
+                    peak = preintegrate(table, region, summed)
+                elif placed is not None:
+                    select(table, region, summed)
                 noises[slot] = _NOISE * peak if validity or layer < plan[_PEELED] else 0.0
         add, out = 0 < layer < layers, shares if validity else means
         if records is not None:

@@ -7,7 +7,7 @@ lie along (1, 0), (1, 1), (0, 1) and (-1, 1) of that lattice.
 
 from typing import Any
 
-from splinewave.jit.core.runtime import inlined
+from splinewave.jit.core.compiler import inlined
 
 # Box lengths in lattice steps. A narrow kernel keeps its covariance (xx, xy, yy) in the first
 # three, and before `design_kernels` they hold the caller's parameters.

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from splinewave.jit.core.runtime import helper, inlined
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.elliptical.records import rounding_gain, unpack_basis
 from splinewave.jit.simd import LANES
 

@@ -1,23 +1,22 @@
 """Apply one fixed set of taps to a table: the path for constant parameters."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numba.extending import intrinsic
+import numpy as np
 
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats, Integers
-from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.elliptical.records import NARROW
 from splinewave.jit.elliptical.regions import Region, lattice_bounds, table_index
 from splinewave.jit.simd import (
     LANES,
-    Typed,
     Vec,
     absolute,
+    delayed,
     gather,
     lane_numbers,
     load,
-    shuffle,
     splat,
     store,
     to_integers,
@@ -56,16 +55,6 @@ class Placement(NamedTuple):
     width: int  # a multiple of LANES
 
 
-@intrinsic
-def _delayed(_: Any, earlier: Any, values: Any) -> Typed:
-    """`values` a lane later, after the last of `earlier`."""
-
-    def emit(context: Any, builder: Any, signature: Any, vectors: Any) -> Any:
-        return shuffle(builder, vectors[0], vectors[1], range(LANES - 1, 2 * LANES - 1))
-
-    return values(earlier, values), emit
-
-
 @inlined
 def _weigh(
     sums: tuple[Vec, ...], weights: Floats, row: int, ahead: Vec, behind: Vec
@@ -85,8 +74,8 @@ def _combine(
     """Line up the three columns' sums and store them. Returns what the next vector needs."""
     even, middle, odd = sums
     left = even + odd
-    partial = _delayed(held[0], left) + middle
-    store(table, at, _delayed(held[1], partial) + (even - odd))
+    partial = delayed(held[0], left) + middle
+    store(table, at, delayed(held[1], partial) + (even - odd))
     return left, partial
 
 
@@ -139,7 +128,7 @@ def apply_stencil(
 
     noise *= stencil.gain
     step = region.y2 - region.y1 * stride
-    steps = to_integers(lane_numbers() * step)
+    steps = to_integers(lane_numbers(np.float64) * step)
     for row in range(count // width):
         at = spare + table_index(region, top + row, left)
         for i in range(row * width, (row + 1) * width, LANES):

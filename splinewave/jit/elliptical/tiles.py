@@ -1,24 +1,21 @@
-"""What the varying and the constant filter share: the job and its queue of tiles."""
+"""What the varying and the constant filter share: the job and its tiles."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Field, Floats, Integers, locate, write
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.simd import LANES, fetch_and_increment, load
+from splinewave.jit.simd import LANES, load
 
 
 class Job(NamedTuple):
-    """One pass over a stack. A task is one tile of a batch of planes that share their geometry."""
+    """One pass over (batch, row, column) tiles. A batch has planes that share their geometry."""
 
     source: Field
     target: Field
     batches: Integers  # (n, 2): each batch's first plane and the one after its last
-    tile_rows: int
-    tile_columns: int  # a multiple of LANES
     normalize: bool
-    taken: Integers  # one counter of tasks, shared by the workers
 
 
 class Task(NamedTuple):
@@ -32,20 +29,10 @@ class Task(NamedTuple):
     end_plane: int
 
 
-@helper
-def take_task(job: Job) -> Task:
-    """The next task in the queue; it has no rows once the queue is empty."""
-    target = job.target
-    across = (target.columns + job.tile_columns - 1) // job.tile_columns
-    down = (target.rows + job.tile_rows - 1) // job.tile_rows
-    ticket = fetch_and_increment(job.taken, 0)
-    batch, tile = ticket // (across * down), ticket % (across * down)
-    top, left = tile // across * job.tile_rows, tile % across * job.tile_columns
-    rows = min(job.tile_rows, target.rows - top)
-    columns = min(job.tile_columns, target.columns - left)
-    if batch >= len(job.batches):
-        batch = rows = 0
-    return Task(top, left, rows, columns, job.batches[batch, 0], job.batches[batch, 1])
+@inlined
+def as_task(job: Job, tile: tuple[range, ...]) -> Task:
+    planes, rows, columns = job.batches[tile[0].start], tile[1], tile[2]
+    return Task(rows.start, columns.start, len(rows), len(columns), planes[0], planes[1])
 
 
 @helper

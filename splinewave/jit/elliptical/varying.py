@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.fields import Field, Floats, locate, read_line, write
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.core.workers import on_workers
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
 from splinewave.jit.elliptical.direct import sum_box_splines, sum_gaussians
 from splinewave.jit.elliptical.geometry import Ellipses, design_from_ellipses, design_from_scales
 from splinewave.jit.elliptical.groups import (
@@ -24,7 +25,7 @@ from splinewave.jit.elliptical.groups import (
 from splinewave.jit.elliptical.layers import filter_through_tables, new_scratch
 from splinewave.jit.elliptical.records import RECORD_ROWS, X, Y
 from splinewave.jit.elliptical.tables import load_table
-from splinewave.jit.elliptical.tiles import Job, Task, take_task, write_tile
+from splinewave.jit.elliptical.tiles import Job, Task, as_task, write_tile
 from splinewave.jit.simd import LANES, lane_numbers, splat, store, to_integers
 
 Maps = tuple[Field, Field, Field, Field]
@@ -36,14 +37,16 @@ _SLOTS = 4
 _SHARED_ENTRIES = 2**20
 
 
-@on_workers
-def filter_varying(job: Job, maps: Maps, ellipses: Ellipses | None, stretch: float | None) -> None:
+@kernel
+def filter_varying(
+    queue: Queue, job: Job, maps: Maps, ellipses: Ellipses | None, stretch: float | None
+) -> None:
     """Run one pass. `maps` describe `ellipses`, or else are scales to be multiplied by `stretch`.
 
     The argument that is None spares the compiler the code that only the other form needs.
     """
     source, target = job.source, job.target
-    capacity = job.tile_rows * job.tile_columns + 3 * LANES
+    capacity = queue.tile[1] * queue.tile[2] + 3 * LANES
     tile = Tile(
         np.empty((RECORD_ROWS, capacity)),
         np.empty(capacity, np.int64),
@@ -55,11 +58,9 @@ def filter_varying(job: Job, maps: Maps, ellipses: Ellipses | None, stretch: flo
     scratch = new_scratch(_SLOTS, capacity, job.normalize)
     ends = np.empty(_MAX_DEPTH, np.int64)
     means, tables = scratch.means, np.empty((0, 0))
-    while True:
-        task = take_task(job)
+    for ranges in tiles(queue):
+        task = as_task(job, ranges)
         pixels = task.rows * task.columns
-        if not pixels:
-            return
         _design_tile(tile, maps, task, ellipses, stretch)
         low_key, high_key = key_range(tile.keys, pixels)
         # Ranges of `tile.order` are split, depth first, until each can be filtered in one way.
@@ -120,9 +121,9 @@ def _design_tile(
         for index in range(4 if ellipses is None else 3):
             read_line(maps[index], plane, y, task.left, still, forward, records[index], begin, end)
         for j in range(0, columns, LANES):
-            store(records, (X, begin + j), lane_numbers() + (task.left + j))
+            store(records, (X, begin + j), lane_numbers(np.float64) + (task.left + j))
             store(records, (Y, begin + j), splat(y))
-            store(tile.order, begin + j, to_integers(lane_numbers()) + (begin + j))
+            store(tile.order, begin + j, to_integers(lane_numbers(np.float64)) + (begin + j))
         # Designing row by row keeps the parameters in the nearest cache.
         ready = end // LANES * LANES
         if row == task.rows - 1:

@@ -1,36 +1,35 @@
-"""The 16-point finite difference of a table, interpolated with the Zwart-Powell element.
+"""ZP evaluation: a 16-point finite difference of the pre-integrated table F (thesis, 8.6.1).
 
-The points come in pairs that mirror each other about the pixel, and the element is symmetric,
-so each pair shares one set of weights.
+::
+
+    mean(x) = sum over the mesh of ± F(x + mesh point) / (h1 h2 h3 h4)
+    F(p)    = sum over the 3 x 3 entries n around p of ZP(p - n) F[n]
+
+ZP is the Zwart-Powell element. The mesh points come in pairs that mirror each other about the
+pixel, and the element is symmetric, so each pair shares one set of weights.
 """
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats, Integers
-from splinewave.jit.core.runtime import helper, inlined
 from splinewave.jit.elliptical.records import H1, H2, H3, H4, X, Y, rounding_gain
 from splinewave.jit.elliptical.regions import Region, table_index
 from splinewave.jit.simd import (
     LANES,
-    Typed,
     Vec,
     absolute,
-    address,
-    call_llvm,
-    floats,
+    backwards,
     floor,
     load,
     maximum,
-    shuffle,
+    pushed,
     splat,
     store,
     to_integers,
+    transposed,
     where,
 )
 
@@ -83,53 +82,41 @@ def mass_ripple(u: Vec, v: Vec, weights: tuple[Vec, ...]) -> Vec:
     return (1.5 * floor(u) + 0.75) * skew - v * (from_west - 0.5) * arch
 
 
-@intrinsic
-def _weigh_blocks(_: Any, table: Any, stride: Any, cells: Any, weights: Any) -> Typed:
-    """Per lane, the alternating sum over the pairs of a weighted 3 x 3 block and its mirror.
+@inlined
+def weigh_row(sums: tuple[Vec, ...], rows: tuple[Vec, ...], weights: Floats, at: int) -> Any:
+    """Add a row of the blocks of four lanes, times its weights, to a sum for each column.
 
-    Rows are loaded four entries at a time and transposed, which needs a third of the loads of
-    gathering entry by entry. The cells are the blocks' first entries, less one for the second.
+    Loading rows and transposing them needs a third of the loads of gathering entry by entry.
     """
+    west, middle, east, _ = transposed(rows)
+    return (
+        sums[0] + west * load(weights, at, 4),
+        sums[1] + middle * load(weights, at + LANES, 4),
+        sums[2] + east * load(weights, at + 2 * LANES, 4),
+    )
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        word, quad = ir.IntType(64), ir.VectorType(ir.DoubleType(), 4)
 
-        def read(argument: int, index: list[Any], kind: Any) -> Any:
-            array = signature.args[argument], values[argument]
-            return builder.load(address(context, builder, *array, index, kind), align=8)
+@inlined
+def _both_rows(table: Floats, stride: int, cells: Integers, lane: int, row: int) -> Vec:
+    """A row of a block plus its mirror image, whose cell is one before its first entry."""
+    mirrored = load(table, cells[LANES + lane] + (2 - row) * stride, 4)
+    return load(table, cells[lane] + row * stride, 4) + backwards(mirrored)
 
-        def block_row(pair: Any, slot: int, row: int) -> Any:
-            cell = read(2, [pair, word(slot)], word)
-            return read(0, [builder.add(cell, builder.mul(values[1], word(row)))], quad)
 
-        def both_rows(pair: Any, lane: int, row: int) -> Any:
-            mirrored = block_row(pair, LANES + lane, 2 - row)
-            reverse = shuffle(builder, mirrored, mirrored, (3, 2, 1, 0))
-            return builder.fadd(block_row(pair, lane, row), reverse)
-
-        def four_lanes(pair: Any, first: int, total: Any) -> Any:
-            total = builder.fneg(total)
-            for row in range(3):
-                a, b, c, d = (both_rows(pair, first + lane, row) for lane in range(4))
-                evens = [shuffle(builder, *rows, (0, 4, 2, 6)) for rows in ((a, b), (c, d))]
-                odds = [shuffle(builder, *rows, (1, 5, 3, 7)) for rows in ((a, b), (c, d))]
-                picks = (evens, (0, 1, 4, 5)), (odds, (0, 1, 4, 5)), (evens, (2, 3, 6, 7))
-                for column, (halves, lanes) in enumerate(picks):
-                    weight = read(3, [pair, word((3 * row + column) * LANES + first)], quad)
-                    entries = shuffle(builder, halves[0], halves[1], lanes)
-                    total = call_llvm(builder, "llvm.fmuladd.v4f64", quad, [weight, entries, total])
-            return total
-
-        # Joining the halves inside the loop would make LLVM join every operand instead.
-        totals = [cgutils.alloca_once_value(builder, ir.Constant(quad, None)) for _ in range(2)]
-        for total in totals:
-            builder.store(ir.Constant(quad, None), total)
-        with cgutils.for_range(builder, word(PAIRS)) as loop:
-            for first, total in zip((0, 4), totals, strict=True):
-                builder.store(four_lanes(loop.index, first, builder.load(total)), total)
-        return shuffle(builder, builder.load(totals[0]), builder.load(totals[1]), range(LANES))
-
-    return floats(table, types.int64, cells, weights), emit
+@inlined
+def _difference(table: Floats, stride: int, cells: Integers, weights: Floats, first: int) -> Vec:
+    """For four lanes from `first` on, the alternating sum of F over the mesh, doubled."""
+    zero = splat(0.0, 4)
+    sums = zero, zero, zero
+    for pair in range(PAIRS):
+        own, sums = cells[pair, first:], (0.0 - sums[0], 0.0 - sums[1], 0.0 - sums[2])
+        for row in range(3):
+            rows = (
+                _both_rows(table, stride, own, 0, row), _both_rows(table, stride, own, 1, row),
+                _both_rows(table, stride, own, 2, row), _both_rows(table, stride, own, 3, row),
+            )  # fmt: skip
+            sums = weigh_row(sums, rows, weights[pair], 3 * row * LANES + first)
+    return sums[0] + sums[1] + sums[2]
 
 
 @helper
@@ -175,6 +162,10 @@ def apply_mesh(
         for slot in range(len(noises)):
             if noises[slot] < 0:
                 continue
-            difference = _weigh_blocks(tables[slot], stride, cells, weights)
+            difference = splat(0.0)
+            for first in range(0, LANES, 4):
+                difference = pushed(
+                    difference, _difference(tables[slot], stride, cells, weights, first)
+                )
             mean = where(absolute(difference) > noise_gain * noises[slot], gain * difference, 0.0)
             store(out, (slot, i), load(out, (slot, i)) + mean if add else mean)

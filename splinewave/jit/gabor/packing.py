@@ -6,44 +6,23 @@ imaginary parts interleaved. `mixing[band, outer half, inner half]` holds the re
 weights of the last axis' cosine half, then those of its sine half.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import prange
-from numpy.typing import NDArray
 
-from splinewave.jit.core.runtime import helper, kernel
-
-Array = NDArray[Any]
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
 
 
 @kernel
 def mix(
-    parts: Array,
-    mixing: Array,
-    signs: Array,
-    bands: Array,
-    packing: bool,
-    first_chunk: int,
-    end_chunk: int,
-    chunks: int,
+    queue: Queue, parts: Array, mixing: Array, signs: Array, bands: Array, packing: bool
 ) -> None:
     """Fill `bands` from `parts` if `packing`, and otherwise apply the transpose.
 
     `signs` alternates between 1 and -1, and is longer than the last axis of a band.
     """
-    rows = bands.shape[1] * bands.shape[2] * bands.shape[3]
-    for chunk in prange(first_chunk, end_chunk):
-        begin, end = rows * chunk // chunks, rows * (chunk + 1) // chunks
-        _mix_rows(parts, mixing, signs, bands, packing, np.int64(begin), np.int64(end))
-
-
-@helper
-def _mix_rows(
-    parts: Array, mixing: Array, signs: Array, bands: Array, packing: bool, begin: int, end: int
-) -> None:
     outer, inner, length = bands.shape[2], bands.shape[3], bands.shape[4] // 2
-    for row in range(begin, end):
+    for row in indices(queue):
         item, i, j = row // (outer * inner), row // inner % outer, row % inner
         for band in range(len(bands)):
             values = bands[band, item, i, j]

@@ -3,15 +3,13 @@
 Filtering, decimating and combining the trees are together such a matrix along each axis.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import prange
-from numpy.typing import NDArray
 
-from splinewave.jit.core.runtime import helper, kernel
-
-Array = NDArray[Any]
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
 
 
 class RowTaps(NamedTuple):
@@ -33,37 +31,17 @@ class RunTaps(NamedTuple):
 
 @kernel
 def apply_taps(
+    queue: Queue,
     source: Array,
     outer: RowTaps,
     inner: RowTaps,
     last: RunTaps,
     out: Array,
     add: bool,
-    first_chunk: int,
-    end_chunk: int,
-    chunks: int,
 ) -> None:
     """Write, or `add`, the product to `out`. Both have the axes (batch, outer, inner, last)."""
-    rows = out.shape[0] * out.shape[1] * out.shape[2]
-    for chunk in prange(first_chunk, end_chunk):
-        mixed = np.empty(last.end if len(inner.sources) else 0, source.dtype)
-        begin, end = rows * chunk // chunks, rows * (chunk + 1) // chunks
-        _apply_to_rows(source, outer, inner, last, out, add, np.int64(begin), np.int64(end), mixed)
-
-
-@helper
-def _apply_to_rows(
-    source: Array,
-    outer: RowTaps,
-    inner: RowTaps,
-    last: RunTaps,
-    out: Array,
-    add: bool,
-    begin: int,
-    end: int,
-    mixed: Array,
-) -> None:
-    for row in range(begin, end):
+    mixed = np.empty(last.end if len(inner.sources) else 0, source.dtype)
+    for row in indices(queue):
         j = row % out.shape[2]
         i = row // out.shape[2] % out.shape[1]
         item = row // (out.shape[2] * out.shape[1])

@@ -5,12 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.gaussian1d.lines import Floats, line_start, next_line, read, share, write
-from splinewave.jit.gaussian1d.plan import ORIGIN, TABLE_SIZE, Job
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.fields import Floats
+from splinewave.jit.core.launch import enlist, kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.gaussian1d.lines import line_start, next_line, read, share, write
+from splinewave.jit.gaussian1d.plan import BLOCK, ORIGIN, TABLE_SIZE, Job, Memory, execute
 from splinewave.jit.gaussian1d.pyramid import extend, halve
-from splinewave.jit.gaussian1d.tasks import claim, enlist, execute, finish
 from splinewave.jit.gaussian1d.weights import (
     EXTENT,
     LEVEL,
@@ -20,7 +21,7 @@ from splinewave.jit.gaussian1d.weights import (
     repeats,
     tabulate,
 )
-from splinewave.jit.simd import LANES, Vec, any_lane, load, minimum, splat, store, where
+from splinewave.jit.simd import Vec, any_lane, load, minimum, splat, store, where
 
 Rows = NDArray[np.float64]
 
@@ -44,7 +45,7 @@ def _load(job: Job, rows: Rows, scratch: Floats, first: int, lines: int, part: i
     origin, size = job.levels[0, ORIGIN], job.signal_size
     start, stop = share(0, job.length, part, job.parts)
     first_start, first_column = line_start(job, first), first % job.inner
-    for block in range(start, stop, LANES):
+    for block in range(start, stop, BLOCK):
         index, column = first_start, first_column
         for line in range(lines):
             at = (index + block * job.inner) * size
@@ -60,23 +61,25 @@ def _load(job: Job, rows: Rows, scratch: Floats, first: int, lines: int, part: i
 @inlined
 def _dot(job: Job, row: Floats, scratch: Floats, windows: Windows, count: int, block: int) -> Vec:
     # Four sums, so that the additions do not wait for each other.
-    a = b = c = d = splat(0.0)
+    a = b = c = d = splat(0.0, BLOCK)
     for table in range(count):
         level, extent = windows[table, LEVEL], windows[table, EXTENT]
         at, k = table * TABLE_SIZE + MIDDLE, job.levels[level, ORIGIN] + centre(block, level)
         if level:  # all lanes read the same coarse value
-            a += load(scratch, at) * row[np.uint64(k)]
+            a += load(scratch, at, BLOCK) * row[np.uint64(k)]
             for j in range(1, extent, 2):
-                a += load(scratch, at + j * LANES) * row[np.uint64(k + j)]
-                b += load(scratch, at - j * LANES) * row[np.uint64(k - j)]
-                c += load(scratch, at + (j + 1) * LANES) * row[np.uint64(k + j + 1)]
-                d += load(scratch, at - (j + 1) * LANES) * row[np.uint64(k - j - 1)]
+                a += load(scratch, at + j * BLOCK, BLOCK) * row[np.uint64(k + j)]
+                b += load(scratch, at - j * BLOCK, BLOCK) * row[np.uint64(k - j)]
+                c += load(scratch, at + (j + 1) * BLOCK, BLOCK) * row[np.uint64(k + j + 1)]
+                d += load(scratch, at - (j + 1) * BLOCK, BLOCK) * row[np.uint64(k - j - 1)]
         else:  # each lane reads its own neighbours
-            a += load(scratch, at) * load(row, k)
+            a += load(scratch, at, BLOCK) * load(row, k, BLOCK)
             for j in range(1, extent, 2):
-                b += load(scratch, at + j * LANES) * (load(row, k + j) + load(row, k - j))
-                outer = load(row, k + j + 1) + load(row, k - j - 1)
-                c += load(scratch, at + (j + 1) * LANES) * outer
+                b += load(scratch, at + j * BLOCK, BLOCK) * (
+                    load(row, k + j, BLOCK) + load(row, k - j, BLOCK)
+                )
+                outer = load(row, k + j + 1, BLOCK) + load(row, k - j - 1, BLOCK)
+                c += load(scratch, at + (j + 1) * BLOCK, BLOCK) * outer
     return (a + b) + (c + d)
 
 
@@ -86,8 +89,8 @@ def _gather(
 ) -> None:
     start, stop = share(0, job.length, part, job.parts)
     first_start, first_column = line_start(job, first), first % job.inner
-    count, scale, tabulated = 0, splat(0.0), splat(-1.0)
-    for block in range(start, stop, LANES):
+    count, scale, tabulated = 0, splat(0.0, BLOCK), splat(-1.0, BLOCK)
+    for block in range(start, stop, BLOCK):
         index, column, source = first_start, first_column, -1
         for line in range(lines):
             if job.width_starts[first + line] != source:
@@ -105,22 +108,19 @@ def _gather(
             write(job, index + block * job.inner, stop - block, mean, scratch)
             index, column = next_line(job, index, column)
         if not repeats(windows, count):
-            tabulated = splat(-1.0)
+            tabulated = splat(-1.0, BLOCK)
 
 
-@on_workers
-def _work(job: Job, program: NDArray[np.int64]) -> None:
-    worker = enlist(job)
+@kernel
+def _work(queue: Queue, job: Job, memory: Memory, program: NDArray[np.int64]) -> None:
+    worker = enlist(queue)
     # One function, because each further layer of calls optimises all its callees again.
-    rows = job.rows[worker if job.parts == 1 else 0]
-    scratch, windows = job.scratch[worker], job.windows[worker]
-    while True:
-        start, stop, first_step, last_step, part = claim(job, len(program))
-        if start >= stop:
-            return
-        for first in range(start, stop, job.group):
-            lines = min(job.group, stop - first)
-            for step in range(first_step, last_step):
+    rows = memory.rows[worker if job.parts == 1 else 0]
+    scratch, windows = memory.scratch[worker], memory.windows[worker]
+    for batch, steps, piece in tiles(queue):
+        for first in range(batch.start, batch.stop, job.group):
+            lines, part = min(job.group, batch.stop - first), piece.start
+            for step in steps:
                 operation, level = program[step, 0], program[step, 1]
                 if operation == _LOAD:
                     _load(job, rows, scratch, first, lines, part)
@@ -137,4 +137,3 @@ def _work(job: Job, program: NDArray[np.int64]) -> None:
                         elif row % job.planes:
                             outside = 1.0
                         extend(rows[row], job.levels, level, job.mode, outside)
-        finish(job.counters)

@@ -3,21 +3,19 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.gaussian1d.plan import STAGING, Job
-from splinewave.jit.simd import LANES, Vec, decode, decode_one, encode, load, splat, store
-
-Floats = NDArray[np.float64]
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.fields import Floats, read_one
+from splinewave.jit.gaussian1d.plan import BLOCK, STAGING, Job
+from splinewave.jit.simd import Vec, decode, encode, load, splat, store
 
 
 @inlined
 def share(start: int, stop: int, part: int, parts: int) -> tuple[int, int]:
     """One of `parts` pieces of a range, cut between whole vectors."""
-    blocks = (stop - start + LANES - 1) // LANES
+    blocks = (stop - start + BLOCK - 1) // BLOCK
     low, high = blocks * part // parts, blocks * (part + 1) // parts
-    return start + LANES * low, min(start + LANES * high, stop)
+    return start + BLOCK * low, min(start + BLOCK * high, stop)
 
 
 @inlined
@@ -37,33 +35,30 @@ def next_line(job: Job, start: int, column: int) -> tuple[int, int]:
 @inlined
 def read(data: Any, at: int, step: int, size: int, count: int, scratch: Floats) -> Vec:
     """Read `count` values of `size` bytes, `step` bytes apart. Further lanes repeat the last."""
-    if step == size and count >= LANES:
-        return decode(data, at, np.float64) if size == 8 else decode(data, at, np.float32)
-    if step == 0:
-        return splat(
-            decode_one(data, at, np.float64) if size == 8 else decode_one(data, at, np.float32)
+    like = splat(0.0, BLOCK)
+    if step == size and count >= BLOCK:
+        return (
+            decode(data, at, np.float64, like) if size == 8 else decode(data, at, np.float32, like)
         )
+    if step == 0:
+        return splat(read_one(data, at, size), BLOCK)
     _stage(data, at, step, size, count, scratch)
-    return load(scratch, STAGING)
+    return load(scratch, STAGING, BLOCK)
 
 
 @helper
 def _stage(data: Any, at: int, step: int, size: int, count: int, scratch: Floats) -> None:
-    for lane in range(LANES):
-        source = at + min(lane, count - 1) * step
-        if size == 8:
-            scratch[STAGING + lane] = decode_one(data, source, np.float64)
-        else:
-            scratch[STAGING + lane] = decode_one(data, source, np.float32)
+    for lane in range(BLOCK):
+        scratch[STAGING + lane] = read_one(data, at + min(lane, count - 1) * step, size)
 
 
 @inlined
 def write(job: Job, index: int, count: int, values: Vec, scratch: Floats) -> None:
     """Write up to `count` lanes along a line of the result."""
     data, size = job.result, job.result_size
-    if job.inner > 1 or count < LANES:
+    if job.inner > 1 or count < BLOCK:
         store(scratch, STAGING, values)
-        for lane in range(min(count, LANES)):
+        for lane in range(min(count, BLOCK)):
             at = (index + lane * job.inner) * size
             if size == 8:
                 encode(data, at, np.float64, scratch[STAGING + lane])

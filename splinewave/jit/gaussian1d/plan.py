@@ -1,15 +1,20 @@
 """The layout of the pyramid in memory, and the division of the work between threads."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from splinewave.jit.core.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
+from splinewave.jit.core.launch import kernel
 from splinewave.jit.core.memory import aligned_empty
-from splinewave.jit.core.runtime import thread_limit
-from splinewave.jit.simd import LANES
+from splinewave.jit.core.threads import thread_limit
+from splinewave.jit.core.tiling import Tiles
+
+# The samples that share a table of weights, one in each lane.
+BLOCK = 8
 
 # Level L >= 1, with spacing 2**L, serves widths from this many spacings to twice as many.
 # Coarser sampling would alias by more than 1e-7. Level 0 is the signal itself.
@@ -23,10 +28,10 @@ MARGIN = 64
 # STOP come from the level below (or the signal), and the rest, from FIRST to END, are border.
 ORIGIN, FIRST, START, STOP, END = range(5)
 
-# One worker's scratch: up to LANES weight tables, one for each level that a block of samples
+# One worker's scratch: up to BLOCK weight tables, one for each level that a block of samples
 # uses, then a vector for moving single lanes.
-TABLE_SIZE = 98 * LANES
-STAGING = LANES * TABLE_SIZE
+TABLE_SIZE = 98 * BLOCK
+STAGING = BLOCK * TABLE_SIZE
 # Flux that crosses either end of a part of a line waits in a buffer of this size.
 SPILL = 4 * MARGIN
 
@@ -34,6 +39,7 @@ SPILL = 4 * MARGIN
 SHORTEST_PART = 2**14
 # Rows of one group of lines may hold this many values, unless one line needs more.
 _GROUP_BUDGET = 2**21
+_NANOSECONDS_PER_SAMPLE = 10.0
 
 
 class Job(NamedTuple):
@@ -45,12 +51,7 @@ class Job(NamedTuple):
     width_starts: NDArray[np.int64]  # for each line, the byte at which its widths start
     outside: NDArray[np.float64]  # cval, for even and for odd lines
     levels: NDArray[np.int64]
-    rows: NDArray[np.float64]  # (worker, line of the group and plane, pyramid and spills)
-    scratch: NDArray[np.float64]  # (worker, values)
-    windows: NDArray[
-        np.int64
-    ]  # (worker, table, its level and extent), padded against false sharing
-    counters: NDArray[np.int64]  # of tasks
+    row_size: int  # of a pyramid and its spills
     length: int
     inner: int
     signal_size: int  # bytes in one value: 4 or 8
@@ -61,8 +62,34 @@ class Job(NamedTuple):
     mode: int
     planes: int  # 2 if a second row for each line says which samples are present
     group: int  # lines that are filtered together
-    batch: int  # lines in one task, if they are not cut into parts
     parts: int  # pieces of each line
+
+
+class Memory(NamedTuple):
+    """The workers' arrays. The parts of a line share its rows."""
+
+    rows: NDArray[np.float64]  # (worker, line of the group and plane, pyramid and spills)
+    scratch: NDArray[np.float64]  # (worker, values)
+    windows: NDArray[np.int64]  # (worker, table, level and extent), padded against false sharing
+
+
+def execute(work: kernel, job: Job, steps: Sequence[tuple[int, int]]) -> None:
+    """Take every line through `steps`, each an operation and a level.
+
+    Short lines go whole to one worker. All parts of a long line finish a step before the next.
+    """
+    lines, cut = job.width_starts.size, job.parts > 1
+    batch = job.group * (SHORTEST_PART // (job.group * job.row_size) + 1)
+    tile = (job.group, 1, 1) if cut else (batch, len(steps), 1)
+    # A very wide kernel makes the rows longer than the lines.
+    cost = _NANOSECONDS_PER_SAMPLE * lines * job.planes * max(job.length, job.row_size // 8)
+    tiles = Tiles((lines, len(steps), job.parts), tile, work=cost, in_stages=cut)
+    memory = Memory(
+        aligned_empty((1 if cut else tiles.workers, job.group * job.planes, job.row_size)),
+        aligned_empty((tiles.workers, STAGING + BLOCK)),
+        np.zeros((tiles.workers, 2 * BLOCK, 2), np.int64),
+    )
+    work(tiles, job, memory, np.array(steps, np.int64))
 
 
 def prepare(
@@ -100,11 +127,10 @@ def prepare(
         parts = max(min(length // SHORTEST_PART, 4 * threads), 1)
     if parts == 1:
         group = min(group, -(-starts.size // threads))
-    workers = min(threads, parts if parts > 1 else -(-starts.size // group))
     if flux and parts > 1:
         row_size += parts * len(levels) * 2 * SPILL
     # An odd number of cache lines keeps the rows from competing for the same cache sets.
-    row_size |= LANES
+    row_size |= BLOCK
     return Job(
         signal=_read_only_bytes(signal),
         result=result.reshape(-1).view(np.uint8),
@@ -112,10 +138,7 @@ def prepare(
         width_starts=starts,
         outside=np.array([outside.real, outside.imag if components == 2 else outside.real]),
         levels=levels,
-        rows=aligned_empty((workers if parts == 1 else 1, group * planes, row_size)),
-        scratch=aligned_empty((workers, STAGING + LANES)),
-        windows=np.zeros((workers, 2 * LANES, 2), np.int64),
-        counters=np.zeros(2 * LANES, np.int64),
+        row_size=row_size,
         length=length,
         inner=inner,
         signal_size=signal.itemsize // components,
@@ -126,7 +149,6 @@ def prepare(
         mode=mode,
         planes=planes,
         group=group,
-        batch=group * (SHORTEST_PART // (group * row_size) + 1),
         parts=parts,
     )
 
@@ -135,20 +157,20 @@ def _levels(length: int, widest: float, mode: int) -> NDArray[np.int64]:
     """The extent of every level that widths up to `widest` need."""
     top = max(int(widest * (1 / SPACINGS_PER_SIGMA)).bit_length() - 1, 0)
     halo = int(RADIUS * widest / 2**top) + 1
-    margin = MARGIN if top else _round_up(halo + 2 * LANES)
+    margin = MARGIN if top else _round_up(halo + 2 * BLOCK)
     extents: list[tuple[int, int, int, int]] = []
     for level in range(top, -1, -1):
         if mode in (NEAREST, CONSTANT):
-            halo = LANES  # every level is constant beyond the halving filter's radius
+            halo = BLOCK  # every level is constant beyond the halving filter's radius
         start, stop = -_round_up(halo), _round_up(((length - 1) >> level) + 2 + halo)
         if level == 0:
             start, stop = 0, length
         first, end = start - margin, _round_up(stop) + margin
         if extents:
             _, coarse_start, coarse_stop, _ = extents[0]
-            first, end = min(first, 2 * (coarse_start - LANES)), max(end, 2 * (coarse_stop + LANES))
+            first, end = min(first, 2 * (coarse_start - BLOCK)), max(end, 2 * (coarse_stop + BLOCK))
         extents.insert(0, (first, start, stop, end))
-        halo = 2 * halo + LANES
+        halo = 2 * halo + BLOCK
     table, used = [], 0
     for first, start, stop, end in extents:
         table.append((used - first, first, start, stop, end))
@@ -171,7 +193,7 @@ def _width_addresses(
 
 
 def _round_up(count: int) -> int:
-    return -(-count // LANES) * LANES
+    return -(-count // BLOCK) * BLOCK
 
 
 def _read_only_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:

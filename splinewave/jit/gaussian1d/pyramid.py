@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.jit.core.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.gaussian1d.lanes import evens, odds, zip_high, zip_low
-from splinewave.jit.gaussian1d.lines import Floats, share
-from splinewave.jit.gaussian1d.plan import END, FIRST, ORIGIN, START, STOP
-from splinewave.jit.simd import LANES, load, splat, store
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP, Floats
+from splinewave.jit.gaussian1d.lines import share
+from splinewave.jit.gaussian1d.plan import BLOCK, END, FIRST, ORIGIN, START, STOP
+from splinewave.jit.simd import deal, interleave, load, splat, store
 
 Levels = NDArray[np.int64]
 
@@ -29,7 +28,7 @@ VARIANCE = 2 * sum(tap * offset**2 for offset, tap in enumerate(_HALF))
 _EVEN = tuple(_HALF[abs(offset)] for offset in range(-6, 7, 2))
 _ODD = tuple(_HALF[abs(offset)] for offset in range(-7, 8, 2))
 # Taps -8 to 7 in pairs, each pair repeated across a vector.
-_PAIRS = np.tile(np.column_stack([(0.0, *_EVEN), _ODD]), LANES // 2)
+_PAIRS = np.tile(np.column_stack([(0.0, *_EVEN), _ODD]), BLOCK // 2)
 
 
 @helper
@@ -37,29 +36,30 @@ def halve(row: Floats, levels: Levels, level: int, part: int, parts: int) -> Non
     """Compute part of `level` from the level below."""
     coarse, fine = levels[level, ORIGIN], levels[level - 1, ORIGIN]
     start, stop = share(levels[level, START], levels[level, STOP], part, parts)
-    for k in range(start, stop, LANES):
-        low = high = splat(0.0)
+    for k in range(start, stop, BLOCK):
+        low = high = splat(0.0, BLOCK)
         for pair in range(len(_ODD)):
-            at, taps = fine + 2 * (k + pair) - 8, load(_PAIRS, (pair, 0))
-            low += taps * load(row, at)
-            high += taps * load(row, at + LANES)
-        store(row, coarse + k, evens(low, high) + odds(low, high))
+            at, taps = fine + 2 * (k + pair) - 8, load(_PAIRS, (pair, 0), BLOCK)
+            low += taps * load(row, at, BLOCK)
+            high += taps * load(row, at + BLOCK, BLOCK)
+        evens, odds = deal(low, high)
+        store(row, coarse + k, evens + odds)
 
 
 @helper
 def double(row: Floats, levels: Levels, level: int, part: int, parts: int) -> None:
     """The transpose of `halve`: add part of `level`, whose border is zero, to the level below."""
     coarse, fine = levels[level, ORIGIN], levels[level - 1, ORIGIN]
-    start, stop = share(levels[level, START] - LANES, levels[level, STOP] + LANES, part, parts)
-    for k in range(start, stop, LANES):
-        even, odd = splat(0.0), _ODD[7] * load(row, coarse + k + 4)
+    start, stop = share(levels[level, START] - BLOCK, levels[level, STOP] + BLOCK, part, parts)
+    for k in range(start, stop, BLOCK):
+        even, odd = splat(0.0, BLOCK), _ODD[7] * load(row, coarse + k + 4, BLOCK)
         for tap in range(len(_EVEN)):
-            values = load(row, coarse + k + tap - 3)
+            values = load(row, coarse + k + tap - 3, BLOCK)
             even += _EVEN[tap] * values
             odd += _ODD[tap] * values
-        at = fine + 2 * k
-        store(row, at, load(row, at) + zip_low(even, odd))
-        store(row, at + LANES, load(row, at + LANES) + zip_high(even, odd))
+        at, (low, high) = fine + 2 * k, interleave(even, odd)
+        store(row, at, load(row, at, BLOCK) + low)
+        store(row, at + BLOCK, load(row, at + BLOCK, BLOCK) + high)
 
 
 @inlined
@@ -83,9 +83,9 @@ def _border(levels: Levels, level: int, side: int, mode: int) -> tuple[int, int,
     size = levels[level, END] - stop if side else start - levels[level, FIRST]
     period = 2 * stop if mode == REFLECT else 2 * stop - 2 if mode == MIRROR else 1
     period = stop if mode == WRAP else max(period, 1)
-    if period < LANES:  # a vector must not overlap its source
-        period *= LANES
-    return edge, step, size, min(size, period + (size - period) % LANES), period
+    if period < BLOCK:  # a vector must not overlap its source
+        period *= BLOCK
+    return edge, step, size, min(size, period + (size - period) % BLOCK), period
 
 
 @helper
@@ -97,9 +97,9 @@ def extend(row: Floats, levels: Levels, level: int, mode: int, outside: float) -
         for distance in range(1, near + 1):
             source = np.uint64(edge + step * _source(distance, levels[0, STOP], mode))
             row[np.uint64(edge + step * distance)] = outside if mode == CONSTANT else row[source]
-        for distance in range(near, size, LANES):
-            at = edge + distance + 1 if side else edge - distance - LANES
-            store(row, at, load(row, at - step * period))
+        for distance in range(near, size, BLOCK):
+            at = edge + distance + 1 if side else edge - distance - BLOCK
+            store(row, at, load(row, at - step * period, BLOCK))
 
 
 @helper
@@ -110,10 +110,12 @@ def fold(row: Floats, levels: Levels, level: int, mode: int) -> None:
         return
     for side in range(2):
         edge, step, size, near, period = _border(levels, level, side, mode)
-        for distance in range(size - LANES, near - 1, -LANES):
-            at = edge + distance + 1 if side else edge - distance - LANES
-            store(row, at - step * period, load(row, at - step * period) + load(row, at))
-            store(row, at, splat(0.0))
+        for distance in range(size - BLOCK, near - 1, -BLOCK):
+            at = edge + distance + 1 if side else edge - distance - BLOCK
+            store(
+                row, at - step * period, load(row, at - step * period, BLOCK) + load(row, at, BLOCK)
+            )
+            store(row, at, splat(0.0, BLOCK))
         for distance in range(near, 0, -1):
             here = np.uint64(edge + step * distance)
             row[np.uint64(edge + step * _source(distance, levels[0, STOP], mode))] += row[here]

@@ -1,18 +1,18 @@
 """The Gaussian that takes each sample from its level of the pyramid to its own width.
 
-A block is `LANES` consecutive samples, one in each lane. Its table for one level has a row for
+A block is `BLOCK` consecutive samples, one in each lane. Its table for one level has a row for
 each offset from a centre, and zeros in the lanes whose widths belong to other levels.
 """
 
 import math
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
-from splinewave.jit.core.runtime import inlined
-from splinewave.jit.gaussian1d.lines import Floats
+from splinewave.jit.core.compiler import inlined
+from splinewave.jit.core.fields import Floats
 from splinewave.jit.gaussian1d.plan import (
+    BLOCK,
     CUTOFF,
     RADIUS,
     SPACINGS_PER_SIGMA,
@@ -20,9 +20,9 @@ from splinewave.jit.gaussian1d.plan import (
 )
 from splinewave.jit.gaussian1d.pyramid import VARIANCE
 from splinewave.jit.simd import (
-    LANES,
     Vec,
     any_lane,
+    highest_bit,
     lane_numbers,
     largest,
     maximum,
@@ -48,7 +48,7 @@ _LEAST_VARIANCE = 1 / 40
 @inlined
 def centre(block: int, level: int) -> int:
     """The index in `level` that is nearest to the middle of the block that starts at `block`."""
-    return (block + LANES // 2 + (1 << level >> 1)) >> level if level else block
+    return (block + BLOCK // 2 + (1 << level >> 1)) >> level if level else block
 
 
 @inlined
@@ -66,13 +66,13 @@ def _exp(x: Vec) -> Vec:
 def tabulate(sigma: Vec, block: int, scratch: Floats, windows: Windows) -> tuple[int, Vec]:
     """Fill a table for each level in use. Return their number, and 1 / each lane's total."""
     pending = sigma * (1 / SPACINGS_PER_SIGMA)
-    mass, count = splat(0.0), 0
+    mass, count = splat(0.0, BLOCK), 0
     while True:
         # The last block's level is usually right, and testing it holds up nothing that follows.
         level = windows[count, LEVEL]
         lower = any_lane(pending < float((1 << level) & ~1))
         if lower or not any_lane(pending < float(2 << level)):
-            level = 63 - leading_zeros(np.int64(smallest(pending)) | 1)
+            level = highest_bit(np.int64(smallest(pending)) | 1)
         mine, spacing = pending < float(2 << level), _SPACINGS[level]
         # The halvings that made this level have already supplied some of the variance.
         own = sigma * spacing
@@ -82,9 +82,9 @@ def tabulate(sigma: Vec, block: int, scratch: Floats, windows: Windows) -> tuple
         reach = RADIUS * spacing * largest(where(mine, sigma, 0.0))
         # Successive ratios of a Gaussian's samples form a geometric series.
         if level:
-            shift = centre(block, level) - (block + lane_numbers()) * spacing
+            shift = centre(block, level) - (block + lane_numbers(scratch, BLOCK)) * spacing
             up, down = _exp(rate * (1 + 2 * shift)), _exp(rate * (1 - 2 * shift))
-            reach += 0.5 + LANES / 2 * spacing
+            reach += 0.5 + BLOCK / 2 * spacing
         else:
             up = _exp(rate * (1 / 64))
             for _ in range(6):
@@ -101,8 +101,8 @@ def tabulate(sigma: Vec, block: int, scratch: Floats, windows: Windows) -> tuple
             up, down = up * decay, down * decay
             right = where(after > CUTOFF, after, 0.0)
             left = where(before > CUTOFF, before, 0.0)
-            store(scratch, at + offset * LANES, right)
-            store(scratch, at - offset * LANES, left)
+            store(scratch, at + offset * BLOCK, right)
+            store(scratch, at - offset * BLOCK, left)
             mass += left + right
         windows[count, LEVEL], windows[count, EXTENT] = level, extent
         count += 1
@@ -114,4 +114,4 @@ def tabulate(sigma: Vec, block: int, scratch: Floats, windows: Windows) -> tuple
 @inlined
 def repeats(windows: Windows, count: int) -> bool:
     """Whether the tables also suit the same widths in the next block."""
-    return 1 << windows[count - 1, LEVEL] <= LANES
+    return 1 << windows[count - 1, LEVEL] <= BLOCK

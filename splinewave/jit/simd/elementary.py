@@ -1,15 +1,16 @@
 """Elementary functions of float vectors, in either precision."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from splinewave.jit.core.runtime import inlined
-from splinewave.jit.simd import Typed, Vec, absolute, emit_unary, maximum, minimum, where
+from splinewave.jit.core.compiler import inlined
+from splinewave.jit.simd.arithmetic import absolute, maximum, minimum, where
+from splinewave.jit.simd.emitting import FUSED, Code, Vec, primitive
 
 # A divisor that keeps 0 / 0 at 0 in either precision.
 TINY = 1e-36
@@ -45,38 +46,26 @@ def angle(real: Vec, imaginary: Vec) -> Vec:
     return where(imaginary < 0, 0 - result, result)
 
 
-@intrinsic
-def phasor(_: Any, turns: Any) -> Typed:
+def _polynomial(code: Code, coefficients: Sequence[float], x: Any) -> Any:
+    """Emit Horner's rule, highest power first."""
+    result, *terms = (ir.Constant(x.type, [c] * x.type.count) for c in coefficients)
+    for term in terms:
+        result = code.ir.fadd(code.ir.fmul(result, x, flags=FUSED), term, flags=FUSED)
+    return result
+
+
+@primitive(lambda turns: types.UniTuple(turns, 2))
+def phasor(code: Code, turns: Any) -> Any:
     """The cosine and the sine of ``2 pi turns``."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def constant(value: float) -> Any:
-            return ir.Constant(values[0].type, [value] * turns.lanes)
-
-        def times(left: Any, right: Any) -> Any:
-            return builder.fmul(left, right, flags=["contract"])
-
-        def series(first: int) -> Any:
-            """Every other term of Taylor's series for half the angle, to the dtype's precision."""
-            powers = range(first, 13 if turns.dtype.bitwidth == 32 else 22, 2)
-            *terms, result = (
-                constant((-1) ** (n // 2) * math.pi**n / math.factorial(n)) for n in powers
-            )
-            for term in reversed(terms):
-                result = builder.fadd(times(result, square), term, flags=["contract"])
-            return result
-
-        rest = builder.fsub(values[0], emit_unary(builder, "rint", turns, values[0]))
-        square = times(rest, rest)
-        cosine, sine = series(0), times(series(1), rest)
-        twice = builder.fadd(sine, sine)
-        pair = [
-            builder.fsub(constant(1.0), times(twice, sine), flags=["contract"]),
-            times(twice, cosine),
-        ]
-        return context.make_tuple(builder, signature.return_type, pair)
-
-    return types.UniTuple(turns, 2)(turns), emit
+    rest = code.ir.fsub(turns, code.call("rint", turns))
+    square, end = code.ir.fmul(rest, rest), 13 if code.kinds[0].dtype.bitwidth == 32 else 22
+    # Taylor's series for half the angle, to the dtype's precision.
+    terms = [(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(end)]
+    cosine, sine = (_polynomial(code, terms[first::2][::-1], square) for first in (0, 1))
+    sine = code.ir.fmul(sine, rest, flags=FUSED)
+    twice, one = code.ir.fadd(sine, sine), ir.Constant(turns.type, [1.0] * turns.type.count)
+    lost = code.ir.fmul(twice, sine, flags=FUSED)
+    return code.ir.fsub(one, lost, flags=FUSED), code.ir.fmul(twice, cosine, flags=FUSED)
 
 
 def _halving_series(degree: int) -> list[float]:
@@ -87,30 +76,15 @@ def _halving_series(degree: int) -> list[float]:
     return [*slope.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist(), 1.0]
 
 
-@intrinsic
-def halved(_: Any, times: Any) -> Typed:
+@primitive(lambda times: times)
+def halved(code: Code, times: Any) -> Any:
     """``2 ** -times``, from 0 to 120 times. Anything else gives garbage."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, single = values[0].type, times.dtype.bitwidth == 32
-        words, digits = (
-            ir.VectorType(ir.IntType(times.dtype.bitwidth), times.lanes),
-            23 if single else 52,
-        )
-        # Adding this rounds to a whole number, which lands in the low bits.
-        magic = ir.Constant(kind, [1.5 * 2**digits] * times.lanes)
-        rounded = builder.fadd(values[0], magic)
-        rest = builder.fsub(values[0], builder.fsub(rounded, magic))
-        result, *terms = (
-            ir.Constant(kind, [c] * times.lanes) for c in _halving_series(5 if single else 11)
-        )
-        for term in terms:
-            result = builder.fadd(
-                builder.fmul(result, rest, flags=["contract"]), term, flags=["contract"]
-            )
-        exponent = builder.shl(
-            builder.bitcast(rounded, words), ir.Constant(words, [digits] * times.lanes)
-        )
-        return builder.bitcast(builder.sub(builder.bitcast(result, words), exponent), kind)
-
-    return times(times), emit
+    bits, lanes = code.result.dtype.bitwidth, code.result.lanes
+    words, digits = ir.VectorType(ir.IntType(bits), lanes), 23 if bits == 32 else 52
+    # Adding this rounds to a whole number, which lands in the low bits.
+    magic = ir.Constant(times.type, [1.5 * 2**digits] * lanes)
+    rounded = code.ir.fadd(times, magic)
+    rest = code.ir.fsub(times, code.ir.fsub(rounded, magic))
+    result = _polynomial(code, _halving_series(5 if bits == 32 else 11), rest)
+    exponent = code.ir.shl(code.ir.bitcast(rounded, words), ir.Constant(words, [digits] * lanes))
+    return code.ir.bitcast(code.ir.sub(code.ir.bitcast(result, words), exponent), times.type)

@@ -2,9 +2,19 @@
 
 import numpy as np
 
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.simd import largest, maximum, minimum, smallest, total, where
-from splinewave.jit.stereo.words import SIDE, Array, distance, load, signed, words
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import (
+    absolute,
+    largest,
+    load,
+    maximum,
+    minimum,
+    smallest,
+    total,
+    where,
+)
+from splinewave.jit.stereo.layout import SIDE, words
 
 # The coarse pixels this far around a block vote too.
 AROUND = 4
@@ -28,21 +38,21 @@ def count_votes(
     rows = range(max(top // 2 - AROUND, 0), min((top + SIDE) // 2 + AROUND, size[0]))
     begin, end = max(left // 2 - AROUND, 0), min((left + SIDE) // 2 + AROUND, size[1])
     if end - begin == SIDE:
-        least = most = load(own, (rows.start, begin))
+        least = most = load(own, (rows.start, begin), SIDE)
         for y in rows:
-            least, most = (
-                minimum(least, load(own, (y, begin))),
-                maximum(most, load(own, (y, begin))),
-            )
-        near, far = signed(smallest(least)), signed(largest(most))
+            answers = load(own, (y, begin), SIDE)
+            least, most = minimum(least, answers), maximum(most, answers)
+        near, far = np.int64(smallest(least)), np.int64(largest(most))
         # Where the answers are few and all inside the other view, a row is compared with each.
         if far - near < _FEW and begin - far >= 0 and end - near <= size[1]:
             for answer in range(near, far + 1):
                 tally = words(0)
                 for y in rows:
-                    confirms = distance(load(other, (y, begin - answer)), words(-answer)) <= 1
+                    confirms = absolute(load(other, (y, begin - answer), SIDE) + answer) <= 1
                     tally += where(
-                        load(own, (y, begin)) == answer, where(confirms, words(CONFIRMED), 1), 0
+                        load(own, (y, begin), SIDE) == answer,
+                        where(confirms, words(CONFIRMED), 1),
+                        0,
                     )
                 votes[answer - low] = total(tally)
             return near - low, far - low + 1

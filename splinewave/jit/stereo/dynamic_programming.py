@@ -12,19 +12,21 @@ it, and no jump costs more than `DEAREST`, so they cannot overflow.
 
 import numpy as np
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.simd import Vec, minimum, where
-from splinewave.jit.stereo.scan_costs import cost
-from splinewave.jit.stereo.scan_vectors import (
-    STRIP,
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import (
+    Vec,
+    convert,
     filled,
     from_bits,
     load,
+    minimum,
     store,
     to_bits,
-    widen,
+    where,
 )
-from splinewave.jit.stereo.words import Array
+from splinewave.jit.stereo.layout import STRIP
+from splinewave.jit.stereo.scan_costs import cost
 
 UNREACHED, DEAREST = 2**30, 2**29
 
@@ -35,7 +37,7 @@ def take_cheapest(
 ) -> None:
     """Winner takes all, for a range of columns."""
     for x in range(start, stop):
-        best, chosen = cost(ring, window, x, 0), filled(path, low)
+        best, chosen = cost(ring, window, x, 0), filled(path, low, STRIP)
         for state in range(1, states):
             here = cost(ring, window, x, state)
             chosen, best = where(here < best, low + state, chosen), minimum(here, best)
@@ -45,13 +47,13 @@ def take_cheapest(
 @helper
 def change_band(scores: Array, first: int, last: int, least: int, most: int) -> None:
     """Widen the scores of states first..last to least..most, and bring each row's best to 0."""
-    best = filled(scores, 2**31 - 1)
+    best = filled(scores, 2**31 - 1, STRIP)
     for state in range(first, last + 1):
-        best = minimum(best, load(scores, state * STRIP))
+        best = minimum(best, load(scores, state * STRIP, STRIP))
     for state in range(least, most + 1):
-        score = filled(scores, UNREACHED)
+        score = filled(scores, UNREACHED, STRIP)
         if first <= state <= last:
-            score = minimum(load(scores, state * STRIP) - best, score)
+            score = minimum(load(scores, state * STRIP, STRIP) - best, score)
         store(scores, state * STRIP, score)
 
 
@@ -59,19 +61,19 @@ def change_band(scores: Array, first: int, last: int, least: int, most: int) -> 
 def _jump_freely(
     scores: Array, price: Vec, least: int, most: int, ring: Array, window: int, x: int, moves: Array
 ) -> None:
-    carried = filled(scores, UNREACHED + DEAREST)
+    carried = filled(scores, UNREACHED + DEAREST, STRIP)
     for state in range(least, most + 1):
-        own = load(scores, state * STRIP)
+        own = load(scores, state * STRIP, STRIP)
         moves[x, 0, np.uintp(state)] = to_bits(carried <= own)
         own = minimum(carried, own)
         store(scores, state * STRIP, own)
         carried = own + price
-    carried = filled(scores, UNREACHED + DEAREST)
+    carried = filled(scores, UNREACHED + DEAREST, STRIP)
     for state in range(most, least - 1, -1):
-        own = load(scores, state * STRIP)
+        own = load(scores, state * STRIP, STRIP)
         moves[x, 1, np.uintp(state)] = to_bits(carried < own)
         own = minimum(carried, own)
-        store(scores, state * STRIP, own + widen(cost(ring, window, x, state)))
+        store(scores, state * STRIP, own + convert(cost(ring, window, x, state), scores))
         carried = own + price
 
 
@@ -84,10 +86,8 @@ def _jump_by(
     for step in range(most - least + 1):
         state, taken = most - step if distance > 0 else least + step, np.uint32(0)
         if least <= state - distance <= most:
-            own, other = (
-                load(scores, state * STRIP),
-                load(scores, (state - distance) * STRIP) + toll,
-            )
+            own = load(scores, state * STRIP, STRIP)
+            other = load(scores, (state - distance) * STRIP, STRIP) + toll
             taken = to_bits(other - ties < own)
             store(scores, state * STRIP, minimum(other, own))
         moves[x, turn, np.uintp(state)] = taken
@@ -110,7 +110,7 @@ def advance(
 
     The first column's jumps run over least..most, which includes the band before it.
     """
-    price, (first, last, least, most) = load(prices, 0), band
+    price, (first, last, least, most) = load(prices, 0, STRIP), band
     for x in range(start, stop):
         if free:
             _jump_freely(scores, price, least, most, ring, window, x, moves)
@@ -118,7 +118,9 @@ def advance(
             for turn in range(len(distances)):
                 _jump_by(scores, price, least, most, distances[turn], x, turn, moves)
             for state in range(first, last + 1):
-                score = load(scores, state * STRIP) + widen(cost(ring, window, x, state))
+                score = load(scores, state * STRIP, STRIP) + convert(
+                    cost(ring, window, x, state), scores
+                )
                 store(scores, state * STRIP, score)
         least, most = first, last
 
@@ -140,21 +142,21 @@ def trace_back(
 
     `rows_at` holds, for each state from first to last, a bit for each row whose path is there.
     """
-    best, placed = filled(scores, 2**31 - 1), np.uint32(0)
+    best, placed = filled(scores, 2**31 - 1, STRIP), np.uint32(0)
     for state in range(first, last + 1):
-        best = minimum(best, load(scores, state * STRIP))
+        best = minimum(best, load(scores, state * STRIP, STRIP))
     for state in range(first, last + 1):
-        here = to_bits(load(scores, state * STRIP) == best)
+        here = to_bits(load(scores, state * STRIP, STRIP) == best)
         rows_at[state], placed = here & ~placed, np.uint32(placed | here)
     for x in range(width - 1, -1, -1):
         while not rows_at[np.uintp(first)]:
             first += 1
         while not rows_at[np.uintp(last)]:
             last -= 1
-        chosen, moving = filled(path, 0), np.uint32(0)
+        chosen, moving = filled(path, 0, STRIP), np.uint32(0)
         for state in range(first, last + 1):
             rows = rows_at[np.uintp(state)]
-            chosen = where(from_bits(rows), low + state, chosen)
+            chosen = where(from_bits(rows, STRIP), low + state, chosen)
             if free:
                 rows = np.uint32(rows | moving)
                 moving = np.uint32(rows & moves[x, 1, np.uintp(state)])

@@ -7,15 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import fetch_and_increment, maximum, minimum, where
-from splinewave.jit.simd.registers import scratch
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    convert,
+    load,
+    maximum,
+    minimum,
+    scratch,
+    store,
+    transpose,
+    where,
+)
 from splinewave.jit.stereo.candidates import count_votes, elect
 from splinewave.jit.stereo.costs import describe, jump_cost, match_block
+from splinewave.jit.stereo.layout import SIDE, words
 from splinewave.jit.stereo.paths import BARRED, Blocks, pass_messages
 from splinewave.jit.stereo.planes import MARGIN
-from splinewave.jit.stereo.words import SIDE, Array, half, load, store, to_reals, transpose, words
 
 STRIP = 6
 # The price of a change by one along a row. Along columns, costs and prices are doubled.
@@ -36,8 +46,8 @@ class Level(NamedTuple):
     refined: Array  # the same to a fraction of a pixel, or empty
 
 
-@on_workers
-def match_level(level: Level, queue: Array) -> None:
+@kernel
+def match_level(queue: Queue, level: Level) -> None:
     pitch, most, like = level.planes.shape[3], level.most, level.planes
     down, across = level.whole.shape[1] // SIDE, level.whole.shape[2] // SIDE
     held, area = min(STRIP + 2, down), SIDE * SIDE
@@ -52,11 +62,8 @@ def match_level(level: Level, queue: Array) -> None:
     lines = scratch(like, 2 * SIDE * 3 * pitch).reshape((2, SIDE, 3, pitch))
     scores, spare = scratch(like, (most + 1) * SIDE), scratch(like, (most + 1) * SIDE)
     votes = np.zeros((level.high - level.low) // 2 + 3, np.int32)
-    while True:
-        strip, view = divmod(fetch_and_increment(queue, 0), 2)
-        begin, end = strip * STRIP, min((strip + 1) * STRIP, down)
-        if begin >= down:
-            return
+    for strip, one in tiles(queue):
+        begin, end, view = strip.start, strip.stop, one.start
         top, bottom, planes = max(begin - 1, 0), min(end + 1, down), level.planes[view]
         last, blocks.ends[0] = len(planes) - 1, 0
         for row in range(top, bottom):
@@ -68,7 +75,7 @@ def match_level(level: Level, queue: Array) -> None:
                     store(
                         jumps, SIDE * (x + y), jump_cost(planes, line, at, line, at - 1, level.jump)
                     )
-                transpose(jumps, SIDE * x, SIDE)
+                transpose(jumps, SIDE * x, SIDE, SIDE)
             pass_messages(
                 blocks, first, np.int64(1), across, jumps, np.int64(STEP), messages, scores, spare
             )
@@ -80,17 +87,8 @@ def match_level(level: Level, queue: Array) -> None:
                     planes, min(y, last), at, min(max(y - 1, 0), last), at, level.jump
                 )
                 store(jumps, SIDE * (y - SIDE * top), price + price)
-            pass_messages(
-                blocks,
-                column,
-                across,
-                bottom - top,
-                jumps,
-                np.int64(2 * STEP),
-                messages,
-                scores,
-                spare,
-            )
+            count, step = bottom - top, np.int64(2 * STEP)
+            pass_messages(blocks, column, across, count, jumps, step, messages, scores, spare)
             done = 0
             for row in range(top, end):
                 number = (row - top) * across + column
@@ -122,7 +120,7 @@ def _fill_row(
         blocks.ends[first + column + 1], costs = start + count, blocks.costs[SIDE * SIDE * start :]
         match_block(lines[0], lines[1], level.width, x, own[:count], costs)
         for index in range(count):
-            transpose(costs, SIDE * index, SIDE * count)
+            transpose(costs, SIDE * index, SIDE * count, SIDE)
 
 
 @helper
@@ -133,9 +131,9 @@ def _absorb(blocks: Blocks, first: int, count: int, messages: Array) -> None:
         own = messages[SIDE * SIDE * (blocks.ends[number] - blocks.ends[first]) :]
         size = SIDE * (blocks.ends[number + 1] - blocks.ends[number])
         for at in range(0, SIDE * size, SIDE):
-            store(costs, at, load(costs, at) + half(load(own, at)))
+            store(costs, at, load(costs, at, SIDE) + (load(own, at, SIDE) >> 1))
         for at in range(0, size, SIDE):
-            transpose(costs, at, size)
+            transpose(costs, at, size, SIDE)
 
 
 @helper
@@ -150,7 +148,7 @@ def _decide(
         before = after = previous = best
         for index in range(len(own)):
             at, disparity = y * size + SIDE * index, words(own[index])
-            score = load(costs, at) + load(messages, at)
+            score = load(costs, at, SIDE) + load(messages, at, SIDE)
             after = where(winner + 1 == disparity, score, after)
             if index and own[index - 1] + 1 != own[index]:
                 previous = words(BARRED)
@@ -161,5 +159,5 @@ def _decide(
         if level.refined.size:
             lean = where(maximum(before, after) < BARRED, before - after, 0)
             bend = maximum(before - best + after - best, 1)
-            vertex = to_reals(winner) + to_reals(lean) / to_reals(bend + bend)
-            store(level.refined, (view, top + y, left), vertex)
+            fraction = convert(lean, np.float32) / convert(bend + bend, np.float32)
+            store(level.refined, (view, top + y, left), convert(winner, np.float32) + fraction)

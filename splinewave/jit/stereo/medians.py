@@ -4,13 +4,27 @@ Maps are laid out like a plane of a level, with its margins.
 """
 
 import numpy as np
-from numba import prange
 
-from splinewave.jit.core.runtime import helper, inlined, kernel
-from splinewave.jit.simd import Vec, absolute, any_lane, floor, maximum, minimum, where
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    Vec,
+    absolute,
+    any_lane,
+    convert,
+    filled,
+    floor,
+    load,
+    maximum,
+    minimum,
+    store,
+    where,
+)
 from splinewave.jit.stereo.costs import contrast
+from splinewave.jit.stereo.layout import SIDE, unsigned
 from splinewave.jit.stereo.planes import MARGIN
-from splinewave.jit.stereo.words import SIDE, Array, load, signed, store, to_reals, unsigned, words
 
 # The weighted median takes 5 by 5 samples this far apart.
 SPACING = 3
@@ -23,18 +37,19 @@ SOFTNESS = 32
 
 @helper
 def _weighted_median(values: Array, planes: Array, y: int, x: int, samples: Array) -> Vec:
-    own, last = load(values, (y, x)), len(values) - 1
+    own, last = load(values, (y, x), SIDE), len(values) - 1
     low = high = own
     for index in range(25):
         row = min(max(y + SPACING * (index // 5 - 2), 0), last)
-        value = load(values, (row, x + SPACING * (index % 5 - 2)))
+        value = load(values, (row, x + SPACING * (index % 5 - 2)), SIDE)
         store(samples, (index, 0), value)
         low, high = minimum(low, value), maximum(high, value)
-    total = below = above = near = offsets = zero = to_reals(words(0))
+    total = below = above = near = offsets = zero = filled(values, 0, SIDE)
     for index in range(25):
         row = min(max(y + SPACING * (index // 5 - 2), 0), last)
-        step = to_reals(contrast(planes, y, x, row, x + SPACING * (index % 5 - 2))) * (1 / SOFTNESS)
-        spread, value = 1 + step * step, load(samples, (index, 0))
+        step = contrast(planes, y, x, row, x + SPACING * (index % 5 - 2))
+        step = convert(step, np.float32) * (1 / SOFTNESS)
+        spread, value = 1 + step * step, load(samples, (index, 0), SIDE)
         # Whole weights add up exactly, in any order.
         weight = floor(1024 / (spread * spread))
         store(samples, (index, SIDE), weight)
@@ -51,8 +66,8 @@ def _weighted_median(values: Array, planes: Array, y: int, x: int, samples: Arra
         middle = where(middle < high, middle, low)
         below, under, over = zero, low, high
         for index in range(25):
-            value = load(samples, (index, 0))
-            below += where(value <= middle, load(samples, (index, SIDE)), 0)
+            value = load(samples, (index, 0), SIDE)
+            below += where(value <= middle, load(samples, (index, SIDE), SIDE), 0)
             under = where(value <= middle, maximum(under, value), under)
             over = where(value > middle, minimum(over, value), over)
         enough = below + below >= total
@@ -61,12 +76,12 @@ def _weighted_median(values: Array, planes: Array, y: int, x: int, samples: Arra
 
 
 @kernel
-def follow_edges(values: Array, planes: Array, width: int, out: Array) -> None:
+def follow_edges(queue: Queue, values: Array, planes: Array, width: int, out: Array) -> None:
     """A median weighted by likeness in colour. It needs the margins of `values`."""
-    for y in prange(len(values)):
-        samples = np.empty((25, 2 * SIDE), np.float32)
+    samples = np.empty((25, 2 * SIDE), np.float32)
+    for y in indices(queue):
         for x in range(MARGIN, MARGIN + width, SIDE):
-            store(out, (y, x), _weighted_median(values, planes, signed(y), x, samples))
+            store(out, (y, x), _weighted_median(values, planes, y, x, samples))
         out[y, MARGIN - 1], out[y, MARGIN + width] = out[y, MARGIN], out[y, MARGIN + width - 1]
 
 
@@ -76,16 +91,13 @@ def _middle(a: float, b: float, c: float) -> float:
 
 
 @kernel
-def finish(values: Array, refined: Array, disparity: Array, valid: Array) -> None:
+def finish(queue: Queue, values: Array, refined: Array, disparity: Array, valid: Array) -> None:
     """A 3 by 3 median. A pixel that has moved by more than 1 from its match is no longer valid."""
     height, width = disparity.shape
-    for y in prange(height):
-        rows = signed(y) - 1, signed(y) + 1
-        a, b = values[max(rows[0], 0), MARGIN - 1 :], values[y, MARGIN - 1 :]
-        c, ranked = (
-            values[min(rows[1], height - 1), MARGIN - 1 :],
-            np.empty((3, width + 2), np.float32),
-        )
+    ranked = np.empty((3, width + 2), np.float32)
+    for y in indices(queue):
+        a, b = values[max(y - 1, 0), MARGIN - 1 :], values[y, MARGIN - 1 :]
+        c = values[min(y + 1, height - 1), MARGIN - 1 :]
         low, mid, high = ranked[0], ranked[1], ranked[2]
         for x in range(width + 2):
             low[x], high[x] = min(min(a[x], b[x]), c[x]), max(max(a[x], b[x]), c[x])

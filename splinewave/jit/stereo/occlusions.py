@@ -1,11 +1,13 @@
 """Find the pixels on which the two views disagree, and fill them in."""
 
 import numpy as np
-from numba import prange
 
-from splinewave.jit.core.runtime import helper, kernel, serial
+from splinewave.jit.core.compiler import helper, serial
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.stereo.layout import unsigned
 from splinewave.jit.stereo.planes import MARGIN, repeat_ends
-from splinewave.jit.stereo.words import Array, signed, unsigned
 
 # The most by which the two views' disparities may differ.
 AGREEMENT = 0.5
@@ -44,17 +46,17 @@ def _fit(values: Array, valid: Array, start: int, way: int, out: Array) -> None:
 
 
 @kernel
-def check_and_fill(refined: Array, valid: Array, out: Array, fits: Array) -> None:
+def check_and_fill(queue: Queue, refined: Array, valid: Array, out: Array, fits: Array) -> None:
     """Give each unconfirmed pixel the lower of its row's nearest confirmed values: the background.
 
     `fits` (row, side, 5) receives the gap to the frame, two moments, and a point on the surface.
     """
-    height, width = valid.shape
-    for y in prange(height):
+    width = valid.shape[1]
+    for y in indices(queue):
         own, other, good, line = refined[0, y], refined[1, y], valid[y], out[y, MARGIN:]
         nearest = np.float32(np.inf)
         for x in range(width):
-            there = x - signed(np.floor(own[x] + np.float32(0.5)))
+            there = x - np.int64(np.floor(own[x] + np.float32(0.5)))
             inside = (there >= min(x, EDGE)) & (there < max(x + 1, width - EDGE))
             agree = abs(own[x] + other[unsigned(min(max(there, 0), width - 1))]) <= AGREEMENT
             good[x] = inside & agree
@@ -66,8 +68,8 @@ def check_and_fill(refined: Array, valid: Array, out: Array, fits: Array) -> Non
             nearest = own[at] if good[at] else nearest
             lower = min(line[at], nearest)
             line[at] = lower if lower < np.inf else own[at]
-        _fit(own, good, signed(0), signed(1), fits[y, 0])
-        _fit(own, good, width - 1, signed(-1), fits[y, 1])
+        _fit(own, good, np.int64(0), np.int64(1), fits[y, 0])
+        _fit(own, good, width - 1, np.int64(-1), fits[y, 1])
 
 
 @serial

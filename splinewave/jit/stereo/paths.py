@@ -10,9 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.simd import minimum
-from splinewave.jit.stereo.words import SIDE, Array, load, store, words
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import (
+    load,
+    minimum,
+    store,
+)
+from splinewave.jit.stereo.layout import SIDE, words
 
 # The score of what is no candidate. Twice this still fits.
 BARRED = 8000
@@ -59,20 +64,18 @@ def pass_messages(
             at -= SIDE * size * backwards
             for move in range(SIDE):
                 line = SIDE - 1 - move if backwards else move
-                ceiling = best + load(jumps, SIDE * (SIDE * place + line + backwards))
-                below, here, least = words(BARRED), load(scores, 0), words(BARRED)
+                ceiling = best + load(jumps, SIDE * (SIDE * place + line + backwards), SIDE)
+                below, here, least = words(BARRED), load(scores, 0, SIDE), words(BARRED)
                 for k in range(0, size, SIDE):
-                    above, price = load(scores, k + SIDE), load(spare, k)
+                    above, price = load(scores, k + SIDE, SIDE), load(spare, k, SIDE)
                     message = minimum(minimum(here, ceiling), minimum(below, above + price)) - best
                     below, here, index = here + price, above, line * size + k
-                    score = message + load(costs, index)
+                    score = message + load(costs, index, SIDE)
                     store(scores, k, score)
                     least = minimum(least, score)
-                    store(
-                        messages,
-                        at + index,
-                        message + load(messages, at + index) if backwards else message,
-                    )
+                    if backwards:
+                        message += load(messages, at + index, SIDE)
+                    store(messages, at + index, message)
                 best = least
             at += SIDE * size * (1 - backwards)
 
@@ -85,6 +88,6 @@ def _carry_over(known: Array, wanted: Array, scores: Array, out: Array) -> None:
         while old < len(known) and known[old] < wanted[index]:
             old += 1
         found = old < len(known) and known[old] == wanted[index]
-        score = load(scores, SIDE * old) if found else words(BARRED if len(known) else 0)
+        score = load(scores, SIDE * old, SIDE) if found else words(BARRED if len(known) else 0)
         store(out, SIDE * index, score)
     store(out, SIDE * len(wanted), words(BARRED))

@@ -7,10 +7,12 @@ Each row repeats its ends for `MARGIN` columns, and further on the right to whol
 from typing import Any
 
 import numpy as np
-from numba import prange
 
-from splinewave.jit.core.runtime import inlined, kernel
-from splinewave.jit.stereo.words import SIDE, Array, signed, unsigned
+from splinewave.jit.core.compiler import inlined
+from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.stereo.layout import SIDE, unsigned
 
 MARGIN = SIDE
 # Values lie in 0..TOP, so that differences cannot overflow.
@@ -32,10 +34,12 @@ def _quantised(value: Any, low: Any, scale: Any) -> Any:
 
 
 @kernel
-def quantise(image: Array, channels: int, low: float, scale: float, level: Array) -> None:
+def quantise(
+    queue: Queue, image: Array, channels: int, low: float, scale: float, level: Array
+) -> None:
     """Make the finest level from rows of interleaved channels."""
     width = image.shape[1] // channels
-    for y in prange(len(image)):
+    for y in indices(queue):
         row, grey = image[y], level[y, 0, MARGIN:]
         if channels == 3:
             red, green, blue = level[y, 1, MARGIN:], level[y, 2, MARGIN:], level[y, 3, MARGIN:]
@@ -62,11 +66,11 @@ def quantise(image: Array, channels: int, low: float, scale: float, level: Array
 
 
 @kernel
-def halve(fine: Array, width: int, level: Array) -> None:
+def halve(queue: Queue, fine: Array, width: int, level: Array) -> None:
     """Make a level of `width` with the taps (1, 3, 3, 1) along each axis."""
-    last = len(fine) - 1
-    for y in prange(len(level)):
-        sums, middle = np.empty(2 * width + 2, np.int32), 2 * signed(y)
+    last, sums = len(fine) - 1, np.empty(2 * width + 2, np.int32)
+    for y in indices(queue):
+        middle = 2 * y
         for plane in range(level.shape[1]):
             a, b = fine[max(middle - 1, 0), plane, MARGIN - 1 :], fine[middle, plane, MARGIN - 1 :]
             c = fine[min(middle + 1, last), plane, MARGIN - 1 :]

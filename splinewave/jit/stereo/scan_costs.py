@@ -8,33 +8,32 @@ The sums wrap round in int16, which leaves their differences right: a window's c
 
 import numpy as np
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.simd import Vec
-from splinewave.jit.stereo import words
-from splinewave.jit.stereo.scan_vectors import (
-    STRIP,
-    Level,
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import (
+    Vec,
+    absolute,
+    convert,
     load,
-    magnitude,
     opaque,
-    shifted_down,
     store,
+    transpose,
 )
-from splinewave.jit.stereo.words import SIDE, Array
+from splinewave.jit.stereo.layout import SIDE, STRIP, Level, words
 
 
 @inlined
 def _sum_down(
     planes: Array, level: Level, channels: int, column: int, d: int, rows: int, sums: Array
 ) -> None:
-    left, right, total = level.left + column, level.right + column - d, words.words(0)
+    left, right, total = level.left + column, level.right + column - d, words(0)
     at = np.int64(0)
-    words.store(sums, 0, total)
+    store(sums, 0, total)
     for row in range(rows):
         for _ in range(channels):
-            total += magnitude(words.load(planes, left + at) - words.load(planes, right + at))
+            total += absolute(load(planes, left + at, SIDE) - load(planes, right + at, SIDE))
             at = opaque(at + level.pitch)
-        words.store(sums, (row + 1) * SIDE, total)
+        store(sums, (row + 1) * SIDE, total)
 
 
 @inlined
@@ -53,13 +52,15 @@ def sum_block(
     for half in range(STRIP // SIDE):
         for row in range(SIDE):
             top = (STRIP + half * SIDE + row) * SIDE
-            inside = words.load(sums, top + window * SIDE) - words.load(sums, top)
-            words.store(sums, row * STRIP + half * SIDE, shifted_down(inside, shift))
-        words.transpose(sums, half * SIDE, STRIP)
+            inside = load(sums, top + window * SIDE, SIDE) - load(sums, top, SIDE)
+            store(
+                sums, row * STRIP + half * SIDE, convert(convert(inside, np.uint16) >> shift, sums)
+            )
+        transpose(sums, half * SIDE, STRIP, SIDE)
     wrap, at = len(ring) - 1, (d - level.low) * STRIP
-    total = load(ring, ((x - 1) & wrap, at))
+    total = load(ring, ((x - 1) & wrap, at), STRIP)
     for step in range(SIDE):
-        total += load(sums, step * STRIP)
+        total += load(sums, step * STRIP, STRIP)
         store(ring, ((x & wrap) + step, at), total)
 
 
@@ -67,7 +68,7 @@ def sum_block(
 def cost(ring: Array, window: int, x: int, state: int) -> Vec:
     """The int16 costs of a column at the disparity `state` above the level's lowest."""
     wrap, at = len(ring) - 1, state * STRIP
-    return load(ring, (x & wrap, at)) - load(ring, ((x - window) & wrap, at))
+    return load(ring, (x & wrap, at), STRIP) - load(ring, ((x - window) & wrap, at), STRIP)
 
 
 @helper

@@ -4,10 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.simd import minimum, registers, sqrt
-from splinewave.jit.stereo.scan_vectors import STRIP, Level, filled, load, narrow, store, truncate
-from splinewave.jit.stereo.words import Array
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import (
+    convert,
+    deal,
+    filled,
+    lanes,
+    load,
+    minimum,
+    sqrt,
+    store,
+)
+from splinewave.jit.stereo.layout import STRIP, Level
 
 Real = Any  # float32
 
@@ -16,7 +25,7 @@ Real = Any  # float32
 def repeat_ends(planes: Array, start: int, level: Level) -> None:
     """Pad a row whose column 0 is at `start`. The pads are whole vectors."""
     end = start + level.width
-    first, last = filled(planes, planes[start]), filled(planes, planes[end - 1])
+    first, last = filled(planes, planes[start], STRIP), filled(planes, planes[end - 1], STRIP)
     for x in range(0, level.before, STRIP):
         store(planes, start - level.before + x, first)
     for x in range(0, level.after, STRIP):
@@ -63,12 +72,12 @@ def mirror(line: Array, margin: int, sources: Array, width: int) -> None:
 @helper
 def split_phases(line: Array, out: Array) -> None:
     """Put even samples before odd ones. After j rounds, every 2**j-th sample is contiguous."""
-    count, half = registers.lanes(line), len(line) // 2
+    count, half = lanes(line), len(line) // 2
     for x in range(0, half, count):
-        pair = registers.load(line, 2 * x), registers.load(line, 2 * x + count)
-        even, odd = registers.deal(*pair)
-        registers.store(out, x, even)
-        registers.store(out, half + x, odd)
+        pair = load(line, 2 * x), load(line, 2 * x + count)
+        even, odd = deal(*pair)
+        store(out, x, even)
+        store(out, half + x, odd)
 
 
 @helper
@@ -80,11 +89,14 @@ def amplitudes(
     Each row of `taps` holds the two parts, for a pair of samples that `places` finds in `phases`.
     """
     for x in range(0, level.width, STRIP):
-        real = imaginary = filled(phases, 0)
+        real = imaginary = filled(phases, 0, STRIP)
         for pair in range(len(taps)):
-            after, before = load(phases, places[pair, 0] + x), load(phases, places[pair, 1] + x)
+            after, before = (
+                load(phases, places[pair, 0] + x, STRIP),
+                load(phases, places[pair, 1] + x, STRIP),
+            )
             real += taps[pair, 0] * (after + before)
             imaginary += taps[pair, 1] * (after - before)
         size = minimum(sqrt(real * real + imaginary * imaginary), top)
-        store(planes, start + x, narrow(truncate(size + 0.5)))
+        store(planes, start + x, convert(convert(size + 0.5, np.int32), np.int16))
     repeat_ends(planes, start, level)

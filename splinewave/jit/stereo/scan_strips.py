@@ -4,12 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import fetch_and_increment, largest, maximum, minimum, smallest, where
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import enlist, kernel, tiles
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    filled,
+    from_bits,
+    largest,
+    load,
+    maximum,
+    minimum,
+    smallest,
+    store,
+    where,
+)
 from splinewave.jit.stereo import dynamic_programming, scan_costs, scan_planes, scan_results
-from splinewave.jit.stereo.scan_vectors import STRIP, Level, filled, from_bits, load, store
-from splinewave.jit.stereo.words import SIDE, Array
+from splinewave.jit.stereo.layout import SIDE, STRIP, Level
 
 
 class Source(NamedTuple):
@@ -101,13 +112,11 @@ def _band(coarse: Array, start: int, level: Level, band: int, rows: int) -> tupl
 
     The next tile's first is among them, so that a path with limited jumps can reach that tile.
     """
-    least = most = load(coarse, start // 2 * STRIP)
+    least = most = load(coarse, start // 2 * STRIP, STRIP)
     for x in range(start // 2 + 1, min((start + SIDE) // 2 + 1, (level.width + 1) // 2)):
-        least, most = (
-            minimum(least, load(coarse, x * STRIP)),
-            maximum(most, load(coarse, x * STRIP)),
-        )
-    real = from_bits(np.uint32((1 << rows) - 1))
+        column = load(coarse, x * STRIP, STRIP)
+        least, most = minimum(least, column), maximum(most, column)
+    real = from_bits(np.uint32((1 << rows) - 1), STRIP)
     first = 2 * smallest(where(real, least, 2**15 - 1)) - band
     last = 2 * largest(where(real, most, -(2**15))) + band
     return max(first, level.low) - level.low, min(last, level.high) - level.low
@@ -122,7 +131,7 @@ def _match_level(
     lead = (window + SIDE - 1) // SIDE * SIDE
     for state in range(states):
         own.summed[state] = -lead
-        store(own.scores, state * STRIP, filled(own.scores, 0))
+        store(own.scores, state * STRIP, filled(own.scores, 0, STRIP))
     if search.weight >= 0:
         dearest = dynamic_programming.DEAREST // states
         scan_costs.set_penalties(own.planes, level, window, search.weight, dearest, own.prices)
@@ -157,27 +166,25 @@ def _match_level(
         )  # fmt: skip
 
 
-@on_workers
+@kernel
 def match_strips(
+    queue: Queue,
     source: Source,
     wavelets: Wavelets,
     table: Array,
     search: Search,
     scratch: Scratch,
-    counters: Array,
     disparity: Array,
     valid: Array,  # as uint8
 ) -> None:
-    """`table` has a `Level` in each row, finest first. `counters` is two zeros."""
-    n, s, height = fetch_and_increment(counters, 0), scratch, len(disparity)
+    """`table` has a `Level` in each row, finest first."""
+    n, s, height = enlist(queue), scratch, len(disparity)
     own = Scratch(
         s.planes[n], s.samples[n], s.lines[n], s.sums[n], s.ring[n], s.summed[n],
         s.prices[n], s.scores[n], s.moves[n], s.rows_at[n], s.paths[n],
     )  # fmt: skip
-    while True:
-        top = STRIP * fetch_and_increment(counters, 1)
-        if top >= height:
-            return
+    for (strip,) in tiles(queue):
+        top = strip.start
         for view in range(2):
             for row in range(STRIP + search.window - 1):
                 y = min(max(top + row - search.window // 2, 0), height - 1)
@@ -185,7 +192,7 @@ def match_strips(
         coarse = own.paths[0, :0]
         for index in range(len(table) - 1, -1, -1):
             path = own.paths[index & 1]
-            _match_level(_level(table, index), search, min(height - top, STRIP), coarse, path, own)
+            _match_level(_level(table, index), search, len(strip), coarse, path, own)
             coarse = path
         rows = slice(top, top + STRIP)
         scan_results.fill_unmatched(coarse, disparity.shape[1], own.paths[1])

@@ -2,9 +2,10 @@
 
 import math
 
-from splinewave.jit.core.runtime import helper
-from splinewave.jit.simd.registers import deal, deal_pairs, lane_numbers, lanes, load, store
-from splinewave.jit.warp.tables import Array, Field
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import deal, deal_pairs, lane_numbers, lanes, load, store
+from splinewave.jit.warp.tables import Field
 
 
 @helper

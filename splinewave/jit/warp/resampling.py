@@ -5,23 +5,27 @@ them therefore shares one stencil, a little wider than the cubic, in which each 
 weights and every load is contiguous. Where the displacement is rough, fewer lanes are used.
 """
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.core.workers import on_workers
-from splinewave.jit.simd import Vec, absolute, fetch_and_increment, maximum
-from splinewave.jit.simd.elementary import phasor
-from splinewave.jit.simd.registers import (
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import enlist, kernel, tiles
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue, Tiles
+from splinewave.jit.simd import (
+    Vec,
+    absolute,
     address_of,
     filled,
     floor_range,
     lane_numbers,
     lanes,
     load,
+    maximum,
+    phasor,
     prefetch,
     store,
 )
 from splinewave.jit.warp.field import displacements
 from splinewave.jit.warp.sheets import fill, gather, remix, row_start
-from splinewave.jit.warp.tables import CARRIER, SHEET, TREE, Array, Field, Pattern, Triple
+from splinewave.jit.warp.tables import CARRIER, SHEET, TREE, Field, Pattern, Triple
 
 # A task has lines of at most `_TILE` coefficients, and about `_TASK` of them in each subband.
 _TILE, _TASK = 512, 8192
@@ -36,36 +40,36 @@ _WINDOW = _RESULTS + 16 * _PITCH
 SCRATCH = _WINDOW + _TAPS * _TAPS * 4 * _WINDOW_PITCH
 
 
-@on_workers
+def tiles_of(pattern: Pattern, members: int, work: float) -> Tiles:
+    """Lines and columns. A gap keeps tiles from straddling the turnover, where positions jump."""
+    planes, rows, columns = pattern.sizes
+    shape = members * planes * rows, columns + -pattern.turnover[2] % _TILE
+    return Tiles(shape, (_TASK // min(columns, _TILE), _TILE), work=work)
+
+
+@kernel
 def resample(
+    queue: Queue,
     bands: Array,
     sheets: Array,
     memory: Array,
     pattern: Pattern,
     field: Field,
     filling: bool,
-    counters: Array,
+    finite: Array,
 ) -> None:
     """If `filling`, copy `bands` into `sheets`; otherwise interpolate those into `bands`.
 
-    `memory` has a row of `SCRATCH` for each worker. The counters hand out the tasks and those rows,
-    and the third is raised if `bands` is not finite.
+    `memory` has a row of `SCRATCH` for each worker. `finite` is cleared if `bands` is not.
     """
-    scratch, (planes, rows, columns) = memory[fetch_and_increment(counters, 1)], pattern.sizes
+    scratch, (planes, rows, columns) = memory[enlist(queue)], pattern.sizes
     members, table, step = len(field.members), pattern.bands, pattern.step
-    lines, height = members * planes * rows, _TASK // min(columns, _TILE)
-    # No tile straddles the turnover, where the positions jump.
     turnover = pattern.turnover[2]
-    early = -(-turnover // _TILE)
-    tiles = early - (turnover - columns) // _TILE
-    while True:
-        task = fetch_and_increment(counters, 0)
-        strip, tile = task // tiles, task % tiles
-        if strip * height >= lines:
-            return
-        column = tile * _TILE if tile < early else turnover + (tile - early) * _TILE
-        count = min((turnover if tile < early else columns) - column, _TILE)
-        for line in range(strip * height, min((strip + 1) * height, lines)):
+    for lines, run in tiles(queue):
+        early = run.start < turnover
+        column = run.start if early else run.start - -turnover % _TILE
+        count = min((turnover if early else columns) - column, _TILE)
+        for line in lines:
             member, plane, row = line // (planes * rows), line // rows % planes, line % rows
             index, at = (plane, row, column), 2 * (line * columns + column)
             z = step * (plane - planes * (plane >= pattern.turnover[0]))
@@ -75,7 +79,7 @@ def resample(
                 if filling:
                     image = table[band, SHEET] * members + member
                     if not fill(bands, at, pattern, band, image, index, sheets, count):
-                        counters[2] = 1
+                        finite[0] = False
                     continue
                 first = pattern.first
                 position = first[band, 0] + z, first[band, 1] + y, first[band, 2] + x

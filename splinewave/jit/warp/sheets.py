@@ -1,9 +1,8 @@
 """Copy subbands into sheets and back, and read a sheet beyond its borders."""
 
-from splinewave.jit.core.runtime import helper, inlined
-from splinewave.jit.simd import any_lane
-from splinewave.jit.simd.elementary import phasor
-from splinewave.jit.simd.registers import (
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.simd import (
+    any_lane,
     backwards,
     deal,
     filled,
@@ -12,6 +11,7 @@ from splinewave.jit.simd.registers import (
     lanes,
     load,
     load_some,
+    phasor,
     store,
     store_some,
 )

@@ -5,11 +5,10 @@ interleaved along those axes and moved down to zero frequency. Its memory runs o
 batch, plane, row, tree of the last axis, real or imaginary part, column).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numpy.typing import NDArray
+from splinewave.jit.core.memory import Array
 
-Array = NDArray[Any]
 Triple = tuple[int, int, int]
 
 # Columns of `Pattern.bands`. `TREE` and `CARRIER` are followed by those of the other two axes.

@@ -11,9 +11,8 @@ import numpy as np
 from splinewave.jit.bilateral import landmarks as selection
 from splinewave.jit.bilateral.expanded import Expansion
 from splinewave.jit.bilateral.terms import CENTRE, GAIN, SCALE, SHIFT, Levels
-from splinewave.jit.bilateral.tiles import Array
-from splinewave.jit.core.memory import aligned_empty
-from splinewave.jit.simd.registers import lane_count
+from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.simd import lane_count
 
 MOST_LEVELS = 2**22
 MOST_LANDMARKS = 1024

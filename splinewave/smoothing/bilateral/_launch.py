@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,13 @@ from splinewave._core.checks import extended_indices
 from splinewave.jit.bilateral.direct import filter_directly
 from splinewave.jit.bilateral.expanded import Expansion, filter_expanded
 from splinewave.jit.bilateral.grid import GROUP, Mesh
-from splinewave.jit.bilateral.tiles import Array, Job
-from splinewave.jit.core.runtime import threads_for
-from splinewave.jit.simd.registers import lane_count
+from splinewave.jit.bilateral.tiles import Job
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.threads import threads_for
+from splinewave.jit.core.tiling import Tiles
+from splinewave.jit.simd import lane_count
 from splinewave.smoothing.bilateral._expansions import deviations, negligible_weight
 
-_SCRATCH_BUDGET = 2**31  # bytes, over all workers
 # A tile's grid fills a core's second-level cache, or with coupled terms this many bytes at most.
 _GRID_POINTS = 48, 96
 _COUPLED_BYTES = 2**24
@@ -75,12 +77,10 @@ class Image(NamedTuple):
         scale = min(
             1 / sigma_range / math.sqrt(2 * math.log(2)), float(np.finfo(self.out.dtype).max)
         )
-        job = self._job(halo, (64 if sigma < 8 or singly else 8, 256), only)
         work = self.direct_cost(sigma) * self.out[0].size
+        tiles = self._tiles((64 if sigma < 8 or singly else 8, 256), halo, work)
         arguments = sigma, self._nothing if sigmas is None else sigmas, reach, scale, depth, singly
-        filter_directly(
-            self.values, job, *arguments, workers=self._workers(job, halo, work), work=work
-        )
+        filter_directly(tiles, self.values, self._job(halo, only), *arguments)
 
     def filter_on_grid(
         self, sigma: float, expansion: Expansion, only: Selection | None, node: int, nodes: int
@@ -97,15 +97,14 @@ class Image(NamedTuple):
         # The masses of windows are not normalised, and a pixel's own weight is about 1.7.
         least = max(expansion.least_mass * 2 * math.pi * sigma**2, 0.3) * 1.7
         expansion = expansion._replace(least_mass=least if expansion.least_mass else 0.0)
-        job, work = self._job(halo, (tile[0], tile[1]), only), 20.0 * (self.out[0].size + halo**2)
-        workers = self._workers(job, mesh.reach, work)
-        filter_expanded(self.values, job, mesh, expansion, node, nodes, workers=workers, work=work)
+        tiles = self._tiles(tile, mesh.reach, 20.0 * (self.out[0].size + halo**2))
+        filter_expanded(tiles, self.values, self._job(halo, only), mesh, expansion, node, nodes)
 
     @property
     def _nothing(self) -> Array:
         return np.empty((0, 0), self.out.dtype)
 
-    def _job(self, halo: int, tile: tuple[int, int], only: Selection | None) -> Job:
+    def _tiles(self, tile: Sequence[int], margin: int, work: float) -> Tiles:
         """Equal tiles no larger than `tile`, and a whole number of them for each thread."""
         height, width = self.out.shape[1:]
         threads = threads_for(20.0 * height * width)
@@ -117,31 +116,17 @@ class Image(NamedTuple):
                 across += 1
         lanes = lane_count(self.out.dtype)
         sizes = math.ceil(height / down), math.ceil(width / across / lanes) * lanes
-        borders = (
-            extended_indices(height, halo, self.mode),
-            extended_indices(width, halo, self.mode),
-        )
-        keys, low, high = only or (self._nothing, 0, 0)
-        outside, queue = np.array(self.outside, self.out.dtype), np.zeros(1, np.int64)
-        return Job(
-            self.guide,
-            self.out,
-            outside,
-            *borders,
-            halo,
-            *sizes,
-            keys,
-            float(low),
-            float(high),
-            queue,
-        )
-
-    def _workers(self, job: Job, margin: int, work: float) -> int:
-        height, width = self.out.shape[1:]
-        tiles = math.ceil(height / job.tile_rows) * math.ceil(width / job.tile_columns)
-        area = (job.tile_rows + 2 * margin) * (job.tile_columns + 2 * margin)
+        area = (sizes[0] + 2 * margin) * (sizes[1] + 2 * margin)
         scratch = area * (len(self.guide) + 2 * len(self.values) + 4) * self.out.itemsize
-        return max(min(threads_for(work), tiles, _SCRATCH_BUDGET // scratch), 1)
+        return Tiles((height, width), sizes, work=work, scratch=scratch)
+
+    def _job(self, halo: int, only: Selection | None) -> Job:
+        rows, columns = (extended_indices(n, halo, self.mode) for n in self.out.shape[1:])
+        keys, low, high = only or (self._nothing, 0, 0)
+        outside = np.array(self.outside, self.out.dtype)
+        return Job(
+            self.guide, self.out, outside, rows, columns, halo, keys, float(low), float(high)
+        )
 
 
 def _spacing(sigma: float, tolerance: float) -> tuple[float, int]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave.jit.bilateral.expanded import Expansion
-from splinewave.jit.bilateral.tiles import Array
-from splinewave.jit.simd.registers import lane_count
+from splinewave.jit.core.memory import Array
+from splinewave.jit.simd import lane_count
 from splinewave.smoothing.bilateral import _expansions
 from splinewave.smoothing.bilateral._launch import Image, Selection
 

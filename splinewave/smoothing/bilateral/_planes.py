@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave.jit.bilateral.tiles import Array
-from splinewave.jit.core.memory import for_kernel
+from splinewave.jit.core.memory import Array, for_kernel
 from splinewave.smoothing.bilateral._launch import Image
 from splinewave.smoothing.bilateral._methods import Range, Widths, filter_image
 

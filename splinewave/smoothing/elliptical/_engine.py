@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._core.checks import without_repeats
-from splinewave.jit.core import fields, runtime
-from splinewave.jit.core.workers import on_workers
+from splinewave.jit.core import fields, threads
+from splinewave.jit.core.launch import kernel
+from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.elliptical import constant, geometry, tiles, varying
 from splinewave.jit.simd import LANES
 
 # No kernel reaches further than this many of its largest sigma.
 _REACH = 3.9
 _SMALLEST_TILE, _LARGEST_TILE = 64, 768
-_SCRATCH_BUDGET = 2**31  # bytes, over all workers
 _NANOSECONDS_PER_PIXEL = 20
 
 
@@ -64,7 +64,9 @@ def filter_stack(
     # The image is extended once. Each pass fills the margin that the later ones read, or else one
     # period of the extension.
     margins = [0 if period else sum(reaches[:left]) for left in range(kernels.passes)]
-    field = fields.as_field(source, axes, margin=-margins[-1], corner=corner, mode=mode, cval=cval)
+    field = fields.as_field(
+        source, axes, margin=-margins[-1], corner=corner, modes=[mode] * 2, cval=cval
+    )
     map_mode = fields.NEAREST if mode == fields.CONSTANT else mode
     for left, margin in reversed(list(enumerate(margins))):
         plane = period or [length + 2 * margin for length in source.shape[-2:]]
@@ -73,11 +75,16 @@ def filter_stack(
         step = _Pass(field, written, kernels, left, reaches[left], sharing)
         if not (kernels.uniform and step.run_constant()):
             step.run_varying(
-                [fields.as_field(m, axes, margin=-margin, mode=map_mode) for m in kernels.maps]
+                [
+                    fields.as_field(m, axes, margin=-margin, modes=[map_mode] * 2)
+                    for m in kernels.maps
+                ]
             )
         if left:
             border = fields.WRAP if period else fields.NEAREST
-            field = fields.as_field(out, axes, margin=margin - margins[left - 1], mode=border)
+            field = fields.as_field(
+                out, axes, margin=margin - margins[left - 1], modes=[border] * 2
+            )
 
 
 def total_reach(form: str, least_sigma: float, largest_sigma: float, passes: int) -> int:
@@ -154,22 +161,21 @@ class _Pass(NamedTuple):
         )
         return rows, math.ceil(columns / LANES) * LANES
 
-    def _launch(self, kernel: on_workers, rows: int, columns: int, *arguments: Any) -> None:
-        target, threads = self.target, runtime.thread_limit()
+    def _launch(self, run: kernel, rows: int, columns: int, *arguments: Any) -> None:
+        target, cores = self.target, threads.thread_limit()
         tile_count = math.ceil(target.rows / rows) * math.ceil(target.columns / columns)
         planes = len(target.starts)
         # Planes that share geometry stay together, unless that would leave threads idle.
-        parts = min(math.ceil(4 * threads * self.sharing / (tile_count * planes)), self.sharing)
+        parts = min(math.ceil(4 * cores * self.sharing / (tile_count * planes)), self.sharing)
         cuts = np.arange(parts + 1) * self.sharing // parts
         batches = np.add.outer(np.arange(0, planes, self.sharing), [cuts[:-1], cuts[1:]])
         batches = np.ascontiguousarray(batches.transpose(0, 2, 1).reshape(-1, 2), np.int64)
-        tasks = tile_count * len(batches)
 
         table = (rows + 2 * self.reach) * (columns + 2 * self.reach)
-        workers = min(
-            threads, tasks, max(_SCRATCH_BUDGET // (16 * table + 150 * rows * columns), 1)
-        )
-        taken, normalize = np.zeros(1, np.int64), self.kernels.normalize
-        job = tiles.Job(self.source, target, batches, rows, columns, normalize, taken)
         work = planes * (target.rows * target.columns * _NANOSECONDS_PER_PIXEL + tile_count * table)
-        kernel(job, *arguments, workers=workers, work=work)
+        shape, scratch = (
+            (len(batches), target.rows, target.columns),
+            16 * table + 150 * rows * columns,
+        )
+        job = tiles.Job(self.source, target, batches, self.kernels.normalize)
+        run(Tiles(shape, (1, rows, columns), work=work, scratch=scratch), job, *arguments)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from splinewave.jit.core.tiling import runs
 from splinewave.smoothing.analysis import elongation_bound
 from splinewave.smoothing.elliptical import _parameters
 
@@ -67,7 +68,7 @@ def scale_vector(
     ellipses, scales = np.zeros((4, padded)), np.empty((padded, 4))
     for row, values in zip(ellipses, maps, strict=False):
         row[:count].reshape(shape)[...] = values
-    scale_vectors(ellipses, scales, work=10 * count)
+    scale_vectors(runs(padded // LANES, 256, 10 * count), ellipses, scales)
     return scales[:count].reshape(*shape, 4)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.runtime import threads_for
+from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells._levels import (
     LEVELS_PER_TABLE,
     SMALLEST,
@@ -103,10 +103,8 @@ def measure(
     # NumPy sorts 16-bit keys in linear time.
     order = np.argsort(keys.astype(np.uint16) if keys.max() < 2**16 else keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
-    grouped, queue = cells.take(order, axis=1), np.zeros(1, np.int64)
-    work = _COSTS[fit] * len(bands) + 20_000 * len(starts)
-    workers = min(threads_for(work), len(starts) - 1)
-    refine(plane.field, grouped, starts, fit, sign, *limits, queue, workers=workers, work=work)
+    grouped, work = cells.take(order, axis=1), _COSTS[fit] * len(bands) + 20_000 * len(starts)
+    refine(runs(len(starts) - 1, 1, work), plane.field, grouped, starts, fit, sign, *limits)
     for row, values in zip(cells, grouped, strict=True):
         row[order] = values
     return cells

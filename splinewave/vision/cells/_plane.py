@@ -26,7 +26,7 @@ class Plane(NamedTuple):
     def field(self) -> Any:
         from splinewave.jit.core import fields
 
-        return fields.as_field(self.values, (), mode=fields.REFLECT)
+        return fields.as_field(self.values, (), modes=[fields.REFLECT] * 2)
 
 
 def grey_stack(image: ArrayLike, channel_axis: int | None) -> tuple[Array, np.dtype[Any]]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splinewave.jit.core.runtime import threads_for
+from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells._levels import LEVELS_PER_TABLE, NOISE_GAIN, Level, half_width
 from splinewave.vision.cells._plane import Array, Plane
 
@@ -45,10 +45,10 @@ def find_seeds(
     )
     work, room = 4 * rows * columns, rows * columns // 64 + 64
     while True:
-        seeds, counters = np.empty((room, 4)), np.zeros(2, np.int64)
-        scan(*job, seeds, counters, workers=min(threads_for(work), len(tiles)), work=work)
-        if counters[1] <= room:
+        seeds, found = np.empty((room, 4)), np.zeros(1, np.int64)
+        scan(runs(len(tiles), 1, work), *job, seeds, found)
+        if found[0] <= room:
             break
-        room = int(counters[1])
-    seeds = seeds[: counters[1]]
+        room = int(found[0])
+    seeds = seeds[: found[0]]
     return seeds[np.argsort((seeds[:, 0] * rows + seeds[:, 1]) * columns + seeds[:, 2])]

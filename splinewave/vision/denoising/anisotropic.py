@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.chunks import by_chunks
+from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.vision._images import Array
 from splinewave.vision.denoising._whitening import complete_colours, whiten
@@ -133,18 +134,14 @@ def reach(fill: bool) -> int:
 
 def _denoised(noisy: Array, mode: str, has_missing: bool) -> Array:
     """Denoise planes (plane, row, column) whose noise has a standard deviation of 1."""
-    from splinewave.jit.core.runtime import threads_for
     from splinewave.jit.denoising.steering import give_back, steer
 
-    def launch(kernel: Any, *arguments: Any) -> None:
-        kernel(*arguments, np.zeros(1, np.int64), workers=threads_for(noisy.size), work=noisy.size)
-
-    smooth, gain = noisy, noise_gain(_GRADIENT_SIGMA)
+    smooth, gain, job = noisy, noise_gain(_GRADIENT_SIGMA), samples(noisy.size, noisy.size)
     average = parts_among_holes if has_missing else tensor_parts
     for window, widest, floor, rate_along, rate_across in _ROUNDS:
         maps = average(smooth[None], window, _GRADIENT_SIGMA, mode)
         rule = widest, floor * gain, rate_along / gain, rate_across / gain
-        launch(steer, maps.reshape(-1), rule)
+        steer(job, maps.reshape(-1), rule)
         smooth = elliptical_filter(smooth, maps[0], maps[1], maps[2], mode=mode, channel_axis=0)
         del maps
 
@@ -158,7 +155,7 @@ def _denoised(noisy: Array, mode: str, has_missing: bool) -> Array:
         np.divide(power, share, out=power, where=valid)
     else:
         power = local_power(loss, _LOSS_WINDOW, mode)
-    launch(give_back, smooth.reshape(-1), noisy.reshape(-1), power.reshape(-1), _LOSS_LIMIT)
+    give_back(job, smooth.reshape(-1), noisy.reshape(-1), power.reshape(-1), _LOSS_LIMIT)
     return smooth
 
 

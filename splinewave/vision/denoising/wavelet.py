@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
 from splinewave._core.chunks import by_chunks
-from splinewave.jit.core.runtime import threads_for
+from splinewave.jit.core.tiling import Tiles
 from splinewave.vision._stack import Stack, checked_stack
 from splinewave.vision.denoising._whitening import fill_missing, whiten_stack
 from splinewave.wavelets.dual_tree import dual_tree_transform
@@ -192,9 +192,10 @@ def _bishrink(pyramid: Pyramid, radius: int, threshold: float) -> Array:
     for index, level in enumerate(levels):
         shape = level.shape[:2] + (1,) * (5 - level.ndim) + level.shape[2:]
         means, parent_weights = buffer[: level.size], weights[min(index + 1, len(levels) - 1)]
-        _run(shrink.average_rows, flat[index], shape[-1], radius, means)
+        job = _in_rows(level.size // shape[-1], shape[-1], level)
+        shrink.average_rows(job, flat[index], shape[-1], radius, means)
         own, parents = (flat[index], shape, weights[index]), (flat[index + 1], parent_weights)
-        _run(shrink.bivariate, *own, *parents, means, radius, threshold)
+        shrink.bivariate(job, *own, *parents, means, radius, threshold)
     return pyramid.inverse()
 
 
@@ -203,16 +204,18 @@ def _wiener(pyramid: Pyramid, pilot: Pyramid) -> Array:
 
     weights = _weights(pyramid._transform) / _CAUTION
     for level, guess, weight in zip(_levels(pyramid), _levels(pilot), weights, strict=True):
-        _run(shrink.wiener, _flat(level), _flat(guess), weight)
+        shrink.wiener(
+            _in_rows(len(level), 2 * level[0].size, level), _flat(level), _flat(guess), weight
+        )
     return pyramid.inverse()
 
 
 def _wiener_in_blocks(noisy: Array, pilot: Array) -> Array:
-    from splinewave.jit.denoising.cosines import wiener
+    from splinewave.jit.denoising.cosines import TILE, wiener
 
     result = np.empty_like(noisy)
-    arguments = noisy.ravel(), pilot.ravel(), noisy.shape[1:], _COSINE_CAUTION, result.ravel()
-    _run(wiener, *arguments, ns_per_byte=1)
+    job = Tiles(noisy.shape, TILE, work=noisy.nbytes)
+    wiener(job, noisy.ravel(), pilot.ravel(), _COSINE_CAUTION, result.ravel())
     return result
 
 
@@ -233,6 +236,7 @@ def _weights(transform: Transform) -> Array:
     return np.array([[band.noise_gain**-2 for band in level] for level in transform.subbands()])
 
 
-def _run(kernel: Any, level: Array, *arguments: Any, ns_per_byte: float = 0.1) -> None:
-    work = level.nbytes * ns_per_byte
-    kernel(level, *arguments, np.zeros(1, np.int64), workers=threads_for(work), work=work)
+def _in_rows(rows: int, width: int, level: Array) -> Tiles:
+    from splinewave.jit.denoising.shrink import TASK
+
+    return Tiles((rows, width), (max(TASK // width, 1), TASK), work=level.nbytes / 10)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from splinewave.jit.core.memory import aligned_empty
-from splinewave.jit.core.runtime import threads_for
+from splinewave.jit.core.tiling import Tiles, runs, strip_length
 from splinewave.jit.displacement import filters, fit, grids, phases, warp
 from splinewave.jit.displacement.grids import CELL, CONSTRAINTS, new_grid
 from splinewave.vision._images import Array, normalise
@@ -64,17 +64,21 @@ class Scale:
     def measure(self, weighting: phases.Weighting) -> None:
         """Warp the second image by the field, and replace this scale's own constraints."""
         pixels = self.image.size
-        _run(warp.warp, pixels, self.source, *self.shape, self.field, self.image.reshape(-1))
+        warp.warp(
+            _rows(self.image, pixels), self.source, *self.shape, self.field, self.image.reshape(-1)
+        )
         # Each strip starts by filling its rings, so there are few.
-        strip = -(-self.cells[0] // (2 * threads_for(pixels) - 2 or 1))
-        plan = self.shape, _centres(self.image.dtype), self.field, weighting, self.own, strip
-        _run(phases.constrain, pixels, *self.first, _transformed(self.image)[0], *plan)
+        job = runs(self.cells[0], strip_length(self.cells[0], pixels, each=1), pixels)
+        plan = self.shape, _centres(self.image.dtype), self.field, weighting, self.own
+        phases.constrain(job, *self.first, _transformed(self.image)[0], *plan)
 
     def correct(self) -> None:
         """Fit the field to the pooled constraints, which this uses up."""
         grids.restate(self.pooled, self.field)
         work = len(self.taps) * self.pooled.size / 4
-        _run(fit.fit, work, self.pooled, self.cells[1], self.taps, _DAMPING, self.field)
+        fit.fit(
+            _rows(self.field[0], work), self.pooled, self.cells[1], self.taps, _DAMPING, self.field
+        )
 
 
 class Scales:
@@ -168,18 +172,18 @@ def _interpolate(
     grid: Array, factor: int, gain: float, shape: tuple[int, int], result: Array
 ) -> None:
     flat = result.shape[-1], result.reshape(-1)
-    _run(grids.interpolate, result.size / 2, grid, factor, gain, shape, *flat)
+    grids.interpolate(_rows(result, result.size / 2), grid, factor, gain, shape, *flat)
 
 
 def _smooth(
     source: Array, shape: tuple[int, int], taps: tuple[float, ...], step: int, result: Array
 ) -> None:
     plan = source.reshape(-1), shape, source.shape[-1], np.array(taps, source.dtype), step
-    _run(filters.smooth, source.size / 2, *plan, result.reshape(-1), result.shape[-1])
+    filters.smooth(_rows(result, source.size / 2), *plan, result.reshape(-1), result.shape[-1])
 
 
-def _run(kernel: Any, work: float, *arguments: Any) -> None:
-    kernel(*arguments, np.zeros(1, np.int64), workers=threads_for(work), work=work)
+def _rows(planes: Array, work: float) -> Tiles:
+    return runs(math.prod(planes.shape[:-1]), 16, work)
 
 
 def _transformed(images: Array) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave.jit.core.tiling import runs
 from splinewave.vision._images import Array, normalise, real_images
 from splinewave.wavelets.dual_tree import dual_tree_transform
 
@@ -178,7 +179,6 @@ def estimate_edges(
 
 def _fitted(images: Array, level: int, blur_sigma: float) -> Array:
     """The four fields (field, ..., row, column) of normalised images, with offsets in cells."""
-    from splinewave.jit.core.runtime import threads_for
     from splinewave.jit.edges import fit_edges
     from splinewave.vision.edges._table import CONVERGED, edge_table
 
@@ -190,7 +190,6 @@ def _fitted(images: Array, level: int, blur_sigma: float) -> Array:
     result = np.empty((4, *bands.shape[1:]), images.dtype)
     coefficients = bands.reshape(-1).view(images.dtype), np.ravel(pyramid.lowpass)
     plan = table, (_FLAT * 2**level) ** 2, result.reshape(4, -1, result.shape[-1])
-    work = 30 * result.size
-    fit_edges(*coefficients, *plan, np.zeros(1, np.int64), workers=threads_for(work), work=work)
+    fit_edges(runs(math.prod(result.shape[1:-1]), 4, 30 * result.size), *coefficients, *plan)
     result[2] /= zoom
     return result

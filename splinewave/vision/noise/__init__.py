@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core.chunks import by_chunks
-from splinewave.jit.core.runtime import threads_for
+from splinewave.jit.core.tiling import runs
 from splinewave.vision._stack import Stack, Subgrid, checked_stack, chosen_indices
 
 Array = NDArray[Any]
@@ -141,9 +141,8 @@ def _levels_of_blocks(blocks: Array, shape: tuple[int, ...]) -> Array:
     count, size = blocks.shape[1:]
     cosines, fine_count = _fine_cosines(shape, kernels.TOGETHER)
     rows = np.ascontiguousarray(blocks, np.float64).reshape(-1, size)
-    fields, queue = np.empty((kernels.FIELDS, *blocks.shape[:2])), np.zeros(1, np.int64)
-    workers = threads_for(work := 2 * rows.size)
-    kernels.describe(rows, cosines, fields.reshape(-1), queue, workers=workers, work=work)
+    fields = np.empty((kernels.FIELDS, *blocks.shape[:2]))
+    kernels.describe(runs(len(rows), 128, 2 * rows.size), rows, cosines, fields.reshape(-1))
     lows, highs, lowest, highest, steps, fine, energy = fields
 
     complete = ~np.isnan(energy)

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 
 from splinewave._core.checks import result_dtype
-from splinewave.jit.core.memory import aligned_empty, for_kernel
-from splinewave.jit.core.runtime import threads_for
+from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave.jit.core.tiling import (
+    WORKER_BUDGET,
+    Tiles,
+    strips,
+)
 from splinewave.jit.stereo import candidates, medians, occlusions, phase, planes
+from splinewave.jit.stereo.layout import SIDE
 from splinewave.jit.stereo.matching import STRIP, Level, match_level
-from splinewave.jit.stereo.words import SIDE, Array
 from splinewave.vision.stereo._ranges import sampled_pairs, usual_range
 
 # Levels are added until trying everything at the coarsest costs as much as so many tries a pixel.
@@ -19,7 +23,6 @@ _FULL_SEARCH = 16
 # The price of a jump between equal colours. Coarse levels only propose, and a low price there keeps
 # small objects.
 _JUMP, _COARSE_JUMP = 100, 40
-_SCRATCH_BUDGET = 2**30  # bytes, over all workers
 
 
 def match(
@@ -48,12 +51,14 @@ def pyramid_of(left: Array, right: Array, count: int) -> list[Array]:
         dtype = _readable(image.dtype)
         number = np.float64 if dtype == np.float64 else np.float32
         rows = for_kernel(image, dtype).reshape(height, -1)
-        planes.quantise(rows, channels, number(low), number(scale), level, work=image.size)
+        planes.quantise(
+            strips(height, image.size), rows, channels, number(low), number(scale), level
+        )
     for _ in range(1, count):
         height, width = (height + 1) // 2, (width + 1) // 2
         levels.append(_new_level(height, width, channels))
         for fine, level in zip(levels[-2], levels[-1], strict=True):
-            planes.halve(fine, width, level, work=fine.size / 2)
+            planes.halve(strips(height, fine.size / 2), fine, width, level)
     return levels
 
 
@@ -64,51 +69,40 @@ def match_views(levels: Sequence[Array], width: int, low: int, high: int) -> Arr
         least, greatest = low >> index, -(-high >> index)
         most = candidates.MOST if coarse.size else greatest - least + 1
         shape = 2, _whole_blocks(level.shape[1]), level.shape[3] - 2 * planes.MARGIN
-        whole, refined = (
-            np.empty(shape, np.int16),
-            np.empty((0, 0, 0) if index else shape, np.float32),
-        )
-        job = Level(
-            level,
-            -(-width >> index),
-            least,
-            greatest,
-            most,
-            _COARSE_JUMP if index else _JUMP,
-            coarse,
-            whole,
-            refined,
-        )
-        work, scratch = 20.0 * whole.size, 2 * (STRIP + 3) * SIDE * shape[2] * most
-        if scratch > _SCRATCH_BUDGET:
+        whole = np.empty(shape, np.int16)
+        refined = np.empty((0, 0, 0) if index else shape, np.float32)
+        scratch, jump = 2 * (STRIP + 3) * SIDE * shape[2] * most, _COARSE_JUMP if index else _JUMP
+        if scratch > WORKER_BUDGET:
             raise ValueError(
                 f"levels={len(levels) - 1} would need {scratch / 2**30:.1f} GiB for this range of "
                 "disparities, and may use 1; use more levels, or leave that option out"
             )
-        workers = min(threads_for(work), _SCRATCH_BUDGET // scratch)
-        match_level(job, np.zeros(1, np.int64), workers=workers, work=work)
+        job = Tiles((shape[1] // SIDE, 2), (STRIP, 1), work=20.0 * whole.size, scratch=scratch)
+        search = -(-width >> index), least, greatest, most, jump
+        match_level(job, Level(level, *search, coarse, whole, refined))
         coarse = whole
     return refined
 
 
 def completed(refined: Array, level: Array, width: int, low: int, high: int) -> tuple[Array, Array]:
     """Check the first view against the other, fill what fails, and align edges with `level`."""
-    height, work = len(level), 3.0 * len(level) * width
+    height, rows = len(level), strips(len(level), 3.0 * len(level) * width)
     valid, fits = np.empty((height, width), np.bool_), np.zeros((height, 2, 5))
     filled, aligned = (aligned_empty((height, level.shape[2]), np.float32) for _ in range(2))
-    occlusions.check_and_fill(refined, valid, filled, fits, work=work)
+    occlusions.check_and_fill(rows, refined, valid, filled, fits)
     occlusions.extend_to_frame(fits, width, float(low), float(high), filled)
-    medians.follow_edges(filled, level, width, aligned, work=work)
+    medians.follow_edges(rows, filled, level, width, aligned)
     del filled
     disparity = np.empty((height, width), np.float32)
-    medians.finish(aligned, refined[0], disparity, valid, work=work)
+    medians.finish(rows, aligned, refined[0], disparity, valid)
     return disparity, valid
 
 
 def corrected(level: Array, disparity: Array, valid: Array, low: int, high: int) -> Array:
     """Refine the valid pixels' fractions by phase."""
     result = np.empty_like(disparity)
-    phase.correct(level, disparity, valid, float(low), float(high), result, work=4.0 * result.size)
+    rows = strips(len(result), 4.0 * result.size)
+    phase.correct(rows, level, disparity, valid, float(low), float(high), result)
     return result
 
 

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import aligned_empty, for_kernel
-from splinewave.jit.core.runtime import threads_for
+from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave.jit.core.tiling import (
+    WORKER_BUDGET,
+    runs,
+)
+from splinewave.jit.stereo.layout import SIDE, STRIP, Level
 from splinewave.jit.stereo.scan_strips import Scratch, Search, Source, Wavelets, match_strips
-from splinewave.jit.stereo.scan_vectors import STRIP, Level
-from splinewave.jit.stereo.words import SIDE, Array
 from splinewave.vision.stereo._ranges import usual_range
 from splinewave.vision.stereo._scanlines_wavelets import half_filter, reach
 
 # The samples in a window's column must add up to at most this, and each be below half of it.
 _COLUMN = 2**16 - 1
 _FEWEST_GREYS = 15
-_SCRATCH_BUDGET = 2**30  # bytes, over all workers
 
 Shapes = dict[str, tuple[tuple[int, ...], Any]]
 
@@ -48,22 +49,18 @@ def match(
     table, wavelets, shapes = _plan(width, channels, low, high, window, levels, passes)
 
     needed = sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in shapes.values())
-    if needed > _SCRATCH_BUDGET:
+    if needed > WORKER_BUDGET:
         raise ValueError(
             f"method={method!r} would need {needed / 2**30:.1f} GiB for {states} disparities over "
-            f"{width} columns with window={window}, and may use {_SCRATCH_BUDGET >> 30}; "
+            f"{width} columns with window={window}, and may use {WORKER_BUDGET >> 30}; "
             "narrow the range from min_disparity to max_disparity, or use method='pyramid'"
         )
-    work = height * width * (4 + 0.2 * states / 8**levels)
-    workers = min(threads_for(work), _SCRATCH_BUDGET // needed, -(-height // STRIP))
-    scratch = Scratch(
-        **{k: aligned_empty((workers, *s), dtype) for k, (s, dtype) in shapes.items()}
-    )
+    job = runs(height, STRIP, height * width * (4 + 0.2 * states / 8**levels), scratch=needed)
+    scratch = Scratch(**{k: aligned_empty((job.workers, *s), t) for k, (s, t) in shapes.items()})
     scratch.lines.fill(0)  # the lanes past a row's end must not hold slow denormal numbers
     source = _source(left, right, min(_COLUMN // (window * channels), _COLUMN // 2))
     disparity, valid = np.empty((height, width), np.float32), np.empty((height, width), np.bool_)
-    job = source, wavelets, table, search, scratch, np.zeros(2, np.int64)
-    match_strips(*job, disparity, valid.view(np.uint8), workers=workers, work=work)
+    match_strips(job, source, wavelets, table, search, scratch, disparity, valid.view(np.uint8))
     return disparity, valid
 
 

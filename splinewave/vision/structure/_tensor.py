@@ -6,7 +6,8 @@ import math
 import numpy as np
 
 from splinewave._core.checks import extended_indices
-from splinewave.jit.core.memory import for_kernel
+from splinewave.jit.core.memory import aligned_empty, for_kernel
+from splinewave.jit.core.tiling import Tiles, samples, strip_length
 from splinewave.vision._images import Array
 
 # Holes are filled from at least this far around.
@@ -38,8 +39,6 @@ def _averaged(
     mode: str,
     parts: int,
 ) -> Array:
-    from splinewave.jit.core.memory import aligned_empty
-    from splinewave.jit.core.runtime import threads_for
     from splinewave.jit.structure import average_products
 
     *stack, rows, columns = channels.shape[1:]
@@ -52,12 +51,11 @@ def _averaged(
     flat_weights = flat[:0] if weights is None else weights.reshape(-1)
     result = aligned_empty((parts, *channels.shape[1:]), channels.dtype)
     count, work = math.prod(stack), flat.size * (2 + sum(reaches) / 4)
-    workers = threads_for(work)
     # Each strip repeats the rows within the window's reach, so there are few of them.
-    strip = max(-(-rows * count // (2 * workers)), 4 * reaches[1], 8) if workers > 1 else rows
+    strip = max(strip_length(rows * count, work), 4 * reaches[1], 8)
     shape, sources = (len(channels), count, rows, columns), _sources(rows, columns, reaches, mode)
-    plan = shape, taps, reaches, sources, strip, result.reshape(-1), np.zeros(1, np.int64)
-    average_products(flat, flat_weights, *plan, workers=workers, work=work)
+    job = Tiles((count, rows), (1, strip), work=work)
+    average_products(job, flat, flat_weights, shape, taps, reaches, sources, result.reshape(-1))
     return result
 
 
@@ -98,13 +96,10 @@ def parts_among_holes(channels: Array, sigma: float, gradient_sigma: float, mode
 
 def decomposed(parts: Array) -> Array:
     """Angle, larger, smaller and coherence, along the first axis."""
-    from splinewave.jit.core.memory import aligned_empty
-    from splinewave.jit.core.runtime import threads_for
     from splinewave.jit.structure import decompose
 
-    fields, work = aligned_empty((4, *parts.shape[1:]), parts.dtype), parts.size / 2
-    arguments = parts.reshape(-1), fields.reshape(-1), np.zeros(1, np.int64)
-    decompose(*arguments, workers=threads_for(work), work=work)
+    fields = aligned_empty((4, *parts.shape[1:]), parts.dtype)
+    decompose(samples(parts[0].size, parts.size / 2), parts.reshape(-1), fields.reshape(-1))
     return fields
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import aligned_empty, for_kernel
-from splinewave.jit.core.runtime import threads_for
+from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave.jit.core.threads import threads_for
+from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.dual_tree import images, signals, volumes
-from splinewave.jit.dual_tree.tables import Array, Mixing, Tiling
+from splinewave.jit.dual_tree.tables import Mixing
 from splinewave.wavelets.dual_tree import _tables
 from splinewave.wavelets.dual_tree._borders import Border
 from splinewave.wavelets.dual_tree._stages import Stage
@@ -97,9 +98,10 @@ class Level:
 
     def _run_volumes(self, samples: Array, channels: Array) -> None:
         kernel = volumes.synthesise if self.synthesis else volumes.analyse
-        area, work = math.prod(self.lengths[1:]), channels.nbytes / 8
-        plan = area, self.axes[0], self.filters, np.zeros(1, np.int64)
-        kernel(samples, channels, *plan, workers=threads_for(work), work=work)
+        area = math.prod(self.lengths[1:])
+        shape = len(samples) // (self.lengths[0] * area), area
+        job = Tiles(shape, (1, volumes.RUN), work=channels.nbytes / 8)
+        kernel(job, samples, channels, self.axes[0], self.filters)
 
     def _run(self, samples: Array, bands: Array, lowpass: Array, batch: int) -> None:
         work = (bands.nbytes + lowpass.nbytes) / 4
@@ -107,15 +109,17 @@ class Level:
         depth = self.sizes[0] // 2 if ndim == 3 else 0
         rows, sheets = (batch, 1) if ndim == 1 else (self.positions[-2], batch * max(2 * depth, 1))
         # Each strip first fills its ring, so strips are as tall as the threads allow.
-        strips = 1 if workers == 1 else max(workers, -(-_TASKS * workers // self.tiles))
-        height = -(-rows // -(-strips // sheets))
-        tiling = Tiling(self.pitch, self.columns, self.tiles, height, -(-rows // height))
+        count = 1 if workers == 1 else max(workers, math.ceil(_TASKS * workers / self.tiles))
+        height = math.ceil(rows / math.ceil(count / sheets))
+        if ndim == 1:
+            job = Tiles((rows, self.positions[-1]), (height, self.columns), work=work)
+        else:  # strips vary fastest, so that threads fault in different pages
+            job = Tiles((sheets, self.positions[-1], rows), (1, self.columns, height), work=work)
         mixing = Mixing(self.bands, len(bands) // self.band_count, self.weights)
         module: Any = signals if ndim == 1 else images
         kernel = module.synthesise if self.synthesis else module.analyse
         axes = self.axes if ndim == 1 else [depth, *self.axes[-2:]]
-        plan = *axes, self.filters, mixing, tiling, np.zeros(1, np.int64)
-        kernel(samples, bands, lowpass, *plan, workers=workers, work=work)
+        kernel(job, samples, bands, lowpass, *axes, self.filters, mixing, self.pitch)
 
 
 def _flat(values: Array, dtype: np.dtype[Any]) -> Array:

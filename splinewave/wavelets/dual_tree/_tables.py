@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave.jit.core.memory import aligned_empty
-from splinewave.jit.dual_tree.tables import Array, Axis, Filters
-from splinewave.jit.simd.registers import lane_count
+from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.dual_tree.tables import Axis, Filters
+from splinewave.jit.simd import lane_count
 from splinewave.wavelets.dual_tree._borders import Border
 from splinewave.wavelets.dual_tree._stages import Stage
 

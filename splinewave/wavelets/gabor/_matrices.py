@@ -1,6 +1,7 @@
 """Sparse matrices along one axis, and their separable product on a batch of arrays."""
 
 import functools
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from splinewave._core.lazy import lazy_attribute
 from splinewave.jit.core.memory import aligned_empty
+from splinewave.jit.core.tiling import strips
 from splinewave.jit.gabor.taps import RowTaps, RunTaps, apply_taps
 
 Array = NDArray[Any]
@@ -123,8 +125,11 @@ def product(
         outer = _single_row(gain, dtype)
     inner = matrices[-2].as_rows if len(matrices) > 1 else _single_row(None, dtype)
     last = matrices[-1].as_runs
-    work = out.whole.size // out.whole.shape[-1] * (last.weights.nbytes / 16 + _NANOSECONDS_PER_ROW)
-    apply_taps.between_ffts(source.whole, outer, inner, last, out.whole, add, work=work)
+    rows = math.prod(out.whole.shape[:-1])
+    work = rows * (last.weights.nbytes / 16 + _NANOSECONDS_PER_ROW)
+    apply_taps(
+        strips(rows, work, between_ffts=True), source.whole, outer, inner, last, out.whole, add
+    )
     return out
 
 

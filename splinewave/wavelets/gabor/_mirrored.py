@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from splinewave.jit.core.runtime import run_fft
+from splinewave.jit.core.threads import run_fft
+from splinewave.jit.core.tiling import strips
 from splinewave.jit.gabor.packing import mix
 from splinewave.wavelets.gabor._matrices import Array, Grid, Run, Taps, product
 from splinewave.wavelets.gabor._responses import Responses
@@ -121,7 +122,8 @@ def _mix(
     signs = np.ones(bands.shape[-1] + 1, dtype)
     signs[1::2] = -1
     mixing = _mixing(pattern, shift, dtype)
-    mix.between_ffts(parts.whole, mixing, signs, values, packing, work=values.nbytes / 16)
+    rows = strips(math.prod(values.shape[1:4]), values.nbytes / 16, between_ffts=True)
+    mix(rows, parts.whole, mixing, signs, values, packing)
 
 
 @functools.lru_cache(maxsize=64)

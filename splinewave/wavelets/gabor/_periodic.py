@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from splinewave.jit.core.runtime import run_fft
+from splinewave.jit.core.threads import run_fft
 from splinewave.wavelets.gabor._matrices import Array, Grid, Run, Taps, product
 from splinewave.wavelets.gabor._responses import Responses
 from splinewave.wavelets.pyramid import _bands

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
-from splinewave.jit.core import runtime
+from splinewave.jit.core.threads import run_fft
+from splinewave.jit.core.tiling import strips
 
 # In radians: how far a few float64 operations can turn a direction.
 _LEAST_SLACK = 1e-14
@@ -307,7 +308,7 @@ def _shift_phase(values: NDArray[Any], phasor: complex, along: _Direction) -> ND
     """Multiply the frequencies ahead of the dividing plane by `phasor`; those behind, inversely."""
     from scipy import fft
 
-    axes, run = list(along.components), runtime.run_fft
+    axes, run = list(along.components), run_fft
     real = values.dtype.kind == "f"
     spectrum = run(fft.rfftn if real else fft.fftn, values, axes=axes)
     if len(axes) == 1:
@@ -351,11 +352,6 @@ def _multiply_along_direction(
             table[kernels.ALIASED] = component * frequency * nyquist
             table[kernels.MARGIN] = along.slack * np.abs(frequency)
         tables.append(table)
-    kernels.shift_phase.between_ffts(
-        spectrum.reshape(-1, counts[-1], math.prod(spectrum.shape[last + 1 :])),
-        np.concatenate(tables, axis=1),
-        counts,
-        phasor.real,
-        phasor.imag,
-        work=_BIN_COST * spectrum.size,
-    )
+    lines = spectrum.reshape(-1, counts[-1], math.prod(spectrum.shape[last + 1 :]))
+    job = strips(len(lines), _BIN_COST * spectrum.size, between_ffts=True)
+    kernels.shift_phase(job, lines, np.concatenate(tables, 1), counts, phasor.real, phasor.imag)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from splinewave.jit.core.memory import aligned_empty
-from splinewave.jit.core.runtime import threads_for
-from splinewave.jit.warp.resampling import SCRATCH, resample
+from splinewave.jit.core.threads import thread_limit
+from splinewave.jit.warp.resampling import SCRATCH, resample, tiles_of
 from splinewave.jit.warp.tables import CARRIER, GUARD, SHEET, START, TREE, Field, Pattern
 from splinewave.wavelets.dual_tree._profiles import profile
 from splinewave.wavelets.pyramid import _bands
@@ -33,7 +33,7 @@ def resampled(
     levels = [*_highpass_patterns(transform), [_lowpass_pattern(transform, first_low)]]
     largest = max(low.size, highpasses[0].size // len(levels[0]))
     sheets = aligned_empty([2 * largest + 2 * GUARD], transform.real_dtype)
-    memory = aligned_empty((threads_for(_INTERPOLATION_COST * largest), SCRATCH), sheets.dtype)
+    memory = aligned_empty((thread_limit(), SCRATCH), sheets.dtype)
     memory[...] = 0  # the displacement along missing axes
     sources = itertools.chain(map(transform._internal_bands, highpasses), [low])
     *bands, (low,) = (
@@ -50,11 +50,10 @@ def _run(
     result, count = aligned_empty(values.shape, values.dtype), values.size // len(patterns)
     passes = (values, True, _FILLING_COST * count), (result, False, _INTERPOLATION_COST * count)
     for pattern, (bands, filling, work) in itertools.product(patterns, passes):
-        flat, counters = bands.reshape(-1).view(sheets.dtype), np.zeros(3, np.int64)
-        resample(
-            flat, sheets, memory, pattern, field, filling, counters, workers=len(memory), work=work
-        )
-        if counters[2]:
+        flat, finite = bands.reshape(-1).view(sheets.dtype), np.ones(1, np.bool_)
+        job = tiles_of(pattern, len(field.members), work)
+        resample(job, flat, sheets, memory, pattern, field, filling, finite)
+        if not finite[0]:
             raise ValueError("the pyramid's coefficients hold NaN or infinity; replace them")
     return result
 

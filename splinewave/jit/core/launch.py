@@ -1,0 +1,141 @@
+"""The one way to run a kernel: every worker takes tiles of an N-D range from one queue.
+
+::
+
+    @kernel
+    def double(queue, image):
+        for rows, columns in tiles(queue):
+            ...
+
+    double(Tiles(image.shape, (16, 256), work=image.size), image)
+"""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+import numpy as np
+from numba._dispatcher import compute_fingerprint
+from numba.extending import overload
+
+from splinewave.jit.core import threads
+from splinewave.jit.core.cache import attach_cache
+from splinewave.jit.core.compiler import OPTIONS, Function, inlined, serial
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import Queue, Tiles
+from splinewave.jit.simd import scalars
+
+# Positions in `Queue.counters`. The last has a cache line of its own.
+_TAKEN, _ENLISTED, _FINISHED = 0, 1, 8
+
+
+class kernel:
+    """Compile a function of which several copies share one `Queue`, its first argument.
+
+    It returns nothing, and is cached on disk. It is safe to call from any thread or process.
+    """
+
+    def __init__(self, function: Function) -> None:
+        self.body = serial(function)
+        self._entries: dict[bytes, tuple[Function, int]] = {}
+
+    def __call__(self, job: Tiles, *arguments: Any) -> None:
+        arguments = job.queue(), *arguments
+        # OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own.
+        if job.workers > 1 and job.between_ffts and numba.threading_layer() == "omp":
+            threads.on_sleeping_threads(lambda: self.body(*arguments), job.workers)
+        elif job.workers > 1 and threads.launching.acquire(blocking=False):
+            try:
+                self._in_parallel(arguments, job.workers)
+            finally:
+                threads.launching.release()
+        else:
+            self.body(*arguments)
+
+    def _in_parallel(self, arguments: tuple[Any, ...], workers: int) -> None:
+        if (key := compute_fingerprint(arguments)) not in self._entries:
+            kinds = numba.typeof(arguments)
+            enter = _enter.compile((numba.int64, numba.int64, kinds, numba.boolean[::1]))
+            self._entries[key] = enter, _address(self.body, tuple(kinds))
+        enter, body = self._entries[key]
+        raised = np.zeros(workers, np.bool_)
+        enter(_loop_address(), body, arguments, raised)
+        if raised.any():
+            raise MemoryError("a worker thread could not allocate its scratch memory")
+
+
+@attach_cache
+@numba.njit(parallel=True, **OPTIONS)
+def _on_every_worker(caller: int, body: int, frame: int, raised: Array) -> None:
+    """Calling by address lets one loop serve all kernels. Numba would compile each four times."""
+    for worker in numba.prange(len(raised)):
+        raised[worker] = scalars.call(caller, body, frame)
+
+
+@serial
+def _enter(loop: int, body: int, arguments: tuple[Any, ...], raised: Array) -> None:
+    caller, frame = scalars.prepare_call(arguments)
+    loop_caller, loop_frame = scalars.prepare_call((caller, body, frame, raised))
+    if scalars.call(loop_caller, loop, loop_frame):
+        raised[0] = True
+
+
+@functools.cache
+def _loop_address() -> int:
+    return _address(_on_every_worker, (*[numba.int64] * 3, numba.boolean[::1]))
+
+
+def _address(function: Any, kinds: tuple[Any, ...]) -> int:
+    function.compile(kinds)
+    compiled = function.overloads[kinds]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@inlined
+def tiles(queue: Queue) -> Iterator[tuple[range, ...]]:
+    """The tiles that this worker gets, each as a range along every axis.
+
+    They are taken in order, so in stages a worker waits only for tiles that are already running.
+    """
+    while True:
+        number = scalars.fetch_and_increment(queue.counters, _TAKEN)
+        if number >= queue.total:
+            return
+        earlier = number - number % queue.stage if queue.stage else 0
+        while earlier and scalars.observe(queue.counters, _FINISHED) < earlier:
+            scalars.give_way()
+        yield _ranges(number, queue.shape, queue.tile)
+        if queue.stage:
+            scalars.fetch_and_increment(queue.counters, _FINISHED)
+
+
+@inlined
+def indices(queue: Queue) -> Iterator[int]:
+    """The indices that this worker gets of a range with one axis."""
+    for (run,) in tiles(queue):
+        for index in run:  # noqa: UP028 (Numba has no "yield from")
+            yield index
+
+
+@inlined
+def enlist(queue: Queue) -> int:
+    """A number below `Tiles.workers` for this worker, to pick its row of a shared scratch array."""
+    return scalars.fetch_and_increment(queue.counters, _ENLISTED)
+
+
+def _ranges(number: int, shape: tuple[int, ...], tile: tuple[int, ...]) -> Any:
+    """Where a tile lies, in compiled code only."""
+
+
+@overload(_ranges, strict=False, jit_options={"error_model": "numpy", "_nrt": False})
+def _ranges_for(number: Any, shape: Any, tile: Any) -> Function:
+    def only_axis(number: int, shape: Any, tile: Any) -> Any:
+        return (range(number * tile[0], min((number + 1) * tile[0], shape[0])),)
+
+    def more_axes(number: int, shape: Any, tile: Any) -> Any:
+        across = (shape[-1] + tile[-1] - 1) // tile[-1]
+        last = _ranges(number % across, shape[-1:], tile[-1:])
+        return _ranges(number // across, shape[:-1], tile[:-1]) + last
+
+    return only_axis if len(shape) == 1 else more_axes

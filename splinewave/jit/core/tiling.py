@@ -1,0 +1,75 @@
+"""How a job is cut into tiles, and how many workers share them. This does not load Numba."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from splinewave.jit.core import threads
+from splinewave.jit.core.memory import Array
+
+# In bytes: the scratch memory of all workers, and the most that an option may ask for one.
+SCRATCH_BUDGET, WORKER_BUDGET = 2**31, 2**30
+
+
+class Queue(NamedTuple):
+    """What a kernel gets in place of its `Tiles`."""
+
+    counters: Array
+    shape: tuple[int, ...]
+    tile: tuple[int, ...]
+    total: int
+    stage: int  # how many tiles may run together, or 0 for any number
+
+
+class Tiles:
+    """A range of this `shape`, cut into tiles that are taken in C order.
+
+    `work` is a rough time for the whole on one core, in nanoseconds, and `scratch` the bytes that
+    each worker needs. With `in_stages`, a row of tiles starts only when the earlier rows are done.
+    Set `between_ffts` if `scipy.fft` runs next.
+    """
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        tile: Sequence[int],
+        *,
+        work: float,
+        scratch: int = 1,
+        in_stages: bool = False,
+        between_ffts: bool = False,
+    ) -> None:
+        self.shape, self.tile, self.between_ffts = tuple(shape), tuple(tile), between_ffts
+        self.total = across = 1
+        for length, side in zip(shape, tile, strict=True):
+            across = (length + side - 1) // side
+            self.total *= across
+        self.stage = across if in_stages else 0
+        most = min(self.stage or self.total, SCRATCH_BUDGET // scratch)
+        self.workers = min(threads.threads_for(work), most) if most > 1 else 1
+
+    def queue(self) -> Queue:
+        return Queue(np.zeros(16, np.int64), self.shape, self.tile, self.total, self.stage)
+
+
+def runs(length: int, run: int, work: float, **options: Any) -> Tiles:
+    """Tiles of one axis."""
+    return Tiles((length,), (run,), work=work, **options)
+
+
+def samples(count: int, work: float) -> Tiles:
+    """Tiles for a pointwise kernel on a flat array. Each starts on a whole vector."""
+    return runs(count, 16384, work)
+
+
+def strips(length: int, work: float, **options: Any) -> Tiles:
+    """A few long tiles of one axis."""
+    return runs(length, strip_length(length, work), work, **options)
+
+
+def strip_length(length: int, work: float, *, each: int = 2) -> int:
+    """Cut an axis into `each` strips for every thread. A lone thread gets it whole."""
+    workers = threads.threads_for(work)
+    return max(math.ceil(length / (each * workers)) if workers > 1 else length, 1)
