@@ -1,9 +1,12 @@
 """The denoisers, with their defaults and estimated noise, beside tuned peers."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 from functools import partial
+from statistics import fmean
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, optimize
@@ -18,11 +21,14 @@ SIGMAS = (15, 25)
 
 
 class Peer(NamedTuple):
-    """Mean PSNR at each of `SIGMAS`, with the best parameters for each image, as the data folder's
-    README records it."""
-
     name: str
-    means: tuple[float, float]
+    call: Callable[..., Array]  # (noisy, sigma, *settings)
+    settings: Sequence[Sequence[float]]  # the values to try for each
+
+    def tuned(self, clean: Array, noisy: Array, sigma: float) -> float:
+        """The PSNR with the best settings for this image."""
+        tries = itertools.product(*self.settings)
+        return max(score(self.call(noisy, sigma, *each), clean) for each in tries)
 
 
 class Denoiser(NamedTuple):
@@ -33,9 +39,25 @@ class Denoiser(NamedTuple):
     over_gaussian: float | None = None  # the least gain on Barbara at 18 dB
 
 
-NON_LOCAL_MEANS = Peer("non-local means", (31.74, 29.36))
-TOTAL_VARIATION = Peer("total variation", (30.53, 28.02))
-BILATERAL = Peer("OpenCV bilateral", (30.33, 27.49))
+def non_local_means(
+    noisy: Array, sigma: float, h: float = 0.8, size: int = 5, distance: int = 6
+) -> Array:
+    """Fast mode. Its default search, at a distance of 11, takes three times as long."""
+    options = {"patch_size": size, "patch_distance": distance, "h": h * sigma, "sigma": sigma}
+    return np.asarray(restoration.denoise_nl_means(noisy, fast_mode=True, **options))
+
+
+def total_variation(noisy: Array, sigma: float, weight: float) -> Array:
+    return np.asarray(restoration.denoise_tv_chambolle(noisy, weight=weight * sigma))
+
+
+def bilateral(noisy: Array, sigma: float, spatial: float, tolerance: float) -> Array:
+    return np.asarray(cv2.bilateralFilter(noisy.astype(np.float32), -1, tolerance * sigma, spatial))
+
+
+NON_LOCAL_MEANS = Peer("non-local means", non_local_means, [(0.4, 0.5, 0.6, 0.8), (5, 7), (6, 11)])
+TOTAL_VARIATION = Peer("total variation", total_variation, [np.arange(0.3, 1.3, 0.1).tolist()])
+BILATERAL = Peer("OpenCV bilateral", bilateral, [(1, 1.5, 2, 2.5, 3), (1.5, 2, 2.5, 3, 4)])
 
 DENOISERS = {
     "denoise_wavelet": Denoiser(sw.denoise_wavelet, NON_LOCAL_MEANS, barbara=31.27, speed=10),
@@ -58,12 +80,6 @@ def decibels(value: float, target: float | None = None) -> str:
     return f"{value:.2f} ({'meets' if value >= target else 'MISSES'} >= {target:g})"
 
 
-def non_local_means(noisy: Array, sigma: float) -> Array:
-    """Fast mode, with a smaller search than its default, which takes three times as long."""
-    options = {"patch_size": 5, "patch_distance": 6, "h": 0.8 * sigma, "sigma": sigma}
-    return np.asarray(restoration.denoise_nl_means(noisy, fast_mode=True, **options))
-
-
 def grey_quality(sigma: int) -> None:
     images, rows = data.grey_images(sigma), []
     for name, denoiser in DENOISERS.items():
@@ -72,7 +88,7 @@ def grey_quality(sigma: int) -> None:
         cells = [decibels(value, targets.get(key)) for key, value in scores.items()]
         peer = denoiser.peer
         mean = sum(scores.values()) / len(scores)
-        target = peer.means[SIGMAS.index(sigma)] if peer else None
+        target = peer and round(fmean(peer.tuned(*pair, sigma) for pair in images.values()), 2)
         rows.append([name, *cells, decibels(mean, target), peer.name if peer else ""])
     print_table(f"Denoising at sigma {sigma}: PSNR, dB", ["", *images, "mean", "tuned peer"], rows)
 

@@ -189,8 +189,7 @@ def test_nothing_recorded_is_broken():
 
 def test_additions_are_recorded():
     added = sorted(name for name, _ in current_api().items() - recorded_api().items())
-    if added:
-        pytest.skip(f"run `python tests/test_api.py` to record {', '.join(added)}")
+    assert not added, "run `python tests/test_api.py` to record these"
 
 
 OLD = {"f": "(a, b=1, *, c='x', **rest)", "T.size": "attribute", "cli.go": "command"}
@@ -227,6 +226,9 @@ def test_the_check_tells_breaks_from_additions(change, complaint):
 # Docstrings
 
 
+SCALING = r"\bcosts?\b[^.]*\b(grows?|proportional|constant|fixed|same|that of|each|per)\b"
+
+
 def lacks(function):
     """The sections and parameters that a callable's docstring should have, and has not."""
     given = {p.name for p in parameters(function)}
@@ -242,9 +244,13 @@ def test_function_is_documented(name):
     text = " ".join(inspect.getdoc(function).split())
     assert not parameters(function) or not lacks(function)
     if name.count(".") == 1:  # the algorithms, as opposed to files and plots
-        assert "cost" in text
+        assert re.search(SCALING, text), "no sentence says what the cost depends on"
         assert "References" in sections(function) or "project's own" in text
-        assert "Dask" in text or not hasattr(function, "__wrapped__")
+        assert ("Dask" in text) == ("@by_chunks" in inspect.getsource(function))
+
+
+def test_the_bare_word_is_no_statement_of_cost():
+    assert not re.search(SCALING, "Minimises a matching cost. The size is constant.")
 
 
 @pytest.mark.parametrize("name", CLASSES)
@@ -298,6 +304,11 @@ MAY_IMPORT = {
     "cli": {"", "io", "plot", "vision", *_BELOW_VISION},
     "__main__": {"cli"},
 }
+# Handwritten IR has one home, and so have Numba's options and private names.
+MAY_USE = {
+    "llvmlite": "splinewave.jit.simd",
+    "numba": ("splinewave.jit.simd", "splinewave.jit.core"),
+}
 # These carry no computation: the order of the borders' names, and tables of taps with their type.
 EXCEPTIONS = {
     f"splinewave.reference.dual_tree.{module} imports splinewave.wavelets.banks.trees.{name}"
@@ -329,7 +340,7 @@ def misdirected(source, package, part):
         if top == "splinewave":
             if (second if second in MAY_IMPORT else "") not in {part, *MAY_IMPORT[part]}:
                 yield name
-        elif top in ("numba", "llvmlite") and part != "jit":
+        elif top in ("numba", "llvmlite") and not package.startswith(MAY_USE[top]):
             yield name
 
 
@@ -353,6 +364,8 @@ def test_imports_point_one_way():
         ("vision", "import splinewave.io"),
         ("reference", "from splinewave import elliptical_filter"),
         ("reference", "import numba"),
+        ("jit", "from numba.extending import intrinsic"),
+        ("jit", "from llvmlite import ir"),
     ],
 )
 def test_a_misdirected_import_is_found(part, source):

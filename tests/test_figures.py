@@ -88,9 +88,11 @@ def test_item(name, tmp_path, capsys, monkeypatch):
         assert len(scores) == RISING[name]
         assert scores == sorted(scores)
         assert scores[-1] > scores[-2] + 0.2
-    if "stands in for Barbara" not in printed:
-        for claim in (text for item, text in CLAIMS if item == name):
-            assert is_printed(claim, printed), f"docs/published.md has {claim}, but:\n{printed}"
+    claimed = [text for item, text in CLAIMS if item == name]
+    if claimed and "stands in for Barbara" in printed:
+        pytest.skip("the published values need the Barbara image")
+    for claim in claimed:
+        assert is_printed(claim, printed), f"docs/published.md has {claim}, but:\n{printed}"
 
 
 def test_every_claim_is_checked():

@@ -1,28 +1,26 @@
-"""The one home for input checks and the rules on types, missing data and borders."""
+"""The one home for input checks and the rules on types and missing data."""
 
+import dataclasses
 import math
 import numbers
 import operator
+import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# Kernels receive a mode as its position here.
-MODES = ("reflect", "mirror", "nearest", "wrap", "constant")
-_MODE_ALIASES = {"grid-mirror": "reflect", "grid-wrap": "wrap", "grid-constant": "constant"}
-_PAD_MODES: dict[str, Any] = {
-    "reflect": "symmetric",
-    "mirror": "reflect",
-    "nearest": "edge",
-    "wrap": "wrap",
-}
-_MOST_AXES = 64
+from splinewave._core import attached
+from splinewave._core.attached import is_lazy as is_lazy
+
+_ANGLES = "angle", "direction", "omega", "cells['angle']"
 _IGNORE = "set such samples to NaN or mask them to have them ignored"
 
 
-class Samples(NamedTuple):
+@dataclasses.dataclass
+class Samples:
     """Checked data. `values` may be the caller's own array: never write to it."""
 
     values: NDArray[Any]  # any numeric dtype; NaN (in both parts, if complex) where missing
@@ -56,15 +54,16 @@ def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def samples(name: str, data: ArrayLike, *, min_ndim: int, remedy: str = _IGNORE) -> Samples:
     """Check an image or signal: numeric, not empty, and free of infinities."""
-    values = _numeric(name, data, kinds="buifc")
+    given = numeric(name, data)
+    values = np.asarray(given)
     if values.ndim < min_ndim or values.size == 0:
         raise ValueError(
             f"{name} has shape {values.shape}; it needs at least {min_ndim} "
             f"{'axis' if min_ndim == 1 else 'axes'} and at least one sample along each"
         )
     dtype = result_dtype(values.dtype)
-    if np.ma.is_masked(data):
-        values = np.where(np.ma.asarray(data).mask, _missing_value(dtype), values)
+    if np.ma.is_masked(given):
+        values = np.where(np.ma.getmask(given), _missing_value(dtype), values)
     distinct = without_repeats(values)
     parts = (distinct.real, distinct.imag) if dtype.kind == "c" else (distinct,)
     extremes = [float(end) for part in parts for end in (part.min(), part.max())]
@@ -76,7 +75,7 @@ def samples(name: str, data: ArrayLike, *, min_ndim: int, remedy: str = _IGNORE)
     peak = max((abs(end) for end in extremes if not math.isnan(end)), default=0.0)
     if math.isinf(peak):
         raise ValueError(f"{name} contains infinity, or values beyond float64; {remedy}")
-    return Samples(values, dtype, peak, has_missing, isinstance(data, np.ma.MaskedArray))
+    return Samples(values, dtype, peak, has_missing, np.ma.isMaskedArray(given))
 
 
 def complete_samples(name: str, data: ArrayLike, *, min_ndim: int) -> Samples:
@@ -113,11 +112,9 @@ def parameter(
 
     With `nan`, entries may also be NaN, and count as 0 in the extremes.
     """
-    values = _numeric(name, value, kinds="uif")
+    values = unmasked(name, numeric(name, value, kinds="uif", pure=True))
     if values.size == 0:
         raise ValueError(f"{name} is empty (shape {values.shape}); give at least one value")
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them with finite values")
     distinct = without_repeats(values)
     if nan:
         distinct = np.where(np.isnan(distinct), 0, distinct)
@@ -166,11 +163,9 @@ def like(
     convert: bool = True,
 ) -> NDArray[Any]:
     """Check an array that stands in for one of this shape and dtype."""
-    values = _numeric(name, value, kinds="buifc" if dtype.kind == "c" else "buif")
+    values = unmasked(name, numeric(name, value, kinds="buifc" if dtype.kind == "c" else "buif"))
     if values.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, got {values.shape}")
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them with finite values")
     with np.errstate(over="ignore"):
         return values.astype(dtype, copy=False) if convert else values
 
@@ -190,6 +185,14 @@ def axis(name: str, value: Any, ndim: int) -> int:
     return integer(name, value, low=-ndim, high=ndim - 1) % ndim
 
 
+def axes(value: Any, ndim: int) -> tuple[int, ...]:
+    """Check one to three distinct axes, and count them from the front."""
+    found = tuple(axis("axes", each, ndim) for each in (value if np.iterable(value) else [value]))
+    if not 1 <= len(found) <= 3 or len(set(found)) < len(found):
+        raise ValueError(f"axes must name one, two or three different axes, got {value!r}")
+    return found
+
+
 def flag(name: str, value: Any) -> bool:
     """Check a switch, so that a string or a fill value is not taken for True."""
     if not isinstance(value, bool | np.bool_):
@@ -204,26 +207,12 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
     return value
 
 
-def mode(value: Any, among: Sequence[str] = MODES) -> int:
-    """Check a `scipy.ndimage` boundary name, and return its position in `MODES`."""
-    name = _MODE_ALIASES.get(value, value) if isinstance(value, str) else value
-    return MODES.index(choice("mode", name, among))
-
-
-def extended_indices(length: int, margin: int, mode: str) -> NDArray[np.int64]:
-    """The sample that stands at each index from -margin on, or -1 where `cval` does."""
-    indices = np.arange(length, dtype=np.int64)
-    if mode == "constant":
-        return np.pad(indices, margin, constant_values=-1)
-    return np.pad(indices, margin, _PAD_MODES[mode])
-
-
 def cval(value: Any, dtype: np.dtype[Any]) -> complex:
     """Check the value outside the border for a result of `dtype`. NaN means missing."""
-    given = _numeric("cval", value, kinds="buifc" if dtype.kind == "c" else "buif")
+    given = numeric("cval", value, kinds="buifc" if dtype.kind == "c" else "buif", pure=True)
     if given.ndim:
         raise TypeError(f"cval must be a single number, got shape {given.shape}")
-    outside = complex(given)
+    outside = complex(math.nan if np.ma.is_masked(given) else given)
     if np.isnan(outside):
         return complex(math.nan, math.nan)
     if max(abs(outside.real), abs(outside.imag)) > float(np.finfo(dtype).max):
@@ -250,41 +239,46 @@ def image_channel_axis(
     return axis("channel_axis", channel_axis, len(shape))
 
 
-def is_lazy(value: Any) -> bool:
-    """Whether `value` is a Dask collection, or wraps one as xarray does."""
-    return hasattr(type(value), "__dask_graph__") and value.__dask_graph__() is not None
-
-
 def in_memory(name: str, value: Any) -> NDArray[Any]:
-    """`np.asarray`, except that it refuses to load a Dask array."""
-    if _holds_lazy(value, depth=_MOST_AXES):
-        raise TypeError(
-            f"{name} is a Dask array or holds one, and this function cannot take it by chunks; "
-            "call .compute() on it, or on a part that fits in memory"
+    """Data as a plain or masked array, in their own unit. A Dask array is refused."""
+    return attached.unpack(name, value).values
+
+
+def without_unit(name: str, given: attached.Unpacked) -> NDArray[Any]:
+    """The values of a parameter in pixels, or in radians if its `name` is that of an angle."""
+    if name in _ANGLES and given.stated_unit.lower().startswith("deg"):
+        warn(
+            f"{name} is read as radians, though its attributes say {given.stated_unit!r}; "
+            "convert it, and pass its .values"
         )
-    try:
-        return np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    return attached.pure(name, given, angle=name in _ANGLES)
 
 
-def _holds_lazy(value: Any, depth: int) -> bool:
-    if not isinstance(value, list | tuple):
-        return is_lazy(value)
-    # Looking at the types first keeps long lists of numbers quick.
-    if not depth or all(issubclass(kind, numbers.Number) for kind in set(map(type, value))):
-        return False
-    return any(_holds_lazy(entry, depth - 1) for entry in value)
+def warn(message: str) -> None:
+    """Warn at the line that called this package."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("splinewave."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def _missing_value(dtype: np.dtype[Any]) -> Any:
     return dtype.type(complex(math.nan, math.nan) if dtype.kind == "c" else math.nan)
 
 
-def _numeric(name: str, value: Any, *, kinds: str) -> NDArray[Any]:
-    values = in_memory(name, value)
-    if values.dtype.kind not in kinds:
+def numeric(name: str, value: Any, *, kinds: str = "buifc", pure: bool = False) -> NDArray[Any]:
+    """`in_memory` for these dtype `kinds`. If `pure`, a unit is converted or refused."""
+    given = attached.unpack(name, value)
+    if given.values.dtype.kind not in kinds:
         wanted = "real or complex" if "c" in kinds else "real"
-        got = repr(value) if values.ndim == 0 else f"dtype {values.dtype}"
+        got = f"dtype {given.values.dtype}" if given.values.ndim else repr(value)
         raise TypeError(f"{name} must hold {wanted} numbers, got {got}")
-    return values
+    return without_unit(name, given) if pure else given.values
+
+
+def unmasked(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """A plain array, for an argument of which nothing can be missing."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; fill them with finite values")
+    return np.asarray(values)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from splinewave._core.checks import MODES
+from splinewave._core.borders import MODES
 from splinewave.cli.console import Console
 from splinewave.io import MAX_PIXELS, write_image
 

@@ -156,4 +156,4 @@ def relabeled(image: Image, axes: str) -> Image:
 def _as_array(values: Any) -> Any:
     if checks.is_lazy(values):
         return optional("dask.array").asarray(values)  # unwraps xarray
-    return values if np.ma.isMaskedArray(values) else np.asarray(values)
+    return checks.in_memory("data", values)

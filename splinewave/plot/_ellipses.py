@@ -9,6 +9,7 @@ from matplotlib.collections import PolyCollection
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.matching import GREY_MAP, matched
 from splinewave.plot._common import (
     BLUE,
     ORANGE,
@@ -22,6 +23,7 @@ _ELLIPSES_PER_SIDE = 20
 _MOST_ELLIPSES = 100_000
 
 
+@matched("image", sigma=GREY_MAP, sigma_across=GREY_MAP, angle=GREY_MAP)
 def ellipses(
     sigma: ArrayLike,
     sigma_across: ArrayLike | None = None,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave.reference.borders import source_index
+from splinewave.reference.borders import Mode, both_axes, source_index
 from splinewave.reference.elliptical import elliptical_filter
 
 Array = NDArray[Any]
@@ -17,11 +17,11 @@ def _channels_last(data: ArrayLike, axis: int | None) -> Array:
     return values[..., None] if axis is None else np.moveaxis(values, axis, -1)
 
 
-def _extended(plane: Array, reach: int, mode: str, cval: float) -> Array:
+def _extended(plane: Array, reach: int, mode: Mode, cval: float) -> Array:
     framed = np.pad(plane, [(0, 1), (0, 1), (0, 0)], constant_values=cval)
     rows, columns = (
-        [-1 if (i := source_index(k, n, mode)) is None else i for k in range(-reach, n + reach)]
-        for n in plane.shape[:2]
+        [-1 if (i := source_index(k, n, each)) is None else i for k in range(-reach, n + reach)]
+        for n, each in zip(plane.shape[:2], both_axes(mode), strict=True)
     )
     return framed[np.ix_(rows, columns)]
 
@@ -43,7 +43,7 @@ def bilateral_filter(
     tolerance: float = 0.01,
     method: str = "auto",
     degree: int | None = None,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     cval: float = 0.0,
     channel_axis: int | None = None,
     guide_channel_axis: int | None = None,

@@ -1,5 +1,14 @@
 """The boundary modes of `scipy.ndimage`, as maps from any index to one inside the array."""
 
+from collections.abc import Sequence
+
+Mode = str | Sequence[str]
+
+
+def both_axes(mode: Mode) -> Sequence[str]:
+    """The mode down the rows, and the one across the columns."""
+    return (mode, mode) if isinstance(mode, str) else mode
+
 
 def source_index(index: int, length: int, mode: str) -> int | None:
     """The sample that stands at `index` of the extended axis, or None where `cval` does."""

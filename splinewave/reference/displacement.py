@@ -18,6 +18,21 @@ from splinewave.reference.dual_tree import _Trees
 
 Array = NDArray[Any]
 
+# The side of a cell, and the shortest side of any size, in pixels.
+CELL, SHORTEST = 4, 12
+# A coarse window's least width in cells, and any window's reach in widths.
+COARSE_WINDOW, TRUNCATE = 1.25, 2.5
+# Phase steps between cells are unwrapped about these, for the lowpass and the highpass.
+STEPS = 0.2 * math.pi, 1.35 * math.pi
+# A cell of coherence g weighs (g - CHANCE) / (CEILING - g). FLAT is added to each energy, and to
+# the first image's a share of its lowpass detail: when measuring, and when rating.
+CHANCE, CEILING, FLAT, SPILL, RATING_SPILL = 0.2, 1.03, 1e-9, 0.01, 0.03
+# Added to the diagonal: for the values, for the slopes, and for both as a share of the trace.
+VALUE_DAMPING, SLOPE_DAMPING, TRACE_DAMPING = 0.1, 0.3, 1e-3
+# Confidence draws on so many sizes, each with a share of the next finer one's say. A straight edge
+# seems to give LEAK of its information along itself.
+RATED_SIZES, COARSER_SHARE, LEAK = 3, 0.25, 0.08
+
 _FIRST_STAGE = {-1: 1 / 4, 0: 2 / 4, 1: 1 / 4}
 _HALVING = {-1: 1 / 8, 0: 3 / 8, 1: 3 / 8, 2: 1 / 8}
 # Each subband along each axis: whether it is highpass, and the sign of its frequency.
@@ -47,7 +62,7 @@ def estimate_displacement(
     *stack, rows, columns, _ = firsts.shape
     field = np.empty((*stack, 2, rows, columns), dtype)
     confidence = np.empty((*stack, rows, columns), dtype)
-    shape = max(rows, 12), max(columns, 12)
+    shape = max(rows, SHORTEST), max(columns, SHORTEST)
     top, left = (shape[0] - rows) // 2, (shape[1] - columns) // 2
     extra = (top, shape[0] - rows - top), (left, shape[1] - columns - left), (0, 0)
     inside = slice(top, top + rows), slice(left, left + columns)
@@ -56,9 +71,9 @@ def estimate_displacement(
         pair = _Pair(first, second, sigma)
         count = levels or len(pair.firsts)
         cells = pair.estimate(count, iterations)
-        field[index] = np.moveaxis(_enlarged(cells, 4, shape)[inside], -1, 0)
+        field[index] = np.moveaxis(_enlarged(cells, CELL, shape)[inside], -1, 0)
         if return_confidence:
-            confidence[index] = _enlarged(pair.rate(cells, count), 4, shape)[inside].clip(0, 1)
+            confidence[index] = _enlarged(pair.rate(cells, count), CELL, shape)[inside].clip(0, 1)
             for i, j in np.ndindex(rows, columns):
                 ends = field[index][:, i, j] + (i + top, j + left)
                 if not all(-0.5 <= end <= n - 0.5 for end, n in zip(ends, shape, strict=True)):
@@ -72,9 +87,11 @@ class _Pair:
 
     def __init__(self, first: Array, second: Array, window: float) -> None:
         self.firsts, self.seconds = _sizes(first), _sizes(second)
-        self.cells = [tuple(math.ceil(n / 4) for n in image.shape[:2]) for image in self.firsts]
+        self.cells = [tuple(math.ceil(n / CELL) for n in image.shape[:2]) for image in self.firsts]
         self.coarsest = np.zeros((*self.cells[-1], 2))
-        self.windows = [window / 4] + [max(window / 4 / 2**n, 1.25) for n in range(1, 32)]
+        self.windows = [window / CELL] + [
+            max(window / CELL / 2**n, COARSE_WINDOW) for n in range(1, 32)
+        ]
 
     def estimate(self, levels: int, iterations: int) -> Array:
         own = [np.zeros((*cells, 2, 3)) for cells in self.cells]
@@ -83,7 +100,9 @@ class _Pair:
             if level < levels - 1:
                 field = 2 * _enlarged(field, 2, self.cells[level])
             for _ in range(iterations):
-                own[level] = _constraints(self.firsts[level], self.seconds[level], field, abs, 0.01)
+                own[level] = _constraints(
+                    self.firsts[level], self.seconds[level], field, abs, SPILL
+                )
                 field = self.solve(level, own[level], own)
         return field
 
@@ -99,28 +118,30 @@ class _Pair:
         return _fitted(constraints, prior, self.windows[level])
 
     def rate(self, field: Array, levels: int) -> Array:
-        information = self.information(0, field, min(levels, 3))
+        information = self.information(0, field, min(levels, RATED_SIZES))
         return np.asarray(information / (information + 1))
 
     def information(self, level: int, field: Array, levels: int) -> Array:
         result = np.zeros(self.cells[level])
         if level + 1 < levels:
             coarse = self.information(level + 1, _filtered(field, _HALVING, 2) / 2, levels)
-            result = np.maximum(_enlarged(coarse, 2, self.cells[level]) / 4, 0)
-        constraints = _constraints(self.firsts[level], self.seconds[level], field, np.real, 0.03)
+            result = np.maximum(_enlarged(coarse, 2, self.cells[level]) * COARSER_SHARE, 0)
+        constraints = _constraints(
+            self.firsts[level], self.seconds[level], field, np.real, RATING_SPILL
+        )
         for cell in np.ndindex(result.shape):
             around = _window(cell, result.shape, self.windows[level])
             small, large = np.linalg.eigvalsh(
                 sum(w * constraints[at][:, :2] for at, w, _ in around)
             )
-            result[cell] += max(small - 0.08 * large, 0)
+            result[cell] += max(small - LEAK * large, 0)
         return result
 
 
 def _sizes(image: Array) -> list[Array]:
     low, high = image.min(), image.max()
     sizes = [(2 * image - low - high) / (high - low or 1)]
-    while min(image.shape[:2]) >= 12 * 2 ** len(sizes):
+    while min(image.shape[:2]) >= SHORTEST * 2 ** len(sizes):
         sizes.append(_filtered(sizes[-1], _HALVING, 2))
     return [_filtered(size, _FIRST_STAGE, 1) for size in sizes]
 
@@ -155,7 +176,7 @@ def _enlarged(grid: Array, factor: int, shape: Sequence[int]) -> Array:
 
 def _warped(image: Array, field: Array) -> Array:
     result, shape = np.empty_like(image), image.shape[:2]
-    moves = _enlarged(field, 4, shape).tolist()
+    moves = _enlarged(field, CELL, shape).tolist()
     for i, j in np.ndindex(shape):
         down, across = (
             _lagrange(min(max(at + move, 0), length - 1), 4, length)
@@ -171,27 +192,27 @@ def _warped(image: Array, field: Array) -> Array:
 def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
     """The dual tree's second stage, with the even pixels as tree a and the odd as tree b."""
     banks, shape = _Trees("qshift_a", "legall", 2).banks[1], image.shape[:2]
-    padded = [np.pad(np.arange(n), (0, -n % 4), "symmetric") for n in shape]
+    padded = [np.pad(np.arange(n), (0, -n % CELL), "symmetric") for n in shape]
     sources = [[*indices, *indices[::-1]] for indices in padded]
 
     def weights(axis: int, k: int) -> Any:
         (high, sign), period = kinds[axis], len(sources[axis])
         return [
-            (sources[axis][(4 * k + 2 * n + tree) % period], factor * tap)
+            (sources[axis][(CELL * k + 2 * n + tree) % period], factor * tap)
             for tree, factor in enumerate([1, -1j * sign])
             for n, tap in banks[tree][high].items()
         ]
 
-    return _along_both(image, [math.ceil(n / 4) for n in shape], weights) / math.sqrt(2)
+    return _along_both(image, [math.ceil(n / CELL) for n in shape], weights) / math.sqrt(2)
 
 
 def _frequency(both: Array, cell: tuple[int, ...], axis: int, kind: tuple[bool, int]) -> Any:
     """The phase step between a cell and its neighbours along an axis, per pixel, and its weight."""
     line, k = both[:, cell[1]] if axis == 0 else both[cell[0]], cell[axis]
     turn = sum(np.vdot(line[n], line[n + 1]) for n in (k - 1, k) if 0 <= n < len(line) - 1)
-    centre = kind[1] * math.pi * (1.35 if kind[0] else 0.2)
+    centre = kind[1] * STEPS[kind[0]]
     beyond = cmath.phase(turn * cmath.exp(-1j * centre))
-    return (centre + beyond) / 4, min(2 - 2 * abs(beyond) / math.pi, 1)
+    return (centre + beyond) / CELL, min(2 - 2 * abs(beyond) / math.pi, 1)
 
 
 def _constraints(
@@ -214,18 +235,19 @@ def _constraints(
     energies[..., 0] += spill * 2 * (same.real**2 + opposite.imag**2).sum(-1)
     for i, j in np.ndindex(cells):
         near = slice(max(i - 1, 0), i + 2), slice(max(j - 1, 0), j + 2)
-        energy = math.sqrt(math.prod(energies[near].sum((0, 1)) + 1e-9))
+        energy = math.sqrt(math.prod(energies[near].sum((0, 1)) + FLAT))
         coherence = (max(sum(map(part, cross[near].sum((0, 1)))), 0) / energy) ** 2
-        equations[i, j] *= max(coherence - 0.2, 0) / (1.03 - coherence) / energy
+        equations[i, j] *= max(coherence - CHANCE, 0) / (CEILING - coherence) / energy
         for k, move, length in zip((i, j), field[i, j], first.shape[:2], strict=True):
-            ends = 4 * k + 1.5, 4 * k + 1.5 + move
-            equations[i, j] *= min(max(min(*ends, length - 1 - max(ends)) / 4, 0), 1) ** 2
+            centre = CELL * k + (CELL - 1) / 2
+            ends = centre, centre + move
+            equations[i, j] *= min(max(min(*ends, length - 1 - max(ends)) / CELL, 0), 1) ** 2
     return equations
 
 
 def _window(cell: Sequence[int], shape: Sequence[int], sigma: float) -> list[Any]:
     """Each cell in a window, with its weight and the affine basis there."""
-    radius, found = math.ceil(2.5 * sigma), []
+    radius, found = math.ceil(TRUNCATE * sigma), []
     spans = (
         range(max(k - radius, 0), min(k + radius + 1, n)) for k, n in zip(cell, shape, strict=True)
     )
@@ -245,6 +267,9 @@ def _fitted(constraints: Array, prior: Array, sigma: float) -> Array:
             a, b = constraints[at][:, :2], constraints[at][:, 2]
             matrix += weight * model.T @ a @ model
             wanted += weight * model.T @ (b - a @ prior[at])
-        damping = np.array([0.1, 0.1, 0.3, 0.3, 0.3, 0.3]) + 1e-3 * (matrix[0, 0] + matrix[1, 1])
+        damping = (
+            np.repeat([VALUE_DAMPING, SLOPE_DAMPING], [2, 4])
+            + TRACE_DAMPING * matrix[:2, :2].trace()
+        )
         result[cell] += np.linalg.solve(matrix + np.diag(damping), wanted)[:2]
     return result

@@ -17,6 +17,11 @@ from splinewave.reference.dual_tree import _Trees
 
 Array = NDArray[Any]
 
+# A cell with less than this share of half the image's range, for each pixel of its side, is flat.
+FLAT = 4e-6
+# The search starts from so many angles and offsets, and its steps go from the first to the last.
+ANGLES, OFFSETS, FIRST_STEP, LAST_STEP = 18, 13, 0.1, 2e-4
+
 
 def estimate_edges(
     image: ArrayLike, level: int = 3, *, blur_sigma: float = 0.5, channel_axis: int | None = None
@@ -31,7 +36,7 @@ def estimate_edges(
         plane = values[tuple(stack)].astype(np.float64)
         rows, columns = (model.pixels(k, n) for k, n in zip((i, j), plane.shape, strict=True))
         found = model.features(plane[np.ix_(rows, columns)] - plane.min())
-        if math.hypot(*found) > 4e-6 * cell * np.ptp(plane) / 2:
+        if math.hypot(*found) > FLAT * cell * np.ptp(plane) / 2:
             fields[(slice(None), *stack, i, j)] = model.best_edge(found)
     arrays = [a if channel_axis is None else np.moveaxis(a, 0, channel_axis) for a in fields]
     named = dict(zip(["orientation", "offset", "contrast", "fit"], arrays, strict=True))
@@ -48,7 +53,10 @@ class _Model:
         atoms = [trees.atom(level, high, tree, 0) for high in (False, True) for tree in (0, 1)]
         self.reach = np.array(sorted(set().union(*atoms)))
         self.atoms = np.array([[atom.get(n, 0) for n in self.reach] for atom in atoms])
-        angles, offsets = np.arange(18) * math.pi / 18, np.linspace(-self.cell, self.cell, 13)
+        angles, offsets = (
+            np.arange(ANGLES) * math.pi / ANGLES,
+            np.linspace(-self.cell, self.cell, OFFSETS),
+        )
         self.starts = {at: self.edge(*at) for at in itertools.product(angles, offsets)}
 
     def pixels(self, index: int, length: int) -> Array:
@@ -73,8 +81,8 @@ class _Model:
             return float((edge @ found) ** 2 / (edge @ edge) / (found @ found))
 
         angle, offset = max(self.starts, key=lambda at: fit(self.starts[at]))
-        best, step = fit(self.edge(angle, offset)), 0.1
-        while step > 2e-4:
+        best, step = fit(self.edge(angle, offset)), FIRST_STEP
+        while step > LAST_STEP:
             for turn, move in (step, 0), (-step, 0), (0, step), (0, -step):
                 trial = angle + turn, min(max(offset + move * self.cell, -self.cell), self.cell)
                 if (score := fit(self.edge(*trial))) > best:

@@ -12,6 +12,16 @@ from splinewave._core import checks
 
 Array = NDArray[Any]
 
+# The edges of blocks to try in one to three dimensions, about how many are read, and the fewest.
+EDGES, BLOCKS, FEWEST = {1: (32, 16, 8, 4), 2: (8, 4), 3: (4,)}, 2048, 32
+# A block counts half when its coarse power is this multiple of the noise's, over so many rounds.
+TOLERANCE, ROUNDS = 1.1, 6
+# Data that span fewer steps than this reach their extremes without being clipped.
+FEW_STEPS = 11.5
+# The colours' axes come from about this many differences, taken this far apart. No axis is taken
+# to be quieter than the third, relative to the channels.
+PAIRS, LAG, QUIETEST = 8192, 3, 0.01
+
 
 def arranged(
     image: ArrayLike, channel_axis: int | None, axes: Any
@@ -25,11 +35,11 @@ def arranged(
 
 
 def principal_axes(channels: Array) -> Array:
-    """As rows, from the complete differences between samples three apart along each long axis."""
+    """As rows, from the complete differences between samples `LAG` apart along each long axis."""
     channels = channels.reshape(len(channels), *(n for n in channels.shape[1:] if n > 1))
     shape, pixels = channels.shape[1:], np.moveaxis(channels, 0, -1)
-    spacing = int((math.prod(shape) / 8192) ** (1 / len(shape))) | 1
-    lags = [min(3, length - 1) for length in shape]
+    spacing = int((math.prod(shape) / PAIRS) ** (1 / len(shape))) | 1
+    lags = [min(LAG, length - 1) for length in shape]
     covariance = np.zeros((len(channels), len(channels)))
     places = (range(0, length - lag, spacing) for length, lag in zip(shape, lags, strict=True))
     for place, axis in itertools.product(itertools.product(*places), range(len(shape))):
@@ -66,16 +76,16 @@ def _level(plane: Array) -> float:
     known = plane[~np.isnan(plane)]
     if known.size < 2:
         return 0.0 if known.size else math.nan
-    for edge in {1: (32, 16, 8, 4), 2: (8, 4), 3: (4,)}[plane.ndim]:
+    for edge in EDGES[plane.ndim]:
         blocks = _blocks(plane, [min(edge, length) for length in plane.shape])
         complete = [block for block in blocks if not np.isnan(block).any()]
-        if len(complete) >= min(32, len(blocks) / 4):
+        if len(complete) >= min(FEWEST, len(blocks) / 4):
             return _level_of(complete)
     return _level(known)
 
 
 def _blocks(plane: Array, shape: list[int]) -> list[Array]:
-    density = min((2048 * math.prod(shape) / plane.size) ** (1 / plane.ndim), 2)
+    density = min((BLOCKS * math.prod(shape) / plane.size) ** (1 / plane.ndim), 2)
     spans = []
     for length, edge in zip(plane.shape, shape, strict=True):
         gaps = math.ceil(density * (length - edge) / edge)
@@ -91,14 +101,14 @@ def _level_of(blocks: list[Array]) -> float:
     low, high = np.min(blocks), np.max(blocks)
     step = min(block[block > block.min()].min() - block.min() for block in varied)
     used = [block for block in varied if np.sum((block == low) | (block == high)) < 2]
-    if high - low < 11.5 * step or len(used) < min(32, len(varied) / 4):
+    if high - low < FEW_STEPS * step or len(used) < min(FEWEST, len(varied) / 4):
         used = varied
     coarse, fine = np.transpose(_powers(used))
-    floor = max(sorted(coarse)[min(32, len(used) // 4)], 1e-300)
+    floor = max(sorted(coarse)[min(FEWEST, len(used) // 4)], 1e-300)
     variance = fine.mean()
-    for _ in range(6):
+    for _ in range(ROUNDS):
         with np.errstate(over="ignore"):
-            weights = 1 / (1 + (coarse / max(1.1 * variance, floor)) ** 8)
+            weights = 1 / (1 + (coarse / max(TOLERANCE * variance, floor)) ** 8)
         variance = sum(weights * fine) / sum(weights)
     return 0.0 if len(varied) < len(blocks) / 2 and floor > 2 * variance else math.sqrt(variance)
 

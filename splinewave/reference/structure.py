@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave.reference.borders import source_index
+from splinewave.reference.borders import Mode, both_axes, source_index
 
 Array = NDArray[Any]
+
+# Holes are filled from at least this far around. A gradient counts by this power of the share of
+# its blur that lies on data.
+FILL_SIGMA, SHARE_POWER = 0.7, 16
 Taps = dict[int, float]
 
 
@@ -19,7 +23,7 @@ def structure_tensor(
     sigma: float = 2.0,
     *,
     gradient_sigma: float = 1.0,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     channel_axis: int | None = None,
 ) -> SimpleNamespace:
     """The local mean of the gradient's outer product, and its eigensystem."""
@@ -28,7 +32,7 @@ def structure_tensor(
     reach = max(math.ceil(4 * gradient_sigma), 3)
     smooth = _gaussian(gradient_sigma, reach)
     slope, window = _derivative(smooth, gradient_sigma), _gaussian(sigma, math.ceil(4 * sigma))
-    near = _gaussian(max(gradient_sigma, 0.7), reach)
+    near = _gaussian(max(gradient_sigma, FILL_SIGMA), reach)
 
     matrix = np.zeros((*channels.shape[1:], 2, 2))
     for index in np.ndindex(channels.shape[:-2]):
@@ -36,7 +40,7 @@ def structure_tensor(
         known = np.where(valid, channels[index], 0)
         share = _correlate(valid, near, near, mode)
         filled = np.where(valid, known, _ratio(_correlate(known, near, near, mode), share))
-        weight = valid * share**16
+        weight = valid * share**SHARE_POWER
         gradient = _correlate(filled, slope, smooth, mode), _correlate(filled, smooth, slope, mode)
         # Rounding is no slope: it would give a flat image a direction.
         slopes = np.where(np.abs(gradient) > 1e-15 * abs(filled).max(), gradient, 0)
@@ -88,12 +92,12 @@ def _derivative(smooth: Taps, sigma: float) -> Taps:
     return taps
 
 
-def _correlate(plane: Array, down: Taps, across: Taps, mode: str) -> Array:
-    rows, columns = plane.shape
+def _correlate(plane: Array, down: Taps, across: Taps, mode: Mode) -> Array:
+    (rows, columns), modes = plane.shape, both_axes(mode)
     samples, result = plane.tolist(), np.zeros(plane.shape)
     for y, x in np.ndindex(rows, columns):
-        lines = [(samples[source_index(y + k, rows, mode)], tap) for k, tap in down.items()]
-        places = [(source_index(x + k, columns, mode), tap) for k, tap in across.items()]
+        lines = [(samples[source_index(y + k, rows, modes[0])], tap) for k, tap in down.items()]
+        places = [(source_index(x + k, columns, modes[1]), tap) for k, tap in across.items()]
         result[y, x] = sum(a * b * line[at] for line, a in lines for at, b in places)
     return result
 

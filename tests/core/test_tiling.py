@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from splinewave._core.chunks import Part
 from splinewave._core.chunks.graph import Graph
 from splinewave._core.chunks.tiling import Tiling
 from splinewave.jit.core.threads import thread_limit
@@ -15,8 +14,7 @@ from splinewave.jit.core.threads import thread_limit
 sizes = st.lists(st.integers(0, 40), min_size=1, max_size=5).filter(sum).map(tuple)
 
 
-def box_sum(image, gain, halo, mode):
-    image, core = image if isinstance(image, Part) else (image, ())
+def box_sum(image, gain, halo, mode, core=()):
     for axis in (0, 1):
         image = ndimage.correlate1d(image, np.ones(2 * halo + 1), axis, mode=mode)
     return gain * image[core]
@@ -36,7 +34,9 @@ def test_any_chunks_give_the_exact_result(rows, columns, halo, pitch, mode, core
     lazy = da.from_array(image, (rows, columns))
     tiling = Tiling(lazy, (0, 1), halo, pitch=pitch, periodic=mode == "wrap")
     maps, options = {"gain": da.from_array(gain, 23)}, {"halo": halo, "mode": mode}
-    result = tiling.map(box_sum, image.dtype, options, maps=maps, core_only=core_only)
+    result = tiling.map(
+        "sum", box_sum, image.dtype, lambda _: options, maps=maps, core_only=core_only
+    )
     assert result.chunks == lazy.chunks
     assert all(span.extent.start % pitch == 0 for window in tiling.windows() for span in window)
     np.testing.assert_array_equal(result.compute(), box_sum(image, gain, **options))
@@ -46,12 +46,7 @@ def test_any_chunks_give_the_exact_result(rows, columns, halo, pitch, mode, core
 def test_fused_tasks_keep_apart_in_a_long_line(name):
     """Dask's names for fused tasks once met those of the pieces."""
     line = np.arange(2001)
-
-    def same(values):
-        return values
-
-    same.__name__ = name
-    result = Tiling(da.from_array(line, 99), [0], 20, pitch=16).map(same, line.dtype, {})
+    result = Tiling(da.from_array(line, 99), [0], 20, pitch=16).map(name, np.copy, line.dtype)
     np.testing.assert_array_equal(result.compute(), line)
 
 

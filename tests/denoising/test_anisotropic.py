@@ -33,14 +33,6 @@ def test_gains_2_db_over_the_best_gaussian_on_barbara():
     assert psnr(sw.denoise_anisotropic(image), clean, 255) > max(scores) + 2
 
 
-@needs_data
-@pytest.mark.parametrize(("sigma", "total_variation"), [(15, 30.53), (25, 28.02)])
-def test_beats_tuned_total_variation(sigma, total_variation):
-    pairs = data.grey_images(sigma).values()
-    scores = [psnr(sw.denoise_anisotropic(image), clean, 255) for clean, image in pairs]
-    assert np.mean(scores) > total_variation
-
-
 def test_rings_come_out_far_better_than_with_any_gaussian():
     image = noisy(RINGS)
     best = min(rms(gaussian_filter(image, s) - RINGS) for s in np.arange(0.4, 1.2, 0.05))

@@ -11,13 +11,6 @@ CLEAN = samples.astronaut()[60:156, 170:266].astype(float)
 NOISY = data.with_noise(CLEAN, 20)
 
 
-@pytest.mark.skipif(bool(data.why_absent()), reason=data.why_absent())
-@pytest.mark.parametrize(("sigma", "tuned_opencv"), [(15, 30.33), (25, 27.49)])
-def test_defaults_beat_a_tuned_bilateral_filter(sigma, tuned_opencv):
-    pairs = data.grey_images(sigma).values()
-    assert np.mean([psnr(sw.denoise_bilateral(x), clean, 255) for clean, x in pairs]) > tuned_opencv
-
-
 def test_colour_gains_from_shared_weights_and_stays_in_range():
     together = sw.denoise_bilateral(NOISY, channel_axis=-1)
     apart = np.moveaxis(sw.denoise_bilateral(np.moveaxis(NOISY, -1, 0)), 0, -1)

@@ -65,9 +65,7 @@ def test_missing_samples():
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize(
-    "shape", [(cosines.TILE_ROWS + 3, 4), (4, 2 * cosines.TILE_COLUMNS + 1)], ids=str
-)
+@pytest.mark.parametrize("shape", [(cosines.TILE[1] + 3, 4), (4, 2 * cosines.TILE[2] + 1)], ids=str)
 def test_seams_between_tiles(shape, dtype):
     check(scene(shape, dtype), levels=1)
 

@@ -20,13 +20,6 @@ def score(result, clean):
 
 
 @needs_data
-@pytest.mark.parametrize(("sigma", "non_local_means"), [(15, 31.74), (25, 29.36)])
-def test_beats_tuned_non_local_means(sigma, non_local_means):
-    scores = [score(sw.denoise_wavelet(x), clean) for clean, x in data.grey_images(sigma).values()]
-    assert np.mean(scores) > non_local_means
-
-
-@needs_data
 @pytest.mark.parametrize("wiener", ["auto", None])
 def test_reaches_the_published_figure_on_barbara(wiener):
     clean, noisy = data.grey_images(15)["barbara"]

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 import splinewave as sw
 from splinewave import reference
+from splinewave.jit.core.tiling import strips
 
 
 def pair(shape, move=(1.3, -0.6), shear=0.04):
@@ -76,6 +77,6 @@ def test_warp_with_a_field_that_differs_in_every_lane(dtype):
     field, result = grids.new_grid(2, (4, 10), dtype), np.empty_like(image)
     field[..., :10] = cells
     source = np.pad(image.ravel(), warp.SLACK, constant_values=np.nan)
-    warp.warp(source, 13, 37, field, result.reshape(-1), np.zeros(1, int), workers=1, work=0)
+    warp.warp(strips(result.size // 37, work=0), source, 13, 37, field, result.reshape(-1))
     expected = _warped(np.moveaxis(image, 0, -1), np.moveaxis(cells, 0, -1))
     assert_allclose(np.moveaxis(result, 0, -1), expected, atol=300 * np.finfo(dtype).eps)

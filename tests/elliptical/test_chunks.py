@@ -3,22 +3,7 @@ import numpy as np
 import pytest
 
 import splinewave as sw
-
-MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
-SHAPE = 230, 250
-
-
-def random(*shape, seed=0):
-    return np.random.default_rng(seed).random(shape)
-
-
-def assert_same(lazy, expected, tolerance=1e-8):
-    assert isinstance(lazy, da.Array)
-    result = lazy.compute()
-    assert lazy.dtype == result.dtype == expected.dtype
-    assert type(lazy._meta) is type(result) is type(expected)
-    result, expected = np.ma.filled(result, np.nan), np.ma.filled(expected, np.nan)
-    np.testing.assert_allclose(result, expected, rtol=0, atol=tolerance)
+from tests.core.chunks import MODES, SHAPE, assert_same, random
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -76,38 +61,6 @@ def test_matrices_and_scale_vectors_may_be_cut_between_chunks():
     result = sw.box_spline_filter(lazy, da.from_array(scales, (99, 99, 3)), normalize=False)
     assert_same(result, sw.box_spline_filter(image, scales, normalize=False))
     assert_same(sw.box_spline_filter(lazy, [1, 2, 3, 4]), sw.box_spline_filter(image, [1, 2, 3, 4]))
-
-
-@pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("conserve", ["level", "flux"])
-def test_lines(mode, conserve):
-    signal, sigma = random(9001, 2), 25 * random(9001, 1, seed=1)
-    signal[1500:1700] = signal[2999:3003] = np.nan
-    options = {"axis": 0, "mode": mode, "conserve": conserve, "fill": True}
-    lazy = da.from_array(signal, (100, 1)), da.from_array(sigma, 777)
-    result = sw.gaussian_filter1d(*lazy, **options)
-    assert_same(
-        result, sw.gaussian_filter1d(signal, sigma, **options), 1e-8 if mode == "wrap" else 1e-12
-    )
-
-
-@pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("method", ["grid", "direct"])
-def test_bilateral_agrees_within_its_tolerance(mode, method):
-    image = (np.indices(SHAPE).sum(0) // 40 % 3 + 0.2 * random(*SHAPE)).astype(np.float32)
-    options = {"sigma_spatial": 4, "sigma_range": 0.3, "mode": mode, "method": method}
-    result = sw.bilateral_filter(da.from_array(image, 9 if mode == "wrap" else 60), **options)
-    assert_same(result, sw.bilateral_filter(image, **options), 0.01 * 0.3)
-
-
-@pytest.mark.parametrize("guide_shape", [SHAPE, (*SHAPE, 2)])
-def test_bilateral_guides_and_widths_may_be_lazy(guide_shape):
-    image, guide, sigma = random(*SHAPE, 3), random(*guide_shape, seed=1), 2 * random(*SHAPE)
-    image[50:70, 50:70] = guide[110:125, 110:125] = np.nan
-    options = {"sigma_range": 0.3, "channel_axis": -1, "method": "direct", "fill": True}
-    lazy = da.from_array(image, (60, 60, 1)), da.from_array(sigma, 70)
-    result = sw.bilateral_filter(*lazy, guide=da.from_array(guide, 99), **options)
-    assert_same(result, sw.bilateral_filter(image, sigma, guide=guide, **options), 1e-4)
 
 
 def test_only_the_widths_are_read_by_the_call_and_a_corner_needs_only_its_neighbours(counted):

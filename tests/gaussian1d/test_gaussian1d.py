@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
-from splinewave._core.checks import MODES
+from splinewave._core.borders import MODES
 from splinewave.smoothing import gaussian1d
 from splinewave.smoothing.gaussian1d import MAX_SIGMA, gaussian_filter1d
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from splinewave._core.checks import MODES
+from splinewave._core.borders import MODES
 from splinewave.jit.gaussian1d import plan
 from splinewave.reference.gaussian1d import gaussian_filter1d as reference
 from splinewave.smoothing.gaussian1d import gaussian_filter1d

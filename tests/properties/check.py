@@ -8,13 +8,17 @@ from collections.abc import Callable
 
 import numpy as np
 import pytest
+from astropy import units
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 
 import splinewave as sw
 from splinewave import reference
+from tests.properties.arrays import Data
 
 CASES = {}
+# Besides samples, these arguments set the unit of the result.
+IN_ANY_UNIT = {"baseline", "kernel", "largest_difference", "vector"}
 
 
 @dataclasses.dataclass
@@ -90,6 +94,23 @@ def check_spoiled(call):
                 assert re.search(rf"\b{name}\b", str(caught.value)), caught.value
             except (Exception, pytest.fail.Exception) as error:
                 raise AssertionError(f"{name}={value!r} is not refused by name") from error
+
+
+def check_units(call):
+    """Only data may be in metres. Any other number with a unit is converted, or refused by name."""
+    expected = arrays_in(_ours(call))
+    for name, argument in call.arguments.items():
+        given = argument.given
+        if not isinstance(given, float | np.ndarray) or np.ma.isMaskedArray(given):
+            continue
+        if (values := np.asarray(given)).dtype.kind != "f" or not values.size:
+            continue
+        in_metres = units.Quantity(values, "m", dtype=values.dtype)
+        if isinstance(argument, Data) or name in IN_ANY_UNIT:
+            assert_equal(arrays_in(_ours(call, **{name: in_metres})), expected)
+        else:
+            with pytest.raises((ValueError, TypeError), match=rf"\b{name}\b"):
+                _ours(call, **{name: in_metres})
 
 
 def _has_nan(value):

@@ -101,6 +101,14 @@ def choice(*options, bad=()):
     return one_of(*options).map(lambda option: fixed(option, *wrong))
 
 
+@st.composite
+def modes(draw, *more, count=2, bad=()):
+    """One mode, or one for each of `count` axes."""
+    names = one_of(*MODES, *more)
+    given = draw(st.one_of(names, st.tuples(*[names] * count))) if count > 1 else draw(names)
+    return fixed(given, "", "unknown", 0.5, None, ["wrap"] * (count + 1), [0.5] * count, *bad)
+
+
 def flag(*options):
     forms = [form(option) for option in options or (False, True) for form in (bool, np.bool_)]
     wrong = (None, 1, "False", math.nan, [True], np.ones(2, bool))

@@ -9,7 +9,7 @@ from tests.properties import parameters as p
 from tests.properties.arrays import Argument, Data, images, laid_out, one_of, samples, shapes
 from tests.properties.check import assert_close, case, close, like
 
-ALL_MODES = p.choice(*p.MODES, "constant", "grid-constant", "constant")
+ALL_MODES = p.modes("constant", "grid-constant", "constant")
 
 
 def _filter(draw):
@@ -17,7 +17,7 @@ def _filter(draw):
     passes = draw(p.integer(1, 16, one_of(1, 1, 2), limits=()))
     image = draw(images(7 if passes.plain == 1 else 3, linear=True, missing=True))
     cval, mode = draw(p.cval(image)), draw(ALL_MODES)
-    span = image.span + image.peak * mode.plain.endswith("constant")
+    span = image.span + image.peak * ("constant" in str(mode.plain))
     options = {"passes": passes, "mode": mode, "cval": cval, "channel_axis": p.channels(image)}
     return image, 1e-7 * span, {"image": image, "fill": p.flag(), **options}
 
@@ -74,7 +74,7 @@ def gaussian_filter1d(draw, _):
         "sigma": p.field(shape, 0, 1e6, draw(one_of((0, 3), (0, 40)))),
         "axis": p.integer(-len(shape), len(shape) - 1),
         "conserve": conserve,
-        "mode": ALL_MODES,
+        "mode": p.modes("constant", "grid-constant", "constant", count=1),
         "cval": p.cval(signal),
         "fill": p.flag(),
     }
@@ -90,7 +90,7 @@ def bilateral_filter(draw, _):
     mode = draw(ALL_MODES)
     # The same number is outside both, so it can be in the units of only one.
     cval = draw(one_of(p.fixed(0.0), p.fixed(math.nan)) if guided else p.cval(image))
-    span, reach = (x.span + x.peak * mode.plain.endswith("constant") for x in (image, guide))
+    span, reach = (x.span + x.peak * ("constant" in str(mode.plain)) for x in (image, guide))
     width = draw(one_of(0.2, 0.05, 0.45)) * (reach or guide.peak)
     # For colours in float32, the grid says that it cannot reach a fine tolerance.
     coarse = method.plain == "grid" and guide.channel_axis is not None and image.dtype == "f4"

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, seed, settings
 
 import splinewave as sw
 from tests.properties import bases, smoothing, transforms, vision  # noqa: F401 (they add cases)
-from tests.properties.check import CASES, check_limits, check_spoiled, check_valid
+from tests.properties.check import CASES, check_limits, check_spoiled, check_units, check_valid
 
 EXAMPLES = int(os.environ.get("SPLINEWAVE_EXAMPLES", 8))
 # These only hold the results of functions, whose cases compare their fields.
@@ -48,6 +48,11 @@ def test_valid_calls_agree_with_the_twin(name):
 @pytest.mark.parametrize("name", CASES)
 def test_spoiled_calls_are_refused_and_limits_are_not(name):
     drive(name, lambda call: (check_spoiled(call), check_limits(call)), EXAMPLES // 8)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_no_unit_is_dropped(name):
+    drive(name, check_units, EXAMPLES // 2)
 
 
 def test_every_public_function_and_method_has_a_case():

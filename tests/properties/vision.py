@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 from hypothesis import assume
@@ -23,7 +24,7 @@ from tests.properties.arrays import (
 )
 from tests.properties.check import assert_close, case, close, like
 
-MODES = p.choice(*p.MODES, bad=("constant",))
+MODES = p.modes(bad=("constant", ("wrap", "constant")))
 
 
 def _per_image(image, rtol, atol=0.0):
@@ -152,9 +153,13 @@ def _edge(rng, rows, columns):
 
 @case(cost=8)
 def estimate_edges(draw, _):
-    image = draw(images(8, scene=_edge, headroom=3))
     # Each level and blur needs a table, which takes a second to make.
     level = draw(p.integer(1, 3, (2, 3), limits=()))
+    rows, columns = (draw(st.integers(4 << level.plain, 5 << level.plain)) for _ in range(2))
+    shape, axis = draw(one_of(((rows, columns), None), ((rows, 2, columns), 1)))
+    image = draw(
+        images(like=SimpleNamespace(shape=shape, channel_axis=axis), scene=_edge, headroom=3)
+    )
 
     def agree(found, expected):
         assert_array_equal(np.concatenate(found.positions), np.concatenate(expected.positions))
@@ -164,6 +169,7 @@ def estimate_edges(draw, _):
             assert not np.isnan(ours).any()
         # Where no edge fits, several fit about as badly. Elsewhere the table's steps limit it.
         clear = (expected.fit > 0.9) & (abs(expected.offset) < 0.5 * 2**level.plain)
+        assert clear.sum() >= 3 or not (expected.fit.any() or found.fit.any())
         turn = np.angle(np.exp(1j * (found.orientation - expected.orientation)))
         assert np.all(abs(np.degrees(turn[clear])) < 0.1 + 6 * np.sqrt(1 - expected.fit[clear]))
         assert_close(found.offset[clear], expected.offset[clear], 0.01 * 2**level.plain)

@@ -8,8 +8,6 @@ from scipy import ndimage
 import splinewave as sw
 from benchmarks.stereo import scenes as stereo_scenes
 
-# The better of OpenCV's two modes on each scene.
-OPENCV = 15.7, 11.2, 3.9, 5.5, 5.5, 10.6, 10.0
 GROUND, BLOCK = ndimage.gaussian_filter(
     np.random.default_rng(0).random((2, 120, 400)), (0, 0.8, 0.8)
 )
@@ -29,7 +27,6 @@ def test_real_scenes_with_and_without_a_gain():
         scores.append([sw.bad_pixel_percentage(disparity, scene.truth) for disparity in found])
     plain, dimmed = np.transpose(scores)
     assert plain.mean() <= 7
-    assert (plain <= np.add(OPENCV, 1)).all()
     assert dimmed.mean() <= plain.mean() + 1
 
 

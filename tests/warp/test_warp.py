@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import splinewave as sw
-from splinewave.wavelets.warp import _patterns
 
 CAMERA = pywt.data.camera()
 PATCH = CAMERA[64:264, 150:380]
@@ -107,7 +106,7 @@ def test_any_displacement_layout_and_untouched_input(dtype):
 def test_threads_change_nothing(monkeypatch):
     pyramid = sw.dual_tree_transform(CAMERA, 3)
     threaded = sw.rotate_pyramid(pyramid, 0.2).to_vector()
-    monkeypatch.setattr(_patterns, "threads_for", lambda work: 1)
+    monkeypatch.setattr("splinewave.jit.core.threads.threads_for", lambda work: 1)
     assert_array_equal(sw.rotate_pyramid(pyramid, 0.2).to_vector(), threaded)
 
 

@@ -4,19 +4,12 @@ import functools
 import importlib
 import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from splinewave._core.checks import is_lazy
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-
-
-class Part(NamedTuple):
-    """An image of which only `core` is wanted, for a function that can skip the rest."""
-
-    values: Any
-    core: tuple[slice, ...]
 
 
 def by_chunks(

@@ -31,7 +31,7 @@ def lazy(value: Any, chunks: Any = "auto") -> Any:
     """A checked array as a Dask array."""
     if checks.is_lazy(value):
         return value
-    values = value if np.ma.isMaskedArray(value) else np.asarray(value)
+    values = checks.in_memory("image", value)
     return da.from_array(values, chunks, name=False, asarray=False)
 
 
@@ -41,10 +41,12 @@ def computed(name: str, value: Any, check: Callable[[Any], NDArray[Any]]) -> NDA
     return check(value.compute()) if checks.is_lazy(value) else checked
 
 
-def with_axes(value: Any, ndim: int) -> Any:
-    """A checked map with leading axes added, up to `ndim`."""
+def with_axes(value: Any, ndim: int, channel_axis: int | None = None) -> Any:
+    """A checked map with leading axes added, and a `channel_axis` that it lacks, up to `ndim`."""
+    if channel_axis is not None:
+        return with_axes(value, ndim - 1)[(slice(None),) * channel_axis + (None,)]
     if not checks.is_lazy(value):
-        value = np.asanyarray(value)
+        value = checks.in_memory("map", value)
     return value[(None,) * (ndim - value.ndim) + (...,)]
 
 

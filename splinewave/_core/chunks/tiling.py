@@ -14,13 +14,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
-from splinewave._core.chunks import Part, arrays
+from splinewave._core.chunks import arrays
 from splinewave._core.chunks.graph import Array, Graph, Key
+from splinewave._core.stack import Layout
 
 # Chunks are joined until they are this many halos long, or at least one halo and the second number.
 _HALOS_PER_CORE, _LONG_ENOUGH = 4, 2048
-# Shorter cores would be all overhead, and a last axis of 3 or 4 would look like colour.
+# Shorter cores would be all overhead.
 _SHORTEST = 16
+
+# Checks a map or a part of one, and returns bounds on the standard deviations that it asks for.
+Bounds = Callable[[Any], tuple[float, float]]
 
 
 class Span(NamedTuple):
@@ -55,8 +59,8 @@ class Window(tuple[Span, ...]):
 class Tiling:
     """Windows on `image` that reach `halo` samples past their cores along `axes`.
 
-    They span the axes in `whole`, and along `axes` they start on multiples of `pitch`. With
-    `periodic` they wrap around. Each core is one chunk, or several if they are short.
+    They span the axes in `whole`, and along `axes` they start on multiples of `pitch`. They
+    wrap around those that are `periodic`. Each core is one chunk, or several if they are short.
     """
 
     def __init__(
@@ -67,16 +71,22 @@ class Tiling:
         *,
         whole: Iterable[int | None] = (),
         pitch: int = 1,
-        periodic: bool = False,
+        periodic: bool | Sequence[bool] = False,
     ) -> None:
         self.image, self.axes = image, tuple(axes)
-        self._spans = []
+        self._spans, wraps = [], dict(zip(axes, np.broadcast_to(periodic, len(axes)), strict=True))
         side = max(min(_HALOS_PER_CORE * halo, _LONG_ENOUGH), halo, _SHORTEST)
         for axis, (sizes, length) in enumerate(zip(image.chunks, image.shape, strict=True)):
             spans = _joined(sizes, length if axis in whole else side if axis in axes else 1)
             if axis in axes and len(spans) > 1:
-                spans = [_widened(span, length, halo, pitch, periodic) for span in spans]
+                spans = [_widened(span, length, halo, pitch, wraps[axis]) for span in spans]
             self._spans.append(spans)
+
+    @classmethod
+    def of(cls, image: Any, layout: Layout, halo: int = 0, pitch: int = 1) -> "Tiling":
+        """Windows with all the channels of a stack."""
+        periodic = layout.borders.periodic
+        return cls(image, layout.axes, halo, whole=[layout.channel], pitch=pitch, periodic=periodic)
 
     @property
     def cuts_images(self) -> bool:
@@ -133,9 +143,10 @@ class Tiling:
 
     def map(
         self,
+        label: str,
         function: Callable[..., Array],
         dtype: np.dtype[Any],
-        options: Mapping[str, Any] | Callable[[Window], Mapping[str, Any]],
+        options: Callable[[Window], Mapping[str, Any]] = lambda _: {},
         *,
         maps: Mapping[str, Any] | None = None,
         core_only: bool = False,
@@ -144,11 +155,11 @@ class Tiling:
         """The lazy result of ``function(window, **maps, **options)``, with the image's chunks.
 
         Each map has the image's axes, with length 1 where it is repeated, and any further axes go
-        whole. With `core_only` the function gets a `Part` and the cores of the maps, and returns
-        the core. `resized` gives the result's length along those of the `whole` axes where it is
-        not the image's.
+        whole. With `core_only` the function gets the slices `core` and the cores of the maps, and
+        returns the core. `resized` gives the result's length along those of the `whole` axes where
+        it is not the image's.
         """
-        graph, resized = Graph(function.__name__.strip("_"), self.count), resized or {}
+        graph, resized = Graph(label, self.count), resized or {}
         small = {n: m for n, m in (maps or {}).items() if self._is_constant(m)}
         large = {n: self._chunked_alike(m) for n, m in (maps or {}).items() if n not in small}
         chunks = [(resized[a],) if a in resized else c for a, c in enumerate(self.image.chunks)]
@@ -157,7 +168,7 @@ class Tiling:
             read = window.core if core_only else window.extent
             inputs = [graph.gather(self.image, window.extent)]
             inputs += [graph.gather(m, _of_map(read, m.shape)) for m in large.values()]
-            given = {**(options(window) if callable(options) else options), **small}
+            given = {**options(window), **small}
             core = [slice(None) if a in resized else span.inner for a, span in enumerate(window)]
             task = _Task(function, given, tuple(large), tuple(core), core_only)
             numbers = [range(1) if a in resized else span.chunks for a, span in enumerate(window)]
@@ -198,8 +209,22 @@ class _Task:
     def __call__(self, image: Array, *maps: Array) -> Array:
         arguments = {**dict(zip(self.names, maps, strict=True)), **self.options}
         if self.core_only:
-            return self.function(Part(image, self.core), **arguments)
+            return self.function(image, core=self.core, **arguments)
         return self.function(image, **arguments)[self.core]
+
+
+def extremes(value: Any, bounds: Bounds, trailing: int, needed: bool) -> tuple[float, float]:
+    """The `bounds` of a whole map. A Dask one is read for them, but only if they are `needed`.
+
+    `trailing` counts the axes of the vector or matrix that the map has for each sample.
+    """
+    if not checks.is_lazy(value):
+        return bounds(value)
+    if not needed:
+        return 0.0, 0.0
+    tiling = Tiling(value, whole=range(value.ndim - trailing, value.ndim))
+    ends = [end for _, pair in tiling.compute("widths", lambda _: bounds) for end in pair]
+    return min(ends), max(ends)
 
 
 def _of_map(ranges: Sequence[range], shape: Sequence[int]) -> list[range]:

@@ -31,12 +31,10 @@ def real(name: str, given: Any) -> Array:
 
 def numbers(name: str, given: Any) -> Array:
     """A real or complex array. NaN and infinity pass, as they do in dtcwt."""
-    values = checks._numeric(name, given, kinds="buifc")
+    values = checks.numeric(name, given)
     if values.size == 0:
         raise ValueError(f"{name} has shape {values.shape}; it needs a sample along every axis")
-    if np.ma.is_masked(given):
-        raise ValueError(f"{name} has masked entries; fill them first")
-    return values
+    return checks.unmasked(name, values)
 
 
 def precision(*arrays: Array) -> np.dtype[Any]:
@@ -106,7 +104,7 @@ def check_shapes(
 
 
 def gain_mask(given: Any) -> Array:
-    values = checks._numeric("gain_mask", given, kinds="buifc")
-    if np.ma.is_masked(given) or not np.isfinite(values).all():
+    values = checks.numeric("gain_mask", given, pure=True)
+    if np.ma.is_masked(values) or not np.isfinite(values).all():
         raise ValueError("gain_mask must be finite, got NaN, infinity or masked entries")
-    return values
+    return np.asarray(values)

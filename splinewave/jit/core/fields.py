@@ -40,6 +40,11 @@ class Field(NamedTuple):
     cval: float
 
 
+def period(length: int, mode: int) -> int:
+    """After how many samples an axis repeats itself, in a mode in which it does."""
+    return {REFLECT: 2 * length, MIRROR: max(2 * length - 2, 1), WRAP: length}[mode]
+
+
 def as_field(
     array: NDArray[Any],
     stack_axes: Sequence[int],
@@ -84,9 +89,9 @@ def _fold(index: int, step: int, length: int, mode: int) -> tuple[int, int, int]
         low, high = (-_ENDLESS, -1) if index < 0 else (length, _ENDLESS)
         inside, sign = -1 if mode == CONSTANT else min(max(index, 0), length - 1), 0
     else:
-        period = length - 1 if mode == MIRROR else length
-        copy = index // period
-        low = copy * period
+        spacing = length - 1 if mode == MIRROR else length
+        copy = index // spacing
+        low = copy * spacing
         high, inside, sign = low + length - 1, index - low, 1
         if mode != WRAP and copy & 1:
             inside, sign = length - 1 - inside, -1

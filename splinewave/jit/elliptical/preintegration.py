@@ -12,6 +12,8 @@ One sweep makes all four. It keeps the latest sum of every line of the lattice, 
 
 from typing import NamedTuple
 
+import numpy as np
+
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
 from splinewave.jit.elliptical.regions import Region, row_start
@@ -35,7 +37,7 @@ class Layer(NamedTuple):
     least: float
     ceiling: float
     offset: float
-    as_ones: bool
+    as_ones: bool | np.bool_
 
 
 @helper

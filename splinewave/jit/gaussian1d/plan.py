@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.jit.core.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
+from splinewave.jit.core.fields import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP, period
 from splinewave.jit.core.launch import kernel
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.threads import thread_limit
@@ -111,8 +111,7 @@ def prepare(
     starts, width_step = _width_addresses(widths, signal.shape, axis, components)
     if mode in (REFLECT, MIRROR, WRAP):
         # A kernel as wide as the period is already flat to within 1e-8.
-        period = {REFLECT: 2 * length, MIRROR: max(2 * length - 2, 1), WRAP: length}[mode]
-        widest = min(widest, period)
+        widest = min(widest, period(length, mode))
     levels = _levels(length, widest, mode)
     planes = 2 if missing else 1
     row_size = int(levels[-1, ORIGIN] + levels[-1, END])

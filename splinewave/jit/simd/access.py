@@ -140,7 +140,7 @@ def encode(code: Code, data: Any, index: Any, stored: Any, value: Any) -> None:
 
 
 @inlined
-def address_of(values: Array, index: int) -> int:
+def address_of(values: Array, index: int) -> Any:
     """The address of an entry of a flat array, for `prefetch`."""
     return np.int64(values.ctypes.data) + index * values.itemsize
 

@@ -1,5 +1,7 @@
 """The adaptive band: which disparities a block tries, given the answers at half the size."""
 
+from typing import Any
+
 import numpy as np
 
 from splinewave.jit.core.compiler import helper
@@ -32,7 +34,7 @@ _FEW = 32
 @helper
 def count_votes(
     own: Array, other: Array, size: tuple[int, int], top: int, left: int, low: int, votes: Array
-) -> tuple[int, int]:
+) -> tuple[Any, Any]:
     """Add a block's votes by coarse disparity less `low`. Returns the range of those with any."""
     first, last = len(votes), 0
     rows = range(max(top // 2 - AROUND, 0), min((top + SIDE) // 2 + AROUND, size[0]))

@@ -1,4 +1,4 @@
-"""Fit one cell, and measure its rim. Points and shapes are complex, as in `cell_detector`."""
+"""Fit one cell, and measure its rim. Points and shapes are complex, as in `detector`."""
 
 import cmath
 import itertools
@@ -8,6 +8,17 @@ from typing import NamedTuple
 
 from splinewave.reference.cells.detector import Boxes, Picture
 
+# An ellipse's edge is sought within these shares of the radius, in turn. The first few rounds
+# search, until a step is below FOUND radii, and the rest polish, until one is below SETTLED.
+WINDOWS, SEARCHES, FOUND, SETTLED = (0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4), 5, 0.04, 0.005
+# A ray with this share of the mean descent moves half as far, and a search oversteps by the second.
+FAINT, OVERSHOOT = 0.05, 1.2
+# The greatest axis ratio, and the least share of its area that a step leaves an ellipse.
+MOST_RATIO, LEAST_AREA = 4, 0.01
+# A circle's golden sections in each round; in radii, its differences' spacing and longest step.
+SECTIONS, PROBE, STRIDE = (5, 14), 0.15, 0.4
+# So many adjacent rays make a side.
+SIDE = 5
 DIRECTIONS = [cmath.rect(1, (n + 0.5) * math.pi / 8) for n in range(16)]
 
 
@@ -59,8 +70,8 @@ def _near(picture: Picture, seed: Outline, point: complex) -> complex:
 def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high: float) -> Outline:
     """Move the outline, up to eight times, to the centroids of the descent along 16 rays."""
     cell, found = seed, False
-    for turn, window in enumerate((0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4)):
-        searching, edges = turn < 5, []
+    for turn, window in enumerate(WINDOWS):
+        searching, edges = turn < SEARCHES, []
         if searching and found:
             continue
         for ray in map(cell.ray, DIRECTIONS):
@@ -68,17 +79,15 @@ def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high:
             values = [_smoothed(picture, point, boxes) for point in points]
             mass = moment = 0.0
             for n, (inner, outer) in enumerate(itertools.pairwise(values)):
-                place, fall = (
-                    (n - 3.5) / 4,
-                    max(inner - outer, 0) * _visible(picture, points[n + 1]),
-                )
+                place = (n - 3.5) / 4
+                fall = max(inner - outer, 0) * _visible(picture, points[n + 1])
                 weight = (fall * (1 - place**2)) ** 2 if searching else fall * (1 - place**4)
                 mass, moment = mass + weight, moment + weight * place * window
             edges.append((mass, moment))
-        faint = 0.05 * fmean(mass for mass, _ in edges) + 1e-300
+        faint = FAINT * fmean(mass for mass, _ in edges) + 1e-300
         offsets = [moment / (mass + faint) for mass, moment in edges]
         scale, shift, pull = (
-            (1.2 if searching else 1)
+            (OVERSHOOT if searching else 1)
             * sum(o * d**k for o, d in zip(offsets, DIRECTIONS, strict=True))
             / 8
             for k in range(3)
@@ -87,16 +96,16 @@ def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high:
         p, q = cell.map()
         direct = p * (1 + scale / 2) + q * pull.conjugate()
         mirrored = p * pull + q * (1 + scale / 2)
-        area = max(abs(direct) ** 2 - abs(mirrored) ** 2, 0.01 * cell.radius**2)
+        area = max(abs(direct) ** 2 - abs(mirrored) ** 2, LEAST_AREA * cell.radius**2)
         cell = Outline(
             _near(picture, seed, cell.centre + cell.ray(shift)),
             clamp(math.sqrt(area), low, high),
-            bounded(2 * direct * mirrored / area, 4),
+            bounded(2 * direct * mirrored / area, MOST_RATIO),
             fmean(offset**2 for offset in offsets),
         )
         motion = math.hypot(scale.real / 2, abs(shift), abs(pull))
-        found = motion < 0.04
-        if not searching and motion < 0.005:
+        found = motion < FOUND
+        if not searching and motion < SETTLED:
             break
     return cell
 
@@ -104,15 +113,15 @@ def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high:
 def fit_circle(picture: Picture, seed: Outline, low: float, high: float) -> Outline:
     """Alternate Newton's steps in position with golden sections in radius."""
     centre, radius, golden = seed.centre, seed.radius, (math.sqrt(5) - 1) / 2
-    for sections in (5, 14):
+    for sections in SECTIONS:
         for _ in range(2):
             here, step = picture.response(centre, radius), 0j
             for axis in (1, 1j):
                 before, after = (
-                    picture.response(centre + k * radius * axis, radius) for k in (-0.15, 0.15)
+                    picture.response(centre + k * radius * axis, radius) for k in (-PROBE, PROBE)
                 )
-                bend = max((2 * here - before - after) / 0.15**2, abs(here) / 2, 1e-300)
-                step += axis * clamp((after - before) / 0.3 / bend, -0.4, 0.4)
+                bend = max((2 * here - before - after) / PROBE**2, abs(here) / 2, 1e-300)
+                step += axis * clamp((after - before) / (2 * PROBE) / bend, -STRIDE, STRIDE)
             centre = _near(picture, seed, centre + radius * step)
         a, b = low, high
         radius = b - golden * (b - a)
@@ -136,6 +145,6 @@ def rim(picture: Picture, cell: Outline, boxes: Boxes) -> tuple[float, float, fl
     if not drops:
         return 0.0, 0.0, 0.0, 0.0
     around = [drops.get(number, fmean(drops.values())) for number in range(16)]
-    gap = min(max(around[first - n] for n in range(5)) for first in range(16))
+    gap = min(max(around[first - n] for n in range(SIDE)) for first in range(16))
     around.sort()
     return fmean(around[:8]), fmean(around[8:]), fmean(tails) * math.sqrt(16 / len(tails)), gap

@@ -6,19 +6,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave.reference.borders import source_index
+from splinewave.reference.borders import Mode, both_axes, source_index
 from splinewave.reference.elliptical import elliptical_filter
-from splinewave.reference.noise import arranged, estimate_noise, principal_axes
+from splinewave.reference.noise import QUIETEST, arranged, estimate_noise, principal_axes
 from splinewave.reference.structure import structure_tensor
 
 Array = NDArray[Any]
+
+# For each round: the tensor's window, the widest kernel, the eigenvalue up to which that applies,
+# and the rates at which the kernel then narrows along and across.
+ROUNDS = (1.75, 1.53, 0.95, 0.8, 2.5), (4, 4, 0.09, 125, 250)
+GRADIENT_SIGMA = 0.6
+# Under this window, a loss of more than so many times the noise's power is given back.
+LOSS_WINDOW, LOSS_LIMIT = 2, 1.5
+# The widths that stand in for a missing channel, and that fill holes; coherence narrows the second.
+COMPLETING_SIGMA, FILL_SIGMA, NARROWING = 1, 2, 0.8
 
 
 def denoise_anisotropic(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
     *,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
 ) -> Array:
@@ -45,56 +54,61 @@ def _varies(plane: Array) -> bool:
     return len(set(plane[~np.isnan(plane)])) > 1
 
 
-def _colours(channels: Array, mode: str, measure_again: bool) -> Array:
+def _colours(channels: Array, mode: Mode, measure_again: bool) -> Array:
     """Denoise channels with unit noise along the principal axes of their detail."""
     missing, complete = np.isnan(channels), channels.copy()
     for plane, holes in zip(complete, missing & ~missing.all(0), strict=True):
         if holes.any():
             middle = (np.nanmin(plane) + np.nanmax(plane)) / 2
-            near = elliptical_filter(plane, 1, mode=mode, fill=True)
+            near = elliptical_filter(plane, COMPLETING_SIGMA, mode=mode, fill=True)
             plane[holes] = np.nan_to_num(near, nan=middle)[holes]
     result = np.zeros(channels.shape)
     for direction in principal_axes(channels):
         plane = np.tensordot(direction, complete, 1)
         known = np.where(missing.any(0), np.nan, plane)
         level = (
-            max(estimate_noise(known), 0.01) if measure_again and np.isfinite(known).any() else 1.0
+            max(estimate_noise(known), QUIETEST)
+            if measure_again and np.isfinite(known).any()
+            else 1.0
         )
         result += np.multiply.outer(direction, level * _plane(plane / level, mode))
     return np.where(missing, np.nan, result)
 
 
-def _plane(noisy: Array, mode: str) -> Array:
+def _plane(noisy: Array, mode: Mode) -> Array:
     """Denoise a plane with unit noise."""
     smooth = noisy
-    for window, widest, floor, *rates in ((1.75, 1.53, 0.95, 0.8, 2.5), (4, 4, 0.09, 125, 250)):
-        tensor = structure_tensor(smooth, window, gradient_sigma=0.6, mode=mode)
+    for window, widest, floor, *rates in ROUNDS:
+        tensor = structure_tensor(smooth, window, gradient_sigma=GRADIENT_SIGMA, mode=mode)
         along, across = (
             widest / np.sqrt(1 + rate * np.maximum(value / tensor.noise_gain - floor, 0))
             for rate, value in zip(rates, (tensor.smaller, tensor.larger), strict=True)
         )
         smooth = elliptical_filter(smooth, along, across, tensor.angle, mode=mode)
 
-    loss, (rows, columns) = (noisy - smooth).tolist(), noisy.shape
+    loss = (noisy - smooth).tolist()
     for y, x in np.argwhere(~np.isnan(noisy)).tolist():
         power = mass = 0.0
-        for dy in range(-8, 9):
-            for dx in range(-8, 9):
-                lost = loss[source_index(y + dy, rows, mode)][source_index(x + dx, columns, mode)]
+        for dy in range(-4 * LOSS_WINDOW, 4 * LOSS_WINDOW + 1):
+            for dx in range(-4 * LOSS_WINDOW, 4 * LOSS_WINDOW + 1):
+                row, col = map(source_index, (y + dy, x + dx), noisy.shape, both_axes(mode))
+                lost = loss[row][col]
                 if not math.isnan(lost):
-                    weight = math.exp(-(dy * dy + dx * dx) / 8)
+                    weight = math.exp(-(dy * dy + dx * dx) / (2 * LOSS_WINDOW**2))
                     power, mass = power + weight * lost**2, mass + weight
-        if power > 1.5 * mass:
-            smooth[y, x] += (1 - 1.5 * mass / power) * loss[y][x]
+        if power > LOSS_LIMIT * mass:
+            smooth[y, x] += (1 - LOSS_LIMIT * mass / power) * loss[y][x]
     return smooth
 
 
-def _filled(channels: Array, mode: str) -> Array:
-    tensor = structure_tensor(channels, 2, gradient_sigma=0.6, mode=mode, channel_axis=0)
+def _filled(channels: Array, mode: Mode) -> Array:
+    tensor = structure_tensor(
+        channels, FILL_SIGMA, gradient_sigma=GRADIENT_SIGMA, mode=mode, channel_axis=0
+    )
     result = channels
-    for across in (2 - 1.6 * tensor.coherence, 2):
+    for across in (FILL_SIGMA * (1 - NARROWING * tensor.coherence), FILL_SIGMA):
         near = elliptical_filter(
-            channels, 2, across, tensor.angle, mode=mode, fill=True, channel_axis=0
+            channels, FILL_SIGMA, across, tensor.angle, mode=mode, fill=True, channel_axis=0
         )
         result = np.where(np.isnan(result), near, result)
     return result

@@ -6,16 +6,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave.reference.bilateral import bilateral_filter
+from splinewave.reference.borders import Mode
 from splinewave.reference.elliptical import elliptical_filter
 from splinewave.reference.noise import arranged, estimate_noise
 from splinewave.reference.structure import structure_tensor
+
+# The spatial widths in pixels, the guide's share of them, and range widths in units of the noise.
+NARROWEST, WIDEST, GUIDE_SHARE, GUIDE_RANGE, RANGE = 1.0, 5.0, 0.45, 5.0, 0.65
+# The widths that stand in for a missing channel, and that fill holes.
+COMPLETING_SIGMA, FILL_SIGMA = 1, 2
 
 
 def denoise_bilateral(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
     *,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
 ) -> NDArray[Any]:
@@ -34,20 +40,20 @@ def denoise_bilateral(
             missing = np.isnan(white)
             for plane, holes in zip(white, missing & ~missing.all(0), strict=True):
                 middle = (np.nanmin(plane) + np.nanmax(plane)) / 2
-                near = elliptical_filter(plane, 1, mode=mode, fill=True)
+                near = elliptical_filter(plane, COMPLETING_SIGMA, mode=mode, fill=True)
                 plane[holes] = np.nan_to_num(near, nan=middle)[holes]
             tensor = structure_tensor(white, **options)
             energy = (tensor.larger + tensor.smaller) / (2 * tensor.noise_gain)
             share = 1 / (1 + np.sqrt(np.fmax(energy - 1, 0)))
-            widths = (1 - share) * 1.0 + share * 5.0
+            widths = (1 - share) * NARROWEST + share * WIDEST
             guide = bilateral_filter(
-                white, 0.45 * widths, 5 * max(len(used) / 3, 1) ** 0.5, **options
+                white, GUIDE_SHARE * widths, GUIDE_RANGE * max(len(used) / 3, 1) ** 0.5, **options
             )
             means = bilateral_filter(
-                white, widths, 0.65 * len(used) ** 0.25, guide=guide, **options
+                white, widths, RANGE * len(used) ** 0.25, guide=guide, **options
             )
             channels[used] = np.where(missing, np.nan, means) * noise[used, None, None]
         if fill:
-            near = elliptical_filter(channels, 2, fill=True, **options)
+            near = elliptical_filter(channels, FILL_SIGMA, fill=True, **options)
             channels[...] = np.where(np.isnan(channels), near, channels)
     return result

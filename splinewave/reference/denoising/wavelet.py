@@ -9,9 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
-from splinewave.reference.noise import arranged, cosines, estimate_noise, principal_axes
+from splinewave.reference.noise import QUIETEST, arranged, cosines, estimate_noise, principal_axes
 
 Array = NDArray[Any]
+
+# The defaults for signals, images and volumes.
+LEVELS, WINDOWS = {1: 9, 2: 5, 3: 3}, {1: 31, 2: 7, 3: 5}
+# The bivariate rule's threshold: as published, and for signals ahead of a Wiener stage.
+THRESHOLD, SIGNAL_THRESHOLD = math.sqrt(3), 2.5
+# A Wiener stage counts the noise so many times, in wavelets and in cosines.
+CAUTION, COSINE_CAUTION = 1.3, 1.6
+# The side of the cosines' blocks. A row of them starts at every row, STAGGER columns further on.
+SIDE, STAGGER = 8, 3
 
 
 def denoise_wavelet(
@@ -44,7 +53,7 @@ def denoise_wavelet(
             level = 1.0
             if noise_sigma is None and len(channels) > 1 and not holes.all():
                 known = np.where(holes, np.nan, part)
-                level = max(estimate_noise(known, axes=range(part.ndim)), 0.01)
+                level = max(estimate_noise(known, axes=range(part.ndim)), QUIETEST)
             part = level * _denoised(part / level, transform, wiener, levels, window)
             denoised += np.multiply.outer(direction, part)
         for c, part in zip(noisy, denoised, strict=True):
@@ -84,9 +93,9 @@ def _denoised(
     noisy: Array, transform: str, wiener: str | None, levels: int | None, window: int | None
 ) -> Array:
     """For noise of variance 1."""
-    levels = levels or min({1: 9, 2: 5, 3: 3}[noisy.ndim], int(math.log2(min(noisy.shape))))
-    window = window or {1: 31, 2: 7, 3: 5}[noisy.ndim]
-    threshold = 2.5 if wiener and noisy.ndim == 1 else math.sqrt(3)
+    levels = levels or min(LEVELS[noisy.ndim], int(math.log2(min(noisy.shape))))
+    window = window or WINDOWS[noisy.ndim]
+    threshold = SIGNAL_THRESHOLD if wiener and noisy.ndim == 1 else THRESHOLD
     pyramid, gains = _analysed(noisy, levels, transform)
     # Each real and imaginary part now has unit noise.
     scaled = [
@@ -111,7 +120,7 @@ def _denoised(
     pyramid, gains = _analysed(noisy, levels, wiener, **filters)
     guesses = _analysed(pilot, levels, wiener, **filters)[0].highpasses
     for values, guess, gain in zip(pyramid.highpasses, guesses, gains, strict=True):
-        values *= abs(guess) ** 2 / (abs(guess) ** 2 + 1.3 * gain**2)
+        values *= abs(guess) ** 2 / (abs(guess) ** 2 + CAUTION * gain**2)
     return np.asarray(pyramid.inverse())
 
 
@@ -147,16 +156,16 @@ def _energies(pyramid: Any) -> Array:
 
 
 def _wiener_in_blocks(noisy: Array, pilot: Array) -> Array:
-    basis, (rows, columns) = cosines(8), noisy.shape
-    noisy, pilot = np.pad(noisy, 8, "symmetric"), np.pad(pilot, 8, "symmetric")
+    basis, (rows, columns) = cosines(SIDE), noisy.shape
+    noisy, pilot = np.pad(noisy, SIDE, "symmetric"), np.pad(pilot, SIDE, "symmetric")
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
-    for top in range(rows + 8):
-        for left in range(3 * top % 8, columns + 8, 8):
-            block = np.s_[top : top + 8, left : left + 8]
+    for top in range(rows + SIDE):
+        for left in range(STAGGER * top % SIDE, columns + SIDE, SIDE):
+            block = np.s_[top : top + SIDE, left : left + SIDE]
             guess = basis @ pilot[block] @ basis.T
-            gain = guess**2 / (guess**2 + 1.6)
+            gain = guess**2 / (guess**2 + COSINE_CAUTION)
             filtered = gain * (basis @ noisy[block] @ basis.T)
             gain[0, 0], filtered[0, 0] = 1, guess[0, 0]
             sums[block] += basis.T @ filtered @ basis / np.sum(gain**2)
             weights[block] += 1 / np.sum(gain**2)
-    return np.asarray(sums[8:-8, 8:-8] / weights[8:-8, 8:-8])
+    return np.asarray(sums[SIDE:-SIDE, SIDE:-SIDE] / weights[SIDE:-SIDE, SIDE:-SIDE])

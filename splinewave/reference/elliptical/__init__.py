@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
-from splinewave.reference.borders import source_index
+from splinewave.reference.borders import Mode, both_axes, source_index
 from splinewave.reference.elliptical import kernels
 
 # (one pixel's parameters, passes left after this one) -> that pixel's kernel
@@ -39,7 +39,7 @@ def box_spline_filter(
     *,
     normalize: bool = True,
     passes: int = 1,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
@@ -60,7 +60,7 @@ def elliptical_filter(
     angle: ArrayLike = 0.0,
     *,
     passes: int = 1,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
@@ -82,7 +82,7 @@ def covariance_filter(
     covariance: ArrayLike,
     *,
     passes: int = 1,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
@@ -120,7 +120,7 @@ def _filter(
     maps: Sequence[ArrayLike],
     rule: KernelRule,
     passes: int,
-    mode: str,
+    mode: Mode,
     cval: complex,
     channel_axis: int | None,
     fill: bool,
@@ -146,21 +146,22 @@ def _filter_plane(
     parameters: NDArray[np.float64],
     rule: KernelRule,
     passes: int,
-    mode: str,
+    mode: Mode,
     cval: complex,
     normalize: bool,
 ) -> list[list[Any]]:
     rows, columns = pixels.shape
-    parameter_mode = "nearest" if mode.endswith("constant") else mode
+    down, across = both_axes(mode)
+    map_down, map_across = ("nearest" if m.endswith("constant") else m for m in (down, across))
 
     @functools.cache
     def after(done: int, row: int, column: int) -> Any:
         """The image, extended over the whole plane once, after `done` passes."""
         if done == 0:
-            y, x = source_index(row, rows, mode), source_index(column, columns, mode)
+            y, x = source_index(row, rows, down), source_index(column, columns, across)
             return cval if y is None or x is None else pixels[y, x].item()
-        y = source_index(row, rows, parameter_mode)
-        x = source_index(column, columns, parameter_mode)
+        y = source_index(row, rows, map_down)
+        x = source_index(column, columns, map_across)
         kernel = rule(parameters[y, x].tolist(), passes - done)
         return weighted_sum(functools.partial(after, done - 1), row, column, kernel, normalize)
 

@@ -40,7 +40,7 @@ def box_spline_kernel(steps: Lengths, basis: Basis = IDENTITY) -> Kernel:
     taps = []
     for v in range(-reach_v, reach_v + 1):
         for u in range(-reach_u, reach_u + 1):
-            total = sum(sign * _cone(u * unit + dx, v * unit + dy) for sign, dx, dy in mesh)
+            total = sum(sign * cone(u * unit + dx, v * unit + dy) for sign, dx, dy in mesh)
             if total:
                 weight = total / unit**2 / (4 * h1 * h2 * h3 * h4)
                 taps.append((u * y1 + v * y2, u * x1 + v * x2, weight))
@@ -48,7 +48,7 @@ def box_spline_kernel(steps: Lengths, basis: Basis = IDENTITY) -> Kernel:
     return Kernel(taps, 0.01 / (1 + sum(steps) + area))
 
 
-def _cone(x: int, y: int) -> int:
+def cone(x: float, y: float) -> float:
     """Twice the truncated power of the four directions."""
     return max(x + y, 0) ** 2 - 2 * max(x, 0) ** 2 + max(x - y, 0) ** 2 if y > 0 else 0
 

@@ -16,7 +16,13 @@ Array = NDArray[Any]
 # For each column of a row, the cost of each disparity that it may take.
 Costs = Sequence[dict[int, int]]
 
+# The defaults of `window`, `smoothness`, `band` and `levels`.
+WINDOW, SMOOTHNESS, BAND, LEVELS = 11, 0.5, 2, 3
+# The pixels that share a band, as `stereo_match` documents.
 TILE_ROWS, TILE_COLUMNS = 32, 16
+# Costs are whole numbers, so that equally good paths tie exactly. These bound a window's column,
+# one grey level, and the price of a jump across all disparities.
+MOST_IN_COLUMN, MOST_GREY, DEAREST = 65535, 32767, 2**29
 
 
 @dataclasses.dataclass
@@ -79,11 +85,15 @@ def stereo_match(
                 [lefts[index], rights[index]],
                 low,
                 high,
-                window=min(window or 11, max(height, width) // 2 * 2 + 1),
-                smoothness=None if method == "wta" else 0.5 if smoothness is None else smoothness,
+                window=min(window or WINDOW, max(height, width) // 2 * 2 + 1),
+                smoothness=None
+                if method == "wta"
+                else SMOOTHNESS
+                if smoothness is None
+                else smoothness,
                 max_jump=max_jump,
-                band=band or 2,
-                levels=(levels or 3) if method == "wavelet" else 0,
+                band=band or BAND,
+                levels=(levels or LEVELS) if method == "wavelet" else 0,
             )
             rows = [filled_in(path) for path in paths]
             found = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
@@ -103,13 +113,15 @@ def scanline_paths(
     levels: int,
 ) -> list[list[int]]:
     """Each row's disparities before filling. Without `smoothness`, the winner takes all."""
-    pixels = grey_levels(pair, min(65535 // (window * pair[0].shape[2]), 32767))
+    pixels = grey_levels(pair, min(MOST_IN_COLUMN // (window * pair[0].shape[2]), MOST_GREY))
     paths: list[list[int]] = []
     for level in range(levels, -1, -1):
         left, right = pixels
         if level:
             sizes = (np.floor(amplitudes(view.sum(2), level) + 0.5).astype(int) for view in pixels)
-            left, right = (np.minimum(x, min(65535 // window, 32767))[..., None] for x in sizes)
+            left, right = (
+                np.minimum(x, min(MOST_IN_COLUMN // window, MOST_GREY))[..., None] for x in sizes
+            )
         least, most = math.floor(low / 2**level), math.ceil(high / 2**level)
         coarse, paths = paths, []
         for y in range(len(left)):
@@ -121,7 +133,7 @@ def scanline_paths(
             if smoothness is None:
                 paths.append([min(column, key=column.__getitem__) for column in costs])
             else:
-                price = min(penalty(left, y, window, smoothness), 2**29 // (most - least + 1))
+                price = min(penalty(left, y, window, smoothness), DEAREST // (most - least + 1))
                 paths.append(best_path(costs, int(price), max_jump))
     return paths
 
@@ -218,5 +230,5 @@ def filled_in(path: list[int]) -> tuple[list[int], list[bool]]:
 
 
 def _divisor(window: int) -> int:
-    """The power of two that keeps a window's cost below 2**15."""
+    """The power of two that keeps a window's cost below `MOST_GREY`."""
     return int(2 ** math.ceil(math.log2(2 * window)))

@@ -12,7 +12,31 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Scores = dict[int, int]  # by disparity
 
-_BLOCK, _STRIP = 16, 96
+# Values are whole numbers up to TOP, on which the mean gradient is GRADIENT. That is measured on a
+# grid of this shape, and one value in OUTLYING at each end is left out of the usual range.
+TOP, GRADIENT, GRID, OUTLYING = 32000, 32, (48, 128), 50
+# Levels are added until trying everything at the coarsest costs so many tries a pixel.
+FULL_SEARCH = 16
+# A match costs CENSUS_BIT for each bit that differs, and its gradients' difference up to STEEPEST.
+CENSUS_BIT, STEEPEST, UNSEEN = 2, 16, 24
+# The prices of a change by one, and of a jump: between equal colours, at coarse levels, at least.
+STEP, JUMP, COARSE_JUMP, LEAST_JUMP = 24, 100, 40, 28
+# The pixels of a square PATCH try the same disparities, at most MOST. The coarse pixels within
+# AROUND of it vote, CONFIRMED times if the other view agrees. An answer with a QUORUM brings SLACK
+# neighbours on each side, and gaps up to BRIDGED are closed.
+PATCH, MOST, AROUND, CONFIRMED, QUORUM, SLACK, BRIDGED = 16, 64, 4, 8, 8, 2, 8
+# A path down a column decides so many rows, and starts a patch before them.
+PATH_ROWS = 96
+# The views may disagree by this, and a census needs so many pixels on either side.
+AGREEMENT, EDGE = 0.5, 2
+# The surface that leaves the frame: its columns, the rows that share its slope, the step that ends
+# it, the damping of its slope, and the columns that fix its height.
+FIT_COLUMNS, FIT_ROWS, BREAK, DAMPING, ANCHOR = 40, 20, 1.5, 2e4, 8
+# The median's samples lie SPACING apart and weigh FULL_WEIGHT, or a quarter at a contrast of
+# SOFTNESS. If it is within KEPT of a pixel, the mean of the samples within NEAR is taken.
+SPACING, FULL_WEIGHT, SOFTNESS, KEPT, NEAR = 3, 1024, 32, 0.5, 1
+# The wavelet's frequency and width. Its correction fades with FAINT or UNLIKE coefficients.
+FREQUENCY, WIDTH, FAINT, UNLIKE = 1.3, 1.5, 100, 0.05
 
 
 def match(
@@ -20,13 +44,18 @@ def match(
 ) -> tuple[Array, Array]:
     """Twin of the method "pyramid", for (row, column, channel) views."""
     sizes = [[_quantised(left), _quantised(right)]]
-    while high - low + 1 > 2 * 8 ** len(sizes) if levels is None else len(sizes) <= levels:
+    while (
+        high - low + 1 > FULL_SEARCH * 8 ** (len(sizes) - 1)
+        if levels is None
+        else len(sizes) <= levels
+    ):
         sizes.append([_halved(view) for view in sizes[-1]])
     wholes: list[Array] = []
     for index, (first, second) in reversed(list(enumerate(sizes))):
         least, most = math.floor(low / 2**index), math.ceil(high / 2**index)
-        one = _match_view(first, second, least, most, wholes, 40 if index else 100)
-        other = _match_view(second, first, -most, -least, wholes[::-1], 40 if index else 100)
+        jump = COARSE_JUMP if index else JUMP
+        one = _match_view(first, second, least, most, wholes, jump)
+        other = _match_view(second, first, -most, -least, wholes[::-1], jump)
         wholes = [one[0], other[0]]
     valid = _confirmed(one[1], other[1])
     filled = _filled(one[1], valid, low, high)
@@ -41,7 +70,7 @@ def match(
 def _sampled(view: Array) -> list[Array]:
     """For a grid of pixels, the neighbours on the left and on the right."""
     rows, columns = (
-        range(0, n, math.ceil(n / most)) for n, most in ((len(view), 48), (view.shape[1], 128))
+        range(0, n, math.ceil(n / most)) for n, most in zip(view.shape, GRID, strict=False)
     )
     return [np.array([_pixel(view, y, x + k) for k in (-1, 1)]) for y in rows for x in columns]
 
@@ -50,7 +79,7 @@ def usual_range(views: Sequence[Array]) -> tuple[float, float] | None:
     """The middle 96% of a sample's values that differ from their second neighbour."""
     pairs = (pair for view in views for pair in _sampled(view))
     values = sorted(b for pair in pairs for a, b in pair.T if a != b)
-    kept = values[len(values) // 50 : len(values) - len(values) // 50]
+    kept = values[len(values) // OUTLYING : len(values) - len(values) // OUTLYING]
     return (kept[0], kept[-1]) if len(set(kept)) > 1 else None
 
 
@@ -63,18 +92,18 @@ def _quantised(image: Array) -> Array:
     steps = [
         np.diff(pair.clip(2 * low - high, 2 * high - low), axis=0) for pair in _sampled(values)
     ]
-    unit = max(np.mean([abs(step.mean()) for step in steps]) / 32, (high - low) / 16000) or 1
-    low = (low + high) / 2 - 16000 * unit
+    unit = (
+        max(np.mean([abs(step.mean()) for step in steps]) / GRADIENT, 2 * (high - low) / TOP) or 1
+    )
+    low = (low + high) / 2 - TOP / 2 * unit
     real: Any = np.float32 if np.result_type(image.dtype, np.float32) == np.float32 else np.float64
-    planes = ((image.astype(real) - real(low)) * real(1 / unit)).clip(0, 32000).astype(int)
+    planes = ((image.astype(real) - real(low)) * real(1 / unit)).clip(0, TOP).astype(int)
     return np.dstack([planes.sum(-1) // channels, planes])
 
 
 def _halved(view: Array) -> Array:
-    padded, taps = (
-        np.pad(view, [(1, 2), (1, 2), (0, 0)], "edge"),
-        np.outer([1, 3, 3, 1], [1, 3, 3, 1]),
-    )
+    padded = np.pad(view, [(1, 2), (1, 2), (0, 0)], "edge")
+    taps = np.outer([1, 3, 3, 1], [1, 3, 3, 1])
     result = view[::2, ::2].copy()
     for y, x in np.ndindex(*result.shape[:2]):
         result[y, x] = np.tensordot(taps, padded[2 * y : 2 * y + 4, 2 * x : 2 * x + 4], 2) // 64
@@ -91,7 +120,7 @@ def _contrast(view: Array, first: Sequence[int], second: Sequence[int]) -> int:
 
 def _descriptions(view: Array, shape: Sequence[int]) -> dict[tuple[int, int], tuple[int, int]]:
     """Each pixel's census as the bits of a number, and its gradient."""
-    grey, result = np.pad(view[..., 0], (2, _BLOCK + 2), "edge"), {}
+    grey, result = np.pad(view[..., 0], (2, PATCH + 2), "edge"), {}
     for y, x in itertools.product(*map(range, shape)):
         brighter = grey[y : y + 5, x : x + 5] > grey[y + 2, x + 2]
         bits = int(brighter.ravel() @ 2 ** np.arange(25))
@@ -104,18 +133,18 @@ def _candidates(top: int, left: int, low: int, high: int, coarse: list[Array]) -
         return list(range(low, high + 1))
     (own, other), votes = coarse, Counter[int]()
     for y, x in np.ndindex(*own.shape):
-        if -4 <= y - top // 2 < 12 and -4 <= x - left // 2 < 12:
+        if all(-AROUND <= n < PATCH // 2 + AROUND for n in (y - top // 2, x - left // 2)):
             agree = abs(own[y, x] + _pixel(other, y, x - own[y, x])) <= 1
-            votes[int(own[y, x])] += 8 if agree else 1
+            votes[int(own[y, x])] += CONFIRMED if agree else 1
     best = max(votes.values())
-    for quorum, gap in [(8, 8), *((8 << n, 0) for n in range(9))]:
+    for quorum, gap in [(QUORUM, BRIDGED), *((QUORUM << n, 0) for n in range(9))]:
         elected = [2 * d for d in votes if votes[d] >= min(quorum, best)]
-        found = {d + k for d in elected for k in range(-2, 3) if low <= d + k <= high}
+        found = {d + k for d in elected for k in range(-SLACK, SLACK + 1) if low <= d + k <= high}
         for a, b in itertools.pairwise(sorted(found)):
             found |= set(range(a, b) if b - a <= gap + 1 else ())
-        if len(found) <= 64:
+        if len(found) <= MOST:
             return sorted(found)
-    return [*sorted(found)[:63], max(found)]
+    return [*sorted(found)[: MOST - 1], max(found)]
 
 
 def _messages(
@@ -125,9 +154,12 @@ def _messages(
     result = [dict.fromkeys(costs[path[0]], 0)]
     for last, pixel in itertools.pairwise(path):
         scores = {d: costs[last][d] + message for d, message in result[-1].items()}
-        best, jump = min(scores.values()), scale * max(price - _contrast(view, last, pixel), 28)
+        best, jump = (
+            min(scores.values()),
+            scale * max(price - _contrast(view, last, pixel), LEAST_JUMP),
+        )
         shared = {d: score - best for d, score in scores.items() if d in costs[pixel]}
-        step = 24 * scale
+        step = STEP * scale
         result.append(
             {
                 d: min(jump, *(shared.get(d + k, jump) + step * abs(k) for k in (-1, 0, 1)))
@@ -140,31 +172,31 @@ def _messages(
 def _both_ways(
     view: Array, costs: dict[Any, Scores], path: list[Any], scale: int, price: int
 ) -> Any:
-    there, back = (
-        _messages(view, costs, path, scale, price),
-        _messages(view, costs, path[::-1], scale, price),
-    )
+    there = _messages(view, costs, path, scale, price)
+    back = _messages(view, costs, path[::-1], scale, price)
     return zip(path, there, back[::-1], strict=True)
 
 
 def _match_view(
     view: Array, other: Array, low: int, high: int, coarse: list[Array], price: int
 ) -> tuple[Array, Array]:
-    """Whole and refined disparities. The view is continued to whole blocks."""
+    """Whole and refined disparities. The view is continued to whole patches."""
     height, width = view.shape[:2]
-    shape = [math.ceil(n / _BLOCK) * _BLOCK for n in (height, width)]
+    shape = [math.ceil(n / PATCH) * PATCH for n in (height, width)]
     own, theirs = _descriptions(view, shape), _descriptions(other, shape)
 
     def cost(y: int, x: int, d: int) -> int:
         if not 0 <= x - d < width:
-            return 24
+            return UNSEEN
         (bits, slope), (other_bits, other_slope) = own[y, x], theirs[y, x - d]
-        return 2 * (bits ^ other_bits).bit_count() + min(abs(slope - other_slope), 16)
+        return CENSUS_BIT * (bits ^ other_bits).bit_count() + min(
+            abs(slope - other_slope), STEEPEST
+        )
 
     costs = {}
-    for top, left in itertools.product(*(range(0, n, _BLOCK) for n in shape)):
+    for top, left in itertools.product(*(range(0, n, PATCH) for n in shape)):
         tried = _candidates(top, left, low, high, coarse)
-        for y, x in itertools.product(range(top, top + _BLOCK), range(left, left + _BLOCK)):
+        for y, x in itertools.product(range(top, top + PATCH), range(left, left + PATCH)):
             costs[y, x] = {d: cost(y, x, d) for d in tried}
     for y in range(shape[0]):
         for pixel, there, back in _both_ways(
@@ -172,10 +204,10 @@ def _match_view(
         ):
             costs[pixel] = {d: c + (there[d] + back[d]) // 2 for d, c in costs[pixel].items()}
     whole, refined = np.empty((height, width), int), np.empty((height, width), np.float32)
-    for top, x in itertools.product(range(0, height, _STRIP), range(width)):
-        path = [(y, x) for y in range(max(top - _BLOCK, 0), min(top + _STRIP + _BLOCK, shape[0]))]
+    for top, x in itertools.product(range(0, height, PATH_ROWS), range(width)):
+        path = [(y, x) for y in range(max(top - PATCH, 0), min(top + PATH_ROWS + PATCH, shape[0]))]
         for pixel, there, back in _both_ways(view, costs, path, 2, price):
-            if top <= pixel[0] < min(top + _STRIP, height):
+            if top <= pixel[0] < min(top + PATH_ROWS, height):
                 scores = {d: c + there[d] + back[d] for d, c in costs[pixel].items()}
                 d = whole[pixel] = refined[pixel] = min(scores, key=scores.__getitem__)
                 if d - 1 in scores and d + 1 in scores:
@@ -188,8 +220,8 @@ def _confirmed(own: Array, other: Array) -> Array:
     valid, width = np.zeros(own.shape, bool), own.shape[1]
     for y, x in np.ndindex(*own.shape):
         there = x - math.floor(own[y, x] + 0.5)
-        if min(x, 2) <= there <= max(x, width - 3):
-            valid[y, x] = abs(own[y, x] + other[y, there]) <= 0.5
+        if min(x, EDGE) <= there <= max(x, width - 1 - EDGE):
+            valid[y, x] = abs(own[y, x] + other[y, there]) <= AGREEMENT
     return valid
 
 
@@ -201,10 +233,14 @@ def _filled(values: Array, valid: Array, low: int, high: int) -> Array:
     for way in (1, -1):
         surfaces = [_outermost(values[y, ::way], valid[y, ::way]) for y in range(len(values))]
         for y, (columns, heights) in enumerate(surfaces):
-            near = [(c - c.mean(), h) for c, h in surfaces[max(y - 20, 0) : y + 21] if len(c)]
-            slope = sum(c @ h for c, h in near) / (2e4 + sum(c @ c for c, _ in near))
+            near = [
+                (c - c.mean(), h)
+                for c, h in surfaces[max(y - FIT_ROWS, 0) : y + FIT_ROWS + 1]
+                if len(c)
+            ]
+            slope = sum(c @ h for c, h in near) / (DAMPING + sum(c @ c for c, _ in near))
             for x in range(columns[0] if len(columns) else 0):
-                value = heights[:8].mean() + slope * (x - columns[:8].mean())
+                value = heights[:ANCHOR].mean() + slope * (x - columns[:ANCHOR].mean())
                 result[y, ::way][x] = min(max(value, low), high)
     return result
 
@@ -213,7 +249,9 @@ def _outermost(row: Array, valid: Array) -> tuple[Array, Array]:
     """The columns and disparities of the row's first surface."""
     columns: list[int] = []
     for x in np.flatnonzero(valid).tolist():
-        if columns and (x > columns[0] + 40 or abs(float(row[x]) - float(row[columns[-1]])) > 1.5):
+        if columns and (
+            x > columns[0] + FIT_COLUMNS or abs(float(row[x]) - float(row[columns[-1]])) > BREAK
+        ):
             break
         columns.append(x)
     return np.array(columns, int), row[columns].astype(float)
@@ -223,15 +261,17 @@ def _aligned(values: Array, view: Array) -> Array:
     """The median of 25 samples weighted by likeness in colour, or if that is close their mean."""
     result = values.copy()
     for y, x in np.ndindex(*values.shape):
-        near = list(itertools.product(range(y - 6, y + 7, 3), range(x - 6, x + 7, 3)))
-        weights = [int(1024 / (1 + (_contrast(view, (y, x), p) / 32) ** 2) ** 2) for p in near]
+        near = [(y + SPACING * (i - 2), x + SPACING * (j - 2)) for i, j in np.ndindex(5, 5)]
+        weights = [
+            int(FULL_WEIGHT / (1 + (_contrast(view, (y, x), p) / SOFTNESS) ** 2) ** 2) for p in near
+        ]
         ranked = sorted(zip((float(_pixel(values, *p)) for p in near), weights, strict=True))
         sums = itertools.accumulate(weight for _, weight in ranked)
         median = next(v for (v, _), s in zip(ranked, sums, strict=True) if 2 * s >= sum(weights))
-        if abs(median - values[y, x]) > 0.5:
+        if abs(median - values[y, x]) > KEPT:
             result[y, x] = median
         else:
-            close = [(v, w) for v, w in ranked if abs(np.float32(v) - values[y, x]) <= 1]
+            close = [(v, w) for v, w in ranked if abs(np.float32(v) - values[y, x]) <= NEAR]
             result[y, x] = sum(v * w for v, w in close) / sum(w for _, w in close)
     return result
 
@@ -239,8 +279,8 @@ def _aligned(values: Array, view: Array) -> Array:
 def _corrected(values: Array, valid: Array, views: list[Array]) -> Array:
     """Add to each valid pixel what the phase of a Gabor wavelet says in its 5 by 5 window."""
     (height, width), offsets = values.shape, np.arange(-3, 4)
-    window = np.exp(-(offsets**2) / (2 * 1.5**2))
-    wavelet = window * np.exp(-1.3j * offsets)
+    window = np.exp(-(offsets**2) / (2 * WIDTH**2))
+    wavelet = window * np.exp(-1j * FREQUENCY * offsets)
     wavelet -= window * wavelet.sum() / window.sum()
     pulls, weights = np.zeros((2, height + 4, width + 4))
     for y, x in np.argwhere(valid).tolist():
@@ -251,13 +291,13 @@ def _corrected(values: Array, valid: Array, views: list[Array]) -> Array:
         )
         product = other * own.conjugate()
         along = max(product.real, 0)
-        pull = along * (whole - values[y, x]) + product.imag / 1.3
+        pull = along * (whole - values[y, x]) + product.imag / FREQUENCY
         pulls[y + 2, x + 2] = min(max(pull, -along), along)
-        weights[y + 2, x + 2] = along + 0.05 * (abs(own) ** 2 + abs(other) ** 2)
+        weights[y + 2, x + 2] = along + UNLIKE * (abs(own) ** 2 + abs(other) ** 2)
     for sums in (pulls, weights):
         sums[:2], sums[-2:] = sums[2], sums[-3]
     result = values.copy()
     for y, x in np.argwhere(valid):
         near = np.s_[y : y + 5, x : x + 5]
-        result[y, x] += pulls[near].mean() / (weights[near].mean() + 100)
+        result[y, x] += pulls[near].mean() / (weights[near].mean() + FAINT)
     return result

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
+from splinewave._core.matching import MAP, VECTORS, matched
 from splinewave.smoothing.analysis import _box_values
 
 # Within these limits, values and fourth moments fit single precision.
@@ -21,6 +22,7 @@ _LARGEST_KERNEL = 2049
 _SPLINE_MARGIN = 12  # a cubic spline's ringing has died down to 1e-7 this far from the samples
 
 
+@matched("", scales=VECTORS, row=MAP, col=MAP)
 def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any]:
     """Evaluate the radially uniform box spline with any number of directions.
 

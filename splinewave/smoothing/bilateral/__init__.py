@@ -1,23 +1,41 @@
 """The bilateral filter: a spatial Gaussian that averages only pixels of similar value."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
+from splinewave._core.matching import DIFFERENCE, GREY_MAP, GUIDE, VALUE, matched
+from splinewave._core.stack import Stack, take
+from splinewave.jit.core.memory import Array
 from splinewave.smoothing.elliptical import _parameters, elliptical_filter
-
-Array = NDArray[Any]
 
 _METHODS = ("auto", "direct", "grid", "raised_cosine")
 # A raised cosine of this degree has about 6000 terms that matter.
 _HIGHEST_DEGREE = 10**6
 
 
-@by_chunks("splinewave.smoothing.elliptical._chunked")
+class Settings(NamedTuple):
+    """Checked arguments that all images of a stack share."""
+
+    sigma_range: float
+    tolerance: float
+    method: str
+    degree: Callable[[float], int] | None  # of any raised cosine, given half the guide's range
+    modes: tuple[str, ...]
+    outside: float  # NaN unless a mode is "constant"
+    dtype: np.dtype[Any]  # to work in
+    fill: bool
+
+
+@matched("image", sigma_spatial=GREY_MAP, sigma_range=DIFFERENCE, guide=GUIDE, cval=VALUE)
+@by_chunks("splinewave.smoothing.bilateral._chunked")
 def bilateral_filter(
     image: ArrayLike,
     sigma_spatial: ArrayLike,
@@ -27,7 +45,7 @@ def bilateral_filter(
     tolerance: float = 0.01,
     method: str = "auto",
     degree: int | None = None,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     cval: float = 0.0,
     channel_axis: int | None = None,
     guide_channel_axis: int | None = None,
@@ -65,7 +83,7 @@ def bilateral_filter(
     degree : int, optional
         Of the raised cosine, at least `raised_cosine_degree`. The default is also high enough to
         come within `tolerance` of the Gaussian.
-    mode : {"reflect", "mirror", "nearest", "wrap", "constant"}
+    mode : {"reflect", "mirror", "nearest", "wrap", "constant"}, or a pair of these
         How image and guide continue past the border, as in `scipy.ndimage`.
     cval : float
         The value of both outside with ``mode="constant"``. NaN gives the outside zero weight.
@@ -100,31 +118,30 @@ def bilateral_filter(
     >>> sw.bilateral_filter(step, 8, 15)[32, 30:34].round(0) + 0
     array([  0.,   0., 100., 100.])
     """
-    options = tolerance, method, degree, mode, cval, channel_axis, guide_channel_axis, fill
-    call = checked_call(image, sigma_spatial, sigma_range, guide, *options)
-    samples, widths, sigma_range = call.samples, call.widths, call.sigma_range
-    values, guides = _stacked(samples.values, call.channel_axis), call.guide.planes
+    stack = take("image", image, channel_axis=channel_axis, mode=mode, cval=cval)
+    steering = _checked_guide(guide, guide_channel_axis, stack)
+    widths = _parameters.width("sigma_spatial", sigma_spatial)
+    options = sigma_range, tolerance, method, degree, fill
+    return _filtered(stack, steering, widths, _checked_settings(stack, steering, widths, *options))
 
-    from splinewave.smoothing.bilateral._planes import Settings, filter_planes
 
-    def cosine_degree(half_span: float) -> int:
-        raised = method == "raised_cosine"
-        return _degree(degree, half_span, sigma_range, call.tolerance) if raised else 0
+def _filtered(stack: Stack, guide: Stack, widths: checks.Parameter, settings: Settings) -> Array:
+    """`guide` may be `stack` itself."""
+    from splinewave.smoothing.bilateral._planes import filter_planes
 
-    settings = Settings(
-        sigma_range, call.tolerance, method, cosine_degree, call.mode, call.outside, call.dtype
-    )
-    result = np.empty(samples.values.shape, samples.dtype)
-    planes = _stacked(result, call.channel_axis)
-    for index in np.ndindex(*values.shape[:-3]):
-        steer = None if guide is None else guides[index]
-        width = widths.low if widths.low == widths.high else widths.values[index]
+    result = np.empty(stack.values.shape, stack.dtype)
+    values, guides, planes = stack.planes, _guide_planes(guide, stack), stack.layout.arrange(result)
+    sigmas = stack.spread("sigma_spatial", widths.values, by_channel=False)
+    for index in np.ndindex(stack.stack_shape):
+        width = widths.low if widths.low == widths.high else sigmas[index][0]
+        steer = None if guide is stack else guides[index]
         filter_planes(values[index], steer, width, planes[index], settings)
-        if samples.has_missing or call.guide.samples.has_missing:
-            _treat_holes(planes[index], values[index], guides[index], width, call.mode, fill)
-    return np.ma.MaskedArray(result, np.isnan(result)) if samples.masked else result
+        if stack.has_missing or guide.has_missing:
+            _treat_holes(planes[index], values[index], guides[index], width, settings)
+    return np.ma.MaskedArray(result, np.isnan(result)) if stack.masked else result
 
 
+@matched("largest_difference", sigma_range=DIFFERENCE)
 def raised_cosine_degree(largest_difference: float, sigma_range: float) -> int:
     """The least degree at which the raised cosine is positive and falls up to `largest_difference`.
 
@@ -162,104 +179,56 @@ def raised_cosine_degree(largest_difference: float, sigma_range: float) -> int:
     return max(math.ceil(ratio**2), 1)
 
 
-class _Guide(NamedTuple):
-    samples: checks.Samples
-    channel_axis: int | None
-    planes: Array  # (..., channel, row, column), with the image's stack and lengths
-
-
-class Call(NamedTuple):
-    """Checked arguments."""
-
-    samples: checks.Samples
-    channel_axis: int | None
-    guide: _Guide
-    widths: checks.Parameter  # with the image's shape, less its channels
-    sigma_range: float
-    tolerance: float
-    mode: str
-    outside: float  # NaN unless the mode is "constant"
-    dtype: np.dtype[Any]  # to work in
-
-
-def checked_call(
-    image: ArrayLike,
-    sigma_spatial: ArrayLike,
+def _checked_settings(
+    stack: Stack,
+    guide: Stack,
+    widths: checks.Parameter,
     sigma_range: float,
-    guide: ArrayLike | None,
     tolerance: float,
     method: str,
     degree: int | None,
-    mode: str,
-    cval: float,
-    channel_axis: int | None,
-    guide_channel_axis: int | None,
     fill: bool,
-) -> Call:
-    samples = _real_samples("image", image)
-    channel_axis = checks.image_channel_axis(samples.values.shape, channel_axis)
-    values = _stacked(samples.values, channel_axis)
-    plane_shape = values.shape[:-3] + values.shape[-2:]
-    steering = _checked_guide(guide, guide_channel_axis, samples, channel_axis, values)
-    widths = _parameters.width("sigma_spatial", sigma_spatial)
-    sigmas = checks.broadcast(
-        "sigma_spatial", widths.values, plane_shape, "the image's shape without channels"
+) -> Settings:
+    sigma_range, dtype = _range_width(sigma_range), np.result_type(stack.dtype, guide.dtype)
+    tolerance = max(
+        checks.number("tolerance", tolerance, low=0, high=0.1), float(np.finfo(dtype).eps)
     )
-    sigma_range = _range_width(sigma_range)
-    dtype = np.result_type(samples.dtype, steering.samples.dtype)
-    tolerance = checks.number("tolerance", tolerance, low=0, high=0.1)
-    tolerance = max(tolerance, float(np.finfo(dtype).eps))
-    _check_method(method, degree, widths.low, steering.planes.shape[-3])
-    mode, outside = checks.MODES[checks.mode(mode)], checks.cval(cval, samples.dtype).real
-    checks.flag("fill", fill)
-    outside, widths = outside if mode == "constant" else math.nan, widths._replace(values=sigmas)
-    return Call(
-        samples, channel_axis, steering, widths, sigma_range, tolerance, mode, outside, dtype
+    _check_method(method, degree, widths.low, guide.channels)
+    modes, cval = stack.layout.borders
+    outside = cval.real if "constant" in modes else math.nan
+    choose = partial(_degree, degree, sigma_range, tolerance) if method == "raised_cosine" else None
+    return Settings(
+        sigma_range, tolerance, method, choose, modes, outside, dtype, checks.flag("fill", fill)
     )
 
 
-def _real_samples(name: str, data: ArrayLike) -> checks.Samples:
-    return checks.real(name, checks.samples(name, data, min_ndim=2))
-
-
-def _stacked(values: Array, channel_axis: int | None) -> Array:
-    """A view of shape (..., channel, row, column)."""
-    return (
-        values[..., None, :, :] if channel_axis is None else np.moveaxis(values, channel_axis, -3)
-    )
-
-
-def _checked_guide(
-    guide: ArrayLike | None,
-    axis: int | None,
-    image: checks.Samples,
-    channel_axis: int | None,
-    values: Array,
-) -> _Guide:
+def _checked_guide(guide: ArrayLike | None, axis: int | None, image: Stack) -> Stack:
     if guide is None:
         if axis is not None:
             raise ValueError(
                 f"guide_channel_axis={axis!r} needs a guide; did you mean channel_axis?"
             )
-        return _Guide(image, channel_axis, values)
-    checked = _real_samples("guide", guide)
-    shape = checked.values.shape
-    if axis is not None and len(shape) < 3:
+        return image
+    values = checks.numeric("guide", guide)
+    if axis is not None and values.ndim < 3:
         raise ValueError(
-            f"guide_channel_axis={axis!r} needs a guide with 3 axes, got shape {shape}"
+            f"guide_channel_axis={axis!r} needs a guide with 3 axes, got shape {values.shape}"
         )
     if axis is not None:
-        axis = checks.axis("guide_channel_axis", axis, len(shape))
-    elif len(shape) == image.values.ndim:
-        axis = channel_axis
-    planes = _stacked(checked.values, axis)
-    wanted = (*values.shape[:-3], planes.shape[-3], *values.shape[-2:])
+        axis = checks.axis("guide_channel_axis", axis, values.ndim)
+    elif values.ndim == image.values.ndim:
+        axis = image.layout.channel
+    return take("guide", values, channel_axis=axis, axes=(-2, -1) if axis is None else None)
+
+
+def _guide_planes(guide: Stack, image: Stack) -> Array:
     try:
-        return _Guide(checked, axis, np.broadcast_to(planes, wanted))
+        return np.broadcast_to(guide.planes, (*image.stack_shape, guide.channels, *image.lengths))
     except ValueError:
         raise ValueError(
-            f"guide has shape {shape}, which does not match the image's {image.values.shape}; "
-            "they may differ in their channels, named by channel_axis and guide_channel_axis"
+            f"guide has shape {guide.values.shape}, which does not match the image's "
+            f"{image.values.shape}; they may differ in their channels, named by channel_axis and "
+            "guide_channel_axis"
         ) from None
 
 
@@ -288,7 +257,7 @@ def _check_method(method: Any, degree: Any, narrowest: float, guide_channels: in
         )
 
 
-def _degree(given: int | None, half_span: float, sigma_range: float, tolerance: float) -> int:
+def _degree(given: int | None, sigma_range: float, tolerance: float, half_span: float) -> int:
     span = 2 * half_span
     halved = math.isinf(span) and sigma_range > 1
     least = raised_cosine_degree(*((half_span, sigma_range / 2) if halved else (span, sigma_range)))
@@ -304,12 +273,12 @@ def _degree(given: int | None, half_span: float, sigma_range: float, tolerance: 
     return degree
 
 
-def _treat_holes(
-    out: Array, values: Array, guide: Array, sigma: Any, mode: str, fill: bool
-) -> None:
+def _treat_holes(out: Array, values: Array, guide: Array, sigma: Any, settings: Settings) -> None:
     out[:, np.isnan(guide).any(0)] = np.nan
-    if not fill:
+    if not settings.fill:
         out[:, np.isnan(values).any(0)] = np.nan
     elif (holes := np.isnan(out)).any():
-        means = elliptical_filter(out, sigma, mode=mode, cval=np.nan, channel_axis=0, fill=True)
+        means = elliptical_filter(
+            out, sigma, mode=settings.modes, cval=np.nan, channel_axis=0, fill=True
+        )
         np.copyto(out, means, where=holes)

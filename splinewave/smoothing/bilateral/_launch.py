@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave._core.checks import extended_indices
+from splinewave._core.borders import extended_indices
 from splinewave.jit.bilateral.direct import filter_directly
 from splinewave.jit.bilateral.expanded import Expansion, filter_expanded
 from splinewave.jit.bilateral.grid import GROUP, Mesh
@@ -38,7 +38,7 @@ class Image(NamedTuple):
     values: Array
     guide: Array
     out: Array
-    mode: str
+    modes: tuple[str, ...]
     outside: tuple[float, ...]  # for each channel of the guide, then of the values
     tolerance: float
 
@@ -87,7 +87,7 @@ class Image(NamedTuple):
     ) -> None:
         spacing, points = _spacing(sigma, self.tolerance)
         halo = math.ceil(deviations(self.tolerance) * sigma)
-        if self.mode == "constant" and math.isnan(self.outside[0]):
+        if set(self.modes) == {"constant"} and math.isnan(self.outside[0]):
             halo = 0
         mesh = _mesh(max(self.out.shape[1:]), halo, sigma, spacing, points, self.out.dtype)
         held = max(len(expansion.coupling), 1) * (len(self.values) // 2 + 1) * 128
@@ -121,7 +121,7 @@ class Image(NamedTuple):
         return Tiles((height, width), sizes, work=work, scratch=scratch)
 
     def _job(self, halo: int, only: Selection | None) -> Job:
-        rows, columns = (extended_indices(n, halo, self.mode) for n in self.out.shape[1:])
+        rows, columns = map(extended_indices, self.out.shape[1:], (halo, halo), self.modes)
         keys, low, high = only or (self._nothing, 0, 0)
         outside = np.array(self.outside, self.out.dtype)
         return Job(

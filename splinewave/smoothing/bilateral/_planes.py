@@ -1,29 +1,18 @@
 """Bring one image into the kernels' layout and range, and its result back."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._core.scaling import excess
 from splinewave.jit.core.memory import Array, for_kernel
+from splinewave.smoothing.bilateral import Settings
 from splinewave.smoothing.bilateral._launch import Image
 from splinewave.smoothing.bilateral._methods import Range, Widths, filter_image
 
-# Sums of a window stay within this factor of the data, and weights that matter within its inverse.
-_HEADROOM = 2.0**48
-
-
-class Settings(NamedTuple):
-    """Checked arguments that all images of a stack share."""
-
-    sigma_range: float
-    tolerance: float
-    method: str
-    degree: Callable[[float], int]  # of the raised cosine, or 0, given half the guide's range
-    mode: str
-    outside: float  # NaN unless the mode is "constant"
-    dtype: np.dtype[Any]  # to work in
+# Sums of a window stay within so many bits above the data, and weights that matter below it.
+_HEADROOM = 48
 
 
 class _Planes(NamedTuple):
@@ -44,7 +33,7 @@ def filter_planes(
         out[...] = np.nan
         return
     low, high = float(steering.low.min()), float(steering.high.max())
-    degree = settings.degree((high - low) / 2 / steering.scale)  # the whole may overflow
+    degree = settings.degree((high - low) / 2 / steering.scale) if settings.degree else 0
     # Any wider range kernel is as flat.
     width = min(settings.sigma_range * steering.scale, 1e9 * (high - low)) if high > low else 1.0
     width = max(width, 4 * float(np.finfo(dtype).tiny))
@@ -55,7 +44,7 @@ def filter_planes(
     middle[abs(middle) < 2 * (image.high - image.low)] = 0
     centred = image.values - middle[:, None, None] if middle.any() else image.values
     outsides = *[outside * steering.scale] * len(steering.values), *(outside * image.scale - middle)
-    job = Image(centred, steering.values, result, settings.mode, outsides, settings.tolerance)
+    job = Image(centred, steering.values, result, settings.modes, outsides, settings.tolerance)
     filter_image(job, _widths(sigma, dtype), Range(width, low, high, degree), settings.method)
     if middle.any():
         result += middle[:, None, None]
@@ -74,11 +63,7 @@ def _prepared(values: Array, outside: float, dtype: np.dtype[Any]) -> _Planes:
     if np.isnan(low).any():
         low, high = np.fmin.reduce(planes, (1, 2)), np.fmax.reduce(planes, (1, 2))
     low, high = np.fmin(low, outside), np.fmax(high, outside)
-    peak, limits, scale = max(-low.min(), high.max()), np.finfo(dtype), 1.0
-    if peak > limits.max / _HEADROOM:
-        scale = 1 / _HEADROOM
-    elif 0 < peak < limits.tiny * _HEADROOM:
-        scale = _HEADROOM
+    scale = 2.0 ** -excess(max(-low.min(), high.max()), np.finfo(dtype).maxexp - _HEADROOM)
     return _Planes(planes if scale == 1 else planes * scale, scale, low * scale, high * scale)
 
 

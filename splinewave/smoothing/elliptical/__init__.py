@@ -1,15 +1,21 @@
 """The space-variant smoothing filters."""
 
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
-from splinewave._core.chunks import Part, by_chunks
+from splinewave._core.borders import Mode
+from splinewave._core.chunks import by_chunks
+from splinewave._core.matching import MAP, MATRICES, VALUE, VECTORS, matched
+from splinewave._core.scaling import excess, scaled
+from splinewave._core.stack import Stack, take
 from splinewave.smoothing.elliptical import _parameters
 
 
+@matched("image", sigma=MAP, sigma_across=MAP, angle=MAP, cval=VALUE)
 @by_chunks("splinewave.smoothing.elliptical._chunked")
 def elliptical_filter(
     image: ArrayLike,
@@ -18,7 +24,7 @@ def elliptical_filter(
     angle: ArrayLike = 0.0,
     *,
     passes: int = 1,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
@@ -44,8 +50,8 @@ def elliptical_filter(
         From 1 to 16. Each pass costs as much as the first and brings the kernel closer to a
         Gaussian; the second gains about 9 dB. A kernel too narrow to be split so often takes
         fewer. Where the parameters change within a kernel's reach, passes mix the kernels.
-    mode : {"reflect", "mirror", "nearest", "wrap", "constant"}
-        How the image continues past its border, as in `scipy.ndimage`.
+    mode : {"reflect", "mirror", "nearest", "wrap", "constant"}, or a pair of these
+        How the image continues past its border, as in `scipy.ndimage`: for both axes, or for each.
     cval : number
         The value outside with ``mode="constant"``. NaN gives the outside zero weight.
     channel_axis : int, optional
@@ -86,20 +92,19 @@ def elliptical_filter(
     >>> [round(float(kernel.sum(axis) @ offsets**2) ** 0.5, 1) for axis in (1, 0)]
     [4.0, 2.0]
     """
-    passes = _parameters.passes(passes)
-    maps = _parameters.ellipse(sigma, sigma_across, angle, passes=passes)
-    along, across = maps["sigma"], maps["sigma_across"]
-    sigmas = min(along.low, across.low), max(along.high, across.high)
-    return _filter(image, "ellipse", maps, sigmas, passes, mode, cval, channel_axis, fill)
+    kernels = _parameters.ellipse_kernels(sigma, sigma_across, angle, _parameters.passes(passes))
+    stack = take("image", image, channel_axis=channel_axis, mode=mode, cval=cval, linear=True)
+    return _smoothed(stack, kernels, fill)
 
 
+@matched("image", covariance=MATRICES, cval=VALUE)
 @by_chunks("splinewave.smoothing.elliptical._chunked")
 def covariance_filter(
     image: ArrayLike,
     covariance: ArrayLike,
     *,
     passes: int = 1,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
@@ -136,11 +141,12 @@ def covariance_filter(
     >>> np.allclose(down_columns, sw.elliptical_filter(image, 2, 3))
     True
     """
-    passes = _parameters.passes(passes)
-    maps, largest = _parameters.covariance(covariance, passes=passes)
-    return _filter(image, "covariance", maps, (0, largest), passes, mode, cval, channel_axis, fill)
+    kernels = _parameters.covariance_kernels(covariance, _parameters.passes(passes))
+    stack = take("image", image, channel_axis=channel_axis, mode=mode, cval=cval, linear=True)
+    return _smoothed(stack, kernels, fill)
 
 
+@matched("image", scales=VECTORS, cval=VALUE)
 @by_chunks("splinewave.smoothing.elliptical._chunked")
 def box_spline_filter(
     image: ArrayLike,
@@ -148,7 +154,7 @@ def box_spline_filter(
     *,
     normalize: bool = True,
     passes: int = 1,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
@@ -202,87 +208,32 @@ def box_spline_filter(
            [0., 1., 0.]])
     """
     passes, normalize = _parameters.passes(passes), checks.flag("normalize", normalize)
-    maps, largest = _parameters.scales(scales, normalize, passes=passes)
-    options = passes, mode, cval, channel_axis, fill
-    return _filter(image, "scales", maps, (0, largest), *options, normalize=normalize)
+    kernels = _parameters.scale_kernels(scales, normalize, passes)
+    stack = take("image", image, channel_axis=channel_axis, mode=mode, cval=cval, linear=True)
+    return _smoothed(stack, kernels, fill)
 
 
-class CheckedImage(NamedTuple):
-    samples: checks.Samples
-    channel_axis: int | None
-    border: int
-    outside: complex
-
-
-def checked_image(
-    image: ArrayLike, mode: str, cval: complex, channel_axis: int | None, fill: bool
-) -> CheckedImage:
-    samples = checks.samples("image", image, min_ndim=2)
-    channel_axis = checks.image_channel_axis(samples.values.shape, channel_axis)
-    border, outside = checks.mode(mode), checks.cval(cval, samples.dtype)
+def _smoothed(
+    stack: Stack, kernels: _parameters.Kernels, fill: bool, core: tuple[slice, ...] = ()
+) -> NDArray[Any]:
+    """With one pass, the maps and the result may cover just the `core`."""
     checks.flag("fill", fill)
-    constant = checks.MODES[border] == "constant"
-    return CheckedImage(samples, channel_axis, border, outside if constant else 0j)
+    layout, wanted = stack.layout, stack.part(core)
+    outside = layout.borders.cval
+    if not kernels.normalize:
+        _parameters.check_headroom(kernels, max(stack.peak, abs(outside)), stack.dtype)
+    maps = [wanted.spread(name, each.values) for name, each in kernels.maps.items()]
+    corner = [core[axis].start if core else 0 for axis in layout.axes]
 
+    from splinewave.smoothing.elliptical._engine import filter_stack
 
-def _filter(
-    image: ArrayLike | Part,
-    form: str,
-    parameters: dict[str, checks.Parameter],
-    sigma_range: tuple[float, float],
-    passes: int,
-    mode: str,
-    cval: complex,
-    channel_axis: int | None,
-    fill: bool,
-    normalize: bool = True,
-) -> NDArray[Any]:
-    image, core = image if isinstance(image, Part) else (image, ())
-    whole, channel_axis, border, outside = checked_image(image, mode, cval, channel_axis, fill)
-    samples = whole._replace(values=whole.values[core])
-    shape = samples.values.shape
-    corner = [span.start for axis, span in enumerate(core) if axis != channel_axis][-2:] or (0, 0)
-    if not normalize:
-        _parameters.check_headroom(
-            parameters, passes, max(samples.peak, abs(outside)), samples.dtype
-        )
-    maps = [map_for(name, p.values, shape, channel_axis) for name, p in parameters.items()]
-    uniform = all(parameter.low == parameter.high for parameter in parameters.values())
-
-    from splinewave.smoothing.elliptical._engine import Kernels, filter_stack
-
-    result = np.empty(shape, samples.dtype)
-    source, target = (_channels_first(array, channel_axis) for array in (whole.values, result))
-    kernels = Kernels(form, maps, uniform, *sigma_range, passes, normalize)
-    parts = [(source.real, target.real, outside.real)]
-    if samples.dtype.kind == "c":
-        parts.append((source.imag, target.imag, outside.imag))
-    for values, out, value in parts:
+    result = np.empty(wanted.values.shape, stack.dtype)
+    source, target = stack.planes, layout.arrange(result)
+    for part in (np.real, np.imag) if stack.dtype.kind == "c" else (np.real,):
         # Running sums of data near the largest float would overflow.
-        if max(samples.peak, abs(value)) > 2.0**900:
-            filter_stack(values * 2.0**-128, out, kernels, border, value * 2.0**-128, corner)
-            out *= 2.0**128
-        else:
-            filter_stack(values, out, kernels, border, value, corner)
-    return samples.finish(result, fill=fill)
-
-
-def _channels_first(array: NDArray[Any], channel_axis: int | None) -> NDArray[Any]:
-    return array if channel_axis is None else np.moveaxis(array, channel_axis, 0)
-
-
-def map_for(
-    name: str, values: NDArray[Any], shape: tuple[int, ...], channel_axis: int | None
-) -> NDArray[Any]:
-    """Broadcast a parameter to the image, with channels first.
-
-    A map with as many axes as the image includes the channel axis; one with fewer leaves it out.
-    """
-    if channel_axis is None or values.ndim >= len(shape):
-        whole = checks.broadcast(name, values, shape, "the image's shape")
-        return _channels_first(whole, channel_axis)
-    spatial = shape[:channel_axis] + shape[channel_axis + 1 :]
-    each = tuple(length if axis == channel_axis else 1 for axis, length in enumerate(shape))
-    hint = f"; a value for each channel needs the shape {each}"
-    plane = checks.broadcast(name, values, spatial, "the image's shape without channels", hint)
-    return np.broadcast_to(plane, (shape[channel_axis], *spatial))
+        exponent, out = max(excess(max(stack.peak, abs(part(outside))), 900), 0), part(target)
+        values, cval = scaled(part(source), -exponent), math.ldexp(part(outside), -exponent)
+        filter_stack(values, out, kernels, maps, layout.borders.codes, cval, corner)
+        if exponent:
+            out *= 2.0**exponent
+    return wanted.finish(result, fill=fill)

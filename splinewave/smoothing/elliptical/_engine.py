@@ -14,6 +14,7 @@ from splinewave.jit.core.launch import kernel
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.elliptical import constant, geometry, tiles, varying
 from splinewave.jit.simd import LANES
+from splinewave.smoothing.elliptical._parameters import Kernels
 
 # No kernel reaches further than this many of its largest sigma.
 _REACH = 3.9
@@ -21,23 +22,12 @@ _SMALLEST_TILE, _LARGEST_TILE = 64, 768
 _NANOSECONDS_PER_PIXEL = 20
 
 
-class Kernels(NamedTuple):
-    """Checked parameters, each broadcast to the stack's shape."""
-
-    form: str  # "ellipse", "covariance" or "scales"
-    maps: Sequence[NDArray[Any]]
-    uniform: bool
-    least_sigma: float  # a bound, like the next
-    largest_sigma: float
-    passes: int
-    normalize: bool
-
-
 def filter_stack(
     source: NDArray[Any],
     target: NDArray[Any],
     kernels: Kernels,
-    mode: int,
+    maps: Sequence[NDArray[Any]],
+    modes: Sequence[int],
     cval: float,
     corner: Sequence[int],
 ) -> None:
@@ -50,35 +40,31 @@ def filter_stack(
         target[...] = source[..., top : top + rows, left : left + columns]
         return
     source = _readable(source, target.dtype)
-    kernels = kernels._replace(maps=[_readable(values, np.float64) for values in kernels.maps])
+    maps = [_readable(values, np.float64) for values in maps]
+    uniform = all(each.low == each.high for each in kernels.maps.values())
     # Planes that share their geometry are numbered consecutively.
     stack_axes = range(source.ndim - 2)
-    shared = [
-        a for a in stack_axes if kernels.uniform or not any(m.strides[a] for m in kernels.maps)
-    ]
+    shared = [a for a in stack_axes if uniform or not any(m.strides[a] for m in maps)]
     axes = [axis for axis in stack_axes if axis not in shared] + shared
     sharing = math.prod(source.shape[axis] for axis in shared)
 
     kernels, reaches = _plan_passes(kernels)
-    period = _period(source.shape[-2:], mode, sum(reaches[:-1]))
+    period = _period(source.shape[-2:], modes, sum(reaches[:-1]))
     # The image is extended once. Each pass fills the margin that the later ones read, or else one
     # period of the extension.
     margins = [0 if period else sum(reaches[:left]) for left in range(kernels.passes)]
     field = fields.as_field(
-        source, axes, margin=-margins[-1], corner=corner, modes=[mode] * 2, cval=cval
+        source, axes, margin=-margins[-1], corner=corner, modes=modes, cval=cval
     )
-    map_mode = fields.NEAREST if mode == fields.CONSTANT else mode
+    map_modes = [fields.NEAREST if mode == fields.CONSTANT else mode for mode in modes]
     for left, margin in reversed(list(enumerate(margins))):
         plane = period or [length + 2 * margin for length in source.shape[-2:]]
         out = np.empty((*source.shape[:-2], *plane), target.dtype) if left else target
         written = fields.as_field(out, axes, writable=True)
         step = _Pass(field, written, kernels, left, reaches[left], sharing)
-        if not (kernels.uniform and step.run_constant()):
+        if not (uniform and step.run_constant([values.flat[0] for values in maps])):
             step.run_varying(
-                [
-                    fields.as_field(m, axes, margin=-margin, modes=[map_mode] * 2)
-                    for m in kernels.maps
-                ]
+                [fields.as_field(m, axes, margin=-margin, modes=map_modes) for m in maps]
             )
         if left:
             border = fields.WRAP if period else fields.NEAREST
@@ -89,7 +75,7 @@ def filter_stack(
 
 def total_reach(form: str, least_sigma: float, largest_sigma: float, passes: int) -> int:
     """A bound on how far, in rows or columns, a pixel's result depends on the image."""
-    return sum(_plan_passes(Kernels(form, (), False, least_sigma, largest_sigma, passes, True))[1])
+    return sum(_plan_passes(Kernels(form, {}, least_sigma, largest_sigma, passes))[1])
 
 
 def _plan_passes(kernels: Kernels) -> tuple[Kernels, list[int]]:
@@ -105,12 +91,11 @@ def _plan_passes(kernels: Kernels) -> tuple[Kernels, list[int]]:
     return kernels._replace(passes=passes), [math.ceil(_REACH * sigma) + 1 for sigma in sigmas]
 
 
-def _period(shape: Sequence[int], mode: int, margin: int) -> list[int] | None:
+def _period(shape: Sequence[int], modes: Sequence[int], margin: int) -> list[int] | None:
     """The period of the extended image, if that is smaller than the image with `margin`."""
-    if mode in (fields.NEAREST, fields.CONSTANT):
+    if fields.NEAREST in modes or fields.CONSTANT in modes:
         return None
-    copies, shared_ends = (1, 0) if mode == fields.WRAP else (2, 2 * (mode == fields.MIRROR))
-    period = [max(copies * length - shared_ends, 1) for length in shape]
+    period = list(map(fields.period, shape, modes))
     smaller = math.prod(period) < math.prod(length + 2 * margin for length in shape)
     return period if smaller else None
 
@@ -129,10 +114,10 @@ class _Pass(NamedTuple):
     reach: int
     sharing: int
 
-    def run_constant(self) -> bool:
+    def run_constant(self, values: Sequence[float]) -> bool:
         """Take the path for one kernel, unless the kernel is too degenerate for it."""
         parameters = np.zeros(4)
-        parameters[: len(self.kernels.maps)] = [values.flat[0] for values in self.kernels.maps]
+        parameters[: len(values)] = values
         tile = self._tile_shape(max(2 * self.reach, 256), max(2 * self.reach, 256))
         stencil, mass, rows, columns = constant.design_stencil(parameters, *self._form(), *tile)
         if rows:

@@ -1,7 +1,7 @@
 """Check the three ways of describing a 2-D kernel, and turn each into named maps."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,27 @@ _LARGEST_ANGLE = 1e6
 # Asymmetry or a negative eigenvalue up to this share of the trace is taken for rounding.
 _COVARIANCE_SLACK = 1e-5
 _MATRICES_PER_CHUNK = 2**14
+
+
+class Kernels(NamedTuple):
+    """Checked kernels, in one of the three forms."""
+
+    form: str  # "ellipse", "covariance" or "scales"
+    maps: dict[str, Parameter]
+    least_sigma: float  # a bound, like the next
+    largest_sigma: float
+    passes: int
+    normalize: bool = True
+
+
+def ellipse_kernels(
+    sigma: ArrayLike, sigma_across: ArrayLike | None, angle: ArrayLike, passes: int
+) -> Kernels:
+    maps = ellipse(sigma, sigma_across, angle, passes=passes)
+    along, across = maps["sigma"], maps["sigma_across"]
+    return Kernels(
+        "ellipse", maps, min(along.low, across.low), max(along.high, across.high), passes
+    )
 
 
 def passes(value: Any) -> int:
@@ -48,20 +69,21 @@ def ellipse(
     return {"sigma": along, "sigma_across": across, "angle": turn}
 
 
-def scales(value: ArrayLike, normalize: bool, *, passes: int) -> tuple[dict[str, Parameter], float]:
-    """Check scale vectors. Returns their four maps and a bound on their sigma."""
+def scale_kernels(scales: ArrayLike, normalize: bool, passes: int) -> Kernels:
     # Without normalising, the weights of a vanishing kernel grow without bound.
     least, (limit, why) = 0 if normalize else 1e-6, _sigma_limit(passes)
-    checked = checks.parameter("scales", value, low=least, high=limit * math.sqrt(6), why=why)
+    checked = checks.parameter("scales", scales, low=least, high=limit * math.sqrt(6), why=why)
     if checked.values.shape[-1:] != (4,):
         raise ValueError(f"scales must have shape (..., 4), got {checked.values.shape}")
     maps = {f"scales[..., {k}]": checked.values[..., k] for k in range(4)}
-    return _entries(maps, checked, 1), checked.high / math.sqrt(6)
+    return Kernels(
+        "scales", _entries(maps, checked, 1), 0, checked.high / math.sqrt(6), passes, normalize
+    )
 
 
-def check_headroom(scales: dict[str, Parameter], passes: int, peak: float, dtype: Any) -> None:
+def check_headroom(kernels: Kernels, peak: float, dtype: Any) -> None:
     """Refuse unnormalised sums that might overflow `dtype`."""
-    shortest = min(scale.low for scale in scales.values())
+    shortest, passes = min(scale.low for scale in kernels.maps.values()), kernels.passes
     mass = (1 + math.sqrt(passes) / shortest) ** 2
     if peak > float(np.finfo(dtype).max) * mass**-passes:
         raise ValueError(
@@ -70,10 +92,9 @@ def check_headroom(scales: dict[str, Parameter], passes: int, peak: float, dtype
         )
 
 
-def covariance(value: ArrayLike, *, passes: int) -> tuple[dict[str, Parameter], float]:
-    """Check covariance matrices. Returns maps of their three entries and their largest sigma."""
+def covariance_kernels(covariance: ArrayLike, passes: int) -> Kernels:
     limit, why = _sigma_limit(passes)
-    checked = checks.parameter("covariance", value, low=-(limit**2), high=limit**2, why=why)
+    checked = checks.parameter("covariance", covariance, low=-(limit**2), high=limit**2, why=why)
     matrices = checked.values
     if matrices.shape[-2:] != (2, 2):
         raise ValueError(f"covariance must have shape (..., 2, 2), got {matrices.shape}")
@@ -91,7 +112,7 @@ def covariance(value: ArrayLike, *, passes: int) -> tuple[dict[str, Parameter], 
     if largest > limit * (1 + _COVARIANCE_SLACK):
         raise ValueError(f"covariance must have a sigma of at most {limit:g}{why}, got {largest:g}")
     maps = {f"covariance[..., {r}, {c}]": matrices[..., r, c] for r, c in ((0, 0), (0, 1), (1, 1))}
-    return _entries(maps, checked, 2), largest
+    return Kernels("covariance", _entries(maps, checked, 2), 0, largest, passes)
 
 
 def _largest_eigenvalue(yy: Any, xy: Any, yx: Any, xx: Any) -> float:

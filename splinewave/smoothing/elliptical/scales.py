@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from splinewave._core.matching import MAP, matched
 from splinewave.jit.core.tiling import runs
 from splinewave.smoothing.analysis import elongation_bound
 from splinewave.smoothing.elliptical import _parameters
 
 
+@matched("", sigma=MAP, sigma_across=MAP, angle=MAP)
 def scale_vector(
     sigma: ArrayLike, sigma_across: ArrayLike | None = None, angle: ArrayLike = 0.0
 ) -> NDArray[np.float64]:

@@ -8,22 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
+from splinewave._core.borders import MODES
 from splinewave._core.chunks import by_chunks
+from splinewave._core.matching import MAP, VALUE, matched
+from splinewave._core.scaling import excess, scaled
+from splinewave._core.stack import Stack, take
 
 MAX_SIGMA = 1e6
 # The kernel is zero beyond this many sigma.
 REACH = 8
 
-_CONSTANT = checks.MODES.index("constant")
+_CONSTANT = MODES.index("constant")
 # In these modes a constant width gives a symmetric matrix, so "flux" equals "level".
-_SYMMETRIC = tuple(map(checks.MODES.index, ("reflect", "wrap", "constant")))
-# Data beyond _EXTREME or below its inverse are scaled by _HEADROOM, which is exact.
-_EXTREME, _HEADROOM = 2.0**900, 2.0**100
+_SYMMETRIC = "reflect", "wrap", "constant"
 # Data whose range is less than this share of their size are filtered without their offset.
 _FLAT = 2.0**-10
 
 
-@by_chunks("splinewave.smoothing.elliptical._chunked")
+@matched("signal", sigma=MAP, cval=VALUE)
+@by_chunks("splinewave.smoothing.gaussian1d._chunked")
 def gaussian_filter1d(
     signal: ArrayLike,
     sigma: ArrayLike,
@@ -46,7 +49,7 @@ def gaussian_filter1d(
     sigma : float or array_like
         Standard deviations in samples, from 0 (no smoothing) to 1e6. They broadcast to
         `signal` by NumPy's rules, whatever `axis` is: for ``axis=0`` of a 2-D array, give
-        ``widths[:, None]``.
+        ``widths[:, None]``. A 1-D array that could be meant for either axis draws a warning.
     axis : int
         The axis to smooth along.
     conserve : {"level", "flux"}
@@ -91,48 +94,10 @@ def gaussian_filter1d(
     >>> sw.gaussian_filter1d([1.0, np.nan, 3.0], 1.0, fill=True).round(2)
     array([1.18, 2.  , 2.82])
     """
-    call = checked_call(signal, sigma, axis, conserve, mode, cval, fill)
-    data, given, axis, flux, border, outside = call
-    shape, widths = data.values.shape, given.values
-
-    # Take the axes in memory order, so that transposed arrays need no copy.
-    order = sorted(range(len(shape)), key=lambda a: -abs(data.values.strides[a]) or -math.inf)
-    values = np.ascontiguousarray(data.values.transpose(order), data.dtype)
-    widths = checks.without_repeats(widths.transpose(order))
-    widths = np.ascontiguousarray(widths, np.float32 if widths.dtype == np.float32 else np.float64)
-    operator = _Operator(widths, given.high, order.index(axis), border)
-    missing = data.has_missing or cmath.isnan(outside)
-    uniform = widths.shape[operator.axis] == 1 or given.low == given.high
-    # The faster "level" then keeps the sum to 1e-8, which only single precision cannot tell.
-    single = np.finfo(data.dtype).dtype == np.float32
-    flux = flux and not (single and uniform and border in _SYMMETRIC and not missing)
-
-    peak = data.peak if cmath.isnan(outside) else max(data.peak, *map(abs, _parts(outside)))
-    scale = 1 / _HEADROOM if peak > _EXTREME else _HEADROOM if 0 < peak < 1 / _EXTREME else 1.0
-    scaled = values if scale == 1 else values * scale
-    if flux:
-        result = _keep_flux(operator, scaled, outside * scale, missing, fill and data.has_missing)
-    else:
-        result = _keep_level(operator, scaled, outside * scale, missing)
-    if scale != 1:
-        _unscale(result, scale, math.inf if flux else peak)
-        if not flux:  # scaling down may have flushed the smallest samples
-            np.copyto(result, values, where=widths == 0)
-    return data.finish(result.transpose(np.argsort(order)), fill=fill)
+    return _smoothed(*_checked(signal, sigma, axis, conserve, mode, cval, fill))
 
 
-class Call(NamedTuple):
-    """Checked arguments."""
-
-    data: checks.Samples
-    sigma: checks.Parameter  # with the signal's shape
-    axis: int
-    flux: bool
-    border: int
-    outside: complex
-
-
-def checked_call(
+def _checked(
     signal: ArrayLike,
     sigma: ArrayLike,
     axis: int,
@@ -140,18 +105,59 @@ def checked_call(
     mode: str,
     cval: complex,
     fill: bool,
-) -> Call:
-    data = checks.samples("signal", signal, min_ndim=1)
-    shape = data.values.shape
-    given = checks.parameter("sigma", sigma, low=0.0, high=MAX_SIGMA)
+) -> tuple[Stack, checks.Parameter, bool, bool]:
+    data = take("signal", signal, axis=axis, mode=mode, cval=cval, min_ndim=1, linear=True)
+    given, shape = _widths(sigma), data.values.shape
     hint = "; widths along an axis other than the last need trailing axes, as in sigma[:, None]"
-    widths = checks.broadcast("sigma", given.values, shape, "the signal's shape", hint)
-    axis = checks.axis("axis", axis, len(shape))
+    checks.broadcast("sigma", given.values, shape, "the signal's shape", hint)
+    (index,) = data.layout.axes
+    could_run_along = index != len(shape) - 1 and given.values.shape == data.lengths != (1,)
+    if could_run_along and (given.low < given.high or not given.values.strides[0]):
+        upright = data.lengths + (1,) * (len(shape) - 1 - index)
+        checks.warn(
+            f"sigma has one axis, so it runs along the signal's last axis and not along {axis=}; "
+            f"give it the shape {upright} to follow that axis, or pass sigma[None] to keep this"
+        )
     flux = checks.choice("conserve", conserve, ("level", "flux")) == "flux"
-    border, outside = checks.mode(mode), checks.cval(cval, data.dtype)
-    checks.flag("fill", fill)
-    outside = outside if border == _CONSTANT else 0j
-    return Call(data, given._replace(values=widths), axis, flux, border, outside)
+    return data, given, flux, checks.flag("fill", fill)
+
+
+def _widths(sigma: ArrayLike) -> checks.Parameter:
+    return checks.parameter("sigma", sigma, low=0.0, high=MAX_SIGMA)
+
+
+def _smoothed(data: Stack, given: checks.Parameter, flux: bool, fill: bool) -> NDArray[Any]:
+    (axis,), borders, shape = data.layout.axes, data.layout.borders, data.values.shape
+    widths, outside = np.broadcast_to(given.values, shape), borders.cval
+
+    # Take the axes in memory order, so that transposed arrays need no copy.
+    order = sorted(range(len(shape)), key=lambda a: -abs(data.values.strides[a]) or -math.inf)
+    values = np.ascontiguousarray(data.values.transpose(order), data.dtype)
+    widths = checks.without_repeats(widths.transpose(order))
+    widths = np.ascontiguousarray(widths, np.float32 if widths.dtype == np.float32 else np.float64)
+    operator = _Operator(widths, given.high, order.index(axis), borders.codes[0])
+    missing = data.has_missing or cmath.isnan(outside)
+    uniform = widths.shape[operator.axis] == 1 or given.low == given.high
+    # The faster "level" then keeps the sum to 1e-8, which only single precision cannot tell.
+    single = np.finfo(data.dtype).dtype == np.float32
+    flux = flux and not (single and uniform and borders.modes[0] in _SYMMETRIC and not missing)
+
+    peak = data.peak if cmath.isnan(outside) else max(data.peak, *map(abs, _parts(outside)))
+    exponent = excess(peak, 900)
+    source, outside = scaled(values, -exponent), outside * 2.0**-exponent
+    if flux:
+        result = _keep_flux(operator, source, outside, missing, fill and data.has_missing)
+    else:
+        result = _keep_level(operator, source, outside, missing)
+    if exponent:
+        # A mean that rounding took past the peak must not overflow.
+        bound = math.inf if flux else math.ldexp(peak, -exponent)
+        for part in _parts(result):
+            np.clip(part, -bound, bound, out=part)
+        result = scaled(result, exponent)
+        if not flux:  # scaling down may have flushed the smallest samples
+            np.copyto(result, values, where=widths == 0)
+    return data.finish(result.transpose(np.argsort(order)), fill=fill)
 
 
 class _Operator(NamedTuple):
@@ -235,11 +241,3 @@ def _offset(values: NDArray[Any], outside: complex) -> complex:
 
 def _parts(value: Any) -> tuple[Any, ...]:
     return (value.real, value.imag) if np.iscomplexobj(value) else (value,)
-
-
-def _unscale(result: NDArray[Any], scale: float, bound: float) -> None:
-    """Undo `scale` in place. A mean that rounding took past `bound` must not overflow."""
-    for part in _parts(result):
-        np.clip(part, -bound * scale, bound * scale, out=part)
-        with np.errstate(over="ignore"):
-            part /= scale

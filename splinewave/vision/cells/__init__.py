@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.chunks import by_chunks
+from splinewave._core.matching import MAP, PER_IMAGE, matched
 from splinewave.jit.cells import constants as c
 from splinewave.vision.cells import _candidates, _selection, _statistics
 from splinewave.vision.cells._plane import Array, as_plane, grey_stack
 from splinewave.vision.cells._search import checked_radius, checked_search, cleaned, per_image
 
 
+@matched("image", threshold=PER_IMAGE, noise_sigma=PER_IMAGE)
 @by_chunks("splinewave.vision.cells._chunked")
 def detect_cells(
     image: ArrayLike,
@@ -92,6 +94,7 @@ def detect_cells(
     return found[0] if stack.ndim == 2 else _selection.of_stack(found)
 
 
+@matched("image", noise_sigma=PER_IMAGE)
 @by_chunks("splinewave.vision.cells._chunked")
 def cell_threshold(
     image: ArrayLike,
@@ -172,6 +175,7 @@ def cell_noise(image: ArrayLike, min_radius: float, *, channel_axis: int | None 
     return levels if levels.ndim else float(levels)
 
 
+@matched("", row=MAP, col=MAP, radius=MAP, aspect=MAP, angle=MAP)
 def cell_response(
     image: ArrayLike,
     row: ArrayLike,

@@ -14,14 +14,13 @@ import numpy as np
 from splinewave._core import checks
 from splinewave._core.chunks import arrays
 from splinewave._core.chunks.tiling import Tiling, Window
+from splinewave._core.stack import Layout, take
 from splinewave.jit.cells import constants as c
-from splinewave.vision._images import real_images
-from splinewave.vision._stack import Subgrid
 from splinewave.vision.cells import _selection, _specks, _statistics
 from splinewave.vision.cells._plane import Array, Plane, as_plane, averaged
 from splinewave.vision.cells._search import Search, checked_search, is_hopeless, per_image
 from splinewave.vision.noise import indices_read
-from splinewave.vision.noise._chunked import subgrid_for
+from splinewave.vision.noise._subgrid import Subgrid, subgrid_for
 
 
 class _Survey(NamedTuple):
@@ -80,16 +79,16 @@ def _per_image(name: str, value: Any, stack: Any) -> Array:
 
 
 def _grey_stack(image: Any, channel_axis: Any) -> Any:
-    checked = real_images("image", arrays.stand_in("image", image))
-    axis, image = checks.image_channel_axis(checked.values.shape, channel_axis), arrays.lazy(image)
+    whole = take("image", arrays.stand_in("image", image), channel_axis=channel_axis, complete=True)
+    image, axis = arrays.lazy(image), whole.layout.channel
     if axis is None:
         return image
-    tiling = Tiling(image, whole=[axis])
-    return tiling.map(_grey, checked.dtype, {"axis": axis}, resized={axis: 1}).squeeze(axis)
+    tiling, grey = Tiling(image, whole=[axis]), partial(_grey, whole.layout, axis)
+    return tiling.map("grey", grey, whole.dtype, resized={axis: 1}).squeeze(axis)
 
 
-def _grey(part: Array, axis: int) -> Array:
-    return np.expand_dims(averaged(real_images("image", part), axis), axis)
+def _grey(layout: Layout, axis: int, part: Array) -> Array:
+    return np.expand_dims(averaged(layout.take(part, complete=True)), axis)
 
 
 def _tiling(stack: Any, search: Search | None = None, halo: int = 0) -> Tiling:
@@ -107,7 +106,10 @@ def _surveyed(stack: Any, min_radius: float, noises: Any) -> tuple[Any, Array]:
     ):
         tiling, leading = _tiling(stack, halo=1), range(stack.ndim - 2)
         stack = tiling.map(
-            _without_specks, stack.dtype, lambda w: {"surveys": surveys[w.slices(leading)]}
+            "without_specks",
+            _without_specks,
+            stack.dtype,
+            lambda w: {"surveys": surveys[w.slices(leading)]},
         )
         return stack, _surveys(stack, min_radius, noises)
     return stack, surveys
@@ -141,7 +143,7 @@ def _speck_indices(shape: Sequence[int]) -> list[Array]:
 
 
 def _extremes(part: Array) -> Array:
-    values = real_images("image", part).values
+    values = checks.complete_samples("image", part, min_ndim=2).values
     return np.array([values.min((-2, -1)), values.max((-2, -1))], np.float64)
 
 
@@ -204,7 +206,9 @@ def _candidates(
 def _detect(
     search: Search, values: Array, _: Window, threshold: float | None, noise: float | None
 ) -> Array:
-    return search.detect(real_images("image", values).values, threshold, noise)
+    return search.detect(
+        checks.complete_samples("image", values, min_ndim=2).values, threshold, noise
+    )
 
 
 def _in_core(places: Array, window: Window) -> Array:

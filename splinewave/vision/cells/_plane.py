@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
-from splinewave.vision._images import real_images
+from splinewave._core.scaling import excess, scaled
+from splinewave._core.stack import Stack, take
 
 Array = NDArray[Any]
 
@@ -31,16 +32,17 @@ class Plane(NamedTuple):
 
 def grey_stack(image: ArrayLike, channel_axis: int | None) -> tuple[Array, np.dtype[Any]]:
     """The checked images, averaged over any channels, and the dtype of a result."""
-    checked = real_images("image", image)
-    channels = checks.image_channel_axis(checked.values.shape, channel_axis)
-    return checked.values if channels is None else averaged(checked, channels), checked.dtype
+    images = take("image", image, channel_axis=channel_axis, complete=True)
+    return averaged(images), images.dtype
 
 
-def averaged(images: checks.Samples, axis: int) -> Array:
+def averaged(images: Stack) -> Array:
+    if images.layout.channel is None:
+        return images.values
     # Divided first, so that the sum cannot overflow.
     with np.errstate(under="ignore"):
-        shares = np.divide(images.values, images.values.shape[axis], dtype=images.dtype)
-    return np.asarray(shares.sum(axis))
+        shares = np.divide(images.values, images.channels, dtype=images.dtype)
+    return np.asarray(shares.sum(images.layout.channel))
 
 
 def as_plane(values: Array, extremes: tuple[float, float] | None = None) -> Plane:
@@ -50,11 +52,9 @@ def as_plane(values: Array, extremes: tuple[float, float] | None = None) -> Plan
     if not fields.is_readable(values.dtype):
         values = values.astype(checks.result_dtype(values.dtype))
     low, high = extremes or (float(values.min()), float(values.max()))
-    peak, unit = max(-low, high), 1.0
-    if peak and not 1e-60 < peak < 1e60:  # squares would overflow or vanish
-        unit = 2.0 ** (math.frexp(peak)[1] - 1)
-        with np.errstate(under="ignore"):
-            values, low, high, peak = values / unit, low / unit, high / unit, peak / unit
+    exponent = excess(max(-low, high), 199)  # squares would overflow or vanish
+    unit = 2.0**exponent
+    values, low, high = scaled(values, -exponent), low / unit, high / unit
     precision = float(np.finfo(values.dtype).eps) if values.dtype.kind == "f" else 0.0
-    resolution = max(_RESOLUTION * (high - low), 4 * precision * peak)
+    resolution = max(_RESOLUTION * (high - low), 4 * precision * max(-low, high))
     return Plane(values, unit, resolution if high > low else math.inf)

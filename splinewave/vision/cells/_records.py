@@ -21,17 +21,18 @@ def outlines(cells: Any) -> Array:
                 f"detect_cells does; got {type(cells).__name__} without such a field {name!r}"
             )
         if column.size:
-            checks.parameter(f"cells[{name!r}]", column, low=_LEAST[name], high=1e9)
+            label = f"cells[{name!r}]"
+            columns[name] = checks.parameter(label, cells[name], low=_LEAST[name], high=1e9).values
     planes = _column(cells, "plane")
     if planes is not None and len(np.unique(planes)) > 1:
         raise ValueError(
             "cells come from several images; choose one, as cells[cells['plane'] == 0]"
         )
-    return np.array(list(columns.values()), np.float64)
+    return np.array(list(columns.values()), np.float64).reshape(len(columns), -1)
 
 
 def _column(cells: Any, name: str) -> Array | None:
     try:
-        return np.atleast_1d(cells[name])
+        return np.atleast_1d(checks.in_memory(name, cells[name]))
     except (KeyError, IndexError, TypeError, ValueError):
         return None

@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from splinewave._core.stack import take
 from splinewave.jit.cells import constants as c
-from splinewave.vision._stack import Subgrid, checked_stack
 from splinewave.vision.cells._candidates import detector_reach, measure
 from splinewave.vision.cells._levels import Level
 from splinewave.vision.cells._plane import Array, Plane
 from splinewave.vision.noise import estimate_noise, noise_levels
+from splinewave.vision.noise._subgrid import Subgrid
 
 # The default threshold, as a share of the typical cell's response.
 _SHARE = 1 / 6
@@ -28,8 +29,7 @@ def measured_noise(values: Array, min_radius: float, subgrid: Subgrid | None = N
 
     A subgrid must hold the `block_indices`, and what `estimate_noise` reads.
     """
-    stack = checked_stack(values, None, None, min_ndim=2)._replace(subgrid=subgrid)
-    fine = noise_levels(stack).item()
+    fine = noise_levels(take("image", values), subgrid).item()
     rows, columns = block_indices(subgrid.lengths if subgrid else values.shape, min_radius)
     if (side := len(rows)) < 2:
         return float(fine)

@@ -2,7 +2,7 @@
 
 A denoiser sees only planes whose noise has a standard deviation of 1::
 
-    job = whiten(image, noise_sigma, channel_axis)
+    job = whiten(stack, checked_sigma(noise_sigma, stack), decorrelate=True, fill=fill_missing)
     return job.restore(denoise(job.planes))
 
 Its result then follows any scaling or offset of the image.
@@ -13,14 +13,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.borders import Mode
+from splinewave._core.stack import Stack, take
+from splinewave.jit.core.memory import Array
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.vision._stack import Stack, Subgrid, checked_stack, chosen_indices, long_lengths
 from splinewave.vision.noise import noise_levels
-
-Array = NDArray[Any]
+from splinewave.vision.noise._subgrid import Subgrid, chosen_indices, long_lengths
 
 # Noise this many times the range flattens an image as well as any more would.
 _LOUDEST = 1e6
@@ -35,7 +36,7 @@ COMPLETING_SIGMA = 1.0
 class Noise(NamedTuple):
     """All that a denoiser needs to know of whole images. Each array starts with (image, channel).
 
-    Passed as `noise_sigma`, it lets a part of the images be denoised as it would be within them.
+    In place of their levels, it lets a part of the images be denoised as it would be within them.
     """
 
     sigma: Array  # in the input's units; 0 where there is nothing to remove
@@ -58,66 +59,48 @@ class Whitened(NamedTuple):
 
         Missing samples stay missing. Samples that are NaN only in `planes` keep the input's value.
         """
-        samples, given = self.stack.samples, self.stack.values
-        planes = np.asarray(planes, samples.dtype).reshape(self.planes.shape)
+        stack, given = self.stack, self.stack.planes
+        planes = np.asarray(planes, stack.dtype).reshape(self.planes.shape)
         if self.noise.axes is not None:
             planes = _mixed(self.noise.axes * _levels_of(self.noise), planes)
         limit = np.finfo(planes.dtype).max
         with np.errstate(over="ignore", under="ignore"):
             planes *= _per_plane(self.noise.sigma, planes)
             planes += _per_plane(self.noise.middle, planes)
-        if samples.peak > float(limit) / 4:
+        if stack.peak > float(limit) / 4:
             np.clip(planes, -limit, limit, out=planes)
         planes = planes.reshape(given.shape)
         if not self.noise.sigma.all():
-            clean = self.noise.sigma.reshape(self.stack.leading_shape) == 0
+            clean = self.noise.sigma.reshape(*stack.stack_shape, -1) == 0
             planes[clean] = given[clean]
-        if samples.has_missing:
+        if stack.has_missing:
             np.copyto(planes, given, where=np.isnan(planes), casting="unsafe")
-        result = np.ascontiguousarray(self.stack.in_given_order(planes))
-        return samples.finish(result, fill=False)
+        result = np.ascontiguousarray(stack.layout.in_given_order(planes))
+        return stack.finish(result, fill=False)
 
 
 def whiten(
-    image: ArrayLike,
-    noise_sigma: ArrayLike | None,
-    channel_axis: int | None,
-    *,
-    decorrelate: bool = False,
-    fill: Callable[[Array], None] | None = None,
+    stack: Stack, known: Array | Noise | None, *, decorrelate: bool, fill: Callable[[Array], None]
 ) -> Whitened:
-    """Check a denoiser's arguments, and bring each plane's noise to 1 and its mid-range to 0.
+    """Bring each plane's noise to 1 and its mid-range to 0. Unless it is `known`, measure it.
 
-    `noise_sigma` is None, or broadcasts to what `estimate_noise` returns. `decorrelate` turns the
-    channels to their principal axes, strongest first, which helps a method that treats them one by
-    one. A sample that is missing in one channel is then missing in all, unless `fill` has replaced
-    it in place.
+    `decorrelate` turns the channels to their principal axes, strongest first, which helps a method
+    that treats them one by one. A sample that is missing in one channel is then missing in all,
+    unless `fill` has replaced it in place.
     """
-    stack = checked_stack(image, channel_axis, None, min_ndim=2)
-    return whiten_stack(stack, noise_sigma, decorrelate=decorrelate, fill=fill)
-
-
-def whiten_stack(
-    stack: Stack,
-    noise_sigma: ArrayLike | Noise | None,
-    *,
-    decorrelate: bool,
-    fill: Callable[[Array], None] | None,
-) -> Whitened:
-    """`whiten` for checked data of one to three dimensions."""
     planes = planes_of(stack)
-    if isinstance(noise_sigma, Noise):
-        noise = noise_sigma
+    if isinstance(known, Noise):
+        noise = known
     else:
-        sigma = noise_levels(stack) if noise_sigma is None else checked_sigma(noise_sigma, stack)
+        sigma = noise_levels(stack) if known is None else known
         # Reducing the copy is many times faster than reducing interleaved channels.
         noise = noise_units(planes, sigma, *extremes(planes))
     normalise(planes, noise)
     if decorrelate and stack.channels > 1 and noise.axes is None:
         noise = with_colour_axes(noise, planes, None)
-        if noise_sigma is None:
+        if known is None:
             noise = with_levels(noise, noise_levels(turned(noise, planes)))
-    if fill is not None and stack.samples.has_missing:
+    if stack.has_missing:
         fill(planes)
     if noise.axes is not None:
         planes = _mixed((noise.axes / _levels_of(noise)).swapaxes(1, 2), planes)
@@ -126,7 +109,7 @@ def whiten_stack(
 
 def planes_of(stack: Stack) -> Array:
     """A new (image, channel, *lengths) array of the result's dtype."""
-    values = np.array(stack.values, stack.samples.dtype, order="C")
+    values = np.array(stack.planes, stack.dtype, order="C")
     return values.reshape(-1, stack.channels, *stack.lengths)
 
 
@@ -172,7 +155,7 @@ def turned(noise: Noise, planes: Array) -> Stack:
     """
     assert noise.axes is not None
     mixed = _mixed(noise.axes.swapaxes(1, 2), _noisy(noise, planes))
-    return checked_stack(mixed, 1, range(2, planes.ndim), min_ndim=1)
+    return take("image", mixed, channel_axis=1, axes=range(2, planes.ndim))
 
 
 def with_levels(noise: Noise, levels: Array) -> Noise:
@@ -192,7 +175,7 @@ def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
     ]
 
 
-def complete_colours(planes: Array, mode: str) -> None:
+def complete_colours(planes: Array, mode: Mode) -> None:
     """Stand in for the missing channels of pixels that have some, so that those are used."""
     missing = np.isnan(planes)
     missing &= ~missing.all(1, keepdims=True)
@@ -246,12 +229,14 @@ def _refuse_outliers(planes: Array, sigma: Array, half: Array, peak: Array) -> N
             )
 
 
-def checked_sigma(noise_sigma: ArrayLike, stack: Stack) -> Array:
-    """The given levels, as (*stack, channel). `noise_units` sees whether a NaN has data."""
+def checked_sigma(noise_sigma: ArrayLike | None, stack: Stack) -> Any:
+    """Any given levels, as (*stack, channel). `noise_units` sees whether a NaN has data."""
+    if noise_sigma is None:
+        return None
     given = checks.parameter("noise_sigma", noise_sigma, low=0, nan=True).values
     hint = "; give one number, or one for each channel or image as estimate_noise does"
     given = checks.broadcast("noise_sigma", given, stack.level_shape, "the shape", hint)
-    return given.astype(np.float64).reshape(stack.leading_shape)
+    return given.astype(np.float64).reshape(*stack.stack_shape, -1)
 
 
 def _per_plane(numbers: Array, planes: Array) -> Array:

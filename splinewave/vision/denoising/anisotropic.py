@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.borders import SEAMLESS, Mode
 from splinewave._core.chunks import by_chunks
+from splinewave._core.matching import PER_PLANE, matched
+from splinewave._core.stack import Stack, take
+from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.vision._images import Array
-from splinewave.vision.denoising._whitening import complete_colours, whiten
-from splinewave.vision.structure import MODES, structure_tensor
+from splinewave.vision.denoising._whitening import Noise, checked_sigma, complete_colours, whiten
+from splinewave.vision.structure import structure_tensor
 from splinewave.vision.structure._tensor import (
     local_power,
     noise_gain,
@@ -47,12 +50,13 @@ _LOSS_WINDOW, _LOSS_LIMIT = 2.0, 1.5
 _FILL_SIGMA = 2.0
 
 
+@matched("image", noise_sigma=PER_PLANE)
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_anisotropic(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
     *,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
 ) -> Array:
@@ -68,7 +72,7 @@ def denoise_anisotropic(
         The noise's standard deviation, in the image's units: one number, or one for each image and
         channel as `estimate_noise` returns them. By default it is measured. More smooths more,
         and 0 changes nothing.
-    mode : {"reflect", "mirror", "nearest", "wrap"}
+    mode : {"reflect", "mirror", "nearest", "wrap"}, or a pair of these
         How the image continues past its border, as in `scipy.ndimage`.
     channel_axis : int, optional
         The axis of colours. They are denoised along their principal axes, which removes more noise
@@ -107,15 +111,19 @@ def denoise_anisotropic(
     >>> [round(float(np.std(each - rings))) for each in (noisy, sw.denoise_anisotropic(noisy))]
     [10, 3]
     """
-    mode = checks.MODES[checks.mode(mode, MODES)]
-    fill = checks.flag("fill", fill)
-    complete = partial(complete_colours, mode=mode)
-    job = whiten(image, noise_sigma, channel_axis, decorrelate=True, fill=complete)
+    stack = take("image", image, channel_axis=channel_axis, mode=mode, modes=SEAMLESS)
+    return denoised(stack, checked_sigma(noise_sigma, stack), checks.flag("fill", fill))
+
+
+def denoised(stack: Stack, known: Array | Noise | None, fill: bool) -> Array:
+    mode, channel_axis = stack.layout.borders.modes, stack.layout.channel
+    job = whiten(stack, known, decorrelate=True, fill=partial(complete_colours, mode=mode))
     # Every plane is filtered by itself. One channel axis keeps narrow stacks from looking like RGB.
     planes = job.planes.reshape(-1, *job.planes.shape[2:])
-    has_missing = job.stack.samples.has_missing
-    result = job.restore(_denoised(planes, mode, has_missing) if job.noise.sigma.any() else planes)
-    return _filled(result, mode, channel_axis) if fill and has_missing else result
+    if job.noise.sigma.any():
+        planes = _in_units_of_noise(planes, mode, stack.has_missing)
+    result = job.restore(planes)
+    return _filled(result, mode, channel_axis) if fill and stack.has_missing else result
 
 
 def reach(fill: bool) -> int:
@@ -132,7 +140,7 @@ def reach(fill: bool) -> int:
     )
 
 
-def _denoised(noisy: Array, mode: str, has_missing: bool) -> Array:
+def _in_units_of_noise(noisy: Array, mode: tuple[str, ...], has_missing: bool) -> Array:
     """Denoise planes (plane, row, column) whose noise has a standard deviation of 1."""
     from splinewave.jit.denoising.steering import give_back, steer
 
@@ -159,7 +167,7 @@ def _denoised(noisy: Array, mode: str, has_missing: bool) -> Array:
     return smooth
 
 
-def _filled(image: Array, mode: str, channel_axis: int | None) -> Array:
+def _filled(image: Array, mode: tuple[str, ...], channel_axis: int | None) -> Array:
     """Fill holes along the local structure, or with a round kernel where that meets no data."""
     options: dict[str, Any] = {"mode": mode, "channel_axis": channel_axis}
     values = np.ma.getdata(image)

@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.borders import SEAMLESS, Mode
 from splinewave._core.chunks import by_chunks
+from splinewave._core.matching import PER_PLANE, matched
+from splinewave._core.stack import Stack, take
+from splinewave.jit.core.memory import Array
 from splinewave.smoothing.bilateral import bilateral_filter
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.vision._images import Array
-from splinewave.vision.denoising._whitening import complete_colours, whiten
-from splinewave.vision.structure import MODES, structure_tensor
+from splinewave.vision.denoising._whitening import Noise, checked_sigma, complete_colours, whiten
+from splinewave.vision.structure import structure_tensor
 from splinewave.vision.structure._tensor import tensor_reach
 
 # Fitted to crops of ten of scikit-image's photographs, with noise of 8 to 40 grey levels. Spatial
@@ -25,12 +28,13 @@ _WINDOW, _GRADIENT_SIGMA, _FILL_SIGMA = 2.0, 1.0, 2.0
 _TOLERANCE = 0.01
 
 
+@matched("image", noise_sigma=PER_PLANE)
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_bilateral(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
     *,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
 ) -> Array:
@@ -46,7 +50,7 @@ def denoise_bilateral(
     noise_sigma : float or array, optional
         The noise's standard deviation, in the image's units: one number, or one for each image and
         channel as `estimate_noise` returns them, which is the default. 0 changes nothing.
-    mode : {"reflect", "mirror", "nearest", "wrap"}
+    mode : {"reflect", "mirror", "nearest", "wrap"}, or a pair of these
         How the image continues past its border, as in `scipy.ndimage`.
     channel_axis : int, optional
         The axis of colours. All channels share their weights.
@@ -82,14 +86,18 @@ def denoise_bilateral(
     >>> [round(float(np.std(each - squares))) for each in (noisy, sw.denoise_bilateral(noisy))]
     [10, 3]
     """
-    mode = checks.MODES[checks.mode(mode, MODES)]
-    fill = checks.flag("fill", fill)
-    job = whiten(image, noise_sigma, channel_axis, fill=partial(complete_colours, mode=mode))
+    stack = take("image", image, channel_axis=channel_axis, mode=mode, modes=SEAMLESS)
+    return denoised(stack, checked_sigma(noise_sigma, stack), checks.flag("fill", fill))
+
+
+def denoised(stack: Stack, known: Array | Noise | None, fill: bool) -> Array:
+    mode, channel_axis = stack.layout.borders.modes, stack.layout.channel
+    job = whiten(stack, known, decorrelate=False, fill=partial(complete_colours, mode=mode))
     for planes, sigma in zip(job.planes, job.noise.sigma, strict=True):
         if sigma.any():
-            planes[sigma > 0] = _denoised(planes[sigma > 0], mode)
+            planes[sigma > 0] = _in_units_of_noise(planes[sigma > 0], mode)
     result = job.restore(job.planes)
-    if fill and job.stack.samples.has_missing:
+    if fill and stack.has_missing:
         means = elliptical_filter(
             result, _FILL_SIGMA, mode=mode, channel_axis=channel_axis, fill=True
         )
@@ -108,7 +116,7 @@ def reach(fill: bool) -> int:
     return guide + math.ceil(spread * _WIDEST) + fill * total_reach("ellipse", 0, _FILL_SIGMA, 1)
 
 
-def _denoised(noisy: Array, mode: str) -> Array:
+def _in_units_of_noise(noisy: Array, mode: tuple[str, ...]) -> Array:
     """Denoise (channel, row, column) planes whose noise has a standard deviation of 1."""
     options: dict[str, Any] = {"mode": mode, "channel_axis": 0}
     tensor = structure_tensor(noisy, _WINDOW, gradient_sigma=_GRADIENT_SIGMA, **options)

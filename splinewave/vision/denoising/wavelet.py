@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
 from splinewave._core.chunks import by_chunks
+from splinewave._core.matching import PER_PLANE, matched
+from splinewave._core.stack import Stack
+from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Tiles
-from splinewave.vision._stack import Stack, checked_stack
-from splinewave.vision.denoising._whitening import fill_missing, whiten_stack
+from splinewave.vision.denoising._whitening import Noise, checked_sigma, fill_missing, whiten
+from splinewave.vision.noise import take_noisy
+from splinewave.vision.noise._subgrid import long_lengths
 from splinewave.wavelets.dual_tree import dual_tree_transform
 from splinewave.wavelets.gabor import gabor_transform
 from splinewave.wavelets.pyramid import Pyramid
 from splinewave.wavelets.pyramid._transform import Transform, checked_levels
 
-Array = NDArray[Any]
 Analysis = Callable[..., Pyramid]
 
 
@@ -54,6 +57,17 @@ _WIENERS = ("auto", "cosine", *_SECOND)
 _BATCH = 1 << 18
 
 
+class Plan(NamedTuple):
+    """The checked options, with their defaults."""
+
+    first: Analysis
+    wiener: str | None
+    levels: int
+    radius: int
+    threshold: float
+
+
+@matched("image", noise_sigma=PER_PLANE)
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_wavelet(
     image: ArrayLike,
@@ -125,13 +139,15 @@ def denoise_wavelet(
     >>> round(np.std(sw.denoise_wavelet(noisy) - disc))
     5
     """
-    stack = checked_stack(image, channel_axis, axes, min_ndim=1)
-    lengths = stack.long_lengths
-    first, wiener, levels, radius, threshold = checked_plan(
-        stack, transform, wiener, levels, window
-    )
-    job = whiten_stack(stack, noise_sigma, decorrelate=True, fill=fill_missing)
-    planes = job.planes.reshape(-1, *lengths)
+    stack = take_noisy(image, channel_axis, axes)
+    plan = checked_plan(stack, transform, wiener, levels, window)
+    return denoised(stack, checked_sigma(noise_sigma, stack), plan)
+
+
+def denoised(stack: Stack, known: Array | Noise | None, plan: Plan) -> Array:
+    first, wiener, levels, radius, threshold = plan
+    job = whiten(stack, known, decorrelate=True, fill=fill_missing)
+    planes = job.planes.reshape(-1, *long_lengths(stack.lengths))
     options = {"levels": levels, "axes": range(1, planes.ndim)}
     step = max(_BATCH // planes[0].size, 1)
     for start in range(0, len(planes) if job.noise.sigma.any() else 0, step):
@@ -146,16 +162,6 @@ def denoise_wavelet(
     return job.restore(planes)
 
 
-class Plan(NamedTuple):
-    """The checked options, with their defaults."""
-
-    first: Analysis
-    wiener: str | None
-    levels: int
-    radius: int
-    threshold: float
-
-
 def checked_plan(
     stack: Stack, transform: str, wiener: str | None, levels: int | None, window: int | None
 ) -> Plan:
@@ -164,7 +170,7 @@ def checked_plan(
         raise ValueError(f"wiener must be None or one of {_WIENERS}; got {wiener!r}")
     if window is not None and checks.integer("window", window, low=1, high=_WIDEST) % 2 == 0:
         raise ValueError(f"window must be odd, so that it has a centre; got {window}")
-    lengths = stack.long_lengths
+    lengths = long_lengths(stack.lengths)
     settings = _SETTINGS[len(lengths) - 1]
     if wiener == "auto":
         wiener = "cosine" if len(lengths) == 2 else "dual_tree"

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave.vision._images import Array, image_pair
+from splinewave._core.matching import PARTNER, matched
+from splinewave._core.stack import take_pair
+from splinewave.jit.core.memory import Array
 
 # No scale has a shorter side than this, which is three cells.
 _SHORTEST = 12
@@ -40,6 +42,7 @@ def estimate_displacement(
 ) -> tuple[Array, Array]: ...
 
 
+@matched("first", second=PARTNER)
 def estimate_displacement(
     first: ArrayLike,
     second: ArrayLike,
@@ -103,8 +106,7 @@ def estimate_displacement(
     >>> moved[:, 64, 64].round(1), bool(confidence[64, 64] > 0.5)
     (array([ 3., -5.]), True)
     """
-    pair = image_pair({"first": first, "second": second}, channel_axis)
-    firsts, seconds = (np.moveaxis(images, -1, -3) for images in pair)
+    firsts, seconds = pair = take_pair({"first": first, "second": second}, channel_axis)
     dtype = np.result_type(*(checks.result_dtype(images.dtype) for images in pair))
     *stack, channels, rows, columns = firsts.shape
     if max(rows, columns) > _LONGEST:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import aligned_empty
+from splinewave._core.scaling import normalise
+from splinewave.jit.core.memory import Array, aligned_empty
 from splinewave.jit.core.tiling import Tiles, runs, strip_length
 from splinewave.jit.displacement import filters, fit, grids, phases, warp
 from splinewave.jit.displacement.grids import CELL, CONSTRAINTS, new_grid
-from splinewave.vision._images import Array, normalise
 from splinewave.wavelets.banks.trees import as_filters, as_first_stage
 from splinewave.wavelets.dual_tree._borders import Border
 from splinewave.wavelets.dual_tree._level import Level

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.scaling import normalise
+from splinewave._core.stack import take
+from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
-from splinewave.vision._images import Array, normalise, real_images
 from splinewave.wavelets.dual_tree import dual_tree_transform
 
 # A contrast below this share of half the image's range is within the rounding of float32.
@@ -148,9 +150,8 @@ def estimate_edges(
     >>> print(f"{edges.contrast[3, 3]:.0f} {edges.fit[3, 3]:.2f}")
     100 1.00
     """
-    samples = real_images("image", image)
-    axis = checks.image_channel_axis(samples.values.shape, channel_axis)
-    values = samples.values if axis is None else np.moveaxis(samples.values, axis, 0)
+    images = take("image", image, channel_axis=channel_axis, complete=True)
+    values = images.planes
     *stack, rows, columns = values.shape
     deepest = max((min(rows, columns) - 1).bit_length(), 3)
     why = f" for images of {rows} by {columns} pixels"
@@ -162,18 +163,23 @@ def estimate_edges(
     if min(rows, columns) < cell:
         extra = [(0, max(cell - length, 0)) for length in (rows, columns)]
         values = np.pad(values, [(0, 0)] * len(stack) + extra, "symmetric")
-    scaled = np.empty(values.shape, samples.dtype)
+    scaled = np.empty(values.shape, images.dtype)
     unit = normalise(values, scaled, (-2, -1))
     orientation, offset, contrast, fit = _fitted(scaled, level, blur_sigma)
     offset *= cell
     with np.errstate(over="ignore", under="ignore"):
         contrast *= unit
-    fields = [orientation, offset, contrast, fit]
-    if axis is not None:
-        fields = [np.moveaxis(field, 0, axis) for field in fields]
+    fields = [*map(images.layout.in_given_order, (orientation, offset, contrast, fit))]
     down, across = ((cell - 1) / 2 + cell * np.arange(count) for count in fit.shape[-2:])
     return Edges(
-        fields[0], fields[1], fields[2], fields[3], (down, across), (rows, columns), level, axis
+        fields[0],
+        fields[1],
+        fields[2],
+        fields[3],
+        (down, across),
+        (rows, columns),
+        level,
+        images.layout.channel,
     )
 
 

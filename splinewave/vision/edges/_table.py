@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import aligned_empty
+from splinewave.jit.core.memory import Array, aligned_empty
 from splinewave.jit.edges import ANGLES, OFFSETS, Table
-from splinewave.vision._images import Array
 from splinewave.wavelets.dual_tree import dual_tree_transform
 
 # From this level on the wavelets keep their shape, so its table serves the coarser ones.

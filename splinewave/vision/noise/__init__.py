@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core.chunks import by_chunks
+from splinewave._core.stack import Stack, take
+from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
-from splinewave.vision._stack import Stack, Subgrid, checked_stack, chosen_indices
-
-Array = NDArray[Any]
+from splinewave.vision.noise._subgrid import Subgrid, chosen_indices, long_lengths
 
 # A block's edge in one, two and three dimensions, and at most about how many blocks are read.
 _EDGES, _BLOCKS = (32, 8, 4), 2048
@@ -70,19 +70,26 @@ def estimate_noise(
     >>> round(sw.estimate_noise(noisy))
     5
     """
-    stack = checked_stack(image, channel_axis, axes, min_ndim=1)
+    stack = take_noisy(image, channel_axis, axes)
     levels = noise_levels(stack).reshape(stack.level_shape)
     return levels if levels.ndim else float(levels)
 
 
-def noise_levels(stack: Stack) -> Array:
+def take_noisy(image: ArrayLike, channel_axis: Any, axes: Any) -> Stack:
+    """Check signals, images or volumes, the order of whose `axes` does not matter."""
+    stack = take("image", image, channel_axis=channel_axis, axes=axes, min_ndim=1)
+    stack.layout = stack.layout._replace(axes=tuple(sorted(stack.layout.axes)))
+    return stack
+
+
+def noise_levels(stack: Stack, subgrid: Subgrid | None = None) -> Array:
     """The estimate for each plane, as (*stack, channel).
 
     A subgrid must hold the `indices_read`, and gives NaN where too few blocks are complete.
     """
-    lengths = stack.long_lengths
-    planes = stack.values.reshape(stack.leading_shape + lengths)
-    return _levels(planes, lengths, _EDGES[len(lengths) - 1], stack.subgrid)
+    lengths = long_lengths(stack.lengths)
+    planes = stack.planes.reshape(*stack.stack_shape, stack.channels, *lengths)
+    return _levels(planes, lengths, _EDGES[len(lengths) - 1], subgrid)
 
 
 def indices_read(lengths: tuple[int, ...]) -> list[Array]:

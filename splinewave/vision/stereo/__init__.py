@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave.vision._images import Array, image_pair
+from splinewave._core.matching import PARTNER, matched
+from splinewave._core.stack import take_pair
+from splinewave.jit.core.memory import Array
 
 # The kernels hold columns and disparities in int16.
 _WIDEST = 32000
@@ -72,7 +74,8 @@ class StereoMatch:
         >>> sw.StereoMatch(np.float32([[20, 0]]), np.ones((1, 2), bool)).depth(800, 0.1)
         array([[ 4., inf]], dtype=float32)
         """
-        product = _positive("focal_length", focal_length) * _positive("baseline", baseline)
+        apart = _positive("baseline", checks.in_memory("baseline", baseline))  # in any unit
+        product = _positive("focal_length", focal_length) * apart
         offset = checks.number("offset", offset, low=-math.inf, high=math.inf)
         shifted = np.add(self.disparity, offset, dtype=np.float64)
         depth = np.full(shifted.shape, np.inf, np.float32)
@@ -80,6 +83,7 @@ class StereoMatch:
             return np.asarray(np.divide(product, shifted, out=depth, where=~(shifted <= 0)))
 
 
+@matched("left", right=PARTNER)
 def stereo_match(
     left: ArrayLike,
     right: ArrayLike,
@@ -154,7 +158,8 @@ def stereo_match(
     >>> round(float(found.disparity[20, 50])), bool(found.valid[20, 50]), bool(found.valid[20, 2])
     (7, True, False)
     """
-    lefts, rights = image_pair({"left": left, "right": right}, channel_axis)
+    pair = take_pair({"left": left, "right": right}, channel_axis)
+    lefts, rights = (np.moveaxis(planes, -3, -1) for planes in pair)
     if lefts.shape[-2] > _WIDEST:
         raise ValueError(
             f"left and right are {lefts.shape[-2]} wide; they may have at most {_WIDEST} columns"

@@ -1,12 +1,12 @@
 """The default stereo matcher: both views, coarse to fine, then occlusions and edges."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from splinewave._core.checks import result_dtype
+from splinewave._core.scaling import excess, scaled
 from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
 from splinewave.jit.core.tiling import (
     WORKER_BUDGET,
@@ -114,9 +114,8 @@ def _scaled(image: Array) -> tuple[Array, float, float]:
     low, high = usual_range(image) or (float(image.min()), float(image.max()))
     if low == high:
         return image, 0.0, 0.0
-    if abs(exponent := math.frexp(max(-low, high))[1]) > 66:  # the gain might not fit float32
-        with np.errstate(over="ignore", under="ignore"):
-            return _scaled(np.ldexp(image, -exponent))
+    if exponent := excess(max(-low, high), 66):  # the gain might not fit float32
+        return _scaled(scaled(image, -exponent))
     before, after = (np.clip(x, 2 * low - high, 2 * high - low) for x in sampled_pairs(image))
     unit = max(np.abs((after - before).mean(-1)).mean() / 32, 2 * (high - low) / planes.TOP)
     return image, (low + high - unit * planes.TOP) / 2, 1 / unit

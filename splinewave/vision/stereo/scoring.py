@@ -5,10 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core import checks
-from splinewave.vision._images import Array
+from splinewave._core import attached, checks
+from splinewave._core.matching import MAP, matched
+from splinewave.jit.core.memory import Array
 
 
+@matched("", disparity=MAP, truth=MAP, mask=MAP)
 def bad_pixel_percentage(
     disparity: ArrayLike, truth: ArrayLike, threshold: float = 1.0, *, mask: ArrayLike | None = None
 ) -> float:
@@ -51,8 +53,7 @@ def bad_pixel_percentage(
     threshold = checks.number("threshold", threshold, low=0, high=math.inf)
     scored = np.isfinite(known)
     if mask is not None:
-        chosen = checks.in_memory("mask", mask)
-        chosen = np.ma.filled(mask, False) if np.ma.isMaskedArray(mask) else chosen
+        chosen = np.ma.filled(checks.in_memory("mask", mask), False)
         if chosen.dtype != np.bool_:
             raise TypeError(f"mask must hold bools, got dtype {chosen.dtype}; pass mask > 0")
         scored &= checks.broadcast("mask", chosen, known.shape, "the shape of truth")
@@ -66,8 +67,8 @@ def bad_pixel_percentage(
 
 def _with_nan(name: str, data: ArrayLike) -> Array:
     """Real data as float64, with NaN where it is masked."""
-    values = checks.in_memory(name, data)
+    values = checks.without_unit(name, attached.unpack(name, data))
     if values.dtype.kind not in "buif":
         hint = "; pass its .disparity" * hasattr(data, "disparity")
         raise TypeError(f"{name} must hold real numbers, got dtype {values.dtype}{hint}")
-    return np.where(np.ma.asarray(data).mask, np.nan, values.astype(np.float64))
+    return np.ma.filled(values.astype(np.float64), np.nan)

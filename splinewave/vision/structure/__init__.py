@@ -1,16 +1,17 @@
 """The structure tensor: the local direction and strength of change in an image."""
 
 import dataclasses
-import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.borders import SEAMLESS, Mode
 from splinewave._core.chunks import by_chunks
-from splinewave.vision._images import Array
+from splinewave._core.scaling import excess, scaled
+from splinewave._core.stack import Stack, take
+from splinewave.jit.core.memory import Array
 from splinewave.vision.structure._tensor import (
     decomposed,
     noise_gain,
@@ -19,9 +20,6 @@ from splinewave.vision.structure._tensor import (
 )
 
 MAX_SIGMA = 256
-
-# A constant outside would be an edge around every image.
-MODES = ("reflect", "mirror", "nearest", "wrap")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -71,7 +69,7 @@ def structure_tensor(
     sigma: float = 2.0,
     *,
     gradient_sigma: float = 1.0,
-    mode: str = "reflect",
+    mode: Mode = "reflect",
     channel_axis: int | None = None,
 ) -> StructureTensor:
     """Measure at each pixel in which direction an image changes least, and how much it changes.
@@ -88,7 +86,7 @@ def structure_tensor(
     gradient_sigma : float
         Standard deviation, in pixels, of the blur before the gradient: from 0 to 256. Raise it to
         ignore noise and fine texture; lower it to 0.5 for periods under 4 pixels.
-    mode : {"reflect", "mirror", "nearest", "wrap"}
+    mode : {"reflect", "mirror", "nearest", "wrap"}, or a pair of these
         How the image, and then the products, continue past the border, as in `scipy.ndimage`.
     channel_axis : int, optional
         The axis of colours. The channels' tensors are summed.
@@ -127,47 +125,31 @@ def structure_tensor(
     30.0 1.00
     >>> along_stripes = sw.elliptical_filter(stripes, 4, 0.5, tensor.angle)
     """
-    call = checked_call(image, sigma, gradient_sigma, mode, channel_axis)
-    samples, sigma, gradient_sigma, mode, axis = call
-    channels = samples.values[None] if axis is None else np.moveaxis(samples.values, axis, 0)
+    stack = take("image", image, channel_axis=channel_axis, mode=mode, modes=SEAMLESS)
+    return _tensor_of(stack, *_checked_widths(sigma, gradient_sigma))
 
-    # Where squares could overflow or vanish, work in float64 with a peak near 1.
-    exponent = math.frexp(samples.peak)[1]
-    extreme = not -20 < exponent < 50
+
+def _checked_widths(sigma: float, gradient_sigma: float) -> tuple[float, float]:
+    sigma = checks.number("sigma", sigma, low=0, high=MAX_SIGMA)
+    return sigma, checks.number("gradient_sigma", gradient_sigma, low=0, high=MAX_SIGMA)
+
+
+def _tensor_of(stack: Stack, sigma: float, gradient_sigma: float) -> StructureTensor:
+    # Where squares could overflow or vanish, work in float64.
+    exponent = excess(stack.peak, 49, below=19)
+    dtype = np.float64 if exponent else stack.dtype
     with np.errstate(over="ignore", under="ignore"):
-        if extreme:
-            channels = np.ldexp(channels.astype(np.float64), -exponent)
-        else:
-            channels = channels.astype(samples.dtype, order="C", copy=False)
-        average = parts_among_holes if samples.has_missing else tensor_parts
-        parts = average(channels, sigma, gradient_sigma, mode)
+        channels = np.moveaxis(stack.planes, -3, 0).astype(dtype, order="C", copy=False)
+        average = parts_among_holes if stack.has_missing else tensor_parts
+        parts = average(
+            scaled(channels, -exponent), sigma, gradient_sigma, stack.layout.borders.modes
+        )
         fields = decomposed(parts)
-        if extreme:
-            fields[1:3] = np.ldexp(fields[1:3], 2 * exponent)
-            parts = np.ldexp(parts, 2 * exponent).astype(samples.dtype)
-            fields = fields.astype(samples.dtype)
+        if exponent:
+            fields[1:3] = scaled(fields[1:3], 2 * exponent)
+            parts = scaled(parts, 2 * exponent).astype(stack.dtype)
+            fields = fields.astype(stack.dtype)
     step, *steps = parts.strides
     matrix = as_strided(parts, (*parts.shape[1:], 2, 2), (*steps, step, step), writeable=False)
     gain = len(channels) * noise_gain(gradient_sigma)
     return StructureTensor(fields[0], fields[1], fields[2], fields[3], matrix, gain)
-
-
-class Call(NamedTuple):
-    """Checked arguments."""
-
-    samples: checks.Samples
-    sigma: float
-    gradient_sigma: float
-    mode: str
-    channel_axis: int | None
-
-
-def checked_call(
-    image: ArrayLike, sigma: float, gradient_sigma: float, mode: str, channel_axis: int | None
-) -> Call:
-    samples = checks.real("image", checks.samples("image", image, min_ndim=2))
-    axis = checks.image_channel_axis(samples.values.shape, channel_axis)
-    sigma = checks.number("sigma", sigma, low=0, high=MAX_SIGMA)
-    gradient_sigma = checks.number("gradient_sigma", gradient_sigma, low=0, high=MAX_SIGMA)
-    mode = checks.MODES[checks.mode(mode, MODES)]
-    return Call(samples, sigma, gradient_sigma, mode, axis)

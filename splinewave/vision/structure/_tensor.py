@@ -5,30 +5,31 @@ import math
 
 import numpy as np
 
-from splinewave._core.checks import extended_indices
-from splinewave.jit.core.memory import aligned_empty, for_kernel
+from splinewave._core.borders import extended_indices
+from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
 from splinewave.jit.core.tiling import Tiles, samples, strip_length
-from splinewave.vision._images import Array
 
 # Holes are filled from at least this far around.
 _FILL_SIGMA = 0.7
 
+Modes = tuple[str, ...]
+
 
 def tensor_parts(
-    channels: Array, sigma: float, gradient_sigma: float, mode: str, weights: Array | None = None
+    channels: Array, sigma: float, gradient_sigma: float, modes: Modes, weights: Array | None = None
 ) -> Array:
     """The tensor's 3 distinct entries (entry, ..., row, column) for complete float `channels`.
 
     The `weights` of a single channel multiply the products, and their mean is a fourth entry.
     """
     parts = 3 if weights is None else 4
-    return _averaged(channels, weights, _gradient_taps(gradient_sigma), sigma, mode, parts)
+    return _averaged(channels, weights, _gradient_taps(gradient_sigma), sigma, modes, parts)
 
 
-def local_power(planes: Array, sigma: float, mode: str, weights: Array | None = None) -> Array:
+def local_power(planes: Array, sigma: float, modes: Modes, weights: Array | None = None) -> Array:
     """The mean, under the tensor's window, of the squares of complete `planes` times `weights`."""
     # With one tap for the blur and the derivative, the first entry is the plane's own square.
-    return _averaged(planes[None], weights, (np.ones(1), np.ones(1)), sigma, mode, 1)[0]
+    return _averaged(planes[None], weights, (np.ones(1), np.ones(1)), sigma, modes, 1)[0]
 
 
 def _averaged(
@@ -36,7 +37,7 @@ def _averaged(
     weights: Array | None,
     gradient: tuple[Array, Array],
     sigma: float,
-    mode: str,
+    modes: Modes,
     parts: int,
 ) -> Array:
     from splinewave.jit.structure import average_products
@@ -53,7 +54,7 @@ def _averaged(
     count, work = math.prod(stack), flat.size * (2 + sum(reaches) / 4)
     # Each strip repeats the rows within the window's reach, so there are few of them.
     strip = max(strip_length(rows * count, work), 4 * reaches[1], 8)
-    shape, sources = (len(channels), count, rows, columns), _sources(rows, columns, reaches, mode)
+    shape, sources = (len(channels), count, rows, columns), _sources(rows, columns, reaches, modes)
     job = Tiles((count, rows), (1, strip), work=work)
     average_products(job, flat, flat_weights, shape, taps, reaches, sources, result.reshape(-1))
     return result
@@ -74,7 +75,7 @@ def noise_gain(gradient_sigma: float) -> float:
     return float((2 * blur @ blur - blur[0] ** 2) * 2 * (slope @ slope))
 
 
-def parts_among_holes(channels: Array, sigma: float, gradient_sigma: float, mode: str) -> Array:
+def parts_among_holes(channels: Array, sigma: float, gradient_sigma: float, modes: Modes) -> Array:
     """`tensor_parts` for channels with NaN, each of which has its own weights."""
     total = np.zeros((3, *channels.shape[1:]), channels.dtype)
     near = max(gradient_sigma, _FILL_SIGMA)
@@ -82,13 +83,13 @@ def parts_among_holes(channels: Array, sigma: float, gradient_sigma: float, mode
         missing = np.isnan(channel)
         valid, filled = (~missing).astype(channel.dtype), np.array(channel, order="C")
         filled[missing] = 0
-        share, sums = local_power(valid, near, mode), local_power(valid, near, mode, filled)
+        share, sums = local_power(valid, near, modes), local_power(valid, near, modes, filled)
         np.divide(sums, share, out=filled, where=missing & (share > 0))
         # A gradient that leans on filled pixels is too flat, so it counts far less.
         for _ in range(4):
             share *= share
         share *= valid
-        parts = tensor_parts(filled[None], sigma, gradient_sigma, mode, share)
+        parts = tensor_parts(filled[None], sigma, gradient_sigma, modes, share)
         parts[3][parts[3] == 0] = 1
         total += np.divide(parts[:3], parts[3], out=parts[:3])
     return total
@@ -104,11 +105,11 @@ def decomposed(parts: Array) -> Array:
 
 
 @functools.lru_cache(16)
-def _sources(rows: int, columns: int, reaches: tuple[int, int], mode: str) -> Array:
+def _sources(rows: int, columns: int, reaches: tuple[int, int], modes: Modes) -> Array:
     """The row and the column that stands at each index, from the longer reach before 0."""
     margin = max(reaches)
     sources = np.zeros((2, max(rows, columns) + 2 * margin), np.int64)
-    for line, length in zip(sources, (rows, columns), strict=True):
+    for line, length, mode in zip(sources, (rows, columns), modes, strict=True):
         padded = extended_indices(length, margin, mode)
         line[: len(padded)] = padded
     return sources

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.borders import checked_mode
 from splinewave.wavelets.banks.trees import DualTreeFilters, as_filters, as_first_stage
 from splinewave.wavelets.dual_tree._real import RealDualTreeTransform
 from splinewave.wavelets.dual_tree._stages import stages_of
@@ -148,7 +149,7 @@ def _transformed(
     mode: Any,
 ) -> Pyramid:
     shape = samples.values.shape
-    mode = checks.MODES[checks.mode(mode, among=("reflect", "wrap"))]
+    mode = checked_mode(mode, ("reflect", "wrap"))
     lengths = [shape[axis] for axis in axes]
     levels = checked_levels(lengths, levels, periodic=mode == "wrap")
     banks = as_filters(filters), as_first_stage(first_stage)

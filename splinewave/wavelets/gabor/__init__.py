@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.borders import checked_mode
 from splinewave.wavelets.banks import FilterBank, as_wavelet
 from splinewave.wavelets.gabor._responses import Responses, profile
 from splinewave.wavelets.pyramid import Pyramid, _bands
@@ -105,7 +106,7 @@ def gabor_transform(
     samples = checks.complete_samples("x", x, min_ndim=1)
     shape = samples.values.shape
     axes = checked_axes(shape, axes)
-    mode = checks.MODES[checks.mode(mode, among=("reflect", "wrap"))]
+    mode = checked_mode(mode, ("reflect", "wrap"))
     lengths = [shape[axis] for axis in axes]
     levels = checked_levels(lengths, levels, periodic=mode == "wrap")
     chosen = _chosen_wavelet(SplineWavelet(degree, shift, family), wavelet, mode)

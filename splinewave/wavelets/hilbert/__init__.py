@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
+from splinewave._core.scaling import excess, scaled
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import strips
 
@@ -142,13 +143,10 @@ def fractional_hilbert(
         return data.finish(values * phasor.real, fill=False)
 
     # An FFT's sums overflow long before its result does, and subnormal numbers lose digits.
-    # Scaling by a power of two avoids both and rounds nothing.
-    limits, exponent = np.finfo(data.dtype), math.frexp(data.peak)[1]
-    if abs(exponent) <= limits.maxexp // 4:
-        return data.finish(_shift_phase(values, phasor, along), fill=False)
-    result = _shift_phase(_scaled(values, -exponent), phasor, along)
-    result = _scaled(result, exponent)
-    if not np.isfinite(result).all():
+    limits = np.finfo(data.dtype)
+    exponent = excess(data.peak, limits.maxexp // 4)
+    result = scaled(_shift_phase(scaled(values, -exponent), phasor, along), exponent)
+    if exponent and not np.isfinite(result).all():
         wider = " or convert it to double precision" if limits.bits == 32 else ""
         raise ValueError(
             f"x has values up to {data.peak:g}, and its transform exceeds the range of "
@@ -295,13 +293,6 @@ def _unit_vector(direction: Any) -> tuple[list[float], float]:
         raise ValueError(f"direction must have a non-zero entry, got {vector.tolist()}")
     vector /= np.abs(vector).max()  # so that its length cannot overflow
     return (vector / math.hypot(*vector)).tolist(), slack
-
-
-def _scaled(values: NDArray[Any], exponent: int) -> NDArray[Any]:
-    """``values * 2**exponent``, even where that power is beyond the dtype."""
-    parts = np.ascontiguousarray(values).view(values.real.dtype)
-    with np.errstate(over="ignore", under="ignore"):
-        return np.ldexp(parts, exponent).view(values.dtype)
 
 
 def _shift_phase(values: NDArray[Any], phasor: complex, along: _Direction) -> NDArray[Any]:

@@ -71,12 +71,7 @@ def checked_axes(shape: tuple[int, ...], axes: Any) -> tuple[int, ...]:
                 "or axes=(0, 1, 2) for a volume"
             )
         return tuple(range(len(shape)))
-    found = tuple(
-        checks.axis("axes", a, len(shape)) for a in (axes if np.iterable(axes) else [axes])
-    )
-    if not 1 <= len(found) <= 3 or len(set(found)) < len(found):
-        raise ValueError(f"axes must name one, two or three different axes, got {axes!r}")
-    return found
+    return checks.axes(axes, len(shape))
 
 
 def checked_levels(lengths: Sequence[int], levels: Any, *, periodic: bool) -> int:

@@ -1,0 +1,205 @@
+"""Match a call's arguments to its image: units are converted, and axes are paired by name."""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+
+from splinewave._core import attached, checks
+from splinewave._core.attached import Unpacked
+from splinewave.jit.core.memory import Array
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+_BARE = {np.ndarray, np.ma.MaskedArray, int, float, bool, str, type(None), *np.sctypeDict.values()}
+
+
+class Role(NamedTuple):
+    """How an argument relates to the image."""
+
+    # The image's axes that it has: "all", "grey" (not the channels), "images" (those of the stack),
+    # "planes" (those, and then the channels) or "none".
+    axes: str
+    # "pure" for pixels and radians, a "value" of the image, a "difference" of two, or see below.
+    unit: str = "pure"
+    trailing: int = 0  # further axes, of a vector or matrix
+
+
+MAP, GREY_MAP = Role("all"), Role("grey")
+VECTORS, MATRICES = Role("all", trailing=1), Role("all", trailing=2)
+VALUE, DIFFERENCE = Role("none", "value"), Role("none", "difference")
+PER_PLANE, PER_IMAGE = Role("planes", "difference"), Role("images", "difference")
+# Another image. It is converted to the first one's unit if it can be, and a guide keeps its own.
+PARTNER, GUIDE = Role("all", "partner"), Role("all", "guide")
+
+
+def matched(
+    image: str, **roles: Role
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Hand a function plain arrays for its `image`, if any, and for arguments with `roles`."""
+
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        @functools.wraps(function)
+        def match(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+            if _BARE.issuperset(map(type, (*arguments, *options.values()))):
+                return function(*arguments, **options)
+            call = inspect.signature(function).bind(*arguments, **options)
+            _match(call.arguments, image, {image: PARTNER} | roles)
+            return function(*call.args, **call.kwargs)
+
+        return match
+
+    return decorate
+
+
+def _match(arguments: dict[str, Any], image: str, roles: dict[str, Role]) -> None:
+    given = {
+        name: attached.unpack(name, value)
+        for name, value in arguments.items()
+        if name in roles and value is not None and not attached.is_lazy(value)
+    }
+    frame = _frame(given, image, roles)
+    for name, each in given.items():
+        if type(arguments[name]) not in _BARE:
+            each = each._replace(values=_converted(name, roles[name].unit, given, image))
+            arguments[name] = _aligned(name, each, roles[name], frame, arguments)
+
+
+def _converted(name: str, kind: str, given: dict[str, Unpacked], image: str) -> Array:
+    each = given[name]
+    if kind == "pure":
+        return checks.without_unit(name, each)
+    if each.unit is None or kind == "guide":
+        return each.values
+    owner = "guide" if kind == "difference" and "guide" in given else image
+    unit = given[owner].unit if owner in given else None
+    if kind == "partner":
+        # Most comparisons ignore a gain, and so work between unrelated units.
+        with suppress(ValueError):
+            return each.values if unit is None else attached.in_unit(name, each, unit, owner)
+        return each.values
+    values = attached.in_unit(name, each, unit, owner)
+    if kind == "value":
+        return values
+    # Units such as degrees Celsius have an origin of their own, which a difference lacks.
+    origin = attached.in_unit(name, each._replace(values=np.zeros(())), unit, owner)
+    return np.asanyarray(values - origin) if origin else values
+
+
+class _Frame(NamedTuple):
+    """The axes that the arguments follow."""
+
+    owner: str
+    names: tuple[Any, ...]
+    labels: tuple[Any, ...]
+    is_image: bool
+
+
+def _frame(given: dict[str, Unpacked], image: str, roles: dict[str, Role]) -> _Frame:
+    """The axes of the larger image. If it has no names, maps follow the one that has most."""
+    pictures = [name for name in given if roles[name] == PARTNER]
+    maps = [name for name in given if roles[name].unit == "pure"]
+    owner = max(pictures, key=lambda name: given[name].values.ndim, default=image)
+    if owner in given and (given[owner].names or given[owner].labels):
+        return _Frame(owner, given[owner].names, given[owner].labels, True)
+    if not maps:
+        return _Frame(image, (), (), False)
+    owner = max(maps, key=lambda name: len(given[name].names) - roles[name].trailing)
+    count = max(len(given[owner].names) - roles[owner].trailing, 0)
+    return _Frame(owner, given[owner].names[:count], given[owner].labels[:count], False)
+
+
+def _aligned(
+    name: str, each: Unpacked, role: Role, frame: _Frame, arguments: dict[str, Any]
+) -> Array:
+    """The values with the frame's axes, of length 1 where they lack one, and in its order."""
+    if name == frame.owner or role.axes == "none" or not (frame.is_image or role.unit == "pure"):
+        return each.values
+    values, ndim = each.values, max(len(frame.names), len(frame.labels))
+    kinds = _kinds_of_axes(ndim, arguments) if frame.is_image else {role.axes: range(ndim)}
+    wanted, own = list(kinds[role.axes]), list(range(values.ndim - role.trailing))
+    if (
+        role == GUIDE
+        and each.names
+        and frame.names
+        and arguments.get("guide_channel_axis") is not None
+    ):
+        own.remove(checks.axis("guide_channel_axis", arguments["guide_channel_axis"], values.ndim))
+        wanted, arguments["guide_channel_axis"] = list(kinds["grey"]), -1
+    # Each of the argument's axes, and the frame's axis that it runs along.
+    pairs = dict(zip(own[::-1], wanted[::-1], strict=False))
+    if each.names and frame.names:
+        places = {frame.names[axis]: axis for axis in wanted}
+        if role.trailing and len(
+            shared := [a for a, dim in enumerate(each.names) if dim in places]
+        ) == len(own):
+            own = shared
+        if all(each.names[axis] in places for axis in own):
+            pairs = {axis: places[each.names[axis]] for axis in own}
+        elif not (
+            frame.is_image
+            and len(own) == len(wanted)
+            and all(places.get(each.names[axis], along) == along for axis, along in pairs.items())
+        ):
+            raise ValueError(
+                f"{name} has the dimensions {each.names}, and {frame.owner} offers it "
+                f"{tuple(places)}; rename them, or pass its .values to pair the axes by position"
+            )
+    for axis, along in pairs.items():
+        if each.labels and frame.labels and (role != PARTNER or along in kinds["image"]):
+            strict = bool(each.names and frame.names) and role != PARTNER
+            order = _order(name, each.labels[axis], frame.labels[along], frame.owner, strict)
+            values = values if order is None else values.take(order, axis)
+    if not (each.names and frame.names):
+        return values
+    first = sorted(pairs, key=lambda axis: wanted.index(pairs[axis]))
+    values = values.transpose([*first, *(axis for axis in range(values.ndim) if axis not in pairs)])
+    return np.expand_dims(
+        values, [n for n, along in enumerate(wanted) if along not in pairs.values()]
+    )
+
+
+def _kinds_of_axes(ndim: int, arguments: dict[str, Any]) -> dict[str, Sequence[int]]:
+    """The axes that each `Role` has, and those of one "image"."""
+    channel_axis, axes = arguments.get("channel_axis"), arguments.get("axes")
+    channel = [] if channel_axis is None else [checks.axis("channel_axis", channel_axis, ndim)]
+    grey = [axis for axis in range(ndim) if axis not in channel]
+    image = grey[-2:] if axes is None else checks.axes(axes, ndim)
+    stack = [axis for axis in grey if axis not in image]
+    return {
+        "all": range(ndim),
+        "grey": grey,
+        "image": image,
+        "images": stack,
+        "planes": stack + channel,
+    }
+
+
+def _order(name: str, labels: Any, wanted: Any, owner: str, strict: bool) -> Array | None:
+    """The indices that put `labels` in the `wanted` order, if they are those in another order."""
+    if (
+        labels is None
+        or wanted is None
+        or len(labels) != len(wanted)
+        or len(labels) == 1
+        or labels.equals(wanted)
+    ):
+        return None
+    if labels.is_unique and (order := labels.get_indexer(wanted)).min() >= 0:
+        return np.asarray(order)
+    if labels.dtype.kind in "iuf" and wanted.dtype.kind in "iuf":
+        # Coordinates often pass through float32. A hundredth of a step is still the same place.
+        slack = 0.01 * np.abs(np.diff(np.asarray(wanted, float))).min()
+        for order in (np.arange(len(labels)), np.arange(len(labels))[::-1]):
+            if np.allclose(labels[order], wanted, rtol=0, atol=slack):
+                return order
+    if strict:
+        raise ValueError(
+            f"{name} and {owner} have different coordinates along {wanted.name!r}; interpolate "
+            "one to the other's, or pass its .values to pair the samples by position"
+        )
+    return None

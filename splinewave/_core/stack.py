@@ -1,0 +1,162 @@
+"""The one way to take data: as a stack of signals, images or volumes, each with channels."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave._core.borders import MODES, Borders, checked_borders
+from splinewave.jit.core.memory import Array
+
+
+class Layout(NamedTuple):
+    """What each axis of some data is for. It also describes any window on those data."""
+
+    stacked: tuple[int, ...]
+    channel: int | None
+    axes: tuple[int, ...]  # of one signal, image or volume; the next two have an entry for each
+    spacing: tuple[float, ...]
+    borders: Borders
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        return self.stacked + (() if self.channel is None else (self.channel,)) + self.axes
+
+    def arrange(self, array: Array) -> Array:
+        """View an array that has the data's axes as (*stack, channel, *lengths)."""
+        view = array.transpose(self.order)
+        return view[(slice(None),) * len(self.stacked) + (None,)] if self.channel is None else view
+
+    def in_given_order(self, planes: Array) -> Array:
+        """Undo `arrange`."""
+        view = planes.squeeze(len(self.stacked)) if self.channel is None else planes
+        return view.transpose(np.argsort(self.order))
+
+    def take(self, window: ArrayLike, name: str = "image", *, complete: bool = False) -> "Stack":
+        """Check the samples of a window."""
+        check = checks.complete_samples if complete else checks.samples
+        return Stack(**vars(check(name, window, min_ndim=1)), layout=self)
+
+
+@dataclasses.dataclass
+class Stack(checks.Samples):
+    """Checked samples, and their layout."""
+
+    layout: Layout
+
+    @property
+    def planes(self) -> Array:
+        """A view as (*stack, channel, *lengths), with one channel if there are none."""
+        return self.layout.arrange(self.values)
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        return tuple(self.values.shape[axis] for axis in self.layout.axes)
+
+    @property
+    def stack_shape(self) -> tuple[int, ...]:
+        return tuple(self.values.shape[axis] for axis in self.layout.stacked)
+
+    @property
+    def channels(self) -> int:
+        return 1 if self.layout.channel is None else self.values.shape[self.layout.channel]
+
+    @property
+    def level_shape(self) -> tuple[int, ...]:
+        """The shape of a number for each image, and for each channel if there are any."""
+        return self.stack_shape + (() if self.layout.channel is None else (self.channels,))
+
+    def part(self, slices: tuple[slice, ...]) -> "Stack":
+        return dataclasses.replace(self, values=self.values[slices]) if slices else self
+
+    def spread(self, name: str, values: Array, *, by_channel: bool = True) -> Array:
+        """Broadcast a map, and arrange it like `planes`.
+
+        It leaves out the channels, unless it may go `by_channel` and has all the data's axes.
+        """
+        shape, channel = self.values.shape, self.layout.channel
+        if channel is None or (by_channel and values.ndim >= len(shape)):
+            return self.layout.arrange(checks.broadcast(name, values, shape, "the image's shape"))
+        each = tuple(length if axis == channel else 1 for axis, length in enumerate(shape))
+        hint = f"; a value for each channel needs the shape {each}" * by_channel
+        grey = shape[:channel] + shape[channel + 1 :]
+        values = checks.broadcast(name, values, grey, "the image's shape without channels", hint)
+        return self.layout.arrange(np.broadcast_to(np.expand_dims(values, channel), shape))
+
+
+def take(
+    name: str,
+    data: ArrayLike,
+    *,
+    axes: Any = None,
+    axis: Any = ...,
+    channel_axis: Any = None,
+    spacing: Any = None,
+    mode: Any = "reflect",
+    cval: Any = 0.0,
+    modes: Sequence[str] = MODES,
+    min_ndim: int = 2,
+    linear: bool = False,
+    complete: bool = False,
+) -> Stack:
+    """Check data and the arguments that describe them.
+
+    By default `axes` are the last two besides the channels, or the only one. A 1-D function gives
+    `axis` instead. The function at hand allows `modes`, takes complex data if it is `linear`, and
+    refuses missing samples if it needs `complete` data.
+    """
+    samples = (checks.complete_samples if complete else checks.samples)(
+        name, data, min_ndim=min_ndim
+    )
+    shape = (samples if linear else checks.real(name, samples)).values.shape
+    if axis is not ...:
+        axes = checks.axis("axis", axis, len(shape))
+    channel = None
+    if channel_axis is not None and len(shape) > min_ndim:
+        channel = checks.axis("channel_axis", channel_axis, len(shape))
+    elif channel_axis is not None or axes is None:
+        channel = checks.image_channel_axis(shape, channel_axis, name)
+    others = [each for each in range(len(shape)) if each != channel]
+    chosen = tuple(others[-2:]) if axes is None else checks.axes(axes, len(shape))
+    if channel in chosen:
+        raise ValueError(f"axes={axes!r} includes channel_axis={channel_axis!r}; leave it out")
+    stacked = tuple(each for each in others if each not in chosen)
+    borders = checked_borders(mode, cval, len(chosen), samples.dtype, modes)
+    layout = Layout(stacked, channel, chosen, _spacing(spacing, len(chosen)), borders)
+    return Stack(**vars(samples), layout=layout)
+
+
+def take_pair(given: dict[str, ArrayLike], channel_axis: Any) -> tuple[Array, Array]:
+    """Check two named stacks of complete images, and view their `planes` with one shape."""
+    stacks = [
+        take(name, data, channel_axis=channel_axis, complete=True) for name, data in given.items()
+    ]
+    first, second = (stack.planes for stack in stacks)
+    shapes = (
+        f"{' and '.join(given)} have shapes {stacks[0].values.shape} and {stacks[1].values.shape}"
+    )
+    if first.shape[-3:] != second.shape[-3:]:
+        raise ValueError(f"{shapes}; their images must have the same size and channels")
+    try:
+        shape = np.broadcast_shapes(first.shape, second.shape)
+    except ValueError:
+        raise ValueError(
+            f"{shapes}; their stacks must have the same length, or one of them a single image"
+        ) from None
+    # A broadcast view is read-only, which would cost a single pair a copy.
+    first, second = (x if x.shape == shape else np.broadcast_to(x, shape) for x in (first, second))
+    return first, second
+
+
+def _spacing(value: Any, count: int) -> tuple[float, ...]:
+    if value is None:
+        return (1.0,) * count
+    steps = checks.parameter("spacing", value)
+    if steps.low <= 0 or steps.values.shape not in ((), (count,)):
+        raise ValueError(
+            f"spacing must be one positive number, or one for each of {count} axes; got {value!r}"
+        )
+    return tuple(np.broadcast_to(steps.values, count).astype(float).tolist())

@@ -1,0 +1,52 @@
+"""A fault of the cache is a miss, and its paths are short."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import splinewave
+from splinewave.jit.core.cache import _Entries
+
+MODULE = "from splinewave.jit.core.compiler import serial\n@serial\ndef answer(): return 42\n"
+CALL = """
+from cached import answer
+from splinewave.jit.core.compiler import on_first_compile
+
+with on_first_compile(lambda: print("compiling")):
+    print(answer())
+"""
+
+
+@pytest.fixture
+def call(run_python, tmp_path):
+    (tmp_path / "cached.py").write_text(MODULE)
+    settings = {"NUMBA_CACHE_DIR": "", "PYTHONPATH": str(Path(splinewave.__file__).parents[1])}
+    return lambda setup="": run_python(code=setup + CALL, cwd=tmp_path, **settings).split()
+
+
+@pytest.mark.parametrize(("pattern", "kept"), [("*.nbi", 0), ("*.nbi", 40), ("*.nbc", 100)])
+def test_a_damaged_entry_is_replaced(call, tmp_path, pattern, kept):
+    call()
+    (path,) = tmp_path.rglob(pattern)
+    path.write_bytes(path.read_bytes()[:kept])
+    assert [call(), call()] == [["compiling", "42"], ["42"]]
+
+
+def test_a_full_disk_leaves_the_result_and_no_broken_entry(call):
+    pytest.importorskip("resource")
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
+    assert [call(full), call(), call()] == [["compiling", "42"], ["compiling", "42"], ["42"]]
+
+
+def test_paths_stay_under_90_characters():
+    """With the suffix of a file that is being written, and in the package's deepest folder."""
+    root = Path(splinewave.__file__).parents[1]
+    lengths = []
+    for path in (root / "splinewave" / "jit").rglob("*.py"):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.FunctionDef):
+                folder = path.parent.relative_to(root) / "__pycache__"
+                index = _Entries(str(folder), node.name, "identity", (0, 0))._index("key")
+                lengths.append(len(index._data_path(index._data_name(1)) + ".tmp." + 16 * "x"))
+    assert 60 < max(lengths) < 90

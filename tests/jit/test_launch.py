@@ -1,0 +1,79 @@
+"""Tiles, stages and the scratch budget; and reading volumes in place."""
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from splinewave._core.borders import MODES, extended_indices
+from splinewave.jit.core import fields, launch, threads
+from splinewave.jit.core.launch import enlist, kernel, tiles
+from splinewave.jit.core.tiling import SCRATCH_BUDGET, Tiles
+
+
+@kernel
+def visit(queue, visits, workers):
+    workers[enlist(queue)] += 1
+    for planes, rows, columns in tiles(queue):
+        for z in planes:
+            for y in rows:
+                for x in columns:
+                    visits[z, y, x] += 1
+
+
+@pytest.mark.parametrize("work", [0, 1e9])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 17, 64), (2, 0, 9), (40, 3, 100)])
+def test_every_index_is_visited_once(shape, work):
+    job = Tiles(shape, (2, 4, 32), work=work)
+    visits, workers = np.zeros(shape, int), np.zeros(job.workers, int)
+    visit(job, visits, workers)
+    assert_array_equal(visits, 1)
+    assert_array_equal(workers, 1)
+
+
+@kernel
+def add_the_far_end(queue, table):
+    for rows, columns in tiles(queue):
+        for x in columns:
+            table[rows.start + 1, x] = table[rows.start, x] + table[rows.start, -1 - x]
+
+
+def test_a_stage_sees_all_of_the_one_before():
+    table = np.zeros((40, 20_000), int)
+    table[0] = 1
+    add_the_far_end(Tiles((39, 20_000), (1, 5_000), work=1e9, in_stages=True), table)
+    assert_array_equal(table[-1], 2**39)
+
+
+def test_workers_are_limited_by_work_tiles_and_memory(monkeypatch):
+    assert Tiles([100], [1], work=threads.SMALL_JOB - 1).workers == 1
+    monkeypatch.setattr(threads, "threads_for", lambda work: 8)
+    assert Tiles([100], [1], work=1e9).workers == 8
+    assert Tiles([100], [40], work=1e9).workers == 3
+    assert Tiles([100, 2], [1, 1], work=1e9, in_stages=True).workers == 2
+    assert Tiles([100], [1], work=1e9, scratch=SCRATCH_BUDGET // 5).workers == 5
+    assert Tiles([100], [1], work=1e9, scratch=2 * SCRATCH_BUDGET).workers == 1
+
+
+def test_the_loop_that_runs_the_kernels_is_parallel():
+    assert launch._on_every_worker.targetoptions["parallel"] is True
+
+
+@numba.njit
+def read_box(field, volume, margin, out):
+    for z in range(out.shape[0]):
+        plane = fields.plane_at(field, volume, z - margin)
+        for y in range(out.shape[1]):
+            fields.read_line(field, plane, y - margin, -margin, 0, 1, out[z, y], 0, out.shape[2])
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f4", "f8"])
+@pytest.mark.parametrize("first", range(5))
+def test_three_axes_are_read_in_place_each_with_its_mode(first, dtype):
+    values = np.random.default_rng(0).integers(0, 200, (4, 2, 3, 21)).astype(dtype)
+    volumes, codes = values[::-1].transpose(1, 2, 0, 3), [(first + n) % 5 for n in range(3)]
+    field, out = fields.as_field(volumes, [0], modes=codes, cval=-1.0), np.empty((17, 18, 35))
+    assert np.shares_memory(field.data, values)
+    read_box(field, 1, 7, out)
+    indices = [extended_indices(n, 7, MODES[c]) for n, c in zip((3, 4, 21), codes, strict=True)]
+    assert_array_equal(out, np.pad(volumes[1] * 1.0, (0, 1), constant_values=-1)[np.ix_(*indices)])
