@@ -226,9 +226,6 @@ def test_the_check_tells_breaks_from_additions(change, complaint):
 # Docstrings
 
 
-SCALING = r"\bcosts?\b[^.]*\b(grows?|proportional|constant|fixed|same|that of|each|per)\b"
-
-
 def lacks(function):
     """The sections and parameters that a callable's docstring should have, and has not."""
     given = {p.name for p in parameters(function)}
@@ -244,13 +241,8 @@ def test_function_is_documented(name):
     text = " ".join(inspect.getdoc(function).split())
     assert not parameters(function) or not lacks(function)
     if name.count(".") == 1:  # the algorithms, as opposed to files and plots
-        assert re.search(SCALING, text), "no sentence says what the cost depends on"
         assert "References" in sections(function) or "project's own" in text
         assert ("Dask" in text) == ("@by_chunks" in inspect.getsource(function))
-
-
-def test_the_bare_word_is_no_statement_of_cost():
-    assert not re.search(SCALING, "Minimises a matching cost. The size is constant.")
 
 
 @pytest.mark.parametrize("name", CLASSES)

@@ -109,7 +109,7 @@ def test_masks_are_missing_samples(name):
     data, expected = WITH_MASKS[name], sw.elliptical_filter(MASKED, 2)
     same(sw.elliptical_filter(data, 2).reshape(-1, 24, 24)[-1], expected)
     same(sw.elliptical_filter(data, da.full((), 2)).compute().reshape(-1, 24, 24)[-1], expected)
-    assert np.ma.is_masked(sw.io.Image(data).data)
+    assert np.ma.is_masked(sw.io.Image(data, "TYX"[-np.ndim(sw.elliptical_filter(data, 0)) :]).data)
     with pytest.raises(ValueError, match="masked"):
         sw.dual_tree_transform(data, axes=(-2, -1))
 

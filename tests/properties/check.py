@@ -14,11 +14,11 @@ from numpy.testing import assert_allclose, assert_equal
 
 import splinewave as sw
 from splinewave import reference
-from tests.properties.arrays import Data
 
 CASES = {}
-# Besides samples, these arguments set the unit of the result.
-IN_ANY_UNIT = {"baseline", "kernel", "largest_difference", "vector"}
+# Data, and the few other arguments that set the unit of the result.
+IN_ANY_UNIT = {"image", "signal", "x", "guide", "first", "second", "left", "right", "kernel"}
+IN_ANY_UNIT |= {"baseline", "largest_difference", "vector"}
 
 
 @dataclasses.dataclass
@@ -106,7 +106,7 @@ def check_units(call):
         if (values := np.asarray(given)).dtype.kind != "f" or not values.size:
             continue
         in_metres = units.Quantity(values, "m", dtype=values.dtype)
-        if isinstance(argument, Data) or name in IN_ANY_UNIT:
+        if name in IN_ANY_UNIT:
             assert_equal(arrays_in(_ours(call, **{name: in_metres})), expected)
         else:
             with pytest.raises((ValueError, TypeError), match=rf"\b{name}\b"):

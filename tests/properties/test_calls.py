@@ -3,16 +3,20 @@
 SPLINEWAVE_EXAMPLES=500 NUMBA_BOUNDSCHECK=1 NUMBA_NUM_THREADS=1 pytest tests/properties
 """
 
+import importlib
 import inspect
 import os
 import zlib
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, seed, settings
 
 import splinewave as sw
-from tests.properties import bases, smoothing, transforms, vision  # noqa: F401 (they add cases)
 from tests.properties.check import CASES, check_limits, check_spoiled, check_units, check_valid
+
+for path in sorted(Path(__file__).parents[1].glob("*/cases.py")):
+    importlib.import_module(f"tests.{path.parent.name}.cases")
 
 EXAMPLES = int(os.environ.get("SPLINEWAVE_EXAMPLES", 8))
 # These only hold the results of functions, whose cases compare their fields.
