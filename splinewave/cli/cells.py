@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splinewave import detect_cells, label_cells
 from splinewave.cli import arguments, inputs, outputs, paths, table
@@ -14,8 +13,7 @@ from splinewave.cli.batch import conclude, run_batch
 from splinewave.cli.console import Console, write_data
 from splinewave.cli.scheduler import scheduling
 from splinewave.cli.stacks import Stack, each_plane
-
-Array = NDArray[Any]
+from splinewave.jit.core.memory import Array
 
 _SETTINGS = "min_radius", "max_radius", "threshold", "polarity", "outline", "noise_sigma"
 

@@ -11,12 +11,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from splinewave import Pyramid, plot
 from splinewave.cli.stacks import Index, Stack
-
-Array = NDArray[Any]
+from splinewave.jit.core.memory import Array
 
 _DPI = 100
 _MOST_PANELS = 12

@@ -1,5 +1,6 @@
 """The structure tensor and its eigensystem."""
 
+from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
@@ -16,6 +17,13 @@ from splinewave.jit.simd import (
     store_some,
     where,
 )
+
+
+@inlined
+def _extend(lines: Array, start: int, width: int, reach: int, sources: Array, margin: int) -> None:
+    for k in range(1, reach + 1):
+        lines[start - k] = lines[start + sources[margin - k]]
+        lines[start + width - 1 + k] = lines[start + sources[margin + width - 1 + k]]
 
 
 @kernel
@@ -69,10 +77,7 @@ def average_products(
                     store(lines, lead + x, blur)
                     store(lines, pitch + lead + x, slope)
                 for start in range(lead, 2 * pitch, pitch):
-                    for k in range(1, near + 1):
-                        lines[start - k] = lines[start + sources[1, margin - k]]
-                        last = width - 1 + k
-                        lines[start + last] = lines[start + sources[1, margin + last]]
+                    _extend(lines, start, width, near, sources[1], margin)
                 for x in range(0, width, n):
                     at = lead + x
                     dy, dx = load(lines, pitch + at) * taps[0, 0], zero
@@ -96,10 +101,7 @@ def average_products(
             newest = (y - top + far) % depth
             for part in range(parts):
                 start = products + part * pitch
-                for k in range(1, far + 1):
-                    lines[start - k] = lines[start + sources[1, margin - k]]
-                    last = width - 1 + k
-                    lines[start + last] = lines[start + sources[1, margin + last]]
+                _extend(lines, start, width, far, sources[1], margin)
                 for x in range(0, width, n):
                     at = start + x
                     mean = load(lines, at) * taps[2, 0]

@@ -4,9 +4,6 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
-
-Array = NDArray[Any]
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
 

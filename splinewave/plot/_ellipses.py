@@ -10,13 +10,8 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.matching import GREY_MAP, matched
-from splinewave.plot._common import (
-    BLUE,
-    ORANGE,
-    Array,
-    check_axes,
-    new_figure,
-)
+from splinewave.jit.core.memory import Array
+from splinewave.plot._common import BLUE, ORANGE, check_axes, new_figure
 from splinewave.smoothing.elliptical import _parameters
 
 _ELLIPSES_PER_SIDE = 20

@@ -13,12 +13,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
 
 from splinewave._core import checks
-from splinewave.plot._common import (
-    BLUE,
-    GREY,
-    Array,
-    new_figure,
-)
+from splinewave.jit.core.memory import Array
+from splinewave.plot._common import BLUE, GREY, new_figure
 from splinewave.wavelets.pyramid import Pyramid, Subband, check_pyramid
 
 # Phase needs a cyclic map. Where brightness shows amplitude, the map must have no dark part.

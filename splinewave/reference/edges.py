@@ -53,10 +53,8 @@ class _Model:
         atoms = [trees.atom(level, high, tree, 0) for high in (False, True) for tree in (0, 1)]
         self.reach = np.array(sorted(set().union(*atoms)))
         self.atoms = np.array([[atom.get(n, 0) for n in self.reach] for atom in atoms])
-        angles, offsets = (
-            np.arange(ANGLES) * math.pi / ANGLES,
-            np.linspace(-self.cell, self.cell, OFFSETS),
-        )
+        angles = np.arange(ANGLES) * math.pi / ANGLES
+        offsets = np.linspace(-self.cell, self.cell, OFFSETS)
         self.starts = {at: self.edge(*at) for at in itertools.product(angles, offsets)}
 
     def pixels(self, index: int, length: int) -> Array:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from splinewave.jit.simd import BYTES
+
 CHECKED = {
     "NUMBA_BOUNDSCHECK": "1",
     "NUMBA_NUM_THREADS": "1",
@@ -9,6 +11,8 @@ CHECKED = {
     "NUMBA_OPT": "1",
     "NUMBA_LOOP_VECTORIZE": "0",
 }
+# The other tests use this processor's widest vectors, so these take AVX2's if it has more.
+NARROW = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"} if BYTES > 32 else {}
 
 
 def test_equivalence_tests_stay_in_bounds(run_python):
@@ -19,7 +23,15 @@ def test_equivalence_tests_stay_in_bounds(run_python):
         if path.parent.name not in without_kernels
     ]
     assert " passed" in run_python(
-        "-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests, "tests/properties", **CHECKED
+        "-m",
+        "pytest",
+        "-qx",
+        "-p",
+        "no:cacheprovider",
+        *tests,
+        "tests/properties",
+        **CHECKED,
+        **NARROW,
     )
 
 

@@ -12,11 +12,10 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-from numpy.typing import NDArray
 
+from splinewave.jit.core.memory import Array
 from splinewave.jit.core.threads import sharing_cores
 
-Array = NDArray[Any]
 Key = tuple[Any, ...]
 # A range may run past either end of its axis, and then wraps around. An array is sorted.
 Indices = range | Array

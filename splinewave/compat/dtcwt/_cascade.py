@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splinewave.compat.dtcwt._filters import Bank, Filters
 from splinewave.compat.dtcwt._inputs import precision
@@ -18,9 +17,8 @@ from splinewave.compat.dtcwt._plans import (
     later_border,
     planned,
 )
+from splinewave.jit.core.memory import Array
 from splinewave.wavelets.dual_tree._borders import Border, mirrored
-
-Array = NDArray[Any]
 
 
 def analyse(

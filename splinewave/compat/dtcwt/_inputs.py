@@ -3,12 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splinewave._core import checks
+from splinewave.jit.core.memory import Array
 from splinewave.wavelets.pyramid import Pyramid as NativePyramid
-
-Array = NDArray[Any]
 
 # dtcwt goes on padding a lowpass of two samples, so the size sets no limit.
 _MOST_LEVELS = 64

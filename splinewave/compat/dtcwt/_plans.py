@@ -5,16 +5,15 @@ import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splinewave.compat.dtcwt._filters import Bank, similarity
+from splinewave.jit.core.memory import Array
 from splinewave.wavelets.dual_tree._borders import Border
 from splinewave.wavelets.dual_tree._stages import Stage
 
 if TYPE_CHECKING:
     from splinewave.wavelets.dual_tree._level import Level
 
-Array = NDArray[Any]
 
 # The subbands of each pattern of lowpass and highpass axes, in binary order.
 _SLOTS = {

@@ -7,13 +7,12 @@ the bandpass; o is the first level, and a and b are the trees of the later ones.
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave.jit.core.memory import Array
 from splinewave.wavelets.banks import kingsbury
 
 __all__ = ["biort", "qshift"]
-
-Array = NDArray[Any]
 
 
 class UnknownFiltersError(ValueError, FileNotFoundError):

@@ -76,11 +76,9 @@ def choose(points: Array, residual: float, chosen: Array, inverse: Array) -> int
                 squared += (points[channel, point] - points[channel, pivot]) ** 2
             row[point] = gain * math.exp(-0.5 * squared) if squared < 80 else 0.0
         for earlier in range(step):
-            weight, other, other_back = (
-                gain * factor[earlier, pivot],
-                factor[earlier],
-                undo[earlier],
-            )
+            weight = gain * factor[earlier, pivot]
+            other = factor[earlier]
+            other_back = undo[earlier]
             for point in range(count):
                 row[point] -= weight * other[point]
             for term in range(earlier + 1):

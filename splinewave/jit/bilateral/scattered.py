@@ -55,23 +55,17 @@ def filter_scattered(
     downs, acrosses = mesh.weights[halo + region.top :], mesh.weights[halo + region.left :]
     step = 2 * n * (columns[region.columns - 1] + points - columns[0])
     size = step * (rows[region.rows - 1] + points - rows[0])
-    top, left, origin = (
-        box.top - region.top,
-        box.left - region.left,
-        step * rows[0] + 2 * n * columns[0],
-    )
+    top = box.top - region.top
+    left = box.left - region.left
+    origin = step * rows[0] + 2 * n * columns[0]
     for plane in range(0, len(sums), 2):
         for pixel in pixels:
             y, x = np.uintp(pixel >> 16), np.uintp(pixel & 0xFFFF)
-            u, corner = (
-                argument(block, 0, tile[y, 0, x]),
-                step * rows[y] + 2 * n * columns[x] - origin,
-            )
+            u = argument(block, 0, tile[y, 0, x])
+            corner = step * rows[y] + 2 * n * columns[x] - origin
             term = bell(block, u * u)
-            a, b = (
-                term * tile[y, plane + 1, x],
-                term * tile[y, min(plane + 2, tile.shape[1] - 1), x],
-            )
+            a = term * tile[y, plane + 1, x]
+            b = term * tile[y, min(plane + 2, tile.shape[1] - 1), x]
             for i in range(points):
                 for j in range(points):
                     weight, at = downs[y, i] * acrosses[x, j], corner + i * step + 2 * n * j
@@ -81,10 +75,8 @@ def filter_scattered(
             row, column = np.int64(y) - top, np.int64(x) - left
             if not (0 <= row < box.rows and 0 <= column < box.columns):
                 continue
-            u, corner = (
-                argument(block, 0, tile[y, 0, x]),
-                step * rows[y] + 2 * n * columns[x] - origin,
-            )
+            u = argument(block, 0, tile[y, 0, x])
+            corner = step * rows[y] + 2 * n * columns[x] - origin
             a = b = zero
             for i in range(points):
                 for group in range(0, points, GROUP):

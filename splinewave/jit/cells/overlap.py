@@ -42,10 +42,8 @@ def suppress(
             y, x, major = outlines[i, _Y], outlines[i, _X], outlines[i, _MAJOR]
             # The longer of a pair looks for the other, so small cells never search far.
             reach = 2.0 * _CLOSEST * major
-            left, right = (
-                max(int((x - reach) / pitch), 0),
-                min(int((x + reach) / pitch) + 1, columns),
-            )
+            left = max(int((x - reach) / pitch), 0)
+            right = min(int((x + reach) / pitch) + 1, columns)
             top, bottom = max(int((y - reach) / pitch), 0), min(int((y + reach) / pitch) + 1, rows)
             for row in range(top, bottom):
                 for j in range(starts[row * columns + left], starts[row * columns + right]):

@@ -197,12 +197,10 @@ def wiener(queue: Queue, noisy: Array, pilot: Array, noise: float, result: Array
     rings, work = scratch(noisy, 32 * _LINE), scratch(noisy, 128 * n)
     padded = scratch(noisy, _LINE + n)
     for image, down, across in tiles(queue):
-        plane, first, left, columns = (
-            image.start * rows * width,
-            down.start,
-            across.start,
-            len(across),
-        )
+        plane = image.start * rows * width
+        first = down.start
+        left = across.start
+        columns = len(across)
         blocks = (columns + 15) // 8
         for row in range(first - 7, down.stop + 7):
             line, start = (row & 7) * _LINE, plane + _mirrored(row, rows) * width

@@ -7,7 +7,7 @@ import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats, Integers
-from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.elliptical.kurtosis import least_kurtosis, room
 from splinewave.jit.elliptical.records import H1, H2, H3, H4, NARROW, UNSHEARED, pack_basis
@@ -164,9 +164,14 @@ def design_from_ellipses(
 
 @kernel
 def scale_vectors(queue: Queue, ellipses: Floats, scales: Floats) -> None:
-    """Fill `scales` (n, 4) from rows of sigma, sigma_across and angle. The queue counts vectors."""
-    for vector in indices(queue):
-        i = vector * LANES
+    """Fill `scales` (n, 4) from rows of sigma, sigma_across and angle. Tiles are whole vectors."""
+    for (run,) in tiles(queue):
+        _solve_scales(ellipses, scales, run)
+
+
+@helper
+def _solve_scales(ellipses: Floats, scales: Floats, run: range) -> None:
+    for i in range(run.start, run.stop, LANES):
         along, across = load(ellipses, (0, i)), load(ellipses, (1, i))
         pxx, pxy, pyy = _axis_projector(load(ellipses, (2, i)))
         # Solving at unit size keeps the cubic in range for any width, zero included.

@@ -11,6 +11,7 @@ from splinewave.jit.elliptical.records import NARROW
 from splinewave.jit.elliptical.regions import Region, lattice_bounds, table_index
 from splinewave.jit.simd import (
     LANES,
+    REGISTERS,
     Vec,
     absolute,
     delayed,
@@ -25,8 +26,9 @@ from splinewave.jit.simd import (
 
 # Narrow Gaussians end at this squared Mahalanobis distance, which no round width hits exactly.
 GAUSSIAN_CUTOFF = 14.99
-# Output rows computed together, so that each load serves up to three of them.
-BLOCK_ROWS = 4
+# Output rows computed together, so that each load serves up to three of them. Each takes three
+# registers for its sums, and the loads and weights take most of the rest.
+BLOCK_ROWS = 4 if REGISTERS >= 32 else 2
 
 
 class Stencil(NamedTuple):
@@ -112,19 +114,21 @@ def apply_stencil(
                 ahead, behind = at + offset - stride, at + mirror - offset - stride
                 a0, a1 = load(table, ahead), load(table, ahead + stride)
                 a2, a3 = load(table, ahead + 2 * stride), load(table, ahead + 3 * stride)
-                a4, a5 = load(table, ahead + 4 * stride), load(table, ahead + 5 * stride)
                 b0, b1 = load(table, behind), load(table, behind + stride)
                 b2, b3 = load(table, behind + 2 * stride), load(table, behind + 3 * stride)
-                b4, b5 = load(table, behind + 4 * stride), load(table, behind + 5 * stride)
                 w = stencil.weights[block]
                 sums0 = _weigh(_weigh(_weigh(sums0, w, 0, a0, b2), w, 1, a1, b1), w, 2, a2, b0)
                 sums1 = _weigh(_weigh(_weigh(sums1, w, 0, a1, b3), w, 1, a2, b2), w, 2, a3, b1)
-                sums2 = _weigh(_weigh(_weigh(sums2, w, 0, a2, b4), w, 1, a3, b3), w, 2, a4, b2)
-                sums3 = _weigh(_weigh(_weigh(sums3, w, 0, a3, b5), w, 1, a4, b4), w, 2, a5, b3)
+                if BLOCK_ROWS == 4:
+                    a4, a5 = load(table, ahead + 4 * stride), load(table, ahead + 5 * stride)
+                    b4, b5 = load(table, behind + 4 * stride), load(table, behind + 5 * stride)
+                    sums2 = _weigh(_weigh(_weigh(sums2, w, 0, a2, b4), w, 1, a3, b3), w, 2, a4, b2)
+                    sums3 = _weigh(_weigh(_weigh(sums3, w, 0, a3, b5), w, 1, a4, b4), w, 2, a5, b3)
             held0 = _combine(table, spare + at - 1, sums0, held0)
             held1 = _combine(table, spare + at - 1 + stride, sums1, held1)
-            held2 = _combine(table, spare + at - 1 + 2 * stride, sums2, held2)
-            held3 = _combine(table, spare + at - 1 + 3 * stride, sums3, held3)
+            if BLOCK_ROWS == 4:
+                held2 = _combine(table, spare + at - 1 + 2 * stride, sums2, held2)
+                held3 = _combine(table, spare + at - 1 + 3 * stride, sums3, held3)
 
     noise *= stencil.gain
     step = region.y2 - region.y1 * stride

@@ -47,19 +47,17 @@ def load_table(field: Field, plane: int, region: Region, table: Floats, ceiling:
         read_line(field, plane, y, x, region.y1, region.x1, table, begin, begin + region.width)
         for i in range(begin, begin + region.width, LANES):
             value = load(table, i)
-            size = absolute(value)
+            size, missing = absolute(value), missing | (value != value)
             present = size < ceiling
-            missing |= value != value
-            low = where(present, minimum(value, low), low)
-            high = where(present, maximum(value, high), high)
-            sums = where(present, sums + value, sums)
-            counts = where(present, counts + 1.0, counts)
-            least = where(size > 0.0, minimum(size, least), least)
+            least = minimum(where(size > 0.0, size, math.inf), least)
+            sums += where(present, value, 0.0)
+            counts += where(present, 1.0, 0.0)
+            # `minimum` and `maximum` pass over a NaN on their left, which spares AVX2 many blends.
+            value = where(present, value, math.nan)
+            low, high, size = minimum(value, low), maximum(value, high), absolute(value)
             # Noise often passes close to zero, so one small sample counts for less than two.
-            size = where(present, size, -1.0)
-            pair = maximum(size, swap_neighbours(size))
-            pair = where(present, minimum(256.0 * size, pair), pair)
-            quietest = where(pair >= 0.0, minimum(pair, quietest), quietest)
+            pair = maximum(swap_neighbours(size), size)
+            quietest = minimum(minimum(256.0 * size, pair), quietest)
     lowest, highest = smallest(low), largest(high)
     # Clamping makes the mean of a constant exact.
     mean = min(max(total(sums) / total(counts), lowest), highest) if lowest <= highest else 0.0

@@ -8,7 +8,8 @@ weights of the last axis' cosine half, then those of its sine half.
 
 import numpy as np
 
-from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 
@@ -21,8 +22,16 @@ def mix(
 
     `signs` alternates between 1 and -1, and is longer than the last axis of a band.
     """
+    for (rows,) in tiles(queue):
+        _mix_rows(rows, parts, mixing, signs, bands, packing)
+
+
+@helper
+def _mix_rows(
+    rows: range, parts: Array, mixing: Array, signs: Array, bands: Array, packing: bool
+) -> None:
     outer, inner, length = bands.shape[2], bands.shape[3], bands.shape[4] // 2
-    for row in indices(queue):
+    for row in rows:
         item, i, j = row // (outer * inner), row // inner % outer, row % inner
         for band in range(len(bands)):
             values = bands[band, item, i, j]

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 
@@ -41,7 +42,22 @@ def apply_taps(
 ) -> None:
     """Write, or `add`, the product to `out`. Both have the axes (batch, outer, inner, last)."""
     mixed = np.empty(last.end if len(inner.sources) else 0, source.dtype)
-    for row in indices(queue):
+    for (rows,) in tiles(queue):
+        _apply_to_rows(rows, source, (outer, inner), last, out, add, mixed)
+
+
+@helper
+def _apply_to_rows(
+    rows: range,
+    source: Array,
+    taps: tuple[RowTaps, RowTaps],
+    last: RunTaps,
+    out: Array,
+    add: bool,
+    mixed: Array,
+) -> None:
+    outer, inner = taps
+    for row in rows:
         j = row % out.shape[2]
         i = row // out.shape[2] % out.shape[1]
         item = row // (out.shape[2] * out.shape[1])
@@ -63,10 +79,8 @@ def apply_taps(
                 c, d = outer.starts[i] + other // across, inner.starts[j] + other % across
                 one = source[item, outer.sources[a], inner.sources[b]][last.first :]
                 two = source[item, outer.sources[c], inner.sources[d]][last.first :]
-                of_one, of_two = (
-                    outer.weights[a] * inner.weights[b],
-                    outer.weights[c] * inner.weights[d],
-                )
+                of_one = outer.weights[a] * inner.weights[b]
+                of_two = outer.weights[c] * inner.weights[d]
                 if other == term:
                     of_two -= of_two
                 if term:

@@ -11,13 +11,7 @@ from numpy.typing import NDArray
 
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.fields import Floats
-from splinewave.jit.gaussian1d.plan import (
-    BLOCK,
-    CUTOFF,
-    RADIUS,
-    SPACINGS_PER_SIGMA,
-    TABLE_SIZE,
-)
+from splinewave.jit.gaussian1d.plan import BLOCK, CUTOFF, RADIUS, SPACINGS_PER_SIGMA, TABLE_SIZE
 from splinewave.jit.gaussian1d.pyramid import VARIANCE
 from splinewave.jit.simd import (
     Vec,

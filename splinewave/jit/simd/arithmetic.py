@@ -143,10 +143,8 @@ def convert(code: Code, vector: Any, like: Any) -> Any:
 @primitive(lambda whole: VectorType(types.int64, whole.lanes))
 def to_integers(code: Code, whole: Any) -> Any:
     """Convert whole float64 below 2**51 in size. Only AVX-512 has an instruction for this."""
-    kind, magic = (
-        code.lowered(code.result),
-        ir.Constant(whole.type, [1.5 * 2**52] * whole.type.count),
-    )
+    kind = code.lowered(code.result)
+    magic = ir.Constant(whole.type, [1.5 * 2**52] * whole.type.count)
     shifted = code.ir.bitcast(code.ir.fadd(whole, magic), kind)
     return code.ir.sub(shifted, code.ir.bitcast(magic, kind))
 

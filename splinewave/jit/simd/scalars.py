@@ -32,10 +32,23 @@ def give_way(code: Code) -> None:
         code.external("sched_yield", INT32)
 
 
+def _borrowed(code: Code, value: Any, kind: Any) -> Any:
+    """Without the arrays' reference counts, for which threads would fight at every slice."""
+    if isinstance(kind, types.Array):
+        array = code.context.make_array(kind)(code.context, code.ir, value)
+        array.meminfo = array.meminfo.type(None)
+        return array._getvalue()
+    for index, part in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+        entry = _borrowed(code, code.ir.extract_value(value, index), part)
+        value = code.ir.insert_value(value, entry, index)
+    return value
+
+
 @primitive(lambda arguments: types.UniTuple(types.int64, 2))
 def prepare_call(code: Code, arguments: Any) -> Any:
     """Put `arguments` on the stack. Returns the address of a caller for them, and theirs."""
-    frame, kinds = cgutils.alloca_once_value(code.ir, arguments), tuple(code.kinds[0])
+    borrowed, kinds = _borrowed(code, arguments, code.kinds[0]), tuple(code.kinds[0])
+    frame = cgutils.alloca_once_value(code.ir, borrowed)
     caller = ir.Function(code.ir.module, _CALLER, code.ir.module.get_unique_name("caller"))
     caller.linkage = "internal"
     inner, convention = ir.IRBuilder(caller.append_basic_block()), code.context.call_conv

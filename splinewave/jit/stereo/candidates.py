@@ -6,16 +6,7 @@ import numpy as np
 
 from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.memory import Array
-from splinewave.jit.simd import (
-    absolute,
-    largest,
-    load,
-    maximum,
-    minimum,
-    smallest,
-    total,
-    where,
-)
+from splinewave.jit.simd import absolute, largest, load, maximum, minimum, smallest, total, where
 from splinewave.jit.stereo.layout import SIDE, words
 
 # The coarse pixels this far around a block vote too.

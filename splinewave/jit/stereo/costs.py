@@ -54,10 +54,8 @@ def contrast(level: Array, y: int, x: int, other_y: int, other_x: int) -> Vec:
     """The largest difference in any colour between two runs of pixels."""
     result = words(0)
     for plane in range(min(level.shape[1] - 1, 1), level.shape[1]):
-        first, second = (
-            load(level, (y, plane, x), SIDE),
-            load(level, (other_y, plane, other_x), SIDE),
-        )
+        first = load(level, (y, plane, x), SIDE)
+        second = load(level, (other_y, plane, other_x), SIDE)
         result = maximum(result, absolute(first - second))
     return result
 

@@ -11,16 +11,7 @@ from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import (
-    convert,
-    load,
-    maximum,
-    minimum,
-    scratch,
-    store,
-    transpose,
-    where,
-)
+from splinewave.jit.simd import convert, load, maximum, minimum, scratch, store, transpose, where
 from splinewave.jit.stereo.candidates import count_votes, elect
 from splinewave.jit.stereo.costs import describe, jump_cost, match_block
 from splinewave.jit.stereo.layout import SIDE, words

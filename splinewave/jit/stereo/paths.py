@@ -12,11 +12,7 @@ import numpy as np
 
 from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.memory import Array
-from splinewave.jit.simd import (
-    load,
-    minimum,
-    store,
-)
+from splinewave.jit.simd import load, minimum, store
 from splinewave.jit.stereo.layout import SIDE, words
 
 # The score of what is no candidate. Twice this still fits.

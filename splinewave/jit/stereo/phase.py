@@ -10,16 +10,7 @@ from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import (
-    Vec,
-    convert,
-    filled,
-    load,
-    maximum,
-    minimum,
-    store,
-    where,
-)
+from splinewave.jit.simd import Vec, convert, filled, load, maximum, minimum, store, where
 from splinewave.jit.stereo.layout import SIDE, unsigned
 from splinewave.jit.stereo.planes import MARGIN
 

@@ -10,15 +10,7 @@ import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.memory import Array
-from splinewave.jit.simd import (
-    Vec,
-    absolute,
-    convert,
-    load,
-    opaque,
-    store,
-    transpose,
-)
+from splinewave.jit.simd import Vec, absolute, convert, load, opaque, store, transpose
 from splinewave.jit.stereo.layout import SIDE, STRIP, Level, words
 
 

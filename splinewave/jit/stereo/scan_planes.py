@@ -6,16 +6,7 @@ import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.memory import Array
-from splinewave.jit.simd import (
-    convert,
-    deal,
-    filled,
-    lanes,
-    load,
-    minimum,
-    sqrt,
-    store,
-)
+from splinewave.jit.simd import convert, deal, filled, lanes, load, minimum, sqrt, store
 from splinewave.jit.stereo.layout import STRIP, Level
 
 Real = Any  # float32
@@ -91,10 +82,8 @@ def amplitudes(
     for x in range(0, level.width, STRIP):
         real = imaginary = filled(phases, 0, STRIP)
         for pair in range(len(taps)):
-            after, before = (
-                load(phases, places[pair, 0] + x, STRIP),
-                load(phases, places[pair, 1] + x, STRIP),
-            )
+            after = load(phases, places[pair, 0] + x, STRIP)
+            before = load(phases, places[pair, 1] + x, STRIP)
             real += taps[pair, 0] * (after + before)
             imaginary += taps[pair, 1] * (after - before)
         size = minimum(sqrt(real * real + imaginary * imaginary), top)

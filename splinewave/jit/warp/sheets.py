@@ -15,16 +15,7 @@ from splinewave.jit.simd import (
     store,
     store_some,
 )
-from splinewave.jit.warp.tables import (
-    CARRIER,
-    GUARD,
-    SHEET,
-    START,
-    TREE,
-    Array,
-    Pattern,
-    Triple,
-)
+from splinewave.jit.warp.tables import CARRIER, GUARD, SHEET, START, TREE, Array, Pattern, Triple
 
 
 @inlined

@@ -31,10 +31,8 @@ class Picture:
         self.discrete_mean = functools.cache(self._discrete_mean)
 
     def _pixel(self, y: int, x: int) -> float:
-        row, column = (
-            source_index(y, self.rows, "reflect"),
-            source_index(x, self.columns, "reflect"),
-        )
+        row = source_index(y, self.rows, "reflect")
+        column = source_index(x, self.columns, "reflect")
         return float(self.values[row, column])
 
     def _discrete_mean(self, y: int, x: int, boxes: Boxes) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave.reference.borders import Mode, both_axes, source_index
+from splinewave.reference.denoising import FILL_SIGMA, completed, each_image
 from splinewave.reference.elliptical import elliptical_filter
 from splinewave.reference.noise import QUIETEST, arranged, estimate_noise, principal_axes
 from splinewave.reference.structure import structure_tensor
@@ -19,8 +20,8 @@ ROUNDS = (1.75, 1.53, 0.95, 0.8, 2.5), (4, 4, 0.09, 125, 250)
 GRADIENT_SIGMA = 0.6
 # Under this window, a loss of more than so many times the noise's power is given back.
 LOSS_WINDOW, LOSS_LIMIT = 2, 1.5
-# The widths that stand in for a missing channel, and that fill holes; coherence narrows the second.
-COMPLETING_SIGMA, FILL_SIGMA, NARROWING = 1, 2, 0.8
+# By how much coherence narrows the kernel that fills holes.
+NARROWING = 0.8
 
 
 def denoise_anisotropic(
@@ -32,15 +33,8 @@ def denoise_anisotropic(
     fill: bool = False,
 ) -> Array:
     """Twin of `splinewave.denoise_anisotropic`, in double precision."""
-    result, _, order = arranged(image, channel_axis, None)
-    estimated = estimate_noise(image, channel_axis=channel_axis)
-    sigma = np.broadcast_to(estimated if noise_sigma is None else noise_sigma, np.shape(estimated))
-    values = result.transpose(order)
-    if channel_axis is None:
-        values, sigma = values[..., None, :, :], sigma[..., None]
-    for index in np.ndindex(sigma.shape[:-1]):
-        channels, noise = values[index], sigma[index]
-        noisy = [c for c, plane in enumerate(channels) if noise[c] and _varies(plane)]
+    result = arranged(image, channel_axis, None)[0]
+    for channels, noise, noisy in each_image(result, noise_sigma, channel_axis):
         if noisy:
             units = noise[noisy, None, None]
             again = noise_sigma is None and len(channels) > 1
@@ -50,18 +44,9 @@ def denoise_anisotropic(
     return result
 
 
-def _varies(plane: Array) -> bool:
-    return len(set(plane[~np.isnan(plane)])) > 1
-
-
 def _colours(channels: Array, mode: Mode, measure_again: bool) -> Array:
     """Denoise channels with unit noise along the principal axes of their detail."""
-    missing, complete = np.isnan(channels), channels.copy()
-    for plane, holes in zip(complete, missing & ~missing.all(0), strict=True):
-        if holes.any():
-            middle = (np.nanmin(plane) + np.nanmax(plane)) / 2
-            near = elliptical_filter(plane, COMPLETING_SIGMA, mode=mode, fill=True)
-            plane[holes] = np.nan_to_num(near, nan=middle)[holes]
+    missing, complete = np.isnan(channels), completed(channels, mode)
     result = np.zeros(channels.shape)
     for direction in principal_axes(channels):
         plane = np.tensordot(direction, complete, 1)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from splinewave.reference.denoising import each_image
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.noise import QUIETEST, arranged, cosines, estimate_noise, principal_axes
@@ -35,15 +36,8 @@ def denoise_wavelet(
     window: int | None = None,
 ) -> Array:
     """Twin of `splinewave.denoise_wavelet`, in double precision."""
-    result, plane, order = arranged(image, channel_axis, axes)
-    estimated = estimate_noise(image, channel_axis=channel_axis, axes=axes)
-    sigma = np.broadcast_to(estimated if noise_sigma is None else noise_sigma, np.shape(estimated))
-    values = result.transpose(order)
-    if channel_axis is None:
-        values, sigma = np.expand_dims(values, -1 - len(plane)), sigma[..., None]
-    for index in np.ndindex(sigma.shape[:-1]):
-        channels, noise = values[index], sigma[index]
-        noisy = [c for c in range(len(noise)) if noise[c] > 0 and _varies(channels[c])]
+    result = arranged(image, channel_axis, axes)[0]
+    for channels, noise, noisy in each_image(result, noise_sigma, channel_axis, axes):
         if not noisy:
             continue
         white = np.array([_filled(channels[c].squeeze()) / noise[c] for c in noisy])
@@ -61,10 +55,6 @@ def denoise_wavelet(
                 np.isnan(channels[c]), np.nan, noise[c] * part.reshape(channels[c].shape)
             )
     return result
-
-
-def _varies(plane: Array) -> bool:
-    return len(set(plane[~np.isnan(plane)])) > 1
 
 
 def _around(position: Any, radius: int) -> Any:

@@ -154,10 +154,8 @@ def _messages(
     result = [dict.fromkeys(costs[path[0]], 0)]
     for last, pixel in itertools.pairwise(path):
         scores = {d: costs[last][d] + message for d, message in result[-1].items()}
-        best, jump = (
-            min(scores.values()),
-            scale * max(price - _contrast(view, last, pixel), LEAST_JUMP),
-        )
+        best = min(scores.values())
+        jump = scale * max(price - _contrast(view, last, pixel), LEAST_JUMP)
         shared = {d: score - best for d, score in scores.items() if d in costs[pixel]}
         step = STEP * scale
         result.append(

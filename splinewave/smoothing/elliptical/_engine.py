@@ -158,9 +158,7 @@ class _Pass(NamedTuple):
 
         table = (rows + 2 * self.reach) * (columns + 2 * self.reach)
         work = planes * (target.rows * target.columns * _NANOSECONDS_PER_PIXEL + tile_count * table)
-        shape, scratch = (
-            (len(batches), target.rows, target.columns),
-            16 * table + 150 * rows * columns,
-        )
+        shape = (len(batches), target.rows, target.columns)
+        scratch = 16 * table + 150 * rows * columns
         job = tiles.Job(self.source, target, batches, self.kernels.normalize)
         run(Tiles(shape, (1, rows, columns), work=work, scratch=scratch), job, *arguments)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core.matching import MAP, matched
-from splinewave.jit.core.tiling import runs
+from splinewave.jit.core.tiling import runs, strip_length
 from splinewave.smoothing.analysis import elongation_bound
 from splinewave.smoothing.elliptical import _parameters
 
@@ -70,7 +70,8 @@ def scale_vector(
     ellipses, scales = np.zeros((4, padded)), np.empty((padded, 4))
     for row, values in zip(ellipses, maps, strict=False):
         row[:count].reshape(shape)[...] = values
-    scale_vectors(runs(padded // LANES, 256, 10 * count), ellipses, scales)
+    run = LANES * strip_length(padded // LANES, work := 10 * count)
+    scale_vectors(runs(padded, run, work), ellipses, scales)
     return scales[:count].reshape(*shape, 4)
 
 

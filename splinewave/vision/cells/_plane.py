@@ -4,13 +4,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.scaling import excess, scaled
 from splinewave._core.stack import Stack, take
-
-Array = NDArray[Any]
+from splinewave.jit.core.memory import Array
 
 # Responses below this share of the image's range could be the tables' rounding.
 _RESOLUTION = 1e-5

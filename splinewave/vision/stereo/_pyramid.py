@@ -8,11 +8,7 @@ import numpy as np
 from splinewave._core.checks import result_dtype
 from splinewave._core.scaling import excess, scaled
 from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
-from splinewave.jit.core.tiling import (
-    WORKER_BUDGET,
-    Tiles,
-    strips,
-)
+from splinewave.jit.core.tiling import WORKER_BUDGET, Tiles, strips
 from splinewave.jit.stereo import candidates, medians, occlusions, phase, planes
 from splinewave.jit.stereo.layout import SIDE
 from splinewave.jit.stereo.matching import STRIP, Level, match_level

@@ -11,10 +11,8 @@ _SAMPLED = 48, 128
 def sampled_pairs(image: Array) -> tuple[Array, Array]:
     """The neighbours before and after a grid of pixels of a (row, column, channel) image."""
     height, width, _ = image.shape
-    rows, columns = (
-        image[:: -(-height // _SAMPLED[0])],
-        np.arange(0, width, -(-width // _SAMPLED[1])),
-    )
+    rows = image[:: -(-height // _SAMPLED[0])]
+    columns = np.arange(0, width, -(-width // _SAMPLED[1]))
     before, after = (rows[:, np.clip(columns + k, 0, width - 1)].astype(float) for k in (-1, 1))
     return before, after
 

@@ -24,10 +24,8 @@ def structure_tensor(image: Any, sigma: Any, gradient_sigma: Any, **layout: Any)
     leading = take(
         "image", arrays.stand_in("image", channels), channel_axis=0, mode=layout["mode"]
     ).layout
-    function, tiling = (
-        partial(_fields, leading, widths),
-        Tiling.of(channels, leading, tensor_reach(*widths)),
-    )
+    function = partial(_fields, leading, widths)
+    tiling = Tiling.of(channels, leading, tensor_reach(*widths))
     fields = tiling.map("structure_tensor", function, whole.dtype, resized={0: 8})
     fields = fields.map_blocks(np.asarray, meta=np.empty((0,) * fields.ndim, fields.dtype))
     matrix = np.stack([np.stack(list(fields[row : row + 2]), -1) for row in (4, 6)], -2)

@@ -62,10 +62,8 @@ def _averaged(
 
 def tensor_reach(sigma: float, gradient_sigma: float) -> int:
     """How far the tensor depends on the image, with the filling of holes."""
-    filling, gradient = (
-        math.ceil(4 * max(gradient_sigma, _FILL_SIGMA)),
-        _gradient_taps(gradient_sigma),
-    )
+    filling = math.ceil(4 * max(gradient_sigma, _FILL_SIGMA))
+    gradient = _gradient_taps(gradient_sigma)
     return filling + len(gradient[0]) - 1 + math.ceil(4 * sigma)
 
 

@@ -1,12 +1,10 @@
 """How an axis is padded to the length that a level needs, and continued beyond that."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from splinewave.jit.core.memory import Array
 
 
 def mirrored(index: Array, length: int) -> Array:

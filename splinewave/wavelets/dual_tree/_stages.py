@@ -4,16 +4,15 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core.lazy import lazy_attribute
+from splinewave.jit.core.memory import Array
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.banks.trees import DualTreeFilters, half_sample_move
 
-Array = NDArray[Any]
 Taps = tuple[int, ArrayLike]  # the first index, and the values
 
 

@@ -6,14 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splinewave._core.lazy import lazy_attribute
-from splinewave.jit.core.memory import aligned_empty
+from splinewave.jit.core.memory import Array, aligned_empty
 from splinewave.jit.core.tiling import strips
 from splinewave.jit.gabor.taps import RowTaps, RunTaps, apply_taps
-
-Array = NDArray[Any]
 
 _NANOSECONDS_PER_ROW = 150
 

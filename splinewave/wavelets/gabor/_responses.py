@@ -4,9 +4,8 @@ import functools
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from splinewave.jit.core.memory import Array
 
 # Deeper levels have the shape of this one to within 0.5%, even for Haar's wavelet.
 _DEEPEST_PROFILE = 8

@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave.jit.core.memory import Array
 from splinewave.wavelets.pyramid import _bands
-
-Array = NDArray[Any]
 
 
 @dataclasses.dataclass(frozen=True)
