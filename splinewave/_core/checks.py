@@ -137,6 +137,13 @@ def number(name: str, value: Any, *, low: float, high: float) -> float:
     return checked.low
 
 
+def positive(name: str, value: Any) -> float:
+    """Check one real number above 0."""
+    if (checked := number(name, value, low=-math.inf, high=math.inf)) <= 0:
+        raise ValueError(f"{name} must be above 0, got {checked:g}")
+    return checked
+
+
 def without_repeats(values: NDArray[Any]) -> NDArray[Any]:
     """A view in which the axes that broadcasting repeated have length one."""
     return values[(*(slice(None) if step else slice(1) for step in values.strides), ...)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
@@ -22,36 +22,29 @@ def shift_phase(
     the lines run over a batch and then the other axes, in C order.
     """
     for line in indices(queue):
-        _shift_line(spectrum, line, table, counts, cosine, sine)
+        bins, channels = spectrum.shape[1:]
+        own = start = table.shape[1] - bins
+        signed = aliased = margin = 0.0
+        rest = line
+        for axis in range(counts.size - 2, -1, -1):
+            start -= counts[axis]
+            rest, index = divmod(rest, counts[axis])
+            signed += table[SIGNED, start + index]
+            aliased += table[ALIASED, start + index]
+            margin += table[MARGIN, start + index]
 
-
-@helper
-def _shift_line(
-    spectrum: Array, line: int, table: Array, counts: Array, cosine: float, sine: float
-) -> None:
-    bins, channels = spectrum.shape[1:]
-    own = start = table.shape[1] - bins
-    signed = aliased = margin = 0.0
-    rest = line
-    for axis in range(counts.size - 2, -1, -1):
-        start -= counts[axis]
-        rest, index = divmod(rest, counts[axis])
-        signed += table[SIGNED, start + index]
-        aliased += table[ALIASED, start + index]
-        margin += table[MARGIN, start + index]
-
-    for k in range(bins):
-        column = np.uint64(own + k)
-        distance, either = signed + table[SIGNED, column], aliased + table[ALIASED, column]
-        thickness = margin + table[MARGIN, column]
-        # The mean over both aliases keeps the multiplier Hermitian, and so real data real.
-        sign = 0.5 * (_side(distance + either, thickness) + _side(distance - either, thickness))
-        factor = complex(cosine, sine * sign)
-        if channels == 1:  # spares the usual case the set-up of a vectorised loop
-            spectrum[line, k, 0] *= factor
-        else:
-            for channel in range(channels):
-                spectrum[line, k, channel] *= factor
+        for k in range(bins):
+            column = np.uint64(own + k)
+            distance, either = signed + table[SIGNED, column], aliased + table[ALIASED, column]
+            thickness = margin + table[MARGIN, column]
+            # The mean over both aliases keeps the multiplier Hermitian, and so real data real.
+            sign = 0.5 * (_side(distance + either, thickness) + _side(distance - either, thickness))
+            factor = complex(cosine, sine * sign)
+            if channels == 1:  # spares the usual case the set-up of a vectorised loop
+                spectrum[line, k, 0] *= factor
+            else:
+                for channel in range(channels):
+                    spectrum[line, k, channel] *= factor
 
 
 @inlined

@@ -238,9 +238,9 @@ def test_depth():
     assert found.depth(800, 0.25).dtype == np.float32
     assert found.depth(800, 0.25).tolist() == [[5, 20, np.inf, np.inf, np.inf]]
     assert found.depth(800, 0.25, offset=10).tolist() == [[4, 10, 20, 20, np.inf]]
-    with pytest.raises(ValueError, match="focal_length must be greater than 0, got 0"):
+    with pytest.raises(ValueError, match="focal_length must be above 0, got 0"):
         found.depth(0, 1)
-    with pytest.raises(ValueError, match="baseline must be greater than 0, got -1"):
+    with pytest.raises(ValueError, match="baseline must be above 0, got -1"):
         found.depth(1, -1)
     with pytest.raises(ValueError, match="offset must be finite"):
         found.depth(1, 1, offset=np.nan)

@@ -48,9 +48,3 @@ def with_axes(value: Any, ndim: int, channel_axis: int | None = None) -> Any:
     if not checks.is_lazy(value):
         value = checks.in_memory("map", value)
     return value[(None,) * (ndim - value.ndim) + (...,)]
-
-
-def empty_like(image: Any, dtype: np.dtype[Any]) -> NDArray[Any]:
-    """What tells Dask the type of a result's chunks: masked if those of `image` are."""
-    module = np.ma if np.ma.isMaskedArray(da.utils.meta_from_array(image)) else np
-    return np.asanyarray(module.empty((0,) * image.ndim, dtype))

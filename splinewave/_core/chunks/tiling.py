@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from dask.array.utils import meta_from_array
 
 from splinewave._core import checks
 from splinewave._core.chunks import arrays
@@ -181,7 +182,8 @@ class Tiling:
                 graph.call(
                     operator.itemgetter(_chunk_within(window, edges, place)), result, at=place
                 )
-        return graph.as_array(chunks, arrays.empty_like(self.image, dtype))
+        module = np.ma if np.ma.isMaskedArray(meta_from_array(self.image)) else np
+        return graph.as_array(chunks, module.empty((0,) * self.image.ndim, dtype))
 
     def _is_constant(self, values: Any) -> bool:
         return not checks.is_lazy(values) and max(values.shape[: self.image.ndim]) == 1

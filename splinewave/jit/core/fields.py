@@ -116,9 +116,15 @@ def read_one(data: NDArray[np.uint8], at: int, item_size: int) -> float:
 
 
 @inlined
+def source_index(index: int, length: int, mode: int) -> int:
+    """The sample that stands at any index of an axis. It is negative where `cval` does."""
+    return index if 0 <= index < length else _fold(index, np.int64(0), length, np.int64(mode))[0]
+
+
+@inlined
 def plane_at(field: Field, volume: int, z: int) -> int:
     """The plane that stands at any depth of a volume. It is negative where `cval` does."""
-    inside = _fold(z, np.int64(0), field.depth, field.modes[0])[0]
+    inside = source_index(z, field.depth, field.modes[0])
     return volume * field.depth + inside if inside >= 0 else -1
 
 
@@ -171,9 +177,9 @@ def locate(field: Field, plane: int, y: int, x: int) -> int:
 
 
 @inlined
-def write(field: Field, at: int, value: Any) -> None:
-    """Write a value, or a vector of adjacent values, at a byte of a float field."""
-    if field.item_size == 4:
-        encode(field.data, at, np.float32, value)
+def write_at(data: NDArray[np.uint8], at: int, item_size: int, value: Any) -> None:
+    """Write a value, or a vector of adjacent values, at a byte of float data."""
+    if item_size == 4:
+        encode(data, at, np.float32, value)
     else:
-        encode(field.data, at, np.float64, value)
+        encode(data, at, np.float64, value)

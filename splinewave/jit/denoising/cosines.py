@@ -9,6 +9,7 @@ vector works on its own block and no transform needs a shuffle.
 import math
 
 from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.fields import REFLECT, source_index
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
@@ -75,13 +76,6 @@ def _place(column: int) -> int:
 
 
 @inlined
-def _mirrored(index: int, length: int) -> int:
-    while not 0 <= index < length:
-        index = -1 - index if index < 0 else 2 * length - 1 - index
-    return index
-
-
-@inlined
 def _across(ring: Array, at: int, column: int) -> Eight:
     """The eight columns of a vector of blocks."""
     return (
@@ -131,10 +125,10 @@ def _read_line(row: Array, left: int, blocks: int, work: Array, rings: Array, li
     for at in range(first, last, n):
         store(work, at, load_some(row, left + at, last - at))
     for at in range(first):
-        work[at] = row[_mirrored(left + at, width)]
+        work[at] = row[source_index(left + at, width, REFLECT)]
     # No block that reaches the image goes further out than this.
     for at in range(last, min(last + 7, count)):
-        work[at] = row[_mirrored(left + at, width)]
+        work[at] = row[source_index(left + at, width, REFLECT)]
     for at in range(0, blocks + 1, n):
         _put(rings, line + at, _RUN, _dealt(_dealt(_dealt(_spaced(work, 8 * at, n)))))
 
@@ -203,7 +197,7 @@ def wiener(queue: Queue, noisy: Array, pilot: Array, noise: float, result: Array
         columns = len(across)
         blocks = (columns + 15) // 8
         for row in range(first - 7, down.stop + 7):
-            line, start = (row & 7) * _LINE, plane + _mirrored(row, rows) * width
+            line, start = (row & 7) * _LINE, plane + source_index(row, rows, REFLECT) * width
             _read_line(noisy[start : start + width], left - 8, blocks, padded, rings, line)
             _read_line(
                 pilot[start : start + width], left - 8, blocks, padded, rings, line + 8 * _LINE

@@ -18,6 +18,7 @@ from splinewave.jit.simd import (
     Vec,
     any_lane,
     gather,
+    halved,
     lane_numbers,
     largest,
     load,
@@ -28,18 +29,6 @@ from splinewave.jit.simd import (
 )
 
 _LEAST_WEIGHT = math.exp(-GAUSSIAN_CUTOFF / 2)
-_EXPONENTIAL = tuple(32.0**-n / math.factorial(n) for n in reversed(range(13)))
-
-
-@inlined
-def _exp(value: Vec) -> Vec:
-    """The exponential of values up to 12.5 in size."""
-    result = splat(_EXPONENTIAL[0])
-    for term in range(1, len(_EXPONENTIAL)):
-        result = result * value + _EXPONENTIAL[term]
-    for _ in range(5):
-        result *= result
-    return result
 
 
 @inlined
@@ -64,8 +53,8 @@ def sum_gaussians(
         centre = where(centre == centre, centre, 0.0)
 
         # The weight ex^(x²) exy^(xy) ey^(y²) follows from its neighbour's by two products.
-        inverse = 1.0 / (xx * yy - xy * xy)
-        ex, exy, ey = _exp(-0.5 * yy * inverse), _exp(xy * inverse), _exp(-0.5 * xx * inverse)
+        bits = (1 / math.log(2)) / (xx * yy - xy * xy)
+        ex, exy, ey = halved(0.5 * yy * bits), halved(0.0 - xy * bits), halved(0.5 * xx * bits)
         ex_squared, against = ex * ex, 1.0 / exy
         sums = weights = splat(0.0)
         on_axis, down, right, left = splat(1.0), ey, ex, ex

@@ -20,6 +20,7 @@ from splinewave.jit.simd import (
     load,
     maximum,
     minimum,
+    phasor,
     splat,
     sqrt,
     store,
@@ -42,12 +43,6 @@ _SHEAR_AT = 0.76
 _TIE_BIAS = 1e-7
 _LEAST_STEP = 1e-9
 
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(10)))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(10)))
-# Pi in two parts, the first short enough that its multiples are exact.
-_PI_HEAD = float(np.float32(math.pi))
-_PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)
-
 
 class Ellipses(NamedTuple):
     """How to read the maps (sigma, sigma_across, angle), and which pass to design."""
@@ -58,15 +53,9 @@ class Ellipses(NamedTuple):
 
 
 @inlined
-def _axis_projector(angle: Vec) -> tuple[Vec, Vec, Vec]:
+def axis_projector(angle: Vec) -> tuple[Vec, Vec, Vec]:
     """cos², cos·sin and sin² of angles up to 1e6 in size."""
-    turns = floor(angle * (1 / math.pi) + 0.5)
-    angle = angle - turns * _PI_HEAD - turns * _PI_TAIL
-    square = angle * angle
-    sine, cosine = splat(_SINE[0]), splat(_COSINE[0])
-    for term in range(1, len(_SINE)):
-        sine, cosine = sine * square + _SINE[term], cosine * square + _COSINE[term]
-    sine *= angle
+    cosine, sine = phasor(angle * (0.5 / math.pi))
     return cosine * cosine, cosine * sine, sine * sine
 
 
@@ -93,7 +82,7 @@ def design_from_ellipses(
         third = load(records, (H3, i))
         # The covariance is minor * I + (major - minor) * P, where P projects on the major axis.
         if not as_covariance:
-            pxx, pxy, pyy = _axis_projector(third)
+            pxx, pxy, pyy = axis_projector(third)
             turned = second > first
             pxx, pyy = where(turned, pyy, pxx), where(turned, pxx, pyy)
             pxy = where(turned, 0.0 - pxy, pxy)
@@ -173,7 +162,7 @@ def scale_vectors(queue: Queue, ellipses: Floats, scales: Floats) -> None:
 def _solve_scales(ellipses: Floats, scales: Floats, run: range) -> None:
     for i in range(run.start, run.stop, LANES):
         along, across = load(ellipses, (0, i)), load(ellipses, (1, i))
-        pxx, pxy, pyy = _axis_projector(load(ellipses, (2, i)))
+        pxx, pxy, pyy = axis_projector(load(ellipses, (2, i)))
         # Solving at unit size keeps the cubic in range for any width, zero included.
         size = maximum(along, across)
         along, across = where(size > 0.0, along / size, 1.0), where(size > 0.0, across / size, 1.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.fields import Field, Floats, Integers, locate, write
+from splinewave.jit.core.fields import Field, Floats, Integers, locate, write_at
 from splinewave.jit.simd import LANES, load
 
 
@@ -38,10 +38,11 @@ def as_task(job: Job, tile: tuple[range, ...]) -> Task:
 @helper
 def write_tile(target: Field, plane: int, task: Task, pitch: int, values: Floats) -> None:
     """Write a task's rectangle, whose rows lie `pitch` apart in `values`."""
-    whole = task.columns // LANES * LANES if target.column_step == target.item_size else 0
+    step, size = target.column_step, target.item_size
+    whole = task.columns // LANES * LANES if step == size else 0
     for row in range(task.rows):
         at = locate(target, plane, task.top + row, task.left)
         for j in range(0, whole, LANES):
-            write(target, at + j * target.column_step, load(values, row * pitch + j))
+            write_at(target.data, at + j * step, size, load(values, row * pitch + j))
         for j in range(whole, task.columns):
-            write(target, at + j * target.column_step, values[np.uintp(row * pitch + j)])
+            write_at(target.data, at + j * step, size, values[np.uintp(row * pitch + j)])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.fields import Field, Floats, locate, read_line, write
+from splinewave.jit.core.fields import Field, Floats, locate, read_line, write_at
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.elliptical.direct import sum_box_splines, sum_gaussians
@@ -141,4 +141,5 @@ def _design_tile(
 def _write_group(target: Field, plane: int, records: Floats, count: int, values: Floats) -> None:
     for pixel in range(count):
         i = np.uintp(pixel)
-        write(target, locate(target, plane, int(records[Y, i]), int(records[X, i])), values[i])
+        at = locate(target, plane, int(records[Y, i]), int(records[X, i]))
+        write_at(target.data, at, target.item_size, values[i])

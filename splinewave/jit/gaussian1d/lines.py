@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.fields import Floats, read_one
+from splinewave.jit.core.fields import Floats, read_one, write_at
 from splinewave.jit.gaussian1d.plan import BLOCK, STAGING, Job
-from splinewave.jit.simd import Vec, decode, encode, load, splat, store
+from splinewave.jit.simd import Vec, decode, load, splat, store
 
 
 @inlined
@@ -55,16 +55,10 @@ def _stage(data: Any, at: int, step: int, size: int, count: int, scratch: Floats
 @inlined
 def write(job: Job, index: int, count: int, values: Vec, scratch: Floats) -> None:
     """Write up to `count` lanes along a line of the result."""
-    data, size = job.result, job.result_size
     if job.inner > 1 or count < BLOCK:
         store(scratch, STAGING, values)
         for lane in range(min(count, BLOCK)):
-            at = (index + lane * job.inner) * size
-            if size == 8:
-                encode(data, at, np.float64, scratch[STAGING + lane])
-            else:
-                encode(data, at, np.float32, scratch[STAGING + lane])
-    elif size == 8:
-        encode(data, index * size, np.float64, values)
+            at = (index + lane * job.inner) * job.result_size
+            write_at(job.result, at, job.result_size, scratch[STAGING + lane])
     else:
-        encode(data, index * size, np.float32, values)
+        write_at(job.result, index * job.result_size, job.result_size, values)

@@ -78,7 +78,7 @@ def _halving_series(degree: int) -> list[float]:
 
 @primitive(lambda times: times)
 def halved(code: Code, times: Any) -> Any:
-    """``2 ** -times``, from 0 to 120 times. Anything else gives garbage."""
+    """``2 ** -times``, from -120 to 120 times. Anything else gives garbage."""
     bits, lanes = code.result.dtype.bitwidth, code.result.lanes
     words, digits = ir.VectorType(ir.IntType(bits), lanes), 23 if bits == 32 else 52
     # Adding this rounds to a whole number, which lands in the low bits.

@@ -173,7 +173,7 @@ def raised_cosine_degree(largest_difference: float, sigma_range: float) -> int:
     [5, 11, 17, 264]
     """
     span = checks.number("largest_difference", largest_difference, low=0, high=math.inf)
-    ratio = 2 / math.pi * span / _range_width(sigma_range)
+    ratio = 2 / math.pi * span / checks.positive("sigma_range", sigma_range)
     if ratio > 1e150:
         raise ValueError(f"sigma_range={sigma_range:g} is too narrow for differences of {span:g}")
     return max(math.ceil(ratio**2), 1)
@@ -189,7 +189,10 @@ def _checked_settings(
     degree: int | None,
     fill: bool,
 ) -> Settings:
-    sigma_range, dtype = _range_width(sigma_range), np.result_type(stack.dtype, guide.dtype)
+    sigma_range, dtype = (
+        checks.positive("sigma_range", sigma_range),
+        np.result_type(stack.dtype, guide.dtype),
+    )
     tolerance = max(
         checks.number("tolerance", tolerance, low=0, high=0.1), float(np.finfo(dtype).eps)
     )
@@ -230,13 +233,6 @@ def _guide_planes(guide: Stack, image: Stack) -> Array:
             f"{image.values.shape}; they may differ in their channels, named by channel_axis and "
             "guide_channel_axis"
         ) from None
-
-
-def _range_width(value: Any) -> float:
-    sigma = checks.number("sigma_range", value, low=-math.inf, high=math.inf)
-    if sigma <= 0:
-        raise ValueError(f"sigma_range must be above 0, got {sigma:g}")
-    return sigma
 
 
 def _check_method(method: Any, degree: Any, narrowest: float, guide_channels: int) -> None:

@@ -74,8 +74,8 @@ class StereoMatch:
         >>> sw.StereoMatch(np.float32([[20, 0]]), np.ones((1, 2), bool)).depth(800, 0.1)
         array([[ 4., inf]], dtype=float32)
         """
-        apart = _positive("baseline", checks.in_memory("baseline", baseline))  # in any unit
-        product = _positive("focal_length", focal_length) * apart
+        apart = checks.positive("baseline", checks.in_memory("baseline", baseline))  # in any unit
+        product = checks.positive("focal_length", focal_length) * apart
         offset = checks.number("offset", offset, low=-math.inf, high=math.inf)
         shifted = np.add(self.disparity, offset, dtype=np.float64)
         depth = np.full(shifted.shape, np.inf, np.float32)
@@ -238,10 +238,3 @@ def _whole(name: str, value: Any, low: int) -> int:
     if value < low:
         raise ValueError(f"{name} must be at least {low}, got {value}")
     return min(int(value), _LARGEST_INTEGER)
-
-
-def _positive(name: str, value: Any) -> float:
-    checked = checks.number(name, value, low=-math.inf, high=math.inf)
-    if checked <= 0:
-        raise ValueError(f"{name} must be greater than 0, got {checked:g}")
-    return checked
