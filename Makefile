@@ -27,7 +27,7 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 
 bench: $(VENV)/.has-bench $(VENV)/.has-dtcwt
-	$(BIN)/python -m benchmarks $(TOPIC)
+	$(BIN)/python -m benchmarks --write docs/performance.md $(TOPIC)
 
 figures: $(VENV)/.has-core
 	$(BIN)/python -m figures $(NAME)

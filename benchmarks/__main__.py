@@ -5,8 +5,12 @@ import importlib
 import os
 import platform
 from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.measure import write_tables
 
 TOPICS = (
+    "gaussian",
     "elliptical",
     "elliptical.accuracy",
     "startup",
@@ -31,7 +35,9 @@ TOPICS = (
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("topics", nargs="*", metavar="topic", help=f"any of {', '.join(TOPICS)}")
-    topics = parser.parse_args().topics or TOPICS
+    parser.add_argument("--write", type=Path, metavar="PAGE", help="renew the tables of this page")
+    options = parser.parse_args()
+    topics = options.topics or TOPICS
     if unknown := set(topics) - set(TOPICS):
         parser.error(f"unknown topic {', '.join(sorted(unknown))}; choose from {', '.join(TOPICS)}")
     packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "scipy"))
@@ -42,6 +48,8 @@ def main() -> None:
     )
     for topic in topics:
         importlib.import_module(f"benchmarks.{topic}").run()
+        if options.write:
+            write_tables(options.write)
 
 
 if __name__ == "__main__":

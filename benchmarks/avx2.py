@@ -13,7 +13,7 @@ from skimage import data
 import splinewave as sw
 from benchmarks.cells.scenes import disc_grid
 from benchmarks.measure import AVX2, at_most, in_new_process, milliseconds, print_table
-from benchmarks.scenes import photograph, swirl
+from benchmarks.scenes import helix, photograph, swirl, volume
 
 SIZE = 1024
 _RUNS = 3
@@ -32,7 +32,15 @@ def calls() -> dict[str, Callable[[], Any]]:
     left, right = np.tile(data.stereo_motorcycle()[:2], (1, 2, 1, 1))
     pyramid, widths = sw.dual_tree_transform(image, 4), 2 + 14 * image
     discs = disc_grid(np.linspace(5, 18, 400), 50)[0].astype(np.float32)
+    block, directions = volume((64, 128, 128)), helix((64, 128, 128))
     return {
+        "gaussian_filter, sigma 2": partial(sw.gaussian_filter, image, 2),
+        "gaussian_filter, sigma 16": partial(sw.gaussian_filter, image, 16),
+        "gaussian_filter, volume": partial(sw.gaussian_filter, block, 3),
+        "elliptical_filter, Gaussian": partial(
+            sw.elliptical_filter, image, 8, 4, angles, kernel="gaussian"
+        ),
+        "ellipsoidal_filter": partial(sw.ellipsoidal_filter, block, 4, 2, directions),
         "elliptical_filter, constant": partial(sw.elliptical_filter, image, 8),
         "elliptical_filter, constant and narrow": partial(sw.elliptical_filter, image, 1.2),
         "elliptical_filter, varying": partial(sw.elliptical_filter, image, 8, 4, angles),

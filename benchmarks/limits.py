@@ -48,6 +48,12 @@ def _multiply_adds(count: int, dtype: Any = np.float32) -> tuple[str, machine.Ca
 def _cases() -> Iterator[Case]:
     image = photograph(SIZE)
     call: machine.Call
+    # Two passes of 17 taps.
+    call = partial(sw.gaussian_filter, image, 2)
+    yield Case("gaussian_filter, sigma 2", call, (4, 4), *_multiply_adds(34))
+    # About 90 lattice points in each kernel: two products for its weight, and two sums.
+    call = partial(sw.elliptical_filter, image, 8, 4, swirl(SIZE), kernel="gaussian")
+    yield Case("elliptical_filter, Gaussian", call, (8, 4), *_multiply_adds(4 * 90))
     # Sixteen mesh points, of three rows each.
     call = partial(sw.elliptical_filter, image, 8, 4, swirl(SIZE))
     yield Case("elliptical_filter, varying", call, (8, 4), *_loads(48, 32))

@@ -2,10 +2,13 @@
 
 import math
 import os
+import re
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,7 @@ from numpy.typing import NDArray
 
 # The name alone would leave Numba every instruction that this processor has.
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+TABLES: dict[str, str] = {}
 
 
 def best_times(*calls: Callable[[], Any], rounds: int = 5, seconds: float = 1.0) -> list[float]:
@@ -40,6 +44,16 @@ def in_new_process(script: str, *arguments: object, **environment: str) -> list[
     return [float(word) for word in output.split()]
 
 
+def working_memory(call: Callable[[], Any]) -> float:
+    """The most MB that NumPy and Numba hold during a call, less the array that it returns."""
+    tracemalloc.start()
+    try:
+        result = call()
+        return (tracemalloc.get_traced_memory()[1] - result.nbytes) / 1e6
+    finally:
+        tracemalloc.stop()
+
+
 def psnr(result: NDArray[Any], exact: NDArray[Any], peak: float = 1.0) -> float:
     """Peak signal-to-noise ratio in dB."""
     error = float(np.mean((np.asarray(result, np.float64) - exact) ** 2))
@@ -62,10 +76,23 @@ def at_most(value: float, target: float, unit: str = "") -> str:
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Print a Markdown table."""
+    """Print a Markdown table, and keep it in `TABLES`."""
     cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    bare = [[re.sub(r" \((meets|MISSES) .*", "", cell) for cell in row] for row in cells]
+    lines = ["| " + " | ".join(row) + " |\n" for row in bare]
+    TABLES[title] = "".join([lines[0], "|---" * len(header) + "|\n", *lines[1:]])
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     print(f"\n### {title}\n")
     for row in cells:
         print("| " + " | ".join(map(str.ljust, row, widths)) + " |", flush=True)
+
+
+def write_tables(page: Path) -> None:
+    """Replace each table of the page that follows a comment with the title of one in `TABLES`."""
+
+    def renewed(match: re.Match[str]) -> str:
+        return f"<!-- {match[1]} -->\n{TABLES.get(match[1], match[2])}"
+
+    text = page.read_text(encoding="utf-8")
+    page.write_text(re.sub(r"<!-- (.*) -->\n((?:\|.*\n)*)", renewed, text), encoding="utf-8")

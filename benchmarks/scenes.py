@@ -1,4 +1,4 @@
-"""Inputs and exact results for the 2-D smoothing benchmarks."""
+"""Inputs and exact results for the smoothing benchmarks."""
 
 from typing import Any
 
@@ -18,6 +18,18 @@ def swirl(size: int) -> NDArray[np.float32]:
     offsets = np.arange(size, dtype=np.float32) - size / 2
     rows, columns = offsets[:, None], offsets
     return np.asarray(np.arctan2(rows, columns) + np.hypot(rows, columns) / 200, np.float32)
+
+
+def volume(shape: tuple[int, int, int]) -> NDArray[np.float32]:
+    """The photograph, moved further in each plane."""
+    plane = photograph(max(shape[1:]))[: shape[1], : shape[2]]
+    return np.stack([np.roll(plane, (z, z // 2), (0, 1)) for z in range(shape[0])])
+
+
+def helix(shape: tuple[int, int, int]) -> NDArray[np.float32]:
+    """A direction that turns at every voxel."""
+    z, y, x = (np.linspace(-1, 1, length, dtype=np.float32) for length in shape)
+    return np.stack(np.broadcast_arrays(z[:, None, None], -x, y[:, None]), -1)
 
 
 def random_angles(size: int) -> NDArray[np.float32]:

@@ -66,8 +66,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if name not in ITEMS and name not in GROUPS:
             parser.error(f"unknown name {name!r}; choose from {', '.join([*GROUPS, *ITEMS])}")
     chosen = [item for name in options.names or CHAPTERS for item in GROUPS.get(name, [name])]
-    if not (options.list or GROUPS["gallery"].keys().isdisjoint(chosen) or find_spec("skimage")):
-        parser.error("the gallery needs scikit-image's photographs: pip install scikit-image")
+    installed = find_spec("skimage") and find_spec("nibabel")
+    if not (options.list or GROUPS["gallery"].keys().isdisjoint(chosen) or installed):
+        parser.error("the gallery needs these packages' images: pip install scikit-image nibabel")
     try:
         for name in dict.fromkeys(chosen):
             if options.list:

@@ -1,4 +1,4 @@
-"""Time and memory of the 2-D filters, beside DIPlib, SciPy and OpenCV."""
+"""Time and memory of the 2-D filters, beside DIPlib."""
 
 import sys
 from collections.abc import Callable
@@ -6,11 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import cv2
 import diplib
 import numba
 import numpy as np
-from scipy import ndimage
 
 import splinewave as sw
 from benchmarks.measure import (
@@ -22,7 +20,7 @@ from benchmarks.measure import (
     print_table,
     psnr,
 )
-from benchmarks.scenes import convolve, exact_at_samples, gaussian, photograph, random_angles, swirl
+from benchmarks.scenes import exact_at_samples, photograph, random_angles, swirl
 
 SIZE = 1024
 
@@ -47,8 +45,8 @@ print(megabytes("VmHWM") - before - result.nbytes / 1024e3)
 
 
 def run() -> None:
-    print(f"diplib {diplib.__version__}, opencv {cv2.__version__}")
-    for table in (_against_diplib, _widths, _threads, _constant, _large, _other_calls):
+    print(f"diplib {diplib.__version__}")
+    for table in (_against_diplib, _widths, _threads, _large, _other_calls):
         table()
 
 
@@ -103,35 +101,6 @@ def _threads() -> None:
         one, two = best_times(*calls, rounds=20, seconds=2)
         rows.append([sigma, milliseconds(one), milliseconds(two), at_least(one / two, 1.7, "x")])
     print_table("Threads", ["s", "one, ms", "two, ms", "speed-up"], rows)
-
-
-def _constant() -> None:
-    image, rows = photograph(SIZE), []
-    for sigma in (1, 2, 4, 8, 16, 32):
-        calls = (
-            partial(sw.elliptical_filter, image, sigma),
-            partial(ndimage.gaussian_filter, image, sigma),
-            partial(cv2.GaussianBlur, image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT),
-        )
-        ours, scipy, opencv = best_times(*calls, rounds=10)
-        exact = convolve(image, gaussian(sigma, sigma, 0))
-        rows.append([
-            sigma,
-            milliseconds(ours),
-            at_least(scipy / ours, 4, "x") if sigma == 4 else f"{scipy / ours:.3g}x",
-            at_least(opencv / ours, 1, "x") if sigma == 16 else f"{opencv / ours:.3g}x",
-            *(f"{psnr(call(), exact):.1f}" for call in calls),
-        ])  # fmt: skip
-    header = [
-        "sigma",
-        "ours, ms",
-        "over SciPy",
-        "over OpenCV",
-        "ours, dB",
-        "SciPy, dB",
-        "OpenCV, dB",
-    ]
-    print_table("One round kernel", header, rows)
 
 
 def _large() -> None:

@@ -11,6 +11,7 @@ __all__ = ["ITEMS", "save"]
 ITEMS: dict[str, Callable[[], Result]] = {
     "swirl.jpg": smoothing.swirl,
     "kernels.jpg": smoothing.kernels,
+    "volume.jpg": smoothing.volume,
     "bilateral.jpg": smoothing.bilateral,
     "spectra.png": smoothing.spectra,
     "denoising.jpg": vision.denoising,

@@ -50,6 +50,25 @@ def kernels() -> Result:
     return Result(figure, [])
 
 
+def volume() -> Result:
+    """An MRI volume under a round kernel, and under needles that circle its centre."""
+    import nibabel.testing
+
+    scan = nibabel.load(nibabel.testing.data_path / "example4d.nii.gz")
+    values, spacing = scan.dataobj[24:104, :, :, 0].T / 900, scan.header.get_zooms()[2::-1]
+    _, y, x = np.indices(values.shape) - np.reshape(values.shape, (3, 1, 1, 1)) / 2
+    circles = np.stack([np.hypot(y, x) / 3 + 1, x, -y], -1)
+    results = {
+        "Echo-planar MRI": values,
+        "Gaussian, 3 mm": sw.gaussian_filter(values, 3, spacing=spacing),
+        "Laplacian, 3 mm": 0.5 - 18 * sw.gaussian_laplace(values, 3, spacing=spacing),
+        "Needles on helices": sw.ellipsoidal_filter(values, 9, 1, circles, spacing=spacing),
+    }
+    gap = np.ones((2, values.shape[2]))
+    views = {name: np.vstack([v[12, ::-1], gap, v[::-1, 48]]) for name, v in results.items()}
+    return Result(strip(views, interpolation="bicubic")[0], [])
+
+
 def bilateral() -> Result:
     """A Gaussian and a bilateral filter of the same spatial width."""
     image = photograph("coffee")[:, 80:520]

@@ -98,7 +98,7 @@ def pure(name: str, given: Unpacked, remedy: str = "", *, angle: bool = False) -
     usual = (
         "give an angle, or radians"
         if angle
-        else "give a plain number; divide a length by the size of a pixel"
+        else "give a plain number; divide a length by the size of a pixel, or give that as spacing"
     )
     raise ValueError(f"{name} is in {given.unit}{remedy or f'; {usual}'}")
 

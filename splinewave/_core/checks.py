@@ -6,7 +6,7 @@ import numbers
 import operator
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from splinewave._core import attached
 from splinewave._core.attached import is_lazy as is_lazy
 
+_COUNTS = {(2,): "two", (3,): "three", (1, 2, 3): "one, two or three"}
 _ANGLES = "angle", "direction", "omega", "cells['angle']"
 _IGNORE = "set such samples to NaN or mask them to have them ignored"
 
@@ -52,8 +53,13 @@ def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.float32 if single else np.float64)
 
 
-def samples(name: str, data: ArrayLike, *, min_ndim: int, remedy: str = _IGNORE) -> Samples:
-    """Check an image or signal: numeric, not empty, and free of infinities."""
+def samples(
+    name: str, data: ArrayLike, *, min_ndim: int, remedy: str = _IGNORE, survey: bool = True
+) -> Samples:
+    """Check an image or signal: numeric, not empty, and free of infinities.
+
+    Without `survey`, plain data are not read, and their peak is NaN.
+    """
     given = numeric(name, data)
     values = np.asarray(given)
     if values.ndim < min_ndim or values.size == 0:
@@ -62,6 +68,8 @@ def samples(name: str, data: ArrayLike, *, min_ndim: int, remedy: str = _IGNORE)
             f"{'axis' if min_ndim == 1 else 'axes'} and at least one sample along each"
         )
     dtype = result_dtype(values.dtype)
+    if not (survey or np.ma.isMaskedArray(given)):
+        return Samples(values, dtype, math.nan, False, False)
     if np.ma.is_masked(given):
         values = np.where(np.ma.getmask(given), _missing_value(dtype), values)
     distinct = without_repeats(values)
@@ -112,6 +120,8 @@ def parameter(
 
     With `nan`, entries may also be NaN, and count as 0 in the extremes.
     """
+    if (type(value) is int or type(value) is float) and max(low, -1e15) <= value <= min(high, 1e15):
+        return Parameter(np.asarray(value), float(value), float(value))
     values = unmasked(name, numeric(name, value, kinds="uif", pure=True))
     if values.size == 0:
         raise ValueError(f"{name} is empty (shape {values.shape}); give at least one value")
@@ -121,12 +131,22 @@ def parameter(
     least, most = float(distinct.min()), float(distinct.max())
     for extreme in (least, most):
         if not math.isfinite(extreme):
-            raise ValueError(f"{name} must be finite, got {extreme}")
+            raise ValueError(f"{name} must be finite, got {extreme}{place(~np.isfinite(distinct))}")
     if least < low:
-        raise ValueError(f"{name} must be at least {low:g}, got {least:g}")
+        raise ValueError(
+            f"{name} must be at least {low:g}, got {least:g}{place(distinct == least)}"
+        )
     if most > high:
-        raise ValueError(f"{name} must be at most {high:g}{why}, got {most:.12g}")
+        raise ValueError(
+            f"{name} must be at most {high:g}{why}, got {most:.12g}{place(distinct == most)}"
+        )
     return Parameter(values, least, most)
+
+
+def place(wrong: NDArray[Any]) -> str:
+    """For a message: where a map is first `wrong`."""
+    index = tuple(map(int, np.unravel_index(np.argmax(wrong), np.shape(wrong))))
+    return f" at index {index}" if np.size(wrong) > 1 else ""
 
 
 def number(name: str, value: Any, *, low: float, high: float) -> float:
@@ -161,6 +181,15 @@ def broadcast(
         ) from None
 
 
+def together(maps: dict[str, NDArray[Any]]) -> Sequence[NDArray[Any]]:
+    """Broadcast named maps against each other."""
+    try:
+        return np.broadcast_arrays(*maps.values())
+    except ValueError:
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in maps.items())
+        raise ValueError(f"the shapes do not broadcast together: {shapes}") from None
+
+
 def like(
     name: str,
     value: ArrayLike,
@@ -192,11 +221,12 @@ def axis(name: str, value: Any, ndim: int) -> int:
     return integer(name, value, low=-ndim, high=ndim - 1) % ndim
 
 
-def axes(value: Any, ndim: int) -> tuple[int, ...]:
-    """Check one to three distinct axes, and count them from the front."""
+def axes(value: Any, ndim: int, counts: Collection[int] = (1, 2, 3)) -> tuple[int, ...]:
+    """Check one of `counts` distinct axes, and count them from the front."""
     found = tuple(axis("axes", each, ndim) for each in (value if np.iterable(value) else [value]))
-    if not 1 <= len(found) <= 3 or len(set(found)) < len(found):
-        raise ValueError(f"axes must name one, two or three different axes, got {value!r}")
+    if len(found) not in counts or len(set(found)) < len(found):
+        number = _COUNTS.get(tuple(counts), "one or more")
+        raise ValueError(f"axes must name {number} different axes, got {value!r}")
     return found
 
 
@@ -216,6 +246,8 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
 
 def cval(value: Any, dtype: np.dtype[Any]) -> complex:
     """Check the value outside the border for a result of `dtype`. NaN means missing."""
+    if type(value) is float and not value:
+        return 0j
     given = numeric("cval", value, kinds="buifc" if dtype.kind == "c" else "buif", pure=True)
     if given.ndim:
         raise TypeError(f"cval must be a single number, got shape {given.shape}")
@@ -228,20 +260,20 @@ def cval(value: Any, dtype: np.dtype[Any]) -> complex:
 
 
 def image_channel_axis(
-    shape: tuple[int, ...], channel_axis: Any, name: str = "image"
+    shape: tuple[int, ...], channel_axis: Any, name: str = "image", ndim: int = 2
 ) -> int | None:
-    """Check `channel_axis` for a 2-D function, refusing what looks like undeclared colour."""
+    """Check `channel_axis` for a function of `ndim` axes. Undeclared colour is refused."""
     if channel_axis is None:
-        if len(shape) > 2 and shape[-1] in (3, 4):
+        if len(shape) > ndim and shape[-1] in (3, 4):
             raise ValueError(
                 f"{name} has shape {shape}, which looks like colour: pass channel_axis=-1, "
                 f"or channel_axis=0 for a stack of images that are {shape[-1]} pixels wide"
             )
         return None
-    if len(shape) < 3:
+    if len(shape) <= ndim:
         raise ValueError(
-            f"channel_axis={channel_axis!r} needs an image with at least 3 axes, got shape "
-            f"{shape} for {name}; leave it out for a grey image"
+            f"channel_axis={channel_axis!r} needs an image with at least {ndim + 1} axes, "
+            f"got shape {shape} for {name}; leave it out for a grey image"
         )
     return axis("channel_axis", channel_axis, len(shape))
 

@@ -24,13 +24,19 @@ class Role(NamedTuple):
     # The image's axes that it has: "all", "grey" (not the channels), "images" (those of the stack),
     # "planes" (those, and then the channels) or "none".
     axes: str
-    # "pure" for pixels and radians, a "value" of the image, a "difference" of two, or see below.
+    # "pure" for pixels and radians; a "length" or "area" in the unit of any spacing; a "direction"
+    # in any unit; a "value" of the image, or a "difference" of two; or see below.
     unit: str = "pure"
     trailing: int = 0  # further axes, of a vector or matrix
+    each: bool = False  # whether a list or tuple holds several such arguments
 
 
+_GEOMETRY = "pure", "length", "area", "direction"
+
+WIDTHS, EACH_WIDTH = Role("all", "length"), Role("all", "length", each=True)
+DIRECTIONS, SPACING = Role("all", "direction", 1), Role("none", "guide")
 MAP, GREY_MAP = Role("all"), Role("grey")
-VECTORS, MATRICES = Role("all", trailing=1), Role("all", trailing=2)
+VECTORS, MATRICES = Role("all", trailing=1), Role("all", "area", 2)
 VALUE, DIFFERENCE = Role("none", "value"), Role("none", "difference")
 PER_PLANE, PER_IMAGE = Role("planes", "difference"), Role("images", "difference")
 # Another image. It is converted to the first one's unit if it can be, and a guide keeps its own.
@@ -57,6 +63,14 @@ def matched(
 
 
 def _match(arguments: dict[str, Any], image: str, roles: dict[str, Role]) -> None:
+    for name, role in roles.items():
+        if role.each and isinstance(several := arguments.get(name), list | tuple):
+            entries = {f"{name}[{n}]": entry for n, entry in enumerate(several)}
+            rest = {key: value for key, value in roles.items() if key != name}
+            arguments |= entries
+            _match(arguments, image, rest | dict.fromkeys(entries, role._replace(each=False)))
+            arguments[name] = [arguments.pop(key) for key in entries]
+            return
     given = {
         name: attached.unpack(name, value)
         for name, value in arguments.items()
@@ -71,9 +85,12 @@ def _match(arguments: dict[str, Any], image: str, roles: dict[str, Role]) -> Non
 
 def _converted(name: str, kind: str, given: dict[str, Unpacked], image: str) -> Array:
     each = given[name]
-    if kind == "pure":
+    step = given["spacing"].unit if "spacing" in given else None
+    if kind in ("length", "area") and each.unit is not None and step is not None:
+        return attached.in_unit(name, each, step if kind == "length" else step**2, "spacing")
+    if kind in ("pure", "length", "area"):
         return checks.without_unit(name, each)
-    if each.unit is None or kind == "guide":
+    if each.unit is None or kind in ("guide", "direction"):
         return each.values
     owner = "guide" if kind == "difference" and "guide" in given else image
     unit = given[owner].unit if owner in given else None
@@ -102,7 +119,7 @@ class _Frame(NamedTuple):
 def _frame(given: dict[str, Unpacked], image: str, roles: dict[str, Role]) -> _Frame:
     """The axes of the larger image. If it has no names, maps follow the one that has most."""
     pictures = [name for name in given if roles[name] == PARTNER]
-    maps = [name for name in given if roles[name].unit == "pure"]
+    maps = [name for name in given if roles[name].unit in _GEOMETRY]
     owner = max(pictures, key=lambda name: given[name].values.ndim, default=image)
     if owner in given and (given[owner].names or given[owner].labels):
         return _Frame(owner, given[owner].names, given[owner].labels, True)
@@ -117,7 +134,7 @@ def _aligned(
     name: str, each: Unpacked, role: Role, frame: _Frame, arguments: dict[str, Any]
 ) -> Array:
     """The values with the frame's axes, of length 1 where they lack one, and in its order."""
-    if name == frame.owner or role.axes == "none" or not (frame.is_image or role.unit == "pure"):
+    if name == frame.owner or role.axes == "none" or not (frame.is_image or role.unit in _GEOMETRY):
         return each.values
     values, ndim = each.values, max(len(frame.names), len(frame.labels))
     kinds = _kinds_of_axes(ndim, arguments) if frame.is_image else {role.axes: range(ndim)}
@@ -168,7 +185,7 @@ def _kinds_of_axes(ndim: int, arguments: dict[str, Any]) -> dict[str, Sequence[i
     channel_axis, axes = arguments.get("channel_axis"), arguments.get("axes")
     channel = [] if channel_axis is None else [checks.axis("channel_axis", channel_axis, ndim)]
     grey = [axis for axis in range(ndim) if axis not in channel]
-    image = grey[-2:] if axes is None else checks.axes(axes, ndim)
+    image = grey[-2:] if axes is None else checks.axes(axes, ndim, range(1, ndim + 1))
     stack = [axis for axis in grey if axis not in image]
     return {
         "all": range(ndim),

@@ -11,6 +11,9 @@ from splinewave._core import checks
 from splinewave._core.borders import MODES, Borders, checked_borders
 from splinewave.jit.core.memory import Array
 
+# As the `counts` of a function that works on all axes, or on any.
+ANY = range(64, 0, -1)
+
 
 class Layout(NamedTuple):
     """What each axis of some data is for. It also describes any window on those data."""
@@ -98,29 +101,36 @@ def take(
     mode: Any = "reflect",
     cval: Any = 0.0,
     modes: Sequence[str] = MODES,
-    min_ndim: int = 2,
+    counts: Sequence[int] = (2,),
     linear: bool = False,
     complete: bool = False,
+    survey: bool = True,
 ) -> Stack:
     """Check data and the arguments that describe them.
 
-    By default `axes` are the last two besides the channels, or the only one. A 1-D function gives
-    `axis` instead. The function at hand allows `modes`, takes complex data if it is `linear`, and
-    refuses missing samples if it needs `complete` data.
+    The function at hand works on one of `counts` axes, by default on as many of the last as the
+    first of those says; a 1-D function gives `axis`. It allows `modes`, takes complex data if it is
+    `linear`, and refuses missing samples if it needs `complete` data. If it notices by itself what
+    is not finite, it can put off the `survey`.
     """
-    samples = (checks.complete_samples if complete else checks.samples)(
-        name, data, min_ndim=min_ndim
-    )
-    shape = (samples if linear else checks.real(name, samples)).values.shape
+    min_ndim = 1 if axis is not ... else min(counts)
+    if complete:
+        samples = checks.complete_samples(name, data, min_ndim=min_ndim)
+    else:
+        samples = checks.samples(name, data, min_ndim=min_ndim, survey=survey)
+    shape, channel = (samples if linear else checks.real(name, samples)).values.shape, None
     if axis is not ...:
-        axes = checks.axis("axis", axis, len(shape))
-    channel = None
+        axes, counts = checks.axis("axis", axis, len(shape)), (1,)
     if channel_axis is not None and len(shape) > min_ndim:
         channel = checks.axis("channel_axis", channel_axis, len(shape))
-    elif channel_axis is not None or axes is None:
-        channel = checks.image_channel_axis(shape, channel_axis, name)
+    elif channel_axis is not None or (axes is None and len(shape) > counts[0]):
+        checks.image_channel_axis(shape, channel_axis, name, max(min_ndim, 2))
     others = [each for each in range(len(shape)) if each != channel]
-    chosen = tuple(others[-2:]) if axes is None else checks.axes(axes, len(shape))
+    chosen = (
+        tuple(others[-counts[0] :])
+        if axes is None
+        else checks.axes(axes, len(shape), sorted(counts))
+    )
     if channel in chosen:
         raise ValueError(f"axes={axes!r} includes channel_axis={channel_axis!r}; leave it out")
     stacked = tuple(each for each in others if each not in chosen)

@@ -19,6 +19,7 @@ def register(commands: Any) -> None:
         "width and angle is a number, or a grey image file that holds one for every pixel.",
         [
             "photo.png --sigma 3 -o smooth.png",
+            "photo.png --sigma 3 --kernel gaussian -o blurred.png",
             "photo.png --sigma 8 --sigma-across 1 --angle -30 --degrees -o streaks.png",
             "photo.png stack.tif --sigma widths.tif -o smoothed/",
             "large.zarr --sigma 20 -o smooth.zarr",
@@ -34,6 +35,18 @@ def register(commands: Any) -> None:
             parser, elliptical_filter, name, help, type=arguments.number_or_file, metavar="N|FILE"
         )
     parser.add_argument("--degrees", action="store_true", help="--angle is in degrees")
+    help = "the true Gaussian, or a box spline with its covariance"
+    arguments.add_library_flag(
+        parser, elliptical_filter, "kernel", help, choices=["box_spline", "gaussian"]
+    )
+    help = "with the Gaussian: keep constants, or keep the sum"
+    arguments.add_library_flag(
+        parser, elliptical_filter, "conserve", help, choices=["level", "flux"]
+    )
+    help = "with the Gaussian: the largest error, as a share of the range"
+    arguments.add_library_flag(
+        parser, elliptical_filter, "tolerance", help, type=float, metavar="T"
+    )
     help = "more come closer to a Gaussian, and take longer"
     arguments.add_library_flag(parser, elliptical_filter, "passes", help, type=int, metavar="N")
     arguments.add_border_flags(parser, elliptical_filter)
@@ -46,5 +59,16 @@ def run(options: argparse.Namespace, console: Console) -> int:
             settings["angle"] = settings["angle"] * (math.pi / 180)
         return elliptical_filter(image, **settings)
 
-    names = "sigma", "sigma_across", "angle", "passes", "mode", "cval", "fill"
+    names = (
+        "sigma",
+        "sigma_across",
+        "angle",
+        "kernel",
+        "conserve",
+        "tolerance",
+        "passes",
+        "mode",
+        "cval",
+        "fill",
+    )
     return filter_files(smooth, arguments.given(options, *names), options, console)

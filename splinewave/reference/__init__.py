@@ -39,6 +39,12 @@ from splinewave.reference.elliptical import (
     scale_vector,
 )
 from splinewave.reference.gabor import gabor_transform
+from splinewave.reference.gaussian import (
+    ellipsoidal_filter,
+    gaussian_filter,
+    gaussian_gradient_magnitude,
+    gaussian_laplace,
+)
 from splinewave.reference.gaussian1d import gaussian_filter1d
 from splinewave.reference.hilbert import (
     fractional_hilbert,
@@ -76,6 +82,7 @@ __all__ = [
     "denoise_wavelet",
     "detect_cells",
     "dual_tree_transform",
+    "ellipsoidal_filter",
     "elliptical_filter",
     "elongation_bound",
     "estimate_displacement",
@@ -84,7 +91,10 @@ __all__ = [
     "fractional_bspline",
     "fractional_hilbert",
     "gabor_transform",
+    "gaussian_filter",
     "gaussian_filter1d",
+    "gaussian_gradient_magnitude",
+    "gaussian_laplace",
     "hilbert_correlation",
     "hilbert_filter",
     "hilbert_filter_response",

@@ -13,6 +13,12 @@ from splinewave.smoothing.analysis import (
 from splinewave.smoothing.bilateral import bilateral_filter, raised_cosine_degree
 from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
 from splinewave.smoothing.elliptical.scales import scale_vector
+from splinewave.smoothing.gaussian import (
+    ellipsoidal_filter,
+    gaussian_filter,
+    gaussian_gradient_magnitude,
+    gaussian_laplace,
+)
 from splinewave.smoothing.gaussian1d import gaussian_filter1d
 
 __all__ = [
@@ -22,9 +28,13 @@ __all__ = [
     "box_spline_filter",
     "box_spline_kurtosis",
     "covariance_filter",
+    "ellipsoidal_filter",
     "elliptical_filter",
     "elongation_bound",
+    "gaussian_filter",
     "gaussian_filter1d",
+    "gaussian_gradient_magnitude",
+    "gaussian_laplace",
     "isotropy_index",
     "raised_cosine_degree",
     "scale_vector",

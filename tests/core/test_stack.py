@@ -17,7 +17,7 @@ DATA = np.arange(720.0).reshape(2, 3, 4, 5, 6)
     [
         ({}, (2, 3, 4, 1, 5, 6)),
         ({"channel_axis": -1}, (2, 3, 6, 4, 5)),
-        ({"channel_axis": 1, "axes": (4, 0, 2)}, (5, 3, 6, 2, 4)),
+        ({"channel_axis": 1, "axes": (4, 0, 2), "counts": [3]}, (5, 3, 6, 2, 4)),
         ({"axis": 1}, (2, 4, 5, 6, 1, 3)),
     ],
 )
@@ -38,7 +38,7 @@ def test_spacing_and_modes_follow_the_axes():
         (2, 0.5),
         (("wrap", "constant"), 3),
     )
-    assert take("x", DATA, axes=(0, 1, 2), spacing=2, cval=3).layout[3:] == (
+    assert take("x", DATA, counts=[3], spacing=2, cval=3).layout[3:] == (
         (2, 2, 2),
         (("reflect",) * 3, 0),
     )

@@ -28,9 +28,23 @@ def _filter(draw):
     return image, 1e-7 * span, {"image": image, "fill": p.flag(), **options}
 
 
+def _either_kernel(draw):
+    """`_filter` with the box spline, or with the Gaussian and the options that only it takes."""
+    image, error, options = _filter(draw)
+    gaussian = options["passes"].plain == 1 and image.unit <= 1 and draw(one_of(False, True))
+    options |= {
+        "kernel": p.choice("gaussian" if gaussian else "box_spline"),
+        "axes": p.fixed(None, 0, (0, 0), (0, 9), "rows"),
+        "spacing": p.fixed(draw(one_of(None, 1, (1, 1.5))), 0, -1, (1, 1, 1), math.nan),
+        "conserve": p.choice("level", "flux") if gaussian else p.choice("level", bad=["flux"]),
+        "tolerance": p.fixed(1e-7, 0, 1) if gaussian else p.fixed(None, 1e-3),
+    }
+    return image, 1e-5 * image.peak if gaussian else error, options
+
+
 @case(cost=2)
 def elliptical_filter(draw, _):
-    image, error, options = _filter(draw)
+    image, error, options = _either_kernel(draw)
     widest = 1024 / math.sqrt(options["passes"].plain)
     return like(image, error), options | {
         "sigma": p.field(image.grid, 0, widest, (0, 2.5), limits=(1e-300, 60)),
@@ -41,14 +55,14 @@ def elliptical_filter(draw, _):
 
 @case(cost=2)
 def covariance_filter(draw, _):
-    image, error, options = _filter(draw)
+    image, error, options = _either_kernel(draw)
     # Quarters keep singular matrices exactly singular in any dtype.
     factors = np.round(4 * draw(p.field(image.grid, -1.5, 1.5, tail=(2, 2))).plain) / 4
     matrices = (factors @ factors.swapaxes(-1, -2)).astype(
         draw(one_of("f8", "f4", "f2", ">f8", "g"))
     )
     given = draw(laid_out(matrices, repeats=matrices.ndim > 2))
-    bad = (*p.NOT_REAL, None, 1.0, np.eye(3), -np.eye(2), [[1, 2], [2, 1]], [[2, 1], [0, 2]])
+    bad = (*p.NOT_REAL, None, 1.0, np.eye(4), -np.eye(2), [[1, 2], [2, 1]], [[2, 1], [0, 2]])
     bad += (1e7 * np.eye(2), 1e308 * np.eye(2), np.full((2, 2), np.nan), np.ones((41, 43, 2, 2)))
     covariance = Argument(given, np.array(given, float), bad, (1e-300 * np.eye(2),))
     return like(image, error), options | {"covariance": covariance}

@@ -189,3 +189,14 @@ def images(draw, longest=7, *, like=None, scene=None, **options):
     image = draw(samples(shape, least_axes=2, scene=scene and planes, **options))
     colour = (np.ones((5, 5, 3)),) if axis is None else ()
     return dataclasses.replace(image, channel_axis=axis, bad=image.bad + colour)
+
+
+@st.composite
+def volumes(draw, longest=5, **options):
+    """A volume or a stack of them, for a call that names its axes."""
+    shape, axis = [*draw(one_of((), (), (2,))), *draw(shapes(3, 3, longest))], None
+    if draw(one_of(False, True, False)):
+        axis = draw(st.integers(-len(shape) - 1, len(shape)))
+        shape.insert(axis % (len(shape) + 1), draw(one_of(3, 1, 2)))
+    volume = draw(samples(tuple(shape), least_axes=3, **options))
+    return dataclasses.replace(volume, channel_axis=axis)

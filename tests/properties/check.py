@@ -18,7 +18,7 @@ from splinewave import reference
 CASES = {}
 # Data, and the few other arguments that set the unit of the result.
 IN_ANY_UNIT = {"image", "signal", "x", "guide", "first", "second", "left", "right", "kernel"}
-IN_ANY_UNIT |= {"baseline", "largest_difference", "vector"}
+IN_ANY_UNIT |= {"baseline", "largest_difference", "vector", "spacing"}
 
 
 @dataclasses.dataclass
@@ -106,7 +106,8 @@ def check_units(call):
         if (values := np.asarray(given)).dtype.kind != "f" or not values.size:
             continue
         in_metres = units.Quantity(values, "m", dtype=values.dtype)
-        if name in IN_ANY_UNIT:
+        is_vector = name == "direction" and "sigma" in call.arguments
+        if name in IN_ANY_UNIT or is_vector:
             assert_equal(arrays_in(_ours(call, **{name: in_metres})), expected)
         else:
             with pytest.raises((ValueError, TypeError), match=rf"\b{name}\b"):

@@ -138,6 +138,14 @@ def some_axes(draw, ndim, counts=(1, 2, 3), without=None):
     return Argument(draw(one_of(*forms)), chosen, bad)
 
 
+@st.composite
+def spacing(draw, count, usual=(1.0, 2.0)):
+    """None, one distance between samples, or one for each of `count` axes."""
+    steps = draw(generators()).uniform(*usual, count)
+    given = draw(one_of(None, float(steps[0]), tuple(steps.tolist()), steps))
+    return fixed(given, *NOT_REAL, 0, -1.0, [1] * (count + 1), [1] * (count - 1) + [0])
+
+
 def in_units(data, argument):
     """A parameter in the units of `data`, from one in those of its `plain` values."""
     if argument.plain is not None and data.unit != 1:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from splinewave._core import checks
 
 
-def stand_in(name: str, value: Any) -> Any:
-    """For the usual checks: ones of a Dask array's shape and dtype, which take no memory."""
+def stand_in(name: str, value: Any, typical: float = 1) -> Any:
+    """For the usual checks: a `typical` value in a Dask array's shape, which takes no memory."""
     if not checks.is_lazy(value):
         return value
     if not isinstance(value, da.Array):
@@ -24,7 +24,10 @@ def stand_in(name: str, value: Any) -> Any:
         raise ValueError(
             f"{name} has shape {value.shape}; call its .compute_chunk_sizes() to find the lengths"
         )
-    return np.broadcast_to(np.ones((), value.dtype), value.shape)
+    one = np.ones((), value.dtype)
+    return np.broadcast_to(
+        one if typical == 1 or one.dtype.kind not in "iuf" else np.float64(typical), value.shape
+    )
 
 
 def lazy(value: Any, chunks: Any = "auto") -> Any:

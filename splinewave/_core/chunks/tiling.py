@@ -68,7 +68,7 @@ class Tiling:
         self,
         image: Any,
         axes: Sequence[int] = (),
-        halo: int = 0,
+        halo: int | Sequence[int] = 0,
         *,
         whole: Iterable[int | None] = (),
         pitch: int = 1,
@@ -76,11 +76,13 @@ class Tiling:
     ) -> None:
         self.image, self.axes = image, tuple(axes)
         self._spans, wraps = [], dict(zip(axes, np.broadcast_to(periodic, len(axes)), strict=True))
-        side = max(min(_HALOS_PER_CORE * halo, _LONG_ENOUGH), halo, _SHORTEST)
+        halos = dict(zip(axes, np.broadcast_to(halo, len(axes)).tolist(), strict=True))
         for axis, (sizes, length) in enumerate(zip(image.chunks, image.shape, strict=True)):
+            reach = halos.get(axis, 0)
+            side = max(min(_HALOS_PER_CORE * reach, _LONG_ENOUGH), reach, _SHORTEST)
             spans = _joined(sizes, length if axis in whole else side if axis in axes else 1)
             if axis in axes and len(spans) > 1:
-                spans = [_widened(span, length, halo, pitch, wraps[axis]) for span in spans]
+                spans = [_widened(span, length, reach, pitch, wraps[axis]) for span in spans]
             self._spans.append(spans)
 
     @classmethod
@@ -169,7 +171,7 @@ class Tiling:
             read = window.core if core_only else window.extent
             inputs = [graph.gather(self.image, window.extent)]
             inputs += [graph.gather(m, _of_map(read, m.shape)) for m in large.values()]
-            given = {**options(window), **small}
+            given = {**dict.fromkeys(maps or {}), **small, **options(window)}
             core = [slice(None) if a in resized else span.inner for a, span in enumerate(window)]
             task = _Task(function, given, tuple(large), tuple(core), core_only)
             numbers = [range(1) if a in resized else span.chunks for a, span in enumerate(window)]
@@ -203,13 +205,13 @@ class Tiling:
 @dataclasses.dataclass(frozen=True)
 class _Task:
     function: Callable[..., Array]
-    options: Mapping[str, Any]
-    names: tuple[str, ...]  # of the maps
+    options: Mapping[str, Any]  # with a place for each map, so that they keep their order
+    names: tuple[str, ...]  # of the maps that are read by windows
     core: tuple[slice, ...]
     core_only: bool
 
     def __call__(self, image: Array, *maps: Array) -> Array:
-        arguments = {**dict(zip(self.names, maps, strict=True)), **self.options}
+        arguments = {**self.options, **dict(zip(self.names, maps, strict=True))}
         if self.core_only:
             return self.function(image, core=self.core, **arguments)
         return self.function(image, **arguments)[self.core]

@@ -71,9 +71,14 @@ def as_field(
     return Field._make((data, starts, array.itemsize, *layout, (NEAREST, *modes)[-3:], cval))
 
 
-def is_readable(dtype: np.dtype[Any]) -> bool:
-    """Whether `as_field` takes this dtype."""
-    return dtype in _READABLE
+def readable(values: NDArray[Any], fallback: Any) -> NDArray[Any]:
+    """`values` in a dtype that kernels read: their own, or `fallback`. Repeats stay repeats."""
+    if values.dtype in _READABLE:
+        return values
+    distinct = values[(*(slice(None) if step else slice(1) for step in values.strides), ...)]
+    with np.errstate(over="ignore", under="ignore"):
+        converted = distinct.astype(fallback)
+    return converted if distinct.shape == values.shape else np.broadcast_to(converted, values.shape)
 
 
 @helper

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from splinewave._core import checks
 from splinewave.reference.borders import Mode, both_axes, source_index
 from splinewave.reference.elliptical import kernels
+from splinewave.reference.gaussian import Extended
 
 # (one pixel's parameters, passes left after this one) -> that pixel's kernel
 KernelRule = Callable[[Sequence[float], int], kernels.Kernel]
@@ -64,17 +65,17 @@ def elliptical_filter(
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
+    kernel: str = "box_spline",
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    conserve: str = "level",
+    tolerance: float | None = None,
 ) -> NDArray[Any]:
     """Twin of `splinewave.elliptical_filter`."""
-
-    def rule(parameters: Sequence[float], left: int) -> kernels.Kernel:
-        along, across, turn = parameters
-        if across > along:
-            along, across, turn = across, along, turn + math.pi / 2
-        return kernels.elliptical_kernel(along**2, across**2, turn, passes, left)
-
-    maps = [sigma, sigma if sigma_across is None else sigma_across, angle]
-    return _filter(image, maps, rule, passes, mode, cval, channel_axis, fill)
+    data = Extended(image, axes, 2, spacing, mode, cval, channel_axis)
+    direction = np.stack([np.sin(angle, dtype=float), np.cos(angle, dtype=float)], -1)
+    matrices = data.turned(sigma, sigma if sigma_across is None else sigma_across, direction)
+    return _by_covariance(image, data, matrices, kernel, passes, conserve, fill)
 
 
 def covariance_filter(
@@ -86,8 +87,28 @@ def covariance_filter(
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
+    kernel: str = "box_spline",
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    conserve: str = "level",
+    tolerance: float | None = None,
 ) -> NDArray[Any]:
     """Twin of `splinewave.covariance_filter`."""
+    data = Extended(image, axes, np.shape(covariance)[-1], spacing, mode, cval, channel_axis)
+    return _by_covariance(image, data, data.spread(covariance, 2), kernel, passes, conserve, fill)
+
+
+def _by_covariance(
+    image: Any,
+    data: Extended,
+    matrices: NDArray[Any],
+    kernel: str,
+    passes: int,
+    conserve: str,
+    fill: bool,
+) -> NDArray[Any]:
+    if kernel == "gaussian" or len(data.axes) == 3:
+        return data.oriented(matrices, conserve, fill)
 
     def rule(entries: Sequence[float], left: int) -> kernels.Kernel:
         yy, xy, xx = entries
@@ -95,9 +116,21 @@ def covariance_filter(
         turn = math.atan2(2 * xy, xx - yy) / 2
         return kernels.elliptical_kernel(mean + radius, mean - radius, turn, passes, left)
 
-    matrices = np.asarray(covariance)
-    maps = [matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]]
-    return _filter(image, maps, rule, passes, mode, cval, channel_axis, fill)
+    matrices = matrices / np.outer(data.spacing, data.spacing)
+    maps = [
+        np.moveaxis(matrices[..., r, c], data.axes, (-2, -1)) for r, c in ((0, 0), (0, 1), (1, 1))
+    ]
+    result = _filter(
+        np.moveaxis(np.asanyarray(image), data.axes, (-2, -1)),
+        maps,
+        rule,
+        passes,
+        data.modes,
+        data.cval,
+        None,
+        fill,
+    )
+    return np.moveaxis(result, (-2, -1), data.axes)
 
 
 def weighted_sum(

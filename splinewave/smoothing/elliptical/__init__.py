@@ -1,6 +1,8 @@
 """The space-variant smoothing filters."""
 
 import math
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from splinewave._core import checks
 from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import MAP, MATRICES, VALUE, VECTORS, matched
+from splinewave._core.matching import MAP, MATRICES, SPACING, VALUE, VECTORS, WIDTHS, matched
 from splinewave._core.scaling import excess, scaled
 from splinewave._core.stack import Stack, take
 from splinewave.smoothing.elliptical import _parameters
+from splinewave.smoothing.gaussian import _calls
 
 
-@matched("image", sigma=MAP, sigma_across=MAP, angle=MAP, cval=VALUE)
-@by_chunks("splinewave.smoothing.elliptical._chunked")
+@matched("image", sigma=WIDTHS, sigma_across=WIDTHS, angle=MAP, spacing=SPACING, cval=VALUE)
 def elliptical_filter(
     image: ArrayLike,
     sigma: ArrayLike,
@@ -28,6 +30,11 @@ def elliptical_filter(
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
+    kernel: str = "box_spline",
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    conserve: str = "level",
+    tolerance: float | None = None,
 ) -> NDArray[Any]:
     """Smooth with a Gaussian-like kernel whose size, shape and direction may differ at each pixel.
 
@@ -58,6 +65,14 @@ def elliptical_filter(
         The axis of colours or channels, if there is one.
     fill : bool
         Give missing pixels the weighted mean of the valid ones within reach, if there are any.
+    kernel : {"box_spline", "gaussian"}
+        "gaussian" is the true Gaussian, in one pass, to within `tolerance`.
+    axes : pair of int, optional
+        The axes of the rows and the columns. Default: the last two besides `channel_axis`.
+    spacing : float or pair of float, optional
+        The distance between pixels along `axes`. Widths and angles then belong to physical space.
+    conserve, tolerance
+        For the Gaussian only, as in `gaussian_filter`. The default tolerance is 5e-3.
 
     Returns
     -------
@@ -67,15 +82,16 @@ def elliptical_filter(
 
     See Also
     --------
-    covariance_filter, box_spline_filter, gaussian_filter1d
+    covariance_filter, box_spline_filter, gaussian_filter, ellipsoidal_filter
 
     Notes
     -----
-    Where both widths are under 1.54 the kernel is a sampled Gaussian, cut at 3.87 sigma.
+    By default the kernel is a sampled Gaussian, cut at 3.87 sigma, if both widths are under 1.54.
     Elsewhere it is a four-directional box spline with the requested covariance, on a sheared
     lattice if the elongation needs one; it ends within 3.47 sigma. Passes multiply these reaches
     by their square root. A width of 0 keeps a kernel to its row, column or diagonal; at other
-    angles the width across is at least 0.4, so that the kernel stays connected.
+    angles the width across is at least 0.4, so that the kernel stays connected. For
+    "gaussian" that is 0.25.
 
     References
     ----------
@@ -92,13 +108,14 @@ def elliptical_filter(
     >>> [round(float(kernel.sum(axis) @ offsets**2) ** 0.5, 1) for axis in (1, 0)]
     [4.0, 2.0]
     """
-    kernels = _parameters.ellipse_kernels(sigma, sigma_across, angle, _parameters.passes(passes))
-    stack = take("image", image, channel_axis=channel_axis, mode=mode, cval=cval, linear=True)
-    return _smoothed(stack, kernels, fill)
+    geometry = _calls.Geometry(axes, spacing, mode, cval, channel_axis)
+    maps = {"sigma": sigma, "angle": angle} | (
+        {} if sigma_across is None else {"sigma_across": sigma_across}
+    )
+    return _oriented(image, maps, 2, kernel, passes, geometry, conserve, tolerance, fill)
 
 
-@matched("image", covariance=MATRICES, cval=VALUE)
-@by_chunks("splinewave.smoothing.elliptical._chunked")
+@matched("image", covariance=MATRICES, spacing=SPACING, cval=VALUE)
 def covariance_filter(
     image: ArrayLike,
     covariance: ArrayLike,
@@ -108,6 +125,11 @@ def covariance_filter(
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
+    kernel: str = "box_spline",
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    conserve: str = "level",
+    tolerance: float | None = None,
 ) -> NDArray[Any]:
     """`elliptical_filter`, with each pixel's kernel given by its covariance matrix.
 
@@ -117,10 +139,11 @@ def covariance_filter(
     ----------
     image : array of shape (..., rows, columns)
         As in `elliptical_filter`.
-    covariance : array of shape (..., 2, 2)
-        Symmetric positive semi-definite matrices in pixels², in (row, column) order. The leading
-        axes broadcast to the image.
-    passes, mode, cval, channel_axis, fill
+    covariance : array of shape (..., 2, 2) or (..., 3, 3)
+        Symmetric positive semi-definite matrices, in the order of `axes` and in pixels² or the unit
+        of `spacing` squared. The leading axes broadcast to the image. 3 by 3 matrices filter three
+        axes, always with the Gaussian.
+    passes, mode, cval, channel_axis, fill, kernel, axes, spacing, conserve, tolerance
         As in `elliptical_filter`.
 
     Returns
@@ -141,9 +164,21 @@ def covariance_filter(
     >>> np.allclose(down_columns, sw.elliptical_filter(image, 2, 3))
     True
     """
-    kernels = _parameters.covariance_kernels(covariance, _parameters.passes(passes))
-    stack = take("image", image, channel_axis=channel_axis, mode=mode, cval=cval, linear=True)
-    return _smoothed(stack, kernels, fill)
+    geometry = _calls.Geometry(axes, spacing, mode, cval, channel_axis)
+    if not checks.is_lazy(covariance):
+        covariance = checks.in_memory("covariance", covariance)
+    count = 3 if np.shape(covariance)[-2:] == (3, 3) else 2
+    return _oriented(
+        image,
+        {"covariance": covariance},
+        count,
+        kernel,
+        passes,
+        geometry,
+        conserve,
+        tolerance,
+        fill,
+    )
 
 
 @matched("image", scales=VECTORS, cval=VALUE)
@@ -211,6 +246,41 @@ def box_spline_filter(
     kernels = _parameters.scale_kernels(scales, normalize, passes)
     stack = take("image", image, channel_axis=channel_axis, mode=mode, cval=cval, linear=True)
     return _smoothed(stack, kernels, fill)
+
+
+def _oriented(
+    image: Any,
+    maps: dict[str, Any],
+    count: int,
+    kernel: str,
+    passes: int,
+    geometry: _calls.Geometry,
+    conserve: str,
+    tolerance: float | None,
+    fill: bool,
+) -> Any:
+    passes, kernel = (
+        _parameters.passes(passes),
+        checks.choice("kernel", kernel, ("box_spline", "gaussian")),
+    )
+    if kernel == "gaussian" or count == 3:
+        if passes != 1:
+            raise ValueError(f"passes={passes} is for the box spline; the Gaussian has tolerance")
+        return _calls.oriented(image, maps, count, geometry, conserve, tolerance, fill).run()
+    if checks.choice("conserve", conserve, ("level", "flux")) == "flux" or tolerance is not None:
+        given = "conserve='flux'" if tolerance is None else f"{tolerance=}"
+        raise ValueError(f"{given} needs kernel='gaussian', and the default is the box spline")
+    form: Any = (
+        _parameters.covariance_kernels
+        if "covariance" in maps
+        else partial(_parameters.ellipse_kernels, sigma_across=None)
+    )
+    if any(map(checks.is_lazy, (image, *maps.values()))):
+        from splinewave.smoothing.elliptical._chunked import by_windows
+
+        return by_windows(partial(form, passes=passes), maps, image, fill, **geometry._asdict())
+    stack = take("image", image, **geometry._asdict(), linear=True)
+    return _smoothed(stack, form(**maps, passes=passes, spacing=stack.layout.spacing), fill)
 
 
 def _smoothed(

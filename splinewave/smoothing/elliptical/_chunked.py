@@ -1,6 +1,6 @@
 """The elliptical filters on Dask arrays. Each checks its arguments now, and filters later."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,49 +19,36 @@ from splinewave.smoothing.elliptical._parameters import Kernels
 Describe = Callable[..., Kernels]
 
 
-def elliptical_filter(sigma: Any, sigma_across: Any, angle: Any, passes: Any, **rest: Any) -> Any:
-    describe = partial(
-        _parameters.ellipse_kernels, sigma_across=None, passes=_parameters.passes(passes)
-    )
-    maps = {"sigma": sigma, "angle": angle} | (
-        {} if sigma_across is None else {"sigma_across": sigma_across}
-    )
-    return _filter("elliptical_filter", describe, maps, 0, **rest)
-
-
-def covariance_filter(covariance: Any, passes: Any, **rest: Any) -> Any:
-    describe = partial(_parameters.covariance_kernels, passes=_parameters.passes(passes))
-    return _filter("covariance_filter", describe, {"covariance": covariance}, 2, **rest)
-
-
 def box_spline_filter(scales: Any, normalize: Any, passes: Any, **rest: Any) -> Any:
     passes, normalize = _parameters.passes(passes), checks.flag("normalize", normalize)
     describe = partial(_parameters.scale_kernels, normalize=normalize, passes=passes)
-    return _filter("box_spline_filter", describe, {"scales": scales}, 1, **rest)
+    return by_windows(describe, {"scales": scales}, **rest)
 
 
-def _filter(
-    label: str,
-    describe: Describe,
-    maps: dict[str, Any],
-    trailing: int,
-    image: Any,
-    fill: Any,
-    **layout: Any,
+def by_windows(
+    describe: Describe, maps: dict[str, Any], image: Any, fill: Any, **layout: Any
 ) -> Any:
-    """`trailing` counts the axes of the vector or matrix that a map has for each pixel."""
+    trailing = 2 if "covariance" in maps else int("scales" in maps)
     whole, fill = (
         take("image", arrays.stand_in("image", image), **layout, linear=True),
         checks.flag("fill", fill),
     )
-    kernels = describe(**{name: arrays.stand_in(name, value) for name, value in maps.items()})
+    describe = partial(describe, spacing=whole.layout.spacing)
+    kernels = describe(
+        **{
+            name: arrays.stand_in(name, value, min(whole.layout.spacing) ** max(trailing, 1))
+            for name, value in maps.items()
+        }
+    )
     for name, each in kernels.maps.items():
         whole.spread(name, each.values)
     image, (_, channel, axes, _, borders) = arrays.lazy(image), whole.layout
     cut = Tiling(image, axes).cuts_images
     sigmas: list[float] = []
     for name in maps.keys() - {"angle"}:
-        bounds = partial(_bounds, describe if trailing else None, name, kernels.passes)
+        bounds = partial(
+            _bounds, describe if trailing else None, name, kernels.passes, whole.layout.spacing
+        )
         sigmas += extremes(maps[name], bounds, trailing, cut)
     halo = total_reach(kernels.form, min(sigmas), max(sigmas), kernels.passes)
     ndim = image.ndim + trailing
@@ -71,12 +58,17 @@ def _filter(
     }
     function = partial(_window, whole.layout, describe, fill)
     tiling = Tiling(image, axes, halo, periodic=borders.periodic)
-    return tiling.map(label, function, whole.dtype, maps=maps, core_only=kernels.passes == 1)
+    return tiling.map(
+        "elliptical_filter", function, whole.dtype, maps=maps, core_only=kernels.passes == 1
+    )
 
 
-def _bounds(describe: Describe | None, name: str, passes: int, value: Any) -> tuple[float, float]:
+def _bounds(
+    describe: Describe | None, name: str, passes: int, spacing: Sequence[float], value: Any
+) -> tuple[float, float]:
     if describe is None:
-        return _parameters.width(name, value, passes=passes)[1:]
+        _, low, high = _parameters.width(name, value, passes=passes, step=min(spacing))
+        return low * (tuple(spacing) == (1, 1)), high / min(spacing)
     return 0.0, describe(value).largest_sigma
 
 

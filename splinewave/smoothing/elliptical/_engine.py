@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave._core.checks import without_repeats
 from splinewave.jit.core import fields, threads
 from splinewave.jit.core.launch import kernel
 from splinewave.jit.core.tiling import Tiles
@@ -39,8 +38,8 @@ def filter_stack(
         (top, left), (rows, columns) = corner, target.shape[-2:]
         target[...] = source[..., top : top + rows, left : left + columns]
         return
-    source = _readable(source, target.dtype)
-    maps = [_readable(values, np.float64) for values in maps]
+    source = fields.readable(source, target.dtype)
+    maps = [fields.readable(values, np.float64) for values in maps]
     uniform = all(each.low == each.high for each in kernels.maps.values())
     # Planes that share their geometry are numbered consecutively.
     stack_axes = range(source.ndim - 2)
@@ -98,12 +97,6 @@ def _period(shape: Sequence[int], modes: Sequence[int], margin: int) -> list[int
     period = list(map(fields.period, shape, modes))
     smaller = math.prod(period) < math.prod(length + 2 * margin for length in shape)
     return period if smaller else None
-
-
-def _readable(values: NDArray[Any], fallback: Any) -> NDArray[Any]:
-    if fields.is_readable(values.dtype):
-        return values
-    return np.broadcast_to(without_repeats(values).astype(fallback), values.shape)
 
 
 class _Pass(NamedTuple):

@@ -1,22 +1,19 @@
 """Check the three ways of describing a 2-D kernel, and turn each into named maps."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.checks import Parameter
+from splinewave.smoothing._matrices import checked_angle, checked_covariance, entries
 
 # A table spans about 7 sigma each way, which is 500 MB at this limit.
 _MAX_SIGMA = 1024.0
 _MAX_PASSES = 16
-# The kernels' own range reduction is accurate up to here.
-_LARGEST_ANGLE = 1e6
-# Asymmetry or a negative eigenvalue up to this share of the trace is taken for rounding.
-_COVARIANCE_SLACK = 1e-5
-_MATRICES_PER_CHUNK = 2**14
 
 
 class Kernels(NamedTuple):
@@ -31,13 +28,34 @@ class Kernels(NamedTuple):
 
 
 def ellipse_kernels(
-    sigma: ArrayLike, sigma_across: ArrayLike | None, angle: ArrayLike, passes: int
+    sigma: ArrayLike,
+    sigma_across: ArrayLike | None,
+    angle: ArrayLike,
+    passes: int,
+    spacing: Sequence[float] = (1, 1),
 ) -> Kernels:
+    if tuple(spacing) != (1, 1):
+        return _in_samples(ellipse(sigma, sigma_across, angle, passes=None), passes, spacing)
     maps = ellipse(sigma, sigma_across, angle, passes=passes)
     along, across = maps["sigma"], maps["sigma_across"]
     return Kernels(
         "ellipse", maps, min(along.low, across.low), max(along.high, across.high), passes
     )
+
+
+def _in_samples(maps: dict[str, Parameter], passes: int, spacing: Sequence[float]) -> Kernels:
+    """An ellipse in physical space, as a covariance."""
+    for name in ("sigma", "sigma_across"):
+        width(name, maps[name].values, passes=passes, step=min(spacing))
+    along, across, angle = checks.together({name: each.values for name, each in maps.items()})
+    direction = np.stack([np.sin(angle, dtype=float), np.cos(angle, dtype=float)], -1)
+    projector = direction[..., None] * direction[..., None, :]
+    major, minor = (np.square(each, dtype=float)[..., None, None] for each in (along, across))
+    kernels = covariance_kernels(
+        major * projector + minor * (np.eye(2) - projector), passes, spacing
+    )
+    names = "sigma, sigma_across or angle", "sigma_across", "angle"
+    return kernels._replace(maps=dict(zip(names, kernels.maps.values(), strict=True)))
 
 
 def passes(value: Any) -> int:
@@ -49,10 +67,10 @@ def _sigma_limit(passes: int) -> tuple[float, str]:
     return _MAX_SIGMA / math.sqrt(passes), f" with passes={passes}" * (passes > 1)
 
 
-def width(name: str, value: ArrayLike, *, passes: int | None = 1) -> Parameter:
+def width(name: str, value: ArrayLike, *, passes: int | None = 1, step: float = 1) -> Parameter:
     """Check a standard deviation. With no `passes` to filter, any width will do."""
     limit, why = _sigma_limit(passes) if passes else (1e300, "")
-    return checks.parameter(name, value, low=0, high=limit, why=why)
+    return checks.parameter(name, value, low=0, high=limit * step, why=why)
 
 
 def ellipse(
@@ -62,14 +80,10 @@ def ellipse(
     along = across = width("sigma", sigma, passes=passes)
     if sigma_across is not None:
         across = width("sigma_across", sigma_across, passes=passes)
-    turn = checks.parameter("angle", angle)
-    if max(-turn.low, turn.high) > _LARGEST_ANGLE:
-        values = turn.values.astype(np.float64)
-        turn = Parameter(np.arctan2(np.sin(values), np.cos(values)), -math.pi, math.pi)
-    return {"sigma": along, "sigma_across": across, "angle": turn}
+    return {"sigma": along, "sigma_across": across, "angle": checked_angle(angle)}
 
 
-def scale_kernels(scales: ArrayLike, normalize: bool, passes: int) -> Kernels:
+def scale_kernels(scales: ArrayLike, normalize: bool, passes: int, **_: Any) -> Kernels:
     # Without normalising, the weights of a vanishing kernel grow without bound.
     least, (limit, why) = 0 if normalize else 1e-6, _sigma_limit(passes)
     checked = checks.parameter("scales", scales, low=least, high=limit * math.sqrt(6), why=why)
@@ -77,7 +91,7 @@ def scale_kernels(scales: ArrayLike, normalize: bool, passes: int) -> Kernels:
         raise ValueError(f"scales must have shape (..., 4), got {checked.values.shape}")
     maps = {f"scales[..., {k}]": checked.values[..., k] for k in range(4)}
     return Kernels(
-        "scales", _entries(maps, checked, 1), 0, checked.high / math.sqrt(6), passes, normalize
+        "scales", entries(maps, checked, 1), 0, checked.high / math.sqrt(6), passes, normalize
     )
 
 
@@ -92,51 +106,15 @@ def check_headroom(kernels: Kernels, peak: float, dtype: Any) -> None:
         )
 
 
-def covariance_kernels(covariance: ArrayLike, passes: int) -> Kernels:
-    limit, why = _sigma_limit(passes)
-    checked = checks.parameter("covariance", covariance, low=-(limit**2), high=limit**2, why=why)
-    matrices = checked.values
-    if matrices.shape[-2:] != (2, 2):
-        raise ValueError(f"covariance must have shape (..., 2, 2), got {matrices.shape}")
-    distinct = checks.without_repeats(matrices)
-    distinct = np.broadcast_to(distinct, (*distinct.shape[:-2], 2, 2))
-    entries = [distinct[..., row, column] for row in range(2) for column in range(2)]
-    chunks = np.nditer(
-        entries,
-        flags=["external_loop", "buffered"],
-        op_dtypes=[np.float64] * 4,
-        casting="same_kind",
-        buffersize=_MATRICES_PER_CHUNK,
-    )
-    largest = math.sqrt(max(_largest_eigenvalue(*chunk) for chunk in chunks))
-    if largest > limit * (1 + _COVARIANCE_SLACK):
-        raise ValueError(f"covariance must have a sigma of at most {limit:g}{why}, got {largest:g}")
-    maps = {f"covariance[..., {r}, {c}]": matrices[..., r, c] for r, c in ((0, 0), (0, 1), (1, 1))}
-    return Kernels("covariance", _entries(maps, checked, 2), 0, largest, passes)
-
-
-def _largest_eigenvalue(yy: Any, xy: Any, yx: Any, xx: Any) -> float:
-    mean, half_gap = 0.5 * (xx + yy), 0.5 * (xx - yy)
-    radius = np.sqrt(half_gap * half_gap + xy * xy)
-    wrong = np.maximum(radius - mean, np.abs(xy - yx)) > 2 * _COVARIANCE_SLACK * mean
-    if wrong.any():
-        i = wrong.argmax()
-        raise ValueError(
-            "covariance must be symmetric and positive semi-definite, got "
-            f"[[{yy[i]:g}, {xy[i]:g}], [{yx[i]:g}, {xx[i]:g}]]"
+def covariance_kernels(
+    covariance: ArrayLike, passes: int, spacing: Sequence[float] = (1, 1)
+) -> Kernels:
+    if tuple(spacing) != (1, 1):
+        covariance = checked_covariance(covariance, 2, math.inf)[0].values / np.outer(
+            spacing, spacing
         )
-    return float((mean + radius).max())
-
-
-def _entries(
-    maps: dict[str, NDArray[Any]], whole: Parameter, trailing: int
-) -> dict[str, Parameter]:
-    """Give each entry of a vector or matrix map bounds that meet only if the map is uniform."""
-    values = checks.without_repeats(whole.values)
-    leading = values.ndim - trailing
-    first, last = values[(0,) * leading], values[(-1,) * leading]
-    middle = values[tuple(length // 3 for length in values.shape[:leading])]
-    # Two probes spare most varying maps the full comparison.
-    if (first == last).all() and (first == middle).all() and (values == first).all():
-        return {name: Parameter(m, float(m.flat[0]), float(m.flat[0])) for name, m in maps.items()}
-    return {name: whole._replace(values=m) for name, m in maps.items()}
+    checked, largest = checked_covariance(covariance, 2, *_sigma_limit(passes))
+    maps = {
+        f"covariance[..., {r}, {c}]": checked.values[..., r, c] for r, c in ((0, 0), (0, 1), (1, 1))
+    }
+    return Kernels("covariance", entries(maps, checked, 2), 0, largest, passes)

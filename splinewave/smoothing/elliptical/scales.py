@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from splinewave._core import checks
 from splinewave._core.matching import MAP, matched
 from splinewave.jit.core.tiling import runs, strip_length
 from splinewave.smoothing.analysis import elongation_bound
@@ -55,11 +56,7 @@ def scale_vector(
     array([2.263 , 2.263 , 0.9374, 0.9374])
     """
     parameters = _parameters.ellipse(sigma, sigma_across, angle, passes=None)
-    try:
-        maps = np.broadcast_arrays(*(parameter.values for parameter in parameters.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} {p.values.shape}" for name, p in parameters.items())
-        raise ValueError(f"the shapes do not broadcast together: {shapes}") from None
+    maps = checks.together({name: each.values for name, each in parameters.items()})
     _check_reachable(*maps)
 
     from splinewave.jit.elliptical.geometry import scale_vectors

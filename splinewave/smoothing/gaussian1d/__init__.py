@@ -106,7 +106,7 @@ def _checked(
     cval: complex,
     fill: bool,
 ) -> tuple[Stack, checks.Parameter, bool, bool]:
-    data = take("signal", signal, axis=axis, mode=mode, cval=cval, min_ndim=1, linear=True)
+    data = take("signal", signal, axis=axis, mode=mode, cval=cval, linear=True)
     given, shape = _widths(sigma), data.values.shape
     hint = "; widths along an axis other than the last need trailing axes, as in sigma[:, None]"
     checks.broadcast("sigma", given.values, shape, "the signal's shape", hint)

@@ -48,8 +48,7 @@ def as_plane(values: Array, extremes: tuple[float, float] | None = None) -> Plan
     """For a part of an image, give the `extremes` of the whole."""
     from splinewave.jit.core import fields
 
-    if not fields.is_readable(values.dtype):
-        values = values.astype(checks.result_dtype(values.dtype))
+    values = fields.readable(values, checks.result_dtype(values.dtype))
     low, high = extremes or (float(values.min()), float(values.max()))
     exponent = excess(max(-low, high), 199)  # squares would overflow or vanish
     unit = 2.0**exponent

@@ -155,7 +155,7 @@ def turned(noise: Noise, planes: Array) -> Stack:
     """
     assert noise.axes is not None
     mixed = _mixed(noise.axes.swapaxes(1, 2), _noisy(noise, planes))
-    return take("image", mixed, channel_axis=1, axes=range(2, planes.ndim))
+    return take("image", mixed, channel_axis=1, axes=range(2, planes.ndim), counts=(1, 2, 3))
 
 
 def with_levels(noise: Noise, levels: Array) -> Noise:

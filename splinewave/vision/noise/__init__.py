@@ -77,7 +77,7 @@ def estimate_noise(
 
 def take_noisy(image: ArrayLike, channel_axis: Any, axes: Any) -> Stack:
     """Check signals, images or volumes, the order of whose `axes` does not matter."""
-    stack = take("image", image, channel_axis=channel_axis, axes=axes, min_ndim=1)
+    stack = take("image", image, channel_axis=channel_axis, axes=axes, counts=(2, 1, 3))
     stack.layout = stack.layout._replace(axes=tuple(sorted(stack.layout.axes)))
     return stack
 

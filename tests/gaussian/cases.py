@@ -1,0 +1,56 @@
+"""Drawn calls, which `tests/properties` runs."""
+
+import math
+
+import numpy as np
+
+from tests.properties import parameters as p
+from tests.properties.arrays import images, one_of, volumes
+from tests.properties.check import case, like
+from tests.properties.shared import plane_axes
+
+
+def _options(draw, image, axes):
+    count = len(axes.plain)
+    return {
+        "image": image,
+        "axes": axes,
+        "spacing": p.spacing(count),
+        "mode": p.modes("constant", count=count),
+        "cval": p.cval(image),
+        "channel_axis": p.channels(image),
+        "tolerance": p.fixed(1e-7, *p.NOT_REAL, 0, 0.2, limits=(0.1, None)),
+        "fill": p.flag(),
+    }
+
+
+@case("gaussian_filter", "gaussian_laplace", "gaussian_gradient_magnitude", cost=2)
+def _along_axes(draw, name):
+    linear = name != "gaussian_gradient_magnitude"
+    order = draw(p.integer(0, 8, one_of(0, 0, 1), limits=()))
+    smooths = name == "gaussian_filter" and not order.plain
+    conserve = draw(p.choice("level", "flux"))
+    means = smooths and conserve.plain == "level"
+    image = draw(images(5, linear=linear, missing=True, headroom=0 if means else 12))
+    options = _options(draw, image, plane_axes(draw, image))
+    widths = draw(p.field(image.grid, 0, 1e5, (0 if smooths else 1.5, 2.5), limits=(60,)))
+    # One number for each entry of a last axis could also be one for each filtered axis.
+    if widths.plain.ndim == 1:
+        widths.given, widths.plain = widths.plain[None], widths.plain[None]
+    options |= {"sigma": widths} | ({"conserve": conserve} if linear else {})
+    options |= {"order": order} if name == "gaussian_filter" else {}
+    return like(image, 3e-5 * image.peak, 40), options
+
+
+@case(cost=2)
+def ellipsoidal_filter(draw, _):
+    image = draw(volumes(4, linear=True, missing=True, headroom=12))
+    axes = draw(p.some_axes(len(image.shape), (3,), image.channel_axis))
+    direction = draw(p.field(image.grid, -math.inf, math.inf, (1, 3), tail=(3,), limits=()))
+    direction.bad += (np.ones(2), 1.0)
+    return like(image, 1e-5 * image.peak, 40), _options(draw, image, axes) | {
+        "sigma": p.field(image.grid, 0, 1e5, (0, 1.5), limits=(1e-300, 9)),
+        "sigma_across": p.field(image.grid, 0, 1e5, (0, 1), limits=(1e-300,)),
+        "direction": direction,
+        "conserve": p.choice("level", "flux"),
+    }
