@@ -350,7 +350,7 @@ class TestInputs:
     @pytest.mark.parametrize(
         ("covariance", "message"),
         [
-            (np.eye(3), r"shape \(\.\.\., 2, 2\)"),
+            (np.eye(4), r"shape \(\.\.\., 2, 2\)"),
             ([[1, 2], [2, 1]], r"positive semi-definite, got \[\[1, 2\], \[2, 1\]\]"),
             ([[4, 1], [0, 4]], "symmetric"),
             ([[-1, 0], [0, -1]], "positive semi-definite"),
