@@ -7,16 +7,18 @@ from typing import Any
 import cv2
 import diplib
 import numpy as np
+import SimpleITK
 from skimage import data, transform
 
 import splinewave as sw
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table, psnr
+from benchmarks.scenes import swirl, volume
 
 SIZE = 1024
 
 
 def run() -> None:
-    for table in (_against_peers, _range_widths, _maps, _deep_data):
+    for table in (_against_peers, _volumes, _ellipses, _range_widths, _maps, _deep_data):
         table()
 
 
@@ -36,11 +38,11 @@ def _exact(image: Any, sigma: Any, sigma_range: float, **options: Any) -> Any:
 def _against_peers() -> None:
     rows = []
     cases = [
-        (False, 1, 0),
+        (False, 1, 1),
         (False, 3, 1),
         (False, 5, 4),
         (False, 10, 20),
-        (True, 3, 0),
+        (True, 3, 1.5),
         (True, 10, 5),
     ]
     for colour, sigma, target in cases:
@@ -71,6 +73,47 @@ def _against_peers() -> None:
     header = ["", "sigma", "ours, ms", "OpenCV, ms", "speed-up", "ours, dB", "OpenCV, dB"]
     print_table(
         "Bilateral, 1024² uint8, sigma_range 30", [*header, "DIPlib, ms", "DIPlib, dB"], rows
+    )
+
+
+def _volumes() -> None:
+    values, rows = 255 * volume((128, 128, 128)), []
+    # SimpleITK sums directly, so it is timed on a part. The errors are those of the same part.
+    part, inner = values[48:80, 40:88, 40:88].copy(), (slice(10, -10),) * 3
+    for sigma in (3, 8):
+        calls = [
+            partial(sw.bilateral_filter, sigma_spatial=sigma, sigma_range=30, axes=(0, 1, 2)),
+            partial(
+                diplib.BilateralFilter, spatialSigmas=[sigma], tonalSigma=30, method="pwlinear"
+            ),
+        ]
+        ours, dip = best_times(*(partial(call, values) for call in calls), rounds=5)
+        rows.append([sigma, milliseconds(ours), at_least(dip / ours, 8, "x"), *[""] * 4])
+        if sigma == 3:
+            itk = partial(SimpleITK.Bilateral, SimpleITK.GetImageFromArray(part), sigma, 30)
+            ratio = best_times(itk, rounds=1)[0] / part.size / (ours / values.size)
+            results = [
+                calls[0](part, method="grid"),
+                np.asarray(calls[1](part)),
+                SimpleITK.GetArrayFromImage(itk()),
+            ]
+            exact = _exact(part, sigma, 30, axes=(0, 1, 2))[inner]
+            rows[-1][3:] = [
+                at_least(ratio, 300, "x"),
+                *(f"{psnr(r[inner], exact, 255):.0f}" for r in results),
+            ]
+    header = ["sigma", "ours, ms", "over DIPlib", "over SimpleITK", "ours, dB", "DIPlib, dB"]
+    print_table("Bilateral, 128³, sigma_range 30", [*header, "SimpleITK, dB"], rows)
+
+
+def _ellipses() -> None:
+    image, rows = _photograph(), []
+    for sigma in (4, 16, 64):
+        call = partial(sw.bilateral_filter, image, sigma, 30, sigma_across=sigma / 3)
+        times = best_times(*(partial(call, angle=a) for a in (0, 0.5, swirl(SIZE))), rounds=1)
+        rows.append([sigma, *map(milliseconds, times)])
+    print_table(
+        "Bilateral, widths (s, s/3), ms", ["s", "upright", "oblique", "angle varying"], rows
     )
 
 

@@ -2,14 +2,15 @@
 
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
 
 import splinewave as sw
-from benchmarks.measure import at_least, at_most, in_new_process, print_table
-from benchmarks.scenes import photograph
+from benchmarks.measure import at_least, at_most, best_times, in_new_process, print_table
+from benchmarks.scenes import helix, photograph, volume
 from splinewave import io
 
 SIZE, CHUNK, SIGMA, RUNS = 16384, 2048, 8, 3
@@ -43,6 +44,37 @@ print(int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[
 
 
 def run() -> None:
+    _volume()
+    _image()
+
+
+def _volume() -> None:
+    shape, chunks = (256, 512, 512), (128, 256, 256)
+    values, directions = volume(shape), helix(shape)
+    with tempfile.TemporaryDirectory() as name:
+        paths = [Path(name, f"{part}.zarr") for part in ("volume", "directions", "smooth")]
+        io.write_image(paths[0], values, axes="ZYX", chunks=chunks, compress=False)
+        io.write_image(paths[1], directions, axes="ZYXS", chunks=(*chunks, 3), compress=False)
+
+        def streamed() -> None:
+            lazy, vectors = (io.read_image(path, lazy=True).data for path in paths[:2])
+            smooth = sw.ellipsoidal_filter(lazy, 4, 2, vectors)
+            io.write_image(paths[2], smooth, compress=False, overwrite=True)
+
+        in_memory = partial(sw.ellipsoidal_filter, values, 4, 2, directions)
+        whole, by_chunks = best_times(in_memory, streamed, rounds=2)
+        error = abs(io.read_image(paths[2]).data - in_memory()).max()
+    row = [
+        f"{whole:.1f}",
+        f"{by_chunks:.1f}",
+        at_least(100 * whole / by_chunks, 70, "%"),
+        f"{error:.0e}",
+    ]
+    header = ["in memory, s", "Zarr to Zarr, s", "throughput", "difference"]
+    print_table("Needles (4, 2, 2) on 256 x 512 x 512, in eight chunks", header, [row])
+
+
+def _image() -> None:
     layouts = (CHUNK, "uncompressed"), (CHUNK // 2, "uncompressed"), (CHUNK, "compressed")
     measured = {layout: _measure(*layout) for layout in layouts}
     # The call in memory is the same for every layout, so its best time counts for all.

@@ -5,18 +5,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import structure_tensor as package
 from numpy.typing import NDArray
 from skimage import feature, restoration
 
 import splinewave as sw
-from benchmarks.measure import best_times, milliseconds, print_table, psnr
-from benchmarks.scenes import photograph
+from benchmarks.measure import at_least, best_times, milliseconds, print_table, psnr
+from benchmarks.scenes import photograph, volume
 
 Array = NDArray[Any]
 
 
 def run() -> None:
-    for table in (_speed, _angles, _denoising):
+    for table in (_speed, _volume, _angles, _denoising):
         table()
 
 
@@ -47,6 +48,26 @@ def _speed() -> None:
     header = ["image", "sigma", "ours, ms", "scikit-image, ms", "its entries alone, ms"]
     title = "structure_tensor, with angles and eigenvalues"
     print_table(title, [*header, "speed-up", "over the entries alone"], rows)
+
+
+def _volume() -> None:
+    values = volume((128, 128, 128))
+
+    def peer(values: Array) -> Array:
+        return package.eig_special_3d(package.structure_tensor_3d(values, 1, 4))[1][::-1]
+
+    def ours(values: Array) -> Array:
+        return np.moveaxis(sw.structure_tensor(values, 4, axes=(0, 1, 2)).direction, -1, 0)
+
+    times = best_times(partial(ours, values), partial(peer, values))
+    along, first, second = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    at = np.moveaxis(np.indices((64, 64, 64)), 0, -1)
+    fibres = np.exp(np.cos(at @ first / 2) + np.cos(at @ second / 2.3)).astype(np.float32)
+    sines = (np.cross(f(fibres)[:, 24:40, 24:40, 24:40], along, axisa=0) for f in (ours, peer))
+    errors = [f"{np.degrees(np.linalg.norm(each, axis=-1).max()):.1g}" for each in sines]
+    row = [milliseconds(times[0]), at_least(times[1] / times[0], 10, "x"), *errors]
+    header = ["ours, ms", "over structure-tensor", "our worst angle on fibres, degrees", "theirs"]
+    print_table("structure_tensor, 128³, sigma 4, with eigenvectors", header, [row])
 
 
 def _angles() -> None:

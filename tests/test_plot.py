@@ -373,3 +373,39 @@ def test_cells_without_an_image_or_none_at_all():
     assert not ax.collections[-1].get_paths()
     with pytest.raises(ValueError, match=r"cells\['row'\] must be finite"):
         plot.cells(CELLS | {"row": [1, np.nan]})
+
+
+class TestSlices:
+    VOLUME = np.random.default_rng(0).random((6, 20, 30))
+
+    def test_each_panel_shows_its_section_at_true_proportions(self):
+        figure = plot.slices(self.VOLUME, (1, 2, -1), spacing=(3, 1, 0.5), figure=Figure())
+        sections = self.VOLUME[1], self.VOLUME[:, 2], self.VOLUME[:, :, -1].T
+        for ax, section, aspect in zip(figure.axes, sections, (2, 6, 1 / 3), strict=True):
+            assert np.array_equal(ax.images[0].get_array(), section)
+            assert ax.get_aspect() == pytest.approx(aspect)
+        assert len({ax.images[0].get_clim() for ax in figure.axes}) == 1
+
+    def test_strokes_are_physical_and_outlines_follow_labels(self):
+        labels = np.zeros(self.VOLUME.shape, int)
+        labels[3, 10, 15:17] = 1
+        options = {"directions": (1, 0, 1), "labels": labels, "spacing": (4, 1, 1)}
+        outline, strokes = plot.slices(self.VOLUME, **options, figure=Figure()).axes[1].collections
+        assert np.reshape(outline.get_segments(), (-1, 2)).min(0).tolist() == [14.5, 2.5]
+        assert len(outline.get_segments()) == 6
+        right, down = np.diff(strokes.get_segments()[0], axis=0)[0]
+        assert right == pytest.approx(4 * down)
+
+    @pytest.mark.parametrize(
+        "wrong",
+        [
+            {"at": (6, 0, 0)},
+            {"spacing": (1, 0, 1)},
+            {"labels": [1]},
+            {"directions": (1, 0)},
+            {"volume": np.ones((5, 5))},
+        ],
+    )
+    def test_refusals(self, wrong):
+        with pytest.raises(ValueError, match=next(iter(wrong))):
+            plot.slices(**{"volume": self.VOLUME, **wrong}, figure=Figure())

@@ -45,6 +45,10 @@ class Parameter(NamedTuple):
     high: float
 
 
+class Steps(float):
+    """A default length, which counts the finest step of any `spacing`."""
+
+
 def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Single precision for float32, float16, bools and integers up to 16 bits; else double."""
     if dtype.kind == "c":

@@ -35,6 +35,7 @@ _GEOMETRY = "pure", "length", "area", "direction"
 
 WIDTHS, EACH_WIDTH = Role("all", "length"), Role("all", "length", each=True)
 DIRECTIONS, SPACING = Role("all", "direction", 1), Role("none", "guide")
+LENGTH, GREY_WIDTHS = Role("none", "length"), Role("grey", "length")
 MAP, GREY_MAP = Role("all"), Role("grey")
 VECTORS, MATRICES = Role("all", trailing=1), Role("all", "area", 2)
 VALUE, DIFFERENCE = Role("none", "value"), Role("none", "difference")

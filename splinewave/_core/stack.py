@@ -23,10 +23,22 @@ class Layout(NamedTuple):
     axes: tuple[int, ...]  # of one signal, image or volume; the next two have an entry for each
     spacing: tuple[float, ...]
     borders: Borders
+    origin: tuple[int, ...] = ()  # of a window, in the whole image, along `axes`
 
     @property
     def order(self) -> tuple[int, ...]:
         return self.stacked + (() if self.channel is None else (self.channel,)) + self.axes
+
+    @property
+    def corner(self) -> tuple[int, ...]:
+        return self.origin or (0,) * len(self.axes)
+
+    def in_steps(self, name: str, value: Any, most: float) -> float:
+        """Check a width of up to `most` samples along any axis. A `Steps` counts the finest."""
+        step = min(self.spacing)
+        if isinstance(value, checks.Steps):
+            return value * step
+        return checks.number(name, value, low=0, high=most * step)
 
     def arrange(self, array: Array) -> Array:
         """View an array that has the data's axes as (*stack, channel, *lengths)."""

@@ -3,7 +3,18 @@
 from collections.abc import Sequence
 
 import splinewave
-from splinewave.cli import bilateral, cells, console, demo, denoise, paths, smooth, stereo, wavelets
+from splinewave.cli import (
+    bilateral,
+    cells,
+    console,
+    demo,
+    denoise,
+    orientation,
+    paths,
+    smooth,
+    stereo,
+    wavelets,
+)
 from splinewave.cli.arguments import Parser, UsageError
 from splinewave.cli.errors import describe
 from splinewave.cli.signals import exit_status, stopping_cleanly
@@ -28,7 +39,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {splinewave.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (smooth, bilateral, denoise, wavelets, stereo, cells, demo):
+    for command in (smooth, bilateral, denoise, orientation, wavelets, stereo, cells, demo):
         command.register(commands)
     return parser
 

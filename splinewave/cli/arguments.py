@@ -83,8 +83,9 @@ def add_border_flags(parser: Any, function: Callable[..., Any]) -> None:
     if takes_cval:
         help = "the value outside with --mode constant; nan gives it no weight"
         add_library_flag(parser, function, "cval", help, type=float, metavar="VALUE")
-    help = "fill NaN pixels from their neighbours"
-    add_library_flag(parser, function, "fill", help, action="store_true")
+    if "fill" in inspect.signature(function).parameters:
+        help = "fill missing pixels from their neighbours"
+        add_library_flag(parser, function, "fill", help, action="store_true")
 
 
 def add_inputs(parser: Any) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from splinewave import bilateral_filter
-from splinewave.cli import arguments
+from splinewave.cli import arguments, lengths
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import filter_files
 
@@ -27,10 +27,15 @@ def register(commands: Any) -> None:
     add = functools.partial(arguments.add_library_flag, parser, bilateral_filter)
     add(
         "sigma_spatial",
-        "standard deviation in pixels: a number, or a grey image of them",
-        type=arguments.number_or_file,
+        "standard deviation in pixels or with a unit, or a grey image of them",
+        type=lengths.length_or_file,
         metavar="N|FILE",
     )
+    help = "the same at right angles to --angle (default: --sigma-spatial)"
+    add("sigma_across", help, type=lengths.length_or_file, metavar="N|FILE")
+    help = "in radians, clockwise from the rightward direction"
+    add("angle", help, type=arguments.number_or_file, metavar="N|FILE")
+    parser.add_argument("--degrees", action="store_true", help="--angle is in degrees")
     help = "standard deviation of differences, in the units of the image or guide"
     add("sigma_range", help, type=float, metavar="N")
     add("guide", "the image whose edges to keep (default: the input)", type=Path, metavar="FILE")
@@ -38,10 +43,11 @@ def register(commands: Any) -> None:
     add("method", "how to compute it", choices=("auto", "direct", "grid", "raised_cosine"))
     add("degree", "for --method raised_cosine", type=int, metavar="N")
     arguments.add_border_flags(parser, bilateral_filter)
+    lengths.add_space_flags(parser)
     arguments.add_filter_flags(parser)
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
     names = "sigma_spatial", "sigma_range", "guide", "tolerance", "method", "degree"
-    settings = arguments.given(options, *names, "mode", "cval", "fill")
+    settings = arguments.given(options, *names, "sigma_across", "angle", "mode", "cval", "fill")
     return filter_files(bilateral_filter, settings, options, console)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from splinewave import denoise_anisotropic, denoise_bilateral, denoise_wavelet
-from splinewave.cli import arguments
+from splinewave.cli import arguments, lengths
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import filter_files
 
@@ -42,7 +42,6 @@ def register(commands: Any) -> None:
     )
 
     group = parser.add_argument_group("for --method wavelet")
-    group.add_argument("--volume", action="store_true", help="denoise along Z too, in 3-D")
     add = functools.partial(arguments.add_library_flag, group, denoise_wavelet)
     add("transform", "of the first stage", choices=("dual_tree", "gabor"))
     add("wiener", "of the second stage", choices=("auto", "cosine", "dual_tree", "gabor", "none"))
@@ -50,6 +49,7 @@ def register(commands: Any) -> None:
     add("window", "odd side of the neighbourhood for local variances", type=int, metavar="N")
     group = parser.add_argument_group("for the other methods")
     arguments.add_border_flags(group, denoise_anisotropic)
+    lengths.add_space_flags(parser)
     arguments.add_filter_flags(parser)
 
 
@@ -58,8 +58,8 @@ def run(options: argparse.Namespace, console: Console) -> int:
     names = "noise_sigma", "transform", "wiener", "levels", "window", "mode", "fill"
     settings = arguments.given(options, *names)
     arguments.refuse_unused(settings, function, f"--method {options.method}")
-    if options.volume and function is not denoise_wavelet:
-        raise arguments.UsageError("--volume needs --method wavelet")
     if settings.get("wiener") == "none":
         settings["wiener"] = None
-    return filter_files(function, settings, options, console, volume=options.volume)
+    return filter_files(
+        function, settings, options, console, uses_spacing=options.method != "wavelet"
+    )

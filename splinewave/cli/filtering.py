@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.cli import inputs, paths
+from splinewave.cli import inputs, lengths, paths
 from splinewave.cli.arguments import flag, given
 from splinewave.cli.batch import conclude, run_batch
 from splinewave.cli.console import Console
@@ -27,7 +28,7 @@ def filter_files(
     options: argparse.Namespace,
     console: Console,
     *,
-    volume: bool = False,
+    uses_spacing: bool = True,
 ) -> int:
     """Apply `function` to every input. A Path among its `settings` is a map or a guide."""
     sources = options.inputs
@@ -44,7 +45,7 @@ def filter_files(
     def job(number: int) -> None:
         source, output = pairs[number]
         lazy = inputs.streams(source, options)
-        image = inputs.read(source, options, lazy=lazy)
+        image = lengths.calibrated(inputs.read(source, options, lazy=lazy), options)
         # Truth values cannot hold a mean.
         dtype = np.dtype(
             options.dtype or (np.float32 if image.data.dtype == bool else image.data.dtype)
@@ -52,15 +53,17 @@ def filter_files(
         check_image(output, image, options, dtype.name)
         if options.chunks and output.suffix.lower() != ".zarr":
             raise ValueError(f"cannot write {output}: --chunks is only for Zarr")
-        if volume and image.axes.count("Z") != 1:
-            raise ValueError(
-                f"--volume needs a Z axis, but the axes are {image.axes}; name them with --axes"
-            )
-        stack = Stack.of(image, "ZYX" if volume else "YX")
+        space = lengths.space_of(image, options, needed=uses_spacing)
+        stack, volume = Stack.of(image, space.axes), options.volume
         fitted = {n: aligned(m, stack, f"{flag(n)} {files[n]}") for n, m in maps(lazy).items()}
-        constants = {name: value for name, value in settings.items() if name not in files}
+        constants = space.in_pixels({n: value for n, value in settings.items() if n not in files})
+        if uses_spacing and space.spacing:
+            constants["spacing"] = space.spacing
         if "guide" in files:
             constants["guide_channel_axis"] = maps(lazy)["guide"].channel_axis
+        if getattr(options, "degrees", False):
+            for each in (constants, fitted):
+                each |= {"angle": each["angle"] * (math.pi / 180)} if "angle" in each else {}
         apply = functools.partial(_apply, functools.partial(function, **constants), volume)
         result = apply(stack, fitted) if lazy else _by_planes(apply, stack, fitted, volume, console)
         clipped = write_image(
@@ -79,6 +82,7 @@ def filter_files(
                 f"{output}: clipped {clipped} sample{'s' * (clipped != 1)} to the range of "
                 f"{dtype.name}; --dtype float32 keeps such values"
             )
+        space.report(source, console)
         console.result(f"Wrote {output}")
 
     with scheduling(sources, options, console):
@@ -104,10 +108,7 @@ def _by_planes(
 
 def _apply(function: Function, volume: bool, stack: Stack, maps: dict[str, Any]) -> Any:
     """Fully transparent pixels count as missing: they keep their colour, and give none away."""
-    values, channel_axis, hidden = stack.values, stack.channel_axis, None
-    if stack.alpha is not None:
-        hidden = (stack.alpha == 0)[..., None] if channel_axis else stack.alpha == 0
-        values = np.where(hidden, np.nan, values.astype(checks.result_dtype(values.dtype)))
+    values, channel_axis = stack.visible(), stack.channel_axis
     settings = dict(maps)
     if volume:
         settings["axes"] = tuple(range(len(stack.axes)))[-3:]
@@ -115,4 +116,4 @@ def _apply(function: Function, volume: bool, stack: Stack, maps: dict[str, Any])
         # The library would take so narrow a stack for undeclared colour.
         return _apply(function, volume, stack.with_color_axis(), maps)[..., 0]
     result = function(values, channel_axis=channel_axis, **settings)
-    return result if hidden is None else np.where(hidden, stack.values, result)
+    return result if stack.alpha is None else np.where(stack.hidden, stack.values, result)

@@ -42,11 +42,13 @@ def refuse_beyond_limit(shape: tuple[int, ...], options: argparse.Namespace, rea
 
 
 def read_map(name: str, path: Path, options: argparse.Namespace, lazy: bool) -> Stack:
-    """The file given for the argument `name`. Only a guide may be in colour."""
+    """The file given for the argument `name`. Only a guide or directions may have samples."""
     if name != "guide" and not os.path.exists(path):
         raise UsageError(f"{flag(name)} {path} is neither a number nor a file")
     stack = Stack.of(read_image(path, max_pixels=options.max_pixels, lazy=lazy))
-    if name == "guide" or stack.channel_axis is None:
+    if name == "direction" and (stack.channel_axis is None or stack.values.shape[-1] != 3):
+        raise UsageError(f"--direction {path} needs three samples a voxel, as orientation writes")
+    if name in ("guide", "direction") or stack.channel_axis is None:
         return stack
     # Paint programs save grey pictures as RGB.
     if not bool((stack.values == stack.values[..., :1]).all()):

@@ -49,7 +49,7 @@ def cell_overlay(stack: Stack, cells: Array) -> bytes:
             plot.cells(found, ax=ax, edgecolor=_OUTLINE, linewidth=min(radius / 6, 1.2))
         count = f"{len(found)} cell{'s' * (len(found) != 1)}"
         _finish(ax, rows, columns, ": ".join(filter(None, [stack.title(index), count])))
-    return _png(figure)
+    return as_png(figure)
 
 
 def disparity_preview(stack: Stack, valid: Array | None) -> bytes:
@@ -78,7 +78,7 @@ def disparity_preview(stack: Stack, valid: Array | None) -> bytes:
     )
     if valid is not None:
         figure.legend(handles=[Patch(color="black", label="invalid")], loc="outside lower right")
-    return _png(figure)
+    return as_png(figure)
 
 
 def subbands(pyramid: Pyramid, title: str, **options: Any) -> bytes:
@@ -93,7 +93,7 @@ def subbands(pyramid: Pyramid, title: str, **options: Any) -> bytes:
             if ax.images:
                 ax.set_aspect("auto")
     figure.suptitle(f"{title}: {figure.get_suptitle()}")
-    return _png(figure)
+    return as_png(figure)
 
 
 def side_by_side(panels: dict[str, Array]) -> bytes:
@@ -103,7 +103,7 @@ def side_by_side(panels: dict[str, Array]) -> bytes:
         ax.imshow(picture)
         ax.set_title(title, fontsize=14)
         ax.set_axis_off()
-    return _png(figure)
+    return as_png(figure)
 
 
 def _panels(stack: Stack) -> tuple[Figure, dict[Index, Any], float]:
@@ -157,7 +157,7 @@ def _stretched(plane: Array) -> Array:
     return np.asarray(np.clip((plane - low) / ((high - low) or 1), 0, 1))
 
 
-def _png(figure: Figure) -> bytes:
+def as_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=_DPI)
     return buffer.getvalue()

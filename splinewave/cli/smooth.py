@@ -1,11 +1,11 @@
 """``splinewave smooth``: Gaussian-like smoothing whose kernel may change at every pixel."""
 
 import argparse
-import math
+from pathlib import Path
 from typing import Any
 
-from splinewave import elliptical_filter
-from splinewave.cli import arguments
+from splinewave import ellipsoidal_filter, elliptical_filter, gaussian_filter
+from splinewave.cli import arguments, lengths
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import filter_files
 
@@ -22,20 +22,24 @@ def register(commands: Any) -> None:
             "photo.png --sigma 3 --kernel gaussian -o blurred.png",
             "photo.png --sigma 8 --sigma-across 1 --angle -30 --degrees -o streaks.png",
             "photo.png stack.tif --sigma widths.tif -o smoothed/",
+            "stack.tif --volume --spacing 2,0.5,0.5um --sigma 1.5um -o volume.tif",
             "large.zarr --sigma 20 -o smooth.zarr",
         ],
         run,
     )
     for name, help in {
-        "sigma": "standard deviation along the angle, in pixels",
+        "sigma": "standard deviation along the angle: pixels, or a length such as 0.5um",
         "sigma_across": "the same at right angles to it (default: --sigma)",
         "angle": "in radians, clockwise from the rightward direction",
     }.items():
+        kind = arguments.number_or_file if name == "angle" else lengths.length_or_file
         arguments.add_library_flag(
-            parser, elliptical_filter, name, help, type=arguments.number_or_file, metavar="N|FILE"
+            parser, elliptical_filter, name, help, type=kind, metavar="N|FILE"
         )
     parser.add_argument("--degrees", action="store_true", help="--angle is in degrees")
-    help = "the true Gaussian, or a box spline with its covariance"
+    help = "with --volume, in place of --angle: a vector, or a file that orientation wrote"
+    parser.add_argument("--direction", type=_vector_or_file, metavar="Z,Y,X|FILE", help=help)
+    help = "the true Gaussian, or a box spline with its covariance; volumes take the first"
     arguments.add_library_flag(
         parser, elliptical_filter, "kernel", help, choices=["box_spline", "gaussian"]
     )
@@ -50,25 +54,30 @@ def register(commands: Any) -> None:
     help = "more come closer to a Gaussian, and take longer"
     arguments.add_library_flag(parser, elliptical_filter, "passes", help, type=int, metavar="N")
     arguments.add_border_flags(parser, elliptical_filter)
+    lengths.add_space_flags(parser)
     arguments.add_filter_flags(parser)
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
-    def smooth(image: Any, **settings: Any) -> Any:
-        if options.degrees and "angle" in settings:
-            settings["angle"] = settings["angle"] * (math.pi / 180)
-        return elliptical_filter(image, **settings)
 
-    names = (
-        "sigma",
-        "sigma_across",
-        "angle",
-        "kernel",
-        "conserve",
-        "tolerance",
-        "passes",
-        "mode",
-        "cval",
-        "fill",
-    )
-    return filter_files(smooth, arguments.given(options, *names), options, console)
+    settings = arguments.given(options, "sigma", "sigma_across", "angle", "direction", "kernel")
+    settings |= arguments.given(options, "conserve", "tolerance", "passes", "mode", "cval", "fill")
+    if not options.volume:
+        arguments.refuse_unused(settings, elliptical_filter, "smooth without --volume")
+        return filter_files(elliptical_filter, settings, options, console)
+    if settings.pop("kernel", "gaussian") != "gaussian":
+        raise arguments.UsageError("--volume needs --kernel gaussian, which is its default")
+    if ("sigma_across" in settings) != ("direction" in settings):
+        raise arguments.UsageError(
+            "with --volume, give both --sigma-across and --direction or neither"
+        )
+    function: Any = ellipsoidal_filter if "direction" in settings else gaussian_filter
+    arguments.refuse_unused(settings, function, "--volume")
+    return filter_files(function, settings, options, console)
+
+
+def _vector_or_file(text: str) -> tuple[float, ...] | Path:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        return Path(arguments.name(text))

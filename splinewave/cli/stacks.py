@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._core.checks import result_dtype
 from splinewave.cli.console import Console
 from splinewave.io import Image
 
@@ -50,6 +51,17 @@ class Stack(NamedTuple):
     def lazy(self) -> bool:
         return not isinstance(self.values, np.ndarray)
 
+    @property
+    def hidden(self) -> Any:
+        """Where alpha is 0, shaped to combine with `values`."""
+        return (self.alpha == 0)[..., None] if self.channel_axis else self.alpha == 0
+
+    def visible(self) -> Any:
+        """The values, with NaN where they are fully transparent."""
+        if self.alpha is None:
+            return self.values
+        return np.where(self.hidden, np.nan, self.values.astype(result_dtype(self.values.dtype)))
+
     def in_file_order(self, values: Any) -> Any:
         """Undo `of` for an array of this shape, with or without colours."""
         return values.transpose(
@@ -57,8 +69,9 @@ class Stack(NamedTuple):
         )
 
     def image_of(self, values: Any) -> Image:
-        """A view of measurements, one for each pixel, with the file's axes and scale."""
+        """A view of a number or a vector for each pixel, with the file's axes and scale."""
         axes = "".join(self.axes[axis] for axis in np.argsort(self.order))
+        axes += "S" * (values.ndim > len(axes))
         scale = {key: value for key, value in self.metadata.items() if key in _SCALE}
         return Image(self.in_file_order(values), axes, metadata=scale)
 

@@ -39,6 +39,12 @@ _SECONDS = {
 }
 
 
+def unit_symbol(name: str) -> str | None:
+    """The key in `LENGTHS` of a unit of length."""
+    symbol = _SYMBOLS.get(name.lower(), name)
+    return symbol if symbol in LENGTHS else None
+
+
 def length_in(value: Any, unit: Any, wanted: Any) -> float | None:
     """A length in another unit, or None if it is no length or the units cannot be compared."""
     with suppress(TypeError, ValueError, KeyError):

@@ -3,13 +3,17 @@
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
+from splinewave.jit.eigen import Matrix, eigensystem, signed
 from splinewave.jit.simd import (
     Array,
+    Vec,
+    absolute,
     angle,
     filled,
     lanes,
     load,
     load_some,
+    maximum,
     minimum,
     scratch,
     sqrt,
@@ -139,3 +143,69 @@ def decompose(queue: Queue, parts: Array, result: Array) -> None:
             store_some(result, size + at, left, trace * (0.5 + coherence * 0.5))
             store_some(result, 2 * size + at, left, trace * (0.5 - coherence * 0.5))
             store_some(result, 3 * size + at, left, coherence)
+
+
+@kernel
+def add_products(
+    queue: Queue,
+    values: Array,
+    slopes: Array,
+    weights: Array,
+    least: float,
+    add: bool,
+    result: Array,
+) -> None:
+    """Write or `add` the products of (axis, sample) `slopes`, times `weights` unless empty.
+
+    A slope under `least` times its value is rounding, which would give flat regions a direction.
+    """
+    for (run,) in tiles(queue):
+        for at in range(run.start, run.stop, lanes(result)):
+            left = len(values) - at
+            floor = absolute(load_some(values, at, left)) * least
+            z, y = _slope(slopes[0], at, floor), _slope(slopes[-2], at, floor)
+            x = _slope(slopes[-1], at, floor)
+            weight = load_some(weights, at, left) if len(weights) else filled(result, 1)
+            products = z * z, y * y, x * x, y * x, z * x, z * y
+            if len(slopes) == 2:
+                products = y * y, y * x, x * x, x, x, x
+            for entry in range(len(result)):
+                product = products[entry] * weight
+                if add:
+                    product += load_some(result[entry], at, left)
+                store_some(result[entry], at, left, product)
+
+
+@inlined
+def _slope(slopes: Array, at: int, floor: Vec) -> Vec:
+    slope = load_some(slopes, at, len(slopes) - at)
+    return where(absolute(slope) > floor, slope, 0)
+
+
+@inlined
+def matrix_at(parts: Array, at: int) -> Matrix:
+    """From (6, voxel) `parts`."""
+    left = parts.shape[1] - at
+    zz, yy, xx = (
+        load_some(parts[0], at, left),
+        load_some(parts[1], at, left),
+        load_some(parts[2], at, left),
+    )
+    yx, zx, zy = (
+        load_some(parts[3], at, left),
+        load_some(parts[4], at, left),
+        load_some(parts[5], at, left),
+    )
+    return zz, yy, xx, yx, zx, zy
+
+
+@kernel
+def decompose_volume(queue: Queue, parts: Array, result: Array) -> None:
+    """From (6, voxel) `parts`, write 9 rows: the eigenvalues, the direction and the normal."""
+    for (run,) in tiles(queue):
+        for at in range(run.start, run.stop, lanes(parts)):
+            (a, b, c), normal, direction = eigensystem(matrix_at(parts, at))
+            b = minimum(maximum(b, 0), a)
+            fields = (a, b, minimum(maximum(c, 0), b)) + signed(direction) + signed(normal)  # noqa: RUF005
+            for field in range(9):
+                store_some(result[field], at, parts.shape[1] - at, fields[field])

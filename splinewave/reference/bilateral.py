@@ -1,29 +1,20 @@
 """The bilateral filter as its defining sum."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave.reference.borders import Mode, both_axes, source_index
+from splinewave.reference.borders import Mode
 from splinewave.reference.elliptical import elliptical_filter
+from splinewave.reference.gaussian import Extended, connected
 
 Array = NDArray[Any]
 
-
-def _channels_last(data: ArrayLike, axis: int | None) -> Array:
-    values = np.ma.filled(np.ma.asarray(data).astype(float), np.nan)
-    return values[..., None] if axis is None else np.moveaxis(values, axis, -1)
-
-
-def _extended(plane: Array, reach: int, mode: Mode, cval: float) -> Array:
-    framed = np.pad(plane, [(0, 1), (0, 1), (0, 0)], constant_values=cval)
-    rows, columns = (
-        [-1 if (i := source_index(k, n, each)) is None else i for k in range(-reach, n + reach)]
-        for n, each in zip(plane.shape[:2], both_axes(mode), strict=True)
-    )
-    return framed[np.ix_(rows, columns)]
+# In sigmas: a window's radius, and how near a hole its data must lie to be weighted by range.
+RADIUS, NEAR = 9, 4
 
 
 def raised_cosine_degree(largest_difference: float, sigma_range: float) -> int:
@@ -48,6 +39,10 @@ def bilateral_filter(
     channel_axis: int | None = None,
     guide_channel_axis: int | None = None,
     fill: bool = False,
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    sigma_across: ArrayLike | None = None,
+    angle: ArrayLike = 0.0,
 ) -> Array:
     """Twin of `splinewave.bilateral_filter`, in double precision, exact whatever the `tolerance`.
 
@@ -59,27 +54,61 @@ def bilateral_filter(
             guide_channel_axis = channel_axis
         guides = _channels_last(guide, guide_channel_axis)
         guides = np.broadcast_to(guides, (*values.shape[:-1], guides.shape[-1]))
-    sigmas = np.broadcast_to(sigma_spatial, values.shape[:-1]).astype(float)
-    reach, out = math.ceil(9 * sigmas.max()), np.full(values.shape, np.nan)
-    offsets = np.arange(-reach, reach + 1)
-    distances = offsets[:, None] ** 2 + offsets**2
-    for index in np.ndindex(*values.shape[:-3]):
-        f, g = (_extended(x[index], reach, mode, cval) for x in (values, guides))
-        valid: Any = np.isfinite(f).all(-1) & np.isfinite(g).all(-1)
-        for y, x in np.ndindex(*values.shape[-3:-1]):
-            window, own = np.s_[y : y + len(offsets), x : x + len(offsets)], (y + reach, x + reach)
-            if not (valid[own] or (fill and np.isfinite(g[own]).all())):
-                continue
-            used = valid[window]
-            squared = (((g[window][used] - g[own]) / sigma_range) ** 2).sum(-1)
-            weights = (
-                np.cos(np.sqrt(squared / degree)) ** degree if degree else np.exp(-squared / 2)
+    if axes is not None and channel_axis is not None:
+        axes = [a % values.ndim - (a % values.ndim > channel_axis % values.ndim) for a in axes]
+    grey = Extended(values[..., 0], axes, 2, spacing, mode, cval, None)
+    turn = np.asarray(angle, float)
+    direction = np.stack([np.sin(turn), np.cos(turn), 0 * turn][: len(grey.axes)], -1)
+    matrices = grey.turned(
+        sigma_spatial, sigma_spatial if sigma_across is None else sigma_across, direction
+    )
+    # One more pixel, the last, stands for the outside.
+    f, g = (np.vstack([x.reshape(-1, x.shape[-1]), [cval] * x.shape[-1]]) for x in (values, guides))
+    valid, out = np.isfinite(f).all(-1) & np.isfinite(g).all(-1), np.full(values.shape, np.nan)
+    for own, index in enumerate(np.ndindex(grey.values.shape)):
+        if not (valid[own] or (fill and np.isfinite(g[own]).all())):
+            continue
+        offsets, distances = _window(
+            connected(matrices[index] / np.outer(grey.spacing, grey.spacing))
+        )
+        sources = grey.sources(index, offsets)
+        used = valid[sources] & (distances <= RADIUS**2 * (1 + 1e-5))
+        if not (distances[used] <= NEAR**2 * (1 + 1e-5)).any():
+            continue
+        squared = (((g[sources[used]] - g[own]) / sigma_range) ** 2).sum(-1)
+        if degree:
+            squared = -2 * degree * np.log(abs(np.cos(np.sqrt(squared / degree))))
+        exponents = (squared + distances[used]) / 2
+        weights = np.exp(exponents.min() - exponents)
+        out[index] = weights @ f[sources[used]] / weights.sum()
+    is_plain = sigma_across is None and len(grey.axes) == 2 and len(set(grey.spacing)) == 1
+    for plane in np.moveaxis(out, -1, 0) if fill and np.isnan(out).any() else ():
+        if is_plain:
+            means = elliptical_filter(
+                plane,
+                sigma_spatial,
+                mode=mode,
+                cval=np.nan,
+                fill=True,
+                axes=grey.axes,
+                spacing=spacing,
             )
-            weights *= np.exp(-distances[used] / (2 * np.maximum(sigmas[index][y, x], 1e-3) ** 2))
-            if weights.any():
-                out[index][y, x] = weights @ f[window][used] / weights.sum()
-        if fill and np.isnan(out[index]).any():
-            options: dict[str, Any] = {"mode": mode, "cval": np.nan, "channel_axis": -1}
-            means = elliptical_filter(out[index], sigmas[index], fill=True, **options)
-            out[index] = np.where(np.isnan(out[index]), means, out[index])
+        else:
+            means = Extended(plane, axes, 2, spacing, mode, np.nan, None).oriented(
+                matrices, "level", True
+            )
+        plane[...] = np.where(np.isnan(plane), means, plane)
     return out[..., 0] if channel_axis is None else np.moveaxis(out, -1, channel_axis)
+
+
+def _channels_last(data: ArrayLike, axis: int | None) -> Array:
+    values = np.ma.filled(np.ma.asarray(data).astype(float), np.nan)
+    return values[..., None] if axis is None else np.moveaxis(values, axis, -1)
+
+
+def _window(covariance: Array) -> tuple[list[range], Array]:
+    """The offsets along each axis, and their squared distances in sigmas."""
+    radii = np.ceil(RADIUS * np.sqrt(np.diag(covariance))).astype(int)
+    offsets = [range(-radius, radius + 1) for radius in radii]
+    points = np.stack(np.meshgrid(*offsets, indexing="ij"), -1)
+    return offsets, (points @ np.linalg.inv(covariance) * points).sum(-1)

@@ -7,7 +7,11 @@ Mode = str | Sequence[str]
 
 def both_axes(mode: Mode) -> Sequence[str]:
     """The mode down the rows, and the one across the columns."""
-    return (mode, mode) if isinstance(mode, str) else mode
+    return each_axis(mode, 2)
+
+
+def each_axis(mode: Mode, count: int) -> Sequence[str]:
+    return (mode,) * count if isinstance(mode, str) else mode
 
 
 def source_index(index: int, length: int, mode: str) -> int | None:

@@ -203,7 +203,7 @@ class Extended:
     ) -> tuple[Array, Array]:
         """An output's sources and weights. Among gaps they follow from the quotient rule."""
         offsets, plain = window(index, orders)
-        sources = self._sources(index, offsets)
+        sources = self.sources(index, offsets)
         if present[sources].all():
             return sources.ravel(), plain.ravel()
 
@@ -233,7 +233,7 @@ class Extended:
             orders, means, {n: weights.sum() for n, weights in lower.items()}
         ).ravel()
 
-    def _sources(self, index: tuple[int, ...], offsets: list[range]) -> Array:
+    def sources(self, index: tuple[int, ...], offsets: list[range]) -> Array:
         """The flat index at each point of a window, or -1 for the outside."""
         shape = self.values.shape
         flat = np.array(float(np.ravel_multi_index(index, shape)))

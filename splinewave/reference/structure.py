@@ -1,69 +1,102 @@
 """The structure tensor, as direct sums over each pixel's neighbours."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave.reference.borders import Mode, both_axes, source_index
+from splinewave._core.checks import Steps
+from splinewave.reference.borders import Mode, each_axis, source_index
+from splinewave.reference.gaussian import Extended
 
 Array = NDArray[Any]
 
 # Holes are filled from at least this far around. A gradient counts by this power of the share of
 # its blur that lies on data.
 FILL_SIGMA, SHARE_POWER = 0.7, 16
+# A Gaussian of more samples than this keeps its tails.
+WIDE = 4
+WINDOW, BLUR = Steps(2), Steps(1)
 Taps = dict[int, float]
 
 
 def structure_tensor(
     image: ArrayLike,
-    sigma: float = 2.0,
+    sigma: float = WINDOW,
     *,
-    gradient_sigma: float = 1.0,
+    gradient_sigma: float = BLUR,
     mode: Mode = "reflect",
     channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
 ) -> SimpleNamespace:
     """The local mean of the gradient's outer product, and its eigensystem."""
-    values = np.ma.filled(np.ma.asarray(image).astype(np.float64), np.nan)
-    channels = values[None] if channel_axis is None else np.moveaxis(values, channel_axis, 0)
-    reach = max(math.ceil(4 * gradient_sigma), 3)
-    smooth = _gaussian(gradient_sigma, reach)
-    slope, window = _derivative(smooth, gradient_sigma), _gaussian(sigma, math.ceil(4 * sigma))
-    near = _gaussian(max(gradient_sigma, FILL_SIGMA), reach)
+    data = Extended(image, axes, 2, spacing, mode, 0, channel_axis)
+    steps, ndim = data.spacing, len(data.axes)
+    values = data.values[..., None] if channel_axis is None else data.values
+    channels = np.moveaxis(
+        values, [-1 if channel_axis is None else channel_axis, *data.axes], [0, *range(-ndim, 0)]
+    )
+    windows, blurs = (
+        (s * min(steps) if isinstance(s, Steps) else s) / steps for s in (sigma, gradient_sigma)
+    )
+    inner = [
+        3 if step == min(steps) or blur >= 1 else 6 for step, blur in zip(steps, blurs, strict=True)
+    ]
+    smooth = [
+        _gaussian(blur, max(math.ceil(4 * blur), n)) for blur, n in zip(blurs, inner, strict=True)
+    ]
+    derivatives = [
+        [
+            *smooth[:n],
+            {k: tap / steps[n] for k, tap in _derivative(smooth[n], blurs[n], inner[n]).items()},
+            *smooth[n + 1 :],
+        ]
+        for n in range(ndim)
+    ]
+    window, near = [*map(window_of, windows)], [*map(window_of, np.maximum(blurs, FILL_SIGMA))]
 
-    matrix = np.zeros((*channels.shape[1:], 2, 2))
-    for index in np.ndindex(channels.shape[:-2]):
+    matrix = np.zeros((*channels.shape[1:], ndim, ndim))
+    for index in np.ndindex(channels.shape[:-ndim]):
         valid = ~np.isnan(channels[index])
         known = np.where(valid, channels[index], 0)
-        share = _correlate(valid, near, near, mode)
-        filled = np.where(valid, known, _ratio(_correlate(known, near, near, mode), share))
+        share = correlate(valid, near, mode)
+        filled = np.where(valid, known, _ratio(correlate(known, near, mode), share))
         weight = valid * share**SHARE_POWER
-        gradient = _correlate(filled, slope, smooth, mode), _correlate(filled, smooth, slope, mode)
+        gradient = [correlate(filled, taps, mode) for taps in derivatives]
         # Rounding is no slope: it would give a flat image a direction.
-        slopes = np.where(np.abs(gradient) > 1e-15 * abs(filled).max(), gradient, 0)
-        mass = _correlate(weight, window, window, mode)
-        for i, j in np.ndindex(2, 2):
-            total = _correlate(weight * slopes[i] * slopes[j], window, window, mode)
+        slopes = np.where(np.abs(gradient) > 1e-15 * abs(filled).max() / min(steps), gradient, 0)
+        mass = correlate(weight, window, mode)
+        for i, j in np.ndindex(ndim, ndim):
+            total = correlate(weight * slopes[i] * slopes[j], window, mode)
             matrix[index[1:]][..., i, j] += _ratio(total, mass)
 
-    def each(function: Callable[[float, float, float], float]) -> Array:
-        entries = matrix.reshape(-1, 4).tolist()
-        return np.reshape([function(a, b, c) for a, b, _, c in entries], matrix.shape[:-2])
-
-    mean, spread = each(lambda a, b, c: (a + c) / 2), each(lambda a, b, c: math.hypot(a - c, 2 * b))
-    energy = sum((s * d) ** 2 for s in smooth.values() for d in slope.values())
+    rising, vectors = np.linalg.eigh(matrix)
+    gains = [math.prod(sum(t * t for t in taps.values()) for taps in each) for each in derivatives]
+    a, b, c = matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 1]
+    # The change along t is a sin² t + b sin 2t + c cos² t, which is least at this angle.
+    flat = {
+        "angle": np.arctan2(-2 * b, a - c) / 2,
+        "larger": rising[..., 1],
+        "smaller": rising[..., 0],
+    }
     return SimpleNamespace(
-        # The change along t is a sin² t + b sin 2t + c cos² t, which is least here.
-        angle=each(lambda a, b, c: math.atan2(-2 * b, a - c) / 2),
-        larger=mean + spread / 2,
-        smaller=mean - spread / 2,
-        coherence=_ratio(spread, 2 * mean),
+        eigenvalues=rising[..., ::-1],
+        direction=vectors[..., 0],
+        normal=vectors[..., -1],
+        coherence=_ratio(rising[..., -1] - rising[..., 0], rising[..., -1] + rising[..., 0]),
         matrix=matrix,
-        noise_gain=len(channels) * energy,
+        noise_gain=len(channels) * float(np.mean(gains)),
+        noise_gains=len(channels) * np.array(gains),
+        **(flat if ndim == 2 else {}),
     )
+
+
+def window_of(sigma: float) -> Taps:
+    return _gaussian(sigma, math.ceil((4 if sigma <= WIDE else 7) * sigma))
 
 
 def _gaussian(sigma: float, reach: int) -> Taps:
@@ -73,33 +106,35 @@ def _gaussian(sigma: float, reach: int) -> Taps:
     return {k: tap if tap > 1e-20 else 0.0 for k, tap in taps.items()}  # the window ends there
 
 
-def _derivative(smooth: Taps, sigma: float) -> Taps:
-    """The Gaussian's derivative. If it is narrow, its three inner pairs of taps are set to
-    differentiate x, x³ and x⁵ exactly as `smooth` blurs them."""
+def _derivative(smooth: Taps, sigma: float, inner: int) -> Taps:
+    """The Gaussian's derivative. If it is narrow, its `inner` pairs of taps are set to
+    differentiate as many odd powers exactly as `smooth` blurs them."""
     if sigma >= 1:
         variance = sum(k * k * tap for k, tap in smooth.items())
         return {k: k * tap / variance for k, tap in smooth.items()}
-    taps = {k: k * tap / sigma**2 if abs(k) > 3 and tap else 0.0 for k, tap in smooth.items()}
-    lacking = [
-        sum(power * k ** (power - 1) * smooth[k] - k**power * taps[k] for k in smooth)
-        for power in (1, 3, 5)
-    ]
-    for k, a, b in ((1, 4, 9), (2, 1, 9), (3, 1, 4)):
-        # Lagrange's polynomial x (x² - a) (x² - b) sees only the taps at k and -k.
-        moment = a * b * lacking[0] - (a + b) * lacking[1] + lacking[2]
-        taps[k] = moment / (2 * k * (k * k - a) * (k * k - b))
+    outer = {k: k * tap / sigma**2 if abs(k) > inner and tap else 0.0 for k, tap in smooth.items()}
+    taps = dict(outer)
+    for k in range(1, inner + 1):
+        # Of the inner taps, Lagrange's polynomial sees only those at k and -k.
+        odd = np.polynomial.Polynomial.fromroots(
+            [j for j in range(-inner, inner + 1) if abs(j) != k]
+        )
+        lacking = sum(odd.deriv()(j) * smooth[j] - odd(j) * outer[j] for j in smooth)
+        taps[k] = lacking / (2 * odd(k))
         taps[-k] = -taps[k]
     return taps
 
 
-def _correlate(plane: Array, down: Taps, across: Taps, mode: Mode) -> Array:
-    (rows, columns), modes = plane.shape, both_axes(mode)
-    samples, result = plane.tolist(), np.zeros(plane.shape)
-    for y, x in np.ndindex(rows, columns):
-        lines = [(samples[source_index(y + k, rows, modes[0])], tap) for k, tap in down.items()]
-        places = [(source_index(x + k, columns, modes[1]), tap) for k, tap in across.items()]
-        result[y, x] = sum(a * b * line[at] for line, a in lines for at, b in places)
-    return result
+def correlate(values: Array, filters: Sequence[Taps], mode: Mode) -> Array:
+    """Sum along each axis in turn."""
+    for axis, (taps, border) in enumerate(zip(filters, each_axis(mode, len(filters)), strict=True)):
+        lines = np.moveaxis(values, axis, 0)
+        sums = [
+            sum(tap * lines[source_index(at + k, len(lines), border)] for k, tap in taps.items())
+            for at in range(len(lines))
+        ]
+        values = np.moveaxis(np.array(sums), 0, axis)
+    return values
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

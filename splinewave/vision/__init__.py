@@ -11,12 +11,13 @@ from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.vision.noise import estimate_noise
 from splinewave.vision.stereo import StereoMatch, stereo_match
 from splinewave.vision.stereo.scoring import bad_pixel_percentage
-from splinewave.vision.structure import StructureTensor, structure_tensor
+from splinewave.vision.structure import StructureTensor, StructureTensor3D, structure_tensor
 
 __all__ = [
     "Edges",
     "StereoMatch",
     "StructureTensor",
+    "StructureTensor3D",
     "bad_pixel_percentage",
     "cell_noise",
     "cell_response",

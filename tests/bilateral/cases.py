@@ -8,24 +8,26 @@ from hypothesis import strategies as st
 from tests.properties import parameters as p
 from tests.properties.arrays import (
     Argument,
-    images,
     one_of,
     samples,
 )
 from tests.properties.check import case, close, like
 from tests.properties.shared import (
-    ALL_MODES,
+    draw_space,
 )
 
 
 @case()
 def bilateral_filter(draw, _):
-    image = draw(images(missing=True))
-    method = draw(p.choice("auto", "direct", "grid", "raised_cosine"))
+    image, space = draw_space(draw, 7, "constant", missing=True)
+    flat = space["axes"].plain is None or len(space["axes"].plain) == 2
+    oriented = flat and draw(one_of(False, False, True))
+    plain = flat and not oriented and np.ndim(space["spacing"].plain) == 0
+    method = draw(p.choice("auto", "direct", "grid", *["raised_cosine"] * plain))
     cosine = method.plain == "raised_cosine"
     guided = draw(st.booleans()) or (cosine and image.channel_axis is not None)
     guide = draw(samples(image.grid, missing=True, least_axes=0)) if guided else image
-    mode = draw(ALL_MODES)
+    mode = space["mode"]
     # The same number is outside both, so it can be in the units of only one.
     cval = draw(one_of(p.fixed(0.0), p.fixed(math.nan)) if guided else p.cval(image))
     span, reach = (x.span + x.peak * ("constant" in str(mode.plain)) for x in (image, guide))
@@ -42,14 +44,14 @@ def bilateral_filter(draw, _):
             np.ones((41, 43)),
             "a",
         )
-    return like(image, error), {
+    return like(image, error), space | {
         "image": image,
         "sigma_spatial": p.field(
             image.grid,
             0,
-            1024,
-            (0.5 * (method.plain in ("grid", "raised_cosine")), 2),
-            limits=(60,),
+            1e4,
+            (1.0 * (method.plain in ("grid", "raised_cosine")), 2),
+            limits=(60 if flat else 5,),
         ),
         "sigma_range": Argument(width * guide.unit, width, (*p.NOT_REAL, None, 0, -1, [1, 2])),
         "guide": guide if guided else p.fixed(None),
@@ -58,12 +60,14 @@ def bilateral_filter(draw, _):
         "degree": p.fixed(draw(one_of(170, np.uint8(201))), *p.NOT_REAL, 0, 1.5)
         if cosine
         else p.fixed(None, 200),
-        "mode": mode,
         "cval": cval,
-        "channel_axis": p.channels(image),
         "guide_channel_axis": p.axis(None, len(image.shape)),
-        # With a guide, a hole's nearest like pixels can lie beyond the kernels' reach.
-        "fill": p.flag(False) if guided and np.isnan(image.plain).any() else p.flag(),
+        # The Gaussian and its twin end at different distances from the data.
+        "fill": p.flag() if plain else p.flag(False),
+        "sigma_across": p.field(image.grid, 0, 1e4, (0, 2), limits=(9,))
+        if oriented
+        else p.fixed(None),
+        "angle": p.field(image.grid, -math.inf, math.inf, (-7, 7)) if flat else p.fixed(0.0, 1.0),
     }
 
 

@@ -155,6 +155,58 @@ def test_anything(shape, sigma, sigma_range, mode, method):
     agree(image, sigma, sigma_range, mode=mode, method=method, tolerance=0.01)
 
 
+@both_methods
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("spacing", [None, (3, 1, 1.2)])
+@pytest.mark.parametrize(("dtype", "tolerance"), [("u1", 0.01), ("f8", 1e-5)])
+def test_volumes(method, mode, spacing, dtype, tolerance):
+    volume = COLOUR[:6, :9].T.astype(dtype)
+    options = {"axes": (0, 1, 2), "spacing": spacing, "mode": mode, "cval": 90}
+    agree(volume, 1.4, 30, method=method, tolerance=tolerance, **options)
+
+
+@both_methods
+@pytest.mark.parametrize("shape", [(1, 6, 7), (4, 5, 6), (2, 1, 1)])
+def test_volumes_with_maps_guides_channels_and_holes(method, shape):
+    rng = np.random.default_rng(0)
+    volume, guide, sigma = rng.random((2, *shape)), rng.random((2, *shape)), 2 * rng.random(shape)
+    volume[rng.random(volume.shape) < 0.1] = np.nan
+    options = {"axes": (3, 1, 2), "channel_axis": 0, "method": method, "tolerance": 1e-3}
+    agree(volume, sigma, 0.3, **options)
+    agree(volume, 1, 0.3, guide=guide, fill=True, scale=1, **options)
+
+
+@both_methods
+@pytest.mark.parametrize("spacing", [None, (1, 1.7)])
+@pytest.mark.parametrize("angle", [0, np.pi / 4, 0.5, GREY / 40], ids=range(4))
+@pytest.mark.parametrize("across", [0, 1.2, GREY / 100], ids=range(3))
+def test_ellipses(method, spacing, angle, across):
+    options = {"sigma_across": across, "angle": angle, "spacing": spacing, "method": method}
+    agree(GREY.astype("f4"), 3, 30, tolerance=0.003, **options)
+
+
+@pytest.mark.parametrize("method", ["direct", "grid", "raised_cosine"])
+@pytest.mark.parametrize("sigma_range", [3, 30])
+@pytest.mark.parametrize("known", [0.01, 0.2])
+def test_filled_pixels_meet_the_tolerance(method, sigma_range, known):
+    rng = np.random.default_rng(0)
+    sparse = np.where(rng.random(GREY.shape) < known, rng.random(GREY.shape), np.nan)
+    options = {"degree": 4000} if method == "raised_cosine" else {}
+    options |= {"guide": GREY, "method": method, "fill": True, "scale": 1}
+    agree(sparse, 2, sigma_range, tolerance=0.01, **options)
+
+
+@pytest.mark.parametrize(
+    "image",
+    [GREY.astype("u1"), COLOUR.astype("f4"), np.where(COLOUR < 40, np.nan, COLOUR)],
+    ids=range(3),
+)
+@pytest.mark.parametrize("mode", MODES)
+def test_images_that_guide_themselves(image, mode):
+    channels = {"channel_axis": -1} if image.ndim == 3 else {}
+    agree(image, 1.3, 20, tolerance=1e-3, method="direct", mode=mode, cval=7, **channels)
+
+
 @pytest.mark.parametrize("sigma", [3, np.linspace(1, 6, 333)])
 def test_tiles_and_threads_do_not_matter(monkeypatch, sigma):
     image = data.camera()[:150, :333] ** 1.3

@@ -43,7 +43,9 @@ def assert_holds(path, expected):
 @pytest.mark.parametrize(("axes", "shape"), [("TCYX", (2, 3, 24, 30)), ("ZYXS", (2, 24, 30, 3))])
 def test_planes_equal_the_whole_stack(cli, noise, command, axes, shape):
     write_image("in.tif", image := noise(*shape), axes=axes)
-    assert cli(f"{command} in.tif -o out.tif") == ("Wrote out.tif\n", [])
+    said = cli(f"{command} in.tif -o out.tif")
+    assert said.out == "Wrote out.tif\n"
+    assert all("--volume" in line for line in said.errors)
     assert read_image("out.tif").axes == axes
     assert_holds("out.tif", CALLS[command](image, channel_axis=-1 if "S" in axes else None))
 

@@ -63,7 +63,14 @@ def test_help_loads_nothing_heavy(run_python):
         ("smooth a.png -o b.png --sigma 1,5", "--sigma 1,5 is neither a number nor a file"),
         ("smooth a.png -o b.png --sigma 1 --format tif", "--format tif contradicts -o b.png"),
         ("denoise a.png -o b.png --mode wrap", "--method wavelet does not use --mode"),
-        ("denoise a.png -o b.png --method bilateral --volume", "--volume needs --method wavelet"),
+        ("smooth a.png -o b.png --sigma 1 --volume --angle 1", "--volume does not use --angle"),
+        ("smooth a.png -o b.png --sigma 1 --volume --sigma-across 2", "--direction"),
+        ("smooth a.png -o b.png --sigma 1 --volume --kernel box_spline", "--kernel gaussian"),
+        ("smooth a.png -o b.png --sigma 1 --direction 1,0,0", "without --volume"),
+        *(
+            (f"denoise a.png -o b.png --spacing={text}", "--spacing")
+            for text in ("1", "1,0", "1,-1", "1,nan", "1,1,1,1", "1um,1", "1,1parsec")
+        ),
         ("wavelets a.png -o b.png --filters qshift_a", "--transform gabor does not use --filters"),
         ("wavelets a.png -o b.png --plane 3", "must look like Z=2"),
         ("cells a.png --min-radius 2 --max-radius 4", "give -o"),

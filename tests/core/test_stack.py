@@ -38,7 +38,7 @@ def test_spacing_and_modes_follow_the_axes():
         (2, 0.5),
         (("wrap", "constant"), 3),
     )
-    assert take("x", DATA, counts=[3], spacing=2, cval=3).layout[3:] == (
+    assert take("x", DATA, counts=[3], spacing=2, cval=3).layout[3:5] == (
         (2, 2, 2),
         (("reflect",) * 3, 0),
     )

@@ -12,7 +12,7 @@ from tests.properties.arrays import (
 )
 from tests.properties.check import case, like
 from tests.properties.shared import (
-    MODES,
+    draw_space,
     plane_axes,
 )
 
@@ -47,18 +47,23 @@ def _has_principal_axes(image, axes):
 
 @case("denoise_anisotropic", "denoise_bilateral", cost=4)
 def spatial_denoisers(draw, name):
-    image = draw(images(5, missing=True, headroom=2))
+    image, space = draw_space(draw, 5, missing=True, headroom=2)
     channels = () if image.channel_axis is None else (image.shape[image.channel_axis],)
     axes = np.delete(range(len(image.shape)), [image.channel_axis] if channels else [])[-2:]
+    axes = (
+        axes
+        if space["axes"].plain is None
+        else sorted(a % len(image.shape) for a in space["axes"].plain)
+    )
     assume(name == "denoise_bilateral" or _has_principal_axes(image, axes))
-    # The bilateral filters run at a tolerance of 0.01. The other rule is steep in the tensor.
-    error = 0.01 if name == "denoise_bilateral" else max(1e-6, 1000 * image.eps)
-    return like(image, error * image.span), {
+    # The bilateral filters run at a tolerance of 0.01. So, about, do Gaussians in volumes.
+    # The other rule is steep in the tensor.
+    error = 0.01 if name == "denoise_bilateral" or len(axes) == 3 else max(1e-6, 1000 * image.eps)
+    return like(image, error * image.span), space | {
         "image": image,
-        "noise_sigma": _noise(draw, image, image.grid[:-2] + channels),
-        "mode": MODES,
-        "channel_axis": p.channels(image),
-        "fill": p.flag(),
+        "noise_sigma": _noise(draw, image, channels),
+        # The Gaussian and its twin end at different distances from the data.
+        "fill": p.flag(False) if len(axes) == 3 else p.flag(),
     }
 
 

@@ -20,6 +20,7 @@ from tests.properties.arrays import (
     one_of,
     samples,
     shapes,
+    volumes,
 )
 from tests.properties.check import assert_close, close
 
@@ -77,6 +78,19 @@ def plane_axes(draw, image):
     # Given its axes, an image may have one axis, or a last one that looks like colour.
     image.bad = tuple(x for x in image.bad if getattr(x, "shape", 0) not in ((1,), (5, 5, 3)))
     return axes
+
+
+def draw_space(draw, longest, *more_modes, **options):
+    """An image or a small volume, with its axes, spacing, modes and channels."""
+    count = draw(one_of(2, 2, 3))
+    image = draw(images(longest, **options) if count == 2 else volumes(3, **options))
+    axes = p.fixed(None, 0, (0, 0), (0, 9), "rows")
+    if count == 3 or draw(st.booleans()):
+        axes = draw(p.some_axes(len(image.shape), (count,), image.channel_axis))
+        image.bad = tuple(x for x in image.bad if getattr(x, "shape", 0) not in ((1, 1), (5, 5, 3)))
+    mode = p.modes(*more_modes, count=count, bad=() if more_modes else ("constant",))
+    space = {"axes": axes, "spacing": draw(p.spacing(count)), "mode": draw(mode)}
+    return image, space | {"channel_axis": p.channels(image)}
 
 
 def two_views(draw, longest, move, **options):

@@ -20,7 +20,7 @@ for path in sorted(Path(__file__).parents[1].glob("*/cases.py")):
 
 EXAMPLES = int(os.environ.get("SPLINEWAVE_EXAMPLES", 8))
 # These only hold the results of functions, whose cases compare their fields.
-RECORDS = {"FilterResponses", "StructureTensor", "Subband"}
+RECORDS = {"FilterResponses", "StructureTensor", "StructureTensor3D", "Subband"}
 
 
 def drive(name, check, examples):

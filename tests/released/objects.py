@@ -34,6 +34,7 @@ def objects():
         "SplineWavelet": sw.SplineWavelet(2.5, 0.25, "dual"),
         "StereoMatch": sw.StereoMatch(np.float32([[20, 16]]), np.array([[True, False]])),
         "StructureTensor": sw.structure_tensor(IMAGE[:6, :7]),
+        "StructureTensor3D": sw.structure_tensor(SAMPLES, axes=(0, 1, 2)),
         "Subband": pyramid.subbands[1][2],
         "compat.dtcwt.Pyramid": dtcwt.Transform2d().forward(IMAGE, 2, include_scale=True),
         "compat.dtcwt.Transform1d": dtcwt.Transform1d("legall", "qshift_06"),

@@ -5,39 +5,38 @@ import math
 import numpy as np
 
 from tests.properties import parameters as p
-from tests.properties.arrays import (
-    images,
-)
 from tests.properties.check import assert_close, case
 from tests.properties.shared import (
-    MODES,
+    draw_space,
 )
 
 
 @case(cost=2)
 def structure_tensor(draw, _):
-    image = draw(images(5, missing=True))
+    image, space = draw_space(draw, 5, missing=True)
 
     def agree(found, expected):
         # A slope is rounded like the samples. The arctangent's polynomial limits float64.
-        slope = math.sqrt(expected.larger.max())
+        slope = math.sqrt(expected.eigenvalues.max())
         blur = 16 * image.eps * image.peak
         atol = max(1e-10, 200 * image.eps) * slope**2 + blur * (2 * slope + blur)
         assert_close(found.noise_gain, expected.noise_gain, 1e-9)
-        for name in ("matrix", "larger", "smaller"):
+        for name in ("matrix", "eigenvalues"):
             ours, twin = getattr(found, name), getattr(expected, name)
             assert (ours.dtype, ours.shape) == (image.dtype, twin.shape)
             assert not np.isnan(ours).any()
             if 1e-10 < image.unit < 1e10:  # or the squares are beyond the dtype
                 assert_close(ours, twin, atol, unit=image.unit**2)
-        # The angle matters in proportion to the difference between the eigenvalues.
-        ours, twin = (t.coherence * np.exp(2j * t.angle) for t in (found, expected))
-        assert_close(ours * expected.larger, twin * expected.larger, 4 * atol)
+        # A direction matters in proportion to the difference between the eigenvalues.
+        for name, value in (("direction", -1), ("normal", 0)):
+            vectors = getattr(found, name).astype(float)[..., None]
+            change = (vectors.swapaxes(-1, -2) @ expected.matrix @ vectors)[..., 0, 0]
+            assert_close(change, expected.eigenvalues[..., value], 4 * atol)
+        largest = expected.eigenvalues[..., 0]
+        assert_close(found.coherence * largest, expected.coherence * largest, 4 * atol)
 
-    return agree, {
+    return agree, space | {
         "image": image,
-        "sigma": p.number(0, 256, (0, 1.5)),
-        "gradient_sigma": p.number(0, 256, (0, 1)),
-        "mode": MODES,
-        "channel_axis": p.channels(image),
+        "sigma": p.number(0, 1000, (0, 1.5), limits=(256,)),
+        "gradient_sigma": p.number(0, 1000, (0, 1), limits=(50,)),
     }

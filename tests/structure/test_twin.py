@@ -39,10 +39,20 @@ def test_widths_around_a_vector(width, dtype):
 
 
 @pytest.mark.parametrize(
-    ("sigma", "gradient_sigma"), [(0, 0), (0.1, 0.2), (0.5, 0.9), (0, 4.3), (4.3, 0.5)]
+    ("sigma", "gradient_sigma"), [(0, 0), (0.1, 0.2), (0.5, 0.9), (0, 4.3), (3.7, 0.5)]
 )
 def test_scales(sigma, gradient_sigma):
     check(noise((5, 6)), sigma, gradient_sigma=gradient_sigma)
+
+
+@pytest.mark.parametrize("sigma", [4.3, 9])
+@pytest.mark.parametrize(
+    "options", [{}, {"axes": (2, 0, 1), "spacing": (1, 3, 1.5), "mode": "wrap"}]
+)
+def test_wide_windows_and_volumes(sigma, options):
+    values = np.where(noise((4, 30, 20)) < -1.5, np.nan, noise((4, 30, 20)))
+    ours, twin = (module.structure_tensor(values, sigma, **options) for module in (sw, reference))
+    assert_allclose(ours.matrix, twin.matrix, atol=1e-4 * twin.matrix.max())
 
 
 def test_strips_of_a_stack_of_colours(monkeypatch):

@@ -52,6 +52,10 @@ class Window(tuple[Span, ...]):
     def extent(self) -> list[range]:
         return [span.extent for span in self]
 
+    def placed(self, layout: Layout) -> dict[str, Any]:
+        """As an option: the layout, with this window's origin."""
+        return {"layout": layout._replace(origin=tuple(self[a].extent.start for a in layout.axes))}
+
     def slices(self, axes: Iterable[int]) -> Any:
         """The core along `axes`, to index an array of numbers that belong to whole images."""
         return (*(slice(self[axis].core.start, self[axis].core.stop) for axis in axes), ...)
@@ -86,7 +90,9 @@ class Tiling:
             self._spans.append(spans)
 
     @classmethod
-    def of(cls, image: Any, layout: Layout, halo: int = 0, pitch: int = 1) -> "Tiling":
+    def of(
+        cls, image: Any, layout: Layout, halo: int | Sequence[int] = 0, pitch: int = 1
+    ) -> "Tiling":
         """Windows with all the channels of a stack."""
         periodic = layout.borders.periodic
         return cls(image, layout.axes, halo, whole=[layout.channel], pitch=pitch, periodic=periodic)

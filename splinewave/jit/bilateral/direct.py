@@ -1,158 +1,173 @@
-"""Direct summation, with neighbouring pixels in the lanes. Each may have its own width."""
+"""Direct summation, with neighbouring pixels in the lanes. Each may have its own window.
+
+A weight is ``2 ** -halvings``. The taps of a window are taken in batches, with a pass over the
+batch for each channel.
+"""
 
 import math
 from typing import NamedTuple
 
-from splinewave.jit.bilateral.tiles import Job, load_tile, wanted_part, widened
-from splinewave.jit.core.compiler import helper
+import numpy as np
+
+from splinewave.jit.bilateral.tiles import Box, Job, load_tile, wanted_part
+from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
+    Vec,
     filled,
     halved,
-    lane_numbers,
     lanes,
     largest,
     load,
     load_some,
     maximum,
     scratch,
+    sqrt,
     store,
     store_some,
-    total,
     where,
 )
 
+_BATCH = 64
 
-class _Window(NamedTuple):
-    """The layout of a loaded tile, and the arguments of `filter_directly` that weigh it."""
 
-    pitch: int
-    guides: int
-    channels: int
-    halo: int
-    reach: float
-    scale: float
-    depth: float
+class Taps(NamedTuple):
+    """The windows, in a tile of (plane, row, channel, column) with margins of `radii`."""
+
+    shape: tuple[int, int, int, int]  # of the tile
+    radii: tuple[int, int, int]
+    offsets: Array  # of the widest window, nearest first
+    halvings: Array  # of each of those
+    # (0, ...) if that window serves all; (1, row, column) with each pixel's width as a share of it;
+    # or (3, ...) with the halvings per square row and square column, and the columns' slope.
+    maps: Array
+    cut: float  # the halvings by distance at which a window ends
+    scale: float  # differences times this, squared, are halvings
+    depth: float  # the halvings after which a weight is 0
 
 
 @kernel
-def filter_directly(
-    queue: Queue,
-    values: Array,
-    job: Job,
-    sigma: float,
-    sigmas: Array,
-    reach: float,
-    scale: float,
-    depth: float,
-    singly: bool,
-) -> None:
-    """A pixel's window ends at `reach` times its entry in `sigmas` or, with none, `sigma`.
-
-    Differences times `scale`, squared, count halvings of the weight, which is 0 after `depth`.
-    Where few pixels are wanted, taking them `singly` puts a window's row in the lanes instead.
-    """
-    n, guides, channels = lanes(values), len(job.guide), len(values)
-    pitch = (-(-(queue.tile[1] + 2 * job.halo) // 16) + 1 | 1) * 16
-    shape = queue.tile[0] + 2 * job.halo, guides + channels + 1, pitch
-    flat = scratch(values, shape[0] * shape[1] * pitch)
-    spare = scratch(values, (2 * job.halo + 1 + channels + 1) * n)
-    window = _Window(pitch, guides, channels, job.halo, reach, scale, depth)
-    for rows, columns in tiles(queue):
+def filter_directly(queue: Queue, values: Array, job: Job, taps: Taps) -> None:
+    """Tiles are (plane, row, column). Only images have keys, or maps of ellipses."""
+    n, channels, (depth, height, planes, pitch) = lanes(values), len(values), taps.shape
+    flat, (rz, ry, rx) = scratch(values, depth * height * planes * pitch), taps.radii
+    batch, sums = scratch(values, _BATCH * n), scratch(values, (channels + 1) * n)
+    offsets, tile = np.empty(_BATCH, np.int64), flat.reshape(taps.shape)
+    for slab, rows, columns in tiles(queue):
         box = wanted_part(job, rows, columns)
         if not box.rows:
             continue
-        load_tile(values, job, widened(box, job.halo, job), flat.reshape(shape))
-        for y in range(box.rows):
-            row = box.top + y
-            for x in range(box.columns * singly):
-                column = box.left + x
-                if job.keys[row, column] >= job.low:
-                    at = (job.halo + y) * shape[1] * pitch + job.halo + x
-                    width = sigmas[row, column] if sigmas.size else sigma
-                    _sum_window(flat, at, window, width, spare)
-                    for channel in range(channels):
-                        job.out[channel, row, column] = spare[channel] / spare[channels]
-            for x in range(0, box.columns * (not singly), n):
+        region = Box(box.top - ry, box.left - rx, box.rows + 2 * ry, box.columns + 2 * rx)
+        for z in range(len(slab) + 2 * rz):
+            load_tile(values, job, slab.start - rz + z, region, tile[z])
+        for line in range(len(slab) * box.rows):
+            z, y = divmod(line, box.rows)
+            row = (slab.start + z) * queue.shape[1] + box.top + y
+            for x in range(0, box.columns, n):
                 column, count = box.left + x, box.columns - x
-                widths = filled(values, sigma)
-                if sigmas.size:
-                    widths = load_some(sigmas[row], column, count)
-                wanted = widths >= 0
+                wanted = filled(values, 0) == 0
                 if job.keys.size:
                     wanted = load_some(job.keys[row], column, count) >= job.low
-                store(spare, 0, where(wanted, widths, 0))
-                at = (job.halo + y) * shape[1] * pitch + job.halo + x
-                _sum_windows(flat, at, window, spare)
+                at = ((rz + z) * height + ry + y) * planes * pitch + rx + x
+                for plane in range(channels + 1):
+                    store(sums, plane * n, filled(values, 0))
+                if len(taps.maps) == 3:
+                    _add_ellipses(flat, at, taps, (row, column, count), offsets, batch, sums)
+                else:
+                    shares = filled(values, 1)
+                    if len(taps.maps):
+                        shares = where(wanted, load_some(taps.maps[0, row], column, count), 0)
+                    _add_scaled(flat, at, taps, shares * shares, batch, sums)
+                mass = load(sums, channels * n)
                 for channel in range(channels):
-                    line = job.out[channel, row]
-                    mean = load(spare, channel * n) / load(spare, channels * n)
-                    if job.keys.size:
-                        mean = where(wanted, mean, load_some(line, column, count))
-                    store_some(line, column, count, mean)
+                    _keep(
+                        job.out[channel, row], column, count, wanted, load(sums, channel * n) / mass
+                    )
+                if job.masses.size:
+                    _keep(job.masses[row], column, count, wanted, mass)
+
+
+@inlined
+def _keep(line: Array, column: int, count: int, wanted: Vec, values: Vec) -> None:
+    store_some(line, column, count, where(wanted, values, load_some(line, column, count)))
+
+
+@inlined
+def _add_scaled(tile: Array, at: int, taps: Taps, squares: Vec, batch: Array, sums: Array) -> None:
+    rate, farthest = 1 / maximum(squares, 1e-30), largest(squares) * taps.cut
+    for first in range(0, len(taps.offsets), _BATCH):
+        halvings, count = taps.halvings[first : first + _BATCH], 0
+        while count < len(halvings) and halvings[count] <= farthest:
+            each = rate * halvings[count]
+            store(batch, count * lanes(tile), where(each <= taps.cut, each, taps.depth))
+            count += 1
+        _add_batch(tile, at, taps, taps.offsets[first : first + count], batch, sums)
+        if count < _BATCH:
+            break
 
 
 @helper
-def _sum_windows(tile: Array, at: int, window: _Window, spare: Array) -> None:
-    """Replace the widths at the start of `spare` by each channel's weighted sum and the mass."""
-    pitch, guides, channels, halo, reach, scale, depth = window
-    n, widths, zero = lanes(tile), load(spare, 0), filled(tile, 0)
-    limit = widths * widths * (reach * reach)
-    rate = (0.5 / math.log(2)) / maximum(widths * widths, 1e-4)
-    farthest = largest(limit)
-    radius, row_step = min(int(math.sqrt(farthest)), halo), (guides + channels + 1) * pitch
-    first, ones, kept = guides * pitch, (guides + channels) * pitch, (channels + 1) * n
-    centre, sums, mass = load(tile, at), zero, zero
-    for channel in range(1, channels):
-        store(spare, channel * n, zero)
-    for dy in range(-radius, radius + 1):
-        half = min(int(math.sqrt(max(farthest - dy * dy, 0))), radius)
-        start, dx = at + dy * row_step - half, filled(tile, -half)
-        down = filled(tile, dy * dy)
-        for tap in range(2 * half + 1):
-            distance = dx * dx + down
-            difference = (load(tile, start + tap) - centre) * scale
-            halvings = distance * rate + difference * difference
-            for plane in range(pitch, first, pitch):
-                difference = (load(tile, start + plane + tap) - load(tile, at + plane)) * scale
-                halvings += difference * difference
-            weight = where((distance <= limit) & (halvings < depth), halved(halvings), 0)
-            sums += weight * load(tile, start + first + tap)
-            mass += weight * load(tile, start + ones + tap)
-            dx += 1
-            if channels > 1:
-                store(spare, kept + tap * n, weight)
-        for channel in range(1, channels):
-            more, line = zero, start + first + channel * pitch
-            for tap in range(2 * half + 1):
-                more += load(spare, kept + tap * n) * load(tile, line + tap)
-            store(spare, channel * n, load(spare, channel * n) + more)
-    store(spare, 0, sums)
-    store(spare, channels * n, mass)
+def _add_ellipses(
+    tile: Array,
+    at: int,
+    taps: Taps,
+    place: tuple[int, int, int],
+    offsets: Array,
+    batch: Array,
+    sums: Array,
+) -> None:
+    (row, column, left), count = place, 0
+    down, across = (
+        load_some(taps.maps[0, row], column, left),
+        load_some(taps.maps[1, row], column, left),
+    )
+    slope, (_, ry, rx) = load_some(taps.maps[2, row], column, left), taps.radii
+    for dy in range(-ry, ry + 1):
+        base, middle = down * (dy * dy), slope * dy
+        inside, half = (base <= taps.cut) & (across > 0), sqrt((taps.cut - base) / across)
+        first = max(math.ceil(-largest(where(inside, half - middle, -1e9))), -rx)
+        last = min(math.floor(largest(where(inside, half + middle, -1e9))), rx)
+        for dx in range(first, last + 1):
+            each = base + (dx - middle) * (dx - middle) * across
+            store(batch, count * lanes(tile), where(each <= taps.cut, each, taps.depth))
+            offsets[count] = dy * taps.shape[2] * taps.shape[3] + dx
+            count += 1
+            if count == _BATCH:
+                _add_batch(tile, at, taps, offsets, batch, sums)
+                count = 0
+    _add_batch(tile, at, taps, offsets[:count], batch, sums)
 
 
 @helper
-def _sum_window(tile: Array, at: int, window: _Window, width: float, spare: Array) -> None:
-    """Put one pixel's weighted sums and its mass at the start of `spare`."""
-    pitch, guides, channels, halo, reach, scale, depth = window
-    reach *= width
-    n, rate = lanes(tile), (0.5 / math.log(2)) / max(width * width, 1e-4)
-    radius, row_step = min(int(reach), halo), (guides + channels + 1) * pitch
-    for plane in range(channels + 1):
-        store(spare, plane * n, filled(tile, 0))
-    for dy in range(-radius, radius + 1):
-        half = min(int(math.sqrt(max(reach * reach - dy * dy, 0))), radius)
-        for start in range(-half, half + 1, n):
-            dx, here = lane_numbers(tile) + start, at + dy * row_step + start
-            halvings = (dx * dx + dy * dy) * rate
-            for plane in range(0, guides * pitch, pitch):
-                difference = (load(tile, here + plane) - tile[at + plane]) * scale
-                halvings += difference * difference
-            weight = where((dx <= half) & (halvings < depth), halved(halvings), 0)
-            for plane in range(channels + 1):
-                more = weight * load(tile, here + (guides + plane) * pitch)
-                store(spare, plane * n, load(spare, plane * n) + more)
-    for plane in range(channels + 1):
-        spare[plane] = total(load(spare, plane * n))
+def _add_batch(tile: Array, at: int, taps: Taps, offsets: Array, batch: Array, sums: Array) -> None:
+    """Add each channel's weighted sum, and then the mass. `batch` has the halvings by distance."""
+    n, pitch = lanes(tile), taps.shape[3]
+    channels = len(sums) // n - 1
+    first = at + (taps.shape[2] - channels - 1) * pitch
+    for guide in range(at + pitch, first, pitch):
+        centre = load(tile, guide)
+        for tap in range(len(offsets)):
+            difference = (load(tile, guide + offsets[tap]) - centre) * taps.scale
+            store(batch, tap * n, load(batch, tap * n) + difference * difference)
+    centre, ones = load(tile, at), first + channels * pitch
+    total, mass = load(sums, 0), load(sums, channels * n)
+    for tap in range(len(offsets)):
+        difference = (load(tile, at + offsets[tap]) - centre) * taps.scale
+        halvings = load(batch, tap * n) + difference * difference
+        weight = where(halvings < taps.depth, halved(halvings), 0)
+        store(batch, tap * n, weight)
+        total += weight * load(tile, first + offsets[tap])
+        mass += weight * load(tile, ones + offsets[tap])
+    store(sums, 0, total)
+    store(sums, channels * n, mass)
+    for channel in range(1, channels, 2):
+        other = min(channel + 1, channels - 1)
+        a, b = load(sums, channel * n), load(sums, other * n)
+        for tap in range(len(offsets)):
+            weight, place = load(batch, tap * n), first + offsets[tap]
+            a += weight * load(tile, place + channel * pitch)
+            b += weight * load(tile, place + other * pitch)
+        store(sums, channel * n, a)
+        store(sums, other * n, b)

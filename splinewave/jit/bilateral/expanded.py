@@ -79,7 +79,7 @@ def filter_expanded(
         if not box.rows:
             continue
         region, planes = widened(box, mesh.reach, job), sums.reshape((2 * pairs, -1, width))
-        load_tile(values, job, region, tile)
+        load_tile(values, job, np.int64(0), region, tile)
         clear(sums)
         if sorting:
             sort_by_block(tile, region, levels, ends, pixels)
@@ -172,6 +172,9 @@ def _finish(
                 for other in range(4):
                     gap = node - (start + other)
                     share *= where(gap == 0, 1, (position - (start + other)) / gap)
+            if job.masses.size:
+                before = load_some(job.masses[row], column, count)
+                store_some(job.masses[row], column, count, where(share == 0, before, mass * 0.5))
             for channel in range(channels):
                 out = job.out[channel, row]
                 mean = where(mass > least, load(sums, (channel, y, x)) / mass, np.nan)

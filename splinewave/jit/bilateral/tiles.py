@@ -10,19 +10,22 @@ from splinewave.jit.simd import lanes, load, load_some, store, where
 
 
 class Job(NamedTuple):
-    """One image. All floats have the dtype of `values`."""
+    """One image, or the planes of a volume below each other. Floats have the dtype of `values`."""
 
     guide: Array  # (channel, row, column)
     out: Array  # (channel, row, column)
     outside: Array  # the value beyond the border, for each channel of the guide and of the image
-    # The row or column to read at each index of the extended image, or -1 for `outside`.
+    # The first row of the plane, the row within it and the column to read at each index of the
+    # extended image. They are negative for `outside`.
+    planes: Array
     rows: Array
     columns: Array
-    halo: int  # the index there of row 0 and of column 0
+    halo: int  # the index there of plane 0, row 0 and column 0
     # Only pixels with low <= key < high are filtered. With no keys, all are.
     keys: Array  # (row, column)
     low: float
     high: float
+    masses: Array  # unless empty, gets each pixel's sum of weights, roughly
 
 
 class Box(NamedTuple):
@@ -62,30 +65,45 @@ def widened(box: Box, by: int, job: Job) -> Box:
     return Box(top, left, bottom - top, right - left)
 
 
+@inlined
+def row_at(job: Job, z: int, y: int) -> int:
+    """The row that stands at this place. It is negative outside."""
+    first, row = job.planes[job.halo + z], job.rows[job.halo + y]
+    return first + row if min(first, row) >= 0 else -1
+
+
 @helper
-def load_tile(values: Array, job: Job, region: Box, tile: Array) -> None:
+def load_row(
+    image: Array, job: Job, row: int, left: int, count: int, outside: float, line: Array
+) -> None:
+    """Copy `count` samples of an extended row. The `line` has room for a vector more."""
+    source, x = image[max(row, 0)], 0
+    end = min(len(source) - left, count)
+    while x < count:
+        if -left <= x < end and row >= 0:
+            store(line, x, load_some(source, left + x, end - x))
+            x = min(x + lanes(image), end)
+        else:
+            column = job.columns[job.halo + left + x]
+            line[x] = source[column] if min(row, column) >= 0 else outside
+            x += 1
+
+
+@helper
+def load_tile(values: Array, job: Job, z: int, region: Box, tile: Array) -> None:
     """Fill `tile` (row, plane, column) with the guide, the values, and a plane of ones.
 
     Where any of them is missing, the values and the one are zero, so that the pixel has no weight.
     """
-    n, guides, width = lanes(values), len(job.guide), values.shape[2]
+    n, guides = lanes(values), len(job.guide)
     planes = guides + len(values)
-    begin = min(max(-region.left, 0), region.columns)
-    end = max(min(width - region.left, region.columns), begin)
     for y in range(region.rows):
-        row = job.rows[job.halo + region.top + y]
+        row = row_at(job, z, region.top + y)
         for plane in range(planes):
             image = job.guide[plane] if plane < guides else values[plane - guides]
-            source, line = image[max(row, 0)], tile[y, plane]
-            x = 0
-            while x < region.columns:
-                if begin <= x < end and row >= 0:
-                    store(line, x, load_some(source, region.left + x, end - x))
-                    x = min(x + n, end)
-                else:
-                    column = job.columns[job.halo + region.left + x]
-                    line[x] = source[column] if min(row, column) >= 0 else job.outside[plane]
-                    x += 1
+            load_row(
+                image, job, row, region.left, region.columns, job.outside[plane], tile[y, plane]
+            )
         for x in range(0, region.columns, n):
             zero = load(tile, (y, 0, x)) * 0
             for plane in range(1, planes):

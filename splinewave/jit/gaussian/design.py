@@ -21,6 +21,7 @@ from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.eigen import Matrix, least_eigenvalue
 from splinewave.jit.elliptical.geometry import axis_projector
+from splinewave.jit.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave.jit.simd import (
     LANES,
     Vec,
@@ -49,10 +50,6 @@ RUN = 4
 # The columns of a tile.
 WIDTH = 256
 
-# An oblique kernel is widened towards this variance, or it would slip between the samples.
-LEAST_OBLIQUE = 0.25**2
-# No variance is below this share of their sum, which keeps rounding from deciding a weight.
-LEAST_SHARE = 1e-9
 # Each axis gets a step of its own only if that leaves this share of the terms. More kinds of
 # lattice take longer to build.
 _WORTHWHILE = 1 / 12
@@ -190,7 +187,7 @@ def _covariance(lines: Array, x: int, plan: Plan) -> tuple[Matrix, tuple[Vec, Ve
         return (a * a, b * b, c * c, zero, zero, zero), (a * a, b * b, c * c)
     if plan.form == COVARIANCE:
         matrix = a, b, c, load(lines, (3, x)), load(lines, (4, x)), load(lines, (5, x))
-        least = _least_variance(matrix, plan.ndim, 1e-3)
+        least = _least_variance(matrix, plan.ndim)
     else:
         if plan.form == ELLIPSE:
             pxx, pyx, pyy = axis_projector(c)
@@ -238,9 +235,9 @@ def _projector(z: Vec, y: Vec, x: Vec) -> Matrix:
 
 
 @inlined
-def _least_variance(matrix: Matrix, ndim: int, precision: float) -> Vec:
+def _least_variance(matrix: Matrix, ndim: int) -> Vec:
     if ndim == 3:
-        return least_eigenvalue(matrix, precision)
+        return least_eigenvalue(matrix)
     _, yy, xx, yx, _, _ = matrix
     return 0.5 * (yy + xx) - sqrt(0.25 * (yy - xx) * (yy - xx) + yx * yx)
 
@@ -249,7 +246,7 @@ def _least_variance(matrix: Matrix, ndim: int, precision: float) -> Vec:
 def _connected(matrix: Matrix, ndim: int) -> Matrix:
     """Widen a thin kernel as it drifts off the axes and diagonals, along which samples line up."""
     zz, yy, xx, yx, zx, zy = matrix
-    least, drift = _least_variance(matrix, ndim, 1e-13), splat(0.0)
+    least, drift = _least_variance(matrix, ndim), splat(0.0)
     for first, second, both in ((yy, xx, yx), (zz, xx, zx), (zz, yy, zy)):
         off_diagonal = absolute(0.5 * (first + second) - least - absolute(both))
         drift = maximum(minimum(absolute(both), off_diagonal), drift)

@@ -79,12 +79,22 @@ def _halving_series(degree: int) -> list[float]:
 @primitive(lambda times: times)
 def halved(code: Code, times: Any) -> Any:
     """``2 ** -times``, from -120 to 120 times. Anything else gives garbage."""
+    return _halved(code, times, 5 if code.result.dtype.bitwidth == 32 else 11)
+
+
+@primitive(lambda times: times)
+def roughly_halved(code: Code, times: Any) -> Any:
+    """`halved`, to within 2e-4."""
+    return _halved(code, times, 3)
+
+
+def _halved(code: Code, times: Any, degree: int) -> Any:
     bits, lanes = code.result.dtype.bitwidth, code.result.lanes
     words, digits = ir.VectorType(ir.IntType(bits), lanes), 23 if bits == 32 else 52
     # Adding this rounds to a whole number, which lands in the low bits.
     magic = ir.Constant(times.type, [1.5 * 2**digits] * lanes)
     rounded = code.ir.fadd(times, magic)
     rest = code.ir.fsub(times, code.ir.fsub(rounded, magic))
-    result = _polynomial(code, _halving_series(5 if bits == 32 else 11), rest)
+    result = _polynomial(code, _halving_series(degree), rest)
     exponent = code.ir.shl(code.ir.bitcast(rounded, words), ir.Constant(words, [digits] * lanes))
     return code.ir.bitcast(code.ir.sub(code.ir.bitcast(result, words), exponent), times.type)

@@ -1,22 +1,30 @@
 """Anisotropic denoising, from the twins of the structure tensor and of the elliptical filter."""
 
-import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave.reference.borders import Mode, both_axes, source_index
-from splinewave.reference.denoising import FILL_SIGMA, completed, each_image
-from splinewave.reference.elliptical import elliptical_filter
+from splinewave.reference.borders import Mode
+from splinewave.reference.denoising import (
+    FILL_SIGMA,
+    blended,
+    completed,
+    each_image,
+    geometry,
+    nearby,
+)
+from splinewave.reference.elliptical import covariance_filter
 from splinewave.reference.noise import QUIETEST, arranged, estimate_noise, principal_axes
-from splinewave.reference.structure import structure_tensor
+from splinewave.reference.structure import correlate, structure_tensor, window_of
 
 Array = NDArray[Any]
 
 # For each round: the tensor's window, the widest kernel, the eigenvalue up to which that applies,
 # and the rates at which the kernel then narrows along and across.
 ROUNDS = (1.75, 1.53, 0.95, 0.8, 2.5), (4, 4, 0.09, 125, 250)
+VOLUME_ROUNDS = (1.05, 1.5, 0.4, 0.6, 1.15), (3.9, 2.6, 0.043, 145, 215)
 GRADIENT_SIGMA = 0.6
 # Under this window, a loss of more than so many times the noise's power is given back.
 LOSS_WINDOW, LOSS_LIMIT = 2, 1.5
@@ -31,69 +39,75 @@ def denoise_anisotropic(
     mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
 ) -> Array:
     """Twin of `splinewave.denoise_anisotropic`, in double precision."""
     result = arranged(image, channel_axis, None)[0]
-    for channels, noise, noisy in each_image(result, noise_sigma, channel_axis):
+    axes, options = geometry(result.shape, channel_axis, axes, spacing, mode)
+    for channels, noise, noisy in each_image(result, noise_sigma, channel_axis, axes):
         if noisy:
-            units = noise[noisy, None, None]
+            units = noise[noisy].reshape(-1, *[1] * len(axes))
             again = noise_sigma is None and len(channels) > 1
-            channels[noisy] = units * _colours(channels[noisy] / units, mode, again)
+            channels[noisy] = units * _colours(channels[noisy] / units, options, again)
         if fill:
-            channels[...] = _filled(channels, mode)
+            channels[...] = _filled(channels, options)
     return result
 
 
-def _colours(channels: Array, mode: Mode, measure_again: bool) -> Array:
+def _colours(channels: Array, options: dict[str, Any], measure_again: bool) -> Array:
     """Denoise channels with unit noise along the principal axes of their detail."""
-    missing, complete = np.isnan(channels), completed(channels, mode)
+    missing, complete = np.isnan(channels), completed(channels, options)
     result = np.zeros(channels.shape)
     for direction in principal_axes(channels):
         plane = np.tensordot(direction, complete, 1)
         known = np.where(missing.any(0), np.nan, plane)
         level = (
-            max(estimate_noise(known), QUIETEST)
+            max(estimate_noise(known, axes=options["axes"]), QUIETEST)
             if measure_again and np.isfinite(known).any()
             else 1.0
         )
-        result += np.multiply.outer(direction, level * _plane(plane / level, mode))
+        result += np.multiply.outer(direction, level * _plane(plane / level, options))
     return np.where(missing, np.nan, result)
 
 
-def _plane(noisy: Array, mode: Mode) -> Array:
-    """Denoise a plane with unit noise."""
+def _plane(noisy: Array, options: dict[str, Any]) -> Array:
+    """Denoise an image or volume with unit noise."""
     smooth = noisy
-    for window, widest, floor, *rates in ROUNDS:
-        tensor = structure_tensor(smooth, window, gradient_sigma=GRADIENT_SIGMA, mode=mode)
-        along, across = (
-            widest / np.sqrt(1 + rate * np.maximum(value / tensor.noise_gain - floor, 0))
-            for rate, value in zip(rates, (tensor.smaller, tensor.larger), strict=True)
+    for window, widest, floor, along, across in blended(options, ROUNDS, VOLUME_ROUNDS):
+        tensor = structure_tensor(smooth, window, gradient_sigma=GRADIENT_SIGMA, **options)
+        values, vectors = np.linalg.eigh(tensor.matrix - floor * np.diag(tensor.noise_gains))
+        excess = np.maximum(values, 0) / tensor.noise_gains.max()
+        # In a volume, the rate moves from one to the other as an eigenvalue nears the largest.
+        shares = (
+            np.array([0, 1]) if noisy.ndim == 2 else excess / np.maximum(excess[..., -1:], 1e-300)
         )
-        smooth = elliptical_filter(smooth, along, across, tensor.angle, mode=mode)
+        variances = widest**2 / (1 + (along + (across - along) * shares) * excess)
+        smooth = _steered(smooth, variances, vectors, options)
 
-    loss = (noisy - smooth).tolist()
-    for y, x in np.argwhere(~np.isnan(noisy)).tolist():
-        power = mass = 0.0
-        for dy in range(-4 * LOSS_WINDOW, 4 * LOSS_WINDOW + 1):
-            for dx in range(-4 * LOSS_WINDOW, 4 * LOSS_WINDOW + 1):
-                row, col = map(source_index, (y + dy, x + dx), noisy.shape, both_axes(mode))
-                lost = loss[row][col]
-                if not math.isnan(lost):
-                    weight = math.exp(-(dy * dy + dx * dx) / (2 * LOSS_WINDOW**2))
-                    power, mass = power + weight * lost**2, mass + weight
-        if power > LOSS_LIMIT * mass:
-            smooth[y, x] += (1 - LOSS_LIMIT * mass / power) * loss[y][x]
-    return smooth
+    loss, valid = np.nan_to_num(noisy - smooth), ~np.isnan(noisy)
+    window = [window_of(LOSS_WINDOW / step) for step in options["spacing"]]
+    power, mass = (correlate(each, window, options["mode"]) for each in (loss**2, valid * 1.0))
+    return smooth + (1 - LOSS_LIMIT * mass / np.maximum(power, LOSS_LIMIT * mass + 1e-300)) * loss
 
 
-def _filled(channels: Array, mode: Mode) -> Array:
+def _steered(
+    values: Array, variances: Array, vectors: Array, options: dict[str, Any], fill: bool = False
+) -> Array:
+    matrices = vectors * variances[..., None, :] @ vectors.swapaxes(-1, -2)
+    return covariance_filter(values, matrices, fill=fill, **options)
+
+
+def _filled(channels: Array, options: dict[str, Any]) -> Array:
     tensor = structure_tensor(
-        channels, FILL_SIGMA, gradient_sigma=GRADIENT_SIGMA, mode=mode, channel_axis=0
+        channels, FILL_SIGMA, gradient_sigma=GRADIENT_SIGMA, channel_axis=0, **options
     )
+    across = FILL_SIGMA * (1 - NARROWING * tensor.coherence)
+    widths = np.stack([np.full_like(across, FILL_SIGMA), *[across] * (channels.ndim - 2)], -1)
     result = channels
-    for across in (FILL_SIGMA * (1 - NARROWING * tensor.coherence), FILL_SIGMA):
-        near = elliptical_filter(
-            channels, FILL_SIGMA, across, tensor.angle, mode=mode, fill=True, channel_axis=0
-        )
+    for near in (
+        _steered(channels, widths**2, np.linalg.eigh(tensor.matrix)[1], options, fill=True),
+        nearby(channels, FILL_SIGMA, options),
+    ):
         result = np.where(np.isnan(result), near, result)
     return result

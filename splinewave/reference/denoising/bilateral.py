@@ -1,5 +1,6 @@
 """Bilateral denoising, from the twins of the structure tensor and of the bilateral filter."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from splinewave.reference.bilateral import bilateral_filter
 from splinewave.reference.borders import Mode
-from splinewave.reference.denoising import FILL_SIGMA, completed, each_image
-from splinewave.reference.elliptical import elliptical_filter
+from splinewave.reference.denoising import (
+    FILL_SIGMA,
+    blended,
+    completed,
+    each_image,
+    geometry,
+    nearby,
+)
 from splinewave.reference.noise import arranged
 from splinewave.reference.structure import structure_tensor
 
 # The spatial widths in pixels, the guide's share of them, and range widths in units of the noise.
-NARROWEST, WIDEST, GUIDE_SHARE, GUIDE_RANGE, RANGE = 1.0, 5.0, 0.45, 5.0, 0.65
+RULE, VOLUME_RULE = (1.0, 5.0, 0.45, 5.0, 0.65), (1.1, 2.5, 0.6, 12.0, 0.6)
 
 
 def denoise_bilateral(
@@ -23,27 +30,31 @@ def denoise_bilateral(
     mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
 ) -> NDArray[Any]:
     """Twin of `splinewave.denoise_bilateral`, in double precision."""
-    result, options = (
-        arranged(image, channel_axis, None)[0],
-        dict[str, Any](mode=mode, channel_axis=0),
-    )
-    for channels, noise, used in each_image(result, noise_sigma, channel_axis):
+    result = arranged(image, channel_axis, None)[0]
+    axes, options = geometry(result.shape, channel_axis, axes, spacing, mode)
+    narrowest, widest, guide_share, guide_range, own_range = blended(options, RULE, VOLUME_RULE)
+    for channels, noise, used in each_image(result, noise_sigma, channel_axis, axes):
         if used:
-            white = completed(channels[used] / noise[used, None, None], mode)
-            tensor = structure_tensor(white, **options)
-            energy = (tensor.larger + tensor.smaller) / (2 * tensor.noise_gain)
+            units = noise[used].reshape(-1, *[1] * len(axes))
+            white = completed(channels[used] / units, options)
+            tensor = structure_tensor(white, channel_axis=0, **options)
+            energy = tensor.eigenvalues.mean(-1) / tensor.noise_gain
             share = 1 / (1 + np.sqrt(np.fmax(energy - 1, 0)))
-            widths = (1 - share) * NARROWEST + share * WIDEST
+            widths = (1 - share) * narrowest + share * widest
+            tolerant = guide_range * max(len(used) / 3, 1) ** 0.5
             guide = bilateral_filter(
-                white, GUIDE_SHARE * widths, GUIDE_RANGE * max(len(used) / 3, 1) ** 0.5, **options
+                white, guide_share * widths, tolerant, channel_axis=0, **options
             )
             means = bilateral_filter(
-                white, widths, RANGE * len(used) ** 0.25, guide=guide, **options
+                white, widths, own_range * len(used) ** 0.25, guide=guide, channel_axis=0, **options
             )
-            channels[used] = means * noise[used, None, None] + 0 * channels[used]  # holes stay
+            channels[used] = means * units + 0 * channels[used]  # holes stay
         if fill:
-            near = elliptical_filter(channels, FILL_SIGMA, fill=True, **options)
-            channels[...] = np.where(np.isnan(channels), near, channels)
+            channels[...] = np.where(
+                np.isnan(channels), nearby(channels, FILL_SIGMA, options), channels
+            )
     return result

@@ -1,7 +1,7 @@
 """The bilateral filter: a spatial Gaussian that averages only pixels of similar value."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,14 +11,26 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import DIFFERENCE, GREY_MAP, GUIDE, VALUE, matched
+from splinewave._core.matching import (
+    DIFFERENCE,
+    GREY_MAP,
+    GREY_WIDTHS,
+    GUIDE,
+    SPACING,
+    VALUE,
+    matched,
+)
 from splinewave._core.stack import Stack, take
 from splinewave.jit.core.memory import Array
-from splinewave.smoothing.elliptical import _parameters, elliptical_filter
+from splinewave.smoothing.bilateral import _windows
+from splinewave.smoothing.elliptical import elliptical_filter
+from splinewave.smoothing.gaussian._kernels import Options
 
 _METHODS = ("auto", "direct", "grid", "raised_cosine")
 # A raised cosine of this degree has about 6000 terms that matter.
 _HIGHEST_DEGREE = 10**6
+
+Maps = dict[str, checks.Parameter]
 
 
 class Settings(NamedTuple):
@@ -28,13 +40,21 @@ class Settings(NamedTuple):
     tolerance: float
     method: str
     degree: Callable[[float], int] | None  # of any raised cosine, given half the guide's range
-    modes: tuple[str, ...]
     outside: float  # NaN unless a mode is "constant"
     dtype: np.dtype[Any]  # to work in
     fill: bool
 
 
-@matched("image", sigma_spatial=GREY_MAP, sigma_range=DIFFERENCE, guide=GUIDE, cval=VALUE)
+@matched(
+    "image",
+    sigma_spatial=GREY_WIDTHS,
+    sigma_across=GREY_WIDTHS,
+    angle=GREY_MAP,
+    spacing=SPACING,
+    sigma_range=DIFFERENCE,
+    guide=GUIDE,
+    cval=VALUE,
+)
 @by_chunks("splinewave.smoothing.bilateral._chunked")
 def bilateral_filter(
     image: ArrayLike,
@@ -50,6 +70,10 @@ def bilateral_filter(
     channel_axis: int | None = None,
     guide_channel_axis: int | None = None,
     fill: bool = False,
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    sigma_across: ArrayLike | None = None,
+    angle: ArrayLike = 0.0,
 ) -> Array:
     """Smooth while keeping edges, at a cost that does not grow with the spatial width.
 
@@ -79,11 +103,12 @@ def bilateral_filter(
         "direct" sums each window, at a cost proportional to its area. "grid" expands the range
         kernel, and filters each term on a coarse grid. "auto" takes the one expected to be faster,
         or splits a map of widths. "raised_cosine" is the grid with the published range
-        kernel ``cos(s / (sigma_range sqrt(degree))) ** degree``, for a guide of one channel.
+        kernel ``cos(s / (sigma_range sqrt(degree))) ** degree``, for round windows on square
+        pixels and a guide of one channel.
     degree : int, optional
         Of the raised cosine, at least `raised_cosine_degree`. The default is also high enough to
         come within `tolerance` of the Gaussian.
-    mode : {"reflect", "mirror", "nearest", "wrap", "constant"}, or a pair of these
+    mode : {"reflect", "mirror", "nearest", "wrap", "constant"}, or one for each axis
         How image and guide continue past the border, as in `scipy.ndimage`.
     cval : float
         The value of both outside with ``mode="constant"``. NaN gives the outside zero weight.
@@ -93,7 +118,13 @@ def bilateral_filter(
         The same for `guide`. The default is `channel_axis` if both have as many axes, else none.
     fill : bool
         Give a missing pixel the mean of its valid neighbours, if it has any: weighted as usual
-        where the guide is known, and by distance alone elsewhere.
+        where the guide is known and data lie within 4 sigma, and by distance alone elsewhere.
+    axes : two or three ints, optional
+        The axes of an image or a volume. Default: the last two besides `channel_axis`.
+    spacing : float or sequence of float, optional
+        The distance between samples along `axes`. Widths and angles then belong to physical space.
+    sigma_across, angle : float or array, optional
+        For images: `sigma_spatial` is then the width along `angle`, as in `elliptical_filter`.
 
     Returns
     -------
@@ -103,8 +134,9 @@ def bilateral_filter(
 
     Notes
     -----
-    On the grid, the cost grows with the guide's range over `sigma_range`, up to a bound for one
-    channel. Colours that would need over 1024 terms are summed directly.
+    On the grid, the cost grows with the guide's range over `sigma_range`. With round windows on
+    square pixels that has a bound for one channel, and colours that would need over 1024 terms are
+    summed directly.
 
     References
     ----------
@@ -118,26 +150,45 @@ def bilateral_filter(
     >>> sw.bilateral_filter(step, 8, 15)[32, 30:34].round(0) + 0
     array([  0.,   0., 100., 100.])
     """
-    stack = take("image", image, channel_axis=channel_axis, mode=mode, cval=cval)
+    geometry: Any = {"axes": axes, "spacing": spacing, "mode": mode, "cval": cval}
+    stack = take("image", image, channel_axis=channel_axis, counts=(2, 3), **geometry)
     steering = _checked_guide(guide, guide_channel_axis, stack)
-    widths = _parameters.width("sigma_spatial", sigma_spatial)
+    maps = _windows.checked(stack.layout.spacing, sigma_spatial, sigma_across, angle)
     options = sigma_range, tolerance, method, degree, fill
-    return _filtered(stack, steering, widths, _checked_settings(stack, steering, widths, *options))
+    return _filtered(stack, steering, maps, _checked_settings(stack, steering, maps, *options))
 
 
-def _filtered(stack: Stack, guide: Stack, widths: checks.Parameter, settings: Settings) -> Array:
+def _filtered(stack: Stack, guide: Stack, maps: Maps, settings: Settings) -> Array:
     """`guide` may be `stack` itself."""
     from splinewave.smoothing.bilateral._planes import filter_planes
 
-    result = np.empty(stack.values.shape, stack.dtype)
-    values, guides, planes = stack.planes, _guide_planes(guide, stack), stack.layout.arrange(result)
-    sigmas = stack.spread("sigma_spatial", widths.values, by_channel=False)
+    result, layout = np.empty(stack.values.shape, stack.dtype), stack.layout
+    values, guides, planes = stack.planes, _guide_planes(guide, stack), layout.arrange(result)
+    spread = {
+        name: stack.spread(name, each.values, by_channel=False) for name, each in maps.items()
+    }
+    finest = min(layout.spacing)
+    steps = tuple(step / finest for step in layout.spacing)
+    alone = layout._replace(stacked=(), channel=None, axes=tuple(range(len(steps))), spacing=steps)
+
+    def own(name: str, index: tuple[int, ...]) -> Any:
+        if name not in maps:
+            return None
+        unit = 1.0 if name == "angle" else finest
+        if maps[name].low == maps[name].high:
+            return maps[name].low / unit
+        return np.divide(spread[name][index][0], np.float64(unit), dtype=float).astype(
+            settings.dtype, order="C"
+        )
+
     for index in np.ndindex(stack.stack_shape):
-        width = widths.low if widths.low == widths.high else sigmas[index][0]
+        windows = _windows.Windows(alone, own("sigma_spatial", index))
+        if "sigma_across" in maps:
+            windows = windows._replace(across=own("sigma_across", index), angle=own("angle", index))
         steer = None if guide is stack else guides[index]
-        filter_planes(values[index], steer, width, planes[index], settings)
+        filter_planes(values[index], steer, windows, planes[index], settings)
         if stack.has_missing or guide.has_missing:
-            _treat_holes(planes[index], values[index], guides[index], width, settings)
+            _treat_holes(planes[index], values[index], guides[index], windows, settings.fill)
     return np.ma.MaskedArray(result, np.isnan(result)) if stack.masked else result
 
 
@@ -182,7 +233,7 @@ def raised_cosine_degree(largest_difference: float, sigma_range: float) -> int:
 def _checked_settings(
     stack: Stack,
     guide: Stack,
-    widths: checks.Parameter,
+    maps: Maps,
     sigma_range: float,
     tolerance: float,
     method: str,
@@ -196,12 +247,12 @@ def _checked_settings(
     tolerance = max(
         checks.number("tolerance", tolerance, low=0, high=0.1), float(np.finfo(dtype).eps)
     )
-    _check_method(method, degree, widths.low, guide.channels)
+    _check_method(method, degree, maps, stack.layout.spacing, guide.channels)
     modes, cval = stack.layout.borders
     outside = cval.real if "constant" in modes else math.nan
     choose = partial(_degree, degree, sigma_range, tolerance) if method == "raised_cosine" else None
     return Settings(
-        sigma_range, tolerance, method, choose, modes, outside, dtype, checks.flag("fill", fill)
+        sigma_range, tolerance, method, choose, outside, dtype, checks.flag("fill", fill)
     )
 
 
@@ -213,15 +264,25 @@ def _checked_guide(guide: ArrayLike | None, axis: int | None, image: Stack) -> S
             )
         return image
     values = checks.numeric("guide", guide)
-    if axis is not None and values.ndim < 3:
+    count = len(image.lengths)
+    if axis is not None and values.ndim <= count:
         raise ValueError(
-            f"guide_channel_axis={axis!r} needs a guide with 3 axes, got shape {values.shape}"
+            f"guide_channel_axis={axis!r} needs a guide with {count + 1} axes, got shape "
+            f"{values.shape}"
         )
     if axis is not None:
         axis = checks.axis("guide_channel_axis", axis, values.ndim)
     elif values.ndim == image.values.ndim:
         axis = image.layout.channel
-    return take("guide", values, channel_axis=axis, axes=(-2, -1) if axis is None else None)
+    # Without channels, the guide's axes pair with the image's from the last.
+    theirs = [n for n in range(image.values.ndim) if n != image.layout.channel]
+    own = [n for n in range(values.ndim) if n != axis]
+    places = [theirs.index(each) - len(theirs) for each in image.layout.axes]
+    if (lacking := -min(places) - len(own)) > 0 and len(own) >= 2:
+        values, own = values[(None,) * lacking], [*range(lacking), *(n + lacking for n in own)]
+        axis = None if axis is None else axis + lacking
+    axes = [own[place] for place in places] if len(own) >= 2 else None
+    return take("guide", values, channel_axis=axis, axes=axes, counts=(count,))
 
 
 def _guide_planes(guide: Stack, image: Stack) -> Array:
@@ -235,13 +296,22 @@ def _guide_planes(guide: Stack, image: Stack) -> Array:
         ) from None
 
 
-def _check_method(method: Any, degree: Any, narrowest: float, guide_channels: int) -> None:
+def _check_method(
+    method: Any, degree: Any, maps: Maps, spacing: Sequence[float], guide_channels: int
+) -> None:
+    is_plain = len(spacing) == 2 and spacing[0] == spacing[1] and "sigma_across" not in maps
+    narrowest = maps["sigma_spatial"].low / spacing[0]
     checks.choice("method", method, _METHODS)
     if degree is not None:
         checks.integer("degree", degree, low=1, high=_HIGHEST_DEGREE)
         if method != "raised_cosine":
             raise ValueError(f"degree={degree} needs method='raised_cosine', got {method!r}")
-    if method in ("grid", "raised_cosine") and narrowest < 0.5:
+    if method == "raised_cosine" and not is_plain:
+        raise ValueError(
+            "method='raised_cosine' needs two axes with equal spacing, and no sigma_across; "
+            "use method='auto'"
+        )
+    if method in ("grid", "raised_cosine") and is_plain and narrowest < 0.5:
         raise ValueError(
             f"method={method!r} needs sigma_spatial of at least 0.5, got {narrowest:g}; "
             "use method='auto'"
@@ -269,12 +339,24 @@ def _degree(given: int | None, sigma_range: float, tolerance: float, half_span: 
     return degree
 
 
-def _treat_holes(out: Array, values: Array, guide: Array, sigma: Any, settings: Settings) -> None:
+def _treat_holes(
+    out: Array, values: Array, guide: Array, windows: _windows.Windows, fill: bool
+) -> None:
+    from splinewave.smoothing.gaussian._smoothing import smoothed
+
     out[:, np.isnan(guide).any(0)] = np.nan
-    if not settings.fill:
+    if not fill:
         out[:, np.isnan(values).any(0)] = np.nan
-    elif (holes := np.isnan(out)).any():
-        means = elliptical_filter(
-            out, sigma, mode=settings.modes, cval=np.nan, channel_axis=0, fill=True
-        )
-        np.copyto(out, means, where=holes)
+        return
+    layout = windows.layout._replace(
+        borders=windows.layout.borders._replace(cval=complex(math.nan, math.nan))
+    )
+    for plane in out if np.isnan(out).any() else ():
+        if windows.is_plain:
+            means = elliptical_filter(
+                plane, windows.along, mode=layout.borders.modes, cval=np.nan, fill=True
+            )
+        else:
+            options = Options([(0,) * plane.ndim], None, flux=False, fill=True)
+            means = smoothed(layout.take(plane), windows.gaussians(), options)
+        np.copyto(plane, means, where=np.isnan(plane))

@@ -27,9 +27,9 @@ def deviations(tolerance: float) -> float:
     return math.sqrt(2 * math.log(2 / tolerance))
 
 
-def negligible_weight(widest: float, tolerance: float) -> float:
-    """A range weight that cannot move a lone pixel, even if its whole window has that weight."""
-    return tolerance / (1 + 2 * math.pi * widest**2)
+def negligible_weight(mass: float, tolerance: float) -> float:
+    """A range weight that cannot move a lone pixel, even if a window of this `mass` has it."""
+    return tolerance / (1 + mass)
 
 
 def levels(
@@ -43,7 +43,7 @@ def levels(
         return None
     count = 8 * math.ceil(needed / 8)
     spacing = span / (count - 1)
-    reach = 1 + math.sqrt(-math.log(negligible_weight(widest, tolerance)) / 2)
+    reach = 1 + math.sqrt(-math.log(negligible_weight(2 * math.pi * widest**2, tolerance)) / 2)
     block = _blocks(1, 1, dtype)
     block[:, SCALE], block[:, GAIN] = 1 / sigma / math.sqrt(math.log(2)), reach**2 / math.log(2)
     found = Levels(-(-count // lane_count(dtype)), low, -margin, spacing, reach * sigma / spacing)
@@ -58,7 +58,9 @@ def cosines(
     weights: Array = np.cumprod(np.r_[1, (degree - harmonics[:-1]) / (degree + harmonics[1:])])
     weights[harmonics > 0] *= 2
     weights /= weights.sum()
-    kept = np.cumsum(weights[::-1])[::-1] > negligible_weight(widest, tolerance) / 10
+    kept = (
+        np.cumsum(weights[::-1])[::-1] > negligible_weight(2 * math.pi * widest**2, tolerance) / 10
+    )
     skipped = int(harmonics[0] == 0)  # the sine of 0
     turns = np.repeat(harmonics[kept], 2) / (2 * math.pi * sigma * math.sqrt(degree))
     quarter = np.tile([0.25, 0], kept.sum())

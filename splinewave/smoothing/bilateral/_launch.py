@@ -1,4 +1,4 @@
-"""Cut one image into tiles for either kernel, and estimate what each would cost."""
+"""Cut one image into tiles for each kernel, and estimate what each would cost."""
 
 import functools
 import math
@@ -8,20 +8,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.borders import extended_indices
-from splinewave.jit.bilateral.direct import filter_directly
+from splinewave.jit.bilateral.direct import Taps, filter_directly
 from splinewave.jit.bilateral.expanded import Expansion, filter_expanded
 from splinewave.jit.bilateral.grid import GROUP, Mesh
+from splinewave.jit.bilateral.plain import filter_plain
+from splinewave.jit.bilateral.singly import FARTHEST, Pixels, filter_singly
 from splinewave.jit.bilateral.tiles import Job
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.threads import threads_for
-from splinewave.jit.core.tiling import Tiles
+from splinewave.jit.core.tiling import WORKER_BUDGET, Tiles, runs
 from splinewave.jit.simd import lane_count
 from splinewave.smoothing.bilateral._expansions import deviations, negligible_weight
+from splinewave.smoothing.bilateral._windows import HALVINGS, Windows, nearest_first
 
 # A tile's grid fills a core's second-level cache, or with coupled terms this many bytes at most.
 _GRID_POINTS = 48, 96
 _COUPLED_BYTES = 2**24
 _LARGEST_TILE = 1024
+# `filter_plain` is accurate enough for tolerances from this, and ranges up to so many sigmas.
+_PLAIN_TOLERANCE, _PLAIN_RANGE = 1e-3, 1e3
 
 
 class Selection(NamedTuple):
@@ -32,25 +37,48 @@ class Selection(NamedTuple):
     high: float
 
 
+class Range(NamedTuple):
+    """The range kernel's width, the guide's extremes, and a raised cosine's degree or 0."""
+
+    sigma: float
+    low: float
+    high: float
+    degree: int
+    ends: Array  # the extremes of each channel, as two rows
+
+
 class Image(NamedTuple):
-    """Contiguous (channel, row, column) arrays of one float dtype, and how to continue them."""
+    """Contiguous (channel, row, column) arrays of one float dtype, and how to continue them.
+
+    The planes of a volume lie below each other.
+    """
 
     values: Array
     guide: Array
     out: Array
+    masses: Array  # as in `Job`
+    lengths: tuple[int, ...]
     modes: tuple[str, ...]
     outside: tuple[float, ...]  # for each channel of the guide, then of the values
     tolerance: float
 
-    def direct_cost(self, sigma: Any) -> Any:
-        """Nanoseconds a pixel on one core, as are the other costs."""
-        radius = deviations(self.tolerance) * sigma
-        taps = 1 + 4 * radius + math.pi * radius**2
-        return taps * (0.04 + 0.016 * (len(self.guide) + len(self.values))) * self.values.itemsize
+    def in_floats(self) -> "Image":
+        """Whole numbers that guide themselves are converted only for the kernels that need it."""
+        if self.values.dtype == self.out.dtype:
+            return self
+        values = self.values.astype(self.out.dtype)
+        return self._replace(values=values, guide=values)
+
+    def direct_cost(self, mass: Any) -> Any:
+        """Nanoseconds a pixel on one core, as are the other costs, for a window of this mass."""
+        ndim = len(self.lengths)
+        taps = 3 + mass * deviations(self.tolerance) ** ndim * (0.5 if ndim == 2 else 0.27)
+        each = 0.025 + 0.012 * (len(self.guide) + len(self.values))
+        return taps * each * self.out.itemsize * (0.5 if self._is_plain else 1)
 
     def grid_cost(self, sigma: float, terms: float) -> float:
         spacing, points = _spacing(sigma, self.tolerance)
-        pairs, size = len(self.values) // 2 + 1, self.values.itemsize
+        pairs, size = len(self.values) // 2 + 1, self.out.itemsize
         vectors = math.ceil(terms * size / 64)
         spread = pairs * points * (2 + 4 / spacing)
         cost = vectors * (5 + 3 * len(self.guide) + spread)
@@ -62,25 +90,57 @@ class Image(NamedTuple):
         return cost * (1 + math.prod(1 + 2 * halo / n for n in self.values.shape[1:])) / 2
 
     def filter_directly(
-        self,
-        sigma: float,
-        sigmas: Array | None,
-        sigma_range: float,
-        only: Selection | None,
-        *,
-        singly: bool = False,
-    ) -> None:
-        """`sigma` is the width, or with `sigmas` the largest that is selected."""
-        reach = deviations(self.tolerance)
-        halo = math.floor(reach * sigma * (1 + 1e-6))
-        depth = 4 - math.log2(negligible_weight(sigma, self.tolerance))
-        scale = min(
-            1 / sigma_range / math.sqrt(2 * math.log(2)), float(np.finfo(self.out.dtype).max)
+        self, windows: Windows, kernel: Range, only: Selection | None = None, widest: float = 0
+    ) -> bool:
+        """With a selection, `widest` is its largest width. Tell whether the result is clipped."""
+        dtype, reach, widest = self.out.dtype, deviations(self.tolerance), widest or windows.widest
+        cut, largest = HALVINGS * reach**2, windows
+        maps = np.empty((0, 0, 0), dtype)
+        if not windows.is_shared and windows.across is None:
+            largest, maps = (
+                windows._replace(along=widest),
+                (windows.along / max(widest, 1e-30)).astype(dtype),
+            )
+            maps = maps.reshape(1, *self.out.shape[1:])
+        radii, mass = largest.radii(reach), float(np.max(largest.masses()))
+        plain = (
+            self._is_plain
+            and windows.is_shared
+            and kernel.high - kernel.low < _PLAIN_RANGE * kernel.sigma
         )
-        work = self.direct_cost(sigma) * self.out[0].size
-        tiles = self._tiles((64 if sigma < 8 or singly else 8, 256), halo, work)
-        arguments = sigma, self._nothing if sigmas is None else sigmas, reach, scale, depth, singly
-        filter_directly(tiles, self.values, self._job(halo, only), *arguments)
+        planes = len(self.values) if plain else len(self.guide) + len(self.values) + 1
+        tiles, shape = self._boxes(radii, planes, self.direct_cost(mass) * self.out[0].size)
+        if largest.is_shared:
+            places, halvings = nearest_first(tuple(largest.forms().tolist()), radii, cut)
+        else:
+            places, halvings = np.empty((0, 3), np.int64), np.empty(0)
+            maps = windows.forms()[1:].astype(dtype, order="C")
+        offsets = places @ [shape[1] * planes * shape[3], planes * shape[3], 1]
+        depth = 4 - math.log2(negligible_weight(mass, self.tolerance))
+        taps = Taps(
+            shape, radii, offsets, halvings.astype(dtype), maps, cut, self._scale(kernel), depth
+        )
+        if plain:
+            job = self._replace(guide=self.out)._job(max(radii), None)
+            filter_plain(tiles, self.values, job, taps, kernel.ends.astype(dtype))
+        else:
+            floats = self.in_floats()
+            filter_directly(tiles, floats.values, floats._job(max(radii), only), taps)
+        return plain
+
+    def filter_singly(self, windows: Windows, kernel: Range, chosen: Array) -> None:
+        """`chosen` has the shape of `lengths`."""
+        places = np.argwhere(chosen.reshape((1, *self.lengths)[-3:]))
+        if not len(places):
+            return
+        windows, cut = windows.at(chosen), HALVINGS * deviations(self.tolerance) ** 2
+        forms = np.ascontiguousarray(np.broadcast_to(windows.forms().T, (len(places), 4)))
+        pixels = Pixels(
+            np.ascontiguousarray(places), forms, cut, self._scale(kernel), kernel.degree
+        )
+        work = 4 * len(places) * self.direct_cost(float(np.mean(windows.masses())))
+        job = self._job(max(windows.radii(FARTHEST)), None)
+        filter_singly(runs(len(places), 16, work), self.values, job, pixels)
 
     def filter_on_grid(
         self, sigma: float, expansion: Expansion, only: Selection | None, node: int, nodes: int
@@ -99,6 +159,30 @@ class Image(NamedTuple):
         expansion = expansion._replace(least_mass=least if expansion.least_mass else 0.0)
         tiles = self._tiles(tile, mesh.reach, 20.0 * (self.out[0].size + halo**2))
         filter_expanded(tiles, self.values, self._job(halo, only), mesh, expansion, node, nodes)
+
+    @property
+    def _is_plain(self) -> bool:
+        plain = self.guide is self.values and len(self.values) in (1, 3) and not self.masses.size
+        return plain and self.tolerance >= _PLAIN_TOLERANCE
+
+    def _scale(self, kernel: Range) -> float:
+        return min(math.sqrt(HALVINGS) / kernel.sigma, float(np.finfo(self.out.dtype).max))
+
+    def _boxes(self, radii: tuple[int, int, int], planes: int, work: float) -> tuple[Tiles, Any]:
+        """Tiles for direct sums, and the shape that holds one with its margins."""
+        lengths = (1, *self.lengths)[-3:]
+        sides = np.minimum((8, 16 if radii[0] or radii[1] > 24 else 32, 256), lengths).tolist()
+        depth, height, width = (
+            side + 2 * radius for side, radius in zip(sides, radii, strict=True)
+        )
+        shape = depth, height, planes, (math.ceil(width / 16) + 2 | 1) * 16
+        if (scratch := math.prod(shape) * self.out.itemsize) > WORKER_BUDGET:
+            raise ValueError(
+                f"sigma_spatial is so wide that direct sums would need {scratch / 2**30:.1f} GiB "
+                "and "
+                "may use 1; narrow it, or use method='auto' with a wider sigma_range or tolerance"
+            )
+        return Tiles(lengths, sides, work=work, scratch=scratch), shape
 
     @property
     def _nothing(self) -> Array:
@@ -121,11 +205,22 @@ class Image(NamedTuple):
         return Tiles((height, width), sizes, work=work, scratch=scratch)
 
     def _job(self, halo: int, only: Selection | None) -> Job:
-        rows, columns = map(extended_indices, self.out.shape[1:], (halo, halo), self.modes)
+        lengths, modes = (1, *self.lengths)[-3:], ("nearest", *self.modes)[-3:]
+        planes, rows, columns = map(extended_indices, lengths, [halo] * 3, modes)
         keys, low, high = only or (self._nothing, 0, 0)
         outside = np.array(self.outside, self.out.dtype)
         return Job(
-            self.guide, self.out, outside, rows, columns, halo, keys, float(low), float(high)
+            self.guide,
+            self.out,
+            outside,
+            planes * lengths[1],
+            rows,
+            columns,
+            halo,
+            keys,
+            float(low),
+            float(high),
+            self.masses,
         )
 
 

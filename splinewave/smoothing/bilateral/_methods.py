@@ -1,22 +1,25 @@
 """Choose how to filter one image: which expansion, and which widths to sum directly."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from splinewave.jit.bilateral.expanded import Expansion
+from splinewave.jit.bilateral.singly import NEAR
 from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import lane_count
-from splinewave.smoothing.bilateral import _expansions
-from splinewave.smoothing.bilateral._launch import Image, Selection
+from splinewave.smoothing.bilateral import _expansions, _layered
+from splinewave.smoothing.bilateral._launch import Image, Range, Selection
+from splinewave.smoothing.bilateral._windows import Windows
 
 # Narrower kernels would need several grid points for each pixel.
 _LEAST_GRID_SIGMA = 0.5
 
 
 class Widths(NamedTuple):
-    """The spatial widths: their extremes, and a (row, column) map unless those are equal."""
+    """Round widths on square pixels: their extremes, and a map unless those are equal."""
 
     low: float
     high: float
@@ -25,44 +28,82 @@ class Widths(NamedTuple):
     def direct_cost(self, image: Image, below: float = math.inf) -> float:
         """Of summing the pixels narrower than `below`. A vector costs as much as its widest."""
         if self.map is None:
-            return float(image.direct_cost(self.high)) if self.high < below else 0.0
+            return (
+                float(image.direct_cost(2 * math.pi * self.high**2)) if self.high < below else 0.0
+            )
         # An odd step is less likely to fall in with a pattern.
         rows = self.map[:: len(self.map) // 32 | 1]
         peaks = np.maximum.reduceat(np.where(rows < below, rows, 0), range(0, rows.shape[1], 16), 1)
-        return float(image.direct_cost(peaks).mean())
+        return float(image.direct_cost(2 * math.pi * peaks**2).mean())
 
 
-class Range(NamedTuple):
-    """The range kernel's width, the guide's extremes, and a raised cosine's degree or 0."""
+def filter_image(image: Image, windows: Windows, kernel: Range, method: str) -> bool:
+    """Fill `image.out`. Tell whether it is clipped."""
+    if method != "direct" and windows.is_plain:
+        if _on_grids(image, windows, kernel, method):
+            return False
+    elif method != "direct":
+        direct = image.direct_cost(np.mean(windows.masses()))
+        if method == "grid" or _layered.cost(image, windows, 4) < direct:
+            lattice = _layered.lattice_for(image, windows, kernel.sigma, *kernel.ends)
+            if lattice is None and method == "grid":
+                raise _out_of_reach(image)
+            if lattice and (
+                method == "grid" or _layered.cost(image, windows, len(lattice.centres)) < direct
+            ):
+                _layered.filter_by_layers(image.in_floats(), windows, lattice)
+                return False
+    return image.filter_directly(windows, kernel)
 
-    sigma: float
-    low: float
-    high: float
-    degree: int
+
+def fill_faint_holes(image: Image, windows: Windows, kernel: Range, least_share: float) -> None:
+    """Redo the holes whose weights are so small that the rim of a window matters."""
+    missing = np.isnan(image.values).any(0).reshape(image.lengths)
+    unguided = np.isnan(image.guide).any(0).reshape(image.lengths)
+    faint: Any = missing & ~unguided
+    masses = np.where(np.isnan(image.out[0]), 0, image.masses).reshape(image.lengths)[faint]
+    faint[faint] = ~(masses >= least_share * windows.at(faint).masses())
+    image.out.reshape(-1, *image.lengths)[:, faint] = np.nan
+    sides = [2 * radius + 1 for radius in windows.radii(NEAR)[-faint.ndim :]]
+    outside = not math.isnan(image.outside[0])
+    faint &= ndimage.maximum_filter(~(missing | unguided), sides, mode=image.modes, cval=outside)
+    image.filter_singly(windows, kernel, faint)
 
 
-def filter_image(image: Image, widths: Widths, kernel: Range, method: str) -> None:
-    """Fill `image.out`."""
-    expansion = None if method == "direct" else _expansion(image, widths, kernel, method)
+def _on_grids(image: Image, windows: Windows, kernel: Range, method: str) -> bool:
+    """Tell whether that was the method to use."""
+    low, high = float(np.min(windows.along)), windows.widest
+    same = math.isclose(low, high, rel_tol=1e-14)
+    widths = Widths(low, high, None if same else windows.along)
     nodes = _nodes(widths, image.tolerance)
-    if expansion is not None and method == "auto":
+    if (expansion := _expansion(image, widths, kernel, method)) is None:
+        return False
+    if method == "auto":
         terms = max(len(expansion.blocks), expansion.levels.blocks) * lane_count(image.out.dtype)
         nodes = _cheapest(image, widths, nodes, terms)[1]
-    if expansion is None or not nodes:
-        image.filter_directly(widths.high, widths.map, kernel.sigma, None)
-        return
+    if not nodes:
+        return False
+    image = image.in_floats()
     if widths.map is None:
         image.filter_on_grid(widths.high, expansion, None, 0, 1)
-    else:
-        _interpolate(image, widths, kernel, expansion, nodes)
+    elif (narrow := _interpolate(image, widths, expansion, nodes)) is not None:
+        image.filter_directly(windows, kernel, narrow, nodes[-1])
     if expansion.least_mass and (rare := np.isnan(image.out[0])).any():
-        rare &= ~np.isnan(image.guide).any(0)
-        only = Selection(rare.astype(image.out.dtype), 1, math.inf)
-        image.filter_directly(widths.high, widths.map, kernel.sigma, only, singly=True)
+        rare &= ~(np.isnan(image.guide).any(0) | np.isnan(image.values).any(0))
+        image.filter_singly(windows, kernel, rare)
+    return True
+
+
+def _out_of_reach(image: Image) -> ValueError:
+    return ValueError(
+        f"method='grid' cannot reach tolerance={image.tolerance:g} for this guide in "
+        f"{image.out.dtype}; "
+        "raise the tolerance or sigma_range, pass float64, or use method='auto' or 'direct'"
+    )
 
 
 def _expansion(image: Image, widths: Widths, kernel: Range, method: str) -> Expansion | None:
-    sigma, low, high, degree = kernel
+    sigma, low, high, degree, _ = kernel
     tolerance, dtype = image.tolerance, image.out.dtype
     if degree:
         return _expansions.cosines(low, sigma, degree, widths.high, tolerance, dtype)
@@ -76,10 +117,7 @@ def _expansion(image: Image, widths: Widths, kernel: Range, method: str) -> Expa
             image.guide, low, high, image.outside[0], sigma, tolerance, most
         )
     if found is None and method == "grid":
-        raise ValueError(
-            f"method='grid' cannot reach tolerance={tolerance:g} for this guide in {dtype}; "
-            "raise the tolerance or sigma_range, pass float64, or use method='auto' or 'direct'"
-        )
+        raise _out_of_reach(image)
     return found
 
 
@@ -122,8 +160,9 @@ def _cheapest(
 
 
 def _interpolate(
-    image: Image, widths: Widths, kernel: Range, expansion: Expansion, nodes: list[float]
-) -> None:
+    image: Image, widths: Widths, expansion: Expansion, nodes: list[float]
+) -> Selection | None:
+    """Returns any pixels that are narrower than the nodes."""
     assert widths.map is not None
     last, rest = len(nodes) - 1, nodes[-1] > widths.low
     with np.errstate(divide="ignore", over="ignore"):
@@ -136,6 +175,4 @@ def _interpolate(
     for node, sigma in enumerate(nodes):
         low, high = node - 2 if node > 3 else 0, node + 2 if node < last - 3 else end
         image.filter_on_grid(sigma, expansion, Selection(positions, low, high), node, len(nodes))
-    if rest:
-        narrow = Selection(positions, last, math.inf)
-        image.filter_directly(nodes[-1], widths.map, kernel.sigma, narrow)
+    return Selection(positions, last, math.inf) if rest else None

@@ -42,7 +42,7 @@ def by_windows(
     )
     for name, each in kernels.maps.items():
         whole.spread(name, each.values)
-    image, (_, channel, axes, _, borders) = arrays.lazy(image), whole.layout
+    image, (_, channel, axes, _, borders, _) = arrays.lazy(image), whole.layout
     cut = Tiling(image, axes).cuts_images
     sigmas: list[float] = []
     for name in maps.keys() - {"angle"}:

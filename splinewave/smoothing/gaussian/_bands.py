@@ -22,6 +22,7 @@ class Band(NamedTuple):
     step: float = 1.0
     order: int = 0
     gain: float = 1.0
+    taps: tuple[float, ...] = ()  # from `-radius` on, in place of the Gaussian
 
     def needs(self, points: range) -> range:
         """The samples that these rows read."""
@@ -58,6 +59,9 @@ def block_of(band: Band) -> tuple[int, Array]:
     samples = band.needs(range(BLOCK))
     offsets = np.subtract.outer(samples, band.step * np.arange(BLOCK))
     inside = abs(offsets) <= band.radius
+    if band.taps:
+        places = (offsets + band.radius).clip(0, 2 * band.radius).astype(int)
+        return samples.start, inside * np.take(band.taps, places)
     if not band.sigma:
         return samples.start, inside * band.gain
     weights = np.where(inside, derivative(offsets, band.sigma, 0), 0)

@@ -58,11 +58,12 @@ def by_windows(call: Call) -> Any:
             value, ndim, layout.channel if np.ndim(value) < ndim else None
         )
 
-    def origin(window: Window) -> dict[str, Any]:
-        return {"origin": [window[axis].extent.start for axis in layout.axes]}
+    def own(window: Window) -> dict[str, Any]:
+        core = [] if options.flux else [window[axis].inner for axis in layout.axes]
+        return window.placed(layout) | {"options": options._replace(core=core)}
 
-    function = partial(_window, layout, call.describe, shared, options)
-    return tiling.map("gaussian_filter", function, call.stack.dtype, origin, maps=maps)
+    function = partial(_window, call.describe, shared)
+    return tiling.map("gaussian_filter", function, call.stack.dtype, own, maps=maps)
 
 
 def _is_single(name: str, value: Any) -> bool:
@@ -76,12 +77,11 @@ def _bounds(name: str, size: int, value: Any) -> tuple[float, float]:
 
 
 def _window(
-    layout: Layout,
     describe: Callable[..., Gaussians],
     shared: Sequence[float | None],
-    options: Options,
     image: Array,
-    origin: Sequence[int],
+    options: Options,
+    layout: Layout,
     **maps: Array,
 ) -> Array:
-    return smoothed(layout.take(image), describe(**maps)._replace(shared=shared), options, origin)
+    return smoothed(layout.take(image), describe(**maps)._replace(shared=shared), options)

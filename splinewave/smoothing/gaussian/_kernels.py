@@ -36,6 +36,7 @@ class Options(NamedTuple):
     flux: bool
     fill: bool
     magnitude: bool = False  # whether the terms add as the sides of a box do to its diagonal
+    core: Sequence[slice] = ()  # as for `Operator`
 
 
 def checked_options(

@@ -30,20 +30,25 @@ _NARROWEST = 0.01
 
 
 class Operator:
-    """`origin` is where the stack starts in the whole image, along each of its axes."""
+    """For arrays shaped like the stack's. `highest` is the highest order of a derivative.
+
+    Given a `core` along each filtered axis, results elsewhere may be left at 0.
+    """
 
     def __init__(
         self,
         stack: Stack,
         kernels: Gaussians,
         tolerance: float | None,
-        highest: int,
-        origin: Sequence[int],
+        highest: int = 0,
+        core: Sequence[slice] = (),
     ) -> None:
         layout, self.kernels = stack.layout, kernels
+        self.core = core or [slice(0, None)] * len(layout.axes)
         self.axes, self.spacing = layout.axes, layout.spacing
         self.edges = [
-            Edge(code, 0.0, start) for code, start in zip(layout.borders.codes, origin, strict=True)
+            Edge(code, 0.0, start)
+            for code, start in zip(layout.borders.codes, layout.corner, strict=True)
         ]
         self.maps = [
             layout.in_given_order(stack.spread(name, each.values))
@@ -75,6 +80,14 @@ class Operator:
             cval *= math.prod(step.gain for step in steps if step.band.order)
             return self._vary(result, self.varying, orders, cval), False
         return result if steps else result.astype(self.dtype), finite
+
+    def smooth(self, values: Array, cval: float, out: Array) -> None:
+        """Without a derivative, between C-contiguous arrays."""
+        steps = self._steps(orders := (0,) * len(self.axes))
+        if self.varying or not steps or out.dtype != self.dtype:
+            out[...] = self.apply(values, orders, cval)[0]
+        else:
+            _separable.apply(values, steps, self._edges_of(steps, cval), out)
 
     def transposed(self, values: Array, orders: tuple[int, ...]) -> Array:
         steps, result = self._steps(orders), np.array(values, self.dtype, order="C")
@@ -108,18 +121,23 @@ class Operator:
         spacing, widest = ([each[n] for n in which] for each in (self.spacing, self.kernels.widest))
         own = [orders[n] for n in which]
         edges = [self.edges[n]._replace(cval=cval or 0.0) for n in which]
+        core: Any = (..., *(self.core[n] for n in which))
         varying = Varying(
             self.kernels.form,
-            [m.transpose(order) for m in maps],
+            [m.transpose(order)[core] for m in maps],
             spacing,
             widest,
             own,
             edges,
             self._accuracy(orders),
+            [self.core[n].start for n in which],
         )
         result = varying.apply(
             np.ascontiguousarray(values.transpose(order)), self.dtype, transposed=cval is None
         )
+        if result.size < values.size:
+            part, result = result, np.zeros(values.transpose(order).shape, self.dtype)
+            result[core] = part
         return np.ascontiguousarray(result.transpose(np.argsort(order)))
 
     def _vary_directly(

@@ -3,7 +3,7 @@
 import cmath
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,11 +21,9 @@ _HEADROOM = 40
 _LEAST_SHARE = 1e-12
 
 
-def smoothed(
-    stack: Stack, kernels: Gaussians, options: Options, origin: Sequence[int] = ()
-) -> Array:
-    """The stack need not have been surveyed. `origin` is as for `Operator`."""
-    operator = operator_for(stack, kernels, options, origin)
+def smoothed(stack: Stack, kernels: Gaussians, options: Options) -> Array:
+    """The stack need not have been surveyed."""
+    operator = operator_for(stack, kernels, options)
     with np.errstate(all="ignore"):
         if math.isnan(stack.peak):
             if (result := _if_ordinary(stack, operator, options)) is not None:
@@ -34,11 +32,9 @@ def smoothed(
         return stack.finish(_carefully(stack, operator, options), fill=options.fill)
 
 
-def operator_for(
-    stack: Stack, kernels: Gaussians, options: Options, origin: Sequence[int] = ()
-) -> Operator:
+def operator_for(stack: Stack, kernels: Gaussians, options: Options) -> Operator:
     highest = max(map(sum, options.terms))
-    return Operator(stack, kernels, options.tolerance, highest, origin or [0] * len(stack.lengths))
+    return Operator(stack, kernels, options.tolerance, highest, options.core)
 
 
 def _if_ordinary(stack: Stack, operator: Operator, options: Options) -> Array | None:

@@ -71,35 +71,40 @@ class Varying(NamedTuple):
     """The filter, for C-contiguous data whose last axes it acts on."""
 
     form: str
-    maps: Sequence[Array]  # of the data's shape
+    maps: Sequence[Array]  # of the result's shape
     spacing: Sequence[float]
     widest: Sequence[float]  # along each axis, in samples
     orders: Sequence[int]
     edges: Sequence[Edge]
     accuracy: Accuracy
+    corner: Sequence[int]  # where the maps and the result start within the data
 
     def apply(self, source: Array, dtype: np.dtype[Any], *, transposed: bool = False) -> Array:
-        ndim, lengths = len(self.edges), source.shape[-len(self.edges) :]
-        result = (np.zeros if transposed else np.empty)(source.shape, dtype)
+        ndim = len(self.edges)
+        result = (np.zeros if transposed else np.empty)(self.maps[0].shape, dtype)
         plan, maps = (
             self._plan(dtype),
             [fields.readable(values, np.float64) for values in self.maps],
         )
-        zero = np.broadcast_to(0.0, source.shape)
+        zero = np.broadcast_to(0.0, result.shape)
         if self.form == "axes":
             maps = [zero, zero, *maps][-3:]
         elif self.form == "covariance" and ndim == 2:
             maps = [zero, *maps, zero, zero]
         # The kernels see (z, y, x), where the planes of images or signals are those of the stack.
-        shape = (-1, *lengths) if ndim == 3 else (1, -1, *(1, *lengths)[-2:])
-        volumes = (source.astype(dtype, copy=False) if transposed else source).reshape(shape)
+        volumes, targets = (
+            each.reshape(
+                (-1, *each.shape[-3:]) if ndim == 3 else (1, -1, *(1, *each.shape[-ndim:])[-2:])
+            )
+            for each in (source.astype(dtype, copy=False) if transposed else source, result)
+        )
         whole = [
             fields.as_field(m[..., None, :] if ndim == 1 else m, range(m.ndim - min(ndim, 2)))
             for m in maps
         ]
-        for number, (volume, target) in enumerate(zip(volumes, result.reshape(shape), strict=True)):
-            for box in self._blocks(volume.shape, plan, dtype):
-                parts = tuple(_cropped(field, number * len(volume), box) for field in whole)
+        for number, (volume, target) in enumerate(zip(volumes, targets, strict=True)):
+            for box in self._blocks(target.shape, plan, dtype):
+                parts = tuple(_cropped(field, number * len(target), box) for field in whole)
                 self._filter_block(_Block(volume, target, box, (parts * 6)[:6], plan), transposed)
         return result
 
@@ -176,9 +181,8 @@ class Varying(NamedTuple):
         for axis, (span, edge, step, radius) in enumerate(
             zip(box, edges, steps, radii, strict=True)
         ):
-            low, high = (
-                (edge.origin * (axis >= lacking) + end) / step for end in (span[0], span[-1])
-            )
+            shift = edge.origin + self.corner[axis - lacking] if axis >= lacking else 0
+            low, high = (shift + span[0]) / step, (shift + span[-1]) / step
             start = math.floor(low - radius - 0.1) // BLOCK * BLOCK
             points.append(
                 span if axis < lacking else range(start, math.ceil(high + radius + 0.1) + 1)

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from splinewave._core import checks
-from splinewave._core.borders import SEAMLESS
 from splinewave._core.chunks import arrays
 from splinewave._core.chunks.tiling import Tiling, Window
-from splinewave._core.stack import Layout, Stack, take
+from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
-from splinewave.smoothing.elliptical._engine import total_reach
 from splinewave.vision import noise
-from splinewave.vision.denoising import _whitening, anisotropic, bilateral, wavelet
+from splinewave.vision.denoising import _local, _whitening, anisotropic, bilateral, wavelet
 from splinewave.vision.noise._chunked import complete_levels, noise_levels
 from splinewave.vision.noise._subgrid import Subgrid, subgrid_for
 
@@ -55,11 +53,11 @@ def _denoise_images(
     fill: Any,
     **layout: Any,
 ) -> Any:
-    whole = take("image", arrays.stand_in("image", image), **layout, modes=SEAMLESS)
-    halo = method.reach(checks.flag("fill", fill))
+    whole = _local.take_local(arrays.stand_in("image", image), layout)
+    halo = method.reach(whole.layout, checks.flag("fill", fill))
     if whole.channels > 1:
-        halo += total_reach("ellipse", 0, _whitening.COMPLETING_SIGMA, 1)
-    tiling = Tiling.of(arrays.lazy(image), whole.layout, halo)
+        halo += _local.smoothing_reach(whole.layout, _local.COMPLETING_SIGMA)
+    tiling = Tiling.of(arrays.lazy(image), whole.layout, halo.tolist())
     return _denoise(
         label, partial(method.denoised, fill=fill), tiling, whole, noise_sigma, decorrelate
     )
@@ -73,9 +71,9 @@ def _denoise(
     noise_sigma: Any,
     decorrelate: bool,
 ) -> Any:
-    function, measure = partial(_window, whole.layout, denoised), noise_sigma is None
+    function, measure = partial(_window, denoised), noise_sigma is None
     if measure and not tiling.cuts_images:
-        return tiling.map(label, function, whole.dtype)
+        return tiling.map(label, function, whole.dtype, lambda window: window.placed(whole.layout))
     if measure:
         sigma = np.nan_to_num(noise_levels(tiling.image, whole))
     else:
@@ -88,11 +86,13 @@ def _denoise(
     noise_for: Callable[[Window], Any] = given
     if whole.channels > 1 and tiling.cuts_images:
         noise_for = _colours(tiling.image, whole, given, decorrelate, measure)
-    return tiling.map(label, function, whole.dtype, lambda window: {"known": noise_for(window)})
+    return tiling.map(
+        label, function, whole.dtype, lambda w: w.placed(whole.layout) | {"known": noise_for(w)}
+    )
 
 
 def _window(
-    layout: Layout, denoised: Callable[..., Array], part: Array, known: Any = None
+    denoised: Callable[..., Array], part: Array, layout: Layout, known: Any = None
 ) -> Array:
     return denoised(layout.take(part), known)
 

@@ -16,10 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.borders import Mode
 from splinewave._core.stack import Stack, take
 from splinewave.jit.core.memory import Array
-from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.vision.noise import noise_levels
 from splinewave.vision.noise._subgrid import Subgrid, chosen_indices, long_lengths
 
@@ -29,8 +27,6 @@ _LOUDEST = 1e6
 _PAIRS, _LAG = 8192, 3
 # No rotated channel is taken to be quieter than this, relative to the original ones.
 _QUIETEST = 0.01
-# A missing channel of a pixel is replaced by its mean under a kernel of this width.
-COMPLETING_SIGMA = 1.0
 
 
 class Noise(NamedTuple):
@@ -175,15 +171,6 @@ def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
     ]
 
 
-def complete_colours(planes: Array, mode: Mode) -> None:
-    """Stand in for the missing channels of pixels that have some, so that those are used."""
-    missing = np.isnan(planes)
-    missing &= ~missing.all(1, keepdims=True)
-    if missing.any():
-        near = elliptical_filter(planes, COMPLETING_SIGMA, mode=mode, channel_axis=1, fill=True)
-        planes[missing] = np.nan_to_num(near[missing])
-
-
 def fill_missing(planes: Array) -> None:
     """Replace NaN in (image, channel, *lengths), in place, by the mean of the known neighbours.
 
@@ -235,7 +222,10 @@ def checked_sigma(noise_sigma: ArrayLike | None, stack: Stack) -> Any:
         return None
     given = checks.parameter("noise_sigma", noise_sigma, low=0, nan=True).values
     hint = "; give one number, or one for each channel or image as estimate_noise does"
-    given = checks.broadcast("noise_sigma", given, stack.level_shape, "the shape", hint)
+    shape, sliced = stack.level_shape, len(stack.stack_shape) - 1
+    if stack.stack_shape[-1:] == (1,) and given.shape == shape[:sliced] + shape[sliced + 1 :]:
+        given = given.reshape(shape)  # a volume one slice thick has become a stack of one image
+    given = checks.broadcast("noise_sigma", given, shape, "the shape", hint)
     return given.astype(np.float64).reshape(*stack.stack_shape, -1)
 
 

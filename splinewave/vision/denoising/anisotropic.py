@@ -1,6 +1,6 @@
 """Denoising by smoothing along edges and fibres."""
 
-import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,22 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.borders import SEAMLESS, Mode
+from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import PER_PLANE, matched
-from splinewave._core.stack import Stack, take
+from splinewave._core.matching import PER_PLANE, SPACING, matched
+from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.vision.denoising._whitening import Noise, checked_sigma, complete_colours, whiten
+from splinewave.smoothing.gaussian._kernels import Gaussians
+from splinewave.vision.denoising import _local
+from splinewave.vision.denoising._whitening import Noise, checked_sigma, whiten
 from splinewave.vision.structure import structure_tensor
-from splinewave.vision.structure._tensor import (
-    local_power,
-    noise_gain,
-    parts_among_holes,
-    tensor_parts,
-    tensor_reach,
-)
+from splinewave.vision.structure._tensor import PAIRS, Tensor
 
 
 class _Round(NamedTuple):
@@ -43,14 +39,17 @@ class _Round(NamedTuple):
 # to 50 grey levels. The first round leaves so little noise that the second sees far fainter edges.
 # Its kernels stay under 1.54, where all are summed directly: a mixture would take twice as long.
 _ROUNDS = _Round(1.75, 1.53, 0.95, 0.8, 2.5), _Round(4.0, 4.0, 0.09, 125.0, 250.0)
+# The same for cubic voxels, fitted to micro-CT, nuclei, echo-planar MRI and synthetic volumes.
+_VOLUME_ROUNDS = _Round(1.05, 1.5, 0.4, 0.6, 1.15), _Round(3.9, 2.6, 0.043, 145.0, 215.0)
 # Narrow enough to see stripes with a period of 3 pixels.
 _GRADIENT_SIGMA = 0.6
 # Under this window the power of unit noise is 1 ± 0.2, so more than the limit is lost detail.
 _LOSS_WINDOW, _LOSS_LIMIT = 2.0, 1.5
-_FILL_SIGMA = 2.0
+# By how much coherence narrows the kernel that fills holes.
+_NARROWING = 0.8
 
 
-@matched("image", noise_sigma=PER_PLANE)
+@matched("image", noise_sigma=PER_PLANE, spacing=SPACING)
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_anisotropic(
     image: ArrayLike,
@@ -59,8 +58,10 @@ def denoise_anisotropic(
     mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
 ) -> Array:
-    """Remove white noise by smoothing along edges and fibres, and widely where the image is flat.
+    """Remove white noise by smoothing along edges, fibres and sheets, and widely where all is flat.
 
     A Dask array gives a lazy one with the same chunks.
 
@@ -72,13 +73,17 @@ def denoise_anisotropic(
         The noise's standard deviation, in the image's units: one number, or one for each image and
         channel as `estimate_noise` returns them. By default it is measured. More smooths more,
         and 0 changes nothing.
-    mode : {"reflect", "mirror", "nearest", "wrap"}, or a pair of these
+    mode : {"reflect", "mirror", "nearest", "wrap"}, or one for each axis
         How the image continues past its border, as in `scipy.ndimage`.
     channel_axis : int, optional
         The axis of colours. They are denoised along their principal axes, which removes more noise
         than treating them as a stack.
     fill : bool
         Interpolate missing pixels along the local structure, up to about 5 pixels from the data.
+    axes : two or three ints, optional
+        The axes of an image or a volume. Default: the last two besides `channel_axis`.
+    spacing : float or sequence of float, optional
+        The distance between samples along `axes`. Only the ratios matter.
 
     Returns
     -------
@@ -95,7 +100,8 @@ def denoise_anisotropic(
     There are two rounds of `elliptical_filter`, with widths of at most 1.53 and 4 pixels. Each
     follows the `structure_tensor` of its input, and narrows in whichever direction the image
     changes more than noise would. Where they removed more than the noise's power, the excess is
-    put back. The cost is mostly that of the two filters, for each channel.
+    put back. The cost is mostly that of the two filters, for each channel. In volumes the
+    kernels are Gaussian ellipsoids, which are narrower.
 
     References
     ----------
@@ -111,72 +117,98 @@ def denoise_anisotropic(
     >>> [round(float(np.std(each - rings))) for each in (noisy, sw.denoise_anisotropic(noisy))]
     [10, 3]
     """
-    stack = take("image", image, channel_axis=channel_axis, mode=mode, modes=SEAMLESS)
+    options = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing, "mode": mode}
+    stack = _local.take_local(image, options)
     return denoised(stack, checked_sigma(noise_sigma, stack), checks.flag("fill", fill))
 
 
 def denoised(stack: Stack, known: Array | Noise | None, fill: bool) -> Array:
-    mode, channel_axis = stack.layout.borders.modes, stack.layout.channel
-    job = whiten(stack, known, decorrelate=True, fill=partial(complete_colours, mode=mode))
-    # Every plane is filtered by itself. One channel axis keeps narrow stacks from looking like RGB.
-    planes = job.planes.reshape(-1, *job.planes.shape[2:])
-    if job.noise.sigma.any():
-        planes = _in_units_of_noise(planes, mode, stack.has_missing)
-    result = job.restore(planes)
-    return _filled(result, mode, channel_axis) if fill and stack.has_missing else result
-
-
-def reach(fill: bool) -> int:
-    """A bound on how far a pixel's result depends on the image, once the noise is known."""
-    from splinewave.smoothing.elliptical._engine import total_reach
-
-    steps = [
-        *((each.window, each.widest) for each in _ROUNDS),
-        *[(_FILL_SIGMA, _FILL_SIGMA)] * fill,
-    ]
-    return math.ceil(4 * _LOSS_WINDOW) + sum(
-        max(tensor_reach(window, _GRADIENT_SIGMA), total_reach("ellipse", 0, widest, 1))
-        for window, widest in steps
+    layout = stack.layout
+    job = whiten(
+        stack, known, decorrelate=True, fill=partial(_local.complete_colours, layout=layout)
     )
+    planes = job.planes.reshape(-1, *job.planes.shape[2:])  # each is filtered by itself
+    if job.noise.sigma.any():
+        planes = _in_units_of_noise(planes, layout, stack.has_missing)
+    result = job.restore(planes)
+    return _filled(result, stack) if fill and stack.has_missing else result
 
 
-def _in_units_of_noise(noisy: Array, mode: tuple[str, ...], has_missing: bool) -> Array:
-    """Denoise planes (plane, row, column) whose noise has a standard deviation of 1."""
-    from splinewave.jit.denoising.steering import give_back, steer
+def reach(layout: Layout, fill: bool) -> Array:
+    """A bound on how far a result depends on the image along each axis, once the noise is known."""
+    steps = [(each.window, each.widest) for each in _rounds(layout)]
+    steps += [(_local.FILL_SIGMA, _local.FILL_SIGMA)] * fill
+    total = np.ceil(4 * _LOSS_WINDOW / np.array(layout.spacing)).astype(int)
+    for window, widest in steps:
+        seen = Tensor(layout, window, _GRADIENT_SIGMA).reach()
+        total += np.maximum(seen, _local.smoothing_reach(layout, widest))
+    return total
 
-    smooth, gain, job = noisy, noise_gain(_GRADIENT_SIGMA), samples(noisy.size, noisy.size)
-    average = parts_among_holes if has_missing else tensor_parts
-    for window, widest, floor, rate_along, rate_across in _ROUNDS:
-        maps = average(smooth[None], window, _GRADIENT_SIGMA, mode)
-        rule = widest, floor * gain, rate_along / gain, rate_across / gain
-        steer(job, maps.reshape(-1), rule)
-        smooth = elliptical_filter(smooth, maps[0], maps[1], maps[2], mode=mode, channel_axis=0)
+
+def _rounds(layout: Layout) -> list[_Round]:
+    return [
+        _Round(*_local.blended(layout, *pair)) for pair in zip(_ROUNDS, _VOLUME_ROUNDS, strict=True)
+    ]
+
+
+def _in_units_of_noise(noisy: Array, layout: Layout, has_missing: bool) -> Array:
+    """Denoise (plane, *lengths) whose noise has a standard deviation of 1."""
+    from splinewave.jit.denoising.steering import give_back, steer, steer_volume
+
+    smooth, job = noisy, samples(noisy.size, noisy.size)
+    for window, widest, floor, rate_along, rate_across in _rounds(layout):
+        tensor = Tensor(layout, window, _GRADIENT_SIGMA)
+        maps, gains = tensor.parts(smooth[None], has_missing=has_missing), tensor.noise_gains()
+        floors = tuple(floor * gain for gain in gains)
+        rule = widest, rate_along / max(gains), rate_across / max(gains)
+        (steer if len(maps) == 3 else steer_volume)(job, maps.reshape(len(maps), -1), floors, rule)
+        smooth = _steered(smooth, layout, maps, widest, fill=False)
         del maps
 
-    # An oblique kernel is never thinner than 0.4 pixels, which at high contrast would blur away
-    # far more than the noise.
-    loss = noisy - smooth
+    # An oblique kernel has a least thickness, which at high contrast would blur away far more than
+    # the noise.
+    loss, window_of_loss = noisy - smooth, Tensor(layout, _LOSS_WINDOW, 0)
     if has_missing:
         valid = ~np.isnan(loss)
-        power = local_power(np.where(valid, loss, 0), _LOSS_WINDOW, mode)
-        share = local_power(valid.astype(loss.dtype), _LOSS_WINDOW, mode)
-        np.divide(power, share, out=power, where=valid)
+        power = window_of_loss.power(np.where(valid, loss, 0))
+        np.divide(power, window_of_loss.power(valid.astype(loss.dtype)), out=power, where=valid)
     else:
-        power = local_power(loss, _LOSS_WINDOW, mode)
+        power = window_of_loss.power(loss)
     give_back(job, smooth.reshape(-1), noisy.reshape(-1), power.reshape(-1), _LOSS_LIMIT)
     return smooth
 
 
-def _filled(image: Array, mode: tuple[str, ...], channel_axis: int | None) -> Array:
+def _steered(planes: Array, layout: Layout, maps: Any, widest: float, *, fill: bool) -> Array:
+    """The `maps` are two widths and an angle, or in volumes the entries of a covariance."""
+    if len(maps) == 3:
+        return elliptical_filter(
+            planes, *maps, axes=(-2, -1), **_local.described(layout), fill=fill
+        )
+    entries = [("covariance", checks.Parameter(entry, 0, widest**2)) for entry in maps]
+    kernels = Gaussians("covariance", entries, [widest / s for s in layout.spacing], [None] * 3)
+    return _local.smoothed(planes, layout, kernels, fill=fill)
+
+
+def _filled(result: Array, stack: Stack) -> Array:
     """Fill holes along the local structure, or with a round kernel where that meets no data."""
-    options: dict[str, Any] = {"mode": mode, "channel_axis": channel_axis}
-    values = np.ma.getdata(image)
-    tensor = structure_tensor(values, _FILL_SIGMA, gradient_sigma=_GRADIENT_SIGMA, **options)
-    result = values.copy()
-    for across in (_FILL_SIGMA * (1 - 0.8 * tensor.coherence), _FILL_SIGMA):
-        if (missing := np.isnan(result)).any():
-            near = elliptical_filter(
-                values, _FILL_SIGMA, across, tensor.angle, fill=True, **options
-            )
-            np.copyto(result, near, where=missing)
-    return np.ma.MaskedArray(result, np.isnan(result)) if np.ma.isMaskedArray(image) else result
+    layout, sigma = stack.layout, _local.FILL_SIGMA
+    planes = layout.arrange(np.ma.getdata(result))
+    channel = len(stack.stack_shape)
+    tensor = structure_tensor(
+        planes,
+        sigma,
+        gradient_sigma=_GRADIENT_SIGMA,
+        channel_axis=channel,
+        axes=range(channel + 1, planes.ndim),
+        **_local.described(layout),
+    )
+    across = sigma * (1 - _NARROWING * tensor.coherence)
+    if len(layout.axes) == 2:
+        maps = [np.full_like(across, sigma), across, tensor.angle]
+    else:
+        along = np.moveaxis(tensor.direction, -1, 0)
+        maps = [
+            (sigma**2 - across**2) * along[a] * along[b] + across**2 * (a == b) for a, b in PAIRS[3]
+        ]
+    near = _steered(planes, layout, [np.expand_dims(m, channel) for m in maps], sigma, fill=True)
+    return _local.filled_by(result, stack, near, _local.nearby(planes, layout, sigma))

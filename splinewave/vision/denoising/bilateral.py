@@ -1,6 +1,6 @@
 """Denoising by a bilateral filter that narrows where the image is busy."""
 
-import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,27 +8,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.borders import SEAMLESS, Mode
+from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import PER_PLANE, matched
-from splinewave._core.stack import Stack, take
+from splinewave._core.matching import PER_PLANE, SPACING, matched
+from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing.bilateral import bilateral_filter
-from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.vision.denoising._whitening import Noise, checked_sigma, complete_colours, whiten
-from splinewave.vision.structure import structure_tensor
-from splinewave.vision.structure._tensor import tensor_reach
+from splinewave.vision.denoising import _local
+from splinewave.vision.denoising._whitening import Noise, checked_sigma, whiten
+from splinewave.vision.structure._tensor import PAIRS, Tensor
 
-# Fitted to crops of ten of scikit-image's photographs, with noise of 8 to 40 grey levels. Spatial
-# widths are in pixels, and range widths in units of the noise.
-_NARROWEST, _WIDEST = 1.0, 5.0
-_GUIDE_SHARE, _GUIDE_RANGE = 0.45, 5.0
-_RANGE = 0.65
-_WINDOW, _GRADIENT_SIGMA, _FILL_SIGMA = 2.0, 1.0, 2.0
+# Fitted to crops of ten of scikit-image's photographs, with noise of 8 to 40 grey levels. They are
+# the least and the largest spatial width, the guide's share of it, and in units of the noise the
+# range widths of the guide and of the result.
+_RULE = 1.0, 5.0, 0.45, 5.0, 0.65
+# The same for cubic voxels, fitted to micro-CT, nuclei, echo-planar MRI and synthetic volumes.
+_VOLUME_RULE = 1.1, 2.5, 0.6, 12.0, 0.6
+_WINDOW, _GRADIENT_SIGMA = 2.0, 1.0
 _TOLERANCE = 0.01
 
 
-@matched("image", noise_sigma=PER_PLANE)
+@matched("image", noise_sigma=PER_PLANE, spacing=SPACING)
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_bilateral(
     image: ArrayLike,
@@ -37,6 +37,8 @@ def denoise_bilateral(
     mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
 ) -> Array:
     """Remove white noise by averaging similar pixels, over a wider area where the image is flat.
 
@@ -50,12 +52,16 @@ def denoise_bilateral(
     noise_sigma : float or array, optional
         The noise's standard deviation, in the image's units: one number, or one for each image and
         channel as `estimate_noise` returns them, which is the default. 0 changes nothing.
-    mode : {"reflect", "mirror", "nearest", "wrap"}, or a pair of these
+    mode : {"reflect", "mirror", "nearest", "wrap"}, or one for each axis
         How the image continues past its border, as in `scipy.ndimage`.
     channel_axis : int, optional
         The axis of colours. All channels share their weights.
     fill : bool
         Give missing pixels the mean of their neighbours, up to about 5 pixels from the data.
+    axes : two or three ints, optional
+        The axes of an image or a volume. Default: the last two besides `channel_axis`.
+    spacing : float or sequence of float, optional
+        The distance between samples along `axes`. Only the ratios matter.
 
     Returns
     -------
@@ -71,7 +77,8 @@ def denoise_bilateral(
     -----
     The spatial width is ``1 + 4 / (1 + E)`` pixels, where E is the rms gradient beyond that of the
     noise, in units of the latter. Similarity is judged in a guide, which is a narrower bilateral
-    filter of the image. The cost is that of the two calls of `bilateral_filter`.
+    filter of the image. The cost is that of the two calls of `bilateral_filter`. In volumes the
+    widths are narrower.
 
     References
     ----------
@@ -86,45 +93,49 @@ def denoise_bilateral(
     >>> [round(float(np.std(each - squares))) for each in (noisy, sw.denoise_bilateral(noisy))]
     [10, 3]
     """
-    stack = take("image", image, channel_axis=channel_axis, mode=mode, modes=SEAMLESS)
+    options = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing, "mode": mode}
+    stack = _local.take_local(image, options)
     return denoised(stack, checked_sigma(noise_sigma, stack), checks.flag("fill", fill))
 
 
 def denoised(stack: Stack, known: Array | Noise | None, fill: bool) -> Array:
-    mode, channel_axis = stack.layout.borders.modes, stack.layout.channel
-    job = whiten(stack, known, decorrelate=False, fill=partial(complete_colours, mode=mode))
+    layout = stack.layout
+    job = whiten(
+        stack, known, decorrelate=False, fill=partial(_local.complete_colours, layout=layout)
+    )
     for planes, sigma in zip(job.planes, job.noise.sigma, strict=True):
         if sigma.any():
-            planes[sigma > 0] = _in_units_of_noise(planes[sigma > 0], mode)
+            planes[sigma > 0] = _in_units_of_noise(planes[sigma > 0], layout, stack.has_missing)
     result = job.restore(job.planes)
-    if fill and stack.has_missing:
-        means = elliptical_filter(
-            result, _FILL_SIGMA, mode=mode, channel_axis=channel_axis, fill=True
-        )
-        holes = np.isnan(np.ma.getdata(result))
-        result[holes] = means[holes]
-    return result
+    if not (fill and stack.has_missing):
+        return result
+    planes = layout.arrange(np.ma.getdata(result))
+    return _local.filled_by(result, stack, _local.nearby(planes, layout, _local.FILL_SIGMA))
 
 
-def reach(fill: bool) -> int:
-    """A bound on how far a pixel's result depends on the image, once the noise is known."""
+def reach(layout: Layout, fill: bool) -> Array:
+    """A bound on how far a result depends on the image along each axis, once the noise is known."""
     from splinewave.smoothing.bilateral._expansions import deviations
-    from splinewave.smoothing.elliptical._engine import total_reach
 
-    spread = deviations(_TOLERANCE)
-    guide = max(tensor_reach(_WINDOW, _GRADIENT_SIGMA), math.ceil(spread * _GUIDE_SHARE * _WIDEST))
-    return guide + math.ceil(spread * _WIDEST) + fill * total_reach("ellipse", 0, _FILL_SIGMA, 1)
+    _, widest, share, _, _ = _local.blended(layout, _RULE, _VOLUME_RULE)
+    spread = deviations(_TOLERANCE) * widest / np.array(layout.spacing)
+    guide = np.maximum(Tensor(layout, _WINDOW, _GRADIENT_SIGMA).reach(), np.ceil(share * spread))
+    filling = fill * _local.smoothing_reach(layout, _local.FILL_SIGMA)
+    return np.asarray(guide + np.ceil(spread) + filling, int)
 
 
-def _in_units_of_noise(noisy: Array, mode: tuple[str, ...]) -> Array:
-    """Denoise (channel, row, column) planes whose noise has a standard deviation of 1."""
-    options: dict[str, Any] = {"mode": mode, "channel_axis": 0}
-    tensor = structure_tensor(noisy, _WINDOW, gradient_sigma=_GRADIENT_SIGMA, **options)
-    options["tolerance"] = _TOLERANCE
-    excess = np.fmax((tensor.larger + tensor.smaller) / (2 * tensor.noise_gain) - 1, 0)
-    widths = _NARROWEST + (_WIDEST - _NARROWEST) / (1 + np.sqrt(excess))
+def _in_units_of_noise(noisy: Array, layout: Layout, has_missing: bool) -> Array:
+    """Denoise (channel, *lengths) whose noise has a standard deviation of 1."""
+    narrowest, widest, share, guide_range, own_range = _local.blended(layout, _RULE, _VOLUME_RULE)
+    tensor, ndim = Tensor(layout, _WINDOW, _GRADIENT_SIGMA), len(layout.axes)
+    parts = tensor.parts(noisy, has_missing=has_missing)
+    trace = sum(part for part, (a, b) in zip(parts, PAIRS[ndim], strict=True) if a == b)
+    excess = np.fmax(trace / (len(noisy) * sum(tensor.noise_gains())) - 1, 0)
+    widths = narrowest + (widest - narrowest) / (1 + np.sqrt(excess))
+    options: dict[str, Any] = {"channel_axis": 0, "axes": range(1, ndim + 1)}
+    options |= {"tolerance": _TOLERANCE, **_local.described(layout)}
     # Noise alone puts pixels sqrt(2 channels) apart.
-    tolerant = _GUIDE_RANGE * max(len(noisy) / 3, 1) ** 0.5
-    guide = bilateral_filter(noisy, _GUIDE_SHARE * widths, tolerant, **options)
+    tolerant = guide_range * max(len(noisy) / 3, 1) ** 0.5
+    guide = bilateral_filter(noisy, share * widths, tolerant, **options)
     # More channels put like pixels further apart, but also tell unlike ones apart better.
-    return bilateral_filter(noisy, widths, _RANGE * len(noisy) ** 0.25, guide=guide, **options)
+    return bilateral_filter(noisy, widths, own_range * len(noisy) ** 0.25, guide=guide, **options)

@@ -1,6 +1,7 @@
 """The structure tensor: the local direction and strength of change in an image."""
 
-import dataclasses
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -9,72 +10,32 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.borders import SEAMLESS, Mode
 from splinewave._core.chunks import by_chunks
+from splinewave._core.matching import LENGTH, SPACING, matched
 from splinewave._core.scaling import excess, scaled
 from splinewave._core.stack import Stack, take
 from splinewave.jit.core.memory import Array
-from splinewave.vision.structure._tensor import (
-    decomposed,
-    noise_gain,
-    parts_among_holes,
-    tensor_parts,
-)
+from splinewave.vision.structure._results import StructureTensor, StructureTensor3D
+from splinewave.vision.structure._tensor import Tensor, decomposed
 
 MAX_SIGMA = 256
+_WINDOW, _BLUR = checks.Steps(2), checks.Steps(1)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class StructureTensor:
-    """The local structure at each pixel. `structure_tensor` returns these.
-
-    The arrays have the image's axes, less the channel axis. All are 0 where the image is flat.
-
-    Attributes
-    ----------
-    angle : array
-        The direction of least change, which runs along edges and fibres, in radians from -pi/2 to
-        pi/2, measured from the +column axis towards the +row axis. `elliptical_filter` takes it as
-        its `angle`.
-    larger, smaller : array
-        The eigenvalues: the mean squared slope across `angle` and along it, in (units per pixel)².
-    coherence : array
-        ``(larger - smaller) / (larger + smaller)``: 1 where the image changes in one direction
-        only, and 0 where it changes equally in all.
-    matrix : array of shape (..., 2, 2)
-        The tensors themselves, in (row, column) order. Read-only, because the two off-diagonal
-        entries share their memory.
-    noise_gain : float
-        White noise of standard deviation s in every channel adds ``noise_gain * s**2`` to both
-        diagonal entries on average, and so to both eigenvalues as the window grows.
-
-    Examples
-    --------
-    >>> import numpy as np, splinewave as sw
-    >>> ramp = 3.0 * np.indices((32, 32))[0]
-    >>> sw.structure_tensor(ramp).matrix[16, 16].round(6) + 0
-    array([[9., 0.],
-           [0., 0.]])
-    """
-
-    angle: Array
-    larger: Array
-    smaller: Array
-    coherence: Array
-    matrix: Array
-    noise_gain: float
-
-
+@matched("image", sigma=LENGTH, gradient_sigma=LENGTH, spacing=SPACING)
 @by_chunks("splinewave.vision.structure._chunked")
 def structure_tensor(
     image: ArrayLike,
-    sigma: float = 2.0,
+    sigma: float = _WINDOW,
     *,
-    gradient_sigma: float = 1.0,
+    gradient_sigma: float = _BLUR,
     mode: Mode = "reflect",
     channel_axis: int | None = None,
-) -> StructureTensor:
-    """Measure at each pixel in which direction an image changes least, and how much it changes.
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+) -> Any:
+    """Measure at each sample in which direction an image or volume changes least, and how much.
 
-    A Dask array gives a `StructureTensor` of lazy arrays.
+    A Dask array gives a result of lazy arrays.
 
     Parameters
     ----------
@@ -86,15 +47,20 @@ def structure_tensor(
     gradient_sigma : float
         Standard deviation, in pixels, of the blur before the gradient: from 0 to 256. Raise it to
         ignore noise and fine texture; lower it to 0.5 for periods under 4 pixels.
-    mode : {"reflect", "mirror", "nearest", "wrap"}, or a pair of these
+    mode : {"reflect", "mirror", "nearest", "wrap"}, or one for each axis
         How the image, and then the products, continue past the border, as in `scipy.ndimage`.
     channel_axis : int, optional
         The axis of colours. The channels' tensors are summed.
+    axes : two or three ints, optional
+        The axes of an image or a volume. Default: the last two besides `channel_axis`.
+    spacing : float or sequence of float, optional
+        The distance between samples along `axes`. Directions, slopes and given widths then belong
+        to physical space. The default widths count the finest step.
 
     Returns
     -------
-    tensor : StructureTensor
-        `angle`, the eigenvalues `larger` and `smaller`, `coherence`, `matrix` and `noise_gain`.
+    tensor : StructureTensor, or StructureTensor3D for three axes
+        `eigenvalues`, `direction`, `normal`, `coherence` and `matrix`; for images also `angle`.
         float32 for float32, float16, bools and integers up to 16 bits, otherwise float64. A missing
         pixel gets the tensor of the valid ones in its window, or 0 if there are none, so the
         fields never hold NaN. Squared slopes beyond the dtype's range are infinite.
@@ -106,8 +72,9 @@ def structure_tensor(
     Notes
     -----
     The gradient is a Gaussian's derivative. Below a width of 1, where sampling would bias its
-    direction, it is corrected to be exact on blurred polynomials up to degree 6. Both Gaussians end
-    at 4 sigma, and the cost per pixel grows in proportion to ``sigma + gradient_sigma``. Near a
+    direction, it is corrected to be exact on blurred polynomials up to degree 6, or 12 along an
+    axis of coarser spacing. Both Gaussians end at 4 sigma, but a window wider than 4 samples keeps
+    its tails, to within 1e-4, and its cost does not grow with it. That of the gradient does. Near a
     missing pixel, a gradient counts by the 16th power of the share of its blur that lies on data.
 
     References
@@ -125,31 +92,49 @@ def structure_tensor(
     30.0 1.00
     >>> along_stripes = sw.elliptical_filter(stripes, 4, 0.5, tensor.angle)
     """
-    stack = take("image", image, channel_axis=channel_axis, mode=mode, modes=SEAMLESS)
-    return _tensor_of(stack, *_checked_widths(sigma, gradient_sigma))
+    options = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing, "mode": mode}
+    stack, tensor = _checked(image, sigma, gradient_sigma, options)
+    return _result(*_fields(stack, tensor), tensor, stack.channels)
 
 
-def _checked_widths(sigma: float, gradient_sigma: float) -> tuple[float, float]:
-    sigma = checks.number("sigma", sigma, low=0, high=MAX_SIGMA)
-    return sigma, checks.number("gradient_sigma", gradient_sigma, low=0, high=MAX_SIGMA)
+def _checked(image: Any, sigma: Any, gradient_sigma: Any, options: Any) -> tuple[Stack, Tensor]:
+    stack = take("image", image, **options, modes=SEAMLESS, counts=(2, 3))
+    window, blur = (
+        stack.layout.in_steps(name, value, MAX_SIGMA) / min(stack.layout.spacing)
+        for name, value in (("sigma", sigma), ("gradient_sigma", gradient_sigma))
+    )
+    return stack, Tensor(stack.layout, window, blur)
 
 
-def _tensor_of(stack: Stack, sigma: float, gradient_sigma: float) -> StructureTensor:
+def _fields(stack: Stack, tensor: Tensor) -> tuple[Array, Array]:
+    """What `decomposed` gives, and the distinct entries."""
     # Where squares could overflow or vanish, work in float64.
-    exponent = excess(stack.peak, 49, below=19)
+    exponent, step = excess(stack.peak, 49, below=19), min(stack.layout.spacing)
     dtype = np.float64 if exponent else stack.dtype
     with np.errstate(over="ignore", under="ignore"):
-        channels = np.moveaxis(stack.planes, -3, 0).astype(dtype, order="C", copy=False)
-        average = parts_among_holes if stack.has_missing else tensor_parts
-        parts = average(
-            scaled(channels, -exponent), sigma, gradient_sigma, stack.layout.borders.modes
-        )
+        channels = np.moveaxis(stack.planes, len(stack.stack_shape), 0)
+        channels = scaled(channels.astype(dtype, order="C", copy=False), -exponent)
+        parts = tensor.parts(channels, has_missing=stack.has_missing)
         fields = decomposed(parts)
-        if exponent:
-            fields[1:3] = scaled(fields[1:3], 2 * exponent)
-            parts = scaled(parts, 2 * exponent).astype(stack.dtype)
-            fields = fields.astype(stack.dtype)
-    step, *steps = parts.strides
-    matrix = as_strided(parts, (*parts.shape[1:], 2, 2), (*steps, step, step), writeable=False)
-    gain = len(channels) * noise_gain(gradient_sigma)
+        for squares in (fields[1:3] if len(parts) == 3 else fields[:3], parts):
+            if exponent:
+                squares[...] = scaled(squares, 2 * exponent)
+            for _ in range(2 * (step != 1)):
+                np.divide(squares, np.float64(step), out=squares)
+        return fields.astype(stack.dtype, copy=False), parts.astype(stack.dtype, copy=False)
+
+
+def _result(fields: Any, parts: Any, tensor: Tensor, channels: int) -> Any:
+    step = min(tensor.layout.spacing)
+    gain = channels * float(np.mean(tensor.noise_gains())) / step / step
+    if len(parts) == 6:
+        values, direction, normal = (np.moveaxis(fields[k : k + 3], 0, -1) for k in (0, 3, 6))
+        return StructureTensor3D(values, direction, normal, gain, parts)
+    if checks.is_lazy(parts):
+        matrix = np.stack([np.stack(list(parts[row : row + 2]), -1) for row in (0, 1)], -2)
+    else:
+        stride, *rest = parts.strides
+        matrix = as_strided(
+            parts, (*parts.shape[1:], 2, 2), (*rest, stride, stride), writeable=False
+        )
     return StructureTensor(fields[0], fields[1], fields[2], fields[3], matrix, gain)

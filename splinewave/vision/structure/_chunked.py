@@ -5,35 +5,34 @@ from typing import Any
 
 import numpy as np
 
-from splinewave._core.borders import SEAMLESS
 from splinewave._core.chunks import arrays
 from splinewave._core.chunks.tiling import Tiling
-from splinewave._core.stack import Layout, take
+from splinewave._core.stack import Layout
 from splinewave.jit.core.memory import Array
 from splinewave.vision import structure
-from splinewave.vision.structure._tensor import noise_gain, tensor_reach
-
-_FIELDS = "angle", "larger", "smaller", "coherence"
+from splinewave.vision.structure._tensor import Tensor
 
 
-def structure_tensor(image: Any, sigma: Any, gradient_sigma: Any, **layout: Any) -> Any:
-    whole = take("image", arrays.stand_in("image", image), **layout, modes=SEAMLESS)
-    widths, image = structure._checked_widths(sigma, gradient_sigma), arrays.lazy(image)
+def structure_tensor(image: Any, sigma: Any, gradient_sigma: Any, **options: Any) -> Any:
+    whole, tensor = structure._checked(
+        arrays.stand_in("image", image), sigma, gradient_sigma, options
+    )
     # The fields of a window take the place of its channels.
-    channels = np.moveaxis(whole.layout.arrange(image), -3, 0)
-    leading = take(
-        "image", arrays.stand_in("image", channels), channel_axis=0, mode=layout["mode"]
-    ).layout
-    function = partial(_fields, leading, widths)
-    tiling = Tiling.of(channels, leading, tensor_reach(*widths))
-    fields = tiling.map("structure_tensor", function, whole.dtype, resized={0: 8})
+    first = len(whole.stack_shape) + 1
+    channels = np.moveaxis(whole.layout.arrange(arrays.lazy(image)), first - 1, 0)
+    axes = tuple(range(first, channels.ndim))
+    layout = whole.layout._replace(stacked=tuple(range(1, first)), channel=0, axes=axes)
+    split, count = (4, 7) if len(axes) == 2 else (9, 15)
+    fields = Tiling.of(channels, layout, tensor.reach()).map(
+        "structure_tensor",
+        partial(_fields, tensor),
+        whole.dtype,
+        lambda window: window.placed(layout),
+        resized={0: count},
+    )
     fields = fields.map_blocks(np.asarray, meta=np.empty((0,) * fields.ndim, fields.dtype))
-    matrix = np.stack([np.stack(list(fields[row : row + 2]), -1) for row in (4, 6)], -2)
-    gain = len(channels) * noise_gain(widths[1])
-    return structure.StructureTensor(fields[0], fields[1], fields[2], fields[3], matrix, gain)
+    return structure._result(fields[:split], fields[split:], tensor, whole.channels)
 
 
-def _fields(layout: Layout, widths: tuple[float, float], channels: Array) -> Array:
-    tensor = structure._tensor_of(layout.take(channels), *widths)
-    entries = (tensor.matrix[..., row, column] for row in range(2) for column in range(2))
-    return np.stack([*(getattr(tensor, name) for name in _FIELDS), *entries])
+def _fields(tensor: Tensor, channels: Array, layout: Layout) -> Array:
+    return np.concatenate(structure._fields(layout.take(channels), tensor._replace(layout=layout)))

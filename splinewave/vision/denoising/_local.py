@@ -1,0 +1,93 @@
+"""What the denoisers that follow the local structure share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from splinewave._core.borders import SEAMLESS
+from splinewave._core.stack import Layout, Stack, take
+from splinewave.jit.core.memory import Array
+from splinewave.smoothing.elliptical import elliptical_filter
+from splinewave.smoothing.gaussian import _kernels
+
+# In the finest step: the widths that stand in for a missing channel, and that fill holes.
+COMPLETING_SIGMA, FILL_SIGMA = 1.0, 2.0
+# A bound on the reach of the Gaussian filters, in sigmas; they may go two samples further.
+_GAUSSIAN_REACH = 6
+
+
+def take_local(image: Any, options: dict[str, Any]) -> Stack:
+    """Check images or volumes. A volume one slice thick is an image. The finest step becomes 1."""
+    stack = take("image", image, **options, modes=SEAMLESS, counts=(2, 3))
+    layout, kept = stack.layout, list(range(len(stack.lengths)))
+    if len(kept) == 3 and 1 in stack.lengths:
+        del kept[stack.lengths.index(1)]
+    kept.sort(key=layout.axes.__getitem__)  # as the noise is measured
+    finest = min(layout.spacing[n] for n in kept)
+    stack.layout = layout._replace(
+        stacked=layout.stacked + tuple(a for n, a in enumerate(layout.axes) if n not in kept),
+        axes=tuple(layout.axes[n] for n in kept),
+        spacing=tuple(layout.spacing[n] / finest for n in kept),
+        borders=layout.borders._replace(modes=tuple(layout.borders.modes[n] for n in kept)),
+    )
+    return stack
+
+
+def blended(layout: Layout, flat: Sequence[float], solid: Sequence[float]) -> list[float]:
+    """Constants between those for images and for cubic voxels, as slices draw closer."""
+    share = (len(layout.axes) == 3) / max(layout.spacing)
+    return [a ** (1 - share) * b**share for a, b in zip(flat, solid, strict=True)]
+
+
+def smoothed(planes: Array, layout: Layout, kernels: _kernels.Gaussians, *, fill: bool) -> Array:
+    """Filter the last axes with Gaussians that need no check."""
+    from splinewave.smoothing.gaussian import _smoothing
+
+    options = _kernels.Options([(0,) * len(layout.axes)], None, False, fill)
+    return _smoothing.smoothed(leading(layout, planes.ndim).take(planes), kernels, options)
+
+
+def nearby(planes: Array, layout: Layout, sigma: float) -> Array:
+    """Means under a round kernel over the last axes, which also fill holes."""
+    if len(layout.axes) == 2:
+        return elliptical_filter(planes, sigma, axes=(-2, -1), **described(layout), fill=True)
+    kernels = _kernels.along_axes(layout.spacing, [(0, 0, 0)], sigma=sigma)
+    return smoothed(planes, layout, kernels, fill=True)
+
+
+def complete_colours(planes: Array, layout: Layout) -> None:
+    """Stand in for the missing channels of pixels that have some, so that those are used."""
+    missing = np.isnan(planes)
+    missing &= ~missing.all(1, keepdims=True)
+    if missing.any():
+        planes[missing] = np.nan_to_num(nearby(planes, layout, COMPLETING_SIGMA)[missing])
+
+
+def filled_by(result: Array, stack: Stack, *means: Array) -> Array:
+    """Give each hole the first of `means`, as (*stack, channel, *lengths), that reaches it."""
+    planes = stack.layout.arrange(values := np.ma.getdata(result).copy())
+    for each in means:
+        np.copyto(planes, each, where=np.isnan(planes))
+    return np.ma.MaskedArray(values, np.isnan(values)) if stack.masked else values
+
+
+def smoothing_reach(layout: Layout, sigma: float) -> Array:
+    """Of a linear filter this wide, along each axis."""
+    from splinewave.smoothing.elliptical._engine import total_reach
+
+    if len(layout.axes) == 2:
+        return np.array([total_reach("ellipse", 0, sigma, 1)] * 2)
+    return np.ceil(_GAUSSIAN_REACH * sigma / np.array(layout.spacing)).astype(int) + 2
+
+
+def leading(layout: Layout, ndim: int) -> Layout:
+    """For an array whose last axes are those of the layout, and whose others are a stack."""
+    first = ndim - len(layout.axes)
+    return layout._replace(
+        stacked=tuple(range(first)), channel=None, axes=tuple(range(first, ndim))
+    )
+
+
+def described(layout: Layout) -> dict[str, Any]:
+    return {"mode": layout.borders.modes, "spacing": layout.spacing}
