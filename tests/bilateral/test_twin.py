@@ -9,7 +9,7 @@ from skimage import data
 
 import splinewave as sw
 from splinewave import reference
-from splinewave.smoothing.bilateral import _launch
+from splinewave.smoothing.bilateral import _launch, _solid
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
 GREY = data.camera()[150:171, 225:262].astype(float)
@@ -163,6 +163,18 @@ def test_volumes(method, mode, spacing, dtype, tolerance):
     volume = COLOUR[:6, :9].T.astype(dtype)
     options = {"axes": (0, 1, 2), "spacing": spacing, "mode": mode, "cval": 90}
     agree(volume, 1.4, 30, method=method, tolerance=tolerance, **options)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (12, 3, 19)])
+@pytest.mark.parametrize("run", [2, 99])
+def test_the_grid_of_volumes_with_several_blocks_and_channels(shape, run, monkeypatch):
+    monkeypatch.setattr(_solid, "strip_length", lambda *_, **__: run)
+    volume, options = (
+        np.random.default_rng(0).random((3, *shape)),
+        {"axes": (1, 2, 3), "channel_axis": 0},
+    )
+    options |= {"guide": volume[1], "mode": ("constant", "wrap", "nearest"), "cval": 0.5}
+    agree(volume, 1.2, 0.05, method="grid", tolerance=0.01, scale=1, **options)
 
 
 @both_methods

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.compiler import helper, inlined, serial
 from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import Vec, filled, halved, lanes, load, phasor, store, where
 
@@ -35,6 +35,12 @@ def place(block: Array, levels: Levels, number: int) -> None:
         # The shift makes up for rounding the centre to the guide's dtype.
         rest = levels.anchor - np.float64(block[CENTRE, 0, lane]) + start + lane * levels.spacing
         block[SHIFT, 0, lane] = rest * block[SCALE, 0, lane]
+
+
+@serial
+def place_block(block: Array, levels: Levels, number: int) -> None:
+    """`place`, for a caller in Python."""
+    place(block, levels, number)
 
 
 @inlined

@@ -77,7 +77,7 @@ class Image(NamedTuple):
         return taps * each * self.out.itemsize * (0.5 if self._is_plain else 1)
 
     def grid_cost(self, sigma: float, terms: float) -> float:
-        spacing, points = _spacing(sigma, self.tolerance)
+        spacing, points = grid_spacing(sigma, self.tolerance)
         pairs, size = len(self.values) // 2 + 1, self.out.itemsize
         vectors = math.ceil(terms * size / 64)
         spread = pairs * points * (2 + 4 / spacing)
@@ -121,11 +121,11 @@ class Image(NamedTuple):
             shape, radii, offsets, halvings.astype(dtype), maps, cut, self._scale(kernel), depth
         )
         if plain:
-            job = self._replace(guide=self.out)._job(max(radii), None)
+            job = self._replace(guide=self.out).job(max(radii), None)
             filter_plain(tiles, self.values, job, taps, kernel.ends.astype(dtype))
         else:
             floats = self.in_floats()
-            filter_directly(tiles, floats.values, floats._job(max(radii), only), taps)
+            filter_directly(tiles, floats.values, floats.job(max(radii), only), taps)
         return plain
 
     def filter_singly(self, windows: Windows, kernel: Range, chosen: Array) -> None:
@@ -139,17 +139,17 @@ class Image(NamedTuple):
             np.ascontiguousarray(places), forms, cut, self._scale(kernel), kernel.degree
         )
         work = 4 * len(places) * self.direct_cost(float(np.mean(windows.masses())))
-        job = self._job(max(windows.radii(FARTHEST)), None)
+        job = self.job(max(windows.radii(FARTHEST)), None)
         filter_singly(runs(len(places), 16, work), self.values, job, pixels)
 
     def filter_on_grid(
         self, sigma: float, expansion: Expansion, only: Selection | None, node: int, nodes: int
     ) -> None:
-        spacing, points = _spacing(sigma, self.tolerance)
+        spacing, points = grid_spacing(sigma, self.tolerance)
         halo = math.ceil(deviations(self.tolerance) * sigma)
         if set(self.modes) == {"constant"} and math.isnan(self.outside[0]):
             halo = 0
-        mesh = _mesh(max(self.out.shape[1:]), halo, sigma, spacing, points, self.out.dtype)
+        mesh = mesh_of(max(self.out.shape[1:]), halo, sigma, spacing, points, self.out.dtype)
         held = max(len(expansion.coupling), 1) * (len(self.values) // 2 + 1) * 128
         shrink = min(math.sqrt(_COUPLED_BYTES / held / math.prod(_GRID_POINTS)), 1)
         longest = max(_LARGEST_TILE, mesh.reach)
@@ -158,7 +158,7 @@ class Image(NamedTuple):
         least = max(expansion.least_mass * 2 * math.pi * sigma**2, 0.3) * 1.7
         expansion = expansion._replace(least_mass=least if expansion.least_mass else 0.0)
         tiles = self._tiles(tile, mesh.reach, 20.0 * (self.out[0].size + halo**2))
-        filter_expanded(tiles, self.values, self._job(halo, only), mesh, expansion, node, nodes)
+        filter_expanded(tiles, self.values, self.job(halo, only), mesh, expansion, node, nodes)
 
     @property
     def _is_plain(self) -> bool:
@@ -204,7 +204,7 @@ class Image(NamedTuple):
         scratch = area * (len(self.guide) + 2 * len(self.values) + 4) * self.out.itemsize
         return Tiles((height, width), sizes, work=work, scratch=scratch)
 
-    def _job(self, halo: int, only: Selection | None) -> Job:
+    def job(self, halo: int, only: Selection | None) -> Job:
         lengths, modes = (1, *self.lengths)[-3:], ("nearest", *self.modes)[-3:]
         planes, rows, columns = map(extended_indices, lengths, [halo] * 3, modes)
         keys, low, high = only or (self._nothing, 0, 0)
@@ -224,7 +224,7 @@ class Image(NamedTuple):
         )
 
 
-def _spacing(sigma: float, tolerance: float) -> tuple[float, int]:
+def grid_spacing(sigma: float, tolerance: float) -> tuple[float, int]:
     """The distance between grid points, and how many a pixel touches along an axis."""
     spacing = math.pi * sigma / deviations(tolerance)
     # A short period keeps the loops over a cell's pixels predictable.
@@ -235,7 +235,7 @@ def _spacing(sigma: float, tolerance: float) -> tuple[float, int]:
 
 
 @functools.lru_cache(maxsize=32)
-def _mesh(
+def mesh_of(
     length: int, halo: int, sigma: float, spacing: float, points: int, dtype: np.dtype
 ) -> Mesh:
     positions = np.arange(-halo, length + halo)

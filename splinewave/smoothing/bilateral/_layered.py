@@ -55,7 +55,7 @@ def lattice_for(
 
 def cost(image: Image, windows: Windows, terms: int) -> float:
     """Nanoseconds a pixel on one core."""
-    each = 3.0
+    each = 4.0
     if None in windows.gaussians().shared:
         each = 180.0 if len(image.lengths) == 3 else 40.0
         if windows.across is not None:

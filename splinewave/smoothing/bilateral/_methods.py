@@ -10,12 +10,14 @@ from splinewave.jit.bilateral.expanded import Expansion
 from splinewave.jit.bilateral.singly import NEAR
 from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import lane_count
-from splinewave.smoothing.bilateral import _expansions, _layered
+from splinewave.smoothing.bilateral import _expansions, _layered, _solid
 from splinewave.smoothing.bilateral._launch import Image, Range, Selection
 from splinewave.smoothing.bilateral._windows import Windows
 
 # Narrower kernels would need several grid points for each pixel.
 _LEAST_GRID_SIGMA = 0.5
+# With more blocks of levels, it pays to skip those that a volume does not use.
+_MOST_SOLID_BLOCKS = 16
 
 
 class Widths(NamedTuple):
@@ -44,6 +46,9 @@ def filter_image(image: Image, windows: Windows, kernel: Range, method: str) -> 
             return False
     elif method != "direct":
         direct = image.direct_cost(np.mean(windows.masses()))
+        ceiling = math.inf if method == "grid" else direct
+        if _on_solid_grid(image, windows, kernel, ceiling):
+            return False
         if method == "grid" or _layered.cost(image, windows, 4) < direct:
             lattice = _layered.lattice_for(image, windows, kernel.sigma, *kernel.ends)
             if lattice is None and method == "grid":
@@ -91,6 +96,24 @@ def _on_grids(image: Image, windows: Windows, kernel: Range, method: str) -> boo
     if expansion.least_mass and (rare := np.isnan(image.out[0])).any():
         rare &= ~(np.isnan(image.guide).any(0) | np.isnan(image.values).any(0))
         image.filter_singly(windows, kernel, rare)
+    return True
+
+
+def _on_solid_grid(image: Image, windows: Windows, kernel: Range, ceiling: float) -> bool:
+    """Tell whether that applies, and costs less than the `ceiling`."""
+    if not _solid.cost(image, windows, 1) < ceiling:
+        return False
+    disc = math.sqrt(windows.masses() / (2 * math.pi))  # the width of as heavy a window in an image
+    found = _expansions.levels(
+        kernel.low, kernel.high, kernel.sigma, disc, image.tolerance, image.out.dtype
+    )
+    if (
+        found is None
+        or found.levels.blocks > _MOST_SOLID_BLOCKS
+        or _solid.cost(image, windows, found.levels.blocks) >= ceiling
+    ):
+        return False
+    _solid.filter_on_grid(image.in_floats(), windows, found)
     return True
 
 
