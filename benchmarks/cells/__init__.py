@@ -43,11 +43,11 @@ def _scaled(image: Array) -> Array:
 
 def _scores() -> None:
     names, scores = [], []
-    for name, image, labels, radii in nuclei():
+    for name, image, labels, radii, _ in nuclei():
         found = [detect(image, *radii) for detect in OURS.values()]
         found += [detect(_scaled(image), *radii) for detect in PEERS.values()]
         names.append(name)
-        scores.append([f1_score(cells["row"], cells["col"], labels) for cells in found])
+        scores.append([f1_score(cells, labels) for cells in found])
     rows = [[name, *(f"{s:.3f}" for s in row)] for name, row in zip(names, scores, strict=True)]
     ours, *others = np.mean(scores, axis=0)
     rows.append(["mean", at_least(ours, 0.90), *(f"{s:.3f}" for s in others)])

@@ -5,23 +5,33 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import tifffile
 from numpy.typing import NDArray
 from PIL import Image
+from scipy import sparse
 
 from benchmarks import data
 
 Array = NDArray[Any]
 
 _SUBSAMPLES = 16
+# The radii and the spacing of BBBC039 (Caicedo et al. 2019), BBBC050 (Tokuoka et al. 2020) and
+# GoNuclear (Vijayan et al. 2024).
+MICROSCOPY: dict[str, Any] = {
+    "u2os": ((6, 24), None),
+    "mouse": ((3, 12), (1.75 / 0.8, 1, 1)),
+    "ovule": ((8, 24), (0.284 / 0.127, 1, 1)),
+}
 
 
 class Nuclei(NamedTuple):
-    """An image of the 2018 Data Science Bowl (Caicedo et al., Nature Methods 2019)."""
+    """An image or a volume, with the labels that were published with it."""
 
     name: str
     image: Array
     labels: Array
     radii: tuple[float, float]
+    spacing: tuple[float, ...] | None = None
 
 
 def add_cell(
@@ -66,7 +76,10 @@ def disc_errors(cells: Array, truth: Array) -> tuple[float, float]:
 
 
 def nuclei() -> Iterator[Nuclei]:
-    """The labelled images, with radii from 0.8 of the 5th to 1.2 of the 95th percentile."""
+    """Of the 2018 Data Science Bowl (Caicedo et al., Nature Methods 2019).
+
+    Radii run from 0.8 of the 5th to 1.2 of the 95th percentile.
+    """
     for path in sorted((data.folder() / "nuclei").glob("*_labels.png")):
         name = path.name.removesuffix("_labels.png")
         with Image.open(next(path.parent.glob(f"{name}.*"))) as file, Image.open(path) as masks:
@@ -76,7 +89,30 @@ def nuclei() -> Iterator[Nuclei]:
         yield Nuclei(name, image, labels, (0.8 * low, 1.2 * high))
 
 
-def f1_score(rows: Array, columns: Array, labels: Array) -> float:
+def microscopy(kind: str) -> Iterator[Nuclei]:
+    """One of the sets in `MICROSCOPY`. Radii count pixels along x, and so does `spacing`."""
+    for path in sorted((data.folder() / "microscopy").glob(f"{kind}_*_labels.tif")):
+        name = path.name.removesuffix("_labels.tif")
+        yield Nuclei(
+            name,
+            tifffile.imread(path.with_name(f"{name}.tif")),
+            tifffile.imread(path),
+            *MICROSCOPY[kind],
+        )
+
+
+def outline_score(found: Array, labels: Array, least: float) -> float:
+    """F1, where two labels match if their intersection over union exceeds `least`."""
+    both = sparse.coo_array((np.ones(found.size), (found.ravel(), labels.ravel()))).toarray()
+    ours, theirs = both.sum(1)[1:], both.sum(0)[1:]
+    matches = (both[1:, 1:] > least * (np.add.outer(ours, theirs) - both[1:, 1:])).sum()
+    count = np.count_nonzero(ours) + np.count_nonzero(theirs)
+    return float(2 * matches / count) if count else 1.0
+
+
+def f1_score(cells: Array, labels: Array) -> float:
     """A detection is a hit if its centre lies in a nucleus that no other has matched."""
-    hits = np.unique(labels[np.rint(rows).astype(int), np.rint(columns).astype(int)])
-    return float(2 * np.count_nonzero(hits) / (len(rows) + np.count_nonzero(np.unique(labels))))
+    places = (np.rint(cells[name]).astype(int) for name in ("z", "row", "col")[-labels.ndim :])
+    hits = np.count_nonzero(np.unique(labels[tuple(places)]))
+    count = len(cells) + np.count_nonzero(np.unique(labels))
+    return float(2 * hits / count) if count else 1.0

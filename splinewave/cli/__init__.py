@@ -52,7 +52,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     out = console.Console(quiet=options.quiet)
     try:
         if "inputs" in options:
-            options.inputs = paths.expanded(options.inputs)
+            options.inputs = paths.expanded(options.inputs, out)
         return int(options.run(options, out))
     except Exception as error:
         out.warn(describe(error, options))

@@ -13,7 +13,19 @@ from splinewave._core.borders import MODES
 from splinewave.cli.console import Console
 from splinewave.io import MAX_PIXELS, write_image
 
-IMAGE_FORMATS = ("png", "tif", "tiff", "ome.tif", "jpg", "pgm", "ppm", "pfm", "npy", "zarr")
+IMAGE_FORMATS: tuple[str, ...] = (
+    "png",
+    "tif",
+    "tiff",
+    "ome.tif",
+    "jpg",
+    "pgm",
+    "ppm",
+    "pfm",
+    "npy",
+    "zarr",
+)
+IMAGE_FORMATS += ("ome.zarr", "fits", "nii", "nii.gz", "mrc")
 _DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 
 
@@ -107,7 +119,7 @@ def add_file_flags(parser: Any, output: str, *, required: bool = True) -> Any:
         help="the input's axes, such as ZYX or YXS, where the file does not say or is wrong",
     )
     group.add_argument(
-        "--series", type=int, metavar="N", help="which image of a TIFF or Zarr that holds several"
+        "--series", type=int, metavar="N", help="which image of a file that holds several"
     )
     group.add_argument(
         "--max-pixels",
@@ -171,6 +183,13 @@ def add_streaming_flags(parser: Any) -> None:
         type=name,
         metavar="ADDRESS",
         help="work by chunks on this Dask cluster, instead of on local threads",
+    )
+    group.add_argument(
+        "--worker-timeout",
+        type=_count,
+        default=120,
+        metavar="SECONDS",
+        help="fail if the cluster loses all its workers for so long (default: %(default)s)",
     )
 
 

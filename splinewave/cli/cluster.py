@@ -4,13 +4,15 @@ import asyncio
 import concurrent.futures
 import functools
 import logging
+import math
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask
 from dask.core import flatten
-from distributed import Client, Security
+from distributed import Client, Security, wait
 from distributed.comm import CommClosedError, connect, get_address_host_port
 from distributed.diagnostics.progressbar import TextProgressBar
 
@@ -21,8 +23,8 @@ TIMEOUT = 5.0  # seconds for the scheduler to answer
 
 
 @contextmanager
-def connected(address: str, console: Console) -> Iterator[None]:
-    """Make the cluster Dask's scheduler for the block."""
+def connected(address: str, console: Console, patience: float) -> Iterator[None]:
+    """Make the cluster Dask's scheduler for the block. Lost workers get `patience` seconds."""
     with ExitStack() as stack:
         # Whatever goes wrong is raised as well as logged, and the log has tracebacks.
         stack.callback(logging.disable, logging.root.manager.disable)
@@ -36,10 +38,11 @@ def connected(address: str, console: Console) -> Iterator[None]:
                 f"cannot reach a Dask scheduler at {address} within {TIMEOUT:g} s"
             ) from None
         stack.callback(client.close)
-        if not client.nthreads():
+        workers = _Workers(client, address, console, patience)
+        if not workers.seen:
             console.warn(f"the scheduler at {address} has no workers yet; waiting for one")
         stack.enter_context(
-            dask.config.set(scheduler=functools.partial(_get, client, address, console))
+            dask.config.set(scheduler=functools.partial(_get, client, address, console, workers))
         )
         yield
 
@@ -60,27 +63,71 @@ async def _greet(address: str) -> None:
     await channel.close()
 
 
-def _get(client: Any, address: str, console: Console, graph: Any, keys: Any, **_: Any) -> Any:
+def _get(
+    client: Any,
+    address: str,
+    console: Console,
+    workers: "_Workers",
+    graph: Any,
+    keys: Any,
+    **_: Any,
+) -> Any:
     lost = f"lost the connection to the Dask scheduler at {address}"
     if client.status != "running":
         raise RuntimeError(lost)
     try:
         packed = client.get(graph, keys, sync=False)
-        if console.draws_bars:
-            with console.progress(2, "task") as bar:
-                _Progress(list(flatten([packed])), client, bar)
+        futures = list(flatten([packed]))
+        with client.as_current(), ExitStack() as stack:
+            if console.draws_bars:
+                progress = _Progress(
+                    futures, client, stack.enter_context(console.progress(2, "task"))
+                )
+                stack.callback(
+                    asyncio.run_coroutine_threadsafe(
+                        progress.listen(), client.loop.asyncio_loop
+                    ).cancel
+                )
+            while not _finish(futures):
+                workers.check()
         return client.gather(packed)
     except (asyncio.CancelledError, concurrent.futures.CancelledError, CommClosedError):
         raise RuntimeError(lost) from None
 
 
+def _finish(futures: list[Any]) -> bool:
+    """Whether they do within a second."""
+    try:
+        wait(futures, timeout=1)
+    except TimeoutError:
+        return False
+    return True
+
+
+class _Workers:
+    """A scheduler keeps its tasks for ever when the last worker has gone."""
+
+    def __init__(self, client: Any, address: str, console: Console, patience: float) -> None:
+        self.client, self.console, self.patience = client, console, patience
+        self.loss = f"the scheduler at {address} has lost all its workers"
+        self.seen, self.deadline = bool(client.nthreads()), math.inf
+
+    def check(self) -> None:
+        if self.client.nthreads():
+            self.seen, self.deadline = True, math.inf
+        elif self.seen and self.deadline == math.inf:
+            self.console.warn(f"{self.loss}; waiting {self.patience:g} s for one")
+            self.deadline = time.monotonic() + self.patience
+        elif time.monotonic() > self.deadline:
+            raise RuntimeError(f"{self.loss}, and none came within {self.patience:g} s")
+
+
 class _Progress(TextProgressBar):
-    """Follows the scheduler's count of tasks on a tqdm bar, and returns when they are done."""
+    """Follows the scheduler's count of tasks on a tqdm bar."""
 
     def __init__(self, futures: list[Any], client: Any, bar: Any) -> None:
         self.bar = bar
         super().__init__(futures, scheduler=client.scheduler.address, start=False)
-        client.sync(self.listen)
 
     def _draw_bar(self, remaining: int, all: int, **_: Any) -> None:
         self.bar.total = all

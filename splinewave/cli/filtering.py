@@ -18,6 +18,7 @@ from splinewave.cli.outputs import check_image
 from splinewave.cli.scheduler import scheduling
 from splinewave.cli.stacks import Stack, aligned, each_plane, plane_of
 from splinewave.io import write_image
+from splinewave.io._write import lost_placement
 
 Function = Callable[..., Any]
 
@@ -50,6 +51,7 @@ def filter_files(
         dtype = np.dtype(
             options.dtype or (np.float32 if image.data.dtype == bool else image.data.dtype)
         )
+        paths.refuse_loss(source, output, image)
         check_image(output, image, options, dtype.name)
         if options.chunks and output.suffix.lower() != ".zarr":
             raise ValueError(f"cannot write {output}: --chunks is only for Zarr")
@@ -82,6 +84,8 @@ def filter_files(
                 f"{output}: clipped {clipped} sample{'s' * (clipped != 1)} to the range of "
                 f"{dtype.name}; --dtype float32 keeps such values"
             )
+        if lost := lost_placement(output, image):
+            console.warn(f"{output}: this format has no place for the {' and '.join(lost)}")
         space.report(source, console)
         console.result(f"Wrote {output}")
 

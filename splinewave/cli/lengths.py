@@ -1,6 +1,7 @@
 """Lengths with units, the spacing of an image, and whether Z is one of its spatial axes."""
 
 import argparse
+import dataclasses
 import math
 import re
 from pathlib import Path
@@ -14,7 +15,7 @@ from splinewave.io._metadata import length_in, unit_symbol
 
 class Length(NamedTuple):
     value: float
-    unit: str  # a symbol of `io._metadata.LENGTHS`, or "" for pixels along X
+    unit: str  # a symbol, or "" for pixels along X
 
     def __str__(self) -> str:
         return f"{self.value:g}{self.unit}"
@@ -97,7 +98,7 @@ def calibrated(image: Image, options: argparse.Namespace) -> Image:
     unit, before = options.spacing[-1].unit, image.metadata
     z = deep[0] if deep else length_in(before.get("z_spacing"), before.get("unit"), unit)
     given = {"pixel_size": (down, right), "unit": unit, "z_spacing": z}
-    return Image(image.data, image.axes, image.has_alpha, before | given, image.chunks)
+    return dataclasses.replace(image, metadata=before | given)
 
 
 def space_of(

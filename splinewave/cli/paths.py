@@ -8,12 +8,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from splinewave.cli.arguments import UsageError
+from splinewave.cli.console import Console
 from splinewave.cli.inputs import is_zarr
-from splinewave.io import EXTENSIONS
+from splinewave.io import EXTENSIONS, Image
+from splinewave.io._read import READ_ONLY
+from splinewave.io._write import extension_of
 from splinewave.io.atomic import is_store
 
 
-def expanded(inputs: Iterable[Path]) -> list[Path]:
+def expanded(inputs: Iterable[Path], console: Console) -> list[Path]:
     """Put a folder's images in its place, and match wildcards, which Windows leaves to programs.
 
     What matches nothing stays, for reading to say what is wrong with it.
@@ -26,7 +29,12 @@ def expanded(inputs: Iterable[Path]) -> list[Path]:
             found = glob.glob(str(path).replace("[", "[[]"))
         elif os.path.isdir(path) and not is_store(path):
             everything = glob.glob(os.path.join(glob.escape(str(path)), "*"))
-            found = [name for name in everything if name.lower().endswith(EXTENSIONS)]
+            found = [name for name in everything if name.lower().endswith(EXTENSIONS + READ_ONLY)]
+            if found and (skipped := len(everything) - len(found)):
+                console.note(
+                    f"{path}: skipped {skipped} of {len(everything)} entries, which are not "
+                    "named as images"
+                )
         paths += [Path(name) for name in sorted(found)] or [path]
     return paths
 
@@ -36,7 +44,8 @@ def split_name(path: Path) -> tuple[str, str]:
     name = Path(Path(os.path.abspath(path)).name)
     if Path(name.stem).suffix.lower() == ".ome":
         return name.stem[:-4], name.stem[-4:] + name.suffix
-    return name.stem, name.suffix
+    suffix = extension_of(name)
+    return name.name.removesuffix(suffix), suffix
 
 
 def destinations(
@@ -69,6 +78,8 @@ def destinations(
         stem, suffix = split_name(source)
         if is_zarr(source) and not suffix.lower().endswith(".zarr"):
             stem, suffix = stem + suffix, ".zarr"
+        if suffix.lower() in READ_ONLY:
+            suffix = ".ome.tif"
         paths.append(path / (stem + (f".{format}" if format else ending or suffix)))
     return paths
 
@@ -98,8 +109,17 @@ def refuse_clashes(
                 raise UsageError(f"the output {output} would lie inside the input {read[folder]}")
 
 
+def refuse_loss(source: Path, output: Path, image: Image) -> None:
+    """An input may only be replaced by a result that holds all that it held."""
+    if "omitted" in image.metadata and _identity(source) == _identity(output):
+        raise ValueError(
+            f"cannot write {output}: that would replace the input, which also holds "
+            f"{' and '.join(image.metadata['omitted'])}; choose another name"
+        )
+
+
 def _names_a_file(text: str, count: int) -> bool:
-    suffix = Path(text).suffix.lower()
+    suffix = extension_of(Path(text)).lower()
     if suffix == ".zarr":  # shells complete its name with a slash
         return True
     if text.endswith(("/", os.sep)) or os.path.isdir(text):

@@ -25,7 +25,7 @@ def scheduling(
             )
         from splinewave.cli.cluster import connected
 
-        with connected(options.scheduler, console):
+        with connected(options.scheduler, console, options.worker_timeout):
             yield
     elif any(streams(path, options) for path in sources) and importlib.util.find_spec("dask"):
         import dask

@@ -9,10 +9,12 @@ import numpy as np
 from splinewave._core.checks import result_dtype
 from splinewave.cli.console import Console
 from splinewave.io import Image
+from splinewave.io._errors import optional
+from splinewave.io._metadata import PLACEMENTS
 
 Index = tuple[int, ...]
 
-_SCALE = ("pixel_size", "z_spacing", "unit", "frame_interval", "dpi")
+_SCALE = ("pixel_size", "z_spacing", "unit", "frame_interval", "dpi", "translation", *PLACEMENTS)
 
 
 class Stack(NamedTuple):
@@ -60,7 +62,9 @@ class Stack(NamedTuple):
         """The values, with NaN where they are fully transparent."""
         if self.alpha is None:
             return self.values
-        return np.where(self.hidden, np.nan, self.values.astype(result_dtype(self.values.dtype)))
+        floats = self.values.astype(result_dtype(self.values.dtype))
+        floats = (optional("dask.array") if self.lazy else np).ma.filled(floats, np.nan)
+        return np.where(self.hidden, np.nan, floats)
 
     def in_file_order(self, values: Any) -> Any:
         """Undo `of` for an array of this shape, with or without colours."""

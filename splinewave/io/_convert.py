@@ -1,5 +1,6 @@
 """Change dtype by rounding, and never lose range unasked."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,15 @@ from splinewave.io._errors import Refusal
 _KEEP_MISSING = "fill them, or pass dtype=float32 with TIFF, PFM, NPY or Zarr to store them as NaN"
 
 
-def convert(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple[NDArray[Any], int]:
-    """`values` as `dtype`, copied only if need be, and the number of samples clipped."""
+def convert(
+    values: NDArray[Any], dtype: np.dtype[Any], clip: bool, no_data: float | None = None
+) -> tuple[NDArray[Any], int]:
+    """`values` as `dtype`, copied only if need be, and the number of samples clipped.
+
+    Missing samples become `no_data`, if there is such a value, and no others do.
+    """
+    if no_data is not None and not math.isnan(no_data):
+        return _marked(values, dtype, clip, dtype.type(no_data))
     if np.ma.is_masked(values):
         if dtype.kind not in "fc":
             raise Refusal(f"{dtype} cannot hold masked samples; {_KEEP_MISSING}")
@@ -28,6 +36,22 @@ def convert(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple[NDA
     if dtype.kind == "f":
         return _to_float(values, dtype, clip)
     return _to_integer(values, dtype, clip)
+
+
+def missing_in(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(np.ma.getmaskarray(values) | np.isnan(np.ma.getdata(values)))
+
+
+def _marked(
+    values: NDArray[Any], dtype: np.dtype[Any], clip: bool, mark: Any
+) -> tuple[NDArray[Any], int]:
+    missing, plain = missing_in(values), np.ma.getdata(values)
+    result, clipped = convert(np.where(missing, plain.dtype.type(0), plain), dtype, clip)
+    if dtype.kind == "f":
+        beside = np.nextafter(mark, dtype.type(0 if mark else 1))
+    else:
+        beside = mark - 1 if mark > 0 else mark + 1
+    return np.where(missing, mark, np.where(result == mark, beside, result)), clipped
 
 
 def _to_float(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple[NDArray[Any], int]:

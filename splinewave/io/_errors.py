@@ -12,6 +12,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+_FORMAT_OF = {"astropy": "FITS", "nibabel": "NIfTI", "mrcfile": "MRC"}
+_FORMAT_OF |= {"pylibCZIrw": "CZI", "nd2": "ND2", "liffile": "LIF"}
 _decoding = ContextVar("decoding", default=False)
 _warnings_lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -36,7 +38,7 @@ class ImageFileError(ValueError, OSError):
     ...     read_image(os.__file__)
     ... except ImageFileError as error:
     ...     print(error)  # doctest: +ELLIPSIS
-    cannot read ...os.py: it is not a PNG, JPEG, TIFF, PBM, PGM, PPM, PFM or NPY file
+    cannot read ...os.py: it is not a PNG, JPEG, TIFF, ... file
     """
 
 
@@ -66,20 +68,24 @@ def named(error: OSError, verb: str, path: Path) -> OSError:
 
 
 def optional(module: str) -> Any:
-    """Import a module of the `dask` extra."""
+    """Import a module of the `dask` or the `formats` extra."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
+        what, extra = "Zarr stores and lazy arrays", "dask"
+        if package in _FORMAT_OF:
+            what, extra = f"{_FORMAT_OF[package]} files", "formats"
         raise ModuleNotFoundError(
-            f"Zarr stores and lazy arrays need {module.partition('.')[0]}, which comes with the "
-            'dask extra: run pip install ".[dask]" in a clone of splinewave'
+            f"{what} need {package}, which comes with the {extra} extra: "
+            f'run pip install ".[{extra}]" in a clone of splinewave'
         ) from error
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Report any failure of a decoder as `ImageFileError`, and keep its log quiet."""
-    for name in ("tifffile", "imagecodecs"):
+    for name in ("tifffile", "imagecodecs", "liffile", "nibabel.global"):
         logging.getLogger(name).addFilter(_outside_decoding)
     token = _decoding.set(True)
     try:

@@ -8,6 +8,7 @@ import numpy as np
 from splinewave._core import checks
 from splinewave.io._axes import check_axes, default_alpha, default_axes, standard_order
 from splinewave.io._errors import optional
+from splinewave.io._metadata import PLACEMENTS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,7 +18,7 @@ class Image:
     Attributes
     ----------
     data : ndarray or Dask array
-        Every sample, alpha included.
+        Every sample, alpha included. It is masked if the file has a no-data value or a mask.
     axes : str
         A letter for each axis, ending in ``"YX"`` or ``"YXS"``. S holds the samples of a colour
         pixel, C separate channels, Z depth and T time. Q is unknown, and may repeat.
@@ -26,8 +27,9 @@ class Image:
     metadata : dict
         Any of ``pixel_size`` (row, column), ``z_spacing`` and their ``unit``, ``frame_interval``
         (seconds), ``channel_names``, ``dpi``, ``icc_profile``, ``luts``, ``display_mode``,
-        ``max_value`` and ``flavor``.
-    chunks : tuple of int or None
+        ``max_value``, ``flavor``, ``no_data``, a format's own header, and the others that the
+        manual lists under Files.
+    chunks, shards : tuple of int or None
         Those of the Zarr store that it was read from, which a store written from it keeps.
 
     Examples
@@ -46,6 +48,7 @@ class Image:
     has_alpha: bool = False
     metadata: dict[str, Any] = field(default_factory=dict)
     chunks: tuple[int, ...] | None = None
+    shards: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _as_array(self.data))
@@ -132,11 +135,13 @@ def arranged(
     has_alpha: bool,
     metadata: dict[str, Any],
     chunks: tuple[int, ...] | None = None,
+    shards: tuple[int, ...] | None = None,
 ) -> Image:
     """An image of data whose axes are in any order."""
     order, names = standard_order(axes)
     data = data if names == axes else data.transpose(order)
-    return Image(data, names, has_alpha, metadata, chunks and tuple(chunks[axis] for axis in order))
+    chunks, shards = (each and tuple(each[axis] for axis in order) for each in (chunks, shards))
+    return Image(data, names, has_alpha, metadata, chunks, shards)
 
 
 def from_array(data: Any, axes: str | None) -> Image:
@@ -150,7 +155,11 @@ def relabeled(image: Image, axes: str) -> Image:
     """Rename the axes. Alpha stays alpha as long as its axis is still S."""
     names = check_axes(axes, image.data.shape)
     has_alpha = image.has_alpha and names[-1] == "S"
-    return arranged(image.data, names, has_alpha, image.metadata, image.chunks)
+    moves = standard_order(names)[1] != names  # a header would then describe other axes
+    metadata = {
+        key: value for key, value in image.metadata.items() if not (moves and key in PLACEMENTS)
+    }
+    return arranged(image.data, names, has_alpha, metadata, image.chunks, image.shards)
 
 
 def _as_array(values: Any) -> Any:

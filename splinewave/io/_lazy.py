@@ -1,9 +1,11 @@
 """Dask arrays over files. A task carries names and offsets, never an open file."""
 
+import gzip
 import math
 import os
 import secrets
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave.io._errors import Refusal, optional, reading
+from splinewave.io._limits import check_holds
 
 CHUNK_SIDE = 2048
 # Dask holds a task for each chunk, so a header can exhaust memory through their number too.
@@ -45,6 +48,10 @@ class Source:
     def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
         """The samples in a box of explicit, non-empty ranges of step one."""
         raise NotImplementedError
+
+    def chunks(self, axes: str) -> tuple[int, ...]:
+        """Those that are cheap to read."""
+        return default_chunks(self.shape, axes)
 
     def __getitem__(self, key: Any) -> NDArray[Any]:
         # Dask merges later slicing into the read, so any basic index may arrive.
@@ -101,3 +108,44 @@ class RawSource(Source):
         # A map that lasts for one read keeps the pages it touched out of the resident size.
         mapped = np.memmap(self.path, self._stored_dtype, "r", self._offset, self.shape)
         return np.array(mapped[box], self.dtype)
+
+
+class ZippedSource(RawSource):
+    """The same within gzip, which can only be read from its start."""
+
+    def chunks(self, axes: str) -> tuple[int, ...]:
+        return self.shape
+
+    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+        values = np.empty(self.shape, self._stored_dtype)
+        with gzip.open(self.path) as file:
+            file.seek(self._offset)
+            check_holds(values.nbytes, file.readinto(values.reshape(-1).view(np.uint8).data))
+            file.read(1)  # at the end, this checks the sum
+        return values[box]
+
+
+class PlaneSource(Source):
+    """An array that a format's library decodes in planes, which span its last `plane_ndim` axes."""
+
+    plane_ndim = 2
+
+    def opened(self) -> AbstractContextManager[Any]:
+        raise NotImplementedError
+
+    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> NDArray[Any]:
+        """The samples in a `box` of the plane at `index`."""
+        raise NotImplementedError
+
+    def chunks(self, axes: str) -> tuple[int, ...]:
+        split = self.ndim - self.plane_ndim
+        return default_chunks(self.shape, axes)[:split] + self.shape[split:]
+
+    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+        result = np.empty([part.stop - part.start for part in box], self.dtype)
+        split = self.ndim - self.plane_ndim
+        with self.opened() as file:
+            for place in np.ndindex(result.shape[:split]):
+                index = tuple(part.start + at for part, at in zip(box, place, strict=False))
+                result[place] = self.plane(file, index, box[split:])
+        return result

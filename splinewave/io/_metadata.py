@@ -1,7 +1,9 @@
 """The metadata that survives processing: its keys, its units, and its form as JSON."""
 
 import base64
+import json
 import math
+import numbers
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -24,6 +26,12 @@ LENGTHS = {
 _SYMBOLS = {name: symbol for symbol, (name, _) in LENGTHS.items()} | dict.fromkeys(
     ("um", "micron", "microns", "\N{GREEK SMALL LETTER MU}m"), MICROMETER
 )
+# In degrees. Maps of the sky or the Earth have these in place of lengths.
+_ANGLES = {"deg": 1.0, "arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3.6e6}
+_BINARY = "icc_profile", "nifti_header", "mrc_header"
+# What places an image in the world, and the name of each in a message.
+PLACEMENTS = {"geotiff": "georeferencing", "fits_header": "FITS header"}
+PLACEMENTS |= {"nifti_header": "NIfTI header and affine", "mrc_header": "MRC header and origin"}
 _SECONDS = {
     name: size
     for size, names in {
@@ -40,9 +48,9 @@ _SECONDS = {
 
 
 def unit_symbol(name: str) -> str | None:
-    """The key in `LENGTHS` of a unit of length."""
+    """The symbol of a unit of length or angle."""
     symbol = _SYMBOLS.get(name.lower(), name)
-    return symbol if symbol in LENGTHS else None
+    return symbol if symbol in LENGTHS or symbol in _ANGLES else None
 
 
 def length_in(value: Any, unit: Any, wanted: Any) -> float | None:
@@ -50,6 +58,8 @@ def length_in(value: Any, unit: Any, wanted: Any) -> float | None:
     with suppress(TypeError, ValueError, KeyError):
         if unit == wanted:
             return float(value)
+        if unit in _ANGLES:
+            return float(value) * _ANGLES[unit] / _ANGLES[wanted]
         return float(value) * LENGTHS[_unit(unit)][1] / LENGTHS[_unit(wanted)][1]
     return None
 
@@ -73,13 +83,18 @@ def applicable(metadata: Mapping[str, Any], *, colors: int, channels: int) -> di
         "channel_names": len(kept.get("channel_names", ())) == channels,
         "luts": colors == 1 and len(luts) == channels and set(map(len, luts)) == {LUT_BYTES},
         "unit": "pixel_size" in kept or "z_spacing" in kept,
+        "omero": len(kept.get("omero", {}).get("channels", ())) == channels * colors,
+        "omitted": bool(kept.get("omitted")),
     }
     return {key: value for key, value in kept.items() if fits.get(key, True)}
 
 
 def to_json(metadata: Mapping[str, Any]) -> dict[str, Any]:
     """Applicable metadata as plain values, with bytes in Base64."""
-    return _recoded(metadata, lambda raw: base64.b64encode(raw).decode())
+    plain = _recoded(metadata, lambda raw: base64.b64encode(raw).decode())
+    if not math.isfinite(plain.get("no_data", 0)):
+        plain["no_data"] = str(plain["no_data"])  # JSON has no such number
+    return plain
 
 
 def from_json(stored: Any) -> dict[str, Any]:
@@ -91,8 +106,7 @@ def from_json(stored: Any) -> dict[str, Any]:
 
 def _recoded(metadata: Mapping[str, Any], recode: Callable[[Any], Any]) -> dict[str, Any]:
     result = dict(metadata)
-    if "icc_profile" in result:
-        result["icc_profile"] = recode(result["icc_profile"])
+    result |= {key: recode(result[key]) for key in _BINARY if key in result}
     if "luts" in result:
         result["luts"] = [recode(lut) for lut in result["luts"]]
     return result
@@ -123,6 +137,21 @@ def _binary(value: Any) -> bytes:
     return bytes(memoryview(value))
 
 
+def _true(value: Any) -> bool:
+    if value is not True:
+        raise ValueError(value)
+    return True
+
+
+def _number(value: Any) -> float:
+    """Whole numbers keep all their digits."""
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def _plain_dict(value: Any) -> dict[str, Any]:
+    return dict(json.loads(json.dumps(value)))
+
+
 _ENTRIES: dict[str, Callable[[Any], Any]] = {
     "pixel_size": _pair,
     "z_spacing": _positive,
@@ -135,4 +164,15 @@ _ENTRIES: dict[str, Callable[[Any], Any]] = {
     "display_mode": _text,
     "max_value": lambda value: int(_positive(value)),
     "flavor": _text,
+    "no_data": _number,
+    "mask_page": _true,
+    "value_unit": _text,
+    "categorical": _true,
+    "translation": lambda places: {_text(axis): float(at) for axis, at in dict(places).items()},
+    "omero": _plain_dict,
+    "geotiff": _plain_dict,
+    "fits_header": _text,
+    "nifti_header": _binary,
+    "mrc_header": _binary,
+    "omitted": lambda parts: tuple(map(_text, parts)),
 }

@@ -27,6 +27,7 @@ class Layout:
     dtype: np.dtype[Any]
     has_alpha: bool
     ome: bool  # the name ends in .ome.tif or .ome.zarr
+    suffix: str
 
     @property
     def colors(self) -> int:
@@ -86,6 +87,7 @@ class Output:
     compress: bool
     quality: int
     chunks: tuple[int, ...] | None
+    shards: tuple[int, ...] | None = None
     clipped: int = 0
 
     def whole(self) -> NDArray[Any]:
@@ -118,7 +120,9 @@ class Output:
         values = piece.compute() if checks.is_lazy(piece) else piece
         if values.shape != piece.shape:
             raise Refusal(f"a Dask array that declares shape {piece.shape} gave {values.shape}")
-        values, clipped = convert(values, self.layout.dtype, self.clip)
+        values, clipped = convert(
+            values, self.layout.dtype, self.clip, self.metadata.get("no_data")
+        )
         self.clipped += clipped
         return np.ascontiguousarray(values)
 

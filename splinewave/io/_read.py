@@ -1,15 +1,29 @@
 """Recognise a file by its content, and hand it to the reader of its format."""
 
+import gzip
 import os
 import re
 import stat
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.io import _jpeg, _netpbm, _npy, _png, _tiff_read, _zarr_read
+from splinewave.io import (
+    _coding,
+    _fits,
+    _jpeg,
+    _microscopes,
+    _mrc,
+    _netpbm,
+    _nifti,
+    _npy,
+    _png,
+    _tiff_read,
+    _zarr_read,
+)
 from splinewave.io._errors import Refusal, as_path, optional, reading
 from splinewave.io._image import Image, color_samples, relabeled
 from splinewave.io._lazy import default_chunks
@@ -19,13 +33,41 @@ from splinewave.io._request import Request
 from splinewave.io.atomic import is_store
 
 _Reader = Callable[[Request], Image]
+_START = 348  # bytes, which hold any signature
 _SIGNATURES: dict[bytes, _Reader] = {
     rb"\x89PNG": _png.read,
     rb"\xff\xd8\xff": _jpeg.read,
     rb"II[*+]\0|MM\0[*+]": _tiff_read.read,
     rb"P[1-6fF][\s#]": _netpbm.read,
     rb"\x93NUMPY": _npy.read,
+    rb"ZISRAWFILE": _microscopes.read_czi,
+    rb"\xda\xce\xbe\x0a": _microscopes.read_nd2,
+    rb"\x70\0\0\0.{4}\x2a": _microscopes.read_lif,
 }
+# These may also lie within gzip.
+_ZIPPABLE: dict[bytes, _Reader] = {
+    rb"SIMPLE  =": _fits.read,
+    rb".{344}n\+1\0|.{4}n\+2\0": _nifti.read,
+    rb".{208}MAP[ \0]": _mrc.read,
+}
+# Older files of these formats have no signature of their own.
+_BY_EXTENSION = {".nd2": _microscopes.read_nd2} | dict.fromkeys(
+    (".mrc", ".rec", ".st", ".mrcs"), _mrc.read
+)
+_OTHER_FORMATS = {
+    rb".{128}DICM": "it is DICOM; convert it to NIfTI with dcm2niix, or load it with pydicom",
+    rb"CDF[\1\2\5]": "it is NetCDF; open it with xarray, and pass a variable or save it as Zarr",
+    rb"\x89HDF": "it is HDF5 or NetCDF-4; load it with h5py or xarray, or save it as Zarr",
+    rb".{344}ni1\0": "it is the header of a NIfTI pair; save both as one .nii file with nibabel",
+}
+_CHOOSERS = (
+    _tiff_read.read,
+    _zarr_read.read,
+    _fits.read,
+    _microscopes.read_czi,
+    _microscopes.read_lif,
+)
+READ_ONLY = ".czi", ".nd2", ".lif", ".lsm"
 
 
 def read_image(
@@ -38,9 +80,10 @@ def read_image(
 ) -> Image:
     """Read the picture that a viewer shows, at full depth and with named axes.
 
-    PNG, JPEG, TIFF, PBM, PGM, PPM, PFM, NPY and Zarr are recognised by their content. Rotation,
-    palettes, min-is-white and CMYK are resolved, and fewer than 8 bits are spread over 0..255.
-    Other values are never rescaled, and those under an ImageJ lookup table stay as measured.
+    PNG, JPEG, TIFF, PBM, PGM, PPM, PFM, NPY, Zarr, FITS, NIfTI, MRC, CZI, ND2 and LIF are
+    recognised by their content. Rotation, palettes, min-is-white and CMYK are resolved, and fewer
+    than 8 bits are spread over 0..255. A calibration of the values is applied, and no-data values
+    are masked. Nothing else is rescaled, and values under an ImageJ lookup table stay as measured.
 
     Parameters
     ----------
@@ -54,10 +97,10 @@ def read_image(
         The most pixels to hold in memory, over all planes; None for no limit. A pixel of more
         than 16 bytes counts as several. A lazy image may be larger, but none of its chunks.
     lazy : bool
-        Give a Dask array. Zarr, NPY and TIFF are then read chunk by chunk when it is computed,
-        and the other formats now.
+        Give a Dask array. PNG, JPEG and Netpbm are read now, and the other formats chunk by
+        chunk when it is computed.
     series : int, optional
-        Which image to take from a TIFF file or Zarr group that holds several. Without it, those
+        Which image to take from a file or Zarr group that holds several. Without it, those
         of a TIFF file are stacked along a Q axis if they are alike; otherwise it is required.
 
     Returns
@@ -92,9 +135,12 @@ def read_image(
     dask_array = optional("dask.array") if lazy else None
     with reading(request.path):
         reader = _reader_for(request.path)
-        if reader not in (_tiff_read.read, _zarr_read.read):
+        if reader not in _CHOOSERS:
             request.choose(["the only image"])
         image = reader(request)
+        coding = image.metadata.get(_coding.KEY) or _coding.Coding(no_data=_no_data(image))
+        data, no_data = coding.decoded(image.data)
+        image = replace(image, data=data, metadata=image.metadata | {"no_data": no_data})
         # The readers of bare arrays need the names first, and have applied them.
         if reader not in (_npy.read, _zarr_read.read):
             names = request.axes_for(image.data.shape)
@@ -103,13 +149,22 @@ def read_image(
         if not checks.is_lazy(data):
             data = np.require(data, data.dtype.newbyteorder("="), ["C", "W", "A"])
             if dask_array:
-                data = dask_array.from_array(data, default_chunks(data.shape, names), name=False)
+                data = dask_array.from_array(
+                    data, default_chunks(data.shape, names), name=False, asarray=False
+                )
     metadata = applicable(
         image.metadata,
         colors=color_samples(data.shape, names, image.has_alpha),
         channels=data.shape[names.index("C")] if "C" in names else 1,
     )
-    return Image(data, names, image.has_alpha, metadata, image.chunks)
+    return Image(data, names, image.has_alpha, metadata, image.chunks, image.shards)
+
+
+def _no_data(image: Image) -> tuple[float, ...]:
+    """As this library notes it."""
+    return tuple(
+        applicable({"no_data": image.metadata.get("no_data")}, colors=1, channels=1).values()
+    )
 
 
 def _reader_for(path: Path) -> _Reader:
@@ -121,10 +176,23 @@ def _reader_for(path: Path) -> _Reader:
     if not stat.S_ISREG(mode):
         raise Refusal("it is not a regular file")
     with path.open("rb") as file:
-        start = file.read(8)
-    for signature, reader in _SIGNATURES.items():
-        if re.match(signature, start):
-            return reader
+        start = file.read(_START)
     if not start:
         raise Refusal("it is empty")
-    raise Refusal("it is not a PNG, JPEG, TIFF, PBM, PGM, PPM, PFM or NPY file")
+    inner = start
+    if start.startswith(b"\x1f\x8b"):
+        with gzip.open(path) as unzipped:
+            inner = unzipped.read(_START)
+    for content, readers in ((start, _SIGNATURES), (inner, _ZIPPABLE)):
+        for signature, reader in readers.items():
+            if re.match(signature, content, re.DOTALL):
+                return reader
+    for signature, advice in _OTHER_FORMATS.items():
+        if re.match(signature, start, re.DOTALL):
+            raise Refusal(advice)
+    if path.suffix.lower() in _BY_EXTENSION:
+        return _BY_EXTENSION[path.suffix.lower()]
+    raise Refusal(
+        "it is not a PNG, JPEG, TIFF, PBM, PGM, PPM, PFM, NPY, FITS, NIfTI, MRC, CZI, ND2 or LIF "
+        "file"
+    )

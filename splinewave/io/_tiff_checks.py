@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 from splinewave.io import _jpeg
 from splinewave.io._errors import Refusal
 from splinewave.io._limits import check_holds, check_size
+from splinewave.io._tiff_geo import NO_DATA_TAG
 
 JPEG = 7
 # The tags without which the pixels would be misread. Others are often broken, and harmless.
@@ -16,7 +17,6 @@ _VITAL_TAGS = {256, 257, 258, 259, 262, 266, 270, 273, 274, 277, 278, 279, 284, 
 _VITAL_TAGS |= {322, 323, 324, 325, 338, 339, 347, 530}
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1)) | {16: 8, 17: 8, 18: 8}
 _MOST_OME_PLANES = 10**7
-_GDAL_NODATA_TAG = 42113
 
 
 def count_pages(tiff: Any) -> int:
@@ -106,7 +106,7 @@ def check_series(series: Any, limit: int | None) -> None:
     if present < planes:
         raise Refusal(f"it is truncated or incomplete: it has {present:,} of its {planes:,} planes")
     segments = math.prod(page.chunked)
-    sparse = page.is_geotiff or _GDAL_NODATA_TAG in page.tags  # GDAL leaves out empty tiles
+    sparse = page.is_geotiff or NO_DATA_TAG in page.tags  # GDAL leaves out empty tiles
     for frame in series:
         offsets, counts = frame.dataoffsets, frame.databytecounts
         if min(len(offsets), len(counts)) < segments or not (sparse or all((*offsets, *counts))):

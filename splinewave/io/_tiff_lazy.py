@@ -1,15 +1,19 @@
 """Read a TIFF series box by box: straight from the file, or a few strips or tiles at a time."""
 
 import itertools
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.io._errors import Refusal
 from splinewave.io._lazy import CHUNK_SIDE, RawSource, Source, default_chunks
 from splinewave.io._limits import check_array_size
 from splinewave.io._tiff_checks import JPEG, check_jpeg_segment
+
+FAX, DEFLATE = (2, 3, 4), (8, 32946)
 
 
 class _Plane(NamedTuple):
@@ -75,7 +79,7 @@ def lazy_series(path: Path, series: Any, axes: str, limit: int | None) -> Any:
         dtype = series.dtype.newbyteorder(series.parent.byteorder)
         source = RawSource(path, series.shape, dtype, series.dataoffset)
         return source.to_dask(default_chunks(series.shape, axes))
-    if page.imagedepth > 1 or page.jpegheader is not None or len(series) * page.size != series.size:
+    if not _is_in_segments(series) or page.compression in FAX:
         return None
     segments = _SegmentSource(path, series)
     _, separate, rows, columns, interleaved = segments.shape
@@ -90,6 +94,19 @@ def lazy_series(path: Path, series: Any, axes: str, limit: int | None) -> Any:
     return planes[tuple(slice(None) if size > 1 else None for size in series.shape)]
 
 
+def by_segments(path: Path, series: Any) -> NDArray[Any] | None:
+    """The whole series, if its strips or tiles can be decoded one by one."""
+    return (
+        _SegmentSource(path, series)[()].reshape(series.shape) if _is_in_segments(series) else None
+    )
+
+
+def _is_in_segments(series: Any) -> bool:
+    page = series.keyframe
+    plain = page.imagedepth == 1 and page.jpegheader is None and series.transform is None
+    return bool(plain and len(series) * page.size == series.size)
+
+
 def _decode(page: Any, plane: _Plane, index: int) -> NDArray[Any] | None:
     offset, count = int(plane.offsets[index]), int(plane.counts[index])
     if not (offset and count):
@@ -98,7 +115,27 @@ def _decode(page: Any, plane: _Plane, index: int) -> NDArray[Any] | None:
     content = page.parent.filehandle.read(count)
     if page.compression == JPEG:
         check_jpeg_segment(content, page)
-    return page.decode(content, index, jpegtables=plane.jpeg_tables)[0]
+    try:
+        return page.decode(content, index, jpegtables=plane.jpeg_tables)[0]
+    except RuntimeError:
+        if page.compression not in DEFLATE:
+            raise
+        return page.decode(_trimmed(content, page, index), index)[0]
+
+
+def _trimmed(content: bytes, page: Any, index: int) -> bytes:
+    """Some programs compress more rows than a strip has, or leave bytes behind its stream."""
+    rows, columns = (
+        (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, page.imagewidth)
+    )
+    row_bytes = -(-columns * page.shaped[-1] * page.bitspersample // 8)
+    stream = zlib.decompressobj()
+    values = stream.decompress(content, 2 * rows * row_bytes + 2**16)
+    if not stream.eof:
+        raise Refusal("it is corrupt: a compressed strip or tile does not end")
+    if not page.is_tiled:
+        rows = min(rows, page.imagelength - index % -(-page.imagelength // rows) * rows)
+    return zlib.compress(values[: rows * row_bytes], 0)
 
 
 def _overlap(wanted: slice, start: int, length: int) -> tuple[slice, slice]:

@@ -1,5 +1,6 @@
 """Calibration, channel names and lookup tables, as ImageJ, OME and plain TIFF store them."""
 
+import functools
 import re
 from contextlib import suppress
 from typing import Any
@@ -7,6 +8,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from splinewave.io import _coding, _tiff_geo
+from splinewave.io._errors import Refusal
 from splinewave.io._metadata import LENGTHS, MICROMETER, from_json, in_seconds, length_in
 from splinewave.io._tiff_samples import MIN_IS_WHITE
 
@@ -15,18 +18,24 @@ AXES_NOTE = "splinewave_axes"
 JSON_KEY = "splinewave"
 _NAMES_NOTE = "splinewave_channel_"
 _UNITS_PER_INCH = {2: 1.0, 3: 2.54}  # by ResolutionUnit
+_CENTIMETRE = 3
+# ImageJ's functions that calibrate values, by number. The first four are polynomials.
+_UNCALIBRATED = 20
+_CURVES = {4: "exponential", 5: "power", 6: "log", 7: "Rodbard"}
 
 
 def read(tiff: Any, series: Any, pixels: ElementTree.Element | None) -> dict[str, Any]:
     """The metadata of a series, whose element in the OME-XML is `pixels`. It is still unchecked."""
     page = series.keyframe
-    metadata = {"icc_profile": page.iccprofile}
+    metadata = {"icc_profile": page.iccprofile} | _tiff_geo.read(page)
     if page.bitspersample in range(9, 16):
         metadata["max_value"] = 2**page.bitspersample - 1
     if pixels is not None:
         return metadata | _display_table(page) | _from_ome(pixels)
     if tiff.is_imagej:
         return metadata | _display_table(page) | _from_imagej(tiff.imagej_metadata, page)
+    if tiff.is_lsm:
+        return metadata | _from_lsm(tiff.lsm_metadata)
     density = _density(page)
     if density and density != (1, 1) and page.resolutionunit in _UNITS_PER_INCH:
         metadata["dpi"] = [dots * _UNITS_PER_INCH[page.resolutionunit] for dots in density]
@@ -48,6 +57,8 @@ def for_imagej(metadata: dict[str, Any]) -> dict[str, Any]:
         "finterval": metadata.get("frame_interval"),
         "mode": metadata.get("display_mode"),
     }
+    if "value_unit" in metadata:
+        entries["vunit"] = _escaped(metadata["value_unit"])
     if "unit" in metadata:
         names = {MICROMETER: "micron", "in": "inch"}
         entries["unit"] = names.get(metadata["unit"]) or _escaped(metadata["unit"])
@@ -102,7 +113,21 @@ def _from_imagej(entries: dict[str, Any], page: Any) -> dict[str, Any]:
         ),
         "display_mode": entries.get("mode") if entries.get("mode") != "grayscale" else None,
     }
+    # ImageJ leaves out a step of 1. This library writes any that it knows.
+    if (
+        unit
+        and entries.get("slices", 1) > 1
+        and "spacing" not in entries
+        and AXES_NOTE not in entries
+    ):
+        metadata["z_spacing"] = length_in(1, z_unit, unit)
+    if entries.get("cf", _UNCALIBRATED) != _UNCALIBRATED:
+        metadata[_coding.KEY] = _imagej_coding(entries)
+    if entries.get("vunit", "Gray Value") != "Gray Value":
+        metadata["value_unit"] = _unescaped(entries["vunit"])
     density = _density(page)
+    if density and page.resolutionunit == _CENTIMETRE and (size := length_in(1, unit, "cm")):
+        density = density[0] * size, density[1] * size  # as Micro-Manager writes it
     if density and (unit or density != (1, 1)):
         metadata["pixel_size"] = (length_in(1 / density[0], y_unit, unit), 1 / density[1])
     names = [_unescaped(name) for key, name in entries.items() if key.startswith(_NAMES_NOTE)]
@@ -112,6 +137,43 @@ def _from_imagej(entries: dict[str, Any], page: Any) -> dict[str, Any]:
         tables = entries["LUTs"] if isinstance(entries["LUTs"], list) else [entries["LUTs"]]
         metadata["luts"] = [np.asarray(table).tobytes() for table in tables]
     return metadata
+
+
+def _imagej_coding(entries: dict[str, Any]) -> _coding.Coding:
+    kind, terms = entries["cf"], [float(entries[f"c{n}"]) for n in range(5) if f"c{n}" in entries]
+    if kind == 0:
+        return _coding.Coding(terms[1], terms[0])
+    if kind not in (1, 2, 3, *_CURVES):
+        raise Refusal(
+            f"its values are calibrated by ImageJ's function {kind}, which is not supported; "
+            "convert it to 32-bit there"
+        )
+    return _coding.Coding(curve=functools.partial(_curve, _CURVES.get(kind), terms))
+
+
+def _curve(kind: str | None, terms: list[float], x: Any) -> Any:
+    a, b, c, d = (*terms, 0, 0, 0, 0)[:4]
+    if kind == "exponential":
+        return a * np.exp(b * x)
+    if kind == "power":
+        return a * x**b
+    if kind == "log":
+        return a * np.log(b * x)
+    if kind == "Rodbard":
+        return d + (a - d) / (1 + (x / c) ** b)
+    return np.polynomial.polynomial.polyval(x, terms)
+
+
+def _from_lsm(entries: dict[str, Any]) -> dict[str, Any]:
+    z, y, x = (length_in(entries.get(f"VoxelSize{axis}"), "m", MICROMETER) for axis in "ZYX")
+    return {
+        "flavor": "ome",
+        "pixel_size": (y, x),
+        "z_spacing": z if entries.get("DimensionZ", 1) > 1 else None,
+        "unit": MICROMETER,
+        "frame_interval": entries.get("TimeIntervall"),
+        "channel_names": (entries.get("ChannelColors") or {}).get("ColorNames"),
+    }
 
 
 def _display_table(page: Any) -> dict[str, Any]:

@@ -2,22 +2,30 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.io import _tiff_checks, _tiff_metadata
+from splinewave.io import _coding, _tiff_checks, _tiff_metadata
 from splinewave.io._axes import are_valid, completed_axes, standard_order
 from splinewave.io._display import ORIENTATION_TAG, upright
 from splinewave.io._errors import Refusal, optional
 from splinewave.io._image import Image
 from splinewave.io._lazy import default_chunks
 from splinewave.io._limits import check_array_size
-from splinewave.io._request import Request
-from splinewave.io._tiff_lazy import lazy_series
-from splinewave.io._tiff_samples import CMYK, YCBCR, Interpretation, interpretation
+from splinewave.io._request import Request, others
+from splinewave.io._tiff_lazy import DEFLATE, FAX, by_segments, lazy_series
+from splinewave.io._tiff_samples import (
+    CMYK,
+    PALETTE,
+    YCBCR,
+    Interpretation,
+    interpretation,
+    palette,
+)
 
 # tifffile's shortcut for plain stacks looks at four pages and assumes the rest to be alike.
 # Comparing them all takes quadratic time.
@@ -42,18 +50,64 @@ def read(request: Request) -> Image:
             shape, axes = (len(chosen), *first.shape), "Q" + _axes(first)
             check_array_size(shape, axes, first.dtype.itemsize, request.limit)
         images = [_read_series(tiff, series, request) for series in chosen]
-        metadata = _tiff_metadata.read(tiff, first, _ome_pixels(ome, tiff, first))
+        metadata = _shared_metadata(tiff, chosen, ome)
+        if len(chosen) == 1:
+            images[0], metadata = _with_mask(tiff, first, images[0], metadata, request)
         images = [
             upright(replace(image, metadata=metadata), _orientation(series.keyframe))
             for image, series in zip(images, chosen, strict=True)
         ]
+        noted = _tiff_metadata.noted_axes(first.keyframe)
         if len(images) == 1:
-            return _with_noted_axes(images[0], _tiff_metadata.noted_axes(first.keyframe))
+            return _with_noted_axes(images[0], noted if request.series is None else "")
     if len({repr(image) for image in images}) > 1:
         request.choose([f"{image.axes} {image.data.shape} {image.data.dtype}" for image in images])
     stack = optional("dask.array").stack if request.lazy else np.stack
     data = stack([image.data for image in images])
-    return replace(images[0], data=data, axes="Q" + images[0].axes)
+    extra = next((name for name in noted if name not in "TZCYXS"), "Q")
+    return _with_noted_axes(replace(images[0], data=data, axes=extra + images[0].axes), noted)
+
+
+def _shared_metadata(tiff: Any, chosen: list[Any], ome: Any) -> dict[str, Any]:
+    """What holds for all the chosen series, and a list of what else the file has."""
+    first, *rest = (
+        _tiff_metadata.read(tiff, series, _ome_pixels(ome, tiff, series))
+        for series in (chosen if chosen[0].kind == "ome" else chosen[:1])
+    )
+    differing = [
+        key for key in first if any(repr(each.get(key)) != repr(first[key]) for each in rest)
+    ]
+    taken = {series.keyframe.offset for series in chosen}
+    unread = [
+        level
+        for series in tiff.series
+        for level in series.levels
+        if level.keyframe.offset not in taken and not level.keyframe.is_mask
+    ]
+    omitted = others(len(unread), "other image") + ["each image's own calibration"] * bool(
+        differing
+    )
+    return {key: first[key] for key in first if key not in differing} | {"omitted": omitted}
+
+
+def _with_mask(
+    tiff: Any, series: Any, image: Image, metadata: dict[str, Any], request: Request
+) -> tuple[Image, dict[str, Any]]:
+    """Apply a page of transparency, or the no-data entry of a palette."""
+    page, coding, missing = series.keyframe, metadata.get(_coding.KEY), None
+    if image.axes not in ("YX", "YXS"):
+        return image, metadata
+    if page.photometric == PALETTE and coding and coding.no_data and not tiff.is_imagej:
+        colour = palette(page)[int(coding.no_data[0])]
+        missing = (image.data.reshape(*page.shape[:2], -1) == colour).all(-1)
+        metadata = metadata | {_coding.KEY: None}
+    for other in tiff.series:
+        if other.keyframe.is_mask and other is not series and other.shape == image.data.shape[:2]:
+            missing = _read_series(tiff, other, request).data == 0
+    if missing is None:
+        return image, metadata
+    data = _coding.masked(image.data, missing[..., None] if "S" in image.axes else missing)
+    return replace(image, data=data), metadata | {"mask_page": True}
 
 
 def _choose(tiff: Any, request: Request) -> list[Any]:
@@ -68,7 +122,7 @@ def _choose(tiff: Any, request: Request) -> list[Any]:
     found = [series for series in found if not _is_preview(series)] or found[:1]
     if found[0].kind == "generic":
         pages = sorted((page for series in found for page in series), key=lambda p: p.treeindex)
-        coded_apart = len({_coding(page) for page in pages}) > 1
+        coded_apart = len({_signature(page) for page in pages}) > 1
         if coded_apart and len({page.shape for page in pages}) == 1:
             found = [TiffPageSeries([page], page.shape, page.dtype, page.axes) for page in pages]
     descriptions = [f"{series.axes} {series.shape} {series.dtype}" for series in found]
@@ -83,7 +137,7 @@ def _is_preview(series: Any) -> bool:
     return bool(page.is_reduced or page.is_mask or from_scanner)
 
 
-def _coding(page: Any) -> tuple[Any, ...]:
+def _signature(page: Any) -> tuple[Any, ...]:
     return page.hash, _orientation(page), np.asarray(page.colormap, float).tobytes()
 
 
@@ -95,6 +149,11 @@ def _axes(series: Any) -> str:
     page, names = series.keyframe, series.axes.upper().replace("I", "Q")
     if page.photometric in (CMYK, YCBCR) and series.shape[-page.ndim :] == page.shape:
         names = names[: -page.ndim] + page.axes  # whatever the description calls the samples
+    channels = (
+        (page.parent.imagej_metadata or {}).get("channels", 1) if page.parent.is_imagej else 1
+    )
+    if channels == page.samplesperpixel > 1 and "C" not in names:
+        names = names.replace("S", "C")  # separate stains, stored like colours
     return completed_axes(names, series.shape)
 
 
@@ -108,11 +167,12 @@ def _read_series(tiff: Any, series: Any, request: Request) -> Image:
     itemsize = series.dtype.itemsize
     check_array_size(series.shape, axes, itemsize, None if request.lazy else request.limit)
     _tiff_checks.check_series(series, request.limit)
-    meaning = interpretation(page, has_samples="S" in axes, measured=tiff.is_imagej or tiff.is_ome)
+    measured = tiff.is_imagej or tiff.is_ome or tiff.is_lsm
+    meaning = interpretation(page, has_samples="S" in axes, measured=measured)
     data = lazy_series(request.path, series, axes, request.limit) if request.lazy else None
     if data is None:
         check_array_size(series.shape, axes, itemsize, request.limit)
-        data = _decode(series)
+        data = _decode(request.path, series)
         if request.lazy:
             data = optional("dask.array").from_array(data, default_chunks(data.shape, axes), False)
     order, axes = standard_order(axes)
@@ -126,8 +186,16 @@ def _read_series(tiff: Any, series: Any, request: Request) -> Image:
     return Image(data, axes, meaning.alpha is not None)
 
 
-def _decode(series: Any) -> Any:
+def _decode(path: Path, series: Any) -> Any:
     page = series.keyframe
+    if page.compression in FAX:
+        import imagecodecs
+
+        # tifffile's own decoder gives up on some valid files, and leaves the rest blank.
+        content = path.read_bytes()
+        return np.reshape(
+            [imagecodecs.tiff_decode(content, each.index) for each in series], series.shape
+        )
     with ExitStack() as stack:
         # tifffile leaves the other files of an OME set closed, and warns if it must open them.
         if series.is_multifile and len(series) == 1 and page.parent.filehandle.closed:
@@ -140,7 +208,11 @@ def _decode(series: Any) -> Any:
                         if count:
                             file.seek(offset)
                             _tiff_checks.check_jpeg_segment(file.read(count), page)
-        data = series.asarray()
+        try:
+            data = series.asarray()
+        except RuntimeError:
+            if page.compression not in DEFLATE or (data := by_segments(path, series)) is None:
+                raise
     if data.shape != series.shape:
         raise Refusal(f"it is corrupt: it claims shape {series.shape}, and holds {data.shape}")
     return data
@@ -155,6 +227,8 @@ def _displayed(data: Any, meaning: Interpretation) -> Any:
 
 
 def _ome_pixels(ome: Any, tiff: Any, series: Any) -> ElementTree.Element | None:
+    if series.kind == "mmstack" and ome is not None:  # all its positions are one series
+        return ome.find("{*}Image/{*}Pixels")
     if series.kind != "ome":
         return None
     described = ome.findall("{*}Image/{*}Pixels")
@@ -167,8 +241,18 @@ def _ome_pixels(ome: Any, tiff: Any, series: Any) -> ElementTree.Element | None:
 
 
 def _with_noted_axes(image: Image, noted: str) -> Image:
-    """Put back the axes of length one that were there when the file was written."""
-    if not are_valid(noted) or "".join(name for name in noted if name in image.axes) != image.axes:
+    """Put back the order of the axes when the file was written, and those of length one."""
+    kept = [name for name in noted if name in image.axes]
+    if (
+        not are_valid(noted)
+        or sorted(kept) != sorted(image.axes)
+        or not noted.endswith(("YX", "YXS"))
+    ):
         return image
-    data = image.data[tuple(slice(None) if name in image.axes else None for name in noted)]
+    data = (
+        image.data
+        if "".join(kept) == image.axes
+        else image.data.transpose([*map(image.axes.index, kept)])
+    )
+    data = data[tuple(slice(None) if name in image.axes else None for name in noted)]
     return replace(image, data=data, axes=noted)

@@ -4,13 +4,16 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.io import _output, _tiff_metadata
-from splinewave.io._errors import Refusal
+from splinewave._core import checks
+from splinewave.io import _output, _tiff_geo, _tiff_metadata
+from splinewave.io._convert import missing_in
+from splinewave.io._errors import Refusal, optional
 from splinewave.io._metadata import to_json
 from splinewave.io._output import Layout, Output
 
@@ -20,6 +23,7 @@ _TILE_SIDE = 512
 _IMAGEJ_DTYPES = ("uint8", "uint16", "float32")
 _OME_DTYPES = {"int8", "int16", "int32", "uint32", "float64", "complex64", "complex128"}
 _OME_DTYPES.update(_IMAGEJ_DTYPES)
+_IN_TAGS = {"icc_profile", "geotiff", "no_data", "mask_page"}
 _CALIBRATION = {"pixel_size", "z_spacing", "frame_interval", "luts"}
 
 
@@ -46,62 +50,118 @@ def write(file: BinaryIO, output: Output) -> None:
     big = bound > CLASSIC_BYTES
     tiled = output.compress and plane_bytes > _output.SLAB_BYTES
     flavor = _flavor(layout, output.metadata, plain_strips=not (big or tiled))
+    mask = None
+    if output.metadata.get("mask_page") and layout.axes in ("YX", "YXS"):
+        flavor, (output.data, mask) = "plain", _without_holes(output.data)
+    description = _description(flavor, layout, output.metadata)
+    parts = _series_of(output) if flavor == "ome" else [output]
+    with tifffile.TiffWriter(
+        file, bigtiff=big, imagej=flavor == "imagej", ome=flavor == "ome"
+    ) as tiff:
+        offsets = [_write_series(tiff, part, flavor, description, tiled) for part in parts]
+        if mask is not None:
+            tiff.write(mask, photometric="mask", subfiletype=4, compression="zlib", metadata=None)
+    for part, offset in zip(parts, offsets, strict=True):
+        if offset is not None:
+            file.seek(offset)
+            file.writelines(slab.data for slab in part.slabs())
+    output.clipped = sum(part.clipped for part in parts)
+
+
+def _write_series(
+    tiff: Any, output: Output, flavor: str, description: dict[str, Any], tiled: bool
+) -> int | None:
+    """Without compression, return where the pixels are still to be written."""
+    layout = output.layout
     shape, axes = layout.shape, layout.axes
     if layout.length("S") == 1:
         # tifffile takes a last axis of one for ImageJ's samples, and for nobody else's.
         lone = (1,) * (flavor == "imagej")
         shape = shape[: axes.index("X") + 1] + lone
         axes = axes.removesuffix("S") + "S" * len(lone)
-    options = _sample_tags(layout) | _description(flavor, layout, output.metadata)
+    options = _sample_tags(layout) | description
     if flavor == "plain":
         # tifffile's own form. Left to write it, tifffile would turn one column into a row.
         described = {"shape": shape, "axes": axes} | options["metadata"]
         options |= {"description": json.dumps(described), "metadata": None}
     else:
-        options["metadata"]["axes"] = axes
+        options["metadata"] = options["metadata"] | {"axes": axes}
     options |= {"shape": shape, "dtype": layout.dtype, "software": "splinewave"}
-    with tifffile.TiffWriter(
-        file, bigtiff=big, imagej=flavor == "imagej", ome=flavor == "ome"
-    ) as tiff:
-        if output.compress:
-            tiff.write(
-                _tiles(output) if tiled else output.bands(layout.plane[0]),
-                tile=(_TILE_SIDE, _TILE_SIDE) if tiled else None,
-                compression="zlib",
-                compressionargs={"level": 3},
-                predictor=layout.dtype.kind in "ui" and layout.dtype.itemsize <= 2,
-                buffersize=2**25,
-                **options,
-            )
-            return
-        offset, _ = tiff.write(None, returnoffset=True, **options)
-    file.seek(offset)
-    file.writelines(slab.data for slab in output.slabs())
+    options["extratags"] = _tiff_geo.tags_for(output.metadata)
+    if not output.compress:
+        return int(tiff.write(None, returnoffset=True, **options)[0])
+    tiff.write(
+        _tiles(output) if tiled else output.bands(layout.plane[0]),
+        tile=(_TILE_SIDE, _TILE_SIDE) if tiled else None,
+        compression="zlib",
+        compressionargs={"level": 3},
+        predictor=layout.dtype.kind in "ui" and layout.dtype.itemsize <= 2,
+        buffersize=2**25,
+        **options,
+    )
+    return None
+
+
+def _series_of(output: Output) -> list[Output]:
+    """An axis that OME has no name for, such as that of positions, becomes separate images."""
+    layout = output.layout
+    if not (extra := _beyond_ome(layout)):
+        return [output]
+    axis = layout.axes.index(extra)
+    rest = replace(
+        layout,
+        shape=layout.shape[:axis] + layout.shape[axis + 1 :],
+        axes=layout.axes.replace(extra, ""),
+    )
+    return [
+        replace(output, data=output.data[(slice(None),) * axis + (n,)], layout=rest)
+        for n in range(layout.shape[axis])
+    ]
+
+
+def _without_holes(data: Any) -> tuple[Any, NDArray[np.bool_]]:
+    """With zeros for the missing samples, and where a pixel is whole."""
+    lazy = checks.is_lazy(data)
+    missing = (
+        data.map_blocks(missing_in, meta=np.empty((0,) * data.ndim, bool))
+        if lazy
+        else missing_in(data)
+    )
+    plain = (optional("dask.array") if lazy else np).ma.getdata(data)
+    return np.where(missing, data.dtype.type(0), plain), ~np.asarray(
+        missing.any(-1) if data.ndim > 2 else missing
+    )
 
 
 def _flavor(layout: Layout, metadata: dict[str, Any], *, plain_strips: bool) -> str:
     source = metadata.get("flavor")
+    if "geotiff" in metadata and not layout.ome:
+        return "plain"
     # Only ImageJ's flavour has a place for lookup tables.
     if layout.ome or (source == "ome" and "luts" not in metadata and _fits_ome(layout)):
         return "ome"
     if source or layout.axes[0] != "Y" or _CALIBRATION & metadata.keys():
-        if plain_strips and _fits_imagej(layout):
+        if plain_strips and _fits_imagej(layout, signed=source == "imagej"):
             return "imagej"
-        if _fits_ome(layout):
+        if _fits_ome(layout) and (source == "ome" or not _beyond_ome(layout)):
             return "ome"
     return "plain"
 
 
-def _fits_imagej(layout: Layout) -> bool:
+def _fits_imagej(layout: Layout, *, signed: bool) -> bool:
     if not re.fullmatch("T?Z?C?YXS?", layout.axes) or layout.has_alpha:
         return False
     if "S" in layout.axes:
         return layout.colors == 3 and layout.dtype == np.uint8 and layout.length("C") == 1
-    return layout.dtype.name in _IMAGEJ_DTYPES
+    return layout.dtype.name in _IMAGEJ_DTYPES or (signed and layout.dtype == np.int16)
 
 
 def _fits_ome(layout: Layout) -> bool:
-    return set(layout.axes) <= set("TZCYXS") and layout.dtype.name in _OME_DTYPES
+    return len(_beyond_ome(layout)) < 2 and layout.dtype.name in _OME_DTYPES
+
+
+def _beyond_ome(layout: Layout) -> str:
+    return "".join(name for name in layout.axes if name not in "TZCYXS")
 
 
 def _sample_tags(layout: Layout) -> dict[str, Any]:
@@ -132,7 +192,7 @@ def _description(flavor: str, layout: Layout, metadata: dict[str, Any]) -> dict[
         options |= _resolution(metadata["dpi"], "inch")
     if flavor == "ome":
         return options | {"metadata": _tiff_metadata.for_ome(metadata) | {"Description": note}}
-    rest = to_json({key: value for key, value in metadata.items() if key != "icc_profile"})
+    rest = to_json({key: value for key, value in metadata.items() if key not in _IN_TAGS})
     entries = {_tiff_metadata.JSON_KEY: rest} if rest else {}
     return options | {"metadata": entries | ({"note": note} if 1 in layout.shape else {})}
 

@@ -10,12 +10,23 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from splinewave._core import checks
-from splinewave.io import _jpeg, _netpbm, _npy, _png, _tiff_write, _zarr_write
+from splinewave.io import (
+    _coding,
+    _fits,
+    _jpeg,
+    _mrc,
+    _netpbm,
+    _nifti,
+    _npy,
+    _png,
+    _tiff_write,
+    _zarr_write,
+)
 from splinewave.io._axes import check_axes, default_axes, standard_order
 from splinewave.io._errors import Refusal, as_path, writing
 from splinewave.io._image import Image, check_alpha, from_array, relabeled
 from splinewave.io._limits import MAX_PIXELS, check_array_size, check_limit
-from splinewave.io._metadata import applicable
+from splinewave.io._metadata import PLACEMENTS, applicable
 from splinewave.io._output import Layout, Output
 from splinewave.io.atomic import atomic_output, atomic_store, check_target
 
@@ -26,10 +37,17 @@ class _Format(NamedTuple):
     streams: bool = False
     holds_bool: bool = False
     is_store: bool = False
+    marks_missing: bool = False
+    placement: str = ""  # the key of the metadata's `PLACEMENTS` that it holds
 
 
 _JPEG = _Format(_jpeg.check, _jpeg.write)
-_TIFF = _Format(_tiff_write.check, _tiff_write.write, streams=True)
+_TIFF = _Format(
+    _tiff_write.check, _tiff_write.write, streams=True, marks_missing=True, placement="geotiff"
+)
+_FITS = _Format(_fits.check, _fits.write, marks_missing=True, placement="fits_header")
+_NIFTI = _Format(_nifti.check, _nifti.write, placement="nifti_header")
+_MRC = _Format(_mrc.check, _mrc.write, placement="mrc_header")
 _FORMATS = {
     ".png": _Format(_png.check, _png.write),
     ".jpg": _JPEG,
@@ -43,8 +61,16 @@ _FORMATS = {
     ".pfm": _Format(_netpbm.check_pfm, _netpbm.write_pfm),
     ".npy": _Format(_npy.check, _npy.write, streams=True, holds_bool=True),
     ".zarr": _Format(
-        _zarr_write.check, _zarr_write.write, streams=True, holds_bool=True, is_store=True
+        _zarr_write.check,
+        _zarr_write.write,
+        streams=True,
+        holds_bool=True,
+        is_store=True,
+        marks_missing=True,
     ),
+    **dict.fromkeys((".fits", ".fit", ".fts", ".fits.gz", ".fits.fz"), _FITS),
+    **dict.fromkeys((".nii", ".nii.gz"), _NIFTI),
+    **dict.fromkeys((".mrc", ".mrcs", ".map", ".rec"), _MRC),
 }
 EXTENSIONS = tuple(_FORMATS)
 """The endings of the names that `write_image` takes."""
@@ -65,15 +91,17 @@ def write_image(
 ) -> int:
     """Write an image whole or not at all, keeping its depth, axes and alpha.
 
-    Values are never rescaled, and what the format cannot hold is refused. Masked samples become
-    NaN. Bools become 0 and 255, except in NPY and Zarr. A Dask array is streamed to Zarr, TIFF
+    Values are never rescaled, and what the format cannot hold is refused. Missing samples become
+    the metadata's ``no_data`` where the format has such a value, and otherwise NaN.
+    Bools become 0 and 255, except in NPY and Zarr. A Dask array is streamed to Zarr, TIFF
     and NPY on the current scheduler.
 
     Parameters
     ----------
     path : str or Path
-        Ends in .png, .jpg, .jpeg, .tif, .tiff, .pbm, .pgm, .ppm, .pnm, .pfm, .npy or .zarr, in
-        either case. .ome.tif and .ome.zarr ask for OME metadata. Missing folders are made.
+        Ends in .png, .jpg, .jpeg, .tif, .tiff, .pbm, .pgm, .ppm, .pnm, .pfm, .npy, .zarr, .fits,
+        .fits.gz, .fits.fz, .nii, .nii.gz, .mrc or .map, in either case.
+        .ome.tif and .ome.zarr ask for OME metadata. Missing folders are made.
     image : Image, array_like, masked array or Dask array
         In a bare array, four samples along S are RGBA.
     axes : str, optional
@@ -142,10 +170,14 @@ def write_image(
                 raise Refusal("dtype=bool needs NPY or Zarr; threshold the image, or use uint8")
             data = data.astype(np.uint8) * np.uint8(255)
         metadata = applicable(image.metadata, colors=layout.colors, channels=layout.length("C"))
+        metadata.pop("omitted", None)
+        if not (form.marks_missing and _coding.holds(layout.dtype, metadata.get("no_data", 0.5))):
+            metadata.pop("no_data", None)
+        shards = image.shards if chunks is None else None
         if chunks is None:
             chunks, given_axes = image.chunks, image.axes
         steps = None if chunks is None else _chunk_shape(chunks, given_axes.upper(), layout)
-        output = Output(data, layout, metadata, clip, compress, quality, steps)
+        output = Output(data, layout, metadata, clip, compress, quality, steps, shards)
         atomic = atomic_store if form.is_store else atomic_output
         with atomic(path, overwrite=overwrite) as destination:
             form.write(destination, output)
@@ -193,6 +225,19 @@ def check_writable(
         _plan(path, shape, names, _numeric_dtype("dtype", dtype), has_alpha, overwrite)
 
 
+def extension_of(path: Path) -> str:
+    """Its suffix, or its last two as in ``.nii.gz``."""
+    zipped = path.suffix.lower() in (".gz", ".fz")
+    return Path(path.stem).suffix * zipped + path.suffix
+
+
+def lost_placement(path: Path, image: Image) -> list[str]:
+    """Which of the image's headers a file of this name has no place for."""
+    form = _FORMATS[extension_of(path).lower()]
+    held = PLACEMENTS.keys() if form.is_store else {form.placement}
+    return [name for key, name in PLACEMENTS.items() if key in image.metadata and key not in held]
+
+
 def _plan(
     path: Path,
     shape: tuple[int, ...],
@@ -201,7 +246,7 @@ def _plan(
     has_alpha: bool,
     overwrite: bool,
 ) -> tuple[_Format, Layout]:
-    form = _FORMATS.get(path.suffix.lower())
+    form = _FORMATS.get(suffix := extension_of(path).lower())
     if form is None:
         raise Refusal(f"its extension must be one of {', '.join(_FORMATS)}")
     if any(map(math.isnan, shape)):
@@ -211,7 +256,7 @@ def _plan(
     if dtype.kind == "b" and not form.holds_bool:
         dtype = np.dtype(np.uint8)
     ome = path.stem.lower().endswith(".ome")
-    layout = Layout(tuple(map(int, shape)), axes, dtype, bool(has_alpha), ome)
+    layout = Layout(tuple(map(int, shape)), axes, dtype, bool(has_alpha), ome, suffix)
     form.check(layout)
     check_target(path, overwrite=checks.flag("overwrite", overwrite), store=form.is_store)
     return form, layout

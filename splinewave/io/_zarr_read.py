@@ -1,21 +1,23 @@
 """Read Zarr arrays of version 2 and 3, alone, in a group, or as OME-Zarr."""
 
+import base64
 import math
+import struct
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.io import _coding, _zarr_ome
 from splinewave.io._axes import completed_axes, default_alpha
 from splinewave.io._errors import Refusal, optional, without_warnings
 from splinewave.io._image import Image, arranged
 from splinewave.io._lazy import CHUNK_SIDE, Source
 from splinewave.io._limits import check_array_size
-from splinewave.io._metadata import from_json, in_seconds, length_in
-from splinewave.io._request import Request
+from splinewave.io._metadata import from_json
+from splinewave.io._request import Request, others
 
 ATTRIBUTE = "splinewave"
 _DEEPEST_GROUP = 4
@@ -34,7 +36,6 @@ _LETTERS = {
     }.items()
     for name in names
 }
-_MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
 
 
 class _Found(NamedTuple):
@@ -56,7 +57,10 @@ def read(request: Request) -> Image:
     zarr = optional("zarr")
     with without_warnings():
         store = zarr.storage.LocalStore(request.path.absolute(), read_only=True)
-        found = list(_images(zarr.open(store, mode="r"), _DEEPEST_GROUP))
+        root = zarr.open(store, mode="r")
+        found = list(_images(root, _DEEPEST_GROUP))
+        members = () if hasattr(root, "shape") else root.members(max_depth=None)
+        arrays = sum(hasattr(member, "shape") for _, member in members)
     if not found:
         raise Refusal("it is a Zarr group without an image")
     array, ome = found[request.choose([f"{one.path} {one.shape}" for one, _ in found])]
@@ -64,7 +68,13 @@ def read(request: Request) -> Image:
     if dtype.kind not in "buifc":
         raise Refusal(f"it holds values of type {dtype}, not numbers")
     _refuse_pickles(array.metadata.to_dict())
-    axes = request.axes_for(shape) or completed_axes(_letters(array, ome), shape)
+    ours = array.attrs.get(ATTRIBUTE)
+    ours = ours if isinstance(ours, dict) else {}
+    stored = completed_axes(_letters(array, ome), shape)
+    # OME-Zarr holds colour samples as channels.
+    axes = request.axes_for(shape) or (
+        stored.replace("C", "S") if ome and ours.get("samples") is True else stored
+    )
     check_array_size(shape, axes, dtype.itemsize, None if request.lazy else request.limit)
     check_array_size(array.chunks, axes, dtype.itemsize, request.limit, "each of its chunks has")
     source = _ZarrSource(request.path, array)
@@ -72,11 +82,45 @@ def read(request: Request) -> Image:
         data = source.to_dask(_block_shape(shape, array.chunks, axes, request.limit))
     else:
         data = _read_whole(source, array.chunks)
-    ours = array.attrs.get(ATTRIBUTE)
-    ours = ours if isinstance(ours, dict) else {}
     has_alpha = ours.get("has_alpha", default_alpha(shape, axes)) is True and "S" in axes
-    metadata = _ome_metadata(ome) | from_json(ours.get("metadata", {}))
-    return arranged(data, axes, has_alpha, metadata, tuple(array.chunks))
+    metadata = from_json(ours.get("metadata", {}))
+    if ome:
+        standard = _zarr_ome.read(ome, stored)
+        metadata = {key: value for key, value in metadata.items() if key not in _zarr_ome.KEYS}
+        metadata |= {key: value for key, value in standard.items() if value is not None}
+    metadata["omitted"] = others(arrays - 1, "other array")
+    if ome and not request.path.name.lower().endswith(".ome.zarr"):
+        metadata["omitted"].append("OME metadata, which needs a name that ends in .ome.zarr")
+    if coding := _coding_of(array, ome):
+        metadata[_coding.KEY] = coding
+    return arranged(data, axes, has_alpha, metadata, tuple(array.chunks), array.shards)
+
+
+def _coding_of(array: Any, ome: dict[str, Any]) -> _coding.Coding | None:
+    """By the CF conventions, as xarray writes them."""
+    attributes = dict(array.attrs)
+    marks = [
+        attributes[key]
+        for key in ("_FillValue", "missing_value")
+        if attributes.get(key) is not None
+    ]
+    # In version 2 it uses the array's own fill value, which for other programs is 0 by default.
+    if "_ARRAY_DIMENSIONS" in attributes and not ome and array.metadata.fill_value:
+        marks.append(array.metadata.fill_value.item())
+    no_data = [
+        struct.unpack("<d", base64.b64decode(each))[0]
+        if isinstance(each, str) and len(each) == 12 and each[-1] == "="
+        else each
+        for mark in marks
+        for each in (mark if isinstance(mark, list) else [mark])
+    ]
+    scale, offset = float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
+    numbers = tuple(
+        each if isinstance(each, int) else float(each)
+        for each in no_data
+        if array.dtype.kind != "c"
+    )
+    return _coding.Coding(scale, offset, numbers) if numbers or (scale, offset) != (1, 0) else None
 
 
 def _images(node: Any, depth: int) -> Iterator[_Found]:
@@ -115,34 +159,11 @@ def _letters(array: Any, ome: dict[str, Any]) -> str:
         from_xarray = array.attrs.get("_ARRAY_DIMENSIONS", [])
         names = getattr(array.metadata, "dimension_names", None) or from_xarray
     words = [str(name).lower() for name in names]
-    return "".join(
+    letters = "".join(
         word.upper() if len(word) == 1 and "a" <= word <= "z" else _LETTERS.get(word, "Q")
         for word in words
     )
-
-
-def _ome_metadata(ome: dict[str, Any]) -> dict[str, Any]:
-    if not ome:
-        return {}
-    metadata: dict[str, Any] = {"flavor": "ome"}
-    with suppress(*_MALFORMED):
-        metadata["channel_names"] = [channel["label"] for channel in ome["omero"]["channels"]]
-    with suppress(*_MALFORMED):
-        multiscale = ome["multiscales"][0]
-        scale = np.ones(len(multiscale["axes"]))
-        for owner in (multiscale["datasets"][0], multiscale):
-            for step in owner.get("coordinateTransformations", ()):
-                scale *= step.get("scale", 1)
-        steps = {
-            axis["name"].lower(): (size, axis.get("unit"))
-            for axis, size in zip(multiscale["axes"], scale, strict=True)
-            if axis.get("unit") or size != 1  # a scale is compulsory, known or not
-        }
-        unit = metadata["unit"] = steps.get("x", steps.get("z", (None, None)))[1]
-        z, y, x = (length_in(*steps[name], unit) if name in steps else None for name in "zyx")
-        metadata |= {"pixel_size": (y, x), "z_spacing": z}
-        metadata["frame_interval"] = in_seconds(*steps["t"])
-    return metadata
+    return _zarr_ome.letters(ome["multiscales"][0], letters) if ome else letters
 
 
 def _block_shape(

@@ -5,10 +5,11 @@ that a task cannot recreate a store that has been discarded, nor quietly start a
 worker that does not share the file system.
 """
 
+import base64
 import itertools
-import re
+import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,26 +17,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._core import checks
+from splinewave.io import _zarr_ome
 from splinewave.io._convert import convert
 from splinewave.io._errors import Refusal, optional
 from splinewave.io._lazy import default_chunks
-from splinewave.io._metadata import LENGTHS, to_json
+from splinewave.io._metadata import to_json
 from splinewave.io._output import Layout, Output
 from splinewave.io._zarr_read import ATTRIBUTE
 
 _ZSTD = {"level": 1, "checksum": True}
-_OME_TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
+# OME-Zarr gets coarser levels from this side on, until one has at most half of it.
+_PYRAMID_SIDE = 2048
 
 
 @dataclass(frozen=True)
 class _ChunkWriter:
     folder: Path
     shape: tuple[int, ...]
-    chunks: tuple[int, ...]
-    blocks: tuple[int, ...]  # what one call is given: whole chunks
+    chunks: tuple[int, ...]  # what one file holds
+    inner: tuple[int, ...] | None  # the chunks within it, if that is a shard
+    blocks: tuple[int, ...]  # what one call is given: whole files
     dtype: np.dtype[Any]
     clip: bool
     compress: bool
+    no_data: float | None
 
     def __call__(self, block: NDArray[Any], block_id: Any = None) -> NDArray[np.int64]:
         """Store the block at this place in the grid, and count its clipped samples."""
@@ -43,8 +48,8 @@ class _ChunkWriter:
         expected = tuple(np.minimum(self.blocks, self.shape - corner).tolist())
         if block.shape != expected:
             raise Refusal(f"a Dask chunk that declares shape {expected} gave {block.shape}")
-        values, clipped = convert(block, self.dtype, self.clip)
-        codec = optional("numcodecs").Zstd(**_ZSTD) if self.compress else None
+        values, clipped = convert(block, self.dtype, self.clip, self.no_data)
+        codec = optional("numcodecs").Zstd(**_ZSTD) if self.compress and not self.inner else None
         first, made = corner // self.chunks, None
         for place, box in _grid(expected, self.chunks):
             names = ["c", *map(str, first + place)]
@@ -53,9 +58,24 @@ class _ChunkWriter:
                 # One at a time, so that the store's own folder is never made again.
                 for depth in range(1, len(names)):
                     self.folder.joinpath(*names[:depth]).mkdir(exist_ok=True)
-            content = self._bytes(values[box])
+            content = self._shard(values[box]) if self.inner else self._bytes(values[box])
             self.folder.joinpath(*names).write_bytes(codec.encode(content) if codec else content)
         return np.full((1,) * len(self.shape), clipped, np.int64)
+
+    def _shard(self, values: NDArray[Any]) -> bytes:
+        held: dict[str, Any] = {}
+        store = optional("zarr").storage.MemoryStore(held)
+        array = _new_array(
+            store,
+            self.chunks,
+            self.dtype,
+            self.inner,
+            self.chunks,
+            self.compress,
+            config={"write_empty_chunks": True},
+        )
+        array[tuple(map(slice, values.shape))] = values
+        return bytes(held["/".join(["c", *"0" * values.ndim])].to_bytes())
 
     def _bytes(self, chunk: NDArray[Any]) -> memoryview:
         if chunk.shape != self.chunks:
@@ -76,78 +96,151 @@ def check(layout: Layout) -> None:
     optional("zarr")
     if layout.dtype.char in "gG":
         raise Refusal(f"Zarr cannot hold {layout.dtype}; use NPY, or pass dtype=float64")
-    if layout.ome and not re.fullmatch("T?C?Z?YX", layout.axes):
+    names = layout.axes.replace("S", "C")
+    if layout.ome and not (set(names) <= set(_zarr_ome.ORDER) and names.count("C") < 2):
         raise Refusal(
-            f"OME-Zarr holds axes in the order TCZYX, not {layout.axes}; "
-            "leave .ome out of the name to write plain Zarr"
+            f"OME-Zarr holds axes among TCZYX, with colours as C, not {layout.axes}; name them "
+            "with "
+            "axes=, or leave .ome out of the name to write plain Zarr"
         )
 
 
 def write(folder: Path, output: Output) -> None:
-    data, layout = output.data, output.layout
+    output.clipped = (
+        _write_ome(folder, output) if output.layout.ome else _write_array(folder, output, {})
+    )
+
+
+def _write_ome(folder: Path, output: Output) -> int:
+    zarr, layout, metadata = optional("zarr"), output.layout, output.metadata
+    names = layout.axes.replace("S", "C")
+    order = sorted(range(len(names)), key=lambda axis: _zarr_ome.ORDER.index(names[axis]))
+    shape, chunks, shards = (
+        each and tuple(each[axis] for axis in order)
+        for each in (layout.shape, output.chunks, output.shards)
+    )
+    natural = tuple(default_chunks(layout.shape, layout.axes)[axis] for axis in order)
+    turned = replace(layout, shape=shape or (), axes="".join(names[axis] for axis in order))
+    chunks = chunks or (None if checks.is_lazy(output.data) else natural)
+    output = replace(
+        output, data=output.data.transpose(order), layout=turned, chunks=chunks, shards=shards
+    )
+    side = max(turned.shape[-2:])
+    levels = 1 if side <= _PYRAMID_SIDE else 2 + ((side - 1) // _PYRAMID_SIDE).bit_length()
+    # A mean would invent labels, or mix a no-data value with data.
+    averaged = layout.dtype.kind != "b" and not {"no_data", "categorical"} & metadata.keys()
+    ome = _zarr_ome.described(turned.axes, metadata, levels, averaged=averaged)
+    ome |= _zarr_ome.rendering(metadata, layout.length("S"), layout.dtype)
+    zarr.create_group(zarr.storage.LocalStore(folder), zarr_format=3, attributes={"ome": ome})
+    clipped = _write_array(folder / "0", output, {"samples": True} if "S" in layout.axes else {})
+    for level in range(1, levels):
+        finer = zarr.open_array(
+            zarr.storage.LocalStore(folder / str(level - 1), read_only=True), mode="r"
+        )
+        data = _halved(finer, averaged)
+        plain = replace(output, data=data, layout=replace(turned, shape=data.shape), metadata={})
+        _write_array(folder / str(level), replace(plain, clip=True, chunks=finer.chunks), {})
+    return clipped
+
+
+def _halved(array: Any, averaged: bool) -> Any:
+    files = array.shards or array.chunks
+    blocks = (
+        *files[:-2],
+        *(2 * max(step, _PYRAMID_SIDE // 2 // step * step) for step in files[-2:]),
+    )
+    finer = optional("dask.array").from_array(array, blocks, name=False)
+    chunks = (
+        *finer.chunks[:-2],
+        *(tuple((n + 1) // 2 for n in sizes) for sizes in finer.chunks[-2:]),
+    )
+    dtype = np.result_type(array.dtype, np.float32) if averaged else array.dtype
+    return finer.map_blocks(
+        _halved_block,
+        averaged,
+        np.dtype(dtype),
+        chunks=chunks,
+        meta=np.empty((0,) * array.ndim, dtype),
+    )
+
+
+def _halved_block(block: NDArray[Any], averaged: bool, dtype: np.dtype[Any]) -> NDArray[Any]:
+    if not averaged:
+        return block[..., ::2, ::2]
+    even = np.pad(
+        block, [(0, 0)] * (block.ndim - 2) + [(0, n % 2) for n in block.shape[-2:]], "edge"
+    )
+    quarters = [even[..., y::2, x::2].astype(dtype) / 4 for y, x in np.ndindex(2, 2)]
+    return np.asarray(sum(quarters))
+
+
+def _write_array(folder: Path, output: Output, notes: dict[str, Any]) -> int:
+    """Return the number of samples that were clipped."""
+    data, layout, no_data = output.data, output.layout, output.metadata.get("no_data")
     lazy = checks.is_lazy(data)
     natural = tuple(map(int, data.chunksize if lazy else default_chunks(layout.shape, layout.axes)))
     chunks = output.chunks or natural
+    shards = output.shards and tuple(
+        max(size // step, 1) * step for size, step in zip(output.shards, chunks, strict=True)
+    )
+    files = shards or chunks
     blocks = tuple(
-        size if step == size else min(size, max(1, step // chunk) * chunk)
-        for size, step, chunk in zip(layout.shape, natural, chunks, strict=True)
+        size if step == size else min(size, max(1, step // file) * file)
+        for size, step, file in zip(layout.shape, natural, files, strict=True)
     )
-    if layout.ome:
-        folder = _describe_ome_group(folder, output)
-    _describe_array(folder, output, chunks)
+    notes = notes | {"has_alpha": layout.has_alpha, "metadata": to_json(output.metadata)}
+    attributes: dict[str, Any] = {ATTRIBUTE: notes}
+    if no_data is not None:  # as xarray reads it
+        floating = base64.b64encode(struct.pack("<d", no_data)).decode()
+        attributes["_FillValue"] = floating if layout.dtype.kind == "f" else int(no_data)
+    names = [
+        f"dim_{axis}" if name == "Q" else name.lower() for axis, name in enumerate(layout.axes)
+    ]
+    target = optional("zarr").storage.LocalStore(folder)
+    _new_array(
+        target,
+        layout.shape,
+        layout.dtype,
+        chunks,
+        shards,
+        output.compress,
+        dimension_names=names,
+        attributes=attributes,
+    )
     store = _ChunkWriter(
-        folder, layout.shape, chunks, blocks, layout.dtype, output.clip, output.compress
+        folder,
+        layout.shape,
+        files,
+        shards and chunks,
+        blocks,
+        layout.dtype,
+        output.clip,
+        output.compress,
+        no_data,
     )
-    if lazy:
-        counts = data.rechunk(blocks).map_blocks(
-            store,
-            chunks=(1,) * data.ndim,
-            meta=np.empty((0,) * data.ndim, np.int64),
-        )
-        output.clipped = int(counts.sum().compute())
-    else:
-        output.clipped = sum(store(data[box], at).item() for at, box in _grid(data.shape, blocks))
+    if not lazy:
+        return int(sum(store(data[box], at).item() for at, box in _grid(data.shape, blocks)))
+    meta = np.empty((0,) * data.ndim, np.int64)
+    return int(
+        data.rechunk(blocks).map_blocks(store, chunks=(1,) * data.ndim, meta=meta).sum().compute()
+    )
 
 
-def _describe_array(folder: Path, output: Output, chunks: tuple[int, ...]) -> None:
-    zarr, layout = optional("zarr"), output.layout
+def _new_array(
+    store: Any, shape: Any, dtype: Any, chunks: Any, shards: Any, compress: bool, **options: Any
+) -> Any:
+    zarr = optional("zarr")
     # Every choice that `_ChunkWriter` relies on is stated, whatever zarr's defaults may be.
-    zarr.create_array(
-        zarr.storage.LocalStore(folder),
+    return zarr.create_array(
+        store,
         zarr_format=3,
-        shape=layout.shape,
-        dtype=layout.dtype,
+        shape=shape,
+        dtype=dtype,
         chunks=chunks,
+        shards=shards,
         chunk_key_encoding={"name": "default", "separator": "/"},
         filters=None,
         serializer=zarr.codecs.BytesCodec(endian="little"),
-        compressors=zarr.codecs.ZstdCodec(**_ZSTD) if output.compress else None,
-        dimension_names=[
-            f"dim_{axis}" if name == "Q" else name.lower() for axis, name in enumerate(layout.axes)
-        ],
-        attributes={
-            ATTRIBUTE: {"has_alpha": layout.has_alpha, "metadata": to_json(output.metadata)}
-        },
+        compressors=zarr.codecs.ZstdCodec(**_ZSTD) if compress else None,
+        **options,
     )
-
-
-def _describe_ome_group(folder: Path, output: Output) -> Path:
-    """Describe an OME-Zarr 0.5 image of one level, and return the folder of that level."""
-    zarr, metadata = optional("zarr"), output.metadata
-    steps = dict(zip("YX", metadata.get("pixel_size", (None, None)), strict=True))
-    steps |= {"Z": metadata.get("z_spacing"), "T": metadata.get("frame_interval")}
-    length = LENGTHS.get(metadata.get("unit", ""), (None,))[0]
-    axes = []
-    for name in output.layout.axes:
-        unit = steps.get(name) and ("second" if name == "T" else length)
-        axes.append(
-            {"name": name.lower(), "type": _OME_TYPES[name]} | ({"unit": unit} if unit else {})
-        )
-    scale = {"type": "scale", "scale": [steps.get(name) or 1.0 for name in output.layout.axes]}
-    multiscale = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": [scale]}]}
-    zarr.create_group(
-        zarr.storage.LocalStore(folder),
-        zarr_format=3,
-        attributes={"ome": {"version": "0.5", "multiscales": [multiscale]}},
-    )
-    return folder / "0"

@@ -338,7 +338,7 @@ def test_real_nuclei():
     scores = []
     for sample in nuclei():
         cells = sw.detect_cells(sample.image, *sample.radii)
-        scores.append(f1_score(cells["row"], cells["col"], sample.labels))
+        scores.append(f1_score(cells, sample.labels))
     assert np.mean(scores) >= 0.90
 
 

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import time
 from contextlib import contextmanager
 
 import dask
@@ -50,6 +51,19 @@ def test_zarr_to_zarr_on_a_cluster(cli, refused, on_terminal, noise, monkeypatch
         assert "pass --clip" in refused(f"{command} --dtype int8 -o narrow.zarr")
         with dask.config.set(scheduler=client):
             check_statistics_and_seams(noise)
+
+        # The workers leave as soon as the command has seen them.
+        monkeypatch.setattr("splinewave.cli.filtering.check_image", lambda *_: lose_workers(client))
+        warning, error = cli(f"{command} --worker-timeout 1 -o lost.zarr", status=1).errors
+        assert "lost all its workers; waiting 1 s" in warning
+        assert "none came within 1 s" in error
+        assert sorted(os.listdir()) == ["angle.zarr", "in.zarr", "out.zarr"]
+
+
+def lose_workers(client):
+    client.cluster.scale(0)
+    while client.nthreads():
+        time.sleep(0.05)
 
 
 def check_statistics_and_seams(noise):

@@ -2,6 +2,8 @@ import errno
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from splinewave.io import ImageFileError, read_image, write_image
 
@@ -14,6 +16,9 @@ FILES = {
     "plain.tif": ((3, 6, 6), "QYX", "uint16", True),
     "imagej.tif": ((3, 6, 6), "ZYX", "uint16", False),
     "a.ome.tif": ((3, 6, 6), "ZYX", "uint16", True),
+    **dict.fromkeys(
+        ("a.fits", "a.fits.fz", "a.nii", "a.nii.gz", "a.mrc"), ((3, 6, 6), "ZYX", "int16", True)
+    ),
 }
 
 
@@ -52,6 +57,27 @@ def test_a_changed_byte_gives_an_image_or_one_line(path, caplog, capfd):
         path.write_bytes(changed)
         outcome(path)
     assert (caplog.text, *capfd.readouterr()) == ("", "", "")
+
+
+def test_spliced_headers_give_an_image_or_one_line(path):
+    content = path.read_bytes()
+    words = st.sampled_from(
+        [b"", b"\0" * 4, b"\xff" * 4, b"\x7f\xff", b"99999999999", b"-1", b"\n"]
+    )
+    splices = st.tuples(
+        st.integers(0, min(len(content), 600)), st.integers(0, 8), words | st.binary(max_size=4)
+    )
+
+    @settings(max_examples=40, derandomize=True, database=None, deadline=None)
+    @given(st.lists(splices, min_size=1, max_size=3), st.none() | st.integers(1, len(content)))
+    def run(changes, length):
+        changed = bytearray(content)
+        for start, removed, word in changes:
+            changed[start : start + (removed if removed < 4 else len(word))] = word
+        path.write_bytes(changed[:length])
+        assert (found := outcome(path)) is None or 0 < found.size <= 16 * 10**5
+
+    run()
 
 
 def test_the_limit_counts_pixels_over_all_planes(path):

@@ -123,8 +123,8 @@ def test_refused_values(tmp_path, name, values, options, message):
         ("a.jpg", (1, 70000), "YX", "u1", "at most 65500"),
         ("a.pgm", (2, 2, 3), "YXS", "u1", "holds grey"),
         ("a.pfm", (2, 2), "YX", "f8", "dtype=float32"),
-        ("a.ome.tif", (2, 2, 2), "QYX", "u1", "axes="),
-        ("a.ome.zarr", (2, 2, 3), "YXS", "u1", "TCZYX"),
+        ("a.ome.tif", (2, 2, 2, 2), "QQYX", "u1", "axes="),
+        ("a.ome.zarr", (2, 2, 2, 3), "CYXS", "u1", "TCZYX"),
         ("a.tif", (0, 2), "YX", "u1", "no pixels"),
     ],
 )

@@ -45,6 +45,8 @@ def test_ome_zarr_at_full_resolution(noise, tmp_path, assert_reads, version):
         "unit": MICRON,
         "channel_names": ("a", "b"),
         "flavor": "ome",
+        "omero": ome["omero"],
+        "omitted": ("1 other array", "OME metadata, which needs a name that ends in .ome.zarr"),
     }
 
 
