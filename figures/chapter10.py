@@ -153,10 +153,10 @@ def real() -> Result:
         return Result(figure, [f"Simulated nuclei stand in: {reason}"])
     first, *_, last = nuclei()
     notes = []
-    for axes, (name, image, labels, radii) in zip(table, (first, last), strict=True):
+    for axes, (name, image, labels, radii, _) in zip(table, (first, last), strict=True):
         cells = sw.detect_cells(image, *radii)
         plot.cells(cells, image, ax=axes).set(title=f"{len(cells)} found", xticks=[], yticks=[])
-        notes.append(f"{name}: F1 {f1_score(cells['row'], cells['col'], labels):.3f}")
+        notes.append(f"{name}: F1 {f1_score(cells, labels):.3f}")
     return Result(figure, notes)
 
 

@@ -18,6 +18,7 @@ from splinewave.cli.outputs import check_image
 from splinewave.cli.scheduler import scheduling
 from splinewave.cli.stacks import Stack, aligned, each_plane, plane_of
 from splinewave.io import write_image
+from splinewave.io._errors import optional
 from splinewave.io._write import lost_placement
 
 Function = Callable[..., Any]
@@ -86,6 +87,8 @@ def filter_files(
             )
         if lost := lost_placement(output, image):
             console.warn(f"{output}: this format has no place for the {' and '.join(lost)}")
+        if lost := list(image.metadata.get("unkept", ())):
+            console.warn(f"{output}: it lacks the input's {' and '.join(lost)}")
         space.report(source, console)
         console.result(f"Wrote {output}")
 
@@ -120,4 +123,11 @@ def _apply(function: Function, volume: bool, stack: Stack, maps: dict[str, Any])
         # The library would take so narrow a stack for undeclared colour.
         return _apply(function, volume, stack.with_color_axis(), maps)[..., 0]
     result = function(values, channel_axis=channel_axis, **settings)
+    if channel_axis and (
+        values.dtype.kind == "f" or np.ma.isMaskedArray(getattr(values, "_meta", values))
+    ):
+        # A filter of colours skips a pixel that lacks one. Its other bands keep their values.
+        ma = (optional("dask.array") if stack.lazy else np).ma
+        result, values = (ma.filled(each.astype(result.dtype), np.nan) for each in (result, values))
+        result = np.where(np.isnan(result), values, result)
     return result if stack.alpha is None else np.where(stack.hidden, stack.values, result)

@@ -105,6 +105,9 @@ def _process(source: Path, to: _Outputs, options: argparse.Namespace, console: C
         title = ", ".join([source.name, *(f"{axis}=0" for axis in stack.axes[:-ndim])])
         fields = directions[first], coherence[first], strength[first]
         contents[to.preview] = [preview(*fields, space.spacing, title)]
+    missing = np.isnan(np.asarray(values)) | np.ma.getmaskarray(values)
+    missing = np.asarray(missing.all(-1) if stack.channel_axis else missing)
+    directions[missing] = coherence[missing] = np.nan
     if options.degrees:
         np.degrees(directions, out=directions)
     outputs.write_together(contents, options, console)

@@ -111,10 +111,11 @@ def refuse_clashes(
 
 def refuse_loss(source: Path, output: Path, image: Image) -> None:
     """An input may only be replaced by a result that holds all that it held."""
-    if "omitted" in image.metadata and _identity(source) == _identity(output):
+    lost = [*image.metadata.get("omitted", ()), *image.metadata.get("unkept", ())]
+    if lost and _identity(source) == _identity(output):
         raise ValueError(
             f"cannot write {output}: that would replace the input, which also holds "
-            f"{' and '.join(image.metadata['omitted'])}; choose another name"
+            f"{' and '.join(lost)}; choose another name"
         )
 
 

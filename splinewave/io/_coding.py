@@ -36,7 +36,9 @@ class Coding(NamedTuple):
             data = data.map_blocks(coding._applied, dtype, marked, meta=meta)
         else:
             data = coding._applied(data, dtype, marked)
-        return data, (int(no_data[0]) + shift if shift else no_data[0]) if marked else None
+        if not marked:
+            return data, math.nan if no_data else None
+        return data, int(no_data[0]) + shift if shift else no_data[0]
 
     @property
     def _is_plain(self) -> bool:

@@ -1,6 +1,7 @@
 """FITS, through astropy. Rows keep the file's order, so that its world coordinates stay true."""
 
 import gzip
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -31,6 +32,9 @@ _STALE = (
     "INHERIT",
     "NEXTEND",
 )
+# These point to tables in other extensions.
+_DISTORTION = re.compile(r"D2IM|AXISCORR$|(C[PQ](DIS|ERR)|D[PQ])\d|NPOLEXT$")
+_WORLD = re.compile(r"(CTYPE|CRVAL|CRPIX|CDELT|CUNIT|CROTA|CD|PC|PV)\d")
 
 
 class _Packed(Source):
@@ -82,6 +86,10 @@ def read(request: Request) -> Image:
         )
         omitted = others(sum(each.size > 0 for each in units) - 1, "other extension")
         metadata = {_coding.KEY: coding, "omitted": omitted, "value_unit": header.get("BUNIT")}
+        tables = [key for key in set(header) if _DISTORTION.match(key)]
+        for key in tables:
+            del header[key]
+        metadata["unkept"] = ["distortion tables"] * bool(tables)
         metadata |= _scale(header) | {"fits_header": _kept(header, units[0] if number else None)}
     return request.image_of(source, _axes(header), metadata)
 
@@ -106,8 +114,12 @@ def _scale(header: Any) -> dict[str, Any]:
 
 def _kept(header: Any, primary: Any) -> str:
     """With what an extension inherits from a primary unit without data."""
-    if primary is not None and not primary.size:
-        header.extend(primary.header, strip=True, unique=True)
+    if primary is not None and not primary.size and header.get("INHERIT") is not False:
+        inherited = primary.header.copy()
+        if any(map(_WORLD.match, header)):  # parts of two world systems make no third
+            for key in set(filter(_WORLD.match, inherited)):
+                del inherited[key]
+        header.extend(inherited, strip=True, unique=True)
     header = header.copy(strip=True)
     for key in _STALE:
         header.remove(key, ignore_missing=True, remove_all=True)

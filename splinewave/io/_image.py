@@ -155,10 +155,15 @@ def relabeled(image: Image, axes: str) -> Image:
     """Rename the axes. Alpha stays alpha as long as its axis is still S."""
     names = check_axes(axes, image.data.shape)
     has_alpha = image.has_alpha and names[-1] == "S"
-    moves = standard_order(names)[1] != names  # a header would then describe other axes
-    metadata = {
-        key: value for key, value in image.metadata.items() if not (moves and key in PLACEMENTS)
-    }
+    metadata = dict(image.metadata)
+    if standard_order(names)[1] != names:
+        # The steps follow their axes. A header would describe other axes than it did.
+        headers = [name for key, name in PLACEMENTS.items() if metadata.pop(key, None)]
+        metadata["unkept"] = [*metadata.get("unkept", ()), *headers]
+        old = dict(zip("YX", metadata.get("pixel_size") or (None, None), strict=True))
+        old |= {"Z": metadata.get("z_spacing")}
+        steps = {new: old.get(was) for was, new in zip(image.axes, names, strict=True)}
+        metadata |= {"pixel_size": (steps.get("Y"), steps.get("X")), "z_spacing": steps.get("Z")}
     return arranged(image.data, names, has_alpha, metadata, image.chunks, image.shards)
 
 

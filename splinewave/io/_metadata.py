@@ -85,6 +85,8 @@ def applicable(metadata: Mapping[str, Any], *, colors: int, channels: int) -> di
         "unit": "pixel_size" in kept or "z_spacing" in kept,
         "omero": len(kept.get("omero", {}).get("channels", ())) == channels * colors,
         "omitted": bool(kept.get("omitted")),
+        "unkept": bool(kept.get("unkept")),
+        "frame_step": "frame_interval" not in kept,
     }
     return {key: value for key, value in kept.items() if fits.get(key, True)}
 
@@ -174,5 +176,8 @@ _ENTRIES: dict[str, Callable[[Any], Any]] = {
     "fits_header": _text,
     "nifti_header": _binary,
     "mrc_header": _binary,
+    "bands": _true,
+    "frame_step": _positive,
+    "unkept": lambda parts: tuple(map(_text, parts)),
     "omitted": lambda parts: tuple(map(_text, parts)),
 }

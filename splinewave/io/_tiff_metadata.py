@@ -44,6 +44,22 @@ def read(tiff: Any, series: Any, pixels: ElementTree.Element | None) -> dict[str
     return metadata
 
 
+def annotations(tiff: Any, ome: ElementTree.Element | None) -> list[str]:
+    """What the file says about its images that is not read."""
+    if ome is None:
+        entries = (tiff.imagej_metadata or {}) if tiff.is_imagej else {}
+        return [
+            f"ImageJ's {key}" for key in ("Labels", "Info", "ROI", "Overlays") if key in entries
+        ]
+    found = ["OME image names"] * any(
+        not re.fullmatch(r"Image\d*|", image.get("Name", "")) for image in ome.iterfind("{*}Image")
+    )
+    kinds = "Plane", "StageLabel", "Instrument", "Plate", "ROI", "StructuredAnnotations"
+    return found + [
+        f"OME {kind} entries" for kind in kinds if ome.find(f".//{{*}}{kind}") is not None
+    ]
+
+
 def noted_axes(page: Any) -> str:
     """The axes that this library wrote, or ""."""
     note = re.search(rf"{AXES_NOTE}=([A-Z]+)", page.description)

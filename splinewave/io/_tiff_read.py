@@ -1,5 +1,6 @@
 """Read TIFF: choose the series, name its axes, and show it as a viewer would."""
 
+import os
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,8 @@ from splinewave.io._request import Request, others
 from splinewave.io._tiff_lazy import DEFLATE, FAX, by_segments, lazy_series
 from splinewave.io._tiff_samples import (
     CMYK,
+    MIN_IS_BLACK,
+    MIN_IS_WHITE,
     PALETTE,
     YCBCR,
     Interpretation,
@@ -87,13 +90,14 @@ def _shared_metadata(tiff: Any, chosen: list[Any], ome: Any) -> dict[str, Any]:
     omitted = others(len(unread), "other image") + ["each image's own calibration"] * bool(
         differing
     )
+    omitted += [*first.get("omitted", ()), *_tiff_metadata.annotations(tiff, ome)]
     return {key: first[key] for key in first if key not in differing} | {"omitted": omitted}
 
 
 def _with_mask(
     tiff: Any, series: Any, image: Image, metadata: dict[str, Any], request: Request
 ) -> tuple[Image, dict[str, Any]]:
-    """Apply a page of transparency, or the no-data entry of a palette."""
+    """Apply a page or file of transparency, and pass no-data through what changes the samples."""
     page, coding, missing = series.keyframe, metadata.get(_coding.KEY), None
     if image.axes not in ("YX", "YXS"):
         return image, metadata
@@ -101,6 +105,24 @@ def _with_mask(
         colour = palette(page)[int(coding.no_data[0])]
         missing = (image.data.reshape(*page.shape[:2], -1) == colour).all(-1)
         metadata = metadata | {_coding.KEY: None}
+    elif (
+        page.photometric in (MIN_IS_WHITE, MIN_IS_BLACK)
+        and coding
+        and coding.no_data
+        and not (tiff.is_imagej or tiff.is_ome)
+        and _coding.holds(stored := np.promote_types(page.dtype, np.uint8), coding.no_data[0])
+    ):
+        shown = interpretation(page, has_samples=False, measured=False)(
+            np.array([coding.no_data], stored)
+        )
+        metadata = metadata | {_coding.KEY: coding._replace(no_data=(shown.item(),))}
+    if os.path.isfile(beside := Path(f"{request.path}.msk")):
+        mask = read(replace(request, path=beside, axes=None, series=None)).data
+        if mask.shape != image.data.shape[:2]:
+            raise Refusal(
+                f"its mask {beside.name} has shape {mask.shape}, and not that of one band"
+            )
+        missing = mask == 0
     for other in tiff.series:
         if other.keyframe.is_mask and other is not series and other.shape == image.data.shape[:2]:
             missing = _read_series(tiff, other, request).data == 0

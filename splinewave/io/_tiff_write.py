@@ -23,7 +23,7 @@ _TILE_SIDE = 512
 _IMAGEJ_DTYPES = ("uint8", "uint16", "float32")
 _OME_DTYPES = {"int8", "int16", "int32", "uint32", "float64", "complex64", "complex128"}
 _OME_DTYPES.update(_IMAGEJ_DTYPES)
-_IN_TAGS = {"icc_profile", "geotiff", "no_data", "mask_page"}
+_IN_TAGS = {"icc_profile", "geotiff", "no_data", "mask_page", "bands"}
 _CALIBRATION = {"pixel_size", "z_spacing", "frame_interval", "luts"}
 
 
@@ -79,7 +79,7 @@ def _write_series(
         lone = (1,) * (flavor == "imagej")
         shape = shape[: axes.index("X") + 1] + lone
         axes = axes.removesuffix("S") + "S" * len(lone)
-    options = _sample_tags(layout) | description
+    options = _sample_tags(layout, output.metadata) | description
     if flavor == "plain":
         # tifffile's own form. Left to write it, tifffile would turn one column into a row.
         described = {"shape": shape, "axes": axes} | options["metadata"]
@@ -164,9 +164,9 @@ def _beyond_ome(layout: Layout) -> str:
     return "".join(name for name in layout.axes if name not in "TZCYXS")
 
 
-def _sample_tags(layout: Layout) -> dict[str, Any]:
+def _sample_tags(layout: Layout, metadata: dict[str, Any]) -> dict[str, Any]:
     """Stated in full, or tifffile would take any axis of 3 or 4 for colour."""
-    named = 3 if layout.colors == 3 else 1
+    named = 3 if layout.colors == 3 and "bands" not in metadata else 1
     extras = ["unspecified"] * (layout.colors - named) + ["unassalpha"] * layout.has_alpha
     return {
         "photometric": "rgb" if named == 3 else "minisblack",

@@ -171,6 +171,7 @@ def write_image(
             data = data.astype(np.uint8) * np.uint8(255)
         metadata = applicable(image.metadata, colors=layout.colors, channels=layout.length("C"))
         metadata.pop("omitted", None)
+        metadata.pop("unkept", None)
         if not (form.marks_missing and _coding.holds(layout.dtype, metadata.get("no_data", 0.5))):
             metadata.pop("no_data", None)
         shards = image.shards if chunks is None else None
@@ -235,7 +236,10 @@ def lost_placement(path: Path, image: Image) -> list[str]:
     """Which of the image's headers a file of this name has no place for."""
     form = _FORMATS[extension_of(path).lower()]
     held = PLACEMENTS.keys() if form.is_store else {form.placement}
-    return [name for key, name in PLACEMENTS.items() if key in image.metadata and key not in held]
+    lost = [name for key, name in PLACEMENTS.items() if key in image.metadata and key not in held]
+    # FITS keeps a scale only in the header that it came with.
+    unscaled = form.placement == "fits_header" and form.placement not in image.metadata
+    return lost + ["pixel size"] * (unscaled and "pixel_size" in image.metadata)
 
 
 def _plan(

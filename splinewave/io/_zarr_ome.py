@@ -10,7 +10,7 @@ from splinewave.io._metadata import LENGTHS, in_seconds, length_in
 
 ORDER = "TCZYX"
 # What the standard's metadata decide, whatever else a store says.
-KEYS = "pixel_size", "z_spacing", "frame_interval", "translation", "omero"
+KEYS = "pixel_size", "z_spacing", "frame_interval", "frame_step", "translation", "omero"
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 _MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
 _COLOURS = "FF0000", "00FF00", "0000FF"
@@ -64,6 +64,8 @@ def read(ome: dict[str, Any], axes: str) -> dict[str, Any]:
         steps = {a: converted(a, size) for a, size in zip(axes, scale, strict=True) if a in known}
         metadata |= {"pixel_size": (steps.get("Y"), steps.get("X")), "z_spacing": steps.get("Z")}
         metadata["frame_interval"] = steps.get("T")
+        if "T" in known and not units["T"]:
+            metadata["frame_step"] = scale[axes.index("T")]
         places = {
             a: converted(a, at) or at for a, at in zip(axes, shift.tolist(), strict=True) if at
         }
@@ -84,6 +86,7 @@ def described(
         named.append(
             {"name": name.lower(), "type": _TYPES[name]} | ({"unit": unit} if unit else {})
         )
+    steps["T"] = steps["T"] or metadata.get("frame_step")
     first = np.array([steps.get(name) or 1.0 for name in axes])
     corner = np.array([metadata.get("translation", {}).get(name, 0.0) for name in axes])
     datasets = []

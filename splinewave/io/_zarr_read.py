@@ -20,6 +20,8 @@ from splinewave.io._metadata import from_json
 from splinewave.io._request import Request, others
 
 ATTRIBUTE = "splinewave"
+_UNDERSTOOD = {ATTRIBUTE, "ome", "multiscales", "omero", "_ARRAY_DIMENSIONS", "_creator"}
+_UNDERSTOOD |= {"_FillValue", "missing_value", "scale_factor", "add_offset"}
 _DEEPEST_GROUP = 4
 _COMFORTABLE_CHUNK_COUNT = 2**16
 # In a smaller block, the cost of a task and of its overlap outweighs the work.
@@ -91,6 +93,11 @@ def read(request: Request) -> Image:
     metadata["omitted"] = others(arrays - 1, "other array")
     if ome and not request.path.name.lower().endswith(".ome.zarr"):
         metadata["omitted"].append("OME metadata, which needs a name that ends in .ome.zarr")
+    if array.path and not ome:
+        metadata["omitted"].append("a group around the array")
+    metadata["unkept"] = ["coordinates"] * (arrays > len(found) and not ome)
+    if foreign := (set(array.attrs) | set(root.attrs)) - _UNDERSTOOD:
+        metadata["unkept"].append(f"attributes ({', '.join(map(ascii, sorted(foreign)))})")
     if coding := _coding_of(array, ome):
         metadata[_coding.KEY] = coding
     return arranged(data, axes, has_alpha, metadata, tuple(array.chunks), array.shards)
@@ -104,9 +111,11 @@ def _coding_of(array: Any, ome: dict[str, Any]) -> _coding.Coding | None:
         for key in ("_FillValue", "missing_value")
         if attributes.get(key) is not None
     ]
-    # In version 2 it uses the array's own fill value, which for other programs is 0 by default.
-    if "_ARRAY_DIMENSIONS" in attributes and not ome and array.metadata.fill_value:
-        marks.append(array.metadata.fill_value.item())
+    # In version 2 it uses the array's own fill value. Other programs leave that at 0, but unlike
+    # xarray they seldom put the array in a group.
+    fill = array.metadata.fill_value
+    if "_ARRAY_DIMENSIONS" in attributes and not ome and fill is not None and (fill or array.path):
+        marks.append(fill.item())
     no_data = [
         struct.unpack("<d", base64.b64decode(each))[0]
         if isinstance(each, str) and len(each) == 12 and each[-1] == "="

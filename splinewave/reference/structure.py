@@ -74,6 +74,10 @@ def structure_tensor(
             total = correlate(weight * slopes[i] * slopes[j], window, mode)
             matrix[index[1:]][..., i, j] += _ratio(total, mass)
 
+    channel = values.ndim - 1 if channel_axis is None else channel_axis % values.ndim
+    matrix = np.moveaxis(
+        matrix, range(-ndim - 2, -2), [axis - (axis > channel) for axis in data.axes]
+    )
     rising, vectors = np.linalg.eigh(matrix)
     gains = [math.prod(sum(t * t for t in taps.values()) for taps in each) for each in derivatives]
     a, b, c = matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 1]

@@ -86,3 +86,11 @@ def test_chunks_along_every_axis(sigma, mode):
     for name in ("eigenvalues", "matrix", "direction", "coherence"):
         assert isinstance(getattr(lazy, name), da.Array)
         assert_allclose(getattr(lazy, name), getattr(whole, name), atol=1e-8)
+
+
+@pytest.mark.parametrize("axes", [(2, 0), (1, 0), (2, 0, 1)])
+def test_fields_line_up_with_the_data_whatever_the_axes(axes):
+    volume = np.zeros((13, 15, 17))
+    volume[3, 9, 12] = 1
+    power = sw.structure_tensor(volume, 2, axes=axes).eigenvalues.sum(-1)
+    assert np.unravel_index(power.argmax(), power.shape) == (3, 9, 12)

@@ -125,6 +125,8 @@ def _fields(stack: Stack, tensor: Tensor) -> tuple[Array, Array]:
 
 
 def _result(fields: Any, parts: Any, tensor: Tensor, channels: int) -> Any:
+    order = [0, *(1 + np.argsort(tensor.layout.stacked + tensor.layout.axes)).tolist()]
+    fields, parts = fields.transpose(order), parts.transpose(order)
     step = min(tensor.layout.spacing)
     gain = channels * float(np.mean(tensor.noise_gains())) / step / step
     if len(parts) == 6:

@@ -12,7 +12,7 @@ from splinewave.jit.core.memory import Array
 class StructureTensor:
     """The local structure at each pixel. `structure_tensor` returns these.
 
-    The arrays have the image's axes, less the channel axis, and with `axes` last. They are 0
+    The arrays have the image's axes, less the channel axis. They are 0
     where the image is flat.
 
     Attributes
@@ -71,7 +71,7 @@ class StructureTensor:
 class StructureTensor3D:
     """The local structure at each voxel. `structure_tensor` returns these for three `axes`.
 
-    The arrays have the stack's axes, and then `axes`. Vectors and matrices are in the order of
+    The arrays have the volume's axes, less any channels. Vectors and matrices are in the order of
     `axes`, and in the space of `spacing`.
 
     Attributes
