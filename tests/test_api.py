@@ -242,7 +242,9 @@ def test_function_is_documented(name):
     assert not parameters(function) or not lacks(function)
     if name.count(".") == 1:  # the algorithms, as opposed to files and plots
         assert "References" in sections(function) or "project's own" in text
-        by_chunks = re.search(r"@by_chunks|\.run\(\)|_oriented\(", inspect.getsource(function))
+        by_chunks = re.search(
+            r"@by_chunks|\.run\(\)|_oriented\(|_engine\(|_labels\(", inspect.getsource(function)
+        )
         assert ("Dask" in text) == bool(by_chunks)
 
 

@@ -1,7 +1,6 @@
 """Cell detection beside scikit-image's blob detectors: score, accuracy, speed and memory."""
 
 import math
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
@@ -10,6 +9,7 @@ from skimage.feature import blob_dog, blob_log
 
 import splinewave as sw
 from benchmarks import data
+from benchmarks.cells import microscopy
 from benchmarks.cells.scenes import Array, add_cell, disc_errors, disc_grid, f1_score, nuclei
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table
 
@@ -50,7 +50,7 @@ def _scores() -> None:
         scores.append([f1_score(cells, labels) for cells in found])
     rows = [[name, *(f"{s:.3f}" for s in row)] for name, row in zip(names, scores, strict=True)]
     ours, *others = np.mean(scores, axis=0)
-    rows.append(["mean", at_least(ours, 0.90), *(f"{s:.3f}" for s in others)])
+    rows.append(["mean", at_least(ours, 0.93), *(f"{s:.3f}" for s in others)])
     print_table("Cells: F1 on nuclei of the 2018 Data Science Bowl", ["image", *OURS, *PEERS], rows)
 
 
@@ -76,22 +76,16 @@ def _accuracy() -> None:
 def _speed(image: Array, title: str) -> None:
     scaled = _scaled(image)
     calls = [partial(detect, scaled, 4, 20) for detect in (OURS | PEERS).values()]
-    ours, circles, log, dog = best_times(*calls)
+    cells = calls[0]()
+    ours, circles, log, dog, edges = best_times(*calls, partial(sw.segment_cells, scaled, cells))
     rows = [
         ["detect_cells", milliseconds(ours), ""],
+        ["with segment_cells", milliseconds(ours + edges), at_most(1 + edges / ours, 2)],
         ['outline="circle"', milliseconds(circles), f"{circles / ours:.2f}"],
-        ["blob_log", milliseconds(log), at_least(log / ours, 30)],
+        ["blob_log", milliseconds(log), at_least(log / ours, 50)],
         ["blob_dog", milliseconds(dog), at_least(dog / ours, 5)],
     ]
     print_table(f"Cells: {title}, radii 4 to 20", ["method", "ms", "time over ours"], rows)
-
-
-def _peak_megabytes(call: Callable[[], object]) -> str:
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return f"{peak / 1e6:.1f}"
 
 
 def _scaling(small: Array) -> None:
@@ -111,7 +105,15 @@ def _scaling(small: Array) -> None:
     times, rows = best_times(*calls, rounds=3), []
     for (name, image), call, time in zip(images.items(), calls, times, strict=True):
         cells, ratio = call(), time / image.size / (times[0] / small.size)
-        row = [name, len(cells), milliseconds(time), _peak_megabytes(call), f"{ratio:.2f}", "", ""]
+        row = [
+            name,
+            len(cells),
+            milliseconds(time),
+            f"{microscopy.peak_bytes(call) / 1e6:.1f}",
+            f"{ratio:.2f}",
+            "",
+            "",
+        ]
         if image is large:
             centre, radius = disc_errors(cells, truth)
             row[4:] = at_most(ratio, 1.5), at_most(centre, 0.25, " px"), at_most(radius, 1, "%")
@@ -132,3 +134,4 @@ def run() -> None:
         title = "512² real nuclei"
     _speed(image, title)
     _scaling(image)
+    microscopy.run()

@@ -8,7 +8,8 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 from PIL import Image
-from scipy import sparse
+from scipy import ndimage, sparse
+from scipy.spatial import KDTree
 
 from benchmarks import data
 
@@ -67,11 +68,47 @@ def disc_grid(radii: Sequence[float] | Array, pitch: float, seed: int = 0) -> tu
 
 def disc_errors(cells: Array, truth: Array) -> tuple[float, float]:
     """The largest error of a centre, in pixels, and of a radius, in percent."""
-    from scipy.spatial import KDTree
-
     distances, nearest = KDTree(np.column_stack([cells["row"], cells["col"]])).query(truth[:, :2])
     return float(distances.max()), 100 * float(
         abs(cells["radius"][nearest] / truth[:, 2] - 1).max()
+    )
+
+
+def embryo(
+    shape: Sequence[int], step: float, radius: float, count: int, seed: int = 0
+) -> tuple[Array, Array, Array]:
+    """Photon counts of nuclei that touch and dim with depth, their labels, and their centres.
+
+    Slices are `step` pixels apart. Of `count` nuclei at random places, those that fit are kept.
+    """
+    random, steps = np.random.default_rng(seed), np.array([step, 1, 1])
+    ends = steps * np.subtract(shape, 1)
+    centres = random.uniform(
+        np.minimum(radius / 2, ends / 2), np.maximum(ends - radius / 2, ends / 2), (count, 3)
+    )
+    centres = np.delete(
+        centres, KDTree(centres).query_pairs(2 * radius, output_type="ndarray")[:, 1], 0
+    )
+    image, labels = np.zeros(shape, np.float32), np.zeros(shape, np.int32)
+    for label, centre in enumerate(centres, 1):
+        half_axes = radius * random.uniform(0.85, 1.15, 3)
+        box = tuple(
+            slice(max(math.ceil((c - r) / s), 0), min(int((c + r) / s) + 1, n))
+            for c, r, s, n in zip(centre, half_axes, steps, shape, strict=True)
+        )
+        inside = (
+            np.linalg.norm(
+                (np.moveaxis(np.mgrid[box], 0, -1) * steps - centre) / half_axes, axis=-1
+            )
+            < 1
+        )
+        labels[box][inside] = label
+        image[box][inside] = random.uniform(25, 50) * math.exp(-centre[0] / max(ends[0], 1))
+    ndimage.gaussian_filter(image, 0.8 / steps, output=image)
+    return (
+        np.array([random.poisson(plane + 4).astype(np.uint16) for plane in image]),
+        labels,
+        centres / steps,
     )
 
 
@@ -103,7 +140,9 @@ def microscopy(kind: str) -> Iterator[Nuclei]:
 
 def outline_score(found: Array, labels: Array, least: float) -> float:
     """F1, where two labels match if their intersection over union exceeds `least`."""
-    both = sparse.coo_array((np.ones(found.size), (found.ravel(), labels.ravel()))).toarray()
+    both = sparse.coo_array(
+        (np.ones(found.size), (found.ravel().astype(int), labels.ravel().astype(int)))
+    ).toarray()
     ours, theirs = both.sum(1)[1:], both.sum(0)[1:]
     matches = (both[1:, 1:] > least * (np.add.outer(ours, theirs) - both[1:, 1:])).sum()
     count = np.count_nonzero(ours) + np.count_nonzero(theirs)

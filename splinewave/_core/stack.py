@@ -147,7 +147,7 @@ def take(
         raise ValueError(f"axes={axes!r} includes channel_axis={channel_axis!r}; leave it out")
     stacked = tuple(each for each in others if each not in chosen)
     borders = checked_borders(mode, cval, len(chosen), samples.dtype, modes)
-    layout = Layout(stacked, channel, chosen, _spacing(spacing, len(chosen)), borders)
+    layout = Layout(stacked, channel, chosen, checked_spacing(spacing, len(chosen)), borders)
     return Stack(**vars(samples), layout=layout)
 
 
@@ -173,7 +173,7 @@ def take_pair(given: dict[str, ArrayLike], channel_axis: Any) -> tuple[Array, Ar
     return first, second
 
 
-def _spacing(value: Any, count: int) -> tuple[float, ...]:
+def checked_spacing(value: Any, count: int) -> tuple[float, ...]:
     if value is None:
         return (1.0,) * count
     steps = checks.parameter("spacing", value)

@@ -106,8 +106,12 @@ def space_of(
     options: argparse.Namespace,
     *,
     needed: bool = True,
+    measuring: bool = False,
 ) -> Space:
-    """Bare numbers on planes are pixels, as if uncalibrated. `needed` is for volumes."""
+    """Bare numbers on planes are pixels, as if uncalibrated, unless one is `measuring`.
+
+    `needed` is for volumes.
+    """
     axes, metadata = "ZYX" if options.volume else "YX", image.metadata
     if options.volume and "Z" not in image.axes:
         raise ValueError(
@@ -125,7 +129,7 @@ def space_of(
     steps: Any = (metadata.get("z_spacing"), *metadata.get("pixel_size", (None, None)))[
         -len(axes) :
     ]
-    if all(steps) and (options.volume or has_units):
+    if all(steps) and (options.volume or has_units or measuring):
         return Space(axes, steps, metadata.get("unit", ""), remark)
     if options.volume and needed and not has_units:
         remark = "its voxels are taken for cubes; --spacing says otherwise"

@@ -2,7 +2,6 @@
 
 import io
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,42 +19,12 @@ _DPI = 100
 _MOST_PANELS = 12
 # In pixels: the least and most for the longer side of all panels together.
 _SMALLEST, _LARGEST = 800, 2000
-_OUTLINE = "#ff9f1c"
-# Beyond this, outlines would merge and take minutes to draw.
-_MOST_OUTLINES = 20_000
-
-
-def cell_overlay(stack: Stack, cells: Array) -> bytes:
-    """Outlines over the image. `cells` has the field ``plane``."""
-    leading, (rows, columns) = stack.shape[:-2], stack.shape[-2:]
-    figure, panels, side = _panels(stack)
-    step = math.ceil(max(rows, columns) / side)
-    steps = min(step, rows), min(step, columns)
-    planes = [_reduced(stack.values[index], steps) for index in panels]
-    if stack.lazy:
-        import dask
-
-        planes = list(dask.compute(*planes))
-    for (index, ax), plane in zip(panels.items(), planes, strict=True):
-        found = cells[cells["plane"] == (np.ravel_multi_index(index, leading) if leading else 0)]
-        extent = -0.5, plane.shape[1] * steps[1] - 0.5, plane.shape[0] * steps[0] - 0.5, -0.5
-        ax.imshow(_stretched(plane), cmap="gray", vmin=0, vmax=1, extent=extent)
-        radius = np.median(found["radius"]) * side / max(rows, columns) if len(found) else math.inf
-        if len(found) > _MOST_OUTLINES or radius < 1.5:
-            ax.plot(
-                found["col"], found["row"], "s", color=_OUTLINE, markersize=1.2, markeredgewidth=0
-            )
-        else:
-            plot.cells(found, ax=ax, edgecolor=_OUTLINE, linewidth=min(radius / 6, 1.2))
-        count = f"{len(found)} cell{'s' * (len(found) != 1)}"
-        _finish(ax, rows, columns, ": ".join(filter(None, [stack.title(index), count])))
-    return as_png(figure)
 
 
 def disparity_preview(stack: Stack, valid: Array | None) -> bytes:
     """Disparities in colour, on one scale. With `valid`, the other pixels are black."""
     rows, columns = stack.shape[-2:]
-    figure, panels, side = _panels(stack)
+    figure, panels, side = plane_panels(stack)
     # Samples and not means, which would invent depths along edges.
     step = math.ceil(max(rows, columns) / side)
     planes = [stack.values[index][::step, ::step] for index in panels]
@@ -72,7 +41,7 @@ def disparity_preview(stack: Stack, valid: Array | None) -> bytes:
         shown = ax.imshow(
             plane, colors, vmin=low, vmax=high, extent=extent, interpolation="nearest"
         )
-        _finish(ax, rows, columns, stack.title(index))
+        finish_panel(ax, rows, columns, stack.title(index))
     figure.colorbar(
         shown, ax=list(panels.values()), label="disparity (pixels)", pad=0.02, aspect=30
     )
@@ -106,7 +75,7 @@ def side_by_side(panels: dict[str, Array]) -> bytes:
     return as_png(figure)
 
 
-def _panels(stack: Stack) -> tuple[Figure, dict[Index, Any], float]:
+def plane_panels(stack: Stack) -> tuple[Figure, dict[Index, Any], float]:
     """A figure, axes for some evenly spread planes, and the longer side of each in pixels."""
     leading, (rows, columns) = stack.shape[:-2], stack.shape[-2:]
     total = math.prod(leading)
@@ -127,34 +96,12 @@ def _panels(stack: Stack) -> tuple[Figure, dict[Index, Any], float]:
     return figure, panels, width * max(shape, 1)
 
 
-def _finish(ax: Any, rows: int, columns: int, title: str) -> None:
+def finish_panel(ax: Any, rows: int, columns: int, title: str) -> None:
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), title=title)
     if not 1 / 8 <= rows / columns <= 8:
         ax.set_aspect("auto")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5]))
-
-
-def _reduced(plane: Any, steps: Sequence[int]) -> Any:
-    """The means of blocks, by chunks if `plane` is a Dask array."""
-    if not isinstance(plane, np.ndarray):
-        import dask.array
-
-        blocks = dict(enumerate(steps))
-        return dask.array.coarsen(np.mean, plane.astype(np.float32), blocks, trim_excess=True)
-    rows, columns = plane.shape[0] // steps[0], plane.shape[1] // steps[1]
-    whole = plane[: rows * steps[0], : columns * steps[1]]
-    return whole.reshape(rows, steps[0], columns, steps[1], *plane.shape[2:]).mean((1, 3))
-
-
-def _stretched(plane: Array) -> Array:
-    """Grey or RGB from 0 to 1, in which a few hot pixels do not make the rest black."""
-    if plane.ndim == 3 and plane.shape[-1] != 3:
-        plane = plane.mean(-1)
-    low, high = np.percentile(plane, [0.1, 99.9])
-    if low == high:
-        low, high = plane.min(), plane.max()
-    return np.asarray(np.clip((plane - low) / ((high - low) or 1), 0, 1))
 
 
 def as_png(figure: Figure) -> bytes:

@@ -104,7 +104,7 @@ class Stack(NamedTuple):
 
     def position(self, index: Any) -> dict[str, Any]:
         """A plane's place in the file, by axis. The entries of `index` may be arrays."""
-        names = self.axes[:-2]
+        names = self.axes[: len(index)]
         place = {}
         for number, (axis, at) in enumerate(zip(names, index, strict=True)):
             name = axis if names.count(axis) == 1 else f"{axis}{number}"

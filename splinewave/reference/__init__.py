@@ -12,8 +12,8 @@ from splinewave.reference.analysis import (
 )
 from splinewave.reference.banks import FilterBank, hilbert_partner
 from splinewave.reference.bilateral import bilateral_filter, raised_cosine_degree
-from splinewave.reference.cells import cell_noise, cell_threshold, detect_cells, label_cells
-from splinewave.reference.cells.detector import cell_response
+from splinewave.reference.cells import cell_noise, cell_response, cell_threshold, detect_cells
+from splinewave.reference.cells.labels import label_cells, segment_cells
 from splinewave.reference.denoising.anisotropic import denoise_anisotropic
 from splinewave.reference.denoising.bilateral import denoise_bilateral
 from splinewave.reference.denoising.wavelet import denoise_wavelet
@@ -109,6 +109,7 @@ __all__ = [
     "real_dual_tree_transform",
     "rotate_pyramid",
     "scale_vector",
+    "segment_cells",
     "spectral_asymmetry",
     "stereo_match",
     "structure_tensor",

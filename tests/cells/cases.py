@@ -30,7 +30,20 @@ def _cell(rng, rows, columns):
 
 def _cell_images(draw):
     image = draw(images(16, scene=_cell, headroom=2))
-    return image, {"image": image, "channel_axis": p.channels(image)}
+    # Volumes, gaps and unequal steps have their own comparisons with the twin.
+    image.bad = tuple(x for x in image.bad if not _has_missing(x))
+    return image, {
+        "image": image,
+        "channel_axis": p.channels(image),
+        "axes": p.fixed(None, 0, (0, 0), (0, 9), "rows"),
+        "spacing": p.fixed(None, 0, -1, (1, 2, 3, 4), math.nan, "wide"),
+    }
+
+
+def _has_missing(x):
+    return np.ma.is_masked(x) or (
+        isinstance(x, np.ndarray) and x.dtype.kind == "f" and np.isnan(x).any()
+    )
 
 
 def _rounding(image):
@@ -59,6 +72,7 @@ def cell_response(draw, _):
         "radius": p.reals(shape, 1, 256, (1, 4), limits=(40,)),
         "aspect": p.reals(shape, 1, 2.25),
         "angle": p.reals(shape, usual=(-7, 7)),
+        "z": p.fixed(None, "top"),
     }
 
 
@@ -96,18 +110,38 @@ def cells(draw, name):
     }
 
 
-@case()
-def label_cells(draw, _):
+def _table(draw):
     names = ("row", "col", "major_radius", "minor_radius", "angle")
     rng, dtype = draw(generators()), draw(one_of("f8", "f4", ">f8", "g"))
     values = rng.uniform([-3, -3, 2, 0.2, -2], [12, 12, 5, 2, 2], (draw(one_of(3, 0, 1, 9)), 5))
     table = np.array(list(map(tuple, values)), [(name, dtype) for name in names])[::-1]
     plain = {name: table[name].astype(float) for name in names}
     spoiled = [{key: [math.nan if key == name else 1.0] for key in names} for name in names]
+    return Argument(table, plain, (*NOT_NUMBERS, None, np.ones((2, 5)), *spoiled))
+
+
+@case(cost=2)
+def segment_cells(draw, _):
+    # Few grey levels would put samples right on the edge's level.
+    image = Argument(*[draw(generators()).random(draw(shapes(2, 2, 13)))] * 2, NOT_NUMBERS)
+    return close(dtype="i4"), {
+        "image": image,
+        "cells": _table(draw),
+        "axes": p.fixed(None, 0, (0, 0), (0, 9), "rows"),
+        "spacing": draw(p.spacing(2)),
+        "channel_axis": p.fixed(None, 0),
+        "level": p.number(0.01, 0.99, (0.2, 0.6), optional=True),
+    }
+
+
+@case()
+def label_cells(draw, _):
     shape = draw(shapes(2, 2, 13))
     sizes = (*p.NOT_REAL, None, 5, (5,), (5, 5, 5), (0, 5), (-1, 5), (5.5, 5), (2**31 - 1,) * 2)
     return close(dtype="i4"), {
-        "cells": Argument(table, plain, (*NOT_NUMBERS, None, np.ones((2, 5)), *spoiled)),
+        "cells": _table(draw),
+        "spacing": draw(p.spacing(2)),
+        "chunks": p.fixed(None),
         "shape": Argument(draw(one_of(shape, list(shape), np.array(shape, "u1"))), shape, sizes),
         "scale": p.number(0, 100, (0, 3)),
     }

@@ -306,7 +306,7 @@ def test_labels_cover_the_cells(field):
         ({"outline": "round"}, "outline must be one of 'ellipse', 'circle'"),
         ({"image": np.ones((9, 9, 3))}, "channel_axis"),
         ({"image": np.ones(9)}, "at least 2 axes"),
-        ({"image": np.full((9, 9), np.nan)}, "NaN or masked"),
+        ({"image": np.full((9, 9), np.inf)}, "infinity"),
         ({"image": np.ones((9, 9), complex)}, "real numbers"),
     ],
 )

@@ -4,6 +4,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import splinewave as sw
+from benchmarks.cells.scenes import embryo
 
 SHAPE, RADII = (650, 700), (3, 8)
 
@@ -23,8 +24,8 @@ def scene(seed=0):
 
 def assert_same_cells(found, expected):
     assert found.dtype == expected.dtype
-    assert len(found) == len(expected) > 100
-    names = [name for name in ("plane", "row", "col") if name in found.dtype.names]
+    assert len(found) == len(expected) > 40
+    names = [name for name in ("plane", "z", "row", "col") if name in found.dtype.names]
     places = [np.transpose([cells[name] for name in names]) for cells in (found, expected)]
     nearest = KDTree(places[0]).query(places[1])[1]
     assert len(set(nearest)) == len(found)
@@ -70,9 +71,42 @@ def test_stacks_of_dark_colour_images_in_any_units(chunks, given):
     assert_same_cells(found, sw.detect_cells(stack, *RADII, **options))
 
 
-@pytest.mark.parametrize("chunks", [200, -1])
-def test_missing_samples_are_refused_wherever_they_lie(chunks):
+@pytest.mark.parametrize("blank", [np.nan, 0])
+@pytest.mark.parametrize("spacing", [None, (1, 1.5)])
+def test_gaps_and_unequal_steps(blank, spacing):
+    image = np.where(np.hypot(*np.ogrid[-325:325, -250:450]) < 290, scene() + 2000, blank)
+    lazy, options = da.from_array(image, 330), {"spacing": spacing}
+    cells = sw.detect_cells(image, *RADII, **options)
+    assert_same_cells(sw.detect_cells(lazy, *RADII, **options), cells)
+    labels = sw.segment_cells(lazy.rechunk(100), cells, **options)
+    np.testing.assert_array_equal(labels, sw.segment_cells(image, cells, **options))
+
+
+def test_a_volume_cut_along_every_axis():
+    image, _, _ = embryo((100, 240, 250), 2.5, 3.2, 300)
+    options = {"axes": (0, 1, 2), "spacing": (2.5, 1, 1)}
+    lazy, radii = da.from_array(image, (50, 120, 125)), (2.5, 3.5)
+    assert sw.cell_noise(lazy, 3, **options) == pytest.approx(sw.cell_noise(image, 3, **options))
+    cells = sw.detect_cells(image, *radii, **options)
+    assert_same_cells(sw.detect_cells(lazy, *radii, **options), cells)
+    labels = sw.segment_cells(lazy, cells, **options)
+    assert (labels.chunks, labels.dtype) == (lazy.chunks, np.int32)
+    assert np.sum(labels.compute() != sw.segment_cells(image, cells, **options)) <= 3
+    painted = sw.label_cells(cells, image.shape, spacing=(2.5, 1, 1), chunks=(17, 64, 99))
+    np.testing.assert_array_equal(painted, sw.label_cells(cells, image.shape, spacing=(2.5, 1, 1)))
+
+
+def test_labels_of_a_stack_whose_axes_are_in_another_order():
+    stack = np.stack([scene()[:120, :130], np.ones((120, 130)), scene(1)[:120, :130]], 1)
+    cells = sw.detect_cells(stack, *RADII, axes=(2, 0))
+    labels = sw.segment_cells(da.from_array(stack, (50, 2, 45)), cells, axes=(2, 0)).compute()
+    np.testing.assert_array_equal(labels, sw.segment_cells(stack, cells, axes=(2, 0)))
+    centres = tuple(np.rint(cells[name]).astype(int) for name in ("col", "plane", "row"))
+    np.testing.assert_array_equal(labels[centres], np.arange(len(cells)) + 1)
+
+
+def test_infinity_is_refused_wherever_it_lies():
     image = scene()
-    image[333, 447] = np.nan
-    with pytest.raises(ValueError, match="NaN or masked"):
-        sw.detect_cells(da.from_array(image, chunks), *RADII)
+    image[333, 447] = np.inf
+    with pytest.raises(ValueError, match="infinity"):
+        sw.detect_cells(da.from_array(image, 200), *RADII)

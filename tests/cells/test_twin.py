@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import splinewave as sw
-from benchmarks.cells.scenes import add_cell
+from benchmarks.cells.scenes import add_cell, embryo
 from splinewave import reference
 from splinewave.vision.cells import _candidates, _seeds
 
@@ -129,3 +129,68 @@ def test_hot_pixels_and_correlated_noise():
     assert sw.cell_noise(image, 4) == pytest.approx(reference.cell_noise(image, 4), rel=1e-5)
     found, expected = (module.cell_threshold(image, 4, 8) for module in (sw, reference))
     assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_necks_rings_and_soft_edges():
+    rows, columns = np.indices((30, 78))
+    image = 1.0 * (np.hypot(rows - 15.2, abs(columns - 16.3) - 5) < 6.5)
+    image += abs(np.hypot(rows - 14, columns - 42.4) - 5.5) < 1.6
+    image += np.exp(-((rows - 15) ** 2 + (columns - 65) ** 2 / 1.5) / 30)
+    image += np.random.default_rng(0).normal(0, 0.01, image.shape)
+    expected = reference.detect_cells(image, 3, 10)
+    assert len(expected) == 4
+    assert_same_cells(sw.detect_cells(image, 3, 10), expected)
+
+
+@pytest.mark.parametrize(("blank", "spacing"), [(np.nan, None), (0, None), (np.nan, (0.75, 0.5))])
+def test_gaps_and_spacing(blank, spacing):
+    image = scene()
+    image[:, :6] = image[29:] = blank
+    image[20, 27] = np.nan
+    radii = (2, 4) if spacing else (2.5, 6)
+    found, expected = (
+        each.detect_cells(image, *radii, spacing=spacing) for each in (sw, reference)
+    )
+    assert len(found) == len(expected) >= 3
+    for name in ("row", "col", "major_radius", "minor_radius", "response"):
+        assert_allclose(found[name], expected[name], atol=2e-3)
+    labels = [each.segment_cells(image, found, spacing=spacing) for each in (sw, reference)]
+    assert_array_equal(*labels, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("shape", "step", "gap"), [((9, 26, 31), 2, 0), ((5, 24, 24), 4, 3), ((1, 34, 30), 1, 0)]
+)
+def test_volume(shape, step, gap):
+    image = embryo(shape, step, 4.5, 5, seed=1)[0].astype(float)
+    image[..., :gap] = np.nan
+    options = {"axes": (0, 1, 2), "spacing": (step, 1, 1)}
+    found, expected = (each.detect_cells(image, 3.5, 6, **options) for each in (sw, reference))
+    assert found.dtype == expected.dtype
+    assert len(found) == len(expected) >= 2
+    for name in found.dtype.names:
+        assert_allclose(found[name], expected[name], atol=0.02, err_msg=name)
+    for name, radii in (("cell_threshold", (3.5, 6)), ("cell_noise", (3.5,))):
+        levels = [getattr(each, name)(image, *radii, **options) for each in (sw, reference)]
+        assert_allclose(*levels, rtol=1e-3)
+    assert_array_equal(*(each.segment_cells(image, found, **options) for each in (sw, reference)))
+    assert_array_equal(
+        *(each.label_cells(found, shape, spacing=(step, 1, 1)) for each in (sw, reference))
+    )
+    points = found["row"], found["col"], found["radius"]
+    responses = [
+        each.cell_response(image, *points, z=found["z"], **options) for each in (sw, reference)
+    ]
+    assert_allclose(*responses, atol=0.01)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_outlines_in_a_texture(sign):
+    """Random ellipses over noise have holes, islands and rivals."""
+    random = np.random.default_rng(0)
+    columns = random.uniform([-4, -4, 3, 2, -2], [34, 39, 9, 6, 2], (12, 5)).T
+    cells = dict(zip(("row", "col", "major_radius", "minor_radius", "angle"), columns, strict=True))
+    image = sign * (
+        (sw.label_cells(cells, (30, 35), scale=0.9) > 0) + random.normal(0, 0.25, (30, 35))
+    )
+    assert_array_equal(sw.segment_cells(image, cells), reference.segment_cells(image, cells))

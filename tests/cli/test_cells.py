@@ -10,7 +10,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import splinewave as sw
-from splinewave.cli import table
+from benchmarks.cells.scenes import embryo
+from splinewave.cli import cell_picture, table
+from splinewave.cli.stacks import Stack
 from splinewave.io import Image, read_image, write_image
 
 CELLS = "cells --min-radius 3 --max-radius 10"
@@ -103,3 +105,71 @@ def test_file_names_stay_text(name, field):
     assert content.startswith(b"\xef\xbb\xbf") != field.isascii()
     rows = csv.reader(io.StringIO(content.decode("utf-8-sig"), newline=""))
     assert list(rows) == [["file", "row"], [field, "1.5"]]
+
+
+@pytest.mark.parametrize("suffix", ["tif", "zarr"])
+def test_a_volume_gives_one_row_and_label_for_each_nucleus(cli, suffix):
+    stain, truth, _ = embryo((16, 70, 80), 3, 7, 9, seed=2)
+    other = (100 * truth).astype(np.uint16)
+    scale = {"pixel_size": (0.5, 0.5), "z_spacing": 1.5, "unit": "um"}
+    write_image(f"in.{suffix}", Image(np.stack([other, stain]), "CZYX", metadata=scale))
+    cli(
+        f"cells in.{suffix} --volume --channel 1 --min-radius 2um --max-radius 5um --masks "
+        f"--measure -o cells.csv --labels labels.{suffix}"
+    )
+    rows, labels = rows_of("cells.csv"), read_image(f"labels.{suffix}")
+    cells = sw.detect_cells(stain, 4, 10, axes=(0, 1, 2), spacing=(3, 1, 1))
+    expected = sw.segment_cells(stain, cells, axes=(0, 1, 2), spacing=(3, 1, 1))
+    assert len(rows) == truth.max()
+    assert labels.metadata["z_spacing"] == 1.5
+    assert_array_equal(labels.data.squeeze(), expected)
+    for row, cell in zip(rows, cells, strict=True):
+        own = expected == int(row["label"])
+        wanted = {
+            "volume_um3": own.sum() * 0.375,
+            "z_um": cell["z"] * 1.5,
+            "x_um": cell["col"] / 2,
+            "radius": cell["radius"],
+            "touches_border": int(own.sum() > own[1:-1, 1:-1, 1:-1].sum()),
+            "mean_C0": other[own].mean(),
+            "sum_C1": stain[own].sum(),
+            "max_C1": stain[own].max(),
+        }
+        assert {name: float(row[name]) for name in wanted} == pytest.approx(wanted, rel=1e-4)
+    assert {row["touches_border"] for row in rows} == {"0", "1"}
+
+
+def test_measuring_appends_columns_and_skips_missing_samples(cli, discs):
+    red = discs((20, 20), (40, 55)).astype(np.float32)
+    green = np.where(np.arange(red.shape[1]) % 2, np.nan, np.full_like(red, 7))
+    write_image("in.tif", Image(np.stack([red, green, 0 * red], -1), "YXS"))
+    arguments = "cells in.tif --channel 0 --min-radius 4 --max-radius 16 --no-overlay"
+    cli(f"{arguments} -o plain.csv")
+    cli(f"{arguments} -o more.csv --measure")
+    for plain, more in zip(rows_of("plain.csv"), rows_of("more.csv"), strict=True):
+        assert list(more.items())[: len(plain)] == list(plain.items())
+        assert float(more["area_px2"]) == pytest.approx(np.pi * float(more["radius"]) ** 2, rel=0.1)
+        assert float(more["mean_S1"]) == float(more["max_S1"]) == 7
+
+
+def test_an_empty_field_is_measured_too(cli):
+    write_image("in.tif", np.zeros((20, 20), np.uint8))
+    cli("cells in.tif --min-radius 4 --max-radius 16 --masks --measure -o cells.csv")
+    assert Path("cells.csv").read_text().strip().endswith("touches_border,mean,sum,max")
+
+
+def test_radii_at_an_end_of_the_range_draw_a_warning(cli):
+    write_image("in.tif", np.tile(np.hypot(*np.mgrid[-20:20, -20:20]) < 9, (2, 2)).astype(np.uint8))
+    assert (
+        "4 of 4 cells have the radius --max-radius"
+        in cli("cells in.tif --min-radius 4 --max-radius 8 --table -").errors[-1]
+    )
+    assert len(cli("cells in.tif --min-radius 4 --max-radius 12 --table -").errors) == 1
+
+
+def test_planes_of_a_channel_share_their_contrast():
+    ramp = np.linspace(0, 1, 400).reshape(20, 20)
+    values = np.array([[ramp, ramp / 10], [ramp * 50, ramp * 50]])
+    planes = {index: values[index] for index in np.ndindex(2, 2)}
+    shown = cell_picture._stretched(planes, Stack.of(Image(values, "CZYX")))
+    assert [round(shown[index].max(), 1) for index in planes] == [1, 0.1, 1, 1]

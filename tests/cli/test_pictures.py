@@ -8,7 +8,7 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import splinewave as sw
-from splinewave.cli import pictures
+from splinewave.cli import cell_picture, pictures
 from splinewave.cli.stacks import Stack
 from splinewave.io import Image, write_image
 
@@ -47,7 +47,7 @@ def test_pictures_are_neither_tiny_nor_huge(shape):
             for n in ("row", "col", "radius", "major_radius", "minor_radius", "angle", "plane")
         ],
     )
-    made = [pictures.cell_overlay(stack, cells)]
+    made = [cell_picture.overlay(stack, cells, None)]
     if len(shape) == 2:
         made.append(pictures.disparity_preview(stack, None))
     if shape == (2, 9000):

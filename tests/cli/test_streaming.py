@@ -83,7 +83,6 @@ def test_cells_by_chunks(cli, discs):
     [
         ("wavelets -o out.png", "in.zarr: wavelets cannot work by chunks"),
         ("stereo in.zarr --max-disparity 4 -o out.tif", "in.zarr: stereo cannot work by chunks"),
-        ("cells --min-radius 3 --max-radius 9 -o a.csv --labels a.tif", "--labels cannot work by"),
         ("smooth --sigma 1 -o out.pfm", "only Zarr, TIFF and NPY are streamed"),
     ],
 )

@@ -11,9 +11,12 @@ Y, X, RADIUS, STRETCH, SKEW, AXIAL, DIAGONAL, REACH = range(8)
 # What is measured. WEAK and STRONG are the mean drop across the outline of the weaker half of the
 # rays and of the others, and TAIL the mean drop over as long a stretch further out. GAP is the
 # best drop on the worst side. MISFIT is the mean squared distance of the edge from the outline, in
-# radii.
-RESPONSE, WEAK, STRONG, TAIL, GAP, MISFIT = range(8, 14)
-FIELDS = 14
+# radii. SOFT is the share of the drop from 1/2 to 3/2 of the radius that misses its middle half.
+RESPONSE, WEAK, STRONG, TAIL, GAP, MISFIT, SOFT = range(8, 15)
+# Where an outline has a neck along its major axis, and the half widths before and after that, in
+# units of its own half axes. They are 0 if it has none.
+NECK, BEFORE, AFTER = range(15, 18)
+FIELDS = 18
 
 # What to fit before the response is measured.
 NOTHING, CIRCLE, ELLIPSE = range(3)

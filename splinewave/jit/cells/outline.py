@@ -12,6 +12,7 @@ from splinewave.jit.cells.constants import (
     OUTLINE_BOUND,
     RADIUS,
     SKEW,
+    SOFT,
     STRETCH,
     STRONG,
     TAIL,
@@ -55,6 +56,9 @@ _OVERSHOOT = 1.2
 _FAINT = 0.05
 # So many adjacent rays make a side.
 _SIDE = 5
+# A wall is closed if its lowest point has this share of its mean, and its misfit is below the
+# second number. What it encloses may then be dark.
+_CLOSED, _ROUND = 0.75, 0.002
 
 
 @helper
@@ -148,9 +152,18 @@ def _drops(patch: Patch, side: int) -> tuple[Vec, Vec]:
     return inside - outside, outside - load(patch.samples, at + 7 * RAYS, HALF)
 
 
+@inlined
+def _wall(patch: Patch, side: int) -> tuple[Vec, Vec, Vec]:
+    """Per ray, the drops from the wall to 5/4, from 3/4 to 5/4, and from 1/2 to 3/2."""
+    rays = patch.samples[side * HALF :]
+    half, inside = load(rays, 2 * RAYS, HALF), load(rays, 3 * RAYS, HALF)
+    outside, far = load(rays, 5 * RAYS, HALF), load(rays, 6 * RAYS, HALF)
+    return maximum(half, inside) - outside, inside - outside, half - far
+
+
 @helper
-def measure_rim(patch: Patch, cells: Floats, i: int) -> None:
-    """Write the drops along the rays of candidate `i`: `WEAK`, `STRONG`, `TAIL` and `GAP`."""
+def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
+    """Write the drops along the rays of candidate `i`: `WEAK`, `STRONG`, `TAIL`, `GAP`, `SOFT`."""
     y, x = cells[Y, i], cells[X, i]
     xx, xy, yy = _frame(cells[RADIUS, i], cells[STRETCH, i], cells[SKEW, i])
     cos, sin = load(_COSINES, 0, HALF), load(_SINES, 0, HALF)
@@ -161,6 +174,13 @@ def measure_rim(patch: Patch, cells: Floats, i: int) -> None:
     # A ray that leaves the image counts as an average one.
     seen = visible(patch, y + 1.25 * dy, x + 1.25 * dx)
     back_seen = visible(patch, y - 1.25 * dy, x - 1.25 * dx)
+    wall, near, far = _wall(patch, np.int64(0))
+    back_wall, back_near, back_far = _wall(patch, np.int64(1))
+    closed = smallest(minimum(wall, back_wall)) > _CLOSED * total(wall + back_wall) / RAYS
+    if fitted and closed and cells[MISFIT, i] < _ROUND:
+        ahead, behind = wall, back_wall
+    inner, whole = total(near + back_near), total(far + back_far)
+    cells[SOFT, i] = 1.0 - inner / whole if whole > inner > 0 else 0.0
     count = max(total(where(seen, 1.0, 0.0) + where(back_seen, 1.0, 0.0)), 1.0)
     mean = total(where(seen, ahead, 0.0) + where(back_seen, behind, 0.0)) / count
     # Any slope has a summit in a corner of the image, so fewer rays must show a flatter tail.

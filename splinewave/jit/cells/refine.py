@@ -22,6 +22,7 @@ from splinewave.jit.cells.constants import (
     Y,
 )
 from splinewave.jit.cells.detector import MARGIN, Table, fill_table, response, table_size
+from splinewave.jit.cells.neck import find_neck
 from splinewave.jit.cells.outline import SAMPLES, fit_ellipse, measure_rim
 from splinewave.jit.cells.patches import Patch, smooth
 from splinewave.jit.core.compiler import helper
@@ -105,7 +106,9 @@ def refine(
                 for n in range(0 if fit == NOTHING else min(LANES, stop - first)):
                     if fit == ELLIPSE:
                         fit_ellipse(patch, lanes, n, least, most)
-                    measure_rim(patch, lanes, n)
+                    measure_rim(patch, lanes, n, fit == ELLIPSE)
+                    if fit == ELLIPSE:
+                        find_neck(patch, lanes, n)
                 stretch, skew = load(lanes, (STRETCH, 0)), load(lanes, (SKEW, 0))
                 excess = maximum(sqrt(stretch * stretch + skew * skew) / DETECTOR_BOUND, 1.0)
                 y, x, radius = load(lanes, (Y, 0)), load(lanes, (X, 0)), load(lanes, (RADIUS, 0))

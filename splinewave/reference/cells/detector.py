@@ -11,8 +11,7 @@ import math
 from collections import Counter
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from splinewave.reference.borders import source_index
 
@@ -93,30 +92,3 @@ def nearest_boxes(sigma: float) -> Boxes:
             + abs(math.log(boxes[0] / (boxes[1] * math.sqrt(2)))) / 4
         ),
     )
-
-
-def grey(image: ArrayLike, channel_axis: int | None) -> Array:
-    values = np.asarray(image, float)
-    return values if channel_axis is None else values.mean(channel_axis)
-
-
-def cell_response(
-    image: ArrayLike,
-    row: ArrayLike,
-    col: ArrayLike,
-    radius: ArrayLike,
-    *,
-    aspect: ArrayLike = 1.0,
-    angle: ArrayLike = 0.0,
-    channel_axis: int | None = None,
-) -> Array:
-    """The twin of `splinewave.cell_response`."""
-    stack, points = grey(image, channel_axis), np.broadcast_arrays(row, col, radius, aspect, angle)
-    result = np.empty(stack.shape[:-2] + points[0].shape)
-    for plane in np.ndindex(stack.shape[:-2]):
-        picture = Picture(stack[plane])
-        for point in np.ndindex(points[0].shape):
-            y, x, size, ratio, turn = (float(values[point]) for values in points)
-            shape = cmath.rect(math.sinh(math.log(ratio)), 2 * turn)
-            result[plane + point] = picture.response(complex(x, y), size, shape)
-    return result

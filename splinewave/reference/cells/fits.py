@@ -19,6 +19,12 @@ MOST_RATIO, LEAST_AREA = 4, 0.01
 SECTIONS, PROBE, STRIDE = (5, 14), 0.15, 0.4
 # So many adjacent rays make a side.
 SIDE = 5
+# A wall's lowest point has this share of its mean, and its misfit stays below the second number.
+CLOSED, ROUND = 0.75, 0.002
+# An outline with a neck has this axis ratio and evenness, and notches this deep in half widths.
+NECK_RATIO, NECK_EVENNESS, NOTCH = 1.3, 0.75, 0.05
+# Its width is taken at these places, in major half axes, from samples at those, in minor ones.
+STATIONS, CROSSING = [0.17 * (n - 3.5) for n in range(8)], [0.5 + n / 8 for n in range(7)]
 DIRECTIONS = [cmath.rect(1, (n + 0.5) * math.pi / 8) for n in range(16)]
 
 
@@ -33,6 +39,11 @@ class Outline(NamedTuple):
         half = math.asinh(abs(self.shape)) / 2
         turn = cmath.rect(1, cmath.phase(self.shape))
         return self.radius * math.cosh(half), self.radius * math.sinh(half) * turn
+
+    def axes(self) -> tuple[float, float, float]:
+        """The two half axes, and the angle of the longer."""
+        p, q = self.map()
+        return p + abs(q), p - abs(q), cmath.phase(self.shape) / 2
 
     def ray(self, direction: complex) -> complex:
         p, q = self.map()
@@ -134,17 +145,63 @@ def fit_circle(picture: Picture, seed: Outline, low: float, high: float) -> Outl
     return Outline(centre, radius)
 
 
-def rim(picture: Picture, cell: Outline, boxes: Boxes) -> tuple[float, float, float, float]:
-    """The mean drops of the weaker half, the stronger half and the tail; the worst side's best."""
+def rim(picture: Picture, cell: Outline, boxes: Boxes, fitted: bool) -> tuple[float, ...]:
+    """The mean drops of the weaker half, the stronger half and the tail; the worst side's best;
+    and the share of the drop that misses the edge."""
+    rays = list(map(cell.ray, DIRECTIONS))
+    profiles = [
+        [_smoothed(picture, cell.centre + n / 4 * ray, boxes) for n in range(8)] for ray in rays
+    ]
+    walls = [max(values[2:4]) - values[5] for values in profiles]
+    is_ring = fitted and cell.misfit < ROUND and min(walls) > CLOSED * fmean(walls)
     drops, tails = {}, []
-    for number, ray in enumerate(map(cell.ray, DIRECTIONS)):
+    for number, (ray, values) in enumerate(zip(rays, profiles, strict=True)):
         if _visible(picture, cell.centre + 1.25 * ray):
-            values = [_smoothed(picture, cell.centre + n / 4 * ray, boxes) for n in range(8)]
-            drops[number] = min(values[:4]) - values[5]
+            drops[number] = walls[number] if is_ring else min(values[:4]) - values[5]
             tails.append(values[5] - values[7])
     if not drops:
-        return 0.0, 0.0, 0.0, 0.0
+        return 0.0, 0.0, 0.0, 0.0, 0.0
+    near, far = (sum(values[4 - k] - values[4 + k] for values in profiles) for k in (1, 2))
     around = [drops.get(number, fmean(drops.values())) for number in range(16)]
     gap = min(max(around[first - n] for n in range(SIDE)) for first in range(16))
     around.sort()
-    return fmean(around[:8]), fmean(around[8:]), fmean(tails) * math.sqrt(16 / len(tails)), gap
+    tail = fmean(tails) * math.sqrt(16 / len(tails))
+    return fmean(around[:8]), fmean(around[8:]), tail, gap, 1 - near / far if far > near > 0 else 0
+
+
+def lobes(
+    picture: Picture, cell: Outline, boxes: Boxes, weak: float, strong: float
+) -> list[Outline]:
+    """The two cells of an outline whose long sides are notched at the same place, or none."""
+    major, minor, angle = cell.axes()
+    if major < NECK_RATIO * minor or not weak > NECK_EVENNESS * strong > 0:
+        return []
+    along = cmath.rect(1, angle)
+    spine = [cell.centre + place * major * along for place in STATIONS]
+    outside = fmean(_smoothed(picture, point, boxes) for point in spine) - strong
+
+    def half_width(point: complex, across: complex) -> float:
+        heights = (
+            (_smoothed(picture, point + k * across, boxes) - outside) / strong for k in CROSSING
+        )
+        inside = itertools.accumulate((clamp(2 * height - 0.5, 0, 1) for height in heights), min)
+        return CROSSING[0] + (sum(inside) - 0.5) / 8
+
+    sides = [[half_width(point, k * minor * along) for point in spine] for k in (1j, -1j)]
+
+    def notch(n: int) -> float:
+        return min(min(max(side[:n]), max(side[n + 1 :])) - side[n] for side in sides)
+
+    if notch(neck := max(range(1, 7), key=notch)) <= NOTCH:
+        return []
+    result = []
+    for sign, part in ((-1, slice(neck)), (1, slice(neck + 1, None))):
+        width = minor * fmean(max(side[part]) for side in sides)
+        length = max(major * (1 - sign * STATIONS[neck]) / 2, width)
+        centre = cell.centre + sign * (major - length) * along
+        result.append(
+            Outline(
+                centre, math.sqrt(length * width), (length / width - width / length) / 2 * along**2
+            )
+        )
+    return result

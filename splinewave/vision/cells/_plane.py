@@ -1,14 +1,12 @@
-"""Checked images, one plane at a time, in a form that the kernels read."""
+"""One image, in a form that the kernels read."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.scaling import excess, scaled
-from splinewave._core.stack import Stack, take
 from splinewave.jit.core.memory import Array
 
 # Responses below this share of the image's range could be the tables' rounding.
@@ -21,27 +19,13 @@ class Plane(NamedTuple):
     values: Array
     unit: float
     resolution: float  # the least response that is not rounding; infinite for a flat image
+    gaps: Array | None = None  # where missing samples were filled with background
 
     @property
     def field(self) -> Any:
         from splinewave.jit.core import fields
 
         return fields.as_field(self.values, (), modes=[fields.REFLECT] * 2)
-
-
-def grey_stack(image: ArrayLike, channel_axis: int | None) -> tuple[Array, np.dtype[Any]]:
-    """The checked images, averaged over any channels, and the dtype of a result."""
-    images = take("image", image, channel_axis=channel_axis, complete=True)
-    return averaged(images), images.dtype
-
-
-def averaged(images: Stack) -> Array:
-    if images.layout.channel is None:
-        return images.values
-    # Divided first, so that the sum cannot overflow.
-    with np.errstate(under="ignore"):
-        shares = np.divide(images.values, images.channels, dtype=images.dtype)
-    return np.asarray(shares.sum(images.layout.channel))
 
 
 def as_plane(values: Array, extremes: tuple[float, float] | None = None) -> Plane:

@@ -29,6 +29,13 @@ _OPEN = 0.1
 _EASING = 0.9
 # An edge that strays this share of the radius from the outline halves the outline's merit.
 _STRAY = 0.1
+# A soft edge ends outside its steepest part: by this share of the radius for each unit of `SOFT`
+# that the smoothing does not explain, up to the second.
+_SOFTENING, _SOFTEST = 0.3, 0.12
+# A sharp but elongated cell shows this much.
+_SHARP = 0.02
+# The two sides of a neck are cells only if they have this multiple of the least radius.
+_LOBE = 1.4
 
 
 def plausible(
@@ -85,6 +92,38 @@ def without_overlaps(cells: Array, merit: Array) -> Array:
     return cells.take(np.sort(order[alive[-1]]), axis=1)
 
 
+def divided(cells: Array, min_radius: float) -> Array:
+    """With two cells in place of each that has a neck."""
+    elongation = np.hypot(cells[c.STRETCH], cells[c.SKEW])
+    stretch = np.sqrt(elongation + np.hypot(1, elongation))
+    major, widths = (
+        cells[c.RADIUS] * stretch,
+        cells[[c.BEFORE, c.AFTER]] * cells[c.RADIUS] / stretch,
+    )
+    two = widths.min(0) > _LOBE * min_radius
+    if not two.any():
+        return cells
+    parts, major = [cells[:, ~two]], major[two]
+    angle = np.arctan2(cells[c.SKEW, two], cells[c.STRETCH, two]) / 2
+    for side, width in zip((-1, 1), widths[:, two], strict=True):
+        part = cells[:, two]
+        length = np.maximum(major * (1 - side * part[c.NECK]) / 2, width)
+        part[[c.Y, c.X]] += side * (major - length) * np.array([np.sin(angle), np.cos(angle)])
+        part[[c.STRETCH, c.SKEW]] *= (length / width - width / length) / 2 / elongation[two]
+        part[c.RADIUS] = np.sqrt(length * width)
+        parts.append(part)
+    return np.concatenate(parts, 1)
+
+
+def _softening(cells: Array) -> Array:
+    """The factor by which each radius grows."""
+    from scipy import special
+
+    scale = cells[c.RADIUS] / np.sqrt(2 * edge_blur(cells))
+    explained = 1 - special.erf(scale / 4) / special.erf(scale / 2)
+    return np.asarray(1 + np.clip(_SOFTENING * (cells[c.SOFT] - explained - _SHARP), 0, _SOFTEST))
+
+
 def describe(cells: Array, fit: int, min_radius: float, max_radius: float, unit: float) -> Array:
     """The public records, strongest first."""
     cells = cells.take(np.argsort(-cells[c.RESPONSE], kind="stable"), axis=1)
@@ -92,7 +131,10 @@ def describe(cells: Array, fit: int, min_radius: float, max_radius: float, unit:
     stretch = np.sqrt(elongation + np.hypot(1, elongation))
     # Blur moves a curved edge inwards, by its variance over twice the radius.
     blur = edge_blur(cells) if fit == c.ELLIPSE else 0.0
-    radius = np.clip(np.sqrt(np.square(cells[c.RADIUS]) + blur), min_radius, max_radius)
+    radius = np.sqrt(np.square(cells[c.RADIUS]) + blur)
+    radius = np.clip(
+        radius * _softening(cells) if fit == c.ELLIPSE else radius, min_radius, max_radius
+    )
     found = np.empty(len(radius), CELL)
     found["row"], found["col"], found["radius"] = cells[c.Y], cells[c.X], radius
     found["major_radius"], found["minor_radius"] = radius * stretch, radius / stretch
@@ -104,7 +146,7 @@ def describe(cells: Array, fit: int, min_radius: float, max_radius: float, unit:
 
 def of_stack(found: Sequence[Array]) -> Array:
     """The records of several images in turn, with each one's number."""
-    cells = np.empty(sum(map(len, found)), [*CELL.descr, ("plane", np.int64)])
-    cells[list(CELL.names or ())] = np.concatenate(found)
+    cells = np.empty(sum(map(len, found)), [*found[0].dtype.descr, ("plane", np.int64)])
+    cells[list(found[0].dtype.names or ())] = np.concatenate(found)
     cells["plane"] = np.repeat(np.arange(len(found)), list(map(len, found)))
     return cells

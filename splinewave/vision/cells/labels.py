@@ -3,25 +3,43 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave.vision.cells._records import outlines
+from splinewave._core.matching import SPACING, matched
+from splinewave._core.stack import checked_spacing
+from splinewave.vision.cells._images import take_images
+from splinewave.vision.cells._painting import edge_labels, ellipsoid_labels
+from splinewave.vision.cells._records import ellipsoids, has_planes, is_solid
+
+# A microscope spreads a cell's light further in depth than sideways.
+_LEVEL = {2: 0.37, 3: 0.25}
 
 
-def label_cells(cells: Any, shape: Sequence[int], *, scale: float = 1.0) -> NDArray[np.int32]:
-    """Paint each cell's ellipse with its number, for measuring or as watershed seeds.
+@matched("", spacing=SPACING)
+def label_cells(
+    cells: Any,
+    shape: Sequence[int],
+    *,
+    scale: float = 1.0,
+    spacing: ArrayLike | None = None,
+    chunks: Any = None,
+) -> Any:
+    """Paint each cell's ellipse or ellipsoid with its number, for measuring or as watershed seeds.
 
     Parameters
     ----------
     cells : structured array or data frame
-        The cells of one image from `detect_cells`, or any selection of them.
-    shape : (int, int)
-        The image's rows and columns.
+        The cells from `detect_cells`, or any selection of them.
+    shape : sequence of int
+        That of the image or volume, without channels. For a stack, its axes come first.
     scale : float
         Multiplies the axes, from 0 to 100. Each cell keeps at least the pixel at its centre, unless
         an earlier one has the same, so 0 gives one seed pixel per cell.
+    spacing : float or sequence of float, optional
+        The same as `detect_cells` was given.
+    chunks : optional
+        Return a Dask array with these chunks, in any form that Dask takes.
 
     Returns
     -------
@@ -41,20 +59,73 @@ def label_cells(cells: Any, shape: Sequence[int], *, scale: float = 1.0) -> NDAr
     >>> np.array_equal(labels, image)
     True
     """
-    row, col, major, minor, angle = outlines(cells)
-    if checks.in_memory("shape", shape).ndim != 1 or len(shape) != 2:
-        raise ValueError(f"shape must be the image's (rows, columns), got {shape!r}")
-    rows, columns = (checks.integer("shape", n, low=1, high=2**31 - 1) for n in shape)
-    scale = checks.number("scale", scale, low=0, high=100)
-    from splinewave.jit.cells.labels import paint
+    ndim = 3 if is_solid(cells) else 2
+    given = checks.in_memory("shape", shape)
+    if given.ndim != 1 or len(given) < ndim or (len(given) > ndim and not has_planes(cells)):
+        ellipsoids(cells, (1,) * ndim, ())
+        names = (
+            "(z, rows, columns), as cells come from a volume" if ndim == 3 else "(rows, columns)"
+        )
+        raise ValueError(f"shape must be the image's {names}, got {shape!r}")
+    lengths = tuple(checks.integer("shape", n, low=1, high=2**31 - 1) for n in shape)
+    found = ellipsoids(cells, checked_spacing(spacing, ndim), lengths[:-ndim])
+    return ellipsoid_labels(
+        found, lengths, ndim, checks.number("scale", scale, low=0, high=100), chunks
+    )
 
-    try:
-        labels = np.zeros((rows, columns), np.int32)
-    except (ValueError, MemoryError):
-        raise ValueError(f"shape {shape!r} does not fit in memory; label a smaller part") from None
-    paint(np.column_stack([row, col, major, minor, np.cos(angle), np.sin(angle)]), scale, labels)
-    y, x = np.rint([row, col]).astype(np.int64)
-    numbers = np.flatnonzero((y >= 0) & (y < rows) & (x >= 0) & (x < columns))
-    pixels, first = np.unique(y[numbers] * columns + x[numbers], return_index=True)
-    labels.reshape(-1)[pixels] = numbers[first] + 1
-    return labels
+
+@matched("image", spacing=SPACING)
+def segment_cells(
+    image: ArrayLike,
+    cells: Any,
+    *,
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    level: float | None = None,
+) -> Any:
+    """Label each cell out to its real edge, and divide cells that touch.
+
+    Each sample near an ellipse or ellipsoid belongs to the one whose centre is nearest in
+    proportion to its outline. The cell keeps those that, after a light smoothing, are at least
+    `level` of the way from its own background to its own core, bright or dark. Holes are filled,
+    and islands dropped. The method is this project's own.
+
+    Parameters
+    ----------
+    image : array
+        What `detect_cells` was given, or another stain of the same cells. Missing samples and zero
+        padding get no label. A Dask array gives a lazy result with the same chunks.
+    cells : structured array or data frame
+        The cells from `detect_cells`, or any selection of them.
+    axes, spacing, channel_axis
+        The same as `detect_cells` was given.
+    level : float, optional
+        From 0.01 to 0.99. The default, 0.37 in an image and 0.25 in a volume, agrees best with the
+        published outlines of real nuclei. 0.5 finds a sharp edge that only the optics have blurred.
+
+    Returns
+    -------
+    labels : int32 array
+        With the image's shape, less any channels: 0 for the background, and n + 1 for the cell at
+        position n.
+
+    Notes
+    -----
+    A label stays between 0.5 and 1.6 times its ellipse, and the nearer to it the noisier the cell
+    is. The cost is a few operations for each sample, and more for those near a cell.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> rows, columns = np.mgrid[-24:25, -24:25]
+    >>> clover = np.hypot(rows, columns) < 12 + np.cos(4 * np.arctan2(rows, columns)) * 1.5
+    >>> labels = sw.segment_cells(clover, sw.detect_cells(clover, 4, 20))
+    >>> bool((labels != clover).sum() < 0.05 * clover.sum())
+    True
+    """
+    images = take_images(image, axes, channel_axis, spacing)
+    found = ellipsoids(cells, images.layout.spacing, images.stack_shape)
+    level = _LEVEL[len(images.lengths)] if level is None else level
+    level = checks.number("level", level, low=0.01, high=0.99)
+    return images.in_given_order(edge_labels(found, images, level))
