@@ -24,7 +24,7 @@ MOVED = {
     "reference.aliasing": "reference.dual_tree.aliasing",
     "reference.anisotropic": "reference.denoising.anisotropic",
     "reference.bilateral_denoising": "reference.denoising.bilateral",
-    "reference.cell_detector": "reference.cells.detector",
+    "reference.cell_detector": "reference.cells",
     "reference.cell_fits": "reference.cells.fits",
     "reference.kernels": "reference.elliptical.kernels",
     "reference.local_hilbert": "reference.hilbert.local",

@@ -4,7 +4,6 @@ import itertools
 from functools import partial
 from typing import Any
 
-import cv2
 import numpy as np
 
 import splinewave as sw
@@ -75,6 +74,8 @@ def _scores(scenes: list[Scene]) -> None:
 
 
 def _times(scenes: list[Scene]) -> None:
+    import cv2  # the tests use this package without it
+
     rows = []
     for zoom in (1, 2):
         left, right = (cv2.resize(view, None, fx=zoom, fy=zoom) for view in scenes[-1][:2])

@@ -12,8 +12,14 @@ from splinewave.reference.analysis import (
 )
 from splinewave.reference.banks import FilterBank, hilbert_partner
 from splinewave.reference.bilateral import bilateral_filter, raised_cosine_degree
-from splinewave.reference.cells import cell_noise, cell_response, cell_threshold, detect_cells
-from splinewave.reference.cells.labels import label_cells, segment_cells
+from splinewave.reference.cells import (
+    cell_noise,
+    cell_response,
+    cell_threshold,
+    detect_cells,
+    label_cells,
+    segment_cells,
+)
 from splinewave.reference.denoising.anisotropic import denoise_anisotropic
 from splinewave.reference.denoising.bilateral import denoise_bilateral
 from splinewave.reference.denoising.wavelet import denoise_wavelet

@@ -3,9 +3,14 @@
 import functools
 
 from splinewave import _moved
-from splinewave.vision.cells import cell_noise, cell_threshold, detect_cells
-from splinewave.vision.cells.labels import label_cells, segment_cells
-from splinewave.vision.cells.response import cell_response
+from splinewave.vision.cells import (
+    cell_noise,
+    cell_response,
+    cell_threshold,
+    detect_cells,
+    label_cells,
+    segment_cells,
+)
 from splinewave.vision.denoising import denoise_anisotropic, denoise_bilateral, denoise_wavelet
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from splinewave.reference.cells import flat, solid
 from splinewave.reference.cells.detector import Array, Picture
+from splinewave.reference.cells.labels import label_cells, segment_cells
 from splinewave.reference.cells.scenes import (
     Scene,
     filled,
@@ -19,6 +20,15 @@ from splinewave.reference.cells.scenes import (
     scene_of,
     squared,
 )
+
+__all__ = [
+    "cell_noise",
+    "cell_response",
+    "cell_threshold",
+    "detect_cells",
+    "label_cells",
+    "segment_cells",
+]
 
 
 def _each(given: ArrayLike | None, shape: tuple[int, ...]) -> list[Any]:

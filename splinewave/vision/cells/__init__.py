@@ -13,6 +13,17 @@ from splinewave.jit.core.memory import Array
 from splinewave.vision.cells import _selection, _whole
 from splinewave.vision.cells._arguments import checked_min_radius, checked_search
 from splinewave.vision.cells._images import Images, take_images
+from splinewave.vision.cells.labels import label_cells, segment_cells
+from splinewave.vision.cells.response import cell_response
+
+__all__ = [
+    "cell_noise",
+    "cell_response",
+    "cell_threshold",
+    "detect_cells",
+    "label_cells",
+    "segment_cells",
+]
 
 _LENGTHS = {"min_radius": LENGTH, "max_radius": LENGTH, "spacing": SPACING}
 
