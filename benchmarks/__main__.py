@@ -24,6 +24,7 @@ TOPICS = (
     "displacement",
     "structure",
     "denoising",
+    "noise",
     "cells",
     "stereo.scanlines",
     "chunks",

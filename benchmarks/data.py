@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from splinewave.io import read_image
+
 GREY_IMAGES = ("barbara", "boat", "cameraman", "house")
 COLOUR_IMAGE = "kodim23"
 PEAK = 255.0
@@ -40,3 +42,15 @@ def grey_images(sigma: float) -> dict[str, tuple[NDArray[np.float64], NDArray[np
     """The clean and the noisy version of each grey image, by name."""
     cleans = {name: image(name) for name in GREY_IMAGES}
     return {name: (clean, with_noise(clean, sigma)) for name, clean in cleans.items()}
+
+
+def noisy_frame(name: str) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A real frame from the noise folder, and the mean of many."""
+    (clean,) = (folder() / "noise").glob(f"{name}_clean.*")
+    return read_image(folder() / "noise" / f"{name}_noisy.png").data, read_image(clean).data
+
+
+def centre(frame: NDArray[Any]) -> NDArray[Any]:
+    """The 256 by 256 pixels on which a frame is scored."""
+    row, column = frame.shape[0] // 2, frame.shape[1] // 2
+    return frame[row - 128 : row + 128, column - 128 : column + 128]

@@ -47,7 +47,7 @@ MOVED = {
     "jit.stereo.scan_paths": "jit.stereo.dynamic_programming",
     "jit.vision": "jit.displacement",
     "jit.vision.edges": "jit.edges",
-    "jit.vision.noise": "jit.noise",
+    "jit.vision.noise": "jit.noise.blocks",
     "jit.vision.shrink": "jit.denoising.shrink",
     "jit.vision.shrink_cosines": "jit.denoising.cosines",
     "jit.vision.tensor": "jit.structure",

@@ -40,6 +40,8 @@ MAP, GREY_MAP = Role("all"), Role("grey")
 VECTORS, MATRICES = Role("all", trailing=1), Role("all", "area", 2)
 VALUE, DIFFERENCE = Role("none", "value"), Role("none", "difference")
 PER_PLANE, PER_IMAGE = Role("planes", "difference"), Role("images", "difference")
+# The level of noise: one for each plane, or a map.
+NOISE = Role("planes or all", "difference")
 # Another image. It is converted to the first one's unit if it can be, and a guide keeps its own.
 PARTNER, GUIDE = Role("all", "partner"), Role("all", "guide")
 
@@ -139,7 +141,16 @@ def _aligned(
         return each.values
     values, ndim = each.values, max(len(frame.names), len(frame.labels))
     kinds = _kinds_of_axes(ndim, arguments) if frame.is_image else {role.axes: range(ndim)}
-    wanted, own = list(kinds[role.axes]), list(range(values.ndim - role.trailing))
+    axes = role.axes
+    if role == NOISE:
+        planes = {frame.names[axis] for axis in kinds["planes"]} if frame.names else set()
+        follows = (
+            not planes.issuperset(each.names)
+            if each.names and frame.names
+            else values.ndim > len(kinds["planes"])
+        )
+        axes = "planes" if not follows else "all" if each.names or values.ndim == ndim else "grey"
+    wanted, own = list(kinds[axes]), list(range(values.ndim - role.trailing))
     if (
         role == GUIDE
         and each.names

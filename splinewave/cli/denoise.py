@@ -1,14 +1,26 @@
-"""``splinewave denoise``: remove white noise."""
+"""``splinewave denoise``: remove noise."""
 
 import argparse
 import functools
+import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from splinewave import denoise_anisotropic, denoise_bilateral, denoise_wavelet
-from splinewave.cli import arguments, lengths
+import numpy as np
+
+from splinewave import (
+    NoiseModel,
+    denoise_anisotropic,
+    denoise_bilateral,
+    denoise_wavelet,
+    estimate_noise_model,
+)
+from splinewave.cli import arguments, inputs, lengths
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import filter_files
+from splinewave.cli.stacks import Stack
+from splinewave.vision.denoising._request import KINDS
 
 _METHODS: dict[str, Callable[..., Any]] = {
     "wavelet": denoise_wavelet,
@@ -21,10 +33,11 @@ def register(commands: Any) -> None:
     parser = arguments.add_command(
         commands,
         "denoise",
-        "remove white noise",
-        "Remove white noise. Its level is measured in each plane, unless you give it.",
+        "remove noise",
+        "Remove noise. It is measured in each plane, unless you describe it.",
         [
             "photo.png -o clean.png",
+            "photo.png --noise correlated -o cleaner.png",
             "stack.tif --volume --dtype float32 -o clean.tif",
             "photo.png stack.tif --method bilateral --noise-sigma 12 -o clean/ --format tif",
         ],
@@ -36,19 +49,31 @@ def register(commands: Any) -> None:
         default="wavelet",
         help="shrink complex wavelets (the default), smooth along edges, or average similar pixels",
     )
-    help = "the noise's standard deviation, in the image's units (default: measured)"
-    arguments.add_library_flag(
-        parser, denoise_wavelet, "noise_sigma", help, type=float, metavar="N"
-    )
+    arguments.add_border_flags(parser, denoise_wavelet)
+
+    group = parser.add_argument_group("the noise")
+    one_of = group.add_mutually_exclusive_group()
+    add = functools.partial(arguments.add_library_flag, one_of, denoise_wavelet)
+    add("noise", "what to measure", choices=KINDS)
+    help = "the standard deviation of white noise, in the image's units: a number or a map"
+    add("noise_sigma", help, type=arguments.number_or_file, metavar="N|FILE")
+    help = "measure it once, in the first plane of this file, with any spectrum"
+    one_of.add_argument("--noise-from", type=Path, metavar="FILE", help=help)
+    help = "a camera's electrons per count, read noise in electrons, and baseline in counts"
+    one_of.add_argument("--camera", type=_camera, metavar="E,READ,BASE", help=help)
+    help = "first replace single pixels that stand far out"
+    arguments.add_library_flag(group, denoise_wavelet, "hot_pixels", help, action="store_true")
 
     group = parser.add_argument_group("for --method wavelet")
     add = functools.partial(arguments.add_library_flag, group, denoise_wavelet)
     add("transform", "of the first stage", choices=("dual_tree", "gabor"))
-    add("wiener", "of the second stage", choices=("auto", "cosine", "dual_tree", "gabor", "none"))
+    add(
+        "wiener",
+        "of the second stage",
+        choices=("auto", "cosine", "nonlocal", "dual_tree", "gabor", "none"),
+    )
     add("levels", "of the transform", type=int, metavar="N")
     add("window", "odd side of the neighbourhood for local variances", type=int, metavar="N")
-    group = parser.add_argument_group("for the other methods")
-    arguments.add_border_flags(group, denoise_anisotropic)
     lengths.add_space_flags(parser)
     arguments.add_filter_flags(parser)
 
@@ -56,10 +81,84 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace, console: Console) -> int:
     function = _METHODS[options.method]
     names = "noise_sigma", "transform", "wiener", "levels", "window", "mode", "fill"
-    settings = arguments.given(options, *names)
+    settings = arguments.given(options, *names, "noise", "hot_pixels")
     arguments.refuse_unused(settings, function, f"--method {options.method}")
     if settings.get("wiener") == "none":
         settings["wiener"] = None
+    if options.camera:
+        settings["noise"] = options.camera
+    elif options.noise_from:
+        source = inputs.read(options.noise_from, options, lazy=False)
+        core = lengths.space_of(source, options, needed=False).axes
+        settings["noise"] = _measured(Stack.of(source, core), options, None)
+        console.note(f"{options.noise_from}: {_in_words(settings['noise'])}")
+    report = functools.partial(_report, settings, options, console)
     return filter_files(
-        function, settings, options, console, uses_spacing=options.method != "wavelet"
+        function,
+        settings,
+        options,
+        console,
+        uses_spacing=options.method != "wavelet",
+        report=report,
     )
+
+
+def _camera(text: str) -> NoiseModel:
+    try:
+        electrons, read_noise, baseline = map(float, text.split(","))
+        return NoiseModel.from_camera(electrons, read_noise=read_noise, baseline=baseline)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected three numbers such as 0.46,1.6,100, the first above 0; got {text!r}"
+        ) from None
+
+
+def _measured(stack: Stack, options: argparse.Namespace, correlated: bool | None) -> NoiseModel:
+    """Of the first image or volume."""
+    core = 3 if options.volume else 2
+    first = (0,) * (len(stack.axes) - core)
+    alpha = None if stack.alpha is None else stack.alpha[first]
+    values = stack._replace(values=stack.values[first], alpha=alpha).visible()
+    return estimate_noise_model(
+        values, correlated=correlated, channel_axis=stack.channel_axis, axes=range(core)
+    )
+
+
+def _report(
+    settings: dict[str, Any],
+    options: argparse.Namespace,
+    console: Console,
+    source: Path,
+    stack: Stack,
+    dtype: np.dtype[Any],
+) -> None:
+    if "noise_sigma" in settings or console.quiet:
+        return
+    model = kind = settings.get("noise", "auto")
+    if isinstance(kind, str):
+        model = _measured(stack, options, kind == "correlated" or None)
+        is_missed = kind != "correlated" and model.spectrum is not None
+        model = _measured(stack, options, False) if is_missed else model
+        several = math.prod(stack.shape[: -3 if options.volume else -2]) > 1
+        console.note(f"{source}{', first plane' * several}: {_in_words(model)}")
+        if is_missed:
+            console.note(f"{source}: the noise looks correlated; --noise correlated removes more")
+    if dtype.kind != "f" and np.any(abs(model.gain - 1) < 0.5):
+        console.note(
+            f"{source}: {dtype.name} rounds away parts of a photon; --dtype float32 keeps them"
+        )
+
+
+def _in_words(model: NoiseModel) -> str:
+    def listed(values: Any) -> str:
+        return ", ".join(f"{value:.3g}" for value in np.ravel(values))
+
+    kind = "noise" if model.spectrum is None else "correlated noise"
+    if np.any(model.gain):
+        line = f"gain {listed(model.gain)} and offset {listed(model.offset)}"
+        text = f"{kind} that follows brightness, with {line}"
+    else:
+        text = f"{kind} of {listed(model.sigma(0))}"
+    limits = np.unique(np.hstack([model.low, model.high]))
+    limits = limits[~np.isnan(limits)]
+    return f"{text}, clipped at {listed(limits)}" if len(limits) else text

@@ -31,8 +31,12 @@ def filter_files(
     console: Console,
     *,
     uses_spacing: bool = True,
+    report: Callable[[Path, Stack, np.dtype[Any]], None] | None = None,
 ) -> int:
-    """Apply `function` to every input. A Path among its `settings` is a map or a guide."""
+    """Apply `function` to every input. A Path among its `settings` is a map or a guide.
+
+    `report` gets each input that was filtered, and the type of its output.
+    """
     sources = options.inputs
     outputs = paths.destinations("-o", options.output, sources, None, format=options.format)
     files = {name: path for name, path in settings.items() if isinstance(path, Path)}
@@ -90,6 +94,8 @@ def filter_files(
         if lost := list(image.metadata.get("unkept", ())):
             console.warn(f"{output}: it lacks the input's {' and '.join(lost)}")
         space.report(source, console)
+        if report:
+            report(source, stack, dtype)
         console.result(f"Wrote {output}")
 
     with scheduling(sources, options, console):

@@ -60,6 +60,7 @@ from splinewave.reference.hilbert import (
 )
 from splinewave.reference.hilbert.local import local_hilbert_transform
 from splinewave.reference.noise import estimate_noise
+from splinewave.reference.noise.model import estimate_noise_model
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
 from splinewave.reference.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.reference.structure import structure_tensor
@@ -94,6 +95,7 @@ __all__ = [
     "estimate_displacement",
     "estimate_edges",
     "estimate_noise",
+    "estimate_noise_model",
     "fractional_bspline",
     "fractional_hilbert",
     "gabor_transform",

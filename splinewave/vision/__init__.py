@@ -14,13 +14,14 @@ from splinewave.vision.cells import (
 from splinewave.vision.denoising import denoise_anisotropic, denoise_bilateral, denoise_wavelet
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
-from splinewave.vision.noise import estimate_noise
+from splinewave.vision.noise import NoiseModel, estimate_noise, estimate_noise_model
 from splinewave.vision.stereo import StereoMatch, stereo_match
 from splinewave.vision.stereo.scoring import bad_pixel_percentage
 from splinewave.vision.structure import StructureTensor, StructureTensor3D, structure_tensor
 
 __all__ = [
     "Edges",
+    "NoiseModel",
     "StereoMatch",
     "StructureTensor",
     "StructureTensor3D",
@@ -35,6 +36,7 @@ __all__ = [
     "estimate_displacement",
     "estimate_edges",
     "estimate_noise",
+    "estimate_noise_model",
     "label_cells",
     "segment_cells",
     "stereo_match",

@@ -45,7 +45,7 @@ def test_planes_equal_the_whole_stack(cli, noise, command, axes, shape):
     write_image("in.tif", image := noise(*shape), axes=axes)
     said = cli(f"{command} in.tif -o out.tif")
     assert said.out == "Wrote out.tif\n"
-    assert all("--volume" in line for line in said.errors)
+    assert all("--volume" in line or "noise" in line for line in said.errors)
     assert read_image("out.tif").axes == axes
     assert_holds("out.tif", CALLS[command](image, channel_axis=-1 if "S" in axes else None))
 
@@ -153,7 +153,7 @@ def test_compiling_is_announced_once(cli, noise, monkeypatch, capsys):
 
     monkeypatch.setattr("splinewave.cli.filtering._apply", compiling)
     write_image("in.tif", noise(2, 8, 8))
-    assert main(["denoise", "in.tif", "-o", "out.tif"]) == 0
+    assert main(["denoise", "in.tif", "-o", "out.tif", "--noise-sigma", "3"]) == 0
     assert capsys.readouterr().err == "Compiling the kernels (first run only) ...\n"
 
 

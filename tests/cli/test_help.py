@@ -62,7 +62,7 @@ def test_help_loads_nothing_heavy(run_python):
         ("smooth a.png -o b.png --sigma 1 --max-pixels 0", "--max-pixels"),
         ("smooth a.png -o b.png --sigma 1,5", "--sigma 1,5 is neither a number nor a file"),
         ("smooth a.png -o b.png --sigma 1 --format tif", "--format tif contradicts -o b.png"),
-        ("denoise a.png -o b.png --mode wrap", "--method wavelet does not use --mode"),
+        ("denoise a.png -o b.png --method bilateral --levels 2", "bilateral does not use --levels"),
         ("smooth a.png -o b.png --sigma 1 --volume --angle 1", "--volume does not use --angle"),
         ("smooth a.png -o b.png --sigma 1 --volume --sigma-across 2", "--direction"),
         ("smooth a.png -o b.png --sigma 1 --volume --kernel box_spline", "--kernel gaussian"),

@@ -41,7 +41,7 @@ def volume(cli, noise):
     ids=range(7),
 )
 def test_a_volume_has_the_spacing_of_its_file(cli, volume, command, expected):
-    assert cli(f"{command} v.tif --volume -o out.tif").errors == []
+    assert all("noise of" in line for line in cli(f"{command} v.tif --volume -o out.tif").errors)
     assert_allclose(read_image("out.tif").data, expected(volume), atol=1e-3)
 
 

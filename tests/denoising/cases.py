@@ -28,6 +28,10 @@ def _noise(draw, image, shape):
     return p.in_units(image, sigma)
 
 
+def _kinds():
+    return {"noise": p.choice("auto", "white", bad=(3,)), "hot_pixels": p.flag(False)}
+
+
 def _has_principal_axes(image, axes):
     """Three colours that are seen to vary along only one line have no unique axes across it."""
     if image.channel_axis is None or image.shape[image.channel_axis] < 3:
@@ -59,7 +63,7 @@ def spatial_denoisers(draw, name):
     # The bilateral filters run at a tolerance of 0.01. So, about, do Gaussians in volumes.
     # The other rule is steep in the tensor.
     error = 0.01 if name == "denoise_bilateral" or len(axes) == 3 else max(1e-6, 1000 * image.eps)
-    return like(image, error * image.span), space | {
+    return like(image, error * image.span), space | _kinds() | {
         "image": image,
         "noise_sigma": _noise(draw, image, channels),
         # The Gaussian and its twin end at different distances from the data.
@@ -74,7 +78,9 @@ def denoise_wavelet(draw, _):
     assume(_has_principal_axes(image, axes.plain))
     lengths = [image.shape[n] for n in axes.plain if image.shape[n] > 1] or [1]
     wieners = ("auto", None, "dual_tree", "gabor", *["cosine"] * (len(lengths) == 2))
-    return like(image, max(1e-9, 400 * image.eps) * image.span), {
+    return like(image, max(1e-9, 400 * image.eps) * image.span), _kinds() | {
+        "mode": p.fixed("reflect", "constant", ["wrap"] * 4),
+        "fill": p.flag(False),
         "image": image,
         "noise_sigma": _noise(draw, image, ()),
         "channel_axis": p.channels(image),

@@ -187,7 +187,7 @@ def test_threads_change_nothing(monkeypatch):
         (NOISY, {"noise_sigma": -1}, ValueError, "noise_sigma must be at least 0, got -1"),
         (NOISY, {"noise_sigma": np.nan}, ValueError, "noise_sigma must be finite"),
         (NOISY, {"noise_sigma": "auto"}, TypeError, "noise_sigma"),
-        (NOISY, {"noise_sigma": CLEAN}, ValueError, "noise_sigma has shape"),
+        (NOISY, {"noise_sigma": CLEAN[1:]}, ValueError, "noise_sigma has shape"),
         (COLOUR, {"noise_sigma": [1, 2], "channel_axis": 2}, ValueError, "each channel"),
         (NOISY, {"transform": "haar"}, ValueError, "transform must be one of"),
         (NOISY, {"wiener": True}, ValueError, "wiener must be None or one of"),

@@ -26,6 +26,7 @@ def objects():
         "Edges": sw.estimate_edges(IMAGE),
         "FilterBank": sw.FilterBank(([0.5, 0.5], [-0.5, 0.5], [0.5, 0.5], [0.5, -0.5])),
         "FilterResponses": sw.SplineWavelet(2).frequency_responses(np.linspace(0, 3, 5)),
+        "NoiseModel": sw.NoiseModel([2, 3], -5, np.ones((2, 4, 4)), low=0),
         "Pyramid": [
             pyramid,
             sw.dual_tree_transform(IMAGE, 2),

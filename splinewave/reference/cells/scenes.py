@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave.reference import specks
 from splinewave.reference.borders import source_index
 from splinewave.reference.cells.detector import Array
 from splinewave.reference.cells.fits import clamp
 from splinewave.reference.noise import estimate_noise
 
 # Specks: a grid of this side gives the usual values, less one in so many at each end. A speck lies
-# so many of their spans out, and is so many times as far out as all but one of its neighbours.
-USUAL_GRID, UNUSUAL, SPECK_SPANS, SPECK_RATIO = {2: 128, 3: 32}, 200, 3.5, 5
+# so many times their range from its middle.
+USUAL_GRID, UNUSUAL, SPECK_SPANS = {2: 128, 3: 32}, 200, 3.5
 # Correlated noise shows in sums of this side, at most so many along an axis, in bands. It is at
 # most so many times the noise of single pixels.
 SUM_SIDE, MOST_SUMS, SUM_BAND, MOST_HIDDEN = 3, {2: 256, 3: 48}, 16, 8
@@ -135,12 +136,13 @@ def without_specks(image: Array, min_radius: float) -> Array:
     if min_radius < 2 or min(image.shape[-2:]) < 3 or not usual:
         return image
     ends = len(usual) // UNUSUAL
-    low, middle, high = usual[ends], usual[len(usual) // 2], usual[-1 - ends]
+    low, high = usual[ends], usual[-1 - ends]
     result = image.copy()
-    for *z, y, x in np.argwhere(abs(image - (low + high) / 2) > SPECK_SPANS * (high - low)):
-        around = np.delete(np.pad(image[tuple(z)], 1, "reflect")[y : y + 3, x : x + 3], 4)
-        if np.sum(SPECK_RATIO * abs(around - middle) < abs(image[(*z, y, x)] - middle)) >= 7:
-            result[(*z, y, x)] = np.sort(around)[4]
+    for place in map(
+        tuple, np.argwhere(abs(image - (low + high) / 2) > SPECK_SPANS * (high - low))
+    ):
+        if specks.is_speck(image, place, 0):
+            result[place] = specks.repair(image, place)
     return result
 
 

@@ -1,33 +1,18 @@
 """Twins of the denoisers."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.elliptical import elliptical_filter
 from splinewave.reference.gaussian import gaussian_filter
-from splinewave.reference.noise import Array, arranged, estimate_noise
+from splinewave.reference.noise import Array, arranged
 
 # The widths that stand in for a missing channel, and that fill holes.
 COMPLETING_SIGMA, FILL_SIGMA = 1, 2
-
-
-def each_image(
-    result: Array, noise_sigma: ArrayLike | None, channel_axis: Any, axes: Any = None
-) -> Iterator[Any]:
-    """A view of each image's channels, their noise, and the numbers of those to denoise."""
-    _, plane, order = arranged(result, channel_axis, axes)
-    estimated = estimate_noise(result, channel_axis=channel_axis, axes=axes)
-    sigma = np.broadcast_to(estimated if noise_sigma is None else noise_sigma, np.shape(estimated))
-    values = result.transpose(order)
-    if channel_axis is None:
-        values, sigma = np.expand_dims(values, -1 - len(plane)), sigma[..., None]
-    for index in np.ndindex(sigma.shape[:-1]):
-        varied = [len(set(x[~np.isnan(x)])) > 1 for x in values[index]]
-        yield values[index], sigma[index], np.flatnonzero((sigma[index] > 0) & varied).tolist()
 
 
 def geometry(
@@ -60,7 +45,7 @@ def blended(options: dict[str, Any], flat: Any, solid: Any) -> Array:
 
 
 def nearby(values: Array, sigma: float, options: dict[str, Any]) -> Array:
-    smooth: Any = gaussian_filter if len(options["axes"]) == 3 else elliptical_filter
+    smooth: Any = gaussian_filter if len(options["axes"]) != 2 else elliptical_filter
     return np.asarray(smooth(values, sigma, fill=True, **options))
 
 
@@ -72,3 +57,25 @@ def completed(channels: Array, options: dict[str, Any]) -> Array:
             near = nearby(plane, COMPLETING_SIGMA, options)
             plane[holes] = np.nan_to_num(near, nan=(np.nanmin(plane) + np.nanmax(plane)) / 2)[holes]
     return result
+
+
+def around(position: Any, radius: int) -> Any:
+    return tuple(slice(max(k - radius, 0), k + radius + 1) for k in position)
+
+
+def _known_mean(values: Array) -> float:
+    return math.nan if np.isnan(values).all() else float(np.nanmean(values))
+
+
+def bridged(plane: Array) -> Array:
+    filled = plane.copy()
+    for position in np.argwhere(np.isnan(plane)):
+        filled[tuple(position)] = _known_mean(plane[around(position, 1)])
+    if np.isnan(filled).any():
+        halved = np.empty([(length + 1) // 2 for length in plane.shape])
+        for index in np.ndindex(halved.shape):
+            halved[index] = _known_mean(plane[tuple(slice(2 * k, 2 * k + 2) for k in index)])
+        halved = bridged(halved)
+        for position in np.argwhere(np.isnan(filled)):
+            filled[tuple(position)] = halved[tuple(position // 2)]
+    return filled

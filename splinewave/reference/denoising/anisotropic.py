@@ -10,13 +10,12 @@ from splinewave.reference.borders import Mode
 from splinewave.reference.denoising import (
     FILL_SIGMA,
     blended,
-    completed,
-    each_image,
     geometry,
     nearby,
+    pipeline,
 )
 from splinewave.reference.elliptical import covariance_filter
-from splinewave.reference.noise import QUIETEST, arranged, estimate_noise, principal_axes
+from splinewave.reference.noise import arranged
 from splinewave.reference.structure import correlate, structure_tensor, window_of
 
 Array = NDArray[Any]
@@ -41,34 +40,20 @@ def denoise_anisotropic(
     fill: bool = False,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
+    noise: Any = "auto",
+    hot_pixels: bool = False,
 ) -> Array:
     """Twin of `splinewave.denoise_anisotropic`, in double precision."""
     result = arranged(image, channel_axis, None)[0]
     axes, options = geometry(result.shape, channel_axis, axes, spacing, mode)
-    for channels, noise, noisy in each_image(result, noise_sigma, channel_axis, axes):
-        if noisy:
-            units = noise[noisy].reshape(-1, *[1] * len(axes))
-            again = noise_sigma is None and len(channels) > 1
-            channels[noisy] = units * _colours(channels[noisy] / units, options, again)
-        if fill:
-            channels[...] = _filled(channels, options)
+    method = pipeline.Method(
+        lambda planes: np.array([_plane(each, options) for each in planes]), options
+    )
+    pipeline.denoise(result, method, noise_sigma, noise, hot_pixels, channel_axis, axes)
+    images = pipeline.each_image(result, channel_axis, axes)
+    for index in np.ndindex(images.shape[: -len(axes) - 1]) if fill else ():
+        images[index] = _filled(images[index], options)
     return result
-
-
-def _colours(channels: Array, options: dict[str, Any], measure_again: bool) -> Array:
-    """Denoise channels with unit noise along the principal axes of their detail."""
-    missing, complete = np.isnan(channels), completed(channels, options)
-    result = np.zeros(channels.shape)
-    for direction in principal_axes(channels):
-        plane = np.tensordot(direction, complete, 1)
-        known = np.where(missing.any(0), np.nan, plane)
-        level = (
-            max(estimate_noise(known, axes=options["axes"]), QUIETEST)
-            if measure_again and np.isfinite(known).any()
-            else 1.0
-        )
-        result += np.multiply.outer(direction, level * _plane(plane / level, options))
-    return np.where(missing, np.nan, result)
 
 
 def _plane(noisy: Array, options: dict[str, Any]) -> Array:

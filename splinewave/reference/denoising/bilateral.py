@@ -11,12 +11,11 @@ from splinewave.reference.borders import Mode
 from splinewave.reference.denoising import (
     FILL_SIGMA,
     blended,
-    completed,
-    each_image,
     geometry,
     nearby,
+    pipeline,
 )
-from splinewave.reference.noise import arranged
+from splinewave.reference.noise import Array, arranged
 from splinewave.reference.structure import structure_tensor
 
 # The spatial widths in pixels, the guide's share of them, and range widths in units of the noise.
@@ -32,29 +31,28 @@ def denoise_bilateral(
     fill: bool = False,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
+    noise: Any = "auto",
+    hot_pixels: bool = False,
 ) -> NDArray[Any]:
     """Twin of `splinewave.denoise_bilateral`, in double precision."""
     result = arranged(image, channel_axis, None)[0]
     axes, options = geometry(result.shape, channel_axis, axes, spacing, mode)
     narrowest, widest, guide_share, guide_range, own_range = blended(options, RULE, VOLUME_RULE)
-    for channels, noise, used in each_image(result, noise_sigma, channel_axis, axes):
-        if used:
-            units = noise[used].reshape(-1, *[1] * len(axes))
-            white = completed(channels[used] / units, options)
-            tensor = structure_tensor(white, channel_axis=0, **options)
-            energy = tensor.eigenvalues.mean(-1) / tensor.noise_gain
-            share = 1 / (1 + np.sqrt(np.fmax(energy - 1, 0)))
-            widths = (1 - share) * narrowest + share * widest
-            tolerant = guide_range * max(len(used) / 3, 1) ** 0.5
-            guide = bilateral_filter(
-                white, guide_share * widths, tolerant, channel_axis=0, **options
-            )
-            means = bilateral_filter(
-                white, widths, own_range * len(used) ** 0.25, guide=guide, channel_axis=0, **options
-            )
-            channels[used] = means * units + 0 * channels[used]  # holes stay
-        if fill:
-            channels[...] = np.where(
-                np.isnan(channels), nearby(channels, FILL_SIGMA, options), channels
-            )
+
+    def denoise(white: Array) -> Array:
+        tensor = structure_tensor(white, channel_axis=0, **options)
+        energy = tensor.eigenvalues.mean(-1) / tensor.noise_gain
+        share = 1 / (1 + np.sqrt(np.fmax(energy - 1, 0)))
+        widths = (1 - share) * narrowest + share * widest
+        tolerant = guide_range * max(len(white) / 3, 1) ** 0.5
+        guide = bilateral_filter(white, guide_share * widths, tolerant, channel_axis=0, **options)
+        return bilateral_filter(
+            white, widths, own_range * len(white) ** 0.25, guide=guide, channel_axis=0, **options
+        )
+
+    method = pipeline.Method(denoise, options, is_mean=True)
+    pipeline.denoise(result, method, noise_sigma, noise, hot_pixels, channel_axis, axes)
+    if fill:
+        images = pipeline.each_image(result, channel_axis, axes)
+        images[...] = np.where(np.isnan(images), nearby(images, FILL_SIGMA, options), images)
     return result

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splinewave.reference.denoising import each_image
+from splinewave.reference.borders import Mode, each_axis
+from splinewave.reference.denoising import FILL_SIGMA, around, nearby, pipeline
+from splinewave.reference.denoising.groups import by_groups
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
-from splinewave.reference.noise import QUIETEST, arranged, cosines, estimate_noise, principal_axes
+from splinewave.reference.noise import arranged, cosines
 
 Array = NDArray[Any]
 
@@ -22,6 +24,8 @@ THRESHOLD, SIGNAL_THRESHOLD = math.sqrt(3), 2.5
 CAUTION, COSINE_CAUTION = 1.3, 1.6
 # The side of the cosines' blocks. A row of them starts at every row, STAGGER columns further on.
 SIDE, STAGGER = 8, 3
+# A border matters for so many of the coarsest coefficients beyond half the window.
+TAIL = 4
 
 
 def denoise_wavelet(
@@ -34,57 +38,40 @@ def denoise_wavelet(
     wiener: str | None = "auto",
     levels: int | None = None,
     window: int | None = None,
+    mode: Mode = "reflect",
+    fill: bool = False,
+    noise: Any = "auto",
+    hot_pixels: bool = False,
 ) -> Array:
     """Twin of `splinewave.denoise_wavelet`, in double precision."""
-    result = arranged(image, channel_axis, axes)[0]
-    for channels, noise, noisy in each_image(result, noise_sigma, channel_axis, axes):
-        if not noisy:
-            continue
-        white = np.array([_filled(channels[c].squeeze()) / noise[c] for c in noisy])
-        denoised, holes = np.zeros_like(white), np.isnan(channels[noisy]).any(0).squeeze()
-        for direction in principal_axes(np.where(holes, np.nan, white)):
-            part = np.tensordot(direction, white, 1)
-            level = 1.0
-            if noise_sigma is None and len(channels) > 1 and not holes.all():
-                known = np.where(holes, np.nan, part)
-                level = max(estimate_noise(known, axes=range(part.ndim)), QUIETEST)
-            part = level * _denoised(part / level, transform, wiener, levels, window)
-            denoised += np.multiply.outer(direction, part)
-        for c, part in zip(noisy, denoised, strict=True):
-            channels[c] = np.where(
-                np.isnan(channels[c]), np.nan, noise[c] * part.reshape(channels[c].shape)
-            )
+    result, plane, _ = arranged(image, channel_axis, axes)
+    given = plane if axes is None else [a % result.ndim for a in np.ravel(axes)]
+    modes = [each for _, each in sorted(zip(given, each_axis(mode, len(plane)), strict=True))]
+    options: dict[str, Any] = {"axes": range(-len(plane), 0), "spacing": 1, "mode": modes}
+    lengths = [result.shape[a] for a in plane if result.shape[a] > 1] or [2]
+    count = levels or min(LEVELS[len(lengths)], int(math.log2(min(lengths))))
+    side = window or WINDOWS[len(lengths)]
+    is_correlated = noise == "correlated" or getattr(noise, "spectrum", None) is not None
+    groups = wiener == "nonlocal" or (wiener == "auto" and is_correlated and len(lengths) == 2)
+
+    def denoise(channels: Array) -> Array:
+        results: list[Array] = []
+        for noisy in (each.squeeze() for each in channels):
+            pilot = _denoised(noisy, transform, "auto" if groups else wiener, count, side)
+            results.append(by_groups(noisy, pilot, next(iter(results), None)) if groups else pilot)
+        return np.reshape(results, channels.shape)
+
+    margin = max(2**count, SIDE) * (side // 2 + TAIL)
+    method = pipeline.Method(denoise, options, margin, is_transform=True)
+    pipeline.denoise(result, method, noise_sigma, noise, hot_pixels, channel_axis, axes)
+    if fill:
+        images = pipeline.each_image(result, channel_axis, axes)
+        images[...] = np.where(np.isnan(images), nearby(images, FILL_SIGMA, options), images)
     return result
 
 
-def _around(position: Any, radius: int) -> Any:
-    return tuple(slice(max(k - radius, 0), k + radius + 1) for k in position)
-
-
-def _known_mean(values: Array) -> float:
-    return math.nan if np.isnan(values).all() else float(np.nanmean(values))
-
-
-def _filled(plane: Array) -> Array:
-    filled = plane.copy()
-    for position in np.argwhere(np.isnan(plane)):
-        filled[tuple(position)] = _known_mean(plane[_around(position, 1)])
-    if np.isnan(filled).any():
-        halved = np.empty([(length + 1) // 2 for length in plane.shape])
-        for index in np.ndindex(halved.shape):
-            halved[index] = _known_mean(plane[tuple(slice(2 * k, 2 * k + 2) for k in index)])
-        halved = _filled(halved)
-        for position in np.argwhere(np.isnan(filled)):
-            filled[tuple(position)] = halved[tuple(position // 2)]
-    return filled
-
-
-def _denoised(
-    noisy: Array, transform: str, wiener: str | None, levels: int | None, window: int | None
-) -> Array:
+def _denoised(noisy: Array, transform: str, wiener: str | None, levels: int, window: int) -> Array:
     """For noise of variance 1."""
-    levels = levels or min(LEVELS[noisy.ndim], int(math.log2(min(noisy.shape))))
-    window = window or WINDOWS[noisy.ndim]
     threshold = SIGNAL_THRESHOLD if wiener and noisy.ndim == 1 else THRESHOLD
     pyramid, gains = _analysed(noisy, levels, transform)
     # Each real and imaginary part now has unit noise.
@@ -94,7 +81,7 @@ def _denoised(
     for level, w in enumerate(scaled):
         shrunk = _banded(pyramid.highpasses[level], noisy)
         for *position, band in np.ndindex(w.shape):
-            variance = np.mean(abs(w[(*_around(position, window // 2), band)]) ** 2) / 2 - 1
+            variance = np.mean(abs(w[(*around(position, window // 2), band)]) ** 2) / 2 - 1
             parent = (
                 0 if level + 1 == levels else scaled[level + 1][(*(k // 2 for k in position), band)]
             )

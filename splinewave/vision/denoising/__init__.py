@@ -1,4 +1,4 @@
-"""Three ways to remove white noise."""
+"""Three ways to remove noise."""
 
 from splinewave.vision.denoising.anisotropic import denoise_anisotropic
 from splinewave.vision.denoising.bilateral import denoise_bilateral

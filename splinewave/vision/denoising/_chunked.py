@@ -12,102 +12,159 @@ from splinewave._core.chunks import arrays
 from splinewave._core.chunks.tiling import Tiling, Window
 from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
-from splinewave.vision import noise
-from splinewave.vision.denoising import _local, _whitening, anisotropic, bilateral, wavelet
-from splinewave.vision.noise._chunked import complete_levels, noise_levels
+from splinewave.vision import _specks
+from splinewave.vision.denoising import (
+    _local,
+    _photons,
+    _pipeline,
+    _whitening,
+    anisotropic,
+    bilateral,
+    wavelet,
+)
+from splinewave.vision.denoising._pipeline import Method
+from splinewave.vision.denoising._request import KINDS, Request, checked_request
+from splinewave.vision.noise import _survey
+from splinewave.vision.noise._chunked import complete, surveyed
 from splinewave.vision.noise._subgrid import Subgrid, subgrid_for
-
-# The wavelets' tails matter for this many of the coarsest coefficients beyond half the window.
-_TAIL, _GABOR_TAIL = 2, 5
-# The edge of the Wiener stage's blocks. Twice this also covers the finest level's long filters.
-_BLOCK = 8
+from splinewave.vision.noise._survey import Known
 
 
 def denoise_anisotropic(**arguments: Any) -> Any:
-    return _denoise_images("denoise_anisotropic", anisotropic, True, **arguments)
+    return _denoise_locally("denoise_anisotropic", anisotropic.method, **arguments)
 
 
 def denoise_bilateral(**arguments: Any) -> Any:
-    return _denoise_images("denoise_bilateral", bilateral, False, **arguments)
+    return _denoise_locally("denoise_bilateral", bilateral.method, **arguments)
 
 
 def denoise_wavelet(
-    image: Any, noise_sigma: Any, channel_axis: Any, axes: Any, **options: Any
+    image: Any,
+    noise_sigma: Any,
+    noise: Any,
+    hot_pixels: Any,
+    channel_axis: Any,
+    axes: Any,
+    mode: Any,
+    **options: Any,
 ) -> Any:
-    whole = noise.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
-    plan = wavelet.checked_plan(whole, **options)
-    spacing, tail = 2**plan.levels, _GABOR_TAIL if "gabor" in options.values() else _TAIL
-    halo = spacing * (plan.radius + tail) + 2 * _BLOCK
-    tiling = Tiling.of(arrays.lazy(image), whole.layout, halo, pitch=max(spacing, _BLOCK))
+    whole = _survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes, mode)
+    request = _request(whole, noise_sigma, noise, hot_pixels)
     return _denoise(
-        "denoise_wavelet", partial(wavelet.denoised, plan=plan), tiling, whole, noise_sigma, True
+        "denoise_wavelet",
+        image,
+        whole,
+        wavelet.method(whole, request, **options),
+        request,
+        noise_sigma,
     )
 
 
-def _denoise_images(
+def _denoise_locally(
     label: str,
-    method: Any,
-    decorrelate: bool,
+    method_for: Callable[..., Method],
     image: Any,
     noise_sigma: Any,
+    noise: Any,
+    hot_pixels: Any,
     fill: Any,
     **layout: Any,
 ) -> Any:
     whole = _local.take_local(arrays.stand_in("image", image), layout)
-    halo = method.reach(whole.layout, checks.flag("fill", fill))
-    if whole.channels > 1:
-        halo += _local.smoothing_reach(whole.layout, _local.COMPLETING_SIGMA)
-    tiling = Tiling.of(arrays.lazy(image), whole.layout, halo.tolist())
-    return _denoise(
-        label, partial(method.denoised, fill=fill), tiling, whole, noise_sigma, decorrelate
-    )
+    request = _request(whole, noise_sigma, noise, hot_pixels)
+    return _denoise(label, image, whole, method_for(whole, fill), request, noise_sigma)
+
+
+def _request(whole: Stack, noise_sigma: Any, noise: Any, hot_pixels: Any) -> Request:
+    """Levels for each plane are read at once, and a map by windows."""
+    stand_in = arrays.stand_in("noise_sigma", noise_sigma)
+    request = checked_request(whole, stand_in, noise, hot_pixels)
+    if request.kind == "map":
+        whole.spread(
+            "noise_sigma", checks.parameter("noise_sigma", stand_in, low=0, nan=True).values
+        )
+    elif checks.is_lazy(noise_sigma):
+        return checked_request(whole, noise_sigma.compute(), noise, hot_pixels)
+    return request
 
 
 def _denoise(
-    label: str,
-    denoised: Callable[..., Array],
-    tiling: Tiling,
-    whole: Stack,
-    noise_sigma: Any,
-    decorrelate: bool,
+    label: str, image: Any, whole: Stack, method: Method, request: Request, noise_sigma: Any
 ) -> Any:
-    function, measure = partial(_window, denoised), noise_sigma is None
-    if measure and not tiling.cuts_images:
-        return tiling.map(label, function, whole.dtype, lambda window: window.placed(whole.layout))
+    image, layout, known, maps = arrays.lazy(image), whole.layout, request.known, {}
+    measure, uneven = request.kind in KINDS, request.kind == "map"
+    if uneven:
+        lacking = layout.channel if np.ndim(noise_sigma) < image.ndim else None
+        maps["noise_sigma"] = arrays.with_axes(noise_sigma, image.ndim, lacking)
     if measure:
-        sigma = np.nan_to_num(noise_levels(tiling.image, whole))
-    else:
-        check = partial(_whitening.checked_sigma, stack=whole)
-        sigma = arrays.computed("noise_sigma", noise_sigma, check)
+        if not (tiling := Tiling.of(image, layout, method.reach.tolist())).cuts_images:
+            whole_images = partial(_whole_images, method, request)
+            return tiling.map(label, whole_images, whole.dtype, lambda w: w.placed(layout))
+        found = surveyed(image, whole, request.kind)
+        found[..., 0] = np.nan_to_num(found[..., 0])
+        known = Known.unpacked(found, whole.lengths)
 
-    def given(window: Window) -> Any:
-        return sigma[window.slices(whole.layout.stacked)]
+    def options(window: Window) -> dict[str, Any]:
+        return window.placed(layout) | {
+            "known": known and known.part(window.slices(layout.stacked))
+        }
 
-    noise_for: Callable[[Window], Any] = given
-    if whole.channels > 1 and tiling.cuts_images:
-        noise_for = _colours(tiling.image, whole, given, decorrelate, measure)
+    if request.hot_pixels:
+        nearby = Tiling(image, layout.axes, _specks.REACH, whole=[layout.channel])
+        image = nearby.map("hot_pixels", _repaired, whole.dtype, options, maps=maps)
+    halo = method.halo(known, uneven, whole.lengths)
+    tiling, noise_for = Tiling.of(image, layout, halo.tolist(), method.pitch), None
+    if known and known.spectrum is None and whole.channels > 1 and tiling.cuts_images:
+        noise_for = _colours(image, whole, known, not method.is_mean, measure)
+    function = partial(_window, method, measure)
     return tiling.map(
-        label, function, whole.dtype, lambda w: w.placed(whole.layout) | {"known": noise_for(w)}
+        label,
+        function,
+        whole.dtype,
+        lambda w: options(w) | {"noise": noise_for and noise_for(w)},
+        maps=maps,
     )
 
 
+def _whole_images(method: Method, request: Request, part: Array, layout: Layout) -> Array:
+    return _pipeline.run(layout.take(part), method, request)
+
+
+def _repaired(part: Array, layout: Layout, known: Known | None, noise_sigma: Any = None) -> Array:
+    stack = layout.take(part)
+    described = (known, None) if known else _pipeline.mapped(noise_sigma, stack)
+    return stack.finish(_pipeline.without_hot_pixels(stack, *described), fill=True)
+
+
 def _window(
-    denoised: Callable[..., Array], part: Array, layout: Layout, known: Any = None
+    method: Method,
+    measure: bool,
+    part: Array,
+    layout: Layout,
+    known: Known | None,
+    noise: Any,
+    noise_sigma: Any = None,
 ) -> Array:
-    return denoised(layout.take(part), known)
+    stack = layout.take(part)
+    described = (known, None) if known else _pipeline.mapped(noise_sigma, stack)
+    return _pipeline.denoised(stack, method, *described, noise=noise, measure=measure)
 
 
 def _colours(
-    image: Any, whole: Stack, sigma_for: Callable[[Window], Array], decorrelate: bool, measure: bool
+    image: Any, whole: Stack, known: Known, decorrelate: bool, measure: bool
 ) -> Callable[[Window], _whitening.Noise]:
     """Read the whole images for what each window needs to know of their channels."""
     layout, levels = whole.layout, np.empty((*whole.stack_shape, whole.channels))
-    subgrid = subgrid_for(whole.lengths, noise.indices_read, _whitening.pair_indices)
+    subgrid = subgrid_for(whole.lengths, _survey.indices_read, _whitening.pair_indices)
     describe = partial(_noise_of_colours, layout, subgrid, decorrelate, measure)
+
+    def known_for(window: Window) -> Known:
+        return known.part(window.slices(layout.stacked))
+
     summaries = Tiling.of(image, layout).summarise(
         "colours",
         subgrid.kept,
-        lambda window: partial(describe, sigma_for(window)),
+        lambda window: partial(describe, known_for(window)),
         partial(_extremes, layout),
     )
     found = {tuple(w[axis].core for axis in layout.stacked): each for w, each in summaries}
@@ -119,13 +176,22 @@ def _colours(
         return noise_for
     for window, each in summaries:
         levels[window.slices(layout.stacked)].flat = each.levels
-    complete_levels(levels, image, layout, lambda w: partial(_turned, layout, noise_for(w)))
-    return lambda w: _whitening.with_levels(noise_for(w), levels[w.slices(layout.stacked)])
+    complete(
+        levels[..., None],
+        image,
+        layout,
+        lambda w: partial(_turned, layout, known_for(w), noise_for(w)),
+        "white",
+    )
+    return lambda w: _whitening.with_levels(
+        noise_for(w), levels[w.slices(layout.stacked)], known_for(w).gain != 0
+    )
 
 
-def _turned(layout: Layout, colours: _whitening.Noise, part: Array) -> Array:
+def _turned(layout: Layout, known: Known, colours: _whitening.Noise, part: Array) -> Array:
     stack = layout.take(part)
-    _whitening.normalise(planes := _whitening.planes_of(stack), colours)
+    _photons.stabilise(planes := _whitening.planes_of(stack), known)
+    _whitening.normalise(planes, colours)
     return _whitening.turned(colours, planes).values.reshape(stack.planes.shape)
 
 
@@ -138,18 +204,22 @@ def _noise_of_colours(
     subgrid: Subgrid,
     decorrelate: bool,
     measure: bool,
-    sigma: Array,
+    known: Known,
     samples: Array,
     *extremes: tuple[Array, Array],
 ) -> _whitening.Noise:
     planes = _whitening.planes_of(layout.take(samples))
     lows, highs = zip(*extremes, strict=True)
-    low, high = functools.reduce(np.fmin, lows), functools.reduce(np.fmax, highs)
-    colours = _whitening.noise_units(planes, sigma, low, high)
+    ends = np.stack([functools.reduce(np.fmin, lows), functools.reduce(np.fmax, highs)], -1)
+    _photons.stabilise(planes, known)
+    _photons.stabilise(ends, known)
+    colours = _whitening.noise_units(planes, known.even_sigma, *_whitening.extremes(ends))
     if not decorrelate:
         return colours
     _whitening.normalise(planes, colours)
     colours = _whitening.with_colour_axes(colours, planes, subgrid)
     if not measure:
         return colours
-    return colours._replace(levels=noise.noise_levels(_whitening.turned(colours, planes), subgrid))
+    return colours._replace(
+        levels=_survey.noise_levels(_whitening.turned(colours, planes), subgrid)
+    )

@@ -52,7 +52,7 @@ def nearby(planes: Array, layout: Layout, sigma: float) -> Array:
     """Means under a round kernel over the last axes, which also fill holes."""
     if len(layout.axes) == 2:
         return elliptical_filter(planes, sigma, axes=(-2, -1), **described(layout), fill=True)
-    kernels = _kernels.along_axes(layout.spacing, [(0, 0, 0)], sigma=sigma)
+    kernels = _kernels.along_axes(layout.spacing, [(0,) * len(layout.axes)], sigma=sigma)
     return smoothed(planes, layout, kernels, fill=True)
 
 
@@ -62,6 +62,16 @@ def complete_colours(planes: Array, layout: Layout) -> None:
     missing &= ~missing.all(1, keepdims=True)
     if missing.any():
         planes[missing] = np.nan_to_num(nearby(planes, layout, COMPLETING_SIGMA)[missing])
+
+
+def completing_reach(stack: Stack) -> Array:
+    return (stack.channels > 1) * smoothing_reach(stack.layout, COMPLETING_SIGMA)
+
+
+def filled(result: Array, stack: Stack) -> Array:
+    """Give each hole near the data the mean of its neighbours."""
+    planes = stack.layout.arrange(np.ma.getdata(result))
+    return filled_by(result, stack, nearby(planes, stack.layout, FILL_SIGMA))
 
 
 def filled_by(result: Array, stack: Stack, *means: Array) -> Array:

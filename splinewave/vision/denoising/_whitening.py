@@ -1,25 +1,14 @@
-"""What the denoisers share: checks, noise levels, units and colour.
-
-A denoiser sees only planes whose noise has a standard deviation of 1::
-
-    job = whiten(stack, checked_sigma(noise_sigma, stack), decorrelate=True, fill=fill_missing)
-    return job.restore(denoise(job.planes))
-
-Its result then follows any scaling or offset of the image.
-"""
+"""Planes in units of their noise, and along the principal axes of their colours."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from splinewave._core import checks
 from splinewave._core.stack import Stack, take
 from splinewave.jit.core.memory import Array
-from splinewave.vision.noise import noise_levels
 from splinewave.vision.noise._subgrid import Subgrid, chosen_indices, long_lengths
+from splinewave.vision.noise._survey import noise_levels
 
 # Noise this many times the range flattens an image as well as any more would.
 _LOUDEST = 1e6
@@ -41,66 +30,21 @@ class Noise(NamedTuple):
     levels: Array | None = None  # of the noise along `axes`, unless they are 1
 
 
-class Whitened(NamedTuple):
-    """Images in units of their noise, and the way back."""
-
-    # (image, channel, *lengths): new, C-contiguous, of the result's dtype, NaN where missing.
-    # A channel without noise is all zero.
-    planes: Array
-    noise: Noise
-    stack: Stack
-
-    def restore(self, planes: Array) -> Array:
-        """Return denoised `planes`, which it may overwrite, in the input's units and layout.
-
-        Missing samples stay missing. Samples that are NaN only in `planes` keep the input's value.
-        """
-        stack, given = self.stack, self.stack.planes
-        planes = np.asarray(planes, stack.dtype).reshape(self.planes.shape)
-        if self.noise.axes is not None:
-            planes = _mixed(self.noise.axes * _levels_of(self.noise), planes)
-        limit = np.finfo(planes.dtype).max
-        with np.errstate(over="ignore", under="ignore"):
-            planes *= _per_plane(self.noise.sigma, planes)
-            planes += _per_plane(self.noise.middle, planes)
-        if stack.peak > float(limit) / 4:
-            np.clip(planes, -limit, limit, out=planes)
-        planes = planes.reshape(given.shape)
-        if not self.noise.sigma.all():
-            clean = self.noise.sigma.reshape(*stack.stack_shape, -1) == 0
-            planes[clean] = given[clean]
-        if stack.has_missing:
-            np.copyto(planes, given, where=np.isnan(planes), casting="unsafe")
-        result = np.ascontiguousarray(stack.layout.in_given_order(planes))
-        return stack.finish(result, fill=False)
+def with_colours(noise: Noise, planes: Array, measure: bool, even: Array) -> Noise:
+    """Add the axes of whole normalised `planes`, and maybe `measure` the levels along them."""
+    noise = with_colour_axes(noise, planes, None)
+    return with_levels(noise, noise_levels(turned(noise, planes)), even) if measure else noise
 
 
-def whiten(
-    stack: Stack, known: Array | Noise | None, *, decorrelate: bool, fill: Callable[[Array], None]
-) -> Whitened:
-    """Bring each plane's noise to 1 and its mid-range to 0. Unless it is `known`, measure it.
+def along_axes(noise: Noise, planes: Array) -> Array:
+    if noise.axes is None:
+        return planes
+    return _mixed((noise.axes / _levels_of(noise)).swapaxes(1, 2), planes)
 
-    `decorrelate` turns the channels to their principal axes, strongest first, which helps a method
-    that treats them one by one. A sample that is missing in one channel is then missing in all,
-    unless `fill` has replaced it in place.
-    """
-    planes = planes_of(stack)
-    if isinstance(known, Noise):
-        noise = known
-    else:
-        sigma = noise_levels(stack) if known is None else known
-        # Reducing the copy is many times faster than reducing interleaved channels.
-        noise = noise_units(planes, sigma, *extremes(planes))
-    normalise(planes, noise)
-    if decorrelate and stack.channels > 1 and noise.axes is None:
-        noise = with_colour_axes(noise, planes, None)
-        if known is None:
-            noise = with_levels(noise, noise_levels(turned(noise, planes)))
-    if stack.has_missing:
-        fill(planes)
-    if noise.axes is not None:
-        planes = _mixed((noise.axes / _levels_of(noise)).swapaxes(1, 2), planes)
-    return Whitened(planes, noise, stack)
+
+def along_channels(noise: Noise, planes: Array) -> Array:
+    """Undo `along_axes`."""
+    return planes if noise.axes is None else _mixed(noise.axes * _levels_of(noise), planes)
 
 
 def planes_of(stack: Stack) -> Array:
@@ -137,6 +81,12 @@ def normalise(planes: Array, noise: Noise) -> None:
         planes /= _per_plane(np.where(noise.sigma > 0, noise.sigma, np.inf), planes)
 
 
+def denormalise(planes: Array, noise: Noise) -> None:
+    with np.errstate(over="ignore", under="ignore"):
+        planes *= _per_plane(noise.sigma, planes)
+        planes += _per_plane(noise.middle, planes)
+
+
 def with_colour_axes(noise: Noise, planes: Array, subgrid: Subgrid | None) -> Noise:
     """Add the principal axes of normalised `planes`."""
     long = _noisy(noise, planes).reshape(*planes.shape[:2], *long_lengths(planes.shape[2:]))
@@ -154,10 +104,15 @@ def turned(noise: Noise, planes: Array) -> Stack:
     return take("image", mixed, channel_axis=1, axes=range(2, planes.ndim), counts=(1, 2, 3))
 
 
-def with_levels(noise: Noise, levels: Array) -> Noise:
-    """Add what was measured on the `turned` planes."""
-    levels = np.nan_to_num(levels, nan=1).reshape(noise.sigma.shape)
-    return noise._replace(levels=np.maximum(levels, _QUIETEST))
+def with_levels(noise: Noise, levels: Array, even: Array) -> Noise:
+    """Add what was measured on the `turned` planes.
+
+    Where photon noise was made `even`, the darkest areas stay quieter, and would be taken for all.
+    """
+    levels = np.maximum(np.nan_to_num(levels, nan=1).reshape(noise.sigma.shape), _QUIETEST)
+    power = np.sqrt(np.square(levels).mean(1, keepdims=True))
+    is_even = even.reshape(levels.shape).any(1, keepdims=True)
+    return noise._replace(levels=np.where(is_even, levels / np.minimum(power, 1), levels))
 
 
 def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
@@ -169,37 +124,6 @@ def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
         np.add.outer([0, lag], np.arange(0, length - lag, spacing))
         for length, lag in zip(lengths, lags, strict=True)
     ]
-
-
-def fill_missing(planes: Array) -> None:
-    """Replace NaN in (image, channel, *lengths), in place, by the mean of the known neighbours.
-
-    Samples without any take their value from planes of half the size, filled in the same way.
-    """
-    missing = np.isnan(planes)
-    if not missing.any():
-        return
-    spatial = range(2, planes.ndim)
-    known = np.stack([np.where(missing, 0, planes), ~missing], dtype=planes.dtype)
-    near = halved = known
-    for axis in spatial:
-        source = np.moveaxis(near, axis + 1, 0)
-        total = source.copy(order="K")
-        total[1:] += source[:-1]
-        total[:-1] += source[1:]
-        near = np.moveaxis(total, 0, axis + 1)
-    np.divide(near[0], near[1], out=planes, where=missing & (near[1] > 0))
-    if not (far := near[1] == 0).any():
-        return
-    if math.prod(planes.shape[2:]) == 1:
-        planes[far] = 0
-        return
-    for axis in spatial:
-        halved = np.add.reduceat(halved, range(0, planes.shape[axis], 2), axis + 1)
-    with np.errstate(invalid="ignore"):
-        fill_missing(coarse := halved[0] / halved[1])
-    image, channel, *position = np.nonzero(far)
-    planes[far] = coarse[(image, channel, *(index // 2 for index in position))]
 
 
 def _refuse_outliers(planes: Array, sigma: Array, half: Array, peak: Array) -> None:
@@ -214,19 +138,6 @@ def _refuse_outliers(planes: Array, sigma: Array, half: Array, peak: Array) -> N
                 f"cannot hold noise of {sigma[index]:.3g}; set no-data values to NaN"
                 + (", or pass float64" if limits.dtype == np.float32 else "")
             )
-
-
-def checked_sigma(noise_sigma: ArrayLike | None, stack: Stack) -> Any:
-    """Any given levels, as (*stack, channel). `noise_units` sees whether a NaN has data."""
-    if noise_sigma is None:
-        return None
-    given = checks.parameter("noise_sigma", noise_sigma, low=0, nan=True).values
-    hint = "; give one number, or one for each channel or image as estimate_noise does"
-    shape, sliced = stack.level_shape, len(stack.stack_shape) - 1
-    if stack.stack_shape[-1:] == (1,) and given.shape == shape[:sliced] + shape[sliced + 1 :]:
-        given = given.reshape(shape)  # a volume one slice thick has become a stack of one image
-    given = checks.broadcast("noise_sigma", given, shape, "the shape", hint)
-    return given.astype(np.float64).reshape(*stack.stack_shape, -1)
 
 
 def _per_plane(numbers: Array, planes: Array) -> Array:

@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import PER_PLANE, SPACING, matched
+from splinewave._core.matching import NOISE, SPACING, matched
 from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.smoothing.gaussian._kernels import Gaussians
 from splinewave.vision.denoising import _local
-from splinewave.vision.denoising._whitening import Noise, checked_sigma, whiten
+from splinewave.vision.denoising._pipeline import Method, run
+from splinewave.vision.denoising._request import checked_request
+from splinewave.vision.noise import NoiseModel
 from splinewave.vision.structure import structure_tensor
 from splinewave.vision.structure._tensor import PAIRS, Tensor
 
@@ -49,7 +51,7 @@ _LOSS_WINDOW, _LOSS_LIMIT = 2.0, 1.5
 _NARROWING = 0.8
 
 
-@matched("image", noise_sigma=PER_PLANE, spacing=SPACING)
+@matched("image", noise_sigma=NOISE, spacing=SPACING)
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_anisotropic(
     image: ArrayLike,
@@ -60,8 +62,10 @@ def denoise_anisotropic(
     fill: bool = False,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
+    noise: str | NoiseModel = "auto",
+    hot_pixels: bool = False,
 ) -> Array:
-    """Remove white noise by smoothing along edges, fibres and sheets, and widely where all is flat.
+    """Remove noise by smoothing along edges, fibres and sheets, and widely where all is flat.
 
     A Dask array gives a lazy one with the same chunks.
 
@@ -70,9 +74,9 @@ def denoise_anisotropic(
     image : array of shape (..., rows, columns)
         Real, in any units. Leading axes are a stack. NaN and masked pixels get zero weight.
     noise_sigma : float or array, optional
-        The noise's standard deviation, in the image's units: one number, or one for each image and
-        channel as `estimate_noise` returns them. By default it is measured. More smooths more,
-        and 0 changes nothing.
+        The standard deviation of white noise, in the image's units: one number, one for each image
+        and channel as `estimate_noise` returns them, or a map with the image's axes. More smooths
+        more, and 0 changes nothing. By default the noise is measured.
     mode : {"reflect", "mirror", "nearest", "wrap"}, or one for each axis
         How the image continues past its border, as in `scipy.ndimage`.
     channel_axis : int, optional
@@ -84,6 +88,13 @@ def denoise_anisotropic(
         The axes of an image or a volume. Default: the last two besides `channel_axis`.
     spacing : float or sequence of float, optional
         The distance between samples along `axes`. Only the ratios matter.
+    noise : {"auto", "white", "poisson", "correlated"} or NoiseModel
+        What to measure. "auto" finds noise that grows with brightness, and gives clipped areas
+        their true level; "poisson" needs less evidence of the former, and "white" looks for
+        neither. "correlated" also measures a spectrum, as camera and resampled images need.
+    hot_pixels : bool
+        First replace single pixels that stand far out from their neighbours. Stars under 2 pixels
+        wide go too.
 
     Returns
     -------
@@ -119,22 +130,21 @@ def denoise_anisotropic(
     """
     options = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing, "mode": mode}
     stack = _local.take_local(image, options)
-    return denoised(stack, checked_sigma(noise_sigma, stack), checks.flag("fill", fill))
+    request = checked_request(stack, noise_sigma, noise, hot_pixels)
+    return run(stack, method(stack, fill), request, noise_sigma)
 
 
-def denoised(stack: Stack, known: Array | Noise | None, fill: bool) -> Array:
-    layout = stack.layout
-    job = whiten(
-        stack, known, decorrelate=True, fill=partial(_local.complete_colours, layout=layout)
-    )
-    planes = job.planes.reshape(-1, *job.planes.shape[2:])  # each is filtered by itself
-    if job.noise.sigma.any():
-        planes = _in_units_of_noise(planes, layout, stack.has_missing)
-    result = job.restore(planes)
-    return _filled(result, stack) if fill and stack.has_missing else result
+def method(stack: Stack, fill: Any) -> Method:
+    layout, fills = stack.layout, checks.flag("fill", fill)
+    reach = _reach(layout, fills) + _local.completing_reach(stack)
+    return Method(partial(_each_plane, layout), reach, _filled if fills else None)
 
 
-def reach(layout: Layout, fill: bool) -> Array:
+def _each_plane(layout: Layout, planes: Array, _: Array, has_missing: bool) -> Array:
+    return _in_units_of_noise(planes.reshape(-1, *planes.shape[2:]), layout, has_missing)
+
+
+def _reach(layout: Layout, fill: bool) -> Array:
     """A bound on how far a result depends on the image along each axis, once the noise is known."""
     steps = [(each.window, each.widest) for each in _rounds(layout)]
     steps += [(_local.FILL_SIGMA, _local.FILL_SIGMA)] * fill

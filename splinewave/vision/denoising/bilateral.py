@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import PER_PLANE, SPACING, matched
+from splinewave._core.matching import NOISE, SPACING, matched
 from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing.bilateral import bilateral_filter
 from splinewave.vision.denoising import _local
-from splinewave.vision.denoising._whitening import Noise, checked_sigma, whiten
+from splinewave.vision.denoising._pipeline import Method, run
+from splinewave.vision.denoising._request import checked_request
+from splinewave.vision.noise import NoiseModel
 from splinewave.vision.structure._tensor import PAIRS, Tensor
 
 # Fitted to crops of ten of scikit-image's photographs, with noise of 8 to 40 grey levels. They are
@@ -28,7 +30,7 @@ _WINDOW, _GRADIENT_SIGMA = 2.0, 1.0
 _TOLERANCE = 0.01
 
 
-@matched("image", noise_sigma=PER_PLANE, spacing=SPACING)
+@matched("image", noise_sigma=NOISE, spacing=SPACING)
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_bilateral(
     image: ArrayLike,
@@ -39,19 +41,23 @@ def denoise_bilateral(
     fill: bool = False,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
+    noise: str | NoiseModel = "auto",
+    hot_pixels: bool = False,
 ) -> Array:
-    """Remove white noise by averaging similar pixels, over a wider area where the image is flat.
+    """Remove noise by averaging similar pixels, over a wider area where the image is flat.
 
-    Every output is a weighted mean of input pixels, so nothing rings or overshoots. A Dask array
-    gives a lazy one with the same chunks.
+    Every output is a weighted mean of input pixels, so nothing rings or overshoots; a model of the
+    noise then corrects it within the input's range. A Dask array gives a lazy one with the same
+    chunks.
 
     Parameters
     ----------
     image : array of shape (..., rows, columns)
         Real, in any units. Leading axes are a stack. NaN and masked pixels get zero weight.
     noise_sigma : float or array, optional
-        The noise's standard deviation, in the image's units: one number, or one for each image and
-        channel as `estimate_noise` returns them, which is the default. 0 changes nothing.
+        The standard deviation of white noise, in the image's units: one number, one for each image
+        and channel as `estimate_noise` returns them, or a map with the image's axes. More smooths
+        more, and 0 changes nothing. By default the noise is measured.
     mode : {"reflect", "mirror", "nearest", "wrap"}, or one for each axis
         How the image continues past its border, as in `scipy.ndimage`.
     channel_axis : int, optional
@@ -62,6 +68,13 @@ def denoise_bilateral(
         The axes of an image or a volume. Default: the last two besides `channel_axis`.
     spacing : float or sequence of float, optional
         The distance between samples along `axes`. Only the ratios matter.
+    noise : {"auto", "white", "poisson", "correlated"} or NoiseModel
+        What to measure. "auto" finds noise that grows with brightness, and gives clipped areas
+        their true level; "poisson" needs less evidence of the former, and "white" looks for
+        neither. "correlated" also measures a spectrum, as camera and resampled images need.
+    hot_pixels : bool
+        First replace single pixels that stand far out from their neighbours. Stars under 2 pixels
+        wide go too.
 
     Returns
     -------
@@ -95,25 +108,26 @@ def denoise_bilateral(
     """
     options = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing, "mode": mode}
     stack = _local.take_local(image, options)
-    return denoised(stack, checked_sigma(noise_sigma, stack), checks.flag("fill", fill))
+    request = checked_request(stack, noise_sigma, noise, hot_pixels)
+    return run(stack, method(stack, fill), request, noise_sigma)
 
 
-def denoised(stack: Stack, known: Array | Noise | None, fill: bool) -> Array:
-    layout = stack.layout
-    job = whiten(
-        stack, known, decorrelate=False, fill=partial(_local.complete_colours, layout=layout)
+def method(stack: Stack, fill: Any) -> Method:
+    layout, fills = stack.layout, checks.flag("fill", fill)
+    reach = _reach(layout, fills) + _local.completing_reach(stack)
+    return Method(
+        partial(_each_image, layout), reach, _local.filled if fills else None, is_mean=True
     )
-    for planes, sigma in zip(job.planes, job.noise.sigma, strict=True):
-        if sigma.any():
-            planes[sigma > 0] = _in_units_of_noise(planes[sigma > 0], layout, stack.has_missing)
-    result = job.restore(job.planes)
-    if not (fill and stack.has_missing):
-        return result
-    planes = layout.arrange(np.ma.getdata(result))
-    return _local.filled_by(result, stack, _local.nearby(planes, layout, _local.FILL_SIGMA))
 
 
-def reach(layout: Layout, fill: bool) -> Array:
+def _each_image(layout: Layout, images: Array, live: Array, has_missing: bool) -> Array:
+    for planes, noisy in zip(images, live, strict=True):
+        if noisy.any():
+            planes[noisy] = _in_units_of_noise(planes[noisy], layout, has_missing)
+    return images
+
+
+def _reach(layout: Layout, fill: bool) -> Array:
     """A bound on how far a result depends on the image along each axis, once the noise is known."""
     from splinewave.smoothing.bilateral._expansions import deviations
 

@@ -9,14 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
+from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import PER_PLANE, matched
+from splinewave._core.matching import NOISE, matched
 from splinewave._core.stack import Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Tiles
-from splinewave.vision.denoising._whitening import Noise, checked_sigma, fill_missing, whiten
-from splinewave.vision.noise import take_noisy
+from splinewave.vision.denoising import _groups, _local
+from splinewave.vision.denoising._pipeline import Method, run
+from splinewave.vision.denoising._request import Request, checked_request
+from splinewave.vision.noise import NoiseModel
 from splinewave.vision.noise._subgrid import long_lengths
+from splinewave.vision.noise._survey import take_noisy
 from splinewave.wavelets.dual_tree import dual_tree_transform
 from splinewave.wavelets.gabor import gabor_transform
 from splinewave.wavelets.pyramid import Pyramid
@@ -52,22 +56,27 @@ _SECOND: dict[str, Analysis] = {
     ),
     "gabor": _GABOR,
 }
-_WIENERS = ("auto", "cosine", *_SECOND)
+_WIENERS = ("auto", "cosine", "nonlocal", *_SECOND)
 # Planes are denoised in batches of about this many samples, whose pyramids stay in the cache.
 _BATCH = 1 << 18
+# The wavelets' tails matter for this many of the coarsest coefficients beyond half the window.
+_TAIL, _GABOR_TAIL = 2, 5
+# The edge of the Wiener stage's blocks. Twice this also covers the finest level's long filters.
+_BLOCK = 8
 
 
-class Plan(NamedTuple):
+class _Plan(NamedTuple):
     """The checked options, with their defaults."""
 
     first: Analysis
     wiener: str | None
+    by_groups: bool
     levels: int
     radius: int
     threshold: float
 
 
-@matched("image", noise_sigma=PER_PLANE)
+@matched("image", noise_sigma=NOISE)
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_wavelet(
     image: ArrayLike,
@@ -79,8 +88,12 @@ def denoise_wavelet(
     wiener: str | None = "auto",
     levels: int | None = None,
     window: int | None = None,
+    mode: Mode = "reflect",
+    fill: bool = False,
+    noise: str | NoiseModel = "auto",
+    hot_pixels: bool = False,
 ) -> NDArray[Any]:
-    """Remove white noise from a signal, image or volume by shrinking complex wavelets.
+    """Remove noise from a signal, image or volume by shrinking complex wavelets.
 
     Each coefficient is first shrunk according to its parent and its neighbours (bishrink). That
     estimate then sets a Wiener filter for the noisy data in a second transform. Channels are turned
@@ -90,11 +103,11 @@ def denoise_wavelet(
     Parameters
     ----------
     image : array
-        Real, of any size. NaN and masked samples are bridged by local means, and stay missing.
+        Real, of any size. NaN and masked samples are bridged by local means.
     noise_sigma : float or array, optional
-        The noise's standard deviation in the image's units: one number, or an array that
-        broadcasts to what `estimate_noise` returns, such as one for each channel. Default: that
-        estimate. More smooths more, and 0 returns the image.
+        The standard deviation of white noise, in the image's units: one number, one for each image
+        and channel as `estimate_noise` returns them, or a map with the image's axes. More smooths
+        more, and 0 changes nothing. By default the noise is measured.
     channel_axis : int, optional
         The axis of colours or other channels.
     axes : int or sequence of int, optional
@@ -102,16 +115,29 @@ def denoise_wavelet(
         last two besides `channel_axis`, or the only one.
     transform : {"dual_tree", "gabor"}
         The transform of the bivariate stage. The dual tree is the faster.
-    wiener : {"auto", "cosine", "dual_tree", "gabor", None}
-        The transform of the Wiener stage. "cosine" is that of overlapping 8 by 8 blocks, for images
-        only, where it is the fastest and the most accurate. "auto" takes it for images, and the
-        dual tree for signals and volumes. None leaves the stage out, which gives plain bishrink.
+    wiener : {"auto", "cosine", "nonlocal", "dual_tree", "gabor", None}
+        The second stage. "cosine" works on overlapping 8 by 8 blocks, for images only, and is the
+        fastest. "nonlocal" goes on to filter groups of similar blocks, in images and volumes; it
+        is the most accurate, and about 35 times as slow. "auto" takes the dual tree for signals
+        and volumes, and for images "cosine", or "nonlocal" if the noise is correlated. None leaves
+        the stage out, which gives plain bishrink.
     levels : int, optional
         From 1 to ``ceil(log2(n))`` for a shortest axis of n > 1. Default: 9 for signals, 5 for
         images and 3 for volumes, but at most ``log2(n)``.
     window : int, optional
         The odd edge, up to 99 coefficients, of the neighbourhood that gives the local variance.
         Default: 31 for signals, 7 for images and 5 for volumes.
+    mode : {"reflect", "mirror", "nearest", "wrap"}, or one for each axis
+        How the image continues past its border, as in `scipy.ndimage`. "reflect" is the fastest.
+    fill : bool
+        Give missing samples the mean of their neighbours, up to about 5 samples from the data.
+    noise : {"auto", "white", "poisson", "correlated"} or NoiseModel
+        What to measure. "auto" finds noise that grows with brightness, and gives clipped areas
+        their true level; "poisson" needs less evidence of the former, and "white" looks for
+        neither. "correlated" also measures a spectrum, as camera and resampled images need.
+    hot_pixels : bool
+        First replace single pixels that stand far out from their neighbours. Stars under 2 pixels
+        wide go too.
 
     Returns
     -------
@@ -130,6 +156,10 @@ def denoise_wavelet(
     2005, section 5.7, which takes bishrink from L. Sendur and I. W. Selesnick, "Bivariate Shrinkage
     with Local Variance Estimation", 2002. The Wiener stage is an addition.
 
+    M. Mäkitalo and A. Foi, "Optimal Inversion of the Generalized Anscombe Transformation for
+    Poisson-Gaussian Noise", 2013. S. Herbreteau and C. Kervrann, "Towards a Unified View of
+    Unsupervised Non-Local Methods for Image Denoising: the NL-Ridge Approach", 2022.
+
     Examples
     --------
     >>> import numpy as np, splinewave as sw
@@ -139,18 +169,43 @@ def denoise_wavelet(
     >>> round(np.std(sw.denoise_wavelet(noisy) - disc))
     5
     """
-    stack = take_noisy(image, channel_axis, axes)
-    plan = checked_plan(stack, transform, wiener, levels, window)
-    return denoised(stack, checked_sigma(noise_sigma, stack), plan)
+    stack = take_noisy(image, channel_axis, axes, mode)
+    request = checked_request(stack, noise_sigma, noise, hot_pixels)
+    return run(
+        stack, method(stack, request, transform, wiener, levels, window, fill), request, noise_sigma
+    )
 
 
-def denoised(stack: Stack, known: Array | Noise | None, plan: Plan) -> Array:
-    first, wiener, levels, radius, threshold = plan
-    job = whiten(stack, known, decorrelate=True, fill=fill_missing)
-    planes = job.planes.reshape(-1, *long_lengths(stack.lengths))
+def method(
+    stack: Stack,
+    request: Request,
+    transform: str,
+    wiener: str | None,
+    levels: int | None,
+    window: int | None,
+    fill: Any,
+) -> Method:
+    plan, fills = (
+        _checked_plan(stack, request, transform, wiener, levels, window),
+        checks.flag("fill", fill),
+    )
+    spacing, tail = 2**plan.levels, _GABOR_TAIL if "gabor" in (transform, wiener) else _TAIL
+    reach = spacing * (plan.radius + tail) + 2 * _BLOCK
+    if plan.by_groups:
+        reach += _groups.reach(len(long_lengths(stack.lengths)))
+    reaches = reach + fills * _local.smoothing_reach(stack.layout, _local.FILL_SIGMA)
+    denoise = functools.partial(_denoised, plan)
+    return Method(
+        denoise, reaches, _local.filled if fills else None, max(spacing, _BLOCK), is_transform=True
+    )
+
+
+def _denoised(plan: _Plan, images: Array, *_: Any) -> Array:
+    first, wiener, by_groups, levels, radius, threshold = plan
+    planes = images.reshape(-1, *long_lengths(images.shape[2:]))
     options = {"levels": levels, "axes": range(1, planes.ndim)}
-    step = max(_BATCH // planes[0].size, 1)
-    for start in range(0, len(planes) if job.noise.sigma.any() else 0, step):
+    step, guide = max(_BATCH // planes[0].size, 1), None
+    for start in range(0, len(planes), step):
         noisy = planes[start : start + step]
         estimate = _bishrink(first(noisy, **options), radius, threshold)
         if wiener == "cosine":
@@ -158,13 +213,23 @@ def denoised(stack: Stack, known: Array | Noise | None, plan: Plan) -> Array:
         elif wiener:
             second = _SECOND[wiener]
             estimate = _wiener(second(noisy, **options), second(estimate, **options))
+        for n in range(len(noisy) if by_groups else 0):
+            # The first of an image's planes is the strongest, so it shows best which blocks match.
+            is_first = (start + n) % images.shape[1] == 0
+            estimate[n] = _groups.by_groups(noisy[n], estimate[n], None if is_first else guide)
+            guide = estimate[n] if is_first else guide
         noisy[...] = estimate
-    return job.restore(planes)
+    return planes
 
 
-def checked_plan(
-    stack: Stack, transform: str, wiener: str | None, levels: int | None, window: int | None
-) -> Plan:
+def _checked_plan(
+    stack: Stack,
+    request: Request,
+    transform: str,
+    wiener: str | None,
+    levels: int | None,
+    window: int | None,
+) -> _Plan:
     first = _FIRST[checks.choice("transform", transform, list(_FIRST))]
     if wiener is not None and not (isinstance(wiener, str) and wiener in _WIENERS):
         raise ValueError(f"wiener must be None or one of {_WIENERS}; got {wiener!r}")
@@ -172,7 +237,15 @@ def checked_plan(
         raise ValueError(f"window must be odd, so that it has a centre; got {window}")
     lengths = long_lengths(stack.lengths)
     settings = _SETTINGS[len(lengths) - 1]
-    if wiener == "auto":
+    by_groups = wiener == "nonlocal" or (
+        wiener == "auto" and request.is_correlated and len(lengths) == 2
+    )
+    if by_groups and len(lengths) == 1:
+        raise ValueError(
+            "wiener='nonlocal' needs two or three axes longer than 1, got lengths "
+            f"{stack.lengths}; use 'auto'"
+        )
+    if wiener in ("auto", "nonlocal"):
         wiener = "cosine" if len(lengths) == 2 else "dual_tree"
     elif wiener == "cosine" and len(lengths) != 2:
         raise ValueError(
@@ -184,7 +257,7 @@ def checked_plan(
     levels = checked_levels(lengths, levels, periodic=False)
     radius = int(window or settings.window) // 2
     threshold = settings.threshold if wiener else _PUBLISHED_THRESHOLD
-    return Plan(first, wiener, levels, radius, threshold)
+    return _Plan(first, wiener, by_groups, levels, radius, threshold)
 
 
 def _bishrink(pyramid: Pyramid, radius: int, threshold: float) -> Array:

@@ -11,7 +11,7 @@ from splinewave._core.chunks import arrays
 from splinewave._core.chunks.tiling import Tiling, Window
 from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
-from splinewave.vision import noise
+from splinewave.vision.noise import _survey, model
 from splinewave.vision.noise._subgrid import Subgrid, subgrid_for
 
 # Turns a window's samples into planes, as (*stack, channel, *lengths).
@@ -20,33 +20,42 @@ Index = tuple[int, ...]
 
 
 def estimate_noise(image: Any, channel_axis: int | None, axes: Any) -> Any:
-    whole = noise.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
-    levels = noise_levels(arrays.lazy(image), whole).reshape(whole.level_shape)
+    whole = _survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
+    levels = surveyed(arrays.lazy(image), whole, "white")[..., 0].reshape(whole.level_shape)
     return levels if levels.ndim else float(levels)
 
 
-def noise_levels(image: Any, whole: Stack) -> Array:
-    """The estimate for each plane, as (*stack, channel). `whole` describes a stand-in."""
-    layout, levels = whole.layout, np.empty((*whole.stack_shape, whole.channels))
-    tiling = Tiling.of(image, layout)
+def estimate_noise_model(image: Any, correlated: Any, channel_axis: int | None, axes: Any) -> Any:
+    whole = _survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
+    return model.as_model(surveyed(arrays.lazy(image), whole, model.kind_of(correlated)), whole)
+
+
+def surveyed(image: Any, whole: Stack, kind: str) -> Array:
+    """As `_survey.surveyed`. `whole` describes a stand-in."""
+    layout, tiling = whole.layout, Tiling.of(image, whole.layout)
+    fields = np.empty(
+        (*whole.stack_shape, whole.channels, _survey.field_count(kind, whole.lengths))
+    )
     if not tiling.cuts_images:
-        for window, found in tiling.compute("noise", lambda _: partial(_levels, layout, None)):
-            levels[window.slices(layout.stacked)] = found
-        return levels
-    subgrid = subgrid_for(whole.lengths, noise.indices_read)
-    measure = partial(_levels, layout, subgrid)
+        for window, found in tiling.compute(
+            "noise", lambda _: partial(_fields, layout, kind, None)
+        ):
+            fields[window.slices(layout.stacked)] = found
+        return fields
+    subgrid = subgrid_for(whole.lengths, partial(_survey.indices_read, kind=kind))
+    measure = partial(_fields, layout, kind, subgrid)
     for window, found in tiling.summarise("noise", subgrid.kept, lambda _: measure):
-        levels[window.slices(layout.stacked)] = found
-    complete_levels(levels, image, layout, lambda _: partial(_planes, layout))
-    return levels
+        fields[window.slices(layout.stacked)] = found
+    complete(fields[..., : _survey.FIELDS], image, layout, lambda _: partial(_planes, layout), kind)
+    return fields
 
 
-def complete_levels(levels: Array, image: Any, layout: Layout, planes_for: PlanesFor) -> None:
-    """Where `levels` is NaN for want of complete blocks, measure the known samples in a row.
+def complete(fields: Array, image: Any, layout: Layout, planes_for: PlanesFor, kind: str) -> None:
+    """Where a level is NaN for want of complete blocks, measure the known samples in a row.
 
     One pass counts them, which tells each its place in that row. The next fetches those to be read.
     """
-    tiling = Tiling.of(image, layout)
+    tiling, levels = Tiling.of(image, layout), fields[..., 0]
     windows = [w for w in tiling.windows() if np.isnan(levels[w.slices(layout.stacked)]).any()]
     if not windows:
         return
@@ -62,7 +71,7 @@ def complete_levels(levels: Array, image: Any, layout: Layout, planes_for: Plane
     requests: dict[Window, list[tuple[Index, Array]]] = collections.defaultdict(list)
     for index, parts in counted.items():
         firsts, total = _numbered(image.shape, layout, [(w, counts) for w, _, counts in parts])
-        subgrid = subgrid_for((total,), noise.indices_read)
+        subgrid = subgrid_for((total,), _survey.indices_read)
         rows[index] = subgrid, (row := np.empty(len(subgrid.kept[0])))
         for (window, local, counts), first in zip(parts, firsts, strict=True):
             places, numbers = _share(subgrid.kept[0], first.ravel(), counts.ravel())
@@ -74,11 +83,13 @@ def complete_levels(levels: Array, image: Any, layout: Layout, planes_for: Plane
         for (row, places), values in zip(targets[window], fetched, strict=True):
             row[places] = values
     for index, (subgrid, row) in rows.items():
-        levels[index] = noise.noise_levels(noise.take_noisy(row, None, 0), subgrid).item()
+        line = _survey.take_noisy(row, None, 0)
+        found = _survey.surveyed(line, "auto" if _survey.has_spectrum(kind) else kind, subgrid)
+        fields[index] = found[0, : fields.shape[-1]]
 
 
-def _levels(layout: Layout, subgrid: Subgrid | None, samples: Array) -> Array:
-    return noise.noise_levels(layout.take(samples), subgrid)
+def _fields(layout: Layout, kind: str, subgrid: Subgrid | None, samples: Array) -> Array:
+    return _survey.surveyed(layout.take(samples), kind, subgrid)
 
 
 def _planes(layout: Layout, part: Array) -> Array:

@@ -1,0 +1,105 @@
+"""The denoisers on real frames, and the non-local stage beside BM3D if that is installed."""
+
+import importlib
+import importlib.util
+import time
+from functools import partial
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+import splinewave as sw
+from benchmarks import data
+from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table, psnr
+
+# For each kind of noise: the prefixes of its frames, and the mean to reach.
+GROUPS = {"auto": (("confocal", "w2s"), 33.2), "correlated": (("widefield", "cc", "polyu"), 35.2)}
+DENOISERS: dict[str, Any] = {
+    "denoise_wavelet": sw.denoise_wavelet,
+    '  wiener="cosine"': partial(sw.denoise_wavelet, wiener="cosine"),
+    '  wiener="nonlocal"': partial(sw.denoise_wavelet, wiener="nonlocal"),
+    "denoise_anisotropic": sw.denoise_anisotropic,
+    "denoise_bilateral": sw.denoise_bilateral,
+}
+
+
+def real_frames() -> None:
+    names = sorted(
+        path.name.removesuffix("_noisy.png")
+        for path in (data.folder() / "noise").glob("*_noisy.png")
+    )
+    calls: dict[str, Any] = {
+        "the input": lambda noisy, **_: noisy,
+        '  noise="white"': lambda noisy, noise, **rest: sw.denoise_wavelet(
+            noisy, noise="white", **rest
+        ),
+    }
+    rows = []
+    for label, call in (calls | DENOISERS).items():
+        rows.append([label])
+        for noise, (prefixes, target) in GROUPS.items():
+            frames = [data.noisy_frame(name) for name in names if name.startswith(prefixes)]
+            results = (
+                call(x, noise=noise, channel_axis=-1 if x.ndim == 3 else None) for x, _ in frames
+            )
+            mean = fmean(
+                psnr(data.centre(x), data.centre(clean), data.PEAK)
+                for x, (_, clean) in zip(results, frames, strict=True)
+            )
+            verdict = f" ({'meets' if mean >= target else 'MISSES'} >= {target})"
+            rows[-1].append(f"{mean:.2f}" + verdict * (label == "denoise_wavelet"))
+    print_table(
+        "Real frames, blind: PSNR, dB",
+        ["", "confocal and W2S", 'wide-field and cameras, noise="correlated"'],
+        rows,
+    )
+
+
+def beside_bm3d() -> None:
+    calls = {name: call for name, call in DENOISERS.items() if "cosine" not in name}
+    peer = importlib.util.find_spec("bm3d") and importlib.import_module("bm3d")
+    rows, seconds = [], {}
+    for name in [*calls, *["bm3d, given the level"] * bool(peer)]:
+        means, times = [], []
+        for sigma in (10, 25, 50):
+            call = calls.get(name) or partial(peer.bm3d, sigma_psd=sigma)  # type: ignore[union-attr]
+            scores = []
+            for clean, noisy in data.grey_images(sigma).values():
+                start = time.perf_counter()
+                scores.append(psnr(call(noisy.astype(np.float32)), clean, data.PEAK))
+                times += [time.perf_counter() - start] * (clean.shape == (512, 512))
+            means.append(f"{fmean(scores):.2f}")
+        seconds[name] = min(times)
+        rows.append([name, *means, milliseconds(min(times))])
+    print_table(
+        "White noise on four photographs: PSNR, dB",
+        ["", "noise 10", "25", "50", "ms at 512²"],
+        rows,
+    )
+    if peer:
+        speed = seconds["bm3d, given the level"] / seconds['  wiener="nonlocal"']
+        print(f"\nThe non-local stage over bm3d: {at_least(speed, 30, 'x')}")
+
+
+def cost_of_looking() -> None:
+    clean, rows = data.image("boat"), []
+    inputs = {
+        "white": data.with_noise(clean, 15),
+        "clipped": np.clip(data.with_noise(clean, 50), 0, 255),
+        "photons": np.random.default_rng(0).poisson(clean / 8),
+    }
+    for name, noisy in inputs.items():
+        call = partial(sw.denoise_wavelet, noisy.astype(np.float32))
+        auto, white = best_times(call, partial(call, noise="white"), seconds=0.3)
+        rows.append([name, milliseconds(auto), at_most(auto / white, 1.5, "x")])
+    print_table("The default at 512², by kind of noise", ["", "ms", 'over noise="white"'], rows)
+
+
+def run() -> None:
+    if reason := data.why_absent("noise") or data.why_absent():
+        print(f"\nSkipping the benchmarks of real noise: {reason}")
+        return
+    real_frames()
+    beside_bm3d()
+    cost_of_looking()

@@ -1,0 +1,1 @@
+"""Kernels that measure noise, and that make it easier to remove."""

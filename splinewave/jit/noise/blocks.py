@@ -1,0 +1,118 @@
+"""What the noise estimate needs to know about each block of samples."""
+
+import numpy as np
+
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    Array,
+    Vec,
+    filled,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    scratch,
+    store,
+    store_some,
+    where,
+)
+
+# How many cosines are summed side by side.
+TOGETHER = 4
+FIELDS = 12
+
+
+@kernel
+def describe(
+    queue: Queue, blocks: Array, cosines: Array, lines: Array, edge: int, result: Array
+) -> None:
+    """Describe each row of `blocks`, with a block in each lane.
+
+    The orthonormal `cosines` are (group, sample, `TOGETHER`), and `lines` are (pair, sample, 2)
+    positions. A block's own rows have `edge` samples. The flat `result` has `FIELDS` rows:
+
+    - half of the least and of the greatest sample, and of the step up from the least;
+    - how many samples equal the least and the greatest, and how many do so alone in their row;
+    - how many equal the one before, and how many pairs of `lines` are equal;
+    - in units of the block's range: the mean above the least, the energy in the cosines, and that
+      about the mean, which is NaN if a sample is.
+    """
+    count, size = blocks.shape
+    n, zero = lanes(result), filled(result, 0)
+    columns = scratch(result, size * n)
+    for (run,) in tiles(queue):
+        for at in range(run.start, run.stop, n):
+            left = count - at
+            for lane in range(min(n, left)):
+                for k in range(size):
+                    # Halved, so that the range cannot overflow.
+                    columns[np.uint64(k * n + lane)] = blocks[np.uint64(at + lane), k] / 2
+            low = high = load(columns, 0)
+            for k in range(size):
+                value = load(columns, k * n)
+                low, high = minimum(value, low), maximum(value, high)
+            ties, lone_low, lone_high = _runs(columns, size, edge, low, high)
+            repeats = _equal_lines(columns, lines)
+            unit = where(high > low, high - low, 1.0)
+            lowest, highest, step, total, energy, fine = zero, zero, unit, zero, zero, zero
+            for k in range(size):
+                value = load(columns, k * n)
+                lowest = where(value == low, lowest + 1, lowest)
+                highest = where(value == high, highest + 1, highest)
+                step = where(value > low, minimum(value - low, step), step)
+                value = (value - low) / unit
+                total, energy = total + value, energy + value * value
+                store(columns, k * n, value)
+            for group in range(len(cosines)):
+                a = b = c = d = zero
+                for k in range(size):
+                    value = load(columns, k * n)
+                    a, b = a + value * cosines[group, k, 0], b + value * cosines[group, k, 1]
+                    c, d = c + value * cosines[group, k, 2], d + value * cosines[group, k, 3]
+                fine = fine + a * a + b * b + c * c + d * d
+            mean = total / size
+            fields = (
+                low, high, step, lowest, highest, lone_low, lone_high, ties, repeats,
+                mean, fine, energy - total * mean,
+            )  # fmt: skip
+            for field in range(FIELDS):
+                store_some(result, field * count + at, left, fields[field])
+
+
+@helper
+def _runs(columns: Array, size: int, edge: int, low: Vec, high: Vec) -> tuple[Vec, Vec, Vec]:
+    n = lanes(columns)
+    ties = lone_low = lone_high = filled(columns, 0)
+    for k in range(1, size):
+        ties = where(load(columns, k * n) == load(columns, (k - 1) * n), ties + 1, ties)
+    for row in range(0, size, edge):
+        for k in range(row + 1, row + edge - 1):
+            before, value, after = (
+                load(columns, (k - 1) * n),
+                load(columns, k * n),
+                load(columns, (k + 1) * n),
+            )
+            lone_low = where(
+                (value == low) & (minimum(before, after) > low), lone_low + 1, lone_low
+            )
+            lone_high = where(
+                (value == high) & (maximum(before, after) < high), lone_high + 1, lone_high
+            )
+    return ties, lone_low, lone_high
+
+
+@helper
+def _equal_lines(columns: Array, lines: Array) -> Vec:
+    n, count = lanes(columns), filled(columns, 0)
+    for pair in range(len(lines)):
+        equal = filled(columns, 1)
+        for k in range(lines.shape[1]):
+            equal = where(
+                load(columns, lines[pair, k, 0] * n) == load(columns, lines[pair, k, 1] * n),
+                equal,
+                0,
+            )
+        count += equal
+    return count

@@ -1,0 +1,56 @@
+"""The non-local stage, a group at a time."""
+
+import functools
+import itertools
+
+import numpy as np
+
+from splinewave.reference.noise import Array, cosines
+
+# The grid's shift; the rim that is compared in images; the share of the noise that the pilot gets
+# back; how often the noise counts; and for a group's mean block, its noise and how far it moves.
+ROUNDS = (0, 2, 0.16, 0.7, 0.02, 1.0), (2, 1, 0.08, 1.0, 0.05, 0.7), (1, 3, 0.0, 0.7, 0.05, 0.25)
+EDGES, SEARCHES = {2: 8, 3: 4}, {2: (32, 32), 3: (8, 8, 16)}
+GROUP, STEP, OVERLAP, MARGIN = 32, 4, 0.06, 32
+
+
+def by_groups(noisy: Array, pilot: Array, other: Array | None) -> Array:
+    ndim, edge = noisy.ndim, EDGES[noisy.ndim]
+    pad = functools.partial(np.pad, pad_width=MARGIN, mode="symmetric")
+    basis = functools.reduce(np.kron, [cosines(edge)] * ndim)
+    moves = np.array(list(itertools.product(*(range(-n // 2, n // 2) for n in SEARCHES[ndim]))))
+    own = np.flatnonzero(~moves.any(1))[0]
+    # Blocks that overlap share their noise, so they count as further apart.
+    shared = np.maximum(1 - abs(moves) / edge, 0).prod(1)
+    inside, padded = np.indices((edge,) * ndim).reshape(ndim, -1).T, pad(noisy)
+    for shift, rim, returned, caution, mean_noise, trust in ROUNDS:
+        guide = pad(pilot + returned * (noisy - pilot))
+        matched, rim = guide if other is None else guide + pad(other), rim if ndim == 2 else 1
+        compared = (
+            np.array([p for p in np.ndindex((edge + 2 * rim,) * ndim) if sum(p) % 3 == 0]) - rim
+        )
+        sums, weights = np.zeros((2, *padded.shape))
+        for corner in itertools.product(
+            *(range(STEP - edge - shift, n, STEP) for n in noisy.shape)
+        ):
+            corners = np.add(corner, MARGIN) + moves
+            seen = matched[_places(corners, compared)]
+            distances = ((seen - seen[own]) ** 2).mean(1) + OVERLAP * shared
+            distances[own] = -1
+            group = _places(corners[np.argsort(distances, kind="stable")[:GROUP]], inside)
+            x, y = guide[group] - guide[group].mean(0), padded[group] - padded[group].mean(0)
+            mixing = x @ x.T @ np.linalg.inv(x @ x.T + caution * len(inside) * np.eye(GROUP))
+            guess, mean = basis @ guide[group].mean(0), basis @ padded[group].mean(0)
+            mean[1:] *= guess[1:] ** 2 / (guess[1:] ** 2 + mean_noise)
+            blocks = mixing @ y + (guess + trust * (mean - guess)) @ basis
+            shares = 1 / (1 / GROUP + (mixing**2).sum(1, keepdims=True))
+            np.add.at(sums, group, shares * blocks)
+            np.add.at(weights, group, shares)
+        inner = (slice(MARGIN, -MARGIN),) * ndim
+        pilot = sums[inner] / weights[inner]
+    return pilot
+
+
+def _places(corners: Array, offsets: Array) -> tuple[Array, ...]:
+    """An index that gives (corner, offset)."""
+    return tuple(np.moveaxis(corners[:, None] + offsets, -1, 0))

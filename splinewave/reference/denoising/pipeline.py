@@ -1,0 +1,254 @@
+"""From real noise to white noise of variance 1, and back."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from splinewave.reference import specks
+from splinewave.reference.denoising import bridged, completed
+from splinewave.reference.gaussian import gaussian_filter
+from splinewave.reference.noise import (
+    QUIETEST,
+    Array,
+    arranged,
+    cosines,
+    estimate_noise,
+    principal_axes,
+)
+from splinewave.reference.noise.model import Model, of_image
+
+HOT = 2.5
+BACKGROUNDS, MAP_SIGMA, MAP_FLOOR = {1: 256, 2: 8, 3: 3}, 2, 1e-3
+GREY_FLOOR, COLOUR_FLOOR = 0.15, 0.5
+PLATEAU, PLATEAU_PHOTONS = 3, 2
+ZERO, SLOPE = math.sqrt(3 / 2), math.sqrt(8 / 3)
+PADDINGS: dict[str, Any] = {
+    "reflect": "symmetric",
+    "mirror": "reflect",
+    "nearest": "edge",
+    "wrap": "wrap",
+}
+
+
+class Method(NamedTuple):
+    denoise: Callable[[Array], Array]  # (channel, *lengths) with white noise of variance 1
+    options: dict[str, Any]  # of the filters: axes, spacing and mode
+    margin: int = 32  # how far a transform continues past a border that is no plain mirror
+    is_transform: bool = False
+    is_mean: bool = False
+
+
+def each_image(result: Array, channel_axis: Any, axes: Any) -> Array:
+    """A view as (*stack, channel, *lengths)."""
+    _, plane, order = arranged(result, channel_axis, axes)
+    values = result.transpose(order)
+    return np.expand_dims(values, -1 - len(plane)) if channel_axis is None else values
+
+
+def denoise(
+    result: Array,
+    method: Method,
+    noise_sigma: Any,
+    noise: Any,
+    hot_pixels: bool,
+    channel_axis: Any,
+    axes: Any,
+) -> None:
+    """In place."""
+    images, ndim = each_image(result, channel_axis, axes), len(method.options["axes"])
+    leading = images.shape[: -ndim - (channel_axis is None)]
+
+    def per_plane(values: Any, tail: tuple[int, ...] = ()) -> Array:
+        return np.broadcast_to(values, leading + tail).reshape(images.shape[:-ndim] + tail)
+
+    maps, model = None, None
+    if noise_sigma is not None:
+        try:
+            model = Model(
+                0,
+                np.square(per_plane(noise_sigma), dtype=float).reshape(leading),
+                None,
+                math.nan,
+                math.nan,
+            )
+        except ValueError:
+            if channel_axis is not None and np.ndim(noise_sigma) < result.ndim:
+                grey = np.broadcast_to(noise_sigma, np.delete(result.shape, channel_axis))
+                noise_sigma = np.expand_dims(grey, channel_axis)
+            maps = each_image(np.broadcast_to(noise_sigma, result.shape), channel_axis, axes)
+    elif not isinstance(noise, str):
+        model = noise
+    for index in np.ndindex(images.shape[: -ndim - 1]):
+        channels, levels = images[index], None
+        if maps is not None:
+            most = np.nan_to_num(maps[index]).reshape(len(channels), -1).max(1)
+            own = Model(0 * most, most**2, None, most * math.nan, most * math.nan)
+            levels = (maps[index].T / np.where(most, most, 1)).T
+        elif model is None:
+            own = of_image(channels, noise)
+        else:
+            gain, offset, low, high = (
+                per_plane(each)[index] for each in (model.gain, model.offset, model.low, model.high)
+            )
+            if (spectrum := model.spectrum) is not None:
+                spectrum = per_plane(spectrum, spectrum.shape[-ndim:])[index]
+            own = Model(gain, offset, spectrum, low, high)
+        if noise == "correlated" and own.spectrum is None:
+            own = own._replace(spectrum=np.ones((len(channels),) + (8,) * ndim))
+        _denoise_image(channels, method, own, levels, hot_pixels, model is None)
+
+
+def _denoise_image(
+    channels: Array,
+    method: Method,
+    model: Model,
+    levels: Array | None,
+    hot_pixels: bool,
+    measure: bool,
+) -> None:
+    units = np.where(model.gain, 1, np.sqrt(abs(model.offset)))
+    for c in range(len(channels) if hot_pixels else 0):
+        plane, even = (
+            channels[c].squeeze(),
+            _stabilised(channels[c], model.gain[c], model.offset[c]).squeeze(),
+        )
+        margins = HOT * units[c] * (np.ones(plane.shape) if levels is None else levels[c].squeeze())
+        found = [p for p in np.ndindex(plane.shape) if p and specks.is_speck(even, p, margins[p])]
+        for place, value in [(p, specks.repair(plane, p)) for p in found]:
+            plane[place] = value
+    live = [c for c, x in enumerate(channels) if units[c] > 0 and len(set(x[~np.isnan(x)])) > 1]
+    if not live:
+        return
+    white, middles = np.zeros(channels.shape), np.zeros(len(channels))
+    for c in live:
+        even = _stabilised(channels[c], model.gain[c], model.offset[c])
+        middles[c] = (np.nanmin(even) + np.nanmax(even)) / 2
+        white[c] = (even - middles[c]) / units[c]
+    if levels is None:
+        white = _coloured(white, live, method, model, measure, False)
+    else:
+        options = {"axes": method.options["axes"], "mode": method.options["mode"], "fill": True}
+        background = np.nan_to_num(
+            gaussian_filter(white, BACKGROUNDS[white[0].squeeze().ndim], **options)
+        )
+        scale = np.sqrt(np.fmax(gaussian_filter(levels**2, MAP_SIGMA, **options), MAP_FLOOR**2))
+        white = (
+            _coloured((white - background) / scale, live, method, model, False, True) * scale
+            + background
+        )
+    for c in live:
+        gain, offset, given = model.gain[c], model.offset[c], channels[c]
+        values = _unstabilised(white[c] * units[c] + middles[c], given, gain, offset)
+        for limit, sign in ((model.low[c], 1), (model.high[c], -1)):
+            if gain * limit + offset > 0:
+                sigma = sign * math.sqrt(gain * limit + offset)
+                values = limit + sigma * np.vectorize(_unclipped)((values - limit) / sigma)
+        if method.is_mean and (
+            model.gain.any() or levels is not None or model.spectrum is not None
+        ):
+            values = np.clip(values, np.nanmin(given), np.nanmax(given))
+        keeps = np.isnan(given) | np.isnan(values) | (levels is not None and levels[c] == 0)
+        channels[c] = np.where(keeps, given, values)
+
+
+def _coloured(
+    white: Array, live: list[int], method: Method, model: Model, measure: bool, uneven: bool
+) -> Array:
+    is_transform, holes = method.is_transform or model.spectrum is not None, np.isnan(white).any(0)
+    filled = (
+        np.array(list(map(bridged, white))) if is_transform else completed(white, method.options)
+    )
+    inner: list[slice] = [slice(None)]
+    for axis, mode in enumerate(method.options["mode"], 1):
+        margin = method.margin * (is_transform and mode != "reflect" and white.shape[axis] > 1)
+        filled = np.pad(
+            filled, [(margin * (a == axis),) * 2 for a in range(white.ndim)], PADDINGS[mode]
+        )
+        inner.append(slice(margin, margin + white.shape[axis]))
+    opponent = cosines(len(white))
+    if model.spectrum is not None:
+        amplitudes = _amplitudes(model.spectrum, filled.shape[1:])
+        denoised = method.denoise(_filtered(np.tensordot(opponent, filled, 1), 1 / amplitudes))
+        filled = np.tensordot(opponent.T, _filtered(denoised, amplitudes), 1)
+    elif method.is_mean or len(white) == 1:
+        filled[live] = method.denoise(filled[live])
+    elif uneven:
+        filled = np.tensordot(opponent.T, method.denoise(np.tensordot(opponent, filled, 1)), 1)
+    else:
+        known = np.where(holes, np.nan, white)
+        directions, levels = principal_axes(known)[::-1], np.ones(len(white))
+        if measure and not holes.all():
+            turned = np.tensordot(directions, known, 1)
+            levels = np.maximum(estimate_noise(turned, axes=range(1, white.ndim)), QUIETEST)
+            levels /= min(math.sqrt(np.mean(levels**2)), 1) if model.gain.any() else 1
+        denoised = method.denoise(np.tensordot(directions / levels[:, None], filled, 1))
+        filled = np.tensordot(directions.T * levels, denoised, 1)
+    return np.asarray(filled[tuple(inner)])
+
+
+def _amplitudes(spectrum: Array, lengths: Sequence[int]) -> Array:
+    floor = GREY_FLOOR if len(spectrum) == 1 else COLOUR_FLOOR
+    logs = np.log(np.maximum(spectrum, floor * spectrum.max()) / spectrum.mean())
+    for length in lengths:
+        count = logs.shape[1]
+        weights = np.array(
+            [
+                [math.exp(-2 * (k - n * count / length) ** 2) for n in range(length)]
+                for k in range(count)
+            ]
+        )
+        logs = np.tensordot(logs, weights / weights.sum(0), (1, 0))
+    return np.asarray(np.exp(logs / 2))
+
+
+def _filtered(channels: Array, gains: Array) -> Array:
+    for length in gains.shape[1:]:
+        channels = np.tensordot(channels, cosines(length), (1, 1))
+    channels = channels * gains
+    for length in gains.shape[1:]:
+        channels = np.tensordot(channels, cosines(length), (1, 0))
+    return channels
+
+
+def _stabilised(values: Array, gain: float, offset: float) -> Array:
+    if not gain:
+        return values
+    photons = (gain * values + offset) / gain**2
+    return np.asarray(2 * np.sqrt(np.maximum(photons, 0) + 3 / 8) + SLOPE * np.minimum(photons, 0))
+
+
+def _unstabilised(values: Array, noisy: Array, gain: float, offset: float) -> Array:
+    if not gain:
+        return values
+    result, given = np.empty(values.squeeze().shape), noisy.squeeze()
+    for place, root in np.ndenumerate(values.squeeze()):
+        run = given[place[:-1]][max(place[-1] - PLATEAU, 0) : place[-1] + PLATEAU + 1]
+        is_plateau = (
+            np.all(np.isnan(run) | (run == given[place]))
+            and gain * given[place] + offset > PLATEAU_PHOTONS * gain**2
+        )
+        if root < ZERO:
+            photons = (root - ZERO) / SLOPE
+        elif is_plateau:
+            photons = root**2 / 4 - 3 / 8
+        else:
+            photons = (
+                root**2 / 4 - 1 / 8 + ZERO / 4 / root - 11 / 8 / root**2 + 5 / 8 * ZERO / root**3
+            )
+        result[place] = gain * photons - offset / gain
+    return result.reshape(values.shape)
+
+
+def _unclipped(mean: float) -> float:
+    """The level, from 0 up, at which normal noise that is cut off at 0 has this mean."""
+
+    def excess(level: float) -> float:
+        above = (1 + math.erf(level / math.sqrt(2))) / 2
+        return level * above + math.exp(-(level**2) / 2) / math.sqrt(2 * math.pi) - mean
+
+    if not mean < 8:
+        return mean
+    return float(brentq(excess, 0, 9)) if excess(0) < 0 else 0.0

@@ -1,0 +1,148 @@
+"""The non-local second stage: which blocks are matched, and in what order."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import runs
+
+
+class _Round(NamedTuple):
+    shift: int  # of the grid of blocks, so that its traces do not build up
+    rim: int  # blocks are compared with this many samples around them, in an image
+    returned: float  # the pilot gets back this share of what it removed, which holds lost detail
+    caution: float  # how many times the noise counts
+    mean_noise: float
+    trust: float
+
+
+# Fitted to five of scikit-image's photographs, with noise of 10 to 50 grey levels.
+_ROUNDS = [
+    _Round(0, 2, 0.16, 0.7, 0.02, 1.0),
+    _Round(2, 1, 0.08, 1.0, 0.05, 0.7),
+    _Round(1, 3, 0.0, 0.7, 0.05, 0.25),
+]
+# For images and volumes: a block's edge, and the lengths of a search.
+_EDGE, _SEARCH = {2: 8, 3: 4}, {2: (32, 32), 3: (8, 8, 16)}
+# The blocks that start a group are this far apart.
+_STEP = 4
+# Blocks that overlap share their noise. So much per sample is added to their distance.
+_OVERLAP = 0.06
+
+
+def reach(ndim: int) -> int:
+    return sum(max(_SEARCH[ndim]) + _EDGE[ndim] + each.rim for each in _ROUNDS)
+
+
+def by_groups(noisy: Array, pilot: Array, other: Array | None) -> Array:
+    """Denoise one image or volume with noise of variance 1, given a first estimate.
+
+    Blocks are matched in that estimate, plus any `other` that shows the same scene better.
+    """
+    from splinewave.jit.denoising.groups import SAMPLES, Rule, filter_groups
+
+    edge, widest = _EDGE[noisy.ndim], max(each.rim for each in _ROUNDS)
+    margins = [edge + widest + length // 2 for length in _SEARCH[noisy.ndim]]
+    pad = functools.partial(
+        np.pad, pad_width=[(margin, margin) for margin in margins], mode="symmetric"
+    )
+    padded = pad(noisy)
+    for each in _ROUNDS:
+        guide = pad(pilot + each.returned * (noisy - pilot))
+        matched = guide if other is None else guide + pad(other)
+        rule = Rule(
+            each.caution * SAMPLES,
+            4 * float(np.finfo(noisy.dtype).eps),
+            each.mean_noise,
+            each.trust,
+        )
+        geometry = _geometry(padded.shape, noisy.dtype, each.rim if noisy.ndim == 2 else 1)
+        sums, weights = np.zeros((2, *padded.shape), noisy.dtype)
+        for places, starts in _phases(noisy.shape, margins, each.shift):
+            job = runs(len(starts) - 1, 1, 5000 * len(places))
+            filter_groups(
+                job,
+                padded.reshape(-1),
+                guide.reshape(-1),
+                matched.reshape(-1),
+                places,
+                starts,
+                geometry,
+                rule,
+                sums.reshape(-1),
+                weights.reshape(-1),
+            )
+        for axis, (length, margin) in enumerate(zip(noisy.shape, margins, strict=True)):
+            before = (slice(None),) * axis
+            sums = sums[(*before, slice(margin, margin + length))]
+            weights = sum(
+                weights[(*before, slice(margin - k, margin - k + length))] for k in range(edge)
+            )
+        pilot = sums / weights
+    return pilot
+
+
+def _offsets(shape: Sequence[int], *ranges: Any) -> Array:
+    """Of a grid of indices, in a flat array of this shape."""
+    strides = np.cumprod([1, *shape[:0:-1]])[::-1]
+    return np.ravel(
+        sum(
+            np.ix_(*(np.array(each) * stride for each, stride in zip(ranges, strides, strict=True)))
+        )
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _geometry(shape: tuple[int, ...], dtype: np.dtype[Any], rim: int) -> Any:
+    from scipy.fft import dctn
+
+    from splinewave.jit.denoising.groups import RUN, SAMPLES, STRETCH, Geometry
+
+    ndim, edge = len(shape), _EDGE[len(shape)]
+    around = [range(-length // 2, length // 2) for length in _SEARCH[ndim]]
+    span = range(-rim, edge + rim)
+    # The pilot is smooth, so every third sample serves.
+    compared = _offsets(shape, *[span] * ndim)[
+        np.indices((len(span),) * ndim).sum(0).ravel() % 3 == 0
+    ]
+    overlap = math.prod(np.maximum(1 - abs(each) / edge, 0) for each in np.ix_(*around))
+    penalties = np.where(overlap < 1, _OVERLAP * len(compared) * overlap, 0)
+    basis = dctn(
+        np.eye(SAMPLES).reshape(-1, *[edge] * ndim), axes=range(1, ndim + 1), norm="ortho"
+    ).reshape(SAMPLES, -1)
+    return Geometry(
+        _offsets(shape, *[range(edge)] * ndim)[::RUN].copy(),
+        compared,
+        _offsets(shape, *around)[::STRETCH].copy(),
+        penalties.astype(dtype).ravel(),
+        np.concatenate([basis, basis.T], None).astype(dtype),
+    )
+
+
+def _phases(
+    shape: Sequence[int], margins: Sequence[int], shift: int
+) -> Iterator[tuple[Array, Array]]:
+    """The places of tiles that can run at once, and where each tile's start among them.
+
+    A tile's groups cannot reach past its neighbours, so every second one along each axis can.
+    """
+    edge, padded = _EDGE[len(shape)], np.add(shape, np.multiply(2, margins)).tolist()
+    grid = [
+        np.arange(_STEP - edge - shift, n, _STEP) + margin
+        for n, margin in zip(shape, margins, strict=True)
+    ]
+    places = _offsets(padded, *grid).reshape(list(map(len, grid)))
+    sides = (math.ceil((width + edge) / _STEP) for width in _SEARCH[len(shape)])
+    cuts = [
+        [slice(k, k + side) for k in range(0, n, side)]
+        for n, side in zip(places.shape, sides, strict=True)
+    ]
+    for parities in np.ndindex((2,) * len(shape)):
+        chosen = itertools.product(*(cut[n::2] for cut, n in zip(cuts, parities, strict=True)))
+        if tiles := [places[tile].ravel() for tile in chosen]:
+            yield np.concatenate(tiles), np.cumsum([0, *map(len, tiles)])

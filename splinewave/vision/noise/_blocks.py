@@ -1,0 +1,173 @@
+"""Small blocks of samples: where they lie, and what they say of white noise."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import runs
+
+# At most about so many blocks are read. An estimate rests on the second number, or a quarter of
+# all.
+_BLOCKS, FEWEST = 2048, 32
+# A block counts half when its coarse power is this multiple of the noise's.
+TOLERANCE = 1.1
+ROUNDS = 6
+# An image is more than a drawing if so many blocks are free of constant parts.
+_FEWEST_FREE = 4
+# A block shows noise if its fine cosines have this share of its energy.
+_FINE_SHARE = 0.15
+# Data that span fewer steps than this reach their extremes without being clipped.
+_FEW_STEPS = 11.5
+# Counts vary less than this many times what their mean above the floor would give.
+_COUNT_LIKE = 1.8
+# A limit needs so many blocks, and this share of all, in which two lone samples touch it.
+_CLIPPED_BLOCKS, _CLIPPED_SHARE = 3, 0.003
+
+
+class Blocks(NamedTuple):
+    """Arrays of (plane, block), in units of each plane's range, and then arrays of (plane,)."""
+
+    level: Array  # the mean, above `low`
+    coarse: Array  # the mean power of the coarse cosines
+    fine: Array
+    usable: Array  # for white noise
+    unclipped: Array  # for photon noise, whose counts may touch the floor
+    low: Array  # the least sample, halved
+    half: Array  # the range, halved
+    limits: Array  # (plane, 2): where noise is clipped, or NaN
+    sparse: Array  # mostly constant, and hardly a block is free of constant parts
+    enough: Array  # of the blocks are complete
+
+
+def starts_of(shape: tuple[int, ...], lengths: tuple[int, ...]) -> list[Array]:
+    """Along each axis, evenly spread blocks of `shape`, which overlap by at most about half."""
+    density = min((_BLOCKS * math.prod(shape) / math.prod(lengths)) ** (1 / len(shape)), 2)
+    starts = []
+    for length, edge in zip(lengths, shape, strict=True):
+        gaps = math.ceil(density * (length - edge) / edge)
+        starts.append(np.arange(gaps + 1) * (length - edge) // max(gaps, 1))
+    return starts
+
+
+def described(blocks: Array, shape: tuple[int, ...]) -> Blocks:
+    """Of (plane, block, sample)."""
+    from splinewave.jit.noise import blocks as kernels
+
+    count, size = blocks.shape[1:]
+    cosines, fine_count = _fine_cosines(shape, kernels.TOGETHER)
+    rows = np.ascontiguousarray(blocks, np.float64).reshape(-1, size)
+    fields = np.empty((kernels.FIELDS, *blocks.shape[:2]))
+    job = runs(len(rows), 128, 2 * rows.size)
+    kernels.describe(job, rows, cosines, _outer_lines(shape), shape[-1], fields.reshape(-1))
+    lows, highs, steps, lowest, highest, lone_low, lone_high, ties, repeats, mean, fine, energy = (
+        fields
+    )
+
+    complete = ~np.isnan(energy)
+    varied = complete & (lows < highs)
+    low = lows.min(1, where=complete, initial=np.inf, keepdims=True)
+    high = highs.max(1, where=complete, initial=-np.inf, keepdims=True)
+    half = np.where(high > low, high - low, 1)
+    at_low, at_high = lows == low, highs == high
+    # Padding and the rim of a mask repeat a line. Where no other block shows noise, they count.
+    free = varied & (repeats == 0) & (4 * ties < size)
+    noisy = free & (fine > _FINE_SHARE * energy)
+    unpadded = varied & ((repeats == 0) | (noisy.sum(1, keepdims=True) < _FEWEST_FREE))
+    plain = unpadded & (lowest * at_low + highest * at_high < 2)
+    step = steps.min(1, where=varied, initial=np.inf, keepdims=True)
+    usable = np.where((half / _FEW_STEPS < step) | _too_few(plain, unpadded), unpadded, plain)
+
+    with np.errstate(under="ignore", over="ignore", invalid="ignore"):
+        span = (highs - lows) / half
+        level, unit = (lows - low) / half + mean * span, np.square(span)
+        least = unit * energy / (size - 1) / (_COUNT_LIKE * step / half)
+        floors = (varied & at_low, least < level), (varied & at_high, least < 1 - level)
+        coarse, fine = (
+            unit * (energy - fine) / max(size - 1 - fine_count, 1),
+            unit * fine / fine_count,
+        )
+    counts = np.any([touches & as_counts for touches, as_counts in floors], 0) & unpadded
+    needed = np.maximum(_CLIPPED_SHARE * complete.sum(1), _CLIPPED_BLOCKS)
+    limits = [
+        np.where((touches & ~as_counts & (lone >= 2)).sum(1) >= needed, 2 * end[:, 0], np.nan)
+        for (touches, as_counts), lone, end in zip(
+            floors, (lone_low, lone_high), (low, high), strict=True
+        )
+    ]
+    sparse = (2 * varied.sum(1) < complete.sum(1)) & (free.sum(1) < _FEWEST_FREE)
+    enough = complete.sum(1) >= min(FEWEST, count / 4)
+    return Blocks(
+        level,
+        coarse,
+        fine,
+        usable,
+        plain | counts,
+        low[:, 0],
+        half[:, 0],
+        np.transpose(limits),
+        sparse,
+        enough,
+    )
+
+
+def white_level(blocks: Blocks) -> Array:
+    """Each plane's standard deviation, and NaN where too few blocks are complete."""
+    with np.errstate(under="ignore", over="ignore"):
+        coarse, fine = (
+            np.where(blocks.usable, blocks.coarse, np.inf),
+            np.where(blocks.usable, blocks.fine, 0),
+        )
+        floor = flattest(coarse)
+        variance = fine.sum(1) / np.maximum(blocks.usable.sum(1), 1)
+        for _ in range(ROUNDS):
+            weights = flatness(coarse / np.maximum(TOLERANCE * variance, floor)[:, None])
+            variance = (weights * fine).sum(1) / np.maximum(weights.sum(1), 1e-300)
+        # Nowhere like noise: a drawing, whose edges are not noise.
+        drawn = blocks.sparse & (floor > 2 * variance)
+        levels = np.where(drawn, 0, 2 * np.sqrt(variance) * blocks.half)
+    return np.where(blocks.enough, levels, np.nan)
+
+
+def flatness(excess: Array) -> Array:
+    """A block's weight. It is smooth, so that rounding cannot move a block in or out."""
+    return np.asarray(1 / (1 + np.square(np.square(np.square(excess)))))
+
+
+def flattest(powers: Array) -> Array:
+    """What the flattest blocks of each plane stay below. Those to leave out are infinite."""
+    used = np.isfinite(powers).sum(1)
+    floor = np.sort(powers)[np.arange(len(used)), np.minimum(used // 4, FEWEST)]
+    return np.where(used, np.maximum(floor, 1e-300), 1)
+
+
+def _too_few(some: Array, among: Array) -> Array:
+    return np.asarray(some.sum(1) < np.minimum(among.sum(1) / 4, FEWEST))[:, None]
+
+
+@functools.lru_cache(maxsize=64)
+def _fine_cosines(shape: tuple[int, ...], together: int) -> tuple[Array, int]:
+    """A block's orthonormal cosines from half the highest frequency up, grouped for the kernel,
+    and their number."""
+    basis, frequency = np.ones((1, 1)), np.zeros(1)
+    for edge in shape:
+        k = np.arange(edge)
+        cosines = np.cos(np.pi * np.outer(k, k + 0.5) / edge)
+        basis = np.kron(basis, cosines / np.linalg.norm(cosines, axis=1, keepdims=True))
+        frequency = np.add.outer(frequency, k / edge).ravel()
+    fine = basis[frequency > len(shape) / 2 - 1e-9]
+    groups = np.pad(fine, ((0, -len(fine) % together), (0, 0))).reshape(-1, together, len(basis))
+    return np.ascontiguousarray(groups.swapaxes(1, 2)), len(fine)
+
+
+@functools.lru_cache(maxsize=64)
+def _outer_lines(shape: tuple[int, ...]) -> Array:
+    """The positions in the two outermost lines or sheets at each side, as (side, sample, 2)."""
+    positions, sides = np.arange(math.prod(shape)).reshape(shape), []
+    longest = positions.size // min(shape)
+    for axis in range(len(shape) if len(shape) > 1 else 0):
+        lines = np.moveaxis(positions, axis, -1).reshape(-1, shape[axis])
+        sides += [np.resize(pair, (longest, 2)) for pair in (lines[:, :2], lines[:, -2:])]
+    return np.array(sides, np.int64).reshape(-1, longest, 2)
