@@ -22,6 +22,7 @@ TOPICS = (
     "stereo",
     "warp",
     "displacement",
+    "motion",
     "structure",
     "denoising",
     "noise",

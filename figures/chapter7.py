@@ -85,7 +85,7 @@ def pair_of(name: str) -> Callable[[], Result]:
 def matches_of(name: str) -> Callable[[], Result]:
     def draw() -> Result:
         scene, notes = _scene(name)
-        left, right, truth = scene
+        left, right, truth, _ = scene
         figure, table = panels(2, 3, (10, 6))
         limits = {"vmin": np.nanmin(truth), "vmax": np.nanmax(truth)}
         _show(table[0, 0], left, f"{_title(name)}, left")

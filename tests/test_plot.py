@@ -409,3 +409,13 @@ class TestSlices:
     def test_refusals(self, wrong):
         with pytest.raises(ValueError, match=next(iter(wrong))):
             plot.slices(**{"volume": self.VOLUME, **wrong}, figure=Figure())
+
+
+def test_arrows_point_along_the_field():
+    field = np.multiply.outer([3.0, -1.0], np.ones((20, 30)))
+    field[:, 5, 5] = np.nan
+    arrows = sw.plot.displacement(field, step=10, ax=Figure().subplots()).collections[-1]
+    assert (arrows.U[1], arrows.V[1], *arrows.XY[1]) == (-1, 3, 15, 5)
+    assert list(arrows.Umask) == [True] + [False] * 5
+    with pytest.raises(ValueError, match="field has shape"):
+        sw.plot.displacement(np.zeros((3, 4, 5)))

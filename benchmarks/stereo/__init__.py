@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import splinewave as sw
+from benchmarks import data
 from benchmarks.measure import (
     at_least,
     at_most,
@@ -37,6 +38,8 @@ def run() -> None:
     scenes = [stereo_scenes.scene(name) for name in SCENES]
     for table in (_scores, _times, _doubling, _wavelets):
         table(scenes)
+    if not data.why_absent("motion"):
+        _other_sets(scenes)
     seconds, gigabytes = in_new_process(_LARGE_PAIR)
     row = [f"{seconds:.2f}", at_most(gigabytes, 2)]
     print_table("6000 x 4000, 320 disparities", ["seconds", "peak of the process, GB"], [row])
@@ -62,15 +65,43 @@ def _scores(scenes: list[Scene]) -> None:
         scores[mode] = _bad(scenes, found)
     excess = max((ours - scores[mode]).max() for mode in PEER_MODES)
     loss = _bad(scenes, dimmed).mean() - ours.mean()
-    pairs = list(zip(results, scenes, strict=True))
-    scores["ours, among valid pixels"] = np.array(
-        [sw.bad_pixel_percentage(r.disparity, s.truth, mask=r.valid) for r, s in pairs]
-    )
-    scores["share of valid pixels"] = np.array([100 * result.valid.mean() for result in results])
     rows = [[name, *(f"{v:.1f}" for v in row), f"{row.mean():.2f}"] for name, row in scores.items()]
     print_table("Stereo, Bad-1 in percent", ["", *SCENES, "mean"], rows)
-    print(f"\nMean {at_most(ours.mean(), 7)}; worst excess over OpenCV {at_most(excess, 1)}")
+    print(f"\nMean {at_most(ours.mean(), 6)}; worst excess over OpenCV {at_most(excess, 1)}")
     print(f"Loss from the gain and offset {at_most(loss, 1)}")
+
+
+def _other_sets(middlebury: list[Scene]) -> None:
+    rows = []
+    for name, target in {"mb14": 11, "eth3d": 6.5, "kitti": 5.5, "Middlebury": 6}.items():
+        scenes, scores = stereo_scenes.scenes_of(name) or middlebury, []
+        outdoors = name in ("eth3d", "kitti")
+        for scene in scenes:
+            found, search = _ours(scene), (*scene[:2], scene.max_disparity)
+            bad, valid = scene.bad(found.disparity), found.valid[np.isfinite(scene.truth)]
+            peers = (
+                scene.bad(stereo_scenes.opencv(*search, mode, outdoors)).mean()
+                for mode in PEER_MODES
+            )
+            peer = partial(stereo_scenes.opencv_raw, *search, outdoors=outdoors)
+            ours, theirs = best_times(partial(_ours, scene), peer, rounds=3, seconds=0.1)
+            scores.append(
+                [bad.mean(), *peers, 1 - valid[bad].mean(), valid[~bad].mean(), theirs / ours / 100]
+            )
+        bad, fast, full, flagged, kept, speed = 100 * np.mean(scores, 0)
+        rows.append(
+            [
+                name,
+                at_most(bad, target),
+                f"{fast:.1f}",
+                f"{full:.1f}",
+                at_least(flagged, 70),
+                at_least(kept, 80),
+                at_least(speed, 2, "x"),
+            ]
+        )
+    header = ["", "ours", "3WAY", "HH", "bad pixels flagged", "good ones kept", "speed over 3WAY"]
+    print_table("Four sets of pairs, in percent", header, rows)
 
 
 def _times(scenes: list[Scene]) -> None:
@@ -85,7 +116,7 @@ def _times(scenes: list[Scene]) -> None:
         ]
         peers = [partial(stereo_scenes.opencv_raw, left, right, most, mode) for mode in PEER_MODES]
         ours, doubled, fast, full = best_times(*calls, *peers, rounds=10)
-        ratios = at_least(fast / ours, 1, "x"), at_least(full / ours, 4, "x")
+        ratios = at_least(fast / ours, 2, "x"), at_least(full / ours, 4, "x")
         times = map(milliseconds, (ours, fast, full))
         rows.append([left.shape[:2], most + 1, *times, *ratios, at_most(doubled / ours, 1.25, "x")])
     times_ms = ["ours, ms", "3WAY, ms", "HH, ms"]
@@ -123,8 +154,9 @@ def _variant(scene: Scene, *, amplitudes: bool, phase: bool) -> Array:
             ..., : -(-width >> index), None
         ]
         levels[index][:, :, 0] = _pyramid.pyramid_of(views[0], views[1], 1)[0][:, :, 0]
-    matched = _pyramid.match_views(levels, width, 0, most)
-    disparity, valid = _pyramid.completed(matched, levels[0][0], width, 0, most)
+    known = np.empty((0, 0, 0), bool)
+    matched = _pyramid.match_views(levels, known, width, 0, most, 1)
+    disparity, valid, *_ = _pyramid.completed(*matched, known, levels[0][0], width, 0, most)
     return _pyramid.corrected(levels[0], disparity, valid, 0, most) if phase else disparity
 
 

@@ -1,6 +1,7 @@
 """The Middlebury scenes that stereo matchers are scored on, and OpenCV's matcher as the peer."""
 
 import math
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,11 +22,18 @@ class Scene(NamedTuple):
     left: Array
     right: Array
     truth: Array
+    is_kitti: bool = False
 
     @property
     def max_disparity(self) -> int:
         """The search runs from 0 to this, which makes a multiple of 16 disparities."""
-        return 16 * (math.ceil(np.nanmax(self.truth)) // 16 + 1) - 1
+        return max(16 * (math.ceil(np.nanmax(self.truth)) // 16 + 1) - 1, 127 * self.is_kitti)
+
+    def bad(self, disparity: Array) -> Array:
+        """For each known pixel, whether it is off by over 1, or in KITTI by over 3 and 5%."""
+        known = np.isfinite(self.truth)
+        errors, truth = abs(disparity - self.truth)[known], self.truth[known]
+        return np.asarray((errors > 3) & (errors > 0.05 * truth) if self.is_kitti else errors > 1)
 
 
 def why_absent() -> str:
@@ -35,27 +43,46 @@ def why_absent() -> str:
 
 def scene(name: str) -> Scene:
     """One of `SCENES`."""
-    folder, views = data.folder() / "stereo" / name, []
+    return _read(data.folder() / "stereo" / name, with_occlusions=True)
+
+
+def scenes_of(prefix: str) -> list[Scene]:
+    """The set "mb14", "eth3d" or "kitti", which is scored where it is not occluded."""
+    folders = sorted((data.folder() / "motion" / "stereo").glob(f"{prefix}_*"))
+    return [_read(folder, with_occlusions=False) for folder in folders]
+
+
+def _read(folder: Path, *, with_occlusions: bool) -> Scene:
+    views = []
     for side in ("left", "right"):
         with Image.open(folder / f"{side}.png") as file:
             views.append(np.array(file.convert("RGB")))
     with np.load(folder / "disparity.npz") as file:
-        return Scene(views[0], views[1], file["disparity"])
+        truth = np.where(with_occlusions or file["nonoccluded"], file["disparity"], np.nan)
+    return Scene(views[0], views[1], truth, folder.name.startswith("kitti"))
 
 
-def opencv_raw(left: Array, right: Array, max_disparity: int, mode: str = PEER_MODES[0]) -> Array:
-    """`StereoSGBM` at its best, in sixteenths of a pixel and negative in holes. Time this."""
+def opencv_raw(
+    left: Array, right: Array, max_disparity: int, mode: str = PEER_MODES[0], outdoors: bool = False
+) -> Array:
+    """`StereoSGBM` at its best, in sixteenths of a pixel and negative in holes. Time this.
+
+    `outdoors` takes the settings that suit ETH3D and KITTI, which compare grey views.
+    """
     import cv2
 
     count = 16 * (max_disparity // 16 + 1)
+    if outdoors:
+        left, right = (cv2.cvtColor(view, cv2.COLOR_RGB2GRAY) for view in (left, right))
+    block, step, jump, cap = (5, 400, 2400, 31) if outdoors else (3, 216, 864, 63)
     matcher = cv2.StereoSGBM.create(
         minDisparity=0,
         numDisparities=count,
-        blockSize=3,
-        P1=216,
-        P2=864,
+        blockSize=block,
+        P1=step,
+        P2=jump,
         disp12MaxDiff=1,
-        preFilterCap=63,
+        preFilterCap=cap,
         uniquenessRatio=10,
         speckleWindowSize=100,
         speckleRange=2,
@@ -66,9 +93,11 @@ def opencv_raw(left: Array, right: Array, max_disparity: int, mode: str = PEER_M
     return np.asarray(matcher.compute(*padded)[:, count:])
 
 
-def opencv(left: Array, right: Array, max_disparity: int, mode: str = PEER_MODES[0]) -> Array:
+def opencv(
+    left: Array, right: Array, max_disparity: int, mode: str = PEER_MODES[0], outdoors: bool = False
+) -> Array:
     """The peer's dense disparity: a hole takes the lower of its row's nearest valid values."""
-    raw = opencv_raw(left, right, max_disparity, mode)
+    raw = opencv_raw(left, right, max_disparity, mode, outdoors)
     values, columns = np.where(raw >= 0, raw / np.float32(16), np.inf), np.arange(raw.shape[1])
     before = np.maximum.accumulate(np.where(raw >= 0, columns, 0), 1)
     after = np.minimum.accumulate(np.where(raw >= 0, columns, columns[-1])[:, ::-1], 1)[:, ::-1]

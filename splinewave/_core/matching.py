@@ -17,6 +17,9 @@ _Result = TypeVar("_Result")
 
 _BARE = {np.ndarray, np.ma.MaskedArray, int, float, bool, str, type(None), *np.sctypeDict.values()}
 
+# Axes, modes and spacings come in sequences no longer than this.
+_FEW = 8
+
 
 class Role(NamedTuple):
     """How an argument relates to the image."""
@@ -54,7 +57,7 @@ def matched(
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         @functools.wraps(function)
         def match(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
-            if _BARE.issuperset(map(type, (*arguments, *options.values()))):
+            if all(map(_is_bare, (*arguments, *options.values()))):
                 return function(*arguments, **options)
             call = inspect.signature(function).bind(*arguments, **options)
             _match(call.arguments, image, {image: PARTNER} | roles)
@@ -63,6 +66,12 @@ def matched(
         return match
 
     return decorate
+
+
+def _is_bare(value: Any) -> bool:
+    if type(value) in (tuple, list) and len(value) <= _FEW:
+        return _BARE.issuperset(map(type, value))
+    return type(value) in _BARE or type(value) is range
 
 
 def _match(arguments: dict[str, Any], image: str, roles: dict[str, Role]) -> None:

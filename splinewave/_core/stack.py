@@ -151,16 +151,19 @@ def take(
     return Stack(**vars(samples), layout=layout)
 
 
-def take_pair(given: dict[str, ArrayLike], channel_axis: Any) -> tuple[Array, Array]:
-    """Check two named stacks of complete images, and view their `planes` with one shape."""
+def take_pair(
+    given: dict[str, ArrayLike], channel_axis: Any, **options: Any
+) -> tuple[Array, Array, list[Stack]]:
+    """Check two named stacks, and view their `planes` with one shape. `options` go to `take`."""
     stacks = [
-        take(name, data, channel_axis=channel_axis, complete=True) for name, data in given.items()
+        take(name, data, channel_axis=channel_axis, **options) for name, data in given.items()
     ]
     first, second = (stack.planes for stack in stacks)
     shapes = (
         f"{' and '.join(given)} have shapes {stacks[0].values.shape} and {stacks[1].values.shape}"
     )
-    if first.shape[-3:] != second.shape[-3:]:
+    own = -1 - len(stacks[0].lengths)
+    if first.shape[own:] != second.shape[own:]:
         raise ValueError(f"{shapes}; their images must have the same size and channels")
     try:
         shape = np.broadcast_shapes(first.shape, second.shape)
@@ -170,7 +173,7 @@ def take_pair(given: dict[str, ArrayLike], channel_axis: Any) -> tuple[Array, Ar
         ) from None
     # A broadcast view is read-only, which would cost a single pair a copy.
     first, second = (x if x.shape == shape else np.broadcast_to(x, shape) for x in (first, second))
-    return first, second
+    return first, second, stacks
 
 
 def checked_spacing(value: Any, count: int) -> tuple[float, ...]:

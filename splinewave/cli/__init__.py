@@ -9,6 +9,7 @@ from splinewave.cli import (
     console,
     demo,
     denoise,
+    displacement,
     orientation,
     paths,
     smooth,
@@ -34,12 +35,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def build_parser() -> Parser:
     parser = Parser(
         prog="splinewave",
-        description="Space-variant smoothing, denoising, complex wavelets, stereo and cells.",
+        description="Space-variant smoothing, denoising, wavelets, stereo, motion and cells.",
         epilog="Each command has its own --help. To see a first picture:\n  splinewave demo",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {splinewave.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (smooth, bilateral, denoise, orientation, wavelets, stereo, cells, demo):
+    for command in (
+        smooth,
+        bilateral,
+        denoise,
+        orientation,
+        wavelets,
+        stereo,
+        displacement,
+        cells,
+        demo,
+    ):
         command.register(commands)
     return parser
 

@@ -14,8 +14,8 @@ from splinewave.cli.errors import describe
 from splinewave.cli.outputs import Content, check_file, check_image, write_together
 from splinewave.cli.stacks import Stack, aligned, each_plane, plane_of
 
-_SETTINGS = "max_disparity", "min_disparity", "method", "levels"
-_SCANLINE_SETTINGS = "window", "smoothness", "max_jump", "band"
+_SETTINGS = "max_disparity", "min_disparity", "method", "levels", "smoothness"
+_SCANLINE_SETTINGS = "window", "max_jump", "band"
 
 
 def register(commands: Any) -> None:
@@ -38,6 +38,8 @@ def register(commands: Any) -> None:
     add("min_disparity", "the least, which may be negative", type=int, metavar="N")
     add("method", "pyramid is the most accurate", choices=("pyramid", "wavelet", "dp", "wta"))
     add("levels", "how often pyramid and wavelet halve the images", type=int, metavar="N")
+    help = "pyramid: a factor on the prices of changes; dp and wavelet: the penalty for jumps"
+    add("smoothness", help, type=float, metavar="N")
     parser.add_argument(
         "--invalid",
         choices=("fill", "nan", "inf"),
@@ -48,7 +50,6 @@ def register(commands: Any) -> None:
     group = parser.add_argument_group("for the other methods")
     add = functools.partial(arguments.add_library_flag, group, stereo_match)
     add("window", "odd side of the square that is compared", type=int, metavar="N")
-    add("smoothness", "dp and wavelet: the penalty for jumps", type=float, metavar="N")
     add("max_jump", "dp and wavelet: the largest jump", type=int, metavar="N")
     add("band", "wavelet: how far to search around the coarser level", type=int, metavar="N")
 
@@ -59,8 +60,10 @@ def register(commands: Any) -> None:
         "--valid",
         type=arguments.name,
         metavar="PATH",
-        help="also save a mask: 255 where the match is consistent, and 0 elsewhere",
+        help="also save a mask: 255 where the match is consistent and confident, and 0 elsewhere",
     )
+    help = "also save the confidence, from 0 to 1, as float32"
+    group.add_argument("--confidence", type=arguments.name, metavar="PATH", help=help)
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
@@ -71,10 +74,17 @@ def run(options: argparse.Namespace, console: Console) -> int:
     if not previews and not options.no_preview:
         previews = paths.beside(outputs, "-preview.png")
     masks = paths.destinations("--valid", options.valid, left, "-valid.tif")
-    planned = {"the disparity": outputs, "the preview": previews, "the mask": masks}
+    ranks = paths.destinations("--confidence", options.confidence, left, "-confidence.tif")
+    planned = {
+        "the confidence": ranks,
+        "the disparity": outputs,
+        "the preview": previews,
+        "the mask": masks,
+    }
     paths.refuse_clashes([(what, p) for what, some in planned.items() for p in some], pair)
-    if masks and masks[0].suffix.lower() == ".zarr":
-        raise arguments.UsageError(f"--valid {masks[0]} cannot be Zarr; use PNG, TIFF or NPY")
+    for name, some in (("--valid", masks), ("--confidence", ranks)):
+        if some and some[0].suffix.lower() == ".zarr":
+            raise arguments.UsageError(f"{name} {some[0]} cannot be Zarr; use TIFF or NPY")
     subject = pair
     try:
         for path in previews:
@@ -84,7 +94,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
             subject = [path]
             views.append(Stack.of(inputs.read_whole(path, options, "stereo")))
         subject = pair
-        _write_match(views, outputs, previews, masks, options, console)
+        _write_match(views, outputs, previews, masks, ranks, options, console)
     except Exception as error:
         console.warn(describe(error, options, subject))
         return 1
@@ -96,6 +106,7 @@ def _write_match(
     outputs: list[Path],
     previews: list[Path],
     masks: list[Path],
+    ranks: list[Path],
     options: argparse.Namespace,
     console: Console,
 ) -> None:
@@ -103,6 +114,7 @@ def _write_match(
     disparity, valid = np.empty(left.shape, np.float32), np.empty(left.shape, np.uint8)
     images = dict.fromkeys(outputs, left.image_of(disparity))
     images |= dict.fromkeys(masks, left.image_of(valid))
+    images |= dict.fromkeys(ranks, left.image_of(confidence := np.empty_like(disparity)))
     for path, image in images.items():
         check_image(path, image, options)
     if left.values.shape[len(left.axes) - 2 :] != right.values.shape[len(right.axes) - 2 :]:
@@ -117,8 +129,9 @@ def _write_match(
             pair = left.values[index], plane_of(rights, index)
             match = stereo_match(*pair, channel_axis=left.channel_axis, **settings)
             disparity[index], valid[index] = match.disparity, match.valid * np.uint8(255)
+            confidence[index] = match.confidence
     if left.alpha is not None:
-        valid[left.alpha == 0] = 0
+        valid[left.alpha == 0] = confidence[left.alpha == 0] = 0
     marked = options.invalid != "fill"
     contents: dict[Path, Content] = {**images}
     for path in previews:

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from numpy.typing import ArrayLike
 
-from splinewave.plot._common import ORANGE, check_axes, new_figure
-from splinewave.plot._ellipses import _picture
+from splinewave.plot._common import ORANGE, check_axes, checked_picture, new_figure
 from splinewave.vision.cells._records import outlines
 
 
@@ -52,7 +51,7 @@ def cells(
     """
     row, col, major, minor, angle = outlines(cells)[..., None]
     check_axes(ax)
-    picture = _picture(image, channel_axis)
+    picture = checked_picture(image, channel_axis)
     # As complex numbers, column + 1j * row, in which the library's angle is the argument.
     circle = np.linspace(0, 2 * np.pi, 48, endpoint=False)
     offsets = (major * np.cos(circle) + 1j * minor * np.sin(circle)) * np.exp(1j * angle)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.matching import GREY_MAP, matched
 from splinewave.jit.core.memory import Array
-from splinewave.plot._common import BLUE, ORANGE, check_axes, new_figure
+from splinewave.plot._common import BLUE, ORANGE, check_axes, checked_picture, new_figure
 from splinewave.smoothing.elliptical import _parameters
 
 _ELLIPSES_PER_SIDE = 20
@@ -70,7 +70,7 @@ def ellipses(
     maps = {name: parameter.values for name, parameter in checked.items()}
     scale = checks.number("scale", scale, low=0, high=1000)
     check_axes(ax)
-    picture = _picture(image, channel_axis)
+    picture = checked_picture(image, channel_axis)
     shape, owner = (
         (_field_shape(maps), "the maps'") if picture is None else (picture.shape[:2], "the image's")
     )
@@ -102,31 +102,6 @@ def ellipses(
         ax.set(aspect="equal", xlabel="column", ylabel="row")
     ax.add_collection(collection, autolim=False)
     return ax
-
-
-def _picture(image: Any, channel_axis: Any) -> Array | None:
-    """A checked image in a form that `imshow` takes without clipping it."""
-    if image is None:
-        if channel_axis is not None:
-            raise ValueError(f"channel_axis={channel_axis!r} needs an image; leave it out")
-        return None
-    data = checks.samples("image", image, min_ndim=2)
-    values = data.values
-    if data.dtype.kind == "c":
-        raise TypeError(f"image must be real, got dtype {values.dtype}; draw abs(image)")
-    channels = checks.image_channel_axis(values.shape, channel_axis)
-    if channels is None and values.ndim == 2:
-        return values.astype(data.dtype)
-    if channels is None or values.ndim > 3 or values.shape[channels] not in (3, 4):
-        raise ValueError(f"image must be one grey, RGB or RGBA picture, got shape {values.shape}")
-    values = np.moveaxis(values, channels, -1)
-    if values.dtype == np.uint8:
-        return values
-    values = np.nan_to_num(values.astype(np.float64))
-    for part in (values[..., :3], values[..., 3:]):  # colour and alpha have their own ranges
-        low, high = part.min(initial=0), part.max(initial=1)
-        part[...] = (part - low) / (high - low)
-    return values
 
 
 def _field_shape(maps: dict[str, Array]) -> tuple[int, ...]:

@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-RATIO = 2
-
 
 def neighbours(values: Array, place: tuple[int, ...]) -> Array:
     """The known ones of eight, in rising order: along a signal, or else in the last two axes."""
@@ -21,11 +19,11 @@ def neighbours(values: Array, place: tuple[int, ...]) -> Array:
     return np.sort(around[~np.isnan(around)])
 
 
-def is_speck(values: Array, place: tuple[int, ...], margin: float) -> bool:
+def is_speck(values: Array, place: tuple[int, ...], margin: float, ratio: float = 2) -> bool:
     if len(around := neighbours(values, place)) < 4:
         return False
     low, high = around[1], around[-2]
-    return bool(max(values[place] - high, low - values[place]) > margin + RATIO * (high - low))
+    return bool(max(values[place] - high, low - values[place]) > margin + ratio * (high - low))
 
 
 def repair(values: Array, place: tuple[int, ...]) -> float:

@@ -1,7 +1,8 @@
 """Hot and dead pixels: the one test for them, and their repair.
 
-A speck lies beyond all but one of its eight neighbours, by a margin plus twice their spread. So two
-side by side are found, and a Gaussian spot wider than 2 pixels at half its height is not.
+A speck lies beyond all but one of its eight neighbours, by a margin plus a ratio of their spread.
+So two side by side are found. At a ratio of 2, a Gaussian spot wider than 2 pixels at half its
+height is not.
 """
 
 import numpy as np
@@ -11,7 +12,6 @@ from splinewave._core import checks
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import samples
 
-_RATIO = 2.0
 # The sample and then its neighbours: along a signal, and in the plane of an image or a slice.
 _AROUND = {
     1: np.array([(0, x) for x in (0, -4, -3, -2, -1, 1, 2, 3, 4)]),
@@ -20,7 +20,7 @@ _AROUND = {
 REACH = 4
 
 
-def find(values: Array, margins: ArrayLike, ndim: int = 2) -> Array:
+def find(values: Array, margins: ArrayLike, ndim: int = 2, ratio: float = 2.0) -> Array:
     """Which samples are specks, along the last `ndim` (1 or 2) axes. `margins` broadcast."""
     from splinewave.jit.noise.specks import excesses
 
@@ -29,7 +29,7 @@ def find(values: Array, margins: ArrayLike, ndim: int = 2) -> Array:
     # An eighth cannot overflow.
     with np.errstate(under="ignore"):
         padded /= 8
-        excesses(samples(count, 2 * count), padded.reshape(-1), offsets, _RATIO, result.reshape(-1))
+        excesses(samples(count, 2 * count), padded.reshape(-1), offsets, ratio, result.reshape(-1))
         inner = result[tuple(map(slice, values.shape))]
         return np.asarray(inner > np.divide(margins, 8))
 

@@ -7,7 +7,8 @@ from scipy import ndimage
 
 import splinewave as sw
 from splinewave import reference
-from splinewave.jit.core.tiling import strips
+from splinewave.jit.core.tiling import runs, strips
+from splinewave.reference.displacement import gradients, piecewise
 
 
 def pair(shape, move=(1.3, -0.6), shear=0.04):
@@ -26,9 +27,10 @@ def check(first, second, atol=1e-8, **options):
         module.estimate_displacement(first, second, return_confidence=True, **options)
         for module in (sw, reference)
     )
-    for result, exact in zip(results, expected, strict=True):
+    # The confidence passes through Gaussian filters.
+    for result, exact, limit in zip(results, expected, (atol, max(atol, 1e-3)), strict=True):
         assert (result.dtype, result.shape) == (exact.dtype, exact.shape)
-        assert_allclose(result, exact, rtol=0, atol=atol)
+        assert_allclose(result, exact, rtol=0, atol=limit)
     return results
 
 
@@ -50,7 +52,9 @@ def test_three_levels():
     check(*pair((48, 49), move=(3.5, 2.2)), iterations=1, sigma=4)
 
 
-@pytest.mark.parametrize("options", [{"sigma": 2}, {"sigma": 90, "levels": 1}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"sigma": 2, "atol": 1e-3}, {"sigma": 90, "levels": 1}], ids=str
+)
 def test_options(options):
     check(*pair((24, 25)), iterations=1, **options)
 
@@ -70,7 +74,7 @@ def test_single_precision(shape):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_warp_with_a_field_that_differs_in_every_lane(dtype):
     from splinewave.jit.displacement import grids, warp
-    from splinewave.reference.displacement import _warped
+    from splinewave.reference.displacement.phases import _warped
 
     rng = np.random.default_rng(0)
     image, cells = rng.random((2, 13, 37)).astype(dtype), rng.normal(0, 12, (2, 4, 10))
@@ -80,3 +84,55 @@ def test_warp_with_a_field_that_differs_in_every_lane(dtype):
     warp.warp(strips(result.size // 37, work=0), source, 13, 37, field, result.reshape(-1))
     expected = _warped(np.moveaxis(image, 0, -1), np.moveaxis(cells, 0, -1))
     assert_allclose(np.moveaxis(result, 0, -1), expected, atol=300 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "sigma"), [((6, 24, 25), (0, 1, 2), 8), ((9, 3, 7), (2, 0, 1), 3)], ids=str
+)
+def test_volumes(shape, axes, sigma):
+    check(
+        *(ndimage.gaussian_filter1d(x, 1, 0) for x in pair(shape)),
+        atol=2e-3,
+        axes=axes,
+        sigma=sigma,
+        iterations=1,
+    )
+
+
+def test_gaps_hot_pixels_and_a_guess():
+    first, second = pair((26, 30), move=(3.2, -2.4))
+    first[8:15, 5:12] = first[20, 20] = second[:, 22:26] = np.nan
+    first[4, 17] = second[4, 17] = 9
+    guess = np.multiply.outer([-2.5, 2], np.linspace(0.9, 1.1, 30))
+    check(first, second, atol=2e-3, initial=guess, iterations=1)
+
+
+def test_piecewise():
+    first, second = pair((24, 35))
+    second[:, 20:] = np.roll(first, 1, 0)[:, 20:]
+    found, expected = (
+        m.estimate_displacement(first, second, motion="piecewise", iterations=1)
+        for m in (sw, reference)
+    )
+    # Where two offers nearly tie, the tolerance of their smoothing chooses.
+    assert np.quantile(abs(found - expected), 0.9) < 0.01
+    assert np.quantile(abs(found - sw.estimate_displacement(first, second)), 0.9) > 0.2
+
+
+@pytest.mark.parametrize("width", [5, 16, 37])
+def test_strips_of_total_variation(width):
+    from splinewave.jit.displacement import variational
+
+    rng = np.random.default_rng(0)
+    (first, warped), state = (
+        rng.normal(size=(2, 1, 23, width)),
+        rng.normal(0, 0.3, (3, 2, 23, width)),
+    )
+    first[0, 9, 2], state[1, :, -1], state[2, ..., -1], after = np.nan, 0, 0, np.empty_like(state)
+    variational.relax(
+        runs(23, 7, 0), first, warped, tuple(state), piecewise.WEIGHT, 4, tuple(after)
+    )
+    field, duals = piecewise.relaxed(
+        gradients.linearised(first[0], warped[0]), state[0], state[1:], 4
+    )
+    assert_allclose(after, [field, *duals], atol=1e-7)

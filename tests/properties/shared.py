@@ -193,3 +193,9 @@ def any_vector(twin):
     return np.concatenate(
         [np.ascontiguousarray(part).ravel().view(dtype) for part in parts_of(twin)]
     )
+
+
+def has_gaps(value):
+    return isinstance(value, np.ndarray) and (
+        np.ma.is_masked(value) or (value.dtype.kind == "f" and np.isnan(value).any())
+    )

@@ -17,6 +17,7 @@ from tests.properties.arrays import (
 )
 from tests.properties.check import assert_close, case, close
 from tests.properties.shared import (
+    has_gaps,
     two_views,
 )
 
@@ -28,10 +29,12 @@ def stereo_match(draw, _):
         view.plain = np.array(view.given)
     method = draw(p.choice("pyramid", "wta", "dp", "wavelet"))
     low = draw(p.integer(-math.inf, math.inf, (-4, 2), limits=(-(2**62),)))
-    uses = {"pyramid": "l", "wta": "w", "dp": "wsm", "wavelet": "wsmbl"}[method.plain]
+    uses = {"pyramid": "ls", "wta": "w", "dp": "wsm", "wavelet": "wsmbl"}[method.plain]
     options = {
         "window": p.integer(1, math.inf, one_of(3, 1, 5), optional=True),
-        "smoothness": p.number(0, math.inf, (0, 2), optional=True),
+        "smoothness": p.number(
+            0, 10 if method.plain == "pyramid" else math.inf, (0, 2), optional=True
+        ),
         "max_jump": p.integer(0, math.inf, (0, 3), optional=True),
         "band": p.integer(1, math.inf, (1, 3), optional=True),
         "levels": p.integer(int(method.plain != "pyramid"), 6, optional=True),
@@ -41,6 +44,11 @@ def stereo_match(draw, _):
         # The costs are integers, so every decision is the same. Fractions are in float32.
         assert_close(found.disparity, expected.disparity, 1e-4, "f4")
         assert_array_equal(found.valid, expected.valid, strict=True)
+        assert_close(found.confidence, expected.confidence, 1e-4, "f4")
+
+    if method.plain == "pyramid":  # it takes missing pixels
+        for view in (left, right):
+            view.bad = tuple(x for x in view.bad if not has_gaps(x))
 
     return agree, {
         "left": left,

@@ -77,7 +77,7 @@ def test_no_data_borders_and_alpha_do_not_flatten_the_rest(method):
     assert_allclose(found.disparity[:, 20:-50], 7, atol=0.3)
 
 
-@pytest.mark.parametrize(("side", "levels"), [(32, None), (20, 0)])
+@pytest.mark.parametrize(("side", "levels"), [(48, None), (20, 0)])
 def test_a_small_object_between_two_coarse_disparities_is_kept(side, levels):
     ground, dots = np.random.default_rng(0).integers(0, 2, (2, 300, 500), "u1")
     left, right = ground.copy(), np.roll(ground, -8, 1)

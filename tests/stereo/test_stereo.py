@@ -174,7 +174,7 @@ def test_memory_is_far_below_a_cost_volume(peak_memory):
 
 @pytest.mark.skipif(bool(stereo_scenes.why_absent()), reason=stereo_scenes.why_absent())
 def test_the_band_loses_little_on_a_real_scene():
-    left, right, truth = stereo_scenes.scene("cloth1")
+    left, right, truth, _ = stereo_scenes.scene("cloth1")
     found = (sw.stereo_match(left, right, 169, method=m, channel_axis=-1) for m in SCANLINES[1:])
     whole, banded = (sw.bad_pixel_percentage(match.disparity, truth) for match in found)
     assert whole < 7
@@ -199,7 +199,7 @@ IMAGE = np.zeros((6, 9))
         ({"left": [IMAGE] * 2, "right": [IMAGE], "channel_axis": 0}, ValueError, "channels"),
         ({"left": np.zeros((6, 9, 3))}, ValueError, "left.*channel_axis=-1"),
         ({"left": IMAGE[0]}, ValueError, "left.*2 axes"),
-        ({"right": IMAGE + np.nan}, ValueError, "right has NaN"),
+        ({"right": IMAGE + np.nan, "method": "dp"}, ValueError, "right has NaN"),
         ({"left": IMAGE + np.inf}, ValueError, "left contains infinity"),
         ({"left": IMAGE + 1j}, TypeError, "left must hold real"),
         (dict.fromkeys(("left", "right"), np.zeros((1, 32001))), ValueError, "32000 columns"),

@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from splinewave.jit.stereo import candidates
 from splinewave.reference.stereo import pyramid as twin
-from splinewave.vision.stereo import _pyramid
+from splinewave.reference.stereo import rectification
+from splinewave.vision.stereo import _pyramid, _rectification
 
 
 def pair(height, width, channels, far, near):
@@ -39,6 +40,31 @@ def test_scenes(scene, low, high, dtype):
     found, expected = (module.match(left, right, low, high) for module in (_pyramid, twin))
     assert_array_equal(found[1], expected[1])
     assert_allclose(found[0], expected[0], atol=1e-4)
+    assert_allclose(found[2], expected[2], atol=1e-4)
+
+
+def test_missing_pixels_and_smoothness():
+    left, right = pair(12, 40, 1, 2, 5).round()
+    left[3, 9], right[:, 20] = np.nan, np.nan
+    found, expected = (module.match(left, right, 0, 8, None, 1.7) for module in (_pyramid, twin))
+    assert_allclose(np.float64(found), np.float64(expected), atol=1e-4)
+
+
+def test_the_vertical_offset():
+    left, right = pair(70, 100, 1, 2, 2)
+    views = _pyramid.pyramid_of(left, ndimage.shift(right, (0.4, 0, 0), mode="nearest"), 1)[0]
+    grey, whole = (
+        views[:, :, 0, 16:116].astype(int),
+        np.int16([2, -2])[:, None, None] * np.ones((80, 112), np.int16),
+    )
+    whole[0, 30:33] = 9
+    terms = _rectification.measured(views, whole, 100)
+    assert_allclose(terms, rectification.measured(*grey, *whole[..., :70, :100]), atol=1e-9)
+    assert terms[0] == pytest.approx(0.35, abs=0.1)
+    terms += [0, 1, -3, 0.5, 1, 2]
+    _rectification.remove(views, 100, terms)
+    rectification.remove(grey[1], terms, twin.TOP)
+    assert_array_equal(views[:, :, 0, 16:116], grey)
 
 
 @pytest.mark.parametrize("levels", [0, 3])

@@ -11,16 +11,26 @@ from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import convert, load, maximum, minimum, scratch, store, transpose, where
+from splinewave.jit.simd import (
+    absolute,
+    convert,
+    load,
+    maximum,
+    minimum,
+    scratch,
+    store,
+    transpose,
+    where,
+)
 from splinewave.jit.stereo.candidates import count_votes, elect
-from splinewave.jit.stereo.costs import describe, jump_cost, match_block
+from splinewave.jit.stereo.costs import BLANK, Prices, describe, jump_cost, match_block, weigh
 from splinewave.jit.stereo.layout import SIDE, words
 from splinewave.jit.stereo.paths import BARRED, Blocks, pass_messages
 from splinewave.jit.stereo.planes import MARGIN
 
-STRIP = 6
-# The price of a change by one along a row. Along columns, costs and prices are doubled.
-STEP = 24
+STRIP = 8
+# A lead over the runner-up counts up to this.
+CLEAREST = 255
 
 
 class Level(NamedTuple):
@@ -31,10 +41,14 @@ class Level(NamedTuple):
     low: int
     high: int
     most: int  # candidates in a block
-    jump: int  # the price of a jump between equal colours
+    prices: Prices
+    margin: int  # of the census
+    floor: int  # these two turn texture into weights
+    rate: float
     coarse: Array  # `whole` of the next level, or empty to try everything
     whole: Array  # (view, row, column) results, in whole blocks
     refined: Array  # the same to a fraction of a pixel, or empty
+    evidence: Array  # with `refined`: the first view's lead over the runner-up, times its texture
 
 
 @kernel
@@ -51,6 +65,7 @@ def match_level(queue: Queue, level: Level) -> None:
     messages = np.empty(max(held, across) * most * area, np.int16)
     jumps = scratch(like, (max(held, across) + 1) * area)
     lines = scratch(like, 2 * SIDE * 3 * pitch).reshape((2, SIDE, 3, pitch))
+    weights = scratch(like, held * across * area).reshape((held, SIDE, across * SIDE))
     scores, spare = scratch(like, (most + 1) * SIDE), scratch(like, (most + 1) * SIDE)
     votes = np.zeros((level.high - level.low) // 2 + 3, np.int32)
     for strip, one in tiles(queue):
@@ -59,43 +74,70 @@ def match_level(queue: Queue, level: Level) -> None:
         last, blocks.ends[0] = len(planes) - 1, 0
         for row in range(top, bottom):
             first = (row - top) * across
-            _fill_row(level, view, row, blocks, first, lines, votes)
+            _fill_row(level, view, row, blocks, first, lines, weights[row - top], votes)
             for x in range(0, SIDE * (across + 1), SIDE):
                 for y in range(SIDE):
                     line, at = min(SIDE * row + y, last), MARGIN + x
                     store(
-                        jumps, SIDE * (x + y), jump_cost(planes, line, at, line, at - 1, level.jump)
+                        jumps,
+                        SIDE * (x + y),
+                        jump_cost(planes, line, at, line, at - 1, level.prices),
                     )
                 transpose(jumps, SIDE * x, SIDE, SIDE)
             pass_messages(
-                blocks, first, np.int64(1), across, jumps, np.int64(STEP), messages, scores, spare
+                blocks,
+                first,
+                np.int64(1),
+                across,
+                jumps,
+                level.prices.step,
+                messages,
+                scores,
+                spare,
             )
             _absorb(blocks, first, across, messages)
         for column in range(across):
             at = MARGIN + SIDE * column
             for y in range(SIDE * top, SIDE * bottom + 1):
                 price = jump_cost(
-                    planes, min(y, last), at, min(max(y - 1, 0), last), at, level.jump
+                    planes, min(y, last), at, min(max(y - 1, 0), last), at, level.prices
                 )
                 store(jumps, SIDE * (y - SIDE * top), price + price)
-            count, step = bottom - top, np.int64(2 * STEP)
+            count, step = bottom - top, level.prices.step_down
             pass_messages(blocks, column, across, count, jumps, step, messages, scores, spare)
             done = 0
             for row in range(top, end):
                 number = (row - top) * across + column
                 if row >= begin:
-                    _decide(level, view, SIDE * row, SIDE * column, blocks, number, messages[done:])
+                    _decide(
+                        level,
+                        view,
+                        SIDE * row,
+                        SIDE * column,
+                        blocks,
+                        number,
+                        messages[done:],
+                        weights[row - top],
+                    )
                 done += area * (blocks.ends[number + 1] - blocks.ends[number])
 
 
 @helper
 def _fill_row(
-    level: Level, view: int, row: int, blocks: Blocks, first: int, lines: Array, votes: Array
+    level: Level,
+    view: int,
+    row: int,
+    blocks: Blocks,
+    first: int,
+    lines: Array,
+    weights: Array,
+    votes: Array,
 ) -> None:
     """Choose the candidates of a row of blocks, and store their costs with rows in the lanes."""
     for y in range(SIDE):
-        describe(level.planes[view], SIDE * row + y, lines[0, y])
-        describe(level.planes[1 - view], SIDE * row + y, lines[1, y])
+        describe(level.planes[view], SIDE * row + y, level.margin, lines[0, y])
+        describe(level.planes[1 - view], SIDE * row + y, level.margin, lines[1, y])
+        weigh(level.planes[view], SIDE * row + y, level.floor, level.rate, weights[y])
     low, high = (-level.high, -level.low) if view else (level.low, level.high)
     size = (level.planes.shape[1] + 1) // 2, (level.width + 1) // 2
     for column in range(level.whole.shape[2] // SIDE):
@@ -109,7 +151,7 @@ def _fill_row(
             for index in range(count):
                 own[index] = low + index
         blocks.ends[first + column + 1], costs = start + count, blocks.costs[SIDE * SIDE * start :]
-        match_block(lines[0], lines[1], level.width, x, own[:count], costs)
+        match_block(lines[0], lines[1], weights, level.width, x, own[:count], costs)
         for index in range(count):
             transpose(costs, SIDE * index, SIDE * count, SIDE)
 
@@ -129,7 +171,14 @@ def _absorb(blocks: Blocks, first: int, count: int, messages: Array) -> None:
 
 @helper
 def _decide(
-    level: Level, view: int, top: int, left: int, blocks: Blocks, number: int, messages: Array
+    level: Level,
+    view: int,
+    top: int,
+    left: int,
+    blocks: Blocks,
+    number: int,
+    messages: Array,
+    weights: Array,
 ) -> None:
     """Take each pixel's cheapest candidate, and the vertex of the parabola around it."""
     own = blocks.candidates[blocks.ends[number] : blocks.ends[number + 1]]
@@ -152,3 +201,11 @@ def _decide(
             bend = maximum(before - best + after - best, 1)
             fraction = convert(lean, np.float32) / convert(bend + bend, np.float32)
             store(level.refined, (view, top + y, left), convert(winner, np.float32) + fraction)
+        if level.refined.size and view == 0:
+            second = best + CLEAREST
+            for index in range(len(own)):
+                at = y * size + SIDE * index
+                score = load(costs, at, SIDE) + load(messages, at, SIDE)
+                second = where(absolute(winner - own[index]) > 1, minimum(second, score), second)
+            texture = load(weights, (y, left), SIDE) - BLANK
+            store(level.evidence, (top + y, left), (second - best) * texture)

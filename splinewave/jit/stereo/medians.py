@@ -15,7 +15,6 @@ from splinewave.jit.simd import (
     any_lane,
     convert,
     filled,
-    floor,
     load,
     maximum,
     minimum,
@@ -23,7 +22,7 @@ from splinewave.jit.simd import (
     where,
 )
 from splinewave.jit.stereo.costs import contrast
-from splinewave.jit.stereo.layout import SIDE, unsigned
+from splinewave.jit.stereo.layout import SIDE, unsigned, words
 from splinewave.jit.stereo.planes import MARGIN
 
 # The weighted median takes 5 by 5 samples this far apart.
@@ -31,33 +30,39 @@ SPACING = 3
 # If the median is within KEPT of a pixel, it takes the mean of the samples within NEAR instead,
 # which keeps slopes smooth.
 KEPT, NEAR = 0.5, 1.0
-# The colour difference at which a sample's weight has fallen to a quarter.
-SOFTNESS = 32
+# A sample's weight is 1 plus the square of what its difference in colour leaves of the first
+# number, over the second. An unconfirmed one counts the third number of times less.
+REACH, SOFTNESS, DOUBT = 64, 64, 4
+_SOFTNESS_BITS = SOFTNESS.bit_length() - 1
 
 
 @helper
-def _weighted_median(values: Array, planes: Array, y: int, x: int, samples: Array) -> Vec:
+def _weighted_median(
+    values: Array, trust: Array, planes: Array, y: int, x: int, samples: Array
+) -> tuple[Vec, Vec]:
+    """And the sum of the samples' trust."""
     own, last = load(values, (y, x), SIDE), len(values) - 1
     low = high = own
-    for index in range(25):
-        row = min(max(y + SPACING * (index // 5 - 2), 0), last)
-        value = load(values, (row, x + SPACING * (index % 5 - 2)), SIDE)
-        store(samples, (index, 0), value)
-        low, high = minimum(low, value), maximum(high, value)
+    support = words(0)
     total = below = above = near = offsets = zero = filled(values, 0, SIDE)
-    for index in range(25):
-        row = min(max(y + SPACING * (index // 5 - 2), 0), last)
-        step = contrast(planes, y, x, row, x + SPACING * (index % 5 - 2))
-        step = convert(step, np.float32) * (1 / SOFTNESS)
-        spread, value = 1 + step * step, load(samples, (index, 0), SIDE)
-        # Whole weights add up exactly, in any order.
-        weight = floor(1024 / (spread * spread))
-        store(samples, (index, SIDE), weight)
-        total += weight
-        below += where(own - value > KEPT, weight, 0)
-        above += where(value - own > KEPT, weight, 0)
-        close = where(absolute(value - own) <= NEAR, weight, 0)
-        near, offsets = near + close, offsets + close * (value - own)
+    for down in range(5):
+        row = min(max(y + SPACING * (down - 2), 0), last)
+        for across in range(5):
+            column, index = x + SPACING * (across - 2), 5 * down + across
+            value, trusted = load(values, (row, column), SIDE), load(trust, (row, column), SIDE)
+            likeness = maximum(REACH - contrast(planes, y, x, row, column), 0)
+            # Whole weights add up exactly, in any order.
+            whole = ((likeness * likeness) >> _SOFTNESS_BITS) + 1
+            weight = convert(where(trusted > 0, whole * DOUBT, whole), np.float32)
+            store(samples, (index, 0), value)
+            store(samples, (index, SIDE), weight)
+            low, high, offset = minimum(low, value), maximum(high, value), value - own
+            total += weight
+            below += where(offset < -KEPT, weight, 0)
+            above += where(offset > KEPT, weight, 0)
+            close = where(absolute(offset) <= NEAR, weight, 0)
+            near, offsets = near + close, offsets + close * offset
+            support += trusted
     moved = (below + below >= total) | (above + above > total)
     low, high = where(moved, low, own), where(moved, high, own)
     # Bisect, with both ends always at samples.
@@ -72,16 +77,20 @@ def _weighted_median(values: Array, planes: Array, y: int, x: int, samples: Arra
             over = where(value > middle, minimum(over, value), over)
         enough = below + below >= total
         low, high = where(enough, low, over), where(enough, minimum(under, high), high)
-    return where(moved, low, own + offsets / near)
+    return where(moved, low, own + offsets / near), support
 
 
 @kernel
-def follow_edges(queue: Queue, values: Array, planes: Array, width: int, out: Array) -> None:
-    """A median weighted by likeness in colour. It needs the margins of `values`."""
+def follow_edges(
+    queue: Queue, values: Array, trust: Array, planes: Array, width: int, out: Array, support: Array
+) -> None:
+    """A median weighted by likeness in colour. It needs the margins of `values` and `trust`."""
     samples = np.empty((25, 2 * SIDE), np.float32)
     for y in indices(queue):
         for x in range(MARGIN, MARGIN + width, SIDE):
-            store(out, (y, x), _weighted_median(values, planes, y, x, samples))
+            median, trusted = _weighted_median(values, trust, planes, y, x, samples)
+            store(out, (y, x), median)
+            store(support, (y, x - MARGIN), trusted)
         out[y, MARGIN - 1], out[y, MARGIN + width] = out[y, MARGIN], out[y, MARGIN + width - 1]
 
 

@@ -10,7 +10,7 @@ from splinewave.jit.stereo.layout import unsigned
 from splinewave.jit.stereo.planes import MARGIN, repeat_ends
 
 # The most by which the two views' disparities may differ.
-AGREEMENT = 0.5
+AGREEMENT = 0.75
 # A census needs this many pixels on either side.
 EDGE = 2
 # The surface that leaves the frame is fitted over so many columns and, either way, rows.
@@ -46,9 +46,12 @@ def _fit(values: Array, valid: Array, start: int, way: int, out: Array) -> None:
 
 
 @kernel
-def check_and_fill(queue: Queue, refined: Array, valid: Array, out: Array, fits: Array) -> None:
+def check_and_fill(
+    queue: Queue, refined: Array, known: Array, valid: Array, out: Array, fits: Array
+) -> None:
     """Give each unconfirmed pixel the lower of its row's nearest confirmed values: the background.
 
+    `known` is (view, row, column), or empty if nothing is missing.
     `fits` (row, side, 5) receives the gap to the frame, two moments, and a point on the surface.
     """
     width = valid.shape[1]
@@ -59,6 +62,8 @@ def check_and_fill(queue: Queue, refined: Array, valid: Array, out: Array, fits:
             there = x - np.int64(np.floor(own[x] + np.float32(0.5)))
             inside = (there >= min(x, EDGE)) & (there < max(x + 1, width - EDGE))
             agree = abs(own[x] + other[unsigned(min(max(there, 0), width - 1))]) <= AGREEMENT
+            if known.size and inside:
+                inside = known[0, y, x] & known[1, y, there]
             good[x] = inside & agree
             nearest = own[x] if inside & agree else nearest
             line[x] = nearest

@@ -31,6 +31,7 @@ class StereoMatch:
 
     disparity: Array
     valid: Array
+    confidence: Any = None
 
     def depth(self, focal_length: float, baseline: float, *, offset: float = 0.0) -> Array:
         shifted = [float(d) + offset for d in self.disparity.flat]
@@ -75,11 +76,20 @@ def stereo_match(
     low, high = max(min_disparity, 1 - width), min(max_disparity, width - 1)
     nearest = min(min_disparity, max_disparity, key=abs)
     result = StereoMatch(
-        np.full(lefts.shape[:-1], float(nearest)), np.zeros(lefts.shape[:-1], bool)
+        np.full(lefts.shape[:-1], float(nearest)),
+        np.zeros(lefts.shape[:-1], bool),
+        np.zeros(lefts.shape[:-1]),
     )
     for index in np.ndindex(*stack) if low <= high else ():
         if method == "pyramid":
-            found = pyramid.match(lefts[index], rights[index], low, high, levels)
+            found = pyramid.match(
+                lefts[index],
+                rights[index],
+                low,
+                high,
+                levels,
+                1 if smoothness is None else smoothness,
+            )
         else:
             paths = scanline_paths(
                 [lefts[index], rights[index]],
@@ -96,8 +106,9 @@ def stereo_match(
                 levels=(levels or LEVELS) if method == "wavelet" else 0,
             )
             rows = [filled_in(path) for path in paths]
-            found = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
-        result.disparity[index], result.valid[index] = found
+            valid = np.array([row[1] for row in rows])
+            found = np.array([row[0] for row in rows]), valid, valid
+        result.disparity[index], result.valid[index], result.confidence[index] = found
     return result
 
 

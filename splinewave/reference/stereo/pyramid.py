@@ -4,10 +4,14 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from splinewave.reference.denoising import bridged
+from splinewave.reference.noise import described, white_level
+from splinewave.reference.stereo import rectification
 
 Array = NDArray[Any]
 Scores = dict[int, int]  # by disparity
@@ -16,55 +20,107 @@ Scores = dict[int, int]  # by disparity
 # grid of this shape, and one value in OUTLYING at each end is left out of the usual range.
 TOP, GRADIENT, GRID, OUTLYING = 32000, 32, (48, 128), 50
 # Levels are added until trying everything at the coarsest costs so many tries a pixel.
-FULL_SEARCH = 16
+FULL_SEARCH = 8
 # A match costs CENSUS_BIT for each bit that differs, and its gradients' difference up to STEEPEST.
-CENSUS_BIT, STEEPEST, UNSEEN = 2, 16, 24
-# The prices of a change by one, and of a jump: between equal colours, at coarse levels, at least.
-STEP, JUMP, COARSE_JUMP, LEAST_JUMP = 24, 100, 40, 28
+CENSUS_BIT, STEEPEST, WORST, UNSEEN = 2, 16, 28, 24
+# Costs count in sixteenths: so many where all is constant, where texture is faint, and at most.
+BLANK, FAINT_TEXTURE, FULL, STRONGEST = 7, 8, 16, 4000
+# In deviations of the noise: the census' margin, and the texture from which and by which weights
+# rise. The noise is measured in about so many rows and columns of blocks, and held within two ends.
+MARGIN, FLOOR, RISE, NOISE_GRID, QUIETEST, LOUDEST = 0.7, 9.6, 4.0, (16, 32), 0.5, 6
+# The prices of a change by one along a row and a column, and of a jump: between equal colours, at
+# coarse levels, and at least.
+STEP, STEP_DOWN, JUMP, COARSE_JUMP, LEAST_JUMP = 16, 38, 100, 30, 10
+# A lead counts up to the first. The trust in a confirmed pixel; and the terms of the log odds.
+CLEAREST, TRUSTED, BIAS, AROUND_ODDS, MOVED_ODDS = 255, 24, -2.3, 0.067, -1.3
 # The pixels of a square PATCH try the same disparities, at most MOST. The coarse pixels within
 # AROUND of it vote, CONFIRMED times if the other view agrees. An answer with a QUORUM brings SLACK
 # neighbours on each side, and gaps up to BRIDGED are closed.
 PATCH, MOST, AROUND, CONFIRMED, QUORUM, SLACK, BRIDGED = 16, 64, 4, 8, 8, 2, 8
 # A path down a column decides so many rows, and starts a patch before them.
-PATH_ROWS = 96
+PATH_ROWS = 128
 # The views may disagree by this, and a census needs so many pixels on either side.
-AGREEMENT, EDGE = 0.5, 2
+AGREEMENT, EDGE = 0.75, 2
 # The surface that leaves the frame: its columns, the rows that share its slope, the step that ends
 # it, the damping of its slope, and the columns that fix its height.
 FIT_COLUMNS, FIT_ROWS, BREAK, DAMPING, ANCHOR = 40, 20, 1.5, 2e4, 8
-# The median's samples lie SPACING apart and weigh FULL_WEIGHT, or a quarter at a contrast of
-# SOFTNESS. If it is within KEPT of a pixel, the mean of the samples within NEAR is taken.
-SPACING, FULL_WEIGHT, SOFTNESS, KEPT, NEAR = 3, 1024, 32, 0.5, 1
+# The median's samples lie SPACING apart. Their weight falls with contrast up to REACH, and by DOUBT
+# if unconfirmed. If it is within KEPT of a pixel, the mean of the samples within NEAR is taken.
+SPACING, REACH, DOUBT, KEPT, NEAR = 3, 64, 4, 0.5, 1
 # The wavelet's frequency and width. Its correction fades with FAINT or UNLIKE coefficients.
 FREQUENCY, WIDTH, FAINT, UNLIKE = 1.3, 1.5, 100, 0.05
 
 
+class Rule(NamedTuple):
+    noise: float
+    smoothness: float
+    jump: int
+
+    def price(self, usual: int) -> int:
+        return round(self.smoothness * usual)
+
+
 def match(
-    left: Array, right: Array, low: int, high: int, levels: int | None = None
-) -> tuple[Array, Array]:
+    left: Array,
+    right: Array,
+    low: int,
+    high: int,
+    levels: int | None = None,
+    smoothness: float = 1.0,
+) -> tuple[Array, Array, Array]:
     """Twin of the method "pyramid", for (row, column, channel) views."""
-    sizes = [[_quantised(left), _quantised(right)]]
-    while (
-        high - low + 1 > FULL_SEARCH * 8 ** (len(sizes) - 1)
-        if levels is None
-        else len(sizes) <= levels
-    ):
+    known = np.array([~np.isnan(view).any(-1) for view in (left, right)])
+    views = [
+        view if known.all() else np.dstack([_bridged(each) for each in np.moveaxis(view, -1, 0)])
+        for view in (left, right)
+    ]
+    sizes = [list(map(_quantised, views))]
+    if levels is None:
+        levels = next(n for n in itertools.count(1) if high - low + 1 <= FULL_SEARCH * 8**n)
+    for _ in range(levels):
         sizes.append([_halved(view) for view in sizes[-1]])
     wholes: list[Array] = []
+    noise, offset = _noise(np.where(known[0], sizes[0][0][..., 0], np.nan)), np.zeros(6)
     for index, (first, second) in reversed(list(enumerate(sizes))):
         least, most = math.floor(low / 2**index), math.ceil(high / 2**index)
-        jump = COARSE_JUMP if index else JUMP
-        one = _match_view(first, second, least, most, wholes, jump)
-        other = _match_view(second, first, -most, -least, wholes[::-1], jump)
+        offset = rectification.remove(second[..., 0], offset, TOP)
+        rule = Rule(noise / 2**index, smoothness, COARSE_JUMP if index else JUMP)
+        one = _match_view(first, second, least, most, wholes, rule)
+        other = _match_view(second, first, -most, -least, wholes[::-1], rule)
         wholes = [one[0], other[0]]
-    valid = _confirmed(one[1], other[1])
+        offset = 2 * (offset + rectification.measured(first[..., 0], second[..., 0], *wholes))
+    valid = _confirmed(one[1], other[1], known)
+    trust = valid * (TRUSTED + np.sqrt(one[2]).astype(int))
     filled = _filled(one[1], valid, low, high)
-    aligned = np.pad(_aligned(filled, sizes[0][0]), 1, "edge")
-    result = np.empty(valid.shape, np.float32)
+    aligned = np.pad(_aligned(filled, valid, sizes[0][0]), 1, "edge")
+    result, around = np.empty(valid.shape, np.float32), np.empty(valid.shape)
     for y, x in np.ndindex(*valid.shape):
         result[y, x] = np.median(aligned[y : y + 3, x : x + 3])
+        around[y, x] = np.mean([_pixel(trust, *p) for p in _samples_around(y, x)])
     valid &= abs(result - one[1]) <= 1
-    return _corrected(result, valid, sizes[0]).clip(low, high), valid
+    result = _corrected(result, valid, sizes[0]).clip(low, high)
+    odds = np.exp(BIAS + AROUND_ODDS * around + MOVED_ODDS * np.minimum(abs(result - one[1]), 1))
+    confidence = odds / (1 + odds) * np.where(valid, 1, 0.5) * (trust != TRUSTED) * known[0]
+    return result, confidence > 0.5, confidence
+
+
+def _bridged(plane: Array) -> Array:
+    dtype = np.result_type(plane.dtype, np.float32)
+    return np.zeros_like(plane, dtype) if np.isnan(plane).all() else bridged(plane.astype(dtype))
+
+
+def _noise(grey: Array) -> float:
+    starts = (
+        range(0, n - 7, max(n // most, 8)) for n, most in zip(grey.shape, NOISE_GRID, strict=True)
+    )
+    blocks = [grey[y : y + 8, x : x + 8] for y, x in itertools.product(*starts)]
+    complete = [described(block) for block in blocks if not np.isnan(block).any()]
+    sigma = white_level(complete) if len(complete) >= min(32, len(blocks) / 4) else 0
+    return round(16 * min(max(sigma, QUIETEST), LOUDEST)) / 16
+
+
+def _samples_around(y: int, x: int) -> list[tuple[int, int]]:
+    return [(y + SPACING * (i - 2), x + SPACING * (j - 2)) for i, j in np.ndindex(5, 5)]
 
 
 def _sampled(view: Array) -> list[Array]:
@@ -118,13 +174,19 @@ def _contrast(view: Array, first: Sequence[int], second: Sequence[int]) -> int:
     return int(abs(_pixel(view, *first) - _pixel(view, *second))[1:].max())
 
 
-def _descriptions(view: Array, shape: Sequence[int]) -> dict[tuple[int, int], tuple[int, int]]:
-    """Each pixel's census as the bits of a number, and its gradient."""
+def _descriptions(
+    view: Array, shape: Sequence[int], noise: float
+) -> dict[Any, tuple[int, int, int]]:
+    """Each pixel's census as the bits of a number, its gradient, and the weight of its costs."""
     grey, result = np.pad(view[..., 0], (2, PATCH + 2), "edge"), {}
     for y, x in itertools.product(*map(range, shape)):
-        brighter = grey[y : y + 5, x : x + 5] > grey[y + 2, x + 2]
-        bits = int(brighter.ravel() @ 2 ** np.arange(25))
-        result[y, x] = bits, int(grey[y + 2, x + 3] - grey[y + 2, x + 1]) // 2
+        square = grey[y : y + 5, x : x + 5]
+        bits = int((square > square[2, 2] + round(MARGIN * noise)).ravel() @ 2 ** np.arange(25))
+        differences = [square[::2, 4] - square[::2, 0], square[4, ::2] - square[0, ::2]]
+        texture = int(np.minimum(np.abs(differences), STRONGEST).sum())
+        rise = max(texture - round(FLOOR * noise), 0) * round(4096 / (RISE * noise)) // 4096
+        weight = min(FAINT_TEXTURE + rise, FULL) if texture else BLANK
+        result[y, x] = bits, int(square[2, 3] - square[2, 1]) // 2, weight
     return result
 
 
@@ -148,16 +210,18 @@ def _candidates(top: int, left: int, low: int, high: int, coarse: list[Array]) -
 
 
 def _messages(
-    view: Array, costs: dict[Any, Scores], path: list[Any], scale: int, price: int
+    view: Array, costs: dict[Any, Scores], path: list[Any], scale: int, rule: Rule
 ) -> list[Scores]:
     """For each pixel of a path and each disparity, the price of the best way to get there."""
     result = [dict.fromkeys(costs[path[0]], 0)]
     for last, pixel in itertools.pairwise(path):
         scores = {d: costs[last][d] + message for d, message in result[-1].items()}
         best = min(scores.values())
-        jump = scale * max(price - _contrast(view, last, pixel), LEAST_JUMP)
+        jump = scale * max(
+            rule.price(rule.jump) - _contrast(view, last, pixel), rule.price(LEAST_JUMP)
+        )
         shared = {d: score - best for d, score in scores.items() if d in costs[pixel]}
-        step = STEP * scale
+        step = rule.price(STEP if scale == 1 else STEP_DOWN)
         result.append(
             {
                 d: min(jump, *(shared.get(d + k, jump) + step * abs(k) for k in (-1, 0, 1)))
@@ -168,28 +232,29 @@ def _messages(
 
 
 def _both_ways(
-    view: Array, costs: dict[Any, Scores], path: list[Any], scale: int, price: int
+    view: Array, costs: dict[Any, Scores], path: list[Any], scale: int, rule: Rule
 ) -> Any:
-    there = _messages(view, costs, path, scale, price)
-    back = _messages(view, costs, path[::-1], scale, price)
+    there = _messages(view, costs, path, scale, rule)
+    back = _messages(view, costs, path[::-1], scale, rule)
     return zip(path, there, back[::-1], strict=True)
 
 
 def _match_view(
-    view: Array, other: Array, low: int, high: int, coarse: list[Array], price: int
-) -> tuple[Array, Array]:
-    """Whole and refined disparities. The view is continued to whole patches."""
+    view: Array, other: Array, low: int, high: int, coarse: list[Array], rule: Rule
+) -> tuple[Array, Array, Array]:
+    """Whole and refined disparities, and evidence. The view is continued to whole patches."""
     height, width = view.shape[:2]
     shape = [math.ceil(n / PATCH) * PATCH for n in (height, width)]
-    own, theirs = _descriptions(view, shape), _descriptions(other, shape)
+    own, theirs = (_descriptions(each, shape, rule.noise) for each in (view, other))
 
     def cost(y: int, x: int, d: int) -> int:
-        if not 0 <= x - d < width:
-            return UNSEEN
-        (bits, slope), (other_bits, other_slope) = own[y, x], theirs[y, x - d]
-        return CENSUS_BIT * (bits ^ other_bits).bit_count() + min(
-            abs(slope - other_slope), STEEPEST
-        )
+        (bits, slope, weight), plain = own[y, x], UNSEEN
+        if 0 <= x - d < width:
+            other_bits, other_slope, _ = theirs[y, x - d]
+            plain = CENSUS_BIT * (bits ^ other_bits).bit_count() + min(
+                abs(slope - other_slope), STEEPEST
+            )
+        return min(plain, WORST) * weight // FULL
 
     costs = {}
     for top, left in itertools.product(*(range(0, n, PATCH) for n in shape)):
@@ -198,27 +263,34 @@ def _match_view(
             costs[y, x] = {d: cost(y, x, d) for d in tried}
     for y in range(shape[0]):
         for pixel, there, back in _both_ways(
-            view, costs, [(y, x) for x in range(shape[1])], 1, price
+            view, costs, [(y, x) for x in range(shape[1])], 1, rule
         ):
             costs[pixel] = {d: c + (there[d] + back[d]) // 2 for d, c in costs[pixel].items()}
     whole, refined = np.empty((height, width), int), np.empty((height, width), np.float32)
+    evidence = np.empty_like(whole)
     for top, x in itertools.product(range(0, height, PATH_ROWS), range(width)):
         path = [(y, x) for y in range(max(top - PATCH, 0), min(top + PATH_ROWS + PATCH, shape[0]))]
-        for pixel, there, back in _both_ways(view, costs, path, 2, price):
+        for pixel, there, back in _both_ways(view, costs, path, 2, rule):
             if top <= pixel[0] < min(top + PATH_ROWS, height):
                 scores = {d: c + there[d] + back[d] for d, c in costs[pixel].items()}
                 d = whole[pixel] = refined[pixel] = min(scores, key=scores.__getitem__)
+                leads = (score - scores[d] for k, score in scores.items() if abs(k - d) > 1)
+                evidence[pixel] = min([CLEAREST, *leads]) * (own[pixel][2] - BLANK)
                 if d - 1 in scores and d + 1 in scores:
                     a, b, c = scores[d - 1], scores[d], scores[d + 1]
                     refined[pixel] += np.float32(a - c) / np.float32(2 * (a - 2 * b + c))
-    return whole, refined
+    return whole, refined, evidence
 
 
-def _confirmed(own: Array, other: Array) -> Array:
+def _confirmed(own: Array, other: Array, known: Array) -> Array:
     valid, width = np.zeros(own.shape, bool), own.shape[1]
     for y, x in np.ndindex(*own.shape):
         there = x - math.floor(own[y, x] + 0.5)
-        if min(x, EDGE) <= there <= max(x, width - 1 - EDGE):
+        if (
+            min(x, EDGE) <= there <= max(x, width - 1 - EDGE)
+            and known[0, y, x]
+            and known[1, y, there]
+        ):
             valid[y, x] = abs(own[y, x] + other[y, there]) <= AGREEMENT
     return valid
 
@@ -255,13 +327,15 @@ def _outermost(row: Array, valid: Array) -> tuple[Array, Array]:
     return np.array(columns, int), row[columns].astype(float)
 
 
-def _aligned(values: Array, view: Array) -> Array:
+def _aligned(values: Array, valid: Array, view: Array) -> Array:
     """The median of 25 samples weighted by likeness in colour, or if that is close their mean."""
     result = values.copy()
     for y, x in np.ndindex(*values.shape):
-        near = [(y + SPACING * (i - 2), x + SPACING * (j - 2)) for i, j in np.ndindex(5, 5)]
+        near = _samples_around(y, x)
         weights = [
-            int(FULL_WEIGHT / (1 + (_contrast(view, (y, x), p) / SOFTNESS) ** 2) ** 2) for p in near
+            (max(REACH - _contrast(view, (y, x), p), 0) ** 2 // REACH + 1)
+            * (DOUBT if _pixel(valid, *p) else 1)
+            for p in near
         ]
         ranked = sorted(zip((float(_pixel(values, *p)) for p in near), weights, strict=True))
         sums = itertools.accumulate(weight for _, weight in ranked)

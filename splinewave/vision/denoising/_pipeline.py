@@ -14,8 +14,8 @@ from splinewave._core.borders import extended_indices
 from splinewave._core.stack import Stack
 from splinewave.jit.core.memory import Array
 from splinewave.vision import _specks
+from splinewave.vision._bridging import bridge
 from splinewave.vision.denoising import _local, _photons, _uneven, _whitening
-from splinewave.vision.denoising._bridging import bridge
 from splinewave.vision.denoising._request import KINDS, Request, checked_map
 from splinewave.vision.denoising._whitening import Noise, extremes, planes_of
 from splinewave.vision.noise._spectrum import opponent

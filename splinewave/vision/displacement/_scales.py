@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from splinewave.jit.core.memory import Array, aligned_empty
 from splinewave.jit.core.tiling import Tiles, runs, strip_length
 from splinewave.jit.displacement import filters, fit, grids, phases, warp
 from splinewave.jit.displacement.grids import CELL, CONSTRAINTS, new_grid
+from splinewave.vision.displacement._sampling import halved, smoothed
 from splinewave.wavelets.banks.trees import as_filters, as_first_stage
 from splinewave.wavelets.dual_tree._borders import Border
 from splinewave.wavelets.dual_tree._level import Level
@@ -44,6 +46,8 @@ _COARSER_SHARE = 0.25
 _LEAK = 0.08
 # The information at which confidence is one half.
 _HALF_CONFIDENT = 1.0
+# A cell has no weight if gaps make up this share within this width, in pixels.
+_GAP_SHARE, _GAP_SIGMA = 0.2, 2.5
 
 
 class Scale:
@@ -60,6 +64,7 @@ class Scale:
         self.own, self.pooled = (new_grid(CONSTRAINTS, self.cells, dtype) for _ in range(2))
         self.field = new_grid(2, self.cells, dtype)
         self.taps = _taps(window, dtype)
+        self.clear: list[Array | None] = [None, None]  # of gaps, for each pixel of each image
 
     def measure(self, weighting: phases.Weighting) -> None:
         """Warp the second image by the field, and replace this scale's own constraints."""
@@ -71,6 +76,14 @@ class Scale:
         job = runs(self.cells[0], strip_length(self.cells[0], pixels, each=1), pixels)
         plan = self.shape, _centres(self.image.dtype), self.field, weighting, self.own
         phases.constrain(job, *self.first, _transformed(self.image)[0], *plan)
+        for clear, moves in zip(
+            self.clear, (np.zeros(1), self.field[..., : self.cells[1]]), strict=True
+        ):
+            if clear is not None:
+                places = np.floor(CELL * np.indices(self.cells) + CELL / 2 + moves).astype(np.intp)
+                self.own[..., : self.cells[1]] *= clear.take(
+                    np.ravel_multi_index(tuple(places), self.shape, "clip")
+                )
 
     def correct(self) -> None:
         """Fit the field to the pooled constraints, which this uses up."""
@@ -96,27 +109,39 @@ class Scales:
             width = max(window / (CELL << index), _COARSE_WINDOW if index else 0)
             self.scales.append(Scale(shape[0], size, width, dtype))
 
-    def estimate(self, first: Array, second: Array, iterations: int) -> None:
-        """Leave the displacement in the finest scale's field."""
+    def estimate(
+        self, images: Sequence[Array], gaps: Sequence[Array | None], iterations: int, finest: int
+    ) -> None:
+        """Leave the displacement in the field of the scale with the index `finest`."""
         compared = self.scales[: self.levels]
-        self._load(first)
-        for scale in compared:
+        for n, share in enumerate(gaps):
+            for scale in compared:
+                scale.clear[n] = None
+                if share is not None:
+                    share = (
+                        share.astype(scale.image.dtype)
+                        if scale is compared[0]
+                        else halved(share, (2, 2))
+                    )
+                    scale.clear[n] = np.maximum(1 - smoothed(share, _GAP_SIGMA, 2) / _GAP_SHARE, 0)
+        self._load(images[0])
+        for scale in compared[finest:]:
             scale.first = _transformed(scale.second)
-        self._load(second)
+        self._load(images[1])
         compared[-1].field.fill(0)
         self.scales[-1].field.fill(0)
-        for index, scale in reversed(list(enumerate(compared))):
+        for index, scale in reversed(list(enumerate(compared))[finest:]):
             if scale is not compared[-1]:
                 _interpolate(compared[index + 1].field, 2, 2.0, scale.cells, scale.field)
             for _ in range(iterations):
                 scale.measure(_MEASURING)
                 self._solve(self.scales[index:])
 
-    def write_field(self, result: Array) -> None:
-        """Fill a contiguous (2, rows, columns) array."""
-        _interpolate(self.scales[0].field, CELL, 1.0, self.scales[0].shape, result)
+    def write_field(self, result: Array, index: int) -> None:
+        """Fill a contiguous (2, rows, columns) array of the size of that scale."""
+        _interpolate(self.scales[index].field, CELL, 1.0, self.scales[index].shape, result)
 
-    def write_confidence(self, field: Array, result: Array) -> None:
+    def write_confidence(self, result: Array) -> None:
         """Measure again with the final field, at which matching structure has no phase left."""
         scales = self.scales[: min(self.levels, _VERIFIED)]
         for fine, coarse in itertools.pairwise(scales):
@@ -133,10 +158,6 @@ class Scales:
         found[0] /= found[0] + _HALF_CONFIDENT
         _interpolate(found[0], CELL, 1.0, scales[0].shape, result)
         np.clip(result, 0, 1, out=result)
-        # Extrapolation to the outermost pixels at most doubles the grid's values along each axis.
-        reach = math.ceil(4 * float(np.abs(scales[0].field).max()))
-        _clear_departures(field[0], reach, result)
-        _clear_departures(field[1].T, reach, result.T)
 
     def _load(self, image: Array) -> None:
         """Put an image, at each size and through the first stage's lowpass, in `second`."""
@@ -160,19 +181,23 @@ class Scales:
             fine.correct()
 
 
-def _clear_departures(moves: Array, reach: int, confidence: Array) -> None:
-    """Zero the pixels that leave the frame along the first axis, by moves of at most `reach`."""
-    index = np.arange(len(moves), dtype=moves.dtype)[:, None]
-    start, end = slice(reach), slice(max(len(moves) - reach, 0), None)
-    confidence[start][moves[start] < -0.5 - index[start]] = 0
-    confidence[end][moves[end] > len(moves) - 0.5 - index[end]] = 0
-
-
 def _interpolate(
     grid: Array, factor: int, gain: float, shape: tuple[int, int], result: Array
 ) -> None:
     flat = result.shape[-1], result.reshape(-1)
     grids.interpolate(_rows(result, result.size / 2), grid, factor, gain, shape, *flat)
+
+
+def at_half_size(image: Array) -> Array:
+    result = np.empty((len(image), *(-(-n // 2) for n in image.shape[1:])), image.dtype)
+    _smooth(image, image.shape[1:], _HALVING, 2, result)
+    return result
+
+
+def at_full_size(field: Array, result: Array) -> None:
+    grid = new_grid(2, field.shape[1:], field.dtype)
+    grid[..., : field.shape[2]] = field
+    _interpolate(grid, 2, 2.0, result.shape[1:], result)
 
 
 def _smooth(

@@ -17,10 +17,12 @@ from splinewave.jit.core.memory import Array
 # The kernels hold columns and disparities in int16.
 _WIDEST = 32000
 _MOST_LEVELS = 6
+# Higher prices could overflow the default method's scores.
+_SMOOTHEST = 10
 _LARGEST_INTEGER = 2**63 - 1
 # The options that each method takes.
 _METHODS = {
-    "pyramid": ("levels",),
+    "pyramid": ("levels", "smoothness"),
     "wta": ("window",),
     "dp": ("window", "smoothness", "max_jump"),
     "wavelet": ("window", "smoothness", "max_jump", "band", "levels"),
@@ -36,8 +38,12 @@ class StereoMatch:
     disparity : float32 array, shape (..., rows, columns)
         In pixels: ``x_right = x_left - disparity``. Finite and within the range searched.
     valid : bool array of the same shape
-        False where the disparity was filled in from the surroundings. True means that the match is
-        consistent, which in a narrow range or a blank area can happen by chance.
+        False where the disparity was filled in from the surroundings, or its confidence is at most
+        a half.
+    confidence : float32 array of the same shape
+        From 0 to 1. It ranks the pixels by how clearly they and their neighbours matched, and is
+        about 0 where the image is blank or missing. The thesis' methods, and results that were
+        stored without it, have 1 where they are `valid` and 0 elsewhere.
 
     Examples
     --------
@@ -49,6 +55,15 @@ class StereoMatch:
 
     disparity: Array
     valid: Array
+    confidence: Array = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.confidence is None:
+            object.__setattr__(self, "confidence", np.asarray(self.valid, np.float32))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def depth(self, focal_length: float, baseline: float, *, offset: float = 0.0) -> Array:
         """The distance along the optical axis, ``focal_length * baseline / (disparity + offset)``.
@@ -103,15 +118,16 @@ def stereo_match(
     Parameters
     ----------
     left, right : array
-        A rectified pair of one size, at most 32000 columns wide, without missing samples. Leading
-        axes are stacks, which broadcast.
+        A rectified pair of one size, at most 32000 columns wide. Leading axes are stacks, which
+        broadcast. Only "pyramid" takes NaN or masked pixels, which match nothing.
     max_disparity, min_disparity : int
         The range of ``x_left - x_right`` to search, in pixels, with both ends included. Either may
         be negative. The part beyond the images' width is left out; if that is all of it, nothing
         is valid and the disparity is the nearest end of the range.
     method : {"pyramid", "wavelet", "dp", "wta"}
         "pyramid" is the most accurate: it works from coarse to fine, checks each view against the
-        other, gives fractions of a pixel, and tolerates a difference in gain and offset. The other
+        other, gives fractions of a pixel, and tolerates a difference in gain and offset and
+        rows that are out of line by a pixel or two. The other
         three are those of the thesis. They give whole pixels, and compare absolute differences, so
         both views need the same exposure and units. "wta" takes each pixel's cheapest disparity.
         "dp" minimises each row's costs plus a penalty for jumps. "wavelet" does so on the
@@ -122,8 +138,9 @@ def stereo_match(
         Not for "pyramid". The odd side of the square over which differences are summed, 11 by
         default. It is cut to the images' longer side. Times the channels, it may be at most 4369.
     smoothness : float, optional
-        For "dp" and "wavelet". The penalty for each pixel of a jump, 0.5 by default. The unit is
-        the row's mean cost of a window that is misplaced by one pixel.
+        For "pyramid", a factor up to 10 on the prices of all changes of disparity: raise it for
+        noisy, plain scenes. For "dp" and "wavelet", the penalty for each pixel of a jump, 0.5 by
+        default. The unit is the row's mean cost of a window that is misplaced by one pixel.
     max_jump : int, optional
         For "dp" and "wavelet". The largest jump between neighbours in a row, before any are filled
         in. By default there is no limit, which is also the fastest.
@@ -132,13 +149,14 @@ def stereo_match(
         in its own pixels: 2 by default. Tiles of 32 rows by 16 columns share their band.
     levels : int, optional
         How often the images are halved, at most 6 times. Fewer keep smaller objects, and take
-        longer. "wavelet" needs 1 and defaults to 3. "pyramid" defaults to 1 for 17 to 128
-        disparities and 2 for up to 1024, and with 0 tries every disparity at every pixel.
+        longer. "wavelet" needs 1 and defaults to 3. "pyramid" defaults to 1 for up to 64
+        disparities and 2 for up to 512, and with 0 tries every disparity at every pixel.
 
     Returns
     -------
     StereoMatch
-        The left view's `disparity`, in float32 and across its full width, and where it is `valid`.
+        The left view's `disparity`, in float32 and across its full width, where it is `valid`, and
+        the `confidence`.
 
     Notes
     -----
@@ -158,7 +176,11 @@ def stereo_match(
     >>> round(float(found.disparity[20, 50])), bool(found.valid[20, 50]), bool(found.valid[20, 2])
     (7, True, False)
     """
-    pair = take_pair({"left": left, "right": right}, channel_axis)
+    *pair, _ = take_pair(
+        {"left": left, "right": right},
+        channel_axis,
+        complete=not (isinstance(method, str) and method == "pyramid"),
+    )
     lefts, rights = (np.moveaxis(planes, -3, -1) for planes in pair)
     if lefts.shape[-2] > _WIDEST:
         raise ValueError(
@@ -176,13 +198,15 @@ def stereo_match(
     match, low, high = _matcher(method, options), max(low, -reach), min(high, reach)
     if len(shape) == 2:
         return StereoMatch(*match(lefts, rights, low, high))
-    disparity, valid = np.empty(shape, np.float32), np.empty(shape, np.bool_)
+    fields = [np.empty(shape, dtype) for dtype in (np.float32, np.bool_, np.float32)]
     for index in np.ndindex(shape[:-2]):
-        disparity[index], valid[index] = match(lefts[index], rights[index], low, high)
-    return StereoMatch(disparity, valid)
+        found = StereoMatch(*match(lefts[index], rights[index], low, high))
+        for field, values in zip(fields, vars(found).values(), strict=True):
+            field[index] = values
+    return StereoMatch(*fields)
 
 
-def _matcher(method: str, options: dict[str, Any]) -> Callable[..., tuple[Array, Array]]:
+def _matcher(method: str, options: dict[str, Any]) -> Callable[..., tuple[Array, ...]]:
     if method == "pyramid":
         from splinewave.vision.stereo import _pyramid
 
@@ -218,7 +242,9 @@ def _checked_options(method: Any, **options: Any) -> dict[str, Any]:
                 f"leave it out, or choose method={users}"
             )
         if name == "smoothness":
-            checked[name] = checks.number(name, value, low=0, high=math.inf)
+            checked[name] = checks.number(
+                name, value, low=0, high=_SMOOTHEST if method == "pyramid" else math.inf
+            )
         elif name == "levels":
             checked[name] = checks.integer(
                 name, value, low=int(method != "pyramid"), high=_MOST_LEVELS

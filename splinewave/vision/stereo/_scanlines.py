@@ -10,7 +10,7 @@ from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
 from splinewave.jit.core.tiling import WORKER_BUDGET, runs
 from splinewave.jit.stereo.layout import SIDE, STRIP, Level
 from splinewave.jit.stereo.scan_strips import Scratch, Search, Source, Wavelets, match_strips
-from splinewave.vision.stereo._ranges import usual_range
+from splinewave.vision.stereo._ranges import sampled_pairs, usual_range
 from splinewave.vision.stereo._scanlines_wavelets import half_filter, reach
 
 # The samples in a window's column must add up to at most this, and each be below half of it.
@@ -162,7 +162,7 @@ def _value_range(left: Array, right: Array) -> tuple[float, float]:
     """The extremes of both views, without wild values that would flatten the rest."""
     darkest = min(float(left.min()), float(right.min()))
     brightest = max(float(left.max()), float(right.max()))
-    if (usual := usual_range(left, right)) is None:
+    if (usual := usual_range(sampled_pairs(left), sampled_pairs(right))) is None:
         return darkest, brightest
     low, high = usual
     return max(darkest, low - (high - low)), min(brightest, high + (high - low))

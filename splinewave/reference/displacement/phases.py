@@ -11,9 +11,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from splinewave._core import checks
+from splinewave.reference.displacement.gradients import lagrange, smoothed
 from splinewave.reference.dual_tree import _Trees
 
 Array = NDArray[Any]
@@ -32,6 +32,8 @@ VALUE_DAMPING, SLOPE_DAMPING, TRACE_DAMPING = 0.1, 0.3, 1e-3
 # Confidence draws on so many sizes, each with a share of the next finer one's say. A straight edge
 # seems to give LEAK of its information along itself.
 RATED_SIZES, COARSER_SHARE, LEAK = 3, 0.25, 0.08
+# A cell has no weight if gaps make up this share within this width.
+GAP_SHARE, GAP_SIGMA = 0.2, 2.5
 
 _FIRST_STAGE = {-1: 1 / 4, 0: 2 / 4, 1: 1 / 4}
 _HALVING = {-1: 1 / 8, 0: 3 / 8, 1: 3 / 8, 2: 1 / 8}
@@ -43,68 +45,40 @@ _SUBBANDS = [
 ]
 
 
-def estimate_displacement(
-    first: ArrayLike,
-    second: ArrayLike,
-    *,
-    sigma: float = 8.0,
-    levels: int | None = None,
-    iterations: int = 2,
-    channel_axis: int | None = None,
-    return_confidence: bool = False,
-) -> Any:
-    """Twin of `splinewave.estimate_displacement`, computed in double precision."""
-    given = [np.asarray(first), np.asarray(second)]
-    dtype = np.result_type(*(checks.result_dtype(x.dtype) for x in given))
-    firsts, seconds = np.broadcast_arrays(
-        *(x[..., None] if channel_axis is None else np.moveaxis(x, channel_axis, -1) for x in given)
-    )
-    *stack, rows, columns, _ = firsts.shape
-    field = np.empty((*stack, 2, rows, columns), dtype)
-    confidence = np.empty((*stack, rows, columns), dtype)
-    shape = max(rows, SHORTEST), max(columns, SHORTEST)
-    top, left = (shape[0] - rows) // 2, (shape[1] - columns) // 2
-    extra = (top, shape[0] - rows - top), (left, shape[1] - columns - left), (0, 0)
-    inside = slice(top, top + rows), slice(left, left + columns)
-    for index in np.ndindex(*stack):
-        first, second = (np.pad(x[index].astype(float), extra, "edge") for x in (firsts, seconds))
-        pair = _Pair(first, second, sigma)
-        count = levels or len(pair.firsts)
-        cells = pair.estimate(count, iterations)
-        field[index] = np.moveaxis(_enlarged(cells, CELL, shape)[inside], -1, 0)
-        if return_confidence:
-            confidence[index] = _enlarged(pair.rate(cells, count), CELL, shape)[inside].clip(0, 1)
-            for i, j in np.ndindex(rows, columns):
-                ends = field[index][:, i, j] + (i + top, j + left)
-                if not all(-0.5 <= end <= n - 0.5 for end, n in zip(ends, shape, strict=True)):
-                    confidence[index][i, j] = 0
-    field = np.moveaxis(field, -3, 0)
-    return (field, confidence) if return_confidence else field
-
-
-class _Pair:
+class Pair:
     """Two images at every size, finest first."""
 
-    def __init__(self, first: Array, second: Array, window: float) -> None:
+    def __init__(self, first: Array, second: Array, window: float, gaps: Sequence[Array]) -> None:
         self.firsts, self.seconds = _sizes(first), _sizes(second)
         self.cells = [tuple(math.ceil(n / CELL) for n in image.shape[:2]) for image in self.firsts]
+        self.clear = [_clear(each, len(self.firsts)) for each in gaps]
         self.coarsest = np.zeros((*self.cells[-1], 2))
         self.windows = [window / CELL] + [
             max(window / CELL / 2**n, COARSE_WINDOW) for n in range(1, 32)
         ]
 
-    def estimate(self, levels: int, iterations: int) -> Array:
+    def estimate(self, levels: int, iterations: int, finest: int) -> Array:
         own = [np.zeros((*cells, 2, 3)) for cells in self.cells]
         field = np.zeros((*self.cells[levels - 1], 2))
-        for level in reversed(range(levels)):
+        for level in reversed(range(finest, levels)):
             if level < levels - 1:
-                field = 2 * _enlarged(field, 2, self.cells[level])
+                field = 2 * enlarged(field, 2, self.cells[level])
             for _ in range(iterations):
-                own[level] = _constraints(
-                    self.firsts[level], self.seconds[level], field, abs, SPILL
-                )
+                own[level] = self.constraints(level, field, abs, SPILL)
                 field = self.solve(level, own[level], own)
         return field
+
+    def constraints(
+        self, level: int, field: Array, part: Callable[[Any], Any], spill: float
+    ) -> Array:
+        equations = _constraints(self.firsts[level], self.seconds[level], field, part, spill)
+        for cell in np.ndindex(self.cells[level]):
+            for clear, move in zip(self.clear, (0, field[cell]), strict=True):
+                place = np.floor(CELL * np.add(cell, 0.5) + move).astype(int)
+                equations[cell] *= clear[level][
+                    tuple(np.clip(place, 0, np.subtract(clear[level].shape, 1)))
+                ]
+        return equations
 
     def solve(self, level: int, constraints: Array, own: list[Array]) -> Array:
         """Fit the constraints, starting from the fit of the same ones on the next coarser grid."""
@@ -114,7 +88,7 @@ class _Pair:
         pooled = own[level + 1].copy()
         for i, j in np.ndindex(self.cells[level]):
             pooled[i // 2, j // 2] += constraints[i, j] * [4, 4, 2]
-        prior = 2 * _enlarged(self.solve(level + 1, pooled, own), 2, self.cells[level])
+        prior = 2 * enlarged(self.solve(level + 1, pooled, own), 2, self.cells[level])
         return _fitted(constraints, prior, self.windows[level])
 
     def rate(self, field: Array, levels: int) -> Array:
@@ -125,10 +99,8 @@ class _Pair:
         result = np.zeros(self.cells[level])
         if level + 1 < levels:
             coarse = self.information(level + 1, _filtered(field, _HALVING, 2) / 2, levels)
-            result = np.maximum(_enlarged(coarse, 2, self.cells[level]) * COARSER_SHARE, 0)
-        constraints = _constraints(
-            self.firsts[level], self.seconds[level], field, np.real, RATING_SPILL
-        )
+            result = np.maximum(enlarged(coarse, 2, self.cells[level]) * COARSER_SHARE, 0)
+        constraints = self.constraints(level, field, np.real, RATING_SPILL)
         for cell in np.ndindex(result.shape):
             around = _window(cell, result.shape, self.windows[level])
             small, large = np.linalg.eigvalsh(
@@ -136,6 +108,18 @@ class _Pair:
             )
             result[cell] += max(small - LEAK * large, 0)
         return result
+
+
+def _clear(gaps: Array, count: int) -> list[Array]:
+    """At each size, how far each pixel is clear of gaps."""
+    shares = [gaps.astype(float)]
+    while len(shares) < count:
+        shares.append(smoothed(shares[-1], 1, 2)[::2, ::2])
+    return [np.maximum(1 - smoothed(share, GAP_SIGMA, 2) / GAP_SHARE, 0) for share in shares]
+
+
+def at_half_size(image: Array) -> Array:
+    return _filtered(image, _HALVING, 2)
 
 
 def _sizes(image: Array) -> list[Array]:
@@ -161,25 +145,18 @@ def _filtered(image: Array, taps: dict[int, float], step: int) -> Array:
     return _along_both(image, [math.ceil(n / step) for n in image.shape[:2]], weights)
 
 
-def _lagrange(position: float, count: int, length: int) -> list[tuple[int, float]]:
-    """The weights of the polynomial through the `count` nearest samples of an axis."""
-    start = min(max(math.floor(position) + 1 - count // 2, 0), length - count)
-    nodes = range(start, start + count)
-    return [(n, math.prod((position - m) / (n - m) for m in nodes if m != n)) for n in nodes]
-
-
-def _enlarged(grid: Array, factor: int, shape: Sequence[int]) -> Array:
+def enlarged(grid: Array, factor: int, shape: Sequence[int]) -> Array:
     return _along_both(
-        grid, shape, lambda axis, i: _lagrange((i + 0.5) / factor - 0.5, 2, grid.shape[axis])
+        grid, shape, lambda axis, i: lagrange((i + 0.5) / factor - 0.5, 2, grid.shape[axis])
     )
 
 
 def _warped(image: Array, field: Array) -> Array:
     result, shape = np.empty_like(image), image.shape[:2]
-    moves = _enlarged(field, CELL, shape).tolist()
+    moves = enlarged(field, CELL, shape).tolist()
     for i, j in np.ndindex(shape):
         down, across = (
-            _lagrange(min(max(at + move, 0), length - 1), 4, length)
+            lagrange(min(max(at + move, 0), length - 1), 4, length)
             for at, move, length in zip((i, j), moves[i][j], shape, strict=True)
         )
         for channel in range(image.shape[2]):
