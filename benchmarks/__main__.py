@@ -26,6 +26,8 @@ TOPICS = (
     "structure",
     "denoising",
     "noise",
+    "deconvolution",
+    "packets",
     "cells",
     "stereo.scanlines",
     "chunks",

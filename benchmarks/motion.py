@@ -96,9 +96,9 @@ def particles_and_speckles() -> None:
     if not data.why_absent("motion"):
         cases["speckles (DIC Challenge 14)"] = _pair("dic_14_L5"), 24, (64, 32, 32), 0.017
     rows = []
-    for name, ((*frames, truth), sigma, windows, target) in cases.items():
-        calls = [partial(sw.estimate_displacement, *frames, sigma=sigma)]
-        calls += [partial(_openpiv, *frames, windows=windows)] * bool(
+    for name, ((first, second, truth), sigma, windows, target) in cases.items():
+        calls = [partial(sw.estimate_displacement, first, second, sigma=sigma)]
+        calls += [partial(_openpiv, first, second, windows)] * bool(
             importlib.util.find_spec("openpiv")
         )
         errors, times = (

@@ -48,7 +48,7 @@ def parameters(function):
 
 
 def has_constructor(kind):
-    return kind is not sw.Pyramid and not issubclass(kind, Exception)
+    return kind not in (sw.Pyramid, sw.Packets) and not issubclass(kind, Exception)
 
 
 def sections(value):

@@ -26,6 +26,26 @@ def denoising() -> Result:
     return Result(strip({"Clean": clean, **images})[0], [])
 
 
+def deconvolution() -> Result:
+    """A blur that grows towards the corners, undone with its map and with one width."""
+    clean = photograph("camera")[60:360, 150:450]
+    widths = 0.8 + 2.4 * np.hypot(*np.ogrid[-1:1:300j, -1:1:300j]) ** 2 / 2
+    seen = sw.gaussian_filter(clean, widths) + np.random.default_rng(0).normal(
+        0, 0.004, clean.shape
+    )
+    results = {
+        "Blurred": seen,
+        "With one width": sw.deconvolve(seen, sigma=0.95),
+        "With the map": sw.deconvolve(seen, sigma=widths),
+    }
+    return Result(
+        strip({f"{name}, {psnr(255 * x, 255 * clean):.1f} dB": x for name, x in results.items()})[
+            0
+        ],
+        [],
+    )
+
+
 def displacement() -> Result:
     """Two vortices in a bed of gravel, recovered from a pair of noisy frames."""
     second = photograph("gravel")[:400, :400]

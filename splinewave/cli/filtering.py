@@ -3,7 +3,7 @@
 import argparse
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ def filter_files(
     console: Console,
     *,
     uses_spacing: bool = True,
+    also_read: Sequence[Path] = (),
     report: Callable[[Path, Stack, np.dtype[Any]], None] | None = None,
 ) -> int:
     """Apply `function` to every input. A Path among its `settings` is a map or a guide.
@@ -42,7 +43,7 @@ def filter_files(
     files = {name: path for name, path in settings.items() if isinstance(path, Path)}
     pairs = list(zip(sources, outputs, strict=True))
     paths.refuse_clashes(pairs, sources, in_place=True)
-    paths.refuse_clashes(pairs, list(files.values()))
+    paths.refuse_clashes(pairs, [*files.values(), *also_read])
 
     @functools.cache
     def maps(lazy: bool) -> dict[str, Stack]:

@@ -7,8 +7,9 @@ returns that. None of them shows or saves anything.
 from splinewave.plot._cells import cells
 from splinewave.plot._displacement import displacement
 from splinewave.plot._ellipses import ellipses
+from splinewave.plot._packets import packets
 from splinewave.plot._pyramid import pyramid
 from splinewave.plot._slices import slices
 from splinewave.plot._wavelets import wavelet_pair
 
-__all__ = ["cells", "displacement", "ellipses", "pyramid", "slices", "wavelet_pair"]
+__all__ = ["cells", "displacement", "ellipses", "packets", "pyramid", "slices", "wavelet_pair"]

@@ -20,6 +20,7 @@ from splinewave.reference.cells import (
     label_cells,
     segment_cells,
 )
+from splinewave.reference.deconvolution import deconvolve
 from splinewave.reference.denoising.anisotropic import denoise_anisotropic
 from splinewave.reference.denoising.bilateral import denoise_bilateral
 from splinewave.reference.denoising.wavelet import denoise_wavelet
@@ -61,6 +62,7 @@ from splinewave.reference.hilbert import (
 from splinewave.reference.hilbert.local import local_hilbert_transform
 from splinewave.reference.noise import estimate_noise
 from splinewave.reference.noise.model import estimate_noise_model
+from splinewave.reference.packets import packet_transform
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
 from splinewave.reference.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.reference.structure import structure_tensor
@@ -84,6 +86,7 @@ __all__ = [
     "cell_threshold",
     "common_factor_filters",
     "covariance_filter",
+    "deconvolve",
     "denoise_anisotropic",
     "denoise_bilateral",
     "denoise_wavelet",
@@ -112,6 +115,7 @@ __all__ = [
     "label_cells",
     "local_hilbert_transform",
     "odd_even_filters",
+    "packet_transform",
     "qshift_filters",
     "raised_cosine_degree",
     "real_dual_tree_transform",

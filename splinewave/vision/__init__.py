@@ -11,6 +11,7 @@ from splinewave.vision.cells import (
     label_cells,
     segment_cells,
 )
+from splinewave.vision.deconvolution import deconvolve
 from splinewave.vision.denoising import denoise_anisotropic, denoise_bilateral, denoise_wavelet
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
@@ -29,6 +30,7 @@ __all__ = [
     "cell_noise",
     "cell_response",
     "cell_threshold",
+    "deconvolve",
     "denoise_anisotropic",
     "denoise_bilateral",
     "denoise_wavelet",

@@ -26,6 +26,7 @@ from splinewave.wavelets.hilbert import (
     hilbert_transform,
 )
 from splinewave.wavelets.hilbert.local import local_hilbert_transform
+from splinewave.wavelets.packets import PacketNode, Packets, packet_transform
 from splinewave.wavelets.pyramid import Pyramid, Subband
 from splinewave.wavelets.splines import SplineWavelet, fractional_bspline
 from splinewave.wavelets.splines.responses import FilterResponses
@@ -35,6 +36,8 @@ __all__ = [
     "DualTreeFilters",
     "FilterBank",
     "FilterResponses",
+    "PacketNode",
+    "Packets",
     "Pyramid",
     "SplineWavelet",
     "Subband",
@@ -52,6 +55,7 @@ __all__ = [
     "hilbert_transform",
     "local_hilbert_transform",
     "odd_even_filters",
+    "packet_transform",
     "qshift_filters",
     "real_dual_tree_transform",
     "rotate_pyramid",

@@ -71,7 +71,7 @@ def test_sizes(transform, shape, message):
         ({"biort": None}, TypeError, "a name or the filters"),
         ({"biort": LEGALL[:3]}, ValueError, "got 3 of them"),
         ({"qshift": LEGALL}, ValueError, "got 4 of them"),
-        ({"biort": [[1, 1]] * 4}, ValueError, "h0o must have an odd number"),
+        ({"biort": [[1, 1], [1], [1], [1]]}, ValueError, "all have an odd number"),
         ({"biort": [np.ones(1001)] * 4}, ValueError, "at most"),
         ({"biort": [*LEGALL[:3], []]}, ValueError, "g1o is empty"),
         ({"biort": [*LEGALL[:3], [np.nan]]}, ValueError, "g1o must be finite"),

@@ -20,7 +20,7 @@ for path in sorted(Path(__file__).parents[1].glob("*/cases.py")):
 
 EXAMPLES = int(os.environ.get("SPLINEWAVE_EXAMPLES", 8))
 # These only hold the results of functions, whose cases compare their fields.
-RECORDS = {"FilterResponses", "StructureTensor", "StructureTensor3D", "Subband"}
+RECORDS = {"FilterResponses", "PacketNode", "StructureTensor", "StructureTensor3D", "Subband"}
 
 
 def drive(name, check, examples):
@@ -38,7 +38,8 @@ def drive(name, check, examples):
     @given(calls)
     def run(call):
         if name in sw.__all__:
-            assert set(call.arguments) == set(inspect.signature(getattr(sw, name)).parameters)
+            parameters = inspect.signature(getattr(sw, name)).parameters.values()
+            assert set(call.arguments) == {p.name for p in parameters if p.kind != p.VAR_KEYWORD}
         check(call)
 
     run()

@@ -27,6 +27,11 @@ def objects():
         "FilterBank": sw.FilterBank(([0.5, 0.5], [-0.5, 0.5], [0.5, 0.5], [0.5, -0.5])),
         "FilterResponses": sw.SplineWavelet(2).frequency_responses(np.linspace(0, 3, 5)),
         "NoiseModel": sw.NoiseModel([2, 3], -5, np.ones((2, 4, 4)), low=0),
+        "PacketNode": sw.packet_transform(IMAGE, 2).nodes[3],
+        "Packets": [
+            sw.packet_transform(IMAGE, 2, transform="dual_tree", basis="best"),
+            sw.packet_transform(IMAGE[0], 2, splitting=sw.SplineWavelet(2), mode="wrap"),
+        ],
         "Pyramid": [
             pyramid,
             sw.dual_tree_transform(IMAGE, 2),

@@ -48,7 +48,7 @@ def test_other_paths_do_not_import(path):
 
 def assert_same(old, new):
     assert type(old) is type(new)
-    if isinstance(old, sw.Pyramid):
+    if isinstance(old, sw.Pyramid | sw.Packets):
         assert repr(old) == repr(new)
         assert_same([old.to_vector(), old.inverse()], [new.to_vector(), new.inverse()])
     elif isinstance(old, Exception):
@@ -76,6 +76,13 @@ def test_pickles_of_every_public_class_open_whole():
         made["compat.dtcwt.Transform2d"].forward(IMAGE)
     )
     np.testing.assert_allclose(back, IMAGE, atol=1e-9)
+
+
+def test_pickles_of_packets_and_noise_models_open_whole():
+    stored, made = pickle.loads((HERE / "packets-1.pickle").read_bytes()), objects()
+    assert set(stored) == {"NoiseModel", "PacketNode", "Packets"}
+    for name, old in stored.items():
+        assert_same(old, made[name])
 
 
 def test_every_public_class_has_an_object():

@@ -40,7 +40,8 @@ def analyse(
         if level == 1 and discard_first:
             bands, values = None, _smoothed(values, bank)
         elif level == 1:
-            bands, values = _analysed(values, bank, tuple(map(first_border, values.shape[1:])))
+            bands, lowpass = _analysed(values, bank, tuple(map(first_border, values.shape[1:])))
+            values = _smoothed(values, bank, extra=1) if filters.is_even else lowpass
         else:
             borders = tuple(later_border(length, padding) for length in values.shape[1:])
             bands, values = _analysed(values, bank, borders)
@@ -103,17 +104,20 @@ def _has_bandpass(bank: Bank, borders: tuple[Border, ...]) -> bool:
     return len(bank) == 3 and len(borders) == 2
 
 
-def _smoothed(values: Array, bank: Bank) -> Array:
-    """One volume's first lowpass alone. The kernels would add subbands of 7 times its size."""
+def _smoothed(values: Array, bank: Bank, extra: int = 0) -> Array:
+    """One volume's first lowpass alone, with `extra` samples at the end of each axis.
+
+    The kernels would add subbands of 7 times its size.
+    """
     from scipy.sparse import csr_array
 
     shape, taps = values.shape, np.array(bank[0][0], values.dtype)
     lags = np.arange(len(taps)) - len(taps) // 2
     # A sparse product adds whole rows, which is faster than ndimage's filters.
     for length in shape[1:]:
-        sources = mirrored(np.arange(length)[:, None] - lags, length)
-        starts = np.arange(length + 1) * len(taps)
-        matrix = csr_array((np.tile(taps, length), sources.ravel(), starts), (length, length))
+        sources = mirrored(np.arange(count := length + extra)[:, None] - lags, length)
+        starts = np.arange(count + 1) * len(taps)
+        matrix = csr_array((np.tile(taps, count), sources.ravel(), starts), (count, length))
         values = values.reshape(length, -1)
         values = (matrix @ values).T  # which brings the next axis to the front
-    return np.ascontiguousarray(values).reshape(shape)
+    return np.ascontiguousarray(values).reshape(1, *(length + extra for length in shape[1:]))

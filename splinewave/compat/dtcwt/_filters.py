@@ -25,14 +25,28 @@ class Filters(NamedTuple):
 
     first: tuple[Bank, Bank]
     later: tuple[Bank, Bank]
+    is_even: bool = False  # the first filters were of even length, and have gained a zero
 
     def at(self, level: int, *, synthesis: bool) -> Bank:
         return (self.first if level == 1 else self.later)[synthesis]
 
 
-def checked_filters(biort: Any, qshift: Any) -> Filters:
+def checked_filters(biort: Any, qshift: Any, *, allow_even: bool = False) -> Filters:
     """Each argument is a name, or a sequence of vectors as `coeffs` returns them."""
-    return Filters(_banks("biort", biort), _banks("qshift", qshift))
+    (analysis, synthesis), later = _banks("biort", biort), _banks("qshift", qshift)
+    lengths = [len(taps) for (taps,) in analysis + synthesis]
+    if all(length % 2 for length in lengths):
+        return Filters((analysis, synthesis), later)
+    if not allow_even or any(length % 2 for length in lengths):
+        raise ValueError(
+            "biort filters must all have an odd number of taps, or in Transform3d all an even "
+            f"one; got {lengths}"
+        )
+    centred = (
+        tuple(((0.0, *taps),) for (taps,) in analysis),
+        tuple(((*taps, 0.0),) for (taps,) in synthesis),
+    )
+    return Filters(centred, later, is_even=True)
 
 
 def similarity(pair: tuple[Taps, ...]) -> float:
@@ -74,10 +88,7 @@ def _taps(kind: str, name: str, given: Any) -> Taps:
     values = checks.parameter(name, given).values
     if values.size != max(values.shape, default=1):
         raise ValueError(f"{name} must be a vector, got shape {values.shape}")
-    odd = kind == "biort"
-    if values.size % 2 != odd or values.size > _MOST_TAPS:
-        raise ValueError(
-            f"{name} must have an {'odd' if odd else 'even'} number of taps, at most "
-            f"{_MOST_TAPS}; got {values.size}"
-        )
+    if values.size > _MOST_TAPS or (kind == "qshift" and values.size % 2):
+        number = "an even number of taps, " * (kind == "qshift")
+        raise ValueError(f"{name} must have {number}at most {_MOST_TAPS} taps; got {values.size}")
     return tuple(values.astype(float).ravel().tolist())

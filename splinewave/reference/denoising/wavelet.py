@@ -57,7 +57,7 @@ def denoise_wavelet(
     def denoise(channels: Array) -> Array:
         results: list[Array] = []
         for noisy in (each.squeeze() for each in channels):
-            pilot = _denoised(noisy, transform, "auto" if groups else wiener, count, side)
+            pilot = denoised_plane(noisy, transform, "auto" if groups else wiener, count, side)
             results.append(by_groups(noisy, pilot, next(iter(results), None)) if groups else pilot)
         return np.reshape(results, channels.shape)
 
@@ -70,9 +70,17 @@ def denoise_wavelet(
     return result
 
 
-def _denoised(noisy: Array, transform: str, wiener: str | None, levels: int, window: int) -> Array:
-    """For noise of variance 1."""
-    threshold = SIGNAL_THRESHOLD if wiener and noisy.ndim == 1 else THRESHOLD
+def denoised_plane(
+    noisy: Array,
+    transform: str,
+    wiener: str | None,
+    levels: int,
+    window: int,
+    earlier: Array | None = None,
+    share: float = 0,
+) -> Array:
+    """For noise of variance 1. In an iteration, an `earlier` estimate has a share in the pilot."""
+    threshold = SIGNAL_THRESHOLD if wiener and noisy.ndim == 1 and earlier is None else THRESHOLD
     pyramid, gains = _analysed(noisy, levels, transform)
     # Each real and imaginary part now has unit noise.
     scaled = [
@@ -89,10 +97,12 @@ def _denoised(noisy: Array, transform: str, wiener: str | None, levels: int, win
             cut = threshold / math.sqrt(variance) if variance > 0 else math.inf
             shrunk[(*position, band)] *= (joint - cut) / joint if joint > cut else 0
     pilot = np.asarray(pyramid.inverse())
+    if earlier is not None:
+        pilot += share * (earlier - pilot)
     if wiener is None:
         return pilot
     if wiener in ("auto", "cosine") and noisy.ndim == 2:
-        return _wiener_in_blocks(noisy, pilot)
+        return _wiener_in_blocks(noisy, pilot, COSINE_CAUTION if earlier is None else CAUTION)
     filters = {"filters": "qshift_06", "first_stage": "antonini"}
     pyramid, gains = _analysed(noisy, levels, wiener, **filters)
     guesses = _analysed(pilot, levels, wiener, **filters)[0].highpasses
@@ -132,7 +142,7 @@ def _energies(pyramid: Any) -> Array:
     )
 
 
-def _wiener_in_blocks(noisy: Array, pilot: Array) -> Array:
+def _wiener_in_blocks(noisy: Array, pilot: Array, caution: float) -> Array:
     basis, (rows, columns) = cosines(SIDE), noisy.shape
     noisy, pilot = np.pad(noisy, SIDE, "symmetric"), np.pad(pilot, SIDE, "symmetric")
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
@@ -140,7 +150,7 @@ def _wiener_in_blocks(noisy: Array, pilot: Array) -> Array:
         for left in range(STAGGER * top % SIDE, columns + SIDE, SIDE):
             block = np.s_[top : top + SIDE, left : left + SIDE]
             guess = basis @ pilot[block] @ basis.T
-            gain = guess**2 / (guess**2 + COSINE_CAUTION)
+            gain = guess**2 / (guess**2 + caution)
             filtered = gain * (basis @ noisy[block] @ basis.T)
             gain[0, 0], filtered[0, 0] = 1, guess[0, 0]
             sums[block] += basis.T @ filtered @ basis / np.sum(gain**2)

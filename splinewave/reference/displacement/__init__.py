@@ -53,7 +53,7 @@ def estimate_displacement(
         field[...] = start.reshape(ndim, *[1] * (field.ndim - start.ndim), *start.shape[1:])
     images = np.moveaxis(np.moveaxis(both, -1, 1), own, last)
     fields, ratings = np.moveaxis(field, own, last), np.moveaxis(confidence, own, last)
-    lacking: list[int] = [max(SHORTEST[ndim] - n, 0) for n in ratings.shape[-ndim:]]
+    lacking = [max(SHORTEST[ndim] - n, 0) for n in map(int, ratings.shape[-ndim:])]
     widths = [(0, 0), *((n // 2, n - n // 2) for n in lacking)]
     inside: Any = (
         ...,

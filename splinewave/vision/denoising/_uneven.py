@@ -7,6 +7,7 @@ import numpy as np
 
 from splinewave._core.stack import Layout
 from splinewave.jit.core.memory import Array
+from splinewave.jit.core.threads import run_fft
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision.noise._spectrum import opponent
 from splinewave.vision.noise._subgrid import long_lengths
@@ -77,7 +78,7 @@ def _interpolation(count: int, length: int) -> Array:
 def _filtered(planes: Array, gains: Array) -> Array:
     from scipy import fft
 
-    from splinewave.jit.core.threads import threads_for
-
-    options = {"axes": range(2, planes.ndim), "workers": threads_for(10 * planes.size)}
-    return np.ascontiguousarray(fft.idctn(fft.dctn(planes, **options) * gains, **options))
+    axes = range(2, planes.ndim)
+    return np.ascontiguousarray(
+        run_fft(fft.idctn, run_fft(fft.dctn, planes, axes=axes) * gains, axes=axes)
+    )

@@ -209,7 +209,7 @@ def _denoised(plan: _Plan, images: Array, *_: Any) -> Array:
         noisy = planes[start : start + step]
         estimate = _bishrink(first(noisy, **options), radius, threshold)
         if wiener == "cosine":
-            estimate = _wiener_in_blocks(noisy, estimate)
+            estimate = _wiener_in_blocks(noisy, estimate, _COSINE_CAUTION)
         elif wiener:
             second = _SECOND[wiener]
             estimate = _wiener(second(noisy, **options), second(estimate, **options))
@@ -220,6 +220,19 @@ def _denoised(plan: _Plan, images: Array, *_: Any) -> Array:
             guide = estimate[n] if is_first else guide
         noisy[...] = estimate
     return planes
+
+
+def refined(noisy: Array, earlier: Array, share: float, levels: int) -> Array:
+    """For an iteration on one plane: the Wiener stage's pilot is partly an `earlier` estimate."""
+    planes, earlier = (each.reshape(1, *long_lengths(noisy.shape)) for each in (noisy, earlier))
+    options: dict[str, Any] = {"levels": levels, "axes": range(1, planes.ndim)}
+    pilot = _bishrink(dual_tree_transform(planes, **options), 1, _PUBLISHED_THRESHOLD)
+    pilot *= 1 - share
+    pilot += share * earlier
+    if planes.ndim == 3:
+        return _wiener_in_blocks(planes, pilot, _CAUTION).reshape(noisy.shape)
+    second = _SECOND["dual_tree"]
+    return _wiener(second(planes, **options), second(pilot, **options)).reshape(noisy.shape)
 
 
 def _checked_plan(
@@ -289,12 +302,12 @@ def _wiener(pyramid: Pyramid, pilot: Pyramid) -> Array:
     return pyramid.inverse()
 
 
-def _wiener_in_blocks(noisy: Array, pilot: Array) -> Array:
+def _wiener_in_blocks(noisy: Array, pilot: Array, caution: float) -> Array:
     from splinewave.jit.denoising.cosines import TILE, wiener
 
     result = np.empty_like(noisy)
     job = Tiles(noisy.shape, TILE, work=noisy.nbytes)
-    wiener(job, noisy.ravel(), pilot.ravel(), _COSINE_CAUTION, result.ravel())
+    wiener(job, noisy.ravel(), pilot.ravel(), caution, result.ravel())
     return result
 
 

@@ -33,14 +33,14 @@ def profile(stages: Stages, level: int, high: bool) -> Profile:
     spacing = 2.0 ** max(level - _OCTAVES, 0)
     count = 2 << math.ceil(math.log2((stages.reach(level) + 2**level) / spacing + 2))
     omega = 2 * np.pi * np.fft.fftfreq(count, spacing)
-    response = weights @ _responses(stages, level, high, omega)
+    response = weights @ tree_responses(stages, level, high, omega)
     power = np.abs(response) ** 2
     frequency = cmath.phase(power @ np.exp(1j * spacing * omega)) / spacing
     energy = np.abs(np.fft.fft(response)) ** 2
     centre = float(np.fft.fftfreq(count) @ energy / energy.sum() * count * spacing)
     if stages.are_symmetric(level):
         centre = (2**level - 1) / 2
-    peak = complex(weights @ _responses(stages, level, high, np.array([frequency]))[:, 0])
+    peak = complex(weights @ tree_responses(stages, level, high, np.array([frequency]))[:, 0])
     turn = cmath.exp(1j * (frequency * centre - cmath.phase(peak)))
     mean_square = complex(np.mean(response * np.roll(response[::-1], 1))) / spacing
     return Profile(weights, turn, frequency, centre, float(power.mean()) / spacing, mean_square)
@@ -56,7 +56,7 @@ def subband_weights(stages: Stages, level: int, band: _bands.Band, *, turned: bo
     return result
 
 
-def _responses(stages: Stages, level: int, high: bool, omega: Array) -> Array:
+def tree_responses(stages: Stages, level: int, high: bool, omega: Array) -> Array:
     """What each tree's first coefficient is for the input exp(j omega n)."""
     result = np.exp(1j * np.outer([0, 1], omega))
     for index in range(level):

@@ -11,7 +11,7 @@ from splinewave._core.lazy import lazy_attribute
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.banks.trees import DualTreeFilters
 from splinewave.wavelets.dual_tree._borders import Border
-from splinewave.wavelets.dual_tree._profiles import profile, subband_weights
+from splinewave.wavelets.dual_tree._profiles import profile, subband_weights, tree_responses
 from splinewave.wavelets.dual_tree._stages import Stages, stages_of
 from splinewave.wavelets.pyramid import _bands
 from splinewave.wavelets.pyramid._transform import Array, Transform, restored
@@ -82,6 +82,11 @@ class DualTreeTransform(Transform):
         frequency = [_bands.sign(kind) * p.frequency for kind, p in zip(band, found, strict=True)]
         variance = 2 * math.prod(p.variance / 2 for p in found)
         return frequency, [p.centre for p in found], math.sqrt(variance)
+
+    def power(self, level: int, kind: str, omega: Array) -> Array:
+        high = _bands.is_high(kind)
+        trees = tree_responses(self.stages, level, high, _bands.sign(kind) * omega)
+        return np.square(np.abs(profile(self.stages, level, high).weights @ trees))
 
     def _borders(self) -> tuple[Border, ...]:
         return tuple(

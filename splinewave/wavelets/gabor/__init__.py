@@ -208,6 +208,14 @@ class GaborTransform(Transform):
         variance = math.prod(found.high_variance if s else found.low_variance for s in signs)
         return [sign * found.frequency for sign in signs], first, math.sqrt(2 * variance)
 
+    def power(self, level: int, kind: str, omega: Array) -> Array:
+        responses = Responses(self.wavelet, self.project)
+        size = responses.prefilter_size(omega) * (_bands.sign(kind) * omega >= 0)
+        for index in range(level):
+            is_high = _bands.is_high(kind) and index + 1 == level
+            size *= np.abs(responses.filters(2**index * omega)[is_high])
+        return np.square(size)
+
     def _cascade(self, *, synthesis: bool) -> Any:
         from splinewave.wavelets.gabor._cascade import Cascade
 

@@ -136,6 +136,10 @@ class Transform(abc.ABC):
         """A subband's centre frequency, first coefficient's position, and noise gain."""
 
     @abc.abstractmethod
+    def power(self, level: int, kind: str, omega: Array) -> Array:
+        """The power spectrum, up to a factor, of a subband that is of this `kind` along an axis."""
+
+    @abc.abstractmethod
     def _largest_gain(self) -> float:
         """A bound on any intermediate value, relative to the largest sample."""
 

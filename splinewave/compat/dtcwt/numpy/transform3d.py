@@ -52,7 +52,7 @@ class Transform3d:
     def __init__(
         self, biort: Any = "near_sym_a", qshift: Any = "qshift_a", ext_mode: int = 4
     ) -> None:
-        checked_filters(biort, qshift)
+        checked_filters(biort, qshift, allow_even=True)
         _padding(ext_mode)
         self.biort = coeffs.biort(biort) if isinstance(biort, str) else biort
         self.qshift = coeffs.qshift(qshift) if isinstance(qshift, str) else qshift
@@ -89,10 +89,18 @@ class Transform3d:
         >>> Transform3d().forward(np.ones((8, 8, 12)), 1).highpasses[0].shape
         (4, 4, 6, 28)
         """
-        filters, levels = checked_filters(self.biort, self.qshift), _inputs.level_count(nlevels)
+        filters, levels = (
+            checked_filters(self.biort, self.qshift, allow_even=True),
+            _inputs.level_count(nlevels),
+        )
         values, padding = _inputs.real("X", X), _padding(self.ext_mode)
         if values.ndim != 3:
             raise ValueError(f"X must have 3 axes, got shape {values.shape}")
+        if filters.is_even and (levels > 1 or (levels and discard_level_1)):
+            raise ValueError(
+                "biort filters of even length leave a lowpass of odd size, so they need "
+                "nlevels=1 without discard_level_1"
+            )
         if levels:
             _inputs.require_multiple(values.shape, 2 * padding, f" with ext_mode={self.ext_mode}")
         lowpass, highpasses, scales = _cascade.analyse(
@@ -131,8 +139,15 @@ class Transform3d:
         >>> round(float(Transform3d().inverse(pyramid).mean()), 6)
         5.0
         """
-        filters, padding = checked_filters(self.biort, self.qshift), _padding(self.ext_mode)
+        filters, padding = (
+            checked_filters(self.biort, self.qshift, allow_even=True),
+            _padding(self.ext_mode),
+        )
         lowpass, highpasses = _inputs.coefficients(pyramid, first_optional=True)
+        if filters.is_even and highpasses:
+            if len(highpasses) > 1 or highpasses[0] is None or lowpass.ndim != 3:
+                raise ValueError("biort filters of even length need a pyramid of one whole level")
+            lowpass = lowpass[:-1, :-1, :-1]
         hint = f" with ext_mode={self.ext_mode}"
         _inputs.check_shapes(lowpass, highpasses, 3, _SUBBANDS, padding, hint)
         stacked = [

@@ -1,0 +1,92 @@
+"""``splinewave deconvolve``: undo a known blur."""
+
+import argparse
+import functools
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splinewave import deconvolve
+from splinewave._core import checks
+from splinewave.cli import arguments, inputs, lengths
+from splinewave.cli.console import Console
+from splinewave.cli.filtering import filter_files
+from splinewave.cli.stacks import Stack
+from splinewave.io import read_image
+
+
+def register(commands: Any) -> None:
+    parser = arguments.add_command(
+        commands,
+        "deconvolve",
+        "undo a known blur",
+        "Undo a blur, given the image of a point or the width of a Gaussian. The noise is "
+        "measured.",
+        [
+            "photo.png --sigma 1.5 -o sharp.png",
+            "stack.tif --volume --sigma 1.2 --nonnegative --dtype float32 -o sharp.tif",
+        ],
+        run,
+    )
+    blur = parser.add_mutually_exclusive_group(required=True)
+    help = "the image of a point, with the input's pixel size and its centre at index n // 2"
+    blur.add_argument("--psf", type=Path, metavar="FILE", help=help)
+    help = "a Gaussian's standard deviation: pixels, a length such as 0.2um, or a map"
+    arguments.add_library_flag(
+        blur, deconvolve, "sigma", help, type=lengths.length_or_file, metavar="N|FILE"
+    )
+    add = functools.partial(arguments.add_library_flag, parser, deconvolve)
+    add("noise", "what to measure", choices=("auto", "white", "poisson"))
+    add(
+        "noise_sigma",
+        "the level of white noise; more smooths more",
+        type=arguments.number_or_file,
+        metavar="N|FILE",
+    )
+    add("nonnegative", "keep the result at 0 or above, which sharpens points", action="store_true")
+    arguments.add_border_flags(parser, deconvolve)
+    lengths.add_space_flags(parser)
+    arguments.add_filter_flags(parser)
+
+
+def run(options: argparse.Namespace, console: Console) -> int:
+    settings = arguments.given(
+        options, "sigma", "noise", "noise_sigma", "nonnegative", "mode", "fill"
+    )
+    if options.psf:
+        psf = read_image(options.psf, max_pixels=options.max_pixels)
+        stack = Stack.of(psf, "ZYX" if options.volume and "Z" in psf.axes else "YX")
+        if stack.channel_axis and np.ptp(stack.values, -1).any():
+            raise arguments.UsageError(f"--psf {options.psf} is in colour; it must be grey")
+        values = stack.values[..., 0] if stack.channel_axis else stack.values
+        while values.ndim > 2 + options.volume and len(values) == 1:
+            values = values[0]
+        settings["psf"] = values
+
+    def restore(image: Any, **given: Any) -> Any:
+        if checks.is_lazy(image):
+            inputs.refuse_beyond_limit(image.shape, options, "deconvolve cannot work by chunks")
+            image, given = (
+                image.compute(),
+                {
+                    name: each.compute() if checks.is_lazy(each) else each
+                    for name, each in given.items()
+                },
+            )
+        given.setdefault("axes", (-3, -2) if given["channel_axis"] else (-2, -1))
+        with ExitStack() as opened:
+            bar_for = functools.cache(
+                lambda total: opened.enter_context(console.progress(total, "step"))
+            )
+            return deconvolve(image, **given, progress=lambda _, total: bar_for(total).update())
+
+    return filter_files(
+        restore,
+        settings,
+        options,
+        console,
+        uses_spacing=not options.psf,
+        also_read=[options.psf] if options.psf else [],
+    )

@@ -1,0 +1,171 @@
+"""Multiply complex arrays by real banded matrices: down their columns, and across their rows.
+
+An array is (row block, column block, batch, rows, 2 * columns) of real numbers. The blocks of an
+axis are its lowpass and highpass, or there is one. Row r of a matrix is row ``r // blocks`` of
+block ``r % blocks``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    Array,
+    filled,
+    lanes,
+    load,
+    load_some,
+    scratch,
+    store,
+    store_some,
+    transpose,
+)
+
+
+class Banded(NamedTuple):
+    """A square matrix of any even size, given by a short one whose two middle rows repeat."""
+
+    ends: Array  # of each row's entries, after a 0
+    firsts: Array  # each row's first column, less its own number; columns wrap around
+    weights: Array
+    reach: int  # of any entry from the diagonal
+
+
+@inlined
+def _entries(matrix: Banded, row: int, size: int) -> tuple[int, int, int]:
+    """A row's first column plus the reach, and the start and end of its weights."""
+    short = len(matrix.firsts)
+    own = row
+    if row >= short // 2:
+        own = row - size + short if row >= size - short // 2 else short // 4 * 2 + (row & 1)
+    return row + matrix.firsts[own] + matrix.reach, matrix.ends[own], matrix.ends[own + 1]
+
+
+@helper
+def _combine_rows(source: Array, places: Array, weights: Array, out: Array) -> None:
+    """The weighted sum of the flat source's rows that start at `places`."""
+    n, width = lanes(source), len(out)
+    whole = width - width % (4 * n)
+    for x in range(0, whole, 4 * n):
+        a = b = c = d = filled(source, 0)
+        for k in range(len(weights)):
+            at, weight = places[k] + x, weights[k]
+            a, b = a + load(source, at) * weight, b + load(source, at + n) * weight
+            c, d = c + load(source, at + 2 * n) * weight, d + load(source, at + 3 * n) * weight
+        for k, sums in enumerate((a, b, c, d)):
+            store(out, x + k * n, sums)
+    for x in range(whole, width, n):
+        sums = filled(source, 0)
+        for k in range(len(weights)):
+            sums += load_some(source, places[k] + x, width - x) * weights[k]
+        store_some(out, x, width - x, sums)
+
+
+@kernel
+def down(queue: Queue, source: Array, matrix: Banded, row_places: Array, result: Array) -> None:
+    """For one column block and no batch. `row_places` starts `matrix.reach` rows early."""
+    blocks, size = len(result), len(result) * result.shape[3]
+    for (rows,) in tiles(queue):
+        for row in rows:
+            first, start, end = _entries(matrix, row, size)
+            weights = matrix.weights[start:end]
+            _combine_rows(
+                source, row_places[first:], weights, result[row % blocks, 0, 0, row // blocks]
+            )
+
+
+@kernel
+def down_and_across(
+    queue: Queue,
+    source: Array,
+    shape: tuple[int, ...],
+    matrices: tuple[Banded, Banded],
+    row_places: Array,
+    result: Array,
+) -> None:
+    """The flat `source` has this `shape`. A vector's worth of rows is combined, turned so that each
+    column is a vector, combined again and turned back.
+    """
+    n, (blocks, _, _, rows, width) = lanes(source), result.shape
+    wide, out_wide = (shape[4] + n - 1) // n * n, (width + n - 1) // n * n
+    pitch, area, reach = (
+        max(shape[1] * wide, blocks * out_wide) + n,
+        shape[3] * shape[4],
+        matrices[1].reach,
+    )
+    before, after, size = (
+        scratch(source, n * pitch),
+        scratch(source, n * pitch),
+        blocks * width // 2,
+    )
+    places = np.empty(size + 2 * reach, np.int64)
+    for k in range(len(places)):
+        places[k] = _turned((k - reach) % size, shape[1], wide, pitch, n)
+    for images, strip in tiles(queue):
+        for image in images:
+            for top in range(strip.start, strip.stop, n):
+                count = min(n, strip.stop - top)
+                for line in range(count):
+                    first, start, end = _entries(matrices[0], top + line, blocks * rows)
+                    weights = matrices[0].weights[start:end]
+                    for block in range(shape[1]):
+                        at = line * pitch + block * wide
+                        _combine_rows(
+                            source[(block * shape[2] + image) * area :],
+                            row_places[first:],
+                            weights,
+                            before[at : at + shape[4]],
+                        )
+                _turn(before, shape[1] * wide, pitch)
+                _combine_columns(before, places, matrices[1], size, blocks, out_wide, pitch, after)
+                _turn(after, blocks * out_wide, pitch)
+                for line in range(count):
+                    row = top + line
+                    for block in range(blocks):
+                        out = result[row % blocks, block, image, row // blocks]
+                        for x in range(0, width, n):
+                            store_some(
+                                out, x, width - x, load(after, line * pitch + block * out_wide + x)
+                            )
+
+
+@inlined
+def _turned(column: int, blocks: int, wide: int, pitch: int, n: int) -> int:
+    """Where a column's real part lies once its square is transposed. The other is a pitch on."""
+    number = 2 * (column >> (blocks - 1))
+    return (column & (blocks - 1)) * wide + number // n * n + number % n * pitch
+
+
+@helper
+def _turn(lines: Array, width: int, pitch: int) -> None:
+    for x in range(0, width, lanes(lines)):
+        transpose(lines, x, pitch, None)
+
+
+@helper
+def _combine_columns(
+    source: Array,
+    places: Array,
+    matrix: Banded,
+    size: int,
+    blocks: int,
+    wide: int,
+    pitch: int,
+    result: Array,
+) -> None:
+    for column in range(size):
+        first, start, end = _entries(matrix, column, size)
+        weights = matrix.weights[start:end]
+        real = imaginary = filled(source, 0)
+        for k in range(len(weights)):
+            at = places[np.uint64(first + k)]
+            real, imaginary = (
+                real + load(source, at) * weights[k],
+                imaginary + load(source, at + pitch) * weights[k],
+            )
+        at = _turned(column, blocks, wide, pitch, lanes(source))
+        store(result, at, real)
+        store(result, at + pitch, imaginary)

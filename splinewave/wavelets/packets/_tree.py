@@ -1,0 +1,165 @@
+"""A basis of packets: which subbands are split, and the transform that it makes."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from splinewave.jit.core.memory import Array
+from splinewave.wavelets.packets import _splitting
+from splinewave.wavelets.packets._describing import along_an_axis
+from splinewave.wavelets.pyramid._transform import Transform
+
+# The level and the number of a subband, and for each axis "l" or "h" for each split since.
+Key = tuple[int, int, tuple[str, ...]]
+LOWPASS = -1
+
+
+def children(key: Key) -> list[Key]:
+    level, band, paths = key
+    return [
+        (level, band, new)
+        for new in itertools.product(*((path + "l", path + "h") for path in paths))
+    ]
+
+
+@dataclasses.dataclass(frozen=True)
+class Tree:
+    transform: Transform
+    bank: _splitting.Bank
+    wrap: bool
+
+    @property
+    def lowpass(self) -> Key:
+        return self.transform.levels, LOWPASS, ("",) * len(self.transform.axes)
+
+    def roots(self, level: int) -> list[Key]:
+        return [(level, band, self.lowpass[2]) for band in range(len(self.transform._band_kinds))]
+
+    def depth_left(self, key: Key) -> int:
+        return self.transform.levels - key[0] - len(key[2][0])
+
+    def shape_of(self, key: Key) -> tuple[int, ...]:
+        if key == self.lowpass:
+            return self.transform.lowpass_shape
+        return self.transform._shape_at(key[0] + len(key[2][0]))
+
+    def grown(
+        self,
+        highpasses: Sequence[Array],
+        is_split: Callable[[Key], bool],
+        *,
+        keep_all: bool = False,
+    ) -> dict[Key, Array]:
+        """The leaves, or all nodes, as (batch, *sizes)."""
+        found: dict[Key, Array] = {}
+        for level, highpass in enumerate(highpasses, 1):
+            keys, values = self.roots(level), self.transform._internal_bands(highpass)
+            while keys:
+                chosen = [self.depth_left(key) > 0 and is_split(key) for key in keys]
+                found |= {
+                    key: each
+                    for key, each, split in zip(keys, values, chosen, strict=True)
+                    if keep_all or not split
+                }
+                keys = [
+                    key
+                    for quarter in zip(
+                        *map(children, itertools.compress(keys, chosen)), strict=True
+                    )
+                    for key in quarter
+                ]
+                if keys:
+                    values = values if all(chosen) else values[chosen]
+                    values = _splitting.split(
+                        values.reshape(-1, *values.shape[2:]), self.bank, self.wrap
+                    )
+                    values = values.reshape(len(keys), -1, *values.shape[2:])
+        return found
+
+    def joined(self, leaves: dict[Key, Array], *, adjoint: bool) -> list[Array]:
+        """The highpasses, from leaves as (batch, *sizes)."""
+
+        def gathered(keys: list[Key]) -> Array:
+            parts = {key: leaves[key] for key in keys if key in leaves}
+            if not (inner := [key for key in keys if key not in leaves]):
+                return np.stack(list(parts.values()))
+            values = gathered(
+                [key for quarter in zip(*map(children, inner), strict=True) for key in quarter]
+            )
+            values = values.reshape(len(values) // len(inner), -1, *values.shape[2:])
+            values = _splitting.joined(values, self.bank, self.wrap, adjoint=adjoint)
+            values = values.reshape(len(inner), -1, *values.shape[1:])
+            return (
+                np.stack([(parts | dict(zip(inner, values, strict=True)))[key] for key in keys])
+                if parts
+                else values
+            )
+
+        levels = range(1, self.transform.levels + 1)
+        return [self.transform._public_bands(gathered(self.roots(level))) for level in levels]
+
+    def relative_gain(self, key: Key) -> float:
+        """For white noise, over its subband's. Costs would otherwise favour weak nodes."""
+        level, band, paths = key
+        pairs = zip(self.transform._band_kinds[band], paths, strict=True)
+        return math.prod(
+            along_an_axis(self.transform, self.bank, level, kind)[path].gain for kind, path in pairs
+        )
+
+    def best(self, nodes: dict[Key, Array], cost: Callable[[Array], float]) -> list[Key]:
+        """Coifman and Wickerhauser's search: a node stays unless its children cost less."""
+
+        def search(key: Key) -> tuple[float, list[Key]]:
+            own = cost(nodes[key] / self.relative_gain(key))
+            if self.depth_left(key):
+                costs, leaves = zip(*map(search, children(key)), strict=True)
+                if sum(costs) < own:
+                    return sum(costs), list(itertools.chain(*leaves))
+            return own, [key]
+
+        return [
+            key
+            for level in range(1, self.transform.levels + 1)
+            for root in self.roots(level)
+            for key in search(root)[1]
+        ]
+
+
+@functools.lru_cache(maxsize=32)
+def ordered(tree: Tree, keys: tuple[Key, ...]) -> list[tuple[Key, dict[str, Any]]]:
+    """The lowpass and then the `keys` by rising frequency, each with its description."""
+    described = [(key, description(tree, key)) for key in keys]
+    described.sort(key=lambda pair: (round(math.hypot(*pair[1]["frequency"]), 9), pair[0]))
+    return [(tree.lowpass, description(tree, tree.lowpass)), *described]
+
+
+def description(tree: Tree, key: Key) -> dict[str, Any]:
+    (level, band, paths), transform = key, tree.transform
+    kinds = (
+        transform.lowpass_kinds[:1] * len(paths) if band == LOWPASS else transform._band_kinds[band]
+    )
+    found = (
+        along_an_axis(transform, tree.bank, level, kind)[path]
+        for kind, path in zip(kinds, paths, strict=True)
+    )
+    frequency, bandwidth, edges, gains = zip(*found, strict=True)
+    gain = transform._describe(level, kinds)[2] * math.prod(gains)
+    if band == LOWPASS:  # it holds each tree's real values
+        frequency, bandwidth, gain = (
+            (0.0,) * len(paths),
+            tuple(map(math.hypot, frequency, bandwidth)),
+            gain / math.sqrt(2),
+        )
+    orientation = math.atan2(*frequency) % math.pi if len(paths) == 2 and band != LOWPASS else None
+    return {
+        "frequency": frequency,
+        "bandwidth": bandwidth,
+        "edges": edges,
+        "orientation": orientation,
+        "noise_gain": gain,
+    }

@@ -1,0 +1,245 @@
+"""The result of a packet transform."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave.jit.core.memory import Array
+from splinewave.wavelets.banks import FilterBank
+from splinewave.wavelets.packets._tree import Key, Tree, ordered
+from splinewave.wavelets.pyramid import _bands
+from splinewave.wavelets.pyramid._transform import Transform, restored
+from splinewave.wavelets.splines import SplineWavelet
+
+# Stored packets name `_unpickle` and this number, so neither may change its meaning.
+_PICKLE_FORMAT = 1
+
+
+@dataclasses.dataclass(eq=False)
+class PacketNode:
+    """One leaf of `Packets`. Tuples have an entry for each transformed axis.
+
+    Attributes
+    ----------
+    key : tuple
+        ``(level, subband, paths)``: the `Pyramid` subband that it came from, or -1 for the lowpass,
+        and for each axis a string with "l" or "h" for each split since. `basis` takes these.
+    values : array
+        With the input's axes, the transformed ones shortened. Change or replace it, then call
+        `Packets.inverse`. It is complex, but for the lowpass, which is that of a `Pyramid`.
+    frequency, bandwidth : tuple of float
+        The mean and the standard deviation of the frequency, in radians per input sample. Along an
+        axis where a Gabor-like subband is a real lowpass, its packets respond to both signs.
+    edges : tuple of pairs
+        The magnitudes of the frequencies that an ideal filter bank would give it.
+    orientation : float or None
+        In 2-D, as `Subband.orientation`.
+    noise_gain : float
+        The rms modulus of a value away from the borders, for white noise of variance 1.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> node = sw.packet_transform(np.zeros(64), 3).nodes[4]
+    >>> node.key, node.values.shape, round(node.edges[0][0] / np.pi, 3)
+    ((1, 0, ('hl',)), (8,), 0.5)
+    """
+
+    key: Key
+    values: Array = dataclasses.field(repr=False)
+    frequency: tuple[float, ...]
+    bandwidth: tuple[float, ...]
+    edges: tuple[tuple[float, float], ...] = dataclasses.field(repr=False)
+    orientation: float | None
+    noise_gain: float
+
+
+class Packets:
+    """Complex wavelet packets. `packet_transform` returns these; the constructor is not public.
+
+    Attributes
+    ----------
+    nodes : list of PacketNode
+        The leaves: the lowpass, and then the others by rising frequency.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> x = np.random.default_rng(0).random(64)
+    >>> packets = sw.packet_transform(x, 3)
+    >>> packets
+    Packets of float64 (64,) along axes (0,): 8 nodes, 3 levels
+      Gabor-like: bspline of degree 3, mode 'reflect'
+    >>> np.allclose(packets.with_vector(2 * packets.to_vector()).inverse(), 2 * x)
+    True
+    """
+
+    def __init__(self, tree: Tree, keys: tuple[Key, ...], values: Iterable[Array]) -> None:
+        self._tree, self._keys = tree, keys
+        self.nodes = [
+            PacketNode(key, each, **fields)
+            for (key, fields), each in zip(ordered(tree, keys), values, strict=True)
+        ]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the input."""
+        return self._tree.transform.shape
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The transformed axes."""
+        return self._tree.transform.axes
+
+    @property
+    def levels(self) -> int:
+        """The greatest number of halvings."""
+        return self._tree.transform.levels
+
+    def inverse(self) -> Array:
+        """Reconstruct an array of the input's shape from the nodes' values as they are now."""
+        return self._tree.transform.inverse(*self._joined(adjoint=False))
+
+    def adjoint(self) -> Array:
+        """Apply the adjoint of the transform, for the inner product of `to_vector`."""
+        return self._tree.transform.adjoint(*self._joined(adjoint=True))
+
+    def copy(self) -> "Packets":
+        """Packets with their own copy of the values."""
+        return Packets(self._tree, self._keys, map(np.copy, self._checked().values()))
+
+    def to_vector(self) -> Array:
+        """All nodes' values in one new vector, which for real input is real, as a `Pyramid`'s."""
+        dtype = self._tree.transform.dtype
+        return np.concatenate([values.ravel().view(dtype) for values in self._checked().values()])
+
+    def with_vector(self, vector: ArrayLike) -> "Packets":
+        """Packets like these, holding a copy of other values.
+
+        Parameters
+        ----------
+        vector : 1-D array
+            Laid out as by `to_vector`.
+
+        Returns
+        -------
+        Packets
+        """
+        forms, dtype = self._forms().values(), self._tree.transform.dtype
+        ends = np.cumsum(
+            [math.prod(shape) * own.itemsize // dtype.itemsize for shape, own in forms]
+        )
+        pieces = np.split(checks.like("vector", vector, (int(ends[-1]),), dtype).copy(), ends[:-1])
+        return Packets(
+            self._tree,
+            self._keys,
+            (
+                piece.view(own).reshape(shape)
+                for piece, (shape, own) in zip(pieces, forms, strict=True)
+            ),
+        )
+
+    def as_operator(self) -> Any:
+        """The transform with this basis, as SciPy's ``LinearOperator`` from the flattened input."""
+        from scipy.sparse.linalg import LinearOperator
+
+        tree, keys, size = self._tree, self._keys, len(self.to_vector())
+
+        def forward(flat: Array) -> Array:
+            highpasses, lowpass = tree.transform.forward(np.reshape(flat, self.shape))
+            leaves = set(keys)
+            return assembled(
+                tree, tree.grown(highpasses, lambda key: key not in leaves), lowpass
+            ).to_vector()
+
+        def adjoint(vector: Array) -> Array:
+            return self.with_vector(np.ravel(vector)).adjoint().ravel()
+
+        return LinearOperator(
+            (size, math.prod(self.shape)), forward, adjoint, dtype=tree.transform.dtype
+        )
+
+    def __repr__(self) -> str:
+        transform = self._tree.transform
+        title = f"Packets of {transform.dtype} {self.shape} along axes {self.axes}"
+        return f"{title}: {len(self.nodes)} nodes, {self.levels} levels\n  {transform.summary()}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        transform, bank = self._tree.transform, dataclasses.asdict(self._tree.bank)
+        return _unpickle, (
+            _PICKLE_FORMAT,
+            transform.kind,
+            transform.settings(),
+            bank,
+            self._checked(),
+        )
+
+    def _is_real_along_an_axis(self, node: PacketNode) -> bool:
+        return not all(map(_bands.sign, self._tree.transform._band_kinds[node.key[1]]))
+
+    def _forms(self) -> dict[Key, tuple[tuple[int, ...], np.dtype[Any]]]:
+        tree, transform = self._tree, self._tree.transform
+        return {
+            key: (
+                tree.shape_of(key),
+                transform.dtype if key == tree.lowpass else transform.complex_dtype,
+            )
+            for key, _ in ordered(tree, self._keys)
+        }
+
+    def _checked(self) -> dict[Key, Array]:
+        """The values, which the caller may have replaced, in the order of the vector."""
+        forms, given = self._forms(), {node.key: node.values for node in self.nodes}
+        if given.keys() != forms.keys() or len(given) != len(self.nodes):
+            raise ValueError(
+                f"nodes must keep its {len(forms)} entries; to leave one out, set its values to "
+                "zero"
+            )
+        return {
+            key: checks.like(f"the values of node {key}", given[key], *form)
+            for key, form in forms.items()
+        }
+
+    def _joined(self, *, adjoint: bool) -> tuple[list[Array], Array]:
+        tree, values = self._tree, self._checked()
+        lowpass = values.pop(tree.lowpass)
+        with np.errstate(all="ignore"):  # the transform refuses what is not finite
+            return tree.joined(
+                {key: tree.transform._internal(each) for key, each in values.items()},
+                adjoint=adjoint,
+            ), lowpass
+
+
+def assembled(tree: Tree, leaves: dict[Key, Array], lowpass: Array) -> Packets:
+    """From leaves as (batch, *sizes)."""
+    keys = tuple(sorted(leaves))
+    return Packets(
+        tree,
+        keys,
+        [lowpass, *(tree.transform._public(leaves[key]) for key, _ in ordered(tree, keys)[1:])],
+    )
+
+
+def _unpickle(
+    version: int,
+    kind: str,
+    settings: dict[str, Any],
+    bank: dict[str, Any],
+    values: dict[Key, Array],
+) -> Packets:
+    if version > _PICKLE_FORMAT or kind not in Transform.kinds:
+        raise ValueError(
+            f"these {kind!r} packets, in format {version}, were stored by a newer splinewave; "
+            "upgrade to load them"
+        )
+    splitting = restored(FilterBank if "taps" in bank else SplineWavelet, bank)
+    tree = Tree(
+        Transform.kinds[kind].from_settings(settings), splitting, settings["mode"] == "wrap"
+    )
+    keys = tuple(sorted(values.keys() - {tree.lowpass}))
+    return Packets(tree, keys, (values[key] for key, _ in ordered(tree, keys)))

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import splinewave as sw
+from splinewave.io import read_image, write_image
+
+VOLUME = np.random.default_rng(0).random((6, 20, 24), np.float32)
+PSF = np.float32([[[1, 2], [3, 9]]] * 3)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path):
+    write_image(tmp_path / "v.tif", VOLUME, axes="ZYX")
+    write_image(tmp_path / "v.zarr", VOLUME, axes="ZYX")
+    write_image(tmp_path / "solid.tif", PSF, axes="ZYX")
+    write_image(tmp_path / "flat.tif", PSF[0])
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("v.tif --psf flat.tif", {"psf": PSF[0]}),
+        ("v.tif --volume --psf solid.tif --nonnegative", {"psf": PSF, "nonnegative": True}),
+        ("v.zarr --sigma 1", {"sigma": 1}),
+    ],
+)
+def test_flags_reach_the_library(cli, flags, options):
+    cli(f"deconvolve {flags} -o out.tif")
+    assert_allclose(
+        read_image("out.tif").data.squeeze(), sw.deconvolve(VOLUME, **options), atol=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("--psf solid.tif -o a.tif", 1, "psf has shape"),
+        ("--psf flat.tif -o flat.tif --overwrite", 2, "replace the input"),
+        ("--psf none.tif -o a.tif", 1, "none.tif"),
+        ("-o a.tif", 2, "--psf"),
+    ],
+)
+def test_refusals(refused, flags, status, message):
+    assert message in refused(f"deconvolve v.tif {flags}", status=status)
