@@ -1,6 +1,7 @@
 """A fault of the cache is a miss, and its paths are short."""
 
 import ast
+import os
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,26 @@ def test_a_full_disk_leaves_the_result_and_no_broken_entry(call):
     assert [call(full), call(), call()] == [["compiling", "42"], ["compiling", "42"], ["42"]]
 
 
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_a_cache_that_cannot_be_written_is_read(call, tmp_path, elsewhere):
+    # Permissions do not stop root, so refuse the file with which Numba probes a folder.
+    setup = f"""
+import os, tempfile
+os.environ["XDG_CACHE_HOME"] = {str(tmp_path / "home")!r}
+def probe(dir):
+    if not ({elsewhere} and dir.startswith(os.environ["XDG_CACHE_HOME"])):
+        raise PermissionError(dir)
+    return open(os.devnull)
+tempfile.TemporaryFile = probe
+"""
+    assert call() == ["compiling", "42"]
+    os.utime(tmp_path / "cached.py", (1e9, 1e9))
+    assert call(setup) == ["42"]
+    (tmp_path / "cached.py").write_text(MODULE.replace("42", "43"))
+    assert call(setup) == ["compiling", "43"]
+    assert call(setup) == (["43"] if elsewhere else ["compiling", "43"])
+
+
 def test_paths_stay_under_90_characters():
     """With the suffix of a file that is being written, and in the package's deepest folder."""
     root = Path(splinewave.__file__).parents[1]
@@ -47,6 +68,6 @@ def test_paths_stay_under_90_characters():
         for node in ast.parse(path.read_text(encoding="utf-8")).body:
             if isinstance(node, ast.FunctionDef):
                 folder = path.parent.relative_to(root) / "__pycache__"
-                index = _Entries(str(folder), node.name, "identity", (0, 0))._index("key")
+                index = _Entries([], node.name, "identity", None)._index(str(folder), "key")
                 lengths.append(len(index._data_path(index._data_name(1)) + ".tmp." + 16 * "x"))
     assert 60 < max(lengths) < 90

@@ -18,7 +18,7 @@ from splinewave.jit.bilateral.grid import (
 )
 from splinewave.jit.bilateral.terms import evaluate
 from splinewave.jit.bilateral.tiles import Box, Job, load_tile
-from splinewave.jit.core.compiler import helper, serial
+from splinewave.jit.core.compiler import allocating, helper
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
@@ -108,7 +108,7 @@ def read_planes(
                     store_some(out, x, width - x, total / mass if last else total)
 
 
-@serial
+@allocating
 def _row_buffer(values: Array, width: int) -> Array:
     """A tile of one row, with a guide of one channel."""
     pitch = (width // WIDEST + 2) * WIDEST

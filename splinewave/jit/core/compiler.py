@@ -8,6 +8,7 @@ import numba
 from numba.core import event
 
 from splinewave.jit.core.cache import attach_cache
+from splinewave.jit.core.pipeline import HelperCompiler, KernelCompiler
 
 Function = Callable[..., Any]
 
@@ -20,22 +21,38 @@ OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 # Without wrappers and reference counts, helpers compile faster and cost nothing to call.
-_HELPER_OPTIONS = {**OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+_UNWRAPPED = {**OPTIONS, "no_cpython_wrapper": True}
+HELPER_OPTIONS = {**_UNWRAPPED, "_nrt": False, "pipeline_class": HelperCompiler}
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only compiled code calls. It cannot allocate or return arrays."""
-    return numba.njit(**_HELPER_OPTIONS)(function)
+    return numba.njit(**HELPER_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """Compile a `helper` into the body of each caller."""
-    return numba.njit(**_HELPER_OPTIONS, forceinline=True)(function)
+    return numba.njit(**HELPER_OPTIONS, forceinline=True)(function)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a `helper` that may allocate and return arrays."""
+    return numba.njit(**_UNWRAPPED, pipeline_class=HelperCompiler)(function)
 
 
 def serial(function: Function) -> Any:
     """Compile a single-threaded function that may allocate, cached on disk."""
-    return attach_cache(numba.njit(**OPTIONS)(function))
+    return attach_cache(numba.njit(**OPTIONS, pipeline_class=KernelCompiler)(function))
+
+
+def borrowing(function: Function) -> Any:
+    """Compile a `serial` function whose arrays have no reference counts for threads to share."""
+    return attach_cache(numba.njit(**OPTIONS, _nrt=False, pipeline_class=KernelCompiler)(function))
+
+
+def addressed(function: Function) -> Any:
+    """Compile a `serial` function that is called only by its address, never from Python."""
+    return attach_cache(numba.njit(**_UNWRAPPED, pipeline_class=KernelCompiler)(function))
 
 
 @contextmanager

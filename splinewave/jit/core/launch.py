@@ -21,13 +21,21 @@ from numba.extending import overload
 
 from splinewave.jit.core import threads
 from splinewave.jit.core.cache import attach_cache
-from splinewave.jit.core.compiler import OPTIONS, Function, inlined, serial
+from splinewave.jit.core.compiler import (
+    HELPER_OPTIONS,
+    OPTIONS,
+    Function,
+    addressed,
+    borrowing,
+    inlined,
+)
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue, Tiles
 from splinewave.jit.simd import scalars
 
 # Positions in `Queue.counters`. The last has a cache line of its own.
 _TAKEN, _ENLISTED, _FINISHED = 0, 1, 8
+_ALONE = np.zeros(0, np.bool_)
 
 
 class kernel:
@@ -37,44 +45,44 @@ class kernel:
     """
 
     def __init__(self, function: Function) -> None:
-        self.body = serial(function)
+        self.body = addressed(function)
         self._entries: dict[bytes, tuple[Function, int]] = {}
 
     def __call__(self, job: Tiles, *arguments: Any) -> None:
         arguments = job.queue(), *arguments
-        # OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own.
-        if job.workers > 1 and job.between_ffts and numba.threading_layer() == "omp":
-            threads.on_sleeping_threads(lambda: self.body(*arguments), job.workers)
-        elif job.workers > 1 and threads.launching.acquire(blocking=False):
-            try:
-                self._in_parallel(arguments, job.workers)
-            finally:
-                threads.launching.release()
-        else:
-            self.body(*arguments)
-
-    def _in_parallel(self, arguments: tuple[Any, ...], workers: int) -> None:
         if (key := compute_fingerprint(arguments)) not in self._entries:
             kinds = numba.typeof(arguments)
             enter = _enter.compile((numba.int64, numba.int64, kinds, numba.boolean[::1]))
             self._entries[key] = enter, _address(self.body, tuple(kinds))
         enter, body = self._entries[key]
-        raised = np.zeros(workers, np.bool_)
-        enter(_loop_address(), body, arguments, raised)
-        if raised.any():
-            raise MemoryError("a worker thread could not allocate its scratch memory")
+        # OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own.
+        if job.workers > 1 and job.between_ffts and numba.threading_layer() == "omp":
+            threads.on_sleeping_threads(lambda: enter(0, body, arguments, _ALONE), job.workers)
+        elif job.workers > 1 and threads.launching.acquire(blocking=False):
+            try:
+                enter(_loop_address(), body, arguments, raised := np.zeros(job.workers, np.bool_))
+            finally:
+                threads.launching.release()
+            if raised.any():
+                raise MemoryError("a worker thread could not allocate its scratch memory")
+        else:
+            enter(0, body, arguments, _ALONE)
 
 
 @attach_cache
-@numba.njit(parallel=True, **OPTIONS)
+@numba.njit(parallel=True, no_cpython_wrapper=True, **OPTIONS)
 def _on_every_worker(caller: int, body: int, frame: int, raised: Array) -> None:
     """Calling by address lets one loop serve all kernels. Numba would compile each four times."""
     for worker in numba.prange(len(raised)):
         raised[worker] = scalars.call(caller, body, frame)
 
 
-@serial
+@borrowing
 def _enter(loop: int, body: int, arguments: tuple[Any, ...], raised: Array) -> None:
+    """The only way in from Python. With a `loop` of 0, the kernel runs on this thread."""
+    if not loop:
+        scalars.call_here(body, arguments)
+        return
     caller, frame = scalars.prepare_call(arguments)
     loop_caller, loop_frame = scalars.prepare_call((caller, body, frame, raised))
     if scalars.call(loop_caller, loop, loop_frame):
@@ -128,7 +136,7 @@ def _ranges(number: int, shape: tuple[int, ...], tile: tuple[int, ...]) -> Any:
     """Where a tile lies, in compiled code only."""
 
 
-@overload(_ranges, strict=False, jit_options={"error_model": "numpy", "_nrt": False})
+@overload(_ranges, strict=False, jit_options=HELPER_OPTIONS)
 def _ranges_for(number: Any, shape: Any, tile: Any) -> Function:
     def only_axis(number: int, shape: Any, tile: Any) -> Any:
         return (range(number * tile[0], min((number + 1) * tile[0], shape[0])),)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.compiler import helper, serial
+from splinewave.jit.core.compiler import allocating, helper
 from splinewave.jit.core.fields import Field, Floats, Integers
 from splinewave.jit.elliptical.preintegration import Layer, preintegrate, select
 from splinewave.jit.elliptical.records import H1, H2, H3, H4, NARROW, footprint
@@ -45,7 +45,7 @@ class Scratch(NamedTuple):
     weights: Floats
 
 
-@serial
+@allocating
 def new_scratch(slots: int, pixels: int, normalize: bool) -> Scratch:
     return Scratch(
         np.empty((slots, pixels)),

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.compiler import helper, inlined, serial
+from splinewave.jit.core.compiler import allocating, helper, inlined
 from splinewave.jit.core.launch import enlist, kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
@@ -77,7 +77,7 @@ class _Runs(NamedTuple):
     vectors: Array
 
 
-@serial
+@allocating
 def _new_runs(like: Array) -> _Runs:
     n = lanes(like)
     return _Runs(

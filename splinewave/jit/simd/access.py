@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from splinewave.jit.core.compiler import inlined, serial
+from splinewave.jit.core.compiler import allocating, inlined
 from splinewave.jit.core.memory import Array
 from splinewave.jit.simd.arithmetic import converted
 from splinewave.jit.simd.emitting import (
@@ -21,7 +21,7 @@ from splinewave.jit.simd.emitting import (
 )
 
 
-@serial
+@allocating
 def scratch(like: Array, size: int) -> Array:
     """Zeros of an array's dtype, starting on a cache line."""
     raw = np.empty(size + 64, like.dtype)

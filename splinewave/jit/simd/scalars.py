@@ -32,31 +32,30 @@ def give_way(code: Code) -> None:
         code.external("sched_yield", INT32)
 
 
-def _borrowed(code: Code, value: Any, kind: Any) -> Any:
-    """Without the arrays' reference counts, for which threads would fight at every slice."""
-    if isinstance(kind, types.Array):
-        array = code.context.make_array(kind)(code.context, code.ir, value)
-        array.meminfo = array.meminfo.type(None)
-        return array._getvalue()
-    for index, part in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
-        entry = _borrowed(code, code.ir.extract_value(value, index), part)
-        value = code.ir.insert_value(value, entry, index)
-    return value
+def _status_of_call(code: Code, builder: Any, address: Any, arguments: Any, kinds: Any) -> Any:
+    convention = code.context.call_conv
+    body = builder.inttoptr(address, convention.get_function_type(types.none, kinds).as_pointer())
+    unpacked = cgutils.unpack_tuple(builder, arguments)
+    return convention.call_function(builder, body, types.none, kinds, unpacked)[0]
+
+
+@primitive(lambda address, arguments: types.none)
+def call_here(code: Code, address: Any, arguments: Any) -> None:
+    """Call a compiled function that returns nothing, and pass on what it raises."""
+    status = _status_of_call(code, code.ir, address, arguments, tuple(code.kinds[1]))
+    with code.ir.if_then(status.is_error, likely=False):
+        code.context.call_conv.return_status_propagate(code.ir, status)
 
 
 @primitive(lambda arguments: types.UniTuple(types.int64, 2))
 def prepare_call(code: Code, arguments: Any) -> Any:
     """Put `arguments` on the stack. Returns the address of a caller for them, and theirs."""
-    borrowed, kinds = _borrowed(code, arguments, code.kinds[0]), tuple(code.kinds[0])
-    frame = cgutils.alloca_once_value(code.ir, borrowed)
+    frame, kinds = cgutils.alloca_once_value(code.ir, arguments), tuple(code.kinds[0])
     caller = ir.Function(code.ir.module, _CALLER, code.ir.module.get_unique_name("caller"))
     caller.linkage = "internal"
-    inner, convention = ir.IRBuilder(caller.append_basic_block()), code.context.call_conv
-    body_type = convention.get_function_type(types.none, kinds)
-    body = inner.inttoptr(caller.args[0], body_type.as_pointer())
-    unpacked = cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(caller.args[1], frame.type)))
-    status, _ = convention.call_function(inner, body, types.none, kinds, unpacked)
-    inner.ret(status.is_error)
+    inner = ir.IRBuilder(caller.append_basic_block())
+    loaded = inner.load(inner.inttoptr(caller.args[1], frame.type))
+    inner.ret(_status_of_call(code, inner, caller.args[0], loaded, kinds).is_error)
     return [code.ir.ptrtoint(pointer, INT64) for pointer in (caller, frame)]
 
 
