@@ -156,7 +156,7 @@ def _variant(scene: Scene, *, amplitudes: bool, phase: bool) -> Array:
         levels[index][:, :, 0] = _pyramid.pyramid_of(views[0], views[1], 1)[0][:, :, 0]
     known = np.empty((0, 0, 0), bool)
     matched = _pyramid.match_views(levels, known, width, 0, most, 1)
-    disparity, valid, *_ = _pyramid.completed(*matched, known, levels[0][0], width, 0, most)
+    disparity, valid, *_ = _pyramid.completed(*matched, known, levels[0][0], width, 0, most, 1)
     return _pyramid.corrected(levels[0], disparity, valid, 0, most) if phase else disparity
 
 

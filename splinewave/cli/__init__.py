@@ -6,6 +6,7 @@ import splinewave
 from splinewave.cli import (
     bilateral,
     cells,
+    compile,
     console,
     deconvolve,
     demo,
@@ -51,6 +52,7 @@ def build_parser() -> Parser:
         stereo,
         displacement,
         cells,
+        compile,
         demo,
     ):
         command.register(commands)

@@ -12,6 +12,7 @@ class Console:
     def __init__(self, *, quiet: bool = False) -> None:
         self.quiet = quiet
         self.stdout_is_taken = False  # by data, so that results go to stderr
+        self.has_compiled = False
 
     def result(self, text: str) -> None:
         if not self.quiet:
@@ -27,7 +28,12 @@ class Console:
     def noting_compilation(self) -> AbstractContextManager[None]:
         from splinewave.jit.core.compiler import on_first_compile
 
-        return on_first_compile(lambda: self.note("Compiling the kernels (first run only) ..."))
+        return on_first_compile(self._note_compilation)
+
+    def _note_compilation(self) -> None:
+        if not self.has_compiled:
+            self.note("Compiling the kernels (first run only) ...")
+        self.has_compiled = True
 
     @property
     def draws_bars(self) -> bool:

@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import math
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from splinewave.cli import arguments, inputs, lengths
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import filter_files
 from splinewave.cli.stacks import Stack
-from splinewave.io import read_image
+from splinewave.io import Image, read_image
+from splinewave.io._metadata import length_in
 
 
 def register(commands: Any) -> None:
@@ -89,4 +91,21 @@ def run(options: argparse.Namespace, console: Console) -> int:
         console,
         uses_spacing=not options.psf,
         also_read=[options.psf] if options.psf else [],
+        check=functools.partial(_same_spacing, psf, options) if options.psf else None,
     )
+
+
+def _same_spacing(psf: Image, options: argparse.Namespace, image: Image) -> None:
+    """Where both files state theirs."""
+    own, wanted = (
+        (*each.metadata.get("pixel_size", (None, None)), each.metadata.get("z_spacing"))
+        for each in (psf, image)
+    )
+    unit = image.metadata.get("unit")
+    for axis, step, other in zip("YXZ"[: 2 + options.volume], own, wanted, strict=False):
+        step = length_in(step, psf.metadata.get("unit"), unit)
+        if step and other and not math.isclose(step, other, rel_tol=0.02):
+            raise ValueError(
+                f"--psf {options.psf} has steps of {step:g} {unit or ''} along {axis}, and this "
+                f"image {other:g}; resample the PSF to match"
+            )

@@ -1,8 +1,10 @@
 """``splinewave demo``: filter a photograph with kernels that change at every pixel."""
 
 import argparse
+import functools
 import itertools
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +23,9 @@ def register(commands: Any) -> None:
     parser = add_command(
         commands,
         "demo",
-        "filter a photograph with a swirl and a foveal blur",
-        "Filter a photograph with a swirl of oriented kernels and a foveal blur.",
+        "filter a photograph and a volume",
+        "Filter a photograph with a swirl of oriented kernels and a foveal blur, and a noisy "
+        "volume along its fibres.",
         ["--output demo.png"],
         run,
     )
@@ -34,11 +37,11 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
-    from splinewave.cli.pictures import side_by_side
+    from splinewave.cli.pictures import in_rows
 
     path = options.output or _default_path(options.overwrite)
     check_file(path, ".png", options)
-    picture = side_by_side(_filtered_panels(console))
+    picture = in_rows(_filtered_panels(console), _volume_panels(console))
     write_together({path.absolute(): [picture]}, options, console)
     return 0
 
@@ -61,14 +64,38 @@ def _filtered_panels(console: Console) -> dict[str, NDArray[Any]]:
         "Foveal blur": (beyond_face / 20, None, 0.0),
     }
     panels = {"Photograph": photograph}
-    # A first call loads or compiles the kernels, which is no part of the filter's time.
-    with console.noting_compilation():
-        sw.elliptical_filter(photograph, *effects["Swirl"], channel_axis=-1)
-    for name, (sigma, across, angle) in effects.items():
-        start = time.perf_counter()
-        result = sw.elliptical_filter(photograph, sigma, across, angle, channel_axis=-1)
-        milliseconds = 1e3 * (time.perf_counter() - start)
-        caption = f"{name}: sigma 0 to {sigma.max():.0f} px, {milliseconds:.0f} ms"
+    for name, shape in effects.items():
+        call = functools.partial(sw.elliptical_filter, photograph, *shape, channel_axis=-1)
+        result, milliseconds = _timed(call, console)
+        caption = f"{name}: sigma 0 to {np.max(shape[0]):.0f} px, {milliseconds:.0f} ms"
         console.result(f"{caption} for {photograph.shape[1]} x {photograph.shape[0]} colour pixels")
         panels[caption] = np.rint(result).astype(np.uint8)
     return panels
+
+
+def _volume_panels(console: Console) -> dict[str, NDArray[Any]]:
+    """Fibres that wind around the z axis, in slices twice as far apart as their pixels."""
+    spacing = 2, 1, 1
+    z, y, x = np.mgrid[0:48:2, -128:128, -110:110]
+    radius, turn = np.hypot(y, x), np.arctan2(y, x)
+    fibres = (np.cos(radius / 2.5) * np.cos(z / 3 - 3 * turn)).clip(0) ** 2
+    noisy = (fibres + np.random.default_rng(0).normal(0, 0.6, z.shape)).astype(np.float32)
+    along = np.stack([np.full(z.shape, 9), x, -y], -1)
+    calls = {
+        "Round Gaussian": lambda: sw.gaussian_filter(noisy, 2.5, spacing=spacing),
+        "Along the fibres": lambda: sw.ellipsoidal_filter(noisy, 8, 1.2, along, spacing=spacing),
+    }
+    volumes = {"One slice of a noisy volume": noisy}
+    for name, call in calls.items():
+        result, milliseconds = _timed(call, console)
+        volumes[caption := f"{name}: {milliseconds:.0f} ms"] = result
+        console.result(f"{caption} for {' x '.join(map(str, noisy.shape[::-1]))} voxels")
+    return {name: np.dstack([(1.4 * each[12]).clip(0, 1)] * 3) for name, each in volumes.items()}
+
+
+def _timed(call: Callable[[], NDArray[Any]], console: Console) -> tuple[NDArray[Any], float]:
+    """In milliseconds. A first call loads or compiles kernels, which is no part of that."""
+    with console.noting_compilation():
+        call()
+    start = time.perf_counter()
+    return call(), 1e3 * (time.perf_counter() - start)

@@ -99,6 +99,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
         options,
         console,
         uses_spacing=options.method != "wavelet",
+        also_read=[options.noise_from] if options.noise_from else [],
         report=report,
     )
 

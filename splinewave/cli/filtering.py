@@ -17,7 +17,7 @@ from splinewave.cli.console import Console
 from splinewave.cli.outputs import check_image
 from splinewave.cli.scheduler import scheduling
 from splinewave.cli.stacks import Stack, aligned, each_plane, plane_of
-from splinewave.io import write_image
+from splinewave.io import Image, write_image
 from splinewave.io._errors import optional
 from splinewave.io._write import lost_placement
 
@@ -32,11 +32,12 @@ def filter_files(
     *,
     uses_spacing: bool = True,
     also_read: Sequence[Path] = (),
+    check: Callable[[Image], None] | None = None,
     report: Callable[[Path, Stack, np.dtype[Any]], None] | None = None,
 ) -> int:
     """Apply `function` to every input. A Path among its `settings` is a map or a guide.
 
-    `report` gets each input that was filtered, and the type of its output.
+    `check` may refuse an input. `report` gets each that was filtered, and its output's type.
     """
     sources = options.inputs
     outputs = paths.destinations("-o", options.output, sources, None, format=options.format)
@@ -57,6 +58,8 @@ def filter_files(
         dtype = np.dtype(
             options.dtype or (np.float32 if image.data.dtype == bool else image.data.dtype)
         )
+        if check:
+            check(image)
         paths.refuse_loss(source, output, image)
         check_image(output, image, options, dtype.name)
         if options.chunks and output.suffix.lower() != ".zarr":

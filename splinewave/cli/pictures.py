@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from splinewave import Pyramid, plot
 from splinewave.cli.stacks import Index, Stack
 from splinewave.jit.core.memory import Array
 
@@ -50,25 +49,12 @@ def disparity_preview(stack: Stack, valid: Array | None) -> bytes:
     return as_png(figure)
 
 
-def subbands(pyramid: Pyramid, title: str, **options: Any) -> bytes:
-    """A row of six panels for each level."""
-    rows, columns = pyramid.shape
-    height = 2.5 * min(max(rows / columns, 0.3), 1.5) + 0.4
-    size = 17, min(0.7 + height * pyramid.levels, 30)
-    figure = Figure(figsize=size, dpi=_DPI, layout="constrained")
-    plot.pyramid(pyramid, figure=figure, **options)
-    if not 1 / 8 <= rows / columns <= 8:
-        for ax in figure.axes:
-            if ax.images:
-                ax.set_aspect("auto")
-    figure.suptitle(f"{title}: {figure.get_suptitle()}")
-    return as_png(figure)
-
-
-def side_by_side(panels: dict[str, Array]) -> bytes:
+def in_rows(*rows: dict[str, Array]) -> bytes:
     """Photographs under their titles."""
-    figure = Figure(figsize=(5.2 * len(panels), 6.4), dpi=_DPI, layout="constrained")
-    for ax, (title, picture) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
+    figure = Figure(figsize=(4.4 * len(rows[0]), 5.4 * len(rows)), dpi=_DPI, layout="constrained")
+    panels = [panel for row in rows for panel in row.items()]
+    grid = figure.subplots(len(rows), len(rows[0]), squeeze=False)
+    for ax, (title, picture) in zip(grid.flat, panels, strict=True):
         ax.imshow(picture)
         ax.set_title(title, fontsize=14)
         ax.set_axis_off()

@@ -122,11 +122,12 @@ def _write_match(
             f"the views have shapes {left.values.shape} and {right.values.shape}; "
             "they must have the same size and colours"
         )
-    rights = aligned(right, left, "the right view")
+    lefts = left.visible()
+    rights = aligned(right._replace(values=right.visible()), left, "the right view")
     settings = arguments.given(options, *_SETTINGS, *_SCANLINE_SETTINGS)
     with console.noting_compilation():
         for index in each_plane(left.shape[:-2], console):
-            pair = left.values[index], plane_of(rights, index)
+            pair = lefts[index], plane_of(rights, index)
             match = stereo_match(*pair, channel_axis=left.channel_axis, **settings)
             disparity[index], valid[index] = match.disparity, match.valid * np.uint8(255)
             confidence[index] = match.confidence

@@ -67,7 +67,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
-    from splinewave.cli.pictures import subbands
+    from splinewave.cli.subband_picture import subbands
 
     transform, name = _TRANSFORMS[options.transform]
     names = "levels", "mode", "degree", "shift", "family", "filters", "first_stage"

@@ -32,6 +32,27 @@ class Image:
     chunks, shards : tuple of int or None
         Those of the Zarr store that it was read from, which a store written from it keeps.
 
+    Notes
+    -----
+    Zarr keeps all of `metadata` but the last two keys. The other formats keep what is in brackets.
+
+    - `pixel_size` as (row, column), `z_spacing` and their `unit`; `frame_interval` in seconds; and
+      `channel_names` (TIFF).
+    - `luts`, with 768 bytes of reds, greens and blues for each channel, and ImageJ's `display_mode`
+      (TIFF, unless OME).
+    - `dpi` as (row, column) (PNG, JPEG, and TIFF unless ImageJ).
+    - `icc_profile`, if it matches the colour samples (PNG, JPEG, TIFF).
+    - `max_value`, which is white where that is not the top of uint16 (PGM, PPM, plain TIFF).
+    - `no_data`, the value of missing samples, or `mask_page` if a page marks them (TIFF, FITS).
+    - `value_unit` (ImageJ TIFF).
+    - `geotiff`, `fits_header`, `nifti_header` and `mrc_header`, which place the image in the world
+      (their own format).
+    - `bands`, for three samples that are not RGB; and `flavor`, which is "imagej" or "ome" (TIFF).
+    - `translation` by axis; OME-Zarr's `omero`; `categorical`, for labels that levels must not
+      average; and `frame_step`, a time step without a unit.
+    - `omitted` lists what else the file holds. `unkept` lists what describes this image but is not
+      read, of which the command warns.
+
     Examples
     --------
     >>> import numpy as np

@@ -115,6 +115,14 @@ def read_image(
     OSError
         If it is missing or may not be read.
 
+    Notes
+    -----
+    With `lazy`, small Zarr chunks are read several to a task, in blocks of 1024 to 2048 pixels a
+    side, or of as many pixels where chunks are long strips or span planes. A block stays within
+    `max_pixels`. A lazy image may have up to 2,097,152 chunks, and NIfTI or MRC within gzip is one.
+    Changed bytes in a format without checksums cannot be noticed. Neither can a missing Zarr chunk,
+    which by definition holds the fill value.
+
     Examples
     --------
     >>> import tempfile

@@ -134,6 +134,21 @@ def write_image(
     FileExistsError
         If `path` exists and `overwrite` is False.
 
+    Notes
+    -----
+    TIFF takes the first flavour that fits, and is BigTIFF when it nears 4 GB:
+
+    - OME: The name ends in `.ome.tif`, or the source was OME and has no lookup table. One further
+      axis, such as of positions, becomes separate images.
+    - ImageJ: A stack or calibrated image with axes in the order `TZCYX`, in uint8, uint16, float32
+      or 8-bit RGB; not BigTIFF, nor compressed planes above 128 MiB, which are tiled.
+    - OME: Other stacks and calibrated images with axes among `TZCYXS`.
+    - Plain: GeoTIFF and the rest; tifffile reads their axes.
+
+    To Zarr, each task stores its own chunks, in one pass. To TIFF and NPY, slabs of up to 128 MiB
+    are computed in turn, so work that slabs share is repeated. Other formats are computed whole,
+    within `max_pixels`.
+
     Examples
     --------
     >>> import tempfile

@@ -2,11 +2,10 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
@@ -15,24 +14,20 @@ from matplotlib.figure import Figure, SubFigure
 from splinewave._core import checks
 from splinewave.jit.core.memory import Array
 from splinewave.plot._common import BLUE, GREY, new_figure
-from splinewave.wavelets.pyramid import Pyramid, Subband, check_pyramid
+from splinewave.wavelets.pyramid import Pyramid, check_pyramid
+from splinewave.wavelets.pyramid._panels import (
+    COLOUR_MAPS,
+    PERCENTILE,
+    Panel,
+    coloured,
+    cut_of,
+    panels_of,
+    quantity,
+    reduced,
+    scale_of,
+)
 
-# Phase needs a cyclic map. Where brightness shows amplitude, the map must have no dark part.
-_COLOUR_MAPS = {"amplitude": "magma", "phase": "twilight", "both": "hsv"}
 _PANELS_PER_ROW = 7
-# Edges are rare and strong: on a scale up to the peak, the rest of a photograph is black.
-_PERCENTILE = 99
-# Below this share of the peak a coefficient is empty background, and says nothing of the scale.
-_NEGLIGIBLE = 1e-6
-
-
-class _Panel(NamedTuple):
-    """A line or a plane of one subband, with the positions along each of its axes."""
-
-    title: str
-    values: Array
-    positions: list[Array]
-    steps: list[float]  # between positions
 
 
 def pyramid(
@@ -45,7 +40,7 @@ def pyramid(
     slice_axis: int | None = None,
     slice_at: float | None = None,
     normalize: bool = True,
-    percentile: float = _PERCENTILE,
+    percentile: float = PERCENTILE,
     max_side: int | None = 512,
     figure: Figure | SubFigure | None = None,
 ) -> Figure | SubFigure:
@@ -96,17 +91,17 @@ def pyramid(
     ['4: HH, 45°', '5: H*H, 135°']
     """
     check_pyramid(pyramid)
-    show = checks.choice("show", show, tuple(_COLOUR_MAPS))
+    show = checks.choice("show", show, tuple(COLOUR_MAPS))
     normalize = checks.flag("normalize", normalize)
     percentile = checks.number("percentile", percentile, low=0, high=100)
     if max_side is not None:
         max_side = checks.integer("max_side", max_side, low=1, high=2**31 - 1)
     if figure is not None and not isinstance(figure, Figure | SubFigure):
         raise TypeError(f"figure must be a Figure or SubFigure, got {type(figure).__name__}")
-    cut = _cut(pyramid, slice_axis, slice_at)
+    cut = cut_of(pyramid, slice_axis, slice_at)
     lengths = [pyramid.shape[a] for i, a in enumerate(pyramid.axes) if not cut or i != cut[0]]
-    reduce = functools.partial(_reduced, lengths=lengths, max_side=max_side)
-    drawn = list(_panels(pyramid, levels, subbands, index, cut, normalize, reduce))
+    reduce = functools.partial(reduced, lengths=lengths, max_side=max_side)
+    drawn = list(panels_of(pyramid, levels, subbands, index, cut, normalize, reduce))
 
     count = len(drawn[0][1])
     rows = math.ceil(count / _PANELS_PER_ROW)
@@ -120,12 +115,11 @@ def pyramid(
     grid[0, 0].set_xlim(-0.5, lengths[-1] - 0.5)
     if len(lengths) == 2:
         grid[0, 0].set_ylim(lengths[0] - 0.5, -0.5)
-    quantity = "amplitude / noise gain" if normalize else "amplitude"
     for block, (level, panels) in zip(np.split(grid, len(drawn)), drawn, strict=True):
         used = list(block.flat[:count])
         for spare in block.flat[count:]:
             spare.set_axis_off()
-        top = _scale(panels, lengths, percentile if len(lengths) == 2 else 100)
+        top = scale_of(panels, lengths, percentile if len(lengths) == 2 else 100)
         for ax, panel in zip(used, panels, strict=True):
             (_draw_plane if len(lengths) == 2 else _draw_line)(ax, panel, show, top)
             ax.set_title(panel.title, fontsize="small", y=1)  # finding y is slow
@@ -143,96 +137,12 @@ def pyramid(
         for ax in grid[-1]:
             ax.set_xlabel("sample")
     if show == "both" or (show == "phase" and len(lengths) == 2):
-        _phase_bar(figure, grid, _COLOUR_MAPS[show])
-    title = {"amplitude": quantity, "phase": "phase", "both": f"phase, and {quantity}"}[show]
-    figure.suptitle(title + (f", at {cut[1]:g} along axis {pyramid.axes[cut[0]]}" if cut else ""))
-    return figure
-
-
-def _selection(name: str, given: Any, options: range) -> list[int]:
-    if given is None:
-        return list(options)
-    entries = list(given) if np.ndim(given) else [given]
-    if not entries:
-        raise ValueError(f"{name} is empty; give at least one, or None for all")
-    return [checks.integer(name, entry, low=options[0], high=options[-1]) for entry in entries]
-
-
-def _member(pyramid: Pyramid, index: Any) -> tuple[int, ...]:
-    """The checked index along each axis that was not transformed."""
-    batch = tuple(n for axis, n in enumerate(pyramid.shape) if axis not in pyramid.axes)
-    if index is None and math.prod(batch) == 1:
-        return (0,) * len(batch)
-    entries = list(index) if np.ndim(index) else [index]
-    if index is None or len(entries) != len(batch):
-        remedy = f"pick a member, such as index={(0,) * len(batch)}" if batch else "leave it out"
-        raise ValueError(f"index is {index!r}, but the pyramid's batch has shape {batch}; {remedy}")
-    pairs = zip(entries, batch, strict=True)
-    return tuple(checks.integer("index", entry, low=-n, high=n - 1) for entry, n in pairs)
-
-
-def _cut(pyramid: Pyramid, slice_axis: Any, slice_at: Any) -> tuple[int, float] | None:
-    """Which of the transformed axes a 3-D pyramid is cut across, and where."""
-    axes = pyramid.axes
-    if len(axes) < 3:
-        if slice_axis is not None or slice_at is not None:
-            raise ValueError(
-                f"slice_axis and slice_at need a 3-D pyramid, but this one is along axes {axes}; "
-                "pick a member of a batch with index"
-            )
-        return None
-    axis = axes[0]
-    if slice_axis is not None:
-        axis = checks.axis("slice_axis", slice_axis, len(pyramid.shape))
-    if axis not in axes:
-        raise ValueError(f"slice_axis must be one of the transformed axes {axes}, got {slice_axis}")
-    length = pyramid.shape[axis]
-    at = (
-        length // 2
-        if slice_at is None
-        else checks.number("slice_at", slice_at, low=0, high=length - 1)
+        _phase_bar(figure, grid, COLOUR_MAPS[show])
+    figure.suptitle(
+        quantity(show, normalize)
+        + (f", at {cut[1]:g} along axis {pyramid.axes[cut[0]]}" if cut else "")
     )
-    return axes.index(axis), at
-
-
-def _panels(
-    pyramid: Pyramid,
-    levels: Any,
-    bands: Any,
-    index: Any,
-    cut: tuple[int, float] | None,
-    normalize: bool,
-    reduce: Callable[[_Panel], _Panel],
-) -> Iterator[tuple[int, list[_Panel]]]:
-    """Each chosen level, with the panels of its chosen subbands."""
-    subbands, member = pyramid.subbands, _member(pyramid, index)
-    chosen = _selection("subbands", bands, range(len(subbands[0])))
-    # Checked as `copy` would, without taking the memory.
-    highpasses, _ = pyramid._transform.checked(pyramid.highpasses, pyramid.lowpass)
-    for level in _selection("levels", levels, range(1, len(subbands) + 1)):
-        stack = highpasses[level - 1]
-        stack = stack if stack.ndim > len(pyramid.shape) else stack[..., None]
-        stack = np.moveaxis(stack, pyramid.axes, range(-len(pyramid.axes) - 1, -1))[member]
-        panels = []
-        for band in chosen:
-            subband = subbands[level - 1][band]
-            values, positions = stack[..., band], list(subband.positions)
-            if cut:
-                values = values.take(np.abs(positions.pop(cut[0]) - cut[1]).argmin(), cut[0])
-            panel = _Panel(_title(band, subband), values, positions, [2.0**level] * len(positions))
-            panel, gain = reduce(panel), subband.noise_gain if normalize else 1.0
-            panels.append(panel._replace(values=panel.values.astype(complex) / gain))
-        yield level, panels
-
-
-def _title(band: int, subband: Subband) -> str:
-    frequency, name = np.array(subband.frequency), f"{band}: {subband.name}"
-    if subband.orientation is not None:
-        return f"{name}, {round(math.degrees(subband.orientation)) % 180}°"
-    if frequency.size == 1:
-        return f"{name}, {frequency[0]:.3g} rad/sample"
-    unit = (frequency / np.linalg.norm(frequency)).round(1) + 0.0  # adding zero removes -0
-    return f"{name}\n({', '.join(f'{entry:g}' for entry in unit)})"
+    return figure
 
 
 def _pyramid_size(lengths: list[int], rows: int, columns: int) -> tuple[float, float]:
@@ -244,39 +154,7 @@ def _pyramid_size(lengths: list[int], rows: int, columns: int) -> tuple[float, f
     return 1.6 + (width + 0.1) * columns, 0.6 + (height + 0.4) * rows
 
 
-def _visible(panel: _Panel, lengths: list[int]) -> Array:
-    """Padding is not drawn, and the seam in a margin can be stronger than any real edge."""
-    axes = zip(panel.positions, panel.steps, lengths, strict=True)
-    return panel.values[tuple(slice(np.sum(at - step / 2 < n - 0.5)) for at, step, n in axes)]
-
-
-def _reduced(panel: _Panel, lengths: list[int], max_side: int | None) -> _Panel:
-    """Matplotlib takes seconds, and many copies, to shrink a large plane."""
-    if len(lengths) == 1 or max_side is None or max(panel.values.shape) <= max_side:
-        return panel
-    values = _visible(panel, lengths)
-    power = np.square(np.abs(values), dtype=float)
-    positions, steps = [], []
-    for axis, (at, step) in enumerate(zip(panel.positions, panel.steps, strict=True)):
-        size = math.ceil(values.shape[axis] / max_side)
-        starts = np.arange(0, values.shape[axis], size)
-        counts = np.diff(starts, append=values.shape[axis])
-        power = np.add.reduceat(power, starts, axis) / np.expand_dims(counts, 1 - axis)
-        values = values[(slice(None),) * axis + (starts + counts // 2,)]
-        positions.append(at[starts] + step * (size - 1) / 2)
-        steps.append(step * size)
-    return _Panel(panel.title, np.sqrt(power) * np.exp(1j * np.angle(values)), positions, steps)
-
-
-def _scale(panels: list[_Panel], lengths: list[int], percentile: float) -> float:
-    """Where the amplitude scale of a level ends."""
-    amplitudes = np.concatenate([np.abs(_visible(panel, lengths)).ravel() for panel in panels])
-    amplitudes = amplitudes[np.isfinite(amplitudes)]
-    amplitudes = amplitudes[amplitudes > _NEGLIGIBLE * amplitudes.max(initial=0)]
-    return float(np.percentile(amplitudes, percentile, method="higher")) if amplitudes.size else 1.0
-
-
-def _draw_line(ax: Axes, panel: _Panel, show: str, top: float) -> None:
+def _draw_line(ax: Axes, panel: Panel, show: str, top: float) -> None:
     x, amplitude, phase = panel.positions[0], np.abs(panel.values), np.angle(panel.values)
     if show == "phase":
         # Points, because lines would cross the panel wherever the phase wraps.
@@ -289,11 +167,11 @@ def _draw_line(ax: Axes, panel: _Panel, show: str, top: float) -> None:
         ax.plot(x, amplitude, color=BLUE, linewidth=1, marker="." if x.size <= 32 else "")
     else:
         ax.plot(x, amplitude, color=GREY, linewidth=0.5, zorder=0)
-        ax.scatter(x, amplitude, s=9, c=phase, cmap=_COLOUR_MAPS[show], vmin=-np.pi, vmax=np.pi)
+        ax.scatter(x, amplitude, s=9, c=phase, cmap=COLOUR_MAPS[show], vmin=-np.pi, vmax=np.pi)
 
 
-def _draw_plane(ax: Axes, panel: _Panel, show: str, top: float) -> None:
-    amplitude, phase, colours = np.abs(panel.values), np.angle(panel.values), _COLOUR_MAPS[show]
+def _draw_plane(ax: Axes, panel: Panel, show: str, top: float) -> None:
+    amplitude, phase, colours = np.abs(panel.values), np.angle(panel.values), COLOUR_MAPS[show]
     (rows, columns), (down, across) = panel.positions, np.divide(panel.steps, 2)
     extent = columns[0] - across, columns[-1] + across, rows[-1] + down, rows[0] - down
     # A tree's coefficients lie off centre, which leaves a strip of the panel bare.
@@ -305,8 +183,7 @@ def _draw_plane(ax: Axes, panel: _Panel, show: str, top: float) -> None:
     elif show == "phase":
         ax.imshow(phase, colours, vmin=-np.pi, vmax=np.pi, **options)
     else:
-        hue = colormaps[colours](phase / (2 * np.pi) + 0.5)[..., :3]
-        ax.imshow(hue * np.nan_to_num(amplitude / top).clip(0, 1)[..., None], **options)
+        ax.imshow(coloured(panel.values, show, top), **options)
 
 
 def _phase_bar(figure: Figure | SubFigure, grid: Array, colours: str) -> None:

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
-from scipy.fft import next_fast_len
 
+from splinewave.reference import specks
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.denoising import bridged
 from splinewave.reference.denoising.pipeline import PADDINGS, each_image
@@ -25,6 +24,7 @@ STEPS, NONNEGATIVE_STEPS, MOMENTUM = 12, 48, 0.9
 OF_DEVIATION, OF_RANGE, LAST_LEVEL, WEIGHT, MEMORY, LEVELS = 0.65, 0.15, 0.35, 0.24, 0.6, (6, 3, 2)
 LEAST_NOISE, FAINTEST, REACH, SAMPLED = 2e-3, 1e-4, 3.5, 9
 BRIGHTNESS_SIGMA, QUIETEST, LOUDEST, BACKGROUND_SIGMA = 2, 0.2, 2, 8
+LEAST_WEIGHT, LOW_NOISE, MOST_EFFORT, PHOTONS, SIDE, HOT, SHARPEST = 1e-4, 0.03, 3, 50, 3.5, 20, 1.7
 # Of conjugate gradients in each step; the last repeats.
 ROUNDS, VARYING_ROUNDS = (6, 3, 2, 1), (5,)
 
@@ -59,17 +59,18 @@ def deconvolve(
     ndim, planes = np.size(axes), each_image(result, channel_axis, axes)
     blur = _Blur(planes.shape[-ndim:], psf, sigma, covariance, spacing, each_axis(mode, ndim))
     for index in np.ndindex(planes.shape[:-ndim]):
-        plane, levels = planes[index], noise_sigma
+        if np.isnan(plane := planes[index]).all():
+            continue
+        levels, gain = noise_sigma, 0.0
         if levels is None:
             model = of_image(plane[None], noise) if isinstance(noise, str) else noise
-            variance = model.gain * smoothed(plane, BRIGHTNESS_SIGMA, ndim) + model.offset
-            levels = np.sqrt(np.maximum(variance, 0) if model.gain else np.squeeze(model.offset))
-        if not np.isnan(plane).all():
-            plane[...] = np.where(
-                np.isnan(plane) & (not fill),
-                np.nan,
-                _restored(plane, blur, np.asarray(levels), nonnegative),
-            )
+            levels, gain = _deviations(plane, model), np.squeeze(model.gain).item()
+            if isinstance(noise, str) and not gain:
+                steps = np.diff(np.unique(plane[~np.isnan(plane)]))
+                levels = np.fmax(levels, min(steps, default=0) / math.sqrt(12))
+        usable = _without_specks(plane, blur, HOT * np.nan_to_num(np.add(levels, abs(gain))))
+        restored = _restored(usable, blur, np.asarray(levels), nonnegative)
+        plane[...] = np.where(np.isnan(plane) & (not fill), np.nan, restored)
     return result
 
 
@@ -83,6 +84,9 @@ class _Blur:
         spacing: Any,
         modes: Sequence[str],
     ) -> None:
+        from scipy import ndimage
+        from scipy.fft import next_fast_len
+
         ndim, self.modes = len(shape), modes
         self.steps = np.broadcast_to(1.0 if spacing is None else spacing, ndim)
         if psf is not None:
@@ -155,6 +159,26 @@ class _Blur:
         )
 
 
+def _deviations(plane: Array, model: Any) -> Array:
+    gain, offset = np.squeeze(model.gain), np.squeeze(model.offset)
+    if not gain:
+        return np.asarray(np.sqrt(offset))
+    photons = max(np.nanmean(gain * plane + offset) / gain**2, PHOTONS / plane.size)
+    width = max((PHOTONS / photons) ** (1 / plane.ndim) / SIDE, BRIGHTNESS_SIGMA)
+    return np.asarray(np.sqrt(np.maximum(gain * smoothed(plane, width, plane.ndim) + offset, 0)))
+
+
+def _without_specks(plane: Array, blur: _Blur, margins: Array) -> Array:
+    hot, margins = np.zeros(plane.shape, bool), np.broadcast_to(margins, plane.shape)
+    for place in np.ndindex(plane.shape):
+        hot[place] = specks.is_speck(plane, place, float(margins[place]))
+    if not hot.any():
+        return plane
+    points = blur.apply(np.pad(hot, blur.widths).astype(float))
+    is_sharp = any(specks.is_speck(points, at, 1e-3, SHARPEST) for at in np.ndindex(points.shape))
+    return plane if is_sharp else np.where(hot, np.nan, plane)
+
+
 def _restored(plane: Array, blur: _Blur, levels: Array, nonnegative: bool) -> Array:
     known, span, contrast = ~np.isnan(plane), np.nanmax(plane) - np.nanmin(plane), np.nanstd(plane)
     if not span:
@@ -185,11 +209,11 @@ def _restored(plane: Array, blur: _Blur, levels: Array, nonnegative: bool) -> Ar
         last,
         NONNEGATIVE_STEPS if nonnegative else STEPS,
     )
+    least_weight = LEAST_WEIGHT if blur.varies or not observed.all() else 0
+    effort = min(max(round(LOW_NOISE * contrast / sigma), 1), MOST_EFFORT)
     for step, level in enumerate(schedule):
-        weight, rounds = (
-            WEIGHT * (sigma / level) ** 2,
-            (VARYING_ROUNDS if blur.varies else ROUNDS)[: step + 1][-1],
-        )
+        weight = max(WEIGHT * (sigma / level) ** 2, least_weight)
+        rounds = effort * (VARYING_ROUNDS if blur.varies else ROUNDS)[: step + 1][-1]
         sharp = _solved(
             functools.partial(normal, weight=weight),
             evidence + weight * aim,

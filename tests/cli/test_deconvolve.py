@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import splinewave as sw
-from splinewave.io import read_image, write_image
+from splinewave.io import Image, read_image, write_image
 
 VOLUME = np.random.default_rng(0).random((6, 20, 24), np.float32)
 PSF = np.float32([[[1, 2], [3, 9]]] * 3)
@@ -43,3 +43,11 @@ def test_flags_reach_the_library(cli, flags, options):
 )
 def test_refusals(refused, flags, status, message):
     assert message in refused(f"deconvolve v.tif {flags}", status=status)
+
+
+def test_a_psf_with_other_pixels_is_refused(cli, refused):
+    for name, size, unit in [("a", 0.2, "µm"), ("same", 200, "nm"), ("fine", 50, "nm")]:
+        metadata = {"pixel_size": (size, size), "unit": unit}
+        write_image(f"{name}.tif", Image(VOLUME[0], "YX", metadata=metadata))
+    cli("deconvolve a.tif --psf same.tif -o b.tif")
+    assert "steps of 0.05" in refused("deconvolve a.tif --psf fine.tif -o c.tif")

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import splinewave as sw
+from splinewave.io import write_image
 
 LIGHT = np.linspace(2, 80, 160) * np.ones((120, 1))
 COUNTS = np.float32(3 * np.random.default_rng(0).poisson(LIGHT) + 100)
@@ -49,3 +50,10 @@ def test_flags_reach_the_library(cli, flags, options):
 )
 def test_bad_flags(refused, flags):
     assert flags.split()[0] in refused(f"denoise counts.npy {flags} -o a.npy", status=2)
+
+
+def test_the_frame_that_gives_the_noise_is_not_replaced(refused, noise):
+    for name in ("a.tif", "frame.tif"):
+        write_image(name, noise(32, 32))
+    command = "denoise a.tif --noise-from frame.tif -o frame.tif --overwrite --quiet"
+    assert "frame.tif" in refused(command, status=2)

@@ -112,7 +112,7 @@ def test_clashes_are_refused_even_with_overwrite(refused, command, message):
 
 def test_missing_samples_are_refused_with_a_remedy(refused):
     write_image("gaps.tif", np.full((20, 24), np.nan, np.float32))
-    line = refused("stereo gaps.tif a.png --max-disparity 3 -o c.pfm")
+    line = refused("stereo gaps.tif a.png --max-disparity 3 --method dp -o c.pfm")
     assert "gaps.tif and a.png: the left view has NaN" in line
     assert "--fill" in line
 

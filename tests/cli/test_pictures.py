@@ -8,7 +8,7 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import splinewave as sw
-from splinewave.cli import cell_picture, pictures
+from splinewave.cli import cell_picture, pictures, subband_picture
 from splinewave.cli.stacks import Stack
 from splinewave.io import Image, write_image
 
@@ -25,7 +25,9 @@ from splinewave.io import Image, write_image
 )
 def test_wavelets_draws_the_chosen_plane(cli, noise, monkeypatch, flags, expected):
     drawn = []
-    monkeypatch.setattr(pictures, "subbands", lambda pyramid, _: drawn.append(pyramid) or b"")
+    monkeypatch.setattr(
+        subband_picture, "subbands", lambda pyramid, _: drawn.append(pyramid) or b""
+    )
     write_image("in.tif", image := noise(2, 3, 24, 32, 3), axes="TZYXS")
     assert cli(f"wavelets in.tif -o out {flags}").out == "Wrote out/in-wavelets.png\n"
     assert_allclose(drawn[0].to_vector(), expected(image).to_vector(), atol=1e-3)
@@ -51,6 +53,16 @@ def test_pictures_are_neither_tiny_nor_huge(shape):
     if len(shape) == 2:
         made.append(pictures.disparity_preview(stack, None))
     if shape == (2, 9000):
-        made.append(pictures.subbands(sw.gabor_transform(stack.values), "title"))
+        made.append(subband_picture.subbands(sw.gabor_transform(stack.values), "title"))
     for content in made:
         assert 800 <= max(imread(io.BytesIO(content)).shape) <= 2500
+
+
+@pytest.mark.parametrize("show", ["amplitude", "both"])
+def test_a_subband_lights_up_where_its_stripes_are(show):
+    image = np.zeros((128, 128))
+    image[16:48, 80:112] = np.cos(2.4 * np.arange(32))
+    sheet = imread(io.BytesIO(subband_picture.subbands(sw.gabor_transform(image, 1), "", show)))
+    panels = [sheet[72:328, 70 + 266 * n :][:, :256].max(-1) > 0.5 for n in range(6)]
+    assert np.argmax([each.sum() for each in panels]) in (2, 3)
+    assert_allclose(np.argwhere(panels[2]).mean(0) / 2, (32, 96), atol=2)

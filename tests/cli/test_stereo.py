@@ -16,7 +16,8 @@ def test_disparity_mask_and_preview(cli, noise):
     alpha[10, 30] = 0
     write_image("left.png", Image(np.dstack([left, alpha]), "YXS", has_alpha=True))
     write_image("right.png", right)
-    match = sw.stereo_match(left, right, 12, min_disparity=-2, channel_axis=-1)
+    seen = np.where(alpha[..., None], left, np.float32(np.nan))
+    match = sw.stereo_match(seen, right, 12, min_disparity=-2, channel_axis=-1)
     valid = match.valid & (alpha > 0)
     command = "stereo left.png right.png --min-disparity -2 --max-disparity 12"
 
@@ -47,3 +48,14 @@ def test_stacks(cli, refused, noise):
     write_image("wide.tif", scene, axes="TYX")
     line = refused("stereo left.tif wide.tif --max-disparity 8 -o new.tif")
     assert "left.tif and wide.tif: the views have shapes" in line
+
+
+def test_what_the_right_view_hides_is_not_valid(cli, noise):
+    scene, alpha = noise(32, 70, dtype=np.uint8), np.full((32, 64), 255, np.uint8)
+    alpha[:, 20:40] = 0
+    write_image("left.png", scene[:, :64])
+    write_image("right.png", Image(np.dstack([scene[:, 6:], alpha]), "YXS", has_alpha=True))
+    cli("stereo left.png right.png --max-disparity 12 -o d.pfm --valid valid.png")
+    valid = read_image("valid.png").data
+    assert not valid[:, 28:44].any()
+    assert valid[:, 52:60].all()

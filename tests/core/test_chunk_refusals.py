@@ -23,6 +23,8 @@ CALLS = {
     "gabor_transform": sw.gabor_transform,
     "hilbert_transform": sw.hilbert_transform,
     "local_hilbert_transform": lambda x: sw.local_hilbert_transform(x, 0.5),
+    "packet_transform": sw.packet_transform,
+    "deconvolve": lambda x: sw.deconvolve(x, sigma=1),
     "real_dual_tree_transform": sw.real_dual_tree_transform,
     "stereo_match": lambda x: sw.stereo_match(x, IMAGE, 4),
     "scale_vector": sw.scale_vector,
@@ -41,7 +43,7 @@ def test_refusal(name, nothing_computed):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda x: sw.denoise_wavelet(x, x),
+        lambda x: sw.denoise_wavelet(x, x[:5]),
         lambda x: sw.detect_cells(x, 2, 4, threshold=x),
         lambda x: sw.cell_threshold(x, 2, 4, noise_sigma=x),
     ],

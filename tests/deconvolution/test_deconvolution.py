@@ -116,3 +116,26 @@ def test_colours_units_and_progress():
 def test_refusals(blur, message):
     with pytest.raises(ValueError, match=message):
         sw.deconvolve(SCENE, **blur)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+@pytest.mark.parametrize("picture", [data.camera, data.moon])
+def test_a_crop_without_noise_gets_better(picture, dtype):
+    crop, clean = np.s_[20:148, 100:228], picture().astype(float)
+    seen = (ndimage.gaussian_filter(clean, 3)[crop] + 0.5 * (dtype is np.uint8)).astype(dtype)
+    assert gain(sw.deconvolve(seen, sigma=3), seen, clean[crop]) > 3
+
+
+def test_a_hot_pixel_is_left_out_but_a_star_is_not():
+    seen = noisy(sw.gaussian_filter(SCENE, 1.5))
+    spoilt = seen.copy()
+    spoilt[5, 60] = 65535
+    assert gain(sw.deconvolve(spoilt, sigma=1.5), sw.deconvolve(seen, sigma=1.5)) > -0.1
+    star = np.pad([[1000.0]], 20)
+    assert sw.deconvolve(noisy(sw.gaussian_filter(star, 0.5)), sigma=0.5)[20, 20] > 900
+
+
+@pytest.mark.parametrize("mean", [0.02, 0.2])
+def test_single_photons_keep_their_light(mean):
+    counts = np.random.default_rng(0).poisson(mean, (128, 128))
+    assert sw.deconvolve(counts, sigma=1.5).mean() == pytest.approx(counts.mean(), rel=0.03)

@@ -198,3 +198,20 @@ def test_real_frames(name, noise, least):
     assert (
         psnr(real.centre(sw.denoise_wavelet(noisy, noise=noise)), real.centre(clean), 255) > least
     )
+
+
+@each_denoiser
+def test_one_loud_entry_of_a_map_acts_only_nearby(denoise, rng):
+    noisy, levels = CLEAN + rng.normal(0, 5, CLEAN.shape), np.full(CLEAN.shape, 5.0)
+    even = denoise(noisy, levels)
+    levels[3, 3] = 65535
+    assert rms((denoise(noisy, levels) - even)[64:, 64:]) < 0.1
+    levels[3, 3] = 1e9
+    with pytest.raises(ValueError, match="set it to NaN"):
+        denoise(noisy, levels)
+
+
+def test_a_map_may_be_masked_where_the_image_is():
+    image, levels = (np.ma.masked_where(CLEAN > 200, each) for each in (CLEAN, 5 + 0 * CLEAN))
+    result = sw.denoise_wavelet(image, levels)
+    assert_array_equal(result, sw.denoise_wavelet(image, levels.filled(np.nan)))

@@ -89,7 +89,7 @@ def test_nothing_known():
     field, confidence = sw.estimate_displacement(
         texture(30, 30), np.full((30, 30), np.nan), return_confidence=True
     )
-    assert not field.any()
+    assert np.isnan(field).all()
     assert not confidence.any()
 
 
@@ -146,3 +146,8 @@ def test_axes_keep_the_layout():
     assert_allclose(
         found[::-1].transpose(0, 2, 1, 3)[..., 6:-6, 6:-6], expected[..., 6:-6, 6:-6], atol=0.02
     )
+
+
+def test_a_dead_channel_leaves_nothing_to_fill_from():
+    pair = np.array([texture(40, 40), np.full((40, 40), np.nan)])
+    assert np.isnan(sw.estimate_displacement(pair, pair, channel_axis=0, fill=True)).all()

@@ -67,3 +67,15 @@ def test_smoothness_helps_on_a_faint_noisy_wall():
         for s in (0.3, None, 3)
     )
     assert rough > 1.5 * usual > 2 * smooth
+
+
+def test_a_blank_area_of_the_right_view_confirms_nothing():
+    left = data.camera()[100:196, 200:328]
+    right = np.roll(left, -4, 1)
+    right[:, 40:100] = 0
+    assert not sw.stereo_match(left, right, 10).valid[:, 52:98].any()
+
+
+def test_less_smoothness_keeps_the_good_pixels_valid():
+    found = sw.stereo_match(LEFT, RIGHT, 63, channel_axis=-1, smoothness=0.5)
+    assert found.valid[abs(found.disparity - TRUTH) <= 1].mean() > 0.85

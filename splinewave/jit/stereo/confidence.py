@@ -26,12 +26,12 @@ BIAS, AROUND, MOVED = -2.3, 0.067, -1.3
 
 
 @kernel
-def rate_matches(queue: Queue, evidence: Array, valid: Array, trust: Array) -> None:
+def rate_matches(queue: Queue, evidence: Array, gain: float, valid: Array, trust: Array) -> None:
     """Fill a plane with margins. It is 0 where a match is not confirmed."""
     for y in indices(queue):
         strength, good, line = evidence[y], valid[y], trust[y, MARGIN:]
         for x in range(len(good)):
-            root = np.int16(np.sqrt(np.float32(strength[x])))
+            root = np.int16(np.sqrt(np.float32(gain) * np.float32(strength[x])))
             line[x] = root + CONFIRMED if good[x] else 0
         repeat_ends(trust[y], len(good))
 

@@ -201,6 +201,11 @@ def _decide(
             bend = maximum(before - best + after - best, 1)
             fraction = convert(lean, np.float32) / convert(bend + bend, np.float32)
             store(level.refined, (view, top + y, left), convert(winner, np.float32) + fraction)
+        if level.refined.size and view == 1:
+            # A blank area of the second view matches anything smooth, so it confirms nothing.
+            is_blank = convert(load(weights, (y, left), SIDE), np.float32) == BLANK
+            found = load(level.refined, (view, top + y, left), SIDE)
+            store(level.refined, (view, top + y, left), where(is_blank, np.inf, found))
         if level.refined.size and view == 0:
             second = best + CLEAREST
             for index in range(len(own)):

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from splinewave.reference import specks
 from splinewave.reference.denoising import bridged, completed
@@ -21,7 +20,7 @@ from splinewave.reference.noise import (
 from splinewave.reference.noise.model import Model, of_image
 
 HOT = 2.5
-BACKGROUNDS, MAP_SIGMA, MAP_FLOOR = {1: 256, 2: 8, 3: 3}, 2, 1e-3
+BACKGROUNDS, MAP_SIGMA, MAP_FLOOR = {1: 256, 2: 8, 3: 3}, 2, 1e-5
 GREY_FLOOR, COLOUR_FLOOR = 0.15, 0.5
 PLATEAU, PLATEAU_PHOTONS = 3, 2
 ZERO, SLOPE = math.sqrt(3 / 2), math.sqrt(8 / 3)
@@ -244,6 +243,7 @@ def _unstabilised(values: Array, noisy: Array, gain: float, offset: float) -> Ar
 
 def _unclipped(mean: float) -> float:
     """The level, from 0 up, at which normal noise that is cut off at 0 has this mean."""
+    from scipy.optimize import brentq
 
     def excess(level: float) -> float:
         above = (1 + math.erf(level / math.sqrt(2))) / 2

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 Array = NDArray[Any]
 
@@ -18,6 +17,8 @@ CHANCE, CERTAIN, LEAST_SHARE = 0.3, 0.8, 0.04
 
 def smoothed(values: Array, sigma: Any, ndim: int) -> Array:
     """The mean of the known samples under a Gaussian, along the last axes."""
+    from scipy import ndimage
+
     known, options = ~np.isnan(values), {"axes": tuple(range(-ndim, 0)), "truncate": 7}
     sums, weights = (
         ndimage.gaussian_filter(each, sigma, **options)
@@ -58,6 +59,8 @@ def detail(channels: Array, coarsest: float) -> Array:
 
 def linearised(first: Array, warped: Array) -> Array:
     """The gradient of two images' mean, their difference and that mean; or zeros."""
+    from scipy import ndimage
+
     mean, taps = (first + warped) / 2, np.array([1, -8, 0, 8, -1]) / 12
     slopes = [ndimage.correlate1d(mean, taps, axis, mode="nearest") for axis in range(mean.ndim)]
     lines = np.array([*slopes, warped - first, mean])
@@ -65,6 +68,8 @@ def linearised(first: Array, warped: Array) -> Array:
 
 
 def interpolated(grids: Array, positions: Sequence[Array]) -> Array:
+    from scipy import ndimage
+
     places = np.meshgrid(*positions, indexing="ij")
     return np.array(
         [ndimage.map_coordinates(grid, places, order=1, mode="nearest") for grid in grids]

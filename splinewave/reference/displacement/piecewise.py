@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from splinewave.reference.displacement.gradients import Array, along, detail, linearised, smoothed
 
@@ -16,6 +15,8 @@ WEIGHT, STEPS, STEP, DUAL_STEP = 1.7, 14, 0.25, 0.5
 def sharpened(
     first: Array, second: Array, field: Array, warps: int, reaches: Sequence[int]
 ) -> Array:
+    from scipy import ndimage
+
     first, second = (detail(each.mean(0, keepdims=True), COARSEST) for each in (first, second))
 
     def costs(offered: Array) -> Array:

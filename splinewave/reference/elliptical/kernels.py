@@ -1,6 +1,6 @@
 """The smoothing kernels as lists of taps, straight from their definitions.
 
-Here x is the column and y the row. docs/smoothing.md states the rules that the numbers belong to.
+Here x is the column and y the row. `elliptical_filter` states the rules that the numbers belong to.
 """
 
 import functools

@@ -33,6 +33,8 @@ MARGIN, FLOOR, RISE, NOISE_GRID, QUIETEST, LOUDEST = 0.7, 9.6, 4.0, (16, 32), 0.
 STEP, STEP_DOWN, JUMP, COARSE_JUMP, LEAST_JUMP = 16, 38, 100, 30, 10
 # A lead counts up to the first. The trust in a confirmed pixel; and the terms of the log odds.
 CLEAREST, TRUSTED, BIAS, AROUND_ODDS, MOVED_ODDS = 255, 24, -2.3, 0.067, -1.3
+# The share of a lead that does not fall with the smoothness.
+OWN_LEAD = 0.1
 # The pixels of a square PATCH try the same disparities, at most MOST. The coarse pixels within
 # AROUND of it vote, CONFIRMED times if the other view agrees. An answer with a QUORUM brings SLACK
 # neighbours on each side, and gaps up to BRIDGED are closed.
@@ -89,8 +91,9 @@ def match(
         other = _match_view(second, first, -most, -least, wholes[::-1], rule)
         wholes = [one[0], other[0]]
         offset = 2 * (offset + rectification.measured(first[..., 0], second[..., 0], *wholes))
-    valid = _confirmed(one[1], other[1], known)
-    trust = valid * (TRUSTED + np.sqrt(one[2]).astype(int))
+    valid = _confirmed(one[1], np.where(other[3], np.inf, other[1]), known)
+    gain = np.float32(1 / min(OWN_LEAD + (1 - OWN_LEAD) * smoothness, 1))
+    trust = valid * (TRUSTED + np.sqrt(gain * one[2].astype(np.float32)).astype(int))
     filled = _filled(one[1], valid, low, high)
     aligned = np.pad(_aligned(filled, valid, sizes[0][0]), 1, "edge")
     result, around = np.empty(valid.shape, np.float32), np.empty(valid.shape)
@@ -241,8 +244,11 @@ def _both_ways(
 
 def _match_view(
     view: Array, other: Array, low: int, high: int, coarse: list[Array], rule: Rule
-) -> tuple[Array, Array, Array]:
-    """Whole and refined disparities, and evidence. The view is continued to whole patches."""
+) -> tuple[Array, Array, Array, Array]:
+    """Whole and refined disparities, evidence, and where the view is blank.
+
+    The view is continued to whole patches.
+    """
     height, width = view.shape[:2]
     shape = [math.ceil(n / PATCH) * PATCH for n in (height, width)]
     own, theirs = (_descriptions(each, shape, rule.noise) for each in (view, other))
@@ -279,7 +285,8 @@ def _match_view(
                 if d - 1 in scores and d + 1 in scores:
                     a, b, c = scores[d - 1], scores[d], scores[d + 1]
                     refined[pixel] += np.float32(a - c) / np.float32(2 * (a - 2 * b + c))
-    return whole, refined, evidence
+    blank = [[own[y, x][2] == BLANK for x in range(width)] for y in range(height)]
+    return whole, refined, evidence, np.array(blank)
 
 
 def _confirmed(own: Array, other: Array, known: Array) -> Array:

@@ -55,6 +55,9 @@ def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any
     no relative accuracy. Five or six directions cost the most per point, because a smoother spline
     needs fewer terms.
 
+    The samples need not sum to 1: they sum to 1.53 at sigma 0.3, and 1.005 at sigma 1. The errors
+    are measured against sums in exact rationals.
+
     References
     ----------
     K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
@@ -223,6 +226,9 @@ def isotropy_index(kernel: ArrayLike) -> float:
     with a sigma of two pixels or more, the result is within 1e-4 of the continuous kernel's.
 
     The cost is proportional to the square of the longer side.
+
+    A kernel with creases needs finer sampling: the separable linear B-spline gives 0.9957 at 21
+    samples a side, and 0.9963 at 81.
 
     References
     ----------

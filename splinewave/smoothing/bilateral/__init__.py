@@ -1,4 +1,25 @@
-"""The bilateral filter: a spatial Gaussian that averages only pixels of similar value."""
+"""The bilateral filter: a spatial Gaussian that averages only pixels of similar value.
+
+A Gaussian is the convolution of two that are √2 narrower, and sampling that integral about one
+sigma apart changes it by under 1%. The filter uses this twice. In space, pixels are spread over a
+grid with one Gaussian and read back with the other. In value, the same sum makes the range kernel a
+sum of products. Its error is relative and its weights are positive, so a lone pixel is as accurate
+as any other. Cosine series need about as many terms, but their absolute error can cancel a lone
+pixel's whole weight.
+
+- Terms: One in each vector lane, a block at a time.
+- Blocks that few pixels touch: Pixels are sorted by block and visited singly, which bounds the cost
+  of 16-bit data.
+- Colour: Gaussians around landmark colours, which a pivoted Cholesky factorisation picks until the
+  rest are explained (Nyström's approximation). Its errors have either sign, so pixels with very few
+  like neighbours are summed directly.
+- Volumes: The same grid with a third axis.
+- Other windows: Terms on a lattice of the guide's values, each through the Gaussian filter.
+- Holes with few like neighbours: Summed singly, relative to their largest weight, out to 9 sigma at
+  most.
+- A map of widths: Cubic interpolation in log(sigma) among constant widths, each filtered only where
+  it is needed. The narrowest pixels are summed directly.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -137,6 +158,21 @@ def bilateral_filter(
     On the grid, the cost grows with the guide's range over `sigma_range`. With round windows on
     square pixels that has a bound for one channel, and colours that would need over 1024 terms are
     summed directly.
+
+    - `sigma_spatial`: 0 to 1024. The cost rises once the kernel nears the image's size.
+    - One guide channel: The cost stops growing at a range of a few hundred `sigma_range`. Beyond
+      four million, windows are summed directly, so mark no-data values as NaN.
+    - Several guide channels: Windows are summed directly where the colours need over 1024 terms, as
+      an 8-bit photograph does below a `sigma_range` of about 10, or at a `tolerance` under 8e-4 in
+      float32. The cost then grows with the width.
+    - Maps of widths: The cost grows with the logarithm of the widest over the narrowest, and is
+      lower for smooth maps.
+    - Ellipses, unequal spacing in images, and volumes with maps or several guide channels: Each
+      term of the range kernel costs a Gaussian filter for each channel, and one more. Direct sums
+      are therefore faster up to large widths.
+    - Memory: Copies of the image and the guide, and a few tiles for each thread. A tile has a
+      margin of about 5 sigma, which makes 0.5 to 1 GB at the widest. A colour guide holds all its
+      terms for a tile, in at most about 30 MB.
 
     References
     ----------

@@ -14,7 +14,7 @@ from splinewave.jit.bilateral.grid import GROUP, Mesh
 from splinewave.jit.bilateral.plain import filter_plain
 from splinewave.jit.bilateral.singly import FARTHEST, Pixels, filter_singly
 from splinewave.jit.bilateral.tiles import Job
-from splinewave.jit.core.memory import Array
+from splinewave.jit.core.memory import Array, for_kernel
 from splinewave.jit.core.threads import threads_for
 from splinewave.jit.core.tiling import WORKER_BUDGET, Tiles, runs
 from splinewave.jit.simd import lane_count
@@ -134,7 +134,7 @@ class Image(NamedTuple):
         if not len(places):
             return
         windows, cut = windows.at(chosen), HALVINGS * deviations(self.tolerance) ** 2
-        forms = np.ascontiguousarray(np.broadcast_to(windows.forms().T, (len(places), 4)))
+        forms = for_kernel(np.broadcast_to(windows.forms().T, (len(places), 4)))
         pixels = Pixels(
             np.ascontiguousarray(places), forms, cut, self._scale(kernel), kernel.degree
         )

@@ -1,4 +1,34 @@
-"""The space-variant smoothing filters."""
+"""The space-variant smoothing filters.
+
+The box spline follows chapter 8 of K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing
+Kernels* (EPFL thesis 4968, 2011). Four running sums turn the image into a table. Each output is a
+finite difference of that table at 16 points, interpolated with the Zwart-Powell element. For each
+tile, these modules of `jit/elliptical` run:
+
+- `geometry`, `kurtosis`: Parameters become a lattice and four box lengths for each pixel.
+- `groups`: Pixels are split until each group shares a lattice and can share a table accurately.
+- `regions`, `tables`, `preintegration`: The group's part of the image is loaded, less its mean, and
+  pre-integrated.
+- `layers`: Huge and missing samples get tables of their own.
+- `zp_evaluation`: The 16 points are evaluated, as 8 mirrored pairs that share their weights.
+- `direct`: Narrow and degenerate kernels are summed without a table.
+- `constant`, `stencil`: With one kernel for all pixels, the mesh becomes a fixed list of taps.
+
+The choices, with their reasons:
+
+- A table per group, not per image: Entries grow with the fourth power of its size. One table for
+  4096² pixels would leave errors near 1e-3.
+- The kernel's mass in closed form: Filtering an all-ones image would double the cost. Only tiles
+  with missing pixels need that.
+- Shear only beyond an axis ratio of 2: Shearing earlier gains about 2.5 dB at that ratio but takes
+  1.3 to 2 times as long. A second pass is the better trade.
+- Equal passes, not one fixed pre-filter: A fixed kernel cannot exceed the narrowest one in the map,
+  and leaves the long axis as flat as before.
+- A stencil shifts its sums, not its loads: Unaligned loads bound it. Loading only each block's
+  middle column needs a third as many.
+- The same cost for smooth and random maps: Reusing loads between neighbours would speed up only
+  narrow, slowly turning kernels.
+"""
 
 import math
 from collections.abc import Sequence
@@ -92,6 +122,41 @@ def elliptical_filter(
     by their square root. A width of 0 keeps a kernel to its row, column or diagonal; at other
     angles the width across is at least 0.4, so that the kernel stays connected. For
     "gaussian" that is 0.25.
+
+    With the box spline, `passes=m` filters m times with a share of the covariance, which approaches
+    a Gaussian at m times the cost, and reaches √m times as far. The image is extended past its
+    border once, not for each pass, and holes are filled between passes. Narrow kernels take fewer
+    passes, because sampling would lose variance: two need widths of 1.54 and 0.76, and m need a
+    smaller width of 1.05 √m.
+
+    Where the maps change within a kernel's reach, later passes average pixels that earlier ones
+    smoothed with their own kernels. Use one pass if each pixel must have exactly its own kernel.
+
+    Four directions reach any elongation along themselves, but only an axis ratio of 2.41 midway
+    between them. `scale_vector` refuses more. The filters instead shear the lattice until four of
+    its directions fit, so they take any ratio. Ratios up to 2 never need that. Where a smooth map
+    crosses from one lattice to the next, the kernel's covariance is continuous and its shape
+    changes slightly.
+
+    `elliptical_filter` keeps its shortest boxes longer than `scale_vector` does, which makes the
+    sampled covariance accurate. From a width of 1.54 up, the two give the same kernel if it is
+    nearly round.
+
+    The limits of the box spline:
+
+    - Width: `sigma * sqrt(passes)` up to 1024, with up to 16 passes.
+    - Rounding: Under 1e-7 of the data's range in float64, at any image size; of the result's size
+      with `normalize=False`. Among holes, divide by the share of the kernel that lies on data.
+    - Time: Flat in the width until the tables outgrow the cache, from about sigma 50, or the kernel
+      outgrows the image. It rises with elongation when the angle varies too, since each lattice in
+      a tile needs its own table.
+    - Memory: Grows with the width, not the image: about 3 MB per thread at sigma 32, 45 MB at 128
+      and 150 MB at 512. uint8, uint16, float32 and float64 arrays are read in place; others are
+      converted first. Extra passes hold one or two padded images.
+    - Holes: With `fill`, a hole stays missing where the data carry less than a hundredth of an
+      average pixel's weight.
+    - Outliers: Up to eight magnitudes, each over 65,536 times the next, are kept apart in any one
+      neighbourhood.
 
     References
     ----------
@@ -226,6 +291,8 @@ def box_spline_filter(
     The cost per pixel is constant, except where the product of the four scales is under about 1e-5
     of the longest one's fourth power. Rounding rules out running sums there, so such a
     kernel is summed directly, at a cost that grows with its area.
+
+    Scales under 1e-9 act as 1e-9. With `normalize`, results stay within the range of the data.
 
     References
     ----------

@@ -1,4 +1,19 @@
-"""The true Gaussian and its derivatives, in any dimension and at constant cost."""
+"""The true Gaussian and its derivatives, in any dimension and at constant cost.
+
+A Gaussian is the convolution of two narrower ones. The first is round and shared: it smooths the
+data onto a lattice whose step is about the kernel's least width. The second holds the rest of each
+sample's covariance, and is summed over that lattice, so its number of terms does not depend on the
+width. In three dimensions a box spline would need at least 64 mesh points and sums of high
+precision. The modules of `jit/gaussian` are:
+
+- `separable`: Banded passes along an axis: a direct sum, or decimation and interpolation.
+- `design`: Each sample's covariance picks a step for each axis, from a ladder of three to an
+  octave.
+- `lattice`: The sum, or its adjoint, with neighbouring samples in the lanes.
+
+Lattices are anchored to the whole image, so that tiles and chunks do not show. Missing samples cost
+a second filter, of their mask, and one division.
+"""
 
 from collections.abc import Sequence
 

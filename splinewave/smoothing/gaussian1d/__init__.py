@@ -1,4 +1,14 @@
-"""Gaussian smoothing along one axis, with a width for every sample."""
+"""Gaussian smoothing along one axis, with a width for every sample.
+
+Widths below 6 samples are summed directly. For wider ones the signal is halved repeatedly with a
+positive 15-tap filter, and each output sums the level that has 3 to 6 values for each sigma, under
+a Gaussian that supplies the rest of its variance. No output needs more than 77 terms. `"flux"` runs
+the same steps transposed.
+
+Running sums with a piecewise polynomial kernel also have constant cost, but they subtract large
+numbers: they lose precision beside outliers and where narrow kernels adjoin wide ones. Here every
+weight is positive, so nothing cancels.
+"""
 
 import cmath
 import math
@@ -81,6 +91,25 @@ def gaussian_filter1d(
     pyramid that has 3 to 6 values for each sigma. Either way the kernel is within 1e-7 of
     the Gaussian's peak, is never negative, and is exactly zero beyond 8 sigma. The method is this
     project's own.
+
+    - Width: 0 to 1e6 samples. At 0, `"level"` returns the sample exactly and `"flux"` leaves it in
+      place.
+    - Variance: sigma² within 1e-6 of itself for sigma ≥ 1. Sampling a narrower Gaussian loses some:
+      14% at sigma = 0.5.
+    - Error in float64: Against the exact Gaussian, 1e-7 of the data's range for `"level"`, and of
+      the data's or result's magnitude for `"flux"`. Among gaps, divide by the share of the kernel
+      that lies on data.
+    - Outliers: Beyond its reach, a NaN or a huge sample changes only rounding. With `"flux"`, a NaN
+      is felt up to twice as far, because its neighbours redirect their flux.
+    - Overflow: `"level"` never overflows. `"flux"` gives infinity where more piles up than the type
+      holds.
+    - Time: Eight consecutive samples are taken together, with one pass for each octave of width
+      above 6 among them, so widths that jump about cost up to 8 times as much as smooth ones.
+    - Very wide kernels: `"reflect"`, `"mirror"` and `"wrap"` extend each line by up to 9 sigma at
+      both ends, which shows in time and memory once sigma passes a tenth of the length. The growth
+      stops at sigma = twice the length, where the result is flat.
+    - Memory: Two float64 values for each sample of the lines in progress, four with gaps. `"flux"`
+      with gaps or `cval` also makes a few copies of the whole array.
 
     Examples
     --------

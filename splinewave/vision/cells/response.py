@@ -68,6 +68,9 @@ def cell_response(
     look-ups at any radius, and is exact to about 1e-6 of the image's range. In a volume it is
     summed directly, at a cost that grows with the cube of the radius.
 
+    Its `radius` is that of the matching disc, and its value that disc's contrast: the thesis' r is
+    1.32715 `radius`, and its M is 0.27469 times the value.
+
     References
     ----------
     K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,

@@ -7,6 +7,7 @@ import numpy as np
 from splinewave._core.scaling import normalise
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing.gaussian import gaussian_filter
+from splinewave.vision import _specks
 from splinewave.vision._bridging import bridge
 from splinewave.vision.deconvolution._blurs import Blur, Convolution
 from splinewave.vision.denoising.wavelet import refined
@@ -23,6 +24,10 @@ _MOMENTUM = 0.9
 _OF_DEVIATION, _OF_RANGE, _LAST_LEVEL = 0.65, 0.15, 0.35
 # The inverse stays near the denoised image with this weight, times (noise / level)².
 _WEIGHT = 0.24
+# Where samples are unknown, as past a border, a lower weight would need many more rounds.
+_LEAST_WEIGHT = 1e-4
+# So does noise below this share of the deviation. It gets up to this many times as many.
+_LOW_NOISE, _MOST_EFFORT = 0.03, 3
 # The last estimate's share of the denoiser's pilot; and its levels in one to three dimensions.
 _MEMORY, _LEVELS = 0.6, (6, 3, 2)
 # A zero this many half ranges from the data is as good as any further.
@@ -34,6 +39,14 @@ _LEAST_NOISE = 2e-3
 # Photon noise follows the brightness within this width, and between these multiples of its rms.
 # With more, the denoiser would wear down bright points.
 _BRIGHTNESS_SIGMA, _QUIETEST, _LOUDEST = 2.0, 0.2, 2.0
+# The width grows until it holds so many photons, or each would raise its own threshold and be
+# lost. A Gaussian averages as a box with this side does.
+_PHOTONS, _SIDE = 50, 3.5
+# A hot pixel stands out by so many deviations and photons. A blurred point must stay clear of the
+# test for one, as it does from a sigma of 1.
+_HOT, _SHARPEST = 20, 1.7
+# So many samples show any rounding.
+_PROBED = 4096
 # Only the detail below this width is divided by a map of the noise.
 _BACKGROUND_SIGMA = 8.0
 
@@ -46,10 +59,31 @@ def deviations(plane: Array, known: Known) -> Array:
     """Of the noise: one number, or a map."""
     if not known.gain:
         return known.sigma
-    brightness = gaussian_filter(plane, _BRIGHTNESS_SIGMA, axes=range(plane.ndim))
-    return np.asarray(
-        abs(known.gain) * np.sqrt(np.maximum((brightness - known.dark) / known.gain, 0))
-    )
+    with np.errstate(all="ignore"):
+        photons = (plane.astype(np.float64) - known.dark) / known.gain
+    mean = float(np.nansum(photons) / max(int(np.count_nonzero(~np.isnan(photons))), 1))
+    width = (_PHOTONS / max(mean, _PHOTONS / plane.size)) ** (1 / plane.ndim) / _SIDE
+    brightness = gaussian_filter(photons, np.clip(width, _BRIGHTNESS_SIGMA, 1e4))
+    return np.asarray(abs(known.gain) * np.sqrt(np.maximum(brightness, 0)))
+
+
+def rounding_noise(plane: Array) -> float:
+    """That of the least step between values. It is not white in a blurred image, so is missed."""
+    values = np.unique(plane.flat[:: plane.size // _PROBED | 1]).astype(np.float64)
+    steps = np.diff(values[~np.isnan(values)] / 2)
+    return float(steps.min() / 3**0.5) if steps.size else 0.0
+
+
+def without_specks(plane: Array, blur: Blur, margins: Array) -> Array:
+    """With NaN for hot pixels, if the blur could not have left a point so sharp."""
+    ndim, grid = min(plane.ndim, 2), blur.grid
+    specks = _specks.find(plane, _HOT * np.nan_to_num(margins), ndim)
+    if not specks.any():
+        return plane
+    (points := np.zeros(grid.shape, grid.dtype))[grid.inner] = specks
+    if _specks.find(blur.apply(grid.spectrum(points)), 1e-3, ndim, ratio=_SHARPEST).any():
+        return plane
+    return np.where(specks, np.nan, plane.astype(grid.dtype))
 
 
 def restoring(
@@ -72,14 +106,15 @@ def restoring(
     sigma, relative = _noise(noise, half, contrast, known, blur)
     bridge(seen[None, None])
     estimate, background = grid.extended(seen), None
-    inverse, excess = _Inverse(blur, estimate, known), np.zeros_like(estimate)
+    effort = min(max(round(_LOW_NOISE * contrast / sigma), 1), _MOST_EFFORT)
+    inverse, excess = _Inverse(blur, estimate, known, effort), np.zeros_like(estimate)
     if np.ndim(relative):
         background = gaussian_filter(estimate, _BACKGROUND_SIGMA, axes=range(plane.ndim))
     last = max(_LAST_LEVEL * (sigma * contrast) ** 0.5, sigma)
     first = max(_OF_DEVIATION * contrast, 2 * _OF_RANGE, last)
     aim, zero = estimate, float(np.clip(-middle / half, -_FAR, _FAR))
     for step, level in enumerate(np.geomspace(first, last, step_count(nonnegative)).tolist()):
-        sharp = inverse.near(aim, _WEIGHT * (sigma / level) ** 2)
+        sharp = inverse.near(aim, max(_WEIGHT * (sigma / level) ** 2, inverse.least_weight))
         if nonnegative:
             sharp += excess
         earlier = estimate
@@ -119,10 +154,12 @@ def _noise(
 class _Inverse:
     """Least squares on the known samples, by conjugate gradients. All is held as spectra."""
 
-    def __init__(self, blur: Blur, start: Array, known: Array) -> None:
+    def __init__(self, blur: Blur, start: Array, known: Array, effort: int) -> None:
+        self.rounds = [effort * count for count in blur.rounds]
         self.blur, self.observed, self.steps = blur, np.zeros_like(start), 0
         self.observed[blur.grid.inner] = known
         self.is_diagonal = isinstance(blur, Convolution) and self.observed.all()
+        self.least_weight = 0.0 if self.is_diagonal else _LEAST_WEIGHT
         self.evidence, self.x = blur.adjoint(start * self.observed), blur.grid.spectrum(start)
         self.misfit = self.evidence - self._normal(self.x)
 
@@ -136,7 +173,7 @@ class _Inverse:
         residual *= weight
         residual += self.misfit
         direction, earlier, self.steps = None, 0.0, self.steps + 1
-        for left in reversed(range(self.blur.rounds[: self.steps][-1])):
+        for left in reversed(range(self.rounds[: self.steps][-1])):
             correction = residual * gains
             if not (size := grid.dot(residual, correction)) > 0:
                 break

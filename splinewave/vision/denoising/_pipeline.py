@@ -65,6 +65,11 @@ def mapped(noise_sigma: Any, stack: Stack) -> tuple[Known, Array]:
         relative = levels / np.expand_dims(
             np.where(most > 0, most, 1), tuple(range(2, levels.ndim))
         )
+        if 2 * np.count_nonzero(relative >= _uneven.QUIETEST) < np.count_nonzero(relative > 0):
+            raise ValueError(
+                f"noise_sigma reaches {most.max():g}, over {1 / _uneven.QUIETEST:g} times its "
+                "usual value; to leave a sample out, set it to NaN in the image"
+            )
         return Known.white(most.reshape(*stack.stack_shape, -1)), relative.astype(stack.dtype)
 
 

@@ -66,6 +66,8 @@ def checked_request(stack: Stack, noise_sigma: Any, noise: Any, hot_pixels: Any)
 
 def checked_map(noise_sigma: Any, stack: Stack) -> Array:
     """As (*stack, channel, *lengths). It may be NaN only where the image is missing."""
+    if np.ma.is_masked(noise_sigma):
+        noise_sigma = noise_sigma.astype(float).filled(np.nan)
     given = checks.parameter("noise_sigma", noise_sigma, low=0, nan=True).values
     levels = stack.spread("noise_sigma", given)
     if np.isnan(checks.without_repeats(given)).any() and np.any(

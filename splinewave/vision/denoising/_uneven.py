@@ -18,7 +18,7 @@ Denoise = Callable[[Array], Array]
 _BACKGROUNDS = 256.0, 8.0, 3.0
 # A map is smoothed this much, since its own roughness would become detail. It counts as at least
 # this share of its greatest value.
-_MAP_SIGMA, _QUIETEST = 2.0, 1e-3
+_MAP_SIGMA, QUIETEST = 2.0, 1e-5
 # No frequency counts as less than this share of the strongest, in grey and in colour. Colour
 # cameras smooth flat areas, where the spectrum is measured, more than they smooth detail.
 _GREY_FLOOR, _COLOUR_FLOOR = 0.15, 0.5
@@ -43,9 +43,7 @@ def under_map(denoise: Denoise, planes: Array, levels: Array, layout: Layout) ->
     }
     width = _BACKGROUNDS[len(long_lengths(planes.shape[2:])) - 1]
     background = np.nan_to_num(gaussian_filter(planes, width, **options), copy=False)
-    scale = np.sqrt(
-        np.fmax(gaussian_filter(np.square(levels), _MAP_SIGMA, **options), _QUIETEST**2)
-    )
+    scale = np.sqrt(np.fmax(gaussian_filter(np.square(levels), _MAP_SIGMA, **options), QUIETEST**2))
     return np.asarray(denoise((planes - background) / scale) * scale + background)
 
 

@@ -12,6 +12,10 @@ from splinewave.vision.noise._survey import noise_levels
 
 # Noise this many times the range flattens an image as well as any more would.
 _LOUDEST = 1e6
+UNKNOWN_LEVEL = (
+    "noise_sigma must be finite unless its image is wholly missing, and so must the offset of a "
+    "noise model; got nan"
+)
 # The channels' covariance comes from about this many differences, taken this far apart.
 _PAIRS, _LAG = 8192, 3
 # No rotated channel is taken to be quieter than this, relative to the original ones.
@@ -63,7 +67,7 @@ def noise_units(planes: Array, sigma: Array, low: Array, high: Array) -> Noise:
     """The noise levels that can be used, and the middles, given the planes' extremes."""
     limits, sigma = np.finfo(planes.dtype), sigma.reshape(low.shape)
     if np.any(np.isnan(sigma) & ~np.isnan(low)):
-        raise ValueError("noise_sigma must be finite unless its image is wholly missing, got nan")
+        raise ValueError(UNKNOWN_LEVEL)
     with np.errstate(over="ignore", under="ignore"):
         middle = np.nan_to_num(low / 2 + high / 2)
         half = np.nan_to_num(np.maximum(high - middle, middle - low)).astype(np.float64)

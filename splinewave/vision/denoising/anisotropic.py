@@ -1,4 +1,19 @@
-"""Denoising by smoothing along edges and fibres."""
+"""Denoising by smoothing along edges and fibres.
+
+1. Each channel is divided by its noise level. Colours are turned to their principal axes, and each
+   of those planes is denoised by itself.
+2. Two rounds of `elliptical_filter` follow, each steered by the tensor of its own input. With an
+   eigenvalue λ in units of the noise's, a width is `widest / sqrt(1 + rate * max(λ - floor, 0))`.
+   The smaller eigenvalue sets the width along the structure, and the larger one the width across.
+3. Where the local power P of what was removed exceeds 1.5 times the noise's, the share `1 - 1.5 /
+   P` is put back. Without this, fine oblique detail of high contrast would come out worse than it
+   went in, since no oblique kernel is thinner than 0.4 pixels.
+
+The constants were fitted to crops of scikit-image's photographs and to synthetic fibres and cloth,
+with noise of 5 to 50 grey levels, and those for volumes to micro-CT, nuclei, echo-planar MRI and
+synthetic volumes. There the kernels are Gaussian ellipsoids: needles along fibres and plates within
+sheets. As slices grow thicker, the constants move towards those for images.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -76,7 +91,7 @@ def denoise_anisotropic(
     noise_sigma : float or array, optional
         The standard deviation of white noise, in the image's units: one number, one for each image
         and channel as `estimate_noise` returns them, or a map with the image's axes. More smooths
-        more, and 0 changes nothing. By default the noise is measured.
+        more, and 0 not at all. By default the noise is measured.
     mode : {"reflect", "mirror", "nearest", "wrap"}, or one for each axis
         How the image continues past its border, as in `scipy.ndimage`.
     channel_axis : int, optional

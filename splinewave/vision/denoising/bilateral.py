@@ -57,7 +57,7 @@ def denoise_bilateral(
     noise_sigma : float or array, optional
         The standard deviation of white noise, in the image's units: one number, one for each image
         and channel as `estimate_noise` returns them, or a map with the image's axes. More smooths
-        more, and 0 changes nothing. By default the noise is measured.
+        more, and 0 not at all. By default the noise is measured.
     mode : {"reflect", "mirror", "nearest", "wrap"}, or one for each axis
         How the image continues past its border, as in `scipy.ndimage`.
     channel_axis : int, optional

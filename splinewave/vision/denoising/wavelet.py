@@ -1,4 +1,22 @@
-"""Denoising by shrinkage of complex wavelet coefficients."""
+"""Denoising by shrinkage of complex wavelet coefficients.
+
+1. Bivariate shrinkage (Sendur and Selesnick's bishrink) gives a first estimate. With noise of
+   variance 1 in each real part, a coefficient `w` with parent `p` one level coarser is multiplied
+   by `max(1 - T / sqrt(abs(w)² + abs(p)²), 0)`. Here `T = sqrt(3 / v)`, and `v` is the mean of
+   `abs(w)² / 2` over the `window`, less 1. Signals use 2.5 in place of `sqrt(3)` when a Wiener
+   stage follows.
+2. A Wiener filter, in a second transform, scales each noisy coefficient by the signal's share of
+   its power, taking the first estimate for the signal. It restores contrast that shrinkage took,
+   and removes ripples that only the first transform sees as signal.
+
+The cosine stage takes the DCT of 8 by 8 blocks, eight over each pixel, and weights them by how
+little noise each passes. The non-local stage adds three rounds that match 32 blocks of 8 by 8, or 4
+by 4 by 4, and mix them by ridge regression (NL-Ridge).
+
+On images the cosines are faster and more accurate than either wavelet, whose short filters lose
+fine stripes. The constants were chosen on scikit-image's photographs and on synthetic cells, cloth,
+signals and volumes, not on the images that the benchmark scores.
+"""
 
 import functools
 import math
@@ -107,7 +125,7 @@ def denoise_wavelet(
     noise_sigma : float or array, optional
         The standard deviation of white noise, in the image's units: one number, one for each image
         and channel as `estimate_noise` returns them, or a map with the image's axes. More smooths
-        more, and 0 changes nothing. By default the noise is measured.
+        more, and 0 not at all. By default the noise is measured.
     channel_axis : int, optional
         The axis of colours or other channels.
     axes : int or sequence of int, optional
@@ -149,6 +167,13 @@ def denoise_wavelet(
     -----
     The cost is proportional to the number of samples, whatever the noise level. It is mostly that
     of one transform and its inverse; a Wiener stage in wavelets adds two transforms and an inverse.
+
+    - Faint detail: Spots a few pixels wide and about as weak as the noise are removed with it.
+    - Borders: A `mode` other than `"reflect"` pads the image, which costs time and memory.
+    - Thin data: The shortest axis limits `levels`, and with few levels some coarse noise remains.
+      Treat a few slices as a stack or as channels.
+    - Memory: About 9 times the result for a signal or image, and 22 to 26 times for a volume.
+      Stacks and channels are worked through in batches.
 
     References
     ----------

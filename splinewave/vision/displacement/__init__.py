@@ -1,4 +1,24 @@
-"""Dense displacement between two images or volumes."""
+"""Dense displacement between two images or volumes.
+
+- Sizes: The images are halved repeatedly. From the smallest size up, the next four steps run
+  `iterations` times.
+- Warp: The second image is resampled along the current field, by cubic Lagrange interpolation. At
+  convergence the images coincide, so the wavelets' aliasing cancels.
+- Transform: Only the dual tree's second level is computed: six subbands, on cells of 4 by 4 pixels.
+- Constrain: Each coefficient's change of phase is minus its frequency times the remaining
+  displacement. The frequency is measured from neighbouring coefficients, since a subband's nominal
+  one would make an edge seem to fix both components. A cell's weight grows with the images'
+  coherence over 3 by 3 cells, whatever its contrast, and falls where the subbands hold only what
+  smoother structure spills into them.
+- Fit: An affine field is fitted in a Gaussian window around each cell. The constraints are first
+  pooled and fitted on all coarser grids, and each fit is the prior of the next, which fills flat
+  areas.
+
+Volumes and fine detail use the gradients of contrast-normalised images in place of phases, with a
+Gaussian window and no affine terms. `"piecewise"` starts from the smooth field at half the size. At
+that size and the full one, pixels try their neighbours' vectors, and then the total variation plus
+the absolute error is minimised (TV-L1), with a median after each warp.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Literal, overload
@@ -186,6 +206,8 @@ def estimate_displacement(
         rating = estimate(padded(firsts[index]), padded(seconds[index]), guess, field[index])
         if settings.rated:
             confidence[index] = rating
+        if has_missing and any(np.isnan(each[index]).any(0).all() for each in (firsts, seconds)):
+            field[index] = np.nan  # nothing was compared
     inside: Any = (
         ...,
         *(slice(before, before + n) for (before, _), n in zip(widths, lengths, strict=True)),

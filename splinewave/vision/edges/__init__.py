@@ -1,4 +1,10 @@
-"""The orientation, offset and contrast of edges, from one level of the dual tree."""
+"""The orientation, offset and contrast of edges, from one level of the dual tree.
+
+A cell has 16 numbers: six complex subbands, and four lowpass values less their mean. The lowpass
+tells a rising edge from a falling one half a wavelength away, which the subbands' phase cannot. A
+table holds those numbers for ideal edges, steps under a Gaussian of width `blur_sigma`. The best of
+156 candidates is refined by Gauss-Newton steps through the table, to the least-squares fit.
+"""
 
 import dataclasses
 import math
@@ -131,6 +137,20 @@ def estimate_edges(
     A cell's six complex subbands and the differences between its four lowpass values are matched,
     by least squares, to those of an ideal edge. The cost is that of `dual_tree_transform` and a
     fixed amount for each cell. The first call with a level and a blur builds a table.
+
+    - An edge wider than `blur_sigma`: Contrast and fit fall. At level 3, a width of 2 pixels reads
+      as about 0.7 of its contrast, within about 2° and 0.9 pixels in the cells that it crosses.
+      Giving `blur_sigma=2` restores full accuracy.
+    - Level 1: Exact only if `blur_sigma` matches the edge's profile. An anti-aliased drawing is off
+      by up to 6°.
+    - An edge without anti-aliasing: Its staircase turns it by up to about 5° at level 3.
+    - A flat cell: All four fields are 0.
+    - White noise: `fit` is about 0.45, and rarely above 0.8.
+    - Lines, corners, ramps, two edges in a cell: The best single step, with a lower `fit`: up to
+      0.9 for a thin line.
+    - Borders: They are mirrors, so an oblique edge looks like a corner within about two cells of
+      one.
+    - Missing samples: Refused.
 
     References
     ----------

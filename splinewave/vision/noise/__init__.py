@@ -1,4 +1,14 @@
-"""The noise in signals, images and volumes."""
+"""The noise in signals, images and volumes.
+
+About 2000 evenly spread blocks of 32, 8 by 8 or 4 by 4 by 4 samples are split into coarse and fine
+cosines. The mean power of the fine ones is the noise variance. A block counts only as far as its
+coarse power is no more than that noise would give, which leaves out edges and texture. In Gaussian
+noise the two halves are independent, so the choice does not favour quiet samples.
+
+`estimate_noise_model` fits a line to the same blocks' fine power against their mean. It keeps the
+line if the slope is 8 standard errors (3 for `"poisson"`) and moves the variance by a fifth. For a
+spectrum, each cosine is averaged over the blocks whose other cosines look like noise.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -46,6 +56,15 @@ def estimate_noise(
     grow with its size, and the estimate scatters by about 0.3% (0.5% at 256 by 256). Noise that
     depends on the brightness gives the level of the quieter parts, and noise that is correlated
     between neighbours is underestimated: `estimate_noise_model` measures both.
+
+    - Constant, padded or clipped areas: Left out. The rest must fill about 0.3% of the image.
+    - A constant, or a noise-free drawing on a plain ground: 0.
+    - Missing samples: Their blocks are left out, and smaller blocks are used if few remain. NaN if
+      all are missing.
+    - Integers: The noise with its rounding error; unreliable below about half a step.
+    - Texture everywhere, stronger than the noise: Too high.
+    - Noise correlated by resizing, demosaicing or compression: Too low.
+    - Noise that grows with brightness: The level of the darker parts.
 
     Examples
     --------

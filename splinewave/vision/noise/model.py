@@ -19,6 +19,8 @@ from splinewave.vision.noise._survey import Known, surveyed, take_noisy
 class NoiseModel:
     """Noise whose variance at a true level x is ``gain * x + offset``. The denoisers take one.
 
+    It holds bare numbers, which are read in the unit of the image that it is used with.
+
     Attributes
     ----------
     gain : float or array

@@ -1,4 +1,10 @@
-"""The default stereo matcher: both views, coarse to fine, then occlusions and edges."""
+"""The default stereo matcher: both views, coarse to fine, then occlusions and edges.
+
+A vector holds one disparity of 16 pixels, not 16 disparities of one pixel. A band then costs only
+as many disparities as it has, minima need no shuffles, and the band may have holes. Blocks are
+transposed between the two passes. A message between neighbours is at most the price of a jump, so
+scores stay below 600 and int16 cannot overflow.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,6 +29,8 @@ from splinewave.vision.stereo._ranges import sampled_pairs, usual_range
 _FULL_SEARCH = 8
 # At a `smoothness` of 1. Coarse levels only propose, and a cheaper jump there keeps small objects.
 _PRICES, _COARSE_JUMP = Prices(step=16, step_down=38, jump=100, least_jump=10), 30
+# This share of a winner's lead is its own. The rest comes from those prices, and falls with them.
+_OWN_LEAD = 0.1
 # In deviations of the noise: the census' margin; and for a sum of six differences, where a pixel's
 # weight starts to rise, and what raises it by one.
 _MARGIN, _FLOOR, _RISE = 0.7, 9.6, 4.0
@@ -45,7 +53,7 @@ def match(
     finest, width = sizes[0], left.shape[1]
     refined, evidence = match_views(sizes, known, width, low, high, smoothness)
     disparity, valid, trust, support = completed(
-        refined, evidence, known, finest[0], width, low, high
+        refined, evidence, known, finest[0], width, low, high, smoothness
     )
     disparity, sure = corrected(finest, disparity, valid, low, high), np.empty_like(disparity)
     confidence.conclude(
@@ -152,7 +160,14 @@ def match_views(
 
 
 def completed(
-    refined: Array, evidence: Array, known: Array, level: Array, width: int, low: int, high: int
+    refined: Array,
+    evidence: Array,
+    known: Array,
+    level: Array,
+    width: int,
+    low: int,
+    high: int,
+    smoothness: float,
 ) -> tuple[Array, ...]:
     """Check the first view against the other, fill what fails, and align edges with `level`.
 
@@ -164,7 +179,8 @@ def completed(
     occlusions.check_and_fill(rows, refined, known, valid, filled, fits)
     occlusions.extend_to_frame(fits, width, float(low), float(high), filled)
     trust = aligned_empty(filled.shape, np.int16)
-    confidence.rate_matches(rows, evidence, valid, trust)
+    gain = 1 / min(_OWN_LEAD + (1 - _OWN_LEAD) * smoothness, 1.0)
+    confidence.rate_matches(rows, evidence, gain, valid, trust)
     support = evidence  # which has served
     medians.follow_edges(rows, filled, trust, level, width, aligned, support)
     del filled

@@ -53,6 +53,16 @@ class FilterBank(Basis):
         That excludes PyWavelets' approximate ``"dmey"``, and none of its other wavelets. Smaller
         errors are the rounding of a table: the taps move to the nearest exact bank.
 
+    Notes
+    -----
+    Long filters rounded to six decimals may keep an error near 1e-8. The accuracy of a sampled
+    function is:
+
+    - Continuous, or Haar's: Exact to rounding.
+    - Unbounded, as on the analysing side of `bior2.2`: Averages over steps of 1/4096; `bior3.1` is
+      refused.
+    - A Hilbert partner: About 1e-6 for `db6`, 1e-4 for `db3` and 1e-2 for `db2`.
+
     References
     ----------
     K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,

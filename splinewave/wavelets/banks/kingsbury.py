@@ -2,7 +2,7 @@
 
 The numbers are his, as distributed in the data files of the `dtcwt` package, version 0.14.
 "antonini" is the 9/7 pair of Antonini, Barlaud, Mathieu and Daubechies, and "legall" the 5/3 pair
-of Le Gall and Tabatabai.
+of Le Gall and Tabatabai. He published his toolbox free of charge for research purposes only.
 """
 
 

@@ -69,7 +69,7 @@ def spectral_asymmetry(wavelet: Any, second: Any = None, *, power: int = 2) -> f
     Notes
     -----
     The published index compares complex values, so it changes when the wavelet is translated.
-    This one compares magnitudes. Neither reproduces the published table; see docs/splines.md.
+    This one compares magnitudes. Neither reproduces the published table; see docs/published.md.
 
     References
     ----------

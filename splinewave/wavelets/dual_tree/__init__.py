@@ -1,4 +1,10 @@
-"""The dual-tree wavelet transforms: two FIR wavelet bases that are nearly Hilbert partners."""
+"""The dual-tree wavelet transforms: two FIR wavelet bases that are nearly Hilbert partners.
+
+The trees are interleaved along each axis. A task walks down a tile, filters each row once into a
+ring that stays in the cache, filters across the ring, and mixes the trees into complex subbands as
+it stores them. A volume is first filtered along its first axis. One table-driven vector loop does
+all the filtering, for any filter length and in both directions.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -58,6 +64,18 @@ def dual_tree_transform(
     Notes
     -----
     The cost is proportional to the number of coefficients times the filters' length.
+
+    For the input `cos(frequency · n + θ)`, a coefficient's phase is `frequency · position + θ`,
+    apart from aliasing. With Q-shift filters that holds for any frequency in the subband; with
+    others, near its centre. Each tree is scaled as an orthonormal transform, so `noise_gain` is
+    close to √2, and with an orthonormal first stage and filters the transform is a tight frame if
+    no axis is padded.
+
+    With "reflect", a mirror exchanges the two trees, so it is free only if their filters are mirror
+    images too. Otherwise the axis is continued by its mirror image as far as the coarsest wavelets
+    reach on both sides, at most doubling it, and treated as periodic. At level i, the first `n /
+    2**i` coefficients are then those of the mirrored signal, and `inverse` needs the rest as well.
+    Filter banks are not checked for conditioning.
 
     References
     ----------

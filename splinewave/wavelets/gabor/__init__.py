@@ -1,4 +1,10 @@
-"""The Gabor-like transform: a dual tree of wavelets that are exact Hilbert partners."""
+"""The Gabor-like transform: a dual tree of wavelets that are exact Hilbert partners.
+
+The input is transformed once, and every level is computed on spectra. Filtering, decimating and
+mixing the trees make one sparse matrix per axis, and a kernel applies those matrices in one pass.
+With symmetric borders the spectra are real cosine series, so the mirror image is never stored. The
+inverse is the adjoint of the same cascade with the synthesis filters.
+"""
 
 import dataclasses
 import math
@@ -85,6 +91,28 @@ def gabor_transform(
     Notes
     -----
     The cost is that of ``2**d + 1`` real FFTs of the input's size, in d dimensions.
+
+    With splines and the input `cos(frequency · n + θ)`, a coefficient's phase is `frequency ·
+    position + θ`, plus π times `shift` for each `H` and minus that for each `H*`. In 1-D the
+    coefficient is the inner product of the band-limited signal with `2^(-i/2) Ψ((x - position) /
+    2^i + 1/2)`, where Ψ is the wavelet plus j times its Hilbert transform. Its scale shrinks with
+    the degree, so divide by `noise_gain` before thresholding.
+
+    With "reflect", each axis is first mirrored out to the next multiple of `2**levels` that has no
+    prime factor above 11, so a subband can be a little longer than half the previous level would
+    suggest; `inverse` crops the padding. With `"wrap"`, an axis that is already a multiple of
+    `2**levels` is never padded, and only then is the transform truly periodic; the default `levels`
+    keeps it so for even lengths. Such a length with a large prime factor can cost five times as
+    much per sample.
+
+    - Highest degree in float32: 16.9, 9.5 and 7 in one, two and three dimensions, where a round
+      trip is good to about 1e-4.
+    - In float64: 41, 21.5 and 15, good to about 1e-8, or 1e-7 with `project=False`.
+      `"orthonormal"` goes to 100 in either precision.
+    - Filter banks: Not checked for conditioning. `rbio3.1` loses 2e-4 in float32 at 7 levels.
+    - Tables: For each axis and direction, about 15 numbers per sample, or 22 with `"wrap"`.
+      Building them takes about 30 times as long as a 1-D transform, so up to 512 MB of weights are
+      cached. Axes beyond a few million samples rebuild them on each call.
 
     References
     ----------

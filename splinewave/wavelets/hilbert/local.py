@@ -60,6 +60,10 @@ def local_hilbert_transform(
     analytic, so beyond that the gain falls like the sine of the frequency. The cost is one
     dual-tree transform and its inverse.
 
+    With a `direction` across two or three axes, each subband takes the sign of its centre
+    frequency. In 2-D at 0.7 radians per sample, waves within 60° of the direction are good to about
+    0.1. Nearer to a right angle the sign changes gradually, and not exactly at 90°.
+
     References
     ----------
     I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet

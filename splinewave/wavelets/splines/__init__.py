@@ -55,6 +55,13 @@ class SplineWavelet(Basis):
     degree, shift, family
         As given.
 
+    Notes
+    -----
+    Values are within 1e-12 of the peak at any degree and distance. Polynomial B-splines use their
+    closed form. The others use a Fourier integral folded onto one period, which cuts off neither
+    the spectrum nor the tails. At degree 0, a jump takes its middle value and a logarithmic peak is
+    infinite.
+
     References
     ----------
     K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,

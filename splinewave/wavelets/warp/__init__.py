@@ -1,4 +1,15 @@
-"""Shifts, smooth warps and small rotations, applied to the coefficients of a pyramid."""
+"""Shifts, smooth warps and small rotations, applied to the coefficients of a pyramid.
+
+Along a highpass axis, a subband is moved down by 3/4 of a turn per coefficient, interpolated with
+Keys' cubic, and moved back up at the position that was read. Along a lowpass axis the two trees are
+separated and interleaved into a grid twice as fine, which gains 2 dB over interpolating each
+complex subband alone. The cubic's parameter is -3/4, which gains another 2 dB over -1/2. The
+lowpass uses -1/2, which keeps ramps straight.
+
+In the kernel, a vector of neighbouring coefficients shares one stencil, a little wider than the
+cubic, with weights of its own in each lane. Every load is then contiguous. Where the displacement
+is too rough for a stencil of 12 taps, fewer lanes are used.
+"""
 
 import math
 from typing import Any
@@ -50,6 +61,15 @@ def warp_pyramid(pyramid: Pyramid, displacement: ArrayLike) -> Pyramid:
     The subbands alias a little, so the result is not exact: about 40 dB for a photograph. Shifts by
     multiples of ``2**levels`` are exact away from the borders. In 2-D the cost is two to three
     dual-tree transforms, and several times that where the displacement is as rough as noise.
+
+    - Angles: No energy moves between levels, or between horizontal, vertical and diagonal subbands,
+      so fine detail fades beyond 10°. More than 20° is refused. Keep a field's slopes below about
+      0.2; steeper ones are not refused.
+    - Gabor-like pyramids: Shifts reach 39 dB. At 0.1 radians the B-spline and dual families fall to
+      31 dB; `family="orthonormal"` keeps 40.
+    - Borders: The input continues by the pyramid's `mode`, from the end of its padding. Where
+      `"reflect"` needs a margin, the mirror image ends halfway through it.
+    - Real transforms: Refused: their subbands alias too much to interpolate.
 
     References
     ----------
