@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 # pip compiles nothing, so the modules that do get imported must keep their bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest lint bench figures gallery dist check-install clean
+.PHONY: demo test test-oldest lint docs bench figures gallery dist check-install clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/splinewave demo --output build/demo.png --overwrite
@@ -26,8 +26,11 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.has-docs
+	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
 bench: $(VENV)/.has-bench $(VENV)/.has-dtcwt
-	$(BIN)/python -m benchmarks --write docs/performance.md $(TOPIC)
+	$(BIN)/python -m benchmarks --write docs/performance.md --write README.md $(TOPIC)
 
 figures: $(VENV)/.has-core
 	$(BIN)/python -m figures $(NAME)

@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks.measure import write_tables
 
 TOPICS = (
+    "headline",
     "gaussian",
     "elliptical",
     "elliptical.accuracy",
@@ -39,7 +40,10 @@ TOPICS = (
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("topics", nargs="*", metavar="topic", help=f"any of {', '.join(TOPICS)}")
-    parser.add_argument("--write", type=Path, metavar="PAGE", help="renew the tables of this page")
+    help = "renew the tables of this page"
+    parser.add_argument(
+        "--write", type=Path, action="append", default=[], metavar="PAGE", help=help
+    )
     options = parser.parse_args()
     topics = options.topics or TOPICS
     if unknown := set(topics) - set(TOPICS):
@@ -52,8 +56,8 @@ def main() -> None:
     )
     for topic in topics:
         importlib.import_module(f"benchmarks.{topic}").run()
-        if options.write:
-            write_tables(options.write)
+        for page in options.write:
+            write_tables(page)
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def run() -> None:
         table()
 
 
-def _exact(values: Array, sigma: float, order: Any = 0) -> Array:
+def exact_gaussian(values: Array, sigma: float, order: Any = 0) -> Array:
     return np.asarray(ndimage.gaussian_filter(values, sigma, order, output=float, truncate=9))
 
 
@@ -41,7 +41,10 @@ def _images() -> None:
         peer = partial(cv2.GaussianBlur, image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT)
         orders = (0, 1), (1, 1), (2, 0), (0, 2)
         times = best_times(ours, peer, *(partial(ours, o) for o in orders), rounds=10, seconds=0.3)
-        exact, slopes = _exact(image, sigma), {o: _exact(image, sigma, o) for o in orders}
+        exact, slopes = (
+            exact_gaussian(image, sigma),
+            {o: exact_gaussian(image, sigma, o) for o in orders},
+        )
         error = max(abs(ours(o) - slope).max() / abs(slope).max() for o, slope in slopes.items())
         rows.append(
             [
@@ -67,7 +70,7 @@ def _volumes() -> None:
             partial(diplib.Gauss, values, sigma),
         )
         ours, scipy, dip = best_times(*calls, rounds=3, seconds=0.5)
-        exact = _exact(values, sigma)
+        exact = exact_gaussian(values, sigma)
         errors = [f"{psnr(np.asarray(call()), exact):.0f}" for call in calls]
         ratios = at_least(scipy / ours, 12, "x"), at_least(dip / ours, 6, "x")
         rows.append([sigma, milliseconds(ours), *ratios, *errors])
@@ -89,7 +92,7 @@ def _ellipses() -> None:
     print_table("Angle varying, 1024²", ["widths", "ms", "over the box spline", "dB"], rows)
 
 
-def _needle_psnr(result: Any, values: Array, sigma: float, directions: Array) -> float:
+def needle_psnr(result: Any, values: Array, sigma: float, directions: Array) -> float:
     """Against direct sums at seeded voxels whose kernels hardly reach the border."""
     radius = int(4.5 * sigma) + 1
     padded, offsets = np.pad(values, radius, "symmetric"), np.indices([2 * radius + 1] * 3) - radius
@@ -104,6 +107,13 @@ def _needle_psnr(result: Any, values: Array, sigma: float, directions: Array) ->
     return psnr(np.asarray(result)[tuple(voxels.T)], np.array(exact))
 
 
+def adaptive_gauss(values: Array, sigma: float, directions: Array) -> Any:
+    """The call of DIPlib that smooths with needles (sigma, sigma / 2, sigma / 2)."""
+    z, y, x = np.moveaxis(directions, -1, 0)
+    turns, widths = [np.arctan2(y, x), np.arctan2(np.hypot(y, x), z)], [sigma / 2, sigma / 2, sigma]
+    return partial(diplib.AdaptiveGauss, values.copy(), turns, widths, truncation=3)
+
+
 def _needles() -> None:
     values, directions, rows = volume(CUBE), helix(CUBE), []
     box = partial(sw.elliptical_filter, photograph(SIZE), 8, 4, swirl(SIZE))
@@ -113,15 +123,12 @@ def _needles() -> None:
         rows.append([sigma, f"{1e9 * time:.0f}", at_most(time / pixel, 6, "x"), "", "", ""])
         if target:
             crop = (slice(52, 76),) * 3
-            z, y, x = np.moveaxis(directions[crop], -1, 0)
-            turns = [np.arctan2(y, x), np.arctan2(np.hypot(y, x), z)]
-            widths = [sigma / 2, sigma / 2, sigma]
-            peer = partial(diplib.AdaptiveGauss, values[crop].copy(), turns, widths, truncation=3)
+            peer = adaptive_gauss(values[crop], sigma, directions[crop])
             (theirs,) = best_times(peer, rounds=1, seconds=0.3)
             rows[-1][3:] = [
-                at_least(theirs / z.size / time, target, "x"),
-                at_least(_needle_psnr(ours(), values, sigma, directions), 70),
-                f"{_needle_psnr(peer(), values[crop], sigma, directions[crop]):.0f}",
+                at_least(theirs / values[crop].size / time, target, "x"),
+                at_least(needle_psnr(ours(), values, sigma, directions), 70),
+                f"{needle_psnr(peer(), values[crop], sigma, directions[crop]):.0f}",
             ]
     header = ["s", "ns per voxel", "over a box-spline pixel", "over DIPlib", "ours, dB"]
     print_table("Needles (s, s/2, s/2), direction varying, 128³", [*header, "DIPlib, dB"], rows)

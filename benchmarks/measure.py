@@ -79,7 +79,9 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[objec
     """Print a Markdown table, and keep it in `TABLES`."""
     cells = [[str(cell) for cell in row] for row in (header, *rows)]
     bare = [[re.sub(r" \((meets|MISSES) .*", "", cell) for cell in row] for row in cells]
-    lines = ["| " + " | ".join(row) + " |\n" for row in bare]
+    lines = [
+        re.sub(r"(?<=\d)x\b", "\N{MULTIPLICATION SIGN}", f"| {' | '.join(row)} |\n") for row in bare
+    ]
     TABLES[title] = "".join([lines[0], "|---" * len(header) + "|\n", *lines[1:]])
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])

@@ -20,7 +20,7 @@ from splinewave.io import read_image
 Array = NDArray[Any]
 
 
-def _pair(name: str) -> tuple[Array, Array, Array]:
+def flow_pair(name: str) -> tuple[Array, Array, Array]:
     """Grey frames, and the true field."""
     folder = data.folder() / "motion" / "flow" / name
     frames = [read_image(folder / f"{which}.png").data for which in ("first", "second")]
@@ -29,12 +29,12 @@ def _pair(name: str) -> tuple[Array, Array, Array]:
         return first, second, np.array([file["v"], file["u"]])
 
 
-def _error(field: Array, truth: Array, frame: int = 0) -> float:
+def flow_error(field: Array, truth: Array, frame: int = 0) -> float:
     errors = np.hypot(*(field - truth))
     return float(np.nanmean(errors[frame : len(errors) - frame, frame : errors.shape[1] - frame]))
 
 
-def _dis(first: Array, second: Array) -> Array:
+def dis_flow(first: Array, second: Array) -> Array:
     method = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     method.setFinestScale(0)
     return np.asarray(method.calc(first, second, None).transpose(2, 0, 1)[::-1])  # type: ignore[call-overload, unused-ignore]
@@ -66,13 +66,16 @@ def middlebury() -> None:
         sorted(path.name for path in (data.folder() / "motion" / "flow").glob("mbflow_*")),
     )
     for name in names:
-        *frames, truth = _pair(name)
+        *frames, truth = flow_pair(name)
         calls = [
             partial(sw.estimate_displacement, *frames, motion=m) for m in ("smooth", "piecewise")
         ]
-        calls.append(partial(_dis, *frames))
+        calls.append(partial(dis_flow, *frames))
         rows.append(
-            [*(_error(call(), truth) for call in calls), *best_times(*calls, rounds=3, seconds=0.3)]
+            [
+                *(flow_error(call(), truth) for call in calls),
+                *best_times(*calls, rounds=3, seconds=0.3),
+            ]
         )
     smooth, sharp, peer, *times = np.mean(rows, 0)
     errors = f"{smooth:.3f}", at_most(sharp, 0.22), f"{peer:.3f}"
@@ -94,7 +97,7 @@ def middlebury() -> None:
 def particles_and_speckles() -> None:
     cases = {"turbulent particles": (particle_pair(512, seed=5), 3, (32, 16, 8), 0.11)}
     if not data.why_absent("motion"):
-        cases["speckles (DIC Challenge 14)"] = _pair("dic_14_L5"), 24, (64, 32, 32), 0.017
+        cases["speckles (DIC Challenge 14)"] = flow_pair("dic_14_L5"), 24, (64, 32, 32), 0.017
     rows = []
     for name, ((first, second, truth), sigma, windows, target) in cases.items():
         calls = [partial(sw.estimate_displacement, first, second, sigma=sigma)]
@@ -102,7 +105,7 @@ def particles_and_speckles() -> None:
             importlib.util.find_spec("openpiv")
         )
         errors, times = (
-            [_error(call(), truth, 16) for call in calls],
+            [flow_error(call(), truth, 16) for call in calls],
             best_times(*calls, rounds=1, seconds=0.3),
         )
         peer = (f"{errors[1]:.3f}", f"{times[1] / times[0]:.3g}x") if errors[1:] else ("", "")

@@ -15,19 +15,22 @@ start = time.perf_counter()
 {call}
 print(imported, time.perf_counter() - start)
 """
+_BLOB = "image + (np.hypot(*np.ogrid[-512:512, -512:512]) < 9)"
 _CALLS = {
+    "gaussian_filter": "sw.gaussian_filter(image, 4)",
     "elliptical_filter, varying": "sw.elliptical_filter(image, 4, 2, angles)",
-    "elliptical_filter, constant": "sw.elliptical_filter(image, 4)",
-    "box_spline_filter, varying": "sw.box_spline_filter(image, angles[..., None] + [3, 3, 4, 4])",
-    "gaussian_filter1d": "sw.gaussian_filter1d(image, 4 + angles)",
-    "gabor_transform": "sw.gabor_transform(image, 4)",
-    "dual_tree_transform": "sw.dual_tree_transform(image, 4)",
-    "estimate_displacement": "sw.estimate_displacement(image, angles)",
+    "ellipsoidal_filter": "sw.ellipsoidal_filter(image.reshape(64, 128, 128), 4, 2, (1, 1, 1))",
     "bilateral_filter": "sw.bilateral_filter(image, 5, 0.1)",
+    "dual_tree_transform": "sw.dual_tree_transform(image, 4)",
     "denoise_wavelet": "sw.denoise_wavelet(image)",
+    "denoise_anisotropic": "sw.denoise_anisotropic(image)",
+    "denoise_bilateral": "sw.denoise_bilateral(image)",
+    "deconvolve": "sw.deconvolve(image[:256], sigma=2)",
+    "estimate_displacement": "sw.estimate_displacement(image, angles)",
     "stereo_match": "sw.stereo_match(image, angles, 63)",
-    "detect_cells": "sw.detect_cells(image + (np.hypot(*np.ogrid[-512:512, -512:512]) < 9), 4, 20)",
+    "detect_cells": f"sw.detect_cells({_BLOB}, 4, 20)",
 }
+_TARGETS = {"gaussian_filter": 4, "elliptical_filter, varying": 6}
 
 
 def run() -> None:
@@ -39,5 +42,12 @@ def run() -> None:
                 cold.append(in_new_process(script, NUMBA_CACHE_DIR=cache)[1])
                 warm.append(in_new_process(script, NUMBA_CACHE_DIR=cache))
         imported, loaded = map(min, zip(*warm, strict=True))
-        rows.append([name, at_most(imported, 0.5), at_most(min(cold), 15), at_most(loaded, 1.5)])
+        rows.append(
+            [
+                name,
+                at_most(imported, 0.5),
+                at_most(min(cold), _TARGETS.get(name, 10)),
+                at_most(loaded, 1.5),
+            ]
+        )
     print_table("Start-up, s", ["first call", "import", "cold cache", "warm cache"], rows)

@@ -3,18 +3,22 @@
 import re
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
+import splinewave as sw
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(example, names)
+    plt.close("all")
     prose = re.sub(r"```.*?```|`.*?`", "", text, flags=re.DOTALL)
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", prose):
         linked = page.parent / (target or page.name)
@@ -23,10 +27,25 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    text = page.read_text(encoding="utf-8")
+    headings = (re.sub(r"[^\w -]", "", each) for each in re.findall(r"^#+ (.*)", text, re.M))
+    return {*(each.lower().replace(" ", "-") for each in headings), *re.findall(r"::: (.*)", text)}
 
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    names = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
+    wanted = [name for name in names if "reference/" not in name and name != "docs/index.md"]
+    assert [name for name in wanted if f"({name})" not in readme] == []
+
+
+def test_the_reference_has_every_public_name():
+    listed = set().union(*map(anchors, (ROOT / "docs" / "reference").glob("*.md")))
+    for module in (sw, sw.io, sw.plot):
+        names = {f"{module.__name__}.{name}" for name in module.__all__ if not name.isupper()}
+        assert names <= listed
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES[1:]) < 24_000
+    assert (ROOT / "docs" / "performance.md").read_text(encoding="utf-8").count("\n") < 250

@@ -35,7 +35,7 @@ PEERS: dict[str, Detector] = {
 }
 
 
-def _scaled(image: Array) -> Array:
+def scaled_for_peers(image: Array) -> Array:
     """As the peers' thresholds need it."""
     low, high = np.percentile(image, [1, 99.8])
     return np.asarray((image - low) / (high - low))
@@ -45,7 +45,7 @@ def _scores() -> None:
     names, scores = [], []
     for name, image, labels, radii, _ in nuclei():
         found = [detect(image, *radii) for detect in OURS.values()]
-        found += [detect(_scaled(image), *radii) for detect in PEERS.values()]
+        found += [detect(scaled_for_peers(image), *radii) for detect in PEERS.values()]
         names.append(name)
         scores.append([f1_score(cells, labels) for cells in found])
     rows = [[name, *(f"{s:.3f}" for s in row)] for name, row in zip(names, scores, strict=True)]
@@ -74,7 +74,7 @@ def _accuracy() -> None:
 
 
 def _speed(image: Array, title: str) -> None:
-    scaled = _scaled(image)
+    scaled = scaled_for_peers(image)
     calls = [partial(detect, scaled, 4, 20) for detect in (OURS | PEERS).values()]
     cells = calls[0]()
     ours, circles, log, dog, edges = best_times(*calls, partial(sw.segment_cells, scaled, cells))

@@ -17,7 +17,7 @@ from benchmarks.measure import at_least, at_most, best_times, milliseconds, prin
 # Found, and outlines at an intersection over union of 0.5 and of 0.75.
 _TARGETS = {"u2os": (0.94, 0.92, 0.87), "mouse": (0.90, 0.72), "ovule": (0.88, 0.65)}
 # The files that had no part in choosing the constants.
-_HELD_OUT = {"u2os": slice(1, None, 2), "mouse": slice(2, None, 2)}
+HELD_OUT = {"u2os": slice(1, None, 2), "mouse": slice(2, None, 2)}
 
 
 def peak_bytes(call: Callable[[], object]) -> int:
@@ -48,8 +48,8 @@ def _scores() -> None:
         means = scores.mean(0)
         marked = [*map(at_least, means, targets), *(f"{s:.3f}" for s in means[len(targets) :])]
         rows.append([kind, len(scores), *marked])
-        if kind in _HELD_OUT:
-            apart = scores[_HELD_OUT[kind]]
+        if kind in HELD_OUT:
+            apart = scores[HELD_OUT[kind]]
             rows.append([f"{kind}, held out", len(apart), *(f"{s:.3f}" for s in apart.mean(0))])
     print_table(
         "Cells: F1 on labelled microscopy", ["set", "files", "found", "IoU 0.5", "IoU 0.75"], rows

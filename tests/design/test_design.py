@@ -226,7 +226,7 @@ def test_odd_even(odd, even, share):
 
 def test_tables_hold_the_examples_and_match_the_manual():
     assert "| 5 | 0.7795662242 | 0.7745861670 | 0.7716419544 |" in selesnick.example_taps().content
-    manual = Path(__file__).parents[2] / "docs" / "filters.md"
+    manual = Path(__file__).parents[2] / "docs" / "dual-tree-filters.md"
     assert selesnick.quality().content in manual.read_text(encoding="utf-8")
 
 

@@ -247,7 +247,7 @@ def test_bad_arguments_are_named(arguments, error, message):
 
 
 def test_recipe_in_the_manual_gives_the_resolving_power():
-    page = (Path(__file__).parents[2] / "docs" / "spectra.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "smoothing-1d.md").read_text(encoding="utf-8")
     names = {"np": np, "sw": gaussian1d}
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[-1], names)
     wavelength, step = names["wavelength"], names["step"]
