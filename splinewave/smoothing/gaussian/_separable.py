@@ -25,6 +25,8 @@ _WIDEST_DIRECT = 32
 _MOST_CHANNELS = 15
 # Bytes between two passes: what the cache holds, and the most where slabs must overlap.
 _SLAB, _OVERLAPPING_SLAB = 2**22, 2**26
+# A piece of fewer rows is thin.
+_THIN = 16
 
 
 class Step(NamedTuple):
@@ -103,10 +105,16 @@ def apply(source: Array, steps: Sequence[Step], edges: Sequence[Edge], out: Arra
         rows = back.reaches(wanted) if back else wanted
         middle = aligned_empty((len(target), len(rows), *shape[1:]), out.dtype) if back else target
         count = piece if rest and together == 1 else len(rows)
+        # Thin pieces would each fetch the long band's rows from memory again.
+        if at_once := count < min(len(rows), _THIN):
+            finite &= decimate(given, 1, band, edge, rows.start, middle, row)
         for first in range(0, len(rows), count):
             part = middle[:, first : first + count]
             between = aligned_empty(part.shape, out.dtype) if rest else part
-            finite &= decimate(given, 1, band, edge, rows[first], between, row)
+            if at_once:
+                between[...] = part
+            else:
+                finite &= decimate(given, 1, band, edge, rows[first], between, row)
             finite &= not rest or apply(between, rest, others, part)
         if back:
             finite &= interpolate(middle, 1, back, rows.start, wanted.start, target)
