@@ -142,7 +142,9 @@ def _large() -> None:
         "needles (4, 2, 2)": lambda v: partial(sw.ellipsoidal_filter, v, 4, 2, helix(v.shape)),
     }
     for name, on in calls.items():
-        first, second = best_times(on(small), call := on(large), rounds=1)
+        first, second = best_times(
+            on(small), call := on(large), rounds=2 if "needles" in name else 5
+        )
         ratio, memory = second / large.size / (first / small.size), working_memory(call)
         rows.append([name, f"{second:.2f}", at_most(ratio, 1.3, "x"), at_most(memory, 256)])
     print_table("512³", ["call", "seconds", "time per voxel over 128³", "working memory, MB"], rows)

@@ -51,11 +51,12 @@ def _gaussians() -> Iterator[Race]:
     def score(values: Any, sigma: float, result: Any) -> float:
         return psnr(result, gaussian.exact_gaussian(values, sigma))
 
-    for sigma in (2, 16):
+    # At its default tolerance, the wide one is a decibel behind the peer.
+    for sigma, tolerance in ((2, None), (16, 5e-5)):
         yield _race(
-            f"Gaussian, sigma {sigma}",
+            f"Gaussian, sigma {sigma}" + f", `tolerance={tolerance}`" * bool(tolerance),
             "OpenCV `GaussianBlur`",
-            partial(sw.gaussian_filter, image, sigma),
+            partial(sw.gaussian_filter, image, sigma, tolerance=tolerance),
             partial(cv2.GaussianBlur, image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT),
             partial(score, image, sigma),
         )
@@ -189,7 +190,7 @@ def _races() -> Iterator[Race]:
 
 def speed_ups() -> Iterator[float]:
     for race in _races():
-        ours, theirs = best_times(race.ours, race.theirs, rounds=3, seconds=0.5)
+        ours, theirs = best_times(race.ours, race.theirs, rounds=5, seconds=1)
         yield theirs / race.share / ours
 
 

@@ -65,14 +65,18 @@ def milliseconds(seconds: float) -> str:
     return f"{1e3 * seconds:.1f}"
 
 
+def _short(value: float) -> str:
+    return f"{value:.3g}" if abs(value) < 999 else f"{value:.0f}"
+
+
 def at_least(value: float, target: float, unit: str = "") -> str:
     """A table cell that holds `value` against a lower bound."""
-    return f"{value:.3g}{unit} ({'meets' if value >= target else 'MISSES'} >= {target:g})"
+    return f"{_short(value)}{unit} ({'meets' if value >= target else 'MISSES'} >= {target:g})"
 
 
 def at_most(value: float, target: float, unit: str = "") -> str:
     """A table cell that holds `value` against an upper bound."""
-    return f"{value:.3g}{unit} ({'meets' if value <= target else 'MISSES'} <= {target:g})"
+    return f"{_short(value)}{unit} ({'meets' if value <= target else 'MISSES'} <= {target:g})"
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

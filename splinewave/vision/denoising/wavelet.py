@@ -136,7 +136,7 @@ def denoise_wavelet(
     wiener : {"auto", "cosine", "nonlocal", "dual_tree", "gabor", None}
         The second stage. "cosine" works on overlapping 8 by 8 blocks, for images only, and is the
         fastest. "nonlocal" goes on to filter groups of similar blocks, in images and volumes; it
-        is the most accurate, and about 35 times as slow. "auto" takes the dual tree for signals
+        is the most accurate, and 20 to 35 times as slow. "auto" takes the dual tree for signals
         and volumes, and for images "cosine", or "nonlocal" if the noise is correlated. None leaves
         the stage out, which gives plain bishrink.
     levels : int, optional
