@@ -30,6 +30,7 @@ from splinewave.jit.core.compiler import (
     inlined,
 )
 from splinewave.jit.core.memory import Array
+from splinewave.jit.core.pipeline import collector_paused
 from splinewave.jit.core.tiling import Queue, Tiles
 from splinewave.jit.simd import scalars
 
@@ -52,8 +53,9 @@ class kernel:
         arguments = job.queue(), *arguments
         if (key := compute_fingerprint(arguments)) not in self._entries:
             kinds = numba.typeof(arguments)
-            enter = _enter.compile((numba.int64, numba.int64, kinds, numba.boolean[::1]))
-            self._entries[key] = enter, _address(self.body, tuple(kinds))
+            with collector_paused():
+                enter = _enter.compile((numba.int64, numba.int64, kinds, numba.boolean[::1]))
+                self._entries[key] = enter, _address(self.body, tuple(kinds))
         enter, body = self._entries[key]
         # OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own.
         if job.workers > 1 and job.between_ffts and numba.threading_layer() == "omp":

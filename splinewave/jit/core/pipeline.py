@@ -5,11 +5,17 @@ caller. Here that happens once, in the kernel. Where Numba renames a method that
 its own runs instead, and compiling only takes longer.
 """
 
+import copy
+import functools
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
+from numba.core.compiler_lock import global_compiler_lock
 
 # The names of Numba's wrappers for Python begin like this.
 _WRAPPER = "_ZN7cpython"
@@ -63,6 +69,39 @@ class _OnlyLinked(JITCodeLibrary):
         pass
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """It would walk the compiler's millions of live objects again and again."""
+    with global_compiler_lock:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+@functools.cache
+def _remembering(context: Any, allocates: bool) -> Any:
+    """A typing context that works out each operation on the same types only once.
+
+    Numba compiles its own functions anew for code that `allocates`, so that has another.
+    """
+    own = copy.copy(context)
+    known: dict[Any, Any] = {}
+
+    def resolve(function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or type(function) is not types.Function:
+            return context.resolve_function_type(function, arguments, keywords)
+        if known.get(key := (function, *arguments)) is None:
+            known[key] = context.resolve_function_type(function, arguments, keywords)
+        return known[key]
+
+    own.resolve_function_type = resolve
+    return own
+
+
 class KernelCompiler(Compiler):
     """For a function that is called from Python or by its address."""
 
@@ -77,14 +116,9 @@ class KernelCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        # The collector would walk the compiler's millions of live objects again and again.
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
+        self.state.typingctx = _remembering(self.state.typingctx, self.state.flags.nrt)
+        with collector_paused():
             return super().compile_extra(function)
-        finally:
-            if was_collecting:
-                gc.enable()
 
 
 class HelperCompiler(KernelCompiler):
