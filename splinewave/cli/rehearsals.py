@@ -65,7 +65,7 @@ def _bilateral(image: Array, volume: Array) -> None:
     sw.bilateral_filter(image, 4, 30, method="raised_cosine")
     # Holes that resemble none of their neighbours are summed singly.
     holed = _holed(image)
-    sw.bilateral_filter(holed, 2, 1, guide=np.where(holed.mask, 250, image), fill=True)
+    sw.bilateral_filter(holed, 2, 1, guide=np.where(np.ma.getmask(holed), 250, image), fill=True)
 
 
 def _wavelets(image: Array, volume: Array) -> None:
