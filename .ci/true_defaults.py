@@ -18,6 +18,10 @@ class TrueDefaults(griffe.Extension):
             _show_values(func)
             _trim_entries(func.docstring)
 
+    def on_class(self, *, cls: griffe.Class, **_: Any) -> None:
+        if cls.docstring and "\nParameters\n" in cls.docstring.value:
+            _trim_entries(cls.docstring)
+
 
 def _show_values(function: griffe.Function) -> None:
     for parameter in function.parameters:
