@@ -1,8 +1,8 @@
 """Numba's compiler, less the work whose result a kernel never uses.
 
 By default each helper is optimised and turned into machine code on its own, and again inside every
-caller. Here that happens once, in the kernel. Where Numba renames a method that is overridden here,
-its own runs instead, and compiling only takes longer.
+caller. Here that happens once, in the kernel. That rests on private methods, so a version of Numba
+outside `_TESTED` keeps its own compiler, and compiling only takes longer.
 """
 
 import copy
@@ -12,11 +12,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba import types
+from numba import types, version_info
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
 
+_TESTED = (0, 66) <= version_info.short <= (0, 68)
 # The names of Numba's wrappers for Python begin like this.
 _WRAPPER = "_ZN7cpython"
 # Passes for closures, ``with`` blocks and the like, which no kernel has.
@@ -102,7 +103,7 @@ def _remembering(context: Any, allocates: bool) -> Any:
     return own
 
 
-class KernelCompiler(Compiler):
+class _KernelCompiler(Compiler):
     """For a function that is called from Python or by its address."""
 
     library: Any = _MachineCode
@@ -121,7 +122,11 @@ class KernelCompiler(Compiler):
             return super().compile_extra(function)
 
 
-class HelperCompiler(KernelCompiler):
+class _HelperCompiler(_KernelCompiler):
     """For a function that only compiled code calls."""
 
     library = _OnlyLinked
+
+
+KernelCompiler = _KernelCompiler if _TESTED else Compiler
+HelperCompiler = _HelperCompiler if _TESTED else Compiler
