@@ -162,12 +162,12 @@ def checked(name: str, value: Any, stack: Stack) -> Callable[[Index], Blur]:
     @functools.lru_cache(maxsize=1)
     def blur_of(index: Index) -> Blur:
         own = [checks.without_repeats(each[index]) for each in maps]
-        if all(each.min() == each.max() for each in own):
-            return Convolution(
-                grid,
-                smooth(grid.impulse(), [each.flat[0] for each in own], mode="wrap", tolerance=1e-6),
-            )
-        return Varying(grid, smooth, [grid.extended(each[index]) for each in maps])
+        if any(each.min() < each.max() for each in own):
+            return Varying(grid, smooth, [grid.extended(each[index]) for each in maps])
+        values = [each.flat[0] for each in own]
+        if name == "sigma":
+            return Convolution(grid, _upright_gaussian(grid.shape, np.divide(values, spacing)))
+        return Convolution(grid, smooth(grid.impulse(), values, mode="wrap", tolerance=1e-6))
 
     differs = [
         any(each.strides[axis] for each in maps) for axis in range(len(stack.stack_shape) + 1)
@@ -193,6 +193,19 @@ def _convolution(psf: Any, stack: Stack) -> Convolution:
     )
     np.add.at(kernel, places, values / values.sum())
     return Convolution(grid, kernel)
+
+
+def _upright_gaussian(shape: Index, widths: Array) -> Array:
+    """Wrapped about index 0. Filtering an impulse would compile a kernel for this alone."""
+    kernel = np.ones(())
+    for size, width in zip(shape, widths, strict=True):
+        reach = math.ceil(2 * _REACH * width)
+        offsets = np.arange(-reach, reach + 1)
+        with np.errstate(under="ignore"):
+            bell = np.exp(-0.5 * np.square(offsets / max(width, 1e-3)))
+        line = np.bincount(offsets % size, bell, size)
+        kernel = np.multiply.outer(kernel, line / line.sum())
+    return kernel
 
 
 def _by_widths(values: Array, maps: Sequence[Any], **options: Any) -> Array:
