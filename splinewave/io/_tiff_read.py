@@ -213,6 +213,8 @@ def _decode(path: Path, series: Any) -> Any:
     if page.compression in FAX:
         import imagecodecs
 
+        if not hasattr(imagecodecs, "ccittfax4_decode"):
+            raise Refusal("fax compression needs imagecodecs 2026.3.6 or later")
         # tifffile's own decoder gives up on some valid files, and leaves the rest blank.
         content = path.read_bytes()
         return np.reshape(

@@ -92,10 +92,16 @@ def test_a_pixel_size_that_fits_cannot_keep_is_named(cli):
     assert "pixel size" in cli("smooth in.tif --sigma 1 -o out.fits").errors[0]
 
 
-@pytest.mark.parametrize("options", [{"photometric": "miniswhite"}, {"bitspersample": 4}])
-def test_no_data_names_a_stored_value(cli, options):
-    tifffile.imwrite("in.tif", RAMP % 16, extratags=no_data(3), **options)
-    assert_array_equal(read_image("in.tif").data.mask, RAMP % 16 == 3)
+def test_no_data_names_a_stored_value(cli):
+    values = RAMP % 16
+    tifffile.imwrite("white.tif", values, extratags=no_data(3), photometric="miniswhite")
+    packed = values[:, ::2] << 4 | values[:, 1::2]
+    tifffile.imwrite("4-bit.tif", packed, extratags=no_data(3), metadata=None)
+    with tifffile.TiffFile("4-bit.tif", mode="r+") as tiff:
+        tiff.pages.first.tags["ImageWidth"].overwrite(10)
+        tiff.pages.first.tags["BitsPerSample"].overwrite(4)
+    for name in ("white.tif", "4-bit.tif"):
+        assert_array_equal(read_image(name).data.mask, values == 3)
 
 
 def test_a_scaled_and_turned_map_keeps_its_no_data_and_pixel_size(cli):

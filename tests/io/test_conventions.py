@@ -4,6 +4,7 @@ import json
 import zlib
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import rasterio
@@ -15,7 +16,7 @@ from ome_zarr_models.v05.image import Image as Validated
 from PIL import Image as Pillow
 
 from benchmarks import data
-from splinewave.io import Image, _zarr_write, read_image, write_image
+from splinewave.io import Image, ImageFileError, _zarr_write, read_image, write_image
 
 VALUES = np.random.default_rng(0).integers(1, 200, (3, 12, 10)).astype(np.uint16)
 PLACE = {"crs": "EPSG:32632", "transform": rasterio.Affine(30, 0, 5e5, 0, -20, 4e6)}
@@ -140,11 +141,26 @@ def test_a_strip_with_more_rows_than_the_image(lazy):
     assert_array_equal(read_image("a.tif", lazy=lazy).data, VALUES[0])
 
 
+def assert_reads_fax(path):
+    if tuple(map(int, imagecodecs.__version__.split(".")[:3])) < (2026, 3, 6):
+        with pytest.raises(ImageFileError, match=r"needs imagecodecs 2026\.3\.6"):
+            read_image(path)
+    else:
+        with Pillow.open(path) as fax:
+            assert_array_equal(read_image(path).data, fax.convert("L"))
+
+
+@pytest.mark.parametrize("compression", ["tiff_ccitt", "group3", "group4"])
+def test_fax_compression(compression):
+    bits = np.random.default_rng(0).random((9, 21)) < 0.3
+    Pillow.fromarray(bits).save("fax.tif", compression=compression)
+    assert_reads_fax("fax.tif")
+
+
 @needs_files
 def test_real_files():
     folder = data.folder() / "files"
-    with Pillow.open(folder / "fax4.tiff") as fax:
-        assert_array_equal(read_image(folder / "fax4.tiff").data, fax.convert("L"))
+    assert_reads_fax(folder / "fax4.tiff")
     lsm = read_image(folder / "zeiss_16bit.lsm")
     assert_array_equal(lsm.data, tifffile.imread(folder / "zeiss_16bit.lsm"))
     assert lsm.metadata["pixel_size"] == pytest.approx((0.6919, 0.6919), rel=1e-4)
