@@ -91,17 +91,15 @@ def _add(given: Array, changes: Array, unit: float, low: float, high: float, out
 
 @helper
 def _grey_changes(tile: Array, start: int, count: int, taps: Taps, changes: Array) -> None:
-    n, zero = lanes(tile), filled(tile, 0)
-    for x in range(0, count, 2 * n):
-        first, second = load(tile, start + x), load(tile, start + x + n)
-        a, b, a_mass, b_mass = zero, zero, zero + 1, zero + 1
+    """One vector at a time: with two, AVX2 runs out of registers and spills the sums."""
+    zero = filled(tile, 0)
+    for x in range(0, count, lanes(tile)):
+        centre, total, mass = load(tile, start + x), zero, zero + 1
         for tap in range(1, len(taps.offsets)):
-            at, halvings = start + x + taps.offsets[np.uintp(tap)], taps.halvings[np.uintp(tap)]
-            p, q = load(tile, at) - first, load(tile, at + n) - second
-            v, w = _weight(p * p + halvings), _weight(q * q + halvings)
-            a, b, a_mass, b_mass = a + v * p, b + w * q, a_mass + v, b_mass + w
-        store(changes, (0, x), a / a_mass)
-        store(changes, (0, x + n), b / b_mass)
+            p = load(tile, start + x + taps.offsets[np.uintp(tap)]) - centre
+            w = _weight(p * p + taps.halvings[np.uintp(tap)])
+            total, mass = total + w * p, mass + w
+        store(changes, (0, x), total / mass)
 
 
 @helper

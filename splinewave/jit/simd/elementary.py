@@ -94,7 +94,7 @@ def _halved(code: Code, times: Any, degree: int) -> Any:
     # Adding this rounds to a whole number, which lands in the low bits.
     magic = ir.Constant(times.type, [1.5 * 2**digits] * lanes)
     rounded = code.ir.fadd(times, magic)
-    rest = code.ir.fsub(times, code.ir.fsub(rounded, magic))
+    rest = code.ir.fadd(times, code.ir.fsub(magic, rounded))  # one register holds `magic`
     result = _polynomial(code, _halving_series(degree), rest)
     exponent = code.ir.shl(code.ir.bitcast(rounded, words), ir.Constant(words, [digits] * lanes))
     return code.ir.bitcast(code.ir.sub(code.ir.bitcast(result, words), exponent), times.type)
