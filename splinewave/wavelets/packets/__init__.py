@@ -1,8 +1,7 @@
 """Complex wavelet packets: a transform's subbands, split further by one real filter bank.
 
-Each complex subband of the Gabor-like transform or the dual tree is split again by one real filter
-bank, which commutes with the Hilbert transform. With `mode="reflect"` the bank's rows are mirrored
-at the ends, and then moved to the nearest orthogonal set.
+A real bank commutes with the Hilbert transform. With `mode="reflect"` its rows are mirrored at the
+ends, and then moved to the nearest orthogonal set.
 """
 
 import functools

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,11 @@ def children(key: Key) -> list[Key]:
         (level, band, new)
         for new in itertools.product(*((path + "l", path + "h") for path in paths))
     ]
+
+
+def _children_of_all(keys: Iterable[Key]) -> list[Key]:
+    """In the order of `_splitting`: every first child, then every second, and so on."""
+    return [key for same_place in zip(*map(children, keys), strict=True) for key in same_place]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,13 +71,7 @@ class Tree:
                     for key, each, split in zip(keys, values, chosen, strict=True)
                     if keep_all or not split
                 }
-                keys = [
-                    key
-                    for quarter in zip(
-                        *map(children, itertools.compress(keys, chosen)), strict=True
-                    )
-                    for key in quarter
-                ]
+                keys = _children_of_all(itertools.compress(keys, chosen))
                 if keys:
                     values = values if all(chosen) else values[chosen]
                     values = _splitting.split(
@@ -88,17 +87,14 @@ class Tree:
             parts = {key: leaves[key] for key in keys if key in leaves}
             if not (inner := [key for key in keys if key not in leaves]):
                 return np.stack(list(parts.values()))
-            values = gathered(
-                [key for quarter in zip(*map(children, inner), strict=True) for key in quarter]
-            )
+            values = gathered(_children_of_all(inner))
             values = values.reshape(len(values) // len(inner), -1, *values.shape[2:])
             values = _splitting.joined(values, self.bank, self.wrap, adjoint=adjoint)
             values = values.reshape(len(inner), -1, *values.shape[1:])
-            return (
-                np.stack([(parts | dict(zip(inner, values, strict=True)))[key] for key in keys])
-                if parts
-                else values
-            )
+            if not parts:
+                return values
+            parts.update(zip(inner, values, strict=True))
+            return np.stack([parts[key] for key in keys])
 
         levels = range(1, self.transform.levels + 1)
         return [self.transform._public_bands(gathered(self.roots(level))) for level in levels]

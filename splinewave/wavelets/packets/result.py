@@ -12,7 +12,7 @@ from splinewave._core import checks
 from splinewave.jit.core.memory import Array
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.packets._tree import Key, Tree, ordered
-from splinewave.wavelets.pyramid import _bands
+from splinewave.wavelets.pyramid import _bands, _vectors
 from splinewave.wavelets.pyramid._transform import Transform, restored
 from splinewave.wavelets.splines import SplineWavelet
 
@@ -130,32 +130,19 @@ class Packets:
         -------
         Packets
         """
-        forms, dtype = self._forms().values(), self._tree.transform.dtype
-        ends = np.cumsum(
-            [math.prod(shape) * own.itemsize // dtype.itemsize for shape, own in forms]
-        )
-        pieces = np.split(checks.like("vector", vector, (int(ends[-1]),), dtype).copy(), ends[:-1])
-        return Packets(
-            self._tree,
-            self._keys,
-            (
-                piece.view(own).reshape(shape)
-                for piece, (shape, own) in zip(pieces, forms, strict=True)
-            ),
-        )
+        values = _vectors.unpacked(vector, self._forms().values(), self._tree.transform.dtype)
+        return Packets(self._tree, self._keys, values)
 
     def as_operator(self) -> Any:
         """The transform with this basis, as SciPy's ``LinearOperator`` from the flattened input."""
         from scipy.sparse.linalg import LinearOperator
 
-        tree, keys, size = self._tree, self._keys, len(self.to_vector())
+        tree, leaves, size = self._tree, set(self._keys), len(self.to_vector())
 
         def forward(flat: Array) -> Array:
             highpasses, lowpass = tree.transform.forward(np.reshape(flat, self.shape))
-            leaves = set(keys)
-            return assembled(
-                tree, tree.grown(highpasses, lambda key: key not in leaves), lowpass
-            ).to_vector()
+            nodes = tree.grown(highpasses, lambda key: key not in leaves)
+            return assembled(tree, nodes, lowpass).to_vector()
 
         def adjoint(vector: Array) -> Array:
             return self.with_vector(np.ravel(vector)).adjoint().ravel()
@@ -182,7 +169,7 @@ class Packets:
     def _is_real_along_an_axis(self, node: PacketNode) -> bool:
         return not all(map(_bands.sign, self._tree.transform._band_kinds[node.key[1]]))
 
-    def _forms(self) -> dict[Key, tuple[tuple[int, ...], np.dtype[Any]]]:
+    def _forms(self) -> dict[Key, _vectors.Form]:
         tree, transform = self._tree, self._tree.transform
         return {
             key: (

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
-from splinewave.wavelets.pyramid import _bands
+from splinewave.wavelets.pyramid import _bands, _vectors
 from splinewave.wavelets.pyramid._transform import Subband, Transform
 
 __all__ = ["Pyramid", "Subband"]
@@ -254,7 +254,10 @@ class Pyramid:
         def adjoint(vector: NDArray[Any]) -> NDArray[Any]:
             return _from_vector(transform, np.ravel(vector)).adjoint().ravel()
 
-        shape = sum(_vector_lengths(transform)), math.prod(transform.shape)
+        shape = (
+            sum(_vectors.lengths(_forms(transform), transform.dtype)),
+            math.prod(transform.shape),
+        )
         return LinearOperator(shape, forward, adjoint, dtype=transform.dtype)
 
     def __repr__(self) -> str:
@@ -301,21 +304,14 @@ def check_pyramid(given: Any) -> None:
         )
 
 
-def _vector_lengths(transform: Transform) -> list[int]:
-    parts = transform.highpass_dtype.itemsize // transform.dtype.itemsize
-    highpasses = (parts * math.prod(shape) for shape in transform.highpass_shapes)
-    return [*highpasses, math.prod(transform.lowpass_shape)]
+def _forms(transform: Transform) -> list[_vectors.Form]:
+    highpasses = ((shape, transform.highpass_dtype) for shape in transform.highpass_shapes)
+    return [*highpasses, (transform.lowpass_shape, transform.dtype)]
 
 
 def _from_vector(transform: Transform, vector: ArrayLike) -> Pyramid:
-    lengths = _vector_lengths(transform)
-    values = checks.like("vector", vector, (sum(lengths),), transform.dtype).copy()
-    *pieces, lowpass = np.split(values, np.cumsum(lengths[:-1]))
-    highpasses = [
-        piece.view(transform.highpass_dtype).reshape(shape)
-        for piece, shape in zip(pieces, transform.highpass_shapes, strict=True)
-    ]
-    return Pyramid(transform, highpasses, lowpass.reshape(transform.lowpass_shape))
+    *highpasses, lowpass = _vectors.unpacked(vector, _forms(transform), transform.dtype)
+    return Pyramid(transform, highpasses, lowpass)
 
 
 def _unpickle(version: int, kind: str, settings: dict[str, Any], *coefficients: Any) -> Pyramid:

@@ -113,7 +113,7 @@ def _title(band: int, subband: Subband) -> str:
     return f"{name}\n({', '.join(f'{entry:g}' for entry in unit)})"
 
 
-def visible(panel: Panel, lengths: list[int]) -> Array:
+def _visible(panel: Panel, lengths: list[int]) -> Array:
     """Padding is not drawn, and the seam in a margin can be stronger than any real edge."""
     axes = zip(panel.positions, panel.steps, lengths, strict=True)
     return panel.values[tuple(slice(np.sum(at - step / 2 < n - 0.5)) for at, step, n in axes)]
@@ -123,7 +123,7 @@ def reduced(panel: Panel, lengths: list[int], max_side: int | None) -> Panel:
     """Matplotlib takes seconds, and many copies, to shrink a large plane."""
     if len(lengths) == 1 or max_side is None or max(panel.values.shape) <= max_side:
         return panel
-    values = visible(panel, lengths)
+    values = _visible(panel, lengths)
     power = np.square(np.abs(values), dtype=float)
     positions, steps = [], []
     for axis, (at, step) in enumerate(zip(panel.positions, panel.steps, strict=True)):
@@ -139,7 +139,7 @@ def reduced(panel: Panel, lengths: list[int], max_side: int | None) -> Panel:
 
 def scale_of(panels: list[Panel], lengths: list[int], percentile: float) -> float:
     """Where the amplitude scale of a level ends."""
-    amplitudes = np.concatenate([np.abs(visible(panel, lengths)).ravel() for panel in panels])
+    amplitudes = np.concatenate([np.abs(_visible(panel, lengths)).ravel() for panel in panels])
     amplitudes = amplitudes[np.isfinite(amplitudes)]
     amplitudes = amplitudes[amplitudes > _NEGLIGIBLE * amplitudes.max(initial=0)]
     return float(np.percentile(amplitudes, percentile, method="higher")) if amplitudes.size else 1.0

@@ -1,0 +1,28 @@
+"""Coefficients of several shapes and types, end to end in one vector."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave.jit.core.memory import Array
+
+# An array's shape and type.
+Form = tuple[tuple[int, ...], np.dtype[Any]]
+
+
+def lengths(forms: Collection[Form], dtype: np.dtype[Any]) -> list[int]:
+    """Of each array in a vector of `dtype`. In a real one, a complex number takes two places."""
+    return [math.prod(shape) * own.itemsize // dtype.itemsize for shape, own in forms]
+
+
+def unpacked(vector: ArrayLike, forms: Collection[Form], dtype: np.dtype[Any]) -> list[Array]:
+    """Views of a checked copy."""
+    ends = np.cumsum(lengths(forms, dtype))
+    pieces = np.split(checks.like("vector", vector, (int(ends[-1]),), dtype).copy(), ends[:-1])
+    return [
+        piece.view(own).reshape(shape) for piece, (shape, own) in zip(pieces, forms, strict=True)
+    ]
