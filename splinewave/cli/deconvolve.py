@@ -70,13 +70,8 @@ def run(options: argparse.Namespace, console: Console) -> int:
     def restore(image: Any, **given: Any) -> Any:
         if checks.is_lazy(image):
             inputs.refuse_beyond_limit(image.shape, options, "deconvolve cannot work by chunks")
-            image, given = (
-                image.compute(),
-                {
-                    name: each.compute() if checks.is_lazy(each) else each
-                    for name, each in given.items()
-                },
-            )
+            image = image.compute()
+            given |= {name: each.compute() for name, each in given.items() if checks.is_lazy(each)}
         given.setdefault("axes", (-3, -2) if given["channel_axis"] else (-2, -1))
         with ExitStack() as opened:
             bar_for = functools.cache(

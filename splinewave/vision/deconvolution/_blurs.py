@@ -33,12 +33,8 @@ class Grid:
     def __init__(self, name: str, stack: Stack, reaches: Sequence[int]) -> None:
         from scipy.fft import next_fast_len
 
-        self.dtype, self.modes, self.sources, inner = (
-            stack.dtype,
-            stack.layout.borders.modes,
-            [],
-            [],
-        )
+        self.dtype, self.modes = stack.dtype, stack.layout.borders.modes
+        self.sources, inner = [], []
         for length, reach, mode in zip(stack.lengths, reaches, self.modes, strict=True):
             size = (
                 length
@@ -197,13 +193,13 @@ def _convolution(psf: Any, stack: Stack) -> Convolution:
 
 def _upright_gaussian(shape: Index, widths: Array) -> Array:
     """Wrapped about index 0. Filtering an impulse would compile a kernel for this alone."""
+    from splinewave.smoothing.gaussian._bands import derivative
+
     kernel = np.ones(())
     for size, width in zip(shape, widths, strict=True):
         reach = math.ceil(2 * _REACH * width)
         offsets = np.arange(-reach, reach + 1)
-        with np.errstate(under="ignore"):
-            bell = np.exp(-0.5 * np.square(offsets / max(width, 1e-3)))
-        line = np.bincount(offsets % size, bell, size)
+        line = np.bincount(offsets % size, derivative(offsets, max(width, 1e-3), 0), size)
         kernel = np.multiply.outer(kernel, line / line.sum())
     return kernel
 

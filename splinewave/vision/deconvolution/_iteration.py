@@ -97,10 +97,9 @@ def restoring(
         yield from [None] * step_count(nonnegative)
         return
     # From -1 to 1, so that nothing overflows.
-    half, middle = (
-        normalise(values, scaled := np.empty(values.shape, grid.dtype)).item(),
-        float(values.min()) / 2 + float(values.max()) / 2,
-    )
+    scaled = np.empty(values.shape, grid.dtype)
+    half = normalise(values, scaled).item()
+    middle = float(values.min()) / 2 + float(values.max()) / 2
     seen = np.full(plane.shape, np.nan, grid.dtype)
     seen[known], contrast = scaled, float(scaled.std())
     sigma, relative = _noise(noise, half, contrast, known, blur)

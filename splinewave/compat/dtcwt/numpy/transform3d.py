@@ -89,10 +89,8 @@ class Transform3d:
         >>> Transform3d().forward(np.ones((8, 8, 12)), 1).highpasses[0].shape
         (4, 4, 6, 28)
         """
-        filters, levels = (
-            checked_filters(self.biort, self.qshift, allow_even=True),
-            _inputs.level_count(nlevels),
-        )
+        filters = checked_filters(self.biort, self.qshift, allow_even=True)
+        levels = _inputs.level_count(nlevels)
         values, padding = _inputs.real("X", X), _padding(self.ext_mode)
         if values.ndim != 3:
             raise ValueError(f"X must have 3 axes, got shape {values.shape}")
@@ -139,10 +137,8 @@ class Transform3d:
         >>> round(float(Transform3d().inverse(pyramid).mean()), 6)
         5.0
         """
-        filters, padding = (
-            checked_filters(self.biort, self.qshift, allow_even=True),
-            _padding(self.ext_mode),
-        )
+        filters = checked_filters(self.biort, self.qshift, allow_even=True)
+        padding = _padding(self.ext_mode)
         lowpass, highpasses = _inputs.coefficients(pyramid, first_optional=True)
         if filters.is_even and highpasses:
             if len(highpasses) > 1 or highpasses[0] is None or lowpass.ndim != 3:
