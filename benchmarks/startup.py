@@ -1,8 +1,16 @@
-"""Time to import, and of the first call with a cold and a warm cache."""
+"""Time to import, and of the first call with a cold and a warm cache, and of one command."""
 
+import subprocess
+import sys
 import tempfile
+from functools import partial
+from pathlib import Path
 
-from benchmarks.measure import at_most, in_new_process, print_table
+import numpy as np
+
+from benchmarks.measure import at_most, best_times, in_new_process, print_table
+from benchmarks.scenes import photograph
+from splinewave.io import write_image
 
 _SCRIPT = """
 import sys, time
@@ -19,9 +27,15 @@ _BLOB = "image + (np.hypot(*np.ogrid[-512:512, -512:512]) < 9)"
 _CALLS = {
     "gaussian_filter": "sw.gaussian_filter(image, 4)",
     "elliptical_filter, varying": "sw.elliptical_filter(image, 4, 2, angles)",
+    "elliptical_filter, constant": "sw.elliptical_filter(image, 4)",
+    "elliptical_filter, Gaussian": "sw.elliptical_filter(image, 4, 2, angles, kernel='gaussian')",
+    "box_spline_filter, varying": "sw.box_spline_filter(image, angles[..., None] + [3, 3, 4, 4])",
+    "gaussian_filter1d": "sw.gaussian_filter1d(image, 4 + angles)",
     "ellipsoidal_filter": "sw.ellipsoidal_filter(image.reshape(64, 128, 128), 4, 2, (1, 1, 1))",
     "bilateral_filter": "sw.bilateral_filter(image, 5, 0.1)",
     "dual_tree_transform": "sw.dual_tree_transform(image, 4)",
+    "gabor_transform": "sw.gabor_transform(image, 4)",
+    "packet_transform": "sw.packet_transform(image, 3)",
     "denoise_wavelet": "sw.denoise_wavelet(image)",
     "denoise_anisotropic": "sw.denoise_anisotropic(image)",
     "denoise_bilateral": "sw.denoise_bilateral(image)",
@@ -34,6 +48,21 @@ _TARGETS = {"gaussian_filter": 4, "elliptical_filter, varying": 6}
 
 
 def run() -> None:
+    _first_calls()
+    _wavelets_command()
+
+
+def _wavelets_command() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        write_image(source := Path(folder, "in.png"), np.uint8(255 * photograph(1024)))
+        command = [sys.executable, "-m", "splinewave", "wavelets", str(source), "--overwrite"]
+        command += ["-o", str(Path(folder, "out.png"))]
+        call = partial(subprocess.run, command, check=True, capture_output=True)
+        (seconds,) = best_times(call, rounds=5)
+    print_table("`splinewave wavelets`, 1024²", ["warm cache, s"], [[at_most(seconds, 2)]])
+
+
+def _first_calls() -> None:
     rows = []
     for name, call in _CALLS.items():
         script, cold, warm = _SCRIPT.format(call=call), [], []
