@@ -32,7 +32,7 @@ from splinewave.jit.core.compiler import (
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.pipeline import collector_paused
 from splinewave.jit.core.tiling import Queue, Tiles
-from splinewave.jit.simd import scalars
+from splinewave.jit.simd import calls, scalars
 
 # Positions in `Queue.counters`. The last has a cache line of its own.
 _TAKEN, _ENLISTED, _FINISHED = 0, 1, 8
@@ -54,7 +54,7 @@ class kernel:
         if (key := compute_fingerprint(arguments)) not in self._entries:
             kinds = numba.typeof(arguments)
             with collector_paused():
-                enter = _enter.compile((numba.int64, numba.int64, kinds, numba.boolean[::1]))
+                enter = _enter.compile((*[numba.int64] * 2, calls.Frame(kinds), numba.boolean[::1]))
                 self._entries[key] = enter, _address(self.body, tuple(kinds))
         enter, body = self._entries[key]
         # OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own.
@@ -76,19 +76,17 @@ class kernel:
 def _on_every_worker(caller: int, body: int, frame: int, raised: Array) -> None:
     """Calling by address lets one loop serve all kernels. Numba would compile each four times."""
     for worker in numba.prange(len(raised)):
-        raised[worker] = scalars.call(caller, body, frame)
+        raised[worker] = calls.raises(caller, (body, frame))
 
 
 @borrowing
-def _enter(loop: int, body: int, arguments: tuple[Any, ...], raised: Array) -> None:
+def _enter(loop: int, body: int, arguments: Any, raised: Array) -> None:
     """The only way in from Python. With a `loop` of 0, the kernel runs on this thread."""
-    if not loop:
-        scalars.call_here(body, arguments)
-        return
-    caller, frame = scalars.prepare_call(arguments)
-    loop_caller, loop_frame = scalars.prepare_call((caller, body, frame, raised))
-    if scalars.call(loop_caller, loop, loop_frame):
-        raised[0] = True
+    caller, frame = calls.prepare(arguments)
+    if loop:
+        calls.call(loop, (caller, body, frame, raised))
+    else:
+        calls.call(caller, (body, frame))
 
 
 @functools.cache

@@ -5,17 +5,19 @@ caller. Here that happens once, in the kernel. That rests on private methods, so
 outside `_TESTED` keeps its own compiler, and compiling only takes longer.
 """
 
-import copy
-import functools
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba import types, version_info
+from numba import version_info
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typed_passes import NativeLowering
+
+from splinewave.jit.core.lowering import LeanLowering
+from splinewave.jit.core.shortcuts import typing_context
 
 _TESTED = (0, 66) <= version_info.short <= (0, 68)
 # The names of Numba's wrappers for Python begin like this.
@@ -28,6 +30,7 @@ _IDLE = {
     "LiteralPropagation",
     "literal_unroll",
     "nopython_rewrites",
+    "inline_overloads",
 }
 
 
@@ -83,26 +86,6 @@ def collector_paused() -> Iterator[None]:
                 gc.enable()
 
 
-@functools.cache
-def _remembering(context: Any, allocates: bool) -> Any:
-    """A typing context that works out each operation on the same types only once.
-
-    Numba compiles its own functions anew for code that `allocates`, so that has another.
-    """
-    own = copy.copy(context)
-    known: dict[Any, Any] = {}
-
-    def resolve(function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords or type(function) is not types.Function:
-            return context.resolve_function_type(function, arguments, keywords)
-        if known.get(key := (function, *arguments)) is None:
-            known[key] = context.resolve_function_type(function, arguments, keywords)
-        return known[key]
-
-    own.resolve_function_type = resolve
-    return own
-
-
 class _KernelCompiler(Compiler):
     """For a function that is called from Python or by its address."""
 
@@ -110,14 +93,21 @@ class _KernelCompiler(Compiler):
 
     def define_pipelines(self) -> list[Any]:
         manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        manager.passes = [step for step in manager.passes if step[0].name() not in _IDLE]
+        # This pass marks where each variable ends, which only reference counts need.
+        idle = _IDLE if self.state.flags.nrt else _IDLE | {"ir_legalization"}
+        manager.passes = [
+            (LeanLowering if step is NativeLowering else step, description)
+            for step, description in manager.passes
+            if step.name() not in idle
+        ]
         manager.finalize()
         return [manager]
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        self.state.typingctx = _remembering(self.state.typingctx, self.state.flags.nrt)
+        self.state.typingctx = typing_context(self.state.typingctx, self.state.flags.nrt)
+        self.state.targetctx = self.state.targetctx.subtarget(typing_context=self.state.typingctx)
         with collector_paused():
             return super().compile_extra(function)
 

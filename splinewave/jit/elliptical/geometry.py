@@ -32,7 +32,7 @@ from splinewave.jit.simd import (
 NARROW_VARIANCE = 2.38
 # A kernel this thin touches no parallel row or diagonal.
 LEAST_SIGMA = 0.2
-_LEAST_OBLIQUE_SIGMA = 0.4
+_LEAST_VARIANCE, _LEAST_OBLIQUE_VARIANCE = LEAST_SIGMA**2, 0.4**2
 # Thinner passes would lose too much of their variance to sampling.
 _LEAST_MINOR_FOR_TWO_PASSES = 0.58
 MINOR_PER_FURTHER_PASS = 1.1
@@ -102,7 +102,7 @@ def design_from_ellipses(
             major, minor = major * share, minor * share
         # A thin kernel widens as it drifts off its row, column or diagonal, or it would break up.
         drift = (major - minor) * minimum(minimum(pxx, pyy), 0.5 - absolute(pxy))
-        minor = maximum(minor, minimum(LEAST_SIGMA**2 + 4.0 * drift, _LEAST_OBLIQUE_SIGMA**2))
+        minor = maximum(minor, minimum(_LEAST_VARIANCE + 4.0 * drift, _LEAST_OBLIQUE_VARIANCE))
         major = maximum(major, minor)
         gap = major - minor
         xx, xy, yy = minor + gap * pxx, gap * pxy, minor + gap * pyy

@@ -91,8 +91,9 @@ class Code(NamedTuple):
             parts = zip(cgutils.unpack_tuple(self.ir, self.values[1]), self.kinds[1], strict=True)
             index = [self.context.cast(self.ir, *part, types.int64) for part in parts]
         index, context = index or [self.values[1]], self.context
-        array = context.make_array(self.kinds[0])(context, self.ir, self.values[0])
-        shape = cgutils.unpack_tuple(self.ir, array.shape)
+        model = context.data_model_manager[self.kinds[0]]
+        data, shape = (model.get(self.ir, self.values[0], name) for name in ("data", "shape"))
+        shape = cgutils.unpack_tuple(self.ir, shape)
         if context.enable_boundscheck:
             item = context.get_abi_sizeof(context.get_data_type(self.kinds[0].dtype))
             last = self.ir.add(index[-1], INT64(context.get_abi_sizeof(target) // item - 1))
@@ -101,7 +102,7 @@ class Code(NamedTuple):
         flat = index[0]
         for position, length in zip(index[1:], shape[1:], strict=True):
             flat = self.ir.add(self.ir.mul(flat, length), position)
-        return self.ir.bitcast(self.ir.gep(array.data, [flat]), target.as_pointer())
+        return self.ir.bitcast(self.ir.gep(data, [flat]), target.as_pointer())
 
     def read(self, target: Any, index: Sequence[Any] | None = None) -> Any:
         return self.ir.load(self.pointer(target, index), align=1)

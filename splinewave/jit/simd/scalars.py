@@ -1,16 +1,12 @@
-"""The few scalar instructions that Numba does not offer: atomics, calls by address, and hints."""
+"""The few scalar instructions that Numba does not offer: atomics and hints."""
 
 import os
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from splinewave.jit.simd.emitting import INT32, INT64, Code, primitive
-
-# Takes a function's address and that of its arguments; tells whether the function raised.
-_CALLER = ir.FunctionType(ir.IntType(1), [INT64, INT64])
 
 
 @primitive(lambda counters, index: types.int64)
@@ -30,39 +26,6 @@ def give_way(code: Code) -> None:
     """On a busy machine, the thread being waited for may need this core."""
     if os.name == "posix":
         code.external("sched_yield", INT32)
-
-
-def _status_of_call(code: Code, builder: Any, address: Any, arguments: Any, kinds: Any) -> Any:
-    convention = code.context.call_conv
-    body = builder.inttoptr(address, convention.get_function_type(types.none, kinds).as_pointer())
-    unpacked = cgutils.unpack_tuple(builder, arguments)
-    return convention.call_function(builder, body, types.none, kinds, unpacked)[0]
-
-
-@primitive(lambda address, arguments: types.none)
-def call_here(code: Code, address: Any, arguments: Any) -> None:
-    """Call a compiled function that returns nothing, and pass on what it raises."""
-    status = _status_of_call(code, code.ir, address, arguments, tuple(code.kinds[1]))
-    with code.ir.if_then(status.is_error, likely=False):
-        code.context.call_conv.return_status_propagate(code.ir, status)
-
-
-@primitive(lambda arguments: types.UniTuple(types.int64, 2))
-def prepare_call(code: Code, arguments: Any) -> Any:
-    """Put `arguments` on the stack. Returns the address of a caller for them, and theirs."""
-    frame, kinds = cgutils.alloca_once_value(code.ir, arguments), tuple(code.kinds[0])
-    caller = ir.Function(code.ir.module, _CALLER, code.ir.module.get_unique_name("caller"))
-    caller.linkage = "internal"
-    inner = ir.IRBuilder(caller.append_basic_block())
-    loaded = inner.load(inner.inttoptr(caller.args[1], frame.type))
-    inner.ret(_status_of_call(code, inner, caller.args[0], loaded, kinds).is_error)
-    return [code.ir.ptrtoint(pointer, INT64) for pointer in (caller, frame)]
-
-
-@primitive(lambda caller, address, frame: types.boolean)
-def call(code: Code, caller: Any, address: Any, frame: Any) -> Any:
-    """Call a compiled function that returns nothing, and tell whether it raised."""
-    return code.ir.call(code.ir.inttoptr(caller, _CALLER.as_pointer()), [address, frame])
 
 
 @primitive(lambda index: types.int64)

@@ -67,7 +67,9 @@ def match_level(queue: Queue, level: Level) -> None:
     lines = scratch(like, 2 * SIDE * 3 * pitch).reshape((2, SIDE, 3, pitch))
     weights = scratch(like, held * across * area).reshape((held, SIDE, across * SIDE))
     scores, spare = scratch(like, (most + 1) * SIDE), scratch(like, (most + 1) * SIDE)
-    votes = np.zeros((level.high - level.low) // 2 + 3, np.int32)
+    votes = np.empty((level.high - level.low) // 2 + 3, np.int32)
+    for index in range(len(votes)):
+        votes[index] = 0
     for strip, one in tiles(queue):
         begin, end, view = strip.start, strip.stop, one.start
         top, bottom, planes = max(begin - 1, 0), min(end + 1, down), level.planes[view]

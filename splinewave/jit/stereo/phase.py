@@ -10,7 +10,7 @@ from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import Vec, convert, filled, load, maximum, minimum, store, where
+from splinewave.jit.simd import Vec, convert, filled, load, maximum, minimum, scratch, store, where
 from splinewave.jit.stereo.layout import SIDE, unsigned
 from splinewave.jit.stereo.planes import MARGIN
 
@@ -76,7 +76,7 @@ def correct(
     """Move each valid pixel by the mean correction of the valid ones in its 5 by 5 window."""
     height, width = disparity.shape
     # 8 lines for `_row_sums`, then a ring of five rows of its results.
-    lines = np.zeros((18, width + 2 * SIDE), np.float32)
+    lines = scratch(out, 18 * (width + 2 * SIDE)).reshape((18, width + 2 * SIDE))
     for (strip,) in tiles(queue):
         for y in range(strip.start - 2, strip.stop + 2):
             row, ring = min(max(y, 0), height - 1), lines[8 + (y + 2) % 5 * 2 :]

@@ -35,7 +35,7 @@ def compare_patches(
     The gradients are four times the views' mean. The sums stay 0 unless each row of the patch has
     about one disparity, which the other view confirms.
     """
-    values = np.ones((4, ROWS * SIDE))
+    values = np.empty((4, ROWS * SIDE))
     for number in indices(queue):
         top, left = corners[number, 0], corners[number, 1]
         for row in range(ROWS):
@@ -59,6 +59,7 @@ def compare_patches(
                     values,
                 )
             error = load(level, (1, y, 0, theirs), SIDE) - load(level, (0, y, 0, mine), SIDE)
+            store(values, (0, row * SIDE), splat(1, SIDE))
             store(values, (1, row * SIDE), across)
             store(values, (2, row * SIDE), down)
             store(values, (3, row * SIDE), convert(error, values))

@@ -1,0 +1,93 @@
+"""Call a compiled function that returns nothing by its address, with arguments from Python."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import NativeValue, models, register_model, unbox
+
+from splinewave.jit.simd.emitting import INT64, Code, primitive
+
+
+class Frame(types.Type):
+    """A Python tuple with exactly these `kinds`, which arrives as the address of a native copy.
+
+    The arrays in it are borrowed, so they have no reference counts for threads to share.
+    """
+
+    def __init__(self, kinds: Any) -> None:
+        self.kinds = kinds
+        super().__init__(name=f"Frame({kinds})")
+
+    @property
+    def key(self) -> Any:
+        return self.kinds
+
+
+@register_model(Frame)
+class _FrameModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, frame: Frame) -> None:
+        super().__init__(manager, frame, INT64)
+
+
+@unbox(Frame)
+def _unbox_frame(frame: Frame, source: Any, unboxing: Any) -> Any:
+    """Numba's own would check each type again, in five times as much code."""
+    builder, python = unboxing.builder, unboxing.pyapi
+
+    def fill(kind: Any, item: Any, place: Any) -> None:
+        if isinstance(kind, types.BaseTuple):
+            for index, each in enumerate(kind):
+                part = cgutils.gep_inbounds(builder, place, 0, index)
+                fill(each, python.tuple_getitem(item, index), part)
+        elif isinstance(kind, types.Array):
+            python.numba_array_adaptor(item, builder.bitcast(place, python.voidptr))
+        elif kind == types.int64:
+            builder.store(python.long_as_longlong(item), place)
+        else:
+            builder.store(unboxing.unbox(kind, item).value, place)
+
+    copy = cgutils.alloca_once(builder, unboxing.context.get_value_type(frame.kinds))
+    fill(frame.kinds, source, copy)
+    return NativeValue(builder.ptrtoint(copy, INT64), is_error=python.c_api_error())
+
+
+def _status_of_call(code: Code, address: Any, arguments: Any, kinds: Any) -> Any:
+    convention = code.context.call_conv
+    kind = convention.get_function_type(types.none, tuple(kinds))
+    function = code.ir.inttoptr(address, kind.as_pointer())
+    unpacked = cgutils.unpack_tuple(code.ir, arguments)
+    return convention.call_function(code.ir, function, types.none, tuple(kinds), unpacked)[0]
+
+
+def _pass_on(code: Code, status: Any) -> None:
+    with code.ir.if_then(status.is_error, likely=False):
+        code.context.call_conv.return_status_propagate(code.ir, status)
+
+
+@primitive(lambda address, arguments: types.none)
+def call(code: Code, address: Any, arguments: Any) -> None:
+    """Pass on what the function raises."""
+    _pass_on(code, _status_of_call(code, address, arguments, code.kinds[1]))
+
+
+@primitive(lambda address, arguments: types.boolean)
+def raises(code: Code, address: Any, arguments: Any) -> Any:
+    """`call`, and only tell whether it raised."""
+    return _status_of_call(code, address, arguments, code.kinds[1]).is_error
+
+
+@primitive(lambda frame: types.UniTuple(types.int64, 2))
+def prepare(code: Code, frame: Any) -> Any:
+    """Two addresses: of a ``caller(function, frame)`` that unpacks such frames, and of this one."""
+    convention, kinds, module = code.context.call_conv, code.kinds[0].kinds, code.ir.module
+    kind = convention.get_function_type(types.none, (types.int64, types.int64))
+    caller = ir.Function(module, kind, module.get_unique_name("caller"))
+    caller.linkage = "internal"
+    inner = code._replace(ir=ir.IRBuilder(caller.append_basic_block()))
+    function, address = convention.get_arguments(caller)
+    arguments = inner.ir.load(inner.ir.inttoptr(address, code.lowered(kinds).as_pointer()))
+    _pass_on(inner, _status_of_call(inner, function, arguments, kinds))
+    convention.return_native_none(inner.ir)
+    return code.ir.ptrtoint(caller, INT64), frame
