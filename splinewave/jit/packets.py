@@ -41,7 +41,8 @@ def _entries(matrix: Banded, row: int, size: int) -> tuple[int, int, int]:
     own = row
     if row >= short // 2:
         own = row - size + short if row >= size - short // 2 else short // 4 * 2 + (row & 1)
-    return row + matrix.firsts[own] + matrix.reach, matrix.ends[own], matrix.ends[own + 1]
+    at, after = np.uintp(own), np.uintp(own + 1)
+    return row + matrix.firsts[at] + matrix.reach, matrix.ends[at], matrix.ends[after]
 
 
 @helper
@@ -158,14 +159,11 @@ def _combine_columns(
 ) -> None:
     for column in range(size):
         first, start, end = _entries(matrix, column, size)
-        weights = matrix.weights[start:end]
         real = imaginary = filled(source, 0)
-        for k in range(len(weights)):
-            at = places[np.uint64(first + k)]
-            real, imaginary = (
-                real + load(source, at) * weights[k],
-                imaginary + load(source, at + pitch) * weights[k],
-            )
+        for k in range(end - start):
+            at, weight = places[np.uintp(first + k)], matrix.weights[np.uintp(start + k)]
+            real += load(source, at) * weight
+            imaginary += load(source, at + pitch) * weight
         at = _turned(column, blocks, wide, pitch, lanes(source))
         store(result, at, real)
         store(result, at + pitch, imaginary)

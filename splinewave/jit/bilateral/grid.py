@@ -6,7 +6,7 @@ on the width. A grid is (row, pair of planes, column, plane of the pair, lane), 
 lane; a line is one (row, pair) of it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,13 @@ def weighed(grid: Array, at: int, step: int, w: Array) -> Vec:
     return total + load(grid, at + 3 * step) * w[3] + load(grid, at + 4 * step) * w[4]
 
 
+@inlined
+def _group_of(weights: Array, x: int, first: int) -> tuple[Any, ...]:
+    """A `GROUP` of a pixel's weights. A slice would check its ends for every pixel."""
+    w, at = weights[x], np.uintp
+    return w[at(first)], w[at(first + 1)], w[at(first + 2)], w[at(first + 3)], w[at(first + 4)]
+
+
 @helper
 def clear(values: Array) -> None:
     for at in range(0, len(values), lanes(values)):
@@ -60,7 +67,7 @@ def spread_along(
         for cell in range(origin, mesh.cells[end - 1] + 1):
             stop = np.uintp(min(mesh.starts[np.uintp(cell + 1)], end) - begin)
             while x < stop:
-                term, w = load(terms, np.int64(x) * n), weights[x, np.uintp(group) :]
+                term, w = load(terms, np.int64(x) * n), _group_of(weights, x, group)
                 a, b = term * first[x], term * second[x]
                 a0, a1, a2 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2]
                 b0, b1, b2 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2]
@@ -113,7 +120,7 @@ def read_along(
             b0, b1, b2, b3, b4 = b1, b2, b3, b4, load(line, at + 9 * n)
             stop = np.uintp(min(mesh.starts[np.uintp(cell + 1)], end) - begin)
             while x < stop:
-                index, w = np.int64(x) * n, weights[x, np.uintp(group) :]
+                index, w = np.int64(x) * n, _group_of(weights, x, group)
                 a = a0 * w[0] + a1 * w[1] + a2 * w[2] + a3 * w[3] + a4 * w[4]
                 b = b0 * w[0] + b1 * w[1] + b2 * w[2] + b3 * w[3] + b4 * w[4]
                 both = pair_sums(a * load(terms, index), b * load(terms, index))

@@ -65,6 +65,14 @@ def evaluate(block: Array, cosines: bool, row: Array, first: int, count: int, te
             store(terms, x * n, where(turns == turns, wave, 0))
         return
     last = block.shape[1] - 1
+    if last == 0:
+        # A store might change the block, so LLVM would load these again for every pixel.
+        centre, scale = load(block, (CENTRE, 0, 0)), load(block, (SCALE, 0, 0))
+        shift, depth = load(block, (SHIFT, 0, 0)), load(block, (GAIN, 0, 0))
+        for x in range(count):
+            u = (guide[x] - centre) * scale - shift
+            store(terms, x * n, where(u * u < depth, halved(u * u), 0))
+        return
     if last == 2:
         green, blue = row[1, first:], row[2, first:]
         for x in range(count):
@@ -80,4 +88,4 @@ def evaluate(block: Array, cosines: bool, row: Array, first: int, count: int, te
     guide = row[last, first:]
     for x in range(count):
         u = argument(block, last, guide[x])
-        store(terms, x * n, bell(block, load(terms, x * n) + u * u if last else u * u))
+        store(terms, x * n, bell(block, load(terms, x * n) + u * u))

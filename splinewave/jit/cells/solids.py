@@ -4,7 +4,7 @@ Lengths are in the finest step. An ellipsoid is the image of the unit sphere und
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     Vec,
+    absolute,
     clip,
     convert,
     floor,
@@ -136,37 +137,57 @@ def fit_ellipsoids(
 
 @helper
 def _sample(lattice: Lattice, fit: Array, first: float, step: float, samples: Array) -> None:
-    (ez, ey, ex), (mz, my, mx), m = lattice.ends, lattice.margins, fit[MATRIX:]
+    """Positions count from a point of the lattice next to the centre, so float32 can hold them."""
+    axes, origin = (np.int64(0), np.int64(1), np.int64(2)), 0.0
+    for axis, length in enumerate((1, lattice.rows, lattice.columns)):
+        origin = origin * length + _corner(lattice, fit, axis)
     for ray in range(0, RAYS, _LANES):
-        u, v, w = (
-            load(DIRECTIONS, (0, ray), _LANES),
-            load(DIRECTIONS, (1, ray), _LANES),
-            load(DIRECTIONS, (2, ray), _LANES),
-        )
-        dz, dy, dx = (
-            m[0] * u + m[1] * v + m[2] * w,
-            m[3] * u + m[4] * v + m[5] * w,
-            m[6] * u + m[7] * v + m[8] * w,
-        )
+        deep, down = _ray(lattice, fit, axes[0], ray), _ray(lattice, fit, axes[1], ray)
+        across = _ray(lattice, fit, axes[2], ray)
         for n in range(len(samples)):
             distance = first + step * n
-            z, y, x = fit[0] + distance * dz, fit[1] + distance * dy, fit[2] + distance * dx
-            seen = (
-                (z >= -mz)
-                & (y >= -my)
-                & (x >= -mx)
-                & (z <= ez + mz)
-                & (y <= ey + my)
-                & (x <= ex + mx)
-            )
-            value = _interpolate(lattice, clip(z, 0.0, ez), clip(y, 0.0, ey), clip(x, 0.0, ex))
-            store(samples, (n, ray), where(seen, value, np.nan))
+            z, z_seen = _advanced(deep, distance)
+            y, y_seen = _advanced(down, distance)
+            x, x_seen = _advanced(across, distance)
+            value = where(z_seen & y_seen & x_seen, _interpolate(lattice, origin, z, y, x), np.nan)
+            store(samples, (n, ray), convert(value, samples))
 
 
 @inlined
-def _interpolate(lattice: Lattice, z: Vec, y: Vec, x: Vec) -> Vec:
-    z, y, x = z * lattice.scales[0], y * lattice.scales[1], x * lattice.scales[2]
-    at = to_integers((floor(z) * lattice.rows + floor(y)) * lattice.columns + floor(x))
+def _corner(lattice: Lattice, fit: Array, axis: int) -> float:
+    return np.floor(fit[axis] * lattice.scales[axis])
+
+
+@inlined
+def _ray(lattice: Lattice, fit: Array, axis: int, ray: int) -> tuple[Any, ...]:
+    """Along an axis, in points from the `_corner`: start, direction, both ends and the margin."""
+    scale, corner, direction = lattice.scales[axis], _corner(lattice, fit, axis), splat(0, _LANES)
+    for term in range(3):
+        direction += fit[MATRIX + 3 * axis + term] * load(DIRECTIONS, (term, ray), _LANES)
+    return (
+        fit[axis] * scale - corner,
+        convert(direction * scale, np.float32),
+        -corner,
+        lattice.ends[axis] * scale - corner,
+        lattice.margins[axis] * scale,
+    )
+
+
+@inlined
+def _advanced(ray: tuple[Any, ...], distance: float) -> tuple[Vec, Vec]:
+    """The nearest position inside the volume, and whether that is within the margin."""
+    start, direction, low, high, margin = ray
+    position = direction * distance + start
+    inside = clip(position, low, high)
+    return inside, absolute(position - inside) <= margin
+
+
+@inlined
+def _interpolate(lattice: Lattice, origin: float, z: Vec, y: Vec, x: Vec) -> Vec:
+    k, j = convert(floor(z), np.float64), convert(floor(y), np.float64)
+    at = to_integers(
+        (k * lattice.rows + j) * lattice.columns + convert(floor(x), np.float64) + origin
+    )
     values, down, across = lattice.values, y - floor(y), x - floor(x)
     near = _bilinear(values, lattice.columns, at, down, across)
     far = _bilinear(values[lattice.rows * lattice.columns :], lattice.columns, at, down, across)
@@ -176,8 +197,7 @@ def _interpolate(lattice: Lattice, z: Vec, y: Vec, x: Vec) -> Vec:
 @inlined
 def _bilinear(values: Array, columns: int, at: Vec, down: Vec, across: Vec) -> Vec:
     (a, b), (c, d) = gather_pairs(values, at), gather_pairs(values[columns:], at)
-    upper = convert(a, np.float64) + across * convert(b - a, np.float64)
-    lower = convert(c, np.float64) + across * convert(d - c, np.float64)
+    upper, lower = a + across * (b - a), c + across * (d - c)
     return upper + down * (lower - upper)
 
 

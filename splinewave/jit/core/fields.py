@@ -109,15 +109,15 @@ def _fold(index: int, step: int, length: int, mode: int) -> tuple[int, int, int]
 
 
 @inlined
-def read_one(data: NDArray[np.uint8], at: int, item_size: int) -> float:
-    """The value that starts at a byte."""
+def read_at(data: NDArray[np.uint8], at: int, item_size: int, like: Any) -> Any:
+    """The value, or the vector of adjacent values, that starts at a byte, in the type of `like`."""
     if item_size == 4:
-        return decode(data, at, np.float32, 0.0)
+        return decode(data, at, np.float32, like)
     if item_size == 8:
-        return decode(data, at, np.float64, 0.0)
+        return decode(data, at, np.float64, like)
     if item_size == 2:
-        return decode(data, at, np.uint16, 0.0)
-    return decode(data, at, np.uint8, 0.0)
+        return decode(data, at, np.uint16, like)
+    return decode(data, at, np.uint8, like)
 
 
 @inlined
@@ -149,7 +149,7 @@ def read_line(
         step = row_sign * field.row_step + column_sign * field.column_step
         outside = min(plane, row, column) < 0
         if outside or step == 0:
-            value = field.cval if outside else read_one(data, at, size)
+            value = field.cval if outside else read_at(data, at, size, 0.0)
             while begin + LANES <= stop:
                 store(out, begin, splat(value))
                 begin += LANES
@@ -157,20 +157,12 @@ def read_line(
                 out[np.uintp(index)] = value
         else:
             while step == size and begin + LANES <= stop:
-                if size == 4:
-                    values = decode(data, at, np.float32, splat(0.0))
-                elif size == 8:
-                    values = decode(data, at, np.float64, splat(0.0))
-                elif size == 2:
-                    values = decode(data, at, np.uint16, splat(0.0))
-                else:
-                    values = decode(data, at, np.uint8, splat(0.0))
-                store(out, begin, values)
+                store(out, begin, read_at(data, at, size, splat(0.0)))
                 prefetch(address_of(data, at + 2 * field.row_step))
                 begin += LANES
                 at += LANES * step
             for index in range(begin, stop):
-                out[np.uintp(index)] = read_one(data, at, size)
+                out[np.uintp(index)] = read_at(data, at, size, 0.0)
                 at += step
         begin, y, x = stop, y + count * dy, x + count * dx
 

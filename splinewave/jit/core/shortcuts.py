@@ -75,22 +75,22 @@ def typing_context(context: Any, allocates: bool) -> Any:
         if keywords or type(function) is not types.Function:
             return context.resolve_function_type(function, arguments, keywords)
         if signatures.get(key := (function, *arguments)) is None:
-            signatures[key] = _shortcut(
-                context, function.typing_key, arguments
-            ) or context.resolve_function_type(function, arguments, keywords)
+            shortcut = _shortcut(context, function.typing_key, arguments)
+            signatures[key] = shortcut or context.resolve_function_type(function, arguments, {})
         return signatures[key]
 
     def resolve_value(value: Any) -> Any:
         if not callable(value):
             return context.resolve_value_type(value)
+        # Numba finds a function's type only after raising an error about it.
         if id(value) not in functions:
             functions[id(value)] = context.resolve_value_type(value), value  # which keeps the id
         return functions[id(value)][0]
 
     def resolve_attribute(kind: Any, name: str) -> Any:
-        return (
-            context.resolve_getattr(kind, name) if range_field(kind, name) is None else kind.dtype
-        )
+        if range_field(kind, name) is None:
+            return context.resolve_getattr(kind, name)
+        return kind.dtype
 
     own.resolve_function_type, own.resolve_value_type = resolve_call, resolve_value
     own.resolve_getattr = resolve_attribute

@@ -109,31 +109,29 @@ def _raised_duals(row: Array, below: Array, at: int, x: int, inner: Vec) -> tupl
 
 
 @inlined
-def _smoothed(
-    above: Array, row: Array, at: int, x: int, down: Vec, across: Vec, earlier: Vec
-) -> Vec:
-    store(row, (at + _DUAL_DOWN, x), down)
-    store(row, (at + _DUAL_ACROSS, x), across)
+def _smoothed(above: Array, row: Array, at: int, x: int, earlier: Vec) -> tuple[Vec, Vec]:
+    """A part of the field after its step, and its dual across, which is `earlier` for the next."""
+    down, across = load(row, (at + _DUAL_DOWN, x)), load(row, (at + _DUAL_ACROSS, x))
     divergence = down - load(above, (at + _DUAL_DOWN, x)) + across - delayed(earlier, across)
-    return load(row, (at + _VALUE, x)) + divergence * _STEP
+    return load(row, (at + _VALUE, x)) + divergence * _STEP, across
 
 
 @helper
 def _step_row(above: Array, row: Array, below: Array, width: int, weight: float) -> None:
-    last_b = last_d = filled(row, 0)
+    """In one loop, too little would be left to do while waiting for each root."""
     for x in range(0, width, lanes(row)):
         inner = lane_numbers(row) + x < width - 1
-        (a, b), (c, d) = (
-            _raised_duals(row, below, _STATE, x, inner),
-            _raised_duals(row, below, _STATE + _PART, x, inner),
-        )
+        a, b = _raised_duals(row, below, _STATE, x, inner)
+        c, d = _raised_duals(row, below, _STATE + _PART, x, inner)
         scale = 1 / sqrt(maximum(a * a + b * b + c * c + d * d, 1))
-        b, d = b * scale, d * scale
-        u, v = (
-            _smoothed(above, row, _STATE, x, a * scale, b, last_b),
-            _smoothed(above, row, _STATE + _PART, x, c * scale, d, last_d),
-        )
-        last_b, last_d, down, across = b, d, load(row, (DOWN, x)), load(row, (ACROSS, x))
+        for at, down, across in ((_STATE, a, b), (_STATE + _PART, c, d)):
+            store(row, (at + _DUAL_DOWN, x), down * scale)
+            store(row, (at + _DUAL_ACROSS, x), across * scale)
+    last_b = last_d = filled(row, 0)
+    for x in range(0, width, lanes(row)):
+        u, last_b = _smoothed(above, row, _STATE, x, last_b)
+        v, last_d = _smoothed(above, row, _STATE + _PART, x, last_d)
+        down, across = load(row, (DOWN, x)), load(row, (ACROSS, x))
         error = (load(row, (ERROR, x)) + down * u + across * v) * load(row, (_INVERSE, x))
         error = clip(error, -weight * _STEP, weight * _STEP)
         for at, value in ((_STATE, u - error * down), (_STATE + _PART, v - error * across)):

@@ -118,8 +118,8 @@ def _design_line(lines: Array, count: int, inside: int, plan: Plan, extents: Arr
         matrix, (z_bound, y_bound, x_bound) = _covariance(lines, x, plan)
         zz, yy, xx, yx, zx, zy = matrix
         floor = (zz + yy + xx + 1e-3) * LEAST_SHARE
-        y_level, y_scale, y_held = _rung(y_bound, plan, 1)
-        x_level, x_scale, x_held = _rung(x_bound, plan, 2)
+        y_level, y_scale, y_held = _rung(y_bound, plan, np.int64(1))
+        x_level, x_scale, x_held = _rung(x_bound, plan, np.int64(2))
         yy, xx, yx = (
             (yy - y_held) * y_scale * y_scale,
             (xx - x_held) * x_scale * x_scale,
@@ -128,7 +128,7 @@ def _design_line(lines: Array, count: int, inside: int, plan: Plan, extents: Arr
         key, z_extent = y_level * plan.levels[2] + x_level, splat(0.0)
         y_extent = x_extent = slope_yz = slope_xz = z_extent
         if plan.ndim == 3:
-            z_level, z_scale, z_held = _rung(z_bound, plan, 0)
+            z_level, z_scale, z_held = _rung(z_bound, plan, np.int64(0))
             key += z_level * (plan.levels[1] * plan.levels[2])
             z_extent = maximum((zz - z_held) * z_scale * z_scale, floor * z_scale * z_scale)
             zy, zx, inverse = zy * z_scale * y_scale, zx * z_scale * x_scale, 1 / z_extent

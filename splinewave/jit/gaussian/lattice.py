@@ -163,9 +163,9 @@ def _visit(
     mine = load(own, (KEY, 0)) == lattice.key
     depth = where(mine, zero + lattice.depth, -1)
     (z_at, z_centre), (y_at, y_centre), (x_at, x_centre) = (
-        _centre(lattice, group, 0),
-        _centre(lattice, group, 1),
-        _centre(lattice, group, 2),
+        _centre(lattice, group, np.int64(0)),
+        _centre(lattice, group, np.int64(1)),
+        _centre(lattice, group, np.int64(2)),
     )
     (z_stride, y_stride, x_stride), origin = lattice.strides, z_at + y_at + x_at
     y_spread, x_spread, (places, vectors) = 1 / rate_y, 1 / rate_x, runs

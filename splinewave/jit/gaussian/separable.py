@@ -1,7 +1,7 @@
 """Weigh whole rows of an array to make new ones, and filter along those while they are in cache.
 
 Arrays are C-contiguous (item, row, column). Rows are made in blocks of `BLOCK`, so that each load
-serves them all. Every pass reports whether all that it wrote is finite.
+serves them all. Every pass reports whether all that it wrote is finite, and far from overflow.
 """
 
 from typing import Any, NamedTuple
@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.fields import read_one, source_index
+from splinewave.jit.core.fields import read_at, source_index
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
+    REGISTERS,
     WIDEST,
     Vec,
     address_of,
     any_lane,
-    decode,
     delayed,
     filled,
     lane,
@@ -32,6 +32,8 @@ from splinewave.jit.simd import (
 BLOCK = 4
 # The unused start of a line, which aligns the loads of `_filter_samples`.
 _LEAD = WIDEST - 3
+# With 16 registers, so few taps lose more to spills and shuffles than they gain by sharing loads.
+_FEW_TAPS = 20 if REGISTERS == 16 else 0
 
 
 class Source(NamedTuple):
@@ -87,7 +89,7 @@ def filter_lines(
                     offsets[line] = (item * height + min(row + line, height - 1)) * width
                 if len(across.taps):
                     _fill_lines(source, places[:taps], weights, across, (left, right), lines, spare)
-                    if across.channels == 1:
+                    if across.channels == 1 and len(across.taps) > _FEW_TAPS:
                         good = _filter_samples(lines, across.taps, columns, flat, offsets)
                     else:
                         good = _filter_pixels(lines, across, columns, flat, offsets)
@@ -127,19 +129,19 @@ def _weigh(
     data, size = source.data, source.item_size
     if span[1] - span[0] < lanes(out):
         return _weigh_singly(source, places, weights, span, out, offsets)
+    # A constant size gives each dtype a loop of its own. As a literal, it would be typed anew.
     if size == 4:
-        return _weigh_vectors(data, np.float32, 4, places, weights, span, out, offsets)
+        return _weigh_vectors(data, np.int64(4), places, weights, span, out, offsets)
     if size == 8:
-        return _weigh_vectors(data, np.float64, 8, places, weights, span, out, offsets)
+        return _weigh_vectors(data, np.int64(8), places, weights, span, out, offsets)
     if size == 2:
-        return _weigh_vectors(data, np.uint16, 2, places, weights, span, out, offsets)
-    return _weigh_vectors(data, np.uint8, 1, places, weights, span, out, offsets)
+        return _weigh_vectors(data, np.int64(2), places, weights, span, out, offsets)
+    return _weigh_vectors(data, np.int64(1), places, weights, span, out, offsets)
 
 
 @inlined
 def _weigh_vectors(
     data: Array,
-    stored: Any,
     size: int,
     places: Array,
     weights: Array,
@@ -160,17 +162,24 @@ def _weigh_vectors(
         )
         b0, b1, b2, b3 = a0, a1, a2, a3
         for tap in range(len(places)):
-            a = decode(data, (places[tap] + x) * size, stored, spoiled)
-            b = decode(data, (places[tap] + y) * size, stored, spoiled)
-            w = weights[np.uintp(BLOCK * tap) :]
+            a = read_at(data, (places[tap] + x) * size, size, spoiled)
+            b = read_at(data, (places[tap] + y) * size, size, spoiled)
+            w = _four(weights, BLOCK * tap)
             a0, a1, a2, a3 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2], a3 + a * w[3]
             b0, b1, b2, b3 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2], b3 + b * w[3]
         for line in range(BLOCK - 1, -1, -1):
             a, b = (a0, a1, a2, a3)[line], (b0, b1, b2, b3)[line]
             store(out, offsets[line] + x, a)
             store(out, offsets[line] + y, b)
-            spoiled += a * 0 + b * 0
+        spoiled += ((a0 + a1) + (a2 + a3) + ((b0 + b1) + (b2 + b3))) * 0
     return not any_lane(spoiled != 0)
+
+
+@inlined
+def _four(values: Array, at: int) -> tuple[Any, ...]:
+    """A slice would check its ends in every round of the loop."""
+    a, b, c, d = np.uintp(at), np.uintp(at + 1), np.uintp(at + 2), np.uintp(at + 3)
+    return values[a], values[b], values[c], values[d]
 
 
 @helper
@@ -182,9 +191,8 @@ def _weigh_singly(
     for x in range(span[0], span[1]):
         sums = load(weights, BLOCK * len(places), BLOCK)
         for tap in range(len(places)):
-            sums += load(weights, BLOCK * tap, BLOCK) * read_one(
-                source.data, (places[tap] + x) * size, size
-            )
+            value = read_at(source.data, (places[tap] + x) * size, size, 0.0)
+            sums += load(weights, BLOCK * tap, BLOCK) * value
         for line in range(BLOCK - 1, -1, -1):
             out[offsets[line] + x] = lane(sums, line)
         spoiled += sums * 0
@@ -234,11 +242,7 @@ def _filter_samples(lines: Array, taps: Array, columns: range, out: Array, offse
             at = line * pitch + WIDEST + x
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
             for tap in range(0, len(taps), 4):
-                a, b, w = (
-                    load(lines, at + tap),
-                    load(lines, at + pitch + tap),
-                    taps[np.uintp(tap) :],
-                )
+                a, b, w = load(lines, at + tap), load(lines, at + pitch + tap), _four(taps, tap)
                 a0, a1, a2, a3 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2], a3 + a * w[3]
                 b0, b1, b2, b3 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2], b3 + b * w[3]
             (a, upper), (b, lower) = (
@@ -248,7 +252,7 @@ def _filter_samples(lines: Array, taps: Array, columns: range, out: Array, offse
             if x >= 0:
                 _put(out, offsets[line + 1], columns, x, b)
                 _put(out, offsets[line], columns, x, a)
-                spoiled += a * 0 + b * 0
+                spoiled += (a + b) * 0
     return not any_lane(spoiled != 0)
 
 
@@ -263,16 +267,24 @@ def _lined_up(first: Vec, second: Vec, third: Vec, fourth: Vec, held: tuple[Vec,
 def _filter_pixels(
     lines: Array, across: Across, columns: range, out: Array, offsets: Array
 ) -> bool:
-    spoiled, pitch = filled(out, 0), len(lines) // BLOCK
-    for x in range(0, len(columns), lanes(out)):
-        a0 = a1 = a2 = a3 = filled(out, 0)
+    """Load at every tap, for two vectors of each line."""
+    n, spoiled, pitch = lanes(out), filled(out, 0), len(lines) // BLOCK
+    for x in range(0, len(columns), 2 * n):
+        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = filled(out, 0)
         for tap in range(2 * across.radius + 1):
-            at, w = _LEAD + x + tap * across.channels, across.taps[tap]
-            a0, a1 = a0 + load(lines, at) * w, a1 + load(lines, at + pitch) * w
-            a2, a3 = a2 + load(lines, at + 2 * pitch) * w, a3 + load(lines, at + 3 * pitch) * w
+            at, w = _LEAD + x + tap * across.channels, across.taps[np.uintp(tap)]
+            a0, b0 = a0 + load(lines, at) * w, b0 + load(lines, at + n) * w
+            at += pitch
+            a1, b1 = a1 + load(lines, at) * w, b1 + load(lines, at + n) * w
+            at += pitch
+            a2, b2 = a2 + load(lines, at) * w, b2 + load(lines, at + n) * w
+            at += pitch
+            a3, b3 = a3 + load(lines, at) * w, b3 + load(lines, at + n) * w
         for line in range(BLOCK - 1, -1, -1):
             _put(out, offsets[line], columns, x, (a0, a1, a2, a3)[line])
-        spoiled += a0 * 0 + a1 * 0 + a2 * 0 + a3 * 0
+            if x + n < len(columns):
+                _put(out, offsets[line], columns, x + n, (b0, b1, b2, b3)[line])
+        spoiled += ((a0 + a1) + (a2 + a3) + ((b0 + b1) + (b2 + b3))) * 0
     return not any_lane(spoiled != 0)
 
 

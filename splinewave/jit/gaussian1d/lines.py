@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.fields import Floats, read_one, write_at
+from splinewave.jit.core.fields import Floats, read_at, write_at
 from splinewave.jit.gaussian1d.plan import BLOCK, STAGING, Job
 from splinewave.jit.simd import Vec, decode, load, splat, store
 
@@ -41,7 +41,7 @@ def read(data: Any, at: int, step: int, size: int, count: int, scratch: Floats) 
             decode(data, at, np.float64, like) if size == 8 else decode(data, at, np.float32, like)
         )
     if step == 0:
-        return splat(read_one(data, at, size), BLOCK)
+        return splat(read_at(data, at, size, 0.0), BLOCK)
     _stage(data, at, step, size, count, scratch)
     return load(scratch, STAGING, BLOCK)
 
@@ -49,7 +49,7 @@ def read(data: Any, at: int, step: int, size: int, count: int, scratch: Floats) 
 @helper
 def _stage(data: Any, at: int, step: int, size: int, count: int, scratch: Floats) -> None:
     for lane in range(BLOCK):
-        scratch[STAGING + lane] = read_one(data, at + min(lane, count - 1) * step, size)
+        scratch[STAGING + lane] = read_at(data, at + min(lane, count - 1) * step, size, 0.0)
 
 
 @inlined

@@ -11,6 +11,7 @@ from splinewave.jit.core.compiler import allocating, inlined
 from splinewave.jit.core.memory import Array
 from splinewave.jit.simd.arithmetic import converted
 from splinewave.jit.simd.emitting import (
+    BYTES,
     INT32,
     INT64,
     Code,
@@ -95,8 +96,15 @@ def load_some(code: Code, array: Any, index: Any, count: Any) -> Any:
 @primitive(_storing)
 def store_some(code: Code, array: Any, index: Any, count: Any, vector: Any) -> None:
     """`store` into a 1-D array, of at most `count` > 0 values."""
-    name = f"llvm.masked.store.{suffix(vector.type)}.p0"
-    code.external(name, ir.VoidType(), vector, *_partial_access(code, code.kinds[3]))
+    # AVX2's masked stores are slow on AMD's processors, so only a short last vector gets one.
+    is_whole = code.ir.icmp_signed(">=", count, INT64(vector.type.count))
+    is_whole = is_whole if BYTES == 32 else cgutils.false_bit
+    with code.ir.if_else(is_whole, likely=True) as (whole, part):
+        with whole:
+            code.ir.store(vector, code.pointer(vector.type), align=1)
+        with part:
+            name = f"llvm.masked.store.{suffix(vector.type)}.p0"
+            code.external(name, ir.VoidType(), vector, *_partial_access(code, code.kinds[3]))
 
 
 @primitive(lambda array, indices: VectorType(array.dtype, indices.lanes))

@@ -13,9 +13,9 @@ from numba.extending import intrinsic, models, register_model
 
 Vec = Any  # in annotations
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 # The width of a register. Without AVX, 32 bytes are two, of which there are mostly twice as many.
-BYTES = 64 if "+avx512bw" in _FEATURES else 32
+BYTES = 64 if "+avx512bw" in FEATURES else 32
 # How many vectors of that width a loop can keep without spilling.
 REGISTERS = 32 if BYTES == 64 else 16
 # The lanes of a float64 vector, and the most that a float vector has on any processor.

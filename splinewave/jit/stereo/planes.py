@@ -79,6 +79,7 @@ def halve(queue: Queue, fine: Array, width: int, level: Array) -> None:
                 sums[x] = a[x] + d[x] + 3 * (b[x] + c[x])
             line = level[y, plane, MARGIN:]
             for x in range(width):
-                four = sums[unsigned(2 * x) :]
-                line[x] = np.int32(four[0] + four[3] + 3 * (four[1] + four[2])) >> 6
+                ends = sums[unsigned(2 * x)] + sums[unsigned(2 * x + 3)]
+                between = sums[unsigned(2 * x + 1)] + sums[unsigned(2 * x + 2)]
+                line[x] = np.int32(ends + 3 * between) >> 6
             repeat_ends(level[y, plane], width)

@@ -21,6 +21,8 @@ from splinewave.smoothing.gaussian._passes import Edge, Row, decimate, fold, int
 
 # The bytes of a block's fields.
 _BLOCK_BYTES = 2**26
+# About so many samples are transposed at a time.
+_TURNED_SAMPLES = 2**13
 # For one to three axes, how many times the least weight the cut tails can hold. A narrow kernel's
 # may all lie just past the cut.
 _TAILS = 3, 5, 13
@@ -268,7 +270,7 @@ class _Layers(NamedTuple):
         )
         if across.step > 1:
             values = self._along(values, 1, 1, dtype) if self.lacking < 2 else values
-            return self._along(np.ascontiguousarray(values.transpose(2, 0, 1)), 0, 2, dtype)
+            return self._along(_columns_first(values), 0, 2, dtype)
         out, row = (
             aligned_empty([*map(len, self.points)], dtype),
             Row(across, edge, 1, columns.start - edge.origin),
@@ -302,6 +304,15 @@ class _Layers(NamedTuple):
         out = aligned_empty((*values.shape[:place], len(points), *values.shape[place + 1 :]), dtype)
         decimate(values, place, self.bands[axis], self.edges[axis], points.start, out)
         return out
+
+
+def _columns_first(values: Array) -> Array:
+    """A few rows at a time. Whole columns would compete for the same cache sets."""
+    rows = values.reshape(-1, values.shape[-1])
+    result = aligned_empty(rows.shape[::-1], rows.dtype)
+    for top in range(0, len(rows), step := max(_TURNED_SAMPLES // rows.shape[1], 8)):
+        result[:, top : top + step] = rows[top : top + step].T
+    return result.reshape(-1, *values.shape[:-1])
 
 
 def _field_count(plan: design.Plan) -> int:

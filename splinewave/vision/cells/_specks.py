@@ -44,4 +44,8 @@ def usual_values(samples: Array) -> Usual:
 def without_specks(values: Array, usual: Usual) -> Array:
     """Repair the specks that lie far outside the usual values."""
     unusual = (values < usual.low) | (values > usual.high)
-    return _specks.repaired(values, unusual & _specks.find(values, 0))
+    # A speck is judged within its plane, and most planes have no unusual sample.
+    planes = unusual.any((-2, -1))
+    if planes.any():
+        unusual[planes] &= _specks.find(values[planes], 0)
+    return _specks.repaired(values, unusual)
