@@ -1,6 +1,7 @@
 """The README's table: the lowest speed-up of three processes, with the error of both sides.
 
-For AVX2 only our kernels are held back. The peers keep every instruction of this processor.
+Each kind of processor has a column, which is measured only on one of that kind: a processor with
+AVX-512 that is held to AVX2 shows neither the slow instructions nor the peers of a real one.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,11 +18,11 @@ import splinewave as sw
 from benchmarks import cells, data, denoising, gaussian, motion
 from benchmarks.cells.microscopy import HELD_OUT
 from benchmarks.cells.scenes import f1_score, microscopy
-from benchmarks.measure import AVX2, best_times, in_new_process, print_table, psnr
+from benchmarks.measure import ELSEWHERE, best_times, in_new_process, print_table, psnr
 from benchmarks.scenes import exact_at_samples, helix, photograph, swirl, volume
 from benchmarks.stereo import scenes as stereo
 from benchmarks.wavelets import load_dtcwt
-from splinewave.jit.simd import BYTES
+from splinewave.jit.simd import BYTES, FEATURES
 
 _RUNS = 3
 _SCRIPT = "from benchmarks.headline import speed_ups; print(*speed_ups())"
@@ -195,14 +196,15 @@ def speed_ups() -> Iterator[float]:
 
 
 def run() -> None:
-    # Numba's target is fixed for a process, so the two take turns.
-    runs = [[in_new_process(_SCRIPT, **target) for target in ({}, AVX2)] for _ in range(_RUNS)]
-    rows = [
-        [race.task, race.peer, *map(_rounded_down, ratios), race.errors()]
-        for race, *ratios in zip(_races(), *np.min(runs, 0), strict=True)
-    ]
-    native = "AVX-512" if BYTES == 64 else "This processor"
-    print_table("Speed-ups", ["Task", "Peer", native, "AVX2", "Accuracy, ours and theirs"], rows)
+    ratios = np.min([in_new_process(_SCRIPT) for _ in range(_RUNS)], 0)
+    has_avx2 = "+avx2" in FEATURES.split(",")
+    own = "AVX-512" if BYTES == 64 else "AVX2" if has_avx2 else "This processor"
+    kinds = list(dict.fromkeys(["AVX-512", "AVX2", own]))
+    rows = []
+    for race, ratio in zip(_races(), ratios, strict=True):
+        speeds = [_rounded_down(ratio) if kind == own else ELSEWHERE for kind in kinds]
+        rows.append([race.task, race.peer, *speeds, race.errors()])
+    print_table("Speed-ups", ["Task", "Peer", *kinds, "Accuracy, ours and theirs"], rows)
 
 
 def _rounded_down(ratio: float) -> str:

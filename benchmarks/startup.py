@@ -1,14 +1,16 @@
 """Time to import, and of the first call with a cold and a warm cache, and of one command."""
 
+import os
 import subprocess
 import sys
 import tempfile
-from functools import partial
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import at_most, best_times, in_new_process, print_table
+from benchmarks.measure import at_most, in_new_process, print_table
 from benchmarks.scenes import photograph
 from splinewave.io import write_image
 
@@ -37,10 +39,15 @@ _CALLS = {
     "gabor_transform": "sw.gabor_transform(image, 4)",
     "packet_transform": "sw.packet_transform(image, 3)",
     "denoise_wavelet": "sw.denoise_wavelet(image)",
+    "denoise_wavelet, nonlocal": "sw.denoise_wavelet(image[:256], wiener='nonlocal')",
     "denoise_anisotropic": "sw.denoise_anisotropic(image)",
     "denoise_bilateral": "sw.denoise_bilateral(image)",
     "deconvolve": "sw.deconvolve(image[:256], sigma=2)",
+    "deconvolve, varying": "sw.deconvolve(image[:128, :128], sigma=1 + angles[:128, :128])",
     "estimate_displacement": "sw.estimate_displacement(image, angles)",
+    "estimate_displacement, piecewise": (
+        "sw.estimate_displacement(image, angles, motion='piecewise')"
+    ),
     "stereo_match": "sw.stereo_match(image, angles, 63)",
     "detect_cells": f"sw.detect_cells({_BLOB}, 4, 20)",
 }
@@ -48,35 +55,38 @@ _TARGETS = {"gaussian_filter": 4, "elliptical_filter, varying": 6}
 
 
 def run() -> None:
-    _first_calls()
-    _wavelets_command()
+    rows = [_first_call(name) for name in _CALLS] + [_wavelets_command()]
+    print_table("Start-up, s", ["first call", "import", "cold cache", "warm cache"], rows)
 
 
-def _wavelets_command() -> None:
+def _cold_and_warm(measure: Callable[[str], list[float]]) -> tuple[list[float], list[float]]:
+    """The least of three runs each. `measure` is given the cache's folder."""
+    cold, warm = [], []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            cold.append(measure(cache))
+            warm.append(measure(cache))
+    return np.min(cold, 0).tolist(), np.min(warm, 0).tolist()
+
+
+def _first_call(name: str) -> list[str]:
+    script = _SCRIPT.format(call=_CALLS[name])
+    (_, cold), (imported, warm) = _cold_and_warm(
+        lambda cache: in_new_process(script, NUMBA_CACHE_DIR=cache)
+    )
+    return [name, at_most(imported, 0.5), at_most(cold, _TARGETS.get(name, 10)), at_most(warm, 1.5)]
+
+
+def _wavelets_command() -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         write_image(source := Path(folder, "in.png"), np.uint8(255 * photograph(1024)))
         command = [sys.executable, "-m", "splinewave", "wavelets", str(source), "--overwrite"]
         command += ["-o", str(Path(folder, "out.png"))]
-        call = partial(subprocess.run, command, check=True, capture_output=True)
-        (seconds,) = best_times(call, rounds=5)
-    print_table("`splinewave wavelets`, 1024²", ["warm cache, s"], [[at_most(seconds, 2)]])
 
+        def seconds(cache: str) -> list[float]:
+            environment, start = os.environ | {"NUMBA_CACHE_DIR": cache}, time.perf_counter()
+            subprocess.run(command, env=environment, check=True, capture_output=True)
+            return [time.perf_counter() - start]
 
-def _first_calls() -> None:
-    rows = []
-    for name, call in _CALLS.items():
-        script, cold, warm = _SCRIPT.format(call=call), [], []
-        for _ in range(3):
-            with tempfile.TemporaryDirectory() as cache:
-                cold.append(in_new_process(script, NUMBA_CACHE_DIR=cache)[1])
-                warm.append(in_new_process(script, NUMBA_CACHE_DIR=cache))
-        imported, loaded = map(min, zip(*warm, strict=True))
-        rows.append(
-            [
-                name,
-                at_most(imported, 0.5),
-                at_most(min(cold), _TARGETS.get(name, 10)),
-                at_most(loaded, 1.5),
-            ]
-        )
-    print_table("Start-up, s", ["first call", "import", "cold cache", "warm cache"], rows)
+        (cold,), (warm,) = _cold_and_warm(seconds)
+    return ["`splinewave wavelets`, the whole command", "", at_most(cold, 10), at_most(warm, 2)]
