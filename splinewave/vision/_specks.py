@@ -39,7 +39,7 @@ def repaired(values: Array, specks: Array, ndim: int = 2) -> Array:
     result = values.copy()
     if specks.any():
         padded, offsets = _padded(values, ndim)
-        # Ten times as fast as `numpy.nonzero`.
+        # `numpy.nonzero` is slow on more than one axis.
         found = np.unravel_index(np.flatnonzero(specks), specks.shape)
         places = np.ravel_multi_index(found, padded.shape)
         ranked = np.sort(padded.reshape(-1)[places[:, None] + offsets[1:]])

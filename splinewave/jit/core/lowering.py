@@ -1,7 +1,7 @@
 """Numba's translation to LLVM, without the instructions that LLVM would only have to remove.
 
 Numba keeps each variable on the stack, and clears it after its last use. Writing, printing and
-parsing such instructions takes about as long as optimising the rest.
+parsing such instructions only adds to the time to compile.
 """
 
 import operator
@@ -76,7 +76,7 @@ class _Lower(Lower):
         return super()._lower_call_normal(function, call, signature)
 
     def lower_binop(self, result: Any, expression: Any, operation: Any) -> Any:
-        """Only powers have forms for a constant operand. Looking for one takes a millisecond."""
+        """Only powers have forms for a constant operand. Looking for one in vain is slow."""
         if operation is operator.pow:
             return super().lower_binop(result, expression, operation)
         signature, typing = self.fndesc.calltypes[expression], self.context.typing_context

@@ -33,7 +33,7 @@ class _FrameModel(models.PrimitiveModel):
 
 @unbox(Frame)
 def _unbox_frame(frame: Frame, source: Any, unboxing: Any) -> Any:
-    """Numba's own would check each type again, in five times as much code."""
+    """Numba's own would check each type again, in code that takes long to compile."""
     builder, python = unboxing.builder, unboxing.pyapi
 
     def fill(kind: Any, item: Any, place: Any) -> None:

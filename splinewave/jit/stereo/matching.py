@@ -68,7 +68,7 @@ def match_level(queue: Queue, level: Level) -> None:
     weights = scratch(like, held * across * area).reshape((held, SIDE, across * SIDE))
     scores, spare = scratch(like, (most + 1) * SIDE), scratch(like, (most + 1) * SIDE)
     votes = np.empty((level.high - level.low) // 2 + 3, np.int32)
-    for index in range(len(votes)):
+    for index in range(len(votes)):  # `numpy.zeros` takes longer to compile
         votes[index] = 0
     for strip, one in tiles(queue):
         begin, end, view = strip.start, strip.stop, one.start
