@@ -90,6 +90,7 @@ def bilateral_filter(
                 mode=mode,
                 cval=np.nan,
                 fill=True,
+                kernel="box_spline",
                 axes=grey.axes,
                 spacing=spacing,
             )

@@ -45,8 +45,9 @@ def blended(options: dict[str, Any], flat: Any, solid: Any) -> Array:
 
 
 def nearby(values: Array, sigma: float, options: dict[str, Any]) -> Array:
-    smooth: Any = gaussian_filter if len(options["axes"]) != 2 else elliptical_filter
-    return np.asarray(smooth(values, sigma, fill=True, **options))
+    if len(options["axes"]) == 2:
+        return elliptical_filter(values, sigma, fill=True, kernel="box_spline", **options)
+    return np.asarray(gaussian_filter(values, sigma, fill=True, **options))
 
 
 def completed(channels: Array, options: dict[str, Any]) -> Array:

@@ -80,7 +80,8 @@ def _steered(
     values: Array, variances: Array, vectors: Array, options: dict[str, Any], fill: bool = False
 ) -> Array:
     matrices = vectors * variances[..., None, :] @ vectors.swapaxes(-1, -2)
-    return covariance_filter(values, matrices, fill=fill, **options)
+    kernel = "box_spline" if matrices.shape[-1] == 2 else "gaussian"
+    return covariance_filter(values, matrices, fill=fill, kernel=kernel, **options)
 
 
 def _filled(channels: Array, options: dict[str, Any]) -> Array:

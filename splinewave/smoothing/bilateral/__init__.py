@@ -390,7 +390,12 @@ def _treat_holes(
     for plane in out if np.isnan(out).any() else ():
         if windows.is_plain:
             means = elliptical_filter(
-                plane, windows.along, mode=layout.borders.modes, cval=np.nan, fill=True
+                plane,
+                windows.along,
+                mode=layout.borders.modes,
+                cval=np.nan,
+                fill=True,
+                kernel="box_spline",
             )
         else:
             options = Options([(0,) * plane.ndim], None, flux=False, fill=True)

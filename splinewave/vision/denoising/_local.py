@@ -51,7 +51,9 @@ def smoothed(planes: Array, layout: Layout, kernels: _kernels.Gaussians, *, fill
 def nearby(planes: Array, layout: Layout, sigma: float) -> Array:
     """Means under a round kernel over the last axes, which also fill holes."""
     if len(layout.axes) == 2:
-        return elliptical_filter(planes, sigma, axes=(-2, -1), **described(layout), fill=True)
+        return elliptical_filter(
+            planes, sigma, kernel="box_spline", axes=(-2, -1), **described(layout), fill=True
+        )
     kernels = _kernels.along_axes(layout.spacing, [(0,) * len(layout.axes)], sigma=sigma)
     return smoothed(planes, layout, kernels, fill=True)
 

@@ -123,10 +123,10 @@ def denoise_anisotropic(
 
     Notes
     -----
-    There are two rounds of `elliptical_filter`, with widths of at most 1.53 and 4 pixels. Each
-    follows the `structure_tensor` of its input, and narrows in whichever direction the image
-    changes more than noise would. Where they removed more than the noise's power, the excess is
-    put back. The cost is mostly that of the two filters, for each channel. In volumes the
+    There are two rounds of `elliptical_filter` with the box spline, with widths of at most 1.53 and
+    4 pixels. Each follows the `structure_tensor` of its input, and narrows in whichever direction
+    the image changes more than noise would. Where they removed more than the noise's power, the
+    excess is put back. The cost is mostly that of the two filters, for each channel. In volumes the
     kernels are Gaussian ellipsoids, which are narrower.
 
     References
@@ -207,7 +207,7 @@ def _steered(planes: Array, layout: Layout, maps: Any, widest: float, *, fill: b
     """The `maps` are two widths and an angle, or in volumes the entries of a covariance."""
     if len(maps) == 3:
         return elliptical_filter(
-            planes, *maps, axes=(-2, -1), **_local.described(layout), fill=fill
+            planes, *maps, kernel="box_spline", axes=(-2, -1), **_local.described(layout), fill=fill
         )
     entries = [("covariance", checks.Parameter(entry, 0, widest**2)) for entry in maps]
     kernels = Gaussians("covariance", entries, [widest / s for s in layout.spacing], [None] * 3)
