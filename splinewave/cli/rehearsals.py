@@ -36,7 +36,7 @@ def _gaussian(image: Array, volume: Array) -> None:
             sw.gaussian_filter(values, sigma)
             sw.gaussian_filter(values, sigma, conserve="flux")
     for conserve in ("level", "flux"):
-        sw.elliptical_filter(image, 4, 2, _widths(image), kernel="gaussian", conserve=conserve)
+        sw.elliptical_filter(image, 4, 2, _widths(image), conserve=conserve)
         sw.ellipsoidal_filter(volume, 4, 2, (1, 1, 1), conserve=conserve)
         sw.gaussian_filter1d(image, _widths(image), conserve=conserve)
     sw.covariance_filter(volume, np.eye(3) + 1)
@@ -47,8 +47,8 @@ def _gaussian(image: Array, volume: Array) -> None:
 def _elliptical(image: Array, _: Array) -> None:
     widths = _widths(image)
     for sigma in (1, 4, widths):
-        sw.elliptical_filter(image, sigma)
-        sw.covariance_filter(image, np.multiply.outer(sigma, np.eye(2)))
+        sw.elliptical_filter(image, sigma, kernel="box_spline")
+        sw.covariance_filter(image, np.multiply.outer(sigma, np.eye(2)), kernel="box_spline")
         sw.box_spline_filter(image, sw.scale_vector(sigma + 1))
 
 

@@ -151,7 +151,7 @@ class _Blur:
     def _gaussian(self, values: Array, matrices: Array, **options: Any) -> Array:
         options |= {"axes": range(values.ndim), "spacing": self.steps}
         if self.sigma is None:
-            return np.asarray(covariance_filter(values, matrices, kernel="gaussian", **options))
+            return np.asarray(covariance_filter(values, matrices, **options))
         return np.asarray(
             gaussian_filter(
                 values, [matrices[..., n, n] ** 0.5 for n in range(values.ndim)], **options

@@ -12,7 +12,10 @@ from splinewave.cli import main
 from splinewave.io import Image, read_image, write_image
 
 CALLS = {
-    "smooth --sigma 2": lambda x, **k: sw.elliptical_filter(x, 2, **k),
+    "smooth --sigma 2": lambda x, **k: sw.elliptical_filter(x, 2, kernel="gaussian", **k),
+    "smooth --sigma 2 --kernel box_spline": (
+        lambda x, **k: sw.elliptical_filter(x, 2, kernel="box_spline", **k)
+    ),
     "smooth --sigma 3 --sigma-across 1 --angle -5e-1 --passes 2 --mode constant --cval -.5": (
         lambda x, **k: sw.elliptical_filter(
             x, 3, 1, -0.5, passes=2, mode="constant", cval=-0.5, **k

@@ -77,7 +77,7 @@ def test_no_data_is_missing_and_is_written_back(cli, name, command):
 def test_angles_on_the_sky_and_a_header_that_cannot_follow(cli):
     sky = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CDELT1": -1 / 3600, "CDELT2": 1 / 3600}
     fits.writeto("a.fits.gz", IMAGE * 1.0, fits.Header(sky))
-    assert cli("smooth a.fits.gz --sigma 2arcsec --kernel gaussian -o out/").errors == []
+    assert cli("smooth a.fits.gz --sigma 2arcsec -o out/").errors == []
     assert_allclose(fits.getdata("out/a.fits.gz"), sw.gaussian_filter(IMAGE * 1.0, 2), atol=1e-6)
     assert "FITS header" in cli("smooth a.fits.gz --sigma 1 -o a.npy").errors[0]
 

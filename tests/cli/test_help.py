@@ -65,7 +65,8 @@ def test_help_loads_nothing_heavy(run_python):
         ("denoise a.png -o b.png --method bilateral --levels 2", "bilateral does not use --levels"),
         ("smooth a.png -o b.png --sigma 1 --volume --angle 1", "--volume does not use --angle"),
         ("smooth a.png -o b.png --sigma 1 --volume --sigma-across 2", "--direction"),
-        ("smooth a.png -o b.png --sigma 1 --volume --kernel box_spline", "--kernel gaussian"),
+        ("smooth a.png -o b.png --sigma 1 --volume --kernel box_spline", "which is 2-D"),
+        ("smooth a.png -o b.png --sigma 1 --volume --passes 1", "--passes selects the box spline"),
         ("smooth a.png -o b.png --sigma 1 --direction 1,0,0", "without --volume"),
         *(
             (f"denoise a.png -o b.png --spacing={text}", "--spacing")

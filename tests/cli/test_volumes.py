@@ -46,7 +46,7 @@ def test_a_volume_has_the_spacing_of_its_file(cli, volume, command, expected):
 
 
 def test_planes_take_units_and_say_that_they_are_planes(cli, volume):
-    (line,) = cli("smooth v.tif --sigma 1um --kernel gaussian -o a.tif").errors
+    (line,) = cli("smooth v.tif --sigma 1um -o a.tif").errors
     assert "--volume" in line
     assert_allclose(read_image("a.tif").data, sw.gaussian_filter(volume, (0, 2, 4)), atol=1e-3)
     assert cli("smooth v.tif --sigma 2 -o b.tif --quiet").errors == []

@@ -32,8 +32,17 @@ def _either_kernel(draw):
     """`_filter` with the box spline, or with the Gaussian and the options that only it takes."""
     image, error, options = _filter(draw)
     gaussian = options["passes"].plain == 1 and image.unit <= 1 and draw(one_of(False, True))
+    passes = options["passes"]
+    passes.bad = tuple(value for value in passes.bad if value is not None)
+    # Either argument alone settles the kernel, and so does leaving out both.
+    kernel = "gaussian" if gaussian else "box_spline"
+    if passes.plain == 1 and draw(one_of(False, True)):
+        passes.given = passes.plain = None
+    is_implied = gaussian == (passes.plain is None)
+    if is_implied and draw(one_of(True, False)):
+        kernel = None
     options |= {
-        "kernel": p.choice("gaussian" if gaussian else "box_spline"),
+        "kernel": p.fixed(kernel, "", "unknown", 0.5, b"gaussian", ["gaussian"]),
         "axes": p.fixed(None, 0, (0, 0), (0, 9), "rows"),
         "spacing": p.fixed(draw(one_of(None, 1, (1, 1.5))), 0, -1, (1, 1, 1), math.nan),
         "conserve": p.choice("level", "flux") if gaussian else p.choice("level", bad=["flux"]),
@@ -45,7 +54,7 @@ def _either_kernel(draw):
 @case(cost=2)
 def elliptical_filter(draw, _):
     image, error, options = _either_kernel(draw)
-    widest = 1024 / math.sqrt(options["passes"].plain)
+    widest = 1024 / math.sqrt(options["passes"].plain or 1)
     return like(image, error), options | {
         "sigma": p.field(image.grid, 0, widest, (0, 2.5), limits=(1e-300, 60)),
         "sigma_across": p.field(image.grid, 0, widest, (0, 2), optional=True, limits=(1e-300,)),

@@ -1,4 +1,6 @@
-"""What the 2-D filters promise, checked against answers that do not come from the reference."""
+"""What the box spline promises, checked against answers that do not come from the reference."""
+
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,6 +9,9 @@ from scipy import ndimage, signal
 from skimage import data
 
 import splinewave as sw
+
+box_ellipse = partial(sw.elliptical_filter, kernel="box_spline")
+box_covariance = partial(sw.covariance_filter, kernel="box_spline")
 
 
 @pytest.fixture
@@ -65,13 +70,13 @@ class TestAccuracy:
     def test_a_constant_stays_constant(self, rng, value):
         image = np.full((70, 150), value)
         maps = rng.uniform(0, 9, (3, *image.shape))
-        assert_array_equal(sw.elliptical_filter(image, *maps, passes=2), image)
-        assert_array_equal(sw.elliptical_filter(image, 3, 1, 0.4), image)
+        assert_array_equal(box_ellipse(image, *maps, passes=2), image)
+        assert_array_equal(box_ellipse(image, 3, 1, 0.4), image)
         assert_array_equal(sw.box_spline_filter(image, rng.random((70, 150, 4)) ** 5 * 9), image)
 
     def test_a_ramp_is_not_shifted(self, rng):
         ramp = np.add.outer(2.0 * np.arange(90), 3.0 * np.arange(100))
-        result = sw.elliptical_filter(ramp, *rng.uniform(0, 6, (3, 90, 100)))
+        result = box_ellipse(ramp, *rng.uniform(0, 6, (3, 90, 100)))
         assert_allclose(result[22:-22, 22:-22], ramp[22:-22, 22:-22], atol=1e-6)
 
     @pytest.mark.parametrize("sigma", [1, 1.5, 1.6, 2, 3, 5, 6.5, 8])
@@ -91,7 +96,7 @@ class TestAccuracy:
             (2, 117),
         ]:
             shape = sigma, sigma / ratio, np.radians(degrees)
-            result = sw.elliptical_filter(image, *shape, passes=passes)
+            result = box_ellipse(image, *shape, passes=passes)
             assert psnr(result, exact_gaussian(image, *shape)) >= least, (ratio, degrees)
 
     @pytest.mark.parametrize("across", [1.5, 1.55, 1.8, 2.5, 4])
@@ -101,7 +106,7 @@ class TestAccuracy:
         impulse = np.pad([[1.0]], radius)
         offsets = np.indices(impulse.shape).reshape(2, -1) - radius
         for angle in np.radians(np.arange(0, 180, 2.5)):
-            kernel = sw.elliptical_filter(impulse, across * ratio, across, angle).ravel()
+            kernel = box_ellipse(impulse, across * ratio, across, angle).ravel()
             assert kernel.min() >= 0
             assert kernel.sum() == pytest.approx(1, abs=1e-9)
             assert_allclose(offsets @ kernel, 0, atol=1e-7)
@@ -118,8 +123,8 @@ class TestAccuracy:
         image = rng.random((2, 150, 170))
         # The second plane's angle differs, so the whole stack takes the space-variant path.
         angles = np.reshape([shape[2], shape[2] + 1], (2, 1, 1))
-        varying = sw.elliptical_filter(image, *shape[:2], angles, passes=passes)[0]
-        constant = sw.elliptical_filter(image[0], *shape, passes=passes)
+        varying = box_ellipse(image, *shape[:2], angles, passes=passes)[0]
+        constant = box_ellipse(image[0], *shape, passes=passes)
         assert_allclose(constant, varying, rtol=0, atol=1e-8)
 
     @pytest.mark.parametrize(
@@ -132,30 +137,30 @@ class TestAccuracy:
 
     def test_the_three_descriptions_agree(self, rng):
         image, shape = rng.random((40, 50)), (3.0, 2.5, 0.4)
-        expected = sw.elliptical_filter(image, *shape)
-        assert_allclose(sw.covariance_filter(image, covariance_of(*shape)), expected, atol=1e-9)
+        expected = box_ellipse(image, *shape)
+        assert_allclose(box_covariance(image, covariance_of(*shape)), expected, atol=1e-9)
         assert_allclose(sw.box_spline_filter(image, sw.scale_vector(*shape)), expected, atol=1e-9)
 
     def test_zero_width_changes_nothing(self, rng):
         image, sigma = rng.normal(size=(30, 40)), np.zeros((30, 40))
-        assert_array_equal(sw.elliptical_filter(image, 0), image)
+        assert_array_equal(box_ellipse(image, 0), image)
         assert_array_equal(sw.box_spline_filter(image, [0, 0, 0, 0]), image)
         sigma[:, 20:] = 5
-        assert_array_equal(sw.elliptical_filter(image, sigma, passes=3)[:, :20], image[:, :20])
+        assert_array_equal(box_ellipse(image, sigma, passes=3)[:, :20], image[:, :20])
 
     @pytest.mark.parametrize(
         ("angle", "line"),
         [(0, np.s_[20, :]), (np.pi / 2, np.s_[:, 20]), (np.pi / 4, np.eye(41, dtype=bool))],
     )
     def test_zero_width_across_keeps_to_the_line(self, angle, line):
-        kernel = sw.elliptical_filter(np.pad([[1.0]], 20), 5, 0, angle)
+        kernel = box_ellipse(np.pad([[1.0]], 20), 5, 0, angle)
         assert kernel[line].sum() == pytest.approx(1)
         assert kernel.max() < 0.1
 
     @pytest.mark.parametrize("degrees", [0.5, 1.7, 4.6, 11, 27, 43, 88, 137])
     @pytest.mark.parametrize("sigma", [1.2, 2, 3.5, 10])
     def test_an_oblique_line_is_connected_and_long_enough(self, sigma, degrees):
-        kernel = sw.elliptical_filter(np.pad([[1.0]], 40), sigma, 0, np.radians(degrees))
+        kernel = box_ellipse(np.pad([[1.0]], 40), sigma, 0, np.radians(degrees))
         assert ndimage.label(kernel > 0, np.ones((3, 3)))[1] == 1
         y, x = np.indices(kernel.shape) - 40
         along = x * np.cos(np.radians(degrees)) + y * np.sin(np.radians(degrees))
@@ -167,14 +172,14 @@ class TestAccuracy:
         impulse = np.pad([[1.0]], 55)
         offsets = np.indices(impulse.shape).reshape(2, -1) - 55
         for angle in np.radians([0, 5, 11, 22, 45]):
-            kernel = sw.elliptical_filter(impulse, *widths, angle, passes=passes).ravel()
+            kernel = box_ellipse(impulse, *widths, angle, passes=passes).ravel()
             gains = np.linalg.solve(covariance_of(*widths, angle), offsets * kernel @ offsets.T)
             assert_allclose(np.linalg.eigvals(gains), 1, atol=0.025)
 
     def test_the_widest_kernel_averages_a_small_image(self, rng):
         image = rng.random((9, 11))
-        assert_allclose(sw.elliptical_filter(image, 1024), image.mean(), atol=1e-6)
-        assert_allclose(sw.elliptical_filter(image, 256, passes=16), image.mean(), atol=1e-6)
+        assert_allclose(box_ellipse(image, 1024), image.mean(), atol=1e-6)
+        assert_allclose(box_ellipse(image, 256, passes=16), image.mean(), atol=1e-6)
 
 
 @pytest.mark.parametrize("shape", [(1.0, 0.7, 0.3), (4.0, 2.0, 1.0), (8.0, 1.0, 0.4)])
@@ -184,7 +189,7 @@ class TestReach:
     @pytest.fixture
     def smooth(self, shape, varying, passes):
         sigma = as_map(shape[0], (200, 200)) if varying else shape[0]
-        return lambda image: sw.elliptical_filter(image, sigma, *shape[1:], passes=passes)
+        return lambda image: box_ellipse(image, sigma, *shape[1:], passes=passes)
 
     @staticmethod
     def beyond_reach(smooth, spoilt):
@@ -228,9 +233,7 @@ def test_wide_kernels_do_not_leak(sigma, varying):
     for (row, column), mode in [((0, 100), "reflect"), ((50, 100), "reflect"), ((0, 0), "nearest")]:
         image = np.zeros((size, size))
         image[row, column] = 1e30
-        result = sw.elliptical_filter(
-            image, as_map(sigma, image.shape) if varying else sigma, mode=mode
-        )
+        result = box_ellipse(image, as_map(sigma, image.shape) if varying else sigma, mode=mode)
         assert not result[np.hypot(rows - row, columns - column) > 3.5 * sigma].any()
 
 
@@ -238,42 +241,42 @@ def test_wide_kernels_do_not_leak(sigma, varying):
 def test_one_line_of_data_amid_no_data(rng, angle):
     image, line = np.full((64, 64), -3.4e38), np.s_[:, 30] if angle else np.s_[30, :]
     image[line] = rng.random(64)
-    expected = sw.elliptical_filter(image[line][None], 5, 0)[0]
-    assert_allclose(sw.elliptical_filter(image, 5, 0, angle)[line], expected, atol=1e-7)
+    expected = box_ellipse(image[line][None], 5, 0)[0]
+    assert_allclose(box_ellipse(image, 5, 0, angle)[line], expected, atol=1e-7)
 
 
 class TestMissingPixels:
     def test_holes_stay_unless_filled(self):
         image = np.full((60, 60), 3.0)
         image[5, 5] = image[20:50, 20:50] = np.nan
-        assert_array_equal(sw.elliptical_filter(image, 2), image)
-        filled = sw.elliptical_filter(image, 2, fill=True)
+        assert_array_equal(box_ellipse(image, 2), image)
+        filled = box_ellipse(image, 2, fill=True)
         assert filled[5, 5] == filled[22, 35] == 3
         assert np.isnan(filled[28:42, 28:42]).all()
 
     def test_an_isolated_pixel_keeps_its_value(self):
         image = np.full((90, 90), np.nan)
         image[45, 45], image[0, 0] = 2.0, 7.0
-        assert sw.elliptical_filter(image, 9)[45, 45] == pytest.approx(2, abs=1e-7)
+        assert box_ellipse(image, 9)[45, 45] == pytest.approx(2, abs=1e-7)
 
     @pytest.mark.parametrize("sigma", [1, 3])
     def test_nothing_but_holes(self, sigma):
-        assert np.isnan(sw.elliptical_filter(np.full((9, 9), np.nan), sigma, fill=True)).all()
+        assert np.isnan(box_ellipse(np.full((9, 9), np.nan), sigma, fill=True)).all()
 
     def test_masked_arrays_come_back_masked(self, rng):
         values = rng.random((20, 20))
         mask = rng.random(values.shape) < 0.2
-        result = sw.elliptical_filter(np.ma.array(np.where(mask, np.inf, values), mask=mask), 2)
+        result = box_ellipse(np.ma.array(np.where(mask, np.inf, values), mask=mask), 2)
         assert_array_equal(result.mask, mask)
-        assert_array_equal(result.data, sw.elliptical_filter(np.where(mask, np.nan, values), 2))
+        assert_array_equal(result.data, box_ellipse(np.where(mask, np.nan, values), 2))
         integers = np.ma.array(np.full((20, 20), 9, np.uint8), mask=mask)
-        filled = sw.elliptical_filter(integers, 2, fill=True)
+        filled = box_ellipse(integers, 2, fill=True)
         assert (filled.dtype, filled.count(), filled.min(), filled.max()) == (np.float32, 400, 9, 9)
 
     def test_a_complex_pixel_is_missing_as_a_whole(self):
         image = np.full((9, 9), 1 + 2j)
         image[4, 4] = complex(np.nan, 50)
-        assert_array_equal(sw.elliptical_filter(image, 2, fill=True), np.full((9, 9), 1 + 2j))
+        assert_array_equal(box_ellipse(image, 2, fill=True), np.full((9, 9), 1 + 2j))
 
 
 class TestInputs:
@@ -293,26 +296,24 @@ class TestInputs:
         ],
     )
     def test_result_dtype(self, given, expected):
-        assert sw.elliptical_filter(np.ones((4, 5), given), 2).dtype == expected
+        assert box_ellipse(np.ones((4, 5), given), 2).dtype == expected
 
     def test_inputs_are_not_modified(self, rng):
         arrays = rng.uniform(0, 4, (4, 20, 30))
         arrays[0, 3, 3] = np.nan
         before = arrays.copy()
-        sw.elliptical_filter(*arrays, passes=2, fill=True)
+        box_ellipse(*arrays, passes=2, fill=True)
         assert_array_equal(arrays, before)
 
     def test_cval_is_ignored_in_other_modes(self, rng):
         image = rng.random((9, 9)) * 1e-300
-        assert_array_equal(
-            sw.elliptical_filter(image, 3, cval=1e300), sw.elliptical_filter(image, 3)
-        )
+        assert_array_equal(box_ellipse(image, 3, cval=1e300), box_ellipse(image, 3))
 
     def test_values_near_the_largest_float(self, rng):
         signs = rng.choice([-1.0, 1.0], (30, 30))
         sigma = rng.uniform(0, 4, signs.shape)
-        result = sw.elliptical_filter(signs * 1.7e308, sigma) / 1.7e308
-        assert_allclose(result, sw.elliptical_filter(signs, sigma), atol=1e-9)
+        result = box_ellipse(signs * 1.7e308, sigma) / 1.7e308
+        assert_allclose(result, box_ellipse(signs, sigma), atol=1e-9)
 
     @pytest.mark.parametrize(
         ("changes", "error", "message"),
@@ -345,7 +346,7 @@ class TestInputs:
     )
     def test_refusals(self, changes, error, message):
         with pytest.raises(error, match=message):
-            sw.elliptical_filter(**{"image": np.ones((6, 7)), "sigma": 1, **changes})
+            box_ellipse(**{"image": np.ones((6, 7)), "sigma": 1, **changes})
 
     @pytest.mark.parametrize(
         ("covariance", "message"),
@@ -359,7 +360,7 @@ class TestInputs:
     )
     def test_covariance_refusals(self, covariance, message):
         with pytest.raises(ValueError, match=message):
-            sw.covariance_filter(np.ones((6, 7)), covariance)
+            box_covariance(np.ones((6, 7)), covariance)
 
     def test_scales_refusals(self):
         image = np.ones((6, 7))

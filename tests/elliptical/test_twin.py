@@ -1,4 +1,6 @@
-"""The 2-D filters against their references. tests/jit/test_bounds.py reruns this with checks on."""
+"""The box spline against its references. tests/jit/test_bounds.py reruns this with checks on."""
+
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,6 +15,8 @@ from splinewave.reference.elliptical import kernels, weighted_sum
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
 
+box_ellipse = partial(sw.elliptical_filter, kernel="box_spline")
+
 
 @pytest.fixture
 def rng():
@@ -20,6 +24,8 @@ def rng():
 
 
 def agree(name, image, *parameters, atol=1e-7, **options):
+    if name != "box_spline_filter":
+        options["kernel"] = "box_spline"
     result = getattr(sw, name)(image, *parameters, **options)
     expected = getattr(reference, name)(image, *parameters, **options)
     assert (result.dtype, result.shape) == (expected.dtype, expected.shape)
@@ -77,7 +83,7 @@ def test_dtypes(rng, dtype):
     values = rng.random((5, 19)) * 100 + 100j * rng.random((5, 19))
     kind = np.dtype(dtype).kind
     image = {"c": values, "b": values.real > 50}.get(kind, values.real).astype(dtype)
-    atol = 2e-5 if sw.elliptical_filter(image, 0).real.dtype == np.float32 else 1e-7
+    atol = 2e-5 if box_ellipse(image, 0).real.dtype == np.float32 else 1e-7
     agree("elliptical_filter", image, *ellipses(rng, image.shape), atol=atol)
     agree("elliptical_filter", image, 2.0, atol=atol)
 
@@ -127,8 +133,8 @@ def test_planes_that_share_weights_keep_their_own_holes_and_outliers(rng):
     stack[1, 2:5, 3] = np.nan
     stack[2, 4, 4], stack[3], stack[6, 0, 0] = 1e12, 0, -1e20
     sigma = rng.uniform(1.6, 2.2, (9, 12))
-    one_by_one = [sw.elliptical_filter(plane, sigma, fill=True) for plane in stack]
-    np.testing.assert_array_equal(sw.elliptical_filter(stack, sigma, fill=True), one_by_one)
+    one_by_one = [box_ellipse(plane, sigma, fill=True) for plane in stack]
+    np.testing.assert_array_equal(box_ellipse(stack, sigma, fill=True), one_by_one)
 
 
 @pytest.mark.parametrize("fill", [False, True])
@@ -202,7 +208,7 @@ def test_tile_seams(rng, widths, varying):
     """A whole row and a whole column cross every seam, wherever the tiles are cut."""
     image = rng.random((290, 301))
     angle = rng.uniform(0, np.pi, image.shape) if varying else 0.4
-    result = sw.elliptical_filter(image, *widths, angle)
+    result = box_ellipse(image, *widths, angle)
     cross = [(97, column) for column in range(301)] + [(row, 103) for row in range(290)]
     agree_at(cross, result, image, ellipse_at(*widths, angle, image.shape))
 

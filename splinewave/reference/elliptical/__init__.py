@@ -60,12 +60,12 @@ def elliptical_filter(
     sigma_across: ArrayLike | None = None,
     angle: ArrayLike = 0.0,
     *,
-    passes: int = 1,
+    passes: int | None = None,
     mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
-    kernel: str = "box_spline",
+    kernel: str | None = None,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
     conserve: str = "level",
@@ -82,12 +82,12 @@ def covariance_filter(
     image: ArrayLike,
     covariance: ArrayLike,
     *,
-    passes: int = 1,
+    passes: int | None = None,
     mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
-    kernel: str = "box_spline",
+    kernel: str | None = None,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
     conserve: str = "level",
@@ -102,13 +102,17 @@ def _by_covariance(
     image: Any,
     data: Extended,
     matrices: NDArray[Any],
-    kernel: str,
-    passes: int,
+    kernel: str | None,
+    passes: int | None,
     conserve: str,
     fill: bool,
 ) -> NDArray[Any]:
-    if kernel == "gaussian" or len(data.axes) == 3:
+    if kernel == "gaussian" or (kernel is None and passes is None):
         return data.oriented(matrices, conserve, fill)
+    if len(data.axes) == 3:
+        raise ValueError("the box spline is 2-D; leave out kernel and passes")
+    if passes is None:
+        passes = 1
 
     def rule(entries: Sequence[float], left: int) -> kernels.Kernel:
         yy, xy, xx = entries

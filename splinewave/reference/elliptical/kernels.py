@@ -1,4 +1,4 @@
-"""The smoothing kernels as lists of taps, straight from their definitions.
+"""The box-spline kernels as lists of taps, straight from their definitions.
 
 Here x is the column and y the row. `elliptical_filter` states the rules that the numbers belong to.
 """

@@ -1,4 +1,4 @@
-"""The space-variant smoothing filters.
+"""Smoothing with elliptical kernels: the Gaussian of `smoothing.gaussian`, or a box spline.
 
 The box spline follows chapter 8 of K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing
 Kernels* (EPFL thesis 4968, 2011). Four running sums turn the image into a table. Each output is a
@@ -55,18 +55,18 @@ def elliptical_filter(
     sigma_across: ArrayLike | None = None,
     angle: ArrayLike = 0.0,
     *,
-    passes: int = 1,
+    passes: int | None = None,
     mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
-    kernel: str = "box_spline",
+    kernel: str | None = None,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
     conserve: str = "level",
     tolerance: float | None = None,
 ) -> NDArray[Any]:
-    """Smooth with a Gaussian-like kernel whose size, shape and direction may differ at each pixel.
+    """Smooth with a Gaussian whose size, shape and direction may differ at each pixel.
 
     The cost per pixel does not grow with the kernel's size, as long as the image is larger. A Dask
     array gives a lazy one with the same chunks.
@@ -76,17 +76,16 @@ def elliptical_filter(
     image : array of shape (..., rows, columns)
         Real or complex. Leading axes are a stack. NaN and masked pixels get zero weight.
     sigma : float or array
-        Standard deviation along `angle`, in pixels, from 0 (no smoothing) to 1024 / sqrt(passes).
-        Like the next two, it broadcasts to the image and sets the kernel of the output pixel at
-        the same place. If it has fewer axes than the image, it leaves out the channel axis.
+        Standard deviation along `angle`, in pixels, where 0 means no smoothing. Like the next two,
+        it broadcasts to the image and sets the kernel of the output pixel at the same place. If it
+        has fewer axes than the image, it leaves out the channel axis.
     sigma_across : float or array, optional
         Standard deviation at right angles to `angle`. Default: `sigma`.
     angle : float or array
         Radians from the +column axis towards the +row axis, as ``arctan2(d_row, d_col)``.
-    passes : int
-        From 1 to 16. Each pass costs as much as the first and brings the kernel closer to a
-        Gaussian; the second gains about 9 dB. A kernel too narrow to be split so often takes
-        fewer. Where the parameters change within a kernel's reach, passes mix the kernels.
+    passes : int, optional
+        Filter with the box spline, in 1 to 16 passes. Each costs as much as the first and brings
+        the kernel closer to a Gaussian; the second gains about 9 dB.
     mode : {"reflect", "mirror", "nearest", "wrap", "constant"}, or a pair of these
         How the image continues past its border, as in `scipy.ndimage`: for both axes, or for each.
     cval : number
@@ -95,8 +94,10 @@ def elliptical_filter(
         The axis of colours or channels, if there is one.
     fill : bool
         Give missing pixels the weighted mean of the valid ones within reach, if there are any.
-    kernel : {"box_spline", "gaussian"}
-        "gaussian" is the true Gaussian, in one pass, to within `tolerance`.
+    kernel : {"gaussian", "box_spline"}, optional
+        Default: the Gaussian, or the box spline if `passes` is given. The box spline has the same
+        covariance and is faster for long, thin ellipses, but its top is flatter: in one pass, its
+        default, a round one peaks 13% lower. The Gaussian refuses more than one pass.
     axes : pair of int, optional
         The axes of the rows and the columns. Default: the last two besides `channel_axis`.
     spacing : float or pair of float, optional
@@ -116,18 +117,19 @@ def elliptical_filter(
 
     Notes
     -----
-    By default the kernel is a sampled Gaussian, cut at 3.87 sigma, if both widths are under 1.54.
-    Elsewhere it is a four-directional box spline with the requested covariance, on a sheared
-    lattice if the elongation needs one; it ends within 3.47 sigma. Passes multiply these reaches
-    by their square root. A width of 0 keeps a kernel to its row, column or diagonal; at other
-    angles the width across is at least 0.4, so that the kernel stays connected. For
-    "gaussian" that is 0.25.
+    With equal widths, the Gaussian is that of `gaussian_filter`. A width of 0 keeps a kernel to its
+    row, column or diagonal. At other angles the width across is at least 0.25, or 0.4 for the box
+    spline, so that the kernel stays connected.
 
-    With the box spline, `passes=m` filters m times with a share of the covariance, which approaches
-    a Gaussian at m times the cost, and reaches √m times as far. The image is extended past its
-    border once, not for each pass, and holes are filled between passes. Narrow kernels take fewer
-    passes, because sampling would lose variance: two need widths of 1.54 and 0.76, and m need a
-    smaller width of 1.05 √m.
+    The rest of these notes describe ``kernel="box_spline"``. It is a four-directional box spline
+    with the requested covariance, on a sheared lattice if the elongation needs one, and ends within
+    3.47 sigma. Where both widths are under 1.54, a sampled Gaussian cut at 3.87 sigma replaces it.
+
+    `passes=m` filters m times with a share of the covariance, which approaches a Gaussian at m
+    times the cost, and reaches √m times as far. The image is extended past its border once, not for
+    each pass, and holes are filled between passes. Narrow kernels take fewer passes, because
+    sampling would lose variance: two need widths of 1.54 and 0.76, and m need a smaller width of
+    1.05 √m.
 
     Where the maps change within a kernel's reach, later passes average pixels that earlier ones
     smoothed with their own kernels. Use one pass if each pixel must have exactly its own kernel.
@@ -161,7 +163,7 @@ def elliptical_filter(
     References
     ----------
     K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
-    chapter 8.
+    chapter 8, for the box spline. The method for the Gaussian is this project's own.
 
     Examples
     --------
@@ -172,6 +174,9 @@ def elliptical_filter(
     >>> offsets = np.arange(-20, 21)
     >>> [round(float(kernel.sum(axis) @ offsets**2) ** 0.5, 1) for axis in (1, 0)]
     [4.0, 2.0]
+    >>> box = sw.elliptical_filter(impulse, 4.0, 2.0, angle=np.pi / 2, kernel="box_spline")
+    >>> round(float(box.max() / kernel.max()), 1)
+    0.8
     """
     geometry = _calls.Geometry(axes, spacing, mode, cval, channel_axis)
     maps = {"sigma": sigma, "angle": angle} | (
@@ -185,12 +190,12 @@ def covariance_filter(
     image: ArrayLike,
     covariance: ArrayLike,
     *,
-    passes: int = 1,
+    passes: int | None = None,
     mode: Mode = "reflect",
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
-    kernel: str = "box_spline",
+    kernel: str | None = None,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
     conserve: str = "level",
@@ -207,7 +212,7 @@ def covariance_filter(
     covariance : array of shape (..., 2, 2) or (..., 3, 3)
         Symmetric positive semi-definite matrices, in the order of `axes` and in pixels² or the unit
         of `spacing` squared. The leading axes broadcast to the image. 3 by 3 matrices filter three
-        axes, always with the Gaussian.
+        axes with the Gaussian. The box spline is 2-D, so they refuse it and `passes`.
     passes, mode, cval, channel_axis, fill, kernel, axes, spacing, conserve, tolerance
         As in `elliptical_filter`.
 
@@ -319,24 +324,35 @@ def _oriented(
     image: Any,
     maps: dict[str, Any],
     count: int,
-    kernel: str,
-    passes: int,
+    kernel: str | None,
+    passes: int | None,
     geometry: _calls.Geometry,
     conserve: str,
     tolerance: float | None,
     fill: bool,
 ) -> Any:
-    passes, kernel = (
-        _parameters.passes(passes),
-        checks.choice("kernel", kernel, ("box_spline", "gaussian")),
-    )
-    if kernel == "gaussian" or count == 3:
+    if kernel is None:
+        request = f"passes={passes}"
+        kernel = "gaussian" if passes is None else "box_spline"
+    else:
+        kernel = checks.choice("kernel", kernel, ("gaussian", "box_spline"))
+        request = f"kernel={kernel!r}"
+    passes = 1 if passes is None else _parameters.passes(passes)
+    if kernel == "gaussian":
         if passes != 1:
-            raise ValueError(f"passes={passes} is for the box spline; the Gaussian has tolerance")
+            raise ValueError(
+                f"passes={passes} is for the box spline, not kernel='gaussian'; leave out one of "
+                "them, and set the Gaussian's accuracy with tolerance"
+            )
         return _calls.oriented(image, maps, count, geometry, conserve, tolerance, fill).run()
+    if count == 3:
+        raise ValueError(
+            f"{request} selects the box spline, which is 2-D, but covariance holds 3 by 3 "
+            "matrices; leave out kernel and passes to filter a volume with the Gaussian"
+        )
     if checks.choice("conserve", conserve, ("level", "flux")) == "flux" or tolerance is not None:
         given = "conserve='flux'" if tolerance is None else f"{tolerance=}"
-        raise ValueError(f"{given} needs kernel='gaussian', and the default is the box spline")
+        raise ValueError(f"{given} needs kernel='gaussian', but {request} selects the box spline")
     form: Any = (
         _parameters.covariance_kernels
         if "covariance" in maps

@@ -212,6 +212,4 @@ def _by_widths(values: Array, maps: Sequence[Any], **options: Any) -> Array:
 
 def _by_covariance(values: Array, maps: Sequence[Any], **options: Any) -> Array:
     matrices = np.stack(maps, -1).reshape(*np.shape(maps[0]), values.ndim, values.ndim)
-    return covariance_filter(
-        values, matrices, kernel="gaussian", axes=range(values.ndim), **options
-    )
+    return covariance_filter(values, matrices, axes=range(values.ndim), **options)
