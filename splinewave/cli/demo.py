@@ -24,8 +24,8 @@ def register(commands: Any) -> None:
         commands,
         "demo",
         "filter a photograph and a volume",
-        "Filter a photograph with a swirl of oriented kernels and a foveal blur, and a noisy "
-        "volume along its fibres.",
+        "Filter a photograph with a foveal blur and with a swirl of oriented Gaussians or box "
+        "splines, and a noisy volume along its fibres.",
         ["--output demo.png"],
         run,
     )
@@ -59,16 +59,23 @@ def _filtered_panels(console: Console) -> dict[str, NDArray[Any]]:
     rows, columns = np.indices(photograph.shape[:2])
     down, right = rows - _FACE[0], columns - _FACE[1]
     beyond_face = np.maximum(np.hypot(down, right) - 80, 0)
+    swirl = beyond_face / 16, np.minimum(beyond_face / 64, 1), np.arctan2(down, right) + 1.2
     effects = {
-        "Swirl": (beyond_face / 16, np.minimum(beyond_face / 64, 1), np.arctan2(down, right) + 1.2),
-        "Foveal blur": (beyond_face / 20, None, 0.0),
+        "Foveal blur": ((beyond_face / 20, None, 0.0), None),
+        "Swirl": (swirl, None),
+        "Box-spline swirl": (swirl, "box_spline"),
     }
     panels = {"Photograph": photograph}
-    for name, shape in effects.items():
-        call = functools.partial(sw.elliptical_filter, photograph, *shape, channel_axis=-1)
+    for name, (shape, kernel) in effects.items():
+        call = functools.partial(
+            sw.elliptical_filter, photograph, *shape, kernel=kernel, channel_axis=-1
+        )
         result, milliseconds = _timed(call, console)
-        caption = f"{name}: sigma 0 to {np.max(shape[0]):.0f} px, {milliseconds:.0f} ms"
-        console.result(f"{caption} for {photograph.shape[1]} x {photograph.shape[0]} colour pixels")
+        caption = f"{name}: {milliseconds:.0f} ms"
+        console.result(
+            f"{caption} for {photograph.shape[1]} x {photograph.shape[0]} colour pixels, "
+            f"sigma 0 to {np.max(shape[0]):.0f} px"
+        )
         panels[caption] = np.rint(result).astype(np.uint8)
     return panels
 
@@ -90,6 +97,7 @@ def _volume_panels(console: Console) -> dict[str, NDArray[Any]]:
         result, milliseconds = _timed(call, console)
         volumes[caption := f"{name}: {milliseconds:.0f} ms"] = result
         console.result(f"{caption} for {' x '.join(map(str, noisy.shape[::-1]))} voxels")
+    volumes["The fibres without noise"] = fibres
     return {name: np.dstack([(1.4 * each[12]).clip(0, 1)] * 3) for name, each in volumes.items()}
 
 

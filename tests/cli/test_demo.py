@@ -13,14 +13,15 @@ def test_demo_writes_a_picture_and_keeps_earlier_ones(tmp_path, monkeypatch, cap
     assert main(["demo"]) == 0
     path, output = tmp_path.resolve() / "splinewave-demo-2.png", capsys.readouterr().out
     assert str(path) in output
-    assert len(re.findall(r"\d+ ms", output)) == 4
+    assert len(re.findall(r"\d+ ms", output)) == 5
+    assert "Box-spline swirl" in output
     assert (tmp_path / "splinewave-demo.png").read_text() == "mine"
     # The flag, in the top left of each panel, is sharp only in the first.
-    panels = np.split(imread(path)[..., 1], 3, axis=1)
+    panels = np.split(imread(path)[..., 1], 4, axis=1)
     sharpness = [np.abs(np.diff(panel[60:250, 20:100])).max() for panel in panels]
     assert sharpness[0] > 2 * max(sharpness[1:])
     # Below, needles keep more of the fibres' contrast than a round kernel does.
-    _, blurred, followed = (panel[650:1000, 60:380].std() for panel in panels)
+    _, blurred, followed, _ = (panel[650:1000, 60:380].std() for panel in panels)
     assert followed > 1.5 * blurred
 
 
