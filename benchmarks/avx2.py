@@ -33,20 +33,17 @@ def calls() -> dict[str, Callable[[], Any]]:
     pyramid, widths = sw.dual_tree_transform(image, 4), 2 + 14 * image
     discs = disc_grid(np.linspace(5, 18, 400), 50)[0].astype(np.float32)
     block, directions = volume((64, 128, 128)), helix((64, 128, 128))
+    box = partial(sw.elliptical_filter, image, kernel="box_spline")
     return {
         "gaussian_filter, sigma 2": partial(sw.gaussian_filter, image, 2),
         "gaussian_filter, sigma 16": partial(sw.gaussian_filter, image, 16),
         "gaussian_filter, volume": partial(sw.gaussian_filter, block, 3),
-        "elliptical_filter, Gaussian": partial(
-            sw.elliptical_filter, image, 8, 4, angles, kernel="gaussian"
-        ),
+        "elliptical_filter, Gaussian": partial(sw.elliptical_filter, image, 8, 4, angles),
         "ellipsoidal_filter": partial(sw.ellipsoidal_filter, block, 4, 2, directions),
-        "elliptical_filter, constant": partial(sw.elliptical_filter, image, 8),
-        "elliptical_filter, constant and narrow": partial(sw.elliptical_filter, image, 1.2),
-        "elliptical_filter, varying": partial(sw.elliptical_filter, image, 8, 4, angles),
-        "elliptical_filter, varying and narrow": partial(
-            sw.elliptical_filter, image, 1.5, 1, angles
-        ),
+        "elliptical_filter, box spline, constant": partial(box, 8),
+        "elliptical_filter, box spline, constant and narrow": partial(box, 1.2),
+        "elliptical_filter, box spline, varying": partial(box, 8, 4, angles),
+        "elliptical_filter, box spline, varying and narrow": partial(box, 1.5, 1, angles),
         "scale_vector": partial(sw.scale_vector, 8, 4, angles),
         "gaussian_filter1d": partial(sw.gaussian_filter1d, image, widths),
         "gaussian_filter1d, flux": partial(sw.gaussian_filter1d, image, widths, conserve="flux"),

@@ -147,14 +147,15 @@ def _maps() -> None:
     }
     for name, sigma in maps.items():
         call = partial(sw.bilateral_filter, image, sigma, 30)
-        ours, linear = best_times(call, partial(sw.elliptical_filter, image, sigma))
+        box = partial(sw.elliptical_filter, image, sigma, kernel="box_spline")
+        ours, linear = best_times(call, box)
         # Direct sums at these widths are slow, so the error is that of a band across the image.
         band = np.where(np.abs(np.arange(SIZE) - SIZE / 2)[:, None] < 16, sigma, 0)
         inside = slice(SIZE // 2 - 15, SIZE // 2 + 16)
         error = psnr(call()[inside], _exact(image, band, 30)[inside], 255)
         times = map(milliseconds, (ours, linear))
         rows.append([name, *times, at_most(ours / linear, 8, "x"), at_least(error, 48)])
-    header = ["widths", "ours, ms", "elliptical_filter, ms", "ratio", "dB"]
+    header = ["widths", "ours, ms", "box spline, ms", "ratio", "dB"]
     print_table("A width for each pixel, sigma_range 30", header, rows)
 
 

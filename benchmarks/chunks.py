@@ -28,15 +28,15 @@ def read(lazy):
     return [io.read_image(folder / name, lazy=lazy, max_pixels=None).data for name in names]
 
 image, angle = (whole[:300, :300].compute() for whole in read(True))
-sw.elliptical_filter(image, sigma, sigma / 2, angle)
+sw.elliptical_filter(image, sigma, sigma / 2, angle, kernel="box_spline")
 if how == "memory":
     image, angle = read(False)
     start = time.perf_counter()
-    sw.elliptical_filter(image, sigma, sigma / 2, angle)
+    sw.elliptical_filter(image, sigma, sigma / 2, angle, kernel="box_spline")
 else:
     start = time.perf_counter()
     image, angle = read(True)
-    smooth = sw.elliptical_filter(image, sigma, sigma / 2, angle)
+    smooth = sw.elliptical_filter(image, sigma, sigma / 2, angle, kernel="box_spline")
     io.write_image(folder / "smooth.zarr", smooth, compress=how == "compressed")
 print(time.perf_counter() - start)
 print(int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1]) * 1024e-6)
@@ -128,5 +128,5 @@ def _largest_difference(folder: Path, chunk: int) -> float:
         io.read_image(folder / f"{name}.zarr", lazy=True).data[around].compute()
         for name in ("image", "angle", "smooth")
     )
-    exact = sw.elliptical_filter(image, SIGMA, SIGMA / 2, angle)
+    exact = sw.elliptical_filter(image, SIGMA, SIGMA / 2, angle, kernel="box_spline")
     return float(abs(smooth - exact)[50:-50, 50:-50].max())

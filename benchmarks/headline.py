@@ -72,7 +72,7 @@ def _gaussians() -> Iterator[Race]:
     yield _race(
         "An angle for each pixel, widths (4, 2)",
         "DIPlib `AdaptiveGauss`",
-        partial(sw.elliptical_filter, image, 4, 2, angles, kernel="gaussian"),
+        partial(sw.elliptical_filter, image, 4, 2, angles),
         partial(diplib.AdaptiveGauss, image, [angles], [2, 4], truncation=3),
         lambda result: psnr(result[pixels], exact),
     )

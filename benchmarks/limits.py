@@ -52,14 +52,16 @@ def _cases() -> Iterator[Case]:
     call = partial(sw.gaussian_filter, image, 2)
     yield Case("gaussian_filter, sigma 2", call, (4, 4), *_multiply_adds(34))
     # About 90 lattice points in each kernel: two products for its weight, and two sums.
-    call = partial(sw.elliptical_filter, image, 8, 4, swirl(SIZE), kernel="gaussian")
+    call = partial(sw.elliptical_filter, image, 8, 4, swirl(SIZE))
     yield Case("elliptical_filter, Gaussian", call, (8, 4), *_multiply_adds(4 * 90))
     # Sixteen mesh points, of three rows each.
-    call = partial(sw.elliptical_filter, image, 8, 4, swirl(SIZE))
-    yield Case("elliptical_filter, varying", call, (8, 4), *_loads(48, 32))
+    call = partial(sw.elliptical_filter, image, 8, 4, swirl(SIZE), kernel="box_spline")
+    yield Case("elliptical_filter, box spline, varying", call, (8, 4), *_loads(48, 32))
     # Eight pairs of mesh points, with 9 weights each.
-    call = partial(sw.elliptical_filter, image, 8)
-    yield Case("elliptical_filter, constant", call, (4, 4), *_multiply_adds(72, np.float64))
+    call = partial(sw.elliptical_filter, image, 8, kernel="box_spline")
+    yield Case(
+        "elliptical_filter, box spline, constant", call, (4, 4), *_multiply_adds(72, np.float64)
+    )
     # Twelve sigmas of a level that has 4 values to a sigma.
     call = partial(sw.gaussian_filter1d, image.astype(np.float64), 16)
     yield Case("gaussian_filter1d", call, (8, 8), *_multiply_adds(48, np.float64))

@@ -28,9 +28,13 @@ print(imported, time.perf_counter() - start)
 _BLOB = "image + (np.hypot(*np.ogrid[-512:512, -512:512]) < 9)"
 _CALLS = {
     "gaussian_filter": "sw.gaussian_filter(image, 4)",
-    "elliptical_filter, varying": "sw.elliptical_filter(image, 4, 2, angles)",
-    "elliptical_filter, constant": "sw.elliptical_filter(image, 4)",
-    "elliptical_filter, Gaussian": "sw.elliptical_filter(image, 4, 2, angles, kernel='gaussian')",
+    "elliptical_filter, Gaussian": "sw.elliptical_filter(image, 4, 2, angles)",
+    "elliptical_filter, box spline, varying": (
+        "sw.elliptical_filter(image, 4, 2, angles, kernel='box_spline')"
+    ),
+    "elliptical_filter, box spline, constant": (
+        "sw.elliptical_filter(image, 4, kernel='box_spline')"
+    ),
     "box_spline_filter, varying": "sw.box_spline_filter(image, angles[..., None] + [3, 3, 4, 4])",
     "gaussian_filter1d": "sw.gaussian_filter1d(image, 4 + angles)",
     "ellipsoidal_filter": "sw.ellipsoidal_filter(image.reshape(64, 128, 128), 4, 2, (1, 1, 1))",
@@ -51,7 +55,7 @@ _CALLS = {
     "stereo_match": "sw.stereo_match(image, angles, 63)",
     "detect_cells": f"sw.detect_cells({_BLOB}, 4, 20)",
 }
-_TARGETS = {"gaussian_filter": 4, "elliptical_filter, varying": 6}
+_TARGETS = {"gaussian_filter": 4, "elliptical_filter, box spline, varying": 6}
 
 
 def run() -> None:

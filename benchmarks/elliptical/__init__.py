@@ -1,4 +1,4 @@
-"""Time and memory of the 2-D filters, beside DIPlib."""
+"""Time and memory of the box spline, beside DIPlib."""
 
 import sys
 from collections.abc import Callable
@@ -36,10 +36,10 @@ def megabytes(name):
 
 sigma, angles = float(sys.argv[1]), swirl(4096)
 image = np.random.default_rng(0).random(angles.shape, np.float32)
-sw.elliptical_filter(image[:200, :200], 2, 1, angles[:200, :200])
+sw.elliptical_filter(image[:200, :200], 2, 1, angles[:200, :200], kernel="box_spline")
 Path("/proc/self/clear_refs").write_text("5")
 before = megabytes("VmRSS")
-result = sw.elliptical_filter(image, sigma, sigma / 2, angles)
+result = sw.elliptical_filter(image, sigma, sigma / 2, angles, kernel="box_spline")
 print(megabytes("VmHWM") - before - result.nbytes / 1024e3)
 """
 
@@ -53,7 +53,9 @@ def run() -> None:
 def _call(
     image: Any, sigma: float, angles: Any, ratio: float = 2, **options: Any
 ) -> Callable[[], Any]:
-    return partial(sw.elliptical_filter, image, sigma, sigma / ratio, angles, **options)
+    return partial(
+        sw.elliptical_filter, image, sigma, sigma / ratio, angles, kernel="box_spline", **options
+    )
 
 
 def _against_diplib() -> None:
@@ -125,10 +127,14 @@ def _other_calls() -> None:
         "(8, 4), swirl": _call(image, 8, angles),
         "the same, 3 channels": _call(np.dstack([image] * 3), 8, angles, channel_axis=-1),
         "the same, 1% NaN": _call(holes, 8, angles),
-        "the same, covariance_filter": partial(sw.covariance_filter, image, covariance),
+        "the same, covariance_filter": partial(
+            sw.covariance_filter, image, covariance, kernel="box_spline"
+        ),
         "the same, box_spline_filter": partial(sw.box_spline_filter, image, scales),
         "the same, scale_vector alone": partial(sw.scale_vector, 8, 4, angles),
-        "foveal, sigma 0 to 30": partial(sw.elliptical_filter, image, radius / 24),
+        "foveal, sigma 0 to 30": partial(
+            sw.elliptical_filter, image, radius / 24, kernel="box_spline"
+        ),
         "(12, 1.5), one angle": _call(image, 12, 1.3, 8),
         "(12, 1.5), swirl": _call(image, 12, angles, 8),
         "(12, 1.5), random angles": _call(image, 12, scattered, 8),

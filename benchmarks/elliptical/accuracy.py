@@ -1,4 +1,4 @@
-"""Errors of the 2-D filters: rounding, distance from a Gaussian, covariance, and seams."""
+"""Errors of the box spline: rounding, distance from a Gaussian, covariance, and seams."""
 
 import itertools
 
@@ -106,7 +106,8 @@ def _seams() -> None:
         excess = gap * np.sin(angles) * (np.cos(angles) - 0.76 * np.sin(angles)) - 0.76 * across**2
         index = np.argmax(excess > 0)
         before, after = (
-            sw.elliptical_filter(values, sigma, across, a) for a in angles[[index - 1, index]]
+            sw.elliptical_filter(values, sigma, across, a, kernel="box_spline")
+            for a in angles[[index - 1, index]]
         )
         exact = convolve(values, gaussian(sigma, across, angles[index]))
         rows.append([(sigma, across), f"{psnr(before, after):.1f}", f"{psnr(before, exact):.1f}"])

@@ -25,7 +25,7 @@ def run_times() -> Result:
         shape = (math.sqrt(size * 2 / 3), math.sqrt(size / 3), angle)
         for call in (
             partial(sw.box_spline_filter, image, sw.scale_vector(*shape)),
-            partial(sw.elliptical_filter, image, *shape),
+            partial(sw.elliptical_filter, image, *shape, kernel="box_spline"),
         ):
             call()
             best = min(timeit.repeat(call, number=1, repeat=7))

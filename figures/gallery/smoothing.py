@@ -21,9 +21,9 @@ def swirl() -> Result:
     results = {
         "Photograph": image,
         "Swirl": sw.elliptical_filter(
-            image, along, np.minimum(along, 1.0), around - 0.3, passes=2, channel_axis=-1
+            image, along, np.minimum(along, 1.0), around - 0.3, channel_axis=-1
         ),
-        "Foveal blur": sw.elliptical_filter(image, 0.045 * beyond, passes=2, channel_axis=-1),
+        "Foveal blur": sw.elliptical_filter(image, 0.045 * beyond, channel_axis=-1),
     }
     figure = Figure(figsize=(15, 6))
     label = {"facecolor": "black", "alpha": 0.65, "linewidth": 0, "boxstyle": "round,pad=0.4"}
@@ -74,7 +74,7 @@ def bilateral() -> Result:
     image = photograph("coffee")[:, 80:520]
     images = {
         "Photograph": image,
-        "Gaussian, 6 pixels": sw.elliptical_filter(image, 6, passes=2, channel_axis=-1),
+        "Gaussian, 6 pixels": sw.elliptical_filter(image, 6, channel_axis=-1),
         "Bilateral, 6 pixels": sw.bilateral_filter(image, 6, 0.2, channel_axis=-1),
     }
     return Result(strip(images)[0], [])
