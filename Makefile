@@ -2,16 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 # pip compiles nothing, so the modules that do get imported must keep their bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest lint docs bench figures gallery dist check-install clean
+.PHONY: demo test test-slow test-oldest lint docs bench figures gallery dist check-install clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/splinewave demo --output build/demo.png --overwrite
 
 test: $(VENV)/.has-test $(VENV)/.has-dtcwt
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.has-test $(VENV)/.has-dtcwt
+	$(PYTEST) -m slow
 
 # Every ">=" of pyproject.toml becomes "==".
 test-oldest:
@@ -19,7 +23,7 @@ test-oldest:
 	grep -oE '"[^"]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' \
 		| grep -v setuptools > build/oldest.txt
 	PIP_CONSTRAINT=$(CURDIR)/build/oldest.txt NUMBA_CACHE_DIR=$(CURDIR)/build/oldest-cache \
-		$(MAKE) test VENV=build/oldest
+		$(MAKE) test test-slow VENV=build/oldest
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

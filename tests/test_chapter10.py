@@ -7,6 +7,7 @@ from benchmarks.cells.scenes import disc_errors
 from figures import ITEMS, chapter10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("without_data", [False, True])
 def test_real_images_get_outlines(without_data, monkeypatch, tmp_path):
     if without_data:

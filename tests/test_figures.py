@@ -67,6 +67,7 @@ def is_printed(claim, printed):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_item(name, tmp_path, capsys, monkeypatch):
     if name != "8.3":  # Placing the panels takes longer than drawing them, so only one does it.
@@ -104,6 +105,7 @@ def test_every_claim_is_checked():
         assert not is_printed(wrong, "ours 1.26 (published 3), 7 weights")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GROUPS["gallery"])
 def test_gallery_picture(name, tmp_path):
     main([name, "--output", str(tmp_path), "--dpi", "30"])
@@ -118,6 +120,7 @@ def test_gallery_is_small_and_all_shown():
     assert sizes["swirl.jpg"] < 200_000
 
 
+@pytest.mark.slow
 def test_only_the_gallery_needs_scikit_image(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("figures.__main__.find_spec", lambda name: None)
     main(["table-9.2", "--output", str(tmp_path)])
@@ -132,6 +135,7 @@ def test_resolution_is_bounded(tmp_path, capsys):
     assert "--dpi must be from 20 to 600" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_table(tmp_path):
     main(["table-8.2", "--output", str(tmp_path)])
     text = (tmp_path / "table-8.2.md").read_text(encoding="utf-8")

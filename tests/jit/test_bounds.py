@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 from splinewave.jit.simd import BYTES
 
 CHECKED = {
@@ -13,8 +15,11 @@ CHECKED = {
 }
 # The other tests use this processor's widest vectors, so these take AVX2's if it has more.
 NARROW = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"} if BYTES > 32 else {}
+# Each process has one thread, so it takes several to use the cores.
+WORKERS = ["-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"]
 
 
+@pytest.mark.slow
 def test_equivalence_tests_stay_in_bounds(run_python):
     without_kernels = ("analysis", "design", "splines")
     tests = [
@@ -28,6 +33,7 @@ def test_equivalence_tests_stay_in_bounds(run_python):
         "-qx",
         "-p",
         "no:cacheprovider",
+        *WORKERS,
         *tests,
         "tests/properties",
         **CHECKED,
