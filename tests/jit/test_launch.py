@@ -1,5 +1,7 @@
 """Tiles, stages and the scratch budget; and reading volumes in place."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numba
 import numpy as np
 import pytest
@@ -7,8 +9,8 @@ from numpy.testing import assert_array_equal
 
 from splinewave._core.borders import MODES, extended_indices
 from splinewave.jit.core import fields, launch, threads
-from splinewave.jit.core.launch import enlist, kernel, tiles
-from splinewave.jit.core.tiling import SCRATCH_BUDGET, Tiles
+from splinewave.jit.core.launch import enlist, indices, kernel, tiles
+from splinewave.jit.core.tiling import SCRATCH_BUDGET, Tiles, runs
 
 
 @kernel
@@ -53,6 +55,44 @@ def test_workers_are_limited_by_work_tiles_and_memory(monkeypatch):
     assert Tiles([100, 2], [1, 1], work=1e9, in_stages=True).workers == 2
     assert Tiles([100], [1], work=1e9, scratch=SCRATCH_BUDGET // 5).workers == 5
     assert Tiles([100], [1], work=1e9, scratch=2 * SCRATCH_BUDGET).workers == 1
+
+
+@kernel
+def scale(queue, values, factor, out):
+    for index in indices(queue):
+        out[index] += values[index] * factor
+
+
+@pytest.mark.parametrize("work", [0, 1e9])
+def test_a_prepared_launch_serves_several_threads_at_once(work):
+    values = np.random.default_rng(0).random(50_000)
+    prepared = scale.prepared(runs(len(values), 1000, work), np.empty(0), 0.0, np.empty(0))
+    values.flags.writeable = False
+
+    def is_right(factor):
+        out = np.zeros(len(values))
+        prepared(values, float(factor), out)
+        return np.array_equal(out, values * factor)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(is_right, range(200)))
+
+
+@kernel
+def count_copies(queue, copies):
+    copies[enlist(queue)] = 1
+
+
+def test_a_prepared_launch_counts_its_workers_at_each_call(monkeypatch):
+    with threads.sharing_cores(threads.thread_limit()):
+        large = count_copies.prepared(runs(3, 1, 1e9), np.empty(0))
+    small = count_copies.prepared(runs(3, 1, threads.SMALL_JOB - 1), np.empty(0))
+    for available, expected in [(2, 2), (1, 1), (8, 3)]:
+        monkeypatch.setattr(threads, "threads_for", lambda work, count=available: count)
+        copies = np.zeros((2, 8))
+        large(copies[0])
+        small(copies[1])
+        assert_array_equal(copies.sum(1), [expected, 1])
 
 
 def test_the_loop_that_runs_the_kernels_is_parallel():

@@ -11,7 +11,7 @@
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
@@ -31,12 +31,15 @@ from splinewave.jit.core.compiler import (
 )
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.pipeline import collector_paused
-from splinewave.jit.core.tiling import Queue, Tiles
+from splinewave.jit.core.tiling import Queue, Tiles, new_counters
 from splinewave.jit.simd import calls, scalars
 
 # Positions in `Queue.counters`. The last has a cache line of its own.
 _TAKEN, _ENLISTED, _FINISHED = 0, 1, 8
 _ALONE = np.zeros(0, np.bool_)
+
+# `_enter` as compiled for a kernel's types, and the address of the kernel.
+_Entry = tuple[Function, int]
 
 
 class kernel:
@@ -47,28 +50,56 @@ class kernel:
 
     def __init__(self, function: Function) -> None:
         self.body = addressed(function)
-        self._entries: dict[bytes, tuple[Function, int]] = {}
+        self._entries: dict[Any, _Entry] = {}
 
     def __call__(self, job: Tiles, *arguments: Any) -> None:
-        arguments = job.queue(), *arguments
-        if (key := compute_fingerprint(arguments)) not in self._entries:
-            kinds = numba.typeof(arguments)
+        frame = job.queue(), *arguments
+        _run(self._entry(frame), frame, job, job.workers)
+
+    def prepared(self, job: Tiles, *examples: Any) -> Callable[..., None]:
+        """Compile now, and return a function that runs `job` on arguments like the `examples`.
+
+        Nothing checks those arguments: they must have the Numba types of the examples, except that
+        an array that is only read may be read-only. Each call counts its workers anew, so it can
+        have more than `job.workers`, and the kernel must not `enlist`.
+        """
+        queue = job.queue()
+        entry = self._entry((queue, *examples))
+        tiling = queue[1:]
+        is_small = job.work < threads.SMALL_JOB
+
+        def launch(*arguments: Any) -> None:
+            # A plain tuple is unboxed like a `Queue`, and is quicker to make.
+            frame = (new_counters(), *tiling), *arguments
+            _run(entry, frame, job, 1 if is_small else job.count_workers())
+
+        return launch
+
+    def _entry(self, frame: tuple[Any, ...]) -> _Entry:
+        key = compute_fingerprint(frame)
+        if key not in self._entries:
+            kinds = numba.typeof(frame)
             with collector_paused():
                 enter = _enter.compile((*[numba.int64] * 2, calls.Frame(kinds), numba.boolean[::1]))
                 self._entries[key] = enter, _address(self.body, tuple(kinds))
-        enter, body = self._entries[key]
-        # OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own.
-        if job.workers > 1 and job.between_ffts and numba.threading_layer() == "omp":
-            threads.on_sleeping_threads(lambda: enter(0, body, arguments, _ALONE), job.workers)
-        elif job.workers > 1 and threads.launching.acquire(blocking=False):
-            try:
-                enter(_loop_address(), body, arguments, raised := np.zeros(job.workers, np.bool_))
-            finally:
-                threads.launching.release()
-            if raised.any():
-                raise MemoryError("a worker thread could not allocate its scratch memory")
-        else:
-            enter(0, body, arguments, _ALONE)
+        return self._entries[key]
+
+
+def _run(entry: _Entry, frame: tuple[Any, ...], job: Tiles, workers: int) -> None:
+    """`frame` holds the queue, and then the kernel's other arguments."""
+    enter, body = entry
+    # OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own.
+    if workers > 1 and job.between_ffts and numba.threading_layer() == "omp":
+        threads.on_sleeping_threads(functools.partial(enter, 0, body, frame, _ALONE), workers)
+    elif workers > 1 and threads.launching.acquire(blocking=False):
+        try:
+            enter(_loop_address(), body, frame, raised := np.zeros(workers, np.bool_))
+        finally:
+            threads.launching.release()
+        if raised.any():
+            raise MemoryError("a worker thread could not allocate its scratch memory")
+    else:
+        enter(0, body, frame, _ALONE)
 
 
 @attach_cache

@@ -12,6 +12,9 @@ from splinewave.jit.core.memory import Array
 # In bytes: the scratch memory of all workers, and the most that an option may ask for one.
 SCRATCH_BUDGET, WORKER_BUDGET = 2**31, 2**30
 
+# What the workers of one launch share. `launch.py` names the positions.
+new_counters = np.zeros(16, np.int64).copy
+
 
 class Queue(NamedTuple):
     """What a kernel gets in place of its `Tiles`."""
@@ -47,11 +50,18 @@ class Tiles:
             across = (length + side - 1) // side
             self.total *= across
         self.stage = across if in_stages else 0
-        most = min(self.stage or self.total, SCRATCH_BUDGET // scratch)
-        self.workers = min(threads.threads_for(work), most) if most > 1 else 1
+        self.work = work
+        self._most_workers = min(self.stage or self.total, SCRATCH_BUDGET // scratch)
+        self.workers = self.count_workers()
+
+    def count_workers(self) -> int:
+        """How many workers the job would get now, on this thread."""
+        if self._most_workers <= 1:
+            return 1
+        return min(threads.threads_for(self.work), self._most_workers)
 
     def queue(self) -> Queue:
-        return Queue(np.zeros(16, np.int64), self.shape, self.tile, self.total, self.stage)
+        return Queue(new_counters(), self.shape, self.tile, self.total, self.stage)
 
 
 def runs(length: int, run: int, work: float, **options: Any) -> Tiles:
