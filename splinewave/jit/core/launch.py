@@ -11,11 +11,11 @@
 """
 
 import functools
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
-import numpy as np
 from numba._dispatcher import compute_fingerprint
 from numba.extending import overload
 
@@ -27,17 +27,31 @@ from splinewave.jit.core.compiler import (
     Function,
     addressed,
     borrowing,
+    helper,
     inlined,
 )
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.pipeline import collector_paused
 from splinewave.jit.core.tiling import Queue, Tiles, new_counters
-from splinewave.jit.simd import calls, scalars
+from splinewave.jit.simd import calls, scalars, system
 
-# Positions in `Queue.counters`. The last has a cache line of its own.
-_TAKEN, _ENLISTED, _FINISHED = 0, 1, 8
-_ALONE = np.zeros(0, np.bool_)
+# Positions in `Queue.counters`. These share a cache line, which moves with each tile taken.
+_TAKEN = 0  # tiles handed out
+_ENLISTED = 1  # numbers handed out by `enlist`
+_ERROR = 2  # what a worker raised, as `calls.attempt` returns it
+_WATCHER = 3  # the main thread's identifier, if it takes part
+_NEXT_CHECK = 4  # when it next runs Python's signal handlers
+_INTERRUPTED = 5  # whether one of them raised
+# Workers that wait for a stage read these, on another line.
+_FINISHED = 14  # tiles done, if in stages
+_STOPPED = 15  # whether to leave the remaining tiles
 
+# Milliseconds between checks for signals. Each takes the GIL, which another thread may hold for 5.
+_CHECK_INTERVAL = 100
+# From this much work for each worker, in nanoseconds, it matters little how threads are woken.
+_LONG_SHARE = 5e6
+
+_COUNTERS = numba.int64[::1]
 # `_enter` as compiled for a kernel's types, and the address of the kernel.
 _Entry = tuple[Function, int]
 
@@ -46,6 +60,7 @@ class kernel:
     """Compile a function of which several copies share one `Queue`, its first argument.
 
     It returns nothing, and is cached on disk. It is safe to call from any thread or process.
+    Ctrl-C takes effect between tiles, so none should run for much over `tiling.LONG_TILE`.
     """
 
     def __init__(self, function: Function) -> None:
@@ -80,7 +95,7 @@ class kernel:
         if key not in self._entries:
             kinds = numba.typeof(frame)
             with collector_paused():
-                enter = _enter.compile((*[numba.int64] * 2, calls.Frame(kinds), numba.boolean[::1]))
+                enter = _enter.compile((*[numba.int64] * 5, calls.Frame(kinds), _COUNTERS))
                 self._entries[key] = enter, _address(self.body, tuple(kinds))
         return self._entries[key]
 
@@ -88,41 +103,84 @@ class kernel:
 def _run(entry: _Entry, frame: tuple[Any, ...], job: Tiles, workers: int) -> None:
     """`frame` holds the queue, and then the kernel's other arguments."""
     enter, body = entry
-    # OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own.
-    if workers > 1 and job.between_ffts and numba.threading_layer() == "omp":
-        threads.on_sleeping_threads(functools.partial(enter, 0, body, frame, _ALONE), workers)
-    elif workers > 1 and threads.launching.acquire(blocking=False):
+    counters = frame[0][0]
+    supervisor = _supervisor_address()
+    if workers > 1 and _needs_sleeping_threads(job, workers):
+        alone = supervisor, 0, 1, threads.main_ident, body, frame, counters
         try:
-            enter(_loop_address(), body, frame, raised := np.zeros(workers, np.bool_))
+            threads.on_sleeping_threads(functools.partial(enter, *alone), workers)
         finally:
-            threads.launching.release()
-        if raised.any():
-            raise MemoryError("a worker thread could not allocate its scratch memory")
+            counters[_STOPPED] = 1  # in case Ctrl-C came before this thread could join in
+    elif workers > 1 and not threads.launching.locked():
+        # Ctrl-C could come between an `acquire` and its `try`, but not at the start of a `with`.
+        with threads.launching:
+            enter(supervisor, _loop_address(), workers, threads.main_ident, body, frame, counters)
     else:
-        enter(0, body, frame, _ALONE)
+        enter(supervisor, 0, 1, threads.main_ident, body, frame, counters)
+
+
+def _needs_sleeping_threads(job: Tiles, workers: int) -> bool:
+    layer = threads.layer()
+    if layer == "workqueue":
+        # Its caller only waits, where no signal handler can run.
+        return job.work >= _LONG_SHARE * workers and threading.get_ident() == threads.main_ident
+    # OpenMP's threads spin for milliseconds after a loop, which starves `scipy.fft`'s own.
+    return layer == "omp" and job.between_ffts
+
+
+@borrowing
+def _enter(
+    supervisor: int, loop: int, workers: int, main: int, body: int, frame: Any, counters: Array
+) -> None:
+    """The only way in from Python. It is compiled for each kernel, so it does the least it can."""
+    caller, address = calls.prepare(frame)
+    calls.call(supervisor, (loop, workers, main, caller, body, address, counters))
+
+
+@addressed
+def _supervise(
+    loop: int, workers: int, main: int, caller: int, body: int, frame: int, counters: Array
+) -> None:
+    """Run the workers, and raise what stopped them. With a `loop` of 0, this thread is the one."""
+    is_main = system.thread_ident() == main
+    if is_main:
+        counters[_WATCHER] = main
+        counters[_NEXT_CHECK] = system.milliseconds() + _CHECK_INTERVAL
+    if loop:
+        calls.call(loop, (workers, caller, body, frame, counters))
+    else:
+        _work(caller, body, frame, counters)
+    if is_main and counters[_INTERRUPTED]:
+        calls.throw(calls.PYTHON_ERROR)
+    # Raising an error frees it, so only one of several sleeping threads may get it.
+    calls.throw(scalars.exchange(counters, _ERROR, 0))
 
 
 @attach_cache
 @numba.njit(parallel=True, no_cpython_wrapper=True, **OPTIONS)
-def _on_every_worker(caller: int, body: int, frame: int, raised: Array) -> None:
+def _on_every_worker(workers: int, caller: int, body: int, frame: int, counters: Array) -> None:
     """Calling by address lets one loop serve all kernels. Numba would compile each four times."""
-    for worker in numba.prange(len(raised)):
-        raised[worker] = calls.raises(caller, (body, frame))
+    for _ in numba.prange(workers):
+        _work(caller, body, frame, counters)
 
 
-@borrowing
-def _enter(loop: int, body: int, arguments: Any, raised: Array) -> None:
-    """The only way in from Python. With a `loop` of 0, the kernel runs on this thread."""
-    caller, frame = calls.prepare(arguments)
-    if loop:
-        calls.call(loop, (caller, body, frame, raised))
-    else:
-        calls.call(caller, (body, frame))
+@helper
+def _work(caller: int, body: int, frame: int, counters: Array) -> None:
+    """Run one copy of the kernel. If it raises, keep the error and stop the others."""
+    error = calls.attempt(caller, (body, frame))
+    if error:
+        scalars.exchange(counters, _ERROR, error)
+        scalars.exchange(counters, _STOPPED, 1)
+
+
+@functools.cache
+def _supervisor_address() -> int:
+    return _address(_supervise, (*[numba.int64] * 6, _COUNTERS))
 
 
 @functools.cache
 def _loop_address() -> int:
-    return _address(_on_every_worker, (*[numba.int64] * 3, numba.boolean[::1]))
+    return _address(_on_every_worker, (*[numba.int64] * 4, _COUNTERS))
 
 
 def _address(function: Any, kinds: tuple[Any, ...]) -> int:
@@ -136,17 +194,35 @@ def tiles(queue: Queue) -> Iterator[tuple[range, ...]]:
     """The tiles that this worker gets, each as a range along every axis.
 
     They are taken in order, so in stages a worker waits only for tiles that are already running.
+    They end early once a worker or a signal handler has raised.
     """
     while True:
-        number = scalars.fetch_and_increment(queue.counters, _TAKEN)
+        number = _take(queue.counters, queue.total, queue.stage)
         if number >= queue.total:
             return
-        earlier = number - number % queue.stage if queue.stage else 0
-        while earlier and scalars.observe(queue.counters, _FINISHED) < earlier:
-            scalars.give_way()
         yield _ranges(number, queue.shape, queue.tile)
         if queue.stage:
             scalars.fetch_and_increment(queue.counters, _FINISHED)
+
+
+@helper
+def _take(counters: Array, total: int, stage: int) -> int:
+    """The number of the next tile, once it may start. From `total` on, there is none."""
+    number = scalars.fetch_and_increment(counters, _TAKEN)
+    if number >= total:
+        return total
+    is_watcher = counters[_WATCHER] == system.thread_ident()
+    if is_watcher and system.milliseconds() >= counters[_NEXT_CHECK]:
+        if system.signal_handler_raised():
+            counters[_INTERRUPTED] = 1
+            scalars.exchange(counters, _STOPPED, 1)
+        counters[_NEXT_CHECK] = system.milliseconds() + _CHECK_INTERVAL
+    earlier = number - number % stage if stage else 0
+    while not scalars.observe(counters, _STOPPED):
+        if scalars.observe(counters, _FINISHED) >= earlier:
+            return number
+        system.give_way()
+    return total
 
 
 @inlined

@@ -7,7 +7,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
@@ -17,6 +17,8 @@ SMALL_JOB = 100_000
 
 # The workqueue layer aborts the process when two Python threads launch at once.
 launching = threading.Lock()
+# Python runs signal handlers only on this thread.
+main_ident = threading.main_thread().ident
 # GNU OpenMP kills a forked child that launches after its parent did.
 _forked = False
 # How many calls like this thread's are taken to run at once.
@@ -35,8 +37,9 @@ def _wait_for_ffts() -> None:
 
 
 def _note_fork() -> None:
-    global _forked
+    global _forked, main_ident
     _forked = True
+    main_ident = threading.get_ident()
     _fft_gate.release()
 
 
@@ -58,9 +61,23 @@ def on_sleeping_threads(run: Callable[[], None], copies: int) -> None:
     with suppress(RuntimeError):
         for _ in range(1, copies):
             others.append(_sleeping_threads().submit(run))
-    run()
-    for other in others:
+    try:
+        run()
+    finally:
+        # A copy that has not started would find nothing left to do.
+        started = [other for other in others if not other.cancel()]
+        wait(started)
+    for other in started:
         other.result()
+
+
+@functools.cache
+def layer() -> str:
+    """The name of Numba's threading layer."""
+    import numba
+
+    numba.get_num_threads()  # which chooses one
+    return str(numba.threading_layer())
 
 
 def thread_limit() -> int:

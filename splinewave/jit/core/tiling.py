@@ -11,6 +11,8 @@ from splinewave.jit.core.memory import Array
 
 # In bytes: the scratch memory of all workers, and the most that an option may ask for one.
 SCRATCH_BUDGET, WORKER_BUDGET = 2**31, 2**30
+# The most work for one tile, in nanoseconds. Ctrl-C waits for the tiles that have started.
+LONG_TILE = 1e8
 
 # What the workers of one launch share. `launch.py` names the positions.
 new_counters = np.zeros(16, np.int64).copy
@@ -80,6 +82,10 @@ def strips(length: int, work: float, **options: Any) -> Tiles:
 
 
 def strip_length(length: int, work: float, *, each: int = 2) -> int:
-    """Cut an axis into `each` strips for every thread. A lone thread gets it whole."""
+    """Cut an axis into `each` strips for every thread. A lone thread gets it whole.
+
+    There are more if they would take longer than `LONG_TILE`.
+    """
     workers = threads.threads_for(work)
-    return max(math.ceil(length / (each * workers)) if workers > 1 else length, 1)
+    rounds = max(each if workers > 1 else 1, math.ceil(work / workers / LONG_TILE))
+    return max(math.ceil(length / (rounds * workers)), 1)

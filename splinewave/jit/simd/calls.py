@@ -1,5 +1,6 @@
 """Call a compiled function that returns nothing by its address, with arguments from Python."""
 
+from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import ir
@@ -7,7 +8,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import NativeValue, models, register_model, unbox
 
-from splinewave.jit.simd.emitting import INT64, Code, primitive
+from splinewave.jit.simd.emitting import INT32, INT64, Code, primitive
+
+# How a compiled function says that Python has an error set on this thread, or that it raised.
+PYTHON_ERROR = -1
+_EXCEPTION = 1
 
 
 class Frame(types.Type):
@@ -72,10 +77,27 @@ def call(code: Code, address: Any, arguments: Any) -> None:
     _pass_on(code, _status_of_call(code, address, arguments, code.kinds[1]))
 
 
-@primitive(lambda address, arguments: types.boolean)
-def raises(code: Code, address: Any, arguments: Any) -> Any:
-    """`call`, and only tell whether it raised."""
-    return _status_of_call(code, address, arguments, code.kinds[1]).is_error
+@primitive(lambda address, arguments: types.int64)
+def attempt(code: Code, address: Any, arguments: Any) -> Any:
+    """`call`, and return 0 or what it raised: an exception's address, or a negative status."""
+    status = _status_of_call(code, address, arguments, code.kinds[1])
+    exception = code.ir.ptrtoint(status.excinfoptr, INT64)
+    error = code.ir.select(status.is_user_exc, exception, code.ir.sext(status.code, INT64))
+    return code.ir.select(status.is_error, error, INT64(0))
+
+
+@primitive(lambda error: types.none)
+def throw(code: Code, error: Any) -> None:
+    """Raise what `attempt` returned on any thread, unless that is 0."""
+    is_exception = code.ir.icmp_signed(">", error, INT64(0))
+    # The second argument of a compiled function is where it leaves its exception.
+    exception_type = code.ir.function.args[1].type.pointee
+    status = SimpleNamespace(
+        is_error=code.ir.icmp_signed("!=", error, INT64(0)),
+        code=code.ir.select(is_exception, INT32(_EXCEPTION), code.ir.trunc(error, INT32)),
+        excinfoptr=code.ir.inttoptr(error, exception_type),
+    )
+    _pass_on(code, status)
 
 
 @primitive(lambda frame: types.UniTuple(types.int64, 2))

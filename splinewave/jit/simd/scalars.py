@@ -1,12 +1,11 @@
 """The few scalar instructions that Numba does not offer: atomics and hints."""
 
-import os
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 
-from splinewave.jit.simd.emitting import INT32, INT64, Code, primitive
+from splinewave.jit.simd.emitting import INT64, Code, primitive
 
 
 @primitive(lambda counters, index: types.int64)
@@ -21,11 +20,10 @@ def observe(code: Code, counters: Any, index: Any) -> Any:
     return code.ir.load_atomic(code.pointer(INT64), "acquire", 8)
 
 
-@primitive(lambda: types.none)
-def give_way(code: Code) -> None:
-    """On a busy machine, the thread being waited for may need this core."""
-    if os.name == "posix":
-        code.external("sched_yield", INT32)
+@primitive(lambda counters, index, value: types.int64)
+def exchange(code: Code, counters: Any, index: Any, value: Any) -> Any:
+    """Replace a shared int64, and return its old value."""
+    return code.ir.atomic_rmw("xchg", code.pointer(INT64), value, "acq_rel")
 
 
 @primitive(lambda index: types.int64)
