@@ -16,8 +16,8 @@ from splinewave.jit.bilateral.singly import FARTHEST, Pixels, filter_singly
 from splinewave.jit.bilateral.tiles import Job
 from splinewave.jit.core.memory import Array, for_kernel
 from splinewave.jit.core.threads import threads_for
-from splinewave.jit.core.tiling import WORKER_BUDGET, Tiles, runs
-from splinewave.jit.simd import lane_count
+from splinewave.jit.core.tiling import LONG_TILE, WORKER_BUDGET, Tiles, runs
+from splinewave.jit.simd import WIDEST, lane_count
 from splinewave.smoothing.bilateral._expansions import deviations, negligible_weight
 from splinewave.smoothing.bilateral._windows import HALVINGS, Windows, nearest_first
 
@@ -109,7 +109,11 @@ class Image(NamedTuple):
             and kernel.high - kernel.low < _PLAIN_RANGE * kernel.sigma
         )
         planes = len(self.values) if plain else len(self.guide) + len(self.values) + 1
-        tiles, shape = self._boxes(radii, planes, self.direct_cost(mass) * self.out[0].size)
+        # Ellipses at different angles in the lanes of one vector can cover the widest disc.
+        has_ellipses = not windows.is_shared and windows.across is not None
+        covered = 2 * math.pi * widest**2 if has_ellipses else mass
+        work = self.direct_cost(mass) * self.out[0].size
+        tiles, shape = self._boxes(radii, planes, work, self.direct_cost(covered))
         if largest.is_shared:
             places, halvings = nearest_first(tuple(largest.forms().tolist()), radii, cut)
         else:
@@ -168,10 +172,15 @@ class Image(NamedTuple):
     def _scale(self, kernel: Range) -> float:
         return min(math.sqrt(HALVINGS) / kernel.sigma, float(np.finfo(self.out.dtype).max))
 
-    def _boxes(self, radii: tuple[int, int, int], planes: int, work: float) -> tuple[Tiles, Any]:
+    def _boxes(
+        self, radii: tuple[int, int, int], planes: int, work: float, slowest_pixel: float
+    ) -> tuple[Tiles, Any]:
         """Tiles for direct sums, and the shape that holds one with its margins."""
         lengths = (1, *self.lengths)[-3:]
         sides = np.minimum((8, 16 if radii[0] or radii[1] > 24 else 32, 256), lengths).tolist()
+        for axis, least in enumerate((1, 1, WIDEST)):
+            while sides[axis] > least and math.prod(sides) * slowest_pixel > LONG_TILE:
+                sides[axis] = least * math.ceil(sides[axis] / 2 / least)
         depth, height, width = (
             side + 2 * radius for side, radius in zip(sides, radii, strict=True)
         )
