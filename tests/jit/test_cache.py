@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import splinewave
-from splinewave.jit.core.cache import _Entries
+from splinewave.jit.core.cache_files import _Entries
 
 MODULE = "from splinewave.jit.core.compiler import serial\n@serial\ndef answer(): return 42\n"
 CALL = """

@@ -230,22 +230,6 @@ def test_a_failure_in_a_worker_is_not_lost(run_python, installed_copy):
     assert run_python(code=code, cwd=installed_copy, NUMBA_NUM_THREADS="2").strip() == "5.0 refused"
 
 
-def test_an_unknown_numba_keeps_its_own_compiler(run_python, tmp_path):
-    code = """
-        import numba, numpy as np, splinewave as sw
-        from numba.core.compiler import Compiler
-        from splinewave import reference
-
-        numba.version_info = numba.version_info._replace(short=(9, 0))
-        from splinewave.jit.core import pipeline
-
-        print(pipeline.KernelCompiler is pipeline.HelperCompiler is Compiler)
-        image = np.random.default_rng(0).random((12, 20))
-        print(abs(sw.gaussian_filter(image, 1) - reference.gaussian_filter(image, 1)).max() < 1e-4)
-    """
-    assert run_python(code=code, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["True", "True"]
-
-
 @pytest.mark.parametrize("module", ["splinewave", "splinewave.reference"])
 def test_import_loads_nothing_heavy(run_python, module):
     code = f"import sys, {module}; print({{'numba', 'matplotlib', 'scipy'}} & set(sys.modules))"

@@ -1,14 +1,32 @@
 """Numba's options. None of its process-wide ones is changed."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numba
 from numba.core import event
 
 from splinewave.jit.core.cache import attach_cache
-from splinewave.jit.core.pipeline import HelperCompiler, KernelCompiler
+
+if numba.config.DISABLE_JIT:
+    raise RuntimeError(
+        "splinewave cannot run with NUMBA_DISABLE_JIT=1, because its kernels use vector "
+        "instructions that exist only in compiled code; unset it, or call the slow pure-Python "
+        "functions in splinewave.reference"
+    )
+
+# The faster compiler rests on private names. Other versions keep Numba's own, and only take longer.
+if (0, 66) <= numba.version_info.short <= (0, 68):
+    from splinewave.jit.core.pipeline import HelperCompiler, KernelCompiler, collector_paused
+
+    _FOR_HELPERS: dict[str, Any] = {"pipeline_class": HelperCompiler}
+    _FOR_KERNELS: dict[str, Any] = {"pipeline_class": KernelCompiler}
+    compiling: Callable[[], AbstractContextManager[None]] = collector_paused
+else:
+    _FOR_HELPERS = {}
+    _FOR_KERNELS = {}
+    compiling = nullcontext
 
 Function = Callable[..., Any]
 
@@ -22,7 +40,7 @@ OPTIONS = {
 }
 # Without wrappers and reference counts, helpers compile faster and cost nothing to call.
 _UNWRAPPED = {**OPTIONS, "no_cpython_wrapper": True}
-HELPER_OPTIONS = {**_UNWRAPPED, "_nrt": False, "pipeline_class": HelperCompiler}
+HELPER_OPTIONS = {**_UNWRAPPED, "_nrt": False, **_FOR_HELPERS}
 
 
 def helper(function: Function) -> Function:
@@ -37,22 +55,22 @@ def inlined(function: Function) -> Function:
 
 def allocating(function: Function) -> Function:
     """Compile a `helper` that may allocate and return arrays."""
-    return numba.njit(**_UNWRAPPED, pipeline_class=HelperCompiler)(function)
+    return numba.njit(**_UNWRAPPED, **_FOR_HELPERS)(function)
 
 
 def serial(function: Function) -> Any:
     """Compile a single-threaded function that may allocate, cached on disk."""
-    return attach_cache(numba.njit(**OPTIONS, pipeline_class=KernelCompiler)(function))
+    return attach_cache(numba.njit(**OPTIONS, **_FOR_KERNELS)(function))
 
 
 def borrowing(function: Function) -> Any:
     """Compile a `serial` function whose arrays have no reference counts for threads to share."""
-    return attach_cache(numba.njit(**OPTIONS, _nrt=False, pipeline_class=KernelCompiler)(function))
+    return attach_cache(numba.njit(**OPTIONS, _nrt=False, **_FOR_KERNELS)(function))
 
 
 def addressed(function: Function) -> Any:
     """Compile a `serial` function that is called only by its address, never from Python."""
-    return attach_cache(numba.njit(**_UNWRAPPED, pipeline_class=KernelCompiler)(function))
+    return attach_cache(numba.njit(**_UNWRAPPED, **_FOR_KERNELS)(function))
 
 
 @contextmanager

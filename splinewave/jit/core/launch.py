@@ -16,7 +16,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
-from numba._dispatcher import compute_fingerprint
 from numba.extending import overload
 
 from splinewave.jit.core import threads
@@ -27,13 +26,18 @@ from splinewave.jit.core.compiler import (
     Function,
     addressed,
     borrowing,
+    compiling,
     helper,
     inlined,
 )
 from splinewave.jit.core.memory import Array
-from splinewave.jit.core.pipeline import collector_paused
 from splinewave.jit.core.tiling import Queue, Tiles, new_counters
 from splinewave.jit.simd import calls, scalars, system
+
+try:
+    from numba._dispatcher import compute_fingerprint as _types_key
+except ImportError:
+    from numba import typeof as _types_key  # public, but far slower
 
 # Positions in `Queue.counters`. These share a cache line, which moves with each tile taken.
 _TAKEN = 0  # tiles handed out
@@ -91,10 +95,10 @@ class kernel:
         return launch
 
     def _entry(self, frame: tuple[Any, ...]) -> _Entry:
-        key = compute_fingerprint(frame)
+        key = _types_key(frame)
         if key not in self._entries:
             kinds = numba.typeof(frame)
-            with collector_paused():
+            with compiling():
                 enter = _enter.compile((*[numba.int64] * 5, calls.Frame(kinds), _COUNTERS))
                 self._entries[key] = enter, _address(self.body, tuple(kinds))
         return self._entries[key]

@@ -1,8 +1,8 @@
 """Numba's compiler, less the work whose result a kernel never uses.
 
 By default each helper is optimised and turned into machine code on its own, and again inside every
-caller. Here that happens once, in the kernel. That rests on private methods, so a version of Numba
-outside `_TESTED` keeps its own compiler, and compiling only takes longer.
+caller. Here that happens once, in the kernel. That rests on private names, so `compiler.py` imports
+this module only for the versions of Numba that it was tested with.
 """
 
 import gc
@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba import version_info
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
@@ -19,7 +18,6 @@ from numba.core.typed_passes import NativeLowering
 from splinewave.jit.core.lowering import LeanLowering
 from splinewave.jit.core.shortcuts import typing_context
 
-_TESTED = (0, 66) <= version_info.short <= (0, 68)
 # The names of Numba's wrappers for Python begin like this.
 _WRAPPER = "_ZN7cpython"
 # Passes for closures, ``with`` blocks and the like, which no kernel has.
@@ -86,7 +84,7 @@ def collector_paused() -> Iterator[None]:
                 gc.enable()
 
 
-class _KernelCompiler(Compiler):
+class KernelCompiler(Compiler):
     """For a function that is called from Python or by its address."""
 
     library: Any = _MachineCode
@@ -112,11 +110,7 @@ class _KernelCompiler(Compiler):
             return super().compile_extra(function)
 
 
-class _HelperCompiler(_KernelCompiler):
+class HelperCompiler(KernelCompiler):
     """For a function that only compiled code calls."""
 
     library = _OnlyLinked
-
-
-KernelCompiler = _KernelCompiler if _TESTED else Compiler
-HelperCompiler = _HelperCompiler if _TESTED else Compiler

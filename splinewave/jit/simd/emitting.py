@@ -5,15 +5,26 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 Vec = Any  # in annotations
 
-FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+
+def _cpu_features() -> str:
+    """Those that Numba compiles for, as LLVM lists them: "+avx2,-avx512f,..."."""
+    if config.CPU_FEATURES is not None:
+        return str(config.CPU_FEATURES)
+    try:
+        features = str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on every platform
+        return ""
+    return features if config.ENABLE_AVX else features.replace("+avx", "-avx")
+
+
+FEATURES = _cpu_features()
 # The width of a register. Without AVX, 32 bytes are two, of which there are mostly twice as many.
 BYTES = 64 if "+avx512bw" in FEATURES else 32
 # How many vectors of that width a loop can keep without spilling.
