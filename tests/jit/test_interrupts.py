@@ -2,15 +2,18 @@
 
 import signal
 
+import numpy as np
 import pytest
 
+import splinewave as sw
 from splinewave.jit.core import threads, tiling
+from splinewave.smoothing.bilateral import _launch
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 
 KERNELS = """
 import numpy as np
-from splinewave.jit.core.launch import enlist, kernel, tiles
+from splinewave.jit.core.launch import enlist, is_stopped, kernel, tiles
 
 @kernel
 def visit(queue, visits, done, failing, copies):
@@ -25,13 +28,19 @@ def visit(queue, visits, done, failing, copies):
         if number == failing:
             raise IndexError("tile", number)
         visits[number] += scratch[0] > 0
+
+@kernel
+def endless(queue):
+    for _ in tiles(queue):
+        while not is_stopped(queue):
+            pass
 """
 
 # Unless `done` is set, a job runs for many minutes.
 SETUP = """
 import faulthandler, signal, tracemalloc
 import numpy as np
-from kernels import visit
+from kernels import endless, visit
 from splinewave.jit.core import threads
 from splinewave.jit.core.tiling import Tiles
 
@@ -66,6 +75,13 @@ for job in jobs:
         print("stopped")
     check_usable(job)
 assert tracemalloc.get_traced_memory()[0] < 500_000  # less than one worker's scratch
+
+endless(Tiles((0, 0), (1, 1), work=0))
+try:
+    signal.setitimer(signal.ITIMER_REAL, 0.05)
+    endless(jobs[3])
+except KeyboardInterrupt:
+    print("stopped")
 """
 
 HANDLED = """
@@ -108,7 +124,7 @@ def run_jobs(request, run_python, folder):
 
 
 def test_ctrl_c_stops_every_kind_of_job_and_frees_its_scratch(run_jobs):
-    assert run_jobs(INTERRUPTED).split() == ["stopped"] * 6
+    assert run_jobs(INTERRUPTED).split() == ["stopped"] * 7
 
 
 def test_a_handler_that_returns_runs_meanwhile_and_every_tile_is_done_once(run_jobs):
@@ -117,6 +133,17 @@ def test_a_handler_that_returns_runs_meanwhile_and_every_tile_is_done_once(run_j
 
 def test_an_error_in_a_worker_stops_the_others_and_reaches_the_caller(run_jobs):
     assert run_jobs(FAILED).split() == ["True"] * 18
+
+
+def test_wide_bilateral_windows_get_small_tiles(monkeypatch):
+    jobs = []
+    monkeypatch.setattr(_launch, "filter_plain", lambda job, *_: jobs.append(job))
+    image = np.random.default_rng(0).random((600, 600), np.float32)
+    for sigma in (2, 150):
+        sw.bilateral_filter(image, sigma, 0.1, method="direct")
+    narrow, wide = jobs
+    assert narrow.tile == (1, 32, 256)
+    assert wide.work / wide.total <= tiling.LONG_TILE
 
 
 @pytest.mark.parametrize("workers", [1, 3])

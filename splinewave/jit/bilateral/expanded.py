@@ -18,7 +18,7 @@ from splinewave.jit.bilateral.scattered import filter_scattered, sort_by_block
 from splinewave.jit.bilateral.terms import Levels, evaluate, place
 from splinewave.jit.bilateral.tiles import Box, Job, load_tile, wanted_part, widened
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.launch import is_stopped, kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
@@ -87,6 +87,8 @@ def filter_expanded(
         for block in range(1 if coupled else max(len(blocks), levels.blocks)):
             if sorting and ends[block] == start:
                 continue
+            if is_stopped(queue):
+                return
             held = blocks if coupled else blocks[block : block + 1]
             if levels.blocks:
                 held = own

@@ -37,7 +37,7 @@ from splinewave.jit.simd import calls, scalars, system
 try:
     from numba._dispatcher import compute_fingerprint as _types_key
 except ImportError:
-    from numba import typeof as _types_key  # public, but far slower
+    _types_key = numba.typeof  # public, but far slower
 
 # Positions in `Queue.counters`. These share a cache line, which moves with each tile taken.
 _TAKEN = 0  # tiles handed out
@@ -64,7 +64,7 @@ class kernel:
     """Compile a function of which several copies share one `Queue`, its first argument.
 
     It returns nothing, and is cached on disk. It is safe to call from any thread or process.
-    Ctrl-C takes effect between tiles, so none should run for much over `tiling.LONG_TILE`.
+    Ctrl-C takes effect between tiles, so one longer than `tiling.LONG_TILE` asks `is_stopped`.
     """
 
     def __init__(self, function: Function) -> None:
@@ -215,18 +215,33 @@ def _take(counters: Array, total: int, stage: int) -> int:
     number = scalars.fetch_and_increment(counters, _TAKEN)
     if number >= total:
         return total
+    earlier = number - number % stage if stage else 0
+    while not _check_stopped(counters):
+        if scalars.observe(counters, _FINISHED) >= earlier:
+            return number
+        system.give_way()
+    return total
+
+
+@inlined
+def is_stopped(queue: Queue) -> bool:
+    """Whether the call will raise anyway. A kernel whose tiles can be long asks this in them."""
+    return _check_stopped(queue.counters)
+
+
+@helper
+def _check_stopped(counters: Array) -> bool:
+    """On the main thread, this also runs Python's signal handlers when they are due."""
+    if scalars.observe(counters, _STOPPED):
+        return True
     is_watcher = counters[_WATCHER] == system.thread_ident()
     if is_watcher and system.milliseconds() >= counters[_NEXT_CHECK]:
         if system.signal_handler_raised():
             counters[_INTERRUPTED] = 1
             scalars.exchange(counters, _STOPPED, 1)
+            return True
         counters[_NEXT_CHECK] = system.milliseconds() + _CHECK_INTERVAL
-    earlier = number - number % stage if stage else 0
-    while not scalars.observe(counters, _STOPPED):
-        if scalars.observe(counters, _FINISHED) >= earlier:
-            return number
-        system.give_way()
-    return total
+    return False
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 
 from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.fields import Field, Floats, locate, read_line, write_at
-from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.launch import is_stopped, kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.elliptical.direct import sum_box_splines, sum_gaussians
 from splinewave.jit.elliptical.geometry import Ellipses, design_from_ellipses, design_from_scales
@@ -65,7 +65,7 @@ def filter_varying(
         low_key, high_key = key_range(tile.keys, pixels)
         # Ranges of `tile.order` are split, depth first, until each can be filtered in one way.
         begin, depth, ends[0] = np.int64(0), 0, pixels
-        while depth >= 0:
+        while depth >= 0 and not is_stopped(queue):
             middle = end = ends[depth]
             count = end - begin
             if ellipses is not None:  # noqa: SIM102 (only a bare test is pruned)

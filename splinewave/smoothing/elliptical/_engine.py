@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from splinewave.jit.core import fields, threads
 from splinewave.jit.core.launch import kernel
-from splinewave.jit.core.tiling import Tiles
+from splinewave.jit.core.tiling import LONG_TILE, Tiles
 from splinewave.jit.elliptical import constant, geometry, tiles, varying
 from splinewave.jit.simd import LANES
 from splinewave.smoothing.elliptical._parameters import Kernels
@@ -143,14 +143,16 @@ class _Pass(NamedTuple):
         target, cores = self.target, threads.thread_limit()
         tile_count = math.ceil(target.rows / rows) * math.ceil(target.columns / columns)
         planes = len(target.starts)
-        # Planes that share geometry stay together, unless that would leave threads idle.
-        parts = min(math.ceil(4 * cores * self.sharing / (tile_count * planes)), self.sharing)
+        table = (rows + 2 * self.reach) * (columns + 2 * self.reach)
+        work = planes * (target.rows * target.columns * _NANOSECONDS_PER_PIXEL + tile_count * table)
+
+        # Planes that share geometry stay together, unless threads would idle or tiles be long.
+        wanted = max(4 * cores, work / LONG_TILE)
+        parts = min(math.ceil(wanted * self.sharing / (tile_count * planes)), self.sharing)
         cuts = np.arange(parts + 1) * self.sharing // parts
         batches = np.add.outer(np.arange(0, planes, self.sharing), [cuts[:-1], cuts[1:]])
         batches = np.ascontiguousarray(batches.transpose(0, 2, 1).reshape(-1, 2), np.int64)
 
-        table = (rows + 2 * self.reach) * (columns + 2 * self.reach)
-        work = planes * (target.rows * target.columns * _NANOSECONDS_PER_PIXEL + tile_count * table)
         shape = (len(batches), target.rows, target.columns)
         scratch = 16 * table + 150 * rows * columns
         job = tiles.Job(self.source, target, batches, self.kernels.normalize)
