@@ -12,10 +12,13 @@ from benchmarks.measure import write_tables
 TOPICS = (
     "headline",
     "gaussian",
+    "gaussian.calls",
+    "gaussian.drawn",
+    "gaussian.signals",
     "elliptical",
     "elliptical.accuracy",
     "startup",
-    "gaussian1d",
+
     "bilateral",
     "gabor",
     "dual_tree",

@@ -38,8 +38,6 @@ MOVED = {
     "jit.registers": "jit.simd",
     "jit.runtime": "jit.core.threads",
     "jit.workers": "jit.core.launch",
-    "jit.gaussian1d.lanes": "jit.simd.shuffles",
-    "jit.gaussian1d.tasks": "jit.gaussian1d.plan",
     "jit.smoothing": "jit.elliptical",
     "jit.smoothing.mesh": "jit.elliptical.zp_evaluation",
     "jit.stereo.words": "jit.stereo.layout",

@@ -7,18 +7,13 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave.jit.core.memory import Array
+from splinewave.jit.core.modes import source_indices
 
 # Kernels receive a mode as its position here.
 MODES = ("reflect", "mirror", "nearest", "wrap", "constant")
 # For measurements, to which a constant outside would be an edge around every image.
 SEAMLESS = MODES[:4]
 _ALIASES = {"grid-mirror": "reflect", "grid-wrap": "wrap", "grid-constant": "constant"}
-_PADDINGS: dict[str, Any] = {
-    "reflect": "symmetric",
-    "mirror": "reflect",
-    "nearest": "edge",
-    "wrap": "wrap",
-}
 
 Mode = str | Sequence[str]
 
@@ -59,7 +54,5 @@ def checked_borders(
 
 def extended_indices(length: int, margin: int, mode: str) -> Array:
     """The sample that stands at each index from -margin on, or -1 where `cval` does."""
-    indices = np.arange(length, dtype=np.int64)
-    if mode == "constant":
-        return np.pad(indices, margin, constant_values=-1)
-    return np.pad(indices, margin, _PADDINGS[mode])
+    indices = np.arange(-margin, length + margin, dtype=np.int64)
+    return source_indices(indices, length, MODES.index(mode))

@@ -17,7 +17,7 @@ from splinewave._core.attached import is_lazy as is_lazy
 
 _COUNTS = {(2,): "two", (3,): "three", (1, 2, 3): "one, two or three"}
 _ANGLES = "angle", "direction", "omega", "cells['angle']"
-_IGNORE = "set such samples to NaN or mask them to have them ignored"
+IGNORE = "set such samples to NaN or mask them to have them ignored"
 
 
 @dataclasses.dataclass
@@ -58,7 +58,7 @@ def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def samples(
-    name: str, data: ArrayLike, *, min_ndim: int, remedy: str = _IGNORE, survey: bool = True
+    name: str, data: ArrayLike, *, min_ndim: int, remedy: str = IGNORE, survey: bool = True
 ) -> Samples:
     """Check an image or signal: numeric, not empty, and free of infinities.
 

@@ -24,6 +24,13 @@ class Layout(NamedTuple):
     spacing: tuple[float, ...]
     borders: Borders
     origin: tuple[int, ...] = ()  # of a window, in the whole image, along `axes`
+    signs: tuple[int, ...] = ()  # of the spacing as it was given, if any is negative
+
+    @property
+    def signed_spacing(self) -> tuple[float, ...]:
+        if not self.signs:
+            return self.spacing
+        return tuple(sign * step for sign, step in zip(self.signs, self.spacing, strict=True))
 
     @property
     def order(self) -> tuple[int, ...]:
@@ -117,13 +124,14 @@ def take(
     linear: bool = False,
     complete: bool = False,
     survey: bool = True,
+    signed: bool = False,
 ) -> Stack:
     """Check data and the arguments that describe them.
 
     The function at hand works on one of `counts` axes, by default on as many of the last as the
     first of those says; a 1-D function gives `axis`. It allows `modes`, takes complex data if it is
     `linear`, and refuses missing samples if it needs `complete` data. If it notices by itself what
-    is not finite, it can put off the `survey`.
+    is not finite, it can put off the `survey`. If it is `signed`, it honours a negative spacing.
     """
     min_ndim = 1 if axis is not ... else min(counts)
     if complete:
@@ -147,7 +155,9 @@ def take(
         raise ValueError(f"axes={axes!r} includes channel_axis={channel_axis!r}; leave it out")
     stacked = tuple(each for each in others if each not in chosen)
     borders = checked_borders(mode, cval, len(chosen), samples.dtype, modes)
-    layout = Layout(stacked, channel, chosen, checked_spacing(spacing, len(chosen)), borders)
+    steps = checked_spacing(spacing, len(chosen), signed=signed)
+    signs = tuple(1 if step > 0 else -1 for step in steps) if min(steps) < 0 else ()
+    layout = Layout(stacked, channel, chosen, tuple(map(abs, steps)), borders, signs=signs)
     return Stack(**vars(samples), layout=layout)
 
 
@@ -176,12 +186,14 @@ def take_pair(
     return first, second, stacks
 
 
-def checked_spacing(value: Any, count: int) -> tuple[float, ...]:
+def checked_spacing(value: Any, count: int, *, signed: bool = False) -> tuple[float, ...]:
     if value is None:
         return (1.0,) * count
     steps = checks.parameter("spacing", value)
-    if steps.low <= 0 or steps.values.shape not in ((), (count,)):
+    is_allowed = steps.values.all() if signed else steps.low > 0
+    if not is_allowed or steps.values.shape not in ((), (count,)):
         raise ValueError(
-            f"spacing must be one positive number, or one for each of {count} axes; got {value!r}"
+            f"spacing must be one {'nonzero' if signed else 'positive'} number, or one for each "
+            f"of {count} axes; got {value!r}"
         )
     return tuple(np.broadcast_to(steps.values, count).astype(float).tolist())

@@ -34,7 +34,6 @@ def _extend(lines: Array, start: int, width: int, reach: int, sources: Array, ma
 def average_products(
     queue: Queue,
     images: Array,
-    weights: Array,
     shape: tuple[int, int, int, int],
     taps: Array,
     reaches: tuple[int, int],
@@ -43,23 +42,23 @@ def average_products(
 ) -> None:
     """Average the products of the gradient's components, in strips of rows that stay in cache.
 
-    `images` is flat, of `shape` (channel, image, row, column). So are the `weights` of a single
-    channel, unless they are empty. `taps` has three rows, each from its centre outwards: the blur
-    and the derivative, which end at ``reaches[0]``, and the window, which ends at ``reaches[1]``.
+    `images` is flat, of `shape` (channel, image, row, column). `taps` has three rows, each from its
+    centre outwards: the blur and the derivative, which end at ``reaches[0]``, and the window, which
+    ends at ``reaches[1]``.
     The two rows of `sources` give the row and the column that stands at each index, starting
     ``max(reaches)`` before 0. `result` is flat (part, image, row, column). It takes as many parts
-    as it has room for, of dy², dy dx, dx² and the weights.
+    as it has room for, of dy², dy dx and dx².
     """
     (channels, count, rows, width), (near, far) = shape, reaches
     n, margin, size = lanes(images), max(near, far), count * rows * width
     parts, depth = len(result) // size, 2 * far + 1
-    # Lines start on a vector. The last 4 of them hold the parts.
+    # Lines start on a vector. The last 3 of them hold the parts.
     lead = -(-margin // n) * n
     pitch = 2 * lead + -(-width // n) * n
-    lines = scratch(images, 6 * pitch)
-    # A row of the ring holds the 4 parts of each vector in turn, and one more vector so that
+    lines = scratch(images, 5 * pitch)
+    # A row of the ring holds the 3 parts of each vector in turn, and one more vector so that
     # rows fall in different sets of the cache.
-    turn = 4 * (pitch - 2 * lead) + n
+    turn = 3 * (pitch - 2 * lead) + n
     ring = scratch(images, depth * turn)
     zero, products = filled(images, 0), 2 * pitch + lead
     for one, strip in tiles(queue):
@@ -90,10 +89,6 @@ def average_products(
                         dy += (load(lines, at_slope + k) + load(lines, at_slope - k)) * taps[0, k]
                         dx += (load(lines, at + k) - load(lines, at - k)) * taps[1, k]
                     yy, yx, xx, at = dy * dy, dy * dx, dx * dx, products + x
-                    if len(weights):
-                        weight = load_some(weights, (first + row) * width + x, width - x)
-                        yy, yx, xx = yy * weight, yx * weight, xx * weight
-                        store(lines, at + 3 * pitch, weight)
                     if channel:
                         yy += load(lines, at)
                         yx += load(lines, at + pitch)
@@ -111,13 +106,13 @@ def average_products(
                     mean = load(lines, at) * taps[2, 0]
                     for k in range(1, far + 1):
                         mean += (load(lines, at + k) + load(lines, at - k)) * taps[2, k]
-                    store(ring, newest * turn + 4 * x + part * n, mean)
+                    store(ring, newest * turn + 3 * x + part * n, mean)
             if y < top + far:
                 continue
             middle, out = (y - top) % depth * turn, (image * rows + y - far) * width
             for x in range(0, width, n):
                 for part in range(parts):
-                    at, up, down = 4 * x + part * n, middle, middle
+                    at, up, down = 3 * x + part * n, middle, middle
                     mean = load(ring, middle + at) * taps[2, 0]
                     for k in range(1, far + 1):
                         up = up - turn if up else (depth - 1) * turn
@@ -150,12 +145,11 @@ def add_products(
     queue: Queue,
     values: Array,
     slopes: Array,
-    weights: Array,
     least: float,
     add: bool,
     result: Array,
 ) -> None:
-    """Write or `add` the products of (axis, sample) `slopes`, times `weights` unless empty.
+    """Write or `add` the products of (axis, sample) `slopes`.
 
     A slope under `least` times its value is rounding, which would give flat regions a direction.
     """
@@ -165,12 +159,11 @@ def add_products(
             floor = absolute(load_some(values, at, left)) * least
             z, y = _slope(slopes[0], at, floor), _slope(slopes[-2], at, floor)
             x = _slope(slopes[-1], at, floor)
-            weight = load_some(weights, at, left) if len(weights) else filled(result, 1)
             products = z * z, y * y, x * x, y * x, z * x, z * y
             if len(slopes) == 2:
                 products = y * y, y * x, x * x, x, x, x
             for entry in range(len(result)):
-                product = products[entry] * weight
+                product = products[entry]
                 if add:
                     product += load_some(result[entry], at, left)
                 store_some(result[entry], at, left, product)

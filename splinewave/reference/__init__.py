@@ -49,10 +49,10 @@ from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.gaussian import (
     ellipsoidal_filter,
     gaussian_filter,
+    gaussian_filter1d,
     gaussian_gradient_magnitude,
     gaussian_laplace,
 )
-from splinewave.reference.gaussian1d import gaussian_filter1d
 from splinewave.reference.hilbert import (
     fractional_hilbert,
     hilbert_filter,

@@ -9,13 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
+from splinewave._core.constants import FLUX_RELAXATIONS, LEAST_FILL_SHARES
 from splinewave.reference.borders import Mode, source_index
 
 Array = NDArray[Any]
+Index = tuple[int, ...]
 # From an output's index: its window's offsets along each axis, and their weights.
-Window = Callable[[tuple[int, ...], tuple[int, ...]], tuple[list[range], Array]]
+Window = Callable[[Index], tuple[list[range], Array]]
+# An output's sources, and their weights. The source -1 is the outside.
+Row = tuple[Array, Array]
 
-# A window ends after so many deviations.
+# A window ends after this many standard deviations.
 RADIUS = 7.5
 # An oblique kernel is widened towards this variance, and none is below this share of their sum.
 LEAST_OBLIQUE, LEAST_SHARE = 0.25**2, 1e-9
@@ -34,6 +38,7 @@ def gaussian_filter(
     conserve: str = "level",
     tolerance: float | None = None,
     fill: bool = False,
+    out: Array | None = None,
 ) -> Array:
     """Twin of `splinewave.gaussian_filter`."""
     data = Extended(image, axes, None, spacing, mode, cval, channel_axis)
@@ -41,15 +46,34 @@ def gaussian_filter(
     several = (isinstance(sigma, list | tuple) or np.ndim(sigma) == 1) and len(sigma) == count
     widths = [data.spread(each) for each in (sigma if several else [sigma] * count)]
 
-    def window(index: tuple[int, ...], orders: tuple[int, ...]) -> tuple[list[range], Array]:
+    orders = tuple(np.broadcast_to(order, count).tolist())
+
+    def window(index: Index) -> tuple[list[range], Array]:
         offsets, weights = [], np.ones(())
         for width, step, n in zip(widths, data.spacing, orders, strict=True):
-            own = max(width[index] / step, 1e-3)
+            # At the second width, a derivative has come within 1e-8 of its central difference.
+            own = max(width[index] / abs(step), math.sqrt((n + n % 2 + 1) / 41) if n else 1e-3)
             offsets.append(_offsets(own, 1 + n / 8))
-            weights = np.multiply.outer(weights, _line(offsets[-1], own, n) / step**n)
+            weights = np.multiply.outer(weights, np.exp(-0.5 * (np.array(offsets[-1]) / own) ** 2))
         return offsets, weights
 
-    return data.filtered(window, tuple(np.broadcast_to(order, count).tolist()), conserve, fill)
+    return _written(data.filtered(window, orders, conserve, fill), out)
+
+
+def gaussian_filter1d(
+    signal: ArrayLike,
+    sigma: ArrayLike,
+    *,
+    axis: int = -1,
+    conserve: str = "level",
+    mode: str = "reflect",
+    cval: complex = 0.0,
+    fill: bool = False,
+    out: Array | None = None,
+) -> Array:
+    """Twin of `splinewave.gaussian_filter1d`."""
+    options: Any = {"conserve": conserve, "mode": mode, "cval": cval, "fill": fill, "out": out}
+    return gaussian_filter(signal, [sigma], axes=axis, **options)
 
 
 def gaussian_laplace(
@@ -64,10 +88,11 @@ def gaussian_laplace(
     conserve: str = "level",
     tolerance: float | None = None,
     fill: bool = False,
+    out: Array | None = None,
 ) -> Array:
     """Twin of `splinewave.gaussian_laplace`."""
     options = {"spacing": spacing, "mode": mode, "cval": cval, "conserve": conserve, "fill": fill}
-    return np.sum(_along_each(image, sigma, 2, axes, channel_axis, options), 0)
+    return _written(np.sum(_along_each(image, sigma, 2, axes, channel_axis, options), 0), out)
 
 
 def gaussian_gradient_magnitude(
@@ -81,10 +106,21 @@ def gaussian_gradient_magnitude(
     channel_axis: int | None = None,
     tolerance: float | None = None,
     fill: bool = False,
+    out: Array | None = None,
 ) -> Array:
     """Twin of `splinewave.gaussian_gradient_magnitude`."""
     options = {"spacing": spacing, "mode": mode, "cval": cval, "fill": fill}
-    return np.sqrt(np.square(_along_each(image, sigma, 1, axes, channel_axis, options)).sum(0))
+    slopes = _along_each(image, sigma, 1, axes, channel_axis, options)
+    return _written(np.sqrt(np.square(slopes).sum(0)), out)
+
+
+def _written(result: Array, out: Array | None) -> Array:
+    if out is None:
+        return result
+    if out.dtype.kind in "iu":
+        result = np.rint(result).clip(np.iinfo(out.dtype).min, np.iinfo(out.dtype).max)
+    out[...] = result
+    return out
 
 
 def _along_each(
@@ -171,67 +207,46 @@ class Extended:
         return result
 
     def oriented(self, covariances: Array, conserve: str, fill: bool) -> Array:
-        def window(index: tuple[int, ...], _: tuple[int, ...]) -> tuple[list[range], Array]:
+        def window(index: Index) -> tuple[list[range], Array]:
             matrix = connected(covariances[index] / np.outer(self.spacing, self.spacing))
             offsets = [_offsets(math.sqrt(variance)) for variance in np.diag(matrix)]
             points = np.stack(np.meshgrid(*offsets, indexing="ij"), -1)
             weights = np.exp(-0.5 * (points @ np.linalg.inv(matrix) * points).sum(-1))
-            return offsets, weights / weights.sum()
+            return offsets, weights
 
         return self.filtered(window, (0,) * len(self.axes), conserve, fill)
 
-    def filtered(self, window: Window, orders: tuple[int, ...], conserve: str, fill: bool) -> Array:
+    def filtered(self, window: Window, orders: Index, conserve: str, fill: bool) -> Array:
         # One more sample, the last, stands for the outside.
-        values = np.append(self.values, self.cval)
+        values = np.append(self.values, self.cval if "constant" in self.modes else 0)
         present = ~np.isnan(values)
-        known, level, flux = (
-            np.where(present, values, 0),
-            np.zeros_like(values),
-            np.zeros_like(values),
-        )
-        for number, index in enumerate(np.ndindex(self.values.shape)):
-            sources, weights = self._row(window, index, orders, present)
-            level[number] = weights @ known[sources]
-            if present[number]:
-                np.add.at(flux, sources, weights * known[number])
-                flux[number] += weights[sources < 0].sum() * known[-1]
-        result = np.where(present, flux if conserve == "flux" else level, level if fill else np.nan)
+        known = np.where(present, values, 0)
+        rows = self._rows(window, orders, present)
+        result = level = _gathered(rows, known)
+        if conserve == "flux":
+            complete = rows if present.all() else self._rows(window, orders, np.ones_like(present))
+            given = np.append(known[:-1], 0)
+            if any(orders) or present.all():
+                result = _spread(rows, given)
+            else:
+                takers, shares = _balanced(complete, present)
+                result = takers * _spread(complete, given / shares)
+            result = result + _gathered(complete, known - given)
+        result = np.where(present, result, level if fill else np.nan)
         return result[:-1].reshape(self.values.shape)
 
-    def _row(
-        self, window: Window, index: tuple[int, ...], orders: tuple[int, ...], present: Array
-    ) -> tuple[Array, Array]:
-        """An output's sources and weights. Among gaps they follow from the quotient rule."""
-        offsets, plain = window(index, orders)
-        sources = self.sources(index, offsets)
-        if present[sources].all():
-            return sources.ravel(), plain.ravel()
-
-        def derivative(n: tuple[int, ...]) -> Array:
-            weights = window(index, n)[1]
-            return np.pad(
-                weights,
-                [[(a - b) // 2] for a, b in zip(plain.shape, weights.shape, strict=True)]
-                * np.ones(2, int),
-            )
-
-        def leibniz(n: tuple[int, ...], first: Any, second: Any) -> Any:
-            return sum(
-                math.prod(map(math.comb, n, k)) * first[k] * second[tuple(np.subtract(n, k))]
-                for k in itertools.product(*(range(each + 1) for each in n))
-                if k in first
-            )
-
-        lower = {n: derivative(n) for n in itertools.product(*(range(each + 1) for each in orders))}
-        shares = {n: (weights * present[sources]).sum() for n, weights in lower.items()}
-        means: dict[tuple[int, ...], Array] = {}
-        for n, weights in lower.items():
-            means[n] = (weights * present[sources] - leibniz(n, means, shares)) / (
-                shares[(0,) * len(n)] or np.nan
-            )
-        return sources.ravel(), leibniz(
-            orders, means, {n: weights.sum() for n, weights in lower.items()}
-        ).ravel()
+    def _rows(self, window: Window, orders: Index, present: Array) -> list[Row]:
+        rows: list[Row] = []
+        for index in np.ndindex(self.values.shape):
+            offsets, weights = window(index)
+            sources = self.sources(index, offsets).ravel()
+            points = np.stack(np.meshgrid(*offsets, indexing="ij"), -1).reshape(len(sources), -1)
+            known = weights.ravel() * present[sources]
+            least = LEAST_FILL_SHARES[len(offsets) > 1] * weights.sum()
+            is_reached = present[len(rows)] or known.sum() >= least
+            taps = fitted(points, known * is_reached, orders)
+            rows.append((sources, taps / np.prod(self.spacing**orders)))
+        return rows
 
     def sources(self, index: tuple[int, ...], offsets: list[range]) -> Array:
         """The flat index at each point of a window, or -1 for the outside."""
@@ -261,10 +276,53 @@ def _offsets(sigma: float, further: float = 1.0) -> range:
     return range(-reach, reach + 1)
 
 
-def _line(offsets: range, sigma: float, order: int) -> Array:
-    """A sampled Gaussian of unit sum, differentiated by its centre."""
-    polynomial, x = np.polynomial.Polynomial([1.0]), np.polynomial.Polynomial([0.0, 1.0])
-    for _ in range(order):
-        polynomial = polynomial * x / sigma**2 - polynomial.deriv()
-    bell = np.exp(-0.5 * (np.array(offsets) / sigma) ** 2)
-    return np.asarray(polynomial(np.array(offsets)) * bell / bell.sum())
+def fitted(points: Array, weights: Array, orders: Index) -> Array:
+    """Taps that give a derivative of the polynomial which fits best under the `weights`.
+
+    They are the part of the derivative's own monomial that the others cannot explain. If the known
+    points leave no such part, the taps are NaN.
+    """
+    degree, known = sum(orders), weights > 0
+    if not degree:
+        return np.asarray(weights / (weights.sum() or np.nan))
+    powers = itertools.product(range(degree + 1), repeat=len(orders))
+    others = [power for power in powers if sum(power) <= degree and power != orders]
+    monomials = np.prod(points[known, None] ** np.array([*others, orders], float), -1)
+    taps = np.zeros(len(weights))
+    basis: list[Array] = []
+    for column in monomials.T:
+        rest = column
+        for earlier in basis * 2:  # a second round removes the rounding of the first
+            rest = rest - earlier * (weights[known] @ (earlier * rest))
+        is_new = abs(rest).max(initial=0) > 1e-7 * abs(column).max(initial=0)
+        if is_new:
+            norm = math.sqrt(weights[known] @ rest**2)
+            basis.append(rest / norm)
+    if not is_new:
+        return taps + np.nan
+    taps[known] = weights[known] * basis[-1] / norm * math.prod(map(math.factorial, orders))
+    return taps
+
+
+def _gathered(rows: Sequence[Row], values: Array) -> Array:
+    return np.array([*(taps @ values[sources] for sources, taps in rows), 0])
+
+
+def _spread(rows: Sequence[Row], values: Array) -> Array:
+    """The transpose of `_gathered`. A sample without a fit gives nothing."""
+    result = np.zeros_like(values)
+    for (sources, taps), value in zip(rows, values, strict=False):
+        np.add.at(result, sources, np.nan_to_num(taps) * value)
+    return result
+
+
+def _balanced(rows: Sequence[Row], present: Array) -> tuple[Array, Array]:
+    """Sinkhorn's factors, by which spreading keeps both the sum and a flat field beside gaps."""
+    inside = np.append(np.ones(len(rows)), 0)
+    flat = _spread(rows, inside) + (0 if present[-1] else _gathered(rows, 1 - inside))
+    givers, takers, changes = present * 1.0, present * 1.0, present & (inside > 0)
+    for power in FLUX_RELAXATIONS:
+        given, taken = givers * _gathered(rows, takers), takers * _spread(rows, givers)
+        givers[changes] /= given[changes] ** power
+        takers[changes] /= (taken[changes] / flat[changes]) ** power
+    return takers, np.where(changes, _gathered(rows, takers), 1)

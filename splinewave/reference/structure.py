@@ -10,13 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core.checks import Steps
 from splinewave.reference.borders import Mode, each_axis, source_index
-from splinewave.reference.gaussian import Extended
+from splinewave.reference.gaussian import Extended, gaussian_filter
 
 Array = NDArray[Any]
 
-# Holes are filled from at least this far around. A gradient counts by this power of the share of
-# its blur that lies on data.
-FILL_SIGMA, SHARE_POWER = 0.7, 16
 # A Gaussian of more samples than this keeps its tails.
 WIDE = 4
 WINDOW, BLUR = Steps(2), Steps(1)
@@ -35,7 +32,7 @@ def structure_tensor(
 ) -> SimpleNamespace:
     """The local mean of the gradient's outer product, and its eigensystem."""
     data = Extended(image, axes, 2, spacing, mode, 0, channel_axis)
-    steps, ndim = data.spacing, len(data.axes)
+    steps, ndim = abs(data.spacing), len(data.axes)
     values = data.values[..., None] if channel_axis is None else data.values
     channels = np.moveaxis(
         values, [-1 if channel_axis is None else channel_axis, *data.axes], [0, *range(-ndim, 0)]
@@ -52,23 +49,29 @@ def structure_tensor(
     derivatives = [
         [
             *smooth[:n],
-            {k: tap / steps[n] for k, tap in _derivative(smooth[n], blurs[n], inner[n]).items()},
+            {
+                k: tap / data.spacing[n]
+                for k, tap in _derivative(smooth[n], blurs[n], inner[n]).items()
+            },
             *smooth[n + 1 :],
         ]
         for n in range(ndim)
     ]
-    window, near = [*map(window_of, windows)], [*map(window_of, np.maximum(blurs, FILL_SIGMA))]
+    window, box = [*map(window_of, windows)], [dict.fromkeys(taps, 1.0) for taps in smooth]
 
     matrix = np.zeros((*channels.shape[1:], ndim, ndim))
     for index in np.ndindex(channels.shape[:-ndim]):
         valid = ~np.isnan(channels[index])
         known = np.where(valid, channels[index], 0)
-        share = correlate(valid, near, mode)
-        filled = np.where(valid, known, _ratio(correlate(known, near, mode), share))
-        weight = valid * share**SHARE_POWER
-        gradient = [correlate(filled, taps, mode) for taps in derivatives]
+        gradient = np.array([correlate(known, taps, mode) for taps in derivatives])
+        if (is_near := correlate(~valid, box, mode) > 0).any():
+            for slope, orders in zip(gradient, np.eye(ndim, dtype=int).tolist(), strict=True):
+                options: Any = {"spacing": data.spacing, "mode": mode}
+                fitted = gaussian_filter(channels[index], list(blurs * steps), orders, **options)
+                slope[is_near] = fitted[is_near]
+        weight = ~np.isnan(gradient).any(0)
         # Rounding is no slope: it would give a flat image a direction.
-        slopes = np.where(np.abs(gradient) > 1e-15 * abs(filled).max() / min(steps), gradient, 0)
+        slopes = np.where(np.abs(gradient) > 1e-15 * abs(known).max() / min(steps), gradient, 0)
         mass = correlate(weight, window, mode)
         for i, j in np.ndindex(ndim, ndim):
             total = correlate(weight * slopes[i] * slopes[j], window, mode)

@@ -16,10 +16,10 @@ from splinewave.smoothing.elliptical.scales import scale_vector
 from splinewave.smoothing.gaussian import (
     ellipsoidal_filter,
     gaussian_filter,
+    gaussian_filter1d,
     gaussian_gradient_magnitude,
     gaussian_laplace,
 )
-from splinewave.smoothing.gaussian1d import gaussian_filter1d
 
 __all__ = [
     "bilateral_filter",

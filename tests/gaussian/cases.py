@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tests.properties import parameters as p
-from tests.properties.arrays import images, one_of, volumes
+from tests.properties.arrays import images, one_of, samples, shapes, volumes
 from tests.properties.check import case, like
 from tests.properties.shared import plane_axes
 
@@ -15,7 +15,7 @@ def _options(draw, image, axes):
     return {
         "image": image,
         "axes": axes,
-        "spacing": p.spacing(count),
+        "spacing": p.spacing(count, signed=True),
         "mode": p.modes("constant", count=count),
         "cval": p.cval(image),
         "channel_axis": p.channels(image),
@@ -33,7 +33,9 @@ def _along_axes(draw, name):
     means = smooths and conserve.plain == "level"
     image = draw(images(5, linear=linear, missing=True, headroom=0 if means else 12))
     options = _options(draw, image, plane_axes(draw, image))
-    widths = draw(p.field(image.grid, 0, 1e5, (0 if smooths else 1.5, 2.5), limits=(60,)))
+    widths = draw(
+        p.field(image.grid, 0, math.inf, (0 if smooths else 1.5, 2.5), limits=(0, 60, 1e300))
+    )
     # One number for each entry of a last axis could also be one for each filtered axis.
     if widths.plain.ndim == 1:
         widths.given, widths.plain = widths.plain[None], widths.plain[None]
@@ -49,8 +51,27 @@ def ellipsoidal_filter(draw, _):
     direction = draw(p.field(image.grid, -math.inf, math.inf, (1, 3), tail=(3,), limits=()))
     direction.bad += (np.ones(2), 1.0)
     return like(image, 1e-5 * image.peak, 40), _options(draw, image, axes) | {
-        "sigma": p.field(image.grid, 0, 1e5, (0, 1.5), limits=(1e-300, 9)),
-        "sigma_across": p.field(image.grid, 0, 1e5, (0, 1), limits=(1e-300,)),
+        "sigma": p.field(image.grid, 0, math.inf, (0, 1.5), limits=(1e-300, 9)),
+        "sigma_across": p.field(image.grid, 0, math.inf, (0, 1), limits=(1e-300,)),
         "direction": direction,
         "conserve": p.choice("level", "flux"),
+    }
+
+
+@case()
+def gaussian_filter1d(draw, _):
+    conserve = draw(p.choice("level", "flux"))
+    shape = draw(shapes(1, 1, 37) | shapes(2, 3, 5))
+    # Flux can pile up in one sample.
+    signal = draw(
+        samples(shape, linear=True, missing=True, headroom=6 * (conserve.plain == "flux"))
+    )
+    return like(signal, 0, 4 + 2e-7 / signal.eps), {
+        "signal": signal,
+        "sigma": p.field(shape, 0, math.inf, draw(one_of((0, 3), (0, 40))), limits=(1e6, 1e300)),
+        "axis": p.integer(-len(shape), len(shape) - 1),
+        "conserve": conserve,
+        "mode": p.modes("constant", "grid-constant", "constant", count=1),
+        "cval": p.cval(signal),
+        "fill": p.flag(),
     }

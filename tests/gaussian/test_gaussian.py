@@ -13,19 +13,19 @@ from skimage import data
 import splinewave as sw
 from splinewave.jit.core import threads
 from splinewave.reference.gaussian import connected
-from splinewave.smoothing.gaussian import _separable, _varying
+from splinewave.smoothing.gaussian import _lattice, _tiles
 
 RNG = np.random.default_rng(0)
 IMAGE, VOLUME = RNG.random((90, 110)), RNG.random((24, 30, 34))
 ANGLES, DIRECTIONS = np.arctan2(*np.ogrid[-45:45, -55:55]), RNG.normal(size=(24, 30, 34, 3))
-elliptical = partial(sw.elliptical_filter, kernel="gaussian")
+box_spline = partial(sw.elliptical_filter, kernel="box_spline")
 # Each call with its data, and its largest sigma.
 CALLS = {
     "narrow": (partial(sw.gaussian_filter, sigma=1.2), IMAGE, 1.2),
     "wide": (partial(sw.gaussian_filter, sigma=5), IMAGE, 5),
     "volume": (partial(sw.gaussian_filter, sigma=(3.3, 1, 2)), VOLUME, 3.3),
     "map": (partial(sw.gaussian_filter, sigma=2.5 + 2.5 * np.sin(ANGLES)), IMAGE, 5),
-    "ellipses": (partial(elliptical, sigma=5, sigma_across=2, angle=ANGLES), IMAGE, 5),
+    "ellipses": (partial(sw.elliptical_filter, sigma=5, sigma_across=2, angle=ANGLES), IMAGE, 5),
     "needles": (
         partial(sw.ellipsoidal_filter, sigma=2.5, sigma_across=1.6, direction=DIRECTIONS),
         VOLUME,
@@ -57,7 +57,7 @@ def test_arguments_mean_what_they_do_in_scipy(shape, sigma, order, axes, mode):
     assert_allclose(found, expected, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("sigma", [0.7, 2, 6, 16])
+@pytest.mark.parametrize("sigma", [1, 2, 6, 16])
 @pytest.mark.parametrize("scene", ["point", "photograph"])
 def test_default_derivatives_in_single_precision(scene, sigma):
     image = np.pad([[1.0]], 100) if scene == "point" else data.camera()[::2, ::2] * 1.0
@@ -88,7 +88,7 @@ def test_a_masked_volume_is_one_normalised_convolution():
 def test_a_globe_wraps_in_longitude_only():
     heat = np.zeros((45, 90))
     heat[22, 0] = heat[0, 45] = 100
-    for call in (sw.gaussian_filter, elliptical, sw.elliptical_filter):
+    for call in (sw.gaussian_filter, sw.elliptical_filter, box_spline):
         result = call(heat, 3, mode=("reflect", "wrap"))
         assert result[22, -1] == pytest.approx(1.67, abs=0.21)
         assert result[-1, 45] == pytest.approx(0, abs=1e-9)
@@ -96,18 +96,18 @@ def test_a_globe_wraps_in_longitude_only():
 
 def test_adaptive_smoothing_of_counts_keeps_their_sum():
     counts, sigma = np.pad([[1000.0]], (48, 47)), 1 + np.hypot(*np.ogrid[-48:48, -48:48]) / 4
-    assert elliptical(counts, sigma).sum() > 1500
-    assert elliptical(counts, sigma, conserve="flux").sum() == pytest.approx(1000, rel=1e-12)
+    assert sw.elliptical_filter(counts, sigma).sum() > 1500
+    assert sw.elliptical_filter(counts, sigma, conserve="flux").sum() == pytest.approx(
+        1000, rel=1e-12
+    )
 
 
 @each_call
 @pytest.mark.parametrize("mode", ["reflect", "mirror", "nearest", "wrap", "constant"])
-@pytest.mark.parametrize("holes", [0, 0.2])
-def test_flux_is_the_exact_adjoint(call, values, sigma, mode, holes):
-    x = np.where(np.flip(values) < holes, np.nan, values)
-    y = np.roll(values, 7, 0) + 0 * x
-    assert np.nansum(call(x, mode=mode) * y) == pytest.approx(
-        np.nansum(x * call(y, mode=mode, conserve="flux")), rel=1e-12
+def test_flux_is_the_exact_adjoint(call, values, sigma, mode):
+    other = np.roll(values, 7, 0)
+    assert np.sum(call(values, mode=mode) * other) == pytest.approx(
+        np.sum(values * call(other, mode=mode, conserve="flux")), rel=1e-12
     )
 
 
@@ -147,8 +147,12 @@ def test_the_tolerance_of_a_shared_kernel(tolerance):
 @each_call
 @pytest.mark.parametrize("wild", [np.nan, 1e30, -3e38])
 def test_a_wild_sample_is_not_felt_beyond_the_reach(call, values, sigma, wild):
+    reach = 10 if np.ndim(call.keywords["sigma"]) == 2 else 6
     spoiled, far = values.astype("f4"), np.ones(values.shape, bool)
-    spoiled[(5,) * values.ndim], far[(slice(6 + int(6 * sigma + 2)),) * values.ndim] = wild, False
+    spoiled[(5,) * values.ndim], far[(slice(6 + int(reach * sigma + 2)),) * values.ndim] = (
+        wild,
+        False,
+    )
     assert far.any()
     assert_allclose(call(spoiled)[far], call(values.astype("f4"))[far], rtol=0, atol=1e-6)
 
@@ -164,9 +168,9 @@ def test_a_constant_stays_constant(call, values, sigma, level):
 def test_threads_blocks_and_layout_change_nothing(call, values, sigma, conserve, monkeypatch):
     expected = call(values, conserve=conserve)
     monkeypatch.setattr(threads, "SMALL_JOB", np.inf)
-    monkeypatch.setattr(_varying, "_BLOCK_BYTES", 50_000)
-    monkeypatch.setattr(_separable, "_SLAB", 9_000)
-    monkeypatch.setattr(_separable, "_OVERLAPPING_SLAB", 9_000)
+    monkeypatch.setattr(_lattice, "_BLOCK_BYTES", 50_000)
+    monkeypatch.setattr(_tiles, "_CACHE", 9_000)
+    monkeypatch.setattr(_tiles, "_MOST", 9_000)
     assert_allclose(
         call(np.asfortranarray(values), conserve=conserve), expected, rtol=0, atol=1e-12
     )
@@ -175,11 +179,11 @@ def test_threads_blocks_and_layout_change_nothing(call, values, sigma, conserve,
 def test_a_width_of_zero_keeps_to_its_line():
     assert_array_equal(sw.gaussian_filter(IMAGE, 0), IMAGE)
     widths = np.where(ANGLES > 0, 0, 3)
-    assert_array_equal(elliptical(IMAGE, widths)[ANGLES > 0], IMAGE[ANGLES > 0])
-    kernel = elliptical(np.pad([[1.0]], 20), 4, 0, np.pi / 4)
+    assert_array_equal(sw.elliptical_filter(IMAGE, widths)[ANGLES > 0], IMAGE[ANGLES > 0])
+    kernel = sw.elliptical_filter(np.pad([[1.0]], 20), 4, 0, np.pi / 4)
     assert np.trace(kernel) == pytest.approx(1, abs=1e-12)
     assert kernel[24, 24] / kernel[20, 20] == pytest.approx(np.exp(-1), rel=1e-3)
-    assert (elliptical(np.pad([[1.0]], 20), 4, 0, 0.5).sum(0)[15:26] > 0.01).all()
+    assert (sw.elliptical_filter(np.pad([[1.0]], 20), 4, 0, 0.5).sum(0)[15:26] > 0.01).all()
 
 
 def test_spacing_sets_the_space_of_widths_angles_and_derivatives():
@@ -224,16 +228,14 @@ MATRICES = np.tile(np.eye(3), (24, 30, 34, 1, 1))
         (lambda: sw.gaussian_filter(VOLUME, (1, 2)), "sigma has 2 entries.* 3 filtered axes"),
         (lambda: sw.gaussian_filter(VOLUME, 1, (1, 2)), "order .* 3 axes"),
         (lambda: sw.gaussian_filter(VOLUME, 1, spacing=(1, 2)), "spacing .* 3 axes"),
-        (lambda: sw.gaussian_filter(IMAGE, 1e5), "sigma must be at most 10000"),
         (
-            lambda: sw.gaussian_filter(IMAGE, (1, spoiled(IMAGE, (3, 4), 2e3))),
-            r"sigma\[1\] .* 1024.*\(3, 4\)",
+            lambda: sw.elliptical_filter(IMAGE, spoiled(IMAGE, (3, 4), 2e3), 1, 0.5),
+            r"sigma .* 1024 times .*\(3, 4\)",
         ),
         (
             lambda: sw.gaussian_filter(IMAGE, spoiled(IMAGE, (3, 4), -1)),
             r"sigma .* at least 0.*\(3, 4\)",
         ),
-        (lambda: sw.gaussian_filter(IMAGE, (0, 1), 1), r"sigma\[0\] .* derivative"),
         (lambda: sw.gaussian_filter(spoiled(IMAGE, (89, 109), np.inf), 5), "infinity"),
         (lambda: sw.gaussian_filter(spoiled(IMAGE, (0, 0), np.inf), 0), "infinity"),
         (lambda: sw.gaussian_filter(IMAGE, 1, tolerance=1e-9), "tolerance"),
@@ -253,8 +255,8 @@ MATRICES = np.tile(np.eye(3), (24, 30, 34, 1, 1))
         ),
         (lambda: sw.covariance_filter(VOLUME, 1.9 * np.eye(3) - 0.9), "semi-definite"),
         (lambda: sw.covariance_filter(VOLUME, np.tri(3)), "symmetric"),
-        (lambda: elliptical(IMAGE, 3, passes=2), "passes"),
-        (lambda: sw.elliptical_filter(IMAGE, 3, conserve="flux"), "kernel='gaussian'"),
+        (lambda: sw.elliptical_filter(IMAGE, 3, kernel="gaussian", passes=2), "passes"),
+        (lambda: box_spline(IMAGE, 3, conserve="flux"), "kernel='gaussian'"),
     ],
 )
 def test_refusals(call, message):

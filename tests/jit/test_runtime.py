@@ -17,8 +17,9 @@ image, sigma = np.random.default_rng(0).uniform(1, 2.4, (2, 300, 300))
 
 def work():
     return np.concatenate([
-        sw.elliptical_filter(image, 2 * sigma, 2, image).ravel(),
-        sw.elliptical_filter(image, 3).ravel(),
+        sw.elliptical_filter(image, 2 * sigma, 2, image, kernel="box_spline").ravel(),
+        sw.elliptical_filter(image, 3, kernel="box_spline").ravel(),
+        sw.gaussian_filter(image, 3).ravel(),
         sw.scale_vector(sigma, 1, image).ravel(),
         sw.gaussian_filter1d(image, 3 * sigma).ravel(),
         sw.gabor_transform(np.tile(image, (2, 2)), 1).inverse().ravel(),
@@ -178,7 +179,7 @@ def test_read_only_install(run_python, installed_copy):
         import numpy as np, splinewave as sw
 
         print(sw.__file__)
-        print(sw.elliptical_filter(np.full((300, 300), 4.0), 3).mean())
+        print(sw.elliptical_filter(np.full((300, 300), 4.0), 3, passes=1).mean())
     """
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(installed_copy / "home"))
     location, mean = run_python(

@@ -139,11 +139,13 @@ def some_axes(draw, ndim, counts=(1, 2, 3), without=None):
 
 
 @st.composite
-def spacing(draw, count, usual=(1.0, 2.0)):
+def spacing(draw, count, usual=(1.0, 2.0), signed=False):
     """None, one distance between samples, or one for each of `count` axes."""
     steps = draw(generators()).uniform(*usual, count)
+    steps *= draw(generators()).choice([-1, 1], count) if signed else 1
     given = draw(one_of(None, float(steps[0]), tuple(steps.tolist()), steps))
-    return fixed(given, *NOT_REAL, 0, -1.0, [1] * (count + 1), [1] * (count - 1) + [0])
+    wrong = 0, [1] * (count + 1), [1] * (count - 1) + [0], *([] if signed else [-1.0])
+    return fixed(given, *NOT_REAL, *wrong)
 
 
 def in_units(data, argument):

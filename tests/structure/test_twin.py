@@ -12,6 +12,8 @@ def check(image, *arguments, **options):
     ours, twin = (m.structure_tensor(image, *arguments, **options) for m in (sw, reference))
     # The arctangent's polynomial limits float64.
     tolerance = 1e-10 if image.dtype == np.float64 else 2e-5
+    if np.isnan(image).any():  # the fits beside gaps have their own tolerance
+        tolerance = 2e-5
     assert_allclose(ours.noise_gain, twin.noise_gain)
     for name in ("matrix", "larger", "smaller"):
         assert_allclose(

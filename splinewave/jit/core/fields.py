@@ -11,9 +11,8 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.modes import CONSTANT, MIRROR, NEAREST, WRAP
 from splinewave.jit.simd import LANES, address_of, decode, encode, prefetch, splat, store
-
-REFLECT, MIRROR, NEAREST, WRAP, CONSTANT = range(5)
 
 # A field's type is told by its item size.
 _READABLE = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32, np.float64)))
@@ -38,11 +37,6 @@ class Field(NamedTuple):
     left: int
     modes: tuple[int, int, int]
     cval: float
-
-
-def period(length: int, mode: int) -> int:
-    """After how many samples an axis repeats itself, in a mode in which it does."""
-    return {REFLECT: 2 * length, MIRROR: max(2 * length - 2, 1), WRAP: length}[mode]
 
 
 def as_field(

@@ -80,11 +80,16 @@ def layer() -> str:
     return str(numba.threading_layer())
 
 
-def thread_limit() -> int:
-    """The most threads that a kernel can get here."""
+def most_threads() -> int:
+    """The most threads that any kernel can get in this process, for plans that are kept."""
     import numba
 
-    return 1 if _forked else max(int(numba.config.NUMBA_NUM_THREADS) // _rivals.get(), 1)
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def thread_limit() -> int:
+    """The most threads that a kernel can get here."""
+    return 1 if _forked else max(most_threads() // _rivals.get(), 1)
 
 
 @contextmanager

@@ -9,8 +9,9 @@ vector works on its own block and no transform needs a shuffle.
 import math
 
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.fields import REFLECT, source_index
+from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     WIDEST,

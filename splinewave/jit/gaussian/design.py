@@ -6,7 +6,7 @@ at an offset (z, y, x) is ``2 ** -e`` with::
 
     e = rate_z z² + rate_y (y - slope_yz z)² + rate_x (x - slope_xz z - slope_xy y)²
 
-Signals and images have no extent along the axes that they lack.
+Images have no extent along z.
 """
 
 import math
@@ -61,7 +61,9 @@ class Plan(NamedTuple):
 
     form: int
     ndim: int
-    per_unit: tuple[float, float, float]  # samples in a unit of the maps; 0 for a lacking axis
+    per_unit: tuple[
+        float, float, float
+    ]  # signed samples in a unit of the maps; 0 for a lacking axis
     scales: Array  # the inverses of the ladder's steps
     widths: Array  # the least variance that each step serves, of which a lattice holds half
     levels: tuple[int, int, int]  # how much of the ladder each axis can use
@@ -214,7 +216,7 @@ def _covariance(lines: Array, x: int, plan: Plan) -> tuple[Matrix, tuple[Vec, Ve
         zy * (uz * uy),
     )
     bounds = least * (uz * uz), least * (uy * uy), least * (ux * ux)
-    thinnest = least * min(uz if plan.ndim == 3 else uy, uy, ux) ** 2
+    thinnest = least * min(abs(uz if plan.ndim == 3 else uy), abs(uy), abs(ux)) ** 2
     trace = matrix[0] + matrix[1] + matrix[2]
     if any_lane(thinnest < LEAST_OBLIQUE + LEAST_SHARE * trace):
         matrix = _connected(matrix, plan.ndim)

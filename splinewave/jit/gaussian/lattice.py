@@ -8,8 +8,7 @@ Finding the rows, starting their series and summing them are three loops over a 
 the processor would wait for each step in turn.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,8 +71,8 @@ class _Runs(NamedTuple):
     """A list of runs along pairs of rows."""
 
     places: Array  # (run, 3): its index in the lattice, its length, and the way to the second row
-    # (run, 6, lane): for each row, the halvings at its middle and the offset from there; then
-    # dz and dy. The series replace the first four.
+    # (run, 4, lane): for each row, the halvings at its middle and the offset from there. The
+    # series replace them.
     vectors: Array
 
 
@@ -81,14 +80,12 @@ class _Runs(NamedTuple):
 def _new_runs(like: Array) -> _Runs:
     n = lanes(like)
     return _Runs(
-        np.empty((_LISTED, 3), np.int64), scratch(like, _LISTED * 6 * n).reshape((_LISTED, 6, n))
+        np.empty((_LISTED, 3), np.int64), scratch(like, _LISTED * 4 * n).reshape((_LISTED, 4, n))
     )
 
 
 @kernel
-def gather(
-    queue: Queue, fields: Array, lattice: Lattice, values: Array, orders: Triple | None, out: Array
-) -> None:
+def gather(queue: Queue, fields: Array, lattice: Lattice, values: Array, out: Array) -> None:
     """Write the means of flat `values` to the flat samples `out`, by tiles of groups."""
     runs = _new_runs(out)
     for planes, rows, columns in tiles(queue):
@@ -97,7 +94,7 @@ def gather(
                 for x in columns:
                     chosen, start = _members(fields, (z, y, x), lattice)
                     if chosen:
-                        sums, mass = _visit(fields, (z, y, x), lattice, runs, values, orders, None)
+                        sums, mass = _visit(fields, (z, y, x), lattice, runs, values, None)
                         means = sums / mass
                         for n in range(lanes(out)):
                             if chosen >> n & 1:
@@ -110,7 +107,6 @@ def scatter(
     fields: Array,
     lattice: Lattice,
     values: Array,
-    orders: Triple | None,
     given: Array,
 ) -> None:
     """The transpose of `gather`. Each worker adds to its own row of `values`."""
@@ -123,9 +119,9 @@ def scatter(
                     for n in range(lanes(given) if chosen else 0):
                         shares[n] = given[start + lattice.offsets[n]] if chosen >> n & 1 else 0
                     if chosen and any_lane(load(shares, 0) != 0):
-                        mass = _visit(fields, (z, y, x), lattice, runs, own, None, None)[1]
+                        mass = _visit(fields, (z, y, x), lattice, runs, own, None)[1]
                         amounts = where(mass > 0, load(shares, 0) / mass, 0)
-                        _visit(fields, (z, y, x), lattice, runs, own, orders, amounts)
+                        _visit(fields, (z, y, x), lattice, runs, own, amounts)
 
 
 @inlined
@@ -143,7 +139,6 @@ def _visit(
     lattice: Lattice,
     runs: _Runs,
     values: Array,
-    orders: Triple | None,
     amounts: Vec | None,
 ) -> tuple[Vec, Vec]:
     """The weighted sum over a group's ellipsoids, and their mass. `amounts` are added instead."""
@@ -167,9 +162,13 @@ def _visit(
         _centre(lattice, group, np.int64(1)),
         _centre(lattice, group, np.int64(2)),
     )
-    (z_stride, y_stride, x_stride), origin = lattice.strides, z_at + y_at + x_at
-    y_spread, x_spread, (places, vectors) = 1 / rate_y, 1 / rate_x, runs
-    rates, totals, listed = (rate_z, rate_y, where(mine, rate_x, 0)), (zero, zero), np.int64(0)
+    z_stride, y_stride, _ = lattice.strides
+    origin = z_at + y_at + x_at
+    y_spread, x_spread = 1 / rate_y, 1 / rate_x
+    places, vectors = runs
+    rate = where(mine, rate_x, 0)
+    totals = zero, zero
+    listed = np.int64(0)
     z_first, z_end = _span(*_ends(z_centre, depth, 1 / rate_z)) if len(own) > RATE_Z else (0, 1)
     for z in range(z_first, z_end):
         dz = z - z_centre
@@ -185,7 +184,7 @@ def _visit(
             start, end = _span(maximum(back, next_back), maximum(ahead, next_ahead))
             while start < end:
                 run = np.uintp(listed)
-                places[run, 0] = origin + z * z_stride + y * y_stride + start * x_stride
+                places[run, 0] = origin + z * z_stride + y * y_stride + start
                 places[run, 1], places[run, 2] = (
                     min(end - start, _SERIES),
                     y_stride * (y + 1 < y_end),
@@ -194,14 +193,11 @@ def _visit(
                 store(vectors, (listed, 1, 0), start - middle)
                 store(vectors, (listed, 2, 0), lower)
                 store(vectors, (listed, 3, 0), start - next_middle)
-                if orders is not None:
-                    store(vectors, (listed, 4, 0), dz)
-                    store(vectors, (listed, 5, 0), dy)
                 start, listed = start + _SERIES, listed + 1
                 if listed == _LISTED:
-                    totals = _sum(runs, listed, lattice, rates, values, orders, amounts, totals)
+                    totals = _sum(runs, listed, lattice, rate, values, amounts, totals)
                     listed = np.int64(0)
-    return _sum(runs, listed, lattice, rates, values, orders, amounts, totals)
+    return _sum(runs, listed, lattice, rate, values, amounts, totals)
 
 
 @helper
@@ -209,14 +205,14 @@ def _sum(
     runs: _Runs,
     listed: int,
     lattice: Lattice,
-    rates: tuple[Vec, Vec, Vec],
+    rate: Vec,
     values: Array,
-    orders: Triple | None,
     amounts: Vec | None,
     totals: tuple[Vec, Vec],
 ) -> tuple[Vec, Vec]:
     """Add the listed runs to the `totals` of `_visit`."""
-    (places, vectors), rate, step, zero = runs, rates[2], lattice.strides[2], filled(values, 0)
+    places, vectors = runs
+    zero = filled(values, 0)
     depth, cut, steep = zero + lattice.depth, zero - lattice.cut, rate + rate > _DEEPEST
     for run in range(listed):
         last = zero + (places[run, 1] - 1)
@@ -226,8 +222,8 @@ def _sum(
         v, next_ratio, next_risky = _series(
             load(vectors, (run, 2, 0)), rate, load(vectors, (run, 3, 0)), last, depth
         )
-        if orders is not None or any_lane(risky | next_risky | steep):
-            totals = _sum_directly(runs, run, lattice, rates, values, orders, amounts, totals)
+        if any_lane(risky | next_risky | steep):
+            totals = _sum_directly(runs, run, lattice, rate, values, amounts, totals)
             places[run, 1] = 0
         store(vectors, (run, 0, 0), w)
         store(vectors, (run, 1, 0), ratio)
@@ -245,7 +241,7 @@ def _sum(
             sums = _meet(values, at, a, amounts, sums)
             more_sums = _meet(values, at + below, b, amounts, more_sums)
             w, v, ratio, next_ratio = w * ratio, v * next_ratio, ratio * decay, next_ratio * decay
-            at = opaque(at + step)
+            at = opaque(at + 1)
     return sums + more_sums, mass + more_mass
 
 
@@ -254,35 +250,22 @@ def _sum_directly(
     runs: _Runs,
     run: int,
     lattice: Lattice,
-    rates: tuple[Vec, Vec, Vec],
+    rate: Vec,
     values: Array,
-    orders: Triple | None,
     amounts: Vec | None,
     totals: tuple[Vec, Vec],
 ) -> tuple[Vec, Vec]:
     """One run, with an exponential for each weight."""
     (sums, mass), (at, count, below), vectors = totals, runs.places[run], runs.vectors[run]
     for row in range(2 if below else 1):
-        in_row, x, factor = (
-            load(vectors, (2 * row, 0)),
-            load(vectors, (2 * row + 1, 0)),
-            filled(values, 1),
-        )
-        if orders is not None:
-            factor = _hermite(orders[0], load(vectors, (4, 0)), rates[0]) * _hermite(
-                orders[1], load(vectors, (5, 0)) + row, rates[1]
-            )
+        in_row, x = load(vectors, (2 * row, 0)), load(vectors, (2 * row + 1, 0))
         for n in range(count):
-            halvings = in_row + rates[2] * x * x
+            halvings = in_row + rate * x * x
             w = where(halvings < lattice.depth, halved(halvings), 0)
             w = clip(w * RAMP - lattice.cut, 0, w)
             mass += w
-            if orders is not None:
-                w = where(w > 0, w * factor * _hermite(orders[2], x, rates[2]), 0)
-            sums, x = (
-                _meet(values, at + row * below + n * lattice.strides[2], w, amounts, sums),
-                x + 1,
-            )
+            sums = _meet(values, at + row * below + n, w, amounts, sums)
+            x += 1
     return sums, mass
 
 
@@ -325,13 +308,3 @@ def _ends(middle: Vec, depth: Vec, spread: Vec) -> tuple[Vec, Vec]:
 def _span(back: Vec, ahead: Vec) -> tuple[int, int]:
     """The range of whole numbers that some lane reaches."""
     return -int(largest(floor(back))), int(largest(floor(ahead))) + 1
-
-
-@inlined
-def _hermite(order: int, offset: Vec, rate: Vec) -> Any:
-    """A Gaussian's derivative by its centre, over the Gaussian, at an `offset` from that."""
-    precision = rate * (2 * math.log(2))
-    before, value = offset * 0, offset * 0 + 1
-    for n in range(order):
-        before, value = value, (offset * value - before * n) * precision
-    return value

@@ -1,296 +1,446 @@
-"""Weigh whole rows of an array to make new ones, and filter along those while they are in cache.
+"""Apply a banded matrix along every axis of an array, in one pass over its memory.
 
-Arrays are C-contiguous (item, row, column). Rows are made in blocks of `BLOCK`, so that each load
-serves them all. Every pass reports whether all that it wrote is finite, and far from overflow.
+A tile's lines are loaded in order and filtered along themselves. They then wait in a ring until
+the axis before has enough of them for a block of outputs, which in turn fills a slice of the ring
+of the axis before that. So the working set is one ring for each axis, whatever the array's size.
+
+Several derivatives share their passes as a tree. Its roots are the planes of the source, and each
+axis turns the nodes of one stage into those of the next.
 """
-
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.fields import read_at, source_index
-from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.compiler import inlined
+from splinewave.jit.core.fields import source_index
+from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.memory import Array
+from splinewave.jit.core.runs import line_start
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import (
-    REGISTERS,
-    WIDEST,
-    Vec,
-    address_of,
-    any_lane,
-    delayed,
-    filled,
-    lane,
-    lanes,
-    load,
-    scratch,
-    store,
-    store_some,
+from splinewave.jit.core.views import AXES, SIZE, View
+from splinewave.jit.gaussian.loading import Span, load_line, span_of
+from splinewave.jit.gaussian.passes import (
+    LEAD,
+    convolve_pixels,
+    convolve_samples,
+    fill,
+    first_input,
+    weigh_one,
+    weigh_slices,
+    weigh_vector,
 )
+from splinewave.jit.gaussian.plan import (
+    ADVANCE,
+    BLOCK,
+    BUFFER,
+    CELL_COUNT,
+    CELL_STRIDE,
+    DEPTH,
+    FIRST,
+    FIRST_CELL,
+    HEIGHT,
+    IS_CONVOLUTION,
+    LENGTH,
+    MODE,
+    NODE_COUNT,
+    NODES,
+    PARENT,
+    PHASES,
+    RATIO,
+    SLOT,
+    SLOTS,
+    SPLIT_NEARBY,
+    START,
+    STARTS,
+    STOP,
+    TAPS,
+    TARGET_FIRST,
+    TARGET_LENGTH,
+    TARGET_MODE,
+    WEIGHTS,
+    Data,
+    Fit,
+    Plan,
+    Rung,
+    Scaling,
+)
+from splinewave.jit.gaussian.storing import store_line
+from splinewave.jit.simd import address_of, lanes, load, scratch, store
 
-BLOCK = 4
-# The unused start of a line, which aligns the loads of `_filter_samples`.
-_LEAD = WIDEST - 3
-# With 16 registers, so few taps lose more to spills and shuffles than they gain by sharing loads.
-_FEW_TAPS = 20 if REGISTERS == 16 else 0
-
-
-class Source(NamedTuple):
-    """An array as bytes, so that one signature serves each dtype that `fields` reads."""
-
-    data: Array
-    item_size: int
-    rows: int
-    columns: int
-
-
-class Down(NamedTuple):
-    """A banded matrix that repeats itself, on rows that `mode` extends."""
-
-    weights: Array  # (phase, tap, BLOCK); block b has the phase b % len(weights)
-    starts: Array  # each phase's first row, in the first period
-    advance: int  # rows from one period to the next
-    mode: int
-    cval: float
-
-
-class Across(NamedTuple):
-    """A filter along rows of interleaved channels. Without taps there is none."""
-
-    taps: Array  # from `radius` before the centre, with zeros up to a multiple of four
-    radius: int
-    channels: int
-    first: int  # the column of the source at which the result starts, which may be negative
-    mode: int
-    cval: float
+# Columns of a worker's state, for each axis: the input being made, the slot that it goes to, the
+# block that waits for it and the input after that block's last; the size of one input; and the
+# inputs since the last one with a gap.
+_INPUT, _SLOT, _BLOCK, _END, _SIZE, _CLEAN = range(6)
+_LONG_AGO = 2**40
 
 
 @kernel
-def filter_lines(
-    queue: Queue, source: Source, down: Down, across: Across, out: Array, finite: Array
+def filter_tiles(
+    queue: Queue,
+    plan: Plan,
+    source: Data,
+    outside: Array,
+    original: Data,
+    keeps_gaps: bool,
+    target: View,
+    scaling: Scaling,
+    cells: Array,
+    rung: Rung | None,
+    fit: Fit | None,
+    report: Array,
 ) -> None:
-    """Fill `out` by tiles of (item, column, row), which start on whole blocks of rows."""
-    flat, (_, height, width) = out.reshape(-1), out.shape
-    reach = across.radius * across.channels
-    # An odd number of vectors keeps the lines from competing for the same cache sets.
-    pitch = ((queue.tile[1] + 2 * reach) // WIDEST + 4 | 1) * WIDEST
-    lines, places = scratch(flat, BLOCK * pitch), np.empty(down.weights.shape[1], np.int64)
-    weights, offsets = scratch(flat, down.weights[0].size + BLOCK), np.empty(BLOCK, np.int64)
-    spare = np.empty(BLOCK, np.int64)
-    for items, columns, rows in tiles(queue):
-        left = across.first + columns.start - reach
-        right = left + len(columns) + 2 * reach
-        for item in items:
-            for row in range(rows.start, rows.stop, BLOCK):
-                taps = _select(source, down, item, row // BLOCK, places, weights)
-                # A short block's spare rows go where its last does, which is written after them.
-                for line in range(BLOCK):
-                    offsets[line] = (item * height + min(row + line, height - 1)) * width
-                if len(across.taps):
-                    _fill_lines(source, places[:taps], weights, across, (left, right), lines, spare)
-                    if across.channels == 1 and len(across.taps) > _FEW_TAPS:
-                        good = _filter_samples(lines, across.taps, columns, flat, offsets)
-                    else:
-                        good = _filter_pixels(lines, across, columns, flat, offsets)
-                else:
-                    good = _weigh(source, places[:taps], weights, (left, right), flat, offsets)
-                if not good:
-                    finite[0] = False
+    """Fill the tiles of the `target` that depend on a true one of the flat `cells`.
+
+    `outside` is the scaled value of each plane beyond a constant border.
+    """
+    last, first = len(plan.axes) - 1, plan.unfiltered
+    work, staging = scratch(plan.weights, plan.size), np.empty(8 * plan.pitch, np.uint8)
+    memory, picks = work.view(np.uint8), np.empty(plan.pitch, np.int64)
+    state, place = np.empty((last + 1, 6), np.int64), np.empty(last, np.int64)
+    for axis in range(last):
+        state[axis, _SLOT], state[axis, _CLEAN] = 0, _LONG_AGO
+    is_direct = plan.is_direct and scaling.gain == 1 and scaling.bias == 0
+    is_direct &= plan.combination == RATIO or not keeps_gaps
+    has_ones = False
+    for number in indices(queue):
+        tile = plan.tiles[number]
+        if not _is_wanted(tile, cells):
+            continue
+        columns = tile[last, START], tile[last, STOP]
+        width = columns[1] - columns[0]
+        middle, span = _spans(plan, columns, picks)
+        items = _begin(plan, tile, state, (width + lanes(work) - 1) // lanes(work) * lanes(work))
+        while items:
+            is_inside = _locate(plan, state, place)
+            split = load_line(
+                plan,
+                source,
+                place,
+                is_inside,
+                span,
+                picks,
+                outside,
+                scaling,
+                rung,
+                work,
+                staging,
+                report,
+            )
+            if split and plan.gaps == SPLIT_NEARBY and not has_ones:
+                has_ones = _fill_presence(plan, work)
+            ahead = _next_line(source.values, place, span)
+            nodes = _filter_line(plan, state, split, columns, middle, span, ahead, work)
+            # Each axis that completes a slice hands it to the axis before.
+            axis, block, is_new = last - 1, np.int64(0), True
+            while True:
+                if axis >= first:
+                    if is_new:
+                        _advance(plan, state, axis)
+                    is_new = state[axis, _BLOCK] * BLOCK >= tile[axis, STOP]
+                    if is_new:
+                        _restart(plan, tile, state, axis)
+                        axis -= 1
+                        if axis < first:
+                            break
+                        continue
+                    if state[axis, _INPUT] < state[axis, _END]:
+                        break
+                    block = state[axis, _BLOCK]
+                    split = (
+                        plan.gaps != SPLIT_NEARBY or state[axis, _CLEAN] <= plan.passes[axis, TAPS]
+                    )
+                    nodes = plan.stages[axis, NODE_COUNT] - (not split)
+                    state[axis, _BLOCK] = block + 1
+                    state[axis, _END] = _end_of(plan, axis, block + 1)
+                    if axis == first and is_direct and nodes == 1 and width >= lanes(work):
+                        _weigh_into(plan, tile, state, block, place, work, target)
+                        continue
+                    _weigh(plan, tile, state, axis, block, nodes, work, memory)
+                    if axis > first:
+                        continue
+                step = state[last - 1, _SIZE] if first < last else width
+                for row in range(BLOCK * state[first, _SIZE] // step if first < last else 1):
+                    if _target_place(plan, tile, state, block, row, place):
+                        at = plan.stages[first, BUFFER] + row * step
+                        leaves = at, plan.stages[first, SLOT], nodes
+                        store_line(
+                            plan,
+                            leaves,
+                            place,
+                            columns,
+                            original,
+                            keeps_gaps,
+                            target,
+                            scaling,
+                            rung,
+                            fit,
+                            work,
+                            staging,
+                            report,
+                        )
+                if first == last:
+                    break
+            if axis < first:
+                items -= 1
+                _next_item(tile, state, first)
 
 
-@helper
-def _select(
-    source: Source, down: Down, item: int, block: int, places: Array, weights: Array
-) -> int:
-    """List where a block's rows start, with their weights. What `cval` adds comes last."""
-    period, phase = divmod(block, len(down.starts))
-    start, count, bias = down.starts[phase] + period * down.advance, 0, filled(weights, 0, BLOCK)
-    for tap in range(len(places)):
-        row, four = (
-            source_index(start + tap, source.rows, down.mode),
-            load(down.weights, (phase, tap, 0), BLOCK),
-        )
-        if row < 0:
-            bias += four * down.cval
+@inlined
+def _is_wanted(tile: Array, cells: Array) -> bool:
+    count = 1
+    for axis in range(len(tile)):
+        count *= tile[axis, CELL_COUNT]
+    for number in range(count):
+        cell = 0
+        for axis in range(len(tile)):
+            number, index = divmod(number, tile[axis, CELL_COUNT])
+            cell += (tile[axis, FIRST_CELL] + index) * tile[axis, CELL_STRIDE]
+        if cells[cell]:
+            return True
+    return False
+
+
+@inlined
+def _spans(plan: Plan, columns: tuple[int, int], picks: Array) -> tuple[tuple[int, int], Span]:
+    """The outputs of the first pass along the line, and its inputs."""
+    last, (left, right), middle = len(plan.axes) - 1, columns, columns
+    for number in range(len(plan.passes) - 1, last - 1, -1):
+        height, middle = plan.passes[number, HEIGHT], (left, right)
+        left = first_input(plan.passes, number, plan.starts, left // height)
+        right = first_input(plan.passes, number, plan.starts, (right - 1) // height)
+        right += plan.passes[number, TAPS]
+    shift = plan.axes[last, FIRST]
+    return middle, span_of(plan, shift + left, shift + right, picks)
+
+
+@inlined
+def _begin(plan: Plan, tile: Array, state: Array, size: int) -> int:
+    """Set the state for a tile whose lines have this `size`, and count its unfiltered items."""
+    items = 1
+    for axis in range(len(plan.axes) - 2, -1, -1):
+        extent = tile[axis, STOP] - tile[axis, START]
+        state[axis, _SIZE] = size
+        if axis < plan.unfiltered:
+            state[axis, _INPUT] = tile[axis, START]
+            items *= extent
         else:
-            places[count] = (item * source.rows + row) * source.columns
-            store(weights, BLOCK * count, four)
-            count += 1
-    store(weights, BLOCK * count, bias)
+            _restart(plan, tile, state, axis)
+            size *= (extent + BLOCK - 1) // BLOCK * BLOCK
+    return items
+
+
+@inlined
+def _end_of(plan: Plan, axis: int, block: int) -> int:
+    return first_input(plan.passes, axis, plan.starts, block) + plan.passes[axis, TAPS]
+
+
+@inlined
+def _restart(plan: Plan, tile: Array, state: Array, axis: int) -> None:
+    state[axis, _BLOCK] = tile[axis, START] // BLOCK
+    state[axis, _END] = _end_of(plan, axis, state[axis, _BLOCK])
+    state[axis, _INPUT] = state[axis, _END] - plan.passes[axis, TAPS]
+
+
+@inlined
+def _advance(plan: Plan, state: Array, axis: int) -> None:
+    slot = state[axis, _SLOT] + 1
+    state[axis, _SLOT] = slot if slot < plan.passes[axis, TAPS] else 0
+    state[axis, _INPUT] += 1
+    state[axis, _CLEAN] += 1
+
+
+@inlined
+def _next_item(tile: Array, state: Array, unfiltered: int) -> None:
+    for axis in range(unfiltered - 1, -1, -1):
+        state[axis, _INPUT] += 1
+        if state[axis, _INPUT] < tile[axis, STOP]:
+            break
+        state[axis, _INPUT] = tile[axis, START]
+
+
+@inlined
+def _locate(plan: Plan, state: Array, place: Array) -> bool:
+    """Find the source's line for the next input, and tell whether there is one."""
+    is_inside = True
+    for axis in range(len(place)):
+        index = plan.axes[axis, FIRST] + state[axis, _INPUT]
+        place[axis] = source_index(index, plan.axes[axis, LENGTH], plan.axes[axis, MODE])
+        is_inside &= place[axis] >= 0
+    return is_inside
+
+
+@inlined
+def _next_line(values: View, place: Array, span: Span) -> int:
+    """The address that is most likely to be read next."""
+    step = values.layout[AXES + len(place) - 1] if len(place) else 0
+    return address_of(
+        values.data, line_start(values, place) + step + span.low * values.layout[SIZE]
+    )
+
+
+@inlined
+def _slot_of(plan: Plan, state: Array, axis: int, node: int) -> int:
+    """Where the result of filtering along an axis goes."""
+    slot = state[axis - 1, _SLOT] if axis > plan.unfiltered else 0
+    return (
+        plan.stages[axis, BUFFER]
+        + (node * plan.stages[axis, DEPTH] + slot) * plan.stages[axis, SLOT]
+    )
+
+
+@inlined
+def _fill_presence(plan: Plan, work: Array) -> bool:
+    """From here on, the presence of every slot without a gap is all ones."""
+    for axis in range(plan.unfiltered + 1, len(plan.axes)):
+        size = plan.stages[axis, DEPTH] * plan.stages[axis, SLOT]
+        fill(work, plan.stages[axis, BUFFER] + size, size, 1.0)
+    return True
+
+
+@inlined
+def _open_slot(
+    plan: Plan, state: Array, axis: int, is_first: bool, split: bool, work: Array
+) -> None:
+    """Keep the presence up to date, before a part of a slice is made by filtering along `axis`."""
+    if plan.gaps == SPLIT_NEARBY and axis > plan.unfiltered:
+        if is_first and state[axis - 1, _CLEAN] <= plan.stages[axis, DEPTH]:
+            fill(work, _slot_of(plan, state, axis, np.int64(1)), plan.stages[axis, SLOT], 1.0)
+        if split:
+            state[axis - 1, _CLEAN] = 0
+
+
+@inlined
+def _filter_line(
+    plan: Plan,
+    state: Array,
+    split: bool,
+    columns: tuple[int, int],
+    middle: tuple[int, int],
+    span: Span,
+    ahead: int,
+    work: Array,
+) -> int:
+    """Make the nodes of the loaded line, and count them."""
+    last, passes, weights = len(plan.axes) - 1, plan.passes, plan.weights
+    count = plan.stages[last, NODE_COUNT] - (plan.gaps == SPLIT_NEARBY and not split)
+    _open_slot(plan, state, last, not split, split, work)
+    for node in range(count):
+        own, result = plan.stages[last, NODES] + node, _slot_of(plan, state, last, node)
+        line, origin = (
+            plan.nodes[own, PARENT] * plan.pitch + LEAD,
+            span.left - plan.axes[last, FIRST],
+        )
+        if len(passes) == last:
+            for x in range(0, columns[1] - columns[0], lanes(work)):
+                store(work, result + x, load(work, line + x))
+        for number in range(last, len(passes)):
+            (left, right), to = columns, result
+            if number + 1 < len(passes):
+                (left, right), to = middle, (plan.planes + 2) * plan.pitch
+            first, taps = plan.nodes[own, WEIGHTS + number - last], passes[number, TAPS]
+            if not passes[number, IS_CONVOLUTION]:
+                origin = _resample(plan, number, first, work, line - origin, left, right, to)
+                line = to
+            elif plan.channels == 1:
+                convolve_samples(work, line, weights, first, taps, to, right - left, ahead)
+            else:
+                taps = taps // plan.channels + 1
+                convolve_pixels(work, line, weights, first, taps, to, right - left, plan.channels)
     return count
 
 
-@helper
+@inlined
+def _resample(
+    plan: Plan, number: int, first: int, work: Array, zero: int, left: int, right: int, to: int
+) -> int:
+    """Any pass along a line whose input 0 is at `zero`. Returns the output that goes `to` there."""
+    passes = plan.passes
+    height, taps, phases = passes[number, HEIGHT], passes[number, TAPS], passes[number, PHASES]
+    period, phase = divmod(left // height, phases)
+    zero += period * passes[number, ADVANCE]
+    for _ in range(left // height, (right - 1) // height + 1):
+        at, own = zero + plan.starts[passes[number, STARTS] + phase], first + phase * taps * height
+        if height == 1:
+            work[np.uintp(to)] = weigh_one(work, at, plan.weights, own, taps)
+        else:
+            store(work, to, weigh_vector(work, at, plan.weights, own, taps))
+        to += height
+        phase += 1
+        if phase == phases:
+            zero, phase = zero + passes[number, ADVANCE], 0
+    return left // height * height
+
+
+@inlined
+def _inputs(
+    plan: Plan, state: Array, axis: int, block: int, node: int
+) -> tuple[int, tuple[int, int], int]:
+    """For a node of a block: its ring, its slots in `Plan.starts`, and its first weight."""
+    own, taps, slot = (
+        plan.stages[axis, NODES] + node,
+        plan.passes[axis, TAPS],
+        plan.stages[axis + 1, SLOT],
+    )
+    start = plan.stages[axis + 1, BUFFER] + plan.nodes[own, PARENT] * taps * slot
+    weight = plan.nodes[own, WEIGHTS] + block % plan.passes[axis, PHASES] * taps * BLOCK
+    oldest = plan.stages[axis + 1, SLOTS] + state[axis, _SLOT]
+    return start, (oldest, oldest + taps), weight
+
+
+@inlined
 def _weigh(
-    source: Source, places: Array, weights: Array, span: tuple[int, int], out: Array, offsets: Array
-) -> bool:
-    """Write a `span` of the columns of a block of rows, whose columns 0 are at `offsets`."""
-    data, size = source.data, source.item_size
-    if span[1] - span[0] < lanes(out):
-        return _weigh_singly(source, places, weights, span, out, offsets)
-    # A constant size gives each dtype a loop of its own. As a literal, it would be typed anew.
-    if size == 4:
-        return _weigh_vectors(data, np.int64(4), places, weights, span, out, offsets)
-    if size == 8:
-        return _weigh_vectors(data, np.int64(8), places, weights, span, out, offsets)
-    if size == 2:
-        return _weigh_vectors(data, np.int64(2), places, weights, span, out, offsets)
-    return _weigh_vectors(data, np.int64(1), places, weights, span, out, offsets)
-
-
-@inlined
-def _weigh_vectors(
-    data: Array,
-    size: int,
-    places: Array,
-    weights: Array,
-    span: tuple[int, int],
-    out: Array,
-    offsets: Array,
-) -> bool:
-    n, spoiled, bias = lanes(out), filled(out, 0), weights[BLOCK * len(places) :]
-    # Loads that straddle cache lines take twice as long. At a row's ends, vectors overlap instead.
-    early = address_of(data, (places[0] + span[0]) * size) // size % n if len(places) else 0
-    for column in range(span[0] - early, span[1], 2 * n):
-        x, y = min(max(column, span[0]), span[1] - n), min(column + n, span[1] - n)
-        a0, a1, a2, a3 = (
-            filled(out, bias[0]),
-            filled(out, bias[1]),
-            filled(out, bias[2]),
-            filled(out, bias[3]),
-        )
-        b0, b1, b2, b3 = a0, a1, a2, a3
-        for tap in range(len(places)):
-            a = read_at(data, (places[tap] + x) * size, size, spoiled)
-            b = read_at(data, (places[tap] + y) * size, size, spoiled)
-            w = _four(weights, BLOCK * tap)
-            a0, a1, a2, a3 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2], a3 + a * w[3]
-            b0, b1, b2, b3 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2], b3 + b * w[3]
-        for line in range(BLOCK - 1, -1, -1):
-            a, b = (a0, a1, a2, a3)[line], (b0, b1, b2, b3)[line]
-            store(out, offsets[line] + x, a)
-            store(out, offsets[line] + y, b)
-        spoiled += ((a0 + a1) + (a2 + a3) + ((b0 + b1) + (b2 + b3))) * 0
-    return not any_lane(spoiled != 0)
-
-
-@inlined
-def _four(values: Array, at: int) -> tuple[Any, ...]:
-    """A slice would check its ends in every round of the loop."""
-    a, b, c, d = np.uintp(at), np.uintp(at + 1), np.uintp(at + 2), np.uintp(at + 3)
-    return values[a], values[b], values[c], values[d]
-
-
-@helper
-def _weigh_singly(
-    source: Source, places: Array, weights: Array, span: tuple[int, int], out: Array, offsets: Array
-) -> bool:
-    """`_weigh` with the rows of a block in the lanes."""
-    spoiled, size = filled(out, 0, BLOCK), source.item_size
-    for x in range(span[0], span[1]):
-        sums = load(weights, BLOCK * len(places), BLOCK)
-        for tap in range(len(places)):
-            value = read_at(source.data, (places[tap] + x) * size, size, 0.0)
-            sums += load(weights, BLOCK * tap, BLOCK) * value
-        for line in range(BLOCK - 1, -1, -1):
-            out[offsets[line] + x] = lane(sums, line)
-        spoiled += sums * 0
-    return not any_lane(spoiled != 0)
-
-
-@helper
-def _fill_lines(
-    source: Source,
-    places: Array,
-    weights: Array,
-    across: Across,
-    span: tuple[int, int],
-    lines: Array,
-    offsets: Array,
+    plan: Plan,
+    tile: Array,
+    state: Array,
+    axis: int,
+    block: int,
+    nodes: int,
+    work: Array,
+    memory: Array,
 ) -> None:
-    """Put a `span` of a block's columns, extended past the ends of the rows, in `lines`."""
-    (left, right), channels, pitch = span, across.channels, len(lines) // BLOCK
-    low, high = min(max(left, 0), right), max(min(right, source.columns), left)
-    for line in range(BLOCK):
-        offsets[line] = line * pitch + _LEAD - left
-    _weigh(source, places, weights, (low, high), lines, offsets)
-    for begin, end in ((left, low), (max(high, low), right)):
-        for x in range(begin, end):
-            pixel, channel = divmod(x, channels) if channels > 1 else (x, 0)
-            at = source_index(pixel, source.columns // channels, across.mode) * channels + channel
-            if at < 0 or low <= at < high:
-                for start in range(_LEAD - left, BLOCK * pitch - left, pitch):
-                    lines[np.uintp(start + x)] = (
-                        across.cval if at < 0 else lines[np.uintp(start + at)]
-                    )
-                continue
-            for line in range(BLOCK):
-                offsets[line] = line * pitch + _LEAD - left + x - at
-            _weigh_singly(source, places, weights, (at, at + 1), lines, offsets)
+    """Make the nodes of a block. `memory` is the bytes of `work`."""
+    size, row = state[axis, _SIZE], block * BLOCK - tile[axis, START]
+    _open_slot(plan, state, axis, row == 0, nodes > 1, work)
+    for node in range(nodes):
+        ring, slots, weight = _inputs(plan, state, axis, block, node)
+        to = _slot_of(plan, state, axis, node) + (row * size if axis > plan.unfiltered else 0)
+        rows = to * work.itemsize, size * work.itemsize, np.int64(BLOCK)
+        weigh_slices(work, ring, plan.starts, slots, plan.weights, weight, size, memory, rows)
 
 
-@helper
-def _filter_samples(lines: Array, taps: Array, columns: range, out: Array, offsets: Array) -> bool:
-    """Load at every fourth tap only, and move the four sums that share those loads into place."""
-    n, zero, pitch = lanes(out), filled(out, 0), len(lines) // BLOCK
-    spoiled = zero
-    for line in range(BLOCK - 2, -1, -2):
-        upper = lower = zero, zero, zero
-        # The first round only fills what is held over.
-        for x in range(-n, len(columns), n):
-            at = line * pitch + WIDEST + x
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
-            for tap in range(0, len(taps), 4):
-                a, b, w = load(lines, at + tap), load(lines, at + pitch + tap), _four(taps, tap)
-                a0, a1, a2, a3 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2], a3 + a * w[3]
-                b0, b1, b2, b3 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2], b3 + b * w[3]
-            (a, upper), (b, lower) = (
-                _lined_up(a0, a1, a2, a3, upper),
-                _lined_up(b0, b1, b2, b3, lower),
+@inlined
+def _weigh_into(
+    plan: Plan, tile: Array, state: Array, block: int, place: Array, work: Array, target: View
+) -> None:
+    """Make a block of the only node in the target itself."""
+    axis, last = plan.unfiltered, len(plan.axes) - 1
+    start, slots, weight = _inputs(plan, state, axis, block, np.int64(0))
+    step, left = state[last - 1, _SIZE], tile[last, START]
+    for row in range(state[axis, _SIZE] // step):
+        if _target_place(plan, tile, state, block, row, place):
+            first = line_start(target, place) + left * work.itemsize
+            rows = first, target.layout[AXES + axis], tile[axis, STOP] - block * BLOCK
+            ring, count = start + row * step, tile[last, STOP] - left
+            weigh_slices(
+                work, ring, plan.starts, slots, plan.weights, weight, count, target.data, rows
             )
-            if x >= 0:
-                _put(out, offsets[line + 1], columns, x, b)
-                _put(out, offsets[line], columns, x, a)
-                spoiled += (a + b) * 0
-    return not any_lane(spoiled != 0)
 
 
 @inlined
-def _lined_up(first: Vec, second: Vec, third: Vec, fourth: Vec, held: tuple[Vec, ...]) -> Any:
-    second += delayed(held[0], first)
-    third += delayed(held[1], second)
-    return fourth + delayed(held[2], third), (first, second, third)
-
-
-@helper
-def _filter_pixels(
-    lines: Array, across: Across, columns: range, out: Array, offsets: Array
+def _target_place(
+    plan: Plan, tile: Array, state: Array, block: int, row: int, place: Array
 ) -> bool:
-    """Load at every tap, for two vectors of each line."""
-    n, spoiled, pitch = lanes(out), filled(out, 0), len(lines) // BLOCK
-    for x in range(0, len(columns), 2 * n):
-        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = filled(out, 0)
-        for tap in range(2 * across.radius + 1):
-            at, w = _LEAD + x + tap * across.channels, across.taps[np.uintp(tap)]
-            a0, b0 = a0 + load(lines, at) * w, b0 + load(lines, at + n) * w
-            at += pitch
-            a1, b1 = a1 + load(lines, at) * w, b1 + load(lines, at + n) * w
-            at += pitch
-            a2, b2 = a2 + load(lines, at) * w, b2 + load(lines, at + n) * w
-            at += pitch
-            a3, b3 = a3 + load(lines, at) * w, b3 + load(lines, at + n) * w
-        for line in range(BLOCK - 1, -1, -1):
-            _put(out, offsets[line], columns, x, (a0, a1, a2, a3)[line])
-            if x + n < len(columns):
-                _put(out, offsets[line], columns, x + n, (b0, b1, b2, b3)[line])
-        spoiled += ((a0 + a1) + (a2 + a3) + ((b0 + b1) + (b2 + b3))) * 0
-    return not any_lane(spoiled != 0)
-
-
-@inlined
-def _put(out: Array, row: int, columns: range, x: int, values: Vec) -> None:
-    if x + lanes(out) <= len(columns):
-        store(out, row + columns.start + x, values)
-    else:
-        store_some(out, row + columns.start + x, len(columns) - x, values)
+    """Find the target's line for a row of a block, and tell whether there is one."""
+    for axis in range(len(place) - 1, -1, -1):
+        index = state[axis, _INPUT]
+        if axis == plan.unfiltered:
+            index = block * BLOCK + row
+        elif axis > plan.unfiltered:
+            row, index = divmod(row, state[axis - 1, _SIZE] // state[axis, _SIZE])
+            index += tile[axis, START]
+        shifted = plan.axes[axis, TARGET_FIRST] + index
+        place[axis] = source_index(
+            shifted, plan.axes[axis, TARGET_LENGTH], plan.axes[axis, TARGET_MODE]
+        )
+        if index >= tile[axis, STOP] or place[axis] < 0:
+            return False
+    return True

@@ -107,7 +107,7 @@ def _unary(name: str) -> Any:
     return primitive(lambda vector: vector)(lambda code, vector: code.call(name, vector))
 
 
-floor, sqrt, count_bits = map(_unary, ("floor", "sqrt", "ctpop"))
+floor, rint, sqrt, count_bits = map(_unary, ("floor", "rint", "sqrt", "ctpop"))
 
 
 @primitive(lambda vector: vector)

@@ -30,6 +30,17 @@ def swap_neighbours(code: Code, vector: Any) -> Any:
     return code.shuffle(vector, vector, [lane ^ 1 for lane in range(code.result.lanes)])
 
 
+def _reversal(run: int) -> Any:
+    def emit(code: Code, vector: Any) -> Any:
+        return code.shuffle(vector, vector, [lane ^ (run - 1) for lane in range(code.result.lanes)])
+
+    return primitive(lambda vector: vector)(emit)
+
+
+# Reverse each run of four lanes, or of eight.
+reverse_fours, reverse_eights = map(_reversal, (4, 8))
+
+
 @primitive(lambda earlier, vector: vector)
 def delayed(code: Code, earlier: Any, vector: Any) -> Any:
     """`vector` a lane later, after the last of `earlier`."""

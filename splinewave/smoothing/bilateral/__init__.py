@@ -45,7 +45,7 @@ from splinewave._core.stack import Stack, take
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing.bilateral import _windows
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.smoothing.gaussian._kernels import Options
+from splinewave.smoothing.gaussian.options import Options
 
 _METHODS = ("auto", "direct", "grid", "raised_cosine")
 # A raised cosine of this degree has about 6000 terms that matter.
@@ -378,7 +378,7 @@ def _degree(given: int | None, sigma_range: float, tolerance: float, half_span: 
 def _treat_holes(
     out: Array, values: Array, guide: Array, windows: _windows.Windows, fill: bool
 ) -> None:
-    from splinewave.smoothing.gaussian._smoothing import smoothed
+    from splinewave.smoothing.gaussian.engine import filtered
 
     out[:, np.isnan(guide).any(0)] = np.nan
     if not fill:
@@ -398,6 +398,6 @@ def _treat_holes(
                 kernel="box_spline",
             )
         else:
-            options = Options([(0,) * plane.ndim], None, flux=False, fill=True)
-            means = smoothed(layout.take(plane), windows.gaussians(), options)
+            options = Options([(0,) * plane.ndim], fill=True)
+            means = filtered(plane, layout, windows.gaussians(), options)
         np.copyto(plane, means, where=np.isnan(plane))

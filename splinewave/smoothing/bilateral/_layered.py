@@ -12,8 +12,8 @@ from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.bilateral._expansions import deviations, negligible_weight
 from splinewave.smoothing.bilateral._launch import Image
 from splinewave.smoothing.bilateral._windows import Windows
-from splinewave.smoothing.gaussian._kernels import LEAST_TOLERANCE
-from splinewave.smoothing.gaussian._operator import Operator
+from splinewave.smoothing.gaussian.engine import smoother
+from splinewave.smoothing.gaussian.options import LEAST_TOLERANCE
 
 _MOST_CELLS = 2**22
 # With no more levels than this, finding the unused ones does not pay.
@@ -56,7 +56,7 @@ def lattice_for(
 def cost(image: Image, windows: Windows, terms: int) -> float:
     """Nanoseconds a pixel on one core."""
     each = 4.0
-    if None in windows.gaussians().shared:
+    if None in windows.gaussians().structure.shared:
         each = 180.0 if len(image.lengths) == 3 else 40.0
         if windows.across is not None:
             widths = np.maximum(np.mean(windows.along), 1), np.maximum(np.mean(windows.across), 1)
@@ -70,7 +70,7 @@ def filter_by_layers(image: Image, windows: Windows, lattice: Lattice) -> None:
     dtype, guides = image.out.dtype, len(image.guide)
     values, guide = (each.reshape(len(each), -1) for each in (image.values, image.guide))
     stack = windows.layout.take(np.broadcast_to(dtype.type(0), image.lengths))
-    operator = Operator(stack, windows.gaussians(), image.tolerance)
+    smooth = smoother(stack, windows.gaussians(), image.tolerance)
     layers, sums = (
         aligned_empty((len(values) + 1, values.shape[1]), dtype),
         np.zeros((len(values) + 1, values.shape[1]), dtype),
@@ -87,7 +87,7 @@ def filter_by_layers(image: Image, windows: Windows, lattice: Lattice) -> None:
         halvings = np.square((image.outside[:guides] - centre) * scale).sum()
         beyond = np.nan_to_num(np.r_[image.outside[guides:], 1] * 2**-halvings * (halvings < depth))
         for layer, cval, out in zip(layers, beyond.tolist(), filtered, strict=True):
-            operator.smooth(layer.reshape(image.lengths), cval, out.reshape(image.lengths))
+            smooth(layer.reshape(image.lengths), cval, out.reshape(image.lengths))
         last = term
     exchange(job, values, guide, last, filtered, sums, last, layers[:0])
     with np.errstate(all="ignore"):

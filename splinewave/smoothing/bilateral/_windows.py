@@ -11,7 +11,7 @@ from splinewave._core.stack import Layout
 from splinewave.jit.core.memory import Array
 from splinewave.jit.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave.smoothing._matrices import checked_angle
-from splinewave.smoothing.gaussian import _kernels
+from splinewave.smoothing.gaussian import kernels
 
 # The halvings of a Gaussian at one sigma.
 HALVINGS = 0.5 / math.log(2)
@@ -42,12 +42,11 @@ class Windows(NamedTuple):
     def at(self, index: Any) -> "Windows":
         return Windows(self.layout, *(each[index] if np.ndim(each) else each for each in self[1:]))
 
-    def gaussians(self) -> _kernels.Gaussians:
+    def gaussians(self) -> kernels.Gaussians:
+        spacing = self.layout.spacing
         if self.across is None:
-            return _kernels.along_axes(
-                self.layout.spacing, [(0,) * len(self.layout.axes)], sigma=self.along
-            )
-        return _kernels.ellipses(self.layout.spacing, self.along, self.angle, self.across)
+            return kernels.along_axes(spacing, ["sigma"] * len(spacing), sigma=self.along)
+        return kernels.ellipses(spacing, self.angle, sigma=self.along, sigma_across=self.across)
 
     def forms(self) -> Array:
         """As rows: the halvings per square plane, row and column, and the columns' slope.
@@ -101,7 +100,7 @@ def checked(
     spacing: tuple[float, ...], sigma_spatial: Any, sigma_across: Any, angle: Any
 ) -> dict[str, checks.Parameter]:
     """The parameters by name, in the order of `Windows`."""
-    limit = _kernels.MAX_SIGMA * min(spacing)
+    limit = kernels.MAX_THIN_SIGMA * min(spacing)
     maps = {"sigma_spatial": checks.parameter("sigma_spatial", sigma_spatial, low=0, high=limit)}
     turn = checked_angle(angle)
     if len(spacing) == 3 and (sigma_across is not None or turn.low or turn.high):

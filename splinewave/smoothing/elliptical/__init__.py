@@ -45,7 +45,7 @@ from splinewave._core.matching import MAP, MATRICES, SPACING, VALUE, VECTORS, WI
 from splinewave._core.scaling import excess, scaled
 from splinewave._core.stack import Stack, take
 from splinewave.smoothing.elliptical import _parameters
-from splinewave.smoothing.gaussian import _calls
+from splinewave.smoothing.gaussian import calls
 
 
 @matched("image", sigma=WIDTHS, sigma_across=WIDTHS, angle=MAP, spacing=SPACING, cval=VALUE)
@@ -178,11 +178,15 @@ def elliptical_filter(
     >>> round(float(box.max() / kernel.max()), 1)
     0.8
     """
-    geometry = _calls.Geometry(axes, spacing, mode, cval, channel_axis)
-    maps = {"sigma": sigma, "angle": angle} | (
-        {} if sigma_across is None else {"sigma_across": sigma_across}
-    )
-    return _oriented(image, maps, 2, kernel, passes, geometry, conserve, tolerance, fill)
+    geometry = axes, spacing, mode, cval, channel_axis
+    if (passes := _box_passes(kernel, passes, conserve, tolerance)) is None:
+        maps = sigma, sigma_across, angle
+        return calls.run(calls.ellipses, image, None, *maps, conserve, tolerance, fill, *geometry)
+    given = {"sigma": sigma, "angle": angle}
+    if sigma_across is not None:
+        given["sigma_across"] = sigma_across
+    form = partial(_parameters.ellipse_kernels, sigma_across=None, passes=passes)
+    return _box_spline(image, form, given, calls.Geometry(*geometry), fill)
 
 
 @matched("image", covariance=MATRICES, spacing=SPACING, cval=VALUE)
@@ -234,21 +238,15 @@ def covariance_filter(
     >>> np.allclose(down_columns, sw.elliptical_filter(image, 2, 3))
     True
     """
-    geometry = _calls.Geometry(axes, spacing, mode, cval, channel_axis)
+    geometry = axes, spacing, mode, cval, channel_axis
     if not checks.is_lazy(covariance):
         covariance = checks.in_memory("covariance", covariance)
-    count = 3 if np.shape(covariance)[-2:] == (3, 3) else 2
-    return _oriented(
-        image,
-        {"covariance": covariance},
-        count,
-        kernel,
-        passes,
-        geometry,
-        conserve,
-        tolerance,
-        fill,
-    )
+    is_volume = np.shape(covariance)[-2:] == (3, 3)
+    if (passes := _box_passes(kernel, passes, conserve, tolerance, is_volume)) is None:
+        options = conserve, tolerance, fill
+        return calls.run(calls.covariances, image, None, covariance, *options, *geometry)
+    form = partial(_parameters.covariance_kernels, passes=passes)
+    return _box_spline(image, form, {"covariance": covariance}, calls.Geometry(*geometry), fill)
 
 
 @matched("image", scales=VECTORS, cval=VALUE)
@@ -320,20 +318,14 @@ def box_spline_filter(
     return _smoothed(stack, kernels, fill)
 
 
-def _oriented(
-    image: Any,
-    maps: dict[str, Any],
-    count: int,
-    kernel: str | None,
-    passes: int | None,
-    geometry: _calls.Geometry,
-    conserve: str,
-    tolerance: float | None,
-    fill: bool,
-) -> Any:
+def _box_passes(
+    kernel: str | None, passes: int | None, conserve: str, tolerance: Any, is_volume: bool = False
+) -> int | None:
+    """The passes of the box spline, or None if the arguments select the Gaussian."""
+    if kernel is None and passes is None:
+        return None
     if kernel is None:
-        request = f"passes={passes}"
-        kernel = "gaussian" if passes is None else "box_spline"
+        request, kernel = f"passes={passes}", "box_spline"
     else:
         kernel = checks.choice("kernel", kernel, ("gaussian", "box_spline"))
         request = f"kernel={kernel!r}"
@@ -344,8 +336,8 @@ def _oriented(
                 f"passes={passes} is for the box spline, not kernel='gaussian'; leave out one of "
                 "them, and set the Gaussian's accuracy with tolerance"
             )
-        return _calls.oriented(image, maps, count, geometry, conserve, tolerance, fill).run()
-    if count == 3:
+        return None
+    if is_volume:
         raise ValueError(
             f"{request} selects the box spline, which is 2-D, but covariance holds 3 by 3 "
             "matrices; leave out kernel and passes to filter a volume with the Gaussian"
@@ -353,17 +345,18 @@ def _oriented(
     if checks.choice("conserve", conserve, ("level", "flux")) == "flux" or tolerance is not None:
         given = "conserve='flux'" if tolerance is None else f"{tolerance=}"
         raise ValueError(f"{given} needs kernel='gaussian', but {request} selects the box spline")
-    form: Any = (
-        _parameters.covariance_kernels
-        if "covariance" in maps
-        else partial(_parameters.ellipse_kernels, sigma_across=None)
-    )
+    return passes
+
+
+def _box_spline(
+    image: Any, form: Any, maps: dict[str, Any], geometry: calls.Geometry, fill: bool
+) -> Any:
     if any(map(checks.is_lazy, (image, *maps.values()))):
         from splinewave.smoothing.elliptical._chunked import by_windows
 
-        return by_windows(partial(form, passes=passes), maps, image, fill, **geometry._asdict())
-    stack = take("image", image, **geometry._asdict(), linear=True)
-    return _smoothed(stack, form(**maps, passes=passes, spacing=stack.layout.spacing), fill)
+        return by_windows(form, maps, image, fill, **geometry._asdict())
+    stack = take("image", image, **geometry._asdict(), linear=True, signed=True)
+    return _smoothed(stack, form(**maps, spacing=stack.layout.signed_spacing), fill)
 
 
 def _smoothed(

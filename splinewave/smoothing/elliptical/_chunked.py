@@ -30,10 +30,10 @@ def by_windows(
 ) -> Any:
     trailing = 2 if "covariance" in maps else int("scales" in maps)
     whole, fill = (
-        take("image", arrays.stand_in("image", image), **layout, linear=True),
+        take("image", arrays.stand_in("image", image), **layout, linear=True, signed=True),
         checks.flag("fill", fill),
     )
-    describe = partial(describe, spacing=whole.layout.spacing)
+    describe = partial(describe, spacing=whole.layout.signed_spacing)
     kernels = describe(
         **{
             name: arrays.stand_in(name, value, min(whole.layout.spacing) ** max(trailing, 1))
@@ -42,12 +42,17 @@ def by_windows(
     )
     for name, each in kernels.maps.items():
         whole.spread(name, each.values)
-    image, (_, channel, axes, _, borders, _) = arrays.lazy(image), whole.layout
+    image = arrays.lazy(image)
+    channel, axes, borders = whole.layout.channel, whole.layout.axes, whole.layout.borders
     cut = Tiling(image, axes).cuts_images
     sigmas: list[float] = []
     for name in maps.keys() - {"angle"}:
         bounds = partial(
-            _bounds, describe if trailing else None, name, kernels.passes, whole.layout.spacing
+            _bounds,
+            describe if trailing else None,
+            name,
+            kernels.passes,
+            whole.layout.signed_spacing,
         )
         sigmas += extremes(maps[name], bounds, trailing, cut)
     halo = total_reach(kernels.form, min(sigmas), max(sigmas), kernels.passes)
@@ -67,8 +72,9 @@ def _bounds(
     describe: Describe | None, name: str, passes: int, spacing: Sequence[float], value: Any
 ) -> tuple[float, float]:
     if describe is None:
-        _, low, high = _parameters.width(name, value, passes=passes, step=min(spacing))
-        return low * (tuple(spacing) == (1, 1)), high / min(spacing)
+        step = min(map(abs, spacing))
+        _, low, high = _parameters.width(name, value, passes=passes, step=step)
+        return low * (tuple(spacing) == (1, 1)), high / step
     return 0.0, describe(value).largest_sigma
 
 

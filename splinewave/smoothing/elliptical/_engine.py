@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from splinewave.jit.core import fields, threads
 from splinewave.jit.core.launch import kernel
+from splinewave.jit.core.modes import CONSTANT, NEAREST, WRAP, period
 from splinewave.jit.core.tiling import LONG_TILE, Tiles
 from splinewave.jit.elliptical import constant, geometry, tiles, varying
 from splinewave.jit.simd import LANES
@@ -55,7 +56,7 @@ def filter_stack(
     field = fields.as_field(
         source, axes, margin=-margins[-1], corner=corner, modes=modes, cval=cval
     )
-    map_modes = [fields.NEAREST if mode == fields.CONSTANT else mode for mode in modes]
+    map_modes = [NEAREST if mode == CONSTANT else mode for mode in modes]
     for left, margin in reversed(list(enumerate(margins))):
         plane = period or [length + 2 * margin for length in source.shape[-2:]]
         out = np.empty((*source.shape[:-2], *plane), target.dtype) if left else target
@@ -66,7 +67,7 @@ def filter_stack(
                 [fields.as_field(m, axes, margin=-margin, modes=map_modes) for m in maps]
             )
         if left:
-            border = fields.WRAP if period else fields.NEAREST
+            border = WRAP if period else NEAREST
             field = fields.as_field(
                 out, axes, margin=margin - margins[left - 1], modes=[border] * 2
             )
@@ -92,11 +93,11 @@ def _plan_passes(kernels: Kernels) -> tuple[Kernels, list[int]]:
 
 def _period(shape: Sequence[int], modes: Sequence[int], margin: int) -> list[int] | None:
     """The period of the extended image, if that is smaller than the image with `margin`."""
-    if fields.NEAREST in modes or fields.CONSTANT in modes:
+    if NEAREST in modes or CONSTANT in modes:
         return None
-    period = list(map(fields.period, shape, modes))
-    smaller = math.prod(period) < math.prod(length + 2 * margin for length in shape)
-    return period if smaller else None
+    periods = list(map(period, shape, modes))
+    smaller = math.prod(periods) < math.prod(length + 2 * margin for length in shape)
+    return periods if smaller else None
 
 
 class _Pass(NamedTuple):

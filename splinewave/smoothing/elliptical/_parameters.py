@@ -46,7 +46,7 @@ def ellipse_kernels(
 def _in_samples(maps: dict[str, Parameter], passes: int, spacing: Sequence[float]) -> Kernels:
     """An ellipse in physical space, as a covariance."""
     for name in ("sigma", "sigma_across"):
-        width(name, maps[name].values, passes=passes, step=min(spacing))
+        width(name, maps[name].values, passes=passes, step=min(map(abs, spacing)))
     along, across, angle = checks.together({name: each.values for name, each in maps.items()})
     direction = np.stack([np.sin(angle, dtype=float), np.cos(angle, dtype=float)], -1)
     projector = direction[..., None] * direction[..., None, :]

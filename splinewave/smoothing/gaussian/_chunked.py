@@ -1,6 +1,6 @@
 """The Gaussian filters on Dask arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,46 +12,31 @@ from splinewave._core.chunks.tiling import Tiling, Window, extremes
 from splinewave._core.stack import Layout
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing._matrices import checked_covariance
-from splinewave.smoothing.gaussian._calls import TRAILING, Call
-from splinewave.smoothing.gaussian._kernels import Gaussians, Options
-from splinewave.smoothing.gaussian._smoothing import operator_for, smoothed
+from splinewave.smoothing.gaussian._flux import REACHES
+from splinewave.smoothing.gaussian._selection import Problem
+from splinewave.smoothing.gaussian.calls import TRAILING, Call
+from splinewave.smoothing.gaussian.engine import filtered
+from splinewave.smoothing.gaussian.kernels import Gaussians, Structure
+from splinewave.smoothing.gaussian.options import Options
+
+_TURNS = {"angle", "direction"}
 
 
-def by_windows(call: Call) -> Any:
+def by_windows(call: Call, image: Any) -> Any:
     """Check the arguments now, and filter later. Each window takes the path of the whole."""
-    layout, options, image = call.stack.layout, call.options, arrays.lazy(call.image)
+    layout, options, image = call.stack.layout, call.options, arrays.lazy(image)
     maps = {
         name: value.compute() if _is_single(name, value) else value
         for name, value in call.maps.items()
     }
-    step = min(layout.spacing)
-    kernels = call.describe(
-        **{
-            name: arrays.stand_in(name, value, step ** (1 + (name == "covariance")))
-            for name, value in maps.items()
-        }
-    )
-    operator_for(call.stack, kernels, options)
-    lazy = [name for name, value in maps.items() if checks.is_lazy(value)]
-    shared, widest, cut = (
-        list(kernels.shared),
-        list(kernels.widest),
-        Tiling(image, layout.axes).cuts_images,
-    )
-    for name in lazy:
-        bounds = partial(_bounds, name, len(layout.axes))
-        most = (
-            0.0
-            if name in ("angle", "direction")
-            else extremes(maps[name], bounds, TRAILING.get(name, 0), cut)[1]
-        )
-        for n, step in enumerate(layout.spacing):
-            if kernels.form != "axes" or kernels.maps[n][0] == name:
-                shared[n], widest[n] = None, max(widest[n], most / step)
-    operator = operator_for(call.stack, kernels._replace(shared=shared, widest=widest), options)
-    # Among gaps, what a sample gives away depends on all within its own reach.
-    halo = np.max([operator.reach(orders) for orders in options.terms], 0) * (1 + options.flux)
-    tiling = Tiling(image, layout.axes, halo.tolist(), periodic=layout.borders.periodic)
+    kernels = _of_whole(call, maps, Tiling(image, layout.axes).cuts_images)
+    problem = Problem(call.stack, kernels, options, np.finfo(call.stack.dtype).dtype)
+    halo = [
+        min(reach * (REACHES if options.flux else 1), length)
+        for reach, length in zip(problem.reach(), call.stack.lengths, strict=True)
+    ]
+    pitch = min(problem.pitch(), 1 << max(call.stack.lengths).bit_length())
+    tiling = Tiling(image, layout.axes, halo, pitch=pitch, periodic=layout.borders.periodic)
     for name, value in maps.items():
         ndim = image.ndim + TRAILING.get(name, 0)
         maps[name] = arrays.with_axes(
@@ -62,8 +47,36 @@ def by_windows(call: Call) -> Any:
         core = [] if options.flux else [window[axis].inner for axis in layout.axes]
         return window.placed(layout) | {"options": options._replace(core=core)}
 
-    function = partial(_window, call.describe, shared)
+    function = partial(_window, call.describe, kernels.structure, call.name)
     return tiling.map("gaussian_filter", function, call.stack.dtype, own, maps=maps)
+
+
+def _of_whole(call: Call, maps: dict[str, Any], is_cut: bool) -> Gaussians:
+    """A lazy map is taken to vary. It is read for its largest width only if the image `is_cut`."""
+    spacing = call.stack.layout.spacing
+    typical = {name: min(spacing) ** (2 if name == "covariance" else 1) for name in maps}
+    kernels = call.describe(**{n: arrays.stand_in(n, maps[n], typical[n]) for n in maps})
+    for name, each in kernels.maps.items():
+        call.stack.spread(name, each.values)
+    lazy = {name for name, value in maps.items() if checks.is_lazy(value)}
+    if "sigma_across" not in maps:
+        lazy -= _TURNS
+    if not lazy:
+        return kernels
+    upright = kernels.structure.upright
+    if "sigma_across" in maps:  # which the stand-ins may have made look round
+        unequal = maps | {"sigma": 2 * min(spacing), "sigma_across": min(spacing)}
+        upright = () if lazy & _TURNS else call.describe(**unequal).structure.upright
+    shared, widest = list(kernels.structure.shared), list(kernels.widest)
+    for name in lazy:
+        most = 0.0
+        if name not in _TURNS:
+            bounds = partial(_bounds, name, len(spacing))
+            most = extremes(maps[name], bounds, TRAILING.get(name, 0), is_cut)[1]
+        for n, step in enumerate(spacing):
+            if not upright or upright[n] == name:
+                shared[n], widest[n] = None, max(widest[n], most / step)
+    return kernels._replace(widest=widest, structure=Structure(tuple(shared), upright))
 
 
 def _is_single(name: str, value: Any) -> bool:
@@ -78,10 +91,11 @@ def _bounds(name: str, size: int, value: Any) -> tuple[float, float]:
 
 def _window(
     describe: Callable[..., Gaussians],
-    shared: Sequence[float | None],
+    structure: Structure,
+    name: str,
     image: Array,
     options: Options,
     layout: Layout,
     **maps: Array,
 ) -> Array:
-    return smoothed(layout.take(image), describe(**maps)._replace(shared=shared), options)
+    return filtered(image, layout, describe(**maps)._replace(structure=structure), options, name)

@@ -1,162 +1,287 @@
-"""One kernel for all samples, with a width and a derivative for each axis.
-
-A narrow Gaussian is summed directly. A wide one is two of half the variance: the first decimates
-the axis, and the second interpolates it again. The last axis is filtered in between, where so few
-rows are left that its direct sum costs the same at any width.
-"""
+"""One upright kernel for all samples: a width, and perhaps a derivative, along each axis."""
 
 import functools
 import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core import fields
-from splinewave.jit.core.memory import Array, aligned_empty
-from splinewave.jit.gaussian.separable import BLOCK
-from splinewave.smoothing.gaussian._bands import IDENTITY, Band, block_of, deviations
-from splinewave.smoothing.gaussian._passes import Edge, Row, decimate, fold, interpolate
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.modes import CONSTANT, REFLECT, WRAP
+from splinewave.jit.core.views import Form
+from splinewave.jit.gaussian import plan
+from splinewave.jit.gaussian.plan import Fit, Rung
+from splinewave.smoothing.gaussian import _survey, taps
+from splinewave.smoothing.gaussian._method import Method
+from splinewave.smoothing.gaussian._stages import Along, Stages, takes_one_launch
+from splinewave.smoothing.gaussian.pipeline import Cells, Forms, Task, Term
+from splinewave.smoothing.gaussian.source import (
+    ALL,
+    PRESENCE,
+    UNCHANGED,
+    Ending,
+    Source,
+    empty_like,
+    finish,
+    form_of,
+)
+from splinewave.smoothing.gaussian.taps import Extent, Profile
 
-# The last axis is summed directly up to this width, times the steps of the others.
-_WIDEST_DIRECT = 32
-# Up to this many samples behind the last axis count as its channels.
-_MOST_CHANNELS = 15
-# Bytes between two passes: what the cache holds, and the most where slabs must overlap.
-_SLAB, _OVERLAPPING_SLAB = 2**22, 2**26
-# A piece of fewer rows is thin.
-_THIN = 16
+Orders = tuple[int, ...]
+
+# In samples. A narrower Gaussian has under 1e-12 of its weight on the next sample.
+NARROWEST = 0.13
+# A polynomial that is fitted beside gaps may have this many terms, as a sextic in 3-D has.
+_MOST_TERMS = 84
+# Decimated moments are only so exact that a smaller pivot means nothing.
+_LEAST_PIVOT = 1e4 * taps.MOMENT_ERROR
+_FLOAT64 = np.dtype(np.float64)
 
 
-class Step(NamedTuple):
-    """The filter along one axis."""
+class Upright(NamedTuple):
+    """A separable filter. Each tuple has an entry for every axis of the array."""
 
-    axis: int
-    band: Band
-    back: Band | None  # whose transpose interpolates what `band` decimated
+    sigmas: tuple[float, ...]  # in samples
+    extents: tuple[Extent, ...]
+    steps: tuple[float, ...]  # the signed spacing, by which derivatives are divided
+    terms: tuple[Orders, ...]  # the derivatives, which all have the same total order
+    combination: int  # of the terms: `SUM` or `MAGNITUDE`
+    tolerance: float
+    dtype: np.dtype[Any]  # of the sums
 
     @property
-    def reach(self) -> int:
-        return math.floor(self.band.radius + (self.back.radius if self.back else 0))
+    def order(self) -> int:
+        return sum(self.terms[0])
 
-    @property
-    def gain(self) -> float:
-        """On a constant."""
-        return float(block_of(self.band)[1][:, 0].sum()) if self.band.order % 2 == 0 else 0.0
+    def with_widths(self, widths: dict[int, float]) -> "Upright":
+        sigmas = (widths.get(axis, sigma) for axis, sigma in enumerate(self.sigmas))
+        return self._replace(sigmas=tuple(sigmas))
+
+    def along(self, axes: Collection[int]) -> "Upright":
+        """The factor that acts on these axes."""
+        others = [n for n in range(len(self.sigmas)) if n not in axes]
+        terms = (tuple(k * (n in axes) for n, k in enumerate(term)) for term in self.terms)
+        return self.with_widths(dict.fromkeys(others, 0.0))._replace(terms=tuple(terms))
+
+    def profiles(self) -> dict[int, Profile]:
+        """Of the axes that are filtered. They share the tolerance."""
+        orders = [tuple(sorted(set(each))) for each in zip(*self.terms, strict=True)]
+        axes = [n for n, sigma in enumerate(self.sigmas) if sigma >= NARROWEST or any(orders[n])]
+        # An error along one axis grows by the norm of the taps along the others.
+        norms = {n: math.sqrt(math.factorial(orders[n][-1])) for n in axes}
+        growth = max(math.prod(norms[n] for n in axes if term[n]) for term in self.terms)
+        profiles = {}
+        for n in axes:
+            sigma = min(self.sigmas[n], taps.widest(self.extents[n]))
+            profiles[n] = Profile(sigma, self.tolerance / len(axes) / growth, orders[n])
+        return profiles
+
+    def reach(self) -> list[int]:
+        """Along each axis, the farthest sample that can matter, with or without gaps."""
+        reaches = [0] * len(self.sigmas)
+        for n, profile in self.profiles().items():
+            beside_gaps = profile._replace(moments=2 * self.order)
+            reaches[n] = max(taps.reach_of(profile), taps.reach_of(beside_gaps))
+        return reaches
 
 
-@functools.lru_cache(64)
-def plan(
-    axes: tuple[int, ...], sigmas: tuple[float, ...], orders: tuple[int, ...], tolerance: float
-) -> list[Step]:
-    """The steps for the axes that have a width, in the order of the array's."""
-    chosen = sorted(each for each in zip(axes, sigmas, orders, strict=True) if each[1])
-    steps, fewer, share = [], 1.0, tolerance / max(len(chosen), 1)
-    for axis, sigma, order in chosen:
-        # The tails and the aliases of a derivative are larger.
-        allowed = share / 6**order / math.sqrt(math.factorial(order))
-        step = int(sigma / math.sqrt(2 * math.log(8 / allowed) / math.pi**2))
-        if step < 2 or (axis == chosen[-1][0] and sigma <= _WIDEST_DIRECT * fewer):
-            radius = max(math.ceil(deviations(allowed) * sigma - 0.25), (order + 1) // 2)
-            steps.append(Step(axis, Band(sigma, radius, order=order), None))
-        else:
-            half = Band(
-                sigma / math.sqrt(2), deviations(allowed / 4) * sigma / math.sqrt(2) + 0.5, step
+@functools.lru_cache(256)
+def separable(upright: Upright) -> "Separable":
+    return Separable(upright)
+
+
+class Separable(Method):
+    """It plans a launch for each layout of the arrays when it first meets that."""
+
+    inspects = True
+
+    def __init__(self, upright: Upright) -> None:
+        self.dtype, self._upright, self._order = upright.dtype, upright, upright.order
+        self._profiles = upright.profiles()
+        self._filters = self._filters_of(self._profiles)
+        self._variants = [
+            tuple(
+                self._profiles[n].orders.index(k) if n in self._profiles else 0
+                for n, k in enumerate(term)
             )
-            steps.append(Step(axis, half._replace(order=order), half._replace(gain=step)))
-            fewer *= step
-    return steps
+            for term in upright.terms
+        ]
+        self._combination = upright.combination if self._order else plan.RATIO
+        self._is_symmetric = all(map(self._is_symmetric_along, self._profiles))
+        self._stages = functools.lru_cache(8)(self._planned)
+        self._fit_stages = functools.lru_cache(8)(self._planned_fit)
+        self._level_stages = functools.lru_cache(8)(self._planned_level)
 
-
-def apply(source: Array, steps: Sequence[Step], edges: Sequence[Edge], out: Array) -> bool:
-    """Filter between C-contiguous arrays. Tell whether all stayed finite."""
-    axis, band, back = steps[0]
-    edge, rest = edges[0], steps[1:]
-    # Beyond the other borders lies what this step makes of `cval`.
-    others = [
-        each._replace(cval=each.cval * steps[0].gain) if each.cval and band.order else each
-        for each in edges[1:]
-    ]
-    if not rest and not back and (row := _as_row(steps[0], edge, source.shape)):
-        lines = (-1, math.prod(source.shape[axis:]))
-        return decimate(source.reshape(lines), 0, IDENTITY, Edge(), 0, out.reshape(lines), row)
-    row = None
-    if (
-        len(rest) == 1
-        and rest[0].axis == axis + 1
-        and (row := _as_row(rest[0], others[0], source.shape))
-    ):
-        rest = ()
-    if not (rest or back):
-        return decimate(source, axis, band, edge._replace(origin=0), 0, out, row)
-
-    shape, finite = source.shape[axis:], True
-    source, out = source.reshape(-1, *shape), out.reshape(-1, *shape)
-    rest = [step._replace(axis=step.axis - axis + 1) for step in rest]
-    length = _rows_in(_OVERLAPPING_SLAB * band.step, out) if back else shape[0]
-    together, piece = max(_SLAB // out[0].nbytes, 1), _rows_in(_SLAB, out)
-    for item, start in itertools.product(range(0, len(out), together), range(0, shape[0], length)):
-        given, target = (
-            source[item : item + together],
-            out[item : item + together, start : start + length],
+    def level(self, source: Source, out: Array, ending: Ending) -> Array:
+        values, mask, has_gaps = source.values, source.mask, source.has_gaps
+        if self._order and has_gaps and not self._needs_no_ending(out, ending):
+            sums = empty_like(out, self.dtype, 1)
+            report = self.level(source, sums[0], UNCHANGED)
+            return np.asarray(report | finish(sums, out, plan.EACH, source, ending))
+        # Plain tuples are quicker to make than the forms for which they pass.
+        stages, finds_gaps = self._level_stages(
+            (values.shape, values.strides, values.dtype),
+            (out.shape, out.strides, out.dtype),
+            None if mask is None else Form.of(mask),
+            has_gaps,
         )
-        wanted = range(edge.origin + start, edge.origin + start + target.shape[1])
-        rows = back.reaches(wanted) if back else wanted
-        middle = aligned_empty((len(target), len(rows), *shape[1:]), out.dtype) if back else target
-        count = piece if rest and together == 1 else len(rows)
-        # Thin pieces would each fetch the long band's rows from memory again.
-        if at_once := count < min(len(rows), _THIN):
-            finite &= decimate(given, 1, band, edge, rows.start, middle, row)
-        for first in range(0, len(rows), count):
-            part = middle[:, first : first + count]
-            between = aligned_empty(part.shape, out.dtype) if rest else part
-            if at_once:
-                between[...] = part
-            else:
-                finite &= decimate(given, 1, band, edge, rows[first], between, row)
-            finite &= not rest or apply(between, rest, others, part)
-        if back:
-            finite &= interpolate(middle, 1, back, rows.start, wanted.start, target)
-    return finite
+        report = stages.run(source, out, ending if finds_gaps else ending.with_any_gaps)
+        if finds_gaps or not report[plan.GAPS] or report[plan.HUGE]:
+            return report
+        if not (self._order and self._needs_no_ending(out, ending)):
+            return self.level(source._replace(has_gaps=True), out, ending)
+        self._fit_beside_gaps(source, out, ending)
+        return report
 
+    def flux(self, source: Source, out: Array, ending: Ending) -> Array:
+        """If the report tells of gaps, the result is void."""
+        if self._is_symmetric:
+            return self._run(source, out, Task(combination=plan.SUM), ending.with_any_gaps)
+        if self._needs_no_ending(out, ending):
+            return self._spread(source, out)
+        sums = empty_like(out, self.dtype, 1)
+        report = self._spread(source, sums[0])
+        return np.asarray(report | finish(sums, out, plan.EACH, source, ending.with_any_gaps))
 
-def _rows_in(budget: float, values: Array) -> int:
-    return max(int(budget / values[0, 0].nbytes) // BLOCK, 1) * BLOCK
+    def apply(self, source: Source, out: Array) -> None:
+        if self._order and source.has_gaps:
+            self.level(source, out, UNCHANGED)
+        else:
+            self._run(source, out, Task(combination=self._upright.combination), UNCHANGED)
 
+    def adjoint(self, source: Source, out: Array) -> None:
+        if self._order and source.has_gaps:
+            self._spread_fits(source, out)
+        else:
+            self.flux(source._replace(cval=0.0), out, UNCHANGED)
 
-def apply_transposed(
-    source: Array, steps: Sequence[Step], edges: Sequence[Edge], dtype: np.dtype
-) -> Array:
-    """The adjoint of `apply` without `cval`: spread past the borders, and fold that back."""
-    for step, edge in zip(steps, edges, strict=True):
-        (axis, band, back), result = step, np.zeros(source.shape, dtype)
-        wanted = range(edge.origin - step.reach, edge.origin + source.shape[axis] + step.reach)
-        if (
-            back is None
-            and band.order % 2 == 0
-            and edge.mode in (fields.REFLECT, fields.WRAP, fields.CONSTANT)
-        ):
-            apply(source, [step], [edge._replace(cval=0.0)], source := result)  # it is symmetric
-            continue
-        origin = edge.origin
-        if back:
-            rows = back.reaches(range(origin, origin + source.shape[axis]))
-            middle = np.empty(_resized(source.shape, axis, len(rows)), dtype)
-            decimate(source, axis, back, Edge(origin=origin), rows.start, middle)
-            source, origin = middle, rows.start
-        spread = np.empty(_resized(source.shape, axis, len(wanted)), dtype)
-        interpolate(source, axis, band, origin, wanted.start, spread)
-        fold(spread, axis, -step.reach, edge.mode, source := result)
-    return source
+    def add_rung(
+        self, source: Source, out: Array, rung: Rung, widths: Form, cells: Cells, wanted: Array
+    ) -> None:
+        """Add the filter or its adjoint, by the weights that the `rung` has in `wanted` cells."""
+        task = Task(combination=plan.SUM, adds=True, widths=widths, cells=cells)
+        forms = Forms(Form.of(source.values), Form.of(out), form_of(source.mask))
+        transposed = rung.weighs_source and not self._is_symmetric
+        stages = self._stages(forms, source.part, task, transposed, rung.weighs_source)
+        stages.run(source, out, UNCHANGED, rung, wanted)
 
+    def _run(
+        self, source: Source, out: Array, task: Task, ending: Ending, transposed: bool = False
+    ) -> Array:
+        forms = Forms(Form.of(source.values), Form.of(out), form_of(source.mask))
+        return self._stages(forms, source.part, task, transposed).run(source, out, ending)
 
-def _as_row(step: Step, edge: Edge, shape: Sequence[int]) -> Row | None:
-    channels = math.prod(shape[step.axis + 1 :])
-    return (
-        Row(step.band, edge, channels) if step.back is None and channels <= _MOST_CHANNELS else None
-    )
+    def _spread(self, source: Source, out: Array) -> Array:
+        folds = any(self._upright.extents[n].mode != CONSTANT for n in self._profiles)
+        if folds:
+            out[...] = 0
+        return self._run(source, out, Task(combination=plan.SUM, adds=folds), UNCHANGED, True)
 
+    def _planned(
+        self, forms: Forms, part: int, task: Task, transposed: bool, weighs_source: bool = False
+    ) -> Stages:
+        terms = [(int(part == PRESENCE), variants) for variants in self._variants]
+        task = task._replace(gaps=plan.SPREAD if part == ALL else plan.SPLIT)
+        return Stages(forms, self._filters, terms, self.dtype, task, transposed, weighs_source)
 
-def _resized(shape: Sequence[int], axis: int, length: int) -> tuple[int, ...]:
-    return (*shape[:axis], length, *shape[axis + 1 :])
+    def _planned_level(
+        self, source: Any, target: Any, mask: Form | None, has_gaps: bool
+    ) -> tuple[Stages, bool]:
+        """Also whether it deals with gaps. Otherwise they spread, and the report says so."""
+        forms, gaps = Forms(Form(*source), Form(*target), mask), plan.SPREAD
+        if not self._order and takes_one_launch(forms.source, self._filters):
+            gaps = plan.SPLIT_NEARBY
+        elif not self._order and has_gaps:
+            gaps = plan.SPLIT
+        roots = range(1 if gaps == plan.SPREAD else 2)
+        terms = [(root, variants) for root in roots for variants in self._variants]
+        task = Task(gaps, self._combination)
+        return Stages(forms, self._filters, terms, self.dtype, task), gaps != plan.SPREAD
+
+    def _filters_of(self, profiles: dict[int, Profile]) -> list[Along]:
+        filters = [Along()] * len(self._upright.sigmas)
+        for n, profile in profiles.items():
+            extent, step = self._upright.extents[n], self._upright.steps[n]
+            first, *rest = taps.bands_of(profile, extent)
+            if not profile.moments:
+                first = first.scaled(step ** -np.array(profile.orders, float))
+            filters[n] = Along(
+                (first, *rest), extent.mode, taps.reach_of(profile), taps.step_of(profile)
+            )
+        return filters
+
+    def _is_symmetric_along(self, axis: int) -> bool:
+        profile = self._profiles[axis]
+        is_even = all(order % 2 == 0 for order in profile.orders)
+        keeps_symmetry = self._upright.extents[axis].mode in (REFLECT, WRAP, CONSTANT)
+        return is_even and keeps_symmetry and taps.step_of(profile) == 1
+
+    def _fit_beside_gaps(self, source: Source, out: Array, ending: Ending) -> None:
+        """Replace the NaN that the gaps have spread over `out`."""
+        cells = _survey.cells_of(Form.of(out), range(out.ndim))
+        spoiled = _survey.by_cells(out, None, cells).has_gaps.ravel()
+        forms = Forms(Form.of(source.values), Form.of(out), form_of(source.mask))
+        stages = self._fit_stages(forms, self._upright.combination, cells)
+        stages.run(source, out, ending, None, spoiled)
+
+    def _spread_fits(self, source: Source, out: Array) -> None:
+        """A fit is a weighted sum of moments, so its adjoint spreads each weight by its moment."""
+        powers, filters = self._powers(self._order), self._moment_filters()
+        weights = empty_like(out, _FLOAT64, len(powers))
+        forms = Forms(Form.of(source.values), Form.of(weights), form_of(source.mask))
+        self._fit_stages(forms, plan.EACH, None).run(source, weights, UNCHANGED)
+        total, task = np.zeros(out.shape), Task(combination=plan.SUM, adds=True)
+        for plane, power in zip(weights, powers, strict=True):
+            amounts = np.nan_to_num(plane * source.values)
+            forms = Forms(Form.of(amounts), Form.of(total))
+            stages = Stages(forms, filters, [(0, power)], _FLOAT64, task, transposed=True)
+            stages.run(Source(amounts), total, UNCHANGED)
+        out[...] = total
+
+    def _moment_filters(self) -> list[Along]:
+        moments = 2 * self._order
+        return self._filters_of({n: p._replace(moments=moments) for n, p in self._profiles.items()})
+
+    def _powers(self, degree: int) -> list[Orders]:
+        """Of the monomials in the filtered axes, from the lowest degree up to this one."""
+        powers = []
+        for total in range(degree + 1):
+            for axes in itertools.combinations_with_replacement(self._profiles, total):
+                powers.append(tuple(map(axes.count, range(len(self._filters)))))
+        return powers
+
+    def _planned_fit(self, forms: Forms, combination: int, cells: Cells | None) -> Stages:
+        count = math.comb(self._order + len(self._profiles), self._order)
+        if count > _MOST_TERMS:
+            raise ValueError(
+                f"beside missing samples, a derivative of total order {self._order} over "
+                f"{len(self._profiles)} axes needs a fit of {count} terms, and the limit is "
+                f"{_MOST_TERMS}; fill the gaps first, or lower order"
+            )
+        of_presence, of_data = self._powers(2 * self._order), self._powers(self._order)
+        terms: list[Term] = [(1, power) for power in of_presence]
+        terms += [(0, power) for power in of_data]
+        fit = self._normal_equations(of_presence, of_data, combination)
+        task = Task(plan.SPLIT, plan.FIT, cells=cells)
+        return Stages(forms, self._moment_filters(), terms, _FLOAT64, task, fit=fit)
+
+    def _normal_equations(
+        self, of_presence: Sequence[Orders], of_data: Sequence[Orders], combination: int
+    ) -> Fit:
+        node = {power: number for number, power in enumerate(of_presence)}
+        moments, sums, gains = [], [], []
+        for wanted in self._upright.terms:
+            basis = [power for power in of_data if power != wanted] + [wanted]
+            moments.append([[node[tuple(np.add(a, b).tolist())] for a in basis] for b in basis])
+            sums.append([len(of_presence) + of_data.index(power) for power in basis])
+            gains.append(1.0)
+            for n, profile in self._profiles.items():
+                unit = taps.moment_unit(profile) * self._upright.steps[n]
+                gains[-1] *= math.factorial(wanted[n]) / unit ** wanted[n]
+        profiles = [p._replace(moments=2 * self._order) for p in self._profiles.values()]
+        is_exact = all(taps.step_of(profile) == 1 for profile in profiles)
+        share = taps.share_inside(self._upright.sigmas, self._upright.extents)
+        least_pivot = 0.0 if is_exact else _LEAST_PIVOT * share
+        return Fit(np.array(moments), np.array(sums), np.array(gains), least_pivot, combination)

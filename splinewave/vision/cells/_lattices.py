@@ -8,12 +8,13 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.core.modes import REFLECT
+from splinewave.smoothing.gaussian.taps import Extent
 
 # On a ball of radius R and unit height, the detector peaks at a sigma of WIDTH R, with value PEAK.
 WIDTH, PEAK = 0.49036, 0.31126
 # Gaussians end after so many sigmas.
 REACH = 4.0
-_SLAB_SAMPLES = 2**22
 
 
 class Volume(NamedTuple):
@@ -29,29 +30,18 @@ class Volume(NamedTuple):
         self, sigma: float, pitches: Sequence[int], planes: range, spare: int = 0
     ) -> Array:
         """These `planes` of a lattice, with `spare` rows and columns beyond the volume."""
-        from splinewave.jit.core.fields import REFLECT
-        from splinewave.smoothing.gaussian._bands import Band
-        from splinewave.smoothing.gaussian._passes import Edge, Row, decimate
+        from splinewave.smoothing.gaussian import grids
+        from splinewave.smoothing.gaussian.source import Source
 
-        deep, down, across = (
-            Band(sigma / step, math.ceil(REACH * sigma / step), pitch)
-            for step, pitch in zip(self.steps, (*pitches[:2], 1), strict=True)
-        )
         _, rows, columns = np.add(counts(self.values.shape, pitches), spare).tolist()
-        result, edge = np.empty((len(planes), rows, columns), np.float32), Edge(REFLECT)
-        slab = max(_SLAB_SAMPLES // self.values[0].size // 4, 1) * 4
-        for first in range(0, len(planes), slab):
-            part = result[first : first + slab]
-            between = aligned_empty((len(part), *self.values.shape[1:]), np.float32)
-            decimate(self.values, 0, deep, edge, planes[first], between)
-            wide = (
-                part
-                if pitches[2] == 1
-                else aligned_empty((len(part), rows, columns * pitches[2]), np.float32)
-            )
-            decimate(between, 1, down, edge, 0, wide, Row(across, edge, 1))
-            if wide is not part:
-                part[...] = wide[..., :: pitches[2]]
+        points, samplings = (planes, range(rows), range(columns)), []
+        for length, step, pitch, own in zip(
+            self.values.shape, self.steps, pitches, points, strict=True
+        ):
+            extent, radius = Extent(length, REFLECT), math.ceil(REACH * sigma / step)
+            samplings.append(grids.Sampling(extent, own, pitch, sigma / step, radius))
+        result = aligned_empty((len(planes), rows, columns), np.float32)
+        grids.sample(Source(self.values), tuple(samplings), result)
         return result
 
 

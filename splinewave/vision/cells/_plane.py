@@ -8,6 +8,7 @@ import numpy as np
 from splinewave._core import checks
 from splinewave._core.scaling import excess, scaled
 from splinewave.jit.core.memory import Array
+from splinewave.jit.core.modes import REFLECT
 
 # Responses below this share of the image's range could be the tables' rounding.
 _RESOLUTION = 1e-5
@@ -25,7 +26,7 @@ class Plane(NamedTuple):
     def field(self) -> Any:
         from splinewave.jit.core import fields
 
-        return fields.as_field(self.values, (), modes=[fields.REFLECT] * 2)
+        return fields.as_field(self.values, (), modes=[REFLECT] * 2)
 
 
 def as_plane(values: Array, extremes: tuple[float, float] | None = None) -> Plane:

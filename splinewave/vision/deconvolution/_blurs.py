@@ -13,7 +13,7 @@ from splinewave._core.stack import Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.threads import run_fft
 from splinewave.smoothing.elliptical import covariance_filter
-from splinewave.smoothing.gaussian import _kernels, gaussian_filter
+from splinewave.smoothing.gaussian import gaussian_filter, kernels
 
 # A Gaussian's margin, in standard deviations.
 _REACH = 3.5
@@ -141,14 +141,15 @@ def checked(name: str, value: Any, stack: Stack) -> Callable[[Index], Blur]:
         return lambda _: blur
     spacing, ndim = stack.layout.spacing, len(stack.lengths)
     if name == "sigma":
-        sigmas = _kernels.each_axis(value, ndim, stack.values.shape)
-        widest = _kernels.along_axes(spacing, [(0,) * ndim], **sigmas).widest
-        maps = [stack.spread(key, np.asarray(each, float)) for key, each in sigmas.items()]
+        names, sigmas = kernels.each_axis(value, ndim, stack.values.shape)
+        widest = kernels.along_axes(spacing, names, **sigmas).widest
+        keys = ["sigma"] if "sigma" in sigmas else names
+        maps = [stack.spread(key, np.asarray(sigmas[key], float)) for key in keys]
         smooth = functools.partial(_by_widths, spacing=spacing)
     else:
         if ndim == 1:
             raise ValueError("covariance needs two or three axes; for a signal give sigma")
-        widest, matrices = _kernels.covariances(spacing, value).widest, np.asarray(value, float)
+        widest, matrices = kernels.covariances(spacing, value).widest, np.asarray(value, float)
         maps = [
             stack.spread(name, matrices[..., row, column]) for row, column in np.ndindex(ndim, ndim)
         ]
@@ -193,13 +194,13 @@ def _convolution(psf: Any, stack: Stack) -> Convolution:
 
 def _upright_gaussian(shape: Index, widths: Array) -> Array:
     """Wrapped about index 0. Filtering an impulse would compile a kernel for this alone."""
-    from splinewave.smoothing.gaussian._bands import derivative
+    from splinewave.smoothing.gaussian.taps import gaussian
 
     kernel = np.ones(())
     for size, width in zip(shape, widths, strict=True):
         reach = math.ceil(2 * _REACH * width)
         offsets = np.arange(-reach, reach + 1)
-        line = np.bincount(offsets % size, derivative(offsets, max(width, 1e-3), 0), size)
+        line = np.bincount(offsets % size, gaussian(offsets, width), size)
         kernel = np.multiply.outer(kernel, line / line.sum())
     return kernel
 

@@ -9,7 +9,8 @@ from splinewave._core.borders import SEAMLESS
 from splinewave._core.stack import Layout, Stack, take
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.smoothing.gaussian import _kernels
+from splinewave.smoothing.gaussian.kernels import Gaussians, along_axes
+from splinewave.smoothing.gaussian.options import Options
 
 # In the finest step: the widths that stand in for a missing channel, and that fill holes.
 COMPLETING_SIGMA, FILL_SIGMA = 1.0, 2.0
@@ -40,12 +41,12 @@ def blended(layout: Layout, flat: Sequence[float], solid: Sequence[float]) -> li
     return [a ** (1 - share) * b**share for a, b in zip(flat, solid, strict=True)]
 
 
-def smoothed(planes: Array, layout: Layout, kernels: _kernels.Gaussians, *, fill: bool) -> Array:
+def smoothed(planes: Array, layout: Layout, kernels: Gaussians, *, fill: bool) -> Array:
     """Filter the last axes with Gaussians that need no check."""
-    from splinewave.smoothing.gaussian import _smoothing
+    from splinewave.smoothing.gaussian.engine import filtered
 
-    options = _kernels.Options([(0,) * len(layout.axes)], None, False, fill)
-    return _smoothing.smoothed(leading(layout, planes.ndim).take(planes), kernels, options)
+    options = Options([(0,) * len(layout.axes)], fill=fill)
+    return filtered(planes, leading(layout, planes.ndim), kernels, options)
 
 
 def nearby(planes: Array, layout: Layout, sigma: float) -> Array:
@@ -54,7 +55,7 @@ def nearby(planes: Array, layout: Layout, sigma: float) -> Array:
         return elliptical_filter(
             planes, sigma, kernel="box_spline", axes=(-2, -1), **described(layout), fill=True
         )
-    kernels = _kernels.along_axes(layout.spacing, [(0,) * len(layout.axes)], sigma=sigma)
+    kernels = along_axes(layout.spacing, ["sigma"] * len(layout.axes), sigma=sigma)
     return smoothed(planes, layout, kernels, fill=True)
 
 

@@ -30,7 +30,7 @@ from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.elliptical import elliptical_filter
-from splinewave.smoothing.gaussian._kernels import Gaussians
+from splinewave.smoothing.gaussian.kernels import Gaussians, Structure
 from splinewave.vision.denoising import _local
 from splinewave.vision.denoising._pipeline import Method, run
 from splinewave.vision.denoising._request import checked_request
@@ -209,8 +209,9 @@ def _steered(planes: Array, layout: Layout, maps: Any, widest: float, *, fill: b
         return elliptical_filter(
             planes, *maps, kernel="box_spline", axes=(-2, -1), **_local.described(layout), fill=fill
         )
-    entries = [("covariance", checks.Parameter(entry, 0, widest**2)) for entry in maps]
-    kernels = Gaussians("covariance", entries, [widest / s for s in layout.spacing], [None] * 3)
+    entries = {f"entry {n}": checks.Parameter(each, 0, widest**2) for n, each in enumerate(maps)}
+    in_samples = [widest / step for step in layout.spacing]
+    kernels = Gaussians("covariance", entries, in_samples, Structure((None,) * 3))
     return _local.smoothed(planes, layout, kernels, fill=fill)
 
 

@@ -15,9 +15,11 @@ from splinewave._core.scaling import excess, scaled
 from splinewave._core.stack import Stack, take
 from splinewave.jit.core.memory import Array
 from splinewave.vision.structure._results import StructureTensor, StructureTensor3D
-from splinewave.vision.structure._tensor import Tensor, decomposed
+from splinewave.vision.structure._tensor import PAIRS, Tensor, decomposed
 
 MAX_SIGMA = 256
+# Data are nearly flat if their range is under this share of their size.
+_FLAT = 2.0**-6
 _WINDOW, _BLUR = checks.Steps(2), checks.Steps(1)
 
 
@@ -55,7 +57,7 @@ def structure_tensor(
         The axes of an image or a volume. Default: the last two besides `channel_axis`.
     spacing : float or sequence of float, optional
         The distance between samples along `axes`. Directions, slopes and given widths then belong
-        to physical space. The default widths count the finest step.
+        to physical space. The default widths count the finest step. It may be negative.
 
     Returns
     -------
@@ -75,7 +77,8 @@ def structure_tensor(
     direction, it is corrected to be exact on blurred polynomials up to degree 6, or 12 along an
     axis of coarser spacing. Both Gaussians end at 4 sigma, but a window wider than 4 samples keeps
     its tails, to within 1e-4, and its cost does not grow with it. That of the gradient does. Near a
-    missing pixel, a gradient counts by the 16th power of the share of its blur that lies on data.
+    missing pixel, the gradient is that of the plane which fits the known ones best, as in
+    `gaussian_filter`, and it is left out of the mean if they do not fix it.
 
     References
     ----------
@@ -98,7 +101,7 @@ def structure_tensor(
 
 
 def _checked(image: Any, sigma: Any, gradient_sigma: Any, options: Any) -> tuple[Stack, Tensor]:
-    stack = take("image", image, **options, modes=SEAMLESS, counts=(2, 3))
+    stack = take("image", image, **options, modes=SEAMLESS, counts=(2, 3), signed=True)
     window, blur = (
         stack.layout.in_steps(name, value, MAX_SIGMA) / min(stack.layout.spacing)
         for name, value in (("sigma", sigma), ("gradient_sigma", gradient_sigma))
@@ -114,7 +117,10 @@ def _fields(stack: Stack, tensor: Tensor) -> tuple[Array, Array]:
     with np.errstate(over="ignore", under="ignore"):
         channels = np.moveaxis(stack.planes, len(stack.stack_shape), 0)
         channels = scaled(channels.astype(dtype, order="C", copy=False), -exponent)
-        parts = tensor.parts(channels, has_missing=stack.has_missing)
+        parts = tensor.parts(_without_offset(channels), has_missing=stack.has_missing)
+        if signs := stack.layout.signs:
+            for part, (row, column) in zip(parts, PAIRS[len(signs)], strict=True):
+                part *= signs[row] * signs[column]
         fields = decomposed(parts)
         for squares in (fields[1:3] if len(parts) == 3 else fields[:3], parts):
             if exponent:
@@ -122,6 +128,16 @@ def _fields(stack: Stack, tensor: Tensor) -> tuple[Array, Array]:
             for _ in range(2 * (step != 1)):
                 np.divide(squares, np.float64(step), out=squares)
         return fields.astype(stack.dtype, copy=False), parts.astype(stack.dtype, copy=False)
+
+
+def _without_offset(channels: Array) -> Array:
+    """Nearly flat data lose their level, so that the rounding of slopes follows their range."""
+    # A few samples are enough to rule out most data.
+    for some in (channels.flat[:: channels.size // 16 + 1], channels):
+        low, high = np.fmin.reduce(some, None), np.fmax.reduce(some, None)
+        if high - low >= _FLAT * abs(low):
+            return channels
+    return np.asarray(channels - low)
 
 
 def _result(fields: Any, parts: Any, tensor: Tensor, channels: int) -> Any:

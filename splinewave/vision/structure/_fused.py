@@ -15,13 +15,12 @@ Modes = tuple[str, ...]
 
 def averaged(
     channels: Array,
-    weights: Array | None,
     gradient: tuple[Array, Array],
     sigma: float,
     modes: Modes,
     parts: int,
 ) -> Array:
-    """So many `parts` of dy², dy dx, dx² and the weights."""
+    """The first `parts` of dy², dy dx and dx²."""
     from splinewave.jit.structure import average_products
 
     *stack, rows, columns = channels.shape[1:]
@@ -31,14 +30,13 @@ def averaged(
     for row, half in zip(taps, filters, strict=True):
         row[: len(half)] = np.where(abs(half) > 1e-20, half, 0)  # subnormal products are slow
     flat = for_kernel(channels).reshape(-1)
-    flat_weights = flat[:0] if weights is None else weights.reshape(-1)
     result = aligned_empty((parts, *channels.shape[1:]), channels.dtype)
     count, work = math.prod(stack), flat.size * (2 + sum(reaches) / 4)
     # Each strip repeats the rows within the window's reach, so there are few of them.
     strip = max(strip_length(rows * count, work), 4 * reaches[1], 8)
     shape, sources = (len(channels), count, rows, columns), _sources(rows, columns, reaches, modes)
     job = Tiles((count, rows), (1, strip), work=work)
-    average_products(job, flat, flat_weights, shape, taps, reaches, sources, result.reshape(-1))
+    average_products(job, flat, shape, taps, reaches, sources, result.reshape(-1))
     return result
 
 

@@ -9,15 +9,18 @@ import numpy as np
 from splinewave._core.stack import Layout
 from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
 from splinewave.jit.core.tiling import samples
+from splinewave.smoothing.gaussian.kernels import along_axes
+from splinewave.smoothing.gaussian.options import Options
+from splinewave.smoothing.gaussian.taps import Extent, Profile, reach_of
 from splinewave.vision.structure import _fused
 from splinewave.vision.structure._taps import gaussian, gradient_taps
 
 # The tensor's distinct entries, for images and for volumes.
 PAIRS = {2: ((0, 0), (0, 1), (1, 1)), 3: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))}
-# Holes are filled from at least this far around, in samples.
-_FILL_SIGMA = 0.7
 # Beyond this width in samples, the window is the Gaussian at constant cost, to this tolerance.
 _WIDE, _TOLERANCE = 4, 1e-4
+# Of slopes that are fitted beside gaps.
+_FIT_TOLERANCE = 1e-5
 
 
 class Tensor(NamedTuple):
@@ -34,19 +37,10 @@ class Tensor(NamedTuple):
     def parts(self, channels: Array, *, has_missing: bool = False) -> Array:
         """The entries, along the first axis, summed over that of `channels`."""
         if not has_missing:
-            return self._complete(channels, None)
+            return self._complete(channels)
         total = np.zeros((len(PAIRS[len(self.steps)]), *channels.shape[1:]), channels.dtype)
         for channel in channels:
-            missing = np.isnan(channel)
-            valid, filled = (~missing).astype(channel.dtype), np.array(channel, order="C")
-            filled[missing] = 0
-            share, sums = self._mean(valid, self._near), self._mean(filled, self._near)
-            np.divide(sums, share, out=filled, where=missing & (share > 0))
-            # A gradient that leans on filled samples is too flat, so it counts far less.
-            for _ in range(4):
-                share *= share
-            share *= valid
-            parts = self._complete(filled[None], share)
+            parts = self._among_gaps(for_kernel(channel))
             parts[-1][parts[-1] == 0] = 1
             total += np.divide(parts[:-1], parts[-1], out=parts[:-1])
         return total
@@ -54,18 +48,22 @@ class Tensor(NamedTuple):
     def power(self, planes: Array) -> Array:
         """The mean square of complete `planes` under the window."""
         if not self._is_fused:
-            return self._mean(np.square(planes), self._window)
+            return self._mean(np.square(planes), np.empty(planes.shape, planes.dtype))
         # With one tap for the blur and the derivative, the first entry is the plane's own square.
         one, modes = np.ones(1), self.layout.borders.modes
-        return _fused.averaged(planes[None], None, (one, one), self.sigma, modes, 1)[0]
+        return _fused.averaged(planes[None], (one, one), self.sigma, modes, 1)[0]
 
     def reach(self) -> list[int]:
-        """How far the entries depend on the data along each axis, with the filling of holes."""
-        stages = _windows(0, self._near), self._taps, _windows(0, self._window)
-        return [
-            near.reach + len(blur) - 1 + window.reach
-            for near, (blur, _), window in zip(*stages, strict=True)
-        ]
+        """How far the entries depend on the data along each axis, with or without gaps."""
+        reaches = []
+        for step, (blur, _), window in zip(self.steps, self._taps, self._windows, strict=True):
+            fit = Profile(self.gradient_sigma / step, _FIT_TOLERANCE / len(self.steps), (0, 1))
+            gradient = max(len(blur) - 1, reach_of(fit), reach_of(fit._replace(moments=2)))
+            reaches.append(
+                gradient
+                + (reach_of(window) if isinstance(window, Profile) else len(window[0]) // 2)
+            )
+        return reaches
 
     def noise_gains(self) -> list[float]:
         """The variance of each component of the gradient of unit white noise."""
@@ -80,12 +78,14 @@ class Tensor(NamedTuple):
         return self.steps == [1, 1] and self.sigma <= _WIDE
 
     @property
-    def _window(self) -> list[float]:
-        return [self.sigma / step for step in self.steps]
-
-    @property
-    def _near(self) -> list[float]:
-        return [max(self.gradient_sigma / step, _FILL_SIGMA) for step in self.steps]
+    def _windows(self) -> list[Any]:
+        widths = [self.sigma / step for step in self.steps]
+        return [
+            Profile(width, _TOLERANCE / len(widths))
+            if width > _WIDE
+            else (_whole(gaussian(width, math.ceil(4 * width)), 1),)
+            for width in widths
+        ]
 
     @property
     def _taps(self) -> list[tuple[Array, Array]]:
@@ -95,72 +95,90 @@ class Tensor(NamedTuple):
         ]
         return [(blur, slope / step) for (blur, slope), step in zip(pairs, self.steps, strict=True)]
 
-    def _complete(self, channels: Array, weights: Array | None) -> Array:
-        """The `weights` of a single channel multiply the products. Their mean is a last entry."""
-        from splinewave.jit.structure import add_products
-
-        pairs, shape = PAIRS[len(self.steps)], channels.shape[1:]
-        count = len(pairs) + (weights is not None)
+    def _complete(self, channels: Array) -> Array:
+        count = len(PAIRS[len(self.steps)])
         if self._is_fused:
             modes = self.layout.borders.modes
-            return _fused.averaged(channels, weights, self._taps[0], self.sigma, modes, count)
-        # Each mean takes the place of the products before it.
-        parts = aligned_empty((count + 1, *shape), channels.dtype)
-        slopes = aligned_empty((len(self.steps), *shape), channels.dtype)
-        size, least = parts[0].size, float(np.finfo(channels.dtype).eps) / 2
-        rest = np.empty(0, channels.dtype) if weights is None else weights.ravel(), least
+            return _fused.averaged(channels, self._taps[0], self.sigma, modes, count)
+        parts = aligned_empty((count + 1, *channels.shape[1:]), channels.dtype)
         for number, channel in enumerate(map(for_kernel, channels)):
-            for axis, slope in enumerate(slopes):
-                self._filtered(channel, self._derivative(channel.ndim, axis), slope)
-            given = channel.ravel(), slopes.reshape(-1, size), *rest, number > 0
-            add_products(
-                samples(size, 2 * size), *given, parts[1 : len(pairs) + 1].reshape(-1, size)
-            )
-        if weights is not None:
-            parts[-1] = weights
-        for entry in range(count):
-            self._mean(parts[entry + 1], self._window, parts[entry])
-        return parts[:count]
+            _add_products(channel, self._slopes(channel), parts[1:], is_first=not number)
+        return self._means(parts)
 
-    def _derivative(self, ndim: int, along: int) -> list[Any]:
-        first = ndim - len(self.steps)
-        return [
-            _fixed(first + axis, slope, -1) if axis == along else _fixed(first + axis, blur, 1)
-            for axis, (blur, slope) in enumerate(self._taps)
-        ]
+    def _among_gaps(self, channel: Array) -> Array:
+        """The means of the known products, and last the mean of their presence."""
+        missing = np.isnan(channel)
+        known = np.where(missing, 0, channel)
+        boxes = [((1.0,) * (2 * len(blur) - 1),) for blur, _ in self._taps]
+        slopes, is_near = (
+            self._slopes(known),
+            self._filtered(missing, boxes, np.empty_like(known)) > 0,
+        )
+        for axis, slope in enumerate(slopes):
+            np.copyto(slope, self._fitted_slope(channel, axis), where=is_near)
+        is_unknown = np.isnan(slopes).any(0)
+        slopes[:, is_unknown] = 0
+        parts = aligned_empty((len(PAIRS[len(self.steps)]) + 2, *channel.shape), channel.dtype)
+        _add_products(known, slopes, parts[1:-1], is_first=True)
+        parts[-1] = ~is_unknown
+        return self._means(parts)
 
-    def _mean(self, values: Array, sigmas: Sequence[float], out: Array | None = None) -> Array:
-        return self._filtered(values, _windows(values.ndim - len(sigmas), sigmas), out)
+    def _slopes(self, channel: Array) -> Array:
+        filters = [(_whole(blur, 1), _whole(slope, -1)) for blur, slope in self._taps]
+        terms = [tuple(row) for row in np.eye(len(filters), dtype=int).tolist()]
+        out = aligned_empty((len(terms), *channel.shape), channel.dtype)
+        return self._filtered(channel, filters, out, terms)
 
-    def _filtered(self, values: Array, steps: Sequence[Any], out: Array | None) -> Array:
-        from splinewave.smoothing.gaussian._passes import Edge
-        from splinewave.smoothing.gaussian._separable import apply
+    def _fitted_slope(self, channel: Array, axis: int) -> Array:
+        from splinewave.smoothing.gaussian.engine import filtered
 
-        out = aligned_empty(values.shape, values.dtype) if out is None else out
-        sides = zip(self.layout.borders.codes, self.layout.corner, strict=True)
-        apply(for_kernel(values), steps, [Edge(mode, 0.0, start) for mode, start in sides], out)
-        return out
+        count, first = len(self.steps), channel.ndim - len(self.steps)
+        layout = self.layout._replace(
+            stacked=tuple(range(first)),
+            channel=None,
+            axes=tuple(range(first, channel.ndim)),
+            spacing=tuple(self.steps),
+            signs=(),
+        )
+        widths = along_axes(self.steps, ["sigma"] * count, sigma=self.gradient_sigma)
+        orders = tuple(int(n == axis) for n in range(count))
+        return filtered(channel, layout, widths, Options([orders], _FIT_TOLERANCE))
+
+    def _means(self, parts: Array) -> Array:
+        """Each mean takes the place of the plane before it. The first plane is spare."""
+        for entry in range(len(parts) - 1):
+            self._mean(parts[entry + 1], parts[entry])
+        return parts[:-1]
+
+    def _mean(self, values: Array, out: Array) -> Array:
+        return self._filtered(values, self._windows, out)
+
+    def _filtered(
+        self,
+        values: Array,
+        filters: Sequence[Any],
+        out: Array,
+        terms: Sequence[tuple[int, ...]] = (),
+    ) -> Array:
+        from splinewave.smoothing.gaussian.correlations import correlate
+
+        lengths = values.shape[-len(filters) :]
+        extents = list(map(Extent, lengths, self.layout.borders.codes, self.layout.corner))
+        return correlate(values, filters, extents, out, terms)
 
 
-def _windows(first: int, sigmas: Sequence[float]) -> list[Any]:
-    """The steps of a Gaussian along the axes from `first` on."""
-    from splinewave.smoothing.gaussian._separable import plan
-
-    axes = tuple(range(first, first + len(sigmas)))
-    wide = plan(axes, tuple(max(sigma, 1) for sigma in sigmas), (0,) * len(axes), _TOLERANCE)
-    return [
-        step if sigma > _WIDE else _fixed(step.axis, gaussian(sigma, math.ceil(4 * sigma)), 1)
-        for step, sigma in zip(wide, sigmas, strict=True)
-    ]
-
-
-def _fixed(axis: int, half: Array, symmetry: int) -> Any:
-    from splinewave.smoothing.gaussian._bands import Band
-    from splinewave.smoothing.gaussian._separable import Step
-
+def _whole(half: Array, symmetry: int) -> tuple[float, ...]:
+    """From taps that start at the centre."""
     half = np.where(abs(half) > 1e-20, half, 0)  # subnormal products are slow
-    taps = (*(symmetry * half[:0:-1]).tolist(), *half.tolist())
-    return Step(axis, Band(0.0, len(half) - 1, taps=taps), None)
+    return *(symmetry * half[:0:-1]).tolist(), *half.tolist()
+
+
+def _add_products(channel: Array, slopes: Array, parts: Array, *, is_first: bool) -> None:
+    from splinewave.jit.structure import add_products
+
+    size, least = channel.size, float(np.finfo(channel.dtype).eps) / 2
+    flat = channel.ravel(), slopes.reshape(-1, size), least, not is_first, parts.reshape(-1, size)
+    add_products(samples(size, 2 * size), *flat)
 
 
 def decomposed(parts: Array) -> Array:

@@ -1,0 +1,95 @@
+"""Derivatives beside gaps: solve each sample's normal equations, with one sample in each lane.
+
+Terms that the known samples cannot tell from earlier ones are left out. The wanted term comes
+last, so the fit fixes it exactly if its pivot is more than rounding.
+"""
+
+import math
+
+from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.memory import Array
+from splinewave.jit.gaussian.plan import EACH, MAGNITUDE, Fit
+from splinewave.jit.simd import (
+    Vec,
+    absolute,
+    any_lane,
+    filled,
+    lanes,
+    load,
+    maximum,
+    sqrt,
+    store,
+    where,
+)
+
+# A pivot must be this share of the terms that cancelled in it. Its error is then under 1e-4.
+_LEAST_SHARE = 2e-12
+
+
+@helper
+def fit_line(
+    fit: Fit, work: Array, first: int, stride: int, count: int, plain: int, spare: int
+) -> None:
+    """Replace each NaN of the line at `plain`, from nodes that start at `first`, `stride` apart.
+
+    With `EACH`, each sum is replaced by its weight instead. Scratch memory starts at `spare`.
+    """
+    n, (derivatives, terms) = lanes(work), fit.sums.shape
+    weights = spare + terms * terms * n
+    for x in range(0, count, n):
+        given = load(work, plain + x)
+        if fit.combination != EACH and not any_lane(given != given):
+            continue
+        for term in range(terms if fit.combination == EACH else 0):
+            store(work, first + fit.sums[0, term] * stride + x, filled(work, 0))
+        result = filled(work, 0)
+        for number in range(derivatives):
+            gain = _solve(fit, number, work, first + x, stride, spare) * fit.gains[number]
+            value = filled(work, 0)
+            for term in range(terms):
+                weight = load(work, weights + term * n) * gain
+                at = first + fit.sums[number, term] * stride + x
+                if fit.combination == EACH:
+                    store(work, at, load(work, at) + weight)
+                else:
+                    value += weight * load(work, at)
+            result = _hypot(result, value) if fit.combination == MAGNITUDE else result + value
+        store(work, plain + x, where(given == given, given, result))
+
+
+@helper
+def _hypot(first: Vec, second: Vec) -> Vec:
+    size = maximum(maximum(absolute(first), absolute(second)), 1e-300)
+    first, second = first / size, second / size
+    return sqrt(first * first + second * second) * size
+
+
+@helper
+def _solve(fit: Fit, number: int, work: Array, first: int, stride: int, spare: int) -> Vec:
+    """The inverse of the last pivot, or NaN. After the factors come the last term's multipliers."""
+    n, terms, moments = lanes(work), fit.sums.shape[1], fit.moments
+    multipliers, pivot = spare + terms * terms * n, filled(work, 0)
+    # L D Lᵀ: row i holds L before the diagonal and 1 / D on it, and column i above it holds L D.
+    for i in range(terms):
+        for j in range(i + 1):
+            pivot = own = load(work, first + moments[number, i, j] * stride)
+            for k in range(j):
+                pivot -= load(work, spare + (i * terms + k) * n) * load(
+                    work, spare + (k * terms + j) * n
+                )
+            if j < i:
+                inverse = load(work, spare + (j * terms + j) * n)
+                store(work, spare + (j * terms + i) * n, pivot)
+                store(work, spare + (i * terms + j) * n, pivot * inverse)
+            else:
+                counts = pivot > maximum(own * _LEAST_SHARE, fit.least_pivot)
+                store(work, spare + (i * terms + i) * n, where(counts, 1 / pivot, 0))
+    cancelled = filled(work, 0)
+    for i in range(terms - 1, -1, -1):
+        multiplier = filled(work, i == terms - 1)
+        for k in range(i + 1, terms):
+            multiplier -= load(work, spare + (k * terms + i) * n) * load(work, multipliers + k * n)
+        store(work, multipliers + i * n, multiplier)
+        cancelled += multiplier * multiplier * load(work, first + moments[number, i, i] * stride)
+    is_fixed = pivot > maximum(cancelled * _LEAST_SHARE, fit.least_pivot)
+    return where(is_fixed, 1 / pivot, math.nan)

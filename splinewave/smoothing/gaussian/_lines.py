@@ -1,0 +1,90 @@
+"""Smoothing along one axis, with a width for every sample, on a pyramid of each line."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from splinewave._core import checks
+from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.gaussian import plan
+from splinewave.jit.gaussian.lines.flux import spread
+from splinewave.jit.gaussian.lines.level import smooth
+from splinewave.jit.gaussian.lines.plan import prepare
+from splinewave.smoothing.gaussian import taps
+from splinewave.smoothing.gaussian._method import NO_REPORT, Method
+from splinewave.smoothing.gaussian.source import ALL, Ending, Source, finish, memory_order
+
+# The kernel is zero beyond this many sigma.
+REACH = 8
+# In samples. The levels of the pyramid are numbered by the bits of an int64.
+_WIDEST = 2.0**60
+
+
+def pitch_of(widest: float) -> int:
+    """A window that starts on a multiple of this has the samples of the whole line's pyramid."""
+    return 1 << int(widest / 2).bit_length()
+
+
+class Lines(Method):
+    """`widths` has the array's shape, and `widest` is in samples. Sums are always in float64."""
+
+    def __init__(
+        self,
+        widths: Array,
+        spacing: float,
+        widest: float,
+        axis: int,
+        extent: taps.Extent,
+        dtype: np.dtype[Any],
+    ) -> None:
+        self.dtype, self._widths, self._axis, self._mode = dtype, widths, axis, extent.mode
+        self._per_unit, self._widest = 1 / spacing, min(widest, taps.widest(extent), _WIDEST)
+
+    def level(self, source: Source, out: Array, ending: Ending) -> Array:
+        least_share = math.inf if ending.keeps_gaps else ending.least_share
+        return self._run(source, out, ending, flux=False, least_share=least_share)
+
+    def flux(self, source: Source, out: Array, ending: Ending) -> Array:
+        return self._run(source, out, ending, flux=True)
+
+    def apply(self, source: Source, out: Array) -> None:
+        self._run(source._replace(has_gaps=False), out, Ending(), flux=False)
+
+    def adjoint(self, source: Source, out: Array) -> None:
+        self._run(source._replace(has_gaps=False), out, Ending(), flux=True)
+
+    def _run(
+        self, source: Source, out: Array, ending: Ending, *, flux: bool, least_share: float = 0.0
+    ) -> Array:
+        order = memory_order(source.values)
+        # Taking off an offset or a scale needs the precision of the sums.
+        is_as_given = (source.offset, source.scale) == (0, 1)
+        dtype = checks.result_dtype(source.values.dtype) if is_as_given else np.dtype(np.float64)
+        values, target = source.plain(dtype, order), out.transpose(order)
+        is_direct = target.flags.c_contiguous and target.dtype in (np.float32, np.float64)
+        is_direct &= ending.gain == 1 and not ending.bias
+        if not is_direct:
+            target = aligned_empty(target.shape)
+        widths = checks.without_repeats(self._widths.transpose(order))
+        widths = np.ascontiguousarray(
+            widths, np.float32 if widths.dtype == np.float32 else np.float64
+        )
+        job = prepare(
+            values,
+            target,
+            widths,
+            axis=order.index(self._axis),
+            per_unit=self._per_unit,
+            widest=self._widest,
+            mode=self._mode,
+            outside=source.outside,
+            missing=source.has_gaps and source.part == ALL,
+            least_share=least_share,
+            flux=flux,
+        )
+        (spread if flux else smooth)(job)
+        if is_direct:
+            return NO_REPORT
+        sums = target.transpose(np.argsort(order))[None]
+        return finish(sums, out, plan.EACH, source, ending.with_any_gaps)

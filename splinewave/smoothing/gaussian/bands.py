@@ -1,0 +1,116 @@
+"""Banded matrices that filter or resample one axis."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from splinewave.jit.core.memory import Array
+
+
+class Table(NamedTuple):
+    """A band in blocks of rows, which repeat after the last phase, `advance` inputs later."""
+
+    starts: Array  # the first input of each phase
+    weights: Array  # (variant, phase, tap, row of the block)
+    advance: int
+
+
+class Band(NamedTuple):
+    """Row ``first + j`` has the ``weights[:, j]`` from input ``starts[j]`` on.
+
+    These rows repeat without end, `advance` inputs later each time. If that is 0, all other rows
+    are zero. The starts never fall. Several variants, such as derivatives, share them.
+    """
+
+    starts: Array
+    weights: Array  # (variant, row, tap)
+    advance: int
+    first: int = 0
+
+    @classmethod
+    def of_taps(cls, *variants: Array | Sequence[float]) -> "Band":
+        """A correlation with an odd number of taps, which are even or odd about their middle."""
+        return cls(np.array([-(len(variants[0]) // 2)]), np.array(variants)[:, None], 1)
+
+    @property
+    def is_convolution(self) -> bool:
+        return self.advance == len(self.starts) == 1
+
+    @property
+    def step(self) -> float:
+        """About how many inputs lie between rows."""
+        span = self.advance or int(self.starts[-1] - self.starts[0])
+        return span / len(self.starts)
+
+    def starts_of(self, rows: Array) -> Array:
+        if not self.advance:
+            return self.starts.take(rows - self.first, mode="clip")
+        periods, phases = np.divmod(rows - self.first, len(self.starts))
+        return np.asarray(self.starts[phases] + periods * self.advance)
+
+    def weights_of(self, rows: Array) -> Array:
+        periods, phases = np.divmod(rows - self.first, len(self.starts))
+        weights = self.weights[:, phases]
+        return weights if self.advance else weights * (periods == 0)[..., None]
+
+    def needs(self, rows: range) -> range:
+        """The inputs that these rows read."""
+        first, last = self.starts_of(np.array([rows[0], rows[-1]])).tolist()
+        return range(first, last + self.weights.shape[2])
+
+    def scaled(self, gains: Array) -> "Band":
+        """With a gain for each variant."""
+        return self._replace(weights=self.weights * gains[:, None, None])
+
+    def dense(self, rows: range, inputs: range) -> Array:
+        """As (variant, row, input). The `inputs` include all that the rows need."""
+        numbers = np.array(rows)
+        columns = self.starts_of(numbers)[:, None] + np.arange(self.weights.shape[2])
+        matrix = np.zeros((len(self.weights), len(rows), len(inputs)))
+        matrix[:, np.arange(len(rows))[:, None], columns - inputs.start] = self.weights_of(numbers)
+        return matrix
+
+    def transposed(self) -> "Band":
+        period, taps = self.weights.shape[1:]
+        if self.advance:
+            inputs = np.arange(self.advance)
+            lowest = (-taps - self.starts[-1]) // self.advance
+            highest = 1 - self.starts[0] // self.advance
+            rows = self.first + np.arange(lowest * period, (highest + 1) * period)
+        else:
+            inputs = np.arange(self.starts[0], self.starts[-1] + taps)
+            rows = self.first + np.arange(period)
+        starts = self.starts_of(rows)
+        begins = np.searchsorted(starts + taps, inputs, "right")
+        ends = np.searchsorted(starts, inputs, "right")
+        readers = begins[:, None] + np.arange((ends - begins).max())
+        is_reader = readers < ends[:, None]
+        readers = np.where(is_reader, readers, 0)
+        places = np.where(is_reader, inputs[:, None] - starts[readers], 0)
+        weights = self.weights[:, readers % period, places] * is_reader
+        return Band(rows[0] + begins, weights, period if self.advance else 0, int(inputs[0]))
+
+    def interleaved(self, channels: int) -> "Band":
+        """The same on each of several channels, which alternate."""
+        if channels == 1:
+            return self
+        weights = np.kron(self.weights, np.eye(channels))
+        starts = np.repeat(self.starts * channels, channels)
+        return Band(starts, weights, self.advance * channels, self.first * channels)
+
+    def table(self, rows: range, height: int, multiple: int = 1) -> Table:
+        """In blocks of this `height` from the first of the `rows`, with a `multiple` of taps."""
+        period, count = self.weights.shape[1:]
+        phases = math.ceil(len(rows) / height)
+        if self.advance:
+            phases = min(phases, period // math.gcd(period, height))
+        numbers = rows.start + np.arange(phases * height).reshape(phases, height)
+        starts = self.starts_of(numbers)
+        shifts = starts - starts[:, :1]
+        taps = math.ceil((int(shifts.max()) + count) / multiple) * multiple
+        weights = np.zeros((len(self.weights), phases, taps, height))
+        phase, row, tap = np.ogrid[:phases, :height, :count]
+        weights[:, phase, shifts[..., None] + tap, row] = self.weights_of(numbers)
+        return Table(starts[:, 0], weights, phases * height * self.advance // period)

@@ -1,0 +1,237 @@
+"""From a method's linear filter to the result: masks, complex parts, offsets, scales and `out`."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from splinewave._core import checks
+from splinewave._core.constants import LEAST_FILL_SHARES
+from splinewave._core.scaling import excess
+from splinewave._core.stack import Layout, Stack
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.views import is_readable, readable
+from splinewave.jit.gaussian.plan import GAPS, HUGE, LOST
+from splinewave.smoothing.gaussian import _flux, _survey
+from splinewave.smoothing.gaussian._selection import Problem
+from splinewave.smoothing.gaussian.kernels import Gaussians
+from splinewave.smoothing.gaussian.options import Options
+from splinewave.smoothing.gaussian.source import UNCHANGED, Ending, Source, empty_like
+
+# Sums and derivatives stay within so many binary digits of the data.
+_HEADROOM = 40
+# Data whose range is under this share of their size are filtered without their offset. For a
+# derivative in float32, the second share applies.
+_FLAT, _FLAT_FOR_SLOPES = 2.0**-10, 2.0**-3
+# Where in the array a few samples are read, which rule out an offset or a scale for most data.
+_PROBES = 0.13, 0.38, 0.61, 0.86
+
+
+class Filter:
+    """A planned filter, for data that have the shape and the dtype of the stack's.
+
+    It keeps none of the stack's values. `out_dtype` is that of any `out` that it will be given.
+    """
+
+    def __init__(
+        self,
+        stack: Stack,
+        kernels: Gaussians,
+        options: Options,
+        out_dtype: np.dtype[Any] | None = None,
+        name: str = "image",
+    ) -> None:
+        self._dtype, self._cval = stack.dtype, stack.layout.borders.cval
+        self._is_complex = stack.dtype.kind == "c"
+        self._converts = not is_readable(stack.values.real.dtype)
+        wanted = stack.dtype if out_dtype is None else checks.result_dtype(out_dtype)
+        precision = np.finfo(np.promote_types(stack.dtype, wanted)).dtype
+        self._real = _RealFilter(stack, kernels, options, precision, name)
+        if self._is_complex and not self._cval:
+            self._pairs = _RealFilter(*_with_parts(stack, kernels), options, precision, name)
+
+    def __call__(self, image: Array, out: Array | None = None) -> Array:
+        values, mask = image, None
+        if type(image) is not np.ndarray:
+            values = np.asarray(image)
+            mask = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
+        if self._converts:
+            values = readable(values)
+        is_direct = out is not None and _is_writable(out, values)
+        result = (
+            np.asarray(out)
+            if is_direct
+            else empty_like(values, self._dtype if out is None else _stand_in(out))
+        )
+        if self._is_complex:
+            self._filter_parts(values, mask, result)
+        else:
+            self._real.run(values, mask, self._cval.real, result)
+        if out is None:
+            return (
+                np.ma.MaskedArray(result, np.isnan(result))
+                if isinstance(image, np.ma.MaskedArray)
+                else result
+            )
+        if not is_direct:
+            out[...] = result
+        return out
+
+    def _filter_parts(self, values: Array, mask: Array | None, out: Array) -> None:
+        """A sample is missing if either part is."""
+        if not self._cval and not self._real.needs_survey(values, mask):
+            both = None if mask is None else np.broadcast_to(mask[..., None], (*mask.shape, 2))
+            has_gaps = self._pairs.run(_as_pairs(values), both, 0.0, _as_pairs(out))
+            if not (has_gaps and np.isnan(values).any()):
+                return
+        gaps = np.isnan(values) if mask is None else np.isnan(values) | mask
+        for part in (np.real, np.imag):
+            self._real.run(part(values), gaps, part(self._cval), part(out))
+
+
+def filtered(
+    image: Array, layout: Layout, kernels: Gaussians, options: Options, name: str = "image"
+) -> Array:
+    """Plan and run at once, for an image whose layout is known."""
+    return filter_for(image, layout, kernels, options, name)(image)
+
+
+def filter_for(
+    image: Array, layout: Layout, kernels: Gaussians, options: Options, name: str = "image"
+) -> Filter:
+    samples = checks.samples(name, np.asarray(image), min_ndim=1, survey=False)
+    return Filter(Stack(**vars(samples), layout=layout), kernels, options, None, name)
+
+
+def smoother(
+    stack: Stack, kernels: Gaussians, tolerance: float
+) -> Callable[[Array, float, Array], None]:
+    """A function of values, `cval` and `out`, for values that are known to be real and ordinary."""
+    options = Options([(0,) * len(stack.lengths)], tolerance)
+    method = Problem(stack, kernels, options, stack.dtype).method()
+
+    def smooth(values: Array, cval: float, out: Array) -> None:
+        method.level(Source(values, cval=cval), out, UNCHANGED)
+
+    return smooth
+
+
+class _RealFilter:
+    def __init__(
+        self, stack: Stack, kernels: Gaussians, options: Options, dtype: np.dtype[Any], name: str
+    ) -> None:
+        problem = Problem(stack, kernels, options, dtype)
+        self._method, self._is_flux, self._name = problem.method(), options.flux, name
+        self._is_mean = not any(options.terms[0])
+        least_share = LEAST_FILL_SHARES[len(stack.layout.axes) > 1]
+        self._ending = Ending(
+            problem.gain,
+            least_share=least_share * problem.share_inside,
+            keeps_gaps=not options.fill,
+        )
+        is_single = self._method.dtype == np.float32
+        self._flat = _FLAT_FOR_SLOPES if is_single and not self._is_mean else _FLAT
+        self._bits = np.finfo(self._method.dtype).maxexp - _HEADROOM - 1
+        self._tiny = 2.0 ** (_HEADROOM / 2 - self._bits)
+        self._probes = [int(share * stack.values.size) for share in _PROBES]
+        cval = stack.layout.borders.cval
+        is_ordinary = problem.gain == 1 and not abs(cval / 4) > 2.0 ** (self._bits - 2)
+        self._inspects = self._method.inspects and is_ordinary and not (options.flux and cval)
+
+    def run(self, values: Array, mask: Array | None, cval: float, out: Array) -> bool:
+        """Tell whether there were gaps. Most data go unseen to the kernel, which reports."""
+        source = Source(values, mask, cval, has_gaps=math.isnan(cval))
+        if self._inspects and not self.needs_survey(values, mask):
+            run = self._method.flux if self._is_flux else self._method.level
+            report = run(source, out, self._ending).tolist()
+            if not (report[HUGE] or (self._is_flux and report[GAPS])):
+                return self._checked(report)[GAPS]
+        source, ending = self._surveyed(source)
+        if not self._is_flux:
+            report = self._method.level(source, out, ending)
+        elif source.has_gaps or source.cval:
+            report = _flux.spread(self._method, source, out, ending, is_mean=self._is_mean)
+        else:
+            report = self._method.flux(source._replace(mask=None), out, ending)
+        self._checked(report)
+        may_overflow = ending.gain > 1 or out.itemsize < self._method.dtype.itemsize
+        if may_overflow and out.dtype.kind == "f":
+            self._check_range(out)
+        return source.has_gaps
+
+    def needs_survey(self, values: Array, mask: Array | None) -> bool:
+        """Whether a few samples leave it open that the data are nearly flat, or tiny."""
+        a, b, c, d = map(values.item, self._probes)
+        if mask is not None and any(map(mask.item, self._probes)):
+            return True
+        size = abs(a / 4) + abs(b / 4) + abs(c / 4) + abs(d / 4)
+        spread = abs(a / 2 - b / 2) + abs(b / 2 - c / 2) + abs(c / 2 - d / 2)
+        return bool(size) and not (spread > 2 * self._flat * size and size > self._tiny)
+
+    def _surveyed(self, source: Source) -> tuple[Source, Ending]:
+        low, high, has_gaps = _survey.as_whole(source.values, source.mask)
+        if low > high:  # nothing is known
+            low = high = 0.0
+        if math.isinf(low) or math.isinf(high):
+            raise ValueError(
+                f"{self._name} contains infinity, or values beyond float64; {checks.IGNORE}"
+            )
+        size, outside = max(-low, high), 0.0 if math.isnan(source.cval) else source.cval
+        peak = max(size, abs(outside))
+        scale = 2.0 ** -excess(peak, self._bits, below=self._bits - _HEADROOM // 2)
+        is_flat = high / 2 - low / 2 <= self._flat * size / 2 and not self._is_flux
+        offset = low if is_flat and (scale == 1 or not outside) else 0.0
+        is_mean = self._is_mean and not self._is_flux
+        ending = self._ending._replace(gain=self._ending.gain / scale, bias=offset * is_mean)
+        if is_mean and scale < 1:  # rounding must not take a mean past the peak
+            ending = ending._replace(
+                bound=(high - low if offset else peak) * scale
+                if not (offset and outside)
+                else math.inf
+            )
+        cval = (source.cval - offset) * scale
+        has_gaps |= source.has_gaps
+        return source._replace(cval=cval, offset=offset, scale=scale, has_gaps=has_gaps), ending
+
+    def _checked(self, report: Any) -> Any:
+        if report[LOST]:
+            raise ValueError(
+                "the result has missing samples, which an integer out cannot hold; pass a float "
+                "out, or fill=True if every gap is within the kernel's reach of data"
+            )
+        return report
+
+    def _check_range(self, out: Array) -> None:
+        low, high, _ = _survey.as_whole(out, None)
+        if low == -math.inf or high == math.inf or math.isinf(self._ending.gain):
+            raise ValueError(
+                f"the result exceeds the range of {out.dtype}; scale the {self._name} down, or "
+                "widen sigma or spacing"
+            )
+
+
+def _is_writable(out: Array, values: Array) -> bool:
+    """Whether a kernel can write straight into it."""
+    return is_readable(out.real.dtype) and not np.may_share_memory(out, values)
+
+
+def _stand_in(out: Array) -> np.dtype[Any]:
+    return out.dtype if is_readable(out.real.dtype) else checks.result_dtype(out.dtype)
+
+
+def _as_pairs(values: Array) -> Array:
+    return values[..., None].view(values.real.dtype)
+
+
+def _with_parts(stack: Stack, kernels: Gaussians) -> tuple[Stack, Gaussians]:
+    """Complex data as real ones, with a last axis for their two parts."""
+    layout, ndim = stack.layout, stack.values.ndim
+    maps = {}
+    for name, each in kernels.maps.items():
+        spread = layout.in_given_order(stack.spread(name, each.values))
+        maps[name] = each._replace(values=spread[..., None])
+    values = np.broadcast_to(stack.values.real[..., None], (*stack.values.shape, 2))
+    layout = layout._replace(stacked=(*layout.stacked, ndim))
+    return dataclasses.replace(stack, values=values, layout=layout), kernels._replace(maps=maps)

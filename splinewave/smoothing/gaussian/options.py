@@ -1,0 +1,56 @@
+"""The options that the Gaussian filters share."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from splinewave._core import checks
+
+MAX_ORDER = 8
+LEAST_TOLERANCE, MOST_TOLERANCE = 1e-7, 0.1
+
+
+class Options(NamedTuple):
+    terms: Sequence[tuple[int, ...]]  # the orders of each derivative that is summed
+    tolerance: float | None = None
+    flux: bool = False
+    fill: bool = False
+    magnitude: bool = False  # whether the terms add as the sides of a box do to its diagonal
+    core: Sequence[slice] = ()  # along each filtered axis; results elsewhere are not needed
+
+
+def checked_options(
+    terms: Sequence[tuple[int, ...]], conserve: Any, tolerance: Any, fill: Any
+) -> Options:
+    if tolerance is not None:
+        tolerance = checks.number("tolerance", tolerance, low=LEAST_TOLERANCE, high=MOST_TOLERANCE)
+    flux = checks.choice("conserve", conserve, ("level", "flux")) == "flux"
+    return Options(terms, tolerance, flux, checks.flag("fill", fill))
+
+
+def checked_orders(order: Any, count: int) -> tuple[int, ...]:
+    is_listed = isinstance(order, list | tuple | range) or np.ndim(order) == 1
+    orders = list(order) if is_listed else [order] * count
+    if len(orders) != count:
+        raise ValueError(
+            f"order must be one integer, or one for each of {count} axes; got {order!r}"
+        )
+    return tuple(checks.integer("order", each, low=0, high=MAX_ORDER) for each in orders)
+
+
+def checked_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    """For a result of this shape and dtype."""
+    kinds, wanted = ("c", "complex") if dtype.kind == "c" else ("iuf", "real")
+    if not isinstance(out, np.ndarray) or np.ma.isMaskedArray(out):
+        raise TypeError(f"out must be a plain NumPy array, got {type(out).__name__}")
+    if out.dtype.kind not in kinds:
+        raise TypeError(
+            f"out must hold {wanted} numbers, as the result does; got dtype {out.dtype}"
+        )
+    if out.shape != shape:
+        raise ValueError(f"out must have the image's shape {shape}, got {out.shape}")
+    if not out.flags.writeable or (
+        0 in out.strides and checks.without_repeats(out).size < out.size
+    ):
+        raise ValueError("out is read-only or broadcast; pass an array that can hold the result")

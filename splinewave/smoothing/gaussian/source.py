@@ -1,0 +1,123 @@
+"""Real data on their way into a filter, and the pointwise steps before and after one."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from splinewave._core import checks
+from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.core.views import Form
+from splinewave.jit.gaussian import plan
+from splinewave.jit.gaussian.plan import Rung, Scaling
+from splinewave.smoothing.gaussian._arrangement import arranged
+from splinewave.smoothing.gaussian.pipeline import Axis, Forms, Pipeline, Task
+
+# What is filtered: the data with their gaps, the data with 0 in those, or 1 where they are known.
+ALL, KNOWN, PRESENCE = range(3)
+
+
+class Source(NamedTuple):
+    values: Array  # of any layout, and any dtype that kernels read
+    mask: Array | None = None
+    cval: float = 0.0  # as it is filtered, after the offset and the scale
+    offset: float = 0.0
+    scale: float = 1.0
+    part: int = ALL
+    has_gaps: bool = False  # only if that is known
+
+    @property
+    def outside(self) -> float:
+        """The value of the `part` beyond a constant border."""
+        if self.part == PRESENCE:
+            return float(not math.isnan(self.cval))
+        return 0.0 if self.part == KNOWN and math.isnan(self.cval) else self.cval
+
+    def at(self, index: Any) -> "Source":
+        mask = None if self.mask is None else self.mask[index]
+        return self._replace(values=self.values[index], mask=mask)
+
+    def plain(self, dtype: np.dtype[Any], order: tuple[int, ...]) -> Array:
+        """The `part` in this dtype, contiguous with its axes in this order. It may be `values`."""
+        values = self.values.transpose(order)
+        as_given = self.mask is None and (self.offset, self.scale, self.part) == (0, 1, ALL)
+        if (
+            as_given
+            and values.dtype == dtype
+            and values.flags.c_contiguous
+            and values.flags.aligned
+        ):
+            return values
+        result = aligned_empty(values.shape, dtype)
+        target = result.transpose(np.argsort(order))
+        forms = Forms(Form.of(self.values), Form.of(target), form_of(self.mask))
+        task = Task(plan.SPREAD if self.part == ALL else plan.SPLIT)
+        work = np.promote_types(checks.result_dtype(self.values.dtype), dtype)
+        pipeline = _pointwise(forms, values.ndim, (int(self.part == PRESENCE),), work, task)
+        pipeline.run(self.values, target, self.mask, None, Scaling(self.offset, self.scale))
+        return result
+
+
+class Ending(NamedTuple):
+    """From sums to the result. The fields are those of `Scaling`, and whether gaps stay missing."""
+
+    gain: float = 1.0
+    bias: float = 0.0
+    bound: float = math.inf
+    least_share: float = 0.0
+    keeps_gaps: bool = False
+
+    @property
+    def with_any_gaps(self) -> "Ending":
+        """For sums in which the gaps are already as they should be, or which have none."""
+        return Ending(*self[:4])
+
+
+UNCHANGED = Ending()
+
+
+def form_of(array: Array | None) -> Form | None:
+    return None if array is None else Form.of(array)
+
+
+def memory_order(values: Array) -> tuple[int, ...]:
+    """The axes from the slowest to the fastest. Repeated ones are slowest."""
+    strides = [abs(stride) or math.inf for stride in values.strides]
+    return tuple(sorted(range(values.ndim), key=strides.__getitem__, reverse=True))
+
+
+def empty_like(values: Array, dtype: Any, *planes: int) -> Array:
+    """In the same order of memory, with any leading axis of `planes`."""
+    if values.flags.c_contiguous:
+        return aligned_empty((*planes, *values.shape), dtype)
+    order = memory_order(values)
+    result = aligned_empty((*planes, *(values.shape[axis] for axis in order)), dtype)
+    inverse = sorted(range(values.ndim), key=order.__getitem__)
+    return result.transpose(*range(len(planes)), *(len(planes) + axis for axis in inverse))
+
+
+def finish(sums: Array, out: Array, combination: int, original: Source, ending: Ending) -> Array:
+    """Combine the planes of `sums` into `out`, and return the kernel's report."""
+    values, mask = original.values, original.mask
+    forms = Forms(Form.of(sums), Form.of(out), form_of(mask), Form.of(values))
+    roots, task = tuple(range(len(sums))), Task(combination=combination)
+    pipeline = _pointwise(forms, out.ndim, roots, sums.dtype, task)
+    scaling = Scaling(0.0, 1.0, *ending[:4])
+    return pipeline.run(sums, out, mask, None, scaling, ending.keeps_gaps, values)
+
+
+def add_weighted(source: Source, out: Array, rung: Rung, widths: Form) -> None:
+    """Add the values to `out`, each times its weight on the `rung`."""
+    forms = Forms(Form.of(source.values), Form.of(out))
+    pipeline = _pointwise(forms, out.ndim, (0,), out.dtype, Task(adds=True, widths=widths))
+    pipeline.run(source.values, out, None, None, Scaling(source.offset, source.scale), rung=rung)
+
+
+@functools.lru_cache(64)
+def _pointwise(
+    forms: Forms, ndim: int, roots: tuple[int, ...], dtype: np.dtype[Any], task: Task
+) -> Pipeline:
+    terms = [(root, (0,) * ndim) for root in roots]
+    arrangement = arranged(forms.target.shape, forms.target.strides, ())
+    return Pipeline(forms, [Axis()] * ndim, terms, arrangement, dtype, task)
