@@ -18,7 +18,6 @@ TOPICS = (
     "elliptical",
     "elliptical.accuracy",
     "startup",
-
     "bilateral",
     "gabor",
     "dual_tree",

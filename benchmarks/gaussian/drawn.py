@@ -80,7 +80,9 @@ def race(rng: np.random.Generator) -> Result:
     job = kind(rng, shape, mode)
     channels = (3,) * int(rng.random() < 0.2 and math.prod(shape) < 2048**2)
     values, described = _data(rng, shape + channels, job)
-    ours = partial(job.ours, values, axes=tuple(range(ndim)), mode=mode, channel_axis=-1 if channels else None)
+    ours = partial(
+        job.ours, values, axes=tuple(range(ndim)), mode=mode, channel_axis=-1 if channels else None
+    )
     peer_name, peer = _fastest(job, values, ours())
     own, theirs = best_times(ours, peer, rounds=3, seconds=0.06)
     name = f"{job.name}, {'x'.join(map(str, values.shape))}, {described}, {mode}"
@@ -187,7 +189,11 @@ def _trials(job: Job, values: Array, expected: Array) -> Iterator[tuple[float, s
             start, found = time.perf_counter(), call()
             seconds = time.perf_counter() - start
             assert found.shape == expected.shape
-            yield seconds if seconds > 0.05 else best_times(call, rounds=1, seconds=0.01)[0], name, call
+            yield (
+                seconds if seconds > 0.05 else best_times(call, rounds=1, seconds=0.01)[0],
+                name,
+                call,
+            )
 
 
 def _as_given(peer: Filter, values: Array, has_gaps: bool) -> Array:

@@ -75,7 +75,9 @@ def _taps(sigma: float, order: int) -> Array:
 
 def oblique_kernel(sigma: float, across: float, direction: Array) -> Array:
     """In the least box that holds four sigma."""
-    matrix = across**2 * np.eye(len(direction)) + (sigma**2 - across**2) * np.outer(direction, direction)
+    matrix = across**2 * np.eye(len(direction)) + (sigma**2 - across**2) * np.outer(
+        direction, direction
+    )
     reaches = (4 * np.sqrt(np.diag(matrix)) + 0.5).astype(int)
     points = np.moveaxis(np.indices(2 * reaches + 1), 0, -1) - reaches
     weights = np.exp(-0.5 * (points @ np.linalg.inv(matrix) * points).sum(-1))
@@ -99,7 +101,9 @@ def by_filter2d(values: Array, kernel: Array, mode: str) -> Array:
     return cv2.filter2D(values, depth, kernel.astype(dtype), borderType=_CV_BORDERS[mode])
 
 
-def by_adaptive_gauss(values: Array, scales: Array, angles: Array, widths: Sequence[float]) -> Array:
+def by_adaptive_gauss(
+    values: Array, scales: Array, angles: Array, widths: Sequence[float]
+) -> Array:
     """An image under ellipses of these `widths` times `scales`, with mirrored borders."""
     if values.ndim == 3:
         planes = np.moveaxis(values, -1, 0)

@@ -15,8 +15,8 @@ import numpy as np
 Plan = TypeVar("Plan")
 
 _KEPT_PLANS = 128
-# An array or a sequence of up to this many values is compared by them.
-_FEW_VALUES = 64
+# A sequence or an array of up to this many values is compared by them.
+_FEW_ENTRIES, _FEW_VALUES = 64, 8192
 _DTYPES = {type(np.dtype(each)) for each in np.sctypeDict.values()}
 _IMMUTABLE = {int, float, complex, bool, str, range, type(None), FunctionType, *_DTYPES}
 _IMMUTABLE |= {kind for kind in np.sctypeDict.values() if issubclass(kind, np.number | np.bool_)}
@@ -58,7 +58,7 @@ def _frozen(value: Any) -> tuple[Any, ...]:
     kind = type(value)
     if kind in _IMMUTABLE:
         return kind, value
-    if kind in (tuple, list) and len(value) <= _FEW_VALUES:
+    if kind in (tuple, list) and len(value) <= _FEW_ENTRIES:
         return kind, *map(_frozen, value)
     if kind is np.ndarray and value.size <= _FEW_VALUES and value.dtype.kind in "biufc":
         return value.shape, value.strides, value.dtype, value.tobytes()

@@ -35,7 +35,9 @@ def test_a_second_process_compiles_nothing(cli, run_python, tmp_path, monkeypatc
 def test_every_kernel_is_reached(run_python):
     sources = (Path(splinewave.__file__).parent / "jit").rglob("*.py")
     text = "".join(path.read_text(encoding="utf-8") for path in sources)
-    assert int(run_python(code=REACHED)) == len(re.findall(r"^@kernel", text, re.MULTILINE))
+    assert int(run_python(code=REACHED)) == len(
+        re.findall(r"^@(explicit_)?kernel", text, re.MULTILINE)
+    )
 
 
 def test_failures_are_reported(refused, monkeypatch):

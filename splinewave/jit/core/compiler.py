@@ -18,14 +18,21 @@ if numba.config.DISABLE_JIT:
 
 # The faster compiler rests on private names. Other versions keep Numba's own, and only take longer.
 if (0, 66) <= numba.version_info.short <= (0, 68):
-    from splinewave.jit.core.pipeline import HelperCompiler, KernelCompiler, collector_paused
+    from splinewave.jit.core.pipeline import (
+        ExplicitCompiler,
+        HelperCompiler,
+        KernelCompiler,
+        collector_paused,
+    )
 
     _FOR_HELPERS: dict[str, Any] = {"pipeline_class": HelperCompiler}
     _FOR_KERNELS: dict[str, Any] = {"pipeline_class": KernelCompiler}
+    _FOR_EXPLICIT: dict[str, Any] = {"pipeline_class": ExplicitCompiler}
     compiling: Callable[[], AbstractContextManager[None]] = collector_paused
 else:
     _FOR_HELPERS = {}
     _FOR_KERNELS = {}
+    _FOR_EXPLICIT = {}
     compiling = nullcontext
 
 Function = Callable[..., Any]
@@ -68,9 +75,18 @@ def borrowing(function: Function) -> Any:
     return attach_cache(numba.njit(**OPTIONS, _nrt=False, **_FOR_KERNELS)(function))
 
 
-def addressed(function: Function) -> Any:
-    """Compile a `serial` function that is called only by its address, never from Python."""
-    return attach_cache(numba.njit(**_UNWRAPPED, **_FOR_KERNELS)(function))
+def addressed(function: Function, *, is_explicit: bool = False) -> Any:
+    """Compile a `serial` function that is called only by its address, never from Python.
+
+    If its long loops all use explicit vectors, LLVM need not spend time vectorising the short ones.
+    """
+    options = _FOR_EXPLICIT if is_explicit else _FOR_KERNELS
+    return attach_cache(numba.njit(**_UNWRAPPED, **options)(function))
+
+
+def linked(function: Function) -> Any:
+    """Compile a `helper` on its own, when a kernel first needs it, for a call by its address."""
+    return attach_cache(numba.njit(**_UNWRAPPED, _nrt=False, **_FOR_EXPLICIT)(function))
 
 
 @contextmanager

@@ -67,8 +67,8 @@ class kernel:
     Ctrl-C takes effect between tiles, so one longer than `tiling.LONG_TILE` asks `is_stopped`.
     """
 
-    def __init__(self, function: Function) -> None:
-        self.body = addressed(function)
+    def __init__(self, function: Function, *, is_explicit: bool = False) -> None:
+        self.body = addressed(function, is_explicit=is_explicit)
         self._entries: dict[Any, _Entry] = {}
 
     def __call__(self, job: Tiles, *arguments: Any) -> None:
@@ -100,8 +100,13 @@ class kernel:
             kinds = numba.typeof(frame)
             with compiling():
                 enter = _enter.compile((*[numba.int64] * 5, calls.Frame(kinds), _COUNTERS))
-                self._entries[key] = enter, _address(self.body, tuple(kinds))
+                self._entries[key] = enter, address(self.body, tuple(kinds))
         return self._entries[key]
+
+
+def explicit_kernel(function: Function) -> kernel:
+    """A `kernel` whose long loops all use explicit vectors. It compiles sooner."""
+    return kernel(function, is_explicit=True)
 
 
 def _run(entry: _Entry, frame: tuple[Any, ...], job: Tiles, workers: int) -> None:
@@ -137,8 +142,8 @@ def _enter(
     supervisor: int, loop: int, workers: int, main: int, body: int, frame: Any, counters: Array
 ) -> None:
     """The only way in from Python. It is compiled for each kernel, so it does the least it can."""
-    caller, address = calls.prepare(frame)
-    calls.call(supervisor, (loop, workers, main, caller, body, address, counters))
+    caller, place = calls.prepare(frame)
+    calls.call(supervisor, (loop, workers, main, caller, body, place, counters))
 
 
 @addressed
@@ -179,15 +184,16 @@ def _work(caller: int, body: int, frame: int, counters: Array) -> None:
 
 @functools.cache
 def _supervisor_address() -> int:
-    return _address(_supervise, (*[numba.int64] * 6, _COUNTERS))
+    return address(_supervise, (*[numba.int64] * 6, _COUNTERS))
 
 
 @functools.cache
 def _loop_address() -> int:
-    return _address(_on_every_worker, (*[numba.int64] * 4, _COUNTERS))
+    return address(_on_every_worker, (*[numba.int64] * 4, _COUNTERS))
 
 
-def _address(function: Any, kinds: tuple[Any, ...]) -> int:
+def address(function: Any, kinds: tuple[Any, ...]) -> int:
+    """Of a function's machine code for these Numba types."""
     function.compile(kinds)
     compiled = function.overloads[kinds]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))

@@ -33,6 +33,8 @@ _IDLE = {
 
 
 class _MachineCode(JITCodeLibrary):
+    vectorises = True
+
     def _optimize_functions(self, module: Any) -> None:
         """A wrapper runs once a call, so it is left as it is."""
         module.data_layout = self._codegen._data_layout
@@ -47,8 +49,12 @@ class _MachineCode(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         """Without Numba's preliminary round."""
-        passes, builder = self._codegen._module_pass_manager()
+        passes, builder = self._codegen._module_pass_manager(loop_vectorize=self.vectorises)
         passes.run(self._final_module, builder)
+
+
+class _AsWritten(_MachineCode):
+    vectorises = False
 
 
 class _OnlyLinked(JITCodeLibrary):
@@ -108,6 +114,12 @@ class KernelCompiler(Compiler):
         self.state.targetctx = self.state.targetctx.subtarget(typing_context=self.state.typingctx)
         with collector_paused():
             return super().compile_extra(function)
+
+
+class ExplicitCompiler(KernelCompiler):
+    """For a function whose long loops already use vectors."""
+
+    library = _AsWritten
 
 
 class HelperCompiler(KernelCompiler):

@@ -25,6 +25,7 @@ from splinewave.jit.core.views import (
 )
 from splinewave.jit.simd import (
     Vec,
+    address_of,
     any_lane,
     backwards,
     clip,
@@ -54,6 +55,13 @@ def line_start(view: View, place: Array) -> int:
     for axis in range(len(place)):
         at += place[axis] * view.layout[AXES + axis]
     return at
+
+
+@inlined
+def next_run(view: View, place: Array, first: int) -> int:
+    """The address of an element of the line that is most likely to come next, for `prefetch`."""
+    step = view.layout[AXES + len(place) - 1] if len(place) else 0
+    return address_of(view.data, line_start(view, place) + step + first * view.layout[SIZE])
 
 
 @helper

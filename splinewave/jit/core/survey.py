@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.launch import explicit_kernel, indices
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.runs import line_start, read_run
 from splinewave.jit.core.tiling import Queue
@@ -24,7 +24,7 @@ from splinewave.jit.simd import (
 _RUN = 1024
 
 
-@kernel
+@explicit_kernel
 def survey(queue: Queue, values: View, mask: View, boxes: Array, found: Array) -> None:
     """For each of the (box, axis, start and stop) `boxes`, fill a column of `found`.
 

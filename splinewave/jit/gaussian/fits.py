@@ -6,13 +6,14 @@ last, so the fit fixes it exactly if its pivot is more than rounding.
 
 import math
 
-from splinewave.jit.core.compiler import helper
+from splinewave.jit.core.compiler import helper, linked
 from splinewave.jit.core.memory import Array
 from splinewave.jit.gaussian.plan import EACH, MAGNITUDE, Fit
 from splinewave.jit.simd import (
     Vec,
     absolute,
     any_lane,
+    calls,
     filled,
     lanes,
     load,
@@ -26,15 +27,16 @@ from splinewave.jit.simd import (
 _LEAST_SHARE = 2e-12
 
 
-@helper
-def fit_line(
-    fit: Fit, work: Array, first: int, stride: int, count: int, plain: int, spare: int
-) -> None:
+@linked
+def fit_line(frame: calls.Frame, first: int, stride: int, count: int, plain: int) -> None:
     """Replace each NaN of the line at `plain`, from nodes that start at `first`, `stride` apart.
 
-    With `EACH`, each sum is replaced by its weight instead. Scratch memory starts at `spare`.
+    With `EACH`, each sum is replaced by its weight instead. Scratch memory follows `plain`.
     """
-    n, (derivatives, terms) = lanes(work), fit.sums.shape
+    context = calls.contents(frame)
+    fit, work = context.output.fit, context.work
+    derivatives, terms = fit.sums.shape
+    n, spare = lanes(work), plain + stride
     weights = spare + terms * terms * n
     for x in range(0, count, n):
         given = load(work, plain + x)

@@ -10,7 +10,6 @@ from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.runs import HEADROOM, line_start, read_run
 from splinewave.jit.core.views import PLANE
-from splinewave.jit.gaussian.ladder import weigh_by_rung
 from splinewave.jit.gaussian.passes import LEAD, fill
 from splinewave.jit.gaussian.plan import (
     GAPS,
@@ -19,12 +18,11 @@ from splinewave.jit.gaussian.plan import (
     MODE,
     SPLIT,
     SPREAD,
+    Context,
     Data,
     Plan,
-    Rung,
-    Scaling,
 )
-from splinewave.jit.simd import any_lane, filled, lanes, load, store, where
+from splinewave.jit.simd import any_lane, calls, filled, lanes, load, store, where
 
 
 class Span(NamedTuple):
@@ -69,21 +67,18 @@ def span_of(plan: Plan, left: int, right: int, picks: Array) -> Span:
 
 @inlined
 def load_line(
-    plan: Plan,
+    context: Context,
+    frame: calls.Frame,
     source: Data,
-    place: Array,
     is_inside: bool,
     span: Span,
     picks: Array,
     outside: Array,
-    scaling: Scaling,
-    rung: Rung | None,
-    work: Array,
-    staging: Array,
-    report: Array,
 ) -> bool:
     """Put each root in its line of `work`, and tell whether one says which samples are present."""
-    count, extra, suspect = span.right - span.left, (plan.planes + 1) * plan.pitch + LEAD, False
+    plan, links, output, work, staging, place = context
+    scaling, suspect = output.scaling, False
+    count, extra = span.right - span.left, (plan.planes + 1) * plan.pitch + LEAD
     for plane in range(plan.planes):
         line = plane * plan.pitch + LEAD
         if not is_inside:
@@ -96,8 +91,8 @@ def load_line(
                 suspect |= read_known(source, plane, place, first, stop, staging, work, at, extra)
                 if scaling.offset != 0 or scaling.scale != 1:
                     _rescale(work, at, stop - first, scaling.offset, scaling.scale)
-                if rung is not None and rung.weighs_source:
-                    weigh_by_rung(rung, place, first, stop - first, staging, work, at, extra)
+                if links.weigh and output.rung.weighs_source:
+                    calls.call(links.weigh, (frame, first, stop - first, at, extra))
         if is_inside:
             work[line - 1] = outside[plane]
             before, after = span.low - span.left, line + span.high - span.low
@@ -108,7 +103,7 @@ def load_line(
         store(work, line + count, filled(work, 0))
     if not (suspect or plan.gaps == SPLIT):
         return False
-    has_gaps = _inspect(work, count, plan.pitch, plan.gaps != SPREAD, report)
+    has_gaps = _inspect(work, count, plan.pitch, plan.gaps != SPREAD, output.report)
     return plan.gaps == SPLIT or (has_gaps and plan.gaps != SPREAD)
 
 

@@ -1,4 +1,4 @@
-"""Banded matrices applied in scratch memory: down a ring of slices, or along a line."""
+"""Banded matrices applied in scratch memory: down a ring of slices, or along a line of samples."""
 
 from typing import Any
 
@@ -13,11 +13,11 @@ from splinewave.jit.simd import (
     delayed,
     encode,
     filled,
+    item_size,
     lanes,
     load,
     prefetch,
     store,
-    total,
 )
 
 # Lines start this far into their buffers, which aligns the loads of `convolve_samples`.
@@ -34,7 +34,7 @@ def first_input(passes: Array, number: int, starts: Array, block: int) -> int:
 
 
 @inlined
-def _four(values: Array, at: int) -> tuple[Any, ...]:
+def four(values: Array, at: int) -> tuple[Any, ...]:
     """A slice would check its ends in every round of the loop."""
     a, b, c, d = np.uintp(at), np.uintp(at + 1), np.uintp(at + 2), np.uintp(at + 3)
     return values[a], values[b], values[c], values[d]
@@ -58,7 +58,7 @@ def weigh_slices(
     wanted.
     """
     first, step, wanted = rows
-    n, size = lanes(work), work.itemsize
+    n, size = lanes(work), item_size(work)
     # Spare rows go where the last does, which is written after them.
     second = first + step * min(1, wanted - 1)
     third = first + step * min(2, wanted - 1)
@@ -69,7 +69,7 @@ def weigh_slices(
         tap = first_weight
         for number in range(used[0], used[1]):
             at = start + offsets[np.uintp(number)]
-            a, b, w = load(work, at + x), load(work, at + y), _four(weights, tap)
+            a, b, w = load(work, at + x), load(work, at + y), four(weights, tap)
             a0, a1, a2, a3 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2], a3 + a * w[3]
             b0, b1, b2, b3 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2], b3 + b * w[3]
             tap += BLOCK
@@ -96,11 +96,11 @@ def convolve_samples(
     # The first vector only fills what is held over.
     for x in range(-n, count, 2 * n):
         at = line + 3 + x - first
-        prefetch(ahead + x * work.itemsize)
-        prefetch(ahead + (x + n) * work.itemsize)
+        prefetch(ahead + x * item_size(work))
+        prefetch(ahead + (x + n) * item_size(work))
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
         for tap in range(first, first + taps, 4):
-            a, b, w = load(work, at + tap), load(work, at + n + tap), _four(weights, tap)
+            a, b, w = load(work, at + tap), load(work, at + n + tap), four(weights, tap)
             a0, a1, a2, a3 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2], a3 + a * w[3]
             b0, b1, b2, b3 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2], b3 + b * w[3]
         a, held = _lined_up(a0, a1, a2, a3, held)
@@ -116,56 +116,6 @@ def _lined_up(first: Vec, second: Vec, third: Vec, fourth: Vec, held: tuple[Vec,
     second += delayed(held[0], first)
     third += delayed(held[1], second)
     return fourth + delayed(held[2], third), (first, second, third)
-
-
-@helper
-def convolve_pixels(
-    work: Array, line: int, weights: Array, first: int, taps: int, to: int, count: int, step: int
-) -> None:
-    """With `taps` that are `step` elements apart. A sign after them tells their symmetry."""
-    n, half = lanes(work), taps // 2
-    sign = filled(work, weights[first + taps])
-    for x in range(0, count, 4 * n):
-        left, right, w = line + x, line + x + 2 * half * step, weights[np.uintp(first + half)]
-        middle = left + half * step
-        a, b = load(work, middle) * w, load(work, middle + n) * w
-        c, d = load(work, middle + 2 * n) * w, load(work, middle + 3 * n) * w
-        for tap in range(first, first + half):
-            w = weights[np.uintp(tap)]
-            a += (load(work, left) + load(work, right) * sign) * w
-            b += (load(work, left + n) + load(work, right + n) * sign) * w
-            c += (load(work, left + 2 * n) + load(work, right + 2 * n) * sign) * w
-            d += (load(work, left + 3 * n) + load(work, right + 3 * n) * sign) * w
-            left += step
-            right -= step
-        for number in range(4):
-            if x + number * n < count:
-                store(work, to + x + number * n, (a, b, c, d)[number])
-
-
-@inlined
-def weigh_vector(work: Array, at: int, weights: Array, first: int, taps: int) -> Vec:
-    """A vector of outputs, each with its own weights on the same inputs, in fours."""
-    n = lanes(work)
-    a = b = c = d = filled(work, 0)
-    for tap in range(0, taps, 4):
-        inputs, row = _four(work, at + tap), first + tap * n
-        a += load(weights, row) * inputs[0]
-        b += load(weights, row + n) * inputs[1]
-        c += load(weights, row + 2 * n) * inputs[2]
-        d += load(weights, row + 3 * n) * inputs[3]
-    return (a + b) + (c + d)
-
-
-@inlined
-def weigh_one(work: Array, at: int, weights: Array, first: int, taps: int) -> Any:
-    """One output, from pairs of whole vectors."""
-    n = lanes(work)
-    a = b = filled(work, 0)
-    for tap in range(0, taps, 2 * n):
-        a += load(weights, first + tap) * load(work, at + tap)
-        b += load(weights, first + tap + n) * load(work, at + tap + n)
-    return total(a + b)
 
 
 @helper

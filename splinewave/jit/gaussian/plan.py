@@ -18,8 +18,10 @@ BLOCK = 4
 FIRST, LENGTH, MODE, TARGET_FIRST, TARGET_LENGTH, TARGET_MODE = range(6)
 
 # Columns of `Plan.passes`. Block b has `HEIGHT` outputs, and reads `TAPS` inputs from
-# ``starts[STARTS + b % PHASES] + b // PHASES * ADVANCE`` on.
-HEIGHT, TAPS, PHASES, ADVANCE, STARTS, IS_CONVOLUTION = range(6)
+# ``starts[STARTS + b % PHASES] + b // PHASES * ADVANCE`` on. A convolution's taps may change with
+# the index along the axis `VARIED_BY`. Those of each index then lie `VARIED_STEP` further on, or,
+# if that axis is the line, the taps themselves lie that far apart and each is a line of weights.
+HEIGHT, TAPS, PHASES, ADVANCE, STARTS, IS_CONVOLUTION, VARIED_BY, VARIED_STEP = range(8)
 
 # Columns of `Plan.stages`, which has a row for each axis. Filtering along that axis makes the
 # `NODE_COUNT` nodes from `NODES` on. Each has `DEPTH` slots, of `SLOT` values, from `BUFFER` on.
@@ -40,9 +42,9 @@ SPREAD, SPLIT, SPLIT_NEARBY = range(3)
 # squares, the first over the second, or a polynomial fit to these moments.
 EACH, SUM, MAGNITUDE, RATIO, FIT = range(5)
 
-# Entries of the kernel's report: it read a missing sample, it read a huge or infinite one, or it
-# had to write NaN as an integer.
-GAPS, HUGE, LOST = range(3)
+# Entries of the kernel's report: it read a missing sample, it read a huge or infinite one, it had
+# to write NaN as an integer, or it stopped for want of `Links.store`.
+GAPS, HUGE, LOST, UNLINKED = range(4)
 
 
 class Plan(NamedTuple):
@@ -61,6 +63,7 @@ class Plan(NamedTuple):
     size: int  # of the scratch memory
     gaps: int
     combination: int
+    is_native: bool  # whether the target's lines are contiguous, in the dtype of the sums
     is_direct: bool  # whether a lone node can be summed straight into the target
     adds: bool  # to what the target holds
 
@@ -101,3 +104,36 @@ class Fit(NamedTuple):
     gains: Array  # from each derivative's coefficient to its value
     least_pivot: float
     combination: int  # of the derivatives; with EACH, the weight of every sum is written instead
+
+
+class Links(NamedTuple):
+    """The addresses of the steps that most calls do without, or 0. Each compiles on its own."""
+
+    store: int = 0
+    filter_line: int = 0
+    by_column: int = 0
+    weigh: int = 0
+    solve: int = 0
+
+
+class Output(NamedTuple):
+    """How sums become results. The `rung` and the `fit` count only if their steps are linked."""
+
+    target: View
+    original: Data  # which say which samples are missing
+    keeps_gaps: bool  # whether those stay so
+    scaling: Scaling
+    rung: Rung
+    fit: Fit
+    report: Array
+
+
+class Context(NamedTuple):
+    """What a worker hands to the linked steps."""
+
+    plan: Plan
+    links: Links
+    output: Output
+    work: Array
+    staging: Array
+    place: Array  # of the current line, along the other axes

@@ -12,24 +12,20 @@ import numpy as np
 
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.fields import source_index
-from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.launch import explicit_kernel, indices
 from splinewave.jit.core.memory import Array
-from splinewave.jit.core.runs import line_start
+from splinewave.jit.core.runs import line_start, next_run
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.core.views import AXES, SIZE, View
+from splinewave.jit.core.views import AXES, View
 from splinewave.jit.gaussian.loading import Span, load_line, span_of
 from splinewave.jit.gaussian.passes import (
     LEAD,
-    convolve_pixels,
     convolve_samples,
     fill,
     first_input,
-    weigh_one,
     weigh_slices,
-    weigh_vector,
 )
 from splinewave.jit.gaussian.plan import (
-    ADVANCE,
     BLOCK,
     BUFFER,
     CELL_COUNT,
@@ -38,7 +34,6 @@ from splinewave.jit.gaussian.plan import (
     FIRST,
     FIRST_CELL,
     HEIGHT,
-    IS_CONVOLUTION,
     LENGTH,
     MODE,
     NODE_COUNT,
@@ -50,21 +45,22 @@ from splinewave.jit.gaussian.plan import (
     SLOTS,
     SPLIT_NEARBY,
     START,
-    STARTS,
     STOP,
     TAPS,
     TARGET_FIRST,
     TARGET_LENGTH,
     TARGET_MODE,
+    UNLINKED,
+    VARIED_BY,
+    VARIED_STEP,
     WEIGHTS,
+    Context,
     Data,
-    Fit,
+    Links,
+    Output,
     Plan,
-    Rung,
-    Scaling,
 )
-from splinewave.jit.gaussian.storing import store_line
-from splinewave.jit.simd import address_of, lanes, load, scratch, store
+from splinewave.jit.simd import calls, item_size, lanes, load, scratch, store
 
 # Columns of a worker's state, for each axis: the input being made, the slot that it goes to, the
 # block that waits for it and the input after that block's last; the size of one input; and the
@@ -73,115 +69,98 @@ _INPUT, _SLOT, _BLOCK, _END, _SIZE, _CLEAN = range(6)
 _LONG_AGO = 2**40
 
 
-@kernel
+@explicit_kernel
 def filter_tiles(
     queue: Queue,
     plan: Plan,
+    links: Links,
     source: Data,
     outside: Array,
-    original: Data,
-    keeps_gaps: bool,
-    target: View,
-    scaling: Scaling,
     cells: Array,
-    rung: Rung | None,
-    fit: Fit | None,
-    report: Array,
+    output: Output,
 ) -> None:
-    """Fill the tiles of the `target` that depend on a true one of the flat `cells`.
+    """Fill the tiles of the target that depend on a true one of the flat `cells`.
 
     `outside` is the scaled value of each plane beyond a constant border.
     """
-    last, first = len(plan.axes) - 1, plan.unfiltered
+    count = len(plan.axes)
     work, staging = scratch(plan.weights, plan.size), np.empty(8 * plan.pitch, np.uint8)
+    state, place = np.empty((count, 6), np.int64), np.empty(count - 1, np.int64)
     memory, picks = work.view(np.uint8), np.empty(plan.pitch, np.int64)
-    state, place = np.empty((last + 1, 6), np.int64), np.empty(last, np.int64)
-    for axis in range(last):
+    for axis in range(count):
         state[axis, _SLOT], state[axis, _CLEAN] = 0, _LONG_AGO
-    is_direct = plan.is_direct and scaling.gain == 1 and scaling.bias == 0
-    is_direct &= plan.combination == RATIO or not keeps_gaps
-    has_ones = False
     for number in indices(queue):
         tile = plan.tiles[number]
-        if not _is_wanted(tile, cells):
-            continue
-        columns = tile[last, START], tile[last, STOP]
-        width = columns[1] - columns[0]
-        middle, span = _spans(plan, columns, picks)
-        items = _begin(plan, tile, state, (width + lanes(work) - 1) // lanes(work) * lanes(work))
-        while items:
-            is_inside = _locate(plan, state, place)
-            split = load_line(
-                plan,
-                source,
-                place,
-                is_inside,
-                span,
-                picks,
-                outside,
-                scaling,
-                rung,
-                work,
-                staging,
-                report,
-            )
-            if split and plan.gaps == SPLIT_NEARBY and not has_ones:
-                has_ones = _fill_presence(plan, work)
-            ahead = _next_line(source.values, place, span)
-            nodes = _filter_line(plan, state, split, columns, middle, span, ahead, work)
-            # Each axis that completes a slice hands it to the axis before.
-            axis, block, is_new = last - 1, np.int64(0), True
-            while True:
-                if axis >= first:
-                    if is_new:
-                        _advance(plan, state, axis)
-                    is_new = state[axis, _BLOCK] * BLOCK >= tile[axis, STOP]
-                    if is_new:
-                        _restart(plan, tile, state, axis)
-                        axis -= 1
-                        if axis < first:
-                            break
-                        continue
-                    if state[axis, _INPUT] < state[axis, _END]:
+        if _is_wanted(tile, cells) and not output.report[UNLINKED]:
+            context = Context(plan, links, output, work, staging, place)
+            _filter_tile(context, tile, source, outside, state, memory, picks)
+
+
+@inlined
+def _filter_tile(
+    context: Context,
+    tile: Array,
+    source: Data,
+    outside: Array,
+    state: Array,
+    memory: Array,
+    picks: Array,
+) -> None:
+    """`memory` is the bytes of the scratch memory."""
+    plan, links, output, work, _, place = context
+    frame, last, first = calls.stash(context), len(plan.axes) - 1, plan.unfiltered
+    left, right, n = tile[last, START], tile[last, STOP], lanes(work)
+    is_direct = plan.is_direct and output.scaling.gain == 1 and output.scaling.bias == 0
+    is_direct &= right - left >= n and (plan.combination == RATIO or not output.keeps_gaps)
+    middle, span = _spans(plan, (left, right), picks)
+    items = _begin(plan, tile, state, (right - left + n - 1) // n * n)
+    while items:
+        is_inside = _locate(plan, state, place)
+        split = load_line(context, frame, source, is_inside, span, picks, outside)
+        # The state of the line itself only tells whether this worker has met a gap.
+        if split and plan.gaps == SPLIT_NEARBY and state[last, _CLEAN]:
+            _fill_presence(plan, work)
+            state[last, _CLEAN] = 0
+        ahead = next_run(source.values, place, span.low)
+        nodes = _filter_line(context, frame, state, split, (left, right), middle, span, ahead)
+        # Each axis that completes a slice hands it to the axis before.
+        axis, block, is_new = last - 1, np.int64(0), True
+        while True:
+            if axis >= first:
+                if is_new:
+                    _advance(plan, state, axis)
+                is_new = state[axis, _BLOCK] * BLOCK >= tile[axis, STOP]
+                if is_new:
+                    _restart(plan, tile, state, axis)
+                    axis -= 1
+                    if axis < first:
                         break
-                    block = state[axis, _BLOCK]
-                    split = (
-                        plan.gaps != SPLIT_NEARBY or state[axis, _CLEAN] <= plan.passes[axis, TAPS]
-                    )
-                    nodes = plan.stages[axis, NODE_COUNT] - (not split)
-                    state[axis, _BLOCK] = block + 1
-                    state[axis, _END] = _end_of(plan, axis, block + 1)
-                    if axis == first and is_direct and nodes == 1 and width >= lanes(work):
-                        _weigh_into(plan, tile, state, block, place, work, target)
-                        continue
-                    _weigh(plan, tile, state, axis, block, nodes, work, memory)
-                    if axis > first:
-                        continue
-                step = state[last - 1, _SIZE] if first < last else width
-                for row in range(BLOCK * state[first, _SIZE] // step if first < last else 1):
-                    if _target_place(plan, tile, state, block, row, place):
-                        at = plan.stages[first, BUFFER] + row * step
-                        leaves = at, plan.stages[first, SLOT], nodes
-                        store_line(
-                            plan,
-                            leaves,
-                            place,
-                            columns,
-                            original,
-                            keeps_gaps,
-                            target,
-                            scaling,
-                            rung,
-                            fit,
-                            work,
-                            staging,
-                            report,
-                        )
-                if first == last:
+                    continue
+                if state[axis, _INPUT] < state[axis, _END]:
                     break
-            if axis < first:
-                items -= 1
-                _next_item(tile, state, first)
+                block, is_clean = state[axis, _BLOCK], state[axis, _CLEAN] > plan.passes[axis, TAPS]
+                nodes = plan.stages[axis, NODE_COUNT] - (plan.gaps == SPLIT_NEARBY and is_clean)
+                state[axis, _BLOCK] = block + 1
+                state[axis, _END] = _end_of(plan, axis, block + 1)
+                if axis == first and is_direct and nodes == 1:
+                    _weigh_into(plan, tile, state, block, place, work, output.target)
+                    continue
+                _weigh(context, frame, tile, state, axis, block, nodes, memory)
+                if axis > first:
+                    continue
+            if not links.store:
+                output.report[UNLINKED] = True
+                return
+            step = state[last - 1, _SIZE] if first < last else right - left
+            for row in range(BLOCK * state[first, _SIZE] // step if first < last else 1):
+                if _target_place(plan, tile, state, block, row, place):
+                    line = plan.stages[first, BUFFER] + row * step
+                    calls.call(links.store, (frame, line, nodes, left, right))
+            if first == last:
+                break
+        if axis < first:
+            items -= 1
+            _next_item(tile, state, first)
 
 
 @inlined
@@ -269,15 +248,6 @@ def _locate(plan: Plan, state: Array, place: Array) -> bool:
 
 
 @inlined
-def _next_line(values: View, place: Array, span: Span) -> int:
-    """The address that is most likely to be read next."""
-    step = values.layout[AXES + len(place) - 1] if len(place) else 0
-    return address_of(
-        values.data, line_start(values, place) + step + span.low * values.layout[SIZE]
-    )
-
-
-@inlined
 def _slot_of(plan: Plan, state: Array, axis: int, node: int) -> int:
     """Where the result of filtering along an axis goes."""
     slot = state[axis - 1, _SLOT] if axis > plan.unfiltered else 0
@@ -288,12 +258,11 @@ def _slot_of(plan: Plan, state: Array, axis: int, node: int) -> int:
 
 
 @inlined
-def _fill_presence(plan: Plan, work: Array) -> bool:
+def _fill_presence(plan: Plan, work: Array) -> None:
     """From here on, the presence of every slot without a gap is all ones."""
     for axis in range(plan.unfiltered + 1, len(plan.axes)):
         size = plan.stages[axis, DEPTH] * plan.stages[axis, SLOT]
         fill(work, plan.stages[axis, BUFFER] + size, size, 1.0)
-    return True
 
 
 @inlined
@@ -310,64 +279,50 @@ def _open_slot(
 
 @inlined
 def _filter_line(
-    plan: Plan,
+    context: Context,
+    frame: calls.Frame,
     state: Array,
     split: bool,
     columns: tuple[int, int],
     middle: tuple[int, int],
     span: Span,
     ahead: int,
-    work: Array,
 ) -> int:
     """Make the nodes of the loaded line, and count them."""
-    last, passes, weights = len(plan.axes) - 1, plan.passes, plan.weights
+    plan, work = context.plan, context.work
+    last, passes = len(plan.axes) - 1, plan.passes
     count = plan.stages[last, NODE_COUNT] - (plan.gaps == SPLIT_NEARBY and not split)
+    varied = _variation(plan, state, last) if len(passes) > last else 0
     _open_slot(plan, state, last, not split, split, work)
     for node in range(count):
         own, result = plan.stages[last, NODES] + node, _slot_of(plan, state, last, node)
-        line, origin = (
-            plan.nodes[own, PARENT] * plan.pitch + LEAD,
-            span.left - plan.axes[last, FIRST],
-        )
+        line, width = plan.nodes[own, PARENT] * plan.pitch + LEAD, columns[1] - columns[0]
         if len(passes) == last:
-            for x in range(0, columns[1] - columns[0], lanes(work)):
+            for x in range(0, width, lanes(work)):
                 store(work, result + x, load(work, line + x))
-        for number in range(last, len(passes)):
-            (left, right), to = columns, result
-            if number + 1 < len(passes):
-                (left, right), to = middle, (plan.planes + 2) * plan.pitch
-            first, taps = plan.nodes[own, WEIGHTS + number - last], passes[number, TAPS]
-            if not passes[number, IS_CONVOLUTION]:
-                origin = _resample(plan, number, first, work, line - origin, left, right, to)
-                line = to
-            elif plan.channels == 1:
-                convolve_samples(work, line, weights, first, taps, to, right - left, ahead)
-            else:
-                taps = taps // plan.channels + 1
-                convolve_pixels(work, line, weights, first, taps, to, right - left, plan.channels)
+        elif not context.links.filter_line:
+            first, taps = plan.nodes[own, WEIGHTS] + varied, passes[last, TAPS]
+            convolve_samples(work, line, plan.weights, first, taps, result, width, ahead)
+        else:
+            zero = line + plan.axes[last, FIRST] - span.left
+            for number in range(last, len(passes)):
+                (left, right), to = columns, result
+                if number + 1 < len(passes):
+                    (left, right), to = middle, (plan.planes + 2) * plan.pitch
+                first, height = (
+                    plan.nodes[own, WEIGHTS + number - last] + varied,
+                    passes[number, HEIGHT],
+                )
+                calls.call(context.links.filter_line, (frame, number, first, zero, left, right, to))
+                zero = to - left // height * height
     return count
 
 
 @inlined
-def _resample(
-    plan: Plan, number: int, first: int, work: Array, zero: int, left: int, right: int, to: int
-) -> int:
-    """Any pass along a line whose input 0 is at `zero`. Returns the output that goes `to` there."""
-    passes = plan.passes
-    height, taps, phases = passes[number, HEIGHT], passes[number, TAPS], passes[number, PHASES]
-    period, phase = divmod(left // height, phases)
-    zero += period * passes[number, ADVANCE]
-    for _ in range(left // height, (right - 1) // height + 1):
-        at, own = zero + plan.starts[passes[number, STARTS] + phase], first + phase * taps * height
-        if height == 1:
-            work[np.uintp(to)] = weigh_one(work, at, plan.weights, own, taps)
-        else:
-            store(work, to, weigh_vector(work, at, plan.weights, own, taps))
-        to += height
-        phase += 1
-        if phase == phases:
-            zero, phase = zero + passes[number, ADVANCE], 0
-    return left // height * height
+def _variation(plan: Plan, state: Array, number: int) -> int:
+    """How far on the taps of a pass lie, for the current index along an unfiltered axis."""
+    axis = plan.passes[number, VARIED_BY]
+    return state[axis, _INPUT] * plan.passes[number, VARIED_STEP] if axis < plan.unfiltered else 0
 
 
 @inlined
@@ -383,28 +338,35 @@ def _inputs(
     start = plan.stages[axis + 1, BUFFER] + plan.nodes[own, PARENT] * taps * slot
     weight = plan.nodes[own, WEIGHTS] + block % plan.passes[axis, PHASES] * taps * BLOCK
     oldest = plan.stages[axis + 1, SLOTS] + state[axis, _SLOT]
-    return start, (oldest, oldest + taps), weight
+    return start, (oldest, oldest + taps), weight + _variation(plan, state, axis)
 
 
 @inlined
 def _weigh(
-    plan: Plan,
+    context: Context,
+    frame: calls.Frame,
     tile: Array,
     state: Array,
     axis: int,
     block: int,
     nodes: int,
-    work: Array,
     memory: Array,
 ) -> None:
-    """Make the nodes of a block. `memory` is the bytes of `work`."""
+    """Make the nodes of a block. `memory` is the bytes of the scratch memory."""
+    plan, work, last = context.plan, context.work, len(tile) - 1
     size, row = state[axis, _SIZE], block * BLOCK - tile[axis, START]
     _open_slot(plan, state, axis, row == 0, nodes > 1, work)
     for node in range(nodes):
         ring, slots, weight = _inputs(plan, state, axis, block, node)
         to = _slot_of(plan, state, axis, node) + (row * size if axis > plan.unfiltered else 0)
-        rows = to * work.itemsize, size * work.itemsize, np.int64(BLOCK)
-        weigh_slices(work, ring, plan.starts, slots, plan.weights, weight, size, memory, rows)
+        if plan.passes[axis, VARIED_BY] == last:
+            first, width = weight + tile[last, START], state[last - 1, _SIZE]
+            for at in range(0, size, width):
+                arguments = frame, axis, ring + at, slots[0], first, width, to + at, size
+                calls.call(context.links.by_column, arguments)
+        else:
+            rows = to * item_size(work), size * item_size(work), np.int64(BLOCK)
+            weigh_slices(work, ring, plan.starts, slots, plan.weights, weight, size, memory, rows)
 
 
 @inlined
@@ -417,7 +379,7 @@ def _weigh_into(
     step, left = state[last - 1, _SIZE], tile[last, START]
     for row in range(state[axis, _SIZE] // step):
         if _target_place(plan, tile, state, block, row, place):
-            first = line_start(target, place) + left * work.itemsize
+            first = line_start(target, place) + left * item_size(work)
             rows = first, target.layout[AXES + axis], tile[axis, STOP] - block * BLOCK
             ring, count = start + row * step, tile[last, STOP] - left
             weigh_slices(

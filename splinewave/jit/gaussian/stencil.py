@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.launch import explicit_kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.gaussian.passes import weigh_slices
@@ -22,7 +22,7 @@ class Stencil(NamedTuple):
     step: int
 
 
-@kernel
+@explicit_kernel
 def apply_stencil(queue: Queue, stencil: Stencil, source: Array, first: int, target: Array) -> None:
     """By tiles of (block, place within a step), from the output `first` on.
 

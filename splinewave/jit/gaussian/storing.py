@@ -4,32 +4,31 @@ import math
 
 import numpy as np
 
-from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.compiler import helper, inlined, linked
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.runs import line_start, read_run, write_run
-from splinewave.jit.core.views import PLANE, View
-from splinewave.jit.gaussian.fits import fit_line
-from splinewave.jit.gaussian.ladder import weigh_by_rung
+from splinewave.jit.core.views import PLANE
 from splinewave.jit.gaussian.loading import element_at, read_known
 from splinewave.jit.gaussian.plan import (
     EACH,
     LOST,
     MAGNITUDE,
     RATIO,
+    SLOT,
     SUM,
     TARGET_FIRST,
     TARGET_LENGTH,
     TARGET_MODE,
-    Data,
-    Fit,
-    Plan,
-    Rung,
     Scaling,
 )
 from splinewave.jit.simd import (
     absolute,
     any_lane,
+    calls,
+    decode,
+    encode,
     filled,
+    item_size,
     lanes,
     load,
     maximum,
@@ -40,28 +39,13 @@ from splinewave.jit.simd import (
 )
 
 
-@inlined
-def store_line(
-    plan: Plan,
-    nodes: tuple[int, int, int],
-    place: Array,
-    columns: tuple[int, int],
-    original: Data,
-    keeps_gaps: bool,
-    target: View,
-    scaling: Scaling,
-    rung: Rung | None,
-    fit: Fit | None,
-    work: Array,
-    staging: Array,
-    report: Array,
-) -> None:
-    """The `nodes` are the first one's start, the step to the next, and their number.
-
-    The `original` data say which samples are missing. If it `keeps_gaps`, those stay so.
-    """
-    (line, stride, count), axis = nodes, len(plan.axes) - 1
-    left, width = plan.axes[axis, TARGET_FIRST] + columns[0], columns[1] - columns[0]
+@linked
+def store_line(frame: calls.Frame, line: int, count: int, left: int, right: int) -> None:
+    """From `count` nodes, of which the first starts at `line`, write the outputs `left` to `right`."""
+    plan, links, output, work, staging, place = calls.contents(frame)
+    target, original, keeps_gaps, scaling, rung, fit, report = output
+    axis, stride = len(plan.axes) - 1, plan.stages[plan.unfiltered, SLOT]
+    left, width = plan.axes[axis, TARGET_FIRST] + left, right - left
     length = plan.axes[axis, TARGET_LENGTH]
     low, high = max(left, 0), min(left + width, length)
     given, extra = (plan.planes + 2) * plan.pitch, (plan.planes + 1) * plan.pitch
@@ -70,10 +54,10 @@ def store_line(
     divides = plan.combination == RATIO and count == 2
     if divides or (keeps_gaps and plan.combination != RATIO):
         read_known(original, np.int64(0), place, low, high, staging, work, given, extra)
-    if fit is not None:
+    if links.solve:
         plain = line + count * stride
         read_run(target, start, low, width, staging, work, plain)
-        fit_line(fit, work, line, stride, width, plain, plain + stride)
+        calls.call(links.solve, (frame, line, stride, width, plain))
         if fit.combination == EACH:
             line, planes = line + (count - fit.sums.shape[1]) * stride, fit.sums.shape[1]
         else:
@@ -91,23 +75,19 @@ def store_line(
         at, row = line + plane * stride, start + plane * target.layout[PLANE]
         if scaling.gain != 1 or scaling.bias != 0:
             _rescale(work, at, width, scaling)
-        if rung is not None and not rung.weighs_source:
-            weigh_by_rung(rung, place, low, width, staging, work, at, extra)
+        if links.weigh and not rung.weighs_source:
+            calls.call(links.weigh, (frame, low, width, at, extra))
         if high - low < width:
-            _fold(
-                work,
-                at - left,
-                left,
-                left + width,
-                length,
-                plan.channels,
-                plan.axes[axis, TARGET_MODE],
-            )
+            mode = plan.axes[axis, TARGET_MODE]
+            _fold(work, at - left, left, left + width, length, plan.channels, mode)
         at += low - left
         if keeps_gaps and plan.combination != RATIO:
             for x in range(0, high - low, lanes(work)):
                 known = load(work, given + x)
                 store(work, at + x, where(known == known, load(work, at + x), math.nan))
+        if plan.adds and plan.is_native:
+            _add_to_target(work, at, high - low, target.data, row + low * item_size(work))
+            continue
         if plan.adds:
             read_run(target, row, low, high - low, staging, work, extra)
             _add(work, at, extra, high - low)
@@ -123,6 +103,17 @@ def _add(work: Array, source: int, target: int, count: int) -> None:
 
 
 @inlined
+def _add_to_target(work: Array, source: int, count: int, data: Array, start: int) -> None:
+    n, size, zero = lanes(work), item_size(work), filled(work, 0)
+    for x in range(0, count - n + 1, n):
+        at = start + x * size
+        encode(data, at, work, decode(data, at, work, zero) + load(work, source + x))
+    for x in range(count - count % n, count):
+        at, value = start + x * size, work[np.uintp(source + x)]
+        encode(data, at, work, decode(data, at, work, value) + value)
+
+
+@inlined
 def _divide(work: Array, line: int, stride: int, count: int, given: int, least: float) -> None:
     """A missing sample needs the `least` share of its kernel on data."""
     for x in range(0, count, lanes(work)):
@@ -133,7 +124,7 @@ def _divide(work: Array, line: int, stride: int, count: int, given: int, least: 
 
 @inlined
 def _magnitude(work: Array, line: int, stride: int, nodes: int, count: int) -> None:
-    tiny = 1e-30 if work.itemsize == 4 else 1e-280
+    tiny = 1e-30 if item_size(work) == 4 else 1e-280
     for at in range(line, line + count, lanes(work)):
         squares = size = filled(work, 0)
         for node in range(nodes):

@@ -14,6 +14,7 @@ from splinewave.jit.simd.emitting import (
     BYTES,
     INT32,
     INT64,
+    LANES,
     Code,
     VectorType,
     primitive,
@@ -145,6 +146,12 @@ def encode(code: Code, data: Any, index: Any, stored: Any, value: Any) -> None:
     dtype = getattr(code.kinds[3], "dtype", code.kinds[3])
     value = converted(code, value, dtype, code.kinds[2].dtype)
     code.ir.store(value, code.pointer(value.type), align=1)
+
+
+@inlined
+def item_size(like: Array) -> int:
+    """`like.itemsize`, as a constant."""
+    return 8 * LANES // lanes(like)
 
 
 @inlined

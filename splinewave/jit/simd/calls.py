@@ -113,3 +113,16 @@ def prepare(code: Code, frame: Any) -> Any:
     _pass_on(inner, _status_of_call(inner, function, arguments, kinds))
     convention.return_native_none(inner.ir)
     return code.ir.ptrtoint(caller, INT64), frame
+
+
+@primitive(lambda values: Frame(values))
+def stash(code: Code, values: Any) -> Any:
+    """Copy a tuple to the stack of the function that calls this, so that it passes as one word."""
+    return code.ir.ptrtoint(cgutils.alloca_once_value(code.ir, values), INT64)
+
+
+@primitive(lambda frame: frame.kinds)
+def contents(code: Code, frame: Any) -> Any:
+    """Undo `stash`, in a function without reference counts."""
+    pointer = code.ir.inttoptr(frame, code.lowered(code.result).as_pointer())
+    return cgutils.unpack_tuple(code.ir, code.ir.load(pointer))

@@ -21,7 +21,7 @@ class Arrangement(NamedTuple):
 
 
 def arranged(
-    shape: Sequence[int], strides: Sequence[int], filtered: Collection[int]
+    shape: Sequence[int], strides: Sequence[int], filtered: Collection[int | None]
 ) -> Arrangement:
     """The line is the axis that runs fastest through memory, unless that is short."""
 

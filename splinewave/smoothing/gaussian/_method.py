@@ -17,7 +17,7 @@ from splinewave.smoothing.gaussian.source import (
     finish,
 )
 
-NO_REPORT = np.zeros(3, bool)
+NO_REPORT = np.zeros(4, bool)
 
 
 class Method(abc.ABC):

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._core import checks
 from splinewave._core.stack import Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.modes import CONSTANT
@@ -23,7 +24,13 @@ from splinewave.jit.core.views import readable
 from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian._method import Chain, Method
 from splinewave.smoothing.gaussian._separable import Upright, separable
-from splinewave.smoothing.gaussian.kernels import MAX_THIN_SIGMA, Gaussians, within_limits
+from splinewave.smoothing.gaussian._stages import Along
+from splinewave.smoothing.gaussian.kernels import (
+    LONGEST_PROFILE,
+    MAX_THIN_SIGMA,
+    Gaussians,
+    within_limits,
+)
 from splinewave.smoothing.gaussian.options import Options
 from splinewave.smoothing.gaussian.taps import Extent, share_inside
 
@@ -33,6 +40,8 @@ _CONSTANT, _VARYING, _IN_VOLUMES = (2e-4, 1e-5), (5e-3, 1e-3), (7e-3, 2e-3)
 _SINGLE_CONSTANT, _SINGLE_VARYING, _SINGLE_WIDTH, _SINGLE_ORDER = 1e-5, 1e-4, 300, 2
 # Spacings within so many binary digits of 1 are folded into the taps of a derivative.
 _ORDINARY_BITS = 30
+# In samples: up to these widths, a banded matrix and a table of convolutions beat `Lines`.
+_WIDEST_BAND, _WIDEST_TABLE = 16, 32
 
 
 class Problem:
@@ -43,7 +52,8 @@ class Problem:
     ) -> None:
         layout, shape = stack.layout, stack.values.shape
         kernels = within_limits(kernels, layout.spacing)
-        shared, self._names, self._matrix = kernels.structure
+        shared, self._names, self._matrix, profiles = kernels.structure
+        self._bulks = dict(profiles)
         self._kernels, self._options, self._layout = kernels, options, layout
         self._order = sum(options.terms[0])
         self._varying = [n for n, sigma in enumerate(shared) if sigma is None]
@@ -154,11 +164,32 @@ class Problem:
 
     def _stages(self) -> list[Method]:
         constant, tolerance = self._constant_part()
-        stages: list[Method] = [separable(constant)] if constant.profiles() else []
-        rest = list(self._varying)
+        stages, rest = [], list(self._varying)
+        first = separable(constant) if constant.profiles() else None
         while free := [n for n in rest if not self._varies(n, set(rest) - {n})]:
-            stages.append(self._lines(free[0]))
-            rest.remove(free[0])
+            by = self._profile_axis(free[0])
+            # Tables for other axes than their own can share a pass.
+            is_own = by in (None, self._layout.axes[free[0]])
+            taken = [
+                n
+                for n in free
+                if n == free[0]
+                or (not is_own and self._profile_axis(n) == by != self._layout.axes[n])
+            ]
+            joins = (
+                by is not None
+                and first is not None
+                and first.is_narrow
+                and (is_own or not constant.sigmas[by])
+            )
+            stages += [first] if first is not None and not joins else []
+            stages.append(
+                self._lines(free[0])
+                if by is None
+                else self._profiles(taken, by, first if joins else None, tolerance)
+            )
+            first, rest = None, [n for n in rest if n not in taken]
+        stages += [] if first is None else [first]
         names = {self._names[n] for n in rest}
         is_thin = len(rest) <= 3 and all(self._kernels.widest[n] <= MAX_THIN_SIGMA for n in rest)
         if len(names) > 1 and is_thin:
@@ -174,6 +205,36 @@ class Problem:
     def _varies(self, n: int, others: set[int]) -> bool:
         widths, axes = self._map_of(n), self._layout.axes
         return any(widths.strides[axes[m]] and widths.shape[axes[m]] > 1 for m in others)
+
+    def _profile_axis(self, n: int) -> int | None:
+        """The only axis along which a map varies, if a table of taps is cheaper than `Lines`."""
+        bulk, widths = self._bulks.get(self._names[n]), self._map_of(n)
+        if bulk is None or widths.ndim == 1 or self._tolerance < _SINGLE_CONSTANT:
+            return None
+        along = [
+            axis for axis, length in enumerate(checks.without_repeats(widths).shape) if length > 1
+        ]
+        if not along or along == [self._layout.axes[n]]:
+            return self._layout.axes[n] if bulk.widest <= _WIDEST_BAND else None
+        is_bounded = (
+            bulk.widest <= MAX_THIN_SIGMA or widths.shape[self._layout.axes[n]] <= LONGEST_PROFILE
+        )
+        return along[0] if is_bounded and bulk.mean <= _WIDEST_TABLE else None
+
+    def _profiles(self, which: list[int], by: int, constant: Any, tolerance: float) -> Method:
+        from splinewave.smoothing.gaussian._profiles import Profiles
+
+        line = tuple(slice(None) if axis == by else 0 for axis in range(len(self._extents)))
+        widths = {
+            self._layout.axes[n]: self._map_of(n)[line]
+            .astype(float)
+            .clip(0, 1e30 * self._layout.spacing[n])
+            / self._layout.spacing[n]
+            for n in which
+        }
+        filters = [Along()] * len(self._extents) if constant is None else constant.filters
+        error = min(tolerance / 2, _CONSTANT[0]) / len(self._varying)
+        return Profiles(widths, by, filters, self._extents, error, self._dtype)
 
     def _lines(self, n: int) -> Method:
         from splinewave.smoothing.gaussian._lines import Lines

@@ -16,7 +16,7 @@ from splinewave.jit.gaussian.plan import Fit, Rung
 from splinewave.smoothing.gaussian import _survey, taps
 from splinewave.smoothing.gaussian._method import Method
 from splinewave.smoothing.gaussian._stages import Along, Stages, takes_one_launch
-from splinewave.smoothing.gaussian.pipeline import Cells, Forms, Task, Term
+from splinewave.smoothing.gaussian.pipeline import EVERYWHERE, Cells, Forms, Task, Term
 from splinewave.smoothing.gaussian.source import (
     ALL,
     PRESENCE,
@@ -37,6 +37,8 @@ NARROWEST = 0.13
 _MOST_TERMS = 84
 # Decimated moments are only so exact that a smaller pivot means nothing.
 _LEAST_PIVOT = 1e4 * taps.MOMENT_ERROR
+# The small tiles that follow cells are slower, so above this share of them all are filtered.
+_MOST_CELLS = 0.7
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -100,7 +102,7 @@ class Separable(Method):
     def __init__(self, upright: Upright) -> None:
         self.dtype, self._upright, self._order = upright.dtype, upright, upright.order
         self._profiles = upright.profiles()
-        self._filters = self._filters_of(self._profiles)
+        self.filters = self._alongs(self._profiles)
         self._variants = [
             tuple(
                 self._profiles[n].orders.index(k) if n in self._profiles else 0
@@ -109,6 +111,7 @@ class Separable(Method):
             for term in upright.terms
         ]
         self._combination = upright.combination if self._order else plan.RATIO
+        self.is_narrow = all(len(along.bands) < 2 for along in self.filters)
         self._is_symmetric = all(map(self._is_symmetric_along, self._profiles))
         self._stages = functools.lru_cache(8)(self._planned)
         self._fit_stages = functools.lru_cache(8)(self._planned_fit)
@@ -162,6 +165,8 @@ class Separable(Method):
     ) -> None:
         """Add the filter or its adjoint, by the weights that the `rung` has in `wanted` cells."""
         task = Task(combination=plan.SUM, adds=True, widths=widths, cells=cells)
+        if np.count_nonzero(wanted) > _MOST_CELLS * wanted.size:
+            task, wanted = task._replace(cells=None), EVERYWHERE
         forms = Forms(Form.of(source.values), Form.of(out), form_of(source.mask))
         transposed = rung.weighs_source and not self._is_symmetric
         stages = self._stages(forms, source.part, task, transposed, rung.weighs_source)
@@ -184,23 +189,23 @@ class Separable(Method):
     ) -> Stages:
         terms = [(int(part == PRESENCE), variants) for variants in self._variants]
         task = task._replace(gaps=plan.SPREAD if part == ALL else plan.SPLIT)
-        return Stages(forms, self._filters, terms, self.dtype, task, transposed, weighs_source)
+        return Stages(forms, self.filters, terms, self.dtype, task, transposed, weighs_source)
 
     def _planned_level(
         self, source: Any, target: Any, mask: Form | None, has_gaps: bool
     ) -> tuple[Stages, bool]:
         """Also whether it deals with gaps. Otherwise they spread, and the report says so."""
         forms, gaps = Forms(Form(*source), Form(*target), mask), plan.SPREAD
-        if not self._order and takes_one_launch(forms.source, self._filters):
+        if not self._order and takes_one_launch(forms.source, self.filters):
             gaps = plan.SPLIT_NEARBY
         elif not self._order and has_gaps:
             gaps = plan.SPLIT
         roots = range(1 if gaps == plan.SPREAD else 2)
         terms = [(root, variants) for root in roots for variants in self._variants]
         task = Task(gaps, self._combination)
-        return Stages(forms, self._filters, terms, self.dtype, task), gaps != plan.SPREAD
+        return Stages(forms, self.filters, terms, self.dtype, task), gaps != plan.SPREAD
 
-    def _filters_of(self, profiles: dict[int, Profile]) -> list[Along]:
+    def _alongs(self, profiles: dict[int, Profile]) -> list[Along]:
         filters = [Along()] * len(self._upright.sigmas)
         for n, profile in profiles.items():
             extent, step = self._upright.extents[n], self._upright.steps[n]
@@ -242,14 +247,14 @@ class Separable(Method):
 
     def _moment_filters(self) -> list[Along]:
         moments = 2 * self._order
-        return self._filters_of({n: p._replace(moments=moments) for n, p in self._profiles.items()})
+        return self._alongs({n: p._replace(moments=moments) for n, p in self._profiles.items()})
 
     def _powers(self, degree: int) -> list[Orders]:
         """Of the monomials in the filtered axes, from the lowest degree up to this one."""
         powers = []
         for total in range(degree + 1):
             for axes in itertools.combinations_with_replacement(self._profiles, total):
-                powers.append(tuple(map(axes.count, range(len(self._filters)))))
+                powers.append(tuple(map(axes.count, range(len(self.filters)))))
         return powers
 
     def _planned_fit(self, forms: Forms, combination: int, cells: Cells | None) -> Stages:

@@ -24,11 +24,14 @@ class Along(NamedTuple):
     mode: int = CONSTANT
     reach: float = 0.0
     step: float = 1.0  # of the rows between two bands
+    varied_by: int | None = None  # as for `Axis`
 
 
 def forward(along: Along, length: int) -> tuple[Axis, Axis]:
     """An axis as one launch takes it; or, if it has two bands, as the first and the second do."""
-    whole = Axis(along.bands, along.mode, range(length) if along.bands else None)
+    whole = Axis(
+        along.bands, along.mode, range(length) if along.bands else None, varied_by=along.varied_by
+    )
     if len(along.bands) < 2:
         return whole, Axis()
     first, second = along.bands
@@ -46,7 +49,7 @@ def adjoint(along: Along, length: int) -> tuple[Axis, Axis]:
     rows = along.bands[0].needs(nodes) if len(along.bands) == 2 else nodes
     rows = range(length) if along.mode == CONSTANT else rows
     bands = tuple(band.transposed() for band in reversed(along.bands))
-    last = Axis(bands[-1:], rows=rows, target_mode=along.mode)
+    last = Axis(bands[-1:], rows=rows, target_mode=along.mode, varied_by=along.varied_by)
     if len(bands) == 1:
         return last, Axis()
     reach = along.reach / 2 + 2 * along.step
@@ -64,7 +67,8 @@ def takes_one_launch(source: Form, filters: Sequence[Along]) -> bool:
 
 
 def _arranged(form: Form, filters: Sequence[Along]) -> Arrangement:
-    return arranged(form.shape, form.strides, [n for n, along in enumerate(filters) if along.bands])
+    filtered = [n for n, along in enumerate(filters) if along.bands]
+    return arranged(form.shape, form.strides, [*filtered, *(each.varied_by for each in filters)])
 
 
 class Stages:

@@ -20,6 +20,10 @@ _WIDEST_OBLIQUE = 1e12
 _LARGE = 1e70
 # A share of the trace, or of a unit vector, that is taken for rounding.
 _ROUNDING = 1e-12
+# A map along one axis with up to this many entries may get a table of taps.
+LONGEST_PROFILE = 8192
+# For the runs of such a table: the widths below which and above which all cost much the same.
+_NARROW, _BULKIEST, _MOST_RUNS = 4.0, 512.0, 40
 
 _PAIRS = (0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)
 
@@ -33,6 +37,15 @@ class Structure(NamedTuple):
     upright: tuple[str, ...] = ()
     # If one oblique kernel serves all, the rows of its covariance in samples.
     matrix: tuple[tuple[float, ...], ...] = ()
+    # For each upright map that is short and has only one axis, its `Bulk`.
+    profiles: tuple[tuple[str, "Bulk"], ...] = ()
+
+
+class Bulk(NamedTuple):
+    """What a table of taps costs for a map, as widths in samples."""
+
+    mean: float  # over the indices, of the widest in the run of each
+    widest: float
 
 
 class Gaussians(NamedTuple):
@@ -111,7 +124,7 @@ def covariances(spacing: Sequence[float], covariance: ArrayLike) -> Gaussians:
 
 def within_limits(kernels: Gaussians, spacing: Sequence[float]) -> Gaussians:
     """Refuse oblique kernels that are too thin for their length, and shrink the widest."""
-    shared, upright, matrix = kernels.structure
+    shared, upright, matrix, _ = kernels.structure
     if upright or None not in shared or max(kernels.widest) <= MAX_THIN_SIGMA:
         return kernels
     names = list(kernels.maps)[: None if kernels.form == "covariance" else 2]
@@ -145,6 +158,15 @@ def within_limits(kernels: Gaussians, spacing: Sequence[float]) -> Gaussians:
     return Gaussians(kernels.form, kernels.maps | shrunk, widest, Structure(shared, (), matrix))
 
 
+def runs_of(widths: Array) -> list[slice]:
+    """Neighbours whose widths, in samples, lie in the same half octave. Too many become one."""
+    classes = np.ceil(2 * np.log2(widths.clip(_NARROW, _BULKIEST)))
+    edges = [0, *(1 + np.flatnonzero(np.diff(classes))).tolist(), len(widths)]
+    return (
+        list(map(slice, edges, edges[1:])) if len(edges) <= _MOST_RUNS else [slice(0, len(widths))]
+    )
+
+
 def _pairs(size: int) -> list[tuple[int, int]]:
     """The distinct entries of a covariance, in the order of its maps."""
     return [(r - 3 + size, c - 3 + size) for r, c in _PAIRS if r >= 3 - size]
@@ -162,7 +184,19 @@ def _upright(
         most if maps[name].low == maps[name].high else None
         for name, most in zip(names, widest, strict=True)
     )
-    return Gaussians(form, maps, widest, Structure(tuple(shared), tuple(names)))
+    profiles = []
+    for name, step in dict(sorted(zip(names, np.abs(spacing), strict=True), reverse=True)).items():
+        values = checks.without_repeats(maps[name].values)
+        if 1 < values.size == max(values.shape) <= LONGEST_PROFILE:
+            widths = values.ravel().astype(float).clip(0, _LARGE) / step
+            costs = [
+                min(widths[run].max(), _BULKIEST) * (run.stop - run.start)
+                for run in runs_of(widths)
+            ]
+            profiles.append((name, Bulk(sum(costs) / len(widths), widths.max())))
+    return Gaussians(
+        form, maps, widest, Structure(tuple(shared), tuple(names), (), tuple(profiles))
+    )
 
 
 def _turned(

@@ -4,16 +4,32 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
+from splinewave.jit.core.launch import address
 from splinewave.jit.core.memory import Array, aligned_empty
 from splinewave.jit.core.modes import CONSTANT, WRAP
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.core.views import CHANNEL, NO_BYTES, Form, View, bytes_of, layout_of
 from splinewave.jit.gaussian import plan
-from splinewave.jit.gaussian.plan import BLOCK, Data, Fit, Plan, Rung, Scaling
+from splinewave.jit.gaussian.fits import fit_line
+from splinewave.jit.gaussian.ladder import weigh_by_rung
+from splinewave.jit.gaussian.plan import (
+    BLOCK,
+    Context,
+    Data,
+    Fit,
+    Links,
+    Output,
+    Plan,
+    Rung,
+    Scaling,
+)
+from splinewave.jit.gaussian.resampling import filter_line, weigh_by_column
 from splinewave.jit.gaussian.separable import filter_tiles
-from splinewave.jit.simd import WIDEST, lane_count
+from splinewave.jit.gaussian.storing import store_line
+from splinewave.jit.simd import WIDEST, calls, lane_count
 from splinewave.smoothing.gaussian._arrangement import Arrangement, joined
 from splinewave.smoothing.gaussian._tiles import Side, all_tiles, tile_edges
 from splinewave.smoothing.gaussian.bands import Band, Table
@@ -23,6 +39,11 @@ Term = tuple[int, tuple[int, ...]]
 
 UNSCALED = Scaling()
 EVERYWHERE = np.ones(1, bool)
+_NO_VIEW = View(NO_BYTES, np.zeros(0, np.int64))
+_NO_RUNG = Rung(_NO_VIEW, 1.0, 1.0, 3, 1.0, 1.0, False)
+_NO_FIT = Fit(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0), np.int64), np.zeros(0), 0.0, 0)
+_new_report = np.zeros(4, bool).copy
+_addresses: dict[Any, int] = {}
 # From this step on, each output of a decimated line is a dot product of its own.
 _SPARSE_STEP = 12
 # What starting a line costs, in elements.
@@ -44,6 +65,8 @@ class Axis(NamedTuple):
     step: float = 1.0
     reach: float = 0.0
     wraps: bool = False  # whether that reach continues at the other end
+    # An unfiltered axis, along which each index has its own variant of the one convolution.
+    varied_by: int | None = None
 
 
 class Cells(NamedTuple):
@@ -87,17 +110,36 @@ class Pipeline:
     ) -> None:
         job = _Job(forms, axes, arrangement, task)
         self._layouts = [job.layout(form) for form in (*forms, task.widths)]
-        self._fit, self._has_original = fit, forms.original is not None
+        self._fit, self._has_original = fit or _NO_FIT, forms.original is not None
         self._plan, work = _planned(job, terms, dtype, task, fit)
-        self._no_mask = View(NO_BYTES, self._layouts[0])
         self._zeros = np.zeros(self._plan.planes)
-        view = self._no_mask
-        rung = None if task.widths is None else Rung(view, 1.0, 1.0, 3, 1.0, 1.0, False)
-        examples = Data(view, view), self._zeros, Data(view, view), False, view, UNSCALED
-        tiles = runs(len(self._plan.tiles), 1, work, scratch=self._plan.size * dtype.itemsize)
-        self._launch = filter_tiles.prepared(
-            tiles, self._plan, *examples, EVERYWHERE, rung, fit, EVERYWHERE
+        output = Output(
+            _NO_VIEW, Data(_NO_VIEW, _NO_VIEW), False, UNSCALED, _NO_RUNG, _NO_FIT, EVERYWHERE
         )
+        self._context = Context(
+            self._plan, Links(), output, self._plan.weights, NO_BYTES, self._plan.starts
+        )
+        along = self._plan.passes[len(job.axes) - 1 :, plan.IS_CONVOLUTION]
+        is_plain = along.all() and (job.channels == 1 or not len(along))
+        self._links = Links(
+            _addresses.get((store_line, dtype), 0)
+            if self._plan.is_direct
+            else self._linked(store_line),
+            0 if is_plain else self._linked(filter_line),
+            self._linked(weigh_by_column) if job.varies_by_column else 0,
+            0 if task.widths is None else self._linked(weigh_by_rung),
+            0 if fit is None else self._linked(fit_line),
+        )
+        tiles = runs(len(self._plan.tiles), 1, work, scratch=self._plan.size * dtype.itemsize)
+        examples = self._plan, self._links, output.original, self._zeros, EVERYWHERE, output
+        self._launch = filter_tiles.prepared(tiles, *examples)
+
+    def _linked(self, step: Any) -> int:
+        """Compile a step, whose arguments are a stashed `Context` and integers."""
+        if (key := (step, self._plan.weights.dtype)) not in _addresses:
+            integers = [numba.int64] * (step.py_func.__code__.co_argcount - 1)
+            _addresses[key] = address(step, (calls.Frame(numba.typeof(self._context)), *integers))
+        return _addresses[key]
 
     def run(
         self,
@@ -112,29 +154,22 @@ class Pipeline:
         cells: Array = EVERYWHERE,
     ) -> Array:
         """Filter arrays that have the planned forms, and return the kernel's report."""
-        layouts, report = self._layouts, np.zeros(3, bool)
+        layouts, report = self._layouts, _new_report()
         # Plain tuples pass for the named ones, and are quicker to make.
-        masked = self._no_mask if mask is None else (bytes_of(mask), layouts[2])
+        masked = _NO_VIEW if mask is None else (bytes_of(mask), layouts[2])
         values = bytes_of(source), layouts[0]
         data = given = values, masked
         if self._has_original:
             assert original is not None
-            data, given = (values, self._no_mask), ((bytes_of(original), layouts[3]), masked)
-        if rung is not None:
-            rung = rung._replace(widths=View(rung.widths.data, layouts[4]))
-        self._launch(
-            self._plan,
-            data,
-            self._zeros if outside is None else outside,
-            given,
-            keeps_gaps,
-            (bytes_of(target), layouts[1]),
-            scaling,
-            cells,
-            rung,
-            self._fit,
-            report,
-        )
+            data, given = (values, _NO_VIEW), ((bytes_of(original), layouts[3]), masked)
+        own = _NO_RUNG if rung is None else ((rung.widths.data, layouts[4]), *rung[1:])
+        output = (bytes_of(target), layouts[1]), given, keeps_gaps, scaling, own, self._fit, report
+        beyond = self._zeros if outside is None else outside
+        self._launch(self._plan, self._links, data, beyond, cells, output)
+        if report[plan.UNLINKED]:
+            report[:] = False
+            self._links = self._links._replace(store=self._linked(store_line))
+            self._launch(self._plan, self._links, data, beyond, cells, output)
         return report
 
 
@@ -145,11 +180,8 @@ class _Job:
         self.ndim, self.forms, self.cells = len(axes), forms, task.cells
         source, target = self._own(forms.source), self._own(forms.target)
         given = [self._own(form) for form in (*forms, task.widths) if form is not None]
-        free = [
-            n
-            for n, axis in enumerate(axes)
-            if not axis.bands and axis.rows is None and task.cells is None
-        ]
+        free = {n for n, axis in enumerate(axes) if not axis.bands and axis.rows is None}
+        free = set() if task.cells else free - {axis.varied_by for axis in axes}
         *others, line = joined(order.order, free, given)
         self.within: list[int] = []
         if order.line not in line:
@@ -171,6 +203,10 @@ class _Job:
         ]
         # The elements in a step along each axis.
         self.units = [1] * len(others) + [self.channels]
+        # For each axis, the one by which its taps vary, or else a number beyond them all.
+        places: dict[int | None, int] = {group[-1]: n for n, group in enumerate(self.groups)}
+        self.varied_by = [places.get(axis.varied_by, len(places)) for axis in self.axes]
+        self.varies_by_column = len(others) in self.varied_by
 
     def _own(self, form: Form) -> Form:
         return Form(form.shape[-self.ndim :], form.strides[-self.ndim :], form.dtype)
@@ -254,8 +290,7 @@ def _planned(
     """The plan, and a rough time for it in nanoseconds."""
     lanes, last = lane_count(dtype), len(job.axes) - 1
     tables = _tables(job, lanes)
-    is_convolution = [band.is_convolution for band in job.axes[last].bands] == [True]
-    passes, starts, weights, places = _packed(tables, job.channels if is_convolution else 0, dtype)
+    passes, starts, weights, places = _packed(job, tables, dtype)
     nodes = _nodes(job, terms, places)
     planes = job.forms.source.shape[0] if len(job.forms.source.shape) > job.ndim else 1
     lengths = [len(rows) * unit for rows, unit in zip(job.rows, job.units, strict=True)]
@@ -320,7 +355,7 @@ def _planned(
         starts = np.concatenate([starts, slots, slots])
     planned = Plan(
         job.axis_table(),
-        np.array(passes, np.int64).reshape(-1, 6),
+        np.array(passes, np.int64).reshape(-1, 8),
         np.array(stages, np.int64),
         np.array([node for stage in nodes for node in stage], np.int64),
         starts,
@@ -334,7 +369,8 @@ def _planned(
         size,
         task.gaps,
         task.combination,
-        _is_direct(job, dtype, task),
+        _is_native(job, dtype),
+        _is_native(job, dtype) and _only_sums(job, task),
         task.adds,
     )
     return planned, work
@@ -352,46 +388,55 @@ def _whole_lines(count: int) -> int:
     return math.ceil(count / WIDEST) * WIDEST
 
 
-def _is_direct(job: _Job, dtype: np.dtype[Any], task: Task) -> bool:
-    channel, step = job.layout(job.forms.target)[[CHANNEL, -1]]
-    adjacent = step == job.channels * dtype.itemsize and channel in (0, dtype.itemsize)
-    only_sums = task.combination in (plan.EACH, plan.SUM, plan.RATIO) and task.widths is None
+def _is_native(job: _Job, dtype: np.dtype[Any]) -> bool:
+    channel, step = job.layout(job.forms.target)[[CHANNEL, -1]].tolist()
+    is_adjacent = step == job.channels * dtype.itemsize and channel in (0, dtype.itemsize)
+    return bool(is_adjacent and job.forms.target.dtype == dtype)
+
+
+def _only_sums(job: _Job, task: Task) -> bool:
+    """Whether the last step is a pass down the slices, and its sums are the result."""
+    is_linear = task.combination in (plan.EACH, plan.SUM, plan.RATIO) and task.widths is None
     folds = any(job.margins(n) != (0, 0) for n in range(len(job.axes)))
-    return bool(
-        adjacent and job.forms.target.dtype == dtype and only_sums and not (task.adds or folds)
+    return (
+        job.unfiltered < len(job.axes) - 1
+        and is_linear
+        and not (task.adds or folds or job.varies_by_column)
     )
 
 
 def _packed(
-    tables: Sequence[Sequence[Table]], convolved_channels: int, dtype: np.dtype[Any]
-) -> tuple[list[list[int]], Array, Array, list[list[list[int]]]]:
+    job: _Job, tables: Sequence[Sequence[Table]], dtype: np.dtype[Any]
+) -> tuple[list[list[int]], Array, Array, list[list[range]]]:
     """A plan's passes, starts and weights, and where each axis, band and variant has its own."""
     passes, parts, used = [], [], 0
-    starts = [np.zeros(1, np.int64)]
-    places: list[list[list[int]]] = []
+    starts, last = [np.zeros(1, np.int64)], len(tables) - 1
+    places: list[list[range]] = []
     for n, own in enumerate(tables):
         places.append([])
-        if not own and n < len(tables) - 1:
-            passes.append([0] * 6)
+        if not own and n < last:
+            passes.append([0] * 6 + [len(tables), 0])
         for table in own:
-            _, phases, taps, height = table.weights.shape
+            count, phases, taps, height = table.weights.shape
             row = [height, taps, phases, table.advance, sum(map(len, starts)), 0]
-            variants = [variant.ravel() for variant in table.weights]
-            if convolved_channels and n == len(tables) - 1:
-                row = [1, (taps - 1) * convolved_channels + 1, 1, 1, row[4], 1]
-            if row[plan.IS_CONVOLUTION] and convolved_channels > 1:
-                variants = [np.r_[each, 1 if each @ each[::-1] > 0 else -1] for each in variants]
-            passes.append(row)
+            variants = table.weights.reshape(count, -1)
+            if n == last and [band.is_convolution for band in job.axes[n].bands] == [True]:
+                row = [1, (taps - 1) * job.channels + 1, 1, 1, row[plan.STARTS], 1]
+                if job.channels > 1:
+                    is_even = (variants * variants[:, ::-1]).sum(1) > 0
+                    variants = np.column_stack([variants, np.where(is_even, 1, -1)])
+            elif job.varied_by[n] == last:
+                variants = np.repeat(job.axes[n].bands[0].weights[:, 0].T, job.channels, 1)
+            step = _whole_lines(variants.shape[1] + 3)  # `convolve_samples` takes taps in fours
+            padded = np.zeros((len(variants), step))
+            padded[:, : variants.shape[1]] = variants
+            passes.append([*row, job.varied_by[n], step])
             starts.append(table.starts)
-            places[-1].append([])
-            for variant in variants:
-                places[-1][-1].append(used)
-                parts.append((used, variant))
-                used += _whole_lines(len(variant) + 3)
+            parts.append(padded.ravel())
+            places[-1].append(range(used, used + padded.size, step))
+            used += padded.size
     weights = aligned_empty((used + 1,), dtype)
-    weights[:] = 0
-    for start, variant in parts:
-        weights[start : start + len(variant)] = variant
+    weights[:] = np.concatenate([*parts, [0]])
     return passes, np.concatenate(starts), weights, places
 
 
