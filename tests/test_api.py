@@ -243,7 +243,7 @@ def test_function_is_documented(name):
     if name.count(".") == 1:  # the algorithms, as opposed to files and plots
         assert "References" in sections(function) or "project's own" in text
         by_chunks = re.search(
-            r"@by_chunks|\.run\(\)|_oriented\(|_engine\(|_labels\(", inspect.getsource(function)
+            r"@by_chunks|calls\.run\(|_engine\(|_labels\(", inspect.getsource(function)
         )
         assert ("Dask" in text) == bool(by_chunks)
 

@@ -57,10 +57,10 @@ def beside_peers() -> None:
         peer = partial(peers.by_fft, cube, peers.oblique_kernel(*widths, direction), "reflect")
         races[f"64 by 96 by 96, oblique needle {widths}"] = ours, "`fftconvolve`", peer, 3
     rows = []
-    for name, (ours, peer_name, peer, target) in races.items():
-        own, theirs = _times(ours, peer)
-        difference = abs(np.subtract(ours(), peer(), dtype=float)).max() / np.ptp(peer())
-        ratio = at_least(theirs / own, target, "x")
+    for name, (call, peer_name, rival, least) in races.items():
+        own, theirs = _times(call, rival)
+        difference = abs(np.subtract(call(), rival(), dtype=float)).max() / np.ptp(rival())
+        ratio = at_least(theirs / own, least, "x")
         rows.append([name, f"{1e3 * own:.3g}", peer_name, ratio, f"{difference:.0e}"])
     header = ["call", "ms", "peer", "speed-up", "largest difference, of the range"]
     print_table("Gaussian calls beside a peer", header, rows)

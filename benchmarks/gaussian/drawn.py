@@ -171,7 +171,7 @@ def _by_map(rng: np.random.Generator, shape: tuple[int, ...], mode: str) -> Job:
     if kind == "angles":
         angles, widths = 3 * rows + 2 * columns, (2 * sigma, sigma)
         ours = partial(sw.elliptical_filter, sigma=widths[0], sigma_across=sigma, angle=angles)
-    maps = {"scales": np.broadcast_to(scales, shape), "angles": angles, "widths": widths}
+    maps: Any = {"scales": np.broadcast_to(scales, shape), "angles": angles, "widths": widths}
     return Job(f"{kind}, sigma {sigma}", ours, {"DIPlib": partial(peers.by_adaptive_gauss, **maps)})
 
 
@@ -203,7 +203,7 @@ def _as_given(peer: Filter, values: Array, has_gaps: bool) -> Array:
         result.real, result.imag = peer(values.real), peer(values.imag)
         return result
     if not values.dtype.isnative:
-        values = values.astype(values.dtype.newbyteorder())
+        values = values.astype(values.dtype.name)
     if not has_gaps:
         return peer(values)
     missing = np.isnan(values)

@@ -57,7 +57,8 @@ def matched(
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         @functools.wraps(function)
         def match(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
-            if all(map(_is_bare, (*arguments, *options.values()))):
+            given = (*arguments, *options.values())
+            if _BARE.issuperset(map(type, given)) or all(map(_is_bare, given)):
                 return function(*arguments, **options)
             call = inspect.signature(function).bind(*arguments, **options)
             _match(call.arguments, image, {image: PARTNER} | roles)

@@ -39,7 +39,11 @@ def _gaussian(image: Array, volume: Array) -> None:
         sw.elliptical_filter(image, 4, 2, _widths(image), conserve=conserve)
         sw.ellipsoidal_filter(volume, 4, 2, (1, 1, 1), conserve=conserve)
         sw.gaussian_filter1d(image, _widths(image), conserve=conserve)
+        sw.ellipsoidal_filter(volume, 4, 2 + _widths(volume), (1, 1, 1), conserve=conserve)
     sw.covariance_filter(volume, np.eye(3) + 1)
+    sw.gaussian_filter(image, _widths(image)[:1])
+    sw.gaussian_filter1d(image, 8)
+    sw.gaussian_laplace(_holed(image), 2)
     sw.gaussian_laplace(image, _widths(image))
     sw.gaussian_filter(image, _widths(image), (1, 0), conserve="flux")
 

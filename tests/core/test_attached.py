@@ -157,7 +157,10 @@ def test_channels_guides_levels_and_matrices_are_matched_by_name():
     found = sw.denoise_wavelet(cube, xr.DataArray(levels.T, dims=("band", "time")), **options)
     same(found, sw.denoise_wavelet(values, levels, **options))
     matrices = xr.DataArray(np.eye(2), dims=("i", "j")) * OVER_LAT
-    same(sw.covariance_filter(FIELD, matrices), sw.elliptical_filter(IMAGE, WIDTHS[:, None] ** 0.5))
+    same(
+        sw.covariance_filter(FIELD, matrices),
+        sw.covariance_filter(IMAGE, WIDTHS[:, None, None, None] * np.eye(2)),
+    )
 
 
 def test_pairs_are_matched_by_name_but_not_by_time():

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from splinewave._core.borders import MODES
 from splinewave._core.checks import result_dtype
-from splinewave.jit.gaussian.lines import plan
+from splinewave.jit.gaussian.line import plan
 from splinewave.reference.gaussian import gaussian_filter1d as reference
 from splinewave.smoothing.gaussian import gaussian_filter1d
 

@@ -37,7 +37,7 @@ class Span(NamedTuple):
 
 
 @inlined
-def element_at(element: int, length: int, channels: int, mode: int) -> int:
+def _element_at(element: int, length: int, channels: int, mode: int) -> int:
     """The element that stands anywhere on an extended line. It is negative where `cval` does."""
     pixel, channel = divmod(element, channels)
     return source_index(pixel, length // channels, mode) * channels + channel
@@ -53,7 +53,7 @@ def span_of(plan: Plan, left: int, right: int, picks: Array) -> Span:
     far_low, far_high, count = length, 0, right - left - (high - low)
     for number in range(count):
         element = left + number + (high - low) * (number >= low - left)
-        picks[number] = source = element_at(element, length, plan.channels, mode)
+        picks[number] = source = _element_at(element, length, plan.channels, mode)
         if source >= 0 and not low <= source < high:
             far_low, far_high = min(far_low, source), max(far_high, source + 1)
     for number in range(count):

@@ -60,6 +60,7 @@ class Plan(NamedTuple):
     planes: int  # of the source, each of which is a root
     pitch: int  # of the lines at the start of the scratch memory
     spare: int  # where, in such a line, samples from afar wait to be copied into its borders
+    folds: int  # from here on, `starts` has the element into which each outside the target folds
     size: int  # of the scratch memory
     gaps: int
     combination: int
@@ -80,7 +81,8 @@ class Scaling(NamedTuple):
     scale: float = 1.0
     gain: float = 1.0
     bias: float = 0.0
-    bound: float = float("inf")  # on the size of a sum, which rounding must not take it past
+    lowest: float = float("-inf")  # sums are first clipped to this and the next
+    highest: float = float("inf")
     least_share: float = 0.0  # of its kernel that a missing sample needs on data to be filled
 
 

@@ -60,6 +60,7 @@ from splinewave.jit.gaussian.plan import (
     Output,
     Plan,
 )
+from splinewave.jit.gaussian.storing import is_scaled
 from splinewave.jit.simd import calls, item_size, lanes, load, scratch, store
 
 # Columns of a worker's state, for each axis: the input being made, the slot that it goes to, the
@@ -110,7 +111,7 @@ def _filter_tile(
     plan, links, output, work, _, place = context
     frame, last, first = calls.stash(context), len(plan.axes) - 1, plan.unfiltered
     left, right, n = tile[last, START], tile[last, STOP], lanes(work)
-    is_direct = plan.is_direct and output.scaling.gain == 1 and output.scaling.bias == 0
+    is_direct = plan.is_direct and not is_scaled(output.scaling)
     is_direct &= right - left >= n and (plan.combination == RATIO or not output.keeps_gaps)
     middle, span = _spans(plan, (left, right), picks)
     items = _begin(plan, tile, state, (right - left + n - 1) // n * n)

@@ -8,7 +8,7 @@ from splinewave.jit.core.compiler import helper, inlined, linked
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.runs import line_start, read_run, write_run
 from splinewave.jit.core.views import PLANE
-from splinewave.jit.gaussian.loading import element_at, read_known
+from splinewave.jit.gaussian.loading import read_known
 from splinewave.jit.gaussian.plan import (
     EACH,
     LOST,
@@ -18,7 +18,7 @@ from splinewave.jit.gaussian.plan import (
     SUM,
     TARGET_FIRST,
     TARGET_LENGTH,
-    TARGET_MODE,
+    Plan,
     Scaling,
 )
 from splinewave.jit.simd import (
@@ -39,9 +39,14 @@ from splinewave.jit.simd import (
 )
 
 
+@inlined
+def is_scaled(scaling: Scaling) -> bool:
+    return scaling.gain != 1 or scaling.bias != 0 or scaling.highest < math.inf
+
+
 @linked
 def store_line(frame: calls.Frame, line: int, count: int, left: int, right: int) -> None:
-    """From `count` nodes, of which the first starts at `line`, write the outputs `left` to `right`."""
+    """Write the outputs `left` to `right`, from `count` nodes of which the first is at `line`."""
     plan, links, output, work, staging, place = calls.contents(frame)
     target, original, keeps_gaps, scaling, rung, fit, report = output
     axis, stride = len(plan.axes) - 1, plan.stages[plan.unfiltered, SLOT]
@@ -73,13 +78,12 @@ def store_line(frame: calls.Frame, line: int, count: int, left: int, right: int)
 
     for plane in range(planes):
         at, row = line + plane * stride, start + plane * target.layout[PLANE]
-        if scaling.gain != 1 or scaling.bias != 0:
+        if is_scaled(scaling):
             _rescale(work, at, width, scaling)
         if links.weigh and not rung.weighs_source:
             calls.call(links.weigh, (frame, low, width, at, extra))
         if high - low < width:
-            mode = plan.axes[axis, TARGET_MODE]
-            _fold(work, at - left, left, left + width, length, plan.channels, mode)
+            _fold(plan, work, at - left, left, left + width)
         at += low - left
         if keeps_gaps and plan.combination != RATIO:
             for x in range(0, high - low, lanes(work)):
@@ -144,18 +148,17 @@ def _magnitude(work: Array, line: int, stride: int, nodes: int, count: int) -> N
 @inlined
 def _rescale(work: Array, line: int, count: int, scaling: Scaling) -> None:
     for at in range(line, line + count, lanes(work)):
-        sums = minimum(scaling.bound, maximum(-scaling.bound, load(work, at)))
+        sums = minimum(scaling.highest, maximum(scaling.lowest, load(work, at)))
         store(work, at, sums * scaling.gain + scaling.bias)
 
 
 @inlined
-def _fold(
-    work: Array, zero: int, left: int, right: int, length: int, channels: int, mode: int
-) -> None:
+def _fold(plan: Plan, work: Array, zero: int, left: int, right: int) -> None:
     """Add the elements outside a line, whose element 0 is at `zero`, to those that stand there."""
-    before = max(-left, 0)
-    for number in range(before + max(right - length, 0)):
-        element = left + number if number < before else length + number - before
-        inside = element_at(element, length, channels, mode)
-        if inside >= 0:
-            work[np.uintp(zero + inside)] += work[np.uintp(zero + element)]
+    first, length = plan.axes[-1, TARGET_FIRST], plan.axes[-1, TARGET_LENGTH]
+    for element in range(left, min(right, 0)):
+        inside = plan.starts[np.uintp(plan.folds + element - first)]
+        work[np.uintp(zero + inside)] += work[np.uintp(zero + element)]
+    for element in range(max(left, length), right):
+        inside = plan.starts[np.uintp(plan.folds + max(-first, 0) + element - length)]
+        work[np.uintp(zero + inside)] += work[np.uintp(zero + element)]

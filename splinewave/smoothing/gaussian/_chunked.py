@@ -1,5 +1,6 @@
 """The Gaussian filters on Dask arrays."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,11 +13,12 @@ from splinewave._core.chunks.tiling import Tiling, Window, extremes
 from splinewave._core.stack import Layout
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing._matrices import checked_covariance
+from splinewave.smoothing.gaussian import _selection
 from splinewave.smoothing.gaussian._flux import REACHES
-from splinewave.smoothing.gaussian._selection import Problem
+from splinewave.smoothing.gaussian._problem import Problem
 from splinewave.smoothing.gaussian.calls import TRAILING, Call
 from splinewave.smoothing.gaussian.engine import filtered
-from splinewave.smoothing.gaussian.kernels import Gaussians, Structure
+from splinewave.smoothing.gaussian.kernels import LONGEST_PROFILE, Gaussians, Structure
 from splinewave.smoothing.gaussian.options import Options
 
 _TURNS = {"angle", "direction"}
@@ -26,16 +28,14 @@ def by_windows(call: Call, image: Any) -> Any:
     """Check the arguments now, and filter later. Each window takes the path of the whole."""
     layout, options, image = call.stack.layout, call.options, arrays.lazy(image)
     maps = {
-        name: value.compute() if _is_single(name, value) else value
+        name: value.compute() if _is_small(name, value) else value
         for name, value in call.maps.items()
     }
     kernels = _of_whole(call, maps, Tiling(image, layout.axes).cuts_images)
     problem = Problem(call.stack, kernels, options, np.finfo(call.stack.dtype).dtype)
-    halo = [
-        min(reach * (REACHES if options.flux else 1), length)
-        for reach, length in zip(problem.reach(), call.stack.lengths, strict=True)
-    ]
-    pitch = min(problem.pitch(), 1 << max(call.stack.lengths).bit_length())
+    reaches, times = _selection.reaches(problem), REACHES if options.flux else 1
+    halo = [min(reaches[axis] * times, image.shape[axis]) for axis in layout.axes]
+    pitch = min(_selection.pitch(problem), 1 << max(call.stack.lengths).bit_length())
     tiling = Tiling(image, layout.axes, halo, pitch=pitch, periodic=layout.borders.periodic)
     for name, value in maps.items():
         ndim = image.ndim + TRAILING.get(name, 0)
@@ -67,6 +67,7 @@ def _of_whole(call: Call, maps: dict[str, Any], is_cut: bool) -> Gaussians:
     if "sigma_across" in maps:  # which the stand-ins may have made look round
         unequal = maps | {"sigma": 2 * min(spacing), "sigma_across": min(spacing)}
         upright = () if lazy & _TURNS else call.describe(**unequal).structure.upright
+    profiles = kernels.structure.profiles
     shared, widest = list(kernels.structure.shared), list(kernels.widest)
     for name in lazy:
         most = 0.0
@@ -76,11 +77,20 @@ def _of_whole(call: Call, maps: dict[str, Any], is_cut: bool) -> Gaussians:
         for n, step in enumerate(spacing):
             if not upright or upright[n] == name:
                 shared[n], widest[n] = None, max(widest[n], most / step)
-    return kernels._replace(widest=widest, structure=Structure(tuple(shared), upright))
+    return kernels._replace(
+        widest=widest, structure=Structure(tuple(shared), upright, (), profiles)
+    )
 
 
-def _is_single(name: str, value: Any) -> bool:
-    return checks.is_lazy(value) and arrays.stand_in(name, value).ndim <= TRAILING.get(name, 0)
+def _is_small(name: str, value: Any) -> bool:
+    """Whether a lazy map is one kernel or a profile, whose values decide the method."""
+    if not checks.is_lazy(value):
+        return False
+    shape = arrays.stand_in(name, value).shape
+    is_profile = (
+        name.startswith("sigma") and math.prod(shape) == max(shape, default=1) <= LONGEST_PROFILE
+    )
+    return is_profile or len(shape) <= TRAILING.get(name, 0)
 
 
 def _bounds(name: str, size: int, value: Any) -> tuple[float, float]:

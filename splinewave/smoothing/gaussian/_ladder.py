@@ -20,17 +20,22 @@ from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Rung
 from splinewave.smoothing.gaussian import _survey, taps
 from splinewave.smoothing.gaussian._method import Method
+from splinewave.smoothing.gaussian._problem import PART_TOLERANCE
 from splinewave.smoothing.gaussian._separable import Orders, Upright, separable
 from splinewave.smoothing.gaussian.source import Ending, Source, add_weighted, empty_like, finish
 
 # The lowest rung is this many octaves below one sample, where a Gaussian changes nothing.
 _FLOOR_OCTAVES = 3
 # For the rungs that a sample takes on either side: the fewest to an octave at which the
-# interpolated kernel is nowhere negative.
+# interpolated Gaussian is nowhere negative.
 _SPARSEST = {3: 4, 5: 8}
+# A bound on the widest rung that a sample takes, over its own width.
+OVERSHOOT = max(2 ** (reach / sparsest) for reach, sparsest in _SPARSEST.items())
+# In sigma. Cut any sooner, a rung would leave the negative weight of the next one uncovered.
+_LEAST_CUT = 5.3
 # The share of the tolerance that is left to the rungs' own filters. Interpolation can nearly
 # double their errors.
-RUNG_SHARE = 1 / 5
+_RUNG_SHARE = 1 / 5
 # Several maps may combine into this many constant filters, and into more while those have fewer
 # samples in all than the next number. Beside gaps, each filter takes far longer to plan.
 _MOST_FILTERS, _MOST_SAMPLES = 2000, 4e9
@@ -52,11 +57,6 @@ class Spacing(NamedTuple):
     reach: int  # a sample takes this many on either side
     per_octave: int
 
-    @property
-    def overshoot(self) -> float:
-        """The widest rung that a sample takes, over its own width."""
-        return float(2 ** (self.reach / self.per_octave))
-
 
 @functools.cache
 def spacing_for(tolerance: float, ndim: int, order: int) -> Spacing:
@@ -67,7 +67,7 @@ def spacing_for(tolerance: float, ndim: int, order: int) -> Spacing:
         remainder = (
             abs(nodes.prod()) / math.factorial(2 * reach) * _roughness(2 * reach, ndim, order)
         )
-        step = (tolerance * (1 - 2 * RUNG_SHARE) / remainder) ** (0.5 / reach)
+        step = (tolerance * (1 - 2 * _RUNG_SHARE) / remainder) ** (0.5 / reach)
         options.append(Spacing(reach, max(math.ceil(math.log(2) / step), sparsest)))
     return min(options, key=lambda option: option.reach + option.per_octave)
 
@@ -86,6 +86,12 @@ def _roughness(times: int, ndim: int, order: int) -> float:
     return (
         float(abs(factor(points)) @ density / density.sum()) * math.sqrt(math.factorial(order)) / 2
     )
+
+
+def as_rungs(upright: Upright, tolerance: float) -> Upright:
+    """With the accuracy that a rung needs, in a ladder of this tolerance."""
+    own = min(tolerance * _RUNG_SHARE, PART_TOLERANCE)
+    return upright._replace(tolerance=own, least_cut=0.0 if upright.order else _LEAST_CUT)
 
 
 class _Rungs:
@@ -136,6 +142,8 @@ class _Rungs:
 
 class Ladder(Method):
     """The `upright` filter gives the constant widths, and the tolerance of each rung."""
+
+    dips = True
 
     def __init__(self, upright: Upright, drivers: Sequence[Driver], spacing: Spacing) -> None:
         self.dtype, self._upright = upright.dtype, upright

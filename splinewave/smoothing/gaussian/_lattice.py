@@ -15,7 +15,8 @@ from splinewave.jit.gaussian import design, lattice
 from splinewave.jit.simd import lane_count
 from splinewave.smoothing.gaussian import grids
 from splinewave.smoothing.gaussian._method import Method
-from splinewave.smoothing.gaussian.source import Source
+from splinewave.smoothing.gaussian._problem import Varying
+from splinewave.smoothing.gaussian.source import Source, inverse_of
 from splinewave.smoothing.gaussian.taps import Extent
 
 # The bytes of a block's fields.
@@ -71,18 +72,6 @@ class Accuracy(NamedTuple):
         return grids.Sampling(extent, points, step, sigma, self.cut * sigma + 0.5)
 
 
-class Kernels(NamedTuple):
-    """The last four have an entry for each of the `axes`."""
-
-    form: str
-    maps: Sequence[Array]  # of the array's shape
-    axes: Sequence[int]
-    spacing: Sequence[float]  # signed
-    widest: Sequence[float]  # in samples
-    extents: Sequence[Extent]
-    core: Sequence[slice]  # results elsewhere may be left at 0
-
-
 class _Block(NamedTuple):
     """Arrays are (z, y, x), where the planes of images are those of their stack."""
 
@@ -92,18 +81,29 @@ class _Block(NamedTuple):
 
 
 class Lattice(Method):
-    def __init__(self, kernels: Kernels, tolerance: float, dtype: np.dtype[Any]) -> None:
-        self.dtype, self._kernels, self._ndim = dtype, kernels, len(kernels.axes)
+    """The `maps` have the array's shape. Results outside the axes' cores may be left at 0."""
+
+    def __init__(
+        self,
+        form: str,
+        maps: Sequence[Array],
+        varying: Sequence[Varying],
+        tolerance: float,
+        dtype: np.dtype[Any],
+    ) -> None:
+        self.dtype, self._form, self._given, self._varying = dtype, form, maps, varying
+        self._ndim, self._widest = len(varying), [each.widest for each in varying]
         self._accuracy = Accuracy.of(tolerance, self._ndim)
-        stacked = [axis for axis in range(kernels.maps[0].ndim) if axis not in kernels.axes]
-        self._order = [*stacked, *kernels.axes]
+        axes = [each.axis for each in varying]
+        self._order = [axis for axis in range(maps[0].ndim) if axis not in axes] + axes
         variances = np.square(self._accuracy.density * _STEPS)
-        counts = [max(int((variances <= 1.001 * s * s).sum()), 1) for s in kernels.widest]
-        per_unit: Any = (0.0, *(1 / step for step in kernels.spacing))[-3:]
+        counts = [max(int((variances <= 1.001 * s * s).sum()), 1) for s in self._widest]
+        per_unit: Any = (0.0, *(1 / each.step for each in varying))[-3:]
         levels: Any = (1, *counts)[-3:]
         group = _GROUPS[lane_count(dtype)][self._ndim]
-        form = _FORMS[kernels.form]
-        self._plan = design.Plan(form, self._ndim, per_unit, 1 / _STEPS, variances, levels, group)
+        self._plan = design.Plan(
+            _FORMS[form], self._ndim, per_unit, 1 / _STEPS, variances, levels, group
+        )
         self._field_count = 7 if self._ndim == 3 else design.RATE_Z
 
     def apply(self, source: Source, out: Array) -> None:
@@ -111,10 +111,10 @@ class Lattice(Method):
 
     def adjoint(self, source: Source, out: Array) -> None:
         given = source.plain(self.dtype, tuple(self._order))
-        self._run(Source(given.transpose(np.argsort(self._order))), out, transposed=True)
+        self._run(Source(given.transpose(inverse_of(self._order))), out, transposed=True)
 
     def _run(self, source: Source, out: Array, *, transposed: bool) -> None:
-        core: Any = (..., *self._kernels.core)
+        core: Any = (..., *(each.core for each in self._varying))
         wanted = out.transpose(self._order)
         result = wanted[core]
         if not result.flags.c_contiguous:
@@ -140,13 +140,11 @@ class Lattice(Method):
         )
 
     def _maps(self, core: Any) -> list[fields.Field]:
-        maps = [
-            fields.readable(m.transpose(self._order)[core], np.float64) for m in self._kernels.maps
-        ]
+        maps = [fields.readable(m.transpose(self._order)[core], np.float64) for m in self._given]
         zero = np.broadcast_to(0.0, maps[0].shape)
-        if self._ndim == 2 and self._kernels.form == "axes":
+        if self._ndim == 2 and self._form == "axes":
             maps = [zero, *maps]
-        elif self._ndim == 2 and self._kernels.form == "covariance":
+        elif self._ndim == 2 and self._form == "covariance":
             maps = [zero, *maps, zero, zero]
         return [fields.as_field(each, range(each.ndim - 2)) for each in maps]
 
@@ -155,7 +153,7 @@ class Lattice(Method):
         count, cut = _BLOCK_BYTES // (self._field_count * self.dtype.itemsize), 3 - self._ndim
         sides, unit = list(shape), self._plan.group[cut]
         if self._ndim == 2:
-            reaches = map(self._accuracy.reach, self._kernels.widest)
+            reaches = map(self._accuracy.reach, self._widest)
             padded = (n + 2 * reach for n, reach in zip(shape[1:], reaches, strict=True))
             sides[0] = max(count // math.prod(padded), 1)
         sides[cut] = max(count // math.prod(shape[cut + 1 :]) // unit, 1) * unit
@@ -195,7 +193,7 @@ class Lattice(Method):
             rows += np.ptp(some[design.SLOPE_YZ] * z, 1) / 2
             columns += np.ptp(some[design.SLOPE_XZ] * z, 1) / 2
         terms = float(np.mean(planes * rows * columns))
-        in_all = terms * self._kernels.maps[0].size / designed.shape[-1]
+        in_all = terms * self._given[0].size / designed.shape[-1]
         if terms > _MOST_TERMS and in_all > _MOST_IN_ALL:
             raise ValueError(
                 f"{self._too_thin()} neighbouring samples would sum {terms:.2g} terms, and the "
@@ -206,7 +204,7 @@ class Lattice(Method):
     def _too_thin(self) -> str:
         return (
             f"the kernels are so long for their width, with sigma up to "
-            f"{max(self._kernels.widest):g} samples, that"
+            f"{max(self._widest):g} samples, that"
         )
 
     def _visit(
@@ -255,10 +253,9 @@ class Lattice(Method):
         lacking = 3 - self._ndim
         samplings: list[grids.Sampling | None] = [None] * lacking
         first = [0.0] * lacking
-        for axis, extent, core in zip(
-            range(lacking, 3), self._kernels.extents, self._kernels.core, strict=True
-        ):
-            shift, step, radius = extent.origin + core.start, steps[axis], radii[axis] + 0.1
+        for axis, varying in enumerate(self._varying, lacking):
+            extent, step, radius = varying.extent, steps[axis], radii[axis] + 0.1
+            shift = extent.origin + varying.core.start
             low, high = (shift + box[axis][0]) / step, (shift + box[axis][-1]) / step
             points = range(math.floor(low - radius), math.ceil(high + radius) + 1)
             samplings.append(self._accuracy.sampling(extent, points, step))

@@ -8,9 +8,9 @@ import numpy as np
 from splinewave._core import checks
 from splinewave.jit.core.memory import Array, aligned_empty
 from splinewave.jit.gaussian import plan
-from splinewave.jit.gaussian.lines.flux import spread
-from splinewave.jit.gaussian.lines.level import smooth
-from splinewave.jit.gaussian.lines.plan import prepare
+from splinewave.jit.gaussian.line.flux import spread
+from splinewave.jit.gaussian.line.level import smooth
+from splinewave.jit.gaussian.line.plan import prepare
 from splinewave.smoothing.gaussian import taps
 from splinewave.smoothing.gaussian._method import NO_REPORT, Method
 from splinewave.smoothing.gaussian.source import ALL, Ending, Source, finish, memory_order
@@ -18,7 +18,7 @@ from splinewave.smoothing.gaussian.source import ALL, Ending, Source, finish, me
 # The kernel is zero beyond this many sigma.
 REACH = 8
 # In samples. The levels of the pyramid are numbered by the bits of an int64.
-_WIDEST = 2.0**60
+WIDEST = 2.0**60
 
 
 def pitch_of(widest: float) -> int:
@@ -39,7 +39,7 @@ class Lines(Method):
         dtype: np.dtype[Any],
     ) -> None:
         self.dtype, self._widths, self._axis, self._mode = dtype, widths, axis, extent.mode
-        self._per_unit, self._widest = 1 / spacing, min(widest, taps.widest(extent), _WIDEST)
+        self._per_unit, self._widest = 1 / spacing, min(widest, taps.widest(extent), WIDEST)
 
     def level(self, source: Source, out: Array, ending: Ending) -> Array:
         least_share = math.inf if ending.keeps_gaps else ending.least_share
@@ -63,7 +63,7 @@ class Lines(Method):
         dtype = checks.result_dtype(source.values.dtype) if is_as_given else np.dtype(np.float64)
         values, target = source.plain(dtype, order), out.transpose(order)
         is_direct = target.flags.c_contiguous and target.dtype in (np.float32, np.float64)
-        is_direct &= ending.gain == 1 and not ending.bias
+        is_direct &= not ending.is_scaled
         if not is_direct:
             target = aligned_empty(target.shape)
         widths = checks.without_repeats(self._widths.transpose(order))

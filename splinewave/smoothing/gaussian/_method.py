@@ -26,6 +26,8 @@ class Method(abc.ABC):
     dtype: np.dtype[Any]  # of the sums
     # Whether the report tells of gaps and huge samples, so that the data need no survey.
     inspects = False
+    # Whether the far tails of its kernels can dip below 0, if only by a share of the tolerance.
+    dips = False
 
     @abc.abstractmethod
     def apply(self, source: Source, out: Array) -> None:
@@ -37,9 +39,11 @@ class Method(abc.ABC):
 
     def level(self, source: Source, out: Array, ending: Ending) -> Array:
         """Among gaps, the filter of the data is divided by that of their presence."""
-        if not source.has_gaps and self._needs_no_ending(out, ending):
+        if not source.has_gaps and out.dtype == self.dtype:
             self.apply(source, out)
-            return NO_REPORT
+            if not ending.is_scaled:
+                return NO_REPORT
+            return finish(out[None], out, plan.EACH, source, ending.with_any_gaps)
         parts = (KNOWN, PRESENCE) if source.has_gaps else (ALL,)
         sums = empty_like(out, self.dtype, len(parts))
         for plane, part in zip(sums, parts, strict=True):
@@ -56,7 +60,7 @@ class Method(abc.ABC):
         return finish(sums, out, plan.EACH, source, ending._replace(keeps_gaps=False))
 
     def _needs_no_ending(self, out: Array, ending: Ending) -> bool:
-        return out.dtype == self.dtype and ending.gain == 1 and not ending.bias
+        return out.dtype == self.dtype and not ending.is_scaled
 
 
 class Chain(Method):
@@ -64,6 +68,7 @@ class Chain(Method):
 
     def __init__(self, first: Method, second: Method) -> None:
         self.dtype, self._first, self._second = second.dtype, first, second
+        self.dips = first.dips or second.dips
 
     def apply(self, source: Source, out: Array) -> None:
         between = empty_like(source.values, self.dtype)

@@ -17,10 +17,11 @@ from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian.plan import Scaling
 from splinewave.smoothing.gaussian import _shears, grids, taps
 from splinewave.smoothing.gaussian._arrangement import arranged
+from splinewave.smoothing.gaussian._job import Axis, Forms, Task
 from splinewave.smoothing.gaussian._method import Method
+from splinewave.smoothing.gaussian._pipeline import Pipeline
 from splinewave.smoothing.gaussian.bands import Band
-from splinewave.smoothing.gaussian.pipeline import Axis, Forms, Pipeline, Task
-from splinewave.smoothing.gaussian.source import Source, memory_order
+from splinewave.smoothing.gaussian.source import Source, inverse_of, memory_order
 from splinewave.smoothing.gaussian.taps import Extent
 
 # A coarse grid has this many steps in the kernel's least width, which leaves the passes two.
@@ -80,8 +81,7 @@ class _Slab(NamedTuple):
     place: tuple[slice, ...]
     samplings: grids.Samplings
     runner: _shears.Runner
-    start: list[int]  # the corners of the grid without its halo, in the order of memory
-    stop: list[int]
+    halo: tuple[int, ...]  # of the grid, in the order of memory
     closing: list[Axis]  # from the grid to the part
     opening: list[Axis]  # the transpose
 
@@ -102,23 +102,23 @@ class Oblique(Method):
 
     def apply(self, source: Source, out: Array) -> None:
         order = memory_order(out)
-        inverse = np.argsort(order)
+        inverse = inverse_of(order)
         for number, slab in enumerate(self._slabs(order)):
             buffer, grid = slab.runner.new_grid()
             grids.sample(source.at(self._whole(slab)), slab.samplings, grid.transpose(inverse))
-            grid = slab.runner.run(buffer, slab.start, slab.stop).transpose(inverse)
+            grid = slab.runner.run(buffer, slab.halo).transpose(inverse)
             forms = Forms(Form.of(grid), Form.of(out[slab.place]))
             self._cropper(forms, order, number, False).run(grid, out[slab.place])
 
     def adjoint(self, source: Source, out: Array) -> None:
         order = memory_order(out)
-        inverse, scaling = np.argsort(order), Scaling(source.offset, source.scale)
+        inverse, scaling = inverse_of(order), Scaling(source.offset, source.scale)
         out[...] = 0
         for number, slab in enumerate(self._slabs(order)):
             (buffer, grid), values = slab.runner.new_grid(), source.values[slab.place]
             forms = Forms(Form.of(values), Form.of(grid.transpose(inverse)))
             self._cropper(forms, order, number, True).run(values, grid, scaling=scaling)
-            grid = slab.runner.run(buffer, [0] * out.ndim, grid.shape)
+            grid = slab.runner.run(buffer, (0,) * out.ndim)
             grids.spread(grid.transpose(inverse), slab.samplings, out[self._whole(slab)])
 
     def _whole(self, slab: _Slab) -> tuple[slice, ...]:
@@ -181,6 +181,7 @@ class Oblique(Method):
             halos[axis], shape[axis] = halo, len(points)
         ordered = tuple(shape[axis] for axis in order)
         runner = _shears.Runner(passes, ordered, [order.index(a) for a in self._axes], self.dtype)
-        start, stop = [halos[a] for a in order], [shape[a] - halos[a] for a in order]
         place = tuple(slice(span.start, span.stop) for span in spans)
-        return _Slab(place, tuple(samplings), runner, start, stop, closing, opening)
+        return _Slab(
+            place, tuple(samplings), runner, tuple(halos[a] for a in order), closing, opening
+        )

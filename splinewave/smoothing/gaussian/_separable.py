@@ -14,9 +14,10 @@ from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Fit, Rung
 from splinewave.smoothing.gaussian import _survey, taps
+from splinewave.smoothing.gaussian._job import Cells, Forms, Task, Term
 from splinewave.smoothing.gaussian._method import Method
+from splinewave.smoothing.gaussian._pipeline import EVERYWHERE
 from splinewave.smoothing.gaussian._stages import Along, Stages, takes_one_launch
-from splinewave.smoothing.gaussian.pipeline import EVERYWHERE, Cells, Forms, Task, Term
 from splinewave.smoothing.gaussian.source import (
     ALL,
     PRESENCE,
@@ -52,6 +53,7 @@ class Upright(NamedTuple):
     combination: int  # of the terms: `SUM` or `MAGNITUDE`
     tolerance: float
     dtype: np.dtype[Any]  # of the sums
+    least_cut: float = 0.0  # as in a `Profile`
 
     @property
     def order(self) -> int:
@@ -77,7 +79,9 @@ class Upright(NamedTuple):
         profiles = {}
         for n in axes:
             sigma = min(self.sigmas[n], taps.widest(self.extents[n]))
-            profiles[n] = Profile(sigma, self.tolerance / len(axes) / growth, orders[n])
+            profiles[n] = Profile(
+                sigma, self.tolerance / len(axes) / growth, orders[n], 0, self.least_cut
+            )
         return profiles
 
     def reach(self) -> list[int]:
@@ -102,7 +106,7 @@ class Separable(Method):
     def __init__(self, upright: Upright) -> None:
         self.dtype, self._upright, self._order = upright.dtype, upright, upright.order
         self._profiles = upright.profiles()
-        self.filters = self._alongs(self._profiles)
+        self._filters = self._alongs(self._profiles)
         self._variants = [
             tuple(
                 self._profiles[n].orders.index(k) if n in self._profiles else 0
@@ -111,7 +115,6 @@ class Separable(Method):
             for term in upright.terms
         ]
         self._combination = upright.combination if self._order else plan.RATIO
-        self.is_narrow = all(len(along.bands) < 2 for along in self.filters)
         self._is_symmetric = all(map(self._is_symmetric_along, self._profiles))
         self._stages = functools.lru_cache(8)(self._planned)
         self._fit_stages = functools.lru_cache(8)(self._planned_fit)
@@ -189,21 +192,21 @@ class Separable(Method):
     ) -> Stages:
         terms = [(int(part == PRESENCE), variants) for variants in self._variants]
         task = task._replace(gaps=plan.SPREAD if part == ALL else plan.SPLIT)
-        return Stages(forms, self.filters, terms, self.dtype, task, transposed, weighs_source)
+        return Stages(forms, self._filters, terms, self.dtype, task, transposed, weighs_source)
 
     def _planned_level(
         self, source: Any, target: Any, mask: Form | None, has_gaps: bool
     ) -> tuple[Stages, bool]:
         """Also whether it deals with gaps. Otherwise they spread, and the report says so."""
         forms, gaps = Forms(Form(*source), Form(*target), mask), plan.SPREAD
-        if not self._order and takes_one_launch(forms.source, self.filters):
+        if not self._order and takes_one_launch(forms.source, self._filters):
             gaps = plan.SPLIT_NEARBY
         elif not self._order and has_gaps:
             gaps = plan.SPLIT
         roots = range(1 if gaps == plan.SPREAD else 2)
         terms = [(root, variants) for root in roots for variants in self._variants]
         task = Task(gaps, self._combination)
-        return Stages(forms, self.filters, terms, self.dtype, task), gaps != plan.SPREAD
+        return Stages(forms, self._filters, terms, self.dtype, task), gaps != plan.SPREAD
 
     def _alongs(self, profiles: dict[int, Profile]) -> list[Along]:
         filters = [Along()] * len(self._upright.sigmas)
@@ -254,7 +257,7 @@ class Separable(Method):
         powers = []
         for total in range(degree + 1):
             for axes in itertools.combinations_with_replacement(self._profiles, total):
-                powers.append(tuple(map(axes.count, range(len(self.filters)))))
+                powers.append(tuple(map(axes.count, range(len(self._filters)))))
         return powers
 
     def _planned_fit(self, forms: Forms, combination: int, cells: Cells | None) -> Stages:

@@ -2,18 +2,20 @@
 
 Selling's reduction writes a covariance as a sum of terms ``v * outer(e, e)``, with v >= 0 and whole
 vectors e: three in 2-D and six in 3-D. A 1-D Gaussian along each e, of variance v, then gives the
-kernel with no interpolation. That is least exact for small kernels, which are summed directly.
+kernel with no interpolation. That is least exact for small kernels, which are summed directly,
+and for thin ones, of which passes take only the length.
 """
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from splinewave.jit.core.memory import Array, aligned_empty
-from splinewave.jit.core.tiling import LONG_TILE, Tiles
+from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave.jit.gaussian.plan import BLOCK
 from splinewave.jit.gaussian.stencil import Stencil, apply_stencil
@@ -23,8 +25,10 @@ from splinewave.smoothing.gaussian import taps
 # Sheared passes may err by this share of the tolerance, or by all of it if a direct sum would have
 # more terms than the next number.
 _SHARE, _MANY_TERMS = 0.2, 600
-# The outputs of a tile along a row.
-_TILE = 1024
+# A variance can be split from 4 times the least on, and the split pays from here.
+_WORTH_A_PASS = 4.5
+# The outputs of a tile along a row, and its nanoseconds.
+_TILE, _TILE_TIME = 1024, 2e4
 
 
 class Pass(NamedTuple):
@@ -54,18 +58,39 @@ def radius_for(error: float) -> float:
 
 
 def passes_for(matrix: Array, tolerance: float, dtype: np.dtype[Any]) -> list[Pass]:
-    """The sheared passes if they are exact enough, or else the direct sum."""
-    direct = _direct(matrix, radius_for(tolerance))
+    """Selling's passes if they are exact enough, or else those that end in a direct sum."""
     terms = list(_reduced(matrix))
     error = min(tolerance * _SHARE / 2, taps.LIKE_SCIPY) / len(terms)
     sheared = [
         _along(vector, variance, error) for variance, vector in terms if variance > error / 10
     ]
-    if sum(len(each.weights) for each in sheared) >= len(direct.weights):
-        return [direct]
-    allowed = tolerance * (_SHARE if len(direct.weights) <= _MANY_TERMS else 1)
+    direct = _with_direct_sum(matrix, [vector for _, vector in terms], tolerance, error)
+    count = sum(len(each.weights) for each in direct)
+    if sum(len(each.weights) for each in sheared) >= count:
+        return direct
+    allowed = tolerance * (_SHARE if count <= _MANY_TERMS else 1)
     exact = _direct(matrix, radius_for(tolerance / 20))
-    return sheared if _error(sheared, exact, dtype) <= 0.95 * allowed else [direct]
+    return sheared if _error(sheared, exact, dtype) <= 0.95 * allowed else direct
+
+
+def _with_direct_sum(
+    matrix: Array, vectors: Sequence[Array], tolerance: float, error: float
+) -> list[Pass]:
+    """On a line, sampled Gaussians of variances u and v join up to ``exp(-2 pi² u v / (u + v))``.
+
+    So a pass can take most of the kernel's variance along each vector on which that is large.
+    """
+    least = math.log(2 / error) / (2 * math.pi**2)
+    passes: list[Pass] = []
+    while True:
+        inverse = np.linalg.inv(matrix)
+        variances = [1 / float(vector @ inverse @ vector) for vector in vectors]
+        whole, vector = max(variances), vectors[int(np.argmax(variances))]
+        if whole < _WORTH_A_PASS * least:
+            return [*passes, _direct(matrix, radius_for(tolerance / 2))]
+        taken = whole / 2 * (1 + math.sqrt(1 - 4 * least / whole))
+        passes.append(_along(vector, taken, error))
+        matrix = matrix - taken * np.outer(vector, vector)
 
 
 def _reduced(matrix: Array) -> Iterator[tuple[float, Array]]:
@@ -117,7 +142,7 @@ def _error(passes: Sequence[Pass], exact: Pass, dtype: np.dtype[Any]) -> float:
     runner = Runner(passes, tuple((2 * reach + 1).tolist()), range(len(reach)), dtype)
     buffer, grid = runner.new_grid()
     grid[tuple(reach)] = 1
-    found = runner.run(buffer, [0] * len(reach), grid.shape)[tuple((exact.offsets + reach).T)]
+    found = runner.run(buffer, (0,) * len(reach))[tuple((exact.offsets + reach).T)]
     return float(np.maximum(exact.weights - found, 0).sum())
 
 
@@ -141,32 +166,32 @@ class Runner:
         self._reaches = [int((each.offsets @ strides).max()) for each in passes]
         widest = max((each.step for each in self._stencils), default=0)
         self._margin = (sum(self._reaches) + 2 * BLOCK * widest) // WIDEST * WIDEST + 2 * WIDEST
+        self._launches = functools.cache(self._planned)
 
     def new_grid(self) -> tuple[Array, Array]:
         """Zeros with a margin, and the grid within them."""
         buffer = np.zeros(math.prod(self._shape) + 2 * self._margin, self._dtype)
         return buffer, self._within(buffer)
 
-    def run(self, buffer: Array, start: Sequence[int], stop: Sequence[int]) -> Array:
-        """A grid that is right from the corner `start` to the corner `stop`."""
-        first = self._margin + int(self._strides @ start)
-        last = self._margin + int(self._strides @ (np.array(stop) - 1))
-        other = np.zeros_like(buffer)
-        for number, stencil in enumerate(self._stencils):
-            later = sum(self._reaches[number + 1 :])
-            low, high = (
-                max(first - later, self._margin),
-                min(last + later, len(buffer) - self._margin),
-            )
-            blocks = (high - low) // (BLOCK * stencil.step) + 1
-            each = 0.1 + len(stencil.offsets) / 100
-            rows = max(
-                int(min(LONG_TILE / 100, 2e4 * each) / each / BLOCK / min(stencil.step, _TILE)), 1
-            )
-            job = Tiles((blocks, stencil.step), (rows, _TILE), work=(high - low) * each)
-            apply_stencil(job, stencil, buffer, low, other)
+    def run(self, buffer: Array, halo: tuple[int, ...]) -> Array:
+        """A grid that is right, except within this `halo` along each of its axes."""
+        other = np.zeros(len(buffer), self._dtype)
+        for launch, stencil, first in self._launches(halo):
+            launch(stencil, buffer, first, other)
             buffer, other = other, buffer
         return self._within(buffer)
+
+    def _planned(self, halo: tuple[int, ...]) -> list[tuple[Callable[..., None], Stencil, int]]:
+        size, launches = math.prod(self._shape), []
+        for number, stencil in enumerate(self._stencils):
+            spare = max(int(self._strides @ halo) - sum(self._reaches[number + 1 :]), 0)
+            first, count = self._margin + spare, size - 2 * spare
+            blocks, each = math.ceil(count / BLOCK / stencil.step), 0.1 + len(stencil.offsets) / 100
+            rows = _TILE_TIME / (each * BLOCK * min(stencil.step, _TILE))
+            job = Tiles((blocks, stencil.step), (math.ceil(rows), _TILE), work=count * each)
+            launch = apply_stencil.prepared(job, stencil, stencil.weights, first, stencil.weights)
+            launches.append((launch, stencil, first))
+        return launches
 
     def _within(self, buffer: Array) -> Array:
         return buffer[self._margin : -self._margin].reshape(self._shape)

@@ -12,9 +12,15 @@ from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Fit, Rung, Scaling
 from splinewave.smoothing.gaussian._arrangement import Arrangement, arranged
+from splinewave.smoothing.gaussian._job import Axis, Forms, Task, Term
+from splinewave.smoothing.gaussian._pipeline import EVERYWHERE, Pipeline
 from splinewave.smoothing.gaussian.bands import Band
-from splinewave.smoothing.gaussian.pipeline import EVERYWHERE, Axis, Forms, Pipeline, Task, Term
 from splinewave.smoothing.gaussian.source import Ending, Source
+
+# An axis up to this long is folded if its halo makes it this many times as long.
+_SHORT, _WORTHWHILE = 512, 1.1
+# What it costs to make a slice, in taps.
+_SLICE_TAPS = 40
 
 
 class Along(NamedTuple):
@@ -57,6 +63,27 @@ def adjoint(along: Along, length: int) -> tuple[Axis, Axis]:
     return last._replace(source_first=nodes.start), coarse
 
 
+def _without_halo(along: Along, length: int) -> Along:
+    """Fold the borders of a short axis into its band, if that costs less than the slices beyond."""
+    if (
+        not along.bands
+        or not along.bands[0].advance
+        or length > _SHORT
+        or along.varied_by is not None
+    ):
+        return along
+    first, *rest = along.bands
+    rows = rest[0].needs(range(length)) if rest else range(length)
+
+    def cost(band: Band) -> int:
+        return len(band.needs(rows)) * _SLICE_TAPS + len(rows) * band.weights.shape[2]
+
+    if len(first.needs(rows)) < _WORTHWHILE * length:
+        return along
+    folded = first.folded(rows, length, along.mode)
+    return along._replace(bands=(folded, *rest)) if cost(folded) < cost(first) else along
+
+
 def _reaching(axis: Axis, along: Along) -> Axis:
     return axis._replace(reach=along.reach + 2 * along.step, wraps=along.mode == WRAP)
 
@@ -86,6 +113,11 @@ class Stages:
         fit: Fit | None = None,
     ) -> None:
         shape, order = forms.source.shape, _arranged(forms.source, filters)
+        if task.cells is None:
+            filters = [
+                along if n == order.line else _without_halo(along, length)
+                for n, (along, length) in enumerate(zip(filters, shape, strict=True))
+            ]
         split = adjoint if transposed else forward
         last, first = map(list, zip(*map(split, filters, shape), strict=True))
         if (
@@ -149,10 +181,10 @@ class Stages:
         cells: Array = EVERYWHERE,
     ) -> Array:
         """Return the kernel's report."""
-        values, mask, cval, offset, scale, *_ = source
+        values, mask, cval, offset, scale, _, _ = source
         outside = np.array([cval]) if cval else None
         if self._coarse is None:
-            scaling = Scaling(offset, scale, *ending[:4])
+            scaling = (offset, scale) + ending[:-1]  # noqa: RUF005 (quicker than a `Scaling`)
             return self._last.run(
                 values, out, mask, outside, scaling, ending.keeps_gaps, None, rung, cells
             )
@@ -166,7 +198,7 @@ class Stages:
         )
         is_open = self._splits and math.isnan(cval)
         outside = self._gains * (0.0 if is_open else np.where(self._roots, 1.0, cval))
-        scaling = Scaling(0.0, 1.0, *ending[:4])
+        scaling = Scaling(0.0, 1.0, *ending[:-1])
         return np.asarray(
             report
             | self._last.run(

@@ -12,8 +12,8 @@ from splinewave.jit.core.survey import survey
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.core.views import NO_BYTES, Form, View, bytes_of, layout_of
 from splinewave.smoothing.gaussian._arrangement import SHORT_LINE, arranged, joined
+from splinewave.smoothing.gaussian._job import Cells
 from splinewave.smoothing.gaussian._tiles import all_tiles
-from splinewave.smoothing.gaussian.pipeline import Cells
 from splinewave.smoothing.gaussian.source import form_of
 
 # About this many samples make a cell, and a worker's share of a survey.
@@ -46,12 +46,15 @@ def cells_of(form: Form, axes: Collection[int]) -> Cells:
 
 def by_cells(values: Array, mask: Array | None, cells: Cells) -> Extremes:
     """As arrays with an entry for each cell."""
-    return _surveyor(Form.of(values), form_of(mask), cells)(values, mask)
+    found = _surveyor(Form.of(values), form_of(mask), cells)(values, mask)
+    low, high, gaps = found.reshape(3, *cells.counts)
+    return Extremes(low, high, gaps > 0)
 
 
 def as_whole(values: Array, mask: Array | None) -> tuple[float, float, bool]:
-    low, high, has_gaps = by_cells(values, mask, _shares(Form.of(values)))
-    return float(low.min()), float(high.max()), bool(has_gaps.any())
+    form = Form.of(values)
+    low, high, gaps = _surveyor(form, form_of(mask), _shares(form))(values, mask).tolist()
+    return min(low), max(high), any(gaps)
 
 
 @functools.lru_cache(64)
@@ -71,7 +74,7 @@ def _grid(shape: tuple[int, ...], sides: list[int]) -> Cells:
 @functools.lru_cache(64)
 def _surveyor(
     form: Form, mask: Form | None, cells: Cells
-) -> Callable[[Array, Array | None], Extremes]:
+) -> Callable[[Array, Array | None], Array]:
     forms = [form] if mask is None else [form, mask]
     cut = [axis for axis, count in enumerate(cells.counts) if count > 1]
     arrangement = arranged(form.shape, form.strides, cut)
@@ -97,11 +100,10 @@ def _surveyor(
     nothing = View(NO_BYTES, layouts[0])
     launch = survey.prepared(job, nothing, nothing, boxes, np.empty((3, 1)))
 
-    def run_survey(values: Array, mask: Array | None) -> Extremes:
+    def run_survey(values: Array, mask: Array | None) -> Array:
         found = np.empty((3, len(boxes)))
         masked = nothing if mask is None else View(bytes_of(mask), layouts[1])
         launch(View(bytes_of(values), layouts[0]), masked, boxes, found)
-        low, high, gaps = found.reshape(3, *cells.counts)
-        return Extremes(low, high, gaps > 0)
+        return found
 
     return run_survey

@@ -7,6 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave.jit.core.memory import Array
+from splinewave.jit.core.modes import CONSTANT, source_indices
+
+# Weights that are folded in one step.
+_AT_ONCE = 2**20
 
 
 class Table(NamedTuple):
@@ -71,6 +75,33 @@ class Band(NamedTuple):
         matrix = np.zeros((len(self.weights), len(rows), len(inputs)))
         matrix[:, np.arange(len(rows))[:, None], columns - inputs.start] = self.weights_of(numbers)
         return matrix
+
+    def folded(self, rows: range, length: int, mode: int) -> "Band":
+        """These rows on an axis of this `length` itself, in place of its extension by the `mode`.
+
+        The inputs -1 and `length` stand for all that lies beyond a constant border.
+        """
+        matrix, taps = np.empty((len(self.weights), len(rows), length + 2)), self.weights.shape[2]
+        for part in np.array_split(
+            np.array(rows), min(len(rows) * taps // _AT_ONCE + 1, len(rows))
+        ):
+            inputs = self.starts_of(part)[:, None] + np.arange(taps)
+            inside = (
+                inputs.clip(-1, length)
+                if mode == CONSTANT
+                else source_indices(inputs, length, mode)
+            )
+            places = inside + 1 + (length + 2) * np.arange(len(part))[:, None]
+            for own, weights in zip(matrix, self.weights_of(part), strict=True):
+                sums = np.bincount(places.ravel(), weights.ravel(), len(part) * (length + 2))
+                own[part - rows.start] = sums.reshape(len(part), -1)
+        is_used = abs(matrix).sum(0) > 0
+        starts = np.minimum.accumulate(is_used.argmax(1)[::-1])[::-1]
+        ends = length + 2 - is_used[:, ::-1].argmax(1)
+        count = int((ends - starts).max())
+        starts = np.minimum(starts, ends.max() - count)
+        columns = starts[:, None] + np.arange(count)
+        return Band(starts - 1, np.take_along_axis(matrix, columns[None], 2), 0, rows.start)
 
     def transposed(self) -> "Band":
         period, taps = self.weights.shape[1:]

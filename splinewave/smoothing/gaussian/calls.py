@@ -51,7 +51,8 @@ def run(check: Callable[..., Call], image: Any, out: Any, *arguments: Any) -> An
     if out is None:
         return _filter_for(image, check, None, *arguments)(image)
     checked_out(out, image.shape, image.dtype)
-    return _filter_for(image, check, out.dtype, *arguments)(image, out)
+    _filter_for(image, check, out.dtype, *arguments)(image, np.asarray(out))
+    return out
 
 
 @planned

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.views import Form
 from splinewave.smoothing.gaussian import taps
+from splinewave.smoothing.gaussian._job import Forms, Task
 from splinewave.smoothing.gaussian._stages import Along, Stages
 from splinewave.smoothing.gaussian.bands import Band
-from splinewave.smoothing.gaussian.pipeline import Forms, Task
 from splinewave.smoothing.gaussian.source import UNCHANGED, Source
 
 # Along an axis: a Gaussian, or variants of an odd number of taps that are even or odd.

@@ -15,10 +15,11 @@ from splinewave.jit.core.memory import Array
 from splinewave.jit.core.views import is_readable, readable
 from splinewave.jit.gaussian.plan import GAPS, HUGE, LOST
 from splinewave.smoothing.gaussian import _flux, _survey
-from splinewave.smoothing.gaussian._selection import Problem
+from splinewave.smoothing.gaussian._problem import Problem
+from splinewave.smoothing.gaussian._selection import method_for
 from splinewave.smoothing.gaussian.kernels import Gaussians
 from splinewave.smoothing.gaussian.options import Options
-from splinewave.smoothing.gaussian.source import UNCHANGED, Ending, Source, empty_like
+from splinewave.smoothing.gaussian.source import ALL, UNCHANGED, Ending, Source, empty_like
 
 # Sums and derivatives stay within so many binary digits of the data.
 _HEADROOM = 40
@@ -59,23 +60,20 @@ class Filter:
             mask = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
         if self._converts:
             values = readable(values)
-        is_direct = out is not None and _is_writable(out, values)
-        result = (
-            np.asarray(out)
-            if is_direct
-            else empty_like(values, self._dtype if out is None else _stand_in(out))
-        )
+        if out is None:
+            result = empty_like(values, self._dtype)
+        elif not is_readable(out.real.dtype):
+            result = empty_like(values, checks.result_dtype(out.dtype))
+        else:  # a kernel must not write what it has yet to read
+            result = np.empty_like(out) if np.may_share_memory(out, values) else out
         if self._is_complex:
             self._filter_parts(values, mask, result)
         else:
             self._real.run(values, mask, self._cval.real, result)
         if out is None:
-            return (
-                np.ma.MaskedArray(result, np.isnan(result))
-                if isinstance(image, np.ma.MaskedArray)
-                else result
-            )
-        if not is_direct:
+            is_masked = image is not values and isinstance(image, np.ma.MaskedArray)
+            return np.ma.MaskedArray(result, np.isnan(result)) if is_masked else result
+        if result is not out:
             out[...] = result
         return out
 
@@ -95,14 +93,8 @@ def filtered(
     image: Array, layout: Layout, kernels: Gaussians, options: Options, name: str = "image"
 ) -> Array:
     """Plan and run at once, for an image whose layout is known."""
-    return filter_for(image, layout, kernels, options, name)(image)
-
-
-def filter_for(
-    image: Array, layout: Layout, kernels: Gaussians, options: Options, name: str = "image"
-) -> Filter:
     samples = checks.samples(name, np.asarray(image), min_ndim=1, survey=False)
-    return Filter(Stack(**vars(samples), layout=layout), kernels, options, None, name)
+    return Filter(Stack(**vars(samples), layout=layout), kernels, options, None, name)(image)
 
 
 def smoother(
@@ -110,7 +102,7 @@ def smoother(
 ) -> Callable[[Array, float, Array], None]:
     """A function of values, `cval` and `out`, for values that are known to be real and ordinary."""
     options = Options([(0,) * len(stack.lengths)], tolerance)
-    method = Problem(stack, kernels, options, stack.dtype).method()
+    method = method_for(Problem(stack, kernels, options, stack.dtype))
 
     def smooth(values: Array, cval: float, out: Array) -> None:
         method.level(Source(values, cval=cval), out, UNCHANGED)
@@ -123,7 +115,7 @@ class _RealFilter:
         self, stack: Stack, kernels: Gaussians, options: Options, dtype: np.dtype[Any], name: str
     ) -> None:
         problem = Problem(stack, kernels, options, dtype)
-        self._method, self._is_flux, self._name = problem.method(), options.flux, name
+        self._method, self._is_flux, self._name = method_for(problem), options.flux, name
         self._is_mean = not any(options.terms[0])
         least_share = LEAST_FILL_SHARES[len(stack.layout.axes) > 1]
         self._ending = Ending(
@@ -137,17 +129,18 @@ class _RealFilter:
         self._tiny = 2.0 ** (_HEADROOM / 2 - self._bits)
         self._probes = [int(share * stack.values.size) for share in _PROBES]
         cval = stack.layout.borders.cval
+        self._has_outside = "constant" in stack.layout.borders.modes and not math.isnan(cval.real)
         is_ordinary = problem.gain == 1 and not abs(cval / 4) > 2.0 ** (self._bits - 2)
         self._inspects = self._method.inspects and is_ordinary and not (options.flux and cval)
 
     def run(self, values: Array, mask: Array | None, cval: float, out: Array) -> bool:
         """Tell whether there were gaps. Most data go unseen to the kernel, which reports."""
-        source = Source(values, mask, cval, has_gaps=math.isnan(cval))
+        source = Source(values, mask, cval, 0.0, 1.0, ALL, math.isnan(cval))
         if self._inspects and not self.needs_survey(values, mask):
             run = self._method.flux if self._is_flux else self._method.level
             report = run(source, out, self._ending).tolist()
-            if not (report[HUGE] or (self._is_flux and report[GAPS])):
-                return self._checked(report)[GAPS]
+            if not (report[HUGE] or report[LOST] or (self._is_flux and report[GAPS])):
+                return bool(report[GAPS])
         source, ending = self._surveyed(source)
         if not self._is_flux:
             report = self._method.level(source, out, ending)
@@ -155,7 +148,11 @@ class _RealFilter:
             report = _flux.spread(self._method, source, out, ending, is_mean=self._is_mean)
         else:
             report = self._method.flux(source._replace(mask=None), out, ending)
-        self._checked(report)
+        if report[LOST]:
+            raise ValueError(
+                "the result has missing samples, which an integer out cannot hold; pass a float "
+                "out, or fill=True if every gap is within the kernel's reach of data"
+            )
         may_overflow = ending.gain > 1 or out.itemsize < self._method.dtype.itemsize
         if may_overflow and out.dtype.kind == "f":
             self._check_range(out)
@@ -163,12 +160,15 @@ class _RealFilter:
 
     def needs_survey(self, values: Array, mask: Array | None) -> bool:
         """Whether a few samples leave it open that the data are nearly flat, or tiny."""
-        a, b, c, d = map(values.item, self._probes)
         if mask is not None and any(map(mask.item, self._probes)):
             return True
-        size = abs(a / 4) + abs(b / 4) + abs(c / 4) + abs(d / 4)
-        spread = abs(a / 2 - b / 2) + abs(b / 2 - c / 2) + abs(c / 2 - d / 2)
-        return bool(size) and not (spread > 2 * self._flat * size and size > self._tiny)
+        previous, are_zero = values.item(self._probes[-1]) / 4, True
+        for probe in self._probes[:-1]:
+            value = values.item(probe) / 4  # so that a difference cannot overflow
+            if abs(value - previous) > self._flat * abs(value) + self._tiny:
+                return False
+            previous, are_zero = value, are_zero and not (value or previous)
+        return not are_zero
 
     def _surveyed(self, source: Source) -> tuple[Source, Ending]:
         low, high, has_gaps = _survey.as_whole(source.values, source.mask)
@@ -185,23 +185,14 @@ class _RealFilter:
         offset = low if is_flat and (scale == 1 or not outside) else 0.0
         is_mean = self._is_mean and not self._is_flux
         ending = self._ending._replace(gain=self._ending.gain / scale, bias=offset * is_mean)
-        if is_mean and scale < 1:  # rounding must not take a mean past the peak
-            ending = ending._replace(
-                bound=(high - low if offset else peak) * scale
-                if not (offset and outside)
-                else math.inf
-            )
         cval = (source.cval - offset) * scale
+        # A mean must not leave the range, nor may its rounding overflow.
+        if is_mean and (self._method.dips or scale < 1):
+            ends = [(end - offset) * scale for end in (low, high)]
+            ends += [cval] if self._has_outside else []
+            ending = ending._replace(lowest=min(ends), highest=max(ends))
         has_gaps |= source.has_gaps
         return source._replace(cval=cval, offset=offset, scale=scale, has_gaps=has_gaps), ending
-
-    def _checked(self, report: Any) -> Any:
-        if report[LOST]:
-            raise ValueError(
-                "the result has missing samples, which an integer out cannot hold; pass a float "
-                "out, or fill=True if every gap is within the kernel's reach of data"
-            )
-        return report
 
     def _check_range(self, out: Array) -> None:
         low, high, _ = _survey.as_whole(out, None)
@@ -210,15 +201,6 @@ class _RealFilter:
                 f"the result exceeds the range of {out.dtype}; scale the {self._name} down, or "
                 "widen sigma or spacing"
             )
-
-
-def _is_writable(out: Array, values: Array) -> bool:
-    """Whether a kernel can write straight into it."""
-    return is_readable(out.real.dtype) and not np.may_share_memory(out, values)
-
-
-def _stand_in(out: Array) -> np.dtype[Any]:
-    return out.dtype if is_readable(out.real.dtype) else checks.result_dtype(out.dtype)
 
 
 def _as_pairs(values: Array) -> Array:

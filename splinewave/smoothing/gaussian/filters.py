@@ -37,15 +37,16 @@ def gaussian_filter(
         Real or complex, with any number of axes. NaN and masked samples get zero weight.
     sigma : float, array, or a sequence of these
         The standard deviation: one for all of `axes`, or one for each. An array broadcasts to the
-        image and sets the kernel of the output at the same place. From 0 (no smoothing) to 10,000
-        samples, or to 1024 in a map.
+        image and sets the kernel of the output at the same place. Any finite width from 0 (no
+        smoothing) works.
     order : int or sequence of int
-        The derivative along all of `axes`, or along each: from 0 to 8. With a map, it is that of
-        each sample's own kernel.
+        The derivative along all of `axes`, or along each: from 0 to 8. It is that of the polynomial
+        of the same total order which fits the known samples best under the sample's own kernel.
     axes : int or sequence of int, optional
         The axes to filter. Default: all but `channel_axis`.
     spacing : float or sequence of float, optional
         The distance between samples along each of `axes`. Widths and derivatives are in its unit.
+        It is negative where the coordinate falls along the axis, as northing does down a raster.
     mode : {"reflect", "mirror", "nearest", "wrap", "constant"}, or a sequence of these
         How the image continues past its border, as in `scipy.ndimage`.
     cval : number
@@ -54,20 +55,24 @@ def gaussian_filter(
         An axis that is not filtered, and that a map with fewer axes than the image leaves out.
     conserve : {"level", "flux"}
         With "level", each output is a mean under its own kernel, so a constant stays constant.
-        "flux" is the exact adjoint: each input is spread under its own kernel, so the sum is kept.
+        With "flux", each input is spread under its own kernel, so the sum is kept. Without missing
+        samples that is the exact adjoint. Beside them it is balanced to keep a flat field flat.
     tolerance : float, optional
         From 1e-7 to 0.1: a bound on the error, as a share of the data's range. Default: 2e-4 for
         constant widths, 5e-3 for maps and 7e-3 for maps over three axes. For a derivative of order
-        n it is a share of the largest magnitude over ``sigma ** n``, by default 1e-5, 1e-3 and
-        2e-3. The rms error on photographs is at least ten times smaller.
+        n it is a share of the range over ``sigma ** n``, by default 1e-5, 1e-3 and 2e-3. The rms
+        error on photographs is at least ten times smaller.
     fill : bool
-        Give missing samples the weighted mean of the valid ones within reach, if there are any.
+        Give missing samples the result of the known ones within reach, if those fix it.
+    out : array, optional
+        Where to write the result, in any layout and any dtype of its kind. Integers are rounded and
+        saturated, and cannot hold missing samples. It may be `image` itself.
 
     Returns
     -------
     smoothed : array shaped like `image`
         float32 for float32, float16, bools and integers up to 16 bits, otherwise float64; complex
-        for complex; masked if `image` is.
+        for complex; masked if `image` is. It is `out` if that is given.
 
     See Also
     --------
@@ -75,9 +80,17 @@ def gaussian_filter(
 
     Notes
     -----
-    By default no sample is felt beyond 6 sigma and two samples, or 8 sigma for derivatives up to
-    the second. Among missing samples the result is one normalised convolution over all axes, or its
-    derivative, and the error bound is divided by the share of the kernel that lies on data.
+    A derivative is exact on polynomials of its order at any width, on any offset and beside missing
+    samples. From a width of one sample up it is SciPy's, and below that it tends to a central
+    difference. It is missing where the known samples do not fix the fit.
+
+    By default no sample is felt beyond 6 sigma and two samples, or 10 sigma under a map. For
+    derivatives up to the second those are 8 and 13. Among missing samples, the error bound is
+    divided by the share of the kernel that lies on data.
+
+    The method follows from the kernels' structure, as `splinewave.smoothing.gaussian` describes.
+    A call is planned once, so a repeat on an array of the same form costs only microseconds more
+    than its kernel.
 
     References
     ----------
@@ -123,7 +136,7 @@ def gaussian_filter1d(
     signal : array_like
         Real or complex samples, of any shape. NaN and masked samples are missing.
     sigma : float or array_like
-        Standard deviations in samples, from 0 (no smoothing) to 1e6. They broadcast to
+        Standard deviations in samples, from 0 (no smoothing) up. They broadcast to
         `signal` by NumPy's rules, whatever `axis` is: for ``axis=0`` of a 2-D array, give
         ``widths[:, None]``. A 1-D array that could be meant for either axis draws a warning.
     axis : int
@@ -139,6 +152,8 @@ def gaussian_filter1d(
     fill : bool
         Give missing samples the weighted mean of the present ones, wherever at least 1e-7 of
         their kernel lies on those (about 5 sigma into a gap). Otherwise they stay missing.
+    out : array, optional
+        As in `gaussian_filter`.
 
     Returns
     -------
@@ -148,34 +163,23 @@ def gaussian_filter1d(
 
     Notes
     -----
-    Along each line, "level" is ``A @ signal + b`` and "flux" is ``A.T @ signal + b``. Row n of A
-    is ``exp(-(m - n)**2 / (2 * sigma[n]**2))``, folded at the ends and normalised over the
-    samples that are present; b is the part of that row which falls on `cval`. Missing samples
-    therefore neither give nor receive flux, and the sum over the present ones is kept.
+    This is `gaussian_filter` along one axis, with a tolerance at which every weight is within 1e-7
+    of the Gaussian's peak. The method is this project's own.
 
-    Widths below 6 are summed directly. Wider ones are summed over the level of a Gaussian
-    pyramid that has 3 to 6 values for each sigma. Either way the kernel is within 1e-7 of
-    the Gaussian's peak, is never negative, and is exactly zero beyond 8 sigma. The method is this
-    project's own.
+    Along each line without gaps, "level" is ``A @ signal + b`` and "flux" is ``A.T @ signal + b``.
+    Row n of A is ``exp(-(m - n)**2 / (2 * sigma[n]**2))``, normalised and folded at the ends, and b
+    is the part of that row which falls on `cval`. Missing samples neither give nor receive flux.
 
-    - Width: 0 to 1e6 samples. At 0, `"level"` returns the sample exactly and `"flux"` leaves it in
-      place.
+    - Width: At 0, `"level"` returns the sample and `"flux"` leaves it in place.
     - Variance: sigma² within 1e-6 of itself for sigma ≥ 1. Sampling a narrower Gaussian loses some:
       14% at sigma = 0.5.
-    - Error in float64: Against the exact Gaussian, 1e-7 of the data's range for `"level"`, and of
-      the data's or result's magnitude for `"flux"`. Among gaps, divide by the share of the kernel
-      that lies on data.
-    - Outliers: Beyond its reach, a NaN or a huge sample changes only rounding. With `"flux"`, a NaN
-      is felt up to twice as far, because its neighbours redirect their flux.
-    - Overflow: `"level"` never overflows. `"flux"` gives infinity where more piles up than the type
-      holds.
-    - Time: Eight consecutive samples are taken together, with one pass for each octave of width
-      above 6 among them, so widths that jump about cost up to 8 times as much as smooth ones.
-    - Very wide kernels: `"reflect"`, `"mirror"` and `"wrap"` extend each line by up to 9 sigma at
-      both ends, which shows in time and memory once sigma passes a tenth of the length. The growth
-      stops at sigma = twice the length, where the result is flat.
-    - Memory: Two float64 values for each sample of the lines in progress, four with gaps. `"flux"`
-      with gaps or `cval` also makes a few copies of the whole array.
+    - Outliers: No weight is negative, and all are zero beyond 9 sigma. There a NaN or a huge sample
+      changes only rounding. With `"flux"`, a NaN is felt up to five times as far.
+    - Time: Under a map, eight consecutive samples are taken together, with one pass for each octave
+      of width above 6 among them. Widths that jump about cost up to 8 times as much as smooth ones.
+    - Very wide maps: `"reflect"`, `"mirror"` and `"wrap"` extend each line by up to 9 sigma at both
+      ends, which shows in time and memory once sigma passes a tenth of the length. The growth stops
+      at sigma = twice the length, where the result is flat.
 
     Examples
     --------
@@ -209,12 +213,12 @@ def gaussian_laplace(
 ) -> Array:
     """The Laplacian of the smoothed image: the sum of its second derivatives along `axes`.
 
-    It costs one `gaussian_filter` for each axis. A Dask array gives a lazy one.
+    All axes share one pass over the memory. A Dask array gives a lazy one.
 
     Parameters
     ----------
-    image, sigma, axes, spacing, mode, cval, channel_axis, conserve, tolerance, fill
-        As in `gaussian_filter`. No width may be 0, and `tolerance` bounds each term.
+    image, sigma, axes, spacing, mode, cval, channel_axis, conserve, tolerance, fill, out
+        As in `gaussian_filter`. `tolerance` bounds each term.
 
     Returns
     -------
@@ -253,13 +257,12 @@ def gaussian_gradient_magnitude(
 ) -> Array:
     """The length of the smoothed image's gradient along `axes`.
 
-    It costs one `gaussian_filter` for each axis. A Dask array gives a lazy one.
+    All axes share one pass over the memory. A Dask array gives a lazy one.
 
     Parameters
     ----------
-    image, sigma, axes, spacing, mode, cval, channel_axis, tolerance, fill
-        As in `gaussian_filter`. The image is real, no width may be 0, and `tolerance` bounds each
-        component.
+    image, sigma, axes, spacing, mode, cval, channel_axis, tolerance, fill, out
+        As in `gaussian_filter`. The image is real, and `tolerance` bounds each component.
 
     Returns
     -------
@@ -310,9 +313,9 @@ def ellipsoidal_filter(
     image : array of shape (..., planes, rows, columns)
         Real or complex. Leading axes are a stack. NaN and masked voxels get zero weight.
     sigma, sigma_across : float or array
-        Standard deviations along `direction` and at right angles to it, from 0 to 1024 samples. The
-        first is the larger for a needle, and the smaller for a plate. Arrays broadcast to the image
-        and set the kernel of the output voxel at the same place.
+        Standard deviations along `direction` and at right angles to it, from 0 up. The first is the
+        larger for a needle, and the smaller for a plate. Arrays broadcast to the image and set the
+        kernel of the output voxel at the same place.
     direction : array of shape (..., 3)
         In the order of `axes`, in the space of `spacing`, and of any length. It may be zero only
         where the two widths are equal.
@@ -333,7 +336,8 @@ def ellipsoidal_filter(
     Notes
     -----
     A kernel thinner than 0.25 samples is widened to that as it turns off an axis or a diagonal, so
-    that it stays connected.
+    that it stays connected. Kernels that are very long for their width are refused, as the manual's
+    page on smoothing states.
 
     References
     ----------
@@ -346,7 +350,7 @@ def ellipsoidal_filter(
     >>> point = np.zeros((25, 25, 25))
     >>> point[12, 12, 12] = 1
     >>> needle = sw.ellipsoidal_filter(point, 4, 1, direction=(1, 0, 1))
-    >>> round(float(needle[16, 12, 16] / needle[12, 12, 12]), 2), float(needle[16, 12, 8])
+    >>> round(float(needle[16, 12, 16] / needle[12, 12, 12]), 2), round(float(needle[16, 12, 8]), 6)
     (0.37, 0.0)
     """
     maps, geometry = (sigma, sigma_across, direction), (axes, spacing, mode, cval, channel_axis)

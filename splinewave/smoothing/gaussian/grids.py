@@ -16,7 +16,8 @@ from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Scaling
 from splinewave.smoothing.gaussian import taps
 from splinewave.smoothing.gaussian._arrangement import arranged
-from splinewave.smoothing.gaussian.pipeline import Axis, Forms, Pipeline, Task
+from splinewave.smoothing.gaussian._job import Axis, Forms, Task
+from splinewave.smoothing.gaussian._pipeline import Pipeline
 from splinewave.smoothing.gaussian.source import ALL, PRESENCE, Source, form_of
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Rung, Scaling
 from splinewave.smoothing.gaussian._arrangement import arranged
-from splinewave.smoothing.gaussian.pipeline import Axis, Forms, Pipeline, Task
+from splinewave.smoothing.gaussian._job import Axis, Forms, Task
+from splinewave.smoothing.gaussian._pipeline import Pipeline
 
 # What is filtered: the data with their gaps, the data with 0 in those, or 1 where they are known.
 ALL, KNOWN, PRESENCE = range(3)
+# Aligning an array of up to this many samples costs more than it saves.
+_SMALL = 2**13
 
 
 class Source(NamedTuple):
@@ -50,7 +54,7 @@ class Source(NamedTuple):
         ):
             return values
         result = aligned_empty(values.shape, dtype)
-        target = result.transpose(np.argsort(order))
+        target = result.transpose(inverse_of(order))
         forms = Forms(Form.of(self.values), Form.of(target), form_of(self.mask))
         task = Task(plan.SPREAD if self.part == ALL else plan.SPLIT)
         work = np.promote_types(checks.result_dtype(self.values.dtype), dtype)
@@ -64,14 +68,19 @@ class Ending(NamedTuple):
 
     gain: float = 1.0
     bias: float = 0.0
-    bound: float = math.inf
+    lowest: float = -math.inf
+    highest: float = math.inf
     least_share: float = 0.0
     keeps_gaps: bool = False
 
     @property
+    def is_scaled(self) -> bool:
+        return self.gain != 1 or self.bias != 0 or self.highest < math.inf
+
+    @property
     def with_any_gaps(self) -> "Ending":
         """For sums in which the gaps are already as they should be, or which have none."""
-        return Ending(*self[:4])
+        return Ending(*self[:-1])
 
 
 UNCHANGED = Ending()
@@ -83,17 +92,26 @@ def form_of(array: Array | None) -> Form | None:
 
 def memory_order(values: Array) -> tuple[int, ...]:
     """The axes from the slowest to the fastest. Repeated ones are slowest."""
+    if values.flags.c_contiguous:
+        return tuple(range(values.ndim))
     strides = [abs(stride) or math.inf for stride in values.strides]
     return tuple(sorted(range(values.ndim), key=strides.__getitem__, reverse=True))
 
 
+def inverse_of(order: Sequence[int]) -> list[int]:
+    """The axes that undo a transposition."""
+    return sorted(range(len(order)), key=order.__getitem__)
+
+
 def empty_like(values: Array, dtype: Any, *planes: int) -> Array:
     """In the same order of memory, with any leading axis of `planes`."""
+    if values.size <= _SMALL and not planes and values.flags.forc:
+        return np.empty_like(values, dtype)
     if values.flags.c_contiguous:
         return aligned_empty((*planes, *values.shape), dtype)
     order = memory_order(values)
     result = aligned_empty((*planes, *(values.shape[axis] for axis in order)), dtype)
-    inverse = sorted(range(values.ndim), key=order.__getitem__)
+    inverse = inverse_of(order)
     return result.transpose(*range(len(planes)), *(len(planes) + axis for axis in inverse))
 
 
@@ -103,7 +121,7 @@ def finish(sums: Array, out: Array, combination: int, original: Source, ending: 
     forms = Forms(Form.of(sums), Form.of(out), form_of(mask), Form.of(values))
     roots, task = tuple(range(len(sums))), Task(combination=combination)
     pipeline = _pointwise(forms, out.ndim, roots, sums.dtype, task)
-    scaling = Scaling(0.0, 1.0, *ending[:4])
+    scaling = Scaling(0.0, 1.0, *ending[:-1])
     return pipeline.run(sums, out, mask, None, scaling, ending.keeps_gaps, values)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from splinewave.jit.core.memory import Array
-from splinewave.jit.core.modes import CONSTANT, MIRROR, NEAREST, period, source_indices
+from splinewave.jit.core.modes import CONSTANT, MIRROR, NEAREST, period
 from splinewave.smoothing.gaussian.bands import Band
 
 # Decimating pays from this step on.
@@ -41,6 +41,7 @@ class Profile(NamedTuple):
     orders: tuple[int, ...] = (0,)  # of the derivative in each variant
     # If given, variant k is instead the weights of those derivatives times (offset / unit)^k.
     moments: int = 0
+    least_cut: float = 0.0  # a direct sum goes at least this many sigma out
 
 
 class Extent(NamedTuple):
@@ -145,7 +146,8 @@ def reach_of(profile: Profile) -> int:
 
 def _direct_radius(profile: Profile) -> int:
     sigma = max(profile.sigma, least_width(max(profile.orders)))
-    return max(radius_of(sigma, order, profile.error) for order in profile.orders)
+    radii = [radius_of(sigma, order, profile.error) for order in profile.orders]
+    return max(int(profile.least_cut * sigma), *radii)
 
 
 def _half_radii(profile: Profile) -> tuple[int, int]:
@@ -164,9 +166,7 @@ def bands_of(profile: Profile, extent: Extent) -> tuple[Band, ...]:
     """One or two bands that make rows 0 to `length` from the extended axis."""
     length, step = extent.length, step_of(profile)
     if step == 1:
-        band = _direct(profile)
-        is_short = length <= _SHORT_AXIS and band.weights.shape[2] > length + 2
-        return (folded(band, range(length), extent) if is_short else band,)
+        return (_direct(profile),)
     half, (inner, outer) = profile.sigma / math.sqrt(2), _half_radii(profile)
     if extent.mode not in (NEAREST, CONSTANT) and profile.sigma >= widest(extent):
         constant = _hermite_series(profile, half)[:, 0, None, None]
@@ -177,18 +177,19 @@ def bands_of(profile: Profile, extent: Extent) -> tuple[Band, ...]:
         phase = extent.origin % step
         second = interpolation(half, outer, step, extent._replace(origin=phase))
         nodes = second.needs(range(length))
-        if not outreaches(inner, extent):
-            return _decimation(profile, half, inner, step, phase), second
         if _is_nearly_flat(inner, extent):
             centres = np.array(nodes, float) * step - phase
             first = _with_tails(centres, half, _hermite_series(profile, half), length, nodes.start)
         else:
-            first = folded(_decimation(profile, half, inner, step, phase), nodes, extent)
+            first = _decimation(profile, half, inner, step, phase)
+            if outreaches(inner, extent) or length <= _SHORT_AXIS:
+                first = first.folded(nodes, length, extent.mode)
     if length > _SHORT_AXIS:
         return first, second
     nodes = second.needs(range(length))
-    weights = second.dense(range(length), nodes) @ first.weights
-    return (Band(np.full(length, first.starts[0]), weights, 0),)
+    inputs = first.needs(nodes)
+    weights = second.dense(range(length), nodes) @ first.dense(nodes, inputs)
+    return (Band(np.full(length, inputs.start), weights, 0),)
 
 
 def resampling(sigma: float, radius: float, step: float, nodes: range, extent: Extent) -> Band:
@@ -201,7 +202,7 @@ def resampling(sigma: float, radius: float, step: float, nodes: range, extent: E
         return _with_tails(centres, sigma, np.ones((1, 1)), extent.length, nodes.start)
     advance, rows = Fraction(step).as_integer_ratio()
     band = _sampled(step * np.arange(rows) - extent.origin, sigma, radius, advance)
-    return folded(band, nodes, extent) if outreaches(radius, extent) else band
+    return band.folded(nodes, extent.length, extent.mode) if outreaches(radius, extent) else band
 
 
 def interpolation(sigma: float, radius: float, step: int, extent: Extent) -> Band:
@@ -268,22 +269,8 @@ def _mean(extent: Extent) -> Array:
     return weights / weights.sum()
 
 
-def folded(band: Band, rows: range, extent: Extent) -> Band:
-    """These rows, on inputs from -1 to `length`. The two outside stand for all that is there."""
-    matrix = np.empty((len(band.weights), len(rows), extent.length + 2))
-    for number, row in enumerate(np.array(rows)):
-        inputs = band.starts_of(row) + np.arange(band.weights.shape[2])
-        if extent.mode in (NEAREST, CONSTANT):
-            places = inputs.clip(-1, extent.length)
-        else:
-            places = source_indices(inputs, extent.length, extent.mode)
-        for variant, weights in enumerate(band.weights_of(row)):
-            matrix[variant, number] = np.bincount(places + 1, weights, extent.length + 2)
-    return Band(np.full(len(rows), -1), matrix, 0, rows.start)
-
-
 def _with_tails(centres: Array, sigma: float, series: Array, length: int, first: int) -> Band:
-    """As `folded`, for a Gaussian so wide that its sums are integrals."""
+    """As `Band.folded`, for a Gaussian so wide that its sums are integrals."""
 
     def density(offsets: Array, coefficients: Array) -> Array:
         values = hermite_e.hermeval(offsets / sigma, coefficients.T) * gaussian(offsets, sigma)

@@ -20,7 +20,7 @@ PAIRS = {2: ((0, 0), (0, 1), (1, 1)), 3: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2)
 # Beyond this width in samples, the window is the Gaussian at constant cost, to this tolerance.
 _WIDE, _TOLERANCE = 4, 1e-4
 # Of slopes that are fitted beside gaps.
-_FIT_TOLERANCE = 1e-5
+_FIT_TOLERANCE = 1e-7
 
 
 class Tensor(NamedTuple):

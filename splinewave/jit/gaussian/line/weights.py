@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.fields import Floats
-from splinewave.jit.gaussian.lines.plan import BLOCK, CUTOFF, RADIUS, SPACINGS_PER_SIGMA, TABLE_SIZE
-from splinewave.jit.gaussian.lines.pyramid import VARIANCE
+from splinewave.jit.gaussian.line.plan import BLOCK, CUTOFF, RADIUS, SPACINGS_PER_SIGMA, TABLE_SIZE
+from splinewave.jit.gaussian.line.pyramid import VARIANCE
 from splinewave.jit.simd import (
     Vec,
     any_lane,

@@ -7,8 +7,8 @@ from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
 from splinewave.jit.core.launch import enlist, kernel, tiles
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.gaussian.lines.access import line_start, next_line, read, share, write
-from splinewave.jit.gaussian.lines.plan import (
+from splinewave.jit.gaussian.line.access import line_start, next_line, read, share, write
+from splinewave.jit.gaussian.line.plan import (
     BLOCK,
     END,
     FIRST,
@@ -19,8 +19,8 @@ from splinewave.jit.gaussian.lines.plan import (
     Memory,
     execute,
 )
-from splinewave.jit.gaussian.lines.pyramid import double, fold
-from splinewave.jit.gaussian.lines.weights import (
+from splinewave.jit.gaussian.line.pyramid import double, fold
+from splinewave.jit.gaussian.line.weights import (
     EXTENT,
     LEVEL,
     MIDDLE,

@@ -6,7 +6,7 @@ import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats, read_at, write_at
-from splinewave.jit.gaussian.lines.plan import BLOCK, STAGING, Job
+from splinewave.jit.gaussian.line.plan import BLOCK, STAGING, Job
 from splinewave.jit.simd import Vec, decode, load, splat, store
 
 

@@ -7,7 +7,6 @@ convolution, and runs of indices with a like radius go together.
 import functools
 import itertools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,49 +16,44 @@ from splinewave.jit.core.modes import CONSTANT, NEAREST, period
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian import taps
+from splinewave.smoothing.gaussian._job import Forms, Task
 from splinewave.smoothing.gaussian._method import Method
 from splinewave.smoothing.gaussian._stages import Along, Stages
 from splinewave.smoothing.gaussian.bands import Band
 from splinewave.smoothing.gaussian.kernels import runs_of
-from splinewave.smoothing.gaussian.pipeline import Forms, Task
 from splinewave.smoothing.gaussian.source import ALL, PRESENCE, UNCHANGED, Source, form_of
 
 # Taps are not folded onto fewer than this many on either side.
 _LEAST_FOLDED = 16
 
 
-class Profiles(Method):
-    """The `widths` along some axes, in samples, each have an entry for every index along `by`.
-
-    Either `by` is the only one of those axes, or it is none of them. The `constant` filters of
-    other axes must be narrow, and join the same pass over the memory.
-    """
+class Profile(Method):
+    """Smoothing along one `axis`. The `widths` have the array's shape, and follow the axis `by`."""
 
     def __init__(
         self,
-        widths: dict[int, Array],
+        widths: Array,
+        spacing: float,
+        axis: int,
         by: int,
-        constant: Sequence[Along],
-        extents: Sequence[taps.Extent],
+        extent: taps.Extent,
         error: float,
         dtype: np.dtype[Any],
     ) -> None:
         self.dtype, self._runs = dtype, []
-        spans = [slice(None)] if by in widths else runs_of(np.max(list(widths.values()), 0))
-        for span in spans:
-            filters = list(constant)
-            for axis, own in widths.items():
-                table = _taps(own[span], extents[axis], error)
-                start = -(table.shape[1] // 2)
-                if axis == by:
-                    band = Band(start + np.arange(len(table)), table[None], 0)
-                else:
-                    band = Band(np.array([start]), table[:, None], 1)
-                filters[axis] = Along(
-                    (band,), extents[axis].mode, varied_by=None if axis == by else by
-                )
+        profile = widths[tuple(slice(None) if n == by else 0 for n in range(widths.ndim))]
+        sigmas = profile.astype(float).clip(0, taps.widest(extent) * spacing) / spacing
+        for span in [slice(None)] if axis == by else runs_of(sigmas):
+            table = _taps(sigmas[span], extent, error)
+            start, filters = -(table.shape[1] // 2), [Along()] * widths.ndim
+            if axis == by:
+                band = Band(start + np.arange(len(table)), table[None], 0)
+                filters[axis] = Along((band,), extent.mode)
+            else:
+                band = Band(np.array([start]), table[:, None], 1)
+                filters[axis] = Along((band,), extent.mode, varied_by=by)
             self._runs.append(((slice(None),) * by + (span,), filters))
-        self._stages = functools.lru_cache(8 * len(spans))(self._planned)
+        self._stages = functools.lru_cache(8 * len(self._runs))(self._planned)
 
     def apply(self, source: Source, out: Array) -> None:
         self._run(source, out, transposed=False)
@@ -81,17 +75,10 @@ class Profiles(Method):
         return Stages(forms, filters, terms, self.dtype, task, transposed)
 
 
-def radius_in_sigmas(error: float) -> float:
-    return max(math.sqrt(-2 * math.log(error)), 4.0)
-
-
 def _taps(widths: Array, extent: taps.Extent, error: float) -> Array:
     """A row for each width. What outreaches the axis is folded onto it."""
-    sigmas = widths.clip(0.01, taps.widest(extent))[:, None]
-    radii, repeats = (
-        np.floor(sigmas * radius_in_sigmas(error) + 0.5),
-        extent.mode not in (NEAREST, CONSTANT),
-    )
+    sigmas, repeats = widths.clip(0.01)[:, None], extent.mode not in (NEAREST, CONSTANT)
+    radii = np.floor(sigmas * max(math.sqrt(-2 * math.log(error)), 4) + 0.5)
     limit = max(extent.length, _LEAST_FOLDED)
     if repeats:
         repeat = period(extent.length, extent.mode)
@@ -111,8 +98,8 @@ def _taps(widths: Array, extent: taps.Extent, error: float) -> Array:
         for copy, side in itertools.product(range(1, int(radii.max() / repeat + 1.5)), (-1, 1)):
             table[wide] += weights_at(offsets + side * copy * repeat, wide)
         if 2 * limit == repeat:  # both ends then stand for the same samples
-            table[np.ix_(wide, [0, -1])] /= 2
+            table[wide[:, None], [0, -1]] /= 2
     elif len(wide):
         tails = math.sqrt(2 * math.pi) * sigmas[wide] - table[wide].sum(1, keepdims=True)
-        table[np.ix_(wide, [0, -1])] += tails.clip(0) / 2
+        table[wide[:, None], [0, -1]] += tails.clip(0) / 2
     return np.asarray(table / table.sum(1, keepdims=True))

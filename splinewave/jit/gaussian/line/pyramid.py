@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
 from splinewave.jit.core.modes import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
-from splinewave.jit.gaussian.lines.access import share
-from splinewave.jit.gaussian.lines.plan import BLOCK, END, FIRST, ORIGIN, START, STOP
+from splinewave.jit.gaussian.line.access import share
+from splinewave.jit.gaussian.line.plan import BLOCK, END, FIRST, ORIGIN, START, STOP
 from splinewave.jit.simd import deal, interleave, load, splat, store
 
 Levels = NDArray[np.int64]
