@@ -4,13 +4,14 @@ A plan may depend on the type, shape, strides and dtype of the data, but not on 
 must not keep them. Calls with a large array among their other arguments are planned each time.
 """
 
-import copy
 import functools
 from collections.abc import Callable, Hashable
 from types import FunctionType
 from typing import Any, TypeVar
 
 import numpy as np
+
+from splinewave._core.checks import without_repeats
 
 Plan = TypeVar("Plan")
 
@@ -41,7 +42,7 @@ def planned(prepare: Callable[..., Plan]) -> Callable[..., Plan]:
         slot = _slot((prepare, data.shape, data.strides, data.dtype, types, values))
         if not slot:
             # The caller may later change a list or an array that the plan keeps.
-            slot.append(prepare(data, *copy.deepcopy(arguments)))
+            slot.append(prepare(data, *_copied(arguments)))
         found: Plan = slot[0]
         return found
 
@@ -60,6 +61,17 @@ def _frozen(value: Any) -> tuple[Any, ...]:
         return kind, value
     if kind in (tuple, list) and len(value) <= _FEW_ENTRIES:
         return kind, *map(_frozen, value)
-    if kind is np.ndarray and value.size <= _FEW_VALUES and value.dtype.kind in "biufc":
-        return value.shape, value.strides, value.dtype, value.tobytes()
+    if kind is np.ndarray and value.dtype.kind in "biufc":
+        distinct = without_repeats(value)
+        if distinct.size <= _FEW_VALUES:
+            return value.shape, value.strides, value.dtype, distinct.tobytes()
     raise _TooLarge
+
+
+def _copied(value: Any) -> Any:
+    """Of what `_frozen` takes. Repeats stay repeats."""
+    if type(value) in (tuple, list):
+        return type(value)(map(_copied, value))
+    if type(value) is np.ndarray:
+        return np.broadcast_to(without_repeats(value).copy(), value.shape)
+    return value

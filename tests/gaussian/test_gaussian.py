@@ -113,11 +113,12 @@ def test_flux_is_the_exact_adjoint(call, values, sigma, mode):
 
 @pytest.mark.parametrize("tolerance", [None, 0.1, 1e-3, 1e-7])
 @pytest.mark.parametrize("ndim", [2, 3])
-def test_the_tolerance_bounds_the_error_on_the_worst_image(ndim, tolerance):
+@pytest.mark.parametrize("varies", [False, True])
+def test_the_tolerance_bounds_the_error_on_the_worst_image(varies, ndim, tolerance):
     """Flux spreads an impulse under its own kernel. Half of that kernel's error is the bound."""
     rng, radius = np.random.default_rng(ndim), 30 if ndim == 2 else 21
     points, worst = np.moveaxis(np.indices([2 * radius + 1] * ndim) - radius, 0, -1), 0
-    for _ in range(150 if ndim == 2 else 40):
+    for _ in range(80 if ndim == 2 else 20):
         turn, widths = (
             np.linalg.qr(rng.normal(size=(ndim, ndim)))[0],
             np.exp(rng.uniform(-1.35, np.log(radius / 7), ndim)),
@@ -126,12 +127,13 @@ def test_the_tolerance_bounds_the_error_on_the_worst_image(ndim, tolerance):
         matrix = turn * widths**2 @ turn.T
         exact = np.exp(-0.5 * (points @ np.linalg.inv(connected(matrix)) * points).sum(-1))
         impulse = np.roll(exact == 1, shift := rng.integers(0, 3), -1) * 1.0
+        given = np.multiply.outer(2 - impulse, matrix) if varies else matrix
         found = sw.covariance_filter(
-            impulse, matrix, kernel="gaussian", conserve="flux", mode="wrap", tolerance=tolerance
+            impulse, given, conserve="flux", mode="wrap", tolerance=tolerance
         )
         worst = max(worst, abs(np.roll(found, -shift, -1) - exact / exact.sum()).sum() / 2)
     bound = tolerance or (5e-3 if ndim == 2 else 7e-3)
-    assert bound / 20 < worst < bound
+    assert bound / 100 < worst < bound
 
 
 @pytest.mark.parametrize("tolerance", [None, 0.1, 1e-7])

@@ -7,6 +7,7 @@ import pytest
 from numpy.polynomial.hermite_e import hermeval
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
+from skimage import data
 
 import splinewave as sw
 from splinewave._core.borders import MODES
@@ -191,6 +192,14 @@ def test_second_differences_are_as_smooth_as_scipys(sigma):
     nearly[0, 0] *= 1.01
     for widths in (sigma, nearly, nearly[:, :1]):
         assert abs(np.diff(sw.gaussian_filter(impulse, widths), 2) - exact).max() <= 1.001 * theirs
+
+
+def test_the_lattice_of_turning_ellipses_hardly_shows_in_second_differences():
+    image, (rows, columns) = data.camera()[:256, 100:356] / 1.0, np.ogrid[-128:128, -128:128]
+    widths = 5 + np.hypot(rows, columns) / 30
+    call = partial(sw.elliptical_filter, image, 1.3 * widths, widths, np.arctan2(rows, columns))
+    exact = ndimage.laplace(call(tolerance=1e-7))
+    assert (ndimage.laplace(call()) - exact).std() < 2e-3 * exact.std()
 
 
 PHOTOGRAPH = ndimage.gaussian_filter(np.random.default_rng(5).random((70, 80)), 0.7) > 0.5

@@ -38,7 +38,7 @@ def endless(queue):
 
 # Unless `done` is set, a job runs for many minutes.
 SETUP = """
-import faulthandler, signal, tracemalloc
+import faulthandler, gc, signal, tracemalloc
 import numpy as np
 from kernels import endless, visit
 from splinewave.jit.core import threads
@@ -74,6 +74,7 @@ for job in jobs:
     except KeyboardInterrupt:
         print("stopped")
     check_usable(job)
+gc.collect()
 assert tracemalloc.get_traced_memory()[0] < 500_000  # less than one worker's scratch
 
 endless(Tiles((0, 0), (1, 1), work=0))

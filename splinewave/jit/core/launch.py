@@ -100,7 +100,7 @@ class kernel:
             kinds = numba.typeof(frame)
             with compiling():
                 enter = _enter.compile((*[numba.int64] * 5, calls.Frame(kinds), _COUNTERS))
-                self._entries[key] = enter, address(self.body, tuple(kinds))
+                self._entries[key] = enter, _address(self.body, tuple(kinds))
         return self._entries[key]
 
 
@@ -184,15 +184,21 @@ def _work(caller: int, body: int, frame: int, counters: Array) -> None:
 
 @functools.cache
 def _supervisor_address() -> int:
-    return address(_supervise, (*[numba.int64] * 6, _COUNTERS))
+    return _address(_supervise, (*[numba.int64] * 6, _COUNTERS))
 
 
 @functools.cache
 def _loop_address() -> int:
-    return address(_on_every_worker, (*[numba.int64] * 4, _COUNTERS))
+    return _address(_on_every_worker, (*[numba.int64] * 4, _COUNTERS))
 
 
-def address(function: Any, kinds: tuple[Any, ...]) -> int:
+def link(step: Any, example: tuple[Any, ...]) -> int:
+    """The address of a `linked` step, which takes a stashed tuple like this one, and integers."""
+    integers = [numba.int64] * (step.py_func.__code__.co_argcount - 1)
+    return _address(step, (calls.Frame(numba.typeof(example)), *integers))
+
+
+def _address(function: Any, kinds: tuple[Any, ...]) -> int:
     """Of a function's machine code for these Numba types."""
     function.compile(kinds)
     compiled = function.overloads[kinds]

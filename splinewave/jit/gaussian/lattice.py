@@ -20,7 +20,6 @@ from splinewave.jit.gaussian.design import KEY, RATE_X, RATE_Y, RATE_Z, SLOPE_XY
 from splinewave.jit.simd import (
     Vec,
     any_lane,
-    clip,
     filled,
     floor,
     halved,
@@ -41,8 +40,6 @@ from splinewave.jit.simd import (
 
 Triple = tuple[int, int, int]
 
-# Weights fall to zero along a ramp this steep. At a step, rounding could add or drop a whole term.
-RAMP = 4.0
 # A series starts afresh after so many terms, before its rounding errors add up.
 _SERIES = 32
 _LISTED = 32
@@ -64,7 +61,8 @@ class Lattice(NamedTuple):
     samples: Triple  # the strides of the samples
     offsets: Array  # of the lanes, in those
     depth: float  # weights end after so many halvings
-    cut: float  # `RAMP` times the weight there
+    # The weight there, which all lose. A step at the cut would show in a result's differences.
+    cut: float
 
 
 class _Runs(NamedTuple):
@@ -213,7 +211,7 @@ def _sum(
     """Add the listed runs to the `totals` of `_visit`."""
     places, vectors = runs
     zero = filled(values, 0)
-    depth, cut, steep = zero + lattice.depth, zero - lattice.cut, rate + rate > _DEEPEST
+    depth, cut, steep = zero + lattice.depth, zero + lattice.cut, rate + rate > _DEEPEST
     for run in range(listed):
         last = zero + (places[run, 1] - 1)
         w, ratio, risky = _series(
@@ -236,7 +234,7 @@ def _sum(
         w, ratio = load(vectors, (run, 0, 0)), load(vectors, (run, 1, 0))
         v, next_ratio = load(vectors, (run, 2, 0)), load(vectors, (run, 3, 0))
         for _ in range(places[run, 1]):
-            a, b = clip(w * RAMP + cut, 0, w), clip(v * RAMP + cut, 0, v)
+            a, b = maximum(w - cut, 0), maximum(v - cut, 0)
             mass, more_mass = mass + a, more_mass + b
             sums = _meet(values, at, a, amounts, sums)
             more_sums = _meet(values, at + below, b, amounts, more_sums)
@@ -262,7 +260,7 @@ def _sum_directly(
         for n in range(count):
             halvings = in_row + rate * x * x
             w = where(halvings < lattice.depth, halved(halvings), 0)
-            w = clip(w * RAMP - lattice.cut, 0, w)
+            w = maximum(w - lattice.cut, 0)
             mass += w
             sums = _meet(values, at + row * below + n, w, amounts, sums)
             x += 1

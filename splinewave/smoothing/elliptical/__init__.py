@@ -102,6 +102,7 @@ def elliptical_filter(
         The axes of the rows and the columns. Default: the last two besides `channel_axis`.
     spacing : float or pair of float, optional
         The distance between pixels along `axes`. Widths and angles then belong to physical space.
+        It is negative where the coordinate falls along the axis.
     conserve, tolerance
         For the Gaussian only, as in `gaussian_filter`. The default tolerance is 5e-3.
 

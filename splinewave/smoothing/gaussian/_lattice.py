@@ -21,9 +21,10 @@ from splinewave.smoothing.gaussian.taps import Extent
 
 # The bytes of a block's fields.
 _BLOCK_BYTES = 2**26
-# For two and three axes, how many times the least weight the cut tails can hold. A narrow kernel's
-# may all lie just past the cut.
-_TAILS = {2: 5, 3: 13}
+# For two and three axes, the tolerance over each of: the strongest alias, the weight at which the
+# second Gaussian is cut, and a tail of the first. Those for volumes are the least that keep the
+# bound. Those for images also keep second differences about as smooth as SciPy's.
+_ALIAS, _CUT, _TAIL = {2: 25, 3: 15}, {2: 500, 3: 80}, {2: 800, 3: 36}
 # Three steps to an octave.
 _STEPS = np.array([quarters * 2.0**octave / 4 for octave in range(56) for quarters in (4, 5, 6)])
 _FORMS = {
@@ -54,9 +55,9 @@ class Accuracy(NamedTuple):
 
     @classmethod
     def of(cls, tolerance: float, ndim: int) -> "Accuracy":
-        density = math.sqrt(2 * math.log(5 * ndim / tolerance)) / math.pi
-        cut = -NormalDist().inv_cdf(tolerance / 12 / ndim)
-        return cls(density, math.log2(_TAILS[ndim] / tolerance), cut)
+        density = math.sqrt(2 * math.log(_ALIAS[ndim] / tolerance)) / math.pi
+        cut = -NormalDist().inv_cdf(tolerance / _TAIL[ndim])
+        return cls(density, math.log2(_CUT[ndim] / tolerance), cut)
 
     @property
     def radius(self) -> float:
@@ -282,7 +283,7 @@ class Lattice(Method):
             apart,
             apart @ places,
             self._accuracy.depth,
-            lattice.RAMP * 2**-self._accuracy.depth,
+            2**-self._accuracy.depth,
         )
 
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 
-from splinewave.jit.core.launch import address
+from splinewave.jit.core.launch import link
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.core.views import NO_BYTES, View, bytes_of
@@ -25,7 +24,6 @@ from splinewave.jit.gaussian.plan import (
 from splinewave.jit.gaussian.resampling import filter_line, weigh_by_column
 from splinewave.jit.gaussian.separable import filter_tiles
 from splinewave.jit.gaussian.storing import store_line
-from splinewave.jit.simd import calls
 from splinewave.smoothing.gaussian._arrangement import Arrangement
 from splinewave.smoothing.gaussian._job import Axis, Forms, Job, Task, Term
 from splinewave.smoothing.gaussian._planning import plan_for
@@ -79,10 +77,8 @@ class Pipeline:
         self._launch = filter_tiles.prepared(tiles, *examples)
 
     def _linked(self, step: Any) -> int:
-        """Compile a step, whose arguments are a stashed `Context` and integers."""
         if (key := (step, self._plan.weights.dtype)) not in _addresses:
-            integers = [numba.int64] * (step.py_func.__code__.co_argcount - 1)
-            _addresses[key] = address(step, (calls.Frame(numba.typeof(self._context)), *integers))
+            _addresses[key] = link(step, self._context)
         return _addresses[key]
 
     def run(

@@ -113,7 +113,7 @@ class _Layout(NamedTuple):
 
 
 class _Scratch:
-    """A worker's memory: a line for each root and three spare ones, and then a ring for each node."""
+    """A worker's memory: a line for each root, three spare lines, and a ring for each node."""
 
     def __init__(
         self,

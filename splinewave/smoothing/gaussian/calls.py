@@ -158,7 +158,7 @@ def _along_axes(stack: Stack, sigma: Any, options: Options) -> Call:
 
 
 def _widths(sigma: Any, across: Any) -> dict[str, Any]:
-    return {"sigma": sigma} if across is sigma else {"sigma": sigma, "sigma_across": across}
+    return {"sigma": sigma} | ({} if kernels.is_same(sigma, across) else {"sigma_across": across})
 
 
 def _oriented(

@@ -57,6 +57,14 @@ class Gaussians(NamedTuple):
     structure: Structure
 
 
+def is_same(first: Any, second: Any) -> bool:
+    """Whether two widths are one map, which is cheaper to follow than two."""
+    if first is second or type(first) is not np.ndarray or type(second) is not np.ndarray:
+        return first is second
+    is_alike = first.shape == second.shape and first.size and first.flat[-1] == second.flat[-1]
+    return bool(is_alike and np.array_equal(first, second))
+
+
 def each_axis(sigma: Any, count: int, shape: tuple[int, ...]) -> tuple[list[str], dict[str, Any]]:
     """The name of the width along each of `count` axes, and the widths by name."""
     listed = isinstance(sigma, list | tuple)
@@ -64,7 +72,9 @@ def each_axis(sigma: Any, count: int, shape: tuple[int, ...]) -> tuple[list[str]
         return ["sigma"] * count, {"sigma": sigma}
     if len(sigma) == count:
         given = list(sigma)
-        firsts = [next(n for n, other in enumerate(given) if other is each) for each in given]
+        firsts = [
+            next(n for n, other in enumerate(given) if is_same(other, each)) for each in given
+        ]
         return [f"sigma[{n}]" for n in firsts], {f"sigma[{n}]": given[n] for n in firsts}
     # A plain sequence of another length is more likely a slip than a map along the last axis.
     is_map = len(shape) == 1 or (np.ndim(sigma[0]) > 0 if listed and sigma else not listed)
