@@ -419,3 +419,33 @@ def test_arrows_point_along_the_field():
     assert list(arrows.Umask) == [True] + [False] * 5
     with pytest.raises(ValueError, match="field has shape"):
         sw.plot.displacement(np.zeros((3, 4, 5)))
+
+
+def test_planes_of_a_stain_share_their_contrast():
+    ramp = np.linspace(0, 1, 400).reshape(20, 20)
+    values = np.array([[ramp, ramp / 10], [ramp * 50, ramp * 50]])
+    figure = plot.overlay(values, labels=(values > 30).astype(int), stain_axis=0, figure=Figure())
+    assert [round(ax.images[0].get_array().max(), 1) for ax in figure.axes] == [1, 0.1, 1, 1]
+    assert [ax.get_title() for ax in figure.axes[1:3]] == [
+        "plane 0, 1: 0 cells",
+        "plane 1, 0: 1 cell",
+    ]
+
+
+def test_invalid_disparities_are_black_and_leave_the_scale_alone():
+    values = np.tile([3.0, 7.0, np.inf, 500.0], (4, 1))
+    shown = plot.disparity(values, values != 500, figure=Figure()).axes[0].images[0]
+    assert shown.get_clim() == (3, 7)
+    assert shown.to_rgba(shown.get_array())[0, 2:].tolist() == [[0, 0, 0, 1]] * 2
+
+
+def test_the_histogram_of_directions_peaks_at_the_angle_of_stripes():
+    rows, columns = np.indices((96, 96))
+    angle = np.radians(31.5)
+    tensor = sw.structure_tensor(np.sin(rows * np.cos(angle) - columns * np.sin(angle)))
+    tallest = max(
+        plot.orientation(tensor, figure=Figure()).axes[1].patches, key=lambda bar: bar.get_height()
+    )
+    assert tallest.get_x() == 30
+    with pytest.raises(ValueError, match="one image or volume"):
+        plot.orientation(sw.structure_tensor(np.ones((2, 8, 8))))

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from splinewave import bilateral_filter
-from splinewave.cli import arguments, lengths
+from splinewave.cli import arguments, lengths, space
 from splinewave.cli.console import Console
-from splinewave.cli.filtering import filter_files
+from splinewave.cli.filtering import Filter, filter_files
 
 
 def register(commands: Any) -> None:
@@ -43,11 +43,17 @@ def register(commands: Any) -> None:
     add("method", "how to compute it", choices=("auto", "direct", "grid", "raised_cosine"))
     add("degree", "for --method raised_cosine", type=int, metavar="N")
     arguments.add_border_flags(parser, bilateral_filter)
-    lengths.add_space_flags(parser)
+    space.add_space_flags(parser)
     arguments.add_filter_flags(parser)
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
     names = "sigma_spatial", "sigma_range", "guide", "tolerance", "method", "degree"
     settings = arguments.given(options, *names, "sigma_across", "angle", "mode", "cval", "fill")
-    return filter_files(bilateral_filter, settings, options, console)
+    space.note_planar(
+        options,
+        *(arguments.flag(name) for name in ("sigma_across", "angle") if name in settings),
+        options.method == "raised_cosine" and "--method raised_cosine",
+    )
+    filter = Filter(bilateral_filter, settings, kernel=lambda *_: None)
+    return filter_files(filter, options, console)

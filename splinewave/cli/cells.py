@@ -1,34 +1,29 @@
 """``splinewave cells``: find cells, and write their table and outlines."""
 
 import argparse
-import dataclasses
 import functools
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from splinewave import detect_cells, label_cells, segment_cells
-from splinewave.cli import arguments, inputs, lengths, measures, outputs, paths, table
-from splinewave.cli.batch import conclude, run_batch
+from splinewave.cli import arguments, inputs, lengths, measures, runner, table
 from splinewave.cli.console import Console, write_data
-from splinewave.cli.lengths import Space
-from splinewave.cli.scheduler import scheduling
-from splinewave.cli.stacks import Index, Stack, each_plane
+from splinewave.cli.pictures import as_png
+from splinewave.cli.space import Space, add_space_flags, note_planar, space_of
+from splinewave.io.stacks import Index, Stack
 from splinewave.jit.core.memory import Array
 from splinewave.vision.cells._selection import of_stack
 
 _SETTINGS = "min_radius", "max_radius", "threshold", "polarity", "outline", "noise_sigma"
-
-
-class _Outputs(NamedTuple):
-    """The files to write for one input."""
-
-    csv: Path | None
-    overlay: Path | None
-    labels: Path | None
+_OUTPUTS = (
+    runner.Output("output", ".csv", is_image=False),
+    runner.Output("overlay", "-overlay.png", is_image=False, is_default=True),
+    runner.Output("labels", "-labels.tif"),
+)
 
 
 def register(commands: Any) -> None:
@@ -40,7 +35,7 @@ def register(commands: Any) -> None:
         "a picture of their outlines.",
         [
             "nuclei.tif --min-radius 4 --max-radius 16 -o cells.csv",
-            "nuclei.tif stack.tif --min-radius 4 --max-radius 16 -o cells/ --table all.csv",
+            "nuclei.tif stack.tif --planes --min-radius 4 --max-radius 16 -o out/ --table all.csv",
             "stack.tif --volume --min-radius 4 --max-radius 16 --masks --measure -o sizes.csv",
         ],
         run,
@@ -68,7 +63,7 @@ def register(commands: Any) -> None:
         help="add size, calibrated position and the intensities in every channel",
     )
     arguments.add_inputs(parser)
-    lengths.add_space_flags(parser)
+    add_space_flags(parser)
     group = arguments.add_file_flags(
         parser, "a CSV file for one input, or a folder", required=False
     )
@@ -89,91 +84,77 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
-    sources = options.inputs
-    combined = None if options.table in (None, "-") else Path(options.table)
-    plan = _plan(options, combined)
-    if combined:
-        outputs.check_file(combined, ".csv", options)
-    console.stdout_is_taken = options.table == "-"
-    tables: list[tuple[Path, table.Columns]] = []
-
-    def job(number: int) -> None:
-        columns = _process(sources[number], plan[number], options, console)
-        if options.table:
-            tables.append((sources[number], columns))
-
-    with scheduling(sources, options, console):
-        failures = run_batch(sources, job, options, console)
-    if tables and combined:
-        outputs.write_together({combined: table.many_files(tables)}, options, console)
-    elif tables:
-        for piece in table.many_files(tables):
-            write_data(piece)
-    return conclude(failures, len(sources), console)
-
-
-def _plan(options: argparse.Namespace, combined: Path | None) -> list[_Outputs]:
-    sources = options.inputs
     if not options.output and not options.table:
         raise arguments.UsageError("give -o for a table of each input, or --table for one of all")
-    tables = paths.destinations("-o", options.output, sources, ".csv")
-    overlays = paths.destinations("--overlay", options.overlay, sources, "-overlay.png")
-    if not overlays and not options.no_overlay:
-        overlays = paths.beside(tables, "-overlay.png")
-    labels = paths.destinations("--labels", options.labels, sources, "-labels.tif")
-    kinds = tables, overlays, labels
-    pairs: list[tuple[str | Path, Path]] = [("--table", combined)] if combined else []
-    pairs += [pair for kind in kinds for pair in zip(sources, kind, strict=False)]
-    paths.refuse_clashes(pairs, sources)
-    return [_Outputs(*(kind[n] if kind else None for kind in kinds)) for n in range(len(sources))]
+    combined = None if options.table in (None, "-") else Path(options.table)
+    console.stdout_is_taken = options.table == "-"
+    note_planar(options, options.outline == "circle" and "--outline circle")
+    tables: list[tuple[Path, table.Columns]] = []
+
+    def process(job: runner.Job) -> None:
+        columns = _process(job)
+        if options.table:
+            tables.append((job.sources[0], columns))
+
+    def check_table() -> None:
+        if combined:
+            runner.check_file(combined, ".csv", options)
+
+    def write_table() -> None:
+        if tables and combined:
+            runner.write_together({combined: table.many_files(tables)}, options, console)
+        elif tables:
+            for piece in table.many_files(tables):
+                write_data(piece)
+
+    shared = {"--table": combined} if combined else {}
+    return runner.run(
+        process, _OUTPUTS, options, console, shared=shared, prepare=check_table, finish=write_table
+    )
 
 
-def _process(
-    source: Path, to: _Outputs, options: argparse.Namespace, console: Console
-) -> table.Columns:
-    if to.csv:
-        outputs.check_file(to.csv, ".csv", options)
-    if to.overlay:
-        outputs.check_file(to.overlay, ".png", options)
-    image = inputs.read(source, options, lazy=inputs.streams(source, options))
-    image = lengths.calibrated(image, options)
-    space = lengths.space_of(image, options)
+def _process(job: runner.Job) -> table.Columns:
+    options, console, source = job.options, job.console, job.sources[0]
+    image = job.read(lazy=inputs.streams(source, options))
+    space = space_of(image, options, asks=True)
     whole = Stack.of(image, space.axes)
     stack, ndim = whole.only(options.channel), len(space.axes)
-    if to.labels:
-        blank = np.broadcast_to(np.uint16(0), stack.shape)
-        outputs.check_image(to.labels, stack.image_of(blank), options)
+    job.check({"labels": stack.image_of(np.broadcast_to(np.uint16(0), stack.shape))})
 
     settings = space.in_pixels(arguments.given(options, *_SETTINGS))
     cells = _visible(_detect(stack, space, settings, console), stack, ndim)
-    columns, outlined = (
-        _columns(cells, stack, ndim, options.degrees),
-        options.masks or space.spacing or options.volume,
-    )
+    columns = _columns(cells, stack, ndim, options.degrees)
+    is_outlined = options.masks or space.spacing or ndim == 3
     labels = None
-    if to.labels or options.measure or (to.overlay and outlined):
+    if "labels" in job.paths or options.measure or ("overlay" in job.paths and is_outlined):
         labels = _labels(cells, stack, space, options.masks)
     if options.measure:
-        columns |= _measures(
-            cells, labels, stack, whole, lengths.space_of(image, options, measuring=True)
-        )
-    contents: dict[Path, outputs.Content] = {}
-    if to.csv:
-        contents[to.csv] = table.one_file(columns)
-    if to.overlay:
-        from splinewave.cli.cell_picture import overlay
-
-        contents[to.overlay] = [overlay(stack, cells, labels if outlined else None)]
-    if to.labels:
-        painted = stack.image_of(labels)
-        contents[to.labels] = dataclasses.replace(
-            painted, metadata=painted.metadata | {"categorical": True}
-        )
+        columns |= _measures(cells, labels, stack, whole, space_of(image, options, measuring=True))
+    contents: dict[str, runner.Content] = {"output": table.one_file(columns)}
+    if "overlay" in job.paths:
+        draw = functools.partial(_draw, stack, cells, labels if is_outlined else None)
+        contents["overlay"] = as_png(draw)
+    if "labels" in job.paths:
+        contents["labels"] = stack.image_of(labels, categorical=True)
     console.result(f"{source}: {len(cells)} cell{'s' * (len(cells) != 1)}")
-    outputs.write_together(contents, options, console)
+    job.write(contents)
     space.report(source, console)
     _warn_of_range(source, cells, settings, console)
     return columns
+
+
+def _draw(stack: Stack, cells: Array, labels: Any, figure: Any) -> None:
+    from splinewave import plot
+
+    plot.overlay(
+        stack.values,
+        cells,
+        labels,
+        channel_axis=stack.channel_axis,
+        stain_axis=stack.axes.index("C") if "C" in stack.axes else None,
+        titles=stack.title,
+        figure=figure,
+    )
 
 
 def _detect(stack: Stack, space: Space, settings: dict[str, Any], console: Console) -> Array:
@@ -187,7 +168,7 @@ def _detect(stack: Stack, space: Space, settings: dict[str, Any], console: Conso
     return of_stack(
         [
             detect(stack.values[index], axes=range(len(space.axes)))
-            for index in each_plane(leading, console)
+            for index in console.each_plane(leading)
         ]
     )
 

@@ -1,7 +1,10 @@
 """What the command says: results on stdout; notes, errors and progress on stderr."""
 
+import itertools
+import math
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import Any, TextIO
 
@@ -45,6 +48,13 @@ class Console:
 
         hidden = total < 2 or not self.draws_bars
         return tqdm(total=total, unit=unit, desc=f"{unit}s", leave=False, disable=hidden)
+
+    def each_plane(self, shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+        """Count through a stack of this shape, with a progress bar."""
+        with self.progress(math.prod(shape), "plane") as bar:
+            for index in itertools.product(*map(range, shape)):
+                yield index
+                bar.update()
 
 
 def write_data(data: bytes) -> None:

@@ -11,12 +11,12 @@ import numpy as np
 
 from splinewave import deconvolve
 from splinewave._core import checks
-from splinewave.cli import arguments, inputs, lengths
+from splinewave.cli import arguments, inputs, lengths, space
 from splinewave.cli.console import Console
-from splinewave.cli.filtering import filter_files
-from splinewave.cli.stacks import Stack
+from splinewave.cli.filtering import Filter, filter_files
 from splinewave.io import Image, read_image
-from splinewave.io._metadata import length_in
+from splinewave.io.stacks import Stack
+from splinewave.io.units import length_in
 
 
 def register(commands: Any) -> None:
@@ -28,16 +28,16 @@ def register(commands: Any) -> None:
         "measured.",
         [
             "photo.png --sigma 1.5 -o sharp.png",
-            "stack.tif --volume --sigma 1.2 --nonnegative --dtype float32 -o sharp.tif",
+            "stack.tif --volume --sigma 2,1.2,1.2 --nonnegative --dtype float32 -o sharp.tif",
         ],
         run,
     )
     blur = parser.add_mutually_exclusive_group(required=True)
     help = "the image of a point, with the input's pixel size and its centre at index n // 2"
     blur.add_argument("--psf", type=Path, metavar="FILE", help=help)
-    help = "a Gaussian's standard deviation: pixels, a length such as 0.2um, or a map"
+    help = "a Gaussian's standard deviation: pixels, as in 0.2um, one for each axis, or a map"
     arguments.add_library_flag(
-        blur, deconvolve, "sigma", help, type=lengths.length_or_file, metavar="N|FILE"
+        blur, deconvolve, "sigma", help, type=lengths.widths_or_file, metavar="N|Z,Y,X|FILE"
     )
     add = functools.partial(arguments.add_library_flag, parser, deconvolve)
     add("noise", "what to measure", choices=("auto", "white", "poisson"))
@@ -49,7 +49,7 @@ def register(commands: Any) -> None:
     )
     add("nonnegative", "keep the result at 0 or above, which sharpens points", action="store_true")
     arguments.add_border_flags(parser, deconvolve)
-    lengths.add_space_flags(parser)
+    space.add_space_flags(parser)
     arguments.add_filter_flags(parser)
 
 
@@ -57,50 +57,57 @@ def run(options: argparse.Namespace, console: Console) -> int:
     settings = arguments.given(
         options, "sigma", "noise", "noise_sigma", "nonnegative", "mode", "fill"
     )
+    check = None
     if options.psf:
         psf = read_image(options.psf, max_pixels=options.max_pixels)
-        stack = Stack.of(psf, "ZYX" if options.volume and "Z" in psf.axes else "YX")
-        if stack.channel_axis and np.ptp(stack.values, -1).any():
-            raise arguments.UsageError(f"--psf {options.psf} is in colour; it must be grey")
-        values = stack.values[..., 0] if stack.channel_axis else stack.values
-        while values.ndim > 2 + options.volume and len(values) == 1:
-            values = values[0]
-        settings["psf"] = values
+        settings["psf"] = _grey(psf, options)
+        space.note_planar(options, settings["psf"].ndim == 2 and "a --psf of one plane")
+        check = functools.partial(_same_spacing, psf, options.psf)
 
     def restore(image: Any, **given: Any) -> Any:
         if checks.is_lazy(image):
             inputs.refuse_beyond_limit(image.shape, options, "deconvolve cannot work by chunks")
             image = image.compute()
             given |= {name: each.compute() for name, each in given.items() if checks.is_lazy(each)}
-        given.setdefault("axes", (-3, -2) if given["channel_axis"] else (-2, -1))
         with ExitStack() as opened:
             bar_for = functools.cache(
                 lambda total: opened.enter_context(console.progress(total, "step"))
             )
             return deconvolve(image, **given, progress=lambda _, total: bar_for(total).update())
 
-    return filter_files(
+    filter = Filter(
         restore,
         settings,
-        options,
-        console,
         uses_spacing=not options.psf,
-        also_read=[options.psf] if options.psf else [],
-        check=functools.partial(_same_spacing, psf, options) if options.psf else None,
+        asks=True,
+        kernel=lambda *_: None,
+        check=check,
     )
+    return filter_files(filter, options, console)
 
 
-def _same_spacing(psf: Image, options: argparse.Namespace, image: Image) -> None:
+def _grey(psf: Image, options: argparse.Namespace) -> Any:
+    """Without leading axes of length one."""
+    stack = Stack.of(psf, "ZYX" if "Z" in psf.axes else "YX")
+    if stack.channel_axis and np.ptp(stack.values, -1).any():
+        raise arguments.UsageError(f"--psf {options.psf} is in colour; it must be grey")
+    values = stack.values[..., 0] if stack.channel_axis else stack.values
+    while values.ndim > 2 + options.volume and len(values) == 1:
+        values = values[0]
+    return values
+
+
+def _same_spacing(psf: Image, path: Path, image: Image, where: space.Space) -> None:
     """Where both files state theirs."""
     own, wanted = (
         (*each.metadata.get("pixel_size", (None, None)), each.metadata.get("z_spacing"))
         for each in (psf, image)
     )
     unit = image.metadata.get("unit")
-    for axis, step, other in zip("YXZ"[: 2 + options.volume], own, wanted, strict=False):
+    for axis, step, other in zip("YXZ"[: len(where.axes)], own, wanted, strict=False):
         step = length_in(step, psf.metadata.get("unit"), unit)
         if step and other and not math.isclose(step, other, rel_tol=0.02):
             raise ValueError(
-                f"--psf {options.psf} has steps of {step:g} {unit or ''} along {axis}, and this "
+                f"--psf {path} has steps of {step:g} {unit or ''} along {axis}, and this "
                 f"image {other:g}; resample the PSF to match"
             )

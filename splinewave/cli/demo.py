@@ -4,7 +4,7 @@ import argparse
 import functools
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 import splinewave as sw
 from splinewave.cli.arguments import add_command
 from splinewave.cli.console import Console
-from splinewave.cli.outputs import check_file, write_together
+from splinewave.cli.pictures import as_png
+from splinewave.cli.runner import check_file, write_together
 
 _FACE = (205, 265)  # row and column in the photograph
 
@@ -37,13 +38,22 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
-    from splinewave.cli.pictures import in_rows
-
     path = options.output or _default_path(options.overwrite)
     check_file(path, ".png", options)
-    picture = in_rows(_filtered_panels(console), _volume_panels(console))
-    write_together({path.absolute(): [picture]}, options, console)
+    rows = _filtered_panels(console), _volume_panels(console)
+    write_together({path.absolute(): as_png(functools.partial(_draw, rows))}, options, console)
     return 0
+
+
+def _draw(rows: Sequence[dict[str, NDArray[Any]]], figure: Any) -> None:
+    """Photographs under their titles."""
+    figure.set_size_inches(4.4 * len(rows[0]), 5.4 * len(rows))
+    panels = [panel for row in rows for panel in row.items()]
+    grid = figure.subplots(len(rows), len(rows[0]))
+    for ax, (title, picture) in zip(grid.flat, panels, strict=True):
+        ax.imshow(picture)
+        ax.set_title(title, fontsize=14)
+        ax.set_axis_off()
 
 
 def _default_path(overwrite: bool) -> Path:

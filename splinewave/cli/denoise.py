@@ -16,10 +16,10 @@ from splinewave import (
     denoise_wavelet,
     estimate_noise_model,
 )
-from splinewave.cli import arguments, inputs, lengths
+from splinewave.cli import arguments, inputs, space
 from splinewave.cli.console import Console
-from splinewave.cli.filtering import filter_files
-from splinewave.cli.stacks import Stack
+from splinewave.cli.filtering import Filter, filter_files
+from splinewave.io.stacks import Stack
 from splinewave.vision.denoising._request import KINDS
 
 _METHODS: dict[str, Callable[..., Any]] = {
@@ -34,11 +34,11 @@ def register(commands: Any) -> None:
         commands,
         "denoise",
         "remove noise",
-        "Remove noise. It is measured in each plane, unless you describe it.",
+        "Remove noise. It is measured in each image or volume, unless you describe it.",
         [
             "photo.png -o clean.png",
-            "photo.png --noise correlated -o cleaner.png",
             "stack.tif --volume --dtype float32 -o clean.tif",
+            "stack.tif --axes TYX --time -o steady.tif",
             "photo.png stack.tif --method bilateral --noise-sigma 12 -o clean/ --format tif",
         ],
         run,
@@ -74,7 +74,8 @@ def register(commands: Any) -> None:
     )
     add("levels", "of the transform", type=int, metavar="N")
     add("window", "odd side of the neighbourhood for local variances", type=int, metavar="N")
-    lengths.add_space_flags(parser)
+    help = "take time as a third axis, beside Y and X"
+    space.add_space_flags(parser).add_argument("--time", action="store_true", help=help)
     arguments.add_filter_flags(parser)
 
 
@@ -85,23 +86,14 @@ def run(options: argparse.Namespace, console: Console) -> int:
     arguments.refuse_unused(settings, function, f"--method {options.method}")
     if settings.get("wiener") == "none":
         settings["wiener"] = None
+    space.note_planar(options, options.wiener == "cosine" and "--wiener cosine")
     if options.camera:
         settings["noise"] = options.camera
     elif options.noise_from:
-        source = inputs.read(options.noise_from, options, lazy=False)
-        core = lengths.space_of(source, options, needed=False).axes
-        settings["noise"] = _measured(Stack.of(source, core), options, None)
-        console.note(f"{options.noise_from}: {_in_words(settings['noise'])}")
-    report = functools.partial(_report, settings, options, console)
-    return filter_files(
-        function,
-        settings,
-        options,
-        console,
-        uses_spacing=options.method != "wavelet",
-        also_read=[options.noise_from] if options.noise_from else [],
-        report=report,
-    )
+        settings["noise"] = _measured_in_file(options, console)
+    report = functools.partial(_report, settings, console)
+    filter = Filter(function, settings, uses_spacing=options.method != "wavelet", report=report)
+    return filter_files(filter, options, console)
 
 
 def _camera(text: str) -> NoiseModel:
@@ -114,36 +106,40 @@ def _camera(text: str) -> NoiseModel:
         ) from None
 
 
-def _measured(stack: Stack, options: argparse.Namespace, correlated: bool | None) -> NoiseModel:
+def _measured_in_file(options: argparse.Namespace, console: Console) -> NoiseModel:
+    """One model serves every input, so that of a plane does not suit a volume."""
+    image = inputs.read(options.noise_from, options, lazy=False)
+    axes = space.space_of(image, options, uses_spacing=False).axes
+    space.note_planar(options, options.planar, len(axes) == 2 and "--noise-from of a plane")
+    model = _measured(Stack.of(image, axes), len(axes), None)
+    console.note(f"{options.noise_from}: {_in_words(model)}")
+    return model
+
+
+def _measured(stack: Stack, ndim: int, correlated: bool | None) -> NoiseModel:
     """Of the first image or volume."""
-    core = 3 if options.volume else 2
-    first = (0,) * (len(stack.axes) - core)
-    alpha = None if stack.alpha is None else stack.alpha[first]
-    values = stack._replace(values=stack.values[first], alpha=alpha).visible()
+    first = stack.plane((0,) * (len(stack.axes) - ndim))
     return estimate_noise_model(
-        values, correlated=correlated, channel_axis=stack.channel_axis, axes=range(core)
+        first.visible(), correlated=correlated, channel_axis=stack.channel_axis, axes=range(ndim)
     )
 
 
 def _report(
     settings: dict[str, Any],
-    options: argparse.Namespace,
     console: Console,
     source: Path,
     stack: Stack,
+    where: space.Space,
     dtype: np.dtype[Any],
 ) -> None:
     if "noise_sigma" in settings or console.quiet:
         return
     model = kind = settings.get("noise", "auto")
     if isinstance(kind, str):
-        model = _measured(stack, options, kind == "correlated" or None)
-        is_missed = kind != "correlated" and model.spectrum is not None
-        model = _measured(stack, options, False) if is_missed else model
-        several = math.prod(stack.shape[: -3 if options.volume else -2]) > 1
-        console.note(f"{source}{', first plane' * several}: {_in_words(model)}")
-        if is_missed:
-            console.note(f"{source}: the noise looks correlated; --noise correlated removes more")
+        model = _measured(stack, len(where.axes), kind == "correlated")
+        several = math.prod(stack.shape[: -len(where.axes)]) > 1
+        first = ", first plane" if len(where.axes) == 2 else ", first volume"
+        console.note(f"{source}{first * several}: {_in_words(model)}")
     if dtype.kind != "f" and np.any(abs(model.gain - 1) < 0.5):
         console.note(
             f"{source}: {dtype.name} rounds away parts of a photon; --dtype float32 keeps them"

@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 
 from splinewave.cli.arguments import UsageError, flag
-from splinewave.cli.stacks import Stack
 from splinewave.io import Image, read_image
+from splinewave.io.stacks import Stack
 
 
 def is_zarr(path: Path) -> bool:
@@ -23,14 +23,6 @@ def read(path: Path, options: argparse.Namespace, *, lazy: bool) -> Image:
     return read_image(
         path, axes=options.axes, series=options.series, max_pixels=options.max_pixels, lazy=lazy
     )
-
-
-def read_whole(path: Path, options: argparse.Namespace, command: str) -> Image:
-    """For a command that cannot work by chunks."""
-    if is_zarr(path):
-        shape = Stack.of(read(path, options, lazy=True)).shape
-        refuse_beyond_limit(shape, options, f"{command} cannot work by chunks")
-    return read(path, options, lazy=False)
 
 
 def refuse_beyond_limit(shape: tuple[int, ...], options: argparse.Namespace, reason: str) -> None:

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.cli.lengths import Space
-from splinewave.cli.stacks import Index, Stack
+from splinewave.cli.space import Space
+from splinewave.io.stacks import Index, Stack
+from splinewave.io.units import ascii_symbol
 from splinewave.jit.core.memory import Array
 
 
 def measured(cells: Array, labels: Any, channels: dict[str, Any], space: Space) -> dict[str, Array]:
     """For the cells of one image or volume. `labels` and `channels` may be Dask arrays."""
-    unit = space.unit.replace("µ", "u").replace("μ", "u").replace("Å", "angstrom") or "px"
+    unit = ascii_symbol(space.unit) or "px"
     steps = (space.steps if space.unit else space.spacing) or (1.0,) * labels.ndim
     adding, greatest = (
         np.zeros((1 + 2 * len(channels), len(cells))),

@@ -2,22 +2,22 @@
 
 import argparse
 import functools
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from splinewave import structure_tensor
-from splinewave.cli import arguments, inputs, lengths, outputs, paths
-from splinewave.cli.batch import conclude, run_batch
+from splinewave.cli import arguments, lengths, runner
 from splinewave.cli.console import Console
-from splinewave.cli.stacks import Stack, each_plane
+from splinewave.cli.pictures import as_png
+from splinewave.cli.space import add_space_flags, note_planar, space_of
+from splinewave.io.stacks import Stack
 
-
-class _Outputs(NamedTuple):
-    directions: Path
-    coherence: Path
-    preview: Path | None
+_OUTPUTS = (
+    runner.Output("output", "-orientation.tif"),
+    runner.Output("coherence", "-coherence.tif", is_default=True),
+    runner.Output("preview", "-preview.png", is_image=False, is_default=True),
+)
 
 
 def register(commands: Any) -> None:
@@ -26,11 +26,10 @@ def register(commands: Any) -> None:
         "orientation",
         "measure the direction of fibres and edges",
         "Measure the direction of least change at each pixel. Writes it as an angle, or for a "
-        "volume "
-        "as a (Z, Y, X) vector, with the coherence and a coloured picture beside it.",
+        "volume as a (Z, Y, X) vector, with the coherence and a coloured picture beside it.",
         [
             "photo.png --sigma 4 -o angles.tif",
-            "stack.tif --volume --spacing 2,0.5,0.5um --sigma 2um -o directions.tif",
+            "stack.tif --spacing 2,0.5,0.5um --sigma 2um -o directions.tif",
         ],
         run,
     )
@@ -41,7 +40,7 @@ def register(commands: Any) -> None:
     parser.add_argument("--degrees", action="store_true", help="write angles in degrees")
     arguments.add_channel_flag(parser, "each channel in turn, and all colours together")
     arguments.add_border_flags(parser, structure_tensor)
-    lengths.add_space_flags(parser)
+    add_space_flags(parser)
     arguments.add_inputs(parser)
     group = arguments.add_file_flags(parser, "a TIFF or NPY file for one input, or a folder")
     group.add_argument(
@@ -54,61 +53,46 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
-    sources = options.inputs
     if options.volume and options.degrees:
         raise arguments.UsageError("--volume writes vectors, and does not use --degrees")
-    directions = paths.destinations("-o", options.output, sources, "-orientation.tif")
-    coherences = paths.destinations("--coherence", options.coherence, sources, "-coherence.tif")
-    coherences = coherences or paths.beside(directions, "-coherence.tif")
-    previews = paths.destinations("--preview", options.preview, sources, "-preview.png")
-    if not previews and not options.no_preview:
-        previews = paths.beside(directions, "-preview.png")
-    kinds = directions, coherences, previews
-    paths.refuse_clashes(
-        [pair for kind in kinds for pair in zip(sources, kind, strict=False)], sources
-    )
-    if coherences[0].suffix.lower() == ".zarr":
-        raise arguments.UsageError(f"--coherence {coherences[0]} cannot be Zarr; use TIFF or NPY")
-
-    def job(n: int) -> None:
-        to = _Outputs(directions[n], coherences[n], previews[n] if previews else None)
-        _process(sources[n], to, options, console)
-
-    return conclude(run_batch(sources, job, options, console), len(sources), console)
+    note_planar(options, options.degrees and "--degrees")
+    return runner.run(_process, _OUTPUTS, options, console)
 
 
-def _process(source: Path, to: _Outputs, options: argparse.Namespace, console: Console) -> None:
-    if to.preview:
-        outputs.check_file(to.preview, ".png", options)
-    image = lengths.calibrated(inputs.read_whole(source, options, "orientation"), options)
-    space = lengths.space_of(image, options)
+def _process(job: runner.Job) -> None:
+    options, image = job.options, job.read_whole("orientation")
+    space = space_of(image, options, asks=True)
     stack, ndim = Stack.of(image, space.axes).only(options.channel), len(space.axes)
-    coherence, strength = np.empty((2, *stack.shape), np.float32)
-    directions = np.empty(stack.shape + (3,) * options.volume, np.float32)
-    contents: dict[Path, Any] = {
-        to.directions: stack.image_of(directions),
-        to.coherence: stack.image_of(coherence),
+    coherence = np.empty(stack.shape, np.float32)
+    directions = np.empty(stack.shape + (3,) * (ndim == 3), np.float32)
+    unit = None if ndim == 3 else "deg" if options.degrees else "rad"
+    contents: dict[str, Any] = {
+        "output": stack.image_of(directions, value_unit=unit),
+        "coherence": stack.image_of(coherence),
     }
-    for path, each in contents.items():
-        outputs.check_image(path, each, options)
+    job.check(contents)
     settings = space.in_pixels(arguments.given(options, "sigma", "gradient_sigma", "mode"))
     settings |= {"axes": range(ndim), "spacing": space.spacing, "channel_axis": stack.channel_axis}
     values = stack.visible()
-    for index in each_plane(stack.shape[:-ndim], console):
+    for index in job.console.each_plane(stack.shape[:-ndim]):
         tensor = structure_tensor(values[index], **settings)
-        directions[index] = tensor.direction if options.volume else tensor.angle
-        coherence[index], strength[index] = tensor.coherence, np.sqrt(tensor.eigenvalues[..., 0])
-    if to.preview:
-        from splinewave.cli.orientation_picture import preview
-
-        first = (0,) * (len(stack.axes) - ndim)
-        title = ", ".join([source.name, *(f"{axis}=0" for axis in stack.axes[:-ndim])])
-        fields = directions[first], coherence[first], strength[first]
-        contents[to.preview] = [preview(*fields, space.spacing, title)]
+        directions[index] = tensor.direction if ndim == 3 else tensor.angle
+        coherence[index] = tensor.coherence
+        if "preview" in job.paths and not any(index):
+            title = ", ".join(filter(None, [job.sources[0].name, stack.title(index)]))
+            contents["preview"] = as_png(functools.partial(_draw, tensor, space.spacing, title))
     missing = np.isnan(np.asarray(values)) | np.ma.getmaskarray(values)
     missing = np.asarray(missing.all(-1) if stack.channel_axis else missing)
     directions[missing] = coherence[missing] = np.nan
     if options.degrees:
         np.degrees(directions, out=directions)
-    outputs.write_together(contents, options, console)
-    space.report(source, console)
+    job.write(contents)
+    space.report(job.sources[0], job.console)
+
+
+def _draw(tensor: Any, spacing: tuple[float, ...] | None, title: str, figure: Any) -> None:
+    from splinewave import plot
+
+    plot.orientation(tensor, spacing=spacing, figure=figure)
+    # The font has few scripts, and a file's name is no formula.
+    figure.suptitle(ascii(title)[1:-1] if max(title) > "\u052f" else title, parse_math=False)

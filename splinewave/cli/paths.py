@@ -5,15 +5,17 @@ import os
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from splinewave.cli.arguments import UsageError
 from splinewave.cli.console import Console
 from splinewave.cli.inputs import is_zarr
-from splinewave.io import EXTENSIONS, Image
-from splinewave.io._read import READ_ONLY
-from splinewave.io._write import extension_of
-from splinewave.io.atomic import is_store
+from splinewave.io.atomic import is_store, replaced_with
+from splinewave.io.formats import EXTENSIONS, READ_ONLY, extension_of, writable_extension
+from splinewave.io.members import members
+
+Identity = str | tuple[int, int]
 
 
 def expanded(inputs: Iterable[Path], console: Console) -> list[Path]:
@@ -78,8 +80,8 @@ def destinations(
         stem, suffix = split_name(source)
         if is_zarr(source) and not suffix.lower().endswith(".zarr"):
             stem, suffix = stem + suffix, ".zarr"
-        if suffix.lower() in READ_ONLY:
-            suffix = ".ome.tif"
+        elif not (format or ending or suffix.lower().endswith(EXTENSIONS)):
+            suffix = writable_extension(source)
         paths.append(path / (stem + (f".{format}" if format else ending or suffix)))
     return paths
 
@@ -88,35 +90,29 @@ def beside(outputs: Sequence[Path], ending: str) -> list[Path]:
     return [path.with_name(split_name(path)[0] + ending) for path in outputs]
 
 
-def refuse_clashes(
-    outputs: Iterable[tuple[str | Path, Path]], inputs: Sequence[Path], *, in_place: bool = False
-) -> None:
-    """Check pairs of a source and its output. With `in_place`, one may replace the other."""
-    read = {_identity(path): path for path in inputs}
-    holders = {folder: path for place, path in read.items() for folder in place.parents}
-    written: dict[Path, str | Path] = {}
-    for source, output in outputs:
+def refuse_clashes(outputs: Iterable[tuple[str, Path]], inputs: Sequence[Path]) -> None:
+    """Refuse to write a file twice, or to touch an input. Each output comes with its origin."""
+    written: dict[Identity, str] = {}
+    touched: dict[Path, Path] = {}  # each file that is replaced or removed, and by which output
+    for origin, output in outputs:
         place = _identity(output)
         if place in written:
-            raise UsageError(f"{written[place]} and {source} would both be written to {output}")
-        written[place] = source
-        if in_place and place == _identity(Path(source)):
-            continue
-        if victim := read.get(place) or holders.get(place):
-            raise UsageError(f"the output {output} would replace the input {victim}")
-        for folder in place.parents:
-            if folder in read and is_store(folder):
-                raise UsageError(f"the output {output} would lie inside the input {read[folder]}")
-
-
-def refuse_loss(source: Path, output: Path, image: Image) -> None:
-    """An input may only be replaced by a result that holds all that it held."""
-    lost = [*image.metadata.get("omitted", ()), *image.metadata.get("unkept", ())]
-    if lost and _identity(source) == _identity(output):
-        raise ValueError(
-            f"cannot write {output}: that would replace the input, which also holds "
-            f"{' and '.join(lost)}; choose another name"
-        )
+            raise UsageError(f"{written[place]} and {origin} would both be written to {output}")
+        written[place] = origin
+        touched |= dict.fromkeys([output, *replaced_with(output)], output)
+    read = {_identity(path): str(path) for path in inputs}
+    if any(map(os.path.exists, touched)):  # or else no input need be opened
+        parts = [(part, f"{part}, a part of {path}") for path in inputs for part in members(path)]
+        read = {_identity(part): name for part, name in parts} | read
+    holders = {folder: str(path) for path in inputs for folder in _folders_around(path)}
+    stores = {_identity(path): path for path in inputs if os.path.isdir(path) and is_store(path)}
+    for path, output in touched.items():
+        if victim := read.get(_identity(path)) or holders.get(_identity(path)):
+            raise UsageError(
+                f"the output {output} would replace the input {victim}; choose another name"
+            )
+        for folder in _folders_around(path) & stores.keys():
+            raise UsageError(f"the output {output} would lie inside the input {stores[folder]}")
 
 
 def _names_a_file(text: str, count: int) -> bool:
@@ -133,9 +129,19 @@ def _canonical(suffix: str) -> str:
     return {"tiff": "tif", "jpeg": "jpg"}.get(last, last)
 
 
-def _identity(path: Path) -> Path:
-    """The same for all names of one file, whether or not it exists yet."""
+def _identity(path: Path) -> Identity:
+    """The same for all names of one file, hard links included, whether or not it exists yet."""
     name = os.path.realpath(path)
+    with suppress(OSError):
+        status = os.stat(name)
+        if status.st_ino:  # some network drives have no such numbers
+            return status.st_dev, status.st_ino
     if sys.platform in ("darwin", "win32"):
         name = unicodedata.normalize("NFC", name).casefold()
-    return Path(name)
+    return name
+
+
+def _folders_around(path: Path) -> set[Identity]:
+    """Those of its name, and those of the file that the name leads to."""
+    named = Path(os.path.realpath(path.parent), path.name)
+    return {_identity(folder) for folder in (*named.parents, *Path(os.path.realpath(path)).parents)}

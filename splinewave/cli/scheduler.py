@@ -3,9 +3,8 @@
 import argparse
 import functools
 import importlib.util
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 
 from splinewave.cli.console import Console
@@ -13,11 +12,10 @@ from splinewave.cli.inputs import streams
 
 
 @contextmanager
-def scheduling(
-    sources: Sequence[Path], options: argparse.Namespace, console: Console
-) -> Iterator[None]:
+def scheduling(options: argparse.Namespace, console: Console) -> Iterator[None]:
     """Set the scheduler for the block. Dask is imported only if some input needs it."""
-    if options.scheduler:
+    sources = options.inputs if "stream" in options else []
+    if sources and options.scheduler:
         if not importlib.util.find_spec("distributed"):
             raise ModuleNotFoundError(
                 "--scheduler needs distributed, which comes with the dask extra: "

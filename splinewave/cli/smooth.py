@@ -4,10 +4,12 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from splinewave import ellipsoidal_filter, elliptical_filter, gaussian_filter
-from splinewave.cli import arguments, lengths
+from splinewave.cli import arguments, lengths, space
 from splinewave.cli.console import Console
-from splinewave.cli.filtering import filter_files
+from splinewave.cli.filtering import Filter, filter_files
 
 
 def register(commands: Any) -> None:
@@ -22,13 +24,22 @@ def register(commands: Any) -> None:
             "photo.png --sigma 8 --sigma-across 1 --angle -30 --degrees -o streaks.png",
             "photo.png --sigma 30 --sigma-across 2 --kernel box_spline -o long.png",
             "photo.png stack.tif --sigma widths.tif -o smoothed/",
-            "stack.tif --volume --spacing 2,0.5,0.5um --sigma 1.5um -o volume.tif",
+            "stack.tif --spacing 2,0.5,0.5um --sigma 3,1,1um -o volume.tif",
+            "stack.tif --planes --sigma 2 -o slices.tif",
             "large.zarr --sigma 20 -o smooth.zarr",
         ],
         run,
     )
+    help = "standard deviation along the angle, in pixels or as in 0.5um; or one for each axis"
+    arguments.add_library_flag(
+        parser,
+        elliptical_filter,
+        "sigma",
+        help,
+        type=lengths.widths_or_file,
+        metavar="N|Z,Y,X|FILE",
+    )
     for name, help in {
-        "sigma": "standard deviation along the angle: pixels, or a length such as 0.5um",
         "sigma_across": "the same at right angles to it (default: --sigma)",
         "angle": "in radians, clockwise from the rightward direction",
     }.items():
@@ -37,7 +48,7 @@ def register(commands: Any) -> None:
             parser, elliptical_filter, name, help, type=kind, metavar="N|FILE"
         )
     parser.add_argument("--degrees", action="store_true", help="--angle is in degrees")
-    help = "with --volume, in place of --angle: a vector, or a file that orientation wrote"
+    help = "for a volume, in place of --angle: a vector, or a file that orientation wrote"
     parser.add_argument("--direction", type=_vector_or_file, metavar="Z,Y,X|FILE", help=help)
     help = (
         "the Gaussian, or in planes a box spline with its covariance "
@@ -57,29 +68,70 @@ def register(commands: Any) -> None:
     help = "use the box spline, in N passes: more come closer to a Gaussian, and take longer"
     arguments.add_library_flag(parser, elliptical_filter, "passes", help, type=int, metavar="N")
     arguments.add_border_flags(parser, elliptical_filter)
-    lengths.add_space_flags(parser)
+    space.add_space_flags(parser)
     arguments.add_filter_flags(parser)
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
     settings = arguments.given(options, "sigma", "sigma_across", "angle", "direction", "kernel")
     settings |= arguments.given(options, "conserve", "tolerance", "passes", "mode", "cval", "fill")
-    if not options.volume:
-        arguments.refuse_unused(settings, elliptical_filter, "smooth without --volume")
-        return filter_files(elliptical_filter, settings, options, console)
-    if settings.pop("kernel", None) == "box_spline" or "passes" in settings:
-        request = "--passes" if "passes" in settings else "--kernel box_spline"
-        raise arguments.UsageError(
-            f"{request} selects the box spline, which is 2-D; with --volume, leave out --kernel "
-            "and --passes to use the Gaussian"
-        )
-    if ("sigma_across" in settings) != ("direction" in settings):
-        raise arguments.UsageError(
-            "with --volume, give both --sigma-across and --direction or neither"
-        )
+    is_box_spline = settings.get("kernel", "box_spline" * ("passes" in settings)) == "box_spline"
+    box_spline = "--passes" if "passes" in settings else is_box_spline and "--kernel box_spline"
+    turned = [arguments.flag(name) for name in ("sigma_across", "angle") if name in settings]
+    space.note_planar(options, box_spline, *turned)
+    if isinstance(options.sigma, lengths.Lengths):
+        _refuse_unused(settings, gaussian_filter, "--sigma with a width for each axis")
+    elif options.planes:
+        arguments.refuse_unused(settings, elliptical_filter, "--planes")
+    elif options.volume or options.direction:
+        if box_spline:
+            raise arguments.UsageError(
+                f"{box_spline} selects the box spline, which is 2-D; with --volume, leave out "
+                "--kernel and --passes to use the Gaussian"
+            )
+        if ("sigma_across" in settings) != ("direction" in settings):
+            raise arguments.UsageError(
+                "for a volume, give both --sigma-across and --direction or neither"
+            )
+        function: Any = ellipsoidal_filter if options.direction else gaussian_filter
+        _refuse_unused(settings, function, "--volume")
+    kernel = (lambda *_: None) if is_box_spline else _covariance
+    return filter_files(Filter(_smooth, settings, kernel=kernel), options, console)
+
+
+def _refuse_unused(settings: dict[str, Any], function: Any, choice: str) -> None:
+    """For a function whose kernel is always the Gaussian."""
+    if settings.get("kernel") == "gaussian":
+        del settings["kernel"]
+    arguments.refuse_unused(settings, function, choice)
+
+
+def _smooth(image: Any, *, axes: tuple[int, ...], **settings: Any) -> Any:
+    """A batch may hold both images and volumes."""
+    if len(axes) == 2 and not isinstance(settings["sigma"], tuple):
+        return elliptical_filter(image, axes=axes, **settings)
+    settings.pop("kernel", None)
     function: Any = ellipsoidal_filter if "direction" in settings else gaussian_filter
-    arguments.refuse_unused(settings, function, "--volume")
-    return filter_files(function, settings, options, console)
+    return function(image, axes=axes, **settings)
+
+
+def _covariance(settings: dict[str, Any], where: space.Space) -> Any:
+    """Of the Gaussian in samples, or None if it changes from one to the next."""
+    if any(isinstance(value, Path) for value in settings.values()):
+        return None
+    sigma, ndim = settings["sigma"], len(where.axes)
+    if "sigma_across" in settings:
+        angle = settings.get("angle", 0)
+        along = np.array(settings.get("direction") or (np.sin(angle), np.cos(angle)))
+        if len(along) != ndim or not along.any():
+            raise ValueError(f"direction must be three numbers, not all 0; got {along.tolist()}")
+        across = settings["sigma_across"]
+        projection = np.outer(along, along) / (along @ along)
+        covariance = sigma**2 * projection + across**2 * (np.eye(ndim) - projection)
+    else:
+        covariance = np.diag(np.square(np.broadcast_to(sigma, ndim)))
+    steps = where.spacing or (1,) * ndim
+    return covariance / np.outer(steps, steps)
 
 
 def _vector_or_file(text: str) -> tuple[float, ...] | Path:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from splinewave import stereo_match
-from splinewave.cli import arguments, inputs, paths
+from splinewave.cli import arguments, runner
 from splinewave.cli.console import Console
-from splinewave.cli.errors import describe
-from splinewave.cli.outputs import Content, check_file, check_image, write_together
-from splinewave.cli.stacks import Stack, aligned, each_plane, plane_of
+from splinewave.cli.pictures import as_png
+from splinewave.io.stacks import Stack, aligned, plane_of
 
 _SETTINGS = "max_disparity", "min_disparity", "method", "levels", "smoothness"
 _SCANLINE_SETTINGS = "window", "max_jump", "band"
@@ -67,56 +66,26 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
-    pair, left = [options.left, options.right], [options.left]
-    ending = f"-disparity.{options.format or 'tif'}"
-    outputs = paths.destinations("-o", options.output, left, ending, format=options.format)
-    previews = paths.destinations("--preview", options.preview, left, "-preview.png")
-    if not previews and not options.no_preview:
-        previews = paths.beside(outputs, "-preview.png")
-    masks = paths.destinations("--valid", options.valid, left, "-valid.tif")
-    ranks = paths.destinations("--confidence", options.confidence, left, "-confidence.tif")
-    planned = {
-        "the confidence": ranks,
-        "the disparity": outputs,
-        "the preview": previews,
-        "the mask": masks,
+    outputs = (
+        runner.Output("output", f"-disparity.{options.format or 'tif'}"),
+        runner.Output("valid", "-valid.tif"),
+        runner.Output("confidence", "-confidence.tif"),
+        runner.Output("preview", "-preview.png", is_image=False, is_default=True),
+    )
+    return runner.run(_process, outputs, options, console, pair=[options.left, options.right])
+
+
+def _process(job: runner.Job) -> None:
+    options = job.options
+    left, right = (Stack.of(job.read_whole("stereo", number)) for number in (0, 1))
+    disparity, confidence = np.empty((2, *left.shape), np.float32)
+    valid = np.empty(left.shape, np.uint8)
+    contents: dict[str, Any] = {
+        "output": left.image_of(disparity),
+        "valid": left.image_of(valid),
+        "confidence": left.image_of(confidence),
     }
-    paths.refuse_clashes([(what, p) for what, some in planned.items() for p in some], pair)
-    for name, some in (("--valid", masks), ("--confidence", ranks)):
-        if some and some[0].suffix.lower() == ".zarr":
-            raise arguments.UsageError(f"{name} {some[0]} cannot be Zarr; use TIFF or NPY")
-    subject = pair
-    try:
-        for path in previews:
-            check_file(path, ".png", options)
-        views = []
-        for path in pair:
-            subject = [path]
-            views.append(Stack.of(inputs.read_whole(path, options, "stereo")))
-        subject = pair
-        _write_match(views, outputs, previews, masks, ranks, options, console)
-    except Exception as error:
-        console.warn(describe(error, options, subject))
-        return 1
-    return 0
-
-
-def _write_match(
-    views: list[Stack],
-    outputs: list[Path],
-    previews: list[Path],
-    masks: list[Path],
-    ranks: list[Path],
-    options: argparse.Namespace,
-    console: Console,
-) -> None:
-    left, right = views
-    disparity, valid = np.empty(left.shape, np.float32), np.empty(left.shape, np.uint8)
-    images = dict.fromkeys(outputs, left.image_of(disparity))
-    images |= dict.fromkeys(masks, left.image_of(valid))
-    images |= dict.fromkeys(ranks, left.image_of(confidence := np.empty_like(disparity)))
-    for path, image in images.items():
-        check_image(path, image, options)
+    job.check(contents)
     if left.values.shape[len(left.axes) - 2 :] != right.values.shape[len(right.axes) - 2 :]:
         raise ValueError(
             f"the views have shapes {left.values.shape} and {right.values.shape}; "
@@ -125,21 +94,19 @@ def _write_match(
     lefts = left.visible()
     rights = aligned(right._replace(values=right.visible()), left, "the right view")
     settings = arguments.given(options, *_SETTINGS, *_SCANLINE_SETTINGS)
-    with console.noting_compilation():
-        for index in each_plane(left.shape[:-2], console):
-            pair = lefts[index], plane_of(rights, index)
-            match = stereo_match(*pair, channel_axis=left.channel_axis, **settings)
-            disparity[index], valid[index] = match.disparity, match.valid * np.uint8(255)
-            confidence[index] = match.confidence
+    for index in job.console.each_plane(left.shape[:-2]):
+        pair = lefts[index], plane_of(rights, index)
+        match = stereo_match(*pair, channel_axis=left.channel_axis, **settings)
+        disparity[index], valid[index] = match.disparity, match.valid * np.uint8(255)
+        confidence[index] = match.confidence
     if left.alpha is not None:
         valid[left.alpha == 0] = confidence[left.alpha == 0] = 0
-    marked = options.invalid != "fill"
-    contents: dict[Path, Content] = {**images}
-    for path in previews:
-        from splinewave.cli.pictures import disparity_preview
-
-        stack = left._replace(values=disparity, channel_axis=None)
-        contents[path] = [disparity_preview(stack, valid if marked else None)]
-    if marked:
+    if options.invalid != "fill":
         disparity[valid == 0] = float(options.invalid)
-    write_together(contents, options, console)
+    if "preview" in job.paths:
+        from splinewave import plot
+
+        contents["preview"] = as_png(
+            lambda figure: plot.disparity(disparity, titles=left.title, figure=figure)
+        )
+    job.write(contents)

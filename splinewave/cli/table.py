@@ -1,8 +1,11 @@
 """Cells as CSV that spreadsheets and programs both read as meant."""
 
+import codecs
+import csv
+import io
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +20,7 @@ _ROWS_AT_ONCE = 10_000
 
 def one_file(columns: Columns) -> Iterator[bytes]:
     """The table of one image, in pieces."""
-    yield _line(list(columns))
+    yield _heading(list(columns), [])
     yield from _rows(columns, list(columns), [])
 
 
@@ -25,33 +28,39 @@ def many_files(tables: Sequence[tuple[Path, Columns]]) -> Iterator[bytes]:
     """One table with a file column. Where an image lacks an axis of another, it is empty."""
     names = list(dict.fromkeys(name for _, columns in tables for name in columns))
     names.sort(key=lambda name: not name[0].isupper())  # axes first
-    files = [file_field(path) for path, _ in tables]
-    # Excel needs the mark to read UTF-8, but it trips some other readers.
-    mark = b"" if all(map(str.isascii, files)) else "\ufeff".encode()
-    yield mark + _line(["file", *names])
+    files = [_file_field(path) for path, _ in tables]
+    yield _heading(["file", *names], files)
     for file, (_, columns) in zip(files, tables, strict=True):
         yield from _rows(columns, names, [file])
 
 
-def file_field(path: Path) -> str:
-    """A quoted name. One that could pass for a formula or number starts with ``./``.
+def _file_field(path: Path) -> str:
+    """A name that could pass for a formula or number starts with ``./``.
 
     Unlike the usual apostrophe, that leaves it a path to the same file.
     """
     name = os.fsencode(path).decode("utf-8", "backslashreplace")
-    if not path.is_absolute() and not _PLAINLY_TEXT.fullmatch(name):
-        name = f"./{name}"
-    return '"' + name.replace('"', '""') + '"'
+    return name if path.is_absolute() or _PLAINLY_TEXT.fullmatch(name) else f"./{name}"
+
+
+def _heading(names: list[str], files: list[str]) -> bytes:
+    """A name starts with our own word, and may end in a file's unit."""
+    # Where a spreadsheet splits at semicolons, quotes in the middle of a line protect nothing.
+    line = _encoded([[name.replace(";", "_") for name in names]], csv.QUOTE_MINIMAL)
+    # Excel needs the mark to read UTF-8, but it trips some other readers.
+    return line if all(map(str.isascii, names + files)) else codecs.BOM_UTF8 + line
 
 
 def _rows(columns: Columns, names: list[str], first: list[str]) -> Iterator[bytes]:
     count = len(columns["row"])
     for start in range(0, count, _ROWS_AT_ONCE):
         stop = min(start + _ROWS_AT_ONCE, count)
-        blank = [""] * (stop - start)
+        blank = [None] * (stop - start)
         fields = [columns[n][start:stop].tolist() if n in columns else blank for n in names]
-        yield b"".join(_line([*first, *map(str, row)]) for row in zip(*fields, strict=True))
+        yield _encoded(([*first, *row] for row in zip(*fields, strict=True)), csv.QUOTE_NONNUMERIC)
 
 
-def _line(fields: list[str]) -> bytes:
-    return (",".join(fields) + "\r\n").encode()
+def _encoded(rows: Iterable[list[Any]], quoting: Any) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, quoting=quoting).writerows(rows)
+    return text.getvalue().encode()

@@ -6,15 +6,11 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from splinewave import Pyramid, dual_tree_transform, gabor_transform
 from splinewave._core import checks
-from splinewave.cli import arguments, inputs, paths
-from splinewave.cli.batch import conclude, run_batch
+from splinewave.cli import arguments, inputs, runner
 from splinewave.cli.console import Console
-from splinewave.cli.outputs import check_file, write_together
-from splinewave.cli.stacks import Index, Stack
+from splinewave.io.stacks import Index, Stack
 
 _TRANSFORMS: dict[str, tuple[Callable[..., Pyramid], str]] = {
     "gabor": (gabor_transform, "Gabor-like transform"),
@@ -73,25 +69,21 @@ def run(options: argparse.Namespace, console: Console) -> int:
     names = "levels", "mode", "degree", "shift", "family", "filters", "first_stage"
     settings = arguments.given(options, *names)
     arguments.refuse_unused(settings, transform, f"--transform {options.transform}")
-    sources = options.inputs
-    outputs = paths.destinations("-o", options.output, sources, "-wavelets.png")
-    paths.refuse_clashes(zip(sources, outputs, strict=True), sources)
 
-    def job(number: int) -> None:
-        check_file(outputs[number], ".png", options)
+    def process(job: runner.Job) -> None:
         # Of a store, only the plane that is drawn is read.
-        image = inputs.read(sources[number], options, lazy=inputs.is_zarr(sources[number]))
-        stack = Stack.of(image).only(options.channel)
+        stack = Stack.of(job.read(lazy=inputs.is_zarr(job.sources[0]))).only(options.channel)
         inputs.refuse_beyond_limit(stack.shape[-2:], options, "wavelets cannot work by chunks")
         index = _index(stack, options.plane)
-        plane = np.asarray(stack.values[index])
+        plane = stack.values[index].compute() if stack.lazy else stack.values[index]
         if stack.channel_axis:
             plane = plane.mean(-1, checks.result_dtype(plane.dtype))
         title = f"{name} of plane {stack.title(index)}" if index else name
         picture = subbands(transform(plane, **settings), title, **arguments.given(options, "show"))
-        write_together({outputs[number]: [picture]}, options, console)
+        job.write({"output": [picture]})
 
-    return conclude(run_batch(sources, job, options, console), len(sources), console)
+    output = runner.Output("output", "-wavelets.png", is_image=False)
+    return runner.run(process, [output], options, console)
 
 
 def _plane(text: str) -> dict[str, int]:

@@ -1,6 +1,6 @@
 """Axis names: checking them, the rule for arrays that have none, and their standard order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
@@ -41,6 +41,11 @@ def default_axes(shape: Sequence[int]) -> str:
 def default_alpha(shape: Sequence[int], axes: str) -> bool:
     """Where nothing says otherwise, four samples are RGBA."""
     return "S" in axes and shape[axes.index("S")] == 4
+
+
+def letters(names: Iterable[str]) -> str:
+    """A library's names for axes, with Q for those that are not a capital letter."""
+    return "".join(name if len(name) == 1 and "A" <= name <= "Z" else "Q" for name in names)
 
 
 def completed_axes(names: str, shape: Sequence[int]) -> str:

@@ -27,7 +27,8 @@ class Coding(NamedTuple):
         no_data = tuple(value for value in self.no_data if holds(data.dtype, value))
         coding, dtype = self._replace(no_data=no_data), self._dtype(data.dtype)
         shift = int(np.ravel(self.offset)[0]) if dtype.kind in "iu" else 0
-        marked = bool(no_data) and (dtype.kind in "iu" or self._is_plain)
+        is_masked = np.ma.isMaskedArray(getattr(data, "_meta", data))
+        marked = (bool(no_data) or is_masked) and (dtype.kind in "iu" or self._is_plain)
         if self._is_plain and all(map(math.isnan, no_data)):
             return data, no_data[0] if no_data else None
         if checks.is_lazy(data):
@@ -36,7 +37,7 @@ class Coding(NamedTuple):
             data = data.map_blocks(coding._applied, dtype, marked, meta=meta)
         else:
             data = coding._applied(data, dtype, marked)
-        if not marked:
+        if not (marked and no_data):
             return data, math.nan if no_data else None
         return data, int(no_data[0]) + shift if shift else no_data[0]
 

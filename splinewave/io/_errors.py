@@ -85,7 +85,7 @@ def optional(module: str) -> Any:
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Report any failure of a decoder as `ImageFileError`, and keep its log quiet."""
-    for name in ("tifffile", "imagecodecs", "liffile", "nibabel.global"):
+    for name in ("tifffile", "imagecodecs", "liffile", "nibabel.global", "rasterio._env"):
         logging.getLogger(name).addFilter(_outside_decoding)
     token = _decoding.set(True)
     try:

@@ -1,40 +1,33 @@
 """FITS, through astropy. Rows keep the file's order, so that its world coordinates stay true."""
 
+import errno
 import gzip
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.io import _coding
+from splinewave.io import _coding, _fits_extensions, _fits_world
+from splinewave.io._axes import standard_order
 from splinewave.io._errors import Refusal, optional, without_warnings
+from splinewave.io._fits_checks import count_units
 from splinewave.io._image import Image
 from splinewave.io._lazy import RawSource, Source
-from splinewave.io._limits import check_holds
 from splinewave.io._output import Layout, Output
-from splinewave.io._request import Request, others
+from splinewave.io._request import Request
 
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-_LETTERS = {"STOK": "C", "TIME": "T", "UTC": "T", "MJD": "T"}
-# These describe how the old pixels were stored, or what they were.
-_STALE = (
-    "BSCALE",
-    "BZERO",
-    "BLANK",
-    "CHECKSUM",
-    "DATASUM",
-    "DATAMIN",
-    "DATAMAX",
-    "INHERIT",
-    "NEXTEND",
+# These describe how the old pixels were stored, what they were, or the units around them.
+_STALE = re.compile(
+    "(BSCALE|BZERO|BLANK|CHECKSUM|DATASUM|DATAMIN|DATAMAX|INHERIT|NEXTEND|ERRDATA|QUALDATA)$"
 )
-# These point to tables in other extensions.
-_DISTORTION = re.compile(r"D2IM|AXISCORR$|(C[PQ](DIS|ERR)|D[PQ])\d|NPOLEXT$")
 _WORLD = re.compile(r"(CTYPE|CRVAL|CRPIX|CDELT|CUNIT|CROTA|CD|PC|PV)\d")
+# These are true only of what the telescope measured.
+_OF_VALUES = re.compile("(BUNIT|BTYPE|BMAJ|BMIN|BPA|CASAMBM|LABELS)$")
 
 
 class _Packed(Source):
@@ -47,6 +40,21 @@ class _Packed(Source):
     def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
         with _opened(self.path) as units:
             return np.array(units[self._number].section[box])
+
+
+class _Flagged(Source):
+    """Where any of an image's masks flags a pixel. One plane of flags may serve a whole cube."""
+
+    def __init__(self, image: Source, masks: list[tuple[Source, _coding.Coding, int]]) -> None:
+        super().__init__(image.path, image.shape, np.dtype(bool))
+        self._masks = masks
+
+    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+        flagged = np.zeros([part.stop - part.start for part in box], bool)
+        for source, coding, bits in self._masks:
+            flags = coding.decoded(source[box[-source.ndim :]])[0]
+            flagged |= (flags if bits == -1 else flags.astype(np.int64) & bits) != 0
+        return flagged
 
 
 @contextmanager
@@ -63,69 +71,88 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def read(request: Request) -> Image:
-    with _opened(request.path) as units:
-        found = [n for n, unit in enumerate(units) if unit.is_image and len(unit.shape) > 1]
+    count = count_units(request.path)
+    with _opened(request.path) as file:
+        units = [file[number] for number in range(count)]
+        found = _fits_extensions.science_images(units)
         if not found:
             raise Refusal("it holds no image of two or more axes")
         number = found[request.choose([f"{units[n].name} {units[n].shape}" for n in found])]
-        unit, info = units[number], units.fileinfo(number)
-        header, zipped = unit.header.copy(), bool(info["file"].compression)
-        dtype = np.dtype(_DTYPES[header["BITPIX"]])
-        if not zipped:
-            last = units.fileinfo(len(units) - 1)
-            # The padding of the last block is often left out.
-            check_holds(last["datLoc"] + last["datSpan"] - 2879, request.path.stat().st_size)
-        source: Source = RawSource(request.path, unit.shape, dtype, info["datLoc"])
-        if zipped or hasattr(unit, "compressed_data"):
-            source = _Packed(request.path, unit.shape, dtype, number)
-        blank = (
-            (header["BLANK"],) if isinstance(header.get("BLANK"), int) and dtype.kind != "f" else ()
+        source = _source(request.path, units[number], number)
+        missing = _missing(source, units, number)
+        header = _kept(units[number].header, units[0] if number else None)
+        axes = _fits_world.axes(header, source.ndim)
+        metadata = _fits_world.read(header, axes) | {
+            _coding.KEY: _coding_of(units[number].header),
+            "value_unit": header.get("BUNIT"),
+            "categorical": header.get("LABELS"),
+            "fits_tables": _fits_extensions.take_tables(units, header),
+        }
+        metadata["fits_header"] = _as_text(header)
+    return request.image_of(source, axes, metadata, missing)
+
+
+def _source(path: Path, unit: Any, number: int) -> Source:
+    dtype, place = np.dtype(_DTYPES[unit.header["BITPIX"]]), unit.fileinfo()
+    if place["file"].compression or hasattr(unit, "compressed_data"):
+        return _Packed(path, unit.shape, dtype, number)
+    return RawSource(path, unit.shape, dtype, place["datLoc"])
+
+
+def _coding_of(header: Any) -> _coding.Coding:
+    has_blank = isinstance(header.get("BLANK"), int) and header["BITPIX"] > 0
+    blank = (header["BLANK"],) if has_blank else ()
+    return _coding.Coding(float(header.get("BSCALE", 1)), float(header.get("BZERO", 0)), blank)
+
+
+def _missing(image: Source, units: list[Any], number: int) -> Source | None:
+    """A mask of another shape describes something else."""
+    masks = [
+        (
+            _source(image.path, units[n], n),
+            _coding_of(units[n].header)._replace(no_data=()),
+            _fits_extensions.bad_bits(units, n),
         )
-        coding = _coding.Coding(
-            float(header.get("BSCALE", 1)), float(header.get("BZERO", 0)), blank
-        )
-        omitted = others(sum(each.size > 0 for each in units) - 1, "other extension")
-        metadata = {_coding.KEY: coding, "omitted": omitted, "value_unit": header.get("BUNIT")}
-        tables = [key for key in set(header) if _DISTORTION.match(key)]
-        for key in tables:
-            del header[key]
-        metadata["unkept"] = ["distortion tables"] * bool(tables)
-        metadata |= _scale(header) | {"fits_header": _kept(header, units[0] if number else None)}
-    return request.image_of(source, _axes(header), metadata)
+        for n in _fits_extensions.masks_of(units, number)
+        if units[n].shape in (image.shape, image.shape[-2:])
+    ]
+    return _Flagged(image, masks) if masks else None
 
 
-def _axes(header: Any) -> str:
-    """The third axis, which is usually spectral, is Z."""
-    names = "YX"
-    for number in range(3, header["NAXIS"] + 1):
-        letter = _LETTERS.get(str(header.get(f"CTYPE{number}", ""))[:4].upper(), "Z")
-        names = ("Q" if letter in names else letter) + names
-    return names
-
-
-def _scale(header: Any) -> dict[str, Any]:
-    wcs = optional("astropy.wcs")
-    with suppress(ValueError, KeyError, MemoryError):  # wcslib reports some faults as the last
-        world = wcs.WCS(header, naxis=2)
-        if world.is_celestial:
-            return {"pixel_size": wcs.utils.proj_plane_pixel_scales(world)[::-1], "unit": "deg"}
-    return {}
-
-
-def _kept(header: Any, primary: Any) -> str:
+def _kept(header: Any, primary: Any) -> Any:
     """With what an extension inherits from a primary unit without data."""
+    header = header.copy()
     if primary is not None and not primary.size and header.get("INHERIT") is not False:
         inherited = primary.header.copy()
         if any(map(_WORLD.match, header)):  # parts of two world systems make no third
-            for key in set(filter(_WORLD.match, inherited)):
-                del inherited[key]
+            _remove(inherited, _WORLD)
         header.extend(inherited, strip=True, unique=True)
     header = header.copy(strip=True)
-    for key in _STALE:
-        header.remove(key, ignore_missing=True, remove_all=True)
+    _remove(header, _STALE)
     for card in header.cards:
         card.verify("silentfix+ignore")
-    return "".join(c if " " <= c <= "~" else "?" for c in header.tostring(padding=False))
+    return header
+
+
+def _remove(header: Any, pattern: re.Pattern[str]) -> None:
+    for key in set(filter(pattern.match, header)):
+        header.remove(key, remove_all=True)
+
+
+def _as_text(header: Any) -> str:
+    return _fits_world.card_text(header.tostring(padding=False))
+
+
+def place_only(metadata: dict[str, Any], ndim: int, channel: int | None) -> dict[str, Any]:
+    """The header and its tables, for another quantity on the same grid or one channel of it."""
+    with without_warnings():
+        header = optional("astropy.io.fits").Header.fromstring(metadata["fits_header"])
+        _remove(header, _OF_VALUES)
+        if channel:
+            _fits_world.start_at_channel(header, ndim, channel)
+        tables = _fits_extensions.unpacked(metadata.get("fits_tables"))
+        tables = [table for table in tables if table.name != "BEAMS"]
+        return {"fits_header": _as_text(header), "fits_tables": _fits_extensions.packed(tables)}
 
 
 def check(layout: Layout) -> None:
@@ -139,25 +166,44 @@ def check(layout: Layout) -> None:
 
 
 def write(file: BinaryIO, output: Output) -> None:
-    fits, dtype, suffix = optional("astropy.io.fits"), output.layout.dtype, output.layout.suffix
-    blank = output.metadata.pop("no_data", None)
-    if blank is not None and dtype.kind in "iu":
-        output.metadata["no_data"] = blank
+    fits, layout, metadata = optional("astropy.io.fits"), output.layout, output.metadata
+    if layout.dtype.kind == "f":
+        metadata.pop("no_data", None)  # NaN marks them
     values = output.whole()
     with without_warnings():
-        header = fits.Header.fromstring(output.metadata.get("fits_header", ""))
-        header.add_history("Written by splinewave")
-        if suffix.endswith(".fz"):
-            exact = {"compression_type": "GZIP_2", "quantize_level": 0} if dtype.kind == "f" else {}
+        header, axes = _header_for(metadata, layout.axes)
+        values = values.transpose(np.argsort(standard_order(axes)[0]))
+        if layout.suffix.endswith(".fz"):
+            is_float = layout.dtype.kind == "f"
+            exact = {"compression_type": "GZIP_2", "quantize_level": 0} if is_float else {}
             units = [fits.PrimaryHDU(), fits.CompImageHDU(values, header, **exact)]
         else:
             units = [fits.PrimaryHDU(values, header)]
-        if "no_data" in output.metadata:
-            units[-1].header["BLANK"] = int(output.metadata["no_data"]) - int(
-                units[-1].header.get("BZERO", 0)
-            )
-        # astropy takes only some modes of an open file, and not that of a new one.
-        with open(file.name, "wb") as plain:
-            target = gzip.GzipFile("", "wb", 3, plain) if suffix.endswith(".gz") else plain
-            with target:
-                fits.HDUList(units).writeto(target, output_verify="silentfix+ignore")
+        if "no_data" in metadata:
+            header = units[-1].header
+            header["BLANK"] = int(metadata["no_data"]) - int(header.get("BZERO", 0))
+        units += _fits_extensions.unpacked(metadata.get("fits_tables"))
+        try:
+            # astropy takes only some modes of an open file, and not that of a new one.
+            with open(file.name, "wb") as plain:
+                is_zipped = layout.suffix.endswith(".gz")
+                with gzip.GzipFile("", "wb", 3, plain) if is_zipped else plain as target:
+                    fits.HDUList(units).writeto(target, output_verify="silentfix+ignore")
+        except OSError as error:  # astropy drops the number, by which errors get the file's name
+            raise OSError(error.errno or errno.EIO, error.strerror or str(error)) from error
+
+
+def _header_for(metadata: dict[str, Any], axes: str) -> tuple[Any, str]:
+    """The header, and the order of the axes that it describes."""
+    header = optional("astropy.io.fits").Header.fromstring(metadata.get("fits_header", ""))
+    if "fits_header" in metadata:
+        axes = _fits_world.axes(header, len(axes))
+    else:
+        _fits_world.describe(header, axes, metadata)
+    _fits_world.write(header, axes, metadata)
+    if "value_unit" in metadata:
+        header["BUNIT"] = _fits_world.card_text(metadata["value_unit"])
+    if "categorical" in metadata:
+        header["LABELS"] = True, "the values are labels"
+    header.add_history("Written by splinewave")
+    return header, axes

@@ -1,5 +1,6 @@
 """Pixels with the names of their axes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 from splinewave._core import checks
 from splinewave.io._axes import check_axes, default_alpha, default_axes, standard_order
 from splinewave.io._errors import optional
-from splinewave.io._metadata import PLACEMENTS
+from splinewave.io._metadata import PLACEMENTS, steps_by_axis
+from splinewave.io.units import length_in, unit_symbol
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,31 +29,31 @@ class Image:
     metadata : dict
         Any of ``pixel_size`` (row, column), ``z_spacing`` and their ``unit``, ``frame_interval``
         (seconds), ``channel_names``, ``dpi``, ``icc_profile``, ``luts``, ``display_mode``,
-        ``max_value``, ``flavor``, ``no_data``, a format's own header, and the others that the
-        manual lists under Files.
+        ``max_value``, ``flavor``, ``no_data``, a format's own header, and the others below.
     chunks, shards : tuple of int or None
         Those of the Zarr store that it was read from, which a store written from it keeps.
 
     Notes
     -----
-    Zarr keeps all of `metadata` but the last two keys. The other formats keep what is in brackets.
+    Zarr keeps all of `metadata` but the last key. The other formats keep what is in brackets.
 
     - `pixel_size` as (row, column), `z_spacing` and their `unit`; `frame_interval` in seconds; and
       `channel_names` (TIFF).
+    - `z_type`, where Z is no direction in space: "spectral", "frames" for a stack of separate
+      pictures, or "unknown" if the file's header fits both a stack and a volume (FITS, MRC).
     - `luts`, with 768 bytes of reds, greens and blues for each channel, and ImageJ's `display_mode`
       (TIFF, unless OME).
     - `dpi` as (row, column) (PNG, JPEG, and TIFF unless ImageJ).
     - `icc_profile`, if it matches the colour samples (PNG, JPEG, TIFF).
     - `max_value`, which is white where that is not the top of uint16 (PGM, PPM, plain TIFF).
     - `no_data`, the value of missing samples, or `mask_page` if a page marks them (TIFF, FITS).
-    - `value_unit` (ImageJ TIFF).
+    - `value_unit` (FITS, and TIFF unless OME).
     - `geotiff`, `fits_header`, `nifti_header` and `mrc_header`, which place the image in the world
-      (their own format).
+      (their own format); and `fits_tables`, the extensions that the header points to.
     - `bands`, for three samples that are not RGB; and `flavor`, which is "imagej" or "ome" (TIFF).
-    - `translation` by axis; OME-Zarr's `omero`; `categorical`, for labels that levels must not
-      average; and `frame_step`, a time step without a unit.
-    - `omitted` lists what else the file holds. `unkept` lists what describes this image but is not
-      read, of which the command warns.
+    - `categorical`, for labels, which must never be averaged (TIFF, PNG, FITS, NIfTI).
+    - `translation` by axis; OME-Zarr's `omero`; and `frame_step`, a time step without a unit.
+    - `unkept` lists what describes this image but is not read, of which the command warns.
 
     Examples
     --------
@@ -62,6 +64,9 @@ class Image:
     ((4, 5), None)
     >>> image.with_color(image.color / 8).data[0, 0]
     array([ 25., 200.])
+    >>> stack = Image(np.zeros((3, 2, 4, 5)), "ZCYX").with_spacing((2, 0.5, 0.5), "um")
+    >>> stack.spatial_axes, stack.spacing
+    ((0, 2, 3), (2.0, 0.5, 0.5))
     """
 
     data: Any
@@ -106,6 +111,69 @@ class Image:
     def alpha(self) -> Any:
         """A view of the opacity, in the units of `data`, or None."""
         return self.data[..., -1] if self.has_alpha else None
+
+    @property
+    def spatial_axes(self) -> tuple[int, ...]:
+        """The `axes` to pass with `color`: those of Y and X, after that of Z in a volume.
+
+        An image is a volume if it has several planes along Z, at a known distance. A spectral axis
+        or a stack of separate pictures is never spatial, and neither is T or C.
+        """
+        is_volume = (
+            "Z" in self.axes
+            and self.data.shape[self.axes.index("Z")] > 1
+            and self.metadata.get("z_spacing")
+            and self.metadata.get("pixel_size") is not None
+            and not self.metadata.get("z_type")
+        )
+        return tuple(map(self.axes.index, "ZYX" if is_volume else "YX"))
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """The distance between samples along `spatial_axes`, in ``metadata["unit"]``, or None."""
+        if self.metadata.get("pixel_size") is None:
+            return None
+        steps = steps_by_axis(self.metadata)
+        return tuple(float(steps[self.axes[axis]]) for axis in self.spatial_axes)
+
+    def with_spacing(self, spacing: Sequence[float], unit: str) -> "Image":
+        """A new image with another calibration, which writing puts into every transform.
+
+        Parameters
+        ----------
+        spacing : two or three floats
+            The distance between samples along Y and X, or along Z, Y and X.
+        unit : str
+            Such as "um", "mm" or "arcsec". The metadata's other lengths are converted to it.
+
+        Returns
+        -------
+        Image
+        """
+        if np.shape(spacing) not in ((2,), (3,)):
+            raise ValueError(f"spacing must be two or three lengths, got {spacing!r}")
+        if not isinstance(unit, str):
+            raise TypeError(f"unit must be a string such as 'um', got {unit!r}")
+        *depth, row, column = (checks.positive("spacing", step) for step in spacing)
+        metadata, unit = dict(self.metadata), unit_symbol(unit) or unit
+        factor = length_in(1, metadata.get("unit"), unit)
+        z_spacing = metadata.pop("z_spacing", None)
+        if depth and "Z" in self.axes:
+            metadata["z_spacing"] = depth[0]
+            if metadata.get("z_type") == "unknown":
+                del metadata["z_type"]
+        elif z_spacing and factor:
+            metadata["z_spacing"] = z_spacing * factor
+        if "translation" in metadata:
+            # Without a common unit, the image starts as many samples from the origin as before.
+            before = steps_by_axis(self.metadata)
+            steps = dict(zip("XYZ", (column, row, *depth), strict=False))
+            ratios = {axis: factor or steps.get(axis, 1) / (before[axis] or 1) for axis in "ZYX"}
+            places = metadata["translation"].items()
+            metadata["translation"] = {axis: at * ratios.get(axis, 1) for axis, at in places}
+        if metadata.pop("dpi", None) and (inch := length_in(1, "in", unit)):
+            metadata["dpi"] = inch / row, inch / column
+        return replace(self, metadata=metadata | {"pixel_size": (row, column), "unit": unit})
 
     def with_color(self, values: Any) -> "Image":
         """A new image with `values` in place of `color`, and the same axes, alpha and metadata.
@@ -181,8 +249,8 @@ def relabeled(image: Image, axes: str) -> Image:
         # The steps follow their axes. A header would describe other axes than it did.
         headers = [name for key, name in PLACEMENTS.items() if metadata.pop(key, None)]
         metadata["unkept"] = [*metadata.get("unkept", ()), *headers]
-        old = dict(zip("YX", metadata.get("pixel_size") or (None, None), strict=True))
-        old |= {"Z": metadata.get("z_spacing")}
+        metadata.pop("z_type", None)
+        old = steps_by_axis(metadata)
         steps = {new: old.get(was) for was, new in zip(image.axes, names, strict=True)}
         metadata |= {"pixel_size": (steps.get("Y"), steps.get("X")), "z_spacing": steps.get("Z")}
     return arranged(image.data, names, has_alpha, metadata, image.chunks, image.shards)

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.io import _geo
 from splinewave.io._display import cmyk_to_rgb, exif_orientation, upright
 from splinewave.io._errors import Refusal, without_warnings
 from splinewave.io._image import Image
@@ -51,7 +52,7 @@ def read(request: Request) -> Image:
         extended = content[: frame.end] + _FILLER + content[frame.end :]
         if not np.array_equal(data, _decode(extended, frame)[0]):
             raise Refusal("it is truncated or corrupt: its data ends before the picture does")
-    metadata = {"icc_profile": info.get("icc_profile")}
+    metadata = {"icc_profile": info.get("icc_profile")} | _geo.read_picture(request.path, "JPEG")
     if info.get("jfif_unit") in (1, 2):
         metadata["dpi"] = info["dpi"][::-1]
     if 8 < frame.bits < 16:

@@ -5,9 +5,9 @@ import math
 import os
 import secrets
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -125,13 +125,32 @@ class ZippedSource(RawSource):
         return values[box]
 
 
+def raw_source(path: Path, shape: Sequence[int], dtype: np.dtype[Any], offset: int) -> Source:
+    """Uncompressed samples in a file that may lie within gzip."""
+    if _is_zipped(path):
+        return ZippedSource(path, shape, dtype, offset)
+    check_holds(offset + math.prod(map(int, shape)) * dtype.itemsize, path.stat().st_size)
+    return RawSource(path, shape, dtype, offset)
+
+
+def unzipped(path: Path) -> BinaryIO:
+    """Open a file that may lie within gzip."""
+    return cast(BinaryIO, gzip.open(path)) if _is_zipped(path) else path.open("rb")
+
+
+def _is_zipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(3) == b"\x1f\x8b\x08"
+
+
 class PlaneSource(Source):
     """An array that a format's library decodes in planes, which span its last `plane_ndim` axes."""
 
     plane_ndim = 2
 
     def opened(self) -> AbstractContextManager[Any]:
-        raise NotImplementedError
+        """What all the planes of one read share."""
+        return nullcontext()
 
     def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> NDArray[Any]:
         """The samples in a `box` of the plane at `index`."""

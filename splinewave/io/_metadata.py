@@ -1,74 +1,40 @@
-"""The metadata that survives processing: its keys, its units, and its form as JSON."""
+"""The metadata that survives processing: its keys, and its form as JSON."""
 
 import base64
 import json
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-MICROMETER = "\N{MICRO SIGN}m"
+from splinewave.io.units import MICROMETER, unit_symbol
+
 LUT_BYTES = 768  # 256 reds, then the greens, then the blues, as ImageJ stores them
 
-# Each unit's symbol, its name in OME-Zarr, and its size in metres.
-LENGTHS = {
-    "pm": ("picometer", 1e-12),
-    "\N{LATIN CAPITAL LETTER A WITH RING ABOVE}": ("angstrom", 1e-10),
-    "nm": ("nanometer", 1e-9),
-    MICROMETER: ("micrometer", 1e-6),
-    "mm": ("millimeter", 1e-3),
-    "cm": ("centimeter", 1e-2),
-    "in": ("inch", 0.0254),
-    "m": ("meter", 1.0),
-    "km": ("kilometer", 1e3),
-}
-_SYMBOLS = {name: symbol for symbol, (name, _) in LENGTHS.items()} | dict.fromkeys(
-    ("um", "micron", "microns", "\N{GREEK SMALL LETTER MU}m"), MICROMETER
-)
-# In degrees. Maps of the sky or the Earth have these in place of lengths.
-_ANGLES = {"deg": 1.0, "arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3.6e6}
-_BINARY = "icc_profile", "nifti_header", "mrc_header"
+_BINARY = "icc_profile", "nifti_header", "mrc_header", "fits_tables"
 # What places an image in the world, and the name of each in a message.
 PLACEMENTS = {"geotiff": "georeferencing", "fits_header": "FITS header"}
 PLACEMENTS |= {"nifti_header": "NIfTI header and affine", "mrc_header": "MRC header and origin"}
-_SECONDS = {
-    name: size
-    for size, names in {
-        1e-9: ("ns", "nanosecond"),
-        1e-6: ("us", "\N{MICRO SIGN}s", "microsecond"),
-        1e-3: ("ms", "msec", "millisecond"),
-        1.0: ("s", "sec", "second", "seconds"),
-        60.0: ("min", "minute", "minutes"),
-        3600.0: ("h", "hr", "hour", "hours"),
-        86400.0: ("d", "day"),
-    }.items()
-    for name in names
-}
+# Why Z is not spatial: it is a spectrum, it counts pictures, or the file may mean either.
+_Z_TYPES = "spectral", "frames", "unknown"
 
 
-def unit_symbol(name: str) -> str | None:
-    """The symbol of a unit of length or angle."""
-    symbol = _SYMBOLS.get(name.lower(), name)
-    return symbol if symbol in LENGTHS or symbol in _ANGLES else None
+def microscope_scale(axes: str, steps: Sequence[float | None]) -> dict[str, Any]:
+    """From micrometres along Z, Y and X. Such images are best written as OME."""
+    z, y, x = (float(f"{step:.12g}") if step and math.isfinite(step) else None for step in steps)
+    return {
+        "pixel_size": (y, x),
+        "z_spacing": z if "Z" in axes else None,
+        "unit": MICROMETER,
+        "flavor": "ome",
+    }
 
 
-def length_in(value: Any, unit: Any, wanted: Any) -> float | None:
-    """A length in another unit, or None if it is no length or the units cannot be compared."""
-    with suppress(TypeError, ValueError, KeyError):
-        if unit == wanted:
-            return float(value)
-        if unit in _ANGLES:
-            return float(value) * _ANGLES[unit] / _ANGLES[wanted]
-        return float(value) * LENGTHS[_unit(unit)][1] / LENGTHS[_unit(wanted)][1]
-    return None
-
-
-def in_seconds(value: Any, unit: Any) -> float | None:
-    """A duration in seconds, or None if it is no duration or the unit is unknown."""
-    with suppress(TypeError, ValueError, KeyError):
-        return float(value) * _SECONDS[unit]
-    return None
+def steps_by_axis(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """The distance between samples along Z, Y and X, each of which may be None."""
+    steps = metadata.get("z_spacing"), *(metadata.get("pixel_size") or (None, None))
+    return dict(zip("ZYX", steps, strict=True))
 
 
 def applicable(metadata: Mapping[str, Any], *, colors: int, channels: int) -> dict[str, Any]:
@@ -84,7 +50,7 @@ def applicable(metadata: Mapping[str, Any], *, colors: int, channels: int) -> di
         "luts": colors == 1 and len(luts) == channels and set(map(len, luts)) == {LUT_BYTES},
         "unit": "pixel_size" in kept or "z_spacing" in kept,
         "omero": len(kept.get("omero", {}).get("channels", ())) == channels * colors,
-        "omitted": bool(kept.get("omitted")),
+        "fits_tables": "fits_header" in kept,
         "unkept": bool(kept.get("unkept")),
         "frame_step": "frame_interval" not in kept,
     }
@@ -126,13 +92,14 @@ def _pair(values: Any) -> tuple[float, float]:
 
 
 def _text(value: Any) -> str:
-    if not isinstance(value, str) or not value.isprintable():
+    """On one line, and without the control characters that headers and XML cannot hold."""
+    if not isinstance(value, str):
         raise ValueError(value)
-    return value
+    return value if value.isprintable() else "".join(c if c.isprintable() else " " for c in value)
 
 
 def _unit(value: Any) -> str:
-    return _SYMBOLS.get(value) or _text(value)
+    return unit_symbol(_text(value)) or _text(value)
 
 
 def _binary(value: Any) -> bytes:
@@ -157,6 +124,7 @@ def _plain_dict(value: Any) -> dict[str, Any]:
 _ENTRIES: dict[str, Callable[[Any], Any]] = {
     "pixel_size": _pair,
     "z_spacing": _positive,
+    "z_type": lambda name: _Z_TYPES[_Z_TYPES.index(name)],
     "unit": _unit,
     "frame_interval": _positive,
     "channel_names": lambda names: tuple(map(_text, names)),
@@ -168,16 +136,16 @@ _ENTRIES: dict[str, Callable[[Any], Any]] = {
     "flavor": _text,
     "no_data": _number,
     "mask_page": _true,
-    "value_unit": _text,
+    "value_unit": lambda unit: _text(unit or None),
     "categorical": _true,
     "translation": lambda places: {_text(axis): float(at) for axis, at in dict(places).items()},
     "omero": _plain_dict,
     "geotiff": _plain_dict,
     "fits_header": _text,
+    "fits_tables": _binary,
     "nifti_header": _binary,
     "mrc_header": _binary,
     "bands": _true,
     "frame_step": _positive,
     "unkept": lambda parts: tuple(map(_text, parts)),
-    "omitted": lambda parts: tuple(map(_text, parts)),
 }

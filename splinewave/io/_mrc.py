@@ -1,51 +1,102 @@
-"""MRC and CCP4 maps, through mrcfile."""
+"""MRC and CCP4 maps, through mrcfile, with the fields that IMOD adds to the header."""
 
 import math
+import struct
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from splinewave.io._errors import Refusal, optional, without_warnings
 from splinewave.io._image import Image
-from splinewave.io._lazy import RawSource, ZippedSource
+from splinewave.io._lazy import raw_source, unzipped
 from splinewave.io._limits import check_holds
-from splinewave.io._metadata import length_in, unit_symbol
+from splinewave.io._metadata import steps_by_axis
 from splinewave.io._output import Layout, Output
 from splinewave.io._request import Request
+from splinewave.io.units import ANGSTROM, length_in
 
-_ANGSTROM = unit_symbol("angstrom")
 _HEADER_BYTES = 1024
+_LONGEST_EXTENDED_HEADER = 2**27
 _DTYPES = "int8", "uint8", "int16", "uint16", "float16", "float32", "complex64"
 # What places the map, and what describes it. The rest follows from the data.
 _KEPT = {"nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb", "origin", "ispg"}
-_KEPT |= {"mapc", "mapr", "maps", "exttyp", "nlabl", "label"}
+_KEPT |= {"mapc", "mapr", "maps", "extra1", "exttyp", "extra2", "nlabl", "label"}
+_STACK, _VOLUME, _VOLUME_STACKS = 0, 1, 401  # space groups
+# Particles, tilt series and aligned tilt series, whatever their headers say.
+_STACK_EXTENSIONS = ".mrcs", ".st", ".ali"
+# Programs that take pictures write these extended headers. Those that make volumes drop them.
+_CAMERA_HEADERS = b"SERI", b"FEI1", b"FEI2"
+# Within the field extra2: IMOD's stamp, and then its flags, of which the first is for bytes.
+_IMOD_OFFSET, _IMOD_STAMP, _SIGNED_BYTES = 40, 1146047817, 1
 
 
 def read(request: Request) -> Image:
-    mrcfile = optional("mrcfile")
-    with without_warnings(), mrcfile.open(request.path, header_only=True, permissive=True) as file:
-        header, zipped = file.header, type(file) is not mrcfile.mrcfile.MrcFile
-        shape, dtype = (
-            mrcfile.utils.data_shape_from_header(header),
-            mrcfile.utils.data_dtype_from_header(header),
-        )
-        x, y, z = file.voxel_size.item()
-        fields = np.array(header).astype(mrcfile.dtypes.HEADER_DTYPE.newbyteorder("<")).tobytes()
-        extended = b"" if file.extended_header is None else file.extended_header.tobytes()
-    offset, axes = _HEADER_BYTES + int(header.nsymbt), _axes(header, len(shape))
-    if not zipped:
-        check_holds(offset + math.prod(shape) * dtype.itemsize, request.path.stat().st_size)
-    x, y, z = (float(f"{step:.7g}") for step in (x, y, z))
-    metadata = {"pixel_size": (y, x), "z_spacing": z if "Z" in axes else None, "unit": _ANGSTROM}
-    source = (ZippedSource if zipped else RawSource)(request.path, shape, dtype, offset)
-    return request.image_of(source, axes, metadata | {"mrc_header": fields + extended})
+    utils = optional("mrcfile").utils
+    with unzipped(request.path) as file:
+        header, order = _parsed(file.read(_HEADER_BYTES))
+        length = int(header["nsymbt"])
+        if not 0 <= length <= _LONGEST_EXTENDED_HEADER:
+            raise Refusal(f"it is corrupt: it claims an extended header of {length:,} bytes")
+        extended = file.read(length)
+        check_holds(_HEADER_BYTES + length, _HEADER_BYTES + len(extended))
+    shape = utils.data_shape_from_header(header)
+    dtype = utils.dtype_from_mode(header["mode"]).newbyteorder(order)
+    if dtype == np.int8 and _has_unsigned_bytes(header, order):
+        dtype = np.dtype(np.uint8)
+    axes = _axes(header, len(shape))
+    x, y, z = (
+        float(f"{float(header['cella'][name]) / count:.7g}") if count else None
+        for name, count in zip("xyz", header[["mx", "my", "mz"]].item(), strict=True)
+    )
+    z_type = _z_type(header, request.path.name) if len(shape) == 3 else None
+    fields = np.array(header).astype(header.dtype.newbyteorder("<"))
+    fields["machst"] = utils.machine_stamp_from_byte_order(order)
+    metadata = {
+        "pixel_size": (y, x),
+        "z_spacing": z if "Z" in axes and z_type != "frames" else None,
+        "z_type": z_type,
+        "unit": ANGSTROM,
+        "mrc_header": fields.tobytes() + extended,
+    }
+    source = raw_source(request.path, shape, dtype, _HEADER_BYTES + length)
+    return request.image_of(source, axes, metadata)
+
+
+def _parsed(content: bytes) -> tuple[Any, str]:
+    """The fields and their byte order. Old files have no stamp for that, but a small mode."""
+    check_holds(_HEADER_BYTES, len(content))
+    mode = int.from_bytes(content[12:16], "little")
+    order = ">" if mode >= 2**16 or (mode == 0 and content[212] == 0x11) else "<"
+    fields = optional("mrcfile").dtypes.HEADER_DTYPE.newbyteorder(order)
+    return np.frombuffer(content, fields, 1).reshape(()).view(np.recarray), order
+
+
+def _imod_flags(header: Any, order: str) -> int | None:
+    stamp, flags = struct.unpack_from(f"{order}ii", header["extra2"].tobytes(), _IMOD_OFFSET)
+    return int(flags) if stamp == _IMOD_STAMP else None
+
+
+def _has_unsigned_bytes(header: Any, order: str) -> bool:
+    """The standard's are signed. Without IMOD's flag, only the stated range can say otherwise."""
+    if (flags := _imod_flags(header, order)) is not None:
+        return not flags & _SIGNED_BYTES
+    return bool(0 <= header["dmin"] <= header["dmax"] and 127 < header["dmax"] <= 255)
 
 
 def _axes(header: Any, ndim: int) -> str:
-    """In the order of the file. Many programs call a volume a stack of images, so that is Z too."""
+    """In the order of the file."""
     order = [int(header[name]) for name in ("maps", "mapr", "mapc")]
     names = "".join("XYZ"[each - 1] for each in order) if sorted(order) == [1, 2, 3] else "ZYX"
     return "YX" if ndim == 2 else names.rjust(ndim, "Q")
+
+
+def _z_type(header: Any, name: str) -> str | None:
+    """A stack has space group 0 and one section in its cell. Many volumes have that group too."""
+    if name.lower().removesuffix(".gz").endswith(_STACK_EXTENSIONS):
+        return "frames"
+    if header["ispg"] != _STACK:
+        return None
+    return "frames" if header["mz"] <= 1 or header["exttyp"] in _CAMERA_HEADERS else "unknown"
 
 
 def check(layout: Layout) -> None:
@@ -60,26 +111,53 @@ def check(layout: Layout) -> None:
 
 
 def write(file: BinaryIO, output: Output) -> None:
-    mrcfile, metadata, values = optional("mrcfile"), output.metadata, output.whole()
-    stored, old = metadata.get("mrc_header", b""), None
-    if len(stored) >= _HEADER_BYTES:
-        old = np.frombuffer(stored, mrcfile.dtypes.HEADER_DTYPE.newbyteorder("<"), 1)[0]
-        names = _axes(old, values.ndim)[-3:]
-        first = values.ndim - len(names)
-        values = values.transpose(
-            *range(first), *(first + "ZYX"[-len(names) :].index(name) for name in names)
-        )
-    with without_warnings(), mrcfile.new(file.name, values, overwrite=True) as mrc:
-        if old is not None:
-            mrc.set_extended_header(np.frombuffer(stored[_HEADER_BYTES:], "V1"))
-            for name in _KEPT:
-                mrc.header[name] = old[name]
-        y, x = metadata.get("pixel_size", (None, None))
-        given = (
-            length_in(step, metadata.get("unit"), _ANGSTROM)
-            for step in (x, y, metadata.get("z_spacing"))
-        )
-        before = np.nan_to_num(mrc.voxel_size.item(), posinf=0)
-        steps = [step or size for step, size in zip(given, before, strict=True)]
-        if not np.allclose(steps, before, 1e-6, 0):
+    mrcfile, layout, metadata = optional("mrcfile"), output.layout, output.metadata
+    values, stored = output.whole(), metadata.get("mrc_header", b"")
+    if "Z" in layout.axes:
+        values = np.moveaxis(values, layout.axes.index("Z"), -3)
+    # The extended header is copied as it is, so the file keeps its source's byte order.
+    order = ">" if stored[212:213] == b"\x11" else "<"
+    with without_warnings(), mrcfile.new(file.name, overwrite=True) as mrc:
+        mrc.set_data(np.zeros((1, 1, 1), f"{order}i2"))  # bytes would not set the order
+        if len(stored) >= _HEADER_BYTES:
+            _set_like(mrc, values, stored, order)
+        else:
+            mrc.set_data(values)
+        sizes = np.nan_to_num(mrc.voxel_size.item(), posinf=0)
+        is_frames = layout.axes[0] in "TC" or metadata.get("z_type") == "frames"
+        if values.ndim == 3 and (is_frames or layout.suffix in _STACK_EXTENSIONS):
+            mrc.set_image_stack()
+        wanted = steps_by_axis(metadata)
+        given = (length_in(wanted[name], metadata.get("unit"), ANGSTROM) for name in "XYZ")
+        steps = [step or size for step, size in zip(given, sizes, strict=True)]
+        if not np.allclose(steps, mrc.voxel_size.item(), 1e-6, 0):
             mrc.voxel_size = tuple(steps)
+
+
+def _set_like(mrc: Any, values: Any, stored: bytes, order: str) -> None:
+    """Store `values` in the axis order of an earlier file, and under its header."""
+    old = np.frombuffer(stored, mrc.header.dtype.newbyteorder("<"), 1)[0]
+    names = _axes(old, values.ndim)[-3:]
+    first = values.ndim - len(names)
+    values = values.transpose(
+        *range(first), *(first + "ZYX"[-len(names) :].index(name) for name in names)
+    )
+    mrc.set_data(values.astype(values.dtype.newbyteorder(order), copy=False))
+    for name in _KEPT:
+        mrc.header[name] = old[name]
+    if values.ndim == 4:
+        mrc.header.cella.z *= values.shape[1] / max(old["mz"], 1)
+        mrc.header.ispg, mrc.header.mz = max(old["ispg"], _VOLUME_STACKS), values.shape[1]
+    elif old["ispg"] >= _VOLUME_STACKS:
+        mrc.header.ispg = _VOLUME
+    # A camera's header has a record for each section.
+    if math.prod(values.shape[:-2]) == old["nz"] or old["exttyp"] not in _CAMERA_HEADERS:
+        mrc.set_extended_header(np.frombuffer(stored[_HEADER_BYTES:], "V1"))
+    else:
+        mrc.header.exttyp = b""
+    if (flags := _imod_flags(old, order)) is not None:
+        extra = bytearray(old["extra2"].tobytes())
+        flags |= _SIGNED_BYTES if values.dtype == np.int8 else 0
+        struct.pack_into(f"{order}i", extra, _IMOD_OFFSET + 4, flags)
+        mrc.header.extra2 = bytes(extra)
+        mrc.header.nversion = old["nversion"]  # which also tells IMOD the sign of the origin

@@ -1,12 +1,13 @@
-"""PBM, PGM, PPM and PFM: a header in text, then the samples."""
+"""PBM, PGM, PPM and PFM. netpbmfile reads them."""
 
+import io
 import math
 import os
 import re
+import string
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splinewave.io._display import stretched
 from splinewave.io._errors import Refusal
@@ -15,35 +16,64 @@ from splinewave.io._limits import check_holds, check_size
 from splinewave.io._output import Layout, Output
 from splinewave.io._request import Request
 
-_LONGEST_HEADER = 2**20
-_COMMENT = rb"#[^\r\n]*+"
-_FIELD = rb"(?:\s|%b)++([^\s#]{1,40}+)" % _COMMENT
 _INTEGERS = ("uint8", "uint16")
+_BITS = "P1", "P4"
+_FLOATS = "Pf", "PF"
 
 
 def read(request: Request) -> Image:
+    import netpbmfile
+
     with request.path.open("rb") as file:
-        start = file.read(_LONGEST_HEADER)
-        kind = chr(start[1])
-        fields = 2 if kind in "14" else 3
-        header = re.match(rb"P.%b(?:%b)?\s" % (_FIELD * fields, _COMMENT), start)
-        if header is None or not (header[1] + header[2]).isdigit():
-            raise Refusal("its header is truncated or corrupt")
-        width, height = int(header[1]), int(header[2])
-        shape = (height, width, 3) if kind in "36F" else (height, width)
-        check_size(shape[:2], 12, request.limit)  # no pixel is larger
-        file.seek(header.end())
-        metadata = {}
-        if kind in "fF":
-            data = _floats(file, shape, float(header[3]))
-        elif kind in "14":
-            data = _bits(file, shape, plain=kind == "1")
-        else:
-            top = int(header[3])
-            data = _integers(file, shape, top, plain=kind in "23")
-            if 255 < top < 65535:
-                metadata["max_value"] = top
-    return Image(data, "YXS"[: data.ndim], False, metadata)
+        is_text = file.read(2) in (b"P1", b"P2", b"P3")
+        picture = netpbmfile.NetpbmFile(_tidied(request.path.read_bytes()) if is_text else file)
+        kind, top = picture.magicnumber, picture.maxval
+        check_size((picture.height, picture.width), 12, request.limit)  # no pixel is larger
+        if kind in _FLOATS and not picture.scale:
+            raise Refusal("its header is corrupt: the scale 0 gives no byte order")
+        if kind not in _FLOATS and not 0 < top < 2**16:
+            raise Refusal(f"its header is corrupt: the largest value is given as {top}")
+        if not is_text:
+            picture.dataoffset = _start_of_samples(file, picture)
+        data = picture.asarray()
+    if data.size != picture.height * picture.width * picture.depth:
+        raise Refusal("it holds several images in a row, which is not supported; use TIFF")
+    if kind in _FLOATS:
+        data = data[::-1]
+    elif kind in _BITS:
+        data = stretched(~data, 1)
+    elif data.max() > top:
+        raise Refusal(f"it is corrupt: it holds {data.max()}, above its largest value of {top}")
+    elif top < 255:
+        data = stretched(data, top)
+    return Image(data, "YXS"[: data.ndim], False, {"max_value": top} if 255 < top < 65535 else {})
+
+
+def _tidied(text: bytes) -> BinaryIO:
+    """netpbmfile skips what is no number, and needs comments and bits to be spaced regularly."""
+    text = re.sub(rb"#[^\r\n]*", b"", text)
+    if re.search(rb"[^\d\s]", text[2:]):
+        raise Refusal("it is corrupt: its header and samples are not all whole numbers")
+    if text.startswith(b"P1"):
+        *header, bits = text.split(None, 3)
+        text = b" ".join([*header, re.sub(rb"\s", b"", bits)])
+    return io.BytesIO(text)
+
+
+def _start_of_samples(file: BinaryIO, picture: Any) -> int:
+    """One white space ends the header, or a Windows line ending if the file has room for it.
+
+    netpbmfile misses the latter, and in PFM takes samples that look like white space for more.
+    """
+    end = picture.dataoffset - len(picture.header) + len(picture.header.rstrip(string.whitespace))
+    row_bytes = picture.width * picture.depth * picture.dtype.itemsize
+    if picture.magicnumber in _BITS:
+        row_bytes = math.ceil(picture.width / 8)
+    size, needed = file.seek(0, os.SEEK_END), picture.height * row_bytes
+    check_holds(end + 1 + needed, size)
+    file.seek(end)
+    line_end = re.match(rb"[ \t]*\r?\n", file.read(min(size - needed - end, 80)))
+    return int(end + (line_end.end() if line_end else 1))
 
 
 def check_pbm(layout: Layout) -> None:
@@ -91,68 +121,3 @@ def write_pfm(file: BinaryIO, output: Output) -> None:
     kind = b"PF" if output.layout.colors == 3 else b"Pf"
     file.write(b"%b\n%d %d\n-1.0\n" % (kind, data.shape[1], data.shape[0]))
     file.writelines(row.data for row in data.astype("<f4", copy=False)[::-1])
-
-
-def _floats(file: BinaryIO, shape: tuple[int, ...], scale: float) -> NDArray[Any]:
-    if not (scale < 0 or scale > 0):
-        raise Refusal(f"its header is corrupt: the scale {scale} gives no byte order")
-    return _binary(file, shape, "<f4" if scale < 0 else ">f4")[::-1]
-
-
-def _bits(file: BinaryIO, shape: tuple[int, ...], *, plain: bool) -> NDArray[Any]:
-    if plain:
-        digits = np.frombuffer(re.sub(rb"\s+", b"", _text(file)), np.uint8) - ord("0")
-        black = _checked(_counted(digits, shape), 1)
-    else:
-        packed = _binary(file, (shape[0], -(-shape[1] // 8)), "u1")
-        black = np.unpackbits(packed, axis=1, count=shape[1])
-    return stretched(1 - black, 1)
-
-
-def _integers(file: BinaryIO, shape: tuple[int, ...], top: int, *, plain: bool) -> NDArray[Any]:
-    if not 0 < top < 2**16:
-        raise Refusal(f"its header is corrupt: the largest value is given as {top}")
-    dtype = "u1" if top < 256 else ">u2"
-    if plain:
-        # Floats, because a number too long for an integer must not wrap around.
-        values = _counted(np.fromstring(_text(file), np.float32, sep=" "), shape)
-    else:
-        values = _binary(file, shape, dtype)
-    data = _checked(values, top).astype(dtype, copy=False)
-    return stretched(data, top) if top < 255 else data
-
-
-def _binary(file: BinaryIO, shape: tuple[int, ...], dtype: str) -> NDArray[Any]:
-    end = file.tell() + math.prod(shape) * np.dtype(dtype).itemsize
-    size = os.fstat(file.fileno()).st_size
-    check_holds(end, size)
-    # A header that ends in a carriage return and a line feed is one byte longer than it may be.
-    file.seek(-1, os.SEEK_CUR)
-    if file.read(2) != b"\r\n" or size == end:
-        file.seek(-1, os.SEEK_CUR)
-    data = np.fromfile(file, dtype, math.prod(shape)).reshape(shape)
-    if re.match(rb"\s*P[1-6fF]\s", file.read(16)):
-        raise Refusal("it holds several images in a row, which is not supported; use TIFF")
-    return data
-
-
-def _text(file: BinaryIO) -> bytes:
-    text = re.sub(_COMMENT, b"", file.read()).strip()
-    if re.search(rb"[^\d\s]", text):
-        raise Refusal("it is corrupt: its samples are not all whole numbers")
-    return text
-
-
-def _counted(values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    if values.size != math.prod(shape):
-        raise Refusal(
-            f"it is truncated or corrupt: it holds {values.size:,} samples, "
-            f"and its header calls for {math.prod(shape):,}"
-        )
-    return values.reshape(shape)
-
-
-def _checked(values: NDArray[Any], top: int) -> NDArray[Any]:
-    if values.max() > top:
-        raise Refusal(f"it is corrupt: it holds {values.max():g}, above its largest value of {top}")
-    return values

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import math
 from contextlib import nullcontext
 from typing import Any, BinaryIO
 
@@ -12,50 +11,72 @@ from numpy.typing import NDArray
 from splinewave.io import _coding
 from splinewave.io._errors import Refusal, optional, without_warnings
 from splinewave.io._image import Image
-from splinewave.io._lazy import RawSource, ZippedSource
-from splinewave.io._limits import check_holds
-from splinewave.io._metadata import MICROMETER, in_seconds, length_in
+from splinewave.io._lazy import raw_source, unzipped
+from splinewave.io._metadata import steps_by_axis
 from splinewave.io._output import Layout, Output
 from splinewave.io._request import Request
+from splinewave.io.units import MICROMETER, in_seconds, length_in
 
 _AXES = "QQCTZYX"
 _UNITS = {"meter": "m", "mm": "mm", "micron": MICROMETER}
-_SECONDS = {"sec": "s", "msec": "ms", "usec": "us"}
+_LABEL_INTENTS = 1002, 1003  # labels, and those of NeuroNames
 
 
 def read(request: Request) -> Image:
-    with request.path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    with (gzip.open if zipped else open)(request.path, "rb") as stream, without_warnings():
+    with unzipped(request.path) as stream, without_warnings():
         header = _header(stream)
+        x, y, z = _steps(header).tolist()
+        header.check_fix()
+        header["pixdim"][1:4] = x, y, z
     shape, stored = header.get_data_shape()[::-1], header.get_data_dtype()
     axes, offset = _AXES[-len(shape) :], max(header.get_data_offset(), header.single_vox_offset)
     if stored.names:
         shape, axes, stored = (*shape, len(stored.names)), axes + "S", np.dtype(np.uint8)
-    if not zipped:
-        check_holds(offset + math.prod(shape) * stored.itemsize, request.path.stat().st_size)
-    kept, (slope, intercept) = io.BytesIO(), header.get_slope_inter()
-    header.write_to(kept)
-    x, y, z, t = abs(header["pixdim"][1:5]).tolist()
-    length, time = header.get_xyzt_units()
+    slope, intercept = header.get_slope_inter()
+    length, time = _units(header)
     metadata = {
         _coding.KEY: _coding.Coding(slope or 1.0, intercept or 0.0),
-        "nifti_header": kept.getvalue(),
+        "nifti_header": _as_bytes(header),
         "pixel_size": (y, x),
         "z_spacing": z if "Z" in axes else None,
         "unit": _UNITS.get(length),
-        "frame_interval": in_seconds(t, _SECONDS.get(time)) if "T" in axes else None,
+        "frame_interval": in_seconds(abs(header["pixdim"][4]), time) if "T" in axes else None,
+        "categorical": int(header["intent_code"]) in _LABEL_INTENTS,
     }
-    source = (ZippedSource if zipped else RawSource)(request.path, shape, stored, offset)
-    return request.image_of(source, axes, metadata)
+    return request.image_of(raw_source(request.path, shape, stored, offset), axes, metadata)
+
+
+def place_only(metadata: dict[str, Any]) -> dict[str, Any]:
+    """The header, for another quantity on the same grid."""
+    header = _header(io.BytesIO(metadata["nifti_header"]))
+    header.set_intent("none")
+    return {"nifti_header": _as_bytes(header)}
 
 
 def _header(stream: Any) -> Any:
     nibabel, start = optional("nibabel"), stream.read(8)
     stream.seek(0)
-    return (nibabel.Nifti2Header if start[4:] == b"n+2\0" else nibabel.Nifti1Header).from_fileobj(
-        stream
-    )
+    kind = nibabel.Nifti2Header if start[4:] == b"n+2\0" else nibabel.Nifti1Header
+    return kind.from_fileobj(stream, check=False)  # its check would invent voxel sizes
+
+
+def _as_bytes(header: Any) -> bytes:
+    header.write_to(content := io.BytesIO())
+    return content.getvalue()
+
+
+def _steps(header: Any) -> NDArray[np.float64]:
+    """Along X, Y and Z: pixdim, or where that is no length the sform's, or else NaN."""
+    steps = abs(header["pixdim"][1:4]).astype(float)
+    in_sform = np.linalg.norm(header.get_sform()[:3, :3], axis=0) * bool(header["sform_code"])
+    steps = np.where(np.isfinite(steps) & (steps > 0), steps, in_sform)
+    return np.where(np.isfinite(steps) & (steps > 0), steps, np.nan)
+
+
+def _units(header: Any) -> tuple[str, str]:
+    """Of space and time."""
+    labels, codes = optional("nibabel").nifti1.unit_codes.label, int(header["xyzt_units"])
+    return labels.get(codes & 0o7, "unknown"), labels.get(codes & 0o70, "unknown")
 
 
 def check(layout: Layout) -> None:
@@ -74,14 +95,18 @@ def write(file: BinaryIO, output: Output) -> None:
     nibabel, metadata = optional("nibabel"), output.metadata
     values = _in_voxel_order(output.whole(), _named(output.layout))
     with without_warnings():
-        header = (
-            _header(io.BytesIO(metadata["nifti_header"])) if "nifti_header" in metadata else None
-        )
-        second = isinstance(header, nibabel.Nifti2Header) or max(values.shape) >= 2**15
-        image = (nibabel.Nifti2Image if second else nibabel.Nifti1Image)(
-            values, None, header, dtype=values.dtype
-        )
-        _calibrate(image, metadata, is_new=header is None)
+        is_long = max(values.shape) >= 2**15
+        if "nifti_header" in metadata:
+            header = _header(io.BytesIO(metadata["nifti_header"]))
+        else:
+            header = nibabel.Nifti1Header()
+            header.set_sform(np.eye(4), "aligned")
+        is_second = is_long or isinstance(header, nibabel.Nifti2Header)
+        kind = nibabel.Nifti2Image if is_second else nibabel.Nifti1Image
+        image = kind(values, None, header, dtype=values.dtype)
+        _calibrate(image.header, metadata)
+        if "categorical" in metadata and image.header["intent_code"] not in _LABEL_INTENTS:
+            image.header.set_intent("label")
         zipped = output.layout.suffix.endswith(".gz")
         with gzip.GzipFile("", "wb", 3, file) if zipped else nullcontext(file) as target:
             image.to_file_map(image.make_file_map({"image": target}))
@@ -100,23 +125,31 @@ def _in_voxel_order(values: NDArray[Any], axes: str) -> NDArray[Any]:
     return np.expand_dims(values, [n for n, name in enumerate(wanted) if name not in axes])
 
 
-def _calibrate(image: Any, metadata: dict[str, Any], *, is_new: bool) -> None:
-    """The affine stays as it is, unless the metadata give other distances."""
-    header, unit = image.header, metadata.get("unit")
+def _calibrate(header: Any, metadata: dict[str, Any]) -> None:
+    """Bring the voxel sizes and both transforms to the metadata's distances and unit."""
+    own, time = _units(header)
     names = {symbol: name for name, symbol in _UNITS.items()}
-    wanted = unit if unit in names or length_in(1, unit, "mm") is None else "mm"
-    y, x = metadata.get("pixel_size", (None, None))
-    before = np.where(header["pixdim"][1:4], abs(header["pixdim"][1:4]), 1)
-    given = (length_in(step, unit, wanted) for step in (x, y, metadata.get("z_spacing")))
-    steps = np.array([step or old for step, old in zip(given, before, strict=True)])
-    if is_new or not np.allclose(steps, before, 1e-6, 0):
-        affine = np.eye(4) if is_new else header.get_best_affine()
-        affine[:3, :3] *= steps / before
-        image.set_qform(affine, int(header["qform_code"]))
-        image.set_sform(affine, int(header["sform_code"]) or "aligned")
-    time = header.get_xyzt_units()[1]
-    if "frame_interval" in metadata and (is_new or time in _SECONDS):
-        time = "sec" if is_new else time
-        header["pixdim"][4] = metadata["frame_interval"] / (in_seconds(1, _SECONDS[time]) or 1)
-    header.set_xyzt_units(names.get(wanted or ""), time)
+    unit = metadata.get("unit")
+    # A unit that the format lacks gives way to millimetres, or if it is no length to the header's.
+    wanted = unit if unit in names else "mm" if length_in(1, unit, "mm") else _UNITS.get(own)
+    factor = length_in(1, _UNITS.get(own), wanted) or 1
+    given = steps_by_axis(metadata)
+    before = _steps(header) * factor
+    known = np.isfinite(before)
+    before = np.where(known, before, factor)
+    steps = [
+        length_in(given[name], unit if unit and wanted else wanted, wanted) or old
+        for name, old in zip("XYZ", before, strict=True)
+    ]
+    if factor != 1 or not np.allclose(steps, before, 1e-6, 0):
+        # The qform takes its steps from pixdim, so it keeps its own rotation.
+        for name in "xyz":
+            header[f"qoffset_{name}"] *= factor
+            header[f"srow_{name}"] *= factor * np.append(steps / before, 1)
+    header["pixdim"][1:4] = steps
+    if "frame_interval" in metadata and (in_seconds(1, time) or time == "unknown"):
+        time = "sec" if time == "unknown" else time
+        header["pixdim"][4] = metadata["frame_interval"] / (in_seconds(1, time) or 1)
+    is_invented = not known.all() and "pixel_size" not in metadata
+    header.set_xyzt_units(None if is_invented else names.get(wanted or ""), time)
     header["cal_min"] = header["cal_max"] = 0

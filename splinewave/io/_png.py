@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from splinewave.io import _geo
 from splinewave.io._display import exif_orientation, is_gray, upright
 from splinewave.io._errors import Refusal
 from splinewave.io._image import Image
@@ -22,6 +23,7 @@ _LONGEST_SIDE = 1_000_000  # that libpng accepts
 _BEST_DEFLATE_RATIO = 1032
 _LARGEST_PROFILE = 2**24
 _METERS_PER_INCH = 0.0254
+_LABELS_NOTE = b"splinewave\0categorical"
 
 
 def read(request: Request) -> Image:
@@ -47,7 +49,8 @@ def read(request: Request) -> Image:
     if color_type == _PALETTE and is_gray(np.frombuffer(chunks[b"PLTE"], np.uint8).reshape(-1, 3)):
         data = data[..., 0] if data.shape[-1] == 3 else data[..., 2:]
     has_alpha = data.ndim == 3 and data.shape[-1] in (2, 4)
-    image = Image(data, "YXS"[: data.ndim], has_alpha, _metadata(chunks))
+    metadata = _metadata(chunks) | _geo.read_picture(request.path, "PNG")
+    image = Image(data, "YXS"[: data.ndim], has_alpha, metadata)
     return upright(image, exif_orientation(chunks.get(b"eXIf")))
 
 
@@ -68,6 +71,8 @@ def write(file: BinaryIO, output: Output) -> None:
     if dpi := output.metadata.get("dpi"):
         y, x = (min(round(dots / _METERS_PER_INCH), 2**31 - 1) for dots in dpi)
         file.write(_chunk(b"pHYs", struct.pack(">IIB", x, y, 1)))
+    if "categorical" in output.metadata:
+        file.write(_chunk(b"tEXt", _LABELS_NOTE))
     file.write(content[_HEADER_END:])
 
 
@@ -88,7 +93,7 @@ def _ancillary_chunks(content: bytes) -> dict[bytes, bytes]:
 
 
 def _metadata(chunks: dict[bytes, bytes]) -> dict[str, Any]:
-    metadata: dict[str, Any] = {}
+    metadata: dict[str, Any] = {"categorical": chunks.get(b"tEXt") == _LABELS_NOTE}
     with suppress(KeyError, zlib.error):
         inflater = zlib.decompressobj()
         profile = inflater.decompress(chunks[b"iCCP"].partition(b"\0")[2][1:], _LARGEST_PROFILE)

@@ -1,22 +1,24 @@
 """Recognise a file by its content, and hand it to the reader of its format."""
 
-import gzip
 import os
 import re
 import stat
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from splinewave._core import checks
 from splinewave.io import (
     _coding,
+    _czi,
     _fits,
     _jpeg,
-    _microscopes,
+    _lif,
     _mrc,
+    _nd2,
     _netpbm,
     _nifti,
     _npy,
@@ -26,48 +28,49 @@ from splinewave.io import (
 )
 from splinewave.io._errors import Refusal, as_path, optional, reading
 from splinewave.io._image import Image, color_samples, relabeled
-from splinewave.io._lazy import default_chunks
+from splinewave.io._lazy import default_chunks, unzipped
 from splinewave.io._limits import MAX_PIXELS, check_limit
 from splinewave.io._metadata import applicable
 from splinewave.io._request import Request
 from splinewave.io.atomic import is_store
 
-_Reader = Callable[[Request], Image]
+
+class Reader(NamedTuple):
+    read: Callable[[Request], Image]
+    extension: str  # of the format that best keeps what it reads
+    has_series: bool = False
+
+
 _START = 348  # bytes, which hold any signature
-_SIGNATURES: dict[bytes, _Reader] = {
-    rb"\x89PNG": _png.read,
-    rb"\xff\xd8\xff": _jpeg.read,
-    rb"II[*+]\0|MM\0[*+]": _tiff_read.read,
-    rb"P[1-6fF][\s#]": _netpbm.read,
-    rb"\x93NUMPY": _npy.read,
-    rb"ZISRAWFILE": _microscopes.read_czi,
-    rb"\xda\xce\xbe\x0a": _microscopes.read_nd2,
-    rb"\x70\0\0\0.{4}\x2a": _microscopes.read_lif,
+_ZARR = Reader(_zarr_read.read, ".zarr", has_series=True)
+_NPY = Reader(_npy.read, ".npy")
+_ND2 = Reader(_nd2.read, ".ome.tif")
+_MRC = Reader(_mrc.read, ".mrc")
+_SIGNATURES = {
+    rb"\x89PNG": Reader(_png.read, ".png"),
+    rb"\xff\xd8\xff": Reader(_jpeg.read, ".jpg"),
+    rb"II[*+]\0|MM\0[*+]": Reader(_tiff_read.read, ".tif", has_series=True),
+    rb"P[1-6][\s#]": Reader(_netpbm.read, ".pnm"),
+    rb"P[fF][\s#]": Reader(_netpbm.read, ".pfm"),
+    rb"\x93NUMPY": _NPY,
+    rb"ZISRAWFILE": Reader(_czi.read, ".ome.tif", has_series=True),
+    rb"\xda\xce\xbe\x0a": _ND2,
+    rb"\x70\0\0\0.{4}\x2a": Reader(_lif.read, ".ome.tif", has_series=True),
 }
 # These may also lie within gzip.
-_ZIPPABLE: dict[bytes, _Reader] = {
-    rb"SIMPLE  =": _fits.read,
-    rb".{344}n\+1\0|.{4}n\+2\0": _nifti.read,
-    rb".{208}MAP[ \0]": _mrc.read,
+_ZIPPABLE = {
+    rb"SIMPLE  =": Reader(_fits.read, ".fits", has_series=True),
+    rb".{344}n\+1\0|.{4}n\+2\0": Reader(_nifti.read, ".nii"),
+    rb".{208}MAP[ \0]": _MRC,
 }
 # Older files of these formats have no signature of their own.
-_BY_EXTENSION = {".nd2": _microscopes.read_nd2} | dict.fromkeys(
-    (".mrc", ".rec", ".st", ".mrcs"), _mrc.read
-)
+_BY_EXTENSION = {".nd2": _ND2} | dict.fromkeys((".mrc", ".rec", ".st", ".ali", ".mrcs"), _MRC)
 _OTHER_FORMATS = {
     rb".{128}DICM": "it is DICOM; convert it to NIfTI with dcm2niix, or load it with pydicom",
     rb"CDF[\1\2\5]": "it is NetCDF; open it with xarray, and pass a variable or save it as Zarr",
     rb"\x89HDF": "it is HDF5 or NetCDF-4; load it with h5py or xarray, or save it as Zarr",
     rb".{344}ni1\0": "it is the header of a NIfTI pair; save both as one .nii file with nibabel",
 }
-_CHOOSERS = (
-    _tiff_read.read,
-    _zarr_read.read,
-    _fits.read,
-    _microscopes.read_czi,
-    _microscopes.read_lif,
-)
-READ_ONLY = ".czi", ".nd2", ".lif", ".lsm"
 
 
 def read_image(
@@ -82,8 +85,9 @@ def read_image(
 
     PNG, JPEG, TIFF, PBM, PGM, PPM, PFM, NPY, Zarr, FITS, NIfTI, MRC, CZI, ND2 and LIF are
     recognised by their content. Rotation, palettes, min-is-white and CMYK are resolved, and fewer
-    than 8 bits are spread over 0..255. A calibration of the values is applied, and no-data values
-    are masked. Nothing else is rescaled, and values under an ImageJ lookup table stay as measured.
+    than 8 bits are spread over 0..255. A calibration of the values is applied. No-data values,
+    flagged pixels and places that were never measured are masked. Nothing else is rescaled, and
+    values under an ImageJ lookup table stay as measured.
 
     Parameters
     ----------
@@ -102,6 +106,7 @@ def read_image(
     series : int, optional
         Which image to take from a file or Zarr group that holds several. Without it, those
         of a TIFF file are stacked along a Q axis if they are alike; otherwise it is required.
+        The errors, masks and tables in a FITS file are not counted.
 
     Returns
     -------
@@ -142,15 +147,15 @@ def read_image(
     )
     dask_array = optional("dask.array") if lazy else None
     with reading(request.path):
-        reader = _reader_for(request.path)
-        if reader not in _CHOOSERS:
+        reader = reader_for(request.path)
+        if not reader.has_series:
             request.choose(["the only image"])
-        image = reader(request)
+        image = reader.read(request)
         coding = image.metadata.get(_coding.KEY) or _coding.Coding(no_data=_no_data(image))
         data, no_data = coding.decoded(image.data)
         image = replace(image, data=data, metadata=image.metadata | {"no_data": no_data})
         # The readers of bare arrays need the names first, and have applied them.
-        if reader not in (_npy.read, _zarr_read.read):
+        if reader not in (_NPY, _ZARR):
             names = request.axes_for(image.data.shape)
             image = relabeled(image, names) if names else image
         data, names = image.data, image.axes
@@ -175,22 +180,20 @@ def _no_data(image: Image) -> tuple[float, ...]:
     )
 
 
-def _reader_for(path: Path) -> _Reader:
+def reader_for(path: Path) -> Reader:
     mode = path.stat().st_mode
     if stat.S_ISDIR(mode):
         if not is_store(path):
             raise Refusal("it is a folder, and not a Zarr store")
-        return _zarr_read.read
+        return _ZARR
     if not stat.S_ISREG(mode):
         raise Refusal("it is not a regular file")
     with path.open("rb") as file:
         start = file.read(_START)
     if not start:
         raise Refusal("it is empty")
-    inner = start
-    if start.startswith(b"\x1f\x8b"):
-        with gzip.open(path) as unzipped:
-            inner = unzipped.read(_START)
+    with unzipped(path) as file:
+        inner = file.read(_START)
     for content, readers in ((start, _SIGNATURES), (inner, _ZIPPABLE)):
         for signature, reader in readers.items():
             if re.match(signature, content, re.DOTALL):

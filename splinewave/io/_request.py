@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from splinewave.io._axes import check_axes, completed_axes
+from splinewave.io._coding import masked
 from splinewave.io._errors import Refusal
 from splinewave.io._image import Image, arranged
 from splinewave.io._lazy import Source
@@ -35,16 +36,20 @@ class Request:
             raise Refusal(f"it has no series={self.series}: the last is series={count - 1}")
         return self.series or 0
 
-    def image_of(self, source: Source, axes: str, metadata: dict[str, Any]) -> Image:
+    def image_of(
+        self, source: Source, axes: str, metadata: dict[str, Any], missing: Source | None = None
+    ) -> Image:
         """All of an array within the limit, or its chunks. `axes` may have Q for any name."""
         _check_ndim(source.shape)
         axes, size = completed_axes(axes, source.shape), source.dtype.itemsize
         check_array_size(source.shape, axes, size, None if self.lazy else self.limit)
-        if not self.lazy:
-            return arranged(source[()], axes, False, metadata)
         chunks = source.chunks(axes)
-        check_array_size(chunks, axes, size, self.limit, "each of its chunks has")
-        return arranged(source.to_dask(chunks), axes, False, metadata)
+        if self.lazy:
+            check_array_size(chunks, axes, size, self.limit, "each of its chunks has")
+        data = source.to_dask(chunks) if self.lazy else source[()]
+        if missing:
+            data = masked(data, missing.to_dask(chunks) if self.lazy else missing[()])
+        return arranged(data, axes, False, metadata)
 
     def axes_for(self, shape: tuple[int, ...]) -> str | None:
         """The caller's names for the axes, if any, checked against the file's shape."""
@@ -58,8 +63,3 @@ class Request:
 def _check_ndim(shape: tuple[int, ...]) -> None:
     if len(shape) < 2:
         raise Refusal(f"it holds an array of shape {shape}; an image needs at least 2 axes")
-
-
-def others(count: int, kind: str = "other image") -> list[str]:
-    """For the metadata's ``omitted``."""
-    return [f"{count} {kind}{'s' * (count > 1)}"] * (count > 0)

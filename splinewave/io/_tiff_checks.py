@@ -6,12 +6,10 @@ from pathlib import PureWindowsPath
 from typing import Any
 from xml.etree import ElementTree
 
-from splinewave.io import _jpeg
 from splinewave.io._errors import Refusal
+from splinewave.io._geo import NO_DATA_TAG
 from splinewave.io._limits import check_holds, check_size
-from splinewave.io._tiff_geo import NO_DATA_TAG
 
-JPEG = 7
 # The tags without which the pixels would be misread. Others are often broken, and harmless.
 _VITAL_TAGS = {256, 257, 258, 259, 262, 266, 270, 273, 274, 277, 278, 279, 284, 317, 320}
 _VITAL_TAGS |= {322, 323, 324, 325, 338, 339, 347, 530}
@@ -44,15 +42,21 @@ def count_pages(tiff: Any) -> int:
     return len(seen)
 
 
-def check_ome_claims(root: ElementTree.Element, pages: int) -> None:
+def ome_files(root: ElementTree.Element) -> set[str]:
+    """The names of the files of a set."""
+    return {uuid.get("FileName", "") for uuid in root.iterfind(".//{*}UUID")}
+
+
+def check_ome_claims(root: ElementTree.Element, pages: int, page_size: int) -> None:
     """tifffile makes a list of all the planes that OME-XML claims, and opens the files it names."""
-    files = {uuid.get("FileName", "") for uuid in root.iterfind(".//{*}UUID")}
-    for name in files:
+    for name in ome_files(root):
         if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
             raise Refusal(f"its OME metadata refers to {name!r}, outside its own folder")
     planes = 0
     for pixels in root.iterfind("{*}Image/{*}Pixels"):
-        planes += math.prod(abs(int(pixels.get(f"Size{axis}", 1))) for axis in "ZCT")
+        *counts, rows, columns = (abs(int(pixels.get(f"Size{axis}", 1))) for axis in "ZCTYX")
+        # tifffile would fill a plane that is too large with further pages.
+        planes += math.prod(counts) * max(rows * columns // max(page_size, 1), 1)
         for data in pixels.iterfind("{*}TiffData"):
             planes = max(planes, *(int(data.get(key, 0)) for key in ("PlaneCount", "NumPlanes")))
     if planes > max(pages, _MOST_OME_PLANES):
@@ -113,11 +117,3 @@ def check_series(series: Any, limit: int | None) -> None:
             raise Refusal("it is truncated or corrupt: some of its strips or tiles are missing")
         end = max(offset + count for offset, count in zip(offsets, counts, strict=False))
         check_holds(end, frame.parent.filehandle.size)
-
-
-def check_jpeg_segment(content: bytes, page: Any) -> None:
-    """A JPEG strip or tile states its own size, and would decode even if cut short."""
-    frame = _jpeg.parse(content)
-    rows, columns = (page.tilelength, page.tilewidth) if page.is_tiled else page.shaped[2:4]
-    if frame.height * frame.width > 4 * (rows + 16) * (columns + 16):
-        raise Refusal(f"it is corrupt: a JPEG segment claims {frame.height} x {frame.width} pixels")

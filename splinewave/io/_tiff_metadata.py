@@ -8,13 +8,15 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from splinewave.io import _coding, _tiff_geo
+from splinewave.io import _coding, _geo
 from splinewave.io._errors import Refusal
-from splinewave.io._metadata import LENGTHS, MICROMETER, from_json, in_seconds, length_in
+from splinewave.io._metadata import from_json
 from splinewave.io._tiff_samples import MIN_IS_WHITE
+from splinewave.io.units import LENGTHS, MICROMETER, even_step, in_seconds, length_in
 
 # Neither ImageJ nor OME tells an axis of length one from none, so a note in the description does.
 AXES_NOTE = "splinewave_axes"
+LABELS_NOTE = "splinewave_categorical"
 JSON_KEY = "splinewave"
 _NAMES_NOTE = "splinewave_channel_"
 _UNITS_PER_INCH = {2: 1.0, 3: 2.54}  # by ResolutionUnit
@@ -24,14 +26,14 @@ _UNCALIBRATED = 20
 _CURVES = {4: "exponential", 5: "power", 6: "log", 7: "Rodbard"}
 
 
-def read(tiff: Any, series: Any, pixels: ElementTree.Element | None) -> dict[str, Any]:
-    """The metadata of a series, whose element in the OME-XML is `pixels`. It is still unchecked."""
+def read(tiff: Any, series: Any, image: ElementTree.Element | None) -> dict[str, Any]:
+    """The metadata of a series, whose element in the OME-XML is `image`. It is still unchecked."""
     page = series.keyframe
-    metadata = {"icc_profile": page.iccprofile} | _tiff_geo.read(page)
+    metadata = {"icc_profile": page.iccprofile} | _geo.read_tiff(page)
     if page.bitspersample in range(9, 16):
         metadata["max_value"] = 2**page.bitspersample - 1
-    if pixels is not None:
-        return metadata | _display_table(page) | _from_ome(pixels)
+    if image is not None:
+        return metadata | _display_table(page) | _from_ome(image)
     if tiff.is_imagej:
         return metadata | _display_table(page) | _from_imagej(tiff.imagej_metadata, page)
     if tiff.is_lsm:
@@ -40,24 +42,11 @@ def read(tiff: Any, series: Any, pixels: ElementTree.Element | None) -> dict[str
     if density and density != (1, 1) and page.resolutionunit in _UNITS_PER_INCH:
         metadata["dpi"] = [dots * _UNITS_PER_INCH[page.resolutionunit] for dots in density]
     if series.kind == "shaped":
-        metadata |= from_json(tiff.shaped_metadata[0].get(JSON_KEY, {}))
+        noted = from_json(tiff.shaped_metadata[0].get(JSON_KEY, {}))
+        if "unit" in metadata and "unit" not in noted:
+            noted.pop("pixel_size", None)  # the transform's, in whatever unit that has
+        metadata |= noted
     return metadata
-
-
-def annotations(tiff: Any, ome: ElementTree.Element | None) -> list[str]:
-    """What the file says about its images that is not read."""
-    if ome is None:
-        entries = (tiff.imagej_metadata or {}) if tiff.is_imagej else {}
-        return [
-            f"ImageJ's {key}" for key in ("Labels", "Info", "ROI", "Overlays") if key in entries
-        ]
-    found = ["OME image names"] * any(
-        not re.fullmatch(r"Image\d*|", image.get("Name", "")) for image in ome.iterfind("{*}Image")
-    )
-    kinds = "Plane", "StageLabel", "Instrument", "Plate", "ROI", "StructuredAnnotations"
-    return found + [
-        f"OME {kind} entries" for kind in kinds if ome.find(f".//{{*}}{kind}") is not None
-    ]
 
 
 def noted_axes(page: Any) -> str:
@@ -71,10 +60,11 @@ def for_imagej(metadata: dict[str, Any]) -> dict[str, Any]:
     entries = {
         "spacing": metadata.get("z_spacing"),
         "finterval": metadata.get("frame_interval"),
-        "mode": metadata.get("display_mode"),
+        LABELS_NOTE: metadata.get("categorical"),
     }
-    if "value_unit" in metadata:
-        entries["vunit"] = _escaped(metadata["value_unit"])
+    for key, name in {"display_mode": "mode", "value_unit": "vunit"}.items():
+        if key in metadata:
+            entries[name] = _escaped(metadata[key])
     if "unit" in metadata:
         names = {MICROMETER: "micron", "in": "inch"}
         entries["unit"] = names.get(metadata["unit"]) or _escaped(metadata["unit"])
@@ -100,7 +90,8 @@ def for_ome(metadata: dict[str, Any]) -> dict[str, Any]:
     return entries
 
 
-def _from_ome(pixels: ElementTree.Element) -> dict[str, Any]:
+def _from_ome(image: ElementTree.Element) -> dict[str, Any]:
+    pixels = image.findall("{*}Pixels")[0]
     units = {axis: pixels.get(f"PhysicalSize{axis}Unit", MICROMETER) for axis in "ZYX"}
     unit = units["X" if pixels.get("PhysicalSizeX") else "Z"]
     z, y, x = (length_in(pixels.get(f"PhysicalSize{axis}"), units[axis], unit) for axis in "ZYX")
@@ -111,9 +102,20 @@ def _from_ome(pixels: ElementTree.Element) -> dict[str, Any]:
         "pixel_size": (y, x),
         "z_spacing": z,
         "unit": None if unit == "reference frame" else unit,
-        "frame_interval": interval,
+        "frame_interval": interval or _step_between_planes(pixels),
         "channel_names": names if any(names) else None,
+        "categorical": LABELS_NOTE in image.findtext("{*}Description", "").split(),
     }
+
+
+def _step_between_planes(pixels: ElementTree.Element) -> float | None:
+    """Bio-Formats gives each plane its time, and often no increment."""
+    times = {
+        plane.get("TheT"): in_seconds(plane.get("DeltaT"), plane.get("DeltaTUnit", "s"))
+        for plane in pixels.iterfind("{*}Plane")
+        if plane.get("TheZ", "0") == plane.get("TheC", "0") == "0"
+    }
+    return even_step([times.get(str(frame)) for frame in range(len(times))])
 
 
 def _from_imagej(entries: dict[str, Any], page: Any) -> dict[str, Any]:
@@ -127,11 +129,14 @@ def _from_imagej(entries: dict[str, Any], page: Any) -> dict[str, Any]:
         "frame_interval": in_seconds(
             entries.get("finterval"), _unescaped(entries.get("tunit", "s"))
         ),
-        "display_mode": entries.get("mode") if entries.get("mode") != "grayscale" else None,
+        "display_mode": _unescaped(entries.get("mode")),
+        "categorical": entries.get(LABELS_NOTE),
     }
+    if metadata["display_mode"] == "grayscale":
+        del metadata["display_mode"]
     # ImageJ leaves out a step of 1. This library writes any that it knows.
     if (
-        unit
+        unit not in (None, "", "pixel", "pixels")
         and entries.get("slices", 1) > 1
         and "spacing" not in entries
         and AXES_NOTE not in entries
@@ -187,7 +192,7 @@ def _from_lsm(entries: dict[str, Any]) -> dict[str, Any]:
         "pixel_size": (y, x),
         "z_spacing": z if entries.get("DimensionZ", 1) > 1 else None,
         "unit": MICROMETER,
-        "frame_interval": entries.get("TimeIntervall"),
+        "frame_interval": entries.get("TimeIntervall") or even_step(entries.get("TimeStamps", ())),
         "channel_names": (entries.get("ChannelColors") or {}).get("ColorNames"),
     }
 
@@ -213,9 +218,12 @@ def _density(page: Any) -> tuple[float, float] | None:
 
 
 def _escaped(text: str) -> str:
-    """ImageJ's description is ASCII, with Java's escapes, and = divides each line."""
+    """ImageJ's description is ASCII, with Java's escapes, and = divides each line.
+
+    Parsers also trim a value, and take what they can for a number or a truth value.
+    """
     return re.sub(
-        r"[^ -~]|[=\\]",
+        r"(?i)[^ -~]|[=\\]|^ | $|^[\d.+-](?=[\d._e+-]*$)|^(?=(true|false|nan|inf)$).",
         lambda match: "\\u" + match[0].encode("utf-16-be").hex(" ", 2).upper().replace(" ", "\\u"),
         text,
     )

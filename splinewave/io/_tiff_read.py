@@ -17,8 +17,9 @@ from splinewave.io._errors import Refusal, optional
 from splinewave.io._image import Image
 from splinewave.io._lazy import default_chunks
 from splinewave.io._limits import check_array_size
-from splinewave.io._request import Request, others
-from splinewave.io._tiff_lazy import DEFLATE, FAX, by_segments, lazy_series
+from splinewave.io._request import Request
+from splinewave.io._tiff_decoder import prepare_decoder
+from splinewave.io._tiff_lazy import FAX, lazy_series
 from splinewave.io._tiff_samples import (
     CMYK,
     MIN_IS_BLACK,
@@ -43,7 +44,7 @@ def read(request: Request) -> Image:
         pages = _tiff_checks.count_pages(tiff)
         ome = ElementTree.fromstring(tiff.ome_metadata) if tiff.is_ome else None
         if ome is not None:
-            _tiff_checks.check_ome_claims(ome, pages)
+            _tiff_checks.check_ome_claims(ome, pages, tiff.pages.first.size)
         if 1 < pages <= _MOST_PAGES_COMPARED:
             tiff.is_uniform = False
         _tiff_checks.check_plane_count(tiff, pages)
@@ -72,26 +73,15 @@ def read(request: Request) -> Image:
 
 
 def _shared_metadata(tiff: Any, chosen: list[Any], ome: Any) -> dict[str, Any]:
-    """What holds for all the chosen series, and a list of what else the file has."""
+    """What holds for all the chosen series."""
     first, *rest = (
-        _tiff_metadata.read(tiff, series, _ome_pixels(ome, tiff, series))
+        _tiff_metadata.read(tiff, series, _ome_image(ome, tiff, series))
         for series in (chosen if chosen[0].kind == "ome" else chosen[:1])
     )
     differing = [
         key for key in first if any(repr(each.get(key)) != repr(first[key]) for each in rest)
     ]
-    taken = {series.keyframe.offset for series in chosen}
-    unread = [
-        level
-        for series in tiff.series
-        for level in series.levels
-        if level.keyframe.offset not in taken and not level.keyframe.is_mask
-    ]
-    omitted = others(len(unread), "other image") + ["each image's own calibration"] * bool(
-        differing
-    )
-    omitted += [*first.get("omitted", ()), *_tiff_metadata.annotations(tiff, ome)]
-    return {key: first[key] for key in first if key not in differing} | {"omitted": omitted}
+    return {key: first[key] for key in first if key not in differing}
 
 
 def _with_mask(
@@ -215,7 +205,7 @@ def _decode(path: Path, series: Any) -> Any:
 
         if not hasattr(imagecodecs, "ccittfax4_decode"):
             raise Refusal("fax compression needs imagecodecs 2026.3.6 or later")
-        # tifffile's own decoder gives up on some valid files, and leaves the rest blank.
+        # libtiff decodes these, since tifffile leaves parts of some valid files blank.
         content = path.read_bytes()
         return np.reshape(
             [imagecodecs.tiff_decode(content, each.index) for each in series], series.shape
@@ -225,18 +215,10 @@ def _decode(path: Path, series: Any) -> Any:
         if series.is_multifile and len(series) == 1 and page.parent.filehandle.closed:
             page.parent.filehandle.open()
             stack.callback(page.parent.filehandle.close)
-        if page.compression == _tiff_checks.JPEG and page.jpegheader is None:
-            for frame in series:
-                with open(frame.parent.filehandle.path, "rb") as file:
-                    for offset, count in zip(frame.dataoffsets, frame.databytecounts, strict=False):
-                        if count:
-                            file.seek(offset)
-                            _tiff_checks.check_jpeg_segment(file.read(count), page)
-        try:
-            data = series.asarray()
-        except RuntimeError:
-            if page.compression not in DEFLATE or (data := by_segments(path, series)) is None:
-                raise
+        frames = [page] if series.dataoffset is not None else series
+        for keyframe in {id(frame.keyframe): frame.keyframe for frame in frames}.values():
+            prepare_decoder(keyframe)
+        data = series.asarray()
     if data.shape != series.shape:
         raise Refusal(f"it is corrupt: it claims shape {series.shape}, and holds {data.shape}")
     return data
@@ -250,18 +232,18 @@ def _displayed(data: Any, meaning: Interpretation) -> Any:
     return data.rechunk({-1: -1}).map_blocks(meaning, chunks=chunks, meta=pixel[:0])
 
 
-def _ome_pixels(ome: Any, tiff: Any, series: Any) -> ElementTree.Element | None:
+def _ome_image(ome: Any, tiff: Any, series: Any) -> ElementTree.Element | None:
     if series.kind == "mmstack" and ome is not None:  # all its positions are one series
-        return ome.find("{*}Image/{*}Pixels")
+        return ome.find("{*}Image[{*}Pixels]")
     if series.kind != "ome":
         return None
-    described = ome.findall("{*}Image/{*}Pixels")
+    described = ome.findall("{*}Image[{*}Pixels]")
     if len(described) != len(tiff.series):
         raise Refusal(
             f"it is truncated or incomplete: it has {len(tiff.series)} "
             f"of the {len(described)} images in its OME metadata"
         )
-    return next(pixels for pixels, one in zip(described, tiff.series, strict=True) if one is series)
+    return next(image for image, one in zip(described, tiff.series, strict=True) if one is series)
 
 
 def _with_noted_axes(image: Image, noted: str) -> Image:

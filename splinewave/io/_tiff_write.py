@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._core import checks
-from splinewave.io import _output, _tiff_geo, _tiff_metadata
+from splinewave.io import _geo, _output, _tiff_metadata
 from splinewave.io._convert import missing_in
 from splinewave.io._errors import Refusal, optional
 from splinewave.io._metadata import to_json
@@ -39,6 +39,11 @@ def check(layout: Layout) -> None:
         )
 
 
+def has_mask_page(metadata: dict[str, Any], axes: str) -> bool:
+    """Whether a page of its own marks the missing pixels, as it did in the source."""
+    return bool(metadata.get("mask_page")) and axes in ("YX", "YXS")
+
+
 def write(file: BinaryIO, output: Output) -> None:
     import tifffile
 
@@ -51,7 +56,7 @@ def write(file: BinaryIO, output: Output) -> None:
     tiled = output.compress and plane_bytes > _output.SLAB_BYTES
     flavor = _flavor(layout, output.metadata, plain_strips=not (big or tiled))
     mask = None
-    if output.metadata.get("mask_page") and layout.axes in ("YX", "YXS"):
+    if has_mask_page(output.metadata, layout.axes):
         flavor, (output.data, mask) = "plain", _without_holes(output.data)
     description = _description(flavor, layout, output.metadata)
     parts = _series_of(output) if flavor == "ome" else [output]
@@ -87,7 +92,7 @@ def _write_series(
     else:
         options["metadata"] = options["metadata"] | {"axes": axes}
     options |= {"shape": shape, "dtype": layout.dtype, "software": "splinewave"}
-    options["extratags"] = _tiff_geo.tags_for(output.metadata)
+    options["extratags"] = _geo.tags_for(output.metadata)
     if not output.compress:
         return int(tiff.write(None, returnoffset=True, **options)[0])
     tiff.write(
@@ -191,8 +196,13 @@ def _description(flavor: str, layout: Layout, metadata: dict[str, Any]) -> dict[
     if "dpi" in metadata:
         options |= _resolution(metadata["dpi"], "inch")
     if flavor == "ome":
+        note += f" {_tiff_metadata.LABELS_NOTE}" if "categorical" in metadata else ""
         return options | {"metadata": _tiff_metadata.for_ome(metadata) | {"Description": note}}
-    rest = to_json({key: value for key, value in metadata.items() if key not in _IN_TAGS})
+    in_tags = set(_IN_TAGS)
+    if "geotiff" in metadata and "unit" in (scale := _geo.scale_of(metadata["geotiff"])):
+        # A second copy would outlive a change that a GIS program makes to the transform.
+        in_tags |= {"pixel_size", "unit"} if scale["unit"] == metadata.get("unit") else set()
+    rest = to_json({key: value for key, value in metadata.items() if key not in in_tags})
     entries = {_tiff_metadata.JSON_KEY: rest} if rest else {}
     return options | {"metadata": entries | ({"note": note} if 1 in layout.shape else {})}
 

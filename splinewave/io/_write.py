@@ -2,78 +2,23 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from splinewave._core import checks
-from splinewave.io import (
-    _coding,
-    _fits,
-    _jpeg,
-    _mrc,
-    _netpbm,
-    _nifti,
-    _npy,
-    _png,
-    _tiff_write,
-    _zarr_write,
-)
+from splinewave.io import _coding
 from splinewave.io._axes import check_axes, default_axes, standard_order
 from splinewave.io._errors import Refusal, as_path, writing
 from splinewave.io._image import Image, check_alpha, from_array, relabeled
 from splinewave.io._limits import MAX_PIXELS, check_array_size, check_limit
-from splinewave.io._metadata import PLACEMENTS, applicable
+from splinewave.io._metadata import applicable
 from splinewave.io._output import Layout, Output
 from splinewave.io.atomic import atomic_output, atomic_store, check_target
-
-
-class _Format(NamedTuple):
-    check: Callable[[Layout], None]
-    write: Callable[[Any, Output], None]
-    streams: bool = False
-    holds_bool: bool = False
-    is_store: bool = False
-    marks_missing: bool = False
-    placement: str = ""  # the key of the metadata's `PLACEMENTS` that it holds
-
-
-_JPEG = _Format(_jpeg.check, _jpeg.write)
-_TIFF = _Format(
-    _tiff_write.check, _tiff_write.write, streams=True, marks_missing=True, placement="geotiff"
-)
-_FITS = _Format(_fits.check, _fits.write, marks_missing=True, placement="fits_header")
-_NIFTI = _Format(_nifti.check, _nifti.write, placement="nifti_header")
-_MRC = _Format(_mrc.check, _mrc.write, placement="mrc_header")
-_FORMATS = {
-    ".png": _Format(_png.check, _png.write),
-    ".jpg": _JPEG,
-    ".jpeg": _JPEG,
-    ".tif": _TIFF,
-    ".tiff": _TIFF,
-    ".pbm": _Format(_netpbm.check_pbm, _netpbm.write_pbm),
-    ".pgm": _Format(_netpbm.check_pgm, _netpbm.write_pnm),
-    ".ppm": _Format(_netpbm.check_ppm, _netpbm.write_pnm),
-    ".pnm": _Format(_netpbm.check_pnm, _netpbm.write_pnm),
-    ".pfm": _Format(_netpbm.check_pfm, _netpbm.write_pfm),
-    ".npy": _Format(_npy.check, _npy.write, streams=True, holds_bool=True),
-    ".zarr": _Format(
-        _zarr_write.check,
-        _zarr_write.write,
-        streams=True,
-        holds_bool=True,
-        is_store=True,
-        marks_missing=True,
-    ),
-    **dict.fromkeys((".fits", ".fit", ".fts", ".fits.gz", ".fits.fz"), _FITS),
-    **dict.fromkeys((".nii", ".nii.gz"), _NIFTI),
-    **dict.fromkeys((".mrc", ".mrcs", ".map", ".rec"), _MRC),
-}
-EXTENSIONS = tuple(_FORMATS)
-"""The endings of the names that `write_image` takes."""
+from splinewave.io.formats import FORMATS, Format, extension_of, stored_dtype
 
 
 def write_image(
@@ -92,9 +37,9 @@ def write_image(
     """Write an image whole or not at all, keeping its depth, axes and alpha.
 
     Values are never rescaled, and what the format cannot hold is refused. Missing samples become
-    the metadata's ``no_data`` where the format has such a value, and otherwise NaN.
-    Bools become 0 and 255, except in NPY and Zarr. A Dask array is streamed to Zarr, TIFF
-    and NPY on the current scheduler.
+    the metadata's ``no_data`` where the format has such a value, and otherwise NaN, for which an
+    `Image` of integers becomes float. Bools become 0 and 255, except in NPY and Zarr. A Dask array
+    is streamed to Zarr, TIFF and NPY on the current scheduler.
 
     Parameters
     ----------
@@ -111,7 +56,8 @@ def write_image(
     clip : bool
         Clip values that `dtype` cannot hold, instead of refusing them. NaN is never an integer.
     overwrite : bool
-        Replace an existing file or Zarr store, once the new one is complete.
+        Replace an existing file or Zarr store, once the new one is complete. The overviews, mask,
+        world file and .aux.xml file that described the old one are removed.
     compress : bool
         Compress TIFF (Deflate), Zarr (Zstandard) and PNG. None of them loses anything.
     chunks : int or sequence of int, optional
@@ -165,6 +111,8 @@ def write_image(
     limit = check_limit(max_pixels)
     if isinstance(image, Image):
         image = image if axes is None else relabeled(image, axes)
+        if dtype is None and stored_dtype(path, image) != image.data.dtype:
+            dtype = stored_dtype(path, image)
     else:
         image = from_array(image, axes)
     given_axes = axes or image.axes
@@ -185,7 +133,8 @@ def write_image(
                 raise Refusal("dtype=bool needs NPY or Zarr; threshold the image, or use uint8")
             data = data.astype(np.uint8) * np.uint8(255)
         metadata = applicable(image.metadata, colors=layout.colors, channels=layout.length("C"))
-        metadata.pop("omitted", None)
+        if "z_type" in metadata and form.placement != "mrc_header":
+            metadata.pop("z_spacing", None)  # which would make a volume of it
         metadata.pop("unkept", None)
         if not (form.marks_missing and _coding.holds(layout.dtype, metadata.get("no_data", 0.5))):
             metadata.pop("no_data", None)
@@ -241,22 +190,6 @@ def check_writable(
         _plan(path, shape, names, _numeric_dtype("dtype", dtype), has_alpha, overwrite)
 
 
-def extension_of(path: Path) -> str:
-    """Its suffix, or its last two as in ``.nii.gz``."""
-    zipped = path.suffix.lower() in (".gz", ".fz")
-    return Path(path.stem).suffix * zipped + path.suffix
-
-
-def lost_placement(path: Path, image: Image) -> list[str]:
-    """Which of the image's headers a file of this name has no place for."""
-    form = _FORMATS[extension_of(path).lower()]
-    held = PLACEMENTS.keys() if form.is_store else {form.placement}
-    lost = [name for key, name in PLACEMENTS.items() if key in image.metadata and key not in held]
-    # FITS keeps a scale only in the header that it came with.
-    unscaled = form.placement == "fits_header" and form.placement not in image.metadata
-    return lost + ["pixel size"] * (unscaled and "pixel_size" in image.metadata)
-
-
 def _plan(
     path: Path,
     shape: tuple[int, ...],
@@ -264,10 +197,10 @@ def _plan(
     dtype: np.dtype[Any],
     has_alpha: bool,
     overwrite: bool,
-) -> tuple[_Format, Layout]:
-    form = _FORMATS.get(suffix := extension_of(path).lower())
+) -> tuple[Format, Layout]:
+    form = FORMATS.get(suffix := extension_of(path).lower())
     if form is None:
-        raise Refusal(f"its extension must be one of {', '.join(_FORMATS)}")
+        raise Refusal(f"its extension must be one of {', '.join(FORMATS)}")
     if any(map(math.isnan, shape)):
         raise Refusal("the Dask array's shape is unknown; call its compute_chunk_sizes() first")
     if min(shape) < 1:

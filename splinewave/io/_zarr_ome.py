@@ -1,12 +1,14 @@
 """The metadata of OME-Zarr, in both directions."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from splinewave.io._metadata import LENGTHS, in_seconds, length_in
+from splinewave.io._errors import Refusal
+from splinewave.io.units import LENGTHS, in_seconds, length_in
 
 ORDER = "TCZYX"
 # What the standard's metadata decide, whatever else a store says.
@@ -14,6 +16,22 @@ KEYS = "pixel_size", "z_spacing", "frame_interval", "frame_step", "translation",
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 _MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
 _COLOURS = "FF0000", "00FF00", "0000FF"
+
+
+def check_version(described: dict[str, Any]) -> None:
+    """A later version may keep the axes and their scale where they would be overlooked."""
+    version = str(described.get("version", "0.5"))
+    if not re.match(r"0\.[1-5]\b", version):
+        raise Refusal(f"it is OME-Zarr version {version}, and only 0.1 to 0.5 are supported")
+
+
+def check_multiscale(multiscale: dict[str, Any]) -> None:
+    check_version(multiscale)
+    for owner in (multiscale["datasets"][0], multiscale):
+        for step in owner.get("coordinateTransformations", ()):
+            kind = step.get("type")
+            if kind != "identity" and not (kind in ("scale", "translation") and kind in step):
+                raise Refusal(f"its coordinate transformation {step} is not supported")
 
 
 def letters(multiscale: dict[str, Any], by_name: str) -> str:
@@ -29,7 +47,7 @@ def letters(multiscale: dict[str, Any], by_name: str) -> str:
     return "".join(
         next(spatial, "Q")
         if kind == "space"
-        else {"time": "T", "channel": "C"}.get(kind or "", letter)
+        else {"time": "T", "channel": "C", None: letter}.get(kind, re.sub("[ZYX]", "Q", letter))
         for letter, kind in zip(by_name, kinds, strict=True)
     )
 
@@ -96,7 +114,8 @@ def described(
         moves = [{"type": "scale", "scale": scale.tolist()}]
         moves += [{"type": "translation", "translation": shift.tolist()}] * bool(shift.any())
         datasets.append({"path": str(level), "coordinateTransformations": moves})
-    return {"version": "0.5", "multiscales": [{"axes": named, "datasets": datasets}]}
+    ome = {"version": "0.5", "multiscales": [{"axes": named, "datasets": datasets}]}
+    return ome | ({"image-label": {}} if "categorical" in metadata else {})
 
 
 def rendering(metadata: dict[str, Any], samples: int, dtype: np.dtype[Any]) -> dict[str, Any]:

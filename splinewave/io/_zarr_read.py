@@ -17,11 +17,12 @@ from splinewave.io._image import Image, arranged
 from splinewave.io._lazy import CHUNK_SIDE, Source
 from splinewave.io._limits import check_array_size
 from splinewave.io._metadata import from_json
-from splinewave.io._request import Request, others
+from splinewave.io._request import Request
+from splinewave.io.atomic import is_store
 
 ATTRIBUTE = "splinewave"
 _UNDERSTOOD = {ATTRIBUTE, "ome", "multiscales", "omero", "_ARRAY_DIMENSIONS", "_creator"}
-_UNDERSTOOD |= {"_FillValue", "missing_value", "scale_factor", "add_offset"}
+_UNDERSTOOD |= {"_FillValue", "missing_value", "scale_factor", "add_offset", "image-label"}
 _DEEPEST_GROUP = 4
 _COMFORTABLE_CHUNK_COUNT = 2**16
 # In a smaller block, the cost of a task and of its overlap outweighs the work.
@@ -90,17 +91,19 @@ def read(request: Request) -> Image:
         standard = _zarr_ome.read(ome, stored)
         metadata = {key: value for key, value in metadata.items() if key not in _zarr_ome.KEYS}
         metadata |= {key: value for key, value in standard.items() if value is not None}
-    metadata["omitted"] = others(arrays - 1, "other array")
-    if ome and not request.path.name.lower().endswith(".ome.zarr"):
-        metadata["omitted"].append("OME metadata, which needs a name that ends in .ome.zarr")
-    if array.path and not ome:
-        metadata["omitted"].append("a group around the array")
+    if "image-label" in ome or "flag_values" in array.attrs or _lies_among_labels(request.path):
+        metadata["categorical"] = True
     metadata["unkept"] = ["coordinates"] * (arrays > len(found) and not ome)
     if foreign := (set(array.attrs) | set(root.attrs)) - _UNDERSTOOD:
         metadata["unkept"].append(f"attributes ({', '.join(map(ascii, sorted(foreign)))})")
     if coding := _coding_of(array, ome):
         metadata[_coding.KEY] = coding
     return arranged(data, axes, has_alpha, metadata, tuple(array.chunks), array.shards)
+
+
+def _lies_among_labels(path: Path) -> bool:
+    """OME-Zarr keeps an image's labels in a group of that name."""
+    return any(folder.name == "labels" and is_store(folder) for folder in path.absolute().parents)
 
 
 def _coding_of(array: Any, ome: dict[str, Any]) -> _coding.Coding | None:
@@ -141,8 +144,10 @@ def _images(node: Any, depth: int) -> Iterator[_Found]:
         return
     attributes = dict(node.attrs)
     ome = attributes.get("ome", attributes)
+    _zarr_ome.check_version(ome if "ome" in attributes else {})
     if ome.get("multiscales"):
         for multiscale in ome["multiscales"]:
+            _zarr_ome.check_multiscale(multiscale)
             level = multiscale["datasets"][0]["path"]
             if level not in node:
                 raise Refusal(f"its full-resolution array {level!r} is missing")

@@ -1,14 +1,7 @@
-"""Write Zarr version 3: zarr writes the description, and each task its own chunks.
-
-Writing the chunk files directly saves a copy and a trip through zarr's event loop. It also means
-that a task cannot recreate a store that has been discarded, nor quietly start a second one on a
-worker that does not share the file system.
-"""
+"""Write Zarr version 3, alone or as OME-Zarr. Each task stores whole chunks or shards."""
 
 import base64
-import itertools
 import struct
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -31,65 +24,21 @@ _PYRAMID_SIDE = 2048
 
 
 @dataclass(frozen=True)
-class _ChunkWriter:
-    folder: Path
-    shape: tuple[int, ...]
-    chunks: tuple[int, ...]  # what one file holds
-    inner: tuple[int, ...] | None  # the chunks within it, if that is a shard
-    blocks: tuple[int, ...]  # what one call is given: whole files
-    dtype: np.dtype[Any]
+class _BlockWriter:
+    array: Any
+    blocks: tuple[int, ...]
     clip: bool
-    compress: bool
     no_data: float | None
 
     def __call__(self, block: NDArray[Any], block_id: Any = None) -> NDArray[np.int64]:
         """Store the block at this place in the grid, and count its clipped samples."""
         corner = np.multiply(block_id, self.blocks)
-        expected = tuple(np.minimum(self.blocks, self.shape - corner).tolist())
+        expected = tuple(np.minimum(self.blocks, self.array.shape - corner).tolist())
         if block.shape != expected:
             raise Refusal(f"a Dask chunk that declares shape {expected} gave {block.shape}")
-        values, clipped = convert(block, self.dtype, self.clip, self.no_data)
-        codec = optional("numcodecs").Zstd(**_ZSTD) if self.compress and not self.inner else None
-        first, made = corner // self.chunks, None
-        for place, box in _grid(expected, self.chunks):
-            names = ["c", *map(str, first + place)]
-            if names[:-1] != made:
-                made = names[:-1]
-                # One at a time, so that the store's own folder is never made again.
-                for depth in range(1, len(names)):
-                    self.folder.joinpath(*names[:depth]).mkdir(exist_ok=True)
-            content = self._shard(values[box]) if self.inner else self._bytes(values[box])
-            self.folder.joinpath(*names).write_bytes(codec.encode(content) if codec else content)
-        return np.full((1,) * len(self.shape), clipped, np.int64)
-
-    def _shard(self, values: NDArray[Any]) -> bytes:
-        held: dict[str, Any] = {}
-        store = optional("zarr").storage.MemoryStore(held)
-        array = _new_array(
-            store,
-            self.chunks,
-            self.dtype,
-            self.inner,
-            self.chunks,
-            self.compress,
-            config={"write_empty_chunks": True},
-        )
-        array[tuple(map(slice, values.shape))] = values
-        return bytes(held["/".join(["c", *"0" * values.ndim])].to_bytes())
-
-    def _bytes(self, chunk: NDArray[Any]) -> memoryview:
-        if chunk.shape != self.chunks:
-            chunk = np.pad(chunk, [(0, beyond) for beyond in np.subtract(self.chunks, chunk.shape)])
-        return np.ascontiguousarray(chunk, self.dtype.newbyteorder("<")).reshape(-1).view("u1").data
-
-
-def _grid(
-    shape: tuple[int, ...], steps: tuple[int, ...]
-) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
-    """The place and the slices of each box, in C order."""
-    counts = [-(-size // step) for size, step in zip(shape, steps, strict=True)]
-    for place in itertools.product(*map(range, counts)):
-        yield place, tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, steps, strict=True))
+        values, clipped = convert(block, self.array.dtype, self.clip, self.no_data)
+        self.array[tuple(map(slice, corner, corner + expected))] = values
+        return np.full((1,) * block.ndim, clipped, np.int64)
 
 
 def check(layout: Layout) -> None:
@@ -176,6 +125,8 @@ def _halved_block(block: NDArray[Any], averaged: bool, dtype: np.dtype[Any]) -> 
 
 def _write_array(folder: Path, output: Output, notes: dict[str, Any]) -> int:
     """Return the number of samples that were clipped."""
+    from splinewave.io._zarr_store import UnfinishedStore
+
     data, layout, no_data = output.data, output.layout, output.metadata.get("no_data")
     lazy = checks.is_lazy(data)
     natural = tuple(map(int, data.chunksize if lazy else default_chunks(layout.shape, layout.axes)))
@@ -196,51 +147,26 @@ def _write_array(folder: Path, output: Output, notes: dict[str, Any]) -> int:
     names = [
         f"dim_{axis}" if name == "Q" else name.lower() for axis, name in enumerate(layout.axes)
     ]
-    target = optional("zarr").storage.LocalStore(folder)
-    _new_array(
-        target,
-        layout.shape,
-        layout.dtype,
-        chunks,
-        shards,
-        output.compress,
-        dimension_names=names,
-        attributes=attributes,
-    )
-    store = _ChunkWriter(
-        folder,
-        layout.shape,
-        files,
-        shards and chunks,
-        blocks,
-        layout.dtype,
-        output.clip,
-        output.compress,
-        no_data,
-    )
-    if not lazy:
-        return int(sum(store(data[box], at).item() for at, box in _grid(data.shape, blocks)))
-    meta = np.empty((0,) * data.ndim, np.int64)
-    return int(
-        data.rechunk(blocks).map_blocks(store, chunks=(1,) * data.ndim, meta=meta).sum().compute()
-    )
-
-
-def _new_array(
-    store: Any, shape: Any, dtype: Any, chunks: Any, shards: Any, compress: bool, **options: Any
-) -> Any:
     zarr = optional("zarr")
-    # Every choice that `_ChunkWriter` relies on is stated, whatever zarr's defaults may be.
-    return zarr.create_array(
-        store,
+    array = zarr.create_array(
+        UnfinishedStore(folder),
         zarr_format=3,
-        shape=shape,
-        dtype=dtype,
+        shape=layout.shape,
+        dtype=layout.dtype,
         chunks=chunks,
         shards=shards,
-        chunk_key_encoding={"name": "default", "separator": "/"},
-        filters=None,
-        serializer=zarr.codecs.BytesCodec(endian="little"),
-        compressors=zarr.codecs.ZstdCodec(**_ZSTD) if compress else None,
-        **options,
+        compressors=zarr.codecs.ZstdCodec(**_ZSTD) if output.compress else None,
+        dimension_names=names,
+        attributes=attributes,
+        config={"write_empty_chunks": True},
     )
+    store = _BlockWriter(array, blocks, output.clip, no_data)
+    if lazy:
+        meta = np.empty((0,) * data.ndim, np.int64)
+        counts = data.rechunk(blocks).map_blocks(store, chunks=(1,) * data.ndim, meta=meta)
+        return int(counts.sum().compute())
+    clipped = 0
+    for place in np.ndindex(*np.ceil(np.divide(data.shape, blocks)).astype(int)):
+        box = tuple(slice(n * step, (n + 1) * step) for n, step in zip(place, blocks, strict=True))
+        clipped += store(data[box], place).item()
+    return clipped

@@ -4,18 +4,27 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from splinewave.io._errors import as_path, named, shown
+from splinewave.io.side_files import outdated_by
 
 STORE_MARKERS = ("zarr.json", ".zarray", ".zgroup")
+_HIDDEN = ".splinewave-"
+_pending: ContextVar[ExitStack | None] = ContextVar("pending", default=None)
 
 
 def is_store(path: Path) -> bool:
     """Whether this folder is a Zarr array or group."""
     return any((path / marker).is_file() for marker in STORE_MARKERS)
+
+
+def replaced_with(path: Path) -> list[Path]:
+    """The side files that writing `path` removes, beside a link as well as beside its target."""
+    return outdated_by(path) + outdated_by(_resolved(path))
 
 
 def check_target(path: Path, *, overwrite: bool, store: bool = False) -> None:
@@ -32,6 +41,11 @@ def check_target(path: Path, *, overwrite: bool, store: bool = False) -> None:
             raise FileExistsError(f"{shown(path)} is not a regular file, so it is never replaced")
         if os.path.lexists(path) and not overwrite:
             raise _exists(path)
+        if not overwrite and (left_over := replaced_with(path)):
+            raise FileExistsError(
+                f"{shown(left_over[0])} would be read as a part of {shown(path)}; "
+                "pass overwrite=True to remove it"
+            )
         folder = next(parent for parent in _resolved(path).parents if parent.exists())
         if not folder.is_dir():
             raise NotADirectoryError(f"cannot write {shown(path)}: {shown(folder)} is not a folder")
@@ -40,22 +54,55 @@ def check_target(path: Path, *, overwrite: bool, store: bool = False) -> None:
 
 
 @contextmanager
+def together() -> Iterator[ExitStack]:
+    """Hold back the names of all that is written in the block, until it ends or closes this."""
+    with ExitStack() as pending:
+        token = _pending.set(pending)
+        try:
+            yield pending
+        finally:
+            _pending.reset(token)
+
+
+@contextmanager
 def atomic_output(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[BinaryIO]:
     """Open a binary file that takes the name `path` only once the block has finished."""
-    path = as_path(path)
+    with _held_back(_new_file(as_path(path), overwrite)) as partial:
+        with partial.open("wb") as file:
+            yield file
+        _flush_to_disk(partial)
+
+
+def atomic_store(path: Path, *, overwrite: bool) -> AbstractContextManager[Path]:
+    """Make a folder, given as an absolute path, that becomes `path` once the block has finished."""
+    return _held_back(_new_store(path, overwrite))
+
+
+@contextmanager
+def _held_back(output: AbstractContextManager[Path]) -> Iterator[Path]:
+    with ExitStack() as own:
+        yield own.enter_context(output)
+        if pending := _pending.get():
+            pending.push(own.pop_all())
+
+
+@contextmanager
+def _new_file(path: Path, overwrite: bool) -> Iterator[Path]:
     check_target(path, overwrite=overwrite)
     target = _resolved(path)
     partial = _hidden_beside(target)
     with _naming(path):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("xb") as file:
-                if overwrite:
-                    _inherit_mode(target, partial)
-                yield file
-            _flush_to_disk(partial)
+            partial.touch(exist_ok=False)
             if overwrite:
+                _inherit_mode(target, partial)
+            yield partial
+            if overwrite:
+                outdated = replaced_with(path)
                 os.replace(partial, target)
+                for side_file in outdated:
+                    side_file.unlink(missing_ok=True)
             elif not _claim(partial, target):
                 raise _exists(path)
         finally:
@@ -64,8 +111,7 @@ def atomic_output(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[
 
 
 @contextmanager
-def atomic_store(path: Path, *, overwrite: bool) -> Iterator[Path]:
-    """Make a folder, given as an absolute path, that becomes `path` once the block has finished."""
+def _new_store(path: Path, overwrite: bool) -> Iterator[Path]:
     check_target(path, overwrite=overwrite, store=True)
     target = _resolved(path)
     partial, previous = _hidden_beside(target), _hidden_beside(target)
@@ -98,7 +144,7 @@ def _resolved(path: Path) -> Path:
 
 
 def _hidden_beside(target: Path) -> Path:
-    return target.with_name(f".splinewave-{secrets.token_hex(6)}.part")
+    return target.with_name(f"{_HIDDEN}{secrets.token_hex(6)}.part")
 
 
 def _inherit_mode(target: Path, partial: Path) -> None:
@@ -140,6 +186,6 @@ def _naming(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         about = str(error.filename or path)
-        if error.strerror and (".splinewave-" in about or Path(about) in (path, *path.parents)):
+        if error.strerror and (_HIDDEN in about or Path(about) in (path, *path.parents)):
             raise named(error, "write", path) from None
         raise

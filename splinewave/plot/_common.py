@@ -19,6 +19,16 @@ def new_figure(size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
+def sized_figure(figure: Any, size: tuple[float, float], layout: Any) -> Figure:
+    """For a picture that fills a whole figure, whose size in inches it decides."""
+    if figure is not None and not isinstance(figure, Figure):
+        raise TypeError(f"figure must be a Matplotlib Figure, got {type(figure).__name__}")
+    sized = figure or new_figure(size)
+    sized.set_size_inches(size)
+    sized.set_layout_engine(layout)
+    return sized
+
+
 def check_axes(ax: Any) -> None:
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax must be one Matplotlib Axes, got {type(ax).__name__}")

@@ -11,8 +11,7 @@ from numpy.testing import assert_array_equal
 
 import splinewave as sw
 from benchmarks.cells.scenes import embryo
-from splinewave.cli import cell_picture, table
-from splinewave.cli.stacks import Stack
+from splinewave.cli import table
 from splinewave.io import Image, read_image, write_image
 
 CELLS = "cells --min-radius 3 --max-radius 10"
@@ -85,7 +84,7 @@ def test_colours_are_averaged_or_picked_and_alpha_only_hides(cli, discs):
 def test_one_table_holds_unlike_inputs_and_survives_a_failure(cli, discs):
     write_image("a.png", discs((20, 20)))
     write_image("b.tif", np.stack([discs(), discs((30, 30))]), axes="ZYX")
-    said = cli(f"{CELLS} a.png gone.png b.tif --table -", status=1)
+    said = cli(f"{CELLS} a.png gone.png b.tif --planes --table -", status=1)
     header, *rows = csv.reader(io.StringIO(said.out))
     assert header == ["file", "Z", "label", *FIELDS]
     assert [row[:3] for row in rows] == [["a.png", "", "1"], ["b.tif", "1", "1"]]
@@ -165,11 +164,3 @@ def test_radii_at_an_end_of_the_range_draw_a_warning(cli):
         in cli("cells in.tif --min-radius 4 --max-radius 8 --table -").errors[-1]
     )
     assert len(cli("cells in.tif --min-radius 4 --max-radius 12 --table -").errors) == 1
-
-
-def test_planes_of_a_channel_share_their_contrast():
-    ramp = np.linspace(0, 1, 400).reshape(20, 20)
-    values = np.array([[ramp, ramp / 10], [ramp * 50, ramp * 50]])
-    planes = {index: values[index] for index in np.ndindex(2, 2)}
-    shown = cell_picture._stretched(planes, Stack.of(Image(values, "CZYX")))
-    assert [round(shown[index].max(), 1) for index in planes] == [1, 0.1, 1, 1]

@@ -53,7 +53,7 @@ def test_zarr_to_zarr_on_a_cluster(cli, refused, on_terminal, noise, monkeypatch
             check_statistics_and_seams(noise)
 
         # The workers leave as soon as the command has seen them.
-        monkeypatch.setattr("splinewave.cli.filtering.check_image", lambda *_: lose_workers(client))
+        monkeypatch.setattr("splinewave.cli.runner.Job.check", lambda *_: lose_workers(client))
         warning, error = cli(f"{command} --worker-timeout 1 -o lost.zarr", status=1).errors
         assert "lost all its workers; waiting 1 s" in warning
         assert "none came within 1 s" in error

@@ -20,9 +20,10 @@ def files(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
-        ("v.tif --psf flat.tif", {"psf": PSF[0]}),
+        ("v.tif --planes --psf flat.tif", {"psf": PSF[0]}),
         ("v.tif --volume --psf solid.tif --nonnegative", {"psf": PSF, "nonnegative": True}),
-        ("v.zarr --sigma 1", {"sigma": 1}),
+        ("v.zarr --planes --sigma 1", {"sigma": 1}),
+        ("v.tif --sigma 1.5,1,0.5", {"sigma": (1.5, 1, 0.5), "axes": (0, 1, 2)}),
     ],
 )
 def test_flags_reach_the_library(cli, flags, options):
@@ -35,7 +36,7 @@ def test_flags_reach_the_library(cli, flags, options):
 @pytest.mark.parametrize(
     ("flags", "status", "message"),
     [
-        ("--psf solid.tif -o a.tif", 1, "psf has shape"),
+        ("--planes --psf solid.tif -o a.tif", 1, "psf has shape"),
         ("--psf flat.tif -o flat.tif --overwrite", 2, "replace the input"),
         ("--psf none.tif -o a.tif", 1, "none.tif"),
         ("-o a.tif", 2, "--psf"),

@@ -20,7 +20,7 @@ def files(tmp_path):
 def test_the_noise_is_reported(cli):
     (line,) = cli("denoise counts.npy -o a.npy").errors
     assert f"follows brightness, with gain {sw.estimate_noise_model(COUNTS).gain:.3g}" in line
-    assert "--noise correlated" in cli("denoise blurred.npy -o b.npy").errors[1]
+    assert "--noise" not in "".join(cli("denoise blurred.npy -o b.npy").errors)
     (line,) = cli("denoise blurred.npy --noise correlated --wiener cosine -o c.npy").errors
     assert "correlated noise" in line
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from splinewave.cli import filtering, main, outputs, table
-from splinewave.io import read_image, write_image
+from splinewave.cli import filtering, main, runner, table
+from splinewave.io import write_image
 
 SMOOTH = "smooth --sigma 1"
 CELLS = "cells --min-radius 3 --max-radius 9"
@@ -52,7 +52,12 @@ def test_unreadable_inputs(refused, command):
 
 @pytest.mark.parametrize(("command", "output"), EVERY.items())
 def test_one_existing_output_stops_them_all_before_the_work(refused, monkeypatch, command, output):
-    for work in ("filtering._apply", "cells._detect", "stereo.each_plane", "wavelets._index"):
+    for work in (
+        "filtering._apply",
+        "cells._detect",
+        "console.Console.each_plane",
+        "wavelets._index",
+    ):
         monkeypatch.setattr(f"splinewave.cli.{work}", raising(AssertionError))
     Path(output).write_text("mine")
     assert (
@@ -93,7 +98,7 @@ def test_bad_values_are_named_as_flags(refused, command, message):
         (f"{SMOOTH} b.png a.png other/a.png -o out", "a.png and other/a.png would both be written"),
         (f"{SMOOTH} a.png b.png -o c.png", "names one file"),
         (f"{SMOOTH} a.png -o b.png/", "must be a folder"),
-        (f"{SMOOTH} a.tif a.png -o . --format png", "would replace the input a.png"),
+        (f"{SMOOTH} a.png -o .", "would replace the input a.png"),
         ("smooth a.png --sigma b.png -o other/../b.png", "would replace the input b.png"),
         ("wavelets a.png -o a.png", "would replace the input a.png"),
         ("wavelets a.png a-wavelets.png -o .", "would replace the input a-wavelets.png"),
@@ -124,12 +129,6 @@ def test_a_link_does_not_hide_another_input(refused):
     assert "out/a.png would replace the input b.png" in line
 
 
-def test_a_filter_may_replace_its_own_input(cli):
-    cli(f"{SMOOTH} a.png -o c.png")
-    cli(f"{SMOOTH} a.png b.png -o . --overwrite")
-    assert np.array_equal(read_image("a.png").data, read_image("c.png").data)
-
-
 def test_a_batch_carries_on_and_lists_its_failures(cli):
     errors = cli(f"{SMOOTH} cut.png a.png gone.png b.png -o out", status=1).errors
     assert len(errors) == 3
@@ -148,13 +147,13 @@ def test_other_errors_name_the_input(refused, monkeypatch, error, message):
 
 def test_a_full_disk_leaves_none_of_several_outputs(refused, monkeypatch):
     def write(path, image, **settings):
-        if path.name == "c.tif":
+        if path.name == "valid.png":
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
-        write_image(path, image, **settings)
+        return write_image(path, image, **settings)
 
-    monkeypatch.setattr(outputs, "write_image", write)
+    monkeypatch.setattr(runner, "write_image", write)
     line = refused("stereo a.png b.png --max-disparity 3 -o c.tif --valid valid.png")
-    assert "c.tif: No space left" in line
+    assert "valid.png: No space left" in line
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

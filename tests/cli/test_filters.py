@@ -150,7 +150,7 @@ def test_a_batch_goes_to_a_folder_in_the_chosen_format(cli, noise):
 
 
 def test_compiling_is_announced_once(cli, noise, monkeypatch, capsys):
-    def compiling(function, volume, stack, maps):
+    def compiling(function, stack, *_):
         numba.njit(lambda: 0)()
         return stack.values
 

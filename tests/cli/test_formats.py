@@ -4,8 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tifffile
-import zarr
 from astropy.io import fits
 from numpy.testing import assert_allclose
 
@@ -13,51 +11,6 @@ import splinewave as sw
 from splinewave.io import Image, read_image, write_image
 
 IMAGE = np.random.default_rng(0).integers(100, 500, (24, 20)).astype(np.int16)
-
-
-def series(name):
-    with tifffile.TiffWriter(name) as file:
-        for image in (IMAGE, IMAGE[:9]):
-            file.write(image)
-
-
-def levels(name):
-    with tifffile.TiffWriter(name) as file:
-        file.write(IMAGE, subifds=1)
-        file.write(IMAGE[::2, ::2], subfiletype=1)
-
-
-def wells(name):
-    for well in "AB":
-        zarr.open_group(name, mode="a").create_array(well, data=IMAGE)
-
-
-def labelled(name):
-    write_image(name, IMAGE)
-    zarr.open_group(name).create_group("labels").create_array("cells", data=IMAGE)
-
-
-def extensions(name):
-    fits.HDUList([fits.PrimaryHDU(IMAGE), fits.ImageHDU(IMAGE)]).writeto(name)
-
-
-@pytest.mark.parametrize(
-    ("make", "name"),
-    [
-        (series, "a.ome.tif"),
-        (levels, "a.ome.tif"),
-        (wells, "a.zarr"),
-        (labelled, "a.ome.zarr"),
-        (extensions, "a.fits"),
-    ],
-)
-def test_an_input_that_holds_more_is_not_replaced(cli, refused, make, name):
-    make(name)
-    assert "also holds 1 other" in refused(
-        f"smooth {name} --series 0 --sigma 1 -o {name} --overwrite"
-    )
-    cli(f"smooth {name} --series 0 --sigma 1 -o b{name}")
-    cli(f"smooth b{name} --sigma 1 -o b{name} --overwrite")
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.zarr", "a.fits"])

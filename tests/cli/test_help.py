@@ -60,14 +60,17 @@ def test_help_loads_nothing_heavy(run_python):
         ("smooth a.png -o b.png --sigma 1 --over", "unrecognized arguments: --over"),
         ("smooth a.png -o '' --sigma 1", "must not be empty"),
         ("smooth a.png -o b.png --sigma 1 --max-pixels 0", "--max-pixels"),
-        ("smooth a.png -o b.png --sigma 1,5", "--sigma 1,5 is neither a number nor a file"),
+        ("smooth a.png -o b.png --sigma 1x5", "--sigma 1x5 is neither a number nor a file"),
+        ("smooth a.png -o b.png --sigma 1,1,1,1", "two or three lengths"),
+        ("smooth a.png -o b.png --sigma 1,2 --angle 1", "each axis does not use --angle"),
+        ("smooth a.png -o b.png --sigma 1 --volume --planes", "not allowed with"),
         ("smooth a.png -o b.png --sigma 1 --format tif", "--format tif contradicts -o b.png"),
         ("denoise a.png -o b.png --method bilateral --levels 2", "bilateral does not use --levels"),
         ("smooth a.png -o b.png --sigma 1 --volume --angle 1", "--volume does not use --angle"),
         ("smooth a.png -o b.png --sigma 1 --volume --sigma-across 2", "--direction"),
         ("smooth a.png -o b.png --sigma 1 --volume --kernel box_spline", "which is 2-D"),
         ("smooth a.png -o b.png --sigma 1 --volume --passes 1", "--passes selects the box spline"),
-        ("smooth a.png -o b.png --sigma 1 --direction 1,0,0", "without --volume"),
+        ("smooth a.png -o b.png --sigma 1 --planes --direction 1,0,0", "--planes does not use"),
         *(
             (f"denoise a.png -o b.png --spacing={text}", "--spacing")
             for text in ("1", "1,0", "1,-1", "1,nan", "1,1,1,1", "1um,1", "1,1parsec")

@@ -21,12 +21,11 @@ def no_data(value):
     return [(42113, "s", 0, str(value))]
 
 
-def test_reordered_axes_take_their_steps_along_and_name_the_header(cli, refused):
+def test_reordered_axes_take_their_steps_along_and_name_the_header(cli):
     nibabel.save(nibabel.Nifti1Image(np.ones((5, 6, 7), "f4"), np.diag([1, 2, 3, 1])), "in.nii")
     metadata = read_image("in.nii", axes="XYZ").metadata
     assert (metadata["z_spacing"], *metadata["pixel_size"]) == (1, 2, 3)
     assert "NIfTI header" in cli("smooth in.nii --axes XYZ --sigma 1 -o out.nii").errors[0]
-    assert "NIfTI header" in refused("smooth in.nii --axes XYZ --sigma 1 -o in.nii --overwrite")
 
 
 def test_xarray_with_zero_for_missing(cli, refused):
@@ -43,7 +42,7 @@ def test_xarray_with_zero_for_missing(cli, refused):
 
 
 @pytest.mark.parametrize("lazy", [False, True])
-def test_sidecars_of_gdal(refused, lazy):
+def test_sidecars_of_gdal(cli, lazy):
     tifffile.imwrite("a.tif", RAMP)
     tifffile.imwrite("a.tif.msk", (RAMP > 9).astype(np.uint8))
     data = read_image("a.tif", lazy=lazy).data
@@ -54,27 +53,6 @@ def test_sidecars_of_gdal(refused, lazy):
         f'<PAMDataset><PAMRasterBand band="1">{band}</PAMRasterBand></PAMDataset>'
     )
     assert_allclose(read_image("b.tif", lazy=lazy).data, np.where(RAMP == 7, np.nan, RAMP / 2 + 10))
-    assert "apply twice" in refused("smooth b.tif --sigma 1 -o b.tif --overwrite")
-
-
-@pytest.mark.parametrize(
-    ("options", "named"),
-    [
-        ({"imagej": True, "metadata": {"Info": "40x oil"}}, "ImageJ's Info"),
-        ({"ome": True, "metadata": {"Name": "well B2"}}, "OME image names"),
-        ({"ome": True, "metadata": {"Plane": {"PositionX": [3.0]}}}, "OME Plane"),
-    ],
-)
-def test_annotations_keep_an_input_from_being_replaced(refused, options, named):
-    tifffile.imwrite("in.tif", RAMP, **options)
-    assert named in refused("smooth in.tif --sigma 1 -o in.tif --overwrite")
-
-
-@pytest.mark.parametrize("name", ["own.ome.tif", "own.tif", "own.zarr", "own.ome.zarr"])
-def test_what_this_library_wrote_can_be_replaced(cli, name):
-    write_image(name, Image(np.stack([RAMP] * 2), "ZYX", metadata={"z_spacing": 2, "unit": "um"}))
-    cli(f"smooth {name} --sigma 1 -o {name} --overwrite")
-    assert read_image(name).metadata["z_spacing"] == 2
 
 
 @pytest.mark.parametrize("inherit", [True, False])
@@ -82,14 +60,9 @@ def test_fits_headers_are_neither_mixed_nor_left_dangling(cli, inherit):
     primary = fits.PrimaryHDU(header=fits.Header({"OBSERVAT": "Roque", "CROTA2": 30.0}))
     own = fits.Header({"INHERIT": inherit, "CDELT1": 2.0, "CPDIS1": "Lookup", "D2IMEXT": "x"})
     fits.HDUList([primary, fits.ImageHDU(RAMP, own)]).writeto("in.fits")
-    assert "distortion tables" in cli("smooth in.fits --sigma 1 -o out.fits").errors[0]
+    cli("smooth in.fits --sigma 1 -o out.fits")
     kept = set(fits.getheader("out.fits")) & {*own, "OBSERVAT", "CROTA2"}
     assert kept == ({"CDELT1", "OBSERVAT"} if inherit else {"CDELT1"})
-
-
-def test_a_pixel_size_that_fits_cannot_keep_is_named(cli):
-    write_image("in.tif", Image(RAMP, "YX", metadata={"pixel_size": (2, 2), "unit": "um"}))
-    assert "pixel size" in cli("smooth in.tif --sigma 1 -o out.fits").errors[0]
 
 
 def test_no_data_names_a_stored_value(cli):

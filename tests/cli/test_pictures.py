@@ -8,9 +8,9 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import splinewave as sw
-from splinewave.cli import cell_picture, pictures, subband_picture
-from splinewave.cli.stacks import Stack
-from splinewave.io import Image, write_image
+from splinewave.cli import subband_picture
+from splinewave.cli.pictures import as_png
+from splinewave.io import write_image
 
 
 @pytest.mark.parametrize(
@@ -41,19 +41,14 @@ def test_wavelets_refuses_a_plane_that_is_not_there(refused, noise):
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 9000), (2600, 2100), (40, 9, 8)])
 def test_pictures_are_neither_tiny_nor_huge(shape):
-    stack = Stack.of(Image(np.zeros(shape, np.float32), "TYX"[-len(shape) :]))
-    cells = np.ones(
-        1,
-        [
-            (n, float)
-            for n in ("row", "col", "radius", "major_radius", "minor_radius", "angle", "plane")
-        ],
-    )
-    made = [cell_picture.overlay(stack, cells, None)]
+    values = np.zeros(shape, np.float32)
+    fields = "row", "col", "radius", "major_radius", "minor_radius", "angle", "plane"
+    cells = np.ones(1, [(name, float) for name in fields])
+    made = as_png(lambda figure: sw.plot.overlay(values, cells, figure=figure))
     if len(shape) == 2:
-        made.append(pictures.disparity_preview(stack, None))
+        made += as_png(lambda figure: sw.plot.disparity(values, figure=figure))
     if shape == (2, 9000):
-        made.append(subband_picture.subbands(sw.gabor_transform(stack.values), "title"))
+        made.append(subband_picture.subbands(sw.gabor_transform(values), "title"))
     for content in made:
         assert 800 <= max(imread(io.BytesIO(content)).shape) <= 2500
 

@@ -68,7 +68,7 @@ def test_cells_by_chunks(cli, discs):
     image = np.stack([discs((32, 32), (12, 64)), discs((50, 20))])
     opaque = np.stack([image, np.full_like(image, 255)], -1)
     write_image("in.zarr", Image(opaque, "ZYXS", has_alpha=True), chunks=32)
-    cli(f"cells in.zarr --min-radius 3 --max-radius 10 -o found.csv {LIMIT}")
+    cli(f"cells in.zarr --planes --min-radius 3 --max-radius 10 -o found.csv {LIMIT}")
     found, cells = (
         np.genfromtxt("found.csv", delimiter=",", names=True),
         sw.detect_cells(image, 3, 10),

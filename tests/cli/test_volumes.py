@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from numpy.testing import assert_allclose
 
 import splinewave as sw
@@ -37,23 +38,92 @@ def volume(cli, noise):
         ),
         ("denoise --method anisotropic", lambda v: sw.denoise_anisotropic(v, **SPACE)),
         ("denoise --method bilateral", lambda v: sw.denoise_bilateral(v, **SPACE)),
+        ("smooth --sigma 2,0,0.5um", lambda v: sw.gaussian_filter(v, (2, 0, 2))),
+        ("smooth --sigma 4,2,1 --kernel gaussian", lambda v: sw.gaussian_filter(v, 1)),
+        ("smooth --sigma 1 --spacing 1,1um", lambda v: sw.gaussian_filter(v, 1)),
+        ("deconvolve --sigma 1,0.5,0.25um", lambda v: sw.deconvolve(v, sigma=1, axes=(0, 1, 2))),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_a_volume_has_the_spacing_of_its_file(cli, volume, command, expected):
-    assert all("noise of" in line for line in cli(f"{command} v.tif --volume -o out.tif").errors)
+    assert all("noise of" in line for line in cli(f"{command} v.tif -o out.tif").errors)
     assert_allclose(read_image("out.tif").data, expected(volume), atol=1e-3)
 
 
-def test_planes_take_units_and_say_that_they_are_planes(cli, volume):
-    (line,) = cli("smooth v.tif --sigma 1um -o a.tif").errors
-    assert "--volume" in line
+def test_planes_take_units(cli, volume):
+    assert cli("smooth v.tif --planes --sigma 1um -o a.tif").errors == []
     assert_allclose(read_image("a.tif").data, sw.gaussian_filter(volume, (0, 2, 4)), atol=1e-3)
-    assert cli("smooth v.tif --sigma 2 -o b.tif --quiet").errors == []
+    assert cli("smooth v.tif --sigma 2 -o b.tif --planes").errors == []
     assert_allclose(read_image("b.tif").data, sw.elliptical_filter(volume, 2), atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--sigma 2 --sigma-across 1 --angle 1", {"sigma_across": 1, "angle": 1}),
+        ("--sigma 2 --kernel box_spline", {"kernel": "box_spline"}),
+        ("--sigma 2,2", {}),
+        ("--sigma 2 --spacing 1,1", {}),
+    ],
+)
+def test_a_flag_without_a_form_for_volumes_asks_for_planes(cli, volume, flags, options):
+    (line,) = cli(f"smooth v.tif {flags} -o a.tif").errors
+    assert "as with --planes" in line
+    assert_allclose(read_image("a.tif").data, sw.elliptical_filter(volume, 2, **options), atol=0.1)
+
+
+def test_four_nuclei_give_four_rows(cli):
+    z, y, x = np.mgrid[0:24:1.0, 0:48:0.5, 0:48:0.5]
+    centres = [(10, 12, 12), (12, 14, 34), (13, 34, 14), (11, 33, 33)]
+    inside = sum(np.hypot(z - a, np.hypot(y - b, x - c)) < 5 for a, b, c in centres)
+    counts = np.random.default_rng(0).poisson(3 + 12 * inside).astype(np.uint16)
+    write_image("a.tif", Image(counts, "ZYX").with_spacing((1, 0.5, 0.5), "um"))
+    command = "cells a.tif --min-radius 3um --max-radius 8um --table -"
+    assert len(cli(command).out.splitlines()) == 1 + 4
+    assert len(cli(command, "--planes").out.splitlines()) > 30
+
+
+ASKING = "cells --min-radius 3 --max-radius 6", "orientation", "deconvolve --sigma 1"
+
+
+@pytest.mark.parametrize("command", ASKING)
+def test_an_uncalibrated_stack_is_not_guessed_at(cli, refused, volume, command):
+    line = refused(f"{command} bare.tif -o out/")
+    assert all(word in line for word in ("bare.tif", "--volume", "--planes"))
+    for number, flags in enumerate(["--volume", "--planes", "--spacing 2,1,1", "--axes TYX"]):
+        cli(f"{command} bare.tif {flags} -o {number}/")
+
+
+@pytest.mark.parametrize("kind", ["FREQ", "VRAD", "WAVE", "STOKES", "TIME"])
+def test_only_space_is_spatial(cli, volume, kind):
+    cards = {f"{key}{n}": at for n in (1, 2, 3) for key, at in [("CDELT", 2.0), ("CUNIT", "m")]}
+    fits.writeto("a.fits", volume, fits.Header(cards | {"CTYPE3": kind}))
+    assert cli("smooth a.fits --sigma 2 -o b.fits").errors == []
+    assert_allclose(fits.getdata("b.fits"), sw.elliptical_filter(volume, 2), atol=1e-3)
+    cli("orientation a.fits --no-preview -o c.fits")
+    assert fits.getdata("c.fits").shape == volume.shape
+
+
+def test_denoising_along_time(cli, refused):
+    scene = 30 * np.random.default_rng(0).random((32, 32))
+    movie = np.random.default_rng(1).normal(scene, 10, (2, 16, 32, 32)).astype(np.float32)
+    write_image("a.tif", movie.swapaxes(0, 1), axes="TCYX")
+    cli("denoise a.tif --noise-sigma 10 --time -o time.tif")
+    cli("denoise a.tif --noise-sigma 10 -o frames.tif")
+    along, apart = (read_image(name).data for name in ("time.tif", "frames.tif"))
+    assert_allclose(along[:, 1], sw.denoise_wavelet(movie[1], 10, axes=(0, 1, 2)), atol=1e-3)
+    assert np.std(along - scene) < 0.8 * np.std(apart - scene)
+    assert "--time needs a T axis" in refused("denoise a.tif --axes ZCYX --time -o b.tif")
+
+
+def test_displacement_takes_calibrated_stacks_for_volumes(cli, volume):
+    cli("displacement v.tif v.tif --no-preview -o a.npy")
+    cli("displacement v.tif v.tif --no-preview --planes -o b.npy")
+    assert (np.load("a.npy").shape[-1], np.load("b.npy").shape[-1]) == (3, 2)
+
+
 def test_an_uncalibrated_file(cli, refused, volume):
+    assert "one by one" in cli("smooth bare.tif --sigma 1 -o planes.tif").errors[0]
     assert "--spacing" in refused("smooth bare.tif --volume --sigma 1um -o a.tif")
     assert "--spacing" in refused("smooth v.tif --volume --sigma 1um --spacing 2,1,1 -o a.tif")
     assert "three" in refused("smooth v.tif --volume --sigma 1 --spacing 1,1 -o a.tif")

@@ -7,6 +7,11 @@ from splinewave.io import read_image
 
 
 @pytest.fixture
+def in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
 def noise():
     """Seeded samples that span the dtype, or 0 to 100 for floats."""
     rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from splinewave.io import check_writable, read_image, write_image
-from splinewave.io.atomic import atomic_output, atomic_store
+from splinewave.io.atomic import atomic_output, atomic_store, together
 
 ONES = np.ones((4, 4), np.uint8)
 
@@ -101,3 +101,18 @@ def test_overwriting_keeps_links_and_permissions(tmp_path):
     assert link.is_symlink()
     assert real.stat().st_mode & 0o777 == 0o600
     np.testing.assert_array_equal(read_image(real).data, ONES)
+
+
+def test_outputs_that_belong_together_appear_together_or_not_at_all(tmp_path):
+    def write(last):
+        with together():
+            for name in ("a.zarr", "b.tif"):
+                write_image(tmp_path / name, np.ones((2, 2)))
+            assert not list(tmp_path.glob("[ab].*"))
+            write_image(tmp_path / "c.png", last, dtype="uint8")
+
+    with pytest.raises(ValueError, match="do not fit"):
+        write([[300]])
+    assert os.listdir(tmp_path) == []
+    write([[3]])
+    assert sorted(os.listdir(tmp_path)) == ["a.zarr", "b.tif", "c.png"]

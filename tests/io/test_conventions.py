@@ -22,11 +22,7 @@ VALUES = np.random.default_rng(0).integers(1, 200, (3, 12, 10)).astype(np.uint16
 PLACE = {"crs": "EPSG:32632", "transform": rasterio.Affine(30, 0, 5e5, 0, -20, 4e6)}
 MICRONS = {"type": "space", "unit": "micrometer"}
 needs_files = pytest.mark.skipif(bool(why := data.why_absent("files")), reason=why)
-
-
-@pytest.fixture(autouse=True)
-def _in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_a_new_folder")
 
 
 def geotiff(values, **options):

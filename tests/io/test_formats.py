@@ -27,11 +27,7 @@ SKY = {
 }
 AFFINE = np.array([[0, -3, 0, 10], [2, 0, 0, -20], [0, 0, 4, 30], [0, 0, 0, 1.0]])
 needs_files = pytest.mark.skipif(bool(why := data.why_absent("files")), reason=why)
-
-
-@pytest.fixture(autouse=True)
-def _in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_a_new_folder")
 
 
 def read(path, **options):
@@ -83,8 +79,7 @@ def test_fits_extensions_are_series():
     ).writeto("a.fits")
     with pytest.raises(ImageFileError, match=r"2 separate images \(SCI"):
         read_image("a.fits")
-    write_image("b.fits", image := read("a.fits", series=1))
-    assert image.metadata["omitted"] == ("2 other extensions",)
+    write_image("b.fits", read("a.fits", series=1))
     assert_array_equal(fits.getdata("b.fits"), CUBE)
     assert fits.getheader("b.fits")["TELESCOP"] == "HST"
 

@@ -59,3 +59,34 @@ def test_import_loads_no_decoder(run_python):
         print(*{"numba", "PIL", "tifffile", "imagecodecs", "dask", "zarr"} & sys.modules.keys())
     """
     assert run_python(code=code).strip() == ""
+
+
+SCALE = {"pixel_size": (0.5, 0.25), "z_spacing": 2.0, "unit": "mm"}
+
+
+@pytest.mark.parametrize(
+    ("axes", "metadata", "spatial", "spacing"),
+    [
+        ("ZCYX", SCALE, (0, 2, 3), (2, 0.5, 0.25)),
+        ("ZYXS", SCALE, (0, 1, 2), (2, 0.5, 0.25)),
+        ("CZYX", SCALE, (2, 3), (0.5, 0.25)),  # one plane is no volume
+        ("TCYX", SCALE, (2, 3), (0.5, 0.25)),
+        ("ZCYX", SCALE | {"z_type": "spectral"}, (2, 3), (0.5, 0.25)),
+        ("ZCYX", {"pixel_size": (1, 1)}, (2, 3), (1, 1)),
+        ("ZCYX", {"z_spacing": 2}, (2, 3), None),
+    ],
+)
+def test_spatial_axes_and_spacing(axes, metadata, spatial, spacing):
+    image = Image(np.zeros((4, 1, 5, 3)), axes, metadata=metadata)
+    assert (image.spatial_axes, image.spacing) == (spatial, spacing)
+
+
+def test_another_spacing_converts_the_other_lengths():
+    metadata = SCALE | {"translation": {"X": 3.0, "T": 5.0}, "dpi": (72, 72)}
+    image = Image(np.zeros((4, 5, 3)), "ZYX", metadata=metadata).with_spacing((254, 127), "um")
+    assert image.spacing == pytest.approx((2000, 254, 127))
+    assert image.metadata["translation"] == pytest.approx({"X": 3000, "T": 5})
+    assert image.metadata["dpi"] == pytest.approx((100, 200))
+    for spacing in (1, (1, 0), (1, 1, 1, 1)):
+        with pytest.raises(ValueError, match="spacing must"):
+            image.with_spacing(spacing, "um")

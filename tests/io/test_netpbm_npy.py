@@ -39,14 +39,15 @@ def test_pfm(noise, file_of, assert_reads, order, scale, kind, shape):
     ("content", "message"),
     [
         (b"P5 2 2 255\n123", "truncated"),
-        (b"P2 2 2 255\n1 2 3\n", "holds 3 samples"),
-        (b"P2 1 1 255\n \n", "holds 0 samples"),
+        (b"P2 2 2 255\n1 2 3\n", "truncated"),
+        (b"P2 1 1 255\n \n", "truncated"),
         (b"P2 2 1 255\n1 -2\n", "whole numbers"),
-        (b"P2 1 1 255\n4294967297\n", "above its largest"),
-        (b"P1 2 1 02", "above its largest"),
+        (b"P2 1 1 255\n4294967297\n", "4294967297"),
+        (b"P1 2 1 02", "corrupt"),
+        (b"P2 1 1 9\n10\n", "above its largest"),
         (b"P5 1 1 0\n\0", "largest value"),
         (b"P5 0 1 255\n", "no image"),
-        (b"P5 -1 1 255\n", "header"),
+        (b"P5 -1 1 255\n", "corrupt"),
         (b"P5 1 1 255\n\0P5 1 1 255\n\0", "several images"),
         (b"Pf 1 1 0\n\0\0\0\0", "byte order"),
         (b"Pf 99999 99999 -1\n", "max_pixels="),
@@ -55,6 +56,13 @@ def test_pfm(noise, file_of, assert_reads, order, scale, kind, shape):
 def test_bad_netpbm(file_of, content, message):
     with pytest.raises(ImageFileError, match=message):
         read_image(file_of(content))
+
+
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n", b" \n"])
+def test_pfm_samples_that_look_like_white_space(file_of, assert_reads, line_end):
+    samples = b"\n \n?\0\0\x80?"
+    path = file_of(line_end.join([b"Pf", b"2 1", b"-1.0", samples]))
+    assert_reads(path, np.frombuffer(samples, "<f4")[None], "YX")
 
 
 def test_twelve_bit_pgm_keeps_its_white_while_the_values_fit(file_of, tmp_path):

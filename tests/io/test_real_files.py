@@ -49,4 +49,4 @@ def test_the_picture_is_what_pillow_shows_and_survives_writing(name, tmp_path, a
         again = assert_reads(
             tmp_path / "a.tif", image.data, image.axes, image.has_alpha, lazy=False
         )
-        assert again.metadata.keys() == image.metadata.keys() - {"omitted"}
+        assert again.metadata.keys() == image.metadata.keys()

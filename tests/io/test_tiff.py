@@ -58,6 +58,7 @@ def end_chain_after(path, pages):
         {},
         {"byteorder": ">", "bigtiff": True},
         {"compression": "lzw", "predictor": True, "rowsperstrip": 7, "byteorder": ">"},
+        {"compression": "zlib", "predictor": True, "rowsperstrip": 7, "byteorder": ">"},
         {"compression": "zstd", "tile": (16, 32)},
         {"tile": (16, 16), "metadata": None},
     ],
@@ -127,6 +128,15 @@ def test_color_spaces(noise, tiff_of, assert_reads):
         read_image(tiff_of(luma, photometric="cielab"))
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_jpeg_tile_that_is_cut_short(noise, tiff_of, lazy):
+    path = tiff_of(noise((16, 16)), compression="jpeg", tile=(16, 16))
+    with tifffile.TiffFile(path) as tiff:
+        (count,) = tiff.pages.first.databytecounts
+    with pytest.raises(ImageFileError, match="no end marker"):
+        np.asarray(read_image(retag(path, TileByteCounts=count - 40), lazy=lazy).data)
+
+
 def test_extra_samples(noise, tiff_of, assert_reads):
     values = noise((5, 7, 5))
     path = tiff_of(values[..., :4], photometric="rgb", extrasamples=["unspecified"])
@@ -142,6 +152,9 @@ def test_extra_samples(noise, tiff_of, assert_reads):
 def test_pages_that_are_alike_are_stacked(noise, pages_of, assert_reads):
     planes, tables = noise((3, 8, 6)), noise((3, 3, 256), "uint16")
     assert_reads(pages_of(*((plane, {}) for plane in planes)), planes, "QYX")
+    for metadata in (None, {}):
+        path = pages_of(*((plane, {}) for plane in planes), compression="zlib", metadata=metadata)
+        assert_reads(path, planes, "QYX")
     pages = zip(planes, [{}, {"compression": "lzw"}, {}], strict=True)
     assert_reads(pages_of(*pages, metadata=None), planes, "QYX")
     pages = [(plane, {"colormap": table}) for plane, table in zip(planes, tables, strict=True)]
@@ -198,6 +211,9 @@ def test_ome_set_of_files(noise, tmp_path, assert_reads):
         read_image(tmp_path / "1.tif")
     retag(tmp_path / "1.tif", ImageDescription=description.replace('Z="2"', 'Z="2000000000"'))
     with pytest.raises(ImageFileError, match="claims 2,000,000,000 planes"):
+        read_image(tmp_path / "1.tif")
+    retag(tmp_path / "1.tif", ImageDescription=description.replace('X="8"', 'X="800000000"'))
+    with pytest.raises(ImageFileError, match="claims 200,000,000 planes"):
         read_image(tmp_path / "1.tif")
 
 

@@ -1,4 +1,5 @@
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -46,7 +47,6 @@ def test_ome_zarr_at_full_resolution(noise, tmp_path, assert_reads, version):
         "channel_names": ("a", "b"),
         "flavor": "ome",
         "omero": ome["omero"],
-        "omitted": ("1 other array", "OME metadata, which needs a name that ends in .ome.zarr"),
     }
 
 
@@ -166,3 +166,33 @@ def test_a_store_keeps_the_chunks_of_its_source(tmp_path, noise, options, chunks
     written = zarr.open_array(tmp_path / "b.zarr")
     assert written.chunks == expected
     np.testing.assert_array_equal(written[...], values.transpose(2, 0, 1))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (('"0.5"', '"0.6"'), "version 0.6"),
+        (('"0.5"', '"0.50"'), "version 0.50"),
+        (('"type": "scale"', '"type": "affine"'), "transformation"),
+    ],
+)
+def test_ome_zarr_that_we_do_not_know_is_refused(tmp_path, change, message):
+    write_image(tmp_path / "a.ome.zarr", np.ones((4, 5)))
+    description = tmp_path / "a.ome.zarr" / "zarr.json"
+    description.write_text(description.read_text().replace(*change))
+    with pytest.raises(ImageFileError, match=message):
+        read_image(tmp_path / "a.ome.zarr")
+
+
+def test_a_failed_write_leaves_no_store_behind_its_late_tasks(tmp_path, monkeypatch):
+    store = zarr.Array.__setitem__
+
+    def late(array, box, values):
+        (partial,) = tmp_path.iterdir()
+        shutil.rmtree(partial)  # as when another task has failed
+        store(array, box, values)
+
+    monkeypatch.setattr(zarr.Array, "__setitem__", late)
+    with pytest.raises(OSError, match=r"cannot write .*a\.zarr"):
+        write_image(tmp_path / "a.zarr", np.ones((4, 5)))
+    assert not list(tmp_path.iterdir())

@@ -102,3 +102,32 @@ def test_tiff_files_open_with_their_metadata(extension, axes):
     np.testing.assert_array_equal(image.data, SAMPLES, strict=True)
     assert image.axes == axes
     assert {key: image.metadata[key] for key in METADATA} == METADATA
+
+
+FILES = HERE / "files-1"
+# Each file's unit, and the key of its own header.
+FORMATS = {
+    "image.fits": ("deg", "fits_header"),
+    "image.nii": ("mm", "nifti_header"),
+    "image.mrc": ("\N{LATIN CAPITAL LETTER A WITH RING ABOVE}", "mrc_header"),
+    "image.ome.zarr": ("mm", "translation"),
+    "geo.tif": ("m", "geotiff"),
+    "geo.zarr": ("m", "geotiff"),
+}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_other_formats_open_with_their_place(name):
+    image, (unit, header) = sw.io.read_image(FILES / name), FORMATS[name]
+    expected = np.ma.masked_equal(SAMPLES[0], 7) if "geo" in name else SAMPLES
+    assert image.data.tolist() == expected.tolist()
+    assert image.spacing == ((2, 0.5, 0.25) if unit not in ("deg", "m") else (0.5, 0.25))
+    assert image.metadata["unit"] == unit
+    assert image.metadata[header]
+
+
+@pytest.mark.parametrize("name", ["image.fits", "image.nii", "image.mrc", "geo.tif"])
+def test_pickled_images_are_written_as_they_were(name, tmp_path):
+    sw.io.write_image(tmp_path / name, pickle.loads((FILES / "images.pickle").read_bytes())[name])
+    old, new = (sw.io.read_image(folder / name) for folder in (FILES, tmp_path))
+    assert (new.data.tolist(), new.metadata) == (old.data.tolist(), old.metadata)

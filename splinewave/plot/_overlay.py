@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from splinewave import plot
-from splinewave.cli.pictures import as_png, finish_panel, plane_panels
-from splinewave.cli.stacks import Index, Stack
+from splinewave._core import checks
 from splinewave.jit.core.memory import Array
+from splinewave.plot import _cells
+from splinewave.plot._planes import Index, Titles, finish_panel, numbered, plane_panels
 
 _OUTLINE, _NUMBER = "#ff9f1c", "#5ff0ff"
 # Beyond these, outlines would merge, and they and the numbers take long to draw.
@@ -20,48 +21,97 @@ _MOST_OUTLINES, _MOST_NUMBERS = 20_000, 1500
 _LEAST_RADIUS, _DIGIT = 1.5, 6.5
 
 
-def overlay(stack: Stack, cells: Array, labels: Any) -> bytes:
-    """The edges of `labels`, or if that is None the ellipses. `cells` has the field ``plane``."""
-    leading, (rows, columns) = stack.shape[:-2], stack.shape[-2:]
-    figure, panels, side = plane_panels(stack)
+def overlay(
+    image: Any,
+    cells: Array | None = None,
+    labels: Any = None,
+    *,
+    channel_axis: int | None = None,
+    stain_axis: int | None = None,
+    titles: Titles | None = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Outline and number the cells in an image, or in up to 12 planes of a stack or a volume.
+
+    A large image is reduced, by chunks if it is a Dask array. Cells too small to outline are dots.
+
+    Parameters
+    ----------
+    image : array of shape (..., rows, columns)
+    cells : structured array, optional
+        All that `detect_cells` found in `image`. Their ellipses are drawn.
+    labels : integer array shaped like `image` without its colours, optional
+        Their edges are drawn in place of ellipses. The cells of a volume need them.
+    channel_axis : int, optional
+        The axis of `image` that holds colours, if there is one.
+    stain_axis : int, optional
+        An axis of the stack along which each plane gets its own contrast. The others share one.
+    titles : callable, optional
+        From the index of a plane to its title.
+    figure : Figure, optional
+        An empty one to draw in. It is resized to suit the planes.
+
+    Returns
+    -------
+    figure : Figure
+        Its axes are the planes.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> from matplotlib.figure import Figure
+    >>> image = np.hypot(*np.mgrid[-20:21, -20:21]) < 9
+    >>> sw.plot.overlay(image, sw.detect_cells(image, 4, 20), figure=Figure()).axes[0].get_title()
+    '1 cell'
+    """
+    image = image if checks.is_lazy(image) else np.asanyarray(image)
+    if channel_axis is not None:
+        image = np.moveaxis(image, checks.axis("channel_axis", channel_axis, image.ndim), -1)
+    shape = image.shape[: image.ndim - (channel_axis is not None)]
+    if len(shape) < 2 or not image.size:
+        raise ValueError(f"image must have rows and columns, got shape {image.shape}")
+    if labels is not None and np.shape(labels) != shape:
+        raise ValueError(f"labels must have shape {shape}, got {np.shape(labels)}")
+    if cells is not None and "z" in (cells.dtype.names or ()):
+        cells = None  # only labels show where these cross a plane
+    if cells is None and labels is None:
+        raise ValueError("give labels, or cells that were found in planes")
+    if stain_axis is not None:
+        stain_axis = checks.axis("stain_axis", stain_axis, len(shape) - 2)
+    rows, columns = shape[-2:]
+    figure, panels, side = plane_panels(shape, figure)
     step, zoom = math.ceil(max(rows, columns) / side), side / max(rows, columns)
     steps = min(step, rows), min(step, columns)
-    planes = {index: _reduced(stack.values[index], steps) for index in panels}
+    planes = {index: _reduced(image[index], steps) for index in panels}
     painted = {index: labels[index][::step, ::step] for index in panels if labels is not None}
-    if stack.lazy:
+    if checks.is_lazy(image) or checks.is_lazy(labels):
         import dask
 
         planes, painted = dask.compute(planes, painted)
     numbers = []
-    for index, plane in _stretched(planes, stack).items():
-        ax, extent = (
-            panels[index],
-            (-0.5, plane.shape[1] * steps[1] - 0.5, plane.shape[0] * steps[0] - 0.5, -0.5),
-        )
+    for index, plane in _stretched(planes, stain_axis).items():
+        ax, found = panels[index], _in_plane(cells, index, shape[:-2])
+        extent = -0.5, plane.shape[1] * steps[1] - 0.5, plane.shape[0] * steps[0] - 0.5, -0.5
         ax.imshow(plane, cmap="gray", vmin=0, vmax=1, extent=extent)
-        flat = np.ravel_multi_index(index, leading) if leading else 0
-        found = cells[cells["plane"] == flat]
-        spots = np.c_[np.arange(len(found)) + 1, found["col"], found["row"], found["radius"]]
-        if labels is not None and ("z" in (cells.dtype.names or ()) or step == 1):
+        if found is None or (labels is not None and step == 1):
             spots = _spots(painted[index], step)
+        else:
+            spots = np.c_[np.arange(len(found)) + 1, found["col"], found["row"], found["radius"]]
         radius = np.median(spots[:, 3]) * zoom if len(spots) else math.inf
         if len(spots) > _MOST_OUTLINES or radius < _LEAST_RADIUS:
             ax.plot(*spots[:, 1:3].T, "s", color=_OUTLINE, markersize=1.2, markeredgewidth=0)
         elif labels is None:
-            plot.cells(found, ax=ax, edgecolor=_OUTLINE, linewidth=min(radius / 6, 1.2))
+            _cells.cells(found, ax=ax, edgecolor=_OUTLINE, linewidth=min(radius / 6, 1.2))
         else:
-            ax.add_collection(
-                LineCollection(
-                    [_edges(painted[index]) * step], color=_OUTLINE, linewidth=min(radius / 8, 1)
-                )
-            )
+            edges = [_edges(painted[index]) * step]
+            ax.add_collection(LineCollection(edges, color=_OUTLINE, linewidth=min(radius / 8, 1)))
         numbers += [
             (ax, x, y, f"{n:.0f}")
             for n, x, y, r in spots
             if 2 * r * zoom >= _DIGIT * (len(f"{n:.0f}") + 1)
         ]
-        count = f"{len(spots)} cell{'s' * (len(spots) != 1)}"
-        finish_panel(ax, rows, columns, ": ".join(filter(None, [stack.title(index), count])))
+        parts = (titles or numbered)(index), f"{len(spots)} cell{'s' * (len(spots) != 1)}"
+        finish_panel(ax, rows, columns, ": ".join(filter(None, parts)))
     for ax, x, y, text in numbers if len(numbers) <= _MOST_NUMBERS else ():
         ax.text(
             x,
@@ -75,7 +125,13 @@ def overlay(stack: Stack, cells: Array, labels: Any) -> bytes:
             clip_on=True,
             in_layout=False,
         )
-    return as_png(figure)
+    return figure
+
+
+def _in_plane(cells: Array | None, index: Index, leading: Index) -> Array | None:
+    if cells is None or not leading:
+        return cells
+    return np.asarray(cells[cells["plane"] == np.ravel_multi_index(index, leading)])
 
 
 def _spots(labels: Array, step: int) -> Array:
@@ -111,9 +167,9 @@ def _reduced(plane: Any, steps: Sequence[int]) -> Any:
     return whole.reshape(rows, steps[0], columns, steps[1], *plane.shape[2:]).mean((1, 3))
 
 
-def _stretched(planes: dict[Index, Array], stack: Stack) -> dict[Index, Array]:
+def _stretched(planes: dict[Index, Array], stain_axis: int | None) -> dict[Index, Array]:
     """From 0 to 1, alike for all planes of a channel. A few hot pixels do not darken the rest."""
-    channels = {index: stack.position(index).get("C") for index in planes}
+    channels = {index: 0 if stain_axis is None else index[stain_axis] for index in planes}
     result: dict[Index, Array] = {}
     for channel in set(channels.values()):
         own = {

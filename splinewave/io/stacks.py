@@ -1,20 +1,20 @@
-"""An image with named axes, seen as a stack of planes."""
+"""An image with named axes, seen as a stack of planes or volumes."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from splinewave._core.checks import result_dtype
-from splinewave.cli.console import Console
-from splinewave.io import Image
+from splinewave.io import _fits, _geo, _nifti
 from splinewave.io._errors import optional
+from splinewave.io._image import Image
 from splinewave.io._metadata import PLACEMENTS
 
 Index = tuple[int, ...]
 
-_SCALE = ("pixel_size", "z_spacing", "unit", "frame_interval", "dpi", "translation", *PLACEMENTS)
+_PLACE = {"pixel_size", "z_spacing", "z_type", "unit", "dpi", "translation", *PLACEMENTS}
+_PLACE |= {"frame_interval", "frame_step"}
 
 
 class Stack(NamedTuple):
@@ -72,19 +72,46 @@ class Stack(NamedTuple):
             *np.argsort(self.order).tolist(), *range(len(self.order), values.ndim)
         )
 
-    def image_of(self, values: Any) -> Image:
-        """A view of a number or a vector for each pixel, with the file's axes and scale."""
+    def image_of(self, values: Any, **described: Any) -> Image:
+        """A view of a number or a vector for each pixel, with the file's axes and place.
+
+        Nothing that describes the file's values is kept. `described` is added to the metadata.
+        """
         axes = "".join(self.axes[axis] for axis in np.argsort(self.order))
         axes += "S" * (values.ndim > len(axes))
-        scale = {key: value for key, value in self.metadata.items() if key in _SCALE}
-        return Image(self.in_file_order(values), axes, metadata=scale)
+        metadata = {key: value for key, value in self.metadata.items() if key in _PLACE}
+        if "fits_header" in metadata:
+            metadata |= _fits.place_only(self.metadata, len(self.axes), self.channel)
+        if "nifti_header" in metadata:
+            metadata |= _nifti.place_only(metadata)
+        if "geotiff" in metadata:
+            metadata |= _geo.place_only(metadata)
+        return Image(self.in_file_order(values), axes, metadata=metadata | described)
 
-    def with_color_axis(self) -> "Stack":
-        return (
-            self
-            if self.channel_axis
-            else self._replace(values=self.values[..., None], channel_axis=-1)
+    def plane(self, index: Index) -> "Stack":
+        """The image or volume at a place along the first axes."""
+        alpha = None if self.alpha is None else self.alpha[index]
+        return self._replace(values=self.values[index], alpha=alpha, axes=self.axes[len(index) :])
+
+    def filtered(self, function: Callable[..., Any], ndim: int) -> Any:
+        """Call a filter on the last `ndim` axes.
+
+        Fully transparent pixels count as missing: they keep their colour, and give none away.
+        """
+        values = self.visible()
+        axes = tuple(range(len(self.axes)))[-ndim:]
+        result = function(values, axes=axes, channel_axis=self.channel_axis)
+        may_have_gaps = values.dtype.kind == "f" or np.ma.isMaskedArray(
+            getattr(values, "_meta", values)
         )
+        if self.channel_axis and may_have_gaps:
+            # A filter of colours skips a pixel that lacks one. Its other bands keep their values.
+            ma = (optional("dask.array") if self.lazy else np).ma
+            result, values = (
+                ma.filled(each.astype(result.dtype), np.nan) for each in (result, values)
+            )
+            result = np.where(np.isnan(result), values, result)
+        return result if self.alpha is None else np.where(self.hidden, self.values, result)
 
     def only(self, channel: int | None) -> "Stack":
         """Keep one channel of axis C, or failing that one colour."""
@@ -93,7 +120,7 @@ class Stack(NamedTuple):
         axis = self.axes.index("C") if "C" in self.axes else len(self.axes)
         count = (*self.values.shape, 1)[axis]
         if not 0 <= channel < count:
-            raise ValueError(f"--channel must be from 0 to {count - 1}, got {channel}")
+            raise ValueError(f"channel must be from 0 to {count - 1}, got {channel}")
         if "C" in self.axes:
             cut = (*(slice(None),) * axis, slice(channel, channel + 1))
             alpha = None if self.alpha is None else self.alpha[cut]
@@ -113,14 +140,6 @@ class Stack(NamedTuple):
 
     def title(self, index: Index) -> str:
         return ", ".join(f"{axis}={at}" for axis, at in self.position(index).items())
-
-
-def each_plane(shape: tuple[int, ...], console: Console) -> Iterator[Index]:
-    """Count through a stack of this shape, with a progress bar."""
-    with console.progress(math.prod(shape), "plane") as bar:
-        for index in np.ndindex(shape):
-            yield index
-            bar.update()
 
 
 def aligned(other: Stack, image: Stack, what: str) -> Any:
