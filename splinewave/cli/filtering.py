@@ -4,6 +4,7 @@ import argparse
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,8 +60,6 @@ def _process(job: runner.Job, filter: Filter, maps: dict[str, Stack]) -> None:
     if image.metadata.get("categorical"):
         raise ValueError("it holds labels, and a mean of labels is no label")
     space = space_of(image, options, asks=filter.asks, uses_spacing=filter.uses_spacing)
-    if space.axes == "ZYX" and image.metadata.get("z_type") == "unknown":
-        del image.metadata["z_type"]
     if filter.check:
         filter.check(image, space)
     settings = space.in_pixels(filter.settings)
@@ -86,8 +85,9 @@ def _process(job: runner.Job, filter: Filter, maps: dict[str, Stack]) -> None:
     function = functools.partial(filter.function, **settings)
     result = _apply(function, stack, fitted, len(space.axes), job.console)
 
+    filtered = replace(image.with_color(stack.in_file_order(result)), metadata=stack.metadata)
     clipped = job.write(
-        {"output": image.with_color(stack.in_file_order(result))},
+        {"output": filtered},
         dtype=dtype,
         # An overshoot is the filter's doing; a type too narrow for the input is the user's.
         clip=options.clip or bool(np.can_cast(image.data.dtype, dtype)),

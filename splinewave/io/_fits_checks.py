@@ -21,8 +21,10 @@ def count_units(path: Path) -> int:
     """Follow the headers to the end of the file, and refuse one that cannot be true."""
     count = 0
     with unzipped(path) as file:
-        while True:
-            counts = _header(file, count)
+        block = file.read(_BLOCK)
+        # The standard allows records of any other kind after the last unit.
+        while not count or block.startswith(b"XTENSION"):
+            counts = _header(block, file, count)
             _check(counts, count)
             start, size = file.tell(), _data_bytes(counts)
             count += 1
@@ -31,16 +33,14 @@ def count_units(path: Path) -> int:
             if size and not file.read(1):
                 check_holds(start + size, file.seek(0, os.SEEK_END))
             file.read(-size % _BLOCK)
-            # The standard allows records of any other kind after the last unit.
-            if not file.peek(8).startswith(b"XTENSION"):  # type: ignore[attr-defined]
-                return count
+            block = file.read(_BLOCK)
+    return count
 
 
-def _header(file: BinaryIO, number: int) -> dict[str, int]:
+def _header(block: bytes, file: BinaryIO, number: int) -> dict[str, int]:
     """The cards that give sizes. Of repeated ones, astropy's parsers take different copies."""
     counts: dict[str, int] = {}
     for _ in range(_LONGEST_HEADER // _BLOCK):
-        block = file.read(_BLOCK)
         for start in range(0, len(block), _CARD):
             card = block[start : start + _CARD]
             if card[:8].rstrip(b" \0") == b"END":
@@ -51,7 +51,7 @@ def _header(file: BinaryIO, number: int) -> dict[str, int]:
                     raise _corrupt(number, f"{key} = {text}")
                 if counts.setdefault(key, int(text)) != int(text):
                     raise _corrupt(number, f"two values of {key}")
-        if len(block) < _BLOCK:
+        if not (block := file.read(_BLOCK)):
             break
     raise Refusal(f"it is truncated or corrupt: the header of its unit {number} does not end")
 
@@ -69,7 +69,7 @@ def _check(counts: dict[str, int], number: int) -> None:
     for key in ("BITPIX", "NAXIS", *(f"NAXIS{n + 1}" for n in range(counts.get("NAXIS", 0)))):
         if key not in counts:
             raise _corrupt(number, f"no {key}")
-    if counts.get("ZNAXIS"):
+    if counts.get("ZNAXIS") and "TFIELDS" in counts:  # an unpacked image may keep such cards
         shape = [counts.get(f"ZNAXIS{n + 1}", 0) for n in range(counts["ZNAXIS"])]
         tile = [counts.get(f"ZTILE{n + 1}", 1 if n else shape[0] or 1) for n in range(len(shape))]
         tiles = math.prod(math.ceil(size / step) for size, step in zip(shape, tile, strict=True))

@@ -35,14 +35,11 @@ class Stack(NamedTuple):
         order = (*(i for i, axis in enumerate(axes) if axis not in core), *map(axes.index, core))
         values = image.color.transpose(*order, *range(len(order), image.color.ndim))
         alpha = image.alpha.transpose(order) if image.has_alpha else None
-        return cls(
-            values,
-            alpha,
-            "".join(axes[i] for i in order),
-            order,
-            image.channel_axis,
-            image.metadata,
-        )
+        metadata = dict(image.metadata)
+        if "Z" in core and metadata.get("z_type") == "unknown":
+            del metadata["z_type"]  # the caller has decided
+        names = "".join(axes[i] for i in order)
+        return cls(values, alpha, names, order, image.channel_axis, metadata)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -125,6 +125,27 @@ def test_nor_are_those_of_other_programs(refused):
         assert "it holds labels" in refused(f"smooth {name} --sigma 1 -o c.tif")
 
 
+def test_a_map_that_may_be_a_stack_keeps_its_voxels_as_a_volume(cli, refused):
+    with mrcfile.new("a.mrc", CUBE) as file:
+        file.voxel_size, file.header.ispg = 2, 0
+    assert "--volume" in refused("orientation a.mrc -o b.tif")
+    for command in ("smooth --sigma 1", "orientation"):
+        cli(f"{command} a.mrc --volume -o b.tif --overwrite")
+        assert read_image("b.tif").spacing == (2, 2, 2)
+
+
+@pytest.mark.parametrize("flags", ["", "--stream"])
+@pytest.mark.parametrize(
+    "command", ["smooth --sigma 2", "bilateral --sigma-spatial 2 --sigma-range 1e6", "denoise"]
+)
+def test_flagged_pixels_stay_missing_and_harm_no_other(cli, command, flags):
+    flagged = CUBE > 0.98
+    science = fits.PrimaryHDU(np.where(flagged, 65535, 100).astype(np.uint16))
+    fits.HDUList([science, fits.ImageHDU(flagged.astype(np.int16), name="DQ")]).writeto("a.fits")
+    cli(f"{command} a.fits {flags} -o b.fits")
+    assert_allclose(fits.getdata("b.fits"), np.where(flagged, np.nan, 100), atol=0.01)
+
+
 def test_a_file_that_is_only_read_gets_a_name_that_is_written(cli):
     mrcfile.write("a.map", CUBE, voxel_size=1)
     os.mkdir("in")

@@ -165,6 +165,7 @@ def test_a_damaged_header_is_refused_before_memory_is_taken(key, value, pack):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_sound_files_are_not_called_corrupt(pack):
     header = fits.Header({"OBJECT": "Moon", "CTYPE1": "RA---TAN", "CUNIT1": "furlong"})
+    header.update(ZNAXIS=2, ZNAXIS1=6, ZNAXIS2=5, ZTILE2=5, WCSAXES=10**6, A_ORDER=10**6, B_ORDER=9)
     fits.writeto("a.fits", VALUES, header)
     content = Path("a.fits").read_bytes()
     for variant in (
