@@ -4,7 +4,6 @@ import io
 import math
 import os
 import re
-import string
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -19,23 +18,33 @@ from splinewave.io._request import Request
 _INTEGERS = ("uint8", "uint16")
 _BITS = "P1", "P4"
 _FLOATS = "Pf", "PF"
+_TEXT = "P1", "P2", "P3"
+_LONGEST_HEADER = 2**20
+_COMMENT = rb"#[^\r\n]*+"
+_FIELD = rb"(?:\s|%b)++[^\s#]{1,40}+" % _COMMENT
+_HEADER = re.compile(rb"(?:P[14](?:%b){2}|P.(?:%b){3})(?:%b)?" % (_FIELD, _FIELD, _COMMENT))
 
 
 def read(request: Request) -> Image:
     import netpbmfile
 
     with request.path.open("rb") as file:
-        is_text = file.read(2) in (b"P1", b"P2", b"P3")
-        picture = netpbmfile.NetpbmFile(_tidied(request.path.read_bytes()) if is_text else file)
+        if not (found := _HEADER.match(file.read(_LONGEST_HEADER))):
+            raise Refusal("its header is truncated or corrupt")
+        # netpbmfile takes only short headers, with comments in some places.
+        header = b" ".join(re.sub(_COMMENT, b"", found[0]).split()) + b"\n"
+        picture = netpbmfile.NetpbmFile(io.BytesIO(header))
         kind, top = picture.magicnumber, picture.maxval
         check_size((picture.height, picture.width), 12, request.limit)  # no pixel is larger
         if kind in _FLOATS and not picture.scale:
             raise Refusal("its header is corrupt: the scale 0 gives no byte order")
         if kind not in _FLOATS and not 0 < top < 2**16:
             raise Refusal(f"its header is corrupt: the largest value is given as {top}")
-        if not is_text:
-            picture.dataoffset = _start_of_samples(file, picture)
-        data = picture.asarray()
+        file.seek(found.end())
+        samples = _text_samples(file, kind) if kind in _TEXT else _binary_samples(file, picture)
+    picture = netpbmfile.NetpbmFile(io.BytesIO(header + samples))
+    picture.dataoffset = len(header)  # in PFM it would skip samples that look like white space
+    data = picture.asarray()
     if data.size != picture.height * picture.width * picture.depth:
         raise Refusal("it holds several images in a row, which is not supported; use TIFF")
     if kind in _FLOATS:
@@ -49,31 +58,24 @@ def read(request: Request) -> Image:
     return Image(data, "YXS"[: data.ndim], False, {"max_value": top} if 255 < top < 65535 else {})
 
 
-def _tidied(text: bytes) -> BinaryIO:
-    """netpbmfile skips what is no number, and needs comments and bits to be spaced regularly."""
-    text = re.sub(rb"#[^\r\n]*", b"", text)
-    if re.search(rb"[^\d\s]", text[2:]):
-        raise Refusal("it is corrupt: its header and samples are not all whole numbers")
-    if text.startswith(b"P1"):
-        *header, bits = text.split(None, 3)
-        text = b" ".join([*header, re.sub(rb"\s", b"", bits)])
-    return io.BytesIO(text)
+def _text_samples(file: BinaryIO, kind: str) -> bytes:
+    """netpbmfile skips what is no number, and needs bits to be spaced regularly."""
+    text = re.sub(_COMMENT, b"", file.read())
+    if re.search(rb"[^\d\s]", text):
+        raise Refusal("it is corrupt: its samples are not all whole numbers")
+    return re.sub(rb"\s", b"", text) if kind in _BITS else text
 
 
-def _start_of_samples(file: BinaryIO, picture: Any) -> int:
-    """One white space ends the header, or a Windows line ending if the file has room for it.
-
-    netpbmfile misses the latter, and in PFM takes samples that look like white space for more.
-    """
-    end = picture.dataoffset - len(picture.header) + len(picture.header.rstrip(string.whitespace))
+def _binary_samples(file: BinaryIO, picture: Any) -> bytes:
+    """One white space ends the header, or a Windows line ending if the file has room for it."""
     row_bytes = picture.width * picture.depth * picture.dtype.itemsize
     if picture.magicnumber in _BITS:
         row_bytes = math.ceil(picture.width / 8)
-    size, needed = file.seek(0, os.SEEK_END), picture.height * row_bytes
-    check_holds(end + 1 + needed, size)
-    file.seek(end)
-    line_end = re.match(rb"[ \t]*\r?\n", file.read(min(size - needed - end, 80)))
-    return int(end + (line_end.end() if line_end else 1))
+    needed = picture.height * row_bytes
+    check_holds(file.tell() + 1 + needed, os.fstat(file.fileno()).st_size)
+    rest = file.read()
+    line_end = re.match(rb"[ \t]*\r?\n", rest[: min(len(rest) - needed, 80)])
+    return rest[line_end.end() if line_end else 1 :]
 
 
 def check_pbm(layout: Layout) -> None:

@@ -18,6 +18,11 @@ from splinewave.io import Image, ImageFileError, read_image, write_image
         (b"P5 3 1 255\n\n #", np.uint8([[10, 32, 35]])),
         (b"P5\r\n2 1\r\n255\r\n\x01\x02", np.uint8([[1, 2]])),
         (b"P5 2 1 255\r\n\x02", np.uint8([[10, 2]])),
+        (b"P5\n# a\n\n # b\n2#c\n1 255#d\n#\x02", np.uint8([[35, 2]])),
+        (b"P4\n# a\n\n# b\n3 1\n\x40", np.uint8([[255, 0, 255]])),
+        pytest.param(
+            b"P6\n" + b"# note\n" * 999 + b"1 1 255\nabc", np.uint8([[[97, 98, 99]]]), id="long"
+        ),
         (b"P5 1 1 4095\n\x01\x02", np.uint16([[258]])),
         (b"P6 1 1 65535\n\x01\x00\x00\x02\xff\xff", np.uint16([[[256, 2, 65535]]])),
     ],
