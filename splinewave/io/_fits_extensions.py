@@ -31,7 +31,7 @@ def science_images(units: Sequence[Any]) -> list[int]:
 
 
 def masks_of(units: Sequence[Any], number: int) -> list[int]:
-    """Those with the image's EXTVER or, where that tells no images apart, those that follow it."""
+    """Those with the image's EXTVER, or else with its name in theirs, or else that follow it."""
     science = science_images(units)
     masks = [
         n
@@ -42,6 +42,12 @@ def masks_of(units: Sequence[Any], number: int) -> list[int]:
         return masks
     if len({units[n].ver for n in science}) == len(science):
         return [n for n in masks if units[n].ver == units[number].ver]
+    own, *others = (_words(units[n]) for n in [number, *(n for n in science if n != number)])
+    telling = own.difference(*others)  # such as the 1 in CCD1.SCI
+    if named := [n for n in masks if telling & _words(units[n])]:
+        return named
+    in_other_names = set().union(*others) - own
+    masks = [n for n in masks if not in_other_names & _words(units[n])]
     end = next((n for n in science if n > number), len(units))
     return [n for n in masks if number < n < end]
 
@@ -83,6 +89,11 @@ def unpacked(content: bytes | None) -> list[Any]:
         return []
     with optional("astropy.io.fits").open(io.BytesIO(content)) as units:
         return [unit.copy() for unit in units[1:]]
+
+
+def _words(unit: Any) -> set[str]:
+    """The runs of letters and of digits in its name."""
+    return set(re.findall(r"[A-Z]+|\d+", unit.name.upper()))
 
 
 def _role(unit: Any) -> str:

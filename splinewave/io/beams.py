@@ -56,7 +56,7 @@ def widen_beam(image: Image, covariance: ArrayLike | None) -> Image:
     np.float64(2.0)
     """
     text, unit = image.metadata.get("fits_header", ""), image.metadata.get("value_unit") or ""
-    if not (re.search("(?i)BMAJ|beam", text + unit) or "fits_tables" in image.metadata):
+    if not (re.search("(?i)BMAJ|beam|/bm", text + unit) or "fits_tables" in image.metadata):
         return image
     kernel = None if covariance is None else _checked(covariance)
     with without_warnings():
@@ -64,7 +64,7 @@ def widen_beam(image: Image, covariance: ArrayLike | None) -> Image:
         tables = _fits_extensions.unpacked(image.metadata.get("fits_tables"))
         table = next((each for each in tables if each.name == "BEAMS"), None)
         unit = unit or str(header.get("BUNIT", ""))
-        is_per_beam = "beam" in unit.lower()
+        is_per_beam = bool(re.search(r"(?i)beam|/bm\b", unit))
         beams = _in_header(header) if table is None else _in_table(table)
         try:
             widened = _widened(beams, kernel, _sky_matrix(header, image))

@@ -40,6 +40,14 @@ def test_a_point_source_has_the_new_beam_and_its_old_flux(cli, grid, flags):
     assert_allclose(values, point_source(header, *(written[key] for key in BEAM)), atol=3e-3)
 
 
+@pytest.mark.parametrize("unit", ["JY/BEAM", "mJy beam-1", "Jy/bm"])
+def test_spellings_of_a_unit_per_beam(cli, unit):
+    header = fits.Header(SKY | {"BUNIT": unit, "BMAJ": 2 * FWHM / 3600})
+    fits.writeto("a.fits", np.ones((20, 20)), header)
+    cli("smooth a.fits --sigma 2 -o b.fits")
+    assert_allclose(fits.getdata("b.fits"), 2, rtol=1e-4)
+
+
 def test_brightness_temperature_is_not_rescaled(cli):
     header = fits.Header(SKY | {"BUNIT": "K", "BMAJ": 3 / 3600, "BMIN": 3 / 3600})
     fits.writeto("a.fits", np.full((20, 20), 5.0), header)

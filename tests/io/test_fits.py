@@ -177,3 +177,14 @@ def test_sound_files_are_not_called_corrupt(pack):
         Path("b").write_bytes(pack(variant))
         assert_array_equal(read_image("b").data, VALUES)
         write_image("c.fits", read_image("b"), overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("science", "mask"), [("CCD{}", "CCD{}.MASK"), ("SCI_{}", "DQ_{}"), ("SCI{}", "DQ{}")]
+)
+def test_masks_after_all_the_images_go_by_name(science, mask):
+    images = [fits.ImageHDU(VALUES, name=science.format(n)) for n in (1, 2, 3)]
+    masks = [fits.ImageHDU(np.uint8(n == VALUES), name=mask.format(n)) for n in (1, 2)]
+    save(*images, *masks)
+    for series, flagged in enumerate([[1], [2], []]):
+        assert VALUES[mask_of("a.fits", series=series)].tolist() == flagged
