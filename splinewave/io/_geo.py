@@ -12,7 +12,7 @@ import numpy as np
 
 from splinewave.io import _coding
 from splinewave.io._errors import Refusal, without_warnings
-from splinewave.io.side_files import side_files, world_files
+from splinewave.io.side_files import attached_files, world_files
 from splinewave.io.units import LENGTHS, length_in
 
 Tags = dict[str, list[Any]]  # by their numbers, as JSON holds them
@@ -22,6 +22,11 @@ NO_DATA_TAG, _ITEMS_TAG = 42113, 42112
 _PLACE_TAGS = {33550: "d", 33922: "d", 34264: "d", 34735: "H", 34736: "d", 34737: "s"}
 _TAGS = _PLACE_TAGS | {50844: "d", _ITEMS_TAG: "s"}
 _GREY = 1
+# In an .aux.xml file: a list of categories, or a thematic attribute table with a column of text.
+_CLASS_NAMES = (
+    ".//CategoryNames/Category",
+    ".//GDALRasterAttributeTable[@tableType='thematic']/FieldDefn[Type='2']",
+)
 
 
 def read_tiff(page: Any) -> dict[str, Any]:
@@ -37,7 +42,7 @@ def read_tiff(page: Any) -> dict[str, Any]:
         if dataset.nodata is not None and dataset.nodata not in map(float, no_data):
             no_data = (dataset.nodata,)
         metadata["value_unit"] = dataset.units[0] if len(set(dataset.units)) == 1 else None
-        metadata["categorical"] = dataset.tags(1).get("LAYER_TYPE") == "thematic"
+        metadata["categorical"] = _is_thematic(dataset, path)
     if len(set(zip(scale, offset, strict=True))) == 1:
         scale, offset = scale[0], offset[0]
     metadata[_coding.KEY] = _coding.Coding(scale, offset, no_data)
@@ -46,11 +51,12 @@ def read_tiff(page: Any) -> dict[str, Any]:
 
 
 def read_picture(path: Path, driver: str) -> dict[str, Any]:
-    """The place that side files give to a PNG or JPEG file."""
+    """What side files say about a PNG or JPEG file."""
     if not _describing(path):
         return {}
     with _opened(path, driver) as dataset:
-        return _place(dataset, {}, path)
+        marks = {"categorical": True} if _is_thematic(dataset, path) else {}
+        return _place(dataset, {}, path) | marks
 
 
 def tags_for(metadata: dict[str, Any]) -> list[tuple[Any, ...]]:
@@ -77,13 +83,26 @@ def scale_of(tags: Tags) -> dict[str, Any]:
 
 def _describing(path: Path) -> list[Path]:
     """The side files that say where an image lies or what its values mean."""
-    notes = [each for each in side_files(path) if each.name.lower()[len(path.name) :] == ".aux.xml"]
-    for each in notes:
-        try:
-            ElementTree.parse(each)
-        except ElementTree.ParseError:  # GDAL would pass over it
-            raise Refusal(f"{each.name}, which says what its values mean, is corrupt") from None
-    return notes + world_files(path)
+    return [*_notes(path), *world_files(path)]
+
+
+def _notes(path: Path) -> dict[Path, ElementTree.ElementTree]:
+    """The contents of its .aux.xml file."""
+    notes: dict[Path, Any] = {}
+    for each in attached_files(path):
+        if each.name.lower()[len(path.name) :] == ".aux.xml":
+            try:
+                notes[each] = ElementTree.parse(each)
+            except ElementTree.ParseError:  # GDAL would pass over it
+                raise Refusal(f"{each.name}, which says what its values mean, is corrupt") from None
+    return notes
+
+
+def _is_thematic(dataset: Any, path: Path) -> bool:
+    """By its type, or because its values have names, which rasterio does not report."""
+    return dataset.tags(1).get("LAYER_TYPE") == "thematic" or any(
+        notes.find(query) is not None for notes in _notes(path).values() for query in _CLASS_NAMES
+    )
 
 
 @contextmanager

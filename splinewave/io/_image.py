@@ -51,7 +51,7 @@ class Image:
     - `geotiff`, `fits_header`, `nifti_header` and `mrc_header`, which place the image in the world
       (their own format); and `fits_tables`, the extensions that the header points to.
     - `bands`, for three samples that are not RGB; and `flavor`, which is "imagej" or "ome" (TIFF).
-    - `categorical`, for labels, which must never be averaged (TIFF, PNG, FITS, NIfTI).
+    - `categorical`, for labels, which must never be averaged (TIFF, PNG, FITS, NIfTI, MRC).
     - `translation` by axis; OME-Zarr's `omero`; and `frame_step`, a time step without a unit.
     - `unkept` lists what describes this image but is not read, of which the command warns.
 

@@ -93,6 +93,8 @@ def check(layout: Layout) -> None:
 def write(file: BinaryIO, output: Output) -> None:
     from PIL import Image as Pillow
 
+    if "categorical" in output.metadata:
+        raise Refusal("JPEG would blend these labels; use PNG or TIFF")
     data = output.whole()
     options = {"icc_profile": output.metadata.get("icc_profile")}
     if (dpi := output.metadata.get("dpi")) and max(dpi) < 2**16 - 1:

@@ -28,6 +28,7 @@ _STACK_EXTENSIONS = ".mrcs", ".st", ".ali"
 _CAMERA_HEADERS = b"SERI", b"FEI1", b"FEI2"
 # Within the field extra2: IMOD's stamp, and then its flags, of which the first is for bytes.
 _IMOD_OFFSET, _IMOD_STAMP, _SIGNED_BYTES = 40, 1146047817, 1
+_LABELS_NOTE = b"splinewave: the values are labels"  # one of the header's ten lines of text
 
 
 def read(request: Request) -> Image:
@@ -56,6 +57,7 @@ def read(request: Request) -> Image:
         "z_spacing": z if "Z" in axes and z_type != "frames" else None,
         "z_type": z_type,
         "unit": ANGSTROM,
+        "categorical": _LABELS_NOTE in _notes(header),
         "mrc_header": fields.tobytes() + extended,
     }
     source = raw_source(request.path, shape, dtype, _HEADER_BYTES + length)
@@ -69,6 +71,10 @@ def _parsed(content: bytes) -> tuple[Any, str]:
     order = ">" if mode >= 2**16 or (mode == 0 and content[212] == 0x11) else "<"
     fields = optional("mrcfile").dtypes.HEADER_DTYPE.newbyteorder(order)
     return np.frombuffer(content, fields, 1).reshape(()).view(np.recarray), order
+
+
+def _notes(header: Any) -> list[bytes]:
+    return [line.strip() for line in header["label"][: int(header["nlabl"])] if line.strip()]
 
 
 def _imod_flags(header: Any, order: str) -> int | None:
@@ -123,6 +129,7 @@ def write(file: BinaryIO, output: Output) -> None:
             _set_like(mrc, values, stored, order)
         else:
             mrc.set_data(values)
+        _mark_labels(mrc.header, "categorical" in metadata)
         sizes = np.nan_to_num(mrc.voxel_size.item(), posinf=0)
         is_frames = layout.axes[0] in "TC" or metadata.get("z_type") == "frames"
         if values.ndim == 3 and (is_frames or layout.suffix in _STACK_EXTENSIONS):
@@ -132,6 +139,17 @@ def write(file: BinaryIO, output: Output) -> None:
         steps = [step or size for step, size in zip(given, sizes, strict=True)]
         if not np.allclose(steps, mrc.voxel_size.item(), 1e-6, 0):
             mrc.voxel_size = tuple(steps)
+
+
+def _mark_labels(header: Any, is_categorical: bool) -> None:
+    """In a full header, the note takes the place of the last line."""
+    if is_categorical == (_LABELS_NOTE in _notes(header)):
+        return
+    room = len(header.label)
+    notes = [line for line in _notes(header) if line != _LABELS_NOTE][: room - 1]
+    notes += [_LABELS_NOTE] * is_categorical
+    header.nlabl = len(notes)
+    header.label = notes + [b""] * (room - len(notes))
 
 
 def _set_like(mrc: Any, values: Any, stored: bytes, order: str) -> None:

@@ -20,6 +20,8 @@ from splinewave.io.units import MICROMETER, in_seconds, length_in
 _AXES = "QQCTZYX"
 _UNITS = {"meter": "m", "mm": "mm", "micron": MICROMETER}
 _LABEL_INTENTS = 1002, 1003  # labels, and those of NeuroNames
+# The format needs a step along every axis. This starts the description if that of Z is made up.
+_NO_Z_STEP = b"slice distance unknown;"
 
 
 def read(request: Request) -> Image:
@@ -34,11 +36,12 @@ def read(request: Request) -> Image:
         shape, axes, stored = (*shape, len(stored.names)), axes + "S", np.dtype(np.uint8)
     slope, intercept = header.get_slope_inter()
     length, time = _units(header)
+    has_z_step = "Z" in axes and not header["descrip"].item().startswith(_NO_Z_STEP)
     metadata = {
         _coding.KEY: _coding.Coding(slope or 1.0, intercept or 0.0),
         "nifti_header": _as_bytes(header),
         "pixel_size": (y, x),
-        "z_spacing": z if "Z" in axes else None,
+        "z_spacing": z if has_z_step else None,
         "unit": _UNITS.get(length),
         "frame_interval": in_seconds(abs(header["pixdim"][4]), time) if "T" in axes else None,
         "categorical": int(header["intent_code"]) in _LABEL_INTENTS,
@@ -152,4 +155,7 @@ def _calibrate(header: Any, metadata: dict[str, Any]) -> None:
         header["pixdim"][4] = metadata["frame_interval"] / (in_seconds(1, time) or 1)
     is_invented = not known.all() and "pixel_size" not in metadata
     header.set_xyzt_units(None if is_invented else names.get(wanted or ""), time)
+    description = header["descrip"].item().removeprefix(_NO_Z_STEP)
+    lacks_z_step = header["dim"][3] > 1 and not given["Z"]
+    header["descrip"] = _NO_Z_STEP * bool(lacks_z_step) + description
     header["cal_min"] = header["cal_max"] = 0

@@ -133,7 +133,8 @@ def write_image(
                 raise Refusal("dtype=bool needs NPY or Zarr; threshold the image, or use uint8")
             data = data.astype(np.uint8) * np.uint8(255)
         metadata = applicable(image.metadata, colors=layout.colors, channels=layout.length("C"))
-        if "z_type" in metadata and form.placement != "mrc_header":
+        keeps_mrc_header = form.placement == "mrc_header" and "mrc_header" in metadata
+        if "z_type" in metadata and not keeps_mrc_header:
             metadata.pop("z_spacing", None)  # which would make a volume of it
         metadata.pop("unkept", None)
         if not (form.marks_missing and _coding.holds(layout.dtype, metadata.get("no_data", 0.5))):

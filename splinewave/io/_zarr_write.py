@@ -49,8 +49,7 @@ def check(layout: Layout) -> None:
     if layout.ome and not (set(names) <= set(_zarr_ome.ORDER) and names.count("C") < 2):
         raise Refusal(
             f"OME-Zarr holds axes among TCZYX, with colours as C, not {layout.axes}; name them "
-            "with "
-            "axes=, or leave .ome out of the name to write plain Zarr"
+            "with axes=, or leave .ome out of the name to write plain Zarr"
         )
 
 

@@ -69,3 +69,27 @@ def test_a_damaged_side_file_is_named(name, text):
     Path(name).write_text(text)
     with pytest.raises(ImageFileError, match=name):
         read_image("a.tif")
+
+
+TABLE = (
+    '<GDALRasterAttributeTable tableType="thematic"><FieldDefn index="0"><Name>a</Name>'
+    "<Type>{}</Type><Usage>0</Usage></FieldDefn></GDALRasterAttributeTable>"
+)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.png"])
+@pytest.mark.parametrize(
+    ("notes", "is_labels"),
+    [
+        ("<CategoryNames><Category>Forest</Category></CategoryNames>", True),
+        ('<Metadata><MDI key="LAYER_TYPE">thematic</MDI></Metadata>', True),
+        (TABLE.format(2), True),
+        (TABLE.format(1), False),  # only numbers, as in a histogram
+    ],
+    ids=["categories", "type", "names", "histogram"],
+)
+def test_a_map_of_classes_holds_labels(name, notes, is_labels):
+    write_image(name, VALUES)
+    band = f'<PAMRasterBand band="1">{notes}</PAMRasterBand>'
+    Path(f"{name}.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    assert read_image(name).metadata.get("categorical", False) == is_labels

@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from splinewave.io import Image
+from splinewave.io import Image, write_image
 
 
 @pytest.mark.parametrize(
@@ -90,3 +90,9 @@ def test_another_spacing_converts_the_other_lengths():
     for spacing in (1, (1, 0), (1, 1, 1, 1)):
         with pytest.raises(ValueError, match="spacing must"):
             image.with_spacing(spacing, "um")
+
+
+def test_labels_are_not_written_as_jpeg(tmp_path):
+    labels = Image(np.eye(8, dtype=np.uint8), "YX", metadata={"categorical": True})
+    with pytest.raises(ValueError, match="would blend these labels"):
+        write_image(tmp_path / "a.jpg", labels)

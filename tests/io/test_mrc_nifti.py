@@ -125,3 +125,32 @@ def test_a_voxel_size_that_is_no_length(size, has_sform):
     assert image.spacing == ((4, 3, 2) if has_sform else None)
     assert_array_equal(nibabel.load("b.nii").dataobj, BYTES)
     assert read_image("b.nii").metadata.get("unit") == ("mm" if has_sform else None)
+
+
+@pytest.mark.parametrize("name", ["a.nii", "a.mrc"])
+@pytest.mark.parametrize("depth", [{}, {"z_spacing": 1.0, "z_type": "unknown"}])
+def test_a_stack_without_a_step_gets_none(name, depth):
+    scale = {"pixel_size": (0.5, 0.5), "unit": "mm"}
+    write_image(name, Image(BYTES, "ZYX", metadata=scale | depth))
+    write_image(f"again-{name}", read_image(name))
+    image = read_image(f"again-{name}")
+    assert image.spatial_axes == (1, 2)
+    write_image(f"volume-{name}", image.with_spacing((2, 0.5, 0.5), "mm"))
+    z, y, x = read_image(f"volume-{name}").spacing
+    assert (z / x, y / x) == (4, 1)
+
+
+@pytest.mark.parametrize("lines", [0, 9])
+def test_mrc_keeps_the_mark_of_labels(lines):
+    with mrcfile.new("a.mrc", BYTES.astype(np.int16)) as file:
+        for number in range(lines):
+            file.add_label(f"step {number}")
+    image = read_image("a.mrc")
+    image.metadata["categorical"] = True
+    write_image("labels.mrc", image)
+    labels = read_image("labels.mrc")
+    assert labels.metadata.pop("categorical")
+    write_image("other.mrc", labels)
+    assert "categorical" not in read_image("other.mrc").metadata
+    assert mrcfile.validate("labels.mrc")
+    assert mrcfile.validate("other.mrc")
