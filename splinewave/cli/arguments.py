@@ -13,19 +13,10 @@ from splinewave._core.borders import MODES
 from splinewave.cli.console import Console
 from splinewave.io import MAX_PIXELS, write_image
 
-IMAGE_FORMATS: tuple[str, ...] = (
-    "png",
-    "tif",
-    "tiff",
-    "ome.tif",
-    "jpg",
-    "pgm",
-    "ppm",
-    "pfm",
-    "npy",
-    "zarr",
+IMAGE_FORMATS = (
+    *("png", "tif", "tiff", "ome.tif", "jpg", "pgm", "ppm", "pfm", "npy"),
+    *("zarr", "ome.zarr", "fits", "nii", "nii.gz", "mrc"),
 )
-IMAGE_FORMATS += ("ome.zarr", "fits", "nii", "nii.gz", "mrc")
 _DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 
 

@@ -24,6 +24,10 @@ class Lengths(tuple[Length, ...]):
 
 def length(text: str) -> Length:
     """Such as ``3`` or ``0.5um``."""
+    if _is_list(text):
+        raise argparse.ArgumentTypeError(
+            f"takes one length for all axes, with a point for decimals as in 0.5um; got {text!r}"
+        )
     number, word = re.fullmatch(r"(.*?)\s*([^\W\d_]*)", text.strip(), re.DOTALL).groups()  # type: ignore[union-attr]
     try:
         if not number.lstrip("+-") or word in ("", "px"):
@@ -39,19 +43,24 @@ def length_or_file(text: str) -> Length | Path:
     try:
         return length(text)
     except argparse.ArgumentTypeError:
+        if _is_list(text):
+            raise
         return Path(arguments.name(text))
 
 
 def widths_or_file(text: str) -> Length | Lengths | Path:
     """Also one for each axis, such as ``0.3,0.1,0.1um``."""
-    parts = [length_or_file(part) for part in text.split(",") if part]
-    if len(parts) > 1 and all(isinstance(part, Length) for part in parts):
-        return _each_axis(text, may_be_zero=True)
-    return length_or_file(text)
+    return _each_axis(text, may_be_zero=True) if _is_list(text) else length_or_file(text)
 
 
 def spacing(text: str) -> Lengths:
     return _each_axis(text, may_be_zero=False)
+
+
+def _is_list(text: str) -> bool:
+    """Of numbers with or without units, as opposed to a file's name with a comma."""
+    parts = [part for part in text.split(",") if part]
+    return len(parts) > 1 and all(isinstance(length_or_file(part), Length) for part in parts)
 
 
 def _each_axis(text: str, *, may_be_zero: bool) -> Lengths:

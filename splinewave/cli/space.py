@@ -89,6 +89,7 @@ def space_of(
     A command `asks` if its result for a volume in planes would be plausible but wrong.
     """
     axes, remark = _axes(image, options, asks)
+    remark = "; ".join(filter(None, [_two_widths(options), remark]))
     if axes == "TYX":
         return Space(axes, None, "", remark)
     if options.spacing and len(options.spacing) >= len(axes):
@@ -123,6 +124,12 @@ def _axes(image: Image, options: argparse.Namespace, asks: bool) -> tuple[str, s
             )
         if is_given:
             return axis + "YX", ""
+    is_unnamed_stack = image.axes.removesuffix("S") == "QYX" and len(image.data) > 1
+    if asks and is_unnamed_stack and not (options.planes or options.planar or count == 2):
+        raise ValueError(
+            f"it does not say what its {len(image.data)} planes are; pass --axes "
+            f"Z{image.axes[1:]} --volume to work in 3-D, or --planes to take them one by one"
+        )
     depth = image.data.shape[image.axes.index("Z")] if "Z" in image.axes else 1
     if options.planes or depth == 1 or image.metadata.get("z_type") in ("spectral", "frames"):
         return "YX", ""
@@ -135,12 +142,26 @@ def _axes(image: Image, options: argparse.Namespace, asks: bool) -> tuple[str, s
         if planar:
             return "YX", f"{planar} is for planes, so it is processed as with --planes"
         return "ZYX", ""
+    if asks and (step := image.metadata.get("z_spacing")) and "pixel_size" in image.metadata:
+        raise ValueError(
+            f"it does not say whether its {depth} Z planes are a volume; pass --volume if they "
+            f"lie {step:g}{image.metadata.get('unit', '')} apart, --spacing if at another "
+            "distance, or --planes to take them one by one"
+        )
     if asks:
         raise ValueError(
             f"it does not say how far apart its {depth} Z planes are; pass --volume to work in "
             "3-D, with --spacing unless the voxels are cubes, or --planes to take them one by one"
         )
     return "YX", "its Z planes are processed one by one; --volume works in 3-D"
+
+
+def _two_widths(options: argparse.Namespace) -> str:
+    """A remark if they could have been meant as one number with a decimal comma."""
+    widths = getattr(options, "sigma", None)
+    if isinstance(widths, Lengths) and len(widths) == 2 and not any(w.value % 1 for w in widths):
+        return f"--sigma is {widths[0]} along Y and {widths[1]} along X (decimals take a point)"
+    return ""
 
 
 def _has_unit(value: Any) -> bool:

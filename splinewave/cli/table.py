@@ -11,10 +11,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from splinewave.io.formats import EXTENSIONS, READ_ONLY
+
 Columns = Mapping[str, NDArray[Any]]
 
-# No formula starts like this, and no number, date or truth value ends like this.
-_PLAINLY_TEXT = re.compile(r"[\w./\\].*\.(png|jpe?g|tiff?|p[bgfnp]m|npy|zarr)", re.I | re.S)
 _ROWS_AT_ONCE = 10_000
 
 
@@ -40,7 +40,9 @@ def _file_field(path: Path) -> str:
     Unlike the usual apostrophe, that leaves it a path to the same file.
     """
     name = os.fsencode(path).decode("utf-8", "backslashreplace")
-    return name if path.is_absolute() or _PLAINLY_TEXT.fullmatch(name) else f"./{name}"
+    # No formula starts like this, and no number, date or truth value ends like this.
+    is_plainly_text = re.match(r"[\w./\\]", name) and name.lower().endswith(EXTENSIONS + READ_ONLY)
+    return name if path.is_absolute() or is_plainly_text else f"./{name}"
 
 
 def _heading(names: list[str], files: list[str]) -> bytes:

@@ -134,14 +134,15 @@ def _from_imagej(entries: dict[str, Any], page: Any) -> dict[str, Any]:
     }
     if metadata["display_mode"] == "grayscale":
         del metadata["display_mode"]
-    # ImageJ leaves out a step of 1. This library writes any that it knows.
+    # ImageJ leaves out a step of 1, which it also gives to stacks that nobody calibrated, and to
+    # films. This library writes any step that it knows.
     if (
         unit not in (None, "", "pixel", "pixels")
         and entries.get("slices", 1) > 1
         and "spacing" not in entries
         and AXES_NOTE not in entries
     ):
-        metadata["z_spacing"] = length_in(1, z_unit, unit)
+        metadata |= {"z_spacing": length_in(1, z_unit, unit), "z_type": "unknown"}
     if entries.get("cf", _UNCALIBRATED) != _UNCALIBRATED:
         metadata[_coding.KEY] = _imagej_coding(entries)
     if entries.get("vunit", "Gray Value") != "Gray Value":

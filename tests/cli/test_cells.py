@@ -164,3 +164,10 @@ def test_radii_at_an_end_of_the_range_draw_a_warning(cli):
         in cli("cells in.tif --min-radius 4 --max-radius 8 --table -").errors[-1]
     )
     assert len(cli("cells in.tif --min-radius 4 --max-radius 12 --table -").errors) == 1
+
+
+@pytest.mark.parametrize("name", ["a.fits", "a.nii.gz", "a.mrc"])
+def test_the_table_names_a_file_of_any_format_as_it_was_given(cli, discs, name):
+    write_image(name, discs((20, 20)))
+    said = cli(f"cells {name} --min-radius 3 --max-radius 9 --table -")
+    assert said.out.splitlines()[1].startswith(f'"{name}",')

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from astropy.io import fits
 from numpy.testing import assert_allclose
 
@@ -167,3 +168,43 @@ def test_a_flat_image_has_a_picture_too(cli):
     write_image("a.tif", np.ones((1, 1, 5), np.uint8), axes="ZYX")
     for flags in ("-o a/", "-o b/ --volume"):
         assert cli(f"orientation a.tif {flags}").out.count("Wrote") == 3
+
+
+def test_imagej_slices_without_a_step_may_be_a_volume(cli, volume):
+    metadata = {"axes": "ZYX", "unit": "um"}
+    tifffile.imwrite("a.tif", volume, imagej=True, resolution=(4, 2), metadata=metadata)
+    assert "--volume if they lie 1µm apart" in cli("orientation a.tif -o o.tif", status=1).errors[0]
+    cli("smooth a.tif --sigma 3 -o planes.tif")
+    planes = read_image("planes.tif")
+    assert planes.spacing == (0.5, 0.25)
+    assert_allclose(planes.data, sw.gaussian_filter(volume, 3, axes=(1, 2)), atol=1e-3)
+    cli("smooth a.tif --sigma 3 --volume -o volume.tif")
+    whole = read_image("volume.tif")
+    assert whole.spacing == (1, 0.5, 0.25)
+    assert_allclose(whole.data, sw.gaussian_filter(volume, 3, **SPACE), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "cells --min-radius 2 --max-radius 3 -o a.csv",
+        "orientation -o o.tif",
+        "deconvolve --sigma 1 -o o.tif",
+    ],
+)
+def test_a_stack_without_names_may_be_a_volume(cli, volume, command):
+    tifffile.imwrite("pages.tif", volume)
+    assert "--axes ZYX --volume" in cli(f"{command} pages.tif", status=1).errors[0]
+    cli(f"{command} pages.tif --planes")
+
+
+def test_two_whole_widths_are_spelled_out(cli, volume):
+    assert "1 along Y and 5 along X" in cli("smooth v.tif --planes --sigma 1,5 -o o.tif").errors[0]
+    assert_allclose(read_image("o.tif").data, sw.gaussian_filter(volume, (0, 1, 5)), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "command", ["orientation --sigma 2,1,1um", "bilateral --sigma-range 1 --sigma-spatial 1,5"]
+)
+def test_a_flag_of_one_length_says_so(cli, volume, command):
+    assert "takes one length for all axes" in cli(f"{command} v.tif -o o.tif", status=2).errors[0]
