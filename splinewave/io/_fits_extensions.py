@@ -42,12 +42,10 @@ def masks_of(units: Sequence[Any], number: int) -> list[int]:
         return masks
     if len({units[n].ver for n in science}) == len(science):
         return [n for n in masks if units[n].ver == units[number].ver]
-    own, *others = (_words(units[n]) for n in [number, *(n for n in science if n != number)])
-    telling = own.difference(*others)  # such as the 1 in CCD1.SCI
-    if named := [n for n in masks if telling & _words(units[n])]:
-        return named
-    in_other_names = set().union(*others) - own
-    masks = [n for n in masks if not in_other_names & _words(units[n])]
+    shared = set.intersection(*(set(re.findall("[A-Z]+", units[n].name)) for n in science))
+    parts = {n: _telling_part(units[n].name, shared) for n in science + masks}
+    if any(parts[n] and parts[n] == parts[mask] for n in science for mask in masks):
+        return [n for n in masks if parts[n] == parts[number]]
     end = next((n for n in science if n > number), len(units))
     return [n for n in masks if number < n < end]
 
@@ -91,9 +89,10 @@ def unpacked(content: bytes | None) -> list[Any]:
         return [unit.copy() for unit in units[1:]]
 
 
-def _words(unit: Any) -> set[str]:
-    """The runs of letters and of digits in its name."""
-    return set(re.findall(r"[A-Z]+|\d+", unit.name.upper()))
+def _telling_part(name: str, shared: set[str]) -> list[str]:
+    """The numbers and words that tell images apart, such as the 1 in CCD1.SCI and in MASK1."""
+    words = re.findall(r"[A-Z]+|\d+", name)
+    return [word for word in words if word not in shared and not _MASK.fullmatch(word)]
 
 
 def _role(unit: Any) -> str:

@@ -180,7 +180,13 @@ def test_sound_files_are_not_called_corrupt(pack):
 
 
 @pytest.mark.parametrize(
-    ("science", "mask"), [("CCD{}", "CCD{}.MASK"), ("SCI_{}", "DQ_{}"), ("SCI{}", "DQ{}")]
+    ("science", "mask"),
+    [
+        ("CCD{}", "CCD{}.MASK"),
+        ("SCI_{}", "DQ_{}"),
+        ("CCD{}", "MASK{}"),
+        ("CCD2.AMP{}", "CCD2.AMP{}.DQ"),
+    ],
 )
 def test_masks_after_all_the_images_go_by_name(science, mask):
     images = [fits.ImageHDU(VALUES, name=science.format(n)) for n in (1, 2, 3)]
