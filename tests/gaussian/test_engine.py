@@ -85,6 +85,15 @@ def test_out_is_rounded_and_saturated(dtype, sigma):
         assert_array_equal(out, expected.astype(dtype))
 
 
+@pytest.mark.parametrize("order", [0, 1])
+def test_a_vast_width_along_a_long_axis(order):
+    phases, sigma = np.linspace(0, 2 * np.pi, 100_000, endpoint=False), 20_000
+    frequency = phases[1]
+    found = sw.gaussian_filter(np.sin(phases), sigma, order, mode="wrap") / frequency**order
+    gain = np.exp(-0.5 * (frequency * sigma) ** 2)
+    assert_allclose(found, gain * np.sin(phases + order * np.pi / 2), rtol=0, atol=1e-5)
+
+
 @pytest.mark.parametrize("dtype", ["i4", "u4", "i8", "u8"])
 def test_wide_integers_saturate(dtype):
     found = sw.gaussian_filter(np.float32([-1e30, 1e30]), 0, out=np.zeros(2, dtype))

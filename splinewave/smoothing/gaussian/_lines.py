@@ -29,6 +29,8 @@ def pitch_of(widest: float) -> int:
 class Lines(Method):
     """`widths` has the array's shape, and `widest` is in samples. Sums are always in float64."""
 
+    works_in_place = True
+
     def __init__(
         self,
         widths: Array,

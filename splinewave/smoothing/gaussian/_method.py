@@ -28,6 +28,8 @@ class Method(abc.ABC):
     inspects = False
     # Whether the far tails of its kernels can dip below 0, if only by a share of the tolerance.
     dips = False
+    # Whether `apply` may be given its `out` as the source.
+    works_in_place = False
 
     @abc.abstractmethod
     def apply(self, source: Source, out: Array) -> None:
@@ -71,7 +73,7 @@ class Chain(Method):
         self.dips = first.dips or second.dips
 
     def apply(self, source: Source, out: Array) -> None:
-        between = empty_like(source.values, self.dtype)
+        between = out if self._second.works_in_place else empty_like(source.values, self.dtype)
         self._first.apply(source, between)
         self._second.apply(Source(between, cval=source.outside), out)
 

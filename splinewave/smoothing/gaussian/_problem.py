@@ -23,6 +23,8 @@ PART_TOLERANCE = _CONSTANT[0]
 _SINGLE_CONSTANT, _SINGLE_VARYING, _SINGLE_WIDTH, _SINGLE_ORDER = 1e-5, 1e-4, 300, 2
 # Spacings within this many binary digits of 1 are folded into the taps of a derivative.
 _ORDINARY_BITS = 30
+# In samples. A window on a longer axis, with the halo of a wider kernel, is longer too.
+_VAST_SIGMA, _LONG_AXIS = 4096, 16384
 
 
 class Varying(NamedTuple):
@@ -49,6 +51,8 @@ class Problem:
         shared, names, self.matrix, profiles = kernels.structure
         self.form, self.order = "axes" if names else kernels.form, sum(options.terms[0])
         extents = _extents(stack)
+        if names and not self.order:
+            shared = tuple(map(_unless_vast, shared, stack.lengths))
         self.varying = [
             Varying(
                 axis,
@@ -108,6 +112,11 @@ class Problem:
         """From an entry for each filtered axis, one for each axis of the array."""
         given = dict(zip(self._layout.axes, entries, strict=True))
         return tuple(given.get(axis, default) for axis in range(self._ndim))
+
+
+def _unless_vast(sigma: float | None, length: int) -> float | None:
+    """Treated as a map, a vast width gets a pyramid in place of bands as long as its kernel."""
+    return None if (sigma or 0) > _VAST_SIGMA and length > _LONG_AXIS else sigma
 
 
 def _extents(stack: Stack) -> tuple[Extent, ...]:

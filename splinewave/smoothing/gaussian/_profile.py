@@ -7,6 +7,7 @@ convolution, and runs of indices with a like radius go together.
 import functools
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,14 @@ from splinewave.smoothing.gaussian.source import ALL, PRESENCE, UNCHANGED, Sourc
 
 # Taps are not folded onto fewer than this many on either side.
 _LEAST_FOLDED = 16
+# The most samples of a run.
+_SLAB = 2**23
 
 
 class Profile(Method):
     """Smoothing along one `axis`. The `widths` have the array's shape, and follow the axis `by`."""
+
+    works_in_place = True
 
     def __init__(
         self,
@@ -43,7 +48,7 @@ class Profile(Method):
         self.dtype, self._runs = dtype, []
         profile = widths[tuple(slice(None) if n == by else 0 for n in range(widths.ndim))]
         sigmas = profile.astype(float).clip(0, taps.widest(extent) * spacing) / spacing
-        for span in [slice(None)] if axis == by else runs_of(sigmas):
+        for span in [slice(None)] if axis == by else _slabs(sigmas, widths.size):
             table = _taps(sigmas[span], extent, error)
             start, filters = -(table.shape[1] // 2), [Along()] * widths.ndim
             if axis == by:
@@ -65,6 +70,8 @@ class Profile(Method):
     def _run(self, source: Source, out: Array, *, transposed: bool) -> None:
         for number, (place, _) in enumerate(self._runs):
             part = source.at(place)
+            if source.values is out:
+                part = part._replace(values=part.values.copy(order="K"))
             forms = Forms(Form.of(part.values), Form.of(out[place]), form_of(part.mask))
             self._stages(number, forms, source.part, transposed).run(part, out[place], UNCHANGED)
 
@@ -73,6 +80,14 @@ class Profile(Method):
         terms = [(int(part == PRESENCE), (0,) * len(filters))]
         task = Task(plan.SPREAD if part == ALL else plan.SPLIT, adds=transposed)
         return Stages(forms, filters, terms, self.dtype, task, transposed)
+
+
+def _slabs(sigmas: Array, size: int) -> Iterator[slice]:
+    """Runs of like widths, cut so that a copy of one is small."""
+    longest = max(_SLAB * len(sigmas) // size, 1)
+    for run in runs_of(sigmas):
+        for start in range(run.start, run.stop, longest):
+            yield slice(start, min(start + longest, run.stop))
 
 
 def _taps(widths: Array, extent: taps.Extent, error: float) -> Array:

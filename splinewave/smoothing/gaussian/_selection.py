@@ -1,6 +1,7 @@
 """The one place where a method is chosen, by the structure of the kernels.
 
-1. Widths that all samples share along the axes: `Separable`.
+1. Widths that all samples share along the axes: `Separable`. A mean under a vast one, along a long
+   axis, counts as a map.
 2. One oblique kernel: `Oblique`, unless it is very long for its width.
 3. Any other ellipses or ellipsoids: `Lattice`.
 4. A derivative under maps of widths: `Ladder`.

@@ -17,11 +17,6 @@ from splinewave.smoothing.gaussian._pipeline import EVERYWHERE, Pipeline
 from splinewave.smoothing.gaussian.bands import Band
 from splinewave.smoothing.gaussian.source import Ending, Source
 
-# An axis up to this long is folded if its halo makes it this many times as long.
-_SHORT, _WORTHWHILE = 512, 1.1
-# What it costs to make a slice, in taps.
-_SLICE_TAPS = 40
-
 
 class Along(NamedTuple):
     """The filter along one axis of the array."""
@@ -64,24 +59,11 @@ def adjoint(along: Along, length: int) -> tuple[Axis, Axis]:
 
 
 def _without_halo(along: Along, length: int) -> Along:
-    """Fold the borders of a short axis into its band, if that costs less than the slices beyond."""
-    if (
-        not along.bands
-        or not along.bands[0].advance
-        or length > _SHORT
-        or along.varied_by is not None
-    ):
+    if not along.bands or along.varied_by is not None:
         return along
     first, *rest = along.bands
     rows = rest[0].needs(range(length)) if rest else range(length)
-
-    def cost(band: Band) -> int:
-        return len(band.needs(rows)) * _SLICE_TAPS + len(rows) * band.weights.shape[2]
-
-    if len(first.needs(rows)) < _WORTHWHILE * length:
-        return along
-    folded = first.folded(rows, length, along.mode)
-    return along._replace(bands=(folded, *rest)) if cost(folded) < cost(first) else along
+    return along._replace(bands=(first.without_halo(rows, length, along.mode), *rest))
 
 
 def _reaching(axis: Axis, along: Along) -> Axis:

@@ -11,6 +11,10 @@ from splinewave.jit.core.modes import CONSTANT, source_indices
 
 # Weights that are folded in one step.
 _AT_ONCE = 2**20
+# An axis up to this long is folded if its halo makes it this many times as long.
+_SHORT, _WORTHWHILE = 512, 1.1
+# What it costs to make a slice, in taps.
+_SLICE_TAPS = 40
 
 
 class Table(NamedTuple):
@@ -102,6 +106,16 @@ class Band(NamedTuple):
         starts = np.minimum(starts, ends.max() - count)
         columns = starts[:, None] + np.arange(count)
         return Band(starts - 1, np.take_along_axis(matrix, columns[None], 2), 0, rows.start)
+
+    def without_halo(self, rows: range, length: int, mode: int) -> "Band":
+        """`folded`, if that costs less than making the slices beyond a short axis."""
+        if not self.advance or length > _SHORT or len(self.needs(rows)) < _WORTHWHILE * length:
+            return self
+
+        def cost(band: Band) -> int:
+            return len(band.needs(rows)) * _SLICE_TAPS + len(rows) * band.weights.shape[2]
+
+        return min(self, self.folded(rows, length, mode), key=cost)
 
     def transposed(self) -> "Band":
         period, taps = self.weights.shape[1:]

@@ -4,7 +4,7 @@ Grids are anchored to the whole image, so that neither blocks nor chunks show in
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Scaling
 from splinewave.smoothing.gaussian import taps
-from splinewave.smoothing.gaussian._arrangement import arranged
+from splinewave.smoothing.gaussian._arrangement import Arrangement, arranged
 from splinewave.smoothing.gaussian._job import Axis, Forms, Task
 from splinewave.smoothing.gaussian._pipeline import Pipeline
 from splinewave.smoothing.gaussian.source import ALL, PRESENCE, Source, form_of
@@ -38,8 +38,15 @@ Samplings = tuple[Sampling | None, ...]
 def sample(source: Source, samplings: Samplings, grid: Array) -> None:
     values, mask, cval, offset, scale, part, _ = source
     forms = Forms(Form.of(values), Form.of(grid), form_of(mask))
-    outside = np.array([cval])
-    _sampler(forms, samplings, part).run(values, grid, mask, outside, Scaling(offset, scale))
+    if (line := _costly_line(forms.source, samplings)) is None:
+        outside = np.array([cval])
+        _sampler(forms, samplings, part).run(values, grid, mask, outside, Scaling(offset, scale))
+        return
+    shape = *grid.shape[:line], values.shape[line], *grid.shape[line + 1 :]
+    coarse = np.empty_like(values, grid.dtype, shape=shape)
+    sample(source, (*samplings[:line], None, *samplings[line + 1 :]), coarse)
+    only_line = tuple(each if n == line else None for n, each in enumerate(samplings))
+    sample(Source(coarse, cval=source.outside), only_line, grid)
 
 
 def spread(grid: Array, samplings: Samplings, out: Array) -> None:
@@ -48,33 +55,44 @@ def spread(grid: Array, samplings: Samplings, out: Array) -> None:
 
 
 @functools.lru_cache(256)
+def _costly_line(image: Form, samplings: Samplings) -> int | None:
+    """A launch filters its line first, which is better left until the other axes are decimated."""
+    line = _arranged(image, samplings).line
+    is_decimated = [each is not None and each.step > 1 for each in samplings]
+    return line if is_decimated[line] and sum(is_decimated) > 1 else None
+
+
+def _arranged(image: Form, samplings: Samplings) -> Arrangement:
+    filtered = [n for n, each in enumerate(samplings) if each is not None]
+    return arranged(image.shape, image.strides, filtered)
+
+
+@functools.lru_cache(256)
 def _sampler(forms: Forms, samplings: Samplings, part: int) -> Pipeline:
-    axes = [Axis() if each is None else _forward(each) for each in samplings]
+    order = _arranged(forms.source, samplings)
+    axes = [
+        Axis() if each is None else _forward(each, n != order.line)
+        for n, each in enumerate(samplings)
+    ]
     dtype = np.promote_types(checks.result_dtype(forms.source.dtype), forms.target.dtype)
     task = Task(plan.SPREAD if part == ALL else plan.SPLIT)
-    return _pipeline(forms, axes, int(part == PRESENCE), dtype, task)
+    return Pipeline(forms, axes, [(int(part == PRESENCE), (0,) * len(axes))], order, dtype, task)
 
 
 @functools.lru_cache(256)
 def _spreader(forms: Forms, samplings: Samplings) -> Pipeline:
     axes = [Axis() if each is None else _transposed(each) for each in samplings]
-    return _pipeline(forms, axes, 0, forms.target.dtype, Task(adds=True))
+    order, terms = _arranged(forms.target, samplings), [(0, (0,) * len(axes))]
+    return Pipeline(forms, axes, terms, order, forms.target.dtype, Task(adds=True))
 
 
-def _pipeline(
-    forms: Forms, axes: list[Axis], root: int, dtype: np.dtype[Any], task: Task
-) -> Pipeline:
-    image = forms.target if task.adds else forms.source
-    filtered = [n for n, axis in enumerate(axes) if axis.rows is not None]
-    arrangement = arranged(image.shape, image.strides, filtered)
-    return Pipeline(forms, axes, [(root, (0,) * len(axes))], arrangement, dtype, task)
-
-
-def _forward(sampling: Sampling) -> Axis:
+def _forward(sampling: Sampling, may_fold: bool = False) -> Axis:
     extent, points, step, sigma, radius = sampling
     if not sigma:
         return Axis((), extent.mode, points, extent.origin, points.start)
     band = taps.resampling(sigma, radius, step, points, extent)
+    if may_fold:
+        band = band.without_halo(points, extent.length, extent.mode)
     return Axis((band,), extent.mode, points, 0, points.start)
 
 
