@@ -85,6 +85,16 @@ def test_out_is_rounded_and_saturated(dtype, sigma):
         assert_array_equal(out, expected.astype(dtype))
 
 
+@pytest.mark.parametrize("channels", [2, 3, 4, 5, 15, 16])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_interleaved_channels(channels, dtype):
+    image = np.random.default_rng(channels).random((9, 61, channels)).astype(dtype)
+    for sigma, order in ((0.4, 0), (1, (0, 1)), (1.3, 0), (2.6, (0, 2)), (9, 0)):
+        expected = ndimage.gaussian_filter(image, sigma, order, axes=(0, 1), truncate=9)
+        found = sw.gaussian_filter(image, sigma, order, channel_axis=-1, tolerance=1e-5)
+        assert_allclose(found, expected, rtol=0, atol=1e-5)
+
+
 @pytest.mark.parametrize("order", [0, 1])
 def test_a_vast_width_along_a_long_axis(order):
     phases, sigma = np.linspace(0, 2 * np.pi, 100_000, endpoint=False), 20_000

@@ -12,6 +12,7 @@ from splinewave.jit.core.runs import HEADROOM, line_start, read_run
 from splinewave.jit.core.views import PLANE
 from splinewave.jit.gaussian.passes import LEAD, fill
 from splinewave.jit.gaussian.plan import (
+    FEW_CHANNELS,
     GAPS,
     HUGE,
     LENGTH,
@@ -100,7 +101,7 @@ def load_line(
                 value = work[np.uintp(line + picks[np.uintp(number)])]
                 work[np.uintp((line if number < before else after) + number)] = value
                 suspect |= value != value
-        store(work, line + count, filled(work, 0))
+        _close(work, line + count)
     if not (suspect or plan.gaps == SPLIT):
         return False
     has_gaps = _inspect(work, count, plan.pitch, plan.gaps != SPREAD, output.report)
@@ -133,6 +134,13 @@ def read_known(
 
 
 @inlined
+def _close(work: Array, end: int) -> None:
+    """Clear what the zeros after a convolution's taps will multiply."""
+    for x in range(0, 3 * FEW_CHANNELS, lanes(work)):
+        store(work, end + x, filled(work, 0))
+
+
+@inlined
 def _rescale(work: Array, start: int, count: int, offset: float, scale: float) -> None:
     for at in range(start, start + count, lanes(work)):
         store(work, at, (load(work, at) - offset) * scale)
@@ -152,7 +160,7 @@ def _inspect(work: Array, count: int, pitch: int, splits: bool, report: Array) -
             store(work, at, known)
             store(work, pitch + at, where(is_known, zero + 1, 0))
     if splits:
-        store(work, pitch + LEAD + count, zero)
+        _close(work, pitch + LEAD + count)
     if any_lane(huge != 0):
         report[HUGE] = True
     if any_lane(gaps > 0):

@@ -10,7 +10,7 @@ from splinewave.jit.gaussian.plan import ADVANCE, BLOCK, PHASES, STARTS
 from splinewave.jit.simd import (
     WIDEST,
     Vec,
-    delayed,
+    delayed_by,
     encode,
     filled,
     item_size,
@@ -83,39 +83,56 @@ def weigh_slices(
         encode(out, first + y * size, work, b0)
 
 
-@helper
-def convolve_samples(
-    work: Array, line: int, weights: Array, first: int, taps: int, to: int, count: int, ahead: int
+@inlined
+def convolve(
+    work: Array,
+    line: int,
+    weights: Array,
+    taps: tuple[int, int],
+    step: int,
+    to: int,
+    count: int,
+    ahead: int,
 ) -> None:
     """Load at every fourth tap only, and move the four sums that share those loads into place.
 
-    The weights end in zeros up to a multiple of four. Memory from `ahead` on is prefetched.
+    The `taps` are the first weight and their number, and end in zeros up to a multiple of four.
+    They are a constant `step` apart, up to `FEW_CHANNELS`. Memory from `ahead` on is prefetched.
     """
     n, zero = lanes(work), filled(work, 0)
     held = zero, zero, zero
-    # The first vector only fills what is held over.
-    for x in range(-n, count, 2 * n):
-        at = line + 3 + x - first
+    # The first vectors only fill what is held over.
+    for x in range(-3 * step // n * n, count, 2 * n):
+        at = line + 3 * step + x
         prefetch(ahead + x * item_size(work))
         prefetch(ahead + (x + n) * item_size(work))
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
-        for tap in range(first, first + taps, 4):
-            a, b, w = load(work, at + tap), load(work, at + n + tap), four(weights, tap)
+        for tap in range(taps[0], taps[0] + taps[1], 4):
+            a, b, w = load(work, at), load(work, at + n), four(weights, tap)
             a0, a1, a2, a3 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2], a3 + a * w[3]
             b0, b1, b2, b3 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2], b3 + b * w[3]
-        a, held = _lined_up(a0, a1, a2, a3, held)
-        b, held = _lined_up(b0, b1, b2, b3, held)
+            at += 4 * step
+        a, held = _lined_up((a0, a1, a2, a3), held, step)
+        b, held = _lined_up((b0, b1, b2, b3), held, step)
         if x >= 0:
             store(work, to + x, a)
-        if x + n < count:
+        if 0 <= x + n < count:
             store(work, to + x + n, b)
 
 
+@helper
+def convolve_samples(
+    work: Array, line: int, weights: Array, taps: tuple[int, int], to: int, count: int, ahead: int
+) -> None:
+    convolve(work, line, weights, taps, np.int64(1), to, count, ahead)
+
+
 @inlined
-def _lined_up(first: Vec, second: Vec, third: Vec, fourth: Vec, held: tuple[Vec, ...]) -> Any:
-    second += delayed(held[0], first)
-    third += delayed(held[1], second)
-    return fourth + delayed(held[2], third), (first, second, third)
+def _lined_up(sums: tuple[Vec, ...], held: tuple[Vec, ...], step: int) -> Any:
+    first, second, third, fourth = sums
+    second += delayed_by(held[0], first, step)
+    third += delayed_by(held[1], second, step)
+    return fourth + delayed_by(held[2], third, step), (first, second, third)
 
 
 @helper

@@ -11,6 +11,8 @@ from splinewave.jit.core.views import View
 
 # Outputs along a filtered axis are made this many at a time, so that each load serves them all.
 BLOCK = 4
+# A convolution over more channels than this has the sign of its symmetry after its taps.
+FEW_CHANNELS = 4
 
 # Columns of `Plan.axes`: the index of the first input in the source, the source's length and
 # mode; and the same for the first output and the target. Along the line, the first and the length

@@ -4,10 +4,11 @@ import numpy as np
 
 from splinewave.jit.core.compiler import inlined, linked
 from splinewave.jit.core.memory import Array
-from splinewave.jit.gaussian.passes import four
+from splinewave.jit.gaussian.passes import convolve, four
 from splinewave.jit.gaussian.plan import (
     ADVANCE,
     BLOCK,
+    FEW_CHANNELS,
     HEIGHT,
     IS_CONVOLUTION,
     PHASES,
@@ -21,7 +22,14 @@ from splinewave.jit.simd import Vec, calls, filled, lanes, load, store, total
 
 @linked
 def filter_line(
-    frame: calls.Frame, number: int, first: int, zero: int, left: int, right: int, to: int
+    frame: calls.Frame,
+    number: int,
+    first: int,
+    zero: int,
+    left: int,
+    right: int,
+    to: int,
+    ahead: int,
 ) -> None:
     """Pass `number`, with the weights from `first` on, of a line whose input 0 is at `zero`.
 
@@ -29,12 +37,19 @@ def filter_line(
     """
     context = calls.contents(frame)
     plan, work = context.plan, context.work
-    if plan.passes[number, IS_CONVOLUTION]:
-        line = zero + plan.starts[plan.passes[number, STARTS]] + left
-        taps = plan.passes[number, TAPS] // plan.channels + 1
-        _convolve_pixels(work, line, plan.weights, first, taps, to, right - left, plan.channels)
-    else:
+    if not plan.passes[number, IS_CONVOLUTION]:
         _resample(plan, number, first, work, zero, left, right, to)
+        return
+    line = zero + plan.starts[plan.passes[number, STARTS]] + left
+    taps, count = (first, plan.passes[number, TAPS] // plan.channels + 1), right - left
+    if plan.channels == 2:
+        convolve(work, line, plan.weights, taps, np.int64(2), to, count, ahead)
+    elif plan.channels == 3:
+        convolve(work, line, plan.weights, taps, np.int64(3), to, count, ahead)
+    elif plan.channels == FEW_CHANNELS:
+        convolve(work, line, plan.weights, taps, np.int64(FEW_CHANNELS), to, count, ahead)
+    else:
+        _convolve_pixels(work, line, plan.weights, first, taps[1], to, count, plan.channels)
 
 
 @linked

@@ -302,8 +302,8 @@ def _filter_line(
             for x in range(0, width, lanes(work)):
                 store(work, result + x, load(work, line + x))
         elif not context.links.filter_line:
-            first, taps = plan.nodes[own, WEIGHTS] + varied, passes[last, TAPS]
-            convolve_samples(work, line, plan.weights, first, taps, result, width, ahead)
+            taps = plan.nodes[own, WEIGHTS] + varied, passes[last, TAPS]
+            convolve_samples(work, line, plan.weights, taps, result, width, ahead)
         else:
             zero = line + plan.axes[last, FIRST] - span.left
             for number in range(last, len(passes)):
@@ -314,7 +314,9 @@ def _filter_line(
                     plan.nodes[own, WEIGHTS + number - last] + varied,
                     passes[number, HEIGHT],
                 )
-                calls.call(context.links.filter_line, (frame, number, first, zero, left, right, to))
+                calls.call(
+                    context.links.filter_line, (frame, number, first, zero, left, right, to, ahead)
+                )
                 zero = to - left // height * height
     return count
 

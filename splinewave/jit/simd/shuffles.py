@@ -47,6 +47,18 @@ def delayed(code: Code, earlier: Any, vector: Any) -> Any:
     return code.shuffle(earlier, vector, range(code.result.lanes - 1, 2 * code.result.lanes - 1))
 
 
+@primitive(lambda earlier, vector, count: vector)
+def delayed_by(code: Code, earlier: Any, vector: Any, count: Any) -> Any:
+    """`delayed` by one to four lanes. It is one shuffle if the `count` is a constant."""
+    n, result = code.result.lanes, vector
+    for shift in range(1, 5):
+        shifted = code.shuffle(earlier, vector, range(n - shift, 2 * n - shift))
+        result = code.ir.select(
+            code.ir.icmp_signed("==", count, count.type(shift)), shifted, result
+        )
+    return result
+
+
 @primitive(lambda vector, more: vector)
 def pushed(code: Code, vector: Any, more: Any) -> Any:
     """The last lanes of `vector`, followed by all those of `more`."""

@@ -236,12 +236,12 @@ def _packed(
             variants = table.weights.reshape(count, -1)
             if n == last and [band.is_convolution for band in job.axes[n].bands] == [True]:
                 row = [1, (taps - 1) * job.channels + 1, 1, 1, row[plan.STARTS], 1]
-                if job.channels > 1:
+                if job.channels > plan.FEW_CHANNELS:
                     is_even = (variants * variants[:, ::-1]).sum(1) > 0
                     variants = np.column_stack([variants, np.where(is_even, 1, -1)])
             elif job.varied_by[n] == last:
                 variants = np.repeat(job.axes[n].bands[0].weights[:, 0].T, job.channels, 1)
-            step = _whole_lines(variants.shape[1] + 3)  # `convolve_samples` takes taps in fours
+            step = _whole_lines(variants.shape[1] + 3)  # `convolve` takes taps in fours
             padded = np.zeros((len(variants), step))
             padded[:, : variants.shape[1]] = variants
             passes.append([*row, job.varied_by[n], step])
