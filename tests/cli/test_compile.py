@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import pytest
+
 import splinewave
 from splinewave.cli import compile
 
@@ -32,6 +34,7 @@ def test_a_second_process_compiles_nothing(cli, run_python, tmp_path, monkeypatc
     assert run_python(code=LATER) == "(88, 113)\n"
 
 
+@pytest.mark.slow
 def test_every_kernel_is_reached(run_python):
     sources = (Path(splinewave.__file__).parent / "jit").rglob("*.py")
     text = "".join(path.read_text(encoding="utf-8") for path in sources)

@@ -36,6 +36,7 @@ def test_equivalence_tests_stay_in_bounds(run_python):
         *WORKERS,
         *tests,
         "tests/properties",
+        "tests/gaussian/test_engine.py",
         **CHECKED,
         **NARROW,
     )

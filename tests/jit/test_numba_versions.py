@@ -36,6 +36,7 @@ builtins.__import__ = public_import
 """
 
 
+@pytest.mark.slow
 def test_twins_agree_on_numbas_own_compiler(run_python, tmp_path):
     code = f"""
 import pytest

@@ -120,13 +120,6 @@ def source_index(index: int, length: int, mode: int) -> int:
     return index if 0 <= index < length else _fold(index, np.int64(0), length, np.int64(mode))[0]
 
 
-@inlined
-def plane_at(field: Field, volume: int, z: int) -> int:
-    """The plane that stands at any depth of a volume. It is negative where `cval` does."""
-    inside = source_index(z, field.depth, field.modes[0])
-    return volume * field.depth + inside if inside >= 0 else -1
-
-
 @helper
 def read_line(
     field: Field, plane: int, y: int, x: int, dy: int, dx: int, out: Floats, begin: int, end: int

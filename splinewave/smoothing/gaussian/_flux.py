@@ -20,6 +20,7 @@ from splinewave.smoothing.gaussian.source import (
     Source,
     empty_like,
     finish,
+    inverse_of,
     memory_order,
 )
 
@@ -66,7 +67,7 @@ def _finished(
 
 def _part(source: Source, part: int, method: Method) -> Array:
     order = memory_order(source.values)
-    return source._replace(part=part).plain(method.dtype, order).transpose(np.argsort(order))
+    return source._replace(part=part).plain(method.dtype, order).transpose(inverse_of(order))
 
 
 def _balanced(method: Method, present: Array, gaps: Array, is_open: bool) -> tuple[Array, Array]:

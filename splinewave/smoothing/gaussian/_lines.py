@@ -13,7 +13,14 @@ from splinewave.jit.gaussian.line.level import smooth
 from splinewave.jit.gaussian.line.plan import prepare
 from splinewave.smoothing.gaussian import taps
 from splinewave.smoothing.gaussian._method import NO_REPORT, Method
-from splinewave.smoothing.gaussian.source import ALL, Ending, Source, finish, memory_order
+from splinewave.smoothing.gaussian.source import (
+    ALL,
+    Ending,
+    Source,
+    finish,
+    inverse_of,
+    memory_order,
+)
 
 # The kernel is zero beyond this many sigma.
 REACH = 8
@@ -88,5 +95,5 @@ class Lines(Method):
         (spread if flux else smooth)(job)
         if is_direct:
             return NO_REPORT
-        sums = target.transpose(np.argsort(order))[None]
+        sums = target.transpose(inverse_of(order))[None]
         return finish(sums, out, plan.EACH, source, ending.with_any_gaps)

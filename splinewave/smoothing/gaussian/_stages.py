@@ -15,7 +15,7 @@ from splinewave.smoothing.gaussian._arrangement import Arrangement, arranged
 from splinewave.smoothing.gaussian._job import Axis, Forms, Task, Term
 from splinewave.smoothing.gaussian._pipeline import EVERYWHERE, Pipeline
 from splinewave.smoothing.gaussian.bands import Band
-from splinewave.smoothing.gaussian.source import Ending, Source
+from splinewave.smoothing.gaussian.source import Ending, Source, inverse_of
 
 
 class Along(NamedTuple):
@@ -28,7 +28,7 @@ class Along(NamedTuple):
     varied_by: int | None = None  # as for `Axis`
 
 
-def forward(along: Along, length: int) -> tuple[Axis, Axis]:
+def _forward(along: Along, length: int) -> tuple[Axis, Axis]:
     """An axis as one launch takes it; or, if it has two bands, as the first and the second do."""
     whole = Axis(
         along.bands, along.mode, range(length) if along.bands else None, varied_by=along.varied_by
@@ -42,8 +42,8 @@ def forward(along: Along, length: int) -> tuple[Axis, Axis]:
     return Axis((second,), source_first=nodes.start), coarse
 
 
-def adjoint(along: Along, length: int) -> tuple[Axis, Axis]:
-    """As `forward`. The result spreads past the borders, and is folded back."""
+def _adjoint(along: Along, length: int) -> tuple[Axis, Axis]:
+    """As `_forward`. The result spreads past the borders, and is folded back."""
     if not along.bands:
         return Axis(), Axis()
     nodes = along.bands[-1].needs(range(length))
@@ -64,6 +64,19 @@ def _without_halo(along: Along, length: int) -> Along:
     first, *rest = along.bands
     rows = rest[0].needs(range(length)) if rest else range(length)
     return along._replace(bands=(first.without_halo(rows, length, along.mode), *rest))
+
+
+def _in_launches(
+    filters: Sequence[Along], shape: Sequence[int], line: int, transposed: bool
+) -> tuple[list[Axis], list[Axis]]:
+    """The axes of the first launch and of the last, which takes both bands of the line."""
+    split = _adjoint if transposed else _forward
+    last, first = map(list, zip(*map(split, filters, shape), strict=True))
+    if first[line].bands:
+        both = first[line].bands + last[line].bands
+        last[line] = last[line]._replace(bands=both, mode=first[line].mode, source_first=0)
+        first[line] = Axis()
+    return first, last
 
 
 def _reaching(axis: Axis, along: Along) -> Axis:
@@ -100,18 +113,10 @@ class Stages:
                 along if n == order.line else _without_halo(along, length)
                 for n, (along, length) in enumerate(zip(filters, shape, strict=True))
             ]
-        split = adjoint if transposed else forward
-        last, first = map(list, zip(*map(split, filters, shape), strict=True))
-        if (
-            weighs_source
-        ):  # the cells then lie in the source, and matter as far as the filter reaches
+        first, last = _in_launches(filters, shape, order.line, transposed)
+        # The cells then lie in the source, and matter as far as the filter reaches.
+        if weighs_source:
             last = list(map(_reaching, last, filters))
-        if first[order.line].bands:
-            both = first[order.line].bands + last[order.line].bands
-            last[order.line] = last[order.line]._replace(
-                bands=both, mode=first[order.line].mode, source_first=0
-            )
-            first[order.line] = Axis()
         self._dtype, self._transposed, self._is_sparse = dtype, transposed, task.cells is not None
         self._coarse: Pipeline | None = None
         if not any(axis.bands for axis in first):
@@ -125,7 +130,7 @@ class Stages:
         planes = list(dict.fromkeys(map(decimated, terms)))
         lengths = [len(axis.rows) if axis.rows else n for axis, n in zip(first, shape, strict=True)]
         self._shape = len(planes), *(lengths[axis] for axis in order.order)
-        self._order = 0, *(1 + np.argsort(order.order)).tolist()
+        self._order = 0, *(1 + axis for axis in inverse_of(order.order))
         self._roots = np.array([root for root, _ in planes])
         self._gains = np.array([_gain_on_constant(first, variants) for _, variants in planes])
         middle = Form.of(self._middle())
@@ -181,12 +186,10 @@ class Stages:
         is_open = self._splits and math.isnan(cval)
         outside = self._gains * (0.0 if is_open else np.where(self._roots, 1.0, cval))
         scaling = Scaling(0.0, 1.0, *ending[:-1])
-        return np.asarray(
-            report
-            | self._last.run(
-                middle, out, mask, outside, scaling, ending.keeps_gaps, values, rungs[1], cells
-            )
+        report |= self._last.run(
+            middle, out, mask, outside, scaling, ending.keeps_gaps, values, rungs[1], cells
         )
+        return report
 
 
 def _gain_on_constant(axes: Sequence[Axis], variants: Sequence[int]) -> float:
