@@ -30,6 +30,7 @@ TOPICS = (
     "denoising",
     "noise",
     "deconvolution",
+    "restoring",
     "packets",
     "cells",
     "stereo.scanlines",

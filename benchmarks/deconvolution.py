@@ -1,17 +1,26 @@
 """`deconvolve`, not told the noise, beside scikit-image's Wiener filter and Richardson-Lucy."""
 
+import itertools
 from functools import partial
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, optimize
+from scipy import ndimage, optimize, signal
 from skimage import restoration
 
 import splinewave as sw
-from benchmarks import data
-from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table, psnr
+from benchmarks import data, drawn
+from benchmarks.measure import (
+    at_least,
+    at_most,
+    best_times,
+    milliseconds,
+    print_table,
+    psnr,
+    working_memory,
+)
 
 Array = NDArray[Any]
 
@@ -64,39 +73,52 @@ def periodic_and_cropped() -> None:
     )
 
 
-def varying_and_speed() -> None:
+def varying() -> None:
     clean = data.image("boat")
     widths = np.linspace(1, 3, clean.shape[1]) * np.ones((len(clean), 1))
     seen = data.with_noise(sw.gaussian_filter(clean, widths), 2).astype(np.float32)
     single = max(psnr(sw.deconvolve(seen, sigma=width), clean) for width in np.arange(1, 2.5, 0.2))
-    psf = CASES["Gaussian of 1.6"][0].astype(np.float32)
-    peer = partial(restoration.richardson_lucy, seen, psf, num_iter=30, clip=False)
-    ours, mapped, theirs = best_times(
-        partial(sw.deconvolve, seen, psf),
-        partial(sw.deconvolve, seen, sigma=widths),
-        peer,
-        rounds=3,
-        seconds=0.3,
+    mapped, one = best_times(
+        *(partial(sw.deconvolve, seen, sigma=s) for s in (widths, 2)), rounds=3
     )
     lead = psnr(sw.deconvolve(seen, sigma=widths), clean) - single
-    header = [
-        "25² PSF, ms",
-        "speed over 30 of richardson_lucy",
-        "widths from 1 to 3, ms",
-        "their lead over one width, dB",
-    ]
     print_table(
-        "Deconvolving 512²",
-        header,
-        [
-            [
-                milliseconds(ours),
-                at_least(theirs / ours, 1, "x"),
-                milliseconds(mapped),
-                at_least(lead, 1),
-            ]
-        ],
+        "Deconvolving 512² with widths from 1 to 3",
+        ["ms", "time over one width's", "lead over the best one width, dB"],
+        [[milliseconds(mapped), at_most(mapped / one, 5, "x"), at_least(lead, 1)]],
     )
+
+
+def speed_and_memory() -> None:
+    rows, rng = [], np.random.default_rng(drawn.FRESH)
+    cameras = {"counts": drawn.Camera(), "Gaussian": drawn.Camera(read_noise=2, photon_noise=False)}
+    for kind, shape, reach in [("photograph", (512, 512), 12), ("tissue", (64, 128, 128), 7)]:
+        light = 250 * drawn.pattern(kind, shape, rng)
+        radii = np.linalg.norm(np.indices([2 * reach + 1] * len(shape)) - reach, axis=0)
+        blurs = {"Gaussian": np.exp(-((radii / 1.6) ** 2) / 2), "Moffat": (1 + radii**2 / 9) ** -3}
+        for (blur, psf), (noise, camera) in itertools.product(blurs.items(), cameras.items()):
+            psf = (psf / psf.sum()).astype(np.float32)
+            blurred = signal.fftconvolve(np.pad(light, reach, "symmetric"), psf, "valid")
+            seen = camera.expose(blurred.clip(0), rng)
+            call = partial(sw.deconvolve, seen, psf)
+            peer = partial(restoration.richardson_lucy, seen, psf, num_iter=30, clip=False)
+            ours, theirs = best_times(call, peer, rounds=3, seconds=0.3)
+            memory = 1 + 1e6 * working_memory(call) / seen.nbytes
+            rows.append(
+                [
+                    f"{' by '.join(map(str, shape))}, {blur}, {noise}",
+                    milliseconds(ours),
+                    at_least(theirs / ours, 3, "x"),
+                    at_most(memory, 15, "x") if len(shape) == 3 else f"{memory:.3g}x",
+                ]
+            )
+    header = [
+        "shape, PSF, noise",
+        "ms",
+        "speed over 30 of richardson_lucy",
+        "memory over the input",
+    ]
+    print_table("Deconvolution: time and memory", header, rows)
 
 
 def run() -> None:
@@ -104,4 +126,5 @@ def run() -> None:
         print(f"\nSkipping deconvolution: {reason}")
         return
     periodic_and_cropped()
-    varying_and_speed()
+    varying()
+    speed_and_memory()

@@ -137,7 +137,7 @@ def draw(
     kind = kind or kinds[seed % len(kinds)]
     if shape is None:
         ndim = {"photograph": 2, "tones": 1}.get(kind) or rng.choice([1, 2, 3], p=[0.1, 0.6, 0.3])
-        shape = SHAPES[ndim][rng.integers(len(SHAPES[ndim]))]
+        shape = SHAPES[ndim][int(rng.integers(len(SHAPES[ndim])))]
     light = pattern(kind, shape, rng)
     widths = np.full(len(shape), rng.uniform(1, 2))
     if len(shape) == 3:

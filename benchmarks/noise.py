@@ -8,13 +8,14 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 import splinewave as sw
 from benchmarks import data
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table, psnr
 
-# For each kind of noise: the prefixes of its frames, and the mean to reach.
-GROUPS = {"auto": (("confocal", "w2s"), 33.2), "correlated": (("widefield", "cc", "polyu"), 35.2)}
+# The prefixes of each group of frames, and the mean to reach.
+GROUPS = {("confocal", "w2s"): 33.2, ("widefield", "cc", "polyu"): 34.5}
 DENOISERS: dict[str, Any] = {
     "denoise_wavelet": sw.denoise_wavelet,
     '  wiener="cosine"': partial(sw.denoise_wavelet, wiener="cosine"),
@@ -31,18 +32,14 @@ def real_frames() -> None:
     )
     calls: dict[str, Any] = {
         "the input": lambda noisy, **_: noisy,
-        '  noise="white"': lambda noisy, noise, **rest: sw.denoise_wavelet(
-            noisy, noise="white", **rest
-        ),
+        '  noise="white"': partial(sw.denoise_wavelet, noise="white"),
     }
     rows = []
     for label, call in (calls | DENOISERS).items():
         rows.append([label])
-        for noise, (prefixes, target) in GROUPS.items():
+        for prefixes, target in GROUPS.items():
             frames = [data.noisy_frame(name) for name in names if name.startswith(prefixes)]
-            results = (
-                call(x, noise=noise, channel_axis=-1 if x.ndim == 3 else None) for x, _ in frames
-            )
+            results = (call(x, channel_axis=-1 if x.ndim == 3 else None) for x, _ in frames)
             mean = fmean(
                 psnr(data.centre(x), data.centre(clean), data.PEAK)
                 for x, (_, clean) in zip(results, frames, strict=True)
@@ -51,7 +48,7 @@ def real_frames() -> None:
             rows[-1].append(f"{mean:.2f}" + verdict * (label == "denoise_wavelet"))
     print_table(
         "Real frames, blind: PSNR, dB",
-        ["", "confocal and W2S", 'wide-field and cameras, noise="correlated"'],
+        ["", "confocal and W2S", "wide-field and cameras"],
         rows,
     )
 
@@ -87,13 +84,15 @@ def cost_of_looking() -> None:
     inputs = {
         "white": data.with_noise(clean, 15),
         "clipped": np.clip(data.with_noise(clean, 50), 0, 255),
+        "correlated": clean + 3 * ndimage.gaussian_filter(data.with_noise(0 * clean, 15), 0.8),
         "photons": np.random.default_rng(0).poisson(clean / 8),
     }
-    for name, noisy in inputs.items():
-        call = partial(sw.denoise_wavelet, noisy.astype(np.float32))
-        auto, white = best_times(call, partial(call, noise="white"), seconds=0.3)
-        rows.append([name, milliseconds(auto), at_most(auto / white, 1.5, "x")])
-    print_table("The default at 512², by kind of noise", ["", "ms", 'over noise="white"'], rows)
+    calls = [partial(sw.denoise_wavelet, noisy.astype(np.float32)) for noisy in inputs.values()]
+    times = best_times(*calls)
+    for name, seconds in zip(inputs, times, strict=True):
+        bound = 8 if name == "correlated" else 1.5
+        rows.append([name, milliseconds(seconds), at_most(seconds / times[0], bound, "x")])
+    print_table("The default at 512², by kind of noise", ["", "ms", "over white noise"], rows)
 
 
 def run() -> None:

@@ -1,4 +1,8 @@
-"""Deconvolution, with blurs as direct sums and conjugate gradients on the samples."""
+"""Deconvolution, with blurs as direct sums and each step written out on whole arrays.
+
+It takes a `psf` as it is, and looks for neither padding nor saturation. Tests hold those to known
+answers.
+"""
 
 import functools
 import itertools
@@ -9,24 +13,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core import restoring as rules
 from splinewave.reference import specks
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.denoising import bridged
 from splinewave.reference.denoising.pipeline import PADDINGS, each_image
-from splinewave.reference.denoising.wavelet import denoised_plane
-from splinewave.reference.displacement.gradients import smoothed
+from splinewave.reference.denoising.wavelet import wiener_in_blocks
 from splinewave.reference.elliptical import covariance_filter
-from splinewave.reference.gaussian import gaussian_filter
-from splinewave.reference.noise import Array
+from splinewave.reference.lost_light import lost_light, smoothed
+from splinewave.reference.noise import Array, cosines
 from splinewave.reference.noise.model import of_image
-
-STEPS, NONNEGATIVE_STEPS, MOMENTUM = 12, 48, 0.9
-OF_DEVIATION, OF_RANGE, LAST_LEVEL, WEIGHT, MEMORY, LEVELS = 0.65, 0.15, 0.35, 0.24, 0.6, (6, 3, 2)
-LEAST_NOISE, FAINTEST, REACH, SAMPLED = 2e-3, 1e-4, 3.5, 9
-BRIGHTNESS_SIGMA, QUIETEST, LOUDEST, BACKGROUND_SIGMA = 2, 0.2, 2, 8
-LEAST_WEIGHT, LOW_NOISE, MOST_EFFORT, PHOTONS, SIDE, HOT, SHARPEST = 1e-4, 0.03, 3, 50, 3.5, 20, 1.7
-# Of conjugate gradients in each step; the last repeats.
-ROUNDS, VARYING_ROUNDS = (6, 3, 2, 1), (5,)
 
 
 def deconvolve(
@@ -37,7 +33,7 @@ def deconvolve(
     covariance: ArrayLike | None = None,
     noise_sigma: ArrayLike | None = None,
     noise: Any = "auto",
-    nonnegative: bool = False,
+    nonnegative: bool | str = "auto",
     axes: int | Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
     mode: Mode = "reflect",
@@ -45,7 +41,7 @@ def deconvolve(
     fill: bool = False,
     progress: Callable[[int, int], Any] | None = None,
 ) -> Array:
-    """Twin of `splinewave.deconvolve`, for rising `axes` and one blur and model for all planes."""
+    """Twin of `splinewave.deconvolve`, for rising `axes`, and one blur and white noise for all."""
     result = np.array(image, float)
     if axes is None:
         has_three = (
@@ -61,15 +57,17 @@ def deconvolve(
     for index in np.ndindex(planes.shape[:-ndim]):
         if np.isnan(plane := planes[index]).all():
             continue
-        levels, gain = noise_sigma, 0.0
-        if levels is None:
-            model = of_image(plane[None], noise) if isinstance(noise, str) else noise
-            levels, gain = _deviations(plane, model), np.squeeze(model.gain).item()
-            if isinstance(noise, str) and not gain:
-                steps = np.diff(np.unique(plane[~np.isnan(plane)]))
-                levels = np.fmax(levels, min(steps, default=0) / math.sqrt(12))
-        usable = _without_specks(plane, blur, HOT * np.nan_to_num(np.add(levels, abs(gain))))
-        restored = _restored(usable, blur, np.asarray(levels), nonnegative)
+        gain, offset = 0.0, 0.0 if noise_sigma is None else float(np.square(noise_sigma))
+        is_measured = noise_sigma is None and isinstance(noise, str)
+        if noise_sigma is None:
+            model = of_image(plane[None], noise) if is_measured else noise
+            gain, offset = np.squeeze(model.gain).item(), np.squeeze(model.offset).item()
+        step = min(np.diff(np.unique(plane[~np.isnan(plane)])), default=0)
+        rounding = step**2 / 12 if is_measured and step > 2 * gain else 0
+        least = max((rules.LEAST_NOISE * np.nanstd(plane)) ** 2, rounding)
+        if (variance := gain * np.nanmean(plane) + offset) <= least or gain <= 0:
+            gain, offset = 0, max(variance, least)
+        restored = _restored(plane, blur, gain, offset, nonnegative)
         plane[...] = np.where(np.isnan(plane) & (not fill), np.nan, restored)
     return result
 
@@ -84,180 +82,271 @@ class _Blur:
         spacing: Any,
         modes: Sequence[str],
     ) -> None:
-        from scipy import ndimage
         from scipy.fft import next_fast_len
 
-        ndim, self.modes = len(shape), modes
+        ndim, self.modes, self.matrices = len(shape), modes, None
         self.steps = np.broadcast_to(1.0 if spacing is None else spacing, ndim)
-        if psf is not None:
-            reaches = [n // 2 for n in np.shape(psf)]
-        else:
+        if psf is None:
             if covariance is None:
                 widths = sigma if isinstance(sigma, list | tuple) else [sigma] * ndim
                 covariance = np.stack(np.broadcast_arrays(*widths), -1)[..., None] ** 2 * np.eye(
                     ndim
                 )
             covariance = np.broadcast_to(covariance, (*shape, ndim, ndim))
-            reaches = [
-                math.ceil(REACH * covariance[..., n, n].max() ** 0.5 / self.steps[n])
-                for n in range(ndim)
-            ]
-        sizes = [
-            n if mode == "wrap" or not reach else next_fast_len(n + 2 * reach, real=True)
-            for n, reach, mode in zip(shape, reaches, modes, strict=True)
-        ]
-        self.widths = [
-            ((size - n) // 2, (size - n + 1) // 2) for size, n in zip(sizes, shape, strict=True)
-        ]
-        self.inner = tuple(
-            slice(before, before + n) for (before, _), n in zip(self.widths, shape, strict=True)
-        )
-        point, self.sigma = np.zeros(sizes), sigma
-        point.flat[0] = 1
-        self.varies = psf is None and np.ptp(covariance, tuple(range(ndim))).any()
-        if psf is None:
-            self.matrices, count = (
-                self.extended(covariance),
-                round(SAMPLED ** (1 / ndim)) if self.varies else 1,
-            )
-            places = itertools.product(*(np.linspace(0, n - 1, count).astype(int) for n in sizes))
-            kernels = [self._gaussian(point, self.matrices[place], mode="wrap") for place in places]
+            reaches = self._reaches(covariance.max(tuple(range(ndim))))
         else:
-            kernels = [ndimage.convolve(point, np.divide(psf, np.sum(psf)), mode="wrap")]
-        self.kernel, self.power = (
-            kernels[0],
-            np.mean([abs(np.fft.fftn(each)) ** 2 for each in kernels], 0),
-        )
+            reaches = [n // 2 for n in np.shape(psf)]
+        self.margins = []
+        for axis, (n, reach, mode) in enumerate(zip(shape, reaches, modes, strict=True)):
+            unit = rules.ROW_UNIT if axis == ndim - 1 else 1
+            size = unit * next_fast_len(math.ceil((n + 2 * reach) / unit))
+            extra = size - n if reach and mode != "wrap" else 0
+            self.margins.append((extra // 2, (extra + 1) // 2))
+        self.inner = tuple(slice(m[0], m[0] + n) for m, n in zip(self.margins, shape, strict=True))
+        if psf is None:
+            matrices = self.extended(covariance)
+            self.kernel = self._gaussian(matrices.mean(tuple(range(ndim))))
+            if np.ptp(matrices, tuple(range(ndim))).any():
+                self.matrices = matrices
+                if sigma is not None:
+                    self.kernel = self._gaussian(np.sqrt(matrices).mean(tuple(range(ndim))) ** 2)
+        else:
+            self.kernel = np.divide(psf, np.sum(psf))
+        others = [tuple(a for a in range(ndim) if a != axis) for axis in range(ndim)]
+        energies = [np.sum(self.kernel.sum(each) ** 2) for each in others]
+        self.widths = 1 / (2 * math.sqrt(math.pi) * np.array(energies))
 
     def extended(self, values: Array) -> Array:
-        for axis, (width, mode) in enumerate(zip(self.widths, self.modes, strict=True)):
-            values = np.pad(
-                values, [width if a == axis else (0, 0) for a in range(values.ndim)], PADDINGS[mode]
-            )
+        for axis, (margin, mode) in enumerate(zip(self.margins, self.modes, strict=True)):
+            widths = [margin if a == axis else (0, 0) for a in range(values.ndim)]
+            values = np.pad(values, widths, PADDINGS[mode])
         return values
 
     def apply(self, values: Array, sign: int = 1) -> Array:
         """With a `sign` of -1, the adjoint."""
-        if self.varies:
-            return self._gaussian(
-                values, self.matrices, mode=self.modes, conserve="level" if sign > 0 else "flux"
-            )
-        terms = (
-            self.kernel[tuple(k)] * np.roll(values, sign * k, range(values.ndim))
-            for k in np.argwhere(self.kernel)
-        )
-        return np.asarray(sum(terms))
+        if self.matrices is None:
+            return _convolved(values, self.kernel, sign)
+        from splinewave.reference.gaussian import gaussian_filter
 
-    def _gaussian(self, values: Array, matrices: Array, **options: Any) -> Array:
-        options |= {"axes": range(values.ndim), "spacing": self.steps}
-        if self.sigma is None:
-            return np.asarray(covariance_filter(values, matrices, **options))
+        options: dict[str, Any] = {"axes": range(values.ndim), "spacing": self.steps}
+        options |= {"mode": self.modes, "conserve": "level" if sign > 0 else "flux"}
+        if values.ndim == 1:
+            return np.asarray(gaussian_filter(values, [self.matrices[:, 0, 0] ** 0.5], **options))
+        return np.asarray(covariance_filter(values, self.matrices, **options))
+
+    def power(self, shape: tuple[int, ...]) -> Array:
+        kernels = [self.kernel]
+        if self.matrices is not None:
+            count = round(rules.SAMPLED_KERNELS ** (1 / len(shape)))
+            places = itertools.product(*(np.linspace(0, n - 1, count).astype(int) for n in shape))
+            kernels = [self._gaussian(self.matrices[place]) for place in places]
+        point = np.zeros(shape)
+        point.flat[0] = 1
         return np.asarray(
-            gaussian_filter(
-                values, [matrices[..., n, n] ** 0.5 for n in range(values.ndim)], **options
-            )
+            np.mean([abs(np.fft.fftn(_convolved(point, k))) ** 2 for k in kernels], 0)
         )
 
+    def _reaches(self, matrix: Array) -> list[int]:
+        widths = np.sqrt(np.diag(matrix)) / self.steps
+        return [math.ceil(rules.GAUSSIAN_REACH * width) for width in widths]
 
-def _deviations(plane: Array, model: Any) -> Array:
-    gain, offset = np.squeeze(model.gain), np.squeeze(model.offset)
-    if not gain:
-        return np.asarray(np.sqrt(offset))
-    photons = max(np.nanmean(gain * plane + offset) / gain**2, PHOTONS / plane.size)
-    width = max((PHOTONS / photons) ** (1 / plane.ndim) / SIDE, BRIGHTNESS_SIGMA)
-    return np.asarray(np.sqrt(np.maximum(gain * smoothed(plane, width, plane.ndim) + offset, 0)))
+    def _gaussian(self, matrix: Array) -> Array:
+        offsets = np.meshgrid(*(np.arange(-n, n + 1) for n in self._reaches(matrix)), indexing="ij")
+        places = np.stack(offsets, -1) * self.steps
+        kernel = np.exp(-np.sum(places @ np.linalg.pinv(matrix) * places, -1) / 2)
+        return np.asarray(kernel / kernel.sum())
+
+
+def _convolved(values: Array, kernel: Array, sign: int = 1) -> Array:
+    """Periodically. The kernel's centre is at half its lengths, rounded down."""
+    centre, axes = np.array(kernel.shape) // 2, tuple(range(values.ndim))
+    terms = (
+        kernel[tuple(k)] * np.roll(values, sign * (k - centre), axes) for k in np.argwhere(kernel)
+    )
+    return np.asarray(sum(terms))
+
+
+def _restored(plane: Array, blur: _Blur, gain: float, offset: float, nonnegative: Any) -> Array:
+    low, high = np.nanmin(plane), np.nanmax(plane)
+    if low == high:
+        return np.full(plane.shape, max(low, 0) if nonnegative is True else low)
+
+    def sigma_at(level: Any) -> Any:
+        return np.sqrt(np.maximum(gain * level + offset, 0))
+
+    widths = np.clip(2 * blur.widths, 2, np.maximum(np.divide(plane.shape, 4), 2))
+    smooth = smoothed(plane, widths.tolist(), ["reflect"] * plane.ndim)
+    plane = _without_specks(plane, blur, rules.HOT * (sigma_at(smooth) + gain))
+    ground, floor, is_wide = _ground(plane, widths, sigma_at)
+    is_held = nonnegative is True or (nonnegative == "auto" and gain and ground > -sigma_at(ground))
+    offset = max(offset, -gain * ground)
+    bounds = [floor] * bool(nonnegative and (gain or is_wide)) + [0] * bool(is_held)
+    bounds += [-offset / gain] if gain else []
+    if bounds:
+        lowest = (low + high + rules.LOWEST_FLOOR * (high - low)) / 2
+        floor = max(*bounds, lowest)
+        unit = sigma_at(max(np.nanmean(plane), floor)) or gain
+        line = gain / unit, (sigma_at(floor) / unit) ** 2
+        result = floor + unit * _on_likelihood((plane - floor) / unit, blur, *line, floor > lowest)
+    else:
+        result = _by_least_squares(plane, blur, math.sqrt(offset))
+    return np.asarray(np.maximum(result, 0) if is_held else result)
 
 
 def _without_specks(plane: Array, blur: _Blur, margins: Array) -> Array:
-    hot, margins = np.zeros(plane.shape, bool), np.broadcast_to(margins, plane.shape)
+    hot = np.zeros(plane.shape, bool)
     for place in np.ndindex(plane.shape):
         hot[place] = specks.is_speck(plane, place, float(margins[place]))
-    if not hot.any():
-        return plane
-    points = blur.apply(np.pad(hot, blur.widths).astype(float))
-    is_sharp = any(specks.is_speck(points, at, 1e-3, SHARPEST) for at in np.ndindex(points.shape))
+    points = blur.apply(np.pad(hot, blur.margins).astype(float)) if hot.any() else np.zeros(0)
+    is_sharp = any(
+        specks.is_speck(points, at, 1e-3, rules.SHARPEST) for at in np.ndindex(points.shape)
+    )
     return plane if is_sharp else np.where(hot, np.nan, plane)
 
 
-def _restored(plane: Array, blur: _Blur, levels: Array, nonnegative: bool) -> Array:
-    known, span, contrast = ~np.isnan(plane), np.nanmax(plane) - np.nanmin(plane), np.nanstd(plane)
-    if not span:
-        return np.full(plane.shape, max(np.nanmax(plane), 0 if nonnegative else -math.inf))
-    levels = np.minimum(levels, 50 * span)
-    sigma, estimate = (
-        math.sqrt(np.mean(np.broadcast_to(levels, plane.shape)[known] ** 2)),
-        blur.extended(bridged(plane)),
-    )
-    relative, background = np.ones(()), np.zeros(())
-    if levels.ndim and sigma:
-        relative = blur.extended(
-            bridged(np.clip(np.broadcast_to(levels, plane.shape) / sigma, QUIETEST, LOUDEST))
+def _ground(
+    plane: Array, widths: Array, sigma_at: Callable[[float], float]
+) -> tuple[float, float, bool]:
+    """Its level, the floor below it, and whether much of the image lies just above that."""
+    smooth = smoothed(plane, widths.tolist(), ["reflect"] * plane.ndim)
+    smooth[np.isnan(plane)] = np.nan
+    level, most = np.nanquantile(smooth, [rules.GROUND_QUANTILE, rules.GROUND_SHARE])
+    place, sigma = np.unravel_index(np.nanargmin(smooth), smooth.shape), sigma_at(level)
+    count, near = 1.0, []
+    for k, length, width in zip(place, plane.shape, widths, strict=True):
+        count *= min(2 * math.sqrt(math.pi) * width, length) / (
+            1 + (min(k, length - 1 - k) < width)
         )
-        background = smoothed(estimate, BACKGROUND_SIGMA, plane.ndim)
-    sigma, observed = max(sigma, LEAST_NOISE * contrast), np.pad(known, blur.widths)
-    evidence, last = (
-        blur.apply(estimate * observed, -1),
-        max(LAST_LEVEL * math.sqrt(sigma * contrast), sigma),
+        near.append(slice(max(k - math.ceil(3 * width), 0), k + math.ceil(3 * width) + 1))
+    chance = smooth[place] + rules.CHANCE_DIP * sigma / math.sqrt(count)
+    sloping = max(level - chance, 0)
+    dip = max(min(np.nanmedian(smooth[tuple(near)]), level) - chance, 0)
+    floor = min(
+        level - rules.FLOOR_MARGIN * sigma,
+        smooth[place] - rules.SLOPE_MARGIN * sloping - rules.DIP_MARGIN * dip,
     )
-    sharp, aim, excess = estimate, estimate, np.zeros(estimate.shape)
+    return level, floor, most - floor < rules.GROUND_DEPTH * sigma
 
-    def normal(values: Array, weight: float = 0) -> Array:
-        return blur.apply(observed * blur.apply(values), -1) + weight * values
 
-    schedule = np.geomspace(
-        max(OF_DEVIATION * contrast, OF_RANGE * span, last),
-        last,
-        NONNEGATIVE_STEPS if nonnegative else STEPS,
+def _denoised(noisy: Array, earlier: Array, memory: float, step: int) -> Array:
+    shape = (1, 1, *noisy.squeeze().shape)[-3:]
+    mixing = np.eye(shape[0])
+    for z in range(3 * step % 4, shape[0] - 3, 4):
+        mixing[z : z + 4, z : z + 4] = cosines(4)
+    # A signal is mirrored into 8 rows.
+    power = 8 if shape[1] == 1 else 1
+    planes, pilots = (
+        np.tensordot(mixing, each.reshape(shape), 1)
+        for each in (noisy, noisy + memory * (earlier - noisy))
     )
-    least_weight = LEAST_WEIGHT if blur.varies or not observed.all() else 0
-    effort = min(max(round(LOW_NOISE * contrast / sigma), 1), MOST_EFFORT)
-    for step, level in enumerate(schedule):
-        weight = max(WEIGHT * (sigma / level) ** 2, least_weight)
-        rounds = effort * (VARYING_ROUNDS if blur.varies else ROUNDS)[: step + 1][-1]
-        sharp = _solved(
-            functools.partial(normal, weight=weight),
-            evidence + weight * aim,
-            sharp,
-            blur.power + weight,
-            rounds,
+    for caution in (rules.FIRST_CAUTION, rules.SECOND_CAUTION):
+        pairs = zip(planes, pilots, strict=True)
+        pilots = np.array([wiener_in_blocks(*pair, power * caution) for pair in pairs])
+    return np.tensordot(mixing.T, pilots, 1).reshape(noisy.shape)
+
+
+def _by_least_squares(plane: Array, blur: _Blur, sigma: float) -> Array:
+    observed, seen = np.pad(~np.isnan(plane), blur.margins), blur.extended(bridged(plane))
+    contrast, power = np.nanstd(plane), blur.power(seen.shape)
+    is_exact = observed.all() and blur.matrices is None
+    effort = min(max(round(rules.LOW_NOISE * contrast / sigma), 1), rules.MOST_EFFORT)
+    rounds = rules.ROUNDS if blur.matrices is None else rules.VARYING_ROUNDS
+    last = max(rules.LAST_LEVEL * math.sqrt(sigma * contrast), sigma)
+    first = max(rules.OF_CONTRAST * contrast, rules.OF_RANGE * np.ptp(seen), last)
+    fit = estimate = seen
+    for step, level in enumerate(np.geomspace(first, last, rules.SQUARES_STEPS)):
+        weight = max(
+            rules.SQUARES_WEIGHT * (sigma / level) ** 2, rules.LEAST_WEIGHT * (not is_exact)
         )
-        unit, earlier = level * relative, estimate
-        aim = estimate = background + unit * _denoised(
-            (sharp + excess - background) / unit, (earlier - background) / unit, step
-        )
-        if nonnegative:
-            estimate, excess = np.maximum(estimate, 0), np.minimum(estimate, 0)
-            aim = estimate - excess + MOMENTUM * bool(step) * (estimate - earlier)
-    if nonnegative:
-        light = normal(estimate)
-        estimate = estimate * (
-            1 + (evidence - light) / np.maximum(light, abs(evidence - light) + FAINTEST * span / 2)
-        )
+        direction, earlier = np.zeros(seen.shape), math.inf
+        for _ in range(1 if is_exact else effort * rounds[min(step, len(rounds) - 1)]):
+            residual = blur.apply(observed * (seen - blur.apply(fit)), -1) + weight * (
+                estimate - fit
+            )
+            correction = np.fft.ifftn(np.fft.fftn(residual) / (power + weight)).real
+            if not (size := np.sum(residual * correction)) > 0:
+                break
+            direction, earlier = correction + size / earlier * direction, size
+            curvature = np.sum(observed * blur.apply(direction) ** 2 + weight * direction**2)
+            fit = fit + size / curvature * direction
+        estimate = level * _denoised(fit / level, estimate / level, rules.SQUARES_MEMORY, step)
     return np.asarray(estimate[blur.inner])
 
 
-def _solved(
-    operator: Callable[[Array], Array], wanted: Array, x: Array, power: Array, rounds: int
-) -> Array:
-    direction, earlier = np.zeros(x.shape), 1.0
-    for _ in range(rounds):
-        residual = wanted - operator(x)
-        correction = np.fft.ifftn(np.fft.fftn(residual) / power).real
-        if not (size := float(np.vdot(residual, correction))) > 0:
+def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_floor: bool) -> Array:
+    """For light above a floor, whose variance is ``slope * light + offset``."""
+    least = rules.LEAST_LIGHT * (slope or 1)
+    observed, data = (
+        np.pad(~np.isnan(seen), blur.margins),
+        np.pad(np.nan_to_num(seen), blur.margins),
+    )
+    own_slope = slope + has_floor * rules.READ_AS_PHOTONS * math.sqrt(offset)
+    own_offset = offset + rules.STABILISING * slope**2
+
+    def even(light: Array) -> Array:
+        return np.asarray(2 * light / (np.sqrt(own_slope * light + own_offset) + own_offset**0.5))
+
+    def predicted(light: Array) -> tuple[Array, Array]:
+        mean = np.maximum(blur.apply(light), 0)
+        return mean, slope * (mean + least) + offset
+
+    start, taps = bridged(seen), np.arange(-3, 4) / rules.DETAIL_WIDTH
+    narrow = functools.reduce(np.multiply.outer, [np.exp(-(taps**2) / 2)] * seen.ndim)
+    fit = np.maximum(
+        blur.apply(blur.extended(start)), max(rules.DIMMEST_START * start.mean(), least)
+    )
+    probe = anchor = fit
+    contrast, extent = np.std(even(fit)[blur.inner]), np.ptp(even(fit)[blur.inner])
+    last = max(rules.FINAL_LEVEL * math.sqrt(contrast), rules.LEAST_LEVEL)
+    first = max(
+        rules.START_OF_CONTRAST * contrast, rules.START_OF_RANGE * extent, rules.LEAST_FALL * last
+    )
+    levels, iterations, energy = np.geomspace(first, last, rules.STEPS), 0, np.sum(blur.kernel**2)
+    for step in range(rules.MOST_STEPS):
+        level, (rise, middle, rate) = levels[min(step, rules.STEPS - 1)], rules.DOUBT
+        detail = ((even(anchor) - _convolved(even(anchor), narrow / narrow.sum())) / level) ** 2
+        weight = rules.WEIGHT / level**2 / (1 + rise * detail / (detail + middle) + rate * detail)
+        mean, variance = predicted(fit)
+        curvature = np.maximum(blur.apply(observed * mean / variance, -1), 0)
+        for _ in range(rules.ITERATIONS[min(step, rules.STEPS - 1)]):
+            mean, variance = predicted(probe)
+            pull = weight / (own_slope * (probe + anchor) / 2 + own_offset)
+            force = blur.apply(observed * (data - mean) / variance, -1) - pull * (probe - anchor)
+            factor = np.maximum(1 + force / (curvature + pull * probe), rules.LEAST_SHARE)
+            new, iterations = np.maximum(probe * factor, least), iterations + 1
+            move = iterations / (iterations + rules.MOMENTUM_DELAY) * (new - fit)
+            ahead = np.where(move > 0, new + move, new**2 / (new + abs(move)))
+            fit, probe = new, np.maximum(ahead, least)
+        root = level * _denoised(even(fit) / level, even(anchor) / level, rules.MEMORY, step).clip(
+            0
+        )
+        earlier, anchor = anchor, np.maximum(root * (own_slope * root / 4 + own_offset**0.5), least)
+        move = rules.SETTLING * (anchor - fit)
+        fit, probe = fit + move, np.maximum(probe + move, least)
+        mean, variance = predicted(anchor)
+        residual = observed * (data - mean) / np.sqrt(variance + 4 * energy * slope**2)
+        by_chance = math.sqrt(2 * math.log(max(2 * seen.size * energy, math.e)) * energy)
+        if step >= rules.STEPS - 1 and abs(blur.apply(residual, -1)[blur.inner]).max() < by_chance:
             break
-        direction, earlier = correction + size / earlier * direction, size
-        x = x + size / np.vdot(direction, operator(direction)) * direction
-    return x
+    light = anchor + rules.BLEND[0] * (earlier - anchor) + rules.BLEND[1] * (fit - anchor)
+    return _with_flux(light, seen, blur, slope, offset, least)
 
 
-def _denoised(noisy: Array, earlier: Array, step: int) -> Array:
-    shifts = [(3 + 2 * axis) * step % 8 if n > 1 else 0 for axis, n in enumerate(noisy.shape)]
-    lengths = noisy.squeeze().shape
-    levels = min(LEVELS[len(lengths) - 1], int(math.log2(min(lengths))))
-    noisy, earlier = (
-        np.pad(each, [(n, 0) for n in shifts], "symmetric") for each in (noisy, earlier)
+def _with_flux(
+    light: Array, seen: Array, blur: _Blur, slope: float, offset: float, least: float
+) -> Array:
+    widths, mean = [rules.FLUX_WIDTHS[seen.ndim - 1]] * seen.ndim, blur.apply(light)[blur.inner]
+    variance = slope * (smoothed(mean, widths, blur.modes) + least) + offset
+    lacking = np.nan_to_num(smoothed(seen - mean, widths, blur.modes) / variance)
+    light = np.maximum(light + blur.extended(lacking) * (slope * (light + least) + offset), least)
+    mean = np.maximum(blur.apply(light)[blur.inner], least)
+    spots = lost_light(
+        seen.squeeze(),
+        (seen - mean).squeeze(),
+        lambda level, _: slope * (np.maximum(level, 0) + rules.STRAY_PHOTONS * slope) + offset,
+        [mode for mode, n in zip(blur.modes, seen.shape, strict=True) if n > 1],
+        np.multiply(rules.SPOT_WIDTHS, max(blur.widths.mean(), 1)).tolist(),
+        1,
     )
-    result = denoised_plane(
-        noisy.squeeze(), "dual_tree", "auto", levels, 3, earlier.squeeze(), MEMORY * bool(step)
-    )
-    return result.reshape(noisy.shape)[tuple(slice(n, None) for n in shifts)]
+    factors = 1 + blur.apply(blur.extended(spots.reshape(seen.shape) / mean), -1)
+    return np.asarray((light * np.maximum(factors, 0))[blur.inner])

@@ -24,7 +24,6 @@ CALLS = {
     "hilbert_transform": sw.hilbert_transform,
     "local_hilbert_transform": lambda x: sw.local_hilbert_transform(x, 0.5),
     "packet_transform": sw.packet_transform,
-    "deconvolve": lambda x: sw.deconvolve(x, sigma=1),
     "real_dual_tree_transform": sw.real_dual_tree_transform,
     "stereo_match": lambda x: sw.stereo_match(x, IMAGE, 4),
     "scale_vector": sw.scale_vector,

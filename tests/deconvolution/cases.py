@@ -18,7 +18,7 @@ def deconvolve(draw, _):
         "covariance": p.fixed(None, np.eye(2)),
         "noise_sigma": p.fixed(None, -1, np.inf, "low"),
         "noise": p.choice("auto", "white", bad=("correlated",)),
-        "nonnegative": p.flag(False),
+        "nonnegative": p.fixed(draw(one_of("auto", True, False)), "yes", 2),
         "axes": p.fixed(None, 3, (0, 0)),
         "spacing": p.fixed(None, 0, (1, 2)),
         "mode": p.fixed(draw(one_of("reflect", "wrap", "nearest", "mirror")), "constant", 1),

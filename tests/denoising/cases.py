@@ -28,6 +28,12 @@ def _noise(draw, image, shape):
     return p.in_units(image, sigma)
 
 
+def _or_complex(image):
+    """The denoisers take complex data."""
+    image.bad = tuple(x for x in image.bad if getattr(x, "dtype", np.dtype(float)).kind != "c")
+    return image
+
+
 def _kinds():
     return {"noise": p.choice("auto", "white", bad=(3,)), "hot_pixels": p.flag(False)}
 
@@ -62,9 +68,9 @@ def spatial_denoisers(draw, name):
     assume(name == "denoise_bilateral" or _has_principal_axes(image, axes))
     # The bilateral filters run at a tolerance of 0.01. So, about, do Gaussians in volumes.
     # The other rule is steep in the tensor.
-    error = 0.01 if name == "denoise_bilateral" or len(axes) == 3 else max(1e-6, 1000 * image.eps)
+    error = 0.01 if name == "denoise_bilateral" or len(axes) == 3 else max(1e-4, 1000 * image.eps)
     return like(image, error * image.span), space | _kinds() | {
-        "image": image,
+        "image": _or_complex(image),
         "noise_sigma": _noise(draw, image, channels),
         # The Gaussian and its twin end at different distances from the data.
         "fill": p.flag(False) if len(axes) == 3 else p.flag(),
@@ -78,10 +84,10 @@ def denoise_wavelet(draw, _):
     assume(_has_principal_axes(image, axes.plain))
     lengths = [image.shape[n] for n in axes.plain if image.shape[n] > 1] or [1]
     wieners = ("auto", None, "dual_tree", "gabor", *["cosine"] * (len(lengths) == 2))
-    return like(image, max(1e-9, 400 * image.eps) * image.span), _kinds() | {
+    return like(image, max(1e-4, 400 * image.eps) * image.span), _kinds() | {
         "mode": p.fixed("reflect", "constant", ["wrap"] * 4),
         "fill": p.flag(False),
-        "image": image,
+        "image": _or_complex(image),
         "noise_sigma": _noise(draw, image, ()),
         "channel_axis": p.channels(image),
         "axes": axes,

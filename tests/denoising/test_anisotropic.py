@@ -53,7 +53,11 @@ def test_high_contrast_is_not_blurred(contrast):
 
 
 @pytest.mark.parametrize("mode", ["reflect", "mirror", "nearest", "wrap"])
-def test_nothing_is_shifted(mode):
+def test_nothing_is_shifted(mode, monkeypatch):
+    # The frames in which tones are sought start at the first sample, and so do the lattices of the
+    # wide Gaussians that restore sources.
+    monkeypatch.setattr("splinewave._core.restoring.SOURCE_WIDTHS", ())
+    monkeypatch.setattr("splinewave._core.restoring.TONE_POWER", np.inf)
     image = noisy(RINGS)
     flipped = sw.denoise_anisotropic(image[::-1, ::-1].T, 1, mode=mode).T[::-1, ::-1]
     assert_allclose(flipped, sw.denoise_anisotropic(image, 1, mode=mode), atol=1e-6)
@@ -149,7 +153,6 @@ def test_dtypes_and_layouts(dtype, result):
     [
         (np.ones(5), {}, ValueError, "at least 2 axes"),
         (np.ones((5, 5, 3)), {}, ValueError, "channel_axis=-1"),
-        (np.ones((5, 5), complex), {}, TypeError, "real numbers"),
         ([[1, np.inf]], {}, ValueError, "infinity"),
         (np.ones((5, 5)), {"noise_sigma": -1}, ValueError, "noise_sigma must be at least 0"),
         (np.ones((5, 5)), {"noise_sigma": [1, 2]}, ValueError, "noise_sigma has shape"),

@@ -18,6 +18,13 @@ def scene(shape, dtype=np.float64):
     return (clean + np.random.default_rng(0).normal(0, SIGMA, shape)).astype(dtype)
 
 
+@pytest.fixture(autouse=True)
+def without_restoring(monkeypatch):
+    """Tones and sources have their own tests, whose tolerance is that of the Gaussian filter."""
+    monkeypatch.setattr("splinewave._core.restoring.SOURCE_WIDTHS", ())
+    monkeypatch.setattr("splinewave._core.restoring.TONE_POWER", np.inf)
+
+
 def check(image, noise_sigma=SIGMA, **options):
     result, expected = (m.denoise_wavelet(image, noise_sigma, **options) for m in (sw, reference))
     assert_allclose(result, expected, rtol=0, atol=1e-8 if image.dtype == float else 2e-3)

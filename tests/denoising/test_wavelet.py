@@ -182,7 +182,6 @@ def test_threads_change_nothing(monkeypatch):
     ("image", "options", "error", "message"),
     [
         (COLOUR, {}, ValueError, "channel_axis=-1"),
-        (NOISY + 0j, {}, TypeError, "real numbers"),
         (NOISY * np.inf, {}, ValueError, "infinity"),
         (NOISY, {"noise_sigma": -1}, ValueError, "noise_sigma must be at least 0, got -1"),
         (NOISY, {"noise_sigma": np.nan}, ValueError, "noise_sigma must be finite"),

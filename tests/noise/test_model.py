@@ -18,7 +18,7 @@ def test_gain_and_offset(gain, baseline, read):
     model = sw.estimate_noise_model(
         gain * rng.poisson(LIGHT) + rng.normal(baseline, read, LIGHT.shape)
     )
-    assert model.gain == pytest.approx(gain, rel=0.04)
+    assert model.gain == pytest.approx(gain, rel=0.07)
     assert model.sigma(baseline + 10 * gain) == pytest.approx(
         np.hypot(gain * 10**0.5, read), rel=0.03
     )

@@ -31,6 +31,7 @@ LOSS_WINDOW, LOSS_LIMIT = 2, 1.5
 NARROWING = 0.8
 
 
+@pipeline.by_parts
 def denoise_anisotropic(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,

@@ -22,6 +22,7 @@ from splinewave.reference.structure import structure_tensor
 RULE, VOLUME_RULE = (1.0, 5.0, 0.45, 5.0, 0.65), (1.1, 2.5, 0.6, 12.0, 0.6)
 
 
+@pipeline.by_parts
 def denoise_bilateral(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,

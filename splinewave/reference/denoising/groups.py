@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from splinewave.reference.noise import Array, cosines
 # back; how often the noise counts; and for a group's mean block, its noise and how far it moves.
 ROUNDS = (0, 2, 0.16, 0.7, 0.02, 1.0), (2, 1, 0.08, 1.0, 0.05, 0.7), (1, 3, 0.0, 0.7, 0.05, 0.25)
 EDGES, SEARCHES = {2: 8, 3: 4}, {2: (32, 32), 3: (8, 8, 16)}
-GROUP, STEP, OVERLAP, MARGIN = 32, 4, 0.06, 32
+GROUP, OVERLAP, MARGIN = 32, 0.06, 32
+# The step between the blocks that start a group, and the rounds.
+THOROUGH, QUICK = (4, ROUNDS), (8, ROUNDS[1:2])
 
 
-def by_groups(noisy: Array, pilot: Array, other: Array | None) -> Array:
+def by_groups(noisy: Array, pilot: Array, other: Array | None, step: int, rounds: Any) -> Array:
     ndim, edge = noisy.ndim, EDGES[noisy.ndim]
     pad = functools.partial(np.pad, pad_width=MARGIN, mode="symmetric")
     basis = functools.reduce(np.kron, [cosines(edge)] * ndim)
@@ -23,7 +26,7 @@ def by_groups(noisy: Array, pilot: Array, other: Array | None) -> Array:
     # Blocks that overlap share their noise, so they count as further apart.
     shared = np.maximum(1 - abs(moves) / edge, 0).prod(1)
     inside, padded = np.indices((edge,) * ndim).reshape(ndim, -1).T, pad(noisy)
-    for shift, rim, returned, caution, mean_noise, trust in ROUNDS:
+    for shift, rim, returned, caution, mean_noise, trust in rounds:
         guide = pad(pilot + returned * (noisy - pilot))
         matched, rim = guide if other is None else guide + pad(other), rim if ndim == 2 else 1
         compared = (
@@ -31,7 +34,7 @@ def by_groups(noisy: Array, pilot: Array, other: Array | None) -> Array:
         )
         sums, weights = np.zeros((2, *padded.shape))
         for corner in itertools.product(
-            *(range(STEP - edge - shift, n, STEP) for n in noisy.shape)
+            *(range(step - edge - shift, n, step) for n in noisy.shape)
         ):
             corners = np.add(corner, MARGIN) + moves
             seen = matched[_places(corners, compared)]

@@ -1,14 +1,18 @@
 """From real noise to white noise of variance 1, and back."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._core import restoring as rules
 from splinewave.reference import specks
 from splinewave.reference.denoising import bridged, completed
+from splinewave.reference.denoising.tones import spared
 from splinewave.reference.gaussian import gaussian_filter
+from splinewave.reference.lost_light import lost_light, smoothed
 from splinewave.reference.noise import (
     QUIETEST,
     Array,
@@ -38,6 +42,7 @@ class Method(NamedTuple):
     margin: int = 32  # how far a transform continues past a border that is no plain mirror
     is_transform: bool = False
     is_mean: bool = False
+    for_correlated: Callable[[Array], Array] | None = None
 
 
 def each_image(result: Array, channel_axis: Any, axes: Any) -> Array:
@@ -72,6 +77,7 @@ def denoise(
                 None,
                 math.nan,
                 math.nan,
+                noise == "rician",
             )
         except ValueError:
             if channel_axis is not None and np.ndim(noise_sigma) < result.ndim:
@@ -84,19 +90,18 @@ def denoise(
         channels, levels = images[index], None
         if maps is not None:
             most = np.nan_to_num(maps[index]).reshape(len(channels), -1).max(1)
-            own = Model(0 * most, most**2, None, most * math.nan, most * math.nan)
+            own = Model(0 * most, most**2, None, most * math.nan, most * math.nan, most < 0)
             levels = (maps[index].T / np.where(most, most, 1)).T
         elif model is None:
             own = of_image(channels, noise)
         else:
-            gain, offset, low, high = (
-                per_plane(each)[index] for each in (model.gain, model.offset, model.low, model.high)
-            )
+            fields = model.gain, model.offset, model.low, model.high, model.rician
+            gain, offset, low, high, rician = (per_plane(each)[index] for each in fields)
             if (spectrum := model.spectrum) is not None:
                 spectrum = per_plane(spectrum, spectrum.shape[-ndim:])[index]
-            own = Model(gain, offset, spectrum, low, high)
-        if noise == "correlated" and own.spectrum is None:
-            own = own._replace(spectrum=np.ones((len(channels),) + (8,) * ndim))
+            own = Model(gain, offset, spectrum, low, high, rician)
+        if own.spectrum is not None and np.ptp(own.spectrum) == 0:
+            own = own._replace(spectrum=None)
         _denoise_image(channels, method, own, levels, hot_pixels, model is None)
 
 
@@ -141,16 +146,57 @@ def _denoise_image(
     for c in live:
         gain, offset, given = model.gain[c], model.offset[c], channels[c]
         values = _unstabilised(white[c] * units[c] + middles[c], given, gain, offset)
+        relative = None if levels is None else levels[c]
+        values += _lost_from_sources(given, values, gain, offset, model.spectrum, relative, method)
         for limit, sign in ((model.low[c], 1), (model.high[c], -1)):
             if gain * limit + offset > 0:
                 sigma = sign * math.sqrt(gain * limit + offset)
                 values = limit + sigma * np.vectorize(_unclipped)((values - limit) / sigma)
-        if method.is_mean and (
-            model.gain.any() or levels is not None or model.spectrum is not None
-        ):
+        if method.is_mean:
             values = np.clip(values, np.nanmin(given), np.nanmax(given))
+        if model.rician[c]:
+            values = units[c] * np.vectorize(_rician_level)(values / units[c])
         keeps = np.isnan(given) | np.isnan(values) | (levels is not None and levels[c] == 0)
         channels[c] = np.where(keeps, given, values)
+
+
+def _lost_from_sources(
+    given: Array,
+    denoised: Array,
+    gain: float,
+    offset: float,
+    spectrum: Array | None,
+    relative: Array | None,
+    method: Method,
+) -> Array:
+    modes = [mode for mode, n in zip(method.options["mode"], given.shape, strict=True) if n > 1]
+
+    def variance_of(level: Array, width: float) -> Array:
+        if relative is not None:
+            return np.asarray(
+                offset * smoothed(relative.squeeze() ** 2, [width] * level.ndim, modes)
+            )
+        passed = 1.0
+        if spectrum is not None:
+            squares = sum(np.ix_(*((np.arange(n) / n) ** 2 for n in spectrum.shape[1:])))
+            response = np.exp(-squares * (math.pi * width) ** 2)
+            passed = np.average(spectrum.mean(0), weights=response) / spectrum.mean()
+        if not gain:
+            return np.full(level.shape, passed * offset)
+        return np.asarray(passed * gain**2 * (np.maximum(level, 0) + rules.STRAY_PHOTONS))
+
+    # Counted from darkness upwards.
+    seen = np.sign(gain) * (given + offset / gain) if gain else given
+    unit = abs(gain) or 1
+    spots = lost_light(
+        seen.squeeze(),
+        (np.sign(gain) or 1) * (given - denoised).squeeze(),
+        lambda level, width: variance_of(level / unit, width),
+        modes,
+        rules.SOURCE_WIDTHS,
+        rules.TAKEN,
+    )
+    return np.asarray((np.sign(gain) or 1) * spots.reshape(given.shape))
 
 
 def _coloured(
@@ -168,14 +214,16 @@ def _coloured(
         )
         inner.append(slice(margin, margin + white.shape[axis]))
     opponent = cosines(len(white))
+    is_correlated = model.spectrum is not None
+    denoise = functools.partial(spared, (is_correlated and method.for_correlated) or method.denoise)
     if model.spectrum is not None:
         amplitudes = _amplitudes(model.spectrum, filled.shape[1:])
-        denoised = method.denoise(_filtered(np.tensordot(opponent, filled, 1), 1 / amplitudes))
+        denoised = denoise(_filtered(np.tensordot(opponent, filled, 1), 1 / amplitudes))
         filled = np.tensordot(opponent.T, _filtered(denoised, amplitudes), 1)
     elif method.is_mean or len(white) == 1:
-        filled[live] = method.denoise(filled[live])
+        filled[live] = denoise(filled[live])
     elif uneven:
-        filled = np.tensordot(opponent.T, method.denoise(np.tensordot(opponent, filled, 1)), 1)
+        filled = np.tensordot(opponent.T, denoise(np.tensordot(opponent, filled, 1)), 1)
     else:
         known = np.where(holes, np.nan, white)
         directions, levels = principal_axes(known)[::-1], np.ones(len(white))
@@ -183,7 +231,7 @@ def _coloured(
             turned = np.tensordot(directions, known, 1)
             levels = np.maximum(estimate_noise(turned, axes=range(1, white.ndim)), QUIETEST)
             levels /= min(math.sqrt(np.mean(levels**2)), 1) if model.gain.any() else 1
-        denoised = method.denoise(np.tensordot(directions / levels[:, None], filled, 1))
+        denoised = denoise(np.tensordot(directions / levels[:, None], filled, 1))
         filled = np.tensordot(directions.T * levels, denoised, 1)
     return np.asarray(filled[tuple(inner)])
 
@@ -252,3 +300,31 @@ def _unclipped(mean: float) -> float:
     if not mean < 8:
         return mean
     return float(brentq(excess, 0, 9)) if excess(0) < 0 else 0.0
+
+
+def _rician_level(mean: float) -> float:
+    """The magnitude that has this mean once each of its parts has noise of variance 1."""
+    from scipy.optimize import brentq
+    from scipy.special import i0e, i1e
+
+    def excess(level: float) -> float:
+        x = level**2 / 4
+        return float(rules.AIR_MEAN * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x)) - mean)
+
+    if math.isnan(mean):
+        return mean
+    return float(brentq(excess, 0, mean + 1)) if excess(0) < 0 else 0.0
+
+
+def by_parts(denoiser: Callable[..., Array]) -> Any:
+    """Let a twin take complex data."""
+
+    @functools.wraps(denoiser)
+    def twin(image: Any, *arguments: Any, **options: Any) -> Array:
+        if not np.iscomplexobj(image):
+            return denoiser(image, *arguments, **options)
+        values = np.where(np.isnan(image), complex(math.nan, math.nan), image)
+        real, imaginary = (denoiser(x, *arguments, **options) for x in (values.real, values.imag))
+        return np.asarray(real + 1j * imaginary)
+
+    return twin

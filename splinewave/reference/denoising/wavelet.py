@@ -1,5 +1,6 @@
 """Wavelet denoising, a coefficient and a block at a time."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from splinewave._core.restoring import TONE_HOPS
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.denoising import FILL_SIGMA, around, nearby, pipeline
-from splinewave.reference.denoising.groups import by_groups
+from splinewave.reference.denoising.groups import QUICK, THOROUGH, by_groups
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.noise import arranged, cosines
@@ -28,6 +30,7 @@ SIDE, STAGGER = 8, 3
 TAIL = 4
 
 
+@pipeline.by_parts
 def denoise_wavelet(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
@@ -51,18 +54,25 @@ def denoise_wavelet(
     lengths = [result.shape[a] for a in plane if result.shape[a] > 1] or [2]
     count = levels or min(LEVELS[len(lengths)], int(math.log2(min(lengths))))
     side = window or WINDOWS[len(lengths)]
-    is_correlated = noise == "correlated" or getattr(noise, "spectrum", None) is not None
-    groups = wiener == "nonlocal" or (wiener == "auto" and is_correlated and len(lengths) == 2)
 
-    def denoise(channels: Array) -> Array:
+    def denoise(channels: Array, schedule: Any) -> Array:
         results: list[Array] = []
         for noisy in (each.squeeze() for each in channels):
-            pilot = denoised_plane(noisy, transform, "auto" if groups else wiener, count, side)
-            results.append(by_groups(noisy, pilot, next(iter(results), None)) if groups else pilot)
+            pilot = denoised_plane(noisy, transform, "auto" if schedule else wiener, count, side)
+            other = next(iter(results), None)
+            results.append(by_groups(noisy, pilot, other, *schedule) if schedule else pilot)
         return np.reshape(results, channels.shape)
 
-    margin = max(2**count, SIDE) * (side // 2 + TAIL)
-    method = pipeline.Method(denoise, options, margin, is_transform=True)
+    pitch = max(2**count, 2 * TONE_HOPS[len(lengths) - 1] if len(lengths) == 2 else SIDE)
+    margin = math.ceil(max(2**count, SIDE) * (side // 2 + TAIL) / pitch) * pitch
+    method = pipeline.Method(
+        functools.partial(denoise, schedule=THOROUGH if wiener == "nonlocal" else None),
+        options,
+        margin,
+        is_transform=True,
+    )
+    if wiener == "auto" and len(lengths) == 2:
+        method = method._replace(for_correlated=functools.partial(denoise, schedule=QUICK))
     pipeline.denoise(result, method, noise_sigma, noise, hot_pixels, channel_axis, axes)
     if fill:
         images = pipeline.each_image(result, channel_axis, axes)
@@ -76,11 +86,9 @@ def denoised_plane(
     wiener: str | None,
     levels: int,
     window: int,
-    earlier: Array | None = None,
-    share: float = 0,
 ) -> Array:
-    """For noise of variance 1. In an iteration, an `earlier` estimate has a share in the pilot."""
-    threshold = SIGNAL_THRESHOLD if wiener and noisy.ndim == 1 and earlier is None else THRESHOLD
+    """For noise of variance 1."""
+    threshold = SIGNAL_THRESHOLD if wiener and noisy.ndim == 1 else THRESHOLD
     pyramid, gains = _analysed(noisy, levels, transform)
     # Each real and imaginary part now has unit noise.
     scaled = [
@@ -97,12 +105,10 @@ def denoised_plane(
             cut = threshold / math.sqrt(variance) if variance > 0 else math.inf
             shrunk[(*position, band)] *= (joint - cut) / joint if joint > cut else 0
     pilot = np.asarray(pyramid.inverse())
-    if earlier is not None:
-        pilot += share * (earlier - pilot)
     if wiener is None:
         return pilot
     if wiener in ("auto", "cosine") and noisy.ndim == 2:
-        return _wiener_in_blocks(noisy, pilot, COSINE_CAUTION if earlier is None else CAUTION)
+        return wiener_in_blocks(noisy, pilot, COSINE_CAUTION)
     filters = {"filters": "qshift_06", "first_stage": "antonini"}
     pyramid, gains = _analysed(noisy, levels, wiener, **filters)
     guesses = _analysed(pilot, levels, wiener, **filters)[0].highpasses
@@ -142,7 +148,7 @@ def _energies(pyramid: Any) -> Array:
     )
 
 
-def _wiener_in_blocks(noisy: Array, pilot: Array, caution: float) -> Array:
+def wiener_in_blocks(noisy: Array, pilot: Array, caution: float) -> Array:
     basis, (rows, columns) = cosines(SIDE), noisy.shape
     noisy, pilot = np.pad(noisy, SIDE, "symmetric"), np.pad(pilot, SIDE, "symmetric")
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)

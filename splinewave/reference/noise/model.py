@@ -1,5 +1,6 @@
 """The noise model, block by block."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave.reference.noise import (
+from splinewave._core import restoring as rules
+from splinewave.reference.noise import line
+from splinewave.reference.noise.blocks import (
+    FEWEST,
     ROUNDS,
-    TOLERANCE,
     Array,
     Block,
     Sorted,
@@ -21,18 +24,13 @@ from splinewave.reference.noise import (
     flattest,
     sorted_out,
     surveyed,
-    white_level,
 )
+from splinewave.reference.noise.level import in_air, under_tones
 
-# A slope needs so many standard errors, and must explain this share of the variance.
-EVIDENCE = {"poisson": (3, 0)}
-USUAL_EVIDENCE = 8, 0.2
-SCATTER, EVENING, LEEWAY = 0.08, 0.1, 0.01
 COUNT_LIKE, CLIPPED_BLOCKS, CLIPPED_SHARE, GAUSSIAN = 1.8, 3, 0.003, 4
 # The spectrum's blocks, and its bands in units of the highest frequency.
-EDGES, FEWEST = {1: 32, 2: 8, 3: 8}, 8
+EDGES, FEWEST_FOR_SPECTRUM = {1: 32, 2: 8, 3: 8}, 8
 TEXTURE, SWAMPED, RING, RISE, LENIENCE = 0.6, 0.2, 0.4, 2, 2
-WHITE_SHARE, LOOKS_CORRELATED = 0.1, 1.3
 
 
 class Model(NamedTuple):
@@ -41,6 +39,7 @@ class Model(NamedTuple):
     spectrum: Any
     low: Any
     high: Any
+    rician: Any = False
 
 
 def estimate_noise_model(
@@ -54,59 +53,166 @@ def estimate_noise_model(
     values, plane, order = arranged(image, channel_axis, axes)
     values, kind = (
         values.transpose(order),
-        {None: "any", True: "correlated", False: "auto"}[correlated],
+        {None: "auto", True: "correlated", False: "uncorrelated"}[correlated],
     )
     leading, lengths = values.shape[: -len(plane)], values.shape[-len(plane) :]
     images = values.reshape(-1, 1 if channel_axis is None else leading[-1], *lengths)
-    gain, offset, spectra, low, high = zip(*(of_image(each, kind) for each in images), strict=True)
+    gain, offset, spectra, low, high, rician = zip(
+        *(of_image(each, kind) for each in images), strict=True
+    )
     spectrum = None
     if shape := next((each.shape for each in spectra if each is not None), None):
         spectrum = np.reshape(
             [np.ones(shape) if s is None else s for s in spectra], leading + shape[1:]
         )
-    gains, offsets, lows, highs = (
-        np.reshape(each, leading)[()] for each in (gain, offset, low, high)
-    )
-    return Model(gains, offsets, spectrum, lows, highs)
+    fields = [np.reshape(each, leading)[()] for each in (gain, offset, low, high, rician)]
+    return Model(fields[0], fields[1], spectrum, *fields[2:])
 
 
 def of_image(channels: Array, kind: str) -> Model:
     """With a number for each channel."""
-    gain, offset, low, high = np.transpose([_of_plane(plane.squeeze(), kind) for plane in channels])
-    model = Model(gain, offset, None, low, high)
-    if kind in ("any", "correlated") and np.any((gain != 0) | (offset > 0)):
-        return _with_spectrum(model, channels, kind)
+    fields = np.transpose([_of_plane(plane.squeeze(), kind) for plane in channels])
+    gain, offset, low, high, rician, may_be_correlated = fields
+    model = Model(gain, offset, None, low, high, rician != 0)
+    if not np.any((gain != 0) | (offset > 0)):
+        return model
+    if kind == "correlated" or (
+        kind == "auto" and any(may_be_correlated) and _falls_late(channels)
+    ):
+        return _with_spectrum(model, channels)
     return model
 
 
 def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
-    blocks = surveyed(plane)
-    sigma = math.nan if np.isnan(plane).all() else white_level(blocks)
-    if kind == "white" or not sigma > 0:
-        return 0, sigma**2, math.nan, math.nan
+    """The gain, offset and limits; whether it is Rician; and whether it may be correlated."""
+    blocks, independent = surveyed(plane)
+    sigma, tones = (math.nan, None) if np.isnan(plane).all() else under_tones(blocks)
     kept = sorted_out(blocks)
-    counts = [
-        block
-        for block in kept.unpadded
-        if any(
-            end in block.values and _as_counts(block, end, kept) for end in (kept.low, kept.high)
-        )
+    white = sum(b.coarse < rules.WHITE_RATIO * b.fine for b in kept.usable)
+    may_be_correlated = not tones and white < rules.WHITE_SHARE * len(kept.usable)
+    if not sigma > 0:
+        return 0, sigma**2, math.nan, math.nan, False, may_be_correlated
+    air = None if kind == "poisson" else in_air(blocks, needs_tissue=kind != "rician")
+    if air or kind in ("white", "rician"):
+        return 0, (air or sigma) ** 2, math.nan, math.nan, kind != "white", False
+
+    ends = kept.low, kept.high
+    counted = [
+        2 * sum(_as_counts(b, end, kept) for b in touching) > len(touching)
+        for end in ends
+        for touching in [[b for b in kept.varied if end in b.values]]
     ]
-    used = {
-        id(block): (block.values.mean(), block.coarse, block.fine) for block in kept.plain + counts
-    }
-    gain, offset = _line(
-        np.reshape(list(used.values()), (-1, 3)), EVIDENCE.get(kind, USUAL_EVIDENCE)
-    )
+    evidence = rules.POISSON_EVIDENCE if kind == "poisson" else rules.EVIDENCE
+    used = _unclipped(kept, counted)
+    if tones:
+        levels, powers, freedom = tones
+        bands = np.array([levels] * 3), np.array([powers, 0 * powers, 0 * powers])
+        gain, offset = line.fitted(*bands, np.full(3, freedom), np.zeros(3), independent, evidence)
+    else:
+        gain, offset = line.of_polynomials(used, independent, evidence) if used else (0, 0)
+    if gain:
+        gain, offset = _mended(gain, offset, sigma, kept, used, counted)
+    if used and counted[0]:
+        # So few photons show their gain without a slope.
+        photons = np.mean([b.values.mean() - kept.low for b in used]) / kept.step
+        ratio = np.mean([b.fine for b in used]) / kept.step**2 / photons
+        if photons < rules.FEW_PHOTONS and abs(ratio - 1) < rules.COUNTS_TOLERANCE:
+            gain, offset = kept.step, -kept.step * kept.low
     limits = []
-    for end, inwards in ((kept.low, 1), (kept.high, -1)):
+    for end, inwards in zip(ends, (1, -1), strict=True):
         clipped = sum(
             _lone(b.values == end) >= 2 and not _as_counts(b, end, kept) for b in kept.varied
         )
         is_gaussian = not gain or (gain * inwards > 0 and gain * end + offset > GAUSSIAN * gain**2)
         is_limit = is_gaussian and clipped >= max(CLIPPED_BLOCKS, CLIPPED_SHARE * len(blocks))
         limits.append(end if is_limit else math.nan)
-    return gain, offset if gain else sigma**2, *limits
+    return gain, offset if gain else sigma**2, *limits, False, may_be_correlated
+
+
+def _unclipped(kept: Sorted, counted: list[bool]) -> list[Block]:
+    """An end where counts run out clips nothing, and lines of it are no padding."""
+    unpadded, used = set(map(id, kept.unpadded)), []
+    for block in kept.varied:
+        touching = np.array([np.sum(block.values == end) for end in (kept.low, kept.high)])
+        is_dim = np.any(2 * touching[counted] > block.values.size)
+        clipped = touching[np.logical_not(counted)].sum()
+        if (is_dim or id(block) in unpadded) and clipped < rules.FEW_CLIPPED:
+            used.append(block)
+    return used if len(used) >= FEWEST / 2 else kept.unpadded
+
+
+def _mended(
+    gain: float, offset: float, sigma: float, kept: Sorted, used: list[Block], counted: list[bool]
+) -> tuple[float, float]:
+    """Raised to the darkest blocks if it falls far short of them, and exact for plain counts."""
+
+    def upper_median(values: list[float]) -> float:
+        return sorted(values)[len(values) // 2]
+
+    lights = sorted(gain * b.values.mean() for b in kept.unpadded)
+    bound = lights[int(rules.DARKEST * len(lights))]
+    darkest = [b for b in kept.unpadded if gain * b.values.mean() <= bound]
+    level = upper_median([b.values.mean() for b in darkest])
+    power = min(upper_median([b.fine for b in darkest]), sigma**2)
+    if gain * level + offset < power / 4:
+        offset = power - gain * level
+    step, dark = (kept.step, kept.low) if gain > 0 else (-kept.step, kept.high)
+    level = upper_median([b.values.mean() for b in used])
+    ratios = np.array([gain / step, (gain * level + offset) / (step * (level - dark))])
+    if counted[int(gain < 0)] and np.all(abs(ratios - 1) < rules.COUNTS_TOLERANCE):
+        return step, -step * dark
+    return gain, offset
+
+
+def _falls_late(channels: Array) -> bool:
+    """Whether the least power in rings of cosines is that of correlated noise."""
+    from scipy.stats import chi2
+
+    lengths, side = channels[0].squeeze().shape, rules.SQUARE
+    longest = np.argsort(lengths, kind="stable")[-2:]
+    if len(lengths) < 2 or lengths[longest[0]] < side:
+        return False
+    shape, usable = [side if axis in longest else 1 for axis in range(len(lengths))], []
+    for plane in channels:
+        squares = blocks_of(plane.squeeze(), shape)
+        blocks = [described(s.squeeze()) for s in squares[:: len(squares) // rules.SQUARES | 1]]
+        kept = sorted_out([b for b in blocks if not np.isnan(b.fine)])
+        if chosen := set(map(id, kept.usable)):
+            own = {n: b for n, b in enumerate(blocks) if id(b) in chosen}
+            usable.append({n: b.cosines / (kept.high - kept.low) for n, b in own.items()})
+    places = sorted(set.intersection(*map(set, usable))) if usable else []
+    if len(places) < rules.FEWEST_SQUARES:
+        return False
+    waves = np.array(
+        sorted((np.sum([each[n] for each in usable], 0) for n in places), key=lambda w: w[0, 0])
+    )
+    radii = np.hypot(*np.indices((side, side))) / side
+    rings = [(radii > low) & (radii <= high) for low, high in itertools.pairwise(rules.RINGS)]
+    falls, shares, middle = [], [], rings[1] | rings[2]
+    for group in np.array_split(waves, min(max(len(waves) // rules.GROUP_SIZE, 1), rules.GROUPS)):
+        floors = np.array(
+            [
+                np.quantile((group[:, ring] ** 2).sum(1), rules.FLOOR_QUANTILE)
+                / chi2.ppf(rules.FLOOR_QUANTILE, ring.sum())
+                for ring in rings
+            ]
+        )
+        totals = (group[:, middle] ** 2).sum(1)
+        flatter = (totals <= np.quantile(totals, 0.25)) & (totals > 0)
+        shares += list(group[flatter][:, middle] ** 2 / totals[flatter, None])
+        if floors.min() > 0:
+            falls.append(floors[:-1] / floors[1:])
+    if not falls:
+        return False
+    first, *later = np.median(falls, 0)
+    is_late = max(later[1:]) > rules.LATE_FALL * first
+    kurtosis = np.mean((shares / np.mean(shares, 0)) ** 2) - 3
+    return bool(
+        rules.LEVEL_FALL[0] < first < rules.LEVEL_FALL[1]
+        and is_late
+        and np.prod(later) > rules.WHOLE_FALL
+        and rules.KURTOSIS[0] < kurtosis < rules.KURTOSIS[1]
+    )
 
 
 def _as_counts(block: Block, end: float, kept: Sorted) -> bool:
@@ -117,47 +223,13 @@ def _lone(marked: Array) -> int:
     return int(np.sum(marked[..., 1:-1] & ~marked[..., :-2] & ~marked[..., 2:]))
 
 
-def _line(rows: Array, evidence: tuple[float, float]) -> tuple[float, float]:
-    """From rows of mean, coarse and fine power: the gain and offset, or zeros."""
-    level, coarse, fine = rows.T
-    if len(rows) < 2 or np.ptp(level) < 1e-10 * abs(level).max() or not fine.any():
-        return 0, 0
-    with np.errstate(divide="ignore"):
-        expected, weights = (coarse + fine) / 2, flatness(coarse / (1.5 * fine))
-    if not weights.any():
-        return 0, 0
-    usual = np.average(fine, weights=weights)
-    for _ in range(ROUNDS):
-        trust = weights / (expected + EVENING * usual) ** 2
-        centre, variance = np.average(level, weights=trust), np.average(fine, weights=trust)
-        if not (leverage := np.sum(trust * (level - centre) ** 2)):
-            return 0, 0
-        slope = np.sum(trust * (level - centre) * fine) / leverage
-        expected = np.maximum(variance + slope * (level - centre), 0) + LEEWAY * usual
-        weights = flatness(coarse / expected / max(TOLERANCE, flattest(coarse / expected)))
-    scatter = max(np.average((fine / expected - 1) ** 2, weights=weights), SCATTER)
-    share = (
-        np.average((expected / np.average(expected, weights=weights) - 1) ** 2, weights=weights)
-        ** 0.5
-    )
-    is_sure = abs(slope) * math.sqrt(leverage / scatter) > evidence[0] and share > evidence[1]
-    return (slope, variance - slope * centre) if is_sure else (0, 0)
-
-
-def _with_spectrum(model: Model, channels: Array, kind: str) -> Model:
+def _with_spectrum(model: Model, channels: Array) -> Model:
     edge = EDGES[channels[0].squeeze().ndim]
     edges = [min(edge, length) for length in channels.shape[1:]]
     shape = [n for n in edges if n > 1]
     every = [list(map(described, blocks_of(plane.squeeze(), shape))) for plane in channels]
     usable = [sorted_out([b for b in blocks if not np.isnan(b.fine)]).usable for blocks in every]
-    pooled, chosen = (
-        [b for blocks in usable for b in blocks],
-        {id(b) for blocks in usable for b in blocks},
-    )
-    if kind == "any" and sum(
-        b.coarse < LOOKS_CORRELATED * b.fine for b in pooled
-    ) >= WHITE_SHARE * len(pooled):
-        return model
+    chosen = {id(b) for blocks in usable for b in blocks}
     live = [c for c, blocks in enumerate(usable) if blocks]
     places = [
         n
@@ -165,11 +237,11 @@ def _with_spectrum(model: Model, channels: Array, kind: str) -> Model:
         if all(id(every[c][n]) in chosen for c in live)
         and not any(np.isnan(blocks[n].fine) for blocks in every)
     ]
-    if not live or len(places) < FEWEST:
+    if not live or len(places) < FEWEST_FOR_SPECTRUM:
         return model
     radii = np.linalg.norm(np.indices(shape).T / shape, axis=-1).T.ravel()
     middle = np.argsort(radii, kind="stable")[1 : max(len(radii) * 3 // 4, 2)]
-    halves = middle[: math.ceil(len(middle) / 2)], middle[len(middle) // 2 :]
+    bands = [middle[::-1][part] for part in line.band_slices(len(middle))]
     gain, offset, even = (
         np.zeros(len(channels)),
         np.zeros(len(channels)),
@@ -180,17 +252,26 @@ def _with_spectrum(model: Model, channels: Array, kind: str) -> Model:
         level = np.array([every[c][n].values.mean() for n in places])
         spectrum = _spectrum(waves**2, radii)
         usual, relative = spectrum.mean(), waves**2 / spectrum * spectrum.mean()
-        line = _line(
-            np.transpose([level, *(relative[:, half].mean(1) for half in halves)]), USUAL_EVIDENCE
+        found = line.fitted(
+            np.array([level] * len(bands)),
+            np.array([relative[:, band].mean(1) for band in bands]),
+            np.array([len(band) for band in bands]),
+            np.full(len(bands), math.sqrt(RISE / len(radii))),
+            min(channels[0].size / len(every[0]) / len(radii), 1),
+            rules.EVIDENCE,
+            flat_only=True,
         )
-        gain[c], offset[c] = line if line[0] else (0, usual)
+        gain[c], offset[c] = found if found[0] else (0, usual)
         even[c] = waves / np.sqrt(np.maximum(gain[c] * level + offset[c], usual / 10))[:, None]
     spectra = np.array(
         [_spectrum(each**2, radii) for each in np.tensordot(cosines(len(even)), even, 1)]
     )
     power = spectra.mean()
     return model._replace(
-        gain=gain * power, offset=offset * power, spectrum=spectra.reshape(-1, *edges) / power
+        gain=gain * power,
+        offset=offset * power,
+        spectrum=spectra.reshape(-1, *edges) / power,
+        rician=np.zeros(len(channels), bool),
     )
 
 

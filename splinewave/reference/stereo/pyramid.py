@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave.reference.denoising import bridged
-from splinewave.reference.noise import described, white_level
+from splinewave.reference.noise.blocks import described, white_level
 from splinewave.reference.stereo import rectification
 
 Array = NDArray[Any]

@@ -18,8 +18,8 @@ from splinewave.vision.cells._arguments import AnySearch
 from splinewave.vision.cells._search import in_core
 from splinewave.vision.cells._survey import Survey, ends_of
 from splinewave.vision.noise import estimate_noise
-from splinewave.vision.noise._subgrid import Subgrid, subgrid_for
-from splinewave.vision.noise._survey import indices_read
+from splinewave.vision.noise.subgrid import Subgrid, subgrid_for
+from splinewave.vision.noise.survey import indices_read
 
 
 def cells(stack: Any, search: AnySearch, given: Any, noises: Any) -> list[Array]:

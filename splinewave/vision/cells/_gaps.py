@@ -8,6 +8,7 @@ import numpy as np
 from splinewave._core import checks
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing.gaussian import gaussian_filter
+from splinewave.vision import _padding
 from splinewave.vision.cells._images import nearest
 from splinewave.vision.cells._specks import sample_steps
 
@@ -18,8 +19,6 @@ _NARROW, _WIDE = 0.5, 0.3
 REACH = 4.0
 # No cell holds a square, or a line, that reaches so many of the largest radius from its middle.
 _WIDER = 1.5
-# Zeros are padding if half of them lie in such lines, and this share of the rest in such squares.
-_ROOMY = 0.2
 
 
 def is_padded(
@@ -29,24 +28,9 @@ def is_padded(
 
     `samples` are those at `sample_steps`.
     """
-    zeros = samples == 0
-    if not zeros.any() or not len(others := samples[~zeros & ~np.isnan(samples)]):
-        return False
-    low, middle = np.quantile(others / 2, [0.05, 0.5])
-    if low <= (middle - low) / 2:
-        return False
-    from scipy.ndimage import minimum_filter1d
-
-    lines, squares = np.zeros_like(zeros), ~zeros
-    for axis in (-2, -1):
-        half = math.ceil(_WIDER * radius / steps[axis] / sample_steps(lengths)[axis].step)
-        lines |= minimum_filter1d(zeros, 2 * half + 1, axis, mode="nearest")
-        squares = minimum_filter1d(squares, 2 * half + 1, axis, mode="nearest")
-    return bool(lines.sum() > zeros.sum() / 2 and squares.sum() > _ROOMY * len(others))
-
-
-def without_padding(values: Array) -> Array:
-    return np.where(values == 0, checks.result_dtype(values.dtype).type(np.nan), values)
+    grid = sample_steps(lengths)
+    reaches = [math.ceil(_WIDER * radius / steps[axis] / grid[axis].step) for axis in (-2, -1)]
+    return _padding.is_padded(samples, reaches)
 
 
 def filled(

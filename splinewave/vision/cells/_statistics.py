@@ -12,8 +12,8 @@ from splinewave.vision.cells._candidates import detector_reach, measure
 from splinewave.vision.cells._levels import Level
 from splinewave.vision.cells._plane import Plane
 from splinewave.vision.noise import estimate_noise
-from splinewave.vision.noise._subgrid import Subgrid
-from splinewave.vision.noise._survey import noise_levels
+from splinewave.vision.noise.subgrid import Subgrid
+from splinewave.vision.noise.survey import noise_levels
 
 # The default threshold, as a share of the typical cell's response.
 _SHARE = 1 / 6

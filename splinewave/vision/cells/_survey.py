@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave.jit.core.memory import Array
+from splinewave.vision import _padding
 from splinewave.vision.cells import _gaps, _specks
 from splinewave.vision.cells._arguments import AnySearch
 
@@ -43,7 +44,7 @@ class Survey(NamedTuple):
             return None
         gaps = None
         if self.has_gaps:
-            part = _gaps.without_padding(part) if self.padded else part
+            part = _padding.without_padding(part) if self.padded else part
             part, gaps = _gaps.filled(part, search.steps, search.max_radius, low / 2 + high / 2)
         scene = search.scene(part, self.extremes, gaps)
         return None if math.isinf(self.noise / scene.unit) else scene

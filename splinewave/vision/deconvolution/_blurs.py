@@ -1,216 +1,235 @@
-"""Blurs on a grid that also holds what lies just past the image's borders."""
+"""Blurs on a periodic grid that also holds what lies just past the image's borders."""
 
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from splinewave._core import checks
+from splinewave._core import restoring as rules
 from splinewave._core.borders import extended_indices
-from splinewave._core.stack import Stack
-from splinewave.jit.core.memory import Array
+from splinewave._core.lazy import lazy_attribute
+from splinewave.jit.core.memory import Array, aligned_empty
 from splinewave.jit.core.threads import run_fft
-from splinewave.smoothing.elliptical import covariance_filter
-from splinewave.smoothing.gaussian import gaussian_filter, kernels
+from splinewave.jit.core.tiling import runs, strips
+from splinewave.vision.deconvolution import _psf
 
-# A Gaussian's margin, in standard deviations.
-_REACH = 3.5
-# The margin may make the grid this many times the image, or as large as the second number.
-_MOST_GROWTH, _SMALL = 27, 1 << 22
-# A sum below this share of the magnitudes' is rounding.
-_LEAST_SUM = 1e-6
-# Where the blur varies, the mean spectrum is that of the kernels at about so many places.
-_SAMPLED = 9
-
-Index = tuple[int, ...]
+# Beyond so many taps along all axes together, FFTs are faster than direct sums.
+_MOST_TAPS = 160
+# The last axis of a spectrum is transformed back in slabs of so many samples, to save memory.
+_SLAB = 1 << 19
+# So many samples of each plane stay in the cache while the taps go through the depth.
+RUN = 512
 
 
 class Grid:
     """The image with a margin on each side of every axis that is not periodic."""
 
-    def __init__(self, name: str, stack: Stack, reaches: Sequence[int]) -> None:
+    def __init__(
+        self, lengths: Sequence[int], reaches: Sequence[int], modes: Sequence[str], dtype: np.dtype
+    ) -> None:
         from scipy.fft import next_fast_len
 
-        self.dtype, self.modes = stack.dtype, stack.layout.borders.modes
+        self.dtype, self.modes = dtype, modes
         self.sources, inner = [], []
-        for length, reach, mode in zip(stack.lengths, reaches, self.modes, strict=True):
-            size = (
-                length
-                if mode == "wrap" or not reach
-                else next_fast_len(length + 2 * reach, real=True)
-            )
+        # Rows that start on whole vectors are summed twice as fast.
+        units = [1] * (len(lengths) - 1) + [rules.ROW_UNIT]
+        for length, reach, mode, unit in zip(lengths, reaches, modes, units, strict=True):
+            size = length
+            if reach and mode != "wrap":
+                size = unit * next_fast_len(math.ceil((length + 2 * reach) / unit))
             before = (size - length) // 2
             self.sources.append(extended_indices(length, before + 1, mode)[1 : size + 1])
             inner.append(slice(before, before + length))
         self.inner, self.shape = tuple(inner), tuple(map(len, self.sources))
-        if math.prod(self.shape) > max(_MOST_GROWTH * math.prod(stack.lengths), _SMALL):
-            raise ValueError(
-                f"{name} reaches {tuple(reaches)} samples, far beyond an image of "
-                f"{stack.lengths}; check its unit"
-            )
+
+    @lazy_attribute
+    def scratch(self) -> Array:
+        """For use between two calls of a blur, or within one."""
+        return self.empty()
+
+    def empty(self) -> Array:
+        return aligned_empty(self.shape, self.dtype)
+
+    def copy(self, values: Array | float) -> Array:
+        result = self.empty()
+        result[...] = values
+        return result
 
     def extended(self, values: Array) -> Array:
-        """Along the first axes."""
-        return np.asarray(values[np.ix_(*self.sources)])
+        """A new array, continued along its first axes."""
+        for axis, sources in enumerate(self.sources):
+            values = values.take(sources, axis)
+        return values
 
     def spectrum(self, values: Array) -> Array:
         from scipy import fft
 
         return np.asarray(run_fft(fft.rfftn, values))
 
-    def values(self, spectrum: Array) -> Array:
+    def filtered(
+        self, values: Array, gains: Array, out: Array, *, conjugate: bool = False
+    ) -> Array:
+        """With these `gains` on the spectrum, or with their conjugates."""
         from scipy import fft
 
-        return np.asarray(run_fft(fft.irfftn, spectrum, self.shape))
+        spectrum = self.spectrum(values)
+        if conjugate:
+            np.conjugate(spectrum, out=spectrum)
+        spectrum *= gains
+        if conjugate:
+            np.conjugate(spectrum, out=spectrum)
+        # One call would copy the spectrum.
+        if values.ndim > 1:
+            spectrum = run_fft(fft.ifftn, spectrum, axes=range(values.ndim - 1), overwrite_x=True)
+        rows, results = spectrum.reshape(-1, spectrum.shape[-1]), out.reshape(-1, self.shape[-1])
+        count = max(_SLAB // self.shape[-1], 1)
+        for start in range(0, len(rows), count):
+            slab = slice(start, start + count)
+            results[slab] = run_fft(fft.irfft, rows[slab], self.shape[-1])
+        return out
 
-    def dot(self, first: Array, second: Array) -> float:
-        """Of two arrays, up to a factor, from their spectra. BLAS would start threads."""
-        real = first.real.dtype
-        columns = np.einsum(
-            "rc,rc->c", *(each.reshape(-1, each.shape[-1]).view(real) for each in (first, second))
+    def wrapped(self, kernel: Array) -> Array:
+        """A kernel of odd lengths on the grid, with its centre at index 0."""
+        result = np.zeros(self.shape, self.dtype)
+        places = (
+            (np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, self.shape, strict=True)
         )
-        return float(columns.sum() + columns[2 : (self.shape[-1] + 1) // 2 * 2].sum())
-
-    def impulse(self) -> Array:
-        point = np.zeros(self.shape, self.dtype)
-        point.flat[0] = 1
-        return point
+        np.add.at(result, np.ix_(*places), kernel)
+        return result
 
 
-class Convolution:
-    """By a kernel of the grid's shape, with its centre at index 0."""
+class Blur:
+    """`apply` and `adjoint` write to `out` and return it. See `before` for their `values`."""
 
-    rounds = 6, 3, 2, 1  # of conjugate gradients in each step; the last repeats
+    grid: Grid
+    profiles: list[Array]  # of a typical kernel, along each axis
+    energy: float  # the sum of its squares
+    is_positive = True
+    varies = False
+
+    def apply(self, values: Array, out: Array) -> Array:
+        raise NotImplementedError
+
+    def adjoint(self, values: Array, out: Array) -> Array:
+        raise NotImplementedError
+
+    def before(self, out: Array) -> Array:
+        """An array that may hold the `values` for a call that writes to `out`."""
+        return out
+
+    def power(self) -> Array:
+        """The squared gains, as `Grid.spectrum` lays them out."""
+        raise NotImplementedError
+
+    @property
+    def widths(self) -> Array:
+        """Of the Gaussian that averages as many samples along each axis."""
+        return np.array([1 / (2 * math.sqrt(math.pi) * (p @ p)) for p in self.profiles])
+
+
+class Separable(Blur):
+    """The product of one profile for each axis, by direct sums."""
+
+    def __init__(self, grid: Grid, profiles: list[Array]) -> None:
+        self.grid, self.profiles = grid, profiles
+        self.energy = math.prod(float(each @ each) for each in profiles)
+        self.is_positive = all(_is_positive(each) for each in profiles)
+        padded = [np.ones(1)] * (3 - len(profiles)) + profiles
+        self._taps = [each.astype(grid.dtype) for each in padded]
+        self._reversed = [each[::-1].copy() for each in self._taps]
+
+    def apply(self, values: Array, out: Array) -> Array:
+        return self._correlated(values, self._reversed, out)
+
+    def adjoint(self, values: Array, out: Array) -> Array:
+        return self._correlated(values, self._taps, out)
+
+    def before(self, out: Array) -> Array:
+        return out if len(self._taps[0]) > 1 else self.grid.scratch
+
+    def power(self) -> Array:
+        gains = []
+        for profile, size in zip(self.profiles, self.grid.shape, strict=True):
+            line = np.bincount(np.arange(len(profile)) % size, profile, size)
+            gains.append(np.square(np.abs(np.fft.fft(line))).astype(self.grid.dtype))
+        gains[-1] = gains[-1][: self.grid.shape[-1] // 2 + 1]
+        return np.asarray(functools.reduce(np.multiply.outer, gains))
+
+    def _correlated(self, values: Array, taps: list[Array], out: Array) -> Array:
+        from splinewave.jit.deconvolution.separable import across_planes, within_planes
+
+        depth, rows, width = (1, 1, *self.grid.shape)[-3:]
+        flat = values.reshape(-1)
+        if len(taps[0]) > 1:
+            job = runs(rows * width, RUN, flat.size * len(taps[0]) / 32)
+            across_planes(job, flat, taps[0], self.grid.scratch.reshape(-1))
+            flat = self.grid.scratch.reshape(-1)
+        job = strips(depth * rows, flat.size * (len(taps[1]) + len(taps[2])) / 32)
+        within_planes(job, flat, rows, width, taps[1], taps[2], out.reshape(-1))
+        return out
+
+
+class Convolution(Blur):
+    """By any kernel, through FFTs."""
 
     def __init__(self, grid: Grid, kernel: Array) -> None:
-        self.grid, self.gains = grid, grid.spectrum(kernel.astype(grid.dtype))
-        self.power, self.conjugate = np.square(np.abs(self.gains)), self.gains.conj()
+        self.grid, self.profiles = grid, _psf.profiles(kernel)
+        self.energy, self.is_positive = float(np.square(kernel).sum()), _is_positive(kernel)
+        self._gains = grid.spectrum(grid.wrapped(kernel))
 
-    def apply(self, spectrum: Array) -> Array:
-        """From a spectrum to values. The `adjoint` goes back to a spectrum."""
-        return self.grid.values(spectrum * self.gains)
+    def apply(self, values: Array, out: Array) -> Array:
+        return self.grid.filtered(values, self._gains, out)
 
-    def adjoint(self, values: Array) -> Array:
-        spectrum = self.grid.spectrum(values)
-        spectrum *= self.conjugate
-        return spectrum
+    def adjoint(self, values: Array, out: Array) -> Array:
+        return self.grid.filtered(values, self._gains, out, conjugate=True)
 
-
-class Varying:
-    """A Gaussian filter with `maps` on the grid. `power` is its kernels' mean."""
-
-    rounds = (5,)
-
-    def __init__(self, grid: Grid, smooth: Callable[..., Array], maps: Sequence[Array]) -> None:
-        self.grid, self.smooth, self.maps = grid, smooth, maps
-        count = round(_SAMPLED ** (1 / len(grid.shape)))
-        places = [np.linspace(0, n - 1, count).astype(int) for n in grid.shape]
-        kernels = (
-            smooth(grid.impulse(), [each[place] for each in maps], mode="wrap")
-            for place in zip(*map(np.ravel, np.meshgrid(*places)), strict=True)
-        )
-        self.power = sum(
-            np.square(np.abs(grid.spectrum(kernel))) for kernel in kernels
-        ) / count ** len(grid.shape)
-
-    def apply(self, spectrum: Array) -> Array:
-        return self.smooth(self.grid.values(spectrum), self.maps, mode=self.grid.modes)
-
-    def adjoint(self, values: Array) -> Array:
-        return self.grid.spectrum(
-            self.smooth(values, self.maps, mode=self.grid.modes, conserve="flux")
-        )
+    def power(self) -> Array:
+        return np.asarray(np.square(np.abs(self._gains)))
 
 
-Blur = Convolution | Varying
+class Varying(Blur):
+    """A Gaussian filter with `maps` on the grid. `kernel_of` gives the kernel for their values."""
+
+    varies = True
+
+    def __init__(
+        self,
+        grid: Grid,
+        smooth: Callable[..., Array],
+        maps: Sequence[Array],
+        kernel_of: Callable[[Sequence[float]], Array],
+    ) -> None:
+        self.grid, self._maps, self._kernel_of = grid, maps, kernel_of
+        self._smooth = functools.partial(smooth, mode=grid.modes)
+        typical = kernel_of([float(each.mean()) for each in maps])
+        self.profiles, self.energy = _psf.profiles(typical), float(np.square(typical).sum())
+
+    def apply(self, values: Array, out: Array) -> Array:
+        out[...] = self._smooth(values)
+        return out
+
+    def adjoint(self, values: Array, out: Array) -> Array:
+        out[...] = self._smooth(values, conserve="flux")
+        return out
+
+    def power(self) -> Array:
+        """The mean of several places'."""
+        count = round(rules.SAMPLED_KERNELS ** (1 / len(self.grid.shape)))
+        places = np.ix_(*(np.linspace(0, n - 1, count).astype(int) for n in self.grid.shape))
+        rows = np.transpose([each[places].ravel() for each in self._maps])
+        distinct, counts = np.unique(rows, axis=0, return_counts=True)
+        powers = (of_kernel(self.grid, self._kernel_of(row)).power() for row in distinct)
+        shares = (counts / len(rows)).tolist()
+        return np.asarray(sum(power * share for power, share in zip(powers, shares, strict=True)))
 
 
-def has_three_axes(name: str, value: Any) -> bool:
-    if name == "sigma" and isinstance(value, list | tuple):
-        return len(value) == 3
-    shape = checks.in_memory(name, value).shape
-    return {"psf": len(shape) == 3, "sigma": shape == (3,), "covariance": shape[-1:] == (3,)}[name]
-
-
-def checked(name: str, value: Any, stack: Stack) -> Callable[[Index], Blur]:
-    """The blur of each plane, by its index in (*stack, channel)."""
-    if name == "psf":
-        blur = _convolution(value, stack)
-        return lambda _: blur
-    spacing, ndim = stack.layout.spacing, len(stack.lengths)
-    if name == "sigma":
-        names, sigmas = kernels.each_axis(value, ndim, stack.values.shape)
-        widest = kernels.along_axes(spacing, names, **sigmas).widest
-        keys = ["sigma"] if "sigma" in sigmas else names
-        maps = [stack.spread(key, np.asarray(sigmas[key], float)) for key in keys]
-        smooth = functools.partial(_by_widths, spacing=spacing)
-    else:
-        if ndim == 1:
-            raise ValueError("covariance needs two or three axes; for a signal give sigma")
-        widest, matrices = kernels.covariances(spacing, value).widest, np.asarray(value, float)
-        maps = [
-            stack.spread(name, matrices[..., row, column]) for row, column in np.ndindex(ndim, ndim)
-        ]
-        smooth = functools.partial(_by_covariance, spacing=spacing)
-    grid = Grid(name, stack, [math.ceil(_REACH * width) for width in widest])
-
-    @functools.lru_cache(maxsize=1)
-    def blur_of(index: Index) -> Blur:
-        own = [checks.without_repeats(each[index]) for each in maps]
-        if any(each.min() < each.max() for each in own):
-            return Varying(grid, smooth, [grid.extended(each[index]) for each in maps])
-        values = [each.flat[0] for each in own]
-        if name == "sigma":
-            return Convolution(grid, _upright_gaussian(grid.shape, np.divide(values, spacing)))
-        return Convolution(grid, smooth(grid.impulse(), values, mode="wrap", tolerance=1e-6))
-
-    differs = [
-        any(each.strides[axis] for each in maps) for axis in range(len(stack.stack_shape) + 1)
-    ]
-    return lambda index: blur_of(tuple(k * own for k, own in zip(index, differs, strict=True)))
-
-
-def _convolution(psf: Any, stack: Stack) -> Convolution:
-    given = checks.real("psf", checks.complete_samples("psf", psf, min_ndim=1))
-    if given.values.ndim != len(stack.lengths):
-        raise ValueError(
-            f"psf has shape {given.values.shape}; it needs one axis for each of the image's "
-            f"{len(stack.lengths)}, or set axes"
-        )
-    with np.errstate(under="ignore"):
-        values = given.values / np.float64(given.peak or 1)
-    if not values.sum() > _LEAST_SUM * np.abs(values).sum():
-        raise ValueError(f"psf must have a positive sum, got {values.sum() * given.peak:.3g}")
-    grid = Grid("psf", stack, [n // 2 for n in values.shape])
-    kernel = np.zeros(grid.shape)
-    places = np.ix_(
-        *((np.arange(n) - n // 2) % size for n, size in zip(values.shape, grid.shape, strict=True))
-    )
-    np.add.at(kernel, places, values / values.sum())
+def of_kernel(grid: Grid, kernel: Array) -> Blur:
+    if sum(kernel.shape) <= _MOST_TAPS and _psf.is_separable(kernel):
+        return Separable(grid, _psf.profiles(kernel))
     return Convolution(grid, kernel)
 
 
-def _upright_gaussian(shape: Index, widths: Array) -> Array:
-    """Wrapped about index 0. Filtering an impulse would compile a kernel for this alone."""
-    from splinewave.smoothing.gaussian.taps import gaussian
-
-    kernel = np.ones(())
-    for size, width in zip(shape, widths, strict=True):
-        reach = math.ceil(2 * _REACH * width)
-        offsets = np.arange(-reach, reach + 1)
-        line = np.bincount(offsets % size, gaussian(offsets, width), size)
-        kernel = np.multiply.outer(kernel, line / line.sum())
-    return kernel
-
-
-def _by_widths(values: Array, maps: Sequence[Any], **options: Any) -> Array:
-    return gaussian_filter(
-        values, list(maps) * (values.ndim // len(maps)), axes=range(values.ndim), **options
-    )
-
-
-def _by_covariance(values: Array, maps: Sequence[Any], **options: Any) -> Array:
-    matrices = np.stack(maps, -1).reshape(*np.shape(maps[0]), values.ndim, values.ndim)
-    return covariance_filter(values, matrices, axes=range(values.ndim), **options)
+def _is_positive(kernel: Array) -> bool:
+    """But for the noise of a measurement."""
+    return bool(np.abs(kernel).sum() < 1.1 * kernel.sum())

@@ -24,10 +24,10 @@ from splinewave.vision.denoising import (
 )
 from splinewave.vision.denoising._pipeline import Method
 from splinewave.vision.denoising._request import KINDS, Request, checked_request
-from splinewave.vision.noise import _survey
-from splinewave.vision.noise._chunked import complete, surveyed
-from splinewave.vision.noise._subgrid import Subgrid, subgrid_for
-from splinewave.vision.noise._survey import Known
+from splinewave.vision.noise import survey
+from splinewave.vision.noise.chunked import complete, surveyed
+from splinewave.vision.noise.subgrid import Subgrid, subgrid_for
+from splinewave.vision.noise.survey import Known
 
 
 def denoise_anisotropic(**arguments: Any) -> Any:
@@ -48,13 +48,13 @@ def denoise_wavelet(
     mode: Any,
     **options: Any,
 ) -> Any:
-    whole = _survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes, mode)
+    whole = survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes, mode)
     request = _request(whole, noise_sigma, noise, hot_pixels)
     return _denoise(
         "denoise_wavelet",
         image,
         whole,
-        wavelet.method(whole, request, **options),
+        wavelet.method(whole, **options),
         request,
         noise_sigma,
     )
@@ -113,8 +113,8 @@ def _denoise(
         nearby = Tiling(image, layout.axes, _specks.REACH, whole=[layout.channel])
         image = nearby.map("hot_pixels", _repaired, whole.dtype, options, maps=maps)
     halo = method.halo(known, uneven, whole.lengths)
-    tiling, noise_for = Tiling.of(image, layout, halo.tolist(), method.pitch), None
-    if known and known.spectrum is None and whole.channels > 1 and tiling.cuts_images:
+    tiling, noise_for = Tiling.of(image, layout, halo.tolist(), method.lattice(whole.lengths)), None
+    if known and known.is_white.any() and whole.channels > 1 and tiling.cuts_images:
         noise_for = _colours(image, whole, known, not method.is_mean, measure)
     function = partial(_window, method, measure)
     return tiling.map(
@@ -155,7 +155,7 @@ def _colours(
 ) -> Callable[[Window], _whitening.Noise]:
     """Read the whole images for what each window needs to know of their channels."""
     layout, levels = whole.layout, np.empty((*whole.stack_shape, whole.channels))
-    subgrid = subgrid_for(whole.lengths, _survey.indices_read, _whitening.pair_indices)
+    subgrid = subgrid_for(whole.lengths, survey.indices_read, _whitening.pair_indices)
     describe = partial(_noise_of_colours, layout, subgrid, decorrelate, measure)
 
     def known_for(window: Window) -> Known:
@@ -220,6 +220,4 @@ def _noise_of_colours(
     colours = _whitening.with_colour_axes(colours, planes, subgrid)
     if not measure:
         return colours
-    return colours._replace(
-        levels=_survey.noise_levels(_whitening.turned(colours, planes), subgrid)
-    )
+    return colours._replace(levels=survey.noise_levels(_whitening.turned(colours, planes), subgrid))

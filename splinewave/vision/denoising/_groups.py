@@ -21,25 +21,29 @@ class _Round(NamedTuple):
     trust: float
 
 
+class Schedule(NamedTuple):
+    step: int  # between the blocks that start a group
+    rounds: Sequence[_Round]
+
+    def reach(self, ndim: int) -> int:
+        return sum(max(_SEARCH[ndim]) + _EDGE[ndim] + each.rim for each in self.rounds)
+
+
 # Fitted to five of scikit-image's photographs, with noise of 10 to 50 grey levels.
-_ROUNDS = [
+_ROUNDS = (
     _Round(0, 2, 0.16, 0.7, 0.02, 1.0),
     _Round(2, 1, 0.08, 1.0, 0.05, 0.7),
     _Round(1, 3, 0.0, 0.7, 0.05, 0.25),
-]
+)
+# On correlated noise the second gives most of the gain, with a twelfth of the groups.
+THOROUGH, QUICK = Schedule(4, _ROUNDS), Schedule(8, _ROUNDS[1:2])
 # For images and volumes: a block's edge, and the lengths of a search.
 _EDGE, _SEARCH = {2: 8, 3: 4}, {2: (32, 32), 3: (8, 8, 16)}
-# The blocks that start a group are this far apart.
-_STEP = 4
 # Blocks that overlap share their noise. So much per sample is added to their distance.
 _OVERLAP = 0.06
 
 
-def reach(ndim: int) -> int:
-    return sum(max(_SEARCH[ndim]) + _EDGE[ndim] + each.rim for each in _ROUNDS)
-
-
-def by_groups(noisy: Array, pilot: Array, other: Array | None) -> Array:
+def by_groups(noisy: Array, pilot: Array, other: Array | None, schedule: Schedule) -> Array:
     """Denoise one image or volume with noise of variance 1, given a first estimate.
 
     Blocks are matched in that estimate, plus any `other` that shows the same scene better.
@@ -52,7 +56,7 @@ def by_groups(noisy: Array, pilot: Array, other: Array | None) -> Array:
         np.pad, pad_width=[(margin, margin) for margin in margins], mode="symmetric"
     )
     padded = pad(noisy)
-    for each in _ROUNDS:
+    for each in schedule.rounds:
         guide = pad(pilot + each.returned * (noisy - pilot))
         matched = guide if other is None else guide + pad(other)
         rule = Rule(
@@ -63,7 +67,7 @@ def by_groups(noisy: Array, pilot: Array, other: Array | None) -> Array:
         )
         geometry = _geometry(padded.shape, noisy.dtype, each.rim if noisy.ndim == 2 else 1)
         sums, weights = np.zeros((2, *padded.shape), noisy.dtype)
-        for places, starts in _phases(noisy.shape, margins, each.shift):
+        for places, starts in _phases(noisy.shape, margins, each.shift, schedule.step):
             job = runs(len(starts) - 1, 1, 5000 * len(places))
             filter_groups(
                 job,
@@ -125,7 +129,7 @@ def _geometry(shape: tuple[int, ...], dtype: np.dtype[Any], rim: int) -> Any:
 
 
 def _phases(
-    shape: Sequence[int], margins: Sequence[int], shift: int
+    shape: Sequence[int], margins: Sequence[int], shift: int, step: int
 ) -> Iterator[tuple[Array, Array]]:
     """The places of tiles that can run at once, and where each tile's start among them.
 
@@ -133,11 +137,11 @@ def _phases(
     """
     edge, padded = _EDGE[len(shape)], np.add(shape, np.multiply(2, margins)).tolist()
     grid = [
-        np.arange(_STEP - edge - shift, n, _STEP) + margin
+        np.arange(step - edge - shift, n, step) + margin
         for n, margin in zip(shape, margins, strict=True)
     ]
     places = _offsets(padded, *grid).reshape(list(map(len, grid)))
-    sides = (math.ceil((width + edge) / _STEP) for width in _SEARCH[len(shape)])
+    sides = (math.ceil((width + edge) / step) for width in _SEARCH[len(shape)])
     cuts = [
         [slice(k, k + side) for k in range(0, n, side)]
         for n, side in zip(places.shape, sides, strict=True)

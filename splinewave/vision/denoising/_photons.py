@@ -1,12 +1,14 @@
-"""Make photon noise even, and go back without bias; give clipped areas their true level."""
+"""Make photon noise even, and remove the bias of that, of clipping and of magnitudes."""
 
+import functools
 import math
 
 import numpy as np
 
+from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Tiles
-from splinewave.vision.noise._survey import Known
+from splinewave.vision.noise.survey import Known
 
 _TASK = 16384
 
@@ -44,6 +46,27 @@ def unclip(planes: Array, known: Known) -> None:
                 numbers = [each.astype(planes.dtype).ravel() for each in (limit, sign * sigma)]
             flat = planes.reshape(limit.size, -1)
             photons.unclip(_by_samples(flat), flat, *numbers)
+
+
+def remove_rician_bias(planes: Array, known: Known) -> None:
+    """In place, turn the means of magnitudes into the magnitudes without noise."""
+    flat, sigmas = planes.reshape(known.sigma.size, -1), known.sigma.ravel()
+    for number in np.flatnonzero(np.logical_and(known.rician.ravel(), sigmas > 0)):
+        with np.errstate(over="ignore", under="ignore"):
+            means = np.maximum(flat[number] / sigmas[number], rules.AIR_MEAN)
+            # The squares differ smoothly, by between 1 and π/2.
+            share = np.interp(means, *_rician_excess()) / np.square(means)
+            flat[number] = means * np.sqrt(np.maximum(1 - share, 0)) * sigmas[number]
+
+
+@functools.cache
+def _rician_excess() -> tuple[Array, Array]:
+    """For a sigma of 1: means, and how far their squares exceed those of the true magnitudes."""
+    from scipy.special import hyp1f1
+
+    squares = np.append(0, np.geomspace(0.01, 1e4, 256))
+    means = rules.AIR_MEAN * hyp1f1(-0.5, 1, -squares / 2)
+    return means, np.square(means) - squares
 
 
 def _constants(known: Known, planes: Array) -> list[Array]:

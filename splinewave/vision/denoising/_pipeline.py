@@ -2,6 +2,7 @@
 
 On the way there, hot pixels are repaired, photon noise is made even, a map or a spectrum is
 divided out and the colours are turned. So a result follows any scaling or offset of the image.
+On the way back, tones and sources that were lost with the noise are restored.
 """
 
 import dataclasses
@@ -13,13 +14,14 @@ import numpy as np
 from splinewave._core.borders import extended_indices
 from splinewave._core.stack import Stack
 from splinewave.jit.core.memory import Array
-from splinewave.vision import _specks
+from splinewave.vision import _lost_light, _specks
 from splinewave.vision._bridging import bridge
-from splinewave.vision.denoising import _local, _photons, _uneven, _whitening
-from splinewave.vision.denoising._request import KINDS, Request, checked_map
+from splinewave.vision.denoising import _local, _photons, _sources, _tones, _uneven, _whitening
+from splinewave.vision.denoising._request import KINDS, Request
 from splinewave.vision.denoising._whitening import Noise, extremes, planes_of
-from splinewave.vision.noise._spectrum import opponent
-from splinewave.vision.noise._survey import Known, surveyed
+from splinewave.vision.noise.arguments import checked_map
+from splinewave.vision.noise.spectrum import opponent
+from splinewave.vision.noise.survey import Known, surveyed
 
 # A hot pixel stands out by this many deviations of the noise, besides its neighbours' spread.
 _HOT = 2.5
@@ -37,12 +39,22 @@ class Method(NamedTuple):
     pitch: int = 1  # it treats places alike if they are a multiple of this apart
     is_transform: bool = False  # it needs complete planes, and mirrors them at their borders
     is_mean: bool = False  # it takes all channels at once, and stays within their range
+    for_correlated: "Method | None" = None  # takes its place if the noise is correlated
+
+    def suited(self, known: Known | None) -> "Method":
+        is_correlated = known is not None and known.spectrum is not None
+        return self.for_correlated if self.for_correlated and is_correlated else self
 
     def halo(self, known: Known | None, uneven: bool, lengths: tuple[int, ...]) -> Array:
-        """The reach, with that of making the noise white."""
+        """The reach, with that of making the noise white and of restoring what was lost."""
+        reach = self.suited(known).reach + _tones.reach(lengths) + _lost_light.REACH
         if known is not None and known.spectrum is not None:
-            return self.reach + _uneven.spectrum_reach(known.spectrum, len(lengths))
-        return self.reach + uneven * _uneven.map_reach(lengths)
+            return reach + _uneven.spectrum_reach(known.spectrum, len(lengths))
+        return reach + uneven * _uneven.map_reach(lengths)
+
+    def lattice(self, lengths: tuple[int, ...]) -> int:
+        """The pitch, with that of the search for tones."""
+        return max(self.pitch, _tones.pitch(lengths))
 
 
 def run(stack: Stack, method: Method, request: Request, noise_sigma: Any = None) -> Array:
@@ -100,8 +112,12 @@ def denoised(
 
     With `measure`, the noise is measured again along the colours' axes.
     """
-    planes = planes_of(stack)
-    noisy = planes.copy() if known.gain.any() else None
+    if known.is_white.all():
+        known = known._replace(spectrum=None)
+    elif known.is_white.any():
+        return _one_by_one(stack, method, known, noise, measure)
+    method, noisy = method.suited(known), planes_of(stack)
+    planes = noisy.copy()
     _photons.stabilise(planes, known)
     # Reducing the copy is many times faster than reducing interleaved channels.
     noise = noise or _whitening.noise_units(planes, known.even_sigma, *extremes(planes))
@@ -111,16 +127,32 @@ def denoised(
             noise = _whitening.with_colours(noise, planes, measure, known.gain != 0)
         planes = _in_units_of_noise(planes, stack, method, known, levels, noise)
     _whitening.denormalise(planes, noise)
-    if noisy is not None:
+    if known.gain.any():
         _photons.unstabilise(planes, noisy, known)
+    _sources.restore(planes, noisy, known, noise, levels, stack.layout.borders.modes)
     _photons.unclip(planes, known)
-    if method.is_mean and (noisy is not None or levels is not None or known.spectrum is not None):
-        ends = (
-            np.expand_dims(end, tuple(range(2, planes.ndim))) for end in extremes(planes_of(stack))
-        )
+    if method.is_mean:
+        ends = (np.expand_dims(end, tuple(range(2, planes.ndim))) for end in extremes(noisy))
         np.clip(planes, *ends, out=planes)
+    _photons.remove_rician_bias(planes, known)
     result = _finished(planes, stack, noise, levels)
     return method.fill(result, stack) if method.fill and stack.has_missing else result
+
+
+def _one_by_one(
+    stack: Stack, method: Method, known: Known, noise: Noise | None, measure: bool
+) -> Array:
+    """For a stack in which only some images have correlated noise."""
+    result = (np.ma if stack.masked else np).empty(stack.values.shape, stack.dtype)
+    for number, index in enumerate(np.ndindex(stack.stack_shape)):
+        own = tuple(slice(k, k + 1) for k in index)
+        along = dict(zip(stack.layout.stacked, own, strict=True))
+        slices = tuple(along.get(axis, slice(None)) for axis in range(result.ndim))
+        part = noise and noise.of_image(number)
+        result[slices] = denoised(
+            stack.part(slices), method, known.part(own), noise=part, measure=measure
+        )
+    return result
 
 
 def turns_colours(stack: Stack, method: Method, known: Known, uneven: bool) -> bool:
@@ -139,7 +171,12 @@ def _in_units_of_noise(
         live = noise.sigma > 0
         if known.spectrum is not None:
             live = live.any(1, keepdims=True) & np.ones_like(live)
-        return np.asarray(method.denoise(planes, live, holes), stack.dtype).reshape(planes.shape)
+
+        def denoise(planes: Array) -> Array:
+            result = method.denoise(planes, live, holes)
+            return np.asarray(result, stack.dtype).reshape(planes.shape)
+
+        return _tones.spared(denoise, planes)
 
     def coloured(planes: Array) -> Array:
         if known.spectrum is not None:
@@ -158,9 +195,8 @@ def _in_units_of_noise(
             bridge(planes)
         if not is_transform:
             return coloured(planes)
-        return _extended(
-            coloured, planes, stack, method.halo(known, False, stack.lengths), method.pitch
-        )
+        halo = method.halo(known, False, stack.lengths)
+        return _extended(coloured, planes, stack, halo, method.lattice(stack.lengths))
 
     return np.ascontiguousarray(
         even(planes) if levels is None else _uneven.under_map(even, planes, levels, stack.layout)

@@ -9,8 +9,8 @@ from splinewave._core.stack import Layout
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.threads import run_fft
 from splinewave.smoothing.gaussian import gaussian_filter
-from splinewave.vision.noise._spectrum import opponent
-from splinewave.vision.noise._subgrid import long_lengths
+from splinewave.vision.noise.spectrum import opponent
+from splinewave.vision.noise.subgrid import long_lengths
 
 Denoise = Callable[[Array], Array]
 

@@ -1,21 +1,18 @@
 """Planes in units of their noise, and along the principal axes of their colours."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from splinewave._core.stack import Stack, take
 from splinewave.jit.core.memory import Array
-from splinewave.vision.noise._subgrid import Subgrid, chosen_indices, long_lengths
-from splinewave.vision.noise._survey import noise_levels
+from splinewave.vision.noise.arguments import UNKNOWN_LEVEL
+from splinewave.vision.noise.subgrid import Subgrid, chosen_indices, long_lengths
+from splinewave.vision.noise.survey import noise_levels
 
 # Noise this many times the range flattens an image as well as any more would.
 _LOUDEST = 1e6
-UNKNOWN_LEVEL = (
-    "noise_sigma must be finite unless its image is wholly missing, and so must the offset of a "
-    "noise model; got nan"
-)
 # The channels' covariance comes from about this many differences, taken this far apart.
 _PAIRS, _LAG = 8192, 3
 # No rotated channel is taken to be quieter than this, relative to the original ones.
@@ -32,6 +29,10 @@ class Noise(NamedTuple):
     middle: Array  # the offset that is removed
     axes: Array | None = None  # of the colours, as columns
     levels: Array | None = None  # of the noise along `axes`, unless they are 1
+
+    def of_image(self, number: int) -> "Noise":
+        fields: list[Any] = [None if each is None else each[number : number + 1] for each in self]
+        return Noise(*fields)
 
 
 def with_colours(noise: Noise, planes: Array, measure: bool, even: Array) -> Noise:

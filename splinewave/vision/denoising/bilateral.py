@@ -15,6 +15,7 @@ from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing.bilateral import bilateral_filter
 from splinewave.vision.denoising import _local
+from splinewave.vision.denoising._complex import by_parts
 from splinewave.vision.denoising._pipeline import Method, run
 from splinewave.vision.denoising._request import checked_request
 from splinewave.vision.noise import NoiseModel
@@ -31,6 +32,7 @@ _TOLERANCE = 0.01
 
 
 @matched("image", noise_sigma=NOISE, spacing=SPACING)
+@by_parts
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_bilateral(
     image: ArrayLike,
@@ -53,7 +55,8 @@ def denoise_bilateral(
     Parameters
     ----------
     image : array of shape (..., rows, columns)
-        Real, in any units. Leading axes are a stack. NaN and masked pixels get zero weight.
+        In any units. Leading axes are a stack. NaN and masked pixels get zero weight. The parts of
+        complex data are denoised one by one, each with noise of `noise_sigma`.
     noise_sigma : float or array, optional
         The standard deviation of white noise, in the image's units: one number, one for each image
         and channel as `estimate_noise` returns them, or a map with the image's axes. More smooths
@@ -68,10 +71,10 @@ def denoise_bilateral(
         The axes of an image or a volume. Default: the last two besides `channel_axis`.
     spacing : float or sequence of float, optional
         The distance between samples along `axes`. Only the ratios matter.
-    noise : {"auto", "white", "poisson", "correlated"} or NoiseModel
-        What to measure. "auto" finds noise that grows with brightness, and gives clipped areas
-        their true level; "poisson" needs less evidence of the former, and "white" looks for
-        neither. "correlated" also measures a spectrum, as camera and resampled images need.
+    noise : {"auto", "white", "poisson", "correlated", "rician"} or NoiseModel
+        What to measure. "auto" finds noise that grows with brightness, that is correlated, or that
+        is a magnitude's, and gives clipped areas their true level. "white" looks for none of these,
+        and each other choice assumes one. "rician" also goes with a level as `noise_sigma`.
     hot_pixels : bool
         First replace single pixels that stand far out from their neighbours. Stars under 2 pixels
         wide go too.

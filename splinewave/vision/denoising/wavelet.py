@@ -34,11 +34,12 @@ from splinewave._core.stack import Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Tiles
 from splinewave.vision.denoising import _groups, _local
+from splinewave.vision.denoising._complex import by_parts
 from splinewave.vision.denoising._pipeline import Method, run
-from splinewave.vision.denoising._request import Request, checked_request
+from splinewave.vision.denoising._request import checked_request
 from splinewave.vision.noise import NoiseModel
-from splinewave.vision.noise._subgrid import long_lengths
-from splinewave.vision.noise._survey import take_noisy
+from splinewave.vision.noise.subgrid import long_lengths
+from splinewave.vision.noise.survey import take_noisy
 from splinewave.wavelets.dual_tree import dual_tree_transform
 from splinewave.wavelets.gabor import gabor_transform
 from splinewave.wavelets.pyramid import Pyramid
@@ -88,13 +89,14 @@ class _Plan(NamedTuple):
 
     first: Analysis
     wiener: str | None
-    by_groups: bool
+    groups: _groups.Schedule | None
     levels: int
     radius: int
     threshold: float
 
 
 @matched("image", noise_sigma=NOISE)
+@by_parts
 @by_chunks("splinewave.vision.denoising._chunked")
 def denoise_wavelet(
     image: ArrayLike,
@@ -121,7 +123,8 @@ def denoise_wavelet(
     Parameters
     ----------
     image : array
-        Real, of any size. NaN and masked samples are bridged by local means.
+        Of any size. The parts of complex data are denoised one by one, each with noise of
+        `noise_sigma`. NaN and masked samples are bridged by local means.
     noise_sigma : float or array, optional
         The standard deviation of white noise, in the image's units: one number, one for each image
         and channel as `estimate_noise` returns them, or a map with the image's axes. More smooths
@@ -149,10 +152,10 @@ def denoise_wavelet(
         How the image continues past its border, as in `scipy.ndimage`. "reflect" is the fastest.
     fill : bool
         Give missing samples the mean of their neighbours, up to about 5 samples from the data.
-    noise : {"auto", "white", "poisson", "correlated"} or NoiseModel
-        What to measure. "auto" finds noise that grows with brightness, and gives clipped areas
-        their true level; "poisson" needs less evidence of the former, and "white" looks for
-        neither. "correlated" also measures a spectrum, as camera and resampled images need.
+    noise : {"auto", "white", "poisson", "correlated", "rician"} or NoiseModel
+        What to measure. "auto" finds noise that grows with brightness, that is correlated, or that
+        is a magnitude's, and gives clipped areas their true level. "white" looks for none of these,
+        and each other choice assumes one. "rician" also goes with a level as `noise_sigma`.
     hot_pixels : bool
         First replace single pixels that stand far out from their neighbours. Stars under 2 pixels
         wide go too.
@@ -196,37 +199,39 @@ def denoise_wavelet(
     """
     stack = take_noisy(image, channel_axis, axes, mode)
     request = checked_request(stack, noise_sigma, noise, hot_pixels)
-    return run(
-        stack, method(stack, request, transform, wiener, levels, window, fill), request, noise_sigma
-    )
+    return run(stack, method(stack, transform, wiener, levels, window, fill), request, noise_sigma)
 
 
 def method(
     stack: Stack,
-    request: Request,
     transform: str,
     wiener: str | None,
     levels: int | None,
     window: int | None,
     fill: Any,
 ) -> Method:
-    plan, fills = (
-        _checked_plan(stack, request, transform, wiener, levels, window),
-        checks.flag("fill", fill),
-    )
+    plan = _checked_plan(stack, transform, wiener, levels, window)
+    fills, ndim = checks.flag("fill", fill), len(long_lengths(stack.lengths))
     spacing, tail = 2**plan.levels, _GABOR_TAIL if "gabor" in (transform, wiener) else _TAIL
     reach = spacing * (plan.radius + tail) + 2 * _BLOCK
-    if plan.by_groups:
-        reach += _groups.reach(len(long_lengths(stack.lengths)))
     reaches = reach + fills * _local.smoothing_reach(stack.layout, _local.FILL_SIGMA)
-    denoise = functools.partial(_denoised, plan)
-    return Method(
-        denoise, reaches, _local.filled if fills else None, max(spacing, _BLOCK), is_transform=True
-    )
+
+    def with_groups(groups: _groups.Schedule | None) -> Method:
+        return Method(
+            functools.partial(_denoised, plan._replace(groups=groups)),
+            reaches + (groups.reach(ndim) if groups else 0),
+            _local.filled if fills else None,
+            max(spacing, _BLOCK),
+            is_transform=True,
+        )
+
+    if wiener == "auto" and ndim == 2:
+        return with_groups(None)._replace(for_correlated=with_groups(_groups.QUICK))
+    return with_groups(plan.groups)
 
 
 def _denoised(plan: _Plan, images: Array, *_: Any) -> Array:
-    first, wiener, by_groups, levels, radius, threshold = plan
+    first, wiener, groups, levels, radius, threshold = plan
     planes = images.reshape(-1, *long_lengths(images.shape[2:]))
     options = {"levels": levels, "axes": range(1, planes.ndim)}
     step, guide = max(_BATCH // planes[0].size, 1), None
@@ -238,31 +243,19 @@ def _denoised(plan: _Plan, images: Array, *_: Any) -> Array:
         elif wiener:
             second = _SECOND[wiener]
             estimate = _wiener(second(noisy, **options), second(estimate, **options))
-        for n in range(len(noisy) if by_groups else 0):
-            # The first of an image's planes is the strongest, so it shows best which blocks match.
-            is_first = (start + n) % images.shape[1] == 0
-            estimate[n] = _groups.by_groups(noisy[n], estimate[n], None if is_first else guide)
-            guide = estimate[n] if is_first else guide
+        if groups:
+            for n in range(len(noisy)):
+                # An image's first plane is the strongest, so it shows best which blocks match.
+                is_first = (start + n) % images.shape[1] == 0
+                other = None if is_first else guide
+                estimate[n] = _groups.by_groups(noisy[n], estimate[n], other, groups)
+                guide = estimate[n] if is_first else guide
         noisy[...] = estimate
     return planes
 
 
-def refined(noisy: Array, earlier: Array, share: float, levels: int) -> Array:
-    """For an iteration on one plane: the Wiener stage's pilot is partly an `earlier` estimate."""
-    planes, earlier = (each.reshape(1, *long_lengths(noisy.shape)) for each in (noisy, earlier))
-    options: dict[str, Any] = {"levels": levels, "axes": range(1, planes.ndim)}
-    pilot = _bishrink(dual_tree_transform(planes, **options), 1, _PUBLISHED_THRESHOLD)
-    pilot *= 1 - share
-    pilot += share * earlier
-    if planes.ndim == 3:
-        return _wiener_in_blocks(planes, pilot, _CAUTION).reshape(noisy.shape)
-    second = _SECOND["dual_tree"]
-    return _wiener(second(planes, **options), second(pilot, **options)).reshape(noisy.shape)
-
-
 def _checked_plan(
     stack: Stack,
-    request: Request,
     transform: str,
     wiener: str | None,
     levels: int | None,
@@ -275,10 +268,8 @@ def _checked_plan(
         raise ValueError(f"window must be odd, so that it has a centre; got {window}")
     lengths = long_lengths(stack.lengths)
     settings = _SETTINGS[len(lengths) - 1]
-    by_groups = wiener == "nonlocal" or (
-        wiener == "auto" and request.is_correlated and len(lengths) == 2
-    )
-    if by_groups and len(lengths) == 1:
+    groups = _groups.THOROUGH if wiener == "nonlocal" else None
+    if groups and len(lengths) == 1:
         raise ValueError(
             "wiener='nonlocal' needs two or three axes longer than 1, got lengths "
             f"{stack.lengths}; use 'auto'"
@@ -295,7 +286,7 @@ def _checked_plan(
     levels = checked_levels(lengths, levels, periodic=False)
     radius = int(window or settings.window) // 2
     threshold = settings.threshold if wiener else _PUBLISHED_THRESHOLD
-    return _Plan(first, wiener, by_groups, levels, radius, threshold)
+    return _Plan(first, wiener, groups, levels, radius, threshold)
 
 
 def _bishrink(pyramid: Pyramid, radius: int, threshold: float) -> Array:

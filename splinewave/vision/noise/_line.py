@@ -1,46 +1,145 @@
-"""How the variance of the noise follows the brightness, and where it is clipped."""
+"""How the variance of the noise follows the brightness, and where it is clipped.
+
+A sparse scene has no flat, bright blocks, so the noise must be measured on the sources themselves.
+Each block is split into orthogonal polynomials. Those of the highest degrees vanish on anything
+smooth, and for independent samples their mean power is exactly the variance at a weighted mean of
+the block. The coarser bands show how fast the scene's own power falls, and so how much is left.
+"""
+
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
-from splinewave.vision.noise._blocks import ROUNDS, TOLERANCE, Blocks, flatness, flattest
+from splinewave.vision.noise.blocks import Blocks
 
-# How sure a slope must be: its standard errors, and the rms share of the variance that it explains.
-EVIDENCE = {"auto": (8.0, 0.2), "poisson": (3.0, 0.0)}
-# A block's power scatters by at least the root of this share.
-_SCATTER = 0.08
-# These shares of the usual variance are added for weighting and for choosing blocks. The darkest
-# would otherwise decide the whole line, and a line that is too low there could not recover.
-_EVENING, _LEEWAY = 0.1, 0.01
 # Near a limit, noise is Gaussian enough to undo its clipping from so many photons on.
 _GAUSSIAN = 4
+_TINY = 1e-100
 
 
-def gain_and_dark(blocks: Blocks, evidence: tuple[float, float]) -> tuple[Array, Array]:
-    """For each plane, the line ``gain * (x - dark)``. The gain is 0 without enough `evidence`."""
-    used = blocks.unclipped
-    level, fine = np.where(used, blocks.level, 0), np.where(used, blocks.fine, 0)
-    coarse = np.where(used, blocks.coarse, np.inf)
+class Bands(NamedTuple):
+    """Arrays of (plane, band, block), from the finest band, and then arrays of (band,).
+
+    The last two bands only judge the others. Blocks to leave out are NaN.
+    """
+
+    level: Array
+    power: Array
+    freedom: Array  # how many independent values each power is the mean of
+    level_error: Array  # the standard error of a level, for noise of variance 1
+
+
+def polynomial_bands(scaled: Array, shape: tuple[int, ...], used: Array) -> Bands:
+    """Of those of (plane, block, sample) that are `used`."""
+    basis, means = _polynomials(shape)
+    weights = means @ np.square(basis)
+    coefficients = basis @ scaled.swapaxes(1, 2)
+    return Bands(
+        np.where(used[:, None], weights @ scaled.swapaxes(1, 2), np.nan),
+        means @ np.square(coefficients, out=coefficients),
+        np.count_nonzero(means, axis=1),
+        np.linalg.norm(weights, axis=1),
+    )
+
+
+def band_means(count: int) -> Array:
+    """The matrix that averages so many coefficients, sorted from the finest, over each band."""
+    ends = np.maximum(np.rint(np.multiply(rules.BAND_ENDS, count)), 1)
+    starts = np.minimum([0, *ends[:-1]], ends - 1)
+    numbers = np.arange(ends[-1])
+    inside = (numbers >= starts[:, None]) & (numbers < ends[:, None])
+    return np.asarray(inside / inside.sum(1, keepdims=True))
+
+
+def fitted(
+    bands: Bands, independent: float, evidence: tuple[float, float], *, flat_only: bool = False
+) -> tuple[Array, Array]:
+    """Each plane's slope and intercept. The slope is 0 without enough `evidence`.
+
+    Where blocks overlap, only the share `independent` of them counts as evidence. Correlated
+    noise can be as smooth as the sources, so it is measured in blocks that are `flat_only`.
+    """
+    used = ~np.isnan(bands.level[:, :1])
+    levels, powers = np.where(used, bands.level, 0), np.where(used, bands.power, 0)
+    level, power, freedom = levels[:, :-2], powers[:, :-2], bands.freedom[:-2, None]
+    own = power.mean(1, keepdims=True)
+    usual = np.maximum(_median(own, used), _TINY)
+    # On a plain ground the levels differ by noise alone, which would flatten the slope.
+    ground = _median(level[:, :1], used)
+    is_ground = abs(level - ground) < rules.SAME_LEVEL * bands.level_error[:-2, None] * usual**0.5
+    sure = np.where(is_ground, ground, level)
+
     with np.errstate(all="ignore"):
-        expected = np.where(used, (coarse + fine) / 2, 1)
-        weights = flatness(coarse / (1.5 * fine))
-        usual = _mean(fine, weights)
-        for _ in range(ROUNDS):
-            trust = weights / np.square(expected + _EVENING * usual)
-            centre, variance = _mean(level, trust), _mean(fine, trust)
-            away = level - centre
-            spread = _mean(away * away, trust)
-            slope = _mean(away * fine, trust) / spread
-            expected = np.maximum(variance + slope * away, 0) + _LEEWAY * usual
-            excess = coarse / expected
-            weights = flatness(excess / np.maximum(TOLERANCE, flattest(excess))[:, None])
-        scatter = np.maximum(_mean(np.square(fine / expected - 1), weights), _SCATTER)
-        errors = abs(slope) * np.sqrt(spread * trust.sum(1, keepdims=True) / scatter)
-        share = np.sqrt(_mean(np.square(expected / _mean(expected, weights) - 1), weights))
-        found = ((errors > evidence[0]) & (share > evidence[1]) & (spread > 1e-20))[:, 0]
-        gain = 2 * slope[:, 0] * blocks.half
-        dark = 2 * (blocks.low + (centre - variance / slope)[:, 0] * blocks.half)
-    found &= np.isfinite(gain) & np.isfinite(dark)
+        expected = usual if flat_only else np.maximum(own, rules.EVENING * usual)
+        weights, scale = used * _free_of_leaks(powers, expected, flat_only), expected + usual
+        for _ in range(rules.LINE_ROUNDS):
+            trust = weights * freedom / np.square(scale)
+            away = sure - _mean(sure, trust)
+            slope = _mean(away * power, trust) / _mean(away * level, trust)
+            intercept = _mean(power - slope * level, trust)
+            expected = np.maximum(slope * levels + intercept, 0) + rules.LEEWAY * usual
+            scale = np.maximum(slope * sure + intercept, 0) + rules.EVENING * usual
+            errors = (power / np.maximum(scale, expected[:, :-2]) - 1) * np.sqrt(freedom / 2)
+            weights = used * _free_of_leaks(powers, expected, flat_only)
+            weights /= 1 + np.square(np.maximum(errors, 0) / rules.OUTLIER)
+
+        # Twice the log of the ratio of the likelihoods, with the line and with one level.
+        raised, counts = power + rules.EVENING * usual, weights * freedom * independent
+        even = _mean(raised, counts)
+        gained = (counts * (np.log(even / scale) + raised / even - raised / scale)).sum((1, 2))
+        loudest = scale.max((1, 2), where=weights > 0.5, initial=0)
+        quietest = scale.min((1, 2), where=weights > 0.5, initial=np.inf)
+        span = np.where(slope[:, 0, 0] > 0, evidence[1], rules.INVERTED_SPAN)
+        found = (gained > evidence[0] ** 2) & (loudest > span * quietest)
+        found &= (~is_ground & used).any((1, 2))
+    return np.where(found, slope[:, 0, 0], 0), np.where(found, intercept[:, 0, 0], 0)
+
+
+def above_ground(slope: Array, intercept: Array, blocks: Blocks, sigma: Array) -> Array:
+    """The intercept, raised if the line falls far short on the darkest blocks.
+
+    Their noise is no more than `sigma`, the level that was found for white noise.
+    """
+    light = np.where(blocks.unpadded, np.sign(slope)[:, None] * blocks.level, np.inf)
+    rank = (rules.DARKEST * blocks.unpadded.sum(1, keepdims=True)).astype(int)
+    darkest = blocks.unpadded & (light <= np.take_along_axis(np.sort(light), rank, 1))
+    level, power = (_median(each, darkest)[:, 0] for each in (blocks.level, blocks.fine))
+    with np.errstate(invalid="ignore"):
+        power = np.minimum(power, np.square(sigma / 2 / blocks.half))
+        falls_short = (slope != 0) & (slope * level + intercept < power / 4)
+        return np.where(falls_short, power - slope * level, intercept)
+
+
+def as_counts(slope: Array, intercept: Array, blocks: Blocks) -> tuple[Array, Array]:
+    """Make the line exact for plain counts, whose step is the gain and whose end is darkness."""
+    sign = np.sign(slope)
+    exact_slope, exact_intercept = sign * blocks.step, blocks.step * (sign < 0)
+    level = _median(blocks.level[:, None], blocks.unclipped[:, None])[:, 0, 0]
+    with np.errstate(all="ignore"):
+        ratios = [
+            slope / exact_slope,
+            (slope * level + intercept) / (exact_slope * level + exact_intercept),
+        ]
+        agrees = (abs(np.subtract(ratios, 1)) < rules.COUNTS_TOLERANCE).all(0)
+    agrees &= np.where(sign < 0, blocks.is_counted[:, 1], blocks.is_counted[:, 0])
+    slope, intercept = np.where(agrees, [exact_slope, exact_intercept], [slope, intercept])
+    total, power = (each.sum(1, where=blocks.unclipped) for each in (blocks.level, blocks.fine))
+    are_few = blocks.is_counted[:, 0] & (
+        total < rules.FEW_PHOTONS * blocks.step * blocks.unclipped.sum(1)
+    )
+    are_few &= abs(power - blocks.step * total) < rules.COUNTS_TOLERANCE * blocks.step * total
+    return np.where(are_few, blocks.step, slope), np.where(are_few, 0, intercept)
+
+
+def gain_and_dark(slope: Array, intercept: Array, blocks: Blocks) -> tuple[Array, Array]:
+    """The line in the image's units, as ``gain * (x - dark)``."""
+    with np.errstate(all="ignore"):
+        gain = 2 * slope * blocks.half
+        dark = 2 * (blocks.low - intercept / slope * blocks.half)
+    found = (slope != 0) & np.isfinite(gain) & np.isfinite(dark)
     return np.where(found, gain, 0), np.where(found, dark, 0)
 
 
@@ -54,5 +153,36 @@ def true_limits(limits: Array, gain: Array, dark: Array) -> Array:
     return np.where((gain[:, None] == 0) | is_shadow, limits, np.nan)
 
 
+def _free_of_leaks(powers: Array, expected: Array, flat_only: bool) -> Array:
+    """Weights for the fine bands, if the scene's power goes on falling as in the next two."""
+    excess = np.maximum(powers - expected, 0)
+    near, far = excess[:, 1:-1], excess[:, 2:]
+    if flat_only:
+        leak = rules.LEAK * (near + far)
+    else:
+        leak = near * near / np.maximum(np.maximum(near, far), _TINY)
+    noise = expected[:, : leak.shape[1]]
+    return np.asarray(1 / (1 + np.square(np.square(leak / (rules.LEAK * noise)))))
+
+
 def _mean(values: Array, weights: Array) -> Array:
-    return np.asarray((np.einsum("pb,pb->p", values, weights) / weights.sum(1))[:, None])
+    total = np.einsum("pkb,pkb->p", values, weights)
+    return np.asarray((total / weights.sum((1, 2)))[:, None, None])
+
+
+def _median(values: Array, used: Array) -> Array:
+    """The upper one, along the last axis."""
+    ranked = np.sort(np.where(used, values, np.inf))
+    return np.take_along_axis(ranked, used.sum(-1, keepdims=True) // 2, -1)
+
+
+@functools.lru_cache(maxsize=64)
+def _polynomials(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The orthonormal polynomials of a block that lie in some band, and their `band_means`."""
+    basis, degree = np.ones((1, 1)), np.zeros(1)
+    for edge in shape:
+        powers = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, edge), edge - 1)
+        basis = np.kron(basis, np.linalg.qr(powers)[0].T)
+        degree = np.add.outer(degree, np.arange(edge) / edge).ravel()
+    means = band_means(len(basis))
+    return basis[np.argsort(-degree.round(9), kind="stable")[: means.shape[1]]], means

@@ -12,7 +12,7 @@ from splinewave._core import checks
 from splinewave._core.chunks import by_chunks
 from splinewave._core.stack import Stack
 from splinewave.jit.core.memory import Array
-from splinewave.vision.noise._survey import Known, surveyed, take_noisy
+from splinewave.vision.noise.survey import Known, surveyed, take_noisy
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +34,9 @@ class NoiseModel:
         and the cosines (DCT-II) across the channels, of which the first is their sum.
     low, high : float or array
         Where the data are clipped, as at 0 and 255. NaN if the noise does not reach a limit.
+    rician : bool or array
+        The image is the magnitude of complex data, as in MRI. `offset` is then the variance of each
+        part, and the denoisers remove the bias that the noise gives to dark areas.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class NoiseModel:
     spectrum: Any = None
     low: Any = math.nan
     high: Any = math.nan
+    rician: Any = False
 
     def __post_init__(self) -> None:
         given = {
@@ -63,6 +67,15 @@ class NoiseModel:
             )
         if np.any(low >= high):
             raise ValueError(f"low must be below high, got {self.low} and {self.high}")
+        rician = np.array(self.rician)
+        if rician.dtype != bool:
+            raise TypeError(
+                f"rician must be True or False, or an array of them; got {self.rician!r}"
+            )
+        if np.any(np.logical_and(*checks.together({"rician": rician, "gain": gain}))):
+            raise ValueError(f"rician noise has one level, so gain must be 0; got {self.gain}")
+        rician.flags.writeable = False
+        object.__setattr__(self, "rician", rician if rician.ndim else bool(rician))
         if self.spectrum is not None:
             given["spectrum"] = spectrum = _checked("spectrum", self.spectrum, low=0)
             if not (spectrum.ndim and spectrum.any()):
@@ -71,6 +84,10 @@ class NoiseModel:
                 )
         for name, values in given.items():
             object.__setattr__(self, name, values if values.ndim else float(values))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Models that were stored without `rician` describe other noise."""
+        vars(self).update({"rician": False} | state)
 
     @classmethod
     def from_camera(
@@ -127,10 +144,12 @@ class NoiseModel:
         parts += [
             f"{name}={_shown(limit)}" for name, limit in limits.items() if not np.isnan(limit).all()
         ]
+        if np.any(self.rician):
+            parts.append(f"rician={np.asarray(self.rician).tolist()}")
         return f"NoiseModel({', '.join(parts)})"
 
 
-@by_chunks("splinewave.vision.noise._chunked")
+@by_chunks("splinewave.vision.noise.chunked")
 def estimate_noise_model(
     image: ArrayLike,
     *,
@@ -140,16 +159,17 @@ def estimate_noise_model(
 ) -> NoiseModel:
     """Measure how the noise depends on brightness, how it is correlated and where it is clipped.
 
-    A line is fitted to the power of small blocks against their mean, among those that are flat. The
+    A line is fitted to the power of small blocks against their mean, where they are smooth. The
     method is this project's own. A Dask array is read by chunks, at once.
 
     Parameters
     ----------
     image : array
-        Real, of any size. A frame with flat areas of several brightnesses serves best.
+        Real, of any size. It needs several brightnesses to show a gain; a few points on a dark
+        ground will do.
     correlated : bool, optional
-        Whether to measure a spectrum. By default it is, unless a tenth of the blocks look like
-        white noise. Texture all over the image can pass for correlated noise.
+        Whether to measure a spectrum. By default it is if the noise of an image or volume is
+        correlated, by the signs that tell it from texture.
     channel_axis, axes
         As in `estimate_noise`.
 
@@ -172,12 +192,12 @@ def estimate_noise_model(
 
 def kind_of(correlated: Any) -> str:
     if correlated is None:
-        return "any"
-    return "correlated" if checks.flag("correlated", correlated) else "auto"
+        return "auto"
+    return "correlated" if checks.flag("correlated", correlated) else "uncorrelated"
 
 
 def as_model(found: Array, stack: Stack) -> NoiseModel:
-    sigma, gain, dark, low, high, spectrum = Known.unpacked(found, stack.lengths)
+    sigma, gain, dark, low, high, rician, spectrum = Known.unpacked(found, stack.lengths)
     with np.errstate(over="ignore", under="ignore"):
         offset = np.where(gain == 0, sigma**2, -gain * dark)
     if np.any(np.isinf(offset) | ((gain == 0) & (sigma > 0) & (offset < np.finfo(float).tiny))):
@@ -185,21 +205,18 @@ def as_model(found: Array, stack: Stack) -> NoiseModel:
             f"image has noise of {np.nanmax(sigma):.3g}, whose square is beyond float64; rescale it"
         )
     if spectrum is not None:
-        spectrum = (
-            None
-            if (spectrum == 1).all()
-            else spectrum.reshape(stack.level_shape + spectrum.shape[gain.ndim :])
-        )
+        spectrum = spectrum.reshape(stack.level_shape + spectrum.shape[gain.ndim :])
     gain, offset, low, high = (
         each.reshape(stack.level_shape) for each in (gain, offset, low, high)
     )
-    return NoiseModel(gain, offset, spectrum, low, high)
+    is_rician = rician.reshape(stack.level_shape) != 0 if rician.any() else False
+    return NoiseModel(gain, offset, spectrum, low, high, is_rician)
 
 
 def as_known(model: NoiseModel, stack: Stack) -> Known:
-    gain, offset, low, high = (
+    gain, offset, low, high, rician = (
         per_plane(f"noise.{name}", np.asarray(getattr(model, name)), stack)
-        for name in ("gain", "offset", "low", "high")
+        for name in ("gain", "offset", "low", "high", "rician")
     )
     with np.errstate(all="ignore"):
         dark = -offset / gain
@@ -211,6 +228,7 @@ def as_known(model: NoiseModel, stack: Stack) -> Known:
             np.where(varies, dark, 0),
             low,
             high,
+            rician,
         )
     if (spectrum := model.spectrum) is None:
         return known

@@ -21,7 +21,7 @@ from splinewave.jit.stereo.costs import Prices
 from splinewave.jit.stereo.layout import SIDE
 from splinewave.jit.stereo.matching import STRIP, Level, match_level
 from splinewave.vision._bridging import bridge
-from splinewave.vision.noise._blocks import described, white_level
+from splinewave.vision.noise.blocks import described, white_level
 from splinewave.vision.stereo import _rectification
 from splinewave.vision.stereo._ranges import sampled_pairs, usual_range
 

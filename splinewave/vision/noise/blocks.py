@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
 
@@ -33,13 +34,25 @@ class Blocks(NamedTuple):
     level: Array  # the mean, above `low`
     coarse: Array  # the mean power of the coarse cosines
     fine: Array
+    variance: Array
+    unpadded: Array
     usable: Array  # for white noise
     unclipped: Array  # for photon noise, whose counts may touch the floor
     low: Array  # the least sample, halved
     half: Array  # the range, halved
+    step: Array  # the least between two values, in units of the range
+    is_counted: Array  # (plane, 2): the least and the greatest sample are where counts run out
     limits: Array  # (plane, 2): where noise is clipped, or NaN
     sparse: Array  # mostly constant, and hardly a block is free of constant parts
     enough: Array  # of the blocks are complete
+
+    def scaled(self, samples: Array) -> Array:
+        """The (plane, block, sample) that these describe, from 0 to 1."""
+        scaled = np.multiply(samples, 0.5, dtype=np.float64)
+        with np.errstate(under="ignore", invalid="ignore"):
+            scaled -= self.low[:, None, None]
+            scaled /= self.half[:, None, None]
+        return np.asarray(scaled)
 
 
 def starts_of(shape: tuple[int, ...], lengths: tuple[int, ...]) -> list[Array]:
@@ -76,20 +89,31 @@ def described(blocks: Array, shape: tuple[int, ...]) -> Blocks:
     free = varied & (repeats == 0) & (4 * ties < size)
     noisy = free & (fine > _FINE_SHARE * energy)
     unpadded = varied & ((repeats == 0) | (noisy.sum(1, keepdims=True) < _FEWEST_FREE))
-    plain = unpadded & (lowest * at_low + highest * at_high < 2)
+    at_ends = lowest * at_low, highest * at_high
+    plain = unpadded & (at_ends[0] + at_ends[1] < 2)
     step = steps.min(1, where=varied, initial=np.inf, keepdims=True)
     usable = np.where((half / _FEW_STEPS < step) | _too_few(plain, unpadded), unpadded, plain)
 
     with np.errstate(under="ignore", over="ignore", invalid="ignore"):
         span = (highs - lows) / half
         level, unit = (lows - low) / half + mean * span, np.square(span)
-        least = unit * energy / (size - 1) / (_COUNT_LIKE * step / half)
+        variance = unit * energy / (size - 1)
+        least = variance / (_COUNT_LIKE * step / half)
         floors = (varied & at_low, least < level), (varied & at_high, least < 1 - level)
         coarse, fine = (
             unit * (energy - fine) / max(size - 1 - fine_count, 1),
             unit * fine / fine_count,
         )
-    counts = np.any([touches & as_counts for touches, as_counts in floors], 0) & unpadded
+    is_counted = np.transpose(
+        [2 * (touches & as_counts).sum(1) > touches.sum(1) for touches, as_counts in floors]
+    )
+    clipped = at_ends[0] * ~is_counted[:, :1] + at_ends[1] * ~is_counted[:, 1:]
+    # Lines of equal samples are no sign of padding where photons are few.
+    is_dim = np.any(
+        [is_counted[:, [end]] & (2 * touching > size) for end, touching in enumerate(at_ends)], 0
+    )
+    unclipped = (unpadded | (varied & is_dim)) & (clipped < rules.FEW_CLIPPED)
+    unclipped = np.where(unclipped.sum(1, keepdims=True) < FEWEST / 2, unpadded, unclipped)
     needed = np.maximum(_CLIPPED_SHARE * complete.sum(1), _CLIPPED_BLOCKS)
     limits = [
         np.where((touches & ~as_counts & (lone >= 2)).sum(1) >= needed, 2 * end[:, 0], np.nan)
@@ -103,10 +127,14 @@ def described(blocks: Array, shape: tuple[int, ...]) -> Blocks:
         level,
         coarse,
         fine,
+        variance,
+        unpadded,
         usable,
-        plain | counts,
+        unclipped,
         low[:, 0],
         half[:, 0],
+        (step / half)[:, 0],
+        is_counted,
         np.transpose(limits),
         sparse,
         enough,

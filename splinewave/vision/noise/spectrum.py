@@ -1,10 +1,14 @@
 """The spectrum of noise that is correlated between neighbours, and between channels."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
+from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
 from splinewave.vision.noise import _line
-from splinewave.vision.noise._blocks import ROUNDS, Blocks, flatness, flattest
+from splinewave.vision.noise.blocks import ROUNDS, Blocks, flatness, flattest
 
 # A block's edge in one, two and three dimensions, and the fewest blocks that give a spectrum.
 EDGES, FEWEST = (32, 8, 8), 8
@@ -15,9 +19,6 @@ _TEXTURE, _SWAMPED, _RING, _RISE = 0.6, 0.2, 0.4, 2.0
 _TOLERANCE = 2.0
 # The median of the square of a standard normal variable.
 _MEDIAN = 0.455
-# Noise looks correlated unless this share of blocks has less coarse power than so many times the
-# fine.
-_WHITE_SHARE, _LOOKS_CORRELATED = 0.1, 1.3
 
 
 def opponent(planes: Array, axis: int, *, inverse: bool = False) -> Array:
@@ -30,10 +31,12 @@ def opponent(planes: Array, axis: int, *, inverse: bool = False) -> Array:
 
 
 def measured(
-    samples: Array, blocks: Blocks, shape: tuple[int, ...]
+    samples: Array, blocks: Blocks, shape: tuple[int, ...], independent: float
 ) -> tuple[Array, Array, Array, Array] | None:
     """From one image's (channel, block, sample): each channel's deviation, gain and dark level,
     and the (opponent channel, frequency) spectrum of mean 1. None if too few blocks can be used.
+
+    `independent` is the share of the blocks that their overlap leaves.
     """
     from scipy import fft
 
@@ -41,29 +44,30 @@ def measured(
     used = blocks.usable[live].all(0) & ~np.isnan(blocks.level).any(0)
     if not live.any() or used.sum() < FEWEST:
         return None
-    scaled = (samples[:, used] / np.float64(2) - blocks.low[:, None, None]) / blocks.half[
-        :, None, None
-    ]
+    scaled = blocks.scaled(samples[:, used])
     cosines = fft.dctn(
         scaled.reshape(*scaled.shape[:2], *shape), axes=range(2, 2 + len(shape)), norm="ortho"
     )
     cosines = cosines.reshape(scaled.shape) * live[:, None, None]
-    radii, blocks = _radii(shape), blocks._replace(level=blocks.level[:, used])
+    radii, level = _radii(shape), blocks.level[:, used]
 
-    # The line, from the finer of the middle cosines, in blocks that the coarser show to be flat.
+    # The finest cosines may hold little but rounding, so the line comes from the others.
     spectra = _spectra(np.square(cosines), radii)
-    relative = np.square(cosines) / spectra[:, None] * spectra.mean(1)[:, None, None]
-    middle = np.argsort(radii, kind="stable")[1 : max(len(radii) * 3 // 4, 2)]
-    coarse, fine = (
-        relative[..., part].mean(2)
-        for part in (middle[: -(-len(middle) // 2)], middle[len(middle) // 2 :])
+    middle = np.argsort(radii, kind="stable")[1 : max(len(radii) * 3 // 4, 2)][::-1]
+    means = _line.band_means(len(middle))
+    middle = middle[: means.shape[1]]
+    relative = np.square(cosines[..., middle]) / spectra[:, None, middle]
+    power = (relative @ means.T).swapaxes(1, 2) * spectra.mean(1)[:, None, None]
+    bands = _line.Bands(
+        np.broadcast_to(level[:, None], power.shape),
+        power,
+        np.count_nonzero(means, axis=1),
+        np.full(len(means), math.sqrt(_RISE / len(radii))),
     )
-    usable = np.broadcast_to(live[:, None], fine.shape)
-    blocks = blocks._replace(coarse=coarse, fine=fine, usable=usable, unclipped=usable)
-    gain, dark = _line.gain_and_dark(blocks, _line.EVIDENCE["auto"])
+    slope, intercept = _line.fitted(bands, independent, rules.EVIDENCE, flat_only=True)
+    gain, dark = _line.gain_and_dark(slope, intercept, blocks)
 
-    half, low = blocks.half[:, None], blocks.low[:, None]
-    line = gain[:, None] / 2 / half * (blocks.level - (dark[:, None] / 2 - low) / half)
+    line = slope[:, None] * level + intercept[:, None]
     usual = spectra.mean(1, keepdims=True)
     variance = np.where(gain[:, None] == 0, usual, np.maximum(line, usual / 10))
     spectrum = _spectra(np.square(opponent(cosines / np.sqrt(variance)[..., None], 0)), radii)
@@ -76,9 +80,14 @@ def measured(
     )
 
 
-def looks_correlated(blocks: Blocks) -> bool:
-    coarse, fine = blocks.coarse[blocks.usable], blocks.fine[blocks.usable]
-    return bool(np.sum(coarse < _LOOKS_CORRELATED * fine) < _WHITE_SHARE * len(fine))
+def share_passed(spectrum: Array, responses: Sequence[Array]) -> Array:
+    """How many times more of this noise than of white noise a separable filter passes.
+
+    `responses` has the filter's power along each of the spectrum's last axes, at its frequencies.
+    """
+    for response in reversed(responses):
+        spectrum = spectrum @ (response / response.sum())
+    return spectrum
 
 
 def _radii(shape: tuple[int, ...]) -> Array:

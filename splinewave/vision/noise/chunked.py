@@ -11,8 +11,8 @@ from splinewave._core.chunks import arrays
 from splinewave._core.chunks.tiling import Tiling, Window
 from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
-from splinewave.vision.noise import _survey, model
-from splinewave.vision.noise._subgrid import Subgrid, subgrid_for
+from splinewave.vision.noise import model, survey
+from splinewave.vision.noise.subgrid import Subgrid, subgrid_for
 
 # Turns a window's samples into planes, as (*stack, channel, *lengths).
 PlanesFor = Callable[[Window], Callable[[Array], Array]]
@@ -20,33 +20,31 @@ Index = tuple[int, ...]
 
 
 def estimate_noise(image: Any, channel_axis: int | None, axes: Any) -> Any:
-    whole = _survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
+    whole = survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
     levels = surveyed(arrays.lazy(image), whole, "white")[..., 0].reshape(whole.level_shape)
     return levels if levels.ndim else float(levels)
 
 
 def estimate_noise_model(image: Any, correlated: Any, channel_axis: int | None, axes: Any) -> Any:
-    whole = _survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
+    whole = survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
     return model.as_model(surveyed(arrays.lazy(image), whole, model.kind_of(correlated)), whole)
 
 
 def surveyed(image: Any, whole: Stack, kind: str) -> Array:
-    """As `_survey.surveyed`. `whole` describes a stand-in."""
+    """As `survey.surveyed`. `whole` describes a stand-in."""
     layout, tiling = whole.layout, Tiling.of(image, whole.layout)
-    fields = np.empty(
-        (*whole.stack_shape, whole.channels, _survey.field_count(kind, whole.lengths))
-    )
+    fields = np.empty((*whole.stack_shape, whole.channels, survey.field_count(kind, whole.lengths)))
     if not tiling.cuts_images:
         for window, found in tiling.compute(
             "noise", lambda _: partial(_fields, layout, kind, None)
         ):
             fields[window.slices(layout.stacked)] = found
         return fields
-    subgrid = subgrid_for(whole.lengths, partial(_survey.indices_read, kind=kind))
+    subgrid = subgrid_for(whole.lengths, partial(survey.indices_read, kind=kind))
     measure = partial(_fields, layout, kind, subgrid)
     for window, found in tiling.summarise("noise", subgrid.kept, lambda _: measure):
         fields[window.slices(layout.stacked)] = found
-    complete(fields[..., : _survey.FIELDS], image, layout, lambda _: partial(_planes, layout), kind)
+    complete(fields[..., : survey.FIELDS], image, layout, lambda _: partial(_planes, layout), kind)
     return fields
 
 
@@ -71,7 +69,7 @@ def complete(fields: Array, image: Any, layout: Layout, planes_for: PlanesFor, k
     requests: dict[Window, list[tuple[Index, Array]]] = collections.defaultdict(list)
     for index, parts in counted.items():
         firsts, total = _numbered(image.shape, layout, [(w, counts) for w, _, counts in parts])
-        subgrid = subgrid_for((total,), _survey.indices_read)
+        subgrid = subgrid_for((total,), survey.indices_read)
         rows[index] = subgrid, (row := np.empty(len(subgrid.kept[0])))
         for (window, local, counts), first in zip(parts, firsts, strict=True):
             places, numbers = _share(subgrid.kept[0], first.ravel(), counts.ravel())
@@ -83,13 +81,15 @@ def complete(fields: Array, image: Any, layout: Layout, planes_for: PlanesFor, k
         for (row, places), values in zip(targets[window], fetched, strict=True):
             row[places] = values
     for index, (subgrid, row) in rows.items():
-        line = _survey.take_noisy(row, None, 0)
-        found = _survey.surveyed(line, "auto" if _survey.has_spectrum(kind) else kind, subgrid)
+        line = survey.take_noisy(row, None, 0)
+        found = survey.surveyed(
+            line, "uncorrelated" if survey.has_spectrum(kind) else kind, subgrid
+        )
         fields[index] = found[0, : fields.shape[-1]]
 
 
 def _fields(layout: Layout, kind: str, subgrid: Subgrid | None, samples: Array) -> Array:
-    return _survey.surveyed(layout.take(samples), kind, subgrid)
+    return survey.surveyed(layout.take(samples), kind, subgrid)
 
 
 def _planes(layout: Layout, part: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Kernels that blur, and that fit a blurred estimate to noisy data."""

@@ -1,0 +1,171 @@
+"""Find the light that a restoration took from sources.
+
+Arrays are flat planes of (depth, rows, width), smoothed by one Gaussian. A place's `energy` is the
+sum of the squares of that Gaussian's weights, which is the product of a number for each axis. White
+noise has that share of its variance there, and a source of the Gaussian's shape that share of its
+flux as its height.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.simd import (
+    Array,
+    Vec,
+    absolute,
+    lane_numbers,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    to_bits,
+    where,
+)
+
+Place = tuple[int, int, int]
+
+
+class Search(NamedTuple):
+    shape: Place
+    periodic: tuple[bool, bool, bool]
+    energies: tuple[Array, Array, Array]
+    near: Array  # (step, axis) to a place's neighbours
+    around: Array  # and to its surroundings
+    far: int  # their distance
+    significant: float  # in standard deviations
+    clutter: float  # this share of the surroundings' own counts as noise, if it is more
+    taken: float  # the weight of a correction that lowers a source
+
+
+@inlined
+def _index(place: Place, steps: Array, number: int, search: Search) -> int:
+    """Within its plane, of the place that one of the `steps` leads to; or -1 past a border."""
+    index = 0
+    for axis in range(3):
+        k, length = place[axis] + steps[number, axis], search.shape[axis]
+        if not 0 <= k < length:
+            if not search.periodic[axis]:
+                return -1
+            k %= length
+        index = index * length + k
+    return index
+
+
+@helper
+def _is_peak(values: Array, at: int, sign: float, place: Place, search: Search) -> bool:
+    for number in range(len(search.near)):
+        index = _index(place, search.near, number, search)
+        if index >= 0 and sign * (values[index] - values[at]) > 0:
+            return False
+    return True
+
+
+@helper
+def _surroundings(values: Array, place: Place, search: Search) -> tuple[float, float]:
+    """Their mean and their standard deviation."""
+    mean, squares, count = 0.0, 0.0, 0
+    for number in range(len(search.around)):
+        index = _index(place, search.around, number, search)
+        if index >= 0:
+            count += 1
+            change = float(values[index]) - mean
+            mean += change / count
+            squares += change * (float(values[index]) - mean)
+    return mean, math.sqrt(squares / count)
+
+
+@inlined
+def _ramp(excess: float) -> float:
+    return min(excess, 1.0) if excess > 0 else 0.0
+
+
+@helper
+def _share(seen: Array, lost: Array, at: int, place: Place, sigma: float, search: Search) -> float:
+    """How much of the loss at a place to give back, from 0 to 1."""
+    of_loss = _ramp(abs(lost[at]) / sigma - search.significant)
+    if of_loss and not _is_peak(lost, at, math.copysign(1.0, lost[at]), place, search):
+        of_loss = 0.0
+    beside = at - 1 if place[2] else at + 1
+    sign = math.copysign(1.0, seen[at] - seen[beside])
+    is_source = _is_peak(seen, at, sign, place, search)
+    if not (of_loss or is_source):
+        return 0.0
+    ground, spread = _surroundings(seen, place, search)
+    height = abs(seen[at] - ground)
+    of_source = _ramp(height / max(sigma, search.clutter * spread) - search.significant)
+    # A source whose own peak lies elsewhere is counted there.
+    weight = is_source * (1.0 if sign * lost[at] > 0 else search.taken)
+    return of_source * weight + (1 - of_source) * of_loss
+
+
+@inlined
+def _standing_out(values: Array, at: int, step: int) -> Vec:
+    """How far a vector of values lies above or below both of those a `step` away."""
+    here, before, after = load(values, at), load(values, at - step), load(values, at + step)
+    return maximum(here - maximum(before, after), minimum(before, after) - here)
+
+
+@kernel
+def lost_flux(
+    queue: Queue,
+    seen: Array,
+    lost: Array,
+    slopes: Array,
+    floors: Array,
+    relative: Array,
+    search: Search,
+    flux: Array,
+) -> None:
+    """Put the flux that each source has `lost` at its peak, in the zeros of `flux`.
+
+    A source is a significant peak of what was `seen` among its surroundings, or any significant
+    peak of what was lost. A sample's variance is its plane's slope times its level, plus its floor;
+    or else `relative`, unless that is empty. Tiles are of rows.
+    """
+    depth, rows, width = search.shape
+    size, n, far = depth * rows * width, lanes(seen), search.far
+    along_depth, along_rows, along_width = search.energies
+    for (strip,) in tiles(queue):
+        for row in strip:
+            y, z, plane = row % rows, row // rows % depth, row // (depth * rows)
+            first, row_energy = plane * size, along_depth[z] * along_rows[y]
+            own_seen, own_lost = seen[first : first + size], lost[first : first + size]
+            bound = row_energy * along_width[width // 2] * search.significant**2
+            for x in range(0, width, n):
+                start, candidates = row * width + x, np.int64(-1)
+                # Nearly all places fail a test that is cheap, and weaker than the true one.
+                if far <= start <= len(seen) - n - far:
+                    columns = lane_numbers(seen) + x
+                    height = where(
+                        (columns < far) | (columns >= width - far),
+                        math.inf,
+                        _standing_out(seen, start, far),
+                    )
+                    is_inner = (columns > 0) & (columns < width - 1)
+                    height = where(is_inner & (_standing_out(seen, start, 1) < 0), 0, height)
+                    if far <= y < rows - far - 1 and n <= width:
+                        height = minimum(height, _standing_out(seen, start, far * width))
+                    signal = maximum(height * 2, absolute(load(lost, start)))
+                    variances = maximum(load(seen, start), 0) * slopes[plane] + floors[plane]
+                    if len(relative):
+                        variances = load(relative, start)
+                    candidates = np.int64(to_bits(signal * signal > variances * bound))
+                for column in range(x, min(x + n, width) if candidates else x):
+                    if candidates >> (column - x) & 1:
+                        at = row * width + column
+                        level = max(seen[at], seen[at] - lost[at], 0)
+                        variance = level * slopes[plane] + floors[plane]
+                        if len(relative):
+                            variance = relative[at]
+                        energy = row_energy * along_width[column]
+                        sigma = math.sqrt(variance * energy)
+                        share = _share(
+                            own_seen, own_lost, at - first, (z, y, column), sigma, search
+                        )
+                        if share:
+                            flux[at] = share * lost[at] / energy

@@ -1,0 +1,183 @@
+"""Blocks of samples, and what they say of white noise."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splinewave._core import checks
+
+Array = NDArray[Any]
+
+# The edges of blocks to try in one to three dimensions, about how many are read, and the fewest.
+EDGES, BLOCKS, FEWEST = {1: (32, 16, 8, 4), 2: (8, 4), 3: (4,)}, 2048, 32
+# A block counts half when its coarse power is this multiple of the noise's, over so many rounds.
+TOLERANCE, ROUNDS = 1.1, 6
+# Data that span fewer steps than this reach their extremes without being clipped.
+FEW_STEPS = 11.5
+# An image is more than a drawing if so many blocks are free of constant parts.
+FEWEST_FREE = 4
+# A block shows noise if its fine cosines have this share of its energy.
+FINE_SHARE = 0.15
+# The colours' axes come from about this many differences, taken this far apart. No axis is taken
+# to be quieter than the third, relative to the channels.
+PAIRS, LAG, QUIETEST = 8192, 3, 0.01
+
+
+def arranged(
+    image: ArrayLike, channel_axis: int | None, axes: Any
+) -> tuple[Array, list[int], list[int]]:
+    """A float64 copy, the axes of a plane, and the order (*stack, channel, *plane) of all axes."""
+    values = checks.samples("image", image, min_ndim=1).values.astype(float)
+    channel = [] if channel_axis is None else [channel_axis % values.ndim]
+    others = [axis for axis in range(values.ndim) if axis not in channel]
+    plane = others[-2:] if axes is None else sorted(a % values.ndim for a in np.ravel(axes))
+    return values, plane, [axis for axis in others if axis not in plane] + channel + plane
+
+
+def principal_axes(channels: Array) -> Array:
+    """As rows, from the complete differences between samples `LAG` apart along each long axis."""
+    channels = channels.reshape(len(channels), *(n for n in channels.shape[1:] if n > 1))
+    shape, pixels = channels.shape[1:], np.moveaxis(channels, 0, -1)
+    spacing = int((math.prod(shape) / PAIRS) ** (1 / len(shape))) | 1
+    lags = [min(LAG, length - 1) for length in shape]
+    covariance = np.zeros((len(channels), len(channels)))
+    places = (range(0, length - lag, spacing) for length, lag in zip(shape, lags, strict=True))
+    for place, axis in itertools.product(itertools.product(*places), range(len(shape))):
+        other = (*place[:axis], place[axis] + lags[axis], *place[axis + 1 :])
+        change = pixels[other] - pixels[place]
+        if not np.isnan(change).any():
+            covariance += np.outer(change, change)
+    return np.linalg.eigh(covariance)[1].T
+
+
+def cosines(length: int) -> Array:
+    """The orthonormal DCT-II, a cosine to a row."""
+    basis = np.empty((length, length))
+    for k, n in np.ndindex(length, length):
+        basis[k, n] = math.sqrt((2 if k else 1) / length) * math.cos(
+            math.pi * k * (n + 0.5) / length
+        )
+    return basis
+
+
+def blocks_of(plane: Array, shape: list[int]) -> list[Array]:
+    density = min((BLOCKS * math.prod(shape) / plane.size) ** (1 / plane.ndim), 2)
+    spans = []
+    for length, edge in zip(plane.shape, shape, strict=True):
+        gaps = math.ceil(density * (length - edge) / edge)
+        starts = [k * (length - edge) // gaps if gaps else 0 for k in range(gaps + 1)]
+        spans.append([slice(start, start + edge) for start in starts])
+    return [plane[span] for span in itertools.product(*spans)]
+
+
+class Block(NamedTuple):
+    values: Array
+    cosines: Array
+    coarse: float  # the mean square of the coarse cosines, without the constant
+    fine: float
+    fine_share: float
+
+
+def described(values: Array) -> Block:
+    shape, transformed = values.shape, values
+    for edge in shape:
+        transformed = np.tensordot(transformed, cosines(edge), (0, 1))
+    frequency = sum(k / edge for k, edge in zip(np.indices(shape), shape, strict=True)) / len(shape)
+    fine = frequency > 0.5 - 1e-9
+    coarse = (frequency > 0) & ~fine
+    power = transformed**2
+    return Block(
+        values,
+        transformed,
+        power[coarse].sum() / max(np.sum(coarse), 1),
+        power[fine].mean(),
+        power[fine].sum() / max(power[frequency > 0].sum(), 1e-300),
+    )
+
+
+def surveyed(plane: Array) -> tuple[list[Block], float]:
+    """The complete blocks of the largest edge that gives enough, or else of the known samples; and
+    the share of them that their overlap leaves.
+    """
+    known = plane[~np.isnan(plane)]
+    if known.size < 2:
+        return [], 1
+    for edge in EDGES[plane.ndim]:
+        blocks = blocks_of(plane, [min(edge, length) for length in plane.shape])
+        complete = [block for block in blocks if not np.isnan(block).any()]
+        if len(complete) >= min(FEWEST, len(blocks) / 4):
+            return list(map(described, complete)), min(plane.size / np.size(blocks), 1)
+    return surveyed(known)
+
+
+def repeats_a_line(values: Array) -> bool:
+    """As padding does, and the rim of a mask."""
+    sides = itertools.product(range(values.ndim), [(0, 1), (-1, -2)])
+    return values.ndim > 1 and any(
+        np.array_equal(values.take(a, axis), values.take(b, axis)) for axis, (a, b) in sides
+    )
+
+
+class Sorted(NamedTuple):
+    """The blocks that are not constant, nor padded, nor clipped; and those to use."""
+
+    varied: list[Block]
+    unpadded: list[Block]
+    plain: list[Block]
+    usable: list[Block]
+    low: float
+    high: float
+    step: float
+    is_drawn: bool
+
+
+def sorted_out(blocks: list[Block]) -> Sorted:
+    varied = [block for block in blocks if np.ptp(block.values)]
+    if not varied:
+        return Sorted([], [], [], [], 0, 0, 0, True)
+    low, high = min(b.values.min() for b in blocks), max(b.values.max() for b in blocks)
+    step = min(np.diff(np.unique(block.values))[0] for block in varied)
+    free = [
+        b
+        for b in varied
+        if not repeats_a_line(b.values)
+        and np.sum(np.diff(b.values.ravel()) == 0) < b.values.size / 4
+    ]
+    is_drawn = len(free) < FEWEST_FREE
+    noisy = sum(b.fine_share > FINE_SHARE for b in free) >= FEWEST_FREE
+    unpadded = [block for block in varied if not noisy or not repeats_a_line(block.values)]
+    plain = [block for block in unpadded if np.isin(block.values, (low, high)).sum() < 2]
+    takes_all = high - low < FEW_STEPS * step or len(plain) < min(FEWEST, len(unpadded) / 4)
+    return Sorted(
+        varied, unpadded, plain, unpadded if takes_all else plain, low, high, step, is_drawn
+    )
+
+
+def flatness(excess: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return 1 / (1 + excess**8)
+
+
+def flattest(powers: Array) -> float:
+    return max(float(np.sort(powers)[min(FEWEST, len(powers) // 4)]), 1e-300)
+
+
+def level_of_flat(blocks: list[Block]) -> tuple[float, float]:
+    """The standard deviation, and the coarse power that the flattest blocks stay below."""
+    coarse, fine = np.transpose([(block.coarse, block.fine) for block in blocks])
+    floor, variance = flattest(coarse), fine.mean()
+    for _round in range(ROUNDS):
+        variance = np.average(fine, weights=flatness(coarse / max(TOLERANCE * variance, floor)))
+    return math.sqrt(variance), floor
+
+
+def white_level(blocks: list[Block]) -> float:
+    varied, _, _, usable, *_, is_drawn = sorted_out(blocks)
+    if not varied:
+        return 0.0
+    sigma, floor = level_of_flat(usable)
+    is_sparse = is_drawn and len(varied) < len(blocks) / 2
+    return 0.0 if is_sparse and floor > 2 * sigma**2 else sigma

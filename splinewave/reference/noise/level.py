@@ -1,0 +1,88 @@
+"""The level of the noise: in flat blocks, under tones, or in the air around a subject."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import restoring as rules
+from splinewave.reference.noise.blocks import (
+    Array,
+    Block,
+    arranged,
+    level_of_flat,
+    sorted_out,
+    surveyed,
+    white_level,
+)
+
+
+def estimate_noise(
+    image: ArrayLike, *, channel_axis: int | None = None, axes: int | Sequence[int] | None = None
+) -> Any:
+    """Twin of `splinewave.estimate_noise`."""
+    values, plane, order = arranged(image, channel_axis, axes)
+    values = values.transpose(order)
+    levels = np.full(values.shape[: -len(plane)], math.nan)
+    for index in np.ndindex(levels.shape):
+        if not np.isnan(values[index]).all():
+            blocks, _ = surveyed(values[index].squeeze())
+            sigma, _ = under_tones(blocks)
+            levels[index] = sigma and (in_air(blocks, needs_tissue=True) or sigma)
+    return levels if levels.ndim else float(levels)
+
+
+def under_tones(blocks: list[Block]) -> tuple[float, tuple[Array, Array, float] | None]:
+    """The level of white noise; and under tones each sample's level, power and degrees of freedom.
+
+    The noise is then what lies in the eigenvectors of the plateau of the blocks' covariance.
+    """
+    sigma, usable = white_level(blocks), sorted_out(blocks).usable
+    size = usable[0].values.size if sigma else 0
+    if size < 16 or len(usable) < rules.TONE_BLOCKS_PER_SAMPLE * size:
+        return sigma, None
+    rows = np.array(
+        [b.values.ravel() for b in usable[:: math.ceil(len(usable) / rules.TONE_BLOCKS)]]
+    )
+    _, singular, vectors = np.linalg.svd(rows - rows.mean(1, keepdims=True), full_matrices=False)
+    powers, vectors = singular[-2::-1] ** 2 / len(rows), vectors[-2::-1]
+    median, spread = np.median(powers), math.sqrt(size / len(rows))
+    is_plateau = powers[len(powers) // 8] > median * (1 - spread) ** 2 / 2
+    if not (is_plateau and sigma**2 > rules.FOOLED * (1 + spread**2) * median > 0):
+        return sigma, None
+    plateau = vectors[powers < median * (1 + 2 * spread) ** 2]
+    projection = plateau.T @ plateau
+    noise, shares = rows @ projection, np.diag(projection)
+    power = noise**2 / shares / (1 - (size - len(plateau)) / len(rows))
+    level = (rows - noise) @ projection**2 / shares
+    return math.sqrt(power.mean()), (level.ravel(), power.ravel(), len(plateau) / size)
+
+
+def in_air(blocks: list[Block], *, needs_tissue: bool) -> float | None:
+    """The sigma of the darkest blocks, if they have a Rayleigh distribution."""
+    kept = sorted_out(blocks)
+    needed = max(rules.AIR_SHARE * len(kept.varied), rules.AIR_BLOCKS)
+    if kept.low < 0 or len(kept.varied) < needed:
+        return None
+    error = math.sqrt(rules.AIR_VARIANCE / blocks[0].values.size) / rules.AIR_MEAN
+    mean = sorted(b.values.mean() for b in kept.varied)[int(needed // 2)]
+    for _ in range(rules.AIR_ROUNDS):
+        air = [b for b in kept.varied if b.values.mean() < (1 + rules.AIR_ERRORS * error) * mean]
+        mean = np.mean([b.values.mean() for b in air])
+    sigma, fine = mean / rules.AIR_MEAN, np.mean([b.fine for b in air])
+    variance = np.mean([b.values.var(ddof=1) for b in air]) / rules.AIR_VARIANCE
+    if not (
+        len(air) >= needed
+        and 1 / rules.AIR_TOLERANCE < variance / sigma**2 < rules.AIR_TOLERANCE
+        and np.mean([b.coarse for b in air]) < rules.AIR_COARSE * fine
+    ):
+        return None
+    if not needs_tissue:
+        return float(sigma)
+    tissue = [b for b in kept.usable if b.values.mean() > rules.TISSUE * sigma]
+    if len(tissue) < rules.AIR_BLOCKS or kept.step >= rules.AIR_STEP * sigma:
+        return None
+    ratio = level_of_flat(tissue)[0] ** 2 / (fine / rules.AIR_VARIANCE)
+    return float(sigma) if 1 / rules.TISSUE_TOLERANCE < ratio < rules.TISSUE_TOLERANCE else None

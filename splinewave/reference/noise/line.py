@@ -1,0 +1,103 @@
+"""The line of the noise's variance against the level."""
+
+import functools
+import itertools
+
+import numpy as np
+
+from splinewave._core import restoring as rules
+from splinewave.reference.noise.blocks import Array, Block
+
+
+def band_slices(count: int) -> list[slice]:
+    """Of so many coefficients, sorted from the finest."""
+    ends = [max(round(share * count), 1) for share in rules.BAND_ENDS]
+    return [slice(min(start, end - 1), end) for start, end in itertools.pairwise([0, *ends])]
+
+
+def polynomials(length: int) -> Array:
+    """Orthonormal on so many samples, a degree to a row."""
+    x, rows = np.linspace(-1, 1, length), [np.ones(length) / np.sqrt(length)]
+    while len(rows) < length:
+        row = x * rows[-1]
+        for _ in range(2):
+            row = row - sum((row @ earlier) * earlier for earlier in rows)
+        rows.append(row / np.linalg.norm(row))
+    return np.array(rows)
+
+
+def of_polynomials(
+    blocks: list[Block], independent: float, evidence: tuple[float, float]
+) -> tuple[float, float]:
+    shape = blocks[0].values.shape
+    degrees = sorted(np.ndindex(shape), key=lambda k: -round(sum(np.divide(k, shape)), 9))
+    along = [polynomials(length) for length in shape]
+    basis = np.array(
+        [
+            functools.reduce(np.kron, [rows[k] for rows, k in zip(along, degree, strict=True)])
+            for degree in degrees
+        ]
+    )
+    values = np.array([block.values.ravel() for block in blocks])
+    bands = [basis[part] for part in band_slices(len(basis))]
+    return fitted(
+        np.array([values @ (band**2).mean(0) for band in bands]),
+        np.array([((values @ band.T) ** 2).mean(1) for band in bands]),
+        np.array([len(band) for band in bands]),
+        np.array([np.linalg.norm((band**2).mean(0)) for band in bands]),
+        independent,
+        evidence,
+    )
+
+
+def fitted(
+    levels: Array,
+    powers: Array,
+    freedom: Array,
+    errors: Array,
+    independent: float,
+    evidence: tuple[float, float],
+    flat_only: bool = False,
+) -> tuple[float, float]:
+    """The gain and the offset, or zeros, from (band, block). The last two bands only judge."""
+
+    def upper_median(values: Array) -> float:
+        return float(np.sort(values)[len(values) // 2])
+
+    def free_of_leaks(expected: Array) -> Array:
+        excess = np.maximum(powers - expected, 0)
+        near, far = excess[1:-1], excess[2:]
+        leak = near**2 / np.maximum(np.maximum(near, far), 1e-300)
+        if flat_only:
+            leak = rules.LEAK * (near + far)
+        return np.asarray(1 / (1 + (leak / (rules.LEAK * expected[:-2])) ** 4))
+
+    level, power, freedom = levels[:-2], powers[:-2], freedom[:-2, None]
+    usual, ground = upper_median(power.mean(0)), upper_median(level[0])
+    is_ground = abs(level - ground) < rules.SAME_LEVEL * errors[:-2, None] * usual**0.5
+    sure = np.where(is_ground, ground, level)
+    if not usual > 0 or is_ground.all():
+        return 0, 0
+    start = usual if flat_only else np.maximum(power.mean(0), rules.EVENING * usual)
+    expected = np.broadcast_to(start, powers.shape)
+    weights, scale = free_of_leaks(expected), expected[:-2] + usual
+    for _ in range(rules.LINE_ROUNDS):
+        # The residuals sum to 0, and so do their products with the sure levels.
+        trust = weights * freedom / scale**2
+        away = sure - np.average(sure, weights=trust)
+        gain = np.sum(trust * away * power) / np.sum(trust * away * level)
+        offset = np.average(power - gain * level, weights=trust)
+        expected = np.maximum(gain * levels + offset, 0) + rules.LEEWAY * usual
+        scale = np.maximum(gain * sure + offset, 0) + rules.EVENING * usual
+        above = np.maximum(power / np.maximum(scale, expected[:-2]) - 1, 0) * np.sqrt(freedom / 2)
+        weights = free_of_leaks(expected) / (1 + (above / rules.OUTLIER) ** 2)
+
+    raised, counts = power + rules.EVENING * usual, weights * freedom * independent
+
+    def misfit(variance: Array | float) -> float:
+        return float(np.sum(counts * (np.log(variance) + raised / variance)))
+
+    gained = misfit(np.average(raised, weights=counts)) - misfit(scale)
+    trusted, span = scale[weights > 0.5], evidence[1] if gain > 0 else rules.INVERTED_SPAN
+    is_sure = gained > evidence[0] ** 2 and trusted.size and trusted.max() > span * trusted.min()
+    return (gain, offset) if is_sure else (0, 0)

@@ -1,0 +1,96 @@
+"""The light that a restoration took from sources, along with the noise.
+
+Shrinkage costs a source a fixed amount of light, which for a faint one is most of it. So at each of
+several widths, from the finest, a Gaussian spot is fitted to what was lost at every significant
+source.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from splinewave._core import restoring as rules
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import strips
+from splinewave.smoothing.gaussian import gaussian_filter
+
+# The filter that finds a source and the spot that restores it each fade within 4 widths.
+REACH = math.ceil(8 * max(rules.SOURCE_WIDTHS))
+
+
+def lost_light(
+    seen: Array,
+    lost: Array,
+    line_at: Callable[[float], tuple[Array, Array]],
+    variances: Array | None,
+    modes: Sequence[str],
+    widths: Sequence[float],
+    taken: float,
+) -> Array | None:
+    """The spots of (plane, *lengths), or None if there are none. `lost` is overwritten.
+
+    `line_at` gives, for a width, each plane's slope and offset of the variance of a sample against
+    what is `seen`. A map of `variances` takes its place. A spot that takes light from a source
+    has the weight `taken`.
+    """
+    from splinewave.jit.noise.sources import lost_flux
+
+    given = seen.shape
+    modes = tuple(mode for mode, length in zip(modes, given[1:], strict=True) if length > 1)
+    lengths = tuple(length for length in given[1:] if length > 1)
+    seen, lost = seen.reshape(len(seen), *lengths), lost.reshape(len(lost), *lengths)
+    total = None
+    for width in widths:
+        if min(lengths, default=0) <= 2 * rules.SURROUNDINGS * width:
+            break
+        smoothed = functools.partial(
+            gaussian_filter, sigma=width, axes=range(1, seen.ndim), mode=modes, fill=True
+        )
+        mapped = np.empty(0, seen.dtype)
+        if variances is not None:
+            mapped = smoothed(variances.reshape(seen.shape))
+        flux = np.zeros(seen.shape, seen.dtype)
+        lost_flux(
+            strips(seen.size // lengths[-1], seen.size),
+            smoothed(seen).reshape(-1),
+            smoothed(lost).reshape(-1),
+            *(np.array(each, seen.dtype) for each in line_at(width)),
+            mapped.reshape(-1),
+            _search(lengths, modes, width, taken),
+            flux.reshape(-1),
+        )
+        if flux.any():
+            spots = smoothed(flux)
+            lost -= spots
+            total = spots if total is None else np.add(total, spots, out=total)
+    return None if total is None else total.reshape(given)
+
+
+@functools.lru_cache(maxsize=16)
+def _search(lengths: tuple[int, ...], modes: tuple[str, ...], width: float, taken: float) -> Any:
+    from splinewave.jit.noise.sources import Search
+
+    lacking, periodic = 3 - len(lengths), [mode == "wrap" for mode in modes]
+    energies = [_energy(n, width, wraps) for n, wraps in zip(lengths, periodic, strict=True)]
+    near = np.array([s for s in itertools.product((-1, 0, 1), repeat=len(lengths)) if any(s)])
+    near = np.pad(near, [(0, 0), (lacking, 0)])
+    far = round(rules.SURROUNDINGS * width)
+    around = np.rint(far * near / np.linalg.norm(near, axis=1, keepdims=True)).astype(np.int64)
+    shape: Any = (1,) * lacking + lengths
+    wraps: Any = (False,) * lacking + tuple(periodic)
+    along: Any = (np.ones(1),) * lacking + tuple(energies)
+    return Search(shape, wraps, along, near, around, far, rules.SIGNIFICANT, rules.CLUTTER, taken)
+
+
+def _energy(length: int, width: float, periodic: bool) -> Array:
+    """The sum of a Gaussian's squared weights at each place. A mirror folds some onto others."""
+    energy = np.ones(length)
+    if not periodic:
+        folded = np.exp(-np.square((np.arange(min(length, 6 * width)) + 0.5) / width))
+        energy[: len(folded)] += folded
+        energy[::-1][: len(folded)] += folded
+    return energy / (2 * math.sqrt(math.pi) * width)

@@ -1,0 +1,138 @@
+"""The fit for light above a floor, with noise that may follow the brightness.
+
+Each step runs a few accelerated iterations of Richardson and Lucy's kind, drawn towards the last
+denoised estimate, and then denoises the square root of the result. In that domain the data's noise
+is 1 everywhere, so no constant depends on the brightness.
+"""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from splinewave._core import restoring as rules
+from splinewave.jit.core.memory import Array
+from splinewave.jit.core.tiling import samples
+from splinewave.vision._bridging import bridge
+from splinewave.vision.deconvolution import _blurs, _flux, _prior
+from splinewave.vision.deconvolution._noise import Noise
+
+
+def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, None, Array]:
+    """The estimate on the grid, for light in units of its usual noise. Pauses after each step."""
+    fit = _Fit(seen, blur, noise)
+    del seen
+    levels = fit.levels()
+    for step in range(rules.MOST_STEPS):
+        planned = min(step, rules.STEPS - 1)
+        fit.iterate(levels[planned], rules.ITERATIONS[planned])
+        fit.denoise(levels[planned], step)
+        yield
+        if step >= len(levels) - 1 and fit.explains_the_data():
+            break
+    result, seen = fit.result(), fit.seen[blur.grid.inner]
+    del fit
+    _flux.restore(result, seen, blur, noise)
+    return result
+
+
+class _Fit:
+    def __init__(self, seen: Array, blur: _blurs.Blur, noise: Noise) -> None:
+        from splinewave.jit.deconvolution import likelihood
+
+        grid = blur.grid
+        self.kernels, self.blur, self.noise, self.iterations = likelihood, blur, noise, 0
+        self.job = samples(math.prod(grid.shape), math.prod(grid.shape) / 2)
+        self.seen = grid.copy(np.nan)
+        self.seen[grid.inner] = seen
+        least = rules.LEAST_LIGHT * (noise.slope or 1)
+        self.offsets = np.array([noise.offset + least * noise.slope], grid.dtype)
+        if noise.relative is not None:
+            self.offsets = grid.extended(noise.relative).reshape(-1) * self.offsets
+        # Near the floor the prior takes even read noise for photons, so that points can sharpen.
+        slope = noise.slope + noise.has_floor * rules.READ_AS_PHOTONS * math.sqrt(noise.offset)
+        root = math.sqrt(noise.offset + rules.STABILISING * noise.slope**2)
+        self.prior = likelihood.Prior(slope, root, least)
+
+        bridge(seen[None, None])
+        self.estimate = blur.apply(grid.extended(seen), grid.empty())
+        dimmest = max(rules.DIMMEST_START * float(seen.mean()), least)
+        np.maximum(self.estimate, dimmest, out=self.estimate)
+        self.probe, self.anchor = grid.copy(self.estimate), grid.copy(self.estimate)
+        self.spares = [grid.empty() for _ in range(3)]
+        self.smoothing = _gaussian(grid, rules.DETAIL_WIDTH)
+
+    def levels(self) -> list[float]:
+        """Of the denoiser, falling from the image's contrast to about its noise."""
+        even = self._even(self.estimate, 1, self.spares[0])[self.blur.grid.inner]
+        contrast, extent = float(even.std()), float(np.ptp(even))
+        last = max(rules.FINAL_LEVEL * contrast**0.5, rules.LEAST_LEVEL)
+        first = max(rules.START_OF_CONTRAST * contrast, rules.START_OF_RANGE * extent)
+        return np.geomspace(max(first, rules.LEAST_FALL * last), last, rules.STEPS).tolist()
+
+    def iterate(self, level: float, count: int) -> None:
+        weight = self._weight(level)
+        gradient, curvature = self.spares[:2]
+        self._back_projected(self.estimate, self.kernels.CURVATURE, curvature)
+        arrays = self.estimate, self.probe, gradient, curvature, self.anchor, weight
+        flat = [each.reshape(-1) for each in arrays]
+        for _ in range(count):
+            self.iterations += 1
+            momentum = self.iterations / (self.iterations + rules.MOMENTUM_DELAY)
+            self._back_projected(self.probe, self.kernels.SCORE, gradient)
+            self.kernels.advance(self.job, *flat, self.prior, momentum, rules.LEAST_SHARE)
+
+    def denoise(self, level: float, step: int) -> None:
+        """Make the new anchor. The one before stays in the last spare."""
+        noisy, spare, earlier = self.spares
+        self._even(self.estimate, level, noisy)
+        _prior.denoise(noisy, self._even(self.anchor, level, earlier), spare, rules.MEMORY, step)
+        flat = [each.reshape(-1) for each in (earlier, self.estimate, self.probe)]
+        self.kernels.settle(self.job, flat[0], level, self.prior, rules.SETTLING, *flat[1:])
+        self.anchor, self.spares[2] = earlier, self.anchor
+
+    def explains_the_data(self) -> bool:
+        """Whether no spot of the blur's shape stands out from the residual more than by chance."""
+        # A few photons that meet by chance are no spot.
+        stray = 4 * self.blur.energy * self.noise.slope**2
+        spots = self._back_projected(self.anchor, self.kernels.STANDARDISED, self.spares[0], stray)
+        inner = spots[self.blur.grid.inner]
+        places = max(2 * inner.size * self.blur.energy, math.e)
+        bound = math.sqrt(2 * math.log(places) * self.blur.energy)
+        return bool(max(inner.max(), -inner.min()) < bound)
+
+    def result(self) -> Array:
+        """The anchor, with a little of the one before and of the fit, whose errors differ."""
+        result, earlier = self.anchor, self.spares[2]
+        result *= 1 - sum(rules.BLEND)
+        for other, share in zip((earlier, self.estimate), rules.BLEND, strict=True):
+            other *= share
+            result += other
+        return result
+
+    def _weight(self, level: float) -> Array:
+        """Of the anchor: less where it has detail, since it is less sure there."""
+        even, smooth, weight = self.spares
+        self.smoothing.apply(self._even(self.anchor, level, even), smooth)
+        flat = [each.reshape(-1) for each in (even, smooth, weight)]
+        self.kernels.anchor_weight(self.job, *flat, rules.WEIGHT / level**2, rules.DOUBT)
+        return weight
+
+    def _even(self, light: Array, level: float, out: Array) -> Array:
+        self.kernels.make_even(self.job, light.reshape(-1), self.prior, 1 / level, out.reshape(-1))
+        return out
+
+    def _back_projected(
+        self, light: Array, what: int, out: Array, more_variance: float = 0
+    ) -> Array:
+        offsets = self.offsets + more_variance if more_variance else self.offsets
+        spare = self.blur.before(out)
+        flat = self.blur.apply(light, spare).reshape(-1), self.seen.reshape(-1)
+        self.kernels.compare(self.job, *flat, self.noise.slope, offsets, self.noise.high, what)
+        return self.blur.adjoint(spare, out)
+
+
+def _gaussian(grid: _blurs.Grid, width: float) -> _blurs.Separable:
+    reach = math.ceil(3 * width)
+    profile = np.exp(-np.square(np.arange(-reach, reach + 1) / width) / 2)
+    return _blurs.Separable(grid, [profile / profile.sum()] * len(grid.shape))

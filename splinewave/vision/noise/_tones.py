@@ -1,0 +1,50 @@
+"""The noise under tones, which no block is free of.
+
+Whatever its frequency, a tone spans two dimensions of the blocks' covariance. White noise is the
+plateau of the other eigenvalues, whose width is known (Marchenko and Pastur, 1967).
+"""
+
+import math
+
+import numpy as np
+
+from splinewave._core import restoring as rules
+from splinewave.jit.core.memory import Array
+from splinewave.vision.noise._line import Bands
+
+
+def fewest_blocks(size: int) -> float:
+    """That give the covariance of blocks of so many samples. Smaller blocks have no plateau."""
+    return rules.TONE_BLOCKS_PER_SAMPLE * size if size >= 16 else math.inf
+
+
+def beneath_tones(scaled: Array, variance: float) -> tuple[float, Bands] | None:
+    """The noise's variance, and its power at each sample, if tones have raised this `variance`.
+
+    `scaled` has one plane's usable (block, sample).
+    """
+    scaled = scaled[:: math.ceil(len(scaled) / rules.TONE_BLOCKS)]
+    count, size = scaled.shape
+    centred = scaled - scaled.mean(1, keepdims=True)
+    covariance = centred.T @ centred / count
+    # The least eigenvalue belongs to the mean.
+    powers = np.linalg.eigvalsh(covariance)[1:]
+    median, spread = float(np.median(powers)), math.sqrt(size / count)
+    is_plateau = powers[len(powers) // 8] > median * (1 - spread) ** 2 / 2
+    if not (is_plateau and variance > rules.FOOLED * (1 + spread**2) * median > 0):
+        return None
+    rank = np.count_nonzero(powers < median * (1 + 2 * spread) ** 2)
+    basis = np.linalg.eigh(covariance)[1][:, 1 : rank + 1]
+    projection = basis @ basis.T
+    noise, shares = centred @ projection, np.diag(projection)
+    level = (scaled - noise) @ (np.square(projection) / shares)
+    # Each direction that was left out took some noise with it.
+    power = np.square(noise) / shares / (1 - (size - rank) / count)
+    nothing = np.zeros(power.size)
+    bands = Bands(
+        np.stack([level.ravel()] * 3)[None],
+        np.stack([power.ravel(), nothing, nothing])[None],
+        np.full(3, rank / size),
+        np.zeros(3),
+    )
+    return float(power.mean()), bands

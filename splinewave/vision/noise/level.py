@@ -1,0 +1,69 @@
+"""The level of white noise."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from splinewave._core.chunks import by_chunks
+from splinewave.vision.noise.survey import noise_levels, take_noisy
+
+
+@by_chunks("splinewave.vision.noise.chunked")
+def estimate_noise(
+    image: ArrayLike, *, channel_axis: int | None = None, axes: int | Sequence[int] | None = None
+) -> Any:
+    """Estimate the standard deviation of additive white noise, in the image's units.
+
+    Small blocks are split into their coarse and fine cosines. The fine ones measure the noise, in
+    the blocks whose coarse ones show nothing but noise. For Gaussian noise the two sets are
+    independent, so that choice avoids texture without favouring quiet samples. The method is this
+    project's own. A Dask array is read by chunks, at once, and gives plain numbers.
+
+    Parameters
+    ----------
+    image : array
+        Real, of any size. Blocks that are constant, padded, clipped or incomplete are left out.
+    channel_axis : int, optional
+        The axis of colours or other channels, each of which gets its own estimate.
+    axes : int or sequence of int, optional
+        The one to three axes of a signal, image or volume; the others are a stack. Default: the
+        last two besides `channel_axis`, or the only one.
+
+    Returns
+    -------
+    sigma : float or float64 array
+        A float for one grey image. Otherwise an array with the stack's axes and then the channels,
+        which the denoisers take as `noise_sigma`. It is 0 for a constant or a single sample, and
+        NaN if every sample is missing.
+
+    Notes
+    -----
+    About 2000 evenly spread blocks are read, so beyond the check of the input the cost does not
+    grow with its size, and the estimate scatters by about 0.3% (0.5% at 256 by 256). Noise that
+    depends on the brightness gives the level of the quieter parts, and noise that is correlated
+    between neighbours is underestimated: `estimate_noise_model` measures both.
+
+    - Constant, padded or clipped areas: Left out. The rest must fill about 0.3% of the image.
+    - A constant, or a noise-free drawing on a plain ground: 0.
+    - Missing samples: Their blocks are left out, and smaller blocks are used if few remain. NaN if
+      all are missing.
+    - Integers: The noise with its rounding error; unreliable below about half a step.
+    - Tones: Left out, if the signal has about 800 samples or more.
+    - A magnitude with air around its subject: The level of each complex part, which is that of the
+      tissue.
+    - Texture everywhere, stronger than the noise: Too high.
+    - Noise correlated by resizing, demosaicing or compression: Too low.
+    - Noise that grows with brightness: The level of the darker parts.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> stripes = 100 * np.sin(np.arange(256) / 2)
+    >>> noisy = stripes + np.random.default_rng(0).normal(0, 5, (256, 256))
+    >>> round(sw.estimate_noise(noisy))
+    5
+    """
+    stack = take_noisy(image, channel_axis, axes)
+    levels = noise_levels(stack).reshape(stack.level_shape)
+    return levels if levels.ndim else float(levels)

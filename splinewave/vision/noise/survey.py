@@ -1,0 +1,240 @@
+"""Measure the noise of every plane in a stack, from evenly spread blocks."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave._core import restoring as rules
+from splinewave._core.borders import SEAMLESS, Mode
+from splinewave._core.stack import Stack, take
+from splinewave.jit.core.memory import Array
+from splinewave.vision.noise import _line, _rician, _texture, _tones, spectrum
+from splinewave.vision.noise.blocks import described, starts_of, white_level
+from splinewave.vision.noise.subgrid import Subgrid, chosen_indices, long_lengths
+
+# A block's edge in one, two and three dimensions.
+_EDGES = 32, 8, 4
+# The planes of a stack are read in batches of about this many blocks.
+_BATCH = 8192
+FIELDS = 6
+
+
+class Known(NamedTuple):
+    """What is known of the noise. Each array starts with (*stack, channel)."""
+
+    sigma: Array  # where the gain is 0
+    gain: Array  # elsewhere the variance is gain * (x - dark)
+    dark: Array
+    low: Array  # where the data are clipped, or NaN
+    high: Array
+    rician: Array  # 1 for the magnitude of complex noise, else 0
+    spectrum: Array | None = None  # by opponent channels; each image's has a mean of 1
+
+    @classmethod
+    def white(cls, sigma: Array) -> "Known":
+        zeros, unknown = np.zeros(sigma.shape), np.full(sigma.shape, np.nan)
+        return cls(sigma, zeros, zeros, unknown, unknown, zeros)
+
+    @classmethod
+    def unpacked(cls, found: Array, lengths: tuple[int, ...]) -> "Known":
+        """From what `surveyed` gives."""
+        known = cls(*np.moveaxis(found[..., :FIELDS], -1, 0))
+        if (found[..., FIELDS:] == 1).all():
+            return known
+        shape = (*found.shape[:-1], *_spectrum_shape(lengths))
+        return known._replace(spectrum=found[..., FIELDS:].reshape(shape))
+
+    @property
+    def is_white(self) -> Array:
+        """For each image."""
+        stack_shape = self.sigma.shape[:-1]
+        if self.spectrum is None:
+            return np.ones(stack_shape, bool)
+        return np.asarray((self.spectrum == 1).reshape(*stack_shape, -1).all(-1))
+
+    @property
+    def even_sigma(self) -> Array:
+        """The level once photon noise has been made even."""
+        return np.where(self.gain == 0, self.sigma, 1)
+
+    def part(self, slices: Any) -> "Known":
+        fields: list[Any] = [None if each is None else each[slices] for each in self]
+        return Known(*fields)
+
+
+def take_noisy(image: ArrayLike, channel_axis: Any, axes: Any, mode: Mode = "reflect") -> Stack:
+    """Check signals, images or volumes, the order of whose `axes` does not matter."""
+    options = {"channel_axis": channel_axis, "axes": axes, "mode": mode}
+    stack = take("image", image, **options, modes=SEAMLESS, counts=(2, 1, 3))
+    rising, modes = zip(
+        *sorted(zip(stack.layout.axes, stack.layout.borders.modes, strict=True)), strict=True
+    )
+    stack.layout = stack.layout._replace(
+        axes=rising, borders=stack.layout.borders._replace(modes=modes)
+    )
+    return stack
+
+
+def noise_levels(stack: Stack, subgrid: Subgrid | None = None) -> Array:
+    """The level of white noise in each plane, as (*stack, channel)."""
+    return surveyed(stack, "white", subgrid)[..., 0]
+
+
+def surveyed(stack: Stack, kind: str, subgrid: Subgrid | None = None) -> Array:
+    """As (*stack, channel, field): the `FIELDS` of `Known`, and then any spectrum.
+
+    The `kind` is one of the denoisers', or "uncorrelated" for "auto" without a spectrum. A subgrid
+    must hold the `indices_read`, and gives a level of NaN where too few blocks are complete.
+    """
+    lengths = long_lengths(stack.lengths)
+    whole = long_lengths(subgrid.lengths) if subgrid else lengths
+    planes = stack.planes.reshape(*stack.stack_shape, stack.channels, *lengths)
+    found = _fields(planes, lengths, _EDGES[len(lengths) - 1], kind, subgrid)
+    found, may_be_correlated = found[..., :FIELDS], found[..., FIELDS].any(-1)
+    if not has_spectrum(kind):
+        return found
+    shape = _spectrum_shape(whole)
+    found = np.concatenate([found, np.ones((*found.shape[:-1], math.prod(shape)))], -1)
+    wanted = (found[..., 0] > 0).any(-1) & (may_be_correlated | (kind == "correlated"))
+    for index in map(tuple, np.argwhere(wanted)):
+        if kind == "auto" and not _is_correlated(planes[index], whole, subgrid):
+            continue
+        samples = _read(planes[index], np.arange(stack.channels), shape, subgrid)
+        blocks, independent = described(samples, shape), _independent(samples, whole)
+        if (measured := spectrum.measured(samples, blocks, shape, independent)) is not None:
+            found[index][:, :3], found[index][:, FIELDS:] = np.transpose(measured[:3]), measured[3]
+            found[index][:, FIELDS - 1] = 0
+        elif kind == "correlated":
+            checks.warn(
+                f"the noise is taken to be white: its spectrum needs {spectrum.FEWEST} "
+                f"complete blocks of {shape} samples"
+            )
+    return found
+
+
+def has_spectrum(kind: str) -> bool:
+    return kind in ("auto", "correlated")
+
+
+def field_count(kind: str, lengths: tuple[int, ...]) -> int:
+    return FIELDS + has_spectrum(kind) * math.prod(_spectrum_shape(lengths))
+
+
+def indices_read(lengths: tuple[int, ...], kind: str = "white") -> list[Array]:
+    """Along each of these axes, all longer than 1, the indices that some block covers."""
+    edge = (spectrum.EDGES if has_spectrum(kind) else _EDGES)[len(lengths) - 1]
+    shapes = _square(lengths) if kind == "auto" else []
+    while edge >= min(_EDGES):
+        shapes.append(tuple(min(edge, length) for length in lengths))
+        edge //= 2
+    read: list[list[Array]] = [[] for _ in lengths]
+    for shape in shapes:
+        for indices, starts, size in zip(read, starts_of(shape, lengths), shape, strict=True):
+            indices.append(np.add.outer(starts, np.arange(size)).ravel())
+    return [np.unique(np.concatenate(indices)) for indices in read]
+
+
+def _spectrum_shape(lengths: tuple[int, ...]) -> tuple[int, ...]:
+    edge = spectrum.EDGES[len(long_lengths(lengths)) - 1]
+    return tuple(min(edge, length) for length in lengths)
+
+
+def _square(lengths: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The shape of a square along the two longest axes, if one fits."""
+    longest = np.argsort(lengths, kind="stable")[-2:]
+    if len(lengths) < 2 or lengths[longest[0]] < rules.SQUARE:
+        return []
+    return [tuple(rules.SQUARE if axis in longest else 1 for axis in range(len(lengths)))]
+
+
+def _is_correlated(channels: Array, whole: tuple[int, ...], subgrid: Subgrid | None) -> bool:
+    """A signal never is, since nothing tells its noise from a rumble that it has recorded."""
+    for shape in _square(whole):
+        samples = _read(channels, np.arange(len(channels)), shape, subgrid)
+        samples = samples[:, :: samples.shape[1] // rules.SQUARES | 1]
+        blocks = described(samples, (rules.SQUARE, rules.SQUARE))
+        live = blocks.usable.any(1)
+        squares = blocks.scaled(samples)[live].sum(0)[blocks.usable[live].all(0)]
+        return _texture.is_correlated_noise(squares.reshape(-1, rules.SQUARE, rules.SQUARE))
+    return False
+
+
+def _read(planes: Array, numbers: Array, shape: tuple[int, ...], subgrid: Subgrid | None) -> Array:
+    """The (plane, block, sample) of the planes with these flat numbers."""
+    leading, lengths = planes.shape[: -len(shape)], planes.shape[-len(shape) :]
+    starts = np.ix_(*chosen_indices(functools.partial(starts_of, shape), lengths, subgrid))
+    spatial: Any = tuple(range(-len(shape), 0))
+    windows = np.lib.stride_tricks.sliding_window_view(planes, shape, spatial)
+    chosen = np.unravel_index(numbers.reshape(-1, *[1] * len(shape)), leading)
+    return np.asarray(windows[(*chosen, *starts)].reshape(len(numbers), -1, math.prod(shape)))
+
+
+def _independent(samples: Array, lengths: tuple[int, ...]) -> float:
+    """The share of a plane's blocks that their overlap leaves."""
+    return min(math.prod(lengths) / samples[0].size, 1)
+
+
+def _fields(
+    planes: Array, lengths: tuple[int, ...], edge: int, kind: str, subgrid: Subgrid | None
+) -> Array:
+    """The `FIELDS` of each plane, and then whether its noise may be correlated."""
+    leading = planes.shape[: -len(lengths)]
+    found = np.tile([0, 0, 0, math.nan, math.nan, 0, 0], (math.prod(leading), 1))
+    if lengths == (1,):
+        found[np.isnan(planes).ravel(), 0] = math.nan
+        return found.reshape(*leading, -1)
+    shape, first, batch = tuple(min(edge, length) for length in lengths), 0, 1
+    while first < len(found):
+        part = found[first : first + batch]
+        samples = _read(planes, first + np.arange(len(part)), shape, subgrid)
+        independent = _independent(samples, subgrid.lengths if subgrid else lengths)
+        part[:] = _measured(samples, shape, kind, independent)
+        first, batch = first + batch, max(_BATCH // samples.shape[1], 1)
+    # Where too few blocks are complete, try smaller ones, and then the known samples in a row.
+    for number in np.flatnonzero(np.isnan(found[:, 0])):
+        plane = planes[np.unravel_index(number, leading)]
+        if edge > min(_EDGES):
+            found[number] = _fields(plane[None], lengths, edge // 2, kind, subgrid)[0]
+        elif subgrid is None and len(known := plane[~np.isnan(plane)]):
+            found[number] = _fields(known[None], known.shape, _EDGES[0], kind, None)[0]
+    return found.reshape(*leading, -1)
+
+
+@np.errstate(all="ignore")
+def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: float) -> Array:
+    """What `_fields` gives, from (plane, block, sample)."""
+    blocks, size = described(samples, shape), samples.shape[2]
+    sigma, scaled = white_level(blocks), blocks.scaled(samples)
+    noisy, under_tones = sigma > 0, {}
+    for plane in np.flatnonzero(noisy & (blocks.usable.sum(1) >= _tones.fewest_blocks(size))):
+        variance = (sigma[plane] / 2 / blocks.half[plane]) ** 2
+        if found := _tones.beneath_tones(scaled[plane, blocks.usable[plane]], variance):
+            sigma[plane], under_tones[plane] = 2 * found[0] ** 0.5 * blocks.half[plane], found[1]
+
+    in_air = _rician.level_in_air(blocks, size, needs_tissue=kind != "rician")
+    has_air = noisy & ~np.isnan(in_air) & (kind != "poisson")
+    known = Known.white(np.where(has_air, in_air, sigma))
+    if kind == "rician":
+        known = known._replace(rician=noisy)
+    elif kind != "white":
+        evidence = rules.POISSON_EVIDENCE if kind == "poisson" else rules.EVIDENCE
+        bands = _line.polynomial_bands(
+            scaled, shape, blocks.unclipped & (noisy & ~has_air)[:, None]
+        )
+        slope, intercept = _line.fitted(bands, independent, evidence)
+        for plane, bands in under_tones.items():
+            slope[[plane]], intercept[[plane]] = _line.fitted(bands, independent, evidence)
+        intercept = _line.above_ground(slope, intercept, blocks, sigma)
+        slope, intercept = _line.as_counts(slope, intercept, blocks)
+        gain, dark = _line.gain_and_dark(slope * (noisy & ~has_air), intercept, blocks)
+        limits = _line.true_limits(blocks.limits, gain, dark)
+        limits[~noisy | has_air] = np.nan
+        known = Known(known.sigma, gain, dark, limits[:, 0], limits[:, 1], has_air)
+    may_be_correlated = _texture.may_be_correlated(blocks) & ~has_air
+    may_be_correlated[list(under_tones)] = False
+    fields: Any = known[:FIELDS]
+    return np.column_stack([*fields, may_be_correlated])

@@ -1,0 +1,117 @@
+"""A denoiser removes only what looks like noise."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
+from skimage import data
+
+import splinewave as sw
+from benchmarks import drawn
+from splinewave import reference
+
+each_denoiser = pytest.mark.parametrize(
+    "denoise", [sw.denoise_anisotropic, sw.denoise_bilateral, sw.denoise_wavelet]
+)
+RADII = np.hypot(*np.ogrid[-64:64, -64:64])
+HEAD = 100.0 * (RADII < 45) - 80 * (RADII < 20)
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(abs(values))))
+
+
+def complex_noise(shape, sigma):
+    return np.random.default_rng(0).normal(0, sigma, (*shape, 2)) @ [1, 1j]
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_drawn_scenes_get_better(seed):
+    scene = drawn.draw(seed)
+    assert scene.decibels(sw.denoise_wavelet(scene.seen, axes=scene.axes)) > 0.5
+
+
+@each_denoiser
+@pytest.mark.parametrize(("ground", "flux"), [(0.02, 100), (100, 400)])
+def test_a_significant_source_keeps_its_flux(denoise, ground, flux):
+    distances = np.hypot(*(np.indices((128, 128)) % 32 - 16))
+    light = flux * np.exp(-(distances**2) / 2.88) / (2.88 * np.pi)
+    counts, near = np.random.default_rng(0).poisson(ground + light), distances < 5
+    kept = (denoise(counts) - ground)[near].sum() / (counts - ground)[near].sum()
+    assert 0.9 < kept < 1.15
+
+
+def test_tones_keep_their_amplitude():
+    waves = np.sin(np.outer([0.2, 1.9, 2.7, 1.1], np.arange(16384)))
+    amplitudes = [1, 0.5, 0.3, 0.025]
+    clean = amplitudes @ waves
+    result = sw.denoise_wavelet(clean + np.random.default_rng(0).normal(0, 0.05, clean.shape))
+    assert_allclose(2 * waves @ result / len(result), amplitudes, rtol=0.05)
+    assert rms(result - clean) < 0.05 / 2
+
+
+@each_denoiser
+def test_a_faint_grating_keeps_its_amplitude(denoise):
+    wave = np.sin(np.moveaxis(np.indices((200, 192)), 0, -1) @ [0.9, 2.1])
+    result = denoise(0.4 * wave + np.random.default_rng(0).normal(size=wave.shape), 1)
+    assert 2 * np.mean((result * wave)[32:-32, 32:-32]) == pytest.approx(0.4, rel=0.1)
+
+
+@each_denoiser
+def test_complex_data(denoise):
+    clean = HEAD * np.exp(1j * np.arange(128) / 30)
+    noisy = (clean + complex_noise(clean.shape, 15)).astype(np.complex64)
+    noisy[3, 3] = np.nan
+    result = denoise(noisy)
+    assert result.dtype == np.complex64
+    assert_array_equal(np.isnan(result.imag), np.isnan(noisy))
+    assert rms(np.nan_to_num(result - clean)) < 15 * 2**0.5 / 3
+    assert_allclose(denoise(da.from_array(noisy)).compute(), result, atol=1e-3)
+    with pytest.raises(ValueError, match="only in a magnitude"):
+        denoise(noisy, noise="rician")
+
+
+@each_denoiser
+def test_a_magnitude_loses_its_bias(denoise):
+    magnitude = abs(HEAD + complex_noise(HEAD.shape, 15))
+    assert magnitude[RADII < 15].mean() > 25
+    result = denoise(magnitude)
+    assert result[RADII < 15].mean() == pytest.approx(20, abs=1.5)
+    assert result[RADII > 50].mean() < 4
+    assert result[abs(RADII - 32) < 8].mean() == pytest.approx(100, abs=0.7)
+    assert_allclose(denoise(magnitude, noise="rician"), result)
+    assert_allclose(denoise(magnitude, sw.estimate_noise(magnitude), noise="rician"), result)
+
+
+@pytest.mark.parametrize("name", ["grass", "gravel", "brick"])
+@pytest.mark.parametrize("sigma", [2, 10])
+def test_texture_is_not_taken_for_correlated_noise(name, sigma):
+    clean = getattr(data, name)()[:256, :256]
+    noisy = clean + np.random.default_rng(0).normal(0, sigma, clean.shape)
+    auto, white = (rms(sw.denoise_wavelet(noisy, noise=n) - clean) for n in ("auto", "white"))
+    assert 20 * np.log10(auto / white) < 0.3
+
+
+def test_only_the_images_of_a_stack_that_have_correlated_noise_are_treated_for_it():
+    white = np.random.default_rng(0).normal(0, 10, HEAD.shape)
+    stack = HEAD + np.stack([white, 3 * ndimage.gaussian_filter(white, 0.8)])
+    result = sw.denoise_wavelet(stack)
+    assert_allclose(result, [sw.denoise_wavelet(each) for each in stack], atol=1e-8)
+    assert rms(result[1] - HEAD) < 0.6 * rms(sw.denoise_wavelet(stack[1], noise="white") - HEAD)
+
+
+@pytest.mark.parametrize("shape", [(300,), (30, 41), (14, 15, 16)], ids=str)
+def test_the_twin_restores_the_same_tones_and_sources(shape):
+    rng, phases = np.random.default_rng(0), sum(np.indices(shape))
+    points = ndimage.gaussian_filter(1.0 * (rng.random(shape) < 6 / phases.size), 1.3)
+    image = 5 * points / points.max() + 0.9 * np.sin(1.3 * phases) + rng.normal(size=shape)
+    options = {"axes": range(len(shape)), "levels": 2, "wiener": None}
+    found, expected = (m.denoise_wavelet(image, 1, **options) for m in (sw, reference))
+    assert_allclose(found, expected, atol=2e-3)
+
+
+def test_the_twin_removes_the_same_bias():
+    magnitude = abs(HEAD[::4, ::4] + complex_noise((32, 32), 15))
+    found, expected = (m.denoise_wavelet(magnitude, 15, noise="rician") for m in (sw, reference))
+    assert_allclose(found, expected, atol=0.1)
