@@ -131,6 +131,9 @@ LOWEST_FLOOR = -10.0
 
 # The fit on the likelihood: its planned and its most steps, and the iterations in each.
 STEPS, MOST_STEPS, ITERATIONS = 8, 12, (7, 7, 7, 6, 6, 6, 5, 5)
+# It goes on while a spot in the residual has less than about this chance of being noise, and
+# has fallen to the second share in the last step.
+FALSE_ALARM, PROGRESS = 0.01, 0.95
 # The denoiser's level, in units of the noise, starts at the largest of these multiples of the
 # contrast, the range and the last level. It ends at this share of the root of the contrast, or at
 # the least level.

@@ -1,7 +1,7 @@
 """Deconvolution, with blurs as direct sums and each step written out on whole arrays.
 
-It takes a `psf` as it is, and looks for neither padding nor saturation. Tests hold those to known
-answers.
+It takes a `psf` as it is, and looks for neither padding, saturation nor correlated noise. Tests hold
+those to known answers.
 """
 
 import functools
@@ -229,20 +229,20 @@ def _ground(
 
 
 def _denoised(noisy: Array, earlier: Array, memory: float, step: int) -> Array:
-    shape = (1, 1, *noisy.squeeze().shape)[-3:]
-    mixing = np.eye(shape[0])
-    for z in range(3 * step % 4, shape[0] - 3, 4):
-        mixing[z : z + 4, z : z + 4] = cosines(4)
+    """A volume's rows are mixed in fours, and its planes then laid out as the rows of an image."""
+    lengths = noisy.squeeze().shape or (1,)
+    mixing = np.eye((1, *lengths)[-2])
+    for row in range(3 * step % 4, len(mixing) - 3, 4) if len(lengths) == 3 else ():
+        mixing[row : row + 4, row : row + 4] = cosines(4)
     # A signal is mirrored into 8 rows.
-    power = 8 if shape[1] == 1 else 1
-    planes, pilots = (
-        np.tensordot(mixing, each.reshape(shape), 1)
+    rows, power = (1, 8) if len(lengths) == 1 else (lengths[0], 1)
+    image, pilot = (
+        (mixing @ each.reshape(-1, len(mixing), lengths[-1])).reshape(rows, -1)
         for each in (noisy, noisy + memory * (earlier - noisy))
     )
     for caution in (rules.FIRST_CAUTION, rules.SECOND_CAUTION):
-        pairs = zip(planes, pilots, strict=True)
-        pilots = np.array([wiener_in_blocks(*pair, power * caution) for pair in pairs])
-    return np.tensordot(mixing.T, pilots, 1).reshape(noisy.shape)
+        pilot = wiener_in_blocks(image, pilot, power * caution)
+    return np.asarray((mixing.T @ pilot.reshape(-1, len(mixing), lengths[-1])).reshape(noisy.shape))
 
 
 def _by_least_squares(plane: Array, blur: _Blur, sigma: float) -> Array:
@@ -302,6 +302,7 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
         rules.START_OF_CONTRAST * contrast, rules.START_OF_RANGE * extent, rules.LEAST_FALL * last
     )
     levels, iterations, energy = np.geomspace(first, last, rules.STEPS), 0, np.sum(blur.kernel**2)
+    spots: list[float] = []
     for step in range(rules.MOST_STEPS):
         level, (rise, middle, rate) = levels[min(step, rules.STEPS - 1)], rules.DOUBT
         detail = ((even(anchor) - _convolved(even(anchor), narrow / narrow.sum())) / level) ** 2
@@ -325,8 +326,10 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
         fit, probe = fit + move, np.maximum(probe + move, least)
         mean, variance = predicted(anchor)
         residual = observed * (data - mean) / np.sqrt(variance + 4 * energy * slope**2)
-        by_chance = math.sqrt(2 * math.log(max(2 * seen.size * energy, math.e)) * energy)
-        if step >= rules.STEPS - 1 and abs(blur.apply(residual, -1)[blur.inner]).max() < by_chance:
+        by_chance = math.sqrt(2 * math.log(max(seen.size * energy, 1) / rules.FALSE_ALARM) * energy)
+        spots.append(abs(blur.apply(residual, -1)[blur.inner]).max())
+        is_stuck = step >= rules.STEPS and spots[-1] > rules.PROGRESS * spots[-2]
+        if is_stuck or (step >= rules.STEPS - 1 and spots[-1] < by_chance):
             break
     light = anchor + rules.BLEND[0] * (earlier - anchor) + rules.BLEND[1] * (fit - anchor)
     return _with_flux(light, seen, blur, slope, offset, least)

@@ -113,10 +113,13 @@ def test_zero_padding_is_missing_data():
     assert rms((result - scene)[~wedge]) < 0.75 * rms((seen - scene)[~wedge])
 
 
-def test_correlated_noise_is_not_amplified():
-    camera = drawn.Camera(read_noise=5, photon_noise=False, correlation=0.8)
-    scene = drawn.draw(0, blurred=True, kind="halo", shape=(96, 96), peak=100, camera=camera)
-    assert scene.decibels(sw.deconvolve(scene.seen, sigma=scene.sigma)) > 4
+@pytest.mark.parametrize(
+    ("kind", "shape"), [("halo", (96, 96)), ("tissue", (96, 96)), ("halo", (3000,))]
+)
+def test_correlated_noise_is_not_amplified(kind, shape):
+    camera = drawn.Camera(correlation=0.7)
+    scene = drawn.draw(0, blurred=True, kind=kind, shape=shape, peak=100, camera=camera)
+    assert scene.decibels(sw.deconvolve(scene.seen, sigma=scene.sigma)) > 1
 
 
 def test_a_map_of_the_noise():

@@ -81,26 +81,3 @@ def within_planes(
                 line[origin - 1 - k] = line[origin - 1 - k + width]
                 line[origin + width + k] = line[origin + k]
             _weighted_sum(line, shifts, along, width, out, row * width)
-
-
-@kernel
-def mix_planes(queue: Queue, values: Array, first: int, matrix: Array) -> None:
-    """In place, multiply each group of four planes from the `first` on by a matrix.
-
-    Tiles are runs of a plane's samples.
-    """
-    (size,), n = queue.shape, lanes(values)
-    for (run,) in tiles(queue):
-        for z in range(first, len(values) // size - 3, 4):
-            for at in range(z * size + run.start, z * size + run.stop, n):
-                left = z * size + run.stop - at
-                a, b = load_some(values, at, left), load_some(values, at + size, left)
-                c, d = (
-                    load_some(values, at + 2 * size, left),
-                    load_some(values, at + 3 * size, left),
-                )
-                for k in range(4):
-                    mixed = (
-                        a * matrix[k, 0] + b * matrix[k, 1] + c * matrix[k, 2] + d * matrix[k, 3]
-                    )
-                    store_some(values, at + k * size, left, mixed)

@@ -19,7 +19,7 @@ _MOST_TAPS = 160
 # The last axis of a spectrum is transformed back in slabs of so many samples, to save memory.
 _SLAB = 1 << 19
 # So many samples of each plane stay in the cache while the taps go through the depth.
-RUN = 512
+_RUN = 512
 
 
 class Grid:
@@ -162,7 +162,7 @@ class Separable(Blur):
         depth, rows, width = (1, 1, *self.grid.shape)[-3:]
         flat = values.reshape(-1)
         if len(taps[0]) > 1:
-            job = runs(rows * width, RUN, flat.size * len(taps[0]) / 32)
+            job = runs(rows * width, _RUN, flat.size * len(taps[0]) / 32)
             across_planes(job, flat, taps[0], self.grid.scratch.reshape(-1))
             flat = self.grid.scratch.reshape(-1)
         job = strips(depth * rows, flat.size * (len(taps[1]) + len(taps[2])) / 32)

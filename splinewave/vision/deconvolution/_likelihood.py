@@ -22,14 +22,16 @@ def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, N
     """The estimate on the grid, for light in units of its usual noise. Pauses after each step."""
     fit = _Fit(seen, blur, noise)
     del seen
-    levels = fit.levels()
+    levels, misfit = fit.levels(), math.inf
     for step in range(rules.MOST_STEPS):
         planned = min(step, rules.STEPS - 1)
         fit.iterate(levels[planned], rules.ITERATIONS[planned])
         fit.denoise(levels[planned], step)
         yield
-        if step >= len(levels) - 1 and fit.explains_the_data():
-            break
+        if step >= rules.STEPS - 1:
+            earlier, misfit = misfit, fit.misfit()
+            if not 1 <= misfit <= rules.PROGRESS * earlier:
+                break
     result, seen = fit.result(), fit.seen[blur.grid.inner]
     del fit
     _flux.restore(result, seen, blur, noise)
@@ -91,15 +93,15 @@ class _Fit:
         self.kernels.settle(self.job, flat[0], level, self.prior, rules.SETTLING, *flat[1:])
         self.anchor, self.spares[2] = earlier, self.anchor
 
-    def explains_the_data(self) -> bool:
-        """Whether no spot of the blur's shape stands out from the residual more than by chance."""
+    def misfit(self) -> float:
+        """The residual's strongest spot of the blur's shape, over what chance would give."""
         # A few photons that meet by chance are no spot.
         stray = 4 * self.blur.energy * self.noise.slope**2
         spots = self._back_projected(self.anchor, self.kernels.STANDARDISED, self.spares[0], stray)
         inner = spots[self.blur.grid.inner]
-        places = max(2 * inner.size * self.blur.energy, math.e)
-        bound = math.sqrt(2 * math.log(places) * self.blur.energy)
-        return bool(max(inner.max(), -inner.min()) < bound)
+        places = max(inner.size * self.blur.energy, 1)
+        bound = math.sqrt(2 * math.log(places / rules.FALSE_ALARM) * self.blur.energy)
+        return float(max(inner.max(), -inner.min()) / bound)
 
     def result(self) -> Array:
         """The anchor, with a little of the one before and of the fit, whose errors differ."""

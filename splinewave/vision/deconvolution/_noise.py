@@ -82,7 +82,7 @@ def line_of(
     return Line(0.0, usual), relative
 
 
-def saturation(seen: Array, line: Line) -> float:
+def saturation(seen: Array) -> float:
     """The greatest value if more samples share it than noise would let, and else infinity."""
     top = float(np.fmax.reduce(seen, None))
     count = np.count_nonzero(seen == top)

@@ -8,7 +8,7 @@ import numpy as np
 from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
 from splinewave.vision import _specks
-from splinewave.vision.deconvolution import _floor, _least_squares, _likelihood, _noise
+from splinewave.vision.deconvolution import _floor, _least_squares, _likelihood, _noise, _stopband
 from splinewave.vision.deconvolution._blurs import Blur
 from splinewave.vision.deconvolution._noise import Line
 from splinewave.vision.noise.survey import Known
@@ -51,6 +51,10 @@ def restoring(
         with np.errstate(all="ignore"):
             line, relative = _noise.line_of(seen, blur, known, levels, middle, half, is_measured)
         ground = _floor.ground(seen, blur, line)
+    ceiling = _noise.saturation(seen) if is_measured else math.inf
+    if is_measured and (excess := _stopband.excess_noise(seen, blur, line, ceiling)) > 1:
+        line = Line(excess * line.slope, excess * line.offset)
+        ground = _floor.ground(seen, blur, line)
     is_counts = line.slope > 0
     if is_counts:
         # Whatever a model says, the light cannot run out above the ground.
@@ -63,7 +67,6 @@ def restoring(
     )
     del ground
     if blur.is_positive and (floor > -math.inf or relative is not None):
-        ceiling = _noise.saturation(seen, line) if is_measured else math.inf
         steps = _above_floor(seen, blur, line, relative, floor, ceiling)
     else:
         steps = _least_squares.restoring(seen, blur, line.sigma(float(np.nanmean(seen))))
