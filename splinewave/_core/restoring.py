@@ -141,18 +141,20 @@ START_OF_CONTRAST, START_OF_RANGE, LEAST_FALL = 2.0, 0.19, 2.4
 FINAL_LEVEL, LEAST_LEVEL = 0.173, 0.55
 # The anchor's weight, over the squared level; how its detail lowers that; and the width that
 # separates the detail.
-WEIGHT, DOUBT, DETAIL_WIDTH = 0.8, (2.0, 0.05, 0.024), 1.0
+WEIGHT, DOUBT, DETAIL_WIDTH = 0.8, (2.0, 0.07, 0.024), 1.0
 # The last anchor's share of the denoiser's pilot; how far the fit moves towards a new anchor; and
-# the shares of the anchor before it and of the fit in the result.
-MEMORY, SETTLING, BLEND = 0.2, 0.17, (0.15, 0.12)
+# the shares of the anchor before it, of the fit and of the fit's wavelet estimate in the result.
+MEMORY, SETTLING, BLEND = 0.15, 0.12, (0.08, 0.06, 0.5)
+# That estimate's levels in a signal and in an image, and the radius of its window.
+WAVELET_LEVELS, WAVELET_RADIUS = (8, 4), 3
 # The momentum of iteration k is k / (k + this), and an iteration keeps at least the second share.
 MOMENTUM_DELAY, LEAST_SHARE = 2.0, 0.2
 # In photons: the least light, and what is added before the square root.
-LEAST_LIGHT, STABILISING = 1e-3, 0.16
+LEAST_LIGHT, STABILISING = 1e-3, 0.08
 # The first estimate has at least this share of the mean light everywhere.
 DIMMEST_START = 0.05
 # The prior's gain grows by this share of the noise at the floor.
-READ_AS_PHOTONS = 0.2
+READ_AS_PHOTONS = 0.5
 
 # In one to three dimensions, the width within which the result gets the light that was seen.
 FLUX_WIDTHS = 64.0, 8.0, 4.0

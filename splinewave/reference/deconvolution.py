@@ -1,6 +1,6 @@
 """Deconvolution, with blurs as direct sums and each step written out on whole arrays.
 
-It takes a `psf` as it is, and looks for neither padding, saturation nor correlated noise. Tests hold
+It takes a `psf` as it is, and looks for no padding, saturation or correlated noise. Tests hold
 those to known answers.
 """
 
@@ -18,7 +18,7 @@ from splinewave.reference import specks
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.denoising import bridged
 from splinewave.reference.denoising.pipeline import PADDINGS, each_image
-from splinewave.reference.denoising.wavelet import wiener_in_blocks
+from splinewave.reference.denoising.wavelet import denoised_plane, wiener_in_blocks
 from splinewave.reference.elliptical import covariance_filter
 from splinewave.reference.lost_light import lost_light, smoothed
 from splinewave.reference.noise import Array, cosines
@@ -286,6 +286,10 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
     def even(light: Array) -> Array:
         return np.asarray(2 * light / (np.sqrt(own_slope * light + own_offset) + own_offset**0.5))
 
+    def uneven(root: Array) -> Array:
+        root = np.maximum(root, 0)
+        return np.asarray(np.maximum(root * (own_slope * root / 4 + own_offset**0.5), least))
+
     def predicted(light: Array) -> tuple[Array, Array]:
         mean = np.maximum(blur.apply(light), 0)
         return mean, slope * (mean + least) + offset
@@ -318,10 +322,8 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
             move = iterations / (iterations + rules.MOMENTUM_DELAY) * (new - fit)
             ahead = np.where(move > 0, new + move, new**2 / (new + abs(move)))
             fit, probe = new, np.maximum(ahead, least)
-        root = level * _denoised(even(fit) / level, even(anchor) / level, rules.MEMORY, step).clip(
-            0
-        )
-        earlier, anchor = anchor, np.maximum(root * (own_slope * root / 4 + own_offset**0.5), least)
+        denoised = _denoised(even(fit) / level, even(anchor) / level, rules.MEMORY, step)
+        earlier, anchor = anchor, uneven(level * denoised)
         move = rules.SETTLING * (anchor - fit)
         fit, probe = fit + move, np.maximum(probe + move, least)
         mean, variance = predicted(anchor)
@@ -331,7 +333,14 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
         is_stuck = step >= rules.STEPS and spots[-1] > rules.PROGRESS * spots[-2]
         if is_stuck or (step >= rules.STEPS - 1 and spots[-1] < by_chance):
             break
-    light = anchor + rules.BLEND[0] * (earlier - anchor) + rules.BLEND[1] * (fit - anchor)
+    lengths = fit.squeeze().shape[-2:] or (1,)
+    count = max(min(rules.WAVELET_LEVELS[len(lengths) - 1], int(math.log2(min(lengths)))), 1)
+    shrunk = [
+        denoised_plane(plane, "dual_tree", None, count, 2 * rules.WAVELET_RADIUS + 1)
+        for plane in (even(fit) / level).reshape(-1, *lengths)
+    ]
+    others = np.array([earlier, fit, uneven(level * np.reshape(shrunk, fit.shape))])
+    light = anchor + np.tensordot(rules.BLEND, others - anchor, 1)
     return _with_flux(light, seen, blur, slope, offset, least)
 
 

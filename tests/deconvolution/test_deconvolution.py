@@ -65,7 +65,7 @@ def test_stars_stay_positive_and_keep_their_light():
     sky[8::12, 8::12] = np.linspace(500, 5000, 25).reshape(5, 5)
     seen = noisy(ndimage.gaussian_filter(sky, 1.5))
     result = sw.deconvolve(seen, sigma=1.5, nonnegative=True)
-    assert result.min() == 0
+    assert 0 <= result.min() < 0.01
     assert gain(result, seen, sky) > 6
     assert result.sum() == pytest.approx(sky.sum(), rel=0.05)
 

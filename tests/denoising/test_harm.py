@@ -70,6 +70,8 @@ def test_complex_data(denoise):
     assert_allclose(denoise(da.from_array(noisy)).compute(), result, atol=1e-3)
     with pytest.raises(ValueError, match="only in a magnitude"):
         denoise(noisy, noise="rician")
+    with pytest.raises(ValueError, match="goes down to"):
+        denoise(noisy.imag, noise="rician")
 
 
 @each_denoiser

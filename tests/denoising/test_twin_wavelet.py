@@ -22,7 +22,7 @@ def scene(shape, dtype=np.float64):
 def without_restoring(monkeypatch):
     """Tones and sources have their own tests, whose tolerance is that of the Gaussian filter."""
     monkeypatch.setattr("splinewave._core.restoring.SOURCE_WIDTHS", ())
-    monkeypatch.setattr("splinewave._core.restoring.TONE_POWER", np.inf)
+    monkeypatch.setattr("splinewave._core.restoring.TONE_POWER", 1e15)
 
 
 def check(image, noise_sigma=SIGMA, **options):

@@ -32,7 +32,7 @@ def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, N
             earlier, misfit = misfit, fit.misfit()
             if not 1 <= misfit <= rules.PROGRESS * earlier:
                 break
-    result, seen = fit.result(), fit.seen[blur.grid.inner]
+    result, seen = fit.result(levels[-1]), fit.seen[blur.grid.inner]
     del fit
     _flux.restore(result, seen, blur, noise)
     return result
@@ -103,11 +103,15 @@ class _Fit:
         bound = math.sqrt(2 * math.log(places / rules.FALSE_ALARM) * self.blur.energy)
         return float(max(inner.max(), -inner.min()) / bound)
 
-    def result(self) -> Array:
-        """The anchor, with a little of the one before and of the fit, whose errors differ."""
-        result, earlier = self.anchor, self.spares[2]
+    def result(self, level: float) -> Array:
+        """A mean of the last two anchors, the fit and its wavelet estimate, whose errors differ."""
+        result, earlier, wavelets = self.anchor, self.spares.pop(), self.spares.pop()
+        self.spares.clear()
+        _prior.shrink_wavelets(self._even(self.estimate, level, wavelets))
+        flat = [each.reshape(-1) for each in (wavelets, self.estimate, self.probe)]
+        self.kernels.settle(self.job, flat[0], level, self.prior, 0.0, *flat[1:])
         result *= 1 - sum(rules.BLEND)
-        for other, share in zip((earlier, self.estimate), rules.BLEND, strict=True):
+        for other, share in zip((earlier, self.estimate, wavelets), rules.BLEND, strict=True):
             other *= share
             result += other
         return result

@@ -1,13 +1,16 @@
-"""What a sharp image looks like: few cosines in each small block."""
+"""What a sharp image looks like: few cosines in each small block, and few wavelets."""
 
 import functools
+import math
 
 import numpy as np
 
 from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Tiles, strips
+from splinewave.vision.denoising import shrinkage
 from splinewave.vision.noise.subgrid import long_lengths
+from splinewave.wavelets.dual_tree import dual_tree_transform
 
 
 def denoise(noisy: Array, earlier: Array, spare: Array, memory: float, step: int) -> Array:
@@ -38,6 +41,17 @@ def denoise(noisy: Array, earlier: Array, spare: Array, memory: float, step: int
     if len(lengths) == 3:
         mix_rows(groups, flat[1], *lengths[1:], first, _cosines(noisy.dtype).T.copy())
     return earlier
+
+
+def shrink_wavelets(noisy: Array) -> None:
+    """In place, a second opinion on a signal or on each plane, which also sees coarse noise."""
+    lengths = long_lengths(noisy.shape)[-2:]
+    planes, count = noisy.reshape(-1, *lengths), max(shrinkage.BATCH // math.prod(lengths), 1)
+    levels = max(min(rules.WAVELET_LEVELS[len(lengths) - 1], min(lengths).bit_length() - 1), 1)
+    for start in range(0, len(planes), count):
+        batch = planes[start : start + count]
+        pyramid = dual_tree_transform(batch, levels, axes=range(1, planes.ndim))
+        batch[...] = shrinkage.bishrink(pyramid, rules.WAVELET_RADIUS)
 
 
 @functools.cache

@@ -32,8 +32,8 @@ class Options(NamedTuple):
 def checked_options(
     stack: Stack, blur: Described, noise_sigma: Any, noise: Any, nonnegative: Any, fill: Any
 ) -> Options:
-    if isinstance(nonnegative, str):
-        checks.choice("nonnegative", nonnegative, ["auto"])
+    if isinstance(nonnegative, str) and nonnegative != "auto":
+        raise ValueError(f"nonnegative must be 'auto', True or False; got {nonnegative!r}")
     held = None if isinstance(nonnegative, str) else checks.flag("nonnegative", nonnegative)
     kind, known = checked_noise(stack, noise_sigma, noise, KINDS)
     return Options(blur, kind, known, held, checks.flag("fill", fill))

@@ -48,6 +48,17 @@ def unclip(planes: Array, known: Known) -> None:
             photons.unclip(_by_samples(flat), flat, *numbers)
 
 
+def check_magnitudes(planes: Array, known: Known) -> None:
+    """Interpolation may leave them a little below 0, but not by more than the noise."""
+    flat, sigmas = planes.reshape(known.sigma.size, -1), known.sigma.ravel()
+    for number in np.flatnonzero(known.rician):
+        if (least := np.fmin.reduce(flat[number])) < -2 * sigmas[number]:
+            raise ValueError(
+                f"noise is Rician only in a magnitude, and image goes down to {least:.3g}; leave "
+                "noise out"
+            )
+
+
 def remove_rician_bias(planes: Array, known: Known) -> None:
     """In place, turn the means of magnitudes into the magnitudes without noise."""
     flat, sigmas = planes.reshape(known.sigma.size, -1), known.sigma.ravel()

@@ -117,6 +117,7 @@ def denoised(
     elif known.is_white.any():
         return _one_by_one(stack, method, known, noise, measure)
     method, noisy = method.suited(known), planes_of(stack)
+    _photons.check_magnitudes(noisy, known)
     planes = noisy.copy()
     _photons.stabilise(planes, known)
     # Reducing the copy is many times faster than reducing interleaved channels.

@@ -113,7 +113,12 @@ def _powers(spectra: Array, window: Array) -> Array:
 
 def _peaks(powers: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The (frame, *bin) of each tone, and the share of it that comes back."""
-    flat = np.flatnonzero((powers > rules.TONE_POWER) & _is_fine(shape))
+    candidates = (powers > rules.TONE_POWER) & _is_fine(shape)
+    # Two bins of the ring rule out most, and are cheap to compare.
+    bounds, step = powers * (rules.TONE_POWER / rules.RING_SCATTER), rules.TONE_SKIRT + 1
+    candidates[..., step:] &= powers[..., step:] > bounds[..., :-step]
+    candidates[..., :-step] &= powers[..., :-step] > bounds[..., step:]
+    flat = np.flatnonzero(candidates)
     places = np.transpose(np.unravel_index(flat, powers.shape))
     heights, around = powers.flat[flat] / rules.TONE_POWER, np.ones(len(flat))
     for steps, is_ring in _surroundings(len(shape)):

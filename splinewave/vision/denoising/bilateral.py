@@ -48,8 +48,8 @@ def denoise_bilateral(
 ) -> Array:
     """Remove noise by averaging similar pixels, over a wider area where the image is flat.
 
-    Every output is a weighted mean of input pixels, so nothing rings or overshoots; a model of the
-    noise then corrects it within the input's range. A Dask array gives a lazy one with the same
+    Every output is a weighted mean of input pixels, so nothing rings or overshoots; it is then
+    corrected within the input's range. A Dask array gives a lazy one with the same
     chunks.
 
     Parameters

@@ -19,11 +19,9 @@ signals and volumes, not on the images that the benchmark scores.
 """
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
@@ -32,8 +30,7 @@ from splinewave._core.chunks import by_chunks
 from splinewave._core.matching import NOISE, matched
 from splinewave._core.stack import Stack
 from splinewave.jit.core.memory import Array
-from splinewave.jit.core.tiling import Tiles
-from splinewave.vision.denoising import _groups, _local
+from splinewave.vision.denoising import _groups, _local, shrinkage
 from splinewave.vision.denoising._complex import by_parts
 from splinewave.vision.denoising._pipeline import Method, run
 from splinewave.vision.denoising._request import checked_request
@@ -43,7 +40,7 @@ from splinewave.vision.noise.survey import take_noisy
 from splinewave.wavelets.dual_tree import dual_tree_transform
 from splinewave.wavelets.gabor import gabor_transform
 from splinewave.wavelets.pyramid import Pyramid
-from splinewave.wavelets.pyramid._transform import Transform, checked_levels
+from splinewave.wavelets.pyramid._transform import checked_levels
 
 Analysis = Callable[..., Pyramid]
 
@@ -54,12 +51,11 @@ class _Settings(NamedTuple):
     threshold: float  # of the bivariate rule, when a Wiener stage follows
 
 
-_PUBLISHED_THRESHOLD = math.sqrt(3)
 # For signals, images and volumes. Most of a signal's coefficients are pure noise.
 _SETTINGS = (
     _Settings(9, 31, 2.5),
-    _Settings(5, 7, _PUBLISHED_THRESHOLD),
-    _Settings(3, 5, _PUBLISHED_THRESHOLD),
+    _Settings(5, 7, shrinkage.PUBLISHED_THRESHOLD),
+    _Settings(3, 5, shrinkage.PUBLISHED_THRESHOLD),
 )
 _WIDEST = 99
 # The first estimate keeps some of the noise, so a Wiener stage counts the noise this many times.
@@ -76,8 +72,6 @@ _SECOND: dict[str, Analysis] = {
     "gabor": _GABOR,
 }
 _WIENERS = ("auto", "cosine", "nonlocal", *_SECOND)
-# Planes are denoised in batches of about this many samples, whose pyramids stay in the cache.
-_BATCH = 1 << 18
 # The wavelets' tails matter for this many of the coarsest coefficients beyond half the window.
 _TAIL, _GABOR_TAIL = 2, 5
 # The edge of the Wiener stage's blocks. Twice this also covers the finest level's long filters.
@@ -140,8 +134,8 @@ def denoise_wavelet(
         The second stage. "cosine" works on overlapping 8 by 8 blocks, for images only, and is the
         fastest. "nonlocal" goes on to filter groups of similar blocks, in images and volumes; it
         is the most accurate, and 20 to 35 times as slow. "auto" takes the dual tree for signals
-        and volumes, and for images "cosine", or "nonlocal" if the noise is correlated. None leaves
-        the stage out, which gives plain bishrink.
+        and volumes, and for images "cosine", with one quick round of "nonlocal" if the noise is
+        correlated. None leaves the stage out, which gives plain bishrink.
     levels : int, optional
         From 1 to ``ceil(log2(n))`` for a shortest axis of n > 1. Default: 9 for signals, 5 for
         images and 3 for volumes, but at most ``log2(n)``.
@@ -172,6 +166,7 @@ def denoise_wavelet(
     of one transform and its inverse; a Wiener stage in wavelets adds two transforms and an inverse.
 
     - Faint detail: Spots a few pixels wide and about as weak as the noise are removed with it.
+      Significant ones keep their flux, and tones their amplitude.
     - Borders: A `mode` other than `"reflect"` pads the image, which costs time and memory.
     - Thin data: The shortest axis limits `levels`, and with few levels some coarse noise remains.
       Treat a few slices as a stack or as channels.
@@ -234,15 +229,17 @@ def _denoised(plan: _Plan, images: Array, *_: Any) -> Array:
     first, wiener, groups, levels, radius, threshold = plan
     planes = images.reshape(-1, *long_lengths(images.shape[2:]))
     options = {"levels": levels, "axes": range(1, planes.ndim)}
-    step, guide = max(_BATCH // planes[0].size, 1), None
+    step, guide = max(shrinkage.BATCH // planes[0].size, 1), None
     for start in range(0, len(planes), step):
         noisy = planes[start : start + step]
-        estimate = _bishrink(first(noisy, **options), radius, threshold)
+        estimate = shrinkage.bishrink(first(noisy, **options), radius, threshold)
         if wiener == "cosine":
-            estimate = _wiener_in_blocks(noisy, estimate, _COSINE_CAUTION)
+            estimate = shrinkage.wiener_in_blocks(noisy, estimate, _COSINE_CAUTION)
         elif wiener:
             second = _SECOND[wiener]
-            estimate = _wiener(second(noisy, **options), second(estimate, **options))
+            estimate = shrinkage.wiener(
+                second(noisy, **options), second(estimate, **options), _CAUTION
+            )
         if groups:
             for n in range(len(noisy)):
                 # An image's first plane is the strongest, so it shows best which blocks match.
@@ -285,66 +282,5 @@ def _checked_plan(
         levels = max(min(settings.levels, min(lengths).bit_length() - 1), 1)
     levels = checked_levels(lengths, levels, periodic=False)
     radius = int(window or settings.window) // 2
-    threshold = settings.threshold if wiener else _PUBLISHED_THRESHOLD
+    threshold = settings.threshold if wiener else shrinkage.PUBLISHED_THRESHOLD
     return _Plan(first, wiener, groups, levels, radius, threshold)
-
-
-def _bishrink(pyramid: Pyramid, radius: int, threshold: float) -> Array:
-    from splinewave.jit.denoising import shrink
-
-    levels, weights = _levels(pyramid), _weights(pyramid._transform)
-    flat = [*map(_flat, levels)]
-    flat.append(flat[0][:0])
-    buffer = np.empty(levels[0].size, flat[0].dtype)
-    # Finest first, so that each parent is read before it is shrunk.
-    for index, level in enumerate(levels):
-        shape = level.shape[:2] + (1,) * (5 - level.ndim) + level.shape[2:]
-        means, parent_weights = buffer[: level.size], weights[min(index + 1, len(levels) - 1)]
-        job = _in_rows(level.size // shape[-1], shape[-1], level)
-        shrink.average_rows(job, flat[index], shape[-1], radius, means)
-        own, parents = (flat[index], shape, weights[index]), (flat[index + 1], parent_weights)
-        shrink.bivariate(job, *own, *parents, means, radius, threshold)
-    return pyramid.inverse()
-
-
-def _wiener(pyramid: Pyramid, pilot: Pyramid) -> Array:
-    from splinewave.jit.denoising import shrink
-
-    weights = _weights(pyramid._transform) / _CAUTION
-    for level, guess, weight in zip(_levels(pyramid), _levels(pilot), weights, strict=True):
-        shrink.wiener(
-            _in_rows(len(level), 2 * level[0].size, level), _flat(level), _flat(guess), weight
-        )
-    return pyramid.inverse()
-
-
-def _wiener_in_blocks(noisy: Array, pilot: Array, caution: float) -> Array:
-    from splinewave.jit.denoising.cosines import TILE, wiener
-
-    result = np.empty_like(noisy)
-    job = Tiles(noisy.shape, TILE, work=noisy.nbytes)
-    wiener(job, noisy.ravel(), pilot.ravel(), caution, result.ravel())
-    return result
-
-
-def _levels(pyramid: Pyramid) -> list[Array]:
-    """Each level as (subband, image, *sizes), which is how it lies in memory."""
-    signals = len(pyramid.axes) == 1
-    return [level[None] if signals else np.moveaxis(level, -1, 0) for level in pyramid.highpasses]
-
-
-def _flat(level: Array) -> Array:
-    assert level.flags.c_contiguous, "the kernels would shrink a copy"
-    return level.reshape(-1).view(level.real.dtype)
-
-
-@functools.lru_cache(maxsize=64)
-def _weights(transform: Transform) -> Array:
-    """The inverse noise power, as (level, subband)."""
-    return np.array([[band.noise_gain**-2 for band in level] for level in transform.subbands()])
-
-
-def _in_rows(rows: int, width: int, level: Array) -> Tiles:
-    from splinewave.jit.denoising.shrink import TASK
-
-    return Tiles((rows, width), (max(TASK // width, 1), TASK), work=level.nbytes / 10)
