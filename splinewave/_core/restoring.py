@@ -73,6 +73,9 @@ LEVEL_FALL = 0.8, 3.4
 LATE_FALL, WHOLE_FALL = 1.75, 4.0
 # The bounds of the excess kurtosis of the second and third rings' cosines, in the flattest quarter.
 KURTOSIS = -0.45, 0.8
+# From the median to the brightest block, its variance grows at most so many times more than that
+# of the finest detail.
+FASTER_GROWTH = 6.0
 
 # --- What a denoiser must leave
 
@@ -139,12 +142,13 @@ FALSE_ALARM, PROGRESS = 0.01, 0.95
 # the least level.
 START_OF_CONTRAST, START_OF_RANGE, LEAST_FALL = 2.0, 0.19, 2.4
 FINAL_LEVEL, LEAST_LEVEL = 0.173, 0.55
-# The anchor's weight, over the squared level; how its detail lowers that; and the width that
-# separates the detail.
-WEIGHT, DOUBT, DETAIL_WIDTH = 0.8, (2.0, 0.07, 0.024), 1.0
+# The anchor's weight is this, times the first level to the second power, over the squared level.
+WEIGHT, WEIGHT_POWER = 0.5, 0.25
+# How its detail lowers that, and the width that separates the detail.
+DOUBT, DETAIL_WIDTH = (3.0, 0.1, 0.024), 1.0
 # The last anchor's share of the denoiser's pilot; how far the fit moves towards a new anchor; and
 # the shares of the anchor before it, of the fit and of the fit's wavelet estimate in the result.
-MEMORY, SETTLING, BLEND = 0.15, 0.12, (0.08, 0.06, 0.5)
+MEMORY, SETTLING, BLEND = 0.15, 0.12, (0.05, 0.15, 0.5)
 # That estimate's levels in a signal and in an image, and the radius of its window.
 WAVELET_LEVELS, WAVELET_RADIUS = (8, 4), 3
 # The momentum of iteration k is k / (k + this), and an iteration keeps at least the second share.

@@ -310,7 +310,8 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
     for step in range(rules.MOST_STEPS):
         level, (rise, middle, rate) = levels[min(step, rules.STEPS - 1)], rules.DOUBT
         detail = ((even(anchor) - _convolved(even(anchor), narrow / narrow.sum())) / level) ** 2
-        weight = rules.WEIGHT / level**2 / (1 + rise * detail / (detail + middle) + rate * detail)
+        weight = rules.WEIGHT * levels[0] ** rules.WEIGHT_POWER / level**2
+        weight = weight / (1 + rise * detail / (detail + middle) + rate * detail)
         mean, variance = predicted(fit)
         curvature = np.maximum(blur.apply(observed * mean / variance, -1), 0)
         for _ in range(rules.ITERATIONS[min(step, rules.STEPS - 1)]):

@@ -95,6 +95,12 @@ def test_texture_is_not_taken_for_correlated_noise(name, sigma):
     assert 20 * np.log10(auto / white) < 0.3
 
 
+@pytest.mark.parametrize("seed", [1007, 1050, 1113], ids=["tones", "points", "points in a volume"])
+def test_smooth_sources_and_tones_are_not_taken_for_correlated_noise(seed):
+    scene = drawn.draw(seed, correlated=True)
+    assert scene.decibels(sw.denoise_wavelet(scene.seen, axes=scene.axes)) > -0.2
+
+
 def test_only_the_images_of_a_stack_that_have_correlated_noise_are_treated_for_it():
     white = np.random.default_rng(0).normal(0, 10, HEAD.shape)
     stack = HEAD + np.stack([white, 3 * ndimage.gaussian_filter(white, 0.8)])

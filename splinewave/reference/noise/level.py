@@ -49,7 +49,8 @@ def under_tones(blocks: list[Block]) -> tuple[float, tuple[Array, Array, float] 
     _, singular, vectors = np.linalg.svd(rows - rows.mean(1, keepdims=True), full_matrices=False)
     powers, vectors = singular[-2::-1] ** 2 / len(rows), vectors[-2::-1]
     median, spread = np.median(powers), math.sqrt(size / len(rows))
-    is_plateau = powers[len(powers) // 8] > median * (1 - spread) ** 2 / 2
+    is_signal = usable[0].values.ndim == 1
+    is_plateau = is_signal or powers[len(powers) // 8] > median * (1 - spread) ** 2 / 2
     if not (is_plateau and sigma**2 > rules.FOOLED * (1 + spread**2) * median > 0):
         return sigma, None
     plateau = vectors[powers < median * (1 + 2 * spread) ** 2]

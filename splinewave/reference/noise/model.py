@@ -261,6 +261,10 @@ def _with_spectrum(model: Model, channels: Array) -> Model:
             rules.EVIDENCE,
             flat_only=True,
         )
+        growth = model.gain[c] * np.array([np.median(level), level.max()]) + model.offset[c]
+        median, most = growth if model.gain[c] > 0 else (1, 1)
+        if (found[0] * level.max() + found[1]) * median > rules.FASTER_GROWTH * usual * most:
+            found = 0, 0
         gain[c], offset[c] = found if found[0] else (0, usual)
         even[c] = waves / np.sqrt(np.maximum(gain[c] * level + offset[c], usual / 10))[:, None]
     spectra = np.array(

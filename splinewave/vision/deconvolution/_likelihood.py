@@ -2,7 +2,7 @@
 
 Each step runs a few accelerated iterations of Richardson and Lucy's kind, drawn towards the last
 denoised estimate, and then denoises the square root of the result. In that domain the data's noise
-is 1 everywhere, so no constant depends on the brightness.
+is 1 everywhere, so the denoiser needs no map of it.
 """
 
 import math
@@ -23,9 +23,10 @@ def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, N
     fit = _Fit(seen, blur, noise)
     del seen
     levels, misfit = fit.levels(), math.inf
+    pull = rules.WEIGHT * levels[0] ** rules.WEIGHT_POWER
     for step in range(rules.MOST_STEPS):
         planned = min(step, rules.STEPS - 1)
-        fit.iterate(levels[planned], rules.ITERATIONS[planned])
+        fit.iterate(levels[planned], pull, rules.ITERATIONS[planned])
         fit.denoise(levels[planned], step)
         yield
         if step >= rules.STEPS - 1:
@@ -72,8 +73,8 @@ class _Fit:
         first = max(rules.START_OF_CONTRAST * contrast, rules.START_OF_RANGE * extent)
         return np.geomspace(max(first, rules.LEAST_FALL * last), last, rules.STEPS).tolist()
 
-    def iterate(self, level: float, count: int) -> None:
-        weight = self._weight(level)
+    def iterate(self, level: float, pull: float, count: int) -> None:
+        weight = self._weight(level, pull)
         gradient, curvature = self.spares[:2]
         self._back_projected(self.estimate, self.kernels.CURVATURE, curvature)
         arrays = self.estimate, self.probe, gradient, curvature, self.anchor, weight
@@ -116,12 +117,12 @@ class _Fit:
             result += other
         return result
 
-    def _weight(self, level: float) -> Array:
+    def _weight(self, level: float, pull: float) -> Array:
         """Of the anchor: less where it has detail, since it is less sure there."""
         even, smooth, weight = self.spares
         self.smoothing.apply(self._even(self.anchor, level, even), smooth)
         flat = [each.reshape(-1) for each in (even, smooth, weight)]
-        self.kernels.anchor_weight(self.job, *flat, rules.WEIGHT / level**2, rules.DOUBT)
+        self.kernels.anchor_weight(self.job, *flat, pull / level**2, rules.DOUBT)
         return weight
 
     def _even(self, light: Array, level: float, out: Array) -> Array:

@@ -18,10 +18,11 @@ def fewest_blocks(size: int) -> float:
     return rules.TONE_BLOCKS_PER_SAMPLE * size if size >= 16 else math.inf
 
 
-def beneath_tones(scaled: Array, variance: float) -> tuple[float, Bands] | None:
+def beneath_tones(scaled: Array, variance: float, is_signal: bool) -> tuple[float, Bands] | None:
     """The noise's variance, and its power at each sample, if tones have raised this `variance`.
 
-    `scaled` has one plane's usable (block, sample).
+    `scaled` has one plane's usable (block, sample). A signal's noise need not be white: without
+    tones, its fine cosines would lie below the median all the same.
     """
     scaled = scaled[:: math.ceil(len(scaled) / rules.TONE_BLOCKS)]
     count, size = scaled.shape
@@ -30,7 +31,7 @@ def beneath_tones(scaled: Array, variance: float) -> tuple[float, Bands] | None:
     # The least eigenvalue belongs to the mean.
     powers = np.linalg.eigvalsh(covariance)[1:]
     median, spread = float(np.median(powers)), math.sqrt(size / count)
-    is_plateau = powers[len(powers) // 8] > median * (1 - spread) ** 2 / 2
+    is_plateau = is_signal or powers[len(powers) // 8] > median * (1 - spread) ** 2 / 2
     if not (is_plateau and variance > rules.FOOLED * (1 + spread**2) * median > 0):
         return None
     rank = np.count_nonzero(powers < median * (1 + 2 * spread) ** 2)

@@ -31,12 +31,13 @@ def opponent(planes: Array, axis: int, *, inverse: bool = False) -> Array:
 
 
 def measured(
-    samples: Array, blocks: Blocks, shape: tuple[int, ...], independent: float
+    samples: Array, blocks: Blocks, shape: tuple[int, ...], independent: float, finest: Array
 ) -> tuple[Array, Array, Array, Array] | None:
     """From one image's (channel, block, sample): each channel's deviation, gain and dark level,
     and the (opponent channel, frequency) spectrum of mean 1. None if too few blocks can be used.
 
-    `independent` is the share of the blocks that their overlap leaves.
+    `independent` is the share of the blocks that their overlap leaves. `finest` has the gains and
+    the dark levels that the finest detail gave.
     """
     from scipy import fft
 
@@ -65,6 +66,12 @@ def measured(
         np.full(len(means), math.sqrt(_RISE / len(radii))),
     )
     slope, intercept = _line.fitted(bands, independent, rules.EVIDENCE, flat_only=True)
+    # Sources as smooth as the noise can pass for it here, but not in the finest detail.
+    ends = np.array([np.median(level, 1), level.max(1)])
+    with np.errstate(all="ignore"):
+        photons = np.where(finest[0] > 0, ends - (finest[1] / 2 - blocks.low) / blocks.half, 1)
+    loudest = slope * ends[1] + intercept
+    slope *= loudest * photons[0] <= rules.FASTER_GROWTH * spectra.mean(1) * photons[1]
     gain, dark = _line.gain_and_dark(slope, intercept, blocks)
 
     line = slope[:, None] * level + intercept[:, None]

@@ -105,7 +105,8 @@ def surveyed(stack: Stack, kind: str, subgrid: Subgrid | None = None) -> Array:
             continue
         samples = _read(planes[index], np.arange(stack.channels), shape, subgrid)
         blocks, independent = described(samples, shape), _independent(samples, whole)
-        if (measured := spectrum.measured(samples, blocks, shape, independent)) is not None:
+        measured = spectrum.measured(samples, blocks, shape, independent, found[index][:, 1:3].T)
+        if measured is not None:
             found[index][:, :3], found[index][:, FIELDS:] = np.transpose(measured[:3]), measured[3]
             found[index][:, FIELDS - 1] = 0
         elif kind == "correlated":
@@ -212,7 +213,9 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
     noisy, under_tones = sigma > 0, {}
     for plane in np.flatnonzero(noisy & (blocks.usable.sum(1) >= _tones.fewest_blocks(size))):
         variance = (sigma[plane] / 2 / blocks.half[plane]) ** 2
-        if found := _tones.beneath_tones(scaled[plane, blocks.usable[plane]], variance):
+        if found := _tones.beneath_tones(
+            scaled[plane, blocks.usable[plane]], variance, len(shape) == 1
+        ):
             sigma[plane], under_tones[plane] = 2 * found[0] ** 0.5 * blocks.half[plane], found[1]
 
     in_air = _rician.level_in_air(blocks, size, needs_tissue=kind != "rician")
