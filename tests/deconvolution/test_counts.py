@@ -39,6 +39,12 @@ def test_drawn_scenes_get_better(seed):
     assert result.min() >= 0 or not scene.camera.photon_noise
 
 
+def test_faint_sources_on_a_ground_that_is_clipped_all_over():
+    scene = drawn.draw(644, blurred=True)
+    assert np.mean(scene.seen == 0) > 0.4
+    assert scene.decibels(sw.deconvolve(scene.seen, sigma=scene.sigma)) > 4
+
+
 def test_a_dark_ground_with_clipped_read_noise():
     rng, scene = np.random.default_rng(0), np.zeros((14, 48, 48))
     scene[tuple(rng.integers([4, 14, 14], [10, 34, 34], (25, 3)).T)] = 6000

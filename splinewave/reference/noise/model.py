@@ -110,6 +110,8 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
         gain, offset = line.fitted(*bands, np.full(3, freedom), np.zeros(3), independent, evidence)
     else:
         gain, offset = line.of_polynomials(used, independent, evidence) if used else (0, 0)
+        if not gain and 2 * len(used) < len(kept.unpadded):
+            gain, offset = line.of_polynomials(kept.unpadded, independent, evidence)
     if gain:
         gain, offset = _mended(gain, offset, sigma, kept, used, counted)
     if used and counted[0]:

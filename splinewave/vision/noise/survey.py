@@ -225,10 +225,15 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
         known = known._replace(rician=noisy)
     elif kind != "white":
         evidence = rules.POISSON_EVIDENCE if kind == "poisson" else rules.EVIDENCE
-        bands = _line.polynomial_bands(
-            scaled, shape, blocks.unclipped & (noisy & ~has_air)[:, None]
-        )
+        wanted = (noisy & ~has_air)[:, None]
+        bands = _line.polynomial_bands(scaled, shape, blocks.unclipped & wanted)
         slope, intercept = _line.fitted(bands, independent, evidence)
+        # A ground that is clipped all over still shows that the sources are noisier.
+        is_clipped = (slope == 0) & (2 * blocks.unclipped.sum(1) < blocks.unpadded.sum(1))
+        if is_clipped.any():
+            used = (blocks.unpadded & wanted)[is_clipped]
+            bands = _line.polynomial_bands(scaled[is_clipped], shape, used)
+            slope[is_clipped], intercept[is_clipped] = _line.fitted(bands, independent, evidence)
         for plane, bands in under_tones.items():
             slope[[plane]], intercept[[plane]] = _line.fitted(bands, independent, evidence)
         intercept = _line.above_ground(slope, intercept, blocks, sigma)
