@@ -19,7 +19,7 @@ import splinewave as sw
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 
-FRESH = 6000
+FRESH = 7000
 SHAPES: dict[int, Sequence[Shape]] = {
     1: [(2000,), (4096,), (9001,)],
     2: [(96, 128), (128, 128), (160, 150), (200, 192)],

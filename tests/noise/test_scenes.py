@@ -41,6 +41,13 @@ def test_the_gain_of_sparse_scenes(camera, kind, shape):
     assert (model.spectrum, model.rician) == (None, False)
 
 
+def test_the_skewed_ground_of_an_emccd():
+    scene = drawn.draw(2599, blurred=True)
+    assert sw.estimate_noise_model(scene.seen).gain == pytest.approx(
+        scene.camera.model.gain, rel=0.3
+    )
+
+
 @pytest.mark.parametrize("mean", [0.01, 0.3, 3])
 def test_a_flat_field_of_few_photons(mean):
     model = sw.estimate_noise_model(4 * np.random.default_rng(0).poisson(mean, (96, 96)) + 10)

@@ -97,7 +97,8 @@ def fitted(
     def misfit(variance: Array | float) -> float:
         return float(np.sum(counts * (np.log(variance) + raised / variance)))
 
-    gained = misfit(np.average(raised, weights=counts)) - misfit(scale)
+    own = np.maximum(scale, np.minimum(power, expected[:-2]))
+    gained = misfit(np.average(raised, weights=counts)) - misfit(own)
     trusted, span = scale[weights > 0.5], evidence[1] if gain > 0 else rules.INVERTED_SPAN
     is_sure = gained > evidence[0] ** 2 and trusted.size and trusted.max() > span * trusted.min()
     return (gain, offset) if is_sure else (0, 0)

@@ -54,7 +54,8 @@ def restoring(
     ceiling = _noise.saturation(seen) if is_measured else math.inf
     if is_measured and (excess := _stopband.excess_noise(seen, blur, line, ceiling)) > 1:
         line = Line(excess * line.slope, excess * line.offset)
-        ground = _floor.ground(seen, blur, line)
+        # More noise is no more evidence of a plain ground.
+        ground = _floor.ground(seen, blur, line)._replace(is_wide=ground.is_wide)
     is_counts = line.slope > 0
     if is_counts:
         # Whatever a model says, the light cannot run out above the ground.

@@ -27,7 +27,7 @@ _FEWEST, _ERRORS = 16, 2.0
 _MOST_MISSING = 1e-3
 # Noise that has risen so far goes on rising into the main lobe, to about this power of that. A
 # line that is low by the second ratio is left as it is.
-_ONWARD, _TOLERATED = 1.7, 1.15
+_ONWARD, _TOLERATED = 1.55, 1.15
 
 
 def excess_noise(seen: Array, blur: Blur, line: Line, ceiling: float) -> float:

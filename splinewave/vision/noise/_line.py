@@ -89,7 +89,9 @@ def fitted(
         # Twice the log of the ratio of the likelihoods, with the line and with one level.
         raised, counts = power + rules.EVENING * usual, weights * freedom * independent
         even = _mean(raised, counts)
-        gained = (counts * (np.log(even / scale) + raised / even - raised / scale)).sum((1, 2))
+        # A stray photon on the ground raises a block's level and its power together.
+        own = np.maximum(scale, np.minimum(power, expected[:, :-2]))
+        gained = (counts * (np.log(even / own) + raised / even - raised / own)).sum((1, 2))
         loudest = scale.max((1, 2), where=weights > 0.5, initial=0)
         quietest = scale.min((1, 2), where=weights > 0.5, initial=np.inf)
         span = np.where(slope[:, 0, 0] > 0, evidence[1], rules.INVERTED_SPAN)
