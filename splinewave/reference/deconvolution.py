@@ -249,7 +249,7 @@ def _by_least_squares(plane: Array, blur: _Blur, sigma: float) -> Array:
     observed, seen = np.pad(~np.isnan(plane), blur.margins), blur.extended(bridged(plane))
     contrast, power = np.nanstd(plane), blur.power(seen.shape)
     is_exact = observed.all() and blur.matrices is None
-    effort = min(max(round(rules.LOW_NOISE * contrast / sigma), 1), rules.MOST_EFFORT)
+    effort = min(max(math.ceil(rules.LOW_NOISE * contrast / sigma), 1), rules.MOST_EFFORT)
     rounds = rules.ROUNDS if blur.matrices is None else rules.VARYING_ROUNDS
     last = max(rules.LAST_LEVEL * math.sqrt(sigma * contrast), sigma)
     first = max(rules.OF_CONTRAST * contrast, rules.OF_RANGE * np.ptp(seen), last)

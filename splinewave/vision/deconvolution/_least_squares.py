@@ -4,6 +4,7 @@ Each step draws the least-squares fit towards the last denoised estimate, by con
 Their preconditioner is the exact inverse where every sample is known and the blur is periodic.
 """
 
+import math
 from collections.abc import Generator
 
 import numpy as np
@@ -24,7 +25,7 @@ def restoring(seen: Array, blur: Blur, sigma: float) -> Generator[None, None, Ar
     estimate = grid.copy(grid.extended(seen))
     del seen
     fit = _Fit(blur, estimate, known)
-    effort = min(max(round(rules.LOW_NOISE * contrast / sigma), 1), rules.MOST_EFFORT)
+    effort = min(max(math.ceil(rules.LOW_NOISE * contrast / sigma), 1), rules.MOST_EFFORT)
     rounds = rules.VARYING_ROUNDS if blur.varies else rules.ROUNDS
     last = max(rules.LAST_LEVEL * (sigma * contrast) ** 0.5, sigma)
     first = max(rules.OF_CONTRAST * contrast, rules.OF_RANGE * extent, last)
