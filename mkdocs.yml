@@ -82,6 +82,7 @@ nav:
       - reference/methods.md
   - Evidence:
       - performance.md
+      - Performance of restoring: restoring-performance.md
       - data.md
       - published.md
   - Development:
