@@ -11,7 +11,7 @@ import numpy as np
 
 from splinewave import deconvolve
 from splinewave._core import checks
-from splinewave.cli import arguments, inputs, lengths, space
+from splinewave.cli import arguments, lengths, space
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import Filter, filter_files
 from splinewave.io import Image, read_image
@@ -28,7 +28,7 @@ def register(commands: Any) -> None:
         "measured.",
         [
             "photo.png --sigma 1.5 -o sharp.png",
-            "stack.tif --volume --sigma 2,1.2,1.2 --nonnegative --dtype float32 -o sharp.tif",
+            "stack.tif --volume --sigma 2,1.2,1.2 --dtype float32 -o sharp.tif",
         ],
         run,
     )
@@ -47,7 +47,8 @@ def register(commands: Any) -> None:
         type=arguments.number_or_file,
         metavar="N|FILE",
     )
-    add("nonnegative", "keep the result at 0 or above, which sharpens points", action="store_true")
+    help = "keep the result at 0 or above; auto does so for counts"
+    add("nonnegative", help, action=argparse.BooleanOptionalAction)
     arguments.add_border_flags(parser, deconvolve)
     space.add_space_flags(parser)
     arguments.add_filter_flags(parser)
@@ -66,9 +67,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
 
     def restore(image: Any, **given: Any) -> Any:
         if checks.is_lazy(image):
-            inputs.refuse_beyond_limit(image.shape, options, "deconvolve cannot work by chunks")
-            image = image.compute()
-            given |= {name: each.compute() for name, each in given.items() if checks.is_lazy(each)}
+            return deconvolve(image, **given)
         with ExitStack() as opened:
             bar_for = functools.cache(
                 lambda total: opened.enter_context(console.progress(total, "step"))

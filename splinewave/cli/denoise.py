@@ -136,7 +136,7 @@ def _report(
         return
     model = kind = settings.get("noise", "auto")
     if isinstance(kind, str):
-        model = _measured(stack, len(where.axes), kind == "correlated")
+        model = _measured(stack, len(where.axes), None if kind == "auto" else kind == "correlated")
         several = math.prod(stack.shape[: -len(where.axes)]) > 1
         first = ", first plane" if len(where.axes) == 2 else ", first volume"
         console.note(f"{source}{first * several}: {_in_words(model)}")
@@ -151,6 +151,8 @@ def _in_words(model: NoiseModel) -> str:
         return ", ".join(f"{value:.3g}" for value in np.ravel(values))
 
     kind = "noise" if model.spectrum is None else "correlated noise"
+    if np.any(model.rician):
+        kind = f"Rician {kind}"
     if np.any(model.gain):
         line = f"gain {listed(model.gain)} and offset {listed(model.offset)}"
         text = f"{kind} that follows brightness, with {line}"

@@ -57,3 +57,12 @@ def test_the_frame_that_gives_the_noise_is_not_replaced(refused, noise):
         write_image(name, noise(32, 32))
     command = "denoise a.tif --noise-from frame.tif -o frame.tif --overwrite --quiet"
     assert "frame.tif" in refused(command, status=2)
+
+
+def test_a_magnitude_image_is_reported_as_rician(cli):
+    head = 200.0 * (np.hypot(*np.ogrid[-64:64, -64:64]) < 40)
+    real, imaginary = np.random.default_rng(0).normal(0, 10, (2, 128, 128))
+    np.save("head.npy", np.hypot(head + real, imaginary))
+    (line,) = cli("denoise head.npy -o clean.npy").errors
+    assert "Rician noise of" in line
+    assert np.load("clean.npy")[:12].mean() < 6  # the air reads 12.5 before

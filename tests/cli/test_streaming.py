@@ -21,6 +21,10 @@ LIMIT = "--max-pixels 2000"
         ("smooth --sigma map.zarr --sigma-across 1 --angle map.npy --degrees", None),
         ("bilateral --sigma-spatial 2 --sigma-range 30", lambda x: sw.bilateral_filter(x, 2, 30)),
         ("denoise --noise-sigma 20", lambda x: sw.denoise_wavelet(x, 20)),
+        (
+            "deconvolve --sigma 1 --no-nonnegative",
+            lambda x: sw.deconvolve(x, sigma=1, nonnegative=False),
+        ),
     ],
 )
 def test_zarr_to_zarr(cli, noise, command, expected):
