@@ -11,6 +11,9 @@ from splinewave.cli import arguments, lengths, space
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import Filter, filter_files
 
+# A larger width smooths no differently, and its square could overflow.
+_SQUARABLE = 1e100
+
 
 def register(commands: Any) -> None:
     parser = arguments.add_command(
@@ -119,13 +122,13 @@ def _covariance(settings: dict[str, Any], where: space.Space) -> Any:
     """Of the Gaussian in samples, or None if it changes from one to the next."""
     if any(isinstance(value, Path) for value in settings.values()):
         return None
-    sigma, ndim = settings["sigma"], len(where.axes)
+    sigma, ndim = np.minimum(settings["sigma"], _SQUARABLE), len(where.axes)
     if "sigma_across" in settings:
         angle = settings.get("angle", 0)
         along = np.array(settings.get("direction") or (np.sin(angle), np.cos(angle)))
         if len(along) != ndim or not along.any():
             raise ValueError(f"direction must be three numbers, not all 0; got {along.tolist()}")
-        across = settings["sigma_across"]
+        across = min(settings["sigma_across"], _SQUARABLE)
         projection = np.outer(along, along) / (along @ along)
         covariance = sigma**2 * projection + across**2 * (np.eye(ndim) - projection)
     else:

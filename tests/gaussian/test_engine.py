@@ -181,3 +181,33 @@ def test_a_plan_follows_its_arguments_and_keeps_no_image():
 def test_hopeless_calls_are_refused(call, message):
     with pytest.raises(ValueError, match=f"{message}.*limit"):
         call()
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8", "i8"])
+def test_reversed_runs_shorter_than_a_vector(dtype):
+    for length in (*range(2, 18), 1028, 1031):
+        values = (1e5 + 9 * RNG.random(length)).astype(dtype)[::-1]
+        for sigma in (1, np.linspace(1, 3, length)[None]):
+            expected = sw.gaussian_filter(values.copy()[None], sigma)
+            assert_array_equal(sw.gaussian_filter(values[None], sigma), expected)
+
+
+def test_out_may_be_the_map():
+    image, widths = RNG.random((2, 100, 100))
+    expected = sw.gaussian_filter(image, widths)
+    assert_array_equal(sw.gaussian_filter(image, widths, out=widths), expected)
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4"])
+def test_a_result_beyond_the_range_of_out_is_refused(dtype):
+    with pytest.raises(ValueError, match="exceeds the range of out"):
+        sw.gaussian_filter(1e60 * IMAGE, 1, out=np.empty(IMAGE.shape, dtype))
+
+
+@pytest.mark.parametrize("unit", [1e-45, 1e45])
+def test_an_oblique_kernel_in_any_unit(unit):
+    for angle in (0.5, IMAGE):
+        found = sw.elliptical_filter(IMAGE, 3 * unit, unit, angle, spacing=unit)
+        assert_allclose(found, sw.elliptical_filter(IMAGE, 3, 1, angle), atol=1e-9)
+        with pytest.raises(ValueError, match="spacing must be from"):
+            sw.elliptical_filter(IMAGE, 3 * unit**3, unit**3, angle, spacing=unit**3)

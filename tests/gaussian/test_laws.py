@@ -10,6 +10,7 @@ from scipy import ndimage
 from skimage import data
 
 import splinewave as sw
+from splinewave import reference
 from splinewave._core.borders import MODES
 from tests.gaussian.drawn import KINDS, scene
 
@@ -271,3 +272,23 @@ def test_the_structure_tensor_of_a_plane_is_right_beside_a_hole():
         near = (slice(16, 22),) * 2
         assert_allclose(tensor.larger[near], 25, rtol=1e-4)
         assert_allclose(tensor.angle[near], np.arctan2(4, 3), atol=1e-4)
+
+
+@pytest.mark.parametrize("sigma", [0, 0.2, 0.3, 0.5, 3, 1e4, 1e30])
+@pytest.mark.parametrize("share", [0.1, 0.5])
+def test_a_bowl_among_many_gaps_is_exact_or_missing(sigma, share):
+    rows, columns = np.indices((64, 67))
+    missing = np.random.default_rng(0).random(rows.shape) < share
+    bowl = np.where(missing, np.nan, rows**2 + columns**2 + rows * columns)
+    found = sw.gaussian_laplace(bowl, sigma, mode="constant", cval=np.nan, fill=True)
+    assert np.isnan(found).mean() < 0.01
+    assert np.nanmax(abs(found - 4)) < 1e-3
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("tolerance", [None, 1e-4, 1e-6])
+def test_the_tolerance_bounds_a_derivative_under_a_narrow_map(order, tolerance):
+    signal, sigmas = np.random.default_rng(0).integers(0, 2, 600), np.geomspace(0.2, 1.5, 600)
+    found = sw.gaussian_filter(signal, sigmas, order, tolerance=tolerance)
+    expected = reference.gaussian_filter(signal, sigmas, order)
+    assert (abs(found - expected) * sigmas**order).max() < (tolerance or 1e-3)

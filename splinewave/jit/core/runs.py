@@ -75,7 +75,7 @@ def read_run(
     data, layout = view
     size, swapped, n = layout[SIZE], layout[SWAPPED] > 0, lanes(out)
     at, step = line + first * size, _step(layout)
-    if step == -size and count * size >= _BYTES:
+    if step == -size and count >= n and count * size >= _BYTES:
         _reverse(data, line - (first + count - 1) * size, count * size, staging)
         data, at, swapped = staging, 0, size > 1 and not swapped
     elif step != size or count < n or (swapped and count * size < _BYTES):

@@ -1,7 +1,7 @@
 """Derivatives beside gaps: solve each sample's normal equations, with one sample in each lane.
 
 Terms that the known samples cannot tell from earlier ones are left out. The wanted term comes
-last, so the fit fixes it exactly if its pivot is more than rounding.
+last, so the fit fixes it exactly if its pivot is well above rounding.
 """
 
 import math
@@ -23,8 +23,9 @@ from splinewave.jit.simd import (
     where,
 )
 
-# A pivot must be this share of the terms that cancelled in it. Its error is then under 1e-4.
-_LEAST_SHARE = 2e-12
+# Shares of the terms that cancelled in a pivot. Below the first, it is rounding and its term is
+# left out. The wanted term's must exceed the second, or what was left out could bias it.
+_ROUNDING, _FIRM = 1e-14, 1e-8
 
 
 @linked
@@ -84,7 +85,7 @@ def _solve(fit: Fit, number: int, work: Array, first: int, stride: int, spare: i
                 store(work, spare + (j * terms + i) * n, pivot)
                 store(work, spare + (i * terms + j) * n, pivot * inverse)
             else:
-                counts = pivot > maximum(own * _LEAST_SHARE, fit.least_pivot)
+                counts = pivot > maximum(own * _ROUNDING, fit.least_pivot)
                 store(work, spare + (i * terms + i) * n, where(counts, 1 / pivot, 0))
     cancelled = filled(work, 0)
     for i in range(terms - 1, -1, -1):
@@ -93,5 +94,5 @@ def _solve(fit: Fit, number: int, work: Array, first: int, stride: int, spare: i
             multiplier -= load(work, spare + (k * terms + i) * n) * load(work, multipliers + k * n)
         store(work, multipliers + i * n, multiplier)
         cancelled += multiplier * multiplier * load(work, first + moments[number, i, i] * stride)
-    is_fixed = pivot > maximum(cancelled * _LEAST_SHARE, fit.least_pivot)
+    is_fixed = pivot > maximum(cancelled * _FIRM, fit.least_pivot)
     return where(is_fixed, 1 / pivot, math.nan)

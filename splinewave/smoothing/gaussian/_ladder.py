@@ -38,9 +38,9 @@ _LEAST_CUT = 5.3
 _RUNG_SHARE = 1 / 5
 # Several maps may combine into this many constant filters, and into more while those have fewer
 # samples in all than the next number. Beside gaps, each filter takes far longer to plan.
-_MOST_FILTERS, _MOST_SAMPLES = 2000, 4e9
+_MOST_FILTERS, _MOST_SAMPLES = 2000, 1.2e9
 # What a launch costs, in samples.
-_LAUNCH = 40_000
+_LAUNCH = 100_000
 
 
 class Driver(NamedTuple):
@@ -68,8 +68,28 @@ def spacing_for(tolerance: float, ndim: int, order: int) -> Spacing:
             abs(nodes.prod()) / math.factorial(2 * reach) * _roughness(2 * reach, ndim, order)
         )
         step = (tolerance * (1 - 2 * _RUNG_SHARE) / remainder) ** (0.5 / reach)
-        options.append(Spacing(reach, max(math.ceil(math.log(2) / step), sparsest)))
+        spacing = Spacing(reach, max(math.ceil(math.log(2) / step), sparsest))
+        while order and _narrow_error(spacing, order) > tolerance * (1 - 2 * _RUNG_SHARE) / 2:
+            spacing = Spacing(reach, math.ceil(1.1 * spacing.per_octave))
+        options.append(spacing)
     return min(options, key=lambda option: option.reach + option.per_octave)
+
+
+def _narrow_error(spacing: Spacing, order: int) -> float:
+    """Below one sample a derivative turns into a difference, faster than any Gaussian changes."""
+    reach, per_octave = spacing
+    sigmas = 2 ** (
+        np.arange(-4 * per_octave - 2 * reach, 2 * per_octave + 2 * reach) / (2 * per_octave)
+    )
+    floored = np.maximum(sigmas, taps.least_width(order))
+    rows = np.array([taps.centred_taps(sigma, 24, order) for sigma in floored])
+    nodes = np.arange(1 - 2 * reach, 2 * reach, 2)
+    weights = [
+        np.prod([other / (other - node) for other in nodes if other != node]) for node in nodes
+    ]
+    middles = np.arange(2 * reach, len(sigmas) - 2 * reach)
+    errors = np.tensordot(rows[middles[:, None] + nodes], weights, (1, 0)) - rows[middles]
+    return float((abs(errors).sum(1) / 2 * sigmas[middles] ** order).max())
 
 
 def _roughness(times: int, ndim: int, order: int) -> float:

@@ -42,6 +42,8 @@ _GROUPS = {
 # A call is refused if it sums more terms than these, both for each group of samples and in all.
 # A term takes about a nanosecond.
 _MOST_TERMS, _MOST_IN_ALL = 1e6, 4e9
+# How often flux may sum each term, which is most beside gaps.
+_FLUX_VISITS = 14
 # What starting a row costs, in terms.
 _ROW_TERMS = 8
 
@@ -177,11 +179,11 @@ class Lattice(Method):
         radii = self._accuracy.radius * np.sqrt(extents.max(0))
         terms = float(np.prod(1 + 2 * radii, 1).max())
         if terms > _MOST_TERMS:
-            terms = self._checked_terms(designed)
+            terms = self._checked_terms(designed, _FLUX_VISITS if transposed else 1)
         for key in np.flatnonzero(radii[:, 2]).tolist():
             self._visit(block, designed, key, radii[key], terms, transposed)
 
-    def _checked_terms(self, designed: Array) -> float:
+    def _checked_terms(self, designed: Array, visits: int) -> float:
         """The mean for a group, whose loops cover the union of its lanes' ellipsoids."""
         groups = designed.reshape(-1, *designed.shape[3:])
         some = np.moveaxis(groups[:: math.ceil(len(groups) / 1000)], 1, 0).astype(float)
@@ -194,7 +196,7 @@ class Lattice(Method):
             rows += np.ptp(some[design.SLOPE_YZ] * z, 1) / 2
             columns += np.ptp(some[design.SLOPE_XZ] * z, 1) / 2
         terms = float(np.mean(planes * rows * columns))
-        in_all = terms * self._given[0].size / designed.shape[-1]
+        in_all = visits * terms * self._given[0].size / designed.shape[-1]
         if terms > _MOST_TERMS and in_all > _MOST_IN_ALL:
             raise ValueError(
                 f"{self._too_thin()} neighbouring samples would sum {terms:.2g} terms, and the "

@@ -34,6 +34,8 @@ Orders = tuple[int, ...]
 
 # In samples. A narrower Gaussian has under 1e-12 of its weight on the next sample.
 NARROWEST = 0.13
+# In samples, for each sample that a one-sided fit needs. The last then weighs 1e-5 or more.
+_STURDY = 0.2
 # A polynomial that is fitted beside gaps may have this many terms, as a sextic in 3-D has.
 _MOST_TERMS = 84
 # Decimated moments are only so exact that a smaller pivot means nothing.
@@ -69,6 +71,11 @@ class Upright(NamedTuple):
         terms = (tuple(k * (n in axes) for n, k in enumerate(term)) for term in self.terms)
         return self.with_widths(dict.fromkeys(others, 0.0))._replace(terms=tuple(terms))
 
+    def sturdier(self) -> "Upright":
+        """Widened until the samples that a one-sided fit needs have more weight than rounding."""
+        least = _STURDY * (self.order + 1) if self.order else 0.0
+        return self.with_widths({n: max(self.sigmas[n], least) for n in self.profiles()})
+
     def profiles(self) -> dict[int, Profile]:
         """Of the axes that are filtered. They share the tolerance."""
         orders = [tuple(sorted(set(each))) for each in zip(*self.terms, strict=True)]
@@ -78,7 +85,7 @@ class Upright(NamedTuple):
         growth = max(math.prod(norms[n] for n in axes if term[n]) for term in self.terms)
         profiles = {}
         for n in axes:
-            sigma = min(self.sigmas[n], taps.widest(self.extents[n]))
+            sigma = min(self.sigmas[n], taps.widest(self.extents[n], self.order))
             profiles[n] = Profile(
                 sigma, self.tolerance / len(axes) / growth, orders[n], 0, self.least_cut
             )
@@ -87,7 +94,7 @@ class Upright(NamedTuple):
     def reach(self) -> list[int]:
         """Along each axis, the farthest sample that can matter, with or without gaps."""
         reaches = [0] * len(self.sigmas)
-        for n, profile in self.profiles().items():
+        for n, profile in self.sturdier().profiles().items():
             beside_gaps = profile._replace(moments=2 * self.order)
             reaches[n] = max(taps.reach_of(profile), taps.reach_of(beside_gaps))
         return reaches
@@ -233,6 +240,8 @@ class Separable(Method):
         forms = Forms(Form.of(source.values), Form.of(out), form_of(source.mask))
         stages = self._fit_stages(forms, self._upright.combination, cells)
         stages.run(source, out, ending, None, spoiled)
+        if (sturdier := self._upright.sturdier()) != self._upright:
+            separable(sturdier)._fit_beside_gaps(source, out, ending)
 
     def _spread_fits(self, source: Source, out: Array) -> None:
         """A fit is a weighted sum of moments, so its adjoint spreads each weight by its moment."""
@@ -290,6 +299,7 @@ class Separable(Method):
                 gains[-1] *= math.factorial(wanted[n]) / unit ** wanted[n]
         profiles = [p._replace(moments=2 * self._order) for p in self._profiles.values()]
         is_exact = all(taps.step_of(profile) == 1 for profile in profiles)
-        share = taps.share_inside(self._upright.sigmas, self._upright.extents)
+        extents = [self._upright.extents[n] for n in self._profiles]
+        share = taps.share_inside([profile.sigma for profile in profiles], extents)
         least_pivot = 0.0 if is_exact else _LEAST_PIVOT * share
         return Fit(np.array(moments), np.array(sums), np.array(gains), least_pivot, combination)

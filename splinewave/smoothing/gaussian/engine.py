@@ -46,9 +46,11 @@ class Filter:
     ) -> None:
         self._dtype, self._cval = stack.dtype, stack.layout.borders.cval
         self._is_complex = stack.dtype.kind == "c"
+        self._maps = [each.values for each in kernels.maps.values() if each.values.ndim]
         self._converts = not is_readable(stack.values.real.dtype)
-        wanted = stack.dtype if out_dtype is None else checks.result_dtype(out_dtype)
-        precision = np.finfo(np.promote_types(stack.dtype, wanted)).dtype
+        given = stack.dtype if out_dtype is None else out_dtype
+        self._narrows = given.kind in "fc" and not np.can_cast(stack.dtype, given)
+        precision = np.finfo(np.promote_types(stack.dtype, checks.result_dtype(given))).dtype
         self._real = _RealFilter(stack, kernels, options, precision, name)
         if self._is_complex and not self._cval:
             self._pairs = _RealFilter(*_with_parts(stack, kernels), options, precision, name)
@@ -65,7 +67,9 @@ class Filter:
         elif not is_readable(out.real.dtype):
             result = empty_like(values, checks.result_dtype(out.dtype))
         else:  # a kernel must not write what it has yet to read
-            result = np.empty_like(out) if np.may_share_memory(out, values) else out
+            inputs = values, mask, *self._maps
+            overlaps = any(np.may_share_memory(out, each) for each in inputs if each is not None)
+            result = np.empty_like(out) if overlaps else out
         if self._is_complex:
             self._filter_parts(values, mask, result)
         else:
@@ -74,7 +78,10 @@ class Filter:
             is_masked = image is not values and isinstance(image, np.ma.MaskedArray)
             return np.ma.MaskedArray(result, np.isnan(result)) if is_masked else result
         if result is not out:
-            out[...] = result
+            with np.errstate(over="ignore"):
+                out[...] = result
+        if self._narrows and np.isinf(out).any():
+            raise ValueError(f"the result exceeds the range of out, which is {out.dtype}")
         return out
 
     def _filter_parts(self, values: Array, mask: Array | None, out: Array) -> None:

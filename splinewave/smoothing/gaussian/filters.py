@@ -66,7 +66,7 @@ def gaussian_filter(
         Give missing samples the result of the known ones within reach, if those fix it.
     out : array, optional
         Where to write the result, in any layout and any dtype of its kind. Integers are rounded and
-        saturated, and cannot hold missing samples. It may be `image` itself.
+        saturated, and cannot hold missing samples. It is a plain NumPy array, and may be `image`.
 
     Returns
     -------
@@ -81,8 +81,8 @@ def gaussian_filter(
     Notes
     -----
     A derivative is exact on polynomials of its order at any width, on any offset and beside missing
-    samples. From a width of one sample up it is SciPy's, and below that it tends to a central
-    difference. It is missing where the known samples do not fix the fit.
+    samples. From a width of one sample up it is SciPy's, or from 1.5 above the third order. Below
+    that it tends to a central difference. It is missing where the known samples do not fix the fit.
 
     By default no sample is felt beyond 6 sigma and two samples, or 10 sigma under a map. For
     derivatives up to the second those are 8 and 13. Among missing samples, the error bound is

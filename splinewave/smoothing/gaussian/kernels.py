@@ -18,6 +18,8 @@ MAX_THIN_SIGMA = 1024.0
 _WIDEST_OBLIQUE = 1e12
 # Its square is far from overflowing.
 _LARGE = 1e70
+# Within this of 1, a spacing leaves that width room for `_WIDEST_OBLIQUE`.
+_EXTREME_STEP = 1e50
 # A share of the trace, or of a unit vector, that is taken for rounding.
 _ROUNDING = 1e-12
 # A map along one axis with up to this many entries may get a table of taps.
@@ -120,6 +122,7 @@ def ellipsoids(spacing: Sequence[float], direction: ArrayLike, **widths: ArrayLi
 
 def covariances(spacing: Sequence[float], covariance: ArrayLike) -> Gaussians:
     size = len(spacing)
+    _check_oblique(spacing)
     checked, largest = checked_covariance(covariance, size, math.inf)
     values = checked.values
     maps = entries(
@@ -177,6 +180,14 @@ def runs_of(widths: Array) -> list[slice]:
     )
 
 
+def _check_oblique(spacing: Sequence[float]) -> None:
+    if not all(1 / _EXTREME_STEP <= abs(step) <= _EXTREME_STEP for step in spacing):
+        raise ValueError(
+            f"spacing must be from {1 / _EXTREME_STEP:g} to {_EXTREME_STEP:g} in size for an "
+            f"oblique kernel, got {tuple(spacing)}; give it and the widths in another unit"
+        )
+
+
 def _pairs(size: int) -> list[tuple[int, int]]:
     """The distinct entries of a covariance, in the order of its maps."""
     return [(r - 3 + size, c - 3 + size) for r, c in _PAIRS if r >= 3 - size]
@@ -220,6 +231,7 @@ def _turned(
     if direction is not None and sum(abs(part) > _ROUNDING for part in direction) <= 1:
         names = ["sigma" if abs(part) > _ROUNDING else "sigma_across" for part in direction]
         return _upright(form, spacing, maps, names)
+    _check_oblique(spacing)
     widest = [max(along.high, across.high) / abs(step) for step in spacing]
     if direction is None or not is_constant:
         return Gaussians(form, maps, widest, Structure((None,) * len(spacing)))

@@ -25,6 +25,8 @@ FLAT_PERIODS = 1.5
 ENDLESS_LENGTHS = 1e9
 # And one this many times as wide is flat over the axis, which is all that an open border leaves.
 _FLAT_LENGTHS = 2e3
+# The most by which the highest pivot of a fit may fall below the mass of its kernel.
+_MOMENT_RANGE = 1e6
 # A decimated axis up to this long is left whole, under one dense matrix.
 _SHORT_AXIS = 32
 # Below this share of the error, a Gaussian reaches at least as far as SciPy's.
@@ -64,8 +66,13 @@ def least_width(order: int) -> float:
     return math.sqrt((2 * math.ceil(order / 2) + 1) / 41) if order else 0.0
 
 
-def widest(extent: Extent) -> float:
-    """The width from which a wider Gaussian gives the same result."""
+def widest(extent: Extent, order: int = 0) -> float:
+    """The width from which a wider Gaussian gives the same result.
+
+    Within open borders, a fit of some `order` stops sooner, before rounding swamps its moments.
+    """
+    if extent.is_open and order:
+        return float(max(_MOMENT_RANGE ** (0.5 / order) / 4, 0.5) * extent.length)
     if extent.mode in (NEAREST, CONSTANT):
         return (_FLAT_LENGTHS if extent.is_open else ENDLESS_LENGTHS) * extent.length
     return FLAT_PERIODS * period(extent.length, extent.mode)
