@@ -218,7 +218,9 @@ class Extended:
 
     def filtered(self, window: Window, orders: Index, conserve: str, fill: bool) -> Array:
         # One more sample, the last, stands for the outside.
-        values = np.append(self.values, self.cval if "constant" in self.modes else 0)
+        values = np.append(
+            self.values, self.cval if any("constant" in m for m in self.modes) else 0
+        )
         present = ~np.isnan(values)
         known = np.where(present, values, 0)
         rows = self._rows(window, orders, present)

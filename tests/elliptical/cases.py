@@ -44,17 +44,21 @@ def _either_kernel(draw):
     options |= {
         "kernel": p.fixed(kernel, "", "unknown", 0.5, b"gaussian", ["gaussian"]),
         "axes": p.fixed(None, 0, (0, 0), (0, 9), "rows"),
-        "spacing": p.fixed(draw(one_of(None, 1, (1, 1.5))), 0, -1, (1, 1, 1), math.nan),
+        "spacing": p.fixed(draw(one_of(None, 1, (1, 1.5), (-1, 1.5))), 0, (1, 1, 1), math.nan),
         "conserve": p.choice("level", "flux") if gaussian else p.choice("level", bad=["flux"]),
         "tolerance": p.fixed(1e-7, 0, 1) if gaussian else p.fixed(None, 1e-3),
     }
     return image, 1e-5 * image.peak if gaussian else error, options
 
 
+def _is_gaussian(options):
+    return options["tolerance"].plain is not None
+
+
 @case(cost=2)
 def elliptical_filter(draw, _):
     image, error, options = _either_kernel(draw)
-    widest = 1024 / math.sqrt(options["passes"].plain or 1)
+    widest = math.inf if _is_gaussian(options) else 1024 / math.sqrt(options["passes"].plain or 1)
     return like(image, error), options | {
         "sigma": p.field(image.grid, 0, widest, (0, 2.5), limits=(1e-300, 60)),
         "sigma_across": p.field(image.grid, 0, widest, (0, 2), optional=True, limits=(1e-300,)),
@@ -72,7 +76,8 @@ def covariance_filter(draw, _):
     )
     given = draw(laid_out(matrices, repeats=matrices.ndim > 2))
     bad = (*p.NOT_REAL, None, 1.0, np.eye(4), -np.eye(2), [[1, 2], [2, 1]], [[2, 1], [0, 2]])
-    bad += (1e7 * np.eye(2), 1e308 * np.eye(2), np.full((2, 2), np.nan), np.ones((41, 43, 2, 2)))
+    bad += () if _is_gaussian(options) else (1e7 * np.eye(2),)
+    bad += (1e308 * np.eye(2), np.full((2, 2), np.nan), np.ones((41, 43, 2, 2)))
     covariance = Argument(given, np.array(given, float), bad, (1e-300 * np.eye(2),))
     return like(image, error), options | {"covariance": covariance}
 

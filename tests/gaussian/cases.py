@@ -9,6 +9,8 @@ from tests.properties.arrays import images, one_of, samples, shapes, volumes
 from tests.properties.check import case, like
 from tests.properties.shared import plane_axes
 
+_OUT = p.fixed(None, "text", 1.0, [0.0], np.zeros((41, 43)))
+
 
 def _options(draw, image, axes):
     count = len(axes.plain)
@@ -39,7 +41,8 @@ def _along_axes(draw, name):
     # One number for each entry of a last axis could also be one for each filtered axis.
     if widths.plain.ndim == 1:
         widths.given, widths.plain = widths.plain[None], widths.plain[None]
-    options |= {"sigma": widths} | ({"conserve": conserve} if linear else {})
+        widths.limits = tuple(np.atleast_2d(each) for each in widths.limits)
+    options |= {"sigma": widths, "out": _OUT} | ({"conserve": conserve} if linear else {})
     options |= {"order": order} if name == "gaussian_filter" else {}
     return like(image, 3e-5 * image.peak, 40), options
 
@@ -68,6 +71,7 @@ def gaussian_filter1d(draw, _):
     )
     return like(signal, 0, 4 + 2e-7 / signal.eps), {
         "signal": signal,
+        "out": _OUT,
         "sigma": p.field(shape, 0, math.inf, draw(one_of((0, 3), (0, 40))), limits=(1e6, 1e300)),
         "axis": p.integer(-len(shape), len(shape) - 1),
         "conserve": conserve,

@@ -149,7 +149,7 @@ def samples(draw, shape, *, linear=False, missing=False, headroom=0, scene=None,
     plain = np.ma.asarray(given).astype(complex if dtype.kind == "c" else float).filled(np.nan)
 
     def spoiled(value):
-        result = np.ones(shape, type(value))
+        result = np.ones(shape, complex if dtype.kind == "c" else type(value))
         result.flat[rng.integers(result.size)] = value
         return result
 

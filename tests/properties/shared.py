@@ -80,7 +80,7 @@ def plane_axes(draw, image):
     return axes
 
 
-def draw_space(draw, longest, *more_modes, **options):
+def draw_space(draw, longest, *more_modes, signed=False, **options):
     """An image or a small volume, with its axes, spacing, modes and channels."""
     count = draw(one_of(2, 2, 3))
     image = draw(images(longest, **options) if count == 2 else volumes(3, **options))
@@ -89,7 +89,7 @@ def draw_space(draw, longest, *more_modes, **options):
         axes = draw(p.some_axes(len(image.shape), (count,), image.channel_axis))
         image.bad = tuple(x for x in image.bad if getattr(x, "shape", 0) not in ((1, 1), (5, 5, 3)))
     mode = p.modes(*more_modes, count=count, bad=() if more_modes else ("constant",))
-    space = {"axes": axes, "spacing": draw(p.spacing(count)), "mode": draw(mode)}
+    space = {"axes": axes, "spacing": draw(p.spacing(count, signed=signed)), "mode": draw(mode)}
     return image, space | {"channel_axis": p.channels(image)}
 
 

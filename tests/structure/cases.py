@@ -13,13 +13,15 @@ from tests.properties.shared import (
 
 @case(cost=2)
 def structure_tensor(draw, _):
-    image, space = draw_space(draw, 5, missing=True)
+    image, space = draw_space(draw, 5, missing=True, signed=True)
 
     def agree(found, expected):
         # A slope is rounded like the samples. The arctangent's polynomial limits float64.
         slope = math.sqrt(expected.eigenvalues.max())
         blur = 16 * image.eps * image.peak
-        atol = max(1e-10, 200 * image.eps) * slope**2 + blur * (2 * slope + blur)
+        # The fits beside gaps have a tolerance of their own.
+        error = 1e-6 if np.isnan(image.plain).any() else 1e-10
+        atol = max(error, 200 * image.eps) * slope**2 + blur * (2 * slope + blur)
         assert_close(found.noise_gain, expected.noise_gain, 1e-9)
         for name in ("matrix", "eigenvalues"):
             ours, twin = getattr(found, name), getattr(expected, name)

@@ -33,8 +33,6 @@ _SLAB = 2**23
 class Profile(Method):
     """Smoothing along one `axis`. The `widths` have the array's shape, and follow the axis `by`."""
 
-    works_in_place = True
-
     def __init__(
         self,
         widths: Array,
@@ -46,6 +44,8 @@ class Profile(Method):
         dtype: np.dtype[Any],
     ) -> None:
         self.dtype, self._runs = dtype, []
+        # That costs a copy of each run, which is worth the memory only on large arrays.
+        self.works_in_place = widths.size > 4 * _SLAB
         profile = widths[tuple(slice(None) if n == by else 0 for n in range(widths.ndim))]
         sigmas = profile.astype(float).clip(0, taps.widest(extent) * spacing) / spacing
         for span in [slice(None)] if axis == by else _slabs(sigmas, widths.size):

@@ -141,6 +141,7 @@ def _error(passes: Sequence[Pass], exact: Pass, dtype: np.dtype[Any]) -> float:
     reach = np.maximum(sum(each.reach for each in passes), exact.reach)
     runner = Runner(passes, tuple((2 * reach + 1).tolist()), range(len(reach)), dtype)
     buffer, grid = runner.new_grid()
+    grid[...] = 0
     grid[tuple(reach)] = 1
     found = runner.run(buffer, (0,) * len(reach))[tuple((exact.offsets + reach).T)]
     return float(np.maximum(exact.weights - found, 0).sum())
@@ -169,14 +170,16 @@ class Runner:
         self._launches = functools.cache(self._planned)
 
     def new_grid(self) -> tuple[Array, Array]:
-        """Zeros with a margin, and the grid within them."""
-        buffer = np.zeros(math.prod(self._shape) + 2 * self._margin, self._dtype)
+        """An empty grid between margins of zeros, as a flat whole and by itself."""
+        buffer = self._with_margins(self._margin)
         return buffer, self._within(buffer)
 
     def run(self, buffer: Array, halo: tuple[int, ...]) -> Array:
         """A grid that is right, except within this `halo` along each of its axes."""
-        other = np.zeros(len(buffer), self._dtype)
-        for launch, stencil, first in self._launches(halo):
+        launches = self._launches(halo)
+        # Weights of zero read what a pass leaves unwritten, so that must be finite.
+        other = self._with_margins(launches[0][2]) if launches else buffer
+        for launch, stencil, first in launches:
             launch(stencil, buffer, first, other)
             buffer, other = other, buffer
         return self._within(buffer)
@@ -192,6 +195,11 @@ class Runner:
             launch = apply_stencil.prepared(job, stencil, stencil.weights, first, stencil.weights)
             launches.append((launch, stencil, first))
         return launches
+
+    def _with_margins(self, cleared: int) -> Array:
+        buffer = aligned_empty((math.prod(self._shape) + 2 * self._margin,), self._dtype)
+        buffer[:cleared] = buffer[-cleared:] = 0
+        return buffer
 
     def _within(self, buffer: Array) -> Array:
         return buffer[self._margin : -self._margin].reshape(self._shape)

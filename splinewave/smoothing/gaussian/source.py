@@ -105,10 +105,9 @@ def inverse_of(order: Sequence[int]) -> list[int]:
 
 def empty_like(values: Array, dtype: Any, *planes: int) -> Array:
     """In the same order of memory, with any leading axis of `planes`."""
-    if values.size <= _SMALL and not planes and values.flags.forc:
-        return np.empty_like(values, dtype)
     if values.flags.c_contiguous:
-        return aligned_empty((*planes, *values.shape), dtype)
+        empty = np.empty if values.size <= _SMALL else aligned_empty
+        return empty(planes + values.shape, dtype)
     order = memory_order(values)
     result = aligned_empty((*planes, *(values.shape[axis] for axis in order)), dtype)
     inverse = inverse_of(order)
