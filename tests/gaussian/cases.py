@@ -38,6 +38,8 @@ def _along_axes(draw, name):
     widths = draw(
         p.field(image.grid, 0, math.inf, (0 if smooths else 1.5, 2.5), limits=(0, 60, 1e300))
     )
+    # A ragged list could be a map for each axis.
+    widths.bad = tuple(each for each in widths.bad if repr(each) != "[[1, 2], [3]]")
     # One number for each entry of a last axis could also be one for each filtered axis.
     if widths.plain.ndim == 1:
         widths.given, widths.plain = widths.plain[None], widths.plain[None]

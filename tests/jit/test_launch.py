@@ -100,20 +100,18 @@ def test_the_loop_that_runs_the_kernels_is_parallel():
 
 
 @numba.njit
-def read_box(field, volume, margin, out):
-    for z in range(out.shape[0]):
-        plane = fields.plane_at(field, volume, z - margin)
-        for y in range(out.shape[1]):
-            fields.read_line(field, plane, y - margin, -margin, 0, 1, out[z, y], 0, out.shape[2])
+def read_box(field, plane, margin, out):
+    for y in range(len(out)):
+        fields.read_line(field, plane, y - margin, -margin, 0, 1, out[y], 0, out.shape[1])
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "f4", "f8"])
 @pytest.mark.parametrize("first", range(5))
-def test_three_axes_are_read_in_place_each_with_its_mode(first, dtype):
-    values = np.random.default_rng(0).integers(0, 200, (4, 2, 3, 21)).astype(dtype)
-    volumes, codes = values[::-1].transpose(1, 2, 0, 3), [(first + n) % 5 for n in range(3)]
-    field, out = fields.as_field(volumes, [0], modes=codes, cval=-1.0), np.empty((17, 18, 35))
+def test_images_are_read_in_place_with_a_mode_for_each_axis(first, dtype):
+    values = np.random.default_rng(0).integers(0, 200, (4, 2, 21)).astype(dtype)
+    images, codes = values[::-1].transpose(1, 0, 2), [first, (first + 1) % 5]
+    field, out = fields.as_field(images, [0], modes=codes, cval=-1.0), np.empty((18, 35))
     assert np.shares_memory(field.data, values)
     read_box(field, 1, 7, out)
-    indices = [extended_indices(n, 7, MODES[c]) for n, c in zip((3, 4, 21), codes, strict=True)]
-    assert_array_equal(out, np.pad(volumes[1] * 1.0, (0, 1), constant_values=-1)[np.ix_(*indices)])
+    indices = [extended_indices(n, 7, MODES[c]) for n, c in zip((4, 21), codes, strict=True)]
+    assert_array_equal(out, np.pad(images[1] * 1.0, (0, 1), constant_values=-1)[np.ix_(*indices)])

@@ -1,4 +1,4 @@
-"""Read and write stacks of images or volumes of any layout in place, through their bytes.
+"""Read and write stacks of images of any layout in place, through their bytes.
 
 One compiled signature then serves every dtype, stride and broadcast, and nothing is copied.
 """
@@ -23,19 +23,18 @@ Integers = NDArray[np.int64]
 
 
 class Field(NamedTuple):
-    """Images or volumes, extended without end by a mode for each axis. Steps are in bytes."""
+    """Images, extended without end by a mode for each axis. Steps are in bytes."""
 
     data: NDArray[np.uint8]
     starts: Integers  # of each plane's first pixel
     item_size: int
-    depth: int  # planes in a volume, which are consecutive
     rows: int
     columns: int
     row_step: int
     column_step: int
     top: int  # the field's pixel (top, left) is the caller's (0, 0)
     left: int
-    modes: tuple[int, int, int]
+    modes: tuple[int, int]
     cval: float
 
 
@@ -49,7 +48,7 @@ def as_field(
     cval: float = 0.0,
     writable: bool = False,
 ) -> Field:
-    """View the last two or three axes, one for each of `modes`, in the order of `stack_axes`.
+    """View the last two axes as images, in the order of `stack_axes`.
 
     Rows and columns count from `corner`, moved by `margin` along both axes.
     """
@@ -58,11 +57,10 @@ def as_field(
     size = sum(map(abs, spans)) + array.itemsize
     data = as_strided(lowest.reshape(1).view(np.uint8), (size,), (1,), writeable=writable)
     starts = np.array([-sum(span for span in spans if span < 0)], np.int64)
-    for axis in (*stack_axes, *range(-len(modes), -2)):
+    for axis in stack_axes:
         starts = np.add.outer(starts, np.arange(array.shape[axis]) * array.strides[axis]).ravel()
-    shape = (1, *array.shape[-len(modes) :])[-3:]
-    layout: Any = *shape, *array.strides[-2:], corner[0] + margin, corner[1] + margin
-    return Field._make((data, starts, array.itemsize, *layout, (NEAREST, *modes)[-3:], cval))
+    layout: Any = *array.shape[-2:], *array.strides[-2:], corner[0] + margin, corner[1] + margin
+    return Field._make((data, starts, array.itemsize, *layout, tuple(modes), cval))
 
 
 def readable(values: NDArray[Any], fallback: Any) -> NDArray[Any]:
@@ -128,8 +126,8 @@ def read_line(
     data, size = field.data, field.item_size
     y, x = y + field.top, x + field.left
     while begin < end:
-        row, row_sign, rows_left = _fold(y, dy, field.rows, field.modes[1])
-        column, column_sign, columns_left = _fold(x, dx, field.columns, field.modes[2])
+        row, row_sign, rows_left = _fold(y, dy, field.rows, field.modes[0])
+        column, column_sign, columns_left = _fold(x, dx, field.columns, field.modes[1])
         count = min(rows_left, columns_left, end - begin)
         stop = begin + count
         at = field.starts[max(plane, 0)] + row * field.row_step + column * field.column_step
