@@ -1,8 +1,4 @@
-"""The README's table: the lowest speed-up of three processes, with the error of both sides.
-
-Each kind of processor has a column, which is measured only on one of that kind: a processor with
-AVX-512 that is held to AVX2 shows neither the slow instructions nor the peers of a real one.
-"""
+"""The README's table: the lowest speed-up of three processes, with the error of both sides."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -18,11 +14,10 @@ import splinewave as sw
 from benchmarks import cells, data, denoising, gaussian, motion
 from benchmarks.cells.microscopy import HELD_OUT
 from benchmarks.cells.scenes import f1_score, microscopy
-from benchmarks.measure import ELSEWHERE, best_times, in_new_process, print_table, psnr
+from benchmarks.measure import best_times, in_new_process, print_table, psnr
 from benchmarks.scenes import exact_at_samples, helix, photograph, swirl, volume
 from benchmarks.stereo import scenes as stereo
 from benchmarks.wavelets import load_dtcwt
-from splinewave.jit.simd import BYTES, FEATURES
 
 _RUNS = 3
 _SCRIPT = "from benchmarks.headline import speed_ups; print(*speed_ups())"
@@ -52,12 +47,11 @@ def _gaussians() -> Iterator[Race]:
     def score(values: Any, sigma: float, result: Any) -> float:
         return psnr(result, gaussian.exact_gaussian(values, sigma))
 
-    # At its default tolerance, the wide one is a decibel behind the peer.
-    for sigma, tolerance in ((2, None), (16, 5e-5)):
+    for sigma in (2, 16):
         yield _race(
-            f"Gaussian, sigma {sigma}" + f", `tolerance={tolerance}`" * bool(tolerance),
+            f"Gaussian, sigma {sigma}",
             "OpenCV `GaussianBlur`",
-            partial(sw.gaussian_filter, image, sigma, tolerance=tolerance),
+            partial(sw.gaussian_filter, image, sigma),
             partial(cv2.GaussianBlur, image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT),
             partial(score, image, sigma),
         )
@@ -197,14 +191,11 @@ def speed_ups() -> Iterator[float]:
 
 def run() -> None:
     ratios = np.min([in_new_process(_SCRIPT) for _ in range(_RUNS)], 0)
-    has_avx2 = "+avx2" in FEATURES.split(",")
-    own = "AVX-512" if BYTES == 64 else "AVX2" if has_avx2 else "This processor"
-    kinds = list(dict.fromkeys(["AVX-512", "AVX2", own]))
-    rows = []
-    for race, ratio in zip(_races(), ratios, strict=True):
-        speeds = [_rounded_down(ratio) if kind == own else ELSEWHERE for kind in kinds]
-        rows.append([race.task, race.peer, *speeds, race.errors()])
-    print_table("Speed-ups", ["Task", "Peer", *kinds, "Accuracy, ours and theirs"], rows)
+    rows = [
+        [race.task, race.peer, _rounded_down(ratio), race.errors()]
+        for race, ratio in zip(_races(), ratios, strict=True)
+    ]
+    print_table("Speed-ups", ["Task", "Peer", "Speed-up", "Accuracy, ours and theirs"], rows)
 
 
 def _rounded_down(ratio: float) -> str:

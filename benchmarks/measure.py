@@ -17,8 +17,6 @@ from numpy.typing import NDArray
 # The name alone would leave Numba every instruction that this processor has.
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 TABLES: dict[str, str] = {}
-# A cell that this machine cannot measure. A page keeps what it had there.
-ELSEWHERE = "not measured"
 
 
 def best_times(*calls: Callable[[], Any], rounds: int = 5, seconds: float = 1.0) -> list[float]:
@@ -100,15 +98,7 @@ def write_tables(page: Path) -> None:
     """Replace each table of the page that follows a comment with the title of one in `TABLES`."""
 
     def renewed(match: re.Match[str]) -> str:
-        old = {row.split("|")[1]: row.split("|") for row in match[2].splitlines()}
-        lines = [f"<!-- {match[1]} -->"]
-        for row in TABLES.get(match[1], match[2]).splitlines():
-            cells = row.split("|")
-            for n, cell in enumerate(cells):
-                if cell.strip() == ELSEWHERE:
-                    cells[n] = old.get(cells[1], cells)[n]
-            lines.append("|".join(cells))
-        return "\n".join([*lines, ""])
+        return f"<!-- {match[1]} -->\n{TABLES.get(match[1], match[2])}"
 
     text = page.read_text(encoding="utf-8")
     page.write_text(re.sub(r"<!-- (.*) -->\n((?:\|.*\n)*)", renewed, text), encoding="utf-8")

@@ -17,11 +17,11 @@ PAGE = """Text.
 """
 
 
-def test_cells_of_another_machine_and_other_tables_stay(tmp_path, monkeypatch):
+def test_a_measured_table_is_replaced_and_others_stay(tmp_path, monkeypatch):
     monkeypatch.setattr(measure, "TABLES", {})
     (page := tmp_path / "page.md").write_text(PAGE)
-    rows = [["new", 6, measure.ELSEWHERE], ["kept", measure.at_least(7, 9), measure.ELSEWHERE]]
+    rows = [["new", 6, 8], ["kept", measure.at_least(7, 9), 2]]
     measure.print_table("Race", ["task", "here", "there"], rows)
     measure.write_tables(page)
-    renewed = "| new | 6 | not measured |\n| kept | 7 | 2 |"
+    renewed = "| new | 6 | 8 |\n| kept | 7 | 2 |"
     assert page.read_text() == PAGE.replace("| kept | 1 | 2 |\n| gone | 3 | 4 |", renewed)
