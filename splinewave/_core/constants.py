@@ -6,3 +6,8 @@ FLUX_RELAXATIONS = 0.5, 0.625, 0.875
 # A missing sample is filled where at least this share of its kernel lies on data: over one axis,
 # and over several.
 LEAST_FILL_SHARES = 1e-7, 1e-12
+# The kinds that `pixel_features` knows, in the order of its result.
+FEATURES = "smoothed", "gradient_magnitude", "laplacian", "hessian", "tensor"
+# The first width above 0 that `adaptive_filter` tries, in the finest step. A narrower Gaussian
+# gains under 10% in the ratio of signal to noise. Each further width has twice the variance.
+FIRST_ADAPTIVE_SIGMA = 2**-1.5

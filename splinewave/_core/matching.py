@@ -28,7 +28,7 @@ class Role(NamedTuple):
     # "planes" (those, and then the channels) or "none".
     axes: str
     # "pure" for pixels and radians; a "length" or "area" in the unit of any spacing; a "direction"
-    # in any unit; a "value" of the image, or a "difference" of two; or see below.
+    # in any unit; a "value" of the image, a "difference" of two or its "variance"; or see below.
     unit: str = "pure"
     trailing: int = 0  # further axes, of a vector or matrix
     each: bool = False  # whether a list or tuple holds several such arguments
@@ -43,6 +43,7 @@ MAP, GREY_MAP = Role("all"), Role("grey")
 VECTORS, MATRICES = Role("all", trailing=1), Role("all", "area", 2)
 VALUE, DIFFERENCE = Role("none", "value"), Role("none", "difference")
 PER_PLANE, PER_IMAGE = Role("planes", "difference"), Role("images", "difference")
+VARIANCE = Role("all", "variance")
 # The level of noise: one for each plane, or a map.
 NOISE = Role("planes or all", "difference")
 # Another image. It is converted to the first one's unit if it can be, and a guide keeps its own.
@@ -112,6 +113,8 @@ def _converted(name: str, kind: str, given: dict[str, Unpacked], image: str) -> 
         with suppress(ValueError):
             return each.values if unit is None else attached.in_unit(name, each, unit, owner)
         return each.values
+    if kind == "variance":
+        return attached.in_unit(name, each, None if unit is None else unit**2, f"squared {owner}")
     values = attached.in_unit(name, each, unit, owner)
     if kind == "value":
         return values

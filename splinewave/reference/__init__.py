@@ -3,6 +3,7 @@
 import functools
 
 from splinewave import _moved
+from splinewave.reference.adaptive import adaptive_filter
 from splinewave.reference.analysis import (
     box_spline,
     box_spline_covariance,
@@ -45,13 +46,16 @@ from splinewave.reference.elliptical import (
     elliptical_filter,
     scale_vector,
 )
+from splinewave.reference.features import pixel_features, ridge_filter
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.gaussian import (
     ellipsoidal_filter,
     gaussian_filter,
     gaussian_filter1d,
+    gaussian_gradient,
     gaussian_gradient_magnitude,
     gaussian_laplace,
+    hessian_eigenvalues,
 )
 from splinewave.reference.hilbert import (
     fractional_hilbert,
@@ -62,6 +66,7 @@ from splinewave.reference.hilbert import (
 from splinewave.reference.hilbert.local import local_hilbert_transform
 from splinewave.reference.noise import estimate_noise
 from splinewave.reference.noise.model import estimate_noise_model
+from splinewave.reference.operator import GaussianOperator
 from splinewave.reference.packets import packet_transform
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
 from splinewave.reference.stereo import StereoMatch, bad_pixel_percentage, stereo_match
@@ -71,8 +76,10 @@ from splinewave.reference.warp import rotate_pyramid, warp_pyramid
 __all__ = [
     "FilterBank",
     "FilterResponses",
+    "GaussianOperator",
     "SplineWavelet",
     "StereoMatch",
+    "adaptive_filter",
     "aliasing_ratio",
     "bad_pixel_percentage",
     "bilateral_filter",
@@ -104,8 +111,10 @@ __all__ = [
     "gabor_transform",
     "gaussian_filter",
     "gaussian_filter1d",
+    "gaussian_gradient",
     "gaussian_gradient_magnitude",
     "gaussian_laplace",
+    "hessian_eigenvalues",
     "hilbert_correlation",
     "hilbert_filter",
     "hilbert_filter_response",
@@ -116,9 +125,11 @@ __all__ = [
     "local_hilbert_transform",
     "odd_even_filters",
     "packet_transform",
+    "pixel_features",
     "qshift_filters",
     "raised_cosine_degree",
     "real_dual_tree_transform",
+    "ridge_filter",
     "rotate_pyramid",
     "scale_vector",
     "segment_cells",

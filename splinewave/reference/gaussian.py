@@ -42,22 +42,8 @@ def gaussian_filter(
 ) -> Array:
     """Twin of `splinewave.gaussian_filter`."""
     data = Extended(image, axes, None, spacing, mode, cval, channel_axis)
-    count = len(data.axes)
-    several = (isinstance(sigma, list | tuple) or np.ndim(sigma) == 1) and len(sigma) == count
-    widths = [data.spread(each) for each in (sigma if several else [sigma] * count)]
-
-    orders = tuple(np.broadcast_to(order, count).tolist())
-
-    def window(index: Index) -> tuple[list[range], Array]:
-        offsets, weights = [], np.ones(())
-        for width, step, n in zip(widths, data.spacing, orders, strict=True):
-            # At the second width, a derivative has come within 1e-8 of its central difference.
-            own = max(width[index] / abs(step), math.sqrt((n + n % 2 + 1) / 41) if n else 1e-3)
-            offsets.append(_offsets(own, 1 + n / 8))
-            weights = np.multiply.outer(weights, np.exp(-0.5 * (np.array(offsets[-1]) / own) ** 2))
-        return offsets, weights
-
-    return _written(data.filtered(window, orders, conserve, fill), out)
+    orders = tuple(np.broadcast_to(order, len(data.axes)).tolist())
+    return _written(data.filtered(data.upright_window(sigma, orders), orders, conserve, fill), out)
 
 
 def gaussian_filter1d(
@@ -114,6 +100,61 @@ def gaussian_gradient_magnitude(
     return _written(np.sqrt(np.square(slopes).sum(0)), out)
 
 
+def gaussian_gradient(
+    image: ArrayLike,
+    sigma: Any,
+    *,
+    axes: int | Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    mode: Mode = "reflect",
+    cval: complex = 0.0,
+    channel_axis: int | None = None,
+    tolerance: float | None = None,
+    fill: bool = False,
+) -> Array:
+    """Twin of `splinewave.gaussian_gradient`."""
+    options = {"spacing": spacing, "mode": mode, "cval": cval, "fill": fill}
+    return np.array(_along_each(image, sigma, 1, axes, channel_axis, options))
+
+
+def hessian_eigenvalues(
+    image: ArrayLike,
+    sigma: Any,
+    *,
+    axes: Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    mode: Mode = "reflect",
+    cval: float = 0.0,
+    channel_axis: int | None = None,
+    tolerance: float | None = None,
+    fill: bool = False,
+) -> Array:
+    """Twin of `splinewave.hessian_eigenvalues`."""
+    options: Any = {"axes": axes, "spacing": spacing, "mode": mode, "cval": cval, "fill": fill}
+    units = np.eye(axis_count(image, axes, channel_axis), dtype=int)
+
+    def entry(row: int, column: int) -> Array:
+        orders = (units[row] + units[column]).tolist()
+        return gaussian_filter(image, sigma, orders, channel_axis=channel_axis, **options)
+
+    return eigenvalues(entry, len(units))
+
+
+def eigenvalues(entry: Callable[[int, int], Array], size: int) -> Array:
+    """Largest first, of the symmetric matrix at each sample. They are missing if an entry is."""
+    lower = {(row, column): entry(row, column) for row in range(size) for column in range(row + 1)}
+    result = np.full((size, *lower[0, 0].shape), np.nan)
+    for index in np.ndindex(result.shape[1:]):
+        matrix = [[lower[max(i, j), min(i, j)][index] for j in range(size)] for i in range(size)]
+        if not np.isnan(matrix).any():
+            result[:, *index] = np.linalg.eigvalsh(matrix)[::-1]
+    return result
+
+
+def axis_count(image: ArrayLike, axes: Any, channel_axis: int | None) -> int:
+    return np.ndim(image) - (channel_axis is not None) if axes is None else np.size(axes)
+
+
 def _written(result: Array, out: Array | None) -> Array:
     if out is None:
         return result
@@ -126,7 +167,7 @@ def _written(result: Array, out: Array | None) -> Array:
 def _along_each(
     image: ArrayLike, sigma: Any, order: int, axes: Any, channel_axis: Any, options: Any
 ) -> list[Array]:
-    count = np.ndim(image) - (channel_axis is not None) if axes is None else np.size(axes)
+    count = axis_count(image, axes, channel_axis)
     return [
         gaussian_filter(image, sigma, orders, axes=axes, channel_axis=channel_axis, **options)
         for orders in (order * np.eye(count, dtype=int)).tolist()
@@ -206,7 +247,25 @@ class Extended:
             result[index] = across[index] ** 2 * np.eye(len(unit)) + gap * np.outer(unit, unit)
         return result
 
-    def oriented(self, covariances: Array, conserve: str, fill: bool) -> Array:
+    def upright_window(self, sigma: Any, orders: Index) -> Window:
+        count = len(self.axes)
+        several = (isinstance(sigma, list | tuple) or np.ndim(sigma) == 1) and len(sigma) == count
+        widths = [self.spread(each) for each in (sigma if several else [sigma] * count)]
+
+        def window(index: Index) -> tuple[list[range], Array]:
+            offsets, weights = [], np.ones(())
+            for width, step, n in zip(widths, self.spacing, orders, strict=True):
+                # At this width, a derivative has come within 1e-8 of its central difference.
+                least = math.sqrt((n + n % 2 + 1) / 41) if n else 1e-3
+                own = max(width[index] / abs(step), least)
+                offsets.append(_offsets(own, 1 + n / 8))
+                heights = np.exp(-0.5 * (np.array(offsets[-1]) / own) ** 2)
+                weights = np.multiply.outer(weights, heights)
+            return offsets, weights
+
+        return window
+
+    def oblique_window(self, covariances: Array) -> Window:
         def window(index: Index) -> tuple[list[range], Array]:
             matrix = connected(covariances[index] / np.outer(self.spacing, self.spacing))
             offsets = [_offsets(math.sqrt(variance)) for variance in np.diag(matrix)]
@@ -214,6 +273,10 @@ class Extended:
             weights = np.exp(-0.5 * (points @ np.linalg.inv(matrix) * points).sum(-1))
             return offsets, weights
 
+        return window
+
+    def oriented(self, covariances: Array, conserve: str, fill: bool) -> Array:
+        window = self.oblique_window(covariances)
         return self.filtered(window, (0,) * len(self.axes), conserve, fill)
 
     def filtered(self, window: Window, orders: Index, conserve: str, fill: bool) -> Array:
@@ -223,10 +286,10 @@ class Extended:
         )
         present = ~np.isnan(values)
         known = np.where(present, values, 0)
-        rows = self._rows(window, orders, present)
+        rows = self.rows(window, orders, present)
         result = level = _gathered(rows, known)
         if conserve == "flux":
-            complete = rows if present.all() else self._rows(window, orders, np.ones_like(present))
+            complete = rows if present.all() else self.rows(window, orders, np.ones_like(present))
             given = np.append(known[:-1], 0)
             if any(orders) or present.all():
                 result = _spread(rows, given)
@@ -237,7 +300,7 @@ class Extended:
         result = np.where(present, result, level if fill else np.nan)
         return result[:-1].reshape(self.values.shape)
 
-    def _rows(self, window: Window, orders: Index, present: Array) -> list[Row]:
+    def rows(self, window: Window, orders: Index, present: Array) -> list[Row]:
         rows: list[Row] = []
         for index in np.ndindex(self.values.shape):
             offsets, weights = window(index)

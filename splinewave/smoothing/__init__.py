@@ -3,6 +3,7 @@
 import functools
 
 from splinewave import _moved
+from splinewave.smoothing.adaptive import AdaptiveResult, adaptive_filter
 from splinewave.smoothing.analysis import (
     box_spline,
     box_spline_covariance,
@@ -13,15 +14,21 @@ from splinewave.smoothing.analysis import (
 from splinewave.smoothing.bilateral import bilateral_filter, raised_cosine_degree
 from splinewave.smoothing.elliptical import box_spline_filter, covariance_filter, elliptical_filter
 from splinewave.smoothing.elliptical.scales import scale_vector
+from splinewave.smoothing.features import PixelFeatures, pixel_features, ridge_filter
 from splinewave.smoothing.gaussian import (
     ellipsoidal_filter,
     gaussian_filter,
     gaussian_filter1d,
+    gaussian_gradient,
     gaussian_gradient_magnitude,
     gaussian_laplace,
+    hessian_eigenvalues,
 )
 
 __all__ = [
+    "AdaptiveResult",
+    "PixelFeatures",
+    "adaptive_filter",
     "bilateral_filter",
     "box_spline",
     "box_spline_covariance",
@@ -33,10 +40,14 @@ __all__ = [
     "elongation_bound",
     "gaussian_filter",
     "gaussian_filter1d",
+    "gaussian_gradient",
     "gaussian_gradient_magnitude",
     "gaussian_laplace",
+    "hessian_eigenvalues",
     "isotropy_index",
+    "pixel_features",
     "raised_cosine_degree",
+    "ridge_filter",
     "scale_vector",
 ]
 

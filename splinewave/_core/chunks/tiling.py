@@ -160,19 +160,21 @@ class Tiling:
         maps: Mapping[str, Any] | None = None,
         core_only: bool = False,
         resized: Mapping[int, int] | None = None,
+        leading: tuple[int, ...] = (),
     ) -> Any:
         """The lazy result of ``function(window, **maps, **options)``, with the image's chunks.
 
         Each map has the image's axes, with length 1 where it is repeated, and any further axes go
         whole. With `core_only` the function gets the slices `core` and the cores of the maps, and
         returns the core. `resized` gives the result's length along those of the `whole` axes where
-        it is not the image's.
+        it is not the image's, and `leading` the lengths of any axes that it has before those.
         """
         graph, resized = Graph(label, self.count), resized or {}
         small = {n: m for n, m in (maps or {}).items() if self._is_constant(m)}
         large = {n: self._chunked_alike(m) for n, m in (maps or {}).items() if n not in small}
         chunks = [(resized[a],) if a in resized else c for a, c in enumerate(self.image.chunks)]
         edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
+        first = (0,) * len(leading)
         for window in self.windows():
             read = window.core if core_only else window.extent
             inputs = [graph.gather(self.image, window.extent)]
@@ -183,15 +185,15 @@ class Tiling:
             numbers = [range(1) if a in resized else span.chunks for a, span in enumerate(window)]
             places = list(itertools.product(*numbers))
             if len(places) == 1:
-                graph.call(task, *inputs, at=places[0])
+                graph.call(task, *inputs, at=first + places[0])
                 continue
             result = graph.call(task, *inputs)
             for place in places:
-                graph.call(
-                    operator.itemgetter(_chunk_within(window, edges, place)), result, at=place
-                )
+                cut = operator.itemgetter((..., *_chunk_within(window, edges, place)))
+                graph.call(cut, result, at=first + place)
         module = np.ma if np.ma.isMaskedArray(meta_from_array(self.image)) else np
-        return graph.as_array(chunks, module.empty((0,) * self.image.ndim, dtype))
+        chunks = [*((length,) for length in leading), *chunks]
+        return graph.as_array(chunks, module.empty((0,) * len(chunks), dtype))
 
     def _is_constant(self, values: Any) -> bool:
         return not checks.is_lazy(values) and max(values.shape[: self.image.ndim]) == 1
@@ -220,7 +222,7 @@ class _Task:
         arguments = {**self.options, **dict(zip(self.names, maps, strict=True))}
         if self.core_only:
             return self.function(image, core=self.core, **arguments)
-        return self.function(image, **arguments)[self.core]
+        return self.function(image, **arguments)[..., *self.core]
 
 
 def extremes(value: Any, bounds: Bounds, trailing: int, needed: bool) -> tuple[float, float]:

@@ -19,7 +19,7 @@ from splinewave.jit.core.fields import Field, read_line
 from splinewave.jit.core.launch import enlist, kernel, tiles
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.eigen import Matrix, least_eigenvalue
+from splinewave.jit.eigen import Matrix, least_eigenvalue, plane_eigenvalues
 from splinewave.jit.elliptical.geometry import axis_projector
 from splinewave.jit.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave.jit.simd import (
@@ -241,7 +241,7 @@ def _least_variance(matrix: Matrix, ndim: int) -> Vec:
     if ndim == 3:
         return least_eigenvalue(matrix)
     _, yy, xx, yx, _, _ = matrix
-    return 0.5 * (yy + xx) - sqrt(0.25 * (yy - xx) * (yy - xx) + yx * yx)
+    return plane_eigenvalues(yy, xx, yx)[1]
 
 
 @helper

@@ -8,20 +8,8 @@ import math
 
 from splinewave.jit.core.compiler import helper, linked
 from splinewave.jit.core.memory import Array
-from splinewave.jit.gaussian.plan import EACH, MAGNITUDE, Fit
-from splinewave.jit.simd import (
-    Vec,
-    absolute,
-    any_lane,
-    calls,
-    filled,
-    lanes,
-    load,
-    maximum,
-    sqrt,
-    store,
-    where,
-)
+from splinewave.jit.gaussian.plan import FIT_WEIGHTS, Fit
+from splinewave.jit.simd import Vec, any_lane, calls, filled, lanes, load, maximum, store, where
 
 # Shares of the terms that cancelled in a pivot. Below the first, it is rounding and its term is
 # left out. The wanted term's must exceed the second, or what was left out could bias it.
@@ -29,42 +17,35 @@ _ROUNDING, _FIRM = 1e-14, 1e-8
 
 
 @linked
-def fit_line(frame: calls.Frame, first: int, stride: int, count: int, plain: int) -> None:
-    """Replace each NaN of the line at `plain`, from nodes that start at `first`, `stride` apart.
+def fit_line(frame: calls.Frame, first: int, stride: int, count: int, wanted: int) -> None:
+    """Fit to the nodes from `first` on, `stride` apart, wherever the line at `wanted` is NaN.
 
-    With `EACH`, each sum is replaced by its weight instead. Scratch memory follows `plain`.
+    The derivatives follow that line, `stride` apart, and then comes scratch memory. With
+    `FIT_WEIGHTS`, each sum is replaced by its weight instead, everywhere.
     """
     context = calls.contents(frame)
     fit, work = context.output.fit, context.work
     derivatives, terms = fit.sums.shape
-    n, spare = lanes(work), plain + stride
+    n, spare = lanes(work), wanted + (1 + derivatives) * stride
     weights = spare + terms * terms * n
+    is_adjoint = fit.combination == FIT_WEIGHTS
     for x in range(0, count, n):
-        given = load(work, plain + x)
-        if fit.combination != EACH and not any_lane(given != given):
-            continue
-        for term in range(terms if fit.combination == EACH else 0):
+        given = load(work, wanted + x)
+        is_wanted = is_adjoint or any_lane(given != given)
+        for term in range(terms if is_adjoint else 0):
             store(work, first + fit.sums[0, term] * stride + x, filled(work, 0))
-        result = filled(work, 0)
         for number in range(derivatives):
-            gain = _solve(fit, number, work, first + x, stride, spare) * fit.gains[number]
             value = filled(work, 0)
-            for term in range(terms):
-                weight = load(work, weights + term * n) * gain
-                at = first + fit.sums[number, term] * stride + x
-                if fit.combination == EACH:
-                    store(work, at, load(work, at) + weight)
-                else:
-                    value += weight * load(work, at)
-            result = _hypot(result, value) if fit.combination == MAGNITUDE else result + value
-        store(work, plain + x, where(given == given, given, result))
-
-
-@helper
-def _hypot(first: Vec, second: Vec) -> Vec:
-    size = maximum(maximum(absolute(first), absolute(second)), 1e-300)
-    first, second = first / size, second / size
-    return sqrt(first * first + second * second) * size
+            if is_wanted:
+                gain = _solve(fit, number, work, first + x, stride, spare) * fit.gains[number]
+                for term in range(terms):
+                    weight = load(work, weights + term * n) * gain
+                    at = first + fit.sums[number, term] * stride + x
+                    if is_adjoint:
+                        store(work, at, load(work, at) + weight)
+                    else:
+                        value += weight * load(work, at)
+            store(work, wanted + (1 + number) * stride + x, value)
 
 
 @helper

@@ -41,8 +41,13 @@ START, STOP, FIRST_CELL, CELL_COUNT, CELL_STRIDE = range(5)
 SPREAD, SPLIT, SPLIT_NEARBY = range(3)
 
 # What is written of the last nodes: each to a plane, their sum, the root of the sum of their
-# squares, the first over the second, or a polynomial fit to these moments.
-EACH, SUM, MAGNITUDE, RATIO, FIT = range(5)
+# squares, the first over the second, a polynomial fit to these moments, or each sum's weight in it.
+EACH, SUM, MAGNITUDE, RATIO, FIT, FIT_WEIGHTS = range(6)
+# The rest scale the nodes by the gain first. They write the outer product of a gradient, or the
+# eigenvalues of a symmetric matrix.
+PRODUCTS, EIGENVALUES = range(6, 8)
+# Of those eigenvalues: their norm, or a measure of ridges. The target keeps a larger value.
+NORM, SATO, FRANGI = range(8, 11)
 
 # Entries of the kernel's report: it read a missing sample, it read a huge or infinite one, it had
 # to write NaN as an integer, or it stopped for want of `Links.store`.
@@ -60,12 +65,14 @@ class Plan(NamedTuple):
     unfiltered: int  # the number of such axes
     channels: int
     planes: int  # of the source, each of which is a root
+    target_planes: int
     pitch: int  # of the lines at the start of the scratch memory
     spare: int  # where, in such a line, samples from afar wait to be copied into its borders
     folds: int  # from here on, `starts` has the element into which each outside the target folds
     size: int  # of the scratch memory
     gaps: int
     combination: int
+    sensitivities: tuple[float, float]  # Frangi's alpha and beta
     is_native: bool  # whether the target's lines are contiguous, in the dtype of the sums
     is_direct: bool  # whether a lone node can be summed straight into the target
     adds: bool  # to what the target holds
@@ -107,7 +114,7 @@ class Fit(NamedTuple):
     sums: Array  # (derivative, term): the node with that moment of the data
     gains: Array  # from each derivative's coefficient to its value
     least_pivot: float
-    combination: int  # of the derivatives; with EACH, the weight of every sum is written instead
+    combination: int  # of the derivatives
 
 
 class Links(NamedTuple):
@@ -118,6 +125,7 @@ class Links(NamedTuple):
     by_column: int = 0
     weigh: int = 0
     solve: int = 0
+    combine: int = 0
 
 
 class Output(NamedTuple):

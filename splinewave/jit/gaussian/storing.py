@@ -9,10 +9,13 @@ from splinewave.jit.core.memory import Array
 from splinewave.jit.core.runs import line_start, read_run, write_run
 from splinewave.jit.core.views import PLANE
 from splinewave.jit.gaussian.loading import read_known
+from splinewave.jit.gaussian.passes import fill
 from splinewave.jit.gaussian.plan import (
-    EACH,
+    FIT_WEIGHTS,
     LOST,
     MAGNITUDE,
+    NORM,
+    PRODUCTS,
     RATIO,
     SLOT,
     SUM,
@@ -54,32 +57,40 @@ def store_line(frame: calls.Frame, line: int, count: int, left: int, right: int)
     length = plan.axes[axis, TARGET_LENGTH]
     low, high = max(left, 0), min(left + width, length)
     given, extra = (plan.planes + 2) * plan.pitch, (plan.planes + 1) * plan.pitch
-    start, planes = line_start(target, place), count if plan.combination == EACH else 1
+    start, combination = line_start(target, place), plan.combination
 
-    divides = plan.combination == RATIO and count == 2
-    if divides or (keeps_gaps and plan.combination != RATIO):
+    divides = combination == RATIO and count == 2
+    if divides or (keeps_gaps and combination != RATIO):
         read_known(original, np.int64(0), place, low, high, staging, work, given, extra)
     if links.solve:
-        plain = line + count * stride
-        read_run(target, start, low, width, staging, work, plain)
-        calls.call(links.solve, (frame, line, stride, width, plain))
-        if fit.combination == EACH:
-            line, planes = line + (count - fit.sums.shape[1]) * stride, fit.sums.shape[1]
+        wanted, combination = line + count * stride, fit.combination
+        fill(work, wanted, width, 0.0)
+        for plane in range(0 if combination == FIT_WEIGHTS else plan.target_planes):
+            read_run(target, start + plane * target.layout[PLANE], low, width, staging, work, extra)
+            _add(work, extra, wanted, width)
+        calls.call(links.solve, (frame, line, stride, width, wanted))
+        if combination == FIT_WEIGHTS:
+            line += (count - plan.target_planes) * stride
         else:
-            line = plain
-    elif divides:
+            line, count = wanted + stride, len(fit.sums)
+    if divides:
         least = math.inf if keeps_gaps else scaling.least_share
         _divide(work, line, stride, width, given, least)
-    elif plan.combination == SUM:
+    elif combination == SUM:
         for node in range(1, count):
             _add(work, line + node * stride, line, width)
-    elif plan.combination == MAGNITUDE:
+    elif combination == MAGNITUDE:
         _magnitude(work, line, stride, count, width)
+    elif combination >= PRODUCTS:
+        calls.call(links.combine, (frame, combination, line, stride, count, width))
 
-    for plane in range(planes):
+    for plane in range(plan.target_planes):
         at, row = line + plane * stride, start + plane * target.layout[PLANE]
         if is_scaled(scaling):
-            _rescale(work, at, width, scaling)
+            _rescale(work, at, width, scaling, 1.0 if combination >= PRODUCTS else scaling.gain)
+        if combination >= NORM or (links.solve and combination != FIT_WEIGHTS):
+            read_run(target, row, low, width, staging, work, extra)
+            _merge(work, extra, at, width, links.solve > 0)
         if links.weigh and not rung.weighs_source:
             calls.call(links.weigh, (frame, low, width, at, extra))
         if high - low < width:
@@ -146,10 +157,18 @@ def _magnitude(work: Array, line: int, stride: int, nodes: int, count: int) -> N
 
 
 @inlined
-def _rescale(work: Array, line: int, count: int, scaling: Scaling) -> None:
+def _merge(work: Array, earlier: int, line: int, count: int, only_fills: bool) -> None:
+    """Keep an earlier value if it is larger, or whenever it is known if the line `only_fills`."""
+    for x in range(0, count, lanes(work)):
+        old, new = load(work, earlier + x), load(work, line + x)
+        store(work, line + x, where(old == old, old, new) if only_fills else maximum(old, new))
+
+
+@inlined
+def _rescale(work: Array, line: int, count: int, scaling: Scaling, gain: float) -> None:
     for at in range(line, line + count, lanes(work)):
         sums = minimum(scaling.highest, maximum(scaling.lowest, load(work, at)))
-        store(work, at, sums * scaling.gain + scaling.bias)
+        store(work, at, sums * gain + scaling.bias)
 
 
 @inlined

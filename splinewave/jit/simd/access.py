@@ -14,7 +14,6 @@ from splinewave.jit.simd.emitting import (
     BYTES,
     INT32,
     INT64,
-    LANES,
     Code,
     VectorType,
     primitive,
@@ -148,10 +147,10 @@ def encode(code: Code, data: Any, index: Any, stored: Any, value: Any) -> None:
     code.ir.store(value, code.pointer(value.type), align=1)
 
 
-@inlined
-def item_size(like: Array) -> int:
-    """`like.itemsize`, as a constant."""
-    return 8 * LANES // lanes(like)
+@primitive(lambda like: types.int64)
+def item_size(code: Code, like: Any) -> Any:
+    """The bytes in each value of an array or a vector, as a constant."""
+    return INT64(code.kinds[0].dtype.bitwidth // 8)
 
 
 @inlined

@@ -103,6 +103,13 @@ def where(code: Code, condition: Any, chosen: Any, otherwise: Any) -> Any:
     return code.ir.select(condition, code.spread(1, code.result), code.spread(2, code.result))
 
 
+@primitive(lambda vector, factor: vector)
+def rounded_product(code: Code, vector: Any, factor: Any) -> Any:
+    """A product that is never fused with a sum, so that it rounds alike on every processor."""
+    # Numba would add its own flags to an instruction without any. This one has no effect here.
+    return code.ir.fmul(vector, code.spread(1, code.result), flags=["arcp"])
+
+
 def _unary(name: str) -> Any:
     return primitive(lambda vector: vector)(lambda code, vector: code.call(name, vector))
 

@@ -16,18 +16,24 @@ Running sums would also have constant cost, but they subtract large numbers, and
 beside outliers. Lattices are anchored to the whole image, so that tiles and chunks do not show.
 """
 
+from splinewave.smoothing.gaussian.derivatives import (
+    gaussian_gradient,
+    gaussian_gradient_magnitude,
+    gaussian_laplace,
+    hessian_eigenvalues,
+)
 from splinewave.smoothing.gaussian.filters import (
     ellipsoidal_filter,
     gaussian_filter,
     gaussian_filter1d,
-    gaussian_gradient_magnitude,
-    gaussian_laplace,
 )
 
 __all__ = [
     "ellipsoidal_filter",
     "gaussian_filter",
     "gaussian_filter1d",
+    "gaussian_gradient",
     "gaussian_gradient_magnitude",
     "gaussian_laplace",
+    "hessian_eigenvalues",
 ]

@@ -48,7 +48,8 @@ def by_windows(call: Call, image: Any) -> Any:
         return window.placed(layout) | {"options": options._replace(core=core)}
 
     function = partial(_window, call.describe, kernels.structure, call.name)
-    return tiling.map("gaussian_filter", function, call.stack.dtype, own, maps=maps)
+    dtype, planes = call.stack.dtype, options.planes
+    return tiling.map("gaussian_filter", function, dtype, own, maps=maps, leading=planes)
 
 
 def _of_whole(call: Call, maps: dict[str, Any], is_cut: bool) -> Gaussians:

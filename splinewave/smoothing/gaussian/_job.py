@@ -49,6 +49,7 @@ class Task(NamedTuple):
     adds: bool = False
     widths: Form | None = None  # of a `Rung`
     cells: Cells | None = None
+    sensitivities: tuple[float, float] = (0.0, 0.0)
 
 
 class Forms(NamedTuple):
@@ -96,6 +97,7 @@ class Job:
         self.varies_by_column = len(others) in self.varied_by
         self.sizes = [len(rows) * unit for rows, unit in zip(self.rows, self.units, strict=True)]
         self.planes = forms.source.shape[0] if len(forms.source.shape) > self.ndim else 1
+        self.target_planes = forms.target.shape[0] if len(forms.target.shape) > self.ndim else 1
         self.table = self._axis_table()
 
     def _own(self, form: Form) -> Form:

@@ -7,7 +7,7 @@ axes, each rung of one has a ladder for the next.
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,12 @@ from numpy.polynomial import Polynomial
 
 from splinewave._core import checks
 from splinewave.jit.core.memory import Array
-from splinewave.jit.core.views import Form, View, bytes_of
+from splinewave.jit.core.views import Form, View, bytes_of, readable
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Rung
 from splinewave.smoothing.gaussian import _survey, taps
 from splinewave.smoothing.gaussian._method import Method
-from splinewave.smoothing.gaussian._problem import PART_TOLERANCE
+from splinewave.smoothing.gaussian._problem import PART_TOLERANCE, Problem, Varying
 from splinewave.smoothing.gaussian._separable import Orders, Upright, separable
 from splinewave.smoothing.gaussian.source import Ending, Source, add_weighted, empty_like, finish
 
@@ -49,6 +49,15 @@ class Driver(NamedTuple):
     widths: Array
     axes: tuple[int, ...]
     spacing: tuple[float, ...]  # along those, in the unit of the map
+
+
+def drivers_of(problem: Problem, varying: Sequence[Varying]) -> list[Driver]:
+    drivers = []
+    for name in dict.fromkeys(each.name for each in varying):
+        driven = [each for each in varying if each.name == name]
+        axes, steps = zip(*((each.axis, abs(each.step)) for each in driven), strict=True)
+        drivers.append(Driver(readable(problem.maps[name]), axes, steps))
+    return drivers
 
 
 class Spacing(NamedTuple):
@@ -175,8 +184,8 @@ class Ladder(Method):
 
     def level(self, source: Source, out: Array, ending: Ending) -> Array:
         # A length is not smooth in the width where it passes through 0, but its components are.
-        if self._upright.combination == plan.MAGNITUDE:
-            sums = empty_like(out, self.dtype, len(self._upright.terms))
+        if self._upright.combination != plan.SUM:
+            sums = empty_like(source.values, self.dtype, len(self._upright.terms))
             for plane, term in zip(sums, self._upright.terms, strict=True):
                 self._fill([term], source, plane, transposed=False)
         elif self._upright.order and source.has_gaps:
@@ -193,6 +202,12 @@ class Ladder(Method):
         source = source._replace(cval=source.cval if source.has_gaps else 0.0)
         self._fill(self._upright.terms, source, out, transposed=True)
 
+    def blend(self, function: Callable[[Upright], Array], out: Array) -> None:
+        """Interpolate any function of the constant filters, which is smooth in their widths."""
+        self._check_count(_MOST_FILTERS)
+        out[...] = 0
+        _add_blend(function, self._upright, self._ladders, self._everywhere, out)
+
     def _fill(
         self, terms: Sequence[Orders], source: Source, out: Array, *, transposed: bool
     ) -> None:
@@ -200,7 +215,11 @@ class Ladder(Method):
         out[...] = 0
         if upright.order and source.has_gaps:
             self._check_count(_MOST_FILTERS)
-            self._add_fits(upright, self._ladders, self._everywhere, source, out, transposed)
+            if transposed:
+                self._spread_fits(upright, self._ladders, self._everywhere, source, out)
+            else:
+                fit = functools.partial(_fitted, source, out)
+                _add_blend(fit, upright, self._ladders, self._everywhere, out)
         elif len(self._ladders) == 1:
             self._add(upright, self._ladders, self._everywhere, source, out, transposed)
         else:
@@ -239,31 +258,21 @@ class Ladder(Method):
                 self._add(remaining, rest, cells, filtered, part, transposed)
                 add_weighted(Source(part), out, rung, ladder.form)
 
-    def _add_fits(
-        self,
-        upright: Upright,
-        ladders: Sequence[_Rungs],
-        wanted: Array,
-        source: Source,
-        out: Array,
-        transposed: bool,
+    def _spread_fits(
+        self, upright: Upright, ladders: Sequence[_Rungs], wanted: Array, source: Source, out: Array
     ) -> None:
-        """Beside gaps a derivative is not separable, so each set of widths is filtered whole."""
+        """The adjoint of a blend of fits."""
         if not ladders:
-            method, part = separable(upright), np.empty_like(out)
-            (method.adjoint if transposed else method.apply)(source, part)
+            part = np.empty_like(out)
+            separable(upright).adjoint(source, part)
             out += part
             return
         ladder, *rest = ladders
         for number, cells in ladder.within(wanted):
-            rung, part = ladder.rung(number, transposed), np.zeros_like(out)
+            rung, part = ladder.rung(number, True), np.zeros_like(out)
+            add_weighted(source, part, rung, ladder.form)
             inner = ladder.filter_of(rung, upright)
-            if transposed:
-                add_weighted(source, part, rung, ladder.form)
-                self._add_fits(inner, rest, cells, source._replace(values=part), out, transposed)
-            else:
-                self._add_fits(inner, rest, cells, source, part, transposed)
-                add_weighted(Source(part), out, rung, ladder.form)
+            self._spread_fits(inner, rest, cells, source._replace(values=part), out)
 
     def _check_count(self, limit: float) -> None:
         def count(ladders: Sequence[_Rungs], wanted: Array) -> int:
@@ -282,3 +291,29 @@ class Ladder(Method):
                 f"than the limit of {limit:.0f} constant filters; give the same map for several "
                 "axes, narrow the range of each, or raise tolerance"
             )
+
+
+def _add_blend(
+    function: Callable[[Upright], Array],
+    upright: Upright,
+    ladders: Sequence[_Rungs],
+    wanted: Array,
+    out: Array,
+) -> None:
+    ladder, *rest = ladders
+    for number, cells in ladder.within(wanted):
+        rung = ladder.rung(number, False)
+        inner = ladder.filter_of(rung, upright)
+        if rest:
+            part = np.zeros_like(out)
+            _add_blend(function, inner, rest, cells, part)
+        else:
+            part = function(inner)
+        add_weighted(Source(part), out, rung, ladder.form)
+
+
+def _fitted(source: Source, like: Array, upright: Upright) -> Array:
+    """Beside gaps a derivative is not separable, so each set of widths is filtered whole."""
+    result = np.empty_like(like)
+    separable(upright).apply(source, result)
+    return result

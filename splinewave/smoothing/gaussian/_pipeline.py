@@ -12,6 +12,7 @@ from splinewave.jit.core.views import NO_BYTES, View, bytes_of
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.fits import fit_line
 from splinewave.jit.gaussian.ladder import weigh_by_rung
+from splinewave.jit.gaussian.matrices import combine_line
 from splinewave.jit.gaussian.plan import (
     Context,
     Data,
@@ -71,6 +72,7 @@ class Pipeline:
             self._linked(weigh_by_column) if job.varies_by_column else 0,
             0 if task.widths is None else self._linked(weigh_by_rung),
             0 if fit is None else self._linked(fit_line),
+            self._linked(combine_line) if (fit or task).combination >= plan.PRODUCTS else 0,
         )
         tiles = runs(len(self._plan.tiles), 1, work, scratch=self._plan.size * dtype.itemsize)
         examples = self._plan, self._links, output.original, self._zeros, EVERYWHERE, output

@@ -61,9 +61,8 @@ def plan_for(
     passes, starts, weights, places = _packed(job, tables, dtype)
     nodes = _nodes(job, terms, places)
     counts = [len(stage) for stage in nodes]
-    # A fit needs one more line, and room for its factors.
     fit_vectors = 0 if fit is None else (fit.sums.shape[1] + 1) ** 2
-    scratch = _Scratch(job, tables, passes, counts, fit_vectors)
+    scratch = _Scratch(job, tables, passes, counts, _spare_slots(job, counts, fit), fit_vectors)
     work = _work(job, passes, counts, dtype)
     work += math.prod(job.sizes) * (fit.moments[0].size if fit else task.widths is not None)
     edges = tile_edges(
@@ -90,17 +89,26 @@ def plan_for(
         unfiltered=job.unfiltered,
         channels=job.channels,
         planes=job.planes,
+        target_planes=job.target_planes,
         pitch=pitch,
         spare=spare,
         folds=len(starts),
         size=size,
         gaps=task.gaps,
         combination=task.combination,
+        sensitivities=task.sensitivities,
         is_native=is_native,
         is_direct=is_native and _only_sums(job, task),
         adds=task.adds,
     )
     return planned, work
+
+
+def _spare_slots(job: Job, counts: Sequence[int], fit: Fit | None) -> int:
+    """After the last nodes: for the planes that they become, and for the lines of a fit."""
+    if fit is None:
+        return max(job.target_planes - counts[job.unfiltered], 0)
+    return 2 + max(len(fit.sums), job.target_planes * (fit.combination == plan.PRODUCTS))
 
 
 class _Layout(NamedTuple):
@@ -121,10 +129,12 @@ class _Scratch:
         tables: Sequence[Sequence[Table]],
         passes: Sequence[Sequence[int]],
         counts: Sequence[int],
+        spare_slots: int,
         fit_vectors: int,
     ) -> None:
         self._job, self._along, self._passes = job, tables[-1], passes
         self._counts, self._fit_vectors = counts, fit_vectors
+        self._spare_slots = spare_slots
         # Borders copy at most as many samples from afar as the line reads beyond either end.
         start, length, mode = job.table[-1, : plan.TARGET_FIRST].tolist()
         start += int(self._along[0].starts[0]) if self._along else 0
@@ -146,8 +156,7 @@ class _Scratch:
             padded = slot | WIDEST
             stages[n] = [sum(self._counts[:n]), self._counts[n], used, depth, padded, 0]
             used += self._counts[n] * depth * padded
-        if self._fit_vectors:
-            used += 2 * padded + self._fit_vectors * WIDEST
+        used += self._spare_slots * padded + self._fit_vectors * WIDEST
         return _Layout(stages, spare, pitch, used + 2 * WIDEST)
 
     def _widths(self, count: int) -> list[int]:

@@ -9,7 +9,6 @@ import numpy as np
 from splinewave._core.stack import Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.modes import CONSTANT
-from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian._separable import Upright
 from splinewave.smoothing.gaussian.kernels import Bulk, Gaussians, within_limits
 from splinewave.smoothing.gaussian.options import Options
@@ -79,7 +78,7 @@ class Problem:
         unit = min(layout.spacing) if bits > _ORDINARY_BITS else 1.0
         # What the sums must still be multiplied by.
         with np.errstate(over="ignore", under="ignore"):
-            self.gain = float(np.float64(unit) ** -self.order)
+            self.gain = float(options.gain * np.float64(unit) ** -self.order)
         is_single = unit == 1 and self._suits_float32(max(kernels.widest), extents)
         self.dtype = dtype if is_single else np.dtype(np.float64)
         # The derivatives, and the widths that do not vary.
@@ -88,9 +87,10 @@ class Problem:
             extents,
             self._by_axis((step / unit for step in layout.signed_spacing), 1.0),
             tuple(self._by_axis(term, 0) for term in options.terms),
-            plan.MAGNITUDE if options.magnitude else plan.SUM,
+            options.combination,
             self.tolerance,
             self.dtype,
+            sensitivities=options.sensitivities,
         )
 
     def constant_part(self) -> tuple[Upright, float]:

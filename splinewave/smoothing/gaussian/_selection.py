@@ -17,7 +17,6 @@ import math
 from collections.abc import Sequence
 
 from splinewave._core import checks
-from splinewave.jit.core.views import readable
 from splinewave.smoothing.gaussian import _ladder, _lattice, _lines, _oblique
 from splinewave.smoothing.gaussian._method import Chain, Method
 from splinewave.smoothing.gaussian._problem import PART_TOLERANCE, Problem, Varying
@@ -122,11 +121,7 @@ def _along_one_axis(problem: Problem, varying: Varying, tolerance: float) -> Met
 def _on_ladders(
     problem: Problem, varying: Sequence[Varying], upright: Upright, tolerance: float
 ) -> Method:
-    drivers = []
-    for name in dict.fromkeys(each.name for each in varying):
-        driven = [each for each in varying if each.name == name]
-        axes, steps = zip(*((each.axis, abs(each.step)) for each in driven), strict=True)
-        drivers.append(_ladder.Driver(readable(problem.maps[name]), axes, steps))
+    drivers = _ladder.drivers_of(problem, varying)
     tolerance /= len(drivers)
     spacing = _ladder.spacing_for(tolerance, max(len(each.axes) for each in drivers), problem.order)
     return _ladder.Ladder(_ladder.as_rungs(upright, tolerance), drivers, spacing)

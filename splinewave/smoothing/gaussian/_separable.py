@@ -52,10 +52,11 @@ class Upright(NamedTuple):
     extents: tuple[Extent, ...]
     steps: tuple[float, ...]  # the signed spacing, by which derivatives are divided
     terms: tuple[Orders, ...]  # the derivatives, which all have the same total order
-    combination: int  # of the terms: `SUM` or `MAGNITUDE`
+    combination: int  # of the terms, as `jit.gaussian.plan` names them
     tolerance: float
     dtype: np.dtype[Any]  # of the sums
     least_cut: float = 0.0  # as in a `Profile`
+    sensitivities: tuple[float, float] = (0.0, 0.0)  # as in a `Plan`
 
     @property
     def order(self) -> int:
@@ -129,7 +130,9 @@ class Separable(Method):
 
     def level(self, source: Source, out: Array, ending: Ending) -> Array:
         values, mask, has_gaps = source.values, source.mask, source.has_gaps
-        if self._order and has_gaps and not self._needs_no_ending(out, ending):
+        # Gaps first spread over `out` as NaN, which a fit then replaces.
+        can_fit = self._order and out.dtype.kind == "f"
+        if self._order and has_gaps and not can_fit:
             sums = empty_like(out, self.dtype, 1)
             report = self.level(source, sums[0], UNCHANGED)
             return np.asarray(report | finish(sums, out, plan.EACH, source, ending))
@@ -143,7 +146,7 @@ class Separable(Method):
         report = stages.run(source, out, ending if finds_gaps else ending.with_any_gaps)
         if finds_gaps or not report[plan.GAPS] or report[plan.HUGE]:
             return report
-        if not (self._order and self._needs_no_ending(out, ending)):
+        if not can_fit:
             return self.level(source._replace(has_gaps=True), out, ending)
         self._fit_beside_gaps(source, out, ending)
         return report
@@ -212,7 +215,7 @@ class Separable(Method):
             gaps = plan.SPLIT
         roots = range(1 if gaps == plan.SPREAD else 2)
         terms = [(root, variants) for root in roots for variants in self._variants]
-        task = Task(gaps, self._combination)
+        task = Task(gaps, self._combination, sensitivities=self._upright.sensitivities)
         return Stages(forms, self._filters, terms, self.dtype, task), gaps != plan.SPREAD
 
     def _alongs(self, profiles: dict[int, Profile]) -> list[Along]:
@@ -235,11 +238,12 @@ class Separable(Method):
 
     def _fit_beside_gaps(self, source: Source, out: Array, ending: Ending) -> None:
         """Replace the NaN that the gaps have spread over `out`."""
-        cells = _survey.cells_of(Form.of(out), range(out.ndim))
-        spoiled = _survey.by_cells(out, None, cells).has_gaps.ravel()
+        planes = out if out.ndim > source.values.ndim else out[None]
+        cells = _survey.cells_of(Form.of(planes[0]), range(source.values.ndim))
+        spoiled = np.any([_survey.by_cells(each, None, cells).has_gaps for each in planes], 0)
         forms = Forms(Form.of(source.values), Form.of(out), form_of(source.mask))
         stages = self._fit_stages(forms, self._upright.combination, cells)
-        stages.run(source, out, ending, None, spoiled)
+        stages.run(source, out, ending, None, spoiled.ravel())
         if (sturdier := self._upright.sturdier()) != self._upright:
             separable(sturdier)._fit_beside_gaps(source, out, ending)
 
@@ -248,7 +252,7 @@ class Separable(Method):
         powers, filters = self._powers(self._order), self._moment_filters()
         weights = empty_like(out, _FLOAT64, len(powers))
         forms = Forms(Form.of(source.values), Form.of(weights), form_of(source.mask))
-        self._fit_stages(forms, plan.EACH, None).run(source, weights, UNCHANGED)
+        self._fit_stages(forms, plan.FIT_WEIGHTS, None).run(source, weights, UNCHANGED)
         total, task = np.zeros(out.shape), Task(combination=plan.SUM, adds=True)
         for plane, power in zip(weights, powers, strict=True):
             amounts = np.nan_to_num(plane * source.values)
@@ -281,7 +285,7 @@ class Separable(Method):
         terms: list[Term] = [(1, power) for power in of_presence]
         terms += [(0, power) for power in of_data]
         fit = self._normal_equations(of_presence, of_data, combination)
-        task = Task(plan.SPLIT, plan.FIT, cells=cells)
+        task = Task(plan.SPLIT, plan.FIT, cells=cells, sensitivities=self._upright.sensitivities)
         return Stages(forms, self._moment_filters(), terms, _FLOAT64, task, fit=fit)
 
     def _normal_equations(

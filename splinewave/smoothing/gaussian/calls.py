@@ -9,12 +9,15 @@ import numpy as np
 from splinewave._core import checks
 from splinewave._core.plans import planned
 from splinewave._core.stack import ANY, Stack, take
+from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian import kernels
 from splinewave.smoothing.gaussian.options import (
     Options,
+    along_each,
     checked_options,
     checked_orders,
     checked_out,
+    hessian_terms,
 )
 
 # The axes that a map has for each sample, by its name.
@@ -88,15 +91,41 @@ def laplacian(
     image: Any, sigma: Any, conserve: Any, tolerance: Any, fill: Any, *geometry: Any
 ) -> Call:
     stack = _take(image, Geometry(*geometry), ANY)
-    options = checked_options(_along_each(stack, 2), conserve, tolerance, fill)
+    options = checked_options(along_each(len(stack.lengths), 2), conserve, tolerance, fill)
     return _along_axes(stack, sigma, options)
 
 
 def gradient_magnitude(image: Any, sigma: Any, tolerance: Any, fill: Any, *geometry: Any) -> Call:
     stack = _take(image, Geometry(*geometry), ANY)
     checks.real("image", stack)
-    options = checked_options(_along_each(stack, 1), "level", tolerance, fill)
-    return _along_axes(stack, sigma, options._replace(magnitude=True))
+    options = checked_options(along_each(len(stack.lengths), 1), "level", tolerance, fill)
+    return _along_axes(stack, sigma, options._replace(combination=plan.MAGNITUDE))
+
+
+def gradient(image: Any, sigma: Any, tolerance: Any, fill: Any, *geometry: Any) -> Call:
+    stack = _take(image, Geometry(*geometry), ANY)
+    options = checked_options(along_each(len(stack.lengths), 1), "level", tolerance, fill)
+    return _along_axes(stack, sigma, options._replace(combination=plan.EACH))
+
+
+def hessian(image: Any, sigma: Any, tolerance: Any, fill: Any, *geometry: Any) -> Call:
+    stack = image_or_volume(image, Geometry(*geometry))
+    options = checked_options(hessian_terms(len(stack.lengths)), "level", tolerance, fill)
+    return _along_axes(stack, sigma, options._replace(combination=plan.EIGENVALUES))
+
+
+def image_or_volume(image: Any, geometry: Geometry) -> Stack:
+    """Real data along two or three axes, by default all but the channels."""
+    stack = _take(image, geometry, ANY if geometry.axes is None else (2, 3))
+    checks.real("image", stack)
+    if geometry.axes is None and geometry.channel_axis is None:
+        checks.image_channel_axis(stack.values.shape, None)
+    if len(stack.lengths) not in (2, 3):
+        raise ValueError(
+            f"image has shape {stack.values.shape}; this function works along two or three axes, "
+            "so give an image or a volume, or name those of a stack with axes"
+        )
+    return stack
 
 
 def along_one_axis(
@@ -146,10 +175,6 @@ def covariances(
     stack = _take(image, Geometry(*geometry), (3 if np.shape(covariance)[-2:] == (3, 3) else 2,))
     maps = {"covariance": covariance}
     return _oriented(stack, kernels.covariances, maps, conserve, tolerance, fill)
-
-
-def _along_each(stack: Stack, order: int) -> list[tuple[int, ...]]:
-    return [tuple(row) for row in (order * np.eye(len(stack.lengths), dtype=int)).tolist()]
 
 
 def _along_axes(stack: Stack, sigma: Any, options: Options) -> Call:

@@ -13,7 +13,7 @@ from splinewave._core.scaling import excess
 from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.views import is_readable, readable
-from splinewave.jit.gaussian.plan import GAPS, HUGE, LOST
+from splinewave.jit.gaussian.plan import GAPS, HUGE, LOST, NORM, PRODUCTS
 from splinewave.smoothing.gaussian import _flux, _survey
 from splinewave.smoothing.gaussian._problem import Problem
 from splinewave.smoothing.gaussian._selection import method_for
@@ -45,6 +45,7 @@ class Filter:
         name: str = "image",
     ) -> None:
         self._dtype, self._cval = stack.dtype, stack.layout.borders.cval
+        self._planes = options.planes
         self._is_complex = stack.dtype.kind == "c"
         self._maps = [each.values for each in kernels.maps.values() if each.values.ndim]
         self._converts = not is_readable(stack.values.real.dtype)
@@ -63,7 +64,7 @@ class Filter:
         if self._converts:
             values = readable(values)
         if out is None:
-            result = empty_like(values, self._dtype)
+            result = empty_like(values, self._dtype, *self._planes)
         elif not is_readable(out.real.dtype):
             result = empty_like(values, checks.result_dtype(out.dtype))
         else:  # a kernel must not write what it has yet to read
@@ -139,6 +140,9 @@ class _RealFilter:
         self._has_outside = "constant" in stack.layout.borders.modes and not math.isnan(cval.real)
         is_ordinary = problem.gain == 1 and not abs(cval / 4) > 2.0 ** (self._bits - 2)
         self._inspects = self._method.inspects and is_ordinary and not (options.flux and cval)
+        # Squares may overflow unseen, and a running maximum cannot take back a void result.
+        self._squares = options.combination == PRODUCTS
+        self._inspects &= options.combination < NORM and not self._squares
 
     def run(self, values: Array, mask: Array | None, cval: float, out: Array) -> bool:
         """Tell whether there were gaps. Most data go unseen to the kernel, which reports."""
@@ -160,8 +164,8 @@ class _RealFilter:
                 "the result has missing samples, which an integer out cannot hold; pass a float "
                 "out, or fill=True if every gap is within the kernel's reach of data"
             )
-        may_overflow = ending.gain > 1 or out.itemsize < self._method.dtype.itemsize
-        if may_overflow and out.dtype.kind == "f":
+        may_overflow = abs(ending.gain) > 1 or out.itemsize < self._method.dtype.itemsize
+        if (may_overflow or self._squares) and out.dtype.kind == "f":
             self._check_range(out)
         return source.has_gaps
 

@@ -125,9 +125,8 @@ def covariances(spacing: Sequence[float], covariance: ArrayLike) -> Gaussians:
     _check_oblique(spacing)
     checked, largest = checked_covariance(covariance, size, math.inf)
     values = checked.values
-    maps = entries(
-        {f"covariance[..., {r}, {c}]": values[..., r, c] for r, c in _pairs(size)}, checked, 2
-    )
+    parts = {f"covariance[..., {r}, {c}]": values[..., r, c] for r, c in distinct_entries(size)}
+    maps = entries(parts, checked, 2)
     widest = [largest / abs(step) for step in spacing]
     if any(each.low < each.high for each in maps.values()):
         return Gaussians("covariance", maps, widest, Structure((None,) * size))
@@ -146,7 +145,7 @@ def within_limits(kernels: Gaussians, spacing: Sequence[float]) -> Gaussians:
     )
     if kernels.form == "covariance":
         matrices = np.empty((*maps[0].shape, len(spacing), len(spacing)))
-        for (row, column), entry in zip(_pairs(len(spacing)), maps, strict=True):
+        for (row, column), entry in zip(distinct_entries(len(spacing)), maps, strict=True):
             matrices[..., row, column] = matrices[..., column, row] = entry
         widths = np.moveaxis(np.sqrt(np.linalg.eigvalsh(matrices).clip(0)), -1, 0)
     else:
@@ -188,8 +187,8 @@ def _check_oblique(spacing: Sequence[float]) -> None:
         )
 
 
-def _pairs(size: int) -> list[tuple[int, int]]:
-    """The distinct entries of a covariance, in the order of its maps."""
+def distinct_entries(size: int) -> list[tuple[int, int]]:
+    """Of a symmetric matrix, in the order in which kernels take them."""
     return [(r - 3 + size, c - 3 + size) for r, c in _PAIRS if r >= 3 - size]
 
 

@@ -1,23 +1,47 @@
 """The options that the Gaussian filters share."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from splinewave._core import checks
+from splinewave.jit.gaussian import plan
+from splinewave.smoothing.gaussian.kernels import distinct_entries
 
 MAX_ORDER = 8
 LEAST_TOLERANCE, MOST_TOLERANCE = 1e-7, 0.1
 
+Terms = tuple[tuple[int, ...], ...]
+
 
 class Options(NamedTuple):
-    terms: Sequence[tuple[int, ...]]  # the orders of each derivative that is summed
+    terms: Sequence[tuple[int, ...]]  # the orders of each derivative
     tolerance: float | None = None
     flux: bool = False
     fill: bool = False
-    magnitude: bool = False  # whether the terms add as the sides of a box do to its diagonal
+    combination: int = plan.SUM  # of the terms
     core: Sequence[slice] = ()  # along each filtered axis; results elsewhere are not needed
+    gain: float = 1.0  # of every term
+    sensitivities: tuple[float, float] = (0.0, 0.0)  # Frangi's alpha and beta
+
+    @property
+    def planes(self) -> tuple[int, ...]:
+        """The result's leading axis, if it has one."""
+        count = len(self.terms[0])
+        if self.combination == plan.PRODUCTS:
+            return (math.comb(count + 1, 2),)
+        return (count,) if self.combination in (plan.EACH, plan.EIGENVALUES) else ()
+
+
+def along_each(count: int, order: int) -> Terms:
+    """The terms of a gradient or a Laplacian over so many axes."""
+    return tuple(tuple(order * (n == axis) for n in range(count)) for axis in range(count))
+
+
+def hessian_terms(count: int) -> Terms:
+    return tuple(tuple(map(pair.count, range(count))) for pair in distinct_entries(count))
 
 
 def checked_options(

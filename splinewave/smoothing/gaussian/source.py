@@ -119,7 +119,7 @@ def finish(sums: Array, out: Array, combination: int, original: Source, ending: 
     values, mask = original.values, original.mask
     forms = Forms(Form.of(sums), Form.of(out), form_of(mask), Form.of(values))
     roots, task = tuple(range(len(sums))), Task(combination=combination)
-    pipeline = _pointwise(forms, out.ndim, roots, sums.dtype, task)
+    pipeline = _pointwise(forms, values.ndim, roots, sums.dtype, task)
     scaling = Scaling(0.0, 1.0, *ending[:-1])
     return pipeline.run(sums, out, mask, None, scaling, ending.keeps_gaps, values)
 
@@ -136,5 +136,5 @@ def _pointwise(
     forms: Forms, ndim: int, roots: tuple[int, ...], dtype: np.dtype[Any], task: Task
 ) -> Pipeline:
     terms = [(root, (0,) * ndim) for root in roots]
-    arrangement = arranged(forms.target.shape, forms.target.strides, ())
+    arrangement = arranged(forms.target.shape[-ndim:], forms.target.strides[-ndim:], ())
     return Pipeline(forms, [Axis()] * ndim, terms, arrangement, dtype, task)

@@ -1,0 +1,107 @@
+"""Find each sample's width, for an array in memory."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from splinewave._core.constants import FIRST_ADAPTIVE_SIGMA
+from splinewave._core.stack import Layout, Stack
+from splinewave.jit.adaptive import settle_widths
+from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave.jit.core.tiling import Tiles
+from splinewave.smoothing.gaussian.constant import filter_into
+from splinewave.smoothing.gaussian.options import Options
+from splinewave.smoothing.gaussian.variance import along_axis
+
+_TILE = 2**14
+# Beyond this factor either way, float32 cannot hold a variance.
+_SINGLE_RANGE = 1e30
+
+
+def rungs_up_to(widest: float, step: float) -> list[float]:
+    """The widths that are tried. The last is the first that is at least `widest`."""
+    rungs = [0.0, FIRST_ADAPTIVE_SIGMA * step]
+    while rungs[-1] < widest:
+        rungs.append(rungs[-1] * math.sqrt(2))
+    return rungs
+
+
+def widths_of(stack: Stack, variance: Array | None, snr: float, widest: float) -> Array:
+    """Shaped like the data. `variance` broadcasts to them, and is None for counts."""
+    order, count = stack.layout.order, len(stack.layout.axes)
+    peak = 1.0 if variance is None else np.fmax.reduce(variance, None) or 1.0
+    dtype = stack.dtype if 1 / _SINGLE_RANGE < peak < _SINGLE_RANGE else np.dtype(np.float64)
+    signal = for_kernel(stack.values.transpose(order), dtype)
+    outer = signal.ndim - count
+    layout = stack.layout._replace(
+        stacked=tuple(range(outer)), channel=None, axes=tuple(range(outer, signal.ndim))
+    )
+    rungs = rungs_up_to(widest, min(layout.spacing))
+    gaps = np.isnan(signal) if stack.has_missing else None
+    signals = _ladder(signal, layout, rungs)
+    shares = _ladder(np.array(1, dtype) if gaps is None else (~gaps).astype(dtype), layout, rungs)
+    variances = None
+    if variance is not None:
+        own = variance.reshape(()) if variance.size == 1 else variance.transpose(order)
+        own = np.broadcast_to(own, signal.shape) if own.ndim else own
+        own = np.where(gaps, np.nan, own) if own.ndim and gaps is not None else own
+        variances = _ladder(for_kernel(own, dtype), layout, rungs)
+
+    state = aligned_empty((signal.size // signal.shape[-1], signal.shape[-1]), dtype)
+    state[...] = -snr
+    job = Tiles(state.shape, (max(_TILE // state.shape[1], 1), _TILE), work=state.size / 3)
+    for sigmas in zip([0.0, *rungs], rungs, strict=False):
+        means = next(signals)
+        planes = means[0], *(means if variances is None else next(variances)), *next(shares)
+        rows = tuple(_as_rows(plane, state.shape[1]) for plane in planes)
+        gains = _gains(signal.shape[outer:], layout, sigmas[1], dtype)
+        is_open = np.zeros(1, bool)
+        settle_widths(job, rows, gains, snr, sigmas, state, is_open)
+        if not is_open[0]:
+            break
+    if is_open[0] or sigmas[1] > widest:
+        state[(state < 0) | (state > widest)] = widest
+    return state.reshape(signal.shape).transpose(np.argsort(order))
+
+
+def _ladder(values: Array, layout: Layout, rungs: list[float]) -> Iterator[tuple[Array, Array]]:
+    """The means at each rung and at the one before. A single number is its own mean."""
+    options = Options(((0,) * len(layout.axes),), fill=True)
+    buffers = [aligned_empty(values.shape, values.dtype) for _ in range(2)]
+    mean = values
+    for number, sigma in enumerate(rungs):
+        earlier = mean
+        if sigma and values.ndim:
+            mean = filter_into(values, layout, sigma, options, buffers[number % 2])
+        yield mean, earlier
+
+
+def _as_rows(plane: Array, width: int) -> Array:
+    return plane.reshape(-1, width) if plane.ndim else np.full((1, width), plane)
+
+
+def _gains(
+    lengths: tuple[int, ...], layout: Layout, sigma: float, dtype: np.dtype[Any]
+) -> tuple[Array, Array]:
+    """The sum of each kernel's squared weights, as a factor for its row and one for its column."""
+    axes = zip(lengths, layout.spacing, layout.borders.codes, strict=True)
+    *others, last = (_squared_weights(length, sigma / step, mode) for length, step, mode in axes)
+    by_row = functools.reduce(np.multiply.outer, others, np.ones(1))
+    return by_row.ravel().astype(dtype), last.astype(dtype)
+
+
+def _squared_weights(length: int, sigma: float, mode: int) -> Array:
+    """They are constant beyond a few sigma from the ends, so a short axis shows them all."""
+    half = math.ceil(11 * sigma) + 3
+    sums = _on_short_axis(min(length, 2 * half), sigma, mode)
+    if length == len(sums):
+        return sums
+    return np.concatenate([sums[:half], np.full(length - 2 * half, sums[half]), sums[half:]])
+
+
+@functools.lru_cache(256)
+def _on_short_axis(length: int, sigma: float, mode: int) -> Array:
+    return along_axis(np.ones(length), 0, sigma, mode)

@@ -1,0 +1,202 @@
+"""Smooth each sample just enough to reach a ratio of signal to noise."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave._core.borders import Mode
+from splinewave._core.matching import LENGTH, SPACING, VARIANCE, matched
+from splinewave._core.stack import ANY, Layout, Stack, take
+from splinewave.jit.core.memory import Array
+from splinewave.smoothing.gaussian import gaussian_filter
+from splinewave.smoothing.gaussian.options import Options
+
+# Far beyond any use, and within float32.
+_MOST_SNR = 1e12
+# With "nearest", a sample at the border keeps half the weight at any width, and its noise.
+_MODES = "reflect", "mirror", "wrap"
+
+
+class AdaptiveResult(NamedTuple):
+    """What `adaptive_filter` returns.
+
+    Attributes
+    ----------
+    values : array shaped like the image
+        The smoothed image, which is ``gaussian_filter(image, sigma)`` under the same options.
+    sigma : array shaped like the image
+        The width at each sample, in the unit of `spacing`. Missing samples have one too, so the
+        same kernels can smooth an exposure map or another band.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> values, sigma = sw.adaptive_filter(np.full((64, 64), 400), snr=10)
+    >>> float(values.min()), float(sigma.max())
+    (400.0, 0.0)
+    """
+
+    values: Array
+    sigma: Array
+
+
+@matched("image", variance=VARIANCE, max_sigma=LENGTH, spacing=SPACING)
+def adaptive_filter(
+    image: ArrayLike,
+    snr: float,
+    *,
+    variance: ArrayLike | None = None,
+    max_sigma: float | None = None,
+    axes: int | Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
+    mode: Mode = "reflect",
+    channel_axis: int | None = None,
+    fill: bool = False,
+) -> AdaptiveResult:
+    """Smooth each sample with the narrowest Gaussian that lifts it to a signal-to-noise ratio.
+
+    Bright cores stay sharp, and faint outskirts are averaged widely. A Dask array gives lazy
+    results, and needs `max_sigma` if its chunks cut the images.
+
+    Parameters
+    ----------
+    image : array
+        A real signal, image or volume. NaN and masked samples get zero weight.
+    snr : float
+        The size of the smoothed value over its standard error. For counts, a kernel then holds
+        about ``snr**2`` of them.
+    variance : float or array, optional
+        Of each sample's independent error. It broadcasts to the image, and may be NaN only where
+        that is missing. Without it, the image must be counts, which are their own variance.
+    max_sigma : float, optional
+        The width of samples that never reach `snr`. Default: the image's longest side.
+    axes, spacing, channel_axis, fill
+        As in `gaussian_filter`. Each channel gets its own widths.
+    mode : {"reflect", "mirror", "wrap"}, or one for each axis
+        How the image continues past its border. A sample that is repeated there counts once.
+
+    Returns
+    -------
+    result : AdaptiveResult
+        The smoothed `values` and their widths `sigma`.
+
+    See Also
+    --------
+    GaussianOperator, gaussian_filter
+
+    Notes
+    -----
+    Each result is a mean, so levels are kept and the sum is not quite. Widths are chosen from the
+    data, which favours upward fluctuations: a flat field of counts comes out about ``1 / snr**2``
+    of itself too high.
+
+    The noise is the variance summed under the squared kernel, but for counts never less than that
+    of one photon at its centre. Otherwise, far photons would pass for a precise measurement of
+    their kernel's tail. A bright point on a faint ground still spreads into a faint halo, the more
+    so for a high `snr`; mask such points if the ground matters.
+
+    The method is this project's own.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> rate = np.repeat([8.0, 0.5], 64) * np.ones((64, 1))
+    >>> sw.adaptive_filter(rate, snr=10).sigma[32, [32, 96]].round(1)
+    array([1., 4.])
+    """
+    is_lazy = checks.is_lazy(image)
+    if is_lazy:
+        from splinewave._core.chunks.arrays import stand_in
+
+    stack = take(
+        "image",
+        stand_in("image", image) if is_lazy else image,
+        axes=axes,
+        channel_axis=channel_axis,
+        spacing=spacing,
+        mode=mode,
+        modes=_MODES,
+        counts=ANY,
+        signed=True,
+    )
+    layout, ratio = stack.layout, checks.number("snr", snr, low=1e-6, high=_MOST_SNR)
+    longest = max(np.multiply(stack.lengths, layout.spacing).tolist())
+    widest = longest if max_sigma is None else min(checks.positive("max_sigma", max_sigma), longest)
+    if variance is not None:
+        given = stand_in("variance", variance) if is_lazy else variance
+        given = checks.numeric("variance", given, kinds="uif")
+        spread = layout.in_given_order(stack.spread("variance", np.ma.filled(given * 1.0, np.nan)))
+        variance = variance if checks.is_lazy(variance) else checks.without_repeats(spread)
+    if is_lazy:
+        sigma = _by_chunks(image, stack, variance, ratio, widest, is_bounded=max_sigma is not None)
+    else:
+        sigma = _widths(stack, variance, ratio, widest)
+    values = gaussian_filter(
+        image,
+        [sigma] * len(layout.axes),
+        axes=layout.axes,
+        spacing=layout.spacing,
+        mode=mode,
+        fill=fill,
+    )
+    return AdaptiveResult(values, sigma)
+
+
+def _widths(stack: Stack, variance: Array | None, snr: float, widest: float) -> Array:
+    from splinewave.smoothing.adaptive._widths import widths_of
+
+    if variance is None and (least := np.fmin.reduce(stack.values, None)) < 0:
+        raise ValueError(
+            f"image has values down to {least:g}, so it does not hold counts; pass their variance"
+        )
+    if variance is not None:
+        checks.parameter("variance", variance, low=0, nan=True)
+        if np.isnan(variance).any() and (np.isnan(variance) > np.isnan(stack.values)).any():
+            raise ValueError("variance is missing where image is not; mask those samples in both")
+    return widths_of(stack, variance, snr, widest).astype(stack.dtype, copy=False)
+
+
+def _by_chunks(
+    image: ArrayLike,
+    stack: Stack,
+    variance: ArrayLike | None,
+    snr: float,
+    widest: float,
+    *,
+    is_bounded: bool,
+) -> Array:
+    from splinewave._core.chunks.arrays import with_axes
+    from splinewave._core.chunks.tiling import Tiling
+    from splinewave.smoothing.adaptive._widths import rungs_up_to
+    from splinewave.smoothing.gaussian.constant import reach_of
+
+    layout, ndim = stack.layout, stack.values.ndim
+    if not is_bounded and Tiling(image, layout.axes).cuts_images:
+        raise ValueError(
+            "image is cut into chunks, whose overlap follows from the widest kernel; pass max_sigma"
+        )
+    last = rungs_up_to(widest, min(layout.spacing))[-1]
+    halo = reach_of(stack, last, Options(((0,) * len(layout.axes),)))
+    maps = {}
+    if variance is not None:
+        lacks_channels = np.ndim(variance) < ndim
+        maps["variance"] = with_axes(variance, ndim, layout.channel if lacks_channels else None)
+    widths = Tiling(image, layout.axes, halo, periodic=layout.borders.periodic).map(
+        "adaptive_filter",
+        partial(_in_window, snr, widest),
+        stack.dtype,
+        lambda window: window.placed(layout),
+        maps=maps,
+    )
+    return widths.map_blocks(np.asarray, meta=np.empty((0,) * ndim, stack.dtype))
+
+
+def _in_window(
+    snr: float, widest: float, image: Array, layout: Layout, variance: Array | None = None
+) -> Array:
+    filled = None if variance is None else np.ma.filled(variance * 1.0, np.nan)
+    return _widths(layout.take(image), filled, snr, widest)
