@@ -34,7 +34,7 @@ docs: $(VENV)/.has-docs
 	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: $(VENV)/.has-bench $(VENV)/.has-dtcwt
-	$(BIN)/python -m benchmarks --write docs/performance.md --write docs/restoring-performance.md --write README.md $(TOPIC)
+	$(BIN)/python -m benchmarks $(addprefix --write=,README.md $(wildcard docs/*.md)) $(TOPIC)
 
 figures: $(VENV)/.has-core
 	$(BIN)/python -m figures $(NAME)

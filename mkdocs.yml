@@ -53,11 +53,13 @@ nav:
   - Smoothing and restoring:
       - smoothing.md
       - smoothing-1d.md
+      - recipes.md
       - bilateral.md
       - denoising.md
       - deconvolution.md
   - Measuring:
       - cells.md
+      - features.md
       - structure.md
       - displacement.md
       - stereo.md
@@ -70,6 +72,7 @@ nav:
   - Reference:
       - reference/index.md
       - reference/smoothing.md
+      - reference/features.md
       - reference/box-splines.md
       - reference/restoring.md
       - reference/cells.md
@@ -78,6 +81,7 @@ nav:
       - reference/wavelet-design.md
       - reference/files.md
       - reference/plots.md
+      - reference/ndimage.md
       - reference/dtcwt.md
       - reference/methods.md
   - Evidence:

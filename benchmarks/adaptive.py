@@ -8,7 +8,7 @@ import splinewave as sw
 from benchmarks.measure import at_most, best_times, milliseconds, print_table
 from splinewave.jit.core.memory import Array
 
-_SNR = 10
+_SNR = 7
 
 
 def cluster(size: int, seed: int) -> tuple[Array, Array]:
@@ -34,14 +34,16 @@ def relative_error(result: Array, truth: Array) -> float:
 
 def run() -> None:
     rows = []
-    for seed, size in enumerate((256, 512, 1024, 2048), 100):
-        truth, counts = cluster(size, seed)
-        singles = (sw.gaussian_filter(counts, 2 ** (n / 4)) for n in range(24))
-        best = min(relative_error(result, truth) for result in singles)
-        ours = partial(sw.adaptive_filter, counts, _SNR)
-        time, plain = best_times(ours, partial(sw.gaussian_filter, counts, 2))
-        error = relative_error(ours().values, truth)
-        cells = at_most(error / best, 0.8), milliseconds(time), at_most(time / plain, 40)
-        rows.append([f"{size}²", f"{error:.3f}", *cells])
-    header = ["cluster", "relative error", "over the best width's", "ms", "in plain filters"]
-    print_table(f"Adaptive smoothing to a ratio of {_SNR}", header, rows)
+    for size in (256, 512, 1024):
+        ratios = []
+        for seed in range(100, 108):
+            truth, counts = cluster(size, seed)
+            singles = (sw.gaussian_filter(counts, 2 ** (n / 4)) for n in range(24))
+            best = min(relative_error(result, truth) for result in singles)
+            ratios.append(relative_error(sw.adaptive_filter(counts, _SNR).values, truth) / best)
+        calls = partial(sw.adaptive_filter, counts, _SNR), partial(sw.gaussian_filter, counts, 2)
+        time, plain = best_times(*calls)
+        errors = at_most(float(np.median(ratios)), 0.8), f"{max(ratios):.2f}"
+        rows.append([f"{size}²", *errors, milliseconds(time), at_most(time / plain, 40)])
+    header = ["size", "median", "worst", "ms", "in plain filters"]
+    print_table("Adaptive smoothing", header, rows)

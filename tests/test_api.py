@@ -22,6 +22,7 @@ from splinewave.vision.cells import _selection
 RECORD = Path(__file__).with_name("api.txt")
 PACKAGE = Path(sw.__file__).parent
 MODULES = ("", ".io", ".plot", ".compat.dtcwt", ".compat.dtcwt.coeffs", ".compat.dtcwt.numpy")
+MODULES += (".compat.ndimage",)
 
 
 def exported(module):
@@ -243,7 +244,7 @@ def test_function_is_documented(name):
     if name.count(".") == 1:  # the algorithms, as opposed to files and plots
         assert "References" in sections(function) or "project's own" in text
         by_chunks = re.search(
-            r"@by_chunks|calls\.run\(|_engine\(|_labels\(", inspect.getsource(function)
+            r"@by_chunks|calls\.run\(|_engine\(|_labels\(|_by_chunks\(", inspect.getsource(function)
         )
         assert ("Dask" in text) == bool(by_chunks)
 
@@ -296,7 +297,7 @@ MAY_IMPORT = {
     "io": {"_core"},
     "plot": {"vision", *_BELOW_VISION},
     "compat": {"vision", *_BELOW_VISION},
-    "cli": {"", "io", "plot", "vision", *_BELOW_VISION},
+    "cli": {"", "compat", "io", "plot", "vision", *_BELOW_VISION},
     "__main__": {"cli"},
 }
 # Handwritten IR has one home, and so have Numba's options and private names.

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import splinewave as sw
@@ -17,13 +18,23 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(example, names)
+        if "import torch" not in example:
+            exec(example, names)
     plt.close("all")
     prose = re.sub(r"```.*?```|`.*?`", "", text, flags=re.DOTALL)
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", prose):
         linked = page.parent / (target or page.name)
         assert linked.exists(), target
         assert not anchor or anchor in anchors(linked), (target, anchor)
+
+
+def test_the_pytorch_layer_has_the_right_gradient():
+    torch = pytest.importorskip("torch")
+    text, names = (ROOT / "docs" / "recipes.md").read_text(encoding="utf-8"), {"sw": sw}
+    exec(re.search(r"```python\n(import torch.*?)```", text, re.DOTALL)[1], names)
+    operator = sw.GaussianOperator((5, 6), np.linspace(0.5, 2, 30).reshape(5, 6))
+    batch = torch.linspace(0, 1, 60, dtype=torch.float64).reshape(2, 5, 6).requires_grad_()
+    assert torch.autograd.gradcheck(names["Blur"].apply, (batch, operator))
 
 
 def anchors(page):

@@ -15,6 +15,7 @@ ITEMS: dict[str, Callable[[], Result]] = {
     "bilateral.jpg": smoothing.bilateral,
     "spectra.png": smoothing.spectra,
     "denoising.jpg": vision.denoising,
+    "vessels.jpg": vision.vessels,
     "deconvolution.jpg": vision.deconvolution,
     "gabor.jpg": wavelets.gabor,
     "dual-tree.jpg": wavelets.dual_tree,

@@ -26,6 +26,16 @@ def denoising() -> Result:
     return Result(strip({"Clean": clean, **images})[0], [])
 
 
+def vessels() -> Result:
+    """The vessels of a retina, by both ridge measures over four widths."""
+    retina = photograph("retina")[330:930, 330:930]
+    images = {"Retina": retina}
+    for method in ("frangi", "sato"):
+        response = sw.ridge_filter(retina[..., 1], [2, 3, 5, 8], method=method, polarity="dark")
+        images[method.title()] = response / np.quantile(response, 0.99)
+    return Result(strip(images)[0], [])
+
+
 def deconvolution() -> Result:
     """A blur that grows towards the corners, undone with its map and with one width."""
     clean = photograph("camera")[60:360, 150:450]

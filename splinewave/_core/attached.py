@@ -14,6 +14,8 @@ from splinewave.jit.core.memory import Array
 _MOST_AXES = 64
 # The attributes in which netCDF and rasterio name a no-data value.
 _NO_DATA = "_FillValue", "missing_value", "nodata"
+# And those in which they describe values that filtering changes.
+_RANGES = "actual_range", "valid_range", "valid_min", "valid_max"
 _PIXELS, _RADIANS = {"pix", "pixel"}, {"rad", "radian"}
 
 
@@ -45,7 +47,7 @@ def unpack(name: str, value: Any, depth: int = _MOST_AXES) -> Unpacked:
     if depth and isinstance(value, list | tuple) and not _only_numbers(value):
         return _joined(name, [unpack(name, entry, depth - 1) for entry in value])
     libraries = _libraries(value)
-    if "xarray" in libraries and hasattr(value, "dtype"):
+    if is_labelled(value):
         return _from_xarray(name, value)
     if "pandas" in libraries and hasattr(value, "to_numpy"):
         return Unpacked(_from_pandas(value), labels=tuple(getattr(value, "axes", ())))
@@ -57,6 +59,30 @@ def unpack(name: str, value: Any, depth: int = _MOST_AXES) -> Unpacked:
         _array(name, value),
         getattr(value, "units", None) if isinstance(value, np.ndarray) else None,
     )
+
+
+def is_labelled(value: Any) -> bool:
+    """Whether `value` is an array of xarray's."""
+    return "xarray" in _libraries(value) and hasattr(value, "dtype")
+
+
+def unpack_lazily(value: Any) -> Unpacked:
+    """Take apart a labelled array that holds a Dask one. Its no-data values become NaN."""
+    if (marks := _no_data_marks(value)) is not None:
+        value = value.where(~value.isin(marks))
+    return _with_labels(value, Unpacked(value.data))
+
+
+def labelled_like(template: Any, values: Array, *, keeps_attributes: bool) -> Any:
+    """`values` with the dimensions, coordinates and name of a labelled array of their shape."""
+    if is_lazy(values):
+        lazy: Any = values
+        values = lazy.map_blocks(np.asarray, meta=np.empty((0,) * lazy.ndim, lazy.dtype))
+    result = template.copy(deep=False, data=values)
+    kept = template.attrs.items() if keeps_attributes else ()
+    result.attrs = {key: value for key, value in kept if key not in (*_NO_DATA, *_RANGES)}
+    result.encoding = {}  # which would round the result to the input's integers when it is saved
+    return result
 
 
 def in_unit(name: str, given: Unpacked, unit: Any, owner: str) -> Array:
@@ -147,16 +173,26 @@ def _joined(name: str, parts: list[Unpacked]) -> Unpacked:
 
 def _from_xarray(name: str, value: Any) -> Unpacked:
     values, unit, *_ = unpack(name, value.data)
+    marks = _no_data_marks(value)
+    if marks is not None and (missing := np.isin(np.ma.getdata(values), marks)).any():
+        values = np.ma.masked_where(missing, values)
+    return _with_labels(value, Unpacked(values, unit))
+
+
+def _no_data_marks(value: Any) -> Array | None:
     marks = [value.attrs[key] for key in _NO_DATA if value.attrs.get(key) is not None]
-    if marks and values.dtype.kind in "iuf":
-        dtype = values.dtype if values.dtype.kind == "f" else np.float64
-        if (missing := np.isin(np.ma.getdata(values), np.hstack(marks).astype(dtype))).any():
-            values = np.ma.masked_where(missing, values)
+    if not marks or value.dtype.kind not in "iuf":
+        return None
+    return np.hstack(marks).astype(value.dtype if value.dtype.kind == "f" else np.float64)
+
+
+def _with_labels(value: Any, given: Unpacked) -> Unpacked:
     # xarray makes up "dim_0", "dim_1" and so on for an array without names.
     made_up = all(dim == f"dim_{axis}" for axis, dim in enumerate(value.dims))
-    labels = tuple(getattr(value, "indexes", {}).get(dim) for dim in value.dims)
-    return Unpacked(
-        values, unit, () if made_up else value.dims, labels, str(value.attrs.get("units", ""))
+    return given._replace(
+        names=() if made_up else value.dims,
+        labels=tuple(getattr(value, "indexes", {}).get(dim) for dim in value.dims),
+        stated_unit=str(value.attrs.get("units", "")),
     )
 
 

@@ -11,3 +11,6 @@ FEATURES = "smoothed", "gradient_magnitude", "laplacian", "hessian", "tensor"
 # The first width above 0 that `adaptive_filter` tries, in the finest step. A narrower Gaussian
 # gains under 10% in the ratio of signal to noise. Each further width has twice the variance.
 FIRST_ADAPTIVE_SIGMA = 2**-1.5
+# In a gap, it trusts a kernel once its square has this share of the weight that it has on data,
+# which puts those within about 2.5 sigma.
+LEAST_NEARNESS = 0.05

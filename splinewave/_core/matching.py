@@ -1,4 +1,7 @@
-"""Match a call's arguments to its image: units are converted, and axes are paired by name."""
+"""Match a call's arguments to its image: units are converted, and axes are paired by name.
+
+A result that has the shape of a labelled image gets its labels.
+"""
 
 import functools
 import inspect
@@ -51,23 +54,56 @@ PARTNER, GUIDE = Role("all", "partner"), Role("all", "guide")
 
 
 def matched(
-    image: str, **roles: Role
+    image: str, *, result: Role | tuple[Role, ...] = (), **roles: Role
 ) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
-    """Hand a function plain arrays for its `image`, if any, and for arguments with `roles`."""
+    """Hand a function plain arrays for its `image`, if any, and for arguments with `roles`.
+
+    A `result` of the image's shape gets its labels back: all for `VALUE`, and only the coordinates
+    for `MAP`. A named tuple has a role for each field.
+    """
 
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         @functools.wraps(function)
-        def match(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        def match(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Any:
             given = (*arguments, *options.values())
             if _BARE.issuperset(map(type, given)) or all(map(_is_bare, given)):
                 return function(*arguments, **options)
             call = inspect.signature(function).bind(*arguments, **options)
+            template: Any = call.arguments.get(image)
+            if is_labelled := attached.is_labelled(template):
+                _number_axes(call.arguments, template.dims, image)
             _match(call.arguments, image, {image: PARTNER} | roles)
-            return function(*call.args, **call.kwargs)
+            found = function(*call.args, **call.kwargs)
+            if not is_labelled or not result or call.arguments.get("out") is not None:
+                return found
+            is_derivative = np.any(call.arguments.get("order", 0))
+            return _labelled(found, MAP if is_derivative else result, template)
 
         return match
 
     return decorate
+
+
+def _number_axes(arguments: dict[str, Any], dimensions: tuple[Any, ...], image: str) -> None:
+    """Replace the names of dimensions by their positions."""
+
+    def number(name: str, axis: Any) -> Any:
+        if isinstance(axis, list | tuple):
+            return tuple(number(name, each) for each in axis)
+        if isinstance(axis, str) and axis not in dimensions:
+            raise ValueError(f"{name} names {axis!r}, and {image} has the dimensions {dimensions}")
+        return dimensions.index(axis) if isinstance(axis, str) else axis
+
+    for name in arguments.keys() & {"axes", "axis", "channel_axis"}:
+        arguments[name] = number(name, arguments[name])
+
+
+def _labelled(result: Any, role: Role | tuple[Role, ...], template: Any) -> Any:
+    if not isinstance(role, Role):
+        return result._make(_labelled(*pair, template) for pair in zip(result, role, strict=True))
+    if result.shape != template.shape:
+        return result
+    return attached.labelled_like(template, result, keeps_attributes=role == VALUE)
 
 
 def _is_bare(value: Any) -> bool:
@@ -85,11 +121,12 @@ def _match(arguments: dict[str, Any], image: str, roles: dict[str, Role]) -> Non
             _match(arguments, image, rest | dict.fromkeys(entries, role._replace(each=False)))
             arguments[name] = [arguments.pop(key) for key in entries]
             return
-    given = {
-        name: attached.unpack(name, value)
-        for name, value in arguments.items()
-        if name in roles and value is not None and not attached.is_lazy(value)
-    }
+    given = {}
+    for name, value in arguments.items():
+        if name in roles and value is not None and not attached.is_lazy(value):
+            given[name] = attached.unpack(name, value)
+        elif name in roles and attached.is_labelled(value):
+            given[name] = attached.unpack_lazily(value)
     frame = _frame(given, image, roles)
     for name, each in given.items():
         if type(arguments[name]) not in _BARE:
@@ -195,7 +232,7 @@ def _aligned(
         if each.labels and frame.labels and (role != PARTNER or along in kinds["image"]):
             strict = bool(each.names and frame.names) and role != PARTNER
             order = _order(name, each.labels[axis], frame.labels[along], frame.owner, strict)
-            values = values if order is None else values.take(order, axis)
+            values = values if order is None else np.take(values, order, axis)
     if not (each.names and frame.names):
         return values
     first = sorted(pairs, key=lambda axis: wanted.index(pairs[axis]))

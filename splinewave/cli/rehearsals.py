@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import splinewave as sw
+from splinewave.compat import ndimage
 from splinewave.jit.core.memory import Array
 
 _VOLUME: dict[str, Any] = {"axes": (0, 1, 2)}
@@ -46,6 +47,14 @@ def _gaussian(image: Array, volume: Array) -> None:
     sw.gaussian_laplace(_holed(image), 2)
     sw.gaussian_laplace(image, _widths(image))
     sw.gaussian_filter(image, _widths(image), (1, 0), conserve="flux")
+
+
+def _features(image: Array, volume: Array) -> None:
+    for values in (image, volume, _holed(image)):
+        sw.pixel_features(values, (1, 8))
+        sw.ridge_filter(values, 2)
+        sw.adaptive_filter(values, 10)
+    ndimage.gaussian_filter(image, 1)
 
 
 def _elliptical(image: Array, _: Array) -> None:
@@ -150,6 +159,7 @@ def _cells(image: Array, volume: Array) -> None:
 
 FEATURES: dict[str, Callable[[Array, Array], None]] = {
     "gaussian": _gaussian,
+    "features": _features,
     "elliptical": _elliptical,
     "bilateral": _bilateral,
     "wavelets": _wavelets,

@@ -10,7 +10,7 @@ import numbers
 import operator
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
@@ -26,7 +26,6 @@ __all__ = [
     "gaussian_laplace",
 ]
 
-Entry = TypeVar("Entry")
 Output = Array | DTypeLike | None
 
 # SciPy leaves an axis alone up to this width.
@@ -262,16 +261,17 @@ def _axes(axes: int | Sequence[int] | None, ndim: int) -> Sequence[int]:
         return range(ndim)
     if not (np.isscalar(axes) or isinstance(axes, Iterable)):
         raise ValueError("axes must be an integer, iterable of integers, or None")
-    numbers = [operator.index(axis) for axis in (axes if isinstance(axes, Iterable) else [axes])]
-    for axis in numbers:
+    given: Any = axes if isinstance(axes, Iterable) else [axes]
+    chosen = [operator.index(axis) for axis in given]
+    for axis in chosen:
         if not -ndim <= axis < ndim:
             raise ValueError(f"specified axis: {axis} is out of range")
-    if len({axis % ndim for axis in numbers}) < len(numbers):
+    if len({axis % ndim for axis in chosen}) < len(chosen):
         raise ValueError("axes must be unique")
-    return [axis % ndim for axis in numbers]
+    return [axis % ndim for axis in chosen]
 
 
-def _for_each(count: int, value: Entry | Sequence[Entry]) -> list[Any]:
+def _for_each(count: int, value: Any) -> list[Any]:
     if isinstance(value, int | float | str | None) or not np.iterable(value):
         return [value] * count
     entries = list(value)

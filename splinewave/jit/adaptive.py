@@ -29,6 +29,7 @@ def settle_widths(
     planes: tuple[Array, Array, Array, Array, Array],
     gains: tuple[Array, Array],
     snr: float,
+    least_nearness: float,
     sigmas: tuple[float, float],
     state: Array,
     is_open: Array,
@@ -56,9 +57,11 @@ def settle_widths(
                     continue
                 least = _at(variance, row, x, left) * floor
                 noise = maximum(least, _at(earlier_variance, row, x, left))
-                noise *= load_some(by_column, x, left) * gain * _at(earlier_share, row, x, left)
-                ratio = absolute(_at(signal, row, x, left)) * _at(share, row, x, left) / sqrt(noise)
-                now = where(ratio > 0, minimum(ratio, _FAR), 0) - snr
+                known, nearby = _at(share, row, x, left), _at(earlier_share, row, x, left)
+                noise *= load_some(by_column, x, left) * gain * nearby
+                ratio = absolute(_at(signal, row, x, left)) * known / sqrt(noise)
+                is_trusted = (ratio > 0) & (nearby >= known * least_nearness)
+                now = where(is_trusted, minimum(ratio, _FAR), 0) - snr
                 crossing = narrow + (wide - narrow) * before / (before - now)
                 after = where(before < 0, where(now < 0, now, crossing), before)
                 store_some(state, (row, x), left, after)

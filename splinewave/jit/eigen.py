@@ -77,6 +77,15 @@ def plane_eigenvalues(yy: Vec, xx: Vec, yx: Vec) -> tuple[Vec, Vec]:
 
 
 @inlined
+def normalised(matrix: Matrix) -> tuple[Vec, Matrix]:
+    """As a size times entries of at most 1, whose products neither overflow nor all vanish."""
+    zz, yy, xx, yx, zx, zy = matrix
+    size = maximum(maximum(_largest((zz, yy, xx)), _largest((yx, zx, zy))), _least_normal(zz))
+    scale = 1 / size
+    return size, (zz * scale, yy * scale, xx * scale, yx * scale, zx * scale, zy * scale)
+
+
+@inlined
 def _least_normal(like: Vec) -> float:
     """A size whose inverse does not overflow."""
     return 1e-37 if item_size(like) == 4 else 1e-307
@@ -94,11 +103,7 @@ def _in_order(mean: Vec, spread: Vec, apart: Vec, root: Vec) -> Triple:
 @inlined
 def _standardised(matrix: Matrix) -> tuple[Vec, Vec, Matrix]:
     """As mean + spread * shape, where the shape's eigenvalues sum to 0, and their squares to 6."""
-    zz, yy, xx, yx, zx, zy = matrix
-    size = maximum(_largest((zz, yy, xx)), _largest((yx, zx, zy)))
-    size = maximum(size, _least_normal(size))
-    scale = 1 / size
-    zz, yy, xx, yx, zx, zy = zz * scale, yy * scale, xx * scale, yx * scale, zx * scale, zy * scale
+    size, (zz, yy, xx, yx, zx, zy) = normalised(matrix)
     a = ((zz - yy) + (zz - xx)) * _THIRD
     b = ((yy - zz) + (yy - xx)) * _THIRD
     c = ((xx - zz) + (xx - yy)) * _THIRD

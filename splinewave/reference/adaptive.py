@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core.constants import FIRST_ADAPTIVE_SIGMA
+from splinewave._core.constants import FIRST_ADAPTIVE_SIGMA, LEAST_NEARNESS
 from splinewave.reference.borders import Mode
 from splinewave.reference.gaussian import Array, Extended, gaussian_filter
 from splinewave.reference.operator import GaussianOperator
@@ -52,9 +52,10 @@ def adaptive_filter(
         gain = GaussianOperator(signal.shape, sigma, **options).variance(1.0)
         least = min(2 / snr, 1) * mean(variances, sigma)
         noise = gain * np.maximum(least, mean(variances, earlier))
+        share, nearby = mean(known, sigma), mean(known, earlier)
         with np.errstate(invalid="ignore", divide="ignore"):
-            noise *= mean(known, earlier) / mean(known, sigma) ** 2
-            ratios.append(np.nan_to_num(abs(mean(signal, sigma)) / np.sqrt(noise), posinf=1e30))
+            ratio = abs(mean(signal, sigma)) * share / np.sqrt(noise * nearby)
+        ratios.append(np.nan_to_num(ratio, posinf=1e30) * (nearby >= LEAST_NEARNESS * share))
 
     widths = np.full(signal.shape, float(widest))
     for index in np.ndindex(signal.shape):

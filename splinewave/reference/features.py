@@ -51,7 +51,7 @@ def ridge_filter(
         if known and method == "sato":
             result[index] = max(map(_sato, known))
         elif known:
-            c = gamma or halves[index] or 1
+            c = gamma or float(halves[index]) or 1
             result[index] = max(_frangi(each, alpha, beta, c) for each in known)
     return result
 

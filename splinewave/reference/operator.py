@@ -26,7 +26,7 @@ class GaussianOperator:
         cval: float = 0.0,
         channel_axis: int | None = None,
         tolerance: float | None = None,
-        dtype: DTypeLike = np.float64,
+        dtype: DTypeLike = "float64",
     ) -> None:
         count = None if covariance is None else np.shape(covariance)[-1]
         data = Extended(np.zeros(shape), axes, count, spacing, mode, cval, channel_axis)

@@ -23,6 +23,8 @@ OVER_LAT = xr.DataArray(WIDTHS, coords={"lat": FIELD.lat})
 
 
 def same(found, expected):
+    if isinstance(found, xr.DataArray):
+        found, expected = found.values, np.ma.filled(np.asanyarray(expected), np.nan)
     assert type(found) is type(expected)
     assert_allclose(np.ma.filled(found, np.nan), np.ma.filled(expected, np.nan), rtol=0, atol=1e-7)
 
@@ -107,8 +109,11 @@ WITH_MASKS = {
 @pytest.mark.parametrize("name", WITH_MASKS)
 def test_masks_are_missing_samples(name):
     data, expected = WITH_MASKS[name], sw.elliptical_filter(MASKED, 2)
-    same(sw.elliptical_filter(data, 2).reshape(-1, 24, 24)[-1], expected)
-    same(sw.elliptical_filter(data, da.full((), 2)).compute().reshape(-1, 24, 24)[-1], expected)
+    for found in (
+        sw.elliptical_filter(data, 2),
+        sw.elliptical_filter(data, da.full((), 2)).compute(),
+    ):
+        same(found[-1] if found.ndim == 3 else found, expected)
     assert np.ma.is_masked(sw.io.Image(data, "TYX"[-np.ndim(sw.elliptical_filter(data, 0)) :]).data)
     with pytest.raises(ValueError, match="masked"):
         sw.dual_tree_transform(data, axes=(-2, -1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from tests.properties import parameters as p
 from tests.properties.arrays import images, one_of, samples, shapes, volumes
-from tests.properties.check import case, like
+from tests.properties.check import case, close, like
 from tests.properties.shared import plane_axes
 
 _OUT = p.fixed(None, "text", 1.0, [0.0], np.zeros((41, 43)))
@@ -80,4 +80,19 @@ def gaussian_filter1d(draw, _):
         "mode": p.modes("constant", "grid-constant", "constant", count=1),
         "cval": p.cval(signal),
         "fill": p.flag(),
+    }
+
+
+def _variance(package, _, shape, sigma, mode, variance):
+    return package.GaussianOperator(shape, sigma, mode=mode).variance(variance)
+
+
+@case("GaussianOperator.variance", run=_variance, cost=2)
+def operator_variance(draw, _):
+    shape = draw(shapes(1, 2, 6))
+    return close(1e-12, 0.02, "f8"), {
+        "shape": p.fixed(shape, None, (0, 3), 1.5, ()),
+        "sigma": p.number(0, math.inf, (0, 3)),
+        "mode": p.modes("constant", count=len(shape)),
+        "variance": p.field(shape, 0, math.inf, (0.1, 9), limits=(0, 1e300)),
     }

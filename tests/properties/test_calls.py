@@ -21,6 +21,7 @@ for path in sorted(Path(__file__).parents[1].glob("*/cases.py")):
 EXAMPLES = int(os.environ.get("SPLINEWAVE_EXAMPLES", 8))
 # These only hold the results of functions, whose cases compare their fields.
 RECORDS = {"FilterResponses", "PacketNode", "StructureTensor", "StructureTensor3D", "Subband"}
+RECORDS |= {"AdaptiveResult", "PixelFeatures"}
 
 
 def drive(name, check, examples):
@@ -64,7 +65,8 @@ def test_every_public_function_and_method_has_a_case():
     wanted = set()
     for name in set(sw.__all__) - RECORDS:
         if inspect.isclass(public := getattr(sw, name)):
-            methods = [n for n, _ in inspect.getmembers(public, inspect.isroutine) if n[0] != "_"]
+            routines = inspect.getmembers(public, inspect.isroutine)
+            methods = [n for n, f in routines if n[0] != "_" and "scipy" not in f.__module__]
             assert methods, name
             wanted |= {f"{name}.{method}" for method in methods}
         else:

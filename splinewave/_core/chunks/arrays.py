@@ -17,8 +17,8 @@ def stand_in(name: str, value: Any, typical: float = 1) -> Any:
         return value
     if not isinstance(value, da.Array):
         raise TypeError(
-            f"{name} is a lazy {type(value).__name__}; pass a Dask array, such as its .data, "
-            "or compute it first"
+            f"{name} is a lazy {type(value).__name__}; pass a Dask array or one variable of "
+            "xarray, or compute it first"
         )
     if any(map(math.isnan, value.shape)):
         raise ValueError(

@@ -222,7 +222,8 @@ class _Task:
         arguments = {**self.options, **dict(zip(self.names, maps, strict=True))}
         if self.core_only:
             return self.function(image, core=self.core, **arguments)
-        return self.function(image, **arguments)[..., *self.core]
+        core: Any = ..., *self.core
+        return self.function(image, **arguments)[core]
 
 
 def extremes(value: Any, bounds: Bounds, trailing: int, needed: bool) -> tuple[float, float]:

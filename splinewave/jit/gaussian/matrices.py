@@ -7,8 +7,8 @@ import math
 
 from splinewave.jit.core.compiler import inlined, linked
 from splinewave.jit.core.memory import Array
-from splinewave.jit.eigen import eigenvalues, plane_eigenvalues
-from splinewave.jit.gaussian.plan import EIGENVALUES, FRANGI, PRODUCTS, SATO
+from splinewave.jit.eigen import Matrix, eigenvalues, normalised, plane_eigenvalues
+from splinewave.jit.gaussian.plan import EIGENVALUES, NORM, PRODUCTS, SATO
 from splinewave.jit.simd import (
     Vec,
     absolute,
@@ -34,6 +34,7 @@ def combine_line(
     """Replace the `nodes`, `stride` apart from `line` on, by a combination of this `kind`."""
     context = calls.contents(frame)
     work, gain, shape = context.work, context.output.scaling.gain, context.plan.sensitivities
+    zero = filled(work, 0)
     for at in range(line, line + count, lanes(work)):
         if kind == PRODUCTS:
             _multiply(work, at, stride, nodes, gain)
@@ -41,14 +42,20 @@ def combine_line(
         first = load(work, at) * gain
         second = load(work, at + stride) * gain
         third = load(work, at + 2 * stride) * gain
+        matrix = first, second, zero, third, zero, zero
+        if nodes == 6:
+            yx = load(work, at + 3 * stride) * gain
+            zx = load(work, at + 4 * stride) * gain
+            zy = load(work, at + 5 * stride) * gain
+            matrix = first, second, third, yx, zx, zy
+        if kind == NORM:
+            store(work, at, _norm(matrix))
+            continue
         if nodes == 3:
             largest, least = plane_eigenvalues(first, second, third)
             middle = least
         else:
-            yx = load(work, at + 3 * stride) * gain
-            zx = load(work, at + 4 * stride) * gain
-            zy = load(work, at + 5 * stride) * gain
-            largest, middle, least = eigenvalues((first, second, third, yx, zx, zy))
+            largest, middle, least = eigenvalues(matrix)
         if kind == EIGENVALUES:
             store(work, at, largest)
             store(work, at + stride, middle)
@@ -56,10 +63,8 @@ def combine_line(
             continue
         if kind == SATO:
             response = _sato(largest, middle, nodes == 6)
-        elif kind == FRANGI:
-            response = _frangi(largest, middle, least, nodes == 6, shape)
         else:
-            response = _norm(largest, middle if nodes == 6 else filled(work, 0), least)
+            response = _frangi(largest, middle, least, nodes == 6, shape)
         store(work, at, where(largest == largest, response, math.nan))
 
 
@@ -79,11 +84,10 @@ def _multiply(work: Array, at: int, stride: int, nodes: int, gain: float) -> Non
 
 
 @inlined
-def _norm(largest: Vec, middle: Vec, least: Vec) -> Vec:
-    size = maximum(absolute(largest), absolute(least))
-    size = where(size > 0, size, 1)
-    a, b, c = largest / size, middle / size, least / size
-    return sqrt(a * a + b * b + c * c) * size
+def _norm(matrix: Matrix) -> Vec:
+    """The root of the sum of the squared eigenvalues, which is that of the squared entries."""
+    size, (zz, yy, xx, yx, zx, zy) = normalised(matrix)
+    return sqrt(zz * zz + yy * yy + xx * xx + (yx * yx + zx * zx + zy * zy) * 2) * size
 
 
 @inlined

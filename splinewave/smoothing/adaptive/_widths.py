@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from splinewave._core.constants import FIRST_ADAPTIVE_SIGMA
+from splinewave._core.constants import FIRST_ADAPTIVE_SIGMA, LEAST_NEARNESS
 from splinewave._core.stack import Layout, Stack
 from splinewave.jit.adaptive import settle_widths
 from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
@@ -59,7 +59,7 @@ def widths_of(stack: Stack, variance: Array | None, snr: float, widest: float) -
         rows = tuple(_as_rows(plane, state.shape[1]) for plane in planes)
         gains = _gains(signal.shape[outer:], layout, sigmas[1], dtype)
         is_open = np.zeros(1, bool)
-        settle_widths(job, rows, gains, snr, sigmas, state, is_open)
+        settle_widths(job, rows, gains, snr, LEAST_NEARNESS, sigmas, state, is_open)
         if not is_open[0]:
             break
     if is_open[0] or sigmas[1] > widest:

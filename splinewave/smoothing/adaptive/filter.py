@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
-from splinewave._core.matching import LENGTH, SPACING, VARIANCE, matched
+from splinewave._core.chunks import stand_in
+from splinewave._core.matching import LENGTH, MAP, SPACING, VALUE, VARIANCE, matched
 from splinewave._core.stack import ANY, Layout, Stack, take
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing.gaussian import gaussian_filter
@@ -44,7 +45,7 @@ class AdaptiveResult(NamedTuple):
     sigma: Array
 
 
-@matched("image", variance=VARIANCE, max_sigma=LENGTH, spacing=SPACING)
+@matched("image", result=(VALUE, MAP), variance=VARIANCE, max_sigma=LENGTH, spacing=SPACING)
 def adaptive_filter(
     image: ArrayLike,
     snr: float,
@@ -108,13 +109,9 @@ def adaptive_filter(
     >>> sw.adaptive_filter(rate, snr=10).sigma[32, [32, 96]].round(1)
     array([1., 4.])
     """
-    is_lazy = checks.is_lazy(image)
-    if is_lazy:
-        from splinewave._core.chunks.arrays import stand_in
-
     stack = take(
         "image",
-        stand_in("image", image) if is_lazy else image,
+        stand_in("image", image),
         axes=axes,
         channel_axis=channel_axis,
         spacing=spacing,
@@ -126,15 +123,14 @@ def adaptive_filter(
     layout, ratio = stack.layout, checks.number("snr", snr, low=1e-6, high=_MOST_SNR)
     longest = max(np.multiply(stack.lengths, layout.spacing).tolist())
     widest = longest if max_sigma is None else min(checks.positive("max_sigma", max_sigma), longest)
-    if variance is not None:
-        given = stand_in("variance", variance) if is_lazy else variance
-        given = checks.numeric("variance", given, kinds="uif")
-        spread = layout.in_given_order(stack.spread("variance", np.ma.filled(given * 1.0, np.nan)))
-        variance = variance if checks.is_lazy(variance) else checks.without_repeats(spread)
-    if is_lazy:
-        sigma = _by_chunks(image, stack, variance, ratio, widest, is_bounded=max_sigma is not None)
+    variances = _checked_variance(variance, stack)
+    if checks.is_lazy(image):
+        given = variance if checks.is_lazy(variance) else variances
+        sigma = _by_chunks(image, stack, given, ratio, widest, is_bounded=max_sigma is not None)
+    elif checks.is_lazy(variance):
+        raise TypeError("variance is a Dask array and image is not; compute it, or chunk both")
     else:
-        sigma = _widths(stack, variance, ratio, widest)
+        sigma = _widths(stack, variances, ratio, widest)
     values = gaussian_filter(
         image,
         [sigma] * len(layout.axes),
@@ -144,6 +140,15 @@ def adaptive_filter(
         fill=fill,
     )
     return AdaptiveResult(values, sigma)
+
+
+def _checked_variance(variance: ArrayLike | None, stack: Stack) -> Array | None:
+    """With the image's axes, of length 1 where it repeats, and NaN where it is masked."""
+    if variance is None:
+        return None
+    given = checks.numeric("variance", stand_in("variance", variance), kinds="uif")
+    values = np.ma.filled(given * 1.0, np.nan) if np.ma.is_masked(given) else np.asarray(given)
+    return checks.without_repeats(stack.layout.in_given_order(stack.spread("variance", values)))
 
 
 def _widths(stack: Stack, variance: Array | None, snr: float, widest: float) -> Array:

@@ -68,6 +68,7 @@ class Settings(NamedTuple):
 
 @matched(
     "image",
+    result=VALUE,
     sigma_spatial=GREY_WIDTHS,
     sigma_across=GREY_WIDTHS,
     angle=GREY_MAP,

@@ -48,7 +48,9 @@ from splinewave.smoothing.elliptical import _parameters
 from splinewave.smoothing.gaussian import calls
 
 
-@matched("image", sigma=WIDTHS, sigma_across=WIDTHS, angle=MAP, spacing=SPACING, cval=VALUE)
+@matched(
+    "image", result=VALUE, sigma=WIDTHS, sigma_across=WIDTHS, angle=MAP, spacing=SPACING, cval=VALUE
+)
 def elliptical_filter(
     image: ArrayLike,
     sigma: ArrayLike,
@@ -190,7 +192,7 @@ def elliptical_filter(
     return _box_spline(image, form, given, calls.Geometry(*geometry), fill)
 
 
-@matched("image", covariance=MATRICES, spacing=SPACING, cval=VALUE)
+@matched("image", result=VALUE, covariance=MATRICES, spacing=SPACING, cval=VALUE)
 def covariance_filter(
     image: ArrayLike,
     covariance: ArrayLike,
@@ -250,7 +252,7 @@ def covariance_filter(
     return _box_spline(image, form, {"covariance": covariance}, calls.Geometry(*geometry), fill)
 
 
-@matched("image", scales=VECTORS, cval=VALUE)
+@matched("image", result=VALUE, scales=VECTORS, cval=VALUE)
 @by_chunks("splinewave.smoothing.elliptical._chunked")
 def box_spline_filter(
     image: ArrayLike,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,7 +102,7 @@ def pixel_features(
     stack = described(image, axes, spacing, mode, channel_axis)
     bank = _Bank(tuple(checked_sigmas(sigmas)), _checked(features), checks.flag("fill", fill))
     layout, names = stack.layout, bank.names(len(stack.lengths))
-    values = image if checks.is_lazy(image) else stack.values
+    values = cast(Array, image) if checks.is_lazy(image) else stack.values
     if layout.channel is not None:
         names = [f"{name} channel={n}" for name in names for n in range(stack.channels)]
         values = np.moveaxis(values, layout.channel, 0)

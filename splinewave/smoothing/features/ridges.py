@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
-from splinewave._core.matching import DIFFERENCE, LENGTH, SPACING, matched
+from splinewave._core.matching import DIFFERENCE, LENGTH, MAP, SPACING, matched
 from splinewave._core.stack import Layout, Stack
 from splinewave.jit.core.memory import Array
 from splinewave.jit.gaussian import plan
@@ -22,7 +22,7 @@ _SIGNS = {"bright": -1.0, "dark": 1.0}
 _WIDEST = 1e9
 
 
-@matched("image", sigmas=LENGTH, gamma=DIFFERENCE, spacing=SPACING)
+@matched("image", result=MAP, sigmas=LENGTH, gamma=DIFFERENCE, spacing=SPACING)
 def ridge_filter(
     image: ArrayLike,
     sigmas: ArrayLike,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def plan_for(
     work = _work(job, passes, counts, dtype)
     work += math.prod(job.sizes) * (fit.moments[0].size if fit else task.widths is not None)
     edges = tile_edges(
-        _sides(job), lambda sizes: scratch.laid_out(sizes).size * dtype.itemsize, work
+        _sides(job, counts), lambda sizes: scratch.laid_out(sizes).size * dtype.itemsize, work
     )
     pieces = []
     for n, ends in enumerate(map(np.array, edges)):
@@ -174,10 +175,13 @@ class _Scratch:
         return widths
 
 
-def _sides(job: Job) -> list[Side]:
+def _sides(job: Job, counts: Sequence[int]) -> list[Side]:
     sides, last = [], len(job.axes) - 1
     for n, (axis, size, unit) in enumerate(zip(job.axes, job.sizes, job.units, strict=True)):
         overlap = _overlap(axis.bands) * unit + _LINE_OVERHEAD * (n == last)
+        if job.unfiltered <= n < last:
+            # A cut repeats only the passes before it, and the first passes have the fewest nodes.
+            overlap *= fmean(counts[n + 1 :]) / fmean(counts[job.unfiltered :])
         multiple = WIDEST if n == last else BLOCK if axis.bands else 1
         wanted = size
         if job.cells is not None:

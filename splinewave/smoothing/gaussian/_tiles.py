@@ -9,8 +9,9 @@ import numpy as np
 from splinewave.jit.core import threads
 from splinewave.jit.core.memory import Array
 
-# Bytes of scratch memory: what a second-level cache holds, and what no overlap is too dear to keep.
-_CACHE, _MOST = 2**19, 2**24
+# Bytes of scratch memory: what a second-level cache holds, a core's share of the third, and what no
+# overlap is too dear to keep.
+_CACHE, _SHARED_CACHE, _MOST = 2**19, 2**22, 2**24
 # Nanoseconds, so that Ctrl-C need not wait.
 _LONGEST = 2e7
 
@@ -54,7 +55,8 @@ def tile_edges(
                 continue
             worth = max(for_balance, 0.3 * (size > side.wanted))
             if memory > _CACHE and scratch(smaller) < 0.8 * memory:
-                worth = math.inf if memory > _MOST else max(worth, 0.15)
+                for_cache = 0.3 if memory > _SHARED_CACHE else 0.15
+                worth = math.inf if memory > _MOST else max(worth, for_cache)
             if (cost := side.overlap / size) < worth:
                 options.append((cost, axis, smaller))
         if not options:

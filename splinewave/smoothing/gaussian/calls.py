@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._core.chunks import stand_in
 from splinewave._core.plans import planned
 from splinewave._core.stack import ANY, Stack, take
 from splinewave.jit.gaussian import plan
@@ -131,9 +132,9 @@ def image_or_volume(image: Any, geometry: Geometry) -> Stack:
 def along_one_axis(
     signal: Any, sigma: Any, axis: Any, conserve: Any, mode: Any, cval: Any, fill: Any
 ) -> Call:
-    given = _stand_in("signal", signal)
+    given = stand_in("signal", signal)
     stack = take("signal", given, axis=axis, mode=mode, cval=cval, linear=True, survey=False)
-    _check_alignment(checks.numeric("sigma", _stand_in("sigma", sigma), kinds="uif"), stack, axis)
+    _check_alignment(checks.numeric("sigma", stand_in("sigma", sigma), kinds="uif"), stack, axis)
     options = checked_options([(0,)], conserve, None, fill)._replace(tolerance=_ALONG_ONE_AXIS)
     describe = partial(kernels.along_axes, (1.0,), ["sigma"])
     return Call(stack, {"sigma": sigma}, describe, options, "signal")
@@ -194,16 +195,8 @@ def _oriented(
 
 
 def _take(image: Any, geometry: Geometry, counts: Any) -> Stack:
-    given, described = _stand_in("image", image), geometry._asdict()
+    given, described = stand_in("image", image), geometry._asdict()
     return take("image", given, **described, counts=counts, linear=True, survey=False, signed=True)
-
-
-def _stand_in(name: str, value: Any) -> Any:
-    if not checks.is_lazy(value):
-        return value
-    from splinewave._core.chunks.arrays import stand_in
-
-    return stand_in(name, value)
 
 
 def _check_alignment(widths: Any, stack: Stack, axis: int) -> None:

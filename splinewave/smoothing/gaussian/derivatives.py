@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from splinewave._core.borders import Mode
-from splinewave._core.matching import EACH_WIDTH, SPACING, VALUE, matched
+from splinewave._core.matching import EACH_WIDTH, MAP, SPACING, VALUE, matched
 from splinewave.jit.core.memory import Array
 from splinewave.smoothing.gaussian import calls
 
 
-@matched("image", sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
+@matched("image", result=MAP, sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
 def gaussian_laplace(
     image: ArrayLike,
     sigma: ArrayLike | Sequence[ArrayLike],
@@ -55,7 +55,7 @@ def gaussian_laplace(
     return calls.run(calls.laplacian, image, out, sigma, conserve, tolerance, fill, *geometry)
 
 
-@matched("image", sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
+@matched("image", result=MAP, sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
 def gaussian_gradient_magnitude(
     image: ArrayLike,
     sigma: ArrayLike | Sequence[ArrayLike],

@@ -10,7 +10,7 @@ from splinewave.jit.core.memory import Array
 from splinewave.smoothing.gaussian import calls
 
 
-@matched("image", sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
+@matched("image", result=VALUE, sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
 def gaussian_filter(
     image: ArrayLike,
     sigma: ArrayLike | Sequence[ArrayLike],
@@ -114,7 +114,7 @@ def gaussian_filter(
     )
 
 
-@matched("signal", sigma=MAP, cval=VALUE)
+@matched("signal", result=VALUE, sigma=MAP, cval=VALUE)
 def gaussian_filter1d(
     signal: ArrayLike,
     sigma: ArrayLike,
@@ -197,7 +197,13 @@ def gaussian_filter1d(
 
 
 @matched(
-    "image", sigma=WIDTHS, sigma_across=WIDTHS, direction=DIRECTIONS, spacing=SPACING, cval=VALUE
+    "image",
+    result=VALUE,
+    sigma=WIDTHS,
+    sigma_across=WIDTHS,
+    direction=DIRECTIONS,
+    spacing=SPACING,
+    cval=VALUE,
 )
 def ellipsoidal_filter(
     image: ArrayLike,

@@ -77,7 +77,7 @@ class GaussianOperator(LinearOperator):
         cval: float = 0.0,
         channel_axis: int | None = None,
         tolerance: float | None = None,
-        dtype: DTypeLike = np.float64,
+        dtype: DTypeLike = "float64",
     ) -> None:
         self.image_shape = _checked_shape(shape)
         if np.dtype(dtype) not in (np.float32, np.float64):

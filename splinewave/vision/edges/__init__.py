@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.matching import matched
 from splinewave._core.scaling import normalise
 from splinewave._core.stack import take
 from splinewave.jit.core.memory import Array
@@ -108,6 +109,7 @@ class Edges:
         return np.asarray(inside & crossed & strong & (self.fit >= min_fit))
 
 
+@matched("image")
 def estimate_edges(
     image: ArrayLike, level: int = 3, *, blur_sigma: float = 0.5, channel_axis: int | None = None
 ) -> Edges:

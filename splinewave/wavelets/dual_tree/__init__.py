@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import checked_mode
+from splinewave._core.matching import matched
 from splinewave.wavelets.banks.trees import DualTreeFilters, as_filters, as_first_stage
 from splinewave.wavelets.dual_tree._real import RealDualTreeTransform
 from splinewave.wavelets.dual_tree._stages import stages_of
@@ -21,6 +22,7 @@ from splinewave.wavelets.pyramid import Pyramid
 from splinewave.wavelets.pyramid._transform import checked_axes, checked_levels
 
 
+@matched("x")
 def dual_tree_transform(
     x: ArrayLike,
     levels: int | None = None,
@@ -99,6 +101,7 @@ def dual_tree_transform(
     return _transformed(DualTreeTransform, samples, levels, filters, first_stage, axes, mode)
 
 
+@matched("x")
 def real_dual_tree_transform(
     x: ArrayLike,
     levels: int | None = None,

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import checked_mode
+from splinewave._core.matching import matched
 from splinewave.wavelets.banks import FilterBank, as_wavelet
 from splinewave.wavelets.gabor._responses import Responses, profile
 from splinewave.wavelets.pyramid import Pyramid, _bands
@@ -34,6 +35,7 @@ _WORST_ROUND_TRIP = {np.dtype(np.float32): 1e-4, np.dtype(np.float64): 1e-8}
 _SMALL_PRIMES = (2, 3, 5, 7, 11)
 
 
+@matched("x")
 def gabor_transform(
     x: ArrayLike,
     levels: int | None = None,

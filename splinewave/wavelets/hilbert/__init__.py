@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
+from splinewave._core.matching import MAP, matched
 from splinewave._core.scaling import excess, scaled
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import strips
@@ -24,6 +25,7 @@ class _Direction(NamedTuple):
     slack: float  # frequencies within this angle of the dividing plane lie on it
 
 
+@matched("x", result=MAP)
 def hilbert_transform(
     x: ArrayLike,
     *,
@@ -90,6 +92,7 @@ def hilbert_transform(
     return fractional_hilbert(x, -0.5, axis=axis, direction=direction, channel_axis=channel_axis)
 
 
+@matched("x", result=MAP)
 def fractional_hilbert(
     x: ArrayLike,
     shift: float,

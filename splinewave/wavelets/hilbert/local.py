@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
+from splinewave._core.matching import MAP, matched
 from splinewave.wavelets.banks.trees import DualTreeFilters
 from splinewave.wavelets.dual_tree import dual_tree_transform
 from splinewave.wavelets.hilbert import _direction, _phasor
 
 
+@matched("x", result=MAP)
 def local_hilbert_transform(
     x: ArrayLike,
     levels: int | None = None,

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import checked_mode
+from splinewave._core.matching import matched
 from splinewave.jit.core.memory import Array
 from splinewave.wavelets.banks import FilterBank, as_wavelet
 from splinewave.wavelets.banks.trees import as_filters
@@ -40,6 +41,7 @@ _COSTS: dict[str, Callable[[Array], Any]] = {
 }
 
 
+@matched("x")
 def packet_transform(
     x: ArrayLike,
     levels: int | None = None,
