@@ -1,7 +1,5 @@
 """One step up the ladder of widths of `adaptive_filter`."""
 
-import numpy as np
-
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import explicit_kernel, tiles
 from splinewave.jit.core.memory import Array
@@ -38,7 +36,7 @@ def settle_widths(
 
     Until then its `state` is the ratio's shortfall, which is negative, and it sets ``is_open[0]``.
     The `planes` are the mean signal, the mean variance at this width and at the one before, and
-    the share of known samples at both. They are (row, column), and a lone row stands for all.
+    the share of known samples at both. All are flat rows, and a lone row stands for all.
     The sum of a kernel's squared weights is the product of the `gains` of its row and its column.
 
     For counts, the `floor` makes the noise at least that of one photon at the kernel's centre.
@@ -52,24 +50,26 @@ def settle_widths(
             gain, is_short = by_row[row % len(by_row)], False
             for x in range(columns.start, columns.stop, lanes(state)):
                 left = columns.stop - x
-                before = _at(state, row, x, left)
+                place = row, len(by_column), x, left
+                before = _at(state, place)
                 if not any_lane(before < 0):
                     continue
-                least = _at(variance, row, x, left) * floor
-                noise = maximum(least, _at(earlier_variance, row, x, left))
-                known, nearby = _at(share, row, x, left), _at(earlier_share, row, x, left)
+                known, nearby = _at(share, place), _at(earlier_share, place)
+                least = _at(variance, place) * floor
+                noise = maximum(least, _at(earlier_variance, place))
                 noise *= load_some(by_column, x, left) * gain * nearby
-                ratio = absolute(_at(signal, row, x, left)) * known / sqrt(noise)
+                ratio = absolute(_at(signal, place)) * known / sqrt(noise)
                 is_trusted = (ratio > 0) & (nearby >= known * least_nearness)
                 now = where(is_trusted, minimum(ratio, _FAR), 0) - snr
                 crossing = narrow + (wide - narrow) * before / (before - now)
                 after = where(before < 0, where(now < 0, now, crossing), before)
-                store_some(state, (row, x), left, after)
+                store_some(state, row * len(by_column) + x, left, after)
                 is_short |= any_lane(after < 0)
             if is_short and not is_open[0]:
-                is_open[0] = np.True_
+                is_open[0] = True
 
 
 @inlined
-def _at(plane: Array, row: int, x: int, count: int) -> Vec:
-    return load_some(plane, (min(row, len(plane) - 1), x), count)
+def _at(plane: Array, place: tuple[int, int, int, int]) -> Vec:
+    row, width, x, count = place
+    return load_some(plane, min(row * width, len(plane) - width) + x, count)

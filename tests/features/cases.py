@@ -13,7 +13,9 @@ def _space(draw, *more_modes, **options):
     count = draw(one_of(2, 2, 2, 3))
     options |= {"missing": True, "headroom": 12}
     image = draw(images(5, **options) if count == 2 else volumes(2, **options))
-    image.bad = tuple(x for x in image.bad if getattr(x, "shape", 0) not in ((1, 1), (5, 5, 3)))
+    image.bad = tuple(
+        x for x in image.bad if getattr(x, "shape", 0) not in ((1,), (1, 1), (5, 5, 3))
+    )
     return image, {
         "image": image,
         "axes": p.some_axes(len(image.shape), (count,), image.channel_axis),
@@ -32,8 +34,11 @@ def _sigmas(*usual):
 @case("gaussian_gradient", "hessian_eigenvalues", cost=3)
 def derivatives(draw, name):
     image, space = _space(draw, "constant", linear=name == "gaussian_gradient")
+    sigma = draw(p.number(0, math.inf, (1.5, 2), limits=(0, 60, 1e300)))
+    # A ragged list could be a map for each axis.
+    sigma.bad = tuple(each for each in sigma.bad if repr(each) != "[[1, 2], [3]]")
     return like(image, 3e-5 * image.peak, 40), space | {
-        "sigma": p.number(0, math.inf, (1.5, 2), limits=(0, 60, 1e300)),
+        "sigma": sigma,
         "cval": p.cval(image),
         "tolerance": p.fixed(1e-7, *p.NOT_REAL, 0, 0.2, limits=(0.1, None)),
     }

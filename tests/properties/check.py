@@ -107,7 +107,8 @@ def check_units(call):
             continue
         in_metres = units.Quantity(values, "m", dtype=values.dtype)
         is_vector = name == "direction" and "sigma" in call.arguments
-        if name in IN_ANY_UNIT or is_vector:
+        is_data = name == "variance" and "image" not in call.arguments
+        if name in IN_ANY_UNIT or is_vector or is_data:
             assert_equal(arrays_in(_ours(call, **{name: in_metres})), expected)
         else:
             with pytest.raises((ValueError, TypeError), match=rf"\b{name}\b"):

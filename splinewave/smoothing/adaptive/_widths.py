@@ -50,13 +50,13 @@ def widths_of(stack: Stack, variance: Array | None, snr: float, widest: float) -
         own = np.where(gaps, np.nan, own) if own.ndim and gaps is not None else own
         variances = _ladder(for_kernel(own, dtype), layout, rungs)
 
-    state = aligned_empty((signal.size // signal.shape[-1], signal.shape[-1]), dtype)
+    state, width = aligned_empty((signal.size,), dtype), signal.shape[-1]
     state[...] = -snr
-    job = Tiles(state.shape, (max(_TILE // state.shape[1], 1), _TILE), work=state.size / 3)
+    job = Tiles((signal.size // width, width), (max(_TILE // width, 1), _TILE), work=state.size / 3)
     for sigmas in zip([0.0, *rungs], rungs, strict=False):
         means = next(signals)
         planes = means[0], *(means if variances is None else next(variances)), *next(shares)
-        rows = tuple(_as_rows(plane, state.shape[1]) for plane in planes)
+        rows = tuple(plane.ravel() if plane.ndim else np.full(width, plane) for plane in planes)
         gains = _gains(signal.shape[outer:], layout, sigmas[1], dtype)
         is_open = np.zeros(1, bool)
         settle_widths(job, rows, gains, snr, LEAST_NEARNESS, sigmas, state, is_open)
@@ -77,10 +77,6 @@ def _ladder(values: Array, layout: Layout, rungs: list[float]) -> Iterator[tuple
         if sigma and values.ndim:
             mean = filter_into(values, layout, sigma, options, buffers[number % 2])
         yield mean, earlier
-
-
-def _as_rows(plane: Array, width: int) -> Array:
-    return plane.reshape(-1, width) if plane.ndim else np.full((1, width), plane)
 
 
 def _gains(
