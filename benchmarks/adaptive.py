@@ -6,7 +6,7 @@ import numpy as np
 
 import splinewave as sw
 from benchmarks.measure import at_most, best_times, milliseconds, print_table
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 _SNR = 7
 

@@ -2,12 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from splinewave._typing import Array
 from splinewave.io import read_image
 
 GREY_IMAGES = ("barbara", "boat", "cameraman", "house")
@@ -33,7 +33,7 @@ def image(name: str) -> NDArray[np.float64]:
         return np.asarray(file, np.float64)
 
 
-def with_noise(clean: NDArray[Any], sigma: float) -> NDArray[np.float64]:
+def with_noise(clean: Array, sigma: float) -> NDArray[np.float64]:
     """The noise that the peers' figures were measured with. Nothing is clipped."""
     return np.asarray(clean + sigma * np.random.default_rng(0).standard_normal(clean.shape))
 
@@ -44,13 +44,13 @@ def grey_images(sigma: float) -> dict[str, tuple[NDArray[np.float64], NDArray[np
     return {name: (clean, with_noise(clean, sigma)) for name, clean in cleans.items()}
 
 
-def noisy_frame(name: str) -> tuple[NDArray[Any], NDArray[Any]]:
+def noisy_frame(name: str) -> tuple[Array, Array]:
     """A real frame from the noise folder, and the mean of many."""
     (clean,) = (folder() / "noise").glob(f"{name}_clean.*")
     return read_image(folder() / "noise" / f"{name}_noisy.png").data, read_image(clean).data
 
 
-def centre(frame: NDArray[Any]) -> NDArray[Any]:
+def centre(frame: Array) -> Array:
     """The 256 by 256 pixels on which a frame is scored."""
     row, column = frame.shape[0] // 2, frame.shape[1] // 2
     return frame[row - 128 : row + 128, column - 128 : column + 128]

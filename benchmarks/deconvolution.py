@@ -3,10 +3,8 @@
 import itertools
 from functools import partial
 from statistics import fmean
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, optimize, signal
 from skimage import restoration
 
@@ -21,8 +19,7 @@ from benchmarks.measure import (
     psnr,
     working_memory,
 )
-
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 _BELL = np.exp(-((np.arange(-12, 13) / 1.6) ** 2) / 2)
 # Each blur; its noise, or None for 40 dB below the blurred image; and the gain on the cameraman and

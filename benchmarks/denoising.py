@@ -4,19 +4,18 @@ import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, optimize
 from skimage import restoration
 
 import splinewave as sw
 from benchmarks import data
 from benchmarks.measure import at_least, best_times, milliseconds, print_table, psnr
+from splinewave._typing import Array
 
-Array = NDArray[Any]
 SIGMAS = (15, 25)
 
 

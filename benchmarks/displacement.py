@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, special
 from skimage import color, data
 from skimage.registration import optical_flow_ilk
@@ -13,8 +12,7 @@ from skimage.registration import optical_flow_ilk
 import splinewave as sw
 from benchmarks.measure import at_most, best_times, milliseconds, print_table
 from benchmarks.scenes import photograph
-
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 PHOTOGRAPHS = (
     *("camera", "astronaut", "brick", "cell", "chelsea", "clock", "coffee", "coins"),

@@ -7,16 +7,14 @@ Develop on seeds below `FRESH`, and report on those from there on.
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 from skimage import color, data
 
 import splinewave as sw
+from splinewave._typing import Array
 
-Array = NDArray[Any]
 Shape = tuple[int, ...]
 
 FRESH = 7000

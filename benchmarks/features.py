@@ -21,7 +21,7 @@ from benchmarks.measure import (
     working_memory,
 )
 from benchmarks.scenes import photograph, volume
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 _SIGMAS = 0.5, 1, 2, 4, 8, 16
 _LIKE_SKIMAGE = "smoothed", "gradient_magnitude", "hessian"

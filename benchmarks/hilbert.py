@@ -3,16 +3,14 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, signal
 
 from benchmarks.measure import best_times, print_table
 from splinewave import hilbert_transform
+from splinewave._typing import Array
 
-Array = NDArray[Any]
 Transform = Callable[[Array], Array]
 
 _HEADER = ["shape", "along", "dtype", "ours, ms", "peer, ms", "speed-up", "error", "peer's error"]

@@ -6,15 +6,14 @@ from typing import Any
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import Queue, Tiles, runs
 from splinewave.jit.simd import filled, lane_count, lanes, load, store, total
 
-Array = NDArray[Any]
 Call = Callable[[], Any]
 
 # Enough independent sums to hide the latency of each.

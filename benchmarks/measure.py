@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from splinewave._typing import Array
 
 # The name alone would leave Numba every instruction that this processor has.
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
@@ -54,7 +55,7 @@ def working_memory(call: Callable[[], Any]) -> float:
         tracemalloc.stop()
 
 
-def psnr(result: NDArray[Any], exact: NDArray[Any], peak: float = 1.0) -> float:
+def psnr(result: Array, exact: Array, peak: float = 1.0) -> float:
     """Peak signal-to-noise ratio in dB."""
     error = float(np.mean((np.asarray(result, np.float64) - exact) ** 2))
     return 10 * math.log10(peak**2 / error) if error else math.inf

@@ -3,11 +3,9 @@
 import importlib
 import importlib.util
 from functools import partial
-from typing import Any
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 from scipy import interpolate, ndimage
 from skimage.registration import optical_flow_ilk
 
@@ -15,9 +13,8 @@ import splinewave as sw
 from benchmarks import data
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table
 from benchmarks.particles import particle_pair
+from splinewave._typing import Array
 from splinewave.io import read_image
-
-Array = NDArray[Any]
 
 
 def flow_pair(name: str) -> tuple[Array, Array, Array]:

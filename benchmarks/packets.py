@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 import pywt
-from numpy.typing import NDArray
 from skimage import data
 
 import splinewave as sw
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table
 from benchmarks.scenes import photograph
+from splinewave._typing import Array
 
-Array = NDArray[Any]
 Bands = Callable[[Array, int], list[Array]]
 # PyWavelets' filter has as many taps as the dual tree's.
 PEER = "sym7"

@@ -1,12 +1,9 @@
 """Particle images of a known turbulent flow, for the benchmarks and the tests."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 
 def particle_pair(

@@ -1,11 +1,11 @@
 """Inputs and exact results for the smoothing benchmarks."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 from skimage import data, transform
+
+from splinewave._typing import Array
 
 
 def photograph(size: int) -> NDArray[np.float32]:
@@ -47,15 +47,15 @@ def gaussian(sigma: float, across: float, angle: float) -> NDArray[np.float64]:
     return np.asarray(kernel / kernel.sum())
 
 
-def convolve(image: NDArray[Any], kernel: NDArray[np.float64]) -> NDArray[np.float64]:
+def convolve(image: Array, kernel: NDArray[np.float64]) -> NDArray[np.float64]:
     """Convolve in double precision, with reflected borders."""
     padded = np.pad(image.astype(np.float64), len(kernel) // 2, "symmetric")
     return np.asarray(signal.fftconvolve(padded, kernel, "valid"))
 
 
 def exact_at_samples(
-    image: NDArray[Any], sigma: float, across: float, angles: NDArray[Any]
-) -> tuple[tuple[NDArray[Any], ...], NDArray[np.float64]]:
+    image: Array, sigma: float, across: float, angles: Array
+) -> tuple[tuple[Array, ...], NDArray[np.float64]]:
     """4000 seeded pixels clear of the borders, and the space-variant Gaussian at each."""
     radius = len(gaussian(sigma, across, 0)) // 2
     pixels = np.random.default_rng(0).integers(radius, len(image) - radius, (4000, 2))

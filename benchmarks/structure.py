@@ -2,18 +2,15 @@
 scikit-image."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import structure_tensor as package
-from numpy.typing import NDArray
 from skimage import feature, restoration
 
 import splinewave as sw
 from benchmarks.measure import at_least, best_times, milliseconds, print_table, psnr
 from benchmarks.scenes import photograph, volume
-
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 
 def run() -> None:

@@ -8,9 +8,10 @@ import numpy as np
 import splinewave as sw
 from benchmarks import data
 from benchmarks.cells.scenes import add_cell, disc_errors, f1_score, nuclei
-from figures.drawing import BLUE, GREY, ORANGE, Array, Result, grid, panels, show
+from figures.drawing import BLUE, GREY, ORANGE, Result, grid, panels, show
 from figures.nuclei import simulated_nuclei
 from splinewave import plot
+from splinewave._typing import Array
 
 # The signal-to-noise ratios of the published scene's third and fourth rows, in dB.
 GAUSSIAN_DB = (math.inf, 37.5, 31.5, 27.8, 25.4, 23.4, 21.8, 20.6)

@@ -1,13 +1,11 @@
 """Chapter 11 of the thesis: its conjecture on packets. The item's docstring is its caption."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 
 import splinewave as sw
 from figures.drawing import BLUE, GREY, ORANGE, Result, panels
+from splinewave._typing import Array
 
 DEGREES = (1, 3, 6, 12, 24)
 # Each is the filters from the finest level on. The first is the ordinary wavelet.
@@ -15,7 +13,7 @@ PATHS = ("llh", "lhl", "lhh", "hll", "hlh", "hhl", "hhh")
 OMEGA = np.linspace(0, np.pi, 2049)
 
 
-def spectrum(degree: float, path: str) -> NDArray[Any]:
+def spectrum(degree: float, path: str) -> Array:
     """The modulus of an analytic B-spline packet, with a peak of 1."""
     wavelet = sw.SplineWavelet(degree)
     size = abs(wavelet.scaling_spectrum(OMEGA))
@@ -24,8 +22,8 @@ def spectrum(degree: float, path: str) -> NDArray[Any]:
     return np.asarray(size / size.max())
 
 
-def nearest_gaussian(size: NDArray[Any]) -> NDArray[Any]:
-    def bell(values: NDArray[Any]) -> NDArray[Any]:
+def nearest_gaussian(size: Array) -> Array:
+    def bell(values: Array) -> Array:
         height, centre, width = values
         return np.asarray(height * np.exp(-(((OMEGA - centre) / width) ** 2) / 2))
 

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 import splinewave as sw
 from benchmarks.stereo import scenes as stereo_scenes
 from benchmarks.stereo.scenes import Scene
-from figures.drawing import BLUE, ORANGE, Array, Result, panels
+from figures.drawing import BLUE, ORANGE, Result, panels
 from figures.photographs import portrait
+from splinewave._typing import Array
 
 METHODS = {
     "wta": "winner takes all",

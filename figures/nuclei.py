@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.cells.scenes import add_cell
-from figures.drawing import Array
+from splinewave._typing import Array
 
 
 def simulated_nuclei(seed: int, radius: float, side: int = 400) -> tuple[Array, int]:

@@ -5,7 +5,7 @@ from matplotlib import cbook
 from PIL import Image
 
 from benchmarks import data
-from figures.drawing import Array
+from splinewave._typing import Array
 
 
 def portrait() -> Array:

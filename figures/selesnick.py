@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 import splinewave as sw
-from figures.drawing import BLUE, GREEN, GREY, ORANGE, Array, Result, panels
+from figures.drawing import BLUE, GREEN, GREY, ORANGE, Result, panels
+from splinewave._typing import Array
 
 
 def _lowpass(bank: sw.FilterBank) -> Array:

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from splinewave import smoothing, vision, wavelets
+from splinewave import _pickles, smoothing, vision, wavelets  # noqa: F401
 from splinewave.jit.core import threads as _threads  # noqa: F401  (must see every fork from now on)
 from splinewave.smoothing import *  # noqa: F403
 from splinewave.vision import *  # noqa: F403

@@ -244,7 +244,8 @@ def test_function_is_documented(name):
     if name.count(".") == 1:  # the algorithms, as opposed to files and plots
         assert "References" in sections(function) or "project's own" in text
         by_chunks = re.search(
-            r"@by_chunks|calls\.run\(|_engine\(|_labels\(|_by_chunks\(", inspect.getsource(function)
+            r"@by_chunks|calls\.run\(|_engine\(|_labels\(|by_chunks\(|_windows\(",
+            inspect.getsource(function),
         )
         assert ("Dask" in text) == bool(by_chunks)
 
@@ -282,19 +283,20 @@ def test_twin_class_has_the_signatures(name):
 
 # Imports
 
-_BASE = {"jit", "_core", "_moved"}
+_BASE = {"jit", "_core", "_typing"}
 _BELOW_VISION = {"smoothing", "wavelets", *_BASE}
 # What each part of the package may import besides itself. "" is the flat API.
 MAY_IMPORT = {
-    "jit": set(),
-    "_moved": set(),
-    "_core": {"jit"},
+    "_typing": set(),
+    "jit": {"_typing"},
+    "_core": {"jit", "_typing"},
+    "_pickles": {"vision", "wavelets"},
     "smoothing": _BASE,
     "wavelets": _BASE,
     "vision": _BELOW_VISION,
-    "": {"io", "plot", "vision", *_BELOW_VISION},
-    "reference": {"_core", "_moved"},
-    "io": {"_core"},
+    "": {"_pickles", "io", "plot", "vision", *_BELOW_VISION},
+    "reference": {"_core", "_typing"},
+    "io": {"_core", "_typing"},
     "plot": {"vision", *_BELOW_VISION},
     "compat": {"vision", *_BELOW_VISION},
     "cli": {"", "compat", "io", "plot", "vision", *_BELOW_VISION},

@@ -10,8 +10,9 @@ from skimage.feature import blob_dog, blob_log
 import splinewave as sw
 from benchmarks import data
 from benchmarks.cells import microscopy
-from benchmarks.cells.scenes import Array, add_cell, disc_errors, disc_grid, f1_score, nuclei
+from benchmarks.cells.scenes import add_cell, disc_errors, disc_grid, f1_score, nuclei
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table
+from splinewave._typing import Array
 
 Detector = Callable[[Array, float, float], Array]
 

@@ -11,8 +11,9 @@ from skimage.feature import blob_log
 
 import splinewave as sw
 from benchmarks import data
-from benchmarks.cells.scenes import Array, Nuclei, embryo, f1_score, microscopy, outline_score
+from benchmarks.cells.scenes import Nuclei, embryo, f1_score, microscopy, outline_score
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table
+from splinewave._typing import Array
 
 # Found, and outlines at an intersection over union of 0.5 and of 0.75.
 _TARGETS = {"u2os": (0.94, 0.92, 0.87), "mouse": (0.90, 0.72), "ovule": (0.88, 0.65)}

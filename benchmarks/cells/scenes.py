@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import tifffile
-from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from benchmarks import data
-
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 _SUBSAMPLES = 16
 # The radii and the spacing of BBBC039 (Caicedo et al. 2019), BBBC050 (Tokuoka et al. 2020) and

@@ -19,7 +19,7 @@ from benchmarks.measure import (
     working_memory,
 )
 from benchmarks.scenes import exact_at_samples, helix, photograph, swirl, volume
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 SIZE = 1024
 CUBE = 128, 128, 128

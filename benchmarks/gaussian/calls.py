@@ -14,8 +14,8 @@ import splinewave as sw
 from benchmarks.gaussian import peers
 from benchmarks.measure import at_least, at_most, best_times, print_table
 from benchmarks.scenes import photograph, swirl, volume
+from splinewave._typing import Array
 from splinewave.jit.core import launch
-from splinewave.jit.core.memory import Array
 
 Call = Callable[[], Any]
 _times = partial(best_times, rounds=5, seconds=0.25)

@@ -19,7 +19,7 @@ from benchmarks.gaussian import peers
 from benchmarks.measure import at_least, best_times, print_table
 from splinewave._core.borders import MODES
 from splinewave._core.checks import result_dtype
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 SEED, COUNT = 2027, 120
 _DTYPES = "f4", "f4", "f4", "f8", "f8", "u1", "u2", "i2", ">f4", "c8"

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from splinewave._core.checks import result_dtype
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 _CV_BORDERS = {
     "reflect": cv2.BORDER_REFLECT,

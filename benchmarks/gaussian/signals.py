@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numba
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from benchmarks.measure import best_times, print_table
+from splinewave._typing import Array
 from splinewave.smoothing.gaussian import gaussian_filter1d
 
 Floats = NDArray[np.float64]
@@ -42,11 +42,11 @@ def _direct(signal: Floats, sigma: Floats, truncate: float = _USUAL) -> Floats:
     return out
 
 
-def _error(result: NDArray[Any], exact: NDArray[Any]) -> str:
+def _error(result: Array, exact: Array) -> str:
     return f"{np.abs(result - exact).max():.1e}"
 
 
-def _per_sample(seconds: float, signal: NDArray[Any]) -> str:
+def _per_sample(seconds: float, signal: Array) -> str:
     return f"{seconds / signal.size * 1e9:.2f}"
 
 

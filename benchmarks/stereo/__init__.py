@@ -17,7 +17,8 @@ from benchmarks.measure import (
     print_table,
 )
 from benchmarks.stereo import scenes as stereo_scenes
-from benchmarks.stereo.scenes import PEER_MODES, SCENES, Array, Scene
+from benchmarks.stereo.scenes import PEER_MODES, SCENES, Scene
+from splinewave._typing import Array
 from splinewave.vision.stereo import _pyramid
 
 _LARGE_PAIR = """

@@ -2,15 +2,13 @@
 
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
 from benchmarks import data
-
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 SCENES = ("teddy", "cones", "venus", "tsukuba", "cloth1", "cloth2", "motorcycle")
 PEER_MODES = ("MODE_SGBM_3WAY", "MODE_HH")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from figures.drawing import BLUE, ORANGE, Array, Result, panels
+from figures.drawing import BLUE, ORANGE, Result, panels
+from splinewave._typing import Array
 
 
 def local_average() -> Result:

@@ -8,7 +8,8 @@ from scipy import optimize, signal
 
 import splinewave as sw
 from figures.chapter8.geometry import HARDEST, gaussian, optimal_scales, segments_of
-from figures.drawing import BLUE, GREEN, GREY, ORANGE, Array, Result, grid, panels, show
+from figures.drawing import BLUE, GREEN, GREY, ORANGE, Result, grid, panels, show
+from splinewave._typing import Array
 
 
 def correlations() -> Result:

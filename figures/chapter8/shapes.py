@@ -11,7 +11,8 @@ from matplotlib.patches import Polygon
 
 import splinewave as sw
 from figures.chapter8.geometry import HARDEST, gaussian, optimal_scales, outline, segments_of
-from figures.drawing import BLUE, GREY, ORANGE, Array, Result, grid, panels, show
+from figures.drawing import BLUE, GREY, ORANGE, Result, grid, panels, show
+from splinewave._typing import Array
 
 ZWART_POWELL = np.sqrt([1, 2, 1, 2])
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import splinewave as sw
 from figures.chapter9 import scenes
 from figures.chapter9.baselines import best_diffusion, best_gaussian
-from figures.drawing import Array, Result, with_details
+from figures.drawing import Result, with_details
 from figures.photographs import barbara, barbara_detail, psnr
+from splinewave._typing import Array
 
 METHODS = "Gaussian", "Perona-Malik", "denoise_anisotropic"
 # For each PSNR of the input, those of the three methods.

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import splinewave as sw
-from figures.drawing import Array
 from figures.photographs import psnr
+from splinewave._typing import Array
 
 _TIME_STEP = 0.1
 

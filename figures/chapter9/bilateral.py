@@ -5,8 +5,9 @@ import numpy as np
 import splinewave as sw
 from figures.chapter9 import scenes
 from figures.chapter9.baselines import best_gaussian, tuned
-from figures.drawing import BLUE, GREEN, GREY, ORANGE, Array, Result, panels, with_details
+from figures.drawing import BLUE, GREEN, GREY, ORANGE, Result, panels, with_details
 from figures.photographs import psnr
+from splinewave._typing import Array
 
 ROW = 5 * scenes.SQUARE // 2
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 import splinewave as sw
-from figures.drawing import BLUE, ORANGE, Array, Result, panels, with_details
+from figures.drawing import BLUE, ORANGE, Result, panels, with_details
 from figures.photographs import portrait
+from splinewave._typing import Array
 
 DIFFERENCES = np.linspace(-255, 255, 1021)
 # For each range width: the least degree found by trial, and the printed estimate.

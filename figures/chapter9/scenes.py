@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from benchmarks import data
-from figures.drawing import Array
+from splinewave._typing import Array
 
 FIBRES_NOTE = "Synthetic fibres stand in for the actin image, to which the published values refer."
 SQUARE = 32

@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from figures.drawing import Array
+from splinewave._typing import Array
 
 WIDTH = 12.0  # inches
 _GAP, _TITLE = 0.06, 0.36

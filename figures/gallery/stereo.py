@@ -4,8 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 import splinewave as sw
-from figures.drawing import Array, Result
+from figures.drawing import Result
 from figures.gallery.common import photograph, strip
+from splinewave._typing import Array
 
 SIDE, FOCAL_LENGTH, BASELINE = 400, 480.0, 0.45
 FLOOR, WALL = 1.5, 11.0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import splinewave as sw
-from figures.drawing import Array
+from splinewave._typing import Array
 
 
 def daubechies(taps: int) -> sw.FilterBank:

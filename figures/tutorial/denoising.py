@@ -7,9 +7,10 @@ from scipy import ndimage
 
 import splinewave as sw
 from benchmarks.data import with_noise
-from figures.drawing import Array, Result, with_details
+from figures.drawing import Result, with_details
 from figures.photographs import barbara, barbara_detail, psnr
 from figures.tutorial.common import basis, daubechies
+from splinewave._typing import Array
 
 NOISE, LEVELS = 15, 6
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 import splinewave as sw
-from figures.drawing import BLUE, GREEN, GREY, ORANGE, Array, Result, panels
+from figures.drawing import BLUE, GREEN, GREY, ORANGE, Result, panels
 from figures.tutorial.common import atom, daubechies, response
+from splinewave._typing import Array
 
 OMEGA = np.linspace(-np.pi, np.pi, 1025)
 

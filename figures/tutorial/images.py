@@ -8,9 +8,10 @@ from matplotlib.patches import Rectangle
 from scipy import ndimage, special
 
 import splinewave as sw
-from figures.drawing import GREY, ORANGE, Array, Result, by_angle, panels
+from figures.drawing import GREY, ORANGE, Result, by_angle, panels
 from figures.photographs import portrait
 from figures.tutorial.common import basis, daubechies, last_level
+from splinewave._typing import Array
 
 
 def _grey(axes: Any, image: Array, title: str, low: float = 0, high: float = 1) -> None:

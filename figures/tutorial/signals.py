@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 import splinewave as sw
-from figures.drawing import BLUE, GREEN, GREY, ORANGE, Array, Result, panels
+from figures.drawing import BLUE, GREEN, GREY, ORANGE, Result, panels
 from figures.tutorial.common import basis, daubechies, last_level
+from splinewave._typing import Array
 
 LEVEL, N = 3, np.arange(128)
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 import splinewave as sw
-from figures.drawing import GREEN, Array, Result, by_angle, panels
+from figures.drawing import GREEN, Result, by_angle, panels
 from figures.tutorial.common import atom, basis
 from splinewave import plot
+from splinewave._typing import Array
 
 # A wavelet of the fourth level, in an image that holds all of it, and the part that is drawn.
 LEVEL, SIZE, MIDDLE = 4, 256, 8

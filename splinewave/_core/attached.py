@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 _MOST_AXES = 64
 # The attributes in which netCDF and rasterio name a no-data value.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.modes import source_indices
 
 # Kernels receive a mode as its position here.
@@ -41,7 +41,7 @@ def checked_mode(value: Any, among: Sequence[str] = MODES) -> str:
 
 
 def checked_borders(
-    mode: Any, cval: Any, count: int, dtype: np.dtype[Any], among: Sequence[str]
+    mode: Any, cval: Any, count: int, dtype: DType, among: Sequence[str]
 ) -> Borders:
     """Check one mode, or one for each of `count` axes, and the value outside a `dtype` result."""
     if not isinstance(mode, list | tuple):

@@ -10,10 +10,11 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import attached
 from splinewave._core.attached import is_lazy as is_lazy
+from splinewave._typing import Array, DType
 
 _COUNTS = {(2,): "two", (3,): "three", (1, 2, 3): "one, two or three"}
 _ANGLES = "angle", "direction", "omega", "cells['angle']"
@@ -24,13 +25,13 @@ IGNORE = "set such samples to NaN or mask them to have them ignored"
 class Samples:
     """Checked data. `values` may be the caller's own array: never write to it."""
 
-    values: NDArray[Any]  # any numeric dtype; NaN (in both parts, if complex) where missing
-    dtype: np.dtype[Any]  # of the result
+    values: Array  # any numeric dtype; NaN (in both parts, if complex) where missing
+    dtype: DType  # of the result
     peak: float  # largest magnitude of any real or imaginary part
     has_missing: bool
     masked: bool  # the caller gave a masked array
 
-    def finish(self, result: NDArray[Any], *, fill: bool) -> NDArray[Any]:
+    def finish(self, result: Array, *, fill: bool) -> Array:
         """Put missing samples back into `result` unless `fill`, and mask it if the input was."""
         if self.has_missing and not fill:
             np.copyto(result, _missing_value(result.dtype), where=np.isnan(self.values))
@@ -40,7 +41,7 @@ class Samples:
 class Parameter(NamedTuple):
     """A checked scalar or map, with its extremes."""
 
-    values: NDArray[Any]
+    values: Array
     low: float
     high: float
 
@@ -49,7 +50,7 @@ class Steps(float):
     """A default length, which counts the finest step of any `spacing`."""
 
 
-def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def result_dtype(dtype: DType) -> DType:
     """Single precision for float32, float16, bools and integers up to 16 bits; else double."""
     if dtype.kind == "c":
         return np.dtype(np.complex64 if dtype.itemsize <= 8 else np.complex128)
@@ -147,7 +148,7 @@ def parameter(
     return Parameter(values, least, most)
 
 
-def place(wrong: NDArray[Any]) -> str:
+def place(wrong: Array) -> str:
     """For a message: where a map is first `wrong`."""
     index = tuple(map(int, np.unravel_index(np.argmax(wrong), np.shape(wrong))))
     return f" at index {index}" if np.size(wrong) > 1 else ""
@@ -168,14 +169,12 @@ def positive(name: str, value: Any) -> float:
     return checked
 
 
-def without_repeats(values: NDArray[Any]) -> NDArray[Any]:
+def without_repeats(values: Array) -> Array:
     """A view in which the axes that broadcasting repeated have length one."""
     return values[(*(slice(None) if step else slice(1) for step in values.strides), ...)]
 
 
-def broadcast(
-    name: str, values: NDArray[Any], shape: tuple[int, ...], to: str, hint: str = ""
-) -> NDArray[Any]:
+def broadcast(name: str, values: Array, shape: tuple[int, ...], to: str, hint: str = "") -> Array:
     """View `values` with `shape`, which the message calls `to`."""
     try:
         return np.broadcast_to(values, shape)
@@ -185,7 +184,7 @@ def broadcast(
         ) from None
 
 
-def together(maps: dict[str, NDArray[Any]]) -> Sequence[NDArray[Any]]:
+def together(maps: dict[str, Array]) -> Sequence[Array]:
     """Broadcast named maps against each other."""
     try:
         return np.broadcast_arrays(*maps.values())
@@ -198,10 +197,10 @@ def like(
     name: str,
     value: ArrayLike,
     shape: tuple[int, ...],
-    dtype: np.dtype[Any],
+    dtype: DType,
     *,
     convert: bool = True,
-) -> NDArray[Any]:
+) -> Array:
     """Check an array that stands in for one of this shape and dtype."""
     values = unmasked(name, numeric(name, value, kinds="buifc" if dtype.kind == "c" else "buif"))
     if values.shape != shape:
@@ -248,7 +247,7 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
     return value
 
 
-def cval(value: Any, dtype: np.dtype[Any]) -> complex:
+def cval(value: Any, dtype: DType) -> complex:
     """Check the value outside the border for a result of `dtype`. NaN means missing."""
     if type(value) is float and not value:
         return 0j
@@ -282,12 +281,12 @@ def image_channel_axis(
     return axis("channel_axis", channel_axis, len(shape))
 
 
-def in_memory(name: str, value: Any) -> NDArray[Any]:
+def in_memory(name: str, value: Any) -> Array:
     """Data as a plain or masked array, in their own unit. A Dask array is refused."""
     return attached.unpack(name, value).values
 
 
-def without_unit(name: str, given: attached.Unpacked) -> NDArray[Any]:
+def without_unit(name: str, given: attached.Unpacked) -> Array:
     """The values of a parameter in pixels, or in radians if its `name` is that of an angle."""
     if name in _ANGLES and given.stated_unit.lower().startswith("deg"):
         warn(
@@ -306,11 +305,11 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def _missing_value(dtype: np.dtype[Any]) -> Any:
+def _missing_value(dtype: DType) -> Any:
     return dtype.type(complex(math.nan, math.nan) if dtype.kind == "c" else math.nan)
 
 
-def numeric(name: str, value: Any, *, kinds: str = "buifc", pure: bool = False) -> NDArray[Any]:
+def numeric(name: str, value: Any, *, kinds: str = "buifc", pure: bool = False) -> Array:
     """`in_memory` for these dtype `kinds`. If `pure`, a unit is converted or refused."""
     given = attached.unpack(name, value)
     if given.values.dtype.kind not in kinds:
@@ -320,7 +319,7 @@ def numeric(name: str, value: Any, *, kinds: str = "buifc", pure: bool = False) 
     return without_unit(name, given) if pure else given.values
 
 
-def unmasked(name: str, values: NDArray[Any]) -> NDArray[Any]:
+def unmasked(name: str, values: Array) -> Array:
     """A plain array, for an argument of which nothing can be missing."""
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; fill them with finite values")

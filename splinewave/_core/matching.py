@@ -13,7 +13,7 @@ import numpy as np
 
 from splinewave._core import attached, checks
 from splinewave._core.attached import Unpacked
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 
 def excess(peak: float, bits: int, *, below: int | None = None) -> int:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import MODES, Borders, checked_borders
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 # As the `counts` of a function that works on all axes, or on any.
 ANY = range(64, 0, -1)

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from splinewave import detect_cells, label_cells, segment_cells
+from splinewave._typing import Array
 from splinewave.cli import arguments, inputs, lengths, measures, runner, table
 from splinewave.cli.console import Console, write_data
 from splinewave.cli.pictures import as_png
 from splinewave.cli.space import Space, add_space_flags, note_planar, space_of
 from splinewave.io.stacks import Index, Stack
-from splinewave.jit.core.memory import Array
 from splinewave.vision.cells._selection import of_stack
 
 _SETTINGS = "min_radius", "max_radius", "threshold", "polarity", "outline", "noise_sigma"

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import splinewave as sw
+from splinewave._typing import Array
 from splinewave.cli.arguments import add_command
 from splinewave.cli.console import Console
 from splinewave.cli.pictures import as_png
@@ -45,7 +45,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
     return 0
 
 
-def _draw(rows: Sequence[dict[str, NDArray[Any]]], figure: Any) -> None:
+def _draw(rows: Sequence[dict[str, Array]], figure: Any) -> None:
     """Photographs under their titles."""
     figure.set_size_inches(4.4 * len(rows[0]), 5.4 * len(rows))
     panels = [panel for row in rows for panel in row.items()]
@@ -62,7 +62,7 @@ def _default_path(overwrite: bool) -> Path:
     return next(path for path in paths if overwrite or not path.exists())
 
 
-def _filtered_panels(console: Console) -> dict[str, NDArray[Any]]:
+def _filtered_panels(console: Console) -> dict[str, Array]:
     from matplotlib import cbook, image
 
     photograph = image.imread(str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)))
@@ -90,7 +90,7 @@ def _filtered_panels(console: Console) -> dict[str, NDArray[Any]]:
     return panels
 
 
-def _volume_panels(console: Console) -> dict[str, NDArray[Any]]:
+def _volume_panels(console: Console) -> dict[str, Array]:
     """Fibres that wind around the z axis, in slices twice as far apart as their pixels."""
     spacing = 2, 1, 1
     z, y, x = np.mgrid[0:48:2, -128:128, -110:110]
@@ -111,7 +111,7 @@ def _volume_panels(console: Console) -> dict[str, NDArray[Any]]:
     return {name: np.dstack([(1.4 * each[12]).clip(0, 1)] * 3) for name, each in volumes.items()}
 
 
-def _timed(call: Callable[[], NDArray[Any]], console: Console) -> tuple[NDArray[Any], float]:
+def _timed(call: Callable[[], Array], console: Console) -> tuple[Array, float]:
     """In milliseconds. A first call loads or compiles kernels, which is no part of that."""
     with console.noting_compilation():
         call()

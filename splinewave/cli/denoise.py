@@ -16,6 +16,7 @@ from splinewave import (
     denoise_wavelet,
     estimate_noise_model,
 )
+from splinewave._typing import DType
 from splinewave.cli import arguments, inputs, space
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import Filter, filter_files
@@ -130,7 +131,7 @@ def _report(
     source: Path,
     stack: Stack,
     where: space.Space,
-    dtype: np.dtype[Any],
+    dtype: DType,
 ) -> None:
     if "noise_sigma" in settings or console.quiet:
         return

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from splinewave import estimate_displacement
+from splinewave._typing import Array
 from splinewave.cli import arguments, paths, runner
 from splinewave.cli.console import Console
 from splinewave.cli.pictures import as_png
 from splinewave.cli.space import add_space_flags, note_planar, space_of
 from splinewave.io.atomic import check_target
 from splinewave.io.stacks import Stack, aligned, plane_of
-from splinewave.jit.core.memory import Array
 
 # Middlebury's format starts with the first, and takes values above 1e9 for unknown.
 _FLO_TAG, _FLO_UNKNOWN = b"PIEH", 1e10

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._typing import DType
 from splinewave.cli import inputs, runner
 from splinewave.cli.arguments import flag, given
 from splinewave.cli.console import Console
@@ -31,7 +32,7 @@ class Filter(NamedTuple):
     # Without this, the filter leaves a beam as it is.
     kernel: Callable[[dict[str, Any], Space], Any] | None = None
     check: Callable[[Image, Space], None] | None = None  # may refuse an input
-    report: Callable[[Path, Stack, Space, np.dtype[Any]], None] | None = None
+    report: Callable[[Path, Stack, Space, DType], None] | None = None
 
 
 def filter_files(filter: Filter, options: argparse.Namespace, console: Console) -> int:

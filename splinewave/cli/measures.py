@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.cli.space import Space
 from splinewave.io.stacks import Index, Stack
 from splinewave.io.units import ascii_symbol
-from splinewave.jit.core.memory import Array
 
 
 def measured(cells: Array, labels: Any, channels: dict[str, Any], space: Space) -> dict[str, Array]:

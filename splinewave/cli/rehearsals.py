@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import splinewave as sw
+from splinewave._typing import Array
 from splinewave.compat import ndimage
-from splinewave.jit.core.memory import Array
 
 _VOLUME: dict[str, Any] = {"axes": (0, 1, 2)}
 

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from splinewave import Pyramid
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.wavelets.pyramid import _panels
 
 # In pixels: a panel's width, the gap beside it, a line of text, a colour bar, and both margins.

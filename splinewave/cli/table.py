@@ -9,11 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import NDArray
-
+from splinewave._typing import Array
 from splinewave.io.formats import EXTENSIONS, READ_ONLY
 
-Columns = Mapping[str, NDArray[Any]]
+Columns = Mapping[str, Array]
 
 _ROWS_AT_ONCE = 10_000
 

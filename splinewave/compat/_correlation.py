@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from splinewave._core.borders import MODES, checked_mode
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles
 
 _SUPPORTED = "?bBhHiIlLqQfd"

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike, DTypeLike
 
+from splinewave._typing import Array
 from splinewave.compat._correlation import correlate, gaussian_taps
-from splinewave.jit.core.memory import Array
 
 __all__ = [
     "gaussian_filter",

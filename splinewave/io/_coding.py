@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splinewave._core import checks
+from splinewave._typing import Array, DType
 from splinewave.io._errors import optional
 
 # Under this key a reader leaves a `Coding` in the metadata, for `read_image` to apply.
@@ -20,7 +20,7 @@ class Coding(NamedTuple):
     scale: Any = 1.0
     offset: Any = 0.0
     no_data: tuple[float, ...] = ()
-    curve: Callable[[NDArray[Any]], NDArray[Any]] | None = None
+    curve: Callable[[Array], Array] | None = None
 
     def decoded(self, data: Any) -> tuple[Any, float | None]:
         """The values, and the one that stands for missing samples if they are masked."""
@@ -47,7 +47,7 @@ class Coding(NamedTuple):
             np.any(np.not_equal(self.scale, 1)) or np.any(self.offset)
         )
 
-    def _dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+    def _dtype(self, stored: DType) -> DType:
         if self._is_plain:
             return stored
         if (
@@ -64,7 +64,7 @@ class Coding(NamedTuple):
         is_fine = np.any(np.abs(self.offset) > 2**20 * np.abs(self.scale))
         return np.result_type(checks.result_dtype(stored), np.float64 if is_fine else np.float32)
 
-    def _applied(self, stored: NDArray[Any], dtype: np.dtype[Any], marked: bool) -> NDArray[Any]:
+    def _applied(self, stored: Array, dtype: DType, marked: bool) -> Array:
         missing, stored = np.ma.getmaskarray(stored).copy(), np.asarray(stored)
         for value in self.no_data:
             # The end of the floats is often written with too few digits.
@@ -88,7 +88,7 @@ class Coding(NamedTuple):
         return np.ma.MaskedArray(values, missing) if marked else values
 
 
-def holds(dtype: np.dtype[Any], value: float) -> bool:
+def holds(dtype: DType, value: float) -> bool:
     """Whether a dtype can have this as its no-data value."""
     if dtype.kind == "f":
         return not float(np.finfo(dtype).max) * (1 + 1e-8) < abs(value) < math.inf

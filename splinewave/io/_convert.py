@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave._typing import Array, DType
 from splinewave.io._errors import Refusal
 
 _KEEP_MISSING = "fill them, or pass dtype=float32 with TIFF, PFM, NPY or Zarr to store them as NaN"
 
 
 def convert(
-    values: NDArray[Any], dtype: np.dtype[Any], clip: bool, no_data: float | None = None
-) -> tuple[NDArray[Any], int]:
+    values: Array, dtype: DType, clip: bool, no_data: float | None = None
+) -> tuple[Array, int]:
     """`values` as `dtype`, copied only if need be, and the number of samples clipped.
 
     Missing samples become `no_data`, if there is such a value, and no others do.
@@ -38,13 +39,11 @@ def convert(
     return _to_integer(values, dtype, clip)
 
 
-def missing_in(values: NDArray[Any]) -> NDArray[np.bool_]:
+def missing_in(values: Array) -> NDArray[np.bool_]:
     return np.asarray(np.ma.getmaskarray(values) | np.isnan(np.ma.getdata(values)))
 
 
-def _marked(
-    values: NDArray[Any], dtype: np.dtype[Any], clip: bool, mark: Any
-) -> tuple[NDArray[Any], int]:
+def _marked(values: Array, dtype: DType, clip: bool, mark: Any) -> tuple[Array, int]:
     missing, plain = missing_in(values), np.ma.getdata(values)
     result, clipped = convert(np.where(missing, plain.dtype.type(0), plain), dtype, clip)
     if dtype.kind == "f":
@@ -54,7 +53,7 @@ def _marked(
     return np.where(missing, mark, np.where(result == mark, beside, result)), clipped
 
 
-def _to_float(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple[NDArray[Any], int]:
+def _to_float(values: Array, dtype: DType, clip: bool) -> tuple[Array, int]:
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         result = values.astype(dtype)
     overflowed = np.isinf(result)
@@ -68,7 +67,7 @@ def _to_float(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple[N
     return result, int(np.count_nonzero(overflowed))
 
 
-def _to_integer(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple[NDArray[Any], int]:
+def _to_integer(values: Array, dtype: DType, clip: bool) -> tuple[Array, int]:
     low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     whole = values
     if values.dtype.kind == "f":
@@ -87,7 +86,7 @@ def _to_integer(values: NDArray[Any], dtype: np.dtype[Any], clip: bool) -> tuple
     return result, int(np.count_nonzero(below) + np.count_nonzero(above))
 
 
-def _out_of_range(values: NDArray[Any], dtype: np.dtype[Any], span: str) -> Refusal:
+def _out_of_range(values: Array, dtype: DType, span: str) -> Refusal:
     return Refusal(
         f"values from {values.min():.7g} to {values.max():.7g} do not fit {dtype} ({span}); "
         f"pass clip=True to clip them, or dtype={values.dtype.name} with TIFF, NPY or Zarr"

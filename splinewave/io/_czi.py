@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.io._czi_checks import check_directory
 from splinewave.io._errors import Refusal, optional
 from splinewave.io._image import Image
@@ -63,12 +63,12 @@ class _Scene(PlaneSource):
     def chunks(self, axes: str) -> tuple[int, ...]:
         return default_chunks(self.shape, axes)  # a mosaic is read by regions
 
-    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> NDArray[Any]:
+    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> Array:
         rows, columns = box[:2]
         place = {name: self.ranges[name][at] for name, at in zip(self._long, index, strict=True)}
         top, left = self._corner[0] + rows.start, self._corner[1] + columns.start
         region = left, top, columns.stop - columns.start, rows.stop - rows.start
-        values: NDArray[Any] = file.read(region, place, self._scene, pixel_type=self._kind)
+        values: Array = file.read(region, place, self._scene, pixel_type=self._kind)
         return values[..., ::-1][..., box[2]] if "S" in self.axes else values[..., 0]
 
     def is_complete(self) -> bool:
@@ -86,7 +86,7 @@ class _Gaps(PlaneSource):
         super().__init__(scene.path, scene.shape, np.dtype(bool))
         self.plane_ndim, self._boxes = scene.plane_ndim, scene.boxes
 
-    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> NDArray[Any]:
+    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> Array:
         gaps = np.ones([part.stop - part.start for part in box], bool)
         for tile in self._boxes.get(index, ()):
             top, left, bottom, right = np.subtract(tile, [box[0].start, box[1].start] * 2).clip(0)
@@ -94,7 +94,7 @@ class _Gaps(PlaneSource):
         return gaps
 
 
-def _cover(boxes: NDArray[Any], rows: int, columns: int) -> bool:
+def _cover(boxes: Array, rows: int, columns: int) -> bool:
     """Whether boxes leave no gap. One could start only in row 0 or just below a box."""
     top, left, bottom, right = boxes[np.argsort(boxes[:, 1])].T
     for row in {0, *bottom.tolist()} - {rows}:

@@ -6,24 +6,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave._typing import Array, DType
 from splinewave.io._errors import without_warnings
 from splinewave.io._image import Image
 
 ORIENTATION_TAG = 274
 
 
-def stretched(values: NDArray[Any], top: int) -> NDArray[np.uint8]:
+def stretched(values: Array, top: int) -> NDArray[np.uint8]:
     """Spread 0..top, for top below 255, over 0..255."""
     levels = np.rint(np.arange(top + 1) * (255 / top)).astype(np.uint8)
     return levels[values.astype(np.uint8, copy=False)]
 
 
-def is_gray(palette: NDArray[Any]) -> bool:
+def is_gray(palette: Array) -> bool:
     """Whether a table of shape (entries, 3) holds no colour."""
     return bool((palette == palette[:, :1]).all())
 
 
-def cmyk_to_rgb(inks: NDArray[Any], profile: bytes | None) -> NDArray[Any]:
+def cmyk_to_rgb(inks: Array, profile: bytes | None) -> Array:
     """Convert to sRGB through the profile if it is usable, or else as ideal inks."""
     if profile and inks.dtype == np.uint8:
         from PIL import Image as Pillow
@@ -46,9 +47,7 @@ def cmyk_to_rgb(inks: NDArray[Any], profile: bytes | None) -> NDArray[Any]:
     return _in_range(light[..., :3] * light[..., 3:] / full, inks.dtype)
 
 
-def ycbcr_to_rgb(
-    values: NDArray[Any], luma: tuple[float, ...], reference: tuple[float, ...]
-) -> NDArray[Any]:
+def ycbcr_to_rgb(values: Array, luma: tuple[float, ...], reference: tuple[float, ...]) -> Array:
     """Section 21 of TIFF 6.0: `reference` holds the black and white codes of each component."""
     full = _full_scale(values.dtype)
     black, white = np.array(reference, np.float32).reshape(3, 2).T
@@ -59,7 +58,7 @@ def ycbcr_to_rgb(
     return _in_range(np.stack([red, green, blue], -1), values.dtype)
 
 
-def unpremultiplied(color: NDArray[Any], alpha: NDArray[Any]) -> NDArray[Any]:
+def unpremultiplied(color: Array, alpha: Array) -> Array:
     """Divide colour by opacity. What is wholly transparent stays as it is."""
     opacity = alpha / np.float32(_full_scale(alpha.dtype))
     with np.errstate(all="ignore"):
@@ -95,11 +94,11 @@ def upright(image: Image, orientation: Any) -> Image:
     return Image(data, image.axes, image.has_alpha, metadata)
 
 
-def _full_scale(dtype: np.dtype[Any]) -> int:
+def _full_scale(dtype: DType) -> int:
     return 1 if dtype.kind == "f" else np.iinfo(dtype).max
 
 
-def _in_range(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+def _in_range(values: Array, dtype: DType) -> Array:
     if dtype.kind != "f":
         values = np.rint(values).clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
     return values.astype(dtype, copy=False)

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array, DType
 from splinewave.io import _coding, _fits_extensions, _fits_world
 from splinewave.io._axes import standard_order
 from splinewave.io._errors import Refusal, optional, without_warnings
@@ -33,11 +33,11 @@ _OF_VALUES = re.compile("(BUNIT|BTYPE|BMAJ|BMIN|BPA|CASAMBM|LABELS)$")
 class _Packed(Source):
     """An image in compressed tiles, or in a compressed file."""
 
-    def __init__(self, path: Path, shape: Any, dtype: np.dtype[Any], number: int) -> None:
+    def __init__(self, path: Path, shape: Any, dtype: DType, number: int) -> None:
         super().__init__(path, shape, dtype)
         self._number = number
 
-    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+    def read(self, box: tuple[slice, ...]) -> Array:
         with _opened(self.path) as units:
             return np.array(units[self._number].section[box])
 
@@ -49,7 +49,7 @@ class _Flagged(Source):
         super().__init__(image.path, image.shape, np.dtype(bool))
         self._masks = masks
 
-    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+    def read(self, box: tuple[slice, ...]) -> Array:
         flagged = np.zeros([part.stop - part.start for part in box], bool)
         for source, coding, bits in self._masks:
             flags = coding.decoded(source[box[-source.ndim :]])[0]

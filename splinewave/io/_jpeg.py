@@ -6,8 +6,8 @@ import struct
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.io import _geo
 from splinewave.io._display import cmyk_to_rgb, exif_orientation, upright
 from splinewave.io._errors import Refusal, without_warnings
@@ -106,7 +106,7 @@ def write(file: BinaryIO, output: Output) -> None:
     file.write(encoded.getbuffer())
 
 
-def _decode(content: bytes, frame: Frame) -> tuple[NDArray[Any], dict[Any, Any]]:
+def _decode(content: bytes, frame: Frame) -> tuple[Array, dict[Any, Any]]:
     if frame.bits != 8 or frame.marker == _LOSSLESS:
         import imagecodecs
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array, DType
 from splinewave.io._errors import Refusal, optional, reading
 from splinewave.io._limits import check_holds
 
@@ -36,7 +36,7 @@ class Source:
     """An array in a file, of which subclasses read one box at a time."""
 
     def __init__(
-        self, path: Path, shape: Sequence[int], dtype: np.dtype[Any], witness: Path | None = None
+        self, path: Path, shape: Sequence[int], dtype: DType, witness: Path | None = None
     ) -> None:
         self.path = path.absolute()
         self.shape = tuple(map(int, shape))
@@ -45,7 +45,7 @@ class Source:
         self._witness = (witness or path).absolute()
         self._version = self._current_version()
 
-    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+    def read(self, box: tuple[slice, ...]) -> Array:
         """The samples in a box of explicit, non-empty ranges of step one."""
         raise NotImplementedError
 
@@ -53,7 +53,7 @@ class Source:
         """Those that are cheap to read."""
         return default_chunks(self.shape, axes)
 
-    def __getitem__(self, key: Any) -> NDArray[Any]:
+    def __getitem__(self, key: Any) -> Array:
         # Dask merges later slicing into the read, so any basic index may arrive.
         key = key if isinstance(key, tuple) else (key,)
         key += (slice(None),) * (self.ndim - len(key))
@@ -99,12 +99,12 @@ class Source:
 class RawSource(Source):
     """Uncompressed samples in C order from `offset` on."""
 
-    def __init__(self, path: Path, shape: Sequence[int], dtype: np.dtype[Any], offset: int) -> None:
+    def __init__(self, path: Path, shape: Sequence[int], dtype: DType, offset: int) -> None:
         super().__init__(path, shape, dtype)
         self._stored_dtype = dtype
         self._offset = offset
 
-    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+    def read(self, box: tuple[slice, ...]) -> Array:
         # A map that lasts for one read keeps the pages it touched out of the resident size.
         mapped = np.memmap(self.path, self._stored_dtype, "r", self._offset, self.shape)
         return np.array(mapped[box], self.dtype)
@@ -116,7 +116,7 @@ class ZippedSource(RawSource):
     def chunks(self, axes: str) -> tuple[int, ...]:
         return self.shape
 
-    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+    def read(self, box: tuple[slice, ...]) -> Array:
         values = np.empty(self.shape, self._stored_dtype)
         with gzip.open(self.path) as file:
             file.seek(self._offset)
@@ -125,7 +125,7 @@ class ZippedSource(RawSource):
         return values[box]
 
 
-def raw_source(path: Path, shape: Sequence[int], dtype: np.dtype[Any], offset: int) -> Source:
+def raw_source(path: Path, shape: Sequence[int], dtype: DType, offset: int) -> Source:
     """Uncompressed samples in a file that may lie within gzip."""
     if _is_zipped(path):
         return ZippedSource(path, shape, dtype, offset)
@@ -152,7 +152,7 @@ class PlaneSource(Source):
         """What all the planes of one read share."""
         return nullcontext()
 
-    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> NDArray[Any]:
+    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> Array:
         """The samples in a `box` of the plane at `index`."""
         raise NotImplementedError
 
@@ -160,7 +160,7 @@ class PlaneSource(Source):
         split = self.ndim - self.plane_ndim
         return default_chunks(self.shape, axes)[:split] + self.shape[split:]
 
-    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+    def read(self, box: tuple[slice, ...]) -> Array:
         result = np.empty([part.stop - part.start for part in box], self.dtype)
         split = self.ndim - self.plane_ndim
         with self.opened() as file:

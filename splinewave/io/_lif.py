@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.io._axes import letters
 from splinewave.io._errors import Refusal, optional
 from splinewave.io._image import Image
@@ -30,7 +30,7 @@ class _Lif(PlaneSource):
         with optional("liffile").LifFile(self.path) as file:
             yield file.images[self._number]
 
-    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> NDArray[Any]:
+    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> Array:
         values = (
             file.frame(**dict(zip(self._names, index, strict=False))) if index else file.asarray()
         )

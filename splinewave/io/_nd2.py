@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.io._axes import letters
 from splinewave.io._errors import Refusal, optional, without_warnings
 from splinewave.io._image import Image
@@ -37,7 +37,7 @@ class _Frames(PlaneSource):
         with open(self.path, "rb") as file, _open(file) as parsed:
             yield parsed
 
-    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> NDArray[Any]:
+    def plane(self, file: Any, index: tuple[int, ...], box: tuple[slice, ...]) -> Array:
         number = int(np.ravel_multi_index(index, self.loops)) if index else 0
         if number >= self.count:
             return np.zeros((), self.dtype)
@@ -55,7 +55,7 @@ class _Untaken(Source):
         numbers = np.arange(math.prod(frames.loops))
         self._untaken = (numbers >= frames.count).reshape(frames.loops + (1,) * frames.plane_ndim)
 
-    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+    def read(self, box: tuple[slice, ...]) -> Array:
         return np.broadcast_to(self._untaken, self.shape)[box]
 
 

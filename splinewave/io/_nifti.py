@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.io import _coding
 from splinewave.io._errors import Refusal, optional, without_warnings
 from splinewave.io._image import Image
@@ -120,7 +121,7 @@ def _named(layout: Layout) -> str:
     return "ZYX" if layout.axes == "QYX" else layout.axes
 
 
-def _in_voxel_order(values: NDArray[Any], axes: str) -> NDArray[Any]:
+def _in_voxel_order(values: Array, axes: str) -> Array:
     if "S" in axes:
         values, axes = values.view([(name, "u1") for name in "RGB"])[..., 0], axes[:-1]
     wanted = "XYZTC"[: max(map("XYZTC".index, axes)) + 1]

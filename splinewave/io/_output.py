@@ -7,9 +7,9 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splinewave._core import checks
+from splinewave._typing import Array, DType
 from splinewave.io._convert import convert
 from splinewave.io._errors import Refusal
 from splinewave.io._image import color_samples
@@ -24,7 +24,7 @@ class Layout:
 
     shape: tuple[int, ...]
     axes: str
-    dtype: np.dtype[Any]
+    dtype: DType
     has_alpha: bool
     ome: bool  # the name ends in .ome.tif or .ome.zarr
     suffix: str
@@ -90,21 +90,21 @@ class Output:
     shards: tuple[int, ...] | None = None
     clipped: int = 0
 
-    def whole(self) -> NDArray[Any]:
+    def whole(self) -> Array:
         """All the pixels, contiguous and in the file's dtype."""
         return self._converted(self.data)
 
-    def slabs(self) -> Iterator[NDArray[Any]]:
+    def slabs(self) -> Iterator[Array]:
         """Runs of whole rows, of shape (rows, X) or (rows, X, S), in the order of a C array."""
         row = self.layout.plane[1:]
         itemsize = max(self.data.dtype.itemsize, self.layout.dtype.itemsize)
         for piece in _pieces(self.data, len(row), SLAB_BYTES // itemsize):
             yield self._converted(piece).reshape(-1, *row)
 
-    def bands(self, height: int) -> Iterator[NDArray[Any]]:
+    def bands(self, height: int) -> Iterator[Array]:
         """Each plane in turn, in bands of `height` rows and a last one that may be shorter."""
         rows = self.layout.plane[0]
-        parts: list[NDArray[Any]] = []
+        parts: list[Array] = []
         row = 0
         for slab in self.slabs():
             while len(slab):
@@ -116,7 +116,7 @@ class Output:
                     yield parts[0] if len(parts) == 1 else np.concatenate(parts)
                     parts, row = [], row % rows
 
-    def _converted(self, piece: Any) -> NDArray[Any]:
+    def _converted(self, piece: Any) -> Array:
         values = piece.compute() if checks.is_lazy(piece) else piece
         if values.shape != piece.shape:
             raise Refusal(f"a Dask array that declares shape {piece.shape} gave {values.shape}")

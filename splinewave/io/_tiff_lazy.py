@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.io._errors import optional
 from splinewave.io._lazy import CHUNK_SIDE, PlaneSource, RawSource, default_chunks
 from splinewave.io._limits import check_array_size
@@ -42,7 +42,7 @@ class _Pages(PlaneSource):
             for frame in series
         ]
 
-    def plane(self, file: None, index: tuple[int, ...], box: tuple[slice, ...]) -> NDArray[Any]:
+    def plane(self, file: None, index: tuple[int, ...], box: tuple[slice, ...]) -> Array:
         import tifffile
 
         place = self._pages[index[0]]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.io import _display
 from splinewave.io._errors import Refusal
 
@@ -24,7 +24,7 @@ class Interpretation:
     bits: tuple[int, ...]  # one depth, or one for each sample
     alpha: int | None  # which sample
     premultiplied: bool
-    palette: NDArray[Any] | None = None
+    palette: Array | None = None
     profile: bytes | None = None
     ycbcr: tuple[tuple[float, ...], tuple[float, ...]] | None = None
 
@@ -32,7 +32,7 @@ class Interpretation:
     def changes_nothing(self) -> bool:
         return self.photometric == MIN_IS_BLACK and self.alpha is None and min(self.bits) >= 8
 
-    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
+    def __call__(self, values: Array) -> Array:
         if self.alpha is None:
             return self._color(values)
         last = self.alpha == values.shape[-1] - 1
@@ -47,7 +47,7 @@ class Interpretation:
             alpha = alpha * np.uint16(257)
         return np.concatenate([color, alpha], -1)
 
-    def _color(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _color(self, values: Array) -> Array:
         if self.palette is not None:
             return self.palette.take(values[..., 0], axis=0)
         values = self._expanded(values)
@@ -63,7 +63,7 @@ class Interpretation:
             return np.concatenate([rgb, values[..., 3:]], -1)
         return values
 
-    def _expanded(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _expanded(self, values: Array) -> Array:
         # tifffile has already spread samples of unequal depths, such as 5-6-5.
         if len(self.bits) == 1 and self.bits[0] < 8:
             return _display.stretched(values, 2 ** self.bits[0] - 1)
@@ -106,7 +106,7 @@ def interpretation(page: Any, *, has_samples: bool, measured: bool) -> Interpret
     return Interpretation(photometric, bits, alpha, kinds[:1] == [_PREMULTIPLIED], **options)
 
 
-def palette(page: Any) -> NDArray[Any]:
+def palette(page: Any) -> Array:
     """The colour map as (entries, 3), or (entries, 1) if grey; 8-bit if that loses nothing."""
     if page.colormap is None:
         raise Refusal("it is corrupt: its palette is missing")

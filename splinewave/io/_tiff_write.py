@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._core import checks
+from splinewave._typing import Array
 from splinewave.io import _geo, _output, _tiff_metadata
 from splinewave.io._convert import missing_in
 from splinewave.io._errors import Refusal, optional
@@ -214,7 +215,7 @@ def _resolution(density: Any, unit: str) -> dict[str, Any]:
     return {"resolution": tuple(density[::-1]), "resolutionunit": unit}
 
 
-def _tiles(output: Output) -> Iterator[NDArray[Any]]:
+def _tiles(output: Output) -> Iterator[Array]:
     for band in output.bands(_TILE_SIDE):
         for left in range(0, band.shape[1], _TILE_SIDE):
             yield band[:, left : left + _TILE_SIDE]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from splinewave._core import checks
+from splinewave._typing import DType
 from splinewave.io import _coding
 from splinewave.io._axes import check_axes, default_axes, standard_order
 from splinewave.io._errors import Refusal, as_path, writing
@@ -195,7 +196,7 @@ def _plan(
     path: Path,
     shape: tuple[int, ...],
     axes: str,
-    dtype: np.dtype[Any],
+    dtype: DType,
     has_alpha: bool,
     overwrite: bool,
 ) -> tuple[Format, Layout]:
@@ -215,7 +216,7 @@ def _plan(
     return form, layout
 
 
-def _numeric_dtype(name: str, value: Any) -> np.dtype[Any]:
+def _numeric_dtype(name: str, value: Any) -> DType:
     try:
         dtype = np.dtype(value)
     except TypeError:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import DType
 from splinewave.io._errors import Refusal
 from splinewave.io.units import LENGTHS, in_seconds, length_in
 
@@ -118,7 +119,7 @@ def described(
     return ome | ({"image-label": {}} if "categorical" in metadata else {})
 
 
-def rendering(metadata: dict[str, Any], samples: int, dtype: np.dtype[Any]) -> dict[str, Any]:
+def rendering(metadata: dict[str, Any], samples: int, dtype: DType) -> dict[str, Any]:
     """The ``omero`` entry, if there are names, colours or settings to keep."""
     names: Sequence[str] = metadata.get("channel_names", ())
     top = float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0

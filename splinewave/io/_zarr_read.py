@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.io import _coding, _zarr_ome
 from splinewave.io._axes import completed_axes, default_alpha
 from splinewave.io._errors import Refusal, optional, without_warnings
@@ -52,7 +52,7 @@ class _ZarrSource(Source):
         super().__init__(path, array.shape, array.dtype, path / array.path / description)
         self._array = array
 
-    def read(self, box: tuple[slice, ...]) -> NDArray[Any]:
+    def read(self, box: tuple[slice, ...]) -> Array:
         return self._array[box]
 
 
@@ -204,7 +204,7 @@ def _block_shape(
     return steps
 
 
-def _read_whole(source: Source, chunks: tuple[int, ...]) -> NDArray[Any]:
+def _read_whole(source: Source, chunks: tuple[int, ...]) -> Array:
     count = math.prod(-(-size // step) for size, step in zip(source.shape, chunks, strict=True))
     # zarr takes a kilobyte or more for each chunk of a read, however small the chunk.
     if count > 16 * _COMFORTABLE_CHUNK_COUNT:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._core import checks
+from splinewave._typing import Array, DType
 from splinewave.io import _zarr_ome
 from splinewave.io._convert import convert
 from splinewave.io._errors import Refusal, optional
@@ -30,7 +31,7 @@ class _BlockWriter:
     clip: bool
     no_data: float | None
 
-    def __call__(self, block: NDArray[Any], block_id: Any = None) -> NDArray[np.int64]:
+    def __call__(self, block: Array, block_id: Any = None) -> NDArray[np.int64]:
         """Store the block at this place in the grid, and count its clipped samples."""
         corner = np.multiply(block_id, self.blocks)
         expected = tuple(np.minimum(self.blocks, self.array.shape - corner).tolist())
@@ -112,7 +113,7 @@ def _halved(array: Any, averaged: bool) -> Any:
     )
 
 
-def _halved_block(block: NDArray[Any], averaged: bool, dtype: np.dtype[Any]) -> NDArray[Any]:
+def _halved_block(block: Array, averaged: bool, dtype: DType) -> Array:
     if not averaged:
         return block[..., ::2, ::2]
     even = np.pad(

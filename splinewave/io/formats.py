@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._typing import DType
 from splinewave.io import (
     _coding,
     _fits,
@@ -96,10 +97,10 @@ def writable_extension(source: Path) -> str:
     return extension
 
 
-def stored_dtype(path: Path, image: Image) -> np.dtype[Any]:
+def stored_dtype(path: Path, image: Image) -> DType:
     """The image's dtype, or a float if only NaN can mark its missing samples in this file."""
     data, form = image.data, FORMATS.get(extension_of(path).lower())
-    dtype: np.dtype[Any] = data.dtype
+    dtype: DType = data.dtype
     is_masked = np.ma.isMaskedArray(data._meta) if checks.is_lazy(data) else np.ma.is_masked(data)
     if not (is_masked and form and form.holds_float and dtype.kind in "iu"):
         return dtype

@@ -6,10 +6,10 @@ field of 100 can then give 99, so only the same roundings in the same order give
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import is_stopped, kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import Vec, item_size, lanes, load, rounded_product, scratch, store
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     WIDEST,
-    Array,
     absolute,
     filled,
     lanes,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import indices, kernel
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 
 # Rows of the table. Summed over the axes, they give a bin's distance from the dividing plane, the

@@ -1,11 +1,11 @@
 """The structure tensor and its eigensystem."""
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.eigen import Matrix, eigensystem, signed
 from splinewave.jit.simd import (
-    Array,
     Vec,
     absolute,
     angle,

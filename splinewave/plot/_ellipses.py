@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.matching import GREY_MAP, matched
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.plot._common import BLUE, ORANGE, check_axes, checked_picture, new_figure
 from splinewave.smoothing.elliptical import _parameters
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import hsv_to_rgb
 from matplotlib.figure import Figure
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.plot._common import sized_figure
 from splinewave.plot._slices import slices
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.plot import _cells
 from splinewave.plot._planes import Index, Titles, finish_panel, numbered, plane_panels
 

@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.plot._common import BLUE, GREY, new_figure
 from splinewave.wavelets.pyramid import Pyramid, check_pyramid
 from splinewave.wavelets.pyramid._panels import (

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.stack import take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.plot._common import ORANGE, new_figure
 
 _NAMES = "z", "row", "column"

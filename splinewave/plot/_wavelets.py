@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.plot._common import BLUE, GREY, ORANGE, check_axes, new_figure
 from splinewave.wavelets.banks import as_wavelet, hilbert_partner
 from splinewave.wavelets.banks.trees import DualTreeFilters

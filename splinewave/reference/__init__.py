@@ -1,8 +1,5 @@
 """Slow pure-Python twins of the public functions, written from the definitions."""
 
-import functools
-
-from splinewave import _moved
 from splinewave.reference.adaptive import adaptive_filter
 from splinewave.reference.analysis import (
     box_spline,
@@ -139,5 +136,3 @@ __all__ = [
     "time_frequency_product",
     "warp_pyramid",
 ]
-
-__getattr__ = functools.partial(_moved.attribute, __name__)

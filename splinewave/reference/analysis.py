@@ -4,16 +4,17 @@ import itertools
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from splinewave._typing import Array
 
 Vector = tuple[Fraction, Fraction]
 Moments = dict[tuple[int, int], float]
 
 
-def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any]:
+def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> Array:
     """Central differences of the truncated power: 2^N terms, in rationals so none is lost."""
     lengths = np.asarray(scales, float).tolist()
     # Rounding makes the cosine of a right angle zero.
@@ -30,12 +31,12 @@ def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any
     return values[()]
 
 
-def box_spline_covariance(scales: ArrayLike) -> NDArray[Any]:
+def box_spline_covariance(scales: ArrayLike) -> Array:
     """The second moments, in (row, column) order."""
     return _for_each_kernel(scales, _covariance)
 
 
-def box_spline_kurtosis(scales: ArrayLike) -> NDArray[Any]:
+def box_spline_kurtosis(scales: ArrayLike) -> Array:
     """L - trace(C) C - 2 C^2, with L the mean of (x x')^2, in (row, column) order."""
 
     def kurtosis(m: Moments) -> list[list[float]]:
@@ -55,7 +56,7 @@ def box_spline_kurtosis(scales: ArrayLike) -> NDArray[Any]:
     return _for_each_kernel(scales, kurtosis)
 
 
-def elongation_bound(angle: ArrayLike) -> NDArray[Any]:
+def elongation_bound(angle: ArrayLike) -> Array:
     """The largest sigma ratio with |Cxy| <= min(Cxx, Cyy), by bisection; infinite beyond 1e6."""
 
     def reachable(ratio: float, theta: float) -> bool:
@@ -160,9 +161,7 @@ def _covariance(m: Moments) -> list[list[float]]:
     return [[m[0, 2], m[1, 1]], [m[1, 1], m[2, 0]]]
 
 
-def _for_each_kernel(
-    scales: ArrayLike, matrix: Callable[[Moments], list[list[float]]]
-) -> NDArray[Any]:
+def _for_each_kernel(scales: ArrayLike, matrix: Callable[[Moments], list[list[float]]]) -> Array:
     lengths = np.asarray(scales, float)
     result = np.empty((*lengths.shape[:-1], 2, 2))
     for index in np.ndindex(lengths.shape[:-1]):

@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference.borders import Mode
 from splinewave.reference.elliptical import elliptical_filter
 from splinewave.reference.gaussian import Extended, connected
-
-Array = NDArray[Any]
 
 # In sigmas: a window's radius, and how near a hole its data must lie to be weighted by range.
 RADIUS, NEAR = 9, 4

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import restoring as rules
+from splinewave._typing import Array
 from splinewave.reference import specks
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.denoising import bridged
@@ -21,7 +22,7 @@ from splinewave.reference.denoising.pipeline import PADDINGS, each_image
 from splinewave.reference.denoising.wavelet import denoised_plane, wiener_in_blocks
 from splinewave.reference.elliptical import covariance_filter
 from splinewave.reference.lost_light import lost_light, smoothed
-from splinewave.reference.noise import Array, cosines
+from splinewave.reference.noise import cosines
 from splinewave.reference.noise.model import of_image
 
 

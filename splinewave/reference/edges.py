@@ -7,15 +7,13 @@ give the same fit.
 import itertools
 import math
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._typing import Array
 from splinewave.reference.dual_tree import _Trees
-
-Array = NDArray[Any]
 
 # A cell with less than this share of half the image's range, for each pixel of its side, is flat.
 FLAT = 4e-6

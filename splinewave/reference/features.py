@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core.constants import FEATURES
+from splinewave._typing import Array
 from splinewave.reference import gaussian
 from splinewave.reference.borders import Mode
-from splinewave.reference.gaussian import Array, Extended
+from splinewave.reference.gaussian import Extended
 
 
 class PixelFeatures(NamedTuple):

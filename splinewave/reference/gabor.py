@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference.banks import as_basis, hilbert_partner
 from splinewave.reference.pyramid import Coefficients, Matrices, combined, interleaved, prepared
 from splinewave.reference.splines import SplineWavelet
 
-Array = NDArray[Any]
 # (level from 0, is highpass, tree 0 or 1) -> (analysis matrix, synthesis matrix)
 Trees = dict[tuple[int, bool, int], Matrices]
 

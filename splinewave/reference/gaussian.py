@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.constants import FLUX_RELAXATIONS, LEAST_FILL_SHARES
+from splinewave._typing import Array
 from splinewave.reference.borders import Mode, source_index
 
-Array = NDArray[Any]
 Index = tuple[int, ...]
 # From an output's index: its window's offsets along each axis, and their weights.
 Window = Callable[[Index], tuple[list[range], Array]]

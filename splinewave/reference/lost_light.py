@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from splinewave._core import restoring as rules
+from splinewave._typing import Array
 from splinewave.reference.borders import source_index
-from splinewave.reference.noise import Array
 
 
 def smoothed(values: Array, widths: Sequence[float], modes: Sequence[str]) -> Array:

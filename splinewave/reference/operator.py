@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from splinewave._typing import Array
 from splinewave.reference.borders import Mode
-from splinewave.reference.gaussian import Array, Extended
+from splinewave.reference.gaussian import Extended
 
 
 class GaussianOperator:

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
 
-Array = NDArray[Any]
 Key = tuple[int, int, tuple[str, ...]]
 
 USUAL_LEVELS = {1: 5, 2: 3}

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._typing import Array
 
-Array = NDArray[Any]
 Matrices = tuple[Array, Array]  # analysis and synthesis along one axis
 
 

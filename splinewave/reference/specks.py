@@ -1,11 +1,8 @@
 """Hot and dead pixels, a sample at a time."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 
 def neighbours(values: Array, place: tuple[int, ...]) -> Array:

@@ -9,19 +9,21 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from splinewave._typing import Array
 
 
 class FilterResponses(NamedTuple):
     """The four responses of a bank."""
 
-    analysis_low: NDArray[Any]
-    analysis_high: NDArray[Any]
-    synthesis_low: NDArray[Any]
-    synthesis_high: NDArray[Any]
+    analysis_low: Array
+    analysis_high: Array
+    synthesis_low: Array
+    synthesis_high: Array
 
 
 class Basis:
@@ -48,16 +50,16 @@ class Basis:
             *(_map(f, omega) for f in (self.low, self.high, dual.low, dual.high))
         )
 
-    def scaling_spectrum(self, omega: ArrayLike) -> NDArray[Any]:
+    def scaling_spectrum(self, omega: ArrayLike) -> Array:
         return _map(self.phi, omega)
 
-    def wavelet_spectrum(self, omega: ArrayLike) -> NDArray[Any]:
+    def wavelet_spectrum(self, omega: ArrayLike) -> Array:
         return _map(self.psi, omega)
 
-    def scaling_function(self, positions: ArrayLike) -> NDArray[Any]:
+    def scaling_function(self, positions: ArrayLike) -> Array:
         return _inverse_fourier(self.phi, positions)
 
-    def wavelet_function(self, positions: ArrayLike) -> NDArray[Any]:
+    def wavelet_function(self, positions: ArrayLike) -> Array:
         return _inverse_fourier(self.psi, positions)
 
 
@@ -85,7 +87,7 @@ class SplineWavelet(Basis):
         size = abs(_sinc(w / math.tau)) ** (self.degree + 1)
         return size * cmath.exp(-1j * self.shift * math.fmod(w, math.tau)) / self._divisor(w)
 
-    def gabor_limit(self, positions: ArrayLike) -> NDArray[Any]:
+    def gabor_limit(self, positions: ArrayLike) -> Array:
         m, peak, frequency, sigma = self.degree + 1, 0.697066, 5.141866, 2.669883
 
         def gabor(t: float) -> complex:
@@ -95,7 +97,7 @@ class SplineWavelet(Basis):
 
         return _map(gabor, positions)
 
-    def gaussian_limit(self, positions: ArrayLike) -> NDArray[Any]:
+    def gaussian_limit(self, positions: ArrayLike) -> Array:
         rate = 6 / (self.degree + 1)
         shape = _map(lambda t: math.exp(-rate * (t - self.shift) ** 2), positions)
         return math.sqrt(rate / math.pi) * shape.real
@@ -109,7 +111,7 @@ class SplineWavelet(Basis):
         return _autocorrelation(self.degree, w) ** power if power else 1.0
 
 
-def fractional_bspline(positions: ArrayLike, degree: float, shift: float = 0.0) -> NDArray[Any]:
+def fractional_bspline(positions: ArrayLike, degree: float, shift: float = 0.0) -> Array:
     """The inverse Fourier transform of the B-spline's spectrum."""
     return SplineWavelet(degree, shift).scaling_function(positions)
 
@@ -135,12 +137,12 @@ def _sinc(u: float) -> float:
     return math.sin(math.pi * u) / (math.pi * u) if u else 1.0
 
 
-def _map(function: Callable[[float], complex], values: ArrayLike) -> NDArray[Any]:
+def _map(function: Callable[[float], complex], values: ArrayLike) -> Array:
     given = np.asarray(values, float)
     return np.array([function(v) for v in given.ravel().tolist()], complex).reshape(given.shape)
 
 
-def _inverse_fourier(spectrum: Callable[[float], complex], x: ArrayLike) -> NDArray[Any]:
+def _inverse_fourier(spectrum: Callable[[float], complex], x: ArrayLike) -> Array:
     step = math.tau / 64
     terms = [(w, spectrum(w)) for w in ((k + 0.5) * step for k in range(64 * 64))]
     sums = _map(lambda t: sum(value * cmath.exp(1j * w * t) for w, value in terms), x)

@@ -6,13 +6,12 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core.checks import Steps
+from splinewave._typing import Array
 from splinewave.reference.borders import Mode, each_axis, source_index
 from splinewave.reference.gaussian import Extended, gaussian_filter
-
-Array = NDArray[Any]
 
 # A Gaussian of more samples than this keeps its tails.
 WIDE = 4

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference.dual_tree import _Trees
-from splinewave.reference.pyramid import Array
 
 Name = tuple[str, ...]
 # (index of the batch's member, position) -> displacement

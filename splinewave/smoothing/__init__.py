@@ -1,8 +1,5 @@
 """Kernel geometry and the smoothing filters."""
 
-import functools
-
-from splinewave import _moved
 from splinewave.smoothing.adaptive import AdaptiveResult, adaptive_filter
 from splinewave.smoothing.analysis import (
     box_spline,
@@ -50,5 +47,3 @@ __all__ = [
     "ridge_filter",
     "scale_vector",
 ]
-
-__getattr__ = functools.partial(_moved.attribute, __name__)

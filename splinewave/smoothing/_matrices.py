@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.checks import Parameter
+from splinewave._typing import Array
 
 # The kernels' own range reduction is accurate up to here.
 _LARGEST_ANGLE = 1e6
@@ -77,7 +78,7 @@ def _of_three(
     return ~good, np.maximum(np.maximum(zz, yy), xx)
 
 
-def entries(maps: dict[str, NDArray[Any]], whole: Parameter, trailing: int) -> dict[str, Parameter]:
+def entries(maps: dict[str, Array], whole: Parameter, trailing: int) -> dict[str, Parameter]:
     """Give each entry of a vector or matrix map bounds that meet only if the map is uniform."""
     values = checks.without_repeats(whole.values)
     leading = values.ndim - trailing

@@ -1,8 +1,5 @@
 """Measurements on images, built on the filters and the wavelets."""
 
-import functools
-
-from splinewave import _moved
 from splinewave.vision.cells import (
     cell_noise,
     cell_response,
@@ -44,5 +41,3 @@ __all__ = [
     "stereo_match",
     "structure_tensor",
 ]
-
-__getattr__ = functools.partial(_moved.attribute, __name__)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 
 def bridge(planes: Array) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import strips
 from splinewave.smoothing.gaussian import gaussian_filter
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 # Zeros are padding if half of them lie in long lines, and this share of the rest in wide squares.
 _ROOMY = 0.2

@@ -1,8 +1,5 @@
 """Hilbert transforms, spline wavelets and complex wavelet transforms."""
 
-import functools
-
-from splinewave import _moved
 from splinewave.wavelets.banks import FilterBank, hilbert_partner
 from splinewave.wavelets.banks.trees import DualTreeFilters
 from splinewave.wavelets.design import (
@@ -63,5 +60,3 @@ __all__ = [
     "time_frequency_product",
     "warp_pyramid",
 ]
-
-__getattr__ = functools.partial(_moved.attribute, __name__)

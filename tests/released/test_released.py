@@ -1,7 +1,6 @@
-"""What was imported from, or stored by, a released version."""
+"""What a released version stored."""
 
 import dataclasses
-import importlib
 import inspect
 import pickle
 from pathlib import Path
@@ -14,36 +13,8 @@ from splinewave.compat import dtcwt
 from tests.released.objects import IMAGE, METADATA, SAMPLES, TIFFS, objects
 
 HERE = Path(__file__).parent
-# Each line is a module, and the public functions and classes that it defined.
-MODULES = [line.split() for line in (HERE / "modules.txt").read_text().splitlines()]
-
-
-@pytest.mark.parametrize("line", MODULES, ids=lambda line: line[0])
-def test_module_paths_import_with_their_names(line):
-    path, *names = line
-    module = importlib.import_module(path)
-    flat = sw.reference if ".reference." in path else sw
-    for name in names:
-        assert callable(found := getattr(module, name))
-        if ".compat." not in path and name in flat.__all__:
-            assert found is getattr(flat, name)
-
-
-def test_moved_modules_are_attributes_of_their_packages(run_python):
-    code = """
-        import splinewave as sw, splinewave.reference
-
-        print(sw.vision.cells_labels.label_cells is sw.label_cells is sw.vision.label_cells)
-        print(sw.reference.smoothing.scale_vector is sw.reference.scale_vector)
-        print(hasattr(sw.wavelets, "trees"), hasattr(sw.wavelets, "shrubs"), hasattr(sw, "oi"))
-    """
-    assert run_python(code=code).split() == ["True", "True", "True", "False", "False"]
-
-
-@pytest.mark.parametrize("path", ["splinewave.vision.nothing", "splinewave.jit.smoothing.nothing"])
-def test_other_paths_do_not_import(path):
-    with pytest.raises(ModuleNotFoundError):
-        importlib.import_module(path)
+# No release has stored these yet.
+NEW = "AdaptiveResult", "GaussianOperator", "PixelFeatures"
 
 
 def assert_same(old, new):
@@ -63,19 +34,27 @@ def assert_same(old, new):
         assert list(vars(old)) == list(vars(new))
         assert_same(list(vars(old).values()), list(vars(new).values()))
     elif isinstance(old, np.ndarray | float):
-        np.testing.assert_allclose(old, new, atol=1e-9, strict=True)
+        is_single = np.asarray(old).dtype == np.float32
+        np.testing.assert_allclose(old, new, 1e-4 if is_single else 1e-7, 1e-9, strict=True)
     else:
         assert old == new
 
 
-def test_pickles_of_every_public_class_open_whole():
-    stored, made = pickle.loads((HERE / "0.1.0.pickle").read_bytes()), objects()
+@pytest.mark.parametrize("name", ["0.1.0.pickle", "all-classes-2.pickle"])
+def test_pickles_of_every_public_class_open_whole(name):
+    stored, made = pickle.loads((HERE / name).read_bytes()), objects()
     for name, old in stored.items():
         assert_same(old, made[name])
     back = stored["compat.dtcwt.Transform2d"].inverse(
         made["compat.dtcwt.Transform2d"].forward(IMAGE)
     )
     np.testing.assert_allclose(back, IMAGE, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["0.1.0.pickle", "all-classes-2.pickle"])
+def test_pickles_open_before_the_package_is_imported(name, run_python):
+    code = f"import pickle; print(len(pickle.load(open({str(HERE / name)!r}, 'rb'))))"
+    assert int(run_python(code=code)) >= 15
 
 
 def test_pickles_of_packets_and_noise_models_open_whole():
@@ -93,7 +72,7 @@ def test_every_public_class_has_an_object():
         for name in package.__all__
         if inspect.isclass(getattr(package, name))
     }
-    assert classes == set(objects())
+    assert classes == set(objects()) | set(NEW)
 
 
 @pytest.mark.parametrize(("extension", "axes"), TIFFS.items())

@@ -45,12 +45,3 @@ def by_chunks(
         return dispatch
 
     return decorate
-
-
-def stand_in(name: str, value: Any) -> Any:
-    """`arrays.stand_in`, which imports Dask only for a value that is lazy."""
-    if not is_lazy(value):
-        return value
-    from splinewave._core.chunks import arrays
-
-    return arrays.stand_in(name, value)

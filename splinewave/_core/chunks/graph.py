@@ -13,7 +13,7 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.threads import sharing_cores
 
 Key = tuple[Any, ...]

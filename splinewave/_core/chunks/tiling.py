@@ -16,16 +16,14 @@ from dask.array.utils import meta_from_array
 
 from splinewave._core import checks
 from splinewave._core.chunks import arrays
-from splinewave._core.chunks.graph import Array, Graph, Key
+from splinewave._core.chunks.graph import Graph, Key
 from splinewave._core.stack import Layout
+from splinewave._typing import Array, DType
 
 # Chunks are joined until they are this many halos long, or at least one halo and the second number.
 _HALOS_PER_CORE, _LONG_ENOUGH = 4, 2048
 # Shorter cores would be all overhead.
 _SHORTEST = 16
-
-# Checks a map or a part of one, and returns bounds on the standard deviations that it asks for.
-Bounds = Callable[[Any], tuple[float, float]]
 
 
 class Span(NamedTuple):
@@ -154,7 +152,7 @@ class Tiling:
         self,
         label: str,
         function: Callable[..., Array],
-        dtype: np.dtype[Any],
+        dtype: DType,
         options: Callable[[Window], Mapping[str, Any]] = lambda _: {},
         *,
         maps: Mapping[str, Any] | None = None,
@@ -224,20 +222,6 @@ class _Task:
             return self.function(image, core=self.core, **arguments)
         core: Any = ..., *self.core
         return self.function(image, **arguments)[core]
-
-
-def extremes(value: Any, bounds: Bounds, trailing: int, needed: bool) -> tuple[float, float]:
-    """The `bounds` of a whole map. A Dask one is read for them, but only if they are `needed`.
-
-    `trailing` counts the axes of the vector or matrix that the map has for each sample.
-    """
-    if not checks.is_lazy(value):
-        return bounds(value)
-    if not needed:
-        return 0.0, 0.0
-    tiling = Tiling(value, whole=range(value.ndim - trailing, value.ndim))
-    ends = [end for _, pair in tiling.compute("widths", lambda _: bounds) for end in pair]
-    return min(ends), max(ends)
 
 
 def _of_map(ranges: Sequence[range], shape: Sequence[int]) -> list[range]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array, DType
 from splinewave.compat.dtcwt._filters import Bank, Filters
 from splinewave.compat.dtcwt._inputs import precision
 from splinewave.compat.dtcwt._plans import (
@@ -17,7 +18,6 @@ from splinewave.compat.dtcwt._plans import (
     later_border,
     planned,
 )
-from splinewave.jit.core.memory import Array
 from splinewave.wavelets.dual_tree._borders import Border, mirrored
 
 
@@ -86,7 +86,7 @@ def _synthesised(
     lowpass: Array,
     bank: Bank,
     borders: tuple[Border, ...],
-    dtype: np.dtype[Any],
+    dtype: DType,
     gains: Array,
 ) -> Array:
     def run(pair: Bank, weights: Array, low: Array) -> Array:

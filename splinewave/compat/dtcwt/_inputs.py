@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.wavelets.pyramid import Pyramid as NativePyramid
 
 # dtcwt goes on padding a lowpass of two samples, so the size sets no limit.
@@ -35,7 +35,7 @@ def numbers(name: str, given: Any) -> Array:
     return checks.unmasked(name, values)
 
 
-def precision(*arrays: Array) -> np.dtype[Any]:
+def precision(*arrays: Array) -> DType:
     """float32 if that holds all of these floats. Any integer asks for float64, as in dtcwt."""
     single = all(values.dtype.char in "efF" for values in arrays)
     return np.dtype(np.float32 if single else np.float64)

@@ -2,12 +2,12 @@
 
 import functools
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from splinewave._typing import Array, DType
 from splinewave.compat.dtcwt._filters import Bank, similarity
-from splinewave.jit.core.memory import Array
 from splinewave.wavelets.dual_tree._borders import Border
 from splinewave.wavelets.dual_tree._stages import Stage
 
@@ -42,7 +42,7 @@ def centred_border(length: int, padded: int) -> Border:
 def planned(
     bank: Bank,
     borders: tuple[Border, ...],
-    dtype: np.dtype[Any],
+    dtype: DType,
     gains: tuple[complex, ...] | None = None,
 ) -> "Level":
     """Analysis by a lowpass and a highpass or, given each subband's gain, synthesis."""

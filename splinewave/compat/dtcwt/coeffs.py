@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.wavelets.banks import kingsbury
 
 __all__ = ["biort", "qshift"]

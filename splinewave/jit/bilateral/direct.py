@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.bilateral.tiles import Box, Job, load_tile, wanted_part
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     Vec,

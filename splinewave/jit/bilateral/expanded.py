@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.bilateral.grid import (
     Mesh,
     add_totals,
@@ -19,7 +20,6 @@ from splinewave.jit.bilateral.terms import Levels, evaluate, place
 from splinewave.jit.bilateral.tiles import Box, Job, load_tile, wanted_part, widened
 from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.launch import is_stopped, kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     filled,

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import Vec, deal, filled, lanes, load, store
 
 # The loops below keep this many columns in registers. A pixel touches a multiple of it.

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import serial
-from splinewave.jit.core.memory import Array
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 

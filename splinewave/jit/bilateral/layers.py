@@ -5,9 +5,9 @@ Arrays are (channel, sample). The term is a Gaussian about the guide's value `ce
 
 from typing import NamedTuple
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import Vec, filled, halved, lanes, load_some, store_some, where
 

@@ -5,11 +5,11 @@ Sums are of the differences from the centre, which the weights need anyway.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.bilateral.direct import Taps
 from splinewave.jit.bilateral.tiles import Job, row_at
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     Vec,

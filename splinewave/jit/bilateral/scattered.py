@@ -6,11 +6,11 @@ two, so the cost stays bounded however many there are.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.bilateral.grid import GROUP, Mesh, add_pair, clear, weighed
 from splinewave.jit.bilateral.terms import Levels, argument, bell
 from splinewave.jit.bilateral.tiles import Box
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import filled, lanes, total
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.bilateral.grid import (
     Mesh,
     add_totals,
@@ -20,7 +21,6 @@ from splinewave.jit.bilateral.terms import evaluate
 from splinewave.jit.bilateral.tiles import Box, Job, load_tile
 from splinewave.jit.core.compiler import allocating, helper
 from splinewave.jit.core.launch import indices, kernel
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import WIDEST, lanes, load, load_some, scratch, store, store_some
 

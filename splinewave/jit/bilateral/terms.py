@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined, serial
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import Vec, filled, halved, lanes, load, phasor, store, where
 
 # Each term depends on u = (guide - CENTRE) * SCALE - SHIFT. It is GAIN * cos(2 pi u), or else

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import lanes, load, load_some, store, where
 
 

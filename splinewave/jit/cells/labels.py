@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 
 # The centre; the matrix that takes the outline to the unit sphere; half the bounding box; the

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import indices, kernel
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import Queue
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.modes import CONSTANT, MIRROR, NEAREST, WRAP
 from splinewave.jit.simd import LANES, address_of, decode, encode, prefetch, splat, store
@@ -39,7 +40,7 @@ class Field(NamedTuple):
 
 
 def as_field(
-    array: NDArray[Any],
+    array: Array,
     stack_axes: Sequence[int],
     *,
     margin: int = 0,
@@ -63,7 +64,7 @@ def as_field(
     return Field._make((data, starts, array.itemsize, *layout, tuple(modes), cval))
 
 
-def readable(values: NDArray[Any], fallback: Any) -> NDArray[Any]:
+def readable(values: Array, fallback: Any) -> Array:
     """`values` in a dtype that kernels read: their own, or `fallback`. Repeats stay repeats."""
     if values.dtype in _READABLE:
         return values

@@ -18,6 +18,7 @@ from typing import Any
 import numba
 from numba.extending import overload
 
+from splinewave._typing import Array
 from splinewave.jit.core import threads
 from splinewave.jit.core.cache import attach_cache
 from splinewave.jit.core.compiler import (
@@ -30,7 +31,6 @@ from splinewave.jit.core.compiler import (
     helper,
     inlined,
 )
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue, Tiles, new_counters
 from splinewave.jit.simd import calls, scalars, system
 

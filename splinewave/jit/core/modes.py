@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 REFLECT, MIRROR, NEAREST, WRAP, CONSTANT = range(5)
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.views import (
     AXES,
     CHANNEL,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.launch import explicit_kernel, indices
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.runs import line_start, read_run
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.core.views import View

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core import threads
-from splinewave.jit.core.memory import Array
 
 # In bytes: the scratch memory of all workers, and the most that an option may ask for one.
 SCRATCH_BUDGET, WORKER_BUDGET = 2**31, 2**30

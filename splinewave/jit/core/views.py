@@ -1,12 +1,12 @@
 """An array of any dtype and layout, as the bytes that `runs` reads. This does not load Numba."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 
 # The entries of a layout. From `AXES` on it has a stride for each axis, with the line's last.
 KIND, SIZE, SWAPPED, START, PLANE, CHANNELS, CHANNEL, AXES = range(8)
@@ -26,7 +26,7 @@ class Form(NamedTuple):
 
     shape: tuple[int, ...]
     strides: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: DType
 
     @classmethod
     def of(cls, array: Array) -> "Form":
@@ -36,7 +36,7 @@ class Form(NamedTuple):
 NO_BYTES = np.empty(0, np.uint8)
 
 
-def is_readable(dtype: np.dtype[Any]) -> bool:
+def is_readable(dtype: DType) -> bool:
     """Kernels take bools, integers, float32 and float64."""
     return dtype.kind in "biu" or (dtype.kind == "f" and dtype.itemsize in (4, 8))
 

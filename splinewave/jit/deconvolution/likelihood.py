@@ -8,11 +8,11 @@ value of that at 0.
 
 from typing import NamedTuple
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
-    Array,
     Vec,
     filled,
     lanes,

@@ -1,8 +1,9 @@
 """The third axis of a volume's blocks of cosines."""
 
+from splinewave._typing import Array
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import Array, lanes, load_some, store_some
+from splinewave.jit.simd import lanes, load_some, store_some
 
 
 @kernel

@@ -2,20 +2,11 @@
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import (
-    WIDEST,
-    Array,
-    filled,
-    lanes,
-    load,
-    load_some,
-    scratch,
-    store,
-    store_some,
-)
+from splinewave.jit.simd import WIDEST, filled, lanes, load, load_some, scratch, store, store_some
 
 
 @inlined

@@ -8,6 +8,7 @@ vector works on its own block and no transform needs a shuffle.
 
 import math
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import kernel, tiles
@@ -15,7 +16,6 @@ from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     WIDEST,
-    Array,
     Vec,
     deal,
     filled,

@@ -6,11 +6,11 @@ depth, rows, width). `weights` holds the inverse of each subband's noise power.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
-    Array,
     Vec,
     deal,
     filled,

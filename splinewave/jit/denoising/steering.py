@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.eigen import eigensystem
-from splinewave.jit.simd import Array, Vec, angle, lanes, load_some, maximum, sqrt, store_some
+from splinewave.jit.simd import Vec, angle, lanes, load_some, maximum, sqrt, store_some
 from splinewave.jit.structure import matrix_at
 
 # The largest width, and the rates at which the least and the largest eigenvalue narrow the kernel.

@@ -1,18 +1,9 @@
 """Short separable filters, with or without decimation."""
 
+from splinewave._typing import Array
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import (
-    Array,
-    deal,
-    filled,
-    lanes,
-    load,
-    load_some,
-    scratch,
-    store,
-    store_some,
-)
+from splinewave.jit.simd import deal, filled, lanes, load, load_some, scratch, store, store_some
 
 # Every filter has this many taps, from one sample before to two after.
 TAPS = 4

@@ -6,11 +6,12 @@ powers 0, 1 and 2. The window is separable, so its moments are taken down and th
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined, serial
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.displacement.grids import A_COLUMNS, A_MIXED, A_ROWS, B_ROWS, CONSTRAINTS
-from splinewave.jit.simd import Array, Vec, filled, lanes, load, maximum, scratch, sqrt, store
+from splinewave.jit.simd import Vec, filled, lanes, load, maximum, scratch, sqrt, store
 
 # A window's sums times 1, y, x, y², xy and x², where y is down and x across.
 _MOMENTS = 6

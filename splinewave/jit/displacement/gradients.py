@@ -1,10 +1,10 @@
 """Constraints on displacement from the gradients of an image and of its warped partner."""
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
-    Array,
     Vec,
     deal,
     filled,

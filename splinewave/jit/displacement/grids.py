@@ -6,21 +6,12 @@ number of columns in use is passed beside it.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined, serial
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import (
-    WIDEST,
-    Array,
-    deal,
-    interleave,
-    lanes,
-    load,
-    scratch,
-    store,
-    store_some,
-)
+from splinewave.jit.simd import WIDEST, deal, interleave, lanes, load, scratch, store, store_some
 
 # The side of a cell in pixels: the spacing of the dual tree's second level.
 CELL = 4

@@ -7,6 +7,7 @@ imaginary parts apart, and each cell's products. Every line has a vector of zero
 import math
 from typing import NamedTuple
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
@@ -20,7 +21,6 @@ from splinewave.jit.displacement.grids import (
     CONSTRAINTS,
 )
 from splinewave.jit.simd import (
-    Array,
     Vec,
     absolute,
     angle,

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.displacement.gradients import ACROSS, DOWN, ERROR, LINES, linearise
 from splinewave.jit.simd import (
-    Array,
     Vec,
     absolute,
     clip,

@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.displacement.grids import CELL, interpolate_row, line_size
 from splinewave.jit.simd import (
     WIDEST,
-    Array,
     Vec,
     absolute,
     clip,

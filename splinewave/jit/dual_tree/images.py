@@ -8,9 +8,9 @@ image, and `depth` is 0.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.dual_tree.lines import (
     LINES,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
-from splinewave.jit.core.memory import Array
 from splinewave.jit.dual_tree.tables import Axis, Filters, Mixing
 from splinewave.jit.dual_tree.vectors import copy, merge, mix, split, weigh
 from splinewave.jit.simd import address_of

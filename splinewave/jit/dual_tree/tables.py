@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 
 class Filters(NamedTuple):

@@ -1,7 +1,7 @@
 """The vector loops from which the dual-tree kernels are built."""
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import (
     BYTES,
     deal,

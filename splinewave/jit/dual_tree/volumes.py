@@ -5,8 +5,8 @@ The channels are laid out as (volume, lowpass or highpass, plane, pixel).
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.launch import kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.dual_tree.lines import resolved
 from splinewave.jit.dual_tree.tables import Axis, Filters

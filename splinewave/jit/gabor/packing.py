@@ -8,9 +8,9 @@ weights of the last axis' cosine half, then those of its sine half.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.launch import kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Field, read_line
 from splinewave.jit.core.launch import enlist, kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.eigen import Matrix, least_eigenvalue, plane_eigenvalues
 from splinewave.jit.elliptical.geometry import axis_projector

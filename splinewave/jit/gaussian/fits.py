@@ -6,8 +6,8 @@ last, so the fit fixes it exactly if its pivot is well above rounding.
 
 import math
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, linked
-from splinewave.jit.core.memory import Array
 from splinewave.jit.gaussian.plan import FIT_WEIGHTS, Fit
 from splinewave.jit.simd import Vec, any_lane, calls, filled, lanes, load, maximum, store, where
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import allocating, helper, inlined
 from splinewave.jit.core.launch import enlist, kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.gaussian.design import KEY, RATE_X, RATE_Y, RATE_Z, SLOPE_XY, SLOPE_XZ, SLOPE_YZ
 from splinewave.jit.simd import (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import source_index
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.runs import HEADROOM, line_start, read_run
 from splinewave.jit.core.views import PLANE
 from splinewave.jit.gaussian.passes import LEAD, fill

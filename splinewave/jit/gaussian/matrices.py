@@ -5,8 +5,8 @@ A symmetric matrix is a node for each distinct entry: (yy, xx, yx), or (zz, yy, 
 
 import math
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined, linked
-from splinewave.jit.core.memory import Array
 from splinewave.jit.eigen import Matrix, eigenvalues, normalised, plane_eigenvalues
 from splinewave.jit.gaussian.plan import EIGENVALUES, NORM, PRODUCTS, SATO
 from splinewave.jit.simd import (

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.memory import Array
 from splinewave.jit.gaussian.plan import ADVANCE, BLOCK, PHASES, STARTS
 from splinewave.jit.simd import (
     WIDEST,

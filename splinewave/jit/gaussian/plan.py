@@ -6,7 +6,7 @@ Indices count from the first input and the first output of the job.
 
 from typing import NamedTuple
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.views import View
 
 # Outputs along a filtered axis are made this many at a time, so that each load serves them all.

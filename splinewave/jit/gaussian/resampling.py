@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined, linked
-from splinewave.jit.core.memory import Array
 from splinewave.jit.gaussian.passes import convolve, four
 from splinewave.jit.gaussian.plan import (
     ADVANCE,

@@ -10,10 +10,10 @@ axis turns the nodes of one stage into those of the next.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import explicit_kernel, indices
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.runs import line_start, next_run
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.core.views import AXES, View

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.launch import explicit_kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.gaussian.passes import weigh_slices
 from splinewave.jit.gaussian.plan import BLOCK

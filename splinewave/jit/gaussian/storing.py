@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined, linked
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.runs import line_start, read_run, write_run
 from splinewave.jit.core.views import PLANE
 from splinewave.jit.gaussian.loading import read_known

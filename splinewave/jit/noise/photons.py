@@ -7,11 +7,11 @@ so that a small gain loses no precision. A plane whose gain is 0 is left alone.
 
 import math
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
-    Array,
     Vec,
     clip,
     halved,

@@ -2,9 +2,10 @@
 
 import math
 
+from splinewave._typing import Array
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import Array, filled, lanes, load_some, maximum, minimum, store_some, where
+from splinewave.jit.simd import filled, lanes, load_some, maximum, minimum, store_some, where
 
 
 @kernel

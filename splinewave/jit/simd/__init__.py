@@ -6,7 +6,6 @@ constant. Arrays are C-contiguous. An index is a number or a tuple, is never neg
 checked under ``NUMBA_BOUNDSCHECK=1``.
 """
 
-from splinewave.jit.core.memory import Array  # noqa: F401
 from splinewave.jit.simd.access import *  # noqa: F403
 from splinewave.jit.simd.arithmetic import *  # noqa: F403
 from splinewave.jit.simd.elementary import *  # noqa: F403

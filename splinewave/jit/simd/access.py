@@ -7,8 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import allocating, inlined
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd.arithmetic import converted
 from splinewave.jit.simd.emitting import (
     BYTES,

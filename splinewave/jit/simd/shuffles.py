@@ -8,8 +8,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd.access import filled, lanes, load_some, store
 from splinewave.jit.simd.emitting import INT64, Code, primitive, vector_of
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import absolute, largest, load, maximum, minimum, smallest, total, where
 from splinewave.jit.stereo.layout import SIDE, words
 

@@ -12,8 +12,8 @@ it, and no jump costs more than `DEAREST`, so they cannot overflow.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import (
     Vec,
     convert,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, serial
 from splinewave.jit.core.launch import indices, kernel
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.stereo.layout import unsigned
 from splinewave.jit.stereo.planes import MARGIN, repeat_ends

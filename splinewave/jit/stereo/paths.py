@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import load, minimum, store
 from splinewave.jit.stereo.layout import SIDE, words
 

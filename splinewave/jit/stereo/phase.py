@@ -6,9 +6,9 @@ between the two views' coefficients has no such bias.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import Vec, convert, filled, load, maximum, minimum, scratch, store, where
 from splinewave.jit.stereo.layout import SIDE, unsigned

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.launch import indices, kernel
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     absolute,

@@ -8,8 +8,8 @@ The sums wrap round in int16, which leaves their differences right: a window's c
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import Vec, absolute, convert, load, opaque, store, transpose
 from splinewave.jit.stereo.layout import SIDE, STRIP, Level, words
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import convert, deal, filled, lanes, load, minimum, sqrt, store
 from splinewave.jit.stereo.layout import STRIP, Level
 

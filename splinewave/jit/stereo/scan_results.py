@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import convert, filled, load, maximum, minimum, store, transpose, where
 from splinewave.jit.stereo.layout import SIDE, STRIP
 

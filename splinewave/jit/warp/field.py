@@ -2,8 +2,8 @@
 
 import math
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import deal, deal_pairs, lane_numbers, lanes, load, store
 from splinewave.jit.warp.tables import Field
 

@@ -5,9 +5,9 @@ them therefore shares one stencil, a little wider than the cubic, in which each 
 weights and every load is contiguous. Where the displacement is rough, fewer lanes are used.
 """
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import enlist, kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue, Tiles
 from splinewave.jit.simd import (
     Vec,

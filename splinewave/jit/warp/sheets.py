@@ -1,5 +1,6 @@
 """Copy subbands into sheets and back, and read a sheet beyond its borders."""
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.simd import (
     any_lane,
@@ -15,7 +16,7 @@ from splinewave.jit.simd import (
     store,
     store_some,
 )
-from splinewave.jit.warp.tables import CARRIER, GUARD, SHEET, START, TREE, Array, Pattern, Triple
+from splinewave.jit.warp.tables import CARRIER, GUARD, SHEET, START, TREE, Pattern, Triple
 
 
 @inlined

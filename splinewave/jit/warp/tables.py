@@ -7,7 +7,7 @@ batch, plane, row, tree of the last axis, real or imaginary part, column).
 
 from typing import NamedTuple
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 Triple = tuple[int, int, int]
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference.cells import flat, solid
-from splinewave.reference.cells.detector import Array, Picture
+from splinewave.reference.cells.detector import Picture
 from splinewave.reference.cells.labels import label_cells, segment_cells
 from splinewave.reference.cells.scenes import (
     Scene,

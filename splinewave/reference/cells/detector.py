@@ -9,13 +9,10 @@ import functools
 import itertools
 import math
 from collections import Counter
-from typing import Any
 
-from numpy.typing import NDArray
-
+from splinewave._typing import Array
 from splinewave.reference.borders import source_index
 
-Array = NDArray[Any]
 Boxes = tuple[int, int]
 
 WIDTH, PEAK = 1.32715, 0.27469

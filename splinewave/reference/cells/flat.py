@@ -8,15 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.reference.cells.detector import (
-    PEAK,
-    WIDTH,
-    Array,
-    Boxes,
-    Picture,
-    nearest_boxes,
-    variance,
-)
+from splinewave._typing import Array
+from splinewave.reference.cells.detector import PEAK, WIDTH, Boxes, Picture, nearest_boxes, variance
 from splinewave.reference.cells.fits import (
     Outline,
     bounded,

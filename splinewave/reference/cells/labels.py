@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave.reference.cells.detector import Array
+from splinewave._typing import Array
 from splinewave.reference.cells.scenes import grey, mean_of_known, without_padding
 
 # In depths: what a cell holds, its core, where its shell starts, and where both end.

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference import specks
 from splinewave.reference.borders import source_index
-from splinewave.reference.cells.detector import Array
 from splinewave.reference.cells.fits import clamp
 from splinewave.reference.noise import estimate_noise
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.reference.cells.detector import Array
+from splinewave._typing import Array
 from splinewave.reference.cells.fits import FAINT, OVERSHOOT, clamp
 from splinewave.reference.cells.flat import (
     AT_LIMIT,

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.elliptical import elliptical_filter
 from splinewave.reference.gaussian import gaussian_filter
-from splinewave.reference.noise import Array, arranged
+from splinewave.reference.noise import arranged
 
 # The widths that stand in for a missing channel, and that fill holes.
 COMPLETING_SIGMA, FILL_SIGMA = 1, 2

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference.borders import Mode
 from splinewave.reference.denoising import (
     FILL_SIGMA,
@@ -17,8 +18,6 @@ from splinewave.reference.denoising import (
 from splinewave.reference.elliptical import covariance_filter
 from splinewave.reference.noise import arranged
 from splinewave.reference.structure import correlate, structure_tensor, window_of
-
-Array = NDArray[Any]
 
 # For each round: the tensor's window, the widest kernel, the eigenvalue up to which that applies,
 # and the rates at which the kernel then narrows along and across.

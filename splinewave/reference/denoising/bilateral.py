@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference.bilateral import bilateral_filter
 from splinewave.reference.borders import Mode
 from splinewave.reference.denoising import (
@@ -15,7 +16,7 @@ from splinewave.reference.denoising import (
     nearby,
     pipeline,
 )
-from splinewave.reference.noise import Array, arranged
+from splinewave.reference.noise import arranged
 from splinewave.reference.structure import structure_tensor
 
 # The spatial widths in pixels, the guide's share of them, and range widths in units of the noise.
@@ -34,7 +35,7 @@ def denoise_bilateral(
     spacing: ArrayLike | None = None,
     noise: Any = "auto",
     hot_pixels: bool = False,
-) -> NDArray[Any]:
+) -> Array:
     """Twin of `splinewave.denoise_bilateral`, in double precision."""
     result = arranged(image, channel_axis, None)[0]
     axes, options = geometry(result.shape, channel_axis, axes, spacing, mode)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.reference.noise import Array, cosines
+from splinewave._typing import Array
+from splinewave.reference.noise import cosines
 
 # The grid's shift; the rim that is compared in images; the share of the noise that the pilot gets
 # back; how often the noise counts; and for a group's mean block, its noise and how far it moves.

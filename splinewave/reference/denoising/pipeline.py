@@ -8,19 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import restoring as rules
+from splinewave._typing import Array
 from splinewave.reference import specks
 from splinewave.reference.denoising import bridged, completed
 from splinewave.reference.denoising.tones import spared
 from splinewave.reference.gaussian import gaussian_filter
 from splinewave.reference.lost_light import lost_light, smoothed
-from splinewave.reference.noise import (
-    QUIETEST,
-    Array,
-    arranged,
-    cosines,
-    estimate_noise,
-    principal_axes,
-)
+from splinewave.reference.noise import QUIETEST, arranged, cosines, estimate_noise, principal_axes
 from splinewave.reference.noise.model import Model, of_image
 
 HOT = 2.5

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.reference.noise import Array
+from splinewave._typing import Array
 
 
 def spared(denoise: Callable[[Array], Array], channels: Array) -> Array:

@@ -6,17 +6,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core.restoring import TONE_HOPS
+from splinewave._typing import Array
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.denoising import FILL_SIGMA, around, nearby, pipeline
 from splinewave.reference.denoising.groups import QUICK, THOROUGH, by_groups
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.noise import arranged, cosines
-
-Array = NDArray[Any]
 
 # The defaults for signals, images and volumes.
 LEVELS, WINDOWS = {1: 9, 2: 5, 3: 3}, {1: 31, 2: 7, 3: 5}

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._typing import Array
 from splinewave.reference import specks
 from splinewave.reference.denoising import bridged
 from splinewave.reference.displacement import gradients, phases, piecewise
-from splinewave.reference.displacement.gradients import Array, along
+from splinewave.reference.displacement.gradients import along
 
 SHORTEST = {2: 12, 3: 4}
 HOT_RATIO, GAP_SHARE, GAP_SIGMA, FINE = 5, 0.4, 1.5, 4

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 SHORTEST, FINEST, COARSEST, CONTRAST_SIGMA = 12, 0.6, 4, 3
 COARSE_WINDOW, PRIOR_SHARE, DAMPING, LONGEST_STEP = 3, 0.7, 0.003, 1

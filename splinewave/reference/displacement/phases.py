@@ -11,12 +11,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.reference.displacement.gradients import lagrange, smoothed
 from splinewave.reference.dual_tree import _Trees
-
-Array = NDArray[Any]
 
 # The side of a cell, and the shortest side of any size, in pixels.
 CELL, SHORTEST = 4, 12

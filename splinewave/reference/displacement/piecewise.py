@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splinewave.reference.displacement.gradients import Array, along, detail, linearised, smoothed
+from splinewave._typing import Array
+from splinewave.reference.displacement.gradients import along, detail, linearised, smoothed
 
 COARSEST, HALF_REACHES, FULL_REACHES = 1.4, (16, 6, 2), (4,)
 JUDGING_SIGMA, WORST, UNSEEN = 1.5, 0.7, 0.28

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
+from splinewave._typing import Array
 from splinewave.reference.borders import Mode, both_axes, source_index
 from splinewave.reference.elliptical import kernels
 from splinewave.reference.gaussian import Extended
@@ -44,7 +45,7 @@ def box_spline_filter(
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
-) -> NDArray[Any]:
+) -> Array:
     """Twin of `splinewave.box_spline_filter`."""
 
     def rule(lengths: Sequence[float], _: int) -> kernels.Kernel:
@@ -70,7 +71,7 @@ def elliptical_filter(
     spacing: ArrayLike | None = None,
     conserve: str = "level",
     tolerance: float | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """Twin of `splinewave.elliptical_filter`."""
     data = Extended(image, axes, 2, spacing, mode, cval, channel_axis)
     direction = np.stack([np.sin(angle, dtype=float), np.cos(angle, dtype=float)], -1)
@@ -92,7 +93,7 @@ def covariance_filter(
     spacing: ArrayLike | None = None,
     conserve: str = "level",
     tolerance: float | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """Twin of `splinewave.covariance_filter`."""
     data = Extended(image, axes, np.shape(covariance)[-1], spacing, mode, cval, channel_axis)
     return _by_covariance(image, data, data.spread(covariance, 2), kernel, passes, conserve, fill)
@@ -101,12 +102,12 @@ def covariance_filter(
 def _by_covariance(
     image: Any,
     data: Extended,
-    matrices: NDArray[Any],
+    matrices: Array,
     kernel: str | None,
     passes: int | None,
     conserve: str,
     fill: bool,
-) -> NDArray[Any]:
+) -> Array:
     if kernel == "gaussian" or (kernel is None and passes is None):
         return data.oriented(matrices, conserve, fill)
     if len(data.axes) == 3:
@@ -162,7 +163,7 @@ def _filter(
     channel_axis: int | None,
     fill: bool,
     normalize: bool = True,
-) -> NDArray[Any]:
+) -> Array:
     samples = checks.samples("image", image, min_ndim=2)
     result = np.empty(samples.values.shape, samples.dtype)
     source, target, arrays = samples.values, result, [np.asarray(values) for values in maps]
@@ -179,7 +180,7 @@ def _filter(
 
 
 def _filter_plane(
-    pixels: NDArray[Any],
+    pixels: Array,
     parameters: NDArray[np.float64],
     rule: KernelRule,
     passes: int,

@@ -5,9 +5,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._typing import Array
 
 # In radians: a frequency this close to the dividing plane lies on it.
 _SLACK = 1e-13
@@ -20,7 +21,7 @@ def hilbert_transform(
     axis: int = -1,
     direction: ArrayLike | None = None,
     channel_axis: int | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """Twin of `splinewave.hilbert_transform`: the multiplier ``-1j * sign(u @ omega)``."""
     data = checks.complete_samples("x", x, min_ndim=1)
     return _typed(_hilbert(data.values, axis, direction, channel_axis), data)
@@ -33,7 +34,7 @@ def fractional_hilbert(
     axis: int = -1,
     direction: ArrayLike | None = None,
     channel_axis: int | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """Twin of `splinewave.fractional_hilbert`: ``cos(pi shift) I - sin(pi shift) H``."""
     data = checks.complete_samples("x", x, min_ndim=1)
     values, phase = data.values.astype(np.complex128), math.pi * math.fmod(shift, 2)
@@ -41,14 +42,14 @@ def fractional_hilbert(
     return _typed(math.cos(phase) * values - math.sin(phase) * quadrature, data)
 
 
-def hilbert_filter(positions: ArrayLike) -> NDArray[Any]:
+def hilbert_filter(positions: ArrayLike) -> Array:
     """Twin of `splinewave.hilbert_filter`."""
     given = np.asarray(positions)
     taps = [1 / (math.pi * (int(k) + 0.5)) for k in given.flat]
     return np.array(taps, checks.result_dtype(given.dtype)).reshape(given.shape)
 
 
-def hilbert_filter_response(omega: ArrayLike) -> NDArray[Any]:
+def hilbert_filter_response(omega: ArrayLike) -> Array:
     """Twin of `splinewave.hilbert_filter_response`: the formula on one period, repeated."""
     given = np.asarray(omega)
     response = []
@@ -60,7 +61,7 @@ def hilbert_filter_response(omega: ArrayLike) -> NDArray[Any]:
     return np.array(response, dtype).reshape(given.shape)
 
 
-def _hilbert(values: NDArray[Any], axis: int, direction: Any, channel_axis: int | None) -> Any:
+def _hilbert(values: Array, axis: int, direction: Any, channel_axis: int | None) -> Any:
     """Transform the real and imaginary parts over all axes, keeping the real part of each."""
     u = _vector(values.ndim, axis, direction, channel_axis)
     multiplier = np.empty(values.shape, np.complex128)
@@ -95,6 +96,6 @@ def _sign(value: float, margin: float) -> int:
     return (value > margin) - (value < -margin)
 
 
-def _typed(result: NDArray[Any], data: checks.Samples) -> NDArray[Any]:
+def _typed(result: Array, data: checks.Samples) -> Array:
     typed = (result if data.dtype.kind == "c" else result.real).astype(data.dtype)
     return data.finish(typed, fill=False)

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference.dual_tree import dual_tree_transform
 
 # A component, or the cosine of an angle, this small is a rounded zero.
@@ -23,7 +24,7 @@ def local_hilbert_transform(
     filters: Any = "qshift_b",
     first_stage: Any = "near_sym_b",
     mode: str = "reflect",
-) -> NDArray[Any]:
+) -> Array:
     """Twin of `splinewave.local_hilbert_transform`, in double precision."""
     values = np.asarray(x) * np.float64(1)
     components = {axis: 1.0}

@@ -5,11 +5,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 # The edges of blocks to try in one to three dimensions, about how many are read, and the fewest.
 EDGES, BLOCKS, FEWEST = {1: (32, 16, 8, 4), 2: (8, 4), 3: (4,)}, 2048, 32

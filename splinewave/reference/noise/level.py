@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import restoring as rules
+from splinewave._typing import Array
 from splinewave.reference.noise.blocks import (
-    Array,
     Block,
     arranged,
     level_of_flat,

@@ -6,7 +6,8 @@ import itertools
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.reference.noise.blocks import Array, Block
+from splinewave._typing import Array
+from splinewave.reference.noise.blocks import Block
 
 
 def band_slices(count: int) -> list[slice]:

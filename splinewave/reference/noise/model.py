@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import restoring as rules
+from splinewave._typing import Array
 from splinewave.reference.noise import line
 from splinewave.reference.noise.blocks import (
     FEWEST,
     ROUNDS,
-    Array,
     Block,
     Sorted,
     arranged,

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.reference.splines import SplineWavelet
 from splinewave.reference.stereo import pyramid
 
-Array = NDArray[Any]
 # For each column of a row, the cost of each disparity that it may take.
 Costs = Sequence[dict[int, int]]
 

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.reference.denoising import bridged
 from splinewave.reference.noise.blocks import described, white_level
 from splinewave.reference.stereo import rectification
 
-Array = NDArray[Any]
 Scores = dict[int, int]  # by disparity
 
 # Values are whole numbers up to TOP, on which the mean gradient is GRADIENT. That is measured on a

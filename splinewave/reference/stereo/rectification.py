@@ -2,12 +2,10 @@
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 # A patch's rows and columns; about how many are read, and the fewest that must be of use.
 ROWS, COLUMNS, PATCHES, FEWEST = 8, 16, 1000, 8

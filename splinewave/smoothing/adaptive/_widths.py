@@ -3,14 +3,14 @@
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from splinewave._core.constants import FIRST_ADAPTIVE_SIGMA, LEAST_NEARNESS
 from splinewave._core.stack import Layout, Stack
+from splinewave._typing import Array, DType
 from splinewave.jit.adaptive import settle_widths
-from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave.jit.core.memory import aligned_empty, for_kernel
 from splinewave.jit.core.tiling import Tiles
 from splinewave.smoothing.gaussian.constant import filter_into
 from splinewave.smoothing.gaussian.options import Options
@@ -80,7 +80,7 @@ def _ladder(values: Array, layout: Layout, rungs: list[float]) -> Iterator[tuple
 
 
 def _gains(
-    lengths: tuple[int, ...], layout: Layout, sigma: float, dtype: np.dtype[Any]
+    lengths: tuple[int, ...], layout: Layout, sigma: float, dtype: DType
 ) -> tuple[Array, Array]:
     """The sum of each kernel's squared weights, as a factor for its row and one for its column."""
     axes = zip(lengths, layout.spacing, layout.borders.codes, strict=True)

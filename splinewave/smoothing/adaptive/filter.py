@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
-from splinewave._core.chunks import stand_in
+from splinewave._core.chunks.windows import is_cut, map_windows, stand_in
 from splinewave._core.matching import LENGTH, MAP, SPACING, VALUE, VARIANCE, matched
 from splinewave._core.stack import ANY, Layout, Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.smoothing.gaussian.options import Options
 
@@ -174,30 +174,19 @@ def _by_chunks(
     *,
     is_bounded: bool,
 ) -> Array:
-    from splinewave._core.chunks.arrays import with_axes
-    from splinewave._core.chunks.tiling import Tiling
     from splinewave.smoothing.adaptive._widths import rungs_up_to
     from splinewave.smoothing.gaussian.constant import reach_of
 
-    layout, ndim = stack.layout, stack.values.ndim
-    if not is_bounded and Tiling(image, layout.axes).cuts_images:
+    layout = stack.layout
+    if not is_bounded and is_cut(image, layout):
         raise ValueError(
             "image is cut into chunks, whose overlap follows from the widest kernel; pass max_sigma"
         )
     last = rungs_up_to(widest, min(layout.spacing))[-1]
     halo = reach_of(stack, last, Options(((0,) * len(layout.axes),)))
-    maps = {}
-    if variance is not None:
-        lacks_channels = np.ndim(variance) < ndim
-        maps["variance"] = with_axes(variance, ndim, layout.channel if lacks_channels else None)
-    widths = Tiling(image, layout.axes, halo, periodic=layout.borders.periodic).map(
-        "adaptive_filter",
-        partial(_in_window, snr, widest),
-        stack.dtype,
-        lambda window: window.placed(layout),
-        maps=maps,
-    )
-    return widths.map_blocks(np.asarray, meta=np.empty((0,) * ndim, stack.dtype))
+    maps = {} if variance is None else {"variance": variance}
+    function = partial(_in_window, snr, widest)
+    return map_windows("adaptive_filter", function, image, stack, halo, maps=maps, keeps_mask=False)
 
 
 def _in_window(

@@ -5,13 +5,13 @@ EPFL thesis 4968, 2011.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
 from splinewave._core.matching import MAP, VECTORS, matched
+from splinewave._typing import Array
 from splinewave.smoothing.analysis import _box_values
 
 # Within these limits, values and fourth moments fit single precision.
@@ -23,7 +23,7 @@ _SPLINE_MARGIN = 12  # a cubic spline's ringing has died down to 1e-7 this far f
 
 
 @matched("", scales=VECTORS, row=MAP, col=MAP)
-def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any]:
+def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> Array:
     """Evaluate the radially uniform box spline with any number of directions.
 
     It is the convolution of N centred line segments of unit mass. Segment k has length
@@ -98,7 +98,7 @@ def box_spline(scales: ArrayLike, row: ArrayLike, col: ArrayLike) -> NDArray[Any
     return values.astype(dtype, copy=False).reshape(points.shape[:-1])[()]
 
 
-def box_spline_covariance(scales: ArrayLike) -> NDArray[Any]:
+def box_spline_covariance(scales: ArrayLike) -> Array:
     """Compute the covariance of radially uniform box splines.
 
     The cost is proportional to the size of `scales`.
@@ -129,7 +129,7 @@ def box_spline_covariance(scales: ArrayLike) -> NDArray[Any]:
     return _cumulant(_scales(scales), order=2, of_unit_box=1 / 12)
 
 
-def box_spline_kurtosis(scales: ArrayLike) -> NDArray[Any]:
+def box_spline_kurtosis(scales: ArrayLike) -> Array:
     """Compute the kurtosis matrix of radially uniform box splines.
 
     This is ``L - trace(C) * C - 2 * C @ C``, where C is the covariance and L the mean of ``|x|**2 *
@@ -161,7 +161,7 @@ def box_spline_kurtosis(scales: ArrayLike) -> NDArray[Any]:
     return _cumulant(_scales(scales), order=4, of_unit_box=-1 / 120)
 
 
-def elongation_bound(angle: ArrayLike) -> NDArray[Any]:
+def elongation_bound(angle: ArrayLike) -> Array:
     """Compute the largest ``sigma / sigma_across`` that four directions reach at an angle.
 
     The result is a ratio of standard deviations. Its square is the ratio of variances of eq. 8.29.
@@ -265,7 +265,7 @@ def isotropy_index(kernel: ArrayLike) -> float:
     return min(float(symmetric / total), 1.0)
 
 
-def _scales(scales: ArrayLike) -> NDArray[Any]:
+def _scales(scales: ArrayLike) -> Array:
     values = checks.parameter("scales", scales, low=0, high=_LARGEST_SCALE).values
     if values.ndim == 0 or values.shape[-1] < 2:
         raise ValueError(
@@ -298,7 +298,7 @@ def _directions(count: int) -> NDArray[np.float64]:
     return np.sin(np.pi / count * np.column_stack([np.minimum(k, count - k), count / 2 - k]))
 
 
-def _cumulant(scales: NDArray[Any], *, order: int, of_unit_box: float) -> NDArray[Any]:
+def _cumulant(scales: Array, *, order: int, of_unit_box: float) -> Array:
     """Cumulants add under convolution, and each segment's points along its own direction."""
     units = _directions(scales.shape[-1])
     outer = units[:, :, None] * units[:, None, :]

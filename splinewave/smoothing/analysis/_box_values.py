@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from splinewave._typing import Array
 
 _NEGLIGIBLE = 1e-30  # a scale this far below the second largest would only cause overflow
 _SERIES_TOLERANCE = 1e-10

@@ -42,7 +42,7 @@ from splinewave._core.matching import (
     matched,
 )
 from splinewave._core.stack import Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.smoothing.bilateral import _windows
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.smoothing.gaussian.options import Options
@@ -62,7 +62,7 @@ class Settings(NamedTuple):
     method: str
     degree: Callable[[float], int] | None  # of any raised cosine, given half the guide's range
     outside: float  # NaN unless a mode is "constant"
-    dtype: np.dtype[Any]  # to work in
+    dtype: DType  # to work in
     fill: bool
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.chunks import arrays
-from splinewave._core.chunks.tiling import Tiling, extremes
+from splinewave._core.chunks.tiling import Tiling
+from splinewave._core.chunks.windows import extremes
 from splinewave._core.stack import Layout, take
+from splinewave._typing import Array
 from splinewave.jit.bilateral.singly import FARTHEST
-from splinewave.jit.core.memory import Array
 from splinewave.smoothing import bilateral
 from splinewave.smoothing.bilateral import _windows
 from splinewave.smoothing.bilateral._expansions import deviations

@@ -4,14 +4,14 @@ Their `least_mass` is a share of the window, which is scaled to its area at laun
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array, DType
 from splinewave.jit.bilateral import landmarks as selection
 from splinewave.jit.bilateral.expanded import Expansion
 from splinewave.jit.bilateral.terms import CENTRE, GAIN, SCALE, SHIFT, Levels
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.simd import lane_count
 
 MOST_LEVELS = 2**22
@@ -33,7 +33,7 @@ def negligible_weight(mass: float, tolerance: float) -> float:
 
 
 def levels(
-    low: float, high: float, sigma: float, widest: float, tolerance: float, dtype: np.dtype[Any]
+    low: float, high: float, sigma: float, widest: float, tolerance: float, dtype: DType
 ) -> Expansion | None:
     """Narrower Gaussians at evenly spaced values, as on the grid. All weights are positive."""
     margin = deviations(tolerance) * sigma / 2
@@ -51,7 +51,7 @@ def levels(
 
 
 def cosines(
-    low: float, sigma: float, degree: int, widest: float, tolerance: float, dtype: np.dtype[Any]
+    low: float, sigma: float, degree: int, widest: float, tolerance: float, dtype: DType
 ) -> Expansion:
     """``cos(s / (sigma sqrt(degree))) ** degree`` by the binomial theorem, less tiny terms."""
     harmonics = np.arange(degree % 2, min(degree, 10 * math.isqrt(degree) + 10) + 1, 2)
@@ -107,7 +107,7 @@ def landmarks(
     return Expansion(blocks, False, coupling, _NO_LEVELS, _LEAST_SHARE * tolerance)
 
 
-def _blocks(count: int, channels: int, dtype: np.dtype[Any]) -> Array:
+def _blocks(count: int, channels: int, dtype: DType) -> Array:
     blocks = aligned_empty((count, 4, channels, lane_count(dtype)), dtype)
     blocks[...] = 0
     return blocks

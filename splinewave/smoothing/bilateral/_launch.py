@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.borders import extended_indices
+from splinewave._typing import Array
 from splinewave.jit.bilateral.direct import Taps, filter_directly
 from splinewave.jit.bilateral.expanded import Expansion, filter_expanded
 from splinewave.jit.bilateral.grid import GROUP, Mesh
 from splinewave.jit.bilateral.plain import filter_plain
 from splinewave.jit.bilateral.singly import FARTHEST, Pixels, filter_singly
 from splinewave.jit.bilateral.tiles import Job
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.threads import threads_for
 from splinewave.jit.core.tiling import LONG_TILE, WORKER_BUDGET, Tiles, runs
 from splinewave.jit.simd import WIDEST, lane_count

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from splinewave._typing import Array
 from splinewave.jit.bilateral.layers import Term, exchange
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.bilateral._expansions import deviations, negligible_weight
 from splinewave.smoothing.bilateral._launch import Image

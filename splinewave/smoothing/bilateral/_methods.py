@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from splinewave._typing import Array
 from splinewave.jit.bilateral.expanded import Expansion
 from splinewave.jit.bilateral.singly import NEAR
-from splinewave.jit.core.memory import Array
 from splinewave.jit.simd import lane_count
 from splinewave.smoothing.bilateral import _expansions, _layered, _solid
 from splinewave.smoothing.bilateral._launch import Image, Range, Selection

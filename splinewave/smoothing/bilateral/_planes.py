@@ -1,11 +1,12 @@
 """Bring one image into the kernels' layout and range, and its result back."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from splinewave._core.scaling import excess
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import for_kernel
 from splinewave.smoothing.bilateral import Settings
 from splinewave.smoothing.bilateral._launch import Image, Range
 from splinewave.smoothing.bilateral._methods import fill_faint_holes, filter_image
@@ -81,9 +82,7 @@ def filter_planes(
             target[...] = plane.reshape(target.shape)
 
 
-def _prepared(
-    values: Array, outside: float, dtype: np.dtype[Any], *, convert: bool = True
-) -> _Planes:
+def _prepared(values: Array, outside: float, dtype: DType, *, convert: bool = True) -> _Planes:
     planes = for_kernel(values, dtype if convert else None).reshape(
         len(values), -1, values.shape[-1]
     )

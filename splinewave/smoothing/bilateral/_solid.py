@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from splinewave._core.borders import extended_indices
+from splinewave._typing import Array
 from splinewave.jit.bilateral.expanded import Expansion
 from splinewave.jit.bilateral.solid import Table, read_planes, spread_planes
 from splinewave.jit.bilateral.terms import place_block
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import WORKER_BUDGET, runs, strip_length
 from splinewave.jit.simd import lane_count
 from splinewave.smoothing.bilateral._expansions import deviations

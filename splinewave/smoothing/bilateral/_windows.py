@@ -8,7 +8,7 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.stack import Layout
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave.smoothing._matrices import checked_angle
 from splinewave.smoothing.gaussian import kernels

@@ -36,7 +36,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
@@ -44,6 +44,7 @@ from splinewave._core.chunks import by_chunks
 from splinewave._core.matching import MAP, MATRICES, SPACING, VALUE, VECTORS, WIDTHS, matched
 from splinewave._core.scaling import excess, scaled
 from splinewave._core.stack import Stack, take
+from splinewave._typing import Array
 from splinewave.smoothing.elliptical import _parameters
 from splinewave.smoothing.gaussian import calls
 
@@ -67,7 +68,7 @@ def elliptical_filter(
     spacing: ArrayLike | None = None,
     conserve: str = "level",
     tolerance: float | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """Smooth with a Gaussian whose size, shape and direction may differ at each pixel.
 
     The cost per pixel does not grow with the kernel's size, as long as the image is larger. A Dask
@@ -207,7 +208,7 @@ def covariance_filter(
     spacing: ArrayLike | None = None,
     conserve: str = "level",
     tolerance: float | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """`elliptical_filter`, with each pixel's kernel given by its covariance matrix.
 
     The kernels and the cost are the same. A Dask array gives a lazy one with the same chunks.
@@ -264,7 +265,7 @@ def box_spline_filter(
     cval: complex = 0.0,
     channel_axis: int | None = None,
     fill: bool = False,
-) -> NDArray[Any]:
+) -> Array:
     """Smooth with a four-directional box spline whose box lengths may differ at each pixel.
 
     This is the published algorithm: four running sums, then a 16-point finite difference at each
@@ -364,7 +365,7 @@ def _box_spline(
 
 def _smoothed(
     stack: Stack, kernels: _parameters.Kernels, fill: bool, core: tuple[slice, ...] = ()
-) -> NDArray[Any]:
+) -> Array:
     """With one pass, the maps and the result may cover just the `core`."""
     checks.flag("fill", fill)
     layout, wanted = stack.layout, stack.part(core)

@@ -8,9 +8,10 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.chunks import arrays
-from splinewave._core.chunks.tiling import Tiling, extremes
+from splinewave._core.chunks.tiling import Tiling
+from splinewave._core.chunks.windows import extremes
 from splinewave._core.stack import Layout, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.elliptical import _parameters, _smoothed
 from splinewave.smoothing.elliptical._engine import total_reach
 from splinewave.smoothing.elliptical._parameters import Kernels

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.jit.core import fields, threads
 from splinewave.jit.core.launch import kernel
 from splinewave.jit.core.modes import CONSTANT, NEAREST, WRAP, period
@@ -23,10 +23,10 @@ _NANOSECONDS_PER_PIXEL = 20
 
 
 def filter_stack(
-    source: NDArray[Any],
-    target: NDArray[Any],
+    source: Array,
+    target: Array,
     kernels: Kernels,
-    maps: Sequence[NDArray[Any]],
+    maps: Sequence[Array],
     modes: Sequence[int],
     cval: float,
     corner: Sequence[int],

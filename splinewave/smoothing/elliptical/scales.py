@@ -1,13 +1,13 @@
 """The scale vector of the four-directional box spline that best matches a Gaussian."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
 from splinewave._core.matching import MAP, matched
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs, strip_length
 from splinewave.smoothing.analysis import elongation_bound
 from splinewave.smoothing.elliptical import _parameters
@@ -72,7 +72,7 @@ def scale_vector(
     return scales[:count].reshape(*shape, 4)
 
 
-def _check_reachable(along: NDArray[Any], across: NDArray[Any], angle: NDArray[Any]) -> None:
+def _check_reachable(along: Array, across: Array, angle: Array) -> None:
     major, minor = np.maximum(along, across), np.minimum(along, across)
     doubtful = major / 2.4 > minor
     if not doubtful.any():

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
+from splinewave._core.chunks.windows import map_windows
 from splinewave._core.constants import FEATURES
 from splinewave._core.matching import LENGTH, SPACING, matched
 from splinewave._core.stack import Layout, Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.views import readable
 from splinewave.jit.gaussian import plan
 from splinewave.smoothing.features._arguments import checked_sigmas, described
@@ -187,20 +188,16 @@ class _Bank(NamedTuple):
 
 
 def _by_chunks(image: ArrayLike, stack: Stack, bank: _Bank) -> Array:
-    from splinewave._core.chunks.tiling import Tiling
     from splinewave.smoothing.gaussian.constant import reach_of
 
-    layout, count, reaches = stack.layout, len(stack.lengths), []
+    count, reaches = len(stack.lengths), []
     for sigma in bank.sigmas:
         for feature in bank.features:
             is_tensor = feature == "tensor"
             reach = reach_of(stack, sigma / 2 if is_tensor else sigma, bank.options(feature, count))
             window = reach_of(stack, sigma, bank.options("smoothed", count)) if is_tensor else 0
             reaches.append(np.add(reach, window))
-    return Tiling.of(image, layout, np.max(reaches, 0).tolist()).map(
-        "pixel_features",
-        bank.of,
-        stack.dtype,
-        lambda window: window.placed(layout),
-        leading=(len(bank.names(count)),),
+    halo, planes = np.max(reaches, 0).tolist(), (len(bank.names(count)),)
+    return map_windows(
+        "pixel_features", bank.of, image, stack, halo, joins_channels=True, leading=planes
     )

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
+from splinewave._core.chunks.windows import map_windows
 from splinewave._core.matching import DIFFERENCE, LENGTH, MAP, SPACING, matched
 from splinewave._core.stack import Layout, Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.gaussian import plan
 from splinewave.smoothing.features._arguments import checked_sigmas, described
 from splinewave.smoothing.gaussian.options import Options, hessian_terms
@@ -166,24 +167,11 @@ class _Ridges(NamedTuple):
 
 
 def _by_chunks(image: ArrayLike, stack: Stack, ridges: _Ridges, gamma: float | None) -> Array:
-    from splinewave._core.chunks.tiling import Tiling
     from splinewave.smoothing.gaussian.constant import reach_of
 
-    layout = stack.layout
-    halo = np.max([reach_of(stack, sigma, ridges.options) for sigma in ridges.sigmas], 0)
-    tiling = Tiling(image, layout.axes, halo.tolist(), periodic=layout.borders.periodic)
-
-    def mapped(measure: _Ridges, gammas: Array) -> Array:
-        return tiling.map(
-            "ridge_filter",
-            measure.of,
-            stack.dtype,
-            lambda window: window.placed(layout),
-            maps={"gamma": gammas},
-        )
-
-    gammas = np.full((1,) * stack.values.ndim, gamma or 1.0)
+    reach = np.max([reach_of(stack, sigma, ridges.options) for sigma in ridges.sigmas], 0).tolist()
+    gammas = np.array(gamma or 1.0)
     if gamma is None and ridges.options.combination == plan.FRANGI:
-        norms = mapped(ridges.norm, gammas).map_blocks(np.asarray)  # type: ignore[attr-defined]
-        gammas = np.nan_to_num(norms).max(layout.axes, keepdims=True).compute() / 2
-    return mapped(ridges, gammas)
+        norms = map_windows("ridge_norms", ridges.norm.of, image, stack, reach, keeps_mask=False)
+        gammas = np.asarray(np.nan_to_num(norms).max(stack.layout.axes, keepdims=True)) / 2
+    return map_windows("ridge_filter", ridges.of, image, stack, reach, maps={"gamma": gammas})

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from splinewave._core.constants import FLUX_RELAXATIONS
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian._method import Method
 from splinewave.smoothing.gaussian.source import (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.modes import CONSTANT, WRAP, source_indices
 from splinewave.jit.core.views import Form, layout_of
 from splinewave.jit.gaussian import plan

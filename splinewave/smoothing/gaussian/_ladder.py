@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.views import Form, View, bytes_of, readable
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Rung

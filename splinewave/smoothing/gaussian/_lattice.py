@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array, DType
 from splinewave.jit.core import fields
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import LONG_TILE, WORKER_BUDGET, Tiles
 from splinewave.jit.gaussian import design, lattice
 from splinewave.jit.simd import lane_count
@@ -92,7 +93,7 @@ class Lattice(Method):
         maps: Sequence[Array],
         varying: Sequence[Varying],
         tolerance: float,
-        dtype: np.dtype[Any],
+        dtype: DType,
     ) -> None:
         self.dtype, self._form, self._given, self._varying = dtype, form, maps, varying
         self._ndim, self._widest = len(varying), [each.widest for each in varying]

@@ -1,12 +1,12 @@
 """Smoothing along one axis, with a width for every sample, on a pyramid of each line."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.line.flux import spread
 from splinewave.jit.gaussian.line.level import smooth
@@ -45,7 +45,7 @@ class Lines(Method):
         widest: float,
         axis: int,
         extent: taps.Extent,
-        dtype: np.dtype[Any],
+        dtype: DType,
     ) -> None:
         self.dtype, self._widths, self._axis, self._mode = dtype, widths, axis, extent.mode
         self._per_unit, self._widest = 1 / spacing, min(widest, taps.widest(extent), WIDEST)

@@ -1,11 +1,10 @@
 """What every method of filtering offers: a linear filter of real data, and its adjoint."""
 
 import abc
-from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian.source import (
     ALL,
@@ -23,7 +22,7 @@ NO_REPORT = np.zeros(4, bool)
 class Method(abc.ABC):
     """For arrays of one shape. `level` and `flux` write any dtype, and return a kernel's report."""
 
-    dtype: np.dtype[Any]  # of the sums
+    dtype: DType  # of the sums
     # Whether the report tells of gaps and huge samples, so that the data need no survey.
     inspects = False
     # Whether the far tails of its kernels can dip below 0, if only by a share of the tolerance.

@@ -8,11 +8,11 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian.plan import Scaling
 from splinewave.smoothing.gaussian import _shears, grids, taps
@@ -48,9 +48,7 @@ class Design(NamedTuple):
 
 
 @functools.lru_cache(64)
-def designed(
-    rows: tuple[tuple[float, ...], ...], tolerance: float, dtype: np.dtype[Any]
-) -> Design | None:
+def designed(rows: tuple[tuple[float, ...], ...], tolerance: float, dtype: DType) -> Design | None:
     """For a covariance in samples, unless it is too long for its width."""
     matrix = _shears.connected(np.array(rows))
     step = max(int(math.sqrt(np.linalg.eigvalsh(matrix)[0]) / _DENSITY), 1)
@@ -94,7 +92,7 @@ class Oblique(Method):
         design: Design,
         axes: tuple[int, ...],
         extents: tuple[Extent, ...],
-        dtype: np.dtype[Any],
+        dtype: DType,
     ) -> None:
         self.dtype, self._design, self._axes, self._extents = dtype, design, axes, extents
         self._slabs = functools.lru_cache(4)(lambda order: list(self._planned_slabs(order)))

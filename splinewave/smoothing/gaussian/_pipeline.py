@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array, DType
 from splinewave.jit.core.launch import link
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.core.views import NO_BYTES, View, bytes_of
 from splinewave.jit.gaussian import plan
@@ -47,7 +47,7 @@ class Pipeline:
         axes: Sequence[Axis],
         terms: Sequence[Term],
         arrangement: Arrangement,
-        dtype: np.dtype[Any],
+        dtype: DType,
         task: Task,
         fit: Fit | None = None,
     ) -> None:

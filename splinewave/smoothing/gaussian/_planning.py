@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.modes import CONSTANT
 from splinewave.jit.core.views import CHANNEL
 from splinewave.jit.gaussian import plan
@@ -55,7 +56,7 @@ def _tables(job: Job, lanes: int) -> list[list[Table]]:
 
 
 def plan_for(
-    job: Job, terms: Sequence[Term], dtype: np.dtype[Any], task: Task, fit: Fit | None
+    job: Job, terms: Sequence[Term], dtype: DType, task: Task, fit: Fit | None
 ) -> tuple[Plan, float]:
     """The plan, and a rough time for it in nanoseconds."""
     tables = _tables(job, lane_count(dtype))
@@ -190,9 +191,7 @@ def _sides(job: Job, counts: Sequence[int]) -> list[Side]:
     return sides
 
 
-def _work(
-    job: Job, passes: Sequence[Sequence[int]], counts: Sequence[int], dtype: np.dtype[Any]
-) -> float:
+def _work(job: Job, passes: Sequence[Sequence[int]], counts: Sequence[int], dtype: DType) -> float:
     """A rough time for the passes, and for reading and writing, in nanoseconds."""
     outputs, last = math.prod(job.sizes), len(job.axes) - 1
     work, samples = 0.0, float(outputs)
@@ -215,7 +214,7 @@ def _whole_lines(count: int) -> int:
     return math.ceil(count / WIDEST) * WIDEST
 
 
-def _is_native(job: Job, dtype: np.dtype[Any]) -> bool:
+def _is_native(job: Job, dtype: DType) -> bool:
     channel, step = job.layout(job.forms.target)[[CHANNEL, -1]].tolist()
     is_adjacent = step == job.channels * dtype.itemsize and channel in (0, dtype.itemsize)
     return bool(is_adjacent and job.forms.target.dtype == dtype)
@@ -233,7 +232,7 @@ def _only_sums(job: Job, task: Task) -> bool:
 
 
 def _packed(
-    job: Job, tables: Sequence[Sequence[Table]], dtype: np.dtype[Any]
+    job: Job, tables: Sequence[Sequence[Table]], dtype: DType
 ) -> tuple[list[list[int]], Array, Array, list[list[range]]]:
     """A plan's passes, starts and weights, and where each axis, band and variant has its own."""
     passes, parts, used = [], [], 0

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.stack import Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.modes import CONSTANT
 from splinewave.smoothing.gaussian._separable import Upright
 from splinewave.smoothing.gaussian.kernels import Bulk, Gaussians, within_limits
@@ -41,9 +41,7 @@ class Varying(NamedTuple):
 class Problem:
     """For real data. The result needs at least the precision of `dtype`."""
 
-    def __init__(
-        self, stack: Stack, kernels: Gaussians, options: Options, dtype: np.dtype[Any]
-    ) -> None:
+    def __init__(self, stack: Stack, kernels: Gaussians, options: Options, dtype: DType) -> None:
         layout = self._layout = stack.layout
         self._ndim = stack.values.ndim
         kernels = within_limits(kernels, layout.spacing)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.modes import CONSTANT, NEAREST, period
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
@@ -41,7 +41,7 @@ class Profile(Method):
         by: int,
         extent: taps.Extent,
         error: float,
-        dtype: np.dtype[Any],
+        dtype: DType,
     ) -> None:
         self.dtype, self._runs = dtype, []
         # That costs a copy of each run, which is worth the memory only on large arrays.

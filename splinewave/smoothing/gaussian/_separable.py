@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.modes import CONSTANT, REFLECT, WRAP
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
@@ -54,7 +54,7 @@ class Upright(NamedTuple):
     terms: tuple[Orders, ...]  # the derivatives, which all have the same total order
     combination: int  # of the terms, as `jit.gaussian.plan` names them
     tolerance: float
-    dtype: np.dtype[Any]  # of the sums
+    dtype: DType  # of the sums
     least_cut: float = 0.0  # as in a `Profile`
     sensitivities: tuple[float, float] = (0.0, 0.0)  # as in a `Plan`
 

@@ -10,11 +10,12 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave.jit.gaussian.plan import BLOCK
@@ -57,7 +58,7 @@ def radius_for(error: float) -> float:
     return max(math.sqrt(2 * math.log(13 / error)), 4.0)
 
 
-def passes_for(matrix: Array, tolerance: float, dtype: np.dtype[Any]) -> list[Pass]:
+def passes_for(matrix: Array, tolerance: float, dtype: DType) -> list[Pass]:
     """Selling's passes if they are exact enough, or else those that end in a direct sum."""
     terms = list(_reduced(matrix))
     error = min(tolerance * _SHARE / 2, taps.LIKE_SCIPY) / len(terms)
@@ -136,7 +137,7 @@ def _direct(matrix: Array, radius: float) -> Pass:
     return Pass(np.argwhere(inside) - reaches, weights / weights.sum(), None)
 
 
-def _error(passes: Sequence[Pass], exact: Pass, dtype: np.dtype[Any]) -> float:
+def _error(passes: Sequence[Pass], exact: Pass, dtype: DType) -> float:
     """Half the L1 distance between their kernels, which bounds the error over the data's range."""
     reach = np.maximum(sum(each.reach for each in passes), exact.reach)
     runner = Runner(passes, tuple((2 * reach + 1).tolist()), range(len(reach)), dtype)
@@ -158,7 +159,7 @@ class Runner:
         passes: Sequence[Pass],
         shape: tuple[int, ...],
         axes: Sequence[int],
-        dtype: np.dtype[Any],
+        dtype: DType,
     ) -> None:
         self._shape, self._dtype = shape, dtype
         self._strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])
@@ -205,7 +206,7 @@ class Runner:
         return buffer[self._margin : -self._margin].reshape(self._shape)
 
 
-def _stencil(given: Pass, strides: Array, dtype: np.dtype[Any]) -> Stencil:
+def _stencil(given: Pass, strides: Array, dtype: DType) -> Stencil:
     along = 0 if given.direction is None else abs(int(given.direction @ strides))
     step = along if along >= 2 * WIDEST else int(strides.max())
     step *= math.ceil(2 * WIDEST / step)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.modes import CONSTANT, WRAP
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
@@ -101,7 +102,7 @@ class Stages:
         forms: Forms,
         filters: Sequence[Along],
         terms: Sequence[Term],
-        dtype: np.dtype[Any],
+        dtype: DType,
         task: Task,
         transposed: bool = False,
         weighs_source: bool = False,

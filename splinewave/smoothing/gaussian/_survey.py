@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.survey import survey
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.core.views import NO_BYTES, Form, View, bytes_of, layout_of

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core import threads
-from splinewave.jit.core.memory import Array
 
 # Bytes of scratch memory: what a second-level cache holds, a core's share of the third, and what no
 # overlap is too dear to keep.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.modes import CONSTANT, source_indices
 
 # Weights that are folded in one step.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
-from splinewave._core.chunks import stand_in
+from splinewave._core.chunks.windows import stand_in
 from splinewave._core.plans import planned
 from splinewave._core.stack import ANY, Stack, take
 from splinewave.jit.gaussian import plan

@@ -1,13 +1,12 @@
 """Planned filters of one round width, for features that run many on data that they have checked."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.stack import Layout, Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.smoothing.gaussian._problem import Problem
 from splinewave.smoothing.gaussian.engine import Filter
 from splinewave.smoothing.gaussian.kernels import Gaussians, along_axes
@@ -28,7 +27,7 @@ def reach_of(stack: Stack, sigma: float, options: Options) -> list[int]:
 
 @functools.lru_cache(512)
 def _planned(
-    shape: tuple[int, ...], dtype: np.dtype[Any], layout: Layout, sigma: float, options: Options
+    shape: tuple[int, ...], dtype: DType, layout: Layout, sigma: float, options: Options
 ) -> Filter:
     stand_in = np.broadcast_to(np.zeros((), dtype), shape)
     samples = checks.samples("image", stand_in, min_ndim=1, survey=False)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.views import Form
 from splinewave.smoothing.gaussian import taps
 from splinewave.smoothing.gaussian._job import Forms, Task

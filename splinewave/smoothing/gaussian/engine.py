@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from splinewave._core import checks
 from splinewave._core.constants import LEAST_FILL_SHARES
 from splinewave._core.scaling import excess
 from splinewave._core.stack import Layout, Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.views import is_readable, readable
 from splinewave.jit.gaussian.plan import GAPS, HUGE, LOST, NORM, PRODUCTS
 from splinewave.smoothing.gaussian import _flux, _survey
@@ -41,7 +40,7 @@ class Filter:
         stack: Stack,
         kernels: Gaussians,
         options: Options,
-        out_dtype: np.dtype[Any] | None = None,
+        out_dtype: DType | None = None,
         name: str = "image",
     ) -> None:
         self._dtype, self._cval = stack.dtype, stack.layout.borders.cval
@@ -120,7 +119,7 @@ def smoother(
 
 class _RealFilter:
     def __init__(
-        self, stack: Stack, kernels: Gaussians, options: Options, dtype: np.dtype[Any], name: str
+        self, stack: Stack, kernels: Gaussians, options: Options, dtype: DType, name: str
     ) -> None:
         problem = Problem(stack, kernels, options, dtype)
         self._method, self._is_flux, self._name = method_for(problem), options.flux, name

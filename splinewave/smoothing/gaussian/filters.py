@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core.borders import Mode
 from splinewave._core.matching import DIRECTIONS, EACH_WIDTH, MAP, SPACING, VALUE, WIDTHS, matched
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.gaussian import calls
 
 

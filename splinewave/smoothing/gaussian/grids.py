@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.modes import CONSTANT, source_indices
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan

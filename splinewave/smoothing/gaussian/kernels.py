@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.checks import Parameter
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing._matrices import checked_angle, checked_covariance, entries
 
 # An oblique kernel of over this many samples may be at most this many times as long as it is wide.

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from splinewave._core import checks
 from splinewave._core.borders import Borders, Mode
 from splinewave._core.matching import EACH_WIDTH, MATRICES, SPACING, matched
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.views import readable
 from splinewave.smoothing.gaussian import _survey, calls, variance
 from splinewave.smoothing.gaussian._problem import Problem

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._typing import DType
 from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian.kernels import distinct_entries
 
@@ -63,7 +64,7 @@ def checked_orders(order: Any, count: int) -> tuple[int, ...]:
     return tuple(checks.integer("order", each, low=0, high=MAX_ORDER) for each in orders)
 
 
-def checked_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+def checked_out(out: Any, shape: tuple[int, ...], dtype: DType) -> None:
     """For a result of this shape and dtype."""
     kinds, wanted = ("c", "complex") if dtype.kind == "c" else ("iuf", "real")
     if not isinstance(out, np.ndarray) or np.ma.isMaskedArray(out):

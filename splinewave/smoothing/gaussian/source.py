@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Rung, Scaling
@@ -42,7 +43,7 @@ class Source(NamedTuple):
         mask = None if self.mask is None else self.mask[index]
         return self._replace(values=self.values[index], mask=mask)
 
-    def plain(self, dtype: np.dtype[Any], order: tuple[int, ...]) -> Array:
+    def plain(self, dtype: DType, order: tuple[int, ...]) -> Array:
         """The `part` in this dtype, contiguous with its axes in this order. It may be `values`."""
         values = self.values.transpose(order)
         as_given = self.mask is None and (self.offset, self.scale, self.part) == (0, 1, ALL)
@@ -133,7 +134,7 @@ def add_weighted(source: Source, out: Array, rung: Rung, widths: Form) -> None:
 
 @functools.lru_cache(64)
 def _pointwise(
-    forms: Forms, ndim: int, roots: tuple[int, ...], dtype: np.dtype[Any], task: Task
+    forms: Forms, ndim: int, roots: tuple[int, ...], dtype: DType, task: Task
 ) -> Pipeline:
     terms = [(root, (0,) * ndim) for root in roots]
     arrangement = arranged(forms.target.shape[-ndim:], forms.target.strides[-ndim:], ())

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.modes import CONSTANT, MIRROR, NEAREST, period
 from splinewave.smoothing.gaussian.bands import Band
 

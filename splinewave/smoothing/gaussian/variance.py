@@ -17,7 +17,7 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.borders import MODES
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.modes import CONSTANT, WRAP
 from splinewave.smoothing.gaussian import _ladder
 from splinewave.smoothing.gaussian._problem import Problem

@@ -35,7 +35,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.matching import LENGTH, PER_IMAGE, SPACING, matched
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.cells import _selection, _whole
 from splinewave.vision.cells._arguments import checked_min_radius, checked_search
 from splinewave.vision.cells._images import Images, take_images

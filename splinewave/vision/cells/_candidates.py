@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells._levels import (
@@ -15,7 +16,7 @@ from splinewave.vision.cells._levels import (
     half_width,
     variance,
 )
-from splinewave.vision.cells._plane import Array, Plane
+from splinewave.vision.cells._plane import Plane
 
 TILE = 256
 # Rays read the image smoothed by this share of the radius, or up to the second if it is noisy.

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from splinewave._core.chunks.tiling import Tiling, Window
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.cells import _gaps, _specks, _statistics, _whole
 from splinewave.vision.cells._arguments import AnySearch
 from splinewave.vision.cells._search import in_core

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision import _padding
 from splinewave.vision.cells._images import nearest

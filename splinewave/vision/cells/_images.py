@@ -8,7 +8,7 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.stack import Layout, Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 
 # An image is resampled to square pixels, by at most this factor.
 _MOST_STRETCH = 64
@@ -17,7 +17,7 @@ _MOST_STRETCH = 64
 class Images(NamedTuple):
     values: Any  # (*stack, *lengths), with NaN where a sample is missing
     layout: Layout  # of the data as given
-    dtype: np.dtype[Any]  # of a result
+    dtype: DType  # of a result
 
     @property
     def stack_shape(self) -> tuple[int, ...]:
@@ -126,5 +126,5 @@ def _grey(images: Stack) -> Array:
     return np.asarray(shares.sum(images.layout.channel, keepdims=True))
 
 
-def _grey_part(layout: Layout, dtype: np.dtype[Any], part: Array) -> Array:
+def _grey_part(layout: Layout, dtype: DType, part: Array) -> Array:
     return np.asarray(_grey(layout.take(part)), dtype)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.modes import REFLECT
 from splinewave.smoothing.gaussian.taps import Extent
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles, runs
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision.cells import _gaps, _specks

@@ -7,7 +7,7 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.scaling import excess, scaled
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.modes import REFLECT
 
 # Responses below this share of the image's range could be the tables' rounding.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 _HALF_AXES, _PLACES = ("major", "middle", "minor"), ("z", "row", "col")
 SOLID = np.dtype(

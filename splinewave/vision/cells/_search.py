@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
 from splinewave.vision.cells import _candidates, _selection, _statistics
 from splinewave.vision.cells._gaps import are_seen
 from splinewave.vision.cells._levels import Level, half_width, levels_for
-from splinewave.vision.cells._plane import Array, Plane, as_plane
+from splinewave.vision.cells._plane import Plane, as_plane
 from splinewave.vision.cells._seeds import find_seeds
 
 # A seed is round and off centre, so it may have only this share of its cell's response.

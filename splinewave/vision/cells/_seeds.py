@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells._levels import LEVELS_PER_TABLE, NOISE_GAIN, Level, half_width
-from splinewave.vision.cells._plane import Array, Plane
+from splinewave.vision.cells._plane import Plane
 
 TILE = 256
 # In deviations of the response to noise.

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
 from splinewave.vision.cells._candidates import edge_blur
 from splinewave.vision.cells._levels import NOISE_GAIN
-from splinewave.vision.cells._plane import Array
 
 CELL = np.dtype(
     [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells import _statistics
 from splinewave.vision.cells._candidates import radius_limits

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.vision import _specks
-from splinewave.vision.cells._plane import Array
 
 # Cells at least this large cannot be mistaken for a pixel or two.
 _LEAST_RADIUS = 2

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from splinewave._core.stack import take
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 from splinewave.vision.cells._candidates import detector_reach, measure
 from splinewave.vision.cells._levels import Level
 from splinewave.vision.cells._plane import Plane

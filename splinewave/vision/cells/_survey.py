@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision import _padding
 from splinewave.vision.cells import _gaps, _specks
 from splinewave.vision.cells._arguments import AnySearch

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.cells import _specks, _statistics
 from splinewave.vision.cells._arguments import AnySearch
 from splinewave.vision.cells._survey import Survey, ends_of

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.matching import MAP, SPACING, WIDTHS, matched
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells import _candidates, _gaps, _lattices
 from splinewave.vision.cells._arguments import checked_radius

@@ -11,7 +11,7 @@ import numpy as np
 from splinewave._core import checks
 from splinewave._core import restoring as rules
 from splinewave._core.stack import Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.elliptical import covariance_filter
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision.deconvolution import _blurs, _psf

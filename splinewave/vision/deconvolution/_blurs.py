@@ -9,7 +9,8 @@ import numpy as np
 from splinewave._core import restoring as rules
 from splinewave._core.borders import extended_indices
 from splinewave._core.lazy import lazy_attribute
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import runs, strips
 from splinewave.vision.deconvolution import _psf

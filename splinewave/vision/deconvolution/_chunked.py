@@ -8,9 +8,10 @@ import numpy as np
 from splinewave._core import checks
 from splinewave._core.borders import SEAMLESS
 from splinewave._core.chunks import arrays
-from splinewave._core.chunks.tiling import Tiling, Window, extremes
+from splinewave._core.chunks.tiling import Tiling, Window
+from splinewave._core.chunks.windows import extremes
 from splinewave._core.stack import Layout, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.deconvolution import _arguments, _tiles, _window
 from splinewave.vision.noise.arguments import is_map
 

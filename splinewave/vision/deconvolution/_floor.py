@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision.deconvolution._blurs import Blur
 from splinewave.vision.deconvolution._noise import Line

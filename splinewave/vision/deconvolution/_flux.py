@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision._lost_light import lost_light
 from splinewave.vision.deconvolution._blurs import Blur

@@ -10,7 +10,7 @@ from collections.abc import Generator
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision._bridging import bridge
 from splinewave.vision.deconvolution import _prior
 from splinewave.vision.deconvolution._blurs import Blur

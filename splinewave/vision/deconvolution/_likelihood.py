@@ -11,7 +11,7 @@ from collections.abc import Generator
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import samples
 from splinewave.vision._bridging import bridge
 from splinewave.vision.deconvolution import _blurs, _flux, _prior

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision._bridging import bridge
 from splinewave.vision.deconvolution._blurs import Blur
 from splinewave.vision.noise.spectrum import share_passed

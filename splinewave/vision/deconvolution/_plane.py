@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision import _specks
 from splinewave.vision.deconvolution import _floor, _least_squares, _likelihood, _noise, _stopband
 from splinewave.vision.deconvolution._blurs import Blur

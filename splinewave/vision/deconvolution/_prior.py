@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles, strips
 from splinewave.vision.denoising import shrinkage
 from splinewave.vision.noise.subgrid import long_lengths

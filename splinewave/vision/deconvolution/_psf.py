@@ -7,7 +7,7 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 # A sum below this share of the magnitudes' is rounding.
 _LEAST_SUM = 1e-6

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.threads import run_fft
 from splinewave.vision._bridging import bridge
 from splinewave.vision.deconvolution._blurs import Blur

@@ -9,7 +9,7 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.stack import Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision import _padding
 from splinewave.vision.deconvolution import _plane
 from splinewave.vision.deconvolution._arguments import Described

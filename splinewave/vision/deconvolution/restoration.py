@@ -12,7 +12,7 @@ from splinewave._core.borders import SEAMLESS, Mode
 from splinewave._core.chunks import by_chunks
 from splinewave._core.matching import EACH_WIDTH, MATRICES, NOISE, SPACING, Role, matched
 from splinewave._core.stack import take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.deconvolution import _arguments, _tiles, _window
 from splinewave.vision.noise import NoiseModel
 from splinewave.vision.noise.arguments import checked_map

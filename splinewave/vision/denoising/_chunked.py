@@ -11,7 +11,7 @@ from splinewave._core import checks
 from splinewave._core.chunks import arrays
 from splinewave._core.chunks.tiling import Tiling, Window
 from splinewave._core.stack import Layout, Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision import _specks
 from splinewave.vision.denoising import (
     _local,

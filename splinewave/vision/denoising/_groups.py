@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.tiling import runs
 
 
@@ -102,7 +102,7 @@ def _offsets(shape: Sequence[int], *ranges: Any) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def _geometry(shape: tuple[int, ...], dtype: np.dtype[Any], rim: int) -> Any:
+def _geometry(shape: tuple[int, ...], dtype: DType, rim: int) -> Any:
     from scipy.fft import dctn
 
     from splinewave.jit.denoising.groups import RUN, SAMPLES, STRETCH, Geometry

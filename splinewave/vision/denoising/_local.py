@@ -7,7 +7,7 @@ import numpy as np
 
 from splinewave._core.borders import SEAMLESS
 from splinewave._core.stack import Layout, Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.smoothing.gaussian.kernels import Gaussians, along_axes
 from splinewave.smoothing.gaussian.options import Options

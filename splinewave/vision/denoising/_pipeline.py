@@ -13,7 +13,7 @@ import numpy as np
 
 from splinewave._core.borders import extended_indices
 from splinewave._core.stack import Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision import _lost_light, _specks
 from splinewave.vision._bridging import bridge
 from splinewave.vision.denoising import _local, _photons, _sources, _tones, _uneven, _whitening

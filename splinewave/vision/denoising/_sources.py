@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision._lost_light import lost_light
 from splinewave.vision.denoising._whitening import Noise
 from splinewave.vision.noise.spectrum import share_passed

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.threads import run_fft
 from splinewave.vision.denoising._uneven import Denoise
 from splinewave.vision.noise.subgrid import long_lengths

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from splinewave._core.stack import Layout
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.threads import run_fft
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision.noise.spectrum import opponent

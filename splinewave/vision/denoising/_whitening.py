@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.stack import Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.noise.arguments import UNKNOWN_LEVEL
 from splinewave.vision.noise.subgrid import Subgrid, chosen_indices, long_lengths
 from splinewave.vision.noise.survey import noise_levels

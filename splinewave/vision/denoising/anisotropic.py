@@ -27,7 +27,7 @@ from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
 from splinewave._core.matching import NOISE, SPACING, matched
 from splinewave._core.stack import Layout, Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.smoothing.gaussian.kernels import Gaussians, Structure

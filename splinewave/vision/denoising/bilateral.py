@@ -12,7 +12,7 @@ from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
 from splinewave._core.matching import NOISE, SPACING, matched
 from splinewave._core.stack import Layout, Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.bilateral import bilateral_filter
 from splinewave.vision.denoising import _local
 from splinewave.vision.denoising._complex import by_parts

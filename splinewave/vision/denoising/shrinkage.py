@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles
 from splinewave.wavelets.pyramid import Pyramid
 from splinewave.wavelets.pyramid._transform import Transform

@@ -22,14 +22,14 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
 from splinewave._core.chunks import by_chunks
 from splinewave._core.matching import NOISE, matched
 from splinewave._core.stack import Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.denoising import _groups, _local, shrinkage
 from splinewave.vision.denoising._complex import by_parts
 from splinewave.vision.denoising._pipeline import Method, run
@@ -106,7 +106,7 @@ def denoise_wavelet(
     fill: bool = False,
     noise: str | NoiseModel = "auto",
     hot_pixels: bool = False,
-) -> NDArray[Any]:
+) -> Array:
     """Remove noise from a signal, image or volume by shrinking complex wavelets.
 
     Each coefficient is first shrunk according to its parent and its neighbours (bishrink). That

@@ -29,7 +29,7 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.matching import PARTNER, Role, matched
 from splinewave._core.stack import Stack, take_pair
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision._bridging import bridge
 
 # Images and volumes are padded to this side: three cells, and what cubic interpolation needs.

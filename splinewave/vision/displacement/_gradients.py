@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.displacement.gradients import ERROR, MEAN, add_products
 from splinewave.vision.displacement._sampling import (

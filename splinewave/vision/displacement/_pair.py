@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.scaling import normalise
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision import _specks
 from splinewave.vision._bridging import bridge
 from splinewave.vision.displacement import _gradients, _piecewise

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs, samples, strip_length
 from splinewave.jit.displacement import variational
 from splinewave.vision.displacement._sampling import (

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles, runs
 from splinewave.jit.displacement import warp
 from splinewave.smoothing.gaussian import gaussian_filter

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from splinewave._core.scaling import normalise
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import Tiles, runs, strip_length
 from splinewave.jit.displacement import filters, fit, grids, phases, warp
 from splinewave.jit.displacement.grids import CELL, CONSTRAINTS, new_grid
@@ -218,7 +219,7 @@ def _transformed(images: Array) -> tuple[Array, Array]:
 
 
 @functools.lru_cache(maxsize=64)
-def _stage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Level:
+def _stage(shape: tuple[int, ...], dtype: DType) -> Level:
     """The dual tree's second level, which takes the even and odd pixels as its two trees."""
     stages = stages_of(as_filters(_FILTERS), as_first_stage("legall"))
     groups = patterns(2, DualTreeTransform.lowpass_kinds)
@@ -231,14 +232,14 @@ def _stage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Level:
 
 
 @functools.cache
-def _centres(dtype: np.dtype[Any]) -> Array:
+def _centres(dtype: DType) -> Array:
     high, low = _HIGH_STEP, _LOW_STEP
     steps = [(high, low), (high, -low), (low, high), (-low, high), (high, high), (-high, high)]
     return np.stack([steps, np.cos(steps), np.sin(steps)], -1).astype(dtype)
 
 
 @functools.lru_cache(maxsize=64)
-def _taps(sigma: float, dtype: np.dtype[Any]) -> Array:
+def _taps(sigma: float, dtype: DType) -> Array:
     radius = math.ceil(_TRUNCATE * sigma)
     offsets = np.arange(-radius, radius + 1)[:, None] / sigma
     return np.asarray(np.exp(-(offsets**2) / 2) * offsets ** np.arange(3), dtype)

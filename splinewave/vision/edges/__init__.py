@@ -16,7 +16,7 @@ from splinewave._core import checks
 from splinewave._core.matching import matched
 from splinewave._core.scaling import normalise
 from splinewave._core.stack import take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.wavelets.dual_tree import dual_tree_transform
 

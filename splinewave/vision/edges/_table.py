@@ -2,11 +2,11 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.edges import ANGLES, OFFSETS, Table
 from splinewave.wavelets.dual_tree import dual_tree_transform
 
@@ -19,7 +19,7 @@ _EVERY_ANGLE, _EVERY_OFFSET = 5, 4
 
 
 @functools.lru_cache(maxsize=16)
-def edge_table(level: int, blur: float, dtype: np.dtype[Any]) -> Table:
+def edge_table(level: int, blur: float, dtype: DType) -> Table:
     """The table for steps of height 1 under a Gaussian of `blur` pixels."""
     values, slopes = _features(level, blur, dtype)
     # Half a turn on, an edge is the negative of the one at the opposite offset.
@@ -34,7 +34,7 @@ def edge_table(level: int, blur: float, dtype: np.dtype[Any]) -> Table:
     return Table(candidates.astype(dtype), starts.astype(dtype), solvers, grams.astype(dtype))
 
 
-def _features(level: int, blur: float, dtype: np.dtype[Any]) -> tuple[Array, Array]:
+def _features(level: int, blur: float, dtype: DType) -> tuple[Array, Array]:
     """The features (angle, offset, feature), and their derivatives by the offset's index.
 
     An edge's spectrum lies on the line along its normal, so a coefficient is one integral over that
@@ -69,7 +69,7 @@ def _response(filters: Array, cosines: Array, radii: Array) -> Array:
     return total
 
 
-def _filters(level: int, dtype: np.dtype[Any]) -> tuple[Array, Array]:
+def _filters(level: int, dtype: DType) -> tuple[Array, Array]:
     """The factors (tap, filter), down and across, of the six subbands and four lowpass values.
 
     An impulse gives one tap in each cell, so a cell's worth of impulses gives them all.

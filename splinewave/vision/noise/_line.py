@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.noise.blocks import Blocks
 
 # Near a limit, noise is Gaussian enough to undo its clipping from so many photons on.

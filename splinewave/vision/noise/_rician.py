@@ -3,7 +3,7 @@
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.noise.blocks import Blocks, white_level
 
 

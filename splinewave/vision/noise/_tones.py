@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.noise._line import Bands
 
 

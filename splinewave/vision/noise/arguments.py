@@ -7,7 +7,7 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.stack import Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.noise.model import NoiseModel, as_known, per_plane
 from splinewave.vision.noise.survey import Known
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs
 
 # At most about so many blocks are read. An estimate rests on the second number, or a quarter of

@@ -10,7 +10,7 @@ import numpy as np
 from splinewave._core.chunks import arrays
 from splinewave._core.chunks.tiling import Tiling, Window
 from splinewave._core.stack import Layout, Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.noise import model, survey
 from splinewave.vision.noise.subgrid import Subgrid, subgrid_for
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.chunks import by_chunks
 from splinewave._core.stack import Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.noise.survey import Known, surveyed, take_noisy
 
 

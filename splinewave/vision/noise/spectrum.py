@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.noise import _line
 from splinewave.vision.noise.blocks import ROUNDS, Blocks, flatness, flattest
 

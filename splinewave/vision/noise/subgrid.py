@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 
 class Subgrid(NamedTuple):

@@ -11,7 +11,7 @@ from splinewave._core import checks
 from splinewave._core import restoring as rules
 from splinewave._core.borders import SEAMLESS, Mode
 from splinewave._core.stack import Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.noise import _line, _rician, _texture, _tones, spectrum
 from splinewave.vision.noise.blocks import described, starts_of, white_level
 from splinewave.vision.noise.subgrid import Subgrid, chosen_indices, long_lengths

@@ -52,7 +52,7 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.matching import PARTNER, matched
 from splinewave._core.stack import take_pair
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 # The kernels hold columns and disparities in int16.
 _WIDEST = 32000

@@ -14,7 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from splinewave._core.checks import result_dtype
 from splinewave._core.scaling import excess, scaled
-from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty, for_kernel
 from splinewave.jit.core.tiling import WORKER_BUDGET, Tiles, runs, strips
 from splinewave.jit.stereo import candidates, confidence, medians, occlusions, phase, planes
 from splinewave.jit.stereo.costs import Prices
@@ -229,7 +230,7 @@ def _scaled(image: Array) -> tuple[Array, float, float]:
     return image, (low + high - unit * planes.TOP) / 2, 1 / unit
 
 
-def _readable(dtype: np.dtype[Any]) -> Any:
+def _readable(dtype: DType) -> Any:
     """One of three dtypes, so that few kernels are compiled."""
     if dtype in (np.uint8, np.bool_):
         return np.uint8

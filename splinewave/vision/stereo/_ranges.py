@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 # Ranges are judged from about so many rows and columns.
 _SAMPLED = 48, 128

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs, strips
 from splinewave.jit.stereo.layout import SIDE
 from splinewave.jit.stereo.rectification import PARTS, ROWS, compare_patches, shift_rows

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave._typing import Array
+from splinewave.jit.core.memory import aligned_empty, for_kernel
 from splinewave.jit.core.tiling import WORKER_BUDGET, runs
 from splinewave.jit.stereo.layout import SIDE, STRIP, Level
 from splinewave.jit.stereo.scan_strips import Scratch, Search, Source, Wavelets, match_strips

@@ -7,7 +7,7 @@ import functools
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.wavelets.splines import SplineWavelet
 
 

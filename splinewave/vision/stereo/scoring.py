@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import attached, checks
 from splinewave._core.matching import MAP, matched
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 
 @matched("", disparity=MAP, truth=MAP, mask=MAP)

@@ -13,7 +13,7 @@ from splinewave._core.chunks import by_chunks
 from splinewave._core.matching import LENGTH, SPACING, matched
 from splinewave._core.scaling import excess, scaled
 from splinewave._core.stack import Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.structure._results import StructureTensor, StructureTensor3D
 from splinewave.vision.structure._tensor import PAIRS, Tensor, decomposed
 

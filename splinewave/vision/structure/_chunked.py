@@ -8,7 +8,7 @@ import numpy as np
 from splinewave._core.chunks import arrays
 from splinewave._core.chunks.tiling import Tiling
 from splinewave._core.stack import Layout
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision import structure
 from splinewave.vision.structure._tensor import Tensor
 

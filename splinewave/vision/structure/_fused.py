@@ -6,7 +6,8 @@ import math
 import numpy as np
 
 from splinewave._core.borders import extended_indices
-from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave._typing import Array
+from splinewave.jit.core.memory import aligned_empty, for_kernel
 from splinewave.jit.core.tiling import Tiles, strip_length
 from splinewave.vision.structure._taps import gaussian
 

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from splinewave._core.lazy import lazy_attribute
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 
 def gaussian(sigma: float, reach: int) -> Array:

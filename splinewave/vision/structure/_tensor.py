@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.stack import Layout
-from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave._typing import Array
+from splinewave.jit.core.memory import aligned_empty, for_kernel
 from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.gaussian.kernels import along_axes
 from splinewave.smoothing.gaussian.options import Options

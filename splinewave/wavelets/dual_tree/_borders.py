@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 
 def mirrored(index: Array, length: int) -> Array:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty, for_kernel
 from splinewave.jit.core.threads import threads_for
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.dual_tree import images, signals, volumes
@@ -33,7 +34,7 @@ class Level:
         stage: Stage,
         borders: Sequence[Border],
         packing: Sequence[tuple[Sequence[int], Array]],
-        dtype: np.dtype[Any],
+        dtype: DType,
         *,
         synthesis: bool,
     ) -> None:
@@ -122,5 +123,5 @@ class Level:
         kernel(job, samples, bands, lowpass, *axes, self.filters, mixing, self.pitch)
 
 
-def _flat(values: Array, dtype: np.dtype[Any]) -> Array:
+def _flat(values: Array, dtype: DType) -> Array:
     return for_kernel(values, dtype).reshape(-1)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from splinewave.wavelets.dual_tree._stages import Array, Stages
+from splinewave._typing import Array
+from splinewave.wavelets.dual_tree._stages import Stages
 from splinewave.wavelets.pyramid import _bands
 
 # Beyond this level, only the frequencies of so many octaves are looked at.

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.wavelets.dual_tree._profiles import profile, subband_weights
 from splinewave.wavelets.dual_tree._stages import Stages
 from splinewave.wavelets.dual_tree._transform import DualTreeTransform
 from splinewave.wavelets.pyramid import _bands
-from splinewave.wavelets.pyramid._transform import Array
 
 
 @dataclasses.dataclass(frozen=True)

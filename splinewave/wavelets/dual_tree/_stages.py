@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core.lazy import lazy_attribute
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.banks.trees import DualTreeFilters, half_sample_move
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.dual_tree.tables import Axis, Filters
 from splinewave.jit.simd import lane_count
 from splinewave.wavelets.dual_tree._borders import Border
@@ -39,7 +39,7 @@ def axis(stage: Stage, border: Border, *, synthesis: bool) -> Axis:
     )
 
 
-def analysis_filters(stage: Stage, pitch: int, dtype: np.dtype[Any]) -> Filters:
+def analysis_filters(stage: Stage, pitch: int, dtype: DType) -> Filters:
     """The two sums are the two channels."""
     tap = np.flatnonzero(stage.taps.any((0, 1)) | ~stage.taps.any())
     rows = stage.step // 2 * tap + np.array([[0], [1]])
@@ -56,7 +56,7 @@ def analysis_filters(stage: Stage, pitch: int, dtype: np.dtype[Any]) -> Filters:
     )
 
 
-def synthesis_filters(stage: Stage, pitch: int, dtype: np.dtype[Any]) -> Filters:
+def synthesis_filters(stage: Stage, pitch: int, dtype: DType) -> Filters:
     """The two sums are the even and the odd samples: of each tree, or at first of the signal."""
     first, span = window(stage, synthesis=True)
     spacing, count = stage.step // 2, stage.taps.shape[-1]
@@ -81,7 +81,7 @@ def synthesis_filters(stage: Stage, pitch: int, dtype: np.dtype[Any]) -> Filters
     )
 
 
-def mixing_weights(maps: Sequence[Array], dtype: np.dtype[Any], *, synthesis: bool) -> Array:
+def mixing_weights(maps: Sequence[Array], dtype: DType, *, synthesis: bool) -> Array:
     """`maps` holds, for each pattern but the lowpass, the (subband, tree) complex weights."""
     by_row = np.reshape(maps, (len(maps), len(maps[0]), -1, 2))
     # (pattern, result, source, part of the result, part of the source)
@@ -96,7 +96,7 @@ def mixing_weights(maps: Sequence[Array], dtype: np.dtype[Any], *, synthesis: bo
     return _vectors(paired.swapaxes(2, 3), dtype)
 
 
-def pitch_for(length: int, dtype: np.dtype[Any]) -> int:
+def pitch_for(length: int, dtype: DType) -> int:
     """Room for `length` values and two vectors more, in an odd number of cache lines, so that
     scratch lines spread over the cache's sets.
     """
@@ -104,7 +104,7 @@ def pitch_for(length: int, dtype: np.dtype[Any]) -> int:
     return ((math.ceil(length / line) + 2) | 1) * line
 
 
-def _vectors(values: ArrayLike, dtype: np.dtype[Any]) -> Array:
+def _vectors(values: ArrayLike, dtype: DType) -> Array:
     """Repeat the last axis, of one or two values, across the lanes."""
     repeated = np.tile(values, lane_count(dtype) // np.shape(values)[-1])
     result = aligned_empty(repeated.shape, dtype)

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from splinewave._core.lazy import lazy_attribute
+from splinewave._typing import Array, DType
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.banks.trees import DualTreeFilters
 from splinewave.wavelets.dual_tree._borders import Border
 from splinewave.wavelets.dual_tree._profiles import profile, subband_weights, tree_responses
 from splinewave.wavelets.dual_tree._stages import Stages, stages_of
 from splinewave.wavelets.pyramid import _bands
-from splinewave.wavelets.pyramid._transform import Array, Transform, restored
+from splinewave.wavelets.pyramid._transform import Transform, restored
 
 # Longer padding is made in a copy of the data: its indices would weigh on the cache of plans.
 _LONGEST_TABLE = 4096
@@ -107,7 +108,7 @@ def _planned_levels(
     stages: Stages,
     borders: tuple[Border, ...],
     count: int,
-    dtype: np.dtype[Any],
+    dtype: DType,
     direction: str,
 ) -> list[Any]:
     from splinewave.wavelets.dual_tree._level import Level

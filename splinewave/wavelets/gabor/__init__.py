@@ -17,16 +17,11 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.borders import checked_mode
 from splinewave._core.matching import matched
+from splinewave._typing import Array
 from splinewave.wavelets.banks import FilterBank, as_wavelet
 from splinewave.wavelets.gabor._responses import Responses, profile
 from splinewave.wavelets.pyramid import Pyramid, _bands
-from splinewave.wavelets.pyramid._transform import (
-    Array,
-    Transform,
-    checked_axes,
-    checked_levels,
-    restored,
-)
+from splinewave.wavelets.pyramid._transform import Transform, checked_axes, checked_levels, restored
 from splinewave.wavelets.splines import SplineWavelet
 
 # A degree is refused if a round trip of white noise would be off by more than this of its range.

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.wavelets.gabor import _mirrored, _periodic
-from splinewave.wavelets.gabor._matrices import Array, Grid, Taps, product
+from splinewave.wavelets.gabor._matrices import Grid, Taps, product
 from splinewave.wavelets.gabor._responses import Responses
 from splinewave.wavelets.pyramid import _bands
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.lazy import lazy_attribute
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import strips
 from splinewave.jit.gabor.taps import RowTaps, RunTaps, apply_taps
 

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from splinewave._typing import Array
 from splinewave.jit.core.threads import run_fft
-from splinewave.wavelets.gabor._matrices import Array, Grid, Run, Taps, product
+from splinewave.wavelets.gabor._matrices import Grid, Run, Taps, product
 from splinewave.wavelets.gabor._responses import Responses
 from splinewave.wavelets.pyramid import _bands
 

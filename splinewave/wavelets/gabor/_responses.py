@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 # Deeper levels have the shape of this one to within 0.5%, even for Haar's wavelet.
 _DEEPEST_PROFILE = 8

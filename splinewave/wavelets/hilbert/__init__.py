@@ -4,11 +4,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.matching import MAP, matched
 from splinewave._core.scaling import excess, scaled
+from splinewave._typing import Array
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import strips
 
@@ -32,7 +33,7 @@ def hilbert_transform(
     axis: int = -1,
     direction: ArrayLike | None = None,
     channel_axis: int | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """The Hilbert transform of periodic data, along an axis or a direction: cos becomes sin.
 
     The spectrum is multiplied by ``-1j * sign(omega)``, or by ``-1j * sign(direction @ omega)``.
@@ -100,7 +101,7 @@ def fractional_hilbert(
     axis: int = -1,
     direction: ArrayLike | None = None,
     channel_axis: int | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """Advance the phase of every oscillation by ``pi * shift``, leaving its envelope in place.
 
     This is ``cos(pi * shift) * x - sin(pi * shift) * hilbert_transform(x)``, at the cost of one
@@ -158,7 +159,7 @@ def fractional_hilbert(
     return data.finish(result, fill=False)
 
 
-def hilbert_filter(positions: ArrayLike) -> NDArray[Any]:
+def hilbert_filter(positions: ArrayLike) -> Array:
     """Taps of the discrete Hilbert filter, ``d[k] = 1 / (pi * (k + 1/2))``.
 
     Convolving samples with it gives their Hilbert transform half a sample later. It also links
@@ -198,7 +199,7 @@ def hilbert_filter(positions: ArrayLike) -> NDArray[Any]:
     return np.asarray(1 / math.pi / (k + 0.5), checks.result_dtype(given.dtype))
 
 
-def hilbert_filter_response(omega: ArrayLike) -> NDArray[Any]:
+def hilbert_filter_response(omega: ArrayLike) -> Array:
     """The frequency response of `hilbert_filter`, the sum of ``d[k] * exp(-1j * omega * k)``.
 
     Each frequency costs a sine and a cosine.
@@ -235,7 +236,7 @@ def hilbert_filter_response(omega: ArrayLike) -> NDArray[Any]:
     return response.astype(np.result_type(checks.result_dtype(given.dtype), np.complex64))
 
 
-def _rounding(values: NDArray[Any]) -> float:
+def _rounding(values: Array) -> float:
     """The relative rounding that a parameter brings with it. Integers bring none of their own."""
     single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
     return float(np.finfo(np.float32 if single else np.float64).eps)
@@ -298,7 +299,7 @@ def _unit_vector(direction: Any) -> tuple[list[float], float]:
     return (vector / math.hypot(*vector)).tolist(), slack
 
 
-def _shift_phase(values: NDArray[Any], phasor: complex, along: _Direction) -> NDArray[Any]:
+def _shift_phase(values: Array, phasor: complex, along: _Direction) -> Array:
     """Multiply the frequencies ahead of the dividing plane by `phasor`; those behind, inversely."""
     from scipy import fft
 
@@ -319,7 +320,7 @@ def _shift_phase(values: NDArray[Any], phasor: complex, along: _Direction) -> ND
     return np.asarray(run(fft.irfft, spectrum, values.shape[axes[-1]], axis=axes[-1]))
 
 
-def _multiply_along_axis(spectrum: NDArray[Any], length: int, phasor: complex) -> None:
+def _multiply_along_axis(spectrum: Array, length: int, phasor: complex) -> None:
     """In place, along the last axis, which holds all `length` bins or the first half of them."""
     spectrum[..., 0] *= phasor.real
     spectrum[..., 1 : (length + 1) // 2] *= phasor
@@ -329,7 +330,7 @@ def _multiply_along_axis(spectrum: NDArray[Any], length: int, phasor: complex) -
 
 
 def _multiply_along_direction(
-    spectrum: NDArray[Any], shape: tuple[int, ...], phasor: complex, along: _Direction
+    spectrum: Array, shape: tuple[int, ...], phasor: complex, along: _Direction
 ) -> None:
     """In place, on the contiguous spectrum of an array of `shape`, from one table for each axis."""
     from splinewave.jit import hilbert as kernels

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.matching import MAP, matched
+from splinewave._typing import Array
 from splinewave.wavelets.banks.trees import DualTreeFilters
 from splinewave.wavelets.dual_tree import dual_tree_transform
 from splinewave.wavelets.hilbert import _direction, _phasor
@@ -24,7 +25,7 @@ def local_hilbert_transform(
     filters: str | DualTreeFilters = "qshift_b",
     first_stage: Any = "near_sym_b",
     mode: str = "reflect",
-) -> NDArray[Any]:
+) -> Array:
     """Turn cos into sin with short filters, so that a transient disturbs only its surroundings.
 
     The dual tree's coefficients are turned by a quarter of a cycle, and its lowpass is dropped.

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.borders import checked_mode
 from splinewave._core.matching import matched
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.wavelets.banks import FilterBank, as_wavelet
 from splinewave.wavelets.banks.trees import as_filters
 from splinewave.wavelets.dual_tree import dual_tree_transform

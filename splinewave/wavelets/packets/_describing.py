@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.wavelets.packets._splitting import Bank
 from splinewave.wavelets.pyramid import _bands
 from splinewave.wavelets.pyramid._transform import Transform

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array, aligned_empty, for_kernel
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty, for_kernel
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import Tiles, runs
 from splinewave.wavelets.banks import FilterBank
@@ -81,7 +82,7 @@ def _longest(bank: FilterBank) -> int:
 
 
 @functools.lru_cache(maxsize=256)
-def _banded(bank: FilterBank, wrap: bool, direction: str, size: int, dtype: np.dtype[Any]) -> Any:
+def _banded(bank: FilterBank, wrap: bool, direction: str, size: int, dtype: DType) -> Any:
     """The matrix whose row 2k is a lowpass and row 2k + 1 a highpass, or what takes them back."""
     from splinewave.jit.packets import Banded
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.wavelets.packets import _splitting
 from splinewave.wavelets.packets._describing import along_an_axis
 from splinewave.wavelets.pyramid._transform import Transform

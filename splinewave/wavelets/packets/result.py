@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.wavelets.banks import FilterBank
 from splinewave.wavelets.packets._tree import Key, Tree, ordered
 from splinewave.wavelets.pyramid import _bands, _vectors

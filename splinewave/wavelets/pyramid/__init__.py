@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._typing import Array
 from splinewave.wavelets.pyramid import _bands, _vectors
 from splinewave.wavelets.pyramid._transform import Subband, Transform
 
@@ -48,7 +49,7 @@ class Pyramid:
     (32, 48)
     """
 
-    def __init__(self, transform: Transform, highpasses: list[NDArray[Any]], lowpass: NDArray[Any]):
+    def __init__(self, transform: Transform, highpasses: list[Array], lowpass: Array):
         self._transform, self.highpasses, self.lowpass = transform, highpasses, lowpass
 
     @property
@@ -72,7 +73,7 @@ class Pyramid:
         return self._transform.subbands()
 
     @property
-    def lowpass_positions(self) -> tuple[NDArray[Any], ...]:
+    def lowpass_positions(self) -> tuple[Array, ...]:
         """Along each transformed axis, where the two trees' lowpass values lie, interleaved.
 
         A real transform's tree t lies at every second of them, from t on.
@@ -85,21 +86,21 @@ class Pyramid:
         return tuple(first + step * np.arange(n >> (self.levels - 1)) for n in transform.padded)
 
     @property
-    def amplitudes(self) -> tuple[NDArray[Any], ...]:
+    def amplitudes(self) -> tuple[Array, ...]:
         """The moduli of `highpasses`, which nearly commute with translation."""
         return self._derived(np.abs)
 
     @property
-    def phases(self) -> tuple[NDArray[Any], ...]:
+    def phases(self) -> tuple[Array, ...]:
         """The arguments of `highpasses` in radians. They grow along each subband's `frequency`."""
         return self._derived(np.angle)
 
     @property
-    def shifts(self) -> tuple[NDArray[Any], ...]:
+    def shifts(self) -> tuple[Array, ...]:
         """`phases` over pi: the fractional Hilbert transform that fits each wavelet to the data."""
         return self._derived(lambda values: np.angle(values) / math.pi)
 
-    def inverse(self) -> NDArray[Any]:
+    def inverse(self) -> Array:
         """Reconstruct an array of the input's shape from the coefficients as they are now.
 
         It costs about as much as the transform.
@@ -118,7 +119,7 @@ class Pyramid:
         """
         return self._transform.inverse(self.highpasses, self.lowpass)
 
-    def adjoint(self) -> NDArray[Any]:
+    def adjoint(self) -> Array:
         """Apply the adjoint of the transform, for the inner product of `to_vector`.
 
         It costs about as much as the transform.
@@ -138,9 +139,7 @@ class Pyramid:
         """
         return self._transform.adjoint(self.highpasses, self.lowpass)
 
-    def synthesize(
-        self, amplitudes: Sequence[ArrayLike], shifts: Sequence[ArrayLike]
-    ) -> NDArray[Any]:
+    def synthesize(self, amplitudes: Sequence[ArrayLike], shifts: Sequence[ArrayLike]) -> Array:
         """Reconstruct from this lowpass and, for each level, an amplitude and a shift.
 
         Each coefficient contributes its amplitude times the `fractional_hilbert` transform, by its
@@ -186,7 +185,7 @@ class Pyramid:
         highpasses, lowpass = self._transform.checked(self.highpasses, self.lowpass)
         return Pyramid(self._transform, [np.copy(a) for a in highpasses], np.copy(lowpass))
 
-    def to_vector(self) -> NDArray[Any]:
+    def to_vector(self) -> Array:
         """All coefficients in one new vector: each highpass in C order, then the lowpass.
 
         For real input the vector is real, with real and imaginary parts alternating, so that the
@@ -246,12 +245,12 @@ class Pyramid:
 
         transform = self._transform
 
-        def forward(flat: NDArray[Any]) -> NDArray[Any]:
+        def forward(flat: Array) -> Array:
             return Pyramid(
                 transform, *transform.forward(np.reshape(flat, transform.shape))
             ).to_vector()
 
-        def adjoint(vector: NDArray[Any]) -> NDArray[Any]:
+        def adjoint(vector: Array) -> Array:
             return _from_vector(transform, np.ravel(vector)).adjoint().ravel()
 
         shape = (
@@ -271,14 +270,14 @@ class Pyramid:
         settings = self._transform.kind, self._transform.settings()
         return _unpickle, (_PICKLE_FORMAT, *settings, list(self.highpasses), self.lowpass)
 
-    def _derived(self, function: Callable[[Any], Any]) -> tuple[NDArray[Any], ...]:
+    def _derived(self, function: Callable[[Any], Any]) -> tuple[Array, ...]:
         """Read-only, because writing to these would not change the coefficients."""
         arrays = tuple(map(function, self.highpasses))
         for array in arrays:
             array.flags.writeable = False
         return arrays
 
-    def _per_level(self, name: str, given: Sequence[ArrayLike]) -> list[NDArray[Any]]:
+    def _per_level(self, name: str, given: Sequence[ArrayLike]) -> list[Array]:
         given = list(given) if np.iterable(given) else [given]
         if len(given) != self.levels:
             got = len(given)

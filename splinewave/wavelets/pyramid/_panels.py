@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.wavelets.pyramid import Pyramid, Subband
 
 # Phase needs a cyclic map. Where brightness shows amplitude, the map must have no dark part.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.wavelets.pyramid import _bands
 
 
@@ -101,7 +101,7 @@ class Transform(abc.ABC):
     analytic: ClassVar[bool] = True
 
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: DType
     axes: tuple[int, ...]
     levels: int
     padded: tuple[int, ...]  # the length of each transformed axis after padding
@@ -144,15 +144,15 @@ class Transform(abc.ABC):
         """A bound on any intermediate value, relative to the largest sample."""
 
     @property
-    def complex_dtype(self) -> np.dtype[Any]:
+    def complex_dtype(self) -> DType:
         return np.result_type(self.dtype, np.complex64)
 
     @property
-    def real_dtype(self) -> np.dtype[Any]:
+    def real_dtype(self) -> DType:
         return np.finfo(self.dtype).dtype
 
     @property
-    def highpass_dtype(self) -> np.dtype[Any]:
+    def highpass_dtype(self) -> DType:
         return self.complex_dtype if self.analytic else self.dtype
 
     @property

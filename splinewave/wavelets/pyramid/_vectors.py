@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 
 # An array's shape and type.
-Form = tuple[tuple[int, ...], np.dtype[Any]]
+Form = tuple[tuple[int, ...], DType]
 
 
-def lengths(forms: Collection[Form], dtype: np.dtype[Any]) -> list[int]:
+def lengths(forms: Collection[Form], dtype: DType) -> list[int]:
     """Of each array in a vector of `dtype`. In a real one, a complex number takes two places."""
     return [math.prod(shape) * own.itemsize // dtype.itemsize for shape, own in forms]
 
 
-def unpacked(vector: ArrayLike, forms: Collection[Form], dtype: np.dtype[Any]) -> list[Array]:
+def unpacked(vector: ArrayLike, forms: Collection[Form], dtype: DType) -> list[Array]:
     """Views of a checked copy."""
     ends = np.cumsum(lengths(forms, dtype))
     pieces = np.split(checks.like("vector", vector, (int(ends[-1]),), dtype).copy(), ends[:-1])

@@ -2,12 +2,13 @@
 
 import abc
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
+from splinewave._typing import Array
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -152,11 +153,11 @@ def responses(evaluate: Callable[[Real], Sequence[Complex]], omega: ArrayLike) -
 
 
 def blockwise(
-    evaluate: Callable[[Real], NDArray[Any]], values: Real, dtype: type, block: int = _BLOCK
-) -> NDArray[Any]:
+    evaluate: Callable[[Real], Array], values: Real, dtype: type, block: int = _BLOCK
+) -> Array:
     """Apply a pointwise function of 1-D arrays to an array of any shape, a block at a time."""
     flat = values.ravel()
-    result: NDArray[Any] = np.empty(flat.size, dtype)
+    result: Array = np.empty(flat.size, dtype)
     for start in range(0, flat.size, block):
         result[start : start + block] = evaluate(flat[start : start + block])
     return result.reshape(values.shape)

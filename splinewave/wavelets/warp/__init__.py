@@ -15,9 +15,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._typing import Array
 from splinewave.jit.core.memory import for_kernel
 from splinewave.wavelets.pyramid import Pyramid, check_pyramid
 
@@ -164,7 +165,7 @@ def _check_pyramid(pyramid: Any) -> None:
         )
 
 
-def _aligned(values: NDArray[Any], pyramid: Pyramid) -> NDArray[Any]:
+def _aligned(values: Array, pyramid: Pyramid) -> Array:
     """View a displacement with the shape (ndim, *pyramid.shape)."""
     ndim, shape = len(pyramid.axes), pyramid.shape
     field, full = values.reshape(values.shape or 1), (ndim, *shape)
@@ -185,7 +186,7 @@ def _aligned(values: NDArray[Any], pyramid: Pyramid) -> NDArray[Any]:
     return np.broadcast_to(field, full)
 
 
-def _warped(pyramid: Pyramid, affine: NDArray[Any], field: NDArray[Any] | None) -> Pyramid:
+def _warped(pyramid: Pyramid, affine: Array, field: Array | None) -> Pyramid:
     """`field` has the axes (*batch, component, *transformed), of length 1 where it is constant."""
     from splinewave.jit.warp.tables import Field
     from splinewave.wavelets.warp._patterns import resampled

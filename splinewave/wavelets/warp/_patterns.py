@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.threads import thread_limit
 from splinewave.jit.warp.resampling import SCRATCH, resample, tiles_of
 from splinewave.jit.warp.tables import CARRIER, GUARD, SHEET, START, TREE, Field, Pattern
 from splinewave.wavelets.dual_tree._profiles import profile
 from splinewave.wavelets.pyramid import _bands
-from splinewave.wavelets.pyramid._transform import Array
 
 # Of Keys' cubic. A subband is as strong far from its centre frequency as near it, and gains 2 dB
 # from the wider passband. The lowpass is smooth, and -1/2 keeps its ramps straight.

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.compat.dtcwt import _inputs
 
 
@@ -57,6 +58,6 @@ def _levels(name: str, given: Any) -> tuple[Any, ...]:
     )
 
 
-def _floating(name: str, given: Any) -> NDArray[Any]:
+def _floating(name: str, given: Any) -> Array:
     values = _inputs.numbers(name, given)
     return values if values.dtype.kind in "fc" else values.astype(float)

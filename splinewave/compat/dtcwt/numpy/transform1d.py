@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.compat.dtcwt import _cascade, _inputs
 from splinewave.compat.dtcwt._filters import checked_filters
 from splinewave.compat.dtcwt.numpy.common import Pyramid
-from splinewave.jit.core.memory import Array
 
 
 class Transform1d:

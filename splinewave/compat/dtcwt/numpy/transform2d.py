@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.compat.dtcwt import _cascade, _inputs, coeffs
 from splinewave.compat.dtcwt._filters import checked_filters
 from splinewave.compat.dtcwt.numpy.common import Pyramid
@@ -88,7 +89,7 @@ class Transform2d:
         kept = [scale[0] for scale in scales] if include_scale else None
         return Pyramid(lowpass[0], [bands[:, 0].transpose(1, 2, 0) for bands in highpasses], kept)
 
-    def inverse(self, pyramid: Any, gain_mask: ArrayLike | None = None) -> NDArray[Any]:
+    def inverse(self, pyramid: Any, gain_mask: ArrayLike | None = None) -> Array:
         """Rebuild an image.
 
         Parameters

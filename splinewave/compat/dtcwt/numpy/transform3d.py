@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.compat.dtcwt import _cascade, _inputs, coeffs
 from splinewave.compat.dtcwt._filters import checked_filters
 from splinewave.compat.dtcwt.numpy.common import Pyramid
@@ -117,7 +118,7 @@ class Transform3d:
             [scale[0] for scale in scales] if include_scale else None,
         )
 
-    def inverse(self, pyramid: Any) -> NDArray[Any]:
+    def inverse(self, pyramid: Any) -> Array:
         """Rebuild a volume.
 
         Parameters

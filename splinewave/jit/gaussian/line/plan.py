@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave._typing import Array
 from splinewave.jit.core.launch import kernel
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.modes import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP, period
@@ -95,9 +96,9 @@ def execute(work: kernel, job: Job, steps: Sequence[tuple[int, int]]) -> None:
 
 
 def prepare(
-    signal: NDArray[Any],
-    result: NDArray[Any],
-    widths: NDArray[Any],
+    signal: Array,
+    result: Array,
+    widths: Array,
     *,
     axis: int,
     per_unit: float,
@@ -183,7 +184,7 @@ def _levels(length: int, widest: float, mode: int) -> NDArray[np.int64]:
 
 
 def _width_addresses(
-    widths: NDArray[Any], shape: tuple[int, ...], axis: int
+    widths: Array, shape: tuple[int, ...], axis: int
 ) -> tuple[NDArray[np.int64], int]:
     """The first byte of each line's widths, and the step along a line."""
     steps = [
@@ -200,7 +201,7 @@ def _round_up(count: int) -> int:
     return math.ceil(count / BLOCK) * BLOCK
 
 
-def _read_only_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:
+def _read_only_bytes(values: Array) -> NDArray[np.uint8]:
     view = values.reshape(-1).view(np.uint8)
     view.flags.writeable = False
     return view

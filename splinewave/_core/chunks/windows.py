@@ -1,0 +1,141 @@
+"""The one way through Dask. A feature checks its arguments on stand-ins, and states its reach.
+
+This module imports Dask only once it is given a Dask array.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave._core.stack import Layout, Stack
+from splinewave._typing import Array, DType
+
+if TYPE_CHECKING:
+    from splinewave._core.chunks.tiling import Window
+
+# Checks a map or a part of one, and returns bounds on the standard deviations that it asks for.
+Bounds = Callable[[Array], tuple[float, float]]
+
+
+def any_lazy(*values: object) -> bool:
+    return any(map(checks.is_lazy, values))
+
+
+def stand_in(name: str, value: Any, typical: float = 1) -> Any:
+    """For the usual checks: a `typical` value in a Dask array's shape, which takes no memory.
+
+    Any other `value` is returned as it is.
+    """
+    if not checks.is_lazy(value):
+        return value
+    import dask.array as da
+
+    if not isinstance(value, da.Array):
+        raise TypeError(
+            f"{name} is a lazy {type(value).__name__}; pass a Dask array or one variable of "
+            "xarray, or compute it first"
+        )
+    if any(map(math.isnan, value.shape)):
+        raise ValueError(
+            f"{name} has shape {value.shape}; call its .compute_chunk_sizes() to find the lengths"
+        )
+    one = np.ones((), value.dtype)
+    is_kept = typical == 1 or one.dtype.kind not in "iuf"
+    return np.broadcast_to(one if is_kept else np.float64(typical), value.shape)
+
+
+def map_windows(
+    label: str,
+    function: Callable[..., Array],
+    image: ArrayLike,
+    stack: Stack,
+    reach: int | Sequence[int],
+    *,
+    maps: Mapping[str, ArrayLike] | None = None,
+    trailing: Mapping[str, int] | None = None,
+    options: "Callable[[Window], Mapping[str, object]]" = lambda _: {},
+    joins_channels: bool = False,
+    pitch: int = 1,
+    leading: tuple[int, ...] = (),
+    core_only: bool = False,
+    dtype: DType | None = None,
+    keeps_mask: bool = True,
+) -> Array:
+    """The lazy result of ``function(window, layout=..., **maps, **options(window))``.
+
+    Parameters
+    ----------
+    stack : Stack
+        Describes the `image`, usually from its stand-in. The result has its dtype by default.
+    reach : int, or one for each of the layout's axes
+        The farthest sample that can matter to a result.
+    maps, trailing
+        Arguments that broadcast to the image, with or without its channel axis, and how many more
+        axes those that hold vectors or matrices have. A window gets them with all its axes.
+    joins_channels : bool
+        Whether a window needs all channels.
+    pitch : int
+        Windows start on its multiples.
+    leading, core_only
+        As in `Tiling.map`.
+    keeps_mask : bool
+        Whether the function's results are masked if its window is.
+    """
+    from splinewave._core.chunks import arrays
+    from splinewave._core.chunks.tiling import Tiling
+
+    layout, lazy = stack.layout, arrays.lazy(image)
+    aligned = {}
+    for name, values in (maps or {}).items():
+        ndim = lazy.ndim + (trailing or {}).get(name, 0)
+        lacks_channels = np.ndim(values) < ndim
+        aligned[name] = arrays.with_axes(values, ndim, layout.channel if lacks_channels else None)
+    tiling = Tiling(
+        lazy,
+        layout.axes,
+        reach,
+        whole=[layout.channel] if joins_channels else [],
+        pitch=pitch,
+        periodic=layout.borders.periodic,
+    )
+    result = tiling.map(
+        label,
+        function,
+        dtype or stack.dtype,
+        lambda window: window.placed(layout) | dict(options(window)),
+        maps=aligned,
+        core_only=core_only,
+        leading=leading,
+    )
+    if not keeps_mask:
+        result = result.map_blocks(np.asarray, meta=np.empty((0,) * result.ndim, result.dtype))
+    lazy_result: Array = result
+    return lazy_result
+
+
+def is_cut(image: ArrayLike, layout: Layout) -> bool:
+    """Whether windows would divide any of its images, so that they need a halo."""
+    from splinewave._core.chunks import arrays
+    from splinewave._core.chunks.tiling import Tiling
+
+    return Tiling(arrays.lazy(image), layout.axes).cuts_images
+
+
+def extremes(value: Any, bounds: Bounds, trailing: int, needed: bool) -> tuple[float, float]:
+    """The `bounds` of a whole map. A Dask one is read for them, but only if they are `needed`.
+
+    `trailing` counts the axes of the vector or matrix that the map has for each sample.
+    """
+    if not checks.is_lazy(value):
+        return bounds(value)
+    if not needed:
+        return 0.0, 0.0
+    from splinewave._core.chunks.tiling import Tiling
+
+    tiling = Tiling(value, whole=range(value.ndim - trailing, value.ndim))
+    ends = [end for _, pair in tiling.compute("widths", lambda _: bounds) for end in pair]
+    return min(ends), max(ends)
