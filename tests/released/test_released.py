@@ -35,7 +35,7 @@ def assert_same(old, new):
         assert_same(list(vars(old).values()), list(vars(new).values()))
     elif isinstance(old, np.ndarray | float):
         is_single = np.asarray(old).dtype == np.float32
-        np.testing.assert_allclose(old, new, 1e-4 if is_single else 1e-7, 1e-9, strict=True)
+        np.testing.assert_allclose(old, new, atol=1e-5 if is_single else 1e-9, strict=True)
     else:
         assert old == new
 

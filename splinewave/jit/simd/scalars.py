@@ -1,10 +1,11 @@
-"""The few scalar instructions that Numba does not offer: atomics and hints."""
+"""The few scalar instructions that Numba does not offer, such as atomics and hints."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 
+from splinewave.jit.core.compiler import inlined
 from splinewave.jit.simd.emitting import INT64, Code, primitive
 
 
@@ -36,3 +37,9 @@ def opaque(code: Code, index: Any) -> Any:
 def highest_bit(code: Code, number: Any) -> Any:
     """The floor of the binary logarithm of a positive integer."""
     return code.ir.sub(INT64(63), code.ir.ctlz(number, ir.IntType(1)(0)))
+
+
+@inlined
+def ceil_div(numerator: int, denominator: int) -> int:
+    """The quotient, rounded up."""
+    return -(-numerator // denominator)

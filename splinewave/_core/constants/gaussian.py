@@ -1,4 +1,4 @@
-"""Tuned constants that belong to a method, which its kernels and its twin both use."""
+"""Of the Gaussian filters, and of what is built on them."""
 
 # Balancing flux beside gaps: the power of each round's correction. The first suits the broadest
 # pattern, which a whole step would overshoot, and the later ones suit finer patterns.
