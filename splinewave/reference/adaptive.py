@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core.constants.gaussian.gaussian import FIRST_ADAPTIVE_SIGMA, LEAST_NEARNESS
+from splinewave._core.constants.gaussian import FIRST_ADAPTIVE_SIGMA, LEAST_NEARNESS
 from splinewave._typing import Array
 from splinewave.reference.borders import Mode
 from splinewave.reference.gaussian import Extended, gaussian_filter

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core.constants.gaussian.gaussian import FEATURES
+from splinewave._core.constants.gaussian import FEATURES
 from splinewave._typing import Array
 from splinewave.reference import gaussian
 from splinewave.reference.borders import Mode

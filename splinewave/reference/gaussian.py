@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.constants.gaussian.gaussian import FLUX_RELAXATIONS, LEAST_FILL_SHARES
+from splinewave._core.constants.gaussian import FLUX_RELAXATIONS, LEAST_FILL_SHARES
 from splinewave._typing import Array
 from splinewave.reference.borders import Mode, source_index
 

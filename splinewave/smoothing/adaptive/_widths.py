@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from splinewave._core.constants.gaussian.gaussian import FIRST_ADAPTIVE_SIGMA, LEAST_NEARNESS
+from splinewave._core.constants.gaussian import FIRST_ADAPTIVE_SIGMA, LEAST_NEARNESS
 from splinewave._core.stack import Layout, Stack
 from splinewave._typing import Array, DType
 from splinewave.jit.adaptive import settle_widths

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.borders import Mode
 from splinewave._core.chunks.windows import map_windows
-from splinewave._core.constants.gaussian.gaussian import FEATURES
+from splinewave._core.constants.gaussian import FEATURES
 from splinewave._core.matching import LENGTH, SPACING, matched
 from splinewave._core.stack import Layout, Stack
 from splinewave._typing import Array

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from splinewave._core.constants.gaussian.gaussian import FLUX_RELAXATIONS
+from splinewave._core.constants.gaussian import FLUX_RELAXATIONS
 from splinewave._typing import Array
 from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian._method import Method

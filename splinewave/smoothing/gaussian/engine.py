@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from splinewave._core import checks
-from splinewave._core.constants.gaussian.gaussian import LEAST_FILL_SHARES
+from splinewave._core.constants.gaussian import LEAST_FILL_SHARES
 from splinewave._core.scaling import excess
 from splinewave._core.stack import Layout, Stack
 from splinewave._typing import Array, DType
