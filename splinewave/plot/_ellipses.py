@@ -12,7 +12,7 @@ from splinewave._core import checks
 from splinewave._core.matching import GREY_MAP, matched
 from splinewave._typing import Array
 from splinewave.plot._common import BLUE, ORANGE, check_axes, checked_picture, new_figure
-from splinewave.smoothing.elliptical import _parameters
+from splinewave.smoothing.matrices import checked_ellipse
 
 _ELLIPSES_PER_SIDE = 20
 _MOST_ELLIPSES = 100_000
@@ -66,7 +66,7 @@ def ellipses(
     >>> len(ax.collections[-1].get_paths())
     64
     """
-    checked = _parameters.ellipse(sigma, sigma_across, angle, passes=None)
+    checked = checked_ellipse(sigma, sigma_across, angle)
     maps = {name: parameter.values for name, parameter in checked.items()}
     scale = checks.number("scale", scale, low=0, high=1000)
     check_axes(ax)

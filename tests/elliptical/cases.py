@@ -92,7 +92,8 @@ def box_spline_filter(draw, _):
     scales = draw(p.field(image.grid, 0, widest, usual, tail=(4,), limits=(1e-5, 100)))
     scales.bad += (1.0, [1, 1, 1], [1] * 5)
     agree = like(image, error) if normalize.plain else like(image, 0, 4 + 1e-7 / image.eps)
-    return agree, options | {"scales": scales, "normalize": normalize}
+    axes = p.fixed(None, 0, (0, 0), (0, 9), "rows")
+    return agree, options | {"scales": scales, "normalize": normalize, "axes": axes}
 
 
 @case()

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import splinewave as sw
 from splinewave import reference
+from splinewave.reference import elliptical as twin
 from splinewave.reference.borders import source_index
-from splinewave.reference.elliptical import kernels, weighted_sum
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
 
@@ -44,13 +44,13 @@ def agree_at(pixels, result, image, kernel_at, atol=1e-7):
         return image[source_index(row, rows, "reflect"), source_index(column, columns, "reflect")]
 
     for row, column in pixels:
-        expected = weighted_sum(sample, row, column, kernel_at(row, column), True)
+        expected = twin.weighted_sum(sample, row, column, kernel_at(row, column), True)
         assert abs(result[row, column] - expected) <= atol, (row, column)
 
 
 def ellipse_at(sigma, across, angle, shape):
     sigma, across, angle = (np.broadcast_to(values, shape) for values in (sigma, across, angle))
-    return lambda *at: kernels.elliptical_kernel(sigma[at] ** 2, across[at] ** 2, angle[at], 1, 0)
+    return lambda *at: twin.elliptical_kernel(sigma[at] ** 2, across[at] ** 2, angle[at], 1, 0)
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -219,7 +219,7 @@ def test_narrow_kernels_beside_very_wide_ones(rng):
     scales = np.where(rng.random((400, 420, 1)) < 0.7, 500.0, rng.uniform(0.5, 3, (400, 420, 4)))
     result = sw.box_spline_filter(image, scales)
     narrow = np.argwhere(scales[..., 0] < 500)[::150].tolist()
-    agree_at(narrow, result, image, lambda *at: kernels.published_kernel(tuple(scales[at])))
+    agree_at(narrow, result, image, lambda *at: twin.published_kernel(tuple(scales[at])))
     wide = scales[..., 0] == 500
     assert_allclose(result[wide], sw.box_spline_filter(image, [500] * 4)[wide], rtol=0, atol=1e-7)
 
@@ -237,3 +237,16 @@ def test_any_ellipse(shape, sigma, across, angle, jitter, mode):
     rng = np.random.default_rng(1)
     angles = angle + jitter * rng.random(shape)
     agree("elliptical_filter", rng.random(shape), max(sigma, across), across, angles, mode=mode)
+
+
+@pytest.mark.parametrize("axes", [(0, 1), (2, 0)])
+def test_box_splines_along_any_two_axes(axes):
+    rng = np.random.default_rng(0)
+    image, scales = rng.random((5, 6, 7)), rng.uniform(1, 4, (5, 6, 7, 4))
+    found = sw.box_spline_filter(image, scales, axes=axes)
+    moved = sw.box_spline_filter(
+        np.moveaxis(image, axes, (1, 2)), np.moveaxis(scales, axes, (1, 2))
+    )
+    np.testing.assert_allclose(np.moveaxis(found, axes, (1, 2)), moved, atol=1e-7)
+    expected = reference.box_spline_filter(image, scales, axes=axes)
+    np.testing.assert_allclose(found, expected, atol=1e-7)

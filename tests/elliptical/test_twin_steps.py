@@ -13,7 +13,7 @@ from splinewave.jit.elliptical.preintegration import Layer, preintegrate
 from splinewave.jit.elliptical.regions import Region
 from splinewave.jit.elliptical.zp_evaluation import PAIRS, apply_mesh
 from splinewave.jit.simd import LANES, load, store
-from splinewave.reference.elliptical import kernels, steps
+from splinewave.reference import elliptical as twin
 
 
 def upright(rows, width):
@@ -31,7 +31,7 @@ def test_preintegration(shape):
     image, region = np.random.default_rng(0).integers(-99, 99, shape), upright(*shape)
     table = np.r_[image.ravel(), np.full(3 * region.lines, np.nan)]
     peak = sum_table(table, region, Layer(0.0, math.inf, 0.0, False))
-    expected = steps.preintegrate(image.tolist())
+    expected = twin.preintegrate(image.tolist())
     assert_array_equal(table[: image.size].reshape(shape), expected)
     assert peak == np.abs(expected).max()
 
@@ -53,7 +53,7 @@ def test_kurtosis_root_finding():
     margin = rng.uniform(0.001, 0.3, 400) * 12 * (np.minimum(xx, yy) - abs(xy))
     covariances, squares = np.array([xx, xy, yy, margin]), np.empty((4, 400))
     solve(covariances, squares)
-    expected = [kernels.least_kurtosis_scales(*column) for column in covariances.T.tolist()]
+    expected = [twin.least_kurtosis_scales(*column) for column in covariances.T.tolist()]
     assert_allclose(squares.T, np.square(expected), rtol=1e-9)
     assert 50 < np.isclose(squares.min(0), margin).sum() < 350  # both clipped and free roots
 
@@ -78,17 +78,15 @@ def test_zp_evaluation():
     means, masses = np.empty((1, 24)), np.empty(24)
     evaluate(table.reshape(1, -1), upright(48, 48), np.r_[lengths, places], means, masses)
     pixels = list(zip(places.T.tolist(), map(tuple, lengths.T.tolist()), strict=True))
-    expected = [steps.zp_evaluation(table.tolist(), *place, boxes) for place, boxes in pixels]
+    expected = [twin.zp_evaluation(table.tolist(), *place, boxes) for place, boxes in pixels]
     assert_allclose(means[0] * masses, expected, rtol=0, atol=1e-12)
-    taps = [kernels.box_spline_kernel(boxes).taps for _, boxes in pixels]
+    taps = [twin.box_spline_kernel(boxes).taps for _, boxes in pixels]
     assert_allclose(masses, [sum(weight for *_, weight in each) for each in taps], rtol=1e-10)
 
 
 def test_the_twins_of_the_steps_make_up_the_filter():
     image, scales = np.random.default_rng(0).random((24, 24)), (3.3, 2.5, 4.1, 3.7)
-    mean = steps.zp_evaluation(
-        steps.preintegrate(image.tolist()), 11, 12, kernels.lattice_steps(scales)
-    )
+    mean = twin.zp_evaluation(twin.preintegrate(image.tolist()), 11, 12, twin.lattice_steps(scales))
     assert mean == pytest.approx(
         reference.box_spline_filter(image, scales, normalize=False)[12, 11], rel=1e-9
     )

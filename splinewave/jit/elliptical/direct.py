@@ -7,12 +7,13 @@ import math
 
 import numpy as np
 
+from splinewave._core.constants.elliptical import (
+    GAUSSIAN_CUTOFF,
+    LEAST_VALID_PIXELS,
+)
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Field, Floats, read_line
-from splinewave.jit.elliptical.layers import LEAST_VALID_PIXELS
-from splinewave.jit.elliptical.records import H1, H2, H3, H4, X, Y, footprint
-from splinewave.jit.elliptical.regions import Region, table_index
-from splinewave.jit.elliptical.stencil import GAUSSIAN_CUTOFF
+from splinewave.jit.elliptical.regions import H1, H2, H3, H4, Region, X, Y, footprint, table_index
 from splinewave.jit.simd import (
     LANES,
     Vec,
@@ -47,21 +48,28 @@ def sum_gaussians(
         reach_x = int(math.sqrt(GAUSSIAN_CUTOFF * largest(xx)))
         reach_y = int(math.sqrt(GAUSSIAN_CUTOFF * largest(yy)))
         pixels = table_index(region, load(records, (Y, i)), load(records, (X, i)))
-        cells, start = to_integers(pixels), largest(pixels) - (LANES - 1)
+        cells = to_integers(pixels)
+        start = largest(pixels) - (LANES - 1)
         first = -1 if any_lane(pixels != start + lane_numbers(np.float64)) else int(start)
         centre = _fetch(table, cells, first, np.int64(0))
         centre = where(centre == centre, centre, 0.0)
 
         # The weight ex^(x²) exy^(xy) ey^(y²) follows from its neighbour's by two products.
         bits = (1 / math.log(2)) / (xx * yy - xy * xy)
-        ex, exy, ey = halved(0.5 * yy * bits), halved(0.0 - xy * bits), halved(0.5 * xx * bits)
+        ex = halved(0.5 * yy * bits)
+        exy = halved(0.0 - xy * bits)
+        ey = halved(0.5 * xx * bits)
         ex_squared, against = ex * ex, 1.0 / exy
         sums = weights = splat(0.0)
-        on_axis, down, right, left = splat(1.0), ey, ex, ex
+        on_axis = splat(1.0)
+        down = ey
+        right = ex
+        left = ex
         for y in range(reach_y + 1):
             for side in range(2 if y else 1):
                 direction = 1 - 2 * side
-                weight, ratio = on_axis, left if side else right
+                weight = on_axis
+                ratio = left if side else right
                 for x in range(reach_x + 1):
                     if x or not side:
                         # A tap and its mirror image share a weight; the centre is its own mirror.
@@ -78,7 +86,10 @@ def sum_gaussians(
                             weights += 2.0 * tap
                         sums += tap * (ahead + behind)
                     weight, ratio = weight * ratio, ratio * ex_squared
-            on_axis, down, right, left = on_axis * down, down * ey * ey, right * exy, left * against
+            on_axis = on_axis * down
+            down = down * ey * ey
+            right = right * exy
+            left = left * against
         store(means, i, centre + sums / weights)
 
 
@@ -117,7 +128,8 @@ def sum_box_splines(
         weighted = valid = mass = 0.0
         reach_u, reach_v = (k1 + k2 + k4) // unit, (k2 + k3 + k4) // unit
         # The octagon's slanted sides bound u - v and u + v.
-        reach_falling, reach_rising = (k1 + k3 + 2 * k4) // unit, (k1 + k3 + 2 * k2) // unit
+        reach_falling = (k1 + k3 + 2 * k4) // unit
+        reach_rising = (k1 + k3 + 2 * k2) // unit
         for v in range(-reach_v, reach_v + 1):
             first = max(-reach_u, v - reach_falling, -v - reach_rising)
             length = min(reach_u, v + reach_falling, reach_rising - v) + 1 - first

@@ -5,12 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants.elliptical import (
+    LEAST_MINOR_FOR_TWO_PASSES,
+    LEAST_OBLIQUE_SIGMA,
+    LEAST_SCALE_SHARE,
+    LEAST_SIGMA,
+    LEAST_STEP,
+    MINOR_PER_FURTHER_PASS,
+    NARROW_VARIANCE,
+    SHARING_FROM,
+    SHARING_RATE,
+    SHEAR_AT,
+    SHORT_BOX_SHARE,
+    SHORT_BOX_SQUARE,
+    TIE_BIAS,
+    WIDENING_RATE,
+)
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats, Integers
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.elliptical.kurtosis import least_kurtosis, room
-from splinewave.jit.elliptical.records import H1, H2, H3, H4, NARROW, UNSHEARED, pack_basis
+from splinewave.jit.elliptical.regions import H1, H2, H3, H4, NARROW, UNSHEARED, pack_basis
 from splinewave.jit.simd import (
     LANES,
     Vec,
@@ -28,20 +44,8 @@ from splinewave.jit.simd import (
     where,
 )
 
-# Below this variance along its major axis, a kernel is a true Gaussian, summed directly.
-NARROW_VARIANCE = 2.38
-# A kernel this thin touches no parallel row or diagonal.
-LEAST_SIGMA = 0.2
-_LEAST_VARIANCE, _LEAST_OBLIQUE_VARIANCE = LEAST_SIGMA**2, 0.4**2
-# Thinner passes would lose too much of their variance to sampling.
-_LEAST_MINOR_FOR_TWO_PASSES = 0.58
-MINOR_PER_FURTHER_PASS = 1.1
-# The lattice changes once |uv| exceeds this share of min(uu, vv); four directions give out at 1.
-# Axis ratios up to 2 stay at or below 0.75, so they need one table and have no seams.
-_SHEAR_AT = 0.76
-# Settles exact ties between lattices, as at 45 degrees, the same way despite rounding.
-_TIE_BIAS = 1e-7
-_LEAST_STEP = 1e-9
+_LEAST_VARIANCE = LEAST_SIGMA**2
+_LEAST_OBLIQUE_VARIANCE = LEAST_OBLIQUE_SIGMA**2
 
 
 class Ellipses(NamedTuple):
@@ -67,7 +71,7 @@ def design_from_scales(
     for i in range(begin, end, LANES):
         for row in range(4):
             per_step = stretch * (math.sqrt(0.5) if row & 1 else 1.0)
-            store(records, (row, i), maximum(load(records, (row, i)) * per_step, _LEAST_STEP))
+            store(records, (row, i), maximum(load(records, (row, i)) * per_step, LEAST_STEP))
         store(keys, i, to_integers(splat(0.0)) + UNSHEARED)
 
 
@@ -95,14 +99,15 @@ def design_from_ellipses(
             scale = 0.5 / maximum(radius, 1e-100)
             pxx, pxy, pyy = 0.5 + half_gap * scale, second * scale, 0.5 - half_gap * scale
         if passes > 1:
-            splits = (major >= NARROW_VARIANCE) & (minor >= _LEAST_MINOR_FOR_TWO_PASSES)
+            splits = (major >= NARROW_VARIANCE) & (minor >= LEAST_MINOR_FOR_TWO_PASSES)
             used = maximum(floor(minor / MINOR_PER_FURTHER_PASS), where(splits, 2.0, 1.0))
             used = minimum(used, passes)
             share = where(used > left, 1.0 / used, 0.0)
             major, minor = major * share, minor * share
         # A thin kernel widens as it drifts off its row, column or diagonal, or it would break up.
         drift = (major - minor) * minimum(minimum(pxx, pyy), 0.5 - absolute(pxy))
-        minor = maximum(minor, minimum(_LEAST_VARIANCE + 4.0 * drift, _LEAST_OBLIQUE_VARIANCE))
+        least = minimum(_LEAST_VARIANCE + WIDENING_RATE * drift, _LEAST_OBLIQUE_VARIANCE)
+        minor = maximum(minor, least)
         major = maximum(major, minor)
         gap = major - minor
         xx, xy, yy = minor + gap * pxx, gap * pxy, minor + gap * pyy
@@ -111,17 +116,17 @@ def design_from_ellipses(
         wide = major >= NARROW_VARIANCE
         uu, uv, vv = xx, xy, yy
         x1, y1, x2, y2 = splat(1.0), splat(0.0), splat(0.0), splat(1.0)
-        pending = wide & (absolute(uv) > _SHEAR_AT * minimum(uu, vv))
+        pending = wide & (absolute(uv) > SHEAR_AT * minimum(uu, vv))
         sheared = any_lane(pending)
         while any_lane(pending):
-            along_u = uu * (1 + _TIE_BIAS) >= vv
-            shear = where(pending, floor(uv / where(along_u, vv, uu) + (0.5 + _TIE_BIAS)), 0.0)
+            along_u = uu * (1 + TIE_BIAS) >= vv
+            shear = where(pending, floor(uv / where(along_u, vv, uu) + (0.5 + TIE_BIAS)), 0.0)
             of_second, of_first = where(along_u, shear, 0.0), where(along_u, 0.0, shear)
             reduced = uv - of_second * vv - of_first * uu
             uu, vv, uv = uu - of_second * (uv + reduced), vv - of_first * (uv + reduced), reduced
             x2, y2 = x2 + of_second * x1, y2 + of_second * y1
             x1, y1 = x1 + of_first * x2, y1 + of_first * y2
-            pending = wide & (absolute(uv) > _SHEAR_AT * minimum(uu, vv))
+            pending = wide & (absolute(uv) > SHEAR_AT * minimum(uu, vv))
         key = to_integers(splat(0.0)) + UNSHEARED
         if sheared:
             # A quarter turn leaves the kernel as it is and puts table rows along the shorter step.
@@ -138,11 +143,8 @@ def design_from_ellipses(
             store(keys, i, where(wide, key, NARROW))
             continue
 
-        # A box much shorter than a pixel does not damp the aliasing of the others, which puts the
-        # sampled variance off by 5%; the first margin prevents that. Near the change of lattice
-        # the least kurtosis flips from one short box to the other, and sharing is more Gaussian.
-        margin = minimum(0.2 * room(uu, uv, vv), 3.0)
-        margin = maximum(margin, 9.0 * (absolute(uv) - 0.6 * minimum(uu, vv)))
+        margin = minimum(SHORT_BOX_SHARE * room(uu, uv, vv), SHORT_BOX_SQUARE)
+        margin = maximum(margin, SHARING_RATE * (absolute(uv) - SHARING_FROM * minimum(uu, vv)))
         p1, p2, p3, p4 = least_kurtosis(uu, uv, vv, margin)
         store(records, (H1, i), where(wide, sqrt(p1), xx))
         store(records, (H2, i), where(wide, sqrt(0.5 * p2), xy))
@@ -168,9 +170,8 @@ def _solve_scales(ellipses: Floats, scales: Floats, run: range) -> None:
         along, across = where(size > 0.0, along / size, 1.0), where(size > 0.0, across / size, 1.0)
         along, across = along * along, across * across
         xx, yy = along * pxx + across * pyy, along * pyy + across * pxx
-        # The margin keeps 1 / (a1 a2 a3 a4) small enough for the filter's tables.
         xy = (along - across) * pxy
-        squares = least_kurtosis(xx, xy, yy, 1e-4 * room(xx, xy, yy))
+        squares = least_kurtosis(xx, xy, yy, LEAST_SCALE_SHARE * room(xx, xy, yy))
         for row in range(4):
             store(ellipses, (row, i), size * sqrt(maximum(squares[row], 0.0)))
         for pixel in range(i, i + LANES):

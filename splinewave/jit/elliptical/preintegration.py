@@ -50,7 +50,8 @@ def preintegrate(table: Floats, region: Region, layer: Layer) -> float:
     peak = splat(0.0)
     for v in range(region.first_v, last_v + 1):
         u = row_start(region, v)
-        row, lines = region.origin + v * region.stride + u, region.size + u - least_u
+        row = region.origin + v * region.stride + u
+        lines = region.size + u - least_u
         falling = lines + last_v - v
         down = lines + region.lines
         rising = lines + 2 * region.lines + v - region.first_v
@@ -76,7 +77,8 @@ def select(table: Floats, region: Region, layer: Layer) -> None:
 
 @inlined
 def _in_layer(samples: Vec, layer: Layer) -> Vec:
-    size, f = absolute(samples), splat(1.0) if layer.as_ones else samples - layer.offset
+    size = absolute(samples)
+    f = splat(1.0) if layer.as_ones else samples - layer.offset
     return where((size >= layer.least) & (size < layer.ceiling), f, 0.0)
 
 

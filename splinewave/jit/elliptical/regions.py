@@ -1,11 +1,62 @@
-"""The part of the image that a table must hold to serve a group of pixels."""
+"""The records of a tile's pixels, and the region of the image that a table must hold for them.
+
+Records have one column per pixel and one row per quantity. Here x is the image's column and y its
+row. A kernel lives on a lattice with basis vectors (x1, y1) and (x2, y2), and determinant 1, in
+which a pixel has coordinates (u, v). Its four boxes lie along (1, 0), (1, 1), (0, 1) and (-1, 1) of
+that lattice, and are h1 to h4 steps long.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.elliptical.records import rounding_gain, unpack_basis
-from splinewave.jit.simd import LANES
+from splinewave.jit.simd import LANES, Vec
+
+# A number, or a vector with one for each of several pixels.
+Number = TypeVar("Number", float, Vec)
+
+# Box lengths in lattice steps. A narrow kernel keeps its covariance (xx, xy, yy) in the first
+# three. Until `geometry` has designed the kernels, they hold the caller's parameters.
+H1, H2, H3, H4 = range(4)
+X, Y = 4, 5
+RECORD_ROWS = 6
+
+# A pixel's key packs its basis; a negative key marks a narrow kernel.
+_BITS = 15
+_ZERO = 2 ** (_BITS - 1)
+_DIGIT = 2**_BITS
+NARROW = -1
+UNSHEARED = (((1 + _ZERO) * _DIGIT + _ZERO) * _DIGIT + _ZERO) * _DIGIT + 1 + _ZERO
+
+
+@inlined
+def pack_basis(x1: Vec, y1: Vec, x2: Vec, y2: Vec) -> Vec:
+    return (((x1 + _ZERO) * _DIGIT + y1 + _ZERO) * _DIGIT + x2 + _ZERO) * _DIGIT + y2 + _ZERO
+
+
+@inlined
+def unpack_basis(key: int) -> tuple[int, int, int, int]:
+    if key == NARROW:
+        return 1, 0, 0, 1
+    return (
+        (key >> 3 * _BITS) - _ZERO,
+        (key >> 2 * _BITS) % _DIGIT - _ZERO,
+        (key >> _BITS) % _DIGIT - _ZERO,
+        key % _DIGIT - _ZERO,
+    )
+
+
+@inlined
+def footprint(h1: Number, h2: Number, h3: Number, h4: Number) -> Number:
+    """About how many pixels a box spline covers (Pick's theorem)."""
+    return 1.0 + h1 + h2 + h3 + h4 + (h1 + h3) * (h2 + h4) + h1 * h3 + 2.0 * h2 * h4
+
+
+@inlined
+def rounding_gain(h1: Number, h2: Number, h3: Number, h4: Number) -> Number:
+    """How a box spline's rounding error grows: the mesh cancels none made inside the boxes."""
+    return 1.0 + 0.125 * (h1 + h2 + h3 + h4)
+
 
 # Table entries grow as `Region.growth` and the mesh divides by h1 h2 h3 h4. Up to this ratio
 # between the two, times `rounding_gain`, rounding stays under 1e-7 of the data's range.
@@ -55,14 +106,16 @@ def lattice_bounds(
 
 
 @inlined
-def kernel_reach(h1: Any, h2: Any, h3: Any, h4: Any, slope: float) -> tuple[Any, Any]:
+def kernel_reach(
+    h1: Number, h2: Number, h3: Number, h4: Number, slope: float
+) -> tuple[Number, Number]:
     """Half the extent of a box spline in w and in v."""
     in_w = h1 + abs(slope + 1) * h2 + abs(slope) * h3 + abs(slope - 1) * h4
     return 0.5 * in_w, 0.5 * (h2 + h3 + h4)
 
 
 @inlined
-def tolerated_growth(h1: Any, h2: Any, h3: Any, h4: Any) -> Any:
+def tolerated_growth(h1: Number, h2: Number, h3: Number, h4: Number) -> Number:
     """The largest `Region.growth` at which a box spline is accurate."""
     return _GROWTH_LIMIT * h1 * h2 * h3 * h4 / rounding_gain(h1, h2, h3, h4)
 
@@ -74,7 +127,7 @@ def row_start(region: Region, v: int) -> int:
 
 
 @inlined
-def table_index(region: Region, y: Any, x: Any) -> Any:
+def table_index(region: Region, y: Vec | int, x: Vec | int) -> Vec:
     """Where a pixel, or a vector of pixels, lies in the table."""
     per_y = region.x1 * region.stride - region.x2
     per_x = region.y2 - region.y1 * region.stride

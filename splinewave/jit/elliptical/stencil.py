@@ -7,8 +7,7 @@ import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats, Integers
-from splinewave.jit.elliptical.records import NARROW
-from splinewave.jit.elliptical.regions import Region, lattice_bounds, table_index
+from splinewave.jit.elliptical.regions import NARROW, Region, lattice_bounds, table_index
 from splinewave.jit.simd import (
     LANES,
     REGISTERS,
@@ -24,8 +23,6 @@ from splinewave.jit.simd import (
     where,
 )
 
-# Narrow Gaussians end at this squared Mahalanobis distance, which no round width hits exactly.
-GAUSSIAN_CUTOFF = 14.99
 # Output rows computed together, so that each load serves up to three of them. Each takes three
 # registers for its sums, and the loads and weights take most of the rest.
 BLOCK_ROWS = 4 if REGISTERS >= 32 else 2

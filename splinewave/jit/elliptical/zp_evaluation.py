@@ -9,14 +9,21 @@ ZP is the Zwart-Powell element. The mesh points come in pairs that mirror each o
 pixel, and the element is symmetric, so each pair shares one set of weights.
 """
 
-from typing import Any
-
 import numpy as np
 
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats, Integers
-from splinewave.jit.elliptical.records import H1, H2, H3, H4, X, Y, rounding_gain
-from splinewave.jit.elliptical.regions import Region, table_index
+from splinewave.jit.elliptical.regions import (
+    H1,
+    H2,
+    H3,
+    H4,
+    Region,
+    X,
+    Y,
+    rounding_gain,
+    table_index,
+)
 from splinewave.jit.simd import (
     LANES,
     Vec,
@@ -83,7 +90,9 @@ def mass_ripple(u: Vec, v: Vec, weights: tuple[Vec, ...]) -> Vec:
 
 
 @inlined
-def weigh_row(sums: tuple[Vec, ...], rows: tuple[Vec, ...], weights: Floats, at: int) -> Any:
+def weigh_row(
+    sums: tuple[Vec, ...], rows: tuple[Vec, ...], weights: Floats, at: int
+) -> tuple[Vec, Vec, Vec]:
     """Add a row of the blocks of four lanes, times its weights, to a sum for each column.
 
     Loading rows and transposing them needs a third of the loads of gathering entry by entry.
@@ -109,7 +118,8 @@ def _difference(table: Floats, stride: int, cells: Integers, weights: Floats, fi
     zero = splat(0.0, 4)
     sums = zero, zero, zero
     for pair in range(PAIRS):
-        own, sums = cells[pair, first:], (0.0 - sums[0], 0.0 - sums[1], 0.0 - sums[2])
+        own = cells[pair, first:]
+        sums = (0.0 - sums[0], 0.0 - sums[1], 0.0 - sums[2])
         for row in range(3):
             rows = (
                 _both_rows(table, stride, own, 0, row), _both_rows(table, stride, own, 1, row),
@@ -143,7 +153,8 @@ def apply_mesh(
         h1, h2 = load(records, (H1, i)), load(records, (H2, i))
         h3, h4 = load(records, (H3, i)), load(records, (H4, i))
         pixel = table_index(region, load(records, (Y, i)), load(records, (X, i)))
-        ahead, behind = to_integers(pixel) - (2 * stride + 1), to_integers(pixel) - (3 * stride + 3)
+        ahead = to_integers(pixel) - (2 * stride + 1)
+        behind = to_integers(pixel) - (3 * stride + 3)
         ripple = splat(0.0)
         for pair in range(PAIRS):
             u, v = mesh_point(pair, h1, h2, h3, h4)

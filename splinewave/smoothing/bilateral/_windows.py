@@ -10,8 +10,8 @@ from splinewave._core import checks
 from splinewave._core.stack import Layout
 from splinewave._typing import Array
 from splinewave.jit.gaussian import LEAST_OBLIQUE, LEAST_SHARE
-from splinewave.smoothing._matrices import checked_angle
 from splinewave.smoothing.gaussian import kernels
+from splinewave.smoothing.matrices import checked_angle
 
 # The halvings of a Gaussian at one sigma.
 HALVINGS = 0.5 / math.log(2)

@@ -3,26 +3,57 @@
 import math
 import os
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants.elliptical import LEAST_SIGMA
+from splinewave._core.scaling import excess, scaled
+from splinewave._core.stack import Stack
 from splinewave._typing import Array
 from splinewave.jit.core import fields, threads
 from splinewave.jit.core.launch import kernel
 from splinewave.jit.core.modes import CONSTANT, NEAREST, WRAP, period
 from splinewave.jit.core.tiling import LONG_TILE, Tiles
-from splinewave.jit.elliptical import constant, geometry, tiles, varying
+from splinewave.jit.elliptical import constant, geometry, tables, varying
+from splinewave.jit.elliptical.stencil import Stencil
 from splinewave.jit.simd import LANES
-from splinewave.smoothing.elliptical._parameters import Kernels
+from splinewave.smoothing.elliptical._parameters import Kernels, check_headroom, plan_passes
 
-# No kernel reaches further than this many of its largest sigma.
-_REACH = 3.9
-_SMALLEST_TILE, _LARGEST_TILE = 64, 768
+# Bounds on the side of a tile. Its table has a margin, which a smaller tile would not repay.
+_SMALLEST_TILE = 64
+_LARGEST_TILE = 768
 _NANOSECONDS_PER_PIXEL = 20
+# Running sums of data above 2 to this power could overflow.
+_LARGEST_EXPONENT = 900
 
 
-def filter_stack(
+def smooth(stack: Stack, kernels: Kernels, fill: bool, core: tuple[slice, ...] = ()) -> Array:
+    """With one pass, the maps and the result may cover just the `core`."""
+    layout = stack.layout
+    wanted = stack.part(core)
+    outside = layout.borders.cval
+    if not kernels.normalize:
+        check_headroom(kernels, max(stack.peak, abs(outside)), stack.dtype)
+    maps = [wanted.spread(name, each.values) for name, each in kernels.maps.items()]
+    corner = [core[axis].start if core else 0 for axis in layout.axes]
+
+    result = np.empty(wanted.values.shape, stack.dtype)
+    source = stack.planes
+    target = layout.arrange(result)
+    for part in (np.real, np.imag) if stack.dtype.kind == "c" else (np.real,):
+        peak = max(stack.peak, abs(part(outside)))
+        exponent = max(excess(peak, _LARGEST_EXPONENT), 0)
+        out = part(target)
+        values = scaled(part(source), -exponent)
+        cval = math.ldexp(part(outside), -exponent)
+        _filter_planes(values, out, kernels, maps, layout.borders.codes, cval, corner)
+        if exponent:
+            out *= 2.0**exponent
+    return wanted.finish(result, fill=fill)
+
+
+def _filter_planes(
     source: Array,
     target: Array,
     kernels: Kernels,
@@ -35,8 +66,9 @@ def filter_stack(
 
     With one pass, the target and the maps may cover just a part of the source, from `corner` on.
     """
-    if kernels.normalize and kernels.largest_sigma <= geometry.LEAST_SIGMA:
-        (top, left), (rows, columns) = corner, target.shape[-2:]
+    if kernels.normalize and kernels.largest_sigma <= LEAST_SIGMA:
+        top, left = corner
+        rows, columns = target.shape[-2:]
         target[...] = source[..., top : top + rows, left : left + columns]
         return
     source = fields.readable(source, target.dtype)
@@ -48,7 +80,7 @@ def filter_stack(
     axes = [axis for axis in stack_axes if axis not in shared] + shared
     sharing = math.prod(source.shape[axis] for axis in shared)
 
-    kernels, reaches = _plan_passes(kernels)
+    kernels, reaches = plan_passes(kernels)
     period = _period(source.shape[-2:], modes, sum(reaches[:-1]))
     # The image is extended once. Each pass fills the margin that the later ones read, or else one
     # period of the extension.
@@ -62,7 +94,10 @@ def filter_stack(
         out = np.empty((*source.shape[:-2], *plane), target.dtype) if left else target
         written = fields.as_field(out, axes, writable=True)
         step = _Pass(field, written, kernels, left, reaches[left], sharing)
-        if not (uniform and step.run_constant([values.flat[0] for values in maps])):
+        design = step.design_stencil([values.flat[0] for values in maps]) if uniform else None
+        if design is not None:
+            step.launch(constant.filter_constant, *design)
+        else:
             step.run_varying(
                 [fields.as_field(m, axes, margin=-margin, modes=map_modes) for m in maps]
             )
@@ -71,24 +106,6 @@ def filter_stack(
             field = fields.as_field(
                 out, axes, margin=margin - margins[left - 1], modes=[border] * 2
             )
-
-
-def total_reach(form: str, least_sigma: float, largest_sigma: float, passes: int) -> int:
-    """A bound on how far, in rows or columns, a pixel's result depends on the image."""
-    return sum(_plan_passes(Kernels(form, {}, least_sigma, largest_sigma, passes))[1])
-
-
-def _plan_passes(kernels: Kernels) -> tuple[Kernels, list[int]]:
-    """Drop the passes that no pixel takes part in, and bound the reach of each, last pass first."""
-    passes = fewest = kernels.passes
-    if kernels.form != "scales":
-        passes = min(
-            passes, max(int(kernels.largest_sigma**2 / geometry.MINOR_PER_FURTHER_PASS), 2)
-        )
-        # The factor allows for rounding in the kernel's own count.
-        fewest = min(passes, int(0.999 * kernels.least_sigma**2 / geometry.MINOR_PER_FURTHER_PASS))
-    sigmas = (kernels.largest_sigma / math.sqrt(max(left + 1, fewest)) for left in range(passes))
-    return kernels._replace(passes=passes), [math.ceil(_REACH * sigma) + 1 for sigma in sigmas]
 
 
 def _period(shape: Sequence[int], modes: Sequence[int], margin: int) -> list[int] | None:
@@ -101,27 +118,27 @@ def _period(shape: Sequence[int], modes: Sequence[int], margin: int) -> list[int
 
 
 class _Pass(NamedTuple):
+    """One pass over all planes."""
+
     source: fields.Field
     target: fields.Field
     kernels: Kernels
-    left: int
+    left: int  # passes after this one
     reach: int
-    sharing: int
+    sharing: int  # how many consecutive planes have the same kernels
 
-    def run_constant(self, values: Sequence[float]) -> bool:
-        """Take the path for one kernel, unless the kernel is too degenerate for it."""
+    def design_stencil(self, values: Sequence[float]) -> tuple[int, int, Stencil, float] | None:
+        """The tile's shape, taps and mass for one kernel, unless that is too degenerate."""
         parameters = np.zeros(4)
         parameters[: len(values)] = values
         tile = self._tile_shape(max(2 * self.reach, 256), max(2 * self.reach, 256))
         stencil, mass, rows, columns = constant.design_stencil(parameters, *self._form(), *tile)
-        if rows:
-            self._launch(constant.filter_constant, rows, columns, stencil, mass)
-        return bool(rows)
+        return (rows, columns, stencil, mass) if rows else None
 
     def run_varying(self, maps: list[fields.Field]) -> None:
         # Each of the 16 mesh points sweeps a band as wide as the tile, so narrow tiles cache best.
         tile = self._tile_shape(max(2 * self.reach, 64), max(self.reach, 128))
-        self._launch(varying.filter_varying, *tile, (*maps, maps[0])[:4], *self._form())
+        self.launch(varying.filter_varying, *tile, (*maps, maps[0])[:4], *self._form())
 
     def _form(self) -> tuple[geometry.Ellipses | None, float | None]:
         form, passes = self.kernels.form, self.kernels.passes
@@ -140,8 +157,9 @@ class _Pass(NamedTuple):
         )
         return rows, math.ceil(columns / LANES) * LANES
 
-    def _launch(self, run: kernel, rows: int, columns: int, *arguments: Any) -> None:
-        target, cores = self.target, threads.thread_limit()
+    def launch(self, run: kernel, rows: int, columns: int, *arguments: object) -> None:
+        target = self.target
+        cores = threads.thread_limit()
         tile_count = math.ceil(target.rows / rows) * math.ceil(target.columns / columns)
         planes = len(target.starts)
         table = (rows + 2 * self.reach) * (columns + 2 * self.reach)
@@ -156,5 +174,5 @@ class _Pass(NamedTuple):
 
         shape = (len(batches), target.rows, target.columns)
         scratch = 16 * table + 150 * rows * columns
-        job = tiles.Job(self.source, target, batches, self.kernels.normalize)
+        job = tables.Job(self.source, target, batches, self.kernels.normalize)
         run(Tiles(shape, (1, rows, columns), work=work, scratch=scratch), job, *arguments)

@@ -1,19 +1,23 @@
-"""Check the three ways of describing a 2-D kernel, and turn each into named maps."""
+"""Check the three ways of describing a 2-D kernel, and turn each into named maps and a reach."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.checks import Parameter
-from splinewave.smoothing._matrices import checked_angle, checked_covariance, entries
+from splinewave._core.constants.elliptical import MINOR_PER_FURTHER_PASS
+from splinewave._typing import DType
+from splinewave.smoothing.matrices import checked_covariance, checked_ellipse, entries
 
 # A table spans about 7 sigma each way, which is 500 MB at this limit.
 _MAX_SIGMA = 1024.0
 _MAX_PASSES = 16
+# No kernel reaches further than this many of its largest sigma.
+_REACH = 3.9
 
 
 class Kernels(NamedTuple):
@@ -35,8 +39,8 @@ def ellipse_kernels(
     spacing: Sequence[float] = (1, 1),
 ) -> Kernels:
     if tuple(spacing) != (1, 1):
-        return _in_samples(ellipse(sigma, sigma_across, angle, passes=None), passes, spacing)
-    maps = ellipse(sigma, sigma_across, angle, passes=passes)
+        return _in_samples(checked_ellipse(sigma, sigma_across, angle), passes, spacing)
+    maps = checked_ellipse(sigma, sigma_across, angle, *_sigma_limit(passes))
     along, across = maps["sigma"], maps["sigma_across"]
     return Kernels(
         "ellipse", maps, min(along.low, across.low), max(along.high, across.high), passes
@@ -46,7 +50,7 @@ def ellipse_kernels(
 def _in_samples(maps: dict[str, Parameter], passes: int, spacing: Sequence[float]) -> Kernels:
     """An ellipse in physical space, as a covariance."""
     for name in ("sigma", "sigma_across"):
-        width(name, maps[name].values, passes=passes, step=min(map(abs, spacing)))
+        checked_width(name, maps[name].values, passes, min(map(abs, spacing)))
     along, across, angle = checks.together({name: each.values for name, each in maps.items()})
     direction = np.stack([np.sin(angle, dtype=float), np.cos(angle, dtype=float)], -1)
     projector = direction[..., None] * direction[..., None, :]
@@ -58,7 +62,7 @@ def _in_samples(maps: dict[str, Parameter], passes: int, spacing: Sequence[float
     return kernels._replace(maps=dict(zip(names, kernels.maps.values(), strict=True)))
 
 
-def passes(value: Any) -> int:
+def checked_passes(value: object) -> int:
     return checks.integer("passes", value, low=1, high=_MAX_PASSES)
 
 
@@ -67,25 +71,19 @@ def _sigma_limit(passes: int) -> tuple[float, str]:
     return _MAX_SIGMA / math.sqrt(passes), f" with passes={passes}" * (passes > 1)
 
 
-def width(name: str, value: ArrayLike, *, passes: int | None = 1, step: float = 1) -> Parameter:
-    """Check a standard deviation. With no `passes` to filter, any width will do."""
-    limit, why = _sigma_limit(passes) if passes else (1e300, "")
+def checked_width(name: str, value: ArrayLike, passes: int, step: float) -> Parameter:
+    """Check a standard deviation in a unit in which samples are `step` apart."""
+    limit, why = _sigma_limit(passes)
     return checks.parameter(name, value, low=0, high=limit * step, why=why)
 
 
-def ellipse(
-    sigma: ArrayLike, sigma_across: ArrayLike | None, angle: ArrayLike, *, passes: int | None
-) -> dict[str, Parameter]:
-    """Check the two widths and the angle."""
-    along = across = width("sigma", sigma, passes=passes)
-    if sigma_across is not None:
-        across = width("sigma_across", sigma_across, passes=passes)
-    return {"sigma": along, "sigma_across": across, "angle": checked_angle(angle)}
-
-
-def scale_kernels(scales: ArrayLike, normalize: bool, passes: int, **_: Any) -> Kernels:
+def scale_kernels(
+    scales: ArrayLike, normalize: bool, passes: int, spacing: Sequence[float]
+) -> Kernels:
+    """Scales are in pixels, whatever the `spacing`."""
     # Without normalising, the weights of a vanishing kernel grow without bound.
-    least, (limit, why) = 0 if normalize else 1e-6, _sigma_limit(passes)
+    least = 0 if normalize else 1e-6
+    limit, why = _sigma_limit(passes)
     checked = checks.parameter("scales", scales, low=least, high=limit * math.sqrt(6), why=why)
     if checked.values.shape[-1:] != (4,):
         raise ValueError(f"scales must have shape (..., 4), got {checked.values.shape}")
@@ -95,9 +93,10 @@ def scale_kernels(scales: ArrayLike, normalize: bool, passes: int, **_: Any) -> 
     )
 
 
-def check_headroom(kernels: Kernels, peak: float, dtype: Any) -> None:
+def check_headroom(kernels: Kernels, peak: float, dtype: DType) -> None:
     """Refuse unnormalised sums that might overflow `dtype`."""
-    shortest, passes = min(scale.low for scale in kernels.maps.values()), kernels.passes
+    shortest = min(scale.low for scale in kernels.maps.values())
+    passes = kernels.passes
     mass = (1 + math.sqrt(passes) / shortest) ** 2
     if peak > float(np.finfo(dtype).max) * mass**-passes:
         raise ValueError(
@@ -118,3 +117,19 @@ def covariance_kernels(
         f"covariance[..., {r}, {c}]": checked.values[..., r, c] for r, c in ((0, 0), (0, 1), (1, 1))
     }
     return Kernels("covariance", entries(maps, checked, 2), 0, largest, passes)
+
+
+def total_reach(form: str, least_sigma: float, largest_sigma: float, passes: int) -> int:
+    """A bound on how far, in rows or columns, a pixel's result depends on the image."""
+    return sum(plan_passes(Kernels(form, {}, least_sigma, largest_sigma, passes))[1])
+
+
+def plan_passes(kernels: Kernels) -> tuple[Kernels, list[int]]:
+    """Drop the passes that no pixel takes part in, and bound the reach of each, last pass first."""
+    passes = fewest = kernels.passes
+    if kernels.form != "scales":
+        passes = min(passes, max(int(kernels.largest_sigma**2 / MINOR_PER_FURTHER_PASS), 2))
+        # The factor allows for rounding in the kernel's own count.
+        fewest = min(passes, int(0.999 * kernels.least_sigma**2 / MINOR_PER_FURTHER_PASS))
+    sigmas = (kernels.largest_sigma / math.sqrt(max(left + 1, fewest)) for left in range(passes))
+    return kernels._replace(passes=passes), [math.ceil(_REACH * sigma) + 1 for sigma in sigmas]

@@ -10,7 +10,7 @@ from splinewave._core.matching import MAP, matched
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs, strip_length
 from splinewave.smoothing.analysis import elongation_bound
-from splinewave.smoothing.elliptical import _parameters
+from splinewave.smoothing.matrices import checked_ellipse
 
 
 @matched("", sigma=MAP, sigma_across=MAP, angle=MAP)
@@ -55,7 +55,7 @@ def scale_vector(
     >>> sw.scale_vector(np.sqrt(0.75), 0.5, np.pi / 8).round(4)
     array([2.263 , 2.263 , 0.9374, 0.9374])
     """
-    parameters = _parameters.ellipse(sigma, sigma_across, angle, passes=None)
+    parameters = checked_ellipse(sigma, sigma_across, angle)
     maps = checks.together({name: each.values for name, each in parameters.items()})
     _check_reachable(*maps)
 
@@ -64,16 +64,19 @@ def scale_vector(
 
     shape, count = maps[0].shape, maps[0].size
     padded = math.ceil(count / LANES) * LANES
-    ellipses, scales = np.zeros((4, padded)), np.empty((padded, 4))
+    ellipses = np.zeros((4, padded))
+    scales = np.empty((padded, 4))
     for row, values in zip(ellipses, maps, strict=False):
         row[:count].reshape(shape)[...] = values
-    run = LANES * strip_length(padded // LANES, work := 10 * count)
+    work = 10 * count
+    run = LANES * strip_length(padded // LANES, work)
     scale_vectors(runs(padded, run, work), ellipses, scales)
     return scales[:count].reshape(*shape, 4)
 
 
 def _check_reachable(along: Array, across: Array, angle: Array) -> None:
-    major, minor = np.maximum(along, across), np.minimum(along, across)
+    major = np.maximum(along, across)
+    minor = np.minimum(along, across)
     doubtful = major / 2.4 > minor
     if not doubtful.any():
         return

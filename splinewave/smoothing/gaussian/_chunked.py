@@ -12,7 +12,6 @@ from splinewave._core.chunks.tiling import Window
 from splinewave._core.chunks.windows import extremes, is_cut, map_windows, stand_in
 from splinewave._core.stack import Layout
 from splinewave._typing import Array
-from splinewave.smoothing._matrices import checked_covariance
 from splinewave.smoothing.gaussian import _selection
 from splinewave.smoothing.gaussian._flux import REACHES
 from splinewave.smoothing.gaussian._problem import Problem
@@ -20,6 +19,7 @@ from splinewave.smoothing.gaussian.calls import TRAILING, Call
 from splinewave.smoothing.gaussian.engine import filtered
 from splinewave.smoothing.gaussian.kernels import LONGEST_PROFILE, Gaussians, Structure
 from splinewave.smoothing.gaussian.options import Options
+from splinewave.smoothing.matrices import checked_covariance
 
 _TURNS = {"angle", "direction"}
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.checks import Parameter
 from splinewave._typing import Array
-from splinewave.smoothing._matrices import checked_angle, checked_covariance, entries
+from splinewave.smoothing.matrices import checked_angle, checked_covariance, entries
 
 # An oblique kernel of over this many samples may be at most this many times as long as it is wide.
 MAX_THIN_SIGMA = 1024.0

@@ -87,7 +87,7 @@ def filled_by(result: Array, stack: Stack, *means: Array) -> Array:
 
 def smoothing_reach(layout: Layout, sigma: float) -> Array:
     """Of a linear filter this wide, along each axis."""
-    from splinewave.smoothing.elliptical._engine import total_reach
+    from splinewave.smoothing.elliptical import total_reach
 
     if len(layout.axes) == 2:
         return np.array([total_reach("ellipse", 0, sigma, 1)] * 2)

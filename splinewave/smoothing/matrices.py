@@ -1,7 +1,6 @@
-"""Checks of the angles, vectors and matrices that describe a kernel at each sample."""
+"""Checks of the widths, angles, vectors and matrices that describe a kernel at each sample."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +16,20 @@ _SLACK = 1e-5
 _MATRICES_PER_CHUNK = 2**14
 
 
+def checked_ellipse(
+    sigma: ArrayLike,
+    sigma_across: ArrayLike | None,
+    angle: ArrayLike,
+    limit: float = 1e300,
+    why: str = "",
+) -> dict[str, Parameter]:
+    """Check the two widths, up to a `limit` that `why` explains, and the angle."""
+    along = across = checks.parameter("sigma", sigma, low=0, high=limit, why=why)
+    if sigma_across is not None:
+        across = checks.parameter("sigma_across", sigma_across, low=0, high=limit, why=why)
+    return {"sigma": along, "sigma_across": across, "angle": checked_angle(angle)}
+
+
 def checked_angle(angle: ArrayLike) -> Parameter:
     turn = checks.parameter("angle", angle)
     if max(-turn.low, turn.high) <= _LARGEST_ANGLE:
@@ -28,7 +41,7 @@ def checked_angle(angle: ArrayLike) -> Parameter:
 def checked_covariance(
     value: ArrayLike, size: int, limit: float, why: str = ""
 ) -> tuple[Parameter, float]:
-    """Check matrices of this `size`, and bound their deviation along any axis, up to `limit`."""
+    """Check matrices of this `size`, and bound their sigma along any axis, up to `limit`."""
     most = min(limit, 1e70) ** 2
     checked = checks.parameter("covariance", value, low=-most, high=most, why=why)
     if checked.values.shape[-2:] != (size, size):
@@ -38,12 +51,17 @@ def checked_covariance(
     distinct = checks.without_repeats(checked.values)
     distinct = np.broadcast_to(distinct, (*distinct.shape[:-2], size, size))
     parts = [distinct[(..., *entry)] for entry in np.ndindex(size, size)]
-    options: Any = {"op_dtypes": [np.float64] * len(parts), "casting": "same_kind", "order": "C"}
+    chunks = np.nditer(
+        parts,
+        ["external_loop", "buffered"],
+        op_dtypes=[np.float64] * len(parts),
+        casting="same_kind",
+        order="C",
+        buffersize=_MATRICES_PER_CHUNK,
+    )
     largest, done = 0.0, 0
-    for chunk in np.nditer(
-        parts, ["external_loop", "buffered"], buffersize=_MATRICES_PER_CHUNK, **options
-    ):
-        wrong, variances = (_of_two if size == 2 else _of_three)(*chunk)
+    for chunk in chunks:
+        wrong, variances = (_inspect_2x2 if size == 2 else _inspect_3x3)(*chunk)
         if wrong.any():
             index = tuple(map(int, np.unravel_index(done + wrong.argmax(), distinct.shape[:-2])))
             matrix = [[float(f"{entry:g}") for entry in row] for row in distinct[index]]
@@ -52,21 +70,31 @@ def checked_covariance(
                 + str(matrix).replace(".0,", ",").replace(".0]", "]")
                 + f" at index {index}" * (distinct.size > size**2)
             )
-        largest, done = max(largest, math.sqrt(variances.max())), done + len(wrong)
+        largest = max(largest, math.sqrt(variances.max()))
+        done = done + len(wrong)
     if largest > limit * (1 + _SLACK):
         raise ValueError(f"covariance must have a sigma of at most {limit:g}{why}, got {largest:g}")
     return checked, largest
 
 
-def _of_two(yy: Any, xy: Any, yx: Any, xx: Any) -> tuple[Any, Any]:
+def _inspect_2x2(yy: Array, xy: Array, yx: Array, xx: Array) -> tuple[Array, Array]:
+    """Which matrices are wrong, and their largest variances."""
     mean, half_gap = 0.5 * (xx + yy), 0.5 * (xx - yy)
     radius = np.sqrt(half_gap * half_gap + xy * xy)
     return np.maximum(radius - mean, np.abs(xy - yx)) > 2 * _SLACK * mean, mean + radius
 
 
-def _of_three(
-    zz: Any, zy: Any, zx: Any, yz: Any, yy: Any, yx: Any, xz: Any, xy: Any, xx: Any
-) -> tuple[Any, Any]:
+def _inspect_3x3(
+    zz: Array,
+    zy: Array,
+    zx: Array,
+    yz: Array,
+    yy: Array,
+    yx: Array,
+    xz: Array,
+    xy: Array,
+    xx: Array,
+) -> tuple[Array, Array]:
     """With the slack on its diagonal, a matrix must have positive pivots."""
     slack = _SLACK * (zz + yy + xx) + 1e-300
     asymmetry = np.maximum(np.maximum(abs(zy - yz), abs(zx - xz)), abs(yx - xy))
