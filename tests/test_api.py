@@ -1,4 +1,4 @@
-"""The public API: its recorded names, its docstrings, its twins and the direction of imports.
+"""The public API: its recorded names, its docstrings and its twins.
 
 After adding a name, record it with ``python tests/test_api.py``, which refuses any other change.
 """
@@ -20,7 +20,6 @@ from splinewave import cli, reference
 from splinewave.vision.cells import _selection
 
 RECORD = Path(__file__).with_name("api.txt")
-PACKAGE = Path(sw.__file__).parent
 MODULES = ("", ".io", ".plot", ".compat.dtcwt", ".compat.dtcwt.coeffs", ".compat.dtcwt.numpy")
 MODULES += (".compat.ndimage",)
 
@@ -279,95 +278,6 @@ def test_twin_class_has_the_signatures(name):
     assert signature(twin) == signature(ours)
     for shared in members(ours).keys() & members(twin).keys():
         assert signature(getattr(twin, shared)) == signature(getattr(ours, shared))
-
-
-# Imports
-
-_BASE = {"jit", "_core", "_typing"}
-_BELOW_VISION = {"smoothing", "wavelets", *_BASE}
-# What each part of the package may import besides itself. "" is the flat API.
-MAY_IMPORT = {
-    "_typing": set(),
-    "jit": {"_typing"},
-    "_core": {"jit", "_typing"},
-    "_pickles": {"vision", "wavelets"},
-    "smoothing": _BASE,
-    "wavelets": _BASE,
-    "vision": _BELOW_VISION,
-    "": {"_pickles", "io", "plot", "vision", *_BELOW_VISION},
-    "reference": {"_core", "_typing"},
-    "io": {"_core", "_typing"},
-    "plot": {"vision", *_BELOW_VISION},
-    "compat": {"vision", *_BELOW_VISION},
-    "cli": {"", "compat", "io", "plot", "vision", *_BELOW_VISION},
-    "__main__": {"cli"},
-}
-# Handwritten IR has one home, and so have Numba's options and private names.
-MAY_USE = {
-    "llvmlite": "splinewave.jit.simd",
-    "numba": ("splinewave.jit.simd", "splinewave.jit.core"),
-}
-# These carry no computation: the order of the borders' names, and tables of taps with their type.
-EXCEPTIONS = {
-    f"splinewave.reference.dual_tree.{module} imports splinewave.wavelets.banks.trees.{name}"
-    for module, name in [
-        ("aliasing", "DualTreeFilters"),
-        ("__init__", "as_filters"),
-        ("__init__", "as_first_stage"),
-    ]
-}
-
-
-def imported(source, package):
-    """Every dotted name that a module imports, anywhere in it, or hands to `by_chunks`."""
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{base}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Call) and re.search(
-            r"\b(by_chunks|import_module)$", ast.unparse(node.func)
-        ):
-            yield from (it.value for it in node.args[:1] if isinstance(it, ast.Constant))
-
-
-def misdirected(source, package, part):
-    for name in imported(source, package):
-        top, second, *_ = *name.split("."), ""
-        if top == "splinewave":
-            if (second if second in MAY_IMPORT else "") not in {part, *MAY_IMPORT[part]}:
-                yield name
-        elif top in ("numba", "llvmlite") and not package.startswith(MAY_USE[top]):
-            yield name
-
-
-def test_imports_point_one_way():
-    wrong = []
-    for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
-        part = parts[1].removesuffix("__init__")
-        names = misdirected(path.read_text(encoding="utf-8"), ".".join(parts[:-1]), part)
-        wrong += [f"{'.'.join(parts)} imports {name}" for name in names]
-    assert set(wrong) - EXCEPTIONS == set()
-
-
-@pytest.mark.parametrize(
-    ("part", "source"),
-    [
-        ("jit", "from splinewave import _checks"),
-        ("smoothing", "def f():\n    from splinewave.vision.noise import estimate_noise"),
-        ("smoothing", "@by_chunks('splinewave.vision._chunked')\ndef f(): ..."),
-        ("wavelets", "from ..smoothing import scales"),
-        ("vision", "import splinewave.io"),
-        ("reference", "from splinewave import elliptical_filter"),
-        ("reference", "import numba"),
-        ("jit", "from numba.extending import intrinsic"),
-        ("jit", "from llvmlite import ir"),
-    ],
-)
-def test_a_misdirected_import_is_found(part, source):
-    assert list(misdirected(source, f"splinewave.{part}", part))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """How data continue past their ends, with the names and meanings of `scipy.ndimage`."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Borders(NamedTuple):
         return [mode == "wrap" for mode in self.modes]
 
 
-def checked_mode(value: Any, among: Sequence[str] = MODES) -> str:
+def checked_mode(value: object, among: Sequence[str] = MODES) -> str:
     """Check the name of one mode."""
     return checks.choice(
         "mode", _ALIASES.get(value, value) if isinstance(value, str) else value, among
@@ -41,7 +41,7 @@ def checked_mode(value: Any, among: Sequence[str] = MODES) -> str:
 
 
 def checked_borders(
-    mode: Any, cval: Any, count: int, dtype: DType, among: Sequence[str]
+    mode: Mode, cval: complex, count: int, dtype: DType, among: Sequence[str]
 ) -> Borders:
     """Check one mode, or one for each of `count` axes, and the value outside a `dtype` result."""
     if not isinstance(mode, list | tuple):

@@ -154,7 +154,7 @@ def place(wrong: Array) -> str:
     return f" at index {index}" if np.size(wrong) > 1 else ""
 
 
-def number(name: str, value: Any, *, low: float, high: float) -> float:
+def number(name: str, value: ArrayLike, *, low: float, high: float) -> float:
     """Check one real number in [low, high]."""
     checked = parameter(name, value, low=low, high=high)
     if checked.values.ndim:
@@ -162,7 +162,7 @@ def number(name: str, value: Any, *, low: float, high: float) -> float:
     return checked.low
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: ArrayLike) -> float:
     """Check one real number above 0."""
     if (checked := number(name, value, low=-math.inf, high=math.inf)) <= 0:
         raise ValueError(f"{name} must be above 0, got {checked:g}")
@@ -209,7 +209,7 @@ def like(
         return values.astype(dtype, copy=False) if convert else values
 
 
-def integer(name: str, value: Any, *, low: int, high: int, why: str = "") -> int:
+def integer(name: str, value: object, *, low: int, high: int, why: str = "") -> int:
     """Check a whole number in [low, high]."""
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer from {low} to {high}, got {value!r}")
@@ -219,7 +219,7 @@ def integer(name: str, value: Any, *, low: int, high: int, why: str = "") -> int
     return whole
 
 
-def axis(name: str, value: Any, ndim: int) -> int:
+def axis(name: str, value: object, ndim: int) -> int:
     """Check an axis of an array with `ndim` axes, and count it from the front."""
     return integer(name, value, low=-ndim, high=ndim - 1) % ndim
 
@@ -233,14 +233,14 @@ def axes(value: Any, ndim: int, counts: Collection[int] = (1, 2, 3)) -> tuple[in
     return found
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     """Check a switch, so that a string or a fill value is not taken for True."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
 
 
-def choice(name: str, value: Any, options: Sequence[str]) -> str:
+def choice(name: str, value: object, options: Sequence[str]) -> str:
     """Check that `value` is one of `options`."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
@@ -263,7 +263,7 @@ def cval(value: Any, dtype: DType) -> complex:
 
 
 def image_channel_axis(
-    shape: tuple[int, ...], channel_axis: Any, name: str = "image", ndim: int = 2
+    shape: tuple[int, ...], channel_axis: object, name: str = "image", ndim: int = 2
 ) -> int | None:
     """Check `channel_axis` for a function of `ndim` axes. Undeclared colour is refused."""
     if channel_axis is None:
@@ -281,7 +281,7 @@ def image_channel_axis(
     return axis("channel_axis", channel_axis, len(shape))
 
 
-def in_memory(name: str, value: Any) -> Array:
+def in_memory(name: str, value: object) -> Array:
     """Data as a plain or masked array, in their own unit. A Dask array is refused."""
     return attached.unpack(name, value).values
 
@@ -309,7 +309,7 @@ def _missing_value(dtype: DType) -> Any:
     return dtype.type(complex(math.nan, math.nan) if dtype.kind == "c" else math.nan)
 
 
-def numeric(name: str, value: Any, *, kinds: str = "buifc", pure: bool = False) -> Array:
+def numeric(name: str, value: object, *, kinds: str = "buifc", pure: bool = False) -> Array:
     """`in_memory` for these dtype `kinds`. If `pure`, a unit is converted or refused."""
     given = attached.unpack(name, value)
     if given.values.dtype.kind not in kinds:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from splinewave._core.checks import without_repeats
+from splinewave._typing import Array
 
 Plan = TypeVar("Plan")
 
@@ -31,7 +32,7 @@ def planned(prepare: Callable[..., Plan]) -> Callable[..., Plan]:
     """Remember what ``prepare(data, *arguments)`` returns, for data that are a NumPy array."""
 
     @functools.wraps(prepare)
-    def plan(data: Any, *arguments: Any) -> Plan:
+    def plan(data: Array, *arguments: object) -> Plan:
         # The types tell True from 1, of which only one may be allowed.
         types, values = tuple(map(type, arguments)), arguments
         if not _IMMUTABLE.issuperset(types):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.borders import MODES, Borders, checked_borders
+from splinewave._core.borders import MODES, Borders, Mode, checked_borders
 from splinewave._typing import Array
 
 # As the `counts` of a function that works on all axes, or on any.
@@ -113,12 +113,12 @@ def take(
     name: str,
     data: ArrayLike,
     *,
-    axes: Any = None,
-    axis: Any = ...,
-    channel_axis: Any = None,
-    spacing: Any = None,
-    mode: Any = "reflect",
-    cval: Any = 0.0,
+    axes: object = None,
+    axis: object = ...,
+    channel_axis: object = None,
+    spacing: ArrayLike | None = None,
+    mode: Mode = "reflect",
+    cval: complex = 0.0,
     modes: Sequence[str] = MODES,
     counts: Sequence[int] = (2,),
     linear: bool = False,
@@ -162,7 +162,7 @@ def take(
 
 
 def take_pair(
-    given: dict[str, ArrayLike], channel_axis: Any, **options: Any
+    given: dict[str, ArrayLike], channel_axis: object, **options: Any
 ) -> tuple[Array, Array, list[Stack]]:
     """Check two named stacks, and view their `planes` with one shape. `options` go to `take`."""
     stacks = [
@@ -186,7 +186,9 @@ def take_pair(
     return first, second, stacks
 
 
-def checked_spacing(value: Any, count: int, *, signed: bool = False) -> tuple[float, ...]:
+def checked_spacing(
+    value: ArrayLike | None, count: int, *, signed: bool = False
+) -> tuple[float, ...]:
     if value is None:
         return (1.0,) * count
     steps = checks.parameter("spacing", value)

@@ -9,7 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.constants.gaussian import FLUX_RELAXATIONS, LEAST_FILL_SHARES
+from splinewave._core.constants.gaussian import (
+    FLUX_RELAXATIONS,
+    LEAST_FILL_SHARES,
+    LEAST_OBLIQUE,
+    LEAST_SHARE,
+)
 from splinewave._typing import Array
 from splinewave.reference.borders import Mode, source_index
 
@@ -21,8 +26,6 @@ Row = tuple[Array, Array]
 
 # A window ends after this many standard deviations.
 RADIUS = 7.5
-# An oblique kernel is widened towards this variance, and none is below this share of their sum.
-LEAST_OBLIQUE, LEAST_SHARE = 0.25**2, 1e-9
 
 
 def gaussian_filter(

@@ -12,7 +12,7 @@ from scipy import ndimage
 import splinewave as sw
 from splinewave._core.borders import MODES
 from splinewave.jit.core import threads
-from splinewave.smoothing.gaussian import _oblique, _profile, _tiles, engine
+from splinewave.smoothing.gaussian import _oblique, _planning, _profile, engine
 
 RNG = np.random.default_rng(0)
 IMAGE = RNG.random((70, 90))
@@ -30,7 +30,7 @@ LAYOUTS = (
 @pytest.fixture
 def tiny_tiles(monkeypatch):
     monkeypatch.setattr(threads, "SMALL_JOB", 0)
-    monkeypatch.setattr(_tiles, "_LONGEST", 2000)
+    monkeypatch.setattr(_planning, "_LONGEST", 2000)
     monkeypatch.setattr(_oblique, "_GRID_BYTES", 1000)
     monkeypatch.setattr(_profile, "_SLAB", 5000)
 

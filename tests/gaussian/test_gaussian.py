@@ -13,7 +13,7 @@ from skimage import data
 import splinewave as sw
 from splinewave.jit.core import threads
 from splinewave.reference.gaussian import connected
-from splinewave.smoothing.gaussian import _lattice, _tiles
+from splinewave.smoothing.gaussian import _lattice, _planning
 
 RNG = np.random.default_rng(0)
 IMAGE, VOLUME = RNG.random((90, 110)), RNG.random((24, 30, 34))
@@ -171,8 +171,8 @@ def test_threads_blocks_and_layout_change_nothing(call, values, sigma, conserve,
     expected = call(values, conserve=conserve)
     monkeypatch.setattr(threads, "SMALL_JOB", np.inf)
     monkeypatch.setattr(_lattice, "_BLOCK_BYTES", 50_000)
-    monkeypatch.setattr(_tiles, "_CACHE", 9_000)
-    monkeypatch.setattr(_tiles, "_MOST", 9_000)
+    monkeypatch.setattr(_planning, "_CACHE", 9_000)
+    monkeypatch.setattr(_planning, "_MOST", 9_000)
     assert_allclose(
         call(np.asfortranarray(values), conserve=conserve), expected, rtol=0, atol=1e-12
     )

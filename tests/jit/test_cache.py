@@ -2,6 +2,7 @@
 
 import ast
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -58,6 +59,35 @@ tempfile.TemporaryFile = probe
     (tmp_path / "cached.py").write_text(MODULE.replace("42", "43"))
     assert call(setup) == ["compiling", "43"]
     assert call(setup) == (["43"] if elsewhere else ["compiling", "43"])
+
+
+def test_an_edited_helper_or_constant_recompiles_its_callers(run_python, tmp_path):
+    """In a copy of the package, through each form of import that the kernels use."""
+    package = tmp_path / "splinewave"
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(splinewave.__file__).parent, package, ignore=ignored)
+    header = "from splinewave.jit.core.compiler import helper, serial\n"
+    sources = {
+        "_core/constants/digits.py": "UNITS = 1\n",
+        "jit/inner.py": f"{header}from splinewave._core.constants.digits import UNITS\n"
+        "@helper\ndef low(): return 10 + UNITS\n",
+        "jit/middle.py": f"{header}from splinewave.jit.inner import (\n    low,\n)\n"
+        "@helper\ndef high(): return 100 + low()\n",
+        "jit/outer.py": f"{header}from splinewave.jit import middle\n"
+        "@serial\ndef answer(): return middle.high()\n",
+    }
+    for name, source in sources.items():
+        (package / name).write_text(source)
+    code = CALL.replace("cached", "splinewave.jit.outer")
+
+    def call():
+        settings = {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": "1"}
+        return run_python(code=code, cwd=tmp_path, PYTHONPATH=str(tmp_path), **settings).split()
+
+    assert [call(), call()] == [["compiling", "111"], ["111"]]
+    for name, expected in zip(sources, ("112", "122", "222"), strict=False):
+        (package / name).write_text(sources[name].replace("1", "2"))
+        assert call() == ["compiling", expected]
 
 
 def test_paths_stay_under_90_characters():

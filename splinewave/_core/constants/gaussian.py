@@ -14,3 +14,7 @@ FIRST_ADAPTIVE_SIGMA = 2**-1.5
 # In a gap, it trusts a kernel once its square has this share of the weight that it has on data,
 # which puts those within about 2.5 sigma.
 LEAST_NEARNESS = 0.05
+# An oblique kernel is widened towards this variance, or it would slip between the samples.
+LEAST_OBLIQUE = 0.25**2
+# No variance is below this share of their sum, which keeps rounding from deciding a weight.
+LEAST_SHARE = 1e-9

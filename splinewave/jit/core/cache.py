@@ -50,11 +50,11 @@ def _source(module: str) -> str:
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    """Hash a module's source with that of every kernel module that it imports."""
+    """Hash a module's source with that of every kernel module and constant that it imports."""
     if not (source := _source(module)):
         return module
     imported = set()
-    pattern = r"^ *from (splinewave\.jit[\w.]*) import (\([^)]*\)|.*)"
+    pattern = r"^ *from (splinewave\.(?:jit|_core\.constants)[\w.]*) import (\([^)]*\)|.*)"
     for package, names in re.findall(pattern, source, re.MULTILINE):
         imported |= {package} | {f"{package}.{name}" for name in re.findall(r"\w+", names)}
     text = "".join([source, *map(_fingerprint, sorted(imported & sys.modules.keys()))])

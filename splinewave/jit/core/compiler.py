@@ -25,9 +25,9 @@ if (0, 66) <= numba.version_info.short <= (0, 68):
         collector_paused,
     )
 
-    _FOR_HELPERS: dict[str, Any] = {"pipeline_class": HelperCompiler}
-    _FOR_KERNELS: dict[str, Any] = {"pipeline_class": KernelCompiler}
-    _FOR_EXPLICIT: dict[str, Any] = {"pipeline_class": ExplicitCompiler}
+    _FOR_HELPERS: dict[str, type] = {"pipeline_class": HelperCompiler}
+    _FOR_KERNELS: dict[str, type] = {"pipeline_class": KernelCompiler}
+    _FOR_EXPLICIT: dict[str, type] = {"pipeline_class": ExplicitCompiler}
     compiling: Callable[[], AbstractContextManager[None]] = collector_paused
 else:
     _FOR_HELPERS = {}
@@ -96,12 +96,12 @@ def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
     class Listener(event.Listener):
         notified = False
 
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: event.Event) -> None:
             if not self.notified:
                 self.notified = True
                 notify()
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: event.Event) -> None:
             pass
 
     with event.install_listener("numba:compile", Listener()):

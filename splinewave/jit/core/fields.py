@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
@@ -64,7 +64,7 @@ def as_field(
     return Field._make((data, starts, array.itemsize, *layout, tuple(modes), cval))
 
 
-def readable(values: Array, fallback: Any) -> Array:
+def readable(values: Array, fallback: DTypeLike) -> Array:
     """`values` in a dtype that kernels read: their own, or `fallback`. Repeats stay repeats."""
     if values.dtype in _READABLE:
         return values

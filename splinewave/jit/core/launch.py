@@ -71,11 +71,11 @@ class kernel:
         self.body = addressed(function, is_explicit=is_explicit)
         self._entries: dict[Any, _Entry] = {}
 
-    def __call__(self, job: Tiles, *arguments: Any) -> None:
+    def __call__(self, job: Tiles, *arguments: object) -> None:
         frame = job.queue(), *arguments
         _run(self._entry(frame), frame, job, job.workers)
 
-    def prepared(self, job: Tiles, *examples: Any) -> Callable[..., None]:
+    def prepared(self, job: Tiles, *examples: object) -> Callable[..., None]:
         """Compile now, and return a function that runs `job` on arguments like the `examples`.
 
         Nothing checks those arguments: they must have the Numba types of the examples, except that
@@ -87,7 +87,7 @@ class kernel:
         tiling = queue[1:]
         is_small = job.work < threads.SMALL_JOB
 
-        def launch(*arguments: Any) -> None:
+        def launch(*arguments: object) -> None:
             # A plain tuple is unboxed like a `Queue`, and is quicker to make.
             frame = (new_counters(), *tiling), *arguments
             _run(entry, frame, job, 1 if is_small else job.count_workers())
@@ -192,7 +192,7 @@ def _loop_address() -> int:
     return _address(_on_every_worker, (*[numba.int64] * 4, _COUNTERS))
 
 
-def link(step: Any, example: tuple[Any, ...]) -> int:
+def link(step: Any, example: tuple[object, ...]) -> int:
     """The address of a `linked` step, which takes a stashed tuple like this one, and integers."""
     integers = [numba.int64] * (step.py_func.__code__.co_argcount - 1)
     return _address(step, (calls.Frame(numba.typeof(example)), *integers))
@@ -276,10 +276,10 @@ def _ranges(number: int, shape: tuple[int, ...], tile: tuple[int, ...]) -> Any:
 
 @overload(_ranges, strict=False, jit_options=HELPER_OPTIONS)
 def _ranges_for(number: Any, shape: Any, tile: Any) -> Function:
-    def only_axis(number: int, shape: Any, tile: Any) -> Any:
+    def only_axis(number: int, shape: tuple[int, ...], tile: tuple[int, ...]) -> tuple[range, ...]:
         return (range(number * tile[0], min((number + 1) * tile[0], shape[0])),)
 
-    def more_axes(number: int, shape: Any, tile: Any) -> Any:
+    def more_axes(number: int, shape: tuple[int, ...], tile: tuple[int, ...]) -> tuple[range, ...]:
         across = (shape[-1] + tile[-1] - 1) // tile[-1]
         last = _ranges(number % across, shape[-1:], tile[-1:])
         return _ranges(number // across, shape[:-1], tile[:-1]) + last

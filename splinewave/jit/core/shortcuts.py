@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core.base import BaseContext
 from numba.core.typing.npydecl import parse_dtype, parse_shape
 from numba.core.typing.templates import Signature
 from numba.cpython import builtins
@@ -23,14 +24,14 @@ _RANGE_FIELDS = {"start": 0, "stop": 1, "step": 2}
 class Shortcut(Signature):
     """The types of a call whose IR goes straight into its caller."""
 
-    def emit(self, context: Any, builder: Any, values: Sequence[Any]) -> Any:
+    def emit(self, context: BaseContext, builder: Any, values: Sequence[Any]) -> Any:
         raise NotImplementedError
 
 
 class _Least(Shortcut):
     wins = operator.lt
 
-    def emit(self, context: Any, builder: Any, values: Sequence[Any]) -> Any:
+    def emit(self, context: BaseContext, builder: Any, values: Sequence[Any]) -> Any:
         return builtins.do_minmax(context, builder, self.args, values, self.wins)
 
 
@@ -39,12 +40,12 @@ class _Greatest(_Least):
 
 
 class _Empty(Shortcut):
-    def emit(self, context: Any, builder: Any, values: Sequence[Any]) -> Any:
+    def emit(self, context: BaseContext, builder: Any, values: Sequence[Any]) -> Any:
         kind, shape = arrayobj._parse_empty_args(context, builder, self, values)
         return arrayobj._empty_nd_impl(context, builder, kind, shape)._getvalue()
 
 
-def range_field(kind: Any, attribute: str) -> int | None:
+def range_field(kind: types.Type, attribute: str) -> int | None:
     """Where a range keeps an attribute, if this is one."""
     return _RANGE_FIELDS.get(attribute) if isinstance(kind, types.RangeType) else None
 
@@ -87,7 +88,7 @@ def typing_context(context: Any, allocates: bool) -> Any:
             functions[id(value)] = context.resolve_value_type(value), value  # which keeps the id
         return functions[id(value)][0]
 
-    def resolve_attribute(kind: Any, name: str) -> Any:
+    def resolve_attribute(kind: types.Type, name: str) -> Any:
         if range_field(kind, name) is None:
             return context.resolve_getattr(kind, name)
         return kind.dtype

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Field, read_line
@@ -21,7 +22,6 @@ from splinewave.jit.core.launch import enlist, kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.eigen import Matrix, least_eigenvalue, plane_eigenvalues
 from splinewave.jit.elliptical.geometry import axis_projector
-from splinewave.jit.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave.jit.simd import (
     LANES,
     Vec,

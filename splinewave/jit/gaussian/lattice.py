@@ -43,7 +43,7 @@ Triple = tuple[int, int, int]
 # A series starts afresh after so many terms, before its rounding errors add up.
 _SERIES = 32
 _LISTED = 32
-# Weights and ratios stay normal numbers within so many halvings.
+# Weights and ratios stay normal numbers within base-2 exponents of this size.
 _DEEPEST = 110.0
 # The rate along an axis that the data lack.
 _SHARP = 1e6
@@ -60,7 +60,7 @@ class Lattice(NamedTuple):
     places: Array  # (axis, lane): each lane's offset from its group's first sample
     samples: Triple  # the strides of the samples
     offsets: Array  # of the lanes, in those
-    depth: float  # weights end after so many halvings
+    depth: float  # weights end at 2 to the minus this
     # The weight there, which all lose. A step at the cut would show in a result's differences.
     cut: float
 
@@ -69,7 +69,7 @@ class _Runs(NamedTuple):
     """A list of runs along pairs of rows."""
 
     places: Array  # (run, 3): its index in the lattice, its length, and the way to the second row
-    # (run, 4, lane): for each row, the halvings at its middle and the offset from there. The
+    # (run, 4, lane): for each row, the exponent at its middle and the offset from there. The
     # series replace them.
     vectors: Array
 
@@ -258,8 +258,8 @@ def _sum_directly(
     for row in range(2 if below else 1):
         in_row, x = load(vectors, (2 * row, 0)), load(vectors, (2 * row + 1, 0))
         for n in range(count):
-            halvings = in_row + rate * x * x
-            w = where(halvings < lattice.depth, halved(halvings), 0)
+            exponent = in_row + rate * x * x
+            w = where(exponent < lattice.depth, halved(exponent), 0)
             w = maximum(w - lattice.cut, 0)
             mass += w
             sums = _meet(values, at + row * below + n, w, amounts, sums)
@@ -297,7 +297,7 @@ def _centre(lattice: Lattice, group: Triple, axis: int) -> tuple[int, Vec]:
 
 @inlined
 def _ends(middle: Vec, depth: Vec, spread: Vec) -> tuple[Vec, Vec]:
-    """How far back and ahead of 0 each lane reaches, within `depth` halvings of its `middle`."""
+    """How far back and ahead of 0 each lane reaches, until it is `depth` below its `middle`."""
     half = where(depth > 0, sqrt(maximum(depth, 0) * spread), -1e9)
     return half - middle, half + middle
 

@@ -1,7 +1,5 @@
 """Making vectors, and moving them to and from memory."""
 
-from typing import Any
-
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -15,6 +13,7 @@ from splinewave.jit.simd.emitting import (
     INT32,
     INT64,
     Code,
+    Value,
     VectorType,
     primitive,
     suffix,
@@ -33,46 +32,46 @@ def scratch(like: Array, size: int) -> Array:
 
 
 @primitive(lambda like: types.int64)
-def lanes(code: Code, like: Any) -> Any:
+def lanes(code: Code, like: Value) -> Value:
     """How many of an array's values a register holds, as a constant."""
     return INT64(vector_of(code.kinds[0]).lanes)
 
 
 @primitive(lambda like, value, lanes: vector_of(like, lanes))
-def filled(code: Code, like: Any, value: Any, lanes: Any = None) -> Any:
+def filled(code: Code, like: Value, value: Value, lanes: Value = None) -> Value:
     return code.spread(1, code.result)
 
 
 @primitive(lambda value, lanes: vector_of(types.NumberClass(types.float64), lanes))
-def splat(code: Code, value: Any, lanes: Any = None) -> Any:
+def splat(code: Code, value: Value, lanes: Value = None) -> Value:
     """`filled`, for float64."""
     return code.spread(0, code.result)
 
 
 @primitive(vector_of)
-def lane_numbers(code: Code, like: Any, lanes: Any = None) -> Any:
+def lane_numbers(code: Code, like: Value, lanes: Value = None) -> Value:
     """The vector 0, 1, 2, ..."""
     numbers = map(float if code.result.is_float else int, range(code.result.lanes))
     return ir.Constant(code.lowered(code.result), list(numbers))
 
 
 @primitive(lambda array, index, lanes: vector_of(array, lanes))
-def load(code: Code, array: Any, index: Any, lanes: Any = None) -> Any:
+def load(code: Code, array: Value, index: Value, lanes: Value = None) -> Value:
     return code.read(code.lowered(code.result))
 
 
-def _storing(array: Any, *rest: Any) -> Any:
+def _storing(array: types.Type, *rest: types.Type) -> types.Type:
     if rest[-1].dtype != array.dtype:
         raise TypeError(f"cannot store {rest[-1]} in {array}")
     return types.none
 
 
 @primitive(_storing)
-def store(code: Code, array: Any, index: Any, vector: Any) -> None:
+def store(code: Code, array: Value, index: Value, vector: Value) -> None:
     code.ir.store(vector, code.pointer(vector.type), align=1)
 
 
-def _partial_access(code: Code, vector: VectorType) -> tuple[Any, Any, Any]:
+def _partial_access(code: Code, vector: VectorType) -> tuple[Value, Value, Value]:
     """The pointer, its alignment and the mask of lanes, for (array, index, count, ...)."""
     kind, count, whole = code.lowered(vector), code.values[2], INT64(vector.lanes)
     count = code.ir.select(code.ir.icmp_signed("<", count, whole), count, whole)
@@ -86,7 +85,7 @@ def _partial_access(code: Code, vector: VectorType) -> tuple[Any, Any, Any]:
 
 
 @primitive(lambda array, index, count: vector_of(array))
-def load_some(code: Code, array: Any, index: Any, count: Any) -> Any:
+def load_some(code: Code, array: Value, index: Value, count: Value) -> Value:
     """`load` from a 1-D array, of at most `count` > 0 values. The other lanes are zero."""
     kind, access = code.lowered(code.result), _partial_access(code, code.result)
     name = f"llvm.masked.load.{suffix(kind)}.p0"
@@ -94,7 +93,7 @@ def load_some(code: Code, array: Any, index: Any, count: Any) -> Any:
 
 
 @primitive(_storing)
-def store_some(code: Code, array: Any, index: Any, count: Any, vector: Any) -> None:
+def store_some(code: Code, array: Value, index: Value, count: Value, vector: Value) -> None:
     """`store` into a 1-D array, of at most `count` > 0 values."""
     # AVX2's masked stores are slow on AMD's processors, so only a short last vector gets one.
     is_whole = code.ir.icmp_signed(">=", count, INT64(vector.type.count))
@@ -108,7 +107,7 @@ def store_some(code: Code, array: Any, index: Any, count: Any, vector: Any) -> N
 
 
 @primitive(lambda array, indices: VectorType(array.dtype, indices.lanes))
-def gather(code: Code, array: Any, indices: Any) -> Any:
+def gather(code: Code, array: Value, indices: Value) -> Value:
     """One value per lane, by scalar loads: gather instructions are slower on most processors."""
     result = ir.Constant(code.lowered(code.result), ir.Undefined)
     for lane in map(INT32, range(code.result.lanes)):
@@ -118,7 +117,7 @@ def gather(code: Code, array: Any, indices: Any) -> Any:
 
 
 @primitive(lambda array, indices: types.UniTuple(VectorType(array.dtype, 8), 2))
-def gather_pairs(code: Code, array: Any, indices: Any) -> Any:
+def gather_pairs(code: Code, array: Value, indices: Value) -> Value:
     """For each of 8 lanes, the entry at an index and the next one, read with one load."""
     pair = code.lowered(VectorType(code.kinds[0].dtype, 2))
     parts = [code.read(pair, [code.ir.extract_element(indices, INT32(n))]) for n in range(8)]
@@ -130,7 +129,7 @@ def gather_pairs(code: Code, array: Any, indices: Any) -> Any:
 
 
 @primitive(lambda data, index, stored, like: types.unliteral(like))
-def decode(code: Code, data: Any, index: Any, stored: Any, like: Any) -> Any:
+def decode(code: Code, data: Value, index: Value, stored: Value, like: Value) -> Value:
     """Read bytes that hold the class `stored`, as a float or a vector of the type of `like`."""
     dtype, result = code.kinds[2].dtype, code.result
     if isinstance(result, VectorType):
@@ -140,7 +139,7 @@ def decode(code: Code, data: Any, index: Any, stored: Any, like: Any) -> Any:
 
 
 @primitive(lambda data, index, stored, value: types.none)
-def encode(code: Code, data: Any, index: Any, stored: Any, value: Any) -> None:
+def encode(code: Code, data: Value, index: Value, stored: Value, value: Value) -> None:
     """Write a float or a vector into bytes, as the class `stored`."""
     dtype = getattr(code.kinds[3], "dtype", code.kinds[3])
     value = converted(code, value, dtype, code.kinds[2].dtype)
@@ -148,19 +147,19 @@ def encode(code: Code, data: Any, index: Any, stored: Any, value: Any) -> None:
 
 
 @primitive(lambda like: types.int64)
-def item_size(code: Code, like: Any) -> Any:
+def item_size(code: Code, like: Value) -> Value:
     """The bytes in each value of an array or a vector, as a constant."""
     return INT64(code.kinds[0].dtype.bitwidth // 8)
 
 
 @inlined
-def address_of(values: Array, index: int) -> Any:
+def address_of(values: Array, index: int) -> np.int64:
     """The address of an entry of a flat array, for `prefetch`."""
     return np.int64(values.ctypes.data) + index * values.itemsize
 
 
 @primitive(lambda address: types.none)
-def prefetch(code: Code, address: Any) -> None:
+def prefetch(code: Code, address: Value) -> None:
     """Start to bring the byte at any address, valid or not, into the cache."""
     pointer = code.ir.inttoptr(address, cgutils.voidptr_t)
     code.external("llvm.prefetch.p0", ir.VoidType(), pointer, *map(INT32, (0, 3, 1)))

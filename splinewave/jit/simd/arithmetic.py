@@ -12,37 +12,39 @@ from splinewave.jit.simd.emitting import (
     FUSED,
     INT32,
     INT64,
+    Builder,
     Code,
+    Value,
     Vec,
     VectorType,
     primitive,
     suffix,
 )
 
-Binary = Callable[[Any, VectorType, Any, Any], Any]
+Binary = Callable[[Builder, VectorType, Value, Value], Value]
 
 
-def minimum(left: Any, right: Any) -> Vec:
+def minimum(left: Vec | float, right: Vec | float) -> Vec:
     """Lane-wise minimum, in compiled code only. Gives `right` where either is NaN."""
 
 
-def maximum(left: Any, right: Any) -> Vec:
+def maximum(left: Vec | float, right: Vec | float) -> Vec:
     """Lane-wise maximum, in compiled code only. Gives `right` where either is NaN."""
 
 
-def _common(*kinds: Any) -> Any:
+def _common(*kinds: types.Type) -> Any:
     """The one vector type among `kinds` if the rest are scalars, or else None."""
     vectors = {kind for kind in kinds if isinstance(kind, VectorType)}
     plain = all(isinstance(kind, VectorType | types.Number | types.Boolean) for kind in kinds)
     return vectors.pop() if plain and len(vectors) == 1 else None
 
 
-def _define_binary(function: Any, emit: Binary, dtype: Any = None) -> None:
-    def result(left: Any, right: Any) -> Any:
+def _define_binary(function: Any, emit: Binary, dtype: types.Type | None = None) -> None:
+    def result(left: types.Type, right: types.Type) -> VectorType | None:
         vector = _common(left, right)
         return vector and VectorType(dtype or vector.dtype, vector.lanes)
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(context: Any, builder: Builder, signature: Any, values: list[Value]) -> Value:
         vector = _common(*signature.args)
         code = Code(context, builder, signature.args, values, signature.return_type)
         return emit(builder, vector, code.spread(0, vector), code.spread(1, vector))
@@ -55,7 +57,7 @@ def _define_binary(function: Any, emit: Binary, dtype: Any = None) -> None:
 
 
 def _arithmetic(name: str) -> Binary:
-    def emit(builder: Any, vector: VectorType, left: Any, right: Any) -> Any:
+    def emit(builder: Builder, vector: VectorType, left: Value, right: Value) -> Value:
         if vector.is_float:
             return getattr(builder, "f" + name)(left, right, flags=FUSED)
         logical = name == "ashr" and not vector.dtype.signed
@@ -65,7 +67,7 @@ def _arithmetic(name: str) -> Binary:
 
 
 def _comparison(symbol: str) -> Binary:
-    def emit(builder: Any, vector: VectorType, left: Any, right: Any) -> Any:
+    def emit(builder: Builder, vector: VectorType, left: Value, right: Value) -> Value:
         if vector.is_float:
             compare = builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered
         else:
@@ -76,7 +78,7 @@ def _comparison(symbol: str) -> Binary:
 
 
 def _extreme(symbol: str) -> Binary:
-    def emit(builder: Any, vector: VectorType, left: Any, right: Any) -> Any:
+    def emit(builder: Builder, vector: VectorType, left: Value, right: Value) -> Value:
         return builder.select(_comparison(symbol)(builder, vector, left, right), left, right)
 
     return emit
@@ -98,13 +100,13 @@ _define_operators()
 
 
 @primitive(lambda condition, *two: _common(*two) or VectorType(types.float64, condition.lanes))
-def where(code: Code, condition: Any, chosen: Any, otherwise: Any) -> Any:
+def where(code: Code, condition: Value, chosen: Value, otherwise: Value) -> Value:
     """Choose lane by lane. Two scalars give float64."""
     return code.ir.select(condition, code.spread(1, code.result), code.spread(2, code.result))
 
 
 @primitive(lambda vector, factor: vector)
-def rounded_product(code: Code, vector: Any, factor: Any) -> Any:
+def rounded_product(code: Code, vector: Value, factor: Value) -> Value:
     """A product that is never fused with a sum, so that it rounds alike on every processor."""
     # Numba would add its own flags to an instruction without any. This one has no effect here.
     return code.ir.fmul(vector, code.spread(1, code.result), flags=["arcp"])
@@ -118,13 +120,13 @@ floor, rint, sqrt, count_bits = map(_unary, ("floor", "rint", "sqrt", "ctpop"))
 
 
 @primitive(lambda vector: vector)
-def absolute(code: Code, vector: Any) -> Any:
+def absolute(code: Code, vector: Value) -> Value:
     if code.result.is_float:
         return code.call("fabs", vector)
     return code.call("abs", vector, ir.IntType(1)(0))
 
 
-def converted(code: Code, value: Any, source: Any, target: Any) -> Any:
+def converted(code: Code, value: Value, source: Value, target: Value) -> Value:
     """Emit a scalar or a vector of the dtype `source` in the dtype `target`."""
     kind = code.lowered(target)
     if isinstance(value.type, ir.VectorType):
@@ -142,13 +144,13 @@ def converted(code: Code, value: Any, source: Any, target: Any) -> Any:
 
 
 @primitive(lambda vector, like: VectorType(like.dtype, vector.lanes))
-def convert(code: Code, vector: Any, like: Any) -> Any:
+def convert(code: Code, vector: Value, like: Value) -> Value:
     """To the dtype of an array or a class like `np.int16`. Floats are truncated to integers."""
     return converted(code, vector, code.kinds[0].dtype, code.result.dtype)
 
 
 @primitive(lambda whole: VectorType(types.int64, whole.lanes))
-def to_integers(code: Code, whole: Any) -> Any:
+def to_integers(code: Code, whole: Value) -> Value:
     """Convert whole float64 below 2**51 in size. Only AVX-512 has an instruction for this."""
     kind = code.lowered(code.result)
     magic = ir.Constant(whole.type, [1.5 * 2**52] * whole.type.count)
@@ -157,7 +159,7 @@ def to_integers(code: Code, whole: Any) -> Any:
 
 
 def _reduction(combine: Binary) -> Any:
-    def emit(code: Code, value: Any) -> Any:
+    def emit(code: Code, value: Value) -> Value:
         vector, step = code.kinds[0], value.type.count // 2
         while step:
             other = code.shuffle(value, value, [n ^ step for n in range(vector.lanes)])
@@ -171,7 +173,7 @@ smallest, largest, total = map(_reduction, (_extreme("<"), _extreme(">"), _arith
 
 
 @primitive(lambda vector, count: types.UniTuple(types.int64, 2))
-def floor_range(code: Code, vector: Any, count: Any) -> Any:
+def floor_range(code: Code, vector: Value, count: Value) -> Value:
     """The least and the greatest floor among the first `count` lanes, which must fit an int32."""
     numbers = VectorType(types.int32, vector.type.count)
     floors = code.ir.fptosi(code.call("floor", vector), kind := code.lowered(numbers))
@@ -183,25 +185,25 @@ def floor_range(code: Code, vector: Any, count: Any) -> Any:
 
 
 @primitive(lambda condition: types.uint32)
-def to_bits(code: Code, condition: Any) -> Any:
+def to_bits(code: Code, condition: Value) -> Value:
     """An integer with one bit for each lane."""
     return code.ir.zext(code.ir.bitcast(condition, ir.IntType(condition.type.count)), INT32)
 
 
 @primitive(lambda bits, lanes: VectorType(types.boolean, lanes.literal_value))
-def from_bits(code: Code, bits: Any, lanes: Any) -> Any:
+def from_bits(code: Code, bits: Value, lanes: Value) -> Value:
     bits = code.ir.trunc(bits, ir.IntType(code.result.lanes))
     return code.ir.bitcast(bits, code.lowered(code.result))
 
 
 @primitive(lambda condition: types.boolean)
-def any_lane(code: Code, condition: Any) -> Any:
+def any_lane(code: Code, condition: Value) -> Value:
     bits = ir.IntType(condition.type.count)
     return code.ir.icmp_unsigned("!=", code.ir.bitcast(condition, bits), bits(0))
 
 
 @primitive(lambda condition: types.int64)
-def first_lane(code: Code, condition: Any) -> Any:
+def first_lane(code: Code, condition: Value) -> Value:
     """The first lane in which `condition` holds, or else the number of lanes."""
     bits = code.ir.bitcast(condition, ir.IntType(condition.type.count))
     return code.ir.zext(code.ir.cttz(bits, ir.IntType(1)(0)), INT64)

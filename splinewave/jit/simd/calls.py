@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import NativeValue, models, register_model, unbox
 
-from splinewave.jit.simd.emitting import INT32, INT64, Code, primitive
+from splinewave.jit.simd.emitting import INT32, INT64, Code, Value, primitive
 
 # How a compiled function says that Python has an error set on this thread, or that it raised.
 PYTHON_ERROR = -1
@@ -21,7 +21,7 @@ class Frame(types.Type):
     The arrays in it are borrowed, so they have no reference counts for threads to share.
     """
 
-    def __init__(self, kinds: Any) -> None:
+    def __init__(self, kinds: types.Type) -> None:
         self.kinds = kinds
         super().__init__(name=f"Frame({kinds})")
 
@@ -41,7 +41,7 @@ def _unbox_frame(frame: Frame, source: Any, unboxing: Any) -> Any:
     """Numba's own would check each type again, in code that takes long to compile."""
     builder, python = unboxing.builder, unboxing.pyapi
 
-    def fill(kind: Any, item: Any, place: Any) -> None:
+    def fill(kind: types.Type, item: Value, place: Value) -> None:
         if isinstance(kind, types.BaseTuple):
             for index, each in enumerate(kind):
                 part = cgutils.gep_inbounds(builder, place, 0, index)
@@ -58,7 +58,7 @@ def _unbox_frame(frame: Frame, source: Any, unboxing: Any) -> Any:
     return NativeValue(builder.ptrtoint(copy, INT64), is_error=python.c_api_error())
 
 
-def _status_of_call(code: Code, address: Any, arguments: Any, kinds: Any) -> Any:
+def _status_of_call(code: Code, address: Value, arguments: Value, kinds: Value) -> Value:
     convention = code.context.call_conv
     kind = convention.get_function_type(types.none, tuple(kinds))
     function = code.ir.inttoptr(address, kind.as_pointer())
@@ -66,19 +66,19 @@ def _status_of_call(code: Code, address: Any, arguments: Any, kinds: Any) -> Any
     return convention.call_function(code.ir, function, types.none, tuple(kinds), unpacked)[0]
 
 
-def _pass_on(code: Code, status: Any) -> None:
+def _pass_on(code: Code, status: Value) -> None:
     with code.ir.if_then(status.is_error, likely=False):
         code.context.call_conv.return_status_propagate(code.ir, status)
 
 
 @primitive(lambda address, arguments: types.none)
-def call(code: Code, address: Any, arguments: Any) -> None:
+def call(code: Code, address: Value, arguments: Value) -> None:
     """Pass on what the function raises."""
     _pass_on(code, _status_of_call(code, address, arguments, code.kinds[1]))
 
 
 @primitive(lambda address, arguments: types.int64)
-def attempt(code: Code, address: Any, arguments: Any) -> Any:
+def attempt(code: Code, address: Value, arguments: Value) -> Value:
     """`call`, and return 0 or what it raised: an exception's address, or a negative status."""
     status = _status_of_call(code, address, arguments, code.kinds[1])
     exception = code.ir.ptrtoint(status.excinfoptr, INT64)
@@ -87,7 +87,7 @@ def attempt(code: Code, address: Any, arguments: Any) -> Any:
 
 
 @primitive(lambda error: types.none)
-def throw(code: Code, error: Any) -> None:
+def throw(code: Code, error: Value) -> None:
     """Raise what `attempt` returned on any thread, unless that is 0."""
     is_exception = code.ir.icmp_signed(">", error, INT64(0))
     # The second argument of a compiled function is where it leaves its exception.
@@ -101,7 +101,7 @@ def throw(code: Code, error: Any) -> None:
 
 
 @primitive(lambda frame: types.UniTuple(types.int64, 2))
-def prepare(code: Code, frame: Any) -> Any:
+def prepare(code: Code, frame: Value) -> Value:
     """Two addresses: of a ``caller(function, frame)`` that unpacks such frames, and of this one."""
     convention, kinds, module = code.context.call_conv, code.kinds[0].kinds, code.ir.module
     kind = convention.get_function_type(types.none, (types.int64, types.int64))
@@ -116,13 +116,13 @@ def prepare(code: Code, frame: Any) -> Any:
 
 
 @primitive(lambda values: Frame(values))
-def stash(code: Code, values: Any) -> Any:
+def stash(code: Code, values: Value) -> Value:
     """Copy a tuple to the stack of the function that calls this, so that it passes as one word."""
     return code.ir.ptrtoint(cgutils.alloca_once_value(code.ir, values), INT64)
 
 
 @primitive(lambda frame: frame.kinds)
-def contents(code: Code, frame: Any) -> Any:
+def contents(code: Code, frame: Value) -> Value:
     """Undo `stash`, in a function without reference counts."""
     pointer = code.ir.inttoptr(frame, code.lowered(code.result).as_pointer())
     return cgutils.unpack_tuple(code.ir, code.ir.load(pointer))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -10,7 +9,7 @@ from numba import types
 
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.simd.arithmetic import absolute, maximum, minimum, where
-from splinewave.jit.simd.emitting import FUSED, Code, Vec, primitive
+from splinewave.jit.simd.emitting import FUSED, Code, Value, Vec, primitive
 
 # A divisor that keeps 0 / 0 at 0 in either precision.
 TINY = 1e-36
@@ -26,7 +25,7 @@ _ARCTANGENT = tuple(
 
 
 @inlined
-def clip(value: Vec, low: Any, high: Any) -> Vec:
+def clip(value: Vec, low: Vec | float, high: Vec | float) -> Vec:
     """NaN becomes `low`, so that a clipped index is always safe."""
     return minimum(maximum(value, low), high)
 
@@ -46,7 +45,7 @@ def angle(real: Vec, imaginary: Vec) -> Vec:
     return where(imaginary < 0, 0 - result, result)
 
 
-def _polynomial(code: Code, coefficients: Sequence[float], x: Any) -> Any:
+def _polynomial(code: Code, coefficients: Sequence[float], x: Value) -> Value:
     """Emit Horner's rule, highest power first."""
     result, *terms = (ir.Constant(x.type, [c] * x.type.count) for c in coefficients)
     for term in terms:
@@ -55,7 +54,7 @@ def _polynomial(code: Code, coefficients: Sequence[float], x: Any) -> Any:
 
 
 @primitive(lambda turns: types.UniTuple(turns, 2))
-def phasor(code: Code, turns: Any) -> Any:
+def phasor(code: Code, turns: Value) -> Value:
     """The cosine and the sine of ``2 pi turns``."""
     rest = code.ir.fsub(turns, code.call("rint", turns))
     square, end = code.ir.fmul(rest, rest), 13 if code.kinds[0].dtype.bitwidth == 32 else 22
@@ -77,18 +76,18 @@ def _halving_series(degree: int) -> list[float]:
 
 
 @primitive(lambda times: times)
-def halved(code: Code, times: Any) -> Any:
+def halved(code: Code, times: Value) -> Value:
     """``2 ** -times``, from -120 to 120 times. Anything else gives garbage."""
     return _halved(code, times, 5 if code.result.dtype.bitwidth == 32 else 11)
 
 
 @primitive(lambda times: times)
-def roughly_halved(code: Code, times: Any) -> Any:
+def roughly_halved(code: Code, times: Value) -> Value:
     """`halved`, to within 2e-4."""
     return _halved(code, times, 3)
 
 
-def _halved(code: Code, times: Any, degree: int) -> Any:
+def _halved(code: Code, times: Value, degree: int) -> Value:
     bits, lanes = code.result.dtype.bitwidth, code.result.lanes
     words, digits = ir.VectorType(ir.IntType(bits), lanes), 23 if bits == 32 else 52
     # Adding this rounds to a whole number, which lands in the low bits.

@@ -2,15 +2,20 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import DTypeLike
 
-Vec = Any  # in annotations
+# For annotations: a vector in compiled code, and what the emitters of its IR work with.
+Vec = Any
+Value: TypeAlias = ir.Value
+Type: TypeAlias = ir.Type
+Builder: TypeAlias = ir.IRBuilder
 
 
 def _cpu_features() -> str:
@@ -36,13 +41,13 @@ INT32, INT64 = ir.IntType(32), ir.IntType(64)
 FUSED = ["contract"]
 
 
-def lane_count(dtype: Any) -> int:
+def lane_count(dtype: DTypeLike) -> int:
     """How many values of a NumPy dtype a register holds."""
     return int(BYTES // np.dtype(dtype).itemsize)
 
 
 class VectorType(types.Type):
-    def __init__(self, dtype: Any, lanes: int) -> None:
+    def __init__(self, dtype: types.Type, lanes: int) -> None:
         self.dtype, self.lanes, self.is_float = dtype, lanes, isinstance(dtype, types.Float)
         super().__init__(name=f"Vec({dtype}, {lanes})")
 
@@ -54,7 +59,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-def vector_of(like: Any, lanes: Any = types.none) -> VectorType:
+def vector_of(like: types.Type, lanes: types.Type = types.none) -> VectorType:
     """The vector for an array or a class like `np.int16`: a register, or a constant of `lanes`."""
     count = 8 * BYTES // like.dtype.bitwidth if lanes == types.none else lanes.literal_value
     return VectorType(like.dtype, count)
@@ -64,20 +69,20 @@ class Code(NamedTuple):
     """A call of a primitive that is being compiled: its Numba types, and where its IR goes."""
 
     context: Any
-    ir: Any
-    kinds: Sequence[Any]
-    values: Sequence[Any]
-    result: Any
+    ir: Builder
+    kinds: Sequence[types.Type]
+    values: Sequence[Value]
+    result: types.Type
 
-    def lowered(self, kind: Any) -> Any:
+    def lowered(self, kind: types.Type) -> Type:
         return self.context.get_value_type(kind)
 
-    def shuffle(self, first: Any, second: Any, lanes: Sequence[int]) -> Any:
+    def shuffle(self, first: Value, second: Value, lanes: Sequence[int]) -> Value:
         """Pick `lanes` from two vectors laid end to end."""
         picks = ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes))
         return self.ir.shuffle_vector(first, second, picks)
 
-    def spread(self, argument: int, vector: VectorType) -> Any:
+    def spread(self, argument: int, vector: VectorType) -> Value:
         """An argument as a `vector`. A scalar is repeated."""
         value, kind = self.values[argument], self.kinds[argument]
         if isinstance(kind, VectorType):
@@ -88,15 +93,15 @@ class Code(NamedTuple):
             self.ir.insert_element(blank, scalar, INT32(0)), blank, [0] * vector.lanes
         )
 
-    def external(self, name: str, result: Any, *arguments: Any) -> Any:
+    def external(self, name: str, result: Type, *arguments: Value) -> Value:
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
         return self.ir.call(cgutils.get_or_insert_function(self.ir.module, kind, name), arguments)
 
-    def call(self, name: str, vector: Any, *more: Any) -> Any:
+    def call(self, name: str, vector: Value, *more: Value) -> Value:
         """One of LLVM's functions from a vector to another like it."""
         return self.external(f"llvm.{name}.{suffix(vector.type)}", vector.type, vector, *more)
 
-    def pointer(self, target: Any, index: Sequence[Any] | None = None) -> Any:
+    def pointer(self, target: Type, index: Sequence[Value] | None = None) -> Value:
         """To a `target` in the first argument, a C-contiguous array: by default at the second."""
         if index is None and isinstance(self.kinds[1], types.BaseTuple):
             parts = zip(cgutils.unpack_tuple(self.ir, self.values[1]), self.kinds[1], strict=True)
@@ -115,11 +120,11 @@ class Code(NamedTuple):
             flat = self.ir.add(self.ir.mul(flat, length), position)
         return self.ir.bitcast(self.ir.gep(data, [flat]), target.as_pointer())
 
-    def read(self, target: Any, index: Sequence[Any] | None = None) -> Any:
+    def read(self, target: Type, index: Sequence[Value] | None = None) -> Value:
         return self.ir.load(self.pointer(target, index), align=1)
 
 
-def suffix(vector: Any) -> str:
+def suffix(vector: Type) -> str:
     """How the names of LLVM's functions spell a lowered vector type."""
     return f"v{vector.count}{vector.element.intrinsic_name}"
 
@@ -133,14 +138,14 @@ def primitive(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]
     def define(emit: Callable[..., Any]) -> Any:
         parameters = inspect.signature(emit)
 
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def lower(context: Any, builder: Builder, signature: Any, values: Any) -> Any:
             code = Code(context, builder, signature.args, values, signature.return_type)
             value = emit(code, *values)
             if isinstance(code.result, types.BaseTuple):
                 return context.make_tuple(builder, code.result, value)
             return context.get_dummy_value() if code.result == types.none else value
 
-        def typing(_: Any, *kinds: Any) -> Any:
+        def typing(_: Any, *kinds: types.Type) -> Any:
             kinds += (types.none,) * (len(parameters.parameters) - 1 - len(kinds))
             plain = [
                 types.int64 if isinstance(k, types.Integer) else types.unliteral(k) for k in kinds

@@ -11,27 +11,27 @@ from numba.core import cgutils
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
 from splinewave.jit.simd.access import filled, lanes, load_some, store
-from splinewave.jit.simd.emitting import INT64, Code, primitive, vector_of
+from splinewave.jit.simd.emitting import INT64, Code, Value, primitive, vector_of
 
 
 @primitive(lambda vector, number: vector.dtype)
-def lane(code: Code, vector: Any, number: Any) -> Any:
+def lane(code: Code, vector: Value, number: Value) -> Value:
     return code.ir.extract_element(vector, number)
 
 
 @primitive(lambda vector: vector)
-def backwards(code: Code, vector: Any) -> Any:
+def backwards(code: Code, vector: Value) -> Value:
     return code.shuffle(vector, vector, range(code.result.lanes)[::-1])
 
 
 @primitive(lambda vector: vector)
-def swap_neighbours(code: Code, vector: Any) -> Any:
+def swap_neighbours(code: Code, vector: Value) -> Value:
     """Exchange lanes 0 and 1, 2 and 3, and so on."""
     return code.shuffle(vector, vector, [lane ^ 1 for lane in range(code.result.lanes)])
 
 
 def _reversal(run: int) -> Any:
-    def emit(code: Code, vector: Any) -> Any:
+    def emit(code: Code, vector: Value) -> Value:
         return code.shuffle(vector, vector, [lane ^ (run - 1) for lane in range(code.result.lanes)])
 
     return primitive(lambda vector: vector)(emit)
@@ -42,13 +42,13 @@ reverse_fours, reverse_eights = map(_reversal, (4, 8))
 
 
 @primitive(lambda earlier, vector: vector)
-def delayed(code: Code, earlier: Any, vector: Any) -> Any:
+def delayed(code: Code, earlier: Value, vector: Value) -> Value:
     """`vector` a lane later, after the last of `earlier`."""
     return code.shuffle(earlier, vector, range(code.result.lanes - 1, 2 * code.result.lanes - 1))
 
 
 @primitive(lambda earlier, vector, count: vector)
-def delayed_by(code: Code, earlier: Any, vector: Any, count: Any) -> Any:
+def delayed_by(code: Code, earlier: Value, vector: Value, count: Value) -> Value:
     """`delayed` by one to four lanes. It is one shuffle if the `count` is a constant."""
     n, result = code.result.lanes, vector
     for shift in range(1, 5):
@@ -60,7 +60,7 @@ def delayed_by(code: Code, earlier: Any, vector: Any, count: Any) -> Any:
 
 
 @primitive(lambda vector, more: vector)
-def pushed(code: Code, vector: Any, more: Any) -> Any:
+def pushed(code: Code, vector: Value, more: Value) -> Value:
     """The last lanes of `vector`, followed by all those of `more`."""
     count, added = vector.type.count, more.type.count
     more = code.shuffle(more, more, [lane % added for lane in range(count)])
@@ -70,7 +70,7 @@ def pushed(code: Code, vector: Any, more: Any) -> Any:
 def _rearrangement(order: Callable[[Any], Any]) -> Any:
     """Permute the lanes of two vectors as `order` does their numbers."""
 
-    def emit(code: Code, first: Any, second: Any) -> Any:
+    def emit(code: Code, first: Value, second: Value) -> Value:
         halves = order(np.arange(2 * first.type.count)).reshape(2, -1).tolist()
         return [code.shuffle(first, second, picks) for picks in halves]
 
@@ -99,7 +99,7 @@ def unpack(pairs: Array, start: int, count: int, lines: Array, at: int, pitch: i
         store(lines, at + pitch + done, second)
 
 
-def _transposed(code: Code, rows: Sequence[Any]) -> Sequence[Any]:
+def _transposed(code: Code, rows: Sequence[Value]) -> Sequence[Value]:
     # Each round exchanges one bit of the row's number with that of the lane's.
     side, bit = len(rows), 1
     while bit < side:
@@ -112,13 +112,13 @@ def _transposed(code: Code, rows: Sequence[Any]) -> Sequence[Any]:
 
 
 @primitive(lambda rows: rows)
-def transposed(code: Code, rows: Any) -> Any:
+def transposed(code: Code, rows: Value) -> Value:
     """The columns of a square, from a tuple of its rows."""
     return _transposed(code, cgutils.unpack_tuple(code.ir, rows))
 
 
 @primitive(lambda array, start, step, side: vector_of(array, side))
-def transpose(code: Code, array: Any, start: Any, step: Any, side: Any) -> Any:
+def transpose(code: Code, array: Value, start: Value, step: Value, side: Value) -> Value:
     """Transpose in place the square of a flat array whose rows are `step` apart. Returns row 0."""
     starts = (code.ir.add(start, code.ir.mul(step, INT64(n))) for n in range(code.result.lanes))
     pointers = [code.pointer(code.lowered(code.result), [index]) for index in starts]
@@ -129,7 +129,7 @@ def transpose(code: Code, array: Any, start: Any, step: Any, side: Any) -> Any:
 
 
 @primitive(lambda vector, carry: types.UniTuple(vector, 2))
-def running_sum(code: Code, vector: Any, carry: Any) -> Any:
+def running_sum(code: Code, vector: Value, carry: Value) -> Value:
     """Return `carry` plus the cumulative sum across the lanes, and the next carry."""
     count, zero, step = vector.type.count, ir.Constant(vector.type, None), 1
     while step < count:
@@ -139,7 +139,7 @@ def running_sum(code: Code, vector: Any, carry: Any) -> Any:
     return code.ir.fadd(vector, carry), code.ir.fadd(last, carry)
 
 
-def _weighted_rows(code: Code, factors: Any) -> list[Any]:
+def _weighted_rows(code: Code, factors: Value) -> list[Value]:
     """Emit the rows of the square that starts at an index of an array, each times `factors`."""
     square = code.pointer(ir.ArrayType(factors.type, factors.type.count))
     rows = (code.ir.gep(square, [INT64(0), INT64(row)]) for row in range(factors.type.count))
@@ -147,7 +147,7 @@ def _weighted_rows(code: Code, factors: Any) -> list[Any]:
 
 
 @primitive(lambda table, index, factors: factors)
-def row_totals(code: Code, table: Any, index: Any, factors: Any) -> Any:
+def row_totals(code: Code, table: Value, index: Value, factors: Value) -> Value:
     """Lane r is the dot product of `factors` with the r-th vector from `index` on."""
     rows, run, count = _weighted_rows(code, factors), 1, factors.type.count
     while len(rows) > 1:
@@ -163,7 +163,7 @@ def row_totals(code: Code, table: Any, index: Any, factors: Any) -> Any:
 
 
 @primitive(lambda table, index, factors: types.UniTuple(factors, 2))
-def diagonal_totals(code: Code, table: Any, index: Any, factors: Any) -> Any:
+def diagonal_totals(code: Code, table: Value, index: Value, factors: Value) -> Value:
     """Sum the vectors from `index` on, times `factors`, the r-th moved up by r lanes.
 
     The result is twice as long as a vector, and comes as its two halves.

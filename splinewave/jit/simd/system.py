@@ -3,12 +3,11 @@
 import os
 import sys
 import time
-from typing import Any
 
 from llvmlite import ir
 from numba import types
 
-from splinewave.jit.simd.emitting import INT32, INT64, Code, primitive
+from splinewave.jit.simd.emitting import INT32, INT64, Code, Value, primitive
 
 # Linux's quickest clock, which never takes a system call. Python has no name for it.
 _CLOCK_MONOTONIC_COARSE = 6
@@ -22,7 +21,7 @@ def give_way(code: Code) -> None:
 
 
 @primitive(lambda: types.int64)
-def milliseconds(code: Code) -> Any:
+def milliseconds(code: Code) -> Value:
     """A monotonic clock, which may tick as seldom as every 16 ms."""
     if sys.platform == "win32":
         return code.external("GetTickCount64", INT64)
@@ -37,14 +36,14 @@ def milliseconds(code: Code) -> Any:
 
 
 @primitive(lambda: types.int64)
-def thread_ident(code: Code) -> Any:
+def thread_ident(code: Code) -> Value:
     """`threading.get_ident`."""
     unsigned_long = INT32 if sys.platform == "win32" else INT64
     return code.ir.zext(code.external("PyThread_get_thread_ident", unsigned_long), INT64)
 
 
 @primitive(lambda: types.boolean)
-def signal_handler_raised(code: Code) -> Any:
+def signal_handler_raised(code: Code) -> Value:
     """Take the GIL and run the handlers of pending signals. An error stays set on this thread."""
     state = code.external("PyGILState_Ensure", INT32)
     status = code.external("PyErr_CheckSignals", INT32)

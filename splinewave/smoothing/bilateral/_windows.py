@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._core.constants.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave._core.stack import Layout
 from splinewave._typing import Array
-from splinewave.jit.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave.smoothing._matrices import checked_angle
 from splinewave.smoothing.gaussian import kernels
 

@@ -1,28 +1,232 @@
-"""One oblique kernel for all samples: extend the array onto a grid, pass over that, and crop it.
+"""One oblique Gaussian as a few passes over a grid, each a set of offsets with their weights.
 
-For a wide kernel the grid is coarse. Decimating and interpolating it then each supply a round part
-of the covariance.
+Selling's reduction writes a covariance as a sum of terms ``v * outer(e, e)``, with v >= 0 and whole
+vectors e: three in 2-D and six in 3-D. A 1-D Gaussian along each e, of variance v, then gives the
+kernel with no interpolation. That is least exact for small kernels, which are summed directly,
+and for thin ones, of which passes take only the length.
+
+The array is extended onto the grid, and cropped from it. For a wide kernel the grid is coarse, and
+decimating and interpolating it then each supply a round part of the covariance.
 """
 
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants.gaussian import LEAST_OBLIQUE, LEAST_SHARE
 from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
+from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.core.views import Form
-from splinewave.jit.gaussian.plan import Scaling
-from splinewave.smoothing.gaussian import _shears, grids, taps
-from splinewave.smoothing.gaussian._arrangement import arranged
-from splinewave.smoothing.gaussian._job import Axis, Forms, Task
+from splinewave.jit.gaussian.plan import BLOCK, Scaling
+from splinewave.jit.gaussian.stencil import Stencil, apply_stencil
+from splinewave.jit.simd import WIDEST
+from splinewave.smoothing.gaussian import grids, taps
+from splinewave.smoothing.gaussian._job import Axis, Forms, Task, arranged
 from splinewave.smoothing.gaussian._method import Method
 from splinewave.smoothing.gaussian._pipeline import Pipeline
 from splinewave.smoothing.gaussian.bands import Band
 from splinewave.smoothing.gaussian.source import Source, inverse_of, memory_order
 from splinewave.smoothing.gaussian.taps import Extent
+
+# Sheared passes may err by this share of the tolerance, or by all of it if a direct sum would have
+# more terms than the next number.
+_SHARE, _MANY_TERMS = 0.2, 600
+# A variance can be split from 4 times the least on, and the split pays from here.
+_WORTH_A_PASS = 4.5
+# The outputs of a tile along a row, and its nanoseconds.
+_TILE, _TILE_TIME = 1024, 2e4
+
+
+class Pass(NamedTuple):
+    offsets: Array  # (term, axis), symmetric about 0
+    weights: Array
+    direction: Array | None  # along which they all lie, if they do
+
+    @property
+    def reach(self) -> Array:
+        return np.asarray(self.offsets.max(0))
+
+
+def connected(matrix: Array) -> Array:
+    """Widen a thin kernel as it drifts off the axes and diagonals, as `design` does for maps."""
+    least, variances = np.linalg.eigvalsh(matrix)[0], np.diag(matrix)
+    rows, columns = np.triu_indices(len(matrix), 1)
+    both = abs(matrix[rows, columns])
+    off_diagonal = abs((variances[rows] + variances[columns]) / 2 - least - both)
+    drift = np.minimum(both, off_diagonal).max()
+    wanted = max(min(drift, LEAST_OBLIQUE), LEAST_SHARE * (variances.sum() + 1e-3))
+    return np.asarray(matrix + max(wanted - least, 0) * np.eye(len(matrix)))
+
+
+def radius_for(error: float) -> float:
+    """In sigma, of an ellipsoid that leaves out less, and reaches as far as SciPy's window."""
+    return max(math.sqrt(2 * math.log(13 / error)), 4.0)
+
+
+def passes_for(matrix: Array, tolerance: float, dtype: DType) -> list[Pass]:
+    """Selling's passes if they are exact enough, or else those that end in a direct sum."""
+    terms = list(_reduced(matrix))
+    error = min(tolerance * _SHARE / 2, taps.LIKE_SCIPY) / len(terms)
+    sheared = [
+        _along(vector, variance, error) for variance, vector in terms if variance > error / 10
+    ]
+    direct = _with_direct_sum(matrix, [vector for _, vector in terms], tolerance, error)
+    count = sum(len(each.weights) for each in direct)
+    if sum(len(each.weights) for each in sheared) >= count:
+        return direct
+    allowed = tolerance * (_SHARE if count <= _MANY_TERMS else 1)
+    exact = _direct(matrix, radius_for(tolerance / 20))
+    return sheared if _error(sheared, exact, dtype) <= 0.95 * allowed else direct
+
+
+def _with_direct_sum(
+    matrix: Array, vectors: Sequence[Array], tolerance: float, error: float
+) -> list[Pass]:
+    """On a line, sampled Gaussians of variances u and v join up to ``exp(-2 pi² u v / (u + v))``.
+
+    So a pass can take most of the kernel's variance along each vector on which that is large.
+    """
+    least = math.log(2 / error) / (2 * math.pi**2)
+    passes: list[Pass] = []
+    while True:
+        inverse = np.linalg.inv(matrix)
+        variances = [1 / float(vector @ inverse @ vector) for vector in vectors]
+        whole, vector = max(variances), vectors[int(np.argmax(variances))]
+        if whole < _WORTH_A_PASS * least:
+            return [*passes, _direct(matrix, radius_for(tolerance / 2))]
+        taken = whole / 2 * (1 + math.sqrt(1 - 4 * least / whole))
+        passes.append(_along(vector, taken, error))
+        matrix = matrix - taken * np.outer(vector, vector)
+
+
+def _reduced(matrix: Array) -> Iterator[tuple[float, Array]]:
+    """Make a superbase obtuse. Each pair of its vectors then gives a variance and a direction."""
+    ndim = len(matrix)
+    base = np.vstack([np.eye(ndim, dtype=np.int64), -np.ones(ndim, np.int64)])
+    while True:
+        products = np.triu(base @ matrix @ base.T, 1)
+        i, j = divmod(int(products.argmax()), ndim + 1)
+        if products[i, j] <= 1e-12 * np.trace(matrix):
+            break
+        others = [k for k in range(ndim + 1) if k not in (i, j)]
+        base[others] += base[i] * (2 if ndim == 2 else 1)
+        base[i] *= -1
+    for pair in itertools.combinations(range(ndim + 1), 2):
+        rest = np.delete(base, pair, 0)
+        yield -products[pair], np.cross(*rest) if ndim == 3 else rest[0, ::-1] * [1, -1]
+
+
+def _along(vector: Array, variance: float, error: float) -> Pass:
+    """A sampled Gaussian whose own variance is the given one."""
+    radius = taps.radius_of(max(math.sqrt(variance), 0.3), 0, error) + (variance < 1)
+    steps = np.arange(-radius, radius + 1)
+    # Newton's method on the logarithm of the variance, by the rate of the exponent.
+    rate, squares = min(0.5 / variance, math.log(2 / variance + 2)), np.square(steps)
+    for _ in range(6):
+        weights = np.exp(-rate * squares)
+        weights /= weights.sum()
+        found = weights @ squares
+        rate += math.log(found / variance) * found / (weights @ np.square(squares - found))
+    return Pass(np.outer(steps, vector), weights, vector)
+
+
+def _direct(matrix: Array, radius: float) -> Pass:
+    reaches = (radius * np.sqrt(np.diag(matrix))).astype(int)
+    grid, inverse = np.ogrid[tuple(slice(-n, n + 1) for n in reaches)], np.linalg.inv(matrix)
+    squares = np.zeros(())
+    for row, offsets in enumerate(grid):
+        earlier = sum(2 * inverse[row, column] * grid[column] for column in range(row))
+        squares = squares + offsets * (earlier + inverse[row, row] * offsets)
+    inside = squares <= radius**2
+    weights = np.exp(-0.5 * squares[inside])
+    return Pass(np.argwhere(inside) - reaches, weights / weights.sum(), None)
+
+
+def _error(passes: Sequence[Pass], exact: Pass, dtype: DType) -> float:
+    """Half the L1 distance between their kernels, which bounds the error over the data's range."""
+    reach = np.maximum(sum(each.reach for each in passes), exact.reach)
+    runner = Runner(passes, tuple((2 * reach + 1).tolist()), range(len(reach)), dtype)
+    buffer, grid = runner.new_grid()
+    grid[...] = 0
+    grid[tuple(reach)] = 1
+    found = runner.run(buffer, (0,) * len(reach))[tuple((exact.offsets + reach).T)]
+    return float(np.maximum(exact.weights - found, 0).sum())
+
+
+class Runner:
+    """Passes along these `axes` of a C-contiguous grid, which they take as flat.
+
+    What a pass reads across the end of a row affects only the halo that it uses up.
+    """
+
+    def __init__(
+        self,
+        passes: Sequence[Pass],
+        shape: tuple[int, ...],
+        axes: Sequence[int],
+        dtype: DType,
+    ) -> None:
+        self._shape, self._dtype = shape, dtype
+        self._strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])
+        strides = self._strides[list(axes)]
+        self._stencils = [_stencil(each, strides, dtype) for each in passes]
+        self._reaches = [int((each.offsets @ strides).max()) for each in passes]
+        widest = max((each.step for each in self._stencils), default=0)
+        self._margin = (sum(self._reaches) + 2 * BLOCK * widest) // WIDEST * WIDEST + 2 * WIDEST
+        self._launches = functools.cache(self._planned)
+
+    def new_grid(self) -> tuple[Array, Array]:
+        """An empty grid between margins of zeros, as a flat whole and by itself."""
+        buffer = self._with_margins(self._margin)
+        return buffer, self._within(buffer)
+
+    def run(self, buffer: Array, halo: tuple[int, ...]) -> Array:
+        """A grid that is right, except within this `halo` along each of its axes."""
+        launches = self._launches(halo)
+        # Weights of zero read what a pass leaves unwritten, so that must be finite.
+        other = self._with_margins(launches[0][2]) if launches else buffer
+        for launch, stencil, first in launches:
+            launch(stencil, buffer, first, other)
+            buffer, other = other, buffer
+        return self._within(buffer)
+
+    def _planned(self, halo: tuple[int, ...]) -> list[tuple[Callable[..., None], Stencil, int]]:
+        size, launches = math.prod(self._shape), []
+        for number, stencil in enumerate(self._stencils):
+            spare = max(int(self._strides @ halo) - sum(self._reaches[number + 1 :]), 0)
+            first, count = self._margin + spare, size - 2 * spare
+            blocks, each = math.ceil(count / BLOCK / stencil.step), 0.1 + len(stencil.offsets) / 100
+            rows = _TILE_TIME / (each * BLOCK * min(stencil.step, _TILE))
+            job = Tiles((blocks, stencil.step), (math.ceil(rows), _TILE), work=count * each)
+            launch = apply_stencil.prepared(job, stencil, stencil.weights, first, stencil.weights)
+            launches.append((launch, stencil, first))
+        return launches
+
+    def _with_margins(self, cleared: int) -> Array:
+        buffer = aligned_empty((math.prod(self._shape) + 2 * self._margin,), self._dtype)
+        buffer[:cleared] = buffer[-cleared:] = 0
+        return buffer
+
+    def _within(self, buffer: Array) -> Array:
+        return buffer[self._margin : -self._margin].reshape(self._shape)
+
+
+def _stencil(given: Pass, strides: Array, dtype: DType) -> Stencil:
+    along = 0 if given.direction is None else abs(int(given.direction @ strides))
+    step = along if along >= 2 * WIDEST else int(strides.max())
+    step *= math.ceil(2 * WIDEST / step)
+    shifted = (given.offsets @ strides)[:, None] + step * np.arange(BLOCK)
+    offsets, places = np.unique(shifted, return_inverse=True)
+    weights = aligned_empty((len(offsets), BLOCK), dtype)
+    weights[...] = 0
+    np.add.at(weights, (places.reshape(shifted.shape), np.arange(BLOCK)), given.weights[:, None])
+    return Stencil(offsets, weights.reshape(-1), step)
+
 
 # A coarse grid has this many steps in the kernel's least width, which leaves the passes two.
 _DENSITY = 2.6
@@ -36,7 +240,7 @@ class Design(NamedTuple):
     step: int  # of the grid, along all filtered axes
     sigma: float  # of the decimation and of the interpolation, in samples
     radius: int  # of those
-    passes: list[_shears.Pass]  # on the grid
+    passes: list[Pass]  # on the grid
     closing: dict[int, Array]  # taps along an axis, which are applied as the grid is cropped
 
     def halo(self, ndim: int) -> Array:
@@ -50,7 +254,7 @@ class Design(NamedTuple):
 @functools.lru_cache(64)
 def designed(rows: tuple[tuple[float, ...], ...], tolerance: float, dtype: DType) -> Design | None:
     """For a covariance in samples, unless it is too long for its width."""
-    matrix = _shears.connected(np.array(rows))
+    matrix = connected(np.array(rows))
     step = max(int(math.sqrt(np.linalg.eigvalsh(matrix)[0]) / _DENSITY), 1)
     sigma, radius = 0.0, 0
     if step > 1:
@@ -59,13 +263,10 @@ def designed(rows: tuple[tuple[float, ...], ...], tolerance: float, dtype: DType
         sigma = step * math.sqrt(math.log(2 / error) / 1.6) / math.pi
         radius, tolerance = taps.radius_of(sigma, 0, error), 0.9 * tolerance
         matrix = (matrix - 2 * sigma**2 * np.eye(len(matrix))) / step**2
-    if (
-        np.prod(1 + 2 * _shears.radius_for(tolerance / 20) * np.sqrt(np.diag(matrix)))
-        > _LARGEST_BOX
-    ):
+    if np.prod(1 + 2 * radius_for(tolerance / 20) * np.sqrt(np.diag(matrix))) > _LARGEST_BOX:
         return None
     passes, closing = [], {}
-    for each in _shears.passes_for(matrix, tolerance, dtype):
+    for each in passes_for(matrix, tolerance, dtype):
         if step == 1 and each.direction is not None and abs(each.direction).sum() == 1:
             closing[int(abs(each.direction).argmax())] = each.weights
         else:
@@ -78,7 +279,7 @@ class _Slab(NamedTuple):
 
     place: tuple[slice, ...]
     samplings: grids.Samplings
-    runner: _shears.Runner
+    runner: Runner
     halo: tuple[int, ...]  # of the grid, in the order of memory
     closing: list[Axis]  # from the grid to the part
     opening: list[Axis]  # the transpose
@@ -178,7 +379,7 @@ class Oblique(Method):
             opening[axis] = Axis((band.transposed(),), rows=points, target_first=points.start)
             halos[axis], shape[axis] = halo, len(points)
         ordered = tuple(shape[axis] for axis in order)
-        runner = _shears.Runner(passes, ordered, [order.index(a) for a in self._axes], self.dtype)
+        runner = Runner(passes, ordered, [order.index(a) for a in self._axes], self.dtype)
         place = tuple(slice(span.start, span.stop) for span in spans)
         return _Slab(
             place, tuple(samplings), runner, tuple(halos[a] for a in order), closing, opening

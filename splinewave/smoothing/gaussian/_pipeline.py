@@ -25,8 +25,7 @@ from splinewave.jit.gaussian.plan import (
 from splinewave.jit.gaussian.resampling import filter_line, weigh_by_column
 from splinewave.jit.gaussian.separable import filter_tiles
 from splinewave.jit.gaussian.storing import store_line
-from splinewave.smoothing.gaussian._arrangement import Arrangement
-from splinewave.smoothing.gaussian._job import Axis, Forms, Job, Task, Term
+from splinewave.smoothing.gaussian._job import Arrangement, Axis, Forms, Job, Task, Term
 from splinewave.smoothing.gaussian._planning import plan_for
 
 UNSCALED = Scaling()

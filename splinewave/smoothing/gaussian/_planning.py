@@ -1,13 +1,14 @@
-"""From a `Job` to the tables of integers and the weights that the separable kernel reads."""
+"""From a `Job` to the tables of integers, the weights and the tiles of the separable kernel."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from splinewave._typing import Array, DType
+from splinewave.jit.core import threads
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.modes import CONSTANT
 from splinewave.jit.core.views import CHANNEL
@@ -19,7 +20,6 @@ from splinewave.jit.gaussian.plan import (
 )
 from splinewave.jit.simd import WIDEST, lane_count
 from splinewave.smoothing.gaussian._job import Job, Task, Term
-from splinewave.smoothing.gaussian._tiles import Side, all_tiles, tile_edges
 from splinewave.smoothing.gaussian.bands import Band, Table
 
 # From this step on, each output of a decimated line is a dot product of its own.
@@ -28,6 +28,31 @@ _SPARSE_STEP = 12
 _LINE_OVERHEAD = 100
 # Where only some cells are wanted, a tile should span about this many along each axis.
 _CELLS_PER_TILE = 4
+# Bytes of scratch memory: what a second-level cache holds, a core's share of the third, and what no
+# overlap is too dear to keep.
+_CACHE, _SHARED_CACHE, _MOST = 2**19, 2**22, 2**24
+# Nanoseconds, so that Ctrl-C need not wait.
+_LONGEST = 2e7
+
+
+class Side(NamedTuple):
+    """An axis of the job, in outputs."""
+
+    length: int
+    unit: int  # tiles start on multiples of this
+    overlap: float  # what each cut costs
+    wanted: int  # a tile should be no longer than this
+    margins: tuple[int, int] = (0, 0)  # no cut comes nearer to the ends than this
+
+    def halved(self, size: int) -> int:
+        return math.ceil(size / 2 / self.unit) * self.unit
+
+    def edges(self, size: int) -> list[int]:
+        before, after = self.margins
+        cuts = [
+            cut for cut in range(size, self.length, size) if before <= cut <= self.length - after
+        ]
+        return [0, *cuts, self.length]
 
 
 def _tables(job: Job, lanes: int) -> list[list[Table]]:
@@ -67,7 +92,7 @@ def plan_for(
     scratch = _Scratch(job, tables, passes, counts, _spare_slots(job, counts, fit), fit_vectors)
     work = _work(job, passes, counts, dtype)
     work += math.prod(job.sizes) * (fit.moments[0].size if fit else task.widths is not None)
-    edges = tile_edges(
+    edges = _tile_edges(
         _sides(job, counts), lambda sizes: scratch.laid_out(sizes).size * dtype.itemsize, work
     )
     pieces = []
@@ -281,3 +306,37 @@ def _nodes(
                 stages[n].append(node)
             parents[number] = stages[n].index(node)
     return stages
+
+
+def _tile_edges(
+    sides: Sequence[Side], scratch: Callable[[Sequence[int]], int], work: float
+) -> list[list[int]]:
+    """Halve the axis that costs least, for as long as there is a reason that is worth the cost."""
+    sizes = [side.length for side in sides]
+    workers = threads.most_threads() if work >= threads.SMALL_JOB else 1
+    while True:
+        count = math.prod(math.ceil(side.length / n) for side, n in zip(sides, sizes, strict=True))
+        memory, options = scratch(sizes), []
+        # The overlap, as a share of a tile, that each reason justifies.
+        for_balance = 0.02 * (1 < workers > count / 16)
+        if count < workers or work / count > _LONGEST:
+            for_balance = 1.0
+        for axis, (side, size) in enumerate(zip(sides, sizes, strict=True)):
+            smaller = [*sizes[:axis], side.halved(size), *sizes[axis + 1 :]]
+            if smaller[axis] >= size or sum(side.margins) > side.length:
+                continue
+            worth = max(for_balance, 0.3 * (size > side.wanted))
+            if memory > _CACHE and scratch(smaller) < 0.8 * memory:
+                for_cache = 0.3 if memory > _SHARED_CACHE else 0.15
+                worth = math.inf if memory > _MOST else max(worth, for_cache)
+            if (cost := side.overlap / size) < worth:
+                options.append((cost, axis, smaller))
+        if not options:
+            return [side.edges(size) for side, size in zip(sides, sizes, strict=True)]
+        sizes = min(options)[2]
+
+
+def all_tiles(rows: Sequence[Array]) -> Array:
+    """From a table with a row for each piece of each axis, (tile, axis, column) in C order."""
+    pieces = np.indices([len(table) for table in rows]).reshape(len(rows), -1)
+    return np.stack([table[piece] for table, piece in zip(rows, pieces, strict=True)], 1)

@@ -12,8 +12,7 @@ from splinewave.jit.core.modes import CONSTANT, WRAP
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Fit, Rung, Scaling
-from splinewave.smoothing.gaussian._arrangement import Arrangement, arranged
-from splinewave.smoothing.gaussian._job import Axis, Forms, Task, Term
+from splinewave.smoothing.gaussian._job import Arrangement, Axis, Forms, Task, Term, arranged
 from splinewave.smoothing.gaussian._pipeline import EVERYWHERE, Pipeline
 from splinewave.smoothing.gaussian.bands import Band
 from splinewave.smoothing.gaussian.source import Ending, Source, inverse_of

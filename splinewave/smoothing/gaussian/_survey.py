@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._typing import Array
-from splinewave.jit.core.survey import survey
+from splinewave.jit.core.runs import survey
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.core.views import NO_BYTES, Form, View, bytes_of, layout_of
-from splinewave.smoothing.gaussian._arrangement import SHORT_LINE, arranged, joined
-from splinewave.smoothing.gaussian._job import Cells
-from splinewave.smoothing.gaussian._tiles import all_tiles
+from splinewave.smoothing.gaussian._job import SHORT_LINE, Cells, arranged, joined
+from splinewave.smoothing.gaussian._planning import all_tiles
 from splinewave.smoothing.gaussian.source import form_of
 
 # About this many samples make a cell, and a worker's share of a survey.

@@ -13,7 +13,7 @@ from splinewave._core.stack import Layout, Stack
 from splinewave._typing import Array, DType
 from splinewave.jit.core.views import is_readable, readable
 from splinewave.jit.gaussian.plan import GAPS, HUGE, LOST, NORM, PRODUCTS
-from splinewave.smoothing.gaussian import _flux, _survey
+from splinewave.smoothing.gaussian import _flux, _selection, _survey
 from splinewave.smoothing.gaussian._problem import Problem
 from splinewave.smoothing.gaussian._selection import method_for
 from splinewave.smoothing.gaussian.kernels import Gaussians
@@ -102,6 +102,15 @@ def filtered(
     """Plan and run at once, for an image whose layout is known."""
     samples = checks.samples(name, np.asarray(image), min_ndim=1, survey=False)
     return Filter(Stack(**vars(samples), layout=layout), kernels, options, None, name)(image)
+
+
+def halo_and_pitch(stack: Stack, kernels: Gaussians, options: Options) -> tuple[list[int], int]:
+    """For windows that give the results of the whole, along each of the layout's axes."""
+    problem = Problem(stack, kernels, options, np.finfo(stack.dtype).dtype)
+    reaches = _selection.reaches(problem)
+    times = _flux.REACHES if options.flux else 1
+    halo = [min(reaches[axis] * times, stack.values.shape[axis]) for axis in stack.layout.axes]
+    return halo, min(_selection.pitch(problem), 1 << max(stack.lengths).bit_length())
 
 
 def smoother(

@@ -15,8 +15,7 @@ from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Scaling
 from splinewave.smoothing.gaussian import taps
-from splinewave.smoothing.gaussian._arrangement import Arrangement, arranged
-from splinewave.smoothing.gaussian._job import Axis, Forms, Task
+from splinewave.smoothing.gaussian._job import Arrangement, Axis, Forms, Task, arranged
 from splinewave.smoothing.gaussian._pipeline import Pipeline
 from splinewave.smoothing.gaussian.source import ALL, PRESENCE, Source, form_of
 

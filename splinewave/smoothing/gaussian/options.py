@@ -46,7 +46,7 @@ def hessian_terms(count: int) -> Terms:
 
 
 def checked_options(
-    terms: Sequence[tuple[int, ...]], conserve: Any, tolerance: Any, fill: Any
+    terms: Sequence[tuple[int, ...]], conserve: str, tolerance: float | None, fill: bool
 ) -> Options:
     if tolerance is not None:
         tolerance = checks.number("tolerance", tolerance, low=LEAST_TOLERANCE, high=MOST_TOLERANCE)
@@ -64,7 +64,7 @@ def checked_orders(order: Any, count: int) -> tuple[int, ...]:
     return tuple(checks.integer("order", each, low=0, high=MAX_ORDER) for each in orders)
 
 
-def checked_out(out: Any, shape: tuple[int, ...], dtype: DType) -> None:
+def checked_out(out: object, shape: tuple[int, ...], dtype: DType) -> None:
     """For a result of this shape and dtype."""
     kinds, wanted = ("c", "complex") if dtype.kind == "c" else ("iuf", "real")
     if not isinstance(out, np.ndarray) or np.ma.isMaskedArray(out):

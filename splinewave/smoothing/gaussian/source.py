@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from splinewave._core import checks
 from splinewave._typing import Array, DType
@@ -13,8 +14,7 @@ from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Rung, Scaling
-from splinewave.smoothing.gaussian._arrangement import arranged
-from splinewave.smoothing.gaussian._job import Axis, Forms, Task
+from splinewave.smoothing.gaussian._job import Axis, Forms, Task, arranged
 from splinewave.smoothing.gaussian._pipeline import Pipeline
 
 # What is filtered: the data with their gaps, the data with 0 in those, or 1 where they are known.
@@ -104,7 +104,7 @@ def inverse_of(order: Sequence[int]) -> list[int]:
     return sorted(range(len(order)), key=order.__getitem__)
 
 
-def empty_like(values: Array, dtype: Any, *planes: int) -> Array:
+def empty_like(values: Array, dtype: DTypeLike, *planes: int) -> Array:
     """In the same order of memory, with any leading axis of `planes`."""
     if values.flags.c_contiguous:
         empty = np.empty if values.size <= _SMALL else aligned_empty

@@ -5,6 +5,6 @@ shared by all samples of similar width: it is a level of a pyramid, whose spacin
 level to level. The second is summed per sample, over a bounded number of that level's values.
 Every weight is positive, so nothing cancels and no sample is felt beyond its reach.
 
-`plan` lays out the work. `access` reads and writes the caller's arrays, `pyramid` builds the levels
-and `weights` makes the second Gaussian. `level` applies the filter, and `flux` its transpose.
+`plan` lays out the work. `pyramid` builds the levels from the caller's arrays, and `weights` makes
+the second Gaussian. `level` applies the filter, and `flux` its transpose.
 """

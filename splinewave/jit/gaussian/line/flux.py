@@ -7,7 +7,6 @@ from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
 from splinewave.jit.core.launch import enlist, kernel, tiles
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.gaussian.line.access import line_start, next_line, read, share, write
 from splinewave.jit.gaussian.line.plan import (
     BLOCK,
     END,
@@ -19,7 +18,15 @@ from splinewave.jit.gaussian.line.plan import (
     Memory,
     execute,
 )
-from splinewave.jit.gaussian.line.pyramid import double, fold
+from splinewave.jit.gaussian.line.pyramid import (
+    double,
+    fold,
+    line_start,
+    next_line,
+    read,
+    share,
+    write,
+)
 from splinewave.jit.gaussian.line.weights import (
     EXTENT,
     LEVEL,

@@ -9,9 +9,16 @@ from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
 from splinewave.jit.core.launch import enlist, kernel, tiles
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.gaussian.line.access import line_start, next_line, read, share, write
 from splinewave.jit.gaussian.line.plan import BLOCK, ORIGIN, TABLE_SIZE, Job, Memory, execute
-from splinewave.jit.gaussian.line.pyramid import extend, halve
+from splinewave.jit.gaussian.line.pyramid import (
+    extend,
+    halve,
+    line_start,
+    next_line,
+    read,
+    share,
+    write,
+)
 from splinewave.jit.gaussian.line.weights import (
     EXTENT,
     LEVEL,
