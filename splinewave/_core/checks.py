@@ -301,7 +301,8 @@ def warn(message: str) -> None:
     frame: Any = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("splinewave."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, stacklevel=level)
 
 

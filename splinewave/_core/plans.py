@@ -34,7 +34,8 @@ def planned(prepare: Callable[..., Plan]) -> Callable[..., Plan]:
     @functools.wraps(prepare)
     def plan(data: Array, *arguments: object) -> Plan:
         # The types tell True from 1, of which only one may be allowed.
-        types, values = tuple(map(type, arguments)), arguments
+        types = tuple(map(type, arguments))
+        values = arguments
         if not _IMMUTABLE.issuperset(types):
             try:
                 values = tuple(map(_frozen, arguments))

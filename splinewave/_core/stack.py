@@ -99,7 +99,8 @@ class Stack(checks.Samples):
 
         It leaves out the channels, unless it may go `by_channel` and has all the data's axes.
         """
-        shape, channel = self.values.shape, self.layout.channel
+        shape = self.values.shape
+        channel = self.layout.channel
         if channel is None or (by_channel and values.ndim >= len(shape)):
             return self.layout.arrange(checks.broadcast(name, values, shape, "the image's shape"))
         each = tuple(length if axis == channel else 1 for axis, length in enumerate(shape))
@@ -138,9 +139,11 @@ def take(
         samples = checks.complete_samples(name, data, min_ndim=min_ndim)
     else:
         samples = checks.samples(name, data, min_ndim=min_ndim, survey=survey)
-    shape, channel = (samples if linear else checks.real(name, samples)).values.shape, None
+    shape = (samples if linear else checks.real(name, samples)).values.shape
+    channel = None
     if axis is not ...:
-        axes, counts = checks.axis("axis", axis, len(shape)), (1,)
+        axes = checks.axis("axis", axis, len(shape))
+        counts = (1,)
     if channel_axis is not None and len(shape) > min_ndim:
         channel = checks.axis("channel_axis", channel_axis, len(shape))
     elif channel_axis is not None or (axes is None and len(shape) > counts[0]):

@@ -93,7 +93,8 @@ def _runs(edges: list[int], indices: Indices) -> list[_Run]:
             for chunk, (start, stop) in enumerate(itertools.pairwise(cuts))
             if stop > start
         ]
-    runs, done = [], 0
+    runs = []
+    done = 0
     while done < len(indices):
         position = indices[done] % edges[-1]
         chunk = bisect.bisect_right(edges, position) - 1

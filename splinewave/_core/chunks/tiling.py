@@ -76,8 +76,10 @@ class Tiling:
         pitch: int = 1,
         periodic: bool | Sequence[bool] = False,
     ) -> None:
-        self.image, self.axes = image, tuple(axes)
-        self._spans, wraps = [], dict(zip(axes, np.broadcast_to(periodic, len(axes)), strict=True))
+        self.image = image
+        self.axes = tuple(axes)
+        self._spans = []
+        wraps = dict(zip(axes, np.broadcast_to(periodic, len(axes)), strict=True))
         halos = dict(zip(axes, np.broadcast_to(halo, len(axes)).tolist(), strict=True))
         for axis, (sizes, length) in enumerate(zip(image.chunks, image.shape, strict=True)):
             reach = halos.get(axis, 0)
@@ -139,7 +141,9 @@ class Tiling:
         It gets the samples at the indices `kept` along `axes`, and then what `describe` says of
         each core.
         """
-        graph, groups, keys = Graph(label, self.count), self.groups(), []
+        graph = Graph(label, self.count)
+        groups = self.groups()
+        keys = []
         for group in groups:
             indices = dict(enumerate(group[0].core)) | dict(zip(self.axes, kept, strict=True))
             inputs = [graph.gather(self.image, list(indices.values()))]
@@ -167,7 +171,8 @@ class Tiling:
         returns the core. `resized` gives the result's length along those of the `whole` axes where
         it is not the image's, and `leading` the lengths of any axes that it has before those.
         """
-        graph, resized = Graph(label, self.count), resized or {}
+        graph = Graph(label, self.count)
+        resized = resized or {}
         small = {n: m for n, m in (maps or {}).items() if self._is_constant(m)}
         large = {n: self._chunked_alike(m) for n, m in (maps or {}).items() if n not in small}
         chunks = [(resized[a],) if a in resized else c for a, c in enumerate(self.image.chunks)]
@@ -240,7 +245,9 @@ def _chunk_within(window: Window, edges: list[list[int]], place: Key) -> tuple[s
 
 def _joined(sizes: Sequence[int], least: int) -> list[Span]:
     """Runs of chunks with at least `least` samples, or one run of all."""
-    edges, spans, first = [0, *itertools.accumulate(sizes)], [], 0
+    edges = [0, *itertools.accumulate(sizes)]
+    spans = []
+    first = 0
     for end in range(1, len(edges)):
         taken, left = edges[end] - edges[first], edges[-1] - edges[end]
         if end == len(sizes) or (taken >= least and left >= min(least, _SHORTEST)):
@@ -251,9 +258,11 @@ def _joined(sizes: Sequence[int], least: int) -> list[Span]:
 
 
 def _widened(span: Span, length: int, halo: int, pitch: int, periodic: bool) -> Span:
-    start, stop = (span.core.start - halo) // pitch * pitch, span.core.stop + halo
+    start = (span.core.start - halo) // pitch * pitch
+    stop = span.core.stop + halo
     if not periodic:
         start, stop = max(start, 0), min(stop, length)
     elif stop - start >= length:
-        start, stop = 0, length
+        start = 0
+        stop = length
     return span._replace(extent=range(start, stop))

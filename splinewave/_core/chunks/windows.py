@@ -88,7 +88,8 @@ def map_windows(
     from splinewave._core.chunks import arrays
     from splinewave._core.chunks.tiling import Tiling
 
-    layout, lazy = stack.layout, arrays.lazy(image)
+    layout = stack.layout
+    lazy = arrays.lazy(image)
     aligned = {}
     for name, values in (maps or {}).items():
         ndim = lazy.ndim + (trailing or {}).get(name, 0)

@@ -71,7 +71,10 @@ class _Entries:
 
     def __init__(self, folders: list[str], name: str, identity: str, stamp: Any) -> None:
         """All `folders` are read, and the last is written."""
-        self.folders, self.name, self.identity, self.stamp = folders, name, identity, stamp
+        self.folders = folders
+        self.name = name
+        self.identity = identity
+        self.stamp = stamp
 
     def load(self, key: Any) -> Any:
         for folder in self.folders:

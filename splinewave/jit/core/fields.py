@@ -82,17 +82,24 @@ def _fold(index: int, step: int, length: int, mode: int) -> tuple[int, int, int]
     pattern before the next border.
     """
     if 0 <= index < length:
-        low, high, inside, sign = 0, length - 1, index, 1
+        low = 0
+        high = length - 1
+        inside = index
+        sign = 1
     elif mode in (CONSTANT, NEAREST) or length == 1:
         low, high = (-_ENDLESS, -1) if index < 0 else (length, _ENDLESS)
-        inside, sign = -1 if mode == CONSTANT else min(max(index, 0), length - 1), 0
+        inside = -1 if mode == CONSTANT else min(max(index, 0), length - 1)
+        sign = 0
     else:
         spacing = length - 1 if mode == MIRROR else length
         copy = index // spacing
         low = copy * spacing
-        high, inside, sign = low + length - 1, index - low, 1
+        high = low + length - 1
+        inside = index - low
+        sign = 1
         if mode != WRAP and copy & 1:
-            inside, sign = length - 1 - inside, -1
+            inside = length - 1 - inside
+            sign = -1
     room = high - index if step > 0 else index - low
     if step == 0:
         room = _ENDLESS
@@ -150,7 +157,9 @@ def read_line(
             for index in range(begin, stop):
                 out[np.uintp(index)] = read_at(data, at, size, 0.0)
                 at += step
-        begin, y, x = stop, y + count * dy, x + count * dx
+        begin = stop
+        y = y + count * dy
+        x = x + count * dx
 
 
 @inlined

@@ -26,7 +26,9 @@ class _Lower(Lower):
         if self.generator_info:
             return []
         flow = self.func_ir.variable_lifetime
-        above, home, times = flow.cfg.dominators(), {}, Counter[str]()
+        above = flow.cfg.dominators()
+        home = {}
+        times = Counter[str]()
         for label, block in self.blocks.items():
             for assignment in block.find_insts(ir.Assign):
                 home[assignment.target.name] = label
@@ -79,7 +81,8 @@ class _Lower(Lower):
         """Only powers have forms for a constant operand. Looking for one in vain is slow."""
         if operation is operator.pow:
             return super().lower_binop(result, expression, operation)
-        signature, typing = self.fndesc.calltypes[expression], self.context.typing_context
+        signature = self.fndesc.calltypes[expression]
+        typing = self.context.typing_context
         function = typing.resolve_value_type(operation)
         values = map(self._cast_var, (expression.lhs, expression.rhs), signature.args)
         exact = typing.resolve_function_type(function, signature.args, {})

@@ -81,18 +81,27 @@ def read_run(
     Up to a vector after them is overwritten.
     """
     data, layout = view
-    size, swapped, n = layout[SIZE], layout[SWAPPED] > 0, lanes(out)
-    at, step = line + first * size, _step(layout)
+    size = layout[SIZE]
+    swapped = layout[SWAPPED] > 0
+    n = lanes(out)
+    at = line + first * size
+    step = _step(layout)
     if step == -size and count >= n and count * size >= _BYTES:
         _reverse(data, line - (first + count - 1) * size, count * size, staging)
-        data, at, swapped = staging, 0, size > 1 and not swapped
+        data = staging
+        at = 0
+        swapped = size > 1 and not swapped
     elif step != size or count < n or (swapped and count * size < _BYTES):
         _move(view, line, first, count, staging, np.bool_(False))
-        data, at, count = staging, 0, _padded(staging, count, size, n)
+        data = staging
+        at = 0
+        count = _padded(staging, count, size, n)
     if swapped:
         _swap(data, at, count * size, size, staging)
-        data, at = staging, 0
-    kind, last = layout[KIND], count - n
+        data = staging
+        at = 0
+    kind = layout[KIND]
+    last = count - n
     if kind == FLOAT and size == 4:
         return _convert(data, at, np.float32, size, last, out, to)
     if kind == FLOAT:
@@ -175,7 +184,9 @@ def _move(view: View, line: int, first: int, count: int, staging: Array, writing
         pixel, channel = divmod(first + element, channels)
         at = line + pixel * step + channel * layout[CHANNEL]
         source, start, stride = data, at, step
-        target, to, pitch = staging, element * size, channels * size
+        target = staging
+        to = element * size
+        pitch = channels * size
         if writing:
             source, target = target, source
             start, to = to, start
@@ -202,11 +213,16 @@ def write_run(
     Integers are rounded and saturated. Tell whether a NaN had to become one.
     """
     data, layout = view
-    size, kind, n = layout[SIZE], layout[KIND], lanes(values)
-    at, last, lost = line + first * size, max(count - n, 0), False
+    size = layout[SIZE]
+    kind = layout[KIND]
+    n = lanes(values)
+    at = line + first * size
+    last = max(count - n, 0)
+    lost = False
     staged = _step(layout) != size or count < n or layout[SWAPPED] > 0
     if staged:
-        data, at = staging, 0
+        data = staging
+        at = 0
     if kind == FLOAT:
         for x in range(0, count, n):
             x = min(x, last)
@@ -227,7 +243,8 @@ def write_run(
 def _round(
     values: Array, start: int, count: int, kind: int, size: int, data: Array, at: int
 ) -> bool:
-    n, half = lanes(values), float(1 << 8 * size - 2) * 2
+    n = lanes(values)
+    half = float(1 << 8 * size - 2) * 2
     low, high = (0.0, 2 * half) if kind == UNSIGNED else (-half, half)
     high -= 2048 if size == 8 else 1  # the largest that is a float64
     for x in range(count, n):
@@ -260,11 +277,16 @@ def survey(queue: Queue, values: View, mask: View, boxes: Array, found: Array) -
 
     Its rows get the least and the greatest known value, and 1 if any is NaN or masked.
     """
-    lines, staging = np.empty(2 * (_RUN + LANES)), np.empty(8 * (_RUN + LANES), np.uint8)
-    last, second = boxes.shape[1] - 1, _RUN + LANES
+    lines = np.empty(2 * (_RUN + LANES))
+    staging = np.empty(8 * (_RUN + LANES), np.uint8)
+    last = boxes.shape[1] - 1
+    second = _RUN + LANES
     place = np.empty(last, np.int64)
     for box in indices(queue):
-        low, high, gaps, count = splat(math.inf), splat(-math.inf), splat(0.0), 1
+        low = splat(math.inf)
+        high = splat(-math.inf)
+        gaps = splat(0.0)
+        count = 1
         for axis in range(last):
             place[axis] = boxes[box, axis, 0]
             count *= boxes[box, axis, 1] - boxes[box, axis, 0]

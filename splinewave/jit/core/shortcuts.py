@@ -56,7 +56,8 @@ def _shortcut(context: Any, function: Any, arguments: Sequence[Any]) -> Shortcut
     if function in (min, max) and are_numbers:
         return (_Least if function is min else _Greatest)(context.unify_types(*kinds), kinds, None)
     if function is np.empty:
-        ndim, dtype = parse_shape(kinds[0]), parse_dtype(kinds[1]) if kinds[1:] else types.float64
+        ndim = parse_shape(kinds[0])
+        dtype = parse_dtype(kinds[1]) if kinds[1:] else types.float64
         if ndim is not None and dtype is not None:
             return _Empty(types.Array(dtype, ndim, "C"), kinds, None)
     return None

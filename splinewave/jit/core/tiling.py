@@ -46,7 +46,9 @@ class Tiles:
         in_stages: bool = False,
         between_ffts: bool = False,
     ) -> None:
-        self.shape, self.tile, self.between_ffts = tuple(shape), tuple(tile), between_ffts
+        self.shape = tuple(shape)
+        self.tile = tuple(tile)
+        self.between_ffts = between_ffts
         self.total = across = 1
         for length, side in zip(shape, tile, strict=True):
             across = (length + side - 1) // side

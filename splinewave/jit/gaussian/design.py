@@ -78,9 +78,14 @@ def design(
 
     `extents` is zero, of shape (worker, key, axis). It gets the largest remaining variances.
     """
-    lines, own = np.empty((7, WIDTH)), extents[enlist(queue)]
-    (deep, tall, wide), still, forward = plan.group, np.int64(0), np.int64(1)
-    depth, height, width = len(maps[0].starts), maps[0].rows, maps[0].columns
+    lines = np.empty((7, WIDTH))
+    own = extents[enlist(queue)]
+    deep, tall, wide = plan.group
+    still = np.int64(0)
+    forward = np.int64(1)
+    depth = len(maps[0].starts)
+    height = maps[0].rows
+    width = maps[0].columns
     for planes, rows, columns in tiles(queue):
         count = (len(columns) + LANES - 1) // LANES * LANES
         for z in planes:
@@ -122,21 +127,24 @@ def _design_line(lines: Array, count: int, inside: int, plan: Plan, extents: Arr
         floor = (zz + yy + xx + 1e-3) * LEAST_SHARE
         y_level, y_scale, y_held = _rung(y_bound, plan, np.int64(1))
         x_level, x_scale, x_held = _rung(x_bound, plan, np.int64(2))
-        yy, xx, yx = (
-            (yy - y_held) * y_scale * y_scale,
-            (xx - x_held) * x_scale * x_scale,
-            yx * y_scale * x_scale,
-        )
-        key, z_extent = y_level * plan.levels[2] + x_level, splat(0.0)
+        yy = (yy - y_held) * y_scale * y_scale
+        xx = (xx - x_held) * x_scale * x_scale
+        yx = yx * y_scale * x_scale
+        key = y_level * plan.levels[2] + x_level
+        z_extent = splat(0.0)
         y_extent = x_extent = slope_yz = slope_xz = z_extent
         if plan.ndim == 3:
             z_level, z_scale, z_held = _rung(z_bound, plan, np.int64(0))
             key += z_level * (plan.levels[1] * plan.levels[2])
             z_extent = maximum((zz - z_held) * z_scale * z_scale, floor * z_scale * z_scale)
-            zy, zx, inverse = zy * z_scale * y_scale, zx * z_scale * x_scale, 1 / z_extent
+            zy = zy * z_scale * y_scale
+            zx = zx * z_scale * x_scale
+            inverse = 1 / z_extent
             slope_yz, slope_xz = zy * inverse, zx * inverse
             y_extent, x_extent = slope_yz * zy, slope_xz * zx
-            yy, xx, yx = yy - y_extent, xx - x_extent, yx - slope_yz * zx
+            yy = yy - y_extent
+            xx = xx - x_extent
+            yx = yx - slope_yz * zx
             store(lines, (RATE_Z, x), inverse * _BITS)
             store(lines, (SLOPE_YZ, x), slope_yz)
         yy = maximum(yy, floor * y_scale * y_scale)
@@ -172,10 +180,8 @@ def _rung(bound: Vec, plan: Plan, axis: int) -> tuple[Vec, Vec, Vec]:
         if not any_lane(allowed):
             break
         level += where(allowed, 1.0, 0.0)
-        scale, held = (
-            where(allowed, plan.scales[rung], scale),
-            where(allowed, plan.widths[rung], held),
-        )
+        scale = where(allowed, plan.scales[rung], scale)
+        held = where(allowed, plan.widths[rung], held)
     return level, scale, 0.5 * held
 
 
@@ -183,7 +189,8 @@ def _rung(bound: Vec, plan: Plan, axis: int) -> tuple[Vec, Vec, Vec]:
 def _covariance(lines: Array, x: int, plan: Plan) -> tuple[Matrix, tuple[Vec, Vec, Vec]]:
     """The covariance in samples, and the diagonal of a matrix that it is no less than."""
     a, b, c = load(lines, (0, x)), load(lines, (1, x)), load(lines, (2, x))
-    (uz, uy, ux), zero = plan.per_unit, splat(0.0)
+    uz, uy, ux = plan.per_unit
+    zero = splat(0.0)
     if plan.form == AXES:
         a, b, c = a * uz, b * uy, c * ux
         return (a * a, b * b, c * c, zero, zero, zero), (a * a, b * b, c * c)
@@ -196,7 +203,8 @@ def _covariance(lines: Array, x: int, plan: Plan) -> tuple[Matrix, tuple[Vec, Ve
             pzz = pzx = pzy = zero
         else:
             pzz, pyy, pxx, pyx, pzx, pzy = _projector(c, load(lines, (3, x)), load(lines, (4, x)))
-        across, gap = b * b, a * a - b * b
+        across = b * b
+        gap = a * a - b * b
         matrix = (
             across + gap * pzz,
             across + gap * pyy,
@@ -248,7 +256,8 @@ def _least_variance(matrix: Matrix, ndim: int) -> Vec:
 def _connected(matrix: Matrix, ndim: int) -> Matrix:
     """Widen a thin kernel as it drifts off the axes and diagonals, along which samples line up."""
     zz, yy, xx, yx, zx, zy = matrix
-    least, drift = _least_variance(matrix, ndim), splat(0.0)
+    least = _least_variance(matrix, ndim)
+    drift = splat(0.0)
     for first, second, both in ((yy, xx, yx), (zz, xx, zx), (zz, yy, zy)):
         off_diagonal = absolute(0.5 * (first + second) - least - absolute(both))
         drift = maximum(minimum(absolute(both), off_diagonal), drift)
@@ -260,7 +269,8 @@ def _connected(matrix: Matrix, ndim: int) -> Matrix:
 @inlined
 def _by_axes(matrix: Matrix, bounds: tuple[Vec, Vec, Vec], plan: Plan) -> tuple[Vec, Vec, Vec]:
     """Better `bounds` for a kernel that is long along an axis, by Gershgorin's circles."""
-    (zz, yy, xx, yx, zx, zy), unit = matrix, plan.widths[1]
+    zz, yy, xx, yx, zx, zy = matrix
+    unit = plan.widths[1]
     needed = (
         maximum(bounds[0], unit)
         * maximum(bounds[1], unit)

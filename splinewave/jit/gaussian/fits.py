@@ -24,9 +24,11 @@ def fit_line(frame: calls.Frame, first: int, stride: int, count: int, wanted: in
     `FIT_WEIGHTS`, each sum is replaced by its weight instead, everywhere.
     """
     context = calls.contents(frame)
-    fit, work = context.output.fit, context.work
+    fit = context.output.fit
+    work = context.work
     derivatives, terms = fit.sums.shape
-    n, spare = lanes(work), wanted + (1 + derivatives) * stride
+    n = lanes(work)
+    spare = wanted + (1 + derivatives) * stride
     weights = spare + terms * terms * n
     is_adjoint = fit.combination == FIT_WEIGHTS
     for x in range(0, count, n):
@@ -51,8 +53,11 @@ def fit_line(frame: calls.Frame, first: int, stride: int, count: int, wanted: in
 @helper
 def _solve(fit: Fit, number: int, work: Array, first: int, stride: int, spare: int) -> Vec:
     """The inverse of the last pivot, or NaN. After the factors come the last term's multipliers."""
-    n, terms, moments = lanes(work), fit.sums.shape[1], fit.moments
-    multipliers, pivot = spare + terms * terms * n, filled(work, 0)
+    n = lanes(work)
+    terms = fit.sums.shape[1]
+    moments = fit.moments
+    multipliers = spare + terms * terms * n
+    pivot = filled(work, 0)
     # L D Lᵀ: row i holds L before the diagonal and 1 / D on it, and column i above it holds L D.
     for i in range(terms):
         for j in range(i + 1):

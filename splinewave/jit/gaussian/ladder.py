@@ -32,14 +32,16 @@ def weigh_by_rung(frame: calls.Frame, first: int, count: int, at: int, extra: in
     rung = output.rung
     read_run(rung.widths, line_start(rung.widths, place), first, count, staging, work, extra)
     zero, on_floor = filled(work, 0), filled(work, rung.width == rung.floor)
-    ahead, beyond = next_run(rung.widths, place, first), next_run(output.target, place, first)
+    ahead = next_run(rung.widths, place, first)
+    beyond = next_run(output.target, place, first)
     size = rung.widths.layout[SIZE]
     for x in range(0, count, lanes(work)):
         prefetch(ahead + x * size)
         prefetch(beyond + x * item_size(work))
         widths = clip(load(work, extra + x), rung.floor, rung.ceiling)
         distance = _distance(widths, rung.width, item_size(work)) * (2 * rung.density)
-        is_near, weighted = distance < rung.reach, zero
+        is_near = distance < rung.reach
+        weighted = zero
         if any_lane(is_near):
             if rung.reach == 3:
                 weights = _lagrange(distance, np.int64(3))

@@ -108,7 +108,9 @@ def scatter(
     given: Array,
 ) -> None:
     """The transpose of `gather`. Each worker adds to its own row of `values`."""
-    own, shares, runs = values[enlist(queue)], scratch(given, lanes(given)), _new_runs(given)
+    own = values[enlist(queue)]
+    shares = scratch(given, lanes(given))
+    runs = _new_runs(given)
     for planes, rows, columns in tiles(queue):
         for z in planes:
             for y in rows:
@@ -125,7 +127,9 @@ def scatter(
 @inlined
 def _members(fields: Array, group: Triple, lattice: Lattice) -> tuple[int, int]:
     """A bit for each of a group's samples that has the key, and the index of its first sample."""
-    (z, y, x), (deep, tall, wide), strides = group, lattice.group, lattice.samples
+    z, y, x = group
+    deep, tall, wide = lattice.group
+    strides = lattice.samples
     chosen = to_bits(load(fields, (z, y, x, KEY, 0)) == lattice.key)
     return chosen, z * deep * strides[0] + y * tall * strides[1] + x * wide
 
@@ -140,26 +144,23 @@ def _visit(
     amounts: Vec | None,
 ) -> tuple[Vec, Vec]:
     """The weighted sum over a group's ellipsoids, and their mass. `amounts` are added instead."""
-    own, zero = fields[group[0], group[1], group[2]], filled(values, 0)
-    rate_x, rate_y, slope_xy = (
-        load(own, (RATE_X, 0)),
-        load(own, (RATE_Y, 0)),
-        load(own, (SLOPE_XY, 0)),
-    )
-    rate_z, slope_yz, slope_xz = zero + _SHARP, zero, zero
+    own = fields[group[0], group[1], group[2]]
+    zero = filled(values, 0)
+    rate_x = load(own, (RATE_X, 0))
+    rate_y = load(own, (RATE_Y, 0))
+    slope_xy = load(own, (SLOPE_XY, 0))
+    rate_z = zero + _SHARP
+    slope_yz = zero
+    slope_xz = zero
     if len(own) > RATE_Z:
-        rate_z, slope_yz, slope_xz = (
-            load(own, (RATE_Z, 0)),
-            load(own, (SLOPE_YZ, 0)),
-            load(own, (SLOPE_XZ, 0)),
-        )
+        rate_z = load(own, (RATE_Z, 0))
+        slope_yz = load(own, (SLOPE_YZ, 0))
+        slope_xz = load(own, (SLOPE_XZ, 0))
     mine = load(own, (KEY, 0)) == lattice.key
     depth = where(mine, zero + lattice.depth, -1)
-    (z_at, z_centre), (y_at, y_centre), (x_at, x_centre) = (
-        _centre(lattice, group, np.int64(0)),
-        _centre(lattice, group, np.int64(1)),
-        _centre(lattice, group, np.int64(2)),
-    )
+    z_at, z_centre = _centre(lattice, group, np.int64(0))
+    y_at, y_centre = _centre(lattice, group, np.int64(1))
+    x_at, x_centre = _centre(lattice, group, np.int64(2))
     z_stride, y_stride, _ = lattice.strides
     origin = z_at + y_at + x_at
     y_spread, x_spread = 1 / rate_y, 1 / rate_x
@@ -170,28 +171,30 @@ def _visit(
     z_first, z_end = _span(*_ends(z_centre, depth, 1 / rate_z)) if len(own) > RATE_Z else (0, 1)
     for z in range(z_first, z_end):
         dz = z - z_centre
-        in_plane, y_middle = rate_z * dz * dz, y_centre + slope_yz * dz
+        in_plane = rate_z * dz * dz
+        y_middle = y_centre + slope_yz * dz
         in_plane = where(mine, in_plane, _DEEPEST)
         y_first, y_end = _span(*_ends(y_middle, depth - in_plane, y_spread))
         for y in range(y_first, y_end, 2):
             dy, off = y - y_centre, y - y_middle
-            upper, middle = in_plane + rate_y * off * off, x_centre + slope_xz * dz + slope_xy * dy
-            lower, next_middle = in_plane + rate_y * (off + 1) * (off + 1), middle + slope_xy
+            upper = in_plane + rate_y * off * off
+            middle = x_centre + slope_xz * dz + slope_xy * dy
+            lower = in_plane + rate_y * (off + 1) * (off + 1)
+            next_middle = middle + slope_xy
             back, ahead = _ends(middle, depth - upper, x_spread)
             next_back, next_ahead = _ends(next_middle, depth - lower, x_spread)
             start, end = _span(maximum(back, next_back), maximum(ahead, next_ahead))
             while start < end:
                 run = np.uintp(listed)
                 places[run, 0] = origin + z * z_stride + y * y_stride + start
-                places[run, 1], places[run, 2] = (
-                    min(end - start, _SERIES),
-                    y_stride * (y + 1 < y_end),
-                )
+                places[run, 1] = min(end - start, _SERIES)
+                places[run, 2] = y_stride * (y + 1 < y_end)
                 store(vectors, (listed, 0, 0), upper)
                 store(vectors, (listed, 1, 0), start - middle)
                 store(vectors, (listed, 2, 0), lower)
                 store(vectors, (listed, 3, 0), start - next_middle)
-                start, listed = start + _SERIES, listed + 1
+                start = start + _SERIES
+                listed = listed + 1
                 if listed == _LISTED:
                     totals = _sum(runs, listed, lattice, rate, values, amounts, totals)
                     listed = np.int64(0)
@@ -211,7 +214,9 @@ def _sum(
     """Add the listed runs to the `totals` of `_visit`."""
     places, vectors = runs
     zero = filled(values, 0)
-    depth, cut, steep = zero + lattice.depth, zero + lattice.cut, rate + rate > _DEEPEST
+    depth = zero + lattice.depth
+    cut = zero + lattice.cut
+    steep = rate + rate > _DEEPEST
     for run in range(listed):
         last = zero + (places[run, 1] - 1)
         w, ratio, risky = _series(
@@ -254,9 +259,12 @@ def _sum_directly(
     totals: tuple[Vec, Vec],
 ) -> tuple[Vec, Vec]:
     """One run, with an exponential for each weight."""
-    (sums, mass), (at, count, below), vectors = totals, runs.places[run], runs.vectors[run]
+    sums, mass = totals
+    at, count, below = runs.places[run]
+    vectors = runs.vectors[run]
     for row in range(2 if below else 1):
-        in_row, x = load(vectors, (2 * row, 0)), load(vectors, (2 * row + 1, 0))
+        in_row = load(vectors, (2 * row, 0))
+        x = load(vectors, (2 * row + 1, 0))
         for n in range(count):
             exponent = in_row + rate * x * x
             w = where(exponent < lattice.depth, halved(exponent), 0)
@@ -270,7 +278,8 @@ def _sum_directly(
 @inlined
 def _series(in_row: Vec, rate: Vec, first: Vec, steps: Vec, depth: Vec) -> tuple[Vec, Vec, Vec]:
     """A row's first weight and ratio, and the lanes in which so many `steps` would underflow."""
-    inside, last = in_row < depth, first + steps
+    inside = in_row < depth
+    last = first + steps
     weight = where(inside, halved(in_row + rate * first * first), 0)
     ratio = where(inside, halved(minimum(rate * (first + first + 1), _DEEPEST)), 0)
     return weight, ratio, inside & (in_row + rate * maximum(first * first, last * last) > _DEEPEST)

@@ -51,12 +51,15 @@ def span_of(plan: Plan, left: int, right: int, picks: Array) -> Span:
     length, mode = plan.axes[line, LENGTH], plan.axes[line, MODE]
     low = min(max(left, 0), right)
     high = max(min(right, length), low)
-    far_low, far_high, count = length, 0, right - left - (high - low)
+    far_low = length
+    far_high = 0
+    count = right - left - (high - low)
     for number in range(count):
         element = left + number + (high - low) * (number >= low - left)
         picks[number] = source = _element_at(element, length, plan.channels, mode)
         if source >= 0 and not low <= source < high:
-            far_low, far_high = min(far_low, source), max(far_high, source + 1)
+            far_low = min(far_low, source)
+            far_high = max(far_high, source + 1)
     for number in range(count):
         source = picks[number]
         if source < 0:
@@ -78,8 +81,10 @@ def load_line(
 ) -> bool:
     """Put each root in its line of `work`, and tell whether one says which samples are present."""
     plan, links, output, work, staging, place = context
-    scaling, suspect = output.scaling, False
-    count, extra = span.right - span.left, (plan.planes + 1) * plan.pitch + LEAD
+    scaling = output.scaling
+    suspect = False
+    count = span.right - span.left
+    extra = (plan.planes + 1) * plan.pitch + LEAD
     for plane in range(plan.planes):
         line = plane * plan.pitch + LEAD
         if not is_inside:
@@ -96,7 +101,8 @@ def load_line(
                     calls.call(links.weigh, (frame, first, stop - first, at, extra))
         if is_inside:
             work[line - 1] = outside[plane]
-            before, after = span.low - span.left, line + span.high - span.low
+            before = span.low - span.left
+            after = line + span.high - span.low
             for number in range(count - (span.high - span.low)):
                 value = work[np.uintp(line + picks[np.uintp(number)])]
                 work[np.uintp((line if number < before else after) + number)] = value

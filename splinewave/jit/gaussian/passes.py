@@ -58,7 +58,8 @@ def weigh_slices(
     wanted.
     """
     first, step, wanted = rows
-    n, size = lanes(work), item_size(work)
+    n = lanes(work)
+    size = item_size(work)
     # Spare rows go where the last does, which is written after them.
     second = first + step * min(1, wanted - 1)
     third = first + step * min(2, wanted - 1)
@@ -69,7 +70,9 @@ def weigh_slices(
         tap = first_weight
         for number in range(used[0], used[1]):
             at = start + offsets[np.uintp(number)]
-            a, b, w = load(work, at + x), load(work, at + y), four(weights, tap)
+            a = load(work, at + x)
+            b = load(work, at + y)
+            w = four(weights, tap)
             a0, a1, a2, a3 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2], a3 + a * w[3]
             b0, b1, b2, b3 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2], b3 + b * w[3]
             tap += BLOCK
@@ -99,7 +102,8 @@ def convolve(
     The `taps` are the first weight and their number, and end in zeros up to a multiple of four.
     They are a constant `step` apart, up to `FEW_CHANNELS`. Memory from `ahead` on is prefetched.
     """
-    n, zero = lanes(work), filled(work, 0)
+    n = lanes(work)
+    zero = filled(work, 0)
     held = zero, zero, zero
     # The first vectors only fill what is held over.
     for x in range(-3 * step // n * n, count, 2 * n):
@@ -108,7 +112,9 @@ def convolve(
         prefetch(ahead + (x + n) * item_size(work))
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
         for tap in range(taps[0], taps[0] + taps[1], 4):
-            a, b, w = load(work, at), load(work, at + n), four(weights, tap)
+            a = load(work, at)
+            b = load(work, at + n)
+            w = four(weights, tap)
             a0, a1, a2, a3 = a0 + a * w[0], a1 + a * w[1], a2 + a * w[2], a3 + a * w[3]
             b0, b1, b2, b3 = b0 + b * w[0], b1 + b * w[1], b2 + b * w[2], b3 + b * w[3]
             at += 4 * step

@@ -41,7 +41,8 @@ def filter_line(
         _resample(plan, number, first, work, zero, left, right, to)
         return
     line = zero + plan.starts[plan.passes[number, STARTS]] + left
-    taps, count = (first, plan.passes[number, TAPS] // plan.channels + 1), right - left
+    taps = (first, plan.passes[number, TAPS] // plan.channels + 1)
+    count = right - left
     if plan.channels == 2:
         convolve(work, line, plan.weights, taps, np.int64(2), to, count, ahead)
     elif plan.channels == 3:
@@ -66,7 +67,8 @@ def weigh_by_column(
     """As `weigh_slices` for one line of each slice, to rows of the scratch memory `step` apart."""
     context = calls.contents(frame)
     plan, work = context.plan, context.work
-    taps, pitch = plan.passes[axis, TAPS] - BLOCK + 1, plan.passes[axis, VARIED_STEP]
+    taps = plan.passes[axis, TAPS] - BLOCK + 1
+    pitch = plan.passes[axis, VARIED_STEP]
     for x in range(0, count, lanes(work)):
         a = b = c = d = filled(work, 0)
         p = load(work, ring + plan.starts[oldest] + x)
@@ -88,10 +90,13 @@ def _convolve_pixels(
     work: Array, line: int, weights: Array, first: int, taps: int, to: int, count: int, step: int
 ) -> None:
     """With `taps` that are `step` elements apart. A sign after them tells their symmetry."""
-    n, half = lanes(work), taps // 2
+    n = lanes(work)
+    half = taps // 2
     sign = filled(work, weights[first + taps])
     for x in range(0, count, 4 * n):
-        left, right, w = line + x, line + x + 2 * half * step, weights[np.uintp(first + half)]
+        left = line + x
+        right = line + x + 2 * half * step
+        w = weights[np.uintp(first + half)]
         middle = left + half * step
         a, b = load(work, middle) * w, load(work, middle + n) * w
         c, d = load(work, middle + 2 * n) * w, load(work, middle + 3 * n) * w
@@ -115,15 +120,18 @@ def _resample(
     """Blocks that are whole periods apart share their weights, and go four at a time."""
     passes, weights = plan.passes, plan.weights
     height, taps, phases = passes[number, HEIGHT], passes[number, TAPS], passes[number, PHASES]
-    advance, start = passes[number, ADVANCE], left // height
-    count, pitch = (right - 1) // height + 1 - start, phases * height
+    advance = passes[number, ADVANCE]
+    start = left // height
+    count = (right - 1) // height + 1 - start
+    pitch = phases * height
     period, phase = divmod(start, phases)
     for block in range(min(phases, count)):
         at = zero + period * advance + plan.starts[passes[number, STARTS] + phase]
         own, out = first + phase * taps * height, to + block * height
         while block + phases < count:
             # Spare blocks repeat the last.
-            b, c = 1, 1 + (block + 2 * phases < count)
+            b = 1
+            c = 1 + (block + 2 * phases < count)
             d = c + (block + 3 * phases < count)
             places = at, at + b * advance, at + c * advance, at + d * advance
             outs = out, out + b * pitch, out + c * pitch, out + d * pitch
@@ -138,7 +146,8 @@ def _resample(
             store(work, out, _one_vector(work, at, weights, own, taps))
         phase += 1
         if phase == phases:
-            period, phase = period + 1, 0
+            period = period + 1
+            phase = 0
 
 
 @inlined
@@ -147,7 +156,8 @@ def _one_vector(work: Array, at: int, weights: Array, first: int, taps: int) -> 
     n = lanes(work)
     a = b = c = d = filled(work, 0)
     for tap in range(0, taps, 4):
-        inputs, row = four(work, at + tap), first + tap * n
+        inputs = four(work, at + tap)
+        row = first + tap * n
         a += load(weights, row) * inputs[0]
         b += load(weights, row + n) * inputs[1]
         c += load(weights, row + 2 * n) * inputs[2]
@@ -162,7 +172,8 @@ def _four_vectors(
     n = lanes(work)
     a = b = c = d = e = f = g = h = filled(work, 0)
     for tap in range(0, taps, 2):
-        even, odd = load(weights, first + tap * n), load(weights, first + tap * n + n)
+        even = load(weights, first + tap * n)
+        odd = load(weights, first + tap * n + n)
         a += even * work[np.uintp(at[0] + tap)]
         b += even * work[np.uintp(at[1] + tap)]
         c += even * work[np.uintp(at[2] + tap)]

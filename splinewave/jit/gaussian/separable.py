@@ -85,11 +85,15 @@ def filter_tiles(
     `outside` is the scaled value of each plane beyond a constant border.
     """
     count = len(plan.axes)
-    work, staging = scratch(plan.weights, plan.size), np.empty(8 * plan.pitch, np.uint8)
-    state, place = np.empty((count, 6), np.int64), np.empty(count - 1, np.int64)
-    memory, picks = work.view(np.uint8), np.empty(plan.pitch, np.int64)
+    work = scratch(plan.weights, plan.size)
+    staging = np.empty(8 * plan.pitch, np.uint8)
+    state = np.empty((count, 6), np.int64)
+    place = np.empty(count - 1, np.int64)
+    memory = work.view(np.uint8)
+    picks = np.empty(plan.pitch, np.int64)
     for axis in range(count):
-        state[axis, _SLOT], state[axis, _CLEAN] = 0, _LONG_AGO
+        state[axis, _SLOT] = 0
+        state[axis, _CLEAN] = _LONG_AGO
     for number in indices(queue):
         tile = plan.tiles[number]
         if _is_wanted(tile, cells) and not output.report[UNLINKED]:
@@ -109,8 +113,12 @@ def _filter_tile(
 ) -> None:
     """`memory` is the bytes of the scratch memory."""
     plan, links, output, work, _, place = context
-    frame, last, first = calls.stash(context), len(plan.axes) - 1, plan.unfiltered
-    left, right, n = tile[last, START], tile[last, STOP], lanes(work)
+    frame = calls.stash(context)
+    last = len(plan.axes) - 1
+    first = plan.unfiltered
+    left = tile[last, START]
+    right = tile[last, STOP]
+    n = lanes(work)
     is_direct = plan.is_direct and not is_scaled(output.scaling)
     is_direct &= right - left >= n and (plan.combination == RATIO or not output.keeps_gaps)
     middle, span = _spans(plan, (left, right), picks)
@@ -125,7 +133,9 @@ def _filter_tile(
         ahead = next_run(source.values, place, span.low)
         nodes = _filter_line(context, frame, state, split, (left, right), middle, span, ahead)
         # Each axis that completes a slice hands it to the axis before.
-        axis, block, is_new = last - 1, np.int64(0), True
+        axis = last - 1
+        block = np.int64(0)
+        is_new = True
         while True:
             if axis >= first:
                 if is_new:
@@ -139,7 +149,8 @@ def _filter_tile(
                     continue
                 if state[axis, _INPUT] < state[axis, _END]:
                     break
-                block, is_clean = state[axis, _BLOCK], state[axis, _CLEAN] > plan.passes[axis, TAPS]
+                block = state[axis, _BLOCK]
+                is_clean = state[axis, _CLEAN] > plan.passes[axis, TAPS]
                 nodes = plan.stages[axis, NODE_COUNT] - (plan.gaps == SPLIT_NEARBY and is_clean)
                 state[axis, _BLOCK] = block + 1
                 state[axis, _END] = _end_of(plan, axis, block + 1)
@@ -182,9 +193,12 @@ def _is_wanted(tile: Array, cells: Array) -> bool:
 @inlined
 def _spans(plan: Plan, columns: tuple[int, int], picks: Array) -> tuple[tuple[int, int], Span]:
     """The outputs of the first pass along the line, and its inputs."""
-    last, (left, right), middle = len(plan.axes) - 1, columns, columns
+    last = len(plan.axes) - 1
+    left, right = columns
+    middle = columns
     for number in range(len(plan.passes) - 1, last - 1, -1):
-        height, middle = plan.passes[number, HEIGHT], (left, right)
+        height = plan.passes[number, HEIGHT]
+        middle = (left, right)
         left = first_input(plan.passes, number, plan.starts, left // height)
         right = first_input(plan.passes, number, plan.starts, (right - 1) // height)
         right += plan.passes[number, TAPS]
@@ -291,13 +305,16 @@ def _filter_line(
 ) -> int:
     """Make the nodes of the loaded line, and count them."""
     plan, work = context.plan, context.work
-    last, passes = len(plan.axes) - 1, plan.passes
+    last = len(plan.axes) - 1
+    passes = plan.passes
     count = plan.stages[last, NODE_COUNT] - (plan.gaps == SPLIT_NEARBY and not split)
     varied = _variation(plan, state, last) if len(passes) > last else 0
     _open_slot(plan, state, last, not split, split, work)
     for node in range(count):
-        own, result = plan.stages[last, NODES] + node, _slot_of(plan, state, last, node)
-        line, width = plan.nodes[own, PARENT] * plan.pitch + LEAD, columns[1] - columns[0]
+        own = plan.stages[last, NODES] + node
+        result = _slot_of(plan, state, last, node)
+        line = plan.nodes[own, PARENT] * plan.pitch + LEAD
+        width = columns[1] - columns[0]
         if len(passes) == last:
             for x in range(0, width, lanes(work)):
                 store(work, result + x, load(work, line + x))
@@ -309,11 +326,10 @@ def _filter_line(
             for number in range(last, len(passes)):
                 (left, right), to = columns, result
                 if number + 1 < len(passes):
-                    (left, right), to = middle, (plan.planes + 2) * plan.pitch
-                first, height = (
-                    plan.nodes[own, WEIGHTS + number - last] + varied,
-                    passes[number, HEIGHT],
-                )
+                    left, right = middle
+                    to = (plan.planes + 2) * plan.pitch
+                first = plan.nodes[own, WEIGHTS + number - last] + varied
+                height = passes[number, HEIGHT]
                 calls.call(
                     context.links.filter_line, (frame, number, first, zero, left, right, to, ahead)
                 )
@@ -333,11 +349,9 @@ def _inputs(
     plan: Plan, state: Array, axis: int, block: int, node: int
 ) -> tuple[int, tuple[int, int], int]:
     """For a node of a block: its ring, its slots in `Plan.starts`, and its first weight."""
-    own, taps, slot = (
-        plan.stages[axis, NODES] + node,
-        plan.passes[axis, TAPS],
-        plan.stages[axis + 1, SLOT],
-    )
+    own = plan.stages[axis, NODES] + node
+    taps = plan.passes[axis, TAPS]
+    slot = plan.stages[axis + 1, SLOT]
     start = plan.stages[axis + 1, BUFFER] + plan.nodes[own, PARENT] * taps * slot
     weight = plan.nodes[own, WEIGHTS] + block % plan.passes[axis, PHASES] * taps * BLOCK
     oldest = plan.stages[axis + 1, SLOTS] + state[axis, _SLOT]
@@ -356,14 +370,18 @@ def _weigh(
     memory: Array,
 ) -> None:
     """Make the nodes of a block. `memory` is the bytes of the scratch memory."""
-    plan, work, last = context.plan, context.work, len(tile) - 1
-    size, row = state[axis, _SIZE], block * BLOCK - tile[axis, START]
+    plan = context.plan
+    work = context.work
+    last = len(tile) - 1
+    size = state[axis, _SIZE]
+    row = block * BLOCK - tile[axis, START]
     _open_slot(plan, state, axis, row == 0, nodes > 1, work)
     for node in range(nodes):
         ring, slots, weight = _inputs(plan, state, axis, block, node)
         to = _slot_of(plan, state, axis, node) + (row * size if axis > plan.unfiltered else 0)
         if plan.passes[axis, VARIED_BY] == last:
-            first, width = weight + tile[last, START], state[last - 1, _SIZE]
+            first = weight + tile[last, START]
+            width = state[last - 1, _SIZE]
             for at in range(0, size, width):
                 arguments = frame, axis, ring + at, slots[0], first, width, to + at, size
                 calls.call(context.links.by_column, arguments)
@@ -377,14 +395,17 @@ def _weigh_into(
     plan: Plan, tile: Array, state: Array, block: int, place: Array, work: Array, target: View
 ) -> None:
     """Make a block of the only node in the target itself."""
-    axis, last = plan.unfiltered, len(plan.axes) - 1
+    axis = plan.unfiltered
+    last = len(plan.axes) - 1
     start, slots, weight = _inputs(plan, state, axis, block, np.int64(0))
-    step, left = state[last - 1, _SIZE], tile[last, START]
+    step = state[last - 1, _SIZE]
+    left = tile[last, START]
     for row in range(state[axis, _SIZE] // step):
         if _target_place(plan, tile, state, block, row, place):
             first = line_start(target, place) + left * item_size(work)
             rows = first, target.layout[AXES + axis], tile[axis, STOP] - block * BLOCK
-            ring, count = start + row * step, tile[last, STOP] - left
+            ring = start + row * step
+            count = tile[last, STOP] - left
             weigh_slices(
                 work, ring, plan.starts, slots, plan.weights, weight, count, target.data, rows
             )

@@ -29,7 +29,9 @@ def apply_stencil(queue: Queue, stencil: Stencil, source: Array, first: int, tar
     Up to a vector after the last block is written too.
     """
     offsets, weights, step = stencil
-    memory, size, zero = target.view(np.uint8), target.itemsize, np.int64(0)
+    memory = target.view(np.uint8)
+    size = target.itemsize
+    zero = np.int64(0)
     for blocks, places in tiles(queue):
         for block in blocks:
             at = first + block * BLOCK * step + places.start

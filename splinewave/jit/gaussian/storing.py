@@ -52,18 +52,22 @@ def store_line(frame: calls.Frame, line: int, count: int, left: int, right: int)
     """Write the outputs `left` to `right`, from `count` nodes of which the first is at `line`."""
     plan, links, output, work, staging, place = calls.contents(frame)
     target, original, keeps_gaps, scaling, rung, fit, report = output
-    axis, stride = len(plan.axes) - 1, plan.stages[plan.unfiltered, SLOT]
+    axis = len(plan.axes) - 1
+    stride = plan.stages[plan.unfiltered, SLOT]
     left, width = plan.axes[axis, TARGET_FIRST] + left, right - left
     length = plan.axes[axis, TARGET_LENGTH]
     low, high = max(left, 0), min(left + width, length)
-    given, extra = (plan.planes + 2) * plan.pitch, (plan.planes + 1) * plan.pitch
-    start, combination = line_start(target, place), plan.combination
+    given = (plan.planes + 2) * plan.pitch
+    extra = (plan.planes + 1) * plan.pitch
+    start = line_start(target, place)
+    combination = plan.combination
 
     divides = combination == RATIO and count == 2
     if divides or (keeps_gaps and combination != RATIO):
         read_known(original, np.int64(0), place, low, high, staging, work, given, extra)
     if links.solve:
-        wanted, combination = line + count * stride, fit.combination
+        wanted = line + count * stride
+        combination = fit.combination
         fill(work, wanted, width, 0.0)
         for plane in range(0 if combination == FIT_WEIGHTS else plan.target_planes):
             read_run(target, start + plane * target.layout[PLANE], low, width, staging, work, extra)
@@ -72,7 +76,8 @@ def store_line(frame: calls.Frame, line: int, count: int, left: int, right: int)
         if combination == FIT_WEIGHTS:
             line += (count - plan.target_planes) * stride
         else:
-            line, count = wanted + stride, len(fit.sums)
+            line = wanted + stride
+            count = len(fit.sums)
     if divides:
         least = math.inf if keeps_gaps else scaling.least_share
         _divide(work, line, stride, width, given, least)
@@ -119,12 +124,15 @@ def _add(work: Array, source: int, target: int, count: int) -> None:
 
 @inlined
 def _add_to_target(work: Array, source: int, count: int, data: Array, start: int) -> None:
-    n, size, zero = lanes(work), item_size(work), filled(work, 0)
+    n = lanes(work)
+    size = item_size(work)
+    zero = filled(work, 0)
     for x in range(0, count - n + 1, n):
         at = start + x * size
         encode(data, at, work, decode(data, at, work, zero) + load(work, source + x))
     for x in range(count - count % n, count):
-        at, value = start + x * size, work[np.uintp(source + x)]
+        at = start + x * size
+        value = work[np.uintp(source + x)]
         encode(data, at, work, decode(data, at, work, value) + value)
 
 
@@ -147,7 +155,8 @@ def _magnitude(work: Array, line: int, stride: int, nodes: int, count: int) -> N
             squares += value * value
             size += absolute(value)
         if any_lane((size > 0) & ((squares < tiny) | (squares > 1 / tiny))):
-            size, squares = where(size > 0, size, 1), filled(work, 0)
+            size = where(size > 0, size, 1)
+            squares = filled(work, 0)
             for node in range(nodes):
                 value = load(work, at + node * stride) / size
                 squares += value * value

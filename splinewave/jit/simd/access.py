@@ -73,7 +73,9 @@ def store(code: Code, array: Value, index: Value, vector: Value) -> None:
 
 def _partial_access(code: Code, vector: VectorType) -> tuple[Value, Value, Value]:
     """The pointer, its alignment and the mask of lanes, for (array, index, count, ...)."""
-    kind, count, whole = code.lowered(vector), code.values[2], INT64(vector.lanes)
+    kind = code.lowered(vector)
+    count = code.values[2]
+    whole = INT64(vector.lanes)
     count = code.ir.select(code.ir.icmp_signed("<", count, whole), count, whole)
     if code.context.enable_boundscheck:
         code.pointer(kind.element, [code.ir.add(code.values[1], code.ir.sub(count, INT64(1)))])
@@ -87,7 +89,8 @@ def _partial_access(code: Code, vector: VectorType) -> tuple[Value, Value, Value
 @primitive(lambda array, index, count: vector_of(array))
 def load_some(code: Code, array: Value, index: Value, count: Value) -> Value:
     """`load` from a 1-D array, of at most `count` > 0 values. The other lanes are zero."""
-    kind, access = code.lowered(code.result), _partial_access(code, code.result)
+    kind = code.lowered(code.result)
+    access = _partial_access(code, code.result)
     name = f"llvm.masked.load.{suffix(kind)}.p0"
     return code.external(name, kind, *access, ir.Constant(kind, None))
 
@@ -131,7 +134,8 @@ def gather_pairs(code: Code, array: Value, indices: Value) -> Value:
 @primitive(lambda data, index, stored, like: types.unliteral(like))
 def decode(code: Code, data: Value, index: Value, stored: Value, like: Value) -> Value:
     """Read bytes that hold the class `stored`, as a float or a vector of the type of `like`."""
-    dtype, result = code.kinds[2].dtype, code.result
+    dtype = code.kinds[2].dtype
+    result = code.result
     if isinstance(result, VectorType):
         values = code.read(code.lowered(VectorType(dtype, result.lanes)))
         return converted(code, values, dtype, result.dtype)

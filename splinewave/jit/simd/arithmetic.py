@@ -160,10 +160,12 @@ def to_integers(code: Code, whole: Value) -> Value:
 
 def _reduction(combine: Binary) -> Any:
     def emit(code: Code, value: Value) -> Value:
-        vector, step = code.kinds[0], value.type.count // 2
+        vector = code.kinds[0]
+        step = value.type.count // 2
         while step:
             other = code.shuffle(value, value, [n ^ step for n in range(vector.lanes)])
-            value, step = combine(code.ir, vector, value, other), step // 2
+            value = combine(code.ir, vector, value, other)
+            step = step // 2
         return code.ir.extract_element(value, INT32(0))
 
     return primitive(lambda vector: vector.dtype)(emit)

@@ -103,7 +103,9 @@ def throw(code: Code, error: Value) -> None:
 @primitive(lambda frame: types.UniTuple(types.int64, 2))
 def prepare(code: Code, frame: Value) -> Value:
     """Two addresses: of a ``caller(function, frame)`` that unpacks such frames, and of this one."""
-    convention, kinds, module = code.context.call_conv, code.kinds[0].kinds, code.ir.module
+    convention = code.context.call_conv
+    kinds = code.kinds[0].kinds
+    module = code.ir.module
     kind = convention.get_function_type(types.none, (types.int64, types.int64))
     caller = ir.Function(module, kind, module.get_unique_name("caller"))
     caller.linkage = "internal"

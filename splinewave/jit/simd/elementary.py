@@ -37,7 +37,8 @@ def angle(real: Vec, imaginary: Vec) -> Vec:
     small, large = minimum(x, y), maximum(x, y)
     turned = small > large * _EIGHTH
     t = where(turned, small - large, small) / (where(turned, small + large, large) + TINY)
-    u, c = t * t, _ARCTANGENT
+    u = t * t
+    c = _ARCTANGENT
     result = t * ((((((c[0] * u + c[1]) * u + c[2]) * u + c[3]) * u + c[4]) * u + c[5]) * u + c[6])
     result = where(turned, result + math.pi / 4, result)
     result = where(y > x, math.pi / 2 - result, result)
@@ -57,12 +58,14 @@ def _polynomial(code: Code, coefficients: Sequence[float], x: Value) -> Value:
 def phasor(code: Code, turns: Value) -> Value:
     """The cosine and the sine of ``2 pi turns``."""
     rest = code.ir.fsub(turns, code.call("rint", turns))
-    square, end = code.ir.fmul(rest, rest), 13 if code.kinds[0].dtype.bitwidth == 32 else 22
+    square = code.ir.fmul(rest, rest)
+    end = 13 if code.kinds[0].dtype.bitwidth == 32 else 22
     # Taylor's series for half the angle, to the dtype's precision.
     terms = [(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(end)]
     cosine, sine = (_polynomial(code, terms[first::2][::-1], square) for first in (0, 1))
     sine = code.ir.fmul(sine, rest, flags=FUSED)
-    twice, one = code.ir.fadd(sine, sine), ir.Constant(turns.type, [1.0] * turns.type.count)
+    twice = code.ir.fadd(sine, sine)
+    one = ir.Constant(turns.type, [1.0] * turns.type.count)
     lost = code.ir.fmul(twice, sine, flags=FUSED)
     return code.ir.fsub(one, lost, flags=FUSED), code.ir.fmul(twice, cosine, flags=FUSED)
 
@@ -88,8 +91,10 @@ def roughly_halved(code: Code, times: Value) -> Value:
 
 
 def _halved(code: Code, times: Value, degree: int) -> Value:
-    bits, lanes = code.result.dtype.bitwidth, code.result.lanes
-    words, digits = ir.VectorType(ir.IntType(bits), lanes), 23 if bits == 32 else 52
+    bits = code.result.dtype.bitwidth
+    lanes = code.result.lanes
+    words = ir.VectorType(ir.IntType(bits), lanes)
+    digits = 23 if bits == 32 else 52
     # Adding this rounds to a whole number, which lands in the low bits.
     magic = ir.Constant(times.type, [1.5 * 2**digits] * lanes)
     rounded = code.ir.fadd(times, magic)

@@ -48,7 +48,9 @@ def lane_count(dtype: DTypeLike) -> int:
 
 class VectorType(types.Type):
     def __init__(self, dtype: types.Type, lanes: int) -> None:
-        self.dtype, self.lanes, self.is_float = dtype, lanes, isinstance(dtype, types.Float)
+        self.dtype = dtype
+        self.lanes = lanes
+        self.is_float = isinstance(dtype, types.Float)
         super().__init__(name=f"Vec({dtype}, {lanes})")
 
 
@@ -84,7 +86,8 @@ class Code(NamedTuple):
 
     def spread(self, argument: int, vector: VectorType) -> Value:
         """An argument as a `vector`. A scalar is repeated."""
-        value, kind = self.values[argument], self.kinds[argument]
+        value = self.values[argument]
+        kind = self.kinds[argument]
         if isinstance(kind, VectorType):
             return value
         blank = ir.Constant(self.lowered(vector), ir.Undefined)
@@ -106,7 +109,8 @@ class Code(NamedTuple):
         if index is None and isinstance(self.kinds[1], types.BaseTuple):
             parts = zip(cgutils.unpack_tuple(self.ir, self.values[1]), self.kinds[1], strict=True)
             index = [self.context.cast(self.ir, *part, types.int64) for part in parts]
-        index, context = index or [self.values[1]], self.context
+        index = index or [self.values[1]]
+        context = self.context
         model = context.data_model_manager[self.kinds[0]]
         data, shape = (model.get(self.ir, self.values[0], name) for name in ("data", "shape"))
         shape = cgutils.unpack_tuple(self.ir, shape)
@@ -153,7 +157,8 @@ def primitive(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]
             return result(*kinds)(*plain), lower
 
         vars(typing)["__signature__"] = parameters
-        typing.__name__, typing.__qualname__ = emit.__name__, emit.__qualname__
+        typing.__name__ = emit.__name__
+        typing.__qualname__ = emit.__qualname__
         return intrinsic(prefer_literal=True)(typing)
 
     return define

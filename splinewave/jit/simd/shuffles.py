@@ -50,7 +50,8 @@ def delayed(code: Code, earlier: Value, vector: Value) -> Value:
 @primitive(lambda earlier, vector, count: vector)
 def delayed_by(code: Code, earlier: Value, vector: Value, count: Value) -> Value:
     """`delayed` by one to four lanes. It is one shuffle if the `count` is a constant."""
-    n, result = code.result.lanes, vector
+    n = code.result.lanes
+    result = vector
     for shift in range(1, 5):
         shifted = code.shuffle(earlier, vector, range(n - shift, 2 * n - shift))
         result = code.ir.select(
@@ -62,7 +63,8 @@ def delayed_by(code: Code, earlier: Value, vector: Value, count: Value) -> Value
 @primitive(lambda vector, more: vector)
 def pushed(code: Code, vector: Value, more: Value) -> Value:
     """The last lanes of `vector`, followed by all those of `more`."""
-    count, added = vector.type.count, more.type.count
+    count = vector.type.count
+    added = more.type.count
     more = code.shuffle(more, more, [lane % added for lane in range(count)])
     return code.shuffle(vector, more, range(added, count + added))
 
@@ -89,7 +91,9 @@ def unpack(pairs: Array, start: int, count: int, lines: Array, at: int, pitch: i
     """Deal `count` pairs to the line at `at` and the next. A negative `start` gives zeros."""
     n = lanes(pairs)
     for done in range(0, count, n):
-        left, low, high = 2 * (count - done), filled(pairs, 0), filled(pairs, 0)
+        left = 2 * (count - done)
+        low = filled(pairs, 0)
+        high = filled(pairs, 0)
         if start >= 0:
             low = load_some(pairs, start + 2 * done, left)
             if left > n:
@@ -101,7 +105,8 @@ def unpack(pairs: Array, start: int, count: int, lines: Array, at: int, pitch: i
 
 def _transposed(code: Code, rows: Sequence[Value]) -> Sequence[Value]:
     # Each round exchanges one bit of the row's number with that of the lane's.
-    side, bit = len(rows), 1
+    side = len(rows)
+    bit = 1
     while bit < side:
         picks = [[side * bool(n & bit) + (n & ~bit | at) for n in range(side)] for at in (0, bit)]
         rows = [
@@ -131,10 +136,13 @@ def transpose(code: Code, array: Value, start: Value, step: Value, side: Value) 
 @primitive(lambda vector, carry: types.UniTuple(vector, 2))
 def running_sum(code: Code, vector: Value, carry: Value) -> Value:
     """Return `carry` plus the cumulative sum across the lanes, and the next carry."""
-    count, zero, step = vector.type.count, ir.Constant(vector.type, None), 1
+    count = vector.type.count
+    zero = ir.Constant(vector.type, None)
+    step = 1
     while step < count:
         shifted = code.shuffle(zero, vector, range(count - step, 2 * count - step))
-        vector, step = code.ir.fadd(vector, shifted), step * 2
+        vector = code.ir.fadd(vector, shifted)
+        step = step * 2
     last = code.shuffle(vector, vector, [count - 1] * count)
     return code.ir.fadd(vector, carry), code.ir.fadd(last, carry)
 
@@ -149,7 +157,9 @@ def _weighted_rows(code: Code, factors: Value) -> list[Value]:
 @primitive(lambda table, index, factors: factors)
 def row_totals(code: Code, table: Value, index: Value, factors: Value) -> Value:
     """Lane r is the dot product of `factors` with the r-th vector from `index` on."""
-    rows, run, count = _weighted_rows(code, factors), 1, factors.type.count
+    rows = _weighted_rows(code, factors)
+    run = 1
+    count = factors.type.count
     while len(rows) > 1:
         # Blending alternate runs of lanes, then adding the rest, halves the number of rows.
         kept = [lane + count * bool(lane & run) for lane in range(count)]
@@ -168,7 +178,8 @@ def diagonal_totals(code: Code, table: Value, index: Value, factors: Value) -> V
 
     The result is twice as long as a vector, and comes as its two halves.
     """
-    (low, *rows), count = _weighted_rows(code, factors), factors.type.count
+    low, *rows = _weighted_rows(code, factors)
+    count = factors.type.count
     high = zero = ir.Constant(low.type, None)
     for shift, row in enumerate(rows, 1):
         picks = range(count - shift, 2 * count - shift)

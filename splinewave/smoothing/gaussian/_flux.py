@@ -31,7 +31,8 @@ REACHES = len(FLUX_RELAXATIONS) + 2
 def spread(method: Method, source: Source, out: Array, ending: Ending, *, is_mean: bool) -> Array:
     """Return the kernel's report. Unless the filter `is_mean`, gaps give the plain adjoint."""
     sums = empty_like(out, method.dtype, 1)
-    result, inflow = sums[0], 0.0 if math.isnan(source.cval) else source.cval
+    result = sums[0]
+    inflow = 0.0 if math.isnan(source.cval) else source.cval
     if not source.has_gaps:
         method.adjoint(source, result)
         return _finished(method, sums, inflow, source, out, ending)
@@ -84,7 +85,8 @@ def _balanced(method: Method, present: Array, gaps: Array, is_open: bool) -> tup
 
     givers, takers = present.copy(order="K"), present.copy(order="K")
     for relaxation in FLUX_RELAXATIONS:
-        given, taken = givers * share_of(takers), takers * _adjoint(method, givers) / flat
+        given = givers * share_of(takers)
+        taken = takers * _adjoint(method, givers) / flat
         for factors, total in (givers, given), (takers, taken):
             total[gaps] = 1
             factors *= total**-relaxation

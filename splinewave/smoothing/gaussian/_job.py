@@ -114,7 +114,9 @@ class Job:
     """The kernel's axes, each of which is a group of the array's."""
 
     def __init__(self, forms: Forms, axes: Sequence[Axis], order: Arrangement, task: Task) -> None:
-        self.ndim, self.forms, self.cells = len(axes), forms, task.cells
+        self.ndim = len(axes)
+        self.forms = forms
+        self.cells = task.cells
         source, target = self._own(forms.source), self._own(forms.target)
         given = [self._own(form) for form in (*forms, task.widths) if form is not None]
         free = {n for n, axis in enumerate(axes) if not axis.bands and axis.rows is None}
@@ -172,8 +174,11 @@ class Job:
 
     def margins(self, n: int) -> tuple[int, int]:
         """What folds back along an axis must land in the tile that it came from."""
-        axis, rows, length = self.axes[n], self.rows[n], self.target_lengths[n]
-        before, after = axis.target_first - rows.start, rows.stop - axis.target_first - length
+        axis = self.axes[n]
+        rows = self.rows[n]
+        length = self.target_lengths[n]
+        before = axis.target_first - rows.start
+        after = rows.stop - axis.target_first - length
         if max(before, after) <= 0:
             return 0, 0
         if axis.target_mode == WRAP:
@@ -182,8 +187,11 @@ class Job:
 
     def folds(self) -> Array:
         """For each element of the line that lies outside the target, the one that stands there."""
-        axis, rows, length = self.axes[-1], self.rows[-1], self.target_lengths[-1]
-        start, stop = rows.start - axis.target_first, rows.stop - axis.target_first
+        axis = self.axes[-1]
+        rows = self.rows[-1]
+        length = self.target_lengths[-1]
+        start = rows.start - axis.target_first
+        stop = rows.stop - axis.target_first
         outside = np.concatenate([np.arange(start, 0), np.arange(length, stop)])
         inside = source_indices(outside, length, axis.target_mode)
         return np.add.outer(inside * self.channels, np.arange(self.channels)).ravel()
@@ -192,7 +200,9 @@ class Job:
         """For tiles along an axis: their first cell, how many they span, and the cells' stride."""
         if self.cells is None:
             return [0 * starts, 0 * starts + 1, 0 * starts]
-        (own,), axis, unit = self.groups[n], self.axes[n], self.units[n]
+        (own,) = self.groups[n]
+        axis = self.axes[n]
+        unit = self.units[n]
         low = (self.rows[n].start + starts // unit) * axis.step - axis.reach
         high = (self.rows[n].start + (stops - 1) // unit) * axis.step + axis.reach
         first, last = (
@@ -201,8 +211,6 @@ class Job:
         )
         if axis.wraps:
             wraps = (low < 0) | (high >= (self.cells.counts[own] - 1) * self.cells.sides[own])
-            first, last = (
-                np.where(wraps, 0, first),
-                np.where(wraps, self.cells.counts[own] - 1, last),
-            )
+            first = np.where(wraps, 0, first)
+            last = np.where(wraps, self.cells.counts[own] - 1, last)
         return [first, last - first + 1, 0 * starts + math.prod(self.cells.counts[own + 1 :])]

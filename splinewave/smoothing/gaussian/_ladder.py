@@ -110,7 +110,8 @@ def _roughness(times: int, ndim: int, order: int) -> float:
     u, factor = Polynomial([0, 1]), Polynomial([1])
     for _ in range(times):
         factor = (2 * u - ndim - 2 * order) * factor - 2 * u * factor.deriv()
-    shape, points = (ndim + order + 1) / 2, np.linspace(0.01, 80, 4000)
+    shape = (ndim + order + 1) / 2
+    points = np.linspace(0.01, 80, 4000)
     density = points ** (shape - 1) * np.exp(-points)
     return (
         float(abs(factor(points)) @ density / density.sum()) * math.sqrt(math.factorial(order)) / 2
@@ -129,7 +130,9 @@ class _Rungs:
     def __init__(
         self, driver: Driver, upright: Upright, spacing: Spacing, cells: _survey.Cells
     ) -> None:
-        self.driver, self.form, self._spacing = driver, Form.of(driver.widths), spacing
+        self.driver = driver
+        self.form = Form.of(driver.widths)
+        self._spacing = spacing
         self._floor = min(driver.spacing) / 2**_FLOOR_OCTAVES
         self._ceiling = max(
             taps.widest(upright.extents[axis]) * step
@@ -175,7 +178,8 @@ class Ladder(Method):
     dips = True
 
     def __init__(self, upright: Upright, drivers: Sequence[Driver], spacing: Spacing) -> None:
-        self.dtype, self._upright = upright.dtype, upright
+        self.dtype = upright.dtype
+        self._upright = upright
         varying = {n for each in drivers for n, step in enumerate(each.widths.strides) if step}
         self._cells = _survey.cells_of(Form.of(drivers[0].widths), tuple(sorted(varying)))
         self._ladders = [_Rungs(driver, upright, spacing, self._cells) for driver in drivers]
@@ -239,7 +243,8 @@ class Ladder(Method):
         """Each rung of the first ladder filters its own axes once, for all rungs of the rest."""
         ladder, *rest = ladders
         later = {axis for each in rest for axis in each.driver.axes}
-        own, remaining = upright.along(set(range(out.ndim)) - later), upright.along(later)
+        own = upright.along(set(range(out.ndim)) - later)
+        remaining = upright.along(later)
         for number, cells in ladder.within(wanted):
             rung = ladder.rung(number, transposed)
             method = separable(ladder.filter_of(rung, own))
@@ -269,7 +274,8 @@ class Ladder(Method):
             return
         ladder, *rest = ladders
         for number, cells in ladder.within(wanted):
-            rung, part = ladder.rung(number, True), np.zeros_like(out)
+            rung = ladder.rung(number, True)
+            part = np.zeros_like(out)
             add_weighted(source, part, rung, ladder.form)
             inner = ladder.filter_of(rung, upright)
             self._spread_fits(inner, rest, cells, source._replace(values=part), out)

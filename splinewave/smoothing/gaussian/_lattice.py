@@ -95,8 +95,12 @@ class Lattice(Method):
         tolerance: float,
         dtype: DType,
     ) -> None:
-        self.dtype, self._form, self._given, self._varying = dtype, form, maps, varying
-        self._ndim, self._widest = len(varying), [each.widest for each in varying]
+        self.dtype = dtype
+        self._form = form
+        self._given = maps
+        self._varying = varying
+        self._ndim = len(varying)
+        self._widest = [each.widest for each in varying]
         self._accuracy = Accuracy.of(tolerance, self._ndim)
         axes = [each.axis for each in varying]
         self._order = [axis for axis in range(maps[0].ndim) if axis not in axes] + axes
@@ -125,7 +129,8 @@ class Lattice(Method):
             result = np.empty(result.shape, self.dtype)
         if transposed or result.size < out.size:
             wanted[...] = result[...] = 0
-        maps, targets = self._maps(core), self._volumes(result)
+        maps = self._maps(core)
+        targets = self._volumes(result)
         volumes = self._volumes(source.values.transpose(self._order))
         masks = None if source.mask is None else self._volumes(source.mask.transpose(self._order))
         for number, target in enumerate(targets):
@@ -154,8 +159,10 @@ class Lattice(Method):
 
     def _boxes(self, shape: Sequence[int]) -> Iterator[tuple[range, ...]]:
         """They are contiguous in memory."""
-        count, cut = _BLOCK_BYTES // (self._field_count * self.dtype.itemsize), 3 - self._ndim
-        sides, unit = list(shape), self._plan.group[cut]
+        count = _BLOCK_BYTES // (self._field_count * self.dtype.itemsize)
+        cut = 3 - self._ndim
+        sides = list(shape)
+        unit = self._plan.group[cut]
         if self._ndim == 2:
             reaches = map(self._accuracy.reach, self._widest)
             padded = (n + 2 * reach for n, reach in zip(shape[1:], reaches, strict=True))
@@ -170,7 +177,8 @@ class Lattice(Method):
     def _filter_block(
         self, block: _Block, maps: tuple[fields.Field, ...], transposed: bool
     ) -> None:
-        plan, shape = self._plan, [len(span) for span in block.box]
+        plan = self._plan
+        shape = [len(span) for span in block.box]
         groups = [math.ceil(n / side) for n, side in zip(shape, plan.group, strict=True)]
         padded = [n * side for n, side in zip(groups, plan.group, strict=True)]
         job = Tiles(padded, (plan.group[0], 16, design.WIDTH), work=8 * math.prod(shape))
@@ -189,7 +197,8 @@ class Lattice(Method):
         groups = designed.reshape(-1, *designed.shape[3:])
         some = np.moveaxis(groups[:: math.ceil(len(groups) / 1000)], 1, 0).astype(float)
         x, y = np.sqrt(self._accuracy.depth / some[[design.RATE_X, design.RATE_Y]])
-        planes, rows = 1, 1 + 2 * y.max(1)
+        planes = 1
+        rows = 1 + 2 * y.max(1)
         columns = _ROW_TERMS + 2 * x.max(1) + np.ptp(some[design.SLOPE_XY] * y, 1) / 2
         if self._ndim == 3:
             z = np.sqrt(self._accuracy.depth / some[design.RATE_Z])
@@ -226,7 +235,8 @@ class Lattice(Method):
                 f"{self._too_thin()} they would need {size / 2**30:.1f} GiB and may use 1; "
                 "make them shorter or thicker"
             )
-        values, target = block.source.values, block.target
+        values = block.source.values
+        target = block.target
         box = tuple(slice(span.start, span.stop) for span in block.box)
         samples = (values if transposed else target)[box]
         where = self._placed(key, first, steps, shape, samples.shape)
@@ -258,9 +268,12 @@ class Lattice(Method):
         samplings: list[grids.Sampling | None] = [None] * lacking
         first = [0.0] * lacking
         for axis, varying in enumerate(self._varying, lacking):
-            extent, step, radius = varying.extent, steps[axis], radii[axis] + 0.1
+            extent = varying.extent
+            step = steps[axis]
+            radius = radii[axis] + 0.1
             shift = extent.origin + varying.core.start
-            low, high = (shift + box[axis][0]) / step, (shift + box[axis][-1]) / step
+            low = (shift + box[axis][0]) / step
+            high = (shift + box[axis][-1]) / step
             points = range(math.floor(low - radius), math.ceil(high + radius) + 1)
             samplings.append(self._accuracy.sampling(extent, points, step))
             first.append(low - points.start)

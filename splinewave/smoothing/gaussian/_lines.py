@@ -47,8 +47,12 @@ class Lines(Method):
         extent: taps.Extent,
         dtype: DType,
     ) -> None:
-        self.dtype, self._widths, self._axis, self._mode = dtype, widths, axis, extent.mode
-        self._per_unit, self._widest = 1 / spacing, min(widest, taps.widest(extent), WIDEST)
+        self.dtype = dtype
+        self._widths = widths
+        self._axis = axis
+        self._mode = extent.mode
+        self._per_unit = 1 / spacing
+        self._widest = min(widest, taps.widest(extent), WIDEST)
 
     def level(self, source: Source, out: Array, ending: Ending) -> Array:
         least_share = math.inf if ending.keeps_gaps else ending.least_share
@@ -70,7 +74,8 @@ class Lines(Method):
         # Taking off an offset or a scale needs the precision of the sums.
         is_as_given = (source.offset, source.scale) == (0, 1)
         dtype = checks.result_dtype(source.values.dtype) if is_as_given else np.dtype(np.float64)
-        values, target = source.plain(dtype, order), out.transpose(order)
+        values = source.plain(dtype, order)
+        target = out.transpose(order)
         is_direct = target.flags.c_contiguous and target.dtype in (np.float32, np.float64)
         is_direct &= not ending.is_scaled
         if not is_direct:

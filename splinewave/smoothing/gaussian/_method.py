@@ -68,7 +68,9 @@ class Chain(Method):
     """One smoothing filter after another."""
 
     def __init__(self, first: Method, second: Method) -> None:
-        self.dtype, self._first, self._second = second.dtype, first, second
+        self.dtype = second.dtype
+        self._first = first
+        self._second = second
         self.dips = first.dips or second.dips
 
     def apply(self, source: Source, out: Array) -> None:

@@ -54,7 +54,8 @@ class Pass(NamedTuple):
 
 def connected(matrix: Array) -> Array:
     """Widen a thin kernel as it drifts off the axes and diagonals, as `design` does for maps."""
-    least, variances = np.linalg.eigvalsh(matrix)[0], np.diag(matrix)
+    least = np.linalg.eigvalsh(matrix)[0]
+    variances = np.diag(matrix)
     rows, columns = np.triu_indices(len(matrix), 1)
     both = abs(matrix[rows, columns])
     off_diagonal = abs((variances[rows] + variances[columns]) / 2 - least - both)
@@ -96,7 +97,8 @@ def _with_direct_sum(
     while True:
         inverse = np.linalg.inv(matrix)
         variances = [1 / float(vector @ inverse @ vector) for vector in vectors]
-        whole, vector = max(variances), vectors[int(np.argmax(variances))]
+        whole = max(variances)
+        vector = vectors[int(np.argmax(variances))]
         if whole < _WORTH_A_PASS * least:
             return [*passes, _direct(matrix, radius_for(tolerance / 2))]
         taken = whole / 2 * (1 + math.sqrt(1 - 4 * least / whole))
@@ -126,7 +128,8 @@ def _along(vector: Array, variance: float, error: float) -> Pass:
     radius = taps.radius_of(max(math.sqrt(variance), 0.3), 0, error) + (variance < 1)
     steps = np.arange(-radius, radius + 1)
     # Newton's method on the logarithm of the variance, by the rate of the exponent.
-    rate, squares = min(0.5 / variance, math.log(2 / variance + 2)), np.square(steps)
+    rate = min(0.5 / variance, math.log(2 / variance + 2))
+    squares = np.square(steps)
     for _ in range(6):
         weights = np.exp(-rate * squares)
         weights /= weights.sum()
@@ -137,7 +140,8 @@ def _along(vector: Array, variance: float, error: float) -> Pass:
 
 def _direct(matrix: Array, radius: float) -> Pass:
     reaches = (radius * np.sqrt(np.diag(matrix))).astype(int)
-    grid, inverse = np.ogrid[tuple(slice(-n, n + 1) for n in reaches)], np.linalg.inv(matrix)
+    grid = np.ogrid[tuple(slice(-n, n + 1) for n in reaches)]
+    inverse = np.linalg.inv(matrix)
     squares = np.zeros(())
     for row, offsets in enumerate(grid):
         earlier = sum(2 * inverse[row, column] * grid[column] for column in range(row))
@@ -171,7 +175,8 @@ class Runner:
         axes: Sequence[int],
         dtype: DType,
     ) -> None:
-        self._shape, self._dtype = shape, dtype
+        self._shape = shape
+        self._dtype = dtype
         self._strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])
         strides = self._strides[list(axes)]
         self._stencils = [_stencil(each, strides, dtype) for each in passes]
@@ -196,11 +201,13 @@ class Runner:
         return self._within(buffer)
 
     def _planned(self, halo: tuple[int, ...]) -> list[tuple[Callable[..., None], Stencil, int]]:
-        size, launches = math.prod(self._shape), []
+        size = math.prod(self._shape)
+        launches = []
         for number, stencil in enumerate(self._stencils):
             spare = max(int(self._strides @ halo) - sum(self._reaches[number + 1 :]), 0)
             first, count = self._margin + spare, size - 2 * spare
-            blocks, each = math.ceil(count / BLOCK / stencil.step), 0.1 + len(stencil.offsets) / 100
+            blocks = math.ceil(count / BLOCK / stencil.step)
+            each = 0.1 + len(stencil.offsets) / 100
             rows = _TILE_TIME / (each * BLOCK * min(stencil.step, _TILE))
             job = Tiles((blocks, stencil.step), (math.ceil(rows), _TILE), work=count * each)
             launch = apply_stencil.prepared(job, stencil, stencil.weights, first, stencil.weights)
@@ -261,11 +268,13 @@ def designed(rows: tuple[tuple[float, ...], ...], tolerance: float, dtype: DType
         error = min(tolerance / 10, taps.LIKE_SCIPY) / (4 * len(matrix))
         # The strongest alias is exp(-2 pi² q sigma² / step²), where q is at least 0.8.
         sigma = step * math.sqrt(math.log(2 / error) / 1.6) / math.pi
-        radius, tolerance = taps.radius_of(sigma, 0, error), 0.9 * tolerance
+        radius = taps.radius_of(sigma, 0, error)
+        tolerance = 0.9 * tolerance
         matrix = (matrix - 2 * sigma**2 * np.eye(len(matrix))) / step**2
     if np.prod(1 + 2 * radius_for(tolerance / 20) * np.sqrt(np.diag(matrix))) > _LARGEST_BOX:
         return None
-    passes, closing = [], {}
+    passes = []
+    closing = {}
     for each in passes_for(matrix, tolerance, dtype):
         if step == 1 and each.direction is not None and abs(each.direction).sum() == 1:
             closing[int(abs(each.direction).argmax())] = each.weights
@@ -295,7 +304,10 @@ class Oblique(Method):
         extents: tuple[Extent, ...],
         dtype: DType,
     ) -> None:
-        self.dtype, self._design, self._axes, self._extents = dtype, design, axes, extents
+        self.dtype = dtype
+        self._design = design
+        self._axes = axes
+        self._extents = extents
         self._slabs = functools.lru_cache(4)(lambda order: list(self._planned_slabs(order)))
         self._cropper = functools.lru_cache(1024)(self._planned_cropper)
 
@@ -311,10 +323,12 @@ class Oblique(Method):
 
     def adjoint(self, source: Source, out: Array) -> None:
         order = memory_order(out)
-        inverse, scaling = inverse_of(order), Scaling(source.offset, source.scale)
+        inverse = inverse_of(order)
+        scaling = Scaling(source.offset, source.scale)
         out[...] = 0
         for number, slab in enumerate(self._slabs(order)):
-            (buffer, grid), values = slab.runner.new_grid(), source.values[slab.place]
+            buffer, grid = slab.runner.new_grid()
+            values = source.values[slab.place]
             forms = Forms(Form.of(values), Form.of(grid.transpose(inverse)))
             self._cropper(forms, order, number, True).run(values, grid, scaling=scaling)
             grid = slab.runner.run(buffer, (0,) * out.ndim)
@@ -330,12 +344,14 @@ class Oblique(Method):
         slab = self._slabs(order)[number]
         image = forms.source if transposed else forms.target
         arrangement = arranged(image.shape, image.strides, self._axes)
-        axes, terms = slab.opening if transposed else slab.closing, [(0, (0,) * len(order))]
+        axes = slab.opening if transposed else slab.closing
+        terms = [(0, (0,) * len(order))]
         return Pipeline(forms, axes, terms, arrangement, self.dtype, Task())
 
     def _planned_slabs(self, order: tuple[int, ...]) -> Iterator[_Slab]:
         """Cut the slowest axes until a grid fits its budget, or the halo would be most of it."""
-        lengths, step = [extent.length for extent in self._extents], self._design.step
+        lengths = [extent.length for extent in self._extents]
+        step = self._design.step
         reaches = dict(zip(self._axes, self._design.reach(len(self._axes)), strict=True))
         sides = list(lengths)
 
@@ -358,13 +374,15 @@ class Oblique(Method):
 
     def _planned_slab(self, spans: list[range], order: tuple[int, ...]) -> _Slab:
         step, sigma, radius, passes, closings = self._design
-        halos, shape = [0] * len(spans), [len(span) for span in spans]
+        halos = [0] * len(spans)
+        shape = [len(span) for span in spans]
         samplings: list[grids.Sampling | None] = [None] * len(spans)
         closing, opening = [Axis()] * len(spans), [Axis()] * len(spans)
         for number, (axis, halo) in enumerate(
             zip(self._axes, self._design.halo(len(self._axes)).tolist(), strict=True)
         ):
-            extent, rows = self._extents[axis], range(len(spans[axis]))
+            extent = self._extents[axis]
+            rows = range(len(spans[axis]))
             first = extent.origin + spans[axis].start
             band = Band.of_taps(closings.get(number, np.ones(1)))
             band = band._replace(starts=band.starts + first)

@@ -52,7 +52,8 @@ class Pipeline:
     ) -> None:
         job = Job(forms, axes, arrangement, task)
         self._layouts = [job.layout(form) for form in (*forms, task.widths)]
-        self._fit, self._has_original = fit or _NO_FIT, forms.original is not None
+        self._fit = fit or _NO_FIT
+        self._has_original = forms.original is not None
         self._plan, work = plan_for(job, terms, dtype, task, fit)
         self._zeros = np.zeros(self._plan.planes)
         output = Output(
@@ -95,14 +96,16 @@ class Pipeline:
         cells: Array = EVERYWHERE,
     ) -> Array:
         """Filter arrays that have the planned forms, and return the kernel's report."""
-        layouts, report = self._layouts, _new_report()
+        layouts = self._layouts
+        report = _new_report()
         # Plain tuples pass for the named ones, and are quicker to make.
         masked = _NO_VIEW if mask is None else (bytes_of(mask), layouts[2])
         values = bytes_of(source), layouts[0]
         data = given = values, masked
         if self._has_original:
             assert original is not None
-            data, given = (values, _NO_VIEW), ((bytes_of(original), layouts[3]), masked)
+            data = (values, _NO_VIEW)
+            given = ((bytes_of(original), layouts[3]), masked)
         own = _NO_RUNG if rung is None else ((rung.widths.data, layouts[4]), *rung[1:])
         output = (bytes_of(target), layouts[1]), given, keeps_gaps, scaling, own, self._fit, report
         beyond = self._zeros if outside is None else outside

@@ -61,11 +61,13 @@ def _tables(job: Job, lanes: int) -> list[list[Table]]:
         [band.table(rows, BLOCK) for band in axis.bands]
         for axis, rows in zip(job.axes[:-1], job.rows[:-1], strict=True)
     ]
-    channels, bands = job.channels, job.axes[-1].bands
+    channels = job.channels
+    bands = job.axes[-1].bands
     along: list[Table] = []
     rows = range(job.rows[-1].start * channels, job.rows[-1].stop * channels)
     if len(bands) == 1 and bands[0].is_convolution:
-        taps, start = bands[0].weights[:, 0], bands[0].starts_of(np.array([job.rows[-1].start]))
+        taps = bands[0].weights[:, 0]
+        start = bands[0].starts_of(np.array([job.rows[-1].start]))
         return [*tables, [Table(start * channels, taps[:, None, :, None], 0)]]
     for band in reversed(bands):
         is_sparse = band.step >= _SPARSE_STEP or band.weights.shape[2] > 16 * len(rows)
@@ -159,8 +161,11 @@ class _Scratch:
         spare_slots: int,
         fit_vectors: int,
     ) -> None:
-        self._job, self._along, self._passes = job, tables[-1], passes
-        self._counts, self._fit_vectors = counts, fit_vectors
+        self._job = job
+        self._along = tables[-1]
+        self._passes = passes
+        self._counts = counts
+        self._fit_vectors = fit_vectors
         self._spare_slots = spare_slots
         # Borders copy at most as many samples from afar as the line reads beyond either end.
         start, length, mode = job.table[-1, : plan.TARGET_FIRST].tolist()
@@ -170,10 +175,12 @@ class _Scratch:
 
     def laid_out(self, sizes: Sequence[int]) -> _Layout:
         """For tiles of these sizes."""
-        job, last = self._job, len(sizes) - 1
+        job = self._job
+        last = len(sizes) - 1
         spare = _whole_lines(max(self._widths(sizes[last])) + 2 * WIDEST)
         pitch = spare + _whole_lines(self._afar + 6 * WIDEST)
-        used, slot = (job.planes + 3) * pitch, _whole_lines(sizes[last])
+        used = (job.planes + 3) * pitch
+        slot = _whole_lines(sizes[last])
         stages = [[0] * 6 for _ in sizes]
         for n in range(last, job.unfiltered - 1, -1):
             depth = self._passes[n - 1][plan.TAPS] if n > job.unfiltered else 1
@@ -188,7 +195,8 @@ class _Scratch:
 
     def _widths(self, count: int) -> list[int]:
         """This many outputs along the line, and bounds on the inputs of each pass before them."""
-        widths, rows = [count], self._passes[len(self._job.axes) - 1 :]
+        widths = [count]
+        rows = self._passes[len(self._job.axes) - 1 :]
         for table, (height, taps, phases, advance, *_) in zip(
             self._along[::-1], rows[::-1], strict=True
         ):
@@ -202,7 +210,8 @@ class _Scratch:
 
 
 def _sides(job: Job, counts: Sequence[int]) -> list[Side]:
-    sides, last = [], len(job.axes) - 1
+    sides = []
+    last = len(job.axes) - 1
     for n, (axis, size, unit) in enumerate(zip(job.axes, job.sizes, job.units, strict=True)):
         overlap = _overlap(axis.bands) * unit + _LINE_OVERHEAD * (n == last)
         if job.unfiltered <= n < last:
@@ -218,8 +227,10 @@ def _sides(job: Job, counts: Sequence[int]) -> list[Side]:
 
 def _work(job: Job, passes: Sequence[Sequence[int]], counts: Sequence[int], dtype: DType) -> float:
     """A rough time for the passes, and for reading and writing, in nanoseconds."""
-    outputs, last = math.prod(job.sizes), len(job.axes) - 1
-    work, samples = 0.0, float(outputs)
+    outputs = math.prod(job.sizes)
+    last = len(job.axes) - 1
+    work = 0.0
+    samples = float(outputs)
     for n, axis in enumerate(job.axes):
         taps = sum(each[plan.TAPS] for each in passes[n : n + 1 if n < last else None])
         work += samples * counts[n] * taps / lane_count(dtype) / 6
@@ -260,8 +271,11 @@ def _packed(
     job: Job, tables: Sequence[Sequence[Table]], dtype: DType
 ) -> tuple[list[list[int]], Array, Array, list[list[range]]]:
     """A plan's passes, starts and weights, and where each axis, band and variant has its own."""
-    passes, parts, used = [], [], 0
-    starts, last = [np.zeros(1, np.int64)], len(tables) - 1
+    passes = []
+    parts = []
+    used = 0
+    starts = [np.zeros(1, np.int64)]
+    last = len(tables) - 1
     places: list[list[range]] = []
     for n, own in enumerate(tables):
         places.append([])
@@ -316,7 +330,8 @@ def _tile_edges(
     workers = threads.most_threads() if work >= threads.SMALL_JOB else 1
     while True:
         count = math.prod(math.ceil(side.length / n) for side, n in zip(sides, sizes, strict=True))
-        memory, options = scratch(sizes), []
+        memory = scratch(sizes)
+        options = []
         # The overlap, as a share of a tile, that each reason justifies.
         for_balance = 0.02 * (1 < workers > count / 16)
         if count < workers or work / count > _LONGEST:

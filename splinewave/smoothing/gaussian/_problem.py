@@ -46,7 +46,8 @@ class Problem:
         self._ndim = stack.values.ndim
         kernels = within_limits(kernels, layout.spacing)
         shared, names, self.matrix, profiles = kernels.structure
-        self.form, self.order = "axes" if names else kernels.form, sum(options.terms[0])
+        self.form = "axes" if names else kernels.form
+        self.order = sum(options.terms[0])
         extents = _extents(stack)
         if names and not self.order:
             shared = tuple(map(_unless_vast, shared, stack.lengths))
@@ -118,7 +119,8 @@ def _unless_vast(sigma: float | None, length: int) -> float | None:
 
 
 def _extents(stack: Stack) -> tuple[Extent, ...]:
-    layout, shape = stack.layout, stack.values.shape
+    layout = stack.layout
+    shape = stack.values.shape
     extents = [Extent(length, CONSTANT) for length in shape]
     is_open = math.isnan(layout.borders.cval.real)
     for axis, mode, origin in zip(layout.axes, layout.borders.codes, layout.corner, strict=True):

@@ -43,14 +43,16 @@ class Profile(Method):
         error: float,
         dtype: DType,
     ) -> None:
-        self.dtype, self._runs = dtype, []
+        self.dtype = dtype
+        self._runs = []
         # That costs a copy of each run, which is worth the memory only on large arrays.
         self.works_in_place = widths.size > 4 * _SLAB
         profile = widths[tuple(slice(None) if n == by else 0 for n in range(widths.ndim))]
         sigmas = profile.astype(float).clip(0, taps.widest(extent) * spacing) / spacing
         for span in [slice(None)] if axis == by else _slabs(sigmas, widths.size):
             table = _taps(sigmas[span], extent, error)
-            start, filters = -(table.shape[1] // 2), [Along()] * widths.ndim
+            start = -(table.shape[1] // 2)
+            filters = [Along()] * widths.ndim
             if axis == by:
                 band = Band(start + np.arange(len(table)), table[None], 0)
                 filters[axis] = Along((band,), extent.mode)
@@ -92,7 +94,8 @@ def _slabs(sigmas: Array, size: int) -> Iterator[slice]:
 
 def _taps(widths: Array, extent: taps.Extent, error: float) -> Array:
     """A row for each width. What outreaches the axis is folded onto it."""
-    sigmas, repeats = widths.clip(0.01)[:, None], extent.mode not in (NEAREST, CONSTANT)
+    sigmas = widths.clip(0.01)[:, None]
+    repeats = extent.mode not in (NEAREST, CONSTANT)
     radii = np.floor(sigmas * max(math.sqrt(-2 * math.log(error)), 4) + 0.5)
     limit = max(extent.length, _LEAST_FOLDED)
     if repeats:
@@ -108,7 +111,8 @@ def _taps(widths: Array, extent: taps.Extent, error: float) -> Array:
         # Subnormal products are slow.
         return np.where((abs(places) <= radii[rows]) & (weights > 1e-20), weights, 0)
 
-    table, wide = weights_at(offsets, slice(None)), np.flatnonzero(radii > limit)
+    table = weights_at(offsets, slice(None))
+    wide = np.flatnonzero(radii > limit)
     if len(wide) and repeats:
         for copy, side in itertools.product(range(1, int(radii.max() / repeat + 1.5)), (-1, 1)):
             table[wide] += weights_at(offsets + side * copy * repeat, wide)

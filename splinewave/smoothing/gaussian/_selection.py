@@ -45,7 +45,8 @@ def method_for(problem: Problem) -> Method:
 
 def reaches(problem: Problem) -> list[int]:
     """Along each axis of the array, the farthest sample that can matter to any of the methods."""
-    varying, count = problem.varying, len(problem.varying)
+    varying = problem.varying
+    count = len(problem.varying)
     if not varying:
         return problem.upright.reach()
     constant, tolerance = problem.constant_part()

@@ -112,7 +112,9 @@ class Separable(Method):
     inspects = True
 
     def __init__(self, upright: Upright) -> None:
-        self.dtype, self._upright, self._order = upright.dtype, upright, upright.order
+        self.dtype = upright.dtype
+        self._upright = upright
+        self._order = upright.order
         self._profiles = upright.profiles()
         self._filters = self._alongs(self._profiles)
         self._variants = [
@@ -179,7 +181,8 @@ class Separable(Method):
         """Add the filter or its adjoint, by the weights that the `rung` has in `wanted` cells."""
         task = Task(combination=plan.SUM, adds=True, widths=widths, cells=cells)
         if np.count_nonzero(wanted) > _MOST_CELLS * wanted.size:
-            task, wanted = task._replace(cells=None), EVERYWHERE
+            task = task._replace(cells=None)
+            wanted = EVERYWHERE
         forms = Forms(Form.of(source.values), Form.of(out), form_of(source.mask))
         transposed = rung.weighs_source and not self._is_symmetric
         stages = self._stages(forms, source.part, task, transposed, rung.weighs_source)
@@ -208,7 +211,8 @@ class Separable(Method):
         self, source: Any, target: Any, mask: Form | None, has_gaps: bool
     ) -> tuple[Stages, bool]:
         """Also whether it deals with gaps. Otherwise they spread, and the report says so."""
-        forms, gaps = Forms(Form(*source), Form(*target), mask), plan.SPREAD
+        forms = Forms(Form(*source), Form(*target), mask)
+        gaps = plan.SPREAD
         if not self._order and takes_one_launch(forms.source, self._filters):
             gaps = plan.SPLIT_NEARBY
         elif not self._order and has_gaps:
@@ -221,7 +225,8 @@ class Separable(Method):
     def _alongs(self, profiles: dict[int, Profile]) -> list[Along]:
         filters = [Along()] * len(self._upright.sigmas)
         for n, profile in profiles.items():
-            extent, step = self._upright.extents[n], self._upright.steps[n]
+            extent = self._upright.extents[n]
+            step = self._upright.steps[n]
             first, *rest = taps.bands_of(profile, extent)
             if not profile.moments:
                 first = first.scaled(step ** -np.array(profile.orders, float))
@@ -249,11 +254,13 @@ class Separable(Method):
 
     def _spread_fits(self, source: Source, out: Array) -> None:
         """A fit is a weighted sum of moments, so its adjoint spreads each weight by its moment."""
-        powers, filters = self._powers(self._order), self._moment_filters()
+        powers = self._powers(self._order)
+        filters = self._moment_filters()
         weights = empty_like(out, _FLOAT64, len(powers))
         forms = Forms(Form.of(source.values), Form.of(weights), form_of(source.mask))
         self._fit_stages(forms, plan.FIT_WEIGHTS, None).run(source, weights, UNCHANGED)
-        total, task = np.zeros(out.shape), Task(combination=plan.SUM, adds=True)
+        total = np.zeros(out.shape)
+        task = Task(combination=plan.SUM, adds=True)
         for plane, power in zip(weights, powers, strict=True):
             amounts = np.nan_to_num(plane * source.values)
             forms = Forms(Form.of(amounts), Form.of(total))
@@ -281,7 +288,8 @@ class Separable(Method):
                 f"{len(self._profiles)} axes needs a fit of {count} terms, and the limit is "
                 f"{_MOST_TERMS}; fill the gaps first, or lower order"
             )
-        of_presence, of_data = self._powers(2 * self._order), self._powers(self._order)
+        of_presence = self._powers(2 * self._order)
+        of_data = self._powers(self._order)
         terms: list[Term] = [(1, power) for power in of_presence]
         terms += [(0, power) for power in of_data]
         fit = self._normal_equations(of_presence, of_data, combination)

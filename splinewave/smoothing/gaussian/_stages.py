@@ -107,7 +107,8 @@ class Stages:
         weighs_source: bool = False,
         fit: Fit | None = None,
     ) -> None:
-        shape, order = forms.source.shape, _arranged(forms.source, filters)
+        shape = forms.source.shape
+        order = _arranged(forms.source, filters)
         if task.cells is None:
             filters = [
                 along if n == order.line else _without_halo(along, length)
@@ -117,7 +118,9 @@ class Stages:
         # The cells then lie in the source, and matter as far as the filter reaches.
         if weighs_source:
             last = list(map(_reaching, last, filters))
-        self._dtype, self._transposed, self._is_sparse = dtype, transposed, task.cells is not None
+        self._dtype = dtype
+        self._transposed = transposed
+        self._is_sparse = task.cells is not None
         self._coarse: Pipeline | None = None
         if not any(axis.bands for axis in first):
             self._last = Pipeline(forms, last, terms, order, dtype, task, fit)

@@ -58,7 +58,8 @@ def as_whole(values: Array, mask: Array | None) -> tuple[float, float, bool]:
 
 @functools.lru_cache(64)
 def _shares(form: Form) -> Cells:
-    sides, room = list(form.shape), _SHARE
+    sides = list(form.shape)
+    room = _SHARE
     for axis in reversed(arranged(form.shape, form.strides, ()).order):
         sides[axis] = min(max(room, 1), form.shape[axis])
         room //= sides[axis]

@@ -85,7 +85,8 @@ class Band(NamedTuple):
 
         The inputs -1 and `length` stand for all that lies beyond a constant border.
         """
-        matrix, taps = np.empty((len(self.weights), len(rows), length + 2)), self.weights.shape[2]
+        matrix = np.empty((len(self.weights), len(rows), length + 2))
+        taps = self.weights.shape[2]
         for part in np.array_split(
             np.array(rows), min(len(rows) * taps // _AT_ONCE + 1, len(rows))
         ):

@@ -235,13 +235,15 @@ def _oriented(
 
 
 def _take(image: ArrayLike, geometry: Geometry, counts: Sequence[int]) -> Stack:
-    given, described = stand_in("image", image), geometry._asdict()
+    given = stand_in("image", image)
+    described = geometry._asdict()
     return take("image", given, **described, counts=counts, linear=True, survey=False, signed=True)
 
 
 def _check_alignment(widths: Array, stack: Stack, axis: int) -> None:
     """Widths broadcast by NumPy's rules, whatever the `axis` is, which is easy to get wrong."""
-    shape, (index,) = stack.values.shape, stack.layout.axes
+    shape = stack.values.shape
+    (index,) = stack.layout.axes
     hint = "; widths along an axis other than the last need trailing axes, as in sigma[:, None]"
     checks.broadcast("sigma", widths, shape, "the signal's shape", hint)
     could_run_along = index != len(shape) - 1 and widths.shape == stack.lengths != (1,)
@@ -259,7 +261,8 @@ def _by_chunks(call: Call, image: ArrayLike, out: Array | None = None) -> Array:
 
     if out is not None:
         raise TypeError("out cannot take a lazy result; leave it out, and call .store(out) on that")
-    layout, options = call.stack.layout, call.options
+    layout = call.stack.layout
+    options = call.options
     maps = {
         name: value.compute() if _is_small(name, value) else value
         for name, value in call.maps.items()

@@ -43,7 +43,8 @@ class Filter:
         out_dtype: DType | None = None,
         name: str = "image",
     ) -> None:
-        self._dtype, self._cval = stack.dtype, stack.layout.borders.cval
+        self._dtype = stack.dtype
+        self._cval = stack.layout.borders.cval
         self._planes = options.planes
         self._is_complex = stack.dtype.kind == "c"
         self._maps = [each.values for each in kernels.maps.values() if each.values.ndim]
@@ -56,7 +57,8 @@ class Filter:
             self._pairs = _RealFilter(*_with_parts(stack, kernels), options, precision, name)
 
     def __call__(self, image: Array, out: Array | None = None) -> Array:
-        values, mask = image, None
+        values = image
+        mask = None
         if type(image) is not np.ndarray:
             values = np.asarray(image)
             mask = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
@@ -131,7 +133,9 @@ class _RealFilter:
         self, stack: Stack, kernels: Gaussians, options: Options, dtype: DType, name: str
     ) -> None:
         problem = Problem(stack, kernels, options, dtype)
-        self._method, self._is_flux, self._name = method_for(problem), options.flux, name
+        self._method = method_for(problem)
+        self._is_flux = options.flux
+        self._name = name
         self._is_mean = not any(options.terms[0])
         least_share = LEAST_FILL_SHARES[len(stack.layout.axes) > 1]
         self._ending = Ending(
@@ -181,7 +185,8 @@ class _RealFilter:
         """Whether a few samples leave it open that the data are nearly flat, or tiny."""
         if mask is not None and any(map(mask.item, self._probes)):
             return True
-        previous, are_zero = values.item(self._probes[-1]) / 4, True
+        previous = values.item(self._probes[-1]) / 4
+        are_zero = True
         for probe in self._probes[:-1]:
             value = values.item(probe) / 4  # so that a difference cannot overflow
             if abs(value - previous) > self._flat * abs(value) + self._tiny:
@@ -197,7 +202,8 @@ class _RealFilter:
             raise ValueError(
                 f"{self._name} contains infinity, or values beyond float64; {checks.IGNORE}"
             )
-        size, outside = max(-low, high), 0.0 if math.isnan(source.cval) else source.cval
+        size = max(-low, high)
+        outside = 0.0 if math.isnan(source.cval) else source.cval
         peak = max(size, abs(outside))
         scale = 2.0 ** -excess(peak, self._bits, below=self._bits - _HEADROOM // 2)
         is_flat = high / 2 - low / 2 <= self._flat * size / 2 and not self._is_flux
@@ -228,7 +234,8 @@ def _as_pairs(values: Array) -> Array:
 
 def _with_parts(stack: Stack, kernels: Gaussians) -> tuple[Stack, Gaussians]:
     """Complex data as real ones, with a last axis for their two parts."""
-    layout, ndim = stack.layout, stack.values.ndim
+    layout = stack.layout
+    ndim = stack.values.ndim
     maps = {}
     for name, each in kernels.maps.items():
         spread = layout.in_given_order(stack.spread(name, each.values))

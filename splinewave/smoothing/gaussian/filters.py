@@ -270,5 +270,6 @@ def ellipsoidal_filter(
     >>> round(float(needle[16, 12, 16] / needle[12, 12, 12]), 2), round(float(needle[16, 12, 8]), 6)
     (0.37, 0.0)
     """
-    maps, geometry = (sigma, sigma_across, direction), (axes, spacing, mode, cval, channel_axis)
+    maps = (sigma, sigma_across, direction)
+    geometry = (axes, spacing, mode, cval, channel_axis)
     return calls.run(calls.ellipsoids, image, None, *maps, conserve, tolerance, fill, *geometry)

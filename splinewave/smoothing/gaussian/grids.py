@@ -81,7 +81,8 @@ def _sampler(forms: Forms, samplings: Samplings, part: int) -> Pipeline:
 @functools.lru_cache(256)
 def _spreader(forms: Forms, samplings: Samplings) -> Pipeline:
     axes = [Axis() if each is None else _transposed(each) for each in samplings]
-    order, terms = _arranged(forms.target, samplings), [(0, (0,) * len(axes))]
+    order = _arranged(forms.target, samplings)
+    terms = [(0, (0,) * len(axes))]
     return Pipeline(forms, axes, terms, order, forms.target.dtype, Task(adds=True))
 
 

@@ -95,13 +95,15 @@ def along_axes(spacing: Sequence[float], names: Sequence[str], **sigmas: ArrayLi
 
 def ellipses(spacing: Sequence[float], angle: ArrayLike, **widths: ArrayLike) -> Gaussians:
     """The `widths` are `sigma` and, unless the kernels are round, `sigma_across`."""
-    checked, turn = _widths(widths), checked_angle(angle)
+    checked = _widths(widths)
+    turn = checked_angle(angle)
     direction = [math.sin(turn.low), math.cos(turn.low)] if turn.low == turn.high else None
     return _turned("ellipse", spacing, checked | {"angle": turn}, direction)
 
 
 def ellipsoids(spacing: Sequence[float], direction: ArrayLike, **widths: ArrayLike) -> Gaussians:
-    checked, vectors = _widths(widths), checks.parameter("direction", direction)
+    checked = _widths(widths)
+    vectors = checks.parameter("direction", direction)
     if vectors.values.shape[-1:] != (3,):
         raise ValueError(f"direction must have shape (..., 3), got {vectors.values.shape}")
     parts = entries({f"direction[..., {k}]": vectors.values[..., k] for k in range(3)}, vectors, 1)
@@ -150,7 +152,9 @@ def within_limits(kernels: Gaussians, spacing: Sequence[float]) -> Gaussians:
         widths = np.moveaxis(np.sqrt(np.linalg.eigvalsh(matrices).clip(0)), -1, 0)
     else:
         widths = np.array(maps, float)
-    long, thin, step = widths.max(0), widths.min(0), min(spacing)
+    long = widths.max(0)
+    thin = widths.min(0)
+    step = min(spacing)
     if (wrong := long / MAX_THIN_SIGMA > np.maximum(thin, step) * (1 + 1e-5)).any():
         raise ValueError(
             f"an oblique kernel with a sigma of over {MAX_THIN_SIGMA:g} samples may be at most "
@@ -223,7 +227,8 @@ def _turned(
     form: str, spacing: Sequence[float], maps: dict[str, Parameter], direction: list[float] | None
 ) -> Gaussians:
     """With a unit `direction`, if there is only one."""
-    along, across = maps["sigma"], maps.get("sigma_across")
+    along = maps["sigma"]
+    across = maps.get("sigma_across")
     is_constant = across is not None and (along.low, across.low) == (along.high, across.high)
     if across is None or (is_constant and along.low == across.low):
         return _upright(form, spacing, maps, ["sigma"] * len(spacing))

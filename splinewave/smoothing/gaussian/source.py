@@ -119,7 +119,8 @@ def finish(sums: Array, out: Array, combination: int, original: Source, ending: 
     """Combine the planes of `sums` into `out`, and return the kernel's report."""
     values, mask = original.values, original.mask
     forms = Forms(Form.of(sums), Form.of(out), form_of(mask), Form.of(values))
-    roots, task = tuple(range(len(sums))), Task(combination=combination)
+    roots = tuple(range(len(sums)))
+    task = Task(combination=combination)
     pipeline = _pointwise(forms, values.ndim, roots, sums.dtype, task)
     scaling = Scaling(0.0, 1.0, *ending[:-1])
     return pipeline.run(sums, out, mask, None, scaling, ending.keeps_gaps, values)

@@ -135,7 +135,8 @@ def radius_of(sigma: float, order: int, error: float) -> int:
 def step_of(profile: Profile) -> int:
     """By how much the axis is decimated. Aliases fall as ``y**order * exp(-y**2 / 2)``."""
     order = profile.moments or max(profile.orders)
-    error, y = MOMENT_ERROR if profile.moments else profile.error, 5.0
+    error = MOMENT_ERROR if profile.moments else profile.error
+    y = 5.0
     for _ in range(4):
         y = math.sqrt(2 * math.log(8 * y**order / error))
     step = int(profile.sigma * math.pi / y)
@@ -159,7 +160,8 @@ def _direct_radius(profile: Profile) -> int:
 
 def _half_radii(profile: Profile) -> tuple[int, int]:
     """Of the decimation, which takes the derivative, and of the interpolation."""
-    half, order = profile.sigma / math.sqrt(2), max(profile.orders)
+    half = profile.sigma / math.sqrt(2)
+    order = max(profile.orders)
     if profile.moments:
         return (math.ceil((8 + profile.moments / 3) * half),) * 2
     error = profile.error / 2 ** (1 + order / 2)
@@ -171,10 +173,12 @@ def _half_radii(profile: Profile) -> tuple[int, int]:
 @functools.lru_cache(128)
 def bands_of(profile: Profile, extent: Extent) -> tuple[Band, ...]:
     """One or two bands that make rows 0 to `length` from the extended axis."""
-    length, step = extent.length, step_of(profile)
+    length = extent.length
+    step = step_of(profile)
     if step == 1:
         return (_direct(profile),)
-    half, (inner, outer) = profile.sigma / math.sqrt(2), _half_radii(profile)
+    half = profile.sigma / math.sqrt(2)
+    inner, outer = _half_radii(profile)
     if extent.mode not in (NEAREST, CONSTANT) and profile.sigma >= widest(extent):
         constant = _hermite_series(profile, half)[:, 0, None, None]
         first = Band(np.array([0]), constant * _mean(extent), 0)

@@ -70,7 +70,8 @@ def _add(row: Floats, at: int, values: Vec) -> None:
 @inlined
 def _pad(scratch: Floats, windows: Windows, table: int) -> None:
     """Put rows of zeros around a table, which is read in whole squares."""
-    middle, extent = table * TABLE_SIZE + MIDDLE, windows[table, EXTENT]
+    middle = table * TABLE_SIZE + MIDDLE
+    extent = windows[table, EXTENT]
     for offset in range(1, BLOCK):
         store(scratch, middle - (extent + offset) * BLOCK, splat(0.0, BLOCK))
         store(scratch, middle + (extent + offset) * BLOCK, splat(0.0, BLOCK))
@@ -89,11 +90,16 @@ def _scatter(
     job: Job, rows: Rows, scratch: Floats, windows: Windows, first: int, lines: int, part: int
 ) -> None:
     start, stop = share(0, job.length, part, job.parts)
-    first_start, first_column = line_start(job, first), first % job.inner
-    count, scale, tabulated = 0, splat(0.0, BLOCK), splat(-1.0, BLOCK)
+    first_start = line_start(job, first)
+    first_column = first % job.inner
+    count = 0
+    scale = splat(0.0, BLOCK)
+    tabulated = splat(-1.0, BLOCK)
     size = job.signal_size
     for block in range(start, stop, BLOCK):
-        index, column, source = first_start, first_column, -1
+        index = first_start
+        column = first_column
+        source = -1
         for line in range(lines):
             if job.width_starts[first + line] != source:
                 source = job.width_starts[first + line]
@@ -112,15 +118,18 @@ def _scatter(
                 level, extent = windows[table, LEVEL], windows[table, EXTENT]
                 middle = centre(block, level)
                 # Aligned vectors, so that the next block's loads match this block's stores.
-                low, high = (middle - extent) & -BLOCK, (middle + extent + BLOCK) & -BLOCK
+                low = (middle - extent) & -BLOCK
+                high = (middle + extent + BLOCK) & -BLOCK
                 origin = job.levels[level, ORIGIN]
                 if job.parts > 1:  # another thread may be writing beyond this part's ends
-                    left, right = (start >> level) & -BLOCK, (stop >> level) & -BLOCK
+                    left = (start >> level) & -BLOCK
+                    right = (stop >> level) & -BLOCK
                     if low < left:
                         origin = _spill(job, part, level, 0) - left
                     elif high + BLOCK > right:
                         origin = _spill(job, part, level, 1) - right
-                row, weights = rows[line], table * TABLE_SIZE + MIDDLE - middle * BLOCK
+                row = rows[line]
+                weights = table * TABLE_SIZE + MIDDLE - middle * BLOCK
                 if level:  # all lanes give to the same coarse value
                     for k in range(low, high, BLOCK):
                         _add(row, origin + k, row_totals(scratch, weights + k * BLOCK, values))
@@ -146,7 +155,8 @@ def _merge(job: Job, row: Floats) -> None:
                 edge = (ends[side] >> level) & -BLOCK
                 low = max(edge - SPILL // 2, job.levels[level, FIRST])
                 high = min(edge + SPILL // 2, job.levels[level, END])
-                origin, spill = job.levels[level, ORIGIN], _spill(job, part, level, side) - edge
+                origin = job.levels[level, ORIGIN]
+                spill = _spill(job, part, level, side) - edge
                 for k in range(low, high, BLOCK):
                     _add(row, origin + k, load(row, spill + k, BLOCK))
 
@@ -154,7 +164,8 @@ def _merge(job: Job, row: Floats) -> None:
 @helper
 def _store(job: Job, rows: Rows, scratch: Floats, first: int, lines: int, part: int) -> None:
     start, stop = share(0, job.length, part, job.parts)
-    first_start, first_column = line_start(job, first), first % job.inner
+    first_start = line_start(job, first)
+    first_column = first % job.inner
     for block in range(start, stop, BLOCK):
         index, column = first_start, first_column
         for line in range(lines):
@@ -168,10 +179,12 @@ def _work(queue: Queue, job: Job, memory: Memory, program: NDArray[np.int64]) ->
     worker = enlist(queue)
     # One function, because each further layer of calls optimises all its callees again.
     rows = memory.rows[worker if job.parts == 1 else 0]
-    scratch, windows = memory.scratch[worker], memory.windows[worker]
+    scratch = memory.scratch[worker]
+    windows = memory.windows[worker]
     for batch, steps, piece in tiles(queue):
         for first in range(batch.start, batch.stop, job.group):
-            lines, part = min(job.group, batch.stop - first), piece.start
+            lines = min(job.group, batch.stop - first)
+            part = piece.start
             for step in steps:
                 operation, level = program[step, 0], program[step, 1]
                 if operation == _CLEAR:

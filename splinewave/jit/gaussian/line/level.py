@@ -46,9 +46,11 @@ def smooth(job: Job) -> None:
 @helper
 def _load(job: Job, rows: Rows, scratch: Floats, first: int, lines: int, part: int) -> None:
     """Copy lines into level 0, each followed by a plane of ones and zeros if any is missing."""
-    origin, size = job.levels[0, ORIGIN], job.signal_size
+    origin = job.levels[0, ORIGIN]
+    size = job.signal_size
     start, stop = share(0, job.length, part, job.parts)
-    first_start, first_column = line_start(job, first), first % job.inner
+    first_start = line_start(job, first)
+    first_column = first % job.inner
     for block in range(start, stop, BLOCK):
         index, column = first_start, first_column
         for line in range(lines):
@@ -68,7 +70,8 @@ def _dot(job: Job, row: Floats, scratch: Floats, windows: Windows, count: int, b
     a = b = c = d = splat(0.0, BLOCK)
     for table in range(count):
         level, extent = windows[table, LEVEL], windows[table, EXTENT]
-        at, k = table * TABLE_SIZE + MIDDLE, job.levels[level, ORIGIN] + centre(block, level)
+        at = table * TABLE_SIZE + MIDDLE
+        k = job.levels[level, ORIGIN] + centre(block, level)
         if level:  # all lanes read the same coarse value
             a += load(scratch, at, BLOCK) * row[np.uint64(k)]
             for j in range(1, extent, 2):
@@ -92,10 +95,15 @@ def _gather(
     job: Job, rows: Rows, scratch: Floats, windows: Windows, first: int, lines: int, part: int
 ) -> None:
     start, stop = share(0, job.length, part, job.parts)
-    first_start, first_column = line_start(job, first), first % job.inner
-    count, scale, tabulated = 0, splat(0.0, BLOCK), splat(-1.0, BLOCK)
+    first_start = line_start(job, first)
+    first_column = first % job.inner
+    count = 0
+    scale = splat(0.0, BLOCK)
+    tabulated = splat(-1.0, BLOCK)
     for block in range(start, stop, BLOCK):
-        index, column, source = first_start, first_column, -1
+        index = first_start
+        column = first_column
+        source = -1
         for line in range(lines):
             if job.width_starts[first + line] != source:
                 source = job.width_starts[first + line]
@@ -125,10 +133,12 @@ def _work(queue: Queue, job: Job, memory: Memory, program: NDArray[np.int64]) ->
     worker = enlist(queue)
     # One function, because each further layer of calls optimises all its callees again.
     rows = memory.rows[worker if job.parts == 1 else 0]
-    scratch, windows = memory.scratch[worker], memory.windows[worker]
+    scratch = memory.scratch[worker]
+    windows = memory.windows[worker]
     for batch, steps, piece in tiles(queue):
         for first in range(batch.start, batch.stop, job.group):
-            lines, part = min(job.group, batch.stop - first), piece.start
+            lines = min(job.group, batch.stop - first)
+            part = piece.start
             for step in steps:
                 operation, level = program[step, 0], program[step, 1]
                 if operation == _LOAD:

@@ -81,7 +81,8 @@ def execute(work: kernel, job: Job, steps: Sequence[tuple[int, int]]) -> None:
 
     Short lines go whole to one worker. All parts of a long line finish a step before the next.
     """
-    lines, cut = job.width_starts.size, job.parts > 1
+    lines = job.width_starts.size
+    cut = job.parts > 1
     batch = job.group * (SHORTEST_PART // (job.group * job.row_size) + 1)
     tile = (job.group, 1, 1) if cut else (batch, len(steps), 1)
     # A very wide kernel makes the rows longer than the lines.
@@ -167,16 +168,21 @@ def _levels(length: int, widest: float, mode: int) -> NDArray[np.int64]:
     for level in range(top, -1, -1):
         if mode in (NEAREST, CONSTANT):
             halo = BLOCK  # every level is constant beyond the halving filter's radius
-        start, stop = -_round_up(halo), _round_up(((length - 1) >> level) + 2 + halo)
+        start = -_round_up(halo)
+        stop = _round_up(((length - 1) >> level) + 2 + halo)
         if level == 0:
-            start, stop = 0, length
-        first, end = start - margin, _round_up(stop) + margin
+            start = 0
+            stop = length
+        first = start - margin
+        end = _round_up(stop) + margin
         if extents:
             _, coarse_start, coarse_stop, _ = extents[0]
-            first, end = min(first, 2 * (coarse_start - BLOCK)), max(end, 2 * (coarse_stop + BLOCK))
+            first = min(first, 2 * (coarse_start - BLOCK))
+            end = max(end, 2 * (coarse_stop + BLOCK))
         extents.insert(0, (first, start, stop, end))
         halo = 2 * halo + BLOCK
-    table, used = [], 0
+    table = []
+    used = 0
     for first, start, stop, end in extents:
         table.append((used - first, first, start, stop, end))
         used += end - first

@@ -96,7 +96,8 @@ def halve(row: Floats, levels: Levels, level: int, part: int, parts: int) -> Non
     for k in range(start, stop, BLOCK):
         low = high = splat(0.0, BLOCK)
         for pair in range(len(_ODD)):
-            at, taps = fine + 2 * (k + pair) - 8, load(_PAIRS, (pair, 0), BLOCK)
+            at = fine + 2 * (k + pair) - 8
+            taps = load(_PAIRS, (pair, 0), BLOCK)
             low += taps * load(row, at, BLOCK)
             high += taps * load(row, at + BLOCK, BLOCK)
         evens, odds = deal(low, high)
@@ -109,12 +110,14 @@ def double(row: Floats, levels: Levels, level: int, part: int, parts: int) -> No
     coarse, fine = levels[level, ORIGIN], levels[level - 1, ORIGIN]
     start, stop = share(levels[level, START] - BLOCK, levels[level, STOP] + BLOCK, part, parts)
     for k in range(start, stop, BLOCK):
-        even, odd = splat(0.0, BLOCK), _ODD[7] * load(row, coarse + k + 4, BLOCK)
+        even = splat(0.0, BLOCK)
+        odd = _ODD[7] * load(row, coarse + k + 4, BLOCK)
         for tap in range(len(_EVEN)):
             values = load(row, coarse + k + tap - 3, BLOCK)
             even += _EVEN[tap] * values
             odd += _ODD[tap] * values
-        at, (low, high) = fine + 2 * k, interleave(even, odd)
+        at = fine + 2 * k
+        low, high = interleave(even, odd)
         store(row, at, load(row, at, BLOCK) + low)
         store(row, at + BLOCK, load(row, at + BLOCK, BLOCK) + high)
 

@@ -48,7 +48,8 @@ def centre(block: int, level: int) -> int:
 @inlined
 def _exp(x: Vec) -> Vec:
     """The exponential for |x| < 1/2, to 1e-12. Estrin's scheme keeps the latency short."""
-    c, x2 = _TAYLOR, x * x
+    c = _TAYLOR
+    x2 = x * x
     x4 = x2 * x2
     low = c[0] + c[1] * x + (c[2] + c[3] * x) * x2
     middle = c[4] + c[5] * x + (c[6] + c[7] * x) * x2
@@ -60,14 +61,16 @@ def _exp(x: Vec) -> Vec:
 def tabulate(sigma: Vec, block: int, scratch: Floats, windows: Windows) -> tuple[int, Vec]:
     """Fill a table for each level in use. Return their number, and 1 / each lane's total."""
     pending = sigma * (1 / SPACINGS_PER_SIGMA)
-    mass, count = splat(0.0, BLOCK), 0
+    mass = splat(0.0, BLOCK)
+    count = 0
     while True:
         # The last block's level is usually right, and testing it holds up nothing that follows.
         level = windows[count, LEVEL]
         lower = any_lane(pending < float((1 << level) & ~1))
         if lower or not any_lane(pending < float(2 << level)):
             level = highest_bit(np.int64(smallest(pending)) | 1)
-        mine, spacing = pending < float(2 << level), _SPACINGS[level]
+        mine = pending < float(2 << level)
+        spacing = _SPACINGS[level]
         # The halvings that made this level have already supplied some of the variance.
         own = sigma * spacing
         variance = own * own - VARIANCE / 3 * (1 - spacing * spacing)
@@ -77,7 +80,8 @@ def tabulate(sigma: Vec, block: int, scratch: Floats, windows: Windows) -> tuple
         # Successive ratios of a Gaussian's samples form a geometric series.
         if level:
             shift = centre(block, level) - (block + lane_numbers(scratch, BLOCK)) * spacing
-            up, down = _exp(rate * (1 + 2 * shift)), _exp(rate * (1 - 2 * shift))
+            up = _exp(rate * (1 + 2 * shift))
+            down = _exp(rate * (1 - 2 * shift))
             reach += 0.5 + BLOCK / 2 * spacing
         else:
             up = _exp(rate * (1 / 64))
