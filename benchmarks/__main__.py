@@ -11,6 +11,8 @@ from benchmarks.measure import write_tables
 
 TOPICS = (
     "headline",
+    "calls.drawn",
+    "cores",
     "gaussian",
     "gaussian.calls",
     "gaussian.drawn",

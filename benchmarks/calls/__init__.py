@@ -1,0 +1,1 @@
+"""Every function that has a peer, on drawn calls."""
