@@ -1,13 +1,14 @@
-"""From a `Job` to the tables of integers and the weights that the separable kernel reads."""
+"""From a `Job` to the tables of integers, the weights and the tiles of the separable kernel."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from splinewave._typing import Array, DType
+from splinewave.jit.core import threads
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.modes import CONSTANT
 from splinewave.jit.core.views import CHANNEL
@@ -19,7 +20,6 @@ from splinewave.jit.gaussian.plan import (
 )
 from splinewave.jit.simd import WIDEST, lane_count
 from splinewave.smoothing.gaussian._job import Job, Task, Term
-from splinewave.smoothing.gaussian._tiles import Side, all_tiles, tile_edges
 from splinewave.smoothing.gaussian.bands import Band, Table
 
 # From this step on, each output of a decimated line is a dot product of its own.
@@ -28,6 +28,31 @@ _SPARSE_STEP = 12
 _LINE_OVERHEAD = 100
 # Where only some cells are wanted, a tile should span about this many along each axis.
 _CELLS_PER_TILE = 4
+# Bytes of scratch memory: what a second-level cache holds, a core's share of the third, and what no
+# overlap is too dear to keep.
+_CACHE, _SHARED_CACHE, _MOST = 2**19, 2**22, 2**24
+# Nanoseconds, so that Ctrl-C need not wait.
+_LONGEST = 2e7
+
+
+class Side(NamedTuple):
+    """An axis of the job, in outputs."""
+
+    length: int
+    unit: int  # tiles start on multiples of this
+    overlap: float  # what each cut costs
+    wanted: int  # a tile should be no longer than this
+    margins: tuple[int, int] = (0, 0)  # no cut comes nearer to the ends than this
+
+    def halved(self, size: int) -> int:
+        return math.ceil(size / 2 / self.unit) * self.unit
+
+    def edges(self, size: int) -> list[int]:
+        before, after = self.margins
+        cuts = [
+            cut for cut in range(size, self.length, size) if before <= cut <= self.length - after
+        ]
+        return [0, *cuts, self.length]
 
 
 def _tables(job: Job, lanes: int) -> list[list[Table]]:
@@ -36,11 +61,13 @@ def _tables(job: Job, lanes: int) -> list[list[Table]]:
         [band.table(rows, BLOCK) for band in axis.bands]
         for axis, rows in zip(job.axes[:-1], job.rows[:-1], strict=True)
     ]
-    channels, bands = job.channels, job.axes[-1].bands
+    channels = job.channels
+    bands = job.axes[-1].bands
     along: list[Table] = []
     rows = range(job.rows[-1].start * channels, job.rows[-1].stop * channels)
     if len(bands) == 1 and bands[0].is_convolution:
-        taps, start = bands[0].weights[:, 0], bands[0].starts_of(np.array([job.rows[-1].start]))
+        taps = bands[0].weights[:, 0]
+        start = bands[0].starts_of(np.array([job.rows[-1].start]))
         return [*tables, [Table(start * channels, taps[:, None, :, None], 0)]]
     for band in reversed(bands):
         is_sparse = band.step >= _SPARSE_STEP or band.weights.shape[2] > 16 * len(rows)
@@ -67,7 +94,7 @@ def plan_for(
     scratch = _Scratch(job, tables, passes, counts, _spare_slots(job, counts, fit), fit_vectors)
     work = _work(job, passes, counts, dtype)
     work += math.prod(job.sizes) * (fit.moments[0].size if fit else task.widths is not None)
-    edges = tile_edges(
+    edges = _tile_edges(
         _sides(job, counts), lambda sizes: scratch.laid_out(sizes).size * dtype.itemsize, work
     )
     pieces = []
@@ -134,8 +161,11 @@ class _Scratch:
         spare_slots: int,
         fit_vectors: int,
     ) -> None:
-        self._job, self._along, self._passes = job, tables[-1], passes
-        self._counts, self._fit_vectors = counts, fit_vectors
+        self._job = job
+        self._along = tables[-1]
+        self._passes = passes
+        self._counts = counts
+        self._fit_vectors = fit_vectors
         self._spare_slots = spare_slots
         # Borders copy at most as many samples from afar as the line reads beyond either end.
         start, length, mode = job.table[-1, : plan.TARGET_FIRST].tolist()
@@ -145,10 +175,12 @@ class _Scratch:
 
     def laid_out(self, sizes: Sequence[int]) -> _Layout:
         """For tiles of these sizes."""
-        job, last = self._job, len(sizes) - 1
+        job = self._job
+        last = len(sizes) - 1
         spare = _whole_lines(max(self._widths(sizes[last])) + 2 * WIDEST)
         pitch = spare + _whole_lines(self._afar + 6 * WIDEST)
-        used, slot = (job.planes + 3) * pitch, _whole_lines(sizes[last])
+        used = (job.planes + 3) * pitch
+        slot = _whole_lines(sizes[last])
         stages = [[0] * 6 for _ in sizes]
         for n in range(last, job.unfiltered - 1, -1):
             depth = self._passes[n - 1][plan.TAPS] if n > job.unfiltered else 1
@@ -163,7 +195,8 @@ class _Scratch:
 
     def _widths(self, count: int) -> list[int]:
         """This many outputs along the line, and bounds on the inputs of each pass before them."""
-        widths, rows = [count], self._passes[len(self._job.axes) - 1 :]
+        widths = [count]
+        rows = self._passes[len(self._job.axes) - 1 :]
         for table, (height, taps, phases, advance, *_) in zip(
             self._along[::-1], rows[::-1], strict=True
         ):
@@ -177,7 +210,8 @@ class _Scratch:
 
 
 def _sides(job: Job, counts: Sequence[int]) -> list[Side]:
-    sides, last = [], len(job.axes) - 1
+    sides = []
+    last = len(job.axes) - 1
     for n, (axis, size, unit) in enumerate(zip(job.axes, job.sizes, job.units, strict=True)):
         overlap = _overlap(axis.bands) * unit + _LINE_OVERHEAD * (n == last)
         if job.unfiltered <= n < last:
@@ -193,8 +227,10 @@ def _sides(job: Job, counts: Sequence[int]) -> list[Side]:
 
 def _work(job: Job, passes: Sequence[Sequence[int]], counts: Sequence[int], dtype: DType) -> float:
     """A rough time for the passes, and for reading and writing, in nanoseconds."""
-    outputs, last = math.prod(job.sizes), len(job.axes) - 1
-    work, samples = 0.0, float(outputs)
+    outputs = math.prod(job.sizes)
+    last = len(job.axes) - 1
+    work = 0.0
+    samples = float(outputs)
     for n, axis in enumerate(job.axes):
         taps = sum(each[plan.TAPS] for each in passes[n : n + 1 if n < last else None])
         work += samples * counts[n] * taps / lane_count(dtype) / 6
@@ -235,8 +271,11 @@ def _packed(
     job: Job, tables: Sequence[Sequence[Table]], dtype: DType
 ) -> tuple[list[list[int]], Array, Array, list[list[range]]]:
     """A plan's passes, starts and weights, and where each axis, band and variant has its own."""
-    passes, parts, used = [], [], 0
-    starts, last = [np.zeros(1, np.int64)], len(tables) - 1
+    passes = []
+    parts = []
+    used = 0
+    starts = [np.zeros(1, np.int64)]
+    last = len(tables) - 1
     places: list[list[range]] = []
     for n, own in enumerate(tables):
         places.append([])
@@ -281,3 +320,38 @@ def _nodes(
                 stages[n].append(node)
             parents[number] = stages[n].index(node)
     return stages
+
+
+def _tile_edges(
+    sides: Sequence[Side], scratch: Callable[[Sequence[int]], int], work: float
+) -> list[list[int]]:
+    """Halve the axis that costs least, for as long as there is a reason that is worth the cost."""
+    sizes = [side.length for side in sides]
+    workers = threads.most_threads() if work >= threads.SMALL_JOB else 1
+    while True:
+        count = math.prod(math.ceil(side.length / n) for side, n in zip(sides, sizes, strict=True))
+        memory = scratch(sizes)
+        options = []
+        # The overlap, as a share of a tile, that each reason justifies.
+        for_balance = 0.02 * (1 < workers > count / 16)
+        if count < workers or work / count > _LONGEST:
+            for_balance = 1.0
+        for axis, (side, size) in enumerate(zip(sides, sizes, strict=True)):
+            smaller = [*sizes[:axis], side.halved(size), *sizes[axis + 1 :]]
+            if smaller[axis] >= size or sum(side.margins) > side.length:
+                continue
+            worth = max(for_balance, 0.3 * (size > side.wanted))
+            if memory > _CACHE and scratch(smaller) < 0.8 * memory:
+                for_cache = 0.3 if memory > _SHARED_CACHE else 0.15
+                worth = math.inf if memory > _MOST else max(worth, for_cache)
+            if (cost := side.overlap / size) < worth:
+                options.append((cost, axis, smaller))
+        if not options:
+            return [side.edges(size) for side, size in zip(sides, sizes, strict=True)]
+        sizes = min(options)[2]
+
+
+def all_tiles(rows: Sequence[Array]) -> Array:
+    """From a table with a row for each piece of each axis, (tile, axis, column) in C order."""
+    pieces = np.indices([len(table) for table in rows]).reshape(len(rows), -1)
+    return np.stack([table[piece] for table, piece in zip(rows, pieces, strict=True)], 1)

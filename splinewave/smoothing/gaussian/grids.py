@@ -15,8 +15,7 @@ from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Scaling
 from splinewave.smoothing.gaussian import taps
-from splinewave.smoothing.gaussian._arrangement import Arrangement, arranged
-from splinewave.smoothing.gaussian._job import Axis, Forms, Task
+from splinewave.smoothing.gaussian._job import Arrangement, Axis, Forms, Task, arranged
 from splinewave.smoothing.gaussian._pipeline import Pipeline
 from splinewave.smoothing.gaussian.source import ALL, PRESENCE, Source, form_of
 
@@ -82,7 +81,8 @@ def _sampler(forms: Forms, samplings: Samplings, part: int) -> Pipeline:
 @functools.lru_cache(256)
 def _spreader(forms: Forms, samplings: Samplings) -> Pipeline:
     axes = [Axis() if each is None else _transposed(each) for each in samplings]
-    order, terms = _arranged(forms.target, samplings), [(0, (0,) * len(axes))]
+    order = _arranged(forms.target, samplings)
+    terms = [(0, (0,) * len(axes))]
     return Pipeline(forms, axes, terms, order, forms.target.dtype, Task(adds=True))
 
 
