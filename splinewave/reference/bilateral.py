@@ -6,13 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core.constants.bilateral import FARTHEST, NEAR, RIM_SLACK
 from splinewave._typing import Array
 from splinewave.reference.borders import Mode
 from splinewave.reference.elliptical import elliptical_filter
 from splinewave.reference.gaussian import Extended, connected
-
-# In sigmas: a window's radius, and how near a hole its data must lie to be weighted by range.
-RADIUS, NEAR = 9, 4
 
 
 def raised_cosine_degree(largest_difference: float, sigma_range: float) -> int:
@@ -62,7 +60,8 @@ def bilateral_filter(
     )
     # One more pixel, the last, stands for the outside.
     f, g = (np.vstack([x.reshape(-1, x.shape[-1]), [cval] * x.shape[-1]]) for x in (values, guides))
-    valid, out = np.isfinite(f).all(-1) & np.isfinite(g).all(-1), np.full(values.shape, np.nan)
+    valid = np.isfinite(f).all(-1) & np.isfinite(g).all(-1)
+    out = np.full(values.shape, np.nan)
     for own, index in enumerate(np.ndindex(grey.values.shape)):
         if not (valid[own] or (fill and np.isfinite(g[own]).all())):
             continue
@@ -70,8 +69,8 @@ def bilateral_filter(
             connected(matrices[index] / np.outer(grey.spacing, grey.spacing))
         )
         sources = grey.sources(index, offsets)
-        used = valid[sources] & (distances <= RADIUS**2 * (1 + 1e-5))
-        if not (distances[used] <= NEAR**2 * (1 + 1e-5)).any():
+        used = valid[sources] & (distances <= FARTHEST**2 * (1 + RIM_SLACK))
+        if not (distances[used] <= NEAR**2 * (1 + RIM_SLACK)).any():
             continue
         squared = (((g[sources[used]] - g[own]) / sigma_range) ** 2).sum(-1)
         if degree:
@@ -107,7 +106,7 @@ def _channels_last(data: ArrayLike, axis: int | None) -> Array:
 
 def _window(covariance: Array) -> tuple[list[range], Array]:
     """The offsets along each axis, and their squared distances in sigmas."""
-    radii = np.ceil(RADIUS * np.sqrt(np.diag(covariance))).astype(int)
+    radii = np.ceil(FARTHEST * np.sqrt(np.diag(covariance))).astype(int)
     offsets = [range(-radius, radius + 1) for radius in radii]
     points = np.stack(np.meshgrid(*offsets, indexing="ij"), -1)
     return offsets, (points @ np.linalg.inv(covariance) * points).sum(-1)

@@ -9,7 +9,7 @@ from skimage import data
 
 import splinewave as sw
 from splinewave import reference
-from splinewave.smoothing.bilateral import _launch, _solid
+from splinewave.smoothing.bilateral import _grids
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
 GREY = data.camera()[150:171, 225:262].astype(float)
@@ -31,7 +31,7 @@ def agree(image, sigma, sigma_range, *, tolerance=1e-4, scale=None, **options):
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(_launch, "_GRID_POINTS", (4, 7))
+    monkeypatch.setattr(_grids, "_GRID_POINTS", (4, 7))
 
 
 @both_methods
@@ -79,7 +79,7 @@ def test_a_width_for_each_pixel(small_tiles, method, pattern):
 
 
 def test_narrow_pixels_are_summed_directly_beside_the_grid(monkeypatch):
-    monkeypatch.setattr(_launch.Image, "grid_cost", lambda _, sigma, *a, **k: 1e9 * (sigma < 1.5))
+    monkeypatch.setattr(_grids, "image_grid_cost", lambda _, sigma, *a, **k: 1e9 * (sigma < 1.5))
     sigma = np.random.default_rng(0).uniform(0, 5, GREY.shape) * (GREY > 40)
     agree(GREY, sigma, 30, tolerance=0.003)
 
@@ -168,7 +168,7 @@ def test_volumes(method, mode, spacing, dtype, tolerance):
 @pytest.mark.parametrize("shape", [(1, 1, 1), (12, 3, 19)])
 @pytest.mark.parametrize("run", [2, 99])
 def test_the_grid_of_volumes_with_several_blocks_and_channels(shape, run, monkeypatch):
-    monkeypatch.setattr(_solid, "strip_length", lambda *_, **__: run)
+    monkeypatch.setattr(_grids, "strip_length", lambda *_, **__: run)
     volume, options = (
         np.random.default_rng(0).random((3, *shape)),
         {"axes": (1, 2, 3), "channel_axis": 0},
@@ -223,7 +223,7 @@ def test_images_that_guide_themselves(image, mode):
 def test_tiles_and_threads_do_not_matter(monkeypatch, sigma):
     image = data.camera()[:150, :333] ** 1.3
     whole = sw.bilateral_filter(image, sigma, 20, method="grid")
-    monkeypatch.setattr(_launch, "_GRID_POINTS", (9, 13))
+    monkeypatch.setattr(_grids, "_GRID_POINTS", (9, 13))
     assert_allclose(sw.bilateral_filter(image, sigma, 20, method="grid"), whole, rtol=1e-12)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import splinewave as sw
 from splinewave.jit.core import threads, tiling
-from splinewave.smoothing.bilateral import _launch
+from splinewave.smoothing.bilateral import _direct
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 
@@ -138,10 +138,10 @@ def test_an_error_in_a_worker_stops_the_others_and_reaches_the_caller(run_jobs):
 
 def test_wide_bilateral_windows_get_small_tiles(monkeypatch):
     jobs = []
-    monkeypatch.setattr(_launch, "filter_plain", lambda job, *_: jobs.append(job))
+    monkeypatch.setattr(_direct, "filter_directly", lambda job, *_: jobs.append(job))
     image = np.random.default_rng(0).random((600, 600), np.float32)
     for sigma in (2, 150):
-        sw.bilateral_filter(image, sigma, 0.1, method="direct")
+        sw.bilateral_filter(image, sigma, 0.1, guide=image, method="direct")
     narrow, wide = jobs
     assert narrow.tile == (1, 32, 256)
     assert wide.work / wide.total <= tiling.LONG_TILE

@@ -43,23 +43,31 @@ def wanted_part(job: Job, rows: range, columns: range) -> Box:
     left, right = columns.start, columns.stop
     if not job.keys.size:
         return Box(rows.start, left, len(rows), len(columns))
-    first_row, end_row, first, end = rows.stop, rows.start, right, left
+    first_row = rows.stop
+    end_row = rows.start
+    first = right
+    end = left
     for row in rows:
-        keys, begin, stop = job.keys[row], left, right
+        keys = job.keys[row]
+        begin = left
+        stop = right
         while begin < stop and not job.low <= keys[np.uintp(begin)] < job.high:
             begin += 1
         while begin < stop and not job.low <= keys[np.uintp(stop - 1)] < job.high:
             stop -= 1
         if begin < stop:
-            first_row, end_row = min(first_row, row), row + 1
-            first, end = min(first, begin), max(end, stop)
+            first_row = min(first_row, row)
+            end_row = row + 1
+            first = min(first, begin)
+            end = max(end, stop)
     return Box(first_row, first, max(end_row - first_row, 0), end - first)
 
 
 @inlined
 def widened(box: Box, by: int, job: Job) -> Box:
     """A box with a margin, as far as the extended image goes."""
-    top, left = max(box.top - by, -job.halo), max(box.left - by, -job.halo)
+    top = max(box.top - by, -job.halo)
+    left = max(box.left - by, -job.halo)
     bottom = min(box.top + box.rows + by, len(job.rows) - job.halo)
     right = min(box.left + box.columns + by, len(job.columns) - job.halo)
     return Box(top, left, bottom - top, right - left)
@@ -68,7 +76,8 @@ def widened(box: Box, by: int, job: Job) -> Box:
 @inlined
 def row_at(job: Job, z: int, y: int) -> int:
     """The row that stands at this place. It is negative outside."""
-    first, row = job.planes[job.halo + z], job.rows[job.halo + y]
+    first = job.planes[job.halo + z]
+    row = job.rows[job.halo + y]
     return first + row if min(first, row) >= 0 else -1
 
 
@@ -77,7 +86,8 @@ def load_row(
     image: Array, job: Job, row: int, left: int, count: int, outside: float, line: Array
 ) -> None:
     """Copy `count` samples of an extended row. The `line` has room for a vector more."""
-    source, x = image[max(row, 0)], 0
+    source = image[max(row, 0)]
+    x = 0
     end = min(len(source) - left, count)
     while x < count:
         if -left <= x < end and row >= 0:
@@ -95,7 +105,8 @@ def load_tile(values: Array, job: Job, z: int, region: Box, tile: Array) -> None
 
     Where any of them is missing, the values and the one are zero, so that the pixel has no weight.
     """
-    n, guides = lanes(values), len(job.guide)
+    n = lanes(values)
+    guides = len(job.guide)
     planes = guides + len(values)
     for y in range(region.rows):
         row = row_at(job, z, region.top + y)

@@ -132,10 +132,10 @@ def _each_image(layout: Layout, images: Array, live: Array, has_missing: bool) -
 
 def _reach(layout: Layout, fill: bool) -> Array:
     """A bound on how far a result depends on the image along each axis, once the noise is known."""
-    from splinewave.smoothing.bilateral._expansions import deviations
+    from splinewave.smoothing.bilateral import reach_in_sigmas
 
     _, widest, share, _, _ = _local.blended(layout, _RULE, _VOLUME_RULE)
-    spread = deviations(_TOLERANCE) * widest / np.array(layout.spacing)
+    spread = reach_in_sigmas(_TOLERANCE) * widest / np.array(layout.spacing)
     guide = np.maximum(Tensor(layout, _WINDOW, _GRADIENT_SIGMA).reach(), np.ceil(share * spread))
     filling = fill * _local.smoothing_reach(layout, _local.FILL_SIGMA)
     return np.asarray(guide + np.ceil(spread) + filling, int)

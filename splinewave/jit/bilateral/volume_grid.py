@@ -46,16 +46,20 @@ def spread_planes(
 ) -> None:
     """`grid` is (layer, line, pair, entry). The planes of one tile have layers of their own."""
     _, lines, pairs, length = grid.shape
-    width, n = len(job.columns), lanes(values)
-    tile, terms = _row_buffer(values, width), scratch(values, width * n)
-    line, layer = scratch(values, length), scratch(values, lines * pairs * length)
+    width = len(job.columns)
+    n = lanes(values)
+    tile = _row_buffer(values, width)
+    terms = scratch(values, width * n)
+    line = scratch(values, length)
+    layer = scratch(values, lines * pairs * length)
     for z in indices(queue):
         clear(layer)
         for y in range(len(down.starts) - 1):
             load_tile(values, job, z, Box(y, -job.halo, 1, width), tile)
             evaluate(block, False, tile[0], np.int64(0), width, terms)
             for pair in range(pairs):
-                a, b = 1 + 2 * pair, min(2 + 2 * pair, tile.shape[1] - 1)
+                a = 1 + 2 * pair
+                b = min(2 + 2 * pair, tile.shape[1] - 1)
                 clear(line)
                 spread_along(terms, tile[0, a], tile[0, b], mesh, np.int64(0), width, line)
                 for entry in range(down.starts[y], down.starts[y + 1]):
@@ -80,11 +84,18 @@ def read_planes(
 ) -> None:
     """Add to `job.out` and `job.masses` after the `first` block. After the `last`, divide."""
     _, lines, pairs, length = grid.shape
-    n, channels, width, rows = lanes(values), len(values), values.shape[2], len(down.starts) - 1
-    tile, padded = _row_buffer(values, width), (width // WIDEST + 1) * WIDEST
-    terms, products = scratch(values, padded * n), scratch(values, padded * n)
-    line, layer = scratch(values, length), scratch(values, lines * pairs * length)
-    sums, skipped = scratch(values, 2 * pairs * padded), 2 * n * mesh.cells[job.halo]
+    n = lanes(values)
+    channels = len(values)
+    width = values.shape[2]
+    rows = len(down.starts) - 1
+    tile = _row_buffer(values, width)
+    padded = (width // WIDEST + 1) * WIDEST
+    terms = scratch(values, padded * n)
+    products = scratch(values, padded * n)
+    line = scratch(values, length)
+    layer = scratch(values, lines * pairs * length)
+    sums = scratch(values, 2 * pairs * padded)
+    skipped = 2 * n * mesh.cells[job.halo]
     for z in indices(queue):
         _mix(grid.reshape(-1), len(layer), deep, z, layer)
         for y in range(rows):
@@ -103,7 +114,8 @@ def read_planes(
                 mass = mass if first else mass + load_some(masses, x, width - x)
                 store_some(masses, x, width - x, mass)
                 for channel in range(channels):
-                    out, total = job.out[channel, z * rows + y], load(sums, channel * padded + x)
+                    out = job.out[channel, z * rows + y]
+                    total = load(sums, channel * padded + x)
                     total = total if first else total + load_some(out, x, width - x)
                     store_some(out, x, width - x, total / mass if last else total)
 
@@ -118,8 +130,11 @@ def _row_buffer(values: Array, width: int) -> Array:
 @helper
 def _mix(source: Array, step: int, table: Table, sample: int, out: Array) -> None:
     """Weigh the runs of `source`, which are `step` apart, that a sample touches."""
-    start, stop, n = table.starts[sample], table.starts[sample + 1], lanes(out)
-    points, weights = table.points[start:stop], table.weights[start:stop]
+    start = table.starts[sample]
+    stop = table.starts[sample + 1]
+    n = lanes(out)
+    points = table.points[start:stop]
+    weights = table.weights[start:stop]
     for x in range(0, len(out), 2 * n):
         at = points[0] * step + x
         a, b = load(source, at) * weights[0], load(source, at + n) * weights[0]
