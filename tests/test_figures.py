@@ -42,15 +42,14 @@ RISING = {"9.1": 4, "9.2": 4, "9.7": 3, "9.8": 5, "9.9": 5, "tutorial-23": 4}
 
 
 def claims():
-    """(name, text) for each "Ours" cell and each printed table of docs/published.md."""
+    """(name, text) for each "Ours" cell, measured value and printed table of docs/published.md."""
     page = (DOCS / "published.md").read_text(encoding="utf-8").replace("\N{MINUS SIGN}", "-")
     found = re.findall(r"`python -m figures (\S+)` prints:\n\n((?:\|.*\n)+)", page)
     for header, rows in re.findall(r"^(\|.*\| Ours \|.*Name \|)\n.*\n((?:\|.*\n)+)", page, re.M):
         for row in rows.splitlines():
             cells = dict(zip(*(map(str.strip, s.split("|")) for s in (header, row)), strict=True))
-            if cells["Ours"]:
-                found.append((cells["Name"].strip("`"), cells["Ours"]))
-    return found
+            found.append((cells["Name"].strip("`"), cells["Ours"]))
+    return found + [("table-constants", text) for text in re.findall(r"\(measured: (.*)\)", page)]
 
 
 CLAIMS = claims()

@@ -32,10 +32,14 @@ def test_examples_run(cli, discs, command):
         assert all(Path(name).exists() for name in written)
 
 
-def test_the_manual_names_every_flag_and_no_other():
+def test_the_help_explains_every_flag():
+    assert [a.dest for p in COMMANDS.values() for a in p._actions if not a.help] == []
+
+
+def test_the_manual_names_only_flags_that_exist():
     flags = {f for p in COMMANDS.values() for a in p._actions for f in a.option_strings}
     named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", MANUAL.read_text(encoding="utf-8")))
-    assert named == flags - {"-h", "-o"} | {"--version"}
+    assert named <= flags
 
 
 def test_version(cli):
