@@ -7,11 +7,16 @@ import re
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 from splinewave._core.borders import MODES
 from splinewave.cli.console import Console
 from splinewave.io import MAX_PIXELS, write_image
+
+# argparse has no public names for these two.
+Commands: TypeAlias = "argparse._SubParsersAction[Parser]"
+Flags: TypeAlias = argparse._ActionsContainer  # a parser, or one of its groups
+Settings = dict[str, Any]  # keyword arguments for a function of the library
 
 IMAGE_FORMATS = (
     *("png", "tif", "tiff", "ome.tif", "jpg", "pgm", "ppm", "pfm", "npy"),
@@ -40,8 +45,13 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_command(
-    commands: Any, name: str, summary: str, description: str, examples: list[str], run: Any
-) -> Any:
+    commands: Commands,
+    name: str,
+    summary: str,
+    description: str,
+    examples: list[str],
+    run: Callable[[argparse.Namespace, Console], int],
+) -> argparse.ArgumentParser:
     lines = "".join(f"\n  splinewave {name} {example}" for example in examples)
     parser = commands.add_parser(
         name, help=summary, description=textwrap.fill(description, 78), epilog=f"examples:{lines}"
@@ -51,7 +61,7 @@ def add_command(
 
 
 def add_library_flag(
-    parser: Any, function: Callable[..., Any], name: str, help: str, **settings: Any
+    parser: Flags, function: Callable[..., object], name: str, help: str, **settings: Any
 ) -> None:
     """A flag for an argument of `function`. Unless given it is None, and is not passed on."""
     default = inspect.signature(function).parameters[name].default
@@ -62,12 +72,12 @@ def add_library_flag(
     parser.add_argument(flag(name), default=None, help=help, **settings)
 
 
-def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
+def given(options: argparse.Namespace, *names: str) -> Settings:
     """The named options that the user set, as keyword arguments."""
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
-def refuse_unused(settings: dict[str, Any], function: Callable[..., Any], choice: str) -> None:
+def refuse_unused(settings: Settings, function: Callable[..., object], choice: str) -> None:
     """Refuse settings that `function` lacks. `choice` is the flag that selected it."""
     for setting in settings:
         if setting not in inspect.signature(function).parameters:
@@ -78,7 +88,7 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def add_border_flags(parser: Any, function: Callable[..., Any]) -> None:
+def add_border_flags(parser: Flags, function: Callable[..., object]) -> None:
     takes_cval = "cval" in inspect.signature(function).parameters
     modes = [mode for mode in MODES if takes_cval or mode != "constant"]
     help = f"how the image continues past its border: {', '.join(modes)}"
@@ -91,13 +101,13 @@ def add_border_flags(parser: Any, function: Callable[..., Any]) -> None:
         add_library_flag(parser, function, "fill", help, action="store_true")
 
 
-def add_inputs(parser: Any) -> None:
+def add_inputs(parser: Flags) -> None:
     parser.add_argument(
         "inputs", nargs="+", type=Path, metavar="INPUT", help="image files, or folders of them"
     )
 
 
-def add_file_flags(parser: Any, output: str, *, required: bool = True) -> Any:
+def add_file_flags(parser: argparse.ArgumentParser, output: str, *, required: bool = True) -> Flags:
     """The flags for reading and writing that every command has. Returns their group."""
     group = parser.add_argument_group("files")
     # Not a Path, which would drop the final slash that marks a folder.
@@ -122,7 +132,7 @@ def add_file_flags(parser: Any, output: str, *, required: bool = True) -> Any:
     return group
 
 
-def add_format_flag(group: Any, formats: tuple[str, ...], default: str) -> None:
+def add_format_flag(group: Flags, formats: tuple[str, ...], default: str) -> None:
     group.add_argument(
         "--format",
         type=lambda text: text.lower().lstrip("."),
@@ -132,7 +142,7 @@ def add_format_flag(group: Any, formats: tuple[str, ...], default: str) -> None:
     )
 
 
-def add_picture_flags(group: Any, picture: str) -> None:
+def add_picture_flags(group: Flags, picture: str) -> None:
     either = group.add_mutually_exclusive_group()
     either.add_argument(
         f"--{picture}",
@@ -143,7 +153,7 @@ def add_picture_flags(group: Any, picture: str) -> None:
     either.add_argument(f"--no-{picture}", action="store_true", help=f"draw no {picture}")
 
 
-def add_filter_flags(parser: Any) -> None:
+def add_filter_flags(parser: argparse.ArgumentParser) -> None:
     """The inputs and flags of a command that turns each image into another."""
     add_inputs(parser)
     group = add_file_flags(parser, "a file for one input, or a folder")
@@ -164,7 +174,7 @@ def add_filter_flags(parser: Any) -> None:
     add_streaming_flags(parser)
 
 
-def add_streaming_flags(parser: Any) -> None:
+def add_streaming_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("images larger than memory")
     group.add_argument(
         "--stream", action="store_true", help="work by chunks, as is always done for Zarr input"
@@ -184,7 +194,7 @@ def add_streaming_flags(parser: Any) -> None:
     )
 
 
-def add_channel_flag(parser: Any, default: str) -> None:
+def add_channel_flag(parser: Flags, default: str) -> None:
     parser.add_argument(
         "--channel",
         type=int,

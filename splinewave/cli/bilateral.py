@@ -3,15 +3,15 @@
 import argparse
 import functools
 from pathlib import Path
-from typing import Any
 
 from splinewave import bilateral_filter
 from splinewave.cli import arguments, lengths, space
+from splinewave.cli.arguments import Commands
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import Filter, filter_files
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = arguments.add_command(
         commands,
         "bilateral",

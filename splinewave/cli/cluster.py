@@ -1,5 +1,7 @@
 """Run Dask's graphs on a ``dask.distributed`` cluster."""
 
+from __future__ import annotations
+
 import asyncio
 import concurrent.futures
 import functools
@@ -8,7 +10,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 import dask
 from dask.core import flatten
@@ -18,6 +20,10 @@ from distributed.diagnostics.progressbar import TextProgressBar
 
 from splinewave.cli.arguments import UsageError
 from splinewave.cli.console import Console
+
+if TYPE_CHECKING:
+    from distributed import Future
+    from tqdm import tqdm
 
 TIMEOUT = 5.0  # seconds for the scheduler to answer
 
@@ -64,14 +70,14 @@ async def _greet(address: str) -> None:
 
 
 def _get(
-    client: Any,
+    client: Client,
     address: str,
     console: Console,
-    workers: "_Workers",
-    graph: Any,
-    keys: Any,
-    **_: Any,
-) -> Any:
+    workers: _Workers,
+    graph: object,
+    keys: object,
+    **_: object,
+) -> object:
     lost = f"lost the connection to the Dask scheduler at {address}"
     if client.status != "running":
         raise RuntimeError(lost)
@@ -95,7 +101,7 @@ def _get(
         raise RuntimeError(lost) from None
 
 
-def _finish(futures: list[Any]) -> bool:
+def _finish(futures: list[Future]) -> bool:
     """Whether they do within a second."""
     try:
         wait(futures, timeout=1)
@@ -107,14 +113,18 @@ def _finish(futures: list[Any]) -> bool:
 class _Workers:
     """A scheduler keeps its tasks for ever when the last worker has gone."""
 
-    def __init__(self, client: Any, address: str, console: Console, patience: float) -> None:
-        self.client, self.console, self.patience = client, console, patience
+    def __init__(self, client: Client, address: str, console: Console, patience: float) -> None:
+        self.client = client
+        self.console = console
+        self.patience = patience
         self.loss = f"the scheduler at {address} has lost all its workers"
-        self.seen, self.deadline = bool(client.nthreads()), math.inf
+        self.seen = bool(client.nthreads())
+        self.deadline = math.inf
 
     def check(self) -> None:
         if self.client.nthreads():
-            self.seen, self.deadline = True, math.inf
+            self.seen = True
+            self.deadline = math.inf
         elif self.seen and self.deadline == math.inf:
             self.console.warn(f"{self.loss}; waiting {self.patience:g} s for one")
             self.deadline = time.monotonic() + self.patience
@@ -125,13 +135,13 @@ class _Workers:
 class _Progress(TextProgressBar):
     """Follows the scheduler's count of tasks on a tqdm bar."""
 
-    def __init__(self, futures: list[Any], client: Any, bar: Any) -> None:
+    def __init__(self, futures: list[Future], client: Client, bar: tqdm) -> None:
         self.bar = bar
         super().__init__(futures, scheduler=client.scheduler.address, start=False)
 
-    def _draw_bar(self, remaining: int, all: int, **_: Any) -> None:
+    def _draw_bar(self, remaining: int, all: int, **_: object) -> None:
         self.bar.total = all
         self.bar.update(all - remaining - self.bar.n)
 
-    def _draw_stop(self, **_: Any) -> None:
+    def _draw_stop(self, **_: object) -> None:
         pass

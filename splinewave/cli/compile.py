@@ -6,9 +6,9 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
-from typing import Any
 
 from splinewave.cli import arguments, rehearsals
+from splinewave.cli.arguments import Commands
 from splinewave.cli.console import Console
 from splinewave.jit.core.threads import thread_limit
 
@@ -19,7 +19,7 @@ _MOST_PROCESSES = 4
 _SCRIPT = "import sys; from splinewave.cli.rehearsals import rehearse; rehearse(*sys.argv[1:])"
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = arguments.add_command(
         commands,
         "compile",
@@ -46,7 +46,8 @@ def run(options: argparse.Namespace, console: Console) -> int:
     if (folder := writable_folder()) is None:
         raise ValueError("no cache folder is writable; name one in NUMBA_CACHE_DIR")
     waiting = list(itertools.product(dict.fromkeys(options.dtype or _DTYPES), features))
-    total, running = len(waiting), dict[subprocess.Popen[bytes], str]()
+    total = len(waiting)
+    running: dict[subprocess.Popen[bytes], str] = {}
     with ExitStack() as started:
         while waiting or running:
             # Numba compiles on one thread, so each feature gets a process.

@@ -1,12 +1,17 @@
 """What the command says: results on stdout; notes, errors and progress on stderr."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 
 class Console:
@@ -42,7 +47,7 @@ class Console:
     def draws_bars(self) -> bool:
         return not self.quiet and sys.stderr is not None and sys.stderr.isatty()
 
-    def progress(self, total: int, unit: str) -> Any:
+    def progress(self, total: int, unit: str) -> tqdm:
         """A tqdm bar, which is drawn only on a terminal and for more than one step."""
         from tqdm import tqdm
 

@@ -1,26 +1,31 @@
 """``splinewave demo``: filter a photograph with kernels that change at every pixel."""
 
+from __future__ import annotations
+
 import argparse
 import functools
 import itertools
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import splinewave as sw
 from splinewave._typing import Array
-from splinewave.cli.arguments import add_command
+from splinewave.cli.arguments import Commands, add_command
 from splinewave.cli.console import Console
 from splinewave.cli.pictures import as_png
 from splinewave.cli.runner import check_file, write_together
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _FACE = (205, 265)  # row and column in the photograph
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = add_command(
         commands,
         "demo",
@@ -45,7 +50,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
     return 0
 
 
-def _draw(rows: Sequence[dict[str, Array]], figure: Any) -> None:
+def _draw(rows: Sequence[dict[str, Array]], figure: Figure) -> None:
     """Photographs under their titles."""
     figure.set_size_inches(4.4 * len(rows[0]), 5.4 * len(rows))
     panels = [panel for row in rows for panel in row.items()]

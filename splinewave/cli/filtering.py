@@ -6,17 +6,18 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from splinewave._core import checks
-from splinewave._typing import DType
+from splinewave._typing import Array, DType
 from splinewave.cli import inputs, runner
-from splinewave.cli.arguments import flag, given
+from splinewave.cli.arguments import Settings, flag, given
 from splinewave.cli.console import Console
 from splinewave.cli.space import Space, space_of
 from splinewave.io import Image, widen_beam
+from splinewave.io._values import Pixels
 from splinewave.io.formats import stored_dtype
 from splinewave.io.stacks import Stack, aligned, plane_of
 
@@ -24,13 +25,13 @@ from splinewave.io.stacks import Stack, aligned, plane_of
 class Filter(NamedTuple):
     """A function of the library, and how a command applies it."""
 
-    function: Callable[..., Any]
-    settings: dict[str, Any]  # a Path among them is a map or a guide
+    function: Callable[..., Pixels]
+    settings: Settings  # a Path among them is a map or a guide
     uses_spacing: bool = True
     asks: bool = False  # whether an uncalibrated stack is a volume
     # From the settings in pixels to the covariance of the kernel, as `widen_beam` takes it.
     # Without this, the filter leaves a beam as it is.
-    kernel: Callable[[dict[str, Any], Space], Any] | None = None
+    kernel: Callable[[Settings, Space], Array | None] | None = None
     check: Callable[[Image, Space], None] | None = None  # may refuse an input
     report: Callable[[Path, Stack, Space, DType], None] | None = None
 
@@ -56,7 +57,9 @@ def filter_files(filter: Filter, options: argparse.Namespace, console: Console) 
 
 
 def _process(job: runner.Job, filter: Filter, maps: dict[str, Stack]) -> None:
-    options, source, output = job.options, job.sources[0], job.paths["output"]
+    options = job.options
+    source = job.sources[0]
+    output = job.paths["output"]
     image = job.read(lazy=inputs.streams(source, options))
     if image.metadata.get("categorical"):
         raise ValueError("it holds labels, and a mean of labels is no label")
@@ -107,8 +110,12 @@ def _process(job: runner.Job, filter: Filter, maps: dict[str, Stack]) -> None:
 
 
 def _apply(
-    function: Callable[..., Any], stack: Stack, maps: dict[str, Any], ndim: int, console: Console
-) -> Any:
+    function: Callable[..., Pixels],
+    stack: Stack,
+    maps: dict[str, Pixels],
+    ndim: int,
+    console: Console,
+) -> Pixels:
     """In memory, one image or volume at a time, under a progress bar."""
     if stack.lazy or len(stack.axes) == ndim:
         return stack.filtered(functools.partial(function, **maps), ndim)

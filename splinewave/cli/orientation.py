@@ -1,17 +1,23 @@
 """``splinewave orientation``: the direction and coherence of fibres, edges and sheets."""
 
+from __future__ import annotations
+
 import argparse
 import functools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from splinewave import structure_tensor
 from splinewave.cli import arguments, lengths, runner
+from splinewave.cli.arguments import Commands
 from splinewave.cli.console import Console
 from splinewave.cli.pictures import as_png
 from splinewave.cli.space import add_space_flags, note_planar, space_of
 from splinewave.io.stacks import Stack
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _OUTPUTS = (
     runner.Output("output", "-orientation.tif"),
@@ -20,7 +26,7 @@ _OUTPUTS = (
 )
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = arguments.add_command(
         commands,
         "orientation",
@@ -60,9 +66,11 @@ def run(options: argparse.Namespace, console: Console) -> int:
 
 
 def _process(job: runner.Job) -> None:
-    options, image = job.options, job.read_whole("orientation")
+    options = job.options
+    image = job.read_whole("orientation")
     space = space_of(image, options, asks=True)
-    stack, ndim = Stack.of(image, space.axes).only(options.channel), len(space.axes)
+    stack = Stack.of(image, space.axes).only(options.channel)
+    ndim = len(space.axes)
     coherence = np.empty(stack.shape, np.float32)
     directions = np.empty(stack.shape + (3,) * (ndim == 3), np.float32)
     unit = None if ndim == 3 else "deg" if options.degrees else "rad"
@@ -90,7 +98,7 @@ def _process(job: runner.Job) -> None:
     space.report(job.sources[0], job.console)
 
 
-def _draw(tensor: Any, spacing: tuple[float, ...] | None, title: str, figure: Any) -> None:
+def _draw(tensor: Any, spacing: tuple[float, ...] | None, title: str, figure: Figure) -> None:
     from splinewave import plot
 
     plot.orientation(tensor, spacing=spacing, figure=figure)

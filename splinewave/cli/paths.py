@@ -12,8 +12,7 @@ from splinewave.cli.arguments import UsageError
 from splinewave.cli.console import Console
 from splinewave.cli.inputs import is_zarr
 from splinewave.io.atomic import is_store, replaced_with
-from splinewave.io.formats import EXTENSIONS, READ_ONLY, extension_of, writable_extension
-from splinewave.io.members import members
+from splinewave.io.formats import EXTENSIONS, READ_ONLY, extension_of, members, writable_extension
 
 Identity = str | tuple[int, int]
 

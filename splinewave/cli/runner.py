@@ -1,21 +1,29 @@
 """What every command that reads images shares: planning its outputs, its batch and its errors."""
 
+from __future__ import annotations
+
 import argparse
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import functools
+import importlib.util
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from numpy.typing import DTypeLike
 
 from splinewave.cli import inputs, paths
 from splinewave.cli.arguments import flag
 from splinewave.cli.console import Console
-from splinewave.cli.errors import describe
-from splinewave.cli.scheduler import scheduling
-from splinewave.cli.signals import uninterrupted
+from splinewave.cli.failures import describe, uninterrupted
 from splinewave.io import Image, check_writable, write_image
 from splinewave.io.atomic import atomic_output, check_target, together
 from splinewave.io.formats import holds_spacing, lost_headers
 from splinewave.io.stacks import Stack
 from splinewave.io.units import length_in
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 Content = Image | Iterable[bytes]
 
@@ -39,8 +47,10 @@ class Job:
         options: argparse.Namespace,
         console: Console,
     ) -> None:
-        self.sources, self.paths = sources, paths
-        self.options, self.console = options, console
+        self.sources = sources
+        self.paths = paths
+        self.options = options
+        self.console = console
         self.subject = sources  # what an error is about
 
     def read_whole(self, command: str, number: int = 0) -> Image:
@@ -58,13 +68,14 @@ class Job:
         spacing = getattr(self.options, "spacing", None)
         if not (spacing and spacing[-1].unit):
             return image
-        unit, before = spacing[-1].unit, image.metadata.get("unit")
+        unit = spacing[-1].unit
+        before = image.metadata.get("unit")
         is_placed = "geotiff" in image.metadata or "fits_header" in image.metadata
         if is_placed and before and not length_in(1, unit, before):
             self.warn(f"--spacing is in {unit}, so its coordinates keep their steps in {before}")
         return image.with_spacing([step.value for step in spacing], unit)
 
-    def check(self, images: Mapping[str, Image], dtype: Any = None) -> None:
+    def check(self, images: Mapping[str, Image], dtype: DTypeLike | None = None) -> None:
         """Refuse, before the work, images that their files could not hold."""
         for option in images.keys() & self.paths.keys():
             image = images[option]
@@ -117,7 +128,7 @@ def run(
     groups = [pair] if pair else [[path] for path in options.inputs]
     jobs = _planned(groups, outputs, shared or {}, options, console)
     failures = []
-    with scheduling(options, console), console.noting_compilation():
+    with _scheduling(options, console), console.noting_compilation():
         if prepare:
             prepare()
         with console.progress(len(jobs), "file") as bar:
@@ -198,3 +209,46 @@ def _planned(
         Job(group, {option: some[n] for option, some in planned.items() if some}, options, console)
         for n, group in enumerate(groups)
     ]
+
+
+@contextmanager
+def _scheduling(options: argparse.Namespace, console: Console) -> Iterator[None]:
+    """Set the scheduler for the block. Dask is imported only if some input needs it."""
+    sources = options.inputs if "stream" in options else []
+    if sources and options.scheduler:
+        if not importlib.util.find_spec("distributed"):
+            raise ModuleNotFoundError(
+                "--scheduler needs distributed, which comes with the dask extra: "
+                'run pip install ".[dask]" in a clone of splinewave'
+            )
+        from splinewave.cli.cluster import connected
+
+        with connected(options.scheduler, console, options.worker_timeout):
+            yield
+    elif any(inputs.streams(path, options) for path in sources) and importlib.util.find_spec(
+        "dask"
+    ):
+        import dask
+
+        with dask.config.set(scheduler=functools.partial(_on_threads, console)):
+            yield
+    else:
+        yield
+
+
+def _on_threads(console: Console, graph: object, keys: object, **settings: object) -> object:
+    import dask.threaded
+
+    with ExitStack() as bars:
+        bar: tqdm = None
+
+        def start(_: object, state: Mapping[str, Sequence[object]]) -> None:
+            nonlocal bar
+            total = len(state["ready"]) + len(state["waiting"])
+            bar = bars.enter_context(console.progress(total, "task"))
+
+        def finish(*_: object) -> None:
+            bar.update()
+
+        callbacks = [(None, start, None, finish, None)]
+        return dask.threaded.get(graph, keys, **settings | {"callbacks": callbacks})

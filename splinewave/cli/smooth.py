@@ -1,21 +1,25 @@
 """``splinewave smooth``: Gaussian smoothing whose kernel may change at every pixel."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from splinewave import ellipsoidal_filter, elliptical_filter, gaussian_filter
+from splinewave._typing import Array
 from splinewave.cli import arguments, lengths, space
+from splinewave.cli.arguments import Commands, Settings
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import Filter, filter_files
+from splinewave.io._values import Pixels
 
 # A larger width smooths no differently, and its square could overflow.
 _SQUARABLE = 1e100
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = arguments.add_command(
         commands,
         "smooth",
@@ -78,8 +82,9 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace, console: Console) -> int:
     settings = arguments.given(options, "sigma", "sigma_across", "angle", "direction", "kernel")
     settings |= arguments.given(options, "conserve", "tolerance", "passes", "mode", "cval", "fill")
-    is_box_spline = settings.get("kernel", "box_spline" * ("passes" in settings)) == "box_spline"
-    box_spline = "--passes" if "passes" in settings else is_box_spline and "--kernel box_spline"
+    has_passes = "passes" in settings
+    is_box_spline = settings["kernel"] == "box_spline" if "kernel" in settings else has_passes
+    box_spline = "--passes" if has_passes else is_box_spline and "--kernel box_spline"
     turned = [arguments.flag(name) for name in ("sigma_across", "angle") if name in settings]
     space.note_planar(options, box_spline, *turned)
     if isinstance(options.sigma, lengths.Lengths):
@@ -96,33 +101,38 @@ def run(options: argparse.Namespace, console: Console) -> int:
             raise arguments.UsageError(
                 "for a volume, give both --sigma-across and --direction or neither"
             )
-        function: Any = ellipsoidal_filter if options.direction else gaussian_filter
+        function: Callable[..., Pixels] = (
+            ellipsoidal_filter if options.direction else gaussian_filter
+        )
         _refuse_unused(settings, function, "--volume")
     kernel = (lambda *_: None) if is_box_spline else _covariance
     return filter_files(Filter(_smooth, settings, kernel=kernel), options, console)
 
 
-def _refuse_unused(settings: dict[str, Any], function: Any, choice: str) -> None:
+def _refuse_unused(settings: Settings, function: Callable[..., object], choice: str) -> None:
     """For a function whose kernel is always the Gaussian."""
     if settings.get("kernel") == "gaussian":
         del settings["kernel"]
     arguments.refuse_unused(settings, function, choice)
 
 
-def _smooth(image: Any, *, axes: tuple[int, ...], **settings: Any) -> Any:
+def _smooth(image: Pixels, *, axes: tuple[int, ...], **settings: Any) -> Pixels:
     """A batch may hold both images and volumes."""
     if len(axes) == 2 and not isinstance(settings["sigma"], tuple):
         return elliptical_filter(image, axes=axes, **settings)
     settings.pop("kernel", None)
-    function: Any = ellipsoidal_filter if "direction" in settings else gaussian_filter
+    function: Callable[..., Pixels] = (
+        ellipsoidal_filter if "direction" in settings else gaussian_filter
+    )
     return function(image, axes=axes, **settings)
 
 
-def _covariance(settings: dict[str, Any], where: space.Space) -> Any:
+def _covariance(settings: Settings, where: space.Space) -> Array | None:
     """Of the Gaussian in samples, or None if it changes from one to the next."""
     if any(isinstance(value, Path) for value in settings.values()):
         return None
-    sigma, ndim = np.minimum(settings["sigma"], _SQUARABLE), len(where.axes)
+    sigma = np.minimum(settings["sigma"], _SQUARABLE)
+    ndim = len(where.axes)
     if "sigma_across" in settings:
         angle = settings.get("angle", 0)
         along = np.array(settings.get("direction") or (np.sin(angle), np.cos(angle)))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from splinewave.cli import arguments, lengths
+from splinewave.cli.arguments import Flags, Settings
 from splinewave.cli.console import Console
 from splinewave.cli.lengths import Length, Lengths
 from splinewave.io import Image
@@ -28,11 +29,11 @@ class Space(NamedTuple):
         """For the library, in pixels along X."""
         return self.steps and tuple(step / self.steps[-1] for step in self.steps)
 
-    def in_pixels(self, settings: dict[str, Any]) -> dict[str, Any]:
+    def in_pixels(self, settings: Settings) -> Settings:
         """With numbers in place of each `Length`."""
         return {name: self._converted(name, value) for name, value in settings.items()}
 
-    def _converted(self, name: str, value: Any) -> Any:
+    def _converted(self, name: str, value: object) -> object:
         if isinstance(value, Lengths):
             if len(value) != len(self.axes):
                 raise ValueError(
@@ -53,7 +54,7 @@ class Space(NamedTuple):
         return converted / self.steps[-1]
 
 
-def add_space_flags(parser: Any, *, spacing: bool = True) -> Any:
+def add_space_flags(parser: argparse.ArgumentParser, *, spacing: bool = True) -> Flags:
     """Returns the group of flags that choose the axes, of which only one may be given."""
     group = parser.add_argument_group("volumes and units")
     if spacing:
@@ -71,7 +72,7 @@ def add_space_flags(parser: Any, *, spacing: bool = True) -> Any:
     return one_of
 
 
-def note_planar(options: argparse.Namespace, *flags: Any) -> None:
+def note_planar(options: argparse.Namespace, *flags: str | bool | None) -> None:
     """Take the first of `flags` that is not false for a request for planes: it has no 3-D form."""
     options.planar = next(filter(None, flags), "")
 
@@ -164,6 +165,6 @@ def _two_widths(options: argparse.Namespace) -> str:
     return ""
 
 
-def _has_unit(value: Any) -> bool:
+def _has_unit(value: object) -> bool:
     last = value[-1] if isinstance(value, Lengths) else value
     return isinstance(last, Length) and bool(last.unit)

@@ -9,6 +9,7 @@ import numpy as np
 
 from splinewave import stereo_match
 from splinewave.cli import arguments, runner
+from splinewave.cli.arguments import Commands
 from splinewave.cli.console import Console
 from splinewave.cli.pictures import as_png
 from splinewave.io.stacks import Stack, aligned, plane_of
@@ -17,7 +18,7 @@ _SETTINGS = "max_disparity", "min_disparity", "method", "levels", "smoothness"
 _SCANLINE_SETTINGS = "window", "max_jump", "band"
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = arguments.add_command(
         commands,
         "stereo",
@@ -46,8 +47,8 @@ def register(commands: Any) -> None:
         help="pixels without a consistent match are filled from their surroundings (the default), "
         "or given this value and drawn black",
     )
-    group = parser.add_argument_group("for the other methods")
-    add = functools.partial(arguments.add_library_flag, group, stereo_match)
+    others = parser.add_argument_group("for the other methods")
+    add = functools.partial(arguments.add_library_flag, others, stereo_match)
     add("window", "odd side of the square that is compared", type=int, metavar="N")
     add("max_jump", "dp and wavelet: the largest jump", type=int, metavar="N")
     add("band", "wavelet: how far to search around the coarser level", type=int, metavar="N")

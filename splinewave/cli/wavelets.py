@@ -4,11 +4,11 @@ import argparse
 import functools
 import re
 from collections.abc import Callable
-from typing import Any
 
 from splinewave import Pyramid, dual_tree_transform, gabor_transform
 from splinewave._core import checks
 from splinewave.cli import arguments, inputs, runner
+from splinewave.cli.arguments import Commands
 from splinewave.cli.console import Console
 from splinewave.io.stacks import Index, Stack
 
@@ -18,7 +18,7 @@ _TRANSFORMS: dict[str, tuple[Callable[..., Pyramid], str]] = {
 }
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = arguments.add_command(
         commands,
         "wavelets",

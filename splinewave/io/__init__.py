@@ -1,10 +1,8 @@
 """Read and write image files at full depth, with named axes. Decoders load on first use."""
 
-from splinewave.io._errors import ImageFileError
+from splinewave.io._errors import MAX_PIXELS, ImageFileError
+from splinewave.io._files import check_writable, read_image, write_image
 from splinewave.io._image import Image
-from splinewave.io._limits import MAX_PIXELS
-from splinewave.io._read import read_image
-from splinewave.io._write import check_writable, write_image
 from splinewave.io.beams import widen_beam
 from splinewave.io.formats import EXTENSIONS
 

@@ -1,7 +1,6 @@
 """From stored samples to the picture that a viewer shows."""
 
 import io
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,7 +64,7 @@ def unpremultiplied(color: Array, alpha: Array) -> Array:
         return _in_range(color / np.where(opacity > 0, opacity, 1), color.dtype)
 
 
-def exif_orientation(exif: bytes | None) -> Any:
+def exif_orientation(exif: bytes | None) -> int:
     """The orientation in an EXIF block. Like a viewer, pass over a block that is broken."""
     if not exif:
         return 1
@@ -80,11 +79,13 @@ def exif_orientation(exif: bytes | None) -> Any:
         return 1
 
 
-def upright(image: Image, orientation: Any) -> Image:
+def upright(image: Image, orientation: int) -> Image:
     """Undo an EXIF or TIFF orientation, from 1 to 8."""
     if orientation not in range(2, 9):
         return image
-    data, metadata, y = image.data, dict(image.metadata), image.axes.index("Y")
+    data = image.data
+    metadata = dict(image.metadata)
+    y = image.axes.index("Y")
     if orientation >= 5:
         data = data.swapaxes(y, y + 1)
         metadata |= {key: metadata[key][::-1] for key in ("pixel_size", "dpi") if key in metadata}

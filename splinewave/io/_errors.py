@@ -1,16 +1,19 @@
-"""Turn whatever goes wrong with a file into one line that names it."""
+"""Turn whatever goes wrong with a file into one line that names it, and refuse oversized ones."""
 
 import errno
 import importlib
 import logging
+import math
 import os
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+
+from splinewave._core import checks
 
 _FORMAT_OF = {"astropy": "FITS", "nibabel": "NIfTI", "mrcfile": "MRC"}
 _FORMAT_OF |= {"pylibCZIrw": "CZI", "nd2": "ND2", "liffile": "LIF"}
@@ -46,7 +49,7 @@ class Refusal(Exception):
     """The cause alone, for `reading` or `writing` to put the file's name to."""
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: object) -> Path:
     """Check a file name."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a str or a Path, got {type(path).__name__}")
@@ -67,7 +70,7 @@ def named(error: OSError, verb: str, path: Path) -> OSError:
     return renamed
 
 
-def optional(module: str) -> Any:
+def optional(module: str) -> ModuleType:
     """Import a module of the `dask` or the `formats` extra."""
     try:
         return importlib.import_module(module)
@@ -130,3 +133,57 @@ def _outside_decoding(record: logging.LogRecord) -> bool:
 
 def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+MAX_PIXELS = 1_000_000_000
+"""The most pixels, over all planes, that are held in memory unless `max_pixels` says otherwise."""
+
+# Four float32 samples. A larger pixel counts as several, so that the limit also bounds bytes.
+_BYTES_PER_PIXEL = 16
+
+
+def check_limit(max_pixels: object) -> int | None:
+    """Check the `max_pixels` argument."""
+    if max_pixels is None:
+        return None
+    return checks.integer("max_pixels", max_pixels, low=1, high=2**63 - 1)
+
+
+def check_size(
+    shape: Sequence[int], pixel_bytes: int, limit: int | None, what: str = "its header claims"
+) -> None:
+    """Refuse an empty or oversized array. `shape` leaves out the samples of a pixel."""
+    sizes = " x ".join(map(str, shape))
+    if min(*shape, pixel_bytes) < 1:
+        raise Refusal(f"{what} {sizes} pixels of {pixel_bytes} bytes, which is no image")
+    pixels = math.prod(map(int, shape))
+    # In whole numbers, since a header may claim more than a float can hold.
+    count = max(pixels, (pixels * int(pixel_bytes) + _BYTES_PER_PIXEL - 1) // _BYTES_PER_PIXEL)
+    if limit is not None and count > limit:
+        weight = f" of {pixel_bytes} bytes each" if count > pixels else ""
+        raise Refusal(
+            f"{what} {sizes} pixels{weight}, over the limit of {limit:,}; "
+            f"pass max_pixels={count} to allow it"
+        )
+
+
+def check_array_size(
+    shape: Sequence[int],
+    axes: str,
+    itemsize: int,
+    limit: int | None,
+    what: str = "its header claims",
+) -> None:
+    """`check_size` for an array with named axes."""
+    samples = shape[axes.index("S")] if "S" in axes else 1
+    planes = [size for size, name in zip(shape, axes, strict=True) if name != "S"]
+    check_size(planes, samples * itemsize, limit, what)
+
+
+def check_holds(needed: int, available: int) -> None:
+    """Refuse a file that is too short for its pixels."""
+    if needed > available:
+        raise Refusal(
+            f"it is truncated: its header calls for at least {needed:,} bytes, "
+            f"and there are {available:,}"
+        )

@@ -1,23 +1,32 @@
 """Georeferencing. It travels as GeoTIFF's tags, and rasterio says what they and side files mean."""
 
+from __future__ import annotations
+
 import io
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 import numpy as np
 
-from splinewave.io import _coding
+from splinewave.io import _values
 from splinewave.io._errors import Refusal, without_warnings
-from splinewave.io.side_files import attached_files, world_files
+from splinewave.io._metadata import Metadata
+from splinewave.io.atomic import attached_files, world_files
 from splinewave.io.units import LENGTHS, length_in
+
+if TYPE_CHECKING:
+    from rasterio.io import DatasetReader
+    from rasterio.transform import Affine
+    from tifffile import TiffPage
 
 Tags = dict[str, list[Any]]  # by their numbers, as JSON holds them
 
-NO_DATA_TAG, _ITEMS_TAG = 42113, 42112
+NO_DATA_TAG = 42113
+_ITEMS_TAG = 42112  # GDAL's metadata, as XML
 # The tags of the transform and the coordinate system, with their types.
 _PLACE_TAGS = {33550: "d", 33922: "d", 34264: "d", 34735: "H", 34736: "d", 34737: "s"}
 _TAGS = _PLACE_TAGS | {50844: "d", _ITEMS_TAG: "s"}
@@ -29,13 +38,14 @@ _CLASS_NAMES = (
 )
 
 
-def read_tiff(page: Any) -> dict[str, Any]:
+def read_tiff(page: TiffPage) -> Metadata:
     """The place of a page, and the scale and no-data value of its samples."""
-    path, tags = Path(page.parent.filehandle.path), _tags_of(page)
+    path = Path(page.parent.filehandle.path)
+    tags = _tags_of(page)
     no_data = _no_data(str(page.tags.valueof(NO_DATA_TAG, "")))
     beside = _describing(path)
     if not (tags or beside):
-        return {_coding.KEY: _coding.Coding(no_data=no_data)} if no_data else {}
+        return {_values.CODING_KEY: _values.Coding(no_data=no_data)} if no_data else {}
     with _opened(path, "GTiff") if beside else _in_memory(tags, page.samplesperpixel) as dataset:
         metadata = _place(dataset, tags, path)
         scale, offset = np.array(dataset.scales), np.array(dataset.offsets)
@@ -45,12 +55,12 @@ def read_tiff(page: Any) -> dict[str, Any]:
         metadata["categorical"] = _is_thematic(dataset, path)
     if len(set(zip(scale, offset, strict=True))) == 1:
         scale, offset = scale[0], offset[0]
-    metadata[_coding.KEY] = _coding.Coding(scale, offset, no_data)
+    metadata[_values.CODING_KEY] = _values.Coding(scale, offset, no_data)
     metadata["bands"] = page.samplesperpixel >= 3 and page.photometric == _GREY
     return metadata
 
 
-def read_picture(path: Path, driver: str) -> dict[str, Any]:
+def read_picture(path: Path, driver: str) -> Metadata:
     """What side files say about a PNG or JPEG file."""
     if not _describing(path):
         return {}
@@ -59,7 +69,7 @@ def read_picture(path: Path, driver: str) -> dict[str, Any]:
         return _place(dataset, {}, path) | marks
 
 
-def tags_for(metadata: dict[str, Any]) -> list[tuple[Any, ...]]:
+def tags_for(metadata: Metadata) -> list[tuple[object, ...]]:
     """As tifffile's `extratags`, with the transform brought to the metadata's pixel size."""
     tags = metadata.get("geotiff", {})
     if tags and "pixel_size" in metadata:
@@ -69,13 +79,13 @@ def tags_for(metadata: dict[str, Any]) -> list[tuple[Any, ...]]:
     return _extra_tags(tags)
 
 
-def place_only(metadata: dict[str, Any]) -> dict[str, Any]:
+def place_only(metadata: Metadata) -> Metadata:
     """The tags for another quantity on the same grid. GDAL's items name bands and their units."""
     tags = {code: values for code, values in metadata["geotiff"].items() if int(code) != _ITEMS_TAG}
     return {"geotiff": tags or None}
 
 
-def scale_of(tags: Tags) -> dict[str, Any]:
+def scale_of(tags: Tags) -> Metadata:
     """The ``pixel_size`` and ``unit`` that these tags state, if any."""
     with _in_memory(tags) as dataset:
         return _scale(dataset)
@@ -86,19 +96,19 @@ def _describing(path: Path) -> list[Path]:
     return [*_notes(path), *world_files(path)]
 
 
-def _notes(path: Path) -> dict[Path, ElementTree.ElementTree]:
+def _notes(path: Path) -> dict[Path, ElementTree.Element]:
     """The contents of its .aux.xml file."""
-    notes: dict[Path, Any] = {}
+    notes: dict[Path, ElementTree.Element] = {}
     for each in attached_files(path):
         if each.name.lower()[len(path.name) :] == ".aux.xml":
             try:
-                notes[each] = ElementTree.parse(each)
+                notes[each] = ElementTree.parse(each).getroot()
             except ElementTree.ParseError:  # GDAL would pass over it
                 raise Refusal(f"{each.name}, which says what its values mean, is corrupt") from None
     return notes
 
 
-def _is_thematic(dataset: Any, path: Path) -> bool:
+def _is_thematic(dataset: DatasetReader, path: Path) -> bool:
     """By its type, or because its values have names, which rasterio does not report."""
     return dataset.tags(1).get("LAYER_TYPE") == "thematic" or any(
         notes.find(query) is not None for notes in _notes(path).values() for query in _CLASS_NAMES
@@ -106,7 +116,7 @@ def _is_thematic(dataset: Any, path: Path) -> bool:
 
 
 @contextmanager
-def _opened(path: Path, driver: str) -> Iterator[Any]:
+def _opened(path: Path, driver: str) -> Iterator[DatasetReader]:
     import rasterio
 
     with without_warnings(), rasterio.open(path.absolute(), driver=driver) as dataset:
@@ -114,7 +124,7 @@ def _opened(path: Path, driver: str) -> Iterator[Any]:
 
 
 @contextmanager
-def _in_memory(tags: Tags, bands: int = 1) -> Iterator[Any]:
+def _in_memory(tags: Tags, bands: int = 1) -> Iterator[DatasetReader]:
     """A dataset of one pixel that has these tags."""
     import rasterio
     import tifffile
@@ -131,7 +141,7 @@ def _in_memory(tags: Tags, bands: int = 1) -> Iterator[Any]:
         yield found
 
 
-def _place(dataset: Any, tags: Tags, path: Path) -> dict[str, Any]:
+def _place(dataset: DatasetReader, tags: Tags, path: Path) -> Metadata:
     """`tags` are the file's own, and `dataset` may also have read its side files."""
     if (worlds := world_files(path)) and dataset.transform.is_identity and not dataset.gcps[0]:
         raise Refusal(f"its world file {worlds[0].name} must hold six numbers, one on each line")
@@ -143,11 +153,11 @@ def _place(dataset: Any, tags: Tags, path: Path) -> dict[str, Any]:
     return _scale(dataset) | {"geotiff": tags or None}
 
 
-def _position(dataset: Any) -> tuple[Any, ...]:
+def _position(dataset: DatasetReader) -> tuple[object, ...]:
     return dataset.crs, dataset.transform, len(dataset.gcps[0])
 
 
-def _scale(dataset: Any) -> dict[str, Any]:
+def _scale(dataset: DatasetReader) -> Metadata:
     if dataset.transform.is_identity:
         return {}
     columns, rows, _ = dataset.transform.column_vectors
@@ -156,7 +166,8 @@ def _scale(dataset: Any) -> dict[str, Any]:
     if name == "unknown":
         return {"pixel_size": tuple(steps.tolist())}
     if dataset.crs.is_geographic:
-        unit, steps = "deg", steps * round(math.degrees(size), 12)
+        unit = "deg"
+        steps = steps * round(math.degrees(size), 12)
     else:
         unit = next((symbol for symbol, (_, metres) in LENGTHS.items() if metres == size), "m")
         steps = steps * (size / LENGTHS[unit][1])
@@ -177,7 +188,7 @@ def _rescaled(tags: Tags, pixel_size: tuple[float, float], unit: str | None) -> 
         return _moved(tags, dataset, type(dataset.transform)(*matrix.flat))
 
 
-def _moved(tags: Tags, dataset: Any, transform: Any) -> Tags:
+def _moved(tags: Tags, dataset: DatasetReader, transform: Affine) -> Tags:
     """`tags` with the place of `dataset`, under this transform."""
     import rasterio
     import tifffile
@@ -195,13 +206,13 @@ def _moved(tags: Tags, dataset: Any, transform: Any) -> Tags:
     return kept | {code: values for code, values in placed.items() if int(code) in _PLACE_TAGS}
 
 
-def _tags_of(page: Any) -> Tags:
+def _tags_of(page: TiffPage) -> Tags:
     return {
         str(code): np.ravel(page.tags.valueof(code)).tolist() for code in _TAGS if code in page.tags
     }
 
 
-def _extra_tags(tags: Tags) -> list[tuple[Any, ...]]:
+def _extra_tags(tags: Tags) -> list[tuple[object, ...]]:
     kinds = _TAGS | {NO_DATA_TAG: "s"}
     return [
         (int(code), "s", 0, values[0].encode(), True)

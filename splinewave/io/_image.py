@@ -1,15 +1,16 @@
-"""Pixels with the names of their axes."""
+"""Pixels with the names of their axes, and the rules for those names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave.io._axes import check_axes, default_alpha, default_axes, standard_order
 from splinewave.io._errors import optional
-from splinewave.io._metadata import PLACEMENTS, steps_by_axis
+from splinewave.io._metadata import PLACEMENTS, Metadata, steps_by_axis
+from splinewave.io._values import Pixels
 from splinewave.io.units import length_in, unit_symbol
 
 
@@ -72,7 +73,7 @@ class Image:
     data: Any
     axes: str
     has_alpha: bool = False
-    metadata: dict[str, Any] = field(default_factory=dict)
+    metadata: Metadata = field(default_factory=dict)
     chunks: tuple[int, ...] | None = None
     shards: tuple[int, ...] | None = None
 
@@ -96,7 +97,7 @@ class Image:
         return f"<Image {self.axes} {self.data.shape} {self.data.dtype}{alpha}>"
 
     @property
-    def color(self) -> Any:
+    def color(self) -> Pixels:
         """A view of `data` without alpha, and without the S axis if one sample is left."""
         if self.channel_axis is not None:
             return self.data[..., :-1] if self.has_alpha else self.data
@@ -108,7 +109,7 @@ class Image:
         return -1 if color_samples(self.data.shape, self.axes, self.has_alpha) > 1 else None
 
     @property
-    def alpha(self) -> Any:
+    def alpha(self) -> Pixels | None:
         """A view of the opacity, in the units of `data`, or None."""
         return self.data[..., -1] if self.has_alpha else None
 
@@ -133,8 +134,8 @@ class Image:
         """The distance between samples along `spatial_axes`, in ``metadata["unit"]``, or None."""
         if self.metadata.get("pixel_size") is None:
             return None
-        steps = steps_by_axis(self.metadata)
-        return tuple(float(steps[self.axes[axis]]) for axis in self.spatial_axes)
+        depth = [self.metadata["z_spacing"]] if len(self.spatial_axes) == 3 else []
+        return tuple(map(float, (*depth, *self.metadata["pixel_size"])))
 
     def with_spacing(self, spacing: Sequence[float], unit: str) -> "Image":
         """A new image with another calibration, which writing puts into every transform.
@@ -155,7 +156,8 @@ class Image:
         if not isinstance(unit, str):
             raise TypeError(f"unit must be a string such as 'um', got {unit!r}")
         *depth, row, column = (checks.positive("spacing", step) for step in spacing)
-        metadata, unit = dict(self.metadata), unit_symbol(unit) or unit
+        metadata = dict(self.metadata)
+        unit = unit_symbol(unit) or unit
         factor = length_in(1, metadata.get("unit"), unit)
         z_spacing = metadata.pop("z_spacing", None)
         if depth and "Z" in self.axes:
@@ -175,7 +177,7 @@ class Image:
             metadata["dpi"] = inch / row, inch / column
         return replace(self, metadata=metadata | {"pixel_size": (row, column), "unit": unit})
 
-    def with_color(self, values: Any) -> "Image":
+    def with_color(self, values: ArrayLike) -> "Image":
         """A new image with `values` in place of `color`, and the same axes, alpha and metadata.
 
         Parameters
@@ -219,10 +221,10 @@ def check_alpha(shape: tuple[int, ...], axes: str) -> None:
 
 
 def arranged(
-    data: Any,
+    data: Pixels,
     axes: str,
     has_alpha: bool,
-    metadata: dict[str, Any],
+    metadata: Metadata,
     chunks: tuple[int, ...] | None = None,
     shards: tuple[int, ...] | None = None,
 ) -> Image:
@@ -233,7 +235,7 @@ def arranged(
     return Image(data, names, has_alpha, metadata, chunks, shards)
 
 
-def from_array(data: Any, axes: str | None) -> Image:
+def from_array(data: ArrayLike, axes: str | None) -> Image:
     """An image of an array that says nothing about itself."""
     data = _as_array(data)
     names = default_axes(data.shape) if axes is None else check_axes(axes, data.shape)
@@ -256,7 +258,68 @@ def relabeled(image: Image, axes: str) -> Image:
     return arranged(image.data, names, has_alpha, metadata, image.chunks, image.shards)
 
 
-def _as_array(values: Any) -> Any:
+def _as_array(values: ArrayLike) -> Pixels:
     if checks.is_lazy(values):
         return optional("dask.array").asarray(values)  # unwraps xarray
     return checks.in_memory("data", values)
+
+
+def check_axes(axes: object, shape: Sequence[int]) -> str:
+    """Check one letter for each axis, in any order and either case."""
+    if not isinstance(axes, str):
+        raise TypeError(f"axes must be a string such as 'ZYX', got {axes!r}")
+    names = axes.upper()
+    if len(names) != len(shape):
+        raise ValueError(f"axes={axes!r} must have one letter for each axis of shape {shape}")
+    if not are_valid(names):
+        raise ValueError(
+            f"axes={axes!r} must be letters that include Y and X and repeat only Q, "
+            "such as 'YXS' or 'TCYX'"
+        )
+    return names
+
+
+def are_valid(names: str) -> bool:
+    """Whether upper-case `names` can describe an image."""
+    known = names.replace("Q", "")
+    return (
+        names.isascii()
+        and names.isalpha()
+        and len(set(known)) == len(known)
+        and {"Y", "X"} <= set(known)
+    )
+
+
+def default_axes(shape: Sequence[int]) -> str:
+    """Rows and columns come last, but for a third or later last axis of 3 or 4: colour."""
+    if len(shape) < 2:
+        raise ValueError(f"an image needs at least 2 axes, got shape {shape}")
+    picture = "YXS" if len(shape) > 2 and shape[-1] in (3, 4) else "YX"
+    return picture.rjust(len(shape), "Q")
+
+
+def default_alpha(shape: Sequence[int], axes: str) -> bool:
+    """Where nothing says otherwise, four samples are RGBA."""
+    return "S" in axes and shape[axes.index("S")] == 4
+
+
+def letters(names: Iterable[str]) -> str:
+    """A library's names for axes, with Q for those that are not a capital letter."""
+    return "".join(name if len(name) == 1 and "A" <= name <= "Z" else "Q" for name in names)
+
+
+def completed_axes(names: str, shape: Sequence[int]) -> str:
+    """Make valid axes of what a file calls them, where Q stands for any name not understood."""
+    names = "".join(name if names.count(name) == 1 else "Q" for name in names)
+    if len(names) != len(shape) or set(names) == {"Q"}:
+        return default_axes(shape)
+    for missing in "XY":
+        if missing not in names:
+            names = missing.join(names.rsplit("Q", 1))
+    return names if are_valid(names) else default_axes(shape)
+
+
+def standard_order(axes: str) -> tuple[list[int], str]:
+    """The permutation that puts Y, X and S last, and the names after it."""
+    order = sorted(range(len(axes)), key=lambda axis: "YXS".find(axes[axis]))
+    return order, "".join(axes[axis] for axis in order)

@@ -4,11 +4,14 @@ import base64
 import json
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from splinewave.io.units import MICROMETER, unit_symbol
+
+Metadata = dict[str, Any]
+"""By the keys of `_ENTRIES`. A reader may leave anything there; `applicable` checks it."""
 
 LUT_BYTES = 768  # 256 reds, then the greens, then the blues, as ImageJ stores them
 
@@ -20,7 +23,7 @@ PLACEMENTS |= {"nifti_header": "NIfTI header and affine", "mrc_header": "MRC hea
 _Z_TYPES = "spectral", "frames", "unknown"
 
 
-def microscope_scale(axes: str, steps: Sequence[float | None]) -> dict[str, Any]:
+def microscope_scale(axes: str, steps: Sequence[float | None]) -> Metadata:
     """From micrometres along Z, Y and X. Such images are best written as OME."""
     z, y, x = (float(f"{step:.12g}") if step and math.isfinite(step) else None for step in steps)
     return {
@@ -31,15 +34,15 @@ def microscope_scale(axes: str, steps: Sequence[float | None]) -> dict[str, Any]
     }
 
 
-def steps_by_axis(metadata: Mapping[str, Any]) -> dict[str, Any]:
+def steps_by_axis(metadata: Metadata) -> dict[str, float | None]:
     """The distance between samples along Z, Y and X, each of which may be None."""
     steps = metadata.get("z_spacing"), *(metadata.get("pixel_size") or (None, None))
     return dict(zip("ZYX", steps, strict=True))
 
 
-def applicable(metadata: Mapping[str, Any], *, colors: int, channels: int) -> dict[str, Any]:
+def applicable(metadata: Metadata, *, colors: int, channels: int) -> Metadata:
     """The known entries that are well formed and fit an image with these samples and channels."""
-    kept = {}
+    kept: Metadata = {}
     for key, checked in _ENTRIES.items():
         with suppress(KeyError, TypeError, ValueError, OverflowError):
             kept[key] = checked(metadata[key])
@@ -57,7 +60,7 @@ def applicable(metadata: Mapping[str, Any], *, colors: int, channels: int) -> di
     return {key: value for key, value in kept.items() if fits.get(key, True)}
 
 
-def to_json(metadata: Mapping[str, Any]) -> dict[str, Any]:
+def to_json(metadata: Metadata) -> Metadata:
     """Applicable metadata as plain values, with bytes in Base64."""
     plain = _recoded(metadata, lambda raw: base64.b64encode(raw).decode())
     if not math.isfinite(plain.get("no_data", 0)):
@@ -65,14 +68,14 @@ def to_json(metadata: Mapping[str, Any]) -> dict[str, Any]:
     return plain
 
 
-def from_json(stored: Any) -> dict[str, Any]:
+def from_json(stored: Metadata) -> Metadata:
     """Undo `to_json`."""
     with suppress(TypeError, ValueError):
         return _recoded(stored, base64.b64decode)
     return {}
 
 
-def _recoded(metadata: Mapping[str, Any], recode: Callable[[Any], Any]) -> dict[str, Any]:
+def _recoded(metadata: Metadata, recode: Callable[[bytes], str | bytes]) -> Metadata:
     result = dict(metadata)
     result |= {key: recode(result[key]) for key in _BINARY if key in result}
     if "luts" in result:
@@ -80,48 +83,48 @@ def _recoded(metadata: Mapping[str, Any], recode: Callable[[Any], Any]) -> dict[
     return result
 
 
-def _positive(value: Any) -> float:
+def _positive(value: float | str) -> float:
     if not 0 < float(value) < math.inf:
         raise ValueError(value)
     return float(value)
 
 
-def _pair(values: Any) -> tuple[float, float]:
+def _pair(values: Iterable[float | str]) -> tuple[float, float]:
     row, column = map(_positive, values)
     return row, column
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     """On one line, and without the control characters that headers and XML cannot hold."""
     if not isinstance(value, str):
         raise ValueError(value)
     return value if value.isprintable() else "".join(c if c.isprintable() else " " for c in value)
 
 
-def _unit(value: Any) -> str:
+def _unit(value: object) -> str:
     return unit_symbol(_text(value)) or _text(value)
 
 
-def _binary(value: Any) -> bytes:
+def _binary(value: bytes) -> bytes:
     return bytes(memoryview(value))
 
 
-def _true(value: Any) -> bool:
+def _true(value: object) -> bool:
     if value is not True:
         raise ValueError(value)
     return True
 
 
-def _number(value: Any) -> float:
+def _number(value: float | str) -> float:
     """Whole numbers keep all their digits."""
     return int(value) if isinstance(value, numbers.Integral) else float(value)
 
 
-def _plain_dict(value: Any) -> dict[str, Any]:
+def _plain_dict(value: object) -> dict[str, object]:
     return dict(json.loads(json.dumps(value)))
 
 
-_ENTRIES: dict[str, Callable[[Any], Any]] = {
+_ENTRIES: dict[str, Callable[[Any], object]] = {
     "pixel_size": _pair,
     "z_spacing": _positive,
     "z_type": lambda name: _Z_TYPES[_Z_TYPES.index(name)],

@@ -1,19 +1,25 @@
 """MRC and CCP4 maps, through mrcfile, with the fields that IMOD adds to the header."""
 
+from __future__ import annotations
+
 import math
 import struct
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, Literal
 
 import numpy as np
 
-from splinewave.io._errors import Refusal, optional, without_warnings
+from splinewave._typing import Array
+from splinewave.io._errors import Refusal, check_holds, optional, without_warnings
 from splinewave.io._image import Image
-from splinewave.io._lazy import raw_source, unzipped
-from splinewave.io._limits import check_holds
 from splinewave.io._metadata import steps_by_axis
 from splinewave.io._output import Layout, Output
-from splinewave.io._request import Request
+from splinewave.io._sources import Request, raw_source, unzipped
 from splinewave.io.units import ANGSTROM, length_in
+
+if TYPE_CHECKING:
+    from mrcfile.mrcfile import MrcFile
+
+_ByteOrder = Literal["<", ">"]
 
 _HEADER_BYTES = 1024
 _LONGEST_EXTENDED_HEADER = 2**27
@@ -27,7 +33,9 @@ _STACK_EXTENSIONS = ".mrcs", ".st", ".ali"
 # Programs that take pictures write these extended headers. Those that make volumes drop them.
 _CAMERA_HEADERS = b"SERI", b"FEI1", b"FEI2"
 # Within the field extra2: IMOD's stamp, and then its flags, of which the first is for bytes.
-_IMOD_OFFSET, _IMOD_STAMP, _SIGNED_BYTES = 40, 1146047817, 1
+_IMOD_OFFSET = 40
+_IMOD_STAMP = 1146047817
+_SIGNED_BYTES = 1
 _LABELS_NOTE = b"splinewave: the values are labels"  # one of the header's ten lines of text
 
 
@@ -64,39 +72,39 @@ def read(request: Request) -> Image:
     return request.image_of(source, axes, metadata)
 
 
-def _parsed(content: bytes) -> tuple[Any, str]:
+def _parsed(content: bytes) -> tuple[Array, _ByteOrder]:
     """The fields and their byte order. Old files have no stamp for that, but a small mode."""
     check_holds(_HEADER_BYTES, len(content))
     mode = int.from_bytes(content[12:16], "little")
-    order = ">" if mode >= 2**16 or (mode == 0 and content[212] == 0x11) else "<"
+    order: _ByteOrder = ">" if mode >= 2**16 or (mode == 0 and content[212] == 0x11) else "<"
     fields = optional("mrcfile").dtypes.HEADER_DTYPE.newbyteorder(order)
     return np.frombuffer(content, fields, 1).reshape(()).view(np.recarray), order
 
 
-def _notes(header: Any) -> list[bytes]:
+def _notes(header: Array) -> list[bytes]:
     return [line.strip() for line in header["label"][: int(header["nlabl"])] if line.strip()]
 
 
-def _imod_flags(header: Any, order: str) -> int | None:
+def _imod_flags(header: Array, order: _ByteOrder) -> int | None:
     stamp, flags = struct.unpack_from(f"{order}ii", header["extra2"].tobytes(), _IMOD_OFFSET)
     return int(flags) if stamp == _IMOD_STAMP else None
 
 
-def _has_unsigned_bytes(header: Any, order: str) -> bool:
+def _has_unsigned_bytes(header: Array, order: _ByteOrder) -> bool:
     """The standard's are signed. Without IMOD's flag, only the stated range can say otherwise."""
     if (flags := _imod_flags(header, order)) is not None:
         return not flags & _SIGNED_BYTES
     return bool(0 <= header["dmin"] <= header["dmax"] and 127 < header["dmax"] <= 255)
 
 
-def _axes(header: Any, ndim: int) -> str:
+def _axes(header: Array, ndim: int) -> str:
     """In the order of the file."""
     order = [int(header[name]) for name in ("maps", "mapr", "mapc")]
     names = "".join("XYZ"[each - 1] for each in order) if sorted(order) == [1, 2, 3] else "ZYX"
     return "YX" if ndim == 2 else names.rjust(ndim, "Q")
 
 
-def _z_type(header: Any, name: str) -> str | None:
+def _z_type(header: Array, name: str) -> str | None:
     """A stack has space group 0 and one section in its cell. Many volumes have that group too."""
     if name.lower().removesuffix(".gz").endswith(_STACK_EXTENSIONS):
         return "frames"
@@ -117,12 +125,14 @@ def check(layout: Layout) -> None:
 
 
 def write(file: BinaryIO, output: Output) -> None:
-    mrcfile, layout, metadata = optional("mrcfile"), output.layout, output.metadata
-    values, stored = output.whole(), metadata.get("mrc_header", b"")
+    mrcfile = optional("mrcfile")
+    layout, metadata = output.layout, output.metadata
+    values = output.whole()
+    stored = metadata.get("mrc_header", b"")
     if "Z" in layout.axes:
         values = np.moveaxis(values, layout.axes.index("Z"), -3)
     # The extended header is copied as it is, so the file keeps its source's byte order.
-    order = ">" if stored[212:213] == b"\x11" else "<"
+    order: _ByteOrder = ">" if stored[212:213] == b"\x11" else "<"
     with without_warnings(), mrcfile.new(file.name, overwrite=True) as mrc:
         mrc.set_data(np.zeros((1, 1, 1), f"{order}i2"))  # bytes would not set the order
         if len(stored) >= _HEADER_BYTES:
@@ -141,18 +151,18 @@ def write(file: BinaryIO, output: Output) -> None:
             mrc.voxel_size = tuple(steps)
 
 
-def _mark_labels(header: Any, is_categorical: bool) -> None:
+def _mark_labels(header: Array, is_categorical: bool) -> None:
     """In a full header, the note takes the place of the last line."""
     if is_categorical == (_LABELS_NOTE in _notes(header)):
         return
-    room = len(header.label)
+    room = len(header["label"])
     notes = [line for line in _notes(header) if line != _LABELS_NOTE][: room - 1]
     notes += [_LABELS_NOTE] * is_categorical
-    header.nlabl = len(notes)
-    header.label = notes + [b""] * (room - len(notes))
+    header["nlabl"] = len(notes)
+    header["label"] = notes + [b""] * (room - len(notes))
 
 
-def _set_like(mrc: Any, values: Any, stored: bytes, order: str) -> None:
+def _set_like(mrc: MrcFile, values: Array, stored: bytes, order: _ByteOrder) -> None:
     """Store `values` in the axis order of an earlier file, and under its header."""
     old = np.frombuffer(stored, mrc.header.dtype.newbyteorder("<"), 1)[0]
     names = _axes(old, values.ndim)[-3:]

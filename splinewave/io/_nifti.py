@@ -1,22 +1,26 @@
 """NIfTI-1 and NIfTI-2, through nibabel. The voxel axes i, j and k are X, Y and Z."""
 
+from __future__ import annotations
+
 import gzip
 import io
 from contextlib import nullcontext
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._typing import Array
-from splinewave.io import _coding
+from splinewave.io import _values
 from splinewave.io._errors import Refusal, optional, without_warnings
 from splinewave.io._image import Image
-from splinewave.io._lazy import raw_source, unzipped
-from splinewave.io._metadata import steps_by_axis
+from splinewave.io._metadata import Metadata, steps_by_axis
 from splinewave.io._output import Layout, Output
-from splinewave.io._request import Request
+from splinewave.io._sources import Request, raw_source, unzipped
 from splinewave.io.units import MICROMETER, in_seconds, length_in
+
+if TYPE_CHECKING:
+    from nibabel import Nifti1Header
 
 _AXES = "QQCTZYX"
 _UNITS = {"meter": "m", "mm": "mm", "micron": MICROMETER}
@@ -31,15 +35,19 @@ def read(request: Request) -> Image:
         x, y, z = _steps(header).tolist()
         header.check_fix()
         header["pixdim"][1:4] = x, y, z
-    shape, stored = header.get_data_shape()[::-1], header.get_data_dtype()
-    axes, offset = _AXES[-len(shape) :], max(header.get_data_offset(), header.single_vox_offset)
-    if stored.names:
-        shape, axes, stored = (*shape, len(stored.names)), axes + "S", np.dtype(np.uint8)
+    shape = header.get_data_shape()[::-1]
+    stored = header.get_data_dtype()
+    axes = _AXES[-len(shape) :]
+    offset = max(header.get_data_offset(), header.single_vox_offset)
+    if stored.names:  # RGB or RGBA
+        shape = (*shape, len(stored.names))
+        axes += "S"
+        stored = np.dtype(np.uint8)
     slope, intercept = header.get_slope_inter()
     length, time = _units(header)
     has_z_step = "Z" in axes and not header["descrip"].item().startswith(_NO_Z_STEP)
     metadata = {
-        _coding.KEY: _coding.Coding(slope or 1.0, intercept or 0.0),
+        _values.CODING_KEY: _values.Coding(slope or 1.0, intercept or 0.0),
         "nifti_header": _as_bytes(header),
         "pixel_size": (y, x),
         "z_spacing": z if has_z_step else None,
@@ -50,26 +58,27 @@ def read(request: Request) -> Image:
     return request.image_of(raw_source(request.path, shape, stored, offset), axes, metadata)
 
 
-def place_only(metadata: dict[str, Any]) -> dict[str, Any]:
+def place_only(metadata: Metadata) -> Metadata:
     """The header, for another quantity on the same grid."""
     header = _header(io.BytesIO(metadata["nifti_header"]))
     header.set_intent("none")
     return {"nifti_header": _as_bytes(header)}
 
 
-def _header(stream: Any) -> Any:
-    nibabel, start = optional("nibabel"), stream.read(8)
+def _header(stream: BinaryIO) -> Nifti1Header:
+    nibabel = optional("nibabel")
+    start = stream.read(8)
     stream.seek(0)
     kind = nibabel.Nifti2Header if start[4:] == b"n+2\0" else nibabel.Nifti1Header
     return kind.from_fileobj(stream, check=False)  # its check would invent voxel sizes
 
 
-def _as_bytes(header: Any) -> bytes:
+def _as_bytes(header: Nifti1Header) -> bytes:
     header.write_to(content := io.BytesIO())
     return content.getvalue()
 
 
-def _steps(header: Any) -> NDArray[np.float64]:
+def _steps(header: Nifti1Header) -> NDArray[np.float64]:
     """Along X, Y and Z: pixdim, or where that is no length the sform's, or else NaN."""
     steps = abs(header["pixdim"][1:4]).astype(float)
     in_sform = np.linalg.norm(header.get_sform()[:3, :3], axis=0) * bool(header["sform_code"])
@@ -77,9 +86,10 @@ def _steps(header: Any) -> NDArray[np.float64]:
     return np.where(np.isfinite(steps) & (steps > 0), steps, np.nan)
 
 
-def _units(header: Any) -> tuple[str, str]:
+def _units(header: Nifti1Header) -> tuple[str, str]:
     """Of space and time."""
-    labels, codes = optional("nibabel").nifti1.unit_codes.label, int(header["xyzt_units"])
+    labels = optional("nibabel").nifti1.unit_codes.label
+    codes = int(header["xyzt_units"])
     return labels.get(codes & 0o7, "unknown"), labels.get(codes & 0o70, "unknown")
 
 
@@ -96,7 +106,8 @@ def check(layout: Layout) -> None:
 
 
 def write(file: BinaryIO, output: Output) -> None:
-    nibabel, metadata = optional("nibabel"), output.metadata
+    nibabel = optional("nibabel")
+    metadata = output.metadata
     values = _in_voxel_order(output.whole(), _named(output.layout))
     with without_warnings():
         is_long = max(values.shape) >= 2**15
@@ -129,7 +140,7 @@ def _in_voxel_order(values: Array, axes: str) -> Array:
     return np.expand_dims(values, [n for n, name in enumerate(wanted) if name not in axes])
 
 
-def _calibrate(header: Any, metadata: dict[str, Any]) -> None:
+def _calibrate(header: Nifti1Header, metadata: Metadata) -> None:
     """Bring the voxel sizes and both transforms to the metadata's distances and unit."""
     own, time = _units(header)
     names = {symbol: name for name, symbol in _UNITS.items()}

@@ -7,13 +7,10 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from splinewave.io._axes import default_alpha, default_axes
-from splinewave.io._errors import Refusal, without_warnings
-from splinewave.io._image import Image, from_array
-from splinewave.io._lazy import RawSource, default_chunks
-from splinewave.io._limits import check_array_size, check_holds
+from splinewave.io._errors import Refusal, check_array_size, check_holds, without_warnings
+from splinewave.io._image import Image, default_alpha, default_axes, from_array
 from splinewave.io._output import Layout, Output
-from splinewave.io._request import Request
+from splinewave.io._sources import RawSource, Request, default_chunks
 
 
 def read(request: Request) -> Image:

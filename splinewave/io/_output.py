@@ -4,15 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
-from splinewave._core import checks
 from splinewave._typing import Array, DType
-from splinewave.io._convert import convert
 from splinewave.io._errors import Refusal
 from splinewave.io._image import color_samples
+from splinewave.io._metadata import Metadata
+from splinewave.io._values import Pixels, convert
 
 # Each slab of a Dask array is one computation, which repeats the overlap with its neighbours.
 SLAB_BYTES = 2**27
@@ -80,9 +79,9 @@ class Layout:
 class Output:
     """An image on its way to a file. `clipped` counts as the pixels are taken."""
 
-    data: Any
+    data: Pixels
     layout: Layout
-    metadata: dict[str, Any]
+    metadata: Metadata
     clip: bool
     compress: bool
     quality: int
@@ -114,10 +113,11 @@ class Output:
                 row += len(parts[-1])
                 if row == end:
                     yield parts[0] if len(parts) == 1 else np.concatenate(parts)
-                    parts, row = [], row % rows
+                    parts = []
+                    row %= rows
 
-    def _converted(self, piece: Any) -> Array:
-        values = piece.compute() if checks.is_lazy(piece) else piece
+    def _converted(self, piece: Pixels) -> Array:
+        values = piece if isinstance(piece, np.ndarray) else piece.compute()
         if values.shape != piece.shape:
             raise Refusal(f"a Dask array that declares shape {piece.shape} gave {values.shape}")
         values, clipped = convert(
@@ -127,17 +127,18 @@ class Output:
         return np.ascontiguousarray(values)
 
 
-def _pieces(data: Any, row_ndim: int, budget: int) -> Iterator[Any]:
+def _pieces(data: Pixels, row_ndim: int, budget: int) -> Iterator[Pixels]:
     """Cut an array, in C order, into pieces of at most `budget` samples or else one row."""
     if data.size <= budget or data.ndim == row_ndim:
         yield data
         return
-    length, fitting = data.shape[0], budget // math.prod(data.shape[1:])
+    length = data.shape[0]
+    fitting = budget // math.prod(data.shape[1:])
     if not fitting:
         for index in range(length):
             yield from _pieces(data[index], row_ndim, budget)
         return
-    seams = list(accumulate(data.chunks[0])) if checks.is_lazy(data) else []
+    seams = [] if isinstance(data, np.ndarray) else list(accumulate(data.chunks[0]))
     start = 0
     while start < length:
         # A chunk that is cut in two is computed twice.

@@ -1,14 +1,18 @@
 """Prove that a TIFF file is whole. tifffile logs most damage, fills in zeros and carries on."""
 
+from __future__ import annotations
+
 import math
 import struct
 from pathlib import PureWindowsPath
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
-from splinewave.io._errors import Refusal
+from splinewave.io._errors import Refusal, check_holds, check_size
 from splinewave.io._geo import NO_DATA_TAG
-from splinewave.io._limits import check_holds, check_size
+
+if TYPE_CHECKING:
+    from tifffile import TiffFile, TiffPageSeries
 
 # The tags without which the pixels would be misread. Others are often broken, and harmless.
 _VITAL_TAGS = {256, 257, 258, 259, 262, 266, 270, 273, 274, 277, 278, 279, 284, 317, 320}
@@ -17,7 +21,7 @@ _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1)) | {16:
 _MOST_OME_PLANES = 10**7
 
 
-def count_pages(tiff: Any) -> int:
+def count_pages(tiff: TiffFile) -> int:
     """Follow the chain of pages, refusing one that loops or leads out of the file."""
     file, form = tiff.filehandle, tiff.tiff
     entry = struct.Struct(form.byteorder + ("HHQQ" if tiff.is_bigtiff else "HHII"))
@@ -63,7 +67,7 @@ def check_ome_claims(root: ElementTree.Element, pages: int, page_size: int) -> N
         raise Refusal(f"its OME metadata claims {planes:,} planes, and it has {pages:,} pages")
 
 
-def check_plane_count(tiff: Any, pages: int) -> None:
+def check_plane_count(tiff: TiffFile, pages: int) -> None:
     """Compare what the description promises with what tifffile made of the file."""
     first, kind = tiff.series[0], tiff.series[0].kind
     page = first.keyframe
@@ -94,7 +98,7 @@ def check_plane_count(tiff: Any, pages: int) -> None:
         raise Refusal(f"it has {pages:,} pages, but its metadata describes only {found:,}")
 
 
-def check_series(series: Any, limit: int | None) -> None:
+def check_series(series: TiffPageSeries, limit: int | None) -> None:
     """Refuse a series with a plane, strip or tile that is missing, or a tile that is huge."""
     page = series.keyframe
     if page.is_tiled:

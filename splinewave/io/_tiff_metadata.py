@@ -1,18 +1,26 @@
-"""Calibration, channel names and lookup tables, as ImageJ, OME and plain TIFF store them."""
+"""What TIFF's tags mean: colour spaces, and the calibration and names of ImageJ, OME and LSM."""
+
+from __future__ import annotations
 
 import functools
 import re
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 import numpy as np
 
-from splinewave.io import _coding, _geo
+from splinewave._typing import Array
+from splinewave.io import _display, _geo, _values
 from splinewave.io._errors import Refusal
-from splinewave.io._metadata import from_json
-from splinewave.io._tiff_samples import MIN_IS_WHITE
+from splinewave.io._metadata import Metadata, from_json
 from splinewave.io.units import LENGTHS, MICROMETER, even_step, in_seconds, length_in
+
+if TYPE_CHECKING:
+    from tifffile import TiffFile, TiffPage, TiffPageSeries
+
+Entries = dict[str, Any]  # of an ImageJ, OME or LSM description, as tifffile holds them
 
 # Neither ImageJ nor OME tells an axis of length one from none, so a note in the description does.
 AXES_NOTE = "splinewave_axes"
@@ -26,7 +34,7 @@ _UNCALIBRATED = 20
 _CURVES = {4: "exponential", 5: "power", 6: "log", 7: "Rodbard"}
 
 
-def read(tiff: Any, series: Any, image: ElementTree.Element | None) -> dict[str, Any]:
+def read(tiff: TiffFile, series: TiffPageSeries, image: ElementTree.Element | None) -> Metadata:
     """The metadata of a series, whose element in the OME-XML is `image`. It is still unchecked."""
     page = series.keyframe
     metadata = {"icc_profile": page.iccprofile} | _geo.read_tiff(page)
@@ -49,13 +57,13 @@ def read(tiff: Any, series: Any, image: ElementTree.Element | None) -> dict[str,
     return metadata
 
 
-def noted_axes(page: Any) -> str:
+def noted_axes(page: TiffPage) -> str:
     """The axes that this library wrote, or ""."""
     note = re.search(rf"{AXES_NOTE}=([A-Z]+)", page.description)
     return note[1] if note else ""
 
 
-def for_imagej(metadata: dict[str, Any]) -> dict[str, Any]:
+def for_imagej(metadata: Metadata) -> Entries:
     """The entries of an ImageJ description."""
     entries = {
         "spacing": metadata.get("z_spacing"),
@@ -75,9 +83,9 @@ def for_imagej(metadata: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entries.items() if value is not None}
 
 
-def for_ome(metadata: dict[str, Any]) -> dict[str, Any]:
+def for_ome(metadata: Metadata) -> Entries:
     """The attributes of an OME image. A length without a unit would be taken for micrometres."""
-    entries: dict[str, Any] = {}
+    entries: Entries = {}
     y, x = metadata.get("pixel_size", (None, None))
     unit = metadata.get("unit") if metadata.get("unit") in LENGTHS else "reference frame"
     for axis, size in {"X": x, "Y": y, "Z": metadata.get("z_spacing")}.items():
@@ -90,7 +98,7 @@ def for_ome(metadata: dict[str, Any]) -> dict[str, Any]:
     return entries
 
 
-def _from_ome(image: ElementTree.Element) -> dict[str, Any]:
+def _from_ome(image: ElementTree.Element) -> Metadata:
     pixels = image.findall("{*}Pixels")[0]
     units = {axis: pixels.get(f"PhysicalSize{axis}Unit", MICROMETER) for axis in "ZYX"}
     unit = units["X" if pixels.get("PhysicalSizeX") else "Z"]
@@ -118,7 +126,7 @@ def _step_between_planes(pixels: ElementTree.Element) -> float | None:
     return even_step([times.get(str(frame)) for frame in range(len(times))])
 
 
-def _from_imagej(entries: dict[str, Any], page: Any) -> dict[str, Any]:
+def _from_imagej(entries: Entries, page: TiffPage) -> Metadata:
     unit, y_unit, z_unit = (
         _unescaped(entries.get(key, entries.get("unit"))) for key in ("unit", "yunit", "zunit")
     )
@@ -144,7 +152,7 @@ def _from_imagej(entries: dict[str, Any], page: Any) -> dict[str, Any]:
     ):
         metadata |= {"z_spacing": length_in(1, z_unit, unit), "z_type": "unknown"}
     if entries.get("cf", _UNCALIBRATED) != _UNCALIBRATED:
-        metadata[_coding.KEY] = _imagej_coding(entries)
+        metadata[_values.CODING_KEY] = _imagej_coding(entries)
     if entries.get("vunit", "Gray Value") != "Gray Value":
         metadata["value_unit"] = _unescaped(entries["vunit"])
     density = _density(page)
@@ -161,19 +169,20 @@ def _from_imagej(entries: dict[str, Any], page: Any) -> dict[str, Any]:
     return metadata
 
 
-def _imagej_coding(entries: dict[str, Any]) -> _coding.Coding:
-    kind, terms = entries["cf"], [float(entries[f"c{n}"]) for n in range(5) if f"c{n}" in entries]
+def _imagej_coding(entries: Entries) -> _values.Coding:
+    kind = entries["cf"]
+    terms = [float(entries[f"c{n}"]) for n in range(5) if f"c{n}" in entries]
     if kind == 0:
-        return _coding.Coding(terms[1], terms[0])
+        return _values.Coding(terms[1], terms[0])
     if kind not in (1, 2, 3, *_CURVES):
         raise Refusal(
             f"its values are calibrated by ImageJ's function {kind}, which is not supported; "
             "convert it to 32-bit there"
         )
-    return _coding.Coding(curve=functools.partial(_curve, _CURVES.get(kind), terms))
+    return _values.Coding(curve=functools.partial(_curve, _CURVES.get(kind), terms))
 
 
-def _curve(kind: str | None, terms: list[float], x: Any) -> Any:
+def _curve(kind: str | None, terms: list[float], x: Array) -> Array:
     a, b, c, d = (*terms, 0, 0, 0, 0)[:4]
     if kind == "exponential":
         return a * np.exp(b * x)
@@ -186,7 +195,7 @@ def _curve(kind: str | None, terms: list[float], x: Any) -> Any:
     return np.polynomial.polynomial.polyval(x, terms)
 
 
-def _from_lsm(entries: dict[str, Any]) -> dict[str, Any]:
+def _from_lsm(entries: Entries) -> Metadata:
     z, y, x = (length_in(entries.get(f"VoxelSize{axis}"), "m", MICROMETER) for axis in "ZYX")
     return {
         "flavor": "ome",
@@ -198,7 +207,7 @@ def _from_lsm(entries: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _display_table(page: Any) -> dict[str, Any]:
+def _display_table(page: TiffPage) -> Metadata:
     """The lookup table that a palette, or min-is-white, stands for."""
     if np.shape(page.colormap) == (3, 256):
         shift = 8 if page.colormap.max() > 255 else 0
@@ -208,7 +217,7 @@ def _display_table(page: Any) -> dict[str, Any]:
     return {}
 
 
-def _density(page: Any) -> tuple[float, float] | None:
+def _density(page: TiffPage) -> tuple[float, float] | None:
     """Rows and columns per unit of length."""
     with suppress(TypeError, ValueError, ZeroDivisionError):
         y, x = (
@@ -230,8 +239,125 @@ def _escaped(text: str) -> str:
     )
 
 
-def _unescaped(text: Any) -> str | None:
+def _unescaped(text: object) -> str | None:
     if text is None:
         return None
     units = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), str(text))
     return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, CMYK, YCBCR = range(7)
+_RAW_SENSOR = (32803, 34892)
+_PREMULTIPLIED, _STRAIGHT = 1, 2  # the kinds of alpha in ExtraSamples
+_JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+_PHOTOMETRIC_TAG = 262
+_INK_SET_TAG = 332
+_LUMA_TAG = 529
+_REFERENCE_TAG = 532
+
+
+@dataclass(frozen=True, eq=False)
+class Interpretation:
+    """Turns stored pixels, with their samples last, into displayed ones. It can be pickled."""
+
+    photometric: int
+    bits: tuple[int, ...]  # one depth, or one for each sample
+    alpha: int | None  # which sample
+    premultiplied: bool
+    palette: Array | None = None
+    profile: bytes | None = None
+    ycbcr: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+
+    @property
+    def changes_nothing(self) -> bool:
+        return self.photometric == MIN_IS_BLACK and self.alpha is None and min(self.bits) >= 8
+
+    def __call__(self, values: Array) -> Array:
+        if self.alpha is None:
+            return self._color(values)
+        last = self.alpha == values.shape[-1] - 1
+        plain = self.photometric == MIN_IS_BLACK and min(self.bits) >= 8
+        if last and plain and not self.premultiplied:
+            return values
+        color = self._color(np.delete(values, self.alpha, -1))
+        alpha = self._expanded(values[..., self.alpha, None])
+        if self.premultiplied:
+            color = _display.unpremultiplied(color, alpha)
+        if (alpha.dtype, color.dtype) == (np.uint8, np.uint16):  # a 16-bit palette
+            alpha = alpha * np.uint16(257)
+        return np.concatenate([color, alpha], -1)
+
+    def _color(self, values: Array) -> Array:
+        if self.palette is not None:
+            return self.palette.take(values[..., 0], axis=0)
+        values = self._expanded(values)
+        if self.photometric == MIN_IS_WHITE:
+            if values.dtype.kind == "u":
+                return 2 ** max(8, self.bits[0]) - 1 - values
+            return ~values if values.dtype.kind == "i" else -values
+        if self.photometric == CMYK:
+            rgb = _display.cmyk_to_rgb(values[..., :4], self.profile)
+            return np.concatenate([rgb, values[..., 4:]], -1)
+        if self.ycbcr is not None:
+            rgb = _display.ycbcr_to_rgb(values[..., :3], *self.ycbcr)
+            return np.concatenate([rgb, values[..., 3:]], -1)
+        return values
+
+    def _expanded(self, values: Array) -> Array:
+        # tifffile has already spread samples of unequal depths, such as 5-6-5.
+        if len(self.bits) == 1 and self.bits[0] < 8:
+            return _display.stretched(values, 2 ** self.bits[0] - 1)
+        return values
+
+
+def interpretation(page: TiffPage, *, has_samples: bool, measured: bool) -> Interpretation:
+    """Read the tags of a page. In a `measured` image, a palette is only a way to display it."""
+    photometric = int(page.photometric) if _PHOTOMETRIC_TAG in page.tags else MIN_IS_BLACK
+    samples = page.samplesperpixel if has_samples else 1
+    bits = tuple(np.atleast_1d(page.bitspersample).tolist())
+    extras = tuple(page.extrasamples) if has_samples else ()
+    if photometric == RGB and samples == 4 and not extras:
+        extras = (_STRAIGHT,)
+    kinds = [kind for kind in extras if kind in (_PREMULTIPLIED, _STRAIGHT)]
+    alpha = samples - len(extras) + extras.index(kinds[0]) if kinds else None
+    if alpha is not None and alpha < 1:
+        raise Refusal("it is corrupt: it has more extra samples than samples")
+    decoded_to_rgb = page.compression in _JPEG_COMPRESSIONS and page.planarconfig == 1
+    options: dict[str, Any] = {}
+    if (
+        photometric in (MIN_IS_BLACK, RGB, MASK, *_RAW_SENSOR)
+        or (photometric in (MIN_IS_WHITE, PALETTE) and measured)
+        or (photometric == YCBCR and (samples == 1 or (decoded_to_rgb and not extras)))
+    ):
+        photometric = MIN_IS_BLACK
+    elif photometric == PALETTE:
+        options["palette"] = palette(page)
+    elif photometric == CMYK and samples >= 4 and page.tags.valueof(_INK_SET_TAG, 1) == 1:
+        options["profile"] = page.iccprofile
+    elif photometric == YCBCR and samples >= 3:
+        full, middle = 2 ** bits[0] - 1, 2 ** (bits[0] - 1)
+        options["ycbcr"] = (
+            _ratios(page, _LUMA_TAG) or (0.299, 0.587, 0.114),
+            _ratios(page, _REFERENCE_TAG) or (0, full, middle, full, middle, full),
+        )
+    elif photometric != MIN_IS_WHITE:
+        name = getattr(page.photometric, "name", photometric)
+        raise Refusal(f"its colour space ({name}) is not supported; save it as grey or RGB")
+    return Interpretation(photometric, bits, alpha, kinds[:1] == [_PREMULTIPLIED], **options)
+
+
+def palette(page: TiffPage) -> Array:
+    """The colour map as (entries, 3), or (entries, 1) if grey; 8-bit if that loses nothing."""
+    if page.colormap is None:
+        raise Refusal("it is corrupt: its palette is missing")
+    table = np.asarray(page.colormap, np.uint16).reshape(3, -1).T
+    if table.max() < 256:
+        table = table.astype(np.uint8)
+    elif not (table % 256).any() or not (table % 257).any():
+        table = (table >> 8).astype(np.uint8)
+    return table[:, :1] if _display.is_gray(table) else table
+
+
+def _ratios(page: TiffPage, tag: int) -> tuple[float, ...]:
+    terms = page.tags.valueof(tag, ())
+    return tuple(top / bottom for top, bottom in zip(terms[::2], terms[1::2], strict=True))

@@ -1,22 +1,26 @@
 """Write TIFF in the flavour that keeps the axes and that most programs understand."""
 
+from __future__ import annotations
+
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave._core import checks
 from splinewave._typing import Array
 from splinewave.io import _geo, _output, _tiff_metadata
-from splinewave.io._convert import missing_in
 from splinewave.io._errors import Refusal, optional
-from splinewave.io._metadata import to_json
+from splinewave.io._metadata import Metadata, to_json
 from splinewave.io._output import Layout, Output
+from splinewave.io._values import Pixels, missing_in
+
+if TYPE_CHECKING:
+    from tifffile import TiffWriter
 
 CLASSIC_BYTES = 2**32 - 2**25  # leaves room for metadata
 _PAGE_OVERHEAD = 512
@@ -40,7 +44,7 @@ def check(layout: Layout) -> None:
         )
 
 
-def has_mask_page(metadata: dict[str, Any], axes: str) -> bool:
+def has_mask_page(metadata: Metadata, axes: str) -> bool:
     """Whether a page of its own marks the missing pixels, as it did in the source."""
     return bool(metadata.get("mask_page")) and axes in ("YX", "YXS")
 
@@ -58,7 +62,8 @@ def write(file: BinaryIO, output: Output) -> None:
     flavor = _flavor(layout, output.metadata, plain_strips=not (big or tiled))
     mask = None
     if has_mask_page(output.metadata, layout.axes):
-        flavor, (output.data, mask) = "plain", _without_holes(output.data)
+        flavor = "plain"
+        output.data, mask = _without_holes(output.data)
     description = _description(flavor, layout, output.metadata)
     parts = _series_of(output) if flavor == "ome" else [output]
     with tifffile.TiffWriter(
@@ -75,7 +80,7 @@ def write(file: BinaryIO, output: Output) -> None:
 
 
 def _write_series(
-    tiff: Any, output: Output, flavor: str, description: dict[str, Any], tiled: bool
+    tiff: TiffWriter, output: Output, flavor: str, description: dict[str, Any], tiled: bool
 ) -> int | None:
     """Without compression, return where the pixels are still to be written."""
     layout = output.layout
@@ -125,21 +130,19 @@ def _series_of(output: Output) -> list[Output]:
     ]
 
 
-def _without_holes(data: Any) -> tuple[Any, NDArray[np.bool_]]:
+def _without_holes(data: Pixels) -> tuple[Pixels, NDArray[np.bool_]]:
     """With zeros for the missing samples, and where a pixel is whole."""
-    lazy = checks.is_lazy(data)
-    missing = (
-        data.map_blocks(missing_in, meta=np.empty((0,) * data.ndim, bool))
-        if lazy
-        else missing_in(data)
-    )
-    plain = (optional("dask.array") if lazy else np).ma.getdata(data)
-    return np.where(missing, data.dtype.type(0), plain), ~np.asarray(
-        missing.any(-1) if data.ndim > 2 else missing
-    )
+    if isinstance(data, np.ndarray):
+        missing = missing_in(data)
+        plain = np.ma.getdata(data)
+    else:
+        missing = data.map_blocks(missing_in, meta=np.empty((0,) * data.ndim, bool))
+        plain = optional("dask.array").ma.getdata(data)
+    is_whole = ~np.asarray(missing.any(-1) if data.ndim > 2 else missing)
+    return np.where(missing, data.dtype.type(0), plain), is_whole
 
 
-def _flavor(layout: Layout, metadata: dict[str, Any], *, plain_strips: bool) -> str:
+def _flavor(layout: Layout, metadata: Metadata, *, plain_strips: bool) -> str:
     source = metadata.get("flavor")
     if "geotiff" in metadata and not layout.ome:
         return "plain"
@@ -170,7 +173,7 @@ def _beyond_ome(layout: Layout) -> str:
     return "".join(name for name in layout.axes if name not in "TZCYXS")
 
 
-def _sample_tags(layout: Layout, metadata: dict[str, Any]) -> dict[str, Any]:
+def _sample_tags(layout: Layout, metadata: Metadata) -> dict[str, Any]:
     """Stated in full, or tifffile would take any axis of 3 or 4 for colour."""
     named = 3 if layout.colors == 3 and "bands" not in metadata else 1
     extras = ["unspecified"] * (layout.colors - named) + ["unassalpha"] * layout.has_alpha
@@ -181,7 +184,7 @@ def _sample_tags(layout: Layout, metadata: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _description(flavor: str, layout: Layout, metadata: dict[str, Any]) -> dict[str, Any]:
+def _description(flavor: str, layout: Layout, metadata: Metadata) -> dict[str, Any]:
     options: dict[str, Any] = {"iccprofile": metadata.get("icc_profile")}
     note = f"{_tiff_metadata.AXES_NOTE}={layout.axes}"
     if flavor == "imagej":
@@ -208,7 +211,7 @@ def _description(flavor: str, layout: Layout, metadata: dict[str, Any]) -> dict[
     return options | {"metadata": entries | ({"note": note} if 1 in layout.shape else {})}
 
 
-def _resolution(density: Any, unit: str) -> dict[str, Any]:
+def _resolution(density: Sequence[float], unit: str) -> dict[str, Any]:
     """The tags are ratios of 32-bit integers."""
     if not all(2**-31 < dots < 2**31 for dots in density):
         return {}

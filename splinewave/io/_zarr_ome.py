@@ -9,7 +9,10 @@ import numpy as np
 
 from splinewave._typing import DType
 from splinewave.io._errors import Refusal
+from splinewave.io._metadata import Metadata
 from splinewave.io.units import LENGTHS, in_seconds, length_in
+
+Attributes = dict[str, Any]  # of an array or a group, as JSON holds them
 
 ORDER = "TCZYX"
 # What the standard's metadata decide, whatever else a store says.
@@ -19,14 +22,14 @@ _MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
 _COLOURS = "FF0000", "00FF00", "0000FF"
 
 
-def check_version(described: dict[str, Any]) -> None:
+def check_version(described: Attributes) -> None:
     """A later version may keep the axes and their scale where they would be overlooked."""
     version = str(described.get("version", "0.5"))
     if not re.match(r"0\.[1-5]\b", version):
         raise Refusal(f"it is OME-Zarr version {version}, and only 0.1 to 0.5 are supported")
 
 
-def check_multiscale(multiscale: dict[str, Any]) -> None:
+def check_multiscale(multiscale: Attributes) -> None:
     check_version(multiscale)
     for owner in (multiscale["datasets"][0], multiscale):
         for step in owner.get("coordinateTransformations", ()):
@@ -35,7 +38,7 @@ def check_multiscale(multiscale: dict[str, Any]) -> None:
                 raise Refusal(f"its coordinate transformation {step} is not supported")
 
 
-def letters(multiscale: dict[str, Any], by_name: str) -> str:
+def letters(multiscale: Attributes, by_name: str) -> str:
     """An axis' type decides. Spatial axes that are named Z, Y and X keep those letters."""
     kinds = [
         axis.get("type") if isinstance(axis, dict) else None for axis in multiscale.get("axes", ())
@@ -53,9 +56,9 @@ def letters(multiscale: dict[str, Any], by_name: str) -> str:
     )
 
 
-def read(ome: dict[str, Any], axes: str) -> dict[str, Any]:
+def read(ome: Attributes, axes: str) -> Metadata:
     """For an image with these `axes`, in the order of the store."""
-    metadata: dict[str, Any] = {"flavor": "ome", "omero": ome.get("omero")}
+    metadata: Metadata = {"flavor": "ome", "omero": ome.get("omero")}
     with suppress(*_MALFORMED):
         metadata["channel_names"] = [channel["label"] for channel in ome["omero"]["channels"]]
     with suppress(*_MALFORMED):
@@ -64,10 +67,8 @@ def read(ome: dict[str, Any], axes: str) -> dict[str, Any]:
         scale, shift = np.ones(len(axes)), np.zeros(len(axes))
         for owner in (multiscale["datasets"][0], multiscale):
             for step in owner.get("coordinateTransformations", ()):
-                scale, shift = (
-                    scale * step.get("scale", 1),
-                    shift * step.get("scale", 1) + step.get("translation", 0),
-                )
+                scale = scale * step.get("scale", 1)
+                shift = shift * step.get("scale", 1) + step.get("translation", 0)
         unit = metadata["unit"] = units.get("X") or units.get("Z")
 
         def converted(axis: str, value: float) -> float | None:
@@ -92,9 +93,7 @@ def read(ome: dict[str, Any], axes: str) -> dict[str, Any]:
     return metadata
 
 
-def described(
-    axes: str, metadata: dict[str, Any], levels: int, *, averaged: bool
-) -> dict[str, Any]:
+def described(axes: str, metadata: Metadata, levels: int, *, averaged: bool) -> Attributes:
     """Version 0.5, for `levels` that each halve Y and X."""
     steps = dict(zip("YX", metadata.get("pixel_size", (None, None)), strict=True))
     steps |= {"Z": metadata.get("z_spacing"), "T": metadata.get("frame_interval")}
@@ -119,7 +118,7 @@ def described(
     return ome | ({"image-label": {}} if "categorical" in metadata else {})
 
 
-def rendering(metadata: dict[str, Any], samples: int, dtype: DType) -> dict[str, Any]:
+def rendering(metadata: Metadata, samples: int, dtype: DType) -> Attributes:
     """The ``omero`` entry, if there are names, colours or settings to keep."""
     names: Sequence[str] = metadata.get("channel_names", ())
     top = float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0

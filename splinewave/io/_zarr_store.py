@@ -1,10 +1,15 @@
 """The folder of an unfinished Zarr store. Importing this needs zarr."""
 
+from __future__ import annotations
+
 import asyncio
 from pathlib import PurePosixPath
-from typing import Any
+from typing import TYPE_CHECKING
 
 from zarr.storage import LocalStore
+
+if TYPE_CHECKING:
+    from zarr.core.buffer import Buffer
 
 
 class UnfinishedStore(LocalStore):
@@ -14,10 +19,10 @@ class UnfinishedStore(LocalStore):
     share the file system would quietly start a second one.
     """
 
-    async def set(self, key: str, value: Any) -> None:
+    async def set(self, key: str, value: Buffer) -> None:
         await asyncio.to_thread(self._put, PurePosixPath(key), value.as_buffer_like())
 
-    def _put(self, key: PurePosixPath, content: Any) -> None:
+    def _put(self, key: PurePosixPath, content: bytes | memoryview) -> None:
         for folder in reversed(key.parents[:-1]):
             (self.root / folder).mkdir(exist_ok=True)
         (self.root / key).write_bytes(content)

@@ -1,4 +1,7 @@
-"""Write files and Zarr stores whole or not at all."""
+"""Write files and Zarr stores whole or not at all, and find the side files that go with them.
+
+Side files lie beside an image. GDAL, and so every GIS program, reads them as a part of it.
+"""
 
 import os
 import secrets
@@ -10,7 +13,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 from splinewave.io._errors import as_path, named, shown
-from splinewave.io.side_files import outdated_by
 
 STORE_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 _HIDDEN = ".splinewave-"
@@ -189,3 +191,47 @@ def _naming(path: Path) -> Iterator[None]:
         if error.strerror and (_HIDDEN in about or Path(about) in (path, *path.parents)):
             raise named(error, "write", path) from None
         raise
+
+
+# Each format's extensions, and those of its world file.
+_WORLD_FILES = {
+    (".tif", ".tiff"): (".tfw", ".tifw", ".tiffw", ".wld"),
+    (".png",): (".pgw", ".pngw", ".wld"),
+    (".jpg", ".jpeg"): (".jgw", ".jpgw", ".jpegw", ".wld"),
+}
+# Added to the whole name: notes, a mask and overviews.
+_ENDINGS = ".aux.xml", ".msk", ".ovr", ".msk.ovr", ".ovr.aux.xml"
+
+
+def attached_files(image: Path) -> list[Path]:
+    """Those whose names start with the image's whole name."""
+    return _existing(str(image), _ENDINGS)
+
+
+def world_files(image: Path) -> list[Path]:
+    """Those that place every image of one stem."""
+    for extensions, endings in _WORLD_FILES.items():
+        if image.suffix.lower() in extensions:
+            return _existing(str(image.with_suffix("")), endings)
+    return []
+
+
+def side_files(image: Path) -> list[Path]:
+    return attached_files(image) + world_files(image)
+
+
+def outdated_by(image: Path) -> list[Path]:
+    """Those that would be wrong for a new file of this name, and that no other image needs."""
+    if not os.path.exists(image):
+        return attached_files(image)
+    stem = str(image.with_suffix(""))
+    namesakes = [path for extensions in _WORLD_FILES for path in _existing(stem, extensions)]
+    shared = {
+        world for other in namesakes if not other.samefile(image) for world in world_files(other)
+    }
+    return [path for path in side_files(image) if path not in shared]
+
+
+def _existing(start: str, endings: tuple[str, ...]) -> list[Path]:
+    names = (start + spelling for ending in endings for spelling in (ending, ending.upper()))
+    return [Path(name) for name in names if os.path.isfile(name)]

@@ -1,18 +1,24 @@
 """The beam of a radio image, which smoothing widens."""
 
+from __future__ import annotations
+
 import math
 import re
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splinewave._core import checks
-from splinewave.io import _fits_extensions, _fits_world
+from splinewave._typing import Array
+from splinewave.io import _fits_header
 from splinewave.io._errors import Refusal, optional, without_warnings
 from splinewave.io._image import Image
 from splinewave.io.units import length_in
+
+if TYPE_CHECKING:
+    from astropy.io.fits import BinTableHDU, Header
 
 _FWHM = math.sqrt(8 * math.log(2))  # in standard deviations
 _KEYS = "BMAJ", "BMIN", "BPA"
@@ -55,13 +61,14 @@ def widen_beam(image: Image, covariance: ArrayLike | None) -> Image:
     >>> widen_beam(image, 2.0**2 * np.eye(2)).data[0, 0].round(2)
     np.float64(2.0)
     """
-    text, unit = image.metadata.get("fits_header", ""), image.metadata.get("value_unit") or ""
+    text = image.metadata.get("fits_header", "")
+    unit = image.metadata.get("value_unit") or ""
     if not (re.search("(?i)BMAJ|beam|/bm", text + unit) or "fits_tables" in image.metadata):
         return image
     kernel = None if covariance is None else _checked(covariance)
     with without_warnings():
         header = optional("astropy.io.fits").Header.fromstring(text)
-        tables = _fits_extensions.unpacked(image.metadata.get("fits_tables"))
+        tables = _fits_header.unpacked(image.metadata.get("fits_tables"))
         table = next((each for each in tables if each.name == "BEAMS"), None)
         unit = unit or str(header.get("BUNIT", ""))
         is_per_beam = bool(re.search(r"(?i)beam|/bm\b", unit))
@@ -80,7 +87,7 @@ def widen_beam(image: Image, covariance: ArrayLike | None) -> Image:
             _store(widened, header, table)
         stored = {
             "fits_header": header.tostring(padding=False),
-            "fits_tables": _fits_extensions.packed(tables),
+            "fits_tables": _fits_header.packed(tables),
         }
     metadata = {key: value for key, value in (image.metadata | stored).items() if value is not None}
     return replace(image, metadata=metadata)
@@ -93,7 +100,7 @@ def _checked(covariance: ArrayLike) -> NDArray[np.float64]:
     return matrix
 
 
-def _in_header(header: Any) -> NDArray[np.float64]:
+def _in_header(header: Header) -> NDArray[np.float64]:
     """Full widths at half maximum, and the angle from north through east, all in degrees."""
     if "BMAJ" in header:
         major = header["BMAJ"]
@@ -102,19 +109,19 @@ def _in_header(header: Any) -> NDArray[np.float64]:
     return np.array(found[-1] if found else [np.nan] * 3, float)[:, None]
 
 
-def _in_table(table: Any) -> NDArray[np.float64]:
+def _in_table(table: BinTableHDU) -> NDArray[np.float64]:
     """The same for each row."""
     return np.array([table.data[key].astype(float) * _degrees(table, key) for key in _KEYS])
 
 
-def _degrees(table: Any, key: str) -> float:
+def _degrees(table: BinTableHDU, key: str) -> float:
     """The size of a column's unit, which is CASA's unless it is stated."""
     return length_in(1, table.columns[key].unit, "deg") or (1 if key == "BPA" else 1 / 3600)
 
 
-def _sky_matrix(header: Any, image: Image) -> Any:
+def _sky_matrix(header: Header, image: Image) -> Array | None:
     """From steps along X and Y to degrees east and north, at the image's pixel size."""
-    plane = _fits_world.picture_matrix(header, _fits_world.axes(header, image.data.ndim))
+    plane = _fits_header.picture_matrix(header, _fits_header.axes(header, image.data.ndim))
     matrix, unit = plane or (np.diag([-1.0, 1.0]), None)
     sizes = image.metadata.get("pixel_size", (None, None))[::-1]
     steps = [length_in(size, image.metadata.get("unit"), "deg") for size in sizes]
@@ -123,8 +130,10 @@ def _sky_matrix(header: Any, image: Image) -> Any:
     return matrix * factor if (factor := length_in(1, unit, "deg")) else None
 
 
-def _widened(beams: NDArray[np.float64], kernel: Any, sky: Any) -> NDArray[np.float64]:
-    """Or a refusal that says why the result has no one beam."""
+def _widened(
+    beams: NDArray[np.float64], kernel: Array | None, sky: Array | None
+) -> NDArray[np.float64]:
+    """The beams after smoothing. Raises a `Refusal` that says why, if no one beam results."""
     if kernel is None:
         raise Refusal("only a Gaussian that is the same at every pixel leaves one beam")
     if not (beams[:2] > 0).all(0).any():
@@ -152,18 +161,20 @@ def _sampled(covariance: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _convolved(beams: NDArray[np.float64], kernel: NDArray[np.float64]) -> NDArray[np.float64]:
     """Covariances add. A channel without a beam has none afterwards either."""
-    major, minor, angle = beams[0] / _FWHM, beams[1] / _FWHM, np.radians(beams[2])
+    major, minor = beams[:2] / _FWHM
+    angle = np.radians(beams[2])
     east = (major * np.sin(angle)) ** 2 + (minor * np.cos(angle)) ** 2 + kernel[0, 0]
     north = (major * np.cos(angle)) ** 2 + (minor * np.sin(angle)) ** 2 + kernel[1, 1]
     cross = (major**2 - minor**2) * np.sin(angle) * np.cos(angle) + kernel[0, 1]
-    mean, spread = (north + east) / 2, np.hypot((north - east) / 2, cross)
+    mean = (north + east) / 2
+    spread = np.hypot((north - east) / 2, cross)
     turn = np.degrees(np.arctan2(2 * cross, north - east) / 2)
     turn = np.where(spread > 1e-9 * mean, turn, beams[2])
     widened = np.array([_FWHM * np.sqrt(mean + spread), _FWHM * np.sqrt(mean - spread), turn])
     return np.where((beams[:2] > 0).all(0), widened, np.nan)
 
 
-def _multiplied(image: Image, gain: NDArray[np.float64], table: Any) -> Image:
+def _multiplied(image: Image, gain: NDArray[np.float64], table: BinTableHDU) -> Image:
     """By one gain, or by one for each row of a table of channels and polarisations."""
     shape = image.data.shape
     if len(gain) > 1:
@@ -183,7 +194,7 @@ def _multiplied(image: Image, gain: NDArray[np.float64], table: Any) -> Image:
     return replace(image, data=image.data.astype(dtype) * gain.astype(dtype))
 
 
-def _store(beams: NDArray[np.float64], header: Any, table: Any) -> None:
+def _store(beams: NDArray[np.float64], header: Header, table: BinTableHDU | None) -> None:
     for key, values in zip(_KEYS, beams, strict=True):
         if table is None:
             header[key] = float(values[0])

@@ -1,15 +1,17 @@
 """An image with named axes, seen as a stack of planes or volumes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from splinewave._core.checks import result_dtype
+from splinewave._typing import Array
 from splinewave.io import _fits, _geo, _nifti
 from splinewave.io._errors import optional
 from splinewave.io._image import Image
-from splinewave.io._metadata import PLACEMENTS
+from splinewave.io._metadata import PLACEMENTS, Metadata
+from splinewave.io._values import Pixels
 
 Index = tuple[int, ...]
 
@@ -25,7 +27,7 @@ class Stack(NamedTuple):
     axes: str  # of `values`, without S
     order: tuple[int, ...]  # where each of those lies in the file
     channel_axis: int | None
-    metadata: dict[str, Any]
+    metadata: Metadata
     channel: int | None = None  # the one that is left of axis C
 
     @classmethod
@@ -34,7 +36,7 @@ class Stack(NamedTuple):
         axes = image.axes.removesuffix("S")
         order = (*(i for i, axis in enumerate(axes) if axis not in core), *map(axes.index, core))
         values = image.color.transpose(*order, *range(len(order), image.color.ndim))
-        alpha = image.alpha.transpose(order) if image.has_alpha else None
+        alpha = None if image.alpha is None else image.alpha.transpose(order)
         metadata = dict(image.metadata)
         if "Z" in core and metadata.get("z_type") == "unknown":
             del metadata["z_type"]  # the caller has decided
@@ -51,11 +53,11 @@ class Stack(NamedTuple):
         return not isinstance(self.values, np.ndarray)
 
     @property
-    def hidden(self) -> Any:
+    def hidden(self) -> Pixels:
         """Where alpha is 0, shaped to combine with `values`."""
         return (self.alpha == 0)[..., None] if self.channel_axis else self.alpha == 0
 
-    def visible(self) -> Any:
+    def visible(self) -> Pixels:
         """The values, with NaN where they are fully transparent."""
         if self.alpha is None:
             return self.values
@@ -63,13 +65,13 @@ class Stack(NamedTuple):
         floats = (optional("dask.array") if self.lazy else np).ma.filled(floats, np.nan)
         return np.where(self.hidden, np.nan, floats)
 
-    def in_file_order(self, values: Any) -> Any:
+    def in_file_order(self, values: Pixels) -> Pixels:
         """Undo `of` for an array of this shape, with or without colours."""
         return values.transpose(
             *np.argsort(self.order).tolist(), *range(len(self.order), values.ndim)
         )
 
-    def image_of(self, values: Any, **described: Any) -> Image:
+    def image_of(self, values: Pixels, **described: object) -> Image:
         """A view of a number or a vector for each pixel, with the file's axes and place.
 
         Nothing that describes the file's values is kept. `described` is added to the metadata.
@@ -90,7 +92,7 @@ class Stack(NamedTuple):
         alpha = None if self.alpha is None else self.alpha[index]
         return self._replace(values=self.values[index], alpha=alpha, axes=self.axes[len(index) :])
 
-    def filtered(self, function: Callable[..., Any], ndim: int) -> Any:
+    def filtered(self, function: Callable[..., Pixels], ndim: int) -> Pixels:
         """Call a filter on the last `ndim` axes.
 
         Fully transparent pixels count as missing: they keep their colour, and give none away.
@@ -126,7 +128,7 @@ class Stack(NamedTuple):
             return self
         return self._replace(values=self.values[..., channel], channel_axis=None)
 
-    def position(self, index: Any) -> dict[str, Any]:
+    def position(self, index: Sequence[int | Array]) -> dict[str, Any]:
         """A plane's place in the file, by axis. The entries of `index` may be arrays."""
         names = self.axes[: len(index)]
         place = {}
@@ -139,7 +141,7 @@ class Stack(NamedTuple):
         return ", ".join(f"{axis}={at}" for axis, at in self.position(index).items())
 
 
-def aligned(other: Stack, image: Stack, what: str) -> Any:
+def aligned(other: Stack, image: Stack, what: str) -> Pixels:
     """The values of a map or guide, with the image's axes; those it lacks have length 1.
 
     Axes are matched by name. If the names do not fit, they are matched from the last, as in NumPy.

@@ -1,8 +1,8 @@
 """Units of length, angle and time, as files and users spell them."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -56,20 +56,25 @@ def ascii_symbol(unit: str) -> str:
     return {MICROMETER: "um", ANGSTROM: "angstrom"}.get(unit, unit)
 
 
-def length_in(value: Any, unit: Any, wanted: Any) -> float | None:
+def length_in(value: float | str | None, unit: object, wanted: object) -> float | None:
     """A length in another unit, or None if it is no length or the units cannot be compared."""
+    if value is None:
+        return None
     with suppress(TypeError, ValueError, KeyError):
         if unit == wanted:
             return float(value)
-        unit, wanted = unit_symbol(str(unit)), unit_symbol(str(wanted))
-        if unit in _ANGLES:
-            return float(value) * _ANGLES[unit] / _ANGLES[wanted]
-        return float(value) * LENGTHS[unit][1] / LENGTHS[wanted][1]
+        old = unit_symbol(str(unit)) or ""
+        new = unit_symbol(str(wanted)) or ""
+        if old in _ANGLES:
+            return float(value) * _ANGLES[old] / _ANGLES[new]
+        return float(value) * LENGTHS[old][1] / LENGTHS[new][1]
     return None
 
 
-def in_seconds(value: Any, unit: Any) -> float | None:
+def in_seconds(value: float | str | None, unit: object) -> float | None:
     """A duration in seconds, or None if it is no duration or the unit is unknown."""
+    if value is None:
+        return None
     name = str(unit).strip()
     if len(name) > 2:  # a word, which may be capitalised or plural
         name = name.lower().removesuffix("s")
@@ -78,10 +83,10 @@ def in_seconds(value: Any, unit: Any) -> float | None:
     return None
 
 
-def even_step(times: Sequence[Any]) -> float | None:
+def even_step(times: Sequence[float | str | None]) -> float | None:
     """The mean step between time stamps, unless one is absent or they are not evenly spaced."""
     try:
-        steps = np.diff([float(time) for time in times])
+        steps = np.diff([math.nan if time is None else float(time) for time in times])
     except (TypeError, ValueError):
         return None
     if not len(steps):

@@ -5,12 +5,11 @@ returns that. None of them shows or saves anything.
 """
 
 from splinewave.plot._cells import cells
-from splinewave.plot._disparity import disparity
 from splinewave.plot._displacement import displacement
 from splinewave.plot._ellipses import ellipses
 from splinewave.plot._orientation import orientation
-from splinewave.plot._overlay import overlay
 from splinewave.plot._packets import packets
+from splinewave.plot._planes import disparity, overlay
 from splinewave.plot._pyramid import pyramid
 from splinewave.plot._slices import slices
 from splinewave.plot._wavelets import wavelet_pair

@@ -1,10 +1,11 @@
 """Colours, figures and checks that the pictures share."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._typing import Array
@@ -19,7 +20,9 @@ def new_figure(size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
-def sized_figure(figure: Any, size: tuple[float, float], layout: Any) -> Figure:
+def sized_figure(
+    figure: object, size: tuple[float, float], layout: Literal["constrained", "compressed"]
+) -> Figure:
     """For a picture that fills a whole figure, whose size in inches it decides."""
     if figure is not None and not isinstance(figure, Figure):
         raise TypeError(f"figure must be a Matplotlib Figure, got {type(figure).__name__}")
@@ -29,12 +32,12 @@ def sized_figure(figure: Any, size: tuple[float, float], layout: Any) -> Figure:
     return sized
 
 
-def check_axes(ax: Any) -> None:
+def check_axes(ax: object) -> None:
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax must be one Matplotlib Axes, got {type(ax).__name__}")
 
 
-def checked_picture(image: Any, channel_axis: Any) -> Array | None:
+def checked_picture(image: ArrayLike | None, channel_axis: int | None) -> Array | None:
     """A checked image in a form that `imshow` takes without clipping it."""
     if image is None:
         if channel_axis is not None:

@@ -112,7 +112,7 @@ def _field_shape(maps: dict[str, Array]) -> tuple[int, ...]:
     return tuple(np.max([np.atleast_2d(values).shape for values in maps.values()], 0).tolist())
 
 
-def _sites(along: Array, across: Array, scale: float, step: Any) -> tuple[Array, Array]:
+def _sites(along: Array, across: Array, scale: float, step: int | None) -> tuple[Array, Array]:
     """The rows and columns of a centred grid of pixels."""
     longest = max(along.shape)
     if step is None:

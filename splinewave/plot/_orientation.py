@@ -48,7 +48,8 @@ def orientation(
     """
     if not hasattr(tensor, "coherence"):
         raise TypeError(f"tensor must come from structure_tensor, got {type(tensor).__name__}")
-    coherence, ndim = np.asarray(tensor.coherence), tensor.eigenvalues.shape[-1]
+    coherence = np.asarray(tensor.coherence)
+    ndim = tensor.eigenvalues.shape[-1]
     if coherence.ndim != ndim:
         raise ValueError(f"tensor must be of one image or volume, got shape {coherence.shape}")
     if spacing is not None and np.shape(spacing) != (ndim,):
@@ -62,7 +63,8 @@ def orientation(
     counted = weights.ravel()[::step]
     if coherence.ndim == 2:
         every = (slice(None, None, math.ceil(max(weights.shape) / _LONGEST_SIDE)),) * 2
-        ax, (rows, columns) = left.subplots(), weights.shape
+        ax = left.subplots()
+        rows, columns = weights.shape
         colours = _hues(directions[every]) * weights[every][..., None].clip(0, 1)
         aspect = spacing[0] / spacing[1] if spacing is not None else 1
         ax.imshow(colours, aspect=aspect, extent=(-0.5, columns - 0.5, rows - 0.5, -0.5))
@@ -71,9 +73,8 @@ def orientation(
         colours = abs(directions[..., ::-1]) * weights[..., None].clip(0, 1)
         slices(colours, spacing=spacing, channel_axis=-1, figure=left)
         left.supxlabel("red runs along X, green along Y and blue along Z")
-        z, y, x = directions.reshape(-1, 3)[::step].T * np.where(
-            directions.reshape(-1, 3)[::step, 2] < 0, -1, 1
-        )
+        vectors = directions.reshape(-1, 3)[::step]
+        z, y, x = vectors.T * np.where(vectors[:, 2] < 0, -1, 1)  # all towards +X
         angles = {
             "angle from X towards Y": np.arctan2(y, x),
             "angle out of the XY plane": np.arcsin(z.clip(-1, 1)),

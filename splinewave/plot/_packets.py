@@ -50,7 +50,8 @@ def packets(packets: Packets, *, ax: Axes | None = None) -> Axes:
             f"{packets.axes}"
         )
     check_axes(ax)
-    ax, nodes = ax or new_figure((7.5, 5.6)).subplots(), packets.nodes[1:]
+    ax = ax or new_figure((7.5, 5.6)).subplots()
+    nodes = packets.nodes[1:]
     sizes = [np.abs(node.values).astype(float) / node.noise_gain for node in nodes]
     peak = max(each.max() for each in sizes) or 1
     powers = [
@@ -58,7 +59,8 @@ def packets(packets: Packets, *, ax: Axes | None = None) -> Axes:
         for each in sizes
     ]
     top = max(map(np.max, powers)) or 1
-    levels, norm = [10 * np.log10(each / top + 1e-12) for each in powers], Normalize(-_DEPTH, 0)
+    levels = [10 * np.log10(each / top + 1e-12) for each in powers]
+    norm = Normalize(-_DEPTH, 0)
     drawn: Any
     if len(packets.axes) == 1:
         for node, level in zip(nodes, levels, strict=True):

@@ -30,7 +30,7 @@ def slices(
     channel_axis: int | None = None,
     figure: FigureBase | None = None,
     **style: Any,
-) -> Any:
+) -> FigureBase:
     """Draw three orthogonal slices of a volume at their true proportions, on one scale of grey.
 
     Parameters
@@ -72,7 +72,9 @@ def slices(
         raise ValueError(f"volume must be one grey or RGB volume, got shape {stack.values.shape}")
     if figure is not None and not isinstance(figure, FigureBase):
         raise TypeError(f"figure must be a Matplotlib Figure, got {type(figure).__name__}")
-    shape, steps, centre = stack.lengths, stack.layout.spacing, _centre(at, stack.lengths)
+    shape = stack.lengths
+    steps = stack.layout.spacing
+    centre = _centre(at, shape)
     if directions is not None:
         directions = checks.broadcast(
             "directions",
@@ -134,7 +136,7 @@ def outline_segments(labels: Array) -> Array:
     )
 
 
-def _centre(at: Any, shape: tuple[int, ...]) -> list[int]:
+def _centre(at: Sequence[int] | None, shape: tuple[int, ...]) -> list[int]:
     if at is None:
         return [length // 2 for length in shape]
     if np.shape(at) != (3,):

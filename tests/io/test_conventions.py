@@ -16,7 +16,7 @@ from ome_zarr_models.v05.image import Image as Validated
 from PIL import Image as Pillow
 
 from benchmarks import data
-from splinewave.io import Image, ImageFileError, _zarr_write, read_image, write_image
+from splinewave.io import Image, ImageFileError, _zarr, read_image, write_image
 
 VALUES = np.random.default_rng(0).integers(1, 200, (3, 12, 10)).astype(np.uint16)
 PLACE = {"crs": "EPSG:32632", "transform": rasterio.Affine(30, 0, 5e5, 0, -20, 4e6)}
@@ -225,7 +225,7 @@ def test_ome_zarr_takes_any_order_and_colour():
 
 @pytest.mark.parametrize("metadata", [{}, {"categorical": True}])
 def test_a_large_image_gets_a_pyramid(metadata, monkeypatch):
-    monkeypatch.setattr(_zarr_write, "_PYRAMID_SIDE", 8)
+    monkeypatch.setattr(_zarr, "_PYRAMID_SIDE", 8)
     write_image("a.ome.zarr", Image(4 * VALUES[..., :9], "ZYX", metadata=metadata), chunks=3)
     levels = [
         zarr.open_array(f"a.ome.zarr/{each['path']}")[:]

@@ -9,7 +9,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 from pylibCZIrw import czi
 
-from splinewave.io import ImageFileError, _lazy, read_image, write_image
+from splinewave.io import ImageFileError, _sources, read_image, write_image
 
 pytestmark = pytest.mark.usefixtures("in_a_new_folder")
 
@@ -37,7 +37,7 @@ def test_czi_indices_that_do_not_start_at_zero(dimension):
 
 @pytest.mark.parametrize("samples", [1, 3])
 def test_the_gaps_of_a_mosaic_are_missing_and_its_zeros_are_not(samples, monkeypatch):
-    monkeypatch.setattr(_lazy, "CHUNK_SIDE", 5)
+    monkeypatch.setattr(_sources, "CHUNK_SIDE", 5)
     with czi.create_czi("a.czi") as file:
         for place in (-3, 2), (3, 2), (-3, 6):
             file.write(tile(0, samples), place)

@@ -8,7 +8,7 @@ import pytest
 import tifffile
 from PIL import Image as Pillow
 
-from splinewave.io import Image, ImageFileError, _tiff_lazy, _tiff_write, read_image, write_image
+from splinewave.io import Image, ImageFileError, _tiff_read, _tiff_write, read_image, write_image
 
 MICRON = "\N{MICRO SIGN}m"
 
@@ -65,7 +65,7 @@ def end_chain_after(path, pages):
 )
 @pytest.mark.parametrize("planar", [False, True])
 def test_storage_layouts(noise, tiff_of, assert_reads, monkeypatch, options, planar):
-    monkeypatch.setattr(_tiff_lazy, "CHUNK_SIDE", 32)
+    monkeypatch.setattr(_tiff_read, "CHUNK_SIDE", 32)
     values = noise((2, 37, 45, 3), "uint16")
     stored = np.moveaxis(values, -1, 1) if planar else values
     path = tiff_of(stored, photometric="rgb", planarconfig=1 + planar, **options)
@@ -76,7 +76,7 @@ def test_storage_layouts(noise, tiff_of, assert_reads, monkeypatch, options, pla
 
 
 def test_a_lazy_tiff_is_limited_by_its_chunks(noise, tiff_of, monkeypatch):
-    monkeypatch.setattr(_tiff_lazy, "CHUNK_SIDE", 32)
+    monkeypatch.setattr(_tiff_read, "CHUNK_SIDE", 32)
     values = noise((64, 64))
     path = tiff_of(values, compression="zlib", tile=(16, 16))
     assert read_image(path, lazy=True, max_pixels=1024).data.chunksize == (32, 32)

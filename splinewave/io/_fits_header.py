@@ -1,16 +1,121 @@
-"""The world coordinates in a FITS header: what each axis is, and its step."""
+"""What FITS headers say: which units are images, masks and tables, and the world coordinates."""
 
+from __future__ import annotations
+
+import io
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.io._errors import optional
-from splinewave.io._fits_extensions import POINTERS
-from splinewave.io._metadata import steps_by_axis
+from splinewave.io._metadata import Metadata, steps_by_axis
 from splinewave.io.units import ANGSTROM, ascii_symbol, in_seconds, length_in, unit_symbol
+
+if TYPE_CHECKING:
+    from astropy.io.fits import BinTableHDU, Header, ImageHDU, PrimaryHDU
+
+Unit: TypeAlias = "PrimaryHDU | ImageHDU | BinTableHDU"  # a header with its data
+
+_MASKS = "MASK|DQ|BPM|BADPIX|QUAL|QUALITY|FLAGS?"
+_ERRORS = "ERRS?|ERRORS?|UNCERT|UNCERTAINTY|SIGMA|RMS|NOISE|STAT|I?VAR|INVVAR|VARIANCE|WHT|WEIGHTS?"
+_OTHERS = "CTX|CON|SAMP|TIME|AREA|PSF|PSFIMAGE|EXPMAP|COVERAGE|WMAP|WCSDVARR|D2IMARR"
+# Also as a word of a longer name, such as CHIP1.DQ or VAR_POISSON.
+_MASK = re.compile(rf"(?<![A-Z])({_MASKS})(?![A-Z])")
+_AUXILIARY = re.compile(rf"(?<![A-Z])({_MASKS}|{_ERRORS})(?![A-Z])|^({_OTHERS})$")
+# The Rubin Observatory's masks also mark every detected source, and other good pixels.
+_HARMLESS_PLANES = {"DETECTED", "DETECTED_NEGATIVE", "NOT_DEBLENDED", "INEXACT_PSF", "SENSOR_EDGE"}
+_HARMLESS_PLANES |= {"BRIGHT_OBJECT", "CLIPPED", "REJECTED", "CROSSTALK"}
+# The cards that point to each table.
+POINTERS = {
+    "BEAMS": re.compile("CASAMBM$"),
+    "WCSDVARR": re.compile(r"(C[PQ](DIS|ERR)|D[PQ])\d|NPOLEXT$"),
+    "D2IMARR": re.compile("D2IM|AXISCORR$"),
+}
+
+
+def science_images(units: Sequence[Unit]) -> list[int]:
+    """The numbers of the images that are not errors, masks or tables; failing those, of all."""
+    images = [n for n, unit in enumerate(units) if unit.is_image and len(unit.shape) > 1]
+    return [n for n in images if not _AUXILIARY.search(_role(units[n]))] or images
+
+
+def masks_of(units: Sequence[Unit], number: int) -> list[int]:
+    """Those with the image's EXTVER, or else with its name in theirs, or else that follow it."""
+    science = science_images(units)
+    masks = [
+        n
+        for n, unit in enumerate(units)
+        if unit.is_image and unit.shape and n not in science and _MASK.search(_role(unit))
+    ]
+    if len(science) == 1:
+        return masks
+    if len({units[n].ver for n in science}) == len(science):
+        return [n for n in masks if units[n].ver == units[number].ver]
+    shared = set.intersection(*(set(re.findall("[A-Z]+", units[n].name)) for n in science))
+    parts = {n: _telling_part(units[n].name, shared) for n in science + masks}
+    if any(parts[n] and parts[n] == parts[mask] for n in science for mask in masks):
+        return [n for n in masks if parts[n] == parts[number]]
+    end = next((n for n in science if n > number), len(units))
+    return [n for n in masks if number < n < end]
+
+
+def bad_bits(units: Sequence[Unit], number: int) -> int:
+    """The bits of a mask that flag a pixel as unusable: all, unless its maker says otherwise."""
+    if units[0].header.get("TELESCOP") == "JWST":
+        return 1  # DO_NOT_USE; the others record what the pipeline has corrected
+    header = units[number].header
+    harmless = {header[f"MP_{name}"] for name in _HARMLESS_PLANES if f"MP_{name}" in header}
+    return ~sum(1 << bit for bit in harmless if bit in range(63))
+
+
+def take_tables(units: Sequence[Unit], header: Header) -> bytes | None:
+    """The tables that `header` points to. Its cards that point to nothing are removed."""
+    names = {str(header[key]).upper() for key in header if re.fullmatch(r"PS\d+_0[A-Z]?", key)}
+    for name, pattern in POINTERS.items():
+        if any(unit.name == name for unit in units):
+            names |= {name} if any(map(pattern.match, header)) else set()
+        else:
+            for key in set(filter(pattern.match, header)):
+                del header[key]
+    if "BMAJ" not in header:  # some programs leave out CASAMBM
+        names.add("BEAMS")
+    return packed([unit.copy() for unit in units[1:] if unit.name in names])
+
+
+def packed(tables: list[Unit]) -> bytes | None:
+    """Extensions as a FITS file of their own."""
+    if not tables:
+        return None
+    fits = optional("astropy.io.fits")
+    content = io.BytesIO()
+    fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(content, output_verify="silentfix+ignore")
+    return content.getvalue()
+
+
+def unpacked(content: bytes | None) -> list[Unit]:
+    if not content:
+        return []
+    with optional("astropy.io.fits").open(io.BytesIO(content)) as units:
+        return [unit.copy() for unit in units[1:]]
+
+
+def _telling_part(name: str, shared: set[str]) -> list[str]:
+    """The numbers and words that tell images apart, such as the 1 in CCD1.SCI and in MASK1."""
+    words = re.findall(r"[A-Z]+|\d+", name)
+    return [word for word in words if word not in shared and not _MASK.fullmatch(word)]
+
+
+def _role(unit: Unit) -> str:
+    """ESO states it in a card of its own."""
+    return f"{unit.name} {unit.header.get('HDUCLAS2', '')}".upper().strip()
+
+
+# World coordinates
 
 _SPECTRAL = "spectral"
 # By the start of CTYPE.
@@ -28,7 +133,7 @@ _NONLINEAR = re.compile(
 )
 
 
-def axes(header: Any, ndim: int) -> str:
+def axes(header: Header, ndim: int) -> str:
     """In the order of the array. The first axis beyond the picture, usually spectral, is Z."""
     numbers = range(1, ndim + 1)
     spatial = [n for n in numbers if _type(header, n) and not _kind(header, n)]
@@ -42,10 +147,10 @@ def axes(header: Any, ndim: int) -> str:
     return names
 
 
-def read(header: Any, names: str) -> dict[str, Any]:
+def read_steps(header: Header, names: str) -> Metadata:
     """The metadata of an image with these axes."""
     number = _numbers(names)
-    metadata: dict[str, Any] = {}
+    metadata: Metadata = {}
     if (plane := picture_matrix(header, names)) is not None:
         matrix, metadata["unit"] = plane
         metadata["pixel_size"] = tuple(np.hypot(*matrix).tolist()[::-1])
@@ -64,7 +169,7 @@ def read(header: Any, names: str) -> dict[str, Any]:
     return metadata
 
 
-def picture_matrix(header: Any, names: str) -> tuple[Any, str] | None:
+def picture_matrix(header: Header, names: str) -> tuple[Array, str] | None:
     """From steps along X and Y to the world, and its unit. On the sky: to east and north."""
     x, y = (_numbers(names)[name] for name in "XY")
     if _kind(header, x) or _kind(header, y):
@@ -86,17 +191,19 @@ def picture_matrix(header: Any, names: str) -> tuple[Any, str] | None:
     return None
 
 
-def write(header: Any, names: str, metadata: dict[str, Any]) -> None:
+def write_steps(header: Header, names: str, metadata: Metadata) -> None:
     """Bring the header to the metadata's steps. The reference pixel stays where it is."""
-    number, own, unit = _numbers(names), read(header, names), metadata.get("unit")
+    number = _numbers(names)
+    own = read_steps(header, names)
+    unit = metadata.get("unit")
     wanted, before = steps_by_axis(metadata), steps_by_axis(own)
     factors, new = {}, {}
     for name in set(names) & set("ZYX") if unit else ():
         step = length_in(wanted[name], unit, own.get("unit", unit))
         if not step or _kind(header, number[name]):
             continue
-        if before[name]:
-            factors[number[name]] = step / before[name]
+        if old_step := before[name]:
+            factors[number[name]] = step / old_step
         else:
             new[number[name]] = step / (_step(header, number[name]) or 1)
             header[f"CUNIT{number[name]}"] = _card_unit(own.get("unit") or str(unit))
@@ -108,7 +215,7 @@ def write(header: Any, names: str, metadata: dict[str, Any]) -> None:
             _stretch(header, changed, key)
 
 
-def describe(header: Any, names: str, metadata: dict[str, Any]) -> None:
+def describe(header: Header, names: str, metadata: Metadata) -> None:
     """Name the axes of channels and time in a new header."""
     number = _numbers(names)
     if "C" in names:
@@ -120,7 +227,7 @@ def describe(header: Any, names: str, metadata: dict[str, Any]) -> None:
             header[f"CDELT{number['T']}"] = metadata["frame_interval"]
 
 
-def start_at_channel(header: Any, ndim: int, channel: int) -> None:
+def start_at_channel(header: Header, ndim: int, channel: int) -> None:
     """For an image that has only this one left along C."""
     if number := _numbers(axes(header, ndim)).get("C"):
         header[f"CRPIX{number}"] = header.get(f"CRPIX{number}", 0) - channel
@@ -131,7 +238,7 @@ def card_text(text: str) -> str:
     return re.sub("[^ -~]", "?", re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", text))
 
 
-def _stretch(header: Any, factors: dict[int, float], key: str) -> None:
+def _stretch(header: Header, factors: dict[int, float], key: str) -> None:
     """Lengthen the steps along some axes, in every form of the linear transform that is there."""
     cards = [match for card in header if (match := _LINEAR.fullmatch(card)) and match[4] == key]
     for match in cards:
@@ -148,7 +255,7 @@ def _stretch(header: Any, factors: dict[int, float], key: str) -> None:
             header.setdefault(f"CDELT{number}{key}", factor)
 
 
-def _step(header: Any, number: int) -> float | None:
+def _step(header: Header, number: int) -> float | None:
     """Along an axis that is not turned against the others."""
     with suppress(TypeError, KeyError):
         if f"CD{number}_{number}" in header:
@@ -164,7 +271,7 @@ def _numbers(names: str) -> dict[str, int]:
     return {name: len(names) - place for place, name in enumerate(names)}
 
 
-def _kind(header: Any, number: int) -> str | None:
+def _kind(header: Header, number: int) -> str | None:
     """C, T or spectral, if the axis is no direction in space."""
     for kind, pattern in _KINDS.items():
         if pattern.match(_type(header, number)):
@@ -172,11 +279,11 @@ def _kind(header: Any, number: int) -> str | None:
     return _SPECTRAL if _SPECTRAL_UNIT.fullmatch(_unit(header, number)) else None
 
 
-def _type(header: Any, number: int, key: str = "") -> str:
+def _type(header: Header, number: int, key: str = "") -> str:
     return str(header.get(f"CTYPE{number}{key}") or "").strip().upper()
 
 
-def _unit(header: Any, number: int, key: str = "") -> str:
+def _unit(header: Header, number: int, key: str = "") -> str:
     text = str(header.get(f"CUNIT{number}{key}") or "").strip()
     return "" if text.lower().startswith("pix") else unit_symbol(text) or text
 

@@ -1,9 +1,13 @@
-"""Exceptions as one line, in the command line's own words."""
+"""How a command ends early: an exception becomes one line, and a signal an exception."""
 
 import argparse
 import re
-from collections.abc import Sequence
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from types import FrameType
 
 from splinewave.cli.arguments import UsageError, flag
 
@@ -54,3 +58,54 @@ def _with_flags(text: str, options: argparse.Namespace) -> str:
     given = [*vars(options).values(), *getattr(options, "inputs", ())]
     files = [str(value) for value in given if isinstance(value, str | Path) and "." in str(value)]
     return re.sub("|".join([*map(re.escape, files), _ARGUMENT]), as_flag, text)
+
+
+_STOPS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal that is handled like Ctrl-C."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__()
+        self.number = number
+
+
+def exit_status(interruption: KeyboardInterrupt) -> int:
+    """The status that a shell gives a process killed by this signal."""
+    return 128 + (interruption.number if isinstance(interruption, Stopped) else signal.SIGINT)
+
+
+@contextmanager
+def stopping_cleanly() -> Iterator[None]:
+    def stop(number: int, _: FrameType | None) -> None:
+        raise Stopped(number)
+
+    # Under nohup the signal is ignored, and must stay so.
+    numbers = [n for n in _STOPS if signal.getsignal(n) == signal.SIG_DFL]
+    with _handled(numbers, stop):
+        yield
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back requests to stop until the end of a short block."""
+    received: list[int] = []
+    numbers = [n for n in (signal.SIGINT, *_STOPS) if signal.getsignal(n) is not None]
+    with _handled(numbers, lambda number, _: received.append(number)):
+        yield
+    for number in received:
+        signal.raise_signal(number)
+
+
+@contextmanager
+def _handled(
+    numbers: Sequence[int], handler: Callable[[int, FrameType | None], None]
+) -> Iterator[None]:
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    previous = {number: signal.signal(number, handler) for number in numbers if in_main_thread}
+    try:
+        yield
+    finally:
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)

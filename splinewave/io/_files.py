@@ -1,30 +1,165 @@
-"""Choose a format by extension, check that it can hold the image, and write atomically."""
+"""Read a file by its content, and write one atomically by its extension."""
 
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from splinewave._core import checks
 from splinewave._typing import DType
-from splinewave.io import _coding
-from splinewave.io._axes import check_axes, default_axes, standard_order
-from splinewave.io._errors import Refusal, as_path, writing
-from splinewave.io._image import Image, check_alpha, from_array, relabeled
-from splinewave.io._limits import MAX_PIXELS, check_array_size, check_limit
+from splinewave.io import (
+    _values,
+)
+from splinewave.io._errors import (
+    MAX_PIXELS,
+    Refusal,
+    as_path,
+    check_array_size,
+    check_limit,
+    optional,
+    reading,
+    writing,
+)
+from splinewave.io._image import (
+    Image,
+    check_alpha,
+    check_axes,
+    color_samples,
+    default_axes,
+    from_array,
+    relabeled,
+    standard_order,
+)
 from splinewave.io._metadata import applicable
 from splinewave.io._output import Layout, Output
+from splinewave.io._sources import Request, default_chunks
 from splinewave.io.atomic import atomic_output, atomic_store, check_target
-from splinewave.io.formats import FORMATS, Format, extension_of, stored_dtype
+from splinewave.io.formats import (
+    FORMATS,
+    NPY_READER,
+    ZARR_READER,
+    Format,
+    extension_of,
+    reader_for,
+    stored_dtype,
+)
+
+
+def read_image(
+    path: str | os.PathLike[str],
+    *,
+    axes: str | None = None,
+    max_pixels: int | None = MAX_PIXELS,
+    lazy: bool = False,
+    series: int | None = None,
+) -> Image:
+    """Read the picture that a viewer shows, at full depth and with named axes.
+
+    PNG, JPEG, TIFF, PBM, PGM, PPM, PFM, NPY, Zarr, FITS, NIfTI, MRC, CZI, ND2 and LIF are
+    recognised by their content. Rotation, palettes, min-is-white and CMYK are resolved, and fewer
+    than 8 bits are spread over 0..255. A calibration of the values is applied. No-data values,
+    flagged pixels and places that were never measured are masked. Nothing else is rescaled, and
+    values under an ImageJ lookup table stay as measured.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file, or the folder of a Zarr store.
+    axes : str, optional
+        A letter for each axis, in place of the file's own names. Y, X and S are then moved last:
+        ``"YXC"`` gives an image with axes ``"CYX"``. Without names, as in NPY, a last axis of
+        3 or 4 after two others is RGB or RGBA, and any other array ends in rows and columns.
+    max_pixels : int or None
+        The most pixels to hold in memory, over all planes; None for no limit. A pixel of more
+        than 16 bytes counts as several. A lazy image may be larger, but none of its chunks.
+    lazy : bool
+        Give a Dask array. PNG, JPEG and Netpbm are read now, and the other formats chunk by
+        chunk when it is computed.
+    series : int, optional
+        Which image to take from a file or Zarr group that holds several. Without it, those
+        of a TIFF file are stacked along a Q axis if they are alike; otherwise it is required.
+        The errors, masks and tables in a FITS file are not counted.
+
+    Returns
+    -------
+    Image
+        Its data is writable, contiguous and in native byte order.
+
+    Raises
+    ------
+    ImageFileError
+        If the file is truncated, corrupt, unsupported or too large, or does not fit `axes`.
+    OSError
+        If it is missing or may not be read.
+
+    Notes
+    -----
+    With `lazy`, small Zarr chunks are read several to a task, in blocks of 1024 to 2048 pixels a
+    side, or of as many pixels where chunks are long strips or span planes. A block stays within
+    `max_pixels`. A lazy image may have up to 2,097,152 chunks, and NIfTI or MRC within gzip is one.
+    Changed bytes in a format without checksums cannot be noticed. Neither can a missing Zarr chunk,
+    which by definition holds the fill value.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> from splinewave.io import read_image
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/stack.npy", np.zeros((5, 32, 48), np.uint16))
+    ...     read_image(f"{folder}/stack.npy", axes="ZYX")
+    <Image ZYX (5, 32, 48) uint16>
+    """
+    if axes is not None and not isinstance(axes, str):
+        raise TypeError(f"axes must be a string such as 'ZYX', got {axes!r}")
+    if series is not None:
+        series = checks.integer("series", series, low=0, high=2**31 - 1)
+    request = Request(
+        as_path(path), axes, check_limit(max_pixels), checks.flag("lazy", lazy), series
+    )
+    dask_array = optional("dask.array") if lazy else None
+    with reading(request.path):
+        reader = reader_for(request.path)
+        if not reader.has_series:
+            request.choose(["the only image"])
+        image = reader.read(request)
+        coding = image.metadata.get(_values.CODING_KEY) or _values.Coding(no_data=_no_data(image))
+        data, no_data = coding.decoded(image.data)
+        image = replace(image, data=data, metadata=image.metadata | {"no_data": no_data})
+        # The readers of bare arrays need the names first, and have applied them.
+        if reader not in (NPY_READER, ZARR_READER):
+            names = request.axes_for(image.data.shape)
+            image = relabeled(image, names) if names else image
+        data, names = image.data, image.axes
+        if not checks.is_lazy(data):
+            data = np.require(data, data.dtype.newbyteorder("="), ["C", "W", "A"])
+            if dask_array:
+                data = dask_array.from_array(
+                    data, default_chunks(data.shape, names), name=False, asarray=False
+                )
+    metadata = applicable(
+        image.metadata,
+        colors=color_samples(data.shape, names, image.has_alpha),
+        channels=data.shape[names.index("C")] if "C" in names else 1,
+    )
+    return Image(data, names, image.has_alpha, metadata, image.chunks, image.shards)
+
+
+def _no_data(image: Image) -> tuple[float, ...]:
+    """The no-data value in the metadata that this library wrote, if there is one."""
+    return tuple(
+        applicable({"no_data": image.metadata.get("no_data")}, colors=1, channels=1).values()
+    )
 
 
 def write_image(
     path: str | os.PathLike[str],
-    image: Any,
+    image: Image | ArrayLike,
     *,
     axes: str | None = None,
     dtype: DTypeLike | None = None,
@@ -107,7 +242,8 @@ def write_image(
     array([[  1, 255, 255]], dtype=uint8)
     """
     path = as_path(path)
-    clip, compress = checks.flag("clip", clip), checks.flag("compress", compress)
+    clip = checks.flag("clip", clip)
+    compress = checks.flag("compress", compress)
     quality = checks.integer("quality", quality, low=1, high=100)
     limit = check_limit(max_pixels)
     if isinstance(image, Image):
@@ -138,7 +274,7 @@ def write_image(
         if "z_type" in metadata and not keeps_mrc_header:
             metadata.pop("z_spacing", None)  # which would make a volume of it
         metadata.pop("unkept", None)
-        if not (form.marks_missing and _coding.holds(layout.dtype, metadata.get("no_data", 0.5))):
+        if not (form.marks_missing and _values.holds(layout.dtype, metadata.get("no_data", 0.5))):
             metadata.pop("no_data", None)
         shards = image.shards if chunks is None else None
         if chunks is None:
@@ -183,7 +319,8 @@ def check_writable(
     Traceback (most recent call last):
     ValueError: cannot write a.jpg: JPEG cannot hold alpha; use PNG or TIFF
     """
-    path, shape = as_path(path), tuple(shape)
+    path = as_path(path)
+    shape = tuple(shape)
     order, names = standard_order(default_axes(shape) if axes is None else check_axes(axes, shape))
     shape = tuple(shape[axis] for axis in order)
     if checks.flag("has_alpha", has_alpha):
@@ -216,7 +353,7 @@ def _plan(
     return form, layout
 
 
-def _numeric_dtype(name: str, value: Any) -> DType:
+def _numeric_dtype(name: str, value: DTypeLike) -> DType:
     try:
         dtype = np.dtype(value)
     except TypeError:

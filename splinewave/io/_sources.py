@@ -1,4 +1,7 @@
-"""Dask arrays over files. A task carries names and offsets, never an open file."""
+"""What the readers share: the request, and arrays in files that are read whole or by chunks.
+
+A Dask task carries names and offsets, never an open file.
+"""
 
 import gzip
 import math
@@ -6,14 +9,17 @@ import os
 import secrets
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 import numpy as np
 
 from splinewave._typing import Array, DType
-from splinewave.io._errors import Refusal, optional, reading
-from splinewave.io._limits import check_holds
+from splinewave.io._errors import Refusal, check_array_size, check_holds, optional, reading
+from splinewave.io._image import Image, arranged, check_axes, completed_axes
+from splinewave.io._metadata import Metadata
+from splinewave.io._values import Pixels, masked
 
 CHUNK_SIDE = 2048
 # Dask holds a task for each chunk, so a header can exhaust memory through their number too.
@@ -53,12 +59,17 @@ class Source:
         """Those that are cheap to read."""
         return default_chunks(self.shape, axes)
 
-    def __getitem__(self, key: Any) -> Array:
+    def count_chunks(self, chunks: Sequence[int]) -> int:
+        """In whole numbers, since a header may claim more than a float can hold."""
+        sizes = zip(self.shape, chunks, strict=True)
+        return math.prod((size + step - 1) // step for size, step in sizes)
+
+    def __getitem__(self, key: int | slice | tuple[int | slice, ...]) -> Array:
         # Dask merges later slicing into the read, so any basic index may arrive.
         key = key if isinstance(key, tuple) else (key,)
         key += (slice(None),) * (self.ndim - len(key))
         box: list[slice] = []
-        within: list[Any] = []
+        within: list[int | slice] = []
         for index, size in zip(key, self.shape, strict=True):
             picked = range(size)[index]
             if isinstance(picked, range):
@@ -74,9 +85,9 @@ class Source:
             values = self.read(tuple(box))
         return np.require(values, self.dtype, "W")[tuple(within)]
 
-    def to_dask(self, chunks: Sequence[int]) -> Any:
+    def to_dask(self, chunks: Sequence[int]) -> Pixels:
         """A Dask array that reads nothing until it is computed."""
-        count = math.prod(-(-size // step) for size, step in zip(self.shape, chunks, strict=True))
+        count = self.count_chunks(chunks)
         if count > _MOST_CHUNKS:
             raise Refusal(
                 f"its header claims shape {self.shape} in {count:,} chunks, "
@@ -168,3 +179,56 @@ class PlaneSource(Source):
                 index = tuple(part.start + at for part, at in zip(box, place, strict=False))
                 result[place] = self.plane(file, index, box[split:])
         return result
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of `read_image`."""
+
+    path: Path
+    axes: str | None
+    limit: int | None
+    lazy: bool
+    series: int | None
+
+    def choose(self, descriptions: Sequence[str]) -> int:
+        """The index of the wanted image among those of a file, so that none is dropped unasked."""
+        count = len(descriptions)
+        if self.series is None and count > 1:
+            listed = "; ".join(descriptions[:4]) + ("; ..." if count > 4 else "")
+            raise Refusal(
+                f"it holds {count} separate images ({listed}); "
+                f"choose one with series=0 to series={count - 1}"
+            )
+        if (self.series or 0) >= count:
+            raise Refusal(f"it has no series={self.series}: the last is series={count - 1}")
+        return self.series or 0
+
+    def image_of(
+        self, source: Source, axes: str, metadata: Metadata, missing: Source | None = None
+    ) -> Image:
+        """All of an array within the limit, or its chunks. `axes` may have Q for any name."""
+        _check_ndim(source.shape)
+        axes = completed_axes(axes, source.shape)
+        size = source.dtype.itemsize
+        check_array_size(source.shape, axes, size, None if self.lazy else self.limit)
+        chunks = source.chunks(axes)
+        if self.lazy:
+            check_array_size(chunks, axes, size, self.limit, "each of its chunks has")
+        data = source.to_dask(chunks) if self.lazy else source[()]
+        if missing:
+            data = masked(data, missing.to_dask(chunks) if self.lazy else missing[()])
+        return arranged(data, axes, False, metadata)
+
+    def axes_for(self, shape: tuple[int, ...]) -> str | None:
+        """The caller's names for the axes, if any, checked against the file's shape."""
+        _check_ndim(shape)
+        try:
+            return None if self.axes is None else check_axes(self.axes, shape)
+        except ValueError as error:
+            raise Refusal(error) from None
+
+
+def _check_ndim(shape: tuple[int, ...]) -> None:
+    if len(shape) < 2:
+        raise Refusal(f"it holds an array of shape {shape}; an image needs at least 2 axes")
