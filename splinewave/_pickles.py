@@ -7,6 +7,8 @@ from splinewave import wavelets
 _SUCCESSORS = {
     "wavelets._responses": wavelets,
     "wavelets._transform": wavelets,
+    "wavelets.pyramid._transform": wavelets,
+    "wavelets.splines.responses": wavelets,
     "wavelets.trees": wavelets,
 }
 

@@ -307,13 +307,16 @@ MAY_USE = {
     "llvmlite": "splinewave.jit.simd",
     "numba": ("splinewave.jit.simd", "splinewave.jit.core"),
 }
-# These carry no computation: the order of the borders' names, and tables of taps with their type.
+# These carry no computation: tables of taps, and the types that hold taps and coefficients.
 EXCEPTIONS = {
-    f"splinewave.reference.dual_tree.{module} imports splinewave.wavelets.banks.trees.{name}"
+    f"splinewave.reference.{module} imports splinewave.wavelets.{name}"
     for module, name in [
-        ("aliasing", "DualTreeFilters"),
-        ("__init__", "as_filters"),
-        ("__init__", "as_first_stage"),
+        ("dual_tree", "banks.filter_bank.FilterBank"),
+        ("dual_tree", "banks.trees.DualTreeFilters"),
+        ("dual_tree", "banks.trees.as_filters"),
+        ("dual_tree", "banks.trees.as_first_stage"),
+        ("warp", "pyramid.Pyramid"),
+        ("warp", "pyramid.transform_of"),
     ]
 }
 

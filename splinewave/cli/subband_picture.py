@@ -10,7 +10,15 @@ from PIL import Image, ImageDraw, ImageFont
 
 from splinewave import Pyramid
 from splinewave._typing import Array
-from splinewave.wavelets.pyramid import _panels
+from splinewave.wavelets.panels import (
+    PERCENTILE,
+    Panel,
+    coloured,
+    panels_of,
+    quantity,
+    reduced,
+    scale_of,
+)
 
 # In pixels: a panel's width, the gap beside it, a line of text, a colour bar, and both margins.
 _WIDTH, _GAP, _LINE, _BAR, _LEFT, _RIGHT = 256, 10, 24, 18, 70, 100
@@ -20,18 +28,18 @@ def subbands(pyramid: Pyramid, title: str, show: str = "amplitude") -> bytes:
     """A row of panels for each level, beside its scale."""
     lengths = list(pyramid.shape)
     height = round(_WIDTH * min(max(lengths[0] / lengths[1], 0.3), 1.5))
-    reduce = functools.partial(_panels.reduced, lengths=lengths, max_side=_WIDTH)
-    levels = list(_panels.panels_of(pyramid, None, None, None, None, True, reduce))
+    reduce = functools.partial(reduced, lengths=lengths, max_side=_WIDTH)
+    levels = list(panels_of(pyramid, None, None, None, None, True, reduce))
     right = _LEFT + len(levels[0][1]) * (_WIDTH + _GAP)
     size = right + _RIGHT, 2 * _LINE + len(levels) * (height + _LINE + _GAP)
     sheet = Image.new("RGB", size, "white")
     font = ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 14)
     write = functools.partial(ImageDraw.Draw(sheet).text, fill="black", font=font, anchor="mm")
-    heading = f"{title}, {lengths[1]} x {lengths[0]} pixels: {_panels.quantity(show, True)}"
+    heading = f"{title}, {lengths[1]} x {lengths[0]} pixels: {quantity(show, True)}"
     write((size[0] / 2, _LINE), heading, font=font.font_variant(size=18))
     for row, (level, panels) in enumerate(levels):
         top = 3 * _LINE + row * (height + _LINE + _GAP)
-        scale = _panels.scale_of(panels, lengths, _panels.PERCENTILE)
+        scale = scale_of(panels, lengths, PERCENTILE)
         write((_LEFT / 2, top + height / 2), f"level {level}")
         for column, panel in enumerate(panels):
             left = _LEFT + column * (_WIDTH + _GAP)
@@ -50,7 +58,7 @@ def subbands(pyramid: Pyramid, title: str, show: str = "amplitude") -> bytes:
     return buffer.getvalue()
 
 
-def _sampled(panel: _panels.Panel, lengths: list[int], shape: tuple[int, int]) -> Array:
+def _sampled(panel: Panel, lengths: list[int], shape: tuple[int, int]) -> Array:
     """The coefficient nearest to each pixel, where `shape` covers the input."""
     nearest = (
         np.searchsorted(at[:-1] + step / 2, (np.arange(count) + 0.5) * length / count - 0.5)
@@ -62,4 +70,4 @@ def _sampled(panel: _panels.Panel, lengths: list[int], shape: tuple[int, int]) -
 
 
 def _picture(values: Array, show: str, scale: float) -> Image.Image:
-    return Image.fromarray((255 * _panels.coloured(values, show, scale)).astype(np.uint8))
+    return Image.fromarray((255 * coloured(values, show, scale)).astype(np.uint8))

@@ -23,6 +23,7 @@ from splinewave.jit.simd import (
     store_some,
     transpose,
 )
+from splinewave.jit.simd.scalars import ceil_div
 
 
 class Banded(NamedTuple):
@@ -48,12 +49,14 @@ def _entries(matrix: Banded, row: int, size: int) -> tuple[int, int, int]:
 @helper
 def _combine_rows(source: Array, places: Array, weights: Array, out: Array) -> None:
     """The weighted sum of the flat source's rows that start at `places`."""
-    n, width = lanes(source), len(out)
+    n = lanes(source)
+    width = len(out)
     whole = width - width % (4 * n)
     for x in range(0, whole, 4 * n):
         a = b = c = d = filled(source, 0)
         for k in range(len(weights)):
-            at, weight = places[k] + x, weights[k]
+            at = places[k] + x
+            weight = weights[k]
             a, b = a + load(source, at) * weight, b + load(source, at + n) * weight
             c, d = c + load(source, at + 2 * n) * weight, d + load(source, at + 3 * n) * weight
         for k, sums in enumerate((a, b, c, d)):
@@ -68,7 +71,8 @@ def _combine_rows(source: Array, places: Array, weights: Array, out: Array) -> N
 @kernel
 def down(queue: Queue, source: Array, matrix: Banded, row_places: Array, result: Array) -> None:
     """For one column block and no batch. `row_places` starts `matrix.reach` rows early."""
-    blocks, size = len(result), len(result) * result.shape[3]
+    blocks = len(result)
+    size = len(result) * result.shape[3]
     for (rows,) in tiles(queue):
         for row in rows:
             first, start, end = _entries(matrix, row, size)
@@ -87,24 +91,21 @@ def down_and_across(
     row_places: Array,
     result: Array,
 ) -> None:
-    """The flat `source` has this `shape`. A vector's worth of rows is combined, turned so that each
-    column is a vector, combined again and turned back.
+    """The flat `source` has this `shape`. A vector's worth of rows is combined, transposed so that
+    each column is a vector, combined again and transposed back.
     """
-    n, (blocks, _, _, rows, width) = lanes(source), result.shape
-    wide, out_wide = (shape[4] + n - 1) // n * n, (width + n - 1) // n * n
-    pitch, area, reach = (
-        max(shape[1] * wide, blocks * out_wide) + n,
-        shape[3] * shape[4],
-        matrices[1].reach,
-    )
-    before, after, size = (
-        scratch(source, n * pitch),
-        scratch(source, n * pitch),
-        blocks * width // 2,
-    )
+    n = lanes(source)
+    blocks, _, _, rows, width = result.shape
+    # The lengths of a block's row in the source and in the result, rounded up to whole vectors.
+    wide, out_wide = ceil_div(shape[4], n) * n, ceil_div(width, n) * n
+    pitch = max(shape[1] * wide, blocks * out_wide) + n
+    area = shape[3] * shape[4]
+    reach = matrices[1].reach
+    size = blocks * width // 2
+    before, after = scratch(source, n * pitch), scratch(source, n * pitch)
     places = np.empty(size + 2 * reach, np.int64)
     for k in range(len(places)):
-        places[k] = _turned((k - reach) % size, shape[1], wide, pitch, n)
+        places[k] = _transposed_place((k - reach) % size, shape[1], wide, pitch, n)
     for images, strip in tiles(queue):
         for image in images:
             for top in range(strip.start, strip.stop, n):
@@ -120,9 +121,9 @@ def down_and_across(
                             weights,
                             before[at : at + shape[4]],
                         )
-                _turn(before, shape[1] * wide, pitch)
+                _transpose_squares(before, shape[1] * wide, pitch)
                 _combine_columns(before, places, matrices[1], size, blocks, out_wide, pitch, after)
-                _turn(after, blocks * out_wide, pitch)
+                _transpose_squares(after, blocks * out_wide, pitch)
                 for line in range(count):
                     row = top + line
                     for block in range(blocks):
@@ -134,14 +135,14 @@ def down_and_across(
 
 
 @inlined
-def _turned(column: int, blocks: int, wide: int, pitch: int, n: int) -> int:
+def _transposed_place(column: int, blocks: int, wide: int, pitch: int, n: int) -> int:
     """Where a column's real part lies once its square is transposed. The other is a pitch on."""
     number = 2 * (column >> (blocks - 1))
     return (column & (blocks - 1)) * wide + number // n * n + number % n * pitch
 
 
 @helper
-def _turn(lines: Array, width: int, pitch: int) -> None:
+def _transpose_squares(lines: Array, width: int, pitch: int) -> None:
     for x in range(0, width, lanes(lines)):
         transpose(lines, x, pitch, None)
 
@@ -161,9 +162,10 @@ def _combine_columns(
         first, start, end = _entries(matrix, column, size)
         real = imaginary = filled(source, 0)
         for k in range(end - start):
-            at, weight = places[np.uintp(first + k)], matrix.weights[np.uintp(start + k)]
+            at = places[np.uintp(first + k)]
+            weight = matrix.weights[np.uintp(start + k)]
             real += load(source, at) * weight
             imaginary += load(source, at + pitch) * weight
-        at = _turned(column, blocks, wide, pitch, lanes(source))
+        at = _transposed_place(column, blocks, wide, pitch, lanes(source))
         store(result, at, real)
         store(result, at + pitch, imaginary)

@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 
 from splinewave.plot._common import check_axes, new_figure
 from splinewave.wavelets.packets import Packets
+from splinewave.wavelets.packets.result import is_real_along_an_axis
 
 # The colours span so many decibels.
 _DEPTH = 50
@@ -85,7 +86,7 @@ def packets(packets: Packets, *, ax: Axes | None = None) -> Axes:
             # A packet that is real along an axis lies on both sides of it.
             signs = (
                 [(1, -1)] * 2
-                if packets._is_real_along_an_axis(node)
+                if is_real_along_an_axis(packets, node)
                 else [(np.sign(f),) for f in node.frequency]
             )
             for down, across in (

@@ -14,8 +14,7 @@ from matplotlib.figure import Figure, SubFigure
 from splinewave._core import checks
 from splinewave._typing import Array
 from splinewave.plot._common import BLUE, GREY, new_figure
-from splinewave.wavelets.pyramid import Pyramid, check_pyramid
-from splinewave.wavelets.pyramid._panels import (
+from splinewave.wavelets.panels import (
     COLOUR_MAPS,
     PERCENTILE,
     Panel,
@@ -26,6 +25,7 @@ from splinewave.wavelets.pyramid._panels import (
     reduced,
     scale_of,
 )
+from splinewave.wavelets.pyramid import Pyramid, check_pyramid
 
 _PANELS_PER_ROW = 7
 

@@ -25,17 +25,18 @@ from splinewave.reference.denoising.wavelet import denoise_wavelet
 from splinewave.reference.design import (
     biorthogonal_common_factor_filters,
     common_factor_filters,
+    hilbert_correlation,
     odd_even_filters,
     qshift_filters,
-)
-from splinewave.reference.design.quality import (
-    hilbert_correlation,
     spectral_asymmetry,
     time_frequency_product,
 )
 from splinewave.reference.displacement import estimate_displacement
-from splinewave.reference.dual_tree import dual_tree_transform, real_dual_tree_transform
-from splinewave.reference.dual_tree.aliasing import aliasing_ratio
+from splinewave.reference.dual_tree import (
+    aliasing_ratio,
+    dual_tree_transform,
+    real_dual_tree_transform,
+)
 from splinewave.reference.edges import estimate_edges
 from splinewave.reference.elliptical import (
     box_spline_filter,
@@ -59,8 +60,8 @@ from splinewave.reference.hilbert import (
     hilbert_filter,
     hilbert_filter_response,
     hilbert_transform,
+    local_hilbert_transform,
 )
-from splinewave.reference.hilbert.local import local_hilbert_transform
 from splinewave.reference.noise import estimate_noise
 from splinewave.reference.noise.model import estimate_noise_model
 from splinewave.reference.operator import GaussianOperator

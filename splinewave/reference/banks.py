@@ -4,8 +4,10 @@ import cmath
 import copy
 import dataclasses
 import math
+from collections.abc import Iterable
 from typing import Any
 
+from splinewave._core.constants.wavelets import CENTRING_MARGIN
 from splinewave.reference.splines import Basis, SplineWavelet
 
 Taps = dict[int, float]  # by index
@@ -31,7 +33,7 @@ class FilterBank(Basis):
         centre = (_energy_centre(low) + _energy_centre(high)) / 2
         choices = range(-2 * delay - 4, 2 * delay + 5)
         # Of two equally near moves, take the one that leaves the mean at +1/2.
-        first = min(choices, key=lambda move: abs(mean + move - 1e-4))
+        first = min(choices, key=lambda move: abs(mean + move - CENTRING_MARGIN))
         second = min(
             (move for move in choices if (move - first) % 2 == 0),
             key=lambda move: abs(centre + (first + move) / 2 - 0.5),
@@ -43,7 +45,7 @@ class FilterBank(Basis):
         self.shift = 0.0
 
     @classmethod
-    def orthogonal(cls, lowpass: Any) -> "FilterBank":
+    def orthogonal(cls, lowpass: Iterable[float]) -> "FilterBank":
         low = list(lowpass)
         high = [(-1) ** n * low[-1 - n] for n in range(len(low))]
         return cls((low[::-1], high[::-1], low, high))
@@ -72,16 +74,17 @@ class FilterBank(Basis):
         return cmath.exp(-1j * self.shift * math.remainder(w, math.tau))
 
 
-def as_basis(wavelet: Any) -> Any:
+def as_basis(wavelet: object) -> SplineWavelet | FilterBank:
     """Wrap a PyWavelets wavelet."""
-    return wavelet if isinstance(wavelet, Basis) else FilterBank(wavelet)
+    return wavelet if isinstance(wavelet, SplineWavelet | FilterBank) else FilterBank(wavelet)
 
 
-def hilbert_partner(wavelet: Any) -> Any:
+def hilbert_partner(wavelet: object) -> SplineWavelet | FilterBank:
     """The same basis with half a sample more delay."""
-    if isinstance(wavelet, SplineWavelet):
-        return dataclasses.replace(wavelet, shift=wavelet.shift + 0.5)
-    partner = copy.copy(as_basis(wavelet))
+    basis = as_basis(wavelet)
+    if isinstance(basis, SplineWavelet):
+        return dataclasses.replace(basis, shift=basis.shift + 0.5)
+    partner = copy.copy(basis)
     partner.shift += 0.5
     return partner
 

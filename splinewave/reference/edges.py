@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._typing import Array
-from splinewave.reference.dual_tree import _Trees
+from splinewave.reference.dual_tree import Trees
 
 # A cell with less than this share of half the image's range, for each pixel of its side, is flat.
 FLAT = 4e-6
@@ -47,7 +47,7 @@ class _Model:
 
     def __init__(self, level: int, blur_sigma: float) -> None:
         self.cell, self.blur_sigma = 2**level, blur_sigma
-        trees = _Trees("qshift_b", "near_sym_b", level)
+        trees = Trees("qshift_b", "near_sym_b", level)
         atoms = [trees.atom(level, high, tree, 0) for high in (False, True) for tree in (0, 1)]
         self.reach = np.array(sorted(set().union(*atoms)))
         self.atoms = np.array([[atom.get(n, 0) for n in self.reach] for atom in atoms])

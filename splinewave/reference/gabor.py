@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core.constants.wavelets import FFT_PRIMES
 from splinewave._typing import Array
-from splinewave.reference.banks import as_basis, hilbert_partner
+from splinewave.reference.banks import FilterBank, as_basis, hilbert_partner
 from splinewave.reference.pyramid import Coefficients, Matrices, combined, interleaved, prepared
 from splinewave.reference.splines import SplineWavelet
 
@@ -19,7 +20,7 @@ Trees = dict[tuple[int, bool, int], Matrices]
 
 
 def _cascade(
-    wavelet: Any, prefilter: Array, levels: int
+    wavelet: SplineWavelet | FilterBank, prefilter: Array, levels: int
 ) -> Iterator[tuple[int, bool, Array, Array]]:
     """Filter and fold the spectrum of every impulse; the synthesis side runs the same way."""
     length = len(prefilter)
@@ -39,7 +40,9 @@ def _cascade(
         spectra = folded
 
 
-def _prefilter(wavelet: Any, length: int, project: bool, delay: float = 0.0) -> Array:
+def _prefilter(
+    wavelet: SplineWavelet | FilterBank, length: int, project: bool, delay: float = 0.0
+) -> Array:
     omega = 2 * np.pi * np.fft.fftfreq(length)
     response = (
         wavelet.scaling_spectrum(omega).conj() if project else np.exp(1j * wavelet.shift * omega)
@@ -49,7 +52,9 @@ def _prefilter(wavelet: Any, length: int, project: bool, delay: float = 0.0) -> 
     return np.asarray(response)
 
 
-def _periodic_trees(wavelet: Any, length: int, levels: int, project: bool) -> Trees:
+def _periodic_trees(
+    wavelet: SplineWavelet | FilterBank, length: int, levels: int, project: bool
+) -> Trees:
     return {
         (level, high, tree): (analysis, synthesis / 2)
         for tree, basis in enumerate([wavelet, hilbert_partner(wavelet)])
@@ -59,14 +64,17 @@ def _periodic_trees(wavelet: Any, length: int, levels: int, project: bool) -> Tr
     }
 
 
-def _symmetric_trees(wavelet: Any, length: int, levels: int, project: bool) -> Trees:
+def _symmetric_trees(wavelet: SplineWavelet, length: int, levels: int, project: bool) -> Trees:
     """One tree of shift 1/4 on the signal followed by its mirror image holds both trees."""
     basis = SplineWavelet(wavelet.degree, 0.25, wavelet.family)
-    mirror, trees = np.vstack([np.eye(length), np.eye(length)[::-1]]), {}
+    mirror = np.vstack([np.eye(length), np.eye(length)[::-1]])
+    trees = {}
     prefilter = _prefilter(basis, 2 * length, project, delay=0.5)
     for level, high, analysis, synthesis in _cascade(basis, prefilter, levels):
-        count, sign = len(analysis) // 2, -1 if high else 1
-        analysis, synthesis = analysis @ mirror, mirror.T @ synthesis / 2
+        count = len(analysis) // 2
+        sign = -1 if high else 1
+        analysis = analysis @ mirror
+        synthesis = mirror.T @ synthesis / 2
         trees[level, high, 0] = analysis[:count], synthesis[:, :count]
         trees[level, high, 1] = sign * analysis[count:][::-1], sign * synthesis[:, count:][:, ::-1]
     return trees
@@ -104,7 +112,7 @@ def gabor_transform(
     degree: float = 3.0,
     shift: float = 0.0,
     family: str = "bspline",
-    wavelet: Any = None,
+    wavelet: object = None,
     axes: int | Sequence[int] | None = None,
     mode: str = "reflect",
     project: bool = True,
@@ -112,14 +120,19 @@ def gabor_transform(
     """Twin of `splinewave.gabor_transform`, always in double precision, for the twins' wavelets."""
     values, chosen, levels = prepared(x, axes, levels, mode)
     basis = SplineWavelet(degree, shift, family) if wavelet is None else as_basis(wavelet)
-    project, periodic = project and isinstance(basis, SplineWavelet), mode.endswith("wrap")
+    project = project and isinstance(basis, SplineWavelet)
+    periodic = mode.endswith("wrap")
     trees = []
     for axis in chosen:
         length = padded = values.shape[axis]
         if not (periodic and length % 2**levels == 0):
             padded = next(n for n in itertools.count(length) if n % 2**levels == 0 and _smooth(n))
         pad = np.pad(np.eye(length), ((0, padded - length), (0, 0)), "symmetric")
-        found = (_periodic_trees if periodic else _symmetric_trees)(basis, padded, levels, project)
+        if periodic:
+            found = _periodic_trees(basis, padded, levels, project)
+        else:
+            assert isinstance(basis, SplineWavelet), "only splines have symmetric borders"
+            found = _symmetric_trees(basis, padded, levels, project)
         trees.append({key: (a @ pad, s[:length]) for key, (a, s) in found.items()})
     turn = 1 if periodic else cmath.exp(1j * math.pi * (basis.shift - 0.25))
     lows = [interleaved([axis[levels - 1, False, tree] for tree in (0, 1)]) for axis in trees]
@@ -127,7 +140,7 @@ def gabor_transform(
 
 
 def _smooth(number: int) -> bool:
-    for prime in (2, 3, 5, 7, 11):
+    for prime in FFT_PRIMES:
         while number % prime == 0:
             number //= prime
     return number == 1

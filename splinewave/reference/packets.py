@@ -8,17 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core.constants.wavelets import LOG_ENERGY_FLOOR, PACKET_LEVELS
 from splinewave._typing import Array
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
+from splinewave.reference.pyramid import Coefficients
 
 Key = tuple[int, int, tuple[str, ...]]
 
-USUAL_LEVELS = {1: 5, 2: 3}
+_TRANSFORMS: dict[str, Callable[..., Coefficients]] = {
+    "gabor": gabor_transform,
+    "dual_tree": dual_tree_transform,
+}
 COSTS: dict[str, Callable[[float], float]] = {
     "entropy": lambda share: -share * math.log(share) if share else 0,
     "l1": math.sqrt,
-    "log_energy": lambda share: math.log(share + 1e-20),
+    "log_energy": lambda share: math.log(share + LOG_ENERGY_FLOOR),
 }
 
 
@@ -27,21 +32,21 @@ def packet_transform(
     levels: int | None = None,
     *,
     transform: str = "gabor",
-    basis: str | Sequence[Any] = "full",
+    basis: str | Sequence[Key] = "full",
     cost: str | Callable[[Array], float] = "entropy",
     splitting: Any = None,
     axes: int | Sequence[int] | None = None,
     mode: str = "reflect",
-    **options: Any,
+    **options: object,
 ) -> dict[Key, Array]:
     """Twin of `splinewave.packet_transform`, which gives the leaves' values by their keys.
 
     It needs a `splitting`, as a `splinewave` wavelet. Its "best" basis takes every gain for 1.
     """
-    function: Any = gabor_transform if transform == "gabor" else dual_tree_transform
+    function = _TRANSFORMS[transform]
     along = list(range(np.ndim(x))) if axes is None else [a % np.ndim(x) for a in np.ravel(axes)]
     levels = levels or min(
-        len(function(x, axes=along, mode=mode, **options).highpasses), USUAL_LEVELS[len(along)]
+        len(function(x, axes=along, mode=mode, **options).highpasses), PACKET_LEVELS[len(along)]
     )
     pyramid = function(x, levels, axes=along, mode=mode, **options)
     total = sum(np.sum(abs(level) ** 2) for level in pyramid.highpasses) or 1

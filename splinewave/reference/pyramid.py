@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ Matrices = tuple[Array, Array]  # analysis and synthesis along one axis
 
 
 def prepared(
-    x: ArrayLike, axes: Any, levels: int | None, mode: str
+    x: ArrayLike, axes: int | Sequence[int] | None, levels: int | None, mode: str
 ) -> tuple[Array, list[int], int]:
     """The samples in double precision, and the axes and levels with their defaults filled in."""
     samples = checks.complete_samples("x", x, min_ndim=1)
@@ -30,7 +30,8 @@ def prepared(
 
 def combined(trees: Sequence[Matrices], weights: Sequence[complex]) -> Matrices:
     """A weighted sum of the two trees."""
-    (a, a_back), (b, b_back), (u, v) = *trees, weights
+    (a, a_back), (b, b_back) = trees
+    u, v = weights
     return u * a + v * b, np.conj(u) * a_back + np.conj(v) * b_back
 
 
@@ -51,13 +52,17 @@ def along(matrices: Sequence[Matrices], side: int, axes: Sequence[int], values: 
 class Coefficients:
     """The twin of a `Pyramid`: `highpasses`, `lowpass` and `inverse`."""
 
-    subbands: list[list[Any]]
+    subbands: list[list[SimpleNamespace]]
 
     def __init__(
         self, x: Array, axes: Sequence[int], levels: list[list[list[Matrices]]], low: list[Matrices]
     ):
-        self.shape, self.axes, self.is_complex = x.shape, axes, np.iscomplexobj(x)
-        self.bands, self.low, self.highpasses = levels, low, []
+        self.shape = x.shape
+        self.axes = axes
+        self.is_complex = np.iscomplexobj(x)
+        self.bands = levels
+        self.low = low
+        self.highpasses = []
         for bands in levels:
             if self.is_complex:
                 bands += [[(a.conj(), s.conj()) for a, s in band] for band in bands]

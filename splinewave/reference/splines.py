@@ -88,7 +88,10 @@ class SplineWavelet(Basis):
         return size * cmath.exp(-1j * self.shift * math.fmod(w, math.tau)) / self._divisor(w)
 
     def gabor_limit(self, positions: ArrayLike) -> Array:
-        m, peak, frequency, sigma = self.degree + 1, 0.697066, 5.141866, 2.669883
+        m = self.degree + 1
+        peak = 0.697066
+        frequency = 5.141866
+        sigma = 2.669883
 
         def gabor(t: float) -> complex:
             phase = frequency * (t - 0.5) - math.pi * self.shift

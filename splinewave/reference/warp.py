@@ -14,21 +14,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core.constants.wavelets import HIGHPASS_CUBIC_SLOPE, LOWPASS_CUBIC_SLOPE
 from splinewave._typing import Array
-from splinewave.reference.dual_tree import _Trees
+from splinewave.reference.dual_tree import Trees
+from splinewave.wavelets.pyramid import Pyramid, transform_of
 
 Name = tuple[str, ...]
 # (index of the batch's member, position) -> displacement
-Motion = Callable[[tuple[int, ...], Sequence[float]], Any]
+Motion = Callable[[tuple[int, ...], Sequence[float]], Array]
 
 _OPPOSITE = {"H": "H*", "H*": "H"}
 # In radians per coefficient: the middle of the octave from pi to 2 pi.
 _CARRIERS = {"H": 1.5 * math.pi, "H*": -1.5 * math.pi}
 
 
-def warp_pyramid(pyramid: Any, displacement: ArrayLike) -> Any:
+def warp_pyramid(pyramid: Pyramid, displacement: ArrayLike) -> Pyramid:
     """Twin of `splinewave.warp_pyramid`, in double precision, for a `splinewave.Pyramid`."""
-    shape, axes, field = pyramid.shape, pyramid.axes, np.asarray(displacement, float)
+    shape = pyramid.shape
+    axes = pyramid.axes
+    field = np.asarray(displacement, float)
     if field.ndim <= len(shape) and field.shape[:1] != (len(axes),):
         field = field[None]
     if field.ndim == 1 + len(axes):
@@ -36,7 +40,7 @@ def warp_pyramid(pyramid: Any, displacement: ArrayLike) -> Any:
     parts = [np.broadcast_to(part, shape) for part in list(field) * (len(axes) // len(field))]
     field = np.moveaxis(np.stack(parts, -1), axes, range(-len(axes) - 1, -1))
 
-    def motion(member: tuple[int, ...], position: Sequence[float]) -> Any:
+    def motion(member: tuple[int, ...], position: Sequence[float]) -> Array:
         values = field[member]
         for along in position:
             at = min(max(along, 0), len(values) - 1)
@@ -46,20 +50,22 @@ def warp_pyramid(pyramid: Any, displacement: ArrayLike) -> Any:
     return _warped(pyramid, motion)
 
 
-def rotate_pyramid(pyramid: Any, angle: float, *, center: ArrayLike | None = None) -> Any:
+def rotate_pyramid(pyramid: Pyramid, angle: float, *, center: ArrayLike | None = None) -> Pyramid:
     """Twin of `splinewave.rotate_pyramid`, in double precision, for a `splinewave.Pyramid`."""
     middle = [(pyramid.shape[axis] - 1) / 2 for axis in pyramid.axes]
     row, column = np.asarray(middle if center is None else center, float)
 
-    def motion(member: tuple[int, ...], position: Sequence[float]) -> Any:
+    def motion(member: tuple[int, ...], position: Sequence[float]) -> Array:
         moved = complex(position[1] - column, position[0] - row) * (cmath.exp(-1j * angle) - 1)
-        return moved.imag, moved.real
+        return np.array([moved.imag, moved.real])
 
     return _warped(pyramid, motion)
 
 
-def _warped(pyramid: Any, motion: Motion) -> Any:
-    setup, result, ndim = pyramid._transform, pyramid.copy(), len(pyramid.axes)
+def _warped(pyramid: Pyramid, motion: Motion) -> Pyramid:
+    setup = transform_of(pyramid)
+    result = pyramid.copy()
+    ndim = len(pyramid.axes)
     last = range(len(pyramid.shape) - ndim, len(pyramid.shape))
     for level, subbands in enumerate(pyramid.subbands, 1):
         stack = pyramid.highpasses[level - 1]
@@ -78,22 +84,28 @@ def _warped(pyramid: Any, motion: Motion) -> Any:
             for n in names
         ]
         trees = dict(zip(starts, np.moveaxis(stack @ np.linalg.inv(matrix).T, -1, 0), strict=True))
-        moved = [_moved(setup, trees, n, starts[n], 2**level, -0.75, motion) for n in trees]
+        moved = [
+            _moved(setup, trees, n, starts[n], 2**level, HIGHPASS_CUBIC_SLOPE, motion)
+            for n in trees
+        ]
         stack = np.moveaxis(np.stack(moved, -1) @ np.transpose(matrix), last, pyramid.axes)
         result.highpasses[level - 1] = stack if len(subbands) > 1 else stack[..., 0]
-    name, start = ("",) * ndim, [at[0] for at in pyramid.lowpass_positions]
+    name = ("",) * ndim
+    start = [at[0] for at in pyramid.lowpass_positions]
     lowpass = {name: np.moveaxis(pyramid.lowpass, pyramid.axes, last)}
-    low = _moved(setup, lowpass, name, start, 2 ** (pyramid.levels - 1), -0.5, motion)
+    low = _moved(
+        setup, lowpass, name, start, 2 ** (pyramid.levels - 1), LOWPASS_CUBIC_SLOPE, motion
+    )
     result.lowpass = np.moveaxis(low if setup.dtype.kind == "c" else low.real, last, pyramid.axes)
     return result
 
 
-def _parts(setup: Any, level: int) -> dict[str, Any]:
+def _parts(setup: Any, level: int) -> dict[str, dict[str, complex]]:
     """What each kind of axis is a weighted sum of."""
     if setup.kind == "gabor":
         turn = cmath.exp(1j * math.pi * setup.wavelet.shift)
         return {"H": {"H": turn}, "H*": {"H*": 1 / turn}, "a": {"a": 1}, "b": {"b": 1}}
-    turn = _Trees(setup.filters, setup.first_stage, level).analytic(level, False).turn
+    turn = Trees(setup.filters, setup.first_stage, level).analytic(level, False).turn
     lows = {"L": {"a": turn, "b": -1j * turn}, "L*": {"a": 1 / turn, "b": 1j / turn}}
     return {"H": {"H": 1}, "H*": {"H*": 1}, **lows}
 
@@ -138,7 +150,8 @@ def _taps(
 ) -> list[tuple[str, int, complex]]:
     """Along one axis, the kind, the index and the weight of the four nearest coefficients."""
     trees = "ab" if kind in ("a", "b") else [kind]
-    length, source = size * len(trees), (index + displacement) * len(trees) + trees.index(kind)
+    length = size * len(trees)
+    source = (index + displacement) * len(trees) + trees.index(kind)
     taps = []
     for n in range(math.floor(source) - 1, math.floor(source) + 3):
         weight = _keys(source - n, slope) * cmath.exp(1j * _CARRIERS.get(kind, 0) * (source - n))

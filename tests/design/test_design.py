@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import splinewave as sw
 from figures import selesnick
 from splinewave.wavelets.banks.trees import as_first_stage, half_sample_move
-from splinewave.wavelets.design import _common_factor, _constrained, _extended, _signs
+from splinewave.wavelets.design import _common_factor, _stopband
 
 # fmt: off
 MID_PHASE = {
@@ -124,9 +124,9 @@ def test_beam_search_finds_what_trying_every_choice_finds(monkeypatch):
     def designs():
         return [_common_factor.orthonormal(12, 12, "mid"), _common_factor.biorthogonal((9, 15), 12)]
 
-    monkeypatch.setattr(_signs, "WIDTH", 2**16)  # there are 16 groups of roots
+    monkeypatch.setattr(_common_factor, "_BEAM_WIDTH", 2**16)  # there are 16 groups of roots
     exhaustive = designs()
-    monkeypatch.setattr(_signs, "WIDTH", 2**8)
+    monkeypatch.setattr(_common_factor, "_BEAM_WIDTH", 2**8)
     for found, best in zip(designs(), exhaustive, strict=True):
         assert found[0].tolist() == best[0].tolist()
 
@@ -236,7 +236,7 @@ def test_designs_are_cached():
 
 
 def test_failed_search_is_refused_with_the_reason(monkeypatch):
-    monkeypatch.setattr(_constrained, "_ROUNDING", 0)
+    monkeypatch.setattr(_stopband, "_ROUNDING", 0)
     with pytest.raises(
         ValueError, match=r"length=6, stopband_edge=0.41 and attempts=1: .* double precision"
     ):
@@ -244,7 +244,7 @@ def test_failed_search_is_refused_with_the_reason(monkeypatch):
 
 
 def test_spectrum_that_changes_sign_is_refused(monkeypatch):
-    monkeypatch.setattr(_common_factor, "_remainder", lambda *_: _extended.polynomial([1, 2]))
+    monkeypatch.setattr(_common_factor, "_remainder", lambda *_: _common_factor.polynomial([1, 2]))
     with pytest.raises(ValueError, match=r"moments=2 and flatness=11: .* no spectral factor"):
         sw.common_factor_filters(2, 11)
 

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import splinewave as sw
 from splinewave import reference
+from splinewave.wavelets import dual_tree
 from splinewave.wavelets.banks.kingsbury import FIRST_STAGE, QSHIFT
-from splinewave.wavelets.dual_tree import _level, _transform
 from tests.pyramid.maps import assert_same_maps, noise
 
 both_modes = pytest.mark.parametrize("mode", ["reflect", "wrap"])
@@ -31,10 +31,10 @@ def agree(x, *arguments, atol=1e-12, name="dual_tree_transform", **options):
 
 @pytest.fixture
 def narrow_tiles(monkeypatch):
-    monkeypatch.setattr(_level, "_TILE_BYTES", 64)
-    _transform._planned_levels.cache_clear()
+    monkeypatch.setattr("splinewave.wavelets.dual_tree.level._TILE_BYTES", 64)
+    dual_tree.transform._planned_levels.cache_clear()
     yield
-    _transform._planned_levels.cache_clear()
+    dual_tree.transform._planned_levels.cache_clear()
 
 
 @both_modes
@@ -148,5 +148,5 @@ def test_anything(shape, levels, filters, first_stage, mode):
 @pytest.mark.parametrize(("shape", "levels"), [((5,), 3), ((203,), 3), ((9, 21), 2)])
 @pytest.mark.parametrize("first_stage", ["legall", pywt.Wavelet("db2")])
 def test_padding_in_a_copy(monkeypatch, mode, shape, levels, first_stage):
-    monkeypatch.setattr(_transform, "_LONGEST_TABLE", 0)
+    monkeypatch.setattr(dual_tree.transform, "_LONGEST_TABLE", 0)
     agree(noise(shape), levels, first_stage=first_stage, mode=mode)

@@ -42,11 +42,15 @@ In any dimension, a subband of `dual_tree_transform` follows from its `name`:
 
 from splinewave.compat.dtcwt import coeffs as coeffs
 from splinewave.compat.dtcwt import numpy as numpy
-from splinewave.compat.dtcwt._backends import pop_backend, preserve_backend_stack, push_backend
+from splinewave.compat.dtcwt._backends import (
+    backend_name,
+    pop_backend,
+    preserve_backend_stack,
+    push_backend,
+)
 from splinewave.compat.dtcwt.numpy import Pyramid, Transform1d, Transform2d, Transform3d
 
 __version__ = "0.14.0"  # of the interface, for programs that check it
-backend_name = "numpy"
 
 # Without the submodules: a star import must not rebind the caller's `numpy`.
 __all__ = [

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from splinewave._core import checks
 
+backend_name = "numpy"
 _pushed: list[str] = []
 
 

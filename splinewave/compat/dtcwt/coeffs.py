@@ -4,8 +4,6 @@ In the names of the filters, h analyses and g synthesises; 0 is the lowpass, 1 t
 the bandpass; o is the first level, and a and b are the trees of the later ones.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -65,13 +63,13 @@ def qshift(name: str) -> tuple[Array, ...]:
     """
     _check_name("qshift", name, [*kingsbury.QSHIFT, "qshift_b_bp"])
     low = kingsbury.QSHIFT[name.removesuffix("_bp")]
-    channels: list[Any] = [low, _modulated(low[::-1], 0)]
+    channels: list[tuple[float, ...] | Array] = [low, _modulated(low[::-1], 0)]
     if name.endswith("_bp"):
         channels.append(kingsbury.QSHIFT_B_BANDPASS)
     return _columns(*(taps[::way] for taps in channels for way in (1, -1, -1, 1)))
 
 
-def _check_name(kind: str, name: Any, names: list[str]) -> None:
+def _check_name(kind: str, name: object, names: list[str]) -> None:
     if not isinstance(name, str) or name not in names:
         error = UnknownFiltersError if isinstance(name, str) else TypeError
         raise error(f"{kind} must be one of {', '.join(map(repr, sorted(names)))}; got {name!r}")

@@ -1,5 +1,5 @@
 """One level of an FIR dual tree, with the two trees interleaved along each axis.
 
-All arrays are flat. Every filter runs through `vectors.weigh`, driven by the `tables`, so that one
-compiled kernel serves all filters and levels.
+All arrays are flat. Every filter runs through `lines.weigh`, driven by tables, so that one compiled
+kernel serves all filters and levels.
 """

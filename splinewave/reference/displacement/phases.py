@@ -14,7 +14,7 @@ import numpy as np
 
 from splinewave._typing import Array
 from splinewave.reference.displacement.gradients import lagrange, smoothed
-from splinewave.reference.dual_tree import _Trees
+from splinewave.reference.dual_tree import Trees
 
 # The side of a cell, and the shortest side of any size, in pixels.
 CELL, SHORTEST = 4, 12
@@ -166,7 +166,7 @@ def _warped(image: Array, field: Array) -> Array:
 
 def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
     """The dual tree's second stage, with the even pixels as tree a and the odd as tree b."""
-    banks, shape = _Trees("qshift_a", "legall", 2).banks[1], image.shape[:2]
+    banks, shape = Trees("qshift_a", "legall", 2).banks[1], image.shape[:2]
     padded = [np.pad(np.arange(n), (0, -n % CELL), "symmetric") for n in shape]
     sources = [[*indices, *indices[::-1]] for indices in padded]
 

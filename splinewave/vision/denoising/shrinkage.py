@@ -8,7 +8,7 @@ import numpy as np
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles
 from splinewave.wavelets.pyramid import Pyramid
-from splinewave.wavelets.pyramid._transform import Transform
+from splinewave.wavelets.transform import Transform
 
 PUBLISHED_THRESHOLD = math.sqrt(3)
 # Planes are denoised in batches of about this many samples, whose pyramids stay in the cache.

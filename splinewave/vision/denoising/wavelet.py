@@ -40,7 +40,7 @@ from splinewave.vision.noise.survey import take_noisy
 from splinewave.wavelets.dual_tree import dual_tree_transform
 from splinewave.wavelets.gabor import gabor_transform
 from splinewave.wavelets.pyramid import Pyramid
-from splinewave.wavelets.pyramid._transform import checked_levels
+from splinewave.wavelets.transform import checked_levels
 
 Analysis = Callable[..., Pyramid]
 

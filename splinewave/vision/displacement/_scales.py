@@ -16,11 +16,11 @@ from splinewave.jit.displacement import filters, fit, grids, phases, warp
 from splinewave.jit.displacement.grids import CELL, CONSTRAINTS, new_grid
 from splinewave.vision.displacement._sampling import halved, smoothed
 from splinewave.wavelets.banks.trees import as_filters, as_first_stage
-from splinewave.wavelets.dual_tree._borders import Border
-from splinewave.wavelets.dual_tree._level import Level
-from splinewave.wavelets.dual_tree._stages import stages_of
-from splinewave.wavelets.dual_tree._transform import DualTreeTransform
-from splinewave.wavelets.pyramid._bands import patterns
+from splinewave.wavelets.dual_tree.borders import Border
+from splinewave.wavelets.dual_tree.level import Level
+from splinewave.wavelets.dual_tree.stages import stages_of
+from splinewave.wavelets.dual_tree.transform import DualTreeTransform
+from splinewave.wavelets.transform import band_patterns
 
 # Warping removes the shift, so the shortest filters do as well as longer ones.
 _FILTERS = "qshift_a"
@@ -222,7 +222,7 @@ def _transformed(images: Array) -> tuple[Array, Array]:
 def _stage(shape: tuple[int, ...], dtype: DType) -> Level:
     """The dual tree's second level, which takes the even and odd pixels as its two trees."""
     stages = stages_of(as_filters(_FILTERS), as_first_stage("legall"))
-    groups = patterns(2, DualTreeTransform.lowpass_kinds)
+    groups = band_patterns(2, DualTreeTransform.lowpass_kinds)
     # `Level` wants the patterns in binary order: across, down, both.
     packing = [
         ([2 * n, 2 * n + 1], DualTreeTransform.packed(stages, 2, groups[n])) for n in (1, 0, 2)

@@ -4,9 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave.wavelets.splines.responses import Real
+from splinewave._core.constants.wavelets import CENTRING_MARGIN
+from splinewave.wavelets.basis import Real
 
 NAMES = ("dec_lo", "dec_hi", "rec_lo", "rec_hi")
 MAX_TAPS = 512
@@ -14,7 +16,7 @@ MAX_TAPS = 512
 TOLERANCE = 1e-5
 
 
-def prepare(filters: Any, name: str) -> tuple[tuple[tuple[float, ...], ...], tuple[int, ...]]:
+def prepare(filters: object, name: str) -> tuple[tuple[tuple[float, ...], ...], tuple[int, ...]]:
     """Taps and first indices in the order of `FilterResponses`, the analysis taps reversed."""
     label = f"wavelet {name!r}" if name else "wavelet"
     given = _normalised(_four_arrays(filters), label)
@@ -38,7 +40,7 @@ def moment_series(taps: Real, positions: Real, terms: int) -> Real:
     return series
 
 
-def checked(name: str, values: Any) -> Real:
+def checked(name: str, values: ArrayLike) -> Real:
     """Check the taps of one filter."""
     taps = checks.parameter(name, values, low=-1e100, high=1e100).values
     if taps.ndim != 1 or not 2 <= taps.size <= MAX_TAPS:
@@ -127,8 +129,7 @@ def _hint(label: str) -> str:
 def _centred(taps: list[Real], starts: list[int]) -> list[int]:
     """Move the scaling function's mean into (-1/2, 1/2], and the wavelet's energy near 1/2."""
     mean = starts[0] + taps[0] @ np.arange(len(taps[0]))
-    # The margin settles the tie of even symmetric filters whatever their rounding.
-    low_move = -math.ceil(mean - 0.5 - 1e-4)
+    low_move = -math.ceil(mean - 0.5 - CENTRING_MARGIN)
     centre = (_energy_centre(taps[0], starts[0]) + _energy_centre(taps[1], starts[1])) / 2
     # Aliasing cancels only if both channels move by the same parity.
     high_move = 2 * round(0.5 - centre) - low_move

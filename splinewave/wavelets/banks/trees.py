@@ -2,12 +2,12 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.wavelets.banks import FilterBank, kingsbury
+from splinewave.wavelets.banks import kingsbury
+from splinewave.wavelets.banks.filter_bank import FilterBank, changed_bank
 
 # One tree's lowpass, delayed by half a sample, must correlate this well with the other's. A lowpass
 # paired with itself reaches about 0.9, and the shortest published pairs 0.99.
@@ -59,7 +59,7 @@ class DualTreeFilters:
     alternate: bool
     name: str = dataclasses.field(compare=False)
 
-    def __init__(self, a: Any, b: Any, *, alternate: bool = False, name: str = "") -> None:
+    def __init__(self, a: object, b: object, *, alternate: bool = False, name: str = "") -> None:
         banks = fir_bank("a", a), fir_bank("b", b)
         correlation = half_sample_move(*banks)[1]
         if correlation < _LEAST_CORRELATION:
@@ -100,7 +100,7 @@ class DualTreeFilters:
         return _named_pair(checks.choice("name", name, list(kingsbury.QSHIFT)))
 
 
-def fir_bank(name: str, given: Any) -> FilterBank:
+def fir_bank(name: str, given: object) -> FilterBank:
     """Check the argument `name`, which must be or describe a bank with taps."""
     if not isinstance(given, FilterBank | tuple | list) and not hasattr(given, "filter_bank"):
         raise TypeError(
@@ -120,7 +120,7 @@ def fir_bank(name: str, given: Any) -> FilterBank:
     return bank
 
 
-def as_filters(filters: Any) -> DualTreeFilters:
+def as_filters(filters: object) -> DualTreeFilters:
     """Check the argument `filters` of a transform."""
     if isinstance(filters, str):
         return _named_pair(checks.choice("filters", filters, list(kingsbury.QSHIFT)))
@@ -132,7 +132,7 @@ def as_filters(filters: Any) -> DualTreeFilters:
     return filters
 
 
-def as_first_stage(bank: Any) -> FilterBank:
+def as_first_stage(bank: object) -> FilterBank:
     """Check the argument `first_stage` of a transform."""
     if isinstance(bank, str):
         if bank not in kingsbury.FIRST_STAGE:
@@ -164,4 +164,4 @@ def _named_pair(name: str) -> DualTreeFilters:
 
 @functools.cache
 def _named_bank(name: str) -> FilterBank:
-    return FilterBank.biorthogonal(*kingsbury.FIRST_STAGE[name])._with(name=name)
+    return changed_bank(FilterBank.biorthogonal(*kingsbury.FIRST_STAGE[name]), name=name)

@@ -3,17 +3,18 @@
 import functools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from splinewave._core.lazy import lazy_attribute
-from splinewave._typing import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import strips
-from splinewave.jit.gabor.taps import RowTaps, RunTaps, apply_taps
+from splinewave.jit.gabor import RowTaps, RunTaps, apply_taps
 
-_NANOSECONDS_PER_ROW = 150
+# One core's time to start a row of a product, in nanoseconds.
+_ROW_COST = 150
 
 
 class Run(NamedTuple):
@@ -28,7 +29,7 @@ class Run(NamedTuple):
 class Taps:
     """A matrix made of diagonal runs, with `shape` (outputs, inputs)."""
 
-    def __init__(self, shape: tuple[int, int], runs: Iterable[Run], dtype: Any) -> None:
+    def __init__(self, shape: tuple[int, int], runs: Iterable[Run], dtype: DType) -> None:
         kept = [run for run in runs if len(run.weights)]
         table = [
             (output, min(source, source + step * (len(weights) - 1)), len(weights), step < 0)
@@ -84,7 +85,7 @@ class Grid(NamedTuple):
     view: Array  # (batch, *sizes)
 
     @classmethod
-    def blank(cls, batch: int, sizes: Sequence[int], dtype: Any) -> "Grid":
+    def blank(cls, batch: int, sizes: Sequence[int], dtype: DType) -> "Grid":
         # Rows a power of two apart would all compete for one cache set in the FFT of a column.
         spare = 16 if len(sizes) > 1 and sizes[-1] % 64 == 0 else 0
         padded = aligned_empty((batch, *sizes[:-1], sizes[-1] + spare), dtype)
@@ -124,7 +125,7 @@ def product(
     inner = matrices[-2].as_rows if len(matrices) > 1 else _single_row(None, dtype)
     last = matrices[-1].as_runs
     rows = math.prod(out.whole.shape[:-1])
-    work = rows * (last.weights.nbytes / 16 + _NANOSECONDS_PER_ROW)
+    work = rows * (last.weights.nbytes / 16 + _ROW_COST)
     apply_taps(
         strips(rows, work, between_ffts=True), source.whole, outer, inner, last, out.whole, add
     )
@@ -132,7 +133,7 @@ def product(
 
 
 @functools.cache
-def _single_row(weight: float | None, dtype: Any) -> RowTaps:
+def _single_row(weight: float | None, dtype: DType) -> RowTaps:
     """The matrix of an axis that is not there; with no weight, the kernel mixes no rows at all."""
     weights = np.array([] if weight is None else [weight], dtype)
     return RowTaps(np.array([0, len(weights)]), np.zeros(len(weights), np.int64), weights)

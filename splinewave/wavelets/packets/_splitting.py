@@ -5,7 +5,7 @@ Nodes are (count, *sizes), and their children (child, count, *sizes / 2), in bin
 
 import functools
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from splinewave._typing import Array, DType
 from splinewave.jit.core.memory import aligned_empty, for_kernel
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import Tiles, runs
-from splinewave.wavelets.banks import FilterBank
+from splinewave.wavelets.banks.filter_bank import FilterBank
 from splinewave.wavelets.splines import SplineWavelet
+
+if TYPE_CHECKING:
+    from splinewave.jit.packets import Banded
 
 Bank = FilterBank | SplineWavelet
 
@@ -39,12 +42,15 @@ def joined(children: Array, bank: Bank, wrap: bool, *, adjoint: bool) -> Array:
 def _multiplied(values: Array, bank: FilterBank, wrap: bool, direction: str) -> Array:
     from splinewave.jit import packets
 
-    ndim, count, real = values.ndim - 2, values.shape[1], values.real.dtype
+    ndim = values.ndim - 2
+    count = values.shape[1]
+    real = values.real.dtype
     blocks, out_blocks = (1, 2) if direction == "forward" else (2, 1)
     sizes = [blocks * n for n in values.shape[2:]]
     matrices = tuple(_banded(bank, wrap, direction, min(n, _longest(bank)), real) for n in sizes)
     rows = np.arange(-matrices[0].reach, sizes[0] + matrices[0].reach) % sizes[0]
-    shape, work = [n // out_blocks for n in sizes], 4 * values.size
+    shape = [n // out_blocks for n in sizes]
+    work = 4 * values.size
     if ndim == 1:  # the signals lie side by side, to fill the vectors
         source = for_kernel(values.swapaxes(1, 2)).view(real)
         result = aligned_empty((out_blocks, 1, 1, shape[0], count), values.dtype)
@@ -68,13 +74,8 @@ def _multiplied(values: Array, bank: FilterBank, wrap: bool, direction: str) -> 
 
 
 def _reach(bank: FilterBank) -> int:
-    return (
-        max(
-            max(-start, start + len(taps))
-            for start, taps in zip(bank.starts, bank.taps, strict=True)
-        )
-        + 1
-    )
+    filters = zip(bank.starts, bank.taps, strict=True)
+    return 1 + max(max(-start, start + len(taps)) for start, taps in filters)
 
 
 def _longest(bank: FilterBank) -> int:
@@ -82,13 +83,15 @@ def _longest(bank: FilterBank) -> int:
 
 
 @functools.lru_cache(maxsize=256)
-def _banded(bank: FilterBank, wrap: bool, direction: str, size: int, dtype: DType) -> Any:
+def _banded(bank: FilterBank, wrap: bool, direction: str, size: int, dtype: DType) -> "Banded":
     """The matrix whose row 2k is a lowpass and row 2k + 1 a highpass, or what takes them back."""
     from splinewave.jit.packets import Banded
 
-    matrix, side = np.zeros((size, size)), 2 * (direction == "inverse" and wrap)
+    matrix = np.zeros((size, size))
+    side = 2 * (direction == "inverse" and wrap)
     for row in range(size):
-        taps, start = bank.taps[side + row % 2], bank.starts[side + row % 2]
+        taps = bank.taps[side + row % 2]
+        start = bank.starts[side + row % 2]
         columns = (row - row % 2 + start + np.arange(len(taps))) % (size if wrap else 2 * size)
         np.add.at(
             matrix[row], np.minimum(columns, 2 * size - 1 - columns), math.sqrt(2) * np.array(taps)
@@ -112,7 +115,7 @@ def _banded(bank: FilterBank, wrap: bool, direction: str, size: int, dtype: DTyp
     return Banded(ends, np.array(firsts), np.concatenate(weights).astype(dtype), size)
 
 
-def _responses(wavelet: SplineWavelet, length: int, axis: int, ndim: int, dtype: Any) -> Array:
+def _responses(wavelet: SplineWavelet, length: int, axis: int, ndim: int, dtype: DType) -> Array:
     """The four filters', shaped to multiply spectra along this of `ndim` axes."""
     found = np.array(wavelet.frequency_responses(2 * np.pi * np.fft.fftfreq(length)), dtype)
     return found.reshape(4, *[1] * (axis + 1), length, *[1] * (ndim - 1 - axis))

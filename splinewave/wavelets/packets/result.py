@@ -3,18 +3,20 @@
 import dataclasses
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._typing import Array
-from splinewave.wavelets.banks import FilterBank
+from splinewave.wavelets.banks.filter_bank import restored_wavelet
 from splinewave.wavelets.packets._tree import Key, Tree, ordered
-from splinewave.wavelets.pyramid import _bands, _vectors
-from splinewave.wavelets.pyramid._transform import Transform, restored
-from splinewave.wavelets.splines import SplineWavelet
+from splinewave.wavelets.pyramid import Form, unpacked_vector
+from splinewave.wavelets.transform import Settings, Transform, frequency_sign
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 # Stored packets name `_unpickle` and this number, so neither may change its meaning.
 _PICKLE_FORMAT = 1
@@ -80,9 +82,10 @@ class Packets:
     """
 
     def __init__(self, tree: Tree, keys: tuple[Key, ...], values: Iterable[Array]) -> None:
-        self._tree, self._keys = tree, keys
+        self._tree = tree
+        self._keys = keys
         self.nodes = [
-            PacketNode(key, each, **fields)
+            PacketNode(key, each, *fields)
             for (key, fields), each in zip(ordered(tree, keys), values, strict=True)
         ]
 
@@ -98,7 +101,7 @@ class Packets:
 
     @property
     def levels(self) -> int:
-        """The greatest number of halvings."""
+        """How often the finest packets are halved."""
         return self._tree.transform.levels
 
     def inverse(self) -> Array:
@@ -130,14 +133,16 @@ class Packets:
         -------
         Packets
         """
-        values = _vectors.unpacked(vector, self._forms().values(), self._tree.transform.dtype)
+        values = unpacked_vector(vector, self._forms().values(), self._tree.transform.dtype)
         return Packets(self._tree, self._keys, values)
 
-    def as_operator(self) -> Any:
+    def as_operator(self) -> "LinearOperator":
         """The transform with this basis, as SciPy's ``LinearOperator`` from the flattened input."""
         from scipy.sparse.linalg import LinearOperator
 
-        tree, leaves, size = self._tree, set(self._keys), len(self.to_vector())
+        tree = self._tree
+        leaves = set(self._keys)
+        size = len(self.to_vector())
 
         def forward(flat: Array) -> Array:
             highpasses, lowpass = tree.transform.forward(np.reshape(flat, self.shape))
@@ -156,8 +161,9 @@ class Packets:
         title = f"Packets of {transform.dtype} {self.shape} along axes {self.axes}"
         return f"{title}: {len(self.nodes)} nodes, {self.levels} levels\n  {transform.summary()}"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        transform, bank = self._tree.transform, dataclasses.asdict(self._tree.bank)
+    def __reduce__(self) -> tuple[object, ...]:
+        transform = self._tree.transform
+        bank = dataclasses.asdict(self._tree.bank)
         return _unpickle, (
             _PICKLE_FORMAT,
             transform.kind,
@@ -166,11 +172,9 @@ class Packets:
             self._checked(),
         )
 
-    def _is_real_along_an_axis(self, node: PacketNode) -> bool:
-        return not all(map(_bands.sign, self._tree.transform._band_kinds[node.key[1]]))
-
-    def _forms(self) -> dict[Key, _vectors.Form]:
-        tree, transform = self._tree, self._tree.transform
+    def _forms(self) -> dict[Key, Form]:
+        tree = self._tree
+        transform = self._tree.transform
         return {
             key: (
                 tree.shape_of(key),
@@ -181,7 +185,8 @@ class Packets:
 
     def _checked(self) -> dict[Key, Array]:
         """The values, which the caller may have replaced, in the order of the vector."""
-        forms, given = self._forms(), {node.key: node.values for node in self.nodes}
+        forms = self._forms()
+        given = {node.key: node.values for node in self.nodes}
         if given.keys() != forms.keys() or len(given) != len(self.nodes):
             raise ValueError(
                 f"nodes must keep its {len(forms)} entries; to leave one out, set its values to "
@@ -193,13 +198,19 @@ class Packets:
         }
 
     def _joined(self, *, adjoint: bool) -> tuple[list[Array], Array]:
-        tree, values = self._tree, self._checked()
+        tree = self._tree
+        values = self._checked()
         lowpass = values.pop(tree.lowpass)
         with np.errstate(all="ignore"):  # the transform refuses what is not finite
             return tree.joined(
-                {key: tree.transform._internal(each) for key, each in values.items()},
+                {key: tree.transform.to_internal(each) for key, each in values.items()},
                 adjoint=adjoint,
             ), lowpass
+
+
+def is_real_along_an_axis(packets: Packets, node: PacketNode) -> bool:
+    """Whether a node responds to both signs of the frequency along one of its axes."""
+    return not all(map(frequency_sign, packets._tree.transform.band_kinds[node.key[1]]))
 
 
 def assembled(tree: Tree, leaves: dict[Key, Array], lowpass: Array) -> Packets:
@@ -208,15 +219,15 @@ def assembled(tree: Tree, leaves: dict[Key, Array], lowpass: Array) -> Packets:
     return Packets(
         tree,
         keys,
-        [lowpass, *(tree.transform._public(leaves[key]) for key, _ in ordered(tree, keys)[1:])],
+        [lowpass, *(tree.transform.to_public(leaves[key]) for key, _ in ordered(tree, keys)[1:])],
     )
 
 
 def _unpickle(
     version: int,
     kind: str,
-    settings: dict[str, Any],
-    bank: dict[str, Any],
+    settings: Settings,
+    bank: Settings,
     values: dict[Key, Array],
 ) -> Packets:
     if version > _PICKLE_FORMAT or kind not in Transform.kinds:
@@ -224,7 +235,7 @@ def _unpickle(
             f"these {kind!r} packets, in format {version}, were stored by a newer splinewave; "
             "upgrade to load them"
         )
-    splitting = restored(FilterBank if "taps" in bank else SplineWavelet, bank)
+    splitting = restored_wavelet(bank)
     tree = Tree(
         Transform.kinds[kind].from_settings(settings), splitting, settings["mode"] == "wrap"
     )

@@ -49,7 +49,7 @@ class Pyramid:
         self.scales = None if scales is None else _levels("scales", scales)
 
 
-def _levels(name: str, given: Any) -> tuple[Any, ...]:
+def _levels(name: str, given: object) -> tuple[Any, ...]:
     if not isinstance(given, Iterable):
         raise TypeError(f"{name} must be a sequence with an array for each level, got {given!r}")
     return tuple(
@@ -58,6 +58,6 @@ def _levels(name: str, given: Any) -> tuple[Any, ...]:
     )
 
 
-def _floating(name: str, given: Any) -> Array:
+def _floating(name: str, given: ArrayLike) -> Array:
     values = _inputs.numbers(name, given)
     return values if values.dtype.kind in "fc" else values.astype(float)

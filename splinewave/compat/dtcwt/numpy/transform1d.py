@@ -1,13 +1,11 @@
 """dtcwt's transform of signals."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._typing import Array
 from splinewave.compat.dtcwt import _cascade, _inputs
-from splinewave.compat.dtcwt._filters import checked_filters
+from splinewave.compat.dtcwt._inputs import FilterSet, checked_filters
 from splinewave.compat.dtcwt.numpy.common import Pyramid
 
 
@@ -43,7 +41,7 @@ class Transform1d:
     True
     """
 
-    def __init__(self, biort: Any = "near_sym_a", qshift: Any = "qshift_a") -> None:
+    def __init__(self, biort: FilterSet = "near_sym_a", qshift: FilterSet = "qshift_a") -> None:
         checked_filters(biort, qshift)
         self.biort, self.qshift = biort, qshift
 
@@ -69,7 +67,8 @@ class Transform1d:
         >>> Transform1d().forward(np.ones(20), 1).highpasses[0].shape
         (10, 1)
         """
-        filters, levels = checked_filters(self.biort, self.qshift), _inputs.level_count(nlevels)
+        filters = checked_filters(self.biort, self.qshift)
+        levels = _inputs.level_count(nlevels)
         values = _as_columns(_inputs.real("X", X))
         if values.ndim != 2:
             raise ValueError(f"X must be a vector or a matrix of columns, got shape {values.shape}")
@@ -80,7 +79,7 @@ class Transform1d:
         kept = [scale.T for scale in scales] if include_scale else None
         return Pyramid(lowpass.T, [bands[0].T for bands in highpasses], kept)
 
-    def inverse(self, pyramid: Any, gain_mask: ArrayLike | None = None) -> Array:
+    def inverse(self, pyramid: object, gain_mask: ArrayLike | None = None) -> Array:
         """Rebuild signals.
 
         Parameters
@@ -103,14 +102,16 @@ class Transform1d:
         """
         filters = checked_filters(self.biort, self.qshift)
         lowpass, highpasses = _inputs.coefficients(pyramid)
-        lowpass, highpasses = _as_columns(lowpass), list(map(_as_columns, highpasses))
+        lowpass = _as_columns(lowpass)
+        highpasses = list(map(_as_columns, highpasses))
         columns = lowpass.shape[-1] if lowpass.ndim else 0
         _inputs.check_shapes(lowpass, highpasses, 1, columns)
         gains = None if gain_mask is None else _gains(gain_mask, len(highpasses), columns)
         if gains is not None and len(gains) > 1:  # the kernels' weights serve the whole batch
             dtype = np.result_type(_inputs.precision(lowpass, *highpasses), np.complex64)
             pairs = zip(highpasses, gains.T.astype(dtype), strict=False)
-            highpasses, gains = [bands * gain for bands, gain in pairs], None
+            highpasses = [bands * gain for bands, gain in pairs]
+            gains = None
         stacked = [bands.T[None] for bands in highpasses]
         result = _cascade.synthesise(lowpass.T, stacked, filters, gains)
         return result[0] if columns == 1 and highpasses else result.T

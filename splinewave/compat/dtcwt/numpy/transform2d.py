@@ -1,13 +1,11 @@
 """dtcwt's transform of images."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._typing import Array
 from splinewave.compat.dtcwt import _cascade, _inputs, coeffs
-from splinewave.compat.dtcwt._filters import checked_filters
+from splinewave.compat.dtcwt._inputs import FilterSet, checked_filters
 from splinewave.compat.dtcwt.numpy.common import Pyramid
 
 _SUBBANDS = 6
@@ -46,7 +44,7 @@ class Transform2d:
     True
     """
 
-    def __init__(self, biort: Any = "near_sym_a", qshift: Any = "qshift_a") -> None:
+    def __init__(self, biort: FilterSet = "near_sym_a", qshift: FilterSet = "qshift_a") -> None:
         checked_filters(biort, qshift)
         self.biort = coeffs.biort(biort) if isinstance(biort, str) else biort
         self.qshift = coeffs.qshift(qshift) if isinstance(qshift, str) else qshift
@@ -74,7 +72,8 @@ class Transform2d:
         >>> Transform2d().forward(np.ones((8, 12)), 1).highpasses[0].shape
         (4, 6, 6)
         """
-        filters, levels = checked_filters(self.biort, self.qshift), _inputs.level_count(nlevels)
+        filters = checked_filters(self.biort, self.qshift)
+        levels = _inputs.level_count(nlevels)
         values = np.atleast_2d(_inputs.real("X", X))
         if values.ndim != 2:
             raise ValueError(
@@ -89,7 +88,7 @@ class Transform2d:
         kept = [scale[0] for scale in scales] if include_scale else None
         return Pyramid(lowpass[0], [bands[:, 0].transpose(1, 2, 0) for bands in highpasses], kept)
 
-    def inverse(self, pyramid: Any, gain_mask: ArrayLike | None = None) -> Array:
+    def inverse(self, pyramid: object, gain_mask: ArrayLike | None = None) -> Array:
         """Rebuild an image.
 
         Parameters

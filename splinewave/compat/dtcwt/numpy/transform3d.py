@@ -1,13 +1,11 @@
 """dtcwt's transform of volumes."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._typing import Array
 from splinewave.compat.dtcwt import _cascade, _inputs, coeffs
-from splinewave.compat.dtcwt._filters import checked_filters
+from splinewave.compat.dtcwt._inputs import FilterSet, checked_filters
 from splinewave.compat.dtcwt.numpy.common import Pyramid
 
 _SUBBANDS = 28
@@ -51,7 +49,7 @@ class Transform3d:
     """
 
     def __init__(
-        self, biort: Any = "near_sym_a", qshift: Any = "qshift_a", ext_mode: int = 4
+        self, biort: FilterSet = "near_sym_a", qshift: FilterSet = "qshift_a", ext_mode: int = 4
     ) -> None:
         checked_filters(biort, qshift, allow_even=True)
         _padding(ext_mode)
@@ -92,7 +90,8 @@ class Transform3d:
         """
         filters = checked_filters(self.biort, self.qshift, allow_even=True)
         levels = _inputs.level_count(nlevels)
-        values, padding = _inputs.real("X", X), _padding(self.ext_mode)
+        values = _inputs.real("X", X)
+        padding = _padding(self.ext_mode)
         if values.ndim != 3:
             raise ValueError(f"X must have 3 axes, got shape {values.shape}")
         if filters.is_even and (levels > 1 or (levels and discard_level_1)):
@@ -118,7 +117,7 @@ class Transform3d:
             [scale[0] for scale in scales] if include_scale else None,
         )
 
-    def inverse(self, pyramid: Any) -> Array:
+    def inverse(self, pyramid: object) -> Array:
         """Rebuild a volume.
 
         Parameters
@@ -153,7 +152,7 @@ class Transform3d:
         return _cascade.synthesise(lowpass[None], stacked, filters)[0]
 
 
-def _padding(ext_mode: Any) -> int:
+def _padding(ext_mode: int) -> int:
     """How often a padded axis repeats each end."""
     if np.ndim(ext_mode) or ext_mode not in (4, 8):
         raise ValueError(f"ext_mode must be 4 or 8, got {ext_mode!r}")

@@ -1,1 +1,0 @@
-"""What the Gabor-like transform does between its FFTs."""

@@ -1,1 +1,0 @@
-"""Kernels that resample the subbands of a pyramid."""

@@ -1,0 +1,453 @@
+"""Hilbert transforms by FFT and by the dual tree, and the discrete Hilbert filter."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave._core.matching import MAP, matched
+from splinewave._core.scaling import excess, scaled
+from splinewave._typing import Array
+from splinewave.jit.core.threads import run_fft
+from splinewave.jit.core.tiling import strips
+from splinewave.wavelets.banks.trees import DualTreeFilters
+from splinewave.wavelets.dual_tree.transform import dual_tree_transform
+
+# In radians: how far a few float64 operations can turn a direction.
+_LEAST_SLACK = 1e-14
+# The rounding of an angle grows with its size, but must never swallow whole wedges of bins.
+_MOST_SLACK = 1e-5
+# One core's time for a bin of the directional multiplier, in nanoseconds.
+_BIN_COST = 2
+
+
+class _Direction(NamedTuple):
+    components: dict[int, float]  # by axis, for the axes that the multiplier depends on
+    slack: float  # frequencies within this angle of the dividing plane lie on it
+
+
+@matched("x", result=MAP)
+def hilbert_transform(
+    x: ArrayLike,
+    *,
+    axis: int = -1,
+    direction: ArrayLike | None = None,
+    channel_axis: int | None = None,
+) -> Array:
+    """The Hilbert transform of periodic data, along an axis or a direction: cos becomes sin.
+
+    The spectrum is multiplied by ``-1j * sign(omega)``, or by ``-1j * sign(direction @ omega)``.
+    The cost is one FFT and its inverse.
+
+    Parameters
+    ----------
+    x : array
+        Real or complex, taken as one period. NaN and masked samples are refused.
+    axis : int
+        The axis to transform along; the others are a batch. Leave it out with `direction`.
+    direction : float or sequence of float, optional
+        A vector of any non-zero length over the last ``len(direction)`` axes, in their order. A
+        single number is an angle over the last two: radians from the +column axis towards the
+        +row axis, which is the vector ``(sin(angle), cos(angle))``.
+    channel_axis : int, optional
+        An axis of colours or channels, which `direction` skips.
+
+    Returns
+    -------
+    transformed : array shaped like `x`
+        float32 for float32, float16, bools and integers up to 16 bits, otherwise float64; complex
+        for complex. The analytic signal, which `scipy.signal.hilbert` returns, is
+        ``x + 1j * transformed``.
+
+    Raises
+    ------
+    ValueError
+        If the result, which can exceed the input, does not fit its dtype.
+
+    See Also
+    --------
+    fractional_hilbert, hilbert_filter
+
+    Notes
+    -----
+    The sign is 0 at zero frequency, at the Nyquist frequency of a single axis, and for frequencies
+    at right angles to `direction`, within the rounding of `direction`. A Nyquist bin in n
+    dimensions stands for both +pi and -pi, and gets the mean of the two signs. So real data give a
+    real result, and the real and imaginary parts of complex data are transformed separately.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    sections 2.4 and 2.5.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> sw.hilbert_transform([1.0, 0.0, -1.0, 0.0]).round(12) + 0
+    array([ 0.,  1.,  0., -1.])
+    >>> rows, columns = np.indices((16, 16))
+    >>> phase = 2 * np.pi * (3 * rows + 2 * columns) / 16
+    >>> np.allclose(sw.hilbert_transform(np.cos(phase), direction=np.pi / 4), np.sin(phase))
+    True
+    """
+    return fractional_hilbert(x, -0.5, axis=axis, direction=direction, channel_axis=channel_axis)
+
+
+@matched("x", result=MAP)
+def fractional_hilbert(
+    x: ArrayLike,
+    shift: float,
+    *,
+    axis: int = -1,
+    direction: ArrayLike | None = None,
+    channel_axis: int | None = None,
+) -> Array:
+    """Advance the phase of every oscillation by ``pi * shift``, leaving its envelope in place.
+
+    This is ``cos(pi * shift) * x - sin(pi * shift) * hilbert_transform(x)``, at the cost of one
+    FFT and its inverse. It takes ``cos(omega * t)`` to ``cos(omega * t + pi * shift)``.
+
+    Parameters
+    ----------
+    x : array
+        Real or complex, taken as one period. NaN and masked samples are refused.
+    shift : float
+        In half turns, with period 2. A whole number gives exactly `x` or ``-x``, -0.5 exactly
+        `hilbert_transform`, and 0.5 its negative.
+    axis, direction, channel_axis
+        As in `hilbert_transform`.
+
+    Returns
+    -------
+    shifted : array shaped like `x`
+        With the dtype that `hilbert_transform` gives.
+
+    Notes
+    -----
+    Shifts add, and keep the energy, if `x` has nothing in the bins that have no sign (see
+    `hilbert_transform`). Those bins, such as the mean, are scaled by ``cos(pi * shift)``.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 2.6.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> phase = 2 * np.pi * 5 * np.arange(64) / 64
+    >>> np.allclose(sw.fractional_hilbert(np.cos(phase), 0.25), np.cos(phase + np.pi / 4))
+    True
+    """
+    data = checks.complete_samples("x", x, min_ndim=1)
+    phasor = _phasor(shift)
+    along = _direction(data.values.shape, axis, direction, channel_axis)
+    values = np.asarray(data.values, data.dtype)
+    if phasor.imag == 0 or not along.components:
+        return data.finish(values * phasor.real, fill=False)
+
+    # An FFT's sums overflow long before its result does, and subnormal numbers lose digits.
+    limits = np.finfo(data.dtype)
+    exponent = excess(data.peak, limits.maxexp // 4)
+    result = scaled(_shift_phase(scaled(values, -exponent), phasor, along), exponent)
+    if exponent and not np.isfinite(result).all():
+        wider = " or convert it to double precision" if limits.bits == 32 else ""
+        raise ValueError(
+            f"x has values up to {data.peak:g}, and its transform exceeds the range of "
+            f"{data.dtype}; scale x down{wider}"
+        )
+    return data.finish(result, fill=False)
+
+
+def hilbert_filter(positions: ArrayLike) -> Array:
+    """Taps of the discrete Hilbert filter, ``d[k] = 1 / (pi * (k + 1/2))``.
+
+    Convolving samples with it gives their Hilbert transform half a sample later. It also links
+    B-splines half a shift apart: the transform of one is the sum of ``d[k]`` times the other, moved
+    by k. Each tap costs one division.
+
+    Parameters
+    ----------
+    positions : int or array of whole numbers
+        The values of k. The filter is infinite, and antisymmetric about -1/2, so
+        ``range(-n, n)`` is a balanced part of it.
+
+    Returns
+    -------
+    taps : array shaped like `positions`
+        float64, or float32 for float32, float16 and integers up to 16 bits.
+
+    See Also
+    --------
+    hilbert_filter_response
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 4.4.2.
+
+    Examples
+    --------
+    >>> import splinewave as sw
+    >>> sw.hilbert_filter(range(-2, 2)).round(4)
+    array([-0.2122, -0.6366,  0.6366,  0.2122])
+    """
+    given = checks.parameter("positions", positions).values
+    k = given.astype(np.float64)
+    if (between := k != np.rint(k)).any():
+        raise ValueError(f"positions must be whole numbers, got {k[between][0]}")
+    return np.asarray(1 / math.pi / (k + 0.5), checks.result_dtype(given.dtype))
+
+
+def hilbert_filter_response(omega: ArrayLike) -> Array:
+    """The frequency response of `hilbert_filter`, the sum of ``d[k] * exp(-1j * omega * k)``.
+
+    Each frequency costs a sine and a cosine.
+
+    Parameters
+    ----------
+    omega : float or array
+        Radians per sample.
+
+    Returns
+    -------
+    response : complex array shaped like `omega`
+        ``-1j * sign(omega) * exp(0.5j * omega)`` from -pi to pi, with period 2 pi. It jumps at
+        the multiples of 2 pi, and is 0 there. complex128, or complex64 for float32, float16 and
+        integers up to 16 bits.
+
+    References
+    ----------
+    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011,
+    section 4.4.2, where the exponent is printed with the opposite sign.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> sw.hilbert_filter_response([0, np.pi / 2, np.pi]).round(4) + 0
+    array([0.    +0.j    , 0.7071-0.7071j, 1.    +0.j    ])
+    """
+    given = checks.parameter("omega", omega).values
+    half = given.astype(np.float64) / 2
+    # The sign of the sine makes the formula periodic, with no wrapping to round.
+    sine = np.sin(half)
+    on_jump = np.abs(sine) <= np.minimum(2 * _rounding(given) * np.abs(half), _MOST_SLACK)
+    response = np.where(on_jump, 0, np.abs(sine) - 1j * np.sign(sine) * np.cos(half))
+    return response.astype(np.result_type(checks.result_dtype(given.dtype), np.complex64))
+
+
+def _rounding(values: Array) -> float:
+    """The relative rounding that a parameter brings with it. Integers bring none of their own."""
+    single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
+    return float(np.finfo(np.float32 if single else np.float64).eps)
+
+
+def _phasor(shift: float) -> complex:
+    """``exp(1j * pi * shift)``, exact at the multiples of a half."""
+    given = checks.parameter("shift", shift).values
+    if given.ndim:
+        raise TypeError(f"shift must be a single number, got shape {given.shape}")
+    reduced = float(np.fmod(given, 2))
+    quarter_turns = round(2 * reduced)
+    rest = math.pi * (reduced - quarter_turns / 2)
+    return complex(math.cos(rest), math.sin(rest)) * (1, 1j, -1, -1j)[quarter_turns % 4]
+
+
+def _direction(
+    shape: tuple[int, ...], axis: int, direction: ArrayLike | None, channel_axis: int | None
+) -> _Direction:
+    """Check the three arguments that say which way to transform."""
+    index = checks.axis("axis", axis, len(shape))
+    if direction is None:
+        if channel_axis is not None:
+            raise ValueError(
+                f"channel_axis={channel_axis!r} needs a direction; leave it out to transform "
+                "along axis, which treats every other axis as a batch"
+            )
+        return _Direction({index: 1.0} if shape[index] > 1 else {}, 0.0)
+    if axis != -1:
+        raise ValueError(f"give axis or direction, not both; got axis={axis} and {direction=}")
+
+    vector, slack = _unit_vector(direction)
+    if channel_axis is not None:
+        channel_axis = checks.axis("channel_axis", channel_axis, len(shape))
+    axes = [index for index in range(len(shape)) if index != channel_axis]
+    if len(vector) > len(axes):
+        besides = "" if channel_axis is None else " besides channel_axis"
+        raise ValueError(
+            f"direction={direction!r} spans {len(vector)} axes, but x has shape {shape}, with "
+            f"{len(axes)}{besides}; give a vector with at most one entry for each"
+        )
+    if len(vector) == 2:
+        checks.image_channel_axis(shape, channel_axis, "x")
+    # The other axes need no FFT, so a direction along an axis gives exactly that axis's result.
+    pairs = zip(axes[-len(vector) :], vector, strict=True)
+    return _Direction({i: u for i, u in pairs if abs(u) > slack and shape[i] > 1}, slack)
+
+
+def _unit_vector(direction: ArrayLike) -> tuple[list[float], float]:
+    """A direction as a unit vector, and the angle by which rounding may have turned it."""
+    given = checks.parameter("direction", direction).values
+    slack = max(2 * _rounding(given), _LEAST_SLACK)
+    if given.ndim == 0:
+        angle = float(given)
+        return [math.sin(angle), math.cos(angle)], min(slack * max(1, abs(angle)), _MOST_SLACK)
+    if given.ndim > 1:
+        raise ValueError(f"direction must be one angle or one vector, got shape {given.shape}")
+    vector = given.astype(np.float64)
+    if not vector.any():
+        raise ValueError(f"direction must have a non-zero entry, got {vector.tolist()}")
+    vector /= np.abs(vector).max()  # so that its length cannot overflow
+    return (vector / math.hypot(*vector)).tolist(), slack
+
+
+def _shift_phase(values: Array, phasor: complex, along: _Direction) -> Array:
+    """Multiply the frequencies ahead of the dividing plane by `phasor`; those behind, inversely."""
+    from scipy import fft
+
+    axes = list(along.components)
+    real = values.dtype.kind == "f"
+    spectrum = run_fft(fft.rfftn if real else fft.fftn, values, axes=axes)
+    if len(axes) == 1:
+        ahead = phasor if along.components[axes[0]] > 0 else phasor.conjugate()
+        _multiply_along_axis(np.moveaxis(spectrum, axes[0], -1), values.shape[axes[0]], ahead)
+    else:
+        spectrum = np.ascontiguousarray(spectrum)
+        _multiply_along_direction(spectrum, values.shape, phasor, along)
+    if not real:
+        return np.asarray(run_fft(fft.ifftn, spectrum, axes=axes, overwrite_x=True))
+    # `irfftn` would copy the spectrum for these axes.
+    if len(axes) > 1:
+        spectrum = run_fft(fft.ifftn, spectrum, axes=axes[:-1], overwrite_x=True)
+    return np.asarray(run_fft(fft.irfft, spectrum, values.shape[axes[-1]], axis=axes[-1]))
+
+
+def _multiply_along_axis(spectrum: Array, length: int, phasor: complex) -> None:
+    """In place, along the last axis, which holds all `length` bins or the first half of them."""
+    spectrum[..., 0] *= phasor.real
+    spectrum[..., 1 : (length + 1) // 2] *= phasor
+    if length % 2 == 0:
+        spectrum[..., length // 2] *= phasor.real
+    spectrum[..., length // 2 + 1 :] *= phasor.conjugate()
+
+
+def _multiply_along_direction(
+    spectrum: Array, shape: tuple[int, ...], phasor: complex, along: _Direction
+) -> None:
+    """In place, on the contiguous spectrum of an array of `shape`, from one table for each axis."""
+    from splinewave.jit import hilbert as kernels
+
+    first = min(along.components)
+    last = max(along.components)
+    counts = np.array(spectrum.shape[first : last + 1], np.int64)
+    tables = []
+    for index in range(first, last + 1):
+        table = np.zeros((3, spectrum.shape[index]))
+        if component := along.components.get(index):
+            frequency = np.fft.fftfreq(shape[index])[: spectrum.shape[index]]
+            nyquist = 2 * np.arange(frequency.size) == shape[index]
+            table[kernels.SIGNED] = component * frequency * ~nyquist
+            table[kernels.ALIASED] = component * frequency * nyquist
+            table[kernels.MARGIN] = along.slack * np.abs(frequency)
+        tables.append(table)
+    lines = spectrum.reshape(-1, counts[-1], math.prod(spectrum.shape[last + 1 :]))
+    job = strips(len(lines), _BIN_COST * spectrum.size, between_ffts=True)
+    kernels.shift_phase(job, lines, np.concatenate(tables, 1), counts, phasor.real, phasor.imag)
+
+
+@matched("x", result=MAP)
+def local_hilbert_transform(
+    x: ArrayLike,
+    levels: int | None = None,
+    *,
+    shift: float = -0.5,
+    axis: int = -1,
+    direction: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    filters: str | DualTreeFilters = "qshift_b",
+    first_stage: object = "near_sym_b",
+    mode: str = "reflect",
+) -> Array:
+    """Turn cos into sin with short filters, so that a transient disturbs only its surroundings.
+
+    The dual tree's coefficients are turned by a quarter of a cycle, and its lowpass is dropped.
+
+    Parameters
+    ----------
+    x : array
+        Real or complex, of any size, without missing samples.
+    levels : int, optional
+        Each level doubles the reach, and halves the lowest frequency that is transformed in full,
+        about ``1.5 * pi / 2**levels`` radians per sample. The default leaves 8 to 16 coefficients
+        along the longest axis involved, but the shortest, of n, allows only ``ceil(log2(n))``.
+    shift : float
+        The advance of the phase in half turns, as in `fractional_hilbert`. The result is
+        ``cos(pi * shift) * x - sin(pi * shift) * local_hilbert_transform(x)``.
+    axis, direction, channel_axis
+        As in `hilbert_transform`. A direction may involve up to three axes. Each subband takes the
+        sign of its centre frequency along it.
+    filters, first_stage, mode
+        As for `dual_tree_transform`.
+
+    Returns
+    -------
+    transformed : array shaped like `x`
+        With the dtype that `hilbert_transform` gives.
+
+    See Also
+    --------
+    hilbert_transform : Exact for periodic data, but with a tail that decays like 1/distance.
+
+    Notes
+    -----
+    With the default filters and away from the borders, a tone is within 9% from the lowest
+    frequency up to 0.9 radians per sample, and within 13% up to pi/2. The first level is not
+    analytic, so beyond that the gain falls like the sine of the frequency. The cost is one
+    dual-tree transform and its inverse.
+
+    With a `direction` across two or three axes, each subband takes the sign of its centre
+    frequency. In 2-D at 0.7 radians per sample, waves within 60° of the direction are good to about
+    0.1. Nearer to a right angle the sign changes gradually, and not exactly at 90°.
+
+    References
+    ----------
+    I. W. Selesnick, R. G. Baraniuk and N. G. Kingsbury, "The Dual-Tree Complex Wavelet
+    Transform", 2005, section 5.2.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> t = np.arange(512)
+    >>> error = sw.local_hilbert_transform(np.cos(0.8 * t), 5) - np.sin(0.8 * t)
+    >>> round(float(abs(error[128:-128]).max()), 2)
+    0.02
+    """
+    data = checks.complete_samples("x", x, min_ndim=1)
+    phasor = _phasor(shift)
+    along = _direction(data.values.shape, axis, direction, channel_axis)
+    if len(along.components) > 3:
+        raise ValueError(
+            f"direction={direction!r} involves {len(along.components)} axes, and the dual tree "
+            "takes at most three; hilbert_transform takes any number"
+        )
+    transform = functools.partial(
+        dual_tree_transform, filters=filters, first_stage=first_stage, mode=mode
+    )
+    if not along.components:  # one sample has no frequency but zero
+        transform([0.0], levels)  # for its checks
+        return data.finish(np.asarray(data.values, data.dtype) * phasor.real, fill=False)
+    axes, vector = zip(*along.components.items(), strict=True)
+    if levels is None:  # the transform's own default may stop early, and the lowpass is dropped
+        lengths = [data.values.shape[axis] for axis in axes]
+        levels = max(min(max(lengths).bit_length() - 4, (min(lengths) - 1).bit_length()), 1)
+    pyramid = transform(data.values, levels, axes=axes)
+    for values, subbands in zip(pyramid.highpasses, pyramid.subbands, strict=True):
+        frequencies = np.array([subband.frequency for subband in subbands])
+        ahead = frequencies @ vector
+        signs = np.sign(ahead) * (abs(ahead) > along.slack * np.linalg.norm(frequencies, axis=1))
+        values *= (phasor.real + 1j * phasor.imag * signs).astype(values.dtype)
+    pyramid.lowpass *= phasor.real
+    return data.finish(pyramid.inverse(), fill=False)
