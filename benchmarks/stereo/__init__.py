@@ -1,6 +1,7 @@
 """The default stereo matcher beside OpenCV's, and what wavelets would add to it."""
 
 import itertools
+import math
 from functools import partial
 from typing import Any
 
@@ -19,7 +20,7 @@ from benchmarks.measure import (
 from benchmarks.stereo import scenes as stereo_scenes
 from benchmarks.stereo.scenes import PEER_MODES, SCENES, Scene
 from splinewave._typing import Array
-from splinewave.vision.stereo import _pyramid
+from splinewave.vision.stereo import pyramid
 
 _LARGE_PAIR = """
 import resource, time, numpy as np, cv2, splinewave as sw
@@ -148,17 +149,16 @@ def _doubling(scenes: list[Scene]) -> None:
 def _variant(scene: Scene, *, amplitudes: bool, phase: bool) -> Array:
     """The default, with its coarse levels matching intensity or the rows' Gabor-like amplitudes."""
     (height, width), most = scene.truth.shape, scene.max_disparity
-    levels = _pyramid.pyramid_of(scene.left, scene.right, _pyramid.level_count(most + 1))
+    levels = pyramid.pyramid_of(scene.left, scene.right, pyramid.level_count(most + 1))
     rows = sw.gabor_transform(np.mean(scene[:2], -1), len(levels), axes=-1)
     for index, moduli in enumerate(rows.amplitudes[:-1] if amplitudes else [], 1):
-        views = np.add.reduceat(moduli, range(0, height, 2**index), 1)[
-            ..., : -(-width >> index), None
-        ]
-        levels[index][:, :, 0] = _pyramid.pyramid_of(views[0], views[1], 1)[0][:, :, 0]
+        views = np.add.reduceat(moduli, range(0, height, 2**index), 1)
+        views = views[..., : math.ceil(width / 2**index), None]
+        levels[index][:, :, 0] = pyramid.pyramid_of(views[0], views[1], 1)[0][:, :, 0]
     known = np.empty((0, 0, 0), bool)
-    matched = _pyramid.match_views(levels, known, width, 0, most, 1)
-    disparity, valid, *_ = _pyramid.completed(*matched, known, levels[0][0], width, 0, most, 1)
-    return _pyramid.corrected(levels[0], disparity, valid, 0, most) if phase else disparity
+    matched = pyramid.match_views(levels, known, width, 0, most, 1)
+    disparity, valid, *_ = pyramid.completed(*matched, known, levels[0][0], width, 0, most, 1)
+    return pyramid.corrected(levels[0], disparity, valid, 0, most) if phase else disparity
 
 
 def _wavelets(scenes: list[Scene]) -> None:

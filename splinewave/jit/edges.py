@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants.edges import ANGLES, OFFSETS
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel
@@ -25,14 +26,15 @@ from splinewave.jit.simd import (
     unpack,
     where,
 )
+from splinewave.jit.simd.scalars import ceil_div
 
 FEATURES = 16
-ANGLES = 60
-OFFSETS = 49  # from one cell before the centre to one after
 _MIDDLE = OFFSETS // 2
+# Of Gauss and Newton, before the last.
 _STEPS = 3
 # In nodes: the longest step, and how far the result may lie from the last node.
-_STRIDE, _REACH = 4.0, 1.0
+_STRIDE = 4.0
+_REACH = 1.0
 
 
 class Table(NamedTuple):
@@ -75,7 +77,8 @@ def _solve(cells: Array, column: int, solvers: Array, node: int) -> tuple[float,
 @inlined
 def _steps(found: tuple[float, float, float], node: int, limit: float) -> tuple[float, float]:
     """The steps in angle and offset, no longer than `limit` and within the table's offsets."""
-    inverse, offset = 1 / found[0] if abs(found[0]) > 1e-30 else 0.0, node % OFFSETS
+    inverse = 1 / found[0] if abs(found[0]) > 1e-30 else 0.0
+    offset = node % OFFSETS
     turn = min(max(found[1] * inverse, -limit), limit)
     move = min(max(found[2] * inverse, max(-limit, -offset)), min(limit, OFFSETS - 1 - offset))
     return turn, move
@@ -112,11 +115,14 @@ def _finish(
     for i in range(3):
         part = table.grams[node, i, 0] + table.grams[node, i, 1] * turn
         part += table.grams[node, i, 2] * move
-        product, norm = product + part * found[i], norm + part * (1.0, turn, move)[i]
-    contrast, angle = product / norm, (node // OFFSETS + turn) * (math.pi / ANGLES)
+        product = product + part * found[i]
+        norm = norm + part * (1.0, turn, move)[i]
+    contrast = product / norm
+    angle = (node // OFFSETS + turn) * (math.pi / ANGLES)
     offset = (node % OFFSETS + move - _MIDDLE) / _MIDDLE
     if contrast < 0:
-        angle, offset = angle - math.pi if angle > 0 else angle + math.pi, -offset
+        angle = angle - math.pi if angle > 0 else angle + math.pi
+        offset = -offset
     return angle, offset, abs(contrast), min(product * contrast / energy, 1.0)
 
 
@@ -124,12 +130,17 @@ def _finish(
 def fit_edges(
     queue: Queue, bands: Array, lowpass: Array, table: Table, flat: float, result: Array
 ) -> None:
-    """Fill `result`, (4, row, column), from the flat subbands and lowpass of those rows."""
+    """Fill `result`, (4, row, column), from the flat subbands and lowpass of those rows.
+
+    A cell whose energy is at most `flat` gets zeros.
+    """
     rows, columns = result.shape[1], result.shape[2]
     # An odd number of vectors, so that the lines do not compete for the same sets of the cache.
-    pitch = (-(-columns // WIDEST) | 1) * WIDEST
-    lines, cells = scratch(bands, FEATURES * pitch), scratch(bands, FEATURES * pitch)
-    nodes, low = scratch(bands, pitch), (FEATURES - 4) * pitch
+    pitch = (ceil_div(columns, WIDEST) | 1) * WIDEST
+    lines = scratch(bands, FEATURES * pitch)
+    cells = scratch(bands, FEATURES * pitch)
+    nodes = scratch(bands, pitch)
+    low = (FEATURES - 4) * pitch
     for row in indices(queue):
         for pair in range(FEATURES // 2):
             line = pair * rows + row if pair < 6 else 2 * row + pair - 6
@@ -144,9 +155,8 @@ def fit_edges(
         _search(lines, pitch, columns, table, nodes)
         for column in range(columns):
             for feature in range(FEATURES):
-                cells[np.uint64(column * FEATURES + feature)] = lines[
-                    np.uint64(feature * pitch + column)
-                ]
+                value = lines[np.uint64(feature * pitch + column)]
+                cells[np.uint64(column * FEATURES + feature)] = value
         for _ in range(_STEPS):
             _refine(cells, columns, table, nodes)
         for column in range(columns):

@@ -12,13 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.constants.edges import FLAT_SHARE
 from splinewave._typing import Array
 from splinewave.reference.dual_tree import _Trees
 
-# A cell with less than this share of half the image's range, for each pixel of its side, is flat.
-FLAT = 4e-6
-# The search starts from so many angles and offsets, and its steps go from the first to the last.
-ANGLES, OFFSETS, FIRST_STEP, LAST_STEP = 18, 13, 0.1, 2e-4
+# The twin's own search starts from a grid of angles and offsets. Its steps, in radians and cells,
+# then shrink from the first to the last.
+START_ANGLES = 18
+START_OFFSETS = 13
+FIRST_STEP = 0.1
+LAST_STEP = 2e-4
 
 
 def estimate_edges(
@@ -27,14 +30,15 @@ def estimate_edges(
     """Twin of `splinewave.estimate_edges`: its four fields and `positions`."""
     given = np.asarray(image)
     values = given if channel_axis is None else np.moveaxis(given, channel_axis, 0)
-    model, cell = _Model(level, blur_sigma), 2**level
+    model = _Model(level, blur_sigma)
+    cell = 2**level
     cells = [math.ceil(length / cell) for length in values.shape[-2:]]
     fields = np.zeros((4, *values.shape[:-2], *cells), checks.result_dtype(given.dtype))
     for *stack, i, j in np.ndindex(fields.shape[1:]):
         plane = values[tuple(stack)].astype(np.float64)
         rows, columns = (model.pixels(k, n) for k, n in zip((i, j), plane.shape, strict=True))
         found = model.features(plane[np.ix_(rows, columns)] - plane.min())
-        if math.hypot(*found) > FLAT * cell * np.ptp(plane) / 2:
+        if math.hypot(*found) > FLAT_SHARE * cell * np.ptp(plane) / 2:
             fields[(slice(None), *stack, i, j)] = model.best_edge(found)
     arrays = [a if channel_axis is None else np.moveaxis(a, 0, channel_axis) for a in fields]
     named = dict(zip(["orientation", "offset", "contrast", "fit"], arrays, strict=True))
@@ -46,13 +50,14 @@ class _Model:
     """The atoms of one cell, and the edges that they can see."""
 
     def __init__(self, level: int, blur_sigma: float) -> None:
-        self.cell, self.blur_sigma = 2**level, blur_sigma
+        self.cell = 2**level
+        self.blur_sigma = blur_sigma
         trees = _Trees("qshift_b", "near_sym_b", level)
         atoms = [trees.atom(level, high, tree, 0) for high in (False, True) for tree in (0, 1)]
         self.reach = np.array(sorted(set().union(*atoms)))
         self.atoms = np.array([[atom.get(n, 0) for n in self.reach] for atom in atoms])
-        angles = np.arange(ANGLES) * math.pi / ANGLES
-        offsets = np.linspace(-self.cell, self.cell, OFFSETS)
+        angles = np.arange(START_ANGLES) * math.pi / START_ANGLES
+        offsets = np.linspace(-self.cell, self.cell, START_OFFSETS)
         self.starts = {at: self.edge(*at) for at in itertools.product(angles, offsets)}
 
     def pixels(self, index: int, length: int) -> Array:
@@ -77,12 +82,14 @@ class _Model:
             return float((edge @ found) ** 2 / (edge @ edge) / (found @ found))
 
         angle, offset = max(self.starts, key=lambda at: fit(self.starts[at]))
-        best, step = fit(self.edge(angle, offset)), FIRST_STEP
+        best = fit(self.edge(angle, offset))
+        step = FIRST_STEP
         while step > LAST_STEP:
             for turn, move in (step, 0), (-step, 0), (0, step), (0, -step):
                 trial = angle + turn, min(max(offset + move * self.cell, -self.cell), self.cell)
                 if (score := fit(self.edge(*trial))) > best:
-                    best, (angle, offset) = score, trial
+                    best = score
+                    (angle, offset) = trial
                     break
             else:
                 step /= 3

@@ -3,27 +3,35 @@
 import math
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core.checks import Steps
+from splinewave._core.constants.structure import (
+    COARSE_EXACT_POWERS,
+    EXACT_POWERS,
+    GRADIENT_SIGMA,
+    LEAST_TAP,
+    TRUNCATE,
+    WIDE_SIGMA,
+    WINDOW_SIGMA,
+)
 from splinewave._typing import Array
 from splinewave.reference.borders import Mode, each_axis, source_index
 from splinewave.reference.gaussian import Extended, gaussian_filter
 
-# A Gaussian of more samples than this keeps its tails.
-WIDE = 4
-WINDOW, BLUR = Steps(2), Steps(1)
+# Where the tails of a wide window end, in standard deviations. Beyond it they are under 1e-10.
+FAR = 7
+
 Taps = dict[int, float]
 
 
 def structure_tensor(
     image: ArrayLike,
-    sigma: float = WINDOW,
+    sigma: float = WINDOW_SIGMA,
     *,
-    gradient_sigma: float = BLUR,
+    gradient_sigma: float = GRADIENT_SIGMA,
     mode: Mode = "reflect",
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
@@ -31,7 +39,8 @@ def structure_tensor(
 ) -> SimpleNamespace:
     """The local mean of the gradient's outer product, and its eigensystem."""
     data = Extended(image, axes, 2, spacing, mode, 0, channel_axis)
-    steps, ndim = abs(data.spacing), len(data.axes)
+    steps = abs(data.spacing)
+    ndim = len(data.axes)
     values = data.values[..., None] if channel_axis is None else data.values
     channels = np.moveaxis(
         values, [-1 if channel_axis is None else channel_axis, *data.axes], [0, *range(-ndim, 0)]
@@ -39,24 +48,15 @@ def structure_tensor(
     windows, blurs = (
         (s * min(steps) if isinstance(s, Steps) else s) / steps for s in (sigma, gradient_sigma)
     )
-    inner = [
-        3 if step == min(steps) or blur >= 1 else 6 for step, blur in zip(steps, blurs, strict=True)
-    ]
-    smooth = [
-        _gaussian(blur, max(math.ceil(4 * blur), n)) for blur, n in zip(blurs, inner, strict=True)
-    ]
-    derivatives = [
-        [
-            *smooth[:n],
-            {
-                k: tap / data.spacing[n]
-                for k, tap in _derivative(smooth[n], blurs[n], inner[n]).items()
-            },
-            *smooth[n + 1 :],
-        ]
-        for n in range(ndim)
-    ]
-    window, box = [*map(window_of, windows)], [dict.fromkeys(taps, 1.0) for taps in smooth]
+    smooth = []
+    slopes_along = []
+    for step, blur in zip(data.spacing, blurs, strict=True):
+        inner = EXACT_POWERS if abs(step) == min(steps) or blur >= 1 else COARSE_EXACT_POWERS
+        smooth.append(_gaussian(blur, max(math.ceil(TRUNCATE * blur), inner)))
+        slopes_along.append({k: t / step for k, t in _derivative(smooth[-1], blur, inner).items()})
+    derivatives = [[*smooth[:n], slopes_along[n], *smooth[n + 1 :]] for n in range(ndim)]
+    window = [*map(window_of, windows)]
+    box = [dict.fromkeys(taps, 1.0) for taps in smooth]
 
     matrix = np.zeros((*channels.shape[1:], ndim, ndim))
     for index in np.ndindex(channels.shape[:-ndim]):
@@ -65,8 +65,9 @@ def structure_tensor(
         gradient = np.array([correlate(known, taps, mode) for taps in derivatives])
         if (is_near := correlate(~valid, box, mode) > 0).any():
             for slope, orders in zip(gradient, np.eye(ndim, dtype=int).tolist(), strict=True):
-                options: Any = {"spacing": data.spacing, "mode": mode}
-                fitted = gaussian_filter(channels[index], list(blurs * steps), orders, **options)
+                fitted = gaussian_filter(
+                    channels[index], list(blurs * steps), orders, spacing=data.spacing, mode=mode
+                )
                 slope[is_near] = fitted[is_near]
         weight = ~np.isnan(gradient).any(0)
         # Rounding is no slope: it would give a flat image a direction.
@@ -102,19 +103,22 @@ def structure_tensor(
 
 
 def window_of(sigma: float) -> Taps:
-    return _gaussian(sigma, math.ceil((4 if sigma <= WIDE else 7) * sigma))
+    return _gaussian(sigma, math.ceil((TRUNCATE if sigma <= WIDE_SIGMA else FAR) * sigma))
 
 
 def _gaussian(sigma: float, reach: int) -> Taps:
     offsets = range(-reach, reach + 1)
     heights = [math.exp(-((k / sigma) ** 2) / 2) if sigma else float(k == 0) for k in offsets]
     taps = {k: height / sum(heights) for k, height in zip(offsets, heights, strict=True)}
-    return {k: tap if tap > 1e-20 else 0.0 for k, tap in taps.items()}  # the window ends there
+    return {k: tap if tap > LEAST_TAP else 0.0 for k, tap in taps.items()}
 
 
 def _derivative(smooth: Taps, sigma: float, inner: int) -> Taps:
-    """The Gaussian's derivative. If it is narrow, its `inner` pairs of taps are set to
-    differentiate as many odd powers exactly as `smooth` blurs them."""
+    """The Gaussian's derivative.
+
+    If it is narrow, its `inner` pairs of taps are set to differentiate as many odd powers exactly
+    as `smooth` blurs them.
+    """
     if sigma >= 1:
         variance = sum(k * k * tap for k, tap in smooth.items())
         return {k: k * tap / variance for k, tap in smooth.items()}

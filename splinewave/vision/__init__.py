@@ -11,10 +11,10 @@ from splinewave.vision.cells import (
 from splinewave.vision.deconvolution import deconvolve
 from splinewave.vision.denoising import denoise_anisotropic, denoise_bilateral, denoise_wavelet
 from splinewave.vision.displacement import estimate_displacement
-from splinewave.vision.edges import Edges, estimate_edges
+from splinewave.vision.edges import Edges
+from splinewave.vision.edges import estimate_edges
 from splinewave.vision.noise import NoiseModel, estimate_noise, estimate_noise_model
-from splinewave.vision.stereo import StereoMatch, stereo_match
-from splinewave.vision.stereo.scoring import bad_pixel_percentage
+from splinewave.vision.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.vision.structure import StructureTensor, StructureTensor3D, structure_tensor
 
 __all__ = [

@@ -4,10 +4,9 @@ import numba
 import numpy as np
 import pytest
 
-from splinewave.jit.stereo.dynamic_programming import advance, trace_back
-from splinewave.jit.stereo.layout import STRIP
-from splinewave.reference.stereo import best_path
-from splinewave.vision.stereo._scanlines import _distances
+from splinewave.jit.stereo.dynamic_programming import STRIP, advance, trace_back
+from splinewave.reference.stereo.matching import best_path
+from splinewave.vision.stereo.scanlines import _distances
 
 WIDTH, STATES = 15, 9
 

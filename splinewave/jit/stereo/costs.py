@@ -1,12 +1,27 @@
-"""What it costs to match two pixels, and to change disparity between two neighbours.
+"""Which disparities a block tries, and what each of them costs.
 
-The planes' unit is 1/32 of the image's mean gradient, so neither depends on gain or offset.
+The planes' unit follows the image's mean gradient, so no cost depends on gain or offset.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants.stereo import (
+    BLANK_WEIGHT,
+    BRIDGED_GAP,
+    CENSUS_BIT_COST,
+    CONFIRMED_VOTES,
+    FAINT_WEIGHT,
+    FULL_WEIGHT,
+    MOST_CANDIDATES,
+    MOST_COST,
+    MOST_GRADIENT_COST,
+    QUORUM,
+    SLACK,
+    UNSEEN_COST,
+    VOTING_RADIUS,
+)
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.simd import (
@@ -15,25 +30,99 @@ from splinewave.jit.simd import (
     convert,
     count_bits,
     lane_numbers,
+    largest,
     load,
     maximum,
     minimum,
+    smallest,
     store,
+    total,
     where,
 )
-from splinewave.jit.stereo.layout import SIDE, words
-from splinewave.jit.stereo.planes import MARGIN
+from splinewave.jit.stereo.planes import MARGIN, SIDE, words
 
-# A match costs 2 for each differing census bit, and at most the first for the gradients. The sum
-# stops at the second, since one wrong match is as bad as another.
-STEEPEST, WORST = 16, 28
-# Where the other view has no pixel. It lies between the costs of a good match and a chance one.
-UNSEEN = 24
-# Costs count in sixteenths: the first where all is constant, and then from the second to the third
-# as texture rises above the noise. In effect, the prices of changes rise where matches say little.
-BLANK, FAINT, FULL = 7, 8, 16
+# A block whose answers span fewer disparities than this counts them a row at a time.
+_FEW_ANSWERS = 32
+
+
+@helper
+def count_votes(
+    own: Array, other: Array, size: tuple[int, int], top: int, left: int, low: int, votes: Array
+) -> tuple[int | np.int64, int | np.int64]:
+    """Add a block's votes by coarse disparity less `low`. Returns the range of those with any.
+
+    `own` and `other` are the views' coarse disparities, of which the first `size` count.
+    """
+    first, last = len(votes), 0
+    rows = range(max(top // 2 - VOTING_RADIUS, 0), min((top + SIDE) // 2 + VOTING_RADIUS, size[0]))
+    begin = max(left // 2 - VOTING_RADIUS, 0)
+    end = min((left + SIDE) // 2 + VOTING_RADIUS, size[1])
+    if end - begin == SIDE:
+        least = most = load(own, (rows.start, begin), SIDE)
+        for y in rows:
+            answers = load(own, (y, begin), SIDE)
+            least, most = minimum(least, answers), maximum(most, answers)
+        near, far = np.int64(smallest(least)), np.int64(largest(most))
+        # Where the answers are few and all inside the other view, a row is compared with each.
+        if far - near < _FEW_ANSWERS and begin - far >= 0 and end - near <= size[1]:
+            for answer in range(near, far + 1):
+                tally = words(0)
+                for y in rows:
+                    confirms = absolute(load(other, (y, begin - answer), SIDE) + answer) <= 1
+                    tally += where(
+                        load(own, (y, begin), SIDE) == answer,
+                        where(confirms, words(CONFIRMED_VOTES), 1),
+                        0,
+                    )
+                votes[answer - low] = total(tally)
+            return near - low, far - low + 1
+    for y in rows:
+        mine, theirs = own[y], other[y]
+        for x in range(begin, end):
+            disparity = mine[np.uintp(x)]
+            there = np.uintp(min(max(x - disparity, 0), size[1] - 1))
+            votes[np.uintp(disparity - low)] += (
+                CONFIRMED_VOTES if abs(theirs[there] + disparity) <= 1 else 1
+            )
+            first = min(first, disparity - low)
+            last = max(last, disparity - low)
+    return first, last + 1
+
+
+@helper
+def elect(votes: Array, first: int, end: int, low: int, high: int, out: Array) -> int:
+    """Write the candidates within low..high in order, clear the votes, and return their number."""
+    best = 0
+    for index in range(first, end):
+        best = max(best, votes[index])
+    quorum = min(QUORUM, best)
+    bridged = BRIDGED_GAP
+    while True:
+        count = 0
+        for index in range(first, end):
+            if votes[index] < quorum:
+                continue
+            middle = 2 * (index + (low >> 1))
+            start = max(middle - SLACK, low)
+            if count and start <= out[min(count, MOST_CANDIDATES) - 1] + 1 + bridged:
+                start = out[min(count, MOST_CANDIDATES) - 1] + 1
+            for disparity in range(start, min(middle + SLACK, high) + 1):
+                out[min(count, MOST_CANDIDATES - 1)] = disparity
+                count += 1
+        if count <= MOST_CANDIDATES or (quorum == best and not bridged):
+            break
+        # There are too many: first leave the gaps open, then raise the quorum.
+        if not bridged:
+            quorum = min(2 * quorum, best)
+        bridged = 0
+    for index in range(first, end):
+        votes[index] = 0
+    return min(count, MOST_CANDIDATES)
+
+
 # A sum of six differences could overflow without this limit.
-_STRONGEST = 4000
+_MOST_DIFFERENCE = 4000
+_WEIGHT_BITS = FULL_WEIGHT.bit_length() - 1
 
 
 class Prices(NamedTuple):
@@ -52,21 +141,20 @@ def describe(level: Array, y: int, margin: int, out: Array) -> None:
     A bit is set for a neighbour that is brighter by more than the `margin`.
     """
     last = len(level) - 1
+    middle = min(y, last)
     for x in range(MARGIN, level.shape[2] - MARGIN, SIDE):
-        centre, bits = load(level, (min(y, last), 0, x), SIDE) + margin, words(0)
+        centre = load(level, (middle, 0, x), SIDE) + margin
+        bits = words(0)
         for dy in range(-2, 3):
             row = min(max(y + dy, 0), last)
             for dx in range(-2, 3):
-                bits = (
-                    bits + bits + where(load(level, (row, 0, x + dx), SIDE) > centre, words(1), 0)
-                )
+                is_brighter = load(level, (row, 0, x + dx), SIDE) > centre
+                bits = bits + bits + where(is_brighter, words(1), 0)
             if dy == 0:
                 store(out, (0, x), bits)
                 bits = words(0)
         store(out, (1, x), bits)
-        slope = load(level, (min(y, last), 0, x + 1), SIDE) - load(
-            level, (min(y, last), 0, x - 1), SIDE
-        )
+        slope = load(level, (middle, 0, x + 1), SIDE) - load(level, (middle, 0, x - 1), SIDE)
         store(out, (2, x), slope >> 1)
 
 
@@ -81,9 +169,17 @@ def weigh(level: Array, y: int, floor: int, rate: float, out: Array) -> None:
             row = max(min(y + k, last), 0)
             across = load(level, (row, 0, x + 2), SIDE) - load(level, (row, 0, x - 2), SIDE)
             down = load(level, (below, 0, x + k), SIDE) - load(level, (above, 0, x + k), SIDE)
-            texture += minimum(absolute(across), _STRONGEST) + minimum(absolute(down), _STRONGEST)
-        rise = minimum(convert(maximum(texture - floor, 0), np.float32) * rate, FULL - FAINT)
-        store(out, x - MARGIN, where(texture > 0, convert(rise, np.int16) + FAINT, BLANK))
+            texture += minimum(absolute(across), _MOST_DIFFERENCE) + minimum(
+                absolute(down), _MOST_DIFFERENCE
+            )
+        rise = minimum(
+            convert(maximum(texture - floor, 0), np.float32) * rate, FULL_WEIGHT - FAINT_WEIGHT
+        )
+        store(
+            out,
+            x - MARGIN,
+            where(texture > 0, convert(rise, np.int16) + FAINT_WEIGHT, BLANK_WEIGHT),
+        )
 
 
 @inlined
@@ -117,6 +213,8 @@ def match_block(
             bits = count_bits(load(own, (y, 0, mine), SIDE) ^ load(other, (y, 0, theirs), SIDE))
             bits += count_bits(load(own, (y, 1, mine), SIDE) ^ load(other, (y, 1, theirs), SIDE))
             slopes = load(own, (y, 2, mine), SIDE) - load(other, (y, 2, theirs), SIDE)
-            slopes = minimum(absolute(slopes), STEEPEST)
-            cost = where(seen, minimum(bits + bits + slopes, WORST), UNSEEN)
-            store(costs, y * step + SIDE * index, (cost * load(weights, (y, x), SIDE)) >> 4)
+            slopes = minimum(absolute(slopes), MOST_GRADIENT_COST)
+            cost = where(seen, minimum(bits * CENSUS_BIT_COST + slopes, MOST_COST), UNSEEN_COST)
+            store(
+                costs, y * step + SIDE * index, (cost * load(weights, (y, x), SIDE)) >> _WEIGHT_BITS
+            )

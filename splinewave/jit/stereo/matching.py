@@ -1,12 +1,18 @@
 """Match one level of a view: along rows, then along columns with the rows' verdict in the cost.
 
 Each task is a strip of blocks, with one more row of them on either side to start its paths.
+
+A block's costs are (step along the path, candidate, lane). A path's score at a disparity is its
+cost there plus the least, over the disparities one pixel back, of their score and the price of the
+change. Taking away the best earlier score leaves a message of at most the price of a jump, so no
+value ever comes near the limit of int16.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants.stereo import BLANK_WEIGHT, MOST_LEAD
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.launch import kernel, tiles
@@ -22,29 +28,114 @@ from splinewave.jit.simd import (
     transpose,
     where,
 )
-from splinewave.jit.stereo.candidates import count_votes, elect
-from splinewave.jit.stereo.costs import BLANK, Prices, describe, jump_cost, match_block, weigh
-from splinewave.jit.stereo.layout import SIDE, words
-from splinewave.jit.stereo.paths import BARRED, Blocks, pass_messages
-from splinewave.jit.stereo.planes import MARGIN
+from splinewave.jit.stereo.costs import (
+    Prices,
+    count_votes,
+    describe,
+    elect,
+    jump_cost,
+    match_block,
+    weigh,
+)
+from splinewave.jit.stereo.planes import MARGIN, SIDE, words
 
-STRIP = 8
-# A lead over the runner-up counts up to this.
-CLEAREST = 255
+# The score of what is no candidate. Twice this still fits.
+BARRED = 8000
+
+
+class Blocks(NamedTuple):
+    """Some blocks, numbered row by row."""
+
+    ends: Array  # block n's candidates are those from ends[n] to ends[n + 1]
+    candidates: Array
+    costs: Array  # SIDE² for each candidate
+
+
+@helper
+def pass_messages(
+    blocks: Blocks,
+    first: int,
+    stride: int,
+    count: int,
+    jumps: Array,
+    step_cost: int,
+    messages: Array,
+    scores: Array,
+    spare: Array,
+) -> None:
+    """Sum in `messages`, block after block, those from both directions.
+
+    `jumps` has a vector for each pixel, with the price of a jump from the one before, and one more.
+    `scores` and `spare` are scratch, with a vector for each candidate of a block and one more.
+    """
+    at = 0
+    for backwards in range(2):
+        best = words(0)
+        known = blocks.candidates[:0]
+        for turn in range(count):
+            place = count - 1 - turn if backwards else turn
+            number = first + place * stride
+            own = blocks.candidates[blocks.ends[number] : blocks.ends[number + 1]]
+            size = SIDE * len(own)
+            costs = blocks.costs[SIDE * SIDE * blocks.ends[number] :]
+            _carry_over(known, own, scores, spare)
+            scores, spare, known = spare, scores, own
+            for index in range(len(own)):
+                adjacent = index + 1 < len(own) and own[index + 1] == own[index] + 1
+                store(spare, SIDE * index, words(step_cost if adjacent else BARRED))
+            at -= SIDE * size * backwards
+            for move in range(SIDE):
+                line = SIDE - 1 - move if backwards else move
+                ceiling = best + load(jumps, SIDE * (SIDE * place + line + backwards), SIDE)
+                below = words(BARRED)
+                here = load(scores, 0, SIDE)
+                least = words(BARRED)
+                for k in range(0, size, SIDE):
+                    above = load(scores, k + SIDE, SIDE)
+                    price = load(spare, k, SIDE)
+                    message = minimum(minimum(here, ceiling), minimum(below, above + price)) - best
+                    below = here + price
+                    here = above
+                    index = line * size + k
+                    score = message + load(costs, index, SIDE)
+                    store(scores, k, score)
+                    least = minimum(least, score)
+                    if backwards:
+                        message += load(messages, at + index, SIDE)
+                    store(messages, at + index, message)
+                best = least
+            at += SIDE * size * (1 - backwards)
+
+
+@helper
+def _carry_over(known: Array, wanted: Array, scores: Array, out: Array) -> None:
+    """The last block's scores at the next one's candidates. A path starts with zeros."""
+    old = np.int64(0)
+    for index in range(len(wanted)):
+        while old < len(known) and known[old] < wanted[index]:
+            old += 1
+        found = old < len(known) and known[old] == wanted[index]
+        score = load(scores, SIDE * old, SIDE) if found else words(BARRED if len(known) else 0)
+        store(out, SIDE * index, score)
+    store(out, SIDE * len(wanted), words(BARRED))
+
+
+# The rows of blocks that one task decides.
+STRIP_BLOCKS = 8
 
 
 class Level(NamedTuple):
     """Arrays have a first axis for the view. The second view's disparities are negated."""
 
-    planes: Array
+    planes: Array  # (view, row, plane, column)
     width: int
-    low: int
+    low: int  # the first view's range of disparities
     high: int
     most: int  # candidates in a block
     prices: Prices
     margin: int  # of the census
-    floor: int  # these two turn texture into weights
-    rate: float
+    floor: int  # the texture at which weights start to rise
+    rate: float  # how fast they rise
     coarse: Array  # `whole` of the next level, or empty to try everything
     whole: Array  # (view, row, column) results, in whole blocks
     refined: Array  # the same to a fraction of a pixel, or empty
@@ -53,33 +144,44 @@ class Level(NamedTuple):
 
 @kernel
 def match_level(queue: Queue, level: Level) -> None:
-    pitch, most, like = level.planes.shape[3], level.most, level.planes
+    """Fill the level's results. A tile is a strip of rows of blocks, in one view."""
+    pitch = level.planes.shape[3]
+    most = level.most
+    like = level.planes
     down, across = level.whole.shape[1] // SIDE, level.whole.shape[2] // SIDE
-    held, area = min(STRIP + 2, down), SIDE * SIDE
+    held = min(STRIP_BLOCKS + 2, down)
+    area = SIDE * SIDE
     raw = np.empty(held * across * most * area + 32, np.int16)
     blocks = Blocks(
         np.empty(held * across + 1, np.int64),
         np.empty(held * across * most, np.int16),
-        raw[-np.int64(raw.ctypes.data) % 64 // 2 :],
+        raw[-np.int64(raw.ctypes.data) % 64 // 2 :],  # from the start of a cache line
     )
     messages = np.empty(max(held, across) * most * area, np.int16)
     jumps = scratch(like, (max(held, across) + 1) * area)
     lines = scratch(like, 2 * SIDE * 3 * pitch).reshape((2, SIDE, 3, pitch))
     weights = scratch(like, held * across * area).reshape((held, SIDE, across * SIDE))
-    scores, spare = scratch(like, (most + 1) * SIDE), scratch(like, (most + 1) * SIDE)
+    scores = scratch(like, (most + 1) * SIDE)
+    spare = scratch(like, (most + 1) * SIDE)
     votes = np.empty((level.high - level.low) // 2 + 3, np.int32)
     for index in range(len(votes)):  # `numpy.zeros` takes longer to compile
         votes[index] = 0
     for strip, one in tiles(queue):
-        begin, end, view = strip.start, strip.stop, one.start
-        top, bottom, planes = max(begin - 1, 0), min(end + 1, down), level.planes[view]
-        last, blocks.ends[0] = len(planes) - 1, 0
+        begin = strip.start
+        end = strip.stop
+        view = one.start
+        top = max(begin - 1, 0)
+        bottom = min(end + 1, down)
+        planes = level.planes[view]
+        last = len(planes) - 1
+        blocks.ends[0] = 0
         for row in range(top, bottom):
             first = (row - top) * across
             _fill_row(level, view, row, blocks, first, lines, weights[row - top], votes)
             for x in range(0, SIDE * (across + 1), SIDE):
                 for y in range(SIDE):
-                    line, at = min(SIDE * row + y, last), MARGIN + x
+                    line = min(SIDE * row + y, last)
+                    at = MARGIN + x
                     store(
                         jumps,
                         SIDE * (x + y),
@@ -105,7 +207,8 @@ def match_level(queue: Queue, level: Level) -> None:
                     planes, min(y, last), at, min(max(y - 1, 0), last), at, level.prices
                 )
                 store(jumps, SIDE * (y - SIDE * top), price + price)
-            count, step = bottom - top, level.prices.step_down
+            count = bottom - top
+            step = level.prices.step_down
             pass_messages(blocks, column, across, count, jumps, step, messages, scores, spare)
             done = 0
             for row in range(top, end):
@@ -143,8 +246,10 @@ def _fill_row(
     low, high = (-level.high, -level.low) if view else (level.low, level.high)
     size = (level.planes.shape[1] + 1) // 2, (level.width + 1) // 2
     for column in range(level.whole.shape[2] // SIDE):
-        start, x = blocks.ends[first + column], SIDE * column
-        own, count = blocks.candidates[start:], high - low + 1
+        start = blocks.ends[first + column]
+        x = SIDE * column
+        own = blocks.candidates[start:]
+        count = high - low + 1
         if level.coarse.size:
             mine, theirs = level.coarse[view], level.coarse[1 - view]
             begin, end = count_votes(mine, theirs, size, SIDE * row, x, low >> 1, votes)
@@ -184,19 +289,25 @@ def _decide(
 ) -> None:
     """Take each pixel's cheapest candidate, and the vertex of the parabola around it."""
     own = blocks.candidates[blocks.ends[number] : blocks.ends[number + 1]]
-    costs, size = blocks.costs[SIDE * SIDE * blocks.ends[number] :], SIDE * len(own)
+    costs = blocks.costs[SIDE * SIDE * blocks.ends[number] :]
+    size = SIDE * len(own)
     for y in range(SIDE):
-        best, winner = words(BARRED), words(0)
+        best = words(BARRED)
+        winner = words(0)
         before = after = previous = best
         for index in range(len(own)):
-            at, disparity = y * size + SIDE * index, words(own[index])
+            at = y * size + SIDE * index
+            disparity = words(own[index])
             score = load(costs, at, SIDE) + load(messages, at, SIDE)
             after = where(winner + 1 == disparity, score, after)
             if index and own[index - 1] + 1 != own[index]:
                 previous = words(BARRED)
             better = score < best
-            before, after = where(better, previous, before), where(better, BARRED, after)
-            best, winner, previous = minimum(best, score), where(better, disparity, winner), score
+            before = where(better, previous, before)
+            after = where(better, BARRED, after)
+            best = minimum(best, score)
+            winner = where(better, disparity, winner)
+            previous = score
         store(level.whole, (view, top + y, left), winner)
         if level.refined.size:
             lean = where(maximum(before, after) < BARRED, before - after, 0)
@@ -205,14 +316,14 @@ def _decide(
             store(level.refined, (view, top + y, left), convert(winner, np.float32) + fraction)
         if level.refined.size and view == 1:
             # A blank area of the second view matches anything smooth, so it confirms nothing.
-            is_blank = convert(load(weights, (y, left), SIDE), np.float32) == BLANK
+            is_blank = convert(load(weights, (y, left), SIDE), np.float32) == BLANK_WEIGHT
             found = load(level.refined, (view, top + y, left), SIDE)
             store(level.refined, (view, top + y, left), where(is_blank, np.inf, found))
         if level.refined.size and view == 0:
-            second = best + CLEAREST
+            second = best + MOST_LEAD
             for index in range(len(own)):
                 at = y * size + SIDE * index
                 score = load(costs, at, SIDE) + load(messages, at, SIDE)
                 second = where(absolute(winner - own[index]) > 1, minimum(second, score), second)
-            texture = load(weights, (y, left), SIDE) - BLANK
+            texture = load(weights, (y, left), SIDE) - BLANK_WEIGHT
             store(level.evidence, (top + y, left), (second - best) * texture)

@@ -7,21 +7,33 @@ table holds those numbers for ideal edges, steps under a Gaussian of width `blur
 """
 
 import dataclasses
+import functools
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.constants.edges import ANGLES, FLAT_SHARE, OFFSETS
 from splinewave._core.matching import matched
 from splinewave._core.scaling import normalise
 from splinewave._core.stack import take
-from splinewave._typing import Array
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import runs
 from splinewave.wavelets.dual_tree import dual_tree_transform
 
-# A contrast below this share of half the image's range is within the rounding of float32.
-_FLAT = 4e-6
+if TYPE_CHECKING:
+    from splinewave.jit.edges import Table
+
+# From this level on the wavelets keep their shape, so its table serves the coarser ones.
+_CONVERGED_LEVEL = 4
+# The filters lie within this many cells; an odd number has one in the middle.
+_SPAN = 15
+# The search starts from the nodes at these intervals of angle and of offset.
+_EVERY_ANGLE = 5
+_EVERY_OFFSET = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -93,7 +105,8 @@ class Edges:
         """
         min_contrast = checks.number("min_contrast", min_contrast, low=0, high=math.inf)
         min_fit = checks.number("min_fit", min_fit, low=0, high=1)
-        strongest, inside = self.contrast, np.ones(self.contrast.shape, bool)
+        strongest = self.contrast
+        inside = np.ones(self.contrast.shape, bool)
         axes = [n for n in range(strongest.ndim) if n != self.channel_axis][-2:]
         for n, (axis, part) in enumerate(zip(axes, (np.sin, np.cos), strict=True)):
             # A cell that overhangs the frame also sees the mirror images of edges.
@@ -191,33 +204,109 @@ def estimate_edges(
     offset *= cell
     with np.errstate(over="ignore", under="ignore"):
         contrast *= unit
-    fields = [*map(images.layout.in_given_order, (orientation, offset, contrast, fit))]
     down, across = ((cell - 1) / 2 + cell * np.arange(count) for count in fit.shape[-2:])
+    in_given_order = images.layout.in_given_order
     return Edges(
-        fields[0],
-        fields[1],
-        fields[2],
-        fields[3],
-        (down, across),
-        (rows, columns),
-        level,
-        images.layout.channel,
+        orientation=in_given_order(orientation),
+        offset=in_given_order(offset),
+        contrast=in_given_order(contrast),
+        fit=in_given_order(fit),
+        positions=(down, across),
+        image_shape=(rows, columns),
+        level=level,
+        channel_axis=images.layout.channel,
     )
 
 
 def _fitted(images: Array, level: int, blur_sigma: float) -> Array:
     """The four fields (field, ..., row, column) of normalised images, with offsets in cells."""
     from splinewave.jit.edges import fit_edges
-    from splinewave.vision.edges._table import CONVERGED, edge_table
 
     # Beyond the table's level, an edge looks that much sharper and its coefficients grow as much.
-    zoom = 1 << max(level - CONVERGED, 0)
-    table = edge_table(min(level, CONVERGED), blur_sigma / zoom, images.dtype)
+    zoom = 1 << max(level - _CONVERGED_LEVEL, 0)
+    table = _edge_table(min(level, _CONVERGED_LEVEL), blur_sigma / zoom, images.dtype)
     pyramid = dual_tree_transform(images, level, axes=(-2, -1))
     bands = np.ascontiguousarray(np.moveaxis(pyramid.highpasses[-1], -1, 0))
     result = np.empty((4, *bands.shape[1:]), images.dtype)
-    coefficients = bands.reshape(-1).view(images.dtype), np.ravel(pyramid.lowpass)
-    plan = table, (_FLAT * 2**level) ** 2, result.reshape(4, -1, result.shape[-1])
-    fit_edges(runs(math.prod(result.shape[1:-1]), 4, 30 * result.size), *coefficients, *plan)
+    parts = bands.reshape(-1).view(images.dtype)
+    flat_energy = (FLAT_SHARE * 2**level) ** 2
+    rows = result.reshape(4, -1, result.shape[-1])
+    job = runs(rows.shape[1], 4, 30 * result.size)
+    fit_edges(job, parts, np.ravel(pyramid.lowpass), table, flat_energy, rows)
     result[2] /= zoom
     return result
+
+
+@functools.lru_cache(maxsize=16)
+def _edge_table(level: int, blur: float, dtype: DType) -> "Table":
+    """The table for steps of height 1 under a Gaussian of `blur` pixels."""
+    from splinewave.jit.edges import Table
+
+    values, slopes = _features(level, blur, dtype)
+    # Half a turn on, an edge is the negative of the one at the opposite offset.
+    around = np.concatenate([-values[-1:, ::-1], values, -values[:1, ::-1]])
+    basis = np.stack([values, (around[2:] - around[:-2]) / 2, slopes], 2)
+    basis = basis.reshape(ANGLES * OFFSETS, 3, -1)
+    grams = basis @ basis.swapaxes(1, 2)
+    solvers = aligned_empty(basis.shape, dtype)
+    solvers[...] = np.linalg.solve(grams, basis)
+    starts = np.arange(len(basis)).reshape(ANGLES, -1)[::_EVERY_ANGLE, ::_EVERY_OFFSET].ravel()
+    candidates = basis[starts, 0] / np.sqrt(grams[starts, 0, :1])
+    return Table(candidates.astype(dtype), starts.astype(dtype), solvers, grams.astype(dtype))
+
+
+def _features(level: int, blur: float, dtype: DType) -> tuple[Array, Array]:
+    """The features (angle, offset, feature), and their derivatives by the offset's index.
+
+    An edge's spectrum lies on the line along its normal, so a coefficient is one integral over that
+    line. Following it past pi includes what sampling aliases.
+    """
+    cell = 1 << level
+    step = 2 * math.pi / (2 * _SPAN * cell + 12 * blur)
+    radii = np.arange(step / 2, min(5 / blur, 24 * math.pi / cell), step)
+    radii = np.concatenate([-radii[::-1], radii])
+    angles = np.arange(ANGLES) * (math.pi / ANGLES)
+    down, across = _filters(level, dtype)
+    spectra = _response(down, np.sin(angles), radii) * _response(across, np.cos(angles), radii)
+    spectra[..., 6:] -= spectra[..., 6:].mean(-1, keepdims=True)
+    offsets = np.linspace(-cell, cell, OFFSETS)[:, None]
+    line = np.exp(-1j * radii * offsets - (blur * radii) ** 2 / 2) * (step / (2 * math.pi))
+    found = (line / (1j * radii)) @ spectra, (line * (-2 * cell / (OFFSETS - 1))) @ spectra
+    values, slopes = (
+        np.concatenate([each[..., :6].copy().view(float), each[..., 6:].real], -1) for each in found
+    )
+    return values, slopes
+
+
+def _response(filters: Array, cosines: Array, radii: Array) -> Array:
+    """(angle, radius, filter): the responses of centred (tap, filter) at each cosine * radius."""
+    omega = cosines[:, None] * radii
+    turn = np.exp(1j * omega)
+    total = np.zeros((*omega.shape, filters.shape[1]), complex)
+    used = np.flatnonzero(filters.any(1))
+    for index, (phase, each) in enumerate(zip(omega, turn, strict=True)):
+        first = np.exp(1j * phase * (used[0] - (len(filters) - 1) / 2))
+        powers = np.vander(each, used[-1] + 1 - used[0], increasing=True)
+        total[index] = first[:, None] * (powers @ filters[used[0] : used[-1] + 1])
+    return total
+
+
+def _filters(level: int, dtype: DType) -> tuple[Array, Array]:
+    """The factors (tap, filter), down and across, of the six subbands and four lowpass values.
+
+    An impulse gives one tap in each cell, so a cell's worth of impulses gives them all.
+    """
+    cell = 1 << level
+    middle = _SPAN // 2
+    moves = middle * cell + np.arange(cell)
+    centre = middle * cell + cell // 2
+    impulses = np.zeros((2, cell, _SPAN * cell, _SPAN * cell), dtype)
+    impulses[0, np.arange(cell), moves, centre] = impulses[1, np.arange(cell), centre, moves] = 1
+    pyramid = dual_tree_transform(impulses, level, axes=(2, 3))
+    low = pyramid.lowpass.reshape(2, cell, _SPAN, 2, _SPAN, 2).swapaxes(3, 4)
+    both = np.concatenate([pyramid.highpasses[-1], low.reshape(*low.shape[:4], 4)], -1)
+    down, across = (
+        taps[:, ::-1].swapaxes(0, 1).reshape(_SPAN * cell, -1).astype(complex)
+        for taps in (both[0, :, :, middle], both[1, :, middle])
+    )
+    return down, across / across[centre]
