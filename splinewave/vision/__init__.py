@@ -13,8 +13,7 @@ from splinewave.vision.denoising import denoise_anisotropic, denoise_bilateral, 
 from splinewave.vision.displacement import estimate_displacement
 from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.vision.noise import NoiseModel, estimate_noise, estimate_noise_model
-from splinewave.vision.stereo import StereoMatch, stereo_match
-from splinewave.vision.stereo.scoring import bad_pixel_percentage
+from splinewave.vision.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.vision.structure import StructureTensor, StructureTensor3D, structure_tensor
 
 __all__ = [
