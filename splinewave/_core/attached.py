@@ -16,6 +16,8 @@ _MOST_AXES = 64
 _NO_DATA = "_FillValue", "missing_value", "nodata"
 # And those in which they describe values that filtering changes.
 _RANGES = "actual_range", "valid_range", "valid_min", "valid_max"
+# The attribute, or entry of the encoding, that names the coordinate of a map projection.
+_PROJECTION = "grid_mapping"
 _PIXELS, _RADIANS = {"pix", "pixel"}, {"rad", "radian"}
 
 
@@ -79,9 +81,13 @@ def labelled_like(template: Any, values: Array, *, keeps_attributes: bool) -> An
         lazy: Any = values
         values = lazy.map_blocks(np.asarray, meta=np.empty((0,) * lazy.ndim, lazy.dtype))
     result = template.copy(deep=False, data=values)
-    kept = template.attrs.items() if keeps_attributes else ()
-    result.attrs = {key: value for key, value in kept if key not in (*_NO_DATA, *_RANGES)}
-    result.encoding = {}  # which would round the result to the input's integers when it is saved
+    result.attrs = {
+        key: value
+        for key, value in template.attrs.items()
+        if key == _PROJECTION or (keeps_attributes and key not in (*_NO_DATA, *_RANGES))
+    }
+    # The rest would round the result to the input's integers when it is saved.
+    result.encoding = {key: value for key, value in template.encoding.items() if key == _PROJECTION}
     return result
 
 

@@ -88,7 +88,7 @@ def _number_axes(arguments: dict[str, Any], dimensions: tuple[Any, ...], image: 
     """Replace the names of dimensions by their positions."""
 
     def number(name: str, axis: Any) -> Any:
-        if isinstance(axis, list | tuple):
+        if not isinstance(axis, str) and np.iterable(axis):
             return tuple(number(name, each) for each in axis)
         if isinstance(axis, str) and axis not in dimensions:
             raise ValueError(f"{name} names {axis!r}, and {image} has the dimensions {dimensions}")

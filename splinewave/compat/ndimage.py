@@ -35,9 +35,15 @@ _NEGLIGIBLE = 1e-15
 def __getattr__(name: str) -> Any:
     import scipy.ndimage
 
-    if name not in scipy.ndimage.__all__:
+    if name.startswith("_") or not hasattr(scipy.ndimage, name):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(scipy.ndimage, name)
+
+
+def __dir__() -> list[str]:
+    import scipy.ndimage
+
+    return sorted({*globals(), *scipy.ndimage.__all__})
 
 
 def gaussian_filter1d(
@@ -212,7 +218,7 @@ def gaussian_gradient_magnitude(
     values = np.asarray(input)
     result, chosen = _output(output, values), _axes(axes, values.ndim)
     for derivative in _derivatives(values, sigma, 1, result, mode, cval, chosen, kwargs):
-        np.square(derivative, out=derivative)
+        np.multiply(derivative, derivative, out=derivative)
         if derivative is not result:
             result += derivative
     return np.sqrt(result, out=result, casting="unsafe") if chosen else result

@@ -3,9 +3,12 @@
 import dask.array as da
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import splinewave as sw
 from benchmarks.adaptive import cluster, relative_error
+from splinewave._core.borders import MODES
+from splinewave.smoothing.adaptive._widths import _squared_weights
 
 
 @pytest.mark.parametrize("shape", [(3000,), (200, 200), (60, 60, 60)])
@@ -83,6 +86,8 @@ def test_chunks_change_nothing(noise):
         ({"variance": -1}, "variance"),
         ({"variance": [1, np.nan]}, "variance"),
         ({"variance": [1, 2, 3]}, "variance"),
+        ({"image": np.ones(2, np.float32), "spacing": 1e-50}, "spacing"),
+        ({"image": np.ones(2, np.float32), "spacing": 1e50}, "spacing"),
         ({"max_sigma": 0}, "max_sigma"),
         ({"mode": "constant"}, "mode"),
         ({"fill": "yes"}, "fill"),
@@ -91,3 +96,22 @@ def test_chunks_change_nothing(noise):
 def test_bad_arguments_are_named(options, word):
     with pytest.raises((ValueError, TypeError), match=word):
         sw.adaptive_filter(**{"image": [1.0, 2.0], "snr": 3} | options)
+
+
+@pytest.mark.parametrize("mode", ["reflect", "mirror", "wrap"])
+@pytest.mark.parametrize("length", [1, 2, 3, 10, 90])
+def test_the_noise_gain_is_the_sum_of_the_squared_weights(mode, length):
+    for sigma in (0.3, 1, 3.3, 40):
+        matrix = ndimage.gaussian_filter1d(np.eye(length), sigma, 0, mode=mode, truncate=9)
+        found = _squared_weights(length, sigma, MODES.index(mode))
+        np.testing.assert_allclose(found, np.square(matrix).sum(1), rtol=1e-4)
+
+
+@pytest.mark.parametrize("junk", [-999, np.inf, 1e4])
+@pytest.mark.parametrize("dtype", [np.float16, np.float64])
+def test_the_variance_of_a_missing_sample_is_ignored(junk, dtype):
+    image = np.random.default_rng(7).normal(2, 1, (20, 30))
+    image[5:9, 5:9] = np.nan
+    variance = np.where(np.isnan(image), junk, 1).astype(dtype)
+    found, expected = (sw.adaptive_filter(image, 7, variance=each) for each in (variance, 1))
+    np.testing.assert_allclose(found.sigma, expected.sigma, rtol=1e-4)

@@ -132,6 +132,15 @@ def test_signatures_are_scipys(name):
 def test_other_names_are_scipys_own():
     assert ndimage.median_filter is scipy.ndimage.median_filter
     assert not hasattr(ndimage, "gaussian_blur")
+    assert set(scipy.ndimage.__all__) <= set(dir(ndimage))
+    for old in ("filters", "measurements", "morphology"):
+        assert getattr(ndimage, old, None) is getattr(scipy.ndimage, old, None)
+
+
+def test_the_gradient_of_a_mask_is_scipys():
+    mask = np.random.default_rng(9).random((9, 12)) > 0.5
+    ours, theirs = (m.gaussian_gradient_magnitude(mask, 1e-20) for m in (ndimage, scipy.ndimage))
+    np.testing.assert_array_equal(ours, theirs, strict=True)
 
 
 def test_scipys_installed_tests_pass(tmp_path):

@@ -93,3 +93,17 @@ def test_an_unknown_dimension_and_a_dataset_are_refused():
         sw.gaussian_filter(CUBE, 1, axes=("time", "lat"))
     with pytest.raises(TypeError, match="one variable"):
         sw.gaussian_filter(CUBE.to_dataset().chunk(), 1)
+
+
+def test_names_may_come_in_any_collection():
+    expected = sw.gaussian_filter(CUBE, (1, 2), **AXES)
+    for names in (np.array(["lat", "lon"]), CUBE.isel(band=0).sizes.keys()):
+        xr.testing.assert_identical(sw.gaussian_filter(CUBE, (1, 2), axes=names), expected)
+
+
+@pytest.mark.parametrize("place", ["attrs", "encoding"])
+def test_a_map_keeps_its_projection(place):
+    raster = CUBE.assign_coords(crs=0)
+    getattr(raster, place)["grid_mapping"] = "crs"
+    for function in (sw.gaussian_filter, sw.gaussian_gradient_magnitude):
+        assert getattr(function(raster, 1, **AXES), place)["grid_mapping"] == "crs"

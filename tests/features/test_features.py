@@ -143,3 +143,12 @@ def test_bad_arguments_are_named(function, shape, options, word):
 def test_bad_widths_are_named(function, sigmas):
     with pytest.raises(ValueError, match="sigmas"):
         function(np.ones((9, 9)), sigmas)
+
+
+@pytest.mark.parametrize(("scale", "gamma"), [(1, 1e-38), (1e30, 1e-20)])
+def test_a_gamma_that_would_overflow_is_refused(scale, gamma):
+    image = np.random.default_rng(8).random((20, 30), np.float32) * scale
+    with pytest.raises(ValueError, match="gamma must be at least"):
+        sw.ridge_filter(image, [1, 2], gamma=gamma)
+    found, expected = (sw.ridge_filter(image, [1, 2], gamma=g * scale) for g in (1e-35, 1e-12))
+    np.testing.assert_allclose(found, expected, atol=1e-4)

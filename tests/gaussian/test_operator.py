@@ -3,9 +3,11 @@
 import pickle
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 import splinewave as sw
@@ -107,3 +109,59 @@ def test_a_variance_that_would_take_hours_names_the_mode():
 def test_importing_the_package_does_not_load_scipys_solvers():
     script = "import sys, splinewave; sys.exit('scipy.sparse' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "apply",
+    [
+        lambda operator, x: operator @ x,
+        lambda operator, x: x @ operator if type(x) is np.ndarray else operator.__rmatmul__(x),
+        lambda operator, x: operator.T @ x,
+        lambda operator, x: operator.H.H @ x.reshape(-1, 2000).T,
+        lambda operator, x: operator.matvec(x),
+        lambda operator, x: operator.rmatvec(x),
+        lambda operator, x: operator.matmat(x[:, None]),
+    ],
+)
+def test_a_vectors_mask_is_not_dropped(apply):
+    vector = np.ma.masked_less(np.random.default_rng(5).integers(0, 9, 2000), 1)
+    with pytest.raises(ValueError, match="masked"):
+        apply(sw.GaussianOperator(SHAPE, 1), vector)
+    operator = sw.GaussianOperator(np.array(SHAPE), 1, missing=vector.mask)
+    np.testing.assert_allclose(apply(operator, vector), apply(operator, vector.filled(7)))
+
+
+def test_values_beyond_single_precision_are_refused():
+    operator = sw.GaussianOperator(SHAPE, 1, dtype=np.float32)
+    with pytest.raises(ValueError, match="float32"):
+        operator @ np.full(2000, 1e60)
+    with pytest.raises(ValueError, match="variance"):
+        operator.variance(1e60)
+
+
+@pytest.mark.parametrize("owner", ["missing", "sigma", "covariance"])
+def test_a_labelled_variance_is_paired_by_name_and_keeps_its_labels(owner):
+    grid = {"y": np.arange(12), "x": np.arange(12)}
+    noise = xr.DataArray(1 + np.random.default_rng(6).random((12, 12)), grid)
+    options = {
+        "missing": {"sigma": 1, "missing": noise > 1.8},
+        "sigma": {"sigma": (1, noise)},
+        "covariance": {"covariance": noise * xr.DataArray(np.eye(2), dims=("i", "j"))},
+    }[owner]
+    operator = pickle.loads(pickle.dumps(sw.GaussianOperator((12, 12), **options)))
+    expected = noise.copy(data=operator.variance(noise.values))
+    xr.testing.assert_identical(operator.variance(noise[::-1].T), expected)
+    by_row = operator.variance(noise.y)
+    np.testing.assert_allclose(by_row, operator.variance(noise.y.values[:, None]))
+    assert sw.GaussianOperator((12, 12), 1).variance(noise).dims == ("y", "x")
+
+
+def test_the_variance_of_a_long_signal_under_a_wide_kernel_takes_little_memory():
+    operator = sw.GaussianOperator(200_000, 20_000)
+    sw.GaussianOperator(2000, 200).variance(1)
+    tracemalloc.start()
+    found, peak = operator.variance(1), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6
+    images = 1 + np.exp(-np.square(np.arange(100_000) / 20_000))
+    np.testing.assert_allclose(found[:100_000], images / (40_000 * np.pi**0.5), rtol=5e-3)

@@ -11,12 +11,15 @@ from splinewave._core.stack import Layout, Stack
 from splinewave._typing import Array, DType
 from splinewave.jit.adaptive import settle_widths
 from splinewave.jit.core.memory import aligned_empty, for_kernel
+from splinewave.jit.core.modes import MIRROR, WRAP
 from splinewave.jit.core.tiling import Tiles
+from splinewave.smoothing.gaussian import gaussian_filter1d
 from splinewave.smoothing.gaussian.constant import filter_into
 from splinewave.smoothing.gaussian.options import Options
-from splinewave.smoothing.gaussian.variance import along_axis
 
 _TILE = 2**14
+# Sums of squared weights are kept for axes up to this length.
+_LONGEST_KEPT = 2**13
 # Beyond this factor either way, float32 cannot hold a variance.
 _SINGLE_RANGE = 1e30
 
@@ -32,7 +35,7 @@ def rungs_up_to(widest: float, step: float) -> list[float]:
 def widths_of(stack: Stack, variance: Array | None, snr: float, widest: float) -> Array:
     """Shaped like the data. `variance` broadcasts to them, and is None for counts."""
     order, count = stack.layout.order, len(stack.layout.axes)
-    peak = 1.0 if variance is None else np.fmax.reduce(variance, None) or 1.0
+    peak = 1.0 if variance is None else float(np.fmax.reduce(variance, None)) or 1.0
     dtype = stack.dtype if 1 / _SINGLE_RANGE < peak < _SINGLE_RANGE else np.dtype(np.float64)
     signal = for_kernel(stack.values.transpose(order), dtype)
     outer = signal.ndim - count
@@ -92,12 +95,27 @@ def _gains(
 def _squared_weights(length: int, sigma: float, mode: int) -> Array:
     """They are constant beyond a few sigma from the ends, so a short axis shows them all."""
     half = math.ceil(11 * sigma) + 3
-    sums = _on_short_axis(min(length, 2 * half), sigma, mode)
+    short = min(length, 2 * half)
+    sums = (_kept_sums if short <= _LONGEST_KEPT else _folded_sums)(short, sigma, mode)
     if length == len(sums):
         return sums
     return np.concatenate([sums[:half], np.full(length - 2 * half, sums[half]), sums[half:]])
 
 
-@functools.lru_cache(256)
-def _on_short_axis(length: int, sigma: float, mode: int) -> Array:
-    return along_axis(np.ones(length), 0, sigma, mode)
+def _folded_sums(length: int, sigma: float, mode: int) -> Array:
+    """The kernel's autocorrelation on the border's period, at 0 and at each sample's image."""
+    if length == 1:
+        return np.ones(1)
+    period = {WRAP: length, MIRROR: 2 * length - 2}.get(mode, 2 * length)
+    kernel = gaussian_filter1d(np.eye(1, period)[0], sigma, mode="wrap")
+    overlap = gaussian_filter1d(kernel, sigma, mode="wrap")
+    if mode == WRAP:
+        return np.full(length, overlap[0])
+    if mode != MIRROR:
+        return np.asarray(overlap[0] + overlap[1::2])
+    # The two end samples are their own images.
+    ends = np.square(kernel[:length])
+    return np.asarray(overlap[0] + np.append(overlap[::2], overlap[0]) - ends - ends[::-1])
+
+
+_kept_sums = functools.lru_cache(256)(_folded_sums)

@@ -71,10 +71,10 @@ def adaptive_filter(
         The size of the smoothed value over its standard error. For counts, a kernel then holds
         about ``snr**2`` of them.
     variance : float or array, optional
-        Of each sample's independent error. It broadcasts to the image, and may be NaN only where
-        that is missing. Without it, the image must be counts, which are their own variance.
+        Of each sample's independent error. It broadcasts to the image, and is ignored where that
+        is missing. Without it, the image must be counts, which are their own variance.
     max_sigma : float, optional
-        The width of samples that never reach `snr`. Default: the image's longest side.
+        The width of samples that never reach `snr`. Default and limit: the image's longest side.
     axes, spacing, channel_axis, fill
         As in `gaussian_filter`. Each channel gets its own widths.
     mode : {"reflect", "mirror", "wrap"}, or one for each axis
@@ -123,6 +123,11 @@ def adaptive_filter(
     layout, ratio = stack.layout, checks.number("snr", snr, low=1e-6, high=_MOST_SNR)
     longest = max(np.multiply(stack.lengths, layout.spacing).tolist())
     widest = longest if max_sigma is None else min(checks.positive("max_sigma", max_sigma), longest)
+    limits = np.finfo(stack.dtype)
+    if min(layout.spacing) < float(limits.tiny) or 2 * widest > float(limits.max):
+        raise ValueError(
+            f"spacing={spacing!r} gives widths beyond the range of {stack.dtype}; use another unit"
+        )
     variances = _checked_variance(variance, stack)
     if checks.is_lazy(image):
         given = variance if checks.is_lazy(variance) else variances
@@ -159,6 +164,8 @@ def _widths(stack: Stack, variance: Array | None, snr: float, widest: float) -> 
             f"image has values down to {least:g}, so it does not hold counts; pass their variance"
         )
     if variance is not None:
+        if stack.has_missing and variance.size > 1:
+            variance = np.where(np.isnan(stack.values), np.nan, variance)
         checks.parameter("variance", variance, low=0, nan=True)
         if np.isnan(variance).any() and (np.isnan(variance) > np.isnan(stack.values)).any():
             raise ValueError("variance is missing where image is not; mask those samples in both")

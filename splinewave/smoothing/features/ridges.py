@@ -66,7 +66,7 @@ def ridge_filter(
     axes : two or three ints, optional
         Default: all but `channel_axis`. Name them for a stack of images.
     spacing, channel_axis, fill
-        As in `gaussian_filter`.
+        As in `gaussian_filter`. Filling extrapolates, and can invent lines deep in a gap.
     mode : {"reflect", "mirror", "nearest", "wrap"}, or one for each axis
         How the image continues past its border, as in `scipy.ndimage`.
 
@@ -147,6 +147,12 @@ class _Ridges(NamedTuple):
             self.norm._strongest(stack, 1.0, result)
             gamma = np.fmax.reduce(result, layout.axes, keepdims=True) / 2
         gammas = np.where(np.greater(gamma, 0), gamma, 1.0)
+        least = stack.peak / float(np.finfo(stack.dtype).max) * 100 * max(self.sigmas) ** 2
+        if self.options.combination == plan.FRANGI and gammas.size == 1 and gammas.item() < least:
+            raise ValueError(
+                f"gamma must be at least {least:.1g} for {stack.dtype} values up to "
+                f"{stack.peak:g}, got {gammas.item():g}"
+            )
         for index in np.ndindex(gammas.shape):
             pairs = zip(index, gammas.shape, strict=True)
             part = tuple(slice(n, n + 1) if length > 1 else slice(None) for n, length in pairs)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
-from splinewave._core import checks
+from splinewave._core import attached, checks
 from splinewave._core.borders import Borders, Mode
-from splinewave._core.matching import EACH_WIDTH, MATRICES, SPACING, matched
+from splinewave._core.matching import EACH_WIDTH, GUIDE, MAP, MATRICES, SPACING, matched
 from splinewave._typing import Array
 from splinewave.jit.core.views import readable
 from splinewave.smoothing.gaussian import _survey, calls, variance
@@ -22,7 +22,17 @@ from splinewave.smoothing.gaussian.source import KNOWN, Source, empty_like
 _MOST_SAMPLES = 2**40
 
 
-class GaussianOperator(LinearOperator):
+class _SeesMasks(LinearOperator):
+    """SciPy would drop the mask of a vector before the operator saw it."""
+
+    def dot(self, x: Any) -> Any:
+        return super().dot(_with_nan(x))
+
+    def _rdot(self, x: Any) -> Any:
+        return super()._rdot(_with_nan(x))
+
+
+class GaussianOperator(_SeesMasks):
     """A Gaussian filter that is planned once, as a `scipy.sparse.linalg.LinearOperator`.
 
     ``operator @ image.ravel()`` is the flat result of `gaussian_filter` or `covariance_filter`, and
@@ -63,7 +73,6 @@ class GaussianOperator(LinearOperator):
     array([0.039, 0.02 ])
     """
 
-    @matched("missing", sigma=EACH_WIDTH, covariance=MATRICES, spacing=SPACING)
     def __init__(
         self,
         shape: int | Sequence[int],
@@ -84,19 +93,20 @@ class GaussianOperator(LinearOperator):
             raise ValueError(f"dtype must be float64 or float32, got {np.dtype(dtype)}")
         super().__init__(np.dtype(dtype), (math.prod(self.image_shape),) * 2)
         image = np.broadcast_to(np.zeros((), self.dtype), self.image_shape)
-        geometry = calls.Geometry(axes, spacing, mode, cval, channel_axis)
-        self._call, self._is_open = _checked_call(image, sigma, covariance, tolerance, geometry)
-        self._missing = _checked_missing(missing, self.image_shape)
+        self._call, self._is_open, self._missing = _checked(
+            image, missing, sigma, covariance, tolerance, axes, spacing, mode, cval, channel_axis
+        )
+        self._labels = _labels_among([missing, sigma, covariance], self.image_shape)
         self._plan()
 
-    def __reduce__(self) -> tuple[Callable[..., "GaussianOperator"], tuple[()]]:
+    def __reduce__(self) -> tuple[Callable[..., "GaussianOperator"], tuple[()], dict[str, Any]]:
         """A plan holds addresses of compiled code, so a copy is planned anew."""
         layout, maps = self._call.stack.layout, self._call.maps
         widths = {"covariance": maps["covariance"]} if "covariance" in maps else {}
         if not widths:
             names = self._call.describe(**maps).structure.upright
             widths = {"sigma": [maps[name] for name in names]}
-        return functools.partial(
+        rebuild = functools.partial(
             GaussianOperator,
             self.image_shape,
             **widths,
@@ -108,7 +118,8 @@ class GaussianOperator(LinearOperator):
             channel_axis=layout.channel,
             tolerance=self._call.options.tolerance,
             dtype=self.dtype,
-        ), ()
+        )
+        return rebuild, (), {"_labels": self._labels}
 
     def variance(self, variance: ArrayLike) -> Array:
         """The variance of the result, if the samples have independent errors.
@@ -120,6 +131,7 @@ class GaussianOperator(LinearOperator):
         ----------
         variance : float or array
             Of each sample: flat, or broadcast to the image's shape. For counts, give the counts.
+            xarray's dimensions are paired by name with those of `missing` or the widths.
 
         Returns
         -------
@@ -133,13 +145,23 @@ class GaussianOperator(LinearOperator):
         each octave of its range. Oblique kernels then take one for each sample in a box of 7 sigma,
         and are refused if that comes to over 4e8 samples.
         """
+        like = self._labels
+        if not attached.is_labelled(variance):
+            like = None
+        elif like is None or np.shape(variance) == self.shape[:1] != self.image_shape:
+            like = variance
+        return self._matched_variance(like, variance)
+
+    @matched("image", result=MAP, variance=GUIDE)
+    def _matched_variance(self, image: ArrayLike | None, variance: ArrayLike) -> Array:
+        """The `image` only lends its labels."""
         given = checks.numeric("variance", variance, kinds="uif")
         is_flat = given.shape == self.shape[:1]
         values = np.ma.filled(given.astype(np.float64), np.nan)
         values = values.reshape(self.image_shape) if is_flat else values
         values = checks.broadcast("variance", values, self.image_shape, "the image's shape")
         values = np.where(False if self._missing is None else self._missing, 0, values)
-        checks.parameter("variance", values, low=0)
+        checks.parameter("variance", values, low=0, high=float(np.finfo(self.dtype).max))
         result = self._variance_of(values).clip(0).astype(self.dtype, copy=False)
         return result.ravel() if is_flat else result
 
@@ -167,17 +189,26 @@ class GaussianOperator(LinearOperator):
     def _rmatvec(self, x: Array) -> Array:
         return self._on_parts(self._backward, x)
 
+    def _adjoint(self) -> LinearOperator:
+        return _Transpose(self)
+
+    _transpose = _adjoint
+
     def _on_parts(self, function: Callable[[Array], Array], vector: Array) -> Array:
-        values = readable(np.asarray(checks.numeric("the vector", vector)))
+        values = readable(np.asarray(_with_nan(checks.numeric("the vector", vector))))
         if values.dtype.kind == "c":
             real, imaginary = (self._on_parts(function, x) for x in (values.real, values.imag))
             return real + 1j * imaginary
         values = values.reshape(self.image_shape)
         low, high, has_gaps = _survey.as_whole(values, None)
-        if has_gaps or math.isinf(low) or math.isinf(high):
+        most = np.float64(np.finfo(self.dtype).max)
+        if has_gaps or max(-low, high) > most:
             values = values if self._missing is None else np.where(self._missing, 0, values)
-            if not np.isfinite(values).all():
-                raise ValueError("the vector holds NaN or infinity; mark such samples with missing")
+            if not (np.abs(values) <= most).all():
+                raise ValueError(
+                    "the vector holds NaN, masked samples or values beyond the range of "
+                    f"{self.dtype}; mark such samples with missing"
+                )
         return function(values).astype(self.dtype, copy=False).ravel()
 
     def _forward(self, values: Array) -> Array:
@@ -199,12 +230,63 @@ class GaussianOperator(LinearOperator):
         return result
 
 
+class _Transpose(_SeesMasks):
+    def __init__(self, operator: GaussianOperator) -> None:
+        super().__init__(operator.dtype, operator.shape)
+        self._operator = operator
+
+    def _matvec(self, x: Array) -> Array:
+        return self._operator._rmatvec(x)
+
+    def _rmatvec(self, x: Array) -> Array:
+        return self._operator._matvec(x)
+
+    def _adjoint(self) -> LinearOperator:
+        return self._operator
+
+    _transpose = _adjoint
+
+
+def _with_nan(vector: Any) -> Any:
+    return np.where(vector.mask, np.nan, vector.data) if np.ma.is_masked(vector) else vector
+
+
+def _labels_among(arguments: list[Any], shape: tuple[int, ...]) -> Any:
+    """A blank like the first labelled argument that has the image's shape, or None."""
+    for argument in arguments:
+        for each in argument if isinstance(argument, list | tuple) else [argument]:
+            if attached.is_labelled(each) and each.shape[: len(shape)] == shape:
+                like = each[(..., *[0] * (each.ndim - len(shape)))]
+                blank = np.broadcast_to(False, shape)
+                return attached.labelled_like(like, blank, keeps_attributes=False)
+    return None
+
+
 def _checked_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
+    shape = shape.tolist() if isinstance(shape, np.ndarray) else shape
     given = shape if isinstance(shape, list | tuple) and shape else [shape]
     lengths = tuple(checks.integer("shape", each, low=1, high=_MOST_SAMPLES) for each in given)
     if math.prod(lengths) > _MOST_SAMPLES:
         raise ValueError(f"shape must have at most {_MOST_SAMPLES} samples, got {lengths}")
     return lengths
+
+
+@matched("missing", sigma=EACH_WIDTH, covariance=MATRICES, spacing=SPACING)
+def _checked(
+    image: Array,
+    missing: ArrayLike | None,
+    sigma: Any,
+    covariance: Any,
+    tolerance: float | None,
+    axes: int | Sequence[int] | None,
+    spacing: ArrayLike | None,
+    mode: Mode,
+    cval: float,
+    channel_axis: int | None,
+) -> tuple[calls.Call, bool, Array | None]:
+    geometry = calls.Geometry(axes, spacing, mode, cval, channel_axis)
+    call, is_open = _checked_call(image, sigma, covariance, tolerance, geometry)
+    return call, is_open, _checked_missing(missing, image.shape)
 
 
 def _checked_call(

@@ -33,6 +33,8 @@ _TOLERANCE = 1e-6
 _FOLDED, _REACH = 4, 6
 # Exact rows lie at most this many sigma apart. A cubic spline between them is within 0.5%.
 _ROW_STEP = 1 / 8
+# The samples of exact rows that are held at once.
+_BATCH = 2**20
 # Rungs for the steep tails of a squared kernel.
 _RUNGS = _ladder.Spacing(reach=5, per_octave=8)
 # In sigma. Two samples this far apart have a product of weights under 5e-6 of the peak's square.
@@ -90,7 +92,7 @@ def by_combs(call: Call, apply: Callable[[Array], Array], variances: Array) -> A
     return total
 
 
-def along_axis(values: Array, axis: int, sigma: float, mode: int) -> Array:
+def _along_axis(values: Array, axis: int, sigma: float, mode: int) -> Array:
     """The sums for one width in samples, along one axis of float64 `values`."""
     if sigma < NARROWEST:
         return values
@@ -109,7 +111,7 @@ def along_axis(values: Array, axis: int, sigma: float, mode: int) -> Array:
 
 def _of_one_kernel(values: Array, upright: Upright) -> Array:
     for axis, (sigma, extent) in enumerate(zip(upright.sigmas, upright.extents, strict=True)):
-        values = along_axis(values, axis, sigma, extent.mode)
+        values = _along_axis(values, axis, sigma, extent.mode)
     return values
 
 
@@ -119,11 +121,15 @@ def _exact_rows(lines: Array, rows: range, sigma: float, mode: int) -> Array:
 
     count = min(max(math.ceil(len(rows) / (_ROW_STEP * sigma)), 3) + 1, len(rows))
     nodes = np.linspace(rows[0], rows[-1], count).round().astype(int)
-    impulses = np.arange(lines.shape[-1]) == nodes[:, None]
-    weights = gaussian_filter1d(impulses.astype(float), sigma, conserve="flux", mode=MODES[mode])
-    sums = lines @ np.square(weights).T
+    sums, batch = np.empty((*lines.shape[:-1], count)), max(_BATCH // lines.shape[-1], 1)
+    for first in range(0, count, batch):
+        impulses = (np.arange(lines.shape[-1]) == nodes[first : first + batch, None]).astype(float)
+        weights = gaussian_filter1d(impulses, sigma, conserve="flux", mode=MODES[mode])
+        sums[..., first : first + batch] = lines @ np.square(weights).T
     if count == len(rows):
-        return np.asarray(sums)
+        return sums
+    if sums.size < count**2:
+        return np.asarray(make_interp_spline(nodes, sums, axis=-1)(rows))
     return np.asarray(sums @ make_interp_spline(nodes, np.eye(count))(rows).T)
 
 
