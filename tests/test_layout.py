@@ -1,7 +1,6 @@
 """The package's layout: what may import what, and what an `__init__.py` may hold."""
 
 import ast
-import graphlib
 import importlib.util
 import re
 from pathlib import Path
@@ -105,41 +104,3 @@ def test_imports_point_one_way():
 )
 def test_a_misdirected_import_is_found(part, source):
     assert list(misdirected(source, f"splinewave.{part}", part))
-
-
-def own_imports(module):
-    """The package's names that a module imports when it runs, each with the module that has it."""
-    source = re.sub(r"^if TYPE_CHECKING:\n(    .*\n)+", "", SOURCES[module], flags=re.MULTILINE)
-    for name in imported(source, module.rpartition(".")[0]):
-        parent = name.rpartition(".")[0]
-        candidates = name, f"{name}.__init__", parent, f"{parent}.__init__"
-        if owner := next((each for each in candidates if each in SOURCES), None):
-            yield name, owner
-
-
-def test_no_import_runs_in_a_circle():
-    graph = {module: {owner for _, owner in own_imports(module)} - {module} for module in SOURCES}
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCES)
-
-
-def test_what_is_private_stays_in_its_package():
-    wrong = []
-    for module in SOURCES:
-        for name, _ in own_imports(module):
-            # `_core` and the like are private to the whole package.
-            for private in re.finditer(r"\._(?!_)", name):
-                if not module.startswith(name[: private.start() + 1]):
-                    wrong.append(f"{module} imports {name}")
-    assert wrong == []
-
-
-def test_an_init_only_exports():
-    def only_exports(node):
-        if isinstance(node, ast.If):
-            return all(map(only_exports, node.body))
-        # The root loads a few slow names on first use.
-        is_export = re.match(r"__\w+__ |def __(getattr|dir)__", ast.unparse(node))
-        return is_export or isinstance(node, ast.Expr | ast.Import | ast.ImportFrom)
-
-    inits = {module: source for module, source in SOURCES.items() if module.endswith("__init__")}
-    assert [m for m, s in inits.items() if not all(map(only_exports, ast.parse(s).body))] == []

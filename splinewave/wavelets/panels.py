@@ -53,7 +53,9 @@ def _member(pyramid: Pyramid, index: Indices) -> tuple[int, ...]:
     return tuple(checks.integer("index", entry, low=-n, high=n - 1) for entry, n in pairs)
 
 
-def cut_of(pyramid: Pyramid, slice_axis: object, slice_at: object) -> tuple[int, float] | None:
+def cut_of(
+    pyramid: Pyramid, slice_axis: object, slice_at: float | None
+) -> tuple[int, float] | None:
     """Which of the transformed axes a 3-D pyramid is cut across, and where."""
     axes = pyramid.axes
     if len(axes) < 3:

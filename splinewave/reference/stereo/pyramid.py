@@ -443,8 +443,8 @@ def _corrected(values: Array, valid: Array, views: list[Array]) -> Array:
     for y, x in np.argwhere(valid).tolist():
         whole = math.floor(values[y, x] + 0.5)
         there = min(max(x - whole, 0), values.shape[1] - 1)
-        own = wavelet @ [_pixel(views[0], y, x + n)[0] for n in offsets]
-        other = wavelet @ [_pixel(views[1], y, there + n)[0] for n in offsets]
+        own = wavelet @ [_pixel(views[0], y, x + n)[0] for n in offsets.tolist()]
+        other = wavelet @ [_pixel(views[1], y, there + n)[0] for n in offsets.tolist()]
         product = other * own.conjugate()
         along = max(product.real, 0)
         pull = along * (whole - values[y, x]) + product.imag / tuned.PHASE_FREQUENCY
