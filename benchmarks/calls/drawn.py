@@ -37,7 +37,7 @@ class Result(NamedTuple):
 
 def run(seed: int = SEED) -> None:
 
-    results = []
+    results: list[Result] = []
     for number, (kind, counts, most) in enumerate(KINDS):
         for turn in range(ROUNDS):
             rng = np.random.default_rng([seed, number, turn])

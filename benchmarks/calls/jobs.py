@@ -132,8 +132,8 @@ def tensor(rng: Random, shape: Shape) -> Job:
 
 def hessian(rng: Random, shape: Shape) -> Job:
     sigma = _width(rng, 1, 5)
-    calls = (partial(each.hessian_eigenvalues, sigma=sigma) for each in (sw, peers))
-    return Job(f"hessian_eigenvalues, sigma {sigma}", (_scene(rng, shape),), *calls)
+    ours, theirs = (partial(each.hessian_eigenvalues, sigma=sigma) for each in (sw, peers))
+    return Job(f"hessian_eigenvalues, sigma {sigma}", (_scene(rng, shape),), ours, theirs)
 
 
 def ridges(rng: Random, shape: Shape) -> Job:
