@@ -20,9 +20,9 @@ pixel's whole weight.
 - A map of widths: Cubic interpolation in log(sigma) among constant widths, each filtered only where
   it is needed. The narrowest pixels are summed directly.
 
-A call goes from `filters`, which checks it, to `_engine`, which takes one image at a time. For each,
-`_selection` states the rule that picks a path of `_direct` or `_grids`, which launches a kernel of
-`jit/bilateral`.
+A call goes from `filters`, which checks it, to `_engine`, which takes one image at a time. For
+each, `_selection` states the rule that picks a path of `_direct` or `_grids`, which launches a
+kernel of `jit/bilateral`.
 """
 
 from splinewave.smoothing.bilateral._image import reach_in_sigmas

@@ -64,7 +64,7 @@ def sum_self_guided(image: Image) -> None:
     """Fill `image.target` itself, from the samples as they are."""
     own = image.own
     launch, window = _self_guided_launch(
-        image.windows,
+        image.windows,  # type: ignore[arg-type]  # shared windows hold no arrays, so they hash
         image.lengths,
         own.count,
         own.is_interleaved,
@@ -141,11 +141,8 @@ def sum_directly(image: Image, only: Subset | None = None, widest: float = 0) ->
         )
     radii = largest.radii(reach)
     mass = float(np.max(largest.masses()))
-    if largest.are_shared:
-        covered = mass
-    else:
-        # Ellipses at different angles in the lanes of one vector can cover the widest disc.
-        covered = 2 * math.pi * widest**2
+    # Ellipses at different angles in the lanes of one vector can cover the widest disc.
+    covered = mass if largest.are_shared else 2 * math.pi * widest**2
     planes = image.steering.count + image.own.count + 1
     costs = direct_cost(image, mass), direct_cost(image, covered)
     tiles, shape = _boxes(image.lengths, radii, planes, dtype, *costs)

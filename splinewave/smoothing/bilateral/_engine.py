@@ -108,7 +108,7 @@ def _refill_faint_holes(image: Image) -> None:
     least_share = _LEAST_SHARE * image.tolerance / image.settings.tolerance
     missing = np.isnan(image.values).any(0).reshape(image.lengths)
     unguided = np.isnan(image.guide).any(0).reshape(image.lengths)
-    faint = missing & ~unguided
+    faint = np.asarray(missing & ~unguided)
     masses = np.where(np.isnan(image.out[0]), 0, image.masses).reshape(image.lengths)[faint]
     faint[faint] = ~(masses >= least_share * windows.at(faint).masses())
     image.out.reshape(-1, *image.lengths)[:, faint] = np.nan

@@ -1,8 +1,8 @@
 """The three paths whose cost does not grow with the width, and what they cost.
 
-Each writes the range kernel as a sum of products of one pixel's terms and another's, and smooths the
-terms: on the grid of an image, on that of a volume, or as layers for the Gaussian filter. Costs are
-nanoseconds a pixel on one core, fitted to timings.
+Each writes the range kernel as a sum of products of one pixel's terms and another's, and smooths
+the terms: on the grid of an image, on that of a volume, or as layers for the Gaussian filter. Costs
+are nanoseconds a pixel on one core, fitted to timings.
 """
 
 import functools

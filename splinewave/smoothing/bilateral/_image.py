@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from splinewave._core.constants.gaussian import LEAST_OBLIQUE, LEAST_SHARE
+from splinewave._core.lazy import lazy_attribute
 from splinewave._core.scaling import excess
 from splinewave._core.stack import Layout
 from splinewave._typing import Array, DType
@@ -72,7 +72,7 @@ class Windows(NamedTuple):
 
     def at(self, chosen: Array) -> "Windows":
         """Those of the pixels that a mask has `chosen`."""
-        maps = {
+        maps: dict[str, Any] = {
             name: each[chosen] for name, each in self._asdict().items() if type(each) is np.ndarray
         }
         return self._replace(**maps)
@@ -157,7 +157,7 @@ class Channels:
         self.is_empty = any(map(math.isnan, values))
         self.has_infinity = any(map(math.isinf, values))
         self.scale = 2.0 ** -excess(max(map(abs, values)), np.finfo(self.dtype).maxexp - _HEADROOM)
-        # Times `scale`, the outside included: each channel's extremes as two rows, and those of all.
+        # Extremes times `scale`, the outside included. `ends` has a column for each channel.
         self.ends = ends if self.scale == 1 else ends * self.scale
         self.low = min(values) * self.scale
         self.high = max(values) * self.scale
@@ -173,7 +173,7 @@ class Channels:
             ends[row] = extreme.reduce(lines.reshape(self.count, -1), 1)
         return ends
 
-    @cached_property
+    @lazy_attribute
     def planes(self) -> Array:
         """Scaled floats as (channel, row, column). The planes of a volume lie below each other."""
         ordered = np.moveaxis(self.samples, -1, 0) if self.is_interleaved else self.samples
@@ -213,7 +213,7 @@ class Image:
         if self.fills_by_guide and steering.count == 1:
             self.tolerance = max(self.tolerance / 10, min(self.tolerance, _FILLING_TOLERANCE))
 
-    @cached_property
+    @lazy_attribute
     def _offsets(self) -> Array:
         """A large offset would cost long sums their digits. Removing so near a number is exact."""
         low, high = self.own.ends
@@ -221,7 +221,7 @@ class Image:
         is_large = (abs(middle) >= 2 * (high - low)) & (self.own.samples.dtype != np.uint8)
         return np.where(is_large, middle, 0)
 
-    @cached_property
+    @lazy_attribute
     def values(self) -> Array:
         planes = self.own.planes
         return planes - self._offsets[:, None, None] if self._offsets.any() else planes
@@ -230,7 +230,7 @@ class Image:
     def guide(self) -> Array:
         return self.steering.planes
 
-    @cached_property
+    @lazy_attribute
     def outside(self) -> tuple[float, ...]:
         """The value beyond the border, for each channel of `guide` and then of `values`."""
         outside = self.settings.outside
@@ -241,12 +241,12 @@ class Image:
     def _works_in_place(self) -> bool:
         return self.target.flags.c_contiguous and self.target.dtype == self.dtype
 
-    @cached_property
+    @lazy_attribute
     def out(self) -> Array:
         out = self.target if self._works_in_place else np.empty(self.target.shape, self.dtype)
         return out.reshape(len(out), -1, self.lengths[-1])
 
-    @cached_property
+    @lazy_attribute
     def masses(self) -> Array:
         """Roughly each pixel's sum of weights. It is empty unless filling needs them."""
         return np.zeros(self.out.shape[1:] if self.fills_by_guide else (0, 0), self.dtype)

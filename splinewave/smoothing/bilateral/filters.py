@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -297,7 +297,7 @@ def _bounds(name: str, spacing: Sequence[float], sigma: Array) -> tuple[float, f
 
 def _channels_last(guide: ArrayLike, checked: Stack) -> Array:
     """A guide need not have as many channels as the image, so they travel as a further axis."""
-    values = guide if checks.is_lazy(guide) else checks.in_memory("guide", guide)
+    values = cast(Array, guide) if checks.is_lazy(guide) else checks.in_memory("guide", guide)
     if checked.layout.channel is None:
         return np.expand_dims(values, -1)
     return np.moveaxis(values, checked.layout.channel - checked.values.ndim, -1)
