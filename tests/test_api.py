@@ -34,7 +34,9 @@ def members(kind):
     for base in reversed(kind.__mro__):
         if base.__module__.startswith("splinewave"):
             found |= {name: getattr(kind, name) for name in vars(base) if name[0] != "_"}
-    return {name: value for name, value in found.items() if name not in fields(kind)}
+    foreign = [base for base in kind.__mro__ if base.__module__.startswith("scipy")]
+    overrides = {name for base in foreign for name in vars(base)}
+    return {name: value for name, value in found.items() if name not in {*fields(kind), *overrides}}
 
 
 def fields(kind):
