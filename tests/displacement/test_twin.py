@@ -7,6 +7,7 @@ from scipy import ndimage
 
 import splinewave as sw
 from splinewave import reference
+from splinewave._core.displacement import ERROR_WEIGHT
 from splinewave.jit.core.tiling import runs, strips
 from splinewave.reference.displacement import gradients, piecewise
 
@@ -129,9 +130,7 @@ def test_strips_of_total_variation(width):
         rng.normal(0, 0.3, (3, 2, 23, width)),
     )
     first[0, 9, 2], state[1, :, -1], state[2, ..., -1], after = np.nan, 0, 0, np.empty_like(state)
-    variational.relax(
-        runs(23, 7, 0), first, warped, tuple(state), piecewise.WEIGHT, 4, tuple(after)
-    )
+    variational.relax(runs(23, 7, 0), first, warped, tuple(state), ERROR_WEIGHT, 4, tuple(after))
     field, duals = piecewise.relaxed(
         gradients.linearised(first[0], warped[0]), state[0], state[1:], 4
     )

@@ -7,12 +7,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from splinewave._core.displacement import (
+    BENT,
+    CERTAIN_CORRELATION,
+    CHANCE_CORRELATION,
+    CHECK_SIGMA,
+    COARSE_WINDOW,
+    COARSEST_DETAIL,
+    CONTRAST_SIGMA,
+    DAMPING,
+    FINEST_DETAIL,
+    LEAST_SHARE,
+    LONGEST_STEP,
+    PRIOR_SHARE,
+    SHORTEST,
+    TOLERATED,
+    USUAL_ERRORS,
+)
 
-SHORTEST, FINEST, COARSEST, CONTRAST_SIGMA = 12, 0.6, 4, 3
-COARSE_WINDOW, PRIOR_SHARE, DAMPING, LONGEST_STEP = 3, 0.7, 0.003, 1
-CHECK_SIGMA, TOLERATED, USUAL_ERRORS, BENT = 2, 0.5, 3, 0.2
-CHANCE, CERTAIN, LEAST_SHARE = 0.3, 0.8, 0.04
+Array = NDArray[Any]
 
 
 def smoothed(values: Array, sigma: Any, ndim: int) -> Array:
@@ -52,7 +65,7 @@ def along(channels: Array, field: Array, *, marks: bool = True) -> Array:
 
 def detail(channels: Array, coarsest: float) -> Array:
     ndim = channels.ndim - 1
-    fine = smoothed(channels, FINEST, ndim) - smoothed(channels, coarsest, ndim)
+    fine = smoothed(channels, FINEST_DETAIL, ndim) - smoothed(channels, coarsest, ndim)
     power = smoothed((fine**2).mean(0), CONTRAST_SIGMA, ndim)
     return np.asarray(fine / np.sqrt(power + np.ma.masked_invalid(power).mean() + 1e-10))
 
@@ -82,7 +95,7 @@ def cell_for(sigma: float) -> int:
 
 class Pair:
     def __init__(self, first: Array, second: Array) -> None:
-        self.first, self.second = detail(first, COARSEST), detail(second, COARSEST)
+        self.first, self.second = detail(first, COARSEST_DETAIL), detail(second, COARSEST_DETAIL)
         self.shape, self.ndim = first.shape[1:], first.ndim - 1
 
     def moments(self, field: Array, cell: int, sigma: float) -> Array:
@@ -132,7 +145,7 @@ class Pair:
         sizes = np.linalg.eigvalsh(np.moveaxis(moments[:n, :n], (0, 1), (-2, -1))) + DAMPING / 100
         share = 1 / (1 / sizes).sum(-1) / (sizes.sum(-1) + DAMPING)
         rating = (
-            np.interp(correlation, (CHANCE, CERTAIN), (0, 1))
+            np.interp(correlation, (CHANCE_CORRELATION, CERTAIN_CORRELATION), (0, 1))
             * share**2
             / (share**2 + LEAST_SHARE**2)
         )

@@ -13,30 +13,39 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave._core.displacement import (
+    CELL_GAP_SHARE,
+    CELL_GAP_SIGMA,
+    CHANCE_COHERENCE,
+    COARSE_CELLS,
+    COARSER_SHARE,
+    COHERENCE_CEILING,
+    FILTERS,
+    FIRST_STAGE,
+    FLAT_ENERGY,
+    HALVING,
+    HIGH_STEP,
+    LEAK,
+    LOW_STEP,
+    RATED_SIZES,
+    RATING_SPILL,
+    SHORTEST,
+    SLOPE_DAMPING,
+    SPILL,
+    TRACE_DAMPING,
+    TRUNCATE,
+    VALUE_DAMPING,
+)
 from splinewave.reference.displacement.gradients import lagrange, smoothed
 from splinewave.reference.dual_tree import _Trees
 
 Array = NDArray[Any]
 
-# The side of a cell, and the shortest side of any size, in pixels.
-CELL, SHORTEST = 4, 12
-# A coarse window's least width in cells, and any window's reach in widths.
-COARSE_WINDOW, TRUNCATE = 1.25, 2.5
-# Phase steps between cells are unwrapped about these, for the lowpass and the highpass.
-STEPS = 0.2 * math.pi, 1.35 * math.pi
-# A cell of coherence g weighs (g - CHANCE) / (CEILING - g). FLAT is added to each energy, and to
-# the first image's a share of its lowpass detail: when measuring, and when rating.
-CHANCE, CEILING, FLAT, SPILL, RATING_SPILL = 0.2, 1.03, 1e-9, 0.01, 0.03
-# Added to the diagonal: for the values, for the slopes, and for both as a share of the trace.
-VALUE_DAMPING, SLOPE_DAMPING, TRACE_DAMPING = 0.1, 0.3, 1e-3
-# Confidence draws on so many sizes, each with a share of the next finer one's say. A straight edge
-# seems to give LEAK of its information along itself.
-RATED_SIZES, COARSER_SHARE, LEAK = 3, 0.25, 0.08
-# A cell has no weight if gaps make up this share within this width.
-GAP_SHARE, GAP_SIGMA = 0.2, 2.5
+# The side of a cell: the spacing of the dual tree's second level.
+CELL = 4
 
-_FIRST_STAGE = {-1: 1 / 4, 0: 2 / 4, 1: 1 / 4}
-_HALVING = {-1: 1 / 8, 0: 3 / 8, 1: 3 / 8, 2: 1 / 8}
+_FIRST_STAGE = dict(enumerate(FIRST_STAGE, -1))
+_HALVING = dict(enumerate(HALVING, -1))
 # Each subband along each axis: whether it is highpass, and the sign of its frequency.
 _SUBBANDS = [
     ((high_down, sign), (high_across, 1))
@@ -54,7 +63,7 @@ class Pair:
         self.clear = [_clear(each, len(self.firsts)) for each in gaps]
         self.coarsest = np.zeros((*self.cells[-1], 2))
         self.windows = [window / CELL] + [
-            max(window / CELL / 2**n, COARSE_WINDOW) for n in range(1, 32)
+            max(window / CELL / 2**n, COARSE_CELLS) for n in range(1, 32)
         ]
 
     def estimate(self, levels: int, iterations: int, finest: int) -> Array:
@@ -115,7 +124,9 @@ def _clear(gaps: Array, count: int) -> list[Array]:
     shares = [gaps.astype(float)]
     while len(shares) < count:
         shares.append(smoothed(shares[-1], 1, 2)[::2, ::2])
-    return [np.maximum(1 - smoothed(share, GAP_SIGMA, 2) / GAP_SHARE, 0) for share in shares]
+    return [
+        np.maximum(1 - smoothed(share, CELL_GAP_SIGMA, 2) / CELL_GAP_SHARE, 0) for share in shares
+    ]
 
 
 def at_half_size(image: Array) -> Array:
@@ -168,7 +179,7 @@ def _warped(image: Array, field: Array) -> Array:
 
 def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
     """The dual tree's second stage, with the even pixels as tree a and the odd as tree b."""
-    banks, shape = _Trees("qshift_a", "legall", 2).banks[1], image.shape[:2]
+    banks, shape = _Trees(FILTERS, "legall", 2).banks[1], image.shape[:2]
     padded = [np.pad(np.arange(n), (0, -n % CELL), "symmetric") for n in shape]
     sources = [[*indices, *indices[::-1]] for indices in padded]
 
@@ -187,7 +198,7 @@ def _frequency(both: Array, cell: tuple[int, ...], axis: int, kind: tuple[bool, 
     """The phase step between a cell and its neighbours along an axis, per pixel, and its weight."""
     line, k = both[:, cell[1]] if axis == 0 else both[cell[0]], cell[axis]
     turn = sum(np.vdot(line[n], line[n + 1]) for n in (k - 1, k) if 0 <= n < len(line) - 1)
-    centre = kind[1] * STEPS[kind[0]]
+    centre = kind[1] * (HIGH_STEP if kind[0] else LOW_STEP)
     beyond = cmath.phase(turn * cmath.exp(-1j * centre))
     return (centre + beyond) / CELL, min(2 - 2 * abs(beyond) / math.pi, 1)
 
@@ -212,9 +223,11 @@ def _constraints(
     energies[..., 0] += spill * 2 * (same.real**2 + opposite.imag**2).sum(-1)
     for i, j in np.ndindex(cells):
         near = slice(max(i - 1, 0), i + 2), slice(max(j - 1, 0), j + 2)
-        energy = math.sqrt(math.prod(energies[near].sum((0, 1)) + FLAT))
+        energy = math.sqrt(math.prod(energies[near].sum((0, 1)) + FLAT_ENERGY))
         coherence = (max(sum(map(part, cross[near].sum((0, 1)))), 0) / energy) ** 2
-        equations[i, j] *= max(coherence - CHANCE, 0) / (CEILING - coherence) / energy
+        equations[i, j] *= (
+            max(coherence - CHANCE_COHERENCE, 0) / (COHERENCE_CEILING - coherence) / energy
+        )
         for k, move, length in zip((i, j), field[i, j], first.shape[:2], strict=True):
             centre = CELL * k + (CELL - 1) / 2
             ends = centre, centre + move

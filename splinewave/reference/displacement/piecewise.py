@@ -5,11 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from splinewave._core.displacement import (
+    ERROR_WEIGHT,
+    JUDGING_SIGMA,
+    PIECEWISE_DETAIL,
+    RELAXATIONS,
+    UNSEEN_ERROR,
+    WORST_ERROR,
+)
 from splinewave.reference.displacement.gradients import Array, along, detail, linearised, smoothed
 
-COARSEST, HALF_REACHES, FULL_REACHES = 1.4, (16, 6, 2), (4,)
-JUDGING_SIGMA, WORST, UNSEEN = 1.5, 0.7, 0.28
-WEIGHT, STEPS, STEP, DUAL_STEP = 1.7, 14, 0.25, 0.5
+# The steps of the field and of its duals, whose product is the largest that converges.
+STEP, DUAL_STEP = 0.25, 0.5
 
 
 def sharpened(
@@ -17,11 +24,13 @@ def sharpened(
 ) -> Array:
     from scipy import ndimage
 
-    first, second = (detail(each.mean(0, keepdims=True), COARSEST) for each in (first, second))
+    first, second = (
+        detail(each.mean(0, keepdims=True), PIECEWISE_DETAIL) for each in (first, second)
+    )
 
     def costs(offered: Array) -> Array:
-        errors = np.minimum(abs(along(second, offered) - first), WORST)
-        return smoothed(np.nan_to_num(errors, nan=UNSEEN), JUDGING_SIGMA, 2)
+        errors = np.minimum(abs(along(second, offered) - first), WORST_ERROR)
+        return smoothed(np.nan_to_num(errors, nan=UNSEEN_ERROR), JUDGING_SIGMA, 2)
 
     least, duals = costs(field), np.zeros((2, *field.shape))
     for reach in reaches:
@@ -31,7 +40,9 @@ def sharpened(
             cost = costs(offered)
             field, least = np.where(cost < least, offered, field), np.minimum(cost, least)
     for _ in range(warps):
-        field, duals = relaxed(linearised(first[0], along(second, field)[0]), field, duals, STEPS)
+        field, duals = relaxed(
+            linearised(first[0], along(second, field)[0]), field, duals, RELAXATIONS
+        )
         for size in ((1, 5, 1), (1, 1, 5)):
             field = ndimage.median_filter(field, size, mode="nearest")
     return field
@@ -47,6 +58,8 @@ def relaxed(lines: Array, start: Array, duals: Array, steps: int) -> tuple[Array
         duals /= np.maximum(np.sqrt((duals**2).sum((0, 1))), 1)
         moved = field + STEP * sum(np.diff(duals[a], axis=a + 1, prepend=0) for a in (0, 1))
         error = lines[2] + (slope * (moved - start)).sum(0)
-        moved -= slope * np.clip(error / ((slope**2).sum(0) + 1e-9), -WEIGHT * STEP, WEIGHT * STEP)
+        moved -= slope * np.clip(
+            error / ((slope**2).sum(0) + 1e-9), -ERROR_WEIGHT * STEP, ERROR_WEIGHT * STEP
+        )
         field, ahead = moved, 2 * moved - field
     return field, duals

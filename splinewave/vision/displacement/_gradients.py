@@ -5,6 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from splinewave._core.displacement import (
+    BENT,
+    CERTAIN_CORRELATION,
+    CHANCE_CORRELATION,
+    CHECK_SIGMA,
+    COARSE_WINDOW,
+    COARSEST_DETAIL,
+    DAMPING,
+    LEAST_SHARE,
+    LONGEST_STEP,
+    PRIOR_SHARE,
+    SHORTEST,
+    TOLERATED,
+    USUAL_ERRORS,
+)
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.displacement.gradients import ERROR, MEAN, add_products
@@ -17,30 +32,13 @@ from splinewave.vision.displacement._sampling import (
     smoothed,
 )
 
-# An axis is halved while that leaves it so many samples.
-SHORTEST = 12
-_COARSEST_DETAIL = 4.0
-# The least window of a coarse size, in its own samples, and the share of the window over which the
-# field is smoothed before each correction.
-_COARSE_WINDOW, _PRIOR_SHARE = 3.0, 0.7
-# Added to the diagonal, for each sample of `detail`. No correction is longer than the second.
-_DAMPING, _LONGEST_STEP = 0.003, 1.0
-# A field is doubted where the error within this width is more than so many pixels explain, and than
-# this multiple of the median error.
-_CHECK_SIGMA, _TOLERATED, _USUAL_ERRORS = 2.0, 0.5, 3.0
-# And where it strays this far from its mean within that width, as at the boundary of an object.
-_BENT = 0.2
-# Confidence rises between these correlations. It is a half where the least determined direction has
-# this share of the information.
-_CHANCE, _CERTAIN, _LEAST_SHARE = 0.3, 0.8, 0.04
-
 
 class Pair:
     """The detail of two images or volumes, as (channel, *lengths)."""
 
     def __init__(self, first: Array, second: Array) -> None:
-        self.first, self.shape = detail(first, _COARSEST_DETAIL), first.shape[1:]
-        self.second = [Source(channel) for channel in detail(second, _COARSEST_DETAIL)]
+        self.first, self.shape = detail(first, COARSEST_DETAIL), first.shape[1:]
+        self.second = [Source(channel) for channel in detail(second, COARSEST_DETAIL)]
         self.slopes = range(3 - len(self.shape), 3)
         self.matrix = list(itertools.combinations_with_replacement(self.slopes, 2))
 
@@ -67,27 +65,27 @@ class Pair:
         pairs = self.matrix + [(slope, ERROR) for slope in self.slopes]
         for _ in range(rounds):
             sums = self.products(self.enlarged(grid, cell), pairs, cell)
-            prior = smoothed(grid, _PRIOR_SHARE * sigma / cell, ndim)
+            prior = smoothed(grid, PRIOR_SHARE * sigma / cell, ndim)
             for row, errors in zip(_rows(sums[:count]), sums[count:], strict=True):
                 errors += sum(a * move for a, move in zip(row, prior - grid, strict=True))
             sums = smoothed(sums, sigma / cell, ndim)
-            cofactors, determinant = _cofactors(_rows(sums[:count], _DAMPING))
+            cofactors, determinant = _cofactors(_rows(sums[:count], DAMPING))
             steps = [
                 sum(c * error for c, error in zip(row, sums[count:], strict=True))
                 for row in cofactors
             ]
-            grid = prior - np.clip(steps / determinant, -_LONGEST_STEP, _LONGEST_STEP)
+            grid = prior - np.clip(steps / determinant, -LONGEST_STEP, LONGEST_STEP)
         return grid
 
     def plausibility(self, field: Array) -> Array:
         """From 0 to 1: whether the images, and the vectors, agree close to each sample."""
         ndim, cell = len(self.shape), 2
         sums = self.products(field, [(line, line) for line in (ERROR, *self.slopes)], cell)
-        error, slope = smoothed(np.stack([sums[0], sums[1:].sum(0)]), _CHECK_SIGMA / cell, ndim)
-        expected = slope * (_TOLERATED**2 / ndim) + _USUAL_ERRORS * np.median(error) + 1e-6
+        error, slope = smoothed(np.stack([sums[0], sums[1:].sum(0)]), CHECK_SIGMA / cell, ndim)
+        expected = slope * (TOLERATED**2 / ndim) + USUAL_ERRORS * np.median(error) + 1e-6
         sparse = field[(slice(None),) + (slice(None, None, cell),) * ndim]
-        bends = np.square(sparse - smoothed(sparse, _CHECK_SIGMA / cell, ndim)).sum(0)
-        bent = smoothed(bends, _CHECK_SIGMA / cell, ndim) / _BENT**2
+        bends = np.square(sparse - smoothed(sparse, CHECK_SIGMA / cell, ndim)).sum(0)
+        bent = smoothed(bends, CHECK_SIGMA / cell, ndim) / BENT**2
         result = self.enlarged(1 / (1 + np.square(error / expected) + bent), cell)
         result[np.isnan(self.first[0] + self.second[0].along(field))] = 0
         return result
@@ -97,13 +95,15 @@ class Pair:
         ndim, cell = len(self.shape), cell_for(sigma)
         sums = self.products(field, [*self.matrix, (ERROR, ERROR), (MEAN, MEAN)], cell)
         *matrix, error, mean = smoothed(sums, sigma / cell, ndim)
-        correlation = (4 * mean - error) / (4 * mean + error + _DAMPING)
-        rows = _rows(matrix, _DAMPING / 100)
+        correlation = (4 * mean - error) / (4 * mean + error + DAMPING)
+        rows = _rows(matrix, DAMPING / 100)
         cofactors, determinant = _cofactors(rows)
         least = determinant / sum(cofactors[n][n] for n in range(ndim))
-        share = least / (sum(rows[n][n] for n in range(ndim)) + _DAMPING)
-        agreement = np.clip((correlation - _CHANCE) / (_CERTAIN - _CHANCE), 0, 1)
-        return self.enlarged(agreement * share**2 / (share**2 + _LEAST_SHARE**2), cell)
+        share = least / (sum(rows[n][n] for n in range(ndim)) + DAMPING)
+        agreement = np.clip(
+            (correlation - CHANCE_CORRELATION) / (CERTAIN_CORRELATION - CHANCE_CORRELATION), 0, 1
+        )
+        return self.enlarged(agreement * share**2 / (share**2 + LEAST_SHARE**2), cell)
 
 
 def cell_for(sigma: float) -> int:
@@ -126,7 +126,7 @@ def of_volumes(
         scales.append(scales[-1] * steps)
     grid, known = np.zeros((3, 1, 1, 1), first.dtype), (1, scales[-1])
     for index, scale in reversed(list(enumerate(scales))):
-        window = max(sigma / 2**index, _COARSE_WINDOW * bool(index))
+        window = max(sigma / 2**index, COARSE_WINDOW * bool(index))
         pair, cell, ratios = Pair(*sizes.pop()), cell_for(window), known[1] // scale
         centres = [np.arange(0, n, cell) + (cell - 1) / 2 for n in pair.shape]
         grid = interpolated(

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._core.displacement import FINE_SIGMA, GAP_SHARE, GAP_SIGMA, HOT_RATIO
 from splinewave._core.scaling import normalise
 from splinewave.jit.core.memory import Array
 from splinewave.vision import _specks
@@ -11,13 +12,6 @@ from splinewave.vision._bridging import bridge
 from splinewave.vision.displacement import _gradients, _piecewise
 from splinewave.vision.displacement._sampling import Source, smoothed
 from splinewave.vision.displacement._scales import Scales, at_full_size, at_half_size
-
-# A hot pixel is this much sharper than its neighbours' spread, which no particle or star is.
-_HOT_RATIO = 5.0
-# Missing samples are a gap where they make up this share within this width. Others are bridged.
-_GAP_SHARE, _GAP_SIGMA = 0.4, 1.5
-# Narrower windows than this hold too few of the wavelets' cells.
-_FINE = 4
 
 
 class Settings(NamedTuple):
@@ -64,7 +58,7 @@ class Estimator:
 
     def _measure(self, images: list[Array], gaps: list[Any], field: Array) -> Array | None:
         (sigma, levels, iterations, piecewise, rated), pair = self.settings, None
-        is_refined = self.scales is None or piecewise or sigma < _FINE
+        is_refined = self.scales is None or piecewise or sigma < FINE_SIGMA
         if is_refined or rated:
             first, second = map(self._marked, images, gaps)
         if self.scales is None:
@@ -104,9 +98,7 @@ class Estimator:
                 image, 32, dtype=self.dtype, order="C"
             )  # its sums must not overflow
         bridge(bridged[None])
-        gaps = missing & (
-            smoothed(missing.astype(self.dtype), _GAP_SIGMA, missing.ndim) > _GAP_SHARE
-        )
+        gaps = missing & (smoothed(missing.astype(self.dtype), GAP_SIGMA, missing.ndim) > GAP_SHARE)
         return bridged, gaps if gaps.any() else None
 
     def _marked(self, image: Array, gaps: Array | None) -> Array:
@@ -119,7 +111,7 @@ class Estimator:
 
 def _without_hot_pixels(first: Array, second: Array) -> list[Array]:
     """Those of a camera lie at the same place in both images, and would hold the field at 0."""
-    hot = _specks.find(first, 0, ratio=_HOT_RATIO)
+    hot = _specks.find(first, 0, ratio=HOT_RATIO)
     if hot.any():
-        hot &= _specks.find(second, 0, ratio=_HOT_RATIO)
+        hot &= _specks.find(second, 0, ratio=HOT_RATIO)
     return [_specks.repaired(each, hot) if hot.any() else each for each in (first, second)]

@@ -5,15 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._core.displacement import CONTRAST_SIGMA, FINEST_DETAIL
 from splinewave.jit.core.memory import Array, for_kernel
 from splinewave.jit.core.tiling import Tiles, runs
 from splinewave.jit.displacement import warp
 from splinewave.smoothing.gaussian import gaussian_filter
-
-# Detail is measured against its rms within this width, and the whole image's.
-_CONTRAST_SIGMA = 3.0
-# Finer detail would not survive interpolation.
-_FINEST = 0.6
 
 
 class Source:
@@ -46,8 +42,8 @@ def smoothed(values: Array, sigma: Any, ndim: int, **options: Any) -> Array:
 def detail(channels: Array, coarsest: float) -> Array:
     """What is finer than this width, at about one contrast, so that gain and offset drop out."""
     ndim = channels.ndim - 1
-    fine = smoothed(channels, _FINEST, ndim) - smoothed(channels, coarsest, ndim)
-    power = smoothed(np.square(fine).mean(0), _CONTRAST_SIGMA, ndim)
+    fine = smoothed(channels, FINEST_DETAIL, ndim) - smoothed(channels, coarsest, ndim)
+    power = smoothed(np.square(fine).mean(0), CONTRAST_SIGMA, ndim)
     # The images span -1 to 1, so the last term is above their rounding.
     power += usual(power) + 1e-10
     return np.divide(fine, np.sqrt(power, out=power), out=fine)

@@ -8,6 +8,28 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._core.displacement import (
+    CELL_GAP_SHARE,
+    CELL_GAP_SIGMA,
+    CHANCE_COHERENCE,
+    COARSE_CELLS,
+    COARSER_SHARE,
+    COHERENCE_CEILING,
+    FILTERS,
+    FIRST_STAGE,
+    FLAT_ENERGY,
+    HALVING,
+    HIGH_STEP,
+    LEAK,
+    LOW_STEP,
+    RATED_SIZES,
+    RATING_SPILL,
+    SLOPE_DAMPING,
+    SPILL,
+    TRACE_DAMPING,
+    TRUNCATE,
+    VALUE_DAMPING,
+)
 from splinewave._core.scaling import normalise
 from splinewave.jit.core.memory import Array, aligned_empty
 from splinewave.jit.core.tiling import Tiles, runs, strip_length
@@ -21,33 +43,11 @@ from splinewave.wavelets.dual_tree._stages import stages_of
 from splinewave.wavelets.dual_tree._transform import DualTreeTransform
 from splinewave.wavelets.pyramid._bands import patterns
 
-# Warping removes the shift, so the shortest filters do as well as longer ones.
-_FILTERS = "qshift_a"
-# The first stage's lowpass; its highpasses are not analytic, and are never computed. A flatter one
-# lets in stripes too fine for the warp to keep their phase, and a narrower one loses texture.
-_FIRST_STAGE = 1 / 4, 2 / 4, 1 / 4, 0.0
-_HALVING = 1 / 8, 3 / 8, 3 / 8, 1 / 8
-# Phase steps between cells are unwrapped about these. They lie below the filters' centres, because
-# a photograph's spectrum falls and the complex lowpass also passes some negative frequencies.
-_HIGH_STEP, _LOW_STEP = 1.35 * math.pi, 0.2 * math.pi
-# Unrelated noise has a coherence of about 0.15. The energy of float32's rounding is about 1e-11.
-# Smooth structure spills into the subbands, coherently but at false frequencies.
-_MEASURING = phases.Weighting(chance=0.2, ceiling=1.03, flat=1e-9, spill=0.01, aligned=False)
-_VERIFYING = _MEASURING._replace(spill=0.03, aligned=True)
-# For `fit.fit`. The share of the trace keeps a straight edge's system well conditioned.
-_DAMPING = 0.1, 0.3, 1e-3
-# The least window of a coarse scale, in its own cells, and a window's reach in standard deviations.
-_COARSE_WINDOW = 1.25
-_TRUNCATE = 2.5
-# Confidence draws on so many scales, each with a share of the information of the next finer one.
-_VERIFIED = 3
-_COARSER_SHARE = 0.25
-# A straight edge seems to give up to this share of its information along itself.
-_LEAK = 0.08
-# The information at which confidence is one half.
-_HALF_CONFIDENT = 1.0
-# A cell has no weight if gaps make up this share within this width, in pixels.
-_GAP_SHARE, _GAP_SIGMA = 0.2, 2.5
+_MEASURING = phases.Weighting(
+    CHANCE_COHERENCE, COHERENCE_CEILING, FLAT_ENERGY, SPILL, aligned=False
+)
+_VERIFYING = _MEASURING._replace(spill=RATING_SPILL, aligned=True)
+_DAMPING = VALUE_DAMPING, SLOPE_DAMPING, TRACE_DAMPING
 
 
 class Scale:
@@ -106,7 +106,7 @@ class Scales:
         self.levels, self.scales = levels, []
         for index in range(depth):
             size = -(-shape[1] >> index), -(-shape[2] >> index)
-            width = max(window / (CELL << index), _COARSE_WINDOW if index else 0)
+            width = max(window / (CELL << index), COARSE_CELLS if index else 0)
             self.scales.append(Scale(shape[0], size, width, dtype))
 
     def estimate(
@@ -123,7 +123,9 @@ class Scales:
                         if scale is compared[0]
                         else halved(share, (2, 2))
                     )
-                    scale.clear[n] = np.maximum(1 - smoothed(share, _GAP_SIGMA, 2) / _GAP_SHARE, 0)
+                    scale.clear[n] = np.maximum(
+                        1 - smoothed(share, CELL_GAP_SIGMA, 2) / CELL_GAP_SHARE, 0
+                    )
         self._load(images[0])
         for scale in compared[finest:]:
             scale.first = _transformed(scale.second)
@@ -143,19 +145,19 @@ class Scales:
 
     def write_confidence(self, result: Array) -> None:
         """Measure again with the final field, at which matching structure has no phase left."""
-        scales = self.scales[: min(self.levels, _VERIFIED)]
+        scales = self.scales[: min(self.levels, RATED_SIZES)]
         for fine, coarse in itertools.pairwise(scales):
-            _smooth(fine.field, fine.cells, _HALVING, 2, coarse.field)
+            _smooth(fine.field, fine.cells, HALVING, 2, coarse.field)
             coarse.field /= 2
         found = [new_grid(1, scale.cells, result.dtype) for scale in scales]
         for index, scale in reversed(list(enumerate(scales))):
             if scale is not scales[-1]:
-                _interpolate(found[index + 1], 2, _COARSER_SHARE, scale.cells, found[index])
+                _interpolate(found[index + 1], 2, COARSER_SHARE, scale.cells, found[index])
                 np.maximum(found[index], 0, out=found[index])
             scale.measure(_VERIFYING)
             matrices = scale.own[: grids.B_ROWS]
-            fit.add_information(matrices, scale.cells[1], scale.taps, _LEAK, found[index])
-        found[0] /= found[0] + _HALF_CONFIDENT
+            fit.add_information(matrices, scale.cells[1], scale.taps, LEAK, found[index])
+        found[0] /= found[0] + 1
         _interpolate(found[0], CELL, 1.0, scales[0].shape, result)
         np.clip(result, 0, 1, out=result)
 
@@ -164,9 +166,9 @@ class Scales:
         compared = self.scales[: self.levels]
         normalise(image, compared[0].image)
         for fine, coarse in itertools.pairwise(compared):
-            _smooth(fine.image, fine.shape, _HALVING, 2, coarse.image)
+            _smooth(fine.image, fine.shape, HALVING, 2, coarse.image)
         for scale in compared:
-            _smooth(scale.image, scale.shape, _FIRST_STAGE, 1, scale.second)
+            _smooth(scale.image, scale.shape, FIRST_STAGE, 1, scale.second)
 
     @staticmethod
     def _solve(scales: list[Scale]) -> None:
@@ -190,7 +192,7 @@ def _interpolate(
 
 def at_half_size(image: Array) -> Array:
     result = np.empty((len(image), *(-(-n // 2) for n in image.shape[1:])), image.dtype)
-    _smooth(image, image.shape[1:], _HALVING, 2, result)
+    _smooth(image, image.shape[1:], HALVING, 2, result)
     return result
 
 
@@ -220,7 +222,7 @@ def _transformed(images: Array) -> tuple[Array, Array]:
 @functools.lru_cache(maxsize=64)
 def _stage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Level:
     """The dual tree's second level, which takes the even and odd pixels as its two trees."""
-    stages = stages_of(as_filters(_FILTERS), as_first_stage("legall"))
+    stages = stages_of(as_filters(FILTERS), as_first_stage("legall"))
     groups = patterns(2, DualTreeTransform.lowpass_kinds)
     # `Level` wants the patterns in binary order: across, down, both.
     packing = [
@@ -232,13 +234,13 @@ def _stage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Level:
 
 @functools.cache
 def _centres(dtype: np.dtype[Any]) -> Array:
-    high, low = _HIGH_STEP, _LOW_STEP
+    high, low = HIGH_STEP, LOW_STEP
     steps = [(high, low), (high, -low), (low, high), (-low, high), (high, high), (-high, high)]
     return np.stack([steps, np.cos(steps), np.sin(steps)], -1).astype(dtype)
 
 
 @functools.lru_cache(maxsize=64)
 def _taps(sigma: float, dtype: np.dtype[Any]) -> Array:
-    radius = math.ceil(_TRUNCATE * sigma)
+    radius = math.ceil(TRUNCATE * sigma)
     offsets = np.arange(-radius, radius + 1)[:, None] / sigma
     return np.asarray(np.exp(-(offsets**2) / 2) * offsets ** np.arange(3), dtype)
