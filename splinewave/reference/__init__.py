@@ -35,7 +35,7 @@ from splinewave.reference.design.quality import (
     spectral_asymmetry,
     time_frequency_product,
 )
-from splinewave.reference.displacement import estimate_displacement
+from splinewave.reference.displacement import estimate_displacement, warp_image
 from splinewave.reference.dual_tree import dual_tree_transform, real_dual_tree_transform
 from splinewave.reference.dual_tree.aliasing import aliasing_ratio
 from splinewave.reference.edges import estimate_edges
@@ -126,6 +126,7 @@ __all__ = [
     "stereo_match",
     "structure_tensor",
     "time_frequency_product",
+    "warp_image",
     "warp_pyramid",
 ]
 

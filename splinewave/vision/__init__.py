@@ -13,7 +13,7 @@ from splinewave.vision.cells import (
 )
 from splinewave.vision.deconvolution import deconvolve
 from splinewave.vision.denoising import denoise_anisotropic, denoise_bilateral, denoise_wavelet
-from splinewave.vision.displacement import estimate_displacement
+from splinewave.vision.displacement import estimate_displacement, warp_image
 from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.vision.noise import NoiseModel, estimate_noise, estimate_noise_model
 from splinewave.vision.stereo import StereoMatch, stereo_match
@@ -43,6 +43,7 @@ __all__ = [
     "segment_cells",
     "stereo_match",
     "structure_tensor",
+    "warp_image",
 ]
 
 __getattr__ = functools.partial(_moved.attribute, __name__)

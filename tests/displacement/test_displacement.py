@@ -112,10 +112,12 @@ def test_noise_and_the_window(camera):
     assert wide < 0.06
 
 
-def test_levels_set_the_reach():
+def test_levels_set_the_reach_besides_a_common_shift():
     pair = moved(photograph("gravel"), (0, 12))
-    assert error(sw.estimate_displacement(*pair, levels=4), (0, 12)) < 0.05
-    assert error(sw.estimate_displacement(*pair, levels=2), (0, 12)) > 5
+    assert error(sw.estimate_displacement(*pair, levels=2), (0, 12)) < 0.05
+    pair = moved(photograph("gravel"), field := turned(0.15))
+    assert error(sw.estimate_displacement(*pair, levels=4), field) < 0.1
+    assert error(sw.estimate_displacement(*pair, levels=1), field) > 3
 
 
 def test_identical_images_have_not_moved(camera):

@@ -1,7 +1,7 @@
 """Stacks, hot pixels, gaps, a first guess, and the choice of methods."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +15,15 @@ from splinewave._core.displacement import (
     HALF_REACHES,
     HOT_RATIO,
     PADDED_SIDE,
+    RATED_SIZES,
     SHORTEST,
+    SURE_REACH,
 )
 from splinewave.reference import specks
 from splinewave.reference.denoising import bridged
 from splinewave.reference.displacement import gradients, phases, piecewise
 from splinewave.reference.displacement.gradients import Array, along
+from splinewave.reference.displacement.translation import far_shift, translation
 
 
 def estimate_displacement(
@@ -36,7 +39,7 @@ def estimate_displacement(
     motion: str = "smooth",
     initial: ArrayLike | None = None,
     fill: bool = False,
-) -> Any:
+) -> Array | tuple[Array, Array]:
     """Twin of `splinewave.estimate_displacement`, computed in double precision."""
     given = [np.asarray(first), np.asarray(second)]
     dtype = np.result_type(*(checks.result_dtype(x.dtype) for x in given))
@@ -53,6 +56,8 @@ def estimate_displacement(
     grey = [axis for axis in range(most) if channel_axis is None or axis != channel_axis % most]
     own = [-2, -1] if axes is None else [grey.index(axis % most) - len(grey) for axis in axes]
     ndim, last = len(own), range(-len(own), 0)
+    if motion == "translation":
+        shape = tuple(1 if axis - len(shape) in own else n for axis, n in enumerate(shape))
     field, confidence = np.zeros((ndim, *shape)), np.empty(shape)
     if initial is not None:
         start = np.asarray(initial, float)
@@ -62,12 +67,16 @@ def estimate_displacement(
     fields, ratings = np.moveaxis(field, own, last), np.moveaxis(confidence, own, last)
     lacking = [max(PADDED_SIDE[ndim] - n, 0) for n in map(int, ratings.shape[-ndim:])]
     widths = [(0, 0), *((n // 2, n - n // 2) for n in lacking)]
-    inside: Any = (
+    inside = (
         ...,
         *(slice(n // 2, n // 2 + shape[axis]) for n, axis in zip(lacking, own, strict=True)),
     )
     for index in np.ndindex(ratings.shape[:-ndim]):
         at = slice(None), *index
+        if motion == "translation":
+            shift, ratings[index] = _shift(images[0][at], images[1][at], fields[at].reshape(-1))
+            fields[at].T[...] = shift
+            continue
         a, b, guess = (np.pad(x[at], widths, "edge") for x in (*images, fields))
         _repair_hot_pixels(a, b)
         (a, a_gaps), (b, b_gaps), guess = _bridged(a), _bridged(b), _bridged(guess)[0]
@@ -87,6 +96,15 @@ def estimate_displacement(
         if return_confidence
         else field.astype(dtype)
     )
+
+
+def _shift(first: Array, second: Array, guess: Array) -> tuple[Array, float]:
+    pair = first.copy(), second.copy()
+    if any(np.isnan(image).any(0).all() for image in pair):
+        return np.nan * guess, 0.0
+    _repair_hot_pixels(*pair)
+    images, gaps = zip(*map(_bridged, pair), strict=True)
+    return translation(images, gaps, np.nan_to_num(guess).round().astype(int))
 
 
 def _repair_hot_pixels(*pair: Array) -> None:
@@ -123,15 +141,17 @@ def _measured(
         np.where(g, np.nan, (2 * x - x.min() - x.max()) / (np.ptp(x) or 1))
         for x, g in zip(images, gaps, strict=True)
     )
-    pair, rating = gradients.Pair(first, second), None
+    pair = gradients.Pair(first, second)
     if len(shape) == 3:
-        field = pair.enlarged(*gradients.of_volumes(first, second, sigma, levels, rounds))
+        volumes = gradients.Volumes(first, second, sigma, levels, rounds)
+        field = volumes.field(far_shift(images, gaps, SURE_REACH * volumes.scales[-1]))
     else:
         waves, halves = (
             phases.Pair(np.dstack(list(images[0])), np.dstack(list(images[1])), sigma, gaps),
             int(motion == "piecewise" and levels > 1),
         )
-        cells = waves.estimate(levels, rounds, halves)
+        start = far_shift(images, gaps, np.full(2, SURE_REACH * 2 ** (levels - 1)))
+        cells = waves.estimate(start, levels, rounds, halves)
         field = np.moveaxis(phases.enlarged(cells, phases.CELL, waves.firsts[halves].shape), -1, 0)
         if halves:
             a, b = (np.array(list(map(phases.at_half_size, each))) for each in (first, second))
@@ -142,9 +162,9 @@ def _measured(
         elif sigma < FINE_SIGMA:
             field = pair.refined(field, 1, sigma, rounds + 2)
         elif rated:
-            rating = phases.enlarged(waves.rate(cells, levels), phases.CELL, shape).clip(0, 1)
+            information = waves.information(0, cells, min(levels, RATED_SIZES))
+            halved = [math.ceil(n / 2) for n in shape]
+            return field, pair.plausibility(field, phases.enlarged(information, 2, halved))
     if not rated:
         return field, np.zeros(shape)
-    return field, (
-        pair.information(field, sigma) if rating is None else rating
-    ) * pair.plausibility(field)
+    return field, pair.information(field, sigma) * pair.plausibility(field)

@@ -16,13 +16,23 @@ from splinewave._core.displacement import (
     COARSEST_DETAIL,
     CONTRAST_SIGMA,
     DAMPING,
+    DETAIL_SPREAD,
     FINEST_DETAIL,
+    LEAST_CORRELATION_SHARE,
     LEAST_SHARE,
     LONGEST_STEP,
+    MISMATCH_SHARE,
+    NOISE_INFORMATION,
+    NOISE_SLOPE,
+    NOTICEABLE_NOISE,
     PRIOR_SHARE,
     SHORTEST,
     TOLERATED,
+    TRIAL_SIZES,
+    TRUSTED_ERROR,
+    UNIT_PRECISION,
     USUAL_ERRORS,
+    USUAL_WINDOW,
 )
 
 Array = NDArray[Any]
@@ -96,6 +106,7 @@ def cell_for(sigma: float) -> int:
 class Pair:
     def __init__(self, first: Array, second: Array) -> None:
         self.first, self.second = detail(first, COARSEST_DETAIL), detail(second, COARSEST_DETAIL)
+        self.brightness = first.mean(0)
         self.shape, self.ndim = first.shape[1:], first.ndim - 1
 
     def moments(self, field: Array, cell: int, sigma: float) -> Array:
@@ -127,46 +138,95 @@ class Pair:
             grid = prior - np.moveaxis(steps[..., 0], -1, 0).clip(-LONGEST_STEP, LONGEST_STEP)
         return grid
 
-    def plausibility(self, field: Array) -> Array:
+    def noise(self, errors: Array) -> Array:
+        """The median error, rising along the median slope of the clearly bright samples."""
+        every_second = (slice(None, None, 2),) * self.ndim
+        levels = smoothed(self.brightness[every_second], CHECK_SIGMA / 2, self.ndim)
+        known = ~np.isnan(levels[every_second])
+        if not known.any():
+            return 0 * errors
+        some, heights = errors[every_second][known], levels[every_second][known]
+        usual, middle = np.median(some), np.median(heights)
+        bright = heights - middle > max(2 * abs(heights - middle).mean(), 1e-3)
+        slopes = (some[bright] - usual) / (heights[bright] - middle)
+        gain = max(np.median(slopes), 0) if bright.any() else 0
+        return np.asarray(usual + gain * np.nan_to_num(levels - middle).clip(0))
+
+    def plausibility(self, field: Array, information: Array | None = None) -> Array:
         n, moments = self.ndim, self.moments(field, 2, CHECK_SIGMA)
         error, slope = moments[n, n], np.trace(moments[:n, :n]) / n
-        expected = TOLERATED**2 * slope + USUAL_ERRORS * np.median(error) + 1e-6
+        noise = self.noise(error)
+        allowed = USUAL_ERRORS * noise + 1e-6
         sparse = field[(slice(None),) + (slice(None, None, 2),) * n]
-        bends = smoothed(
-            ((sparse - smoothed(sparse, CHECK_SIGMA / 2, n)) ** 2).sum(0), CHECK_SIGMA / 2, n
-        )
-        rating = self.enlarged(1 / (1 + (error / expected) ** 2 + bends / BENT**2)[None], 2)[0]
+        bends = ((sparse - smoothed(sparse, CHECK_SIGMA / 2, n)) ** 2).sum(0)
+        bent = smoothed(bends, CHECK_SIGMA / 2, n) / BENT**2
+        rating = 1 / (1 + (error / (TOLERATED**2 * slope + allowed)) ** 2 + bent)
+        if information is not None:
+            is_noise = noise / (noise + NOTICEABLE_NOISE) / (1 + (error / allowed) ** 2 + bent)
+            counted = np.interp(is_noise, (0, 1), (MISMATCH_SHARE, 1))
+            rating *= _trust((information - NOISE_INFORMATION).clip(0) * UNIT_PRECISION * counted)
+        rating = self.enlarged(rating[None], 2)[0]
         return np.where(np.isnan(self.first + along(self.second, field))[0], 0, rating)
 
     def information(self, field: Array, sigma: float) -> Array:
         n, moments = self.ndim, self.moments(field, cell := cell_for(sigma), sigma)
         error, mean = moments[n, n], moments[n + 1, n + 1]
-        correlation = (4 * mean - error) / (4 * mean + error + DAMPING)
-        sizes = np.linalg.eigvalsh(np.moveaxis(moments[:n, :n], (0, 1), (-2, -1))) + DAMPING / 100
-        share = 1 / (1 / sizes).sum(-1) / (sizes.sum(-1) + DAMPING)
-        rating = (
-            np.interp(correlation, (CHANCE_CORRELATION, CERTAIN_CORRELATION), (0, 1))
-            * share**2
-            / (share**2 + LEAST_SHARE**2)
-        )
+        samples = np.minimum(self.shape, 2 * math.sqrt(math.pi) * sigma).prod()
+        chance = np.clip(math.sqrt(USUAL_WINDOW / samples), LEAST_CORRELATION_SHARE, 1)
+        correlation = (4 * mean - error) / (4 * mean + error + DAMPING) / chance
+        sizes = np.linalg.eigvalsh(np.moveaxis(moments[:n, :n], (0, 1), (-2, -1)))
+        least = 1 / (1 / (sizes + DAMPING / 100)).sum(-1)
+        share = least / (sizes.sum(-1) + n * DAMPING / 100 + DAMPING)
+        signal = 1 / (1 / (sizes - NOISE_SLOPE * error[..., None]).clip(1e-100)).sum(-1)
+        independent = len(self.first) * samples / DETAIL_SPREAD**n
+        rating = np.interp(correlation, (CHANCE_CORRELATION, CERTAIN_CORRELATION), (0, 1))
+        rating *= _trust(n * independent * signal**2 / (least * error + 1e-20))
+        rating *= share**2 / (share**2 + LEAST_SHARE**2)
         return np.asarray(self.enlarged(rating[None], cell)[0])
 
 
-def of_volumes(
-    first: Array, second: Array, sigma: float, levels: int, rounds: int, index: int = 0
-) -> tuple[Array, int]:
-    """The field at the centres of cells, and their side."""
-    window, shape = max(sigma / 2**index, COARSE_WINDOW if index else 0), first.shape[1:]
-    cell = cell_for(window)
-    centres = [np.arange(0, n, cell) + (cell - 1) / 2 for n in shape]
-    grid = np.zeros((3, *map(len, centres)))
-    if index + 1 < levels:
-        steps = np.array([1 + (n >= 2 * SHORTEST) for n in shape])
-        a, b = (
-            smoothed(each, steps - 1, 3)[:, :: steps[0], :: steps[1], :: steps[2]]
-            for each in (first, second)
-        )
-        coarse, side = of_volumes(a, b, sigma, levels, rounds, index + 1)
-        places = [(c / step + 0.5) / side - 0.5 for c, step in zip(centres, steps, strict=True)]
-        grid = (interpolated(coarse, places).T * steps).T
-    return Pair(first, second).refined(grid, cell, window, (rounds + 1) * (2 if index else 1)), cell
+def _trust(precision: Array) -> Array:
+    return precision / (precision + TRUSTED_ERROR**-2)
+
+
+class Volumes:
+    """A pair at every size, finest first."""
+
+    def __init__(self, first: Array, second: Array, sigma: float, levels: int, rounds: int) -> None:
+        self.sigma, self.rounds = sigma, rounds
+        self.pairs, self.scales = [Pair(first, second)], [np.ones(3)]
+        for _ in range(1, levels):
+            steps = np.array([1 + (n >= 2 * SHORTEST) for n in first.shape[1:]])
+            first, second = (
+                smoothed(each, steps - 1, 3)[:, :: steps[0], :: steps[1], :: steps[2]]
+                for each in (first, second)
+            )
+            self.pairs.append(Pair(first, second))
+            self.scales.append(self.scales[-1] * steps)
+
+    def field(self, start: Array) -> Array:
+        """From 0, or from a common shift if the coarse sizes then correlate better."""
+        trial = min(max(len(self.pairs) - TRIAL_SIZES, 1), len(self.pairs) - 1)
+        if start.any() and self.correlation(start, trial) <= self.correlation(0 * start, trial):
+            start = 0 * start
+        return self.pairs[0].enlarged(*self.followed(start, 0))
+
+    def correlation(self, start: Array, index: int) -> float:
+        pair = self.pairs[index]
+        products = pair.products(pair.enlarged(*self.followed(start, index)), 4)
+        error, mean = products[3, 3].sum(), products[4, 4].sum()
+        return float((4 * mean - error) / (4 * mean + error + DAMPING))
+
+    def followed(self, start: Array, index: int) -> tuple[Array, int]:
+        """The field at the centres of a size's cells, and their side."""
+        window, pair = max(self.sigma / 2**index, COARSE_WINDOW if index else 0), self.pairs[index]
+        cell = cell_for(window)
+        centres = [np.arange(0, n, cell) + (cell - 1) / 2 for n in pair.shape]
+        if index + 1 < len(self.pairs):
+            coarse, side = self.followed(start, index + 1)
+            steps = self.scales[index + 1] / self.scales[index]
+            places = [(c / step + 0.5) / side - 0.5 for c, step in zip(centres, steps, strict=True)]
+            grid = (interpolated(coarse, places).T * steps).T
+        else:
+            grid = np.multiply.outer(start / self.scales[index], np.ones(list(map(len, centres))))
+        return pair.refined(grid, cell, window, (self.rounds + 1) * (2 if index else 1)), cell

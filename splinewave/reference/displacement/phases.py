@@ -20,6 +20,7 @@ from splinewave._core.displacement import (
     COARSE_CELLS,
     COARSER_SHARE,
     COHERENCE_CEILING,
+    FAR_ADVANTAGE,
     FILTERS,
     FIRST_STAGE,
     FLAT_ENERGY,
@@ -27,13 +28,15 @@ from splinewave._core.displacement import (
     HIGH_STEP,
     LEAK,
     LOW_STEP,
-    RATED_SIZES,
+    MATCHED_INFORMATION,
     RATING_SPILL,
     SHORTEST,
     SLOPE_DAMPING,
     SPILL,
     TRACE_DAMPING,
+    TRIAL_SIZES,
     TRUNCATE,
+    UNRELATED_INFORMATION,
     VALUE_DAMPING,
 )
 from splinewave.reference.displacement.gradients import lagrange, smoothed
@@ -66,16 +69,31 @@ class Pair:
             max(window / CELL / 2**n, COARSE_CELLS) for n in range(1, 32)
         ]
 
-    def estimate(self, levels: int, iterations: int, finest: int) -> Array:
+    def estimate(self, start: Array, levels: int, iterations: int, finest: int) -> Array:
+        """From 0, or from a common shift if 0 matches poorly and that is no worse."""
+        trial = max(levels - TRIAL_SIZES, finest)
+        field, near = self.followed(0 * start, levels, iterations, trial)
+        is_far = start.any() and near < MATCHED_INFORMATION
+        if is_far and near > UNRELATED_INFORMATION:
+            is_far = self.followed(start, levels, iterations, trial)[1] >= FAR_ADVANTAGE * near
+        if is_far or trial > finest:
+            field, _ = self.followed(is_far * start, levels, iterations, finest)
+        return field
+
+    def followed(
+        self, start: Array, levels: int, iterations: int, last: int
+    ) -> tuple[Array, float]:
+        """The field at the size `last`, and the mean information of its cells."""
         own = [np.zeros((*cells, 2, 3)) for cells in self.cells]
-        field = np.zeros((*self.cells[levels - 1], 2))
-        for level in reversed(range(finest, levels)):
+        field = np.full((*self.cells[levels - 1], 2), start / 2 ** (levels - 1))
+        self.coarsest = np.full((*self.cells[-1], 2), start / 2 ** (len(self.cells) - 1))
+        for level in reversed(range(last, levels)):
             if level < levels - 1:
                 field = 2 * enlarged(field, 2, self.cells[level])
             for _ in range(iterations):
                 own[level] = self.constraints(level, field, abs, SPILL)
                 field = self.solve(level, own[level], own)
-        return field
+        return field, float(np.trace(own[last], axis1=2, axis2=3).mean())
 
     def constraints(
         self, level: int, field: Array, part: Callable[[Any], Any], spill: float
@@ -99,10 +117,6 @@ class Pair:
             pooled[i // 2, j // 2] += constraints[i, j] * [4, 4, 2]
         prior = 2 * enlarged(self.solve(level + 1, pooled, own), 2, self.cells[level])
         return _fitted(constraints, prior, self.windows[level])
-
-    def rate(self, field: Array, levels: int) -> Array:
-        information = self.information(0, field, min(levels, RATED_SIZES))
-        return np.asarray(information / (information + 1))
 
     def information(self, level: int, field: Array, levels: int) -> Array:
         result = np.zeros(self.cells[level])

@@ -1,4 +1,4 @@
-"""Dense displacement between two images or volumes.
+"""Displacement between two images or volumes.
 
 - Sizes: The images are halved repeatedly. From the smallest size up, the next four steps run
   `iterations` times.
@@ -18,8 +18,15 @@ Volumes and fine detail use the gradients of contrast-normalised images in place
 Gaussian window and no affine terms. `"piecewise"` starts from the smooth field at half the size. At
 that size and the full one, pixels try their neighbours' vectors, and then the total variation plus
 the absolute error is minimised (TV-L1), with a median after each warp.
+
+A common shift is sought by correlating saturated Laplacians at about 64 by 64, where illumination
+and any one bright object count little, and at other sizes until a peak has no rival. A field starts
+there if its coarse sizes match poorly from 0. `"translation"` refines each rival by least squares
+in blocks at every size, and averages the sizes by their information, so that each scene is measured
+where it stands above its noise.
 """
 
 from splinewave.vision.displacement.estimation import estimate_displacement
+from splinewave.vision.displacement.warping import warp_image
 
-__all__ = ["estimate_displacement"]
+__all__ = ["estimate_displacement", "warp_image"]

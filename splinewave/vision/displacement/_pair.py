@@ -1,17 +1,18 @@
-"""The displacement of one pair: hot pixels, gaps, a first guess, and the choice of methods."""
+"""The field of one pair: a first guess, the common shift, and the choice of methods."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from splinewave._core.displacement import FINE_SIGMA, GAP_SHARE, GAP_SIGMA, HOT_RATIO
+from splinewave._core.displacement import FINE_SIGMA, SURE_REACH
 from splinewave._core.scaling import normalise
 from splinewave.jit.core.memory import Array
-from splinewave.vision import _specks
-from splinewave.vision._bridging import bridge
 from splinewave.vision.displacement import _gradients, _piecewise
-from splinewave.vision.displacement._sampling import Source, smoothed
+from splinewave.vision.displacement._repair import bridged, repaired
+from splinewave.vision.displacement._sampling import Source
 from splinewave.vision.displacement._scales import Scales, at_full_size, at_half_size
+from splinewave.vision.displacement._translation import far_shift
 
 
 class Settings(NamedTuple):
@@ -26,14 +27,12 @@ class Estimator:
     """For any number of pairs of one shape, (channel, *lengths)."""
 
     def __init__(
-        self, shape: tuple[int, ...], dtype: Any, settings: Settings, has_missing: bool
+        self, shape: tuple[int, ...], dtype: DTypeLike, settings: Settings, has_missing: bool
     ) -> None:
-        self.dtype, self.settings, self.has_missing, self.scales = (
-            dtype,
-            settings,
-            has_missing,
-            None,
-        )
+        self.dtype = dtype
+        self.settings = settings
+        self.has_missing = has_missing
+        self.scales: Scales | None = None
         if len(shape) == 3:
             depth = _gradients.most_levels(shape[1:])
             self.scales = Scales(shape, depth, settings.levels, settings.sigma, dtype)
@@ -42,64 +41,67 @@ class Estimator:
         self, first: Array, second: Array, initial: Array | None, field: Array
     ) -> Array | None:
         """Fill the `field`, and return its confidence if that is wanted."""
-        images = _without_hot_pixels(first, second)
-        gaps: list[Array | None] = [None, None]
-        for n in range(2 * self.has_missing):
-            images[n], gaps[n] = self._bridged(images[n])
+        images, gaps = repaired(first, second, self.dtype, self.has_missing)
         if initial is not None:
             second = self._marked(images[1], gaps[1])
-            images[1], gaps[1] = self._bridged(
-                np.array([Source(each).along(initial) for each in second])
+            images[1], gaps[1] = bridged(
+                np.array([Source(each).along(initial) for each in second]), self.dtype
             )
         confidence = self._measure(images, gaps, field)
         if initial is not None:
             field += [Source(part).along(field, marks=False) for part in initial]
         return confidence
 
-    def _measure(self, images: list[Array], gaps: list[Any], field: Array) -> Array | None:
-        (sigma, levels, iterations, piecewise, rated), pair = self.settings, None
-        is_refined = self.scales is None or piecewise or sigma < FINE_SIGMA
-        if is_refined or rated:
-            first, second = map(self._marked, images, gaps)
+    def _measure(self, images: list[Array], gaps: list[Array | None], field: Array) -> Array | None:
+        sigma, levels, iterations, piecewise, rated = self.settings
+        if self.scales is not None and not (piecewise or rated or sigma < FINE_SIGMA):
+            self._follow_phases(self.scales, images, gaps, field)
+            return None
+        first, second = map(self._marked, images, gaps)
         if self.scales is None:
-            field[...], pair = _gradients.of_volumes(first, second, sigma, levels, iterations)
-        elif piecewise and levels > 1:
-            self.scales.estimate(images, gaps, iterations, 1)
-            self.scales.write_field(
-                coarse := np.empty((2, *self.scales.scales[1].shape), self.dtype), 1
-            )
-            _piecewise.sharpen(
-                at_half_size(first), at_half_size(second), coarse, iterations, coarse=True
-            )
+            pyramid = _gradients.Pyramid(first, second, sigma, levels, iterations)
+            field[...] = pyramid.field(far_shift(images, gaps, SURE_REACH * pyramid.scales[-1]))
+            pair = pyramid.pairs[0]
+        elif piecewise:
+            self._follow_boundaries(self.scales, images, gaps, (first, second), field)
+            if not rated:
+                return None
+            pair = _gradients.Pair(first, second)
+        else:
+            self._follow_phases(self.scales, images, gaps, field)
+            pair = _gradients.Pair(first, second)
+            if sigma < FINE_SIGMA:
+                field[...] = pair.refined(field, 1, sigma, iterations + 2)
+            else:
+                return pair.plausibility(field, self.scales.information())
+        return pair.information(field, sigma) * pair.plausibility(field) if rated else None
+
+    def _follow_phases(
+        self, scales: Scales, images: list[Array], gaps: list[Array | None], field: Array
+    ) -> None:
+        scales.estimate(images, gaps, self.settings.iterations, 0)
+        scales.write_field(field, 0)
+
+    def _follow_boundaries(
+        self,
+        scales: Scales,
+        images: list[Array],
+        gaps: list[Array | None],
+        marked: tuple[Array, Array],
+        field: Array,
+    ) -> None:
+        """From the smooth field at half the size, if there is such a size."""
+        iterations = self.settings.iterations
+        if self.settings.levels > 1:
+            coarse = np.empty((2, *scales.scales[1].shape), self.dtype)
+            scales.estimate(images, gaps, iterations, 1)
+            scales.write_field(coarse, 1)
+            first, second = map(at_half_size, marked)
+            _piecewise.sharpen(first, second, coarse, iterations, coarse=True)
             at_full_size(coarse, field)
         else:
-            self.scales.estimate(images, gaps, iterations, 0)
-            self.scales.write_field(field, 0)
-        if piecewise:
-            _piecewise.sharpen(first, second, field, iterations + 1, coarse=False)
-        elif is_refined and not pair:
-            pair = _gradients.Pair(first, second)
-            field[...] = pair.refined(field, 1, sigma, iterations + 2)
-        if not rated:
-            return None
-        pair = pair or _gradients.Pair(first, second)
-        if is_refined or self.scales is None:
-            confidence = pair.information(field, sigma)
-        else:
-            self.scales.write_confidence(confidence := np.empty(field.shape[1:], self.dtype))
-        return confidence * pair.plausibility(field)
-
-    def _bridged(self, image: Array) -> tuple[Array, Array | None]:
-        """With stand-ins for missing samples, and where those form gaps."""
-        if not (missing := np.isnan(image).any(0)).any():
-            return image, None
-        with np.errstate(under="ignore"):
-            bridged = np.divide(
-                image, 32, dtype=self.dtype, order="C"
-            )  # its sums must not overflow
-        bridge(bridged[None])
-        gaps = missing & (smoothed(missing.astype(self.dtype), GAP_SIGMA, missing.ndim) > GAP_SHARE)
-        return bridged, gaps if gaps.any() else None
+            self._follow_phases(scales, images, gaps, field)
+        _piecewise.sharpen(*marked, field, iterations + 1, coarse=False)
 
     def _marked(self, image: Array, gaps: Array | None) -> Array:
         """From -1 to 1, and NaN in the gaps."""
@@ -107,11 +109,3 @@ class Estimator:
         if gaps is not None:
             result[:, gaps] = np.nan
         return result
-
-
-def _without_hot_pixels(first: Array, second: Array) -> list[Array]:
-    """Those of a camera lie at the same place in both images, and would hold the field at 0."""
-    hot = _specks.find(first, 0, ratio=HOT_RATIO)
-    if hot.any():
-        hot &= _specks.find(second, 0, ratio=HOT_RATIO)
-    return [_specks.repaired(each, hot) if hot.any() else each for each in (first, second)]

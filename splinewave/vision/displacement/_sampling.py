@@ -8,7 +8,7 @@ import numpy as np
 from splinewave._core.displacement import CONTRAST_SIGMA, FINEST_DETAIL
 from splinewave.jit.core.memory import Array, for_kernel
 from splinewave.jit.core.tiling import Tiles, runs
-from splinewave.jit.displacement import warp
+from splinewave.jit.displacement import separable, warp
 from splinewave.smoothing.gaussian import gaussian_filter
 
 
@@ -33,6 +33,31 @@ def as_volume(values: Array) -> Array:
 
 def by_rows(values: Array, work_each: float) -> Tiles:
     return runs(values.size // values.shape[-1], 16, work_each * values.size)
+
+
+def correlated(
+    planes: Array,
+    taps: Sequence[Sequence[float]],
+    origins: Sequence[int],
+    steps: Sequence[int],
+    modes: Sequence[int],
+    cval: float = 0.0,
+    result: Array | None = None,
+) -> Array:
+    """`separable.correlate` of contiguous (plane, *lengths), with entries for two or three axes."""
+    if result is None:
+        lengths = (n // step for n, step in zip(planes.shape[1:], steps, strict=True))
+        result = np.empty((len(planes), *lengths), planes.dtype)
+    if planes.ndim == 3:
+        taps, origins, steps, modes = ((1.0,), *taps), (0, *origins), (1, *steps), (0, *modes)
+    counts = tuple(map(len, taps))
+    table = np.zeros((3, max(counts)), planes.dtype)
+    for row, weights in zip(table, taps, strict=True):
+        row[: len(weights)] = weights
+    source, out = (x.reshape(len(x), -1, *x.shape[-2:]) for x in (planes, result))
+    plan = table, counts, tuple(origins), tuple(steps), tuple(modes), cval
+    separable.correlate(by_rows(result, counts[0] * counts[1] / 8), source, *plan, out)
+    return result
 
 
 def smoothed(values: Array, sigma: Any, ndim: int, **options: Any) -> Array:

@@ -4,9 +4,9 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from splinewave._core.displacement import (
     CELL_GAP_SHARE,
@@ -15,6 +15,7 @@ from splinewave._core.displacement import (
     COARSE_CELLS,
     COARSER_SHARE,
     COHERENCE_CEILING,
+    FAR_ADVANTAGE,
     FILTERS,
     FIRST_STAGE,
     FLAT_ENERGY,
@@ -22,12 +23,16 @@ from splinewave._core.displacement import (
     HIGH_STEP,
     LEAK,
     LOW_STEP,
+    MATCHED_INFORMATION,
     RATED_SIZES,
     RATING_SPILL,
     SLOPE_DAMPING,
     SPILL,
+    SURE_REACH,
     TRACE_DAMPING,
+    TRIAL_SIZES,
     TRUNCATE,
+    UNRELATED_INFORMATION,
     VALUE_DAMPING,
 )
 from splinewave._core.scaling import normalise
@@ -36,6 +41,7 @@ from splinewave.jit.core.tiling import Tiles, runs, strip_length
 from splinewave.jit.displacement import filters, fit, grids, phases, warp
 from splinewave.jit.displacement.grids import CELL, CONSTRAINTS, new_grid
 from splinewave.vision.displacement._sampling import halved, smoothed
+from splinewave.vision.displacement._translation import far_shift
 from splinewave.wavelets.banks.trees import as_filters, as_first_stage
 from splinewave.wavelets.dual_tree._borders import Border
 from splinewave.wavelets.dual_tree._level import Level
@@ -53,7 +59,9 @@ _DAMPING = VALUE_DAMPING, SLOPE_DAMPING, TRACE_DAMPING
 class Scale:
     """Both images at one size, and the grids of their cells."""
 
-    def __init__(self, channels: int, shape: tuple[int, int], window: float, dtype: Any) -> None:
+    def __init__(
+        self, channels: int, shape: tuple[int, int], window: float, dtype: DTypeLike
+    ) -> None:
         self.shape, self.cells = shape, (-(-shape[0] // CELL), -(-shape[1] // CELL))
         # The second image lies in `source`. `image` holds whatever is being filtered.
         self.image = aligned_empty((channels, *shape), dtype)
@@ -101,7 +109,7 @@ class Scales:
     """
 
     def __init__(
-        self, shape: tuple[int, ...], depth: int, levels: int, window: float, dtype: Any
+        self, shape: tuple[int, ...], depth: int, levels: int, window: float, dtype: DTypeLike
     ) -> None:
         self.levels, self.scales = levels, []
         for index in range(depth):
@@ -113,43 +121,63 @@ class Scales:
         self, images: Sequence[Array], gaps: Sequence[Array | None], iterations: int, finest: int
     ) -> None:
         """Leave the displacement in the field of the scale with the index `finest`."""
-        compared = self.scales[: self.levels]
-        for n, share in enumerate(gaps):
-            for scale in compared:
-                scale.clear[n] = None
-                if share is not None:
-                    share = (
-                        share.astype(scale.image.dtype)
-                        if scale is compared[0]
-                        else halved(share, (2, 2))
-                    )
-                    scale.clear[n] = np.maximum(
-                        1 - smoothed(share, CELL_GAP_SIGMA, 2) / CELL_GAP_SHARE, 0
-                    )
+        self._mark(gaps)
         self._load(images[0])
-        for scale in compared[finest:]:
+        for scale in self.scales[finest : self.levels]:
             scale.first = _transformed(scale.second)
         self._load(images[1])
-        compared[-1].field.fill(0)
-        self.scales[-1].field.fill(0)
-        for index, scale in reversed(list(enumerate(compared))[finest:]):
-            if scale is not compared[-1]:
-                _interpolate(compared[index + 1].field, 2, 2.0, scale.cells, scale.field)
+        trial, zero = max(self.levels - TRIAL_SIZES, finest), np.zeros(2)
+        matched = self._try(zero, trial, iterations)
+        if matched < MATCHED_INFORMATION:
+            start = far_shift(images, gaps, np.full(2, SURE_REACH * 2 ** (self.levels - 1)))
+            if start.any():
+                far = self._try(start, trial, iterations)
+                if matched > max(far / FAR_ADVANTAGE, UNRELATED_INFORMATION):
+                    self._try(zero, trial, iterations)
+        self._descend(trial - 1, finest, iterations)
+
+    def _try(self, start: Array, last: int, iterations: int) -> float:
+        """Follow a common shift down to a scale, and return the mean information of its cells."""
+        for index in (self.levels - 1, len(self.scales) - 1):
+            self.scales[index].field[...] = start[:, None, None] / 2**index
+        self._descend(self.levels - 1, last, iterations)
+        scale = self.scales[last]
+        diagonal = scale.own[grids.A_ROWS] + scale.own[grids.A_COLUMNS]
+        return float(diagonal[:, : scale.cells[1]].mean())
+
+    def _descend(self, first: int, last: int, iterations: int) -> None:
+        for index in range(first, last - 1, -1):
+            scale = self.scales[index]
+            if index < self.levels - 1:
+                _interpolate(self.scales[index + 1].field, 2, 2.0, scale.cells, scale.field)
             for _ in range(iterations):
                 scale.measure(_MEASURING)
                 self._solve(self.scales[index:])
+
+    def _mark(self, gaps: Sequence[Array | None]) -> None:
+        """Note at each scale how far each pixel is clear of gaps."""
+        for n, share in enumerate(gaps):
+            for index, scale in enumerate(self.scales[: self.levels]):
+                scale.clear[n] = None
+                if share is not None:
+                    share = halved(share, (2, 2)) if index else share.astype(scale.image.dtype)
+                    near = smoothed(share, CELL_GAP_SIGMA, 2)
+                    scale.clear[n] = np.maximum(1 - near / CELL_GAP_SHARE, 0)
 
     def write_field(self, result: Array, index: int) -> None:
         """Fill a contiguous (2, rows, columns) array of the size of that scale."""
         _interpolate(self.scales[index].field, CELL, 1.0, self.scales[index].shape, result)
 
-    def write_confidence(self, result: Array) -> None:
-        """Measure again with the final field, at which matching structure has no phase left."""
+    def information(self) -> Array:
+        """In cells of 2 by 2 pixels, for the direction that is fixed least.
+
+        It is measured again with the final field, at which matching structure has no phase left.
+        """
         scales = self.scales[: min(self.levels, RATED_SIZES)]
         for fine, coarse in itertools.pairwise(scales):
             _smooth(fine.field, fine.cells, HALVING, 2, coarse.field)
             coarse.field /= 2
-        found = [new_grid(1, scale.cells, result.dtype) for scale in scales]
+        found = [new_grid(1, scale.cells, scale.image.dtype) for scale in scales]
         for index, scale in reversed(list(enumerate(scales))):
             if scale is not scales[-1]:
                 _interpolate(found[index + 1], 2, COARSER_SHARE, scale.cells, found[index])
@@ -157,9 +185,9 @@ class Scales:
             scale.measure(_VERIFYING)
             matrices = scale.own[: grids.B_ROWS]
             fit.add_information(matrices, scale.cells[1], scale.taps, LEAK, found[index])
-        found[0] /= found[0] + 1
-        _interpolate(found[0], CELL, 1.0, scales[0].shape, result)
-        np.clip(result, 0, 1, out=result)
+        result = np.empty([(n + 1) // 2 for n in scales[0].shape], found[0].dtype)
+        _interpolate(found[0], 2, 1.0, result.shape, result)
+        return result
 
     def _load(self, image: Array) -> None:
         """Put an image, at each size and through the first stage's lowpass, in `second`."""
@@ -220,7 +248,7 @@ def _transformed(images: Array) -> tuple[Array, Array]:
 
 
 @functools.lru_cache(maxsize=64)
-def _stage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Level:
+def _stage(shape: tuple[int, ...], dtype: np.dtype[np.floating]) -> Level:
     """The dual tree's second level, which takes the even and odd pixels as its two trees."""
     stages = stages_of(as_filters(FILTERS), as_first_stage("legall"))
     groups = patterns(2, DualTreeTransform.lowpass_kinds)
@@ -233,14 +261,14 @@ def _stage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Level:
 
 
 @functools.cache
-def _centres(dtype: np.dtype[Any]) -> Array:
+def _centres(dtype: np.dtype[np.floating]) -> Array:
     high, low = HIGH_STEP, LOW_STEP
     steps = [(high, low), (high, -low), (low, high), (-low, high), (high, high), (-high, high)]
     return np.stack([steps, np.cos(steps), np.sin(steps)], -1).astype(dtype)
 
 
 @functools.lru_cache(maxsize=64)
-def _taps(sigma: float, dtype: np.dtype[Any]) -> Array:
+def _taps(sigma: float, dtype: np.dtype[np.floating]) -> Array:
     radius = math.ceil(TRUNCATE * sigma)
     offsets = np.arange(-radius, radius + 1)[:, None] / sigma
     return np.asarray(np.exp(-(offsets**2) / 2) * offsets ** np.arange(3), dtype)
