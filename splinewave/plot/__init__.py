@@ -12,6 +12,7 @@ from splinewave.plot._orientation import orientation
 from splinewave.plot._overlay import overlay
 from splinewave.plot._packets import packets
 from splinewave.plot._pyramid import pyramid
+from splinewave.plot._scalogram import scalogram
 from splinewave.plot._slices import slices
 from splinewave.plot._wavelets import wavelet_pair
 
@@ -24,6 +25,7 @@ __all__ = [
     "overlay",
     "packets",
     "pyramid",
+    "scalogram",
     "slices",
     "wavelet_pair",
 ]

@@ -63,6 +63,7 @@ from splinewave.reference.hilbert.local import local_hilbert_transform
 from splinewave.reference.noise import estimate_noise
 from splinewave.reference.noise.model import estimate_noise_model
 from splinewave.reference.packets import packet_transform
+from splinewave.reference.scalogram import scalogram
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
 from splinewave.reference.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.reference.structure import structure_tensor
@@ -121,6 +122,7 @@ __all__ = [
     "real_dual_tree_transform",
     "rotate_pyramid",
     "scale_vector",
+    "scalogram",
     "segment_cells",
     "spectral_asymmetry",
     "stereo_match",

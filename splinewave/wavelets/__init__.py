@@ -28,6 +28,7 @@ from splinewave.wavelets.hilbert import (
 from splinewave.wavelets.hilbert.local import local_hilbert_transform
 from splinewave.wavelets.packets import PacketNode, Packets, packet_transform
 from splinewave.wavelets.pyramid import Pyramid, Subband
+from splinewave.wavelets.scalogram import Scalogram, scalogram
 from splinewave.wavelets.splines import SplineWavelet, fractional_bspline
 from splinewave.wavelets.splines.responses import FilterResponses
 from splinewave.wavelets.warp import rotate_pyramid, warp_pyramid
@@ -39,6 +40,7 @@ __all__ = [
     "PacketNode",
     "Packets",
     "Pyramid",
+    "Scalogram",
     "SplineWavelet",
     "Subband",
     "aliasing_ratio",
@@ -59,6 +61,7 @@ __all__ = [
     "qshift_filters",
     "real_dual_tree_transform",
     "rotate_pyramid",
+    "scalogram",
     "spectral_asymmetry",
     "time_frequency_product",
     "warp_pyramid",
