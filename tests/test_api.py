@@ -120,7 +120,8 @@ def command_api(parser, prefix="cli"):
         position += not action.option_strings
         need = "required" if action.required else f"default={action.default}"
         for flag in action.option_strings or [str(position)]:
-            api[f"{prefix}[{flag}]"] = f"{need} nargs={1 if action.nargs is None else action.nargs}"
+            count = 1 if action.nargs in (None, "?") else action.nargs
+            api[f"{prefix}[{flag}]"] = f"{need} nargs={count}"
         # Of several flags for one option, the last is the long one.
         flag = (action.option_strings or [position])[-1]
         api |= {f"{prefix}[{flag}={choice}]": "choice" for choice in action.choices or ()}

@@ -84,6 +84,8 @@ def _wavelets(image: Array, volume: Array) -> None:
     sw.rotate_pyramid(sw.dual_tree_transform(image, 2), 0.1)
     sw.hilbert_transform(image)
     sw.hilbert_transform(image, direction=0.5)
+    for values in (image[0], _holed(image[0])):
+        sw.scalogram(values)
 
 
 def _structure(image: Array, volume: Array) -> None:
@@ -134,6 +136,11 @@ def _displacement(image: Array, volume: Array) -> None:
             sw.estimate_displacement(first, second, axes=axes, motion=motion)
         guess = [1] * first.ndim
         sw.estimate_displacement(first, second, axes=axes, initial=guess, return_confidence=True)
+        sw.warp_image(
+            second, sw.estimate_displacement(first, second, axes=axes, motion="translation")
+        )
+    for order in (0, 1, 3, 5):
+        sw.warp_image(image, np.stack([_widths(image)] * 2), order=order)
     sw.estimate_displacement(image, image, sigma=2, return_confidence=True)
 
 

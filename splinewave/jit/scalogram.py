@@ -107,23 +107,44 @@ def _decimate(
         _keep(coarse, m + 2, x2, y2)
 
 
+@inlined
+def _add_product(
+    total: tuple[Vec, Vec], cosine: Vec, sine: Vec, coarse: Array, index: int
+) -> tuple[Vec, Vec]:
+    x, y = coarse[np.uintp(2 * index)], coarse[np.uintp(2 * index + 1)]
+    return total[0] + cosine * x - sine * y, total[1] + sine * x + cosine * y
+
+
 @helper
 def _interpolate(
     coarse: Array, run: range, taps: Array, wavelet: Wavelet, out: Array, target: Target
 ) -> None:
-    """`coarse` starts ``radius - 1`` steps before the run."""
+    """`coarse` starts ``radius - 1`` steps before the run. Four steps go at once."""
     cosines, sines, step, radius = wavelet
-    for m, start in enumerate(range(run.start, run.stop, step)):
-        count = min(step, run.stop - start)
-        for phase in range(0, count, lanes(taps)):
-            xx = xy = yx = yy = filled(taps, 0)
+    zero, m = (filled(taps, 0), filled(taps, 0)), 0
+    for start in range(run.start, run.stop, 4 * step):
+        for phase in range(0, min(step, run.stop - start), lanes(taps)):
+            first = second = third = fourth = zero
             for k in range(2 * radius):
                 t = (2 * radius - 1 - k) * step + phase
                 cosine, sine = load(taps, cosines + t), load(taps, sines + t)
-                x, y = coarse[np.uintp(2 * (m + k))], coarse[np.uintp(2 * (m + k) + 1)]
-                xx, xy = xx + cosine * x, xy + sine * x
-                yx, yy = yx + cosine * y, yy + sine * y
-            _emit(out, target, start + phase, count - phase, xx - yy, xy + yx)
+                first = _add_product(first, cosine, sine, coarse, m + k)
+                second = _add_product(second, cosine, sine, coarse, m + k + 1)
+                third = _add_product(third, cosine, sine, coarse, m + k + 2)
+                fourth = _add_product(fourth, cosine, sine, coarse, m + k + 3)
+            _emit_step(out, target, start + phase, step - phase, run.stop, first)
+            _emit_step(out, target, start + step + phase, step - phase, run.stop, second)
+            _emit_step(out, target, start + 2 * step + phase, step - phase, run.stop, third)
+            _emit_step(out, target, start + 3 * step + phase, step - phase, run.stop, fourth)
+        m += 4
+
+
+@inlined
+def _emit_step(
+    out: Array, target: Target, sample: int, count: int, stop: int, value: tuple[Vec, Vec]
+) -> None:
+    if sample < stop:
+        _emit(out, target, sample, min(count, stop - sample), value[0], value[1])
 
 
 @kernel

@@ -25,6 +25,8 @@ CALLS = {
     "local_hilbert_transform": lambda x: sw.local_hilbert_transform(x, 0.5),
     "packet_transform": sw.packet_transform,
     "real_dual_tree_transform": sw.real_dual_tree_transform,
+    "scalogram": sw.scalogram,
+    "warp_image": lambda x: sw.warp_image(x, (1, 1)),
     "stereo_match": lambda x: sw.stereo_match(x, IMAGE, 4),
     "scale_vector": sw.scale_vector,
     "dtcwt 1-D": lambda x: dtcwt.Transform1d().forward(x),

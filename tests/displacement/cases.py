@@ -3,7 +3,8 @@
 import numpy as np
 
 from tests.properties import parameters as p
-from tests.properties.check import assert_close, case
+from tests.properties.arrays import NOT_NUMBERS, Argument, generators, images, one_of
+from tests.properties.check import assert_close, case, like
 from tests.properties.shared import has_gaps, two_views
 
 
@@ -31,7 +32,26 @@ def estimate_displacement(draw, _):
         "channel_axis": p.channels(first),
         "return_confidence": p.flag(),
         "axes": p.fixed(None, 0, (0, 0), "yx"),
-        "motion": p.choice("smooth"),
+        "motion": p.choice("smooth", "translation"),
         "initial": p.fixed(None, 1.0, (np.nan, 0), (np.inf, 0), "up"),
+        "fill": p.flag(),
+    }
+
+
+@case(cost=2)
+def warp_image(draw, _):
+    image = draw(images(5, linear=True, missing=True, headroom=3))
+    shape = draw(one_of((), image.grid, image.grid[:-2] + (1, 1), image.grid[-2:]))
+    # Eighths are exact in single precision, so both sides agree on the nearest sample.
+    field = draw(generators()).integers(-30, 30, (2, *shape)) / 8
+    bad = (*NOT_NUMBERS, None, 1.0, [1.0], [0, np.inf], [0, 1e30], [0, 1j], np.ones((2, 41, 43)))
+    return like(image, roundings=40), {
+        "image": image,
+        "field": Argument(field, field, bad, ((2**23, -(2**23)), np.full((2, *image.grid), 8e6))),
+        "order": one_of(0, 1, 3, 5).map(lambda n: p.fixed(n, 2, 4, 6, -1, 1.0, True, None)),
+        "mode": p.modes("constant", "constant"),
+        "cval": p.cval(image),
+        "axes": p.fixed(None, 0, (0, 0), "yx"),
+        "channel_axis": p.channels(image),
         "fill": p.flag(),
     }

@@ -59,6 +59,8 @@ def arrays_in(value):
         value = [*value.highpasses, value.lowpass]
     elif isinstance(value, sw.Edges | sw.StereoMatch | sw.StructureTensor):
         value = list(vars(value).values())
+    elif isinstance(value, sw.Scalogram):
+        value = [value.values, value.frequencies, value.sigmas]
     if isinstance(value, list | tuple):
         return [array for part in value for array in arrays_in(part)]
     if isinstance(value, np.ma.MaskedArray):

@@ -17,6 +17,7 @@ _REACH = 5.3
 _STEP = 0.555
 # Below this step, the direct sum is quicker.
 _LEAST_STEP = 6
+_VECTOR = 16
 # A tile has at least so many samples and steps, since it repeats 15 steps of its neighbours' work.
 _TILE, _TILE_STEPS = 32768, 64
 # One core's time for a value, in nanoseconds.
@@ -33,6 +34,8 @@ class Bank:
         self, frequencies: Array, sigmas: Array, dtype: DTypeLike, gains: Array | float = 1.0
     ) -> None:
         steps = (_STEP * sigmas).astype(np.int64)
+        # Whole vectors, where that costs at most a third more taps.
+        steps -= np.where(4 * (steps % _VECTOR) <= steps, steps % _VECTOR, 0)
         steps[steps < _LEAST_STEP] = 1
         widths = np.where(steps > 1, sigmas / math.sqrt(2), sigmas)
         radii = np.ceil(_REACH * widths / steps).astype(np.int64)
@@ -53,7 +56,7 @@ class Bank:
             phases = 2 * np.pi * frequencies[n] * t
             self.taps[cosines : cosines + len(t)] = envelope * np.cos(phases)
             self.taps[sines : sines + len(t)] = envelope * np.sin(phases)
-        self.overhang = 2 * int(radii[steps > 1].max(initial=0)) + 3
+        self.overhang = 2 * int(radii[steps > 1].max(initial=0)) + 4
 
     def __call__(self, padded: Array) -> Array:
         """The sums, as (wavelet, signal, sample), of (signal, part, sample) with its `margin`."""
