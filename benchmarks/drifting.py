@@ -7,7 +7,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from benchmarks import drawn
-from benchmarks.drawn import Array, Shape
+from benchmarks.drawn import Shape
+from splinewave._typing import Array
 
 # A tone matches at every period, so it has no one shift.
 KINDS = tuple(kind for kind in drawn.KINDS if kind != "tones")

@@ -9,7 +9,7 @@ from scipy import signal
 
 import splinewave as sw
 from benchmarks.measure import at_least, best_times, milliseconds, print_table
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 CYCLES = 6.0
 WAVELET = f"cmor{CYCLES**2 / (2 * math.pi**2):.12f}-1.0"

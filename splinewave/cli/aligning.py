@@ -7,9 +7,9 @@ import numpy as np
 
 from splinewave import warp_image
 from splinewave._core.checks import result_dtype
+from splinewave._typing import Array
 from splinewave.io import Image
 from splinewave.io.stacks import Stack
-from splinewave.jit.core.memory import Array
 
 # These hold only whole numbers, and so cannot mark what was never seen.
 _PICTURES = ".png", ".jpg", ".jpeg", ".pgm", ".ppm"

@@ -1,26 +1,31 @@
 """``splinewave demo``: filter a photograph with kernels that change at every pixel."""
 
+from __future__ import annotations
+
 import argparse
 import functools
 import itertools
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 import splinewave as sw
-from splinewave.cli.arguments import add_command
+from splinewave._typing import Array
+from splinewave.cli.arguments import Commands, add_command
 from splinewave.cli.console import Console
 from splinewave.cli.pictures import as_png
 from splinewave.cli.runner import check_file, write_together
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _FACE = (205, 265)  # row and column in the photograph
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = add_command(
         commands,
         "demo",
@@ -45,7 +50,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
     return 0
 
 
-def _draw(rows: Sequence[dict[str, NDArray[Any]]], figure: Any) -> None:
+def _draw(rows: Sequence[dict[str, Array]], figure: Figure) -> None:
     """Photographs under their titles."""
     figure.set_size_inches(4.4 * len(rows[0]), 5.4 * len(rows))
     panels = [panel for row in rows for panel in row.items()]
@@ -62,7 +67,7 @@ def _default_path(overwrite: bool) -> Path:
     return next(path for path in paths if overwrite or not path.exists())
 
 
-def _filtered_panels(console: Console) -> dict[str, NDArray[Any]]:
+def _filtered_panels(console: Console) -> dict[str, Array]:
     from matplotlib import cbook, image
 
     photograph = image.imread(str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)))
@@ -90,7 +95,7 @@ def _filtered_panels(console: Console) -> dict[str, NDArray[Any]]:
     return panels
 
 
-def _volume_panels(console: Console) -> dict[str, NDArray[Any]]:
+def _volume_panels(console: Console) -> dict[str, Array]:
     """Fibres that wind around the z axis, in slices twice as far apart as their pixels."""
     spacing = 2, 1, 1
     z, y, x = np.mgrid[0:48:2, -128:128, -110:110]
@@ -111,7 +116,7 @@ def _volume_panels(console: Console) -> dict[str, NDArray[Any]]:
     return {name: np.dstack([(1.4 * each[12]).clip(0, 1)] * 3) for name, each in volumes.items()}
 
 
-def _timed(call: Callable[[], NDArray[Any]], console: Console) -> tuple[NDArray[Any], float]:
+def _timed(call: Callable[[], Array], console: Console) -> tuple[Array, float]:
     """In milliseconds. A first call loads or compiles kernels, which is no part of that."""
     with console.noting_compilation():
         call()

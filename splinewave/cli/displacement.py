@@ -11,6 +11,7 @@ import numpy as np
 
 from splinewave import estimate_displacement
 from splinewave._core.checks import result_dtype
+from splinewave._typing import Array
 from splinewave.cli import arguments, paths, runner
 from splinewave.cli.aligning import aligned_dtype, aligned_image
 from splinewave.cli.console import Console
@@ -18,7 +19,6 @@ from splinewave.cli.pictures import as_png
 from splinewave.cli.space import add_space_flags, note_planar, space_of
 from splinewave.io.atomic import check_target
 from splinewave.io.stacks import Stack, aligned, plane_of
-from splinewave.jit.core.memory import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,11 +6,11 @@ A wavelet of `step` 1 is applied directly. Any other is a factor that is applied
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
-    Array,
     Vec,
     filled,
     interleave,

@@ -1,8 +1,6 @@
 """Slow pure-Python twins of the public functions, written from the definitions."""
 
-import functools
-
-from splinewave import _moved
+from splinewave.reference.adaptive import adaptive_filter
 from splinewave.reference.analysis import (
     box_spline,
     box_spline_covariance,
@@ -27,17 +25,18 @@ from splinewave.reference.denoising.wavelet import denoise_wavelet
 from splinewave.reference.design import (
     biorthogonal_common_factor_filters,
     common_factor_filters,
+    hilbert_correlation,
     odd_even_filters,
     qshift_filters,
-)
-from splinewave.reference.design.quality import (
-    hilbert_correlation,
     spectral_asymmetry,
     time_frequency_product,
 )
 from splinewave.reference.displacement import estimate_displacement, warp_image
-from splinewave.reference.dual_tree import dual_tree_transform, real_dual_tree_transform
-from splinewave.reference.dual_tree.aliasing import aliasing_ratio
+from splinewave.reference.dual_tree import (
+    aliasing_ratio,
+    dual_tree_transform,
+    real_dual_tree_transform,
+)
 from splinewave.reference.edges import estimate_edges
 from splinewave.reference.elliptical import (
     box_spline_filter,
@@ -45,23 +44,27 @@ from splinewave.reference.elliptical import (
     elliptical_filter,
     scale_vector,
 )
+from splinewave.reference.features import pixel_features, ridge_filter
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.gaussian import (
     ellipsoidal_filter,
     gaussian_filter,
     gaussian_filter1d,
+    gaussian_gradient,
     gaussian_gradient_magnitude,
     gaussian_laplace,
+    hessian_eigenvalues,
 )
 from splinewave.reference.hilbert import (
     fractional_hilbert,
     hilbert_filter,
     hilbert_filter_response,
     hilbert_transform,
+    local_hilbert_transform,
 )
-from splinewave.reference.hilbert.local import local_hilbert_transform
 from splinewave.reference.noise import estimate_noise
 from splinewave.reference.noise.model import estimate_noise_model
+from splinewave.reference.operator import GaussianOperator
 from splinewave.reference.packets import packet_transform
 from splinewave.reference.scalogram import scalogram
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
@@ -72,8 +75,10 @@ from splinewave.reference.warp import rotate_pyramid, warp_pyramid
 __all__ = [
     "FilterBank",
     "FilterResponses",
+    "GaussianOperator",
     "SplineWavelet",
     "StereoMatch",
+    "adaptive_filter",
     "aliasing_ratio",
     "bad_pixel_percentage",
     "bilateral_filter",
@@ -105,8 +110,10 @@ __all__ = [
     "gabor_transform",
     "gaussian_filter",
     "gaussian_filter1d",
+    "gaussian_gradient",
     "gaussian_gradient_magnitude",
     "gaussian_laplace",
+    "hessian_eigenvalues",
     "hilbert_correlation",
     "hilbert_filter",
     "hilbert_filter_response",
@@ -117,9 +124,11 @@ __all__ = [
     "local_hilbert_transform",
     "odd_even_filters",
     "packet_transform",
+    "pixel_features",
     "qshift_filters",
     "raised_cosine_degree",
     "real_dual_tree_transform",
+    "ridge_filter",
     "rotate_pyramid",
     "scale_vector",
     "scalogram",
@@ -131,5 +140,3 @@ __all__ = [
     "warp_image",
     "warp_pyramid",
 ]
-
-__getattr__ = functools.partial(_moved.attribute, __name__)

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import checked_mode
-from splinewave._core.scalogram import (
+from splinewave._core.constants.scalogram import (
     FREQUENCY_STEP,
     HIGHEST,
     LEAST_KNOWN,
@@ -16,8 +16,7 @@ from splinewave._core.scalogram import (
     MIRROR_DISTANCE,
     OCTAVES,
 )
-
-Array = NDArray[np.inexact]
+from splinewave._typing import Array
 
 _PADDING = {"reflect": "symmetric", "mirror": "reflect", "nearest": "edge", "wrap": "wrap"}
 _MISSING = complex(math.nan, math.nan)

@@ -1,8 +1,5 @@
 """Measurements on images, built on the filters and the wavelets."""
 
-import functools
-
-from splinewave import _moved
 from splinewave.vision.cells import (
     cell_noise,
     cell_response,
@@ -16,8 +13,7 @@ from splinewave.vision.denoising import denoise_anisotropic, denoise_bilateral, 
 from splinewave.vision.displacement import estimate_displacement, warp_image
 from splinewave.vision.edges import Edges, estimate_edges
 from splinewave.vision.noise import NoiseModel, estimate_noise, estimate_noise_model
-from splinewave.vision.stereo import StereoMatch, stereo_match
-from splinewave.vision.stereo.scoring import bad_pixel_percentage
+from splinewave.vision.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.vision.structure import StructureTensor, StructureTensor3D, structure_tensor
 
 __all__ = [
@@ -45,5 +41,3 @@ __all__ = [
     "structure_tensor",
     "warp_image",
 ]
-
-__getattr__ = functools.partial(_moved.attribute, __name__)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import splinewave as sw
 from splinewave import reference
-from splinewave._core.displacement import ERROR_WEIGHT
+from splinewave._core.constants.displacement import ERROR_WEIGHT
 from splinewave.jit.core.tiling import runs, strips
 from splinewave.reference.displacement import gradients, piecewise
 

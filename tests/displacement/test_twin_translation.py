@@ -8,7 +8,7 @@ from scipy import ndimage
 import splinewave as sw
 from benchmarks import drifting
 from splinewave import reference
-from splinewave._core.displacement import HOT_RATIO
+from splinewave._core.constants.displacement import HOT_RATIO
 from splinewave.jit.core.tiling import Tiles
 from splinewave.reference.specks import is_speck
 

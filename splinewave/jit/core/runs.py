@@ -8,8 +8,10 @@ import math
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.memory import Array
+from splinewave.jit.core.launch import explicit_kernel, indices
+from splinewave.jit.core.tiling import Queue
 from splinewave.jit.core.views import (
     AXES,
     CHANNEL,
@@ -24,6 +26,7 @@ from splinewave.jit.core.views import (
     View,
 )
 from splinewave.jit.simd import (
+    LANES,
     Vec,
     address_of,
     any_lane,
@@ -34,10 +37,15 @@ from splinewave.jit.simd import (
     encode,
     filled,
     lanes,
+    largest,
     load,
+    maximum,
+    minimum,
     reverse_eights,
     reverse_fours,
     rint,
+    smallest,
+    splat,
     store,
     swap_neighbours,
     where,
@@ -73,18 +81,27 @@ def read_run(
     Up to a vector after them is overwritten.
     """
     data, layout = view
-    size, swapped, n = layout[SIZE], layout[SWAPPED] > 0, lanes(out)
-    at, step = line + first * size, _step(layout)
+    size = layout[SIZE]
+    swapped = layout[SWAPPED] > 0
+    n = lanes(out)
+    at = line + first * size
+    step = _step(layout)
     if step == -size and count >= n and count * size >= _BYTES:
         _reverse(data, line - (first + count - 1) * size, count * size, staging)
-        data, at, swapped = staging, 0, size > 1 and not swapped
+        data = staging
+        at = 0
+        swapped = size > 1 and not swapped
     elif step != size or count < n or (swapped and count * size < _BYTES):
         _move(view, line, first, count, staging, np.bool_(False))
-        data, at, count = staging, 0, _padded(staging, count, size, n)
+        data = staging
+        at = 0
+        count = _padded(staging, count, size, n)
     if swapped:
         _swap(data, at, count * size, size, staging)
-        data, at = staging, 0
-    kind, last = layout[KIND], count - n
+        data = staging
+        at = 0
+    kind = layout[KIND]
+    last = count - n
     if kind == FLOAT and size == 4:
         return _convert(data, at, np.float32, size, last, out, to)
     if kind == FLOAT:
@@ -167,7 +184,9 @@ def _move(view: View, line: int, first: int, count: int, staging: Array, writing
         pixel, channel = divmod(first + element, channels)
         at = line + pixel * step + channel * layout[CHANNEL]
         source, start, stride = data, at, step
-        target, to, pitch = staging, element * size, channels * size
+        target = staging
+        to = element * size
+        pitch = channels * size
         if writing:
             source, target = target, source
             start, to = to, start
@@ -194,11 +213,16 @@ def write_run(
     Integers are rounded and saturated. Tell whether a NaN had to become one.
     """
     data, layout = view
-    size, kind, n = layout[SIZE], layout[KIND], lanes(values)
-    at, last, lost = line + first * size, max(count - n, 0), False
+    size = layout[SIZE]
+    kind = layout[KIND]
+    n = lanes(values)
+    at = line + first * size
+    last = max(count - n, 0)
+    lost = False
     staged = _step(layout) != size or count < n or layout[SWAPPED] > 0
     if staged:
-        data, at = staging, 0
+        data = staging
+        at = 0
     if kind == FLOAT:
         for x in range(0, count, n):
             x = min(x, last)
@@ -219,7 +243,8 @@ def write_run(
 def _round(
     values: Array, start: int, count: int, kind: int, size: int, data: Array, at: int
 ) -> bool:
-    n, half = lanes(values), float(1 << 8 * size - 2) * 2
+    n = lanes(values)
+    half = float(1 << 8 * size - 2) * 2
     low, high = (0.0, 2 * half) if kind == UNSIGNED else (-half, half)
     high -= 2048 if size == 8 else 1  # the largest that is a float64
     for x in range(count, n):
@@ -241,3 +266,48 @@ def _round(
             else:
                 encode(data, at + 8 * x, np.int64, wide)
     return any_lane(spoiled != 0)
+
+
+_RUN = 1024
+
+
+@explicit_kernel
+def survey(queue: Queue, values: View, mask: View, boxes: Array, found: Array) -> None:
+    """For each of the (box, axis, start and stop) `boxes`, fill a column of `found`.
+
+    Its rows get the least and the greatest known value, and 1 if any is NaN or masked.
+    """
+    lines = np.empty(2 * (_RUN + LANES))
+    staging = np.empty(8 * (_RUN + LANES), np.uint8)
+    last = boxes.shape[1] - 1
+    second = _RUN + LANES
+    place = np.empty(last, np.int64)
+    for box in indices(queue):
+        low = splat(math.inf)
+        high = splat(-math.inf)
+        gaps = splat(0.0)
+        count = 1
+        for axis in range(last):
+            place[axis] = boxes[box, axis, 0]
+            count *= boxes[box, axis, 1] - boxes[box, axis, 0]
+        for _ in range(count):
+            for first in range(boxes[box, last, 0], boxes[box, last, 1], _RUN):
+                length = min(boxes[box, last, 1] - first, _RUN)
+                for number in range(2 if len(mask.data) else 1):
+                    view = mask if number else values
+                    start = line_start(view, place)
+                    read_run(view, start, first, length, staging, lines, number * second)
+                for x in range(0, length, LANES):
+                    x = min(x, max(length - LANES, 0))
+                    value = load(lines, x)
+                    if len(mask.data):
+                        value = where(load(lines, second + x) > 0, math.nan, value)
+                    low, high = minimum(value, low), maximum(value, high)
+                    gaps = where(value == value, gaps, 1.0)
+            for axis in range(last - 1, -1, -1):
+                place[axis] += 1
+                if place[axis] < boxes[box, axis, 1]:
+                    break
+                place[axis] = boxes[box, axis, 0]
+        found[0, box], found[1, box] = smallest(low), largest(high)
+        found[2, box] = any_lane(gaps > 0)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core import threads
-from splinewave.jit.core.memory import Array
 
 # In bytes: the scratch memory of all workers, and the most that an option may ask for one.
 SCRATCH_BUDGET, WORKER_BUDGET = 2**31, 2**30
@@ -46,7 +46,9 @@ class Tiles:
         in_stages: bool = False,
         between_ffts: bool = False,
     ) -> None:
-        self.shape, self.tile, self.between_ffts = tuple(shape), tuple(tile), between_ffts
+        self.shape = tuple(shape)
+        self.tile = tuple(tile)
+        self.between_ffts = between_ffts
         self.total = across = 1
         for length, side in zip(shape, tile, strict=True):
             across = (length + side - 1) // side

@@ -2,12 +2,12 @@
 
 import math
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.modes import CONSTANT, MIRROR, NEAREST, REFLECT, WRAP
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
-    Array,
     Vec,
     absolute,
     any_lane,

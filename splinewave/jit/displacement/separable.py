@@ -2,21 +2,12 @@
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
 from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.tiling import Queue
-from splinewave.jit.simd import (
-    Array,
-    deal,
-    filled,
-    lanes,
-    load,
-    load_some,
-    scratch,
-    store,
-    store_some,
-)
+from splinewave.jit.simd import deal, filled, lanes, load, load_some, scratch, store, store_some
 
 Triple = tuple[int, int, int]
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.displacement import (
+from splinewave._core.constants.displacement import (
     FINE_SIGMA,
     FULL_REACHES,
     GAP_SHARE,
@@ -19,10 +19,11 @@ from splinewave._core.displacement import (
     SHORTEST,
     SURE_REACH,
 )
+from splinewave._typing import Array
 from splinewave.reference import specks
 from splinewave.reference.denoising import bridged
 from splinewave.reference.displacement import gradients, phases, piecewise
-from splinewave.reference.displacement.gradients import Array, along
+from splinewave.reference.displacement.gradients import along
 from splinewave.reference.displacement.translation import far_shift, translation
 
 

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from splinewave._core.displacement import (
+from splinewave._core.constants.displacement import (
     BENT,
     CERTAIN_CORRELATION,
     CHANCE_CORRELATION,
@@ -34,8 +33,7 @@ from splinewave._core.displacement import (
     USUAL_ERRORS,
     USUAL_WINDOW,
 )
-
-Array = NDArray[Any]
+from splinewave._typing import Array
 
 
 def smoothed(values: Array, sigma: Any, ndim: int) -> Array:

@@ -11,9 +11,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from splinewave._core.displacement import (
+from splinewave._core.constants.displacement import (
     CELL_GAP_SHARE,
     CELL_GAP_SIGMA,
     CHANCE_COHERENCE,
@@ -39,10 +38,9 @@ from splinewave._core.displacement import (
     UNRELATED_INFORMATION,
     VALUE_DAMPING,
 )
+from splinewave._typing import Array
 from splinewave.reference.displacement.gradients import lagrange, smoothed
-from splinewave.reference.dual_tree import _Trees
-
-Array = NDArray[Any]
+from splinewave.reference.dual_tree import Trees
 
 # The side of a cell: the spacing of the dual tree's second level.
 CELL = 4
@@ -193,7 +191,7 @@ def _warped(image: Array, field: Array) -> Array:
 
 def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
     """The dual tree's second stage, with the even pixels as tree a and the odd as tree b."""
-    banks, shape = _Trees(FILTERS, "legall", 2).banks[1], image.shape[:2]
+    banks, shape = Trees(FILTERS, "legall", 2).banks[1], image.shape[:2]
     padded = [np.pad(np.arange(n), (0, -n % CELL), "symmetric") for n in shape]
     sources = [[*indices, *indices[::-1]] for indices in padded]
 

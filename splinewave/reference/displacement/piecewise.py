@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splinewave._core.displacement import (
+from splinewave._core.constants.displacement import (
     ERROR_WEIGHT,
     JUDGING_SIGMA,
     PIECEWISE_DETAIL,
@@ -13,7 +13,8 @@ from splinewave._core.displacement import (
     UNSEEN_ERROR,
     WORST_ERROR,
 )
-from splinewave.reference.displacement.gradients import Array, along, detail, linearised, smoothed
+from splinewave._typing import Array
+from splinewave.reference.displacement.gradients import along, detail, linearised, smoothed
 
 # The steps of the field and of its duals, whose product is the largest that converges.
 STEP, DUAL_STEP = 0.25, 0.5

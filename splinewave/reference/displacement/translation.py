@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave._core.displacement import (
+from splinewave._core.constants.displacement import (
     BEST_CORRELATION,
     BLOCK,
     CHANCE_INFORMATION,
@@ -48,7 +48,8 @@ from splinewave._core.displacement import (
     TRUSTED_ERROR,
     spline_margin,
 )
-from splinewave.reference.displacement.gradients import Array, smoothed
+from splinewave._typing import Array
+from splinewave.reference.displacement.gradients import smoothed
 
 
 class Level(NamedTuple):

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import MODES, Mode, checked_borders
+from splinewave._typing import Array
 from splinewave.reference.denoising import bridged
-from splinewave.reference.displacement.gradients import Array
 
 
 def warp_image(

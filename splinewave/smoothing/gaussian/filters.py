@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 
 from splinewave._core.borders import Mode
 from splinewave._core.matching import DIRECTIONS, EACH_WIDTH, MAP, SPACING, VALUE, WIDTHS, matched
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing.gaussian import calls
 
 
-@matched("image", sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
+@matched("image", result=VALUE, sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
 def gaussian_filter(
     image: ArrayLike,
     sigma: ArrayLike | Sequence[ArrayLike],
@@ -114,7 +114,7 @@ def gaussian_filter(
     )
 
 
-@matched("signal", sigma=MAP, cval=VALUE)
+@matched("signal", result=VALUE, sigma=MAP, cval=VALUE)
 def gaussian_filter1d(
     signal: ArrayLike,
     sigma: ArrayLike,
@@ -196,97 +196,14 @@ def gaussian_filter1d(
     return calls.run(calls.along_one_axis, signal, out, sigma, axis, conserve, mode, cval, fill)
 
 
-@matched("image", sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
-def gaussian_laplace(
-    image: ArrayLike,
-    sigma: ArrayLike | Sequence[ArrayLike],
-    *,
-    axes: int | Sequence[int] | None = None,
-    spacing: ArrayLike | None = None,
-    mode: Mode = "reflect",
-    cval: complex = 0.0,
-    channel_axis: int | None = None,
-    conserve: str = "level",
-    tolerance: float | None = None,
-    fill: bool = False,
-    out: Array | None = None,
-) -> Array:
-    """The Laplacian of the smoothed image: the sum of its second derivatives along `axes`.
-
-    All axes share one pass over the memory. A Dask array gives a lazy one.
-
-    Parameters
-    ----------
-    image, sigma, axes, spacing, mode, cval, channel_axis, conserve, tolerance, fill, out
-        As in `gaussian_filter`. `tolerance` bounds each term.
-
-    Returns
-    -------
-    laplacian : array shaped like `image`
-        In the image's unit over that of `spacing` squared. It is negative on bright blobs.
-
-    References
-    ----------
-    The method is this project's own. It answers the question of volumes in section 11.2 of
-    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011.
-
-    Examples
-    --------
-    >>> import numpy as np, splinewave as sw
-    >>> rows, columns = np.indices((64, 64))
-    >>> round(float(sw.gaussian_laplace(rows**2 + 2 * columns**2, 3)[32, 32]), 2)
-    6.0
-    """
-    geometry = axes, spacing, mode, cval, channel_axis
-    return calls.run(calls.laplacian, image, out, sigma, conserve, tolerance, fill, *geometry)
-
-
-@matched("image", sigma=EACH_WIDTH, spacing=SPACING, cval=VALUE)
-def gaussian_gradient_magnitude(
-    image: ArrayLike,
-    sigma: ArrayLike | Sequence[ArrayLike],
-    *,
-    axes: int | Sequence[int] | None = None,
-    spacing: ArrayLike | None = None,
-    mode: Mode = "reflect",
-    cval: float = 0.0,
-    channel_axis: int | None = None,
-    tolerance: float | None = None,
-    fill: bool = False,
-    out: Array | None = None,
-) -> Array:
-    """The length of the smoothed image's gradient along `axes`.
-
-    All axes share one pass over the memory. A Dask array gives a lazy one.
-
-    Parameters
-    ----------
-    image, sigma, axes, spacing, mode, cval, channel_axis, tolerance, fill, out
-        As in `gaussian_filter`. The image is real, and `tolerance` bounds each component.
-
-    Returns
-    -------
-    magnitude : array shaped like `image`
-        In the image's unit over that of `spacing`.
-
-    References
-    ----------
-    The method is this project's own. It answers the question of volumes in section 11.2 of
-    K. N. Chaudhury, *Optimally Localized Wavelets and Smoothing Kernels*, EPFL thesis 4968, 2011.
-
-    Examples
-    --------
-    >>> import numpy as np, splinewave as sw
-    >>> rows, columns = np.indices((64, 64))
-    >>> round(float(sw.gaussian_gradient_magnitude(3 * rows + 4 * columns, 3)[32, 32]), 2)
-    5.0
-    """
-    geometry = axes, spacing, mode, cval, channel_axis
-    return calls.run(calls.gradient_magnitude, image, out, sigma, tolerance, fill, *geometry)
-
-
 @matched(
-    "image", sigma=WIDTHS, sigma_across=WIDTHS, direction=DIRECTIONS, spacing=SPACING, cval=VALUE
+    "image",
+    result=VALUE,
+    sigma=WIDTHS,
+    sigma_across=WIDTHS,
+    direction=DIRECTIONS,
+    spacing=SPACING,
+    cval=VALUE,
 )
 def ellipsoidal_filter(
     image: ArrayLike,
@@ -353,5 +270,6 @@ def ellipsoidal_filter(
     >>> round(float(needle[16, 12, 16] / needle[12, 12, 12]), 2), round(float(needle[16, 12, 8]), 6)
     (0.37, 0.0)
     """
-    maps, geometry = (sigma, sigma_across, direction), (axes, spacing, mode, cval, channel_axis)
+    maps = (sigma, sigma_across, direction)
+    geometry = (axes, spacing, mode, cval, channel_axis)
     return calls.run(calls.ellipsoids, image, None, *maps, conserve, tolerance, fill, *geometry)

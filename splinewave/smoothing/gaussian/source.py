@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.views import Form
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.plan import Rung, Scaling
-from splinewave.smoothing.gaussian._arrangement import arranged
-from splinewave.smoothing.gaussian._job import Axis, Forms, Task
+from splinewave.smoothing.gaussian._job import Axis, Forms, Task, arranged
 from splinewave.smoothing.gaussian._pipeline import Pipeline
 
 # What is filtered: the data with their gaps, the data with 0 in those, or 1 where they are known.
@@ -42,7 +43,7 @@ class Source(NamedTuple):
         mask = None if self.mask is None else self.mask[index]
         return self._replace(values=self.values[index], mask=mask)
 
-    def plain(self, dtype: np.dtype[Any], order: tuple[int, ...]) -> Array:
+    def plain(self, dtype: DType, order: tuple[int, ...]) -> Array:
         """The `part` in this dtype, contiguous with its axes in this order. It may be `values`."""
         values = self.values.transpose(order)
         as_given = self.mask is None and (self.offset, self.scale, self.part) == (0, 1, ALL)
@@ -103,7 +104,7 @@ def inverse_of(order: Sequence[int]) -> list[int]:
     return sorted(range(len(order)), key=order.__getitem__)
 
 
-def empty_like(values: Array, dtype: Any, *planes: int) -> Array:
+def empty_like(values: Array, dtype: DTypeLike, *planes: int) -> Array:
     """In the same order of memory, with any leading axis of `planes`."""
     if values.flags.c_contiguous:
         empty = np.empty if values.size <= _SMALL else aligned_empty
@@ -118,8 +119,9 @@ def finish(sums: Array, out: Array, combination: int, original: Source, ending: 
     """Combine the planes of `sums` into `out`, and return the kernel's report."""
     values, mask = original.values, original.mask
     forms = Forms(Form.of(sums), Form.of(out), form_of(mask), Form.of(values))
-    roots, task = tuple(range(len(sums))), Task(combination=combination)
-    pipeline = _pointwise(forms, out.ndim, roots, sums.dtype, task)
+    roots = tuple(range(len(sums)))
+    task = Task(combination=combination)
+    pipeline = _pointwise(forms, values.ndim, roots, sums.dtype, task)
     scaling = Scaling(0.0, 1.0, *ending[:-1])
     return pipeline.run(sums, out, mask, None, scaling, ending.keeps_gaps, values)
 
@@ -133,8 +135,8 @@ def add_weighted(source: Source, out: Array, rung: Rung, widths: Form) -> None:
 
 @functools.lru_cache(64)
 def _pointwise(
-    forms: Forms, ndim: int, roots: tuple[int, ...], dtype: np.dtype[Any], task: Task
+    forms: Forms, ndim: int, roots: tuple[int, ...], dtype: DType, task: Task
 ) -> Pipeline:
     terms = [(root, (0,) * ndim) for root in roots]
-    arrangement = arranged(forms.target.shape, forms.target.strides, ())
+    arrangement = arranged(forms.target.shape[-ndim:], forms.target.strides[-ndim:], ())
     return Pipeline(forms, [Axis()] * ndim, terms, arrangement, dtype, task)

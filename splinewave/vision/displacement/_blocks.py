@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave._core.displacement import (
+from splinewave._core.constants.displacement import (
     BEST_CORRELATION,
     BLOCK,
     CHANCE_INFORMATION,
@@ -28,7 +28,7 @@ from splinewave._core.displacement import (
     STRUCTURED,
     spline_margin,
 )
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.displacement import blocks
 from splinewave.vision.displacement._pyramid import Level

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splinewave._core.displacement import (
+from splinewave._core.constants.displacement import (
     BENT,
     CERTAIN_CORRELATION,
     CHANCE_CORRELATION,
@@ -31,7 +31,7 @@ from splinewave._core.displacement import (
     USUAL_ERRORS,
     USUAL_WINDOW,
 )
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.displacement.gradients import ERROR, MEAN, add_products
 from splinewave.vision.displacement._sampling import (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from splinewave._core.displacement import FINE_SIGMA, SURE_REACH
+from splinewave._core.constants.displacement import FINE_SIGMA, SURE_REACH
 from splinewave._core.scaling import normalise
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.displacement import _gradients, _piecewise
 from splinewave.vision.displacement._repair import bridged, repaired
 from splinewave.vision.displacement._sampling import Source

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave._core.displacement import HALVING, LEVEL_GAP_SHARE, SHORTEST_LEVEL
+from splinewave._core.constants.displacement import HALVING, LEVEL_GAP_SHARE, SHORTEST_LEVEL
 from splinewave._core.scaling import normalise
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.modes import NEAREST
 from splinewave.vision.displacement._sampling import correlated
 

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from splinewave._core.displacement import GAP_SHARE, GAP_SIGMA, HOT_RATIO
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave._core.constants.displacement import GAP_SHARE, GAP_SIGMA, HOT_RATIO
+from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.displacement import hot_pixels
 from splinewave.vision import _specks

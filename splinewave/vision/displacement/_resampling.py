@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from splinewave._core.borders import MODES
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.displacement import lagrange
 from splinewave.jit.simd import WIDEST
 from splinewave.vision._bridging import bridge

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from splinewave._core.displacement import CONTRAST_SIGMA, FINEST_DETAIL
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave._core.constants.displacement import CONTRAST_SIGMA, FINEST_DETAIL
+from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles, runs
 from splinewave.jit.displacement import separable, warp
 from splinewave.smoothing.gaussian import gaussian_filter

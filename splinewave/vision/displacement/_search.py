@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from splinewave._core.displacement import (
+from splinewave._core.constants.displacement import (
     PEAK_RADIUS,
     RIVAL_MARGIN,
     RIVAL_SHARE,
@@ -17,7 +17,7 @@ from splinewave._core.displacement import (
     SEARCH_SIGMA,
     SEARCHED_SHARE,
 )
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.threads import run_fft
 from splinewave.vision.displacement._pyramid import Level
 from splinewave.vision.displacement._sampling import smoothed

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splinewave._core.displacement import (
+from splinewave._core.constants.displacement import (
     CLEAR_LEAD,
     DISTANCE_PENALTY,
     FIELD_SEARCH,
@@ -20,7 +20,7 @@ from splinewave._core.displacement import (
     SMALLEST_LEVEL,
     TRUSTED_ERROR,
 )
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision.displacement._blocks import Comparison, Fit
 from splinewave.vision.displacement._pyramid import Level, levels_of
 from splinewave.vision.displacement._search import Peak, peaks

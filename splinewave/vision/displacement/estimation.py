@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from splinewave._core import checks
-from splinewave._core.displacement import LONGEST_SIDE, PADDED_SIDE
+from splinewave._core.constants.displacement import LONGEST_SIDE, PADDED_SIDE
 from splinewave._core.matching import PARTNER, Role, matched
 from splinewave._core.stack import Stack, take_pair
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.vision._bridging import bridge
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
-from splinewave._core.displacement import LONGEST_SIDE
+from splinewave._core.constants.displacement import LONGEST_SIDE
 from splinewave._core.matching import VALUE, Role, matched
 from splinewave._core.stack import Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 
 @matched("image", field=Role("none"), cval=VALUE)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
+from splinewave._typing import Array
 from splinewave.jit import scalogram
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.simd import WIDEST
 

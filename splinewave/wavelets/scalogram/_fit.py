@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from splinewave._core.borders import MODES
-from splinewave._core.scalogram import LEAST_KNOWN, LEAST_SEPARATION
-from splinewave.jit.core.memory import Array
+from splinewave._core.constants.scalogram import LEAST_KNOWN, LEAST_SEPARATION
+from splinewave._typing import Array
 from splinewave.jit.core.modes import source_indices
 from splinewave.wavelets.scalogram._bank import Bank
 

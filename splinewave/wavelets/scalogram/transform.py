@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from splinewave._core import checks
+from splinewave._core.constants.scalogram import FREQUENCY_STEP, HIGHEST, MIRROR_DISTANCE, OCTAVES
 from splinewave._core.matching import VALUE, matched
 from splinewave._core.plans import planned
 from splinewave._core.scaling import excess, scaled
-from splinewave._core.scalogram import FREQUENCY_STEP, HIGHEST, MIRROR_DISTANCE, OCTAVES
 from splinewave._core.stack import Stack, take
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 if TYPE_CHECKING:
     from splinewave.wavelets.scalogram._fit import Complete, Signals
