@@ -52,6 +52,11 @@ _CALLS = {
     "estimate_displacement, piecewise": (
         "sw.estimate_displacement(image, angles, motion='piecewise')"
     ),
+    "estimate_displacement, translation": (
+        "sw.estimate_displacement(image, angles, motion='translation')"
+    ),
+    "warp_image": "sw.warp_image(image, [angles, angles])",
+    "scalogram": "sw.scalogram(image[0])",
     "stereo_match": "sw.stereo_match(image, angles, 63)",
     "detect_cells": f"sw.detect_cells({_BLOB}, 4, 20)",
 }

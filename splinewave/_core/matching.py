@@ -28,7 +28,7 @@ class Role(NamedTuple):
     """How an argument relates to the image."""
 
     # The image's axes that it has: "all", "grey" (not the channels), "images" (those of the stack),
-    # "planes" (those, and then the channels) or "none".
+    # "planes" (those, and then the channels), "in order" (some, which are not moved) or "none".
     axes: str
     # "pure" for pixels and radians; a "length" or "area" in the unit of any spacing; a "direction"
     # in any unit; a "value" of the image, a "difference" of two or its "variance"; or see below.
@@ -49,6 +49,8 @@ PER_PLANE, PER_IMAGE = Role("planes", "difference"), Role("images", "difference"
 VARIANCE = Role("all", "variance")
 # The level of noise: one for each plane, or a map.
 NOISE = Role("planes or all", "difference")
+# Vectors whose parts come first, in the order of the image's axes, and so cannot be transposed.
+FIELD = Role("in order")
 # Another image. It is converted to the first one's unit if it can be, and a guide keeps its own.
 PARTNER, GUIDE = Role("all", "partner"), Role("all", "guide")
 
@@ -59,7 +61,7 @@ def matched(
     """Hand a function plain arrays for its `image`, if any, and for arguments with `roles`.
 
     A `result` of the image's shape gets its labels back: all for `VALUE`, and only the coordinates
-    for `MAP`. A named tuple has a role for each field.
+    for `MAP`. A named tuple has a role for each field. An `order` without a role is a derivative's.
     """
 
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -76,7 +78,7 @@ def matched(
             found = function(*call.args, **call.kwargs)
             if not is_labelled or not result or call.arguments.get("out") is not None:
                 return found
-            is_derivative = np.any(call.arguments.get("order", 0))
+            is_derivative = "order" not in roles and np.any(call.arguments.get("order", 0))
             return _labelled(found, MAP if is_derivative else result, template)
 
         return match
@@ -189,6 +191,9 @@ def _aligned(
     """The values with the frame's axes, of length 1 where they lack one, and in its order."""
     if name == frame.owner or role.axes == "none" or not (frame.is_image or role.unit in _GEOMETRY):
         return each.values
+    if role == FIELD:
+        _check_order(name, each, frame)
+        return each.values
     values, ndim = each.values, max(len(frame.names), len(frame.labels))
     kinds = _kinds_of_axes(ndim, arguments) if frame.is_image else {role.axes: range(ndim)}
     axes = role.axes
@@ -240,6 +245,15 @@ def _aligned(
     return np.expand_dims(
         values, [n for n, along in enumerate(wanted) if along not in pairs.values()]
     )
+
+
+def _check_order(name: str, each: Unpacked, frame: _Frame) -> None:
+    shared = [dimension for dimension in each.names if dimension in frame.names]
+    if frame.is_image and shared != sorted(shared, key=frame.names.index):
+        raise ValueError(
+            f"{name} has the dimensions {each.names}, and {frame.owner} has {frame.names}; "
+            f"transpose {frame.owner} to the order of {name} and of its parts"
+        )
 
 
 def _kinds_of_axes(ndim: int, arguments: dict[str, Any]) -> dict[str, Sequence[int]]:

@@ -5,7 +5,7 @@ import functools
 import io
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -37,7 +37,7 @@ _OUTPUTS = (
 )
 
 
-def register(commands: Any) -> None:
+def register(commands: arguments.Commands) -> None:
     parser = arguments.add_command(
         commands,
         "displacement",
@@ -175,7 +175,7 @@ def _fields(job: runner.Job, pair: list[Array], whole: Stack, ndim: int) -> tupl
 
 
 def _shifts(job: runner.Job, pair: list[Array], whole: Stack, ndim: int) -> tuple[Array, Array]:
-    """As `_fields`, with a length of 1 along the spatial axes and along C: stains drift together."""
+    """As `_fields`, with length 1 along the spatial axes and along C: stains drift together."""
     names = whole.axes[:-ndim]
     stack = tuple(1 if axis == "C" else n for axis, n in zip(names, whole.shape, strict=False))
     shifts = np.empty((*stack, *[1] * ndim, ndim), np.float32)

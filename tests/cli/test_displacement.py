@@ -70,9 +70,8 @@ def test_a_film_is_aligned_with_its_channels_together(cli):
 
 def test_aligned_volumes_and_fields(cli):
     for motion in ("translation", "smooth"):
-        cli(
-            f"displacement u.tif v.tif --volume --motion {motion} --aligned {motion}/ -o f.tif --overwrite"
-        )
+        outputs = f"--aligned {motion}/ -o f.tif --overwrite"
+        cli(f"displacement u.tif v.tif --volume --motion {motion} {outputs}")
         assert read_image("f.tif").data.shape == (*VOLUME.shape, 3)
         inside = np.s_[3:-4, 8:-8, 8:-8]
         assert_allclose(

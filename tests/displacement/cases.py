@@ -41,7 +41,7 @@ def estimate_displacement(draw, _):
 @case(cost=2)
 def warp_image(draw, _):
     image = draw(images(5, linear=True, missing=True, headroom=3))
-    shape = draw(one_of((), image.grid, image.grid[:-2] + (1, 1), image.grid[-2:]))
+    shape = draw(one_of((), image.grid, (*image.grid[:-2], 1, 1), image.grid[-2:]))
     # Eighths are exact in single precision, so both sides agree on the nearest sample.
     field = draw(generators()).integers(-30, 30, (2, *shape)) / 8
     bad = (*NOT_NUMBERS, None, 1.0, [1.0], [0, np.inf], [0, 1e30], [0, 1j], np.ones((2, 41, 43)))

@@ -21,8 +21,7 @@ for path in sorted(Path(__file__).parents[1].glob("*/cases.py")):
 EXAMPLES = int(os.environ.get("SPLINEWAVE_EXAMPLES", 8))
 # These only hold the results of functions, whose cases compare their fields.
 RECORDS = {"FilterResponses", "PacketNode", "StructureTensor", "StructureTensor3D", "Subband"}
-RECORDS |= {"Scalogram"}
-RECORDS |= {"AdaptiveResult", "PixelFeatures"}
+RECORDS |= {"AdaptiveResult", "PixelFeatures", "Scalogram"}
 
 
 def drive(name, check, examples):

@@ -14,7 +14,7 @@ from tests.released.objects import IMAGE, METADATA, SAMPLES, TIFFS, objects
 
 HERE = Path(__file__).parent
 # No release has stored these yet.
-NEW = "AdaptiveResult", "GaussianOperator", "PixelFeatures"
+NEW = "AdaptiveResult", "GaussianOperator", "PixelFeatures", "Scalogram"
 
 
 def assert_same(old, new):

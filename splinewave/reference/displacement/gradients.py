@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ from splinewave._core.constants.displacement import (
 from splinewave._typing import Array
 
 
-def smoothed(values: Array, sigma: Any, ndim: int) -> Array:
+def smoothed(values: Array, sigma: float | Sequence[float], ndim: int) -> Array:
     """The mean of the known samples under a Gaussian, along the last axes."""
     from scipy import ndimage
 

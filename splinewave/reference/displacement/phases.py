@@ -8,7 +8,6 @@ import cmath
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -41,6 +40,9 @@ from splinewave._core.constants.displacement import (
 from splinewave._typing import Array
 from splinewave.reference.displacement.gradients import lagrange, smoothed
 from splinewave.reference.dual_tree import Trees
+
+# The samples that an output draws on, each with its weight.
+Taps = Sequence[tuple[int, complex]]
 
 # The side of a cell: the spacing of the dual tree's second level.
 CELL = 4
@@ -94,7 +96,7 @@ class Pair:
         return field, float(np.trace(own[last], axis1=2, axis2=3).mean())
 
     def constraints(
-        self, level: int, field: Array, part: Callable[[Any], Any], spill: float
+        self, level: int, field: Array, part: Callable[[complex], float], spill: float
     ) -> Array:
         equations = _constraints(self.firsts[level], self.seconds[level], field, part, spill)
         for cell in np.ndindex(self.cells[level]):
@@ -153,7 +155,7 @@ def _sizes(image: Array) -> list[Array]:
     return [_filtered(size, _FIRST_STAGE, 1) for size in sizes]
 
 
-def _along_both(values: Array, shape: Sequence[int], weights: Callable[[int, int], Any]) -> Array:
+def _along_both(values: Array, shape: Sequence[int], weights: Callable[[int, int], Taps]) -> Array:
     """A separable map, where `weights(axis, index)` lists the (source, weight) of an output."""
     for axis in (0, 1):
         lines = [sum(w * values[n] for n, w in weights(axis, i)) for i in range(shape[axis])]
@@ -162,7 +164,7 @@ def _along_both(values: Array, shape: Sequence[int], weights: Callable[[int, int
 
 
 def _filtered(image: Array, taps: dict[int, float], step: int) -> Array:
-    def weights(axis: int, i: int) -> Any:
+    def weights(axis: int, i: int) -> Taps:
         return [(min(max(step * i + n, 0), image.shape[axis] - 1), w) for n, w in taps.items()]
 
     return _along_both(image, [math.ceil(n / step) for n in image.shape[:2]], weights)
@@ -195,7 +197,7 @@ def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
     padded = [np.pad(np.arange(n), (0, -n % CELL), "symmetric") for n in shape]
     sources = [[*indices, *indices[::-1]] for indices in padded]
 
-    def weights(axis: int, k: int) -> Any:
+    def weights(axis: int, k: int) -> Taps:
         (high, sign), period = kinds[axis], len(sources[axis])
         return [
             (sources[axis][(CELL * k + 2 * n + tree) % period], factor * tap)
@@ -206,7 +208,9 @@ def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
     return _along_both(image, [math.ceil(n / CELL) for n in shape], weights) / math.sqrt(2)
 
 
-def _frequency(both: Array, cell: tuple[int, ...], axis: int, kind: tuple[bool, int]) -> Any:
+def _frequency(
+    both: Array, cell: tuple[int, ...], axis: int, kind: tuple[bool, int]
+) -> tuple[float, float]:
     """The phase step between a cell and its neighbours along an axis, per pixel, and its weight."""
     line, k = both[:, cell[1]] if axis == 0 else both[cell[0]], cell[axis]
     turn = sum(np.vdot(line[n], line[n + 1]) for n in (k - 1, k) if 0 <= n < len(line) - 1)
@@ -216,7 +220,7 @@ def _frequency(both: Array, cell: tuple[int, ...], axis: int, kind: tuple[bool, 
 
 
 def _constraints(
-    first: Array, second: Array, field: Array, part: Callable[[Any], Any], spill: float
+    first: Array, second: Array, field: Array, part: Callable[[complex], float], spill: float
 ) -> Array:
     """`part` takes from a subband's summed cross product what counts as agreement."""
     cells, warped = field.shape[:2], _warped(second, field)
@@ -247,15 +251,18 @@ def _constraints(
     return equations
 
 
-def _window(cell: Sequence[int], shape: Sequence[int], sigma: float) -> list[Any]:
+def _window(
+    cell: Sequence[int], shape: Sequence[int], sigma: float
+) -> list[tuple[tuple[int, int], float, tuple[float, float, float]]]:
     """Each cell in a window, with its weight and the affine basis there."""
-    radius, found = math.ceil(TRUNCATE * sigma), []
+    radius = math.ceil(TRUNCATE * sigma)
+    found = []
     spans = (
         range(max(k - radius, 0), min(k + radius + 1, n)) for k, n in zip(cell, shape, strict=True)
     )
     for i, j in itertools.product(*spans):
         y, x = (i - cell[0]) / sigma, (j - cell[1]) / sigma
-        found.append(((i, j), math.exp(-(y * y + x * x) / 2), (1, y, x)))
+        found.append(((i, j), math.exp(-(y * y + x * x) / 2), (1.0, y, x)))
     return found
 
 

@@ -84,10 +84,11 @@ def translation(
     if any(abs(guess) >= shape):
         return guess, 0.0
     cuts = [
-        (..., *(slice(max(k, 0), n + min(k, 0)) for k, n in zip(moves, shape, strict=True)))
+        [slice(max(k, 0), n + min(k, 0)) for k, n in zip(moves, shape, strict=True)]
         for moves in (-guess, guess)
     ]
-    images, gaps = ([x[cut] for x, cut in zip(two, cuts, strict=True)] for two in (images, gaps))
+    images = [image[:, *cut] for image, cut in zip(images, cuts, strict=True)]
+    gaps = [each[*cut] for each, cut in zip(gaps, cuts, strict=True)]
     levels = _pyramid(images, gaps, SMALLEST_LEVEL)
     if not (peaks := _peaks(levels, _within(levels, FIRST_SEARCH[len(shape)]), 0)):
         return guess, 0.0
@@ -117,7 +118,7 @@ def _pyramid(images: Sequence[Array], gaps: Sequence[Array], least: int) -> list
         long = np.array(pair.shape[2:]) >= 2 * SHORTEST_LEVEL
         if not long.any():
             break
-        for axis in 2 + np.flatnonzero(long):
+        for axis in map(int, 2 + np.flatnonzero(long)):
             pair, shares = _halved(pair, axis), _halved(shares, axis)
         levels.append(Level(pair, shares, scale * (1 + long)))
     return levels
@@ -161,7 +162,8 @@ def _scores(level: Level) -> dict[tuple[int, ...], float]:
 
 def _maxima(scores: dict[tuple[int, ...], float]) -> list[Array]:
     best, spread = max(scores.values()), float(np.std(list(scores.values())))
-    threshold, places = min(RIVAL_SHARE * best, best - RIVAL_MARGIN * spread), []
+    threshold = min(RIVAL_SHARE * best, best - RIVAL_MARGIN * spread)
+    places: list[tuple[int, ...]] = []
     for shift in sorted(scores, key=lambda shift: -scores[shift]):
         if best <= 0 or scores[shift] <= threshold or len(places) > RIVALS:
             break
@@ -252,7 +254,7 @@ def _fitted(level: Level, start: Array, stride: int) -> Fit:
     images = np.pad(np.where(level.gaps > LEVEL_GAP_SHARE, np.nan, level.images), widths, "edge")
     shift = start / level.scale
     for _ in range(NEWTON_STEPS):
-        channels = [blocks(*pair, shift, stride) for pair in zip(*images, strict=True)]
+        channels = [blocks(a, b, shift, stride) for a, b in zip(*images, strict=True)]
         terms = [term for each in channels if each for term in _equations(each)]
         if not terms:
             return Fit(start, np.zeros((len(start), len(start))))
@@ -314,7 +316,8 @@ def blocks(first: Array, second: Array, shift: Array, stride: int) -> list[Block
             lines = np.concatenate([(b[cut] + a[cut])[:, known], (b[cut] - a[cut])[:, known]])
             plane = np.array([known[known], *np.nonzero(known)[-2:]], float)
             level = known.sum() * np.square(lines.mean(1)).sum()
-            found.append(Block(*np.split(lines - lines @ np.linalg.pinv(plane) @ plane, 2), level))
+            total, difference = np.split(lines - lines @ np.linalg.pinv(plane) @ plane, 2)
+            found.append(Block(total, difference, level))
     return found
 
 

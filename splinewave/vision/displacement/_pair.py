@@ -1,17 +1,27 @@
-"""The field of one pair: a first guess, the common shift, and the choice of methods."""
+"""One pair: its repair, a first guess, the common shift, and the choice of methods."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from splinewave._core.constants.displacement import FINE_SIGMA, SURE_REACH
+from splinewave._core.constants.displacement import (
+    FINE_SIGMA,
+    GAP_SHARE,
+    GAP_SIGMA,
+    HOT_RATIO,
+    SURE_REACH,
+)
 from splinewave._core.scaling import normalise
 from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
+from splinewave.jit.core.tiling import Tiles
+from splinewave.jit.displacement import hot_pixels
+from splinewave.vision import _specks
+from splinewave.vision._bridging import bridge
 from splinewave.vision.displacement import _gradients, _piecewise
-from splinewave.vision.displacement._repair import bridged, repaired
-from splinewave.vision.displacement._sampling import Source
-from splinewave.vision.displacement._scales import Scales, at_full_size, at_half_size
+from splinewave.vision.displacement._phases import Scales, at_full_size, at_half_size
+from splinewave.vision.displacement._sampling import Source, as_volume, smoothed
 from splinewave.vision.displacement._translation import far_shift
 
 
@@ -109,3 +119,37 @@ class Estimator:
         if gaps is not None:
             result[:, gaps] = np.nan
         return result
+
+
+def repaired(
+    first: Array, second: Array, dtype: DTypeLike, has_missing: bool
+) -> tuple[list[Array], list[Array | None]]:
+    """The two (channel, *lengths) images, and where each has gaps."""
+    images = _without_hot_pixels([for_kernel(image, dtype) for image in (first, second)])
+    if not has_missing:
+        return images, [None, None]
+    both = [bridged(image, dtype) for image in images]
+    return [image for image, _ in both], [gaps for _, gaps in both]
+
+
+def bridged(image: Array, dtype: DTypeLike) -> tuple[Array, Array | None]:
+    """With stand-ins for missing samples, and where those form gaps."""
+    missing = np.isnan(image).any(0)
+    if not missing.any():
+        return image, None
+    with np.errstate(under="ignore"):
+        # Its sums must not overflow.
+        result = np.divide(image, 32, dtype=dtype, order="C")
+    bridge(result[None])
+    gaps = missing & (smoothed(missing.astype(dtype), GAP_SIGMA, missing.ndim) > GAP_SHARE)
+    return result, gaps if gaps.any() else None
+
+
+def _without_hot_pixels(images: list[Array]) -> list[Array]:
+    """Those of a camera lie at the same place in both images, and would hold the motion at 0."""
+    if min(images[0].shape[-2:]) == 1:
+        return images
+    hot = np.zeros(images[0].shape, bool)
+    job = Tiles(as_volume(hot).shape[:2], (1, 64), work=0.4 * hot.size)
+    hot_pixels.mark_shared(job, *map(as_volume, images), HOT_RATIO, as_volume(hot))
+    return [_specks.repaired(image, hot) for image in images] if hot.any() else images

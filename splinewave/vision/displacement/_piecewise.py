@@ -17,12 +17,8 @@ from splinewave._core.constants.displacement import (
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs, samples, strip_length
 from splinewave.jit.displacement import variational
-from splinewave.vision.displacement._sampling import (
-    Source,
-    by_rows,
-    detail,
-    smoothed,
-)
+from splinewave.smoothing.gaussian import gaussian_filter
+from splinewave.vision.displacement._sampling import Source, by_rows, detail
 
 
 def sharpen(first: Array, second: Array, field: Array, warps: int, *, coarse: bool) -> None:
@@ -54,7 +50,7 @@ def _adopt(first: Array, second: Source, field: Array, reaches: Sequence[int]) -
     def costs(offered: Array) -> Array:
         errors = second.along(offered)
         variational.mismatch(job, first.reshape(-1), WORST_ERROR, UNSEEN_ERROR, errors.reshape(-1))
-        return smoothed(errors, JUDGING_SIGMA, 2, tolerance=0.01).reshape(-1)
+        return gaussian_filter(errors, JUDGING_SIGMA, tolerance=0.01).reshape(-1)
 
     least = costs(field)
     for reach in reaches:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from splinewave._core import checks
 from splinewave._core.constants.displacement import LONGEST_SIDE, PADDED_SIDE
-from splinewave._core.matching import PARTNER, Role, matched
+from splinewave._core.matching import FIELD, PARTNER, matched
 from splinewave._core.stack import Stack, take_pair
 from splinewave._typing import Array
 from splinewave.vision._bridging import bridge
@@ -51,7 +51,7 @@ def estimate_displacement(
 ) -> tuple[Array, Array]: ...
 
 
-@matched("first", second=PARTNER, initial=Role("none"))
+@matched("first", second=PARTNER, initial=FIELD)
 def estimate_displacement(
     first: ArrayLike,
     second: ArrayLike,
@@ -201,7 +201,7 @@ def _shifts(
     has_missing: bool,
 ) -> tuple[Array, Array]:
     """For (*stack, channel, *lengths): (part, *stack, 1, ...), and the confidence."""
-    from splinewave.vision.displacement._repair import repaired
+    from splinewave.vision.displacement._pair import repaired
     from splinewave.vision.displacement._translation import translation
 
     stack = firsts.shape[: -ndim - 1]

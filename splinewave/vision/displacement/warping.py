@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.borders import Mode
 from splinewave._core.constants.displacement import LONGEST_SIDE
-from splinewave._core.matching import VALUE, Role, matched
+from splinewave._core.matching import FIELD, VALUE, Role, matched
 from splinewave._core.stack import Stack, take
 from splinewave._typing import Array
 
 
-@matched("image", field=Role("none"), cval=VALUE)
+@matched("image", result=VALUE, field=FIELD, order=Role("none"), cval=VALUE)
 def warp_image(
     image: ArrayLike,
     field: ArrayLike,
@@ -96,11 +96,11 @@ def warp_image(
         raise ValueError(f"order must be 0, 1, 3 or 5, got {order}")
     fill = checks.flag("fill", fill)
 
-    from splinewave.vision.displacement import _resampling
+    from splinewave.vision.displacement import _sampling
 
-    resample = _resampling.resample
+    resample = _sampling.resample
     if stack.has_missing:
-        resample = functools.partial(_resampling.resample_around_gaps, fill=fill)
+        resample = functools.partial(_sampling.resample_around_gaps, fill=fill)
     planes, (modes, outside) = stack.planes, stack.layout.borders
     is_complex = stack.dtype.kind == "c"
     parts = [(planes.real, outside.real), (planes.imag, outside.imag)] if is_complex else []

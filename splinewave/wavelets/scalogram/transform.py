@@ -93,8 +93,8 @@ def scalogram(
     frequencies : float or 1-D array, optional
         In the unit of `sampling_rate`, such as hertz: above 0 and below half that rate. Complex
         signals also have negative ones, and half the rate itself. By default they rise to 0.4 times
-        the rate, in ratios at which a tone between two loses at most 3%. They start where the signal
-        holds `cycles` periods, or ten octaves down, and have both signs for a complex signal.
+        the rate, in ratios at which a tone between two loses at most 3%. They start where the
+        signal holds `cycles` periods, or ten octaves down. A complex signal gets both signs.
     sampling_rate : float
         Samples in each unit of time.
     cycles : float
@@ -106,8 +106,8 @@ def scalogram(
     mode : {"reflect", "mirror", "nearest", "wrap", "constant"}
         How the signal continues past its ends, as in `scipy.ndimage`.
     cval : float
-        The value outside, for ``mode="constant"``. With NaN the outside is missing, and a tone keeps
-        its amplitude up to the ends.
+        The value outside, for ``mode="constant"``. With NaN the outside is missing, and a tone
+        keeps its amplitude up to the ends.
     fill : bool
         Give values at the missing samples too, where known ones are near enough.
 
@@ -130,8 +130,8 @@ def scalogram(
 
     The error is below 1e-6 of the signal's range. The cost of a value does not depend on its
     frequency, and is about ten times as much if any sample is missing. The method is this project's
-    own. PyWavelets' ``"cmorB-1"`` at the scale ``sampling_rate / frequency`` has the same shape, with
-    ``B = cycles**2 / (2 pi**2)``.
+    own. PyWavelets' ``"cmorB-1"`` at the scale ``sampling_rate / frequency`` has the same shape,
+    with ``B = cycles**2 / (2 pi**2)``.
 
     Examples
     --------
@@ -207,8 +207,8 @@ def _plan(
     if len(chosen) * data.size > _MOST_VALUES:
         raise ValueError(
             f"{len(chosen)} frequencies of x, which has shape {data.shape}, would make "
-            f"{len(chosen) * data.size:.3g} values, and the limit is {_MOST_VALUES:.3g}; pass fewer "
-            "frequencies, or a part of x at a time"
+            f"{len(chosen) * data.size:.3g} values, and the limit is {_MOST_VALUES:.3g}; pass "
+            "fewer frequencies, or a part of x at a time"
         )
     signals = data.size // data.shape[time]
     if width > _MOST_WIDTH or _BORDER_WIDTHS * sigmas.max() * signals > _MOST_VALUES:

@@ -1,4 +1,4 @@
-"""The coarse-to-fine estimate of displacement, for images of one shape."""
+"""The smooth field of images, from the phases of their wavelets, coarse to fine."""
 
 import functools
 import itertools
