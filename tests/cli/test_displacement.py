@@ -55,7 +55,7 @@ def test_a_film_is_aligned_with_its_channels_together(cli):
     write_image("film.tif", Image(film, "TCYX", metadata=described))
     done = cli("displacement film.tif --motion translation --aligned still.tif -o drift.csv")
     assert "drift-preview.png" in done.out
-    assert not done.err.count("doubtful")
+    assert "doubtful" not in str(done.errors)
     table = np.genfromtxt("drift.csv", delimiter=",", names=True)
     assert table.dtype.names == ("T", "shift_row", "shift_col", "confidence")
     assert_allclose(np.transpose([table["shift_row"], table["shift_col"]]), moves, atol=0.01)
@@ -109,7 +109,7 @@ def test_an_aligned_image_lies_where_the_first_does(cli):
 def test_a_doubtful_shift_is_reported(cli):
     write_image("film.tif", np.array([VOLUME[0], MOVED[1], 0 * VOLUME[0]]), axes="TYX")
     done = cli("displacement film.tif --motion translation -o drift.csv --no-preview")
-    assert "1 of 3 shifts are doubtful, the first at T=2" in done.err
+    assert "1 of 3 shifts are doubtful, the first at T=2" in str(done.errors)
 
 
 @pytest.mark.parametrize(
