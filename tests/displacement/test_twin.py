@@ -7,7 +7,13 @@ from scipy import ndimage
 
 import splinewave as sw
 from splinewave import reference
-from splinewave._core.constants.displacement import ERROR_WEIGHT
+from splinewave._core.constants.displacement import (
+    JUDGING_WINDOW,
+    LEAST_OFFER,
+    STAGES,
+    UNSEEN_ERROR,
+    WORST_ERROR,
+)
 from splinewave.jit.core.tiling import runs, strips
 from splinewave.reference.displacement import gradients, piecewise
 
@@ -108,16 +114,35 @@ def test_gaps_hot_pixels_and_a_guess():
     check(first, second, atol=2e-3, initial=guess, iterations=1)
 
 
-def test_piecewise():
-    first, second = pair((24, 35))
+@pytest.mark.parametrize(("shape", "has_gap"), [((24, 35), 0), ((14, 40), 0), ((30, 33), 1)])
+def test_piecewise(shape, has_gap):
+    first, second = pair(shape)
     second[:, 20:] = np.roll(first, 1, 0)[:, 20:]
+    if has_gap:
+        first[8:15, 5:12] = second[:, 26:29] = np.nan
     found, expected = (
-        m.estimate_displacement(first, second, motion="piecewise", iterations=1)
+        m.estimate_displacement(first, second, motion="piecewise", iterations=1, fill=True)
         for m in (sw, reference)
     )
-    # Where two offers nearly tie, the tolerance of their smoothing chooses.
-    assert np.quantile(abs(found - expected), 0.9) < 0.01
-    assert np.quantile(abs(found - sw.estimate_displacement(first, second)), 0.9) > 0.2
+    assert_allclose(found, expected, atol=1e-3)
+    assert np.quantile(abs(found - sw.estimate_displacement(first, second, fill=True)), 0.9) > 0.2
+
+
+@pytest.mark.parametrize(("width", "reach"), [(5, 1), (16, 16), (37, 3), (37, 16)])
+def test_strips_of_offers(width, reach):
+    from splinewave.jit.displacement import boundaries, warp
+    from splinewave.vision.displacement._sampling import gaussian_taps
+
+    rng = np.random.default_rng(0)
+    first, second = rng.normal(0, 0.5, (2, 23, width))
+    first[9, 2] = second[15, 3] = np.nan
+    field = rng.normal(0, 2, (2, 23, width))
+    field[:, :8] = 0.3
+    flat = np.pad(second.ravel(), warp.SLACK), np.pad(field.ravel(), boundaries.FIELD_SLACK)
+    taps = gaussian_taps(*JUDGING_WINDOW)[JUDGING_WINDOW[1] :]
+    judging = LEAST_OFFER, (WORST_ERROR, UNSEEN_ERROR), taps
+    boundaries.propagate(runs(23, 7, 0), first, *flat, reach, *judging, found := 0 * field)
+    assert_allclose(found, piecewise.propagated(first, second, field, reach))
 
 
 @pytest.mark.parametrize("width", [5, 16, 37])
@@ -125,13 +150,13 @@ def test_strips_of_total_variation(width):
     from splinewave.jit.displacement import variational
 
     rng = np.random.default_rng(0)
-    (first, warped), state = (
-        rng.normal(size=(2, 1, 23, width)),
-        rng.normal(0, 0.3, (3, 2, 23, width)),
-    )
-    first[0, 9, 2], state[1, :, -1], state[2, ..., -1], after = np.nan, 0, 0, np.empty_like(state)
-    variational.relax(runs(23, 7, 0), first, warped, tuple(state), ERROR_WEIGHT, 4, tuple(after))
-    field, duals = piecewise.relaxed(
-        gradients.linearised(first[0], warped[0]), state[0], state[1:], 4
-    )
+    first, warped = rng.normal(size=(2, 1, 23, width))
+    first[0, 9, 2] = np.nan
+    state = rng.normal(0, 0.3, (3, 2, 23, width))
+    state[1, :, -1] = state[2, ..., -1] = 0
+    stage, after = STAGES[0], np.empty_like(state)
+    method = stage.weight, stage.step_size, stage.steps
+    variational.relax(runs(23, 7, 0), first, warped, tuple(state), *method, tuple(after))
+    lines = gradients.linearised(first[0], warped[0])
+    field, duals = piecewise.relaxed(lines, state[0], state[1:], stage)
     assert_allclose(after, [field, *duals], atol=1e-7)

@@ -1,6 +1,7 @@
 """Constants of `estimate_displacement` and `warp_image`, which their twins share."""
 
 import math
+from typing import NamedTuple
 
 # --- Any pair
 
@@ -159,12 +160,40 @@ NOISE_SLOPE, DETAIL_SPREAD = 0.19, 1.8
 
 # --- Sharp boundaries
 
-# The coarsest detail that is compared.
-PIECEWISE_DETAIL = 1.4
-# From how far pixels are offered their neighbours' vectors, at each size.
-HALF_REACHES, FULL_REACHES = (16, 6, 2), (4,)
-# An offer is judged by the error within this width, cut off at the second number. A pixel without a
+# Gaussians are given as a width and a radius. The difference of these two is compared.
+PIECEWISE_BAND = (0.67, 3), (1.1, 3)
+# It is measured against its mean square in this window, plus this multiple of the whole image's.
+CONTRAST_WINDOW, CONTRAST_FLOOR = (3.0, 5), 1.5
+# A neighbour's vector is offered to a pixel if a part differs by more than this, in pixels.
+LEAST_OFFER = 0.15
+# An offer is judged by the error in this window, cut off at the second number. A pixel without a
 # partner has the third.
-JUDGING_SIGMA, WORST_ERROR, UNSEEN_ERROR = 1.5, 0.7, 0.28
-# The weight of the error against the total variation, and the steps for each warp.
-ERROR_WEIGHT, RELAXATIONS = 1.7, 14
+JUDGING_WINDOW, WORST_ERROR, UNSEEN_ERROR = (2.25, 3), 1.0, 0.4
+# Noisy images count for less against the total variation: half where their mean error is this. That
+# is measured at every so many rows and columns.
+NOISY_ERROR, NOISE_STRIDE = 0.19, 4
+
+
+class Stage(NamedTuple):
+    """The work at one size."""
+
+    reaches: tuple[int, ...]  # from how far vectors are offered, in turn; at most 16
+    more_warps: int  # than `iterations`
+    steps: int  # of total variation, for each warp
+    step_size: float  # of the field
+    weight: float  # of the error against the total variation
+
+
+# From the full size down. Coarse sizes cost little and hold less noise, so they do more. These were
+# tuned on Middlebury's pairs, with and without added noise, and on drawn layers.
+STAGES = (
+    Stage((8,), 0, 7, 0.09, 4.0),
+    Stage((12, 4), 0, 12, 0.13, 7.0),
+    Stage((12, 4, 2), 1, 12, 0.25, 9.0),
+    Stage((12, 4, 2), 1, 12, 0.25, 9.0),
+)
+
+
+def coarsest_stage(levels: int) -> int:
+    """The size at which phases give way to total variation. They keep the sizes of their trial."""
+    return min(max(levels - TRIAL_SIZES, 1), levels - 1, len(STAGES) - 1)

@@ -60,7 +60,7 @@ def _in_plane(
 
 
 @inlined
-def _stays(move: Vec, position: Vec, length: int) -> Vec:
+def stays(move: Vec, position: Vec, length: int) -> Vec:
     return absolute(position + move - (length - 1) / 2) <= length / 2
 
 
@@ -125,6 +125,6 @@ def resample(queue: Queue, source: Array, field: Array, marks: bool, result: Arr
                 left = left & ((inwards != k) | (down != i) | (across != j))
                 leader = first_lane(left)
             if marks:
-                stays = _stays(move_y, zero + y, rows) & _stays(move_x, position, width)
-                value = where(stays & _stays(move_z, zero + z, depth), value, math.nan)
+                inside = stays(move_y, zero + y, rows) & stays(move_x, position, width)
+                value = where(inside & stays(move_z, zero + z, depth), value, math.nan)
             store_some(result[z, y], column, count, value)

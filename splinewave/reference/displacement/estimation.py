@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.constants.displacement import (
     FINE_SIGMA,
-    FULL_REACHES,
     GAP_SHARE,
     GAP_SIGMA,
-    HALF_REACHES,
     HOT_RATIO,
     PADDED_SIDE,
     RATED_SIZES,
     SHORTEST,
     SURE_REACH,
+    coarsest_stage,
 )
 from splinewave._typing import Array
 from splinewave.reference import specks
@@ -80,7 +79,8 @@ def estimate_displacement(
             continue
         a, b, guess = (np.pad(x[at], widths, "edge") for x in (*images, fields))
         _repair_hot_pixels(a, b)
-        (a, a_gaps), (b, b_gaps), guess = _bridged(a), _bridged(b), _bridged(guess)[0]
+        (a, a_gaps), (b, b_gaps) = _bridged(a), _bridged(b)
+        guess = _bridged(guess)[0]
         if initial is not None:
             b, b_gaps = _bridged(along(np.where(b_gaps, np.nan, b), guess))
         found, rating = _measured(
@@ -88,10 +88,8 @@ def estimate_displacement(
         )
         found = (found + along(guess, found, marks=False))[inside]
         missing = np.isnan(images[0][at]).any(0)
-        fields[at], ratings[index] = (
-            np.where(missing & (not fill), np.nan, found),
-            rating[inside] * ~missing,
-        )
+        fields[at] = np.where(missing & (not fill), np.nan, found)
+        ratings[index] = rating[inside] * ~missing
     return (
         (field.astype(dtype), confidence.astype(dtype))
         if return_confidence
@@ -138,28 +136,20 @@ def _measured(
 ) -> tuple[Array, Array]:
     shape = gaps[0].shape
     levels = levels or max((sorted(shape)[-2] // SHORTEST).bit_length(), 1)
-    first, second = (
-        np.where(g, np.nan, (2 * x - x.min() - x.max()) / (np.ptp(x) or 1))
-        for x, g in zip(images, gaps, strict=True)
-    )
+    scaled = [(2 * x - x.min() - x.max()) / (np.ptp(x) or 1) for x in images]
+    first, second = (np.where(g, np.nan, x) for x, g in zip(scaled, gaps, strict=True))
     pair = gradients.Pair(first, second)
     if len(shape) == 3:
         volumes = gradients.Volumes(first, second, sigma, levels, rounds)
         field = volumes.field(far_shift(images, gaps, SURE_REACH * volumes.scales[-1]))
     else:
-        waves, halves = (
-            phases.Pair(np.dstack(list(images[0])), np.dstack(list(images[1])), sigma, gaps),
-            int(motion == "piecewise" and levels > 1),
-        )
+        waves = phases.Pair(np.dstack(list(images[0])), np.dstack(list(images[1])), sigma, gaps)
+        top = coarsest_stage(levels) if motion == "piecewise" else 0
         start = far_shift(images, gaps, np.full(2, SURE_REACH * 2 ** (levels - 1)))
-        cells = waves.estimate(start, levels, rounds, halves)
-        field = np.moveaxis(phases.enlarged(cells, phases.CELL, waves.firsts[halves].shape), -1, 0)
-        if halves:
-            a, b = (np.array(list(map(phases.at_half_size, each))) for each in (first, second))
-            field = piecewise.sharpened(a, b, field, rounds, HALF_REACHES)
-            field = np.array([2 * phases.enlarged(part, 2, shape) for part in field])
+        cells = waves.estimate(start, levels, rounds, top)
+        field = np.moveaxis(phases.enlarged(cells, phases.CELL, waves.firsts[top].shape), -1, 0)
         if motion == "piecewise":
-            field = piecewise.sharpened(first, second, field, rounds + 1, FULL_REACHES)
+            field = piecewise.sharpened(scaled, gaps, field, top, rounds)
         elif sigma < FINE_SIGMA:
             field = pair.refined(field, 1, sigma, rounds + 2)
         elif rated:

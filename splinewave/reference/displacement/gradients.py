@@ -54,16 +54,19 @@ def lagrange(position: float, count: int, length: int) -> list[tuple[int, float]
     return [(n, math.prod((position - m) / (n - m) for m in nodes if m != n)) for n in nodes]
 
 
-def along(channels: Array, field: Array, *, marks: bool = True) -> Array:
-    """At each sample plus its vector. With `marks`, NaN where that leaves the frame."""
+def along(channels: Array, field: Array, *, marks: bool = True, count: int = 4) -> Array:
+    """At each sample plus its vector, from `count` a side. With `marks`, the outside is NaN."""
     shape, result = field.shape[1:], np.full(channels.shape, np.nan)
     for place in np.ndindex(shape):
         ends = [k + part.item(place) for k, part in zip(place, field, strict=True)]
         if not marks or all(-0.5 <= end <= n - 0.5 for end, n in zip(ends, shape, strict=True)):
             taps = [
-                lagrange(min(max(end, 0), n - 1), 4, n) for end, n in zip(ends, shape, strict=True)
+                lagrange(min(max(end, 0), n - 1), count, n)
+                for end, n in zip(ends, shape, strict=True)
             ]
-            block = channels[(slice(None), *(slice(each[0][0], each[0][0] + 4) for each in taps))]
+            block = channels[
+                (slice(None), *(slice(each[0][0], each[0][0] + count) for each in taps))
+            ]
             for each in reversed(taps):
                 block = block @ [weight for _, weight in each]
             result[(slice(None), *place)] = block

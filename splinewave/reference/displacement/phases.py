@@ -43,6 +43,8 @@ from splinewave.reference.dual_tree import Trees
 
 # The samples that an output draws on, each with its weight.
 Taps = Sequence[tuple[int, complex]]
+# A cell of a window, its weight, and the affine basis there.
+Neighbour = tuple[tuple[int, int], float, tuple[float, float, float]]
 
 # The side of a cell: the spacing of the dual tree's second level.
 CELL = 4
@@ -251,10 +253,7 @@ def _constraints(
     return equations
 
 
-def _window(
-    cell: Sequence[int], shape: Sequence[int], sigma: float
-) -> list[tuple[tuple[int, int], float, tuple[float, float, float]]]:
-    """Each cell in a window, with its weight and the affine basis there."""
+def _window(cell: Sequence[int], shape: Sequence[int], sigma: float) -> list[Neighbour]:
     radius = math.ceil(TRUNCATE * sigma)
     found = []
     spans = (

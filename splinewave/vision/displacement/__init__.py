@@ -15,9 +15,10 @@
   areas.
 
 Volumes and fine detail use the gradients of contrast-normalised images in place of phases, with a
-Gaussian window and no affine terms. `"piecewise"` starts from the smooth field at half the size. At
-that size and the full one, pixels try their neighbours' vectors, and then the total variation plus
-the absolute error is minimised (TV-L1), with a median after each warp.
+Gaussian window and no affine terms. `"piecewise"` starts from the smooth field at down to an eighth
+of the size. At each size from there, pixels try their neighbours' vectors, and then the total
+variation plus the absolute error is lowered (TV-L1), with a median after each warp. The error
+counts for less if the images are noisy.
 
 A common shift is sought by correlating saturated Laplacians at about 64 by 64, where illumination
 and any one bright object count little, and at other sizes until a peak has no rival. A field starts

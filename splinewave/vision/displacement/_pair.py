@@ -20,7 +20,7 @@ from splinewave.jit.displacement import hot_pixels
 from splinewave.vision import _specks
 from splinewave.vision._bridging import bridge
 from splinewave.vision.displacement import _gradients, _piecewise
-from splinewave.vision.displacement._phases import Scales, at_full_size, at_half_size
+from splinewave.vision.displacement._phases import Scales
 from splinewave.vision.displacement._sampling import Source, as_volume, smoothed
 from splinewave.vision.displacement._translation import far_shift
 
@@ -64,54 +64,25 @@ class Estimator:
 
     def _measure(self, images: list[Array], gaps: list[Array | None], field: Array) -> Array | None:
         sigma, levels, iterations, piecewise, rated = self.settings
-        if self.scales is not None and not (piecewise or rated or sigma < FINE_SIGMA):
-            self._follow_phases(self.scales, images, gaps, field)
-            return None
-        first, second = map(self._marked, images, gaps)
         if self.scales is None:
+            first, second = map(self._marked, images, gaps)
             pyramid = _gradients.Pyramid(first, second, sigma, levels, iterations)
             field[...] = pyramid.field(far_shift(images, gaps, SURE_REACH * pyramid.scales[-1]))
-            pair = pyramid.pairs[0]
-        elif piecewise:
-            self._follow_boundaries(self.scales, images, gaps, (first, second), field)
-            if not rated:
-                return None
-            pair = _gradients.Pair(first, second)
+            return _confidence(pyramid.pairs[0], field, sigma) if rated else None
+        if piecewise:
+            _piecewise.estimate(self.scales, images, gaps, iterations, field)
         else:
-            self._follow_phases(self.scales, images, gaps, field)
-            pair = _gradients.Pair(first, second)
-            if sigma < FINE_SIGMA:
-                field[...] = pair.refined(field, 1, sigma, iterations + 2)
-            else:
-                return pair.plausibility(field, self.scales.information())
-        return pair.information(field, sigma) * pair.plausibility(field) if rated else None
-
-    def _follow_phases(
-        self, scales: Scales, images: list[Array], gaps: list[Array | None], field: Array
-    ) -> None:
-        scales.estimate(images, gaps, self.settings.iterations, 0)
-        scales.write_field(field, 0)
-
-    def _follow_boundaries(
-        self,
-        scales: Scales,
-        images: list[Array],
-        gaps: list[Array | None],
-        marked: tuple[Array, Array],
-        field: Array,
-    ) -> None:
-        """From the smooth field at half the size, if there is such a size."""
-        iterations = self.settings.iterations
-        if self.settings.levels > 1:
-            coarse = np.empty((2, *scales.scales[1].shape), self.dtype)
-            scales.estimate(images, gaps, iterations, 1)
-            scales.write_field(coarse, 1)
-            first, second = map(at_half_size, marked)
-            _piecewise.sharpen(first, second, coarse, iterations, coarse=True)
-            at_full_size(coarse, field)
-        else:
-            self._follow_phases(scales, images, gaps, field)
-        _piecewise.sharpen(*marked, field, iterations + 1, coarse=False)
+            self.scales.estimate(images, gaps, iterations)
+            self.scales.write_field(field, 0)
+        is_fine = not piecewise and sigma < FINE_SIGMA
+        if not (rated or is_fine):
+            return None
+        pair = _gradients.Pair(*map(self._marked, images, gaps))
+        if is_fine:
+            field[...] = pair.refined(field, 1, sigma, iterations + 2)
+        elif not piecewise:
+            return pair.plausibility(field, self.scales.information())
+        return _confidence(pair, field, sigma) if rated else None
 
     def _marked(self, image: Array, gaps: Array | None) -> Array:
         """From -1 to 1, and NaN in the gaps."""
@@ -119,6 +90,10 @@ class Estimator:
         if gaps is not None:
             result[:, gaps] = np.nan
         return result
+
+
+def _confidence(pair: _gradients.Pair, field: Array, sigma: float) -> Array:
+    return np.asarray(pair.information(field, sigma) * pair.plausibility(field))
 
 
 def repaired(

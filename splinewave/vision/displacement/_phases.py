@@ -119,14 +119,23 @@ class Scales:
             self.scales.append(Scale(shape[0], size, width, dtype))
 
     def estimate(
-        self, images: Sequence[Array], gaps: Sequence[Array | None], iterations: int, finest: int
+        self,
+        images: Sequence[Array],
+        gaps: Sequence[Array | None],
+        iterations: int,
+        finest: int = 0,
+        reduced: Sequence[Array] = (),
     ) -> None:
-        """Leave the displacement in the field of the scale with the index `finest`."""
+        """Leave the displacement in the field of the scale with the index `finest`.
+
+        Unless that is 0, the images are also given `reduced` to its size.
+        """
         self._mark(gaps)
-        self._load(images[0])
+        first, second = reduced or images
+        self._load(first, finest)
         for scale in self.scales[finest : self.levels]:
             scale.first = _transformed(scale.second)
-        self._load(images[1])
+        self._load(second, finest)
         trial, zero = max(self.levels - TRIAL_SIZES, finest), np.zeros(2)
         matched = self._try(zero, trial, iterations)
         if matched < MATCHED_INFORMATION:
@@ -190,10 +199,13 @@ class Scales:
         _interpolate(found[0], 2, 1.0, result.shape, result)
         return result
 
-    def _load(self, image: Array) -> None:
+    def _load(self, image: Array, finest: int) -> None:
         """Put an image, at each size and through the first stage's lowpass, in `second`."""
-        compared = self.scales[: self.levels]
-        normalise(image, compared[0].image)
+        compared = self.scales[finest : self.levels]
+        if finest:
+            compared[0].image[...] = image
+        else:
+            normalise(image, compared[0].image)
         for fine, coarse in itertools.pairwise(compared):
             _smooth(fine.image, fine.shape, HALVING, 2, coarse.image)
         for scale in compared:

@@ -20,7 +20,8 @@ class Source:
     """An image or volume, ready to be sampled."""
 
     def __init__(self, values: Array) -> None:
-        self.flat = np.pad(values.reshape(-1), warp.SLACK)
+        slack = np.zeros(warp.SLACK, values.dtype)
+        self.flat = np.concatenate([slack, values.reshape(-1), slack])
 
     def along(self, field: Array, *, marks: bool = True) -> Array:
         """At each sample plus its vector. With `marks`, what leaves the frame is NaN."""
@@ -62,6 +63,11 @@ def correlated(
     plan = table, counts, tuple(origins), tuple(steps), tuple(modes), cval
     filters.correlate(by_rows(result, counts[0] * counts[1] / 8), source, *plan, out)
     return result
+
+
+def gaussian_taps(sigma: float, radius: int) -> tuple[float, ...]:
+    taps = np.exp(-np.square(np.arange(-radius, radius + 1) / sigma) / 2)
+    return tuple((taps / taps.sum()).tolist())
 
 
 def smoothed(values: Array, sigma: float | Sequence[float], ndim: int) -> Array:
