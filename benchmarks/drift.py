@@ -1,5 +1,6 @@
 """Translations beside phase correlation, and `warp_image` beside OpenCV and SciPy."""
 
+from collections.abc import Callable
 from functools import partial
 
 import cv2
@@ -35,11 +36,13 @@ def _opencv(first: Array, second: Array) -> Array:
 def translations(ndim: int) -> None:
     scenes = [drifting.draw(seed, ndim) for seed in range(1000, 1000 + SCENES[ndim])]
     feasible = np.array([scene.bound < FEASIBLE for scene in scenes])
-    methods = {
+    methods: dict[str, Callable[[Array, Array], Array]] = {
         "ours": _ours,
         "scikit-image, phase": partial(_correlated, normalization="phase"),
         "scikit-image, plain": partial(_correlated, normalization=None),
-    } | ({"OpenCV": _opencv} if ndim == 2 else {})
+    }
+    if ndim == 2:
+        methods["OpenCV"] = _opencv
     rows = []
     for name, method in methods.items():
         errors = np.array([np.linalg.norm(method(s.first, s.second) - s.shift) for s in scenes])

@@ -12,7 +12,10 @@ from splinewave._typing import Array
 
 # A tone matches at every period, so it has no one shift.
 KINDS = tuple(kind for kind in drawn.KINDS if kind != "tones")
-SHAPES = {2: [(128, 128), (160, 200), (256, 256)], 3: [(24, 64, 64), (32, 48, 56)]}
+SHAPES: dict[int, list[Shape]] = {
+    2: [(128, 128), (160, 200), (256, 256)],
+    3: [(24, 64, 64), (32, 48, 56)],
+}
 
 
 class Drifted(NamedTuple):

@@ -11,6 +11,7 @@ from skimage.registration import optical_flow_ilk
 
 import splinewave as sw
 from benchmarks import data
+from benchmarks.calls import peers
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table
 from benchmarks.particles import particle_pair
 from splinewave._typing import Array
@@ -67,25 +68,21 @@ def middlebury() -> None:
         calls = [
             partial(sw.estimate_displacement, *frames, motion=m) for m in ("smooth", "piecewise")
         ]
-        calls.append(partial(dis_flow, *frames))
+        calls += [partial(peer, *frames) for peer in (peers.flow, dis_flow)]
         rows.append(
             [
                 *(flow_error(call(), truth) for call in calls),
                 *best_times(*calls, rounds=3, seconds=0.3),
             ]
         )
-    smooth, sharp, peer, *times = np.mean(rows, 0)
-    errors = f"{smooth:.3f}", at_most(sharp, 0.22), f"{peer:.3f}"
-    speeds = f"{times[2] / times[0]:.3g}x", at_least(times[2] / times[1], 2, "x"), ""
-    table = list(
-        zip(
-            ("smooth", "piecewise", "DIS medium, finest scale 0"),
-            errors,
-            map(milliseconds, times),
-            speeds,
-            strict=True,
-        )
-    )
+    errors, times = np.split(np.mean(rows, 0), 2)
+    methods = "smooth", "piecewise", "DIS medium", "DIS medium, finest scale 0"
+    table = [
+        [method, f"{error:.3f}", milliseconds(time), f"{times[2] / time:.3g}x"]
+        for method, error, time in zip(methods, errors, times, strict=True)
+    ]
+    table[1][1] = at_most(errors[1], 0.22)
+    table[1][3] = at_least(times[2] / times[1], 1, "x")
     print_table(
         "Optical flow on four Middlebury pairs", ["", "mean error, px", "ms", "speed-up"], table
     )

@@ -26,13 +26,14 @@ def aligned_dtype(image: Image, path: Path) -> np.dtype[np.generic]:
 
 def aligned_image(image: Image, first: Stack, second: Stack, field: Array, path: Path) -> Image:
     """`second` is a view of the `image`, and the `field` broadcasts to (*second.shape, part)."""
-    moves, ndim = np.moveaxis(field, -1, 0), field.shape[-1]
-    axes = range(len(second.axes))[-ndim:]
+    moves = np.moveaxis(field, -1, 0)
+    axes = range(len(second.axes))[-len(moves) :]
     order = 0 if image.metadata.get("categorical") else 5
     values = warp_image(
         second.visible(), moves, order=order, axes=axes, channel_axis=second.channel_axis
     )
-    values, dtype = np.ma.filled(values, np.nan), aligned_dtype(image, path)
+    values = np.ma.filled(values, np.nan)
+    dtype = aligned_dtype(image, path)
     if image.has_alpha:
         values = _rounded(values, dtype)
     elif dtype.kind != "f":

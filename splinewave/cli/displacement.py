@@ -164,8 +164,8 @@ def _fields(job: runner.Job, pair: list[Array], whole: Stack, ndim: int) -> tupl
     confidence = np.empty(whole.shape, np.float32)
     is_rated = "confidence" in job.paths
     names = "sigma", "motion", "levels", "iterations", "initial", "fill"
-    settings = arguments.given(job.options, *names) | {"return_confidence": is_rated}
-    settings |= {"axes": range(ndim), "channel_axis": whole.channel_axis}
+    settings = arguments.given(job.options, *names)
+    settings.update(axes=range(ndim), channel_axis=whole.channel_axis, return_confidence=is_rated)
     for index in job.console.each_plane(whole.shape[:-ndim]):
         first, second = (plane_of(values, index) for values in pair)
         found = estimate_displacement(first, second, **settings)
@@ -246,7 +246,8 @@ def _contents(
 def _table(shifts: Array, confidence: Array, whole: Stack) -> bytes:
     """A row for each frame."""
     ndim = shifts.shape[-1]
-    places = whole.position(np.indices(confidence.shape).reshape(confidence.ndim, -1)[:-ndim])
+    indices = np.indices(confidence.shape).reshape(confidence.ndim, -1)
+    places = whole.position(list(indices[:-ndim]))
     places.pop("C", None)
     rows = np.column_stack([*places.values(), shifts.reshape(-1, ndim), confidence.ravel()])
     header = ",".join([*places, *_PARTS[-ndim:], "confidence"])

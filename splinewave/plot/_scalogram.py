@@ -61,9 +61,11 @@ def scalogram(
     times = (np.append(starts, length) - 0.5) / result.sampling_rate
     ax = ax or new_figure((8, 4)).subplots()
     _scale_frequencies(ax, frequencies)
-    look = {"cmap": "magma", "rasterized": True} | ({} if "norm" in style else {"vmin": 0}) | style
+    style = {"cmap": "magma", "rasterized": True, **style}
+    if "norm" not in style:
+        style.setdefault("vmin", 0)
     edges = _edges(ax, frequencies)
-    mesh = ax.pcolormesh(times, edges, np.array(amplitudes), **look)
+    mesh = ax.pcolormesh(times, edges, np.array(amplitudes), **style)
     reach = _BORDER_SIGMAS * result.sigmas[rows]
     reach[2 * reach > times[-1]] = np.nan
     for line in (reach, times[-1] - reach):
@@ -83,7 +85,7 @@ def _chosen(result: Scalogram, index: int | Sequence[int]) -> Array:
     if len(places) != len(batch):
         raise ValueError(f"index must choose one signal of a batch of shape {batch}, got {index!r}")
     checked = [checks.axis("index", k, n) for k, n in zip(places, batch, strict=True)]
-    return values[(slice(None), *checked)]
+    return np.moveaxis(values, 0, -2)[tuple(checked)]
 
 
 def _scale_frequencies(ax: Axes, frequencies: Array) -> None:

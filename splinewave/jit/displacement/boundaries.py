@@ -128,6 +128,7 @@ def _offer(
     rows, width = shape
     row, column = y + reach * _OFFERS[number][0], x + reach * _OFFERS[number][1]
     own_down, own_across = _vector(field, shape, y, x)
+    # Beyond the first or last row, a pixel is offered its own vector.
     down, across = _vector(field, shape, row if 0 <= row < rows else y, column)
     numbers = lane_numbers(field)
     exists = (numbers >= -column) & (numbers < width - max(x, column))

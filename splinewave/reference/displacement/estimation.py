@@ -67,10 +67,7 @@ def estimate_displacement(
     fields, ratings = np.moveaxis(field, own, last), np.moveaxis(confidence, own, last)
     lacking = [max(PADDED_SIDE[ndim] - n, 0) for n in map(int, ratings.shape[-ndim:])]
     widths = [(0, 0), *((n // 2, n - n // 2) for n in lacking)]
-    inside = (
-        ...,
-        *(slice(n // 2, n // 2 + shape[axis]) for n, axis in zip(lacking, own, strict=True)),
-    )
+    inside = tuple(slice(n // 2, n // 2 + shape[a]) for n, a in zip(lacking, own, strict=True))
     for index in np.ndindex(ratings.shape[:-ndim]):
         at = slice(None), *index
         if motion == "translation":
@@ -86,7 +83,7 @@ def estimate_displacement(
         found, rating = _measured(
             [a, b], [a_gaps, b_gaps], sigma, levels, iterations, motion, return_confidence
         )
-        found = (found + along(guess, found, marks=False))[inside]
+        found = (found + along(guess, found, marks=False))[:, *inside]
         missing = np.isnan(images[0][at]).any(0)
         fields[at] = np.where(missing & (not fill), np.nan, found)
         ratings[index] = rating[inside] * ~missing

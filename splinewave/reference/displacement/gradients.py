@@ -73,9 +73,9 @@ def along(channels: Array, field: Array, *, marks: bool = True, count: int = 4) 
     return result
 
 
-def detail(channels: Array, coarsest: float) -> Array:
+def detail(channels: Array) -> Array:
     ndim = channels.ndim - 1
-    fine = smoothed(channels, FINEST_DETAIL, ndim) - smoothed(channels, coarsest, ndim)
+    fine = smoothed(channels, FINEST_DETAIL, ndim) - smoothed(channels, COARSEST_DETAIL, ndim)
     power = smoothed((fine**2).mean(0), CONTRAST_SIGMA, ndim)
     return np.asarray(fine / np.sqrt(power + np.ma.masked_invalid(power).mean() + 1e-10))
 
@@ -105,7 +105,7 @@ def cell_for(sigma: float) -> int:
 
 class Pair:
     def __init__(self, first: Array, second: Array) -> None:
-        self.first, self.second = detail(first, COARSEST_DETAIL), detail(second, COARSEST_DETAIL)
+        self.first, self.second = detail(first), detail(second)
         self.brightness = first.mean(0)
         self.shape, self.ndim = first.shape[1:], first.ndim - 1
 

@@ -12,7 +12,6 @@ from splinewave._core.constants.displacement import (
     CHANCE_CORRELATION,
     CHECK_SIGMA,
     COARSE_WINDOW,
-    COARSEST_DETAIL,
     DAMPING,
     DETAIL_SPREAD,
     LEAST_CORRELATION_SHARE,
@@ -48,9 +47,10 @@ class Pair:
     """The detail of two images or volumes, as (channel, *lengths)."""
 
     def __init__(self, first: Array, second: Array) -> None:
-        self.first, self.shape = detail(first, COARSEST_DETAIL), first.shape[1:]
+        self.first = detail(first)
+        self.shape = first.shape[1:]
         self.brightness = first
-        self.second = [Source(channel) for channel in detail(second, COARSEST_DETAIL)]
+        self.second = [Source(channel) for channel in detail(second)]
         self.slopes = range(3 - len(self.shape), 3)
         self.matrix = list(itertools.combinations_with_replacement(self.slopes, 2))
 

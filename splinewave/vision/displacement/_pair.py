@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from splinewave._core.constants.displacement import (
     FINE_SIGMA,
@@ -13,7 +12,7 @@ from splinewave._core.constants.displacement import (
     SURE_REACH,
 )
 from splinewave._core.scaling import normalise
-from splinewave._typing import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.displacement import hot_pixels
@@ -37,7 +36,7 @@ class Estimator:
     """For any number of pairs of one shape, (channel, *lengths)."""
 
     def __init__(
-        self, shape: tuple[int, ...], dtype: DTypeLike, settings: Settings, has_missing: bool
+        self, shape: tuple[int, ...], dtype: DType, settings: Settings, has_missing: bool
     ) -> None:
         self.dtype = dtype
         self.settings = settings
@@ -97,7 +96,7 @@ def _confidence(pair: _gradients.Pair, field: Array, sigma: float) -> Array:
 
 
 def repaired(
-    first: Array, second: Array, dtype: DTypeLike, has_missing: bool
+    first: Array, second: Array, dtype: DType, has_missing: bool
 ) -> tuple[list[Array], list[Array | None]]:
     """The two (channel, *lengths) images, and where each has gaps."""
     images = _without_hot_pixels([for_kernel(image, dtype) for image in (first, second)])
@@ -107,7 +106,7 @@ def repaired(
     return [image for image, _ in both], [gaps for _, gaps in both]
 
 
-def bridged(image: Array, dtype: DTypeLike) -> tuple[Array, Array | None]:
+def bridged(image: Array, dtype: DType) -> tuple[Array, Array | None]:
     """With stand-ins for missing samples, and where those form gaps."""
     missing = np.isnan(image).any(0)
     if not missing.any():

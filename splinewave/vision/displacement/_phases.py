@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from splinewave._core.constants.displacement import (
     CELL_GAP_SHARE,
@@ -60,10 +59,9 @@ _DAMPING = VALUE_DAMPING, SLOPE_DAMPING, TRACE_DAMPING
 class Scale:
     """Both images at one size, and the grids of their cells."""
 
-    def __init__(
-        self, channels: int, shape: tuple[int, int], window: float, dtype: DTypeLike
-    ) -> None:
-        self.shape, self.cells = shape, (-(-shape[0] // CELL), -(-shape[1] // CELL))
+    def __init__(self, channels: int, shape: tuple[int, int], window: float, dtype: DType) -> None:
+        self.shape = shape
+        self.cells = (-(-shape[0] // CELL), -(-shape[1] // CELL))
         # The second image lies in `source`. `image` holds whatever is being filtered.
         self.image = aligned_empty((channels, *shape), dtype)
         self.source = aligned_empty([self.image.size + 2 * warp.SLACK], dtype)
@@ -110,9 +108,10 @@ class Scales:
     """
 
     def __init__(
-        self, shape: tuple[int, ...], depth: int, levels: int, window: float, dtype: DTypeLike
+        self, shape: tuple[int, ...], depth: int, levels: int, window: float, dtype: DType
     ) -> None:
-        self.levels, self.scales = levels, []
+        self.levels = levels
+        self.scales: list[Scale] = []
         for index in range(depth):
             size = -(-shape[1] >> index), -(-shape[2] >> index)
             width = max(window / (CELL << index), COARSE_CELLS if index else 0)
@@ -136,7 +135,8 @@ class Scales:
         for scale in self.scales[finest : self.levels]:
             scale.first = _transformed(scale.second)
         self._load(second, finest)
-        trial, zero = max(self.levels - TRIAL_SIZES, finest), np.zeros(2)
+        trial = max(self.levels - TRIAL_SIZES, finest)
+        zero = np.zeros(2)
         matched = self._try(zero, trial, iterations)
         if matched < MATCHED_INFORMATION:
             start = far_shift(images, gaps, np.full(2, SURE_REACH * 2 ** (self.levels - 1)))

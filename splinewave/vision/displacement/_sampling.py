@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from splinewave._core.borders import MODES
-from splinewave._core.constants.displacement import CONTRAST_SIGMA, FINEST_DETAIL
+from splinewave._core.constants.displacement import COARSEST_DETAIL, CONTRAST_SIGMA, FINEST_DETAIL
 from splinewave._typing import Array
 from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles, runs
@@ -74,10 +74,10 @@ def smoothed(values: Array, sigma: float | Sequence[float], ndim: int) -> Array:
     return np.ascontiguousarray(gaussian_filter(values, sigma, axes=range(-ndim, 0)))
 
 
-def detail(channels: Array, coarsest: float) -> Array:
-    """What is finer than this width, at about one contrast, so that gain and offset drop out."""
+def detail(channels: Array) -> Array:
+    """A band of frequencies at about one contrast, so that gain and offset drop out."""
     ndim = channels.ndim - 1
-    fine = smoothed(channels, FINEST_DETAIL, ndim) - smoothed(channels, coarsest, ndim)
+    fine = smoothed(channels, FINEST_DETAIL, ndim) - smoothed(channels, COARSEST_DETAIL, ndim)
     power = smoothed(np.square(fine).mean(0), CONTRAST_SIGMA, ndim)
     # The images span -1 to 1, so the last term is above their rounding.
     power += usual(power) + 1e-10
@@ -95,7 +95,8 @@ def usual(values: Array) -> float:
 def halved(values: Array, steps: Sequence[int]) -> Array:
     """Every second sample, smoothed, along those of the last axes whose step is 2."""
     blurred = smoothed(values, [step - 1.0 for step in steps], len(steps))
-    return np.ascontiguousarray(blurred[..., *(slice(None, None, step) for step in steps)])
+    strides = [1] * (values.ndim - len(steps)) + list(steps)
+    return np.ascontiguousarray(blurred[tuple(slice(None, None, step) for step in strides)])
 
 
 def interpolated(grid: Array, positions: Sequence[Array]) -> Array:

@@ -23,9 +23,9 @@ from splinewave._core.constants.displacement import (
 from splinewave._core.scaling import normalise
 from splinewave._typing import Array
 from splinewave.jit.core.memory import for_kernel
-from splinewave.jit.core.modes import NEAREST
+from splinewave.jit.core.modes import NEAREST, REFLECT
 from splinewave.jit.core.threads import run_fft
-from splinewave.vision.displacement._sampling import correlated, smoothed
+from splinewave.vision.displacement._sampling import correlated, gaussian_taps
 
 
 class Level(NamedTuple):
@@ -101,7 +101,7 @@ def best_shifts(level: Level) -> list[Array]:
     threshold = min(RIVAL_SHARE * best, best - RIVAL_MARGIN * scores.std())
     shifts: list[Array] = []
     while best > 0 and len(shifts) <= RIVALS and left.max() > threshold:
-        place = np.unravel_index(left.argmax(), scores.shape)
+        place = tuple(map(int, np.unravel_index(left.argmax(), scores.shape)))
         shifts.append((_summit(scores, place) - np.array(scores.shape) // 2) * level.scale)
         left[tuple(slice(max(k - PEAK_RADIUS, 0), k + PEAK_RADIUS + 1) for k in place)] = -np.inf
     return shifts
@@ -111,7 +111,7 @@ def _summit(scores: Array, place: tuple[int, ...]) -> Array:
     """Along each axis, the top of the parabola through a maximum and its neighbours."""
     summit = np.array(place, float)
     for axis, k in enumerate(place):
-        line = scores[(*place[:axis], slice(None), *place[axis + 1 :])]
+        line = np.moveaxis(scores, axis, -1)[place[:axis] + place[axis + 1 :]]
         if 0 < k < len(line) - 1:
             before, top, after = line[k - 1 : k + 2].tolist()
             if top > max(before, after):
@@ -137,7 +137,13 @@ def _detail(level: Level) -> Array:
         result[1:-1] += source[:-2] + source[2:] - 2 * source[1:-1]
     if any(gaps is not None for gaps in level.gaps):
         laplacians = np.nan_to_num(level.marked(list(laplacians)))
-    detail = smoothed(laplacians, SEARCH_SIGMA, len(axes))
+    laplacians /= np.abs(laplacians).max(axes, keepdims=True) + 1e-200
+    with np.errstate(under="ignore"):
+        planes = laplacians.astype(np.float32, order="C").reshape(-1, *level.shape)
+    # The kernel that halves the levels does this too, and so no other is compiled.
+    radius, ndim = math.ceil(5 * SEARCH_SIGMA), len(axes)
+    window = [gaussian_taps(SEARCH_SIGMA, radius)] * ndim, [-radius] * ndim, [1] * ndim
+    detail = correlated(planes, *window, [REFLECT] * ndim).astype(float).reshape(pair.shape)
     knee = np.abs(detail).sum(axes, keepdims=True) * (SATURATION / level.size)
     return (detail / np.sqrt(detail**2 + (knee**2 + 1e-200))).astype(np.float32)
 

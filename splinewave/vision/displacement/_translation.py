@@ -93,10 +93,10 @@ def translation(
         return guess, 0.0
     if guess.any():
         cuts = [
-            (..., *(slice(k, None) if k >= 0 else slice(k) for k in moves))
+            tuple(slice(k, None) if k >= 0 else slice(k) for k in moves)
             for moves in (-guess, guess)
         ]
-        images = [image[cut] for image, cut in zip(images, cuts, strict=True)]
+        images = [image[:, *cut] for image, cut in zip(images, cuts, strict=True)]
         gaps = [None if x is None else x[cut] for x, cut in zip(gaps, cuts, strict=True)]
     levels = levels_of(images, gaps, SMALLEST_LEVEL)
     found = peaks(levels, _finest_within(levels, FIRST_SEARCH[len(guess)]), 0)
@@ -109,7 +109,8 @@ def translation(
 
 def far_shift(images: Sequence[Array], gaps: Sequence[Array | None], reach: Array) -> Array:
     """Where a field starts: at the whole common shift if that is beyond `reach`, or else at 0."""
-    size, zero = FIELD_SEARCH[len(reach)], np.zeros(len(reach))
+    size = FIELD_SEARCH[len(reach)]
+    zero = np.zeros(len(reach))
     levels = levels_of(images, gaps, size)
     finest = _finest_within(levels, FIELD_SEARCH_GROWTH * size)
     found = peaks(levels, len(levels) - 1, finest)
@@ -225,7 +226,8 @@ class Comparison:
 
         Every `stride`-th row of blocks is read, if there are enough.
         """
-        shift, stride = start / self.scale, min(max(stride, 1), self.most_stride)
+        shift = start / self.scale
+        stride = min(max(stride, 1), self.most_stride)
         for _ in range(NEWTON_STEPS):
             equations = _weighted(self._covariances(shift, stride), self.ndim)
             sizes, directions = np.linalg.eigh(equations.curvatures.sum(-1, float))
@@ -264,7 +266,8 @@ class Comparison:
         taps = (taps * self.gains).astype(np.float32)
         layers, bands, across = (math.ceil(n / m) for n, m in zip(region, BLOCK, strict=True))
         bands = math.ceil(bands / stride)
-        pairs, count = _pairs(self.ndim), layers * bands * across
+        pairs = _pairs(self.ndim)
+        count = layers * bands * across
         sums = np.zeros((len(pairs) + 2, channels * max(count, 1)), np.float32)
         if count:
             work = channels * math.prod(region) * self.ndim / stride

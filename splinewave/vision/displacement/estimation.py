@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.constants.displacement import LONGEST_SIDE, PADDED_SIDE
 from splinewave._core.matching import FIELD, PARTNER, matched
 from splinewave._core.stack import Stack, take_pair
-from splinewave._typing import Array
+from splinewave._typing import Array, DType
 from splinewave.vision._bridging import bridge
 
 if TYPE_CHECKING:
@@ -147,8 +147,10 @@ def estimate_displacement(
         {"first": first, "second": second}, channel_axis, axes=axes, counts=(2, 3)
     )
     dtype = np.result_type(*(each.dtype for each in stacks))
-    lengths, order = stacks[0].lengths, _order(stacks, axes)
-    ndim, stack = len(lengths), firsts.shape[: -len(lengths) - 1]
+    lengths = stacks[0].lengths
+    order = _order(stacks, axes)
+    ndim = len(lengths)
+    stack = firsts.shape[: -ndim - 1]
     size = " by ".join(map(str, lengths))
     if max(lengths) > LONGEST_SIDE:
         raise ValueError(f"first and second have {size} pixels; no side may exceed {LONGEST_SIDE}")
@@ -197,7 +199,7 @@ def _shifts(
     seconds: Array,
     guesses: Array | None,
     ndim: int,
-    dtype: DTypeLike,
+    dtype: DType,
     has_missing: bool,
 ) -> tuple[Array, Array]:
     """For (*stack, channel, *lengths): (part, *stack, 1, ...), and the confidence."""
@@ -221,7 +223,7 @@ def _fields(
     seconds: Array,
     guesses: Array | None,
     ndim: int,
-    dtype: DTypeLike,
+    dtype: DType,
     has_missing: bool,
     settings: "Settings",
 ) -> tuple[Array, Array]:
@@ -248,7 +250,7 @@ def _fields(
         rating = estimate(padded(firsts[index]), padded(seconds[index]), guess, field[index])
         if rating is not None:
             confidence[index] = rating[inside]
-    return np.moveaxis(field, len(stack), 0)[(..., *inside)], confidence
+    return np.moveaxis(field, len(stack), 0)[(slice(None),) * (1 + len(stack)) + inside], confidence
 
 
 def _order(stacks: Sequence[Stack], axes: Sequence[int] | None) -> Array:
@@ -264,7 +266,7 @@ def _order(stacks: Sequence[Stack], axes: Sequence[int] | None) -> Array:
 
 
 def _guesses(
-    initial: ArrayLike | None, shape: tuple[int, ...], order: Array, ndim: int, dtype: DTypeLike
+    initial: ArrayLike | None, shape: tuple[int, ...], order: Array, ndim: int, dtype: DType
 ) -> Array | None:
     """As (part, *shape), where `shape` is that of the stack and then of an image."""
     if initial is None:

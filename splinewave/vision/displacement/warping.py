@@ -101,7 +101,8 @@ def warp_image(
     resample = _sampling.resample
     if stack.has_missing:
         resample = functools.partial(_sampling.resample_around_gaps, fill=fill)
-    planes, (modes, outside) = stack.planes, stack.layout.borders
+    planes = stack.planes
+    modes, outside = stack.layout.borders
     is_complex = stack.dtype.kind == "c"
     parts = [(planes.real, outside.real), (planes.imag, outside.imag)] if is_complex else []
     results = np.empty((1 + is_complex, *planes.shape), np.finfo(stack.dtype).dtype)
@@ -109,7 +110,7 @@ def warp_image(
         for index in np.ndindex(stack.stack_shape):
             own = moves[(slice(None), *index)]
             resample(values[index], own, int(order), modes, beyond, out[index])
-    joined = np.stack(results, -1).view(stack.dtype)[..., 0] if is_complex else results[0]
+    joined = np.stack(list(results), -1).view(stack.dtype)[..., 0] if is_complex else results[0]
     result = stack.layout.in_given_order(joined)
     return np.ma.MaskedArray(result, np.isnan(result)) if stack.masked else result
 

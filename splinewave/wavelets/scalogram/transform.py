@@ -144,7 +144,8 @@ def scalogram(
            [0., 1.]])
     """
     stack = take("x", x, axis=axis, mode=mode, cval=cval, linear=True)
-    time, fill = stack.layout.axes[0], checks.flag("fill", fill)
+    time = stack.layout.axes[0]
+    fill = checks.flag("fill", fill)
     plan = _plan(stack.values, time, frequencies, sampling_rate, cycles)
     exponent = excess(max(stack.peak, np.nan_to_num(abs(stack.layout.borders.cval / 2))), 60)
 
