@@ -161,23 +161,31 @@ def transform(
     """Fill the flat (wavelet, signal, sample, part) `result`.
 
     `padded` is (signal, part, sample), with a `margin` at each end. The queue has signals, samples
-    and wavelets. `gains` multiply each wavelet's two parts, and a tile needs `room` coarse values.
+    and wavelets. `gains` multiply each wavelet's two parts, alike for complex signals. A tile
+    needs `room` coarse values.
     """
     signals, parts, pitch = padded.shape
-    flat, coarse = padded.reshape(-1), scratch(padded, 2 * room)
+    flat = padded.reshape(-1)
+    coarse, imaginary = scratch(padded, 2 * room), scratch(padded, 2 * room)
     for some, run, chosen in tiles(queue):
         for number in some:
             for index in chosen:
                 cosines, sines, step, radius = wavelets[index]
                 wavelet = cosines, sines, step, radius
                 start = 2 * (index * signals + number) * queue.shape[1]
-                for part in range(parts):
-                    origin = (number * parts + part) * pitch + margin
-                    target = start, part == 1, gains[index, 0], gains[index, 1]
-                    if step == 1:
-                        _convolve(flat, origin, run, taps, wavelet, result, target)
-                    else:
-                        first = origin + run.start - (radius - 1) * step
-                        count = (len(run) - 1) // step + 2 * radius
-                        _decimate(flat, first, count, taps, wavelet, coarse)
-                        _interpolate(coarse, run, taps, wavelet, result, target)
+                origin = number * parts * pitch + margin
+                if step == 1:
+                    for part in range(parts):
+                        target = start, part == 1, gains[index, 0], gains[index, 1]
+                        _convolve(flat, origin + part * pitch, run, taps, wavelet, result, target)
+                    continue
+                first = origin + run.start - (radius - 1) * step
+                count = (len(run) - 1) // step + 2 * radius
+                _decimate(flat, first, count, taps, wavelet, coarse)
+                if parts == 2:
+                    _decimate(flat, first + pitch, count, taps, wavelet, imaginary)
+                    for m in range(count):
+                        coarse[2 * m] -= imaginary[2 * m + 1]
+                        coarse[2 * m + 1] += imaginary[2 * m]
+                target = start, False, gains[index, 0], gains[index, 1]
+                _interpolate(coarse, run, taps, wavelet, result, target)

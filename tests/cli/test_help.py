@@ -23,6 +23,7 @@ def test_examples_run(cli, discs, command):
     for name in ("photo.png", "left.png", "right.png", "nuclei.tif", "large.zarr"):
         write_image(name, picture)
     write_image("stack.tif", np.stack([picture] * 3), axes="ZYX")
+    write_image("film.tif", np.stack([picture] * 3), axes="TYX")
     write_image("widths.tif", picture / np.float32(50))
     examples = re.findall(r"^  splinewave (.*)", cli(f"{command} --help").out, re.MULTILINE)
     assert examples

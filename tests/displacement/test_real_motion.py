@@ -151,3 +151,15 @@ def test_axes_keep_the_layout():
 def test_a_dead_channel_leaves_nothing_to_fill_from():
     pair = np.array([texture(40, 40), np.full((40, 40), np.nan)])
     assert np.isnan(sw.estimate_displacement(pair, pair, channel_axis=0, fill=True)).all()
+
+
+@pytest.mark.parametrize("shape", [(120, 150), (400, 420)], ids=str)
+def test_piecewise_holds_in_noise_at_every_number_of_sizes(shape):
+    rng = np.random.default_rng(2)
+    truth = 3 * np.sin(np.indices(shape)[::-1] / 50)
+    second = texture(*shape)
+    first = ndimage.map_coordinates(second, np.indices(shape) + truth, mode="reflect")
+    for noise, limit in (0, 0.05), (4, 0.3):
+        noisy = (image + rng.normal(0, noise, shape) for image in (first, second))
+        found = sw.estimate_displacement(*noisy, motion="piecewise")
+        assert errors(found, truth)[8:-8, 8:-8].mean() < limit
