@@ -11,6 +11,7 @@ from splinewave.plot._orientation import orientation
 from splinewave.plot._packets import packets
 from splinewave.plot._planes import disparity, overlay
 from splinewave.plot._pyramid import pyramid
+from splinewave.plot._scalogram import scalogram
 from splinewave.plot._slices import slices
 from splinewave.plot._wavelets import wavelet_pair
 
@@ -23,6 +24,7 @@ __all__ = [
     "overlay",
     "packets",
     "pyramid",
+    "scalogram",
     "slices",
     "wavelet_pair",
 ]

@@ -31,7 +31,7 @@ from splinewave.reference.design import (
     spectral_asymmetry,
     time_frequency_product,
 )
-from splinewave.reference.displacement import estimate_displacement
+from splinewave.reference.displacement import estimate_displacement, warp_image
 from splinewave.reference.dual_tree import (
     aliasing_ratio,
     dual_tree_transform,
@@ -66,6 +66,7 @@ from splinewave.reference.noise import estimate_noise
 from splinewave.reference.noise.model import estimate_noise_model
 from splinewave.reference.operator import GaussianOperator
 from splinewave.reference.packets import packet_transform
+from splinewave.reference.scalogram import scalogram
 from splinewave.reference.splines import FilterResponses, SplineWavelet, fractional_bspline
 from splinewave.reference.stereo import StereoMatch, bad_pixel_percentage, stereo_match
 from splinewave.reference.structure import structure_tensor
@@ -130,10 +131,12 @@ __all__ = [
     "ridge_filter",
     "rotate_pyramid",
     "scale_vector",
+    "scalogram",
     "segment_cells",
     "spectral_asymmetry",
     "stereo_match",
     "structure_tensor",
     "time_frequency_product",
+    "warp_image",
     "warp_pyramid",
 ]

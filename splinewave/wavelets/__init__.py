@@ -23,6 +23,7 @@ from splinewave.wavelets.hilbert import (
 )
 from splinewave.wavelets.packets import PacketNode, Packets, packet_transform
 from splinewave.wavelets.pyramid import Pyramid
+from splinewave.wavelets.scalogram import Scalogram, scalogram
 from splinewave.wavelets.splines import SplineWavelet, fractional_bspline
 from splinewave.wavelets.transform import Subband
 from splinewave.wavelets.warp import rotate_pyramid, warp_pyramid
@@ -34,6 +35,7 @@ __all__ = [
     "PacketNode",
     "Packets",
     "Pyramid",
+    "Scalogram",
     "SplineWavelet",
     "Subband",
     "aliasing_ratio",
@@ -54,6 +56,7 @@ __all__ = [
     "qshift_filters",
     "real_dual_tree_transform",
     "rotate_pyramid",
+    "scalogram",
     "spectral_asymmetry",
     "time_frequency_product",
     "warp_pyramid",

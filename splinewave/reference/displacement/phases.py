@@ -8,33 +8,49 @@ import cmath
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
+from splinewave._core.constants.displacement import (
+    CELL_GAP_SHARE,
+    CELL_GAP_SIGMA,
+    CHANCE_COHERENCE,
+    COARSE_CELLS,
+    COARSER_SHARE,
+    COHERENCE_CEILING,
+    FAR_ADVANTAGE,
+    FILTERS,
+    FIRST_STAGE,
+    FLAT_ENERGY,
+    HALVING,
+    HIGH_STEP,
+    LEAK,
+    LOW_STEP,
+    MATCHED_INFORMATION,
+    RATING_SPILL,
+    SHORTEST,
+    SLOPE_DAMPING,
+    SPILL,
+    TRACE_DAMPING,
+    TRIAL_SIZES,
+    TRUNCATE,
+    UNRELATED_INFORMATION,
+    VALUE_DAMPING,
+)
 from splinewave._typing import Array
 from splinewave.reference.displacement.gradients import lagrange, smoothed
 from splinewave.reference.dual_tree import Trees
 
-# The side of a cell, and the shortest side of any size, in pixels.
-CELL, SHORTEST = 4, 12
-# A coarse window's least width in cells, and any window's reach in widths.
-COARSE_WINDOW, TRUNCATE = 1.25, 2.5
-# Phase steps between cells are unwrapped about these, for the lowpass and the highpass.
-STEPS = 0.2 * math.pi, 1.35 * math.pi
-# A cell of coherence g weighs (g - CHANCE) / (CEILING - g). FLAT is added to each energy, and to
-# the first image's a share of its lowpass detail: when measuring, and when rating.
-CHANCE, CEILING, FLAT, SPILL, RATING_SPILL = 0.2, 1.03, 1e-9, 0.01, 0.03
-# Added to the diagonal: for the values, for the slopes, and for both as a share of the trace.
-VALUE_DAMPING, SLOPE_DAMPING, TRACE_DAMPING = 0.1, 0.3, 1e-3
-# Confidence draws on so many sizes, each with a share of the next finer one's say. A straight edge
-# seems to give LEAK of its information along itself.
-RATED_SIZES, COARSER_SHARE, LEAK = 3, 0.25, 0.08
-# A cell has no weight if gaps make up this share within this width.
-GAP_SHARE, GAP_SIGMA = 0.2, 2.5
+# The samples that an output draws on, each with its weight.
+Taps = Sequence[tuple[int, complex]]
+# A cell of a window, its weight, and the affine basis there.
+Neighbour = tuple[tuple[int, int], float, tuple[float, float, float]]
 
-_FIRST_STAGE = {-1: 1 / 4, 0: 2 / 4, 1: 1 / 4}
-_HALVING = {-1: 1 / 8, 0: 3 / 8, 1: 3 / 8, 2: 1 / 8}
+# The side of a cell: the spacing of the dual tree's second level.
+CELL = 4
+
+_FIRST_STAGE = dict(enumerate(FIRST_STAGE, -1))
+_HALVING = dict(enumerate(HALVING, -1))
 # Each subband along each axis: whether it is highpass, and the sign of its frequency.
 _SUBBANDS = [
     ((high_down, sign), (high_across, 1))
@@ -52,22 +68,37 @@ class Pair:
         self.clear = [_clear(each, len(self.firsts)) for each in gaps]
         self.coarsest = np.zeros((*self.cells[-1], 2))
         self.windows = [window / CELL] + [
-            max(window / CELL / 2**n, COARSE_WINDOW) for n in range(1, 32)
+            max(window / CELL / 2**n, COARSE_CELLS) for n in range(1, 32)
         ]
 
-    def estimate(self, levels: int, iterations: int, finest: int) -> Array:
+    def estimate(self, start: Array, levels: int, iterations: int, finest: int) -> Array:
+        """From 0, or from a common shift if 0 matches poorly and that is no worse."""
+        trial = max(levels - TRIAL_SIZES, finest)
+        field, near = self.followed(0 * start, levels, iterations, trial)
+        is_far = start.any() and near < MATCHED_INFORMATION
+        if is_far and near > UNRELATED_INFORMATION:
+            is_far = self.followed(start, levels, iterations, trial)[1] >= FAR_ADVANTAGE * near
+        if is_far or trial > finest:
+            field, _ = self.followed(is_far * start, levels, iterations, finest)
+        return field
+
+    def followed(
+        self, start: Array, levels: int, iterations: int, last: int
+    ) -> tuple[Array, float]:
+        """The field at the size `last`, and the mean information of its cells."""
         own = [np.zeros((*cells, 2, 3)) for cells in self.cells]
-        field = np.zeros((*self.cells[levels - 1], 2))
-        for level in reversed(range(finest, levels)):
+        field = np.full((*self.cells[levels - 1], 2), start / 2 ** (levels - 1))
+        self.coarsest = np.full((*self.cells[-1], 2), start / 2 ** (len(self.cells) - 1))
+        for level in reversed(range(last, levels)):
             if level < levels - 1:
                 field = 2 * enlarged(field, 2, self.cells[level])
             for _ in range(iterations):
                 own[level] = self.constraints(level, field, abs, SPILL)
                 field = self.solve(level, own[level], own)
-        return field
+        return field, float(np.trace(own[last], axis1=2, axis2=3).mean())
 
     def constraints(
-        self, level: int, field: Array, part: Callable[[Any], Any], spill: float
+        self, level: int, field: Array, part: Callable[[complex], float], spill: float
     ) -> Array:
         equations = _constraints(self.firsts[level], self.seconds[level], field, part, spill)
         for cell in np.ndindex(self.cells[level]):
@@ -89,10 +120,6 @@ class Pair:
         prior = 2 * enlarged(self.solve(level + 1, pooled, own), 2, self.cells[level])
         return _fitted(constraints, prior, self.windows[level])
 
-    def rate(self, field: Array, levels: int) -> Array:
-        information = self.information(0, field, min(levels, RATED_SIZES))
-        return np.asarray(information / (information + 1))
-
     def information(self, level: int, field: Array, levels: int) -> Array:
         result = np.zeros(self.cells[level])
         if level + 1 < levels:
@@ -113,7 +140,9 @@ def _clear(gaps: Array, count: int) -> list[Array]:
     shares = [gaps.astype(float)]
     while len(shares) < count:
         shares.append(smoothed(shares[-1], 1, 2)[::2, ::2])
-    return [np.maximum(1 - smoothed(share, GAP_SIGMA, 2) / GAP_SHARE, 0) for share in shares]
+    return [
+        np.maximum(1 - smoothed(share, CELL_GAP_SIGMA, 2) / CELL_GAP_SHARE, 0) for share in shares
+    ]
 
 
 def at_half_size(image: Array) -> Array:
@@ -128,7 +157,7 @@ def _sizes(image: Array) -> list[Array]:
     return [_filtered(size, _FIRST_STAGE, 1) for size in sizes]
 
 
-def _along_both(values: Array, shape: Sequence[int], weights: Callable[[int, int], Any]) -> Array:
+def _along_both(values: Array, shape: Sequence[int], weights: Callable[[int, int], Taps]) -> Array:
     """A separable map, where `weights(axis, index)` lists the (source, weight) of an output."""
     for axis in (0, 1):
         lines = [sum(w * values[n] for n, w in weights(axis, i)) for i in range(shape[axis])]
@@ -137,7 +166,7 @@ def _along_both(values: Array, shape: Sequence[int], weights: Callable[[int, int
 
 
 def _filtered(image: Array, taps: dict[int, float], step: int) -> Array:
-    def weights(axis: int, i: int) -> Any:
+    def weights(axis: int, i: int) -> Taps:
         return [(min(max(step * i + n, 0), image.shape[axis] - 1), w) for n, w in taps.items()]
 
     return _along_both(image, [math.ceil(n / step) for n in image.shape[:2]], weights)
@@ -166,11 +195,11 @@ def _warped(image: Array, field: Array) -> Array:
 
 def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
     """The dual tree's second stage, with the even pixels as tree a and the odd as tree b."""
-    banks, shape = Trees("qshift_a", "legall", 2).banks[1], image.shape[:2]
+    banks, shape = Trees(FILTERS, "legall", 2).banks[1], image.shape[:2]
     padded = [np.pad(np.arange(n), (0, -n % CELL), "symmetric") for n in shape]
     sources = [[*indices, *indices[::-1]] for indices in padded]
 
-    def weights(axis: int, k: int) -> Any:
+    def weights(axis: int, k: int) -> Taps:
         (high, sign), period = kinds[axis], len(sources[axis])
         return [
             (sources[axis][(CELL * k + 2 * n + tree) % period], factor * tap)
@@ -181,17 +210,19 @@ def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
     return _along_both(image, [math.ceil(n / CELL) for n in shape], weights) / math.sqrt(2)
 
 
-def _frequency(both: Array, cell: tuple[int, ...], axis: int, kind: tuple[bool, int]) -> Any:
+def _frequency(
+    both: Array, cell: tuple[int, ...], axis: int, kind: tuple[bool, int]
+) -> tuple[float, float]:
     """The phase step between a cell and its neighbours along an axis, per pixel, and its weight."""
     line, k = both[:, cell[1]] if axis == 0 else both[cell[0]], cell[axis]
     turn = sum(np.vdot(line[n], line[n + 1]) for n in (k - 1, k) if 0 <= n < len(line) - 1)
-    centre = kind[1] * STEPS[kind[0]]
+    centre = kind[1] * (HIGH_STEP if kind[0] else LOW_STEP)
     beyond = cmath.phase(turn * cmath.exp(-1j * centre))
     return (centre + beyond) / CELL, min(2 - 2 * abs(beyond) / math.pi, 1)
 
 
 def _constraints(
-    first: Array, second: Array, field: Array, part: Callable[[Any], Any], spill: float
+    first: Array, second: Array, field: Array, part: Callable[[complex], float], spill: float
 ) -> Array:
     """`part` takes from a subband's summed cross product what counts as agreement."""
     cells, warped = field.shape[:2], _warped(second, field)
@@ -210,9 +241,11 @@ def _constraints(
     energies[..., 0] += spill * 2 * (same.real**2 + opposite.imag**2).sum(-1)
     for i, j in np.ndindex(cells):
         near = slice(max(i - 1, 0), i + 2), slice(max(j - 1, 0), j + 2)
-        energy = math.sqrt(math.prod(energies[near].sum((0, 1)) + FLAT))
+        energy = math.sqrt(math.prod(energies[near].sum((0, 1)) + FLAT_ENERGY))
         coherence = (max(sum(map(part, cross[near].sum((0, 1)))), 0) / energy) ** 2
-        equations[i, j] *= max(coherence - CHANCE, 0) / (CEILING - coherence) / energy
+        equations[i, j] *= (
+            max(coherence - CHANCE_COHERENCE, 0) / (COHERENCE_CEILING - coherence) / energy
+        )
         for k, move, length in zip((i, j), field[i, j], first.shape[:2], strict=True):
             centre = CELL * k + (CELL - 1) / 2
             ends = centre, centre + move
@@ -220,15 +253,15 @@ def _constraints(
     return equations
 
 
-def _window(cell: Sequence[int], shape: Sequence[int], sigma: float) -> list[Any]:
-    """Each cell in a window, with its weight and the affine basis there."""
-    radius, found = math.ceil(TRUNCATE * sigma), []
+def _window(cell: Sequence[int], shape: Sequence[int], sigma: float) -> list[Neighbour]:
+    radius = math.ceil(TRUNCATE * sigma)
+    found = []
     spans = (
         range(max(k - radius, 0), min(k + radius + 1, n)) for k, n in zip(cell, shape, strict=True)
     )
     for i, j in itertools.product(*spans):
         y, x = (i - cell[0]) / sigma, (j - cell[1]) / sigma
-        found.append(((i, j), math.exp(-(y * y + x * x) / 2), (1, y, x)))
+        found.append(((i, j), math.exp(-(y * y + x * x) / 2), (1.0, y, x)))
     return found
 
 

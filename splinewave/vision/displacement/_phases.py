@@ -1,13 +1,39 @@
-"""The coarse-to-fine estimate of displacement, for images of one shape."""
+"""The smooth field of images, from the phases of their wavelets, coarse to fine."""
 
 import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from splinewave._core.constants.displacement import (
+    CELL_GAP_SHARE,
+    CELL_GAP_SIGMA,
+    CHANCE_COHERENCE,
+    COARSE_CELLS,
+    COARSER_SHARE,
+    COHERENCE_CEILING,
+    FAR_ADVANTAGE,
+    FILTERS,
+    FIRST_STAGE,
+    FLAT_ENERGY,
+    HALVING,
+    HIGH_STEP,
+    LEAK,
+    LOW_STEP,
+    MATCHED_INFORMATION,
+    RATED_SIZES,
+    RATING_SPILL,
+    SLOPE_DAMPING,
+    SPILL,
+    SURE_REACH,
+    TRACE_DAMPING,
+    TRIAL_SIZES,
+    TRUNCATE,
+    UNRELATED_INFORMATION,
+    VALUE_DAMPING,
+)
 from splinewave._core.scaling import normalise
 from splinewave._typing import Array, DType
 from splinewave.jit.core.memory import aligned_empty
@@ -15,6 +41,7 @@ from splinewave.jit.core.tiling import Tiles, runs, strip_length
 from splinewave.jit.displacement import filters, fit, grids, phases, warp
 from splinewave.jit.displacement.grids import CELL, CONSTRAINTS, new_grid
 from splinewave.vision.displacement._sampling import halved, smoothed
+from splinewave.vision.displacement._translation import far_shift
 from splinewave.wavelets.banks.trees import as_filters, as_first_stage
 from splinewave.wavelets.dual_tree.borders import Border
 from splinewave.wavelets.dual_tree.level import Level
@@ -22,40 +49,19 @@ from splinewave.wavelets.dual_tree.stages import stages_of
 from splinewave.wavelets.dual_tree.transform import DualTreeTransform
 from splinewave.wavelets.transform import band_patterns
 
-# Warping removes the shift, so the shortest filters do as well as longer ones.
-_FILTERS = "qshift_a"
-# The first stage's lowpass; its highpasses are not analytic, and are never computed. A flatter one
-# lets in stripes too fine for the warp to keep their phase, and a narrower one loses texture.
-_FIRST_STAGE = 1 / 4, 2 / 4, 1 / 4, 0.0
-_HALVING = 1 / 8, 3 / 8, 3 / 8, 1 / 8
-# Phase steps between cells are unwrapped about these. They lie below the filters' centres, because
-# a photograph's spectrum falls and the complex lowpass also passes some negative frequencies.
-_HIGH_STEP, _LOW_STEP = 1.35 * math.pi, 0.2 * math.pi
-# Unrelated noise has a coherence of about 0.15. The energy of float32's rounding is about 1e-11.
-# Smooth structure spills into the subbands, coherently but at false frequencies.
-_MEASURING = phases.Weighting(chance=0.2, ceiling=1.03, flat=1e-9, spill=0.01, aligned=False)
-_VERIFYING = _MEASURING._replace(spill=0.03, aligned=True)
-# For `fit.fit`. The share of the trace keeps a straight edge's system well conditioned.
-_DAMPING = 0.1, 0.3, 1e-3
-# The least window of a coarse scale, in its own cells, and a window's reach in standard deviations.
-_COARSE_WINDOW = 1.25
-_TRUNCATE = 2.5
-# Confidence draws on so many scales, each with a share of the information of the next finer one.
-_VERIFIED = 3
-_COARSER_SHARE = 0.25
-# A straight edge seems to give up to this share of its information along itself.
-_LEAK = 0.08
-# The information at which confidence is one half.
-_HALF_CONFIDENT = 1.0
-# A cell has no weight if gaps make up this share within this width, in pixels.
-_GAP_SHARE, _GAP_SIGMA = 0.2, 2.5
+_MEASURING = phases.Weighting(
+    CHANCE_COHERENCE, COHERENCE_CEILING, FLAT_ENERGY, SPILL, aligned=False
+)
+_VERIFYING = _MEASURING._replace(spill=RATING_SPILL, aligned=True)
+_DAMPING = VALUE_DAMPING, SLOPE_DAMPING, TRACE_DAMPING
 
 
 class Scale:
     """Both images at one size, and the grids of their cells."""
 
-    def __init__(self, channels: int, shape: tuple[int, int], window: float, dtype: Any) -> None:
-        self.shape, self.cells = shape, (-(-shape[0] // CELL), -(-shape[1] // CELL))
+    def __init__(self, channels: int, shape: tuple[int, int], window: float, dtype: DType) -> None:
+        self.shape = shape
+        self.cells = (-(-shape[0] // CELL), -(-shape[1] // CELL))
         # The second image lies in `source`. `image` holds whatever is being filtered.
         self.image = aligned_empty((channels, *shape), dtype)
         self.source = aligned_empty([self.image.size + 2 * warp.SLACK], dtype)
@@ -102,72 +108,108 @@ class Scales:
     """
 
     def __init__(
-        self, shape: tuple[int, ...], depth: int, levels: int, window: float, dtype: Any
+        self, shape: tuple[int, ...], depth: int, levels: int, window: float, dtype: DType
     ) -> None:
-        self.levels, self.scales = levels, []
+        self.levels = levels
+        self.scales: list[Scale] = []
         for index in range(depth):
             size = -(-shape[1] >> index), -(-shape[2] >> index)
-            width = max(window / (CELL << index), _COARSE_WINDOW if index else 0)
+            width = max(window / (CELL << index), COARSE_CELLS if index else 0)
             self.scales.append(Scale(shape[0], size, width, dtype))
 
     def estimate(
-        self, images: Sequence[Array], gaps: Sequence[Array | None], iterations: int, finest: int
+        self,
+        images: Sequence[Array],
+        gaps: Sequence[Array | None],
+        iterations: int,
+        finest: int = 0,
+        reduced: Sequence[Array] = (),
     ) -> None:
-        """Leave the displacement in the field of the scale with the index `finest`."""
-        compared = self.scales[: self.levels]
-        for n, share in enumerate(gaps):
-            for scale in compared:
-                scale.clear[n] = None
-                if share is not None:
-                    share = (
-                        share.astype(scale.image.dtype)
-                        if scale is compared[0]
-                        else halved(share, (2, 2))
-                    )
-                    scale.clear[n] = np.maximum(1 - smoothed(share, _GAP_SIGMA, 2) / _GAP_SHARE, 0)
-        self._load(images[0])
-        for scale in compared[finest:]:
+        """Leave the displacement in the field of the scale with the index `finest`.
+
+        Unless that is 0, the images are also given `reduced` to its size.
+        """
+        self._mark(gaps)
+        first, second = reduced or images
+        self._load(first, finest)
+        for scale in self.scales[finest : self.levels]:
             scale.first = _transformed(scale.second)
-        self._load(images[1])
-        compared[-1].field.fill(0)
-        self.scales[-1].field.fill(0)
-        for index, scale in reversed(list(enumerate(compared))[finest:]):
-            if scale is not compared[-1]:
-                _interpolate(compared[index + 1].field, 2, 2.0, scale.cells, scale.field)
+        self._load(second, finest)
+        trial = max(self.levels - TRIAL_SIZES, finest)
+        zero = np.zeros(2)
+        matched = self._try(zero, trial, iterations)
+        if matched < MATCHED_INFORMATION:
+            start = far_shift(images, gaps, np.full(2, SURE_REACH * 2 ** (self.levels - 1)))
+            if start.any():
+                far = self._try(start, trial, iterations)
+                if matched > max(far / FAR_ADVANTAGE, UNRELATED_INFORMATION):
+                    self._try(zero, trial, iterations)
+        self._descend(trial - 1, finest, iterations)
+
+    def _try(self, start: Array, last: int, iterations: int) -> float:
+        """Follow a common shift down to a scale, and return the mean information of its cells."""
+        for index in (self.levels - 1, len(self.scales) - 1):
+            self.scales[index].field[...] = start[:, None, None] / 2**index
+        self._descend(self.levels - 1, last, iterations)
+        scale = self.scales[last]
+        diagonal = scale.own[grids.A_ROWS] + scale.own[grids.A_COLUMNS]
+        return float(diagonal[:, : scale.cells[1]].mean())
+
+    def _descend(self, first: int, last: int, iterations: int) -> None:
+        for index in range(first, last - 1, -1):
+            scale = self.scales[index]
+            if index < self.levels - 1:
+                _interpolate(self.scales[index + 1].field, 2, 2.0, scale.cells, scale.field)
             for _ in range(iterations):
                 scale.measure(_MEASURING)
                 self._solve(self.scales[index:])
+
+    def _mark(self, gaps: Sequence[Array | None]) -> None:
+        """Note at each scale how far each pixel is clear of gaps."""
+        for n, share in enumerate(gaps):
+            for index, scale in enumerate(self.scales[: self.levels]):
+                scale.clear[n] = None
+                if share is not None:
+                    share = halved(share, (2, 2)) if index else share.astype(scale.image.dtype)
+                    near = smoothed(share, CELL_GAP_SIGMA, 2)
+                    scale.clear[n] = np.maximum(1 - near / CELL_GAP_SHARE, 0)
 
     def write_field(self, result: Array, index: int) -> None:
         """Fill a contiguous (2, rows, columns) array of the size of that scale."""
         _interpolate(self.scales[index].field, CELL, 1.0, self.scales[index].shape, result)
 
-    def write_confidence(self, result: Array) -> None:
-        """Measure again with the final field, at which matching structure has no phase left."""
-        scales = self.scales[: min(self.levels, _VERIFIED)]
+    def information(self) -> Array:
+        """In cells of 2 by 2 pixels, for the direction that is fixed least.
+
+        It is measured again with the final field, at which matching structure has no phase left.
+        """
+        scales = self.scales[: min(self.levels, RATED_SIZES)]
         for fine, coarse in itertools.pairwise(scales):
-            _smooth(fine.field, fine.cells, _HALVING, 2, coarse.field)
+            _smooth(fine.field, fine.cells, HALVING, 2, coarse.field)
             coarse.field /= 2
-        found = [new_grid(1, scale.cells, result.dtype) for scale in scales]
+        found = [new_grid(1, scale.cells, scale.image.dtype) for scale in scales]
         for index, scale in reversed(list(enumerate(scales))):
             if scale is not scales[-1]:
-                _interpolate(found[index + 1], 2, _COARSER_SHARE, scale.cells, found[index])
+                _interpolate(found[index + 1], 2, COARSER_SHARE, scale.cells, found[index])
                 np.maximum(found[index], 0, out=found[index])
             scale.measure(_VERIFYING)
             matrices = scale.own[: grids.B_ROWS]
-            fit.add_information(matrices, scale.cells[1], scale.taps, _LEAK, found[index])
-        found[0] /= found[0] + _HALF_CONFIDENT
-        _interpolate(found[0], CELL, 1.0, scales[0].shape, result)
-        np.clip(result, 0, 1, out=result)
+            fit.add_information(matrices, scale.cells[1], scale.taps, LEAK, found[index])
+        result = np.empty([(n + 1) // 2 for n in scales[0].shape], found[0].dtype)
+        _interpolate(found[0], 2, 1.0, result.shape, result)
+        return result
 
-    def _load(self, image: Array) -> None:
+    def _load(self, image: Array, finest: int) -> None:
         """Put an image, at each size and through the first stage's lowpass, in `second`."""
-        compared = self.scales[: self.levels]
-        normalise(image, compared[0].image)
+        compared = self.scales[finest : self.levels]
+        if finest:
+            compared[0].image[...] = image
+        else:
+            normalise(image, compared[0].image)
         for fine, coarse in itertools.pairwise(compared):
-            _smooth(fine.image, fine.shape, _HALVING, 2, coarse.image)
+            _smooth(fine.image, fine.shape, HALVING, 2, coarse.image)
         for scale in compared:
-            _smooth(scale.image, scale.shape, _FIRST_STAGE, 1, scale.second)
+            _smooth(scale.image, scale.shape, FIRST_STAGE, 1, scale.second)
 
     @staticmethod
     def _solve(scales: list[Scale]) -> None:
@@ -191,7 +233,7 @@ def _interpolate(
 
 def at_half_size(image: Array) -> Array:
     result = np.empty((len(image), *(-(-n // 2) for n in image.shape[1:])), image.dtype)
-    _smooth(image, image.shape[1:], _HALVING, 2, result)
+    _smooth(image, image.shape[1:], HALVING, 2, result)
     return result
 
 
@@ -221,7 +263,7 @@ def _transformed(images: Array) -> tuple[Array, Array]:
 @functools.lru_cache(maxsize=64)
 def _stage(shape: tuple[int, ...], dtype: DType) -> Level:
     """The dual tree's second level, which takes the even and odd pixels as its two trees."""
-    stages = stages_of(as_filters(_FILTERS), as_first_stage("legall"))
+    stages = stages_of(as_filters(FILTERS), as_first_stage("legall"))
     groups = band_patterns(2, DualTreeTransform.lowpass_kinds)
     # `Level` wants the patterns in binary order: across, down, both.
     packing = [
@@ -233,13 +275,13 @@ def _stage(shape: tuple[int, ...], dtype: DType) -> Level:
 
 @functools.cache
 def _centres(dtype: DType) -> Array:
-    high, low = _HIGH_STEP, _LOW_STEP
+    high, low = HIGH_STEP, LOW_STEP
     steps = [(high, low), (high, -low), (low, high), (-low, high), (high, high), (-high, high)]
     return np.stack([steps, np.cos(steps), np.sin(steps)], -1).astype(dtype)
 
 
 @functools.lru_cache(maxsize=64)
 def _taps(sigma: float, dtype: DType) -> Array:
-    radius = math.ceil(_TRUNCATE * sigma)
+    radius = math.ceil(TRUNCATE * sigma)
     offsets = np.arange(-radius, radius + 1)[:, None] / sigma
     return np.asarray(np.exp(-(offsets**2) / 2) * offsets ** np.arange(3), dtype)
