@@ -21,6 +21,10 @@ from splinewave.jit.simd import (
     store_some,
     where,
 )
+from splinewave.jit.simd.scalars import ceil_div
+
+# Those of dy², dy dx and dx².
+Entries = tuple[Vec, Vec, Vec]
 
 
 @inlined
@@ -44,25 +48,28 @@ def average_products(
 
     `images` is flat, of `shape` (channel, image, row, column). `taps` has three rows, each from its
     centre outwards: the blur and the derivative, which end at ``reaches[0]``, and the window, which
-    ends at ``reaches[1]``.
-    The two rows of `sources` give the row and the column that stands at each index, starting
-    ``max(reaches)`` before 0. `result` is flat (part, image, row, column). It takes as many parts
-    as it has room for, of dy², dy dx and dx².
+    ends at ``reaches[1]``. The two rows of `sources` give the row and the column that stands at
+    each index, starting ``max(reaches)`` before 0. `result` is flat (plane, image, row, column): it
+    takes dy², dy dx and dx², and then the four planes of `decompose` if it has room for them.
     """
-    (channels, count, rows, width), (near, far) = shape, reaches
-    n, margin, size = lanes(images), max(near, far), count * rows * width
-    parts, depth = len(result) // size, 2 * far + 1
-    # Lines start on a vector. The last 3 of them hold the parts.
-    lead = -(-margin // n) * n
-    pitch = 2 * lead + -(-width // n) * n
+    channels, count, rows, width = shape
+    near, far = reaches
+    n = lanes(images)
+    margin = max(near, far)
+    size = count * rows * width
+    # Lines start on a vector. Two hold the columns' blur and slope, and three the products.
+    lead = ceil_div(margin, n) * n
+    pitch = 2 * lead + ceil_div(width, n) * n
     lines = scratch(images, 5 * pitch)
-    # A row of the ring holds the 3 parts of each vector in turn, and one more vector so that
+    products = 2 * pitch + lead
+    # A row of the ring holds the three means of each vector in turn, and one more vector so that
     # rows fall in different sets of the cache.
     turn = 3 * (pitch - 2 * lead) + n
+    depth = 2 * far + 1
     ring = scratch(images, depth * turn)
-    zero, products = filled(images, 0), 2 * pitch + lead
     for one, strip in tiles(queue):
-        image, top = one.start, strip.start
+        image = one.start
+        top = strip.start
         for y in range(top - far, strip.stop + far):
             row = sources[0, margin + y]
             for channel in range(channels):
@@ -70,7 +77,8 @@ def average_products(
                 for x in range(0, width, n):
                     left = width - x
                     centre = load_some(images, (first + row) * width + x, left)
-                    blur, slope = centre * taps[0, 0], centre * taps[1, 0]
+                    blur = centre * taps[0, 0]
+                    slope = centre * taps[1, 0]
                     for k in range(1, near + 1):
                         up, down = sources[0, margin + row - k], sources[0, margin + row + k]
                         before = load_some(images, (first + up) * width + x, left)
@@ -83,42 +91,91 @@ def average_products(
                     _extend(lines, start, width, near, sources[1], margin)
                 for x in range(0, width, n):
                     at = lead + x
-                    dy, dx = load(lines, pitch + at) * taps[0, 0], zero
+                    dy = load(lines, pitch + at) * taps[0, 0]
+                    dx = filled(images, 0)
                     for k in range(1, near + 1):
-                        at_slope = pitch + at
-                        dy += (load(lines, at_slope + k) + load(lines, at_slope - k)) * taps[0, k]
+                        dy += _pair(lines, pitch + at - k, pitch + at + k) * taps[0, k]
                         dx += (load(lines, at + k) - load(lines, at - k)) * taps[1, k]
-                    yy, yx, xx, at = dy * dy, dy * dx, dx * dx, products + x
+                    yy, yx, xx = dy * dy, dy * dx, dx * dx
+                    at = products + x
                     if channel:
                         yy += load(lines, at)
                         yx += load(lines, at + pitch)
                         xx += load(lines, at + 2 * pitch)
-                    store(lines, at, yy)
-                    store(lines, at + pitch, yx)
-                    store(lines, at + 2 * pitch, xx)
+                    _store_three(lines, at, pitch, (yy, yx, xx))
 
-            newest = (y - top + far) % depth
-            for part in range(parts):
-                start = products + part * pitch
+            for start in range(products, 5 * pitch, pitch):
                 _extend(lines, start, width, far, sources[1], margin)
-                for x in range(0, width, n):
-                    at = start + x
-                    mean = load(lines, at) * taps[2, 0]
-                    for k in range(1, far + 1):
-                        mean += (load(lines, at + k) + load(lines, at - k)) * taps[2, k]
-                    store(ring, newest * turn + 3 * x + part * n, mean)
+            newest = (y - top + far) % depth * turn
+            for x in range(0, width, n):
+                at = products + x
+                means = _add_pairs(lines, at, at, pitch, taps[2, 0] / 2, _zeros(images))
+                for k in range(1, far + 1):
+                    means = _add_pairs(lines, at - k, at + k, pitch, taps[2, k], means)
+                _store_three(ring, newest + 3 * x, n, means)
             if y < top + far:
                 continue
-            middle, out = (y - top) % depth * turn, (image * rows + y - far) * width
+
+            middle = (y - top) % depth * turn
+            out = (image * rows + y - far) * width
             for x in range(0, width, n):
-                for part in range(parts):
-                    at, up, down = 3 * x + part * n, middle, middle
-                    mean = load(ring, middle + at) * taps[2, 0]
-                    for k in range(1, far + 1):
-                        up = up - turn if up else (depth - 1) * turn
-                        down = down + turn if down < (depth - 1) * turn else 0
-                        mean += (load(ring, up + at) + load(ring, down + at)) * taps[2, k]
-                    store_some(result, part * size + out + x, width - x, mean)
+                up = down = middle
+                at = 3 * x
+                means = _add_pairs(ring, up + at, up + at, n, taps[2, 0] / 2, _zeros(images))
+                for k in range(1, far + 1):
+                    up = up - turn if up else (depth - 1) * turn
+                    down = down + turn if down < (depth - 1) * turn else 0
+                    means = _add_pairs(ring, up + at, down + at, n, taps[2, k], means)
+                for part in range(3):
+                    store_some(result, part * size + out + x, width - x, means[part])
+                if len(result) > 3 * size:
+                    _store_fields(result, 3 * size + out + x, size, width - x, means)
+
+
+@inlined
+def _zeros(like: Array) -> Entries:
+    zero = filled(like, 0)
+    return zero, zero, zero
+
+
+@inlined
+def _pair(lines: Array, first: int, second: int) -> Vec:
+    return load(lines, first) + load(lines, second)
+
+
+@inlined
+def _add_pairs(
+    lines: Array, first: int, second: int, pitch: int, tap: float, sums: Entries
+) -> Entries:
+    """Add the samples at two places times their `tap`, for three entries that lie `pitch` apart."""
+    return (
+        sums[0] + _pair(lines, first, second) * tap,
+        sums[1] + _pair(lines, first + pitch, second + pitch) * tap,
+        sums[2] + _pair(lines, first + 2 * pitch, second + 2 * pitch) * tap,
+    )
+
+
+@inlined
+def _store_three(lines: Array, at: int, pitch: int, entries: Entries) -> None:
+    store(lines, at, entries[0])
+    store(lines, at + pitch, entries[1])
+    store(lines, at + 2 * pitch, entries[2])
+
+
+@inlined
+def _store_fields(result: Array, at: int, size: int, count: int, entries: Entries) -> None:
+    """Write `count` samples each of angle, larger, smaller and coherence, `size` apart."""
+    yy, yx, xx = entries
+    # Dividing by the trace keeps the squares in range.
+    trace = yy + xx
+    divisor = where(trace > 0, trace, 1)
+    cosine = (yy - xx) / divisor
+    sine = yx * -2 / divisor
+    coherence = minimum(sqrt(cosine * cosine + sine * sine), 1)
+    store_some(result, at, count, angle(cosine, sine) * 0.5)
+    store_some(result, size + at, count, trace * (0.5 + coherence * 0.5))
+    store_some(result, 2 * size + at, count, trace * (0.5 - coherence * 0.5))
+    store_some(result, 3 * size + at, count, coherence)
 
 
 @kernel
@@ -128,16 +185,10 @@ def decompose(queue: Queue, parts: Array, result: Array) -> None:
     for (run,) in tiles(queue):
         for at in range(run.start, run.stop, lanes(parts)):
             left = size - at
-            yy, xx = load_some(parts, at, left), load_some(parts, 2 * size + at, left)
-            # Dividing by the trace keeps the squares in range.
-            trace = yy + xx
-            divisor = where(trace > 0, trace, 1)
-            cosine, sine = (yy - xx) / divisor, load_some(parts, size + at, left) * -2 / divisor
-            coherence = minimum(sqrt(cosine * cosine + sine * sine), 1)
-            store_some(result, at, left, angle(cosine, sine) * 0.5)
-            store_some(result, size + at, left, trace * (0.5 + coherence * 0.5))
-            store_some(result, 2 * size + at, left, trace * (0.5 - coherence * 0.5))
-            store_some(result, 3 * size + at, left, coherence)
+            yy = load_some(parts, at, left)
+            yx = load_some(parts, size + at, left)
+            xx = load_some(parts, 2 * size + at, left)
+            _store_fields(result, at, size, left, (yy, yx, xx))
 
 
 @kernel
@@ -179,16 +230,12 @@ def _slope(slopes: Array, at: int, floor: Vec) -> Vec:
 def matrix_at(parts: Array, at: int) -> Matrix:
     """From (6, voxel) `parts`."""
     left = parts.shape[1] - at
-    zz, yy, xx = (
-        load_some(parts[0], at, left),
-        load_some(parts[1], at, left),
-        load_some(parts[2], at, left),
-    )
-    yx, zx, zy = (
-        load_some(parts[3], at, left),
-        load_some(parts[4], at, left),
-        load_some(parts[5], at, left),
-    )
+    zz = load_some(parts[0], at, left)
+    yy = load_some(parts[1], at, left)
+    xx = load_some(parts[2], at, left)
+    yx = load_some(parts[3], at, left)
+    zx = load_some(parts[4], at, left)
+    zy = load_some(parts[5], at, left)
     return zz, yy, xx, yx, zx, zy
 
 

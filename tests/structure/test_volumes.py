@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import splinewave as sw
-from splinewave.vision.structure._tensor import PAIRS, decomposed
+from splinewave.vision.structure._entries import PAIRS, decomposed
 from tests.core.chunks import random
 
 ALL = {"axes": (0, 1, 2)}

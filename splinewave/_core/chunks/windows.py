@@ -59,6 +59,7 @@ def map_windows(
     trailing: Mapping[str, int] | None = None,
     options: "Callable[[Window], Mapping[str, object]]" = lambda _: {},
     joins_channels: bool = False,
+    channels: int | None = None,
     pitch: int = 1,
     leading: tuple[int, ...] = (),
     core_only: bool = False,
@@ -78,6 +79,8 @@ def map_windows(
         axes those that hold vectors or matrices have. A window gets them with all its axes.
     joins_channels : bool
         Whether a window needs all channels.
+    channels : int, optional
+        How many the result has, if not the image's. A window then gets all of them.
     pitch : int
         Windows start on its multiples.
     leading, core_only
@@ -99,7 +102,7 @@ def map_windows(
         lazy,
         layout.axes,
         reach,
-        whole=[layout.channel] if joins_channels else [],
+        whole=[layout.channel] if joins_channels or channels else [],
         pitch=pitch,
         periodic=layout.borders.periodic,
     )
@@ -110,6 +113,7 @@ def map_windows(
         lambda window: window.placed(layout) | dict(options(window)),
         maps=aligned,
         core_only=core_only,
+        resized={layout.channel: channels} if channels and layout.channel is not None else None,
         leading=leading,
     )
     if not keeps_mask:

@@ -37,7 +37,7 @@ from splinewave.vision.denoising._pipeline import Method, run
 from splinewave.vision.denoising._request import checked_request
 from splinewave.vision.noise import NoiseModel
 from splinewave.vision.structure import structure_tensor
-from splinewave.vision.structure._tensor import PAIRS, Tensor
+from splinewave.vision.structure._entries import PAIRS, Tensor
 
 
 class _Round(NamedTuple):

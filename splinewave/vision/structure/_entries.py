@@ -1,25 +1,32 @@
 """The tensor's entries and its eigensystem, for float arrays whose last axes are spatial."""
 
+import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.borders import extended_indices
+from splinewave._core.constants.structure import (
+    COARSE_EXACT_POWERS,
+    EXACT_POWERS,
+    LEAST_TAP,
+    TRUNCATE,
+    WIDE_SIGMA,
+)
 from splinewave._core.stack import Layout
 from splinewave._typing import Array
 from splinewave.jit.core.memory import aligned_empty, for_kernel
-from splinewave.jit.core.tiling import samples
+from splinewave.jit.core.tiling import Tiles, samples, strip_length
 from splinewave.smoothing.gaussian.kernels import along_axes
 from splinewave.smoothing.gaussian.options import Options
 from splinewave.smoothing.gaussian.taps import Extent, Profile, reach_of
-from splinewave.vision.structure import _fused
-from splinewave.vision.structure._taps import gaussian, gradient_taps
 
 # The tensor's distinct entries, for images and for volumes.
 PAIRS = {2: ((0, 0), (0, 1), (1, 1)), 3: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))}
-# Beyond this width in samples, the window is the Gaussian at constant cost, to this tolerance.
-_WIDE, _TOLERANCE = 4, 1e-4
+# Of a window that is applied at constant cost.
+_TOLERANCE = 1e-4
 # Of slopes that are fitted beside gaps.
 _FIT_TOLERANCE = 1e-7
 
@@ -46,13 +53,21 @@ class Tensor(NamedTuple):
             total += np.divide(parts[:-1], parts[-1], out=parts[:-1])
         return total
 
+    def eigensystem(self, channels: Array, *, has_missing: bool) -> tuple[Array, Array]:
+        """What `decomposed` makes of the `parts`, and those. They honour a negative spacing."""
+        signs = self.layout.signs
+        if self._is_fused and not has_missing and not signs:
+            planes = _averaged(channels, self._taps[0], self.sigma, self.layout.borders.modes, 7)
+            return planes[3:], planes[:3]
+        parts = self.parts(channels, has_missing=has_missing)
+        if signs:
+            for part, (row, column) in zip(parts, PAIRS[len(signs)], strict=True):
+                part *= signs[row] * signs[column]
+        return decomposed(parts), parts
+
     def power(self, planes: Array) -> Array:
         """The mean square of complete `planes` under the window."""
-        if not self._is_fused:
-            return self._mean(np.square(planes), np.empty(planes.shape, planes.dtype))
-        # With one tap for the blur and the derivative, the first entry is the plane's own square.
-        one, modes = np.ones(1), self.layout.borders.modes
-        return _fused.averaged(planes[None], (one, one), self.sigma, modes, 1)[0]
+        return self._mean(np.square(planes), np.empty(planes.shape, planes.dtype))
 
     def reach(self) -> list[int]:
         """How far the entries depend on the data along each axis, with or without gaps."""
@@ -76,15 +91,15 @@ class Tensor(NamedTuple):
 
     @property
     def _is_fused(self) -> bool:
-        return self.steps == [1, 1] and self.sigma <= _WIDE
+        return self.steps == [1, 1] and self.sigma <= WIDE_SIGMA
 
     @property
-    def _windows(self) -> list[Any]:
+    def _windows(self) -> list[Profile | tuple[tuple[float, ...]]]:
         widths = [self.sigma / step for step in self.steps]
         return [
             Profile(width, _TOLERANCE / len(widths))
-            if width > _WIDE
-            else (_whole(gaussian(width, math.ceil(4 * width)), 1),)
+            if width > WIDE_SIGMA
+            else (_whole(_gaussian_taps(width, math.ceil(TRUNCATE * width)), 1),)
             for width in widths
         ]
 
@@ -92,7 +107,10 @@ class Tensor(NamedTuple):
     def _taps(self) -> list[tuple[Array, Array]]:
         # Along a coarser axis, detail comes nearer to the limit of sampling.
         pairs = [
-            gradient_taps(self.gradient_sigma / step, 3 if step == 1 else 6) for step in self.steps
+            _gradient_taps(
+                self.gradient_sigma / step, EXACT_POWERS if step == 1 else COARSE_EXACT_POWERS
+            )
+            for step in self.steps
         ]
         return [(blur, slope / step) for (blur, slope), step in zip(pairs, self.steps, strict=True)]
 
@@ -100,7 +118,7 @@ class Tensor(NamedTuple):
         count = len(PAIRS[len(self.steps)])
         if self._is_fused:
             modes = self.layout.borders.modes
-            return _fused.averaged(channels, self._taps[0], self.sigma, modes, count)
+            return _averaged(channels, self._taps[0], self.sigma, modes, count)
         parts = aligned_empty((count + 1, *channels.shape[1:]), channels.dtype)
         for number, channel in enumerate(map(for_kernel, channels)):
             _add_products(channel, self._slopes(channel), parts[1:], is_first=not number)
@@ -111,10 +129,8 @@ class Tensor(NamedTuple):
         missing = np.isnan(channel)
         known = np.where(missing, 0, channel)
         boxes = [((1.0,) * (2 * len(blur) - 1),) for blur, _ in self._taps]
-        slopes, is_near = (
-            self._slopes(known),
-            self._filtered(missing, boxes, np.empty_like(known)) > 0,
-        )
+        slopes = self._slopes(known)
+        is_near = self._filtered(missing, boxes, np.empty_like(known)) > 0
         for axis, slope in enumerate(slopes):
             np.copyto(slope, self._fitted_slope(channel, axis), where=is_near)
         is_unknown = np.isnan(slopes).any(0)
@@ -133,7 +149,8 @@ class Tensor(NamedTuple):
     def _fitted_slope(self, channel: Array, axis: int) -> Array:
         from splinewave.smoothing.gaussian.engine import filtered
 
-        count, first = len(self.steps), channel.ndim - len(self.steps)
+        count = len(self.steps)
+        first = channel.ndim - len(self.steps)
         layout = self.layout._replace(
             stacked=tuple(range(first)),
             channel=None,
@@ -157,7 +174,7 @@ class Tensor(NamedTuple):
     def _filtered(
         self,
         values: Array,
-        filters: Sequence[Any],
+        filters: Sequence[Profile | tuple[tuple[float, ...], ...]],
         out: Array,
         terms: Sequence[tuple[int, ...]] = (),
     ) -> Array:
@@ -170,14 +187,15 @@ class Tensor(NamedTuple):
 
 def _whole(half: Array, symmetry: int) -> tuple[float, ...]:
     """From taps that start at the centre."""
-    half = np.where(abs(half) > 1e-20, half, 0)  # subnormal products are slow
+    half = np.where(abs(half) > LEAST_TAP, half, 0)
     return *(symmetry * half[:0:-1]).tolist(), *half.tolist()
 
 
 def _add_products(channel: Array, slopes: Array, parts: Array, *, is_first: bool) -> None:
     from splinewave.jit.structure import add_products
 
-    size, least = channel.size, float(np.finfo(channel.dtype).eps) / 2
+    size = channel.size
+    least = float(np.finfo(channel.dtype).eps) / 2
     flat = channel.ravel(), slopes.reshape(-1, size), least, not is_first, parts.reshape(-1, size)
     add_products(samples(size, 2 * size), *flat)
 
@@ -193,3 +211,70 @@ def decomposed(parts: Array) -> Array:
     else:
         decompose_volume(job, parts.reshape(6, -1), fields.reshape(9, -1))
     return fields
+
+
+def _gaussian_taps(sigma: float, reach: int) -> Array:
+    """Taps of unit sum, from the centre outwards."""
+    with np.errstate(under="ignore"):
+        heights = np.exp(-0.5 * (np.arange(reach + 1) / max(sigma, 0.01)) ** 2)
+        return heights / (2 * heights.sum() - 1)
+
+
+@functools.lru_cache(16)
+def _gradient_taps(sigma: float, moments: int) -> tuple[Array, Array]:
+    """An even blur and its odd derivative, from the centre outwards.
+
+    Below a width of 1 a Gaussian's sampled derivative does not match its samples, which biases the
+    gradient's direction. Matching the first few odd `moments` removes most of that.
+    """
+    blur = _gaussian_taps(sigma, max(math.ceil(TRUNCATE * sigma), 3 if sigma >= 1 else moments))
+    offsets = np.arange(len(blur), dtype=np.float64)
+    powers = np.arange(1, 2 * moments, 2)[:, None]
+    if sigma >= 1:
+        return blur, offsets * blur / (2 * offsets**2 @ blur)
+    slope = np.where(offsets > moments, offsets * blur / max(sigma, 0.01) ** 2, 0)
+    wanted = powers * offsets ** (powers - 1) @ np.r_[blur[0] / 2, blur[1:]]
+    terms = offsets**powers
+    inner = slice(1, moments + 1)
+    slope[inner] = np.linalg.solve(terms[:, inner], wanted - terms @ slope)
+    return blur, slope
+
+
+def _averaged(
+    channels: Array,
+    gradient: tuple[Array, Array],
+    sigma: float,
+    modes: tuple[str, ...],
+    planes: int,
+) -> Array:
+    """The 3 or 7 `planes` of `average_products`, for square pixels and a narrow window."""
+    from splinewave.jit.structure import average_products
+
+    *stack, rows, columns = channels.shape[1:]
+    filters = (*gradient, _gaussian_taps(sigma, math.ceil(TRUNCATE * sigma)))
+    reaches = len(filters[0]) - 1, len(filters[2]) - 1
+    taps = np.zeros((3, max(reaches) + 1), channels.dtype)
+    for row, half in zip(taps, filters, strict=True):
+        row[: len(half)] = np.where(abs(half) > LEAST_TAP, half, 0)
+    flat = for_kernel(channels).reshape(-1)
+    result = aligned_empty((planes, *channels.shape[1:]), channels.dtype)
+    count = math.prod(stack)
+    work = flat.size * (2 + sum(reaches) / 4)
+    # Each strip repeats the rows within the window's reach, so there are few of them.
+    strip = max(strip_length(rows * count, work), 4 * reaches[1], 8)
+    shape = (len(channels), count, rows, columns)
+    sources = _sources(rows, columns, reaches, modes)
+    job = Tiles((count, rows), (1, strip), work=work)
+    average_products(job, flat, shape, taps, reaches, sources, result.reshape(-1))
+    return result
+
+
+@functools.lru_cache(16)
+def _sources(rows: int, columns: int, reaches: tuple[int, int], modes: tuple[str, ...]) -> Array:
+    """The row and the column that stands at each index, from the longer reach before 0."""
+    margin = max(reaches)
+    sources = np.zeros((2, max(rows, columns) + 2 * margin), np.int64)
+    for line, length, mode in zip(sources, (rows, columns), modes, strict=True):
+        padded = extended_indices(length, margin, mode)
+        line[: len(padded)] = padded
+    return sources
