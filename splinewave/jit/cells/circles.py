@@ -2,24 +2,20 @@
 
 import math
 
-from splinewave.jit.cells.constants import GROWTH, RADIUS, X, Y
+from splinewave.jit.cells.constants import DIFFERENCE, GROWTH, RADIUS, SECTIONS, STRIDE, X, Y
 from splinewave.jit.cells.detector import Table, response
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
 from splinewave.jit.simd import Vec, absolute, load, maximum, minimum, splat, store, where
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-# Each round takes two steps in position, then so many sections. The last leaves 0.1% of the radius.
-_SECTIONS = (5, 14)
-# In radii: the spacing of the differences, and the longest step.
-_PROBE, _STRIDE = 0.15, 0.4
 
 
 @inlined
 def _newton(before: Vec, here: Vec, after: Vec) -> Vec:
     """The step to the top of a parabola, in radii. Where it is too flat, a step uphill."""
-    bend = maximum(2.0 * here - before - after, 0.5 * _PROBE**2 * absolute(here) + 1e-300)
-    return minimum(maximum(0.5 * _PROBE * (after - before) / bend, -_STRIDE), _STRIDE)
+    bend = maximum(2.0 * here - before - after, 0.5 * DIFFERENCE**2 * absolute(here) + 1e-300)
+    return minimum(maximum(0.5 * DIFFERENCE * (after - before) / bend, -STRIDE), STRIDE)
 
 
 @helper
@@ -29,9 +25,9 @@ def fit_circles(
     """Refine the centres and radii of a vector of candidates, inside the image's `last` pixel."""
     seed_y, seed_x, seed = load(cells, (Y, 0)), load(cells, (X, 0)), load(cells, (RADIUS, 0))
     y, x, radius, zero = seed_y, seed_x, seed, splat(0.0)
-    for sections in _SECTIONS:
+    for sections in SECTIONS:
         for _ in range(2):
-            probe = _PROBE * radius
+            probe = DIFFERENCE * radius
             here = sign * response(table, y, x, radius, zero, zero)
             above = sign * response(table, y - probe, x, radius, zero, zero)
             below = sign * response(table, y + probe, x, radius, zero, zero)

@@ -42,8 +42,8 @@ def table_size(rows: int, columns: int) -> tuple[int, int, int]:
 
 
 @helper
-def fill_table(field: Field, top: int, left: int, rows: int, width: int, sums: Floats) -> None:
-    """Pre-integrate a rectangle into `sums`, all sized by `table_size`."""
+def fill_table(field: Field, top: int, left: int, rows: int, width: int, sums: Floats) -> float:
+    """Pre-integrate a rectangle into `sums`, all sized by `table_size`. Return what they lack."""
     for row in range(rows):
         read_line(field, 0, top + row, left, 0, 1, sums, row * width, (row + 1) * width)
     lines = (width + rows) // LANES * LANES + 2 * LANES
@@ -51,6 +51,7 @@ def fill_table(field: Field, top: int, left: int, rows: int, width: int, sums: F
     # The detector ignores an offset, which would cost digits.
     offset = sums[rows // 2 * width + width // 2]
     preintegrate(sums, region, Layer(0.0, math.inf, offset, np.bool_(False)))
+    return float(offset)
 
 
 @inlined

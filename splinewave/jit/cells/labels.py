@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from splinewave.jit.cells.constants import CORE, HELD, LABEL_REACH, SHELL, STIFFNESS
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel, tiles
 from splinewave.jit.core.memory import Array
@@ -16,12 +17,6 @@ from splinewave.jit.core.tiling import Queue
 # The centre; the matrix that takes the outline to the unit sphere; half the bounding box; the
 # label.
 CENTRE, INVERSE, EXTENT, LABEL, FIELDS = 0, 3, 12, 15, 16
-# In depths: a cell holds the first, is measured within the second, and has its background between
-# the last two. It cannot grow past the last.
-HELD, CORE, SHELL, REACH = 0.5, 0.8, 1.15, 1.6
-# Each unit of depth raises the edge's level by this times the square of the core's mean deviation,
-# both in contrasts. So the outline stays near the ellipsoid where noise or texture hides the edge.
-STIFFNESS = 6.0
 # The states of a box's samples.
 _WALL, _FAINT, _BRIGHT, _HELD, _OUTSIDE, _KEPT = range(6)
 
@@ -75,7 +70,7 @@ def trim(
     room: int,
     labels: Array,
 ) -> None:
-    """Clear the samples that are no part of their cell, from `labels` painted out to `REACH`.
+    """Clear the samples that are no part of their cell, from `labels` painted out to `LABEL_REACH`.
 
     The edge lies at the share `level` of the way from the background to the core.
     `pixels` are the samples at the centres. `gain` brings the values near 1, and `room` holds the
@@ -89,9 +84,9 @@ def trim(
     )
     for number in indices(queue):
         cell, label = cells[number], np.int32(cells[number, LABEL])
-        front, back = _span(cell, 0, REACH, 0, labels.shape[0])
-        top, bottom = _span(cell, 1, REACH, 0, labels.shape[1])
-        left, right = _span(cell, 2, REACH, 0, labels.shape[2])
+        front, back = _span(cell, 0, LABEL_REACH, 0, labels.shape[0])
+        top, bottom = _span(cell, 1, LABEL_REACH, 0, labels.shape[1])
+        left, right = _span(cell, 2, LABEL_REACH, 0, labels.shape[2])
         if front >= back or top >= bottom or left >= right:
             continue
         # A frame of one sample along each line and of one line along each plane ends the floods.
@@ -144,7 +139,7 @@ def _classify(depths: Array, heights: Array, owned: Array, states: Array, level:
     for n in range(len(depths)):
         known = not math.isnan(heights[n])
         inner = known & owned[n] & (depths[n] < CORE**2)
-        outer = known & (depths[n] > SHELL**2) & (depths[n] < REACH**2)
+        outer = known & (depths[n] > SHELL**2) & (depths[n] < LABEL_REACH**2)
         core, cores = core + (heights[n] if inner else 0.0), cores + inner
         shell, shells = shell + (heights[n] if outer else 0.0), shells + outer
     core, shell = core / max(cores, 1.0), shell / max(shells, 1.0)
@@ -155,7 +150,7 @@ def _classify(depths: Array, heights: Array, owned: Array, states: Array, level:
         away = (
             ((heights[n] - shell) * (core - shell) <= 0)
             & (depths[n] > SHELL**2)
-            & (depths[n] < REACH**2)
+            & (depths[n] < LABEL_REACH**2)
         )
         spread += abs(heights[n] - core) if inner else 0.0
         far, fars = far + (heights[n] if away else 0.0), fars + away

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from splinewave.jit.cells.constants import OF_OTHER_RADII, PEAK_TIE
 from splinewave.jit.cells.detector import MARGIN, fill_table, table_size
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Field, Floats, Integers
@@ -24,16 +25,10 @@ from splinewave.jit.simd import (
     lane_numbers,
     load,
     maximum,
+    minimum,
     store,
     where,
 )
-
-# A seed reaches this share of the response at the radii on either side, and at twice its own,
-# which weeds out the rims of larger cells. Less than all of it, because the response of a touching
-# pair keeps rising towards the radius of the pair.
-_SHARE = 0.85
-# Peaks this close to a tie all count, so that rounding does not choose among them.
-_TIE = 1.0001
 
 
 @inlined
@@ -75,8 +70,9 @@ def scan(
     seeds: Floats,
     found: Integers,
 ) -> None:
-    """Write (level, y, x, response) for each peak above its level's floor, in any order.
+    """Write (level, y, x, response) for each peak and pit beyond its floor, in any order.
 
+    `floors` is (level, polarity): the least height of a peak, and the least depth of a pit.
     A part is (top, left, bottom, right, first level, end level, halo) and starts on the lattice.
     A level is the inner boxes, the outer boxes and the lattice's pitch. `found` holds the number
     of seeds, which goes on counting when `seeds` is full.
@@ -93,11 +89,12 @@ def scan(
         origin = (halo - top) * stride + halo - left
 
         for level in range(parts[task, 4], parts[task, 5]):
-            pitch, least = levels[level, 4], floors[level]
+            pitch = levels[level, 4]
             count = (right - left + 2 * pitch + LANES - 1) // LANES * LANES
             # A lane off the lattice has a floor that nothing exceeds.
             steps = lane_numbers(sums) * (1.0 / pitch)
-            bar = where(steps == floor(steps), least, math.inf)
+            high = where(steps == floor(steps), floors[level, 0], math.inf)
+            low = where(steps == floor(steps), -floors[level, 1], -math.inf)
             above, middle, below = 0, stride, 2 * stride
             for y in range(top - 2 * pitch, bottom, pitch):
                 above, middle, below = middle, below, above
@@ -107,30 +104,32 @@ def scan(
                     _responses(sums, at - pitch, stride, levels, level, gains[level], line[:count])
                     outside = min(count, field.columns - left + pitch)
                 for i in range(outside, stride):
-                    line[np.uintp(i)] = -math.inf
+                    line[np.uintp(i)] = 0.0
                 if left == 0:
-                    line[0] = -math.inf
+                    line[0] = 0.0
                 if y < top:
                     continue
                 for i in range(0, right - left, max(pitch, LANES)):
                     value = load(lines, middle + i + pitch)
-                    if not any_lane(value > bar):
+                    if not any_lane((value > high) | (value < low)):
                         continue
-                    rival = value
+                    most = least = value
                     for j in (i, i + pitch, i + 2 * pitch):
-                        rival = maximum(rival, load(lines, above + j))
-                        rival = maximum(rival, load(lines, middle + j))
-                        rival = maximum(rival, load(lines, below + j))
-                    peaks = (value > bar) & (value * _TIE >= rival)
+                        a, b = load(lines, above + j), load(lines, middle + j)
+                        c = load(lines, below + j)
+                        most = maximum(maximum(most, a), maximum(b, c))
+                        least = minimum(minimum(least, a), minimum(b, c))
+                    peaks = (value > high) & (value * PEAK_TIE >= most)
+                    peaks = peaks | ((value < low) & (value * PEAK_TIE <= least))
                     for n in range(first_lane(peaks), min(LANES, right - left - i)):
                         x, peak, holds = left + i + n, lane(value, n), True
                         if lane(where(peaks, 1.0, 0.0), n) == 0:
                             continue
-                        for other in (level - 1, level + 1, level + 2):
+                        for other in (level + 1, level + 2, level - 1):
                             if holds and 0 <= other < len(levels):
                                 at = origin + y * stride + x
                                 _responses(sums, at, stride, levels, other, gains[other], nearby)
-                                holds = peak > _SHARE * nearby[0]
+                                holds = OF_OTHER_RADII * nearby[0] / peak < 1.0
                         slot = fetch_and_increment(found, 0) if holds else len(seeds)
                         if slot < len(seeds):
                             seeds[slot, 0], seeds[slot, 1] = level, y

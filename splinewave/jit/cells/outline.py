@@ -1,22 +1,32 @@
 """Fit an ellipse to a cell's edge along rays from its centre, with a ray in each lane."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from splinewave.jit.cells.constants import (
+    CLOSED,
+    FAINT,
+    FOUND,
     GAP,
+    GROUND,
     GROWTH,
+    LEAST_AREA,
     MISFIT,
     OUTLINE_BOUND,
+    OVERSHOOT,
     RADIUS,
+    ROUND,
+    SEARCHES,
+    SETTLED,
+    SIDE,
     SKEW,
     SOFT,
     STRETCH,
     STRONG,
     TAIL,
     WEAK,
+    WINDOWS,
     X,
     Y,
 )
@@ -41,24 +51,9 @@ HALF = 8
 RAYS = 2 * HALF
 _COSINES = np.cos((np.arange(HALF) + 0.5) * math.pi / HALF)
 _SINES = np.sin((np.arange(HALF) + 0.5) * math.pi / HALF)
-# Each round looks for the edge within this share of the radius from the outline.
-_WINDOWS = np.array([0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4])
-# The first rounds weigh by the squared slope, which picks the edge out of texture and noise. The
-# others weigh by the slope itself, whose centroid does not cling to the pixel grid.
-_SEARCHES = 5
-# In radii: the steps that end the search, and the polishing.
-_FOUND, _SETTLED = 0.04, 0.005
+_WINDOWS = np.array(WINDOWS)
 _STEPS = 8
 SAMPLES = (_STEPS + 1) * RAYS
-# The window pulls a centroid towards its middle, which a longer step makes up for.
-_OVERSHOOT = 1.2
-# A ray with this share of the average edge strength moves the outline half as far.
-_FAINT = 0.05
-# So many adjacent rays make a side.
-_SIDE = 5
-# A wall is closed if its lowest point has this share of its mean, and its misfit is below the
-# second number. What it encloses may then be dark.
-_CLOSED, _ROUND = 0.75, 0.002
 
 
 @helper
@@ -80,7 +75,9 @@ def _frame(radius: float, stretch: float, skew: float) -> tuple[float, float, fl
 
 
 @inlined
-def _edges(patch: Patch, side: int, y: float, x: float, dy: Vec, dx: Vec, turn: int) -> Any:
+def _edges(
+    patch: Patch, side: int, y: float, x: float, dy: Vec, dx: Vec, turn: int
+) -> tuple[Vec, Vec]:
     """Per ray, the weighted descent within the window, and its first moment."""
     window = _WINDOWS[turn]
     mass = moment = splat(0.0, HALF)
@@ -88,7 +85,7 @@ def _edges(patch: Patch, side: int, y: float, x: float, dy: Vec, dx: Vec, turn: 
         place = (2 * n + 1) / _STEPS - 1.0
         at = n * RAYS + side * HALF
         descent = maximum(load(patch.samples, at, HALF) - load(patch.samples, at + RAYS, HALF), 0.0)
-        if turn < _SEARCHES:
+        if turn < SEARCHES:
             descent *= descent * (1.0 - place * place) ** 2
         else:
             descent *= 1.0 - place**4
@@ -112,11 +109,11 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         _sample(patch, y, x, dy, dx, 1.0 - window, 2.0 * window / _STEPS, _STEPS + 1)
         mass, moment = _edges(patch, np.int64(0), y, x, dy, dx, turn)
         back_mass, back_moment = _edges(patch, np.int64(1), y, x, dy, dx, turn)
-        faint = _FAINT / RAYS * total(mass + back_mass) + 1e-300
+        faint = FAINT / RAYS * total(mass + back_mass) + 1e-300
         ahead, behind = moment / (mass + faint), back_moment / (back_mass + faint)
 
         # The offsets' harmonics 1, 0 and 2 are a shift, a scaling and a stretch of the circle.
-        gain = (_OVERSHOOT if turn < _SEARCHES else 1.0) * window / HALF
+        gain = (OVERSHOOT if turn < SEARCHES else 1.0) * window / HALF
         odd, even = gain * (ahead - behind), gain * (ahead + behind)
         y = min(max(y + total(odd * dy), seed_y - seed, 0.0), seed_y + seed, patch.last_y)
         x = min(max(x + total(odd * dx), seed_x - seed, 0.0), seed_x + seed, patch.last_x)
@@ -124,7 +121,7 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         pull = total(even * (cos * cos - sin * sin))
         a, b = xx * (scale + pull) + xy * shear, xx * shear + xy * (scale - pull)
         c, d = xy * (scale + pull) + yy * shear, xy * shear + yy * (scale - pull)
-        area = max(a * d - b * c, 0.01 * radius * radius)
+        area = max(a * d - b * c, LEAST_AREA * radius * radius)
         radius = min(max(math.sqrt(area), seed / GROWTH, least), seed * GROWTH, most)
         stretch, skew = 0.5 * (a * a + b * b - c * c - d * d), a * c + b * d
         area = max(area, math.sqrt(stretch * stretch + skew * skew) / OUTLINE_BOUND)
@@ -132,10 +129,10 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         # An outline that has settled skips the rest of the search, and then of the polishing.
         motion = total(odd * cos) ** 2 + total(odd * sin) ** 2
         motion += (scale - 1.0) ** 2 + pull * pull + shear * shear
-        if turn < _SEARCHES:
-            turn = _SEARCHES if motion < _FOUND**2 else turn + 1
+        if turn < SEARCHES:
+            turn = SEARCHES if motion < FOUND**2 else turn + 1
         else:
-            turn = len(_WINDOWS) if motion < _SETTLED**2 else turn + 1
+            turn = len(_WINDOWS) if motion < SETTLED**2 else turn + 1
     cells[Y, i], cells[X, i], cells[RADIUS, i] = y, x, radius
     cells[STRETCH, i], cells[SKEW, i] = stretch, skew
     cells[MISFIT, i] = window * window / RAYS * total(ahead * ahead + behind * behind)
@@ -163,7 +160,7 @@ def _wall(patch: Patch, side: int) -> tuple[Vec, Vec, Vec]:
 
 @helper
 def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
-    """Write the drops along the rays of candidate `i`: `WEAK`, `STRONG`, `TAIL`, `GAP`, `SOFT`."""
+    """Write `WEAK`, `STRONG`, `TAIL`, `GAP`, `SOFT` and `GROUND` of candidate `i`."""
     y, x = cells[Y, i], cells[X, i]
     xx, xy, yy = _frame(cells[RADIUS, i], cells[STRETCH, i], cells[SKEW, i])
     cos, sin = load(_COSINES, 0, HALF), load(_SINES, 0, HALF)
@@ -176,13 +173,15 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
     back_seen = visible(patch, y - 1.25 * dy, x - 1.25 * dx)
     wall, near, far = _wall(patch, np.int64(0))
     back_wall, back_near, back_far = _wall(patch, np.int64(1))
-    closed = smallest(minimum(wall, back_wall)) > _CLOSED * total(wall + back_wall) / RAYS
-    if fitted and closed and cells[MISFIT, i] < _ROUND:
+    closed = smallest(minimum(wall, back_wall)) > CLOSED * total(wall + back_wall) / RAYS
+    if fitted and closed and cells[MISFIT, i] < ROUND:
         ahead, behind = wall, back_wall
     inner, whole = total(near + back_near), total(far + back_far)
     cells[SOFT, i] = 1.0 - inner / whole if whole > inner > 0 else 0.0
     count = max(total(where(seen, 1.0, 0.0) + where(back_seen, 1.0, 0.0)), 1.0)
     mean = total(where(seen, ahead, 0.0) + where(back_seen, behind, 0.0)) / count
+    outside = load(patch.samples, 5 * RAYS, HALF) + load(patch.samples, 5 * RAYS + HALF, HALF)
+    cells[GROUND, i] = total(outside) / RAYS + patch.offset
     # Any slope has a summit in a corner of the image, so fewer rays must show a flatter tail.
     tail = where(seen, tail, 0.0) + where(back_seen, back_tail, 0.0)
     cells[TAIL, i] = total(tail) / count * math.sqrt(RAYS / count)
@@ -192,7 +191,7 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
     store(patch.samples, HALF, behind)
     store(patch.samples, RAYS, ahead)
     side, back_side = ahead, behind
-    for n in range(1, _SIDE):
+    for n in range(1, SIDE):
         side = maximum(side, load(patch.samples, n, HALF))
         back_side = maximum(back_side, load(patch.samples, HALF + n, HALF))
     cells[GAP, i] = smallest(minimum(side, back_side))

@@ -5,19 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from splinewave.jit.cells.constants import CLOSEST, MERIT_TIE, ROUNDS
 from splinewave.jit.core.compiler import inlined, serial
 from splinewave.jit.core.fields import Floats, Integers
 
 # The columns of an outline. It holds the points with A x² + 2 B x y + C y² < 1 about its centre.
 _Y, _X, _A, _B, _C, _MAJOR, _MERIT, _ORDER = range(8)
-# Two outlines clash if their centres are closer than this share of the distance at which they
-# would touch along the line between them, or if one holds the other's centre.
-_CLOSEST = 0.75
-# Merits this close are tied, and the earlier candidate wins, so that rounding does not decide.
-_TIE = 1e-5
-# A fixed number of rounds bounds how far a candidate's influence reaches. After an odd number no
-# two survivors clash.
-ROUNDS = 3
 
 
 @inlined
@@ -41,7 +34,7 @@ def suppress(
         for i in range(len(outlines)):
             y, x, major = outlines[i, _Y], outlines[i, _X], outlines[i, _MAJOR]
             # The longer of a pair looks for the other, so small cells never search far.
-            reach = 2.0 * _CLOSEST * major
+            reach = 2.0 * CLOSEST * major
             left = max(int((x - reach) / pitch), 0)
             right = min(int((x + reach) / pitch) + 1, columns)
             top, bottom = max(int((y - reach) / pitch), 0), min(int((y + reach) / pitch) + 1, rows)
@@ -51,11 +44,11 @@ def suppress(
                     if j == i or outlines[j, _MAJOR] > major or dy * dy + dx * dx > reach * reach:
                         continue
                     lead = outlines[i, _MERIT] - outlines[j, _MERIT]
-                    if abs(lead) <= _TIE * outlines[i, _MERIT]:
+                    if abs(lead) <= MERIT_TIE * outlines[i, _MERIT]:
                         lead = outlines[j, _ORDER] - outlines[i, _ORDER]
                     winner, loser = (i, j) if lead > 0 else (j, i)
                     if alive[turn, winner] and alive[turn + 1, loser]:
                         own = _share_inside(outlines, i, dy, dx)
                         other = _share_inside(outlines, j, dy, dx)
-                        if max(own, other, _CLOSEST * (own + other)) > 1.0:
+                        if max(own, other, CLOSEST * (own + other)) > 1.0:
                             alive[turn + 1, loser] = False

@@ -16,6 +16,7 @@ class Patch(NamedTuple):
     stride: int
     last_y: float  # of the image
     last_x: float
+    offset: float  # which the values lack
     samples: Floats  # scratch, for what the rays read
 
 

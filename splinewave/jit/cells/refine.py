@@ -83,7 +83,7 @@ def refine(
         rows, stride, size = table_size(bottom - top + MARGIN, right - left + MARGIN + 2 * LANES)
         if size > len(sums):
             sums, values = np.empty(size), np.empty(0 if fit == NOTHING else size)
-        fill_table(field, top, left, rows, stride, sums)
+        offset = sign * fill_table(field, top, left, rows, stride, sums)
         table = Table(sums, -top * stride - left, stride, entries, weights)
 
         while begin < end:
@@ -96,7 +96,7 @@ def refine(
             top, bottom = max(top + border, 0), min(bottom - border, field.rows + 1)
             left, right = max(left + border, 0), min(right - border, field.columns + 1)
             width = (right - left + int(axial) + 2 * LANES - 1) // LANES * LANES
-            patch = Patch(values, -top * width - left, width, last[0], last[1], samples)
+            patch = Patch(values, -top * width - left, width, last[0], last[1], offset, samples)
             if fit != NOTHING:
                 smooth(table, (top, left, bottom, right), int(axial), int(diagonal), sign, patch)
             for first in range(begin, stop, LANES):

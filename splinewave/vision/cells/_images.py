@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.stack import Layout, Stack, take
@@ -12,6 +13,7 @@ from splinewave.jit.core.memory import Array
 
 # An image is resampled to square pixels, by at most this factor.
 _MOST_STRETCH = 64
+_LARGEST_RADIUS = 256
 
 
 class Images(NamedTuple):
@@ -41,6 +43,11 @@ class Images(NamedTuple):
         """By which `squared` multiplies positions."""
         return self.steps if len(self.steps) == 2 else (1.0, 1.0, 1.0)
 
+    @property
+    def squared_lengths(self) -> tuple[int, ...]:
+        pairs = zip(self.lengths, self.stretch, strict=True)
+        return tuple(math.floor((length - 1) * stretch) + 1 for length, stretch in pairs)
+
     def in_given_order(self, values: Any) -> Any:
         """For an array with the shape of `values`."""
         return values.transpose(np.argsort(self.layout.stacked + self.layout.axes).tolist())
@@ -55,7 +62,7 @@ class Images(NamedTuple):
                 f"got {self.layout.spacing}"
             )
         axis = self.values.ndim - 2 + self.stretch.index(stretch)
-        places = np.arange(math.floor((self.values.shape[axis] - 1) * stretch) + 1) / stretch
+        places = np.arange(self.squared_lengths[self.stretch.index(stretch)]) / stretch
         places = places.clip(max=self.values.shape[axis] - 1)
         share = (places % 1).astype(self.dtype).reshape(-1, *[1] * (self.values.ndim - 1 - axis))
         before, after = (
@@ -64,10 +71,10 @@ class Images(NamedTuple):
         layout = self.layout._replace(spacing=(self.finest,) * 2)
         return Images(before * (1 - share) + after * share, layout, self.dtype)
 
-    def each(self, name: str, value: Any) -> Any:
-        """A Python float, or None, for each image."""
+    def each(self, name: str, value: Any) -> list[float | None]:
+        """A level, or None, for each image in flat order."""
         if value is None:
-            return np.full(self.stack_shape, None)
+            return [None] * math.prod(self.stack_shape)
 
         def check(given: Any) -> Array:
             values = checks.parameter(name, given, low=0).values
@@ -76,8 +83,14 @@ class Images(NamedTuple):
         if checks.is_lazy(value):
             from splinewave._core.chunks import arrays
 
-            return arrays.computed(name, value, check).astype(float).astype(object)
-        return check(value).astype(float).astype(object)
+            return list(map(float, arrays.computed(name, value, check).flat))
+        return list(map(float, check(value).flat))
+
+    def checked_radius(self, name: str, value: ArrayLike, *, low: float) -> checks.Parameter:
+        """In the unit of the spacing. `low` counts the finest step."""
+        high = _LARGEST_RADIUS * self.finest
+        why = " (shrink the image to find larger cells)"
+        return checks.parameter(name, value, low=low * self.finest, high=high, why=why)
 
 
 def take_images(image: Any, axes: Any, channel_axis: Any, spacing: Any = None) -> Images:
@@ -108,13 +121,6 @@ def take_images(image: Any, axes: Any, channel_axis: Any, spacing: Any = None) -
     if max(layout.spacing) > 1e6 * min(layout.spacing):
         raise ValueError(f"spacing must have a ratio of at most a million, got {layout.spacing}")
     return Images(layout.arrange(grey).squeeze(len(layout.stacked)), layout, whole.dtype)
-
-
-def nearest(values: Array, places: Array) -> Array:
-    """The samples nearest to (point, axis) `places`."""
-    return np.asarray(
-        values[tuple(np.rint(places).clip(0, np.subtract(values.shape, 1)).astype(int).T)]
-    )
 
 
 def _grey(images: Stack) -> Array:

@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 
 from splinewave._core import checks
+from splinewave.jit.cells import constants as c
 from splinewave.jit.core.memory import Array, for_kernel
 from splinewave.jit.core.tiling import Tiles, runs
 from splinewave.smoothing.gaussian import gaussian_filter
-from splinewave.vision.cells import _gaps, _specks
+from splinewave.vision.cells import _survey
 from splinewave.vision.cells._images import Images
 from splinewave.vision.cells._records import Ellipsoids
-
-# Edges are found after smoothing by this share of the median radius, in an image and in a volume.
-_SMOOTHING = {2: 0.04, 3: 0.15}
 
 
 def ellipsoid_labels(
@@ -35,25 +33,29 @@ def ellipsoid_labels(
 
 def edge_labels(cells: Ellipsoids, images: Images, level: float) -> Any:
     """With the axes of ``images.values``."""
-    from splinewave.jit.cells.labels import REACH
-
     ndim, values, radii = len(images.lengths), images.values, cells.radii / images.finest
     longest = max(n * step for n, step in zip(images.lengths, images.steps, strict=True))
     if len(radii):
-        samples = np.asarray(values[(..., *_specks.sample_steps(images.lengths))])
+        samples = np.asarray(values[(..., *_survey.grid_steps(images.lengths))])
         padded = np.zeros(images.stack_shape + (1,) * ndim, bool)
         for at in np.ndindex(images.stack_shape):
-            padded[at] = _gaps.is_padded(
+            padded[at] = _survey.is_padded(
                 samples[at], images.lengths, images.steps, min(radii.max(), longest)
             )
         if padded.any():
             values = np.where(padded & (values == 0), images.dtype.type(np.nan), values)
-        sigma = _SMOOTHING[ndim] * min(float(np.median(radii)), longest, 256)
+        sigma = c.EDGE_SMOOTHING[ndim] * min(float(np.median(radii)), longest, 256)
         values = gaussian_filter(values, sigma, axes=range(-ndim, 0), spacing=images.steps)
     if checks.is_lazy(values):
-        return _by_chunks(values, cells, ndim, REACH, level)
+        return _by_chunks(values, cells, ndim, c.LABEL_REACH, level)
     return _labels(
-        cells.table, cells.planes, _flat(images.stack_shape), values.shape, REACH, values, level
+        cells.table,
+        cells.planes,
+        _flat(images.stack_shape),
+        values.shape,
+        c.LABEL_REACH,
+        values,
+        level,
     )
 
 
@@ -154,10 +156,11 @@ def _paint(table: Array, pixels: Array, scale: float, labels: Array) -> None:
 
 
 def _trim(table: Array, pixels: Array, values: Array, level: float, labels: Array) -> None:
-    from splinewave.jit.cells.labels import EXTENT, REACH, trim
+    from splinewave.jit.cells.labels import EXTENT, trim
 
     boxes = (
-        np.minimum(2 * REACH * table[:, EXTENT : EXTENT + 3] + 2, labels.shape).astype(int) + 1
+        np.minimum(2 * c.LABEL_REACH * table[:, EXTENT : EXTENT + 3] + 2, labels.shape).astype(int)
+        + 1
     ).prod(1)
     peak = (
         max(-np.fmin.reduce(values, None), np.fmax.reduce(values, None))

@@ -1,4 +1,4 @@
-"""Read cells back from a structured array, a data frame or a dictionary."""
+"""The records of cells, and how to read them back from an array, a data frame or a dictionary."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,15 @@ import numpy as np
 from splinewave._core import checks
 from splinewave.jit.core.memory import Array
 
-_HALF_AXES, _PLACES = ("major", "middle", "minor"), ("z", "row", "col")
-SOLID = np.dtype(
+_HALF_AXES = "major", "middle", "minor"
+_PLACES = "z", "row", "col"
+ELLIPSE = np.dtype(
+    [
+        (name, np.float64)
+        for name in ("row", "col", "radius", "response", "major_radius", "minor_radius", "angle")
+    ]
+)
+ELLIPSOID = np.dtype(
     [
         (name, np.float64)
         for name in (
@@ -32,11 +39,31 @@ class Ellipsoids(NamedTuple):
     radii: Array  # of equal area or volume, in the units of the spacing
     planes: Array  # the flat index of each one's image
 
-    def numbered(self, labels: Array) -> "Ellipsoids":
-        return self._replace(table=np.c_[self.table[:, :-1], labels])
+
+def of_stack(found: Sequence[Array]) -> Array:
+    """The records of several images in turn, with each one's number."""
+    cells = np.empty(sum(map(len, found)), [*found[0].dtype.descr, ("plane", np.int64)])
+    cells[list(found[0].dtype.names or ())] = np.concatenate(found)
+    cells["plane"] = np.repeat(np.arange(len(found)), list(map(len, found)))
+    return cells
 
 
-def is_solid(cells: Any) -> bool:
+def holds_centres(larger: Array, cells: Array, steps: Sequence[float]) -> Array:
+    """Which of the records `cells` are centred within a larger one of the other records."""
+    from scipy.spatial import KDTree
+
+    if not len(larger) or not len(cells):
+        return np.zeros(len(cells), bool)
+    outer, inner = (ellipsoids(each, steps, ()).table for each in (larger, cells))
+    scale = (1, *steps)[-3:]
+    _, nearest = KDTree(outer[:, :3] * scale).query(inner[:, :3] * scale)
+    inverses = outer[nearest, 3:12].reshape(-1, 3, 3)
+    offsets = np.einsum("nij,nj->ni", inverses, inner[:, :3] - outer[nearest, :3])
+    is_inside = np.linalg.norm(offsets, axis=1) < 1
+    return np.asarray(is_inside & (larger["radius"][nearest] > cells["radius"]))
+
+
+def are_ellipsoids(cells: Any) -> bool:
     return _column(cells, "middle_radius") is not None
 
 
@@ -46,7 +73,7 @@ def has_planes(cells: Any) -> bool:
 
 def outlines(cells: Any) -> Array:
     """The checked rows of row, col, major, minor and angle, with a column for each cell."""
-    if is_solid(cells):
+    if are_ellipsoids(cells):
         raise ValueError("cells come from a volume; draw their labels with plot.slices")
     checked = _checked(cells, _LEAST)
     _refuse_several(_column(cells, "plane"))
@@ -55,11 +82,11 @@ def outlines(cells: Any) -> Array:
 
 def ellipsoids(cells: Any, spacing: Sequence[float], stack_shape: Sequence[int]) -> Ellipsoids:
     """Checked cells, numbered from 1, of a stack of images or volumes with this spacing."""
-    if is_solid(cells) != (len(spacing) == 3) and _column(cells, "row") is not None:
-        found, given = ("a volume", "two") if is_solid(cells) else ("an image", "three")
+    if are_ellipsoids(cells) != (len(spacing) == 3) and _column(cells, "row") is not None:
+        found, given = ("a volume", "two") if are_ellipsoids(cells) else ("an image", "three")
         raise ValueError(f"cells come from {found}, but axes or shape give {given} axes")
-    if is_solid(cells):
-        names = [name for name in SOLID.names or () if name not in ("radius", "response")]
+    if are_ellipsoids(cells):
+        names = [name for name in ELLIPSOID.names or () if name not in ("radius", "response")]
         rows = _checked(cells, {name: 1e-30 if "radius" in name else -1e9 for name in names})
         centres, lengths, directions = rows[:3].T, rows[3:6].T, rows[6:].T.reshape(-1, 3, 3)
         if abs(directions @ directions.swapaxes(1, 2) - np.eye(3)).max(initial=0) > 0.05:

@@ -1,53 +1,71 @@
-"""What a search must know of a whole image before it looks at any part."""
+"""What a search must know of a whole image: its range, hot pixels, gaps and noise."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core import checks
+from splinewave.jit.cells import constants as c
 from splinewave.jit.core.memory import Array
-from splinewave.vision import _padding
-from splinewave.vision.cells import _gaps, _specks
-from splinewave.vision.cells._arguments import AnySearch
+from splinewave.smoothing.gaussian import gaussian_filter
+from splinewave.vision import _padding, _specks
+from splinewave.vision.cells._noise import Noise, band_indices, measured_noise
+from splinewave.vision.cells._passes import Part, Pass, Steps
+
+Range = tuple[float, float]
 
 
 class Survey(NamedTuple):
-    """Levels are in the image's units."""
+    """Levels are in the image's units, and hot pixels do not count."""
 
-    samples: Array  # at `_specks.sample_steps`
-    extremes: tuple[float, float]  # NaN if every sample is missing
+    extremes: Range  # NaN if every sample is missing
     has_missing: bool
-    noise: float = 0.0
-    padded: bool = False
+    grid: Array  # the samples at `grid_steps`
+    usual: Range | None  # if there may be hot pixels outside it
+    noise: Noise
 
-    @property
-    def has_gaps(self) -> bool:
-        return self.has_missing or self.padded
 
-    def specks(self, lengths: Sequence[int], min_radius: float) -> _specks.Usual | None:
-        """The usual values, if there may be specks outside them."""
-        if not _specks.can_tell_specks(lengths, min_radius):
-            return None
-        usual = _specks.usual_values(self.samples)
-        return None if usual.holds(*self.extremes) else usual
+class _Reading(NamedTuple):
+    """Of the core of one part."""
 
-    def with_padding(self, lengths: Sequence[int], search: AnySearch) -> "Survey":
-        return self._replace(
-            padded=_gaps.is_padded(self.samples, lengths, search.steps, search.max_radius)
-        )
+    low: float
+    high: float
+    has_missing: bool
+    places: list[tuple[slice, ...]]  # where in each set of samples its own belong
+    samples: list[Array]
 
-    def scene(self, search: AnySearch, part: Array) -> Any:
-        """The image or a part of it as the search reads it, or None if it cannot hold a cell."""
-        low, high = self.extremes
-        if not low < high:
-            return None
-        gaps = None
-        if self.has_gaps:
-            part = _padding.without_padding(part) if self.padded else part
-            part, gaps = _gaps.filled(part, search.steps, search.max_radius, low / 2 + high / 2)
-        scene = search.scene(part, self.extremes, gaps)
-        return None if math.isinf(self.noise / scene.unit) else scene
+
+def surveyed(shape: Sequence[int], min_radius: float, noise: Noise | None) -> Steps[Survey]:
+    """One pass, and a second if hot pixels may have spoiled it. The `noise` may be known."""
+    wanted = [[np.arange(n)[step] for n, step in zip(shape, grid_steps(shape), strict=True)]]
+    wanted += [band_indices(shape)] * (noise is None)
+
+    readings = yield Pass(partial(_read, wanted, None), [0] * len(shape))
+    (low, high), samples = _assembled(wanted, readings)
+    usual = None
+    if min_radius >= c.HOT_PIXEL_RADIUS and min(shape[-2:]) >= 3:
+        usual = _usual_range(samples[0])
+    if usual and (low < usual[0] or high > usual[1]):
+        readings = yield Pass(partial(_read, wanted, usual), [1] * len(shape))
+        (low, high), samples = _assembled(wanted, readings)
+    else:
+        usual = None
+
+    if noise is None:
+        noise = measured_noise(samples[1], min_radius)
+    if math.isnan(noise.sigma) and low <= high:  # the bands missed the known samples
+        known = yield Pass(_some_known, [0] * len(shape))
+        noise = measured_noise(np.concatenate(known)[None], min_radius)
+    has_missing = any(reading.has_missing for reading in readings)
+    return Survey((low, high), has_missing, samples[0], usual, noise)
+
+
+def grid_steps(shape: Sequence[int]) -> tuple[slice, ...]:
+    side = c.GRID_SIDE[len(shape)]
+    return tuple(slice(None, None, math.ceil(length / side)) for length in shape)
 
 
 def ends_of(values: Array) -> tuple[float, float, bool]:
@@ -55,3 +73,118 @@ def ends_of(values: Array) -> tuple[float, float, bool]:
     if not math.isnan(low := float(values.min())):
         return low, float(values.max()), False
     return float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None)), True
+
+
+def _read(wanted: list[list[Array]], usual: Range | None, part: Part) -> _Reading:
+    values = _core(repaired(part, usual), part)
+    places, samples = [], []
+    for indices in wanted:
+        own, ends = [], []
+        for along, core in zip(indices, part.core, strict=True):
+            ends.append(slice(*np.searchsorted(along, (core.start, core.stop))))
+            own.append(along[ends[-1]] - core.start)
+        places.append(tuple(ends))
+        samples.append(values[np.ix_(*own)])
+    return _Reading(*ends_of(values), places, samples)
+
+
+def _core(values: Array, part: Part) -> Array:
+    pairs = zip(part.core, part.origin, strict=True)
+    return values[tuple(slice(core.start - first, core.stop - first) for core, first in pairs)]
+
+
+def _some_known(part: Part) -> Array:
+    values = _core(part.values, part)
+    return np.asarray(values[~np.isnan(values)][: c.NOISE_SAMPLES[2]], np.float64)
+
+
+def _assembled(wanted: list[list[Array]], readings: list[_Reading]) -> tuple[Range, list[Array]]:
+    """The extremes, and each set of samples."""
+    sets = [np.empty([len(along) for along in indices]) for indices in wanted]
+    for reading in readings:
+        for whole, place, own in zip(sets, reading.places, reading.samples, strict=True):
+            whole[place] = own
+    low = np.fmin.reduce([reading.low for reading in readings])
+    high = np.fmax.reduce([reading.high for reading in readings])
+    return (float(low), float(high)), sets
+
+
+# Hot pixels
+
+
+def _usual_range(grid: Array) -> Range:
+    ranked = np.sort(grid, None)
+    ranked = ranked[: max(np.count_nonzero(~np.isnan(ranked)), 1)]
+    rare = len(ranked) // c.UNUSUAL
+    low, high = float(ranked[rare]), float(ranked[-1 - rare])
+    return low - c.HOT_SPANS * (high - low), high + c.HOT_SPANS * (high - low)
+
+
+def repaired(part: Part, usual: Range | None) -> Array:
+    """The part's values, without the hot and dead pixels that lie outside the `usual` range."""
+    if usual is None:
+        return part.values
+    return part.once("repaired", partial(_without_hot_pixels, part.values, usual))
+
+
+def _without_hot_pixels(values: Array, usual: Range) -> Array:
+    low, high = np.array(usual)
+    if values.dtype.kind in "iu":  # which compare faster among themselves
+        limits = np.iinfo(values.dtype)
+        low, high = math.ceil(max(low, limits.min)), math.floor(min(high, limits.max))
+    places = np.unravel_index(np.flatnonzero((values < low) | (values > high)), values.shape)
+    # Each is judged among its neighbours in the plane, which the border mirrors.
+    *planes, rows, columns = (along[:, None, None] for along in places)
+    last_row, last_column = np.subtract(values.shape[-2:], 1)
+    rows = last_row - abs(last_row - abs(rows + np.arange(-1, 2)[:, None]))
+    columns = last_column - abs(last_column - abs(columns + np.arange(-1, 2)))
+    squares = values[(*planes, rows, columns)]
+    are_hot = _specks.find(squares, 0)[:, 1, 1] if len(squares) else np.zeros(0, bool)
+    if not are_hot.any():
+        return values
+    centres = np.zeros(squares[are_hot].shape, bool)
+    centres[:, 1, 1] = True
+    result = values.copy()
+    repairs = _specks.repaired(squares[are_hot], centres)[:, 1, 1]
+    result[tuple(along[are_hot] for along in places)] = repairs
+    return result
+
+
+# Gaps
+
+
+def is_padded(grid: Array, shape: Sequence[int], steps: Sequence[float], radius: float) -> bool:
+    """Whether wide stretches of 0 surround a field whose own background is well away from 0."""
+    pitches = [step * every.step for step, every in zip(steps, grid_steps(shape), strict=True)]
+    reaches = [math.ceil(c.PADDING_REACH * radius / pitch) for pitch in pitches[-2:]]
+    return _padding.is_padded(grid, reaches)
+
+
+def filled(
+    values: Array, steps: Sequence[float], radius: float, far: float
+) -> tuple[Array, Array | None]:
+    """The values without NaN, and where the wide gaps are. `far` serves where nothing is near.
+
+    A dead pixel or line takes the mean of its neighbours, so a cell stays whole. A wide gap takes
+    the mean within about `radius`, so that its edge is neither a step nor a cell.
+    """
+    missing = np.isnan(values)
+    if not missing.any():
+        return values, None
+    known = gaussian_filter(~missing, 1)[missing]
+    share = np.clip((known - c.WIDE_GAP) / (c.NARROW_GAP - c.WIDE_GAP), 0, 1)
+    near = gaussian_filter(values, 1, fill=True)[missing]
+    wide = gaussian_filter(values, radius, spacing=steps, fill=True)[missing]
+    near, wide = np.nan_to_num([near, wide], nan=far)
+    result = values.astype(checks.result_dtype(values.dtype))
+    result[missing] = share * near + (1 - share) * wide
+    missing[missing] = share < 0.5
+    return result, missing
+
+
+def are_seen(gaps: Array | None, places: Array) -> Array:
+    """Which of the (point, axis) `places` lie outside the wide gaps."""
+    if gaps is None:
+        return np.ones(len(places), bool)
+    nearest = np.rint(places).clip(0, np.subtract(gaps.shape, 1)).astype(int)
+    return np.asarray(~gaps[tuple(nearest.T)])

@@ -8,12 +8,10 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.matching import SPACING, matched
 from splinewave._core.stack import checked_spacing
+from splinewave.jit.cells import constants as c
 from splinewave.vision.cells._images import take_images
 from splinewave.vision.cells._painting import edge_labels, ellipsoid_labels
-from splinewave.vision.cells._records import ellipsoids, has_planes, is_solid
-
-# A microscope spreads a cell's light further in depth than sideways.
-_LEVEL = {2: 0.37, 3: 0.25}
+from splinewave.vision.cells._records import are_ellipsoids, ellipsoids, has_planes
 
 
 @matched("", spacing=SPACING)
@@ -59,7 +57,7 @@ def label_cells(
     >>> np.array_equal(labels, image)
     True
     """
-    ndim = 3 if is_solid(cells) else 2
+    ndim = 3 if are_ellipsoids(cells) else 2
     given = checks.in_memory("shape", shape)
     if given.ndim != 1 or len(given) < ndim or (len(given) > ndim and not has_planes(cells)):
         ellipsoids(cells, (1,) * ndim, ())
@@ -126,6 +124,6 @@ def segment_cells(
     """
     images = take_images(image, axes, channel_axis, spacing)
     found = ellipsoids(cells, images.layout.spacing, images.stack_shape)
-    level = _LEVEL[len(images.lengths)] if level is None else level
+    level = c.EDGE_LEVEL[len(images.lengths)] if level is None else level
     level = checks.number("level", level, low=0.01, high=0.99)
     return images.in_given_order(edge_labels(found, images, level))

@@ -10,11 +10,11 @@ from splinewave._core.matching import MAP, SPACING, WIDTHS, matched
 from splinewave.jit.cells import constants as c
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
-from splinewave.vision.cells import _candidates, _gaps, _lattices
-from splinewave.vision.cells._arguments import checked_radius
+from splinewave.vision.cells import _detector
+from splinewave.vision.cells._ellipses import EllipseSearch
+from splinewave.vision.cells._ellipsoids import EllipsoidSearch
 from splinewave.vision.cells._images import take_images
-from splinewave.vision.cells._plane import as_plane
-from splinewave.vision.cells._survey import ends_of
+from splinewave.vision.cells._survey import are_seen, ends_of, filled
 
 
 @matched("", z=MAP, row=MAP, col=MAP, radius=WIDTHS, spacing=SPACING, aspect=MAP, angle=MAP)
@@ -99,7 +99,7 @@ def cell_response(
     checked = {
         name: checks.parameter(name, value, low=-1e9, high=1e9) for name, value in places.items()
     } | {
-        "radius": checked_radius("radius", radius, images, low=1),
+        "radius": images.checked_radius("radius", radius, low=1),
         "aspect": checks.parameter(
             "aspect",
             aspect,
@@ -134,8 +134,8 @@ def _responses(values: Array, steps: tuple[float, ...], points: Array) -> Array:
         return measure(values, steps, (low, high), points)
     result, octaves = np.full(points.shape[1], np.nan), np.ceil(np.log2(points[-3]))
     for octave in np.unique(octaves) if low <= high else ():
-        complete, gaps = _gaps.filled(values, steps, 2**octave, low / 2 + high / 2)
-        chosen = (octaves == octave) & _gaps.are_seen(gaps, points[:-3].T)
+        complete, gaps = filled(values, steps, 2**octave, low / 2 + high / 2)
+        chosen = (octaves == octave) & are_seen(gaps, points[:-3].T)
         result[chosen] = measure(complete, steps, (low, high), points[:, chosen])
     return result
 
@@ -147,9 +147,10 @@ def _in_image(values: Array, _: object, extremes: tuple[float, float], points: A
     cells[c.Y], cells[c.X], cells[c.RADIUS] = y, x, radius
     cos, sin = np.cos(turn), np.sin(turn)
     cells[c.STRETCH], cells[c.SKEW] = elongation * (cos**2 - sin**2), elongation * 2 * cos * sin
-    cells[c.REACH] = radius * _candidates.detector_reach(float(elongation.max(initial=0)))
-    plane, bands = as_plane(values, extremes), (np.log2(radius) / 2.5).astype(np.intp)
-    return np.asarray(_candidates.measure(plane, cells, bands)[c.RESPONSE] * plane.unit)
+    cells[c.REACH] = radius * _detector.detector_reach(float(elongation.max(initial=0)))
+    bands = (np.log2(radius) / 2.5).astype(np.intp)
+    _detector.measure(EllipseSearch.scene(values, extremes).values, cells, bands)
+    return np.asarray(cells[c.RESPONSE] * EllipseSearch.units(extremes)[0])
 
 
 def _in_volume(
@@ -159,8 +160,10 @@ def _in_volume(
 
     if extremes[0] == extremes[1]:
         return np.zeros(points.shape[1])
-    volume, count = _lattices.as_volume(values, steps, 1, extremes), points.shape[1]
-    sigmas = _lattices.WIDTH * points[3, :, None] / steps
+    volume = EllipsoidSearch.scene(values, extremes)
+    unit, _ = EllipsoidSearch.units(extremes)
+    count = points.shape[1]
+    sigmas = c.BALL_WIDTH * points[3, :, None] / steps
     centres = np.tile(np.ascontiguousarray(points[:3].T), (2, 1))
     means = np.empty(2 * count)
     gaussian_means(
@@ -170,4 +173,4 @@ def _in_volume(
         np.r_[sigmas, sigmas * 2**0.5],
         means,
     )
-    return np.asarray((means[:count] - means[count:]) / _lattices.PEAK * volume.unit)
+    return np.asarray((means[:count] - means[count:]) / c.BALL_PEAK * unit)

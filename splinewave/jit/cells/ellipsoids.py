@@ -4,10 +4,22 @@ Lengths are in the finest step. An ellipsoid is the image of the unit sphere und
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from splinewave.jit.cells.constants import (
+    FAINT,
+    LONGEST,
+    OVERSHOOT,
+    PEAK_TIE,
+    VOLUME_DRIFT,
+    VOLUME_FOUND,
+    VOLUME_GROWTH,
+    VOLUME_SEARCHES,
+    VOLUME_SETTLED,
+    VOLUME_WINDOWS,
+)
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.memory import Array
@@ -33,16 +45,8 @@ RAYS, _LANES = 64, 8
 CENTRE, MATRIX, MISFIT, FIELDS = 0, 3, 12, 13
 # A ray's profile has so many samples, a quarter of the radius apart.
 PROFILE = 8
-# Each round looks for the edge within this share of the radius from the outline, in so many steps.
-_WINDOWS, _STEPS = np.array([0.7, 0.7, 0.6, 0.6, 0.6, 0.5, 0.5, 0.5, 0.5, 0.5]), 8
-# The first rounds weigh by the squared slope, and overstep. Steps under `_SETTLED` end the fit.
-_SEARCHES, _OVERSHOOT, _SETTLED = 7, 1.2, 0.01
-# A ray with this share of the average edge strength moves the outline half as far.
-_FAINT = 0.05
-# The most that the mean squared half axis may be, in squared radii: a needle of 1 to 4.
-LONGEST = 2.38
-# A fit moves at most so many radii from its seed, and changes its radius by at most this factor.
-DRIFT, GROWTH = 1.5, 2.5
+_WINDOWS = np.array(VOLUME_WINDOWS)
+_STEPS = 8
 
 
 def _directions() -> Array:
@@ -64,6 +68,9 @@ _SOLVER = np.ascontiguousarray(
 _SOLVER[[4, 5, 7]] /= 2
 
 
+_Ray = tuple[float, Vec, float, float, float]
+
+
 class Lattice(NamedTuple):
     """A smoothed volume, with a point to spare along each axis."""
 
@@ -76,34 +83,30 @@ class Lattice(NamedTuple):
 
 
 @kernel
-def mark_peaks(queue: Queue, inner: Array, outer: Array, least: float, marks: Array) -> None:
-    """Mark where `inner` less `outer` exceeds `least`, and none of its 26 neighbours exceeds it."""
-    planes, rows, columns = inner.shape
+def mark_peaks(queue: Queue, responses: Array, high: float, low: float, marks: Array) -> None:
+    """Mark the peaks above `high` and the pits below `low`, among their 26 neighbours."""
+    _, rows, columns = responses.shape
     for z in indices(queue):
         for y in range(rows):
-            a, b, marked = inner[z, y], outer[z, y], marks[z, y]
+            line, marked = responses[z, y], marks[z, y]
             for x in range(columns):
-                marked[x] = a[x] - b[x] > least
+                marked[x] = (line[x] > high) | (line[x] < low)
             for x in range(columns):
                 if marked[x]:
-                    marked[x] = _is_peak(inner, outer, z, y, x, planes, rows, columns)
+                    marked[x] = _is_extreme(responses, z, y, x)
 
 
 @inlined
-def _is_peak(
-    inner: Array, outer: Array, z: int, y: int, x: int, planes: int, rows: int, columns: int
-) -> bool:
-    own = (inner[z, y, x] - outer[z, y, x]) * 1.0001  # so that rounding does not break ties
+def _is_extreme(responses: Array, z: int, y: int, x: int) -> bool:
+    planes, rows, columns = responses.shape
+    sign = 1.0 if responses[z, y, x] > 0 else -1.0
+    own = sign * responses[z, y, x] * PEAK_TIE
     for dz in (0, -1, 1):
         for dy in (0, -1, 1):
             for dx in (-1, 1, 0):
                 k, j, i = z + dz, y + dy, x + dx
-                if (
-                    0 <= k < planes
-                    and 0 <= j < rows
-                    and 0 <= i < columns
-                    and inner[k, j, i] - outer[k, j, i] > own
-                ):
+                inside = 0 <= k < planes and 0 <= j < rows and 0 <= i < columns
+                if inside and sign * responses[k, j, i] > own:
                     return False
     return True
 
@@ -125,13 +128,13 @@ def fit_ellipsoids(
         seed = fit[0], fit[1], fit[2]
         turn = 0
         while turn < len(_WINDOWS):
-            window, searching = _WINDOWS[turn], turn < _SEARCHES
+            window, searching = _WINDOWS[turn], turn < VOLUME_SEARCHES
             _sample(lattice, fit, 1 - window, 2 * window / _STEPS, samples)
             fit[MISFIT] = _find_edges(samples, window, searching, offsets)
-            motion = _move(fit, offsets[0], _OVERSHOOT if searching else 1.0, steps)
+            motion = _move(fit, offsets[0], OVERSHOOT if searching else 1.0, steps)
             _confine(fit, seed, radius, limits, lattice.ends)
-            settled = motion < (3 * _SETTLED if searching else _SETTLED) ** 2
-            turn = (_SEARCHES if searching else len(_WINDOWS)) if settled else turn + 1
+            settled = motion < (VOLUME_FOUND if searching else VOLUME_SETTLED) ** 2
+            turn = (VOLUME_SEARCHES if searching else len(_WINDOWS)) if settled else turn + 1
         _sample(lattice, fit, 0.0, 0.25, profiles[number])
 
 
@@ -159,7 +162,7 @@ def _corner(lattice: Lattice, fit: Array, axis: int) -> float:
 
 
 @inlined
-def _ray(lattice: Lattice, fit: Array, axis: int, ray: int) -> tuple[Any, ...]:
+def _ray(lattice: Lattice, fit: Array, axis: int, ray: int) -> _Ray:
     """Along an axis, in points from the `_corner`: start, direction, both ends and the margin."""
     scale, corner, direction = lattice.scales[axis], _corner(lattice, fit, axis), splat(0, _LANES)
     for term in range(3):
@@ -174,7 +177,7 @@ def _ray(lattice: Lattice, fit: Array, axis: int, ray: int) -> tuple[Any, ...]:
 
 
 @inlined
-def _advanced(ray: tuple[Any, ...], distance: float) -> tuple[Vec, Vec]:
+def _advanced(ray: _Ray, distance: float) -> tuple[Vec, Vec]:
     """The nearest position inside the volume, and whether that is within the margin."""
     start, direction, low, high, margin = ray
     position = direction * distance + start
@@ -219,7 +222,7 @@ def _find_edges(samples: Array, window: float, searching: bool, offsets: Array) 
         store(offsets, (0, ray), moment * window)
         store(offsets, (1, ray), mass)
         masses += mass
-    faint = _FAINT / RAYS * total(masses) + 1e-300
+    faint = FAINT / RAYS * total(masses) + 1e-300
     for ray in range(0, RAYS, _LANES):
         offset = load(offsets, (0, ray), _LANES) / (load(offsets, (1, ray), _LANES) + faint)
         store(offsets, (0, ray), offset)
@@ -237,17 +240,9 @@ def _move(fit: Array, offsets: Array, gain: float, steps: Array) -> float:
             sums += load(_SOLVER, (term, ray), _LANES) * load(offsets, ray, _LANES)
         steps[term] = gain * total(sums)
         motion += steps[term] ** 2
-    p, q, r, zz, zy, zx, yy, yx, xx = (
-        steps[0],
-        steps[1],
-        steps[2],
-        steps[3],
-        steps[4],
-        steps[5],
-        steps[6],
-        steps[7],
-        steps[8],
-    )
+    p, q, r = steps[0], steps[1], steps[2]
+    zz, zy, zx = steps[3], steps[4], steps[5]
+    yy, yx, xx = steps[6], steps[7], steps[8]
     m, scale = fit[MATRIX:], 1 + (zz + yy + xx) / 3
     for row in range(3):
         a, b, c = m[3 * row], m[3 * row + 1], m[3 * row + 2]
@@ -283,11 +278,13 @@ def _confine(
 ) -> None:
     for axis in range(3):
         low, high = (
-            max(seed[axis] - DRIFT * radius, 0.0),
-            min(seed[axis] + DRIFT * radius, ends[axis]),
+            max(seed[axis] - VOLUME_DRIFT * radius, 0.0),
+            min(seed[axis] + VOLUME_DRIFT * radius, ends[axis]),
         )
         fit[axis] = min(max(fit[axis], low), high)
     own = _radius(fit[MATRIX:])
-    scale = min(max(own, radius / GROWTH, limits[0]), radius * GROWTH, limits[1]) / own
+    scale = (
+        min(max(own, radius / VOLUME_GROWTH, limits[0]), radius * VOLUME_GROWTH, limits[1]) / own
+    )
     for entry in range(9):
         fit[MATRIX + entry] *= scale

@@ -1,0 +1,232 @@
+"""The steps of a search in an image: seeds, fits, tests and selection.
+
+Candidates are the columns of an array that is laid out as in `jit.cells.constants`.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from splinewave._core import checks
+from splinewave._core.scaling import excess, scaled
+from splinewave.jit.cells import constants as c
+from splinewave.jit.core.memory import Array
+from splinewave.vision.cells import _detector
+from splinewave.vision.cells._noise import Noise
+from splinewave.vision.cells._records import ELLIPSE
+from splinewave.vision.cells._search import Extent, Scene, Selection
+from splinewave.vision.cells._survey import are_seen
+
+
+@dataclasses.dataclass(frozen=True)
+class EllipseSearch(Extent):
+    """Levels are in the `units` of the scenes."""
+
+    fit: int = c.ELLIPSE
+
+    @property
+    def levels(self) -> tuple[_detector.Level, ...]:
+        return _detector.levels_for(self.min_radius, self.max_radius)
+
+    @property
+    def radii(self) -> Array:
+        return np.array([level.radius for level in self.levels])
+
+    @property
+    def reach(self) -> tuple[int, ...]:
+        """Along each axis, how far from a seed the image can matter to it and to its fit."""
+        last = self.levels[-1]
+        scanning = _detector.half_width(last.outer) + last.pitch
+        fitting = _detector.fit_reach(last.radius, self.limits[1])
+        return (max(scanning, math.ceil(fitting) + _detector.half_width(last.inner)) + 2,) * 2
+
+    @property
+    def pitch(self) -> int:
+        """A part that starts at a multiple of this has the lattices of the whole."""
+        return self.levels[-1].pitch
+
+    @staticmethod
+    def units(extremes: tuple[float, float]) -> tuple[float, float]:
+        """The unit and the zero of a scene, in which squares neither overflow nor vanish."""
+        return 2.0 ** excess(max(-extremes[0], extremes[1]), 199), 0.0
+
+    @classmethod
+    def scene(cls, values: Array, extremes: tuple[float, float]) -> Scene:
+        """The `extremes` are those of the whole image."""
+        from splinewave.jit.core import fields
+
+        unit, _ = cls.units(extremes)
+        values = fields.readable(values, checks.result_dtype(values.dtype))
+        low, high = extremes[0] / unit, extremes[1] / unit
+        precision = float(np.finfo(values.dtype).eps) if values.dtype.kind == "f" else 0.0
+        resolution = max(c.RESOLUTION * (high - low), 4 * precision * max(-low, high))
+        return Scene(scaled(values, -round(math.log2(unit))), resolution)
+
+    def seeds(
+        self, scene: Scene, signs: Sequence[int], noise: Noise, z: float, least: float
+    ) -> Array:
+        """Rows of (level, row, column, response), beyond `least` and `z` times the noise."""
+        radii = self.radii
+        chance = noise.chance(z, c.NOISE_GAIN / radii, c.PIXEL_GAIN / radii**2)
+        floors = np.maximum(chance, max(least, scene.resolution))[:, None]
+        floors = np.where([1 in signs, -1 in signs], floors, math.inf)
+        return _detector.find_seeds(scene.values, self.levels, floors)
+
+    def responses(self, scene: Scene, places: Array) -> Array:
+        """Of the smallest detector, at (point, axis) `places`."""
+        cells = np.zeros((c.FIELDS, len(places)))
+        cells[[c.Y, c.X]] = places.T
+        cells[c.RADIUS] = self.levels[0].radius
+        cells[c.REACH] = self.levels[0].radius * _detector.detector_reach(0)
+        _detector.measure(scene.values, cells, np.zeros(len(places), np.intp))
+        return np.asarray(cells[c.RESPONSE])
+
+    def candidates(
+        self, scene: Scene, seeds: Array, sign: int, noise: Noise, z: float, threshold: float
+    ) -> Array:
+        """The fits to the seeds that pass the tests of a cell, in the whole image."""
+        # Smoothing by sigma divides the noise by 2 √π sigma, here down to half of the threshold.
+        wanted = noise.sigma / threshold / math.sqrt(math.pi)
+        sigmas = np.clip(wanted, c.SMOOTHING[0] * self.radii, c.SMOOTHING[1] * self.radii)
+        cells = self._fitted(scene, seeds, sign, sigmas)
+        return cells.compress(self._are_cells(cells, sign, noise, z, threshold), axis=1)
+
+    def _fitted(self, scene: Scene, seeds: Array, sign: int, sigmas: Array) -> Array:
+        """The rays read the image under a smoothing of `sigmas`, which has one for each level."""
+        starts = np.zeros((c.FIELDS, len(self.levels)))
+        for start, level, sigma in zip(starts.T, self.levels, sigmas.tolist(), strict=True):
+            boxes = _detector.boxes_for(sigma)
+            start[c.RADIUS] = level.radius
+            start[[c.AXIAL, c.DIAGONAL]] = boxes
+            start[c.REACH] = _detector.fit_reach(level.radius, self.limits[1])
+            start[c.REACH] += _detector.half_width(boxes)
+        numbers = seeds[:, 0].astype(np.intp)
+        cells = starts.take(numbers, axis=1)
+        cells[[c.Y, c.X]] = seeds[:, 1:3].T
+        bands = numbers // _detector.LEVELS_PER_TABLE
+        _detector.measure(scene.values, cells, bands, self.fit, float(sign), self.limits)
+        keep = are_seen(scene.gaps, cells[[c.Y, c.X]].T)
+        if self.fit == c.CIRCLE:
+            # A circle that its seed holds back is not at a peak.
+            drift = abs(cells[[c.Y, c.X]] - seeds[:, 1:3].T).max(0, initial=0)
+            moved = np.maximum(drift, cells[c.RADIUS] / c.GROWTH)
+            keep &= moved < c.AT_LIMIT * starts[c.RADIUS, numbers]
+        cells[[c.Y, c.X]] += np.reshape(scene.origin, (2, 1))
+        return cells.compress(keep, axis=1)
+
+    def _are_cells(
+        self, cells: Array, sign: int, noise: Noise, z: float, threshold: float
+    ) -> Array:
+        """Which fits stand out from the noise and from most of their surroundings."""
+        radius, response, weak = cells[c.RADIUS], cells[c.RESPONSE], cells[c.WEAK]
+        # Where the border mirrors the image, the detector meets the same noise more than once.
+        repeats = np.ones(len(radius))
+        for centre, length in zip(cells[[c.Y, c.X]], self.shape, strict=True):
+            near = np.minimum(centre, length - 1 - centre) < radius
+            repeats *= np.maximum(1 + near, 4 * radius / length)
+        is_cut = repeats > 1
+        ridge = c.RIDGE * np.maximum(cells[c.TAIL], 0) * is_cut
+        spread = c.NOISE_GAIN * np.sqrt(repeats) / radius
+        peak = c.PIXEL_GAIN * repeats / radius**2
+        keep = response - ridge > noise.chance(z, spread, peak, sign * cells[c.GROUND])
+
+        keep &= (response >= threshold) & (weak >= threshold)
+        keep &= weak > c.CLOSURE[2] * response
+        keep &= cells[c.GAP] > c.OPEN[2] * cells[c.STRONG]
+        keep &= cells[c.TAIL] < c.EASING * (weak + cells[c.STRONG]) / 2
+
+        keep &= radius < c.AT_LIMIT * self.limits[1]
+        keep &= is_cut | (self._true_radii(cells) >= c.DEBRIS[2] * self.min_radius)
+        return np.asarray(keep)
+
+    def selected(self, parts: Sequence[Array], unit: float) -> Selection:
+        """The cells among all of an image's candidates, strongest first."""
+        cells = np.concatenate([np.empty((c.FIELDS, 0)), *parts], 1)
+        cells = _without_overlaps(cells, self._merits(cells))
+        cells = _divided(cells, self.min_radius)
+        cells = cells.take(np.argsort(-cells[c.RESPONSE], kind="stable"), axis=1)
+        radius = np.clip(self._true_radii(cells), self.min_radius, self.max_radius)
+        stretch = _stretches(cells)
+        found = np.empty(len(radius), ELLIPSE)
+        found["row"] = cells[c.Y].clip(0, self.shape[0] - 1)
+        found["col"] = cells[c.X].clip(0, self.shape[1] - 1)
+        found["radius"] = radius
+        found["major_radius"], found["minor_radius"] = radius * stretch, radius / stretch
+        found["angle"] = np.arctan2(cells[c.SKEW], cells[c.STRETCH]) / 2
+        with np.errstate(over="ignore", under="ignore"):
+            found["response"] = cells[c.RESPONSE] * unit
+        return Selection(found, self._merits(cells) * radius**2)
+
+    def _merits(self, cells: Array) -> Array:
+        """A good outline has an even rim, and is strong by the measure that it was fitted to."""
+        # An outline around two cells has their edge at its ends, but not at the neck between them.
+        evenness = cells[c.WEAK] / cells[c.STRONG]
+        if self.fit == c.CIRCLE:
+            return np.asarray(cells[c.RESPONSE] * evenness)
+        return np.asarray(cells[c.WEAK] * evenness**2 / (1 + cells[c.MISFIT] / c.STRAY**2))
+
+    def _true_radii(self, cells: Array) -> Array:
+        """Blur moves a curved edge inwards, and a soft one ends outside its steepest part."""
+        from scipy import special
+
+        if self.fit == c.CIRCLE:
+            return np.asarray(cells[c.RADIUS])
+        blur = _detector.variance((cells[c.AXIAL], cells[c.DIAGONAL])) + c.PIXEL_BLUR
+        scale = cells[c.RADIUS] / np.sqrt(2 * blur)
+        explained = 1 - special.erf(scale / 4) / special.erf(scale / 2)
+        softness = np.clip(c.SOFTENING * (cells[c.SOFT] - explained - c.SHARP), 0, c.SOFTEST)
+        return np.asarray(np.sqrt(cells[c.RADIUS] ** 2 + blur) * (1 + softness))
+
+
+def _stretches(cells: Array) -> Array:
+    """Each major half axis, in radii."""
+    elongation = np.hypot(cells[c.STRETCH], cells[c.SKEW])
+    return np.asarray(np.sqrt(elongation + np.hypot(1, elongation)))
+
+
+def _without_overlaps(cells: Array, merit: Array) -> Array:
+    """The candidates that none of more merit overlaps."""
+    from splinewave.jit.cells.overlap import suppress
+
+    count = cells.shape[1]
+    if count < 2:
+        return cells
+    y, x, radius, stretch, skew = cells[: c.SKEW + 1]
+    trace = np.sqrt(1 + stretch * stretch + skew * skew)
+    area = radius * radius
+    major = radius * _stretches(cells)
+    form = (trace - stretch) / area, -skew / area, (trace + stretch) / area
+    outlines = np.stack([y, x, *form, major, merit, np.arange(count)], axis=1)
+
+    pitch = max(2 * float(major.mean()), math.sqrt(y.max() * x.max() / count))
+    rows, columns = (y / pitch).astype(np.intp), (x / pitch).astype(np.intp)
+    width = int(columns.max()) + 1
+    squares = rows * width + columns
+    order = np.argsort(squares)
+    starts = np.bincount(squares + 1, minlength=(rows.max() + 1) * width + 1).cumsum()
+    alive = np.ones((c.ROUNDS + 1, count), np.bool_)
+    suppress(outlines.take(order, axis=0), starts, width, pitch, alive)
+    return cells.take(np.sort(order[alive[-1]]), axis=1)
+
+
+def _divided(cells: Array, min_radius: float) -> Array:
+    """With two cells in place of each that has a neck."""
+    elongation = np.hypot(cells[c.STRETCH], cells[c.SKEW])
+    stretch = _stretches(cells)
+    widths = cells[[c.BEFORE, c.AFTER]] * cells[c.RADIUS] / stretch
+    two = widths.min(0) > c.LOBE * min_radius
+    if not two.any():
+        return cells
+    parts = [cells[:, ~two]]
+    major = (cells[c.RADIUS] * stretch)[two]
+    angle = np.arctan2(cells[c.SKEW, two], cells[c.STRETCH, two]) / 2
+    for side, width in zip((-1, 1), widths[:, two], strict=True):
+        part = cells[:, two]
+        length = np.maximum(major * (1 - side * part[c.NECK]) / 2, width)
+        part[[c.Y, c.X]] += side * (major - length) * np.array([np.sin(angle), np.cos(angle)])
+        part[[c.STRETCH, c.SKEW]] *= (length / width - width / length) / 2 / elongation[two]
+        part[c.RADIUS] = np.sqrt(length * width)
+        parts.append(part)
+    return np.concatenate(parts, 1)

@@ -1,0 +1,240 @@
+"""The search for cells in one image or volume, from the survey to the records.
+
+Each seed belongs to the one part whose core holds it, and overlaps are settled among the candidates
+of the whole image, so no cell is lost or repeated on a seam between chunks.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from splinewave.jit.cells import constants as c
+from splinewave.jit.core.memory import Array
+from splinewave.vision import _padding
+from splinewave.vision.cells import _survey
+from splinewave.vision.cells._ellipses import EllipseSearch
+from splinewave.vision.cells._ellipsoids import EllipsoidSearch
+from splinewave.vision.cells._noise import Noise, significance
+from splinewave.vision.cells._passes import Part, Pass, Steps
+from splinewave.vision.cells._records import holds_centres
+from splinewave.vision.cells._search import Scene
+
+Search = EllipseSearch | EllipsoidSearch
+BRIGHT, DARK = 1, -1
+
+
+class Request(NamedTuple):
+    """What the caller knows of one image. Levels are in its units, and None is to be measured."""
+
+    search: Search
+    signs: tuple[int, ...]  # the polarities that its cells may have
+    threshold: float | None
+    noise: Noise | None
+
+
+def find_cells(request: Request) -> Steps[Array]:
+    search = request.search
+
+    # 1. Survey the range, the hot pixels, the gaps and the noise.
+    survey = yield from _survey.surveyed(search.shape, search.min_radius, request.noise)
+    job = _Job.of(request, survey)
+    if job is None:
+        return search.selected([], 1.0).records
+
+    # 2. Find the seeds. They set the threshold, and mostly settle the polarity.
+    thresholds = yield from _thresholds(job)
+
+    # 3. Fit and test the seeds, and keep the best of those that overlap.
+    # 4. If two polarities are left, the cells decide.
+    return (yield from _cells(job, thresholds))[1]
+
+
+def find_threshold(request: Request) -> Steps[float]:
+    """The steps of `find_cells`, as far as the threshold needs them."""
+    search = request.search
+    survey = yield from _survey.surveyed(search.shape, search.min_radius, request.noise)
+    job = _Job.of(request, survey)
+    if job is None:
+        return 0.0
+    thresholds = yield from _thresholds(job)
+    sign = next(iter(thresholds))
+    if len(thresholds) > 1:
+        sign, _ = yield from _cells(job, thresholds)
+    return thresholds[sign] * job.unit
+
+
+def find_noise(shape: Sequence[int], min_radius: float) -> Steps[Noise]:
+    return (yield from _survey.surveyed(shape, min_radius, None)).noise
+
+
+class _Job(NamedTuple):
+    """What every part is told. Its levels are in the `unit` of the scenes."""
+
+    search: Search
+    signs: tuple[int, ...]
+    threshold: float | None
+    noise: Noise
+    z: float  # the significance that a cell needs, in standard deviations
+    unit: float
+    extremes: tuple[float, float]  # this and the next are in the image's units
+    usual: tuple[float, float] | None
+    has_missing: bool
+    is_padded: bool
+
+    @classmethod
+    def of(cls, request: Request, survey: _survey.Survey) -> "_Job | None":
+        """None if the image cannot hold a cell."""
+        search, (low, high) = request.search, survey.extremes
+        if not low < high:
+            return None
+        unit, zero = search.units(survey.extremes)
+        noise = survey.noise.in_units(unit, zero)
+        threshold = None if request.threshold is None else request.threshold / unit
+        if math.isinf(noise.sigma) or math.isinf(threshold or 0):
+            return None
+        return cls(
+            search,
+            request.signs,
+            threshold,
+            noise,
+            significance(search.shape, search.steps, search.min_radius),
+            unit,
+            survey.extremes,
+            survey.usual,
+            survey.has_missing,
+            _survey.is_padded(survey.grid, search.shape, search.steps, search.max_radius),
+        )
+
+    def over_parts(self, task: Callable[[Part], object]) -> Pass:
+        filling = c.FILL_REACH * (1 + self.search.max_radius / np.array(self.search.steps))
+        halo = self.search.reach + (self.has_missing or self.is_padded) * np.ceil(filling)
+        return Pass(task, halo.astype(int).tolist(), self.search.pitch)
+
+    def scene(self, part: Part) -> Scene:
+        """The part as the search reads it: without hot pixels, and with its gaps filled."""
+
+        def prepared() -> Scene:
+            values, gaps = _survey.repaired(part, self.usual), None
+            if self.is_padded:
+                values = _padding.without_padding(values)
+            if self.has_missing or self.is_padded:
+                far = self.extremes[0] / 2 + self.extremes[1] / 2
+                steps, radius = self.search.steps, self.search.max_radius
+                values, gaps = _survey.filled(values, steps, radius, far)
+            return self.search.scene(values, self.extremes)._replace(gaps=gaps, origin=part.origin)
+
+        return part.once("scene", prepared)
+
+    def seeds(self, part: Part) -> Array:
+        """The core's, as rows of (level, *place in the image, response). Dark ones are negative."""
+
+        def found() -> Array:
+            scene = self.scene(part)
+            least = c.OF_THRESHOLD[len(part.origin)] * (self.threshold or 0.0)
+            z = self.z - c.SEED_ALLOWANCE
+            seeds = self.search.seeds(scene, self.signs, self.noise, z, least)
+            seeds = seeds[_survey.are_seen(scene.gaps, seeds[:, 1:-1])]
+            seeds[:, 1:-1] += part.origin
+            return seeds[part.holds(seeds[:, 1:-1])]
+
+        return part.once("seeds", found)
+
+    def texture(self, part: Part) -> Array:
+        """The size of the smallest detector's response at the probes in the core."""
+        assert isinstance(self.search, EllipseSearch)
+        scene = self.scene(part)
+        places = (np.indices((c.PROBES, c.PROBES)).reshape(2, -1).T + 0.5) / c.PROBES
+        places = places * self.search.shape - 0.5
+        places = places[part.holds(np.rint(places))] - part.origin
+        return abs(self.search.responses(scene, places[_survey.are_seen(scene.gaps, places)]))
+
+    def candidates(self, thresholds: dict[int, float], part: Part) -> dict[int, Array]:
+        """For each polarity, the fits to the core's seeds that pass the tests of a cell."""
+        scene, seeds = self.scene(part), self.seeds(part)
+        found = {}
+        for sign, threshold in thresholds.items():
+            own = seeds[sign * seeds[:, -1] > c.OF_THRESHOLD[len(part.origin)] * threshold]
+            own[:, 1:-1] -= part.origin
+            threshold = max(threshold, scene.resolution)
+            found[sign] = self.search.candidates(scene, own, sign, self.noise, self.z, threshold)
+        return found
+
+
+def _thresholds(job: _Job) -> Steps[dict[int, float]]:
+    """For each polarity that the seeds leave open, the least contrast of a cell."""
+    if job.threshold is not None and len(job.signs) == 1:
+        return {job.signs[0]: job.threshold}
+    seeds = np.concatenate((yield job.over_parts(job.seeds)))
+    weighed = {sign: _weighed(seeds[sign * seeds[:, -1] > 0], job.search) for sign in job.signs}
+    heaviest = max(weighed, key=lambda sign: weighed[sign].evidence)
+    thresholds = {}
+    for sign, own in weighed.items():
+        if sign != heaviest and c.SEED_LEAD * own.evidence <= weighed[heaviest].evidence:
+            continue
+        if job.threshold is not None:
+            thresholds[sign] = job.threshold
+            continue
+        thresholds[sign] = c.OF_TYPICAL * own.by_light
+        if own.by_energy > 2 * own.by_light and isinstance(job.search, EllipseSearch):
+            # A few strong seeds among many weak ones are cells on texture, or bright dirt among
+            # cells. Only in the first case is the background nowhere quiet.
+            sizes = np.concatenate((yield job.over_parts(job.texture)))
+            ceiling = c.TEXTURE * float(np.quantile(sizes, 0.25)) if len(sizes) else 0.0
+            thresholds[sign] = max(thresholds[sign], min(c.OF_TYPICAL * own.by_energy, ceiling))
+    return thresholds
+
+
+class _Weighed(NamedTuple):
+    """The seeds of one polarity."""
+
+    by_light: float  # their median response, weighted by size times response
+    by_energy: float  # and by size times its square
+    evidence: float
+
+
+def _weighed(seeds: Array, search: Search) -> _Weighed:
+    if not len(seeds):
+        return _Weighed(0.0, 0.0, 0.0)
+    seeds = seeds[np.argsort(abs(seeds[:, -1]), kind="stable")]
+    places, responses = seeds[:, 1:-1], abs(seeds[:, -1])
+    radii = search.radii[seeds[:, 0].astype(np.intp), None]
+    # Part of what a seed near the border sees is the mirror image.
+    inset = np.minimum(places, np.subtract(search.shape, 1) - places) * search.steps
+    sizes = (radii * np.clip(0.5 + inset / (8 * radii), 0.5, 1)).prod(1)
+    # The few heaviest count no more than the next, so that dirt cannot outweigh all the cells.
+    few = min(c.FEW + len(seeds) // c.FEW_IN, len(seeds) // c.MOST_IN)
+    light = np.minimum(responses * sizes, np.sort(responses * sizes)[-1 - few])
+    energy = responses**2 * sizes
+
+    def median(weights: Array) -> float:
+        sums = np.cumsum(weights)
+        return float(responses[np.searchsorted(sums, sums[-1] / 2)])
+
+    return _Weighed(median(light), median(energy), float(energy.sum()))
+
+
+def _cells(job: _Job, thresholds: dict[int, float]) -> Steps[tuple[int, Array]]:
+    """The polarity that wins, and its records."""
+    parts = yield job.over_parts(partial(job.candidates, thresholds))
+    found = {
+        sign: job.search.selected([part[sign] for part in parts], job.unit) for sign in thresholds
+    }
+    if len(found) == 1:
+        ((sign, only),) = found.items()
+        return sign, only.records
+    # A nucleolus, or the hole of a ring, speaks for neither.
+    weights = {}
+    for sign, own in found.items():
+        inside = holds_centres(found[-sign].records, own.records, job.search.steps)
+        weights[sign] = float(own.weights[~inside].sum())
+    sign = max(weights, key=weights.__getitem__)
+    if weights[sign] < c.CELL_LEAD * weights[-sign]:
+        raise ValueError(
+            f"polarity='auto' cannot tell whether the cells are the {len(found[BRIGHT].records)} "
+            f"bright blobs or the {len(found[DARK].records)} dark ones; "
+            "pass polarity='bright' or polarity='dark'"
+        )
+    return sign, found[sign].records
