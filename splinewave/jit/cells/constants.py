@@ -29,19 +29,20 @@ BAND_WIDTHS = {2: (24, 24), 3: (4, 24, 24)}
 NOISE_SAMPLES = {2: 120 * 120, 3: 16 * 72 * 72}
 # Its moments come from squares of this side. One holds nothing but noise if its variance is at most
 # the second number times what the differences between its neighbours show.
-SQUARE, WHITE = 8, 2.0
+SQUARE, WHITE = 12, 1.5
 # The loudest squares, one in so many, may hold a cosmic ray.
 LOUDEST = 100
 # A moment counts as far as it exceeds so many standard errors.
 MOMENT_ERRORS = 3
 # This share of the squares is taken for the quietest ground.
 QUIET = 0.25
-# Correlated noise shows in sums over blocks of this side. Above the second number times the noise
-# of single samples, they show either a crowd of cells or noise with a spectrum.
-BLOCK, MOST_HIDDEN = 3, 8
-# Under a Gaussian spectrum, the power goes on rising from the blocks to the cells by this power of
-# its rise from the samples to the blocks: the squared frequencies are as 1 to 9, less aliasing.
-FURTHER_RISE = 0.25
+# Correlated noise shows in sums over blocks of this side, in the squares that are at most so many
+# times as uneven as the quiet ones.
+BLOCK, FLAT = 3, 2.0
+# Under a Gaussian spectrum, the power at the size of a cell exceeds that of single samples by this
+# power of the blocks' excess. It is at most the second power of the spectrum's fall from first to
+# second differences, and never more than the third number.
+FURTHER_RISE, STEEPEST_RISE, MOST_SPREAD = 1.3, 8, 1000
 # Noise alone gives a cell in about this share of images, whatever their size.
 FALSE_ALARMS = 1e-3
 # A seed, which is off its cell's centre and size, may fall short by this many standard deviations.
@@ -94,7 +95,7 @@ PROBES, TEXTURE = 24, 4 / 0.3186
 # held back by it, and is no cell.
 SLACK, AT_LIMIT = (0.5, 1.3), 0.99
 # No fit is smaller than this, in samples.
-LEAST_FIT = 1.2
+LEAST_FIT = 0.8
 # What has less than this share of the least radius is debris.
 DEBRIS = {2: 0.7, 3: 0.8}
 RESOLVED = 1.6
@@ -145,6 +146,8 @@ SIDE, VOLUME_SIDE = 5, 6
 OPEN = {2: 0.1, 3: 0.2}
 # Beyond the rim the slope eases to this share or less. On a hill of uneven light it does not.
 EASING = 0.9
+# The mean drop across the smoothed rim of a ball is about this share of its response.
+RIM_SHARE = 0.55
 # A border mirrors a slope into a ridge, whose response is about this multiple of that slope.
 RIDGE = 1.5
 # So many of an ellipsoid's rays must end inside the volume.

@@ -164,7 +164,7 @@ class EllipsoidSearch(Extent):
         spread, peak = _weights(seed_radius, self.steps)
         fewer = (seed_radius / radius) ** 3 * ellipsoids.RAYS / np.maximum(rim.seen, 1)
         chance = noise.chance(z, spread * np.sqrt(fewer), peak * fewer, sign * rim.ground)
-        keep = (contrast > chance) & (rim.seen >= c.FEWEST_RAYS)
+        keep = (contrast > c.RIM_SHARE * chance) & (rim.seen >= c.FEWEST_RAYS)
 
         keep &= (rim.weak >= threshold) & (rim.weak > c.CLOSURE[3] * rim.strong)
         keep &= rim.gap > c.OPEN[3] * rim.strong

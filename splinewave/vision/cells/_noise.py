@@ -1,5 +1,6 @@
 """The noise of an image, and the response that it can reach by chance."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +9,11 @@ import numpy as np
 
 from splinewave.jit.cells import constants as c
 from splinewave.jit.core.memory import Array
-from splinewave.vision.noise import estimate_noise, estimate_noise_model
+from splinewave.vision.noise import estimate_noise_model
+
+# The median size of Gaussian noise, in standard deviations.
+_MEDIAN = 0.6745
+_TINY = 1e-300
 
 
 class Noise(NamedTuple):
@@ -68,7 +73,7 @@ def band_indices(shape: Sequence[int]) -> list[Array]:
     return indices
 
 
-def measured_noise(samples: Array, min_radius: float) -> Noise:
+def measured_noise(samples: Array) -> Noise:
     """From the float64 samples at `band_indices`. With none known, its sigma is NaN."""
     peak = float(np.fmax.reduce(abs(samples), None))
     if not peak > 0:
@@ -76,43 +81,42 @@ def measured_noise(samples: Array, min_radius: float) -> Noise:
     # The model holds variances, which could overflow.
     unit = 2.0 ** max(math.frexp(peak)[1] - 1, -1000)
     with np.errstate(under="ignore"):
-        noise = _of_samples(samples / unit)
-        excess = _correlation(samples / unit, noise, min_radius)
-    return noise.repeated(excess**2).in_units(1 / unit)
+        samples = samples / unit
+        model = estimate_noise_model(samples, correlated=False, axes=range(samples.ndim))
+        noise = Noise(math.sqrt(max(model.offset, 0)))
+        squares = _squares(samples)
+        if model.gain:
+            levels = squares.mean((1, 2)) if len(squares) else np.nanmean(samples)[None]
+            variances = np.sort(model.gain * levels + model.offset)
+            sigma = math.sqrt(max(variances[int(c.QUIET * len(variances))], 0))
+            noise = Noise(sigma, model.gain, -model.offset / model.gain, abs(model.gain) / 2)
+        if len(squares) and min(squares.shape[1:]) >= 2 * c.BLOCK:
+            fine = _power(_checkers(squares, 1), 1)
+            variances = squares.var((1, 2))
+            if not model.gain:
+                variance, tail = _moments(squares, variances, fine)
+                noise = Noise(max(noise.sigma, math.sqrt(variance)), tail=tail)
+            in_plane = _spread_in_plane(squares, variances, fine, noise)
+            noise = noise.repeated(in_plane * _spread_in_depth(samples))
+    return noise.in_units(1 / unit)
 
 
-def _of_samples(samples: Array) -> Noise:
-    """The noise model, completed by the moments of the ground where that shows no gain."""
-    model = estimate_noise_model(samples, correlated=False, axes=range(samples.ndim))
-    squares = _squares(samples, c.SQUARE)
-    squares = squares[~np.isnan(squares).any((1, 2))]
-    if model.gain:
-        levels = squares.mean((1, 2)) if len(squares) else np.nanmean(samples)[None]
-        variances = np.sort(model.gain * levels + model.offset)
-        quiet = max(variances[int(c.QUIET * len(variances))], 0)
-        return Noise(math.sqrt(quiet), model.gain, -model.offset / model.gain, abs(model.gain) / 2)
-    variance, tail = _moments(squares)
-    return Noise(math.sqrt(max(model.offset, variance)), tail=tail)
+def _moments(squares: Array, variances: Array, fine: Array) -> tuple[float, float]:
+    """The variance and the tail in those squares that hold nothing but noise.
 
-
-def _moments(squares: Array) -> tuple[float, float]:
-    """The variance and the tail in those of (square, row, column) that hold nothing but noise.
-
-    The test is a ratio, so it keeps the rare large events that a robust estimate would leave out.
+    A plain ground shows no gain, however few its photons. The test is a ratio, so it keeps the
+    rare large events that a robust estimate would leave out.
     """
-    if not len(squares) or min(squares.shape[1:]) < 2:
-        return 0.0, 0.0
-    fine = np.square(np.diff(np.diff(squares, axis=1), axis=2)).mean((1, 2)) / 4
-    offsets = (squares - squares.mean((1, 2), keepdims=True)).reshape(len(squares), -1)
-    powers = offsets * offsets
-    variances = powers.mean(1)
     white = np.flatnonzero(variances <= c.WHITE * fine)
     white = white[np.argsort(variances[white], kind="stable")]
-    white = white[: len(white) - math.ceil(len(white) / c.LOUDEST)]
-    if not variances[white].any():
+    # The tip of a cell in the outermost samples would pass for an event.
+    inner = squares[white[: len(white) - math.ceil(len(white) / c.LOUDEST)], 1:-1, 1:-1]
+    offsets = inner - inner.mean((1, 2), keepdims=True)
+    powers = offsets * offsets
+    if not powers.any():
         return 0.0, 0.0
-    variance = float(variances[white].mean())
-    offsets, powers = offsets[white] / math.sqrt(variance), powers[white] / variance
+    variance = float(powers.mean())
+    offsets, powers = offsets / math.sqrt(variance), powers / variance
     error = c.MOMENT_ERRORS / math.sqrt(offsets.size)
     skewness = abs(np.mean(offsets * powers)) - math.sqrt(6) * error
     kurtosis = np.mean(powers * powers) - 3 - math.sqrt(24) * error
@@ -121,32 +125,58 @@ def _moments(squares: Array) -> tuple[float, float]:
     return variance, float(tail) * math.sqrt(variance)
 
 
-def _correlation(samples: Array, noise: Noise, min_radius: float) -> float:
-    """By what factor the noise is stronger at the size of a cell than in single samples."""
-    side = min(int(min_radius), c.BLOCK, *samples.shape[-2:])
-    if side < 2 or not noise.sigma > 0:
+def _spread_in_plane(squares: Array, variances: Array, fine: Array, noise: Noise) -> float:
+    """Over how many samples of a plane the noise is correlated, as its power in blocks shows."""
+    if not (varied := fine > 0).any() or not noise.sigma:
         return 1.0
-    axes = range(samples.ndim)
-    rows, columns = (length // side for length in samples.shape[-2:])
-    sums = sum(
-        samples[..., y : rows * side : side, x : columns * side : side]
-        for y, x in np.ndindex(side, side)
-    )
-    rise = estimate_noise(sums, axes=axes) / side / noise.sigma
-    if not rise > 1:
-        return 1.0
-    if rise < c.MOST_HIDDEN:
-        return float(rise ** (1 + c.FURTHER_RISE))
-    model = estimate_noise_model(samples, axes=axes)
-    if model.spectrum is None:
-        return c.MOST_HIDDEN
-    sigma = model.sigma(np.nanmedian(samples)) * math.sqrt(model.spectrum.max())
-    return max(float(sigma) / noise.sigma, c.MOST_HIDDEN)
+    roughness = variances[varied] / fine[varied]
+    is_flat = roughness <= c.FLAT * np.sort(roughness)[int(c.QUIET * len(roughness))]
+    squares = squares[varied][is_flat]
+    squares = squares / noise.sigma_at(squares.mean((1, 2), keepdims=True))
+    rise = _power(_checkers(squares, c.BLOCK), c.BLOCK).mean()
+    # A crowd of cells raises that power too, but not that of most first differences.
+    first = _checkers(squares, 1)
+    typical = (np.partition(abs(first), first.size // 2, None)[first.size // 2] / _MEDIAN) ** 2 / 4
+    second = np.square(_checkers(first, 1)).mean() / 36
+    fall = typical / max(second, typical / c.MOST_SPREAD, _TINY)
+    return float(np.clip(min(rise**c.FURTHER_RISE, fall**c.STEEPEST_RISE), 1, c.MOST_SPREAD))
 
 
-def _squares(samples: Array, side: int) -> Array:
-    """As (square, row, column), from every plane."""
-    high, wide = (min(side, length) for length in samples.shape[-2:])
+def _spread_in_depth(samples: Array) -> float:
+    """Over how many planes the noise is correlated, if that falls off as a Gaussian."""
+    if samples.ndim < 3 or len(samples) < 2:
+        return 1.0
+    finest = np.diff(np.diff(samples, 2, axis=1), 2, axis=2)
+    first, second = finest[:-1:2], finest[1::2]
+    # Signs give no weight to the few loud edges.
+    signs = np.nan_to_num(np.sign(first) * np.sign(second))
+    agreement = signs.sum() / max(np.count_nonzero(signs), 1)
+    correlation = max(math.sin(math.pi / 2 * agreement), 0)
+    return 1 + 2 * correlation + 2 * correlation**4
+
+
+def _checkers(values: Array, side: int) -> Array:
+    """The sums of 2 by 2 blocks of this side with alternate signs, which no slope disturbs."""
+    rows, columns = (_steps(length, side) for length in values.shape[-2:])
+    return np.asarray(rows @ values @ columns.T)
+
+
+@functools.cache
+def _steps(length: int, side: int) -> Array:
+    """The matrix that takes one block of a line from the next."""
+    shifts = np.arange(length) - np.arange(length - 2 * side + 1)[:, None]
+    return np.asarray((shifts // side == 1) * 1.0 - (shifts // side == 0))
+
+
+def _power(checkers: Array, side: int) -> Array:
+    """For each square, the variance of white noise that would give these."""
+    return np.asarray(np.square(checkers).mean((1, 2)) / (2 * side) ** 2)
+
+
+def _squares(samples: Array) -> Array:
+    """As (square, row, column), the complete ones from every plane."""
+    high, wide = (min(c.SQUARE, length) for length in samples.shape[-2:])
     rows, columns = samples.shape[-2] // high, samples.shape[-1] // wide
     tiled = samples[..., : rows * high, : columns * wide].reshape(-1, high, columns, wide)
-    return tiled.swapaxes(1, 2).reshape(-1, high, wide)
+    squares = tiled.swapaxes(1, 2).reshape(-1, high, wide)
+    return np.asarray(squares[~np.isnan(squares).any((1, 2))])

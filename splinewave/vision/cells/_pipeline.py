@@ -169,11 +169,10 @@ def _thresholds(job: _Job) -> Steps[dict[int, float]]:
         return {job.signs[0]: job.threshold}
     seeds = np.concatenate((yield job.over_parts(job.seeds)))
     weighed = {sign: _weighed(seeds[sign * seeds[:, -1] > 0], job.search) for sign in job.signs}
-    heaviest = max(weighed, key=lambda sign: weighed[sign].evidence)
+    if len(weighed) > 1 and weighed[BRIGHT].evidence >= c.SEED_LEAD * weighed[DARK].evidence:
+        del weighed[DARK]
     thresholds = {}
     for sign, own in weighed.items():
-        if sign != heaviest and c.SEED_LEAD * own.evidence <= weighed[heaviest].evidence:
-            continue
         if job.threshold is not None:
             thresholds[sign] = job.threshold
             continue
@@ -213,7 +212,8 @@ def _weighed(seeds: Array, search: Search) -> _Weighed:
         sums = np.cumsum(weights)
         return float(responses[np.searchsorted(sums, sums[-1] / 2)])
 
-    return _Weighed(median(light), median(energy), float(energy.sum()))
+    cubes = energy * responses
+    return _Weighed(median(light), median(energy), float(np.minimum(cubes, np.sort(cubes)[-1 - few]).sum()))
 
 
 def _cells(job: _Job, thresholds: dict[int, float]) -> Steps[tuple[int, Array]]:

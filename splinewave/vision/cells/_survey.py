@@ -55,10 +55,10 @@ def surveyed(shape: Sequence[int], min_radius: float, noise: Noise | None) -> St
         usual = None
 
     if noise is None:
-        noise = measured_noise(samples[1], min_radius)
+        noise = measured_noise(samples[1])
     if math.isnan(noise.sigma) and low <= high:  # the bands missed the known samples
         known = yield Pass(_some_known, [0] * len(shape))
-        noise = measured_noise(np.concatenate(known)[None], min_radius)
+        noise = measured_noise(np.concatenate(known)[None])
     has_missing = any(reading.has_missing for reading in readings)
     return Survey((low, high), has_missing, samples[0], usual, noise)
 
