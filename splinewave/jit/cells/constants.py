@@ -80,6 +80,8 @@ OF_THRESHOLD = {2: 0.6, 3: 1.0}
 # One polarity wins if its seeds outweigh the other's by the first factor, or else its cells do by
 # the second.
 SEED_LEAD, CELL_LEAD = 3.0, 1.5
+# So many dark blobs may be shadows of dust, if they are fainter than the noise of one sample.
+SHADOWS = 3
 # The default threshold, as a share of the typical seed's response.
 OF_TYPICAL = 1 / 6
 # The heaviest seeds count no more than the next: this many and one in the second number, but at
@@ -97,8 +99,14 @@ SLACK, AT_LIMIT = (0.5, 1.3), 0.99
 # No fit is smaller than this, in samples.
 LEAST_FIT = 0.8
 # What has less than this share of the least radius is debris.
-DEBRIS = {2: 0.7, 3: 0.8}
-RESOLVED = 1.6
+DEBRIS = {2: 0.7, 3: 0.85}
+# In a volume, so is what has less than these shares of the least radius and of the typical one.
+SMALL_END, DWARFED = 1.2, 0.6
+# What a border has cut is spared. In a volume, less than this share of its rays end inside.
+WHOLE = 0.9
+# In sigmas of a volume's smoothing: where the rays find the edge of a point, the least radius that
+# they can tell from that, and the least half axis.
+POINT_EDGE, RESOLVED, THINNEST_AXIS = 1.25, 1.45, 0.5
 # Rays read an image smoothed by this share of the radius, or up to the second if it is noisy.
 SMOOTHING = 0.1, 0.3
 VOLUME_SMOOTHING = 0.4
@@ -146,8 +154,6 @@ SIDE, VOLUME_SIDE = 5, 6
 OPEN = {2: 0.1, 3: 0.2}
 # Beyond the rim the slope eases to this share or less. On a hill of uneven light it does not.
 EASING = 0.9
-# The mean drop across the smoothed rim of a ball is about this share of its response.
-RIM_SHARE = 0.55
 # A border mirrors a slope into a ridge, whose response is about this multiple of that slope.
 RIDGE = 1.5
 # So many of an ellipsoid's rays must end inside the volume.

@@ -69,7 +69,7 @@ class EllipseSearch(Extent):
     ) -> Array:
         """Rows of (level, row, column, response), beyond `least` and `z` times the noise."""
         radii = self.radii
-        chance = noise.chance(z, c.NOISE_GAIN / radii, c.PIXEL_GAIN / radii**2)
+        chance = noise.chance(z - c.SEED_ALLOWANCE, c.NOISE_GAIN / radii, c.PIXEL_GAIN / radii**2)
         floors = np.maximum(chance, max(least, scene.resolution))[:, None]
         floors = np.where([1 in signs, -1 in signs], floors, math.inf)
         return _detector.find_seeds(scene.values, self.levels, floors)

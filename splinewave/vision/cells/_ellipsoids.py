@@ -23,14 +23,15 @@ if TYPE_CHECKING:
 
 # So many points of a lattice are searched at a time, and so many seeds are fitted.
 _SLAB_POINTS, _BATCH = 2**23, 4096
-# The matrix takes the unit sphere to the outline, which was seen under a Gaussian of width `blur`.
 _CANDIDATE = np.dtype(
     [
         ("centre", float, 3),
-        ("matrix", float, (3, 3)),
+        ("matrix", float, (3, 3)),  # takes the unit sphere to the outline that the rays saw
+        ("lengths", float, 3),  # the half axes without the smoothing, longest first
+        ("directions", float, (3, 3)),  # theirs, as columns
         ("contrast", float),
         ("merit", float),
-        ("blur", float),
+        ("is_cut", bool),  # by the volume's border
     ]
 )
 
@@ -83,7 +84,10 @@ class EllipsoidSearch(Extent):
     def seeds(
         self, scene: Scene, signs: Sequence[int], noise: Noise, z: float, least: float
     ) -> Array:
-        """Rows of (level, z, row, column, response), beyond `least` and `z` times the noise."""
+        """Rows of (level, z, row, column, response), beyond `least` and `z` times the noise.
+
+        A fit does not measure the response again, so only the seeds are tested against the noise.
+        """
         from splinewave.jit.cells.ellipsoids import mark_peaks
 
         found = [np.empty((0, 5))]
@@ -109,10 +113,20 @@ class EllipsoidSearch(Extent):
                 grounds = outer.flat[at] - c.BALL_FILL * values
                 places = np.transpose(np.unravel_index(at, marks.shape))
                 places[:, 0] += planes.start
-                keep = abs(values) > noise.chance(z, spread, peak, grounds)
+                repeats = self._repeats(places * pitches + scene.origin, sigma)
+                chance = noise.chance(z, spread * np.sqrt(repeats), peak * repeats, grounds)
+                keep = abs(values) > chance
                 keep &= places[:, 0] // slab == first // slab
                 found.append(np.c_[np.full(len(at), level), places * pitches, values][keep])
         return np.concatenate(found)
+
+    def _repeats(self, places: Array, sigma: float) -> Array:
+        """How often a Gaussian at each of `places` meets the same noise, as borders mirror it."""
+        widths = sigma / np.array(self.steps)
+        repeats = np.ones(places.shape)
+        for distance in (places + 0.5, np.subtract(self.shape, places + 0.5)):
+            repeats += np.exp(-np.square(distance / widths))
+        return np.asarray(np.maximum(repeats, 2 * math.sqrt(math.pi) * widths / self.shape).prod(1))
 
     def candidates(
         self, scene: Scene, seeds: Array, sign: int, noise: Noise, z: float, threshold: float
@@ -133,50 +147,40 @@ class EllipsoidSearch(Extent):
                 profiles = np.empty((len(fits), ellipsoids.PROFILE, ellipsoids.RAYS))
                 job = runs(len(fits), 4, 2e4 * len(fits))
                 ellipsoids.fit_ellipsoids(job, lattice, radius, self.limits, fits, profiles)
-                found.append(self._tested(fits, profiles, radius, sign, noise, z, threshold))
-        cells = np.concatenate(found)
-        cells = cells[are_seen(scene.gaps, cells["centre"] / self.steps)]
-        cells["centre"] += np.multiply(scene.origin, self.steps)
-        return cells
+                found.append(self._tested(scene, fits, profiles, radius, threshold))
+        return np.concatenate(found)
 
     def _tested(
-        self,
-        fits: Array,
-        profiles: Array,
-        seed_radius: float,
-        sign: int,
-        noise: Noise,
-        z: float,
-        threshold: float,
+        self, scene: Scene, fits: Array, profiles: Array, seed_radius: float, threshold: float
     ) -> Array:
-        """The fits that stand out from the noise and from most of their surroundings."""
+        """The fits that stand out from most of their surroundings, and have a cell's size."""
         from splinewave.jit.cells import ellipsoids
 
-        cells = np.empty(len(fits), _CANDIDATE)
-        cells["centre"] = fits[:, : ellipsoids.MATRIX]
-        cells["matrix"] = fits[:, ellipsoids.MATRIX : ellipsoids.MISFIT].reshape(-1, 3, 3)
-        cells["blur"] = c.VOLUME_SMOOTHING * seed_radius
-        radius = np.cbrt(np.linalg.det(cells["matrix"]))
+        centres = fits[:, : ellipsoids.MATRIX]
+        matrices = fits[:, ellipsoids.MATRIX : ellipsoids.MISFIT].reshape(-1, 3, 3)
+        radius = np.cbrt(np.linalg.det(matrices))
         rim = _rims(profiles)
-        cells["contrast"] = contrast = (rim.weak + rim.strong) / 2
-
-        # A larger fit averages more samples, and one that the border cuts fewer.
-        spread, peak = _weights(seed_radius, self.steps)
-        fewer = (seed_radius / radius) ** 3 * ellipsoids.RAYS / np.maximum(rim.seen, 1)
-        chance = noise.chance(z, spread * np.sqrt(fewer), peak * fewer, sign * rim.ground)
-        keep = (contrast > c.RIM_SHARE * chance) & (rim.seen >= c.FEWEST_RAYS)
-
+        contrast = (rim.weak + rim.strong) / 2
+        keep = (rim.seen >= c.FEWEST_RAYS) & are_seen(scene.gaps, centres / self.steps)
         keep &= (rim.weak >= threshold) & (rim.weak > c.CLOSURE[3] * rim.strong)
         keep &= rim.gap > c.OPEN[3] * rim.strong
         keep &= rim.tail < c.EASING * contrast
-
         keep &= radius < c.AT_LIMIT * self.limits[1]
-        keep &= radius > c.RESOLVED * cells["blur"]
 
+        cells = np.empty(np.count_nonzero(keep), _CANDIDATE)
+        cells["centre"] = centres[keep] + np.multiply(scene.origin, self.steps)
+        cells["matrix"] = matrices[keep]
+        cells["contrast"] = contrast[keep]
+        radius, weak, strong = radius[keep], rim.weak[keep], rim.strong[keep]
         misfit = fits[keep, ellipsoids.MISFIT]
-        cells, weak, strong = cells[keep], rim.weak[keep], rim.strong[keep]
-        cells["merit"] = weak * (weak / strong) ** 2 * radius[keep] / (1 + misfit / c.STRAY**2)
-        return cells
+        cells["merit"] = weak * (weak / strong) ** 2 * radius / (1 + misfit / c.STRAY**2)
+        cells["is_cut"] = rim.seen[keep] < c.WHOLE * ellipsoids.RAYS
+
+        blur = c.VOLUME_SMOOTHING * seed_radius
+        cells["directions"], lengths, _ = np.linalg.svd(cells["matrix"])
+        cells["lengths"] = _sharpened(lengths / blur) * blur
+        is_large = np.cbrt(cells["lengths"].prod(1)) >= c.DEBRIS[3] * self.min_radius
+        return cells[(radius > c.RESOLVED * blur) & (is_large | cells["is_cut"])]
 
     def selected(self, parts: Sequence[Array], unit: float) -> Selection:
         """The cells among all of a volume's candidates, strongest first."""
@@ -185,9 +189,14 @@ class EllipsoidSearch(Extent):
         cells = cells[order]
         cells = cells[_survivors(cells["centre"], cells["matrix"])]
         cells = cells[np.argsort(-cells["contrast"], kind="stable")]
-        directions, lengths, _ = np.linalg.svd(cells["matrix"])
-        # Blur moves a curved edge inwards.
-        lengths = np.sqrt(lengths**2 + 2 * cells["blur"][:, None] ** 2)
+        radius = np.cbrt(cells["lengths"].prod(1))
+        if len(cells):
+            # At the small end of the range, what is dwarfed by the typical cell is debris.
+            ranked = np.sort(radius)
+            typical = ranked[np.searchsorted(ranked.cumsum(), ranked.sum() / 2)]
+            least = min(c.SMALL_END * self.min_radius, c.DWARFED * typical)
+            cells = cells[cells["is_cut"] | (radius >= least)]
+        directions, lengths = cells["directions"], cells["lengths"]
         radius = np.cbrt(lengths.prod(1))
         found = np.empty(len(cells), ELLIPSOID)
         found["z"], found["row"], found["col"] = (cells["centre"] / self.steps).T
@@ -245,6 +254,15 @@ class EllipsoidSearch(Extent):
         )
 
 
+def _sharpened(lengths: Array) -> Array:
+    """Half axes before a smoothing, from those after it, both in its sigmas.
+
+    Blur moves a curved edge inwards. But it gives even a point an edge, which the last term undoes.
+    """
+    point = (c.POINT_EDGE**2 + 2) * (c.POINT_EDGE / lengths) ** 4
+    return np.asarray(np.sqrt(np.maximum(lengths**2 + 2 - point, c.THINNEST_AXIS**2)))
+
+
 def _counts(shape: Sequence[int], pitches: Sequence[int]) -> list[int]:
     return [(length - 1) // pitch + 1 for length, pitch in zip(shape, pitches, strict=True)]
 
@@ -272,7 +290,6 @@ class _Rims(NamedTuple):
     strong: Array  # and of the others
     gap: Array  # and of the worst side that is wholly seen
     tail: Array  # the mean drop further out
-    ground: Array  # the mean just outside
 
 
 def _rims(profiles: Array) -> _Rims:
@@ -286,7 +303,7 @@ def _rims(profiles: Array) -> _Rims:
     weak = sums[np.arange(len(sums)), half - 1]
     strong = (sums[:, -1] - weak) / np.maximum(seen - half, 1)
     tail = np.nansum(outside - np.fmin(profiles[:, 7], profiles[:, 6]), 1) / count
-    return _Rims(seen, weak / half, strong, gap, tail, np.nansum(outside, 1) / count)
+    return _Rims(seen, weak / half, strong, gap, tail)
 
 
 @functools.cache

@@ -134,8 +134,7 @@ class _Job(NamedTuple):
         def found() -> Array:
             scene = self.scene(part)
             least = c.OF_THRESHOLD[len(part.origin)] * (self.threshold or 0.0)
-            z = self.z - c.SEED_ALLOWANCE
-            seeds = self.search.seeds(scene, self.signs, self.noise, z, least)
+            seeds = self.search.seeds(scene, self.signs, self.noise, self.z, least)
             seeds = seeds[_survey.are_seen(scene.gaps, seeds[:, 1:-1])]
             seeds[:, 1:-1] += part.origin
             return seeds[part.holds(seeds[:, 1:-1])]
@@ -230,6 +229,10 @@ def _cells(job: _Job, thresholds: dict[int, float]) -> Steps[tuple[int, Array]]:
     for sign, own in found.items():
         inside = holds_centres(found[-sign].records, own.records, job.search.steps)
         weights[sign] = float(own.weights[~inside].sum())
+    # Dust casts a few faint shadows on an empty field.
+    dark = found[DARK].records["response"]
+    if len(dark) <= c.SHADOWS and dark.max(initial=0) < job.noise.sigma * job.unit:
+        return BRIGHT, found[BRIGHT].records
     sign = max(weights, key=weights.__getitem__)
     if weights[sign] < c.CELL_LEAD * weights[-sign]:
         raise ValueError(
