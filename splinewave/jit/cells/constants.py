@@ -79,7 +79,9 @@ OF_THRESHOLD = {2: 0.6, 3: 1.0}
 
 # One polarity wins if its seeds outweigh the other's by the first factor, or else its cells do by
 # the second.
-SEED_LEAD, CELL_LEAD = 3.0, 1.5
+SEED_LEAD, CELL_LEAD = 3.0, 2.0
+# A border mirrors any gap into a blob, so each one that cuts a cell leaves it this share of a vote.
+CUT_VOTE = 0.1
 # So many dark blobs may be shadows of dust, if they are fainter than the noise of one sample.
 SHADOWS = 3
 # The default threshold, as a share of the typical seed's response.
@@ -151,7 +153,7 @@ CLOSURE = {2: 0.3, 3: 0.45}
 # So many adjacent rays make a side. It is open if it drops by less than this share of the stronger
 # half, as along the inside of something larger. A cell in a cluster has a crevice on every side.
 SIDE, VOLUME_SIDE = 5, 6
-OPEN = {2: 0.1, 3: 0.2}
+OPEN = 0.2
 # Beyond the rim the slope eases to this share or less. On a hill of uneven light it does not.
 EASING = 0.9
 # A border mirrors a slope into a ridge, whose response is about this multiple of that slope.
@@ -186,6 +188,18 @@ LOBE = 1.4
 # A soft edge ends outside its steepest part: by this share of the radius for each unit of `SOFT`
 # that the smoothing does not explain, up to the second. A sharp, long cell shows the third.
 SOFTENING, SOFTEST, SHARP = 0.3, 0.12, 0.02
+
+# --- Clouds of chromosomes
+
+# A seed with this multiple of the threshold is explained by a candidate within so many radii of
+# either, if that has this share of its radius, or is clean and not dwarfed by the typical cell.
+CLOUD_CONTRAST, CLOUD_REACH, CLOUD_PIECE = 2.0, 1.2, 0.7
+# The least quality of a clean candidate.
+CLEAN = 0.3
+# Other seeds are fitted again under a smoothing of so many radii, and need this evenness.
+CLOUD_SMOOTHING, CLOUD_EVENNESS = 0.25, 0.5
+# A cloud takes in the pieces within so many of its radii.
+CLOUD_FRINGE = 1.5
 
 # --- Labels
 

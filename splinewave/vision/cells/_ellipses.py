@@ -16,7 +16,7 @@ from splinewave.jit.core.memory import Array
 from splinewave.vision.cells import _detector
 from splinewave.vision.cells._noise import Noise
 from splinewave.vision.cells._records import ELLIPSE
-from splinewave.vision.cells._search import Extent, Scene, Selection
+from splinewave.vision.cells._search import Extent, Scene, Selection, weighted_median
 from splinewave.vision.cells._survey import are_seen
 
 
@@ -93,6 +93,47 @@ class EllipseSearch(Extent):
         cells = self._fitted(scene, seeds, sign, sigmas)
         return cells.compress(self._are_cells(cells, sign, noise, z, threshold), axis=1)
 
+    def unexplained(self, seeds: Array, cells: Array, candidates: Array) -> Array:
+        """The seeds of a cell's size near which none of the surviving `cells` lies."""
+        from scipy.spatial import KDTree
+
+        least = 0.0
+        clean = candidates.compress(_qualities(candidates) >= c.CLEAN, axis=1)
+        if clean.shape[1]:
+            sizes = clean[c.RADIUS]
+            least = c.DWARFED * weighted_median(sizes, self._merits(clean) * sizes**2)
+        radii = self.radii[seeds[:, 0].astype(np.intp)]
+        seeds, radii = seeds[radii >= least], radii[radii >= least]
+        is_clean = _qualities(cells) >= c.CLEAN
+        pairs = KDTree(seeds[:, 1:3]).sparse_distance_matrix(
+            KDTree(cells[[c.Y, c.X]].T), c.CLOUD_REACH * self.limits[1], output_type="ndarray"
+        )
+        own, other = radii[pairs["i"]], cells[c.RADIUS, pairs["j"]]
+        explains = pairs["v"] < c.CLOUD_REACH * np.maximum(own, other)
+        explains &= (other >= c.CLOUD_PIECE * own) | (is_clean[pairs["j"]] & (other >= least))
+        return np.delete(seeds, pairs["i"][explains], 0)
+
+    def clouds(
+        self, scene: Scene, seeds: Array, sign: int, noise: Noise, z: float, threshold: float
+    ) -> Array:
+        """As `candidates`, under a smoothing that joins chromosomes."""
+        cells = self._fitted(scene, seeds, sign, c.CLOUD_SMOOTHING * self.radii)
+        keep = self._are_cells(cells, sign, noise, z, threshold)
+        keep &= cells[c.WEAK] > c.CLOUD_EVENNESS * cells[c.STRONG]
+        cells[[c.BEFORE, c.AFTER]] = 0
+        return cells.compress(keep, axis=1)
+
+    def with_clouds(self, cells: Array, clouds: Array) -> Array:
+        """The cells, with these clouds in place of their pieces."""
+        from scipy.spatial import KDTree
+
+        if not clouds.shape[1]:
+            return cells
+        distances, nearest = KDTree(clouds[[c.Y, c.X]].T).query(cells[[c.Y, c.X]].T)
+        radii = clouds[c.RADIUS, nearest]
+        reach = np.where(cells[c.RADIUS] < c.CLOUD_PIECE * radii, c.CLOUD_FRINGE, 1) * radii
+        return np.concatenate([cells.compress(distances > reach, axis=1), clouds], 1)
+
     def _fitted(self, scene: Scene, seeds: Array, sign: int, sigmas: Array) -> Array:
         """The rays read the image under a smoothing of `sigmas`, which has one for each level."""
         starts = np.zeros((c.FIELDS, len(self.levels)))
@@ -134,17 +175,23 @@ class EllipseSearch(Extent):
 
         keep &= (response >= threshold) & (weak >= threshold)
         keep &= weak > c.CLOSURE[2] * response
-        keep &= cells[c.GAP] > c.OPEN[2] * cells[c.STRONG]
+        keep &= cells[c.GAP] > c.OPEN * cells[c.STRONG]
         keep &= cells[c.TAIL] < c.EASING * (weak + cells[c.STRONG]) / 2
 
         keep &= radius < c.AT_LIMIT * self.limits[1]
         keep &= is_cut | (self._true_radii(cells) >= c.DEBRIS[2] * self.min_radius)
         return np.asarray(keep)
 
-    def selected(self, parts: Sequence[Array], unit: float) -> Selection:
-        """The cells among all of an image's candidates, strongest first."""
-        cells = np.concatenate([np.empty((c.FIELDS, 0)), *parts], 1)
-        cells = _without_overlaps(cells, self._merits(cells))
+    @staticmethod
+    def joined(parts: Sequence[Array]) -> Array:
+        return np.concatenate([np.empty((c.FIELDS, 0)), *parts], 1)
+
+    def survivors(self, cells: Array) -> Array:
+        """Of all of an image's candidates, those that no better one overlaps."""
+        return _without_overlaps(cells, self._merits(cells))
+
+    def described(self, cells: Array, unit: float) -> Selection:
+        """Strongest first."""
         cells = _divided(cells, self.min_radius)
         cells = cells.take(np.argsort(-cells[c.RESPONSE], kind="stable"), axis=1)
         radius = np.clip(self._true_radii(cells), self.min_radius, self.max_radius)
@@ -162,10 +209,9 @@ class EllipseSearch(Extent):
     def _merits(self, cells: Array) -> Array:
         """A good outline has an even rim, and is strong by the measure that it was fitted to."""
         # An outline around two cells has their edge at its ends, but not at the neck between them.
-        evenness = cells[c.WEAK] / cells[c.STRONG]
         if self.fit == c.CIRCLE:
-            return np.asarray(cells[c.RESPONSE] * evenness)
-        return np.asarray(cells[c.WEAK] * evenness**2 / (1 + cells[c.MISFIT] / c.STRAY**2))
+            return np.asarray(cells[c.RESPONSE] * cells[c.WEAK] / cells[c.STRONG])
+        return np.asarray(cells[c.WEAK] * _qualities(cells))
 
     def _true_radii(self, cells: Array) -> Array:
         """Blur moves a curved edge inwards, and a soft one ends outside its steepest part."""
@@ -178,6 +224,12 @@ class EllipseSearch(Extent):
         explained = 1 - special.erf(scale / 4) / special.erf(scale / 2)
         softness = np.clip(c.SOFTENING * (cells[c.SOFT] - explained - c.SHARP), 0, c.SOFTEST)
         return np.asarray(np.sqrt(cells[c.RADIUS] ** 2 + blur) * (1 + softness))
+
+
+def _qualities(cells: Array) -> Array:
+    """1 for an even rim that lies on the outline."""
+    evenness = cells[c.WEAK] / cells[c.STRONG]
+    return np.asarray(evenness**2 / (1 + cells[c.MISFIT] / c.STRAY**2))
 
 
 def _stretches(cells: Array) -> Array:

@@ -15,7 +15,7 @@ from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells._noise import Noise
 from splinewave.vision.cells._records import ELLIPSOID
-from splinewave.vision.cells._search import Extent, Scene, Selection
+from splinewave.vision.cells._search import Extent, Scene, Selection, weighted_median
 from splinewave.vision.cells._survey import are_seen
 
 if TYPE_CHECKING:
@@ -163,7 +163,7 @@ class EllipsoidSearch(Extent):
         contrast = (rim.weak + rim.strong) / 2
         keep = (rim.seen >= c.FEWEST_RAYS) & are_seen(scene.gaps, centres / self.steps)
         keep &= (rim.weak >= threshold) & (rim.weak > c.CLOSURE[3] * rim.strong)
-        keep &= rim.gap > c.OPEN[3] * rim.strong
+        keep &= rim.gap > c.OPEN * rim.strong
         keep &= rim.tail < c.EASING * contrast
         keep &= radius < c.AT_LIMIT * self.limits[1]
 
@@ -182,20 +182,26 @@ class EllipsoidSearch(Extent):
         is_large = np.cbrt(cells["lengths"].prod(1)) >= c.DEBRIS[3] * self.min_radius
         return cells[(radius > c.RESOLVED * blur) & (is_large | cells["is_cut"])]
 
-    def selected(self, parts: Sequence[Array], unit: float) -> Selection:
-        """The cells among all of a volume's candidates, strongest first."""
-        cells = np.concatenate([np.empty(0, _CANDIDATE), *parts])
+    @staticmethod
+    def joined(parts: Sequence[Array]) -> Array:
+        return np.concatenate([np.empty(0, _CANDIDATE), *parts])
+
+    def survivors(self, cells: Array) -> Array:
+        """Of all of a volume's candidates, those that no better one overlaps, without debris."""
         order = np.lexsort((*cells["centre"].T.round(3), -cells["merit"].astype(np.float32)))
         cells = cells[order]
-        cells = cells[_survivors(cells["centre"], cells["matrix"])]
-        cells = cells[np.argsort(-cells["contrast"], kind="stable")]
+        cells = cells[_without_overlaps(cells["centre"], cells["matrix"])]
         radius = np.cbrt(cells["lengths"].prod(1))
         if len(cells):
             # At the small end of the range, what is dwarfed by the typical cell is debris.
-            ranked = np.sort(radius)
-            typical = ranked[np.searchsorted(ranked.cumsum(), ranked.sum() / 2)]
+            typical = weighted_median(radius, radius)
             least = min(c.SMALL_END * self.min_radius, c.DWARFED * typical)
             cells = cells[cells["is_cut"] | (radius >= least)]
+        return cells
+
+    def described(self, cells: Array, unit: float) -> Selection:
+        """Strongest first."""
+        cells = cells[np.argsort(-cells["contrast"], kind="stable")]
         directions, lengths = cells["directions"], cells["lengths"]
         radius = np.cbrt(lengths.prod(1))
         found = np.empty(len(cells), ELLIPSOID)
@@ -314,7 +320,7 @@ def _sides() -> Array:
     return np.argsort(-DIRECTIONS.T @ DIRECTIONS)[:, : c.VOLUME_SIDE].T.copy()
 
 
-def _survivors(centres: Array, matrices: Array) -> Array:
+def _without_overlaps(centres: Array, matrices: Array) -> Array:
     """Of ellipsoids in order of merit, those that clash with no better one that survives."""
     from scipy.spatial import KDTree
 

@@ -19,8 +19,8 @@ from splinewave.vision.cells._ellipses import EllipseSearch
 from splinewave.vision.cells._ellipsoids import EllipsoidSearch
 from splinewave.vision.cells._noise import Noise, significance
 from splinewave.vision.cells._passes import Part, Pass, Steps
-from splinewave.vision.cells._records import holds_centres
-from splinewave.vision.cells._search import Scene
+from splinewave.vision.cells._records import ELLIPSE, ELLIPSOID, holds_centres
+from splinewave.vision.cells._search import Scene, Selection, weighted_median
 
 Search = EllipseSearch | EllipsoidSearch
 BRIGHT, DARK = 1, -1
@@ -35,35 +35,50 @@ class Request(NamedTuple):
     noise: Noise | None
 
 
-def find_cells(request: Request) -> Steps[Array]:
+class Found(NamedTuple):
+    """In one image."""
+
+    records: Array
+    threshold: float  # in the image's units
+
+
+def find_cells(request: Request, *, only_threshold: bool = False) -> Steps[Found]:
+    """With `only_threshold`, it stops as soon as that is known."""
     search = request.search
+    nothing = np.empty(0, ELLIPSE if len(search.shape) == 2 else ELLIPSOID)
 
     # 1. Survey the range, the hot pixels, the gaps and the noise.
     survey = yield from _survey.surveyed(search.shape, search.min_radius, request.noise)
     job = _Job.of(request, survey)
     if job is None:
-        return search.selected([], 1.0).records
+        return Found(nothing, 0.0)
 
-    # 2. Find the seeds. They set the threshold, and mostly settle the polarity.
+    # 2. Find the seeds. They set the threshold, and mostly rule out dark cells.
     thresholds = yield from _thresholds(job)
+    if only_threshold and len(thresholds) == 1:
+        return Found(nothing, job.unit * max(thresholds.values()))
 
-    # 3. Fit and test the seeds, and keep the best of those that overlap.
-    # 4. If two polarities are left, the cells decide.
-    return (yield from _cells(job, thresholds))[1]
+    # 3. Fit an outline to each seed, and test it.
+    parts = yield job.over_parts(partial(job.candidates, thresholds))
+    seeds = np.concatenate([own for own, _ in parts])
 
+    found = {}
+    for sign, threshold in thresholds.items():
+        # 4. Keep the best of those that overlap.
+        candidates = search.joined([own[sign] for _, own in parts])
+        cells = search.survivors(candidates)
 
-def find_threshold(request: Request) -> Steps[float]:
-    """The steps of `find_cells`, as far as the threshold needs them."""
-    search = request.search
-    survey = yield from _survey.surveyed(search.shape, search.min_radius, request.noise)
-    job = _Job.of(request, survey)
-    if job is None:
-        return 0.0
-    thresholds = yield from _thresholds(job)
-    sign = next(iter(thresholds))
-    if len(thresholds) > 1:
-        sign, _ = yield from _cells(job, thresholds)
-    return thresholds[sign] * job.unit
+        # 5. In an image, a strong seed that no cell explains may be a cloud of chromosomes.
+        if isinstance(search, EllipseSearch) and search.fit == c.ELLIPSE:
+            strong = seeds[sign * seeds[:, -1] > c.CLOUD_CONTRAST * threshold]
+            if len(left := search.unexplained(strong, cells, candidates)):
+                clouds = yield job.over_parts(partial(job.clouds, left, sign, threshold))
+                cells = search.with_clouds(cells, search.survivors(search.joined(clouds)))
+        found[sign] = search.described(cells, job.unit)
+
+    # 6. If two polarities are left, their cells decide.
+    sign = _polarity(job, found)
+    return Found(found[sign].records, job.unit * thresholds[sign])
 
 
 def find_noise(shape: Sequence[int], min_radius: float) -> Steps[Noise]:
@@ -150,8 +165,8 @@ class _Job(NamedTuple):
         places = places[part.holds(np.rint(places))] - part.origin
         return abs(self.search.responses(scene, places[_survey.are_seen(scene.gaps, places)]))
 
-    def candidates(self, thresholds: dict[int, float], part: Part) -> dict[int, Array]:
-        """For each polarity, the fits to the core's seeds that pass the tests of a cell."""
+    def candidates(self, thresholds: dict[int, float], part: Part) -> tuple[Array, dict[int, Array]]:
+        """The core's seeds, and for each polarity the fits to them that pass as cells."""
         scene, seeds = self.scene(part), self.seeds(part)
         found = {}
         for sign, threshold in thresholds.items():
@@ -159,7 +174,18 @@ class _Job(NamedTuple):
             own[:, 1:-1] -= part.origin
             threshold = max(threshold, scene.resolution)
             found[sign] = self.search.candidates(scene, own, sign, self.noise, self.z, threshold)
-        return found
+        return seeds, found
+
+    def clouds(self, seeds: Array, sign: int, threshold: float, part: Part) -> Array:
+        """The fits to those of `seeds` in the core that pass as clouds."""
+        assert isinstance(self.search, EllipseSearch)
+        own = seeds[part.holds(seeds[:, 1:-1])]
+        if not len(own):
+            return self.search.joined([])
+        own[:, 1:-1] -= part.origin
+        scene = self.scene(part)
+        threshold = max(threshold, scene.resolution)
+        return self.search.clouds(scene, own, sign, self.noise, self.z, threshold)
 
 
 def _thresholds(job: _Job) -> Steps[dict[int, float]]:
@@ -196,7 +222,6 @@ class _Weighed(NamedTuple):
 def _weighed(seeds: Array, search: Search) -> _Weighed:
     if not len(seeds):
         return _Weighed(0.0, 0.0, 0.0)
-    seeds = seeds[np.argsort(abs(seeds[:, -1]), kind="stable")]
     places, responses = seeds[:, 1:-1], abs(seeds[:, -1])
     radii = search.radii[seeds[:, 0].astype(np.intp), None]
     # Part of what a seed near the border sees is the mirror image.
@@ -204,35 +229,33 @@ def _weighed(seeds: Array, search: Search) -> _Weighed:
     sizes = (radii * np.clip(0.5 + inset / (8 * radii), 0.5, 1)).prod(1)
     # The few heaviest count no more than the next, so that dirt cannot outweigh all the cells.
     few = min(c.FEW + len(seeds) // c.FEW_IN, len(seeds) // c.MOST_IN)
-    light = np.minimum(responses * sizes, np.sort(responses * sizes)[-1 - few])
-    energy = responses**2 * sizes
-
-    def median(weights: Array) -> float:
-        sums = np.cumsum(weights)
-        return float(responses[np.searchsorted(sums, sums[-1] / 2)])
-
-    cubes = energy * responses
-    return _Weighed(median(light), median(energy), float(np.minimum(cubes, np.sort(cubes)[-1 - few]).sum()))
+    light = responses * sizes
+    cubes = light * responses**2
+    return _Weighed(
+        weighted_median(responses, np.minimum(light, np.sort(light)[-1 - few])),
+        weighted_median(responses, light * responses),
+        float(np.minimum(cubes, np.sort(cubes)[-1 - few]).sum()),
+    )
 
 
-def _cells(job: _Job, thresholds: dict[int, float]) -> Steps[tuple[int, Array]]:
-    """The polarity that wins, and its records."""
-    parts = yield job.over_parts(partial(job.candidates, thresholds))
-    found = {
-        sign: job.search.selected([part[sign] for part in parts], job.unit) for sign in thresholds
-    }
+def _polarity(job: _Job, found: dict[int, Selection]) -> int:
+    """The one whose cells clearly have the most merit."""
     if len(found) == 1:
-        ((sign, only),) = found.items()
-        return sign, only.records
-    # A nucleolus, or the hole of a ring, speaks for neither.
-    weights = {}
-    for sign, own in found.items():
-        inside = holds_centres(found[-sign].records, own.records, job.search.steps)
-        weights[sign] = float(own.weights[~inside].sum())
+        return next(iter(found))
     # Dust casts a few faint shadows on an empty field.
     dark = found[DARK].records["response"]
     if len(dark) <= c.SHADOWS and dark.max(initial=0) < job.noise.sigma * job.unit:
-        return BRIGHT, found[BRIGHT].records
+        return BRIGHT
+    shape, steps = job.search.shape, job.search.steps
+    weights = {}
+    for sign, own in found.items():
+        # A nucleolus, or the hole of a ring, speaks for neither.
+        inside = holds_centres(found[-sign].records, own.records, steps)
+        names = ("z", "row", "col")[-len(shape) :]
+        places = np.stack([own.records[name] for name in names], 1)
+        insets = np.minimum(places, np.subtract(shape, 1) - places) * steps
+        cuts = np.count_nonzero(insets < own.records["radius"][:, None], 1)
+        weights[sign] = float(np.sum(own.weights * c.CUT_VOTE**cuts, where=~inside))
     sign = max(weights, key=weights.__getitem__)
     if weights[sign] < c.CELL_LEAD * weights[-sign]:
         raise ValueError(
@@ -240,4 +263,4 @@ def _cells(job: _Job, thresholds: dict[int, float]) -> Steps[tuple[int, Array]]:
             f"bright blobs or the {len(found[DARK].records)} dark ones; "
             "pass polarity='bright' or polarity='dark'"
         )
-    return sign, found[sign].records
+    return sign

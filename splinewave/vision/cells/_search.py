@@ -3,6 +3,8 @@
 import dataclasses
 from typing import NamedTuple
 
+import numpy as np
+
 from splinewave.jit.cells import constants as c
 from splinewave.jit.core.memory import Array
 
@@ -37,3 +39,9 @@ class Selection(NamedTuple):
 
     records: Array
     weights: Array  # the merit of each, times its size
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    order = np.argsort(values, kind="stable")
+    sums = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])

@@ -17,8 +17,8 @@ from splinewave.vision.cells._ellipses import EllipseSearch
 from splinewave.vision.cells._ellipsoids import EllipsoidSearch
 from splinewave.vision.cells._images import Images, take_images
 from splinewave.vision.cells._noise import Noise
-from splinewave.vision.cells._passes import Result, Steps
-from splinewave.vision.cells._pipeline import BRIGHT, DARK, Request, Search
+from splinewave.vision.cells._passes import Steps
+from splinewave.vision.cells._pipeline import BRIGHT, DARK, Found, Request, Search
 from splinewave.vision.cells._records import of_stack
 
 _SIGNS = {"auto": (BRIGHT, DARK), "bright": (BRIGHT,), "dark": (DARK,)}
@@ -126,7 +126,7 @@ def detect_cells(
     images = take_images(image, axes, channel_axis, spacing)
     search = _checked_search(images, min_radius, max_radius, outline)
     found = _searched(_pipeline.find_cells, images, search, polarity, threshold, noise_sigma)
-    cells = of_stack(found) if images.stack_shape else found[0]
+    cells = of_stack([each.records for each in found]) if images.stack_shape else found[0].records
     for name, stretch in zip(("col", "row"), images.stretch[::-1], strict=False):
         cells[name] /= stretch
     for name in cells.dtype.names or ():
@@ -174,7 +174,8 @@ def cell_threshold(
     """
     images = take_images(image, axes, channel_axis, spacing)
     search = _checked_search(images, min_radius, max_radius, "ellipse")
-    found = _searched(_pipeline.find_threshold, images, search, polarity, None, noise_sigma)
+    pipeline = partial(_pipeline.find_cells, only_threshold=True)
+    found = [each.threshold for each in _searched(pipeline, images, search, polarity, None, noise_sigma)]
     return np.reshape(found, images.stack_shape) if images.stack_shape else float(found[0])
 
 
@@ -218,13 +219,13 @@ def cell_noise(
 
 
 def _searched(
-    pipeline: Callable[[Request], Steps[Result]],
+    pipeline: Callable[[Request], Steps[Found]],
     images: Images,
     search: Search,
     polarity: str,
     threshold: ArrayLike | None,
     noise_sigma: ArrayLike | None,
-) -> list[Result]:
+) -> list[Found]:
     """The pipeline's result for each image, on square pixels."""
     signs = _SIGNS[checks.choice("polarity", polarity, tuple(_SIGNS))]
     thresholds = images.each("threshold", threshold)
