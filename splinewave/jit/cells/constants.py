@@ -193,7 +193,7 @@ SOFTENING, SOFTEST, SHARP = 0.3, 0.12, 0.02
 
 # A seed with this multiple of the threshold is explained by a candidate within so many radii of
 # either, if that has this share of its radius, or is clean and not dwarfed by the typical cell.
-CLOUD_CONTRAST, CLOUD_REACH, CLOUD_PIECE = 2.0, 1.2, 0.7
+CLOUD_CONTRAST, CLOUD_REACH, CLOUD_PIECE = 2.0, 1.2, 0.5
 # The least quality of a clean candidate.
 CLEAN = 0.3
 # Other seeds are fitted again under a smoothing of so many radii, and need this evenness.

@@ -93,24 +93,21 @@ class EllipseSearch(Extent):
         cells = self._fitted(scene, seeds, sign, sigmas)
         return cells.compress(self._are_cells(cells, sign, noise, z, threshold), axis=1)
 
-    def unexplained(self, seeds: Array, cells: Array, candidates: Array) -> Array:
+    def unexplained(self, seeds: Array, cells: Array) -> Array:
         """The seeds of a cell's size near which none of the surviving `cells` lies."""
         from scipy.spatial import KDTree
 
-        least = 0.0
-        clean = candidates.compress(_qualities(candidates) >= c.CLEAN, axis=1)
-        if clean.shape[1]:
-            sizes = clean[c.RADIUS]
-            least = c.DWARFED * weighted_median(sizes, self._merits(clean) * sizes**2)
         radii = self.radii[seeds[:, 0].astype(np.intp)]
-        seeds, radii = seeds[radii >= least], radii[radii >= least]
+        is_large = radii >= self._least_usual(cells)
+        seeds, radii = seeds[is_large], radii[is_large]
         is_clean = _qualities(cells) >= c.CLEAN
+        is_clean &= cells[c.RADIUS] >= c.SMALL_END * self.min_radius
         pairs = KDTree(seeds[:, 1:3]).sparse_distance_matrix(
             KDTree(cells[[c.Y, c.X]].T), c.CLOUD_REACH * self.limits[1], output_type="ndarray"
         )
         own, other = radii[pairs["i"]], cells[c.RADIUS, pairs["j"]]
         explains = pairs["v"] < c.CLOUD_REACH * np.maximum(own, other)
-        explains &= (other >= c.CLOUD_PIECE * own) | (is_clean[pairs["j"]] & (other >= least))
+        explains &= (other >= c.CLOUD_PIECE * own) | is_clean[pairs["j"]]
         return np.delete(seeds, pairs["i"][explains], 0)
 
     def clouds(
@@ -188,7 +185,19 @@ class EllipseSearch(Extent):
 
     def survivors(self, cells: Array) -> Array:
         """Of all of an image's candidates, those that no better one overlaps."""
-        return _without_overlaps(cells, self._merits(cells))
+        merits = self._merits(cells)
+        if least := self._least_usual(cells):
+            # A nucleolus must not beat its nucleus.
+            merits = merits * np.minimum(cells[c.RADIUS] / least, 1)
+        return _without_overlaps(cells, merits)
+
+    def _least_usual(self, cells: Array) -> float:
+        """The radius below which a candidate is dwarfed by the typical clean one."""
+        clean = cells.compress(_qualities(cells) >= c.CLEAN, axis=1)
+        if not clean.shape[1]:
+            return 0.0
+        sizes = clean[c.RADIUS]
+        return c.DWARFED * weighted_median(sizes, self._merits(clean) * sizes**2)
 
     def described(self, cells: Array, unit: float) -> Selection:
         """Strongest first."""

@@ -71,7 +71,7 @@ def find_cells(request: Request, *, only_threshold: bool = False) -> Steps[Found
         # 5. In an image, a strong seed that no cell explains may be a cloud of chromosomes.
         if isinstance(search, EllipseSearch) and search.fit == c.ELLIPSE:
             strong = seeds[sign * seeds[:, -1] > c.CLOUD_CONTRAST * threshold]
-            if len(left := search.unexplained(strong, cells, candidates)):
+            if len(left := search.unexplained(strong, cells)):
                 clouds = yield job.over_parts(partial(job.clouds, left, sign, threshold))
                 cells = search.with_clouds(cells, search.survivors(search.joined(clouds)))
         found[sign] = search.described(cells, job.unit)
