@@ -154,6 +154,9 @@ CLOSURE = {2: 0.3, 3: 0.45}
 # half, as along the inside of something larger. A cell in a cluster has a crevice on every side.
 SIDE, VOLUME_SIDE = 5, 6
 OPEN = 0.2
+# Up to so many rays may rise into a brighter neighbour, and then count as level. The radius must be
+# this multiple of the least that a fit can have, or the shoulders of bright cells would pass.
+TOUCHING_RAYS, TOUCHING_RADIUS = 4, 2.4
 # Beyond the rim the slope eases to this share or less. On a hill of uneven light it does not.
 EASING = 0.9
 # A border mirrors a slope into a ridge, whose response is about this multiple of that slope.
@@ -210,9 +213,9 @@ HELD, CORE, SHELL, LABEL_REACH = 0.5, 0.8, 1.15, 1.6
 # both in contrasts. So the outline stays near the ellipsoid where noise or texture hides the edge.
 STIFFNESS = 6.0
 # Edges are found after smoothing by this share of the median radius.
-EDGE_SMOOTHING = {2: 0.04, 3: 0.15}
+EDGE_SMOOTHING = {2: 0.04, 3: 0.08}
 # The default share of the way from the background to the core.
-EDGE_LEVEL = {2: 0.37, 3: 0.45}
+EDGE_LEVEL = {2: 0.37, 3: 0.49}
 
 # --- What the kernels for images and their planning must agree on
 

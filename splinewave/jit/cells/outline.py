@@ -25,6 +25,8 @@ from splinewave.jit.cells.constants import (
     STRETCH,
     STRONG,
     TAIL,
+    TOUCHING_RADIUS,
+    TOUCHING_RAYS,
     WEAK,
     WINDOWS,
     X,
@@ -159,7 +161,7 @@ def _wall(patch: Patch, side: int) -> tuple[Vec, Vec, Vec]:
 
 
 @helper
-def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
+def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool, least: float) -> None:
     """Write `WEAK`, `STRONG`, `TAIL`, `GAP`, `SOFT` and `GROUND` of candidate `i`."""
     y, x = cells[Y, i], cells[X, i]
     xx, xy, yy = _frame(cells[RADIUS, i], cells[STRETCH, i], cells[SKEW, i])
@@ -176,6 +178,9 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
     closed = smallest(minimum(wall, back_wall)) > CLOSED * total(wall + back_wall) / RAYS
     if fitted and closed and cells[MISFIT, i] < ROUND:
         ahead, behind = wall, back_wall
+    rising = where(seen & (ahead < 0.0), 1.0, 0.0) + where(back_seen & (behind < 0.0), 1.0, 0.0)
+    if total(rising) <= TOUCHING_RAYS and cells[RADIUS, i] > TOUCHING_RADIUS * least:
+        ahead, behind = maximum(ahead, 0.0), maximum(behind, 0.0)
     inner, whole = total(near + back_near), total(far + back_far)
     cells[SOFT, i] = 1.0 - inner / whole if whole > inner > 0 else 0.0
     count = max(total(where(seen, 1.0, 0.0) + where(back_seen, 1.0, 0.0)), 1.0)

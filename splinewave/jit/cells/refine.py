@@ -106,7 +106,7 @@ def refine(
                 for n in range(0 if fit == NOTHING else min(LANES, stop - first)):
                     if fit == ELLIPSE:
                         fit_ellipse(patch, lanes, n, least, most)
-                    measure_rim(patch, lanes, n, fit == ELLIPSE)
+                    measure_rim(patch, lanes, n, fit == ELLIPSE, least)
                     if fit == ELLIPSE:
                         find_neck(patch, lanes, n)
                 stretch, skew = load(lanes, (STRETCH, 0)), load(lanes, (SKEW, 0))
