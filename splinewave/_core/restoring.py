@@ -90,8 +90,10 @@ CLUTTER = 1.1
 TAKEN = 0.5
 # Darkness counts as so many photons in a sample, since a few that meet by chance are no source.
 STRAY_PHOTONS = 0.05
-# Half the side of the frames in which tones are sought, in one to three dimensions.
+# Half the side of the frames in which tones are sought, in one to three dimensions. A shorter axis
+# has frames of a smaller power of 2, down to the shortest.
 TONE_HOPS = 1024, 32, 8
+SHORTEST_FRAME = 16
 # A tone comes back from this many times the power around it on, and wholly from half as much more.
 TONE_POWER = 20.0
 # That power is taken between these distances in bins, and a tone's skirt reaches the first.

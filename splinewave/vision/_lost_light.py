@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave.jit.core.memory import Array, aligned_empty
 from splinewave.jit.core.tiling import strips
 from splinewave.smoothing.gaussian import gaussian_filter
 
@@ -44,6 +44,7 @@ def lost_light(
     lengths = tuple(length for length in given[1:] if length > 1)
     seen, lost = seen.reshape(len(seen), *lengths), lost.reshape(len(lost), *lengths)
     total = None
+    level, loss, flux = (aligned_empty(seen.shape, seen.dtype) for _ in range(3))
     for width in widths:
         if min(lengths, default=0) <= 2 * rules.SURROUNDINGS * width:
             break
@@ -53,20 +54,22 @@ def lost_light(
         mapped = np.empty(0, seen.dtype)
         if variances is not None:
             mapped = smoothed(variances.reshape(seen.shape))
-        flux = np.zeros(seen.shape, seen.dtype)
+        counts = np.empty(seen.size // lengths[-1], np.int64)
         lost_flux(
-            strips(seen.size // lengths[-1], seen.size),
-            smoothed(seen).reshape(-1),
-            smoothed(lost).reshape(-1),
+            strips(len(counts), seen.size),
+            smoothed(seen, out=level).reshape(-1),
+            smoothed(lost, out=loss).reshape(-1),
             *(np.array(each, seen.dtype) for each in line_at(width)),
             mapped.reshape(-1),
             _search(lengths, modes, width, taken),
             flux.reshape(-1),
+            counts,
         )
-        if flux.any():
-            spots = smoothed(flux)
-            lost -= spots
+        if counts.any():
+            spots = smoothed(flux, out=None if total is None else loss)
             total = spots if total is None else np.add(total, spots, out=total)
+            if width != widths[-1]:
+                lost -= spots
     return None if total is None else total.reshape(given)
 
 

@@ -18,11 +18,13 @@ from splinewave.jit.simd import (
     Array,
     Vec,
     absolute,
+    filled,
     lane_numbers,
     lanes,
     load,
     maximum,
     minimum,
+    store_some,
     to_bits,
     where,
 )
@@ -120,8 +122,9 @@ def lost_flux(
     relative: Array,
     search: Search,
     flux: Array,
+    counts: Array,
 ) -> None:
-    """Put the flux that each source has `lost` at its peak, in the zeros of `flux`.
+    """Put the flux that each source has `lost` at its peak, and 0 elsewhere, and count each row's.
 
     A source is a significant peak of what was `seen` among its surroundings, or any significant
     peak of what was lost. A sample's variance is its plane's slope times its level, plus its floor;
@@ -136,8 +139,10 @@ def lost_flux(
             first, row_energy = plane * size, along_depth[z] * along_rows[y]
             own_seen, own_lost = seen[first : first + size], lost[first : first + size]
             bound = row_energy * along_width[width // 2] * search.significant**2
+            counts[row] = 0
             for x in range(0, width, n):
                 start, candidates = row * width + x, np.int64(-1)
+                store_some(flux, start, width - x, filled(flux, 0))
                 # Nearly all places fail a test that is cheap, and weaker than the true one.
                 if far <= start <= len(seen) - n - far:
                     columns = lane_numbers(seen) + x
@@ -148,9 +153,14 @@ def lost_flux(
                     )
                     is_inner = (columns > 0) & (columns < width - 1)
                     height = where(is_inner & (_standing_out(seen, start, 1) < 0), 0, height)
+                    loss = absolute(load(lost, start))
+                    loss = where(is_inner & (_standing_out(lost, start, 1) < 0), 0, loss)
                     if far <= y < rows - far - 1 and n <= width:
                         height = minimum(height, _standing_out(seen, start, far * width))
-                    signal = maximum(height * 2, absolute(load(lost, start)))
+                    if 0 < y < rows - 2 and n <= width:
+                        height = where(_standing_out(seen, start, width) < 0, 0, height)
+                        loss = where(_standing_out(lost, start, width) < 0, 0, loss)
+                    signal = maximum(height * 2, loss)
                     variances = maximum(load(seen, start), 0) * slopes[plane] + floors[plane]
                     if len(relative):
                         variances = load(relative, start)
@@ -169,3 +179,4 @@ def lost_flux(
                         )
                         if share:
                             flux[at] = share * lost[at] / energy
+                            counts[row] += 1

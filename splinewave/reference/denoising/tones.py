@@ -13,7 +13,7 @@ from splinewave.reference.noise import Array
 def spared(denoise: Callable[[Array], Array], channels: Array) -> Array:
     """Tones go around the denoiser."""
     lengths = channels[0].squeeze().shape
-    if min(lengths, default=0) < 2 * rules.TONE_AROUND + 2:
+    if min(lengths, default=0) < rules.SHORTEST_FRAME:
         return denoise(channels)
 
     found = [_tones(np.nan_to_num(each.squeeze())) for each in channels]
@@ -22,7 +22,7 @@ def spared(denoise: Callable[[Array], Array], channels: Array) -> Array:
 
 
 def _tones(plane: Array) -> Array:
-    hops = np.minimum(rules.TONE_HOPS[plane.ndim - 1], np.array(plane.shape) // 2)
+    hops = np.minimum(rules.TONE_HOPS[plane.ndim - 1], 2 ** np.log2(plane.shape).astype(int) // 2)
     padded = np.pad(
         plane, np.transpose([hops, hops + np.negative(plane.shape) % hops]), "symmetric"
     )

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array
+from splinewave.jit.core.memory import Array, for_kernel
+from splinewave.jit.core.tiling import Tiles
 from splinewave.vision.noise.blocks import Blocks
 
 # Near a limit, noise is Gaussian enough to undo its clipping from so many photons on.
@@ -31,18 +32,21 @@ class Bands(NamedTuple):
     freedom: Array  # how many independent values each power is the mean of
     level_error: Array  # the standard error of a level, for noise of variance 1
 
+    def among(self, used: Array) -> "Bands":
+        """With only these of (plane, block)."""
+        return self._replace(level=np.where(used[:, None], self.level, np.nan))
 
-def polynomial_bands(scaled: Array, shape: tuple[int, ...], used: Array) -> Bands:
-    """Of those of (plane, block, sample) that are `used`."""
-    basis, means = _polynomials(shape)
-    weights = means @ np.square(basis)
-    coefficients = basis @ scaled.swapaxes(1, 2)
-    return Bands(
-        np.where(used[:, None], weights @ scaled.swapaxes(1, 2), np.nan),
-        means @ np.square(coefficients, out=coefficients),
-        np.count_nonzero(means, axis=1),
-        np.linalg.norm(weights, axis=1),
-    )
+
+def polynomial_bands(samples: Array, blocks: Blocks, shape: tuple[int, ...]) -> Bands:
+    """Of the (plane, block, sample) that `blocks` describes, in units of each plane's range."""
+    from splinewave.jit.noise.line import band_powers
+
+    vectors, means = _polynomials(shape)
+    level, power = np.empty((2, len(samples), len(means), samples.shape[1]))
+    job = Tiles(samples.shape[:2], (1, 128), work=2 * samples.size)
+    units = for_kernel(blocks.low, level.dtype), for_kernel(blocks.half, level.dtype)
+    band_powers(job, for_kernel(samples, level.dtype), *units, vectors, means, level, power)
+    return Bands(level, power, np.count_nonzero(means, axis=1), np.linalg.norm(vectors[0], axis=0))
 
 
 def band_means(count: int) -> Array:
@@ -62,6 +66,8 @@ def fitted(
     Where blocks overlap, only the share `independent` of them counts as evidence. Correlated
     noise can be as smooth as the sources, so it is measured in blocks that are `flat_only`.
     """
+    from splinewave.jit.noise.line import Rules, fit_line
+
     used = ~np.isnan(bands.level[:, :1])
     levels, powers = np.where(used, bands.level, 0), np.where(used, bands.power, 0)
     level, power, freedom = levels[:, :-2], powers[:, :-2], bands.freedom[:-2, None]
@@ -72,25 +78,28 @@ def fitted(
     is_ground = abs(level - ground) < rules.SAME_LEVEL * bands.level_error[:-2, None] * usual**0.5
     sure = np.where(is_ground, ground, level)
 
-    with np.errstate(all="ignore"):
-        expected = usual if flat_only else np.maximum(own, rules.EVENING * usual)
-        weights, scale = used * _free_of_leaks(powers, expected, flat_only), expected + usual
-        for _ in range(rules.LINE_ROUNDS):
-            trust = weights * freedom / np.square(scale)
-            away = sure - _mean(sure, trust)
-            slope = _mean(away * power, trust) / _mean(away * level, trust)
-            intercept = _mean(power - slope * level, trust)
-            expected = np.maximum(slope * levels + intercept, 0) + rules.LEEWAY * usual
-            scale = np.maximum(slope * sure + intercept, 0) + rules.EVENING * usual
-            errors = (power / np.maximum(scale, expected[:, :-2]) - 1) * np.sqrt(freedom / 2)
-            weights = used * _free_of_leaks(powers, expected, flat_only)
-            weights /= 1 + np.square(np.maximum(errors, 0) / rules.OUTLIER)
+    start = np.broadcast_to(usual, own.shape)
+    if not flat_only:
+        start = np.maximum(own, rules.EVENING * usual)
+    weights, lines = np.empty(sure.shape), np.empty((len(sure), 2))
+    given = levels, powers, sure, used[:, 0], start[:, 0], usual[:, 0, 0], bands.freedom
+    fit_line(
+        Tiles((len(sure),), (1,), work=20 * sure.size),
+        *(for_kernel(each, weights.dtype) for each in given),
+        Rules(rules.LINE_ROUNDS, rules.LEAK, rules.OUTLIER, rules.EVENING, rules.LEEWAY, flat_only),
+        weights,
+        lines,
+    )
+    slope, intercept = lines.T[..., None, None]
 
+    with np.errstate(all="ignore"):
+        expected = np.maximum(slope * level + intercept, 0) + rules.LEEWAY * usual
+        scale = np.maximum(slope * sure + intercept, 0) + rules.EVENING * usual
         # Twice the log of the ratio of the likelihoods, with the line and with one level.
         raised, counts = power + rules.EVENING * usual, weights * freedom * independent
         even = _mean(raised, counts)
         # A stray photon on the ground raises a block's level and its power together.
-        own = np.maximum(scale, np.minimum(power, expected[:, :-2]))
+        own = np.maximum(scale, np.minimum(power, expected))
         gained = (counts * (np.log(even / own) + raised / even - raised / own)).sum((1, 2))
         loudest = scale.max((1, 2), where=weights > 0.5, initial=0)
         quietest = scale.min((1, 2), where=weights > 0.5, initial=np.inf)
@@ -155,18 +164,6 @@ def true_limits(limits: Array, gain: Array, dark: Array) -> Array:
     return np.where((gain[:, None] == 0) | is_shadow, limits, np.nan)
 
 
-def _free_of_leaks(powers: Array, expected: Array, flat_only: bool) -> Array:
-    """Weights for the fine bands, if the scene's power goes on falling as in the next two."""
-    excess = np.maximum(powers - expected, 0)
-    near, far = excess[:, 1:-1], excess[:, 2:]
-    if flat_only:
-        leak = rules.LEAK * (near + far)
-    else:
-        leak = near * near / np.maximum(np.maximum(near, far), _TINY)
-    noise = expected[:, : leak.shape[1]]
-    return np.asarray(1 / (1 + np.square(np.square(leak / (rules.LEAK * noise)))))
-
-
 def _mean(values: Array, weights: Array) -> Array:
     total = np.einsum("pkb,pkb->p", values, weights)
     return np.asarray((total / weights.sum((1, 2)))[:, None, None])
@@ -180,11 +177,16 @@ def _median(values: Array, used: Array) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _polynomials(shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The orthonormal polynomials of a block that lie in some band, and their `band_means`."""
+    """The orthonormal polynomials of a block that lie in some band, and their `band_means`.
+
+    They are grouped for the kernel, after the weights that give each band's level.
+    """
     basis, degree = np.ones((1, 1)), np.zeros(1)
     for edge in shape:
         powers = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, edge), edge - 1)
         basis = np.kron(basis, np.linalg.qr(powers)[0].T)
         degree = np.add.outer(degree, np.arange(edge) / edge).ravel()
     means = band_means(len(basis))
-    return basis[np.argsort(-degree.round(9), kind="stable")[: means.shape[1]]], means
+    basis = basis[np.argsort(-degree.round(9), kind="stable")[: means.shape[1]]]
+    vectors = np.pad([*means @ np.square(basis), *basis], [(0, -len(basis) % 4), (0, 0)])
+    return np.ascontiguousarray(vectors.reshape(-1, 4, basis.shape[1]).swapaxes(1, 2)), means

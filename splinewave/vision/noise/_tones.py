@@ -21,18 +21,22 @@ def fewest_blocks(size: int) -> float:
 def beneath_tones(scaled: Array, variance: float, is_signal: bool) -> tuple[float, Bands] | None:
     """The noise's variance, and its power at each sample, if tones have raised this `variance`.
 
-    `scaled` has one plane's usable (block, sample). A signal's noise need not be white: without
-    tones, its fine cosines would lie below the median all the same.
+    `scaled` has some of one plane's usable (block, sample). A signal's noise need not be white:
+    without tones, its fine cosines would lie below the median all the same.
     """
-    scaled = scaled[:: math.ceil(len(scaled) / rules.TONE_BLOCKS)]
+    from splinewave.jit.noise import covariance as kernels
+
     count, size = scaled.shape
     centred = scaled - scaled.mean(1, keepdims=True)
-    covariance = centred.T @ centred / count
+    covariance, spread = kernels.covariance(centred), math.sqrt(size / count)
+    bound = variance / (rules.FOOLED * (1 + spread**2))
+    if kernels.eigenvalues_above(covariance, bound) > size / 2:
+        return None
     # The least eigenvalue belongs to the mean.
     powers = np.linalg.eigvalsh(covariance)[1:]
-    median, spread = float(np.median(powers)), math.sqrt(size / count)
+    median = float(np.median(powers))
     is_plateau = is_signal or powers[len(powers) // 8] > median * (1 - spread) ** 2 / 2
-    if not (is_plateau and variance > rules.FOOLED * (1 + spread**2) * median > 0):
+    if not (is_plateau and bound > median > 0):
         return None
     rank = np.count_nonzero(powers < median * (1 + 2 * spread) ** 2)
     basis = np.linalg.eigh(covariance)[1][:, 1 : rank + 1]

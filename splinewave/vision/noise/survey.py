@@ -208,14 +208,18 @@ def _fields(
 @np.errstate(all="ignore")
 def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: float) -> Array:
     """What `_fields` gives, from (plane, block, sample)."""
+    samples = np.ascontiguousarray(samples, np.float64)
     blocks, size = described(samples, shape), samples.shape[2]
-    sigma, scaled = white_level(blocks), blocks.scaled(samples)
+    sigma = white_level(blocks)
     noisy, under_tones = sigma > 0, {}
     for plane in np.flatnonzero(noisy & (blocks.usable.sum(1) >= _tones.fewest_blocks(size))):
         variance = (sigma[plane] / 2 / blocks.half[plane]) ** 2
-        if found := _tones.beneath_tones(
-            scaled[plane, blocks.usable[plane]], variance, len(shape) == 1
-        ):
+        chosen = np.flatnonzero(blocks.usable[plane])
+        scaled = samples[plane, chosen[:: math.ceil(len(chosen) / rules.TONE_BLOCKS)]]
+        scaled /= 2
+        scaled -= blocks.low[plane]
+        scaled /= blocks.half[plane]
+        if found := _tones.beneath_tones(scaled, variance, len(shape) == 1):
             sigma[plane], under_tones[plane] = 2 * found[0] ** 0.5 * blocks.half[plane], found[1]
 
     in_air = _rician.level_in_air(blocks, size, needs_tissue=kind != "rician")
@@ -226,14 +230,14 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
     elif kind != "white":
         evidence = rules.POISSON_EVIDENCE if kind == "poisson" else rules.EVIDENCE
         wanted = (noisy & ~has_air)[:, None]
-        bands = _line.polynomial_bands(scaled, shape, blocks.unclipped & wanted)
-        slope, intercept = _line.fitted(bands, independent, evidence)
+        bands = _line.polynomial_bands(samples, blocks, shape)
+        line = _line.fitted(bands.among(blocks.unclipped & wanted), independent, evidence)
         # A ground that is clipped all over still shows that the sources are noisier.
-        is_clipped = (slope == 0) & (2 * blocks.unclipped.sum(1) < blocks.unpadded.sum(1))
+        is_clipped = (line[0] == 0) & (2 * blocks.unclipped.sum(1) < blocks.unpadded.sum(1))
+        slope, intercept = line
         if is_clipped.any():
-            used = (blocks.unpadded & wanted)[is_clipped]
-            bands = _line.polynomial_bands(scaled[is_clipped], shape, used)
-            slope[is_clipped], intercept[is_clipped] = _line.fitted(bands, independent, evidence)
+            other = _line.fitted(bands.among(blocks.unpadded & wanted), independent, evidence)
+            slope, intercept = np.where(is_clipped, other, line)
         for plane, bands in under_tones.items():
             slope[[plane]], intercept[[plane]] = _line.fitted(bands, independent, evidence)
         intercept = _line.above_ground(slope, intercept, blocks, sigma)
