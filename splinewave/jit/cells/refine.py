@@ -82,7 +82,9 @@ def refine(
         top, left = top - MARGIN, left - MARGIN
         rows, stride, size = table_size(bottom - top + MARGIN, right - left + MARGIN + 2 * LANES)
         if size > len(sums):
-            sums, values = np.empty(size), np.empty(0 if fit == NOTHING else size)
+            # In one piece, which the allocator keeps for the next call. Two would be paged in anew.
+            both = np.empty(size if fit == NOTHING else 2 * size)
+            sums, values = both[:size], both[size:]
         offset = sign * fill_table(field, top, left, rows, stride, sums)
         table = Table(sums, -top * stride - left, stride, entries, weights)
 

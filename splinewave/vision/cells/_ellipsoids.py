@@ -91,6 +91,8 @@ class EllipsoidSearch(Extent):
         from splinewave.jit.cells.ellipsoids import mark_peaks
 
         found = [np.empty((0, 5))]
+        # The last level's wider Gaussian is the next one's narrower, if one slab holds it.
+        wider, wider_pitches = None, [1, 1, 1]
         for level, radius in enumerate(self.radii.tolist()):
             spread, peak = _weights(radius, self.steps)
             floor = max(float(noise.chance(z, spread, peak)), least, scene.resolution) * c.BALL_PEAK
@@ -103,8 +105,13 @@ class EllipsoidSearch(Extent):
                 planes = range(max(first - 1, 0), min(first + slab + 1, depth))
                 counts = planes, range(rows), range(columns)
                 sigma = c.BALL_WIDTH * radius
-                responses = self._smoothed(scene, sigma, pitches, counts)
+                if wider is None:
+                    responses = self._smoothed(scene, sigma, pitches, counts)
+                else:
+                    k, j, i = np.floor_divide(pitches, wider_pitches)
+                    responses = np.ascontiguousarray(wider[::k, ::j, ::i])
                 outer = self._smoothed(scene, math.sqrt(2) * sigma, pitches, counts)
+                wider, wider_pitches = outer if depth <= slab else None, pitches
                 responses -= outer
                 marks = np.empty(outer.shape, bool)
                 mark_peaks(runs(len(planes), 1, outer.size), responses, high, low, marks)

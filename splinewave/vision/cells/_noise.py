@@ -146,7 +146,8 @@ def _spread_in_depth(samples: Array) -> float:
     """Over how many planes the noise is correlated, if that falls off as a Gaussian."""
     if samples.ndim < 3 or len(samples) < 2:
         return 1.0
-    finest = np.diff(np.diff(samples, 2, axis=1), 2, axis=2)
+    third = samples.shape[1] // 3
+    finest = np.diff(np.diff(samples[:, third : -third or None], 2, axis=1), 2, axis=2)
     first, second = finest[:-1:2], finest[1::2]
     # Signs give no weight to the few loud edges.
     signs = np.nan_to_num(np.sign(first) * np.sign(second))

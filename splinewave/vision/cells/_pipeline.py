@@ -193,49 +193,47 @@ def _thresholds(job: _Job) -> Steps[dict[int, float]]:
     if job.threshold is not None and len(job.signs) == 1:
         return {job.signs[0]: job.threshold}
     seeds = np.concatenate((yield job.over_parts(job.seeds)))
-    weighed = {sign: _weighed(seeds[sign * seeds[:, -1] > 0], job.search) for sign in job.signs}
-    if len(weighed) > 1 and weighed[BRIGHT].evidence >= c.SEED_LEAD * weighed[DARK].evidence:
-        del weighed[DARK]
-    thresholds = {}
-    for sign, own in weighed.items():
-        if job.threshold is not None:
-            thresholds[sign] = job.threshold
+    own = {sign: _sized(seeds[sign * seeds[:, -1] > 0], job.search) for sign in job.signs}
+    if len(own) > 1 and _evidence(*own[BRIGHT]) >= c.SEED_LEAD * _evidence(*own[DARK]):
+        del own[DARK]
+    if job.threshold is not None:
+        return dict.fromkeys(own, job.threshold)
+
+    thresholds = dict.fromkeys(own, 0.0)
+    for sign, (responses, sizes) in own.items():
+        if not len(responses):
             continue
-        thresholds[sign] = c.OF_TYPICAL * own.by_light
-        if own.by_energy > 2 * own.by_light and isinstance(job.search, EllipseSearch):
+        by_light = c.OF_TYPICAL * weighted_median(responses, _capped(responses * sizes))
+        by_energy = c.OF_TYPICAL * weighted_median(responses, responses**2 * sizes)
+        thresholds[sign] = by_light
+        if by_energy >= 2 * by_light and isinstance(job.search, EllipseSearch):
             # A few strong seeds among many weak ones are cells on texture, or bright dirt among
             # cells. Only in the first case is the background nowhere quiet.
-            sizes = np.concatenate((yield job.over_parts(job.texture)))
-            ceiling = c.TEXTURE * float(np.quantile(sizes, 0.25)) if len(sizes) else 0.0
-            thresholds[sign] = max(thresholds[sign], min(c.OF_TYPICAL * own.by_energy, ceiling))
+            probed = np.concatenate((yield job.over_parts(job.texture)))
+            ceiling = c.TEXTURE * float(np.quantile(probed, 0.25)) if len(probed) else 0.0
+            thresholds[sign] = max(by_light, min(by_energy, ceiling))
     return thresholds
 
 
-class _Weighed(NamedTuple):
-    """The seeds of one polarity."""
+def _sized(seeds: Array, search: Search) -> tuple[Array, Array]:
+    """The strength of each seed, and its area or volume without what a border mirrors."""
+    radii = search.radii[seeds[:, 0].astype(np.intp)]
+    sizes = np.ones(len(seeds))
+    for places, length, step in zip(seeds[:, 1:-1].T, search.shape, search.steps, strict=True):
+        insets = np.minimum(places, length - 1 - places) * step
+        sizes *= np.minimum(radii / 2 + insets / 8, radii)
+    return abs(seeds[:, -1]), sizes
 
-    by_light: float  # their median response, weighted by size times response
-    by_energy: float  # and by size times its square
-    evidence: float
+
+def _evidence(responses: Array, sizes: Array) -> float:
+    """For one polarity. The gaps between cells are as many as the cells, but weaker."""
+    return float(_capped(responses**3 * sizes).sum()) if len(sizes) else 0.0
 
 
-def _weighed(seeds: Array, search: Search) -> _Weighed:
-    if not len(seeds):
-        return _Weighed(0.0, 0.0, 0.0)
-    places, responses = seeds[:, 1:-1], abs(seeds[:, -1])
-    radii = search.radii[seeds[:, 0].astype(np.intp), None]
-    # Part of what a seed near the border sees is the mirror image.
-    inset = np.minimum(places, np.subtract(search.shape, 1) - places) * search.steps
-    sizes = (radii * np.clip(0.5 + inset / (8 * radii), 0.5, 1)).prod(1)
-    # The few heaviest count no more than the next, so that dirt cannot outweigh all the cells.
-    few = min(c.FEW + len(seeds) // c.FEW_IN, len(seeds) // c.MOST_IN)
-    light = responses * sizes
-    cubes = light * responses**2
-    return _Weighed(
-        weighted_median(responses, np.minimum(light, np.sort(light)[-1 - few])),
-        weighted_median(responses, light * responses),
-        float(np.minimum(cubes, np.sort(cubes)[-1 - few]).sum()),
-    )
+def _capped(weights: Array) -> Array:
+    """The few heaviest count no more than the next, so that dirt cannot outweigh all the cells."""
+    few = min(c.FEW + len(weights) // c.FEW_IN, len(weights) // c.MOST_IN)
+    return np.asarray(np.minimum(weights, np.sort(weights)[-1 - few]))
 
 
 def _polarity(job: _Job, found: dict[int, Selection]) -> int:

@@ -84,7 +84,7 @@ def _read(wanted: list[list[Array]], usual: Range | None, part: Part) -> _Readin
             ends.append(slice(*np.searchsorted(along, (core.start, core.stop))))
             own.append(along[ends[-1]] - core.start)
         places.append(tuple(ends))
-        samples.append(values[np.ix_(*own)])
+        samples.append(values[np.ix_(*own[:-1])].take(own[-1], -1))
     return _Reading(*ends_of(values), places, samples)
 
 
@@ -155,6 +155,12 @@ def _without_hot_pixels(values: Array, usual: Range) -> Array:
 
 def is_padded(grid: Array, shape: Sequence[int], steps: Sequence[float], radius: float) -> bool:
     """Whether wide stretches of 0 surround a field whose own background is well away from 0."""
+    zeros = grid == 0
+    if min(grid.shape[-2:]) > 1:
+        pairs = np.count_nonzero(zeros[..., 1:] & zeros[..., :-1])
+        pairs += np.count_nonzero(zeros[..., 1:, :] & zeros[..., :-1, :])
+        if 4 * pairs <= np.count_nonzero(zeros):  # most stand alone
+            return False
     pitches = [step * every.step for step, every in zip(steps, grid_steps(shape), strict=True)]
     reaches = [math.ceil(c.PADDING_REACH * radius / pitch) for pitch in pitches[-2:]]
     return _padding.is_padded(grid, reaches)
