@@ -181,7 +181,7 @@ MERIT_TIE = 1e-5
 ROUNDS = 3
 # An outline with a neck has this axis ratio, and this evenness, which lumpy single cells lack. Both
 # its notches have this depth, in minor half axes.
-NECK_RATIO, NECK_EVENNESS, NOTCH = 1.3, 0.75, 0.05
+NECK_RATIO, NECK_EVENNESS, NOTCH = 1.3, 0.6, 0.05
 # Half widths are measured at so many places, this share of the major half axis apart.
 STATIONS, STATION_PITCH = 8, 0.17
 # Each is read in so many steps, from this share of the minor half axis on, and this far apart.
