@@ -207,7 +207,8 @@ def _kinds_of_axes(ndim: int, arguments: dict[str, Any]) -> dict[str, Sequence[i
     channel_axis, axes = arguments.get("channel_axis"), arguments.get("axes")
     channel = [] if channel_axis is None else [checks.axis("channel_axis", channel_axis, ndim)]
     grey = [axis for axis in range(ndim) if axis not in channel]
-    image = grey[-2:] if axes is None else checks.axes(axes, ndim, range(1, ndim + 1))
+    count = 3 if np.shape(arguments.get("spacing", ())) == (3,) else 2
+    image = grey[-count:] if axes is None else checks.axes(axes, ndim, range(1, ndim + 1))
     stack = [axis for axis in grey if axis not in image]
     return {
         "all": range(ndim),

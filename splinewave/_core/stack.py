@@ -129,9 +129,10 @@ def take(
     """Check data and the arguments that describe them.
 
     The function at hand works on one of `counts` axes, by default on as many of the last as the
-    first of those says; a 1-D function gives `axis`. It allows `modes`, takes complex data if it is
-    `linear`, and refuses missing samples if it needs `complete` data. If it notices by itself what
-    is not finite, it can put off the `survey`. If it is `signed`, it honours a negative spacing.
+    first of those says, or on three if `spacing` has three entries; a 1-D function gives `axis`. It
+    allows `modes`, takes complex data if it is `linear`, and refuses missing samples if it needs
+    `complete` data. If it notices by itself what is not finite, it can put off the `survey`. If it
+    is `signed`, it honours a negative spacing.
     """
     min_ndim = 1 if axis is not ... else min(counts)
     if complete:
@@ -141,6 +142,8 @@ def take(
     shape, channel = (samples if linear else checks.real(name, samples)).values.shape, None
     if axis is not ...:
         axes, counts = checks.axis("axis", axis, len(shape)), (1,)
+    if axes is None and 3 in counts and implies_volume(spacing, len(shape), channel_axis):
+        axes = last_axes(3, len(shape), channel_axis)
     if channel_axis is not None and len(shape) > min_ndim:
         channel = checks.axis("channel_axis", channel_axis, len(shape))
     elif channel_axis is not None or (axes is None and len(shape) > counts[0]):
@@ -159,6 +162,19 @@ def take(
     signs = tuple(1 if step > 0 else -1 for step in steps) if min(steps) < 0 else ()
     layout = Layout(stacked, channel, chosen, tuple(map(abs, steps)), borders, signs=signs)
     return Stack(**vars(samples), layout=layout)
+
+
+def implies_volume(spacing: Any, ndim: int, channel_axis: Any) -> bool:
+    """Whether `spacing` has three entries, and data of `ndim` axes have room for them."""
+    if spacing is None or ndim - (channel_axis is not None) < 3:
+        return False
+    return checks.parameter("spacing", spacing).values.shape == (3,)
+
+
+def last_axes(count: int, ndim: int, channel_axis: Any) -> list[int]:
+    """Besides the channels."""
+    channel = None if channel_axis is None else checks.axis("channel_axis", channel_axis, ndim)
+    return [axis for axis in range(ndim) if axis != channel][-count:]
 
 
 def take_pair(

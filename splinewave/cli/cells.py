@@ -36,7 +36,7 @@ def register(commands: Any) -> None:
         [
             "nuclei.tif --min-radius 4 --max-radius 16 -o cells.csv",
             "nuclei.tif stack.tif --planes --min-radius 4 --max-radius 16 -o out/ --table all.csv",
-            "stack.tif --volume --min-radius 4 --max-radius 16 --masks --measure -o sizes.csv",
+            "stack.tif --volume --min-radius 4 --max-radius 16 --measure -o sizes.csv",
         ],
         run,
     )
@@ -45,7 +45,7 @@ def register(commands: Any) -> None:
     add("max_radius", "of a cell, in pixels or with a unit", type=lengths.length, metavar="N")
     help = "the least contrast, in the image's units (default: chosen for each plane)"
     add("threshold", help, type=float, metavar="N")
-    add("polarity", "of cells against their surroundings", choices=("bright", "dark"))
+    add("polarity", "of cells against their surroundings", choices=("auto", "bright", "dark"))
     add("outline", "the shape that is fitted", choices=("ellipse", "circle"))
     add(
         "noise_sigma", "the noise's standard deviation (default: measured)", type=float, metavar="N"
@@ -55,8 +55,10 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--masks",
         action="store_true",
-        help="follow each cell's real edge in labels, overlay and measurements",
+        help="follow each cell's real edge in labels and overlay; --level and --measure imply it",
     )
+    help = "of that edge, from the background at 0 to the core at 1 (default: 0.37; 0.49 in 3-D)"
+    arguments.add_library_flag(parser, segment_cells, "level", help, type=float, metavar="N")
     parser.add_argument(
         "--measure",
         action="store_true",
@@ -124,10 +126,11 @@ def _process(job: runner.Job) -> table.Columns:
     settings = space.in_pixels(arguments.given(options, *_SETTINGS))
     cells = _visible(_detect(stack, space, settings, console), stack, ndim)
     columns = _columns(cells, stack, ndim, options.degrees)
-    is_outlined = options.masks or space.spacing or ndim == 3
+    masks = options.masks or options.measure or options.level is not None
+    is_outlined = masks or space.spacing or ndim == 3
     labels = None
     if "labels" in job.paths or options.measure or ("overlay" in job.paths and is_outlined):
-        labels = _labels(cells, stack, space, options.masks)
+        labels = _labels(cells, stack, space, masks, options.level)
     if options.measure:
         columns |= _measures(cells, labels, stack, whole, space_of(image, options, measuring=True))
     contents: dict[str, runner.Content] = {"output": table.one_file(columns)}
@@ -218,7 +221,7 @@ def _columns(cells: Array, stack: Stack, ndim: int, degrees: bool) -> dict[str, 
     return columns
 
 
-def _labels(cells: Array, stack: Stack, space: Space, masks: bool) -> Any:
+def _labels(cells: Array, stack: Stack, space: Space, masks: bool, level: float | None) -> Any:
     """In 16 bits if they fit, which more viewers and formats take."""
     ndim, images = len(space.axes), []
     dtype = np.uint16 if np.bincount(cells["plane"]).max(initial=0) < 2**16 else np.int32
@@ -231,6 +234,7 @@ def _labels(cells: Array, stack: Stack, space: Space, masks: bool) -> Any:
                 axes=range(ndim),
                 spacing=space.spacing,
                 channel_axis=stack.channel_axis,
+                level=level,
             )
         else:
             labels = label_cells(

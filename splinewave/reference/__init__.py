@@ -18,6 +18,7 @@ from splinewave.reference.cells import (
     cell_threshold,
     detect_cells,
     label_cells,
+    measure_cells,
     segment_cells,
 )
 from splinewave.reference.deconvolution import deconvolve
@@ -114,6 +115,7 @@ __all__ = [
     "isotropy_index",
     "label_cells",
     "local_hilbert_transform",
+    "measure_cells",
     "odd_even_filters",
     "packet_transform",
     "qshift_filters",

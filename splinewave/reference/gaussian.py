@@ -127,6 +127,7 @@ def _along_each(
     image: ArrayLike, sigma: Any, order: int, axes: Any, channel_axis: Any, options: Any
 ) -> list[Array]:
     count = np.ndim(image) - (channel_axis is not None) if axes is None else np.size(axes)
+    count = 3 if np.shape(options.get("spacing")) == (3,) else count
     return [
         gaussian_filter(image, sigma, orders, axes=axes, channel_axis=channel_axis, **options)
         for orders in (order * np.eye(count, dtype=int)).tolist()
@@ -175,6 +176,8 @@ class Extended:
         )
         self.channel = None if channel_axis is None else channel_axis % values.ndim
         others = [axis for axis in range(values.ndim) if axis != self.channel]
+        if count in (None, 0, 2) and np.shape(spacing) == (3,):
+            count = 3
         self.axes = (
             others[-(count or len(others)) :]
             if axes is None

@@ -9,6 +9,7 @@ from splinewave.vision.cells import (
     cell_threshold,
     detect_cells,
     label_cells,
+    measure_cells,
     segment_cells,
 )
 from splinewave.vision.deconvolution import deconvolve
@@ -40,6 +41,7 @@ __all__ = [
     "estimate_noise",
     "estimate_noise_model",
     "label_cells",
+    "measure_cells",
     "segment_cells",
     "stereo_match",
     "structure_tensor",

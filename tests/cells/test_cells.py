@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import splinewave as sw
 from benchmarks import data
 from benchmarks.cells.scenes import add_cell, disc_errors, disc_grid, f1_score, nuclei
-from splinewave.vision.cells._levels import NOISE_GAIN, levels_for, variance
+from splinewave.jit.cells.constants import NOISE_GAIN, PIXEL_GAIN
+from splinewave.vision.cells._detector import levels_for, variance
 
 ROWS, COLUMNS = np.mgrid[:256, :256]
 
@@ -53,6 +54,7 @@ def test_response_to_a_slope_and_to_noise():
     impulse = np.pad([[1.0]], 20)
     taps = sw.cell_response(impulse, *np.ogrid[:41, :41], 7)
     assert np.linalg.norm(taps) == pytest.approx(NOISE_GAIN / 7, rel=0.05)
+    assert taps.max() == pytest.approx(PIXEL_GAIN / 7**2, rel=0.2)
 
 
 @pytest.mark.parametrize(("dtype", "result"), [("u1", "f4"), ("f4", "f4"), ("i8", "f8")])
@@ -302,7 +304,7 @@ def test_labels_cover_the_cells(field):
         ({"min_radius": [2, 3]}, "min_radius must be a single number"),
         ({"threshold": -1}, "threshold must be at least 0"),
         ({"noise_sigma": [1, 2]}, "noise_sigma has shape"),
-        ({"polarity": "light"}, "polarity must be one of 'bright', 'dark'"),
+        ({"polarity": "light"}, "polarity must be one of 'auto', 'bright', 'dark'"),
         ({"outline": "round"}, "outline must be one of 'ellipse', 'circle'"),
         ({"image": np.ones((9, 9, 3))}, "channel_axis"),
         ({"image": np.ones(9)}, "at least 2 axes"),

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import splinewave as sw
 from benchmarks.cells.scenes import add_cell, embryo
 from splinewave import reference
-from splinewave.vision.cells import _candidates, _seeds
+from splinewave.vision.cells import _detector
 
 
 def scene(noise=0.03):
@@ -69,8 +69,7 @@ def test_detection(noise, radii, options, monkeypatch):
     expected = reference.detect_cells(scene(noise), *radii, **options)
     assert len(expected) >= 3
     assert_same_cells(sw.detect_cells(scene(noise), *radii, **options), expected)
-    monkeypatch.setattr(_candidates, "TILE", 16)
-    monkeypatch.setattr(_seeds, "TILE", 16)
+    monkeypatch.setattr(_detector, "TILE", 16)
     assert_same_cells(sw.detect_cells(scene(noise), *radii, **options), expected)
 
 
@@ -107,8 +106,7 @@ def test_fits_that_wander_read_only_their_own_table(shape, radii, monkeypatch):
     image = np.sin(image / 60)
     expected = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0)
     assert len(expected) > 3
-    monkeypatch.setattr(_candidates, "TILE", 1)
-    monkeypatch.setattr(_seeds, "TILE", 1)
+    monkeypatch.setattr(_detector, "TILE", 1)
     found = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0)
     assert_allclose(found["response"], expected["response"], atol=1e-3)
 

@@ -13,12 +13,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from splinewave.jit.cells import constants as c
 from splinewave.reference.borders import source_index
 
 Array = NDArray[Any]
 Boxes = tuple[int, int]
-
-WIDTH, PEAK = 1.32715, 0.27469
 
 
 class Picture:
@@ -65,8 +64,8 @@ class Picture:
         return weighted / mass
 
     def response(self, centre: complex, radius: float, shape: complex = 0) -> float:
-        inner, outer = (self.mean(centre, WIDTH * radius * k, shape) for k in (1, math.sqrt(2)))
-        return (inner - outer) / PEAK
+        inner, outer = (self.mean(centre, c.WIDTH * radius * k, shape) for k in (1, math.sqrt(2)))
+        return (inner - outer) / c.PEAK
 
 
 @functools.cache

@@ -6,25 +6,12 @@ import math
 from statistics import fmean
 from typing import NamedTuple
 
+from splinewave.jit.cells import constants as c
 from splinewave.reference.cells.detector import Boxes, Picture
 
-# An ellipse's edge is sought within these shares of the radius, in turn. The first few rounds
-# search, until a step is below FOUND radii, and the rest polish, until one is below SETTLED.
-WINDOWS, SEARCHES, FOUND, SETTLED = (0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4), 5, 0.04, 0.005
-# A ray with this share of the mean descent moves half as far, and a search oversteps by the second.
-FAINT, OVERSHOOT = 0.05, 1.2
-# The greatest axis ratio, and the least share of its area that a step leaves an ellipse.
-MOST_RATIO, LEAST_AREA = 4, 0.01
-# A circle's golden sections in each round; in radii, its differences' spacing and longest step.
-SECTIONS, PROBE, STRIDE = (5, 14), 0.15, 0.4
-# So many adjacent rays make a side.
-SIDE = 5
-# A wall's lowest point has this share of its mean, and its misfit stays below the second number.
-CLOSED, ROUND = 0.75, 0.002
-# An outline with a neck has this axis ratio and evenness, and notches this deep in half widths.
-NECK_RATIO, NECK_EVENNESS, NOTCH = 1.3, 0.75, 0.05
-# Its width is taken at these places, in major half axes, from samples at those, in minor ones.
-STATIONS, CROSSING = [0.17 * (n - 3.5) for n in range(8)], [0.5 + n / 8 for n in range(7)]
+# A neck's width is taken at these places, in major half axes, from samples at those, in minor ones.
+_STATIONS = [c.STATION_PITCH * (n - (c.STATIONS - 1) / 2) for n in range(c.STATIONS)]
+_CROSSING = [c.FIRST_CROSSING + c.CROSSING_PITCH * n for n in range(c.CROSSINGS)]
 DIRECTIONS = [cmath.rect(1, (n + 0.5) * math.pi / 8) for n in range(16)]
 
 
@@ -81,8 +68,8 @@ def _near(picture: Picture, seed: Outline, point: complex) -> complex:
 def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high: float) -> Outline:
     """Move the outline, up to eight times, to the centroids of the descent along 16 rays."""
     cell, found = seed, False
-    for turn, window in enumerate(WINDOWS):
-        searching, edges = turn < SEARCHES, []
+    for turn, window in enumerate(c.WINDOWS):
+        searching, edges = turn < c.SEARCHES, []
         if searching and found:
             continue
         for ray in map(cell.ray, DIRECTIONS):
@@ -95,10 +82,10 @@ def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high:
                 weight = (fall * (1 - place**2)) ** 2 if searching else fall * (1 - place**4)
                 mass, moment = mass + weight, moment + weight * place * window
             edges.append((mass, moment))
-        faint = FAINT * fmean(mass for mass, _ in edges) + 1e-300
+        faint = c.FAINT * fmean(mass for mass, _ in edges) + 1e-300
         offsets = [moment / (mass + faint) for mass, moment in edges]
         scale, shift, pull = (
-            (OVERSHOOT if searching else 1)
+            (c.OVERSHOOT if searching else 1)
             * sum(o * d**k for o, d in zip(offsets, DIRECTIONS, strict=True))
             / 8
             for k in range(3)
@@ -107,16 +94,16 @@ def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high:
         p, q = cell.map()
         direct = p * (1 + scale / 2) + q * pull.conjugate()
         mirrored = p * pull + q * (1 + scale / 2)
-        area = max(abs(direct) ** 2 - abs(mirrored) ** 2, LEAST_AREA * cell.radius**2)
+        area = max(abs(direct) ** 2 - abs(mirrored) ** 2, c.LEAST_AREA * cell.radius**2)
         cell = Outline(
             _near(picture, seed, cell.centre + cell.ray(shift)),
             clamp(math.sqrt(area), low, high),
-            bounded(2 * direct * mirrored / area, MOST_RATIO),
+            bounded(2 * direct * mirrored / area, c.OUTLINE_RATIO),
             fmean(offset**2 for offset in offsets),
         )
         motion = math.hypot(scale.real / 2, abs(shift), abs(pull))
-        found = motion < FOUND
-        if not searching and motion < SETTLED:
+        found = motion < c.FOUND
+        if not searching and motion < c.SETTLED:
             break
     return cell
 
@@ -124,15 +111,18 @@ def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high:
 def fit_circle(picture: Picture, seed: Outline, low: float, high: float) -> Outline:
     """Alternate Newton's steps in position with golden sections in radius."""
     centre, radius, golden = seed.centre, seed.radius, (math.sqrt(5) - 1) / 2
-    for sections in SECTIONS:
+    for sections in c.SECTIONS:
         for _ in range(2):
             here, step = picture.response(centre, radius), 0j
             for axis in (1, 1j):
                 before, after = (
-                    picture.response(centre + k * radius * axis, radius) for k in (-PROBE, PROBE)
+                    picture.response(centre + k * radius * axis, radius)
+                    for k in (-c.DIFFERENCE, c.DIFFERENCE)
                 )
-                bend = max((2 * here - before - after) / PROBE**2, abs(here) / 2, 1e-300)
-                step += axis * clamp((after - before) / (2 * PROBE) / bend, -STRIDE, STRIDE)
+                bend = max((2 * here - before - after) / c.DIFFERENCE**2, abs(here) / 2, 1e-300)
+                step += axis * clamp(
+                    (after - before) / (2 * c.DIFFERENCE) / bend, -c.STRIDE, c.STRIDE
+                )
             centre = _near(picture, seed, centre + radius * step)
         a, b = low, high
         radius = b - golden * (b - a)
@@ -145,28 +135,39 @@ def fit_circle(picture: Picture, seed: Outline, low: float, high: float) -> Outl
     return Outline(centre, radius)
 
 
-def rim(picture: Picture, cell: Outline, boxes: Boxes, fitted: bool) -> tuple[float, ...]:
-    """The mean drops of the weaker half, the stronger half and the tail; the worst side's best;
-    and the share of the drop that misses the edge."""
+class Rim(NamedTuple):
+    weak: float = 0.0  # the mean drop across the outline, of the weaker half of the rays
+    strong: float = 0.0  # and of the others
+    tail: float = 0.0  # the mean drop further out
+    gap: float = 0.0  # the best drop on the worst side
+    soft: float = 0.0  # the share of the drop that misses the edge
+    ground: float = 0.0  # the mean just outside
+
+
+def rim(picture: Picture, cell: Outline, boxes: Boxes, fitted: bool, may_touch: bool) -> Rim:
     rays = list(map(cell.ray, DIRECTIONS))
     profiles = [
         [_smoothed(picture, cell.centre + n / 4 * ray, boxes) for n in range(8)] for ray in rays
     ]
     walls = [max(values[2:4]) - values[5] for values in profiles]
-    is_ring = fitted and cell.misfit < ROUND and min(walls) > CLOSED * fmean(walls)
+    is_ring = fitted and cell.misfit < c.ROUND and min(walls) > c.CLOSED * fmean(walls)
     drops, tails = {}, []
     for number, (ray, values) in enumerate(zip(rays, profiles, strict=True)):
         if _visible(picture, cell.centre + 1.25 * ray):
             drops[number] = walls[number] if is_ring else min(values[:4]) - values[5]
             tails.append(values[5] - values[7])
     if not drops:
-        return 0.0, 0.0, 0.0, 0.0, 0.0
+        return Rim()
+    if may_touch and sum(drop < 0 for drop in drops.values()) <= c.TOUCHING_RAYS:
+        drops = {number: max(drop, 0) for number, drop in drops.items()}
     near, far = (sum(values[4 - k] - values[4 + k] for values in profiles) for k in (1, 2))
     around = [drops.get(number, fmean(drops.values())) for number in range(16)]
-    gap = min(max(around[first - n] for n in range(SIDE)) for first in range(16))
+    gap = min(max(around[first - n] for n in range(c.SIDE)) for first in range(16))
     around.sort()
     tail = fmean(tails) * math.sqrt(16 / len(tails))
-    return fmean(around[:8]), fmean(around[8:]), tail, gap, 1 - near / far if far > near > 0 else 0
+    soft = 1 - near / far if far > near > 0 else 0
+    ground = fmean(values[5] for values in profiles)
+    return Rim(fmean(around[:8]), fmean(around[8:]), tail, gap, soft, ground)
 
 
 def lobes(
@@ -174,30 +175,30 @@ def lobes(
 ) -> list[Outline]:
     """The two cells of an outline whose long sides are notched at the same place, or none."""
     major, minor, angle = cell.axes()
-    if major < NECK_RATIO * minor or not weak > NECK_EVENNESS * strong > 0:
+    if major < c.NECK_RATIO * minor or not weak > c.NECK_EVENNESS * strong > 0:
         return []
     along = cmath.rect(1, angle)
-    spine = [cell.centre + place * major * along for place in STATIONS]
+    spine = [cell.centre + place * major * along for place in _STATIONS]
     outside = fmean(_smoothed(picture, point, boxes) for point in spine) - strong
 
     def half_width(point: complex, across: complex) -> float:
         heights = (
-            (_smoothed(picture, point + k * across, boxes) - outside) / strong for k in CROSSING
+            (_smoothed(picture, point + k * across, boxes) - outside) / strong for k in _CROSSING
         )
         inside = itertools.accumulate((clamp(2 * height - 0.5, 0, 1) for height in heights), min)
-        return CROSSING[0] + (sum(inside) - 0.5) / 8
+        return _CROSSING[0] + (sum(inside) - 0.5) * c.CROSSING_PITCH
 
     sides = [[half_width(point, k * minor * along) for point in spine] for k in (1j, -1j)]
 
     def notch(n: int) -> float:
         return min(min(max(side[:n]), max(side[n + 1 :])) - side[n] for side in sides)
 
-    if notch(neck := max(range(1, 7), key=notch)) <= NOTCH:
+    if notch(neck := max(range(1, c.STATIONS - 1), key=notch)) <= c.NOTCH:
         return []
     result = []
     for sign, part in ((-1, slice(neck)), (1, slice(neck + 1, None))):
         width = minor * fmean(max(side[part]) for side in sides)
-        length = max(major * (1 - sign * STATIONS[neck]) / 2, width)
+        length = max(major * (1 - sign * _STATIONS[neck]) / 2, width)
         centre = cell.centre + sign * (major - length) * along
         result.append(
             Outline(

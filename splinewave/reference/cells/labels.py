@@ -1,4 +1,4 @@
-"""Labels of cells, from every cell's depth at every sample."""
+"""Labels of cells, from every cell's depth at every sample, and their measurements."""
 
 import math
 from collections.abc import Sequence
@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave.jit.cells import constants as c
 from splinewave.reference.cells.detector import Array
-from splinewave.reference.cells.scenes import grey, mean_of_known, without_padding
-
-# In depths: what a cell holds, its core, where its shell starts, and where both end.
-HELD, CORE, SHELL, REACH = 0.5, 0.8, 1.15, 1.6
-# In an image and in a volume: the smoothing in median radii, and the edge's share of the contrast.
-SMOOTHING, LEVEL = {2: 0.04, 3: 0.15}, {2: 0.37, 3: 0.25}
-STIFFNESS = 6
+from splinewave.reference.cells.survey import grey, mean_of_known, without_padding
 
 
 def _has(cells: Any, name: str) -> bool:
@@ -85,8 +80,8 @@ def _joined(seeds: Array, through: Array) -> Array:
 def _trimmed(values: Array, depths: Array, owned: Array, level: float) -> Array:
     known = ~np.isnan(values)
     core, shell = (
-        values[known & owned & (depths < CORE)],
-        values[known & (depths > SHELL) & (depths < REACH)],
+        values[known & owned & (depths < c.CORE)],
+        values[known & (depths > c.SHELL) & (depths < c.LABEL_REACH)],
     )
     bright = depths < 1
     if len(core) and len(shell):
@@ -95,9 +90,9 @@ def _trimmed(values: Array, depths: Array, owned: Array, level: float) -> Array:
             [value for value in shell if (value - middle) * (top - middle) <= 0] or shell
         )
         if abs(top - background) > 1e-6 * abs(top):
-            stiffness = STIFFNESS * (fmean(abs(core - top)) / (top - background)) ** 2
+            stiffness = c.STIFFNESS * (fmean(abs(core - top)) / (top - background)) ** 2
             bright = (values - background) / (top - background) > level + stiffness * (depths - 1)
-    held = owned & (depths < HELD)
+    held = owned & (depths < c.HELD)
     outside = _joined(~owned, ~bright & ~held)
     return _joined(held, ~outside) & known
 
@@ -139,10 +134,48 @@ def segment_cells(
     for plane, at in enumerate(np.ndindex(stack.shape[:-ndim] if radii else 0)):
         known = without_padding(stack[at], steps, min(max(radii), longest))
         values = (
-            mean_of_known(known, SMOOTHING[ndim] * min(median(radii), longest) / steps) + 0 * known
+            mean_of_known(known, c.EDGE_SMOOTHING[ndim] * min(median(radii), longest) / steps)
+            + 0 * known
         )
         depths = _depths(cells, plane if at and _has(cells, "plane") else None, values.shape, steps)
-        owners = _owners(depths, values.shape, REACH)
+        owners = _owners(depths, values.shape, c.LABEL_REACH)
         for label, each in depths.items():
-            labels[at][_trimmed(values, each, owners == label, level or LEVEL[ndim])] = label
+            labels[at][_trimmed(values, each, owners == label, level or c.EDGE_LEVEL[ndim])] = label
     return labels.transpose(np.argsort(order))
+
+
+def measure_cells(
+    labels: ArrayLike,
+    image: ArrayLike | None = None,
+    *,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+) -> Array:
+    """The twin of `splinewave.measure_cells`."""
+    count = 2 if np.shape(spacing) == (2,) else min(np.ndim(labels), 3)
+    stack, steps, order = grey(labels, None, axes, spacing, count)
+    stack, leading = np.nan_to_num(stack), stack.shape[: -len(steps)]
+    channels = {}
+    if image is not None:
+        values = np.ma.filled(np.ma.asarray(image, float), np.nan)
+        channels = {"": values}
+        if channel_axis is not None:
+            channels = {f"_C{n}": one for n, one in enumerate(np.moveaxis(values, channel_axis, 0))}
+
+    names = ["area", "row", "col"] if len(steps) == 2 else ["volume", "z", "row", "col"]
+    fields: list[Any] = [("label", np.int64), *((name, float) for name in names)]
+    fields += [("touches_border", bool)]
+    fields += [(name + ending, float) for ending in channels for name in ("mean", "sum", "max")]
+    records = []
+    for plane, at in enumerate(np.ndindex(leading)):
+        for label in sorted(set(stack[at].flat) - {0}):
+            places = np.argwhere(stack[at] == label)
+            touches = np.any((places == 0) | (places + 1 == stack[at].shape))
+            record = [label, len(places) * math.prod(steps), *places.mean(0), touches]
+            for channel in channels.values():
+                own = channel.transpose(order)[at][stack[at] == label]
+                known = [value for value in own if not math.isnan(value)]
+                record += [fmean(known or [math.nan]), sum(known), max(known, default=math.nan)]
+            records.append((*record, plane) if leading else tuple(record))
+    return np.array(records, fields + [("plane", np.int64)] * bool(leading))

@@ -19,6 +19,9 @@ def geometry(
     shape: Sequence[int], channel_axis: Any, axes: Any, spacing: Any, mode: Mode
 ) -> tuple[list[int], dict[str, Any]]:
     """The axes in rising order, without a volume's first of length 1, and options for them."""
+    if axes is None and np.shape(spacing) == (3,):
+        channel = None if channel_axis is None else channel_axis % len(shape)
+        axes = [axis for axis in range(len(shape)) if axis != channel][-3:]
     chosen = (
         arranged(np.ones(shape), channel_axis, None)[1]
         if axes is None

@@ -28,6 +28,7 @@ elongation: maximising it turns an axis ratio of 1.2 into 1.6.
 
 from splinewave.vision.cells.detection import cell_noise, cell_threshold, detect_cells
 from splinewave.vision.cells.labels import label_cells, segment_cells
+from splinewave.vision.cells.measures import measure_cells
 from splinewave.vision.cells.response import cell_response
 
 __all__ = [
@@ -36,5 +37,6 @@ __all__ = [
     "cell_threshold",
     "detect_cells",
     "label_cells",
+    "measure_cells",
     "segment_cells",
 ]

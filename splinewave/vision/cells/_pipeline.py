@@ -165,7 +165,9 @@ class _Job(NamedTuple):
         places = places[part.holds(np.rint(places))] - part.origin
         return abs(self.search.responses(scene, places[_survey.are_seen(scene.gaps, places)]))
 
-    def candidates(self, thresholds: dict[int, float], part: Part) -> tuple[Array, dict[int, Array]]:
+    def candidates(
+        self, thresholds: dict[int, float], part: Part
+    ) -> tuple[Array, dict[int, Array]]:
         """The core's seeds, and for each polarity the fits to them that pass as cells."""
         scene, seeds = self.scene(part), self.seeds(part)
         found = {}

@@ -175,7 +175,9 @@ def cell_threshold(
     images = take_images(image, axes, channel_axis, spacing)
     search = _checked_search(images, min_radius, max_radius, "ellipse")
     pipeline = partial(_pipeline.find_cells, only_threshold=True)
-    found = [each.threshold for each in _searched(pipeline, images, search, polarity, None, noise_sigma)]
+    found = [
+        each.threshold for each in _searched(pipeline, images, search, polarity, None, noise_sigma)
+    ]
     return np.reshape(found, images.stack_shape) if images.stack_shape else float(found[0])
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.matching import MAP, SPACING, WIDTHS, matched
+from splinewave._core.stack import last_axes
 from splinewave.jit.cells import constants as c
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
@@ -86,12 +87,12 @@ def cell_response(
     if checks.is_lazy(image):
         checks.in_memory("image", image)
     if axes is None and z is not None:
-        count = checks.in_memory("image", image).ndim
-        channel = None if channel_axis is None else checks.axis("channel_axis", channel_axis, count)
-        axes = [axis for axis in range(count) if axis != channel][-3:]
+        axes = last_axes(3, checks.in_memory("image", image).ndim, channel_axis)
     images = take_images(image, axes, channel_axis, spacing)
     if (z is None) != (len(images.lengths) == 2):
-        raise ValueError(f"z goes with three axes, and three axes need z; got axes={axes!r}")
+        raise ValueError(
+            f"z goes with three axes, and three axes need z; got axes={images.layout.axes}"
+        )
     # A frame without cells gives no positions.
     if checks.in_memory("row", row).size == checks.in_memory("col", col).size == 0:
         return np.empty(images.stack_shape + np.shape(row), images.dtype)
