@@ -112,6 +112,30 @@ def embryo(
     )
 
 
+def nucleus(
+    half_axes: Sequence[float] | Array, steps: Sequence[float], rng: np.random.Generator
+) -> Array:
+    """A mask of one upright ellipse or ellipsoid, near the middle of a field with room around."""
+    shape = ((2 * np.array(half_axes) + max(*half_axes, 16)) / steps).astype(int)
+    places = np.moveaxis(np.indices(tuple(shape)), 0, -1) - shape / 2 + rng.random(len(shape))
+    return np.asarray(np.linalg.norm(places * steps / half_axes, axis=-1) < 1)
+
+
+def mitoses(count: int, radius: float, seed: int = 0) -> tuple[Array, Array]:
+    """Photon counts of dim nuclei above as many bright clouds of chromosomes, and their centres."""
+    rng, pitch = np.random.default_rng(seed), round(3.4 * radius)
+    light = np.zeros((2 * pitch, count * pitch))
+    y, x = np.indices(light.shape)
+    centres = (np.indices((2, count)).reshape(2, -1).T + 0.5) * pitch
+    for row, col in centres[:count]:
+        light[np.hypot(y - row, x - col) < radius] = 25
+    for row, col in centres[count:]:
+        for _ in range(rng.integers(25, 60)):
+            offset = radius * math.sqrt(rng.random()) * np.exp(2j * math.pi * rng.random())
+            light[np.hypot(y - row - offset.imag, x - col - offset.real) < radius / 11] = 120
+    return rng.poisson(1 + ndimage.gaussian_filter(light, radius / 45)), centres
+
+
 def nuclei() -> Iterator[Nuclei]:
     """Of the 2018 Data Science Bowl (Caicedo et al., Nature Methods 2019).
 

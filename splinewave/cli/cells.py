@@ -88,6 +88,8 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace, console: Console) -> int:
     if not options.output and not options.table:
         raise arguments.UsageError("give -o for a table of each input, or --table for one of all")
+    if options.level is not None and not 0.01 <= options.level <= 0.99:
+        raise arguments.UsageError(f"--level must be from 0.01 to 0.99, got {options.level:g}")
     combined = None if options.table in (None, "-") else Path(options.table)
     console.stdout_is_taken = options.table == "-"
     note_planar(options, options.outline == "circle" and "--outline circle")

@@ -88,7 +88,7 @@ def cells(draw, name):
     arguments |= {
         "min_radius": p.number(0.5, 256, (2, 2.5), limits=(0.5,)),
         "max_radius": p.number(0.5, 256, (3, 4), limits=(256,)),
-        "polarity": p.choice("bright", "bright", "dark"),
+        "polarity": p.choice("auto", "bright", "dark"),
         "noise_sigma": level(0.01, 0.05),
     }
     if name == "cell_threshold":
@@ -144,4 +144,26 @@ def label_cells(draw, _):
         "chunks": p.fixed(None),
         "shape": Argument(draw(one_of(shape, list(shape), np.array(shape, "u1"))), shape, sizes),
         "scale": p.number(0, 100, (0, 3)),
+    }
+
+
+@case()
+def measure_cells(draw, _):
+    rng, shape = draw(generators()), draw(shapes(2, 3, 7))
+    labels = rng.choice([0, 0, 1, 3, 100], shape)
+    given = labels.astype(draw(one_of("u1", "i8", ">u2", "f4")))
+    image = rng.normal(size=shape)
+    image[rng.random(shape) < 0.2] = np.nan
+
+    def agree(found, expected):
+        assert (found.dtype, found.shape) == (expected.dtype, expected.shape)
+        for field in found.dtype.names:
+            np.testing.assert_allclose(found[field], expected[field], 1e-6, 1e-12)
+
+    return agree, {
+        "labels": Argument(given, labels, (*NOT_NUMBERS, labels - 101, labels + 0.5)),
+        "image": Argument(image, image, (np.ones((9, 9)), np.full(shape, np.inf), 1j * image)),
+        "spacing": draw(p.spacing(len(shape))),
+        "channel_axis": p.fixed(None, 0, 9),
+        "axes": p.fixed(None, 0, (0, 0), (0, 9), "rows"),
     }

@@ -265,7 +265,7 @@ def test_threads_do_not_matter(field):
 
 def test_more_seeds_than_expected():
     image = np.cos(ROWS * np.pi / 3) * np.cos(COLUMNS * np.pi / 3)
-    cells = sw.detect_cells(image[:121, :121], 1, 2, noise_sigma=0)
+    cells = sw.detect_cells(image[:121, :121], 1, 2, noise_sigma=0, polarity="bright")
     inner = cells[(abs(cells["row"] - 61.5) < 48) & (abs(cells["col"] - 61.5) < 48)]
     assert len(inner) == 2 * 16**2
 

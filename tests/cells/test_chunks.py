@@ -54,7 +54,7 @@ def test_hot_pixels_on_seams_and_the_statistics():
 def test_the_texture_is_probed_across_the_whole_image():
     generator = np.random.default_rng(0)
     image = sw.elliptical_filter(generator.normal(0, 100, SHAPE), 3)
-    plain = sw.cell_threshold(image, *RADII)
+    plain = sw.cell_threshold(image, *RADII, polarity="bright")
     image[np.hypot(*np.ogrid[-200:450, -200:500]) < 6] += 2000
     expected = sw.cell_threshold(image, *RADII)
     assert 5 * plain < expected < 2000 / 12

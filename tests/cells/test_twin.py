@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import splinewave as sw
-from benchmarks.cells.scenes import add_cell, embryo
+from benchmarks.cells.scenes import add_cell, embryo, mitoses
+from benchmarks.drawn import Camera
 from splinewave import reference
-from splinewave.vision.cells import _detector
+from splinewave.vision.cells import _detector, _noise
 
 
 def scene(noise=0.03):
@@ -94,8 +95,8 @@ def test_threshold_above_a_texture():
 @pytest.mark.parametrize("shape", [(1, 2), (1, 17), (18, 1), (3, 5), (9, 8)])
 def test_tiny_images(shape):
     image = np.random.default_rng(3).random(shape)
-    expected = reference.detect_cells(image, 1, 3, noise_sigma=0)
-    assert_same_cells(sw.detect_cells(image, 1, 3, noise_sigma=0), expected)
+    expected = reference.detect_cells(image, 1, 3, noise_sigma=0, polarity="bright")
+    assert_same_cells(sw.detect_cells(image, 1, 3, noise_sigma=0, polarity="bright"), expected)
 
 
 @pytest.mark.parametrize("shape", ["ellipse", "circle"])
@@ -104,10 +105,10 @@ def test_fits_that_wander_read_only_their_own_table(shape, radii, monkeypatch):
     """Texture drives fits to every limit. Beyond its reach a fit would meet other numbers."""
     image = np.random.default_rng(0).normal(size=(120, 280)).cumsum(0).cumsum(1)
     image = np.sin(image / 60)
-    expected = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0)
+    expected = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0, polarity="bright")
     assert len(expected) > 3
     monkeypatch.setattr(_detector, "TILE", 1)
-    found = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0)
+    found = sw.detect_cells(image, *radii, outline=shape, noise_sigma=0, polarity="bright")
     assert_allclose(found["response"], expected["response"], atol=1e-3)
 
 
@@ -192,3 +193,35 @@ def test_outlines_in_a_texture(sign):
         (sw.label_cells(cells, (30, 35), scale=0.9) > 0) + random.normal(0, 0.25, (30, 35))
     )
     assert_array_equal(sw.segment_cells(image, cells), reference.segment_cells(image, cells))
+
+
+def test_a_cloud_is_fitted_again():
+    image = mitoses(1, 11, seed=3)[0].astype(float)[37:]
+    expected = reference.detect_cells(image, 6, 13)
+    assert len(expected) == 1
+    assert_same_cells(sw.detect_cells(image, 6, 13), expected)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_polarity_is_told(sign):
+    expected = reference.detect_cells(sign * scene(), 2.5, 6)
+    assert len(expected) == 4
+    assert_same_cells(sw.detect_cells(sign * scene(), 2.5, 6), expected)
+
+
+@pytest.mark.parametrize(
+    ("shape", "camera", "slope"),
+    [
+        ((50, 60), Camera(), 30),
+        ((30, 500), Camera(20, 500, 0.2, emccd=True), 0),
+        ((6, 26, 30), Camera(2, 100, 1.5, correlation=0.7), 0),
+    ],
+)
+def test_real_noise(shape, camera, slope):
+    light = np.broadcast_to(np.linspace(0.3, 0.3 + slope, shape[-1]), shape)
+    image = camera.expose(light, np.random.default_rng(0)).astype(float)
+    found = _noise.measured_noise(image[np.ix_(*_noise.band_indices(shape))])
+    expected = reference.cells.noise.measured_noise(image)
+    assert_allclose(
+        [found.sigma, found.gain, found.tail], [expected.sigma, expected.gain, expected.tail], 2e-3
+    )

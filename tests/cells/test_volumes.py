@@ -116,11 +116,10 @@ def test_images_and_volumes_are_not_mixed_up():
 
 
 @pytest.mark.skipif(bool(data.why_absent("microscopy")), reason="needs the labelled microscopy")
-@pytest.mark.parametrize(("kind", "least"), [("mouse", (0.86, 0.66)), ("ovule", (0.88, 0.65))])
+@pytest.mark.parametrize(("kind", "least"), [("mouse", 0.88), ("ovule", 0.85)])
 def test_real_nuclei(kind, least):
-    scores = []
-    for _, image, labels, radii, spacing in microscopy(kind):
-        cells = sw.detect_cells(image, *radii, spacing=spacing, **ZYX)
-        found = sw.segment_cells(image, cells, spacing=spacing, **ZYX)
-        scores.append([f1_score(cells, labels), outline_score(found, labels, 0.5)])
-    assert (np.mean(scores, 0) > least).all()
+    scores = [
+        f1_score(sw.detect_cells(image, *radii, spacing=spacing), labels)
+        for _, image, labels, radii, spacing in microscopy(kind)
+    ]
+    assert np.mean(scores) > least

@@ -151,6 +151,27 @@ def test_measuring_appends_columns_and_skips_missing_samples(cli, discs):
         assert float(more["mean_S1"]) == float(more["max_S1"]) == 7
 
 
+def test_measurements_are_of_the_real_outlines_at_the_level(cli):
+    y, x = np.mgrid[-24:25, -24:25]
+    depth = 12 + 1.5 * np.cos(4 * np.arctan2(y, x)) - np.hypot(y, x)
+    write_image("in.tif", image := (100 / (1 + np.exp(-depth))).astype(np.float32))
+    cells, areas = sw.detect_cells(image, 4, 20), []
+    for flag, level in (("", None), ("--level 0.7", 0.7)):
+        cli(f"cells in.tif --min-radius 4 --max-radius 20 --measure {flag} --table a.csv --overwrite")
+        (table,) = sw.measure_cells(sw.segment_cells(image, cells, level=level), image)
+        (row,) = rows_of("a.csv")
+        assert [float(row["area_px2"]), float(row["mean"])] == [table["area"], table["mean"]]
+        areas.append(table["area"])
+    assert areas[1] < 0.9 * areas[0]
+    said = cli("cells in.tif --min-radius 4 --max-radius 20 --level 2 --table -", status=2)
+    assert "--level" in said.errors[-1]
+
+
+def test_an_unclear_polarity_names_the_flag(cli, discs):
+    write_image("in.tif", discs((20, 20), (44, 60)).astype(np.float32) - discs((44, 20), (20, 60)))
+    assert "--polarity" in cli(f"{CELLS} in.tif --table -", status=1).errors[-1]
+
+
 def test_an_empty_field_is_measured_too(cli):
     write_image("in.tif", np.zeros((20, 20), np.uint8))
     cli("cells in.tif --min-radius 4 --max-radius 16 --masks --measure -o cells.csv")

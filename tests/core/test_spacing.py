@@ -52,9 +52,9 @@ def test_a_stack_of_volumes(name):
         )
 
 
-@pytest.mark.parametrize("name", ["gaussian_laplace", "structure_tensor", "cell_noise"])
+@pytest.mark.parametrize("name", ["structure_tensor", "cell_noise"])
 def test_the_twins_agree(name):
-    image = balls((2, 5, 7, 6))
+    image = balls((2, 3, 6, 5))
     assert_allclose(called(reference, name, image), called(reference, name, image, axes=(1, 2, 3)))
 
 

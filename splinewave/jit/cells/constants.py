@@ -39,10 +39,12 @@ QUIET = 0.25
 # Correlated noise shows in sums over blocks of this side, in the squares that are at most so many
 # times as uneven as the quiet ones.
 BLOCK, FLAT = 3, 2.0
-# Under a Gaussian spectrum, the power at the size of a cell exceeds that of single samples by this
-# power of the blocks' excess. It is at most the second power of the spectrum's fall from first to
-# second differences, and never more than the third number.
-FURTHER_RISE, STEEPEST_RISE, MOST_SPREAD = 1.3, 8, 1000
+# Under a Gaussian spectrum, the power at the size of a cell exceeds that in the blocks by about
+# this power of their own rise above single samples, up to the second number.
+FURTHER_RISE, MOST_FURTHER = 0.33, 5.0
+# The whole rise is at most this power of the spectrum's fall from first to second differences, and
+# never more than the second number.
+STEEPEST_RISE, MOST_SPREAD = 8, 1e4
 # Noise alone gives a cell in about this share of images, whatever their size.
 FALSE_ALARMS = 1e-3
 # A seed, which is off its cell's centre and size, may fall short by this many standard deviations.
@@ -137,8 +139,9 @@ GROWTH, VOLUME_GROWTH = 2.0, 2.5
 OUTLINE_RATIO, DETECTOR_RATIO = 4.0, 2.25
 # The most that an ellipsoid's mean squared half axis may be, in squared radii: a needle of 1 to 4.
 LONGEST = 2.38
-# A volume thinner than so many radii counts as that thick, so that some rays stay in it.
-THINNEST = 1.0
+# A volume thinner than so many radii counts as that thick, so that some rays stay in it. In one too
+# thin for the least cell, a fit would flatten, and keeps the second share of that cell's radius.
+THINNEST, THIN_SLACK = 1.0, 0.8
 # Each round of a circle takes two steps in position, then so many golden sections. The last leaves
 # 0.1% of the radius.
 SECTIONS = 5, 14
@@ -195,10 +198,10 @@ SOFTENING, SOFTEST, SHARP = 0.3, 0.12, 0.02
 # --- Clouds of chromosomes
 
 # A seed with this multiple of the threshold is explained by a candidate within so many radii of
-# either, if that has this share of its radius, or is clean and not dwarfed by the typical cell.
+# either, if that has this share of its radius, or is clean.
 CLOUD_CONTRAST, CLOUD_REACH, CLOUD_PIECE = 2.0, 1.2, 0.5
-# The least quality of a clean candidate.
-CLEAN = 0.3
+# The least quality of a clean candidate, and the share of the least radius that it needs here.
+CLEAN, IN_RANGE = 0.3, 0.85
 # Other seeds are fitted again under a smoothing of so many radii, and need this evenness.
 CLOUD_SMOOTHING, CLOUD_EVENNESS = 0.25, 0.5
 # A cloud takes in the pieces within so many of its radii.

@@ -190,7 +190,7 @@ def _with_clouds(
     def explains(fit: _Candidate, seed: Seed) -> bool:
         radius = fit.outline.radius
         distance = abs(fit.outline.centre - complex(*seed.place[::-1]))
-        is_clean = fit.quality >= c.CLEAN and radius >= c.SMALL_END * scene.radii[0]
+        is_clean = fit.quality >= c.CLEAN and radius >= c.IN_RANGE * scene.radii[0]
         is_near = distance < c.CLOUD_REACH * max(radius, seed.radius)
         return is_near and (is_clean or radius >= c.CLOUD_PIECE * seed.radius)
 

@@ -214,10 +214,12 @@ def _candidate(scene: Scene, seed: Seed, threshold: float) -> _Candidate | None:
     contrast, own = (weak + strong) / 2, _size(matrix)
     # Blur moves a curved edge inwards, and gives a point an edge at POINT_EDGE.
     seen_lengths = np.linalg.svd(matrix)[1] / blur
-    squares = seen_lengths**2 + 2 - (c.POINT_EDGE**2 + 2) * (c.POINT_EDGE / seen_lengths) ** 4
+    is_cut = scene.is_thin or len(seen) < c.WHOLE * len(drops)
+    point = 0 if is_cut else (c.POINT_EDGE**2 + 2) * (c.POINT_EDGE / seen_lengths) ** 4
+    squares = seen_lengths**2 + 2 - point
     lengths = blur * np.sqrt(squares.clip(c.THINNEST_AXIS**2))
     merit = own * weak**3 / strong**2 / (1 + misfit / c.STRAY**2) if strong else 0.0
-    fit = _Candidate(centre, matrix, lengths, contrast, merit, len(seen) < c.WHOLE * len(drops))
+    fit = _Candidate(centre, matrix, lengths, contrast, merit, is_cut)
     if (
         weak < threshold
         or weak <= c.CLOSURE[3] * strong

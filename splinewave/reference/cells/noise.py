@@ -106,11 +106,12 @@ def _spread_in_plane(squares: list[Array], noise: Noise) -> float:
     most = c.FLAT * _quiet([_roughness(square) for square in squares])
     flat = [s / math.sqrt(noise.variance(s.mean())) for s in squares if _roughness(s) <= most]
     rise = fmean(np.mean(_checkers(square, c.BLOCK) ** 2) for square in flat)
+    rise *= min(rise**c.FURTHER_RISE, c.MOST_FURTHER)
     first = median_high(abs(value) for square in flat for value in _checkers(square, 1).flat)
     typical = (first / NormalDist().inv_cdf(0.75)) ** 2
     second = fmean(np.mean(_second_differences(square) ** 2) / 36 for square in flat)
     fall = min(typical / second, c.MOST_SPREAD) if second else c.MOST_SPREAD * bool(typical)
-    return float(max(min(rise**c.FURTHER_RISE, fall**c.STEEPEST_RISE, c.MOST_SPREAD), 1))
+    return float(max(min(rise, fall**c.STEEPEST_RISE, c.MOST_SPREAD), 1))
 
 
 def _second_differences(plane: Array) -> Array:

@@ -33,9 +33,13 @@ class Scene(NamedTuple):
         return significance(self.values.shape, self.steps, self.radii[0])
 
     @property
+    def is_thin(self) -> bool:
+        return self.values.ndim == 3 and min(self.steps * self.values.shape) < 2 * self.radii[0]
+
+    @property
     def limits(self) -> tuple[float, float]:
         """Of the radius of a fit."""
-        least = max(c.SLACK[0] * self.radii[0], c.LEAST_FIT)
+        least = max((c.THIN_SLACK if self.is_thin else c.SLACK[0]) * self.radii[0], c.LEAST_FIT)
         return least, c.SLACK[1] * max(self.radii[1], c.SMALLEST)
 
     def negated(self) -> "Scene":

@@ -101,7 +101,7 @@ class EllipseSearch(Extent):
         is_large = radii >= self._least_usual(cells)
         seeds, radii = seeds[is_large], radii[is_large]
         is_clean = _qualities(cells) >= c.CLEAN
-        is_clean &= cells[c.RADIUS] >= c.SMALL_END * self.min_radius
+        is_clean &= cells[c.RADIUS] >= c.IN_RANGE * self.min_radius
         pairs = KDTree(seeds[:, 1:3]).sparse_distance_matrix(
             KDTree(cells[[c.Y, c.X]].T), c.CLOUD_REACH * self.limits[1], output_type="ndarray"
         )

@@ -181,11 +181,11 @@ class EllipsoidSearch(Extent):
         radius, weak, strong = radius[keep], rim.weak[keep], rim.strong[keep]
         misfit = fits[keep, ellipsoids.MISFIT]
         cells["merit"] = weak * (weak / strong) ** 2 * radius / (1 + misfit / c.STRAY**2)
-        cells["is_cut"] = rim.seen[keep] < c.WHOLE * ellipsoids.RAYS
+        cells["is_cut"] = (rim.seen[keep] < c.WHOLE * ellipsoids.RAYS) | self.is_thin
 
         blur = c.VOLUME_SMOOTHING * seed_radius
         cells["directions"], lengths, _ = np.linalg.svd(cells["matrix"])
-        cells["lengths"] = _sharpened(lengths / blur) * blur
+        cells["lengths"] = _sharpened(lengths / blur, cells["is_cut"][:, None]) * blur
         is_large = np.cbrt(cells["lengths"].prod(1)) >= c.DEBRIS[3] * self.min_radius
         return cells[(radius > c.RESOLVED * blur) & (is_large | cells["is_cut"])]
 
@@ -267,12 +267,13 @@ class EllipsoidSearch(Extent):
         )
 
 
-def _sharpened(lengths: Array) -> Array:
+def _sharpened(lengths: Array, is_cut: Array) -> Array:
     """Half axes before a smoothing, from those after it, both in its sigmas.
 
     Blur moves a curved edge inwards. But it gives even a point an edge, which the last term undoes.
+    A cell that is cut may be thin for want of an edge.
     """
-    point = (c.POINT_EDGE**2 + 2) * (c.POINT_EDGE / lengths) ** 4
+    point = (c.POINT_EDGE**2 + 2) * (c.POINT_EDGE / lengths) ** 4 * ~is_cut
     return np.asarray(np.sqrt(np.maximum(lengths**2 + 2 - point, c.THINNEST_AXIS**2)))
 
 

@@ -134,12 +134,13 @@ def _spread_in_plane(squares: Array, variances: Array, fine: Array, noise: Noise
     squares = squares[varied][is_flat]
     squares = squares / noise.sigma_at(squares.mean((1, 2), keepdims=True))
     rise = _power(_checkers(squares, c.BLOCK), c.BLOCK).mean()
+    rise *= min(rise**c.FURTHER_RISE, c.MOST_FURTHER)
     # A crowd of cells raises that power too, but not that of most first differences.
     first = _checkers(squares, 1)
     typical = (np.partition(abs(first), first.size // 2, None)[first.size // 2] / _MEDIAN) ** 2 / 4
     second = np.square(_checkers(first, 1)).mean() / 36
     fall = typical / max(second, typical / c.MOST_SPREAD, _TINY)
-    return float(np.clip(min(rise**c.FURTHER_RISE, fall**c.STEEPEST_RISE), 1, c.MOST_SPREAD))
+    return float(np.clip(min(rise, fall**c.STEEPEST_RISE), 1, c.MOST_SPREAD))
 
 
 def _spread_in_depth(samples: Array) -> float:

@@ -19,9 +19,15 @@ class Extent:
     max_radius: float
 
     @property
+    def is_thin(self) -> bool:
+        """Whether it is a volume whose borders cut every cell."""
+        thickness = min(n * step for n, step in zip(self.shape, self.steps, strict=True))
+        return len(self.shape) == 3 and thickness < 2 * self.min_radius
+
+    @property
     def limits(self) -> tuple[float, float]:
         """Of the radius of a fit."""
-        least = max(c.SLACK[0] * self.min_radius, c.LEAST_FIT)
+        least = max((c.THIN_SLACK if self.is_thin else c.SLACK[0]) * self.min_radius, c.LEAST_FIT)
         return least, c.SLACK[1] * max(self.max_radius, c.SMALLEST)
 
 
