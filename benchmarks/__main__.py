@@ -11,10 +11,15 @@ from benchmarks.measure import write_tables
 
 TOPICS = (
     "headline",
+    "calls.drawn",
+    "cores",
     "gaussian",
     "gaussian.calls",
     "gaussian.drawn",
     "gaussian.signals",
+    "gaussian.interfaces",
+    "features",
+    "adaptive",
     "elliptical",
     "elliptical.accuracy",
     "startup",

@@ -8,7 +8,6 @@ from splinewave import measure_cells
 from splinewave.cli.space import Space
 from splinewave.io.stacks import Index, Stack
 from splinewave.io.units import ascii_symbol
-from splinewave.jit.core.memory import Array
 
 
 def measured(cells: Array, labels: Any, channels: dict[str, Any], space: Space) -> dict[str, Array]:

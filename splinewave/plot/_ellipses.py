@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.matching import GREY_MAP, matched
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.plot._common import BLUE, ORANGE, check_axes, checked_picture, new_figure
 from splinewave.smoothing.elliptical import _parameters
 
@@ -112,7 +112,7 @@ def _field_shape(maps: dict[str, Array]) -> tuple[int, ...]:
     return tuple(np.max([np.atleast_2d(values).shape for values in maps.values()], 0).tolist())
 
 
-def _sites(along: Array, across: Array, scale: float, step: Any) -> tuple[Array, Array]:
+def _sites(along: Array, across: Array, scale: float, step: int | None) -> tuple[Array, Array]:
     """The rows and columns of a centred grid of pixels."""
     longest = max(along.shape)
     if step is None:

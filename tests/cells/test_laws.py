@@ -92,7 +92,9 @@ def test_the_polarity_is_told(seed):
     dark = sw.detect_cells(-image, polarity="dark", **options)
     assert len(dark) == len(bright)
     assert_array_equal(sw.detect_cells(-image, **options), dark)
-    assert sw.cell_threshold(-image, **options) == pytest.approx(sw.cell_threshold(image, **options), 0.05)
+    assert sw.cell_threshold(-image, **options) == pytest.approx(
+        sw.cell_threshold(image, **options), 0.05
+    )
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -154,7 +156,9 @@ def test_outlines_of_round_and_flat_nuclei_hold_their_volume(seed):
     rng = np.random.default_rng(seed)
     steps, radius = (rng.integers(1, 3), 1, 1), rng.uniform(7, 16)
     truth = nucleus(radius * np.array([0.45, 1.3, 1.7] if seed % 2 else [1, 1, 1]), steps, rng)
-    light = ndimage.gaussian_filter(1.0 * truth, rng.uniform(0.5, 1) * np.divide((1.5, 1, 1), steps))
+    light = ndimage.gaussian_filter(
+        1.0 * truth, rng.uniform(0.5, 1) * np.divide((1.5, 1, 1), steps)
+    )
     image = rng.poisson(10 ** rng.uniform(1.5, 3) * (light + 0.05))
     cells = sw.detect_cells(image, rng.uniform(0.3, 1) * radius, 2 * radius, spacing=steps)
     (row,) = sw.measure_cells(sw.segment_cells(image, cells, spacing=steps))

@@ -16,16 +16,14 @@ from dask.array.utils import meta_from_array
 
 from splinewave._core import checks
 from splinewave._core.chunks import arrays
-from splinewave._core.chunks.graph import Array, Graph, Key
+from splinewave._core.chunks.graph import Graph, Key
 from splinewave._core.stack import Layout
+from splinewave._typing import Array, DType
 
 # Chunks are joined until they are this many halos long, or at least one halo and the second number.
 _HALOS_PER_CORE, _LONG_ENOUGH = 4, 2048
 # Shorter cores would be all overhead.
 _SHORTEST = 16
-
-# Checks a map or a part of one, and returns bounds on the standard deviations that it asks for.
-Bounds = Callable[[Any], tuple[float, float]]
 
 
 class Span(NamedTuple):
@@ -78,8 +76,10 @@ class Tiling:
         pitch: int = 1,
         periodic: bool | Sequence[bool] = False,
     ) -> None:
-        self.image, self.axes = image, tuple(axes)
-        self._spans, wraps = [], dict(zip(axes, np.broadcast_to(periodic, len(axes)), strict=True))
+        self.image = image
+        self.axes = tuple(axes)
+        self._spans = []
+        wraps = dict(zip(axes, np.broadcast_to(periodic, len(axes)), strict=True))
         halos = dict(zip(axes, np.broadcast_to(halo, len(axes)).tolist(), strict=True))
         for axis, (sizes, length) in enumerate(zip(image.chunks, image.shape, strict=True)):
             reach = halos.get(axis, 0)
@@ -141,7 +141,9 @@ class Tiling:
         It gets the samples at the indices `kept` along `axes`, and then what `describe` says of
         each core.
         """
-        graph, groups, keys = Graph(label, self.count), self.groups(), []
+        graph = Graph(label, self.count)
+        groups = self.groups()
+        keys = []
         for group in groups:
             indices = dict(enumerate(group[0].core)) | dict(zip(self.axes, kept, strict=True))
             inputs = [graph.gather(self.image, list(indices.values()))]
@@ -154,25 +156,28 @@ class Tiling:
         self,
         label: str,
         function: Callable[..., Array],
-        dtype: np.dtype[Any],
+        dtype: DType,
         options: Callable[[Window], Mapping[str, Any]] = lambda _: {},
         *,
         maps: Mapping[str, Any] | None = None,
         core_only: bool = False,
         resized: Mapping[int, int] | None = None,
+        leading: tuple[int, ...] = (),
     ) -> Any:
         """The lazy result of ``function(window, **maps, **options)``, with the image's chunks.
 
         Each map has the image's axes, with length 1 where it is repeated, and any further axes go
         whole. With `core_only` the function gets the slices `core` and the cores of the maps, and
         returns the core. `resized` gives the result's length along those of the `whole` axes where
-        it is not the image's.
+        it is not the image's, and `leading` the lengths of any axes that it has before those.
         """
-        graph, resized = Graph(label, self.count), resized or {}
+        graph = Graph(label, self.count)
+        resized = resized or {}
         small = {n: m for n, m in (maps or {}).items() if self._is_constant(m)}
         large = {n: self._chunked_alike(m) for n, m in (maps or {}).items() if n not in small}
         chunks = [(resized[a],) if a in resized else c for a, c in enumerate(self.image.chunks)]
         edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
+        first = (0,) * len(leading)
         for window in self.windows():
             read = window.core if core_only else window.extent
             inputs = [graph.gather(self.image, window.extent)]
@@ -183,15 +188,15 @@ class Tiling:
             numbers = [range(1) if a in resized else span.chunks for a, span in enumerate(window)]
             places = list(itertools.product(*numbers))
             if len(places) == 1:
-                graph.call(task, *inputs, at=places[0])
+                graph.call(task, *inputs, at=first + places[0])
                 continue
             result = graph.call(task, *inputs)
             for place in places:
-                graph.call(
-                    operator.itemgetter(_chunk_within(window, edges, place)), result, at=place
-                )
+                cut = operator.itemgetter((..., *_chunk_within(window, edges, place)))
+                graph.call(cut, result, at=first + place)
         module = np.ma if np.ma.isMaskedArray(meta_from_array(self.image)) else np
-        return graph.as_array(chunks, module.empty((0,) * self.image.ndim, dtype))
+        chunks = [*((length,) for length in leading), *chunks]
+        return graph.as_array(chunks, module.empty((0,) * len(chunks), dtype))
 
     def _is_constant(self, values: Any) -> bool:
         return not checks.is_lazy(values) and max(values.shape[: self.image.ndim]) == 1
@@ -220,21 +225,8 @@ class _Task:
         arguments = {**self.options, **dict(zip(self.names, maps, strict=True))}
         if self.core_only:
             return self.function(image, core=self.core, **arguments)
-        return self.function(image, **arguments)[self.core]
-
-
-def extremes(value: Any, bounds: Bounds, trailing: int, needed: bool) -> tuple[float, float]:
-    """The `bounds` of a whole map. A Dask one is read for them, but only if they are `needed`.
-
-    `trailing` counts the axes of the vector or matrix that the map has for each sample.
-    """
-    if not checks.is_lazy(value):
-        return bounds(value)
-    if not needed:
-        return 0.0, 0.0
-    tiling = Tiling(value, whole=range(value.ndim - trailing, value.ndim))
-    ends = [end for _, pair in tiling.compute("widths", lambda _: bounds) for end in pair]
-    return min(ends), max(ends)
+        core: Any = ..., *self.core
+        return self.function(image, **arguments)[core]
 
 
 def _of_map(ranges: Sequence[range], shape: Sequence[int]) -> list[range]:
@@ -253,7 +245,9 @@ def _chunk_within(window: Window, edges: list[list[int]], place: Key) -> tuple[s
 
 def _joined(sizes: Sequence[int], least: int) -> list[Span]:
     """Runs of chunks with at least `least` samples, or one run of all."""
-    edges, spans, first = [0, *itertools.accumulate(sizes)], [], 0
+    edges = [0, *itertools.accumulate(sizes)]
+    spans = []
+    first = 0
     for end in range(1, len(edges)):
         taken, left = edges[end] - edges[first], edges[-1] - edges[end]
         if end == len(sizes) or (taken >= least and left >= min(least, _SHORTEST)):
@@ -264,9 +258,11 @@ def _joined(sizes: Sequence[int], least: int) -> list[Span]:
 
 
 def _widened(span: Span, length: int, halo: int, pitch: int, periodic: bool) -> Span:
-    start, stop = (span.core.start - halo) // pitch * pitch, span.core.stop + halo
+    start = (span.core.start - halo) // pitch * pitch
+    stop = span.core.stop + halo
     if not periodic:
         start, stop = max(start, 0), min(stop, length)
     elif stop - start >= length:
-        start, stop = 0, length
+        start = 0
+        stop = length
     return span._replace(extent=range(start, stop))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells.constants import (
     FAINT,
     LONGEST,
@@ -22,7 +23,6 @@ from splinewave.jit.cells.constants import (
 )
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     Vec,

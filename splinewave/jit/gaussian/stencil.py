@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.launch import explicit_kernel, tiles
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.gaussian.passes import weigh_slices
 from splinewave.jit.gaussian.plan import BLOCK
@@ -29,7 +29,9 @@ def apply_stencil(queue: Queue, stencil: Stencil, source: Array, first: int, tar
     Up to a vector after the last block is written too.
     """
     offsets, weights, step = stencil
-    memory, size, zero = target.view(np.uint8), target.itemsize, np.int64(0)
+    memory = target.view(np.uint8)
+    size = target.itemsize
+    zero = np.int64(0)
     for blocks, places in tiles(queue):
         for block in blocks:
             at = first + block * BLOCK * step + places.start

@@ -5,8 +5,9 @@ BLAS would start threads of its own, which wait for Numba's to stop spinning.
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import serial
-from splinewave.jit.simd import Array, filled, lanes, load_some, store_some
+from splinewave.jit.simd import filled, lanes, load_some, store_some
 
 
 @serial

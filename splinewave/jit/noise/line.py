@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import indices, kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
-    Array,
     Vec,
     filled,
     lanes,

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
 from splinewave.reference.cells import ellipses, ellipsoids
-from splinewave.reference.cells.detector import Array, Picture
+from splinewave.reference.cells.detector import Picture
 from splinewave.reference.cells.noise import measured_noise
 from splinewave.reference.cells.survey import (
     Cell,

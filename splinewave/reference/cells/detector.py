@@ -9,14 +9,11 @@ import functools
 import itertools
 import math
 from collections import Counter
-from typing import Any
 
-from numpy.typing import NDArray
-
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
 from splinewave.reference.borders import source_index
 
-Array = NDArray[Any]
 Boxes = tuple[int, int]
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.reference.cells.detector import Array
 from splinewave.reference.cells.fits import clamp
 from splinewave.reference.cells.survey import (
     Cell,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.reference.cells.detector import Array
 from splinewave.reference.cells.survey import grey, mean_of_known, without_padding
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.reference.cells.detector import Array
 from splinewave.reference.noise.model import estimate_noise_model
 
 

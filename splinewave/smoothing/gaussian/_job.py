@@ -1,17 +1,66 @@
 """What one launch of the separable kernel is to do, and how the array's axes become its own."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.jit.core.modes import CONSTANT, WRAP, source_indices
 from splinewave.jit.core.views import Form, layout_of
 from splinewave.jit.gaussian import plan
-from splinewave.smoothing.gaussian._arrangement import Arrangement, joined
 from splinewave.smoothing.gaussian.bands import Band
+
+# A line with fewer elements than this would be mostly overhead.
+SHORT_LINE = 16
+
+
+class Arrangement(NamedTuple):
+    outer: tuple[int, ...]  # in the order of memory
+    line: int
+    channels: tuple[int, ...]  # short, unfiltered axes that lie within the line's pixels
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        return (*self.outer, self.line, *self.channels)
+
+
+def arranged(
+    shape: Sequence[int], strides: Sequence[int], filtered: Collection[int | None]
+) -> Arrangement:
+    """The line is the axis that runs fastest through memory, unless that is short."""
+
+    def stride(axis: int) -> float:
+        return abs(strides[axis]) * (shape[axis] > 1) or math.inf
+
+    order = sorted(range(len(shape)), key=stride, reverse=True)
+    channels: list[int] = []
+    while len(order) > 1 and order[-1] not in filtered:
+        if math.prod(shape[axis] for axis in (order[-1], *channels)) >= SHORT_LINE:
+            break
+        channels.insert(0, order.pop())
+    elements = math.prod(shape[axis] for axis in channels)
+    long = [axis for axis in order if shape[axis] * elements >= SHORT_LINE]
+    line = long[-1] if long else max(order[::-1], key=shape.__getitem__)
+    return Arrangement(tuple(axis for axis in order if axis != line), line, tuple(channels))
+
+
+def joined(order: Sequence[int], free: Collection[int], forms: Sequence[Form]) -> list[list[int]]:
+    """Runs of the `free` axes that are contiguous in all `forms`, and each other axis alone."""
+    groups: list[list[int]] = []
+    for axis in order:
+        before = groups[-1][-1] if groups else -1
+        if before in free and axis in free and all(_adjoin(form, before, axis) for form in forms):
+            groups[-1].append(axis)
+        else:
+            groups.append([axis])
+    return groups
+
+
+def _adjoin(form: Form, outer: int, inner: int) -> bool:
+    return form.strides[outer] == form.strides[inner] * form.shape[inner]
+
 
 # A root, and the variant of the bands along each axis of the array.
 Term = tuple[int, tuple[int, ...]]
@@ -49,6 +98,7 @@ class Task(NamedTuple):
     adds: bool = False
     widths: Form | None = None  # of a `Rung`
     cells: Cells | None = None
+    sensitivities: tuple[float, float] = (0.0, 0.0)
 
 
 class Forms(NamedTuple):
@@ -64,7 +114,9 @@ class Job:
     """The kernel's axes, each of which is a group of the array's."""
 
     def __init__(self, forms: Forms, axes: Sequence[Axis], order: Arrangement, task: Task) -> None:
-        self.ndim, self.forms, self.cells = len(axes), forms, task.cells
+        self.ndim = len(axes)
+        self.forms = forms
+        self.cells = task.cells
         source, target = self._own(forms.source), self._own(forms.target)
         given = [self._own(form) for form in (*forms, task.widths) if form is not None]
         free = {n for n, axis in enumerate(axes) if not axis.bands and axis.rows is None}
@@ -96,6 +148,7 @@ class Job:
         self.varies_by_column = len(others) in self.varied_by
         self.sizes = [len(rows) * unit for rows, unit in zip(self.rows, self.units, strict=True)]
         self.planes = forms.source.shape[0] if len(forms.source.shape) > self.ndim else 1
+        self.target_planes = forms.target.shape[0] if len(forms.target.shape) > self.ndim else 1
         self.table = self._axis_table()
 
     def _own(self, form: Form) -> Form:
@@ -121,8 +174,11 @@ class Job:
 
     def margins(self, n: int) -> tuple[int, int]:
         """What folds back along an axis must land in the tile that it came from."""
-        axis, rows, length = self.axes[n], self.rows[n], self.target_lengths[n]
-        before, after = axis.target_first - rows.start, rows.stop - axis.target_first - length
+        axis = self.axes[n]
+        rows = self.rows[n]
+        length = self.target_lengths[n]
+        before = axis.target_first - rows.start
+        after = rows.stop - axis.target_first - length
         if max(before, after) <= 0:
             return 0, 0
         if axis.target_mode == WRAP:
@@ -131,8 +187,11 @@ class Job:
 
     def folds(self) -> Array:
         """For each element of the line that lies outside the target, the one that stands there."""
-        axis, rows, length = self.axes[-1], self.rows[-1], self.target_lengths[-1]
-        start, stop = rows.start - axis.target_first, rows.stop - axis.target_first
+        axis = self.axes[-1]
+        rows = self.rows[-1]
+        length = self.target_lengths[-1]
+        start = rows.start - axis.target_first
+        stop = rows.stop - axis.target_first
         outside = np.concatenate([np.arange(start, 0), np.arange(length, stop)])
         inside = source_indices(outside, length, axis.target_mode)
         return np.add.outer(inside * self.channels, np.arange(self.channels)).ravel()
@@ -141,7 +200,9 @@ class Job:
         """For tiles along an axis: their first cell, how many they span, and the cells' stride."""
         if self.cells is None:
             return [0 * starts, 0 * starts + 1, 0 * starts]
-        (own,), axis, unit = self.groups[n], self.axes[n], self.units[n]
+        (own,) = self.groups[n]
+        axis = self.axes[n]
+        unit = self.units[n]
         low = (self.rows[n].start + starts // unit) * axis.step - axis.reach
         high = (self.rows[n].start + (stops - 1) // unit) * axis.step + axis.reach
         first, last = (
@@ -150,8 +211,6 @@ class Job:
         )
         if axis.wraps:
             wraps = (low < 0) | (high >= (self.cells.counts[own] - 1) * self.cells.sides[own])
-            first, last = (
-                np.where(wraps, 0, first),
-                np.where(wraps, self.cells.counts[own] - 1, last),
-            )
+            first = np.where(wraps, 0, first)
+            last = np.where(wraps, self.cells.counts[own] - 1, last)
         return [first, last - first + 1, 0 * starts + math.prod(self.cells.counts[own + 1 :])]

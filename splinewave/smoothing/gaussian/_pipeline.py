@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from splinewave._typing import Array, DType
 from splinewave.jit.core.launch import link
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.jit.core.views import NO_BYTES, View, bytes_of
 from splinewave.jit.gaussian import plan
 from splinewave.jit.gaussian.fits import fit_line
 from splinewave.jit.gaussian.ladder import weigh_by_rung
+from splinewave.jit.gaussian.matrices import combine_line
 from splinewave.jit.gaussian.plan import (
     Context,
     Data,
@@ -24,8 +25,7 @@ from splinewave.jit.gaussian.plan import (
 from splinewave.jit.gaussian.resampling import filter_line, weigh_by_column
 from splinewave.jit.gaussian.separable import filter_tiles
 from splinewave.jit.gaussian.storing import store_line
-from splinewave.smoothing.gaussian._arrangement import Arrangement
-from splinewave.smoothing.gaussian._job import Axis, Forms, Job, Task, Term
+from splinewave.smoothing.gaussian._job import Arrangement, Axis, Forms, Job, Task, Term
 from splinewave.smoothing.gaussian._planning import plan_for
 
 UNSCALED = Scaling()
@@ -46,13 +46,14 @@ class Pipeline:
         axes: Sequence[Axis],
         terms: Sequence[Term],
         arrangement: Arrangement,
-        dtype: np.dtype[Any],
+        dtype: DType,
         task: Task,
         fit: Fit | None = None,
     ) -> None:
         job = Job(forms, axes, arrangement, task)
         self._layouts = [job.layout(form) for form in (*forms, task.widths)]
-        self._fit, self._has_original = fit or _NO_FIT, forms.original is not None
+        self._fit = fit or _NO_FIT
+        self._has_original = forms.original is not None
         self._plan, work = plan_for(job, terms, dtype, task, fit)
         self._zeros = np.zeros(self._plan.planes)
         output = Output(
@@ -71,6 +72,7 @@ class Pipeline:
             self._linked(weigh_by_column) if job.varies_by_column else 0,
             0 if task.widths is None else self._linked(weigh_by_rung),
             0 if fit is None else self._linked(fit_line),
+            self._linked(combine_line) if (fit or task).combination >= plan.PRODUCTS else 0,
         )
         tiles = runs(len(self._plan.tiles), 1, work, scratch=self._plan.size * dtype.itemsize)
         examples = self._plan, self._links, output.original, self._zeros, EVERYWHERE, output
@@ -94,14 +96,16 @@ class Pipeline:
         cells: Array = EVERYWHERE,
     ) -> Array:
         """Filter arrays that have the planned forms, and return the kernel's report."""
-        layouts, report = self._layouts, _new_report()
+        layouts = self._layouts
+        report = _new_report()
         # Plain tuples pass for the named ones, and are quicker to make.
         masked = _NO_VIEW if mask is None else (bytes_of(mask), layouts[2])
         values = bytes_of(source), layouts[0]
         data = given = values, masked
         if self._has_original:
             assert original is not None
-            data, given = (values, _NO_VIEW), ((bytes_of(original), layouts[3]), masked)
+            data = (values, _NO_VIEW)
+            given = ((bytes_of(original), layouts[3]), masked)
         own = _NO_RUNG if rung is None else ((rung.widths.data, layouts[4]), *rung[1:])
         output = (bytes_of(target), layouts[1]), given, keeps_gaps, scaling, own, self._fit, report
         beyond = self._zeros if outside is None else outside

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.stack import Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.modes import CONSTANT
-from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian._separable import Upright
 from splinewave.smoothing.gaussian.kernels import Bulk, Gaussians, within_limits
 from splinewave.smoothing.gaussian.options import Options
@@ -42,14 +41,13 @@ class Varying(NamedTuple):
 class Problem:
     """For real data. The result needs at least the precision of `dtype`."""
 
-    def __init__(
-        self, stack: Stack, kernels: Gaussians, options: Options, dtype: np.dtype[Any]
-    ) -> None:
+    def __init__(self, stack: Stack, kernels: Gaussians, options: Options, dtype: DType) -> None:
         layout = self._layout = stack.layout
         self._ndim = stack.values.ndim
         kernels = within_limits(kernels, layout.spacing)
         shared, names, self.matrix, profiles = kernels.structure
-        self.form, self.order = "axes" if names else kernels.form, sum(options.terms[0])
+        self.form = "axes" if names else kernels.form
+        self.order = sum(options.terms[0])
         extents = _extents(stack)
         if names and not self.order:
             shared = tuple(map(_unless_vast, shared, stack.lengths))
@@ -79,7 +77,7 @@ class Problem:
         unit = min(layout.spacing) if bits > _ORDINARY_BITS else 1.0
         # What the sums must still be multiplied by.
         with np.errstate(over="ignore", under="ignore"):
-            self.gain = float(np.float64(unit) ** -self.order)
+            self.gain = float(options.gain * np.float64(unit) ** -self.order)
         is_single = unit == 1 and self._suits_float32(max(kernels.widest), extents)
         self.dtype = dtype if is_single else np.dtype(np.float64)
         # The derivatives, and the widths that do not vary.
@@ -88,9 +86,10 @@ class Problem:
             extents,
             self._by_axis((step / unit for step in layout.signed_spacing), 1.0),
             tuple(self._by_axis(term, 0) for term in options.terms),
-            plan.MAGNITUDE if options.magnitude else plan.SUM,
+            options.combination,
             self.tolerance,
             self.dtype,
+            sensitivities=options.sensitivities,
         )
 
     def constant_part(self) -> tuple[Upright, float]:
@@ -120,7 +119,8 @@ def _unless_vast(sigma: float | None, length: int) -> float | None:
 
 
 def _extents(stack: Stack) -> tuple[Extent, ...]:
-    layout, shape = stack.layout, stack.values.shape
+    layout = stack.layout
+    shape = stack.values.shape
     extents = [Extent(length, CONSTANT) for length in shape]
     is_open = math.isnan(layout.borders.cval.real)
     for axis, mode, origin in zip(layout.axes, layout.borders.codes, layout.corner, strict=True):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.checks import Parameter
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 from splinewave.smoothing._matrices import checked_angle, checked_covariance, entries
 
 # An oblique kernel of over this many samples may be at most this many times as long as it is wide.
@@ -95,13 +95,15 @@ def along_axes(spacing: Sequence[float], names: Sequence[str], **sigmas: ArrayLi
 
 def ellipses(spacing: Sequence[float], angle: ArrayLike, **widths: ArrayLike) -> Gaussians:
     """The `widths` are `sigma` and, unless the kernels are round, `sigma_across`."""
-    checked, turn = _widths(widths), checked_angle(angle)
+    checked = _widths(widths)
+    turn = checked_angle(angle)
     direction = [math.sin(turn.low), math.cos(turn.low)] if turn.low == turn.high else None
     return _turned("ellipse", spacing, checked | {"angle": turn}, direction)
 
 
 def ellipsoids(spacing: Sequence[float], direction: ArrayLike, **widths: ArrayLike) -> Gaussians:
-    checked, vectors = _widths(widths), checks.parameter("direction", direction)
+    checked = _widths(widths)
+    vectors = checks.parameter("direction", direction)
     if vectors.values.shape[-1:] != (3,):
         raise ValueError(f"direction must have shape (..., 3), got {vectors.values.shape}")
     parts = entries({f"direction[..., {k}]": vectors.values[..., k] for k in range(3)}, vectors, 1)
@@ -125,9 +127,8 @@ def covariances(spacing: Sequence[float], covariance: ArrayLike) -> Gaussians:
     _check_oblique(spacing)
     checked, largest = checked_covariance(covariance, size, math.inf)
     values = checked.values
-    maps = entries(
-        {f"covariance[..., {r}, {c}]": values[..., r, c] for r, c in _pairs(size)}, checked, 2
-    )
+    parts = {f"covariance[..., {r}, {c}]": values[..., r, c] for r, c in distinct_entries(size)}
+    maps = entries(parts, checked, 2)
     widest = [largest / abs(step) for step in spacing]
     if any(each.low < each.high for each in maps.values()):
         return Gaussians("covariance", maps, widest, Structure((None,) * size))
@@ -146,12 +147,14 @@ def within_limits(kernels: Gaussians, spacing: Sequence[float]) -> Gaussians:
     )
     if kernels.form == "covariance":
         matrices = np.empty((*maps[0].shape, len(spacing), len(spacing)))
-        for (row, column), entry in zip(_pairs(len(spacing)), maps, strict=True):
+        for (row, column), entry in zip(distinct_entries(len(spacing)), maps, strict=True):
             matrices[..., row, column] = matrices[..., column, row] = entry
         widths = np.moveaxis(np.sqrt(np.linalg.eigvalsh(matrices).clip(0)), -1, 0)
     else:
         widths = np.array(maps, float)
-    long, thin, step = widths.max(0), widths.min(0), min(spacing)
+    long = widths.max(0)
+    thin = widths.min(0)
+    step = min(spacing)
     if (wrong := long / MAX_THIN_SIGMA > np.maximum(thin, step) * (1 + 1e-5)).any():
         raise ValueError(
             f"an oblique kernel with a sigma of over {MAX_THIN_SIGMA:g} samples may be at most "
@@ -188,8 +191,8 @@ def _check_oblique(spacing: Sequence[float]) -> None:
         )
 
 
-def _pairs(size: int) -> list[tuple[int, int]]:
-    """The distinct entries of a covariance, in the order of its maps."""
+def distinct_entries(size: int) -> list[tuple[int, int]]:
+    """Of a symmetric matrix, in the order in which kernels take them."""
     return [(r - 3 + size, c - 3 + size) for r, c in _PAIRS if r >= 3 - size]
 
 
@@ -224,7 +227,8 @@ def _turned(
     form: str, spacing: Sequence[float], maps: dict[str, Parameter], direction: list[float] | None
 ) -> Gaussians:
     """With a unit `direction`, if there is only one."""
-    along, across = maps["sigma"], maps.get("sigma_across")
+    along = maps["sigma"]
+    across = maps.get("sigma_across")
     is_constant = across is not None and (along.low, across.low) == (along.high, across.high)
     if across is None or (is_constant and along.low == across.low):
         return _upright(form, spacing, maps, ["sigma"] * len(spacing))

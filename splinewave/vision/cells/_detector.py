@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import runs
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from splinewave._core import checks
 from splinewave._core.scaling import excess, scaled
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 from splinewave.vision.cells import _detector
 from splinewave.vision.cells._noise import Noise
 from splinewave.vision.cells._records import ELLIPSE

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells._noise import Noise

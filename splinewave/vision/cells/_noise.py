@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 from splinewave.vision.noise import estimate_noise_model
 
 # The median size of Gaussian noise, in standard deviations.

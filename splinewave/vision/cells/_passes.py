@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 
 from splinewave._core import checks
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 if TYPE_CHECKING:
     from splinewave._core.chunks.tiling import Window

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 from splinewave.vision import _padding
 from splinewave.vision.cells import _survey
 from splinewave.vision.cells._ellipses import EllipseSearch

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 
 
 @dataclasses.dataclass(frozen=True)

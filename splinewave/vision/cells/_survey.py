@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision import _padding, _specks
 from splinewave.vision.cells._noise import Noise, band_indices, measured_noise

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.matching import LENGTH, PER_IMAGE, SPACING, matched
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 from splinewave.vision.cells import _passes, _pipeline
 from splinewave.vision.cells._ellipses import EllipseSearch
 from splinewave.vision.cells._ellipsoids import EllipsoidSearch

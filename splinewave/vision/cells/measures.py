@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.matching import GREY_MAP, SPACING, matched
 from splinewave._core.stack import checked_spacing
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array
 
 # An array in memory is measured in slabs of about so many samples.
 _SLAB = 2**22

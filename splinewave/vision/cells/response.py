@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.matching import MAP, SPACING, WIDTHS, matched
 from splinewave._core.stack import last_axes
+from splinewave._typing import Array
 from splinewave.jit.cells import constants as c
-from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells import _detector
 from splinewave.vision.cells._ellipses import EllipseSearch

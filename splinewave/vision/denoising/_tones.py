@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.denoising._uneven import Denoise
 from splinewave.vision.noise.subgrid import long_lengths

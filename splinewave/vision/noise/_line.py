@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import restoring as rules
-from splinewave.jit.core.memory import Array, for_kernel
+from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles
 from splinewave.vision.noise.blocks import Blocks
 
