@@ -17,7 +17,7 @@ import pytest
 
 import splinewave as sw
 from splinewave import cli, reference
-from splinewave.vision.cells import _records
+from splinewave.vision.cells import records
 
 RECORD = Path(__file__).with_name("api.txt")
 MODULES = ("", ".io", ".plot", ".compat.dtcwt", ".compat.dtcwt.coeffs", ".compat.dtcwt.numpy")
@@ -104,7 +104,7 @@ def library_api():
             else:
                 api[name] = signature(value) if callable(value) else "constant"
     api |= {name: signature(method) for name, method in METHODS.items()}
-    cell_fields = _records.of_stack([np.empty(0, _records.ELLIPSE)]).dtype.names
+    cell_fields = records.of_stack([np.empty(0, records.ELLIPSE)]).dtype.names
     return api | {f"splinewave.detect_cells[{name}]": "field" for name in cell_fields}
 
 
@@ -243,7 +243,8 @@ def test_function_is_documented(name):
     if name.count(".") == 1:  # the algorithms, as opposed to files and plots
         assert "References" in sections(function) or "project's own" in text
         by_chunks = re.search(
-            r"@by_chunks|calls\.run\(|_engine\(|_labels\(|by_chunks\(|_windows\(|_searched\(|_noises\(|_sums_of_blocks\(",
+            r"@by_chunks|calls\.run\(|_engine\(|_labels\(|by_chunks\(|_windows\("
+            r"|_searched\(|_noises\(|_sums_of_blocks\(",
             inspect.getsource(function),
         )
         assert ("Dask" in text) == bool(by_chunks)

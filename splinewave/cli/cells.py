@@ -16,7 +16,7 @@ from splinewave.cli.console import Console, write_data
 from splinewave.cli.pictures import as_png
 from splinewave.cli.space import Space, add_space_flags, note_planar, space_of
 from splinewave.io.stacks import Index, Stack
-from splinewave.vision.cells._records import of_stack
+from splinewave.vision.cells.records import of_stack
 
 _SETTINGS = "min_radius", "max_radius", "threshold", "polarity", "outline", "noise_sigma"
 _OUTPUTS = (

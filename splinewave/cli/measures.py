@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from splinewave import measure_cells
+from splinewave._typing import Array
 from splinewave.cli.space import Space
 from splinewave.io.stacks import Index, Stack
 from splinewave.io.units import ascii_symbol

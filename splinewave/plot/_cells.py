@@ -8,7 +8,7 @@ from matplotlib.collections import PolyCollection
 from numpy.typing import ArrayLike
 
 from splinewave.plot._common import ORANGE, check_axes, checked_picture, new_figure
-from splinewave.vision.cells._records import outlines
+from splinewave.vision.cells.records import outlines
 
 
 def cells(

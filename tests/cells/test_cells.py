@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import splinewave as sw
 from benchmarks import data
 from benchmarks.cells.scenes import add_cell, disc_errors, disc_grid, f1_score, nuclei
-from splinewave.jit.cells.constants import NOISE_GAIN, PIXEL_GAIN
+from splinewave._core.constants.cells import NOISE_GAIN, PIXEL_GAIN
 from splinewave.vision.cells._detector import levels_for, variance
 
 ROWS, COLUMNS = np.mgrid[:256, :256]

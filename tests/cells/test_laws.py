@@ -87,7 +87,8 @@ def test_the_polarity_is_told(seed):
     shape = (160, 150) if seed % 4 else (24, 64, 48)
     image = drawn.draw(seed, kind="blobs", shape=shape, peak=100 * 2**seed).seen
     options = {"min_radius": 3, "max_radius": 12, "axes": range(image.ndim)}
-    assert len(bright := sw.detect_cells(image, polarity="bright", **options))
+    bright = sw.detect_cells(image, polarity="bright", **options)
+    assert len(bright)
     assert_array_equal(sw.detect_cells(image, **options), bright)
     dark = sw.detect_cells(-image, polarity="dark", **options)
     assert len(dark) == len(bright)
@@ -116,7 +117,7 @@ def test_each_image_of_a_stack_has_its_own_polarity_also_by_chunks():
 def test_as_many_bright_as_dark_cells_are_refused(function):
     y, x = np.indices((200, 200))
     image = (np.hypot(y % 50 - 25, x % 50 - 25) < 10) * (-1) ** (y // 50 + x // 50)
-    with pytest.raises(ValueError, match="cannot tell .* pass polarity="):
+    with pytest.raises(ValueError, match=r"cannot tell .* pass polarity="):
         function(image, 5, 20)
 
 

@@ -157,9 +157,7 @@ def test_measurements_are_of_the_real_outlines_at_the_level(cli):
     write_image("in.tif", image := (100 / (1 + np.exp(-depth))).astype(np.float32))
     cells, areas = sw.detect_cells(image, 4, 20), []
     for flag, level in (("", None), ("--level 0.7", 0.7)):
-        cli(
-            f"cells in.tif --min-radius 4 --max-radius 20 --measure {flag} --table a.csv --overwrite"
-        )
+        cli(f"cells in.tif --min-radius 4 --max-radius 20 --measure {flag} -o a.csv --overwrite")
         (table,) = sw.measure_cells(sw.segment_cells(image, cells, level=level), image)
         (row,) = rows_of("a.csv")
         assert [float(row["area_px2"]), float(row["mean"])] == [table["area"], table["mean"]]

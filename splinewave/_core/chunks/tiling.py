@@ -122,11 +122,20 @@ class Tiling:
         label: str,
         function_for: Callable[[Window], Callable[..., Any]],
         windows: Sequence[Window] | None = None,
+        maps: Sequence[Any] = (),
     ) -> Any:
-        """Call a function on all or some windows now, and return the pairs of window and result."""
+        """Call a function on all or some windows now, and return the pairs of window and result.
+
+        After the image's window it gets those of the `maps`, which have axes as in `map`.
+        """
         windows = self.windows() if windows is None else windows
         graph = Graph(label, len(windows))
-        keys = [graph.call(function_for(w), graph.gather(self.image, w.extent)) for w in windows]
+        maps = [self._chunked_alike(each) for each in maps]
+        keys = []
+        for window in windows:
+            inputs = [graph.gather(self.image, window.extent)]
+            inputs += [graph.gather(each, _of_map(window.extent, each.shape)) for each in maps]
+            keys.append(graph.call(function_for(window), *inputs))
         return list(zip(windows, graph.compute(keys), strict=True))
 
     def summarise(

@@ -5,7 +5,7 @@ This module imports Dask only once it is given a Dask array.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from splinewave._typing import Array, DType
 if TYPE_CHECKING:
     from splinewave._core.chunks.tiling import Window
 
+Result = TypeVar("Result")
 # Checks a map or a part of one, and returns bounds on the standard deviations that it asks for.
 Bounds = Callable[[Array], tuple[float, float]]
 
@@ -124,6 +125,50 @@ def is_cut(image: ArrayLike, layout: Layout) -> bool:
     from splinewave._core.chunks.tiling import Tiling
 
     return Tiling(arrays.lazy(image), layout.axes).cuts_images
+
+
+def read_windows(
+    label: str,
+    function_for: "Callable[[Window], Callable[..., Result] | None]",
+    image: ArrayLike,
+    axes: Sequence[int],
+    reach: int | Sequence[int] = 0,
+    *,
+    pitch: int = 1,
+    maps: Sequence[ArrayLike] = (),
+) -> list[Result]:
+    """Compute ``function_for(window)(values, *maps)`` now, for each window that has a function.
+
+    Each map has the image's axes, and any further ones go whole. If the image is in memory, the
+    first map is a Dask array and sets the windows.
+    """
+    from splinewave._core.chunks import arrays
+    from splinewave._core.chunks.tiling import Tiling
+
+    if not checks.is_lazy(image):
+        image = arrays.lazy(image, arrays.lazy(maps[0]).chunks[: np.ndim(image)])
+    tiling = Tiling(image, axes, reach, pitch=pitch)
+    functions = {w: function for w in tiling.windows() if (function := function_for(w))}
+    found = tiling.compute(label, functions.__getitem__, list(functions), maps)
+    return [result for _, result in found]
+
+
+def divides(image: ArrayLike, axes: Sequence[int], reach: int | Sequence[int]) -> bool:
+    """Whether `read_windows` would divide any of these axes."""
+    from splinewave._core.chunks.tiling import Tiling
+
+    return Tiling(image, axes, reach).cuts_images
+
+
+def lazy_zeros(shape: tuple[int, ...], dtype: DType, chunks: object) -> Array:
+    """A Dask array to map over, for a result that has no input of its shape."""
+    import dask.array as da
+
+    try:
+        zeros: Array = da.zeros(shape, chunks=chunks, dtype=dtype)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"chunks={chunks!r} does not suit the shape {shape}: {error}") from None
+    return zeros
 
 
 def extremes(value: Any, bounds: Bounds, trailing: int, needed: bool) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Cells in volumes: find peaks on a lattice, and fit ellipsoids with a ray in each lane.
+"""Cells in volumes: the detector's means and peaks, and ellipsoids fitted with a ray in each lane.
 
 Lengths are in the finest step. An ellipsoid is the image of the unit sphere under a matrix.
 """
@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave._typing import Array
-from splinewave.jit.cells.constants import (
+from splinewave._core.constants.cells import (
     FAINT,
     LONGEST,
     OVERSHOOT,
@@ -21,8 +20,11 @@ from splinewave.jit.cells.constants import (
     VOLUME_SETTLED,
     VOLUME_WINDOWS,
 )
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     Vec,
@@ -40,9 +42,13 @@ from splinewave.jit.simd import (
     where,
 )
 
-RAYS, _LANES = 64, 8
+RAYS = 64
+_LANES = 8
 # A fit is a centre and a matrix, followed by its misfit: the mean squared offset of the edge.
-CENTRE, MATRIX, MISFIT, FIELDS = 0, 3, 12, 13
+CENTRE = 0
+MATRIX = 3
+MISFIT = 12
+FIELDS = 13
 # A ray's profile has so many samples, a quarter of the radius apart.
 PROFILE = 8
 _WINDOWS = np.array(VOLUME_WINDOWS)
@@ -51,10 +57,8 @@ _STEPS = 8
 
 def _directions() -> Array:
     """As (axis, ray): a spiral over a hemisphere, and the opposites."""
-    z, turns = (
-        (np.arange(RAYS // 2) + 0.5) * 2 / RAYS,
-        np.arange(RAYS // 2) * math.pi * (3 - 5**0.5),
-    )
+    z = (np.arange(RAYS // 2) + 0.5) * 2 / RAYS
+    turns = np.arange(RAYS // 2) * math.pi * (3 - 5**0.5)
     half = np.array([z, np.sqrt(1 - z * z) * np.sin(turns), np.sqrt(1 - z * z) * np.cos(turns)])
     return np.ascontiguousarray(np.c_[half, -half])
 
@@ -88,7 +92,8 @@ def mark_peaks(queue: Queue, responses: Array, high: float, low: float, marks: A
     _, rows, columns = responses.shape
     for z in indices(queue):
         for y in range(rows):
-            line, marked = responses[z, y], marks[z, y]
+            line = responses[z, y]
+            marked = marks[z, y]
             for x in range(columns):
                 marked[x] = (line[x] > high) | (line[x] < low)
             for x in range(columns):
@@ -122,13 +127,16 @@ def fit_ellipsoids(
 ) -> None:
     """Fit the rows of `fits` in place, from where they stand. Fill (fit, sample, ray)
     `profiles`, with NaN where a ray has left the volume."""
-    samples, offsets, steps = np.empty((_STEPS + 1, RAYS)), np.empty((2, RAYS)), np.empty(12)
+    samples = np.empty((_STEPS + 1, RAYS))
+    offsets = np.empty((2, RAYS))
+    steps = np.empty(12)
     for number in indices(queue):
         fit = fits[number]
         seed = fit[0], fit[1], fit[2]
         turn = 0
         while turn < len(_WINDOWS):
-            window, searching = _WINDOWS[turn], turn < VOLUME_SEARCHES
+            window = _WINDOWS[turn]
+            searching = turn < VOLUME_SEARCHES
             _sample(lattice, fit, 1 - window, 2 * window / _STEPS, samples)
             fit[MISFIT] = _find_edges(samples, window, searching, offsets)
             motion = _move(fit, offsets[0], OVERSHOOT if searching else 1.0, steps)
@@ -141,11 +149,13 @@ def fit_ellipsoids(
 @helper
 def _sample(lattice: Lattice, fit: Array, first: float, step: float, samples: Array) -> None:
     """Positions count from a point of the lattice next to the centre, so float32 can hold them."""
-    axes, origin = (np.int64(0), np.int64(1), np.int64(2)), 0.0
+    axes = (np.int64(0), np.int64(1), np.int64(2))
+    origin = 0.0
     for axis, length in enumerate((1, lattice.rows, lattice.columns)):
         origin = origin * length + _corner(lattice, fit, axis)
     for ray in range(0, RAYS, _LANES):
-        deep, down = _ray(lattice, fit, axes[0], ray), _ray(lattice, fit, axes[1], ray)
+        deep = _ray(lattice, fit, axes[0], ray)
+        down = _ray(lattice, fit, axes[1], ray)
         across = _ray(lattice, fit, axes[2], ray)
         for n in range(len(samples)):
             distance = first + step * n
@@ -164,7 +174,9 @@ def _corner(lattice: Lattice, fit: Array, axis: int) -> float:
 @inlined
 def _ray(lattice: Lattice, fit: Array, axis: int, ray: int) -> _Ray:
     """Along an axis, in points from the `_corner`: start, direction, both ends and the margin."""
-    scale, corner, direction = lattice.scales[axis], _corner(lattice, fit, axis), splat(0, _LANES)
+    scale = lattice.scales[axis]
+    corner = _corner(lattice, fit, axis)
+    direction = splat(0, _LANES)
     for term in range(3):
         direction += fit[MATRIX + 3 * axis + term] * load(DIRECTIONS, (term, ray), _LANES)
     return (
@@ -191,7 +203,9 @@ def _interpolate(lattice: Lattice, origin: float, z: Vec, y: Vec, x: Vec) -> Vec
     at = to_integers(
         (k * lattice.rows + j) * lattice.columns + convert(floor(x), np.float64) + origin
     )
-    values, down, across = lattice.values, y - floor(y), x - floor(x)
+    values = lattice.values
+    down = y - floor(y)
+    across = x - floor(x)
     near = _bilinear(values, lattice.columns, at, down, across)
     far = _bilinear(values[lattice.rows * lattice.columns :], lattice.columns, at, down, across)
     return near + (z - floor(z)) * (far - near)
@@ -199,8 +213,10 @@ def _interpolate(lattice: Lattice, origin: float, z: Vec, y: Vec, x: Vec) -> Vec
 
 @inlined
 def _bilinear(values: Array, columns: int, at: Vec, down: Vec, across: Vec) -> Vec:
-    (a, b), (c, d) = gather_pairs(values, at), gather_pairs(values[columns:], at)
-    upper, lower = a + across * (b - a), c + across * (d - c)
+    (a, b) = gather_pairs(values, at)
+    (c, d) = gather_pairs(values[columns:], at)
+    upper = a + across * (b - a)
+    lower = c + across * (d - c)
     return upper + down * (lower - upper)
 
 
@@ -218,7 +234,8 @@ def _find_edges(samples: Array, window: float, searching: bool, offsets: Array) 
             descent *= (
                 descent * (1.0 - place * place) ** 2 if searching else splat(1.0 - place**4, _LANES)
             )
-            mass, moment = mass + descent, moment + place * descent
+            mass = mass + descent
+            moment = moment + place * descent
         store(offsets, (0, ray), moment * window)
         store(offsets, (1, ray), mass)
         masses += mass
@@ -243,14 +260,16 @@ def _move(fit: Array, offsets: Array, gain: float, steps: Array) -> float:
     p, q, r = steps[0], steps[1], steps[2]
     zz, zy, zx = steps[3], steps[4], steps[5]
     yy, yx, xx = steps[6], steps[7], steps[8]
-    m, scale = fit[MATRIX:], 1 + (zz + yy + xx) / 3
+    m = fit[MATRIX:]
+    scale = 1 + (zz + yy + xx) / 3
     for row in range(3):
         a, b, c = m[3 * row], m[3 * row + 1], m[3 * row + 2]
         fit[row] += a * p + b * q + c * r
         steps[3 * row] = a * (1 + zz) + b * zy + c * zx
         steps[3 * row + 1] = a * zy + b * (1 + yy) + c * yx
         steps[3 * row + 2] = a * zx + b * yx + c * (1 + xx)
-    squares, radius = 0.0, _radius(steps)
+    squares = 0.0
+    radius = _radius(steps)
     for entry in range(9):
         squares += steps[entry] ** 2
     for entry in range(9):
@@ -288,3 +307,52 @@ def _confine(
     )
     for entry in range(9):
         fit[MATRIX + entry] *= scale
+
+
+# The direct sums of `gaussian_means` end after so many sigmas.
+_REACH = 5.0
+
+
+@kernel
+def gaussian_means(
+    queue: Queue, values: Array, centres: Array, sigmas: Array, means: Array
+) -> None:
+    """`centres` and `sigmas` are (point, axis), in samples. The volume is reflected."""
+    planes, rows, columns = values.shape
+    deep = np.empty(planes)
+    down = np.empty(rows)
+    across = np.empty(columns)
+    line = np.empty(columns)
+    for n in indices(queue):
+        front, back = _weigh(centres[n, 0], sigmas[n, 0], deep)
+        top, bottom = _weigh(centres[n, 1], sigmas[n, 1], down)
+        left, right = _weigh(centres[n, 2], sigmas[n, 2], across)
+        line[: right - left] = 0
+        for z in range(front, back):
+            for y in range(top, bottom):
+                weight = deep[z] * down[y]
+                samples = values[z, y, left:right]
+                for x in range(len(samples)):
+                    line[x] += weight * samples[x]
+        means[n] = 0
+        for x in range(right - left):
+            means[n] += line[x] * across[left + x]
+
+
+@helper
+def _weigh(centre: float, sigma: float, weights: Array) -> tuple[int, int]:
+    """Fill the weights of one axis, and return the range outside which they are 0."""
+    weights[:] = 0
+    total = 0.0
+    first, last = len(weights), 0
+    nearest = (centre - round(centre)) ** 2
+    for place in range(math.floor(centre - _REACH * sigma), math.ceil(centre + _REACH * sigma) + 1):
+        at = source_index(place, len(weights), REFLECT)
+        weight = math.exp((nearest - (place - centre) ** 2) / (2 * sigma * sigma))
+        weights[at] += weight
+        total = total + weight
+        first = min(first, at)
+        last = max(last, at)
+    for at in range(first, last + 1):
+        weights[at] /= total
+    return first, last + 1

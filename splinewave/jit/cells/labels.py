@@ -8,29 +8,39 @@ import math
 
 import numpy as np
 
+from splinewave._core.constants.cells import CORE, HELD, LABEL_REACH, SHELL, STIFFNESS
 from splinewave._typing import Array
-from splinewave.jit.cells.constants import CORE, HELD, LABEL_REACH, SHELL, STIFFNESS
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel, tiles
 from splinewave.jit.core.tiling import Queue
 
 # The centre; the matrix that takes the outline to the unit sphere; half the bounding box; the
 # label.
-CENTRE, INVERSE, EXTENT, LABEL, FIELDS = 0, 3, 12, 15, 16
+CENTRE = 0
+INVERSE = 3
+EXTENT = 12
+LABEL = 15
+FIELDS = 16
 # The states of a box's samples.
 _WALL, _FAINT, _BRIGHT, _HELD, _OUTSIDE, _KEPT = range(6)
 
 
 @inlined
 def _span(cell: Array, axis: int, scale: float, start: int, stop: int) -> tuple[int, int]:
-    centre, extent = cell[CENTRE + axis], scale * cell[EXTENT + axis] + 0.5
+    centre = cell[CENTRE + axis]
+    extent = scale * cell[EXTENT + axis] + 0.5
     return max(math.ceil(centre - extent), start), min(math.floor(centre + extent) + 1, stop)
 
 
 @inlined
 def _squared_depths(cell: Array, z: int, y: int, first: int, result: Array) -> None:
-    m, dz, dy, dx = cell[INVERSE:], z - cell[0], y - cell[1], first - cell[2]
-    u, v, w = m[0] * dz + m[1] * dy, m[3] * dz + m[4] * dy, m[6] * dz + m[7] * dy
+    m = cell[INVERSE:]
+    dz = z - cell[0]
+    dy = y - cell[1]
+    dx = first - cell[2]
+    u = m[0] * dz + m[1] * dy
+    v = m[3] * dz + m[4] * dy
+    w = m[6] * dz + m[7] * dy
     a, b, c = m[2], m[5], m[8]
     for n in range(len(result)):
         x = dx + n
@@ -40,7 +50,8 @@ def _squared_depths(cell: Array, z: int, y: int, first: int, result: Array) -> N
 @kernel
 def paint(queue: Queue, cells: Array, scale: float, labels: Array) -> None:
     """Give each sample the label of the cell of least depth, if that is below `scale`."""
-    least, line = np.empty(queue.tile), np.empty(queue.tile[2])
+    least = np.empty(queue.tile)
+    line = np.empty(queue.tile[2])
     for planes, rows, columns in tiles(queue):
         for cell in cells:
             top, bottom = _span(cell, 1, scale, rows.start, rows.stop)
@@ -48,7 +59,8 @@ def paint(queue: Queue, cells: Array, scale: float, labels: Array) -> None:
                 continue
             left, right = _span(cell, 2, scale, columns.start, columns.stop)
             front, back = _span(cell, 0, scale, planes.start, planes.stop)
-            label, depths = np.int32(cell[LABEL]), line[: max(right - left, 0)]
+            label = np.int32(cell[LABEL])
+            depths = line[: max(right - left, 0)]
             for z in range(front, back if left < right else front):
                 for y in range(top, bottom):
                     _squared_depths(cell, z, y, left, depths)
@@ -56,7 +68,8 @@ def paint(queue: Queue, cells: Array, scale: float, labels: Array) -> None:
                     rivals = least[z - planes.start, y - rows.start, left - columns.start :]
                     for n in range(len(depths)):
                         if depths[n] < (rivals[n] if owners[n] else scale * scale):
-                            owners[n], rivals[n] = label, depths[n]
+                            owners[n] = label
+                            rivals[n] = depths[n]
 
 
 @kernel
@@ -76,14 +89,14 @@ def trim(
     `pixels` are the samples at the centres. `gain` brings the values near 1, and `room` holds the
     largest box with its frame.
     """
-    depths, heights = np.empty(room), np.empty(room)
-    owned, states, stack = (
-        np.empty(room, np.bool_),
-        np.empty(room, np.uint8),
-        np.empty(room, np.int64),
-    )
+    depths = np.empty(room)
+    heights = np.empty(room)
+    owned = np.empty(room, np.bool_)
+    states = np.empty(room, np.uint8)
+    stack = np.empty(room, np.int64)
     for number in indices(queue):
-        cell, label = cells[number], np.int32(cells[number, LABEL])
+        cell = cells[number]
+        label = np.int32(cells[number, LABEL])
         front, back = _span(cell, 0, LABEL_REACH, 0, labels.shape[0])
         top, bottom = _span(cell, 1, LABEL_REACH, 0, labels.shape[1])
         left, right = _span(cell, 2, LABEL_REACH, 0, labels.shape[2])
@@ -91,9 +104,12 @@ def trim(
             continue
         # A frame of one sample along each line and of one line along each plane ends the floods.
         width = right - left
-        line, plane = width + 1, (width + 1) * (bottom - top + 1)
+        line = width + 1
+        plane = (width + 1) * (bottom - top + 1)
         size = plane * (back - front)
-        heights[:size], depths[:size], owned[:size] = np.nan, np.inf, False
+        heights[:size] = np.nan
+        depths[:size] = np.inf
+        owned[:size] = False
         for z in range(front, back):
             for y in range(top, bottom):
                 at = (z - front) * plane + (y - top) * line
@@ -123,7 +139,8 @@ def _read(
     values: Array, labels: Array, gain: float, label: int, heights: Array, owned: Array
 ) -> None:
     for n in range(len(values)):
-        heights[n], owned[n] = gain * values[n], labels[n] == label
+        heights[n] = gain * values[n]
+        owned[n] = labels[n] == label
 
 
 @helper
@@ -140,9 +157,12 @@ def _classify(depths: Array, heights: Array, owned: Array, states: Array, level:
         known = not math.isnan(heights[n])
         inner = known & owned[n] & (depths[n] < CORE**2)
         outer = known & (depths[n] > SHELL**2) & (depths[n] < LABEL_REACH**2)
-        core, cores = core + (heights[n] if inner else 0.0), cores + inner
-        shell, shells = shell + (heights[n] if outer else 0.0), shells + outer
-    core, shell = core / max(cores, 1.0), shell / max(shells, 1.0)
+        core = core + (heights[n] if inner else 0.0)
+        cores = cores + inner
+        shell = shell + (heights[n] if outer else 0.0)
+        shells = shells + outer
+    core = core / max(cores, 1.0)
+    shell = shell / max(shells, 1.0)
     # Neighbours reach into the shell, so the background is its part away from the core's level.
     spread = far = fars = 0.0
     for n in range(len(depths)):
@@ -153,7 +173,8 @@ def _classify(depths: Array, heights: Array, owned: Array, states: Array, level:
             & (depths[n] < LABEL_REACH**2)
         )
         spread += abs(heights[n] - core) if inner else 0.0
-        far, fars = far + (heights[n] if away else 0.0), fars + away
+        far = far + (heights[n] if away else 0.0)
+        fars = fars + away
     background = far / fars if fars else shell
     contrast = core - background
     # Without an edge to follow, the ellipsoid stands.
@@ -185,5 +206,6 @@ def _flood(
         for step in (1, -1, line, -line, plane, -plane):
             at = np.uint64(here + step)
             if at < np.uint64(len(states)) and low <= states[at] <= high:
-                states[at], stack[np.uint64(count)] = mark, here + step
+                states[at] = mark
+                stack[np.uint64(count)] = here + step
                 count += 1

@@ -1,42 +1,63 @@
-"""Fit an ellipse to a cell's edge along rays from its centre, with a ray in each lane."""
+"""A cell's outline in an image: fit an ellipse to its edge, measure its rim, and find its neck.
+
+All three read a smoothed patch along rays, with a ray in each lane.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.cells.constants import (
+from splinewave._core.constants.cells import (
     CLOSED,
+    CROSSING_PITCH,
+    CROSSINGS,
     FAINT,
+    FIRST_CROSSING,
     FOUND,
-    GAP,
-    GROUND,
     GROWTH,
     LEAST_AREA,
-    MISFIT,
-    OUTLINE_BOUND,
+    NECK_EVENNESS,
+    NECK_RATIO,
+    NOTCH,
     OVERSHOOT,
-    RADIUS,
     ROUND,
     SEARCHES,
     SETTLED,
     SIDE,
+    STATION_PITCH,
+    STATIONS,
+    TOUCHING_RADIUS,
+    TOUCHING_RAYS,
+    WINDOWS,
+)
+from splinewave.jit.cells.candidates import (
+    AFTER,
+    BEFORE,
+    GAP,
+    GROUND,
+    MISFIT,
+    NECK,
+    OUTLINE_BOUND,
+    RADIUS,
     SKEW,
     SOFT,
     STRETCH,
     STRONG,
     TAIL,
-    TOUCHING_RADIUS,
-    TOUCHING_RAYS,
     WEAK,
-    WINDOWS,
     X,
     Y,
 )
-from splinewave.jit.cells.patches import Patch, interpolate, visible
+from splinewave.jit.cells.detector import Table
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
 from splinewave.jit.simd import (
+    LANES,
     Vec,
+    clip,
+    floor,
+    gather_pairs,
     lane_numbers,
     load,
     maximum,
@@ -44,9 +65,73 @@ from splinewave.jit.simd import (
     smallest,
     splat,
     store,
+    to_integers,
     total,
     where,
 )
+
+
+class Patch(NamedTuple):
+    """Part of the smoothed image, with pixel (y, x) at origin + y * stride + x."""
+
+    values: Floats
+    origin: int
+    stride: int
+    last_y: float  # of the image
+    last_x: float
+    offset: float  # which the values lack
+    samples: Floats  # scratch, for what the rays read
+
+
+@inlined
+def interpolate(patch: Patch, y: Vec, x: Vec) -> Vec:
+    """Bilinear, and constant beyond the image's outermost pixels."""
+    y, x = clip(y, 0.0, patch.last_y), clip(x, 0.0, patch.last_x)
+    at = to_integers(floor(y) * patch.stride + floor(x) + patch.origin)
+    down, across = y - floor(y), x - floor(x)
+    a, b = gather_pairs(patch.values, at)
+    c, d = gather_pairs(patch.values[patch.stride :], at)
+    upper = a + across * (b - a)
+    lower = c + across * (d - c)
+    return upper + down * (lower - upper)
+
+
+@inlined
+def visible(patch: Patch, y: Vec, x: Vec) -> Vec:
+    return (y >= -0.5) & (x >= -0.5) & (y <= patch.last_y + 0.5) & (x <= patch.last_x + 0.5)
+
+
+@helper
+def smooth(
+    table: Table, box: tuple[int, ...], axial: int, diagonal: int, sign: float, patch: Patch
+) -> None:
+    """Fill (top, left, bottom, right) of the patch with `sign` times a discrete box spline's means.
+
+    Differencing along the diagonals and then, in place, along the axes halves the loads. The patch
+    needs `axial` more rows, and `axial` + `LANES` more columns.
+    """
+    top, left, bottom, right = box
+    sums = table.sums
+    values = patch.values
+    stride = table.stride
+    falling = diagonal * (stride + 1)
+    rising = diagonal * (stride - 1)
+    down = axial * patch.stride
+    first = table.origin + (axial // 2 + diagonal - 1 - axial) * stride + axial // 2 - axial
+    gain = sign / (axial * diagonal) ** 2
+    for y in range(top, bottom + axial):
+        source = first + y * stride
+        target = patch.origin + y * patch.stride
+        for x in range(left, left + patch.stride, LANES):
+            at = source + x
+            outer = load(sums, at) + load(sums, at - falling - rising)
+            store(values, target + x, outer - (load(sums, at - falling) + load(sums, at - rising)))
+        if y >= top + axial:
+            for at in range(target + left, target + right, LANES):
+                lower = load(values, at + axial) - load(values, at)
+                upper = load(values, at - down + axial) - load(values, at - down)
+                store(values, at - down, gain * (lower - upper))
+
 
 # A vector of rays, and their opposites.
 HALF = 8
@@ -93,7 +178,8 @@ def _edges(
             descent *= 1.0 - place**4
         end = (1.0 + window * (place + 1 / _STEPS)) * (1 - 2 * side)
         weight = where(visible(patch, y + end * dy, x + end * dx), descent, 0.0)
-        mass, moment = mass + weight, moment + place * weight
+        mass = mass + weight
+        moment = moment + place * weight
     return mass, moment
 
 
@@ -101,7 +187,11 @@ def _edges(
 def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) -> None:
     """Move, scale and stretch candidate `i` onto the edge, with a radius from `least` to `most`."""
     seed_y, seed_x, seed = cells[Y, i], cells[X, i], cells[RADIUS, i]
-    y, x, radius, stretch, skew = seed_y, seed_x, seed, 0.0, 0.0
+    y = seed_y
+    x = seed_x
+    radius = seed
+    stretch = 0.0
+    skew = 0.0
     cos, sin = load(_COSINES, 0, HALF), load(_SINES, 0, HALF)
     turn = 0
     while turn < len(_WINDOWS):
@@ -119,7 +209,8 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         odd, even = gain * (ahead - behind), gain * (ahead + behind)
         y = min(max(y + total(odd * dy), seed_y - seed, 0.0), seed_y + seed, patch.last_y)
         x = min(max(x + total(odd * dx), seed_x - seed, 0.0), seed_x + seed, patch.last_x)
-        scale, shear = 1.0 + 0.5 * total(even), 2.0 * total(even * (cos * sin))
+        scale = 1.0 + 0.5 * total(even)
+        shear = 2.0 * total(even * (cos * sin))
         pull = total(even * (cos * cos - sin * sin))
         a, b = xx * (scale + pull) + xy * shear, xx * shear + xy * (scale - pull)
         c, d = xy * (scale + pull) + yy * shear, xy * shear + yy * (scale - pull)
@@ -135,8 +226,11 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
             turn = SEARCHES if motion < FOUND**2 else turn + 1
         else:
             turn = len(_WINDOWS) if motion < SETTLED**2 else turn + 1
-    cells[Y, i], cells[X, i], cells[RADIUS, i] = y, x, radius
-    cells[STRETCH, i], cells[SKEW, i] = stretch, skew
+    cells[Y, i] = y
+    cells[X, i] = x
+    cells[RADIUS, i] = radius
+    cells[STRETCH, i] = stretch
+    cells[SKEW, i] = skew
     cells[MISFIT, i] = window * window / RAYS * total(ahead * ahead + behind * behind)
 
 
@@ -155,8 +249,10 @@ def _drops(patch: Patch, side: int) -> tuple[Vec, Vec]:
 def _wall(patch: Patch, side: int) -> tuple[Vec, Vec, Vec]:
     """Per ray, the drops from the wall to 5/4, from 3/4 to 5/4, and from 1/2 to 3/2."""
     rays = patch.samples[side * HALF :]
-    half, inside = load(rays, 2 * RAYS, HALF), load(rays, 3 * RAYS, HALF)
-    outside, far = load(rays, 5 * RAYS, HALF), load(rays, 6 * RAYS, HALF)
+    half = load(rays, 2 * RAYS, HALF)
+    inside = load(rays, 3 * RAYS, HALF)
+    outside = load(rays, 5 * RAYS, HALF)
+    far = load(rays, 6 * RAYS, HALF)
     return maximum(half, inside) - outside, inside - outside, half - far
 
 
@@ -181,7 +277,8 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool, least: float)
     rising = where(seen & (ahead < 0.0), 1.0, 0.0) + where(back_seen & (behind < 0.0), 1.0, 0.0)
     if total(rising) <= TOUCHING_RAYS and cells[RADIUS, i] > TOUCHING_RADIUS * least:
         ahead, behind = maximum(ahead, 0.0), maximum(behind, 0.0)
-    inner, whole = total(near + back_near), total(far + back_far)
+    inner = total(near + back_near)
+    whole = total(far + back_far)
     cells[SOFT, i] = 1.0 - inner / whole if whole > inner > 0 else 0.0
     count = max(total(where(seen, 1.0, 0.0) + where(back_seen, 1.0, 0.0)), 1.0)
     mean = total(where(seen, ahead, 0.0) + where(back_seen, behind, 0.0)) / count
@@ -195,7 +292,8 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool, least: float)
     store(patch.samples, 0, ahead)
     store(patch.samples, HALF, behind)
     store(patch.samples, RAYS, ahead)
-    side, back_side = ahead, behind
+    side = ahead
+    back_side = behind
     for n in range(1, SIDE):
         side = maximum(side, load(patch.samples, n, HALF))
         back_side = maximum(back_side, load(patch.samples, HALF + n, HALF))
@@ -210,4 +308,49 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool, least: float)
         later = lane_numbers(cells, HALF) + HALF > n
         back_rank += where((behind > drop) | ((behind == drop) & later), 1.0, 0.0)
     weak = total(where(rank < HALF, ahead, 0.0) + where(back_rank < HALF, behind, 0.0)) / HALF
-    cells[WEAK, i], cells[STRONG, i] = weak, 2.0 * mean - weak
+    cells[WEAK, i] = weak
+    cells[STRONG, i] = 2.0 * mean - weak
+
+
+@helper
+def find_neck(patch: Patch, cells: Floats, i: int) -> None:
+    """Write `NECK`, `BEFORE` and `AFTER` of candidate `i`, whose rim has been measured."""
+    elongation = math.hypot(cells[STRETCH, i], cells[SKEW, i])
+    ratio = elongation + math.hypot(1.0, elongation)
+    if ratio < NECK_RATIO or not cells[WEAK, i] > NECK_EVENNESS * cells[STRONG, i] > 0:
+        return
+    angle = math.atan2(cells[SKEW, i], cells[STRETCH, i]) / 2
+    major, minor = cells[RADIUS, i] * math.sqrt(ratio), cells[RADIUS, i] / math.sqrt(ratio)
+    along = (lane_numbers(cells, STATIONS) - (STATIONS - 1) / 2) * (STATION_PITCH * major)
+    y, x = cells[Y, i] + along * math.sin(angle), cells[X, i] + along * math.cos(angle)
+    contrast = cells[STRONG, i]
+    widths = patch.samples
+    outside = total(interpolate(patch, y, x)) / STATIONS - contrast
+    for side in range(2):
+        dy, dx = (2 * side - 1) * minor * math.cos(angle), (1 - 2 * side) * minor * math.sin(angle)
+        width = splat(FIRST_CROSSING - CROSSING_PITCH / 2, STATIONS)
+        inside = splat(1.0, STATIONS)
+        for step in range(CROSSINGS):
+            distance = FIRST_CROSSING + CROSSING_PITCH * step
+            height = (interpolate(patch, y + distance * dy, x + distance * dx) - outside) / contrast
+            inside = minimum(inside, clip(2 * height - 0.5, 0.0, 1.0))
+            width += inside * CROSSING_PITCH
+        store(widths, side * STATIONS, width)
+    _deepest(widths[:STATIONS], widths[STATIONS:], cells, i)
+
+
+@helper
+def _deepest(left: Floats, right: Floats, cells: Floats, i: int) -> None:
+    deepest = NOTCH
+    for place in range(1, STATIONS - 1):
+        a, b, c, d = 0.0, 0.0, 0.0, 0.0
+        for other in range(place):
+            a, b = max(a, left[other]), max(b, right[other])
+        for other in range(place + 1, STATIONS):
+            c, d = max(c, left[np.uintp(other)]), max(d, right[np.uintp(other)])
+        depth = min(min(a, c) - left[place], min(b, d) - right[place])
+        if depth > deepest:
+            deepest = depth
+            cells[NECK, i] = (place - (STATIONS - 1) / 2) * STATION_PITCH
+            cells[BEFORE, i] = (a + b) / 2
+            cells[AFTER, i] = (c + d) / 2

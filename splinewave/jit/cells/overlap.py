@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave.jit.cells.constants import CLOSEST, MERIT_TIE, ROUNDS
+from splinewave._core.constants.cells import CLOSEST, MERIT_TIE, ROUNDS
 from splinewave.jit.core.compiler import inlined, serial
 from splinewave.jit.core.fields import Floats, Integers
 
@@ -32,7 +32,9 @@ def suppress(
     rows = (len(starts) - 1) // columns
     for turn in range(ROUNDS):
         for i in range(len(outlines)):
-            y, x, major = outlines[i, _Y], outlines[i, _X], outlines[i, _MAJOR]
+            y = outlines[i, _Y]
+            x = outlines[i, _X]
+            major = outlines[i, _MAJOR]
             # The longer of a pair looks for the other, so small cells never search far.
             reach = 2.0 * CLOSEST * major
             left = max(int((x - reach) / pitch), 0)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
 from splinewave.reference.cells import ellipses, ellipsoids
 from splinewave.reference.cells.detector import Picture
 from splinewave.reference.cells.noise import measured_noise
@@ -44,7 +44,8 @@ def _search(
         if bright >= c.SEED_LEAD * dark:
             del views["dark"]
 
-    found, thresholds = {}, {}
+    found = {}
+    thresholds = {}
     for name, view in views.items():
         thresholds[name] = least = _threshold(view, seeds[name]) if given is None else given
         peaks = [seed for seed in seeds[name] if seed.response > c.OF_THRESHOLD[ndim] * least]
@@ -109,7 +110,8 @@ def _searches(
     noise_sigma: ArrayLike | None,
     outline: str,
 ) -> Iterator[tuple[list[Cell], float]]:
-    shape, finest = stack.shape[: -len(steps)], min(steps)
+    shape = stack.shape[: -len(steps)]
+    finest = min(steps)
     for at in np.ndindex(shape):
         least, sigma = (
             None if each is None else float(np.broadcast_to(each, shape)[at])
@@ -126,7 +128,7 @@ def cell_noise(
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
-) -> Any:
+) -> float | Array:
     """The twin of `splinewave.cell_noise`."""
     stack, steps, _ = grey(image, channel_axis, axes, spacing)
     shape = stack.shape[: -len(steps)]
@@ -144,10 +146,11 @@ def cell_threshold(
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
-) -> Any:
+) -> float | Array:
     """The twin of `splinewave.cell_threshold`."""
     stack, steps, _ = grey(image, channel_axis, axes, spacing)
-    radii, shape = (min_radius, max_radius), stack.shape[: -len(steps)]
+    radii = (min_radius, max_radius)
+    shape = stack.shape[: -len(steps)]
     found = [
         least for _, least in _searches(stack, steps, radii, polarity, None, noise_sigma, "ellipse")
     ]
@@ -169,9 +172,11 @@ def detect_cells(
 ) -> Array:
     """The twin of `splinewave.detect_cells`."""
     stack, steps, _ = grey(image, channel_axis, axes, spacing)
-    finest, shape = min(steps), stack.shape[: -len(steps)]
+    finest = min(steps)
+    shape = stack.shape[: -len(steps)]
     stretch = steps / finest if len(steps) == 2 else 1
-    radii, records = (min_radius, max_radius), []
+    radii = (min_radius, max_radius)
+    records = []
     searches = _searches(stack, steps, radii, polarity, threshold, noise_sigma, outline)
     for plane, (found, _) in enumerate(searches):
         for cell in found:
@@ -202,7 +207,8 @@ def cell_response(
     points = np.broadcast_arrays(
         0 if z is None else z, row, col, np.divide(radius, min(steps), dtype=float), aspect, angle
     )
-    result, steps = np.empty(stack.shape[: -len(steps)] + points[0].shape), steps / min(steps)
+    result = np.empty(stack.shape[: -len(steps)] + points[0].shape)
+    steps = steps / min(steps)
     for plane in np.ndindex(stack.shape[: -len(steps)]):
         for point in np.ndindex(points[0].shape):
             depth, y, x, size, ratio, turn = (float(values[point]) for values in points)
@@ -213,7 +219,8 @@ def cell_response(
                 shape = cmath.rect(math.sinh(math.log(ratio)), 2 * turn)
                 value = Picture(values).response(complex(*place[::-1]), size, shape)
             else:
-                place, (values, gaps) = [depth, y, x], filled(stack[plane], steps, octave)
+                place = [depth, y, x]
+                (values, gaps) = filled(stack[plane], steps, octave)
                 value = ellipsoids.response(values, steps, place, size)
             result[plane + point] = math.nan if in_gap(gaps, place) else value
     return result

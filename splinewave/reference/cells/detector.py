@@ -10,8 +10,8 @@ import itertools
 import math
 from collections import Counter
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
 from splinewave.reference.borders import source_index
 
 Boxes = tuple[int, int]
@@ -21,7 +21,8 @@ class Picture:
     """A grey image, reflected without end, and its means under box splines."""
 
     def __init__(self, values: Array) -> None:
-        self.values, (self.rows, self.columns) = values, values.shape
+        self.values = values
+        (self.rows, self.columns) = values.shape
         self.pixel = functools.cache(self._pixel)
         self.discrete_mean = functools.cache(self._discrete_mean)
 
@@ -35,7 +36,9 @@ class Picture:
 
     def mean(self, centre: complex, width: float, shape: complex) -> float:
         """Under a box spline: with boxes `width` long, stretched by `shape` at the same area."""
-        m, a, b = 2 * math.sqrt(1 + abs(shape) ** 2), shape.real, shape.imag
+        m = 2 * math.sqrt(1 + abs(shape) ** 2)
+        a = shape.real
+        b = shape.imag
         squares = [((m + p) ** 2 - q**2) / (2 * m) for p, q in ((a, b), (b, a), (-a, b), (-b, a))]
         halves = [cmath.rect(width * p**0.5 / 2, n * math.pi / 4) for n, p in enumerate(squares)]
         mesh = [
@@ -57,7 +60,8 @@ class Picture:
                     if u > -v:
                         piece = (u + v) ** 2 if u < 0 else 2 * v * v - (v - u) ** 2 * (u < v)
                         weight += sign * piece
-                weighted, mass = weighted + weight * self.pixel(y, x), mass + weight
+                weighted = weighted + weight * self.pixel(y, x)
+                mass = mass + weight
         return weighted / mass
 
     def response(self, centre: complex, radius: float, shape: complex = 0) -> float:
@@ -80,7 +84,7 @@ def variance(boxes: Boxes) -> float:
 
 
 def nearest_boxes(sigma: float) -> Boxes:
-    """The discrete box spline with about this deviation, and boxes of about one length."""
+    """The discrete box spline with about this standard deviation, and boxes of about one length."""
     return min(
         ((a, b) for a in range(1, int(3 * sigma) + 6, 2) for b in range(1, a + 1)),
         key=lambda boxes: (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.cells import constants as c
+from splinewave._core.constants import cells as c
 from splinewave.reference.cells.detector import Boxes, Picture, nearest_boxes, variance
 from splinewave.reference.cells.fits import (
     Outline,
@@ -65,7 +65,8 @@ def _radius(inner: Boxes, outer: Boxes) -> float:
 
 def seeds(scene: Scene) -> list[Seed]:
     """The peaks on lattices half an octave apart."""
-    picture, levels = Picture(scene.values), _levels(*scene.radii)
+    picture = Picture(scene.values)
+    levels = _levels(*scene.radii)
 
     def response(level: int, y: int, x: int) -> float:
         if not (0 <= level < len(levels) and 0 <= y < picture.rows and 0 <= x < picture.columns):
@@ -98,7 +99,8 @@ def seeds(scene: Scene) -> list[Seed]:
 
 def texture(scene: Scene) -> float:
     """The most that the background's texture gives the smallest detector."""
-    picture, radius = Picture(scene.values), _radius(*_levels(*scene.radii)[0])
+    picture = Picture(scene.values)
+    radius = _radius(*_levels(*scene.radii)[0])
     places = [(n + 0.5) / c.PROBES for n in range(c.PROBES)]
     probes = [(y * picture.rows - 0.5, x * picture.columns - 0.5) for y in places for x in places]
     seen = [complex(x, y) for y, x in probes if not in_gap(scene.gaps, (y, x))]
@@ -110,7 +112,8 @@ def _candidate(
     scene: Scene, picture: Picture, seed: Seed, sigma: float, is_circle: bool, threshold: float
 ) -> _Candidate | None:
     """The fit to a seed under a smoothing of `sigma`, if it passes the tests of a cell."""
-    start, boxes = Outline(complex(*seed.place[::-1]), seed.radius), nearest_boxes(sigma)
+    start = Outline(complex(*seed.place[::-1]), seed.radius)
+    boxes = nearest_boxes(sigma)
     least, most = scene.limits
     low, high = max(seed.radius / c.GROWTH, least), min(seed.radius * c.GROWTH, most)
     if is_circle:
@@ -123,7 +126,8 @@ def _candidate(
             return None
     else:
         cell = fit_ellipse(picture, start, boxes, low, high)
-    place, radius = (cell.centre.imag, cell.centre.real), cell.radius
+    place = (cell.centre.imag, cell.centre.real)
+    radius = cell.radius
     response = picture.response(cell.centre, radius, bounded(cell.shape, c.DETECTOR_RATIO))
     edge = rim(picture, cell, boxes, not is_circle, radius > c.TOUCHING_RADIUS * least)
     fit = _Candidate(cell, response, edge, 0.0 if is_circle else variance(boxes) + c.PIXEL_BLUR)
@@ -132,7 +136,8 @@ def _candidate(
         max(2 if inset < radius else 1, 4 * radius / length)
         for inset, length in zip(scene.insets(place), scene.values.shape, strict=True)
     )
-    norm, peak = c.NOISE_GAIN * math.sqrt(repeats) / radius, c.PIXEL_GAIN * repeats / radius**2
+    norm = c.NOISE_GAIN * math.sqrt(repeats) / radius
+    peak = c.PIXEL_GAIN * repeats / radius**2
     ridge = c.RIDGE * max(edge.tail, 0) if repeats > 1 else 0
     if (
         response - ridge <= scene.noise.chance(scene.z, norm, peak, edge.ground)
@@ -170,7 +175,9 @@ def _survivors(found: list[_Candidate]) -> list[_Candidate]:
     merits = [fit.merit * fit.outline.radius / max(fit.outline.radius, least) for fit in found]
 
     def beats(i: int, j: int) -> bool:
-        one, other, lead = found[i].outline, found[j].outline, merits[i] / merits[j] - 1
+        one = found[i].outline
+        other = found[j].outline
+        lead = merits[i] / merits[j] - 1
         a = _depth(other.centre, one.centre, *one.axes())
         b = _depth(one.centre, other.centre, *other.axes())
         clash = min(a, b) < 1 or c.CLOSEST * (1 / a + 1 / b) > 1
@@ -199,7 +206,8 @@ def _with_clouds(
         fringe = c.CLOUD_FRINGE if cell.radius < c.CLOUD_PIECE * cloud.radius else 1
         return abs(cloud.centre - cell.centre) <= fringe * cloud.radius
 
-    clouds, least = [], _least_usual(found)
+    clouds = []
+    least = _least_usual(found)
     for seed in peaks:
         if seed.radius >= least and not any(explains(fit, seed) for fit in found):
             sigma = c.CLOUD_SMOOTHING * seed.radius
@@ -211,7 +219,8 @@ def _with_clouds(
 
 
 def cells(scene: Scene, peaks: list[Seed], threshold: float, outline: str) -> list[Cell]:
-    picture, floor = Picture(scene.values), max(threshold, scene.resolution)
+    picture = Picture(scene.values)
+    floor = max(threshold, scene.resolution)
     fits = []
     for seed in peaks:
         wanted = scene.noise.sigma / floor / math.sqrt(math.pi)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
 from splinewave.reference.cells.fits import clamp
 from splinewave.reference.cells.survey import (
     Cell,
@@ -21,7 +21,8 @@ from splinewave.reference.cells.survey import (
     weights,
 )
 
-_AXES, _PLACES = ("major", "middle", "minor"), ("z", "row", "col")
+_AXES = ("major", "middle", "minor")
+_PLACES = ("z", "row", "col")
 FIELDS = [
     (name, float)
     for name in (
@@ -89,13 +90,12 @@ def _pitches(length: float, steps: Array) -> Array:
 
 def seeds(scene: Scene) -> list[Seed]:
     """The peaks on lattices half an octave apart."""
-    found, radius = [], max(scene.radii[0], c.SMALLEST)
+    found = []
+    radius = max(scene.radii[0], c.SMALLEST)
     shape = np.array(scene.values.shape)
     while True:
-        pitches, sigmas = (
-            _pitches(c.PITCH[3] * radius, scene.steps),
-            c.BALL_WIDTH * radius / scene.steps,
-        )
+        pitches = _pitches(c.PITCH[3] * radius, scene.steps)
+        sigmas = c.BALL_WIDTH * radius / scene.steps
         inner, outer = (
             smoothed(scene.values, k * sigmas, c.GAUSSIAN_REACH) for k in (1, math.sqrt(2))
         )
@@ -104,13 +104,15 @@ def seeds(scene: Scene) -> list[Seed]:
         ] / c.BALL_PEAK
         detector = _detector(radius, scene.steps)
         for point in np.argwhere(lattice > scene.resolution):
-            place, value = point * pitches, lattice[tuple(point)]
+            place = point * pitches
+            value = lattice[tuple(point)]
             around = lattice[tuple(slice(max(n - 1, 0), n + 2) for n in point)]
             if c.PEAK_TIE * value < around.max() or in_gap(scene.gaps, place):
                 continue
             mirrors = sum(np.exp(-((d / sigmas) ** 2)) for d in (place + 0.5, shape - place - 0.5))
             repeats = np.prod(np.maximum(1 + mirrors, 2 * math.sqrt(math.pi) * sigmas / shape))
-            norm, peak = math.sqrt(np.sum(detector**2) * repeats), detector.max() * repeats
+            norm = math.sqrt(np.sum(detector**2) * repeats)
+            peak = detector.max() * repeats
             ground = outer[tuple(place)] - c.BALL_FILL * value
             if value > scene.noise.chance(scene.z, norm, peak, ground):
                 found.append(Seed(place, radius, value))
@@ -121,8 +123,10 @@ def seeds(scene: Scene) -> list[Seed]:
 
 def _reader(values: Array, steps: Array, radius: float) -> Callable[[Array], float]:
     """The smoothed volume, interpolated from a lattice. NaN outside."""
-    sigma, ends = c.VOLUME_SMOOTHING * radius, steps * np.subtract(values.shape, 1)
-    pitches, margins = _pitches(sigma, steps), np.maximum(steps, c.THINNEST * radius - ends) / 2
+    sigma = c.VOLUME_SMOOTHING * radius
+    ends = steps * np.subtract(values.shape, 1)
+    pitches = _pitches(sigma, steps)
+    margins = np.maximum(steps, c.THINNEST * radius - ends) / 2
     padded = np.pad(
         smoothed(values, sigma / steps, c.GAUSSIAN_REACH),
         [(0, pitch) for pitch in pitches],
@@ -148,9 +152,12 @@ def _fit(
     read: Callable[[Array], float], seed: Array, radius: float, limits: Sequence[float], ends: Array
 ) -> tuple[Array, Array, float]:
     """Move the outline to the centroids of the descent along 64 rays. Also return the misfit."""
-    centre, matrix, found = seed, radius * np.eye(3), False
+    centre = seed
+    matrix = radius * np.eye(3)
+    found = False
     for turn, window in enumerate(c.VOLUME_WINDOWS):
-        searching, edges = turn < c.VOLUME_SEARCHES, []
+        searching = turn < c.VOLUME_SEARCHES
+        edges = []
         if searching and found:
             continue
         for direction in DIRECTIONS:
@@ -159,16 +166,19 @@ def _fit(
             ]
             mass = moment = 0.0
             for n, (inner, outer) in enumerate(itertools.pairwise(values)):
-                place, fall = (n - 3.5) / 4, inner - outer if inner > outer else 0.0
+                place = (n - 3.5) / 4
+                fall = inner - outer if inner > outer else 0.0
                 weight = (fall * (1 - place**2)) ** 2 if searching else fall * (1 - place**4)
-                mass, moment = mass + weight, moment + weight * place * window
+                mass = mass + weight
+                moment = moment + weight * place * window
             edges.append((mass, moment))
         faint = c.FAINT * fmean(mass for mass, _ in edges) + 1e-300
         offsets = np.array([moment / (mass + faint) for mass, moment in edges])
         # The shift s and the symmetric stretch S for which each offset is nearest to d·s + d·S d.
         terms = [[*d, *np.outer(d, d).flat] for d in DIRECTIONS]
         step = (c.OVERSHOOT if searching else 1) * np.linalg.lstsq(terms, offsets, rcond=1e-9)[0]
-        shift, stretch = step[:3], step[3:].reshape(3, 3)
+        shift = step[:3]
+        stretch = step[3:].reshape(3, 3)
         centre = (
             (centre + matrix @ shift)
             .clip(seed - c.VOLUME_DRIFT * radius, seed + c.VOLUME_DRIFT * radius)
@@ -195,11 +205,13 @@ def _fit(
 
 def _candidate(scene: Scene, seed: Seed, threshold: float) -> _Candidate | None:
     """The fit to a seed, if it passes the tests of a cell."""
-    steps, blur = scene.steps, c.VOLUME_SMOOTHING * seed.radius
+    steps = scene.steps
+    blur = c.VOLUME_SMOOTHING * seed.radius
     read = _reader(scene.values, steps, seed.radius)
     ends = steps * np.subtract(scene.values.shape, 1)
     centre, matrix, misfit = _fit(read, steps * seed.place, seed.radius, scene.limits, ends)
-    drops, tails = [], []
+    drops = []
+    tails = []
     for direction in DIRECTIONS:
         values = [read(centre + n / 4 * matrix @ direction) for n in range(8)]
         drops.append(fmean(values[1:4]) - np.fmin(values[5], values[6]))
@@ -207,11 +219,13 @@ def _candidate(scene: Scene, seed: Seed, threshold: float) -> _Candidate | None:
     seen = sorted(drop for drop in drops if not math.isnan(drop))
     if len(seen) < c.FEWEST_RAYS or in_gap(scene.gaps, centre / steps):
         return None
-    weak, strong = fmean(seen[: len(seen) // 2]), fmean(seen[len(seen) // 2 :])
+    weak = fmean(seen[: len(seen) // 2])
+    strong = fmean(seen[len(seen) // 2 :])
     sides = [
         fmean(drops[n] for n in np.argsort(-DIRECTIONS @ d)[: c.VOLUME_SIDE]) for d in DIRECTIONS
     ]
-    contrast, own = (weak + strong) / 2, _size(matrix)
+    contrast = (weak + strong) / 2
+    own = _size(matrix)
     # Blur moves a curved edge inwards, and gives a point an edge at POINT_EDGE.
     seen_lengths = np.linalg.svd(matrix)[1] / blur
     is_cut = scene.is_thin or len(seen) < c.WHOLE * len(drops)
@@ -246,7 +260,8 @@ def cells(scene: Scene, peaks: list[Seed], threshold: float) -> list[Cell]:
     for fit in sorted(filter(None, fits), key=lambda fit: -fit.merit):
         if not any(_clash(fit, better) for better in found):
             found.append(fit)
-    radii, result = [fit.radius for fit in found], []
+    radii = [fit.radius for fit in found]
+    result = []
     for fit in found:
         least = min(c.SMALL_END * scene.radii[0], c.DWARFED * weighted_median(radii, radii))
         if fit.is_cut or fit.radius >= least:
@@ -254,7 +269,9 @@ def cells(scene: Scene, peaks: list[Seed], threshold: float) -> list[Cell]:
             lengths = fit.lengths * radius / fit.radius
             directions = np.linalg.svd(fit.matrix)[0].T
             signed = np.array([along * np.sign(max(along, key=abs)) for along in directions])
-            shape, half_axes = (*lengths, *signed.flat), signed * lengths[:, None]
-            place, weight = fit.centre / scene.steps, fit.merit * fit.radius**2
+            shape = (*lengths, *signed.flat)
+            half_axes = signed * lengths[:, None]
+            place = fit.centre / scene.steps
+            weight = fit.merit * fit.radius**2
             result.append(Cell(place, radius, fit.contrast, shape, half_axes, weight))
     return result

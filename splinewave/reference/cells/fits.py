@@ -6,7 +6,7 @@ import math
 from statistics import fmean
 from typing import NamedTuple
 
-from splinewave.jit.cells import constants as c
+from splinewave._core.constants import cells as c
 from splinewave.reference.cells.detector import Boxes, Picture
 
 # A neck's width is taken at these places, in major half axes, from samples at those, in minor ones.
@@ -67,9 +67,11 @@ def _near(picture: Picture, seed: Outline, point: complex) -> complex:
 
 def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high: float) -> Outline:
     """Move the outline, up to eight times, to the centroids of the descent along 16 rays."""
-    cell, found = seed, False
+    cell = seed
+    found = False
     for turn, window in enumerate(c.WINDOWS):
-        searching, edges = turn < c.SEARCHES, []
+        searching = turn < c.SEARCHES
+        edges = []
         if searching and found:
             continue
         for ray in map(cell.ray, DIRECTIONS):
@@ -80,7 +82,8 @@ def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high:
                 place = (n - 3.5) / 4
                 fall = max(inner - outer, 0) * _visible(picture, points[n + 1])
                 weight = (fall * (1 - place**2)) ** 2 if searching else fall * (1 - place**4)
-                mass, moment = mass + weight, moment + weight * place * window
+                mass = mass + weight
+                moment = moment + weight * place * window
             edges.append((mass, moment))
         faint = c.FAINT * fmean(mass for mass, _ in edges) + 1e-300
         offsets = [moment / (mass + faint) for mass, moment in edges]
@@ -110,10 +113,13 @@ def fit_ellipse(picture: Picture, seed: Outline, boxes: Boxes, low: float, high:
 
 def fit_circle(picture: Picture, seed: Outline, low: float, high: float) -> Outline:
     """Alternate Newton's steps in position with golden sections in radius."""
-    centre, radius, golden = seed.centre, seed.radius, (math.sqrt(5) - 1) / 2
+    centre = seed.centre
+    radius = seed.radius
+    golden = (math.sqrt(5) - 1) / 2
     for sections in c.SECTIONS:
         for _ in range(2):
-            here, step = picture.response(centre, radius), 0j
+            here = picture.response(centre, radius)
+            step = 0j
             for axis in (1, 1j):
                 before, after = (
                     picture.response(centre + k * radius * axis, radius)
@@ -151,7 +157,8 @@ def rim(picture: Picture, cell: Outline, boxes: Boxes, fitted: bool, may_touch: 
     ]
     walls = [max(values[2:4]) - values[5] for values in profiles]
     is_ring = fitted and cell.misfit < c.ROUND and min(walls) > c.CLOSED * fmean(walls)
-    drops, tails = {}, []
+    drops = {}
+    tails = []
     for number, (ray, values) in enumerate(zip(rays, profiles, strict=True)):
         if _visible(picture, cell.centre + 1.25 * ray):
             drops[number] = walls[number] if is_ring else min(values[:4]) - values[5]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
 from splinewave.reference.cells.survey import grey, mean_of_known, without_padding
 
 
@@ -46,7 +46,8 @@ def _depths(
             centre = np.array(
                 [cells[name][n] for name in ("z", "row", "col")[-len(shape) :]], float
             )
-            places, axes = np.moveaxis(np.indices(shape), 0, -1), _half_axes(cells, n)
+            places = np.moveaxis(np.indices(shape), 0, -1)
+            axes = _half_axes(cells, n)
             depths = np.linalg.norm(
                 (places - centre) * spacing @ axes.T / np.sum(axes**2, 1), axis=-1
             )
@@ -66,7 +67,8 @@ def _owners(depths: dict[int, Array], shape: Sequence[int], scale: float) -> Arr
 
 def _joined(seeds: Array, through: Array) -> Array:
     """All that shares a face with the seeds, and with that, within `through`."""
-    result, todo = seeds.copy(), list(map(tuple, np.argwhere(seeds)))
+    result = seeds.copy()
+    todo = list(map(tuple, np.argwhere(seeds)))
     while todo:
         here = todo.pop()
         for axis, place in enumerate(here):
@@ -79,13 +81,12 @@ def _joined(seeds: Array, through: Array) -> Array:
 
 def _trimmed(values: Array, depths: Array, owned: Array, level: float) -> Array:
     known = ~np.isnan(values)
-    core, shell = (
-        values[known & owned & (depths < c.CORE)],
-        values[known & (depths > c.SHELL) & (depths < c.LABEL_REACH)],
-    )
+    core = values[known & owned & (depths < c.CORE)]
+    shell = values[known & (depths > c.SHELL) & (depths < c.LABEL_REACH)]
     bright = depths < 1
     if len(core) and len(shell):
-        top, middle = fmean(core), fmean(shell)
+        top = fmean(core)
+        middle = fmean(shell)
         background = fmean(
             [value for value in shell if (value - middle) * (top - middle) <= 0] or shell
         )
@@ -103,10 +104,11 @@ def label_cells(
     *,
     scale: float = 1.0,
     spacing: ArrayLike | None = None,
-    chunks: Any = None,
+    chunks: object = None,
 ) -> Array:
     """The twin of `splinewave.label_cells`, always in memory."""
-    labels, ndim = np.zeros(shape, np.int32), 3 if _has(cells, "middle_radius") else 2
+    labels = np.zeros(shape, np.int32)
+    ndim = 3 if _has(cells, "middle_radius") else 2
     steps = np.ones(ndim) * (1 if spacing is None else np.asarray(spacing))
     for plane, at in enumerate(np.ndindex(labels.shape[:-ndim])):
         labels[at] = _owners(
@@ -126,7 +128,8 @@ def segment_cells(
 ) -> Array:
     """The twin of `splinewave.segment_cells`."""
     stack, steps, order = grey(image, channel_axis, axes, spacing)
-    labels, ndim = np.zeros(stack.shape, np.int32), len(steps)
+    labels = np.zeros(stack.shape, np.int32)
+    ndim = len(steps)
     radii = [
         abs(np.linalg.det(_half_axes(cells, n))) ** (1 / ndim) for n in range(len(cells["row"]))
     ]
@@ -153,12 +156,13 @@ def measure_cells(
     axes: Sequence[int] | None = None,
 ) -> Array:
     """The twin of `splinewave.measure_cells`."""
-    count = 2 if np.shape(spacing) == (2,) else min(np.ndim(labels), 3)
+    count = 2 if np.asarray(spacing).shape == (2,) else min(np.ndim(labels), 3)
     stack, steps, order = grey(labels, None, axes, spacing, count)
-    stack, leading = np.nan_to_num(stack), stack.shape[: -len(steps)]
+    stack = np.nan_to_num(stack)
+    leading = stack.shape[: -len(steps)]
     channels = {}
     if image is not None:
-        values = np.ma.filled(np.ma.asarray(image, float), np.nan)
+        values: Array = np.ma.filled(np.ma.asarray(image, float), np.nan)
         channels = {"": values}
         if channel_axis is not None:
             channels = {f"_C{n}": one for n, one in enumerate(np.moveaxis(values, channel_axis, 0))}

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
 from splinewave.reference.noise.model import estimate_noise_model
 
 
@@ -47,7 +47,8 @@ def _bands(image: Array) -> Array:
     crossings = c.NOISE_SAMPLES[image.ndim] / math.prod(widths)
     order = np.argsort(np.divide(image.shape, widths), kind="stable")
     for left, axis in zip(range(image.ndim, 0, -1), order, strict=True):
-        length, width = image.shape[axis], widths[axis]
+        length = image.shape[axis]
+        width = widths[axis]
         count = max(round(crossings ** (1 / left)), 1)
         if count * width < length:
             middles = [int((n + 0.5) * length / count) for n in range(count)]
@@ -125,7 +126,8 @@ def _spread_in_depth(samples: Array) -> float:
     third = samples.shape[1] // 3
     planes = [_second_differences(plane[third : len(plane) - third]) for plane in samples]
     products = np.ravel([a * b for a, b in zip(planes[::2], planes[1::2], strict=False)])
-    same, opposite = np.sum(products > 0), np.sum(products < 0)
+    same = int(np.sum(products > 0))
+    opposite = int(np.sum(products < 0))
     correlation = max(math.sin(math.pi / 2 * (same - opposite) / max(same + opposite, 1)), 0)
     return sum(correlation ** (lag * lag) for lag in range(-2, 3))
 
@@ -136,7 +138,8 @@ def measured_noise(image: Array) -> Noise:
     if not np.nan_to_num(samples).any():
         return Noise(0.0 if samples.size else math.nan)
     model = estimate_noise_model(samples, correlated=False, axes=range(samples.ndim))
-    gain, offset = float(model.gain), float(model.offset)
+    gain = float(model.gain)
+    offset = float(model.offset)
     squares = _squares(samples)
     levels = [square.mean() for square in squares] or [np.nanmean(samples)]
     sigma = math.sqrt(max(_quiet([gain * level + offset for level in levels]), 0))

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
 from splinewave.reference import specks
 from splinewave.reference.borders import source_index
 from splinewave.reference.cells.fits import clamp
@@ -16,6 +16,7 @@ from splinewave.reference.cells.noise import Noise, measured_noise, significance
 
 # Zeros are padding if this share of the field has room for the largest cell.
 _ROOMY = 0.2
+Place = Sequence[float] | Array
 
 
 class Scene(NamedTuple):
@@ -45,20 +46,20 @@ class Scene(NamedTuple):
     def negated(self) -> "Scene":
         return self._replace(values=-self.values, noise=self.noise._replace(gain=-self.noise.gain))
 
-    def insets(self, place: Sequence[float]) -> Array:
+    def insets(self, place: Place) -> Array:
         """The distance to the nearer border along each axis."""
         last = np.subtract(self.values.shape, 1)
         return np.asarray(np.minimum(place, last - place) * self.steps)
 
 
 class Seed(NamedTuple):
-    place: Sequence[float]  # in samples
+    place: Place  # in samples
     radius: float
     response: float
 
 
 class Cell(NamedTuple):
-    place: Sequence[float]  # in samples
+    place: Place  # in samples
     radius: float
     response: float
     shape: Sequence[float]  # the rest of its record
@@ -67,20 +68,24 @@ class Cell(NamedTuple):
 
 
 def grey(
-    image: ArrayLike, channel_axis: int | None, axes: Any, spacing: Any, count: int = 2
+    image: ArrayLike,
+    channel_axis: int | None,
+    axes: Sequence[int] | None,
+    spacing: ArrayLike | None,
+    count: int = 2,
 ) -> tuple[Array, Array, list[int]]:
     """The stack with its spatial axes last, their spacing, and where each axis came from."""
     values: Array = np.ma.filled(np.ma.asarray(image, float), np.nan)
     others = [
         a for a in range(values.ndim) if channel_axis is None or a != channel_axis % values.ndim
     ]
-    count = 3 if np.shape(spacing) == (3,) else count
+    count = 3 if np.asarray(spacing).shape == (3,) else count
     chosen = others[-count:] if axes is None else [axis % values.ndim for axis in axes]
     order = [others.index(axis) for axis in (*(a for a in others if a not in chosen), *chosen)]
     values = values if channel_axis is None else values.mean(channel_axis)
     return (
         values.transpose(order),
-        np.ones(len(chosen)) * (1 if spacing is None else spacing),
+        np.ones(len(chosen)) * (1 if spacing is None else np.asarray(spacing)),
         order,
     )
 
@@ -99,21 +104,22 @@ def squared(image: Array, stretch: Sequence[float]) -> Array:
 
 def weights(centre: float, sigma: float, length: int, reach: float = 6) -> Array:
     """Of a sampled Gaussian on a reflected axis."""
-    result, half = np.zeros(length), math.ceil(reach * sigma)
+    result = np.zeros(length)
+    half = math.ceil(reach * sigma)
     for place in range(math.floor(centre) - half, math.ceil(centre) + half + 1):
         exponent = (centre - round(centre)) ** 2 - (place - centre) ** 2
         result[source_index(place, length, "reflect")] += math.exp(exponent / (2 * sigma**2))
     return result / result.sum()
 
 
-def smoothed(values: Array, sigmas: Any, reach: float = 6) -> Array:
+def smoothed(values: Array, sigmas: ArrayLike, reach: float = 6) -> Array:
     for axis, sigma in enumerate(np.broadcast_to(sigmas, values.ndim)):
         matrix = [weights(n, sigma, values.shape[axis], reach) for n in range(values.shape[axis])]
         values = np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
     return values
 
 
-def mean_of_known(values: Array, sigmas: Any) -> Array:
+def mean_of_known(values: Array, sigmas: ArrayLike) -> Array:
     with np.errstate(invalid="ignore"):
         return smoothed(np.nan_to_num(values), sigmas) / smoothed(~np.isnan(values), sigmas)
 
@@ -131,7 +137,7 @@ def filled(values: Array, steps: Array, radius: float) -> tuple[Array, Array]:
     return np.where(missing, share * near + (1 - share) * wide, values), missing & (share < 0.5)
 
 
-def in_gap(gaps: Array, place: Any) -> bool:
+def in_gap(gaps: Array, place: Place) -> bool:
     return bool(
         gaps[tuple(int(clamp(round(p), 0, n - 1)) for p, n in zip(place, gaps.shape, strict=True))]
     )

@@ -1,6 +1,6 @@
 """The box-spline detector in an image: its levels, their peaks, and the fits to them.
 
-Candidates are the columns of an array that is laid out as in `jit.cells.constants`.
+Candidates are the columns of an array that is laid out as in `jit.cells.candidates`.
 """
 
 import functools
@@ -11,8 +11,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
+from splinewave.jit.cells.candidates import (
+    DETECTOR_BOUND,
+    FIT_CIRCLE,
+    FIT_ELLIPSE,
+    FIT_NOTHING,
+    LONGEST_RAY,
+    OUTLINE_BOUND,
+    REACH,
+    X,
+    Y,
+)
 from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import runs
 
@@ -26,7 +37,7 @@ TILE = 256
 # So many levels share a table, whose rounding grows with the fourth power of the largest radius.
 LEVELS_PER_TABLE = 6
 # One candidate's rough cost in nanoseconds, for each kind of fit.
-_COSTS = {c.NOTHING: 80, c.CIRCLE: 3000, c.ELLIPSE: 2000}
+_COSTS = {FIT_NOTHING: 80, FIT_CIRCLE: 3000, FIT_ELLIPSE: 2000}
 
 
 class Level(NamedTuple):
@@ -55,8 +66,10 @@ def boxes_for(sigma: float) -> Boxes:
         size = math.log((variance(boxes) + 0.25) / (sigma * sigma + 0.25))
         return abs(size) + abs(math.log(boxes[0] / boxes[1] / math.sqrt(2))) / 4
 
-    axial, diagonal = round(sigma * math.sqrt(6)) | 1, round(sigma * math.sqrt(3))
-    axials, diagonals = range(axial - 2, axial + 3, 2), range(diagonal - 2, diagonal + 3)
+    axial = round(sigma * math.sqrt(6)) | 1
+    diagonal = round(sigma * math.sqrt(3))
+    axials = range(axial - 2, axial + 3, 2)
+    diagonals = range(diagonal - 2, diagonal + 3)
     return min(((a, b) for a in axials for b in diagonals if a >= b >= 1), key=misfit)
 
 
@@ -82,7 +95,7 @@ def find_seeds(values: Array, levels: Sequence[Level], floors: Array) -> Array:
     Each lattice starts at the first pixel, so a crop has the same seeds if it starts at a multiple
     of the last level's pitch.
     """
-    from splinewave.jit.cells.lattice import scan
+    from splinewave.jit.cells.detector import scan
 
     rows, columns = values.shape
     tiles = []
@@ -106,7 +119,8 @@ def find_seeds(values: Array, levels: Sequence[Level], floors: Array) -> Array:
     work = 4 * rows * columns
     room = rows * columns // 32 + 64
     while True:
-        seeds, found = np.empty((room, 4)), np.zeros(1, np.int64)
+        seeds = np.empty((room, 4))
+        found = np.zeros(1, np.int64)
         scan(runs(len(tiles), 1, work), *job, seeds, found)
         if found[0] <= room:
             break
@@ -123,16 +137,16 @@ def detector_reach(elongation: float) -> float:
 
 def fit_reach(seed_radius: float, most: float) -> float:
     """How far from its seed a fit can read, apart from the smoothing."""
-    rays = c.LONGEST_RAY * math.sqrt(c.OUTLINE_BOUND + math.hypot(1, c.OUTLINE_BOUND))
+    rays = LONGEST_RAY * math.sqrt(OUTLINE_BOUND + math.hypot(1, OUTLINE_BOUND))
     radius = max(min(c.GROWTH * seed_radius, most), seed_radius)
-    return seed_radius + radius * max(rays, detector_reach(c.DETECTOR_BOUND)) + 2
+    return seed_radius + radius * max(rays, detector_reach(DETECTOR_BOUND)) + 2
 
 
 def measure(
     values: Array,
     cells: Array,
     bands: Array,
-    fit: int = c.NOTHING,
+    fit: int = FIT_NOTHING,
     sign: float = 1.0,
     limits: tuple[float, float] = (0.0, 0.0),
 ) -> Array:
@@ -142,8 +156,8 @@ def measure(
     if not len(bands):
         return cells
     reaches = np.zeros(bands.max() + 1)
-    np.maximum.at(reaches, bands, cells[c.REACH])
-    tiles = np.floor(cells[[c.Y, c.X]] / np.maximum(2 * reaches, TILE)[bands]).astype(np.int64)
+    np.maximum.at(reaches, bands, cells[REACH])
+    tiles = np.floor(cells[[Y, X]] / np.maximum(2 * reaches, TILE)[bands]).astype(np.int64)
     tiles -= tiles.min(1, keepdims=True)
     across = tiles.max(1) + 1
     # The widest tables come first, so that no thread is left with one at the end.

@@ -9,21 +9,23 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
+from splinewave.jit.cells.candidates import LONGEST_RAY
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells._noise import Noise
-from splinewave.vision.cells._records import ELLIPSOID
 from splinewave.vision.cells._search import Extent, Scene, Selection, weighted_median
 from splinewave.vision.cells._survey import are_seen
+from splinewave.vision.cells.records import ELLIPSOID
 
 if TYPE_CHECKING:
     from splinewave.jit.cells.ellipsoids import Lattice
 
 # So many points of a lattice are searched at a time, and so many seeds are fitted.
-_SLAB_POINTS, _BATCH = 2**23, 4096
+_SLAB_POINTS = 2**23
+_BATCH = 4096
 _CANDIDATE = np.dtype(
     [
         ("centre", float, 3),
@@ -52,7 +54,7 @@ class EllipsoidSearch(Extent):
     def reach(self) -> tuple[int, ...]:
         """Along each axis, how far from a seed the volume can matter to it and to its fit."""
         last = self.radii[-1]
-        rays = c.VOLUME_DRIFT * last + c.LONGEST_RAY * math.sqrt(3 * c.LONGEST) * self.limits[1]
+        rays = c.VOLUME_DRIFT * last + LONGEST_RAY * math.sqrt(3 * c.LONGEST) * self.limits[1]
         smoothing = (c.GAUSSIAN_REACH + 1) * c.VOLUME_SMOOTHING * last
         return tuple(math.ceil((rays + smoothing) / step) + 2 for step in self.steps)
 
@@ -93,7 +95,8 @@ class EllipsoidSearch(Extent):
 
         found = [np.empty((0, 5))]
         # The last level's wider Gaussian is the next one's narrower, if one slab holds it.
-        wider, wider_pitches = None, [1, 1, 1]
+        wider = None
+        wider_pitches = [1, 1, 1]
         for level, radius in enumerate(self.radii.tolist()):
             spread, peak = _weights(radius, self.steps)
             floor = max(float(noise.chance(z, spread, peak)), least, scene.resolution) * c.BALL_PEAK
@@ -112,7 +115,8 @@ class EllipsoidSearch(Extent):
                     k, j, i = np.floor_divide(pitches, wider_pitches)
                     responses = np.ascontiguousarray(wider[::k, ::j, ::i])
                 outer = self._smoothed(scene, math.sqrt(2) * sigma, pitches, counts)
-                wider, wider_pitches = outer if depth <= slab else None, pitches
+                wider = outer if depth <= slab else None
+                wider_pitches = pitches
                 responses -= outer
                 marks = np.empty(outer.shape, bool)
                 mark_peaks(runs(len(planes), 1, outer.size), responses, high, low, marks)
@@ -179,7 +183,9 @@ class EllipsoidSearch(Extent):
         cells["centre"] = centres[keep] + np.multiply(scene.origin, self.steps)
         cells["matrix"] = matrices[keep]
         cells["contrast"] = contrast[keep]
-        radius, weak, strong = radius[keep], rim.weak[keep], rim.strong[keep]
+        radius = radius[keep]
+        weak = rim.weak[keep]
+        strong = rim.strong[keep]
         misfit = fits[keep, ellipsoids.MISFIT]
         cells["merit"] = weak * (weak / strong) ** 2 * radius / (1 + misfit / c.STRAY**2)
         cells["is_cut"] = (rim.seen[keep] < c.WHOLE * ellipsoids.RAYS) | self.is_thin
@@ -210,7 +216,8 @@ class EllipsoidSearch(Extent):
     def described(self, cells: Array, unit: float) -> Selection:
         """Strongest first."""
         cells = cells[np.argsort(-cells["contrast"], kind="stable")]
-        directions, lengths = cells["directions"], cells["lengths"]
+        directions = cells["directions"]
+        lengths = cells["lengths"]
         radius = np.cbrt(lengths.prod(1))
         found = np.empty(len(cells), ELLIPSOID)
         found["z"], found["row"], found["col"] = (cells["centre"] / self.steps).T
@@ -285,7 +292,8 @@ def _counts(shape: Sequence[int], pitches: Sequence[int]) -> list[int]:
 @functools.lru_cache(maxsize=256)
 def _weights(radius: float, steps: tuple[float, ...]) -> tuple[float, float]:
     """The norm and the maximum of the detector's weights."""
-    products, centres = np.ones((2, 2)), np.ones(2)
+    products = np.ones((2, 2))
+    centres = np.ones(2)
     for step in steps:
         sigma = c.BALL_WIDTH * radius / step
         offsets = np.arange(-math.ceil(6 * sigma), math.ceil(6 * sigma) + 1)
@@ -313,7 +321,8 @@ def _rims(profiles: Array) -> _Rims:
     drops = profiles[:, 1:4].mean(1) - np.fmin(outside, profiles[:, 6])
     gap = np.fmin.reduce(drops[:, _sides()].mean(1), 1, initial=np.inf)
     seen = np.count_nonzero(~np.isnan(drops), 1)
-    count, half = np.maximum(seen, 1), np.maximum(seen // 2, 1)
+    count = np.maximum(seen, 1)
+    half = np.maximum(seen // 2, 1)
     sums = np.nancumsum(np.sort(drops), 1)
     weak = sums[np.arange(len(sums)), half - 1]
     strong = (sums[:, -1] - weak) / np.maximum(seen - half, 1)

@@ -1,23 +1,25 @@
 """Take images or volumes, in memory or by chunks, as a grey stack with the spatial axes last."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.stack import Layout, Stack, take
+from splinewave._core.chunks.windows import map_windows, stand_in
+from splinewave._core.stack import Layout, take
 from splinewave._typing import Array, DType
 
 # An image is resampled to square pixels, by at most this factor.
 _MOST_STRETCH = 64
-_LARGEST_RADIUS = 256
+LARGEST_RADIUS = 256
 
 
 class Images(NamedTuple):
-    values: Any  # (*stack, *lengths), with NaN where a sample is missing
+    values: Array  # (*stack, *lengths), with NaN where a sample is missing
     layout: Layout  # of the data as given
     dtype: DType  # of a result
 
@@ -48,7 +50,7 @@ class Images(NamedTuple):
         pairs = zip(self.lengths, self.stretch, strict=True)
         return tuple(math.floor((length - 1) * stretch) + 1 for length, stretch in pairs)
 
-    def in_given_order(self, values: Any) -> Any:
+    def in_given_order(self, values: Array) -> Array:
         """For an array with the shape of `values`."""
         return values.transpose(np.argsort(self.layout.stacked + self.layout.axes).tolist())
 
@@ -71,66 +73,63 @@ class Images(NamedTuple):
         layout = self.layout._replace(spacing=(self.finest,) * 2)
         return Images(before * (1 - share) + after * share, layout, self.dtype)
 
-    def each(self, name: str, value: Any) -> list[float | None]:
+    def each(self, name: str, value: ArrayLike | None) -> list[float | None]:
         """A level, or None, for each image in flat order."""
         if value is None:
             return [None] * math.prod(self.stack_shape)
 
-        def check(given: Any) -> Array:
+        def check(given: ArrayLike) -> Array:
             values = checks.parameter(name, given, low=0).values
             return checks.broadcast(name, values, self.stack_shape, "the stack's axes")
 
         if checks.is_lazy(value):
-            from splinewave._core.chunks import arrays
-
-            return list(map(float, arrays.computed(name, value, check).flat))
+            check(stand_in(name, value))  # one of the wrong shape may be huge, and is not read
+            value = np.asanyarray(value.compute())  # type: ignore[union-attr]
         return list(map(float, check(value).flat))
 
     def checked_radius(self, name: str, value: ArrayLike, *, low: float) -> checks.Parameter:
         """In the unit of the spacing. `low` counts the finest step."""
-        high = _LARGEST_RADIUS * self.finest
+        high = LARGEST_RADIUS * self.finest
         why = " (shrink the image to find larger cells)"
         return checks.parameter(name, value, low=low * self.finest, high=high, why=why)
 
 
-def take_images(image: Any, axes: Any, channel_axis: Any, spacing: Any = None) -> Images:
+def take_images(
+    image: ArrayLike,
+    axes: Sequence[int] | None,
+    channel_axis: int | None,
+    spacing: ArrayLike | None = None,
+) -> Images:
     """Channels are averaged."""
-    options: Any = {
-        "axes": axes,
-        "channel_axis": channel_axis,
-        "spacing": spacing,
-        "counts": (2, 3),
-    }
-    if checks.is_lazy(image):
-        from splinewave._core.chunks import arrays
-        from splinewave._core.chunks.tiling import Tiling
-
-        whole = take("image", arrays.stand_in("image", image), **options)
-        channel = whole.layout.channel
-        # Any part may turn out to be masked, which makes it floating-point.
-        grey = Tiling(image, whole=[channel]).map(
-            "grey",
-            partial(_grey_part, whole.layout, whole.dtype),
-            whole.dtype,
-            resized={} if channel is None else {channel: 1},
-        )
-    else:
-        whole = take("image", image, **options)
-        grey = _grey(whole)
+    whole = take(
+        "image",
+        stand_in("image", image),
+        axes=axes,
+        channel_axis=channel_axis,
+        spacing=spacing,
+        counts=(2, 3),
+    )
     layout = whole.layout
     if max(layout.spacing) > 1e6 * min(layout.spacing):
         raise ValueError(f"spacing must have a ratio of at most a million, got {layout.spacing}")
+    if checks.is_lazy(image):
+        # Any window may turn out to be masked, which makes it floating-point.
+        function = partial(_shares_of_window, whole.channels, whole.dtype)
+        grey = map_windows("grey", function, image, whole, 0, keeps_mask=False)
+    elif layout.channel is None:
+        grey = whole.values
+    else:
+        grey = _shares(whole.values, whole.channels, whole.dtype)
+    if layout.channel is not None:
+        grey = grey.sum(layout.channel, keepdims=True)
     return Images(layout.arrange(grey).squeeze(len(layout.stacked)), layout, whole.dtype)
 
 
-def _grey(images: Stack) -> Array:
-    if images.layout.channel is None:
-        return images.values
-    # Divided first, so that the sum cannot overflow.
+def _shares(values: Array, channels: int, dtype: DType) -> Array:
+    """Each channel's part of the mean. Their sum cannot overflow."""
     with np.errstate(under="ignore"):
-        shares = np.divide(images.values, images.channels, dtype=images.dtype)
-    return np.asarray(shares.sum(images.layout.channel, keepdims=True))
+        return np.asarray(np.divide(values, channels, dtype=dtype))
 
 
-def _grey_part(layout: Layout, dtype: DType, part: Array) -> Array:
-    return np.asarray(_grey(layout.take(part)), dtype)
+def _shares_of_window(channels: int, dtype: DType, window: Array, layout: Layout) -> Array:
+    return _shares(layout.take(window).values, channels, dtype)

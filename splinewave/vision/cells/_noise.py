@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
 from splinewave.vision.noise import estimate_noise_model
 
 # The median size of Gaussian noise, in standard deviations.
@@ -37,7 +37,9 @@ class Noise(NamedTuple):
         shot = np.sqrt(np.maximum(self.gain * (levels - self.dark), 0))
         return np.asarray(np.maximum(shot, self.sigma))
 
-    def chance(self, z: float, spread: Array, peak: Array, levels: Array | None = None) -> Array:
+    def chance(
+        self, z: float, spread: Array | float, peak: Array | float, levels: Array | None = None
+    ) -> Array:
         """What a weighted sum of the noise exceeds as rarely as a Gaussian exceeds `z` sigmas.
 
         This is Bernstein's inequality, for weights with the norm `spread` and the maximum `peak`,
@@ -62,7 +64,8 @@ def band_indices(shape: Sequence[int]) -> list[Array]:
     left = c.NOISE_SAMPLES[len(shape)] / math.prod(widths)  # crossings of bands
     shortest_first = sorted(range(len(shape)), key=lambda axis: shape[axis] / widths[axis])
     for done, axis in enumerate(shortest_first):
-        length, width = shape[axis], widths[axis]
+        length = shape[axis]
+        width = widths[axis]
         count = max(round(left ** (1 / (len(shape) - done))), 1)
         if count * width >= length:
             indices[axis] = np.arange(length)
@@ -86,7 +89,7 @@ def measured_noise(samples: Array) -> Noise:
         noise = Noise(math.sqrt(max(model.offset, 0)))
         squares = _squares(samples)
         if model.gain:
-            levels = squares.mean((1, 2)) if len(squares) else np.nanmean(samples)[None]
+            levels = squares.mean((1, 2)) if len(squares) else np.array([np.nanmean(samples)])
             variances = np.sort(model.gain * levels + model.offset)
             sigma = math.sqrt(max(variances[int(c.QUIET * len(variances))], 0))
             noise = Noise(sigma, model.gain, -model.offset / model.gain, abs(model.gain) / 2)
@@ -116,7 +119,8 @@ def _moments(squares: Array, variances: Array, fine: Array) -> tuple[float, floa
     if not powers.any():
         return 0.0, 0.0
     variance = float(powers.mean())
-    offsets, powers = offsets / math.sqrt(variance), powers / variance
+    offsets = offsets / math.sqrt(variance)
+    powers = powers / variance
     error = c.MOMENT_ERRORS / math.sqrt(offsets.size)
     skewness = abs(np.mean(offsets * powers)) - math.sqrt(6) * error
     kurtosis = np.mean(powers * powers) - 3 - math.sqrt(24) * error

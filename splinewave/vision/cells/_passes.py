@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._core.chunks.windows import divides, read_windows
 from splinewave._typing import Array
 
 if TYPE_CHECKING:
@@ -62,16 +63,16 @@ Steps = Generator[Pass, list[Any], Result]
 Pipeline = Callable[[], Steps[Result]]
 
 
-def run(stack: Any, ndim: int, pipelines: Sequence[Pipeline[Result]], halo: Index) -> list[Result]:
+def run(
+    stack: Array, ndim: int, pipelines: Sequence[Pipeline[Result]], halo: Index
+) -> list[Result]:
     """The result of each image's pipeline, in flat order. `halo` is that of its widest pass."""
     places = list(np.ndindex(stack.shape[:-ndim]))
     waiting = dict(zip(places, pipelines, strict=True))
     if not checks.is_lazy(stack):
         return [_in_memory(waiting[at], Part.whole(stack[at])) for at in places]
 
-    from splinewave._core.chunks.tiling import Tiling
-
-    if Tiling(stack, range(stack.ndim - ndim, stack.ndim), halo).cuts_images:
+    if divides(stack, range(stack.ndim - ndim, stack.ndim), halo):
         results = _by_windows(stack, waiting)
     else:
         whole = {at: Pass(partial(_in_memory, each), halo) for at, each in waiting.items()}
@@ -90,7 +91,7 @@ def _in_memory(pipeline: Pipeline[Result], image: Part) -> Result:
         return result
 
 
-def _by_windows(stack: Any, pipelines: dict[Index, Pipeline[Result]]) -> dict[Index, Result]:
+def _by_windows(stack: Array, pipelines: dict[Index, Pipeline[Result]]) -> dict[Index, Result]:
     steps = {at: pipeline() for at, pipeline in pipelines.items()}
     answers: dict[Index, Any] = dict.fromkeys(steps)
     results = {}
@@ -105,22 +106,20 @@ def _by_windows(stack: Any, pipelines: dict[Index, Pipeline[Result]]) -> dict[In
     return results
 
 
-def _pass_over(stack: Any, wanted: dict[Index, Pass]) -> dict[Index, list[Any]]:
+def _pass_over(stack: Array, wanted: dict[Index, Pass]) -> dict[Index, list[Any]]:
     """Read the chunks once, for the passes of several images."""
-    from splinewave._core.chunks.tiling import Tiling
-
     halo = np.max([each.halo for each in wanted.values()], 0).tolist()
     pitch = max(each.pitch for each in wanted.values())
     leading = stack.ndim - len(halo)
-    tiling = Tiling(stack, range(leading, stack.ndim), halo, pitch=pitch)
 
-    def tasks_in(window: "Window") -> dict[Index, Callable[[Part], object]]:
+    def function_for(window: "Window") -> Callable[[Array], dict[Index, object]] | None:
         images = itertools.product(*window.core[:leading])
-        return {at: wanted[at].task for at in images if at in wanted}
+        tasks = {at: wanted[at].task for at in images if at in wanted}
+        return partial(_in_window, window, tasks) if tasks else None
 
-    windows = [window for window in tiling.windows() if tasks_in(window)]
+    axes = range(leading, stack.ndim)
     answers: dict[Index, list[Any]] = {at: [] for at in wanted}
-    for _, found in tiling.compute("cells", lambda w: partial(_in_window, w, tasks_in(w)), windows):
+    for found in read_windows("cells", function_for, stack, axes, halo, pitch=pitch):
         for at, answer in found.items():
             answers[at].append(answer)
     return answers

@@ -11,16 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
+from splinewave.jit.cells.candidates import FIT_ELLIPSE
 from splinewave.vision import _padding
 from splinewave.vision.cells import _survey
 from splinewave.vision.cells._ellipses import EllipseSearch
 from splinewave.vision.cells._ellipsoids import EllipsoidSearch
 from splinewave.vision.cells._noise import Noise, significance
 from splinewave.vision.cells._passes import Part, Pass, Steps
-from splinewave.vision.cells._records import ELLIPSE, ELLIPSOID, holds_centres
 from splinewave.vision.cells._search import Scene, Selection, weighted_median
+from splinewave.vision.cells.records import ELLIPSE, ELLIPSOID, holds_centres
 
 Search = EllipseSearch | EllipsoidSearch
 BRIGHT, DARK = 1, -1
@@ -69,7 +70,7 @@ def find_cells(request: Request, *, only_threshold: bool = False) -> Steps[Found
         cells = search.survivors(candidates)
 
         # 5. In an image, a strong seed that no cell explains may be a cloud of chromosomes.
-        if isinstance(search, EllipseSearch) and search.fit == c.ELLIPSE:
+        if isinstance(search, EllipseSearch) and search.fit == FIT_ELLIPSE:
             strong = seeds[sign * seeds[:, -1] > c.CLOUD_CONTRAST * threshold]
             if len(left := search.unexplained(strong, cells)):
                 clouds = yield job.over_parts(partial(job.clouds, left, sign, threshold))
@@ -102,7 +103,8 @@ class _Job(NamedTuple):
     @classmethod
     def of(cls, request: Request, survey: _survey.Survey) -> "_Job | None":
         """None if the image cannot hold a cell."""
-        search, (low, high) = request.search, survey.extremes
+        search = request.search
+        (low, high) = survey.extremes
         if not low < high:
             return None
         unit, zero = search.units(survey.extremes)
@@ -132,12 +134,14 @@ class _Job(NamedTuple):
         """The part as the search reads it: without hot pixels, and with its gaps filled."""
 
         def prepared() -> Scene:
-            values, gaps = _survey.repaired(part, self.usual), None
+            values = _survey.repaired(part, self.usual)
+            gaps = None
             if self.is_padded:
                 values = _padding.without_padding(values)
             if self.has_missing or self.is_padded:
                 far = self.extremes[0] / 2 + self.extremes[1] / 2
-                steps, radius = self.search.steps, self.search.max_radius
+                steps = self.search.steps
+                radius = self.search.max_radius
                 values, gaps = _survey.filled(values, steps, radius, far)
             return self.search.scene(values, self.extremes)._replace(gaps=gaps, origin=part.origin)
 
@@ -169,7 +173,8 @@ class _Job(NamedTuple):
         self, thresholds: dict[int, float], part: Part
     ) -> tuple[Array, dict[int, Array]]:
         """The core's seeds, and for each polarity the fits to them that pass as cells."""
-        scene, seeds = self.scene(part), self.seeds(part)
+        scene = self.scene(part)
+        seeds = self.seeds(part)
         found = {}
         for sign, threshold in thresholds.items():
             own = seeds[sign * seeds[:, -1] > c.OF_THRESHOLD[len(part.origin)] * threshold]
@@ -246,7 +251,8 @@ def _polarity(job: _Job, found: dict[int, Selection]) -> int:
     dark = found[DARK].records["response"]
     if len(dark) <= c.SHADOWS and dark.max(initial=0) < job.noise.sigma * job.unit:
         return BRIGHT
-    shape, steps = job.search.shape, job.search.steps
+    shape = job.search.shape
+    steps = job.search.steps
     weights = {}
     for sign, own in found.items():
         # A nucleolus, or the hole of a ring, speaks for neither.

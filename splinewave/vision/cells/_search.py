@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision import _padding, _specks
 from splinewave.vision.cells._noise import Noise, band_indices, measured_noise
@@ -77,9 +77,11 @@ def ends_of(values: Array) -> tuple[float, float, bool]:
 
 def _read(wanted: list[list[Array]], usual: Range | None, part: Part) -> _Reading:
     values = _core(repaired(part, usual), part)
-    places, samples = [], []
+    places = []
+    samples = []
     for indices in wanted:
-        own, ends = [], []
+        own = []
+        ends = []
         for along, core in zip(indices, part.core, strict=True):
             ends.append(slice(*np.searchsorted(along, (core.start, core.stop))))
             own.append(along[ends[-1]] - core.start)

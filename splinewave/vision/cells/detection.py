@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.matching import LENGTH, PER_IMAGE, SPACING, matched
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
+from splinewave.jit.cells.candidates import FIT_CIRCLE, FIT_ELLIPSE
 from splinewave.vision.cells import _passes, _pipeline
 from splinewave.vision.cells._ellipses import EllipseSearch
 from splinewave.vision.cells._ellipsoids import EllipsoidSearch
@@ -19,10 +18,10 @@ from splinewave.vision.cells._images import Images, take_images
 from splinewave.vision.cells._noise import Noise
 from splinewave.vision.cells._passes import Steps
 from splinewave.vision.cells._pipeline import BRIGHT, DARK, Found, Request, Search
-from splinewave.vision.cells._records import of_stack
+from splinewave.vision.cells.records import of_stack
 
 _SIGNS = {"auto": (BRIGHT, DARK), "bright": (BRIGHT,), "dark": (DARK,)}
-_FITS = {"ellipse": c.ELLIPSE, "circle": c.CIRCLE}
+_FITS = {"ellipse": FIT_ELLIPSE, "circle": FIT_CIRCLE}
 _LENGTHS = {"min_radius": LENGTH, "max_radius": LENGTH, "spacing": SPACING}
 
 
@@ -52,24 +51,27 @@ def detect_cells(
         Real, in any units. Missing samples and wide zero padding are neither cell nor background.
     min_radius, max_radius : float
         The range of radii, from 0.5 to 256 of the finest step. A cell has the radius of the disc or
-        ball of its size. One just outside the range is reported at its nearer end.
+        ball of its size. One just outside the range is reported at its nearer end. One clearly
+        smaller than `min_radius` is debris and is left out, unless a border has cut it.
     threshold : float or array, optional
         The least contrast of a cell, in the image's units, for all images or for each. Both the
         response and the drop across the weaker half of the rim must reach it.
         Default: `cell_threshold`.
-    polarity : {"bright", "dark"}
-        Whether cells are brighter or darker than their surroundings.
+    polarity : {"auto", "bright", "dark"}
+        Whether cells are brighter or darker than their surroundings. "auto" decides for each
+        image, and raises a `ValueError` if neither kind outweighs the other twice over.
     outline : {"ellipse", "circle"}
         "ellipse" fits each cell's edge, up to an axis ratio of 4. "circle" is the published
         method: the centre and, by golden-section search, the radius of the highest response.
         It is for images only.
     noise_sigma : float or array, optional
-        The deviation of the noise, for all images or for each. Default: `cell_noise`.
+        The standard deviation of white Gaussian noise, for all images or for each. By default the
+        noise is measured: `cell_noise`, its rise with brightness, and its tail.
     channel_axis : int, optional
         An axis of colours, which are averaged. To search one stain, pass only its channel.
     axes : sequence of int, optional
         The two axes of an image, or the three of a volume, as (z, row, col). The others are a
-        stack. Default: the last two besides `channel_axis`.
+        stack. Default: the last two besides `channel_axis`, or three if `spacing` has three.
     spacing : float or sequence of float, optional
         The distance between samples along each of `axes`. Radii and directions are then physical;
         positions stay in samples.
@@ -90,11 +92,13 @@ def detect_cells(
     Notes
     -----
     The cost is a few operations per pixel and a fixed number per candidate, whatever its size.
-    Given `threshold` and `noise_sigma`, a cell depends only on the pixels around it.
+    A cell must exceed what the noise reaches anywhere in one image of a thousand, so a larger image
+    asks slightly more.
 
-    Away from its borders a crop has the same cells as the whole image, up to rounding, if it starts
-    at a multiple of the coarsest lattice's pitch. The least power of two from `max_radius` up
-    always serves.
+    Given `threshold`, `polarity` and `noise_sigma`, a crop has the whole image's clear cells away
+    from its borders, if it starts at a multiple of the coarsest lattice's pitch. The least power of
+    two from `max_radius` up always serves. Nucleoli and debris are judged by the typical cell,
+    which a crop can change.
 
     - Radii under 1.5 are not told apart. A cell up to 1.3 times `max_radius` is reported at
       `max_radius`, and one of up to twice that may come back in pieces. A thin ring comes back up
@@ -104,8 +108,8 @@ def detect_cells(
     - A fit fails on a background that changes by nearly the cell's contrast within its radius. A
       broken ring can be missed, and so can the inner cells of a tight sheet whose crevices are
       under two pixels wide.
-    - In an otherwise empty image, a few scattered photons or the steps of a noiseless integer
-      gradient can pass for cells: give a `threshold`.
+    - In an otherwise empty image, the steps of a noiseless integer gradient can pass for cells:
+      give a `threshold`.
     - In a volume, `response` is the mean drop across the smoothed rim, about half of a sharp cell's
       contrast. Across a volume thinner than its cells, their extent is a guess.
 
@@ -146,7 +150,7 @@ def cell_threshold(
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
-) -> Any:
+) -> float | Array:
     """The default threshold of `detect_cells`: a sixth of the typical cell's contrast.
 
     Use it to hold several images or crops to one threshold, or as a start for your own. The typical
@@ -189,13 +193,15 @@ def cell_noise(
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
-) -> Any:
-    """The default `noise_sigma` of `detect_cells`.
+) -> float | Array:
+    """The level of noise that `detect_cells` measures on an image's quietest ground.
 
-    It is `estimate_noise`, or up to 8 times that if sums over blocks of 3 by 3 pixels show that the
-    noise is correlated, as it is after interpolation. The rule is this project's own, and its cost
-    is at most proportional to the number of pixels. A Dask array is read by chunks, at once, and
-    gives plain numbers.
+    It is the standard deviation of white noise that would disturb the detector as much. That
+    exceeds `estimate_noise` where noise is correlated, as it is after interpolation. Passed back as
+    `noise_sigma`, it stands for Gaussian noise, without the rise and the tail of photon noise.
+
+    The rule is this project's own, and its cost is at most proportional to the number of pixels. A
+    Dask array is read by chunks, at once, and gives plain numbers.
 
     Parameters
     ----------
@@ -269,7 +275,7 @@ def _checked_search(images: Images, min_radius: float, max_radius: float, outlin
     fit = _FITS[checks.choice("outline", outline, tuple(_FITS))]
     if len(images.lengths) == 2:
         return EllipseSearch(images.squared_lengths, (1.0, 1.0), least, most, fit)
-    if fit == c.CIRCLE:
+    if fit == FIT_CIRCLE:
         raise ValueError("outline='circle' is for images; a volume takes outline='ellipse'")
     return EllipsoidSearch(images.lengths, images.steps, least, most)
 

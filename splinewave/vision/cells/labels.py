@@ -1,28 +1,45 @@
-"""Turn detected cells into a label image."""
+"""Turn detected cells into a label image, in memory or by chunks."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.matching import SPACING, matched
-from splinewave._core.stack import checked_spacing
-from splinewave.jit.cells import constants as c
-from splinewave.vision.cells._images import take_images
-from splinewave.vision.cells._painting import edge_labels, ellipsoid_labels
-from splinewave.vision.cells._records import are_ellipsoids, ellipsoids, has_planes
+from splinewave._core.chunks.windows import lazy_zeros, map_windows, stand_in
+from splinewave._core.constants import cells as c
+from splinewave._core.matching import MAP, SPACING, matched
+from splinewave._core.stack import Layout, checked_spacing, take
+from splinewave._typing import Array
+from splinewave.jit.core.memory import for_kernel
+from splinewave.jit.core.tiling import Tiles, runs
+from splinewave.smoothing.gaussian import gaussian_filter
+from splinewave.vision.cells import _survey
+from splinewave.vision.cells._images import LARGEST_RADIUS, Images, take_images
+from splinewave.vision.cells.records import (
+    Ellipsoids,
+    Table,
+    are_ellipsoids,
+    ellipsoids,
+    has_planes,
+)
+
+if TYPE_CHECKING:
+    from splinewave._core.chunks.tiling import Window
 
 
 @matched("", spacing=SPACING)
 def label_cells(
-    cells: Any,
+    cells: Table,
     shape: Sequence[int],
     *,
     scale: float = 1.0,
     spacing: ArrayLike | None = None,
-    chunks: Any = None,
-) -> Any:
+    chunks: object = None,
+) -> Array:
     """Paint each cell's ellipse or ellipsoid with its number, for measuring or as watershed seeds.
 
     Parameters
@@ -67,21 +84,22 @@ def label_cells(
         raise ValueError(f"shape must be the image's {names}, got {shape!r}")
     lengths = tuple(checks.integer("shape", n, low=1, high=2**31 - 1) for n in shape)
     found = ellipsoids(cells, checked_spacing(spacing, ndim), lengths[:-ndim])
-    return ellipsoid_labels(
-        found, lengths, ndim, checks.number("scale", scale, low=0, high=100), chunks
-    )
+    scale = checks.number("scale", scale, low=0, high=100)
+    if chunks is None:
+        return _labels(found, _numbers(lengths[:-ndim]), lengths, scale)
+    return _lazy_labels(lazy_zeros(lengths, np.dtype(np.int32), chunks), found, ndim, scale)
 
 
-@matched("image", spacing=SPACING)
+@matched("image", result=MAP, spacing=SPACING)
 def segment_cells(
     image: ArrayLike,
-    cells: Any,
+    cells: Table,
     *,
     axes: Sequence[int] | None = None,
     spacing: ArrayLike | None = None,
     channel_axis: int | None = None,
     level: float | None = None,
-) -> Any:
+) -> Array:
     """Label each cell out to its real edge, and divide cells that touch.
 
     Each sample near an ellipse or ellipsoid belongs to the one whose centre is nearest in
@@ -99,8 +117,9 @@ def segment_cells(
     axes, spacing, channel_axis
         The same as `detect_cells` was given.
     level : float, optional
-        From 0.01 to 0.99. The default, 0.37 in an image and 0.25 in a volume, agrees best with the
-        published outlines of real nuclei. 0.5 finds a sharp edge that only the optics have blurred.
+        From 0.01 to 0.99. The default in an image, 0.37, agrees best with the published outlines
+        of real nuclei. That in a volume, 0.49, finds a sharp edge that only the optics have
+        blurred, and so the true volume.
 
     Returns
     -------
@@ -126,4 +145,127 @@ def segment_cells(
     found = ellipsoids(cells, images.layout.spacing, images.stack_shape)
     level = c.EDGE_LEVEL[len(images.lengths)] if level is None else level
     level = checks.number("level", level, low=0.01, high=0.99)
-    return images.in_given_order(edge_labels(found, images, level))
+    values = _smoothed(images, found.radii / images.finest) if len(found.radii) else images.values
+    if checks.is_lazy(values):
+        labels = _lazy_labels(values, found, len(images.lengths), c.LABEL_REACH, level)
+    else:
+        numbers = _numbers(images.stack_shape)
+        labels = _labels(found, numbers, values.shape, c.LABEL_REACH, values, level)
+    return images.in_given_order(labels)
+
+
+def _smoothed(images: Images, radii: Array) -> Array:
+    """What the edges are found in, with NaN for padding. The `radii` count the finest step."""
+    ndim = len(images.lengths)
+    longest = max(n * step for n, step in zip(images.lengths, images.steps, strict=True))
+    values = images.values
+    every = (slice(None),) * len(images.stack_shape) + _survey.grid_steps(images.lengths)
+    grids = np.asarray(values[every])
+    padded = np.zeros(images.stack_shape + (1,) * ndim, bool)
+    largest = min(radii.max(), longest)
+    for at in np.ndindex(images.stack_shape):
+        padded[at] = _survey.is_padded(grids[at], images.lengths, images.steps, largest)
+    if padded.any():
+        values = np.where(padded & (values == 0), images.dtype.type(np.nan), values)
+    sigma = c.EDGE_SMOOTHING[ndim] * min(float(np.median(radii)), longest, LARGEST_RADIUS)
+    return gaussian_filter(values, sigma, axes=range(-ndim, 0), spacing=images.steps)
+
+
+def _numbers(stack_shape: Sequence[int]) -> Array:
+    """The flat index of each image."""
+    return np.arange(math.prod(stack_shape)).reshape(stack_shape)
+
+
+def _lazy_labels(
+    values: Array, cells: Ellipsoids, ndim: int, scale: float, level: float = 0.0
+) -> Array:
+    """With a `level`, the labels are trimmed to the edges in `values`."""
+    from splinewave.jit.cells.labels import EXTENT
+
+    centres = cells.table[:, 3 - ndim : 3]
+    extents = scale * cells.table[:, EXTENT + 3 - ndim : EXTENT + 3] + 1
+    numbers = _numbers(values.shape[:-ndim])
+
+    def options(window: "Window") -> dict[str, object]:
+        starts, stops = np.transpose([(each.start, each.stop) for each in window.extent[-ndim:]])
+        own = numbers[window.slices(range(numbers.ndim))]
+        is_near = ((centres + extents > starts) & (centres - extents < stops)).all(1)
+        is_near &= np.isin(cells.planes, own)
+        return {"cells": Ellipsoids(*(each[is_near] for each in cells)), "numbers": own}
+
+    # A cell that meets the core is trimmed by what its whole box holds.
+    halo = np.minimum(2 * bool(level) * extents.max(0, initial=0), values.shape[-ndim:])
+    return map_windows(
+        "labels",
+        partial(_labels_of_window, scale, level),
+        values,
+        take("image", stand_in("image", values), axes=range(-ndim, 0), counts=(2, 3)),
+        np.ceil(halo).astype(int).tolist(),
+        options=options,
+        dtype=np.dtype(np.int32),
+        keeps_mask=False,
+    )
+
+
+def _labels_of_window(
+    scale: float, level: float, window: Array, layout: Layout, cells: Ellipsoids, numbers: Array
+) -> Array:
+    return _labels(cells, numbers, window.shape, scale, np.asarray(window), level, layout.origin)
+
+
+def _labels(
+    cells: Ellipsoids,
+    numbers: Array,
+    shape: tuple[int, ...],
+    scale: float,
+    values: Array | None = None,
+    level: float = 0.0,
+    origin: Sequence[int] | int = 0,
+) -> Array:
+    """`numbers` holds the flat index of each image that `shape` has."""
+    try:
+        labels = np.zeros(shape, np.int32)
+    except (ValueError, MemoryError):
+        raise ValueError(
+            f"shape {shape!r} does not fit in memory; label a smaller part, or give chunks"
+        ) from None
+    lengths = (1, *shape[numbers.ndim :])[-3:]
+    # Positions are rounded before they are shifted, since halves round to even.
+    table = cells.table.copy()
+    pixels = np.rint(table[:, :3]).astype(np.int64)
+    for places in (table[:, :3], pixels):
+        places[:, numbers.ndim - len(shape) :] -= origin
+    for at in np.ndindex(numbers.shape):
+        if (chosen := cells.planes == numbers[at]).any():
+            volume = labels[at].reshape(lengths)
+            _paint(table[chosen], pixels[chosen], scale, volume)
+            if values is not None and level:
+                heights = for_kernel(values[at]).reshape(lengths)
+                _trim(table[chosen], pixels[chosen], heights, level, volume)
+    return labels
+
+
+def _paint(table: Array, pixels: Array, scale: float, labels: Array) -> None:
+    from splinewave.jit.cells.labels import LABEL, paint
+
+    tile = np.minimum(labels.shape, (8, 32, 1024) if len(labels) > 1 else (1, 64, 4096)).tolist()
+    paint(Tiles(labels.shape, tile, work=labels.size), table, scale, labels)
+    # Each cell keeps the sample at its centre, unless an earlier one has the same.
+    inside = np.flatnonzero(((pixels >= 0) & (pixels < labels.shape)).all(1))
+    centres = np.ravel_multi_index(tuple(pixels[inside].T), labels.shape)
+    places, first = np.unique(centres, return_index=True)
+    labels.reshape(-1)[places] = table[inside[first], LABEL]
+
+
+def _trim(table: Array, pixels: Array, values: Array, level: float, labels: Array) -> None:
+    from splinewave.jit.cells.labels import EXTENT, trim
+
+    sides = np.minimum(2 * c.LABEL_REACH * table[:, EXTENT : EXTENT + 3] + 2, labels.shape)
+    boxes = (sides.astype(int) + 1).prod(1)
+    room = int(boxes.max())
+    peak = 1.0
+    if values.itemsize > 4:  # the kernel's sums could overflow
+        peak = max(-np.fmin.reduce(values, None), np.fmax.reduce(values, None))
+    gain = 2.0 ** -max(math.frexp(peak)[1], -1000)
+    job = runs(len(table), 1, 10.0 * boxes.sum(), scratch=26 * room)
+    trim(job, table, pixels, values, gain, level, room, labels)

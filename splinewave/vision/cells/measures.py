@@ -3,15 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.chunks.windows import any_lazy, read_windows, stand_in
 from splinewave._core.matching import GREY_MAP, SPACING, matched
 from splinewave._core.stack import checked_spacing
 from splinewave._typing import Array
+
+if TYPE_CHECKING:
+    from splinewave._core.chunks.tiling import Window
 
 # An array in memory is measured in slabs of about so many samples.
 _SLAB = 2**22
@@ -99,10 +103,7 @@ def measure_cells(
 
 
 def _checked_shape(name: str, data: ArrayLike) -> tuple[int, ...]:
-    if checks.is_lazy(data):
-        from splinewave._core.chunks import arrays
-
-        data = arrays.stand_in(name, data)
+    data = stand_in(name, data)
     return checks.real(name, checks.samples(name, data, min_ndim=2, survey=False)).values.shape
 
 
@@ -144,58 +145,45 @@ class _Sums(NamedTuple):
 
 
 def _sums_of_blocks(
-    labels: Any, image: Any, channel: int | None, shape: tuple[int, ...], spatial: tuple[int, ...]
-) -> Sequence[_Sums]:
-    measure = partial(_sums_of_block, shape, spatial)
-    if not checks.is_lazy(labels) and not checks.is_lazy(image):
-        labels = _whole_numbers(labels)
-        channels = (
-            np.empty((0, *shape)) if image is None else _channels_first(_values(image), channel)
-        )
-        step = max(_SLAB // math.prod(shape[1:]), 1)
-        corner = (0,) * (len(shape) - 1)
-        return [
-            measure(
-                (first, *corner), labels[first : first + step], channels[:, first : first + step]
-            )
-            for first in range(0, shape[0], step)
-        ]
+    labels: ArrayLike,
+    image: ArrayLike | None,
+    channel: int | None,
+    shape: tuple[int, ...],
+    spatial: tuple[int, ...],
+) -> list[_Sums]:
+    """Of slabs in memory, or of windows if either array is lazy."""
+    labels = _whole_numbers(labels) if not checks.is_lazy(labels) else cast(Array, labels)
+    maps = []
+    if image is not None:
+        values = _values(image) if not checks.is_lazy(image) else cast(Array, image)
+        maps.append(values[..., None] if channel is None else np.moveaxis(values, channel, -1))
 
-    import dask
+    if any_lazy(labels, image):
 
-    from splinewave._core.chunks import arrays
+        def function_for(window: "Window") -> Callable[..., _Sums]:
+            origin = tuple(along.start for along in window.extent)
+            return partial(_sums_of_window, shape, spatial, origin)
 
-    if image is None:
-        channels = arrays.lazy(np.empty((0, *shape), np.float32), -1)
-    else:
-        channels = _channels_first(arrays.lazy(image), channel)
-    labels = arrays.lazy(labels, channels.chunks[1:])
-    label_blocks = labels.to_delayed()
-    channel_blocks = channels.rechunk((-1, *labels.chunks)).to_delayed()[0]
-    edges = [np.cumsum([0, *sizes]).tolist() for sizes in labels.chunks]
-    tasks = []
-    for at in np.ndindex(labels.numblocks):
-        origin = tuple(along[n] for along, n in zip(edges, at, strict=True))
-        tasks.append(
-            dask.delayed(partial(_checked_sums, measure, origin))(
-                label_blocks[at], channel_blocks[at]
-            )
-        )
-    return list(dask.compute(*tasks))
+        return read_windows("measures", function_for, labels, spatial, maps=maps)
+
+    step = max(_SLAB // math.prod(shape[1:]), 1)
+    sums = []
+    for first in range(0, shape[0], step):
+        origin = (first,) + (0,) * (len(shape) - 1)
+        slabs = (each[first : first + step] for each in (labels, *maps))
+        sums.append(_sums_of_block(shape, spatial, origin, *slabs))
+    return sums
 
 
-def _checked_sums(
-    measure: Callable[[tuple[int, ...], Array, Array], _Sums],
+def _sums_of_window(
+    shape: tuple[int, ...],
+    spatial: tuple[int, ...],
     origin: tuple[int, ...],
     labels: Array,
-    channels: Array,
+    *maps: Array,
 ) -> _Sums:
-    labels = _whole_numbers(labels) if labels.size else labels.astype(np.int64)
-    return measure(origin, labels, _values(channels) if channels.size else channels)
-
-
-def _channels_first(image: Any, channel: int | None) -> Any:
-    return image[None] if channel is None else np.moveaxis(image, channel, 0)
+    """A window's samples have not been checked yet."""
+    return _sums_of_block(shape, spatial, origin, _whole_numbers(labels), *map(_values, maps))
 
 
 def _values(image: ArrayLike) -> Array:
@@ -222,21 +210,21 @@ def _sums_of_block(
     spatial: tuple[int, ...],
     origin: tuple[int, ...],
     labels: Array,
-    channels: Array,
+    channels: Array | None = None,
 ) -> _Sums:
-    """For the block at `origin` in labels of this `shape`."""
+    """For the block at `origin` in labels of this `shape`. The `channels` are the last axis."""
     at = np.unravel_index(np.flatnonzero(labels != 0), labels.shape)
     planes = np.zeros(len(at[0]), np.int64)
     for axis in sorted(set(range(len(shape))) - set(spatial)):
         planes = planes * shape[axis] + at[axis] + origin[axis]
-    totals, on_border = [np.ones(len(planes))], np.zeros(len(planes), bool)
+    totals: list[Array] = [np.ones(len(planes))]
+    on_border = np.zeros(len(planes), bool)
     for axis in spatial:
         places = at[axis] + origin[axis]
         totals.append(places)
         on_border |= (places == 0) | (places == shape[axis] - 1)
     maxima = [on_border]
-    for channel in channels:
-        values = channel[at].astype(np.float64)
+    for values in () if channels is None else channels[at].T.astype(np.float64):
         totals += [~np.isnan(values), np.nan_to_num(values)]
         maxima.append(values)
     samples = _Sums(planes, labels[at].astype(np.int64), np.array(totals), np.array(maxima, float))
@@ -247,7 +235,8 @@ def _merged(parts: Sequence[_Sums]) -> _Sums:
     """With one entry for each plane and label, in rising order."""
     planes, labels, totals, maxima = (np.concatenate(each, -1) for each in zip(*parts, strict=True))
     order = np.lexsort((labels, planes))
-    planes, labels = planes[order], labels[order]
+    planes = planes[order]
+    labels = labels[order]
     starts = np.flatnonzero(np.diff(planes, prepend=-1) | np.diff(labels, prepend=-1))
     with np.errstate(over="ignore", invalid="ignore"):
         totals = np.add.reduceat(totals.take(order, 1), starts, 1)

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.constants import cells as c
 from splinewave._core.matching import MAP, SPACING, WIDTHS, matched
 from splinewave._core.stack import last_axes
 from splinewave._typing import Array
-from splinewave.jit.cells import constants as c
+from splinewave.jit.cells.candidates import FIELDS, RADIUS, REACH, RESPONSE, SKEW, STRETCH, X, Y
 from splinewave.jit.core.tiling import runs
 from splinewave.vision.cells import _detector
 from splinewave.vision.cells._ellipses import EllipseSearch
@@ -133,7 +134,8 @@ def _responses(values: Array, steps: tuple[float, ...], points: Array) -> Array:
     measure = _in_image if values.ndim == 2 else _in_volume
     if not has_missing:
         return measure(values, steps, (low, high), points)
-    result, octaves = np.full(points.shape[1], np.nan), np.ceil(np.log2(points[-3]))
+    result = np.full(points.shape[1], np.nan)
+    octaves = np.ceil(np.log2(points[-3]))
     for octave in np.unique(octaves) if low <= high else ():
         complete, gaps = filled(values, steps, 2**octave, low / 2 + high / 2)
         chosen = (octaves == octave) & are_seen(gaps, points[:-3].T)
@@ -144,20 +146,23 @@ def _responses(values: Array, steps: tuple[float, ...], points: Array) -> Array:
 def _in_image(values: Array, _: object, extremes: tuple[float, float], points: Array) -> Array:
     y, x, radius, ratio, turn = points
     elongation = (ratio - 1 / ratio) / 2
-    cells = np.zeros((c.FIELDS, len(y)))
-    cells[c.Y], cells[c.X], cells[c.RADIUS] = y, x, radius
+    cells = np.zeros((FIELDS, len(y)))
+    cells[Y] = y
+    cells[X] = x
+    cells[RADIUS] = radius
     cos, sin = np.cos(turn), np.sin(turn)
-    cells[c.STRETCH], cells[c.SKEW] = elongation * (cos**2 - sin**2), elongation * 2 * cos * sin
-    cells[c.REACH] = radius * _detector.detector_reach(float(elongation.max(initial=0)))
+    cells[STRETCH] = elongation * (cos**2 - sin**2)
+    cells[SKEW] = elongation * 2 * cos * sin
+    cells[REACH] = radius * _detector.detector_reach(float(elongation.max(initial=0)))
     bands = (np.log2(radius) / 2.5).astype(np.intp)
     _detector.measure(EllipseSearch.scene(values, extremes).values, cells, bands)
-    return np.asarray(cells[c.RESPONSE] * EllipseSearch.units(extremes)[0])
+    return np.asarray(cells[RESPONSE] * EllipseSearch.units(extremes)[0])
 
 
 def _in_volume(
     values: Array, steps: tuple[float, ...], extremes: tuple[float, float], points: Array
 ) -> Array:
-    from splinewave.jit.cells.means import gaussian_means
+    from splinewave.jit.cells.ellipsoids import gaussian_means
 
     if extremes[0] == extremes[1]:
         return np.zeros(points.shape[1])

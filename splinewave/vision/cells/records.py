@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,6 +30,12 @@ ELLIPSOID = np.dtype(
     ]
 )
 _LEAST = {"row": -1e9, "col": -1e9, "major_radius": 1e-30, "minor_radius": 1e-30, "angle": -1e9}
+
+
+class Table(Protocol):
+    """Cells by field: a structured array, a data frame or a dictionary."""
+
+    def __getitem__(self, name: str, /) -> Any: ...
 
 
 class Ellipsoids(NamedTuple):
@@ -63,15 +69,15 @@ def holds_centres(larger: Array, cells: Array, steps: Sequence[float]) -> Array:
     return np.asarray(is_inside & (larger["radius"][nearest] > cells["radius"]))
 
 
-def are_ellipsoids(cells: Any) -> bool:
+def are_ellipsoids(cells: Table) -> bool:
     return _column(cells, "middle_radius") is not None
 
 
-def has_planes(cells: Any) -> bool:
+def has_planes(cells: Table) -> bool:
     return _column(cells, "plane") is not None
 
 
-def outlines(cells: Any) -> Array:
+def outlines(cells: Table) -> Array:
     """The checked rows of row, col, major, minor and angle, with a column for each cell."""
     if are_ellipsoids(cells):
         raise ValueError("cells come from a volume; draw their labels with plot.slices")
@@ -80,7 +86,7 @@ def outlines(cells: Any) -> Array:
     return checked
 
 
-def ellipsoids(cells: Any, spacing: Sequence[float], stack_shape: Sequence[int]) -> Ellipsoids:
+def ellipsoids(cells: Table, spacing: Sequence[float], stack_shape: Sequence[int]) -> Ellipsoids:
     """Checked cells, numbered from 1, of a stack of images or volumes with this spacing."""
     if are_ellipsoids(cells) != (len(spacing) == 3) and _column(cells, "row") is not None:
         found, given = ("a volume", "two") if are_ellipsoids(cells) else ("an image", "three")
@@ -88,26 +94,32 @@ def ellipsoids(cells: Any, spacing: Sequence[float], stack_shape: Sequence[int])
     if are_ellipsoids(cells):
         names = [name for name in ELLIPSOID.names or () if name not in ("radius", "response")]
         rows = _checked(cells, {name: 1e-30 if "radius" in name else -1e9 for name in names})
-        centres, lengths, directions = rows[:3].T, rows[3:6].T, rows[6:].T.reshape(-1, 3, 3)
+        centres = rows[:3].T
+        lengths = rows[3:6].T
+        directions = rows[6:].T.reshape(-1, 3, 3)
         if abs(directions @ directions.swapaxes(1, 2) - np.eye(3)).max(initial=0) > 0.05:
             raise ValueError("cells must have three unit directions at right angles")
-        steps, radii = np.array(spacing), np.cbrt(lengths.prod(1))
+        steps = np.array(spacing)
+        radii = np.cbrt(lengths.prod(1))
     else:
         row, col, major, minor, angle = _checked(cells, _LEAST)
-        zero, one, sin, cos = 0 * row, 0 * row + 1, np.sin(angle), np.cos(angle)
-        centres, lengths = np.stack([zero, row, col], 1), np.stack([major, minor, one], 1)
-        directions = np.stack([zero, sin, cos, zero, cos, -sin, one, zero, zero], 1).reshape(
-            -1, 3, 3
-        )
-        steps, radii = np.array([1, *spacing]), np.sqrt(major * minor)
+        zero, one = np.zeros(len(row)), np.ones(len(row))
+        sin, cos = np.sin(angle), np.cos(angle)
+        centres = np.stack([zero, row, col], 1)
+        lengths = np.stack([major, minor, one], 1)
+        entries = [zero, sin, cos, zero, cos, -sin, one, zero, zero]
+        directions = np.stack(entries, 1).reshape(-1, 3, 3)
+        steps = np.array([1, *spacing])
+        radii = np.sqrt(major * minor)
     inverses = (directions * steps / lengths[..., None]).reshape(-1, 9)
     extents = np.linalg.norm(directions * lengths[..., None], axis=1) / steps
     table = np.c_[centres, inverses, extents.clip(max=1e12), np.arange(len(radii)) + 1]
     return Ellipsoids(table, radii, _planes(cells, len(radii), stack_shape))
 
 
-def _planes(cells: Any, count: int, stack_shape: Sequence[int]) -> Array:
-    planes, images = _column(cells, "plane"), math.prod(stack_shape)
+def _planes(cells: Table, count: int, stack_shape: Sequence[int]) -> Array:
+    planes = _column(cells, "plane")
+    images = math.prod(stack_shape)
     if not stack_shape:
         _refuse_several(planes)
     if not stack_shape or not count or (planes is None and images == 1):
@@ -130,7 +142,7 @@ def _refuse_several(planes: Array | None) -> None:
         )
 
 
-def _checked(cells: Any, least: dict[str, float]) -> Array:
+def _checked(cells: Table, least: dict[str, float]) -> Array:
     columns = {name: _column(cells, name) for name in least}
     rows = columns["row"]
     for name, column in columns.items():
@@ -145,7 +157,7 @@ def _checked(cells: Any, least: dict[str, float]) -> Array:
     return np.array(list(columns.values()), np.float64).reshape(len(columns), -1)
 
 
-def _column(cells: Any, name: str) -> Array | None:
+def _column(cells: Table, name: str) -> Array | None:
     try:
         return np.atleast_1d(checks.in_memory(name, cells[name]))
     except (KeyError, IndexError, TypeError, ValueError):
