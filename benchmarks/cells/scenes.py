@@ -119,6 +119,20 @@ def nucleus(
     return np.asarray(np.linalg.norm(places * steps / half_axes, axis=-1) < 1)
 
 
+def blurred_nucleus(
+    proportions: Sequence[float], seed: int
+) -> tuple[Array, int, tuple[float, float], tuple[int, int, int]]:
+    """Photon counts of one ellipsoid, its true voxels, a range of radii for it, and the spacing."""
+    rng = np.random.default_rng(seed)
+    steps = int(rng.integers(1, 3)), 1, 1
+    radius = rng.uniform(7, 16)
+    truth = nucleus(radius * np.array(proportions), steps, rng)
+    blur = rng.uniform(0.5, 1) * np.divide((1.5, 1, 1), steps)
+    light = ndimage.gaussian_filter(1.0 * truth, blur)
+    image = rng.poisson(10 ** rng.uniform(1.5, 3) * (light + 0.05))
+    return image, int(truth.sum()), (rng.uniform(0.3, 1) * radius, 2 * radius), steps
+
+
 def mitoses(count: int, radius: float, seed: int = 0) -> tuple[Array, Array]:
     """Photon counts of dim nuclei above as many bright clouds of chromosomes, and their centres."""
     rng, pitch = np.random.default_rng(seed), round(3.4 * radius)

@@ -147,7 +147,9 @@ def _displacement(image: Array, volume: Array) -> None:
 
 
 def _cells(image: Array, volume: Array) -> None:
-    for values in (image, _holed(image), volume):
+    with_hot_pixel = image // 8
+    with_hot_pixel[20, 20] = 255
+    for values in (image, _holed(image), with_hot_pixel, volume):
         axes = range(values.ndim)
         found = sw.detect_cells(values, 4, 10, axes=axes)
         sw.segment_cells(values, found, axes=axes)

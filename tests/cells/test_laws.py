@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import splinewave as sw
 from benchmarks import drawn
-from benchmarks.cells.scenes import add_cell, disc_grid, mitoses, nucleus
+from benchmarks.cells.scenes import add_cell, blurred_nucleus, disc_grid, mitoses, nucleus
 from benchmarks.drawn import Camera
 
 EMCCD = Camera(1400, 700, 0.07, emccd=True, rounds=True, low=0)
@@ -154,13 +154,7 @@ def test_a_clump_of_the_least_cells_is_no_cloud():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_outlines_of_round_and_flat_nuclei_hold_their_volume(seed):
-    rng = np.random.default_rng(seed)
-    steps, radius = (rng.integers(1, 3), 1, 1), rng.uniform(7, 16)
-    truth = nucleus(radius * np.array([0.45, 1.3, 1.7] if seed % 2 else [1, 1, 1]), steps, rng)
-    light = ndimage.gaussian_filter(
-        1.0 * truth, rng.uniform(0.5, 1) * np.divide((1.5, 1, 1), steps)
-    )
-    image = rng.poisson(10 ** rng.uniform(1.5, 3) * (light + 0.05))
-    cells = sw.detect_cells(image, rng.uniform(0.3, 1) * radius, 2 * radius, spacing=steps)
+    image, volume, radii, steps = blurred_nucleus((0.45, 1.3, 1.7) if seed % 2 else (1, 1, 1), seed)
+    cells = sw.detect_cells(image, *radii, spacing=steps)
     (row,) = sw.measure_cells(sw.segment_cells(image, cells, spacing=steps))
-    assert row["volume"] == pytest.approx(truth.sum(), rel=0.1)
+    assert row["volume"] == pytest.approx(volume, rel=0.1)

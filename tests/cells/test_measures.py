@@ -3,7 +3,8 @@
 import dask.array as da
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
 
 import splinewave as sw
 from splinewave import reference
@@ -55,6 +56,25 @@ def test_masks_and_empty_labels_without_an_image(wrap):
     assert sw.measure_cells(wrap(np.eye(3, dtype=bool))).tolist() == [(1, 3.0, 1.0, 1.0, True)]
     empty = sw.measure_cells(wrap(np.zeros((3, 3))))
     assert (len(empty), empty.dtype.names) == (0, ("label", "area", "row", "col", "touches_border"))
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_labels_keep_the_coordinates_of_an_xarray_and_are_paired_by_name(is_lazy):
+    values = 50.0 * (np.hypot(*np.mgrid[-20:20, -35:15]) < 8)
+    image = xr.DataArray(values, {"y": np.arange(40) / 2, "x": np.arange(50) / 2})
+    image.attrs["long_name"] = "DAPI"
+    image = image.chunk(25) if is_lazy else image
+    cells = sw.detect_cells(image, 4, 12)
+    labels = sw.segment_cells(image, cells)
+    assert (labels.dims, labels.attrs, labels.dtype) == (image.dims, {}, np.int32)
+    assert (labels.chunks is not None) == is_lazy
+    assert_array_equal(labels.x, image.x)
+    assert_array_equal(labels, sw.segment_cells(values, cells))
+    assert_same(sw.measure_cells(labels.T, image), sw.measure_cells(labels.values, values))
+    assert_same(sw.measure_cells(labels), sw.measure_cells(labels.values))
+    colours = image.expand_dims(c=2)
+    assert_array_equal(sw.segment_cells(colours, cells, channel_axis="c"), labels)
+    assert sw.measure_cells(labels, colours, channel_axis="c")["max_C1"] == 50
 
 
 @pytest.mark.parametrize(

@@ -101,12 +101,12 @@ def test_a_ball_responds_with_its_contrast():
 
 def test_images_and_volumes_are_not_mixed_up():
     volume, _ = three_nuclei()
-    solid, flat = sw.detect_cells(volume, 4, 15, **ZYX), sw.detect_cells(volume[4], 4, 15)
+    in_volume, flat = sw.detect_cells(volume, 4, 15, **ZYX), sw.detect_cells(volume[4], 4, 15)
     for call, message in [
-        (lambda: sw.segment_cells(volume, solid), "come from a volume"),
+        (lambda: sw.segment_cells(volume, in_volume), "come from a volume"),
         (lambda: sw.segment_cells(volume, flat, **ZYX), "come from an image"),
         (lambda: sw.segment_cells(volume, flat), "field 'plane'"),
-        (lambda: sw.label_cells(solid, (96, 96)), "come from a volume"),
+        (lambda: sw.label_cells(in_volume, (96, 96)), "come from a volume"),
         (lambda: sw.detect_cells(volume, 4, 15, outline="circle", **ZYX), "is for images"),
         (lambda: sw.cell_response(volume, 1, 1, 4, **ZYX), "need z"),
         (lambda: sw.cell_response(volume, 1, 1, 4, z=1, aspect=2), "in a volume"),
