@@ -356,7 +356,7 @@ def test_hot_pixels_cost_no_cell():
     assert len(sw.detect_cells(image, 4, 20)) == 36
 
 
-def test_a_hot_pixel_in_a_corner_costs_no_cell():
+def test_bright_dirt_in_a_corner_costs_no_cell():
     image, y, x = grid_of_36()
     assert len(sw.detect_cells(image + 3000 * (np.hypot(y - 251, x - 251) < 4.5), 4, 20)) == 37
 

@@ -23,7 +23,7 @@ def places(cells):
 
 
 @pytest.mark.parametrize("height", [400, 1000, 3500])
-def test_a_hot_pixel_hides_no_cell(height):
+def test_bright_dirt_hides_no_cell(height):
     image = field() + height * (np.hypot(ROWS - 51, COLUMNS - 49) < 7)
     assert len(sw.detect_cells(image, 4, 14)) == 37
 

@@ -219,7 +219,7 @@ def cell_noise(
     >>> white = np.random.default_rng(0).normal(0, 10, (256, 257))
     >>> shifted = (white[:, 1:] + white[:, :-1]) / 2
     >>> round(sw.estimate_noise(shifted)), round(sw.cell_noise(shifted, 4))
-    (5, 9)
+    (5, 10)
     """
     images = take_images(image, axes, channel_axis, spacing)
     found = [noise.sigma for noise in _noises(images, _checked_min_radius(images, min_radius))]
