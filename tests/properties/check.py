@@ -63,6 +63,8 @@ def arrays_in(value):
         return [array for part in value for array in arrays_in(part)]
     if isinstance(value, np.ma.MaskedArray):
         return [value.data, np.ma.getmaskarray(value)]
+    if isinstance(value, np.ndarray) and value.dtype.names:  # NaN equals NaN only field by field
+        return [value[name] for name in value.dtype.names]
     return [np.asarray(value)] if isinstance(value, np.ndarray | np.number | float) else []
 
 

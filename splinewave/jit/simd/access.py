@@ -78,7 +78,8 @@ def _partial_access(code: Code, vector: VectorType) -> tuple[Value, Value, Value
     whole = INT64(vector.lanes)
     count = code.ir.select(code.ir.icmp_signed("<", count, whole), count, whole)
     if code.context.enable_boundscheck:
-        code.pointer(kind.element, [code.ir.add(code.values[1], code.ir.sub(count, INT64(1)))])
+        *row, first = code.position()
+        code.pointer(kind.element, [*row, code.ir.add(first, code.ir.sub(count, INT64(1)))])
     numbers = VectorType(types.int32, vector.lanes)
     order = ir.Constant(code.lowered(numbers), list(range(vector.lanes)))
     limit = code._replace(values=[count], kinds=[types.int64]).spread(0, numbers)
@@ -88,7 +89,7 @@ def _partial_access(code: Code, vector: VectorType) -> tuple[Value, Value, Value
 
 @primitive(lambda array, index, count: vector_of(array))
 def load_some(code: Code, array: Value, index: Value, count: Value) -> Value:
-    """`load` from a 1-D array, of at most `count` > 0 values. The other lanes are zero."""
+    """`load` of at most `count` > 0 values. The other lanes are zero."""
     kind = code.lowered(code.result)
     access = _partial_access(code, code.result)
     name = f"llvm.masked.load.{suffix(kind)}.p0"
@@ -97,7 +98,7 @@ def load_some(code: Code, array: Value, index: Value, count: Value) -> Value:
 
 @primitive(_storing)
 def store_some(code: Code, array: Value, index: Value, count: Value, vector: Value) -> None:
-    """`store` into a 1-D array, of at most `count` > 0 values."""
+    """`store` of at most `count` > 0 values."""
     # AVX2's masked stores are slow on AMD's processors, so only a short last vector gets one.
     is_whole = code.ir.icmp_signed(">=", count, INT64(vector.type.count))
     is_whole = is_whole if BYTES == 32 else cgutils.false_bit

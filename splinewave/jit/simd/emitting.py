@@ -104,12 +104,16 @@ class Code(NamedTuple):
         """One of LLVM's functions from a vector to another like it."""
         return self.external(f"llvm.{name}.{suffix(vector.type)}", vector.type, vector, *more)
 
+    def position(self) -> list[Value]:
+        """The second argument, which is one integer or a tuple of them."""
+        if not isinstance(self.kinds[1], types.BaseTuple):
+            return [self.values[1]]
+        parts = zip(cgutils.unpack_tuple(self.ir, self.values[1]), self.kinds[1], strict=True)
+        return [self.context.cast(self.ir, *part, types.int64) for part in parts]
+
     def pointer(self, target: Type, index: Sequence[Value] | None = None) -> Value:
         """To a `target` in the first argument, a C-contiguous array: by default at the second."""
-        if index is None and isinstance(self.kinds[1], types.BaseTuple):
-            parts = zip(cgutils.unpack_tuple(self.ir, self.values[1]), self.kinds[1], strict=True)
-            index = [self.context.cast(self.ir, *part, types.int64) for part in parts]
-        index = index or [self.values[1]]
+        index = index or self.position()
         context = self.context
         model = context.data_model_manager[self.kinds[0]]
         data, shape = (model.get(self.ir, self.values[0], name) for name in ("data", "shape"))
