@@ -85,10 +85,13 @@ def cells(draw, name):
         drawn = draw(p.field(stack, 0, math.inf, (low * size, high * size), optional=True))
         return p.in_units(image, drawn)
 
+    # Where the borders cut the cell, they mirror the corners into dark ones, and "auto" may refuse.
+    is_clear = min(image.grid[-2:]) >= 9 and 0 not in np.asarray(image.given).strides
+    polarities = ("auto",) * is_clear + ("bright", "dark")
     arguments |= {
         "min_radius": p.number(0.5, 256, (2, 2.5), limits=(0.5,)),
         "max_radius": p.number(0.5, 256, (3, 4), limits=(256,)),
-        "polarity": p.choice("auto", "bright", "dark"),
+        "polarity": p.choice(*polarities),
         "noise_sigma": level(0.01, 0.05),
     }
     if name == "cell_threshold":

@@ -225,3 +225,10 @@ def test_real_noise(shape, camera, slope):
     assert_allclose(
         [found.sigma, found.gain, found.tail], [expected.sigma, expected.gain, expected.tail], 2e-3
     )
+
+
+def test_the_ground_between_a_cell_and_the_borders_of_a_strip_is_no_hole():
+    image = np.tile(abs(np.arange(40) - 20) < 5, (3, 1)) * 1.0
+    cells = {"row": [1], "col": [20], "major_radius": [5.1], "minor_radius": [5.1], "angle": [0]}
+    for module in (sw, reference):
+        assert_array_equal(module.segment_cells(image, cells), image)

@@ -27,8 +27,9 @@ _WALL, _FAINT, _BRIGHT, _HELD, _OUTSIDE, _KEPT = range(6)
 
 @inlined
 def _span(cell: Array, axis: int, scale: float, start: int, stop: int) -> tuple[int, int]:
+    """With a sample to spare at each end, from which the background floods in."""
     centre = cell[CENTRE + axis]
-    extent = scale * cell[EXTENT + axis] + 0.5
+    extent = scale * cell[EXTENT + axis] + 1.0
     return max(math.ceil(centre - extent), start), min(math.floor(centre + extent) + 1, stop)
 
 

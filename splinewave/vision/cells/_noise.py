@@ -12,7 +12,7 @@ from splinewave._typing import Array
 from splinewave.vision.noise import estimate_noise_model
 
 # The median size of Gaussian noise, in standard deviations.
-_MEDIAN = 0.6745
+_MEDIAN = 0.6744897501960817
 _TINY = 1e-300
 
 

@@ -260,7 +260,7 @@ def _paint(table: Array, pixels: Array, scale: float, labels: Array) -> None:
 def _trim(table: Array, pixels: Array, values: Array, level: float, labels: Array) -> None:
     from splinewave.jit.cells.labels import EXTENT, trim
 
-    sides = np.minimum(2 * c.LABEL_REACH * table[:, EXTENT : EXTENT + 3] + 2, labels.shape)
+    sides = np.minimum(2 * c.LABEL_REACH * table[:, EXTENT : EXTENT + 3] + 3, labels.shape)
     boxes = (sides.astype(int) + 1).prod(1)
     room = int(boxes.max())
     peak = 1.0
