@@ -89,7 +89,7 @@ def cells() -> Result:
     """Simulated nuclei and real galaxies, each found from a range of radii alone."""
     counts, number = simulated_nuclei(2, 12)
     sky = photograph("hubble_deep_field")[60:460, 300:700]
-    found = sw.detect_cells(counts, 5, 24), sw.detect_cells(sky, 2, 20, channel_axis=-1)
+    found = sw.detect_cells(counts, 5, 24), sw.detect_cells(sky, 1, 20, channel_axis=-1)
     figure, row = strip(
         {
             f"Simulated nuclei: {len(found[0])} found of {number}": counts / 75,
