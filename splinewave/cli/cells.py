@@ -16,7 +16,7 @@ from splinewave.cli.console import Console, write_data
 from splinewave.cli.pictures import as_png
 from splinewave.cli.space import Space, add_space_flags, note_planar, space_of
 from splinewave.io.stacks import Index, Stack
-from splinewave.vision.cells._selection import of_stack
+from splinewave.vision.cells.records import of_stack
 
 _SETTINGS = "min_radius", "max_radius", "threshold", "polarity", "outline", "noise_sigma"
 _OUTPUTS = (
@@ -36,7 +36,7 @@ def register(commands: Any) -> None:
         [
             "nuclei.tif --min-radius 4 --max-radius 16 -o cells.csv",
             "nuclei.tif stack.tif --planes --min-radius 4 --max-radius 16 -o out/ --table all.csv",
-            "stack.tif --volume --min-radius 4 --max-radius 16 --masks --measure -o sizes.csv",
+            "stack.tif --volume --min-radius 4 --max-radius 16 --measure -o sizes.csv",
         ],
         run,
     )
@@ -45,7 +45,7 @@ def register(commands: Any) -> None:
     add("max_radius", "of a cell, in pixels or with a unit", type=lengths.length, metavar="N")
     help = "the least contrast, in the image's units (default: chosen for each plane)"
     add("threshold", help, type=float, metavar="N")
-    add("polarity", "of cells against their surroundings", choices=("bright", "dark"))
+    add("polarity", "of cells against their surroundings", choices=("auto", "bright", "dark"))
     add("outline", "the shape that is fitted", choices=("ellipse", "circle"))
     add(
         "noise_sigma", "the noise's standard deviation (default: measured)", type=float, metavar="N"
@@ -55,8 +55,10 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--masks",
         action="store_true",
-        help="follow each cell's real edge in labels, overlay and measurements",
+        help="follow each cell's real edge in labels and overlay; --level and --measure imply it",
     )
+    help = "of that edge, from the background at 0 to the core at 1 (default: 0.37; 0.49 in 3-D)"
+    arguments.add_library_flag(parser, segment_cells, "level", help, type=float, metavar="N")
     parser.add_argument(
         "--measure",
         action="store_true",
@@ -86,6 +88,8 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace, console: Console) -> int:
     if not options.output and not options.table:
         raise arguments.UsageError("give -o for a table of each input, or --table for one of all")
+    if options.level is not None and not 0.01 <= options.level <= 0.99:
+        raise arguments.UsageError(f"--level must be from 0.01 to 0.99, got {options.level:g}")
     combined = None if options.table in (None, "-") else Path(options.table)
     console.stdout_is_taken = options.table == "-"
     note_planar(options, options.outline == "circle" and "--outline circle")
@@ -124,10 +128,11 @@ def _process(job: runner.Job) -> table.Columns:
     settings = space.in_pixels(arguments.given(options, *_SETTINGS))
     cells = _visible(_detect(stack, space, settings, console), stack, ndim)
     columns = _columns(cells, stack, ndim, options.degrees)
-    is_outlined = options.masks or space.spacing or ndim == 3
+    masks = options.masks or options.measure or options.level is not None
+    is_outlined = masks or space.spacing or ndim == 3
     labels = None
     if "labels" in job.paths or options.measure or ("overlay" in job.paths and is_outlined):
-        labels = _labels(cells, stack, space, options.masks)
+        labels = _labels(cells, stack, space, masks, options.level)
     if options.measure:
         columns |= _measures(cells, labels, stack, whole, space_of(image, options, measuring=True))
     contents: dict[str, runner.Content] = {"output": table.one_file(columns)}
@@ -218,7 +223,7 @@ def _columns(cells: Array, stack: Stack, ndim: int, degrees: bool) -> dict[str, 
     return columns
 
 
-def _labels(cells: Array, stack: Stack, space: Space, masks: bool) -> Any:
+def _labels(cells: Array, stack: Stack, space: Space, masks: bool, level: float | None) -> Any:
     """In 16 bits if they fit, which more viewers and formats take."""
     ndim, images = len(space.axes), []
     dtype = np.uint16 if np.bincount(cells["plane"]).max(initial=0) < 2**16 else np.int32
@@ -231,6 +236,7 @@ def _labels(cells: Array, stack: Stack, space: Space, masks: bool) -> Any:
                 axes=range(ndim),
                 spacing=space.spacing,
                 channel_axis=stack.channel_axis,
+                level=level,
             )
         else:
             labels = label_cells(

@@ -16,6 +16,7 @@ from splinewave.reference.cells import (
     cell_threshold,
     detect_cells,
     label_cells,
+    measure_cells,
     segment_cells,
 )
 from splinewave.reference.deconvolution import deconvolve
@@ -122,6 +123,7 @@ __all__ = [
     "isotropy_index",
     "label_cells",
     "local_hilbert_transform",
+    "measure_cells",
     "odd_even_filters",
     "packet_transform",
     "pixel_features",

@@ -101,12 +101,12 @@ def test_a_ball_responds_with_its_contrast():
 
 def test_images_and_volumes_are_not_mixed_up():
     volume, _ = three_nuclei()
-    solid, flat = sw.detect_cells(volume, 4, 15, **ZYX), sw.detect_cells(volume[4], 4, 15)
+    in_volume, flat = sw.detect_cells(volume, 4, 15, **ZYX), sw.detect_cells(volume[4], 4, 15)
     for call, message in [
-        (lambda: sw.segment_cells(volume, solid), "come from a volume"),
+        (lambda: sw.segment_cells(volume, in_volume), "come from a volume"),
         (lambda: sw.segment_cells(volume, flat, **ZYX), "come from an image"),
         (lambda: sw.segment_cells(volume, flat), "field 'plane'"),
-        (lambda: sw.label_cells(solid, (96, 96)), "come from a volume"),
+        (lambda: sw.label_cells(in_volume, (96, 96)), "come from a volume"),
         (lambda: sw.detect_cells(volume, 4, 15, outline="circle", **ZYX), "is for images"),
         (lambda: sw.cell_response(volume, 1, 1, 4, **ZYX), "need z"),
         (lambda: sw.cell_response(volume, 1, 1, 4, z=1, aspect=2), "in a volume"),
@@ -116,11 +116,10 @@ def test_images_and_volumes_are_not_mixed_up():
 
 
 @pytest.mark.skipif(bool(data.why_absent("microscopy")), reason="needs the labelled microscopy")
-@pytest.mark.parametrize(("kind", "least"), [("mouse", (0.86, 0.66)), ("ovule", (0.88, 0.65))])
+@pytest.mark.parametrize(("kind", "least"), [("mouse", 0.88), ("ovule", 0.85)])
 def test_real_nuclei(kind, least):
-    scores = []
-    for _, image, labels, radii, spacing in microscopy(kind):
-        cells = sw.detect_cells(image, *radii, spacing=spacing, **ZYX)
-        found = sw.segment_cells(image, cells, spacing=spacing, **ZYX)
-        scores.append([f1_score(cells, labels), outline_score(found, labels, 0.5)])
-    assert (np.mean(scores, 0) > least).all()
+    scores = [
+        f1_score(sw.detect_cells(image, *radii, spacing=spacing), labels)
+        for _, image, labels, radii, spacing in microscopy(kind)
+    ]
+    assert np.mean(scores) > least

@@ -1,14 +1,43 @@
-"""Fit an ellipse to a cell's edge along rays from its centre, with a ray in each lane."""
+"""A cell's outline in an image: fit an ellipse to its edge, measure its rim, and find its neck.
+
+All three read a smoothed patch along rays, with a ray in each lane.
+"""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from splinewave.jit.cells.constants import (
-    GAP,
+from splinewave._core.constants.cells import (
+    CLOSED,
+    CROSSING_PITCH,
+    CROSSINGS,
+    FAINT,
+    FIRST_CROSSING,
+    FOUND,
     GROWTH,
+    LEAST_AREA,
+    NECK_EVENNESS,
+    NECK_RATIO,
+    NOTCH,
+    OVERSHOOT,
+    ROUND,
+    SEARCHES,
+    SETTLED,
+    SIDE,
+    STATION_PITCH,
+    STATIONS,
+    TOUCHING_RADIUS,
+    TOUCHING_RAYS,
+    WINDOWS,
+)
+from splinewave.jit.cells.candidates import (
+    AFTER,
+    BEFORE,
+    GAP,
+    GROUND,
     MISFIT,
+    NECK,
     OUTLINE_BOUND,
     RADIUS,
     SKEW,
@@ -20,11 +49,15 @@ from splinewave.jit.cells.constants import (
     X,
     Y,
 )
-from splinewave.jit.cells.patches import Patch, interpolate, visible
+from splinewave.jit.cells.detector import Table
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import Floats
 from splinewave.jit.simd import (
+    LANES,
     Vec,
+    clip,
+    floor,
+    gather_pairs,
     lane_numbers,
     load,
     maximum,
@@ -32,33 +65,82 @@ from splinewave.jit.simd import (
     smallest,
     splat,
     store,
+    to_integers,
     total,
     where,
 )
+
+
+class Patch(NamedTuple):
+    """Part of the smoothed image, with pixel (y, x) at origin + y * stride + x."""
+
+    values: Floats
+    origin: int
+    stride: int
+    last_y: float  # of the image
+    last_x: float
+    offset: float  # which the values lack
+    samples: Floats  # scratch, for what the rays read
+
+
+@inlined
+def interpolate(patch: Patch, y: Vec, x: Vec) -> Vec:
+    """Bilinear, and constant beyond the image's outermost pixels."""
+    y, x = clip(y, 0.0, patch.last_y), clip(x, 0.0, patch.last_x)
+    at = to_integers(floor(y) * patch.stride + floor(x) + patch.origin)
+    down, across = y - floor(y), x - floor(x)
+    a, b = gather_pairs(patch.values, at)
+    c, d = gather_pairs(patch.values[patch.stride :], at)
+    upper = a + across * (b - a)
+    lower = c + across * (d - c)
+    return upper + down * (lower - upper)
+
+
+@inlined
+def visible(patch: Patch, y: Vec, x: Vec) -> Vec:
+    return (y >= -0.5) & (x >= -0.5) & (y <= patch.last_y + 0.5) & (x <= patch.last_x + 0.5)
+
+
+@helper
+def smooth(
+    table: Table, box: tuple[int, ...], axial: int, diagonal: int, sign: float, patch: Patch
+) -> None:
+    """Fill (top, left, bottom, right) of the patch with `sign` times a discrete box spline's means.
+
+    Differencing along the diagonals and then, in place, along the axes halves the loads. The patch
+    needs `axial` more rows, and `axial` + `LANES` more columns.
+    """
+    top, left, bottom, right = box
+    sums = table.sums
+    values = patch.values
+    stride = table.stride
+    falling = diagonal * (stride + 1)
+    rising = diagonal * (stride - 1)
+    down = axial * patch.stride
+    first = table.origin + (axial // 2 + diagonal - 1 - axial) * stride + axial // 2 - axial
+    gain = sign / (axial * diagonal) ** 2
+    for y in range(top, bottom + axial):
+        source = first + y * stride
+        target = patch.origin + y * patch.stride
+        for x in range(left, left + patch.stride, LANES):
+            at = source + x
+            outer = load(sums, at) + load(sums, at - falling - rising)
+            store(values, target + x, outer - (load(sums, at - falling) + load(sums, at - rising)))
+        if y >= top + axial:
+            for at in range(target + left, target + right, LANES):
+                lower = load(values, at + axial) - load(values, at)
+                upper = load(values, at - down + axial) - load(values, at - down)
+                store(values, at - down, gain * (lower - upper))
+
 
 # A vector of rays, and their opposites.
 HALF = 8
 RAYS = 2 * HALF
 _COSINES = np.cos((np.arange(HALF) + 0.5) * math.pi / HALF)
 _SINES = np.sin((np.arange(HALF) + 0.5) * math.pi / HALF)
-# Each round looks for the edge within this share of the radius from the outline.
-_WINDOWS = np.array([0.6, 0.6, 0.6, 0.6, 0.5, 0.4, 0.4, 0.4])
-# The first rounds weigh by the squared slope, which picks the edge out of texture and noise. The
-# others weigh by the slope itself, whose centroid does not cling to the pixel grid.
-_SEARCHES = 5
-# In radii: the steps that end the search, and the polishing.
-_FOUND, _SETTLED = 0.04, 0.005
+_WINDOWS = np.array(WINDOWS)
 _STEPS = 8
 SAMPLES = (_STEPS + 1) * RAYS
-# The window pulls a centroid towards its middle, which a longer step makes up for.
-_OVERSHOOT = 1.2
-# A ray with this share of the average edge strength moves the outline half as far.
-_FAINT = 0.05
-# So many adjacent rays make a side.
-_SIDE = 5
-# A wall is closed if its lowest point has this share of its mean, and its misfit is below the
-# second number. What it encloses may then be dark.
-_CLOSED, _ROUND = 0.75, 0.002
 
 
 @helper
@@ -80,7 +162,9 @@ def _frame(radius: float, stretch: float, skew: float) -> tuple[float, float, fl
 
 
 @inlined
-def _edges(patch: Patch, side: int, y: float, x: float, dy: Vec, dx: Vec, turn: int) -> Any:
+def _edges(
+    patch: Patch, side: int, y: float, x: float, dy: Vec, dx: Vec, turn: int
+) -> tuple[Vec, Vec]:
     """Per ray, the weighted descent within the window, and its first moment."""
     window = _WINDOWS[turn]
     mass = moment = splat(0.0, HALF)
@@ -88,13 +172,14 @@ def _edges(patch: Patch, side: int, y: float, x: float, dy: Vec, dx: Vec, turn: 
         place = (2 * n + 1) / _STEPS - 1.0
         at = n * RAYS + side * HALF
         descent = maximum(load(patch.samples, at, HALF) - load(patch.samples, at + RAYS, HALF), 0.0)
-        if turn < _SEARCHES:
+        if turn < SEARCHES:
             descent *= descent * (1.0 - place * place) ** 2
         else:
             descent *= 1.0 - place**4
         end = (1.0 + window * (place + 1 / _STEPS)) * (1 - 2 * side)
         weight = where(visible(patch, y + end * dy, x + end * dx), descent, 0.0)
-        mass, moment = mass + weight, moment + place * weight
+        mass = mass + weight
+        moment = moment + place * weight
     return mass, moment
 
 
@@ -102,7 +187,11 @@ def _edges(patch: Patch, side: int, y: float, x: float, dy: Vec, dx: Vec, turn: 
 def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) -> None:
     """Move, scale and stretch candidate `i` onto the edge, with a radius from `least` to `most`."""
     seed_y, seed_x, seed = cells[Y, i], cells[X, i], cells[RADIUS, i]
-    y, x, radius, stretch, skew = seed_y, seed_x, seed, 0.0, 0.0
+    y = seed_y
+    x = seed_x
+    radius = seed
+    stretch = 0.0
+    skew = 0.0
     cos, sin = load(_COSINES, 0, HALF), load(_SINES, 0, HALF)
     turn = 0
     while turn < len(_WINDOWS):
@@ -112,19 +201,20 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         _sample(patch, y, x, dy, dx, 1.0 - window, 2.0 * window / _STEPS, _STEPS + 1)
         mass, moment = _edges(patch, np.int64(0), y, x, dy, dx, turn)
         back_mass, back_moment = _edges(patch, np.int64(1), y, x, dy, dx, turn)
-        faint = _FAINT / RAYS * total(mass + back_mass) + 1e-300
+        faint = FAINT / RAYS * total(mass + back_mass) + 1e-300
         ahead, behind = moment / (mass + faint), back_moment / (back_mass + faint)
 
         # The offsets' harmonics 1, 0 and 2 are a shift, a scaling and a stretch of the circle.
-        gain = (_OVERSHOOT if turn < _SEARCHES else 1.0) * window / HALF
+        gain = (OVERSHOOT if turn < SEARCHES else 1.0) * window / HALF
         odd, even = gain * (ahead - behind), gain * (ahead + behind)
         y = min(max(y + total(odd * dy), seed_y - seed, 0.0), seed_y + seed, patch.last_y)
         x = min(max(x + total(odd * dx), seed_x - seed, 0.0), seed_x + seed, patch.last_x)
-        scale, shear = 1.0 + 0.5 * total(even), 2.0 * total(even * (cos * sin))
+        scale = 1.0 + 0.5 * total(even)
+        shear = 2.0 * total(even * (cos * sin))
         pull = total(even * (cos * cos - sin * sin))
         a, b = xx * (scale + pull) + xy * shear, xx * shear + xy * (scale - pull)
         c, d = xy * (scale + pull) + yy * shear, xy * shear + yy * (scale - pull)
-        area = max(a * d - b * c, 0.01 * radius * radius)
+        area = max(a * d - b * c, LEAST_AREA * radius * radius)
         radius = min(max(math.sqrt(area), seed / GROWTH, least), seed * GROWTH, most)
         stretch, skew = 0.5 * (a * a + b * b - c * c - d * d), a * c + b * d
         area = max(area, math.sqrt(stretch * stretch + skew * skew) / OUTLINE_BOUND)
@@ -132,12 +222,15 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         # An outline that has settled skips the rest of the search, and then of the polishing.
         motion = total(odd * cos) ** 2 + total(odd * sin) ** 2
         motion += (scale - 1.0) ** 2 + pull * pull + shear * shear
-        if turn < _SEARCHES:
-            turn = _SEARCHES if motion < _FOUND**2 else turn + 1
+        if turn < SEARCHES:
+            turn = SEARCHES if motion < FOUND**2 else turn + 1
         else:
-            turn = len(_WINDOWS) if motion < _SETTLED**2 else turn + 1
-    cells[Y, i], cells[X, i], cells[RADIUS, i] = y, x, radius
-    cells[STRETCH, i], cells[SKEW, i] = stretch, skew
+            turn = len(_WINDOWS) if motion < SETTLED**2 else turn + 1
+    cells[Y, i] = y
+    cells[X, i] = x
+    cells[RADIUS, i] = radius
+    cells[STRETCH, i] = stretch
+    cells[SKEW, i] = skew
     cells[MISFIT, i] = window * window / RAYS * total(ahead * ahead + behind * behind)
 
 
@@ -156,14 +249,16 @@ def _drops(patch: Patch, side: int) -> tuple[Vec, Vec]:
 def _wall(patch: Patch, side: int) -> tuple[Vec, Vec, Vec]:
     """Per ray, the drops from the wall to 5/4, from 3/4 to 5/4, and from 1/2 to 3/2."""
     rays = patch.samples[side * HALF :]
-    half, inside = load(rays, 2 * RAYS, HALF), load(rays, 3 * RAYS, HALF)
-    outside, far = load(rays, 5 * RAYS, HALF), load(rays, 6 * RAYS, HALF)
+    half = load(rays, 2 * RAYS, HALF)
+    inside = load(rays, 3 * RAYS, HALF)
+    outside = load(rays, 5 * RAYS, HALF)
+    far = load(rays, 6 * RAYS, HALF)
     return maximum(half, inside) - outside, inside - outside, half - far
 
 
 @helper
-def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
-    """Write the drops along the rays of candidate `i`: `WEAK`, `STRONG`, `TAIL`, `GAP`, `SOFT`."""
+def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool, least: float) -> None:
+    """Write `WEAK`, `STRONG`, `TAIL`, `GAP`, `SOFT` and `GROUND` of candidate `i`."""
     y, x = cells[Y, i], cells[X, i]
     xx, xy, yy = _frame(cells[RADIUS, i], cells[STRETCH, i], cells[SKEW, i])
     cos, sin = load(_COSINES, 0, HALF), load(_SINES, 0, HALF)
@@ -176,13 +271,19 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
     back_seen = visible(patch, y - 1.25 * dy, x - 1.25 * dx)
     wall, near, far = _wall(patch, np.int64(0))
     back_wall, back_near, back_far = _wall(patch, np.int64(1))
-    closed = smallest(minimum(wall, back_wall)) > _CLOSED * total(wall + back_wall) / RAYS
-    if fitted and closed and cells[MISFIT, i] < _ROUND:
+    closed = smallest(minimum(wall, back_wall)) > CLOSED * total(wall + back_wall) / RAYS
+    if fitted and closed and cells[MISFIT, i] < ROUND:
         ahead, behind = wall, back_wall
-    inner, whole = total(near + back_near), total(far + back_far)
+    rising = where(seen & (ahead < 0.0), 1.0, 0.0) + where(back_seen & (behind < 0.0), 1.0, 0.0)
+    if total(rising) <= TOUCHING_RAYS and cells[RADIUS, i] > TOUCHING_RADIUS * least:
+        ahead, behind = maximum(ahead, 0.0), maximum(behind, 0.0)
+    inner = total(near + back_near)
+    whole = total(far + back_far)
     cells[SOFT, i] = 1.0 - inner / whole if whole > inner > 0 else 0.0
     count = max(total(where(seen, 1.0, 0.0) + where(back_seen, 1.0, 0.0)), 1.0)
     mean = total(where(seen, ahead, 0.0) + where(back_seen, behind, 0.0)) / count
+    outside = load(patch.samples, 5 * RAYS, HALF) + load(patch.samples, 5 * RAYS + HALF, HALF)
+    cells[GROUND, i] = total(outside) / RAYS + patch.offset
     # Any slope has a summit in a corner of the image, so fewer rays must show a flatter tail.
     tail = where(seen, tail, 0.0) + where(back_seen, back_tail, 0.0)
     cells[TAIL, i] = total(tail) / count * math.sqrt(RAYS / count)
@@ -191,8 +292,9 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
     store(patch.samples, 0, ahead)
     store(patch.samples, HALF, behind)
     store(patch.samples, RAYS, ahead)
-    side, back_side = ahead, behind
-    for n in range(1, _SIDE):
+    side = ahead
+    back_side = behind
+    for n in range(1, SIDE):
         side = maximum(side, load(patch.samples, n, HALF))
         back_side = maximum(back_side, load(patch.samples, HALF + n, HALF))
     cells[GAP, i] = smallest(minimum(side, back_side))
@@ -206,4 +308,49 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool) -> None:
         later = lane_numbers(cells, HALF) + HALF > n
         back_rank += where((behind > drop) | ((behind == drop) & later), 1.0, 0.0)
     weak = total(where(rank < HALF, ahead, 0.0) + where(back_rank < HALF, behind, 0.0)) / HALF
-    cells[WEAK, i], cells[STRONG, i] = weak, 2.0 * mean - weak
+    cells[WEAK, i] = weak
+    cells[STRONG, i] = 2.0 * mean - weak
+
+
+@helper
+def find_neck(patch: Patch, cells: Floats, i: int) -> None:
+    """Write `NECK`, `BEFORE` and `AFTER` of candidate `i`, whose rim has been measured."""
+    elongation = math.hypot(cells[STRETCH, i], cells[SKEW, i])
+    ratio = elongation + math.hypot(1.0, elongation)
+    if ratio < NECK_RATIO or not cells[WEAK, i] > NECK_EVENNESS * cells[STRONG, i] > 0:
+        return
+    angle = math.atan2(cells[SKEW, i], cells[STRETCH, i]) / 2
+    major, minor = cells[RADIUS, i] * math.sqrt(ratio), cells[RADIUS, i] / math.sqrt(ratio)
+    along = (lane_numbers(cells, STATIONS) - (STATIONS - 1) / 2) * (STATION_PITCH * major)
+    y, x = cells[Y, i] + along * math.sin(angle), cells[X, i] + along * math.cos(angle)
+    contrast = cells[STRONG, i]
+    widths = patch.samples
+    outside = total(interpolate(patch, y, x)) / STATIONS - contrast
+    for side in range(2):
+        dy, dx = (2 * side - 1) * minor * math.cos(angle), (1 - 2 * side) * minor * math.sin(angle)
+        width = splat(FIRST_CROSSING - CROSSING_PITCH / 2, STATIONS)
+        inside = splat(1.0, STATIONS)
+        for step in range(CROSSINGS):
+            distance = FIRST_CROSSING + CROSSING_PITCH * step
+            height = (interpolate(patch, y + distance * dy, x + distance * dx) - outside) / contrast
+            inside = minimum(inside, clip(2 * height - 0.5, 0.0, 1.0))
+            width += inside * CROSSING_PITCH
+        store(widths, side * STATIONS, width)
+    _deepest(widths[:STATIONS], widths[STATIONS:], cells, i)
+
+
+@helper
+def _deepest(left: Floats, right: Floats, cells: Floats, i: int) -> None:
+    deepest = NOTCH
+    for place in range(1, STATIONS - 1):
+        a, b, c, d = 0.0, 0.0, 0.0, 0.0
+        for other in range(place):
+            a, b = max(a, left[other]), max(b, right[other])
+        for other in range(place + 1, STATIONS):
+            c, d = max(c, left[np.uintp(other)]), max(d, right[np.uintp(other)])
+        depth = min(min(a, c) - left[place], min(b, d) - right[place])
+        if depth > deepest:
+            deepest = depth
+            cells[NECK, i] = (place - (STATIONS - 1) / 2) * STATION_PITCH
+            cells[BEFORE, i] = (a + b) / 2
+            cells[AFTER, i] = (c + d) / 2

@@ -1,16 +1,30 @@
-"""Cells in volumes: find peaks on a lattice, and fit ellipsoids with a ray in each lane.
+"""Cells in volumes: the detector's means and peaks, and ellipsoids fitted with a ray in each lane.
 
 Lengths are in the finest step. An ellipsoid is the image of the unit sphere under a matrix.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants.cells import (
+    FAINT,
+    LONGEST,
+    OVERSHOOT,
+    PEAK_TIE,
+    VOLUME_DRIFT,
+    VOLUME_FOUND,
+    VOLUME_GROWTH,
+    VOLUME_SEARCHES,
+    VOLUME_SETTLED,
+    VOLUME_WINDOWS,
+)
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import indices, kernel
+from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
     Vec,
@@ -28,29 +42,23 @@ from splinewave.jit.simd import (
     where,
 )
 
-RAYS, _LANES = 64, 8
+RAYS = 64
+_LANES = 8
 # A fit is a centre and a matrix, followed by its misfit: the mean squared offset of the edge.
-CENTRE, MATRIX, MISFIT, FIELDS = 0, 3, 12, 13
+CENTRE = 0
+MATRIX = 3
+MISFIT = 12
+FIELDS = 13
 # A ray's profile has so many samples, a quarter of the radius apart.
 PROFILE = 8
-# Each round looks for the edge within this share of the radius from the outline, in so many steps.
-_WINDOWS, _STEPS = np.array([0.7, 0.7, 0.6, 0.6, 0.6, 0.5, 0.5, 0.5, 0.5, 0.5]), 8
-# The first rounds weigh by the squared slope, and overstep. Steps under `_SETTLED` end the fit.
-_SEARCHES, _OVERSHOOT, _SETTLED = 7, 1.2, 0.01
-# A ray with this share of the average edge strength moves the outline half as far.
-_FAINT = 0.05
-# The most that the mean squared half axis may be, in squared radii: a needle of 1 to 4.
-LONGEST = 2.38
-# A fit moves at most so many radii from its seed, and changes its radius by at most this factor.
-DRIFT, GROWTH = 1.5, 2.5
+_WINDOWS = np.array(VOLUME_WINDOWS)
+_STEPS = 8
 
 
 def _directions() -> Array:
     """As (axis, ray): a spiral over a hemisphere, and the opposites."""
-    z, turns = (
-        (np.arange(RAYS // 2) + 0.5) * 2 / RAYS,
-        np.arange(RAYS // 2) * math.pi * (3 - 5**0.5),
-    )
+    z = (np.arange(RAYS // 2) + 0.5) * 2 / RAYS
+    turns = np.arange(RAYS // 2) * math.pi * (3 - 5**0.5)
     half = np.array([z, np.sqrt(1 - z * z) * np.sin(turns), np.sqrt(1 - z * z) * np.cos(turns)])
     return np.ascontiguousarray(np.c_[half, -half])
 
@@ -62,6 +70,9 @@ _SOLVER = np.ascontiguousarray(
     np.linalg.pinv(np.r_[DIRECTIONS, DIRECTIONS[_PAIRS[0]] * DIRECTIONS[_PAIRS[1]]].T)
 )
 _SOLVER[[4, 5, 7]] /= 2
+
+
+_Ray = tuple[float, Vec, float, float, float]
 
 
 class Lattice(NamedTuple):
@@ -76,34 +87,31 @@ class Lattice(NamedTuple):
 
 
 @kernel
-def mark_peaks(queue: Queue, inner: Array, outer: Array, least: float, marks: Array) -> None:
-    """Mark where `inner` less `outer` exceeds `least`, and none of its 26 neighbours exceeds it."""
-    planes, rows, columns = inner.shape
+def mark_peaks(queue: Queue, responses: Array, high: float, low: float, marks: Array) -> None:
+    """Mark the peaks above `high` and the pits below `low`, among their 26 neighbours."""
+    _, rows, columns = responses.shape
     for z in indices(queue):
         for y in range(rows):
-            a, b, marked = inner[z, y], outer[z, y], marks[z, y]
+            line = responses[z, y]
+            marked = marks[z, y]
             for x in range(columns):
-                marked[x] = a[x] - b[x] > least
+                marked[x] = (line[x] > high) | (line[x] < low)
             for x in range(columns):
                 if marked[x]:
-                    marked[x] = _is_peak(inner, outer, z, y, x, planes, rows, columns)
+                    marked[x] = _is_extreme(responses, z, y, x)
 
 
 @inlined
-def _is_peak(
-    inner: Array, outer: Array, z: int, y: int, x: int, planes: int, rows: int, columns: int
-) -> bool:
-    own = (inner[z, y, x] - outer[z, y, x]) * 1.0001  # so that rounding does not break ties
+def _is_extreme(responses: Array, z: int, y: int, x: int) -> bool:
+    planes, rows, columns = responses.shape
+    sign = 1.0 if responses[z, y, x] > 0 else -1.0
+    own = sign * responses[z, y, x] * PEAK_TIE
     for dz in (0, -1, 1):
         for dy in (0, -1, 1):
             for dx in (-1, 1, 0):
                 k, j, i = z + dz, y + dy, x + dx
-                if (
-                    0 <= k < planes
-                    and 0 <= j < rows
-                    and 0 <= i < columns
-                    and inner[k, j, i] - outer[k, j, i] > own
-                ):
+                inside = 0 <= k < planes and 0 <= j < rows and 0 <= i < columns
+                if inside and sign * responses[k, j, i] > own:
                     return False
     return True
 
@@ -119,30 +127,35 @@ def fit_ellipsoids(
 ) -> None:
     """Fit the rows of `fits` in place, from where they stand. Fill (fit, sample, ray)
     `profiles`, with NaN where a ray has left the volume."""
-    samples, offsets, steps = np.empty((_STEPS + 1, RAYS)), np.empty((2, RAYS)), np.empty(12)
+    samples = np.empty((_STEPS + 1, RAYS))
+    offsets = np.empty((2, RAYS))
+    steps = np.empty(12)
     for number in indices(queue):
         fit = fits[number]
         seed = fit[0], fit[1], fit[2]
         turn = 0
         while turn < len(_WINDOWS):
-            window, searching = _WINDOWS[turn], turn < _SEARCHES
+            window = _WINDOWS[turn]
+            searching = turn < VOLUME_SEARCHES
             _sample(lattice, fit, 1 - window, 2 * window / _STEPS, samples)
             fit[MISFIT] = _find_edges(samples, window, searching, offsets)
-            motion = _move(fit, offsets[0], _OVERSHOOT if searching else 1.0, steps)
+            motion = _move(fit, offsets[0], OVERSHOOT if searching else 1.0, steps)
             _confine(fit, seed, radius, limits, lattice.ends)
-            settled = motion < (3 * _SETTLED if searching else _SETTLED) ** 2
-            turn = (_SEARCHES if searching else len(_WINDOWS)) if settled else turn + 1
+            settled = motion < (VOLUME_FOUND if searching else VOLUME_SETTLED) ** 2
+            turn = (VOLUME_SEARCHES if searching else len(_WINDOWS)) if settled else turn + 1
         _sample(lattice, fit, 0.0, 0.25, profiles[number])
 
 
 @helper
 def _sample(lattice: Lattice, fit: Array, first: float, step: float, samples: Array) -> None:
     """Positions count from a point of the lattice next to the centre, so float32 can hold them."""
-    axes, origin = (np.int64(0), np.int64(1), np.int64(2)), 0.0
+    axes = (np.int64(0), np.int64(1), np.int64(2))
+    origin = 0.0
     for axis, length in enumerate((1, lattice.rows, lattice.columns)):
         origin = origin * length + _corner(lattice, fit, axis)
     for ray in range(0, RAYS, _LANES):
-        deep, down = _ray(lattice, fit, axes[0], ray), _ray(lattice, fit, axes[1], ray)
+        deep = _ray(lattice, fit, axes[0], ray)
+        down = _ray(lattice, fit, axes[1], ray)
         across = _ray(lattice, fit, axes[2], ray)
         for n in range(len(samples)):
             distance = first + step * n
@@ -159,9 +172,11 @@ def _corner(lattice: Lattice, fit: Array, axis: int) -> float:
 
 
 @inlined
-def _ray(lattice: Lattice, fit: Array, axis: int, ray: int) -> tuple[Any, ...]:
+def _ray(lattice: Lattice, fit: Array, axis: int, ray: int) -> _Ray:
     """Along an axis, in points from the `_corner`: start, direction, both ends and the margin."""
-    scale, corner, direction = lattice.scales[axis], _corner(lattice, fit, axis), splat(0, _LANES)
+    scale = lattice.scales[axis]
+    corner = _corner(lattice, fit, axis)
+    direction = splat(0, _LANES)
     for term in range(3):
         direction += fit[MATRIX + 3 * axis + term] * load(DIRECTIONS, (term, ray), _LANES)
     return (
@@ -174,7 +189,7 @@ def _ray(lattice: Lattice, fit: Array, axis: int, ray: int) -> tuple[Any, ...]:
 
 
 @inlined
-def _advanced(ray: tuple[Any, ...], distance: float) -> tuple[Vec, Vec]:
+def _advanced(ray: _Ray, distance: float) -> tuple[Vec, Vec]:
     """The nearest position inside the volume, and whether that is within the margin."""
     start, direction, low, high, margin = ray
     position = direction * distance + start
@@ -188,7 +203,9 @@ def _interpolate(lattice: Lattice, origin: float, z: Vec, y: Vec, x: Vec) -> Vec
     at = to_integers(
         (k * lattice.rows + j) * lattice.columns + convert(floor(x), np.float64) + origin
     )
-    values, down, across = lattice.values, y - floor(y), x - floor(x)
+    values = lattice.values
+    down = y - floor(y)
+    across = x - floor(x)
     near = _bilinear(values, lattice.columns, at, down, across)
     far = _bilinear(values[lattice.rows * lattice.columns :], lattice.columns, at, down, across)
     return near + (z - floor(z)) * (far - near)
@@ -196,8 +213,10 @@ def _interpolate(lattice: Lattice, origin: float, z: Vec, y: Vec, x: Vec) -> Vec
 
 @inlined
 def _bilinear(values: Array, columns: int, at: Vec, down: Vec, across: Vec) -> Vec:
-    (a, b), (c, d) = gather_pairs(values, at), gather_pairs(values[columns:], at)
-    upper, lower = a + across * (b - a), c + across * (d - c)
+    (a, b) = gather_pairs(values, at)
+    (c, d) = gather_pairs(values[columns:], at)
+    upper = a + across * (b - a)
+    lower = c + across * (d - c)
     return upper + down * (lower - upper)
 
 
@@ -215,11 +234,12 @@ def _find_edges(samples: Array, window: float, searching: bool, offsets: Array) 
             descent *= (
                 descent * (1.0 - place * place) ** 2 if searching else splat(1.0 - place**4, _LANES)
             )
-            mass, moment = mass + descent, moment + place * descent
+            mass = mass + descent
+            moment = moment + place * descent
         store(offsets, (0, ray), moment * window)
         store(offsets, (1, ray), mass)
         masses += mass
-    faint = _FAINT / RAYS * total(masses) + 1e-300
+    faint = FAINT / RAYS * total(masses) + 1e-300
     for ray in range(0, RAYS, _LANES):
         offset = load(offsets, (0, ray), _LANES) / (load(offsets, (1, ray), _LANES) + faint)
         store(offsets, (0, ray), offset)
@@ -237,25 +257,19 @@ def _move(fit: Array, offsets: Array, gain: float, steps: Array) -> float:
             sums += load(_SOLVER, (term, ray), _LANES) * load(offsets, ray, _LANES)
         steps[term] = gain * total(sums)
         motion += steps[term] ** 2
-    p, q, r, zz, zy, zx, yy, yx, xx = (
-        steps[0],
-        steps[1],
-        steps[2],
-        steps[3],
-        steps[4],
-        steps[5],
-        steps[6],
-        steps[7],
-        steps[8],
-    )
-    m, scale = fit[MATRIX:], 1 + (zz + yy + xx) / 3
+    p, q, r = steps[0], steps[1], steps[2]
+    zz, zy, zx = steps[3], steps[4], steps[5]
+    yy, yx, xx = steps[6], steps[7], steps[8]
+    m = fit[MATRIX:]
+    scale = 1 + (zz + yy + xx) / 3
     for row in range(3):
         a, b, c = m[3 * row], m[3 * row + 1], m[3 * row + 2]
         fit[row] += a * p + b * q + c * r
         steps[3 * row] = a * (1 + zz) + b * zy + c * zx
         steps[3 * row + 1] = a * zy + b * (1 + yy) + c * yx
         steps[3 * row + 2] = a * zx + b * yx + c * (1 + xx)
-    squares, radius = 0.0, _radius(steps)
+    squares = 0.0
+    radius = _radius(steps)
     for entry in range(9):
         squares += steps[entry] ** 2
     for entry in range(9):
@@ -283,11 +297,62 @@ def _confine(
 ) -> None:
     for axis in range(3):
         low, high = (
-            max(seed[axis] - DRIFT * radius, 0.0),
-            min(seed[axis] + DRIFT * radius, ends[axis]),
+            max(seed[axis] - VOLUME_DRIFT * radius, 0.0),
+            min(seed[axis] + VOLUME_DRIFT * radius, ends[axis]),
         )
         fit[axis] = min(max(fit[axis], low), high)
     own = _radius(fit[MATRIX:])
-    scale = min(max(own, radius / GROWTH, limits[0]), radius * GROWTH, limits[1]) / own
+    scale = (
+        min(max(own, radius / VOLUME_GROWTH, limits[0]), radius * VOLUME_GROWTH, limits[1]) / own
+    )
     for entry in range(9):
         fit[MATRIX + entry] *= scale
+
+
+# The direct sums of `gaussian_means` end after so many sigmas.
+_REACH = 5.0
+
+
+@kernel
+def gaussian_means(
+    queue: Queue, values: Array, centres: Array, sigmas: Array, means: Array
+) -> None:
+    """`centres` and `sigmas` are (point, axis), in samples. The volume is reflected."""
+    planes, rows, columns = values.shape
+    deep = np.empty(planes)
+    down = np.empty(rows)
+    across = np.empty(columns)
+    line = np.empty(columns)
+    for n in indices(queue):
+        front, back = _weigh(centres[n, 0], sigmas[n, 0], deep)
+        top, bottom = _weigh(centres[n, 1], sigmas[n, 1], down)
+        left, right = _weigh(centres[n, 2], sigmas[n, 2], across)
+        line[: right - left] = 0
+        for z in range(front, back):
+            for y in range(top, bottom):
+                weight = deep[z] * down[y]
+                samples = values[z, y, left:right]
+                for x in range(len(samples)):
+                    line[x] += weight * samples[x]
+        means[n] = 0
+        for x in range(right - left):
+            means[n] += line[x] * across[left + x]
+
+
+@helper
+def _weigh(centre: float, sigma: float, weights: Array) -> tuple[int, int]:
+    """Fill the weights of one axis, and return the range outside which they are 0."""
+    weights[:] = 0
+    total = 0.0
+    first, last = len(weights), 0
+    nearest = (centre - round(centre)) ** 2
+    for place in range(math.floor(centre - _REACH * sigma), math.ceil(centre + _REACH * sigma) + 1):
+        at = source_index(place, len(weights), REFLECT)
+        weight = math.exp((nearest - (place - centre) ** 2) / (2 * sigma * sigma))
+        weights[at] += weight
+        total = total + weight
+        first = min(first, at)
+        last = max(last, at)
+    for at in range(first, last + 1):
+        weights[at] /= total
+    return first, last + 1
