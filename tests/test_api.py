@@ -245,12 +245,6 @@ def test_function_is_documented(name):
     assert not parameters(function) or not lacks(function)
     if name.count(".") == 1:  # the algorithms, as opposed to files and plots
         assert "References" in sections(function) or "project's own" in text
-        by_chunks = re.search(
-            r"@by_chunks|calls\.run\(|_engine\(|_labels\(|by_chunks\(|_windows\("
-            r"|_searched\(|_noises\(|_sums_of_blocks\(",
-            inspect.getsource(function),
-        )
-        assert ("Dask" in text) == bool(by_chunks)
 
 
 @pytest.mark.parametrize("name", CLASSES)

@@ -47,7 +47,7 @@ def deconvolve(
     if axes is None:
         has_three = (
             np.asarray(psf).ndim == 3
-            or np.shape(spacing) == (3,)
+            or np.asarray(spacing).shape == (3,)
             or np.asarray(covariance).shape[-1:] == (3,)
             or (isinstance(sigma, list | tuple) and len(sigma) == 3)
         )

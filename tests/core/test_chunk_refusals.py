@@ -54,16 +54,16 @@ def test_a_map_given_for_a_level_is_refused_unread(call, nothing_computed):
         call(da.ones((10**7, 10**7), chunks=-1))
 
 
-def test_every_function_of_images_works_by_chunks_or_is_listed():
+def test_every_function_of_images_says_that_it_takes_dask_or_refuses_it():
+    wrong = []
     for name in sw.__all__:
         function = getattr(sw, name)
-        if inspect.isfunction(function) and name.endswith(("_filter", "_transform", "_match")):
-            takes_image = next(iter(inspect.signature(function).parameters)) in (
-                "image",
-                "x",
-                "left",
-            )
-            assert not takes_image or hasattr(function, "__wrapped__") or name in CALLS, name
+        first = list(inspect.signature(function).parameters)[:1] if callable(function) else []
+        if first in (["image"], ["x"], ["left"]) and ("Dask" in function.__doc__) == (
+            name in CALLS
+        ):
+            wrong.append(name)
+    assert wrong == []
 
 
 def test_nothing_imports_dask_until_it_is_given_a_dask_array(run_python):

@@ -36,8 +36,7 @@ from splinewave.vision.denoising._complex import by_parts
 from splinewave.vision.denoising._pipeline import Method, run
 from splinewave.vision.denoising._request import checked_request
 from splinewave.vision.noise import NoiseModel
-from splinewave.vision.structure import structure_tensor
-from splinewave.vision.structure._entries import PAIRS, Tensor
+from splinewave.vision.structure import PAIRS, StructureTensor, Tensor, structure_tensor
 
 
 class _Round(NamedTuple):
@@ -232,7 +231,7 @@ def _filled(result: Array, stack: Stack) -> Array:
         **_local.described(layout),
     )
     across = sigma * (1 - _NARROWING * tensor.coherence)
-    if len(layout.axes) == 2:
+    if isinstance(tensor, StructureTensor):
         maps = [np.full_like(across, sigma), across, tensor.angle]
     else:
         along = np.moveaxis(tensor.direction, -1, 0)

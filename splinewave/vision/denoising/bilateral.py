@@ -19,7 +19,7 @@ from splinewave.vision.denoising._complex import by_parts
 from splinewave.vision.denoising._pipeline import Method, run
 from splinewave.vision.denoising._request import checked_request
 from splinewave.vision.noise import NoiseModel
-from splinewave.vision.structure._entries import PAIRS, Tensor
+from splinewave.vision.structure import PAIRS, Tensor
 
 # Fitted to crops of ten of scikit-image's photographs, with noise of 8 to 40 grey levels. They are
 # the least and the largest spatial width, the guide's share of it, and in units of the noise the
