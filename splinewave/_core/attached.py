@@ -114,11 +114,13 @@ def pure(name: str, given: Unpacked, remedy: str = "", *, angle: bool = False) -
     """The values as plain numbers, which count pixels or, for an `angle`, radians."""
     if given.unit is None:
         return given.values
-    data, allowed = np.ma.getdata(given.values), _PIXELS | _RADIANS if angle else _PIXELS
+    data = np.ma.getdata(given.values)
+    allowed = _PIXELS | _RADIANS if angle else _PIXELS
     try:
         if "pint" in _libraries(given.unit):
             root = type(1 * given.unit)(data, given.unit).to_root_units()
-            data, powers = root.magnitude, dict(root.unit_items())
+            data = root.magnitude
+            powers = dict(root.unit_items())
         else:
             root = given.unit.decompose()
             powers = dict(zip(map(str, root.bases), root.powers, strict=True))

@@ -45,7 +45,8 @@ LENGTH, GREY_WIDTHS = Role("none", "length"), Role("grey", "length")
 MAP, GREY_MAP = Role("all"), Role("grey")
 VECTORS, MATRICES = Role("all", trailing=1), Role("all", "area", 2)
 VALUE, DIFFERENCE = Role("none", "value"), Role("none", "difference")
-PER_PLANE, PER_IMAGE = Role("planes", "difference"), Role("images", "difference")
+PER_PLANE = Role("planes", "difference")
+PER_IMAGE = Role("images", "difference")
 VARIANCE = Role("all", "variance")
 # The level of noise: one for each plane, or a map.
 NOISE = Role("planes or all", "difference")
@@ -194,7 +195,8 @@ def _aligned(
     if role == FIELD:
         _check_order(name, each, frame)
         return each.values
-    values, ndim = each.values, max(len(frame.names), len(frame.labels))
+    values = each.values
+    ndim = max(len(frame.names), len(frame.labels))
     kinds = _kinds_of_axes(ndim, arguments) if frame.is_image else {role.axes: range(ndim)}
     axes = role.axes
     if role == NOISE:
@@ -213,7 +215,8 @@ def _aligned(
         and arguments.get("guide_channel_axis") is not None
     ):
         own.remove(checks.axis("guide_channel_axis", arguments["guide_channel_axis"], values.ndim))
-        wanted, arguments["guide_channel_axis"] = list(kinds["grey"]), -1
+        wanted = list(kinds["grey"])
+        arguments["guide_channel_axis"] = -1
     # Each of the argument's axes, and the frame's axis that it runs along.
     pairs = dict(zip(own[::-1], wanted[::-1], strict=False))
     if each.names and frame.names:

@@ -118,11 +118,14 @@ def run(options: argparse.Namespace, console: Console) -> int:
 
 
 def _process(job: runner.Job) -> table.Columns:
-    options, console, source = job.options, job.console, job.sources[0]
+    options = job.options
+    console = job.console
+    source = job.sources[0]
     image = job.read(lazy=inputs.streams(source, options))
     space = space_of(image, options, asks=True)
     whole = Stack.of(image, space.axes)
-    stack, ndim = whole.only(options.channel), len(space.axes)
+    stack = whole.only(options.channel)
+    ndim = len(space.axes)
     job.check({"labels": stack.image_of(np.broadcast_to(np.uint16(0), stack.shape))})
 
     settings = space.in_pixels(arguments.given(options, *_SETTINGS))
@@ -225,7 +228,8 @@ def _columns(cells: Array, stack: Stack, ndim: int, degrees: bool) -> dict[str, 
 
 def _labels(cells: Array, stack: Stack, space: Space, masks: bool, level: float | None) -> Any:
     """In 16 bits if they fit, which more viewers and formats take."""
-    ndim, images = len(space.axes), []
+    ndim = len(space.axes)
+    images = []
     dtype = np.uint16 if np.bincount(cells["plane"]).max(initial=0) < 2**16 else np.int32
     for index, own in _by_image(cells, stack.shape[:-ndim]):
         values = stack.values[index]

@@ -7,7 +7,7 @@ import sys
 import time
 from contextlib import ExitStack
 
-from splinewave.cli import arguments, rehearsals
+from splinewave.cli import arguments, warm_up
 from splinewave.cli.arguments import Commands
 from splinewave.cli.console import Console
 from splinewave.jit.core.threads import thread_limit
@@ -16,7 +16,7 @@ from splinewave.jit.core.threads import thread_limit
 _DTYPES = "float32", "float64", "uint8", "uint16"
 # Each process takes about half a gigabyte.
 _MOST_PROCESSES = 4
-_SCRIPT = "import sys; from splinewave.cli.rehearsals import rehearse; rehearse(*sys.argv[1:])"
+_SCRIPT = "import sys; from splinewave.cli.warm_up import call_each; call_each(*sys.argv[1:])"
 
 
 def register(commands: Commands) -> None:
@@ -29,7 +29,7 @@ def register(commands: Commands) -> None:
         ["gaussian --dtype float32"],
         run,
     )
-    help = f"any of {', '.join(rehearsals.FEATURES)} (default: all)"
+    help = f"any of {', '.join(warm_up.FEATURES)} (default: all)"
     parser.add_argument("features", nargs="*", metavar="FEATURE", help=help)
     help = "the type of your data; may be repeated (default: all)"
     parser.add_argument("--dtype", action="append", choices=_DTYPES, help=help)
@@ -39,9 +39,9 @@ def register(commands: Commands) -> None:
 def run(options: argparse.Namespace, console: Console) -> int:
     from splinewave.jit.core.cache import writable_folder
 
-    features = options.features or list(rehearsals.FEATURES)
-    if unknown := [name for name in features if name not in rehearsals.FEATURES]:
-        choices = ", ".join(rehearsals.FEATURES)
+    features = options.features or list(warm_up.FEATURES)
+    if unknown := [name for name in features if name not in warm_up.FEATURES]:
+        choices = ", ".join(warm_up.FEATURES)
         raise arguments.UsageError(f"unknown feature {unknown[0]!r}; choose from {choices}")
     if (folder := writable_folder()) is None:
         raise ValueError("no cache folder is writable; name one in NUMBA_CACHE_DIR")

@@ -99,7 +99,8 @@ def _volume_panels(console: Console) -> dict[str, Array]:
     """Fibres that wind around the z axis, in slices twice as far apart as their pixels."""
     spacing = 2, 1, 1
     z, y, x = np.mgrid[0:48:2, -128:128, -110:110]
-    radius, turn = np.hypot(y, x), np.arctan2(y, x)
+    radius = np.hypot(y, x)
+    turn = np.arctan2(y, x)
     fibres = (np.cos(radius / 2.5) * np.cos(z / 3 - 3 * turn)).clip(0) ** 2
     noisy = (fibres + np.random.default_rng(0).normal(0, 0.6, z.shape)).astype(np.float32)
     along = np.stack([np.full(z.shape, 9), x, -y], -1)

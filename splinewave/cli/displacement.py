@@ -98,7 +98,8 @@ def _process(job: runner.Job) -> None:
     images = [job.read_whole("displacement", number) for number in range(len(job.sources))]
     spaces = [space_of(image, options, uses_spacing=False) for image in images]
     axes = min((space.axes for space in spaces), key=len)  # one image may meet a whole stack
-    stacks, ndim = [Stack.of(image, axes) for image in images], len(axes)
+    stacks = [Stack.of(image, axes) for image in images]
+    ndim = len(axes)
     first, second = stacks if len(stacks) == 2 else (_first_frame(stacks[0], ndim), stacks[0])
     if len({each.values.shape[len(each.axes) - ndim :] for each in stacks}) > 1:
         shapes = " and ".join(str(each.values.shape) for each in stacks)

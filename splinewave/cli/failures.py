@@ -46,7 +46,8 @@ def _with_flags(text: str, options: argparse.Namespace) -> str:
     """Show ``overwrite=True`` as ``--overwrite``, and so on, but leave the names of files alone."""
 
     def as_flag(match: re.Match[str]) -> str:
-        name, value = match["keyword"] or match["name"], match["value"]
+        name = match["keyword"] or match["name"]
+        value = match["value"]
         name = "stream" if name == "lazy" else name
         if name in _IMAGES:
             return _IMAGES[name]

@@ -78,7 +78,8 @@ def destinations(
     for source in inputs:
         stem, suffix = split_name(source)
         if is_zarr(source) and not suffix.lower().endswith(".zarr"):
-            stem, suffix = stem + suffix, ".zarr"
+            stem = stem + suffix
+            suffix = ".zarr"
         elif not (format or ending or suffix.lower().endswith(EXTENSIONS)):
             suffix = writable_extension(source)
         paths.append(path / (stem + (f".{format}" if format else ending or suffix)))

@@ -48,9 +48,11 @@ def subbands(pyramid: Pyramid, title: str, show: str = "amplitude") -> bytes:
             sheet.paste(_picture(values, show, scale), (left, top))
         ramp = np.linspace(1, 0, height)[:, None] * np.ones(_BAR)
         if show == "amplitude":
-            bar, ends = scale * ramp, (f"≥ {scale:.4g}", "0")
+            bar = scale * ramp
+            ends = (f"≥ {scale:.4g}", "0")
         else:
-            bar, ends = scale * np.exp(1j * np.pi * (2 * ramp - 1)), ("π", "-π")
+            bar = scale * np.exp(1j * np.pi * (2 * ramp - 1))
+            ends = ("π", "-π")
         sheet.paste(_picture(bar, show, scale), (right, top))
         write((right + _BAR + 4, top), ends[0], anchor="lt")
         write((right + _BAR + 4, top + height), ends[1], anchor="lb")

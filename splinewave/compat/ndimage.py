@@ -76,7 +76,8 @@ def gaussian_filter1d(
     >>> ndimage.gaussian_filter1d([0.0, 0.0, 1.0, 0.0, 0.0], 1, truncate=1).round(2)
     array([0.  , 0.27, 0.45, 0.27, 0.  ])
     """
-    width, values = float(sigma), np.asarray(input)
+    width = float(sigma)
+    values = np.asarray(input)
     reach = int(truncate * width + 0.5) if radius is None else radius
     if not isinstance(reach, numbers.Integral) or reach < 0:
         raise ValueError("Radius must be a nonnegative integer.")
@@ -128,7 +129,8 @@ def gaussian_filter(
     array([33, 32, 32], dtype=uint8)
     """
     values = np.asarray(input)
-    result, chosen = _output(output, values), _axes(axes, values.ndim)
+    result = _output(output, values)
+    chosen = _axes(axes, values.ndim)
     each = functools.partial(_for_each, len(chosen))
     for axis, width, times, border, reach in zip(
         chosen, each(sigma), each(order), each(mode), each(radius), strict=True
@@ -173,7 +175,8 @@ def gaussian_laplace(
     2.0
     """
     values = np.asarray(input)
-    result, chosen = _output(output, values), _axes(axes, values.ndim)
+    result = _output(output, values)
+    chosen = _axes(axes, values.ndim)
     widths = _for_each(len(chosen), sigma)
     if len(chosen) < values.ndim:
         given = dict(zip(chosen, widths, strict=True))
@@ -216,7 +219,8 @@ def gaussian_gradient_magnitude(
     5.0
     """
     values = np.asarray(input)
-    result, chosen = _output(output, values), _axes(axes, values.ndim)
+    result = _output(output, values)
+    chosen = _axes(axes, values.ndim)
     for derivative in _derivatives(values, sigma, 1, result, mode, cval, chosen, kwargs):
         np.multiply(derivative, derivative, out=derivative)
         if derivative is not result:

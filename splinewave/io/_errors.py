@@ -78,7 +78,8 @@ def optional(module: str) -> ModuleType:
         package = module.partition(".")[0]
         what, extra = "Zarr stores and lazy arrays", "dask"
         if package in _FORMAT_OF:
-            what, extra = f"{_FORMAT_OF[package]} files", "formats"
+            what = f"{_FORMAT_OF[package]} files"
+            extra = "formats"
         raise ModuleNotFoundError(
             f"{what} need {package}, which comes with the {extra} extra: "
             f'run pip install ".[{extra}]" in a clone of splinewave'

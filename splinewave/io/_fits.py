@@ -258,7 +258,8 @@ def _size_cards(block: bytes, file: BinaryIO, number: int) -> dict[str, int]:
             if card[:8].rstrip(b" \0") == b"END":
                 return counts
             if match := _COUNT.match(card):
-                key, text = match[1].decode(), match[2].strip().decode("ascii", "replace")
+                key = match[1].decode()
+                text = match[2].strip().decode("ascii", "replace")
                 if not re.fullmatch(r"[+-]?\d+", text):
                     raise _corrupt(number, f"{key} = {text}")
                 if counts.setdefault(key, int(text)) != int(text):

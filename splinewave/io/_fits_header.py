@@ -242,7 +242,9 @@ def _stretch(header: Header, factors: dict[int, float], key: str) -> None:
     """Lengthen the steps along some axes, in every form of the linear transform that is there."""
     cards = [match for card in header if (match := _LINEAR.fullmatch(card)) and match[4] == key]
     for match in cards:
-        form, row, column = match[1], int(match[2] or 0), int(match[3])
+        form = match[1]
+        row = int(match[2] or 0)
+        column = int(match[3])
         # CDELT scales the rows of PC, which is undone here.
         factor = factors.get(column, 1) / (factors.get(row, 1) if form == "PC" else 1)
         if factor != 1:

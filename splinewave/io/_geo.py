@@ -54,7 +54,8 @@ def read_tiff(page: TiffPage) -> Metadata:
         metadata["value_unit"] = dataset.units[0] if len(set(dataset.units)) == 1 else None
         metadata["categorical"] = _is_thematic(dataset, path)
     if len(set(zip(scale, offset, strict=True))) == 1:
-        scale, offset = scale[0], offset[0]
+        scale = scale[0]
+        offset = offset[0]
     metadata[_values.CODING_KEY] = _values.Coding(scale, offset, no_data)
     metadata["bands"] = page.samplesperpixel >= 3 and page.photometric == _GREY
     return metadata

@@ -52,7 +52,8 @@ class _CziScene(PlaneSource):
             raise Refusal(
                 f"its channels have the pixel types {sorted(kinds)}; export them as OME-TIFF"
             )
-        self._scene, self._kind = scene, kinds.pop()
+        self._scene = scene
+        self._kind = kinds.pop()
         boxes = np.array([tile.box for tile in tiles])
         self._corner = boxes[:, :2].min(0).tolist()
         boxes -= self._corner * 2
@@ -75,7 +76,8 @@ class _CziScene(PlaneSource):
     def plane(self, file: CziReader, index: tuple[int, ...], box: tuple[slice, ...]) -> Array:
         rows, columns = box[:2]
         place = {name: self.ranges[name][at] for name, at in zip(self._long, index, strict=True)}
-        top, left = self._corner[0] + rows.start, self._corner[1] + columns.start
+        top = self._corner[0] + rows.start
+        left = self._corner[1] + columns.start
         region = left, top, columns.stop - columns.start, rows.stop - rows.start
         values: Array = file.read(region, place, self._scene, pixel_type=self._kind)
         return values[..., ::-1][..., box[2]] if "S" in self.axes else values[..., 0]
@@ -93,7 +95,8 @@ class _CziGaps(PlaneSource):
 
     def __init__(self, scene: _CziScene) -> None:
         super().__init__(scene.path, scene.shape, np.dtype(bool))
-        self.plane_ndim, self._boxes = scene.plane_ndim, scene.boxes
+        self.plane_ndim = scene.plane_ndim
+        self._boxes = scene.boxes
 
     def plane(self, file: None, index: tuple[int, ...], box: tuple[slice, ...]) -> Array:
         gaps = np.ones([part.stop - part.start for part in box], bool)
@@ -201,7 +204,8 @@ def _directory_entry(file: BinaryIO) -> tuple[int, dict[bytes, tuple[int, int]]]
 class _LifImage(PlaneSource):
     def __init__(self, path: Path, image: Any, number: int) -> None:
         super().__init__(path, image.shape, image.dtype)
-        self._number, self._names = number, image.dims
+        self._number = number
+        self._names = image.dims
         ends = [end for end in (("Y", "X"), ("Y", "X", "S")) if image.dims[-len(end) :] == end]
         self.plane_ndim = len(ends[0]) if ends else self.ndim
 

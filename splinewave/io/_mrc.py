@@ -175,7 +175,8 @@ def _set_like(mrc: MrcFile, values: Array, stored: bytes, order: _ByteOrder) -> 
         mrc.header[name] = old[name]
     if values.ndim == 4:
         mrc.header.cella.z *= values.shape[1] / max(old["mz"], 1)
-        mrc.header.ispg, mrc.header.mz = max(old["ispg"], _VOLUME_STACKS), values.shape[1]
+        mrc.header.ispg = max(old["ispg"], _VOLUME_STACKS)
+        mrc.header.mz = values.shape[1]
     elif old["ispg"] >= _VOLUME_STACKS:
         mrc.header.ispg = _VOLUME
     # A camera's header has a record for each section.

@@ -134,7 +134,8 @@ def _named(layout: Layout) -> str:
 
 def _in_voxel_order(values: Array, axes: str) -> Array:
     if "S" in axes:
-        values, axes = values.view([(name, "u1") for name in "RGB"])[..., 0], axes[:-1]
+        values = values.view([(name, "u1") for name in "RGB"])[..., 0]
+        axes = axes[:-1]
     wanted = "XYZTC"[: max(map("XYZTC".index, axes)) + 1]
     values = values.transpose([axes.index(name) for name in wanted if name in axes])
     return np.expand_dims(values, [n for n, name in enumerate(wanted) if name not in axes])

@@ -184,7 +184,8 @@ def parse_jpeg(content: bytes) -> JpegFrame:
             restarts = b"".join(_RESTART.findall(content, position, match.start()))
             if any(code != 0xD0 + index % 8 for index, code in enumerate(restarts)):
                 raise Refusal("it is corrupt: part of its JPEG data is missing")
-        marker, position = match[0][1], match.end()
+        marker = match[0][1]
+        position = match.end()
         if marker == _END:
             if header is None:
                 raise Refusal("it is corrupt: its JPEG data holds no picture")

@@ -69,7 +69,8 @@ def check_ome_claims(root: ElementTree.Element, pages: int, page_size: int) -> N
 
 def check_plane_count(tiff: TiffFile, pages: int) -> None:
     """Compare what the description promises with what tifffile made of the file."""
-    first, kind = tiff.series[0], tiff.series[0].kind
+    first = tiff.series[0]
+    kind = tiff.series[0].kind
     page = first.keyframe
     if not page.size:
         raise Refusal("it is corrupt: its first page has no pixels")

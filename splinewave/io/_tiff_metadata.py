@@ -335,7 +335,8 @@ def interpretation(page: TiffPage, *, has_samples: bool, measured: bool) -> Inte
     elif photometric == CMYK and samples >= 4 and page.tags.valueof(_INK_SET_TAG, 1) == 1:
         options["profile"] = page.iccprofile
     elif photometric == YCBCR and samples >= 3:
-        full, middle = 2 ** bits[0] - 1, 2 ** (bits[0] - 1)
+        full = 2 ** bits[0] - 1
+        middle = 2 ** (bits[0] - 1)
         options["ycbcr"] = (
             _ratios(page, _LUMA_TAG) or (0.299, 0.587, 0.114),
             _ratios(page, _REFERENCE_TAG) or (0, full, middle, full, middle, full),

@@ -57,7 +57,8 @@ def read(request: Request) -> Image:
         chosen = _choose(tiff, request)
         first = chosen[0]
         if len(chosen) > 1 and not request.lazy:
-            shape, axes = (len(chosen), *first.shape), "Q" + _axes(first)
+            shape = (len(chosen), *first.shape)
+            axes = "Q" + _axes(first)
             check_array_size(shape, axes, first.dtype.itemsize, request.limit)
         images = [_read_series(tiff, series, request) for series in chosen]
         metadata = _shared_metadata(tiff, chosen, ome)
@@ -201,11 +202,13 @@ def _read_series(tiff: TiffFile, series: TiffPageSeries, request: Request) -> Im
     order, axes = standard_order(axes)
     data = data.transpose(order)
     if "S" not in axes:
-        data, axes = data[..., None], axes + "S"
+        data = data[..., None]
+        axes = axes + "S"
     if not meaning.changes_nothing:
         data = _displayed(data, meaning)
     if data.shape[-1] == 1:
-        data, axes = data[..., 0], axes[:-1]
+        data = data[..., 0]
+        axes = axes[:-1]
     return Image(data, axes, meaning.alpha is not None)
 
 
@@ -314,7 +317,8 @@ class _Pages(PlaneSource):
         with tifffile.TiffFile(place.file) as tiff:
             tiff.filehandle.seek(place.tags_offset)
             page = tifffile.TiffPage(tiff, index=0)
-            page.dataoffsets, page.databytecounts = place.offsets, place.counts
+            page.dataoffsets = place.offsets
+            page.databytecounts = place.counts
             page.jpegtables = place.jpeg_tables
             _prepare_decoder(page)
             with page.aszarr() as store:

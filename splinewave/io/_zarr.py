@@ -74,7 +74,8 @@ def read(request: Request) -> Image:
     if not found:
         raise Refusal("it is a Zarr group without an image")
     array, ome = found[request.choose([f"{one.path} {one.shape}" for one, _ in found])]
-    shape, dtype = array.shape, np.dtype(array.dtype)
+    shape = array.shape
+    dtype = np.dtype(array.dtype)
     if dtype.kind not in "buifc":
         raise Refusal(f"it holds values of type {dtype}, not numbers")
     _refuse_pickles(array.metadata.to_dict())
@@ -133,7 +134,8 @@ def _coding_of(array: zarr.Array, ome: _zarr_ome.Attributes) -> _values.Coding |
         for mark in marks
         for each in (mark if isinstance(mark, list) else [mark])
     ]
-    scale, offset = float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
+    scale = float(attributes.get("scale_factor", 1))
+    offset = float(attributes.get("add_offset", 0))
     numbers = tuple(
         each if isinstance(each, int) else float(each)
         for each in no_data

@@ -64,7 +64,8 @@ def read(ome: Attributes, axes: str) -> Metadata:
     with suppress(*_MALFORMED):
         multiscale = ome["multiscales"][0]
         units = dict(zip(axes, (axis.get("unit") for axis in multiscale["axes"]), strict=True))
-        scale, shift = np.ones(len(axes)), np.zeros(len(axes))
+        scale = np.ones(len(axes))
+        shift = np.zeros(len(axes))
         for owner in (multiscale["datasets"][0], multiscale):
             for step in owner.get("coordinateTransformations", ()):
                 scale = scale * step.get("scale", 1)

@@ -47,7 +47,8 @@ def settle_widths(
     floor = min(2 / snr, 1.0)
     for rows, columns in tiles(queue):
         for row in rows:
-            gain, is_short = by_row[row % len(by_row)], False
+            gain = by_row[row % len(by_row)]
+            is_short = False
             for x in range(columns.start, columns.stop, lanes(state)):
                 left = columns.stop - x
                 place = row, len(by_column), x, left

@@ -33,7 +33,8 @@ def correlate_axis(
     The `taps` end with the central one. A tile spans the axis, and some of the other two.
     """
     _, length, inner = shape
-    radius, widest = len(taps) - 1, min(queue.tile[1], inner)
+    radius = len(taps) - 1
+    widest = min(queue.tile[1], inner)
     lines = scratch(taps, (length + 2 * radius) * widest + 4 * lanes(taps))
     sums = scratch(taps, max(_RUN, widest) + 4 * lanes(taps))
     for items, columns in tiles(queue):
@@ -64,7 +65,8 @@ def _copy(
 @helper
 def _convert(source: Array, target: Array, count: int) -> None:
     """Integers are truncated, and wrap around."""
-    is_float, size = target.dtype.type(0.5) != 0, item_size(target)
+    is_float = target.dtype.type(0.5) != 0
+    size = item_size(target)
     for x in range(count):
         value = np.float64(source[x])
         if is_float:
@@ -89,15 +91,18 @@ def _extend(lines: Array, length: int, radius: int, width: int, mode: int, cval:
 def _sum(
     lines: Array, first: int, step: int, taps: Array, is_odd: bool, sums: Array, count: int
 ) -> None:
-    n, radius = lanes(taps), len(taps) - 1
+    n = lanes(taps)
+    radius = len(taps) - 1
     for x in range(0, count, 4 * n):
-        at, weight = first + x, taps[radius]
+        at = first + x
+        weight = taps[radius]
         a = rounded_product(load(lines, at), weight)
         b = rounded_product(load(lines, at + n), weight)
         c = rounded_product(load(lines, at + 2 * n), weight)
         d = rounded_product(load(lines, at + 3 * n), weight)
         for tap in range(radius):
-            offset, weight = (radius - tap) * step, taps[np.uintp(tap)]
+            offset = (radius - tap) * step
+            weight = taps[np.uintp(tap)]
             a += _pair(lines, at, offset, is_odd, weight)
             b += _pair(lines, at + n, offset, is_odd, weight)
             c += _pair(lines, at + 2 * n, offset, is_odd, weight)

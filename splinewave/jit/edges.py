@@ -93,7 +93,8 @@ def _refine(cells: Array, columns: int, table: Table, nodes: Array) -> None:
         angle = node // OFFSETS + math.floor(turn + 0.5)
         offset = node % OFFSETS + math.floor(move + 0.5)
         if not 0 <= angle < ANGLES:  # the same line, seen from its other side
-            angle, offset = angle % ANGLES, OFFSETS - 1 - offset
+            angle = angle % ANGLES
+            offset = OFFSETS - 1 - offset
         nodes[column] = angle * OFFSETS + offset
 
 

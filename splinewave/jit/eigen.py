@@ -30,13 +30,16 @@ def eigensystem(matrix: Matrix) -> tuple[Triple, Triple, Triple]:
     lone = _null_vector(shape, apart)
     u, w = _perpendiculars(lone)
     image = _applied(shape, u)
-    gap, both = _dot(image, u) + apart * 0.5, _dot(image, w)
+    gap = _dot(image, u) + apart * 0.5
+    both = _dot(image, w)
     root = sqrt(gap * gap + both * both)
     c, s = where(gap > 0, gap + root, both), where(gap > 0, both, root - gap)
     s = where(root > 1e-15, s, 1)
     scale = 1 / sqrt(c * c + s * s)
-    upper, lower = _mixed(u, c * scale, w, s * scale), _mixed(w, c * scale, u, 0 - s * scale)
-    values, first = _in_order(mean, spread, apart, root), apart > 0
+    upper = _mixed(u, c * scale, w, s * scale)
+    lower = _mixed(w, c * scale, u, 0 - s * scale)
+    values = _in_order(mean, spread, apart, root)
+    first = apart > 0
     return values, _chosen(first, lone, upper), _chosen(first, lower, lone)
 
 

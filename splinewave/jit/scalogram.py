@@ -35,7 +35,9 @@ Target = tuple[int, bool, float, float]
 def _emit(out: Array, target: Target, sample: int, count: int, real: Vec, imaginary: Vec) -> None:
     """Store `count` complex values. An imaginary part's are turned by a right angle, and added."""
     start, is_imaginary, real_gain, imaginary_gain = target
-    n, at, left = lanes(out), start + 2 * sample, 2 * count
+    n = lanes(out)
+    at = start + 2 * sample
+    left = 2 * count
     real, imaginary = real * real_gain, imaginary * imaginary_gain
     low, high = interleave(0 - imaginary, real) if is_imaginary else interleave(real, imaginary)
     if is_imaginary:
@@ -66,7 +68,8 @@ def _convolve(
         next_real = load(signal, at + n) * taps[np.uintp(cosines)]
         imaginary = next_imaginary = filled(signal, 0)
         for t in range(1, radius + 1):
-            cosine, sine = taps[np.uintp(cosines + t)], taps[np.uintp(sines + t)]
+            cosine = taps[np.uintp(cosines + t)]
+            sine = taps[np.uintp(sines + t)]
             before, after = load(signal, at - t), load(signal, at + t)
             real += (before + after) * cosine
             imaginary += (before - after) * sine
@@ -121,7 +124,8 @@ def _interpolate(
 ) -> None:
     """`coarse` starts ``radius - 1`` steps before the run. Four steps go at once."""
     cosines, sines, step, radius = wavelet
-    zero, m = (filled(taps, 0), filled(taps, 0)), 0
+    zero = (filled(taps, 0), filled(taps, 0))
+    m = 0
     for start in range(run.start, run.stop, 4 * step):
         for phase in range(0, min(step, run.stop - start), lanes(taps)):
             first = second = third = fourth = zero

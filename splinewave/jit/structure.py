@@ -80,7 +80,8 @@ def average_products(
                     blur = centre * taps[0, 0]
                     slope = centre * taps[1, 0]
                     for k in range(1, near + 1):
-                        up, down = sources[0, margin + row - k], sources[0, margin + row + k]
+                        up = sources[0, margin + row - k]
+                        down = sources[0, margin + row + k]
                         before = load_some(images, (first + up) * width + x, left)
                         after = load_some(images, (first + down) * width + x, left)
                         blur += (after + before) * taps[0, k]

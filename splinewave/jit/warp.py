@@ -142,7 +142,8 @@ def displacements(
                 store(out, start + done, load(out, start + done) + u * earlier + v * later)
                 done += n
             else:
-                before, after = min(max(column, 0), length - 1), min(max(column + 1, 0), length - 1)
+                before = min(max(column, 0), length - 1)
+                after = min(max(column + 1, 0), length - 1)
                 out[start + done] += earlier * values[line + before] + later * values[line + after]
                 done += 1
 
@@ -189,7 +190,8 @@ def fill(
                 here = table[other, START] + at + 2 * done
                 rest = load_some(source, here + n, 2 * left - n) if 2 * left > n else zero
                 x, y = deal(load_some(source, here, 2 * left), rest)
-                real, imaginary = real + x * u - y * v, imaginary + x * v + y * u
+                real = real + x * u - y * v
+                imaginary = imaginary + x * v + y * u
         store_some(sheets, to + done, left, real * cosine - imaginary * sine)
         store_some(sheets, to + done + columns, left, real * sine + imaginary * cosine)
         nan_if_bad += real * 0 + imaginary * 0
@@ -212,7 +214,8 @@ def remix(
                 if u != 0 or v != 0:
                     here = start + 2 * other * pitch + done
                     x, y = load(lines, here), load(lines, here + pitch)
-                    real, imaginary = real + x * u - y * v, imaginary + x * v + y * u
+                    real = real + x * u - y * v
+                    imaginary = imaginary + x * v + y * u
             x, y = interleave(real, imaginary)
             to = table[band, START] + at + 2 * done
             left = 2 * (count - done)
@@ -282,9 +285,11 @@ def gather(
                     signs = sign, sign * pattern.mirrors[sheet, flips, 1] * (1 - 2 * odd)
                     for k in range(0, count, n):
                         here = at - k if x_flip else at + k
-                        real, imaginary = load(sheets, here), load(sheets, here + columns)
+                        real = load(sheets, here)
+                        imaginary = load(sheets, here + columns)
                         if x_flip:
-                            real, imaginary = backwards(real), backwards(imaginary)
+                            real = backwards(real)
+                            imaginary = backwards(imaginary)
                         store(window, to + k + pitch * odd, real * signs[0])
                         store(window, to + k + pitch * (1 - odd), imaginary * signs[1])
             done += count
@@ -441,7 +446,8 @@ def _interpolate(
                 v = zero
                 for row in range(y_taps):
                     weight = load(scratch, _WEIGHTS + n * row)
-                    u, v = u + weight * load(data, at), v + weight * load(data, at + pitch)
+                    u = u + weight * load(data, at)
+                    v = v + weight * load(data, at + pitch)
                     at += stride
                 weight = _cubic(x - tap, slope)
                 a, b = a + weight * u, b + weight * v
@@ -463,7 +469,8 @@ def _interpolate(
     for done in range(0, count if z_sign | y_sign | x_sign else 0, n):
         moved = load(scratch, done) * z_sign + load(scratch, _PITCH + done) * y_sign
         cosine, sine = phasor((moved + load(scratch, 2 * _PITCH + done) * x_sign + steps) * 0.75)
-        real, imaginary = load(scratch, results + done), load(scratch, results + done + _PITCH)
+        real = load(scratch, results + done)
+        imaginary = load(scratch, results + done + _PITCH)
         store(scratch, results + done, real * cosine - imaginary * sine)
         store(scratch, results + done + _PITCH, real * sine + imaginary * cosine)
 

@@ -64,7 +64,8 @@ def cells(
     if picture is not None:
         ax.imshow(picture, cmap="gray", origin="upper")
     elif not ax.has_data():
-        low, high = points.min((0, 1), initial=0) - 1, points.max((0, 1), initial=0) + 1
+        low = points.min((0, 1), initial=0) - 1
+        high = points.max((0, 1), initial=0) + 1
         ax.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]))
         ax.set(aspect="equal", xlabel="column", ylabel="row")
     ax.add_collection(collection, autolim=False)

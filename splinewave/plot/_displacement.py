@@ -59,7 +59,8 @@ def displacement(
             "volume's last two parts"
         )
     check_axes(ax)
-    picture, shape = checked_picture(image, channel_axis), values.shape[1:]
+    picture = checked_picture(image, channel_axis)
+    shape = values.shape[1:]
     if picture is not None and picture.shape[:2] != shape:
         raise ValueError(f"image has shape {picture.shape}, and the field's pixels {shape}")
     least = math.ceil(math.sqrt(math.prod(shape) / _MOST_ARROWS))

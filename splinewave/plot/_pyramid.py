@@ -155,7 +155,9 @@ def _pyramid_size(lengths: list[int], rows: int, columns: int) -> tuple[float, f
 
 
 def _draw_line(ax: Axes, panel: Panel, show: str, top: float) -> None:
-    x, amplitude, phase = panel.positions[0], np.abs(panel.values), np.angle(panel.values)
+    x = panel.positions[0]
+    amplitude = np.abs(panel.values)
+    phase = np.angle(panel.values)
     if show == "phase":
         # Points, because lines would cross the panel wherever the phase wraps.
         ax.plot(x, phase, ".", color=BLUE, markersize=3)
@@ -171,8 +173,11 @@ def _draw_line(ax: Axes, panel: Panel, show: str, top: float) -> None:
 
 
 def _draw_plane(ax: Axes, panel: Panel, show: str, top: float) -> None:
-    amplitude, phase, colours = np.abs(panel.values), np.angle(panel.values), COLOUR_MAPS[show]
-    (rows, columns), (down, across) = panel.positions, np.divide(panel.steps, 2)
+    amplitude = np.abs(panel.values)
+    phase = np.angle(panel.values)
+    colours = COLOUR_MAPS[show]
+    rows, columns = panel.positions
+    down, across = np.divide(panel.steps, 2)
     extent = columns[0] - across, columns[-1] + across, rows[-1] + down, rows[0] - down
     # A tree's coefficients lie off centre, which leaves a strip of the panel bare.
     ax.set_facecolor(GREY if show == "phase" else "black")

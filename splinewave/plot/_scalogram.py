@@ -79,7 +79,8 @@ def scalogram(
 def _chosen(result: Scalogram, index: int | Sequence[int]) -> Array:
     """One signal's values, as (frequency, time)."""
     values = np.moveaxis(result.values, result.axis, -1)
-    batch, places = values.shape[1:-1], list(index) if np.iterable(index) else [index]
+    batch = values.shape[1:-1]
+    places = list(index) if np.iterable(index) else [index]
     if not places and math.prod(batch) == 1:
         places = [0] * len(batch)
     if len(places) != len(batch):

@@ -48,9 +48,12 @@ def wavelet_pair(
     """
     first: Any
     if isinstance(wavelet, DualTreeFilters):
-        first, second, names = wavelet.a, wavelet.b, ("tree a", "tree b")
+        first = wavelet.a
+        second = wavelet.b
+        names = ("tree a", "tree b")
     else:
-        first, names = as_wavelet(wavelet), ("wavelet", "Hilbert partner")
+        first = as_wavelet(wavelet)
+        names = ("wavelet", "Hilbert partner")
         second = hilbert_partner(first)
     check_axes(ax)
     if positions is None:
@@ -78,7 +81,8 @@ def wavelet_pair(
 
 def _alignment(first: Any, second: Any) -> tuple[float, float]:
     """The whole delay and the sign, both arbitrary in a bank, that make the trees partners."""
-    omega, delays = (np.arange(256) + 0.5) * np.pi / 64, np.arange(-4.0, 5)
+    omega = (np.arange(256) + 0.5) * np.pi / 64
+    delays = np.arange(-4.0, 5)
     product = 1j * first.wavelet_spectrum(omega).conj() * second.wavelet_spectrum(omega)
     fits = (np.exp(-1j * np.outer(delays, omega)) @ product).real
     best = abs(fits).argmax()

@@ -34,7 +34,8 @@ def adaptive_filter(
     """Twin of `splinewave.adaptive_filter`."""
     data = Extended(image, axes, None, spacing, mode, 0, channel_axis)
     options: Any = {"axes": data.axes, "spacing": spacing, "mode": mode}
-    signal, known = data.values, ~np.isnan(data.values)
+    signal = data.values
+    known = ~np.isnan(data.values)
     variances = signal if variance is None else np.where(known, data.spread(variance), np.nan)
     if variance is not None and np.size(variance) == 1:
         variances = data.spread(variance)

@@ -67,7 +67,9 @@ def elongation_bound(angle: ArrayLike) -> Array:
     angles = np.asarray(angle, float)
     bounds = np.full(angles.shape, math.inf)
     for index in np.ndindex(angles.shape):
-        theta, low, high = angles.item(index), 1.0, 1e6
+        theta = angles.item(index)
+        low = 1.0
+        high = 1e6
         if not reachable(high, theta):
             for _ in range(80):
                 middle = (low + high) / 2
@@ -90,7 +92,8 @@ def isotropy_index(kernel: ArrayLike) -> float:
 
     # On a polar grid, a rotation is a cyclic shift of every circle.
     reach = math.hypot(height, width) / 2 + 4
-    turns, step = 8 * math.ceil(reach), 0.2
+    turns = 8 * math.ceil(reach)
+    step = 0.2
     angles = [2 * math.pi * k / turns for k in range(turns)]
     correlations = [0.0] * turns
     for ring in range(math.ceil(reach / step)):

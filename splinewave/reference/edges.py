@@ -89,12 +89,13 @@ class _Model:
                 trial = angle + turn, min(max(offset + move * self.cell, -self.cell), self.cell)
                 if (score := fit(self.edge(*trial))) > best:
                     best = score
-                    (angle, offset) = trial
+                    angle, offset = trial
                     break
             else:
                 step /= 3
         edge = self.edge(angle, offset)
         contrast = float(edge @ found / (edge @ edge))
         if contrast < 0:
-            angle, offset = angle + math.pi, -offset
+            angle = angle + math.pi
+            offset = -offset
         return math.remainder(angle, 2 * math.pi), offset, abs(contrast), best

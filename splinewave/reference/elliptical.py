@@ -223,7 +223,8 @@ def _filter_plane(
     def after(done: int, row: int, column: int) -> complex:
         """The image, extended over the whole plane once, after `done` passes."""
         if done == 0:
-            y, x = source_index(row, rows, down), source_index(column, columns, across)
+            y = source_index(row, rows, down)
+            x = source_index(column, columns, across)
             return cval if y is None or x is None else pixels[y, x].item()
         y = source_index(row, rows, map_down)
         x = source_index(column, columns, map_across)
@@ -300,7 +301,8 @@ def least_kurtosis_scales(xx: float, xy: float, yy: float, margin: float) -> Len
             - 2 * (p2 + p4) * (p1**2 + p3**2)
         )
 
-    low, high = margin - 12 * min(xx, yy), -12 * abs(xy) - margin
+    low = margin - 12 * min(xx, yy)
+    high = -12 * abs(xy) - margin
     for _ in range(80):
         middle = (low + high) / 2
         low, high = (low, middle) if slope(middle) > 0 else (middle, high)

@@ -212,12 +212,10 @@ class Extended:
         channel_axis: int | None,
     ) -> None:
         values = checks.samples("image", image, min_ndim=1).values
-        self.values, self.cval = (
-            values.astype(
-                np.result_type(values.dtype if values.dtype.kind == "c" else float, float)
-            ),
-            cval,
+        self.values = values.astype(
+            np.result_type(values.dtype if values.dtype.kind == "c" else float, float)
         )
+        self.cval = cval
         self.channel = None if channel_axis is None else channel_axis % values.ndim
         others = [axis for axis in range(values.ndim) if axis != self.channel]
         if count in (None, 0, 2) and np.shape(spacing) == (3,):
@@ -241,11 +239,9 @@ class Extended:
 
     def turned(self, sigma: ArrayLike, sigma_across: ArrayLike, direction: ArrayLike) -> Array:
         """The covariance at each sample."""
-        vectors, along, across = (
-            self.spread(direction, 1),
-            self.spread(sigma),
-            self.spread(sigma_across),
-        )
+        vectors = self.spread(direction, 1)
+        along = self.spread(sigma)
+        across = self.spread(sigma_across)
         result = np.empty(vectors.shape + vectors.shape[-1:])
         for index in np.ndindex(self.values.shape):
             unit = vectors[index] / (math.hypot(*vectors[index]) or 1)
@@ -259,7 +255,8 @@ class Extended:
         widths = [self.spread(each) for each in (sigma if several else [sigma] * count)]
 
         def window(index: Index) -> tuple[list[range], Array]:
-            offsets, weights = [], np.ones(())
+            offsets = []
+            weights = np.ones(())
             for width, step, n in zip(widths, self.spacing, orders, strict=True):
                 # At this width, a derivative has come within 1e-8 of its central difference.
                 least = math.sqrt((n + n % 2 + 1) / 41) if n else 1e-3
@@ -353,7 +350,8 @@ def fitted(points: Array, weights: Array, orders: Index) -> Array:
     They are the part of the derivative's own monomial that the others cannot explain. If the known
     points leave no such part, the taps are NaN.
     """
-    degree, known = sum(orders), weights > 0
+    degree = sum(orders)
+    known = weights > 0
     if not degree:
         return np.asarray(weights / (weights.sum() or np.nan))
     powers = itertools.product(range(degree + 1), repeat=len(orders))
@@ -391,9 +389,12 @@ def _balanced(rows: Sequence[Row], present: Array) -> tuple[Array, Array]:
     """Sinkhorn's factors, by which spreading keeps both the sum and a flat field beside gaps."""
     inside = np.append(np.ones(len(rows)), 0)
     flat = _spread(rows, inside) + (0 if present[-1] else _gathered(rows, 1 - inside))
-    givers, takers, changes = present * 1.0, present * 1.0, present & (inside > 0)
+    givers = present * 1.0
+    takers = present * 1.0
+    changes = present & (inside > 0)
     for power in FLUX_RELAXATIONS:
-        given, taken = givers * _gathered(rows, takers), takers * _spread(rows, givers)
+        given = givers * _gathered(rows, takers)
+        taken = takers * _spread(rows, givers)
         givers[changes] /= given[changes] ** power
         takers[changes] /= (taken[changes] / flat[changes]) ** power
     return takers, np.where(changes, _gathered(rows, takers), 1)

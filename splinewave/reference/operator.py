@@ -31,7 +31,8 @@ class GaussianOperator:
     ) -> None:
         count = None if covariance is None else np.shape(covariance)[-1]
         data = Extended(np.zeros(shape), axes, count, spacing, mode, cval, channel_axis)
-        self.image_shape, size = data.values.shape, data.values.size
+        self.image_shape = data.values.shape
+        size = data.values.size
         orders = (0,) * len(data.axes)
         if covariance is None:
             window = data.upright_window(sigma, orders)

@@ -43,7 +43,8 @@ def scalogram(
 ) -> Scalogram:
     """Twin of `splinewave.scalogram`, computed in double precision."""
     given = np.asarray(x)
-    is_real, length = given.dtype.kind != "c", given.shape[axis]
+    is_real = given.dtype.kind != "c"
+    length = given.shape[axis]
     if frequencies is None:
         usual = [HIGHEST]
         lowest = max(cycles / length, HIGHEST / 2**OCTAVES)
@@ -53,13 +54,15 @@ def scalogram(
             usual if is_real else [-f for f in usual[::-1]] + usual, sampling_rate
         )
     chosen = np.array(frequencies, float, ndmin=1)
-    values, sigmas = np.empty((len(chosen), *given.shape), complex), np.empty(len(chosen))
+    values = np.empty((len(chosen), *given.shape), complex)
+    sigmas = np.empty(len(chosen))
     signals = np.moveaxis(given, axis, -1).astype(complex)
     for n, frequency in enumerate(chosen / sampling_rate):
         sigmas[n] = cycles / (2 * math.pi * abs(frequency))
         if is_real:
             sigmas[n] = max(sigmas[n], MIRROR_DISTANCE / (2 * math.pi * (1 - 2 * frequency)))
-        radius, out = math.ceil(8 * sigmas[n]), np.moveaxis(values[n], axis, -1)
+        radius = math.ceil(8 * sigmas[n])
+        out = np.moveaxis(values[n], axis, -1)
         for index in np.ndindex(signals.shape[:-1]):
             padded = _padded(signals[index], radius, checked_mode(mode), cval)
             for k in range(length):
@@ -81,7 +84,8 @@ def _padded(signal: Array, radius: int, mode: str, cval: complex) -> Array:
 def _fitted(window: Array, frequency: float, sigma: float, is_real: bool) -> complex:
     """The tone's value at the window's centre. A real tone is two of opposite frequencies."""
     t = np.arange(len(window)) - len(window) // 2
-    known, weights = ~np.isnan(window), np.exp(-np.square(t / sigma) / 2)
+    known = ~np.isnan(window)
+    weights = np.exp(-np.square(t / sigma) / 2)
     if weights[known].sum() < LEAST_KNOWN * weights.sum():
         return _MISSING
     weights = weights[known] / weights[known].sum()

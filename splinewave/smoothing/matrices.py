@@ -100,7 +100,8 @@ def _inspect_3x3(
     asymmetry = np.maximum(np.maximum(abs(zy - yz), abs(zx - xz)), abs(yx - xy))
     with np.errstate(all="ignore"):
         first = zz + slack
-        second, rest = yy + slack - zy * (zy / first), yx - zy * (zx / first)
+        second = yy + slack - zy * (zy / first)
+        rest = yx - zy * (zx / first)
         third = xx + slack - zx * (zx / first) - rest * (rest / second)
     good = (first > 0) & (second > 0) & (third > 0) & (asymmetry <= slack)
     return ~good, np.maximum(np.maximum(zz, yy), xx)

@@ -19,11 +19,11 @@ with on_first_compile(lambda: print("compiling")):
 """
 REACHED = """
 import gc
-from splinewave.cli import rehearsals
+from splinewave.cli import warm_up
 from splinewave.jit.core.launch import kernel
 
-for feature in rehearsals.FEATURES:
-    rehearsals.rehearse(feature, "float32")
+for feature in warm_up.FEATURES:
+    warm_up.call_each(feature, "float32")
 print(sum(isinstance(each, kernel) and bool(each.body.overloads) for each in gc.get_objects()))
 """
 

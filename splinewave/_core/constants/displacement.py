@@ -102,7 +102,7 @@ FILTERS = "qshift_a"
 # never computed. A flatter lowpass lets in stripes too fine for the warp to keep their phase, and a
 # narrower one loses texture.
 FIRST_STAGE = 1 / 4, 2 / 4, 1 / 4, 0.0
-HALVING = 1 / 8, 3 / 8, 3 / 8, 1 / 8
+DECIMATION_TAPS = 1 / 8, 3 / 8, 3 / 8, 1 / 8
 # Phase steps between cells are unwrapped about these. They lie below the filters' centres, because
 # a photograph's spectrum falls and the complex lowpass also passes some negative frequencies.
 LOW_STEP, HIGH_STEP = 0.2 * math.pi, 1.35 * math.pi

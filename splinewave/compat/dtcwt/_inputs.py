@@ -145,7 +145,7 @@ class Filters(NamedTuple):
 
 def checked_filters(biort: FilterSet, qshift: FilterSet, *, allow_even: bool = False) -> Filters:
     """Each argument is a name, or a sequence of vectors as `coeffs` returns them."""
-    (analysis, synthesis) = _banks("biort", biort)
+    analysis, synthesis = _banks("biort", biort)
     later = _banks("qshift", qshift)
     lengths = [len(taps) for (taps,) in analysis + synthesis]
     if all(length % 2 for length in lengths):

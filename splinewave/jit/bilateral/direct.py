@@ -143,7 +143,8 @@ def _add_ellipses(
     slope = load_some(taps.maps[2, row], column, left)
     _, ry, rx = taps.radii
     for dy in range(-ry, ry + 1):
-        base, middle = down * (dy * dy), slope * dy
+        base = down * (dy * dy)
+        middle = slope * dy
         inside = (base <= taps.cut) & (across > 0)
         half = sqrt((taps.cut - base) / across)
         first = max(math.ceil(-largest(where(inside, half - middle, -1e9))), -rx)

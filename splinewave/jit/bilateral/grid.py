@@ -387,8 +387,10 @@ def _filter_dense(
     points = mesh.weights.shape[1]
     guides = blocks.shape[2]
     pairs = len(sums) // 2
-    begin, end = halo + region.left, halo + region.left + region.columns
-    first, last = halo + box.left, halo + box.left + box.columns
+    begin = halo + region.left
+    end = halo + region.left + region.columns
+    first = halo + box.left
+    last = halo + box.left + box.columns
     top = mesh.cells[halo + box.top]
     rows = mesh.cells[halo + box.top + box.rows - 1] + points - top
     length = 2 * n * (mesh.cells[last - 1] + points - mesh.cells[first])

@@ -149,7 +149,8 @@ def _write(
     """Write `count` pixels from `first` on: each sample plus its change, which counts `unit`."""
     unit = out.dtype.type(unit)
     if window.is_interleaved:
-        source, target = samples[3 * first :], out[3 * first :]
+        source = samples[3 * first :]
+        target = out[3 * first :]
         red, green, blue = changes[0], changes[1], changes[2]
         low_r, low_g, low_b = ends[0, 0], ends[0, 1], ends[0, 2]
         high_r, high_g, high_b = ends[1, 0], ends[1, 1], ends[1, 2]
@@ -161,7 +162,8 @@ def _write(
         return
     for channel in range(len(changes)):
         start = channel * (len(out) // len(changes)) + first
-        source, target = samples[start:], out[start:]
+        source = samples[start:]
+        target = out[start:]
         line = changes[channel]
         low, high = ends[0, channel], ends[1, channel]
         for x in range(count):

@@ -137,9 +137,11 @@ def _mix(source: Array, step: int, table: Table, sample: int, out: Array) -> Non
     weights = table.weights[start:stop]
     for x in range(0, len(out), 2 * n):
         at = points[0] * step + x
-        a, b = load(source, at) * weights[0], load(source, at + n) * weights[0]
+        a = load(source, at) * weights[0]
+        b = load(source, at + n) * weights[0]
         for entry in range(1, len(points)):
             at = points[entry] * step + x
-            a, b = a + load(source, at) * weights[entry], b + load(source, at + n) * weights[entry]
+            a = a + load(source, at) * weights[entry]
+            b = b + load(source, at + n) * weights[entry]
         store(out, x, a)
         store(out, x + n, b)

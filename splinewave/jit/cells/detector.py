@@ -106,7 +106,8 @@ def average(table: Table, y: Vec, x: Vec, width: Vec, stretch: Vec, skew: Vec) -
     axial = trace + trade
     diagonal = trace - trade
     h1, h3 = width * sqrt(axial + stretch), width * sqrt(axial - stretch)
-    h2, h4 = width * sqrt(0.5 * (diagonal + skew)), width * sqrt(0.5 * (diagonal - skew))
+    h2 = width * sqrt(0.5 * (diagonal + skew))
+    h4 = width * sqrt(0.5 * (diagonal - skew))
 
     stride = table.stride
     cells = table.cells
@@ -203,7 +204,9 @@ def scan(
             steps = lane_numbers(sums) * (1.0 / pitch)
             high = where(steps == floor(steps), floors[level, 0], math.inf)
             low = where(steps == floor(steps), -floors[level, 1], -math.inf)
-            above, middle, below = 0, stride, 2 * stride
+            above = 0
+            middle = stride
+            below = 2 * stride
             for y in range(top - 2 * pitch, bottom, pitch):
                 above, middle, below = middle, below, above
                 line = lines[below : below + stride]

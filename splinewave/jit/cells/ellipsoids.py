@@ -213,8 +213,8 @@ def _interpolate(lattice: Lattice, origin: float, z: Vec, y: Vec, x: Vec) -> Vec
 
 @inlined
 def _bilinear(values: Array, columns: int, at: Vec, down: Vec, across: Vec) -> Vec:
-    (a, b) = gather_pairs(values, at)
-    (c, d) = gather_pairs(values[columns:], at)
+    a, b = gather_pairs(values, at)
+    c, d = gather_pairs(values[columns:], at)
     upper = a + across * (b - a)
     lower = c + across * (d - c)
     return upper + down * (lower - upper)
@@ -296,10 +296,8 @@ def _confine(
     ends: tuple[float, float, float],
 ) -> None:
     for axis in range(3):
-        low, high = (
-            max(seed[axis] - VOLUME_DRIFT * radius, 0.0),
-            min(seed[axis] + VOLUME_DRIFT * radius, ends[axis]),
-        )
+        low = max(seed[axis] - VOLUME_DRIFT * radius, 0.0)
+        high = min(seed[axis] + VOLUME_DRIFT * radius, ends[axis])
         fit[axis] = min(max(fit[axis], low), high)
     own = _radius(fit[MATRIX:])
     scale = (
@@ -344,7 +342,8 @@ def _weigh(centre: float, sigma: float, weights: Array) -> tuple[int, int]:
     """Fill the weights of one axis, and return the range outside which they are 0."""
     weights[:] = 0
     total = 0.0
-    first, last = len(weights), 0
+    first = len(weights)
+    last = 0
     nearest = (centre - round(centre)) ** 2
     for place in range(math.floor(centre - _REACH * sigma), math.ceil(centre + _REACH * sigma) + 1):
         at = source_index(place, len(weights), REFLECT)

@@ -202,7 +202,8 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         mass, moment = _edges(patch, np.int64(0), y, x, dy, dx, turn)
         back_mass, back_moment = _edges(patch, np.int64(1), y, x, dy, dx, turn)
         faint = FAINT / RAYS * total(mass + back_mass) + 1e-300
-        ahead, behind = moment / (mass + faint), back_moment / (back_mass + faint)
+        ahead = moment / (mass + faint)
+        behind = back_moment / (back_mass + faint)
 
         # The offsets' harmonics 1, 0 and 2 are a shift, a scaling and a stretch of the circle.
         gain = (OVERSHOOT if turn < SEARCHES else 1.0) * window / HALF
@@ -212,11 +213,14 @@ def fit_ellipse(patch: Patch, cells: Floats, i: int, least: float, most: float) 
         scale = 1.0 + 0.5 * total(even)
         shear = 2.0 * total(even * (cos * sin))
         pull = total(even * (cos * cos - sin * sin))
-        a, b = xx * (scale + pull) + xy * shear, xx * shear + xy * (scale - pull)
-        c, d = xy * (scale + pull) + yy * shear, xy * shear + yy * (scale - pull)
+        a = xx * (scale + pull) + xy * shear
+        b = xx * shear + xy * (scale - pull)
+        c = xy * (scale + pull) + yy * shear
+        d = xy * shear + yy * (scale - pull)
         area = max(a * d - b * c, LEAST_AREA * radius * radius)
         radius = min(max(math.sqrt(area), seed / GROWTH, least), seed * GROWTH, most)
-        stretch, skew = 0.5 * (a * a + b * b - c * c - d * d), a * c + b * d
+        stretch = 0.5 * (a * a + b * b - c * c - d * d)
+        skew = a * c + b * d
         area = max(area, math.sqrt(stretch * stretch + skew * skew) / OUTLINE_BOUND)
         stretch, skew = stretch / area, skew / area
         # An outline that has settled skips the rest of the search, and then of the polishing.
@@ -320,14 +324,17 @@ def find_neck(patch: Patch, cells: Floats, i: int) -> None:
     if ratio < NECK_RATIO or not cells[WEAK, i] > NECK_EVENNESS * cells[STRONG, i] > 0:
         return
     angle = math.atan2(cells[SKEW, i], cells[STRETCH, i]) / 2
-    major, minor = cells[RADIUS, i] * math.sqrt(ratio), cells[RADIUS, i] / math.sqrt(ratio)
+    major = cells[RADIUS, i] * math.sqrt(ratio)
+    minor = cells[RADIUS, i] / math.sqrt(ratio)
     along = (lane_numbers(cells, STATIONS) - (STATIONS - 1) / 2) * (STATION_PITCH * major)
-    y, x = cells[Y, i] + along * math.sin(angle), cells[X, i] + along * math.cos(angle)
+    y = cells[Y, i] + along * math.sin(angle)
+    x = cells[X, i] + along * math.cos(angle)
     contrast = cells[STRONG, i]
     widths = patch.samples
     outside = total(interpolate(patch, y, x)) / STATIONS - contrast
     for side in range(2):
-        dy, dx = (2 * side - 1) * minor * math.cos(angle), (1 - 2 * side) * minor * math.sin(angle)
+        dy = (2 * side - 1) * minor * math.cos(angle)
+        dx = (1 - 2 * side) * minor * math.sin(angle)
         width = splat(FIRST_CROSSING - CROSSING_PITCH / 2, STATIONS)
         inside = splat(1.0, STATIONS)
         for step in range(CROSSINGS):
@@ -347,7 +354,8 @@ def _deepest(left: Floats, right: Floats, cells: Floats, i: int) -> None:
         for other in range(place):
             a, b = max(a, left[other]), max(b, right[other])
         for other in range(place + 1, STATIONS):
-            c, d = max(c, left[np.uintp(other)]), max(d, right[np.uintp(other)])
+            c = max(c, left[np.uintp(other)])
+            d = max(d, right[np.uintp(other)])
         depth = min(min(a, c) - left[place], min(b, d) - right[place])
         if depth > deepest:
             deepest = depth

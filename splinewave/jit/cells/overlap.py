@@ -39,7 +39,8 @@ def suppress(
             reach = 2.0 * CLOSEST * major
             left = max(int((x - reach) / pitch), 0)
             right = min(int((x + reach) / pitch) + 1, columns)
-            top, bottom = max(int((y - reach) / pitch), 0), min(int((y + reach) / pitch) + 1, rows)
+            top = max(int((y - reach) / pitch), 0)
+            bottom = min(int((y + reach) / pitch) + 1, rows)
             for row in range(top, bottom):
                 for j in range(starts[row * columns + left], starts[row * columns + right]):
                     dy, dx = outlines[j, _Y] - y, outlines[j, _X] - x

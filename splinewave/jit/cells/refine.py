@@ -79,7 +79,8 @@ def fit_circles(
 
         # Golden sections. The bracket runs from `near` to `far` in either direction, and the
         # best radius so far lies on the side of `near`.
-        near, far = maximum(seed * (1 / GROWTH), least), minimum(seed * GROWTH, most)
+        near = maximum(seed * (1 / GROWTH), least)
+        far = minimum(seed * GROWTH, most)
         radius = far + _GOLDEN * (near - far)
         best = sign * response(table, y, x, radius, zero, zero)
         for _ in range(sections):
@@ -163,8 +164,10 @@ def refine(
             top, left, bottom, right = _bounds(cells, begin, stop)
             # The reach allows for the smoothing, and rays stop at the image's border.
             border = int(axial) // 2 + int(diagonal) - 1
-            top, bottom = max(top + border, 0), min(bottom - border, field.rows + 1)
-            left, right = max(left + border, 0), min(right - border, field.columns + 1)
+            top = max(top + border, 0)
+            bottom = min(bottom - border, field.rows + 1)
+            left = max(left + border, 0)
+            right = min(right - border, field.columns + 1)
             width = (right - left + int(axial) + 2 * LANES - 1) // LANES * LANES
             patch = Patch(values, -top * width - left, width, last[0], last[1], offset, samples)
             if fit != FIT_NOTHING:
@@ -179,7 +182,8 @@ def refine(
                     measure_rim(patch, lanes, n, fit == FIT_ELLIPSE, least)
                     if fit == FIT_ELLIPSE:
                         find_neck(patch, lanes, n)
-                stretch, skew = load(lanes, (STRETCH, 0)), load(lanes, (SKEW, 0))
+                stretch = load(lanes, (STRETCH, 0))
+                skew = load(lanes, (SKEW, 0))
                 excess = maximum(sqrt(stretch * stretch + skew * skew) / DETECTOR_BOUND, 1.0)
                 y, x, radius = load(lanes, (Y, 0)), load(lanes, (X, 0)), load(lanes, (RADIUS, 0))
                 found = response(table, y, x, radius, stretch / excess, skew / excess)

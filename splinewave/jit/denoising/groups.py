@@ -36,7 +36,7 @@ SAMPLES, RUN, GROUP = 64, 4, 32
 # A search has so many stretches of adjacent places.
 STRETCHES, STRETCH = 64, 16
 _PLACES = STRETCHES * STRETCH
-_HALVINGS = 40
+_DECIMATION_TAPSS = 40
 
 
 class Geometry(NamedTuple):
@@ -131,7 +131,7 @@ def _nearest(distances: Array, place: int, stretches: Array, matches: Array) -> 
             least = minimum(least, load(distances, at))
         bound = maximum(bound, least)
     low, high = -1.0, float(largest(bound))
-    for _ in range(_HALVINGS):
+    for _ in range(_DECIMATION_TAPSS):
         middle, one = (max(low, 0.0) + high) / 2, filled(distances, 1)
         a = b = c = d = filled(distances, 0)
         for at in range(0, _PLACES, 4 * n):

@@ -144,7 +144,8 @@ def _fill_bases(lines: Array, x: int, shape: tuple[int, int, int], work: Array) 
     Returns the number of known samples.
     """
     slices, height, width = shape
-    zero, numbers = filled(lines, 0, 16), lane_numbers(lines, 16)
+    zero = filled(lines, 0, 16)
+    numbers = lane_numbers(lines, 16)
     columns = where(numbers < SIDE, numbers, numbers - SIDE)
     count = y_sum = yy = zero
     for k in range(slices):
@@ -156,7 +157,9 @@ def _fill_bases(lines: Array, x: int, shape: tuple[int, int, int], work: Array) 
             count += known
             y_sum += known * y
             yy += known * (y * y)
-    x_sum, xx, xy = count * columns, count * columns * columns, y_sum * columns
+    x_sum = count * columns
+    xx = count * columns * columns
+    xy = y_sum * columns
     count, x_sum, y_sum = _block_totals(count), _block_totals(x_sum), _block_totals(y_sum)
     flat = _inverse_root(count)
     x_mean, y_mean = x_sum * flat * flat, y_sum * flat * flat
@@ -189,7 +192,8 @@ def _detrend(lines: Array, line: int, x: int, rows: int, sign: float, work: Arra
     first = line // 2 * 2 * _LINE + x
     flat = across = down = filled(lines, 0, 16)
     for row in range(rows):
-        basis, at = load(work, _row(_FLAT, row), 16), first + row * TILE
+        basis = load(work, _row(_FLAT, row), 16)
+        at = first + row * TILE
         value = where(basis > 0, load(lines, at + _LINE, 16) + load(lines, at, 16) * sign, 0)
         store(work, _row(line, row), value)
         flat += value * basis
@@ -215,14 +219,17 @@ def _two_blocks(
     at: int,
 ) -> None:
     """From column `x` of `count` lines. Samples that are NaN in either image are left out."""
-    rows, has_two = shape[0] * shape[1], x + SIDE < shape[2]
+    rows = shape[0] * shape[1]
+    has_two = x + SIDE < shape[2]
     _write(result, len(pairs), at, has_two, _fill_bases(lines, x, shape, work))
     level = filled(lines, 0, 16)
     for line in range(count):
         level += _detrend(lines, line, x, rows, -1.0 if line & 1 else 1.0, work)
     _write(result, len(pairs) + 1, at, has_two, level)
     for entry in range(len(pairs)):
-        i, j, total = pairs[entry, 0], pairs[entry, 1], filled(lines, 0, 16)
+        i = pairs[entry, 0]
+        j = pairs[entry, 1]
+        total = filled(lines, 0, 16)
         for row in range(rows):
             total += load(work, _row(i, row), 16) * load(work, _row(j, row), 16)
         _write(result, entry, at, has_two, _block_totals(total))
@@ -249,20 +256,25 @@ def covariances(
     _, depth, rows, width = images[0].shape
     strides = rows * width if depth > 1 else 0, width
     count = LINES if depth > 1 else INWARDS
-    lines, patches = scratch(result, count * _LINE), scratch(result, 4 * _PATCH)
+    lines = scratch(result, count * _LINE)
+    patches = scratch(result, 4 * _PATCH)
     work = scratch(result, (LINES + 3) * DEPTH * SIDE * 16)
     across = math.ceil(region[2] / SIDE)
     for channels, layers, bands in tiles(queue):
-        channel, band = channels.start, bands.start
+        channel = channels.start
+        band = bands.start
         for left in range(0, region[2], TILE):
-            z, y = DEPTH * layers.start, SIDE * stride * band
+            z = DEPTH * layers.start
+            y = SIDE * stride * band
             slices = min(DEPTH, region[0] - z)
             shape = min(SIDE, region[1] - y), min(TILE, region[2] - left)
             for n, image in enumerate(images):
-                flat, own = image.reshape(-1), taps[n, channel]
+                flat = image.reshape(-1)
+                own = taps[n, channel]
                 for k in range(slices):
                     row = (channel * depth + corners[n, 0] + z + k) * rows + corners[n, 1] + y
-                    at, start = row * width + corners[n, 2] + left, n * _LINE + k * shape[0] * TILE
+                    at = row * width + corners[n, 2] + left
+                    start = n * _LINE + k * shape[0] * TILE
                     _fill_slice(flat, at, strides, shape, own, patches, lines, start)
             first = ((channel * queue.shape[1] + layers.start) * queue.shape[2] + band) * across
             for x in range(0, shape[1], 2 * SIDE):

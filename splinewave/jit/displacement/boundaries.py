@@ -73,8 +73,10 @@ def band_pass(
     queue: Queue, image: Array, narrow: Taps, wide: Taps, result: Array, squares: Array
 ) -> None:
     """The difference of two filters of one length. A row of `squares` sums to that row's energy."""
-    width, n = image.shape[1], lanes(image)
-    finer, coarser = scratch(image, _pitch(width)), scratch(image, _pitch(width))
+    width = image.shape[1]
+    n = lanes(image)
+    finer = scratch(image, _pitch(width))
+    coarser = scratch(image, _pitch(width))
     for y in indices(queue):
         for x in range(0, width, n):
             centre = _row(image, y, x)
@@ -98,7 +100,8 @@ def band_pass(
 @explicit_kernel
 def equalise(queue: Queue, detail: Array, taps: Taps, least: float, result: Array) -> None:
     """Divide by the root of the local mean square plus the `least`."""
-    width, n = detail.shape[1], lanes(detail)
+    width = detail.shape[1]
+    n = lanes(detail)
     line = scratch(detail, _pitch(width))
     for y in indices(queue):
         for x in range(0, width, n):
@@ -126,7 +129,8 @@ def _offer(
 ) -> tuple[Vec, Vec, Vec]:
     """A neighbour's vector, and whether it exists and differs by more than the `least`."""
     rows, width = shape
-    row, column = y + reach * _OFFERS[number][0], x + reach * _OFFERS[number][1]
+    row = y + reach * _OFFERS[number][0]
+    column = x + reach * _OFFERS[number][1]
     own_down, own_across = _vector(field, shape, y, x)
     # Beyond the first or last row, a pixel is offered its own vector.
     down, across = _vector(field, shape, row if 0 <= row < rows else y, column)
@@ -165,10 +169,12 @@ def _error(
     """
     rows, width = first.shape
     worst, unseen = limits
-    row, columns = filled(first, y), lane_numbers(first) + x
+    row = filled(first, y)
+    columns = lane_numbers(first) + x
     down, tall = _between(vector[0], row, rows)
     across, wide = _between(vector[1], columns, width)
-    value, leader = filled(first, 0), first_lane(wanted)
+    value = filled(first, 0)
+    leader = first_lane(wanted)
     while leader < lanes(first):
         i, j = lane(down, leader), lane(across, leader)
         at = SLACK + (y + int(i)) * width + x + int(j)
@@ -200,8 +206,11 @@ def propagate(
     The second image is the flat `source`, and the `field` is flat too. `limits` are the worst error
     and that of an unseen pixel. The `result` is (part, row, column).
     """
-    (rows, width), n = first.shape, lanes(first)
-    radius, count, pitch = len(taps) - 1, len(_OFFERS), _pitch(width)
+    rows, width = first.shape
+    n = lanes(first)
+    radius = len(taps) - 1
+    count = len(_OFFERS)
+    pitch = _pitch(width)
     held = 2 * radius + 1
     # How much each offer raises the error: in the newest row, and filtered across in the last few.
     rises = scratch(first, count * pitch).reshape((count, pitch))
@@ -211,7 +220,8 @@ def propagate(
         for newest in range(strip.start - radius, strip.stop + radius):
             y = min(max(newest, 0), rows - 1)
             for x in range(0, width, n):
-                own, is_known = filled(first, 0), False
+                own = filled(first, 0)
+                is_known = False
                 for number in range(count):
                     down, across, is_new = _offer(field, first.shape, y, x, number, reach, least)
                     rise = filled(first, 0)

@@ -8,6 +8,7 @@ from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import deal, filled, lanes, load, load_some, scratch, store, store_some
+from splinewave.jit.simd.scalars import ceil_div
 
 # Every filter has this many taps, from one sample before to two after.
 TAPS = 4
@@ -27,10 +28,11 @@ def smooth(
     """Filter flat planes along both axes, repeating the borders, and take a `step` of 1 or 2."""
     rows, width = shape
     n = lanes(source)
-    result_rows, result_width = -(-rows // step), -(-width // step)
+    result_rows, result_width = ceil_div(rows, step), ceil_div(width, step)
     line = scratch(source, width + 4 * n)
     for number in indices(queue):
-        plane, first = number // result_rows, step * (number % result_rows) - 1
+        plane = number // result_rows
+        first = step * (number % result_rows) - 1
         for at in range(0, width, n):
             value = filled(source, 0)
             for tap in range(TAPS):
@@ -40,7 +42,8 @@ def smooth(
         line[n - 1] = line[n]
         line[n + width] = line[n + width + 1] = line[n + width - 1]
         for at in range(0, result_width, n):
-            value, start = filled(source, 0), n + step * at - 1
+            value = filled(source, 0)
+            start = n + step * at - 1
             for tap in range(TAPS):
                 run = load(line, start + tap)
                 if step == 2:
@@ -55,7 +58,8 @@ Triple = tuple[int, int, int]
 @helper
 def _extend(line: Array, width: int, origin: int, count: int, mode: int, extended: Array) -> None:
     """Copy `count` samples from `origin` on. The `line` has `cval` after its `width`."""
-    begin, end = min(max(-origin, 0), count), max(min(width - origin, count), 0)
+    begin = min(max(-origin, 0), count)
+    end = max(min(width - origin, count), 0)
     for at in range(begin, end, lanes(line)):
         store(extended, at, load(line, origin + at))
     for outside in (range(begin), range(max(begin, end), count)):
@@ -83,10 +87,14 @@ def correlate(
     """
     _, depth, rows, width = source.shape
     _, result_depth, result_rows, result_width = result.shape
-    n, flat, out = lanes(source), source.reshape(-1), result.reshape(-1)
+    n = lanes(source)
+    flat = source.reshape(-1)
+    out = result.reshape(-1)
     needed = steps[2] * (result_width - 1) + counts[2]
-    line, extended = scratch(source, width + 2 * n), scratch(source, needed + 3 * n)
-    starts, weights = np.empty(taps.size**2, np.int64), scratch(source, taps.size**2)
+    line = scratch(source, width + 2 * n)
+    extended = scratch(source, needed + 3 * n)
+    starts = np.empty(taps.size**2, np.int64)
+    weights = scratch(source, taps.size**2)
     for number in indices(queue):
         layer, row = divmod(number, result_rows)
         plane, z = divmod(layer, result_depth)

@@ -12,6 +12,7 @@ from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.displacement.grids import A_COLUMNS, A_MIXED, A_ROWS, B_ROWS, CONSTRAINTS
 from splinewave.jit.simd import Vec, filled, lanes, load, maximum, scratch, sqrt, store
+from splinewave.jit.simd.scalars import ceil_div
 
 # A window's sums times 1, y, x, y², xy and x², where y is down and x across.
 _MOMENTS = 6
@@ -33,19 +34,21 @@ _SYSTEM = _system()
 @inlined
 def _margin(grid: Array, taps: Array) -> int:
     """The zeros before each line of moments: whole vectors that cover the window's radius."""
-    return -(-(len(taps) // 2) // lanes(grid)) * lanes(grid)
+    return ceil_div(len(taps) // 2, lanes(grid)) * lanes(grid)
 
 
 @helper
 def _moments_down(grid: Array, columns: int, row: int, taps: Array, lines: Array) -> None:
     """Three lines for each plane: its sums down the window, times 1, y and y²."""
-    margin, radius = _margin(grid, taps), len(taps) // 2
+    margin = _margin(grid, taps)
+    radius = len(taps) // 2
     pitch = grid.shape[2] + margin
     for plane in range(len(grid)):
         for column in range(0, columns, lanes(grid)):
             one = y = yy = filled(grid, 0)
             for source in range(max(row - radius, 0), min(row + radius + 1, grid.shape[1])):
-                value, tap = load(grid, (plane, source, column)), source - row + radius
+                value = load(grid, (plane, source, column))
+                tap = source - row + radius
                 one, y = one + value * taps[tap, 0], y + value * taps[tap, 1]
                 yy = yy + value * taps[tap, 2]
             at = margin + 3 * plane * pitch + column
@@ -113,7 +116,8 @@ def fit(
     `damping` is added to the diagonal: for the values, for the slopes, and for both as a share of
     the trace.
     """
-    n, margin = lanes(grid), _margin(grid, taps)
+    n = lanes(grid)
+    margin = _margin(grid, taps)
     pitch = grid.shape[2] + margin
     lines = scratch(grid, 3 * CONSTRAINTS * pitch + margin)
     moments = scratch(grid, CONSTRAINTS * _MOMENTS * n)
@@ -130,15 +134,20 @@ def fit(
 @serial
 def add_information(grid: Array, columns: int, taps: Array, leak: float, result: Array) -> None:
     """Add the smaller eigenvalue of each window's matrix, less a `leak` of the larger one."""
-    n, margin = lanes(grid), _margin(grid, taps)
-    pitch, step = grid.shape[2] + margin, _MOMENTS * n
-    lines, moments = scratch(grid, 3 * len(grid) * pitch + margin), scratch(grid, len(grid) * step)
+    n = lanes(grid)
+    margin = _margin(grid, taps)
+    pitch = grid.shape[2] + margin
+    step = _MOMENTS * n
+    lines = scratch(grid, 3 * len(grid) * pitch + margin)
+    moments = scratch(grid, len(grid) * step)
     for row in range(grid.shape[1]):
         _moments_down(grid, columns, row, taps, lines)
         for column in range(0, columns, n):
             _moments_across(lines, margin + column - len(taps) // 2, pitch, taps, moments)
-            a, c = load(moments, A_ROWS * step), load(moments, A_COLUMNS * step)
+            a = load(moments, A_ROWS * step)
+            c = load(moments, A_COLUMNS * step)
             b = load(moments, A_MIXED * step)
-            mean, gap = (a + c) * 0.5, sqrt((a - c) * (a - c) * 0.25 + b * b)
+            mean = (a + c) * 0.5
+            gap = sqrt((a - c) * (a - c) * 0.25 + b * b)
             gained = maximum(mean - gap - (mean + gap) * leak, 0)
             store(result, (0, row, column), load(result, (0, row, column)) + gained)

@@ -37,7 +37,8 @@ def _slope(far_before: Vec, before: Vec, after: Vec, far_after: Vec) -> Vec:
 @helper
 def linearise(first: Array, warped: Array, z: int, y: int, padded: Array, lines: Array) -> None:
     """Fill the `LINES` for a row of two volumes. All are 0 where a sample that they need is NaN."""
-    (depth, _, width), n = first.shape, lanes(first)
+    depth, _, width = first.shape
+    n = lanes(first)
     for x in range(0, width, n):
         store(padded, 2 + x, _sum(first, warped, z, y, x))
     padded[0] = padded[1] = padded[2]
@@ -71,12 +72,16 @@ def add_products(
     queue: Queue, first: Array, warped: Array, pairs: Array, cell: int, result: Array
 ) -> None:
     """Add to the grids (pair, *cells) the sums of products of `pairs` of lines over each cell."""
-    (depth, rows, width), n = first.shape, lanes(first)
-    pitch, columns = width + 2 * n - width % n, result.shape[3]
-    padded, lines = scratch(first, pitch + 4), scratch(first, LINES * pitch).reshape((LINES, pitch))
+    depth, rows, width = first.shape
+    n = lanes(first)
+    pitch = width + 2 * n - width % n
+    columns = result.shape[3]
+    padded = scratch(first, pitch + 4)
+    lines = scratch(first, LINES * pitch).reshape((LINES, pitch))
     sums = scratch(first, len(pairs) * pitch).reshape((len(pairs), pitch))
     for number in indices(queue):
-        layer, row = number // result.shape[2], number % result.shape[2]
+        layer = number // result.shape[2]
+        row = number % result.shape[2]
         sums[:] = 0
         for z in range(cell * layer, min(cell * layer + cell, depth)):
             for y in range(cell * row, min(cell * row + cell, rows)):
@@ -86,7 +91,9 @@ def add_products(
                         product = load(lines, (pairs[k, 0], x)) * load(lines, (pairs[k, 1], x))
                         store(sums, (k, x), load(sums, (k, x)) + product)
         for k in range(len(pairs)):
-            line, out, count = sums[k], result[k, layer, row], width
+            line = sums[k]
+            out = result[k, layer, row]
+            count = width
             line[width:] = 0
             while count > columns:
                 count = (count + 1) // 2

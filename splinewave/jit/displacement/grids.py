@@ -4,6 +4,8 @@ A grid's array is (plane, row, pitch). The pitch is a whole number of pairs of v
 number of columns in use is passed beside it.
 """
 
+import math
+
 import numpy as np
 
 from splinewave._typing import Array
@@ -12,6 +14,7 @@ from splinewave.jit.core.launch import indices, kernel
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import WIDEST, deal, interleave, lanes, load, scratch, store, store_some
+from splinewave.jit.simd.scalars import ceil_div
 
 # The side of a cell in pixels: the spacing of the dual tree's second level.
 CELL = 4
@@ -21,7 +24,7 @@ A_ROWS, A_MIXED, A_COLUMNS, B_ROWS, B_COLUMNS, CONSTRAINTS = range(6)
 
 def new_grid(planes: int, shape: tuple[int, ...], dtype: np.dtype) -> Array:
     """A grid of zeros."""
-    grid = aligned_empty((planes, shape[0], -(-shape[1] // (2 * WIDEST)) * 2 * WIDEST), dtype)
+    grid = aligned_empty((planes, shape[0], math.ceil(shape[1] / (2 * WIDEST)) * 2 * WIDEST), dtype)
     grid.fill(0)
     return grid
 
@@ -40,16 +43,20 @@ def interpolate_row(
 
     It is stored at `start` in `lines`, whose first `line_size` values are overwritten.
     """
-    n, position = lanes(grid), (row + 0.5) / factor - 0.5
+    n = lanes(grid)
+    position = (row + 0.5) / factor - 0.5
     above = min(max(int(position), 0), grid.shape[1] - 2)
     for column in range(0, columns, n):
-        upper, lower = load(grid, (plane, above, column)), load(grid, (plane, above + 1, column))
+        upper = load(grid, (plane, above, column))
+        lower = load(grid, (plane, above + 1, column))
         store(lines, n + column, upper + (lower - upper) * (position - above))
     end = n + columns
     lines[n - 1], lines[end] = 2 * lines[n] - lines[n + 1], 2 * lines[end - 1] - lines[end - 2]
     for column in range(0, columns, n):
-        middle, at = load(lines, n + column), start + factor * column
-        left, right = load(lines, n + column - 1) - middle, load(lines, n + column + 1) - middle
+        middle = load(lines, n + column)
+        at = start + factor * column
+        left = load(lines, n + column - 1) - middle
+        right = load(lines, n + column + 1) - middle
         if factor == 2:
             first, second = interleave(middle + left * 0.25, middle + right * 0.25)
         else:
@@ -75,7 +82,8 @@ def interpolate(
 ) -> None:
     """Fill flat planes of this `shape`, with cells `factor` times smaller, and scale by `gain`."""
     rows, width = shape
-    size, columns = line_size(grid), -(-width // factor)
+    size = line_size(grid)
+    columns = ceil_div(width, factor)
     lines = scratch(grid, 2 * size)
     for line in indices(queue):
         interpolate_row(grid, columns, line // rows, line % rows, factor, lines, size)
@@ -105,7 +113,8 @@ def restate(grid: Array, field: Array) -> None:
     """Turn constraints on a displacement into constraints on what `field` leaves of it."""
     for row in range(grid.shape[1]):
         for column in range(0, grid.shape[2], lanes(grid)):
-            down, across = load(field, (0, row, column)), load(field, (1, row, column))
+            down = load(field, (0, row, column))
+            across = load(field, (1, row, column))
             for axis in range(2):
                 met = load(grid, (A_ROWS + axis, row, column)) * down
                 met = met + load(grid, (A_MIXED + axis, row, column)) * across

@@ -27,7 +27,8 @@ from splinewave.jit.simd import (
 def _copy_row(planes: Array, plane: int, row: int, lines: Array, start: int) -> None:
     """With a mirrored sample at both ends. A row beyond the plane is mirrored too."""
     _, rows, width = planes.shape
-    flat, source = planes.reshape(-1), (plane * rows + rows - 1 - abs(rows - 1 - abs(row))) * width
+    flat = planes.reshape(-1)
+    source = (plane * rows + rows - 1 - abs(rows - 1 - abs(row))) * width
     for at in range(0, width, lanes(planes)):
         # A sixteenth cannot overflow in the test.
         store(lines, start + at, load_some(flat, source + at, width - at) * (1 / 16))
@@ -49,7 +50,8 @@ def _stands_out(lines: Array, above: int, here: int, below: int, ratio: float) -
     around = _neighbours(lines, above, here, below)
     for value in around:
         high, top = maximum(minimum(top, value), high), maximum(value, top)
-        low, bottom = minimum(maximum(bottom, value), low), minimum(value, bottom)
+        low = minimum(maximum(bottom, value), low)
+        bottom = minimum(value, bottom)
     value = load(lines, here)
     found = maximum(value - high, low - value) > (high - low) * ratio
     if not any_lane(found):
@@ -67,11 +69,16 @@ def mark_shared(queue: Queue, first: Array, second: Array, ratio: float, marks: 
     The queue has planes and rows. Each image has a ring of three rows, and the second's is filled
     only when it is needed.
     """
-    width, n = first.shape[2], lanes(first)
+    width = first.shape[2]
+    n = lanes(first)
     pitch = (width // n + 2) * n
-    lines, others = scratch(first, 3 * pitch + 2 * n), scratch(first, 3 * pitch + 2 * n)
+    lines = scratch(first, 3 * pitch + 2 * n)
+    others = scratch(first, 3 * pitch + 2 * n)
     for planes, strip in tiles(queue):
-        plane, above, here, below = planes.start, n + 2 * pitch, n, n + pitch
+        plane = planes.start
+        above = n + 2 * pitch
+        here = n
+        below = n + pitch
         _copy_row(first, plane, strip.start - 1, lines, here)
         _copy_row(first, plane, strip.start, lines, below)
         for row in strip:

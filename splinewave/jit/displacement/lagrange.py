@@ -40,7 +40,8 @@ def _folded(whole: Vec, fraction: Vec, length: int, mode: int) -> tuple[Vec, Vec
         return clip(whole, -4, length + 2), fraction
     period = length if mode == WRAP else 2 * length - 2 * (mode == MIRROR)
     whole = clip(whole - floor((whole + 0.5) / period) * period, 0, period - 1)
-    is_back, ceiling = whole >= length, where(fraction > 0, fraction * 0 + 1, 0)
+    is_back = whole >= length
+    ceiling = where(fraction > 0, fraction * 0 + 1, 0)
     back = period - (mode == REFLECT) - whole - ceiling
     return where(is_back, back, whole), where(is_back, ceiling - fraction, fraction)
 
@@ -50,7 +51,8 @@ def _stencil(
     move: Vec, position: Vec, length: int, mode: int, factors: Factors, weights: Array, axis: int
 ) -> Vec:
     """Store the axis' weights, and return the offset of its first node."""
-    count, n = len(factors), lanes(weights)
+    count = len(factors)
+    n = lanes(weights)
     whole = floor(move + 0.5) if count == 1 else floor(move)
     fraction = move * 0 if count == 1 else move - whole
     whole += position
@@ -68,7 +70,8 @@ def _stencil(
 
 @inlined
 def _in_plane(source: Array, at: int, pitch: int, factors: Factors, weights: Array) -> Vec:
-    count, n = len(factors), lanes(weights)
+    count = len(factors)
+    n = lanes(weights)
     value = filled(source, 0)
     for i in range(count):
         row = load(source, at + i * pitch) * load(weights, 2 * count * n)
@@ -101,14 +104,20 @@ def sample(
     along an axis with `marks`.
     """
     depth, rows, width = result.shape
-    n, count, is_volume = lanes(source), len(factors), len(field) == 3
-    pitch, moves, out = width + 2 * MARGIN, field.reshape(-1), result.reshape(-1)
-    area, zero = (rows + 2 * MARGIN) * pitch, filled(source, 0)
+    n = lanes(source)
+    count = len(factors)
+    is_volume = len(field) == 3
+    pitch = width + 2 * MARGIN
+    moves = field.reshape(-1)
+    out = result.reshape(-1)
+    area = (rows + 2 * MARGIN) * pitch
+    zero = filled(source, 0)
     weights = scratch(source, 3 * count * n)
     for line in indices(queue):
         z, y = divmod(line, rows)
         for column in range(0, width, n):
-            x, left = lane_numbers(source) + column, width - column
+            x = lane_numbers(source) + column
+            left = width - column
             place = line * width + column
             move_z = load_some(moves, place, left) if is_volume else zero
             move_y = load_some(moves, place + (len(field) - 2) * out.size, left)
@@ -127,7 +136,8 @@ def sample(
             down = _stencil(move_y, zero + y, rows, modes[1], factors, weights, 1)
             across = _stencil(move_x, x, width, modes[2], factors, weights, 2)
             # In a smooth field most lanes share their offsets, and so their loads.
-            value, leader = filled(source, math.nan), first_lane(wanted)
+            value = filled(source, math.nan)
+            leader = first_lane(wanted)
             while leader < n:
                 k, i, j = lane(inwards, leader), lane(down, leader), lane(across, leader)
                 at = start + (z + int(k)) * area + (y + int(i)) * pitch + column + int(j)

@@ -36,6 +36,7 @@ from splinewave.jit.simd import (
     store,
     unpack,
 )
+from splinewave.jit.simd.scalars import ceil_div
 
 BANDS = 6
 # A cell's products: the constraints before weighting, each image's energy, and for each subband
@@ -100,8 +101,10 @@ def _multiply(
                 at = middle + line
                 x, y = load(ring, at), load(ring, at + pitch)
                 u, v = load(ring, at + 2 * pitch), load(ring, at + 3 * pitch)
-                real, imaginary = real + (u * x + v * y), imaginary + (v * x - u * y)
-                first, second = first + (x * x + y * y), second + (u * u + v * v)
+                real = real + (u * x + v * y)
+                imaginary = imaginary + (v * x - u * y)
+                first = first + (x * x + y * y)
+                second = second + (u * u + v * v)
                 for image in range(2):
                     part = line + 2 * image * pitch
                     x, y = _turn(ring, above + part, middle + part, below + part, pitch)
@@ -115,11 +118,9 @@ def _multiply(
             size = sqrt(real * real + imaginary * imaginary) * sure_down * sure_across
             phase = angle(real, imaginary)
             x, y = size * down, size * across
-            a_rows, a_mixed, a_columns = (
-                a_rows + x * down,
-                a_mixed + x * across,
-                a_columns + y * across,
-            )
+            a_rows = a_rows + x * down
+            a_mixed = a_mixed + x * across
+            a_columns = a_columns + y * across
             b_rows, b_columns = b_rows - x * phase, b_columns - y * phase
         for channel in range(channels):
             at = middle + column + 4 * (BANDS * channels + channel) * pitch
@@ -168,8 +169,9 @@ def _weigh(
 ) -> None:
     """Weight a row's constraints, and restate them for the whole displacement."""
     n = lanes(products)
-    for column in range(0, -(-shape[1] // CELL), n):
-        agreement, at = filled(products, 0), n + column
+    for column in range(0, ceil_div(shape[1], CELL), n):
+        agreement = filled(products, 0)
+        at = n + column
         for band in range(BANDS):
             real = _around(products, at + (_CROSS + 2 * band) * pitch, pitch)
             if not weighting.aligned:
@@ -181,11 +183,13 @@ def _weigh(
         scale = 1 / sqrt(first * second)
         correlation = maximum(agreement, 0) * scale
         coherence = correlation * correlation
-        down, across = load(field, (0, row, column)), load(field, (1, row, column))
+        down = load(field, (0, row, column))
+        across = load(field, (1, row, column))
         inside = _inside(filled(products, row), down, shape[0])
         inside = inside * _inside(lane_numbers(products) + column, across, shape[1])
         weight = maximum(coherence - weighting.chance, 0) / (weighting.ceiling - coherence)
-        weight, at = weight * scale * inside * inside, start + column
+        weight = weight * scale * inside * inside
+        at = start + column
         a_rows = load(products, at + A_ROWS * pitch) * weight
         a_mixed = load(products, at + A_MIXED * pitch) * weight
         a_columns = load(products, at + A_COLUMNS * pitch) * weight
@@ -216,15 +220,22 @@ def constrain(
     warped by `field`. `lowpass` is the first image's. `centres` is (band, axis): a phase step per
     cell, its cosine and its sine.
     """
-    n, rows, columns = lanes(first), result.shape[1], -(-shape[1] // CELL)
-    planes, pitch = len(first) // (2 * rows * columns), result.shape[2] + n
+    n = lanes(first)
+    rows = result.shape[1]
+    columns = ceil_div(shape[1], CELL)
+    planes = len(first) // (2 * rows * columns)
+    pitch = result.shape[2] + n
     channels = planes // BANDS
-    slot, product_slot = 4 * (planes + channels) * pitch, _PRODUCTS * pitch
-    ring, products = scratch(first, 3 * slot + n), scratch(first, 3 * product_slot + n)
+    slot = 4 * (planes + channels) * pitch
+    product_slot = _PRODUCTS * pitch
+    ring = scratch(first, 3 * slot + n)
+    products = scratch(first, 3 * product_slot + n)
     for (strip,) in tiles(queue):
         top = strip.start
         for row in range(top - 2, strip.stop + 2):
-            newest, middle, oldest = row % 3, (row - 1) % 3, (row - 2) % 3
+            newest = row % 3
+            middle = (row - 1) % 3
+            oldest = (row - 2) % 3
             for line in range(2 * planes):
                 start = 2 * ((line >> 1) * rows + row) * columns if 0 <= row < rows else -1
                 at = n + newest * slot + 2 * line * pitch

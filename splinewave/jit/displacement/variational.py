@@ -54,12 +54,15 @@ def relax(
     The images are (1, rows, columns). Each row is a step behind the one below it, so a strip passes
     through the cache once.
     """
-    (_, rows, width), n = first.shape, lanes(first)
-    pitch, held = width + 2 * n - width % n, steps + 2
+    _, rows, width = first.shape
+    n = lanes(first)
+    pitch = width + 2 * n - width % n
+    held = steps + 2
     ring = scratch(first, (held + 1) * _ROW * pitch).reshape((held + 1, _ROW, pitch))
     padded = scratch(first, pitch + 4)
     for (strip,) in tiles(queue):
-        top, bottom = max(strip.start - steps, 0), min(strip.stop + steps, rows)
+        top = max(strip.start - steps, 0)
+        bottom = min(strip.stop + steps, rows)
         for newest in range(top, bottom + steps):
             if newest < bottom:
                 linearise(first, warped, np.int64(0), newest, padded, ring[newest % held])
@@ -78,7 +81,8 @@ def _end_row(row: Array, y: int, state: State) -> None:
     width = state[0].shape[2]
     for plane, line in enumerate((_VALUE, _DUAL_DOWN, _DUAL_ACROSS)):
         for part in range(len(state[plane])):
-            result, at = state[plane][part, y], _STATE + part * _PART + line
+            result = state[plane][part, y]
+            at = _STATE + part * _PART + line
             for x in range(0, width, lanes(row)):
                 store_some(result, x, width - x, load(row, (at, x)))
 
@@ -87,7 +91,8 @@ def _end_row(row: Array, y: int, state: State) -> None:
 def _start_row(state: State, y: int, row: Array) -> None:
     width = state[0].shape[2]
     for x in range(0, width, lanes(row)):
-        error, square = load(row, (ERROR, x)), filled(row, 1e-9)
+        error = load(row, (ERROR, x))
+        square = filled(row, 1e-9)
         for part in range(2):
             at = _STATE + part * _PART
             value = load_some(state[0][part, y], x, width - x)
@@ -112,7 +117,8 @@ def _raised_duals(
 ) -> tuple[Vec, Vec]:
     """`sizes` are those of the steps down and across."""
     here = load(row, (at + _AHEAD, x))
-    down, across = load(below, (at + _AHEAD, x)) - here, load(row, (at + _AHEAD, x + 1)) - here
+    down = load(below, (at + _AHEAD, x)) - here
+    across = load(row, (at + _AHEAD, x + 1)) - here
     dual_down = load(row, (at + _DUAL_DOWN, x)) + down * sizes[0]
     return dual_down, load(row, (at + _DUAL_ACROSS, x)) + across * sizes[1]
 
@@ -122,7 +128,8 @@ def _smoothed(
     above: Array, row: Array, at: int, x: int, earlier: Vec, size: float
 ) -> tuple[Vec, Vec]:
     """A part of the field after its step, and its dual across, which is `earlier` for the next."""
-    down, across = load(row, (at + _DUAL_DOWN, x)), load(row, (at + _DUAL_ACROSS, x))
+    down = load(row, (at + _DUAL_DOWN, x))
+    across = load(row, (at + _DUAL_ACROSS, x))
     divergence = down - load(above, (at + _DUAL_DOWN, x)) + across - delayed(earlier, across)
     return load(row, (at + _VALUE, x)) + divergence * size, across
 
@@ -155,7 +162,8 @@ def _step_row(
 
 @inlined
 def _median(a: Vec, b: Vec, c: Vec, d: Vec, e: Vec) -> Vec:
-    low, high = maximum(minimum(a, b), minimum(c, d)), minimum(maximum(a, b), maximum(c, d))
+    low = maximum(minimum(a, b), minimum(c, d))
+    high = minimum(maximum(a, b), maximum(c, d))
     return maximum(minimum(low, high), minimum(maximum(low, high), e))
 
 
@@ -167,10 +175,12 @@ def _row(plane: Array, y: int, x: int) -> Vec:
 @explicit_kernel
 def median(queue: Queue, planes: Array, result: Array) -> None:
     """Of five samples down, and then of five across. The borders repeat."""
-    (_, rows, width), n = planes.shape, lanes(planes)
+    _, rows, width = planes.shape
+    n = lanes(planes)
     line = scratch(planes, width + n + 4)
     for number in indices(queue):
-        plane, y = planes[number // rows], number % rows
+        plane = planes[number // rows]
+        y = number % rows
         for x in range(0, width, n):
             store(
                 line,

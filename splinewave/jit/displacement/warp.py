@@ -29,6 +29,7 @@ from splinewave.jit.simd import (
     store_some,
     where,
 )
+from splinewave.jit.simd.scalars import ceil_div
 
 # Readable values before and after the images, for the lanes that a load does not use.
 SLACK = WIDEST
@@ -40,7 +41,8 @@ def _stencil(move: Vec, position: Vec, length: int) -> tuple[Vec, tuple[Vec, ...
     move = clip(move, 0 - position, length - 1 - position)
     offset = clip(floor(move), 1 - position, length - 3 - position)
     t = move - offset
-    inner, outer = t * (t - 1) * (1 / 6), (t + 1) * (t - 2) * 0.5
+    inner = t * (t - 1) * (1 / 6)
+    outer = (t + 1) * (t - 2) * 0.5
     return offset, (inner * (2 - t), outer * (t - 1), outer * (0 - t), inner * (t + 1))
 
 
@@ -67,19 +69,24 @@ def stays(move: Vec, position: Vec, length: int) -> Vec:
 @kernel
 def warp(queue: Queue, source: Array, rows: int, width: int, field: Array, result: Array) -> None:
     """Sample flat (channel, rows, width) images at each pixel plus the grid `field`."""
-    n, size, columns = lanes(source), line_size(field), -(-width // CELL)
-    lines, numbers = scratch(source, 3 * size), lane_numbers(source)
+    n = lanes(source)
+    size = line_size(field)
+    columns = ceil_div(width, CELL)
+    lines = scratch(source, 3 * size)
+    numbers = lane_numbers(source)
     for line in indices(queue):
         row = line % rows
         # As a literal, the factor would compile a second copy of the helper.
         for axis in range(2):
             interpolate_row(field, columns, axis, row, np.int64(CELL), lines, (1 + axis) * size)
         for column in range(0, width, n):
-            position, value = numbers + column, filled(source, 0)
+            position = numbers + column
+            value = filled(source, 0)
             down, tall = _stencil(load(lines, size + column), filled(source, row), rows)
             across, wide = _stencil(load(lines, 2 * size + column), position, width)
             # In a smooth field most lanes share their offsets, and so their loads.
-            left, leader = position < width, 0
+            left = position < width
+            leader = 0
             while leader < n:
                 i, j = lane(down, leader), lane(across, leader)
                 at = SLACK + (line + int(i)) * width + column + int(j)
@@ -96,19 +103,26 @@ def resample(queue: Queue, source: Array, field: Array, marks: bool, result: Arr
 
     With `marks`, what leaves the frame is NaN.
     """
-    (depth, rows, width), n = result.shape, lanes(source)
-    numbers, zero, area = lane_numbers(source), filled(source, 0), rows * width
+    depth, rows, width = result.shape
+    n = lanes(source)
+    numbers = lane_numbers(source)
+    zero = filled(source, 0)
+    area = rows * width
     for line in indices(queue):
-        z, y = line // rows, line % rows
+        z = line // rows
+        y = line % rows
         for column in range(0, width, n):
-            position, count, value = numbers + column, width - column, zero
+            position = numbers + column
+            count = width - column
+            value = zero
             move_z = load_some(field[0, z, y], column, count) if depth > 1 else zero
             move_y = load_some(field[len(field) - 2, z, y], column, count)
             move_x = load_some(field[len(field) - 1, z, y], column, count)
             inwards, deep = _stencil(move_z, zero + z, depth)
             down, tall = _stencil(move_y, zero + y, rows)
             across, wide = _stencil(move_x, position, width)
-            left, leader = position < width, 0
+            left = position < width
+            leader = 0
             while leader < n:
                 k, i, j = lane(inwards, leader), lane(down, leader), lane(across, leader)
                 at = SLACK + (line + int(i)) * width + column + int(j)

@@ -59,7 +59,8 @@ def sum_gaussians(
         ex = halved(0.5 * yy * bits)
         exy = halved(0.0 - xy * bits)
         ey = halved(0.5 * xx * bits)
-        ex_squared, against = ex * ex, 1.0 / exy
+        ex_squared = ex * ex
+        against = 1.0 / exy
         sums = weights = splat(0.0)
         on_axis = splat(1.0)
         down = ey

@@ -95,9 +95,12 @@ def design_from_ellipses(
         else:
             half_gap = 0.5 * (third - first)
             radius = sqrt(half_gap * half_gap + second * second)
-            major, minor = 0.5 * (first + third) + radius, 0.5 * (first + third) - radius
+            major = 0.5 * (first + third) + radius
+            minor = 0.5 * (first + third) - radius
             scale = 0.5 / maximum(radius, 1e-100)
-            pxx, pxy, pyy = 0.5 + half_gap * scale, second * scale, 0.5 - half_gap * scale
+            pxx = 0.5 + half_gap * scale
+            pxy = second * scale
+            pyy = 0.5 - half_gap * scale
         if passes > 1:
             splits = (major >= NARROW_VARIANCE) & (minor >= LEAST_MINOR_FOR_TWO_PASSES)
             used = maximum(floor(minor / MINOR_PER_FURTHER_PASS), where(splits, 2.0, 1.0))
@@ -110,7 +113,9 @@ def design_from_ellipses(
         minor = maximum(minor, least)
         major = maximum(major, minor)
         gap = major - minor
-        xx, xy, yy = minor + gap * pxx, gap * pxy, minor + gap * pyy
+        xx = minor + gap * pxx
+        xy = gap * pxy
+        yy = minor + gap * pyy
 
         # Lagrange's reduction, stopped as soon as four directions fit the covariance well.
         wide = major >= NARROW_VARIANCE
@@ -121,9 +126,12 @@ def design_from_ellipses(
         while any_lane(pending):
             along_u = uu * (1 + TIE_BIAS) >= vv
             shear = where(pending, floor(uv / where(along_u, vv, uu) + (0.5 + TIE_BIAS)), 0.0)
-            of_second, of_first = where(along_u, shear, 0.0), where(along_u, 0.0, shear)
+            of_second = where(along_u, shear, 0.0)
+            of_first = where(along_u, 0.0, shear)
             reduced = uv - of_second * vv - of_first * uu
-            uu, vv, uv = uu - of_second * (uv + reduced), vv - of_first * (uv + reduced), reduced
+            uu = uu - of_second * (uv + reduced)
+            vv = vv - of_first * (uv + reduced)
+            uv = reduced
             x2, y2 = x2 + of_second * x1, y2 + of_second * y1
             x1, y1 = x1 + of_first * x2, y1 + of_first * y2
             pending = wide & (absolute(uv) > SHEAR_AT * minimum(uu, vv))
@@ -167,7 +175,8 @@ def _solve_scales(ellipses: Floats, scales: Floats, run: range) -> None:
         pxx, pxy, pyy = axis_projector(load(ellipses, (2, i)))
         # Solving at unit size keeps the cubic in range for any width, zero included.
         size = maximum(along, across)
-        along, across = where(size > 0.0, along / size, 1.0), where(size > 0.0, across / size, 1.0)
+        along = where(size > 0.0, along / size, 1.0)
+        across = where(size > 0.0, across / size, 1.0)
         along, across = along * along, across * across
         xx, yy = along * pxx + across * pyy, along * pyy + across * pxx
         xy = (along - across) * pxy

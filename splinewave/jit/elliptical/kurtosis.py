@@ -23,7 +23,9 @@ def room(uu: Vec, uv: Vec, vv: Vec) -> Vec:
 @inlined
 def least_kurtosis(uu: Vec, uv: Vec, vv: Vec, margin: Vec) -> tuple[Vec, ...]:
     """The four squared scales, each at least `margin`."""
-    m, a, b = 3.0 * (uu + vv), 6.0 * (uu - vv), 12.0 * uv
+    m = 3.0 * (uu + vv)
+    a = 6.0 * (uu - vv)
+    b = 12.0 * uv
     t = _cubic_root(m * m + a * a + b * b, 0.5 * m * (b * b - a * a))
     t = clip(t, absolute(a) - m + margin, m - absolute(b) - margin)
     return m + a + t, m + b - t, m - a + t, m - b - t

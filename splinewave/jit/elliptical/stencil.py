@@ -108,17 +108,22 @@ def apply_stencil(
             sums0 = sums1 = sums2 = sums3 = zero, zero, zero
             for block in range(len(stencil.weights)):
                 offset = stencil.centres[block, 1] * stride + stencil.centres[block, 0]
-                ahead, behind = at + offset - stride, at + mirror - offset - stride
+                ahead = at + offset - stride
+                behind = at + mirror - offset - stride
                 a0, a1 = load(table, ahead), load(table, ahead + stride)
-                a2, a3 = load(table, ahead + 2 * stride), load(table, ahead + 3 * stride)
+                a2 = load(table, ahead + 2 * stride)
+                a3 = load(table, ahead + 3 * stride)
                 b0, b1 = load(table, behind), load(table, behind + stride)
-                b2, b3 = load(table, behind + 2 * stride), load(table, behind + 3 * stride)
+                b2 = load(table, behind + 2 * stride)
+                b3 = load(table, behind + 3 * stride)
                 w = stencil.weights[block]
                 sums0 = _weigh(_weigh(_weigh(sums0, w, 0, a0, b2), w, 1, a1, b1), w, 2, a2, b0)
                 sums1 = _weigh(_weigh(_weigh(sums1, w, 0, a1, b3), w, 1, a2, b2), w, 2, a3, b1)
                 if BLOCK_ROWS == 4:
-                    a4, a5 = load(table, ahead + 4 * stride), load(table, ahead + 5 * stride)
-                    b4, b5 = load(table, behind + 4 * stride), load(table, behind + 5 * stride)
+                    a4 = load(table, ahead + 4 * stride)
+                    a5 = load(table, ahead + 5 * stride)
+                    b4 = load(table, behind + 4 * stride)
+                    b5 = load(table, behind + 5 * stride)
                     sums2 = _weigh(_weigh(_weigh(sums2, w, 0, a2, b4), w, 1, a3, b3), w, 2, a4, b2)
                     sums3 = _weigh(_weigh(_weigh(sums3, w, 0, a3, b5), w, 1, a4, b4), w, 2, a5, b3)
             held0 = _combine(table, spare + at - 1, sums0, held0)

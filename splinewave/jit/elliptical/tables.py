@@ -167,7 +167,9 @@ def _plan_layers(source: Field, plane: int, region: Region, table: Floats, plan:
         if not peeled:
             plan[_LOW], plan[_HIGH] = survey.low, survey.high
             plan[_HAS_MISSING] = survey.has_missing
-        plan[_CEILINGS + peeled], plan[_OFFSET], plan[_LAYERS] = ceiling, 0.0, peeled + 1
+        plan[_CEILINGS + peeled] = ceiling
+        plan[_OFFSET] = 0.0
+        plan[_LAYERS] = peeled + 1
         ceiling = max(-survey.low, survey.high) / _LAYER_SPAN
         if survey.quietest >= ceiling:
             # The bottom layer. Its mean comes off every layer, which keeps the sums small.

@@ -114,7 +114,8 @@ def _partition(tile: Tile, begin: int, end: int, threshold: float) -> int:
         pixel = order[np.uintp(i)]
         low = tile.ranks[np.uintp(i - begin)] <= threshold
         order[np.uintp(kept)] = spare[np.uintp(moved)] = pixel
-        kept, moved = kept + low, moved + 1 - low
+        kept = kept + low
+        moved = moved + 1 - low
     for i in range(moved):
         order[np.uintp(kept + i)] = spare[np.uintp(i)]
     return kept

@@ -169,7 +169,8 @@ def apply_mesh(
         weight = volume - ripple * (1 / 3)
         if masses.size:
             store(masses, i, weight / volume)
-        gain, noise_gain = 0.5 / weight, 2.0 * rounding_gain(h1, h2, h3, h4)
+        gain = 0.5 / weight
+        noise_gain = 2.0 * rounding_gain(h1, h2, h3, h4)
         for slot in range(len(noises)):
             if noises[slot] < 0:
                 continue

@@ -33,7 +33,9 @@ def combine_line(
 ) -> None:
     """Replace the `nodes`, `stride` apart from `line` on, by a combination of this `kind`."""
     context = calls.contents(frame)
-    work, gain, shape = context.work, context.output.scaling.gain, context.plan.sensitivities
+    work = context.work
+    gain = context.output.scaling.gain
+    shape = context.plan.sensitivities
     zero = filled(work, 0)
     for at in range(line, line + count, lanes(work)):
         if kind == PRODUCTS:

@@ -53,7 +53,8 @@ def count_votes(
 
     `own` and `other` are the views' coarse disparities, of which the first `size` count.
     """
-    first, last = len(votes), 0
+    first = len(votes)
+    last = 0
     rows = range(max(top // 2 - VOTING_RADIUS, 0), min((top + SIDE) // 2 + VOTING_RADIUS, size[0]))
     begin = max(left // 2 - VOTING_RADIUS, 0)
     end = min((left + SIDE) // 2 + VOTING_RADIUS, size[1])
@@ -77,7 +78,8 @@ def count_votes(
                 votes[answer - low] = total(tally)
             return near - low, far - low + 1
     for y in rows:
-        mine, theirs = own[y], other[y]
+        mine = own[y]
+        theirs = other[y]
         for x in range(begin, end):
             disparity = mine[np.uintp(x)]
             there = np.uintp(min(max(x - disparity, 0), size[1] - 1))

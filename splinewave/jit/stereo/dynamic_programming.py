@@ -225,7 +225,7 @@ def advance(
     The first column's jumps run over least..most, which includes the band before it.
     """
     price = load(prices, 0, STRIP)
-    (first, last, least, most) = band
+    first, last, least, most = band
     for x in range(start, stop):
         if free:
             _jump_freely(scores, price, least, most, ring, window, x, moves)

@@ -281,7 +281,7 @@ def _row_sums(
         lines[4, x] = whole - disparity[x]
         lines[5, x] = valid[x]
     for x in range(0, width, SIDE):
-        (a, b) = _coefficients(left, MARGIN + x)
+        a, b = _coefficients(left, MARGIN + x)
         c = load(lines, (2, x), SIDE)
         d = load(lines, (3, x), SIDE)
         used = load(lines, (5, x), SIDE)

@@ -300,7 +300,8 @@ def _match_level(
         dynamic_programming.set_penalties(
             own.planes, level, window, search.weight, dearest, own.prices
         )
-    first, last = np.int64(0), states - 1
+    first = np.int64(0)
+    last = states - 1
     for start in range(0, level.width, SIDE):
         stop = min(start + SIDE, level.width)
         below = first

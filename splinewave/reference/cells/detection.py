@@ -220,7 +220,7 @@ def cell_response(
                 value = Picture(values).response(complex(*place[::-1]), size, shape)
             else:
                 place = [depth, y, x]
-                (values, gaps) = filled(stack[plane], steps, octave)
+                values, gaps = filled(stack[plane], steps, octave)
                 value = ellipsoids.response(values, steps, place, size)
             result[plane + point] = math.nan if in_gap(gaps, place) else value
     return result

@@ -48,7 +48,8 @@ class Picture:
             )
             for signs in itertools.product((1, -1), repeat=4)
         ]
-        wide, high = sum(abs(h.real) for h in halves), sum(abs(h.imag) for h in halves)
+        wide = sum(abs(h.real) for h in halves)
+        high = sum(abs(h.imag) for h in halves)
         weighted = mass = 0.0
         for y in range(math.ceil(centre.imag - high), math.floor(centre.imag + high) + 1):
             cones = [(sign, p.real, y + p.imag) for sign, p in mesh if y + p.imag > 0]
@@ -75,7 +76,8 @@ def _taps(boxes: Boxes) -> list[tuple[int, int, float]]:
     axial, diagonal = boxes
     steps = itertools.product(range(axial), range(axial), range(diagonal), range(diagonal))
     counts = Counter((j + k + m, i + k - m) for i, j, k, m in steps)
-    middle_y, middle_x = axial // 2 + diagonal - 1, axial // 2
+    middle_y = axial // 2 + diagonal - 1
+    middle_x = axial // 2
     return [(y - middle_y, x - middle_x, n / counts.total()) for (y, x), n in counts.items()]
 
 

@@ -115,7 +115,8 @@ def _candidate(
     start = Outline(complex(*seed.place[::-1]), seed.radius)
     boxes = nearest_boxes(sigma)
     least, most = scene.limits
-    low, high = max(seed.radius / c.GROWTH, least), min(seed.radius * c.GROWTH, most)
+    low = max(seed.radius / c.GROWTH, least)
+    high = min(seed.radius * c.GROWTH, most)
     if is_circle:
         cell = fit_circle(picture, start, low, high)
         drift = cell.centre - start.centre
@@ -237,7 +238,8 @@ def cells(scene: Scene, peaks: list[Seed], threshold: float, outline: str) -> li
         for part in fit.lobes if is_two else [fit.outline]:
             major, minor, angle = part.axes()
             radius = clamp(fit.true_radius(part.radius), *scene.radii)
-            major, minor = major * radius / part.radius, minor * radius / part.radius
+            major = major * radius / part.radius
+            minor = minor * radius / part.radius
             y = clamp(part.centre.imag, 0, picture.rows - 1)
             x = clamp(part.centre.real, 0, picture.columns - 1)
             sin, cos = math.sin(angle), math.cos(angle)

@@ -46,7 +46,8 @@ def bounded(shape: complex, ratio: float) -> complex:
 
 
 def _smoothed(picture: Picture, point: complex, boxes: Boxes) -> float:
-    y, x = clamp(point.imag, 0, picture.rows - 1), clamp(point.real, 0, picture.columns - 1)
+    y = clamp(point.imag, 0, picture.rows - 1)
+    x = clamp(point.real, 0, picture.columns - 1)
     return sum(
         (1 - abs(y - i)) * (1 - abs(x - j)) * picture.discrete_mean(i, j, boxes)
         for i in (int(y), int(y) + 1)

@@ -156,10 +156,8 @@ def without_padding(image: Array, steps: Array, radius: float) -> Array:
     down, across = (math.ceil(c.PADDING_REACH * radius / steps[a] / pitches[a]) for a in (-2, -1))
     lines = squares = 0
     for *z, y, x in np.ndindex(samples.shape):
-        rows, columns = (
-            slice(max(y - down, 0), y + down + 1),
-            slice(max(x - across, 0), x + across + 1),
-        )
+        rows = slice(max(y - down, 0), y + down + 1)
+        columns = slice(max(x - across, 0), x + across + 1)
         lines += not (samples[(*z, rows, x)].any() and samples[(*z, y, columns)].any())
         squares += bool(samples[(*z, rows, columns)].all())
     is_padded = lines > np.sum(samples == 0) / 2 and squares > _ROOMY * len(others)

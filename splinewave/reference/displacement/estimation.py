@@ -52,19 +52,23 @@ def estimate_displacement(
         ),
         float,
     )
-    shape, most = both.shape[1:-1], max(x.ndim for x in given)
+    shape = both.shape[1:-1]
+    most = max(x.ndim for x in given)
     grey = [axis for axis in range(most) if channel_axis is None or axis != channel_axis % most]
     own = [-2, -1] if axes is None else [grey.index(axis % most) - len(grey) for axis in axes]
-    ndim, last = len(own), range(-len(own), 0)
+    ndim = len(own)
+    last = range(-len(own), 0)
     if motion == "translation":
         shape = tuple(1 if axis - len(shape) in own else n for axis, n in enumerate(shape))
-    field, confidence = np.zeros((ndim, *shape)), np.empty(shape)
+    field = np.zeros((ndim, *shape))
+    confidence = np.empty(shape)
     if initial is not None:
         start = np.asarray(initial, float)
         start = start.round() if start.ndim == 1 else start
         field[...] = start.reshape(ndim, *[1] * (field.ndim - start.ndim), *start.shape[1:])
     images = np.moveaxis(np.moveaxis(both, -1, 1), own, last)
-    fields, ratings = np.moveaxis(field, own, last), np.moveaxis(confidence, own, last)
+    fields = np.moveaxis(field, own, last)
+    ratings = np.moveaxis(confidence, own, last)
     lacking = [max(PADDED_SIDE[ndim] - n, 0) for n in map(int, ratings.shape[-ndim:])]
     widths = [(0, 0), *((n // 2, n - n // 2) for n in lacking)]
     inside = tuple(slice(n // 2, n // 2 + shape[a]) for n, a in zip(lacking, own, strict=True))

@@ -39,7 +39,8 @@ def smoothed(values: Array, sigma: float | Sequence[float], ndim: int) -> Array:
     """The mean of the known samples under a Gaussian, along the last axes."""
     from scipy import ndimage
 
-    known, options = ~np.isnan(values), {"axes": tuple(range(-ndim, 0)), "truncate": 7}
+    known = ~np.isnan(values)
+    options = {"axes": tuple(range(-ndim, 0)), "truncate": 7}
     sums, weights = (
         ndimage.gaussian_filter(each, sigma, **options)
         for each in (np.nan_to_num(values), known * 1.0)
@@ -56,7 +57,8 @@ def lagrange(position: float, count: int, length: int) -> list[tuple[int, float]
 
 def along(channels: Array, field: Array, *, marks: bool = True, count: int = 4) -> Array:
     """At each sample plus its vector, from `count` a side. With `marks`, the outside is NaN."""
-    shape, result = field.shape[1:], np.full(channels.shape, np.nan)
+    shape = field.shape[1:]
+    result = np.full(channels.shape, np.nan)
     for place in np.ndindex(shape):
         ends = [k + part.item(place) for k, part in zip(place, field, strict=True)]
         if not marks or all(-0.5 <= end <= n - 0.5 for end, n in zip(ends, shape, strict=True)):
@@ -84,7 +86,8 @@ def linearised(first: Array, warped: Array) -> Array:
     """The gradient of two images' mean, their difference and that mean; or zeros."""
     from scipy import ndimage
 
-    mean, taps = (first + warped) / 2, np.array([1, -8, 0, 8, -1]) / 12
+    mean = (first + warped) / 2
+    taps = np.array([1, -8, 0, 8, -1]) / 12
     slopes = [ndimage.correlate1d(mean, taps, axis, mode="nearest") for axis in range(mean.ndim)]
     lines = np.array([*slopes, warped - first, mean])
     return np.where(np.isnan(lines).any(0), 0, lines)
@@ -105,9 +108,11 @@ def cell_for(sigma: float) -> int:
 
 class Pair:
     def __init__(self, first: Array, second: Array) -> None:
-        self.first, self.second = detail(first), detail(second)
+        self.first = detail(first)
+        self.second = detail(second)
         self.brightness = first.mean(0)
-        self.shape, self.ndim = first.shape[1:], first.ndim - 1
+        self.shape = first.shape[1:]
+        self.ndim = first.ndim - 1
 
     def moments(self, field: Array, cell: int, sigma: float) -> Array:
         """The mean products of the `linearised` lines around each cell, as (line, line, *cells)."""
@@ -126,10 +131,8 @@ class Pair:
     def refined(self, grid: Array, cell: int, sigma: float, rounds: int) -> Array:
         n = self.ndim
         for _ in range(rounds):
-            products, prior = (
-                self.products(self.enlarged(grid, cell), cell),
-                smoothed(grid, PRIOR_SHARE * sigma / cell, n),
-            )
+            products = self.products(self.enlarged(grid, cell), cell)
+            prior = smoothed(grid, PRIOR_SHARE * sigma / cell, n)
             products[:n, n] += np.einsum("ij...,j...->i...", products[:n, :n], prior - grid)
             system = np.moveaxis(smoothed(products, sigma / cell, n), (0, 1), (-2, -1))
             steps = np.linalg.solve(
@@ -145,7 +148,8 @@ class Pair:
         known = ~np.isnan(levels[every_second])
         if not known.any():
             return 0 * errors
-        some, heights = errors[every_second][known], levels[every_second][known]
+        some = errors[every_second][known]
+        heights = levels[every_second][known]
         usual, middle = np.median(some), np.median(heights)
         bright = heights - middle > max(2 * abs(heights - middle).mean(), 1e-3)
         slopes = (some[bright] - usual) / (heights[bright] - middle)
@@ -153,8 +157,10 @@ class Pair:
         return np.asarray(usual + gain * np.nan_to_num(levels - middle).clip(0))
 
     def plausibility(self, field: Array, information: Array | None = None) -> Array:
-        n, moments = self.ndim, self.moments(field, 2, CHECK_SIGMA)
-        error, slope = moments[n, n], np.trace(moments[:n, :n]) / n
+        n = self.ndim
+        moments = self.moments(field, 2, CHECK_SIGMA)
+        error = moments[n, n]
+        slope = np.trace(moments[:n, :n]) / n
         noise = self.noise(error)
         allowed = USUAL_ERRORS * noise + 1e-6
         sparse = field[(slice(None),) + (slice(None, None, 2),) * n]
@@ -169,7 +175,8 @@ class Pair:
         return np.where(np.isnan(self.first + along(self.second, field))[0], 0, rating)
 
     def information(self, field: Array, sigma: float) -> Array:
-        n, moments = self.ndim, self.moments(field, cell := cell_for(sigma), sigma)
+        n = self.ndim
+        moments = self.moments(field, cell := cell_for(sigma), sigma)
         error, mean = moments[n, n], moments[n + 1, n + 1]
         samples = np.minimum(self.shape, 2 * math.sqrt(math.pi) * sigma).prod()
         chance = np.clip(math.sqrt(USUAL_WINDOW / samples), LEAST_CORRELATION_SHARE, 1)
@@ -193,8 +200,10 @@ class Volumes:
     """A pair at every size, finest first."""
 
     def __init__(self, first: Array, second: Array, sigma: float, levels: int, rounds: int) -> None:
-        self.sigma, self.rounds = sigma, rounds
-        self.pairs, self.scales = [Pair(first, second)], [np.ones(3)]
+        self.sigma = sigma
+        self.rounds = rounds
+        self.pairs = [Pair(first, second)]
+        self.scales = [np.ones(3)]
         for _ in range(1, levels):
             steps = np.array([1 + (n >= 2 * SHORTEST) for n in first.shape[1:]])
             first, second = (
@@ -214,12 +223,14 @@ class Volumes:
     def correlation(self, start: Array, index: int) -> float:
         pair = self.pairs[index]
         products = pair.products(pair.enlarged(*self.followed(start, index)), 4)
-        error, mean = products[3, 3].sum(), products[4, 4].sum()
+        error = products[3, 3].sum()
+        mean = products[4, 4].sum()
         return float((4 * mean - error) / (4 * mean + error + DAMPING))
 
     def followed(self, start: Array, index: int) -> tuple[Array, int]:
         """The field at the centres of a size's cells, and their side."""
-        window, pair = max(self.sigma / 2**index, COARSE_WINDOW if index else 0), self.pairs[index]
+        window = max(self.sigma / 2**index, COARSE_WINDOW if index else 0)
+        pair = self.pairs[index]
         cell = cell_for(window)
         centres = [np.arange(0, n, cell) + (cell - 1) / 2 for n in pair.shape]
         if index + 1 < len(self.pairs):

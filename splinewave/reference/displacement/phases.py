@@ -18,11 +18,11 @@ from splinewave._core.constants.displacement import (
     COARSE_CELLS,
     COARSER_SHARE,
     COHERENCE_CEILING,
+    DECIMATION_TAPS,
     FAR_ADVANTAGE,
     FILTERS,
     FIRST_STAGE,
     FLAT_ENERGY,
-    HALVING,
     HIGH_STEP,
     LEAK,
     LOW_STEP,
@@ -50,7 +50,7 @@ Neighbour = tuple[tuple[int, int], float, tuple[float, float, float]]
 CELL = 4
 
 _FIRST_STAGE = dict(enumerate(FIRST_STAGE, -1))
-_HALVING = dict(enumerate(HALVING, -1))
+_DECIMATION_TAPS = dict(enumerate(DECIMATION_TAPS, -1))
 # Each subband along each axis: whether it is highpass, and the sign of its frequency.
 _SUBBANDS = [
     ((high_down, sign), (high_across, 1))
@@ -63,7 +63,8 @@ class Pair:
     """Two images at every size, finest first."""
 
     def __init__(self, first: Array, second: Array, window: float, gaps: Sequence[Array]) -> None:
-        self.firsts, self.seconds = _sizes(first), _sizes(second)
+        self.firsts = _sizes(first)
+        self.seconds = _sizes(second)
         self.cells = [tuple(math.ceil(n / CELL) for n in image.shape[:2]) for image in self.firsts]
         self.clear = [_clear(each, len(self.firsts)) for each in gaps]
         self.coarsest = np.zeros((*self.cells[-1], 2))
@@ -123,7 +124,7 @@ class Pair:
     def information(self, level: int, field: Array, levels: int) -> Array:
         result = np.zeros(self.cells[level])
         if level + 1 < levels:
-            coarse = self.information(level + 1, _filtered(field, _HALVING, 2) / 2, levels)
+            coarse = self.information(level + 1, _filtered(field, _DECIMATION_TAPS, 2) / 2, levels)
             result = np.maximum(enlarged(coarse, 2, self.cells[level]) * COARSER_SHARE, 0)
         constraints = self.constraints(level, field, np.real, RATING_SPILL)
         for cell in np.ndindex(result.shape):
@@ -146,14 +147,14 @@ def _clear(gaps: Array, count: int) -> list[Array]:
 
 
 def at_half_size(image: Array) -> Array:
-    return _filtered(image, _HALVING, 2)
+    return _filtered(image, _DECIMATION_TAPS, 2)
 
 
 def _sizes(image: Array) -> list[Array]:
     low, high = image.min(), image.max()
     sizes = [(2 * image - low - high) / (high - low or 1)]
     while min(image.shape[:2]) >= SHORTEST * 2 ** len(sizes):
-        sizes.append(_filtered(sizes[-1], _HALVING, 2))
+        sizes.append(_filtered(sizes[-1], _DECIMATION_TAPS, 2))
     return [_filtered(size, _FIRST_STAGE, 1) for size in sizes]
 
 
@@ -179,7 +180,8 @@ def enlarged(grid: Array, factor: int, shape: Sequence[int]) -> Array:
 
 
 def _warped(image: Array, field: Array) -> Array:
-    result, shape = np.empty_like(image), image.shape[:2]
+    result = np.empty_like(image)
+    shape = image.shape[:2]
     moves = enlarged(field, CELL, shape).tolist()
     for i, j in np.ndindex(shape):
         down, across = (
@@ -195,12 +197,14 @@ def _warped(image: Array, field: Array) -> Array:
 
 def _subband(image: Array, kinds: Sequence[tuple[bool, int]]) -> Array:
     """The dual tree's second stage, with the even pixels as tree a and the odd as tree b."""
-    banks, shape = Trees(FILTERS, "legall", 2).banks[1], image.shape[:2]
+    banks = Trees(FILTERS, "legall", 2).banks[1]
+    shape = image.shape[:2]
     padded = [np.pad(np.arange(n), (0, -n % CELL), "symmetric") for n in shape]
     sources = [[*indices, *indices[::-1]] for indices in padded]
 
     def weights(axis: int, k: int) -> Taps:
-        (high, sign), period = kinds[axis], len(sources[axis])
+        high, sign = kinds[axis]
+        period = len(sources[axis])
         return [
             (sources[axis][(CELL * k + 2 * n + tree) % period], factor * tap)
             for tree, factor in enumerate([1, -1j * sign])
@@ -214,7 +218,8 @@ def _frequency(
     both: Array, cell: tuple[int, ...], axis: int, kind: tuple[bool, int]
 ) -> tuple[float, float]:
     """The phase step between a cell and its neighbours along an axis, per pixel, and its weight."""
-    line, k = both[:, cell[1]] if axis == 0 else both[cell[0]], cell[axis]
+    line = both[:, cell[1]] if axis == 0 else both[cell[0]]
+    k = cell[axis]
     turn = sum(np.vdot(line[n], line[n + 1]) for n in (k - 1, k) if 0 <= n < len(line) - 1)
     centre = kind[1] * (HIGH_STEP if kind[0] else LOW_STEP)
     beyond = cmath.phase(turn * cmath.exp(-1j * centre))
@@ -225,7 +230,8 @@ def _constraints(
     first: Array, second: Array, field: Array, part: Callable[[complex], float], spill: float
 ) -> Array:
     """`part` takes from a subband's summed cross product what counts as agreement."""
-    cells, warped = field.shape[:2], _warped(second, field)
+    cells = field.shape[:2]
+    warped = _warped(second, field)
     equations, energies = np.zeros((*cells, 2, 3)), np.zeros((*cells, 2))
     cross = np.zeros((*cells, len(_SUBBANDS)), complex)
     for band, kinds in enumerate(_SUBBANDS):

@@ -68,7 +68,8 @@ def propagated(first: Array, second: Array, field: Array, reach: int) -> Array:
         is_new &= abs(offered - field).max(0) > LEAST_OFFER
         rise = _windowed(np.where(is_new, errors(offered) - own, 0), *JUDGING_WINDOW)
         is_better = is_new & (rise < lowest)
-        best, lowest = np.where(is_better, offered, best), np.where(is_better, rise, lowest)
+        best = np.where(is_better, offered, best)
+        lowest = np.where(is_better, rise, lowest)
     return best
 
 
@@ -90,7 +91,8 @@ def _fitted(first: Array, second: Array, field: Array, stage: Stage, iterations:
 def relaxed(lines: Array, start: Array, duals: Array, stage: Stage) -> tuple[Array, Array]:
     """Chambolle and Pock's steps. The duals are (axis, part, row, column)."""
     field = ahead = start
-    slope, size = lines[:2], stage.step_size
+    slope = lines[:2]
+    size = stage.step_size
     for _ in range(stage.steps):
         gradient = np.array([np.diff(ahead, axis=a, append=ahead.take([-1], a)) for a in (1, 2)])
         # This is the longest step of the duals that converges.

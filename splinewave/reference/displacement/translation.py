@@ -15,12 +15,12 @@ from splinewave._core.constants.displacement import (
     BLOCK,
     CHANCE_INFORMATION,
     CLEAR_LEAD,
+    DECIMATION_TAPS,
     DISTANCE_PENALTY,
     FEWEST_READ,
     FIELD_SEARCH,
     FIELD_SEARCH_GROWTH,
     FIRST_SEARCH,
-    HALVING,
     LEAST_RESIDUAL,
     LEVEL_GAP_SHARE,
     LOOSE_SHARE,
@@ -126,7 +126,9 @@ def _pyramid(images: Sequence[Array], gaps: Sequence[Array], least: int) -> list
 
 def _halved(values: Array, axis: int) -> Array:
     kept = 2 * np.arange(values.shape[axis] // 2)
-    parts = [tap * values.take(kept + k, axis, mode="clip") for k, tap in enumerate(HALVING, -1)]
+    parts = [
+        tap * values.take(kept + k, axis, mode="clip") for k, tap in enumerate(DECIMATION_TAPS, -1)
+    ]
     return np.asarray(np.sum(parts, 0))
 
 
@@ -145,13 +147,15 @@ def _peaks(levels: Sequence[Level], first: int, finest: int) -> list[Peak]:
 
 
 def _scores(level: Level) -> dict[tuple[int, ...], float]:
-    shape, laplacians = level.images.shape[2:], np.zeros(level.images.shape)
+    shape = level.images.shape[2:]
+    laplacians = np.zeros(level.images.shape)
     for axis in range(2, laplacians.ndim):
         np.moveaxis(laplacians, axis, 0)[1:-1] += np.diff(np.moveaxis(level.images, axis, 0), 2, 0)
     detail = smoothed(laplacians * (level.gaps <= LEVEL_GAP_SHARE), SEARCH_SIGMA, len(shape))
     knee = SATURATION * abs(detail).mean(tuple(range(2, detail.ndim)), keepdims=True)
     first, second = detail / np.hypot(detail, knee + 1e-100)
-    reaches, scores = [min(math.ceil(SEARCHED_SHARE * n) + 1, n // 2) for n in shape], {}
+    reaches = [min(math.ceil(SEARCHED_SHARE * n) + 1, n // 2) for n in shape]
+    scores = {}
     for shift in itertools.product(*(range(-reach, reach + 1) for reach in reaches)):
         here = [slice(max(-k, 0), n - max(k, 0)) for k, n in zip(shift, shape, strict=True)]
         there = [slice(max(k, 0), n - max(-k, 0)) for k, n in zip(shift, shape, strict=True)]
@@ -161,7 +165,8 @@ def _scores(level: Level) -> dict[tuple[int, ...], float]:
 
 
 def _maxima(scores: dict[tuple[int, ...], float]) -> list[Array]:
-    best, spread = max(scores.values()), float(np.std(list(scores.values())))
+    best = max(scores.values())
+    spread = float(np.std(list(scores.values())))
     threshold = min(RIVAL_SHARE * best, best - RIVAL_MARGIN * spread)
     places: list[tuple[int, ...]] = []
     for shift in sorted(scores, key=lambda shift: -scores[shift]):
@@ -192,7 +197,8 @@ def _best(levels: Sequence[Level], peaks: Sequence[Peak], finest: int) -> tuple[
     for index, shift in sorted(peaks, key=lambda peak: -peak[0]):
         if all(any(abs(shift - other) > levels[index].scale) for _, other in kept):
             kept.append((index, shift))
-    fits, shape = [_refined(levels, x, finest, len(peaks) == 1) for x in kept], levels[0].gaps.shape
+    fits = [_refined(levels, x, finest, len(peaks) == 1) for x in kept]
+    shape = levels[0].gaps.shape
     best = max(
         fits, key=lambda x: x.evidence * (1 - DISTANCE_PENALTY * sum(abs(x.shift) / shape[2:]))
     )
@@ -227,7 +233,8 @@ def _averaged(fits: dict[int, Fit], prior: Fit) -> Fit:
     ndim = len(prior.shift)
     used = [prior, Fit(np.zeros(ndim), 1e-6 * np.eye(ndim))]
     for index in sorted(fits):
-        fit, so_far = fits[index], _mean(used)
+        fit = fits[index]
+        so_far = _mean(used)
         joint = _mean([so_far, fit]).shift
         misfit = sum((x.shift - joint) @ x.information @ (x.shift - joint) for x in (so_far, fit))
         lengths = np.linalg.norm([so_far.shift, fit.shift], axis=1)
@@ -299,11 +306,14 @@ def _sampled(image: Array, corner: Array, shape: Sequence[int], along: int | Non
 
 def blocks(first: Array, second: Array, shift: Array, stride: int) -> list[Block]:
     """Of one channel's overlap: their known samples, less the best plane along rows and columns."""
-    whole, ndim = np.floor(shift).astype(int), len(shift)
+    whole = np.floor(shift).astype(int)
+    ndim = len(shift)
     shape = [max(n - abs(k) - 5, 0) for n, k in zip(first.shape, whole, strict=True)]
     if not all(shape):
         return []
-    corner, sides, found = np.maximum(-whole, 0), BLOCK[-ndim:], []
+    corner = np.maximum(-whole, 0)
+    sides = BLOCK[-ndim:]
+    found = []
     a, b = (
         np.array([_sampled(image, start, shape, axis) for axis in (None, *range(ndim))])
         for image, start in ((first, corner), (second, corner + shift))
@@ -339,7 +349,8 @@ def _equations(found: Sequence[Block]) -> list[tuple[Array, Array, Array, float]
         weight = shares[n] / (residuals[n] + usual)
         # What a difference of gain cannot mimic.
         slopes = s[1:] - np.outer(s[1:] @ s[0], s[0]) / (s[0] @ s[0] + floors[n])
-        sums, differences = np.square(s[1:]).sum(), np.square(d[1:]).sum()
+        sums = np.square(s[1:]).sum()
+        differences = np.square(d[1:]).sum()
         correlation = (sums - differences) / (sums + differences + floors[n])
         pull = 2 * weight * slopes @ d[0]
         curvature = weight * (slopes @ s[1:].T - d[1:] @ d[1:].T)

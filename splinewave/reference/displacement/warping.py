@@ -43,7 +43,8 @@ def warp_image(
         missing = np.isnan(plane)
         if not missing.all():
             real, imaginary = (np.where(missing, np.nan, x) for x in (plane.real, plane.imag))
-            plane, missing = bridged(real) + 1j * bridged(imaginary), missing & (not fill)
+            plane = bridged(real) + 1j * bridged(imaginary)
+            missing = missing & (not fill)
         for place in np.ndindex(plane.shape):
             ends = [k + part[index][place] for k, part in zip(place, parts, strict=True)]
             out[index][place] = _value(plane, missing, ends, order, modes, outside)
@@ -58,7 +59,9 @@ def _value(
     modes: Sequence[str],
     outside: complex,
 ) -> complex:
-    unknown, stencils, nearest = complex(math.nan, math.nan), [], []
+    unknown = complex(math.nan, math.nan)
+    stencils = []
+    nearest = []
     for end, length, mode in zip(ends, plane.shape, modes, strict=True):
         is_open = mode == "constant" and math.isnan(outside.real)
         if math.isnan(end) or (is_open and not -0.5 <= end <= length - 0.5):

@@ -165,7 +165,8 @@ def measure_offset(first: Array, second: Array, own: Array, other: Array) -> Arr
     ]
     found = []
     for top, left in itertools.product(tops, lefts):
-        y, x = np.arange(top, top + rows)[:, None], np.arange(left, left + columns)
+        y = np.arange(top, top + rows)[:, None]
+        x = np.arange(left, left + columns)
         middle = own[y, left + columns // 2]
         there = x - middle
         if there.min() < 0 or there.max() >= width or abs(own[y, x] - middle).max() > 1:

@@ -34,7 +34,8 @@ def rungs_up_to(widest: float, step: float) -> list[float]:
 
 def widths_of(stack: Stack, variance: Array | None, snr: float, widest: float) -> Array:
     """Shaped like the data. `variance` broadcasts to them, and is None for counts."""
-    order, count = stack.layout.order, len(stack.layout.axes)
+    order = stack.layout.order
+    count = len(stack.layout.axes)
     peak = 1.0 if variance is None else float(np.fmax.reduce(variance, None)) or 1.0
     dtype = stack.dtype if 1 / _SINGLE_RANGE < peak < _SINGLE_RANGE else np.dtype(np.float64)
     signal = for_kernel(stack.values.transpose(order), dtype)
@@ -53,7 +54,8 @@ def widths_of(stack: Stack, variance: Array | None, snr: float, widest: float) -
         own = np.where(gaps, np.nan, own) if own.ndim and gaps is not None else own
         variances = _ladder(for_kernel(own, dtype), layout, rungs)
 
-    state, width = aligned_empty((signal.size,), dtype), signal.shape[-1]
+    state = aligned_empty((signal.size,), dtype)
+    width = signal.shape[-1]
     state[...] = -snr
     job = Tiles((signal.size // width, width), (max(_TILE // width, 1), _TILE), work=state.size / 3)
     for sigmas in zip([0.0, *rungs], rungs, strict=False):

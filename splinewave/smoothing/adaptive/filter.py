@@ -120,7 +120,8 @@ def adaptive_filter(
         counts=ANY,
         signed=True,
     )
-    layout, ratio = stack.layout, checks.number("snr", snr, low=1e-6, high=_MOST_SNR)
+    layout = stack.layout
+    ratio = checks.number("snr", snr, low=1e-6, high=_MOST_SNR)
     longest = max(np.multiply(stack.lengths, layout.spacing).tolist())
     widest = longest if max_sigma is None else min(checks.positive("max_sigma", max_sigma), longest)
     limits = np.finfo(stack.dtype)

@@ -140,7 +140,8 @@ def lattice(image: Image) -> Lattice | None:
     low, high = image.steering.ends.astype(float)
     sigma = image.sigma_range
     spread = reach_in_sigmas(image.tolerance / len(low))
-    margin, spacing = spread * sigma / 2, math.pi * sigma / spread
+    margin = spread * sigma / 2
+    spacing = math.pi * sigma / spread
     with np.errstate(over="ignore"):
         counts = np.ceil((high - low + 2 * margin) / spacing)
         if not counts.prod() <= _MOST_LEVELS or image.tolerance < LEAST_TOLERANCE:

@@ -91,7 +91,9 @@ class Windows(NamedTuple):
         *deep, down, right = self.layout.spacing
         along = np.square(self.along)
         zz = along / deep[0] ** 2 if deep else 0 * along
-        yy, xx, slope = along / down**2, along / right**2, 0 * along
+        yy = along / down**2
+        xx = along / right**2
+        slope = 0 * along
         if self.across is not None:
             across = np.square(self.across)
             sine = np.sin(self.angle)

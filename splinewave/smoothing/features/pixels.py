@@ -102,7 +102,8 @@ def pixel_features(
     """
     stack = described(image, axes, spacing, mode, channel_axis)
     bank = _Bank(tuple(checked_sigmas(sigmas)), _checked(features), checks.flag("fill", fill))
-    layout, names = stack.layout, bank.names(len(stack.lengths))
+    layout = stack.layout
+    names = bank.names(len(stack.lengths))
     values = cast(Array, image) if checks.is_lazy(image) else stack.values
     if layout.channel is not None:
         names = [f"{name} channel={n}" for name in names for n in range(stack.channels)]
@@ -158,7 +159,8 @@ class _Bank(NamedTuple):
         from splinewave.smoothing.gaussian.constant import filter_into
         from splinewave.smoothing.gaussian.source import empty_like
 
-        stack, count = layout.take(image), len(layout.axes)
+        stack = layout.take(image)
+        count = len(layout.axes)
         values = stack.values if layout.channel is None else np.ascontiguousarray(stack.values)
         planes = empty_like(values, stack.dtype, len(self.names(count)))
         for sigma, own in zip(self.sigmas, np.split(planes, len(self.sigmas)), strict=True):
@@ -190,14 +192,16 @@ class _Bank(NamedTuple):
 def _by_chunks(image: ArrayLike, stack: Stack, bank: _Bank) -> Array:
     from splinewave.smoothing.gaussian.constant import reach_of
 
-    count, reaches = len(stack.lengths), []
+    count = len(stack.lengths)
+    reaches = []
     for sigma in bank.sigmas:
         for feature in bank.features:
             is_tensor = feature == "tensor"
             reach = reach_of(stack, sigma / 2 if is_tensor else sigma, bank.options(feature, count))
             window = reach_of(stack, sigma, bank.options("smoothed", count)) if is_tensor else 0
             reaches.append(np.add(reach, window))
-    halo, planes = np.max(reaches, 0).tolist(), (len(bank.names(count)),)
+    halo = np.max(reaches, 0).tolist()
+    planes = (len(bank.names(count)),)
     return map_windows(
         "pixel_features", bank.of, image, stack, halo, joins_channels=True, leading=planes
     )

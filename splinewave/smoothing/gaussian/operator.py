@@ -101,7 +101,8 @@ class GaussianOperator(_SeesMasks):
 
     def __reduce__(self) -> tuple[Callable[..., "GaussianOperator"], tuple[()], dict[str, Any]]:
         """A plan holds addresses of compiled code, so a copy is planned anew."""
-        layout, maps = self._call.stack.layout, self._call.maps
+        layout = self._call.stack.layout
+        maps = self._call.maps
         widths = {"covariance": maps["covariance"]} if "covariance" in maps else {}
         if not widths:
             names = self._call.describe(**maps).structure.upright

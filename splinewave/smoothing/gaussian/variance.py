@@ -69,7 +69,8 @@ def squared_sums(call: Call, values: Array) -> Array | None:
 
 def by_combs(call: Call, apply: Callable[[Array], Array], variances: Array) -> Array:
     """The variance of the result of any linear filter that reaches as far as the call's."""
-    layout, shape = call.stack.layout, variances.shape
+    layout = call.stack.layout
+    shape = variances.shape
     teeth = [np.zeros(length, int) for length in shape]
     for axis, sigma in zip(layout.axes, call.describe(**call.maps).widest, strict=True):
         # Equal blocks keep the teeth apart across a wrapped border too.
@@ -83,7 +84,8 @@ def by_combs(call: Call, apply: Callable[[Array], Array], variances: Array) -> A
             f'{math.prod(counts)} filters, too many for the shape {shape}; use mode="constant" '
             "with cval=nan, and kernels whose least sigma is over 0.36 samples"
         )
-    errors, total = np.sqrt(variances), np.zeros(shape)
+    errors = np.sqrt(variances)
+    total = np.zeros(shape)
     for numbers in np.ndindex(*counts):
         comb = np.ix_(*(each == n for each, n in zip(teeth, numbers, strict=True)))
         probe = np.zeros(shape)
@@ -96,7 +98,8 @@ def _along_axis(values: Array, axis: int, sigma: float, mode: int) -> Array:
     """The sums for one width in samples, along one axis of float64 `values`."""
     if sigma < NARROWEST:
         return values
-    lines, length = np.moveaxis(values, axis, -1), values.shape[axis]
+    lines = np.moveaxis(values, axis, -1)
+    length = values.shape[axis]
     zone = math.ceil(_FOLDED * sigma) + 1
     side = zone + math.ceil(_REACH * sigma) + 1
     if length <= 2 * side:
@@ -121,7 +124,8 @@ def _exact_rows(lines: Array, rows: range, sigma: float, mode: int) -> Array:
 
     count = min(max(math.ceil(len(rows) / (_ROW_STEP * sigma)), 3) + 1, len(rows))
     nodes = np.linspace(rows[0], rows[-1], count).round().astype(int)
-    sums, batch = np.empty((*lines.shape[:-1], count)), max(_BATCH // lines.shape[-1], 1)
+    sums = np.empty((*lines.shape[:-1], count))
+    batch = max(_BATCH // lines.shape[-1], 1)
     for first in range(0, count, batch):
         impulses = (np.arange(lines.shape[-1]) == nodes[first : first + batch, None]).astype(float)
         weights = gaussian_filter1d(impulses, sigma, conserve="flux", mode=MODES[mode])
@@ -150,7 +154,8 @@ def _gains(problem: Problem) -> Array | None:
     if problem.form == "axes":
         widths = [maps[each.name] / np.float64(abs(each.step)) for each in problem.varying]
         return np.asarray(math.prod(map(_gain, [*widths, *np.array(problem.upright.sigmas)])))
-    steps, entries = [each.step for each in problem.varying], np.broadcast_arrays(*maps.values())
+    steps = [each.step for each in problem.varying]
+    entries = np.broadcast_arrays(*maps.values())
     matrices = np.empty((*entries[0].shape, len(steps), len(steps)))
     for (row, column), entry in zip(distinct_entries(len(steps)), entries, strict=True):
         matrices[..., row, column] = matrices[..., column, row] = entry / steps[row] / steps[column]
@@ -163,7 +168,8 @@ def _gains(problem: Problem) -> Array | None:
 
 def _gain(sigma: Array | np.float64) -> Array:
     """Along one axis. A narrow Gaussian has a short sum, and a wide one a short Fourier series."""
-    narrow, wide = np.clip(sigma, 0.1, 0.6), np.maximum(sigma, 0.6)
+    narrow = np.clip(sigma, 0.1, 0.6)
+    wide = np.maximum(sigma, 0.6)
     with np.errstate(under="ignore", over="ignore"):
         weights = [np.exp(-0.5 * (offset / narrow) ** 2) for offset in (1, 2, 3)]
         alias = np.exp(-np.square(math.pi * wide))
@@ -174,7 +180,8 @@ def _gain(sigma: Array | np.float64) -> Array:
 
 def _aliases(matrices: Array, least: float) -> Array:
     """A sampled Gaussian's sum over its integral, to 1e-4, by Poisson's formula."""
-    farthest, total = math.log(1e5) / (2 * math.pi**2 * least), np.zeros(matrices.shape[:-2])
+    farthest = math.log(1e5) / (2 * math.pi**2 * least)
+    total = np.zeros(matrices.shape[:-2])
     orders: Sequence[int] = range(-math.isqrt(int(farthest)), math.isqrt(int(farthest)) + 1)
     for wave in itertools.product(orders, repeat=matrices.shape[-1]):
         if np.dot(wave, wave) <= farthest:

@@ -291,7 +291,8 @@ def _without_overlaps(cells: Array, merit: Array) -> Array:
     outlines = np.stack([y, x, *form, major, merit, np.arange(count)], axis=1)
 
     pitch = max(2 * float(major.mean()), math.sqrt(y.max() * x.max() / count))
-    rows, columns = (y / pitch).astype(np.intp), (x / pitch).astype(np.intp)
+    rows = (y / pitch).astype(np.intp)
+    columns = (x / pitch).astype(np.intp)
     width = int(columns.max()) + 1
     squares = rows * width + columns
     order = np.argsort(squares)

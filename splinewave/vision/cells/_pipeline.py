@@ -104,7 +104,7 @@ class _Job(NamedTuple):
     def of(cls, request: Request, survey: _survey.Survey) -> "_Job | None":
         """None if the image cannot hold a cell."""
         search = request.search
-        (low, high) = survey.extremes
+        low, high = survey.extremes
         if not low < high:
             return None
         unit, zero = search.units(survey.extremes)

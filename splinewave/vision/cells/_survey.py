@@ -133,7 +133,8 @@ def _without_hot_pixels(values: Array, usual: Range) -> Array:
     low, high = np.array(usual)
     if values.dtype.kind in "iu":  # which compare faster among themselves
         limits = np.iinfo(values.dtype)
-        low, high = math.ceil(max(low, limits.min)), math.floor(min(high, limits.max))
+        low = math.ceil(max(low, limits.min))
+        high = math.floor(min(high, limits.max))
     places = np.unravel_index(np.flatnonzero((values < low) | (values > high)), values.shape)
     # Each is judged among its neighbours in the plane, which the border mirrors.
     *planes, rows, columns = (along[:, None, None] for along in places)

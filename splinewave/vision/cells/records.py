@@ -103,7 +103,8 @@ def ellipsoids(cells: Table, spacing: Sequence[float], stack_shape: Sequence[int
         radii = np.cbrt(lengths.prod(1))
     else:
         row, col, major, minor, angle = _checked(cells, _LEAST)
-        zero, one = np.zeros(len(row)), np.ones(len(row))
+        zero = np.zeros(len(row))
+        one = np.ones(len(row))
         sin, cos = np.sin(angle), np.cos(angle)
         centres = np.stack([zero, row, col], 1)
         lengths = np.stack([major, minor, one], 1)

@@ -56,7 +56,7 @@ class Pair:
 
     def products(self, field: Array, pairs: Sequence[tuple[int, int]], cell: int) -> Array:
         """The mean products of the kernel's lines over channels and cells."""
-        result = np.zeros((len(pairs), *(-(-n // cell) for n in self.shape)), field.dtype)
+        result = np.zeros((len(pairs), *(math.ceil(n / cell) for n in self.shape)), field.dtype)
         grids = result.reshape(len(pairs), -1, *result.shape[-2:])
         job = runs(grids[0].size // grids.shape[-1], max(16 // cell, 1), field.size)
         for first, second in zip(self.first, self.second, strict=True):
@@ -94,7 +94,8 @@ class Pair:
 
         Given the phases' `information` in cells of 2, also whether that fixes the vector.
         """
-        ndim, cell = len(self.shape), 2
+        ndim = len(self.shape)
+        cell = 2
         sums = self.products(field, [(line, line) for line in (ERROR, *self.slopes)], cell)
         error, slope = smoothed(np.stack([sums[0], sums[1:].sum(0)]), CHECK_SIGMA / cell, ndim)
         corners = (slice(None),) + (slice(None, None, cell),) * ndim
@@ -117,7 +118,8 @@ class Pair:
 
     def information(self, field: Array, sigma: float) -> Array:
         """From 0 to 1: whether the images correlate in a window, and fix every component there."""
-        ndim, cell = len(self.shape), cell_for(sigma)
+        ndim = len(self.shape)
+        cell = cell_for(sigma)
         sums = self.products(field, [*self.matrix, (ERROR, ERROR), (MEAN, MEAN)], cell)
         *matrix, error, mean = smoothed(sums, sigma / cell, ndim)
         correlation = (4 * mean - error) / (4 * mean + error + DAMPING)
@@ -145,8 +147,10 @@ def _noise(errors: Array, levels: Array) -> Array | float:
     known = ~np.isnan(levels[some])
     if not known.any():
         return 0.0
-    few_errors, few_levels = errors[some][known], levels[some][known]
-    usual, middle = max(float(np.median(few_errors)), 0.0), float(np.median(few_levels))
+    few_errors = errors[some][known]
+    few_levels = levels[some][known]
+    usual = max(float(np.median(few_errors)), 0.0)
+    middle = float(np.median(few_levels))
     above = few_levels - middle
     bright = above > max(2 * float(np.abs(above).mean()), 1e-3)
     if not bright.any():
@@ -208,7 +212,8 @@ class Pyramid:
 
     def _finer(self, grid: Array, index: int) -> Array:
         """A grid of the next coarser size, at this one."""
-        ratios, cell = self.scales[index + 1] // self.scales[index], self.cells[index + 1]
+        ratios = self.scales[index + 1] // self.scales[index]
+        cell = self.cells[index + 1]
         places = [
             (c / r + 0.5) / cell - 0.5 for c, r in zip(self._centres(index), ratios, strict=True)
         ]

@@ -14,11 +14,11 @@ from splinewave._core.constants.displacement import (
     COARSE_CELLS,
     COARSER_SHARE,
     COHERENCE_CEILING,
+    DECIMATION_TAPS,
     FAR_ADVANTAGE,
     FILTERS,
     FIRST_STAGE,
     FLAT_ENERGY,
-    HALVING,
     HIGH_STEP,
     LEAK,
     LOW_STEP,
@@ -61,7 +61,7 @@ class Scale:
 
     def __init__(self, channels: int, shape: tuple[int, int], window: float, dtype: DType) -> None:
         self.shape = shape
-        self.cells = (-(-shape[0] // CELL), -(-shape[1] // CELL))
+        self.cells = (math.ceil(shape[0] / CELL), math.ceil(shape[1] / CELL))
         # The second image lies in `source`. `image` holds whatever is being filtered.
         self.image = aligned_empty((channels, *shape), dtype)
         self.source = aligned_empty([self.image.size + 2 * warp.SLACK], dtype)
@@ -113,7 +113,7 @@ class Scales:
         self.levels = levels
         self.scales: list[Scale] = []
         for index in range(depth):
-            size = -(-shape[1] >> index), -(-shape[2] >> index)
+            size = math.ceil(shape[1] / 2**index), math.ceil(shape[2] / 2**index)
             width = max(window / (CELL << index), COARSE_CELLS if index else 0)
             self.scales.append(Scale(shape[0], size, width, dtype))
 
@@ -185,7 +185,7 @@ class Scales:
         """
         scales = self.scales[: min(self.levels, RATED_SIZES)]
         for fine, coarse in itertools.pairwise(scales):
-            _smooth(fine.field, fine.cells, HALVING, 2, coarse.field)
+            _smooth(fine.field, fine.cells, DECIMATION_TAPS, 2, coarse.field)
             coarse.field /= 2
         found = [new_grid(1, scale.cells, scale.image.dtype) for scale in scales]
         for index, scale in reversed(list(enumerate(scales))):
@@ -207,7 +207,7 @@ class Scales:
         else:
             normalise(image, compared[0].image)
         for fine, coarse in itertools.pairwise(compared):
-            _smooth(fine.image, fine.shape, HALVING, 2, coarse.image)
+            _smooth(fine.image, fine.shape, DECIMATION_TAPS, 2, coarse.image)
         for scale in compared:
             _smooth(scale.image, scale.shape, FIRST_STAGE, 1, scale.second)
 
@@ -232,8 +232,8 @@ def _interpolate(
 
 
 def at_half_size(image: Array) -> Array:
-    result = np.empty((len(image), *(-(-n // 2) for n in image.shape[1:])), image.dtype)
-    _smooth(image, image.shape[1:], HALVING, 2, result)
+    result = np.empty((len(image), *(math.ceil(n / 2) for n in image.shape[1:])), image.dtype)
+    _smooth(image, image.shape[1:], DECIMATION_TAPS, 2, result)
     return result
 
 
@@ -269,7 +269,7 @@ def _stage(shape: tuple[int, ...], dtype: DType) -> Level:
     packing = [
         ([2 * n, 2 * n + 1], DualTreeTransform.packed(stages, 2, groups[n])) for n in (1, 0, 2)
     ]
-    borders = [Border(length, -(-length // CELL) * CELL) for length in shape]
+    borders = [Border(length, math.ceil(length / CELL) * CELL) for length in shape]
     return Level(stages.at(2), borders, packing, dtype, synthesis=False)
 
 

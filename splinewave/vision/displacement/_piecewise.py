@@ -117,7 +117,8 @@ class _Fit:
         """Lower the total variation plus the error, with a median after each warp."""
         field, relaxed = self.fields
         duals = np.empty((2, 0, *self.first.shape), field.dtype)
-        rows, work = len(self.first), self.stage.steps * self.first.size
+        rows = len(self.first)
+        work = self.stage.steps * self.first.size
         # Each strip repeats its neighbours' outer rows, so there are few.
         job = runs(rows, strip_length(rows, work, each=1), work)
         for left in reversed(range(warps)):

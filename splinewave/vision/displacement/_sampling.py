@@ -199,7 +199,8 @@ def _follow(
     marks: Sequence[bool],
     result: Array,
 ) -> None:
-    ndim, shape = len(field), planes.shape[1:]
+    ndim = len(field)
+    shape = planes.shape[1:]
     if field.shape[1:] != shape:
         field = np.broadcast_to(field, (ndim, *shape))
     moves = for_kernel(field, result.dtype).reshape(ndim, -1, *shape[-2:])

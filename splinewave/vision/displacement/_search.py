@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from splinewave._core.constants.displacement import (
-    HALVING,
+    DECIMATION_TAPS,
     LEVEL_GAP_SHARE,
     PEAK_RADIUS,
     RIVAL_MARGIN,
@@ -70,7 +70,7 @@ def _single(image: Array) -> Array:
 
 
 def _halved(planes: Array, steps: Sequence[int]) -> Array:
-    taps = [HALVING if step == 2 else (1.0,) for step in steps]
+    taps = [DECIMATION_TAPS if step == 2 else (1.0,) for step in steps]
     origins = [1 - step for step in steps]
     return correlated(planes, taps, origins, steps, [NEAREST] * len(steps))
 
@@ -97,7 +97,8 @@ def peaks(levels: Sequence[Level], first: int, finest: int) -> list[Peak]:
 def best_shifts(level: Level) -> list[Array]:
     """The best shift and its rivals, in samples of the full size. Flat images have none."""
     scores = _scores(level)
-    left, best = scores.copy(), scores.max()
+    left = scores.copy()
+    best = scores.max()
     threshold = min(RIVAL_SHARE * best, best - RIVAL_MARGIN * scores.std())
     shifts: list[Array] = []
     while best > 0 and len(shifts) <= RIVALS and left.max() > threshold:
@@ -130,10 +131,12 @@ def _scores(level: Level) -> Array:
 def _detail(level: Level) -> Array:
     """Saturated Laplacians, as (image, channel, *lengths). They are 0 in gaps."""
     pair = np.array(level.images, float)
-    laplacians, axes = np.zeros(pair.shape), tuple(range(2, pair.ndim))
+    laplacians = np.zeros(pair.shape)
+    axes = tuple(range(2, pair.ndim))
     for axis in axes:
         # They are 0 at the ends, so that a ramp of illumination leaves no frame.
-        source, result = pair.swapaxes(0, axis), laplacians.swapaxes(0, axis)
+        source = pair.swapaxes(0, axis)
+        result = laplacians.swapaxes(0, axis)
         result[1:-1] += source[:-2] + source[2:] - 2 * source[1:-1]
     if any(gaps is not None for gaps in level.gaps):
         laplacians = np.nan_to_num(level.marked(list(laplacians)))
@@ -141,7 +144,8 @@ def _detail(level: Level) -> Array:
     with np.errstate(under="ignore"):
         planes = laplacians.astype(np.float32, order="C").reshape(-1, *level.shape)
     # The kernel that halves the levels does this too, and so no other is compiled.
-    radius, ndim = math.ceil(5 * SEARCH_SIGMA), len(axes)
+    radius = math.ceil(5 * SEARCH_SIGMA)
+    ndim = len(axes)
     window = [gaussian_taps(SEARCH_SIGMA, radius)] * ndim, [-radius] * ndim, [1] * ndim
     detail = correlated(planes, *window, [REFLECT] * ndim).astype(float).reshape(pair.shape)
     knee = np.abs(detail).sum(axes, keepdims=True) * (SATURATION / level.size)

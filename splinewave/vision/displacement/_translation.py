@@ -158,10 +158,12 @@ def _gains(level: Level) -> Array:
 def _refined(comparisons: dict[int, "Comparison"], peak: Peak, *, is_sure: bool) -> Fit:
     """Fit from the peak's level down, then at the coarser ones, and again where they strayed."""
     fits: dict[int, Fit] = {}
-    shift, precision = peak.shift, 0.0
+    shift = peak.shift
+    precision = 0.0
     for index in reversed(range(min(comparisons), peak.level + 1)):
         fits[index] = comparisons[index].fitted(shift, int(precision * PRECISE**2))
-        shift, precision = fits[index].shift, max(precision, fits[index].precision)
+        shift = fits[index].shift
+        precision = max(precision, fits[index].precision)
     if precision * PRECISE**2 < 1:
         for index in range(peak.level + 1, max(comparisons) + 1):
             fits[index] = comparisons[index].fitted(shift)
@@ -196,7 +198,8 @@ def _averaged(fits: dict[int, Fit], prior: Fit) -> Fit:
         apart = fit.shift - shift
         step = np.linalg.solve(information + fit.information, fit.information @ apart)
         if apart @ information @ step <= SIGNIFICANT**2 * len(shift):
-            shift, information = shift + step, information + fit.information
+            shift = shift + step
+            information = information + fit.information
         elif (
             np.linalg.norm(shift) < np.linalg.norm(fit.shift) < PATTERN_REACH
             and fit.precision * TRUSTED_ERROR**2 > 1
@@ -318,7 +321,8 @@ def _geometric_mean(logs: Array, weights: Array) -> Array:
 @functools.cache
 def _pairs(ndim: int) -> Array:
     """The kernel's lines whose products are wanted, in the order that `_weighted` reads them."""
-    s, d = blocks.VALUES, blocks.VALUES + 1
+    s = blocks.VALUES
+    d = blocks.VALUES + 1
     slopes = (blocks.INWARDS, blocks.DOWN, blocks.ACROSS)[-ndim:]
     upper = list(itertools.combinations_with_replacement(slopes, 2))
     pairs = [(s, s), (s, d), (d, d), *((slope, line) for line in (d, s) for slope in slopes)]

@@ -207,7 +207,8 @@ def _shifts(
     from splinewave.vision.displacement._translation import translation
 
     stack = firsts.shape[: -ndim - 1]
-    shifts, confidence = np.zeros((ndim, *stack), dtype), np.empty(stack, dtype)
+    shifts = np.zeros((ndim, *stack), dtype)
+    confidence = np.empty(stack, dtype)
     if guesses is not None:
         shifts[...] = np.nan_to_num(np.rint(guesses)).reshape(shifts.shape)
     for index in np.ndindex(stack):

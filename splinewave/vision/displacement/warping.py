@@ -117,7 +117,8 @@ def warp_image(
 
 def _arranged(field: Array, stack: Stack) -> Array:
     """Check a field, and view it as (part, *stack, *lengths), where a length may be 1."""
-    layout, ndim = stack.layout, len(stack.lengths)
+    layout = stack.layout
+    ndim = len(stack.lengths)
     if max(stack.lengths) > LONGEST_SIDE:
         raise ValueError(f"image has shape {stack.values.shape}; no side may exceed {LONGEST_SIDE}")
     if len(field) != ndim:

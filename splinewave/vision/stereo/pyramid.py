@@ -141,7 +141,8 @@ def match_views(
     offset = np.zeros(6)
     noise = _noise(levels[0][0, :, 0, MARGIN : MARGIN + width], known)
     for index, level in reversed(list(enumerate(levels))):
-        least, greatest = low >> index, math.ceil(high / 2**index)
+        least = low >> index
+        greatest = math.ceil(high / 2**index)
         most = MOST_CANDIDATES if coarse.size else greatest - least + 1
         shape = 2, _whole_blocks(level.shape[1]), level.shape[3] - 2 * MARGIN
         whole = np.empty(shape, np.int16)

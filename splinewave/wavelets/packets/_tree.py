@@ -204,7 +204,7 @@ def along_an_axis(transform: Transform, bank: Bank, level: int, kind: str) -> di
 
 def _described(sums: Array, parent: float, level: int, kind: str, path: str) -> Along:
     sign = frequency_sign(kind)
-    (total, mean, square) = (sums / [parent, sums[0], sums[0]]).tolist()
+    total, mean, square = (sums / [parent, sums[0], sums[0]]).tolist()
     if not sign and "h" not in path:
         mean = 0.0
     # Decimating a highpass band mirrors its spectrum.

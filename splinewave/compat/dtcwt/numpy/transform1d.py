@@ -43,7 +43,8 @@ class Transform1d:
 
     def __init__(self, biort: FilterSet = "near_sym_a", qshift: FilterSet = "qshift_a") -> None:
         checked_filters(biort, qshift)
-        self.biort, self.qshift = biort, qshift
+        self.biort = biort
+        self.qshift = qshift
 
     def forward(self, X: ArrayLike, nlevels: int = 3, include_scale: bool = False) -> Pyramid:
         """Decompose signals.

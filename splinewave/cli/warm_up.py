@@ -12,9 +12,10 @@ from splinewave.compat import ndimage
 _VOLUME: dict[str, Any] = {"axes": (0, 1, 2)}
 
 
-def rehearse(feature: str, dtype: str) -> None:
+def call_each(feature: str, dtype: str) -> None:
     """On an image and a volume of a blob in photon noise, both complete and with a hole."""
-    rng, blobs = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    blobs = []
     for shape in ((128, 128), (24, 32, 32)):
         distance = np.linalg.norm(np.indices(shape).T - np.divide(shape, 2), axis=-1).T
         blobs.append(rng.poisson(10 + 90 * (distance < 7)).astype(dtype))
@@ -140,7 +141,8 @@ def _stereo(image: Array, _: Array) -> None:
 
 def _displacement(image: Array, volume: Array) -> None:
     for first in (image, _holed(image), volume):
-        second, axes = np.roll(first, 1, -1), range(first.ndim)
+        second = np.roll(first, 1, -1)
+        axes = range(first.ndim)
         for motion in ("smooth", "piecewise") if first.ndim == 2 else ("smooth",):
             sw.estimate_displacement(first, second, axes=axes, motion=motion)
         guess = [1] * first.ndim
