@@ -1,10 +1,7 @@
 """Hessians, ridges and pixel features, beside bioimage-cpp and scikit-image."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import pairwise
 
-import numba
 import numpy as np
 import scipy.ndimage
 from bioimage_cpp.filters import hessian_of_gaussian_eigenvalues
@@ -21,22 +18,19 @@ from benchmarks.measure import (
     working_memory,
 )
 from benchmarks.scenes import photograph, volume
+from benchmarks.slabs import with_halos
 from splinewave._typing import Array
 
 _SIGMAS = 0.5, 1, 2, 4, 8, 16
 _LIKE_SKIMAGE = "smoothed", "gradient_magnitude", "hessian"
 
 
-def _on_every_core(values: Array, sigma: float) -> list[Array]:
-    """bioimage-cpp has one thread, so each core gets a slab with its halo. They are not joined."""
-    halo, cores = int(4 * sigma + 1), numba.get_num_threads()
-    ends = np.linspace(0, len(values), cores + 1).astype(int)
-    slabs = [values[max(a - halo, 0) : b + halo] for a, b in pairwise(ends)]
-    with ThreadPoolExecutor(cores) as pool:
-        return list(pool.map(partial(hessian_of_gaussian_eigenvalues, sigma=sigma), slabs))
+def on_every_core(values: Array, sigma: float) -> list[Array]:
+    peer = partial(hessian_of_gaussian_eigenvalues, sigma=sigma)
+    return with_halos(peer, values, int(4 * sigma + 1))
 
 
-def _errors(values: Array, sigma: float) -> list[str]:
+def errors(values: Array, sigma: float) -> list[str]:
     """The largest, over the largest eigenvalue, away from the borders."""
     inner, units = (slice(30, -30, 3),) * 3, np.eye(3, dtype=int)
     derivative = partial(scipy.ndimage.gaussian_filter, values.astype(float), sigma, truncate=6)
@@ -50,10 +44,10 @@ def _errors(values: Array, sigma: float) -> list[str]:
 def _hessians(values: Array) -> None:
     rows = []
     for sigma in (1, 2, 5):
-        calls = sw.hessian_eigenvalues, sw.gaussian_filter, _on_every_core
+        calls = sw.hessian_eigenvalues, sw.gaussian_filter, on_every_core
         ours, plain, peer = best_times(*(partial(call, values, sigma) for call in calls))
         ratios = at_most(ours / plain, 5), at_least(peer / ours, 3, "x")
-        rows.append([sigma, milliseconds(ours), *ratios, *_errors(values[:90, :90, :90], sigma)])
+        rows.append([sigma, milliseconds(ours), *ratios, *errors(values[:90, :90, :90], sigma)])
     header = ["sigma", "ms", "in plain filters", "over bioimage-cpp", "our error", "theirs"]
     print_table("Hessian eigenvalues, 128 x 256 x 256", header, rows)
 

@@ -11,7 +11,8 @@ import numpy as np
 import skimage.data
 
 import splinewave as sw
-from benchmarks import cells, data, denoising, gaussian, motion
+from benchmarks import cells, data, denoising, features, gaussian, ipp, motion
+from benchmarks.calls.peers import flow
 from benchmarks.cells.microscopy import HELD_OUT
 from benchmarks.cells.scenes import f1_score, microscopy
 from benchmarks.measure import best_times, in_new_process, print_table, psnr
@@ -48,13 +49,16 @@ def _gaussians() -> Iterator[Race]:
         return psnr(result, gaussian.exact_gaussian(values, sigma))
 
     for sigma in (2, 16):
+        opencv = partial(cv2.GaussianBlur, image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT)
+        peers = opencv, ipp.gaussian(image, sigma)
+        # Both end at 4 sigma. Only OpenCV has our border, so it is the one that is scored.
         yield _race(
             f"Gaussian, sigma {sigma}",
-            "OpenCV `GaussianBlur`",
+            "The faster of OpenCV and Intel IPP",
             partial(sw.gaussian_filter, image, sigma),
-            partial(cv2.GaussianBlur, image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT),
+            opencv,
             partial(score, image, sigma),
-        )
+        )._replace(theirs=peers[np.argmin(best_times(*peers, seconds=0.3))])
     yield _race(
         "Gaussian of a volume, sigma 4",
         "DIPlib `Gauss`",
@@ -84,6 +88,17 @@ def _needles() -> Iterator[Race]:
 
     task, share = "A direction for each voxel, widths (4, 2, 2)", values[crop].size / values.size
     yield Race(task, "DIPlib `AdaptiveGauss`", ours, theirs, errors, share)
+
+
+def _hessian() -> Iterator[Race]:
+    block = volume((128, 256, 256))
+    yield Race(
+        "Hessian eigenvalues of a volume, sigma 2",
+        "bioimage-cpp",
+        partial(sw.hessian_eigenvalues, block, 2),
+        partial(features.on_every_core, block, 2),
+        lambda: "off by {} and {}".format(*features.errors(block[:90, :90, :90], 2)),
+    )
 
 
 def _bilateral() -> Iterator[Race]:
@@ -151,14 +166,14 @@ def _flow() -> Iterator[Race]:
             return [method(first, second) for first, second, _ in pairs]
 
         ours = partial(fields, partial(sw.estimate_displacement, motion="piecewise"))
-        theirs = partial(fields, motion.dis_flow)
+        theirs = partial(fields, flow)
 
         def errors() -> str:
             truths = [truth for *_, truth in pairs]
             means = (fmean(map(motion.flow_error, call(), truths)) for call in (ours, theirs))
             return "{:.2f} and {:.2f} px".format(*means)
 
-        yield Race("Optical flow, Middlebury", "OpenCV DIS", ours, theirs, errors)
+        yield Race("Optical flow, Middlebury", "OpenCV DIS, medium", ours, theirs, errors)
 
 
 def _cells() -> Iterator[Race]:
@@ -169,17 +184,18 @@ def _cells() -> Iterator[Race]:
             return sw.detect_cells(field.image, *field.radii)
 
         def theirs(field: Any = fields[0]) -> Any:
-            return cells.PEERS["blob_log"](cells.scaled_for_peers(field.image), *field.radii)
+            return cells.PEERS["blob_dog"](cells.scaled_for_peers(field.image), *field.radii)
 
         def errors() -> str:
             means = (fmean(f1_score(find(f), f.labels) for f in fields) for find in (ours, theirs))
             return "F1 {:.2f} and {:.2f}*".format(*means)
 
-        yield Race("Nuclei at 696 by 520", "scikit-image `blob_log`", ours, theirs, errors)
+        yield Race("Nuclei at 696 by 520", "scikit-image `blob_dog`", ours, theirs, errors)
 
 
 def _races() -> Iterator[Race]:
-    for group in (_gaussians, _needles, _bilateral, _dual_tree, _denoising, _cells, _stereo, _flow):
+    smoothing = _gaussians, _needles, _hessian, _bilateral
+    for group in (*smoothing, _dual_tree, _denoising, _cells, _stereo, _flow):
         yield from group()
 
 

@@ -59,10 +59,8 @@ def _openpiv(first: Array, second: Array, windows: tuple[int, ...]) -> Array:
 
 
 def middlebury() -> None:
-    rows, names = (
-        [],
-        sorted(path.name for path in (data.folder() / "motion" / "flow").glob("mbflow_*")),
-    )
+    rows = []
+    names = sorted(path.name for path in (data.folder() / "motion" / "flow").glob("mbflow_*"))
     for name in names:
         *frames, truth = flow_pair(name)
         calls = [

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks.slabs import with_halos
+
 Samples = NDArray[np.number]
 
 
@@ -66,16 +68,22 @@ def deconvolve(image: Samples, sigma: float) -> Samples:
     return np.asarray(restoration.richardson_lucy(image, psf, 30, clip=False))
 
 
-def tensor_eigenvalues(image: Samples, sigma: float) -> Samples:
+def tensor_eigenvalues(image: Samples, sigma: float) -> list[Samples]:
     from bioimage_cpp import filters
 
-    return np.asarray(filters.structure_tensor_eigenvalues(image, 1.0, sigma))
+    return with_halos(
+        lambda slab: filters.structure_tensor_eigenvalues(slab, 1.0, sigma),
+        image,
+        int(3 * sigma + 4),
+    )
 
 
-def hessian_eigenvalues(image: Samples, sigma: float) -> Samples:
+def hessian_eigenvalues(image: Samples, sigma: float) -> list[Samples]:
     from bioimage_cpp import filters
 
-    return np.asarray(filters.hessian_of_gaussian_eigenvalues(image, sigma))
+    return with_halos(
+        lambda slab: filters.hessian_of_gaussian_eigenvalues(slab, sigma), image, int(4 * sigma + 1)
+    )
 
 
 def ridges(image: Samples, sigmas: Sequence[float]) -> Samples:
