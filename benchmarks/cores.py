@@ -43,7 +43,7 @@ def _time_in_launches(call: Call, is_counted: Callable[[Tiles, int], bool]) -> t
     def timed(entry: tuple[Call, int], frame: tuple[object, ...], job: Tiles, workers: int) -> None:
         start = time.perf_counter()
         run_kernel(entry, frame, job, workers)
-        seconds[is_counted(job, workers)] += time.perf_counter() - start
+        seconds[bool(is_counted(job, workers))] += time.perf_counter() - start
 
     with mock.patch.object(launch, "_run", timed):
         call()

@@ -1,8 +1,9 @@
 """Of the Gaussian filters, and of what is built on them."""
 
 # Balancing flux beside gaps: the power of each round's correction. The first suits the broadest
-# pattern, which a whole step would overshoot, and the later ones suit finer patterns.
-FLUX_RELAXATIONS = 0.5, 0.625, 0.875
+# pattern, which a whole step would overshoot, and the later ones suit finer patterns. The kernel
+# takes them in eighths.
+FLUX_RELAXATIONS = 4 / 8, 5 / 8, 7 / 8
 # A missing sample is filled where at least this share of its kernel lies on data: over one axis,
 # and over several.
 LEAST_FILL_SHARES = 1e-7, 1e-12

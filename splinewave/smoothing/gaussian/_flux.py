@@ -11,7 +11,9 @@ import numpy as np
 
 from splinewave._core.constants.gaussian import FLUX_RELAXATIONS
 from splinewave._typing import Array
+from splinewave.jit.core.tiling import samples
 from splinewave.jit.gaussian import plan
+from splinewave.jit.gaussian.balancing import correct_factors, divide_by_shares
 from splinewave.smoothing.gaussian._method import Method
 from splinewave.smoothing.gaussian.source import (
     KNOWN,
@@ -39,9 +41,9 @@ def spread(method: Method, source: Source, out: Array, ending: Ending, *, is_mea
     values, present = (_part(source, part, method) for part in (KNOWN, PRESENCE))
     gaps = present == 0
     if is_mean:
-        takers, shares = _balanced(method, present, gaps, math.isnan(source.cval))
-        method.adjoint(Source(values / shares), result)
-        result *= takers
+        _balance(method, values, present, math.isnan(source.cval))
+        method.adjoint(Source(values), result)
+        result *= present
     else:
         method.adjoint(Source(values, gaps, source.cval, has_gaps=True), result)
     if not ending.keeps_gaps:
@@ -71,35 +73,28 @@ def _part(source: Source, part: int, method: Method) -> Array:
     return source._replace(part=part).plain(method.dtype, order).transpose(inverse_of(order))
 
 
-def _balanced(method: Method, present: Array, gaps: Array, is_open: bool) -> tuple[Array, Array]:
-    """The factors b and L(b). The second is 1 in the gaps."""
+def _balance(method: Method, values: Array, takers: Array, is_open: bool) -> None:
+    """Turn `takers` from the data's presence into b, and divide the `values` by L(b).
+
+    Both are contiguous, in the same order of memory.
+    """
     outside = float(not is_open)
-    flat = _adjoint(method, np.ones_like(present))
+    flat, shares, received = empty_like(takers, takers.dtype, 3)
+    method.adjoint(Source(np.broadcast_to(np.ones((), takers.dtype), takers.shape)), flat)
     if is_open:
-        flat += _level(method, np.zeros_like(present), 1.0)
-
-    def share_of(takers: Array) -> Array:
-        shares = _level(method, takers, outside)
-        shares[gaps] = 1
-        return shares
-
-    givers, takers = present.copy(order="K"), present.copy(order="K")
+        flat += _level(method, np.zeros_like(takers), 1.0)
+    givers = takers.copy(order="K")
+    job = samples(takers.size, takers.size)
+    arrays = [each.ravel("K") for each in (givers, takers, shares, received, flat)]
     for relaxation in FLUX_RELAXATIONS:
-        given = givers * share_of(takers)
-        taken = takers * _adjoint(method, givers) / flat
-        for factors, total in (givers, given), (takers, taken):
-            total[gaps] = 1
-            factors *= total**-relaxation
-    return takers, share_of(takers)
+        method.apply(Source(takers, cval=outside), shares)
+        method.adjoint(Source(givers), received)
+        correct_factors(job, *arrays, round(8 * relaxation))
+    method.apply(Source(takers, cval=outside), shares)
+    divide_by_shares(job, values.ravel("K"), shares.ravel("K"), takers.ravel("K"))
 
 
 def _level(method: Method, values: Array, outside: float) -> Array:
     result = np.empty_like(values)
     method.apply(Source(values, cval=outside), result)
-    return result
-
-
-def _adjoint(method: Method, values: Array) -> Array:
-    result = np.empty_like(values)
-    method.adjoint(Source(values), result)
     return result
