@@ -10,6 +10,7 @@ import zlib
 from pathlib import Path
 
 import pytest
+from scipy.sparse.linalg import LinearOperator
 from hypothesis import HealthCheck, given, seed, settings
 
 import splinewave as sw
@@ -66,7 +67,7 @@ def test_every_public_function_and_method_has_a_case():
     for name in set(sw.__all__) - RECORDS:
         if inspect.isclass(public := getattr(sw, name)):
             routines = inspect.getmembers(public, inspect.isroutine)
-            methods = [n for n, f in routines if n[0] != "_" and "scipy" not in f.__module__]
+            methods = [n for n, _ in routines if n[0] != "_" and not hasattr(LinearOperator, n)]
             assert methods, name
             wanted |= {f"{name}.{method}" for method in methods}
         else:

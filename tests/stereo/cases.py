@@ -63,6 +63,10 @@ def stereo_match(draw, _):
         "channel_axis": p.channels(left),
         **{name: each if name[0] in uses else p.fixed(None, 1) for name, each in options.items()},
     }
+    arguments = {
+        name: each if isinstance(each, p.Argument) else draw(each)
+        for name, each in arguments.items()
+    }
     return agree, arguments
 
 
