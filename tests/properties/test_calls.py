@@ -10,6 +10,7 @@ import zlib
 from pathlib import Path
 
 import pytest
+from scipy.sparse.linalg import LinearOperator
 from hypothesis import HealthCheck, given, seed, settings
 from scipy.sparse.linalg import LinearOperator
 
