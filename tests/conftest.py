@@ -83,3 +83,16 @@ def counted():
         return da.from_array(values, chunks).map_blocks(read, meta=meta), reads
 
     return make
+
+
+@pytest.fixture
+def exact_gaussians(monkeypatch):
+    """The Gaussian filters inside the restorations, whose default tolerance would hide a fault."""
+    from splinewave.smoothing.gaussian import gaussian_filter
+
+    def exact(*arguments, **options):
+        return gaussian_filter(*arguments, **options, tolerance=1e-7)
+
+    users = "_lost_light", "denoising._uneven"
+    for module in (*users, *(f"deconvolution._{name}" for name in ("arguments", "floor", "flux"))):
+        monkeypatch.setattr(f"splinewave.vision.{module}.gaussian_filter", exact)

@@ -77,6 +77,23 @@ KURTOSIS = -0.45, 0.8
 # of the finest detail.
 FASTER_GROWTH = 6.0
 
+# --- The noise in a blur's stopband
+
+# The edge of its blocks in one to three dimensions, about how many samples they hold in all, and
+# the fewest blocks.
+STOPBAND_EDGES, STOPBAND_SAMPLES, FEWEST_STOPBAND_BLOCKS = (32, 12, 8), 1 << 17, 8
+# The blur's power falls by e to this power from ring to ring. The last has all that fall by the
+# second power or more, and none is measured on more than so many vectors.
+RING_FALLS, LAST_RING, RING_VECTORS = (1.0, 2.0, 2.0), 18.0, 24
+# Rings within this share and so many standard errors are level. A signal has little evidence, and
+# to miss correlated noise costs far more than to imagine it.
+LEVEL_RINGS, FALLING_ERRORS = 0.1, (1.0, 2.0, 2.0)
+# A ring is clear of the scene, or at least filled by noise, if it has so many times the most power
+# that the scene can have.
+CLEAR_RING, FILLED_RING = 10.0, 1.5
+# Correlated noise is followed from so many rings to where the blur passes this share of the power.
+FOLLOWED_RINGS, MAIN_LOBE = 3, 0.3
+
 # --- What a denoiser must leave
 
 # The widths at which sources are sought, and the distance of their surroundings in widths.
@@ -144,13 +161,16 @@ FALSE_ALARM, PROGRESS = 0.01, 0.95
 # the least level.
 START_OF_CONTRAST, START_OF_RANGE, LEAST_FALL = 2.0, 0.19, 2.4
 FINAL_LEVEL, LEAST_LEVEL = 0.173, 0.55
-# The anchor's weight is this, times the first level to the second power, over the squared level.
-WEIGHT, WEIGHT_POWER = 0.5, 0.25
+# The anchor's weight in one to three dimensions is this, times the first level to the second power,
+# over the squared level. A signal's blocks hold few samples, so its fit needs more of the anchor.
+WEIGHTS, WEIGHT_POWER = (1.1, 0.5, 0.5), 0.25
 # How its detail lowers that, and the width that separates the detail.
 DOUBT, DETAIL_WIDTH = (3.0, 0.1, 0.024), 1.0
+# In so many last steps, the denoiser sees only what a Gaussian of this width leaves.
+STEPS_ON_DETAIL, SLOPE_WIDTH = 2, 6.0
 # The last anchor's share of the denoiser's pilot; how far the fit moves towards a new anchor; and
-# the shares of the anchor before it, of the fit and of the fit's wavelet estimate in the result.
-MEMORY, SETTLING, BLEND = 0.15, 0.12, (0.05, 0.15, 0.5)
+# the share of the fit's wavelet estimate in the result.
+MEMORY, SETTLING, WAVELET_SHARE = 0.15, 0.12, 0.6
 # That estimate's levels in a signal and in an image, and the radius of its window.
 WAVELET_LEVELS, WAVELET_RADIUS = (8, 4), 3
 # The momentum of iteration k is k / (k + this), and an iteration keeps at least the second share.

@@ -1,10 +1,9 @@
 """Deconvolution, with blurs as direct sums and each step written out on whole arrays.
 
-It takes a `psf` as it is, and looks for no padding, saturation or correlated noise. Tests hold
-those to known answers.
+It takes a `psf` as it is, and looks for no padding, saturation or spectrum of the noise. Tests
+hold those to known answers.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -23,6 +22,7 @@ from splinewave.reference.elliptical import covariance_filter
 from splinewave.reference.lost_light import lost_light, smoothed
 from splinewave.reference.noise import Array, cosines
 from splinewave.reference.noise.model import of_image
+from splinewave.reference.noise.stopband import in_stopband
 
 
 def deconvolve(
@@ -67,7 +67,8 @@ def deconvolve(
         least = max((rules.LEAST_NOISE * np.nanstd(plane)) ** 2, rounding)
         if (variance := gain * np.nanmean(plane) + offset) <= least or gain <= 0:
             gain, offset = 0, max(variance, least)
-        restored = _restored(plane, blur, gain, offset, nonnegative)
+        kind = noise if is_measured else None
+        restored = _restored(plane, blur, gain, offset, nonnegative, kind, least)
         plane[...] = np.where(np.isnan(plane) & (not fill), np.nan, restored)
     return result
 
@@ -166,7 +167,24 @@ def _convolved(values: Array, kernel: Array, sign: int = 1) -> Array:
     return np.asarray(sum(terms))
 
 
-def _restored(plane: Array, blur: _Blur, gain: float, offset: float, nonnegative: Any) -> Array:
+def _blurred(values: Array, width: float) -> Array:
+    """Periodically, by a Gaussian that is cut off at 3 widths."""
+    taps = np.exp(-((np.arange(-math.ceil(3 * width), math.ceil(3 * width) + 1) / width) ** 2) / 2)
+    for axis in range(values.ndim):
+        shape = [-1 if other == axis else 1 for other in range(values.ndim)]
+        values = _convolved(values, taps.reshape(shape) / taps.sum())
+    return values
+
+
+def _restored(
+    plane: Array,
+    blur: _Blur,
+    gain: float,
+    offset: float,
+    nonnegative: Any,
+    kind: str | None,
+    least: float,
+) -> Array:
     low, high = np.nanmin(plane), np.nanmax(plane)
     if low == high:
         return np.full(plane.shape, max(low, 0) if nonnegative is True else low)
@@ -178,6 +196,12 @@ def _restored(plane: Array, blur: _Blur, gain: float, offset: float, nonnegative
     smooth = smoothed(plane, widths.tolist(), ["reflect"] * plane.ndim)
     plane = _without_specks(plane, blur, rules.HOT * (sigma_at(smooth) + gain))
     ground, floor, is_wide = _ground(plane, widths, sigma_at)
+    if kind in ("auto", "poisson"):
+        power = blur.power(blur.extended(plane).shape)
+        found = in_stopband(plane, blur.kernel, power)
+        if found and found[0] * np.nanmean(plane) + found[1] > least:
+            gain, offset = found
+            ground, floor, _ = _ground(plane, widths, sigma_at)
     is_held = nonnegative is True or (nonnegative == "auto" and gain and ground > -sigma_at(ground))
     offset = max(offset, -gain * ground)
     bounds = [floor] * bool(nonnegative and (gain or is_wide)) + [0] * bool(is_held)
@@ -228,8 +252,11 @@ def _ground(
     return level, floor, most - floor < rules.GROUND_DEPTH * sigma
 
 
-def _denoised(noisy: Array, earlier: Array, memory: float, step: int) -> Array:
+def _denoised(noisy: Array, earlier: Array, memory: float, step: int, on_detail: bool) -> Array:
     """A volume's rows are mixed in fours, and its planes then laid out as the rows of an image."""
+    if on_detail:
+        slopes = _blurred(noisy, rules.SLOPE_WIDTH)
+        return slopes + _denoised(noisy - slopes, earlier - slopes, memory, step, False)
     lengths = noisy.squeeze().shape or (1,)
     mixing = np.eye((1, *lengths)[-2])
     for row in range(3 * step % 4, len(mixing) - 3, 4) if len(lengths) == 3 else ():
@@ -241,7 +268,7 @@ def _denoised(noisy: Array, earlier: Array, memory: float, step: int) -> Array:
         for each in (noisy, noisy + memory * (earlier - noisy))
     )
     for caution in (rules.FIRST_CAUTION, rules.SECOND_CAUTION):
-        pilot = wiener_in_blocks(image, pilot, power * caution)
+        pilot = wiener_in_blocks(image, pilot, power * caution, 3 * step)
     return np.asarray((mixing.T @ pilot.reshape(-1, len(mixing), lengths[-1])).reshape(noisy.shape))
 
 
@@ -269,7 +296,9 @@ def _by_least_squares(plane: Array, blur: _Blur, sigma: float) -> Array:
             direction, earlier = correction + size / earlier * direction, size
             curvature = np.sum(observed * blur.apply(direction) ** 2 + weight * direction**2)
             fit = fit + size / curvature * direction
-        estimate = level * _denoised(fit / level, estimate / level, rules.SQUARES_MEMORY, step)
+        on_detail = step >= rules.SQUARES_STEPS - rules.STEPS_ON_DETAIL
+        noisy, earlier = fit / level, estimate / level
+        estimate = level * _denoised(noisy, earlier, rules.SQUARES_MEMORY, step, on_detail)
     return np.asarray(estimate[blur.inner])
 
 
@@ -294,8 +323,7 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
         mean = np.maximum(blur.apply(light), 0)
         return mean, slope * (mean + least) + offset
 
-    start, taps = bridged(seen), np.arange(-3, 4) / rules.DETAIL_WIDTH
-    narrow = functools.reduce(np.multiply.outer, [np.exp(-(taps**2) / 2)] * seen.ndim)
+    start = bridged(seen)
     fit = np.maximum(
         blur.apply(blur.extended(start)), max(rules.DIMMEST_START * start.mean(), least)
     )
@@ -309,8 +337,12 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
     spots: list[float] = []
     for step in range(rules.MOST_STEPS):
         level, (rise, middle, rate) = levels[min(step, rules.STEPS - 1)], rules.DOUBT
-        detail = ((even(anchor) - _convolved(even(anchor), narrow / narrow.sum())) / level) ** 2
-        weight = rules.WEIGHT * levels[0] ** rules.WEIGHT_POWER / level**2
+        detail = ((even(anchor) - _blurred(even(anchor), rules.DETAIL_WIDTH)) / level) ** 2
+        weight = (
+            rules.WEIGHTS[max(seen.squeeze().ndim, 1) - 1]
+            * levels[0] ** rules.WEIGHT_POWER
+            / level**2
+        )
         weight = weight / (1 + rise * detail / (detail + middle) + rate * detail)
         mean, variance = predicted(fit)
         curvature = np.maximum(blur.apply(observed * mean / variance, -1), 0)
@@ -323,8 +355,9 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
             move = iterations / (iterations + rules.MOMENTUM_DELAY) * (new - fit)
             ahead = np.where(move > 0, new + move, new**2 / (new + abs(move)))
             fit, probe = new, np.maximum(ahead, least)
-        denoised = _denoised(even(fit) / level, even(anchor) / level, rules.MEMORY, step)
-        earlier, anchor = anchor, uneven(level * denoised)
+        on_detail = step >= rules.STEPS - rules.STEPS_ON_DETAIL
+        noisy, earlier = even(fit) / level, even(anchor) / level
+        anchor = uneven(level * _denoised(noisy, earlier, rules.MEMORY, step, on_detail))
         move = rules.SETTLING * (anchor - fit)
         fit, probe = fit + move, np.maximum(probe + move, least)
         mean, variance = predicted(anchor)
@@ -340,8 +373,7 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
         denoised_plane(plane, "dual_tree", None, count, 2 * rules.WAVELET_RADIUS + 1)
         for plane in (even(fit) / level).reshape(-1, *lengths)
     ]
-    others = np.array([earlier, fit, uneven(level * np.reshape(shrunk, fit.shape))])
-    light = anchor + np.tensordot(rules.BLEND, others - anchor, 1)
+    light = anchor + rules.WAVELET_SHARE * (uneven(level * np.reshape(shrunk, fit.shape)) - anchor)
     return _with_flux(light, seen, blur, slope, offset, least)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
+from skimage import data
 
 import splinewave as sw
 from benchmarks import drawn
@@ -124,6 +125,35 @@ def test_correlated_noise_is_not_amplified(kind, least):
     camera = drawn.Camera(correlation=0.7)
     scene = drawn.draw(0, blurred=True, kind=kind, shape=(96, 96), peak=100, camera=camera)
     assert scene.decibels(sw.deconvolve(scene.seen, sigma=scene.sigma)) > least
+
+
+@pytest.mark.parametrize("seed", [56, 71, 87, 88, 129, 146, 152, 191, 200, 394, 519])
+def test_correlated_noise_that_the_finest_detail_hides(seed):
+    """Saturated, sparse, and nearly as smooth as the blur."""
+    scene = drawn.draw(seed, blurred=True, correlated=True)
+    assert scene.decibels(sw.deconvolve(scene.seen, sigma=scene.sigma)) > 0
+
+
+@pytest.mark.parametrize("seed", [1016, 1177, 1184])
+def test_a_signal_with_a_few_faint_sources(seed):
+    scene = drawn.draw(seed, blurred=True, shape=(4096,))
+    assert scene.decibels(sw.deconvolve(scene.seen, sigma=scene.sigma)) > 0
+
+
+def test_a_steep_smooth_source_gets_no_ripples():
+    scene = drawn.draw(165, blurred=True)
+    assert scene.decibels(sw.deconvolve(scene.seen, sigma=scene.sigma)) > 9
+
+
+@pytest.mark.parametrize(("picture", "sigma"), [(data.cell, 3), (data.coins, 5)])
+def test_a_smooth_subject_is_not_taken_for_correlated_noise(picture, sigma):
+    rng, clean = np.random.default_rng(0), picture().astype(float)
+    blurred = ndimage.gaussian_filter(clean, sigma)
+    for top, left in rng.integers(170, size=(4, 2)):
+        crop = np.s_[top : top + 128, left : left + 128]
+        seen = rng.normal(blurred[crop], 1).round()
+        auto, white = (sw.deconvolve(seen, sigma=sigma, noise=n) for n in ("auto", "white"))
+        assert rms(auto - clean[crop]) < 1.1 * rms(white - clean[crop])
 
 
 def test_a_map_of_the_noise():

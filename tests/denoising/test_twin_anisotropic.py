@@ -15,7 +15,10 @@ def scene(*shape):
     return stripes + np.random.default_rng(0).standard_normal(shape)
 
 
-def check(image, *arguments, tolerance=1e-4, **options):
+pytestmark = pytest.mark.usefixtures("exact_gaussians")
+
+
+def check(image, *arguments, tolerance=1e-6, **options):
     expected = reference.denoise_anisotropic(image, *arguments, **options)
     assert np.nanstd(expected - image) > 0.1
     assert_allclose(sw.denoise_anisotropic(image, *arguments, **options), expected, atol=tolerance)

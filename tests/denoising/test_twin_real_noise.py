@@ -8,6 +8,8 @@ from scipy import ndimage
 import splinewave as sw
 from splinewave import reference
 
+pytestmark = pytest.mark.usefixtures("exact_gaussians")
+
 
 def light(shape):
     """A ramp with a step, from darkness to 60 photons."""
@@ -20,8 +22,7 @@ def photons(shape, seed=0):
     return 3 * rng.poisson(light(shape)) + 50 + rng.normal(0, 2, shape)
 
 
-def check(image, *arguments, name="denoise_wavelet", atol=2e-3, **options):
-    """The spots that restore sources are Gaussians of the default tolerance."""
+def check(image, *arguments, name="denoise_wavelet", atol=1e-5, **options):
     found, expected = (getattr(m, name)(image, *arguments, **options) for m in (sw, reference))
     assert_allclose(found, expected, rtol=0, atol=atol)
 
@@ -57,7 +58,7 @@ def test_models(shape, options, correlated, kind):
             assert_allclose(getattr(found, name), value, rtol=1e-6, atol=1e-9, err_msg=name)
 
 
-@pytest.mark.parametrize(("dtype", "atol"), [(np.float32, 5e-3), (np.float64, 2e-3)])
+@pytest.mark.parametrize(("dtype", "atol"), [(np.float32, 5e-3), (np.float64, 1e-5)])
 @pytest.mark.parametrize("model", [(3, -146), (-3, 900), (0.01, 30), (3, -200)], ids=str)
 def test_photon_noise(dtype, atol, model):
     image = photons((19, 23)).astype(dtype)

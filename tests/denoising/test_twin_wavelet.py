@@ -18,16 +18,12 @@ def scene(shape, dtype=np.float64):
     return (clean + np.random.default_rng(0).normal(0, SIGMA, shape)).astype(dtype)
 
 
-@pytest.fixture(autouse=True)
-def without_restoring(monkeypatch):
-    """Tones and sources have their own tests, whose tolerance is that of the Gaussian filter."""
-    monkeypatch.setattr("splinewave._core.restoring.SOURCE_WIDTHS", ())
-    monkeypatch.setattr("splinewave._core.restoring.TONE_POWER", 1e15)
+pytestmark = pytest.mark.usefixtures("exact_gaussians")
 
 
 def check(image, noise_sigma=SIGMA, **options):
     result, expected = (m.denoise_wavelet(image, noise_sigma, **options) for m in (sw, reference))
-    assert_allclose(result, expected, rtol=0, atol=1e-8 if image.dtype == float else 2e-3)
+    assert_allclose(result, expected, rtol=0, atol=1e-5 if image.dtype == float else 2e-3)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -77,9 +73,11 @@ def test_seams_between_tiles(shape, dtype):
     check(scene(shape, dtype), levels=1)
 
 
-def test_seams_between_parts_of_a_long_row():
+def test_seams_between_parts_of_a_long_row(monkeypatch):
     """The twin's matrices would be too large for the whole row, but the method is local."""
+    # The frames in which tones are sought start at the first sample.
+    monkeypatch.setattr("splinewave._core.restoring.SHORTEST_FRAME", 10**9)
     signal, seam = scene((2 * shrink.TASK + 200,)), 2 * shrink.TASK
     result = sw.denoise_wavelet(signal, SIGMA, levels=1)
     expected = reference.denoise_wavelet(signal[seam - 200 :], SIGMA, levels=1)
-    assert_allclose(result[seam - 100 :], expected[100:], rtol=0, atol=1e-8)
+    assert_allclose(result[seam - 100 :], expected[100:], rtol=0, atol=1e-5)

@@ -152,9 +152,9 @@ def _write_line(rings: Array, top: int, row: Array, work: Array) -> None:
 
 
 @helper
-def _filter_blocks(rings: Array, top: int, at: int, noise: float, work: Array) -> None:
+def _filter_blocks(rings: Array, top: int, at: int, shift: int, noise: float, work: Array) -> None:
     """Filter a vector of blocks from line `top` down, and add them to the ring of sums."""
-    n, column = lanes(rings), STAGGER * top & 7
+    n, column = lanes(rings), (STAGGER * top + shift) & 7
     for line in range(16):
         start = ((line & 8) + ((top + line) & 7)) * _LINE + at
         _put(work, 8 * line * n, n, _forward(_across(rings, start, column)))
@@ -184,8 +184,13 @@ def _filter_blocks(rings: Array, top: int, at: int, noise: float, work: Array) -
 
 
 @kernel
-def wiener(queue: Queue, noisy: Array, pilot: Array, noise: float, result: Array) -> None:
-    """Filter flat planes with mirrored borders, for this `noise` power and `pilot`'s signal."""
+def wiener(
+    queue: Queue, noisy: Array, pilot: Array, noise: float, shift: int, result: Array
+) -> None:
+    """Filter flat planes with mirrored borders, for this `noise` power and `pilot`'s signal.
+
+    All blocks start `shift` columns further on.
+    """
     _, rows, width = queue.shape
     n, zero = lanes(noisy), filled(noisy, 0)
     # Eight lines each of the noisy image, the pilot, the sums, and the rows of blocks' weights.
@@ -209,7 +214,7 @@ def wiener(queue: Queue, noisy: Array, pilot: Array, noise: float, result: Array
             if top < first - 7:
                 continue
             for at in range(0, blocks, n):
-                _filter_blocks(rings, top, at, noise, work)
+                _filter_blocks(rings, top, at, shift, noise, work)
             if top >= first:
                 # No further block reaches this line.
                 start = plane + top * width + left

@@ -46,7 +46,7 @@ def band_powers(
 ) -> None:
     """Of (plane, block, sample), in units of each plane's range, with a block in each lane.
 
-    `vectors` are (group, sample, 4): first the weights that give each of four bands' `level`, and
+    `vectors` are (group, sample, 4): first the weights that give each band's `level`, and
     then orthonormal vectors. Row k of `means` averages their squared coefficients into the `power`
     of band k. Both results are (plane, band, block).
     """
@@ -69,10 +69,11 @@ def band_powers(
                     c, d = c + value * vectors[group, k, 2], d + value * vectors[group, k, 3]
                 products = a, b, c, d
                 for k in range(4):
-                    if group:
-                        store(squares, (4 * (group - 1) + k) * n, products[k] * products[k])
+                    number = 4 * group + k
+                    if number < len(means):
+                        store_some(level, (plane, number, at), left, products[k])
                     else:
-                        store_some(level, (plane, k, at), left, products[k])
+                        store(squares, (number - len(means)) * n, products[k] * products[k])
             for band in range(len(means)):
                 total = zero
                 for k in range(means.shape[1]):

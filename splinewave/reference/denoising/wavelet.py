@@ -148,12 +148,12 @@ def _energies(pyramid: Any) -> Array:
     )
 
 
-def wiener_in_blocks(noisy: Array, pilot: Array, caution: float) -> Array:
+def wiener_in_blocks(noisy: Array, pilot: Array, caution: float, shift: int = 0) -> Array:
     basis, (rows, columns) = cosines(SIDE), noisy.shape
     noisy, pilot = np.pad(noisy, SIDE, "symmetric"), np.pad(pilot, SIDE, "symmetric")
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
     for top in range(rows + SIDE):
-        for left in range(STAGGER * top % SIDE, columns + SIDE, SIDE):
+        for left in range((STAGGER * top + shift) % SIDE, columns + SIDE, SIDE):
             block = np.s_[top : top + SIDE, left : left + SIDE]
             guess = basis @ pilot[block] @ basis.T
             gain = guess**2 / (guess**2 + caution)

@@ -63,8 +63,8 @@ def cosines(length: int) -> Array:
     return basis
 
 
-def blocks_of(plane: Array, shape: list[int]) -> list[Array]:
-    density = min((BLOCKS * math.prod(shape) / plane.size) ** (1 / plane.ndim), 2)
+def blocks_of(plane: Array, shape: list[int], most: int = BLOCKS) -> list[Array]:
+    density = min((most * math.prod(shape) / plane.size) ** (1 / plane.ndim), 2)
     spans = []
     for length, edge in zip(plane.shape, shape, strict=True):
         gaps = math.ceil(density * (length - edge) / edge)

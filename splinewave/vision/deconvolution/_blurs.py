@@ -230,6 +230,13 @@ def of_kernel(grid: Grid, kernel: Array) -> Blur:
     return Convolution(grid, kernel)
 
 
+def gaussian(grid: Grid, width: float) -> Blur:
+    """Round, and cut off at 3 widths."""
+    reach = math.ceil(3 * width)
+    profile = np.exp(-np.square(np.arange(-reach, reach + 1) / width) / 2)
+    return Separable(grid, [profile / profile.sum()] * len(grid.shape))
+
+
 def _is_positive(kernel: Array) -> bool:
     """But for the noise of a measurement."""
     return bool(np.abs(kernel).sum() < 1.1 * kernel.sum())

@@ -34,7 +34,10 @@ def restoring(seen: Array, blur: Blur, sigma: float) -> Generator[None, None, Ar
         fit.draw_to(estimate, weight, effort * rounds[min(step, len(rounds) - 1)])
         estimate /= level
         np.divide(fit.values, level, out=fit.spare)
-        _prior.denoise(fit.spare, estimate, grid.scratch, rules.SQUARES_MEMORY, step)
+        on_detail = step >= rules.SQUARES_STEPS - rules.STEPS_ON_DETAIL
+        slopes = grid.empty() if on_detail else None
+        _prior.denoise(grid, fit.spare, estimate, grid.scratch, slopes, rules.SQUARES_MEMORY, step)
+        del slopes
         estimate *= level
         yield
     return estimate

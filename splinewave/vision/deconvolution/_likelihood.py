@@ -16,6 +16,7 @@ from splinewave.jit.core.tiling import samples
 from splinewave.vision._bridging import bridge
 from splinewave.vision.deconvolution import _blurs, _flux, _prior
 from splinewave.vision.deconvolution._noise import Noise
+from splinewave.vision.noise.subgrid import long_lengths
 
 
 def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, None, Array]:
@@ -23,7 +24,7 @@ def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, N
     fit = _Fit(seen, blur, noise)
     del seen
     levels, misfit = fit.levels(), math.inf
-    pull = rules.WEIGHT * levels[0] ** rules.WEIGHT_POWER
+    pull = rules.WEIGHTS[len(long_lengths(blur.grid.shape)) - 1] * levels[0] ** rules.WEIGHT_POWER
     for step in range(rules.MOST_STEPS):
         planned = min(step, rules.STEPS - 1)
         fit.iterate(levels[planned], pull, rules.ITERATIONS[planned])
@@ -63,7 +64,7 @@ class _Fit:
         np.maximum(self.estimate, dimmest, out=self.estimate)
         self.probe, self.anchor = grid.copy(self.estimate), grid.copy(self.estimate)
         self.spares = [grid.empty() for _ in range(3)]
-        self.smoothing = _gaussian(grid, rules.DETAIL_WIDTH)
+        self.smoothing = _blurs.gaussian(grid, rules.DETAIL_WIDTH)
 
     def levels(self) -> list[float]:
         """Of the denoiser, falling from the image's contrast to about its noise."""
@@ -86,10 +87,13 @@ class _Fit:
             self.kernels.advance(self.job, *flat, self.prior, momentum, rules.LEAST_SHARE)
 
     def denoise(self, level: float, step: int) -> None:
-        """Make the new anchor. The one before stays in the last spare."""
+        """Make the new anchor."""
         noisy, spare, earlier = self.spares
         self._even(self.estimate, level, noisy)
-        _prior.denoise(noisy, self._even(self.anchor, level, earlier), spare, rules.MEMORY, step)
+        self._even(self.anchor, level, earlier)
+        grid = self.blur.grid
+        slopes = grid.scratch if step >= rules.STEPS - rules.STEPS_ON_DETAIL else None
+        _prior.denoise(grid, noisy, earlier, spare, slopes, rules.MEMORY, step)
         flat = [each.reshape(-1) for each in (earlier, self.estimate, self.probe)]
         self.kernels.settle(self.job, flat[0], level, self.prior, rules.SETTLING, *flat[1:])
         self.anchor, self.spares[2] = earlier, self.anchor
@@ -105,16 +109,15 @@ class _Fit:
         return float(max(inner.max(), -inner.min()) / bound)
 
     def result(self, level: float) -> Array:
-        """A mean of the last two anchors, the fit and its wavelet estimate, whose errors differ."""
-        result, earlier, wavelets = self.anchor, self.spares.pop(), self.spares.pop()
+        """A mean of the anchor and the fit's wavelet estimate, whose errors differ."""
+        result, wavelets = self.anchor, self.spares.pop()
         self.spares.clear()
         _prior.shrink_wavelets(self._even(self.estimate, level, wavelets))
         flat = [each.reshape(-1) for each in (wavelets, self.estimate, self.probe)]
         self.kernels.settle(self.job, flat[0], level, self.prior, 0.0, *flat[1:])
-        result *= 1 - sum(rules.BLEND)
-        for other, share in zip((earlier, self.estimate, wavelets), rules.BLEND, strict=True):
-            other *= share
-            result += other
+        result *= 1 - rules.WAVELET_SHARE
+        wavelets *= rules.WAVELET_SHARE
+        result += wavelets
         return result
 
     def _weight(self, level: float, pull: float) -> Array:
@@ -137,9 +140,3 @@ class _Fit:
         flat = self.blur.apply(light, spare).reshape(-1), self.seen.reshape(-1)
         self.kernels.compare(self.job, *flat, self.noise.slope, offsets, self.noise.high, what)
         return self.blur.adjoint(spare, out)
-
-
-def _gaussian(grid: _blurs.Grid, width: float) -> _blurs.Separable:
-    reach = math.ceil(3 * width)
-    profile = np.exp(-np.square(np.arange(-reach, reach + 1) / width) / 2)
-    return _blurs.Separable(grid, [profile / profile.sum()] * len(grid.shape))

@@ -9,6 +9,7 @@ from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
 from splinewave.vision._bridging import bridge
 from splinewave.vision.deconvolution._blurs import Blur
+from splinewave.vision.noise import stopband
 from splinewave.vision.noise.spectrum import share_passed
 from splinewave.vision.noise.survey import Known
 
@@ -59,15 +60,7 @@ def line_of(
         passed = float(share_passed(known.spectrum, gains))
     slope = passed * float(known.gain) / half
     offset = slope * (middle - float(known.dark)) / half
-    sample = seen.reshape(-1)[:: seen.size // _PROBED | 1]
-    sample = sample[~np.isnan(sample)] if not np.isnan(sample).all() else seen[~np.isnan(seen)]
-    # No blur is known so well that less noise could be trusted.
-    least = (rules.LEAST_NOISE * (float(np.nanstd(seen)) or 1)) ** 2
-    # Rounding errors are not white in a blurred image, so the estimate misses them. The steps of
-    # counts are no rounding.
-    steps = np.diff(np.unique(sample))
-    if is_measured and len(steps) and steps.min() > 2 * slope:
-        least = max(least, float(steps.min()) ** 2 / 12)
+    least = _least_variance(seen, slope, is_measured)
     variance = float(passed * (known.sigma / half) ** 2)
     if slope:
         variance = slope * float(np.nanmean(seen)) + offset
@@ -80,6 +73,32 @@ def line_of(
     relative = (variances / usual).astype(seen.dtype)
     bridge(relative[None, None])
     return Line(0.0, usual), relative
+
+
+def from_stopband(seen: Array, blur: Blur, ceiling: float, kind: str, known: Known) -> Line | None:
+    """The line where the blur has left nothing of the scene, if it has done so anywhere."""
+    if kind not in ("auto", "poisson"):
+        return None
+    found = stopband.measured(seen, ceiling, blur.profiles, blur.power(), blur.grid.shape)
+    if found is None or not found.variance > _least_variance(seen, found.slope, True):
+        return None
+    # Noise that is as smooth as the blur shows only in the model's spectrum.
+    if known.spectrum is not None and not found.is_correlated:
+        return None
+    return Line(found.slope, found.offset)
+
+
+def _least_variance(seen: Array, slope: float, is_measured: bool) -> float:
+    sample = seen.reshape(-1)[:: seen.size // _PROBED | 1]
+    sample = sample[~np.isnan(sample)] if not np.isnan(sample).all() else seen[~np.isnan(seen)]
+    # No blur is known so well that less noise could be trusted.
+    least = (rules.LEAST_NOISE * (float(np.nanstd(seen)) or 1)) ** 2
+    # Rounding errors are not white in a blurred image, so the estimate misses them. The steps of
+    # counts are no rounding.
+    steps = np.diff(np.unique(sample))
+    if is_measured and len(steps) and steps.min() > 2 * slope:
+        least = max(least, float(steps.min()) ** 2 / 12)
+    return least
 
 
 def saturation(seen: Array) -> float:

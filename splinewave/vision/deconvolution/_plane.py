@@ -8,7 +8,7 @@ import numpy as np
 from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
 from splinewave.vision import _specks
-from splinewave.vision.deconvolution import _floor, _least_squares, _likelihood, _noise, _stopband
+from splinewave.vision.deconvolution import _floor, _least_squares, _likelihood, _noise
 from splinewave.vision.deconvolution._blurs import Blur
 from splinewave.vision.deconvolution._noise import Line
 from splinewave.vision.noise.survey import Known
@@ -16,6 +16,7 @@ from splinewave.vision.noise.survey import Known
 # A zero that lies more half ranges from the data is as good as any further.
 _FAR = 1e6
 
+KINDS = "auto", "white", "poisson"
 STEPS = max(rules.MOST_STEPS, rules.SQUARES_STEPS)
 
 
@@ -25,18 +26,20 @@ def restoring(
     known: Known,
     levels: Array | None,
     *,
-    is_measured: bool,
+    kind: str,
     nonnegative: bool | None,
     result: Array,
 ) -> Iterator[None]:
     """Fill `result`, pausing after each of at most `STEPS` steps.
 
-    `levels` is a map of the noise, in place of `known`. `nonnegative` is None for "auto".
+    `kind` is that of the noise. `levels` is a map of the noise, in place of `known`.
+    `nonnegative` is None for "auto".
     """
     low, high = float(np.fmin.reduce(plane, None)), float(np.fmax.reduce(plane, None))
     if not low < high:
         result.fill(0 if nonnegative and low < 0 else low)
         return
+    is_measured = kind in KINDS
     # From -1 to 1, so that nothing overflows.
     middle, half = low / 2 + high / 2, high / 2 - low / 2 or high - low
     with np.errstate(all="ignore"):
@@ -52,8 +55,8 @@ def restoring(
             line, relative = _noise.line_of(seen, blur, known, levels, middle, half, is_measured)
         ground = _floor.ground(seen, blur, line)
     ceiling = _noise.saturation(seen) if is_measured else math.inf
-    if is_measured and (excess := _stopband.excess_noise(seen, blur, line, ceiling)) > 1:
-        line = Line(excess * line.slope, excess * line.offset)
+    if found := _noise.from_stopband(seen, blur, ceiling, kind, known):
+        line = found
         # More noise is no more evidence of a plain ground.
         ground = _floor.ground(seen, blur, line)._replace(is_wide=ground.is_wide)
     is_counts = line.slope > 0

@@ -8,26 +8,44 @@ import numpy as np
 from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
 from splinewave.jit.core.tiling import Tiles, strips
+from splinewave.vision.deconvolution import _blurs
 from splinewave.vision.denoising import shrinkage
 from splinewave.vision.noise.subgrid import long_lengths
 from splinewave.wavelets.dual_tree import dual_tree_transform
 
 
-def denoise(noisy: Array, earlier: Array, spare: Array, memory: float, step: int) -> Array:
+def denoise(
+    grid: _blurs.Grid,
+    noisy: Array,
+    earlier: Array,
+    spare: Array,
+    slopes: Array | None,
+    memory: float,
+    step: int,
+) -> None:
     """Remove noise of variance 1 by two Wiener filters on blocks of 8, 8 by 8 or 8 by 4 by 8.
 
     The first takes a mix of the `noisy` values and an `earlier` estimate for the signal, and the
-    second the first's result. All three arrays are overwritten, and `earlier` is returned.
+    second the first's result. All three arrays are overwritten, `earlier` by the result.
+
+    A block's few cosines turn a steep, smooth slope into ripples. Given an array for the `slopes`,
+    they go around the filters.
     """
     from splinewave.jit.deconvolution.rows import mix_rows
     from splinewave.jit.denoising.cosines import TILE, wiener
 
     lengths = long_lengths(noisy.shape)
     flat = [each.reshape(-1) for each in (noisy, earlier, spare)]
+    if slopes is not None:
+        # The blur may use the grid's scratch, which either array may be.
+        free = slopes if spare is grid.scratch else spare
+        slopes[...] = _blurs.gaussian(grid, rules.SLOPE_WIDTH).apply(noisy, free)
+        noisy -= slopes
+        earlier -= slopes
     earlier -= noisy
     earlier *= memory
     earlier += noisy
-    # Groups of rows do not overlap, so each step starts them elsewhere.
+    # Groups of rows do not overlap, and blocks favour some places, so each step moves both.
     groups, first = strips(lengths[0], noisy.size / 2), 3 * step % 4
     if len(lengths) == 3:
         for each in flat[:2]:
@@ -36,11 +54,12 @@ def denoise(noisy: Array, earlier: Array, spare: Array, memory: float, step: int
     # a signal into 8 rows, whose cosines have 8 times the power.
     rows, power = (1, 8) if len(lengths) == 1 else (lengths[0], 1)
     blocks = Tiles((1, rows, noisy.size // rows), TILE, work=noisy.nbytes)
-    wiener(blocks, flat[0], flat[1], power * rules.FIRST_CAUTION, flat[2])
-    wiener(blocks, flat[0], flat[2], power * rules.SECOND_CAUTION, flat[1])
+    wiener(blocks, flat[0], flat[1], power * rules.FIRST_CAUTION, 3 * step, flat[2])
+    wiener(blocks, flat[0], flat[2], power * rules.SECOND_CAUTION, 3 * step, flat[1])
     if len(lengths) == 3:
         mix_rows(groups, flat[1], *lengths[1:], first, _cosines(noisy.dtype).T.copy())
-    return earlier
+    if slopes is not None:
+        earlier += slopes
 
 
 def shrink_wavelets(noisy: Array) -> None:

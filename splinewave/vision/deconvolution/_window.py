@@ -16,14 +16,13 @@ from splinewave.vision.deconvolution._arguments import Described
 from splinewave.vision.noise.arguments import UNKNOWN_LEVEL, checked_map, checked_noise
 from splinewave.vision.noise.survey import Known, surveyed
 
-KINDS = "auto", "white", "poisson"
 # Padding is sought on a grid of this side in one to three dimensions, as lines that reach so far.
 _SAMPLED, _PADDING_REACH = (4096, 128, 32), 2
 
 
 class Options(NamedTuple):
     blur: Described
-    kind: str  # of noise: one of `KINDS` to measure it, or else "given" or "map"
+    kind: str  # of noise: one of `_plane.KINDS` to measure it, or else "given" or "map"
     known: Known | None
     nonnegative: bool | None  # None for "auto"
     fill: bool
@@ -35,7 +34,7 @@ def checked_options(
     if isinstance(nonnegative, str) and nonnegative != "auto":
         raise ValueError(f"nonnegative must be 'auto', True or False; got {nonnegative!r}")
     held = None if isinstance(nonnegative, str) else checks.flag("nonnegative", nonnegative)
-    kind, known = checked_noise(stack, noise_sigma, noise, KINDS)
+    kind, known = checked_noise(stack, noise_sigma, noise, _plane.KINDS)
     return Options(blur, kind, known, held, checks.flag("fill", fill))
 
 
@@ -61,7 +60,7 @@ def restored(
             blur_of(index),
             _noise_of(plane, options, index),
             None if levels is None else levels[index],
-            is_measured=options.kind in KINDS,
+            kind=options.kind,
             nonnegative=options.nonnegative,
             result=result[index],
         )

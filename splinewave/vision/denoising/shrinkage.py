@@ -52,7 +52,7 @@ def wiener_in_blocks(noisy: Array, pilot: Array, caution: float) -> Array:
 
     result = np.empty_like(noisy)
     job = Tiles(noisy.shape, cosines.TILE, work=noisy.nbytes)
-    cosines.wiener(job, noisy.ravel(), pilot.ravel(), caution, result.ravel())
+    cosines.wiener(job, noisy.ravel(), pilot.ravel(), caution, 0, result.ravel())
     return result
 
 

@@ -39,14 +39,36 @@ class Bands(NamedTuple):
 
 def polynomial_bands(samples: Array, blocks: Blocks, shape: tuple[int, ...]) -> Bands:
     """Of the (plane, block, sample) that `blocks` describes, in units of each plane's range."""
+    return bands_of(samples, blocks.low, blocks.half, *_polynomials(shape))
+
+
+def bands_of(samples: Array, low: Array, half: Array, basis: Array, means: Array) -> Bands:
+    """With the rows of `basis`, whose squared coefficients the `means` average over each band.
+
+    The (plane, block, sample) are halved, and counted from each plane's `low` in units of `half`.
+    """
     from splinewave.jit.noise.line import band_powers
 
-    vectors, means = _polynomials(shape)
+    weights = np.einsum("bk,ks->bs", means, np.square(basis))
+    weights /= weights.sum(1, keepdims=True)
+    spare = np.zeros((-(len(weights) + len(basis)) % 4, basis.shape[1]))
+    vectors = np.concatenate([weights, basis, spare]).reshape(-1, 4, basis.shape[1]).swapaxes(1, 2)
     level, power = np.empty((2, len(samples), len(means), samples.shape[1]))
-    job = Tiles(samples.shape[:2], (1, 128), work=2 * samples.size)
-    units = for_kernel(blocks.low, level.dtype), for_kernel(blocks.half, level.dtype)
-    band_powers(job, for_kernel(samples, level.dtype), *units, vectors, means, level, power)
-    return Bands(level, power, np.count_nonzero(means, axis=1), np.linalg.norm(vectors[0], axis=0))
+    job = Tiles(samples.shape[:2], (1, 128), work=samples.size * len(basis) / 16)
+    given = (for_kernel(each, level.dtype) for each in (samples, low, half, vectors, means))
+    band_powers(job, *given, level, power)
+    return Bands(level, power, np.count_nonzero(means, axis=1), np.linalg.norm(weights, axis=1))
+
+
+def alone(level: Array, power: Array, freedom: float, level_error: float) -> Bands:
+    """One plane's one band, which is known to be free of the scene."""
+    nothing = np.zeros_like(power)
+    return Bands(
+        np.stack([level] * 3)[None],
+        np.stack([power, nothing, nothing])[None],
+        np.full(3, freedom),
+        np.full(3, level_error),
+    )
 
 
 def band_means(count: int) -> Array:
@@ -177,16 +199,11 @@ def _median(values: Array, used: Array) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _polynomials(shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The orthonormal polynomials of a block that lie in some band, and their `band_means`.
-
-    They are grouped for the kernel, after the weights that give each band's level.
-    """
+    """The orthonormal polynomials of a block that lie in some band, and their `band_means`."""
     basis, degree = np.ones((1, 1)), np.zeros(1)
     for edge in shape:
         powers = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, edge), edge - 1)
         basis = np.kron(basis, np.linalg.qr(powers)[0].T)
         degree = np.add.outer(degree, np.arange(edge) / edge).ravel()
     means = band_means(len(basis))
-    basis = basis[np.argsort(-degree.round(9), kind="stable")[: means.shape[1]]]
-    vectors = np.pad([*means @ np.square(basis), *basis], [(0, -len(basis) % 4), (0, 0)])
-    return np.ascontiguousarray(vectors.reshape(-1, 4, basis.shape[1]).swapaxes(1, 2)), means
+    return basis[np.argsort(-degree.round(9), kind="stable")[: means.shape[1]]], means

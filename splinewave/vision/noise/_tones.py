@@ -10,7 +10,7 @@ import numpy as np
 
 from splinewave._core import restoring as rules
 from splinewave.jit.core.memory import Array
-from splinewave.vision.noise._line import Bands
+from splinewave.vision.noise._line import Bands, alone
 
 
 def fewest_blocks(size: int) -> float:
@@ -45,11 +45,4 @@ def beneath_tones(scaled: Array, variance: float, is_signal: bool) -> tuple[floa
     level = (scaled - noise) @ (np.square(projection) / shares)
     # Each direction that was left out took some noise with it.
     power = np.square(noise) / shares / (1 - (size - rank) / count)
-    nothing = np.zeros(power.size)
-    bands = Bands(
-        np.stack([level.ravel()] * 3)[None],
-        np.stack([power.ravel(), nothing, nothing])[None],
-        np.full(3, rank / size),
-        np.zeros(3),
-    )
-    return float(power.mean()), bands
+    return float(power.mean()), alone(level.ravel(), power.ravel(), rank / size, 0.0)

@@ -55,9 +55,9 @@ class Blocks(NamedTuple):
         return np.asarray(scaled)
 
 
-def starts_of(shape: tuple[int, ...], lengths: tuple[int, ...]) -> list[Array]:
+def starts_of(shape: tuple[int, ...], lengths: tuple[int, ...], most: int = _BLOCKS) -> list[Array]:
     """Along each axis, evenly spread blocks of `shape`, which overlap by at most about half."""
-    density = min((_BLOCKS * math.prod(shape) / math.prod(lengths)) ** (1 / len(shape)), 2)
+    density = min((most * math.prod(shape) / math.prod(lengths)) ** (1 / len(shape)), 2)
     starts = []
     for length, edge in zip(lengths, shape, strict=True):
         gaps = math.ceil(density * (length - edge) / edge)
