@@ -40,7 +40,8 @@ def lost_light(
             break
         each = [width] * seen.ndim
         level, loss = smoothed(seen, each, modes), smoothed(lost - total, each, modes)
-        variance, flux = variance_of(np.maximum(level, level - loss), width), np.zeros(seen.shape)
+        roots = np.sqrt([variance_of(level, width), variance_of(level - loss, width)])
+        variance, flux = roots.mean(0) ** 2, np.zeros(seen.shape)
         for place in np.ndindex(seen.shape):
             energy = math.prod(map(_energy, place, seen.shape, each, modes))
             sigma = math.sqrt(variance[place] * energy)

@@ -24,6 +24,7 @@ from splinewave.jit.simd import (
     load,
     maximum,
     minimum,
+    sqrt,
     store_some,
     to_bits,
     where,
@@ -128,7 +129,8 @@ def lost_flux(
 
     A source is a significant peak of what was `seen` among its surroundings, or any significant
     peak of what was lost. A sample's variance is its plane's slope times its level, plus its floor;
-    or else `relative`, unless that is empty. Tiles are of rows.
+    or else `relative`, unless that is empty. The standard deviations with and without the loss are
+    averaged, which is to compare the square roots of counts. Tiles are of rows.
     """
     depth, rows, width = search.shape
     size, n, far = depth * rows * width, lanes(seen), search.far
@@ -161,15 +163,19 @@ def lost_flux(
                         height = where(_standing_out(seen, start, width) < 0, 0, height)
                         loss = where(_standing_out(lost, start, width) < 0, 0, loss)
                     signal = maximum(height * 2, loss)
-                    variances = maximum(load(seen, start), 0) * slopes[plane] + floors[plane]
+                    level = load(seen, start)
+                    before = maximum(level, 0) * slopes[plane] + floors[plane]
+                    after = maximum(level - load(lost, start), 0) * slopes[plane] + floors[plane]
+                    variances = (before + after + sqrt(before * after) * 2) / 4
                     if len(relative):
                         variances = load(relative, start)
                     candidates = np.int64(to_bits(signal * signal > variances * bound))
                 for column in range(x, min(x + n, width) if candidates else x):
                     if candidates >> (column - x) & 1:
                         at = row * width + column
-                        level = max(seen[at], seen[at] - lost[at], 0)
-                        variance = level * slopes[plane] + floors[plane]
+                        first_root = math.sqrt(max(seen[at], 0) * slopes[plane] + floors[plane])
+                        rest = max(seen[at] - lost[at], 0) * slopes[plane] + floors[plane]
+                        variance = ((first_root + math.sqrt(rest)) / 2) ** 2
                         if len(relative):
                             variance = relative[at]
                         energy = row_energy * along_width[column]
