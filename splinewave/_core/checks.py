@@ -10,10 +10,11 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from splinewave._core import attached
 from splinewave._core.attached import is_lazy as is_lazy
+from splinewave._typing import Array, DType
 
 _COUNTS = {(2,): "two", (3,): "three", (1, 2, 3): "one, two or three"}
 _ANGLES = "angle", "direction", "omega", "cells['angle']"
@@ -24,13 +25,13 @@ IGNORE = "set such samples to NaN or mask them to have them ignored"
 class Samples:
     """Checked data. `values` may be the caller's own array: never write to it."""
 
-    values: NDArray[Any]  # any numeric dtype; NaN (in both parts, if complex) where missing
-    dtype: np.dtype[Any]  # of the result
+    values: Array  # any numeric dtype; NaN (in both parts, if complex) where missing
+    dtype: DType  # of the result
     peak: float  # largest magnitude of any real or imaginary part
     has_missing: bool
     masked: bool  # the caller gave a masked array
 
-    def finish(self, result: NDArray[Any], *, fill: bool) -> NDArray[Any]:
+    def finish(self, result: Array, *, fill: bool) -> Array:
         """Put missing samples back into `result` unless `fill`, and mask it if the input was."""
         if self.has_missing and not fill:
             np.copyto(result, _missing_value(result.dtype), where=np.isnan(self.values))
@@ -40,7 +41,7 @@ class Samples:
 class Parameter(NamedTuple):
     """A checked scalar or map, with its extremes."""
 
-    values: NDArray[Any]
+    values: Array
     low: float
     high: float
 
@@ -49,7 +50,7 @@ class Steps(float):
     """A default length, which counts the finest step of any `spacing`."""
 
 
-def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def result_dtype(dtype: DType) -> DType:
     """Single precision for float32, float16, bools and integers up to 16 bits; else double."""
     if dtype.kind == "c":
         return np.dtype(np.complex64 if dtype.itemsize <= 8 else np.complex128)
@@ -147,13 +148,13 @@ def parameter(
     return Parameter(values, least, most)
 
 
-def place(wrong: NDArray[Any]) -> str:
+def place(wrong: Array) -> str:
     """For a message: where a map is first `wrong`."""
     index = tuple(map(int, np.unravel_index(np.argmax(wrong), np.shape(wrong))))
     return f" at index {index}" if np.size(wrong) > 1 else ""
 
 
-def number(name: str, value: Any, *, low: float, high: float) -> float:
+def number(name: str, value: ArrayLike, *, low: float, high: float) -> float:
     """Check one real number in [low, high]."""
     checked = parameter(name, value, low=low, high=high)
     if checked.values.ndim:
@@ -161,21 +162,19 @@ def number(name: str, value: Any, *, low: float, high: float) -> float:
     return checked.low
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: ArrayLike) -> float:
     """Check one real number above 0."""
     if (checked := number(name, value, low=-math.inf, high=math.inf)) <= 0:
         raise ValueError(f"{name} must be above 0, got {checked:g}")
     return checked
 
 
-def without_repeats(values: NDArray[Any]) -> NDArray[Any]:
+def without_repeats(values: Array) -> Array:
     """A view in which the axes that broadcasting repeated have length one."""
     return values[(*(slice(None) if step else slice(1) for step in values.strides), ...)]
 
 
-def broadcast(
-    name: str, values: NDArray[Any], shape: tuple[int, ...], to: str, hint: str = ""
-) -> NDArray[Any]:
+def broadcast(name: str, values: Array, shape: tuple[int, ...], to: str, hint: str = "") -> Array:
     """View `values` with `shape`, which the message calls `to`."""
     try:
         return np.broadcast_to(values, shape)
@@ -185,7 +184,7 @@ def broadcast(
         ) from None
 
 
-def together(maps: dict[str, NDArray[Any]]) -> Sequence[NDArray[Any]]:
+def together(maps: dict[str, Array]) -> Sequence[Array]:
     """Broadcast named maps against each other."""
     try:
         return np.broadcast_arrays(*maps.values())
@@ -198,10 +197,10 @@ def like(
     name: str,
     value: ArrayLike,
     shape: tuple[int, ...],
-    dtype: np.dtype[Any],
+    dtype: DType,
     *,
     convert: bool = True,
-) -> NDArray[Any]:
+) -> Array:
     """Check an array that stands in for one of this shape and dtype."""
     values = unmasked(name, numeric(name, value, kinds="buifc" if dtype.kind == "c" else "buif"))
     if values.shape != shape:
@@ -210,7 +209,7 @@ def like(
         return values.astype(dtype, copy=False) if convert else values
 
 
-def integer(name: str, value: Any, *, low: int, high: int, why: str = "") -> int:
+def integer(name: str, value: object, *, low: int, high: int, why: str = "") -> int:
     """Check a whole number in [low, high]."""
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer from {low} to {high}, got {value!r}")
@@ -220,7 +219,7 @@ def integer(name: str, value: Any, *, low: int, high: int, why: str = "") -> int
     return whole
 
 
-def axis(name: str, value: Any, ndim: int) -> int:
+def axis(name: str, value: object, ndim: int) -> int:
     """Check an axis of an array with `ndim` axes, and count it from the front."""
     return integer(name, value, low=-ndim, high=ndim - 1) % ndim
 
@@ -234,21 +233,21 @@ def axes(value: Any, ndim: int, counts: Collection[int] = (1, 2, 3)) -> tuple[in
     return found
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     """Check a switch, so that a string or a fill value is not taken for True."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
 
 
-def choice(name: str, value: Any, options: Sequence[str]) -> str:
+def choice(name: str, value: object, options: Sequence[str]) -> str:
     """Check that `value` is one of `options`."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
     return value
 
 
-def cval(value: Any, dtype: np.dtype[Any]) -> complex:
+def cval(value: Any, dtype: DType) -> complex:
     """Check the value outside the border for a result of `dtype`. NaN means missing."""
     if type(value) is float and not value:
         return 0j
@@ -264,7 +263,7 @@ def cval(value: Any, dtype: np.dtype[Any]) -> complex:
 
 
 def image_channel_axis(
-    shape: tuple[int, ...], channel_axis: Any, name: str = "image", ndim: int = 2
+    shape: tuple[int, ...], channel_axis: object, name: str = "image", ndim: int = 2
 ) -> int | None:
     """Check `channel_axis` for a function of `ndim` axes. Undeclared colour is refused."""
     if channel_axis is None:
@@ -282,12 +281,12 @@ def image_channel_axis(
     return axis("channel_axis", channel_axis, len(shape))
 
 
-def in_memory(name: str, value: Any) -> NDArray[Any]:
+def in_memory(name: str, value: object) -> Array:
     """Data as a plain or masked array, in their own unit. A Dask array is refused."""
     return attached.unpack(name, value).values
 
 
-def without_unit(name: str, given: attached.Unpacked) -> NDArray[Any]:
+def without_unit(name: str, given: attached.Unpacked) -> Array:
     """The values of a parameter in pixels, or in radians if its `name` is that of an angle."""
     if name in _ANGLES and given.stated_unit.lower().startswith("deg"):
         warn(
@@ -302,15 +301,16 @@ def warn(message: str) -> None:
     frame: Any = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("splinewave."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, stacklevel=level)
 
 
-def _missing_value(dtype: np.dtype[Any]) -> Any:
+def _missing_value(dtype: DType) -> Any:
     return dtype.type(complex(math.nan, math.nan) if dtype.kind == "c" else math.nan)
 
 
-def numeric(name: str, value: Any, *, kinds: str = "buifc", pure: bool = False) -> NDArray[Any]:
+def numeric(name: str, value: object, *, kinds: str = "buifc", pure: bool = False) -> Array:
     """`in_memory` for these dtype `kinds`. If `pure`, a unit is converted or refused."""
     given = attached.unpack(name, value)
     if given.values.dtype.kind not in kinds:
@@ -320,7 +320,7 @@ def numeric(name: str, value: Any, *, kinds: str = "buifc", pure: bool = False) 
     return without_unit(name, given) if pure else given.values
 
 
-def unmasked(name: str, values: NDArray[Any]) -> NDArray[Any]:
+def unmasked(name: str, values: Array) -> Array:
     """A plain array, for an argument of which nothing can be missing."""
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; fill them with finite values")

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.borders import MODES, Borders, checked_borders
-from splinewave.jit.core.memory import Array
+from splinewave._core.borders import MODES, Borders, Mode, checked_borders
+from splinewave._typing import Array
 
 # As the `counts` of a function that works on all axes, or on any.
 ANY = range(64, 0, -1)
@@ -99,7 +99,8 @@ class Stack(checks.Samples):
 
         It leaves out the channels, unless it may go `by_channel` and has all the data's axes.
         """
-        shape, channel = self.values.shape, self.layout.channel
+        shape = self.values.shape
+        channel = self.layout.channel
         if channel is None or (by_channel and values.ndim >= len(shape)):
             return self.layout.arrange(checks.broadcast(name, values, shape, "the image's shape"))
         each = tuple(length if axis == channel else 1 for axis, length in enumerate(shape))
@@ -113,12 +114,12 @@ def take(
     name: str,
     data: ArrayLike,
     *,
-    axes: Any = None,
-    axis: Any = ...,
-    channel_axis: Any = None,
-    spacing: Any = None,
-    mode: Any = "reflect",
-    cval: Any = 0.0,
+    axes: object = None,
+    axis: object = ...,
+    channel_axis: object = None,
+    spacing: ArrayLike | None = None,
+    mode: Mode = "reflect",
+    cval: complex = 0.0,
     modes: Sequence[str] = MODES,
     counts: Sequence[int] = (2,),
     linear: bool = False,
@@ -138,9 +139,11 @@ def take(
         samples = checks.complete_samples(name, data, min_ndim=min_ndim)
     else:
         samples = checks.samples(name, data, min_ndim=min_ndim, survey=survey)
-    shape, channel = (samples if linear else checks.real(name, samples)).values.shape, None
+    shape = (samples if linear else checks.real(name, samples)).values.shape
+    channel = None
     if axis is not ...:
-        axes, counts = checks.axis("axis", axis, len(shape)), (1,)
+        axes = checks.axis("axis", axis, len(shape))
+        counts = (1,)
     if channel_axis is not None and len(shape) > min_ndim:
         channel = checks.axis("channel_axis", channel_axis, len(shape))
     elif channel_axis is not None or (axes is None and len(shape) > counts[0]):
@@ -162,7 +165,7 @@ def take(
 
 
 def take_pair(
-    given: dict[str, ArrayLike], channel_axis: Any, **options: Any
+    given: dict[str, ArrayLike], channel_axis: object, **options: Any
 ) -> tuple[Array, Array, list[Stack]]:
     """Check two named stacks, and view their `planes` with one shape. `options` go to `take`."""
     stacks = [
@@ -186,7 +189,9 @@ def take_pair(
     return first, second, stacks
 
 
-def checked_spacing(value: Any, count: int, *, signed: bool = False) -> tuple[float, ...]:
+def checked_spacing(
+    value: ArrayLike | None, count: int, *, signed: bool = False
+) -> tuple[float, ...]:
     if value is None:
         return (1.0,) * count
     steps = checks.parameter("spacing", value)

@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 
 from splinewave.plot._common import check_axes, new_figure
 from splinewave.wavelets.packets import Packets
+from splinewave.wavelets.packets.result import is_real_along_an_axis
 
 # The colours span so many decibels.
 _DEPTH = 50
@@ -50,7 +51,8 @@ def packets(packets: Packets, *, ax: Axes | None = None) -> Axes:
             f"{packets.axes}"
         )
     check_axes(ax)
-    ax, nodes = ax or new_figure((7.5, 5.6)).subplots(), packets.nodes[1:]
+    ax = ax or new_figure((7.5, 5.6)).subplots()
+    nodes = packets.nodes[1:]
     sizes = [np.abs(node.values).astype(float) / node.noise_gain for node in nodes]
     peak = max(each.max() for each in sizes) or 1
     powers = [
@@ -58,7 +60,8 @@ def packets(packets: Packets, *, ax: Axes | None = None) -> Axes:
         for each in sizes
     ]
     top = max(map(np.max, powers)) or 1
-    levels, norm = [10 * np.log10(each / top + 1e-12) for each in powers], Normalize(-_DEPTH, 0)
+    levels = [10 * np.log10(each / top + 1e-12) for each in powers]
+    norm = Normalize(-_DEPTH, 0)
     drawn: Any
     if len(packets.axes) == 1:
         for node, level in zip(nodes, levels, strict=True):
@@ -85,7 +88,7 @@ def packets(packets: Packets, *, ax: Axes | None = None) -> Axes:
             # A packet that is real along an axis lies on both sides of it.
             signs = (
                 [(1, -1)] * 2
-                if packets._is_real_along_an_axis(node)
+                if is_real_along_an_axis(packets, node)
                 else [(np.sign(f),) for f in node.frequency]
             )
             for down, across in (

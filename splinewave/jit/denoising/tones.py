@@ -7,13 +7,13 @@ imaginary parts.
 
 from typing import NamedTuple
 
+from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import source_index
 from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
-    Array,
     any_lane,
     filled,
     lanes,

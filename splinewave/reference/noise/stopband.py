@@ -6,8 +6,9 @@ import math
 import numpy as np
 
 from splinewave._core import restoring as rules
+from splinewave._typing import Array
 from splinewave.reference.noise import line
-from splinewave.reference.noise.blocks import Array, blocks_of
+from splinewave.reference.noise.blocks import blocks_of
 
 
 def in_stopband(plane: Array, kernel: Array, power: Array) -> tuple[float, float] | None:

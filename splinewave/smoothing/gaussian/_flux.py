@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from splinewave._core.constants import FLUX_RELAXATIONS
-from splinewave.jit.core.memory import Array
+from splinewave._core.constants.gaussian import FLUX_RELAXATIONS
+from splinewave._typing import Array
 from splinewave.jit.gaussian import plan
 from splinewave.smoothing.gaussian._method import Method
 from splinewave.smoothing.gaussian.source import (
@@ -31,7 +31,8 @@ REACHES = len(FLUX_RELAXATIONS) + 2
 def spread(method: Method, source: Source, out: Array, ending: Ending, *, is_mean: bool) -> Array:
     """Return the kernel's report. Unless the filter `is_mean`, gaps give the plain adjoint."""
     sums = empty_like(out, method.dtype, 1)
-    result, inflow = sums[0], 0.0 if math.isnan(source.cval) else source.cval
+    result = sums[0]
+    inflow = 0.0 if math.isnan(source.cval) else source.cval
     if not source.has_gaps:
         method.adjoint(source, result)
         return _finished(method, sums, inflow, source, out, ending)
@@ -84,7 +85,8 @@ def _balanced(method: Method, present: Array, gaps: Array, is_open: bool) -> tup
 
     givers, takers = present.copy(order="K"), present.copy(order="K")
     for relaxation in FLUX_RELAXATIONS:
-        given, taken = givers * share_of(takers), takers * _adjoint(method, givers) / flat
+        given = givers * share_of(takers)
+        taken = takers * _adjoint(method, givers) / flat
         for factors, total in (givers, given), (takers, taken):
             total[gaps] = 1
             factors *= total**-relaxation

@@ -3,18 +3,17 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from splinewave._core import checks
-from splinewave._core.constants import LEAST_FILL_SHARES
+from splinewave._core.constants.gaussian import LEAST_FILL_SHARES
 from splinewave._core.scaling import excess
 from splinewave._core.stack import Layout, Stack
-from splinewave.jit.core.memory import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.views import is_readable, readable
-from splinewave.jit.gaussian.plan import GAPS, HUGE, LOST
-from splinewave.smoothing.gaussian import _flux, _survey
+from splinewave.jit.gaussian.plan import GAPS, HUGE, LOST, NORM, PRODUCTS
+from splinewave.smoothing.gaussian import _flux, _selection, _survey
 from splinewave.smoothing.gaussian._problem import Problem
 from splinewave.smoothing.gaussian._selection import method_for
 from splinewave.smoothing.gaussian.kernels import Gaussians
@@ -41,10 +40,12 @@ class Filter:
         stack: Stack,
         kernels: Gaussians,
         options: Options,
-        out_dtype: np.dtype[Any] | None = None,
+        out_dtype: DType | None = None,
         name: str = "image",
     ) -> None:
-        self._dtype, self._cval = stack.dtype, stack.layout.borders.cval
+        self._dtype = stack.dtype
+        self._cval = stack.layout.borders.cval
+        self._planes = options.planes
         self._is_complex = stack.dtype.kind == "c"
         self._maps = [each.values for each in kernels.maps.values() if each.values.ndim]
         self._converts = not is_readable(stack.values.real.dtype)
@@ -56,14 +57,15 @@ class Filter:
             self._pairs = _RealFilter(*_with_parts(stack, kernels), options, precision, name)
 
     def __call__(self, image: Array, out: Array | None = None) -> Array:
-        values, mask = image, None
+        values = image
+        mask = None
         if type(image) is not np.ndarray:
             values = np.asarray(image)
             mask = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
         if self._converts:
             values = readable(values)
         if out is None:
-            result = empty_like(values, self._dtype)
+            result = empty_like(values, self._dtype, *self._planes)
         elif not is_readable(out.real.dtype):
             result = empty_like(values, checks.result_dtype(out.dtype))
         else:  # a kernel must not write what it has yet to read
@@ -104,6 +106,15 @@ def filtered(
     return Filter(Stack(**vars(samples), layout=layout), kernels, options, None, name)(image)
 
 
+def halo_and_pitch(stack: Stack, kernels: Gaussians, options: Options) -> tuple[list[int], int]:
+    """For windows that give the results of the whole, along each of the layout's axes."""
+    problem = Problem(stack, kernels, options, np.finfo(stack.dtype).dtype)
+    reaches = _selection.reaches(problem)
+    times = _flux.REACHES if options.flux else 1
+    halo = [min(reaches[axis] * times, stack.values.shape[axis]) for axis in stack.layout.axes]
+    return halo, min(_selection.pitch(problem), 1 << max(stack.lengths).bit_length())
+
+
 def smoother(
     stack: Stack, kernels: Gaussians, tolerance: float
 ) -> Callable[[Array, float, Array], None]:
@@ -119,10 +130,12 @@ def smoother(
 
 class _RealFilter:
     def __init__(
-        self, stack: Stack, kernels: Gaussians, options: Options, dtype: np.dtype[Any], name: str
+        self, stack: Stack, kernels: Gaussians, options: Options, dtype: DType, name: str
     ) -> None:
         problem = Problem(stack, kernels, options, dtype)
-        self._method, self._is_flux, self._name = method_for(problem), options.flux, name
+        self._method = method_for(problem)
+        self._is_flux = options.flux
+        self._name = name
         self._is_mean = not any(options.terms[0])
         least_share = LEAST_FILL_SHARES[len(stack.layout.axes) > 1]
         self._ending = Ending(
@@ -139,6 +152,9 @@ class _RealFilter:
         self._has_outside = "constant" in stack.layout.borders.modes and not math.isnan(cval.real)
         is_ordinary = problem.gain == 1 and not abs(cval / 4) > 2.0 ** (self._bits - 2)
         self._inspects = self._method.inspects and is_ordinary and not (options.flux and cval)
+        # Squares may overflow unseen, and a running maximum cannot take back a void result.
+        self._squares = options.combination == PRODUCTS
+        self._inspects &= options.combination < NORM and not self._squares
 
     def run(self, values: Array, mask: Array | None, cval: float, out: Array) -> bool:
         """Tell whether there were gaps. Most data go unseen to the kernel, which reports."""
@@ -160,8 +176,8 @@ class _RealFilter:
                 "the result has missing samples, which an integer out cannot hold; pass a float "
                 "out, or fill=True if every gap is within the kernel's reach of data"
             )
-        may_overflow = ending.gain > 1 or out.itemsize < self._method.dtype.itemsize
-        if may_overflow and out.dtype.kind == "f":
+        may_overflow = abs(ending.gain) > 1 or out.itemsize < self._method.dtype.itemsize
+        if (may_overflow or self._squares) and out.dtype.kind == "f":
             self._check_range(out)
         return source.has_gaps
 
@@ -169,7 +185,8 @@ class _RealFilter:
         """Whether a few samples leave it open that the data are nearly flat, or tiny."""
         if mask is not None and any(map(mask.item, self._probes)):
             return True
-        previous, are_zero = values.item(self._probes[-1]) / 4, True
+        previous = values.item(self._probes[-1]) / 4
+        are_zero = True
         for probe in self._probes[:-1]:
             value = values.item(probe) / 4  # so that a difference cannot overflow
             if abs(value - previous) > self._flat * abs(value) + self._tiny:
@@ -185,7 +202,8 @@ class _RealFilter:
             raise ValueError(
                 f"{self._name} contains infinity, or values beyond float64; {checks.IGNORE}"
             )
-        size, outside = max(-low, high), 0.0 if math.isnan(source.cval) else source.cval
+        size = max(-low, high)
+        outside = 0.0 if math.isnan(source.cval) else source.cval
         peak = max(size, abs(outside))
         scale = 2.0 ** -excess(peak, self._bits, below=self._bits - _HEADROOM // 2)
         is_flat = high / 2 - low / 2 <= self._flat * size / 2 and not self._is_flux
@@ -216,7 +234,8 @@ def _as_pairs(values: Array) -> Array:
 
 def _with_parts(stack: Stack, kernels: Gaussians) -> tuple[Stack, Gaussians]:
     """Complex data as real ones, with a last axis for their two parts."""
-    layout, ndim = stack.layout, stack.values.ndim
+    layout = stack.layout
+    ndim = stack.values.ndim
     maps = {}
     for name, each in kernels.maps.items():
         spread = layout.in_given_order(stack.spread(name, each.values))

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from splinewave._core.scaling import normalise
-from splinewave.jit.core.memory import Array, aligned_empty
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import Tiles, runs, strip_length
 from splinewave.jit.displacement import filters, fit, grids, phases, warp
 from splinewave.jit.displacement.grids import CELL, CONSTRAINTS, new_grid
 from splinewave.vision.displacement._sampling import halved, smoothed
 from splinewave.wavelets.banks.trees import as_filters, as_first_stage
-from splinewave.wavelets.dual_tree._borders import Border
-from splinewave.wavelets.dual_tree._level import Level
-from splinewave.wavelets.dual_tree._stages import stages_of
-from splinewave.wavelets.dual_tree._transform import DualTreeTransform
-from splinewave.wavelets.pyramid._bands import patterns
+from splinewave.wavelets.dual_tree.borders import Border
+from splinewave.wavelets.dual_tree.level import Level
+from splinewave.wavelets.dual_tree.stages import stages_of
+from splinewave.wavelets.dual_tree.transform import DualTreeTransform
+from splinewave.wavelets.transform import band_patterns
 
 # Warping removes the shift, so the shortest filters do as well as longer ones.
 _FILTERS = "qshift_a"
@@ -218,10 +219,10 @@ def _transformed(images: Array) -> tuple[Array, Array]:
 
 
 @functools.lru_cache(maxsize=64)
-def _stage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Level:
+def _stage(shape: tuple[int, ...], dtype: DType) -> Level:
     """The dual tree's second level, which takes the even and odd pixels as its two trees."""
     stages = stages_of(as_filters(_FILTERS), as_first_stage("legall"))
-    groups = patterns(2, DualTreeTransform.lowpass_kinds)
+    groups = band_patterns(2, DualTreeTransform.lowpass_kinds)
     # `Level` wants the patterns in binary order: across, down, both.
     packing = [
         ([2 * n, 2 * n + 1], DualTreeTransform.packed(stages, 2, groups[n])) for n in (1, 0, 2)
@@ -231,14 +232,14 @@ def _stage(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Level:
 
 
 @functools.cache
-def _centres(dtype: np.dtype[Any]) -> Array:
+def _centres(dtype: DType) -> Array:
     high, low = _HIGH_STEP, _LOW_STEP
     steps = [(high, low), (high, -low), (low, high), (-low, high), (high, high), (-high, high)]
     return np.stack([steps, np.cos(steps), np.sin(steps)], -1).astype(dtype)
 
 
 @functools.lru_cache(maxsize=64)
-def _taps(sigma: float, dtype: np.dtype[Any]) -> Array:
+def _taps(sigma: float, dtype: DType) -> Array:
     radius = math.ceil(_TRUNCATE * sigma)
     offsets = np.arange(-radius, radius + 1)[:, None] / sigma
     return np.asarray(np.exp(-(offsets**2) / 2) * offsets ** np.arange(3), dtype)
