@@ -133,7 +133,7 @@ def speed() -> None:
 
 
 def noise_estimates() -> None:
-    estimators: dict[str, Callable[[Array], float]] = {
+    estimators: dict[str, Callable[[Array], float | Array]] = {
         "estimate_noise": sw.estimate_noise,
         "scikit-image estimate_sigma": restoration.estimate_sigma,
     }

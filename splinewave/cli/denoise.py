@@ -21,7 +21,7 @@ from splinewave.cli import arguments, inputs, space
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import Filter, filter_files
 from splinewave.io.stacks import Stack
-from splinewave.vision.denoising._request import KINDS
+from splinewave.vision.noise.arguments import KINDS
 
 _METHODS: dict[str, Callable[..., Any]] = {
     "wavelet": denoise_wavelet,

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import deconvolution as rules
+from splinewave._core.constants.denoising import STRAY_PHOTONS
 from splinewave._typing import Array
 from splinewave.reference import specks
 from splinewave.reference.borders import Mode, each_axis
@@ -40,7 +41,7 @@ def deconvolve(
     mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Callable[[int, int], object] | None = None,
 ) -> Array:
     """Twin of `splinewave.deconvolve`, for rising `axes`, and one blur and white noise for all."""
     result = np.array(image, float)
@@ -389,7 +390,7 @@ def _with_flux(
     spots = lost_light(
         seen.squeeze(),
         (seen - mean).squeeze(),
-        lambda level, _: slope * (np.maximum(level, 0) + rules.STRAY_PHOTONS * slope) + offset,
+        lambda level, _: slope * (np.maximum(level, 0) + STRAY_PHOTONS * slope) + offset,
         [mode for mode, n in zip(blur.modes, seen.shape, strict=True) if n > 1],
         np.multiply(rules.SPOT_WIDTHS, max(blur.widths.mean(), 1)).tolist(),
         1,

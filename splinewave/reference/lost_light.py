@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.reference.borders import source_index
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import strips

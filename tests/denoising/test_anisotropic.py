@@ -56,8 +56,8 @@ def test_high_contrast_is_not_blurred(contrast):
 def test_nothing_is_shifted(mode, monkeypatch):
     # The frames in which tones are sought start at the first sample, and so do the lattices of the
     # wide Gaussians that restore sources.
-    monkeypatch.setattr("splinewave._core.restoring.SOURCE_WIDTHS", ())
-    monkeypatch.setattr("splinewave._core.restoring.SHORTEST_FRAME", 10**9)
+    monkeypatch.setattr("splinewave._core.constants.denoising.SOURCE_WIDTHS", ())
+    monkeypatch.setattr("splinewave._core.constants.denoising.SHORTEST_FRAME", 10**9)
     image = noisy(RINGS)
     flipped = sw.denoise_anisotropic(image[::-1, ::-1].T, 1, mode=mode).T[::-1, ::-1]
     assert_allclose(flipped, sw.denoise_anisotropic(image, 1, mode=mode), atol=1e-6)

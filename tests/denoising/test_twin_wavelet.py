@@ -76,7 +76,7 @@ def test_seams_between_tiles(shape, dtype):
 def test_seams_between_parts_of_a_long_row(monkeypatch):
     """The twin's matrices would be too large for the whole row, but the method is local."""
     # The frames in which tones are sought start at the first sample.
-    monkeypatch.setattr("splinewave._core.restoring.SHORTEST_FRAME", 10**9)
+    monkeypatch.setattr("splinewave._core.constants.denoising.SHORTEST_FRAME", 10**9)
     signal, seam = scene((2 * shrink.TASK + 200,)), 2 * shrink.TASK
     result = sw.denoise_wavelet(signal, SIGMA, levels=1)
     expected = reference.denoise_wavelet(signal[seam - 200 :], SIGMA, levels=1)

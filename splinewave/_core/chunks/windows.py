@@ -5,7 +5,7 @@ This module imports Dask only once it is given a Dask array.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from splinewave._typing import Array, DType
 if TYPE_CHECKING:
     from splinewave._core.chunks.tiling import Window
 
+Result = TypeVar("Result")
 # Checks a map or a part of one, and returns bounds on the standard deviations that it asks for.
 Bounds = Callable[[Array], tuple[float, float]]
 
@@ -64,6 +65,7 @@ def map_windows(
     core_only: bool = False,
     dtype: DType | None = None,
     keeps_mask: bool = True,
+    edges: Sequence[Sequence[int]] | None = None,
 ) -> Array:
     """The lazy result of ``function(window, layout=..., **maps, **options(window))``.
 
@@ -84,12 +86,18 @@ def map_windows(
         As in `Tiling.map`.
     keeps_mask : bool
         Whether the function's results are masked if its window is.
+    edges : for each of the layout's axes, optional
+        Where the windows' cores meet, if that must not depend on the image's chunks.
     """
     from splinewave._core.chunks import arrays
     from splinewave._core.chunks.tiling import Tiling
 
     layout = stack.layout
     lazy = arrays.lazy(image)
+    chunks = lazy.chunks
+    if edges is not None:
+        sizes = (tuple(np.diff(each).tolist()) for each in edges)
+        lazy = lazy.rechunk(dict(zip(layout.axes, sizes, strict=True)))
     aligned = {}
     for name, values in (maps or {}).items():
         ndim = lazy.ndim + (trailing or {}).get(name, 0)
@@ -112,6 +120,8 @@ def map_windows(
         core_only=core_only,
         leading=leading,
     )
+    if edges is not None:
+        result = result.rechunk((*leading, *chunks))
     if not keeps_mask:
         result = result.map_blocks(np.asarray, meta=np.empty((0,) * result.ndim, result.dtype))
     lazy_result: Array = result
@@ -140,3 +150,33 @@ def extremes(value: Any, bounds: Bounds, trailing: int, needed: bool) -> tuple[f
     tiling = Tiling(value, whole=range(value.ndim - trailing, value.ndim))
     ends = [end for _, pair in tiling.compute("widths", lambda _: bounds) for end in pair]
     return min(ends), max(ends)
+
+
+def measure_windows(
+    label: str,
+    function_for: "Callable[[Window], Callable[[Array], Result] | None]",
+    image: ArrayLike,
+    layout: Layout,
+) -> "list[tuple[Window, Result]]":
+    """Compute now, on those windows with all channels that have a function, and pair the two."""
+    from splinewave._core.chunks import arrays
+    from splinewave._core.chunks.tiling import Tiling
+
+    tiling = Tiling.of(arrays.lazy(image), layout)
+    functions = {w: function for w in tiling.windows() if (function := function_for(w))}
+    return list(tiling.compute(label, functions.__getitem__, list(functions))) if functions else []
+
+
+def measure_images(
+    label: str,
+    function_for: "Callable[[Window], Callable[..., Result]]",
+    image: ArrayLike,
+    layout: Layout,
+    kept: Sequence[Array],
+    describe: Callable[[Array], object] | None = None,
+) -> "list[tuple[Window, Result]]":
+    """Compute now, on the samples of whole images at the indices `kept`. See `Tiling.summarise`."""
+    from splinewave._core.chunks import arrays
+    from splinewave._core.chunks.tiling import Tiling
+
+    return Tiling.of(arrays.lazy(image), layout).summarise(label, kept, function_for, describe)

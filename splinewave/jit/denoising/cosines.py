@@ -8,10 +8,11 @@ vector works on its own block and no transform needs a shuffle.
 
 import math
 
+from splinewave._core.constants.denoising import STAGGER
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import source_index
-from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.launch import indices, kernel, tiles
 from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
@@ -30,7 +31,6 @@ from splinewave.jit.simd import (
 
 Eight = tuple[Vec, Vec, Vec, Vec, Vec, Vec, Vec, Vec]
 
-STAGGER = 3
 # One block across a tile is margin.
 _BLOCKS = 32
 TILE = 1, 128, 8 * (_BLOCKS - 1)
@@ -219,3 +219,20 @@ def wiener(
                 # No further block reaches this line.
                 start = plane + top * width + left
                 _write_line(rings, top, result[start : start + columns], work)
+
+
+@kernel
+def mix_rows(queue: Queue, values: Array, rows: int, width: int, first: int, matrix: Array) -> None:
+    """In place, multiply each plane's whole groups of four rows from the `first` on by a matrix."""
+    for plane in indices(queue):
+        for row in range(plane * rows + first, (plane + 1) * rows - 3, 4):
+            stop = (row + 1) * width
+            for at in range(row * width, stop, lanes(values)):
+                a, b = load_some(values, at, stop - at), load_some(values, at + width, stop - at)
+                c = load_some(values, at + 2 * width, stop - at)
+                d = load_some(values, at + 3 * width, stop - at)
+                for k in range(4):
+                    mixed = (
+                        a * matrix[k, 0] + b * matrix[k, 1] + c * matrix[k, 2] + d * matrix[k, 3]
+                    )
+                    store_some(values, at + k * width, stop - at, mixed)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants.denoising import GROUP
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.launch import indices, kernel
@@ -31,8 +32,8 @@ from splinewave.jit.simd import (
     where,
 )
 
-# The samples of a block, in runs of this length; and the blocks of a group.
-SAMPLES, RUN, GROUP = 64, 4, 32
+# The samples of a block, in runs of this length.
+SAMPLES, RUN = 64, 4
 # A search has so many stretches of adjacent places.
 STRETCHES, STRETCH = 64, 16
 _PLACES = STRETCHES * STRETCH

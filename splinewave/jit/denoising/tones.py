@@ -36,7 +36,7 @@ class Frame(NamedTuple):
     lines: Array  # (direction, step, axis) to the bins along each line through a bin
     ring: Array  # (step, axis) to those on a ring around it
     skirt: Array  # and to those that a tone fills
-    power: float  # see `splinewave._core.restoring`
+    power: float  # see `splinewave._core.constants.denoising`
     line_scatter: float
     ring_scatter: float
 

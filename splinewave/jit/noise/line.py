@@ -23,7 +23,7 @@ from splinewave.jit.simd import (
 
 
 class Rules(NamedTuple):
-    """See `splinewave._core.restoring`."""
+    """See `splinewave._core.constants.noise`."""
 
     rounds: int
     leak: float

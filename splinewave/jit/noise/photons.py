@@ -7,6 +7,7 @@ so that a small gain loses no precision. A plane whose gain is 0 is left alone.
 
 import math
 
+from splinewave._core.constants.denoising import PLATEAU, PLATEAU_PHOTONS
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import inlined
 from splinewave.jit.core.launch import kernel, tiles
@@ -29,8 +30,6 @@ from splinewave.jit.simd import (
 
 # The transform of no photons, and its slope there.
 _ZERO, _SLOPE = math.sqrt(3 / 2), math.sqrt(8 / 3)
-# So many equal samples to each side mark an area without noise, if they hold so many photons.
-PLATEAU, _PLATEAU_PHOTONS = 3, 2
 # Clipping raises a mean at the limit by this many deviations. The rise halves at this rate.
 _RISE, _HALVINGS = 1 / math.sqrt(2 * math.pi), 2.32 / math.log(2)
 
@@ -73,7 +72,7 @@ def unstabilise(
                             minimum(load(padded, at + step), low),
                             maximum(load(padded, at + step), high),
                         )
-                    is_bright = (level - origin[k]) / gain[k] + base[k] > _PLATEAU_PHOTONS
+                    is_bright = (level - origin[k]) / gain[k] + base[k] > PLATEAU_PHOTONS
                     above += where((low == high) & is_bright, 0, _bias(light + shift))
                     store_some(row, at, width - at, above * gain[k] + origin[k])
 

@@ -6,28 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.reference.borders import Mode
-from splinewave.reference.denoising import (
-    FILL_SIGMA,
-    blended,
-    geometry,
-    nearby,
-    pipeline,
-)
+from splinewave.reference.denoising import pipeline
+from splinewave.reference.denoising.local import blended, geometry, nearby
 from splinewave.reference.elliptical import covariance_filter
 from splinewave.reference.noise import arranged
 from splinewave.reference.structure import correlate, structure_tensor, window_of
-
-# For each round: the tensor's window, the widest kernel, the eigenvalue up to which that applies,
-# and the rates at which the kernel then narrows along and across.
-ROUNDS = (1.75, 1.53, 0.95, 0.8, 2.5), (4, 4, 0.09, 125, 250)
-VOLUME_ROUNDS = (1.05, 1.5, 0.4, 0.6, 1.15), (3.9, 2.6, 0.043, 145, 215)
-GRADIENT_SIGMA = 0.6
-# Under this window, a loss of more than so many times the noise's power is given back.
-LOSS_WINDOW, LOSS_LIMIT = 2, 1.5
-# By how much coherence narrows the kernel that fills holes.
-NARROWING = 0.8
 
 
 @pipeline.by_parts
@@ -59,8 +45,10 @@ def denoise_anisotropic(
 def _plane(noisy: Array, options: dict[str, Any]) -> Array:
     """Denoise an image or volume with unit noise."""
     smooth = noisy
-    for window, widest, floor, along, across in blended(options, ROUNDS, VOLUME_ROUNDS):
-        tensor = structure_tensor(smooth, window, gradient_sigma=GRADIENT_SIGMA, **options)
+    for window, widest, floor, along, across in blended(
+        options, rules.STEERINGS, rules.VOLUME_STEERINGS
+    ):
+        tensor = structure_tensor(smooth, window, gradient_sigma=rules.STEERING_SIGMA, **options)
         values, vectors = np.linalg.eigh(tensor.matrix - floor * np.diag(tensor.noise_gains))
         excess = np.maximum(values, 0) / tensor.noise_gains.max()
         # In a volume, the rate moves from one to the other as an eigenvalue nears the largest.
@@ -71,9 +59,12 @@ def _plane(noisy: Array, options: dict[str, Any]) -> Array:
         smooth = _steered(smooth, variances, vectors, options)
 
     loss, valid = np.nan_to_num(noisy - smooth), ~np.isnan(noisy)
-    window = [window_of(LOSS_WINDOW / step) for step in options["spacing"]]
+    window = [window_of(rules.LOSS_WINDOW / step) for step in options["spacing"]]
     power, mass = (correlate(each, window, options["mode"]) for each in (loss**2, valid * 1.0))
-    return smooth + (1 - LOSS_LIMIT * mass / np.maximum(power, LOSS_LIMIT * mass + 1e-300)) * loss
+    return (
+        smooth
+        + (1 - rules.LOSS_LIMIT * mass / np.maximum(power, rules.LOSS_LIMIT * mass + 1e-300)) * loss
+    )
 
 
 def _steered(
@@ -86,14 +77,14 @@ def _steered(
 
 def _filled(channels: Array, options: dict[str, Any]) -> Array:
     tensor = structure_tensor(
-        channels, FILL_SIGMA, gradient_sigma=GRADIENT_SIGMA, channel_axis=0, **options
+        channels, rules.FILL_SIGMA, gradient_sigma=rules.STEERING_SIGMA, channel_axis=0, **options
     )
-    across = FILL_SIGMA * (1 - NARROWING * tensor.coherence)
-    widths = np.stack([np.full_like(across, FILL_SIGMA), *[across] * (channels.ndim - 2)], -1)
+    across = rules.FILL_SIGMA * (1 - rules.NARROWING * tensor.coherence)
+    widths = np.stack([np.full_like(across, rules.FILL_SIGMA), *[across] * (channels.ndim - 2)], -1)
     result = channels
     for near in (
         _steered(channels, widths**2, np.linalg.eigh(tensor.matrix)[1], options, fill=True),
-        nearby(channels, FILL_SIGMA, options),
+        nearby(channels, rules.FILL_SIGMA, options),
     ):
         result = np.where(np.isnan(result), near, result)
     return result

@@ -6,21 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.reference.bilateral import bilateral_filter
 from splinewave.reference.borders import Mode
-from splinewave.reference.denoising import (
-    FILL_SIGMA,
-    blended,
-    geometry,
-    nearby,
-    pipeline,
-)
+from splinewave.reference.denoising import pipeline
+from splinewave.reference.denoising.local import blended, geometry, nearby
 from splinewave.reference.noise import arranged
 from splinewave.reference.structure import structure_tensor
-
-# The spatial widths in pixels, the guide's share of them, and range widths in units of the noise.
-RULE, VOLUME_RULE = (1.0, 5.0, 0.45, 5.0, 0.65), (1.1, 2.5, 0.6, 12.0, 0.6)
 
 
 @pipeline.by_parts
@@ -39,10 +32,13 @@ def denoise_bilateral(
     """Twin of `splinewave.denoise_bilateral`, in double precision."""
     result = arranged(image, channel_axis, None)[0]
     axes, options = geometry(result.shape, channel_axis, axes, spacing, mode)
-    narrowest, widest, guide_share, guide_range, own_range = blended(options, RULE, VOLUME_RULE)
+    narrowest, widest, guide_share, guide_range, own_range = blended(
+        options, rules.BILATERAL, rules.VOLUME_BILATERAL
+    )
 
     def denoise(white: Array) -> Array:
-        tensor = structure_tensor(white, channel_axis=0, **options)
+        window, gradient = rules.BUSY_WIDTHS
+        tensor = structure_tensor(white, window, gradient_sigma=gradient, channel_axis=0, **options)
         energy = tensor.eigenvalues.mean(-1) / tensor.noise_gain
         share = 1 / (1 + np.sqrt(np.fmax(energy - 1, 0)))
         widths = (1 - share) * narrowest + share * widest
@@ -56,5 +52,5 @@ def denoise_bilateral(
     pipeline.denoise(result, method, noise_sigma, noise, hot_pixels, channel_axis, axes)
     if fill:
         images = pipeline.each_image(result, channel_axis, axes)
-        images[...] = np.where(np.isnan(images), nearby(images, FILL_SIGMA, options), images)
+        images[...] = np.where(np.isnan(images), nearby(images, rules.FILL_SIGMA, options), images)
     return result

@@ -2,27 +2,27 @@
 
 import functools
 import itertools
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.reference.noise import cosines
 
-# The grid's shift; the rim that is compared in images; the share of the noise that the pilot gets
-# back; how often the noise counts; and for a group's mean block, its noise and how far it moves.
-ROUNDS = (0, 2, 0.16, 0.7, 0.02, 1.0), (2, 1, 0.08, 1.0, 0.05, 0.7), (1, 3, 0.0, 0.7, 0.05, 0.25)
-EDGES, SEARCHES = {2: 8, 3: 4}, {2: (32, 32), 3: (8, 8, 16)}
-GROUP, OVERLAP, MARGIN = 32, 0.06, 32
-# The step between the blocks that start a group, and the rounds.
-THOROUGH, QUICK = (4, ROUNDS), (8, ROUNDS[1:2])
+# Enough padding for any search.
+MARGIN = 32
 
 
-def by_groups(noisy: Array, pilot: Array, other: Array | None, step: int, rounds: Any) -> Array:
-    ndim, edge = noisy.ndim, EDGES[noisy.ndim]
+def by_groups(
+    noisy: Array, pilot: Array, other: Array | None, step: int, rounds: Sequence[rules.GroupRound]
+) -> Array:
+    ndim, edge = noisy.ndim, rules.GROUP_EDGES[noisy.ndim]
     pad = functools.partial(np.pad, pad_width=MARGIN, mode="symmetric")
     basis = functools.reduce(np.kron, [cosines(edge)] * ndim)
-    moves = np.array(list(itertools.product(*(range(-n // 2, n // 2) for n in SEARCHES[ndim]))))
+    moves = np.array(
+        list(itertools.product(*(range(-n // 2, n // 2) for n in rules.SEARCHES[ndim])))
+    )
     own = np.flatnonzero(~moves.any(1))[0]
     # Blocks that overlap share their noise, so they count as further apart.
     shared = np.maximum(1 - abs(moves) / edge, 0).prod(1)
@@ -39,15 +39,15 @@ def by_groups(noisy: Array, pilot: Array, other: Array | None, step: int, rounds
         ):
             corners = np.add(corner, MARGIN) + moves
             seen = matched[_places(corners, compared)]
-            distances = ((seen - seen[own]) ** 2).mean(1) + OVERLAP * shared
+            distances = ((seen - seen[own]) ** 2).mean(1) + rules.OVERLAP * shared
             distances[own] = -1
-            group = _places(corners[np.argsort(distances, kind="stable")[:GROUP]], inside)
+            group = _places(corners[np.argsort(distances, kind="stable")[: rules.GROUP]], inside)
             x, y = guide[group] - guide[group].mean(0), padded[group] - padded[group].mean(0)
-            mixing = x @ x.T @ np.linalg.inv(x @ x.T + caution * len(inside) * np.eye(GROUP))
+            mixing = x @ x.T @ np.linalg.inv(x @ x.T + caution * len(inside) * np.eye(rules.GROUP))
             guess, mean = basis @ guide[group].mean(0), basis @ padded[group].mean(0)
             mean[1:] *= guess[1:] ** 2 / (guess[1:] ** 2 + mean_noise)
             blocks = mixing @ y + (guess + trust * (mean - guess)) @ basis
-            shares = 1 / (1 / GROUP + (mixing**2).sum(1, keepdims=True))
+            shares = 1 / (1 / rules.GROUP + (mixing**2).sum(1, keepdims=True))
             np.add.at(sums, group, shares * blocks)
             np.add.at(weights, group, shares)
         inner = (slice(MARGIN, -MARGIN),) * ndim

@@ -1,26 +1,25 @@
 """From real noise to white noise of variance 1, and back."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import denoising as rules
+from splinewave._core.constants.noise import AIR_MEAN
 from splinewave._typing import Array
 from splinewave.reference import specks
-from splinewave.reference.denoising import bridged, completed
+from splinewave.reference.denoising.local import bridged, completed
 from splinewave.reference.denoising.tones import spared
 from splinewave.reference.gaussian import gaussian_filter
 from splinewave.reference.lost_light import lost_light, smoothed
-from splinewave.reference.noise import QUIETEST, arranged, cosines, estimate_noise, principal_axes
+from splinewave.reference.noise import arranged, cosines, estimate_noise
 from splinewave.reference.noise.model import Model, of_image
 
-HOT = 2.5
-BACKGROUNDS, MAP_SIGMA, MAP_FLOOR = {1: 256, 2: 8, 3: 3}, 2, 1e-5
-GREY_FLOOR, COLOUR_FLOOR = 0.15, 0.5
-PLATEAU, PLATEAU_PHOTONS = 3, 2
+# Anscombe's transform without light, and its slope there.
 ZERO, SLOPE = math.sqrt(3 / 2), math.sqrt(8 / 3)
 PADDINGS: dict[str, Any] = {
     "reflect": "symmetric",
@@ -113,7 +112,9 @@ def _denoise_image(
             channels[c].squeeze(),
             _stabilised(channels[c], model.gain[c], model.offset[c]).squeeze(),
         )
-        margins = HOT * units[c] * (np.ones(plane.shape) if levels is None else levels[c].squeeze())
+        margins = (
+            rules.HOT * units[c] * (np.ones(plane.shape) if levels is None else levels[c].squeeze())
+        )
         found = [p for p in np.ndindex(plane.shape) if p and specks.is_speck(even, p, margins[p])]
         for place, value in [(p, specks.repair(plane, p)) for p in found]:
             plane[place] = value
@@ -130,9 +131,11 @@ def _denoise_image(
     else:
         options = {"axes": method.options["axes"], "mode": method.options["mode"], "fill": True}
         background = np.nan_to_num(
-            gaussian_filter(white, BACKGROUNDS[white[0].squeeze().ndim], **options)
+            gaussian_filter(white, rules.BACKGROUNDS[white[0].squeeze().ndim - 1], **options)
         )
-        scale = np.sqrt(np.fmax(gaussian_filter(levels**2, MAP_SIGMA, **options), MAP_FLOOR**2))
+        scale = np.sqrt(
+            np.fmax(gaussian_filter(levels**2, rules.MAP_SIGMA, **options), rules.MAP_FLOOR**2)
+        )
         white = (
             _coloured((white - background) / scale, live, method, model, False, True) * scale
             + background
@@ -220,18 +223,36 @@ def _coloured(
         filled = np.tensordot(opponent.T, denoise(np.tensordot(opponent, filled, 1)), 1)
     else:
         known = np.where(holes, np.nan, white)
-        directions, levels = principal_axes(known)[::-1], np.ones(len(white))
+        directions, levels = _principal_axes(known)[::-1], np.ones(len(white))
         if measure and not holes.all():
             turned = np.tensordot(directions, known, 1)
-            levels = np.maximum(estimate_noise(turned, axes=range(1, white.ndim)), QUIETEST)
+            levels = np.maximum(
+                estimate_noise(turned, axes=range(1, white.ndim)), rules.QUIETEST_COLOUR
+            )
             levels /= min(math.sqrt(np.mean(levels**2)), 1) if model.gain.any() else 1
         denoised = denoise(np.tensordot(directions / levels[:, None], filled, 1))
         filled = np.tensordot(directions.T * levels, denoised, 1)
     return np.asarray(filled[tuple(inner)])
 
 
+def _principal_axes(channels: Array) -> Array:
+    """As rows, from the complete differences between samples a few apart along each long axis."""
+    channels = channels.reshape(len(channels), *(n for n in channels.shape[1:] if n > 1))
+    shape, pixels = channels.shape[1:], np.moveaxis(channels, 0, -1)
+    spacing = int((math.prod(shape) / rules.COLOUR_PAIRS) ** (1 / len(shape))) | 1
+    lags = [min(rules.COLOUR_LAG, length - 1) for length in shape]
+    covariance = np.zeros((len(channels), len(channels)))
+    places = (range(0, length - lag, spacing) for length, lag in zip(shape, lags, strict=True))
+    for place, axis in itertools.product(itertools.product(*places), range(len(shape))):
+        other = (*place[:axis], place[axis] + lags[axis], *place[axis + 1 :])
+        change = pixels[other] - pixels[place]
+        if not np.isnan(change).any():
+            covariance += np.outer(change, change)
+    return np.linalg.eigh(covariance)[1].T
+
+
 def _amplitudes(spectrum: Array, lengths: Sequence[int]) -> Array:
-    floor = GREY_FLOOR if len(spectrum) == 1 else COLOUR_FLOOR
+    floor = rules.GREY_FLOOR if len(spectrum) == 1 else rules.COLOUR_FLOOR
     logs = np.log(np.maximum(spectrum, floor * spectrum.max()) / spectrum.mean())
     for length in lengths:
         count = logs.shape[1]
@@ -266,10 +287,10 @@ def _unstabilised(values: Array, noisy: Array, gain: float, offset: float) -> Ar
         return values
     result, given = np.empty(values.squeeze().shape), noisy.squeeze()
     for place, root in np.ndenumerate(values.squeeze()):
-        run = given[place[:-1]][max(place[-1] - PLATEAU, 0) : place[-1] + PLATEAU + 1]
+        run = given[place[:-1]][max(place[-1] - rules.PLATEAU, 0) : place[-1] + rules.PLATEAU + 1]
         is_plateau = (
             np.all(np.isnan(run) | (run == given[place]))
-            and gain * given[place] + offset > PLATEAU_PHOTONS * gain**2
+            and gain * given[place] + offset > rules.PLATEAU_PHOTONS * gain**2
         )
         if root < ZERO:
             photons = (root - ZERO) / SLOPE
@@ -303,7 +324,7 @@ def _rician_level(mean: float) -> float:
 
     def excess(level: float) -> float:
         x = level**2 / 4
-        return float(rules.AIR_MEAN * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x)) - mean)
+        return float(AIR_MEAN * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x)) - mean)
 
     if math.isnan(mean):
         return mean

@@ -8,23 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core.restoring import TONE_HOPS
+from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.reference.borders import Mode, each_axis
-from splinewave.reference.denoising import FILL_SIGMA, around, nearby, pipeline
-from splinewave.reference.denoising.groups import QUICK, THOROUGH, by_groups
+from splinewave.reference.denoising import pipeline
+from splinewave.reference.denoising.groups import by_groups
+from splinewave.reference.denoising.local import around, nearby
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.noise import arranged, cosines
 
-# The defaults for signals, images and volumes.
-LEVELS, WINDOWS = {1: 9, 2: 5, 3: 3}, {1: 31, 2: 7, 3: 5}
-# The bivariate rule's threshold: as published, and for signals ahead of a Wiener stage.
-THRESHOLD, SIGNAL_THRESHOLD = math.sqrt(3), 2.5
-# A Wiener stage counts the noise so many times, in wavelets and in cosines.
-CAUTION, COSINE_CAUTION = 1.3, 1.6
-# The side of the cosines' blocks. A row of them starts at every row, STAGGER columns further on.
-SIDE, STAGGER = 8, 3
 # A border matters for so many of the coarsest coefficients beyond half the window.
 TAIL = 4
 
@@ -36,6 +29,7 @@ def denoise_wavelet(
     *,
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
     transform: str = "dual_tree",
     wiener: str | None = "auto",
     levels: int | None = None,
@@ -46,15 +40,18 @@ def denoise_wavelet(
     hot_pixels: bool = False,
 ) -> Array:
     """Twin of `splinewave.denoise_wavelet`, in double precision."""
+    if axes is None and spacing is not None and np.size(spacing) == 3:
+        ndim = np.ndim(image)
+        axes = [a for a in range(ndim) if channel_axis is None or a != channel_axis % ndim][-3:]
     result, plane, _ = arranged(image, channel_axis, axes)
     given = plane if axes is None else [a % result.ndim for a in np.ravel(axes)]
     modes = [each for _, each in sorted(zip(given, each_axis(mode, len(plane)), strict=True))]
     options: dict[str, Any] = {"axes": range(-len(plane), 0), "spacing": 1, "mode": modes}
     lengths = [result.shape[a] for a in plane if result.shape[a] > 1] or [2]
-    count = levels or min(LEVELS[len(lengths)], int(math.log2(min(lengths))))
-    side = window or WINDOWS[len(lengths)]
+    count = levels or min(rules.LEVELS[len(lengths) - 1], int(math.log2(min(lengths))))
+    side = window or rules.WINDOWS[len(lengths) - 1]
 
-    def denoise(channels: Array, schedule: Any) -> Array:
+    def denoise(channels: Array, schedule: tuple[int, Sequence[rules.GroupRound]] | None) -> Array:
         results: list[Array] = []
         for noisy in (each.squeeze() for each in channels):
             pilot = denoised_plane(noisy, transform, "auto" if schedule else wiener, count, side)
@@ -62,20 +59,22 @@ def denoise_wavelet(
             results.append(by_groups(noisy, pilot, other, *schedule) if schedule else pilot)
         return np.reshape(results, channels.shape)
 
-    pitch = max(2**count, 2 * TONE_HOPS[len(lengths) - 1] if len(lengths) == 2 else SIDE)
-    margin = math.ceil(max(2**count, SIDE) * (side // 2 + TAIL) / pitch) * pitch
+    pitch = max(
+        2**count, 2 * rules.TONE_HOPS[len(lengths) - 1] if len(lengths) == 2 else rules.SIDE
+    )
+    margin = math.ceil(max(2**count, rules.SIDE) * (side // 2 + TAIL) / pitch) * pitch
     method = pipeline.Method(
-        functools.partial(denoise, schedule=THOROUGH if wiener == "nonlocal" else None),
+        functools.partial(denoise, schedule=rules.THOROUGH if wiener == "nonlocal" else None),
         options,
         margin,
         is_transform=True,
     )
     if wiener == "auto" and len(lengths) == 2:
-        method = method._replace(for_correlated=functools.partial(denoise, schedule=QUICK))
+        method = method._replace(for_correlated=functools.partial(denoise, schedule=rules.QUICK))
     pipeline.denoise(result, method, noise_sigma, noise, hot_pixels, channel_axis, axes)
     if fill:
         images = pipeline.each_image(result, channel_axis, axes)
-        images[...] = np.where(np.isnan(images), nearby(images, FILL_SIGMA, options), images)
+        images[...] = np.where(np.isnan(images), nearby(images, rules.FILL_SIGMA, options), images)
     return result
 
 
@@ -87,7 +86,7 @@ def denoised_plane(
     window: int,
 ) -> Array:
     """For noise of variance 1."""
-    threshold = SIGNAL_THRESHOLD if wiener and noisy.ndim == 1 else THRESHOLD
+    threshold = rules.SIGNAL_THRESHOLD if wiener and noisy.ndim == 1 else rules.THRESHOLD
     pyramid, gains = _analysed(noisy, levels, transform)
     # Each real and imaginary part now has unit noise.
     scaled = [
@@ -107,12 +106,12 @@ def denoised_plane(
     if wiener is None:
         return pilot
     if wiener in ("auto", "cosine") and noisy.ndim == 2:
-        return wiener_in_blocks(noisy, pilot, COSINE_CAUTION)
+        return wiener_in_blocks(noisy, pilot, rules.COSINE_CAUTION)
     filters = {"filters": "qshift_06", "first_stage": "antonini"}
     pyramid, gains = _analysed(noisy, levels, wiener, **filters)
     guesses = _analysed(pilot, levels, wiener, **filters)[0].highpasses
     for values, guess, gain in zip(pyramid.highpasses, guesses, gains, strict=True):
-        values *= abs(guess) ** 2 / (abs(guess) ** 2 + CAUTION * gain**2)
+        values *= abs(guess) ** 2 / (abs(guess) ** 2 + rules.CAUTION * gain**2)
     return np.asarray(pyramid.inverse())
 
 
@@ -148,16 +147,21 @@ def _energies(pyramid: Any) -> Array:
 
 
 def wiener_in_blocks(noisy: Array, pilot: Array, caution: float, shift: int = 0) -> Array:
-    basis, (rows, columns) = cosines(SIDE), noisy.shape
-    noisy, pilot = np.pad(noisy, SIDE, "symmetric"), np.pad(pilot, SIDE, "symmetric")
+    basis, (rows, columns) = cosines(rules.SIDE), noisy.shape
+    noisy, pilot = np.pad(noisy, rules.SIDE, "symmetric"), np.pad(pilot, rules.SIDE, "symmetric")
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
-    for top in range(rows + SIDE):
-        for left in range((STAGGER * top + shift) % SIDE, columns + SIDE, SIDE):
-            block = np.s_[top : top + SIDE, left : left + SIDE]
+    for top in range(rows + rules.SIDE):
+        for left in range(
+            (rules.STAGGER * top + shift) % rules.SIDE, columns + rules.SIDE, rules.SIDE
+        ):
+            block = np.s_[top : top + rules.SIDE, left : left + rules.SIDE]
             guess = basis @ pilot[block] @ basis.T
             gain = guess**2 / (guess**2 + caution)
             filtered = gain * (basis @ noisy[block] @ basis.T)
             gain[0, 0], filtered[0, 0] = 1, guess[0, 0]
             sums[block] += basis.T @ filtered @ basis / np.sum(gain**2)
             weights[block] += 1 / np.sum(gain**2)
-    return np.asarray(sums[SIDE:-SIDE, SIDE:-SIDE] / weights[SIDE:-SIDE, SIDE:-SIDE])
+    return np.asarray(
+        sums[rules.SIDE : -rules.SIDE, rules.SIDE : -rules.SIDE]
+        / weights[rules.SIDE : -rules.SIDE, rules.SIDE : -rules.SIDE]
+    )

@@ -8,21 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
-
-# The edges of blocks to try in one to three dimensions, about how many are read, and the fewest.
-EDGES, BLOCKS, FEWEST = {1: (32, 16, 8, 4), 2: (8, 4), 3: (4,)}, 2048, 32
-# A block counts half when its coarse power is this multiple of the noise's, over so many rounds.
-TOLERANCE, ROUNDS = 1.1, 6
-# Data that span fewer steps than this reach their extremes without being clipped.
-FEW_STEPS = 11.5
-# An image is more than a drawing if so many blocks are free of constant parts.
-FEWEST_FREE = 4
-# A block shows noise if its fine cosines have this share of its energy.
-FINE_SHARE = 0.15
-# The colours' axes come from about this many differences, taken this far apart. No axis is taken
-# to be quieter than the third, relative to the channels.
-PAIRS, LAG, QUIETEST = 8192, 3, 0.01
 
 
 def arranged(
@@ -36,22 +23,6 @@ def arranged(
     return values, plane, [axis for axis in others if axis not in plane] + channel + plane
 
 
-def principal_axes(channels: Array) -> Array:
-    """As rows, from the complete differences between samples `LAG` apart along each long axis."""
-    channels = channels.reshape(len(channels), *(n for n in channels.shape[1:] if n > 1))
-    shape, pixels = channels.shape[1:], np.moveaxis(channels, 0, -1)
-    spacing = int((math.prod(shape) / PAIRS) ** (1 / len(shape))) | 1
-    lags = [min(LAG, length - 1) for length in shape]
-    covariance = np.zeros((len(channels), len(channels)))
-    places = (range(0, length - lag, spacing) for length, lag in zip(shape, lags, strict=True))
-    for place, axis in itertools.product(itertools.product(*places), range(len(shape))):
-        other = (*place[:axis], place[axis] + lags[axis], *place[axis + 1 :])
-        change = pixels[other] - pixels[place]
-        if not np.isnan(change).any():
-            covariance += np.outer(change, change)
-    return np.linalg.eigh(covariance)[1].T
-
-
 def cosines(length: int) -> Array:
     """The orthonormal DCT-II, a cosine to a row."""
     basis = np.empty((length, length))
@@ -62,7 +33,7 @@ def cosines(length: int) -> Array:
     return basis
 
 
-def blocks_of(plane: Array, shape: list[int], most: int = BLOCKS) -> list[Array]:
+def blocks_of(plane: Array, shape: list[int], most: int = rules.MOST_BLOCKS) -> list[Array]:
     density = min((most * math.prod(shape) / plane.size) ** (1 / plane.ndim), 2)
     spans = []
     for length, edge in zip(plane.shape, shape, strict=True):
@@ -104,11 +75,13 @@ def surveyed(plane: Array) -> tuple[list[Block], float]:
     known = plane[~np.isnan(plane)]
     if known.size < 2:
         return [], 1
-    for edge in EDGES[plane.ndim]:
+    edge = rules.BLOCK_EDGES[plane.ndim - 1]
+    while edge >= min(rules.BLOCK_EDGES):
         blocks = blocks_of(plane, [min(edge, length) for length in plane.shape])
         complete = [block for block in blocks if not np.isnan(block).any()]
-        if len(complete) >= min(FEWEST, len(blocks) / 4):
+        if len(complete) >= min(rules.FEWEST_BLOCKS, len(blocks) / 4):
             return list(map(described, complete)), min(plane.size / np.size(blocks), 1)
+        edge //= 2
     return surveyed(known)
 
 
@@ -145,11 +118,13 @@ def sorted_out(blocks: list[Block]) -> Sorted:
         if not repeats_a_line(b.values)
         and np.sum(np.diff(b.values.ravel()) == 0) < b.values.size / 4
     ]
-    is_drawn = len(free) < FEWEST_FREE
-    noisy = sum(b.fine_share > FINE_SHARE for b in free) >= FEWEST_FREE
+    is_drawn = len(free) < rules.FEWEST_FREE
+    noisy = sum(b.fine_share > rules.FINE_SHARE for b in free) >= rules.FEWEST_FREE
     unpadded = [block for block in varied if not noisy or not repeats_a_line(block.values)]
     plain = [block for block in unpadded if np.isin(block.values, (low, high)).sum() < 2]
-    takes_all = high - low < FEW_STEPS * step or len(plain) < min(FEWEST, len(unpadded) / 4)
+    takes_all = high - low < rules.FEW_STEPS * step or len(plain) < min(
+        rules.FEWEST_BLOCKS, len(unpadded) / 4
+    )
     return Sorted(
         varied, unpadded, plain, unpadded if takes_all else plain, low, high, step, is_drawn
     )
@@ -161,15 +136,17 @@ def flatness(excess: Array) -> Array:
 
 
 def flattest(powers: Array) -> float:
-    return max(float(np.sort(powers)[min(FEWEST, len(powers) // 4)]), 1e-300)
+    return max(float(np.sort(powers)[min(rules.FEWEST_BLOCKS, len(powers) // 4)]), 1e-300)
 
 
 def level_of_flat(blocks: list[Block]) -> tuple[float, float]:
     """The standard deviation, and the coarse power that the flattest blocks stay below."""
     coarse, fine = np.transpose([(block.coarse, block.fine) for block in blocks])
     floor, variance = flattest(coarse), fine.mean()
-    for _round in range(ROUNDS):
-        variance = np.average(fine, weights=flatness(coarse / max(TOLERANCE * variance, floor)))
+    for _round in range(rules.FLAT_ROUNDS):
+        variance = np.average(
+            fine, weights=flatness(coarse / max(rules.FLAT_TOLERANCE * variance, floor))
+        )
     return math.sqrt(variance), floor
 
 

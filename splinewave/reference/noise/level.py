@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
 from splinewave.reference.noise.blocks import (
     Block,

@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
 from splinewave.reference.noise import line
 from splinewave.reference.noise.blocks import (
-    FEWEST,
-    ROUNDS,
     Block,
     Sorted,
     arranged,
@@ -26,11 +24,6 @@ from splinewave.reference.noise.blocks import (
     surveyed,
 )
 from splinewave.reference.noise.level import in_air, under_tones
-
-COUNT_LIKE, CLIPPED_BLOCKS, CLIPPED_SHARE, GAUSSIAN = 1.8, 3, 0.003, 4
-# The spectrum's blocks, and its bands in units of the highest frequency.
-EDGES, FEWEST_FOR_SPECTRUM = {1: 32, 2: 8, 3: 8}, 8
-TEXTURE, SWAMPED, RING, RISE, LENIENCE = 0.6, 0.2, 0.4, 2, 2
 
 
 class Model(NamedTuple):
@@ -125,8 +118,12 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
         clipped = sum(
             _lone(b.values == end) >= 2 and not _as_counts(b, end, kept) for b in kept.varied
         )
-        is_gaussian = not gain or (gain * inwards > 0 and gain * end + offset > GAUSSIAN * gain**2)
-        is_limit = is_gaussian and clipped >= max(CLIPPED_BLOCKS, CLIPPED_SHARE * len(blocks))
+        is_gaussian = not gain or (
+            gain * inwards > 0 and gain * end + offset > rules.GAUSSIAN_PHOTONS * gain**2
+        )
+        is_limit = is_gaussian and clipped >= max(
+            rules.CLIPPED_BLOCKS, rules.CLIPPED_SHARE * len(blocks)
+        )
         limits.append(end if is_limit else math.nan)
     return gain, offset if gain else sigma**2, *limits, False, may_be_correlated
 
@@ -140,7 +137,7 @@ def _unclipped(kept: Sorted, counted: list[bool]) -> list[Block]:
         clipped = touching[np.logical_not(counted)].sum()
         if (is_dim or id(block) in unpadded) and clipped < rules.FEW_CLIPPED:
             used.append(block)
-    return used if len(used) >= FEWEST / 2 else kept.unpadded
+    return used if len(used) >= rules.FEWEST_BLOCKS / 2 else kept.unpadded
 
 
 def _mended(
@@ -218,7 +215,9 @@ def _falls_late(channels: Array) -> bool:
 
 
 def _as_counts(block: Block, end: float, kept: Sorted) -> bool:
-    return bool(block.values.var(ddof=1) < COUNT_LIKE * kept.step * abs(block.values.mean() - end))
+    return bool(
+        block.values.var(ddof=1) < rules.COUNT_LIKE * kept.step * abs(block.values.mean() - end)
+    )
 
 
 def _lone(marked: Array) -> int:
@@ -226,7 +225,7 @@ def _lone(marked: Array) -> int:
 
 
 def _with_spectrum(model: Model, channels: Array) -> Model:
-    edge = EDGES[channels[0].squeeze().ndim]
+    edge = rules.SPECTRUM_EDGES[channels[0].squeeze().ndim - 1]
     edges = [min(edge, length) for length in channels.shape[1:]]
     shape = [n for n in edges if n > 1]
     every = [list(map(described, blocks_of(plane.squeeze(), shape))) for plane in channels]
@@ -239,7 +238,7 @@ def _with_spectrum(model: Model, channels: Array) -> Model:
         if all(id(every[c][n]) in chosen for c in live)
         and not any(np.isnan(blocks[n].fine) for blocks in every)
     ]
-    if not live or len(places) < FEWEST_FOR_SPECTRUM:
+    if not live or len(places) < rules.FEWEST_SPECTRUM_BLOCKS:
         return model
     radii = np.linalg.norm(np.indices(shape).T / shape, axis=-1).T.ravel()
     middle = np.argsort(radii, kind="stable")[1 : max(len(radii) * 3 // 4, 2)]
@@ -258,7 +257,7 @@ def _with_spectrum(model: Model, channels: Array) -> Model:
             np.array([level] * len(bands)),
             np.array([relative[:, band].mean(1) for band in bands]),
             np.array([len(band) for band in bands]),
-            np.full(len(bands), math.sqrt(RISE / len(radii))),
+            np.full(len(bands), math.sqrt(rules.RISE / len(radii))),
             min(channels[0].size / len(every[0]) / len(radii), 1),
             rules.EVIDENCE,
             flat_only=True,
@@ -283,18 +282,21 @@ def _with_spectrum(model: Model, channels: Array) -> Model:
 
 def _spectrum(powers: Array, radii: Array) -> Array:
     """Of (block, cosine)."""
-    telling, least = (radii > 0) & (radii < TEXTURE), 1e-12 * powers[:, 1:].mean() + 1e-100
-    spectrum = np.median(powers, 0) / 0.455 + least
-    for _ in range(ROUNDS):
+    telling, least = (
+        (radii > 0) & (radii < rules.TEXTURE_BAND),
+        1e-12 * powers[:, 1:].mean() + 1e-100,
+    )
+    spectrum = np.median(powers, 0) / rules.MEDIAN_SQUARE + least
+    for _ in range(rules.FLAT_ROUNDS):
         ratios = powers / spectrum
-        bound = max(LENIENCE, flattest(ratios[:, telling].mean(1)))
+        bound = max(rules.SPECTRUM_TOLERANCE, flattest(ratios[:, telling].mean(1)))
         for k in range(len(radii)):
             others = telling & (np.arange(len(radii)) != k)
             weights = flatness(ratios[:, others].sum(1) / max(others.sum(), 1) / bound)
             spectrum[k] = np.average(powers[:, k], weights=weights) + least
     spectrum[0] = spectrum[radii == radii[1:].min()].mean()
-    if (ring := (radii > SWAMPED) & (radii < RING)).any():
-        spectrum[radii <= SWAMPED] = np.minimum(
-            spectrum[radii <= SWAMPED], RISE * spectrum[ring].mean()
+    if (ring := (radii > rules.SWAMPED_BAND) & (radii < rules.NEXT_RING)).any():
+        spectrum[radii <= rules.SWAMPED_BAND] = np.minimum(
+            spectrum[radii <= rules.SWAMPED_BAND], rules.RISE * spectrum[ring].mean()
         )
     return np.asarray(spectrum)

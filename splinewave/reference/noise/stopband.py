@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
 from splinewave.reference.noise import line
 from splinewave.reference.noise.blocks import blocks_of

@@ -6,14 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from splinewave._core import restoring as rules
 from splinewave._core.borders import extended_indices
+from splinewave._core.constants import deconvolution as rules
 from splinewave._core.lazy import lazy_attribute
 from splinewave._typing import Array
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import runs, strips
-from splinewave.vision.deconvolution import _psf
 
 # Beyond so many taps along all axes together, FFTs are faster than direct sums.
 _MOST_TAPS = 160
@@ -175,7 +174,7 @@ class Convolution(Blur):
     """By any kernel, through FFTs."""
 
     def __init__(self, grid: Grid, kernel: Array) -> None:
-        self.grid, self.profiles = grid, _psf.profiles(kernel)
+        self.grid, self.profiles = grid, profiles_of(kernel)
         self.energy, self.is_positive = float(np.square(kernel).sum()), _is_positive(kernel)
         self._gains = grid.spectrum(grid.wrapped(kernel))
 
@@ -204,7 +203,7 @@ class Varying(Blur):
         self.grid, self._maps, self._kernel_of = grid, maps, kernel_of
         self._smooth = functools.partial(smooth, mode=grid.modes)
         typical = kernel_of([float(each.mean()) for each in maps])
-        self.profiles, self.energy = _psf.profiles(typical), float(np.square(typical).sum())
+        self.profiles, self.energy = profiles_of(typical), float(np.square(typical).sum())
 
     def apply(self, values: Array, out: Array) -> Array:
         out[...] = self._smooth(values)
@@ -226,8 +225,8 @@ class Varying(Blur):
 
 
 def of_kernel(grid: Grid, kernel: Array) -> Blur:
-    if sum(kernel.shape) <= _MOST_TAPS and _psf.is_separable(kernel):
-        return Separable(grid, _psf.profiles(kernel))
+    if sum(kernel.shape) <= _MOST_TAPS and _is_separable(kernel):
+        return Separable(grid, profiles_of(kernel))
     return Convolution(grid, kernel)
 
 
@@ -236,6 +235,18 @@ def gaussian(grid: Grid, width: float) -> Blur:
     reach = math.ceil(3 * width)
     profile = np.exp(-np.square(np.arange(-reach, reach + 1) / width) / 2)
     return Separable(grid, [profile / profile.sum()] * len(grid.shape))
+
+
+def profiles_of(kernel: Array) -> list[Array]:
+    """The sums over all other axes, along each."""
+    return [
+        np.moveaxis(kernel, axis, 0).reshape(n, -1).sum(1) for axis, n in enumerate(kernel.shape)
+    ]
+
+
+def _is_separable(kernel: Array) -> bool:
+    product = functools.reduce(np.multiply.outer, profiles_of(kernel))
+    return bool(np.abs(kernel - product).sum() < rules.NEGLIGIBLE)
 
 
 def _is_positive(kernel: Array) -> bool:

@@ -9,7 +9,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import deconvolution as rules
 from splinewave._typing import Array
 from splinewave.vision._bridging import bridge
 from splinewave.vision.deconvolution import _prior

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import deconvolution as rules
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles, strips
 from splinewave.vision.deconvolution import _blurs
@@ -31,8 +31,7 @@ def denoise(
     A block's few cosines turn a steep, smooth slope into ripples. Given an array for the `slopes`,
     they go around the filters.
     """
-    from splinewave.jit.deconvolution.rows import mix_rows
-    from splinewave.jit.denoising.cosines import TILE, wiener
+    from splinewave.jit.denoising.cosines import TILE, mix_rows, wiener
 
     lengths = long_lengths(noisy.shape)
     flat = [each.reshape(-1) for each in (noisy, earlier, spare)]

@@ -1,32 +1,37 @@
-"""The public function."""
+"""The public function, which restores large images and Dask arrays in tiles."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinewave._core import checks
 from splinewave._core.borders import SEAMLESS, Mode
-from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import EACH_WIDTH, MATRICES, NOISE, SPACING, Role, matched
-from splinewave._core.stack import take
+from splinewave._core.chunks.windows import any_lazy, extremes, map_windows, stand_in
+from splinewave._core.matching import EACH_WIDTH, MATRICES, NOISE, SPACING, VALUE, Role, matched
+from splinewave._core.stack import Layout, Stack, take
 from splinewave._typing import Array
-from splinewave.vision.deconvolution import _arguments, _tiles, _window
+from splinewave.vision.deconvolution import _arguments, _planes, _tiles
 from splinewave.vision.noise import NoiseModel
-from splinewave.vision.noise.arguments import checked_map
+from splinewave.vision.noise.arguments import checked_map, is_map
+
+if TYPE_CHECKING:
+    from splinewave._core.chunks.tiling import Window
 
 
 @matched(
     "image",
+    result=VALUE,
     psf=Role("image", "guide"),
     sigma=EACH_WIDTH,
     covariance=MATRICES,
     noise_sigma=NOISE,
     spacing=SPACING,
 )
-@by_chunks("splinewave.vision.deconvolution._chunked")
 def deconvolve(
     image: ArrayLike,
     psf: ArrayLike | None = None,
@@ -41,7 +46,7 @@ def deconvolve(
     mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Callable[[int, int], object] | None = None,
 ) -> Array:
     """Sharpen a noisy signal, image or volume, given one of `psf`, `sigma` and `covariance`.
 
@@ -112,37 +117,103 @@ def deconvolve(
     >>> bool(np.std(sw.deconvolve(seen, sigma=1.5) - squares) < 0.6 * np.std(seen - squares))
     True
     """
-    name, value, counts = _arguments.chosen(psf, sigma, covariance)
-    geometry: Any = {"axes": axes, "channel_axis": channel_axis, "spacing": spacing, "mode": mode}
-    stack = take("image", image, **geometry, modes=SEAMLESS, counts=counts)
-    blur, maps = _arguments.described(name, value, stack)
-    options = _window.checked_options(stack, blur, noise_sigma, noise, nonnegative, fill)
+    if progress is not None and any_lazy(image, psf, sigma, covariance, noise_sigma):
+        raise ValueError(
+            "progress cannot follow a lazy result; leave it out, and use Dask's own progress bar"
+        )
     if not (progress is None or callable(progress)):
         raise TypeError(f"progress must be a function of (done, total), got {progress!r}")
+    name, value, counts = _arguments.chosen(psf, sigma, covariance)
+    geometry: Any = {"axes": axes, "channel_axis": channel_axis, "spacing": spacing, "mode": mode}
+    stack = take("image", stand_in("image", image), **geometry, modes=SEAMLESS, counts=counts)
+    if checks.is_lazy(psf):
+        value = np.asanyarray(psf)
+    blur, maps = _arguments.described(name, value, stack)
+    levels = stand_in("noise_sigma", noise_sigma)
+    if checks.is_lazy(noise_sigma) and not is_map(levels, stack):
+        levels = np.asanyarray(noise_sigma)
+    options = _planes.checked_options(stack, blur, levels, noise, nonnegative, fill)
+    noise_map = noise_sigma if options.kind == "map" else None
+    if any_lazy(image, psf, sigma, covariance, noise_sigma):
+        return _by_windows(image, stack, options, maps, noise_map)
+    return _by_tiles(stack, options, maps, noise_map, progress)
+
+
+def _by_windows(
+    image: ArrayLike,
+    whole: Stack,
+    options: _planes.Options,
+    maps: Mapping[str, ArrayLike],
+    noise_map: ArrayLike | None,
+) -> Array:
+    """Lazily, in the tiles that `_by_tiles` uses. `whole` describes a stand-in."""
+    blur, layout = options.blur, whole.layout
+    every = dict(maps) if noise_map is None else {**maps, "noise_sigma": noise_map}
+    for key, values in every.items():
+        whole.spread(key, checks.in_memory(key, stand_in(key, values)))
+    ends = [extremes(m, functools.partial(_ends, blur, key), 0, True) for key, m in maps.items()]
+    reaches = blur.reaches([high for _, high in ends])
+    blur.refuse_too_wide(whole.lengths, reaches, any(low < high for low, high in ends))
+    tiles = _tiles.tiles_of(whole.lengths, reaches)
+
+    def options_for(window: "Window") -> dict[str, object]:
+        known = options.known and options.known.part(window.slices(layout.stacked))
+        return {"layout": tiles.layout_within(layout), "options": options._replace(known=known)}
+
+    return map_windows(
+        "deconvolve",
+        _restored,
+        image,
+        whole,
+        tiles.halos,
+        maps=every,
+        options=options_for,
+        joins_channels=True,
+        edges=tiles.edges,
+    )
+
+
+def _ends(blur: _arguments.Described, key: str, values: Array) -> tuple[float, float]:
+    checked = blur.checked_map(key, values)
+    return checked.low, checked.high
+
+
+def _restored(part: Array, layout: Layout, options: _planes.Options, **maps: Array) -> Array:
+    return _planes.restored(layout.take(part), options, maps, lambda: None)
+
+
+def _by_tiles(
+    stack: Stack,
+    options: _planes.Options,
+    maps: Mapping[str, ArrayLike],
+    noise_map: ArrayLike | None,
+    progress: Callable[[int, int], object] | None,
+) -> Array:
+    blur = options.blur
     checked = {key: blur.checked_map(key, values) for key, values in maps.items()}
     tiles = _tiles.tiles_of(stack.lengths, blur.reaches([each.high for each in checked.values()]))
     spread = {key: stack.spread(key, each.values) for key, each in checked.items()}
-    if options.kind == "map":
-        spread["noise_sigma"] = checked_map(noise_sigma, stack)
-    maps = {key: stack.layout.in_given_order(each) for key, each in spread.items()}
+    if noise_map is not None:
+        spread["noise_sigma"] = checked_map(noise_map, stack)
+    placed = {key: stack.layout.in_given_order(each) for key, each in spread.items()}
 
     spans = tiles.spans(stack.layout.borders.periodic)
-    total, numbers = len(spans) * _window.step_count(stack), itertools.count(1)
+    total, numbers = len(spans) * _planes.step_count(stack), itertools.count(1)
 
     def step_done() -> None:
         if progress:
             progress(next(numbers), total)
 
     if len(spans) == 1:
-        return _window.restored(stack, options, maps, step_done)
+        return _planes.restored(stack, options, placed, step_done)
     result = (np.ma if stack.masked else np).empty(stack.values.shape, stack.dtype)
     layout = tiles.layout_within(stack.layout)
     for span in spans:
         cores = {axis: core for axis, (core, _) in zip(layout.axes, span, strict=True)}
         extents = {axis: extent for axis, (_, extent) in zip(layout.axes, span, strict=True)}
         tile = dataclasses.replace(stack, values=_part(stack.values, extents), layout=layout)
-        own_maps = {key: _part(each, extents) for key, each in maps.items()}
-        restored = _window.restored(tile, options, own_maps, step_done)
+        own_maps = {key: _part(each, extents) for key, each in placed.items()}
+        restored = _planes.restored(tile, options, own_maps, step_done)
         place, inner = [slice(None)] * result.ndim, [slice(None)] * result.ndim
         for axis, core in cores.items():
             place[axis] = slice(core.start, core.stop)

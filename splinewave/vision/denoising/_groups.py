@@ -8,39 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array, DType
 from splinewave.jit.core.tiling import runs
 
 
-class _Round(NamedTuple):
-    shift: int  # of the grid of blocks, so that its traces do not build up
-    rim: int  # blocks are compared with this many samples around them, in an image
-    returned: float  # the pilot gets back this share of what it removed, which holds lost detail
-    caution: float  # how many times the noise counts
-    mean_noise: float
-    trust: float
-
-
 class Schedule(NamedTuple):
     step: int  # between the blocks that start a group
-    rounds: Sequence[_Round]
+    rounds: Sequence[rules.GroupRound]
 
     def reach(self, ndim: int) -> int:
-        return sum(max(_SEARCH[ndim]) + _EDGE[ndim] + each.rim for each in self.rounds)
+        return sum(
+            max(rules.SEARCHES[ndim]) + rules.GROUP_EDGES[ndim] + each.rim for each in self.rounds
+        )
 
 
-# Fitted to five of scikit-image's photographs, with noise of 10 to 50 grey levels.
-_ROUNDS = (
-    _Round(0, 2, 0.16, 0.7, 0.02, 1.0),
-    _Round(2, 1, 0.08, 1.0, 0.05, 0.7),
-    _Round(1, 3, 0.0, 0.7, 0.05, 0.25),
-)
-# On correlated noise the second gives most of the gain, with a twelfth of the groups.
-THOROUGH, QUICK = Schedule(4, _ROUNDS), Schedule(8, _ROUNDS[1:2])
-# For images and volumes: a block's edge, and the lengths of a search.
-_EDGE, _SEARCH = {2: 8, 3: 4}, {2: (32, 32), 3: (8, 8, 16)}
-# Blocks that overlap share their noise. So much per sample is added to their distance.
-_OVERLAP = 0.06
+THOROUGH = Schedule(*rules.THOROUGH)
+QUICK = Schedule(*rules.QUICK)
 
 
 def by_groups(noisy: Array, pilot: Array, other: Array | None, schedule: Schedule) -> Array:
@@ -50,8 +34,8 @@ def by_groups(noisy: Array, pilot: Array, other: Array | None, schedule: Schedul
     """
     from splinewave.jit.denoising.groups import SAMPLES, Rule, filter_groups
 
-    edge, widest = _EDGE[noisy.ndim], max(each.rim for each in _ROUNDS)
-    margins = [edge + widest + length // 2 for length in _SEARCH[noisy.ndim]]
+    edge, widest = rules.GROUP_EDGES[noisy.ndim], max(each.rim for each in rules.GROUP_ROUNDS)
+    margins = [edge + widest + length // 2 for length in rules.SEARCHES[noisy.ndim]]
     pad = functools.partial(
         np.pad, pad_width=[(margin, margin) for margin in margins], mode="symmetric"
     )
@@ -107,15 +91,15 @@ def _geometry(shape: tuple[int, ...], dtype: DType, rim: int) -> Any:
 
     from splinewave.jit.denoising.groups import RUN, SAMPLES, STRETCH, Geometry
 
-    ndim, edge = len(shape), _EDGE[len(shape)]
-    around = [range(-length // 2, length // 2) for length in _SEARCH[ndim]]
+    ndim, edge = len(shape), rules.GROUP_EDGES[len(shape)]
+    around = [range(-length // 2, length // 2) for length in rules.SEARCHES[ndim]]
     span = range(-rim, edge + rim)
     # The pilot is smooth, so every third sample serves.
     compared = _offsets(shape, *[span] * ndim)[
         np.indices((len(span),) * ndim).sum(0).ravel() % 3 == 0
     ]
     overlap = math.prod(np.maximum(1 - abs(each) / edge, 0) for each in np.ix_(*around))
-    penalties = np.where(overlap < 1, _OVERLAP * len(compared) * overlap, 0)
+    penalties = np.where(overlap < 1, rules.OVERLAP * len(compared) * overlap, 0)
     basis = dctn(
         np.eye(SAMPLES).reshape(-1, *[edge] * ndim), axes=range(1, ndim + 1), norm="ortho"
     ).reshape(SAMPLES, -1)
@@ -135,13 +119,13 @@ def _phases(
 
     A tile's groups cannot reach past its neighbours, so every second one along each axis can.
     """
-    edge, padded = _EDGE[len(shape)], np.add(shape, np.multiply(2, margins)).tolist()
+    edge, padded = rules.GROUP_EDGES[len(shape)], np.add(shape, np.multiply(2, margins)).tolist()
     grid = [
         np.arange(step - edge - shift, n, step) + margin
         for n, margin in zip(shape, margins, strict=True)
     ]
     places = _offsets(padded, *grid).reshape(list(map(len, grid)))
-    sides = (math.ceil((width + edge) / step) for width in _SEARCH[len(shape)])
+    sides = (math.ceil((width + edge) / step) for width in rules.SEARCHES[len(shape)])
     cuts = [
         [slice(k, k + side) for k in range(0, n, side)]
         for n, side in zip(places.shape, sides, strict=True)

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from splinewave._core.borders import SEAMLESS
+from splinewave._core.constants.denoising import COMPLETING_SIGMA, FILL_SIGMA
 from splinewave._core.stack import Layout, Stack, take
 from splinewave._typing import Array
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.smoothing.gaussian.kernels import Gaussians, along_axes
 from splinewave.smoothing.gaussian.options import Options
 
-# In the finest step: the widths that stand in for a missing channel, and that fill holes.
-COMPLETING_SIGMA, FILL_SIGMA = 1.0, 2.0
 # A bound on the reach of the Gaussian filters, in sigmas; they may go two samples further.
 _GAUSSIAN_REACH = 6
 

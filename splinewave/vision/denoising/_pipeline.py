@@ -10,21 +10,34 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from splinewave._core import checks
 from splinewave._core.borders import extended_indices
+from splinewave._core.constants import denoising as rules
 from splinewave._core.stack import Stack
 from splinewave._typing import Array
 from splinewave.vision import _lost_light, _specks
 from splinewave.vision._bridging import bridge
-from splinewave.vision.denoising import _local, _photons, _sources, _tones, _uneven, _whitening
-from splinewave.vision.denoising._request import KINDS, Request
+from splinewave.vision.denoising import _local, _sparing, _stabilising, _whitening
 from splinewave.vision.denoising._whitening import Noise, extremes, planes_of
-from splinewave.vision.noise.arguments import checked_map
+from splinewave.vision.noise.arguments import KINDS, checked_map, checked_noise
+from splinewave.vision.noise.model import NoiseModel
 from splinewave.vision.noise.spectrum import opponent
 from splinewave.vision.noise.survey import Known, surveyed
 
-# A hot pixel stands out by this many deviations of the noise, besides its neighbours' spread.
-_HOT = 2.5
+
+class Request(NamedTuple):
+    kind: str  # one of `KINDS` to measure the noise, or else "given" or "map"
+    known: Known | None
+    hot_pixels: bool
+
+
+def checked_request(
+    stack: Stack, noise_sigma: ArrayLike | None, noise: str | NoiseModel, hot_pixels: bool
+) -> Request:
+    hot = checks.flag("hot_pixels", hot_pixels)
+    return Request(*checked_noise(stack, noise_sigma, noise, KINDS), hot)
 
 
 class Method(NamedTuple):
@@ -47,14 +60,14 @@ class Method(NamedTuple):
 
     def halo(self, known: Known | None, uneven: bool, lengths: tuple[int, ...]) -> Array:
         """The reach, with that of making the noise white and of restoring what was lost."""
-        reach = self.suited(known).reach + _tones.reach(lengths) + _lost_light.REACH
+        reach = self.suited(known).reach + _sparing.tone_reach(lengths) + _lost_light.REACH
         if known is not None and known.spectrum is not None:
-            return reach + _uneven.spectrum_reach(known.spectrum, len(lengths))
-        return reach + uneven * _uneven.map_reach(lengths)
+            return reach + _stabilising.spectrum_reach(known.spectrum, len(lengths))
+        return reach + uneven * _stabilising.map_reach(lengths)
 
     def lattice(self, lengths: tuple[int, ...]) -> int:
         """The pitch, with that of the search for tones."""
-        return max(self.pitch, _tones.pitch(lengths))
+        return max(self.pitch, _sparing.tone_pitch(lengths))
 
 
 def run(stack: Stack, method: Method, request: Request, noise_sigma: Any = None) -> Array:
@@ -77,9 +90,9 @@ def mapped(noise_sigma: Any, stack: Stack) -> tuple[Known, Array]:
         relative = levels / np.expand_dims(
             np.where(most > 0, most, 1), tuple(range(2, levels.ndim))
         )
-        if 2 * np.count_nonzero(relative >= _uneven.QUIETEST) < np.count_nonzero(relative > 0):
+        if 2 * np.count_nonzero(relative >= rules.MAP_FLOOR) < np.count_nonzero(relative > 0):
             raise ValueError(
-                f"noise_sigma reaches {most.max():g}, over {1 / _uneven.QUIETEST:g} times its "
+                f"noise_sigma reaches {most.max():g}, over {1 / rules.MAP_FLOOR:g} times its "
                 "usual value; to leave a sample out, set it to NaN in the image"
             )
         return Known.white(most.reshape(*stack.stack_shape, -1)), relative.astype(stack.dtype)
@@ -88,10 +101,10 @@ def mapped(noise_sigma: Any, stack: Stack) -> tuple[Known, Array]:
 def without_hot_pixels(stack: Stack, known: Known, levels: Array | None) -> Array:
     """The values, in the result's dtype."""
     planes = planes_of(stack)
-    _photons.stabilise(even := planes.copy(), known)
+    _stabilising.stabilise(even := planes.copy(), known)
     long = [length for length in stack.lengths if length > 1] or [1]
     shape, ndim = (*planes.shape[:2], *long), min(len(long), 2)
-    margins = _HOT * known.even_sigma.reshape(shape[:2] + (1,) * len(long))
+    margins = rules.HOT * known.even_sigma.reshape(shape[:2] + (1,) * len(long))
     specks = _specks.find(
         even.reshape(shape), margins if levels is None else margins * levels.reshape(shape), ndim
     )
@@ -117,9 +130,9 @@ def denoised(
     elif known.is_white.any():
         return _one_by_one(stack, method, known, noise, measure)
     method, noisy = method.suited(known), planes_of(stack)
-    _photons.check_magnitudes(noisy, known)
+    _stabilising.check_magnitudes(noisy, known)
     planes = noisy.copy()
-    _photons.stabilise(planes, known)
+    _stabilising.stabilise(planes, known)
     # Reducing the copy is many times faster than reducing interleaved channels.
     noise = noise or _whitening.noise_units(planes, known.even_sigma, *extremes(planes))
     _whitening.normalise(planes, noise)
@@ -129,13 +142,13 @@ def denoised(
         planes = _in_units_of_noise(planes, stack, method, known, levels, noise)
     _whitening.denormalise(planes, noise)
     if known.gain.any():
-        _photons.unstabilise(planes, noisy, known)
-    _sources.restore(planes, noisy, known, noise, levels, stack.layout.borders.modes)
-    _photons.unclip(planes, known)
+        _stabilising.unstabilise(planes, noisy, known)
+    _sparing.restore_sources(planes, noisy, known, noise, levels, stack.layout.borders.modes)
+    _stabilising.unclip(planes, known)
     if method.is_mean:
         ends = (np.expand_dims(end, tuple(range(2, planes.ndim))) for end in extremes(noisy))
         np.clip(planes, *ends, out=planes)
-    _photons.remove_rician_bias(planes, known)
+    _stabilising.remove_rician_bias(planes, known)
     result = _finished(planes, stack, noise, levels)
     return method.fill(result, stack) if method.fill and stack.has_missing else result
 
@@ -177,14 +190,14 @@ def _in_units_of_noise(
             result = method.denoise(planes, live, holes)
             return np.asarray(result, stack.dtype).reshape(planes.shape)
 
-        return _tones.spared(denoise, planes)
+        return _sparing.sparing_tones(denoise, planes)
 
     def coloured(planes: Array) -> Array:
         if known.spectrum is not None:
             spectra = known.spectrum.reshape(
                 *planes.shape[:2], *known.spectrum.shape[2 - planes.ndim :]
             )
-            return _uneven.under_spectrum(white, planes, spectra)
+            return _stabilising.under_spectrum(white, planes, spectra)
         if levels is not None and not method.is_mean:
             return opponent(white(opponent(planes, 1)), 1, inverse=True)
         return _whitening.along_channels(noise, white(_whitening.along_axes(noise, planes)))
@@ -200,12 +213,14 @@ def _in_units_of_noise(
         return _extended(coloured, planes, stack, halo, method.lattice(stack.lengths))
 
     return np.ascontiguousarray(
-        even(planes) if levels is None else _uneven.under_map(even, planes, levels, stack.layout)
+        even(planes)
+        if levels is None
+        else _stabilising.under_map(even, planes, levels, stack.layout)
     )
 
 
 def _extended(
-    denoise: _uneven.Denoise, planes: Array, stack: Stack, halo: Array, pitch: int
+    denoise: _stabilising.Denoise, planes: Array, stack: Stack, halo: Array, pitch: int
 ) -> Array:
     """Continue the planes past those borders that are not plain mirrors."""
     inner = [slice(None)] * planes.ndim

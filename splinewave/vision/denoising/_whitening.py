@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splinewave._core.constants import denoising as rules
 from splinewave._core.stack import Stack, take
 from splinewave._typing import Array
 from splinewave.vision.noise.arguments import UNKNOWN_LEVEL
@@ -13,10 +14,6 @@ from splinewave.vision.noise.survey import noise_levels
 
 # Noise this many times the range flattens an image as well as any more would.
 _LOUDEST = 1e6
-# The channels' covariance comes from about this many differences, taken this far apart.
-_PAIRS, _LAG = 8192, 3
-# No rotated channel is taken to be quieter than this, relative to the original ones.
-_QUIETEST = 0.01
 
 
 class Noise(NamedTuple):
@@ -114,7 +111,9 @@ def with_levels(noise: Noise, levels: Array, even: Array) -> Noise:
 
     Where photon noise was made `even`, the darkest areas stay quieter, and would be taken for all.
     """
-    levels = np.maximum(np.nan_to_num(levels, nan=1).reshape(noise.sigma.shape), _QUIETEST)
+    levels = np.maximum(
+        np.nan_to_num(levels, nan=1).reshape(noise.sigma.shape), rules.QUIETEST_COLOUR
+    )
     power = np.sqrt(np.square(levels).mean(1, keepdims=True))
     is_even = even.reshape(levels.shape).any(1, keepdims=True)
     return noise._replace(levels=np.where(is_even, levels / np.minimum(power, 1), levels))
@@ -123,8 +122,8 @@ def with_levels(noise: Noise, levels: Array, even: Array) -> Noise:
 def pair_indices(lengths: tuple[int, ...]) -> list[Array]:
     """Along each axis, the two rows of indices whose differences give the colours' axes."""
     # An odd spacing does not fall into step with the usual patterns.
-    spacing = int((math.prod(lengths) / _PAIRS) ** (1 / len(lengths))) | 1
-    lags = [min(_LAG, length - 1) for length in lengths]
+    spacing = int((math.prod(lengths) / rules.COLOUR_PAIRS) ** (1 / len(lengths))) | 1
+    lags = [min(rules.COLOUR_LAG, length - 1) for length in lengths]
     return [
         np.add.outer([0, lag], np.arange(0, length - lag, spacing))
         for length, lag in zip(lengths, lags, strict=True)

@@ -9,67 +9,40 @@
    P` is put back. Without this, fine oblique detail of high contrast would come out worse than it
    went in, since no oblique kernel is thinner than 0.4 pixels.
 
-The constants were fitted to crops of scikit-image's photographs and to synthetic fibres and cloth,
-with noise of 5 to 50 grey levels, and those for volumes to micro-CT, nuclei, echo-planar MRI and
-synthetic volumes. There the kernels are Gaussian ellipsoids: needles along fibres and plates within
-sheets. As slices grow thicker, the constants move towards those for images.
+In volumes the kernels are Gaussian ellipsoids: needles along fibres and plates within sheets. As
+slices grow thicker, the constants move towards those for images.
 """
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
-from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import NOISE, SPACING, matched
+from splinewave._core.chunks.windows import (
+    any_lazy,
+    stand_in,
+)
+from splinewave._core.constants import denoising as rules
+from splinewave._core.matching import NOISE, SPACING, VALUE, matched
 from splinewave._core.stack import Layout, Stack
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.smoothing.gaussian.kernels import Gaussians, Structure
 from splinewave.vision.denoising import _local
-from splinewave.vision.denoising._complex import by_parts
-from splinewave.vision.denoising._pipeline import Method, run
-from splinewave.vision.denoising._request import checked_request
+from splinewave.vision.denoising._calls import by_parts, run_by_windows
+from splinewave.vision.denoising._pipeline import Method, checked_request, run
 from splinewave.vision.noise import NoiseModel
 from splinewave.vision.structure import structure_tensor
 from splinewave.vision.structure._tensor import PAIRS, Tensor
 
 
-class _Round(NamedTuple):
-    """Each width is ``widest / sqrt(1 + rate * max(eigenvalue - floor, 0))``.
-
-    Eigenvalues are in units of that of the input's noise.
-    """
-
-    window: float
-    widest: float
-    floor: float
-    rate_along: float
-    rate_across: float
-
-
-# Fitted to crops of scikit-image's photographs and to synthetic fibres and cloth, with noise of 5
-# to 50 grey levels. The first round leaves so little noise that the second sees far fainter edges.
-# Its kernels stay under 1.54, where all are summed directly: a mixture would take twice as long.
-_ROUNDS = _Round(1.75, 1.53, 0.95, 0.8, 2.5), _Round(4.0, 4.0, 0.09, 125.0, 250.0)
-# The same for cubic voxels, fitted to micro-CT, nuclei, echo-planar MRI and synthetic volumes.
-_VOLUME_ROUNDS = _Round(1.05, 1.5, 0.4, 0.6, 1.15), _Round(3.9, 2.6, 0.043, 145.0, 215.0)
-# Narrow enough to see stripes with a period of 3 pixels.
-_GRADIENT_SIGMA = 0.6
-# Under this window the power of unit noise is 1 ± 0.2, so more than the limit is lost detail.
-_LOSS_WINDOW, _LOSS_LIMIT = 2.0, 1.5
-# By how much coherence narrows the kernel that fills holes.
-_NARROWING = 0.8
-
-
-@matched("image", noise_sigma=NOISE, spacing=SPACING)
+@matched("image", result=VALUE, noise_sigma=NOISE, spacing=SPACING)
 @by_parts
-@by_chunks("splinewave.vision.denoising._chunked")
 def denoise_anisotropic(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
@@ -147,12 +120,16 @@ def denoise_anisotropic(
     [10, 3]
     """
     options = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing, "mode": mode}
-    stack = _local.take_local(image, options)
-    request = checked_request(stack, noise_sigma, noise, hot_pixels)
-    return run(stack, method(stack, fill), request, noise_sigma)
+    stack = _local.take_local(stand_in("image", image), options)
+    method = _method(stack, fill)
+    if any_lazy(image, noise_sigma):
+        return run_by_windows(
+            "denoise_anisotropic", image, stack, method, noise_sigma, noise, hot_pixels
+        )
+    return run(stack, method, checked_request(stack, noise_sigma, noise, hot_pixels), noise_sigma)
 
 
-def method(stack: Stack, fill: Any) -> Method:
+def _method(stack: Stack, fill: bool) -> Method:
     layout, fills = stack.layout, checks.flag("fill", fill)
     reach = _reach(layout, fills) + _local.completing_reach(stack)
     return Method(partial(_each_plane, layout), reach, _filled if fills else None)
@@ -165,17 +142,18 @@ def _each_plane(layout: Layout, planes: Array, _: Array, has_missing: bool) -> A
 def _reach(layout: Layout, fill: bool) -> Array:
     """A bound on how far a result depends on the image along each axis, once the noise is known."""
     steps = [(each.window, each.widest) for each in _rounds(layout)]
-    steps += [(_local.FILL_SIGMA, _local.FILL_SIGMA)] * fill
-    total = np.ceil(4 * _LOSS_WINDOW / np.array(layout.spacing)).astype(int)
+    steps += [(rules.FILL_SIGMA, rules.FILL_SIGMA)] * fill
+    total = np.ceil(4 * rules.LOSS_WINDOW / np.array(layout.spacing)).astype(int)
     for window, widest in steps:
-        seen = Tensor(layout, window, _GRADIENT_SIGMA).reach()
+        seen = Tensor(layout, window, rules.STEERING_SIGMA).reach()
         total += np.maximum(seen, _local.smoothing_reach(layout, widest))
     return total
 
 
-def _rounds(layout: Layout) -> list[_Round]:
+def _rounds(layout: Layout) -> list[rules.Steering]:
     return [
-        _Round(*_local.blended(layout, *pair)) for pair in zip(_ROUNDS, _VOLUME_ROUNDS, strict=True)
+        rules.Steering(*_local.blended(layout, *pair))
+        for pair in zip(rules.STEERINGS, rules.VOLUME_STEERINGS, strict=True)
     ]
 
 
@@ -185,7 +163,7 @@ def _in_units_of_noise(noisy: Array, layout: Layout, has_missing: bool) -> Array
 
     smooth, job = noisy, samples(noisy.size, noisy.size)
     for window, widest, floor, rate_along, rate_across in _rounds(layout):
-        tensor = Tensor(layout, window, _GRADIENT_SIGMA)
+        tensor = Tensor(layout, window, rules.STEERING_SIGMA)
         maps, gains = tensor.parts(smooth[None], has_missing=has_missing), tensor.noise_gains()
         floors = tuple(floor * gain for gain in gains)
         rule = widest, rate_along / max(gains), rate_across / max(gains)
@@ -195,14 +173,14 @@ def _in_units_of_noise(noisy: Array, layout: Layout, has_missing: bool) -> Array
 
     # An oblique kernel has a least thickness, which at high contrast would blur away far more than
     # the noise.
-    loss, window_of_loss = noisy - smooth, Tensor(layout, _LOSS_WINDOW, 0)
+    loss, window_of_loss = noisy - smooth, Tensor(layout, rules.LOSS_WINDOW, 0)
     if has_missing:
         valid = ~np.isnan(loss)
         power = window_of_loss.power(np.where(valid, loss, 0))
         np.divide(power, window_of_loss.power(valid.astype(loss.dtype)), out=power, where=valid)
     else:
         power = window_of_loss.power(loss)
-    give_back(job, smooth.reshape(-1), noisy.reshape(-1), power.reshape(-1), _LOSS_LIMIT)
+    give_back(job, smooth.reshape(-1), noisy.reshape(-1), power.reshape(-1), rules.LOSS_LIMIT)
     return smooth
 
 
@@ -220,18 +198,18 @@ def _steered(planes: Array, layout: Layout, maps: Any, widest: float, *, fill: b
 
 def _filled(result: Array, stack: Stack) -> Array:
     """Fill holes along the local structure, or with a round kernel where that meets no data."""
-    layout, sigma = stack.layout, _local.FILL_SIGMA
+    layout, sigma = stack.layout, rules.FILL_SIGMA
     planes = layout.arrange(np.ma.getdata(result))
     channel = len(stack.stack_shape)
     tensor = structure_tensor(
         planes,
         sigma,
-        gradient_sigma=_GRADIENT_SIGMA,
+        gradient_sigma=rules.STEERING_SIGMA,
         channel_axis=channel,
         axes=range(channel + 1, planes.ndim),
         **_local.described(layout),
     )
-    across = sigma * (1 - _NARROWING * tensor.coherence)
+    across = sigma * (1 - rules.NARROWING * tensor.coherence)
     if len(layout.axes) == 2:
         maps = [np.full_like(across, sigma), across, tensor.angle]
     else:

@@ -9,31 +9,28 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
-from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import NOISE, SPACING, matched
+from splinewave._core.chunks.windows import (
+    any_lazy,
+    stand_in,
+)
+from splinewave._core.constants import denoising as rules
+from splinewave._core.matching import NOISE, SPACING, VALUE, matched
 from splinewave._core.stack import Layout, Stack
 from splinewave._typing import Array
 from splinewave.smoothing.bilateral import bilateral_filter
 from splinewave.vision.denoising import _local
-from splinewave.vision.denoising._complex import by_parts
-from splinewave.vision.denoising._pipeline import Method, run
-from splinewave.vision.denoising._request import checked_request
+from splinewave.vision.denoising._calls import by_parts, run_by_windows
+from splinewave.vision.denoising._pipeline import Method, checked_request, run
 from splinewave.vision.noise import NoiseModel
 from splinewave.vision.structure._tensor import PAIRS, Tensor
 
-# Fitted to crops of ten of scikit-image's photographs, with noise of 8 to 40 grey levels. They are
-# the least and the largest spatial width, the guide's share of it, and in units of the noise the
-# range widths of the guide and of the result.
-_RULE = 1.0, 5.0, 0.45, 5.0, 0.65
-# The same for cubic voxels, fitted to micro-CT, nuclei, echo-planar MRI and synthetic volumes.
-_VOLUME_RULE = 1.1, 2.5, 0.6, 12.0, 0.6
-_WINDOW, _GRADIENT_SIGMA = 2.0, 1.0
+_RULE, _VOLUME_RULE = rules.BILATERAL, rules.VOLUME_BILATERAL
+_WINDOW, _GRADIENT_SIGMA = rules.BUSY_WIDTHS
 _TOLERANCE = 0.01
 
 
-@matched("image", noise_sigma=NOISE, spacing=SPACING)
+@matched("image", result=VALUE, noise_sigma=NOISE, spacing=SPACING)
 @by_parts
-@by_chunks("splinewave.vision.denoising._chunked")
 def denoise_bilateral(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
@@ -110,12 +107,16 @@ def denoise_bilateral(
     [10, 3]
     """
     options = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing, "mode": mode}
-    stack = _local.take_local(image, options)
-    request = checked_request(stack, noise_sigma, noise, hot_pixels)
-    return run(stack, method(stack, fill), request, noise_sigma)
+    stack = _local.take_local(stand_in("image", image), options)
+    method = _method(stack, fill)
+    if any_lazy(image, noise_sigma):
+        return run_by_windows(
+            "denoise_bilateral", image, stack, method, noise_sigma, noise, hot_pixels
+        )
+    return run(stack, method, checked_request(stack, noise_sigma, noise, hot_pixels), noise_sigma)
 
 
-def method(stack: Stack, fill: Any) -> Method:
+def _method(stack: Stack, fill: bool) -> Method:
     layout, fills = stack.layout, checks.flag("fill", fill)
     reach = _reach(layout, fills) + _local.completing_reach(stack)
     return Method(
@@ -137,7 +138,7 @@ def _reach(layout: Layout, fill: bool) -> Array:
     _, widest, share, _, _ = _local.blended(layout, _RULE, _VOLUME_RULE)
     spread = deviations(_TOLERANCE) * widest / np.array(layout.spacing)
     guide = np.maximum(Tensor(layout, _WINDOW, _GRADIENT_SIGMA).reach(), np.ceil(share * spread))
-    filling = fill * _local.smoothing_reach(layout, _local.FILL_SIGMA)
+    filling = fill * _local.smoothing_reach(layout, rules.FILL_SIGMA)
     return np.asarray(guide + np.ceil(spread) + filling, int)
 
 

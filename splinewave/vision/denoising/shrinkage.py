@@ -1,21 +1,20 @@
 """Shrinkage of coefficients that have white noise of variance 1. Pyramids are overwritten."""
 
 import functools
-import math
 
 import numpy as np
 
+from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles
 from splinewave.wavelets.pyramid import Pyramid
 from splinewave.wavelets.transform import Transform
 
-PUBLISHED_THRESHOLD = math.sqrt(3)
 # Planes are denoised in batches of about this many samples, whose pyramids stay in the cache.
 BATCH = 1 << 18
 
 
-def bishrink(pyramid: Pyramid, radius: int, threshold: float = PUBLISHED_THRESHOLD) -> Array:
+def bishrink(pyramid: Pyramid, radius: int, threshold: float = rules.THRESHOLD) -> Array:
     """Shrink each coefficient by its parent and its neighbours within `radius`, and invert."""
     from splinewave.jit.denoising import shrink
 

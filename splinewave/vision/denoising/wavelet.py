@@ -20,20 +20,23 @@ signals and volumes, not on the images that the benchmark scores.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import Mode
-from splinewave._core.chunks import by_chunks
-from splinewave._core.matching import NOISE, matched
+from splinewave._core.chunks.windows import (
+    any_lazy,
+    stand_in,
+)
+from splinewave._core.constants import denoising as rules
+from splinewave._core.matching import NOISE, SPACING, VALUE, matched
 from splinewave._core.stack import Stack
 from splinewave._typing import Array
 from splinewave.vision.denoising import _groups, _local, shrinkage
-from splinewave.vision.denoising._complex import by_parts
-from splinewave.vision.denoising._pipeline import Method, run
-from splinewave.vision.denoising._request import checked_request
+from splinewave.vision.denoising._calls import by_parts, run_by_windows
+from splinewave.vision.denoising._pipeline import Method, checked_request, run
 from splinewave.vision.noise import NoiseModel
 from splinewave.vision.noise.subgrid import long_lengths
 from splinewave.vision.noise.survey import take_noisy
@@ -45,21 +48,7 @@ from splinewave.wavelets.transform import checked_levels
 Analysis = Callable[..., Pyramid]
 
 
-class _Settings(NamedTuple):
-    levels: int  # enough to leave at most 1/512 of the noise's power in the lowpass
-    window: int  # a few tens of coefficients, to estimate a variance from
-    threshold: float  # of the bivariate rule, when a Wiener stage follows
-
-
-# For signals, images and volumes. Most of a signal's coefficients are pure noise.
-_SETTINGS = (
-    _Settings(9, 31, 2.5),
-    _Settings(5, 7, shrinkage.PUBLISHED_THRESHOLD),
-    _Settings(3, 5, shrinkage.PUBLISHED_THRESHOLD),
-)
 _WIDEST = 99
-# The first estimate keeps some of the noise, so a Wiener stage counts the noise this many times.
-_CAUTION, _COSINE_CAUTION = 1.3, 1.6
 
 # Linear splines ring least around edges.
 _GABOR = functools.partial(gabor_transform, degree=1, project=False)
@@ -74,8 +63,6 @@ _SECOND: dict[str, Analysis] = {
 _WIENERS = ("auto", "cosine", "nonlocal", *_SECOND)
 # The wavelets' tails matter for this many of the coarsest coefficients beyond half the window.
 _TAIL, _GABOR_TAIL = 2, 5
-# The edge of the Wiener stage's blocks. Twice this also covers the finest level's long filters.
-_BLOCK = 8
 
 
 class _Plan(NamedTuple):
@@ -89,15 +76,15 @@ class _Plan(NamedTuple):
     threshold: float
 
 
-@matched("image", noise_sigma=NOISE)
+@matched("image", result=VALUE, noise_sigma=NOISE, spacing=SPACING)
 @by_parts
-@by_chunks("splinewave.vision.denoising._chunked")
 def denoise_wavelet(
     image: ArrayLike,
     noise_sigma: ArrayLike | None = None,
     *,
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
+    spacing: ArrayLike | None = None,
     transform: str = "dual_tree",
     wiener: str | None = "auto",
     levels: int | None = None,
@@ -128,6 +115,9 @@ def denoise_wavelet(
     axes : int or sequence of int, optional
         The one to three axes of a signal, image or volume; the others are a stack. Default: the
         last two besides `channel_axis`, or the only one.
+    spacing : float or sequence of float, optional
+        The distance between samples along `axes`. Three entries make the last three axes a volume.
+        Each subband is judged by its own power, so thick slices need no other setting.
     transform : {"dual_tree", "gabor"}
         The transform of the bivariate stage. The dual tree is the faster.
     wiener : {"auto", "cosine", "nonlocal", "dual_tree", "gabor", None}
@@ -192,31 +182,36 @@ def denoise_wavelet(
     >>> round(np.std(sw.denoise_wavelet(noisy) - disc))
     5
     """
-    stack = take_noisy(image, channel_axis, axes, mode)
-    request = checked_request(stack, noise_sigma, noise, hot_pixels)
-    return run(stack, method(stack, transform, wiener, levels, window, fill), request, noise_sigma)
+    stack = take_noisy(stand_in("image", image), channel_axis, axes, mode, spacing)
+    method = _method(stack, transform, wiener, levels, window, fill)
+    if any_lazy(image, noise_sigma):
+        return run_by_windows(
+            "denoise_wavelet", image, stack, method, noise_sigma, noise, hot_pixels
+        )
+    return run(stack, method, checked_request(stack, noise_sigma, noise, hot_pixels), noise_sigma)
 
 
-def method(
+def _method(
     stack: Stack,
     transform: str,
     wiener: str | None,
     levels: int | None,
     window: int | None,
-    fill: Any,
+    fill: bool,
 ) -> Method:
     plan = _checked_plan(stack, transform, wiener, levels, window)
     fills, ndim = checks.flag("fill", fill), len(long_lengths(stack.lengths))
     spacing, tail = 2**plan.levels, _GABOR_TAIL if "gabor" in (transform, wiener) else _TAIL
-    reach = spacing * (plan.radius + tail) + 2 * _BLOCK
-    reaches = reach + fills * _local.smoothing_reach(stack.layout, _local.FILL_SIGMA)
+    # Two of the cosines' blocks also cover the finest level's long filters.
+    reach = spacing * (plan.radius + tail) + 2 * rules.SIDE
+    reaches = reach + fills * _local.smoothing_reach(stack.layout, rules.FILL_SIGMA)
 
     def with_groups(groups: _groups.Schedule | None) -> Method:
         return Method(
             functools.partial(_denoised, plan._replace(groups=groups)),
             reaches + (groups.reach(ndim) if groups else 0),
             _local.filled if fills else None,
-            max(spacing, _BLOCK),
+            max(spacing, rules.SIDE),
             is_transform=True,
         )
 
@@ -225,7 +220,7 @@ def method(
     return with_groups(plan.groups)
 
 
-def _denoised(plan: _Plan, images: Array, *_: Any) -> Array:
+def _denoised(plan: _Plan, images: Array, *_: object) -> Array:
     first, wiener, groups, levels, radius, threshold = plan
     planes = images.reshape(-1, *long_lengths(images.shape[2:]))
     options = {"levels": levels, "axes": range(1, planes.ndim)}
@@ -234,11 +229,11 @@ def _denoised(plan: _Plan, images: Array, *_: Any) -> Array:
         noisy = planes[start : start + step]
         estimate = shrinkage.bishrink(first(noisy, **options), radius, threshold)
         if wiener == "cosine":
-            estimate = shrinkage.wiener_in_blocks(noisy, estimate, _COSINE_CAUTION)
+            estimate = shrinkage.wiener_in_blocks(noisy, estimate, rules.COSINE_CAUTION)
         elif wiener:
             second = _SECOND[wiener]
             estimate = shrinkage.wiener(
-                second(noisy, **options), second(estimate, **options), _CAUTION
+                second(noisy, **options), second(estimate, **options), rules.CAUTION
             )
         if groups:
             for n in range(len(noisy)):
@@ -264,7 +259,6 @@ def _checked_plan(
     if window is not None and checks.integer("window", window, low=1, high=_WIDEST) % 2 == 0:
         raise ValueError(f"window must be odd, so that it has a centre; got {window}")
     lengths = long_lengths(stack.lengths)
-    settings = _SETTINGS[len(lengths) - 1]
     groups = _groups.THOROUGH if wiener == "nonlocal" else None
     if groups and len(lengths) == 1:
         raise ValueError(
@@ -279,8 +273,8 @@ def _checked_plan(
             "use 'auto' or 'dual_tree'"
         )
     if levels is None:
-        levels = max(min(settings.levels, min(lengths).bit_length() - 1), 1)
+        levels = max(min(rules.LEVELS[len(lengths) - 1], min(lengths).bit_length() - 1), 1)
     levels = checked_levels(lengths, levels, periodic=False)
-    radius = int(window or settings.window) // 2
-    threshold = settings.threshold if wiener else shrinkage.PUBLISHED_THRESHOLD
+    radius = int(window or rules.WINDOWS[len(lengths) - 1]) // 2
+    threshold = rules.SIGNAL_THRESHOLD if wiener and len(lengths) == 1 else rules.THRESHOLD
     return _Plan(first, wiener, groups, levels, radius, threshold)

@@ -18,7 +18,7 @@ every block, but in few dimensions of their covariance, and the other eigenvalue
   noise.
 """
 
-from splinewave.vision.noise.level import estimate_noise
-from splinewave.vision.noise.model import NoiseModel, estimate_noise_model
+from splinewave.vision.noise.estimates import estimate_noise, estimate_noise_model
+from splinewave.vision.noise.model import NoiseModel
 
 __all__ = ["NoiseModel", "estimate_noise", "estimate_noise_model"]

@@ -11,14 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
 from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles
 from splinewave.vision.noise.blocks import Blocks
 
-# Near a limit, noise is Gaussian enough to undo its clipping from so many photons on.
-_GAUSSIAN = 4
 _TINY = 1e-100
 
 
@@ -183,7 +181,7 @@ def true_limits(limits: Array, gain: Array, dark: Array) -> Array:
     """
     with np.errstate(all="ignore"):
         photons = (limits - dark[:, None]) / gain[:, None]
-    is_shadow = (gain[:, None] * [1, -1] > 0) & (photons > _GAUSSIAN)
+    is_shadow = (gain[:, None] * [1, -1] > 0) & (photons > rules.GAUSSIAN_PHOTONS)
     return np.where((gain[:, None] == 0) | is_shadow, limits, np.nan)
 
 

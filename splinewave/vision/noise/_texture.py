@@ -7,7 +7,7 @@ has smoothed is level at first, falls late, is Gaussian, and is everywhere.
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
 from splinewave.vision.noise.blocks import Blocks
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.stack import Stack
@@ -11,6 +12,8 @@ from splinewave._typing import Array
 from splinewave.vision.noise.model import NoiseModel, as_known, per_plane
 from splinewave.vision.noise.survey import Known
 
+# What the denoisers can be told to measure.
+KINDS = "auto", "white", "poisson", "correlated", "rician"
 UNKNOWN_LEVEL = (
     "noise_sigma must be finite unless its image is wholly missing, and so must the offset of a "
     "noise model; got nan"
@@ -18,7 +21,7 @@ UNKNOWN_LEVEL = (
 
 
 def checked_noise(
-    stack: Stack, noise_sigma: Any, noise: Any, kinds: Sequence[str]
+    stack: Stack, noise_sigma: ArrayLike | None, noise: str | NoiseModel, kinds: Sequence[str]
 ) -> tuple[str, Known | None]:
     """One of `kinds` to measure; or "given" and what is known; or "map", for `checked_map`."""
     if not (isinstance(noise, NoiseModel) or (isinstance(noise, str) and noise in kinds)):
@@ -41,7 +44,7 @@ def checked_noise(
     return "given", Known.white(sigma)._replace(rician=np.full(sigma.shape, noise == "rician"))
 
 
-def is_map(noise_sigma: Any, stack: Stack) -> bool:
+def is_map(noise_sigma: ArrayLike, stack: Stack) -> bool:
     """Whether it follows the samples. A shape that could mean a level for each plane means that."""
     shape = (
         getattr(noise_sigma, "shape", None) or checks.in_memory("noise_sigma", noise_sigma).shape

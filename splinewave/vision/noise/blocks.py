@@ -6,26 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import runs
-
-# At most about so many blocks are read. An estimate rests on the second number, or a quarter of
-# all.
-_BLOCKS, FEWEST = 2048, 32
-# A block counts half when its coarse power is this multiple of the noise's.
-TOLERANCE = 1.1
-ROUNDS = 6
-# An image is more than a drawing if so many blocks are free of constant parts.
-_FEWEST_FREE = 4
-# A block shows noise if its fine cosines have this share of its energy.
-_FINE_SHARE = 0.15
-# Data that span fewer steps than this reach their extremes without being clipped.
-_FEW_STEPS = 11.5
-# Counts vary less than this many times what their mean above the floor would give.
-_COUNT_LIKE = 1.8
-# A limit needs so many blocks, and this share of all, in which two lone samples touch it.
-_CLIPPED_BLOCKS, _CLIPPED_SHARE = 3, 0.003
 
 
 class Blocks(NamedTuple):
@@ -55,7 +38,9 @@ class Blocks(NamedTuple):
         return np.asarray(scaled)
 
 
-def starts_of(shape: tuple[int, ...], lengths: tuple[int, ...], most: int = _BLOCKS) -> list[Array]:
+def starts_of(
+    shape: tuple[int, ...], lengths: tuple[int, ...], most: int = rules.MOST_BLOCKS
+) -> list[Array]:
     """Along each axis, evenly spread blocks of `shape`, which overlap by at most about half."""
     density = min((most * math.prod(shape) / math.prod(lengths)) ** (1 / len(shape)), 2)
     starts = []
@@ -87,18 +72,18 @@ def described(blocks: Array, shape: tuple[int, ...]) -> Blocks:
     at_low, at_high = lows == low, highs == high
     # Padding and the rim of a mask repeat a line. Where no other block shows noise, they count.
     free = varied & (repeats == 0) & (4 * ties < size)
-    noisy = free & (fine > _FINE_SHARE * energy)
-    unpadded = varied & ((repeats == 0) | (noisy.sum(1, keepdims=True) < _FEWEST_FREE))
+    noisy = free & (fine > rules.FINE_SHARE * energy)
+    unpadded = varied & ((repeats == 0) | (noisy.sum(1, keepdims=True) < rules.FEWEST_FREE))
     at_ends = lowest * at_low, highest * at_high
     plain = unpadded & (at_ends[0] + at_ends[1] < 2)
     step = steps.min(1, where=varied, initial=np.inf, keepdims=True)
-    usable = np.where((half / _FEW_STEPS < step) | _too_few(plain, unpadded), unpadded, plain)
+    usable = np.where((half / rules.FEW_STEPS < step) | _too_few(plain, unpadded), unpadded, plain)
 
     with np.errstate(under="ignore", over="ignore", invalid="ignore"):
         span = (highs - lows) / half
         level, unit = (lows - low) / half + mean * span, np.square(span)
         variance = unit * energy / (size - 1)
-        least = variance / (_COUNT_LIKE * step / half)
+        least = variance / (rules.COUNT_LIKE * step / half)
         floors = (varied & at_low, least < level), (varied & at_high, least < 1 - level)
         coarse, fine = (
             unit * (energy - fine) / max(size - 1 - fine_count, 1),
@@ -113,16 +98,18 @@ def described(blocks: Array, shape: tuple[int, ...]) -> Blocks:
         [is_counted[:, [end]] & (2 * touching > size) for end, touching in enumerate(at_ends)], 0
     )
     unclipped = (unpadded | (varied & is_dim)) & (clipped < rules.FEW_CLIPPED)
-    unclipped = np.where(unclipped.sum(1, keepdims=True) < FEWEST / 2, unpadded, unclipped)
-    needed = np.maximum(_CLIPPED_SHARE * complete.sum(1), _CLIPPED_BLOCKS)
+    unclipped = np.where(
+        unclipped.sum(1, keepdims=True) < rules.FEWEST_BLOCKS / 2, unpadded, unclipped
+    )
+    needed = np.maximum(rules.CLIPPED_SHARE * complete.sum(1), rules.CLIPPED_BLOCKS)
     limits = [
         np.where((touches & ~as_counts & (lone >= 2)).sum(1) >= needed, 2 * end[:, 0], np.nan)
         for (touches, as_counts), lone, end in zip(
             floors, (lone_low, lone_high), (low, high), strict=True
         )
     ]
-    sparse = (2 * varied.sum(1) < complete.sum(1)) & (free.sum(1) < _FEWEST_FREE)
-    enough = complete.sum(1) >= min(FEWEST, count / 4)
+    sparse = (2 * varied.sum(1) < complete.sum(1)) & (free.sum(1) < rules.FEWEST_FREE)
+    enough = complete.sum(1) >= min(rules.FEWEST_BLOCKS, count / 4)
     return Blocks(
         level,
         coarse,
@@ -150,8 +137,8 @@ def white_level(blocks: Blocks) -> Array:
         )
         floor = flattest(coarse)
         variance = fine.sum(1) / np.maximum(blocks.usable.sum(1), 1)
-        for _ in range(ROUNDS):
-            weights = flatness(coarse / np.maximum(TOLERANCE * variance, floor)[:, None])
+        for _ in range(rules.FLAT_ROUNDS):
+            weights = flatness(coarse / np.maximum(rules.FLAT_TOLERANCE * variance, floor)[:, None])
             variance = (weights * fine).sum(1) / np.maximum(weights.sum(1), 1e-300)
         # Nowhere like noise: a drawing, whose edges are not noise.
         drawn = blocks.sparse & (floor > 2 * variance)
@@ -167,12 +154,12 @@ def flatness(excess: Array) -> Array:
 def flattest(powers: Array) -> Array:
     """What the flattest blocks of each plane stay below. Those to leave out are infinite."""
     used = np.isfinite(powers).sum(1)
-    floor = np.sort(powers)[np.arange(len(used)), np.minimum(used // 4, FEWEST)]
+    floor = np.sort(powers)[np.arange(len(used)), np.minimum(used // 4, rules.FEWEST_BLOCKS)]
     return np.where(used, np.maximum(floor, 1e-300), 1)
 
 
 def _too_few(some: Array, among: Array) -> Array:
-    return np.asarray(some.sum(1) < np.minimum(among.sum(1) / 4, FEWEST))[:, None]
+    return np.asarray(some.sum(1) < np.minimum(among.sum(1) / 4, rules.FEWEST_BLOCKS))[:, None]
 
 
 @functools.lru_cache(maxsize=64)

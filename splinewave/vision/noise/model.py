@@ -2,17 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.chunks import by_chunks
 from splinewave._core.stack import Stack
 from splinewave._typing import Array
-from splinewave.vision.noise.survey import Known, surveyed, take_noisy
+from splinewave.vision.noise.survey import Known
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -147,53 +145,6 @@ class NoiseModel:
         if np.any(self.rician):
             parts.append(f"rician={np.asarray(self.rician).tolist()}")
         return f"NoiseModel({', '.join(parts)})"
-
-
-@by_chunks("splinewave.vision.noise.chunked")
-def estimate_noise_model(
-    image: ArrayLike,
-    *,
-    correlated: bool | None = None,
-    channel_axis: int | None = None,
-    axes: int | Sequence[int] | None = None,
-) -> NoiseModel:
-    """Measure how the noise depends on brightness, how it is correlated and where it is clipped.
-
-    A line is fitted to the power of small blocks against their mean, where they are smooth. The
-    method is this project's own. A Dask array is read by chunks, at once.
-
-    Parameters
-    ----------
-    image : array
-        Real, of any size. It needs several brightnesses to show a gain; a few points on a dark
-        ground will do.
-    correlated : bool, optional
-        Whether to measure a spectrum. By default it is if the noise of an image or volume is
-        correlated, by the signs that tell it from texture.
-    channel_axis, axes
-        As in `estimate_noise`.
-
-    Returns
-    -------
-    model : NoiseModel
-        For each image and channel. The gain is 0 unless the data show one.
-
-    Examples
-    --------
-    >>> import numpy as np, splinewave as sw
-    >>> photons = np.random.default_rng(0).poisson(np.linspace(2, 80, 256), (256, 256))
-    >>> model = sw.estimate_noise_model(3 * photons + 100)
-    >>> round(model.gain), round(-model.offset / model.gain, -1)
-    (3, 100.0)
-    """
-    stack = take_noisy(image, channel_axis, axes)
-    return as_model(surveyed(stack, kind_of(correlated)), stack)
-
-
-def kind_of(correlated: Any) -> str:
-    if correlated is None:
-        return "auto"
-    return "correlated" if checks.flag("correlated", correlated) else "uncorrelated"
 
 
 def as_model(found: Array, stack: Stack) -> NoiseModel:

@@ -5,20 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
 from splinewave.vision.noise import _line
-from splinewave.vision.noise.blocks import ROUNDS, Blocks, flatness, flattest
-
-# A block's edge in one, two and three dimensions, and the fewest blocks that give a spectrum.
-EDGES, FEWEST = (32, 8, 8), 8
-# Frequencies are in units of the highest along an axis. Texture shows below the first. It swamps
-# those below the second, which may have at most twice the power of the ring up to the third.
-_TEXTURE, _SWAMPED, _RING, _RISE = 0.6, 0.2, 0.4, 2.0
-# Cameras smooth flat areas, so blocks count up to this multiple of the noise's power.
-_TOLERANCE = 2.0
-# The median of the square of a standard normal variable.
-_MEDIAN = 0.455
+from splinewave.vision.noise.blocks import Blocks, flatness, flattest
 
 
 def opponent(planes: Array, axis: int, *, inverse: bool = False) -> Array:
@@ -43,7 +33,7 @@ def measured(
 
     live = np.asarray(blocks.usable.any(1))
     used = blocks.usable[live].all(0) & ~np.isnan(blocks.level).any(0)
-    if not live.any() or used.sum() < FEWEST:
+    if not live.any() or used.sum() < rules.FEWEST_SPECTRUM_BLOCKS:
         return None
     scaled = blocks.scaled(samples[:, used])
     cosines = fft.dctn(
@@ -63,7 +53,7 @@ def measured(
         np.broadcast_to(level[:, None], power.shape),
         power,
         np.count_nonzero(means, axis=1),
-        np.full(len(means), math.sqrt(_RISE / len(radii))),
+        np.full(len(means), math.sqrt(rules.RISE / len(radii))),
     )
     slope, intercept = _line.fitted(bands, independent, rules.EVIDENCE, flat_only=True)
     # Sources as smooth as the noise can pass for it here, but not in the finest detail.
@@ -103,20 +93,20 @@ def _radii(shape: tuple[int, ...]) -> Array:
 
 def _spectra(powers: Array, radii: Array) -> Array:
     """Of (channel, block, cosine). Each cosine is averaged where the *others* look like noise."""
-    telling = ((radii > 0) & (radii < _TEXTURE)).astype(float)
+    telling = ((radii > 0) & (radii < rules.TEXTURE_BAND)).astype(float)
     least = 1e-12 * powers[..., 1:].mean((1, 2))[:, None] + 1e-100
-    spectra = np.median(powers, 1) / _MEDIAN + least
-    for _ in range(ROUNDS):
+    spectra = np.median(powers, 1) / rules.MEDIAN_SQUARE + least
+    for _ in range(rules.FLAT_ROUNDS):
         ratios = powers * (telling / spectra)[:, None]
         total = ratios.sum(2, keepdims=True)
-        bound = np.maximum(_TOLERANCE, flattest(total[..., 0] / telling.sum()))
+        bound = np.maximum(rules.SPECTRUM_TOLERANCE, flattest(total[..., 0] / telling.sum()))
         weights = flatness(
             (total - ratios) / np.maximum(telling.sum() - telling, 1) / bound[:, None, None]
         )
         spectra = (weights * powers).sum(1) / weights.sum(1) + least
     # A block's mean says nothing of the noise, so the nearest cosines stand in.
     spectra[:, 0] = spectra[:, radii == radii[1:].min()].mean(1)
-    if (ring := (radii > _SWAMPED) & (radii < _RING)).any():
-        cap = _RISE * spectra[:, ring].mean(1, keepdims=True)
-        spectra = np.where(radii <= _SWAMPED, np.minimum(spectra, cap), spectra)
+    if (ring := (radii > rules.SWAMPED_BAND) & (radii < rules.NEXT_RING)).any():
+        cap = rules.RISE * spectra[:, ring].mean(1, keepdims=True)
+        spectra = np.where(radii <= rules.SWAMPED_BAND, np.minimum(spectra, cap), spectra)
     return np.asarray(spectra)

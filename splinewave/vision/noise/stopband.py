@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
 from splinewave.vision.noise import _line
 from splinewave.vision.noise.blocks import starts_of

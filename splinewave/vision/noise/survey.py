@@ -2,22 +2,21 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core import restoring as rules
 from splinewave._core.borders import SEAMLESS, Mode
+from splinewave._core.constants import noise as rules
 from splinewave._core.stack import Stack, take
 from splinewave._typing import Array
-from splinewave.vision.noise import _line, _rician, _texture, _tones, spectrum
+from splinewave.vision.noise import _levels, _line, _texture, spectrum
 from splinewave.vision.noise.blocks import described, starts_of, white_level
 from splinewave.vision.noise.subgrid import Subgrid, chosen_indices, long_lengths
 
-# A block's edge in one, two and three dimensions.
-_EDGES = 32, 8, 4
 # The planes of a stack are read in batches of about this many blocks.
 _BATCH = 8192
 FIELDS = 6
@@ -66,15 +65,31 @@ class Known(NamedTuple):
         return Known(*fields)
 
 
-def take_noisy(image: ArrayLike, channel_axis: Any, axes: Any, mode: Mode = "reflect") -> Stack:
-    """Check signals, images or volumes, the order of whose `axes` does not matter."""
-    options = {"channel_axis": channel_axis, "axes": axes, "mode": mode}
+def take_noisy(
+    image: ArrayLike,
+    channel_axis: int | None,
+    axes: int | Sequence[int] | None,
+    mode: Mode = "reflect",
+    spacing: ArrayLike | None = None,
+) -> Stack:
+    """Check signals, images or volumes, the order of whose `axes` does not matter.
+
+    The `spacing` is checked, and may choose the axes, but the layout counts in samples.
+    """
+    options: dict[str, Any] = {
+        "channel_axis": channel_axis,
+        "axes": axes,
+        "mode": mode,
+        "spacing": spacing,
+    }
     stack = take("image", image, **options, modes=SEAMLESS, counts=(2, 1, 3))
     rising, modes = zip(
         *sorted(zip(stack.layout.axes, stack.layout.borders.modes, strict=True)), strict=True
     )
     stack.layout = stack.layout._replace(
-        axes=rising, borders=stack.layout.borders._replace(modes=modes)
+        axes=rising,
+        spacing=(1.0,) * len(rising),
+        borders=stack.layout.borders._replace(modes=modes),
     )
     return stack
 
@@ -93,7 +108,7 @@ def surveyed(stack: Stack, kind: str, subgrid: Subgrid | None = None) -> Array:
     lengths = long_lengths(stack.lengths)
     whole = long_lengths(subgrid.lengths) if subgrid else lengths
     planes = stack.planes.reshape(*stack.stack_shape, stack.channels, *lengths)
-    found = _fields(planes, lengths, _EDGES[len(lengths) - 1], kind, subgrid)
+    found = _fields(planes, lengths, rules.BLOCK_EDGES[len(lengths) - 1], kind, subgrid)
     found, may_be_correlated = found[..., :FIELDS], found[..., FIELDS].any(-1)
     if not has_spectrum(kind):
         return found
@@ -111,8 +126,8 @@ def surveyed(stack: Stack, kind: str, subgrid: Subgrid | None = None) -> Array:
             found[index][:, FIELDS - 1] = 0
         elif kind == "correlated":
             checks.warn(
-                f"the noise is taken to be white: its spectrum needs {spectrum.FEWEST} "
-                f"complete blocks of {shape} samples"
+                "the noise is taken to be white: its spectrum needs "
+                f"{rules.FEWEST_SPECTRUM_BLOCKS} complete blocks of {shape} samples"
             )
     return found
 
@@ -127,9 +142,9 @@ def field_count(kind: str, lengths: tuple[int, ...]) -> int:
 
 def indices_read(lengths: tuple[int, ...], kind: str = "white") -> list[Array]:
     """Along each of these axes, all longer than 1, the indices that some block covers."""
-    edge = (spectrum.EDGES if has_spectrum(kind) else _EDGES)[len(lengths) - 1]
+    edge = (rules.SPECTRUM_EDGES if has_spectrum(kind) else rules.BLOCK_EDGES)[len(lengths) - 1]
     shapes = _square(lengths) if kind == "auto" else []
-    while edge >= min(_EDGES):
+    while edge >= min(rules.BLOCK_EDGES):
         shapes.append(tuple(min(edge, length) for length in lengths))
         edge //= 2
     read: list[list[Array]] = [[] for _ in lengths]
@@ -140,7 +155,7 @@ def indices_read(lengths: tuple[int, ...], kind: str = "white") -> list[Array]:
 
 
 def _spectrum_shape(lengths: tuple[int, ...]) -> tuple[int, ...]:
-    edge = spectrum.EDGES[len(long_lengths(lengths)) - 1]
+    edge = rules.SPECTRUM_EDGES[len(long_lengths(lengths)) - 1]
     return tuple(min(edge, length) for length in lengths)
 
 
@@ -198,10 +213,10 @@ def _fields(
     # Where too few blocks are complete, try smaller ones, and then the known samples in a row.
     for number in np.flatnonzero(np.isnan(found[:, 0])):
         plane = planes[np.unravel_index(number, leading)]
-        if edge > min(_EDGES):
+        if edge > min(rules.BLOCK_EDGES):
             found[number] = _fields(plane[None], lengths, edge // 2, kind, subgrid)[0]
         elif subgrid is None and len(known := plane[~np.isnan(plane)]):
-            found[number] = _fields(known[None], known.shape, _EDGES[0], kind, None)[0]
+            found[number] = _fields(known[None], known.shape, rules.BLOCK_EDGES[0], kind, None)[0]
     return found.reshape(*leading, -1)
 
 
@@ -212,17 +227,17 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
     blocks, size = described(samples, shape), samples.shape[2]
     sigma = white_level(blocks)
     noisy, under_tones = sigma > 0, {}
-    for plane in np.flatnonzero(noisy & (blocks.usable.sum(1) >= _tones.fewest_blocks(size))):
+    for plane in np.flatnonzero(noisy & (blocks.usable.sum(1) >= _levels.fewest_blocks(size))):
         variance = (sigma[plane] / 2 / blocks.half[plane]) ** 2
         chosen = np.flatnonzero(blocks.usable[plane])
         scaled = samples[plane, chosen[:: math.ceil(len(chosen) / rules.TONE_BLOCKS)]]
         scaled /= 2
         scaled -= blocks.low[plane]
         scaled /= blocks.half[plane]
-        if found := _tones.beneath_tones(scaled, variance, len(shape) == 1):
+        if found := _levels.beneath_tones(scaled, variance, len(shape) == 1):
             sigma[plane], under_tones[plane] = 2 * found[0] ** 0.5 * blocks.half[plane], found[1]
 
-    in_air = _rician.level_in_air(blocks, size, needs_tissue=kind != "rician")
+    in_air = _levels.level_in_air(blocks, size, needs_tissue=kind != "rician")
     has_air = noisy & ~np.isnan(in_air) & (kind != "poisson")
     known = Known.white(np.where(has_air, in_air, sigma))
     if kind == "rician":

@@ -1,13 +1,24 @@
-"""Make photon noise even, and remove the bias of that, of clipping and of magnitudes."""
+"""Make noise even that varies with the brightness, the place or the frequency, and undo that.
+
+The biases of Anscombe's transform, of clipping and of magnitudes are removed here too.
+"""
 
 import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import denoising as rules
+from splinewave._core.constants.noise import AIR_MEAN
+from splinewave._core.stack import Layout
 from splinewave._typing import Array
+from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import Tiles
+from splinewave.smoothing.gaussian import gaussian_filter
+from splinewave.vision.noise.spectrum import opponent
+from splinewave.vision.noise.subgrid import long_lengths
 from splinewave.vision.noise.survey import Known
 
 _TASK = 16384
@@ -64,7 +75,7 @@ def remove_rician_bias(planes: Array, known: Known) -> None:
     flat, sigmas = planes.reshape(known.sigma.size, -1), known.sigma.ravel()
     for number in np.flatnonzero(np.logical_and(known.rician.ravel(), sigmas > 0)):
         with np.errstate(over="ignore", under="ignore"):
-            means = np.maximum(flat[number] / sigmas[number], rules.AIR_MEAN)
+            means = np.maximum(flat[number] / sigmas[number], AIR_MEAN)
             # The squares differ smoothly, by between 1 and π/2.
             share = np.interp(means, *_rician_excess()) / np.square(means)
             flat[number] = means * np.sqrt(np.maximum(1 - share, 0)) * sigmas[number]
@@ -76,7 +87,7 @@ def _rician_excess() -> tuple[Array, Array]:
     from scipy.special import hyp1f1
 
     squares = np.append(0, np.geomspace(0.01, 1e4, 256))
-    means = rules.AIR_MEAN * hyp1f1(-0.5, 1, -squares / 2)
+    means = AIR_MEAN * hyp1f1(-0.5, 1, -squares / 2)
     return means, np.square(means) - squares
 
 
@@ -89,3 +100,67 @@ def _constants(known: Known, planes: Array) -> list[Array]:
 
 def _by_samples(flat: Array) -> Tiles:
     return Tiles(flat.shape, (max(_TASK // flat.shape[1], 1), _TASK), work=flat.size)
+
+
+Denoise = Callable[[Array], Array]
+
+# The whitening filters fade within about this many times the spectrum's length.
+_FILTER_REACH = 2
+
+
+def map_reach(lengths: tuple[int, ...]) -> int:
+    return int(5 * rules.BACKGROUNDS[len(long_lengths(lengths)) - 1])
+
+
+def spectrum_reach(spectrum: Array, ndim: int) -> int:
+    return 2 * _FILTER_REACH * max(spectrum.shape[-ndim:])
+
+
+def under_map(denoise: Denoise, planes: Array, levels: Array, layout: Layout) -> Array:
+    """For (image, channel, *lengths) whose noise has these `levels`, which are at most 1."""
+    options: dict[str, Any] = {
+        "axes": range(2, planes.ndim),
+        "mode": layout.borders.modes,
+        "fill": True,
+    }
+    width = rules.BACKGROUNDS[len(long_lengths(planes.shape[2:])) - 1]
+    background = np.nan_to_num(gaussian_filter(planes, width, **options), copy=False)
+    scale = np.sqrt(
+        np.fmax(gaussian_filter(np.square(levels), rules.MAP_SIGMA, **options), rules.MAP_FLOOR**2)
+    )
+    return np.asarray(denoise((planes - background) / scale) * scale + background)
+
+
+def under_spectrum(denoise: Denoise, planes: Array, spectra: Array) -> Array:
+    """For complete (image, channel, *lengths) whose noise has variance 1 and these `spectra`."""
+    floor = rules.GREY_FLOOR if planes.shape[1] == 1 else rules.COLOUR_FLOOR
+    logs = np.log(
+        np.maximum(spectra, floor * spectra.max(tuple(range(1, planes.ndim)), keepdims=True))
+    )
+    logs = logs.astype(planes.dtype)
+    for axis in range(2, planes.ndim):
+        logs = np.moveaxis(
+            np.moveaxis(logs, axis, -1)
+            @ _interpolation(logs.shape[axis], planes.shape[axis]).astype(logs.dtype),
+            -1,
+            axis,
+        )
+    amplitudes = np.exp(logs / 2)
+    white = _filtered(opponent(planes, 1), 1 / amplitudes)
+    return opponent(_filtered(denoise(white), amplitudes), 1, inverse=True)
+
+
+def _interpolation(count: int, length: int) -> Array:
+    """From a spectrum's frequencies to an axis' own. A smooth curve makes a short filter."""
+    distances = np.subtract.outer(np.arange(count), np.arange(length) * count / length)
+    weights = np.exp(-2 * distances**2)
+    return np.asarray(weights / weights.sum(0))
+
+
+def _filtered(planes: Array, gains: Array) -> Array:
+    from scipy import fft
+
+    axes = range(2, planes.ndim)
+    return np.ascontiguousarray(
+        run_fft(fft.idctn, run_fft(fft.dctn, planes, axes=axes) * gains, axes=axes)
+    )

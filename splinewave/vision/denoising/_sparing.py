@@ -1,22 +1,28 @@
-"""Keep tones, which are faint in every neighbourhood and plain in the spectrum.
+"""What a denoiser must leave: tones, and the light of significant sources.
 
-A tone is a bin of a long frame's spectrum that stands far above the noise and the bins around it.
-Frames overlap by half, under a sine window, and lie on one lattice for the whole image.
+A tone is faint in every neighbourhood, but its bin in a long frame's spectrum stands far above the
+noise and the bins around it. Frames overlap by half, under a sine window, and lie on one lattice
+for the whole image.
 """
 
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import runs
-from splinewave.vision.denoising._uneven import Denoise
+from splinewave.vision._lost_light import lost_light
+from splinewave.vision.denoising._stabilising import Denoise
+from splinewave.vision.denoising._whitening import Noise
+from splinewave.vision.noise.spectrum import share_passed
 from splinewave.vision.noise.subgrid import long_lengths
+from splinewave.vision.noise.survey import Known
 
 if TYPE_CHECKING:
     from splinewave.jit.denoising.tones import Frame
@@ -25,17 +31,17 @@ if TYPE_CHECKING:
 _TOGETHER = 16
 
 
-def pitch(lengths: tuple[int, ...]) -> int:
+def tone_pitch(lengths: tuple[int, ...]) -> int:
     """The side of a frame."""
     return 2 * rules.TONE_HOPS[len(long_lengths(lengths)) - 1]
 
 
-def reach(lengths: tuple[int, ...]) -> int:
+def tone_reach(lengths: tuple[int, ...]) -> int:
     """A frame that is searched lets those around it count."""
-    return 3 * pitch(lengths) // 2
+    return 3 * tone_pitch(lengths) // 2
 
 
-def spared(denoise: Denoise, planes: Array) -> Array:
+def sparing_tones(denoise: Denoise, planes: Array) -> Array:
     """Denoise (image, channel, *lengths) with white noise of variance 1, and keep its tones.
 
     They go around the denoiser, which would wear them down and keep the noise beside them.
@@ -121,3 +127,47 @@ def _frame(sides: tuple[int, ...], dtype: np.dtype[np.floating]) -> "Frame":
         rules.TONE_SCATTER,
         rules.RING_SCATTER,
     )
+
+
+def restore_sources(
+    planes: Array,
+    noisy: Array,
+    known: Known,
+    noise: Noise,
+    levels: Array | None,
+    modes: Sequence[str],
+) -> None:
+    """In place, on denoised (image, channel, *lengths). `levels` is a map relative to `known`."""
+    if not noise.sigma.any():
+        return
+    shape, each = (-1, *planes.shape[2:]), (-1,) + (1,) * (planes.ndim - 2)
+    is_counted, is_live = known.gain.ravel() != 0, noise.sigma.ravel() > 0
+
+    def line_at(width: float) -> tuple[Array, Array]:
+        passed = _passed(known, width, planes.shape).ravel()
+        return passed * is_counted, passed * np.where(is_counted, rules.STRAY_PHOTONS, 1)
+
+    # In photons, or in units of the noise, so that nothing overflows.
+    unit = np.where(is_counted, known.gain.ravel(), noise.sigma.ravel())
+    zero = np.where(is_counted, known.dark.ravel(), noise.middle.ravel())
+    with np.errstate(over="ignore", under="ignore"):
+        divisor = np.where(is_live, unit, np.inf).astype(planes.dtype).reshape(each)
+        seen = noisy.reshape(shape) - zero.astype(planes.dtype).reshape(each)
+        lost = (noisy - planes).reshape(shape)
+        seen /= divisor
+        lost /= divisor
+        variances = None if levels is None else np.square(levels)
+        spots = lost_light(seen, lost, line_at, variances, modes, rules.SOURCE_WIDTHS, rules.TAKEN)
+        if spots is not None:
+            spots *= (unit * is_live).astype(planes.dtype).reshape(each)
+            planes += spots.reshape(planes.shape)
+
+
+def _passed(known: Known, width: float, shape: tuple[int, ...]) -> Array:
+    """For each plane, how many times more of its noise than of white noise a Gaussian passes."""
+    if known.spectrum is None:
+        return np.ones(shape[:2])
+    counts = known.spectrum.shape[2 - len(shape) :]
+    responses = [np.exp(-np.square(np.pi * width * np.arange(n) / n)) for n in counts]
+    by_opponents = share_passed(known.spectrum, responses).reshape(shape[:2])
+    return np.broadcast_to(by_opponents.mean(1, keepdims=True), shape[:2])

@@ -3,64 +3,62 @@
 import collections
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from splinewave._core.chunks import arrays
-from splinewave._core.chunks.tiling import Tiling, Window
+from splinewave._core.chunks.windows import (
+    is_cut,
+    measure_images,
+    measure_windows,
+)
 from splinewave._core.stack import Layout, Stack
 from splinewave._typing import Array
-from splinewave.vision.noise import model, survey
+from splinewave.vision.noise import survey
 from splinewave.vision.noise.subgrid import Subgrid, subgrid_for
 
+if TYPE_CHECKING:
+    from splinewave._core.chunks.tiling import Window
 # Turns a window's samples into planes, as (*stack, channel, *lengths).
-PlanesFor = Callable[[Window], Callable[[Array], Array]]
+PlanesFor = Callable[["Window"], Callable[[Array], Array]]
 Index = tuple[int, ...]
 
 
-def estimate_noise(image: Any, channel_axis: int | None, axes: Any) -> Any:
-    whole = survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
-    levels = surveyed(arrays.lazy(image), whole, "white")[..., 0].reshape(whole.level_shape)
-    return levels if levels.ndim else float(levels)
-
-
-def estimate_noise_model(image: Any, correlated: Any, channel_axis: int | None, axes: Any) -> Any:
-    whole = survey.take_noisy(arrays.stand_in("image", image), channel_axis, axes)
-    return model.as_model(surveyed(arrays.lazy(image), whole, model.kind_of(correlated)), whole)
-
-
-def surveyed(image: Any, whole: Stack, kind: str) -> Array:
+def surveyed_by_windows(image: ArrayLike, whole: Stack, kind: str) -> Array:
     """As `survey.surveyed`. `whole` describes a stand-in."""
-    layout, tiling = whole.layout, Tiling.of(image, whole.layout)
+    layout = whole.layout
     fields = np.empty((*whole.stack_shape, whole.channels, survey.field_count(kind, whole.lengths)))
-    if not tiling.cuts_images:
-        for window, found in tiling.compute(
-            "noise", lambda _: partial(_fields, layout, kind, None)
-        ):
+    if not is_cut(image, layout):
+        measure = partial(_fields, layout, kind, None)
+        for window, found in measure_windows("noise", lambda _: measure, image, layout):
             fields[window.slices(layout.stacked)] = found
         return fields
     subgrid = subgrid_for(whole.lengths, partial(survey.indices_read, kind=kind))
     measure = partial(_fields, layout, kind, subgrid)
-    for window, found in tiling.summarise("noise", subgrid.kept, lambda _: measure):
+    for window, found in measure_images("noise", lambda _: measure, image, layout, subgrid.kept):
         fields[window.slices(layout.stacked)] = found
     complete(fields[..., : survey.FIELDS], image, layout, lambda _: partial(_planes, layout), kind)
     return fields
 
 
-def complete(fields: Array, image: Any, layout: Layout, planes_for: PlanesFor, kind: str) -> None:
+def complete(
+    fields: Array, image: ArrayLike, layout: Layout, planes_for: PlanesFor, kind: str
+) -> None:
     """Where a level is NaN for want of complete blocks, measure the known samples in a row.
 
     One pass counts them, which tells each its place in that row. The next fetches those to be read.
     """
-    tiling, levels = Tiling.of(image, layout), fields[..., 0]
-    windows = [w for w in tiling.windows() if np.isnan(levels[w.slices(layout.stacked)]).any()]
-    if not windows:
+    levels = fields[..., 0]
+    if not np.isnan(levels).any():
         return
+
+    def counter_for(window: "Window") -> Callable[[Array], Array] | None:
+        is_wanted = np.isnan(levels[window.slices(layout.stacked)]).any()
+        return partial(_count, planes_for(window)) if is_wanted else None
+
     counted = collections.defaultdict(list)
-    for window, counts in tiling.compute(
-        "known", lambda w: partial(_count, planes_for(w)), windows
-    ):
+    for window, counts in measure_windows("known", counter_for, image, layout):
         corner = [*(window[axis].core.start for axis in layout.stacked), 0]
         for local in np.ndindex(counts.shape[: levels.ndim]):
             if np.isnan(levels[index := tuple(np.add(corner, local))]) and counts[local].any():
@@ -68,16 +66,18 @@ def complete(fields: Array, image: Any, layout: Layout, planes_for: PlanesFor, k
     rows, targets = {}, collections.defaultdict(list)
     requests: dict[Window, list[tuple[Index, Array]]] = collections.defaultdict(list)
     for index, parts in counted.items():
-        firsts, total = _numbered(image.shape, layout, [(w, counts) for w, _, counts in parts])
+        firsts, total = _numbered(np.shape(image), layout, [(w, counts) for w, _, counts in parts])
         subgrid = subgrid_for((total,), survey.indices_read)
         rows[index] = subgrid, (row := np.empty(len(subgrid.kept[0])))
         for (window, local, counts), first in zip(parts, firsts, strict=True):
             places, numbers = _share(subgrid.kept[0], first.ravel(), counts.ravel())
             requests[window].append((local, numbers))
             targets[window].append((row, places))
-    for window, fetched in tiling.compute(
-        "noise", lambda w: partial(_fetch, planes_for(w), requests[w]), list(requests)
-    ):
+
+    def fetcher_for(window: "Window") -> Callable[[Array], list[Array]] | None:
+        return partial(_fetch, planes_for(window), requests[window]) if window in requests else None
+
+    for window, fetched in measure_windows("noise", fetcher_for, image, layout):
         for (row, places), values in zip(targets[window], fetched, strict=True):
             row[places] = values
     for index, (subgrid, row) in rows.items():
@@ -101,7 +101,7 @@ def _count(planes_of: Callable[[Array], Array], part: Array) -> Array:
 
 
 def _numbered(
-    shape: Sequence[int], layout: Layout, parts: Sequence[tuple[Window, Array]]
+    shape: Sequence[int], layout: Layout, parts: Sequence[tuple["Window", Array]]
 ) -> tuple[list[Array], int]:
     """From the counts in each window's lines, how many come before each line, and the total."""
     *outer, last = layout.axes

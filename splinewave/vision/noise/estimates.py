@@ -1,18 +1,25 @@
-"""The level of white noise."""
+"""The public estimates: the level of white noise, and a model of real noise."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from numpy.typing import ArrayLike
 
-from splinewave._core.chunks import by_chunks
-from splinewave.vision.noise.survey import noise_levels, take_noisy
+from splinewave._core import checks
+from splinewave._core.chunks.windows import (
+    any_lazy,
+    stand_in,
+)
+from splinewave._core.matching import matched
+from splinewave._typing import Array
+from splinewave.vision.noise.model import NoiseModel, as_model
+from splinewave.vision.noise.survey import surveyed, take_noisy
+from splinewave.vision.noise.windows import surveyed_by_windows
 
 
-@by_chunks("splinewave.vision.noise.chunked")
+@matched("image")
 def estimate_noise(
     image: ArrayLike, *, channel_axis: int | None = None, axes: int | Sequence[int] | None = None
-) -> Any:
+) -> float | Array:
     """Estimate the standard deviation of additive white noise, in the image's units.
 
     Small blocks are split into their coarse and fine cosines. The fine ones measure the noise, in
@@ -64,6 +71,58 @@ def estimate_noise(
     >>> round(sw.estimate_noise(noisy))
     5
     """
-    stack = take_noisy(image, channel_axis, axes)
-    levels = noise_levels(stack).reshape(stack.level_shape)
+    stack = take_noisy(stand_in("image", image), channel_axis, axes)
+    found = (
+        surveyed_by_windows(image, stack, "white") if any_lazy(image) else surveyed(stack, "white")
+    )
+    levels = found[..., 0].reshape(stack.level_shape)
     return levels if levels.ndim else float(levels)
+
+
+@matched("image")
+def estimate_noise_model(
+    image: ArrayLike,
+    *,
+    correlated: bool | None = None,
+    channel_axis: int | None = None,
+    axes: int | Sequence[int] | None = None,
+) -> NoiseModel:
+    """Measure how the noise depends on brightness, how it is correlated and where it is clipped.
+
+    A line is fitted to the power of small blocks against their mean, where they are smooth. The
+    method is this project's own. A Dask array is read by chunks, at once.
+
+    Parameters
+    ----------
+    image : array
+        Real, of any size. It needs several brightnesses to show a gain; a few points on a dark
+        ground will do.
+    correlated : bool, optional
+        Whether to measure a spectrum. By default it is if the noise of an image or volume is
+        correlated, by the signs that tell it from texture.
+    channel_axis, axes
+        As in `estimate_noise`.
+
+    Returns
+    -------
+    model : NoiseModel
+        For each image and channel. The gain is 0 unless the data show one.
+
+    Examples
+    --------
+    >>> import numpy as np, splinewave as sw
+    >>> photons = np.random.default_rng(0).poisson(np.linspace(2, 80, 256), (256, 256))
+    >>> model = sw.estimate_noise_model(3 * photons + 100)
+    >>> round(model.gain), round(-model.offset / model.gain, -1)
+    (3, 100.0)
+    """
+    stack = take_noisy(stand_in("image", image), channel_axis, axes)
+    kind = _kind_of(correlated)
+    found = surveyed_by_windows(image, stack, kind) if any_lazy(image) else surveyed(stack, kind)
+    return as_model(found, stack)
+
+
+def _kind_of(correlated: bool | None) -> str:
+    if correlated is None:
+        return "auto"
+    return "correlated" if checks.flag("correlated", correlated) else "uncorrelated"

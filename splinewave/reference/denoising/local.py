@@ -1,0 +1,81 @@
+"""The denoisers' geometry, and the local means that stand in for missing samples."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from splinewave._core.constants import denoising as rules
+from splinewave._typing import Array
+from splinewave.reference.borders import Mode, each_axis
+from splinewave.reference.elliptical import elliptical_filter
+from splinewave.reference.gaussian import gaussian_filter
+from splinewave.reference.noise import arranged
+
+
+def geometry(
+    shape: Sequence[int], channel_axis: Any, axes: Any, spacing: Any, mode: Mode
+) -> tuple[list[int], dict[str, Any]]:
+    """The axes in rising order, without a volume's first of length 1, and options for them."""
+    chosen = (
+        arranged(np.ones(shape), channel_axis, None)[1]
+        if axes is None
+        else [a % len(shape) for a in axes]
+    )
+    steps, modes = (
+        np.broadcast_to(1.0 if spacing is None else spacing, len(chosen)),
+        each_axis(mode, len(chosen)),
+    )
+    thin = [a for a in chosen if shape[a] == 1][: len(chosen) - 2]
+    kept = sorted((a, s, m) for a, s, m in zip(chosen, steps, modes, strict=True) if a not in thin)
+    rising, sides, borders = zip(*kept, strict=True)
+    return list(rising), {
+        "axes": range(-len(kept), 0),
+        "spacing": np.divide(sides, min(sides)),
+        "mode": borders,
+    }
+
+
+def blended(options: dict[str, Any], flat: Any, solid: Any) -> Array:
+    """Constants for images, for cubic voxels, or between them for thick slices."""
+    share = 1 / max(options["spacing"]) if len(options["axes"]) == 3 else 0
+    return np.asarray(np.power(flat, 1 - share) * np.power(solid, share))
+
+
+def nearby(values: Array, sigma: float, options: dict[str, Any]) -> Array:
+    if len(options["axes"]) == 2:
+        return elliptical_filter(values, sigma, fill=True, kernel="box_spline", **options)
+    return np.asarray(gaussian_filter(values, sigma, fill=True, **options))
+
+
+def completed(channels: Array, options: dict[str, Any]) -> Array:
+    """With local means for the missing channels of pixels that have some."""
+    missing, result = np.isnan(channels), channels.copy()
+    for plane, holes in zip(result, missing & ~missing.all(0), strict=True):
+        if holes.any():
+            near = nearby(plane, rules.COMPLETING_SIGMA, options)
+            plane[holes] = np.nan_to_num(near, nan=(np.nanmin(plane) + np.nanmax(plane)) / 2)[holes]
+    return result
+
+
+def around(position: Any, radius: int) -> Any:
+    return tuple(slice(max(k - radius, 0), k + radius + 1) for k in position)
+
+
+def _known_mean(values: Array) -> float:
+    return math.nan if np.isnan(values).all() else float(np.nanmean(values))
+
+
+def bridged(plane: Array) -> Array:
+    filled = plane.copy()
+    for position in np.argwhere(np.isnan(plane)):
+        filled[tuple(position)] = _known_mean(plane[around(position, 1)])
+    if np.isnan(filled).any():
+        halved = np.empty([(length + 1) // 2 for length in plane.shape])
+        for index in np.ndindex(halved.shape):
+            halved[index] = _known_mean(plane[tuple(slice(2 * k, 2 * k + 2) for k in index)])
+        halved = bridged(halved)
+        for position in np.argwhere(np.isnan(filled)):
+            filled[tuple(position)] = halved[tuple(position // 2)]
+    return filled
