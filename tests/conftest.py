@@ -93,6 +93,6 @@ def exact_gaussians(monkeypatch):
     def exact(*arguments, **options):
         return gaussian_filter(*arguments, **options, tolerance=1e-7)
 
-    users = "_lost_light", "denoising._uneven"
+    users = "_lost_light", "denoising._stabilising"
     for module in (*users, *(f"deconvolution._{name}" for name in ("arguments", "floor", "flux"))):
         monkeypatch.setattr(f"splinewave.vision.{module}.gaussian_filter", exact)

@@ -62,7 +62,7 @@ def deconvolve(
         gain, offset = 0.0, 0.0 if noise_sigma is None else float(np.square(noise_sigma))
         is_measured = noise_sigma is None and isinstance(noise, str)
         if noise_sigma is None:
-            model = of_image(plane[None], noise) if is_measured else noise
+            model = of_image(plane[None], noise, is_blurred=True) if is_measured else noise
             gain, offset = np.squeeze(model.gain).item(), np.squeeze(model.offset).item()
         step = min(np.diff(np.unique(plane[~np.isnan(plane)])), default=0)
         rounding = step**2 / 12 if is_measured and step > 2 * gain else 0

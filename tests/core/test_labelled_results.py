@@ -28,6 +28,10 @@ CALLS = [
     (partial(sw.box_spline_filter, scales=[2, 2, 2, 2], channel_axis="band"), True, True),
     (partial(sw.bilateral_filter, sigma_spatial=1, sigma_range=5, **AXES), True, True),
     (partial(sw.ridge_filter, sigmas=[1, 2], **AXES), False, True),
+    (partial(sw.denoise_wavelet, **AXES), True, True),
+    (partial(sw.denoise_anisotropic, **AXES), True, True),
+    (partial(sw.denoise_bilateral, channel_axis="band"), True, True),
+    (partial(sw.deconvolve, sigma=1.0, **AXES), True, True),
     (partial(sw.hilbert_transform, axis="lon"), False, False),
 ]
 
@@ -107,3 +111,13 @@ def test_a_map_keeps_its_projection(place):
     getattr(raster, place)["grid_mapping"] = "crs"
     for function in (sw.gaussian_filter, sw.gaussian_gradient_magnitude):
         assert getattr(function(raster, 1, **AXES), place)["grid_mapping"] == "crs"
+
+
+@pytest.mark.parametrize("cube", [CUBE, CUBE.chunk(lon=16)], ids=["in memory", "lazy"])
+def test_noise_is_measured_along_named_axes(cube):
+    expected = sw.estimate_noise(CUBE.values, axes=(0, 2))
+    np.testing.assert_allclose(sw.estimate_noise(cube, **AXES), expected)
+    model = sw.estimate_noise_model(cube, channel_axis="band")
+    np.testing.assert_allclose(
+        model.offset, sw.estimate_noise_model(CUBE.values, axes=(0, 2)).offset
+    )

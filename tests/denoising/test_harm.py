@@ -123,3 +123,22 @@ def test_the_twin_removes_the_same_bias():
     magnitude = abs(HEAD[::4, ::4] + complex_noise((32, 32), 15))
     found, expected = (m.denoise_wavelet(magnitude, 15, noise="rician") for m in (sw, reference))
     assert_allclose(found, expected, atol=0.1)
+
+
+@pytest.mark.parametrize("seed", [383, 572, 677, 908, 1706])
+def test_texture_that_is_stronger_than_the_noise_stays(seed):
+    """Grass, coins and fur, which read as 9 to 100 times the noise's variance."""
+    scene = drawn.draw(seed)
+    assert scene.decibels(sw.denoise_wavelet(scene.seen, noise="white")) < -0.5
+    assert scene.decibels(sw.denoise_wavelet(scene.seen)) > -0.1
+    ours, twin = (each.estimate_noise_model(scene.seen) for each in (sw, reference))
+    assert_allclose([ours.gain, ours.offset], [twin.gain, twin.offset], rtol=1e-6)
+
+
+def test_three_spacings_make_a_volume(rng):
+    volume = rng.normal(size=(9, 12, 10))
+    expected = sw.denoise_wavelet(volume, 1, axes=(0, 1, 2))
+    assert_array_equal(sw.denoise_wavelet(volume, 1, spacing=(3, 1, 1)), expected)
+    assert_allclose(reference.denoise_wavelet(volume, 1, spacing=(3, 1, 1)), expected, atol=1e-9)
+    with pytest.raises(ValueError, match="spacing"):
+        sw.denoise_wavelet(volume, spacing=(0, 1, 1))

@@ -101,6 +101,27 @@ KURTOSIS = -0.45, 0.8
 # From the median to the brightest block, its variance grows at most so many times more than that
 # of the finest detail.
 FASTER_GROWTH = 6.0
+# Noise is even: in a typical group, that power at the second quantile is under `UNEVEN` times
+# that at the first. For Gaussian noise the ratio is 1.25, and for cameras' up to 1.6.
+EVEN_QUANTILES, UNEVEN = (0.05, 0.35), 1.75
+
+# --- Telling white noise from texture that is everywhere
+
+# The flattest blocks have at most this many times the noise's power in their coarsest band, or
+# else the second number times its lower quartile.
+FLAT_BAND, FLAT_QUARTILE = 1.5, 1.2
+# It takes so many independent ones to show a fall, which must exceed so many standard errors.
+FEWEST_FLAT, FALL_ERRORS = 8, 1.5
+# The scene's power is taken to fall at least so many times from band to band.
+SLOWEST_FALL = 1.25
+# If it falls more than this over all bands, the scene is smooth and leaves the finest band alone.
+SMOOTH_FALL = 10.0
+# Noise scatters from block to block as chi-squared does. Texture does so over this many times more.
+TEXTURE_SCATTER = 1.3
+# A Wiener filter does harm exactly where it assumes more than this many times the true variance.
+HARMLESS = 2.0
+# So much of the variance is always left.
+LEAST_NOISE_SHARE = 0.005
 
 # --- The spectrum of correlated noise
 

@@ -2,12 +2,13 @@
 
 import functools
 import itertools
+import math
 
 import numpy as np
 
 from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
-from splinewave.reference.noise.blocks import Block
+from splinewave.reference.noise.blocks import Block, flatness
 
 
 def band_slices(count: int) -> list[slice]:
@@ -27,9 +28,8 @@ def polynomials(length: int) -> Array:
     return np.array(rows)
 
 
-def of_polynomials(
-    blocks: list[Block], independent: float, evidence: tuple[float, float]
-) -> tuple[float, float]:
+def polynomial_bands(blocks: list[Block]) -> tuple[Array, Array, Array, Array]:
+    """The levels and powers of (band, block), and each band's size and error of the level."""
     shape = blocks[0].values.shape
     degrees = sorted(np.ndindex(shape), key=lambda k: -round(sum(np.divide(k, shape)), 9))
     along = [polynomials(length) for length in shape]
@@ -41,13 +41,11 @@ def of_polynomials(
     )
     values = np.array([block.values.ravel() for block in blocks])
     bands = [basis[part] for part in band_slices(len(basis))]
-    return fitted(
+    return (
         np.array([values @ (band**2).mean(0) for band in bands]),
         np.array([((values @ band.T) ** 2).mean(1) for band in bands]),
         np.array([len(band) for band in bands]),
         np.array([np.linalg.norm((band**2).mean(0)) for band in bands]),
-        independent,
-        evidence,
     )
 
 
@@ -103,3 +101,26 @@ def fitted(
     trusted, span = scale[weights > 0.5], evidence[1] if gain > 0 else rules.INVERTED_SPAN
     is_sure = gained > evidence[0] ** 2 and trusted.size and trusted.max() > span * trusted.min()
     return (gain, offset) if is_sure else (0, 0)
+
+
+def share_of_noise(powers: Array, freedom: Array, independent: float) -> float:
+    """Of a variance of 1: twice the plateau that the flattest of uneven blocks are falling to."""
+    count = powers.shape[1]
+    if count < rules.FEWEST_FLAT or not np.isfinite(powers).all():
+        return 1
+    fine = sorted(np.average(powers[:2], 0, freedom[:2]))
+    scatter = rules.TEXTURE_SCATTER * math.sqrt(2 / (freedom[0] + freedom[1]))
+    if fine[3 * count // 4] <= fine[count // 4] * math.exp(1.35 * scatter):
+        return 1
+    bound = max(rules.FLAT_BAND, rules.FLAT_QUARTILE * sorted(powers[3])[count // 4])
+    weights = flatness(powers[3] / bound)
+    flat_count = independent * weights.sum() ** 2 / np.sum(weights**2)
+    means = np.average(powers, 1, weights)
+    falls = np.diff(means)
+    error = math.sqrt(np.cov(powers[1] - powers[0], aweights=weights, ddof=0) / flat_count)
+    is_falling = flat_count >= rules.FEWEST_FLAT and falls[0] > rules.FALL_ERRORS * error
+    if not is_falling or means[3] > rules.SMOOTH_FALL * means[0]:
+        return 1
+    sure_fall = math.sqrt(falls[0] ** 2 - (rules.FALL_ERRORS * error) ** 2)
+    plateau = means[0] - sure_fall / (max(falls[1] / falls[0], rules.SLOWEST_FALL) - 1)
+    return float(min(max(rules.HARMLESS * plateau / means[:2].mean(), rules.LEAST_NOISE_SHARE), 1))

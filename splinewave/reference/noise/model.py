@@ -62,7 +62,7 @@ def estimate_noise_model(
     return Model(fields[0], fields[1], spectrum, *fields[2:])
 
 
-def of_image(channels: Array, kind: str) -> Model:
+def of_image(channels: Array, kind: str, is_blurred: bool = False) -> Model:
     """With a number for each channel."""
     fields = np.transpose([_of_plane(plane.squeeze(), kind) for plane in channels])
     gain, offset, low, high, rician, may_be_correlated = fields
@@ -72,8 +72,31 @@ def of_image(channels: Array, kind: str) -> Model:
     if kind == "correlated" or (
         kind == "auto" and any(may_be_correlated) and _falls_late(channels)
     ):
-        return _with_spectrum(model, channels)
+        model = _with_spectrum(model, channels)
+    is_grey_image = len(channels) == 1 and not (is_blurred or rician.any())
+    if kind == "auto" and is_grey_image and model.spectrum is None:
+        return _without_texture(model, channels[0].squeeze())
     return model
+
+
+def _without_texture(model: Model, plane: Array) -> Model:
+    """A line must hold on its quieter and on its louder blocks. One level may be lowered."""
+    blocks, independent = surveyed(plane)
+    sigma, tones = under_tones(blocks)
+    unpadded = sorted_out(blocks).unpadded
+    if tones or len(unpadded) < rules.FEWEST_FLAT or blocks[0].values.ndim != 2:
+        return model
+    levels, powers, freedom, _ = line.polynomial_bands(unpadded)
+    if model.gain[0]:
+        variances = np.maximum(model.gain * levels[0] + model.offset, 0)
+        order = np.argsort(variances, kind="stable")
+        variances = np.maximum(variances, rules.EVENING * variances[order[len(order) // 2]])
+        is_quiet = variances[order].cumsum() < variances.sum() / 2
+        halves = ((powers / variances)[:, order[half]] for half in (is_quiet, ~is_quiet))
+        if all(line.share_of_noise(half, freedom, independent) == 1 for half in halves):
+            return model
+    share = line.share_of_noise(powers / sigma**2, freedom, independent)
+    return model._replace(gain=np.zeros(1), offset=np.array([share * sigma**2]))
 
 
 def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
@@ -102,9 +125,11 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
         bands = np.array([levels] * 3), np.array([powers, 0 * powers, 0 * powers])
         gain, offset = line.fitted(*bands, np.full(3, freedom), np.zeros(3), independent, evidence)
     else:
-        gain, offset = line.of_polynomials(used, independent, evidence) if used else (0, 0)
+        gain, offset = (
+            line.fitted(*line.polynomial_bands(used), independent, evidence) if used else (0, 0)
+        )
         if not gain and 2 * len(used) < len(kept.unpadded):
-            gain, offset = line.of_polynomials(kept.unpadded, independent, evidence)
+            gain, offset = line.fitted(*line.polynomial_bands(kept.unpadded), independent, evidence)
     if gain:
         gain, offset = _mended(gain, offset, sigma, kept, used, counted)
     if used and counted[0]:
@@ -187,7 +212,8 @@ def _falls_late(channels: Array) -> bool:
     )
     radii = np.hypot(*np.indices((side, side))) / side
     rings = [(radii > low) & (radii <= high) for low, high in itertools.pairwise(rules.RINGS)]
-    falls, shares, middle = [], [], rings[1] | rings[2]
+    middle = rings[1] | rings[2]
+    falls, shares, spreads = [], [], []
     for group in np.array_split(waves, min(max(len(waves) // rules.GROUP_SIZE, 1), rules.GROUPS)):
         floors = np.array(
             [
@@ -199,9 +225,12 @@ def _falls_late(channels: Array) -> bool:
         totals = (group[:, middle] ** 2).sum(1)
         flatter = (totals <= np.quantile(totals, 0.25)) & (totals > 0)
         shares += list(group[flatter][:, middle] ** 2 / totals[flatter, None])
+        low, high = np.quantile(totals, rules.EVEN_QUANTILES)
+        if low > 0:
+            spreads.append(high / low)
         if floors.min() > 0:
             falls.append(floors[:-1] / floors[1:])
-    if not falls:
+    if not (falls and spreads) or np.median(spreads) > rules.UNEVEN:
         return False
     first, *later = np.median(falls, 0)
     is_late = max(later[1:]) > rules.LATE_FALL * first

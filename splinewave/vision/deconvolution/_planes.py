@@ -102,7 +102,7 @@ def _noise_of(plane: Array, options: Options, index: tuple[int, ...]) -> Known:
         return Known.white(np.zeros(()))
     if options.known is None:
         alone = take("image", plane, axes=range(plane.ndim), counts=(plane.ndim,), survey=False)
-        return Known.unpacked(surveyed(alone, options.kind), plane.shape).part(0)
+        return Known.unpacked(surveyed(alone, options.kind, is_blurred=True), plane.shape).part(0)
     known = options.known.part(index)
     if np.isnan(known.sigma) and not np.isnan(plane).all():
         raise ValueError(UNKNOWN_LEVEL)

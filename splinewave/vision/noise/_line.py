@@ -35,6 +35,10 @@ class Bands(NamedTuple):
         """With only these of (plane, block)."""
         return self._replace(level=np.where(used[:, None], self.level, np.nan))
 
+    def of_plane(self, plane: int, used: Array) -> "Bands":
+        """With arrays of (band, block), for these blocks."""
+        return self._replace(level=self.level[plane][:, used], power=self.power[plane][:, used])
+
 
 def polynomial_bands(samples: Array, blocks: Blocks, shape: tuple[int, ...]) -> Bands:
     """Of the (plane, block, sample) that `blocks` describes, in units of each plane's range."""

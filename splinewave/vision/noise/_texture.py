@@ -1,15 +1,21 @@
-"""Tell correlated noise from texture.
+"""Tell noise from texture.
 
-Both have more power at coarse scales than at fine ones. But a scene's power keeps rising towards
-the lowest frequencies, as a power law does, and comes and goes. Noise that a camera or a resampling
-has smoothed is level at first, falls late, is Gaussian, and is everywhere.
+Correlated noise and texture both have more power at coarse scales than at fine ones. But a scene's
+power keeps rising towards the lowest frequencies, as a power law does, and comes and goes. Noise
+that a camera or a resampling has smoothed is level at first, falls late, is Gaussian, and is even.
+
+White noise is a plateau at the end of the spectrum. Where even the flattest blocks are uneven and
+their power is still falling, the finest band holds texture, and the plateau lies somewhere below.
 """
+
+import math
 
 import numpy as np
 
 from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
-from splinewave.vision.noise.blocks import Blocks
+from splinewave.vision.noise._line import Bands
+from splinewave.vision.noise.blocks import Blocks, flatness
 
 
 def may_be_correlated(blocks: Blocks) -> Array:
@@ -48,9 +54,68 @@ def is_correlated_noise(squares: Array) -> bool:
     # Stripes and weaves can have such a spectrum, but they gather in a few cosines of each square.
     middle = np.square(cosines[:, rings[1] | rings[2]])
     totals = middle.sum(1)
-    bounds = [np.quantile(totals[group], 0.25) for group in groups]
+    lows, highs, bounds = np.transpose(
+        [np.quantile(totals[group], [*rules.EVEN_QUANTILES, 0.25]) for group in groups]
+    )
+    if not lows.any() or np.median(highs[lows > 0] / lows[lows > 0]) > rules.UNEVEN:
+        return False
     flattest = np.concatenate([g[totals[g] <= b] for g, b in zip(groups, bounds, strict=True)])
     flattest = flattest[totals[flattest] > 0]
     shares = middle[flattest] / totals[flattest, None]
     kurtosis = np.square(shares / shares.mean(0)).mean() - 3
     return bool(rules.KURTOSIS[0] < kurtosis < rules.KURTOSIS[1])
+
+
+def without_texture(
+    bands: Bands, independent: float, variance: float, slope: float, intercept: float
+) -> tuple[float, bool]:
+    """The share of the white `variance` that is safely noise, and whether the line can stay.
+
+    The arrays of `bands` are (band, block), of one plane. The line is tested on its quieter and on
+    its louder blocks, which have equal sums of the variance.
+    """
+    if bands.power.shape[1] < rules.FEWEST_FLAT:
+        return 1.0, True
+    if slope:
+        expected = np.maximum(slope * bands.level[0] + intercept, 0)
+        order = np.argsort(expected, kind="stable")
+        expected = np.maximum(expected[order], rules.EVENING * expected[order[len(order) // 2]])
+        sums = expected.cumsum()
+        halves = np.split(
+            bands.power[:, order] / expected, [np.searchsorted(sums, sums[-1] / 2)], 1
+        )
+        if all(_share_of_noise(half, bands.freedom, independent) == 1 for half in halves):
+            return 1.0, True
+    return _share_of_noise(bands.power / variance, bands.freedom, independent), False
+
+
+def _share_of_noise(powers: Array, freedom: Array, independent: float) -> float:
+    """Of the variance in whose units the (band, block) `powers` are."""
+    if powers.shape[1] < rules.FEWEST_FLAT or not np.isfinite(powers).all():
+        return 1.0
+    count = powers.shape[1]
+    low, high = np.sort(freedom[:2] @ powers[:2])[[count // 4, 3 * count // 4]]
+    # The quartiles of a normal variable are 1.35 standard deviations apart.
+    if not high > low * math.exp(rules.TEXTURE_SCATTER * 1.35 * math.sqrt(2 / freedom[:2].sum())):
+        return 1.0
+    quartile = np.sort(powers[3])[count // 4]
+    weights = flatness(powers[3] / max(rules.FLAT_BAND, rules.FLAT_QUARTILE * quartile))
+    weights /= weights.sum()
+    flat_count = independent / np.square(weights).sum()
+    finest, second, third, coarsest = (powers * weights).sum(1)
+    fall = second - finest
+    doubt = (
+        rules.FALL_ERRORS**2 * (weights * (powers[1] - powers[0] - fall) ** 2).sum() / flat_count
+    )
+    if (
+        flat_count < rules.FEWEST_FLAT
+        or fall <= doubt**0.5
+        or coarsest > rules.SMOOTH_FALL * finest
+    ):
+        return 1.0
+    # The scene's power in the finest band is the sum of all the falls that are still to come.
+    rate = max((third - second) / fall, rules.SLOWEST_FALL)
+    plateau = finest - math.sqrt(fall**2 - doubt) / (rate - 1)
+    return float(
+        np.clip(rules.HARMLESS * plateau / ((finest + second) / 2), rules.LEAST_NOISE_SHARE, 1)
+    )

@@ -99,28 +99,37 @@ def noise_levels(stack: Stack, subgrid: Subgrid | None = None) -> Array:
     return surveyed(stack, "white", subgrid)[..., 0]
 
 
-def surveyed(stack: Stack, kind: str, subgrid: Subgrid | None = None) -> Array:
+def surveyed(
+    stack: Stack, kind: str, subgrid: Subgrid | None = None, *, is_blurred: bool = False
+) -> Array:
     """As (*stack, channel, field): the `FIELDS` of `Known`, and then any spectrum.
 
     The `kind` is one of the denoisers', or "uncorrelated" for "auto" without a spectrum. A subgrid
     must hold the `indices_read`, and gives a level of NaN where too few blocks are complete.
+    "auto" leaves out what may be texture, unless the image `is_blurred` and so has none. Colours
+    keep it too, since the denoisers measure them again.
     """
     lengths = long_lengths(stack.lengths)
     whole = long_lengths(subgrid.lengths) if subgrid else lengths
     planes = stack.planes.reshape(*stack.stack_shape, stack.channels, *lengths)
     found = _fields(planes, lengths, rules.BLOCK_EDGES[len(lengths) - 1], kind, subgrid)
-    found, may_be_correlated = found[..., :FIELDS], found[..., FIELDS].any(-1)
+    found, may_be_correlated, lowered = np.split(found, [FIELDS, FIELDS + 1], -1)
+    finest = found[..., 1:3].copy()
+    if kind == "auto" and stack.channels == 1 and not is_blurred:
+        found[..., :3] = lowered
     if not has_spectrum(kind):
         return found
     shape = _spectrum_shape(whole)
     found = np.concatenate([found, np.ones((*found.shape[:-1], math.prod(shape)))], -1)
-    wanted = (found[..., 0] > 0).any(-1) & (may_be_correlated | (kind == "correlated"))
+    wanted = (found[..., 0] > 0).any(-1) & (
+        may_be_correlated.any((-2, -1)) | (kind == "correlated")
+    )
     for index in map(tuple, np.argwhere(wanted)):
         if kind == "auto" and not _is_correlated(planes[index], whole, subgrid):
             continue
         samples = _read(planes[index], np.arange(stack.channels), shape, subgrid)
         blocks, independent = described(samples, shape), _independent(samples, whole)
-        measured = spectrum.measured(samples, blocks, shape, independent, found[index][:, 1:3].T)
+        measured = spectrum.measured(samples, blocks, shape, independent, finest[index].T)
         if measured is not None:
             found[index][:, :3], found[index][:, FIELDS:] = np.transpose(measured[:3]), measured[3]
             found[index][:, FIELDS - 1] = 0
@@ -197,11 +206,13 @@ def _independent(samples: Array, lengths: tuple[int, ...]) -> float:
 def _fields(
     planes: Array, lengths: tuple[int, ...], edge: int, kind: str, subgrid: Subgrid | None
 ) -> Array:
-    """The `FIELDS` of each plane, and then whether its noise may be correlated."""
+    """The `FIELDS` of each plane, whether its noise may be correlated, and the first three
+    fields without what may be texture.
+    """
     leading = planes.shape[: -len(lengths)]
-    found = np.tile([0, 0, 0, math.nan, math.nan, 0, 0], (math.prod(leading), 1))
+    found = np.tile([0, 0, 0, math.nan, math.nan, 0, 0, 0, 0, 0], (math.prod(leading), 1))
     if lengths == (1,):
-        found[np.isnan(planes).ravel(), 0] = math.nan
+        found[np.isnan(planes).ravel(), :: FIELDS + 1] = math.nan
         return found.reshape(*leading, -1)
     shape, first, batch = tuple(min(edge, length) for length in lengths), 0, 1
     while first < len(found):
@@ -240,6 +251,7 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
     in_air = _levels.level_in_air(blocks, size, needs_tissue=kind != "rician")
     has_air = noisy & ~np.isnan(in_air) & (kind != "poisson")
     known = Known.white(np.where(has_air, in_air, sigma))
+    shares, keeps_line = np.ones(len(samples)), np.ones(len(samples), bool)
     if kind == "rician":
         known = known._replace(rician=noisy)
     elif kind != "white":
@@ -253,15 +265,26 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
         if is_clipped.any():
             other = _line.fitted(bands.among(blocks.unpadded & wanted), independent, evidence)
             slope, intercept = np.where(is_clipped, other, line)
-        for plane, bands in under_tones.items():
-            slope[[plane]], intercept[[plane]] = _line.fitted(bands, independent, evidence)
+        for plane, band in under_tones.items():
+            slope[[plane]], intercept[[plane]] = _line.fitted(band, independent, evidence)
         intercept = _line.above_ground(slope, intercept, blocks, sigma)
         slope, intercept = _line.as_counts(slope, intercept, blocks)
         gain, dark = _line.gain_and_dark(slope * (noisy & ~has_air), intercept, blocks)
         limits = _line.true_limits(blocks.limits, gain, dark)
         limits[~noisy | has_air] = np.nan
         known = Known(known.sigma, gain, dark, limits[:, 0], limits[:, 1], has_air)
+        # In a volume's small blocks, even a plain edge fills all bands.
+        if kind == "auto" and len(shape) == 2:
+            for plane in set(np.flatnonzero(wanted)) - under_tones.keys():
+                shares[plane], keeps_line[plane] = _texture.without_texture(
+                    bands.of_plane(plane, blocks.unpadded[plane]),
+                    independent,
+                    (sigma[plane] / 2 / blocks.half[plane]) ** 2,
+                    slope[plane],
+                    intercept[plane],
+                )
+    lowered = known.sigma * np.sqrt(shares), known.gain * keeps_line, known.dark * keeps_line
     may_be_correlated = _texture.may_be_correlated(blocks) & ~has_air
     may_be_correlated[list(under_tones)] = False
     fields: Any = known[:FIELDS]
-    return np.column_stack([*fields, may_be_correlated])
+    return np.column_stack([*fields, may_be_correlated, *lowered])
