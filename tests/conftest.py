@@ -1,4 +1,5 @@
 import collections
+import functools
 import gc
 import os
 import subprocess
@@ -89,10 +90,16 @@ def counted():
 def exact_gaussians(monkeypatch):
     """The Gaussian filters inside the restorations, whose default tolerance would hide a fault."""
     from splinewave.smoothing.gaussian import gaussian_filter
+    from splinewave.smoothing.gaussian.operator import GaussianOperator
 
     def exact(*arguments, **options):
         return gaussian_filter(*arguments, **options, tolerance=1e-7)
 
     users = "_lost_light", "denoising._stabilising"
-    for module in (*users, *(f"deconvolution._{name}" for name in ("arguments", "floor", "flux"))):
+    for module in (
+        *users,
+        *(f"deconvolution._{name}" for name in ("noise", "likelihood")),
+    ):
         monkeypatch.setattr(f"splinewave.vision.{module}.gaussian_filter", exact)
+    exact_operator = functools.partial(GaussianOperator, tolerance=1e-7)
+    monkeypatch.setattr("splinewave.smoothing.gaussian.operator.GaussianOperator", exact_operator)

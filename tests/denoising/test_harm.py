@@ -135,8 +135,8 @@ def test_texture_that_is_stronger_than_the_noise_stays(seed):
     assert_allclose([ours.gain, ours.offset], [twin.gain, twin.offset], rtol=1e-6)
 
 
-def test_three_spacings_make_a_volume(rng):
-    volume = rng.normal(size=(9, 12, 10))
+def test_three_spacings_make_a_volume():
+    volume = np.random.default_rng(0).normal(size=(9, 12, 10))
     expected = sw.denoise_wavelet(volume, 1, axes=(0, 1, 2))
     assert_array_equal(sw.denoise_wavelet(volume, 1, spacing=(3, 1, 1)), expected)
     assert_allclose(reference.denoise_wavelet(volume, 1, spacing=(3, 1, 1)), expected, atol=1e-9)

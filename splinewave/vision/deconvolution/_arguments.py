@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from splinewave._core.constants import deconvolution as rules
 from splinewave._core.stack import Stack
 from splinewave._typing import Array
 from splinewave.smoothing.elliptical import covariance_filter
-from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision.deconvolution import _blurs
+
+if TYPE_CHECKING:
+    from splinewave.smoothing.gaussian.operator import GaussianOperator
 
 # The margin may make the grid this many times the image, or else this large for one kernel and for
 # a map, which costs far more.
@@ -115,20 +117,31 @@ class Described:
             if all(each.min() == each.max() for each in own):
                 return _blurs.of_kernel(grid, self._kernel([each.flat[0] for each in own]))
             extended = [grid.extended(each[index]).astype(stack.dtype) for each in spread]
-            return _blurs.Varying(grid, self._filter(extended), extended, self._kernel)
+            return _blurs.Varying(grid, self._operator(grid, extended), extended, self._kernel)
 
         leading = range(len(stack.stack_shape) + 1)
         differs = [any(each.strides[axis] for each in spread) for axis in leading]
         return lambda index: blur_of(tuple(k * own for k, own in zip(index, differs, strict=True)))
 
-    def _filter(self, maps: Sequence[Any]) -> Callable[..., Array]:
+    def _operator(self, grid: _blurs.Grid, maps: Sequence[Array]) -> "GaussianOperator":
+        from splinewave.smoothing.gaussian.operator import GaussianOperator
+
         ndim = len(self.spacing)
-        options: dict[str, Any] = {"axes": range(ndim), "spacing": self.spacing}
+        sigma: Array | list[Array] | None = None
+        covariance = None
         if self.name == "sigma":
             sigma = list(maps) if len(maps) == ndim else maps[0]
-            return functools.partial(gaussian_filter, sigma=sigma, **options)
-        matrices = np.stack(maps, -1).reshape(*np.shape(maps[0]), ndim, ndim)
-        return functools.partial(covariance_filter, covariance=matrices, **options)
+        else:
+            covariance = np.stack(maps, -1).reshape(*grid.shape, ndim, ndim)
+        return GaussianOperator(
+            grid.shape,
+            sigma,
+            covariance=covariance,
+            axes=range(ndim),
+            spacing=self.spacing,
+            mode=grid.modes,
+            dtype=grid.dtype,
+        )
 
     def _kernel(self, values: Sequence[float]) -> Array:
         """For one value of each map."""
@@ -137,7 +150,15 @@ class Described:
         reaches = self.reaches(values)
         if self.name == "covariance":
             point = np.pad(np.ones((1,) * len(reaches)), [(n, n) for n in reaches])
-            kernel = self._filter(values)(point, mode="wrap", tolerance=1e-6)
+            matrix = np.reshape(values, (point.ndim, point.ndim))
+            kernel = covariance_filter(
+                point,
+                matrix,
+                axes=range(point.ndim),
+                spacing=self.spacing,
+                mode="wrap",
+                tolerance=1e-6,
+            )
         else:
             # Filtering a point would compile a kernel for this alone.
             widths = np.maximum(np.divide(values, self.spacing), 1e-3)

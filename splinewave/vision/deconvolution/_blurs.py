@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from splinewave._typing import Array
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import runs, strips
+
+if TYPE_CHECKING:
+    from splinewave.smoothing.gaussian.operator import GaussianOperator
 
 # Beyond so many taps along all axes together, FFTs are faster than direct sums.
 _MOST_TAPS = 160
@@ -129,7 +133,10 @@ class Blur:
 
 
 class Separable(Blur):
-    """The product of one profile for each axis, by direct sums."""
+    """The product of one profile for each axis, by direct sums.
+
+    They take any profile, and for a Gaussian's they are no slower than `gaussian_filter`.
+    """
 
     def __init__(self, grid: Grid, profiles: list[Array]) -> None:
         self.grid, self.profiles = grid, profiles
@@ -189,28 +196,30 @@ class Convolution(Blur):
 
 
 class Varying(Blur):
-    """A Gaussian filter with `maps` on the grid. `kernel_of` gives the kernel for their values."""
+    """An `operator` with `maps` on the grid. `kernel_of` gives the kernel for their values."""
 
     varies = True
 
     def __init__(
         self,
         grid: Grid,
-        smooth: Callable[..., Array],
+        operator: "GaussianOperator",
         maps: Sequence[Array],
         kernel_of: Callable[[Sequence[float]], Array],
     ) -> None:
-        self.grid, self._maps, self._kernel_of = grid, maps, kernel_of
-        self._smooth = functools.partial(smooth, mode=grid.modes)
+        self.grid = grid
+        self._operator = operator
+        self._maps = maps
+        self._kernel_of = kernel_of
         typical = kernel_of([float(each.mean()) for each in maps])
         self.profiles, self.energy = profiles_of(typical), float(np.square(typical).sum())
 
     def apply(self, values: Array, out: Array) -> Array:
-        out[...] = self._smooth(values)
+        out[...] = self._operator.matvec(values.ravel()).reshape(out.shape)
         return out
 
     def adjoint(self, values: Array, out: Array) -> Array:
-        out[...] = self._smooth(values, conserve="flux")
+        out[...] = self._operator.rmatvec(values.ravel()).reshape(out.shape)
         return out
 
     def power(self) -> Array:
