@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from splinewave._typing import Array
+from splinewave.jit.core.tiling import Tiles, strips
 
 
 def bridge(planes: Array) -> None:
@@ -12,27 +13,23 @@ def bridge(planes: Array) -> None:
 
     Samples without any take their value from planes of half the size, filled in the same way.
     """
-    missing = np.isnan(planes)
-    if not missing.any():
+    if not np.isnan(planes).any():
         return
-    spatial = range(2, planes.ndim)
-    known = np.stack([np.where(missing, 0, planes), ~missing], dtype=planes.dtype)
-    near = halved = known
-    for axis in spatial:
-        source = np.moveaxis(near, axis + 1, 0)
-        total = source.copy(order="K")
-        total[1:] += source[:-1]
-        total[:-1] += source[1:]
-        near = np.moveaxis(total, 0, axis + 1)
-    np.divide(near[0], near[1], out=planes, where=missing & (near[1] > 0))
-    if not (far := near[1] == 0).any():
-        return
-    if math.prod(planes.shape[2:]) == 1:
-        planes[far] = 0
-        return
-    for axis in spatial:
-        halved = np.add.reduceat(halved, range(0, planes.shape[axis], 2), axis + 1)
-    with np.errstate(invalid="ignore"):
-        bridge(coarse := halved[0] / halved[1])
-    image, channel, *position = np.nonzero(far)
-    planes[far] = coarse[(image, channel, *(index // 2 for index in position))]
+    from splinewave.jit.bridging import fill, halve
+
+    lengths = (1, 1, *planes.shape[2:])[-3:]
+    values = np.array(planes, order="C").reshape(-1, *lengths)
+    result = planes.reshape(values.shape) if planes.flags.c_contiguous else values.copy()
+    fill(_by_rows(values), values, values[:0], result)
+    if np.isnan(result).any():
+        coarse = np.zeros((len(values), *((n + 1) // 2 for n in lengths)), values.dtype)
+        if math.prod(lengths) > 1:
+            halve(_by_rows(coarse), values, coarse)
+            bridge(coarse[None])
+        fill(_by_rows(values), values, coarse, result)
+    if not planes.flags.c_contiguous:
+        planes[...] = result.reshape(planes.shape)
+
+
+def _by_rows(values: Array) -> Tiles:
+    return strips(values.size // values.shape[-1], values.size)

@@ -5,24 +5,34 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.elliptical import elliptical_filter
 from splinewave.reference.gaussian import gaussian_filter
-from splinewave.reference.noise import arranged
+
+
+def axes_of(
+    ndim: int, channel_axis: int | None, axes: int | Sequence[int] | None, spacing: ArrayLike | None
+) -> list[int]:
+    """By default the last two besides the channels', or three if `spacing` has three entries."""
+    if axes is not None:
+        return [int(axis) for axis in np.ravel(axes)]
+    others = [a for a in range(ndim) if channel_axis is None or a != channel_axis % ndim]
+    return others[-3:] if spacing is not None and np.size(spacing) == 3 else others[-2:]
 
 
 def geometry(
-    shape: Sequence[int], channel_axis: Any, axes: Any, spacing: Any, mode: Mode
+    shape: Sequence[int],
+    channel_axis: int | None,
+    axes: Sequence[int] | None,
+    spacing: ArrayLike | None,
+    mode: Mode,
 ) -> tuple[list[int], dict[str, Any]]:
     """The axes in rising order, without a volume's first of length 1, and options for them."""
-    chosen = (
-        arranged(np.ones(shape), channel_axis, None)[1]
-        if axes is None
-        else [a % len(shape) for a in axes]
-    )
+    chosen = [a % len(shape) for a in axes_of(len(shape), channel_axis, axes, spacing)]
     steps, modes = (
         np.broadcast_to(1.0 if spacing is None else spacing, len(chosen)),
         each_axis(mode, len(chosen)),

@@ -13,7 +13,7 @@ from splinewave._typing import Array
 from splinewave.reference.borders import Mode, each_axis
 from splinewave.reference.denoising import pipeline
 from splinewave.reference.denoising.groups import by_groups
-from splinewave.reference.denoising.local import around, nearby
+from splinewave.reference.denoising.local import around, axes_of, nearby
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.noise import arranged, cosines
@@ -40,11 +40,9 @@ def denoise_wavelet(
     hot_pixels: bool = False,
 ) -> Array:
     """Twin of `splinewave.denoise_wavelet`, in double precision."""
-    if axes is None and spacing is not None and np.size(spacing) == 3:
-        ndim = np.ndim(image)
-        axes = [a for a in range(ndim) if channel_axis is None or a != channel_axis % ndim][-3:]
+    axes = axes_of(np.ndim(image), channel_axis, axes, spacing)
     result, plane, _ = arranged(image, channel_axis, axes)
-    given = plane if axes is None else [a % result.ndim for a in np.ravel(axes)]
+    given = [a % result.ndim for a in axes]
     modes = [each for _, each in sorted(zip(given, each_axis(mode, len(plane)), strict=True))]
     options: dict[str, Any] = {"axes": range(-len(plane), 0), "spacing": 1, "mode": modes}
     lengths = [result.shape[a] for a in plane if result.shape[a] > 1] or [2]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from splinewave._core.borders import SEAMLESS
 from splinewave._core.constants.denoising import COMPLETING_SIGMA, FILL_SIGMA
@@ -12,14 +13,16 @@ from splinewave._typing import Array
 from splinewave.smoothing.elliptical import elliptical_filter
 from splinewave.smoothing.gaussian.kernels import Gaussians, along_axes
 from splinewave.smoothing.gaussian.options import Options
+from splinewave.vision.noise.survey import is_volume
 
 # A bound on the reach of the Gaussian filters, in sigmas; they may go two samples further.
 _GAUSSIAN_REACH = 6
 
 
-def take_local(image: Any, options: dict[str, Any]) -> Stack:
+def take_local(image: ArrayLike, options: dict[str, Any]) -> Stack:
     """Check images or volumes. A volume one slice thick is an image. The finest step becomes 1."""
-    stack = take("image", image, **options, modes=SEAMLESS, counts=(2, 3))
+    counts = (3, 2) if is_volume(options["spacing"]) else (2, 3)
+    stack = take("image", image, **options, modes=SEAMLESS, counts=counts)
     layout, kept = stack.layout, list(range(len(stack.lengths)))
     if len(kept) == 3 and 1 in stack.lengths:
         del kept[stack.lengths.index(1)]

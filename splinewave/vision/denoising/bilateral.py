@@ -67,7 +67,8 @@ def denoise_bilateral(
     axes : two or three ints, optional
         The axes of an image or a volume. Default: the last two besides `channel_axis`.
     spacing : float or sequence of float, optional
-        The distance between samples along `axes`. Only the ratios matter.
+        The distance between samples along `axes`. Only the ratios matter. Three entries make the
+        last three axes a volume.
     noise : {"auto", "white", "poisson", "correlated", "rician"} or NoiseModel
         What to measure. "auto" finds noise that grows with brightness, that is correlated, or that
         is a magnitude's, and gives clipped areas their true level. "white" looks for none of these,

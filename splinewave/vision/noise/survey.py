@@ -82,7 +82,13 @@ def take_noisy(
         "mode": mode,
         "spacing": spacing,
     }
-    stack = take("image", image, **options, modes=SEAMLESS, counts=(2, 1, 3))
+    stack = take(
+        "image",
+        image,
+        **options,
+        modes=SEAMLESS,
+        counts=(3, 2, 1) if is_volume(spacing) else (2, 1, 3),
+    )
     rising, modes = zip(
         *sorted(zip(stack.layout.axes, stack.layout.borders.modes, strict=True)), strict=True
     )
@@ -92,6 +98,11 @@ def take_noisy(
         borders=stack.layout.borders._replace(modes=modes),
     )
     return stack
+
+
+def is_volume(spacing: ArrayLike | None) -> bool:
+    """Whether it has three entries."""
+    return np.iterable(spacing) and sum(1 for _ in spacing) == 3
 
 
 def noise_levels(stack: Stack, subgrid: Subgrid | None = None) -> Array:
