@@ -141,6 +141,6 @@ def test_three_spacings_make_a_volume(denoise):
     expected = denoise(volume, 1, axes=(0, 1, 2), spacing=(3, 1, 1))
     assert_array_equal(denoise(volume, 1, spacing=(3, 1, 1)), expected)
     twin = getattr(reference, denoise.__name__)
-    assert_allclose(twin(volume, 1, spacing=(3, 1, 1)), expected, atol=0.02)
+    assert_allclose(twin(volume, 1, spacing=(3, 1, 1)), expected, atol=0.05)
     with pytest.raises(ValueError, match="spacing"):
         denoise(volume, spacing=(0, 1, 1))

@@ -286,7 +286,7 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
         known = Known(known.sigma, gain, dark, limits[:, 0], limits[:, 1], has_air)
         # In a volume's small blocks, even a plain edge fills all bands.
         if kind == "auto" and len(shape) == 2:
-            for plane in set(np.flatnonzero(wanted)) - under_tones.keys():
+            for plane in set(np.flatnonzero(wanted).tolist()) - under_tones.keys():
                 shares[plane], keeps_line[plane] = _texture.without_texture(
                     bands.of_plane(plane, blocks.unpadded[plane]),
                     independent,
