@@ -62,14 +62,15 @@ def _leads(
 
 
 def deconvolution() -> None:
-    scenes = [drawn.draw(seed, blurred=True) for seed in SEEDS]
-    _leads(
-        "deconvolve beside Richardson-Lucy at its best iteration, dB",
-        [scene.kind for scene in scenes],
-        [scene.decibels(sw.deconvolve(scene.seen, sigma=scene.sigma)) for scene in scenes],
-        list(map(best_richardson_lucy, scenes)),
-        1,
-    )
+    for noise in ("white", "correlated"):
+        scenes = [drawn.draw(seed, blurred=True, correlated=noise != "white") for seed in SEEDS]
+        _leads(
+            f"deconvolve beside Richardson-Lucy at its best iteration on {noise} noise, dB",
+            [scene.kind for scene in scenes],
+            [scene.decibels(sw.deconvolve(scene.seen, sigma=scene.sigma)) for scene in scenes],
+            list(map(best_richardson_lucy, scenes)),
+            1,
+        )
 
 
 def denoising() -> None:
