@@ -104,6 +104,8 @@ FASTER_GROWTH = 6.0
 # Noise is even: in a typical group, that power at the second quantile is under `UNEVEN` times
 # that at the first. For Gaussian noise the ratio is 1.25, and for cameras' up to 1.6.
 EVEN_QUANTILES, UNEVEN = (0.05, 0.35), 1.75
+# Among sources, one group below this ratio is enough: it is the ground.
+EVEN = 1.35
 
 # --- Telling white noise from texture that is everywhere
 

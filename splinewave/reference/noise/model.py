@@ -230,7 +230,9 @@ def _falls_late(channels: Array) -> bool:
             spreads.append(high / low)
         if floors.min() > 0:
             falls.append(floors[:-1] / floors[1:])
-    if not (falls and spreads) or np.median(spreads) > rules.UNEVEN:
+    if not (falls and spreads):
+        return False
+    if np.median(spreads) > rules.UNEVEN and min(spreads) > rules.EVEN:
         return False
     first, *later = np.median(falls, 0)
     is_late = max(later[1:]) > rules.LATE_FALL * first

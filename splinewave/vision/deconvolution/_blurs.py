@@ -184,12 +184,15 @@ class Convolution(Blur):
         self.grid, self.profiles = grid, profiles_of(kernel)
         self.energy, self.is_positive = float(np.square(kernel).sum()), _is_positive(kernel)
         self._gains = grid.spectrum(grid.wrapped(kernel))
+        self._is_symmetric = bool(np.abs(kernel - np.flip(kernel)).sum() < np.finfo(grid.dtype).eps)
+        if self._is_symmetric:
+            self._gains = self._gains.real.copy()
 
     def apply(self, values: Array, out: Array) -> Array:
         return self.grid.filtered(values, self._gains, out)
 
     def adjoint(self, values: Array, out: Array) -> Array:
-        return self.grid.filtered(values, self._gains, out, conjugate=True)
+        return self.grid.filtered(values, self._gains, out, conjugate=not self._is_symmetric)
 
     def power(self) -> Array:
         return np.asarray(np.square(np.abs(self._gains)))

@@ -57,7 +57,8 @@ def is_correlated_noise(squares: Array) -> bool:
     lows, highs, bounds = np.transpose(
         [np.quantile(totals[group], [*rules.EVEN_QUANTILES, 0.25]) for group in groups]
     )
-    if not lows.any() or np.median(highs[lows > 0] / lows[lows > 0]) > rules.UNEVEN:
+    spreads = highs[lows > 0] / lows[lows > 0]
+    if not len(spreads) or (np.median(spreads) > rules.UNEVEN and spreads.min() > rules.EVEN):
         return False
     flattest = np.concatenate([g[totals[g] <= b] for g, b in zip(groups, bounds, strict=True)])
     flattest = flattest[totals[flattest] > 0]
@@ -104,18 +105,12 @@ def _share_of_noise(powers: Array, freedom: Array, independent: float) -> float:
     flat_count = independent / np.square(weights).sum()
     finest, second, third, coarsest = (powers * weights).sum(1)
     fall = second - finest
-    doubt = (
-        rules.FALL_ERRORS**2 * (weights * (powers[1] - powers[0] - fall) ** 2).sum() / flat_count
-    )
-    if (
-        flat_count < rules.FEWEST_FLAT
-        or fall <= doubt**0.5
-        or coarsest > rules.SMOOTH_FALL * finest
-    ):
+    scatter = (weights * np.square(powers[1] - powers[0] - fall)).sum()
+    doubt = rules.FALL_ERRORS * math.sqrt(scatter / flat_count)
+    if flat_count < rules.FEWEST_FLAT or fall <= doubt or coarsest > rules.SMOOTH_FALL * finest:
         return 1.0
     # The scene's power in the finest band is the sum of all the falls that are still to come.
     rate = max((third - second) / fall, rules.SLOWEST_FALL)
-    plateau = finest - math.sqrt(fall**2 - doubt) / (rate - 1)
-    return float(
-        np.clip(rules.HARMLESS * plateau / ((finest + second) / 2), rules.LEAST_NOISE_SHARE, 1)
-    )
+    plateau = finest - math.sqrt(fall**2 - doubt**2) / (rate - 1)
+    share = rules.HARMLESS * plateau / ((finest + second) / 2)
+    return float(np.clip(share, rules.LEAST_NOISE_SHARE, 1))
