@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._core import checks
-from splinewave._typing import Array, DType
+from splinewave._typing import Array, DType, Pixels
 from splinewave.cli import inputs, runner
 from splinewave.cli.arguments import Settings, flag, given
 from splinewave.cli.console import Console
 from splinewave.cli.space import Space, space_of
 from splinewave.io import Image, widen_beam
-from splinewave.io._values import Pixels
 from splinewave.io.formats import stored_dtype
 from splinewave.io.stacks import Stack, aligned, plane_of
 

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from splinewave import ellipsoidal_filter, elliptical_filter, gaussian_filter
-from splinewave._typing import Array
+from splinewave._typing import Array, Pixels
 from splinewave.cli import arguments, lengths, space
 from splinewave.cli.arguments import Commands, Settings
 from splinewave.cli.console import Console
 from splinewave.cli.filtering import Filter, filter_files
-from splinewave.io._values import Pixels
 
 # A larger width smooths no differently, and its square could overflow.
 _SQUARABLE = 1e100

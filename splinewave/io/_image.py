@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._typing import Pixels
 from splinewave.io._errors import optional
 from splinewave.io._metadata import PLACEMENTS, Metadata, steps_by_axis
-from splinewave.io._values import Pixels
 from splinewave.io.units import length_in, unit_symbol
 
 

@@ -7,11 +7,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from splinewave._typing import Array, DType
+from splinewave._typing import Array, DType, Pixels
 from splinewave.io._errors import Refusal
 from splinewave.io._image import color_samples
 from splinewave.io._metadata import Metadata
-from splinewave.io._values import Pixels, convert
+from splinewave.io._values import convert
 
 # Each slab of a Dask array is one computation, which repeats the overlap with its neighbours.
 SLAB_BYTES = 2**27

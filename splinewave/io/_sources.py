@@ -15,11 +15,11 @@ from typing import Any, BinaryIO, cast
 
 import numpy as np
 
-from splinewave._typing import Array, DType
+from splinewave._typing import Array, DType, Pixels
 from splinewave.io._errors import Refusal, check_array_size, check_holds, optional, reading
 from splinewave.io._image import Image, arranged, check_axes, completed_axes
 from splinewave.io._metadata import Metadata
-from splinewave.io._values import Pixels, masked
+from splinewave.io._values import masked
 
 CHUNK_SIDE = 2048
 # Dask holds a task for each chunk, so a header can exhaust memory through their number too.

@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from splinewave._typing import Array
+from splinewave._typing import Array, Pixels
 from splinewave.io import _pictures, _tiff_checks, _tiff_metadata, _values
 from splinewave.io._display import ORIENTATION_TAG, upright
 from splinewave.io._errors import Refusal, check_array_size, optional
@@ -32,7 +32,6 @@ from splinewave.io._tiff_metadata import (
     interpretation,
     palette,
 )
-from splinewave.io._values import Pixels
 
 if TYPE_CHECKING:
     from tifffile import TiffFile, TiffPage, TiffPageSeries

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from splinewave._typing import Array
+from splinewave._typing import Array, Pixels
 from splinewave.io import _geo, _output, _tiff_metadata
 from splinewave.io._errors import Refusal, optional
 from splinewave.io._metadata import Metadata, to_json
 from splinewave.io._output import Layout, Output
-from splinewave.io._values import Pixels, missing_in
+from splinewave.io._values import missing_in
 
 if TYPE_CHECKING:
     from tifffile import TiffWriter

@@ -4,20 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Union
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._core import checks
-from splinewave._typing import Array, DType
+from splinewave._typing import Array, DType, Pixels
 from splinewave.io._errors import Refusal, optional
-
-if TYPE_CHECKING:
-    from dask.array import Array as DaskArray
-
-Pixels: TypeAlias = Union[Array, "DaskArray"]
-"""A plain or masked NumPy array, or a Dask array of either."""
 
 # Under this key a reader leaves a `Coding` in the metadata, for `read_image` to apply.
 CODING_KEY = "coding"

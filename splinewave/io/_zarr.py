@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splinewave._core import checks
-from splinewave._typing import Array, DType
+from splinewave._typing import Array, DType, Pixels
 from splinewave.io import _values, _zarr_ome
 from splinewave.io._errors import Refusal, check_array_size, optional, without_warnings
 from splinewave.io._image import Image, arranged, completed_axes, default_alpha
 from splinewave.io._metadata import from_json, to_json
 from splinewave.io._output import Layout, Output
 from splinewave.io._sources import CHUNK_SIDE, Request, Source, default_chunks
-from splinewave.io._values import Pixels, convert
+from splinewave.io._values import convert
 from splinewave.io.atomic import is_store
 
 if TYPE_CHECKING:

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.checks import result_dtype
-from splinewave._typing import Array
+from splinewave._typing import Array, Pixels
 from splinewave.io import _fits, _geo, _nifti
 from splinewave.io._errors import optional
 from splinewave.io._image import Image
 from splinewave.io._metadata import PLACEMENTS, Metadata
-from splinewave.io._values import Pixels
 
 Index = tuple[int, ...]
 

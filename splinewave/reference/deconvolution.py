@@ -1,10 +1,9 @@
 """Deconvolution, with blurs as direct sums and each step written out on whole arrays.
 
-It takes a `psf` as it is, and looks for no padding, saturation or correlated noise. Tests hold
-those to known answers.
+It takes a `psf` as it is, and looks for no padding, saturation or spectrum of the noise. Tests
+hold those to known answers.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -13,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import deconvolution as rules
+from splinewave._core.constants.denoising import STRAY_PHOTONS
 from splinewave._typing import Array
 from splinewave.reference import specks
 from splinewave.reference.borders import Mode, each_axis
@@ -24,6 +24,7 @@ from splinewave.reference.elliptical import covariance_filter
 from splinewave.reference.lost_light import lost_light, smoothed
 from splinewave.reference.noise import cosines
 from splinewave.reference.noise.model import of_image
+from splinewave.reference.noise.stopband import in_stopband
 
 
 def deconvolve(
@@ -40,7 +41,7 @@ def deconvolve(
     mode: Mode = "reflect",
     channel_axis: int | None = None,
     fill: bool = False,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Callable[[int, int], object] | None = None,
 ) -> Array:
     """Twin of `splinewave.deconvolve`, for rising `axes`, and one blur and white noise for all."""
     result = np.array(image, float)
@@ -62,14 +63,15 @@ def deconvolve(
         gain, offset = 0.0, 0.0 if noise_sigma is None else float(np.square(noise_sigma))
         is_measured = noise_sigma is None and isinstance(noise, str)
         if noise_sigma is None:
-            model = of_image(plane[None], noise) if is_measured else noise
+            model = of_image(plane[None], noise, is_blurred=True) if is_measured else noise
             gain, offset = np.squeeze(model.gain).item(), np.squeeze(model.offset).item()
         step = min(np.diff(np.unique(plane[~np.isnan(plane)])), default=0)
         rounding = step**2 / 12 if is_measured and step > 2 * gain else 0
         least = max((rules.LEAST_NOISE * np.nanstd(plane)) ** 2, rounding)
         if (variance := gain * np.nanmean(plane) + offset) <= least or gain <= 0:
             gain, offset = 0, max(variance, least)
-        restored = _restored(plane, blur, gain, offset, nonnegative)
+        kind = noise if is_measured else None
+        restored = _restored(plane, blur, gain, offset, nonnegative, kind, least)
         plane[...] = np.where(np.isnan(plane) & (not fill), np.nan, restored)
     return result
 
@@ -168,7 +170,24 @@ def _convolved(values: Array, kernel: Array, sign: int = 1) -> Array:
     return np.asarray(sum(terms))
 
 
-def _restored(plane: Array, blur: _Blur, gain: float, offset: float, nonnegative: Any) -> Array:
+def _blurred(values: Array, width: float) -> Array:
+    """Periodically, by a Gaussian that is cut off at 3 widths."""
+    taps = np.exp(-((np.arange(-math.ceil(3 * width), math.ceil(3 * width) + 1) / width) ** 2) / 2)
+    for axis in range(values.ndim):
+        shape = [-1 if other == axis else 1 for other in range(values.ndim)]
+        values = _convolved(values, taps.reshape(shape) / taps.sum())
+    return values
+
+
+def _restored(
+    plane: Array,
+    blur: _Blur,
+    gain: float,
+    offset: float,
+    nonnegative: Any,
+    kind: str | None,
+    least: float,
+) -> Array:
     low, high = np.nanmin(plane), np.nanmax(plane)
     if low == high:
         return np.full(plane.shape, max(low, 0) if nonnegative is True else low)
@@ -180,6 +199,12 @@ def _restored(plane: Array, blur: _Blur, gain: float, offset: float, nonnegative
     smooth = smoothed(plane, widths.tolist(), ["reflect"] * plane.ndim)
     plane = _without_specks(plane, blur, rules.HOT * (sigma_at(smooth) + gain))
     ground, floor, is_wide = _ground(plane, widths, sigma_at)
+    if kind in ("auto", "poisson"):
+        power = blur.power(blur.extended(plane).shape)
+        found = in_stopband(plane, blur.kernel, power)
+        if found and found[0] * np.nanmean(plane) + found[1] > least:
+            gain, offset = found
+            ground, floor, _ = _ground(plane, widths, sigma_at)
     is_held = nonnegative is True or (nonnegative == "auto" and gain and ground > -sigma_at(ground))
     offset = max(offset, -gain * ground)
     bounds = [floor] * bool(nonnegative and (gain or is_wide)) + [0] * bool(is_held)
@@ -230,8 +255,11 @@ def _ground(
     return level, floor, most - floor < rules.GROUND_DEPTH * sigma
 
 
-def _denoised(noisy: Array, earlier: Array, memory: float, step: int) -> Array:
+def _denoised(noisy: Array, earlier: Array, memory: float, step: int, on_detail: bool) -> Array:
     """A volume's rows are mixed in fours, and its planes then laid out as the rows of an image."""
+    if on_detail:
+        slopes = _blurred(noisy, rules.SLOPE_WIDTH)
+        return slopes + _denoised(noisy - slopes, earlier - slopes, memory, step, False)
     lengths = noisy.squeeze().shape or (1,)
     mixing = np.eye((1, *lengths)[-2])
     for row in range(3 * step % 4, len(mixing) - 3, 4) if len(lengths) == 3 else ():
@@ -243,7 +271,7 @@ def _denoised(noisy: Array, earlier: Array, memory: float, step: int) -> Array:
         for each in (noisy, noisy + memory * (earlier - noisy))
     )
     for caution in (rules.FIRST_CAUTION, rules.SECOND_CAUTION):
-        pilot = wiener_in_blocks(image, pilot, power * caution)
+        pilot = wiener_in_blocks(image, pilot, power * caution, 3 * step)
     return np.asarray((mixing.T @ pilot.reshape(-1, len(mixing), lengths[-1])).reshape(noisy.shape))
 
 
@@ -271,7 +299,9 @@ def _by_least_squares(plane: Array, blur: _Blur, sigma: float) -> Array:
             direction, earlier = correction + size / earlier * direction, size
             curvature = np.sum(observed * blur.apply(direction) ** 2 + weight * direction**2)
             fit = fit + size / curvature * direction
-        estimate = level * _denoised(fit / level, estimate / level, rules.SQUARES_MEMORY, step)
+        on_detail = step >= rules.SQUARES_STEPS - rules.STEPS_ON_DETAIL
+        noisy, earlier = fit / level, estimate / level
+        estimate = level * _denoised(noisy, earlier, rules.SQUARES_MEMORY, step, on_detail)
     return np.asarray(estimate[blur.inner])
 
 
@@ -296,8 +326,7 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
         mean = np.maximum(blur.apply(light), 0)
         return mean, slope * (mean + least) + offset
 
-    start, taps = bridged(seen), np.arange(-3, 4) / rules.DETAIL_WIDTH
-    narrow = functools.reduce(np.multiply.outer, [np.exp(-(taps**2) / 2)] * seen.ndim)
+    start = bridged(seen)
     fit = np.maximum(
         blur.apply(blur.extended(start)), max(rules.DIMMEST_START * start.mean(), least)
     )
@@ -311,8 +340,12 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
     spots: list[float] = []
     for step in range(rules.MOST_STEPS):
         level, (rise, middle, rate) = levels[min(step, rules.STEPS - 1)], rules.DOUBT
-        detail = ((even(anchor) - _convolved(even(anchor), narrow / narrow.sum())) / level) ** 2
-        weight = rules.WEIGHT * levels[0] ** rules.WEIGHT_POWER / level**2
+        detail = ((even(anchor) - _blurred(even(anchor), rules.DETAIL_WIDTH)) / level) ** 2
+        weight = (
+            rules.WEIGHTS[max(seen.squeeze().ndim, 1) - 1]
+            * levels[0] ** rules.WEIGHT_POWER
+            / level**2
+        )
         weight = weight / (1 + rise * detail / (detail + middle) + rate * detail)
         mean, variance = predicted(fit)
         curvature = np.maximum(blur.apply(observed * mean / variance, -1), 0)
@@ -325,8 +358,9 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
             move = iterations / (iterations + rules.MOMENTUM_DELAY) * (new - fit)
             ahead = np.where(move > 0, new + move, new**2 / (new + abs(move)))
             fit, probe = new, np.maximum(ahead, least)
-        denoised = _denoised(even(fit) / level, even(anchor) / level, rules.MEMORY, step)
-        earlier, anchor = anchor, uneven(level * denoised)
+        on_detail = step >= rules.STEPS - rules.STEPS_ON_DETAIL
+        noisy, earlier = even(fit) / level, even(anchor) / level
+        anchor = uneven(level * _denoised(noisy, earlier, rules.MEMORY, step, on_detail))
         move = rules.SETTLING * (anchor - fit)
         fit, probe = fit + move, np.maximum(probe + move, least)
         mean, variance = predicted(anchor)
@@ -342,8 +376,7 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
         denoised_plane(plane, "dual_tree", None, count, 2 * rules.WAVELET_RADIUS + 1)
         for plane in (even(fit) / level).reshape(-1, *lengths)
     ]
-    others = np.array([earlier, fit, uneven(level * np.reshape(shrunk, fit.shape))])
-    light = anchor + np.tensordot(rules.BLEND, others - anchor, 1)
+    light = anchor + rules.WAVELET_SHARE * (uneven(level * np.reshape(shrunk, fit.shape)) - anchor)
     return _with_flux(light, seen, blur, slope, offset, least)
 
 
@@ -358,7 +391,7 @@ def _with_flux(
     spots = lost_light(
         seen.squeeze(),
         (seen - mean).squeeze(),
-        lambda level, _: slope * (np.maximum(level, 0) + rules.STRAY_PHOTONS * slope) + offset,
+        lambda level, _: slope * (np.maximum(level, 0) + STRAY_PHOTONS * slope) + offset,
         [mode for mode, n in zip(blur.modes, seen.shape, strict=True) if n > 1],
         np.multiply(rules.SPOT_WIDTHS, max(blur.widths.mean(), 1)).tolist(),
         1,

@@ -10,7 +10,6 @@ import zlib
 from pathlib import Path
 
 import pytest
-from scipy.sparse.linalg import LinearOperator
 from hypothesis import HealthCheck, given, seed, settings
 from scipy.sparse.linalg import LinearOperator
 

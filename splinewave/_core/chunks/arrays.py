@@ -1,13 +1,10 @@
 """Arguments that may or may not be Dask arrays."""
 
-from collections.abc import Callable
 from typing import Any
 
 import dask.array as da
 
 from splinewave._core import checks
-from splinewave._core.chunks.windows import stand_in
-from splinewave._typing import Array
 
 
 def lazy(value: Any, chunks: Any = "auto") -> Any:
@@ -16,12 +13,6 @@ def lazy(value: Any, chunks: Any = "auto") -> Any:
         return value
     values = checks.in_memory("image", value)
     return da.from_array(values, chunks, name=False, asarray=False)
-
-
-def computed(name: str, value: Any, check: Callable[[Any], Array]) -> Array:
-    """What `check` makes of a small argument. One of the wrong shape, maybe huge, is not read."""
-    checked = check(stand_in(name, value))
-    return check(value.compute()) if checks.is_lazy(value) else checked
 
 
 def with_axes(value: Any, ndim: int, channel_axis: int | None = None) -> Any:

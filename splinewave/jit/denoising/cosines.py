@@ -8,10 +8,11 @@ vector works on its own block and no transform needs a shuffle.
 
 import math
 
+from splinewave._core.constants.denoising import STAGGER
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import source_index
-from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.launch import indices, kernel, tiles
 from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
@@ -30,7 +31,6 @@ from splinewave.jit.simd import (
 
 Eight = tuple[Vec, Vec, Vec, Vec, Vec, Vec, Vec, Vec]
 
-STAGGER = 3
 # One block across a tile is margin.
 _BLOCKS = 32
 TILE = 1, 128, 8 * (_BLOCKS - 1)
@@ -152,9 +152,9 @@ def _write_line(rings: Array, top: int, row: Array, work: Array) -> None:
 
 
 @helper
-def _filter_blocks(rings: Array, top: int, at: int, noise: float, work: Array) -> None:
+def _filter_blocks(rings: Array, top: int, at: int, shift: int, noise: float, work: Array) -> None:
     """Filter a vector of blocks from line `top` down, and add them to the ring of sums."""
-    n, column = lanes(rings), STAGGER * top & 7
+    n, column = lanes(rings), (STAGGER * top + shift) & 7
     for line in range(16):
         start = ((line & 8) + ((top + line) & 7)) * _LINE + at
         _put(work, 8 * line * n, n, _forward(_across(rings, start, column)))
@@ -184,8 +184,13 @@ def _filter_blocks(rings: Array, top: int, at: int, noise: float, work: Array) -
 
 
 @kernel
-def wiener(queue: Queue, noisy: Array, pilot: Array, noise: float, result: Array) -> None:
-    """Filter flat planes with mirrored borders, for this `noise` power and `pilot`'s signal."""
+def wiener(
+    queue: Queue, noisy: Array, pilot: Array, noise: float, shift: int, result: Array
+) -> None:
+    """Filter flat planes with mirrored borders, for this `noise` power and `pilot`'s signal.
+
+    All blocks start `shift` columns further on.
+    """
     _, rows, width = queue.shape
     n, zero = lanes(noisy), filled(noisy, 0)
     # Eight lines each of the noisy image, the pilot, the sums, and the rows of blocks' weights.
@@ -209,8 +214,25 @@ def wiener(queue: Queue, noisy: Array, pilot: Array, noise: float, result: Array
             if top < first - 7:
                 continue
             for at in range(0, blocks, n):
-                _filter_blocks(rings, top, at, noise, work)
+                _filter_blocks(rings, top, at, shift, noise, work)
             if top >= first:
                 # No further block reaches this line.
                 start = plane + top * width + left
                 _write_line(rings, top, result[start : start + columns], work)
+
+
+@kernel
+def mix_rows(queue: Queue, values: Array, rows: int, width: int, first: int, matrix: Array) -> None:
+    """In place, multiply each plane's whole groups of four rows from the `first` on by a matrix."""
+    for plane in indices(queue):
+        for row in range(plane * rows + first, (plane + 1) * rows - 3, 4):
+            stop = (row + 1) * width
+            for at in range(row * width, stop, lanes(values)):
+                a, b = load_some(values, at, stop - at), load_some(values, at + width, stop - at)
+                c = load_some(values, at + 2 * width, stop - at)
+                d = load_some(values, at + 3 * width, stop - at)
+                for k in range(4):
+                    mixed = (
+                        a * matrix[k, 0] + b * matrix[k, 1] + c * matrix[k, 2] + d * matrix[k, 3]
+                    )
+                    store_some(values, at + k * width, stop - at, mixed)

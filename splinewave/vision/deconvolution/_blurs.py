@@ -3,17 +3,20 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from splinewave._core import restoring as rules
 from splinewave._core.borders import extended_indices
+from splinewave._core.constants import deconvolution as rules
 from splinewave._core.lazy import lazy_attribute
 from splinewave._typing import Array
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import runs, strips
-from splinewave.vision.deconvolution import _psf
+
+if TYPE_CHECKING:
+    from splinewave.smoothing.gaussian.operator import GaussianOperator
 
 # Beyond so many taps along all axes together, FFTs are faster than direct sums.
 _MOST_TAPS = 160
@@ -130,7 +133,10 @@ class Blur:
 
 
 class Separable(Blur):
-    """The product of one profile for each axis, by direct sums."""
+    """The product of one profile for each axis, by direct sums.
+
+    They take any profile, and for a Gaussian's they are no slower than `gaussian_filter`.
+    """
 
     def __init__(self, grid: Grid, profiles: list[Array]) -> None:
         self.grid, self.profiles = grid, profiles
@@ -175,43 +181,48 @@ class Convolution(Blur):
     """By any kernel, through FFTs."""
 
     def __init__(self, grid: Grid, kernel: Array) -> None:
-        self.grid, self.profiles = grid, _psf.profiles(kernel)
+        self.grid, self.profiles = grid, profiles_of(kernel)
         self.energy, self.is_positive = float(np.square(kernel).sum()), _is_positive(kernel)
         self._gains = grid.spectrum(grid.wrapped(kernel))
+        self._is_symmetric = bool(np.abs(kernel - np.flip(kernel)).sum() < np.finfo(grid.dtype).eps)
+        if self._is_symmetric:
+            self._gains = self._gains.real.copy()
 
     def apply(self, values: Array, out: Array) -> Array:
         return self.grid.filtered(values, self._gains, out)
 
     def adjoint(self, values: Array, out: Array) -> Array:
-        return self.grid.filtered(values, self._gains, out, conjugate=True)
+        return self.grid.filtered(values, self._gains, out, conjugate=not self._is_symmetric)
 
     def power(self) -> Array:
         return np.asarray(np.square(np.abs(self._gains)))
 
 
 class Varying(Blur):
-    """A Gaussian filter with `maps` on the grid. `kernel_of` gives the kernel for their values."""
+    """An `operator` with `maps` on the grid. `kernel_of` gives the kernel for their values."""
 
     varies = True
 
     def __init__(
         self,
         grid: Grid,
-        smooth: Callable[..., Array],
+        operator: "GaussianOperator",
         maps: Sequence[Array],
         kernel_of: Callable[[Sequence[float]], Array],
     ) -> None:
-        self.grid, self._maps, self._kernel_of = grid, maps, kernel_of
-        self._smooth = functools.partial(smooth, mode=grid.modes)
+        self.grid = grid
+        self._operator = operator
+        self._maps = maps
+        self._kernel_of = kernel_of
         typical = kernel_of([float(each.mean()) for each in maps])
-        self.profiles, self.energy = _psf.profiles(typical), float(np.square(typical).sum())
+        self.profiles, self.energy = profiles_of(typical), float(np.square(typical).sum())
 
     def apply(self, values: Array, out: Array) -> Array:
-        out[...] = self._smooth(values)
+        out[...] = self._operator.matvec(values.ravel()).reshape(out.shape)
         return out
 
     def adjoint(self, values: Array, out: Array) -> Array:
-        out[...] = self._smooth(values, conserve="flux")
+        out[...] = self._operator.rmatvec(values.ravel()).reshape(out.shape)
         return out
 
     def power(self) -> Array:
@@ -226,9 +237,28 @@ class Varying(Blur):
 
 
 def of_kernel(grid: Grid, kernel: Array) -> Blur:
-    if sum(kernel.shape) <= _MOST_TAPS and _psf.is_separable(kernel):
-        return Separable(grid, _psf.profiles(kernel))
+    if sum(kernel.shape) <= _MOST_TAPS and _is_separable(kernel):
+        return Separable(grid, profiles_of(kernel))
     return Convolution(grid, kernel)
+
+
+def gaussian(grid: Grid, width: float) -> Blur:
+    """Round, and cut off at 3 widths."""
+    reach = math.ceil(3 * width)
+    profile = np.exp(-np.square(np.arange(-reach, reach + 1) / width) / 2)
+    return Separable(grid, [profile / profile.sum()] * len(grid.shape))
+
+
+def profiles_of(kernel: Array) -> list[Array]:
+    """The sums over all other axes, along each."""
+    return [
+        np.moveaxis(kernel, axis, 0).reshape(n, -1).sum(1) for axis, n in enumerate(kernel.shape)
+    ]
+
+
+def _is_separable(kernel: Array) -> bool:
+    product = functools.reduce(np.multiply.outer, profiles_of(kernel))
+    return bool(np.abs(kernel - product).sum() < rules.NEGLIGIBLE)
 
 
 def _is_positive(kernel: Array) -> bool:

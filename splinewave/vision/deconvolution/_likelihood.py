@@ -7,15 +7,20 @@ is 1 everywhere, so the denoiser needs no map of it.
 
 import math
 from collections.abc import Generator
+from typing import Any
 
 import numpy as np
 
-from splinewave._core import restoring as rules
+from splinewave._core.constants import deconvolution as rules
+from splinewave._core.constants.denoising import STRAY_PHOTONS
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import samples
+from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision._bridging import bridge
-from splinewave.vision.deconvolution import _blurs, _flux, _prior
+from splinewave.vision._lost_light import lost_light
+from splinewave.vision.deconvolution import _blurs, _prior
 from splinewave.vision.deconvolution._noise import Noise
+from splinewave.vision.noise.subgrid import long_lengths
 
 
 def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, None, Array]:
@@ -23,7 +28,7 @@ def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, N
     fit = _Fit(seen, blur, noise)
     del seen
     levels, misfit = fit.levels(), math.inf
-    pull = rules.WEIGHT * levels[0] ** rules.WEIGHT_POWER
+    pull = rules.WEIGHTS[len(long_lengths(blur.grid.shape)) - 1] * levels[0] ** rules.WEIGHT_POWER
     for step in range(rules.MOST_STEPS):
         planned = min(step, rules.STEPS - 1)
         fit.iterate(levels[planned], pull, rules.ITERATIONS[planned])
@@ -35,7 +40,7 @@ def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, N
                 break
     result, seen = fit.result(levels[-1]), fit.seen[blur.grid.inner]
     del fit
-    _flux.restore(result, seen, blur, noise)
+    _restore_flux(result, seen, blur, noise)
     return result
 
 
@@ -63,7 +68,7 @@ class _Fit:
         np.maximum(self.estimate, dimmest, out=self.estimate)
         self.probe, self.anchor = grid.copy(self.estimate), grid.copy(self.estimate)
         self.spares = [grid.empty() for _ in range(3)]
-        self.smoothing = _gaussian(grid, rules.DETAIL_WIDTH)
+        self.smoothing = _blurs.gaussian(grid, rules.DETAIL_WIDTH)
 
     def levels(self) -> list[float]:
         """Of the denoiser, falling from the image's contrast to about its noise."""
@@ -86,10 +91,13 @@ class _Fit:
             self.kernels.advance(self.job, *flat, self.prior, momentum, rules.LEAST_SHARE)
 
     def denoise(self, level: float, step: int) -> None:
-        """Make the new anchor. The one before stays in the last spare."""
+        """Make the new anchor."""
         noisy, spare, earlier = self.spares
         self._even(self.estimate, level, noisy)
-        _prior.denoise(noisy, self._even(self.anchor, level, earlier), spare, rules.MEMORY, step)
+        self._even(self.anchor, level, earlier)
+        grid = self.blur.grid
+        slopes = grid.scratch if step >= rules.STEPS - rules.STEPS_ON_DETAIL else None
+        _prior.denoise(grid, noisy, earlier, spare, slopes, rules.MEMORY, step)
         flat = [each.reshape(-1) for each in (earlier, self.estimate, self.probe)]
         self.kernels.settle(self.job, flat[0], level, self.prior, rules.SETTLING, *flat[1:])
         self.anchor, self.spares[2] = earlier, self.anchor
@@ -105,16 +113,15 @@ class _Fit:
         return float(max(inner.max(), -inner.min()) / bound)
 
     def result(self, level: float) -> Array:
-        """A mean of the last two anchors, the fit and its wavelet estimate, whose errors differ."""
-        result, earlier, wavelets = self.anchor, self.spares.pop(), self.spares.pop()
+        """A mean of the anchor and the fit's wavelet estimate, whose errors differ."""
+        result, wavelets = self.anchor, self.spares.pop()
         self.spares.clear()
         _prior.shrink_wavelets(self._even(self.estimate, level, wavelets))
         flat = [each.reshape(-1) for each in (wavelets, self.estimate, self.probe)]
         self.kernels.settle(self.job, flat[0], level, self.prior, 0.0, *flat[1:])
-        result *= 1 - sum(rules.BLEND)
-        for other, share in zip((earlier, self.estimate, wavelets), rules.BLEND, strict=True):
-            other *= share
-            result += other
+        result *= 1 - rules.WAVELET_SHARE
+        wavelets *= rules.WAVELET_SHARE
+        result += wavelets
         return result
 
     def _weight(self, level: float, pull: float) -> Array:
@@ -139,7 +146,41 @@ class _Fit:
         return self.blur.adjoint(spare, out)
 
 
-def _gaussian(grid: _blurs.Grid, width: float) -> _blurs.Separable:
-    reach = math.ceil(3 * width)
-    profile = np.exp(-np.square(np.arange(-reach, reach + 1) / width) / 2)
-    return _blurs.Separable(grid, [profile / profile.sum()] * len(grid.shape))
+def _restore_flux(light: Array, seen: Array, blur: _blurs.Blur, noise: Noise) -> None:
+    """Denoising a square root does not keep the light that was seen.
+
+    In place, on the grid, each wide neighbourhood gets it back, and then each significant source.
+    """
+    grid, least = blur.grid, rules.LEAST_LIGHT * (noise.slope or 1)
+    inner, blurred = light[grid.inner], blur.apply(light, grid.empty())[grid.inner]
+
+    # What a neighbourhood lacks is shared in proportion to the variance, as the fit would.
+    options: dict[str, Any] = {"axes": range(seen.ndim), "mode": grid.modes, "fill": True}
+    width, offset = rules.FLUX_WIDTHS[seen.ndim - 1], noise.offset + least * noise.slope
+    lacking = gaussian_filter(_residual(seen, blurred, noise), width, **options)
+    lacking /= np.maximum(gaussian_filter(blurred, width, **options), 0) * noise.slope + offset
+    np.copyto(lacking, 0, where=np.isnan(lacking))
+    light += grid.extended(lacking) * (light * noise.slope + offset)
+    np.maximum(light, least, out=light)
+    del lacking, blurred
+
+    def line_at(_: float) -> tuple[Array, Array]:
+        stray = STRAY_PHOTONS * noise.slope**2
+        return np.array([noise.slope]), np.array([noise.offset + stray])
+
+    blurred = np.maximum(blur.apply(light, grid.empty())[grid.inner], least)
+    variances = None if noise.relative is None else noise.relative * noise.offset
+    widths = np.multiply(rules.SPOT_WIDTHS, max(float(blur.widths.mean()), 1)).tolist()
+    lost = _residual(seen, blurred, noise)
+    spots = lost_light(seen[None], lost[None], line_at, variances, grid.modes, widths, taken=1.0)
+    if spots is not None:
+        # One iteration of Richardson and Lucy's puts a spot's light where its source is.
+        ratios = blur.before(factors := grid.empty())
+        ratios[...] = grid.extended(spots[0] / blurred)
+        inner *= np.maximum(blur.adjoint(ratios, factors)[grid.inner] + 1, 0)
+
+
+def _residual(seen: Array, blurred: Array, noise: Noise) -> Array:
+    residual = seen - blurred
+    residual[(seen >= noise.high) & (residual < 0)] = 0
+    return residual

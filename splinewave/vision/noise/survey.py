@@ -2,22 +2,21 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core import restoring as rules
 from splinewave._core.borders import SEAMLESS, Mode
+from splinewave._core.constants import noise as rules
 from splinewave._core.stack import Stack, take
 from splinewave._typing import Array
-from splinewave.vision.noise import _line, _rician, _texture, _tones, spectrum
+from splinewave.vision.noise import _levels, _line, _texture, spectrum
 from splinewave.vision.noise.blocks import described, starts_of, white_level
 from splinewave.vision.noise.subgrid import Subgrid, chosen_indices, long_lengths
 
-# A block's edge in one, two and three dimensions.
-_EDGES = 32, 8, 4
 # The planes of a stack are read in batches of about this many blocks.
 _BATCH = 8192
 FIELDS = 6
@@ -66,17 +65,44 @@ class Known(NamedTuple):
         return Known(*fields)
 
 
-def take_noisy(image: ArrayLike, channel_axis: Any, axes: Any, mode: Mode = "reflect") -> Stack:
-    """Check signals, images or volumes, the order of whose `axes` does not matter."""
-    options = {"channel_axis": channel_axis, "axes": axes, "mode": mode}
-    stack = take("image", image, **options, modes=SEAMLESS, counts=(2, 1, 3))
+def take_noisy(
+    image: ArrayLike,
+    channel_axis: int | None,
+    axes: int | Sequence[int] | None,
+    mode: Mode = "reflect",
+    spacing: ArrayLike | None = None,
+) -> Stack:
+    """Check signals, images or volumes, the order of whose `axes` does not matter.
+
+    The `spacing` is checked, and may choose the axes, but the layout counts in samples.
+    """
+    options: dict[str, Any] = {
+        "channel_axis": channel_axis,
+        "axes": axes,
+        "mode": mode,
+        "spacing": spacing,
+    }
+    stack = take(
+        "image",
+        image,
+        **options,
+        modes=SEAMLESS,
+        counts=(3, 2, 1) if is_volume(spacing) else (2, 1, 3),
+    )
     rising, modes = zip(
         *sorted(zip(stack.layout.axes, stack.layout.borders.modes, strict=True)), strict=True
     )
     stack.layout = stack.layout._replace(
-        axes=rising, borders=stack.layout.borders._replace(modes=modes)
+        axes=rising,
+        spacing=(1.0,) * len(rising),
+        borders=stack.layout.borders._replace(modes=modes),
     )
     return stack
+
+
+def is_volume(spacing: ArrayLike | None) -> bool:
+    """Whether it has three entries."""
+    return np.iterable(spacing) and sum(1 for _ in spacing) == 3
 
 
 def noise_levels(stack: Stack, subgrid: Subgrid | None = None) -> Array:
@@ -84,35 +110,44 @@ def noise_levels(stack: Stack, subgrid: Subgrid | None = None) -> Array:
     return surveyed(stack, "white", subgrid)[..., 0]
 
 
-def surveyed(stack: Stack, kind: str, subgrid: Subgrid | None = None) -> Array:
+def surveyed(
+    stack: Stack, kind: str, subgrid: Subgrid | None = None, *, is_blurred: bool = False
+) -> Array:
     """As (*stack, channel, field): the `FIELDS` of `Known`, and then any spectrum.
 
     The `kind` is one of the denoisers', or "uncorrelated" for "auto" without a spectrum. A subgrid
     must hold the `indices_read`, and gives a level of NaN where too few blocks are complete.
+    "auto" leaves out what may be texture, unless the image `is_blurred` and so has none. Colours
+    keep it too, since the denoisers measure them again.
     """
     lengths = long_lengths(stack.lengths)
     whole = long_lengths(subgrid.lengths) if subgrid else lengths
     planes = stack.planes.reshape(*stack.stack_shape, stack.channels, *lengths)
-    found = _fields(planes, lengths, _EDGES[len(lengths) - 1], kind, subgrid)
-    found, may_be_correlated = found[..., :FIELDS], found[..., FIELDS].any(-1)
+    found = _fields(planes, lengths, rules.BLOCK_EDGES[len(lengths) - 1], kind, subgrid)
+    found, may_be_correlated, lowered = np.split(found, [FIELDS, FIELDS + 1], -1)
+    finest = found[..., 1:3].copy()
+    if kind == "auto" and stack.channels == 1 and not is_blurred:
+        found[..., :3] = lowered
     if not has_spectrum(kind):
         return found
     shape = _spectrum_shape(whole)
     found = np.concatenate([found, np.ones((*found.shape[:-1], math.prod(shape)))], -1)
-    wanted = (found[..., 0] > 0).any(-1) & (may_be_correlated | (kind == "correlated"))
+    wanted = (found[..., 0] > 0).any(-1) & (
+        may_be_correlated.any((-2, -1)) | (kind == "correlated")
+    )
     for index in map(tuple, np.argwhere(wanted)):
         if kind == "auto" and not _is_correlated(planes[index], whole, subgrid):
             continue
         samples = _read(planes[index], np.arange(stack.channels), shape, subgrid)
         blocks, independent = described(samples, shape), _independent(samples, whole)
-        measured = spectrum.measured(samples, blocks, shape, independent, found[index][:, 1:3].T)
+        measured = spectrum.measured(samples, blocks, shape, independent, finest[index].T)
         if measured is not None:
             found[index][:, :3], found[index][:, FIELDS:] = np.transpose(measured[:3]), measured[3]
             found[index][:, FIELDS - 1] = 0
         elif kind == "correlated":
             checks.warn(
-                f"the noise is taken to be white: its spectrum needs {spectrum.FEWEST} "
-                f"complete blocks of {shape} samples"
+                "the noise is taken to be white: its spectrum needs "
+                f"{rules.FEWEST_SPECTRUM_BLOCKS} complete blocks of {shape} samples"
             )
     return found
 
@@ -127,9 +162,9 @@ def field_count(kind: str, lengths: tuple[int, ...]) -> int:
 
 def indices_read(lengths: tuple[int, ...], kind: str = "white") -> list[Array]:
     """Along each of these axes, all longer than 1, the indices that some block covers."""
-    edge = (spectrum.EDGES if has_spectrum(kind) else _EDGES)[len(lengths) - 1]
+    edge = (rules.SPECTRUM_EDGES if has_spectrum(kind) else rules.BLOCK_EDGES)[len(lengths) - 1]
     shapes = _square(lengths) if kind == "auto" else []
-    while edge >= min(_EDGES):
+    while edge >= min(rules.BLOCK_EDGES):
         shapes.append(tuple(min(edge, length) for length in lengths))
         edge //= 2
     read: list[list[Array]] = [[] for _ in lengths]
@@ -140,7 +175,7 @@ def indices_read(lengths: tuple[int, ...], kind: str = "white") -> list[Array]:
 
 
 def _spectrum_shape(lengths: tuple[int, ...]) -> tuple[int, ...]:
-    edge = spectrum.EDGES[len(long_lengths(lengths)) - 1]
+    edge = rules.SPECTRUM_EDGES[len(long_lengths(lengths)) - 1]
     return tuple(min(edge, length) for length in lengths)
 
 
@@ -182,11 +217,13 @@ def _independent(samples: Array, lengths: tuple[int, ...]) -> float:
 def _fields(
     planes: Array, lengths: tuple[int, ...], edge: int, kind: str, subgrid: Subgrid | None
 ) -> Array:
-    """The `FIELDS` of each plane, and then whether its noise may be correlated."""
+    """The `FIELDS` of each plane, whether its noise may be correlated, and the first three
+    fields without what may be texture.
+    """
     leading = planes.shape[: -len(lengths)]
-    found = np.tile([0, 0, 0, math.nan, math.nan, 0, 0], (math.prod(leading), 1))
+    found = np.tile([0, 0, 0, math.nan, math.nan, 0, 0, 0, 0, 0], (math.prod(leading), 1))
     if lengths == (1,):
-        found[np.isnan(planes).ravel(), 0] = math.nan
+        found[np.isnan(planes).ravel(), :: FIELDS + 1] = math.nan
         return found.reshape(*leading, -1)
     shape, first, batch = tuple(min(edge, length) for length in lengths), 0, 1
     while first < len(found):
@@ -198,10 +235,10 @@ def _fields(
     # Where too few blocks are complete, try smaller ones, and then the known samples in a row.
     for number in np.flatnonzero(np.isnan(found[:, 0])):
         plane = planes[np.unravel_index(number, leading)]
-        if edge > min(_EDGES):
+        if edge > min(rules.BLOCK_EDGES):
             found[number] = _fields(plane[None], lengths, edge // 2, kind, subgrid)[0]
         elif subgrid is None and len(known := plane[~np.isnan(plane)]):
-            found[number] = _fields(known[None], known.shape, _EDGES[0], kind, None)[0]
+            found[number] = _fields(known[None], known.shape, rules.BLOCK_EDGES[0], kind, None)[0]
     return found.reshape(*leading, -1)
 
 
@@ -212,19 +249,22 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
     blocks, size = described(samples, shape), samples.shape[2]
     sigma = white_level(blocks)
     noisy, under_tones = sigma > 0, {}
-    for plane in np.flatnonzero(noisy & (blocks.usable.sum(1) >= _tones.fewest_blocks(size))):
+    for plane in np.flatnonzero(
+        noisy & (blocks.usable.sum(1) >= _levels.fewest_blocks(size))
+    ).tolist():
         variance = (sigma[plane] / 2 / blocks.half[plane]) ** 2
         chosen = np.flatnonzero(blocks.usable[plane])
         scaled = samples[plane, chosen[:: math.ceil(len(chosen) / rules.TONE_BLOCKS)]]
         scaled /= 2
         scaled -= blocks.low[plane]
         scaled /= blocks.half[plane]
-        if found := _tones.beneath_tones(scaled, variance, len(shape) == 1):
+        if found := _levels.beneath_tones(scaled, variance, len(shape) == 1):
             sigma[plane], under_tones[plane] = 2 * found[0] ** 0.5 * blocks.half[plane], found[1]
 
-    in_air = _rician.level_in_air(blocks, size, needs_tissue=kind != "rician")
+    in_air = _levels.level_in_air(blocks, size, needs_tissue=kind != "rician")
     has_air = noisy & ~np.isnan(in_air) & (kind != "poisson")
     known = Known.white(np.where(has_air, in_air, sigma))
+    shares, keeps_line = np.ones(len(samples)), np.ones(len(samples), bool)
     if kind == "rician":
         known = known._replace(rician=noisy)
     elif kind != "white":
@@ -238,15 +278,26 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
         if is_clipped.any():
             other = _line.fitted(bands.among(blocks.unpadded & wanted), independent, evidence)
             slope, intercept = np.where(is_clipped, other, line)
-        for plane, bands in under_tones.items():
-            slope[[plane]], intercept[[plane]] = _line.fitted(bands, independent, evidence)
+        for plane, band in under_tones.items():
+            slope[[plane]], intercept[[plane]] = _line.fitted(band, independent, evidence)
         intercept = _line.above_ground(slope, intercept, blocks, sigma)
         slope, intercept = _line.as_counts(slope, intercept, blocks)
         gain, dark = _line.gain_and_dark(slope * (noisy & ~has_air), intercept, blocks)
         limits = _line.true_limits(blocks.limits, gain, dark)
         limits[~noisy | has_air] = np.nan
         known = Known(known.sigma, gain, dark, limits[:, 0], limits[:, 1], has_air)
+        # In a volume's small blocks, even a plain edge fills all bands.
+        if kind == "auto" and len(shape) == 2:
+            for plane in set(np.flatnonzero(wanted).tolist()) - under_tones.keys():
+                shares[plane], keeps_line[plane] = _texture.without_texture(
+                    bands.of_plane(plane, blocks.unpadded[plane]),
+                    independent,
+                    (sigma[plane] / 2 / blocks.half[plane]) ** 2,
+                    slope[plane],
+                    intercept[plane],
+                )
+    lowered = known.sigma * np.sqrt(shares), known.gain * keeps_line, known.dark * keeps_line
     may_be_correlated = _texture.may_be_correlated(blocks) & ~has_air
     may_be_correlated[list(under_tones)] = False
     fields: Any = known[:FIELDS]
-    return np.column_stack([*fields, may_be_correlated])
+    return np.column_stack([*fields, may_be_correlated, *lowered])
