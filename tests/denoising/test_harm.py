@@ -144,3 +144,8 @@ def test_three_spacings_make_a_volume(denoise):
     assert_allclose(twin(volume, 1, spacing=(3, 1, 1)), expected, atol=0.05)
     with pytest.raises(ValueError, match="spacing"):
         denoise(volume, spacing=(0, 1, 1))
+
+
+def test_a_clipped_ground_does_not_make_the_scene_pass_for_correlated_noise():
+    scene = drawn.draw(9312, correlated=True)
+    assert scene.decibels(sw.denoise_wavelet(scene.seen, axes=scene.axes)) > 0

@@ -10,8 +10,8 @@ import zlib
 from pathlib import Path
 
 import pytest
-from scipy.sparse.linalg import LinearOperator
 from hypothesis import HealthCheck, given, seed, settings
+from scipy.sparse.linalg import LinearOperator
 
 import splinewave as sw
 from tests.properties.check import CASES, check_limits, check_spoiled, check_units, check_valid

@@ -106,6 +106,8 @@ FASTER_GROWTH = 6.0
 EVEN_QUANTILES, UNEVEN = (0.05, 0.35), 1.75
 # Among sources, one group below this ratio is enough: it is the ground.
 EVEN = 1.35
+# Its variance is at most so many times the whole variance of a typical block.
+TOO_LOUD = 3.0
 
 # --- Telling white noise from texture that is everywhere
 

@@ -72,11 +72,26 @@ def of_image(channels: Array, kind: str, is_blurred: bool = False) -> Model:
     if kind == "correlated" or (
         kind == "auto" and any(may_be_correlated) and _falls_late(channels)
     ):
-        model = _with_spectrum(model, channels)
+        correlated = _with_spectrum(model, channels)
+        if kind == "correlated" or not _is_too_loud(correlated, channels):
+            model = correlated
     is_grey_image = len(channels) == 1 and not (is_blurred or rician.any())
     if kind == "auto" and is_grey_image and model.spectrum is None:
         return _without_texture(model, channels[0].squeeze())
     return model
+
+
+def _is_too_loud(model: Model, channels: Array) -> bool:
+    lengths = channels[0].squeeze().shape
+    shape = [min(rules.SPECTRUM_EDGES[len(lengths) - 1], n) for n in lengths]
+    is_quieter = []
+    for plane, gain, offset in zip(channels, model.gain, model.offset, strict=True):
+        blocks = [described(b) for b in blocks_of(plane.squeeze(), shape) if not np.isnan(b).any()]
+        is_quieter += [
+            rules.TOO_LOUD * b.values.var(ddof=1) < gain * b.values.mean() + offset
+            for b in sorted_out(blocks).unpadded
+        ]
+    return 2 * sum(is_quieter) > len(is_quieter)
 
 
 def _without_texture(model: Model, plane: Array) -> Model:

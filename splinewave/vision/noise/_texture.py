@@ -67,6 +67,20 @@ def is_correlated_noise(squares: Array) -> bool:
     return bool(rules.KURTOSIS[0] < kurtosis < rules.KURTOSIS[1])
 
 
+def is_too_loud(blocks: Blocks, sigma: Array, gain: Array, dark: Array) -> bool:
+    """Whether most blocks vary far less than this noise of each channel alone would make them.
+
+    It was then measured on the scene, as happens if the ground is clipped and cannot be used.
+    """
+    half = blocks.half[:, None]
+    with np.errstate(all="ignore"):
+        light = blocks.level + (blocks.low - dark / 2)[:, None] / half
+        line = light * gain[:, None] / 2 / half
+        variance = np.where(gain[:, None] == 0, np.square(sigma[:, None] / 2 / half), line)
+        is_quieter = blocks.unpadded & (rules.TOO_LOUD * blocks.variance < variance)
+    return bool(2 * is_quieter.sum() > blocks.unpadded.sum())
+
+
 def without_texture(
     bands: Bands, independent: float, variance: float, slope: float, intercept: float
 ) -> tuple[float, bool]:

@@ -141,6 +141,8 @@ def surveyed(
         samples = _read(planes[index], np.arange(stack.channels), shape, subgrid)
         blocks, independent = described(samples, shape), _independent(samples, whole)
         measured = spectrum.measured(samples, blocks, shape, independent, finest[index].T)
+        if measured is not None and kind == "auto" and _texture.is_too_loud(blocks, *measured[:3]):
+            continue
         if measured is not None:
             found[index][:, :3], found[index][:, FIELDS:] = np.transpose(measured[:3]), measured[3]
             found[index][:, FIELDS - 1] = 0
