@@ -45,7 +45,7 @@ def _has_principal_axes(image, axes):
     last = range(-len(axes) - 1, 0)
     stack = np.moveaxis(image.plain, [*axes, image.channel_axis], last)
     for pixels in stack.reshape(-1, *stack.shape[last[0] :]):
-        # The pairs of samples that `reference.noise.principal_axes` reads.
+        # The pairs of samples that the twin reads for the principal axes.
         lags = np.minimum(np.subtract(pixels.shape[:-1], 1), 3)
         first = tuple(slice(n - lag) for n, lag in zip(pixels.shape, lags, strict=False))
         changes = [(np.roll(pixels, -lag, n) - pixels)[first] for n, lag in enumerate(lags)]
@@ -91,6 +91,7 @@ def denoise_wavelet(draw, _):
         "noise_sigma": _noise(draw, image, ()),
         "channel_axis": p.channels(image),
         "axes": axes,
+        "spacing": p.fixed(None, 0, -1.0),
         "transform": p.choice("dual_tree", "gabor"),
         "wiener": p.choice(*wieners),
         "levels": p.integer(1, max((min(lengths) - 1).bit_length(), 1), optional=True),

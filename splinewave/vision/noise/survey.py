@@ -251,7 +251,8 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
     blocks, size = described(samples, shape), samples.shape[2]
     sigma = white_level(blocks)
     noisy, under_tones = sigma > 0, {}
-    for plane in np.flatnonzero(noisy & (blocks.usable.sum(1) >= _levels.fewest_blocks(size))):
+    has_covariance = noisy & (blocks.usable.sum(1) >= _levels.fewest_blocks(size))
+    for plane in np.flatnonzero(has_covariance).tolist():
         variance = (sigma[plane] / 2 / blocks.half[plane]) ** 2
         chosen = np.flatnonzero(blocks.usable[plane])
         scaled = samples[plane, chosen[:: math.ceil(len(chosen) / rules.TONE_BLOCKS)]]
