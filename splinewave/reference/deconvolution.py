@@ -16,8 +16,8 @@ from splinewave._core.constants import deconvolution as rules
 from splinewave._core.constants.denoising import STRAY_PHOTONS
 from splinewave._typing import Array
 from splinewave.reference import specks
-from splinewave.reference.borders import Mode, each_axis
-from splinewave.reference.denoising import bridged
+from splinewave.reference.borders import Mode
+from splinewave.reference.denoising.local import bridged, named_modes
 from splinewave.reference.denoising.pipeline import PADDINGS, each_image
 from splinewave.reference.denoising.wavelet import denoised_plane, wiener_in_blocks
 from splinewave.reference.elliptical import covariance_filter
@@ -55,7 +55,7 @@ def deconvolve(
             a for a in range(result.ndim) if channel_axis is None or a != channel_axis % result.ndim
         ][-2 - has_three :]
     ndim, planes = np.size(axes), each_image(result, channel_axis, axes)
-    blur = _Blur(planes.shape[-ndim:], psf, sigma, covariance, spacing, each_axis(mode, ndim))
+    blur = _Blur(planes.shape[-ndim:], psf, sigma, covariance, spacing, named_modes(mode, ndim))
     for index in np.ndindex(planes.shape[:-ndim]):
         if np.isnan(plane := planes[index]).all():
             continue

@@ -14,6 +14,12 @@ from splinewave.reference.elliptical import elliptical_filter
 from splinewave.reference.gaussian import gaussian_filter
 
 
+def named_modes(mode: Mode, ndim: int) -> list[str]:
+    """One for each axis, without SciPy's synonyms."""
+    synonyms = {"grid-mirror": "reflect", "grid-wrap": "wrap"}
+    return [synonyms.get(each, each) for each in each_axis(mode, ndim)]
+
+
 def axes_of(
     ndim: int, channel_axis: int | None, axes: int | Sequence[int] | None, spacing: ArrayLike | None
 ) -> list[int]:
@@ -35,7 +41,7 @@ def geometry(
     chosen = [a % len(shape) for a in axes_of(len(shape), channel_axis, axes, spacing)]
     steps, modes = (
         np.broadcast_to(1.0 if spacing is None else spacing, len(chosen)),
-        each_axis(mode, len(chosen)),
+        named_modes(mode, len(chosen)),
     )
     thin = [a for a in chosen if shape[a] == 1][: len(chosen) - 2]
     kept = sorted((a, s, m) for a, s, m in zip(chosen, steps, modes, strict=True) if a not in thin)

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
-from splinewave.reference.borders import Mode, each_axis
+from splinewave.reference.borders import Mode
 from splinewave.reference.denoising import pipeline
 from splinewave.reference.denoising.groups import by_groups
-from splinewave.reference.denoising.local import around, axes_of, nearby
+from splinewave.reference.denoising.local import around, axes_of, named_modes, nearby
 from splinewave.reference.dual_tree import dual_tree_transform
 from splinewave.reference.gabor import gabor_transform
 from splinewave.reference.noise import arranged, cosines
@@ -43,7 +43,7 @@ def denoise_wavelet(
     axes = axes_of(np.ndim(image), channel_axis, axes, spacing)
     result, plane, _ = arranged(image, channel_axis, axes)
     given = [a % result.ndim for a in axes]
-    modes = [each for _, each in sorted(zip(given, each_axis(mode, len(plane)), strict=True))]
+    modes = [each for _, each in sorted(zip(given, named_modes(mode, len(plane)), strict=True))]
     options: dict[str, Any] = {"axes": range(-len(plane), 0), "spacing": 1, "mode": modes}
     lengths = [result.shape[a] for a in plane if result.shape[a] > 1] or [2]
     count = levels or min(rules.LEVELS[len(lengths) - 1], int(math.log2(min(lengths))))
