@@ -141,6 +141,8 @@ def surveyed(
         samples = _read(planes[index], np.arange(stack.channels), shape, subgrid)
         blocks, independent = described(samples, shape), _independent(samples, whole)
         measured = spectrum.measured(samples, blocks, shape, independent, finest[index].T)
+        if measured is not None and kind == "auto" and _texture.is_too_loud(blocks, *measured[:3]):
+            continue
         if measured is not None:
             found[index][:, :3], found[index][:, FIELDS:] = np.transpose(measured[:3]), measured[3]
             found[index][:, FIELDS - 1] = 0
@@ -249,9 +251,8 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
     blocks, size = described(samples, shape), samples.shape[2]
     sigma = white_level(blocks)
     noisy, under_tones = sigma > 0, {}
-    for plane in np.flatnonzero(
-        noisy & (blocks.usable.sum(1) >= _levels.fewest_blocks(size))
-    ).tolist():
+    has_covariance = noisy & (blocks.usable.sum(1) >= _levels.fewest_blocks(size))
+    for plane in np.flatnonzero(has_covariance).tolist():
         variance = (sigma[plane] / 2 / blocks.half[plane]) ** 2
         chosen = np.flatnonzero(blocks.usable[plane])
         scaled = samples[plane, chosen[:: math.ceil(len(chosen) / rules.TONE_BLOCKS)]]
