@@ -43,6 +43,7 @@ class Subset(NamedTuple):
 def direct_cost(image: Image, mass: Mass) -> Mass:
     """Nanoseconds a pixel on one core, for a window whose weights sum to `mass`."""
     ndim = len(image.lengths)
+    # A disc's area over a Gaussian's mass is reach² / 2, and a ball's volume 0.27 reach³.
     taps = 3 + mass * reach_in_sigmas(image.tolerance) ** ndim * (0.5 if ndim == 2 else 0.27)
     each = 0.025 + 0.012 * (image.steering.count + image.own.count)
     return taps * each * image.dtype.itemsize * (0.5 if _guides_itself(image) else 1)

@@ -81,7 +81,7 @@ class Filter:
 def _filter_image(
     values: Array, guide: Array | None, target: Array, windows: Windows, settings: Settings
 ) -> None:
-    """Arrays are (channel, *lengths)."""
+    """Fill `target`. Arrays are (channel, *lengths), and without a guide the values steer."""
     is_rgb = guide is None and len(target) == 3 and target.strides[0] == target.itemsize
     own = Channels(values, settings, interleave=is_rgb)
     if own.has_infinity:

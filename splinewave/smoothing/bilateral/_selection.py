@@ -58,7 +58,7 @@ def select_path(image: Image) -> Path:
 
 def _image_grid(image: Image) -> Path | None:
     widths = _Widths.of(image)
-    nodes = _nodes(widths, image.tolerance)
+    nodes = _nodes(widths, image.tolerance)  # the widths that each get a grid
     lanes = lane_count(image.dtype)
     is_optional = image.settings.method == "auto"
     # Where even one block of terms costs too much, the guide need not be expanded.

@@ -20,7 +20,11 @@ NO_REPORT = np.zeros(4, bool)
 
 
 class Method(abc.ABC):
-    """For arrays of one shape. `level` and `flux` write any dtype, and return a kernel's report."""
+    """A filter for arrays of one shape.
+
+    `level` and `flux` run it for those two values of `conserve`. They write any dtype, and return a
+    kernel's report: flags that `plan.GAPS` and its neighbours index.
+    """
 
     dtype: DType  # of the sums
     # Whether the report tells of gaps and huge samples, so that the data need no survey.

@@ -38,7 +38,10 @@ _addresses: dict[Any, int] = {}
 
 
 class Pipeline:
-    """Sums are in `dtype`. The `terms` are the last nodes, in order."""
+    """A plan for `filter_tiles`, with the addresses of the steps that it needs.
+
+    Sums are in `dtype`. The `terms` are the last nodes, in order.
+    """
 
     def __init__(
         self,
@@ -95,8 +98,13 @@ class Pipeline:
         rung: Rung | None = None,
         cells: Array = EVERYWHERE,
     ) -> Array:
-        """Filter arrays that have the planned forms, and return the kernel's report."""
-        layouts = self._layouts
+        """Filter arrays that have the planned forms, and return the kernel's report.
+
+        `outside` is each plane's value beyond a constant border. `original` is the data from which
+        an earlier launch made `source`. A ladder passes the `rung` that weighs the result, and
+        flags the `cells` of a coarse grid in which it is wanted.
+        """
+        layouts = self._layouts  # of the source, target, mask, original and widths
         report = _new_report()
         # Plain tuples pass for the named ones, and are quicker to make.
         masked = _NO_VIEW if mask is None else (bytes_of(mask), layouts[2])

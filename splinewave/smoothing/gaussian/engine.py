@@ -157,7 +157,11 @@ class _RealFilter:
         self._inspects &= options.combination < NORM and not self._squares
 
     def run(self, values: Array, mask: Array | None, cval: float, out: Array) -> bool:
-        """Tell whether there were gaps. Most data go unseen to the kernel, which reports."""
+        """Fill `out`, and tell whether there were gaps.
+
+        Most data go straight to the kernel. Only if it reports samples that it cannot take are they
+        surveyed for an offset and a scale, and filtered again.
+        """
         source = Source(values, mask, cval, 0.0, 1.0, ALL, math.isnan(cval))
         if self._inspects and not self.needs_survey(values, mask):
             run = self._method.flux if self._is_flux else self._method.level

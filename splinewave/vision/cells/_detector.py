@@ -116,8 +116,8 @@ def find_seeds(values: Array, levels: Sequence[Level], floors: Array) -> Array:
         np.array([level.gain for level in levels]),
         floors,
     )
-    work = 4 * rows * columns
-    room = rows * columns // 32 + 64
+    work = 4 * rows * columns  # in nanoseconds
+    room = rows * columns // 32 + 64  # for seeds; a scan that finds more is repeated
     while True:
         seeds = np.empty((room, 4))
         found = np.zeros(1, np.int64)
@@ -150,7 +150,11 @@ def measure(
     sign: float = 1.0,
     limits: tuple[float, float] = (0.0, 0.0),
 ) -> Array:
-    """Fit and measure `cells` in place. Those of one band and one tile share a table."""
+    """Fit and measure `cells` in place, with radii within `limits`.
+
+    Each has a band, which groups similar radii. Those of one band and one tile share a table of the
+    pre-integrated image.
+    """
     from splinewave.jit.cells.refine import refine
 
     if not len(bands):

@@ -2,6 +2,10 @@
 
 Each seed belongs to the one part whose core holds it, and overlaps are settled among the candidates
 of the whole image, so no cell is lost or repeated on a seam between chunks.
+
+A seed is a peak of the detector, a candidate is an outline fitted to a seed that passes the tests,
+and a cell is a candidate that no better one overlaps. A sign is a polarity, and a seed's level is
+the index of its detector's radius.
 """
 
 import math
