@@ -68,7 +68,10 @@ def register(commands: arguments.Commands) -> None:
     arguments.add_picture_flags(group, "preview")
     help = "also save the confidence, from 0 to 1, as float32"
     group.add_argument("--confidence", type=arguments.name, metavar="PATH", help=help)
-    help = "save the second image moved onto the first, with NaN where it has nothing"
+    help = (
+        "save the second image moved onto the first, with NaN where it has nothing; for drift, add "
+        "--motion translation, or cells that move are deformed"
+    )
     group.add_argument("--aligned", type=arguments.name, metavar="PATH", help=help)
 
 

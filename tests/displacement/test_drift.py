@@ -32,6 +32,43 @@ def test_drawn_scenes_come_near_the_bound_of_their_noise(ndim, count):
         assert np.linalg.norm(shift - scene.shift) < max(0.05, 4 * scene.bound), scene.kind
 
 
+@pytest.mark.parametrize("move", [(0, 0), (0.4, -0.5), (-3.3, 2.1), (21.5, -14.2)])
+@pytest.mark.parametrize("fixture", ["mask", "field stop", "dust", "stamp"])
+def test_what_is_fixed_to_the_camera_does_not_hold_the_drift(fixture, move):
+    rng = np.random.default_rng(0)
+    scene = ndimage.gaussian_filter(rng.normal(size=(200, 200)), 2)
+    views = 5000 + 1500 * np.array([scene, ndimage.shift(scene, move, mode="grid-wrap")])
+    disc = np.hypot(*np.mgrid[-100:100, -100:100]) < 95
+    if fixture == "field stop":
+        views *= ndimage.gaussian_filter(1.0 * disc, 1.5)
+    if fixture == "dust":
+        views *= 1 - 0.8 * ndimage.binary_dilation(rng.random(disc.shape) < 4e-4, iterations=3)
+    views = rng.poisson(views)
+    if fixture == "mask":
+        views *= disc
+    if fixture == "stamp":
+        views[:, 8:24, 8:108] = 20000 * np.kron(rng.random((4, 25)) < 0.5, np.ones((4, 4)))
+    for options in ({}, {"initial": (2, -1)}):
+        shift, confidence = translation(*views, **options)
+        assert_allclose(shift, move, atol=0.05)
+        assert confidence > 0.9
+
+
+def test_a_fixture_in_a_volume():
+    rng = np.random.default_rng(0)
+    scene = ndimage.gaussian_filter(rng.normal(size=(12, 100, 100)), 1.5)
+    views = np.array([scene, np.roll(scene, (1, -5, 8), (0, 1, 2))]) + 5
+    views *= np.hypot(*np.mgrid[-50:50, -50:50]) < 48
+    assert_allclose(translation(*views, axes=(0, 1, 2))[0], (1, -5, 8), atol=0.05)
+
+
+def test_one_object_that_moves_is_not_drift():
+    rng = np.random.default_rng(0)
+    views = np.array([ndimage.gaussian_filter(rng.normal(size=(200, 200)), 2)] * 2)
+    views[0, 40:120, 40:120] = views[1, 46:126, 40:120] = views[0, 120:, 120:].T.copy()
+    assert_allclose(translation(*views + rng.normal(0, 0.005, views.shape))[0], 0, atol=0.05)
+
+
 def test_a_film_gets_one_vector_for_each_frame():
     moves = np.array([(0, 0), (0.3, -0.6), (11.5, 4.25), (-30.1, 38.8)])
     spectrum = np.fft.fft2(texture(200, 220))

@@ -56,6 +56,18 @@ def test_drawn_scenes(seed):
     check(scene.first, scene.second, atol=5e-3)
 
 
+@pytest.mark.parametrize("move", [(0.6, -0.4), (7.3, -9.6), (0, 0)])
+@pytest.mark.parametrize("search", [512**2, 50**2])
+def test_a_fixture(move, search, monkeypatch):
+    for module in ("vision.displacement._translation", "reference.displacement.translation"):
+        monkeypatch.setattr(f"splinewave.{module}.FIXTURE_SEARCH", search)
+    first, second = pair((84, 90), move)
+    first[:16, :20] = second[:16, :20] = first[72:, 60:] = second[72:, 60:] = 50
+    first[40:46, 30:36] = np.nan
+    shift, _ = check(first, second, atol=5e-3)
+    assert_allclose(shift.ravel(), move, atol=0.05)
+
+
 def test_a_precise_level_thins_the_next():
     check(*pair((182, 184), (20.3, -41.6), noise=0))
 

@@ -94,6 +94,29 @@ def spline_margin(length: int) -> int:
     return 3 if length < 6 else int(length < 24)
 
 
+# --- Fixtures, which stay in place while the specimen drifts
+
+# They are first sought at a level of at most so many samples.
+FIXTURE_SEARCH = 512**2
+# The difference of these two Gaussians is compared. Every Gaussian ends after so many sigmas.
+FIXTURE_BAND, FIXTURE_REACH = (0.8, 2.0), 3
+# Added to the band's energy, for images from -1 to 1. That of float32's rounding is far less.
+FIXTURE_FLOOR = 1e-10
+# Within this width, a fixture has this correlation at rest and this multiple of the median energy.
+FIXTURE_WINDOW, FIXTURE_CORRELATION, FIXTURE_ENERGY = 2.0, 0.9, 4.0
+# A sample is left out if fixtures make up this share of that window.
+FIXTURE_FRINGE = 0.1
+# The rest must move by so many standard errors. Leaving out what matches best at rest makes a
+# specimen that is at rest seem to move by up to about half as many.
+FIXTURE_ERRORS = 8.0
+# A sample votes for rest or for that shift if, within this width, the signs correlate so well,
+# and by this margin better than for the other.
+VOTING_WINDOW, VOTING_CORRELATION, VOTING_MARGIN = 3.0, 0.5, 0.05
+# The shift needs only this share of the votes, since noise hides more of a specimen than of a
+# fixture. But they must spread as a rectangle with the second share of the frame's area does, as
+# one object's would not.
+DRIFTING_AREA, DRIFTING_SPREAD = 1 / 6, 0.36
+
 # --- Wavelet phase
 
 # Warping removes the shift, so the shortest filters do as well as longer ones.

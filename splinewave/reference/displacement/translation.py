@@ -21,6 +21,8 @@ from splinewave._core.constants.displacement import (
     FIELD_SEARCH,
     FIELD_SEARCH_GROWTH,
     FIRST_SEARCH,
+    FIXTURE_ERRORS,
+    FIXTURE_SEARCH,
     LEAST_RESIDUAL,
     LEVEL_GAP_SHARE,
     LOOSE_SHARE,
@@ -49,6 +51,7 @@ from splinewave._core.constants.displacement import (
     spline_margin,
 )
 from splinewave._typing import Array
+from splinewave.reference.displacement import fixtures
 from splinewave.reference.displacement.gradients import smoothed
 
 
@@ -80,9 +83,33 @@ def translation(
     images: Sequence[Array], gaps: Sequence[Array], guess: Array
 ) -> tuple[Array, float]:
     """The shift near a whole `guess`, and its confidence."""
+    fit, confidence = _searched(images, gaps, guess)
+    if np.linalg.norm(fit.shift) >= PATTERN_REACH:
+        return fit.shift, confidence
+    levels = _pyramid(images, gaps, FIXTURE_SEARCH)
+    for level in levels[1:][-1:] + levels[:1]:
+        missing = (level.gaps > LEVEL_GAP_SHARE).any((0, 1))
+        bands, fixed = fixtures.found(level.images)
+        left_out = missing | fixed
+        other, trust = _searched(
+            list(bands * ~left_out), [left_out] * 2, (guess / level.scale).round().astype(int)
+        )
+        apart = other.shift - fit.shift / level.scale
+        if not (
+            fixed.any()
+            and trust > 0.5
+            and apart @ other.information @ apart > FIXTURE_ERRORS**2
+            and fixtures.drifts(level.images, missing, other.shift)
+        ):
+            return fit.shift, confidence
+    return other.shift, trust
+
+
+def _searched(images: Sequence[Array], gaps: Sequence[Array], guess: Array) -> tuple[Fit, float]:
     shape = gaps[0].shape
+    unknown = Fit(guess, np.zeros((len(shape), len(shape)))), 0.0
     if any(abs(guess) >= shape):
-        return guess, 0.0
+        return unknown
     cuts = [
         [slice(max(k, 0), n + min(k, 0)) for k, n in zip(moves, shape, strict=True)]
         for moves in (-guess, guess)
@@ -91,9 +118,10 @@ def translation(
     gaps = [each[*cut] for each, cut in zip(gaps, cuts, strict=True)]
     levels = _pyramid(images, gaps, SMALLEST_LEVEL)
     if not (peaks := _peaks(levels, _within(levels, FIRST_SEARCH[len(shape)]), 0)):
-        return guess, 0.0
+        return unknown
     fit, lead = _best(levels, peaks, 0)
-    return guess + fit.shift, lead * _precision(fit) / (_precision(fit) + TRUSTED_ERROR**-2)
+    confidence = lead * _precision(fit) / (_precision(fit) + TRUSTED_ERROR**-2)
+    return fit._replace(shift=guess + fit.shift), confidence
 
 
 def far_shift(images: Sequence[Array], gaps: Sequence[Array], reach: Array) -> Array:

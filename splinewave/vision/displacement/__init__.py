@@ -24,7 +24,8 @@ A common shift is sought by correlating saturated Laplacians at about 64 by 64, 
 and any one bright object count little, and at other sizes until a peak has no rival. A field starts
 there if its coarse sizes match poorly from 0. `"translation"` refines each rival by least squares
 in blocks at every size, and averages the sizes by their information, so that each scene is measured
-where it stands above its noise.
+where it stands above its noise. A shift near 0 is sought again without the strong detail that
+matches at rest, and gives way if the rest moves together across the frame.
 """
 
 from splinewave.vision.displacement.estimation import estimate_displacement

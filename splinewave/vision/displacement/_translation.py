@@ -24,6 +24,8 @@ from splinewave._core.constants.displacement import (
     FIELD_SEARCH,
     FIELD_SEARCH_GROWTH,
     FIRST_SEARCH,
+    FIXTURE_ERRORS,
+    FIXTURE_SEARCH,
     LEAST_RESIDUAL,
     LOOSE_SHARE,
     NEWTON_LIMIT,
@@ -46,6 +48,7 @@ from splinewave._core.constants.displacement import (
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.displacement import blocks
+from splinewave.vision.displacement._fixtures import Detail
 from splinewave.vision.displacement._search import Level, Peak, levels_of, peaks
 
 # The quintic B-spline's six taps, and those of its slope, by powers of the fraction of a sample.
@@ -89,8 +92,39 @@ def translation(
     images: Sequence[Array], gaps: Sequence[Array | None], guess: Array
 ) -> tuple[Array, float]:
     """The shift of two (channel, *lengths) images near a whole `guess`, and its confidence."""
+    fit, confidence = _searched(images, gaps, guess)
+    if np.linalg.norm(fit.shift) < PATTERN_REACH:
+        return _past_fixtures(images, gaps, guess, fit.shift) or (fit.shift, confidence)
+    return fit.shift, confidence
+
+
+def _past_fixtures(
+    images: Sequence[Array], gaps: Sequence[Array | None], guess: Array, shift: Array
+) -> tuple[Array, float] | None:
+    """The shift of the specimen and its confidence, if fixtures held the pair at this `shift`.
+
+    Most pairs have none, so a large one is tried at a coarse level first.
+    """
+    levels = levels_of(images, gaps, FIXTURE_SEARCH)
+    for level in levels[1:][-1:] + levels[:1]:
+        detail = Detail(level)
+        if (rest := detail.without_fixtures()) is None:
+            return None
+        fit, confidence = _searched(*rest, np.rint(guess / level.scale).astype(int))
+        apart = fit.shift - shift / level.scale
+        is_other = confidence > 0.5 and apart @ fit.information @ apart > FIXTURE_ERRORS**2
+        if not (is_other and detail.drifts_by(fit.shift)):
+            return None
+    return fit.shift, confidence
+
+
+def _searched(
+    images: Sequence[Array], gaps: Sequence[Array | None], guess: Array
+) -> tuple[Fit, float]:
+    """The best fit near the `guess`, and its confidence."""
+    unknown = Fit(guess, np.zeros((len(guess), len(guess))), 0.0), 0.0
     if np.any(np.abs(guess) >= images[0].shape[1:]):
-        return guess, 0.0
+        return unknown
     if guess.any():
         cuts = [
             tuple(slice(k, None) if k >= 0 else slice(k) for k in moves)
@@ -101,10 +135,10 @@ def translation(
     levels = levels_of(images, gaps, SMALLEST_LEVEL)
     found = peaks(levels, _finest_within(levels, FIRST_SEARCH[len(guess)]), 0)
     if not found:
-        return guess, 0.0
+        return unknown
     fit, lead = _best_fit(levels, found, 0)
     precision = fit.precision * TRUSTED_ERROR**2
-    return guess + fit.shift, lead * precision / (1 + precision)
+    return fit._replace(shift=guess + fit.shift), lead * precision / (1 + precision)
 
 
 def far_shift(images: Sequence[Array], gaps: Sequence[Array | None], reach: Array) -> Array:

@@ -108,7 +108,8 @@ def estimate_displacement(
     displacement : array, shape (2 or 3, *shape)
         In samples, along each of `axes`, for the images' shape without channels. Where the images
         say nothing, it is continued from the surroundings. For a translation `axes` have length 1,
-        and a direction that nothing fixes has no shift.
+        and a direction that nothing fixes has no shift. For xarray it is a plain array, with the
+        axes in the order of the input that has more, or else of `first`.
     confidence : array of that shape
         From 0 to 1: how well the structure around a pixel matches, and fixes both components. It
         is low for flat areas, noise, straight edges, stripes and unrelated images, and 0 for
@@ -125,7 +126,9 @@ def estimate_displacement(
     A translation is good to a few thousandths of a pixel, or within about one and a half times the
     least error that the noise allows. Uneven illumination and bleaching do not bias it. Where parts
     move in different ways it follows the part that holds most of the structure, or else their mean.
-    Of the periods of a repeating pattern, it takes the nearest.
+    Of the periods of a repeating pattern, it takes the nearest. A field stop, dust or a time stamp
+    is left out if the specimen spreads over the frame; that check makes a shift of under 3 pixels
+    take longer. Mark such fixtures as NaN if the specimen is compact, or for the least error.
 
     References
     ----------
