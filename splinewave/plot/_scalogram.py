@@ -94,7 +94,14 @@ def _scale_frequencies(ax: Axes, frequencies: Array) -> None:
     if len(steps) < 2 or np.ptp(steps) < 0.01 * steps.mean():
         return
     if frequencies[0] < 0:
-        ax.set_yscale("symlog", linthresh=np.abs(frequencies).min(), linscale=0.05)
+        lowest = np.abs(frequencies).min()
+        ax.set_yscale("symlog", linthresh=lowest, linscale=0.05)
+        # The two signs meet at the lowest frequency, where their labels would collide.
+        span = np.abs(frequencies).max() / lowest
+        ticks = LogLocator(subs=(1, 2, 5) if span < 50 else (1,)).tick_values(lowest, span * lowest)
+        ticks = ticks[ticks >= lowest * span**0.04]
+        ax.set_yticks([*-ticks[::-1], *ticks])
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         return
     ax.set_yscale("log")
     span = frequencies[-1] / frequencies[0]

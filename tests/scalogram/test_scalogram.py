@@ -92,3 +92,26 @@ def test_the_picture_shows_a_burst_at_its_time_and_frequency():
         plot.scalogram(batch)
     with pytest.raises(TypeError, match="result must be"):
         plot.scalogram(batch.values)
+
+
+@pytest.mark.parametrize(("channels", "frequencies"), [(1, None), (8, None), (32, [10, 20])])
+def test_a_column_for_each_channel_is_no_batch_of_short_signals(channels, frequencies):
+    table = np.zeros((1000, channels))
+    with pytest.raises(ValueError, match=r"too short for any of the frequencies.*axis=0"):
+        sw.scalogram(table, frequencies, sampling_rate=RATE)
+    assert sw.scalogram(table, frequencies, sampling_rate=RATE, axis=0).axis == -2
+    assert sw.scalogram(np.zeros((100, 60)), frequencies, sampling_rate=RATE).axis == -1
+
+
+def test_hertz_without_a_rate_are_explained():
+    with pytest.raises(ValueError, match="give sampling_rate by name"):
+        sw.scalogram(TIMES, RATE)
+
+
+@pytest.mark.parametrize("length", [60, 500, 6000])
+def test_the_labels_of_both_signs_stay_apart(length):
+    found = sw.scalogram(np.exp(1j * np.arange(length)), sampling_rate=RATE)
+    ax = plot.scalogram(found, ax=Figure().subplots())
+    heights = ax.transData.transform([(0, tick) for tick in ax.get_yticks()])[:, 1]
+    assert len(heights) >= 4
+    assert np.diff(heights).min() > 12

@@ -102,7 +102,8 @@ def scalogram(
         time, and ``frequency / cycles`` in frequency. More cycles separate closer tones, and fewer
         separate closer events.
     axis : int
-        The axis of time; the others are a batch.
+        The axis of time; the others are a batch. A last axis that is too short for every frequency
+        is refused if another is not.
     mode : {"reflect", "mirror", "nearest", "wrap", "constant"}
         How the signal continues past its ends, as in `scipy.ndimage`.
     cval : float
@@ -199,6 +200,10 @@ def _plan(
         chosen = rate * _usual_frequencies(data.shape[time], cycles, is_real)
     else:
         chosen = _checked_frequencies(frequencies, rate, is_real)
+    # The default frequencies start where the signal holds `cycles` periods.
+    _check_time(
+        data.shape, time, float(np.abs(chosen).max()) / rate, cycles if frequencies is None else 1
+    )
     with np.errstate(over="ignore", divide="ignore", under="ignore"):
         relative = np.abs(chosen) / rate
         sigmas = cycles / (2 * np.pi * relative)
@@ -227,6 +232,15 @@ def _plan(
     return _Plan(chosen, rate, sigmas, Complete(chosen / rate, sigmas, real, is_real=is_real))
 
 
+def _check_time(shape: tuple[int, ...], time: int, highest: float, periods: float) -> None:
+    """A table with a column for each channel would pass for a batch of very short signals."""
+    if time == len(shape) - 1 and shape[time] * highest < periods <= max(shape) * highest:
+        raise ValueError(
+            f"x has shape {shape}, and its last axis is too short for any of the frequencies; if "
+            f"time runs along the longest, pass axis={np.argmax(shape)}"
+        )
+
+
 def _usual_frequencies(length: int, cycles: float, is_real: bool) -> Array:
     """In cycles per sample."""
     lowest = max(cycles / length, HIGHEST / 2**OCTAVES)
@@ -251,5 +265,6 @@ def _checked_frequencies(frequencies: ArrayLike, rate: float, is_real: bool) -> 
         raise ValueError(
             f"frequencies must be {allowed} {rate / 2:g}, which is half of sampling_rate; got "
             f"{values[wrong][0]:g}{checks.place(wrong)}"
+            + (". For frequencies in hertz, give sampling_rate by name" if rate == 1 else "")
         )
     return values
