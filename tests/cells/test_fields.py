@@ -119,3 +119,26 @@ def test_unequal_pixels_give_physical_radii_and_angles():
     found = [cell[name] for name in ("row", "col", "major_radius", "minor_radius", "angle")]
     assert_allclose(found, [20, 44, 9, 6, np.pi / 4], rtol=0.03)
     assert outline_score(sw.label_cells(cells, image.shape, spacing=(1, 0.4)), image, 0.93) == 1
+
+
+@pytest.mark.parametrize("angle", [0, 0.2, 0.8])
+@pytest.mark.parametrize("width", [8, 12, 18])
+def test_a_ridge_of_light_holds_no_cells(width, angle):
+    across = ((COLUMNS - 128) * np.cos(angle) + (ROWS - 128) * np.sin(angle)) / width
+    image = np.random.default_rng(0).poisson(2000 * np.exp(-(across**2) / 2))
+    assert not len(sw.detect_cells(image, 4, 16))
+
+
+def test_soft_spots_in_a_row_are_no_ridge():
+    spots = [np.exp(-((ROWS - 128) ** 2 + (COLUMNS - x) ** 2) / 32) for x in range(40, 220, 16)]
+    image = np.random.default_rng(0).normal(50 * sum(spots))
+    assert len(sw.detect_cells(image, 3, 12)) == len(spots)
+
+
+@pytest.mark.parametrize("offset", [0, 8, 10])
+def test_a_dead_line_takes_only_its_own_pixels_from_a_label(offset):
+    disc = np.hypot(ROWS - 128, COLUMNS - 128) < 14
+    image = np.random.default_rng(0).normal(100 * disc)
+    image[:, 128 + offset] = np.nan
+    cells = sw.detect_cells(image, 5, 20)
+    assert_array_equal(sw.segment_cells(image, cells), disc & ~np.isnan(image))

@@ -192,6 +192,10 @@ TOUCHING_RAYS = 4
 TOUCHING_RADIUS = 2.4
 # Beyond the rim the slope eases to this share or less. On a hill of uneven light it does not.
 EASING = 0.9
+# A ridge of light drops both ways along its crest by less than the first share of the stronger
+# half. So may a cell in a row, but a ridge's flanks go on falling, by more than the second.
+LEVEL_CREST = 0.3
+RIDGE_TAIL = 0.33
 # A border mirrors a slope into a ridge, whose response is about this multiple of that slope.
 RIDGE = 1.5
 # So many of an ellipsoid's rays must end inside the volume.

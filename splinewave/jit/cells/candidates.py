@@ -16,12 +16,13 @@ Y, X, RADIUS, STRETCH, SKEW, AXIAL, DIAGONAL, REACH = range(8)
 # rays and of the others, and TAIL the mean drop over as long a stretch further out. GAP is the
 # best drop on the worst side. MISFIT is the mean squared distance of the edge from the outline, in
 # radii. SOFT is the share of the drop from 1/2 to 3/2 of the radius that misses its middle half.
-# GROUND is the mean just outside the outline, times the polarity's sign.
-RESPONSE, WEAK, STRONG, TAIL, GAP, MISFIT, SOFT, GROUND = range(8, 16)
+# GROUND is the mean just outside the outline, times the polarity's sign. CREST is the better drop
+# of two opposite rays, for the worst such pair.
+RESPONSE, WEAK, STRONG, TAIL, GAP, MISFIT, SOFT, GROUND, CREST = range(8, 17)
 # Where an outline has a neck along its major axis, and the half widths before and after that, in
 # units of its own half axes. They are 0 if it has none.
-NECK, BEFORE, AFTER = range(16, 19)
-FIELDS = 19
+NECK, BEFORE, AFTER = range(17, 20)
+FIELDS = 20
 
 # What to fit before the response is measured.
 FIT_NOTHING, FIT_CIRCLE, FIT_ELLIPSE = range(3)

@@ -185,7 +185,10 @@ def _classify(depths: Array, heights: Array, owned: Array, states: Array, level:
     )
     for n in range(len(depths)):
         excess = 0.0 if blind else (heights[n] - background) * unit - level
-        state = _BRIGHT if excess > stiffness * (math.sqrt(depths[n]) - 1) else _FAINT
+        is_inside = excess > stiffness * (math.sqrt(depths[n]) - 1)
+        # The ellipsoid decides a missing sample, or a dead line would cut off what lies beyond it.
+        is_inside |= math.isnan(heights[n]) & (depths[n] < 1)
+        state = _BRIGHT if is_inside else _FAINT
         state = _HELD if depths[n] < HELD**2 else state
         state = state if owned[n] else _OUTSIDE
         states[n] = state if depths[n] < np.inf else _WALL

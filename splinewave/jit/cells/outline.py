@@ -34,6 +34,7 @@ from splinewave._core.constants.cells import (
 from splinewave.jit.cells.candidates import (
     AFTER,
     BEFORE,
+    CREST,
     GAP,
     GROUND,
     MISFIT,
@@ -262,7 +263,7 @@ def _wall(patch: Patch, side: int) -> tuple[Vec, Vec, Vec]:
 
 @helper
 def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool, least: float) -> None:
-    """Write `WEAK`, `STRONG`, `TAIL`, `GAP`, `SOFT` and `GROUND` of candidate `i`."""
+    """Write `WEAK`, `STRONG`, `TAIL`, `GAP`, `SOFT`, `GROUND` and `CREST` of candidate `i`."""
     y, x = cells[Y, i], cells[X, i]
     xx, xy, yy = _frame(cells[RADIUS, i], cells[STRETCH, i], cells[SKEW, i])
     cos, sin = load(_COSINES, 0, HALF), load(_SINES, 0, HALF)
@@ -292,6 +293,9 @@ def measure_rim(patch: Patch, cells: Floats, i: int, fitted: bool, least: float)
     tail = where(seen, tail, 0.0) + where(back_seen, back_tail, 0.0)
     cells[TAIL, i] = total(tail) / count * math.sqrt(RAYS / count)
     ahead, behind = where(seen, ahead, mean), where(back_seen, behind, mean)
+    # Where one of two opposite rays leaves the image, the other speaks for both.
+    either = maximum(where(seen, ahead, behind), where(back_seen, behind, ahead))
+    cells[CREST, i] = smallest(either)
 
     store(patch.samples, 0, ahead)
     store(patch.samples, HALF, behind)

@@ -146,6 +146,7 @@ def _candidate(
         or edge.weak <= c.CLOSURE[2] * response
         or edge.gap <= c.OPEN * edge.strong
         or edge.tail >= c.EASING * (edge.weak + edge.strong) / 2
+        or (edge.crest < c.LEVEL_CREST * edge.strong and edge.tail > c.RIDGE_TAIL * edge.strong)
         or radius >= c.AT_LIMIT * most
         or (repeats == 1 and fit.true_radius(radius) < c.DEBRIS[2] * scene.radii[0])
         or in_gap(scene.gaps, place)

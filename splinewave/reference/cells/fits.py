@@ -149,6 +149,7 @@ class Rim(NamedTuple):
     gap: float = 0.0  # the best drop on the worst side
     soft: float = 0.0  # the share of the drop that misses the edge
     ground: float = 0.0  # the mean just outside
+    crest: float = 0.0  # the better drop of two opposite rays, for the worst such pair
 
 
 def rim(picture: Picture, cell: Outline, boxes: Boxes, fitted: bool, may_touch: bool) -> Rim:
@@ -171,11 +172,13 @@ def rim(picture: Picture, cell: Outline, boxes: Boxes, fitted: bool, may_touch: 
     near, far = (sum(values[4 - k] - values[4 + k] for values in profiles) for k in (1, 2))
     around = [drops.get(number, fmean(drops.values())) for number in range(16)]
     gap = min(max(around[first - n] for n in range(c.SIDE)) for first in range(16))
+    pairs = [[drops[n] for n in (k, k + 8) if n in drops] for k in range(8)]
+    crest = min(max(pair, default=fmean(drops.values())) for pair in pairs)
     around.sort()
     tail = fmean(tails) * math.sqrt(16 / len(tails))
     soft = 1 - near / far if far > near > 0 else 0
     ground = fmean(values[5] for values in profiles)
-    return Rim(fmean(around[:8]), fmean(around[8:]), tail, gap, soft, ground)
+    return Rim(fmean(around[:8]), fmean(around[8:]), tail, gap, soft, ground, crest)
 
 
 def lobes(

@@ -93,6 +93,7 @@ def _trimmed(values: Array, depths: Array, owned: Array, level: float) -> Array:
         if abs(top - background) > 1e-6 * abs(top):
             stiffness = c.STIFFNESS * (fmean(abs(core - top)) / (top - background)) ** 2
             bright = (values - background) / (top - background) > level + stiffness * (depths - 1)
+    bright = np.where(known, bright, depths < 1)
     held = owned & (depths < c.HELD)
     outside = _joined(~owned, ~bright & ~held)
     return _joined(held, ~outside) & known

@@ -17,6 +17,7 @@ from splinewave.jit.cells.candidates import (
     AFTER,
     AXIAL,
     BEFORE,
+    CREST,
     DIAGONAL,
     FIELDS,
     FIT_CIRCLE,
@@ -202,6 +203,8 @@ class EllipseSearch(Extent):
         keep &= weak > c.CLOSURE[2] * response
         keep &= cells[GAP] > c.OPEN * cells[STRONG]
         keep &= cells[TAIL] < c.EASING * (weak + cells[STRONG]) / 2
+        is_level = cells[CREST] < c.LEVEL_CREST * cells[STRONG]
+        keep &= ~(is_level & (cells[TAIL] > c.RIDGE_TAIL * cells[STRONG]))
 
         keep &= radius < c.AT_LIMIT * self.limits[1]
         keep &= is_cut | (self._true_radii(cells) >= c.DEBRIS[2] * self.min_radius)
