@@ -20,7 +20,7 @@ def assert_same(found, expected):
 def test_known_values():
     labels, image = np.zeros((4, 6, 8), np.uint64), np.arange(192.0).reshape(4, 6, 8)
     labels[1:3, 2:4, 1:4], labels[0, 0, 7] = 2**60 + 1, 5
-    image[0] = np.nan
+    image[0, :3] = np.nan
     corner, box = sw.measure_cells(labels, image, spacing=(2, 0.5, 0.5))
     assert box.tolist() == (2**60 + 1, 6.0, 1.5, 2.5, 2.0, False, 94.0, 1128.0, 123.0)
     assert_allclose(corner.tolist(), (5, 0.5, 0, 0, 7, True, np.nan, 0, np.nan))
@@ -92,3 +92,17 @@ def test_labels_keep_the_coordinates_of_an_xarray_and_are_paired_by_name(is_lazy
 def test_refusals(change, message):
     with pytest.raises(ValueError, match=message):
         sw.measure_cells(**{"labels": np.eye(4)} | change)
+
+
+@pytest.mark.parametrize("chunks", [None, (1, 4, 5)])
+def test_the_missing_margin_of_an_aligned_frame_is_a_border(chunks):
+    labels = np.zeros((2, 12, 14), int)
+    labels[:, 2:4, 5:7] = 1
+    labels[:, 6:8, 5:7] = 2
+    labels[:, 6:8, 9:11] = 3
+    film = np.ones(labels.shape)
+    film[1, :2] = film[1, :, 11:] = film[:, 6, 4] = np.nan
+    image = film if chunks is None else da.from_array(film, chunks)
+    for module, given in ((sw, image), (reference, film)):
+        table = module.measure_cells(labels, given, axes=(1, 2))
+        assert table["touches_border"].tolist() == [False, False, False, True, False, True]

@@ -174,9 +174,11 @@ def measure_cells(
     fields += [(name + ending, float) for ending in channels for name in ("mean", "sum", "max")]
     records = []
     for plane, at in enumerate(np.ndindex(leading)):
+        missing = [np.isnan(each.transpose(order)[at]) for each in channels.values()]
+        seen = np.argwhere(~np.all(missing or [np.zeros(stack[at].shape, bool)], 0))
         for label in sorted(set(stack[at].flat) - {0}):
             places = np.argwhere(stack[at] == label)
-            touches = np.any((places == 0) | (places + 1 == stack[at].shape))
+            touches = not len(seen) or np.any((places <= seen.min(0)) | (places >= seen.max(0)))
             record = [label, len(places) * math.prod(steps), *places.mean(0), touches]
             for channel in channels.values():
                 own = channel.transpose(order)[at][stack[at] == label]

@@ -88,7 +88,7 @@ def translation(
         return fit.shift, confidence
     levels = _pyramid(images, gaps, FIXTURE_SEARCH)
     for level in levels[1:][-1:] + levels[:1]:
-        missing = (level.gaps > LEVEL_GAP_SHARE).any((0, 1))
+        missing = level.gaps.max((0, 1)) > LEVEL_GAP_SHARE
         bands, fixed = fixtures.found(level.images)
         left_out = missing | fixed
         other, trust = _searched(

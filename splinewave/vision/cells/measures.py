@@ -57,7 +57,8 @@ def measure_cells(
         A record for each label, in rising order: ``label``; ``area`` or ``volume``; the centroid's
         ``z`` in a volume, ``row`` and ``col``; and ``touches_border``. With an image, the ``mean``,
         ``sum`` and ``max`` of its known samples follow, or ``mean_C0`` and so on for each channel.
-        The mean and the maximum of none are NaN.
+        The mean and the maximum of none are NaN. Outer rows, columns or slices that the image
+        wholly lacks, as after a drift is corrected, lie beyond the border.
 
         A stack gives its images' cells in turn, with the image's flat index in a further
         field ``plane``.
@@ -80,15 +81,19 @@ def measure_cells(
     steps = checked_spacing(spacing, len(spatial))
     channel = _checked_channel(shape, image, channel_axis)
     sums = _merged(_sums_of_blocks(labels, image, channel, shape, spatial))
+    frames = _Sums(*(each[..., sums.labels == 0] for each in sums))
+    sums = _Sums(*(each[..., sums.labels != 0] for each in sums))
+    sides = 2 * len(spatial)
 
     count, *moments = sums.totals[: 1 + len(spatial)]
     columns = {"label": sums.labels}
     columns["area" if len(spatial) == 2 else "volume"] = count * math.prod(steps)
     for name, moment in zip(("z", "row", "col")[-len(spatial) :], moments, strict=True):
         columns[name] = moment / count
-    columns["touches_border"] = sums.maxima[0] > 0
+    reaches = sums.maxima[:sides] >= frames.maxima[:sides, sums.planes]
+    columns["touches_border"] = np.asarray(reaches.any(0))
     intensities = sums.totals[1 + len(spatial) :]
-    for n, most in enumerate(sums.maxima[1:]):
+    for n, most in enumerate(sums.maxima[sides:]):
         known, total = intensities[2 * n : 2 * n + 2]
         ending = "" if channel is None else f"_C{n}"
         columns[f"mean{ending}"] = total / np.where(known, known, np.nan)
@@ -136,12 +141,15 @@ def _checked_channel(
 
 
 class _Sums(NamedTuple):
-    """Each array has a last axis of samples, or of the labels that they were merged into."""
+    """Each array has a last axis of samples, or of the labels that they were merged into.
+
+    The label 0 stands for a plane's known samples, and only its extreme coordinates count.
+    """
 
     planes: Array
     labels: Array
     totals: Array  # the count; each coordinate; for each channel, the known samples and their sum
-    maxima: Array  # whether on the border; each channel
+    maxima: Array  # each coordinate, and its negative; each channel
 
 
 def _sums_of_blocks(
@@ -214,21 +222,54 @@ def _sums_of_block(
 ) -> _Sums:
     """For the block at `origin` in labels of this `shape`. The `channels` are the last axis."""
     at = np.unravel_index(np.flatnonzero(labels != 0), labels.shape)
-    planes = np.zeros(len(at[0]), np.int64)
-    for axis in sorted(set(range(len(shape))) - set(spatial)):
-        planes = planes * shape[axis] + at[axis] + origin[axis]
-    totals: list[Array] = [np.ones(len(planes))]
-    on_border = np.zeros(len(planes), bool)
-    for axis in spatial:
-        places = at[axis] + origin[axis]
-        totals.append(places)
-        on_border |= (places == 0) | (places == shape[axis] - 1)
-    maxima = [on_border]
+    places = [at[axis] + origin[axis] for axis in spatial]
+    totals: list[Array] = [np.ones(len(at[0])), *places]
+    maxima = [side * each for each in places for side in (1, -1)]
     for values in () if channels is None else channels[at].T.astype(np.float64):
         totals += [~np.isnan(values), np.nan_to_num(values)]
         maxima.append(values)
+    planes = _planes(shape, spatial, origin, at)
     samples = _Sums(planes, labels[at].astype(np.int64), np.array(totals), np.array(maxima, float))
-    return _merged([samples])
+
+    corners = np.indices([1 if axis in spatial else n for axis, n in enumerate(labels.shape)])
+    planes = _planes(shape, spatial, origin, corners.reshape(labels.ndim, -1))
+    extremes = np.zeros((len(maxima), len(planes)))
+    extremes[: 2 * len(spatial)] = _known_extremes(labels.shape, spatial, origin, channels)
+    frames = _Sums(planes, 0 * planes, np.zeros((len(totals), len(planes))), extremes)
+    return _merged([samples, frames])
+
+
+def _planes(
+    shape: tuple[int, ...],
+    spatial: tuple[int, ...],
+    origin: tuple[int, ...],
+    at: Sequence[Array] | Array,
+) -> Array:
+    """The flat index of the image that holds each of a block's samples `at`."""
+    planes = np.zeros(len(at[0]), np.int64)
+    for axis in sorted(set(range(len(shape))) - set(spatial)):
+        planes = planes * shape[axis] + at[axis] + origin[axis]
+    return planes
+
+
+def _known_extremes(
+    block: tuple[int, ...],
+    spatial: tuple[int, ...],
+    origin: tuple[int, ...],
+    channels: Array | None,
+) -> Array:
+    """As (side, plane): the greatest coordinate of a known sample, and the least one negated."""
+    if channels is None or channels.dtype.kind != "f" or not np.isnan(channels.min()):
+        ends = [(origin[axis] + block[axis] - 1, -origin[axis]) for axis in spatial]
+        return np.reshape(ends, (-1, 1))
+    known = np.asarray(~np.isnan(channels).all(-1))
+    extremes = []
+    for axis in spatial:
+        others = tuple(set(spatial) - {axis})
+        lines = np.moveaxis(np.asarray(known.any(others, keepdims=True)), axis, -1)
+        places = origin[axis] + np.arange(block[axis])
+        extremes += [np.where(lines, side * places, -np.inf).max(-1).ravel() for side in (1, -1)]
+    return np.array(extremes)
 
 
 def _merged(parts: Sequence[_Sums]) -> _Sums:

@@ -45,7 +45,7 @@ class Detail:
 
     def without_fixtures(self) -> tuple[list[Array], list[Array]] | None:
         """The two bands and their gaps, or None if nothing could be a fixture."""
-        correlation, energy = _match(*self.bands, FIXTURE_WINDOW)
+        correlation, energy = _match(self.bands[0], self.bands[1])
         fixed = (correlation > FIXTURE_CORRELATION) & (energy > FIXTURE_ENERGY * np.median(energy))
         if not fixed.any():
             return None
@@ -77,11 +77,11 @@ def _band(image: Array, shift: Array | None = None) -> Array:
     return np.asarray(narrow - wide)
 
 
-def _match(first: Array, second: Array, window: float) -> tuple[Array, Array]:
+def _match(first: Array, second: Array) -> tuple[Array, Array]:
     """Around each sample, the correlation of two bands and the geometric mean of their energies."""
     with np.errstate(under="ignore"):
         products = np.array([first * first, second * second, first * second]).mean(1)
-        firsts, seconds, shared = _blurred(products, window)
+        firsts, seconds, shared = _blurred(products, FIXTURE_WINDOW)
         energy = np.sqrt(firsts * seconds) + FIXTURE_FLOOR
         return shared / energy, energy
 
