@@ -93,6 +93,7 @@ def _trimmed(values: Array, depths: Array, owned: Array, level: float) -> Array:
         if abs(top - background) > 1e-6 * abs(top):
             stiffness = c.STIFFNESS * (fmean(abs(core - top)) / (top - background)) ** 2
             bright = (values - background) / (top - background) > level + stiffness * (depths - 1)
+    bright = np.where(known, bright, depths < 1)
     held = owned & (depths < c.HELD)
     outside = _joined(~owned, ~bright & ~held)
     return _joined(held, ~outside) & known
@@ -173,9 +174,11 @@ def measure_cells(
     fields += [(name + ending, float) for ending in channels for name in ("mean", "sum", "max")]
     records = []
     for plane, at in enumerate(np.ndindex(leading)):
+        missing = [np.isnan(each.transpose(order)[at]) for each in channels.values()]
+        seen = np.argwhere(~np.all(missing or [np.zeros(stack[at].shape, bool)], 0))
         for label in sorted(set(stack[at].flat) - {0}):
             places = np.argwhere(stack[at] == label)
-            touches = np.any((places == 0) | (places + 1 == stack[at].shape))
+            touches = not len(seen) or np.any((places <= seen.min(0)) | (places >= seen.max(0)))
             record = [label, len(places) * math.prod(steps), *places.mean(0), touches]
             for channel in channels.values():
                 own = channel.transpose(order)[at][stack[at] == label]
