@@ -11,9 +11,11 @@ import numpy as np
 
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
-from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.launch import explicit_kernel, kernel, tiles
 from splinewave.jit.core.tiling import Queue
+from splinewave.jit.dual_tree.lines import copy, merge, split, weigh
 from splinewave.jit.simd import (
+    WIDEST,
     filled,
     lanes,
     load,
@@ -68,18 +70,91 @@ def _combine_rows(source: Array, places: Array, weights: Array, out: Array) -> N
         store_some(out, x, width - x, sums)
 
 
-@kernel
-def down(queue: Queue, source: Array, matrix: Banded, row_places: Array, result: Array) -> None:
-    """For one column block and no batch. `row_places` starts `matrix.reach` rows early."""
-    blocks = len(result)
-    size = len(result) * result.shape[3]
-    for (rows,) in tiles(queue):
-        for row in rows:
-            first, start, end = _entries(matrix, row, size)
-            weights = matrix.weights[start:end]
-            _combine_rows(
-                source, row_places[first:], weights, result[row % blocks, 0, 0, row // blocks]
-            )
+class Interior(NamedTuple):
+    """The two middle rows of a `Banded`, as sums over the even and the odd columns."""
+
+    edge: int  # the pairs of rows at each end that differ from them, or wrap around
+    margin: int  # the pairs of columns on each side that they reach
+    odd: Array  # (tap,): 1 for an odd column
+    pairs: Array  # (tap,): its pair, counted from `margin` pairs before the rows' own
+    weights: Array  # (tap, row, lane)
+
+
+@explicit_kernel
+def along(
+    queue: Queue, source: Array, matrix: Banded, interior: Interior, splits: bool, result: Array
+) -> None:
+    """Multiply each signal. The tiles cut (signal, pair of rows), and both arrays are flat.
+
+    Where it `splits`, the result has two blocks; otherwise the source has.
+    """
+    count, half = queue.shape
+    block = 2 * count * half
+    pitch = (ceil_div(2 * (queue.tile[1] + 2 * interior.margin), WIDEST) + 2) * WIDEST
+    lines = scratch(source, 4 * pitch)
+    offsets = np.empty(len(interior.odd), np.int64)
+    for tap in range(len(offsets)):
+        offsets[tap] = interior.odd[tap] * (pitch if splits else block) + 2 * interior.pairs[tap]
+    zero = np.int64(0)
+    for signals, run in tiles(queue):
+        first = min(max(run.start, interior.edge), run.stop)
+        last = max(min(run.stop, half - interior.edge), first)
+        width = 2 * (last - first)
+        for signal in signals:
+            # Where the first complex number of these pairs lies, in a block and in a whole signal.
+            apart = 2 * (signal * half + first)
+            joined = 2 * apart
+            if width and splits:
+                reach = 4 * interior.margin
+                copy(source, joined - reach, lines, 2 * pitch, 2 * (width + reach))
+                split(lines, 2 * pitch, zero, pitch, 2 * (width + reach), splits)
+                high = apart + block
+                weigh(
+                    lines, zero, offsets, interior.weights, result, apart, high, width, offsets[:0]
+                )
+            elif width:
+                start = apart - 2 * interior.margin
+                weigh(
+                    source, start, offsets, interior.weights, lines, zero, pitch, width, offsets[:0]
+                )
+                merge(lines, 2 * pitch, zero, pitch, 2 * width, not splits)
+                copy(lines, 2 * pitch, result, joined, 2 * width)
+            for rows in (range(2 * run.start, 2 * first), range(2 * last, 2 * run.stop)):
+                _border_rows(source, matrix, rows, signal, half, block, splits, result)
+
+
+@helper
+def _border_rows(
+    source: Array,
+    matrix: Banded,
+    rows: range,
+    signal: int,
+    half: int,
+    block: int,
+    splits: bool,
+    result: Array,
+) -> None:
+    size = 2 * half
+    for row in rows:
+        first, start, end = _entries(matrix, row, size)
+        column = first - matrix.reach
+        column += size if column < 0 else 0
+        real = imaginary = source.dtype.type(0)
+        for entry in range(start, end):
+            at = _place(signal, column, half, block, not splits)
+            real += matrix.weights[np.uintp(entry)] * source[np.uintp(at)]
+            imaginary += matrix.weights[np.uintp(entry)] * source[np.uintp(at + 1)]
+            column = column + 1 if column + 1 < size else 0
+        at = _place(signal, row, half, block, splits)
+        result[at] = real
+        result[at + 1] = imaginary
+
+
+@inlined
+def _place(signal: int, index: int, half: int, block: int, in_blocks: bool) -> int:
+    if in_blocks:
+        return (index & 1) * block + 2 * (signal * half + (index >> 1))
+    return 2 * (2 * signal * half + index)
 
 
 @kernel
@@ -92,10 +167,11 @@ def down_and_across(
     result: Array,
 ) -> None:
     """The flat `source` has this `shape`. A vector's worth of rows is combined, transposed so that
-    each column is a vector, combined again and transposed back.
+    each column is a vector, combined again and transposed back. `row_places` starts the
+    first matrix' reach early.
     """
     n = lanes(source)
-    blocks, _, _, rows, width = result.shape
+    row_blocks, blocks, _, rows, width = result.shape
     # The lengths of a block's row in the source and in the result, rounded up to whole vectors.
     wide, out_wide = ceil_div(shape[4], n) * n, ceil_div(width, n) * n
     pitch = max(shape[1] * wide, blocks * out_wide) + n
@@ -111,7 +187,7 @@ def down_and_across(
             for top in range(strip.start, strip.stop, n):
                 count = min(n, strip.stop - top)
                 for line in range(count):
-                    first, start, end = _entries(matrices[0], top + line, blocks * rows)
+                    first, start, end = _entries(matrices[0], top + line, row_blocks * rows)
                     weights = matrices[0].weights[start:end]
                     for block in range(shape[1]):
                         at = line * pitch + block * wide
@@ -127,7 +203,7 @@ def down_and_across(
                 for line in range(count):
                     row = top + line
                     for block in range(blocks):
-                        out = result[row % blocks, block, image, row // blocks]
+                        out = result[row % row_blocks, block, image, row // row_blocks]
                         for x in range(0, width, n):
                             store_some(
                                 out, x, width - x, load(after, line * pitch + block * out_wide + x)

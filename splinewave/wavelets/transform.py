@@ -5,14 +5,16 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.lazy import lazy_attribute
 from splinewave._typing import Array, DType
+from splinewave.wavelets.calls import quick_peak, readable
 
 # What a subband is along one axis: the analytic wavelet (positive frequencies) or its conjugate;
 # the lowpass of tree a or b; or the complex lowpass made of those two, or its conjugate.
@@ -109,6 +111,13 @@ def restored(kind: type[Instance], fields: Settings) -> Instance:
     return instance
 
 
+def like(name: str, value: ArrayLike, shape: tuple[int, ...], dtype: DType) -> Array:
+    """`checks.like`, which an array that still has its shape and dtype skips."""
+    if type(value) is np.ndarray and value.shape == shape and value.dtype == dtype:
+        return value
+    return checks.like(name, value, shape, dtype)
+
+
 def checked_axes(shape: tuple[int, ...], axes: object) -> tuple[int, ...]:
     """One to three distinct axes, counted from the front; by default all."""
     if axes is None:
@@ -189,32 +198,35 @@ class Transform(abc.ABC):
         """A subband's centre frequency, first coefficient's position, and noise gain."""
 
     @abc.abstractmethod
-    def power(self, level: int, kind: str, omega: Array) -> Array:
-        """The power spectrum, up to a factor, of a subband that is of this `kind` along an axis."""
+    def powers(self, kind: str, omega: Array) -> Iterator[Array]:
+        """For each level, the power spectrum, up to a factor, of this `kind` of subband on an axis.
+
+        `omega` cuts a whole period into a multiple of ``2**levels`` equal steps.
+        """
 
     @abc.abstractmethod
     def largest_gain(self) -> float:
         """A bound on any intermediate value, relative to the largest sample."""
 
-    @property
+    @lazy_attribute
     def complex_dtype(self) -> DType:
         return np.result_type(self.dtype, np.complex64)
 
-    @property
+    @lazy_attribute
     def real_dtype(self) -> DType:
         return np.finfo(self.dtype).dtype
 
-    @property
+    @lazy_attribute
     def highpass_dtype(self) -> DType:
         return self.complex_dtype if self.analytic else self.dtype
 
-    @property
+    @lazy_attribute
     def highpass_shapes(self) -> list[tuple[int, ...]]:
         count = len(self.band_kinds)
         bands = (count,) if count > 1 else ()
         return [self.shape_at(level) + bands for level in range(1, self.levels + 1)]
 
-    @property
+    @lazy_attribute
     def lowpass_shape(self) -> tuple[int, ...]:
         return self.shape_at(self.levels - 1)
 
@@ -226,22 +238,28 @@ class Transform(abc.ABC):
         """The highpasses and the lowpass of an array of this transform's shape."""
         samples = checks.complete_samples("x", x, min_ndim=1)
         checks.like("x", samples.values, self.shape, self.dtype, convert=False)
-        return self.forward_checked(samples)
+        return self.forward_checked(samples.values, samples.peak)
 
-    def forward_checked(self, samples: checks.Samples) -> tuple[list[Array], Array]:
-        limit = float(np.finfo(self.dtype).max) / self.largest_gain()
-        if samples.peak > limit:
+    @lazy_attribute
+    def peak_range(self) -> tuple[float, float]:
+        """Of the data that keep their digits and cannot overflow."""
+        limits = np.finfo(self.dtype)
+        return 1e3 * float(limits.tiny), float(limits.max) / self.largest_gain()
+
+    def forward_checked(self, values: Array, peak: float) -> tuple[list[Array], Array]:
+        """`forward`, for finite values whose parts are at most `peak` in magnitude."""
+        least, limit = self.peak_range
+        if peak > limit:
             raise ValueError(
-                f"x has values up to {samples.peak:g}, which could overflow {self.dtype} in the "
+                f"x has values up to {peak:g}, which could overflow {self.dtype} in the "
                 f"transform; scale them to at most {limit:.2g}"
             )
-        least = 1e3 * float(np.finfo(self.dtype).tiny)
-        if 0 < samples.peak < least:
+        if 0 < peak < least:
             raise ValueError(
-                f"x has no value above {samples.peak:g}, which would lose its digits in "
+                f"x has no value above {peak:g}, which would lose its digits in "
                 f"{self.dtype}; scale it to at least {least:.2g}"
             )
-        values = np.moveaxis(samples.values, self.axes, self._last_axes)
+        values = values.transpose(self._internal_order)
         highpasses, lowpass = self._analyse(values.real)
         if self._is_complex:
             imaginary, imaginary_lowpass = self._analyse(values.imag)
@@ -266,10 +284,10 @@ class Transform(abc.ABC):
                 "to leave a level out, set it to zero"
             )
         arrays = [
-            checks.like(f"highpasses[{index}]", highpasses[index], shape, self.highpass_dtype)
+            like(f"highpasses[{index}]", highpasses[index], shape, self.highpass_dtype)
             for index, shape in enumerate(self.highpass_shapes)
         ]
-        return arrays, checks.like("lowpass", lowpass, self.lowpass_shape, self.dtype)
+        return arrays, like("lowpass", lowpass, self.lowpass_shape, self.dtype)
 
     def _backward(
         self, highpasses: Sequence[ArrayLike], lowpass: ArrayLike, adjoint: bool
@@ -289,8 +307,7 @@ class Transform(abc.ABC):
                 result = self._synthesise(bands, low, adjoint=adjoint)
         result = np.ascontiguousarray(self.to_public(result))
         # A bad coefficient that matters shows in the result, which is the cheapest place to look.
-        numbers = result.reshape(-1).view(self.real_dtype)
-        if not (math.isfinite(numbers.min()) and math.isfinite(numbers.max())):
+        if not math.isfinite(quick_peak(result)):
             raise ValueError(
                 f"the coefficients hold NaN or infinity, or their sum overflows {self.dtype}; "
                 "replace or scale them"
@@ -318,19 +335,33 @@ class Transform(abc.ABC):
         part *= -1j * gain if imaginary else gain
         return np.asarray(part)
 
-    @property
+    @lazy_attribute
     def band_kinds(self) -> list[Band]:
         bands = all_bands(len(self.axes), self.lowpass_kinds)
         opposite = map(conjugate_band, bands) if self._is_complex and self.analytic else []
         return [*bands, *opposite]
 
-    @property
+    @lazy_attribute
     def _is_complex(self) -> bool:
         return self.dtype.kind == "c"
 
-    @property
-    def _last_axes(self) -> range:
-        return range(len(self.shape) - len(self.axes), len(self.shape))
+    @lazy_attribute
+    def _internal_order(self) -> tuple[int, ...]:
+        """The input's axes, with the batch first."""
+        return *(axis for axis in range(len(self.shape)) if axis not in self.axes), *self.axes
+
+    @lazy_attribute
+    def _public_order(self) -> tuple[int, ...]:
+        return tuple(map(self._internal_order.index, range(len(self.shape))))
+
+    @lazy_attribute
+    def _batch_shape(self) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self._internal_order[: -len(self.axes)])
+
+    @lazy_attribute
+    def _stacked_order(self) -> tuple[int, ...]:
+        """`_public_order`, behind a first axis."""
+        return tuple(axis + 1 for axis in self._public_order)
 
     def shape_at(self, level: int) -> tuple[int, ...]:
         sizes = dict(zip(self.axes, (length >> level for length in self.padded), strict=True))
@@ -338,20 +369,37 @@ class Transform(abc.ABC):
 
     def to_public(self, values: Array) -> Array:
         """From (batch, *sizes), or that with a last axis of subbands, to the input's axes."""
-        batch = (length for axis, length in enumerate(self.shape) if axis not in self.axes)
-        return np.moveaxis(values.reshape(*batch, *values.shape[1:]), self._last_axes, self.axes)
+        values = values.reshape(self._batch_shape + values.shape[1:])
+        return values.transpose(*self._public_order, *range(len(self.shape), values.ndim))
 
     def to_internal(self, values: Array) -> Array:
-        values = np.moveaxis(values, self.axes, self._last_axes)
-        return values.reshape(-1, *values.shape[self._last_axes.start :])
+        values = values.transpose(*self._internal_order, *range(len(self.shape), values.ndim))
+        return values.reshape(-1, *values.shape[len(self._batch_shape) :])
+
+    def stack_to_public(self, stack: Array) -> Array:
+        """`to_public` for each array along the first axis."""
+        stack = stack.reshape(len(stack), *self._batch_shape, *stack.shape[2:])
+        return stack.transpose(0, *self._stacked_order)
+
+    def stack_to_internal(self, stack: Array) -> Array:
+        stack = stack.transpose(0, *[axis + 1 for axis in self._internal_order])
+        return stack.reshape(len(stack), -1, *stack.shape[-len(self.axes) :])
 
     def bands_to_public(self, bands: Array) -> Array:
+        if len(bands) == 1:
+            return bands.reshape(self._batch_shape + bands.shape[2:]).transpose(self._public_order)
         # The subband axis comes last, but each subband stays contiguous in memory.
-        return self.to_public(np.moveaxis(bands, 0, -1) if len(bands) > 1 else bands[0])
+        bands = bands.reshape(len(bands), *self._batch_shape, *bands.shape[2:])
+        return bands.transpose(*self._stacked_order, 0)
 
     def bands_to_internal(self, values: Array) -> Array:
-        bands = self.to_internal(values if values.ndim > len(self.shape) else values[..., None])
-        return np.require(np.moveaxis(bands, -1, 0), requirements=["C", "A", "W"])
+        if values.ndim == len(self.shape):
+            values = values[..., None]
+        bands = values.transpose(-1, *self._internal_order)
+        bands = readable(
+            bands.reshape(len(bands), -1, *bands.shape[-len(self.axes) :]), bands.dtype
+        )
+        return bands if bands.flags.writeable else bands.copy()
 
     def _subband(self, level: int, band: Band) -> Subband:
         frequency, first, noise_gain = self.describe(level, band)

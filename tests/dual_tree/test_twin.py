@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import splinewave as sw
 from splinewave import reference
+from splinewave._core import plans
 from splinewave.wavelets import dual_tree
 from splinewave.wavelets.banks.kingsbury import FIRST_STAGE, QSHIFT
 from tests.pyramid.maps import assert_same_maps, noise
@@ -33,8 +34,10 @@ def agree(x, *arguments, atol=1e-12, name="dual_tree_transform", **options):
 def narrow_tiles(monkeypatch):
     monkeypatch.setattr("splinewave.wavelets.dual_tree.level._TILE_BYTES", 64)
     dual_tree.transform._planned_levels.cache_clear()
+    plans._slot.cache_clear()
     yield
     dual_tree.transform._planned_levels.cache_clear()
+    plans._slot.cache_clear()
 
 
 @both_modes

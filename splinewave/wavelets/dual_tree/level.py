@@ -1,18 +1,20 @@
 """One level of the dual tree: the tables that its kernels read, its results and its launches."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._typing import Array, DType
-from splinewave.jit.core.memory import aligned_empty, for_kernel
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.threads import threads_for
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.dual_tree import levels
 from splinewave.jit.dual_tree.lines import Axis, Filters, Mixing
 from splinewave.jit.simd import lane_count
+from splinewave.wavelets.calls import allocator, example, readable
 from splinewave.wavelets.dual_tree.borders import Border
 from splinewave.wavelets.dual_tree.stages import Stage
 
@@ -20,6 +22,18 @@ from splinewave.wavelets.dual_tree.stages import Stage
 _TILE_BYTES = 4096
 # Tasks for each thread, so that a slow one holds up little.
 _TASKS = 2
+# For how many sizes of batch a level keeps its launches.
+_KEPT_BATCHES = 8
+
+
+class _Launch(NamedTuple):
+    """A level's kernel for one size of batch, and what makes its results."""
+
+    run: Callable[..., None]
+    tables: tuple[object, ...]  # its arguments after the samples, the subbands and the lowpass
+    new_samples: Callable[[], Array]
+    new_bands: Callable[[], Array]
+    new_lowpass: Callable[[], Array]
 
 
 class Level:
@@ -39,6 +53,7 @@ class Level:
         synthesis: bool,
     ) -> None:
         self.dtype = dtype
+        self.complex_dtype = np.result_type(dtype, np.complex64)
         self.synthesis = synthesis
         self.axes = [_axis_table(stage, border, synthesis=synthesis) for border in borders]
         self.lengths = tuple(axis.samples for axis in self.axes)
@@ -61,36 +76,42 @@ class Level:
         self.band_count = sum(map(len, maps))
         self.bands = np.array([indices[0], *indices], np.int64)
         self.weights = _mixing_weights(maps, dtype, synthesis=synthesis)
+        self._sample_count = math.prod(self.lengths)
+        self._lowpass_count = math.prod(self.sizes)
+        numbers = self._lowpass_count + (2 * self.band_count * self._lowpass_count >> len(borders))
+        # One core's time for an item of the batch, in nanoseconds.
+        self._work = numbers * dtype.itemsize / 4
+        self._launches: dict[tuple[int, int], _Launch] = {}
 
     def analyse(self, values: Array) -> tuple[Array, Array]:
         """The subbands (band, batch, *sizes / 2) and the lowpass (batch, *sizes) of real data."""
-        samples = _flat(values, self.dtype)
-        batch = len(samples) // math.prod(self.lengths)
-        shape = self.band_count, batch, *(size // 2 for size in self.sizes)
-        bands = aligned_empty(shape, np.result_type(self.dtype, np.complex64))
+        samples = readable(values, self.dtype).ravel()
+        batch = len(samples) // self._sample_count
+        launch = self._launch(batch)
+        bands = launch.new_bands()
         if len(self.axes) == 3:
             channels = self._channels(batch)
             self._run_volumes(samples, channels)
             samples = channels
-        lowpass = aligned_empty((batch, *self.sizes), self.dtype)
-        self._run(samples, bands.reshape(-1).view(self.dtype), lowpass.reshape(-1), batch)
+        lowpass = launch.new_lowpass()
+        launch.run(samples, bands.ravel().view(self.dtype), lowpass.ravel(), *launch.tables)
         return bands, lowpass
 
     def synthesise(self, bands: Array, lowpass: Array) -> Array:
         """The transpose of `analyse`, but with the padding cropped."""
-        parts = _flat(bands, np.result_type(self.dtype, np.complex64)).view(self.dtype)
-        low = _flat(lowpass, self.dtype)
-        batch = len(low) // math.prod(self.sizes)
-        wanted = 2 * self.band_count * len(low) >> len(self.axes)
-        if len(low) % math.prod(self.sizes) or len(parts) != wanted:
+        parts = readable(bands, self.complex_dtype).ravel().view(self.dtype)
+        low = readable(lowpass, self.dtype).ravel()
+        batch, rest = divmod(len(low), self._lowpass_count)
+        if rest or len(parts) != 2 * self.band_count * len(low) >> len(self.axes):
             raise ValueError(f"subbands {bands.shape} and lowpass {lowpass.shape} do not match")
-        result = aligned_empty((batch, *self.lengths), self.dtype)
+        launch = self._launch(batch)
+        result = launch.new_samples()
         if len(self.axes) < 3:
-            self._run(result.reshape(-1), parts, low, batch)
+            launch.run(result.ravel(), parts, low, *launch.tables)
         else:
             channels = self._channels(batch)
-            self._run(channels, parts, low, batch)
-            self._run_volumes(result.reshape(-1), channels)
+            launch.run(channels, parts, low, *launch.tables)
+            self._run_volumes(result.ravel(), channels)
         return result
 
     def _channels(self, batch: int) -> Array:
@@ -101,11 +122,20 @@ class Level:
         area = math.prod(self.lengths[1:])
         shape = len(samples) // (self.lengths[0] * area), area
         job = Tiles(shape, (1, levels.RUN), work=channels.nbytes / 8)
-        kernel(job, samples, channels, self.axes[0], self.filters)
+        tables = self.axes[0], self.filters
+        kernel.prepared(job, channels, channels, *tables)(samples, channels, *tables)
 
-    def _run(self, samples: Array, bands: Array, lowpass: Array, batch: int) -> None:
-        work = (bands.nbytes + lowpass.nbytes) / 4
-        workers = threads_for(work)
+    def _launch(self, batch: int) -> _Launch:
+        key = batch, threads_for(batch * self._work)
+        launch = self._launches.get(key)
+        if launch is None:
+            if len(self._launches) >= _KEPT_BATCHES:
+                self._launches.clear()
+            launch = self._launches[key] = self._prepared(*key)
+        return launch
+
+    def _prepared(self, batch: int, workers: int) -> _Launch:
+        work = batch * self._work
         ndim = len(self.axes)
         depth = self.sizes[0] // 2 if ndim == 3 else 0
         rows = batch if ndim == 1 else self.positions[-2]
@@ -117,17 +147,21 @@ class Level:
             job = Tiles((rows, self.positions[-1]), (height, self.columns), work=work)
         else:  # strips vary fastest, so that threads fault in different pages
             job = Tiles((sheets, self.positions[-1], rows), (1, self.columns, height), work=work)
-        mixing = Mixing(self.bands, len(bands) // self.band_count, self.weights)
+        mixing = Mixing(self.bands, 2 * batch * self._lowpass_count >> ndim, self.weights)
         if ndim == 1:
             kernel = levels.synthesise_signals if self.synthesis else levels.analyse_signals
         else:
             kernel = levels.synthesise_images if self.synthesis else levels.analyse_images
         axes = self.axes if ndim == 1 else [depth, *self.axes[-2:]]
-        kernel(job, samples, bands, lowpass, *axes, self.filters, mixing, self.pitch)
-
-
-def _flat(values: Array, dtype: DType) -> Array:
-    return for_kernel(values, dtype).reshape(-1)
+        tables = *axes, self.filters, mixing, self.pitch
+        halves = (size // 2 for size in self.sizes)
+        return _Launch(
+            kernel.prepared(job, *[example(self.dtype)] * 3, *tables),
+            tables,
+            allocator((batch, *self.lengths), self.dtype),
+            allocator((self.band_count, batch, *halves), self.complex_dtype),
+            allocator((batch, *self.sizes), self.dtype),
+        )
 
 
 def _window(stage: Stage, *, synthesis: bool) -> tuple[int, int]:

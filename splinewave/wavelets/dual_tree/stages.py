@@ -4,7 +4,7 @@ import cmath
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -176,8 +176,25 @@ def tree_responses(stages: Stages, level: int, high: bool, omega: Array) -> Arra
     """What each tree's first coefficient is for the input exp(j omega n)."""
     result = np.exp(1j * np.outer([0, 1], omega))
     for index in range(level):
-        stage = stages.at(index + 1)
-        angle = 2.0**index * omega
-        taps = stage.taps[int(high and index + 1 == level)]
-        result *= polynomial.polyval(np.exp(1j * angle), taps.T) * np.exp(1j * stage.start * angle)
+        channel = high and index + 1 == level
+        result *= _stage_response(stages.at(index + 1), channel, 2.0**index * omega)
     return result
+
+
+def responses_by_level(stages: Stages, levels: int, high: bool, omega: Array) -> Iterator[Array]:
+    """`tree_responses` of each level, over a period in a multiple of ``2**levels`` equal steps."""
+    lowpass = np.exp(1j * np.outer([0, 1], omega))
+    for index in range(levels):
+        stage = stages.at(index + 1)
+        period = 2.0**index * omega[: len(omega) >> index]
+        before = lowpass.reshape(2, -1, len(period))
+        lowpass = (before * _stage_response(stage, False, period)[:, None]).reshape(2, -1)
+        if high:
+            yield (before * _stage_response(stage, True, period)[:, None]).reshape(2, -1)
+        else:
+            yield lowpass
+
+
+def _stage_response(stage: Stage, high: bool, angle: Array) -> Array:
+    values = polynomial.polyval(np.exp(1j * angle), stage.taps[int(high)].T)
+    return np.asarray(values * np.exp(1j * stage.start * angle))

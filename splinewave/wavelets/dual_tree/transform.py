@@ -3,26 +3,26 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core import checks
 from splinewave._core.borders import checked_mode
 from splinewave._core.lazy import lazy_attribute
 from splinewave._core.matching import matched
 from splinewave._typing import Array, DType
 from splinewave.wavelets.banks.filter_bank import FilterBank
 from splinewave.wavelets.banks.trees import DualTreeFilters, as_filters, as_first_stage
+from splinewave.wavelets.calls import prepared
 from splinewave.wavelets.dual_tree.borders import Border
 from splinewave.wavelets.dual_tree.stages import (
     Stages,
     profile,
+    responses_by_level,
     stages_of,
     subband_weights,
-    tree_responses,
 )
 from splinewave.wavelets.pyramid import Pyramid
 from splinewave.wavelets.transform import (
@@ -120,9 +120,8 @@ def dual_tree_transform(
     >>> np.allclose(pyramid.inverse(), stripes)
     True
     """
-    samples = checks.complete_samples("x", x, min_ndim=1)
-    axes = checked_axes(samples.values.shape, axes)
-    return _transformed(DualTreeTransform, samples, levels, filters, first_stage, axes, mode)
+    transform, values, peak = prepared(plan_dual_tree, x, levels, axes, mode, filters, first_stage)
+    return Pyramid(transform, *transform.forward_checked(values, peak))
 
 
 @matched("x")
@@ -174,26 +173,52 @@ def real_dual_tree_transform(
       level 2: float64 (8, 12, 6)
       lowpass: float64 (8, 12, 2)
     """
-    samples = checks.complete_samples("x", x, min_ndim=2)
-    shape = samples.values.shape
+    arguments = levels, axes, mode, filters, first_stage
+    transform, values, peak = prepared(_plan_real_dual_tree, x, *arguments, min_ndim=2)
+    return Pyramid(transform, *transform.forward_checked(values, peak))
+
+
+def plan_dual_tree(
+    shape: tuple[int, ...],
+    dtype: DType,
+    levels: object,
+    axes: object,
+    mode: object,
+    filters: object,
+    first_stage: object,
+) -> "DualTreeTransform":
+    """Check the arguments of `dual_tree_transform`."""
+    chosen = checked_axes(shape, axes)
+    return _planned(DualTreeTransform, shape, dtype, levels, filters, first_stage, chosen, mode)
+
+
+def _plan_real_dual_tree(
+    shape: tuple[int, ...],
+    dtype: DType,
+    levels: object,
+    axes: object,
+    mode: object,
+    filters: object,
+    first_stage: object,
+) -> "DualTreeTransform":
     if axes is None and len(shape) > 2:
         raise ValueError(f"x has shape {shape}; name the two axes of an image with axes=")
     chosen = checked_axes(shape, axes)
     if len(chosen) != 2:
         raise ValueError(f"axes must name two axes, got {axes!r}")
-    return _transformed(RealDualTreeTransform, samples, levels, filters, first_stage, chosen, mode)
+    return _planned(RealDualTreeTransform, shape, dtype, levels, filters, first_stage, chosen, mode)
 
 
-def _transformed(
+def _planned(
     kind: type["DualTreeTransform"],
-    samples: checks.Samples,
+    shape: tuple[int, ...],
+    dtype: DType,
     levels: object,
     filters: object,
     first_stage: object,
     axes: tuple[int, ...],
     mode: object,
-) -> Pyramid:
-    shape = samples.values.shape
+) -> "DualTreeTransform":
     mode = checked_mode(mode, ("reflect", "wrap"))
     lengths = [shape[axis] for axis in axes]
     levels = checked_levels(lengths, levels, periodic=mode == "wrap")
@@ -206,8 +231,7 @@ def _transformed(
     wanted = 0 if free else stages.margin(levels)
     margins = tuple(min(length, wanted) for length in whole)
     padded = tuple(map(sum, zip(whole, margins, strict=True)))
-    transform = kind(shape, samples.dtype, axes, levels, padded, *banks, mode, margins)
-    return Pyramid(transform, *transform.forward_checked(samples))
+    return kind(shape, dtype, axes, levels, padded, *banks, mode, margins)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -252,12 +276,10 @@ class DualTreeTransform(Transform):
 
     def _analyse(self, values: Array) -> tuple[list[Array], Array]:
         highpasses = []
-        borders = self._borders()
-        padded = max(border.total - border.length for border in borders) > _LONGEST_TABLE
-        if padded:
-            for axis, border in enumerate(borders, -len(borders)):
+        if self._pads_a_copy:
+            for axis, border in enumerate(self._borders, -len(self.axes)):
                 values = border.extended(values, axis)
-        for level in self._levels("forward", padded=padded):
+        for level in self._levels("forward", padded=self._pads_a_copy):
             bands, values = level.analyse(values)
             highpasses.append(bands)
         return highpasses, values
@@ -266,7 +288,7 @@ class DualTreeTransform(Transform):
         levels = self._levels("adjoint" if adjoint else "inverse", padded=adjoint)
         for level, bands in zip(levels[::-1], highpasses[::-1], strict=True):
             lowpass = level.synthesise(bands, lowpass)
-        for axis, border in enumerate(self._borders() if adjoint else [], 1):
+        for axis, border in enumerate(self._borders if adjoint else [], 1):
             lowpass = border.folded(lowpass, axis)
         return lowpass
 
@@ -278,11 +300,22 @@ class DualTreeTransform(Transform):
         variance = 2 * math.prod(p.variance / 2 for p in found)
         return frequency, [p.centre for p in found], math.sqrt(variance)
 
-    def power(self, level: int, kind: str, omega: Array) -> Array:
+    def powers(self, kind: str, omega: Array) -> Iterator[Array]:
         high = is_high(kind)
-        trees = tree_responses(self.stages, level, high, frequency_sign(kind) * omega)
-        return np.square(np.abs(profile(self.stages, level, high).weights @ trees))
+        responses = responses_by_level(self.stages, self.levels, high, frequency_sign(kind) * omega)
+        for level, trees in enumerate(responses, 1):
+            weights = profile(self.stages, level, high).weights
+            yield np.square(np.abs(weights[0] * trees[0] + weights[1] * trees[1]))
 
+    @lazy_attribute
+    def _pads_a_copy(self) -> bool:
+        return max(border.total - border.length for border in self._borders) > _LONGEST_TABLE
+
+    @lazy_attribute
+    def _known_levels(self) -> dict[str, list["Level"]]:
+        return {}
+
+    @lazy_attribute
     def _borders(self) -> tuple[Border, ...]:
         return tuple(
             Border(self.shape[axis], total - margin, self.mode == "wrap" or margin > 0, margin)
@@ -291,9 +324,11 @@ class DualTreeTransform(Transform):
 
     def _levels(self, direction: str, *, padded: bool = False) -> list["Level"]:
         """With `padded`, the first level neither pads nor crops."""
-        borders = _plain(self._borders(), 0) if padded else self._borders()
-        plan = self.stages, borders, self.levels, self.real_dtype
-        return _planned_levels(self.packed, *plan, direction)
+        if direction not in self._known_levels:
+            borders = _plain(self._borders, 0) if padded else self._borders
+            plan = self.stages, borders, self.levels, self.real_dtype
+            self._known_levels[direction] = _planned_levels(self.packed, *plan, direction)
+        return self._known_levels[direction]
 
 
 @functools.lru_cache(maxsize=64)
@@ -345,7 +380,7 @@ class RealDualTreeTransform(DualTreeTransform):
         parts = -pair.imag if _crossed(level, group[0]) else pair.real
         return np.asarray(parts[:1] + 1j * parts[1:])
 
-    @property
+    @lazy_attribute
     def lowpass_shape(self) -> tuple[int, ...]:
         return (*self.shape_at(self.levels), 2)
 

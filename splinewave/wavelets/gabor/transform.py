@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +12,9 @@ from splinewave._core import checks
 from splinewave._core.borders import checked_mode
 from splinewave._core.constants.wavelets import FFT_PRIMES
 from splinewave._core.matching import matched
-from splinewave._typing import Array
+from splinewave._typing import Array, DType
 from splinewave.wavelets.banks.filter_bank import FilterBank, as_wavelet, restored_wavelet
+from splinewave.wavelets.calls import prepared
 from splinewave.wavelets.gabor.responses import Responses, profile
 from splinewave.wavelets.pyramid import Pyramid
 from splinewave.wavelets.splines import SplineWavelet
@@ -134,8 +135,24 @@ def gabor_transform(
     >>> np.allclose(pyramid.inverse(), stripes)
     True
     """
-    samples = checks.complete_samples("x", x, min_ndim=1)
-    shape = samples.values.shape
+    arguments = levels, axes, mode, degree, shift, family, wavelet, project
+    transform, values, peak = prepared(plan_gabor, x, *arguments)
+    return Pyramid(transform, *transform.forward_checked(values, peak))
+
+
+def plan_gabor(
+    shape: tuple[int, ...],
+    dtype: DType,
+    levels: int | None,
+    axes: int | Sequence[int] | None,
+    mode: str,
+    degree: float,
+    shift: float,
+    family: str,
+    wavelet: object,
+    project: bool,
+) -> "GaborTransform":
+    """Check the arguments of `gabor_transform`."""
     axes = checked_axes(shape, axes)
     mode = checked_mode(mode, ("reflect", "wrap"))
     lengths = [shape[axis] for axis in axes]
@@ -143,9 +160,9 @@ def gabor_transform(
     chosen = _chosen_wavelet(SplineWavelet(degree, shift, family), wavelet, mode)
     project = checks.flag("project", project) and isinstance(chosen, SplineWavelet)
     padded = tuple(_padded_length(length, levels, mode) for length in lengths)
-    transform = GaborTransform(shape, samples.dtype, axes, levels, padded, chosen, mode, project)
+    transform = GaborTransform(shape, dtype, axes, levels, padded, chosen, mode, project)
     _check_conditioning(transform)
-    return Pyramid(transform, *transform.forward_checked(samples))
+    return transform
 
 
 def _chosen_wavelet(
@@ -244,13 +261,15 @@ class GaborTransform(Transform):
         variance = math.prod(found.high_variance if s else found.low_variance for s in signs)
         return [sign * found.frequency for sign in signs], first, math.sqrt(2 * variance)
 
-    def power(self, level: int, kind: str, omega: Array) -> Array:
+    def powers(self, kind: str, omega: Array) -> Iterator[Array]:
         responses = Responses(self.wavelet, self.project)
-        size = responses.prefilter_size(omega) * (frequency_sign(kind) * omega >= 0)
-        for index in range(level):
-            high = is_high(kind) and index + 1 == level
-            size *= np.abs(responses.filters(2**index * omega)[high])
-        return np.square(size)
+        lowpass = np.square(responses.prefilter_size(omega)) * (frequency_sign(kind) * omega >= 0)
+        for index in range(self.levels):
+            period = 2**index * omega[: len(omega) >> index]
+            low, high = np.square(responses.magnitudes(period, omega.dtype))
+            before = lowpass.reshape(-1, len(period))
+            lowpass = (before * low).ravel()
+            yield (before * high).ravel() if is_high(kind) else lowpass
 
     def _cascade(self, *, synthesis: bool) -> "Cascade":
         from splinewave.wavelets.gabor._cascade import MirroredCascade, PeriodicCascade

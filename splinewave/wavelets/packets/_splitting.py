@@ -5,72 +5,109 @@ Nodes are (count, *sizes), and their children (child, count, *sizes / 2), in bin
 
 import functools
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from splinewave._typing import Array, DType
-from splinewave.jit.core.memory import aligned_empty, for_kernel
+from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.threads import run_fft
-from splinewave.jit.core.tiling import Tiles, runs
+from splinewave.jit.core.tiling import Tiles
 from splinewave.wavelets.banks.filter_bank import FilterBank
+from splinewave.wavelets.calls import allocator, example, readable
 from splinewave.wavelets.splines import SplineWavelet
 
 if TYPE_CHECKING:
-    from splinewave.jit.packets import Banded
+    from splinewave.jit.packets import Banded, Interior
 
 Bank = FilterBank | SplineWavelet
+Step = Callable[[Array], Array]
 
 # The borders change no row further in than this many times the filters' reach.
 _BORDER_REACHES = 4
 # Smaller entries are the rounding of a decomposition.
 _ROUNDING = 2e-14
+# The pairs of a signal's samples that one tile takes.
+_RUN = 512
+# About the samples in a tile of rows.
+_TILE = 8192
+# From this many signals, short ones lie side by side to fill the vectors.
+_MANY_SIGNALS = 8
 
 
-def split(nodes: Array, bank: Bank, wrap: bool) -> Array:
+def step(bank: Bank, wrap: bool, direction: str, shape: tuple[int, ...], dtype: DType) -> Step:
+    """A function that splits nodes of this `shape`, or in another `direction` joins them again."""
     if isinstance(bank, SplineWavelet):
-        return _split_spectra(nodes, bank)
-    return _multiplied(nodes[None], bank, wrap, "forward")
+        if direction == "forward":
+            return functools.partial(_split_spectra, wavelet=bank)
+        return functools.partial(_joined_spectra, wavelet=bank, adjoint=direction == "adjoint")
+    count, *sizes = shape
+    if len(sizes) == 1 and (count < _MANY_SIGNALS or sizes[0] > 4 * _longest(bank)):
+        return _along_signals(bank, wrap, direction, shape, dtype)
+    return _across_rows(bank, wrap, direction, shape, dtype)
 
 
-def joined(children: Array, bank: Bank, wrap: bool, *, adjoint: bool) -> Array:
-    if isinstance(bank, SplineWavelet):
-        return _joined_spectra(children, bank, adjoint)
-    return np.asarray(_multiplied(children, bank, wrap, "adjoint" if adjoint else "inverse")[0])
+def _along_signals(
+    bank: FilterBank, wrap: bool, direction: str, shape: tuple[int, ...], dtype: DType
+) -> Step:
+    from splinewave.jit.packets import along
 
-
-def _multiplied(values: Array, bank: FilterBank, wrap: bool, direction: str) -> Array:
-    from splinewave.jit import packets
-
-    ndim = values.ndim - 2
-    count = values.shape[1]
-    real = values.real.dtype
-    blocks, out_blocks = (1, 2) if direction == "forward" else (2, 1)
-    sizes = [blocks * n for n in values.shape[2:]]
-    matrices = tuple(_banded(bank, wrap, direction, min(n, _longest(bank)), real) for n in sizes)
-    rows = np.arange(-matrices[0].reach, sizes[0] + matrices[0].reach) % sizes[0]
-    shape = [n // out_blocks for n in sizes]
-    work = 4 * values.size
-    if ndim == 1:  # the signals lie side by side, to fill the vectors
-        source = for_kernel(values.swapaxes(1, 2)).view(real)
-        result = aligned_empty((out_blocks, 1, 1, shape[0], count), values.dtype)
-        places = rows % blocks * source[0].size + rows // blocks * 2 * count
-        packets.down(
-            runs(sizes[0], max(4096 // count, 1), 4 * work),
-            source.reshape(-1),
-            matrices[0],
-            places,
-            result.view(real),
-        )
-        return np.ascontiguousarray(result[:, 0, 0].swapaxes(1, 2))
-    source = for_kernel(values).reshape(blocks, blocks, *values.shape[1:]).view(real)
-    result = aligned_empty((out_blocks, out_blocks, count, *shape), values.dtype)
-    places = rows % blocks * source[0].size + rows // blocks * source.shape[-1]
-    job = Tiles((count, sizes[0]), (max(16384 // math.prod(sizes), 1), 128), work=work)
-    packets.down_and_across(
-        job, source.reshape(-1), source.shape, matrices, places, result.view(real)
+    count, size = shape
+    real = np.finfo(dtype).dtype
+    splits = direction == "forward"
+    matrix = _banded(bank, wrap, direction, min(size, _longest(bank)), real)
+    interior = _interior(bank, wrap, direction, real)
+    if size < _longest(bank):
+        interior = interior._replace(edge=size)
+    run = min(size // 2, _RUN)
+    job = Tiles(
+        (count, size // 2), (_RUN // run, run), work=count * (size * real.itemsize / 4 + 500)
     )
-    return result.reshape(-1, count, *shape)
+    launch = along.prepared(job, example(real), matrix, interior, splits, example(real))
+    new_result = allocator((2, count, size // 2) if splits else shape, dtype)
+
+    def multiplied(values: Array) -> Array:
+        result = new_result()
+        source = readable(values, dtype).ravel().view(real)
+        launch(source, matrix, interior, splits, result.ravel().view(real))
+        return result
+
+    return multiplied
+
+
+def _across_rows(
+    bank: FilterBank, wrap: bool, direction: str, shape: tuple[int, ...], dtype: DType
+) -> Step:
+    """For images, or for signals as the rows of one whose columns are left alone."""
+    from splinewave.jit.packets import Banded, down_and_across
+
+    real = np.finfo(dtype).dtype
+    blocks = (1, 2) if direction == "forward" else (2, 1)  # of the source, and of the result
+    matrices = [_banded(bank, wrap, direction, min(n, _longest(bank)), real) for n in shape[1:]]
+    is_image = len(matrices) == 2
+    count, rows, columns = shape if is_image else (1, *shape)
+    row_blocks = blocks if is_image else (1, 1)
+    if not is_image:
+        matrices.insert(0, Banded(np.arange(3), np.zeros(2, np.int64), np.ones(2, real), 0))
+    given = row_blocks[0], blocks[0], count, rows // row_blocks[0], 2 * columns // blocks[0]
+    within, block = np.divmod(
+        np.arange(-matrices[0].reach, rows + matrices[0].reach) % rows, given[0]
+    )
+    tables = given, tuple(matrices), block * math.prod(given[1:]) + within * given[-1]
+    tile = max(_TILE // (rows * columns), 1), 32 * max(_TILE // (32 * columns), 1)
+    job = Tiles((count, rows), tile, work=math.prod(shape) * real.itemsize)
+    launch = down_and_across.prepared(job, example(real), *tables, example(real, 5))
+    made = row_blocks[1], blocks[1], count, rows // row_blocks[1], columns // blocks[1]
+    new_result = allocator(made, dtype)
+    result_shape = (-1, shape[0], *(n // 2 for n in shape[1:])) if blocks[1] == 2 else shape
+
+    def multiplied(values: Array) -> Array:
+        result = new_result()
+        launch(readable(values, dtype).ravel().view(real), *tables, result.view(real))
+        return result.reshape(result_shape)
+
+    return multiplied
 
 
 def _reach(bank: FilterBank) -> int:
@@ -113,6 +150,29 @@ def _banded(bank: FilterBank, wrap: bool, direction: str, size: int, dtype: DTyp
         weights.append(line[first : last + 1])
     ends = np.cumsum([0, *map(len, weights)])
     return Banded(ends, np.array(firsts), np.concatenate(weights).astype(dtype), size)
+
+
+@functools.lru_cache(maxsize=64)
+def _interior(bank: FilterBank, wrap: bool, direction: str, dtype: DType) -> "Interior":
+    from splinewave.jit.packets import Interior
+    from splinewave.jit.simd import lane_count
+
+    size = _longest(bank)
+    matrix = _banded(bank, wrap, direction, size, dtype)
+    # Each row, with its own pair of columns at `size`.
+    rows = np.zeros((size, 2 * size + 2), dtype)
+    for row, first in enumerate(matrix.firsts):
+        weights = matrix.weights[matrix.ends[row] : matrix.ends[row + 1]]
+        rows[row, size + row % 2 + first :][: len(weights)] = weights
+    pairs = rows.reshape(size // 2, 2, -1)
+    middle = pairs[size // 4]
+    columns = np.flatnonzero(middle.any(0))
+    margin = int(np.abs(columns // 2 - size // 2).max())
+    differ = np.flatnonzero(np.abs(pairs - middle).max((1, 2)) > np.finfo(dtype).eps)
+    edge = int(np.minimum(differ + 1, size // 2 - differ).max(initial=margin))
+    weights = aligned_empty((len(columns), 2, lane_count(dtype)), dtype)
+    weights[...] = middle.T[columns, :, None]
+    return Interior(edge, margin, columns % 2, columns // 2 - size // 2 + margin, weights)
 
 
 def _responses(wavelet: SplineWavelet, length: int, axis: int, ndim: int, dtype: DType) -> Array:

@@ -1,18 +1,18 @@
-"""A basis of packets: which subbands are split, and what frequencies each packet holds."""
+"""The tree of all packets, and what frequencies each holds."""
 
 import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from splinewave._core.lazy import lazy_attribute
 from splinewave._typing import Array
-from splinewave.wavelets.packets import _splitting
 from splinewave.wavelets.packets._splitting import Bank
-from splinewave.wavelets.transform import Transform, frequency_sign, is_high
+from splinewave.wavelets.transform import Band, Transform, frequency_sign, is_high
 
 # The level and the number of a subband, and for each axis "l" or "h" for each split since.
 Key = tuple[int, int, tuple[str, ...]]
@@ -41,18 +41,13 @@ def children(key: Key) -> list[Key]:
     ]
 
 
-def _children_of_all(keys: Iterable[Key]) -> list[Key]:
-    """In the order of `_splitting`: every first child, then every second, and so on."""
-    return [key for same_place in zip(*map(children, keys), strict=True) for key in same_place]
-
-
 @dataclasses.dataclass(frozen=True)
 class Tree:
     transform: Transform
-    bank: _splitting.Bank
+    bank: Bank
     wrap: bool
 
-    @property
+    @lazy_attribute
     def lowpass(self) -> Key:
         return self.transform.levels, LOWPASS, ("",) * len(self.transform.axes)
 
@@ -67,60 +62,21 @@ class Tree:
             return self.transform.lowpass_shape
         return self.transform.shape_at(key[0] + len(key[2][0]))
 
-    def grown(
-        self,
-        highpasses: Sequence[Array],
-        is_split: Callable[[Key], bool],
-        *,
-        keep_all: bool = False,
-    ) -> dict[Key, Array]:
-        """The leaves, or all nodes, as (batch, *sizes)."""
-        found: dict[Key, Array] = {}
-        for level, highpass in enumerate(highpasses, 1):
-            keys = self.roots(level)
-            values = self.transform.bands_to_internal(highpass)
-            while keys:
-                chosen = [self.depth_left(key) > 0 and is_split(key) for key in keys]
-                found |= {
-                    key: each
-                    for key, each, split in zip(keys, values, chosen, strict=True)
-                    if keep_all or not split
-                }
-                keys = _children_of_all(itertools.compress(keys, chosen))
-                if keys:
-                    values = values if all(chosen) else values[chosen]
-                    values = _splitting.split(
-                        values.reshape(-1, *values.shape[2:]), self.bank, self.wrap
-                    )
-                    values = values.reshape(len(keys), -1, *values.shape[2:])
-        return found
-
-    def joined(self, leaves: dict[Key, Array], *, adjoint: bool) -> list[Array]:
-        """The highpasses, from leaves as (batch, *sizes)."""
-
-        def gathered(keys: list[Key]) -> Array:
-            parts = {key: leaves[key] for key in keys if key in leaves}
-            if not (inner := [key for key in keys if key not in leaves]):
-                return np.stack(list(parts.values()))
-            values = gathered(_children_of_all(inner))
-            values = values.reshape(len(values) // len(inner), -1, *values.shape[2:])
-            values = _splitting.joined(values, self.bank, self.wrap, adjoint=adjoint)
-            values = values.reshape(len(inner), -1, *values.shape[1:])
-            if not parts:
-                return values
-            parts.update(zip(inner, values, strict=True))
-            return np.stack([parts[key] for key in keys])
-
-        levels = range(1, self.transform.levels + 1)
-        return [self.transform.bands_to_public(gathered(self.roots(level))) for level in levels]
-
     def relative_gain(self, key: Key) -> float:
         """For white noise, over its subband's. Costs would otherwise favour weak nodes."""
         level, band, paths = key
         pairs = zip(self.transform.band_kinds[band], paths, strict=True)
-        return math.prod(
-            along_an_axis(self.transform, self.bank, level, kind)[path].gain for kind, path in pairs
-        )
+        return math.prod(self.along(kind)[level, path].gain for kind, path in pairs)
+
+    def along(self, kind: str) -> dict[tuple[int, str], "Along"]:
+        """The packets of this `kind` of subband along an axis, by level and path."""
+        if kind not in self._known:
+            self._known[kind] = _along_an_axis(self.transform, self.bank, kind)
+        return self._known[kind]
+
+    @lazy_attribute
+    def _known(self) -> dict[str, dict[tuple[int, str], "Along"]]:
+        return {}
 
     def best(self, nodes: dict[Key, Array], cost: Callable[[Array], float]) -> list[Key]:
         """Coifman and Wickerhauser's search: a node stays unless its children cost less."""
@@ -141,26 +97,23 @@ class Tree:
         ]
 
 
-@functools.lru_cache(maxsize=32)
 def ordered(tree: Tree, keys: tuple[Key, ...]) -> list[tuple[Key, Description]]:
     """The lowpass and then the `keys` by rising frequency, each with its description."""
-    described = [(key, description(tree, key)) for key in keys]
+    noise_gain = functools.cache(lambda level, band: tree.transform.describe(level, band)[2])
+    described = [(key, _description(tree, key, noise_gain)) for key in keys]
     described.sort(key=lambda pair: (round(math.hypot(*pair[1].frequency), 9), pair[0]))
-    return [(tree.lowpass, description(tree, tree.lowpass)), *described]
+    return [(tree.lowpass, _description(tree, tree.lowpass, noise_gain)), *described]
 
 
-def description(tree: Tree, key: Key) -> Description:
+def _description(tree: Tree, key: Key, noise_gain: Callable[[int, Band], float]) -> Description:
     level, band, paths = key
     transform = tree.transform
     kinds = (
         transform.lowpass_kinds[:1] * len(paths) if band == LOWPASS else transform.band_kinds[band]
     )
-    found = (
-        along_an_axis(transform, tree.bank, level, kind)[path]
-        for kind, path in zip(kinds, paths, strict=True)
-    )
+    found = (tree.along(kind)[level, path] for kind, path in zip(kinds, paths, strict=True))
     frequency, bandwidth, edges, gains = zip(*found, strict=True)
-    gain = transform.describe(level, kinds)[2] * math.prod(gains)
+    gain = noise_gain(level, kinds) * math.prod(gains)
     if band == LOWPASS:  # it holds each tree's real values
         bandwidth = tuple(map(math.hypot, frequency, bandwidth))
         frequency = (0.0,) * len(paths)
@@ -179,32 +132,42 @@ class Along(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def along_an_axis(transform: Transform, bank: Bank, level: int, kind: str) -> dict[str, Along]:
-    """By path: "l" or "h" for each split of a subband of this `kind`, to the greatest depth."""
+def _along_an_axis(transform: Transform, bank: Bank, kind: str) -> dict[tuple[int, str], Along]:
     count = _POINTS << transform.levels
     omega = 2 * np.pi * ((np.arange(count) + 0.5) / count - 0.5)
-    power = transform.power(level, kind, omega)
-    # Decimation folds the spectrum, and with it the three sums that give a mean and a variance.
-    moments = np.roll([power, power * abs(omega), power * omega**2], count // 2, 1)
-    moments = moments.reshape(1, 3, 2**level, -1).sum(2)
-    paths = [""]
-    found: dict[str, Along] = {}
-    for depth in range(transform.levels - level + 1):
-        if depth:
-            angles = 2 * np.pi * (np.arange(moments.shape[2]) + 0.5) / moments.shape[2]
-            gains = 2 * np.abs(bank.frequency_responses(angles)[:2]) ** 2
-            moments = (moments[:, None] * gains[:, None]).reshape(-1, 3, 2, len(angles) // 2).sum(2)
-            paths = [path + letter for path in paths for letter in "lh"]
-        found |= {
-            path: _described(sums, power.sum(), level, kind, path)
-            for path, sums in zip(paths, moments.sum(2), strict=True)
-        }
+    factors = np.array([np.ones(count), abs(omega), omega**2])
+
+    @functools.cache
+    def gains(points: int) -> Array:
+        angles = 2 * np.pi * (np.arange(points) + 0.5) / points
+        return 2 * np.abs(bank.frequency_responses(angles)[:2]).reshape(2, 2, -1) ** 2
+
+    found: dict[tuple[int, str], Along] = {}
+    for level, power in enumerate(transform.powers(kind, omega), 1):
+        # A signal has no lowpass but the last.
+        if len(transform.axes) == 1 and not is_high(kind) and level < transform.levels:
+            continue
+        # Decimation folds the spectrum, and with it the three sums that give a mean and a variance.
+        folds = 2**level, -1
+        moments = np.einsum("fk,mfk->mk", power.reshape(folds), factors.reshape(3, *folds))[None]
+        parent = float(power.sum())
+        paths = [""]
+        for depth in range(transform.levels - level + 1):
+            if depth:
+                halves = moments.reshape(len(paths), 3, 2, -1)
+                moments = np.einsum("pmfk,cfk->pcmk", halves, gains(moments.shape[2]))
+                paths = [path + letter for path in paths for letter in "lh"]
+                moments = moments.reshape(len(paths), 3, -1)
+            for path, sums in zip(paths, moments.sum(2).tolist(), strict=True):
+                found[level, path] = _described(sums, parent, level, kind, path)
     return found
 
 
-def _described(sums: Array, parent: float, level: int, kind: str, path: str) -> Along:
+def _described(sums: list[float], parent: float, level: int, kind: str, path: str) -> Along:
     sign = frequency_sign(kind)
-    (total, mean, square) = (sums / [parent, sums[0], sums[0]]).tolist()
+    total = sums[0] / parent
+    mean = sums[1] / sums[0]
+    square = sums[2] / sums[0]
     if not sign and "h" not in path:
         mean = 0.0
     # Decimating a highpass band mirrors its spectrum.

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._typing import Array
 from splinewave.wavelets.banks.filter_bank import restored_wavelet
-from splinewave.wavelets.packets._tree import Key, Tree, ordered
-from splinewave.wavelets.pyramid import Form, unpacked_vector
+from splinewave.wavelets.packets._basis import Basis, basis_of
+from splinewave.wavelets.packets._tree import Key, Tree
+from splinewave.wavelets.pyramid import unpacked_vector
 from splinewave.wavelets.transform import Settings, Transform, frequency_sign
 
 if TYPE_CHECKING:
@@ -81,12 +82,12 @@ class Packets:
     True
     """
 
-    def __init__(self, tree: Tree, keys: tuple[Key, ...], values: Iterable[Array]) -> None:
-        self._tree = tree
-        self._keys = keys
+    def __init__(self, basis: Basis, values: Iterable[Array]) -> None:
+        self._basis = basis
+        self._tree = basis.tree
         self.nodes = [
             PacketNode(key, each, *fields)
-            for (key, fields), each in zip(ordered(tree, keys), values, strict=True)
+            for (key, fields), each in zip(basis.nodes, values, strict=True)
         ]
 
     @property
@@ -114,7 +115,7 @@ class Packets:
 
     def copy(self) -> "Packets":
         """Packets with their own copy of the values."""
-        return Packets(self._tree, self._keys, map(np.copy, self._checked().values()))
+        return Packets(self._basis, map(np.copy, self._checked().values()))
 
     def to_vector(self) -> Array:
         """All nodes' values in one new vector, which for real input is real, as a `Pyramid`'s."""
@@ -133,21 +134,19 @@ class Packets:
         -------
         Packets
         """
-        values = unpacked_vector(vector, self._forms().values(), self._tree.transform.dtype)
-        return Packets(self._tree, self._keys, values)
+        values = unpacked_vector(vector, self._basis.forms.values(), self._tree.transform.dtype)
+        return Packets(self._basis, values)
 
     def as_operator(self) -> "LinearOperator":
         """The transform with this basis, as SciPy's ``LinearOperator`` from the flattened input."""
         from scipy.sparse.linalg import LinearOperator
 
         tree = self._tree
-        leaves = set(self._keys)
         size = len(self.to_vector())
 
         def forward(flat: Array) -> Array:
             highpasses, lowpass = tree.transform.forward(np.reshape(flat, self.shape))
-            nodes = tree.grown(highpasses, lambda key: key not in leaves)
-            return assembled(tree, nodes, lowpass).to_vector()
+            return Packets(self._basis, self._basis.split(highpasses, lowpass)).to_vector()
 
         def adjoint(vector: Array) -> Array:
             return self.with_vector(np.ravel(vector)).adjoint().ravel()
@@ -172,55 +171,31 @@ class Packets:
             self._checked(),
         )
 
-    def _forms(self) -> dict[Key, Form]:
-        tree = self._tree
-        transform = self._tree.transform
-        return {
-            key: (
-                tree.shape_of(key),
-                transform.dtype if key == tree.lowpass else transform.complex_dtype,
-            )
-            for key, _ in ordered(tree, self._keys)
-        }
-
     def _checked(self) -> dict[Key, Array]:
         """The values, which the caller may have replaced, in the order of the vector."""
-        forms = self._forms()
+        forms = self._basis.forms
         given = {node.key: node.values for node in self.nodes}
         if given.keys() != forms.keys() or len(given) != len(self.nodes):
             raise ValueError(
                 f"nodes must keep its {len(forms)} entries; to leave one out, set its values to "
                 "zero"
             )
-        return {
-            key: checks.like(f"the values of node {key}", given[key], *form)
-            for key, form in forms.items()
-        }
+        for key, (shape, dtype) in forms.items():
+            values = given.pop(key)
+            if type(values) is not np.ndarray or (values.shape, values.dtype) != (shape, dtype):
+                values = checks.like(f"the values of node {key}", values, shape, dtype)
+            given[key] = values
+        return given
 
     def _joined(self, *, adjoint: bool) -> tuple[list[Array], Array]:
-        tree = self._tree
         values = self._checked()
-        lowpass = values.pop(tree.lowpass)
         with np.errstate(all="ignore"):  # the transform refuses what is not finite
-            return tree.joined(
-                {key: tree.transform.to_internal(each) for key, each in values.items()},
-                adjoint=adjoint,
-            ), lowpass
+            return self._basis.joined(values, adjoint=adjoint), values[self._tree.lowpass]
 
 
 def is_real_along_an_axis(packets: Packets, node: PacketNode) -> bool:
     """Whether a node responds to both signs of the frequency along one of its axes."""
     return not all(map(frequency_sign, packets._tree.transform.band_kinds[node.key[1]]))
-
-
-def assembled(tree: Tree, leaves: dict[Key, Array], lowpass: Array) -> Packets:
-    """From leaves as (batch, *sizes)."""
-    keys = tuple(sorted(leaves))
-    return Packets(
-        tree,
-        keys,
-        [lowpass, *(tree.transform.to_public(leaves[key]) for key, _ in ordered(tree, keys)[1:])],
-    )
 
 
 def _unpickle(
@@ -239,5 +214,5 @@ def _unpickle(
     tree = Tree(
         Transform.kinds[kind].from_settings(settings), splitting, settings["mode"] == "wrap"
     )
-    keys = tuple(sorted(values.keys() - {tree.lowpass}))
-    return Packets(tree, keys, (values[key] for key, _ in ordered(tree, keys)))
+    basis = basis_of(tree, frozenset(values))
+    return Packets(basis, (values[key] for key, _ in basis.nodes))

@@ -1,7 +1,9 @@
 """The packet transform's arguments, and the costs that choose a best basis."""
 
 import functools
+import inspect
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,21 +12,33 @@ from splinewave._core import checks
 from splinewave._core.borders import checked_mode
 from splinewave._core.constants.wavelets import LOG_ENERGY_FLOOR, PACKET_LEVELS
 from splinewave._core.matching import matched
-from splinewave._typing import Array
+from splinewave._typing import Array, DType
 from splinewave.wavelets.banks.filter_bank import FilterBank, as_wavelet
 from splinewave.wavelets.banks.trees import as_filters
-from splinewave.wavelets.dual_tree.transform import dual_tree_transform
-from splinewave.wavelets.gabor.transform import gabor_transform
+from splinewave.wavelets.calls import prepared
+from splinewave.wavelets.dual_tree.transform import dual_tree_transform, plan_dual_tree
+from splinewave.wavelets.gabor.transform import gabor_transform, plan_gabor
+from splinewave.wavelets.packets._basis import Basis, basis_of
 from splinewave.wavelets.packets._splitting import Bank
 from splinewave.wavelets.packets._tree import LOWPASS, Key, Tree, children
-from splinewave.wavelets.packets.result import PacketNode, Packets, assembled
-from splinewave.wavelets.pyramid import Pyramid, transform_of
-from splinewave.wavelets.transform import checked_levels
+from splinewave.wavelets.packets.result import PacketNode, Packets
+from splinewave.wavelets.transform import Transform, checked_levels
 
-# Each transform, its own options, and the Q-shift filters whose first tree splits its subbands.
-_TRANSFORMS: dict[str, tuple[Callable[..., Pyramid], tuple[str, ...], str]] = {
-    "gabor": (gabor_transform, ("degree", "shift", "family", "wavelet", "project"), "qshift_d"),
-    "dual_tree": (dual_tree_transform, ("filters", "first_stage"), "qshift_b"),
+
+class _Base(NamedTuple):
+    """A transform whose subbands are split."""
+
+    function: Callable[..., object]  # the public one, which has the defaults
+    plan: Callable[..., Transform]
+    options: tuple[str, ...]
+    filters: str  # the Q-shift filters whose first tree splits the subbands
+
+
+_TRANSFORMS = {
+    "gabor": _Base(
+        gabor_transform, plan_gabor, ("degree", "shift", "family", "wavelet", "project"), "qshift_d"
+    ),
+    "dual_tree": _Base(dual_tree_transform, plan_dual_tree, ("filters", "first_stage"), "qshift_b"),
 }
 # By the number of axes: the most levels, which give about 8000 nodes.
 _MOST_LEVELS = {1: 13, 2: 6}
@@ -103,49 +117,63 @@ def packet_transform(
     >>> [round(edge, 2) for edge in strongest.edges[0]]
     [1.08, 1.18]
     """
-    function, own, filters = _TRANSFORMS[checks.choice("transform", transform, list(_TRANSFORMS))]
-    if unknown := sorted(options.keys() - own):
+    own = _TRANSFORMS[checks.choice("transform", transform, list(_TRANSFORMS))].options
+    if options and (unknown := sorted(options.keys() - own)):
         raise TypeError(f"transform={transform!r} takes the options {own}, not {unknown[0]!r}")
-    samples = checks.complete_samples("x", x, min_ndim=1)
-    shape = samples.values.shape
-    wrap = checked_mode(mode, ("reflect", "wrap")) == "wrap"
-    if axes is None and len(shape) > 2:
-        raise ValueError(f"x has shape {shape}; name the one or two axes to transform with axes=")
-    axes = checks.axes(range(len(shape)) if axes is None else axes, len(shape), (1, 2))
     keys = None if isinstance(basis, str) else _given_keys(basis)
     is_best = keys is None and checks.choice("basis", basis, ("full", "best")) == "best"
     if not callable(cost):
         checks.choice("cost", cost, list(_COSTS))
-    bank = as_filters(filters).a if splitting is None else _checked_bank(splitting, wrap)
-    if levels is None:
-        usual = min(
-            checked_levels([shape[a] for a in axes], None, periodic=wrap),
-            PACKET_LEVELS[len(axes)],
-        )
-        levels = max(key[0] for key in keys) if keys else usual
-    levels = checks.integer("levels", levels, low=1, high=_MOST_LEVELS[len(axes)])
-    pyramid = function(samples.values, levels, axes=axes, mode=mode, **options)
-    tree = Tree(transform_of(pyramid), bank, wrap)
-    limit = (
-        float(np.finfo(samples.dtype).max)
-        / tree.transform.largest_gain()
-        / 4 ** (levels * len(axes))
-    )
-    if samples.peak > limit:
+    if levels is None and keys:
+        levels = max(key[0] for key in keys)
+    arguments = levels, transform, splitting, axes, mode, *options.items()
+    (full, limit), values, peak = prepared(_plan, x, *arguments)
+    tree = full.tree
+    if peak > limit:
         raise ValueError(
-            f"x has values up to {samples.peak:g}, which could overflow {samples.dtype}; scale "
+            f"x has values up to {peak:g}, which could overflow {tree.transform.dtype}; scale "
             f"them to at most {limit:.2g}"
         )
-    leaves = set() if keys is None else _checked_leaves(tree, keys)
-    nodes = tree.grown(pyramid.highpasses, lambda key: key not in leaves, keep_all=is_best)
-    if is_best:
-        measure = (
-            functools.partial(_own_cost, cost, tree)
-            if callable(cost)
-            else _named_cost(cost, pyramid.highpasses)
-        )
-        nodes = {key: nodes[key].copy() for key in tree.best(nodes, measure)}
-    return assembled(tree, nodes, pyramid.lowpass)
+    highpasses, lowpass = tree.transform.forward_checked(values, peak)
+    if not is_best:
+        chosen = full if keys is None else _checked_basis(tree, keys)
+        return Packets(chosen, chosen.split(highpasses, lowpass))
+    if callable(cost):
+        measure: Callable[[Array], float] = functools.partial(_own_cost, cost, tree)
+    else:
+        measure = _named_cost(cost, highpasses)
+    nodes = full.all_nodes(highpasses)
+    best = basis_of(tree, frozenset(tree.best(nodes, measure)))
+    leaves = (tree.transform.to_public(nodes[key].copy()) for key, _ in best.nodes[1:])
+    return Packets(best, [lowpass, *leaves])
+
+
+def _plan(
+    shape: tuple[int, ...],
+    dtype: DType,
+    levels: int | None,
+    transform: str,
+    splitting: object,
+    axes: int | Sequence[int] | None,
+    mode: str,
+    *options: tuple[str, object],
+) -> tuple[Basis, float]:
+    """The full basis, and the largest peak that it can take."""
+    base = _TRANSFORMS[transform]
+    wrap = checked_mode(mode, ("reflect", "wrap")) == "wrap"
+    if axes is None and len(shape) > 2:
+        raise ValueError(f"x has shape {shape}; name the one or two axes to transform with axes=")
+    axes = checks.axes(range(len(shape)) if axes is None else axes, len(shape), (1, 2))
+    bank = as_filters(base.filters).a if splitting is None else _checked_bank(splitting, wrap)
+    if levels is None:
+        deepest = checked_levels([shape[axis] for axis in axes], None, periodic=wrap)
+        levels = min(deepest, PACKET_LEVELS[len(axes)])
+    levels = checks.integer("levels", levels, low=1, high=_MOST_LEVELS[len(axes)])
+    parameters = inspect.signature(base.function).parameters
+    defaults = {name: parameters[name].default for name in base.options}
+    found = base.plan(shape, dtype, levels, axes, mode, **defaults | dict(options))
+    limit = found.peak_range[1] / 4 ** (levels * len(axes))
+    return basis_of(Tree(found, bank, wrap)), limit
 
 
 def _checked_bank(splitting: object, wrap: bool) -> Bank:
@@ -180,8 +208,8 @@ def _given_keys(basis: Sequence[PacketNode | Key]) -> list[Key]:
     return keys
 
 
-def _checked_leaves(tree: Tree, keys: list[Key]) -> set[Key]:
-    """They must cover every subband exactly once. The lowpass may be left out."""
+def _checked_basis(tree: Tree, keys: list[Key]) -> Basis:
+    """The leaves must cover every subband exactly once. The lowpass may be left out."""
     given = {key for key in keys if key[1] != LOWPASS}
     leaves = set()
     pending = [key for level in range(1, tree.transform.levels + 1) for key in tree.roots(level)]
@@ -194,7 +222,7 @@ def _checked_leaves(tree: Tree, keys: list[Key]) -> set[Key]:
             raise ValueError(f"basis leaves out {key}; its nodes must cover every subband")
     if extra := given - leaves:
         raise ValueError(f"basis has {min(extra)}, which is no node or lies within another")
-    return leaves
+    return basis_of(tree, frozenset(leaves))
 
 
 def _named_cost(name: str, highpasses: Sequence[Array]) -> Callable[[Array], float]:

@@ -1,0 +1,77 @@
+"""The planned path that the transforms share. Arguments are checked once, and data on each call."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinewave._core import checks
+from splinewave._core.plans import planned
+from splinewave._typing import Array, DType
+from splinewave.jit.core.memory import aligned_empty
+from splinewave.jit.core.tiling import samples
+
+Plan = TypeVar("Plan")
+
+# Below this many bytes, aligning an array takes longer than it saves.
+_ALIGNED_FROM = 2**14
+# The dtypes that the kernel can survey, and their real parts.
+_PARTS = {np.dtype(code): np.dtype(code.lower()) for code in "fdFD"}
+
+
+def prepared(
+    prepare: Callable[..., Plan], x: ArrayLike, *arguments: object, min_ndim: int = 1
+) -> tuple[Plan, Array, float]:
+    """``prepare(shape, result dtype, *arguments)``, the checked samples of `x`, and their peak."""
+    if type(x) is np.ndarray and x.ndim >= min_ndim and math.isfinite(peak := quick_peak(x)):
+        return _plan(x, prepare, *arguments), x, peak
+    data = checks.complete_samples("x", x, min_ndim=min_ndim)
+    return _plan(data.values, prepare, *arguments), data.values, data.peak
+
+
+@planned
+def _plan(values: Array, prepare: Callable[..., Plan], *arguments: object) -> Plan:
+    return prepare(values.shape, checks.result_dtype(values.dtype), *arguments)
+
+
+def quick_peak(values: Array) -> float:
+    """The largest magnitude of any part; NaN if one is not finite, or no kernel can read them."""
+    real = _PARTS.get(values.dtype)
+    flags = values.flags
+    if real is None or not (values.size and flags.forc and flags.aligned):
+        return math.nan
+    parts = values.ravel("K")
+    if real.itemsize != values.itemsize:
+        parts = parts.view(real)
+    launch, count = _survey(len(parts), real)
+    peaks = np.empty(count)
+    launch(parts, peaks)
+    return peaks.item() if count == 1 else float(peaks.max())
+
+
+@functools.lru_cache(maxsize=256)
+def _survey(size: int, dtype: DType) -> tuple[Callable[..., None], int]:
+    from splinewave.jit.peak import find_peaks
+
+    job = samples(size, size * dtype.itemsize / 20)
+    return find_peaks.prepared(job, example(dtype), np.empty(1)), job.total
+
+
+def allocator(shape: Sequence[int], dtype: DType) -> Callable[[], Array]:
+    """A function that makes an empty array for a kernel to fill."""
+    is_small = math.prod(shape) * dtype.itemsize < _ALIGNED_FROM
+    return functools.partial(np.empty if is_small else aligned_empty, tuple(shape), dtype)
+
+
+def example(dtype: DType, ndim: int = 1) -> Array:
+    """An array that shows a kernel what type it will get."""
+    return np.empty((1,) * ndim, dtype)
+
+
+def readable(values: Array, dtype: DType) -> Array:
+    """For a prepared kernel to read: contiguous, aligned and of `dtype`. It may be `values`."""
+    values = np.ascontiguousarray(values, dtype)
+    return values if values.flags.aligned else values.copy()
