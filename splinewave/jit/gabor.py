@@ -35,21 +35,25 @@ class RunTaps(NamedTuple):
 def apply_taps(
     queue: Queue,
     source: Array,
+    out: Array,
     outer: RowTaps,
     inner: RowTaps,
     last: RunTaps,
-    out: Array,
     add: bool,
 ) -> None:
-    """Write, or `add`, the product to `out`. Both have the axes (batch, outer, inner, last)."""
+    """Write, or `add`, the product to `out`. Both have the axes (batch, outer, inner, last).
+
+    The tiles cut the rows and the columns of `out`.
+    """
     mixed = np.empty(last.end if len(inner.sources) else 0, source.dtype)
-    for (rows,) in tiles(queue):
-        _apply_to_rows(rows, source, (outer, inner), last, out, add, mixed)
+    for rows, columns in tiles(queue):
+        _apply_to_rows(rows, columns, source, (outer, inner), last, out, add, mixed)
 
 
 @helper
 def _apply_to_rows(
     rows: range,
+    columns: range,
     source: Array,
     taps: tuple[RowTaps, RowTaps],
     last: RunTaps,
@@ -65,8 +69,8 @@ def _apply_to_rows(
         target = out[item, i, j]
         line = source[item, 0, 0]
         if not add:
-            for k in range(len(target)):
-                target[k] = 0
+            for k in columns:
+                target[np.uintp(k)] = 0
         # With one transformed axis there are no rows to mix.
         if mixed.size:
             line = mixed
@@ -94,22 +98,26 @@ def _apply_to_rows(
                         used[k] = of_one * one[k] + of_two * two[k]
         done = 0
         for run in range(len(last.runs)):
-            length = last.runs[run, 2]
-            sums = target[last.runs[run, 0] :]
-            values = line[last.runs[run, 1] :]
-            weights = last.weights[done:]
+            output, lowest, whole = last.runs[run, 0], last.runs[run, 1], last.runs[run, 2]
+            skipped = max(columns.start - output, 0)
+            end = min(columns.stop - output, whole)
+            length = end - skipped
+            sums = target[output + skipped :]
+            weights = last.weights[done + skipped :]
             if last.runs[run, 3]:
+                values = line[lowest + whole - end :]
                 for k in range(length):
                     sums[k] += weights[k] * values[np.uintp(length - 1 - k)]
             else:
+                values = line[lowest + skipped :]
                 for k in range(length):
                     sums[k] += weights[k] * values[k]
-            done += length
+            done += whole
 
 
 @kernel
 def mix(
-    queue: Queue, parts: Array, mixing: Array, signs: Array, bands: Array, packing: bool
+    queue: Queue, parts: Array, bands: Array, mixing: Array, signs: Array, packing: bool
 ) -> None:
     """Fill `bands` from `parts` if `packing`, and otherwise apply the transpose.
 
@@ -117,29 +125,35 @@ def mix(
     still have to change sign. `bands` has the axes (band, batch, outer, inner, 2 * last), with real
     and imaginary parts interleaved. `mixing[band, outer half, inner half]` holds the real and
     imaginary weights of the last axis' cosine half, then those of its sine half.
-    `signs` alternates between 1 and -1, and is longer than the last axis of a band.
+    `signs` alternates between 1 and -1, and is longer than a tile, whose first column is even.
     """
-    for (rows,) in tiles(queue):
-        _mix_rows(rows, parts, mixing, signs, bands, packing)
+    for rows, columns in tiles(queue):
+        _mix_rows(rows, columns, parts, mixing, signs, bands, packing)
 
 
 @helper
 def _mix_rows(
-    rows: range, parts: Array, mixing: Array, signs: Array, bands: Array, packing: bool
+    rows: range,
+    columns: range,
+    parts: Array,
+    mixing: Array,
+    signs: Array,
+    bands: Array,
+    packing: bool,
 ) -> None:
     outer = bands.shape[2]
     inner = bands.shape[3]
-    length = bands.shape[4] // 2
+    length = len(columns)
     for row in rows:
         j = row % inner
         i = row // inner % outer
         item = row // (outer * inner)
         for band in range(len(bands)):
-            values = bands[band, item, i, j]
+            values = bands[band, item, i, j, 2 * columns.start :]
             for a in range(mixing.shape[1]):
                 for b in range(mixing.shape[2]):
-                    cosines = parts[item, a * outer + i, b * inner + j]
-                    sines = cosines[length:]
+                    cosines = parts[item, a * outer + i, b * inner + j, columns.start :]
+                    sines = cosines[bands.shape[4] // 2 :]
                     sign = signs[(a & i) ^ (b & j)]
                     weights = mixing[band, a, b]
                     cosine_real, cosine_imag = sign * weights[0], sign * weights[1]

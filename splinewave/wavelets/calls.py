@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,10 @@ Plan = TypeVar("Plan")
 
 # Below this many bytes, aligning an array takes longer than it saves.
 _ALIGNED_FROM = 2**14
+# The most memory for cached tables.
+_CACHE_BYTES = 2**29
+# Charged on top of an entry's own size, which also bounds the number of entries.
+_ENTRY_BYTES = 2**19
 # The dtypes that the kernel can survey, and their real parts.
 _PARTS = {np.dtype(code): np.dtype(code.lower()) for code in "fdFD"}
 
@@ -75,3 +79,41 @@ def readable(values: Array, dtype: DType) -> Array:
     """For a prepared kernel to read: contiguous, aligned and of `dtype`. It may be `values`."""
     values = np.ascontiguousarray(values, dtype)
     return values if values.flags.aligned else values.copy()
+
+
+class _TableCache:
+    """What ``build(*arguments)`` returned most recently, up to `_CACHE_BYTES`.
+
+    A plan must not keep a table that grows with the data. Threads may race to build the same one.
+    """
+
+    def __init__(self) -> None:
+        self.entries: dict[Hashable, tuple[int, Any]] = {}
+
+    def __call__(self, build: Callable[..., Plan], *arguments: Hashable) -> Plan:
+        key = build, arguments
+        found: Plan
+        if entry := self.entries.pop(key, None):
+            self.entries[key] = entry
+            found = entry[1]
+            return found
+        found = build(*arguments)
+        size = bytes_in(found)
+        if size <= _CACHE_BYTES // 2:
+            self.entries[key] = size + _ENTRY_BYTES, found
+            kept = 0
+            for older, (older_size, _) in reversed(self.entries.copy().items()):
+                kept += older_size
+                if kept > _CACHE_BYTES:
+                    self.entries.pop(older, None)
+        return found
+
+
+def bytes_in(table: object) -> int:
+    """Of something that states its `nbytes`, or of a tuple or a dictionary of such."""
+    if isinstance(table, tuple | dict):
+        return sum(map(bytes_in, table.values() if isinstance(table, dict) else table))
+    return int(getattr(table, "nbytes", 0))
+
+
+tables = _TableCache()

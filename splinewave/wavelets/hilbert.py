@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.matching import MAP, matched
 from splinewave._core.scaling import excess, scaled
-from splinewave._typing import Array
+from splinewave._typing import Array, DType
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import strips
 from splinewave.wavelets.banks.trees import DualTreeFilters
+from splinewave.wavelets.calls import prepared
 from splinewave.wavelets.dual_tree.transform import dual_tree_transform
 
 # In radians: how far a few float64 operations can turn a direction.
@@ -93,7 +95,7 @@ def hilbert_transform(
     >>> np.allclose(sw.hilbert_transform(np.cos(phase), direction=np.pi / 4), np.sin(phase))
     True
     """
-    return fractional_hilbert(x, -0.5, axis=axis, direction=direction, channel_axis=channel_axis)
+    return _shifted(x, -0.5, axis, direction, channel_axis)
 
 
 @matched("x", result=MAP)
@@ -142,24 +144,52 @@ def fractional_hilbert(
     >>> np.allclose(sw.fractional_hilbert(np.cos(phase), 0.25), np.cos(phase + np.pi / 4))
     True
     """
-    data = checks.complete_samples("x", x, min_ndim=1)
-    phasor = _phasor(shift)
-    along = _direction(data.values.shape, axis, direction, channel_axis)
-    values = np.asarray(data.values, data.dtype)
-    if phasor.imag == 0 or not along.components:
-        return data.finish(values * phasor.real, fill=False)
+    return _shifted(x, shift, axis, direction, channel_axis)
 
-    # An FFT's sums overflow long before its result does, and subnormal numbers lose digits.
-    limits = np.finfo(data.dtype)
-    exponent = excess(data.peak, limits.maxexp // 4)
-    result = scaled(_shift_phase(scaled(values, -exponent), phasor, along), exponent)
+
+def _shifted(x: ArrayLike, *arguments: object) -> Array:
+    """The `arguments` are those of `_plan`, from `shift` on."""
+    if type(x) is not np.ndarray:
+        data = checks.complete_samples("x", x, min_ndim=1)
+        return data.finish(_shifted(data.values, *arguments), fill=False)
+    (shift_phase, dtype, bits), values, peak = prepared(_plan, x, *arguments)
+    values = np.asarray(values, dtype)
+    exponent = excess(peak, bits)
+    result: Array = scaled(shift_phase(scaled(values, -exponent)), exponent)
     if exponent and not np.isfinite(result).all():
-        wider = " or convert it to double precision" if limits.bits == 32 else ""
+        wider = " or convert it to double precision" if np.finfo(dtype).bits == 32 else ""
         raise ValueError(
-            f"x has values up to {data.peak:g}, and its transform exceeds the range of "
-            f"{data.dtype}; scale x down{wider}"
+            f"x has values up to {peak:g}, and its transform exceeds the range of "
+            f"{dtype}; scale x down{wider}"
         )
-    return data.finish(result, fill=False)
+    return result
+
+
+def _plan(
+    shape: tuple[int, ...],
+    dtype: DType,
+    shift: float,
+    axis: int,
+    direction: ArrayLike | None,
+    channel_axis: int | None,
+) -> tuple[Callable[[Array], Array], DType, int]:
+    """A function of the values, their dtype, and the largest base-2 exponent that they may have."""
+    phasor = _phasor(shift)
+    along = _direction(shape, axis, direction, channel_axis)
+    limits = np.finfo(dtype)
+    if phasor.imag == 0 or not along.components:
+        return functools.partial(np.multiply, phasor.real), dtype, 2 * limits.maxexp
+    # An FFT's sums overflow long before its result does, and subnormal numbers lose digits.
+    bits = limits.maxexp // 4
+    if len(along.components) > 1:
+        return functools.partial(_shift_along_direction, phasor, along), dtype, bits
+
+    from splinewave.wavelets.fourier import HilbertTransform
+
+    ((axis, component),) = along.components.items()
+    ahead = phasor if component > 0 else phasor.conjugate()
+    rows = HilbertTransform(math.prod(shape) // shape[axis], shape[axis], limits.dtype, ahead)
+    return functools.partial(_shift_along_axis, rows, axis), dtype, bits
 
 
 def hilbert_filter(positions: ArrayLike) -> Array:
@@ -304,34 +334,30 @@ def _unit_vector(direction: ArrayLike) -> tuple[list[float], float]:
     return (vector / math.hypot(*vector)).tolist(), slack
 
 
-def _shift_phase(values: Array, phasor: complex, along: _Direction) -> Array:
+def _shift_along_axis(transform: Callable[[Array], Array], axis: int, values: Array) -> Array:
+    """`transform` works along the last axis of real values."""
+    lines = values.swapaxes(axis, -1)
+    if values.dtype.kind == "f":
+        return np.ascontiguousarray(transform(lines).swapaxes(axis, -1))
+    result = np.empty(values.shape, values.dtype)
+    result.real = transform(lines.real).swapaxes(axis, -1)
+    result.imag = transform(lines.imag).swapaxes(axis, -1)
+    return result
+
+
+def _shift_along_direction(phasor: complex, along: _Direction, values: Array) -> Array:
     """Multiply the frequencies ahead of the dividing plane by `phasor`; those behind, inversely."""
     from scipy import fft
 
     axes = list(along.components)
     real = values.dtype.kind == "f"
-    spectrum = run_fft(fft.rfftn if real else fft.fftn, values, axes=axes)
-    if len(axes) == 1:
-        ahead = phasor if along.components[axes[0]] > 0 else phasor.conjugate()
-        _multiply_along_axis(np.moveaxis(spectrum, axes[0], -1), values.shape[axes[0]], ahead)
-    else:
-        spectrum = np.ascontiguousarray(spectrum)
-        _multiply_along_direction(spectrum, values.shape, phasor, along)
+    spectrum = np.ascontiguousarray(run_fft(fft.rfftn if real else fft.fftn, values, axes=axes))
+    _multiply_along_direction(spectrum, values.shape, phasor, along)
     if not real:
         return np.asarray(run_fft(fft.ifftn, spectrum, axes=axes, overwrite_x=True))
     # `irfftn` would copy the spectrum for these axes.
-    if len(axes) > 1:
-        spectrum = run_fft(fft.ifftn, spectrum, axes=axes[:-1], overwrite_x=True)
+    spectrum = run_fft(fft.ifftn, spectrum, axes=axes[:-1], overwrite_x=True)
     return np.asarray(run_fft(fft.irfft, spectrum, values.shape[axes[-1]], axis=axes[-1]))
-
-
-def _multiply_along_axis(spectrum: Array, length: int, phasor: complex) -> None:
-    """In place, along the last axis, which holds all `length` bins or the first half of them."""
-    spectrum[..., 0] *= phasor.real
-    spectrum[..., 1 : (length + 1) // 2] *= phasor
-    if length % 2 == 0:
-        spectrum[..., length // 2] *= phasor.real
-    spectrum[..., length // 2 + 1 :] *= phasor.conjugate()
 
 
 def _multiply_along_direction(

@@ -220,6 +220,11 @@ class Transform(abc.ABC):
     def highpass_dtype(self) -> DType:
         return self.complex_dtype if self.analytic else self.dtype
 
+    @property
+    def batch(self) -> int:
+        """How many arrays are transformed at once."""
+        return math.prod(self._batch_shape)
+
     @lazy_attribute
     def highpass_shapes(self) -> list[tuple[int, ...]]:
         count = len(self.band_kinds)

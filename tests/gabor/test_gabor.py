@@ -6,7 +6,7 @@ import pywt
 from numpy.testing import assert_allclose
 
 import splinewave as sw
-from splinewave.wavelets.gabor import _cascade
+from splinewave.wavelets import calls
 
 both_modes = pytest.mark.parametrize("mode", ["reflect", "wrap"])
 
@@ -135,11 +135,11 @@ def test_a_ramp_makes_no_edge_at_a_symmetric_border():
 
 
 def test_the_cache_of_tables_keeps_to_its_budget(rng, monkeypatch):
-    monkeypatch.setattr(_cascade, "_CACHE_BYTES", 2**23)
+    monkeypatch.setattr(calls, "_CACHE_BYTES", 2**23)
     for length in (20_000, 50_000, 300_000):
         x = rng.random(length)
         assert_allclose(sw.gabor_transform(x, 3).inverse(), x, atol=1e-12)
-        assert 0 < sum(size for size, _ in _cascade._matrices.entries.values()) <= 2**23
+        assert 0 < sum(size for size, _ in calls.tables.entries.values()) <= 2**23
 
 
 def test_default_levels_keep_a_period():

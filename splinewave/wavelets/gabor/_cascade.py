@@ -4,18 +4,18 @@ import abc
 import cmath
 import functools
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from splinewave._typing import Array, DType
-from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.threads import run_fft
-from splinewave.jit.core.tiling import strips
+from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.gabor import mix
-from splinewave.wavelets.gabor._matrices import Grid, Run, Taps, product
+from splinewave.wavelets.calls import allocator, example, tables
+from splinewave.wavelets.fourier import CosineTransform
+from splinewave.wavelets.gabor._matrices import TILE, Product, Run, Taps, grid_shape
 from splinewave.wavelets.gabor.responses import Responses
 from splinewave.wavelets.transform import (
     CONJUGATE,
@@ -29,26 +29,57 @@ from splinewave.wavelets.transform import (
     frequency_sign,
 )
 
-Level = list[dict[str, Taps]]  # for each axis, the matrices by name
+Matrices = list[dict[str, Taps]]  # for each axis, by name
+# From a spectrum to the subbands (band, batch, ...), or the adjoint, which adds to the spectrum.
+BandStep = Callable[[Array, Array], None]
 
 _ROOT_2 = math.sqrt(2)
-# The most memory for the weights of cached matrices.
-_CACHE_BYTES = 2**29
-# Charged on top of an entry's weights, which also bounds the number of entries.
-_ENTRY_BYTES = 2**20
+
+
+class _Level(NamedTuple):
+    bands: BandStep
+    new_bands: Callable[[], Array]
+    # To the next level's spectrum, or back from it. The second level takes over the first one's.
+    lowpass: Product | None
+    new_spectrum: Callable[[], Array]
 
 
 class Cascade(abc.ABC):
-    """A linear map from a batch of real arrays to subbands (band, batch, ...) and a lowpass."""
+    """A linear map from a batch of real arrays to subbands (band, batch, ...) and a lowpass.
+
+    It is prepared to `apply` that map, or else for its `adjoint`. Spectra have a `grid_shape`.
+    """
 
     def __init__(
-        self, responses: Responses, sizes: Sequence[int], levels: int, dtype: DType
+        self,
+        responses: Responses,
+        batch: int,
+        sizes: Sequence[int],
+        levels: int,
+        dtype: DType,
+        is_adjoint: bool,
     ) -> None:
-        self.responses = responses
+        self.batch = batch
         self.sizes = sizes
-        self.levels = levels
         self.dtype = dtype
+        self.complex_dtype = np.result_type(dtype, np.complex64)
+        self.is_adjoint = is_adjoint
         self.shift = responses.wavelet.shift
+        self.nbytes = 0
+        self._levels = []
+        for index in range(levels):
+            place = min(index, 2), index == levels - 1, dtype, is_adjoint
+            matrices = [
+                tables(_level_matrices, type(self), responses, size >> index, *place)
+                for size in sizes
+            ]
+            self.nbytes += sum(taps.nbytes for axis in matrices for taps in axis.values())
+            self._levels.append(self._level(matrices, [size >> index + 1 for size in sizes]))
+        self._coarsest = [size >> levels - 1 for size in sizes]
+        first, last = (self._coarsest, sizes) if is_adjoint else (sizes, self._coarsest)
+        self._new_samples = allocator(grid_shape(batch, first), dtype)
+        self._to_spectrum = self.to_spectrum(first)
+        self._to_samples = self.to_samples(last)
 
     @staticmethod
     @abc.abstractmethod
@@ -58,35 +89,28 @@ class Cascade(abc.ABC):
         """One level's matrices, for trees of `length` samples."""
 
     @abc.abstractmethod
-    def to_spectrum(self, samples: Grid) -> Grid:
-        """It may overwrite its argument."""
+    def to_spectrum(self, sizes: Sequence[int]) -> Callable[[Array], Array]:
+        """A function of a real grid, which it may overwrite."""
 
     @abc.abstractmethod
-    def to_samples(self, spectrum: Grid) -> Array:
+    def to_samples(self, sizes: Sequence[int]) -> Callable[[Array], Array]:
         """The adjoint of `to_spectrum`. It overwrites its argument."""
 
     @abc.abstractmethod
-    def make_bands(self, spectrum: Grid, level: Level, out: Array) -> None:
-        """Fill `out`, of shape (band, batch, ...)."""
-
-    @abc.abstractmethod
-    def add_bands(self, spectrum: Grid, level: Level, bands: Array) -> None:
-        """Add the adjoint of `make_bands` to `spectrum`, given the adjoints of the matrices."""
+    def band_step(self, matrices: Matrices, sizes: Sequence[int]) -> BandStep:
+        """For subbands of these `sizes`."""
 
     def apply(self, values: Array) -> tuple[list[Array], Array]:
         """Transform the last axes of `values`, after mirroring them out to `sizes`."""
-        spectrum = self.to_spectrum(self._padded(values))
+        spectrum = self._to_spectrum(self._padded(values))
         highpasses = []
-        shape = len(all_bands(len(self.sizes))), len(spectrum.view)
-        for index in range(self.levels):
-            level = self._level(index, adjoint=False)
-            sizes = (size >> (index + 1) for size in self.sizes)
-            highpasses.append(
-                aligned_empty((*shape, *sizes), np.result_type(self.dtype, np.complex64))
-            )
-            self.make_bands(spectrum, level, highpasses[-1])
-            spectrum = self._lowpass(spectrum, level)
-        return highpasses, np.ascontiguousarray(self.to_samples(spectrum))
+        for make_bands, new_bands, lowpass, new_spectrum in self._levels:
+            bands = new_bands()
+            make_bands(spectrum, bands)
+            highpasses.append(bands)
+            if lowpass is not None:
+                spectrum = lowpass(spectrum, new_spectrum())
+        return highpasses, np.ascontiguousarray(_view(self._to_samples(spectrum), self._coarsest))
 
     def adjoint(
         self, highpasses: Sequence[Array], lowpass: Array, lengths: Sequence[int], *, fold: bool
@@ -95,45 +119,48 @@ class Cascade(abc.ABC):
 
         The subbands must be C-contiguous.
         """
-        samples = Grid.blank(len(lowpass), lowpass.shape[1:], self.dtype)
-        samples.view[...] = lowpass
-        spectrum = self.to_spectrum(samples)
-        for index in reversed(range(self.levels)):
-            level = self._level(index, adjoint=True)
-            spectrum = self._lowpass(spectrum, level)
-            self.add_bands(spectrum, level, highpasses[index])
-        result: Array = self.to_samples(spectrum)
+        samples = self._new_samples()
+        _view(samples, self._coarsest)[...] = lowpass
+        spectrum = self._to_spectrum(samples)
+        for level, bands in zip(self._levels[::-1], highpasses[::-1], strict=True):
+            if level.lowpass is not None:
+                spectrum = level.lowpass(spectrum, level.new_spectrum())
+            level.bands(spectrum, bands)
+        result = _view(self._to_samples(spectrum), self.sizes)
         for axis, length in enumerate(lengths, 1):
-            lines = np.moveaxis(result, axis, 0)
+            lines = result.swapaxes(0, axis)
             if fold:
                 lines[length - 1 :: -1][: len(lines) - length] += lines[length:]
-            result = np.moveaxis(lines[:length], 0, axis)
+            result = lines[:length].swapaxes(0, axis)
         return result
 
-    def _padded(self, values: Array) -> Grid:
-        batch, lengths = values.shape[: -len(self.sizes)], values.shape[-len(self.sizes) :]
-        grid = Grid.blank(math.prod(batch), self.sizes, self.dtype)
-        corner: list[Any] = [slice(length) for length in lengths]
-        grid.view.reshape(*batch, *self.sizes)[..., *corner] = values
-        for axis, length in enumerate(lengths):
+    def _padded(self, values: Array) -> Array:
+        count = len(self.sizes)
+        grid = self._new_samples()
+        samples = _view(grid, self.sizes)
+        corner = [slice(length) for length in values.shape[-count:]]
+        samples.reshape(*values.shape[:-count], *self.sizes)[..., *corner] = values
+        for axis, length in enumerate(values.shape[-count:]):
             corner[axis] = slice(None)
-            lines = np.moveaxis(grid.view[..., *corner], axis + 1, 0)
-            lines[length:] = lines[length - 1 :: -1][: len(lines) - length]
+            if length < self.sizes[axis]:
+                lines = samples[:, *corner].swapaxes(0, axis + 1)
+                lines[length:] = lines[length - 1 :: -1][: len(lines) - length]
         return grid
 
-    def _level(self, index: int, *, adjoint: bool) -> Level:
-        place = min(index, 2), index == self.levels - 1
-        return [
-            _matrices(adjoint, type(self), self.responses, size >> index, *place, self.dtype)
-            for size in self.sizes
-        ]
+    def _level(self, matrices: Matrices, sizes: Sequence[int]) -> _Level:
+        shape = len(all_bands(len(sizes))), self.batch, *sizes
+        bands = self.band_step(matrices, sizes), allocator(shape, self.complex_dtype)
+        if "next" not in matrices[0]:
+            return _Level(*bands, None, allocator([0], self.dtype))
+        lowpass = [axis["next"] for axis in matrices]
+        grid = grid_shape(self.batch, [matrix.shape[0] for matrix in lowpass])
+        new_spectrum = allocator(grid, lowpass[0].as_runs.weights.dtype)
+        return _Level(*bands, Product(lowpass, self.batch), new_spectrum)
 
-    @staticmethod
-    def _lowpass(spectrum: Grid, level: Level) -> Grid:
-        """Go on to the next level, or with adjoints come back from it."""
-        return (
-            product([axis["next"] for axis in level], spectrum) if "next" in level[0] else spectrum
-        )
+
+def _view(grid: Array, sizes: Sequence[int]) -> Array:
+    """As (batch, *sizes), without the spare columns."""
+    return grid.reshape(len(grid), *sizes[:-1], -1)[..., : sizes[-1]]
 
 
 class MirroredCascade(Cascade):
@@ -170,27 +197,54 @@ class MirroredCascade(Cascade):
             runs["next"].append(Run(0, start, 1, lowpass * to_lowpass))
         return {name: Taps((length, inputs), found, dtype) for name, found in runs.items()}
 
-    def to_spectrum(self, samples: Grid) -> Grid:
-        _cosine_transform(samples, 2)
-        return samples
+    def to_spectrum(self, sizes: Sequence[int]) -> Callable[[Array], Array]:
+        return self._cosine_transform(sizes, forward=True)
 
-    def to_samples(self, spectrum: Grid) -> Array:
-        _cosine_transform(spectrum, 3)
-        return spectrum.view
+    def to_samples(self, sizes: Sequence[int]) -> Callable[[Array], Array]:
+        return self._cosine_transform(sizes, forward=False)
 
-    def make_bands(self, spectrum: Grid, level: Level, out: Array) -> None:
-        parts = None
-        for pattern, bands in _by_pattern(out):
-            parts = product(_for_pattern(level, pattern), spectrum, parts)
-            _cosine_transform(parts, 3, halves=True)
-            _mix(parts, pattern, self.shift, bands, packing=True)
+    def band_step(self, matrices: Matrices, sizes: Sequence[int]) -> BandStep:
+        dtype = self.dtype
+        both_halves = [2 * size for size in sizes]
+        new_parts = allocator(grid_shape(self.batch, both_halves), dtype)
+        transform = self._cosine_transform(both_halves, forward=self.is_adjoint, halves=True)
+        patterns = band_patterns(len(sizes))
+        *rows, width = grid_shape(self.batch, sizes, spare=False)
+        shape = len(patterns), len(patterns[0]), *rows, 2 * width
+        signs = np.resize(np.array([1, -1], dtype), min(width, TILE) + 1)
+        steps = [
+            (
+                Product(_for_pattern(matrices, pattern), self.batch, add=self.is_adjoint),
+                (_mixing(pattern, self.shift, dtype), signs, not self.is_adjoint),
+            )
+            for pattern in patterns
+        ]
+        work = math.prod(shape[1:]) * dtype.itemsize / 16
+        job = Tiles((math.prod(rows), width), (max(TILE // width, 1), TILE), work=work)
+        launch_mix = mix.prepared(job, example(dtype, 4), example(dtype, 5), *steps[0][1])
 
-    def add_bands(self, spectrum: Grid, level: Level, bands: Array) -> None:
-        parts = Grid.blank(bands.shape[1], [2 * size for size in bands.shape[2:]], bands.real.dtype)
-        for pattern, values in _by_pattern(bands):
-            _mix(parts, pattern, self.shift, values, packing=False)
-            _cosine_transform(parts, 2, halves=True)
-            product(_for_pattern(level, pattern), parts, spectrum, add=True)
+        def make_bands(spectrum: Array, bands: Array) -> None:
+            parts = new_parts()
+            numbers = bands.view(dtype).reshape(shape)
+            for index, (product, mixing) in enumerate(steps):
+                launch_mix(transform(product(spectrum, parts)), numbers[index], *mixing)
+
+        def add_bands(spectrum: Array, bands: Array) -> None:
+            parts = new_parts()
+            numbers = bands.view(dtype).reshape(shape)
+            for index, (product, mixing) in enumerate(steps):
+                launch_mix(parts, numbers[index], *mixing)
+                product(transform(parts), spectrum)
+
+        return add_bands if self.is_adjoint else make_bands
+
+    def _cosine_transform(
+        self, sizes: Sequence[int], *, forward: bool, halves: bool = False
+    ) -> CosineTransform:
+        shape = grid_shape(self.batch, sizes)
+        transform = CosineTransform(shape, sizes, self.dtype, forward=forward, halves=halves)
+        self.nbytes += transform.nbytes
+        return transform
 
 
 def _folded(source: int, cosine: Array, sine: Array) -> Iterator[Run]:
@@ -207,34 +261,9 @@ def _folded(source: int, cosine: Array, sine: Array) -> Iterator[Run]:
     yield Run(half, source + half, 1, np.r_[0, sine[half + 1 :]])
 
 
-def _by_pattern(bands: Array) -> Iterator[tuple[tuple[Band, ...], Array]]:
-    patterns = band_patterns(bands.ndim - 2)
-    return zip(patterns, bands.reshape(len(patterns), -1, *bands.shape[1:]), strict=True)
-
-
-def _for_pattern(level: Level, pattern: tuple[Band, ...]) -> list[Taps]:
-    kinds = zip(level, pattern[0], strict=True)
+def _for_pattern(matrices: Matrices, pattern: tuple[Band, ...]) -> list[Taps]:
+    kinds = zip(matrices, pattern[0], strict=True)
     return [axis["high" if frequency_sign(kind) else "low"] for axis, kind in kinds]
-
-
-def _cosine_transform(grid: Grid, kind: int, *, halves: bool = False) -> None:
-    batch, *sizes = grid.view.shape
-    pieces = 1 + halves
-    view = grid.view.reshape(batch, *(n for size in sizes for n in (pieces, size // pieces)))
-    axes = range(2, view.ndim, 2)
-    grid.set(run_fft(fft.dctn, view, kind, axes=axes, norm="ortho", overwrite_x=True))
-
-
-def _mix(
-    parts: Grid, pattern: tuple[Band, ...], shift: float, bands: Array, *, packing: bool
-) -> None:
-    dtype = parts.whole.dtype
-    values = bands.reshape(*bands.shape[:2], *[1] * (5 - bands.ndim), *bands.shape[2:]).view(dtype)
-    signs = np.ones(bands.shape[-1] + 1, dtype)
-    signs[1::2] = -1
-    mixing = _mixing(pattern, shift, dtype)
-    rows = strips(math.prod(values.shape[1:4]), values.nbytes / 16, between_ffts=True)
-    mix(rows, parts.whole, mixing, signs, values, packing)
 
 
 @functools.lru_cache(maxsize=64)
@@ -298,43 +327,73 @@ class PeriodicCascade(Cascade):
             for name in names
         }
 
-    def to_spectrum(self, samples: Grid) -> Grid:
-        axes = range(1, samples.view.ndim)
-        spectrum = run_fft(fft.fftn, samples.view, axes=axes, norm="ortho")
-        return Grid.of(np.ascontiguousarray(spectrum))
+    def to_spectrum(self, sizes: Sequence[int]) -> Callable[[Array], Array]:
+        shape = grid_shape(self.batch, sizes, spare=False)
+        return lambda grid: np.ascontiguousarray(_fft(_view(grid, sizes), len(sizes))).reshape(
+            shape
+        )
 
-    def to_samples(self, spectrum: Grid) -> Array:
-        _transform_in_place(fft.ifftn, spectrum)
-        return spectrum.view.real
+    def to_samples(self, sizes: Sequence[int]) -> Callable[[Array], Array]:
+        def transform(spectrum: Array) -> Array:
+            _invert_in_place(_view(spectrum, sizes), len(sizes))
+            return spectrum.real
 
-    def make_bands(self, spectrum: Grid, level: Level, out: Array) -> None:
-        for band, values in zip(all_bands(len(level)), out, strict=True):
-            product(_for_band(level, band), spectrum, Grid.of(values), gain=band_gain(band))
-        _transform_in_place(fft.ifftn, _as_one_batch(out))
+        return transform
 
-    def add_bands(self, spectrum: Grid, level: Level, bands: Array) -> None:
-        spectra = self.to_spectrum(_as_one_batch(bands)).view.reshape(bands.shape)
-        for band, values in zip(all_bands(len(level)), spectra, strict=True):
-            product(
-                _for_band(level, band), Grid.of(values), spectrum, add=True, gain=band_gain(band)
+    def band_step(self, matrices: Matrices, sizes: Sequence[int]) -> BandStep:
+        shape = -1, *grid_shape(self.batch, sizes, spare=False)
+        products = [
+            Product(
+                _for_band(matrices, band), self.batch, add=self.is_adjoint, gain=band_gain(band)
             )
+            for band in all_bands(len(sizes))
+        ]
+
+        def make_bands(spectrum: Array, bands: Array) -> None:
+            for product, values in zip(products, bands.reshape(shape), strict=True):
+                product(spectrum, values)
+            _invert_in_place(bands, len(sizes))
+
+        def add_bands(spectrum: Array, bands: Array) -> None:
+            spectra = np.ascontiguousarray(_fft(bands, len(sizes))).reshape(shape)
+            for product, values in zip(products, spectra, strict=True):
+                product(values, spectrum)
+
+        return add_bands if self.is_adjoint else make_bands
 
 
-def _as_one_batch(bands: Array) -> Grid:
-    return Grid.of(bands.reshape(-1, *bands.shape[2:]))
+def _for_band(matrices: Matrices, band: Band) -> list[Taps]:
+    return [axis[kind] for axis, kind in zip(matrices, band, strict=True)]
 
 
-def _for_band(level: Level, band: Band) -> list[Taps]:
-    return [axis[kind] for axis, kind in zip(level, band, strict=True)]
+def _fft(values: Array, count: int) -> Array:
+    """Along so many last axes."""
+    from scipy import fft
+
+    if count == 1:
+        return np.asarray(run_fft(fft.fft, values, norm="ortho"))
+    return np.asarray(run_fft(fft.fftn, values, axes=range(-count, 0), norm="ortho"))
 
 
-def _transform_in_place(transform: Callable[..., Array], grid: Grid) -> None:
-    axes = range(1, grid.view.ndim)
-    grid.set(run_fft(transform, grid.view, axes=axes, norm="ortho", overwrite_x=True))
+def _invert_in_place(spectra: Array, count: int) -> None:
+    from scipy import fft
+
+    if count == 1:
+        found = run_fft(fft.ifft, spectra, norm="ortho", overwrite_x=True)
+    else:
+        found = run_fft(fft.ifftn, spectra, axes=range(-count, 0), norm="ortho", overwrite_x=True)
+    if not np.may_share_memory(found, spectra):
+        spectra[...] = found
 
 
 def _level_matrices(
-    kind: type[Cascade], responses: Responses, length: int, index: int, last: bool, dtype: DType
+    kind: type[Cascade],
+    responses: Responses,
+    length: int,
+    index: int,
+    last: bool,
+    dtype: DType,
+    is_adjoint: bool,
 ) -> dict[str, Taps]:
     """The first level's lowpass only scales the spectrum, so the second level takes it over."""
     found = kind.matrices(responses, length, index == 0, last, dtype)
@@ -343,32 +402,6 @@ def _level_matrices(
     if index == 1:
         scales = kind.matrices(responses, 2 * length, True, False, dtype)["next"]
         found = {name: found.pop(name).after(scales) for name in list(found)}
+    if is_adjoint:
+        found = {name: found.pop(name).adjoint() for name in list(found)}
     return found
-
-
-class _MatrixCache:
-    """The most recently used matrices, up to `_CACHE_BYTES`. Threads may race to build the same."""
-
-    def __init__(self) -> None:
-        self.entries: dict[Hashable, tuple[int, dict[str, Taps]]] = {}
-
-    def __call__(self, adjoint: bool, *arguments: Any) -> dict[str, Taps]:
-        key = adjoint, *arguments
-        if entry := self.entries.pop(key, None):
-            self.entries[key] = entry
-            return entry[1]
-        found = _level_matrices(*arguments)
-        if adjoint:
-            found = {name: found.pop(name).adjoint() for name in list(found)}
-        size = sum(taps.as_runs.weights.nbytes for taps in found.values())
-        if size <= _CACHE_BYTES // 2:
-            self.entries[key] = size + _ENTRY_BYTES, found
-            kept = 0
-            for older, (older_size, _) in reversed(self.entries.copy().items()):
-                kept += older_size
-                if kept > _CACHE_BYTES:
-                    self.entries.pop(older, None)
-        return found
-
-
-_matrices = _MatrixCache()

@@ -1,6 +1,5 @@
 """Sparse matrices along one axis, and their separable product on a batch of arrays."""
 
-import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -10,11 +9,14 @@ import numpy as np
 from splinewave._core.lazy import lazy_attribute
 from splinewave._typing import Array, DType
 from splinewave.jit.core.memory import aligned_empty
-from splinewave.jit.core.tiling import strips
+from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.gabor import RowTaps, RunTaps, apply_taps
+from splinewave.wavelets.calls import example
 
 # One core's time to start a row of a product, in nanoseconds.
 _ROW_COST = 150
+# About the results in one tile.
+TILE = 4096
 
 
 class Run(NamedTuple):
@@ -43,6 +45,10 @@ class Taps:
             min(lowest for _, lowest, _, _ in table),
             max(lowest + length for _, lowest, length, _ in table),
         )
+
+    @property
+    def nbytes(self) -> int:
+        return self.as_runs.weights.nbytes
 
     def runs(self) -> Iterable[Run]:
         table = self.as_runs.runs
@@ -78,61 +84,45 @@ class Taps:
         return RowTaps(starts, sources[order], self.as_runs.weights[order])
 
 
-class Grid(NamedTuple):
-    """A batch of arrays, as the kernels and as `scipy.fft` see it."""
-
-    whole: Array  # contiguous (batch, outer, inner, last), perhaps with spare columns
-    view: Array  # (batch, *sizes)
-
-    @classmethod
-    def blank(cls, batch: int, sizes: Sequence[int], dtype: DType) -> "Grid":
-        # Rows a power of two apart would all compete for one cache set in the FFT of a column.
-        spare = 16 if len(sizes) > 1 and sizes[-1] % 64 == 0 else 0
-        padded = aligned_empty((batch, *sizes[:-1], sizes[-1] + spare), dtype)
-        return cls(cls.of(padded).whole, padded[..., : sizes[-1]])
-
-    @classmethod
-    def of(cls, array: Array) -> "Grid":
-        """Wrap a C-contiguous array."""
-        batch, *sizes = array.shape
-        return cls(array.reshape(batch, *[1] * (3 - len(sizes)), *sizes), array)
-
-    def set(self, values: Array) -> None:
-        """Take the result of an FFT that was asked to work in place."""
-        if not np.may_share_memory(values, self.view):
-            self.view[...] = values.reshape(self.view.shape)
+def grid_shape(batch: int, sizes: Sequence[int], *, spare: bool = True) -> tuple[int, ...]:
+    """A batch of arrays as the kernels see it: (batch, outer, inner, last), and spare columns."""
+    # Rows a power of two apart would all compete for one cache set in the FFT of a column.
+    columns = sizes[-1] + 16 * (spare and len(sizes) > 1 and sizes[-1] % 64 == 0)
+    return batch, *[1] * (3 - len(sizes)), *sizes[:-1], columns
 
 
-def product(
-    matrices: Sequence[Taps],
-    source: Grid,
-    out: Grid | None = None,
-    *,
-    add: bool = False,
-    gain: float = 1,
-) -> Grid:
-    """Apply one matrix along each axis of `source`; write or `add` to `out` if that is given.
+class Product:
+    """One matrix along each axis of a grid. It writes or `add`s to another grid.
 
     A `gain` needs at least two axes.
     """
-    dtype = source.whole.dtype
-    if out is None:
-        out = Grid.blank(len(source.whole), [matrix.shape[0] for matrix in matrices], dtype)
-    if len(matrices) == 3:
-        outer = matrices[0].as_rows._replace(weights=gain * matrices[0].as_rows.weights)
-    else:
-        outer = _single_row(gain, dtype)
-    inner = matrices[-2].as_rows if len(matrices) > 1 else _single_row(None, dtype)
-    last = matrices[-1].as_runs
-    rows = math.prod(out.whole.shape[:-1])
-    work = rows * (last.weights.nbytes / 16 + _ROW_COST)
-    apply_taps(
-        strips(rows, work, between_ffts=True), source.whole, outer, inner, last, out.whole, add
-    )
-    return out
+
+    def __init__(
+        self, matrices: Sequence[Taps], batch: int, *, add: bool = False, gain: float = 1
+    ) -> None:
+        last = matrices[-1].as_runs
+        dtype = last.weights.dtype
+        if len(matrices) == 3:
+            outer = matrices[0].as_rows._replace(weights=gain * matrices[0].as_rows.weights)
+        else:
+            outer = _single_row(gain, dtype)
+        inner = matrices[-2].as_rows if len(matrices) > 1 else _single_row(None, dtype)
+        *heights, width = (matrix.shape[0] for matrix in matrices)
+        rows = batch * math.prod(heights)
+        job = Tiles(
+            (rows, width),
+            (max(TILE // width, 1), width if heights else TILE),
+            work=rows * (last.weights.nbytes / 16 + _ROW_COST),
+            between_ffts=dtype.kind == "c",
+        )
+        self._tables = outer, inner, last, add
+        self._launch = apply_taps.prepared(job, *[example(dtype, 4)] * 2, *self._tables)
+
+    def __call__(self, source: Array, out: Array) -> Array:
+        self._launch(source, out, *self._tables)
+        return out
 
 
-@functools.cache
 def _single_row(weight: float | None, dtype: DType) -> RowTaps:
     """The matrix of an axis that is not there; with no weight, the kernel mixes no rows at all."""
     weights = np.array([] if weight is None else [weight], dtype)

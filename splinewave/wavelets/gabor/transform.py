@@ -14,7 +14,7 @@ from splinewave._core.constants.wavelets import FFT_PRIMES
 from splinewave._core.matching import matched
 from splinewave._typing import Array, DType
 from splinewave.wavelets.banks.filter_bank import FilterBank, as_wavelet, restored_wavelet
-from splinewave.wavelets.calls import prepared
+from splinewave.wavelets.calls import prepared, tables
 from splinewave.wavelets.gabor.responses import Responses, profile
 from splinewave.wavelets.pyramid import Pyramid
 from splinewave.wavelets.splines import SplineWavelet
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 
 # A degree is refused if a round trip of white noise would be off by more than this of its range.
 _WORST_ROUND_TRIP = {np.dtype(np.float32): 1e-4, np.dtype(np.float64): 1e-8}
+# The longest axis whose prepared cascade is kept between calls.
+_LONGEST_KEPT = 2**19
 
 
 @matched("x")
@@ -242,13 +244,12 @@ class GaborTransform(Transform):
         return 16 * math.prod(self.padded) * self.condition()
 
     def _analyse(self, values: Array) -> tuple[list[Array], Array]:
-        return self._cascade(synthesis=False).apply(values)
+        return self._cascade("forward").apply(values)
 
     def _synthesise(self, highpasses: list[Array], lowpass: Array, *, adjoint: bool) -> Array:
         lengths = [self.shape[axis] for axis in self.axes]
-        return self._cascade(synthesis=not adjoint).adjoint(
-            highpasses, lowpass, lengths, fold=adjoint
-        )
+        cascade = self._cascade("adjoint" if adjoint else "inverse")
+        return cascade.adjoint(highpasses, lowpass, lengths, fold=adjoint)
 
     def describe(self, level: int, band: Band) -> tuple[list[float], list[float], float]:
         found = profile(Responses(self.wavelet, self.project), level)
@@ -271,9 +272,22 @@ class GaborTransform(Transform):
             lowpass = (before * low).ravel()
             yield (before * high).ravel() if is_high(kind) else lowpass
 
-    def _cascade(self, *, synthesis: bool) -> "Cascade":
-        from splinewave.wavelets.gabor._cascade import MirroredCascade, PeriodicCascade
+    def _cascade(self, direction: str) -> "Cascade":
+        # A long axis' matrices are cached anyway. Its cascade would be charged for them again.
+        if max(self.padded) > _LONGEST_KEPT:
+            return _new_cascade(self, direction)
+        return tables(_new_cascade, self, direction)
 
-        kind = PeriodicCascade if self.is_periodic else MirroredCascade
-        responses = Responses(self.wavelet, self.project, synthesis)
-        return kind(responses, self.padded, self.levels, self.real_dtype)
+
+def _new_cascade(transform: GaborTransform, direction: str) -> "Cascade":
+    from splinewave.wavelets.gabor._cascade import MirroredCascade, PeriodicCascade
+
+    kind = PeriodicCascade if transform.is_periodic else MirroredCascade
+    return kind(
+        Responses(transform.wavelet, transform.project, direction == "inverse"),
+        transform.batch,
+        transform.padded,
+        transform.levels,
+        transform.real_dtype,
+        direction != "forward",
+    )

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -133,14 +132,13 @@ def _shared(tree: Tree, leaves: frozenset[Key], *names: str) -> Basis:
 
 def _generations(tree: Tree, level: int, leaves: frozenset[Key]) -> Iterable[Generation]:
     transform = tree.transform
-    batch = math.prod(n for axis, n in enumerate(transform.shape) if axis not in transform.axes)
     keys = tree.roots(level)
     while keys:
         is_split = [tree.depth_left(key) > 0 and key not in leaves for key in keys]
         inner = [index for index, split in enumerate(is_split) if split]
         kept = [index for index, split in enumerate(is_split) if not split]
         sizes = (length >> level for length in transform.padded)
-        yield Generation(keys, inner, kept, (len(inner) * batch, *sizes))
+        yield Generation(keys, inner, kept, (len(inner) * transform.batch, *sizes))
         # In the order of `_splitting`: every first child, then every second, and so on.
         families = (children(keys[index]) for index in inner)
         keys = list(itertools.chain(*zip(*families, strict=True)))

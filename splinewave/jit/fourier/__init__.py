@@ -1,0 +1,1 @@
+"""Fourier and cosine transforms whose lanes hold different lines, and whose tiles threads share."""

@@ -1,0 +1,250 @@
+"""The orthonormal cosine transform of type II and its transpose, of type III, in place.
+
+Two real lines x and y share one complex FFT. Their even samples come first and their odd ones
+follow backwards (J. Makhoul, "A Fast Cosine Transform in One and Two Dimensions", 1980). With
+a + j b the spectrum at k, a' + j b' that at -k, and c and s the `turns` at k,
+
+    X[k] = c (a + a') + s (b - b'),    Y[k] = c (b + b') - s (a - a').
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from splinewave._typing import Array
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import explicit_kernel, kernel, tiles
+from splinewave.jit.core.tiling import Queue
+from splinewave.jit.fourier.butterflies import (
+    Butterflies,
+    Factored,
+    column_size,
+    fft,
+    load_complex,
+    share,
+    spare_size,
+    store_complex,
+    transform_columns,
+    transform_rows,
+)
+from splinewave.jit.simd import lanes, load, load_some, scratch, store, store_some, transpose
+
+# The stages of `transform_long_lines`.
+STAGES = 4
+
+
+class Lines(NamedTuple):
+    """Where the pairs of lines lie in a flat array."""
+
+    steps: tuple[int, int, int]  # between pairs, along three axes
+    stride: int  # between a line's samples. It or the last step is 1
+    partner: int  # from a pair's first line to its second; 0 if it has none
+
+
+@explicit_kernel
+def transform_side_by_side(
+    queue: Queue, values: Array, lines: Lines, plan: Butterflies, turns: Array, forward: bool
+) -> None:
+    """Each lane takes a pair of lines. `turns` is (cosine or sine, frequency)."""
+    n = lanes(values)
+    length = len(plan.places)
+    spare = scratch(values, spare_size(values))
+    vectors = scratch(values, 2 * n * length)
+    columns = scratch(values, 2 * n * (length + n) if lines.stride == 1 else 0)
+    for sheets, rows, run in tiles(queue):
+        for sheet in sheets:
+            for row in rows:
+                for first in range(run.start, run.stop, n):
+                    start = sheet * lines.steps[0] + row * lines.steps[1] + first * lines.steps[2]
+                    count = min(run.stop - first, n)
+                    source = values
+                    place = start, lines.stride, lines.partner, count
+                    if lines.stride == 1:
+                        _rows_to_columns(values, start, lines, count, length, columns)
+                        source = columns
+                        place = np.int64(0), 2 * n, n, n
+                    if forward:
+                        _type_two(source, place, plan, turns, vectors, spare)
+                    else:
+                        _type_three(source, place, plan, turns, vectors, spare)
+                    if lines.stride == 1:
+                        _columns_to_rows(values, start, lines, count, length, columns)
+
+
+@helper
+def _rows_to_columns(
+    values: Array, start: int, lines: Lines, count: int, length: int, columns: Array
+) -> None:
+    n = lanes(values)
+    for x in range(0, length, n):
+        for part in range(2):
+            square = 2 * n * x + part * n
+            for line in range(n):
+                at = start + part * lines.partner + min(line, count - 1) * lines.steps[2] + x
+                store(columns, square + 2 * n * line, load_some(values, at, length - x))
+            transpose(columns, square, 2 * n, None)
+
+
+@helper
+def _columns_to_rows(
+    values: Array, start: int, lines: Lines, count: int, length: int, columns: Array
+) -> None:
+    n = lanes(values)
+    for x in range(0, length, n):
+        for part in range(2):
+            square = 2 * n * x + part * n
+            transpose(columns, square, 2 * n, None)
+            for line in range(count):
+                at = start + part * lines.partner + line * lines.steps[2] + x
+                store_some(values, at, length - x, load(columns, square + 2 * n * line))
+
+
+@inlined
+def _reordered(index: int, length: int) -> int:
+    return length - 1 - (index >> 1) if index & 1 else index >> 1
+
+
+@helper
+def _type_two(
+    values: Array,
+    place: tuple[int, int, int, int],
+    plan: Butterflies,
+    turns: Array,
+    vectors: Array,
+    spare: Array,
+) -> None:
+    """Of neighbouring columns. `place` is their start, stride, partner and number."""
+    start, stride, partner, count = place
+    width = 2 * lanes(values)
+    length = len(plan.places)
+    for index in range(length):
+        at = start + index * stride
+        x, y = load_some(values, at, count), load_some(values, at + partner, count)
+        store_complex(vectors, width * _reordered(index, length), x, y)
+    fft(vectors, np.int64(0), plan, spare)
+    for k in range(length):
+        a, b = load_complex(vectors, width * plan.places[k])
+        other_a, other_b = load_complex(vectors, width * plan.places[length - k if k else 0])
+        c, s = turns[0, k], turns[1, k]
+        at = start + k * stride
+        store_some(values, at + partner, count, (b + other_b) * c - (a - other_a) * s)
+        store_some(values, at, count, (a + other_a) * c + (b - other_b) * s)
+
+
+@helper
+def _type_three(
+    values: Array,
+    place: tuple[int, int, int, int],
+    plan: Butterflies,
+    turns: Array,
+    vectors: Array,
+    spare: Array,
+) -> None:
+    start, stride, partner, count = place
+    width = 2 * lanes(values)
+    length = len(plan.places)
+    for k in range(length // 2 + 1):
+        other = length - k if k else 0
+        at = start + k * stride
+        x, y = load_some(values, at, count), load_some(values, at + partner, count)
+        at = start + other * stride
+        other_x, other_y = load_some(values, at, count), load_some(values, at + partner, count)
+        c, s = turns[0, k], turns[1, k]
+        u, v = x + other_y, y - other_x
+        store_complex(vectors, width * k, u * s + v * c, u * c - v * s)
+        u, v = other_x + y, other_y - x
+        store_complex(vectors, width * other, u * c + v * s, u * s - v * c)
+    fft(vectors, np.int64(0), plan, spare)
+    for index in range(length):
+        y, x = load_complex(vectors, width * plan.places[_reordered(index, length)])
+        at = start + index * stride
+        store_some(values, at + partner, count, y)
+        store_some(values, at, count, x)
+
+
+@kernel
+def transform_long_lines(
+    queue: Queue,
+    values: Array,
+    lines: Lines,
+    plan: Factored,
+    turns: Array,
+    forward: bool,
+    shared: Array,
+) -> None:
+    """The tiles cut (pair of contiguous lines, stage, part).
+
+    Workers do a stage together in the `shared` work space, or if it is empty, whole lines apart.
+    """
+    length = turns.shape[1]
+    spare = scratch(values, column_size(values, plan))
+    work = shared if len(shared) else scratch(values, plan.work_size)
+    real, imaginary = work[:length], work[plan.plane :][:length]
+    parts = queue.shape[2]
+    for pairs, stages, one in tiles(queue):
+        part = one.start
+        for pair in pairs:
+            x = values[pair * lines.steps[2] :][:length]
+            y = values[pair * lines.steps[2] + lines.partner :][:length]
+            for stage in stages:
+                if stage == 1:
+                    transform_columns(work, plan, part, parts, spare)
+                elif stage == 2:
+                    transform_rows(work, plan, part, parts, spare)
+                elif stage == 0 and forward:
+                    _reorder(x, real, share(length // 2, part, parts))
+                    _reorder(y, imaginary, share(length // 2, part, parts))
+                elif stage == 0:
+                    _to_spectrum(x, y, turns, real, imaginary, share(length, part, parts))
+                elif forward:
+                    _from_spectrum(real, imaginary, 1, turns, x, share(length, part, parts))
+                    if lines.partner:
+                        _from_spectrum(imaginary, real, -1, turns, y, share(length, part, parts))
+                else:
+                    _restore(imaginary, x, share(length // 2, part, parts))
+                    if lines.partner:
+                        _restore(real, y, share(length // 2, part, parts))
+
+
+@helper
+def _reorder(line: Array, out: Array, run: range) -> None:
+    last = len(line) - 1
+    for p in run:
+        out[np.uintp(p)] = line[np.uintp(2 * p)]
+    for p in run:
+        out[np.uintp(last - p)] = line[np.uintp(2 * p + 1)]
+    if len(line) & 1 and not run.start:
+        out[last >> 1] = line[last]
+
+
+@helper
+def _restore(line: Array, out: Array, run: range) -> None:
+    last = len(line) - 1
+    for p in run:
+        out[np.uintp(2 * p)] = line[np.uintp(p)]
+        out[np.uintp(2 * p + 1)] = line[np.uintp(last - p)]
+    if len(line) & 1 and not run.start:
+        out[last] = line[last >> 1]
+
+
+@helper
+def _from_spectrum(a: Array, b: Array, sign: int, turns: Array, out: Array, run: range) -> None:
+    factor = a.dtype.type(sign)
+    if not run.start:
+        out[0] = turns[0, 0] * (a[0] + a[0])
+    for index in range(max(run.start, 1), run.stop):
+        k, other = np.uintp(index), np.uintp(len(a) - index)
+        out[k] = turns[0, k] * (a[k] + a[other]) + factor * turns[1, k] * (b[k] - b[other])
+
+
+@helper
+def _to_spectrum(x: Array, y: Array, turns: Array, b: Array, a: Array, run: range) -> None:
+    if not run.start:
+        a[0] = turns[0, 0] * (x[0] + x[0])
+        b[0] = turns[0, 0] * (y[0] + y[0])
+    for index in range(max(run.start, 1), run.stop):
+        k, other = np.uintp(index), np.uintp(len(x) - index)
+        u, v = x[k] + y[other], y[k] - x[other]
+        c, s = turns[0, k], turns[1, k]
+        a[k] = u * c - v * s
+        b[k] = u * s + v * c
