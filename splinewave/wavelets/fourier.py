@@ -26,6 +26,8 @@ _MANY_LINES = 32
 _LONGEST_ALONE = 2**17
 # Longer rows do not lie side by side, where they would fall out of the cache.
 _LONGEST_SIDE_BY_SIDE = 2048
+# Columns do for longer, since they would have to be transposed.
+_LONGEST_COLUMN = 8192
 
 
 def _radices(length: int) -> list[int] | None:
@@ -184,32 +186,75 @@ def _turns(length: int, dtype: DType) -> Array:
     return (np.array([np.cos(angles), np.sin(angles)]) / math.sqrt(2 * length)).astype(dtype)
 
 
-class HilbertTransform:
-    """Of `count` periodic rows, with the phase advanced by the argument of `phasor`."""
+def hilbert_step(
+    shape: tuple[int, ...], axis: int, dtype: DType, phasor: complex
+) -> Callable[[Array], Array]:
+    """A function that advances the phase of real arrays along an `axis` by that of `phasor`."""
+    length = shape[axis]
+    count = math.prod(shape) // length
+    stride = math.prod(shape[axis + 1 :])
+    weights = np.array([phasor.real, -phasor.imag], dtype)
+    few = lane_count(dtype) // 2
+    if stride >= few and length <= _LONGEST_COLUMN:
+        return _hilbert_side_by_side(shape, length, stride, weights)
+    swapped = np.broadcast_to(0, shape).swapaxes(axis, -1).shape
+    if count >= few and length <= _LONGEST_SIDE_BY_SIDE:
+        along_rows = _hilbert_side_by_side(swapped, length, 1, weights)
+    else:
+        along_rows = _hilbert_one_by_one(swapped, weights)
+    if axis == len(shape) - 1:
+        return along_rows
+    return lambda x: np.ascontiguousarray(along_rows(x.swapaxes(axis, -1)).swapaxes(axis, -1))
 
-    def __init__(self, count: int, length: int, dtype: DType, phasor: complex) -> None:
-        self._length = length
-        self._dtype = dtype
-        self._weights = np.array([phasor.real, -phasor.imag], dtype)
-        self._new_result = allocator((count, length), dtype)
-        plan, response = tables(_hilbert_tables, length, dtype)
-        job, self._new_space = _staged(count, convolution.STAGES, plan, dtype)
-        rows = example(dtype, 2)
-        self._launch = convolution.convolve.prepared(
-            job, rows, rows, plan, response, self._weights, example(dtype)
-        )
 
-    def __call__(self, values: Array) -> Array:
-        """Along the last axis of real `values`."""
-        result = self._new_result()
-        rows = readable(values, self._dtype).reshape(result.shape)
-        plan, response = tables(_hilbert_tables, self._length, self._dtype)
-        self._launch(rows, result, plan, response, self._weights, self._new_space())
-        return result.reshape(values.shape)
+def _hilbert_side_by_side(
+    shape: tuple[int, ...], length: int, stride: int, weights: Array
+) -> Callable[[Array], Array]:
+    dtype = weights.dtype
+    response = tables(_hilbert_response, length, dtype)
+    padded = response.shape[1]
+    count = math.prod(shape) // length
+    lines = count if stride == 1 else stride
+    run = max(_TILE // (lane_count(dtype) * padded), 1) * lane_count(dtype)
+    work = count * padded * dtype.itemsize / 2
+    job = Tiles((count // lines, lines), (max(run // lines, 1), run), work=work)
+    arguments = _butterflies(padded, dtype), response, weights, length, stride
+    launch = convolution.convolve_side_by_side.prepared(job, weights, weights, *arguments)
+    new_result = allocator(shape, dtype)
+
+    def transform(values: Array) -> Array:
+        result = new_result()
+        launch(readable(values, dtype).ravel(), result.ravel(), *arguments)
+        return result
+
+    return transform
+
+
+def _hilbert_one_by_one(shape: tuple[int, ...], weights: Array) -> Callable[[Array], Array]:
+    dtype = weights.dtype
+    rows = math.prod(shape[:-1]), shape[-1]
+    plan, response = tables(_hilbert_tables, rows[1], dtype)
+    job, new_space = _staged(rows[0], convolution.STAGES, plan, dtype)
+    examples = *[example(dtype, 2)] * 2, plan, response, weights, example(dtype)
+    launch = convolution.convolve_long_lines.prepared(job, *examples)
+    new_result = allocator(rows, dtype)
+
+    def transform(values: Array) -> Array:
+        result = new_result()
+        found = tables(_hilbert_tables, rows[1], dtype)
+        launch(readable(values, dtype).reshape(rows), result, *found, weights, new_space())
+        return result.reshape(shape)
+
+    return transform
 
 
 def _hilbert_tables(length: int, dtype: DType) -> tuple[Factored, Array]:
-    """The FFT, and the response that `convolve` takes. An awkward length is padded with zeros."""
+    response = _hilbert_response(length, dtype)
+    return _factored(response.shape[1], dtype), response
+
+
+def _hilbert_response(length: int, dtype: DType) -> Array:
+    """As the kernels take it, (part, frequency). An awkward length is padded with zeros."""
     count = length if length % 2 else length // 2
     if _radices(count) is not None:
         padded = count
@@ -230,7 +275,7 @@ def _hilbert_tables(length: int, dtype: DType) -> tuple[Factored, Array]:
         response = run_fft(fft.fft, taps)
     parts = aligned_empty((2, padded), dtype)
     parts[0], parts[1] = response.real / padded, response.imag / padded
-    return _factored(padded, dtype), parts
+    return parts
 
 
 def _periodic_taps(length: int) -> Array:

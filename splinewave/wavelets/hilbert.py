@@ -184,12 +184,20 @@ def _plan(
     if len(along.components) > 1:
         return functools.partial(_shift_along_direction, phasor, along), dtype, bits
 
-    from splinewave.wavelets.fourier import HilbertTransform
+    from splinewave.wavelets.fourier import hilbert_step
 
     ((axis, component),) = along.components.items()
     ahead = phasor if component > 0 else phasor.conjugate()
-    rows = HilbertTransform(math.prod(shape) // shape[axis], shape[axis], limits.dtype, ahead)
-    return functools.partial(_shift_along_axis, rows, axis), dtype, bits
+    if dtype.kind == "f":
+        return hilbert_step(shape, axis, dtype, ahead), dtype, bits
+    of_parts = hilbert_step((*shape, 2), axis, limits.dtype, ahead)
+    return functools.partial(_by_parts, of_parts), dtype, bits
+
+
+def _by_parts(transform: Callable[[Array], Array], values: Array) -> Array:
+    """`transform` takes the real and imaginary parts along a last axis."""
+    parts = np.ascontiguousarray(values)[..., None].view(values.real.dtype)
+    return transform(parts).view(values.dtype).reshape(values.shape)
 
 
 def hilbert_filter(positions: ArrayLike) -> Array:
@@ -332,17 +340,6 @@ def _unit_vector(direction: ArrayLike) -> tuple[list[float], float]:
         raise ValueError(f"direction must have a non-zero entry, got {vector.tolist()}")
     vector /= np.abs(vector).max()  # so that its length cannot overflow
     return (vector / math.hypot(*vector)).tolist(), slack
-
-
-def _shift_along_axis(transform: Callable[[Array], Array], axis: int, values: Array) -> Array:
-    """`transform` works along the last axis of real values."""
-    lines = values.swapaxes(axis, -1)
-    if values.dtype.kind == "f":
-        return np.ascontiguousarray(transform(lines).swapaxes(axis, -1))
-    result = np.empty(values.shape, values.dtype)
-    result.real = transform(lines.real).swapaxes(axis, -1)
-    result.imag = transform(lines.imag).swapaxes(axis, -1)
-    return result
 
 
 def _shift_along_direction(phasor: complex, along: _Direction, values: Array) -> Array:

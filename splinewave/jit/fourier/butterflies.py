@@ -78,6 +78,10 @@ def fft(data: Array, start: int, plan: Butterflies, spare: Array) -> None:
             _radix_four(data, start, start + size, span, blocks, plan.roots)
         elif radix == 2:
             _radix_two(data, start, start + size, span, blocks, plan.roots)
+        elif radix == 3:
+            _radix_three(data, start, start + size, span, blocks, plan.roots)
+        elif radix == 5:
+            _radix_five(data, start, start + size, span, blocks, plan.roots)
         else:
             _odd_radix(data, start, start + size, span, blocks, plan.roots, radix, spare)
         blocks *= radix
@@ -98,6 +102,24 @@ def _radix_two(data: Array, start: int, end: int, span: int, blocks: int, roots:
 
 
 @inlined
+def _radix_three(data: Array, start: int, end: int, span: int, blocks: int, roots: Array) -> None:
+    step = 2 * lanes(data) * span
+    sine = roots[2 * span * blocks + 1]
+    while start < end:
+        for j in range(span):
+            at = start + 2 * lanes(data) * j
+            ar, ai = load_complex(data, at)
+            br, bi = load_complex(data, at + step)
+            cr, ci = load_complex(data, at + 2 * step)
+            br, bi, cr, ci = br + cr, bi + ci, (br - cr) * sine, (bi - ci) * sine
+            store_complex(data, at, ar + br, ai + bi)
+            ar, ai = ar - br * 0.5, ai - bi * 0.5
+            _store_turned(data, at + step, ar - ci, ai + cr, roots, j * blocks)
+            _store_turned(data, at + 2 * step, ar + ci, ai - cr, roots, 2 * j * blocks)
+        start += 3 * step
+
+
+@inlined
 def _radix_four(data: Array, start: int, end: int, span: int, blocks: int, roots: Array) -> None:
     step = 2 * lanes(data) * span
     while start < end:
@@ -114,6 +136,35 @@ def _radix_four(data: Array, start: int, end: int, span: int, blocks: int, roots
             _store_turned(data, at + 2 * step, ar - br, ai - bi, roots, 2 * j * blocks)
             _store_turned(data, at + 3 * step, cr - di, ci + dr, roots, 3 * j * blocks)
         start += 4 * step
+
+
+@inlined
+def _radix_five(data: Array, start: int, end: int, span: int, blocks: int, roots: Array) -> None:
+    step = 2 * lanes(data) * span
+    fifth = 2 * span * blocks
+    cos_1, sin_1 = roots[fifth], roots[fifth + 1]
+    cos_2, sin_2 = roots[2 * fifth], roots[2 * fifth + 1]
+    while start < end:
+        for j in range(span):
+            at = start + 2 * lanes(data) * j
+            root = j * blocks
+            ar, ai = load_complex(data, at)
+            br, bi = load_complex(data, at + step)
+            cr, ci = load_complex(data, at + 2 * step)
+            dr, di = load_complex(data, at + 3 * step)
+            er, ei = load_complex(data, at + 4 * step)
+            br, bi, er, ei = br + er, bi + ei, br - er, bi - ei
+            cr, ci, dr, di = cr + dr, ci + di, cr - dr, ci - di
+            store_complex(data, at, ar + br + cr, ai + bi + ci)
+            ur, ui = ar + br * cos_1 + cr * cos_2, ai + bi * cos_1 + ci * cos_2
+            vr, vi = er * sin_1 + dr * sin_2, ei * sin_1 + di * sin_2
+            _store_turned(data, at + step, ur - vi, ui + vr, roots, root)
+            _store_turned(data, at + 4 * step, ur + vi, ui - vr, roots, 4 * root)
+            ur, ui = ar + br * cos_2 + cr * cos_1, ai + bi * cos_2 + ci * cos_1
+            vr, vi = er * sin_2 - dr * sin_1, ei * sin_2 - di * sin_1
+            _store_turned(data, at + 2 * step, ur - vi, ui + vr, roots, 2 * root)
+            _store_turned(data, at + 3 * step, ur + vi, ui - vr, roots, 3 * root)
+        start += 5 * step
 
 
 @inlined
@@ -162,6 +213,38 @@ def _odd_radix(
                     data, at + mirror * step, ar + bi, ai - br, roots, mirror * j * blocks
                 )
         start += radix * step
+
+
+@helper
+def rows_to_columns(
+    values: Array, rows: tuple[int, int, int, int], columns: Array, first: int, step: int
+) -> None:
+    """Give each row a lane of the vectors that lie `step` apart, up to a whole square of them.
+
+    `rows` is their start, pitch, number and length.
+    """
+    start, pitch, count, length = rows
+    n = lanes(values)
+    for x in range(0, length, n):
+        square = first + step * x
+        for line in range(n):
+            at = start + min(line, count - 1) * pitch + x
+            store(columns, square + step * line, load_some(values, at, length - x))
+        transpose(columns, square, step, None)
+
+
+@helper
+def columns_to_rows(
+    values: Array, rows: tuple[int, int, int, int], columns: Array, first: int, step: int
+) -> None:
+    """Undo `rows_to_columns`."""
+    start, pitch, count, length = rows
+    for x in range(0, length, lanes(values)):
+        square = first + step * x
+        transpose(columns, square, step, None)
+        for line in range(count):
+            at = start + line * pitch + x
+            store_some(values, at, length - x, load(columns, square + step * line))
 
 
 @inlined

@@ -8,23 +8,106 @@ import numpy as np
 
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.launch import explicit_kernel, kernel, tiles
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.fourier.butterflies import (
+    Butterflies,
     Factored,
     column_size,
+    columns_to_rows,
+    fft,
+    load_complex,
+    rows_to_columns,
     share,
+    spare_size,
+    store_complex,
     transform_columns,
     transform_rows,
 )
-from splinewave.jit.simd import scratch
+from splinewave.jit.simd import filled, lanes, load, load_some, scratch, store, store_some
 
-# Read, two halves of an FFT, multiply, two more, and write.
+# Of `convolve_long_lines`: read, two halves of an FFT, multiply, two more, and write.
 STAGES = 7
 
 
+@explicit_kernel
+def convolve_side_by_side(
+    queue: Queue,
+    source: Array,
+    out: Array,
+    plan: Butterflies,
+    response: Array,
+    weights: Array,
+    length: int,
+    stride: int,
+) -> None:
+    """`convolve_long_lines`, with a lane for each line of the flat arrays.
+
+    The tiles cut (sheet, line). A sheet is (line, sample) if `stride` is 1, or else (sample, line).
+    """
+    n = lanes(weights)
+    spare = scratch(weights, spare_size(weights))
+    vectors = scratch(weights, 4 * n * len(plan.places))
+    columns = scratch(weights, n * (length + n))
+    for sheets, run in tiles(queue):
+        for sheet in sheets:
+            for first in range(run.start, run.stop, n):
+                count = min(run.stop - first, n)
+                start = sheet * length * stride + first
+                rows = first * length, length, count, length
+                if stride == 1:
+                    rows_to_columns(source, rows, columns, np.int64(0), n)
+                else:
+                    for index in range(length):
+                        store(columns, n * index, load_some(source, start + index * stride, count))
+                _convolve_vectors(columns, length, plan, response, weights, vectors, spare)
+                if stride == 1:
+                    columns_to_rows(out, rows, columns, np.int64(0), n)
+                else:
+                    for index in range(length):
+                        store_some(out, start + index * stride, count, load(columns, n * index))
+
+
+@helper
+def _convolve_vectors(
+    samples: Array,
+    length: int,
+    plan: Butterflies,
+    response: Array,
+    weights: Array,
+    vectors: Array,
+    spare: Array,
+) -> None:
+    n = lanes(samples)
+    padded = len(plan.places)
+    is_odd = length & 1
+    count = length if is_odd else length >> 1
+    for p in range(padded):
+        real = imaginary = filled(samples, 0)
+        if p < count and is_odd:
+            real = load(samples, n * p)
+        elif p < count:
+            real, imaginary = load_complex(samples, 2 * n * p)
+        store_complex(vectors, 2 * n * p, real, imaginary)
+    fft(vectors, np.int64(0), plan, spare)
+    second = 2 * n * padded
+    for k in range(padded):
+        a, b = load_complex(vectors, 2 * n * plan.places[k])
+        c, d = response[0, k], response[1, k]
+        store_complex(vectors, second + 2 * n * k, a * d + b * c, a * c - b * d)
+    fft(vectors, second, plan, spare)
+    own, weight = weights[0], weights[1]
+    for p in range(count):
+        imaginary, real = load_complex(vectors, second + 2 * n * plan.places[p])
+        at = n * (p if is_odd else 2 * p + 1)
+        store(samples, at, load(samples, at) * own + real * weight)
+        if not is_odd:
+            at = at + n if p + 1 < count else 0
+            store(samples, at, load(samples, at) * own + imaginary * weight)
+
+
 @kernel
-def convolve(
+def convolve_long_lines(
     queue: Queue,
     source: Array,
     out: Array,

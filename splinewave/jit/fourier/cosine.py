@@ -19,15 +19,17 @@ from splinewave.jit.fourier.butterflies import (
     Butterflies,
     Factored,
     column_size,
+    columns_to_rows,
     fft,
     load_complex,
+    rows_to_columns,
     share,
     spare_size,
     store_complex,
     transform_columns,
     transform_rows,
 )
-from splinewave.jit.simd import lanes, load, load_some, scratch, store, store_some, transpose
+from splinewave.jit.simd import lanes, load_some, scratch, store_some
 
 # The stages of `transform_long_lines`.
 STAGES = 4
@@ -60,7 +62,9 @@ def transform_side_by_side(
                     source = values
                     place = start, lines.stride, lines.partner, count
                     if lines.stride == 1:
-                        _rows_to_columns(values, start, lines, count, length, columns)
+                        for part in range(2):
+                            given = start + part * lines.partner, lines.steps[2], count, length
+                            rows_to_columns(values, given, columns, part * n, 2 * n)
                         source = columns
                         place = np.int64(0), 2 * n, n, n
                     if forward:
@@ -68,35 +72,9 @@ def transform_side_by_side(
                     else:
                         _type_three(source, place, plan, turns, vectors, spare)
                     if lines.stride == 1:
-                        _columns_to_rows(values, start, lines, count, length, columns)
-
-
-@helper
-def _rows_to_columns(
-    values: Array, start: int, lines: Lines, count: int, length: int, columns: Array
-) -> None:
-    n = lanes(values)
-    for x in range(0, length, n):
-        for part in range(2):
-            square = 2 * n * x + part * n
-            for line in range(n):
-                at = start + part * lines.partner + min(line, count - 1) * lines.steps[2] + x
-                store(columns, square + 2 * n * line, load_some(values, at, length - x))
-            transpose(columns, square, 2 * n, None)
-
-
-@helper
-def _columns_to_rows(
-    values: Array, start: int, lines: Lines, count: int, length: int, columns: Array
-) -> None:
-    n = lanes(values)
-    for x in range(0, length, n):
-        for part in range(2):
-            square = 2 * n * x + part * n
-            transpose(columns, square, 2 * n, None)
-            for line in range(count):
-                at = start + part * lines.partner + line * lines.steps[2] + x
-                store_some(values, at, length - x, load(columns, square + 2 * n * line))
+                        for part in range(2):
+                            given = start + part * lines.partner, lines.steps[2], count, length
+                            columns_to_rows(values, given, columns, part * n, 2 * n)
 
 
 @inlined
