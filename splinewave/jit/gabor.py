@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from splinewave._typing import Array
-from splinewave.jit.core.compiler import helper
-from splinewave.jit.core.launch import kernel, tiles
+from splinewave.jit.core.compiler import helper, inlined
+from splinewave.jit.core.launch import explicit_kernel, kernel, tiles
 from splinewave.jit.core.tiling import Queue
+from splinewave.jit.dual_tree.lines import copy
 
 
 class RowTaps(NamedTuple):
@@ -180,3 +181,29 @@ def _mix_rows(
                             real, imag = values[np.uintp(2 * k)], values[np.uintp(2 * k + 1)]
                             cosines[k] = cosine_real * real + cosine_imag * imag
                             sines[k] = signs[k] * (sine_real * real + sine_imag * imag)
+
+
+@explicit_kernel
+def resize(queue: Queue, source: Array, out: Array, width: int) -> None:
+    """Crop each axis of `source` to that of `out`, or mirror it out to at most twice its length.
+
+    Both have the axes (batch, outer, inner, last). The tiles cut the rows and columns of `out`, and
+    `width` columns of `source` hold samples.
+    """
+    _, outer, inner, _ = out.shape
+    for rows, columns in tiles(queue):
+        end = max(min(columns.stop, width), columns.start)
+        for row in rows:
+            j = row % inner
+            i = row // inner % outer
+            item = row // (outer * inner)
+            line = source[item, _mirrored(i, source.shape[1]), _mirrored(j, source.shape[2])]
+            target = out[item, i, j]
+            copy(line, columns.start, target, columns.start, end - columns.start)
+            for k in range(end, columns.stop):
+                target[k] = line[_mirrored(k, width)]
+
+
+@inlined
+def _mirrored(index: int, length: int) -> int:
+    return min(index, 2 * length - 1 - index)

@@ -172,9 +172,11 @@ def _side_by_side(
 
 
 def _one_by_one(count: int, lines: cosine.Lines, length: int, dtype: DType, forward: bool) -> _Pass:
-    plan = tables(_factored, length, dtype)
+    is_halved = not lines.partner and length % 4 == 0
+    turns = tables(_halved_turns if is_halved else _turns, length, dtype)
+    plan = tables(_factored, turns.shape[1], dtype)
     job, new_space = _staged(count, cosine.STAGES, plan, dtype)
-    arguments = lines, plan, tables(_turns, length, dtype), forward
+    arguments = lines, plan, turns, forward
     launch = cosine.transform_long_lines.prepared(job, example(dtype), *arguments, example(dtype))
     return _Pass(launch, arguments, new_space)
 
@@ -184,6 +186,14 @@ def _turns(length: int, dtype: DType) -> Array:
     angles = np.arange(length) * (np.pi / (2 * length))
     angles[0] = np.pi / 4  # the constant has a smaller scale, and no sine term
     return (np.array([np.cos(angles), np.sin(angles)]) / math.sqrt(2 * length)).astype(dtype)
+
+
+def _halved_turns(length: int, dtype: DType) -> Array:
+    """`_turns` of the lower half of the frequencies, and those of five times the delay."""
+    frequencies = np.arange(length // 2)
+    turns = np.vstack([_roots(-delay * frequencies, 4 * length).T for delay in (1, 5)])
+    turns[0, 0] = math.sqrt(2)
+    return np.ascontiguousarray(turns / math.sqrt(2 * length), dtype)
 
 
 def hilbert_step(

@@ -153,35 +153,47 @@ def transform_long_lines(
     """The tiles cut (pair of contiguous lines, stage, part).
 
     Workers do a stage together in the `shared` work space, or if it is empty, whole lines apart.
+    With four rows of `turns`, a line has no partner, and takes an FFT of half its length.
     """
     length = turns.shape[1]
+    is_halved = len(turns) == 4
     spare = scratch(values, column_size(values, plan))
     work = shared if len(shared) else scratch(values, plan.work_size)
     real, imaginary = work[:length], work[plan.plane :][:length]
     parts = queue.shape[2]
     for pairs, stages, one in tiles(queue):
         part = one.start
+        run = share(length, part, parts)
+        half_run = share(length // 2, part, parts)
         for pair in pairs:
-            x = values[pair * lines.steps[2] :][:length]
+            x = values[pair * lines.steps[2] :][: 2 * length if is_halved else length]
             y = values[pair * lines.steps[2] + lines.partner :][:length]
             for stage in stages:
                 if stage == 1:
                     transform_columns(work, plan, part, parts, spare)
                 elif stage == 2:
                     transform_rows(work, plan, part, parts, spare)
+                elif is_halved and stage == 0 and forward:
+                    _halve(x, real, imaginary, half_run)
+                elif is_halved and stage == 0:
+                    _to_halved_spectrum(x, turns, real, imaginary, run)
+                elif is_halved and forward:
+                    _from_halved_spectrum(real, imaginary, turns, x, run)
+                elif is_halved:
+                    _restore_halved(imaginary, real, x, half_run)
                 elif stage == 0 and forward:
-                    _reorder(x, real, share(length // 2, part, parts))
-                    _reorder(y, imaginary, share(length // 2, part, parts))
+                    _reorder(x, real, half_run)
+                    _reorder(y, imaginary, half_run)
                 elif stage == 0:
-                    _to_spectrum(x, y, turns, real, imaginary, share(length, part, parts))
+                    _to_spectrum(x, y, turns, real, imaginary, run)
                 elif forward:
-                    _from_spectrum(real, imaginary, 1, turns, x, share(length, part, parts))
+                    _from_spectrum(real, imaginary, 1, turns, x, run)
                     if lines.partner:
-                        _from_spectrum(imaginary, real, -1, turns, y, share(length, part, parts))
+                        _from_spectrum(imaginary, real, -1, turns, y, run)
                 else:
-                    _restore(imaginary, x, share(length // 2, part, parts))
+                    _restore(imaginary, x, half_run)
                     if lines.partner:
-                        _restore(real, y, share(length // 2, part, parts))
+                        _restore(real, y, half_run)
 
 
 @helper
@@ -226,3 +238,62 @@ def _to_spectrum(x: Array, y: Array, turns: Array, b: Array, a: Array, run: rang
         c, s = turns[0, k], turns[1, k]
         a[k] = u * c - v * s
         b[k] = u * s + v * c
+
+
+@helper
+def _halve(line: Array, real: Array, imaginary: Array, run: range) -> None:
+    """`_reorder`, and deal the result to the two parts of a line half as long."""
+    last = len(real) - 1
+    for p in run:
+        real[np.uintp(p)] = line[np.uintp(4 * p)]
+        imaginary[np.uintp(last - p)] = line[np.uintp(4 * p + 1)]
+        imaginary[np.uintp(p)] = line[np.uintp(4 * p + 2)]
+        real[np.uintp(last - p)] = line[np.uintp(4 * p + 3)]
+
+
+@helper
+def _restore_halved(real: Array, imaginary: Array, out: Array, run: range) -> None:
+    last = len(real) - 1
+    for p in run:
+        out[np.uintp(4 * p)] = real[np.uintp(p)]
+        out[np.uintp(4 * p + 1)] = imaginary[np.uintp(last - p)]
+        out[np.uintp(4 * p + 2)] = imaginary[np.uintp(p)]
+        out[np.uintp(4 * p + 3)] = real[np.uintp(last - p)]
+
+
+@helper
+def _from_halved_spectrum(a: Array, b: Array, turns: Array, out: Array, run: range) -> None:
+    """The spectra of the even and the odd values are turned by one delay, and by five."""
+    half = len(a)
+    if not run.start:
+        out[0] = turns[0, 0] * (a[0] + b[0])
+        out[half] = turns[0, 0] * (a[0] - b[0])
+    for index in range(max(run.start, 1), run.stop):
+        k, other = np.uintp(index), np.uintp(half - index)
+        even_r, even_i = a[k] + a[other], b[k] - b[other]
+        odd_r, odd_i = b[k] + b[other], a[other] - a[k]
+        c1, s1, c5, s5 = turns[0, k], turns[1, k], turns[2, k], turns[3, k]
+        out[k] = c1 * even_r + s1 * even_i + (c5 * odd_r + s5 * odd_i)
+        out[np.uintp(2 * half - index)] = s1 * even_r - c1 * even_i + (s5 * odd_r - c5 * odd_i)
+
+
+@helper
+def _to_halved_spectrum(x: Array, turns: Array, b: Array, a: Array, run: range) -> None:
+    """The transpose of `_from_halved_spectrum`."""
+    half = len(a)
+    if not run.start:
+        a[0] = turns[0, 0] * (x[0] + x[half])
+        b[0] = turns[0, 0] * (x[0] - x[half])
+    for index in range(max(run.start, 1), run.stop):
+        even_r, even_i, odd_r, odd_i = _turned_back(x, turns, index)
+        other_even_r, other_even_i, other_odd_r, other_odd_i = _turned_back(x, turns, half - index)
+        a[np.uintp(index)] = even_r - odd_i + (other_even_r + other_odd_i)
+        b[np.uintp(index)] = even_i + odd_r + (other_odd_r - other_even_i)
+
+
+@inlined
+def _turned_back(x: Array, turns: Array, index: int) -> tuple[float, float, float, float]:
+    k = np.uintp(index)
+    low, high = x[k], x[np.uintp(len(x) - index)]
+    c1, s1, c5, s5 = turns[0, k], turns[1, k], turns[2, k], turns[3, k]
+    return c1 * low + s1 * high, s1 * low - c1 * high, c5 * low + s5 * high, s5 * low - c5 * high

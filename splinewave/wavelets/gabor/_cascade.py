@@ -13,9 +13,9 @@ from splinewave._typing import Array, DType
 from splinewave.jit.core.threads import run_fft
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.gabor import mix
-from splinewave.wavelets.calls import allocator, example, tables
+from splinewave.wavelets.calls import allocator, example, readable, tables
 from splinewave.wavelets.fourier import CosineTransform
-from splinewave.wavelets.gabor._matrices import TILE, Product, Run, Taps, grid_shape
+from splinewave.wavelets.gabor._matrices import TILE, Product, Run, Taps, grid_shape, resizer
 from splinewave.wavelets.gabor.responses import Responses
 from splinewave.wavelets.transform import (
     CONJUGATE,
@@ -54,12 +54,14 @@ class Cascade(abc.ABC):
         self,
         responses: Responses,
         batch: int,
+        lengths: Sequence[int],
         sizes: Sequence[int],
         levels: int,
         dtype: DType,
         is_adjoint: bool,
     ) -> None:
         self.batch = batch
+        self.lengths = lengths
         self.sizes = sizes
         self.dtype = dtype
         self.complex_dtype = np.result_type(dtype, np.complex64)
@@ -75,9 +77,16 @@ class Cascade(abc.ABC):
             ]
             self.nbytes += sum(taps.nbytes for axis in matrices for taps in axis.values())
             self._levels.append(self._level(matrices, [size >> index + 1 for size in sizes]))
-        self._coarsest = [size >> levels - 1 for size in sizes]
-        first, last = (self._coarsest, sizes) if is_adjoint else (sizes, self._coarsest)
-        self._new_samples = allocator(grid_shape(batch, first), dtype)
+        coarsest = [size >> levels - 1 for size in sizes]
+        # The sizes of what is given and what is returned, and those of the grids that hold them.
+        given, returned = (coarsest, lengths) if is_adjoint else (lengths, coarsest)
+        first, last = (coarsest, sizes) if is_adjoint else (sizes, coarsest)
+        self._given_shape = grid_shape(batch, given, spare=False)
+        self._returned_shape = batch, *returned
+        self._pad = resizer(grid_shape(batch, first), first[-1], given[-1], dtype)
+        self._crop = resizer(
+            grid_shape(batch, returned, spare=False), returned[-1], last[-1], dtype
+        )
         self._to_spectrum = self.to_spectrum(first)
         self._to_samples = self.to_samples(last)
 
@@ -110,42 +119,32 @@ class Cascade(abc.ABC):
             highpasses.append(bands)
             if lowpass is not None:
                 spectrum = lowpass(spectrum, new_spectrum())
-        return highpasses, np.ascontiguousarray(_view(self._to_samples(spectrum), self._coarsest))
+        return highpasses, self._cropped(self._to_samples(spectrum))
 
-    def adjoint(
-        self, highpasses: Sequence[Array], lowpass: Array, lengths: Sequence[int], *, fold: bool
-    ) -> Array:
+    def adjoint(self, highpasses: Sequence[Array], lowpass: Array, *, fold: bool) -> Array:
         """The result is cropped to `lengths`; the true adjoint must `fold` the padding back first.
 
         The subbands must be C-contiguous.
         """
-        samples = self._new_samples()
-        _view(samples, self._coarsest)[...] = lowpass
-        spectrum = self._to_spectrum(samples)
+        spectrum = self._to_spectrum(self._padded(lowpass))
         for level, bands in zip(self._levels[::-1], highpasses[::-1], strict=True):
             if level.lowpass is not None:
                 spectrum = level.lowpass(spectrum, level.new_spectrum())
             level.bands(spectrum, bands)
-        result = _view(self._to_samples(spectrum), self.sizes)
-        for axis, length in enumerate(lengths, 1):
-            lines = result.swapaxes(0, axis)
-            if fold:
+        grid = self._to_samples(spectrum)
+        if fold:
+            for axis, length in enumerate(self.lengths, 1):
+                lines = _view(grid, self.sizes).swapaxes(0, axis)
                 lines[length - 1 :: -1][: len(lines) - length] += lines[length:]
-            result = lines[:length].swapaxes(0, axis)
-        return result
+        return self._cropped(grid)
 
     def _padded(self, values: Array) -> Array:
-        count = len(self.sizes)
-        grid = self._new_samples()
-        samples = _view(grid, self.sizes)
-        corner = [slice(length) for length in values.shape[-count:]]
-        samples.reshape(*values.shape[:-count], *self.sizes)[..., *corner] = values
-        for axis, length in enumerate(values.shape[-count:]):
-            corner[axis] = slice(None)
-            if length < self.sizes[axis]:
-                lines = samples[:, *corner].swapaxes(0, axis + 1)
-                lines[length:] = lines[length - 1 :: -1][: len(lines) - length]
-        return grid
+        return self._pad(readable(values, self.dtype).reshape(self._given_shape))
+
+    def _cropped(self, grid: Array) -> Array:
+        if grid.size > math.prod(self._returned_shape):
+            grid = self._crop(grid)
+        return grid.reshape(self._returned_shape)
 
     def _level(self, matrices: Matrices, sizes: Sequence[int]) -> _Level:
         shape = len(all_bands(len(sizes))), self.batch, *sizes
@@ -336,7 +335,7 @@ class PeriodicCascade(Cascade):
     def to_samples(self, sizes: Sequence[int]) -> Callable[[Array], Array]:
         def transform(spectrum: Array) -> Array:
             _invert_in_place(_view(spectrum, sizes), len(sizes))
-            return spectrum.real
+            return np.ascontiguousarray(spectrum.real)
 
         return transform
 

@@ -1,7 +1,7 @@
 """Sparse matrices along one axis, and their separable product on a batch of arrays."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,8 @@ from splinewave._core.lazy import lazy_attribute
 from splinewave._typing import Array, DType
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import Tiles
-from splinewave.jit.gabor import RowTaps, RunTaps, apply_taps
-from splinewave.wavelets.calls import example
+from splinewave.jit.gabor import RowTaps, RunTaps, apply_taps, resize
+from splinewave.wavelets.calls import allocator, example
 
 # One core's time to start a row of a product, in nanoseconds.
 _ROW_COST = 150
@@ -89,6 +89,27 @@ def grid_shape(batch: int, sizes: Sequence[int], *, spare: bool = True) -> tuple
     # Rows a power of two apart would all compete for one cache set in the FFT of a column.
     columns = sizes[-1] + 16 * (spare and len(sizes) > 1 and sizes[-1] % 64 == 0)
     return batch, *[1] * (3 - len(sizes)), *sizes[:-1], columns
+
+
+def resizer(
+    shape: Sequence[int], width: int, source_width: int, dtype: DType
+) -> Callable[[Array], Array]:
+    """A function that crops or mirrors a grid into a new one of this `shape`.
+
+    The widths leave out spare columns.
+    """
+    rows = math.prod(shape[:-1])
+    tile = max(4 * TILE // width, 1), 4 * TILE
+    job = Tiles((rows, width), tile, work=rows * width * dtype.itemsize / 16)
+    launch = resize.prepared(job, *[example(dtype, 4)] * 2, source_width)
+    new_grid = allocator(shape, dtype)
+
+    def resized(source: Array) -> Array:
+        grid = new_grid()
+        launch(source, grid, source_width)
+        return grid
+
+    return resized
 
 
 class Product:

@@ -247,9 +247,8 @@ class GaborTransform(Transform):
         return self._cascade("forward").apply(values)
 
     def _synthesise(self, highpasses: list[Array], lowpass: Array, *, adjoint: bool) -> Array:
-        lengths = [self.shape[axis] for axis in self.axes]
         cascade = self._cascade("adjoint" if adjoint else "inverse")
-        return cascade.adjoint(highpasses, lowpass, lengths, fold=adjoint)
+        return cascade.adjoint(highpasses, lowpass, fold=adjoint)
 
     def describe(self, level: int, band: Band) -> tuple[list[float], list[float], float]:
         found = profile(Responses(self.wavelet, self.project), level)
@@ -286,6 +285,7 @@ def _new_cascade(transform: GaborTransform, direction: str) -> "Cascade":
     return kind(
         Responses(transform.wavelet, transform.project, direction == "inverse"),
         transform.batch,
+        [transform.shape[axis] for axis in transform.axes],
         transform.padded,
         transform.levels,
         transform.real_dtype,
