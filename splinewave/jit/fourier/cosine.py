@@ -201,7 +201,6 @@ def _reorder(line: Array, out: Array, run: range) -> None:
     last = len(line) - 1
     for p in run:
         out[np.uintp(p)] = line[np.uintp(2 * p)]
-    for p in run:
         out[np.uintp(last - p)] = line[np.uintp(2 * p + 1)]
     if len(line) & 1 and not run.start:
         out[last >> 1] = line[last]
@@ -268,13 +267,22 @@ def _from_halved_spectrum(a: Array, b: Array, turns: Array, out: Array, run: ran
     if not run.start:
         out[0] = turns[0, 0] * (a[0] + b[0])
         out[half] = turns[0, 0] * (a[0] - b[0])
-    for index in range(max(run.start, 1), run.stop):
-        k, other = np.uintp(index), np.uintp(half - index)
-        even_r, even_i = a[k] + a[other], b[k] - b[other]
-        odd_r, odd_i = b[k] + b[other], a[other] - a[k]
-        c1, s1, c5, s5 = turns[0, k], turns[1, k], turns[2, k], turns[3, k]
-        out[k] = c1 * even_r + s1 * even_i + (c5 * odd_r + s5 * odd_i)
-        out[np.uintp(2 * half - index)] = s1 * even_r - c1 * even_i + (s5 * odd_r - c5 * odd_i)
+    # LLVM vectorises no loop that writes to both ends of `out`.
+    for k in range(max(run.start, 1), run.stop):
+        out[np.uintp(k)] = _turned(a, b, turns, k)[0]
+    for k in range(max(run.start, 1), run.stop):
+        out[np.uintp(2 * half - k)] = _turned(a, b, turns, k)[1]
+
+
+@inlined
+def _turned(a: Array, b: Array, turns: Array, index: int) -> tuple[float, float]:
+    """The results at a frequency, and at as far below the highest."""
+    k, other = np.uintp(index), np.uintp(len(a) - index)
+    even_r, even_i = a[k] + a[other], b[k] - b[other]
+    odd_r, odd_i = b[k] + b[other], a[other] - a[k]
+    c1, s1, c5, s5 = turns[0, k], turns[1, k], turns[2, k], turns[3, k]
+    low = c1 * even_r + s1 * even_i + (c5 * odd_r + s5 * odd_i)
+    return low, s1 * even_r - c1 * even_i + (s5 * odd_r - c5 * odd_i)
 
 
 @helper

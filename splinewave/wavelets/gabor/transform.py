@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 
 # A degree is refused if a round trip of white noise would be off by more than this of its range.
 _WORST_ROUND_TRIP = {np.dtype(np.float32): 1e-4, np.dtype(np.float64): 1e-8}
-# The longest axis whose prepared cascade is kept between calls.
-_LONGEST_KEPT = 2**19
+# In bytes, the longest axis whose prepared cascade is kept between calls.
+_LONGEST_KEPT = 2**23
 
 
 @matched("x")
@@ -273,7 +273,7 @@ class GaborTransform(Transform):
 
     def _cascade(self, direction: str) -> "Cascade":
         # A long axis' matrices are cached anyway. Its cascade would be charged for them again.
-        if max(self.padded) > _LONGEST_KEPT:
+        if max(self.padded) * self.real_dtype.itemsize > _LONGEST_KEPT:
             return _new_cascade(self, direction)
         return tables(_new_cascade, self, direction)
 
