@@ -8,7 +8,7 @@ import numpy as np
 import splinewave as sw
 from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table
 from benchmarks.scenes import photograph
-from benchmarks.wavelets import its_ffts, load_dtcwt, peak_over_coefficients
+from benchmarks.wavelets import load_dtcwt, peak_over_coefficients, scipy_ffts
 
 MODES = ("reflect", "wrap")
 
@@ -21,6 +21,7 @@ def run() -> None:
 def _against_dtcwt() -> None:
     image, peer, rows = photograph(1024), load_dtcwt().Transform2d(), []
     theirs = peer.forward(image, 4)
+    five_ffts = scipy_ffts(image, 5)
     for mode in MODES:
         forward = partial(sw.gabor_transform, image, 4, mode=mode)
         pyramid = forward()
@@ -29,11 +30,19 @@ def _against_dtcwt() -> None:
             ("inverse", pyramid.inverse, partial(peer.inverse, theirs)),
         ]
         for name, call, peer_call in cases:
-            ours, ffts, dtcwt = best_times(call, its_ffts(call), peer_call, rounds=40, seconds=5)
+            ours, ffts, dtcwt = best_times(call, five_ffts, peer_call, rounds=40, seconds=5)
             speed = at_least(dtcwt / ours, 3, "x"), at_most(ours / ffts, 1.5, "x")
             memory = at_most(peak_over_coefficients(call, pyramid), 3, "x")
             rows.append([mode, name, milliseconds(ours), milliseconds(dtcwt), *speed, memory])
-    header = ["mode", "", "ours, ms", "dtcwt, ms", "speed-up", "over its FFTs", "peak memory"]
+    header = [
+        "mode",
+        "",
+        "ours, ms",
+        "dtcwt, ms",
+        "speed-up",
+        "over five FFTs",
+        "peak memory",
+    ]
     print_table("1024² float32, 4 levels", header, rows)
     results = sw.gabor_transform(image, 4).inverse(), peer.inverse(theirs)
     print(

@@ -11,7 +11,6 @@ import splinewave as sw
 from benchmarks import machine
 from benchmarks.measure import best_times, print_table
 from benchmarks.scenes import photograph, swirl
-from benchmarks.wavelets import its_ffts
 
 SIZE = 1024
 PIXELS = SIZE**2
@@ -71,10 +70,12 @@ def _cases() -> Iterator[Case]:
     # Three passes of 13 + 19 taps, and two of 14 on a third more samples.
     call = partial(sw.dual_tree_transform, image, 4)
     yield Case("dual_tree_transform", call, (4, 16), *_multiply_adds(3 * 32 + 37))
+    # A real FFT in radix 4 takes 1.75 operations for each sample and bit of the size.
     call = partial(sw.gabor_transform, image, 4)
-    yield Case("gabor_transform", call, (4, 16), "its FFTs", its_ffts(call))
+    yield Case("gabor_transform", call, (4, 16), *_multiply_adds(5 * 35))
+    # Two such FFTs of each row.
     call = partial(sw.hilbert_transform, image)
-    yield Case("hilbert_transform", call, (4, 4), "its FFTs", its_ffts(call))
+    yield Case("hilbert_transform", call, (4, 4), *_multiply_adds(35))
     # Four passes of 9 taps for the gradient, and six of 17 for the window.
     call = partial(sw.structure_tensor, image)
     yield Case("structure_tensor", call, (4, 28), *_multiply_adds(4 * 9 + 6 * 17))

@@ -2,14 +2,14 @@
 
 import tracemalloc
 from collections.abc import Callable
-from functools import partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from scipy import fft
 
 import splinewave as sw
+from splinewave._typing import Array
+from splinewave.jit.core.threads import run_fft
 
 
 def load_dtcwt() -> Any:
@@ -23,23 +23,14 @@ def load_dtcwt() -> Any:
     return dtcwt
 
 
-def its_ffts(call: Callable[[], Any]) -> Callable[[], None]:
-    """A function that repeats only the FFTs of `call`, on the same arrays and threads."""
-    names = "dctn", "fftn", "ifftn", "rfftn", "irfft"
-    spies = {name: mock.Mock(wraps=getattr(fft, name)) for name in names}
-    with mock.patch.multiple(fft, **spies):
-        call()
-    ffts = [
-        partial(getattr(fft, name), *made.args, **made.kwargs)
-        for name, spy in spies.items()
-        for made in spy.call_args_list
-    ]
+def scipy_ffts(image: Array, count: int) -> Callable[[], None]:
+    """A function that takes so many real FFTs of an image, on the threads that we would give it."""
 
-    def replay() -> None:
-        for transform in ffts:
-            transform()
+    def transform() -> None:
+        for _ in range(count):
+            run_fft(fft.rfftn, image)
 
-    return replay
+    return transform
 
 
 def peak_over_coefficients(call: Callable[[], Any], pyramid: sw.Pyramid) -> float:

@@ -56,3 +56,16 @@ def test_best_bases(cost, monkeypatch):
         + np.random.default_rng(0).normal(0, 0.01, 64)
     )
     assert 5 < len(check(x, 4, basis="best", cost=cost, splitting=QSHIFT).nodes) < 16
+
+
+@pytest.mark.parametrize(("splitting", "mode"), BANKS[:3], ids=str)
+@pytest.mark.parametrize("shape", [(2200,), (9, 1400), (19, 100)], ids=str)
+def test_long_signals_and_batches_there_and_back(shape, splitting, mode):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=shape)
+    found = check(x, 3, transform="dual_tree", splitting=splitting, mode=mode, axes=-1)
+    assert_allclose(found.inverse(), x, atol=1e-10)
+    other = rng.normal(size=found.to_vector().shape)
+    assert found.to_vector() @ other == pytest.approx(
+        np.vdot(x, found.with_vector(other).adjoint())
+    )

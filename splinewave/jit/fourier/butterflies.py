@@ -279,11 +279,11 @@ def transform_columns(work: Array, plan: Factored, part: int, parts: int, spare:
         for top in range(0, rows, n):
             square = 2 * plan.plane + 2 * n * (top * blocks + block * n)
             for line in range(n):
-                row = np.uintp(min(top + line, rows - 1))
+                row = min(top + line, rows - 1)
                 real, imaginary = load_complex(spare, start + 2 * n * plan.down.places[row])
-                cosine, sine = load_complex(plan.of_lane, 2 * n * np.int64(row))
+                cosine, sine = load_complex(plan.of_lane, 2 * n * row)
                 real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
-                root = block * rows + np.int64(row)
+                root = block * rows + row
                 _store_turned(work, square + 2 * n * line, real, imaginary, plan.of_block, root)
             for half in range(2):
                 transpose(work, square + half * n, 2 * n, None)

@@ -116,8 +116,8 @@ def gabor_transform(
     - In float64: 41, 21.5 and 15, good to about 1e-8, or 1e-7 with `project=False`.
       `"orthonormal"` goes to 100 in either precision.
     - Filter banks: Not checked for conditioning. `rbio3.1` loses 2e-4 in float32 at 7 levels.
-    - Tables: For each axis and direction, about 15 numbers per sample, or 22 with `"wrap"`.
-      Building them takes about 30 times as long as a 1-D transform, so up to 512 MB of weights are
+    - Tables: For each axis and direction, about 18 numbers per sample, or 22 with `"wrap"`.
+      Building them takes far longer than a 1-D transform, so up to 512 MB of weights are
       cached. Axes beyond a few million samples rebuild them on each call.
 
     References
