@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,23 +11,15 @@ from splinewave._core import checks
 from splinewave._core.matching import MAP, matched
 from splinewave._core.scaling import excess, scaled
 from splinewave._typing import Array, DType
-from splinewave.jit.core.threads import run_fft
-from splinewave.jit.core.tiling import strips
+from splinewave.wavelets._directions import (
+    MOST_SLACK,
+    checked_direction,
+    rounding,
+    shift_along_direction,
+)
 from splinewave.wavelets.banks.trees import DualTreeFilters
 from splinewave.wavelets.calls import prepared
 from splinewave.wavelets.dual_tree.transform import dual_tree_transform
-
-# In radians: how far a few float64 operations can turn a direction.
-_LEAST_SLACK = 1e-14
-# The rounding of an angle grows with its size, but must never swallow whole wedges of bins.
-_MOST_SLACK = 1e-5
-# One core's time for a bin of the directional multiplier, in nanoseconds.
-_BIN_COST = 2
-
-
-class _Direction(NamedTuple):
-    components: dict[int, float]  # by axis, for the axes that the multiplier depends on
-    slack: float  # frequencies within this angle of the dividing plane lie on it
 
 
 @matched("x", result=MAP)
@@ -175,14 +166,14 @@ def _plan(
 ) -> tuple[Callable[[Array], Array], DType, int]:
     """A function of the values, their dtype, and the largest base-2 exponent that they may have."""
     phasor = _phasor(shift)
-    along = _direction(shape, axis, direction, channel_axis)
+    along = checked_direction(shape, axis, direction, channel_axis)
     limits = np.finfo(dtype)
     if phasor.imag == 0 or not along.components:
         return functools.partial(np.multiply, phasor.real), dtype, 2 * limits.maxexp
     # An FFT's sums overflow long before its result does, and subnormal numbers lose digits.
     bits = limits.maxexp // 4
     if len(along.components) > 1:
-        return functools.partial(_shift_along_direction, phasor, along), dtype, bits
+        return functools.partial(shift_along_direction, phasor, along), dtype, bits
 
     from splinewave.wavelets.fourier import hilbert_step
 
@@ -272,15 +263,9 @@ def hilbert_filter_response(omega: ArrayLike) -> Array:
     half = given.astype(np.float64) / 2
     # The sign of the sine makes the formula periodic, with no wrapping to round.
     sine = np.sin(half)
-    on_jump = np.abs(sine) <= np.minimum(2 * _rounding(given) * np.abs(half), _MOST_SLACK)
+    on_jump = np.abs(sine) <= np.minimum(2 * rounding(given) * np.abs(half), MOST_SLACK)
     response = np.where(on_jump, 0, np.abs(sine) - 1j * np.sign(sine) * np.cos(half))
     return response.astype(np.result_type(checks.result_dtype(given.dtype), np.complex64))
-
-
-def _rounding(values: Array) -> float:
-    """The relative rounding that a parameter brings with it. Integers bring none of their own."""
-    single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
-    return float(np.finfo(np.float32 if single else np.float64).eps)
 
 
 def _phasor(shift: float) -> complex:
@@ -292,93 +277,6 @@ def _phasor(shift: float) -> complex:
     quarter_turns = round(2 * reduced)
     rest = math.pi * (reduced - quarter_turns / 2)
     return complex(math.cos(rest), math.sin(rest)) * (1, 1j, -1, -1j)[quarter_turns % 4]
-
-
-def _direction(
-    shape: tuple[int, ...], axis: int, direction: ArrayLike | None, channel_axis: int | None
-) -> _Direction:
-    """Check the three arguments that say which way to transform."""
-    index = checks.axis("axis", axis, len(shape))
-    if direction is None:
-        if channel_axis is not None:
-            raise ValueError(
-                f"channel_axis={channel_axis!r} needs a direction; leave it out to transform "
-                "along axis, which treats every other axis as a batch"
-            )
-        return _Direction({index: 1.0} if shape[index] > 1 else {}, 0.0)
-    if axis != -1:
-        raise ValueError(f"give axis or direction, not both; got axis={axis} and {direction=}")
-
-    vector, slack = _unit_vector(direction)
-    if channel_axis is not None:
-        channel_axis = checks.axis("channel_axis", channel_axis, len(shape))
-    axes = [index for index in range(len(shape)) if index != channel_axis]
-    if len(vector) > len(axes):
-        besides = "" if channel_axis is None else " besides channel_axis"
-        raise ValueError(
-            f"direction={direction!r} spans {len(vector)} axes, but x has shape {shape}, with "
-            f"{len(axes)}{besides}; give a vector with at most one entry for each"
-        )
-    if len(vector) == 2:
-        checks.image_channel_axis(shape, channel_axis, "x")
-    # The other axes need no FFT, so a direction along an axis gives exactly that axis's result.
-    pairs = zip(axes[-len(vector) :], vector, strict=True)
-    return _Direction({i: u for i, u in pairs if abs(u) > slack and shape[i] > 1}, slack)
-
-
-def _unit_vector(direction: ArrayLike) -> tuple[list[float], float]:
-    """A direction as a unit vector, and the angle by which rounding may have turned it."""
-    given = checks.parameter("direction", direction).values
-    slack = max(2 * _rounding(given), _LEAST_SLACK)
-    if given.ndim == 0:
-        angle = float(given)
-        return [math.sin(angle), math.cos(angle)], min(slack * max(1, abs(angle)), _MOST_SLACK)
-    if given.ndim > 1:
-        raise ValueError(f"direction must be one angle or one vector, got shape {given.shape}")
-    vector = given.astype(np.float64)
-    if not vector.any():
-        raise ValueError(f"direction must have a non-zero entry, got {vector.tolist()}")
-    vector /= np.abs(vector).max()  # so that its length cannot overflow
-    return (vector / math.hypot(*vector)).tolist(), slack
-
-
-def _shift_along_direction(phasor: complex, along: _Direction, values: Array) -> Array:
-    """Multiply the frequencies ahead of the dividing plane by `phasor`; those behind, inversely."""
-    from scipy import fft
-
-    axes = list(along.components)
-    real = values.dtype.kind == "f"
-    spectrum = np.ascontiguousarray(run_fft(fft.rfftn if real else fft.fftn, values, axes=axes))
-    _multiply_along_direction(spectrum, values.shape, phasor, along)
-    if not real:
-        return np.asarray(run_fft(fft.ifftn, spectrum, axes=axes, overwrite_x=True))
-    # `irfftn` would copy the spectrum for these axes.
-    spectrum = run_fft(fft.ifftn, spectrum, axes=axes[:-1], overwrite_x=True)
-    return np.asarray(run_fft(fft.irfft, spectrum, values.shape[axes[-1]], axis=axes[-1]))
-
-
-def _multiply_along_direction(
-    spectrum: Array, shape: tuple[int, ...], phasor: complex, along: _Direction
-) -> None:
-    """In place, on the contiguous spectrum of an array of `shape`, from one table for each axis."""
-    from splinewave.jit import hilbert as kernels
-
-    first = min(along.components)
-    last = max(along.components)
-    counts = np.array(spectrum.shape[first : last + 1], np.int64)
-    tables = []
-    for index in range(first, last + 1):
-        table = np.zeros((3, spectrum.shape[index]))
-        if component := along.components.get(index):
-            frequency = np.fft.fftfreq(shape[index])[: spectrum.shape[index]]
-            nyquist = 2 * np.arange(frequency.size) == shape[index]
-            table[kernels.SIGNED] = component * frequency * ~nyquist
-            table[kernels.ALIASED] = component * frequency * nyquist
-            table[kernels.MARGIN] = along.slack * np.abs(frequency)
-        tables.append(table)
-    lines = spectrum.reshape(-1, counts[-1], math.prod(spectrum.shape[last + 1 :]))
-    job = strips(len(lines), _BIN_COST * spectrum.size, between_ffts=True)
-    kernels.shift_phase(job, lines, np.concatenate(tables, 1), counts, phasor.real, phasor.imag)
 
 
 @matched("x", result=MAP)
@@ -450,7 +348,7 @@ def local_hilbert_transform(
     """
     data = checks.complete_samples("x", x, min_ndim=1)
     phasor = _phasor(shift)
-    along = _direction(data.values.shape, axis, direction, channel_axis)
+    along = checked_direction(data.values.shape, axis, direction, channel_axis)
     if len(along.components) > 3:
         raise ValueError(
             f"direction={direction!r} involves {len(along.components)} axes, and the dual tree "
