@@ -92,6 +92,7 @@ def _wavelets(image: Array, volume: Array) -> None:
         for name in ("gabor", "dual_tree"):
             sw.packet_transform(values, 2, transform=name).inverse()
     sw.rotate_pyramid(sw.dual_tree_transform(image, 2), 0.1)
+    sw.hilbert_transform(image[0])
     sw.hilbert_transform(image)
     sw.hilbert_transform(image, direction=0.5)
     for values in (image[0], _holed(image[0])):

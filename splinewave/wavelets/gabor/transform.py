@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +12,9 @@ from splinewave._core import checks
 from splinewave._core.borders import checked_mode
 from splinewave._core.constants.wavelets import FFT_PRIMES
 from splinewave._core.matching import matched
-from splinewave._typing import Array
+from splinewave._typing import Array, DType
 from splinewave.wavelets.banks.filter_bank import FilterBank, as_wavelet, restored_wavelet
+from splinewave.wavelets.calls import prepared, tables
 from splinewave.wavelets.gabor.responses import Responses, profile
 from splinewave.wavelets.pyramid import Pyramid
 from splinewave.wavelets.splines import SplineWavelet
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 # A degree is refused if a round trip of white noise would be off by more than this of its range.
 _WORST_ROUND_TRIP = {np.dtype(np.float32): 1e-4, np.dtype(np.float64): 1e-8}
+# In bytes, the longest axis whose prepared cascade is kept between calls.
+_LONGEST_KEPT = 2**23
 
 
 @matched("x")
@@ -113,8 +116,8 @@ def gabor_transform(
     - In float64: 41, 21.5 and 15, good to about 1e-8, or 1e-7 with `project=False`.
       `"orthonormal"` goes to 100 in either precision.
     - Filter banks: Not checked for conditioning. `rbio3.1` loses 2e-4 in float32 at 7 levels.
-    - Tables: For each axis and direction, about 15 numbers per sample, or 22 with `"wrap"`.
-      Building them takes about 30 times as long as a 1-D transform, so up to 512 MB of weights are
+    - Tables: For each axis and direction, about 18 numbers per sample, or 22 with `"wrap"`.
+      Building them takes far longer than a 1-D transform, so up to 512 MB of weights are
       cached. Axes beyond a few million samples rebuild them on each call.
 
     References
@@ -134,8 +137,24 @@ def gabor_transform(
     >>> np.allclose(pyramid.inverse(), stripes)
     True
     """
-    samples = checks.complete_samples("x", x, min_ndim=1)
-    shape = samples.values.shape
+    arguments = levels, axes, mode, degree, shift, family, wavelet, project
+    transform, values, peak = prepared(plan_gabor, x, *arguments)
+    return Pyramid(transform, *transform.forward_checked(values, peak))
+
+
+def plan_gabor(
+    shape: tuple[int, ...],
+    dtype: DType,
+    levels: int | None,
+    axes: int | Sequence[int] | None,
+    mode: str,
+    degree: float,
+    shift: float,
+    family: str,
+    wavelet: object,
+    project: bool,
+) -> "GaborTransform":
+    """Check the arguments of `gabor_transform`."""
     axes = checked_axes(shape, axes)
     mode = checked_mode(mode, ("reflect", "wrap"))
     lengths = [shape[axis] for axis in axes]
@@ -143,9 +162,9 @@ def gabor_transform(
     chosen = _chosen_wavelet(SplineWavelet(degree, shift, family), wavelet, mode)
     project = checks.flag("project", project) and isinstance(chosen, SplineWavelet)
     padded = tuple(_padded_length(length, levels, mode) for length in lengths)
-    transform = GaborTransform(shape, samples.dtype, axes, levels, padded, chosen, mode, project)
+    transform = GaborTransform(shape, dtype, axes, levels, padded, chosen, mode, project)
     _check_conditioning(transform)
-    return Pyramid(transform, *transform.forward_checked(samples))
+    return transform
 
 
 def _chosen_wavelet(
@@ -225,13 +244,11 @@ class GaborTransform(Transform):
         return 16 * math.prod(self.padded) * self.condition()
 
     def _analyse(self, values: Array) -> tuple[list[Array], Array]:
-        return self._cascade(synthesis=False).apply(values)
+        return self._cascade("forward").apply(values)
 
     def _synthesise(self, highpasses: list[Array], lowpass: Array, *, adjoint: bool) -> Array:
-        lengths = [self.shape[axis] for axis in self.axes]
-        return self._cascade(synthesis=not adjoint).adjoint(
-            highpasses, lowpass, lengths, fold=adjoint
-        )
+        cascade = self._cascade("adjoint" if adjoint else "inverse")
+        return cascade.adjoint(highpasses, lowpass, fold=adjoint)
 
     def describe(self, level: int, band: Band) -> tuple[list[float], list[float], float]:
         found = profile(Responses(self.wavelet, self.project), level)
@@ -244,17 +261,33 @@ class GaborTransform(Transform):
         variance = math.prod(found.high_variance if s else found.low_variance for s in signs)
         return [sign * found.frequency for sign in signs], first, math.sqrt(2 * variance)
 
-    def power(self, level: int, kind: str, omega: Array) -> Array:
+    def powers(self, kind: str, omega: Array) -> Iterator[Array]:
         responses = Responses(self.wavelet, self.project)
-        size = responses.prefilter_size(omega) * (frequency_sign(kind) * omega >= 0)
-        for index in range(level):
-            high = is_high(kind) and index + 1 == level
-            size *= np.abs(responses.filters(2**index * omega)[high])
-        return np.square(size)
+        lowpass = np.square(responses.prefilter_size(omega)) * (frequency_sign(kind) * omega >= 0)
+        for index in range(self.levels):
+            period = 2**index * omega[: len(omega) >> index]
+            low, high = np.square(responses.magnitudes(period, omega.dtype))
+            before = lowpass.reshape(-1, len(period))
+            lowpass = (before * low).ravel()
+            yield (before * high).ravel() if is_high(kind) else lowpass
 
-    def _cascade(self, *, synthesis: bool) -> "Cascade":
-        from splinewave.wavelets.gabor._cascade import MirroredCascade, PeriodicCascade
+    def _cascade(self, direction: str) -> "Cascade":
+        # A long axis' matrices are cached anyway. Its cascade would be charged for them again.
+        if max(self.padded) * self.real_dtype.itemsize > _LONGEST_KEPT:
+            return _new_cascade(self, direction)
+        return tables(_new_cascade, self, direction)
 
-        kind = PeriodicCascade if self.is_periodic else MirroredCascade
-        responses = Responses(self.wavelet, self.project, synthesis)
-        return kind(responses, self.padded, self.levels, self.real_dtype)
+
+def _new_cascade(transform: GaborTransform, direction: str) -> "Cascade":
+    from splinewave.wavelets.gabor._cascade import MirroredCascade, PeriodicCascade
+
+    kind = PeriodicCascade if transform.is_periodic else MirroredCascade
+    return kind(
+        Responses(transform.wavelet, transform.project, direction == "inverse"),
+        transform.batch,
+        [transform.shape[axis] for axis in transform.axes],
+        transform.padded,
+        transform.levels,
+        transform.real_dtype,
+        direction != "forward",
+    )
