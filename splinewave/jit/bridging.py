@@ -31,7 +31,9 @@ def fill(queue: Queue, values: Array, coarse: Array, out: Array) -> None:
     """
     _, depth, rows, width = values.shape
     for row in indices(queue):
-        plane, z, y = row // (depth * rows), row // rows % depth, row % rows
+        plane = row // (depth * rows)
+        z = row // rows % depth
+        y = row % rows
         line = out[plane, z, y]
         for x in range(width):
             if not math.isnan(line[x]):
@@ -47,6 +49,8 @@ def halve(queue: Queue, values: Array, coarse: Array) -> None:
     """Average each 2 by 2 by 2 samples."""
     _, depth, rows, width = coarse.shape
     for row in indices(queue):
-        plane, z, y = row // (depth * rows), row // rows % depth, row % rows
+        plane = row // (depth * rows)
+        z = row // rows % depth
+        y = row % rows
         for x in range(width):
             coarse[plane, z, y, x] = _known_mean(values, plane, 2 * z, 2 * y, 2 * x, 2)

@@ -83,8 +83,10 @@ def _apply_to_rows(
             # Two rows at a time; an odd one out is paired with itself at no weight.
             for term in range(0, terms, 2):
                 other = min(term + 1, terms - 1)
-                a, b = outer.starts[i] + term // across, inner.starts[j] + term % across
-                c, d = outer.starts[i] + other // across, inner.starts[j] + other % across
+                a = outer.starts[i] + term // across
+                b = inner.starts[j] + term % across
+                c = outer.starts[i] + other // across
+                d = inner.starts[j] + other % across
                 one = source[item, outer.sources[a], inner.sources[b]][last.first :]
                 two = source[item, outer.sources[c], inner.sources[d]][last.first :]
                 of_one = outer.weights[a] * inner.weights[b]
@@ -157,8 +159,10 @@ def _mix_rows(
                     sines = cosines[bands.shape[4] // 2 :]
                     sign = signs[(a & i) ^ (b & j)]
                     weights = mixing[band, a, b]
-                    cosine_real, cosine_imag = sign * weights[0], sign * weights[1]
-                    sine_real, sine_imag = sign * weights[2], sign * weights[3]
+                    cosine_real = sign * weights[0]
+                    cosine_imag = sign * weights[1]
+                    sine_real = sign * weights[2]
+                    sine_imag = sign * weights[3]
                     if packing and a + b:
                         for k in range(length):
                             cosine = cosines[k]
@@ -173,12 +177,14 @@ def _mix_rows(
                             values[np.uintp(2 * k + 1)] = cosine_imag * cosine + sine_imag * sine
                     elif band:
                         for k in range(length):
-                            real, imag = values[np.uintp(2 * k)], values[np.uintp(2 * k + 1)]
+                            real = values[np.uintp(2 * k)]
+                            imag = values[np.uintp(2 * k + 1)]
                             cosines[k] += cosine_real * real + cosine_imag * imag
                             sines[k] += signs[k] * (sine_real * real + sine_imag * imag)
                     else:
                         for k in range(length):
-                            real, imag = values[np.uintp(2 * k)], values[np.uintp(2 * k + 1)]
+                            real = values[np.uintp(2 * k)]
+                            imag = values[np.uintp(2 * k + 1)]
                             cosines[k] = cosine_real * real + cosine_imag * imag
                             sines[k] = signs[k] * (sine_real * real + sine_imag * imag)
 

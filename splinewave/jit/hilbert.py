@@ -35,7 +35,8 @@ def shift_phase(
 
         for k in range(bins):
             column = np.uint64(own + k)
-            distance, either = signed + table[SIGNED, column], aliased + table[ALIASED, column]
+            distance = signed + table[SIGNED, column]
+            either = aliased + table[ALIASED, column]
             thickness = margin + table[MARGIN, column]
             # The mean over both aliases keeps the multiplier Hermitian, and so real data real.
             sign = 0.5 * (_side(distance + either, thickness) + _side(distance - either, thickness))

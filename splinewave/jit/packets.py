@@ -59,8 +59,10 @@ def _combine_rows(source: Array, places: Array, weights: Array, out: Array) -> N
         for k in range(len(weights)):
             at = places[k] + x
             weight = weights[k]
-            a, b = a + load(source, at) * weight, b + load(source, at + n) * weight
-            c, d = c + load(source, at + 2 * n) * weight, d + load(source, at + 3 * n) * weight
+            a = a + load(source, at) * weight
+            b = b + load(source, at + n) * weight
+            c = c + load(source, at + 2 * n) * weight
+            d = d + load(source, at + 3 * n) * weight
         for k, sums in enumerate((a, b, c, d)):
             store(out, x + k * n, sums)
     for x in range(whole, width, n):

@@ -14,7 +14,8 @@ def find_peaks(queue: Queue, values: Array, peaks: Array) -> None:
         peak = other_peak = zeros = other_zeros = filled(values, 0)
         whole = run.stop - len(run) % (2 * n)
         for at in range(run.start, whole, 2 * n):
-            one, other = absolute(load(values, at)), absolute(load(values, at + n))
+            one = absolute(load(values, at))
+            other = absolute(load(values, at + n))
             peak, other_peak = maximum(peak, one), maximum(other_peak, other)
             zeros, other_zeros = zeros + one * 0, other_zeros + other * 0
         for at in range(whole, run.stop, n):

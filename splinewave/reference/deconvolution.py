@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from splinewave._core.constants import deconvolution as rules
 from splinewave._core.constants.denoising import STRAY_PHOTONS
 from splinewave._typing import Array
-from splinewave.reference import specks
+from splinewave.reference import hot_pixels
 from splinewave.reference.borders import Mode
 from splinewave.reference.denoising.local import bridged, named_modes
 from splinewave.reference.denoising.pipeline import PADDINGS, each_image
@@ -55,21 +55,25 @@ def deconvolve(
         axes = [
             a for a in range(result.ndim) if channel_axis is None or a != channel_axis % result.ndim
         ][-2 - has_three :]
-    ndim, planes = np.size(axes), each_image(result, channel_axis, axes)
+    ndim = np.size(axes)
+    planes = each_image(result, channel_axis, axes)
     blur = _Blur(planes.shape[-ndim:], psf, sigma, covariance, spacing, named_modes(mode, ndim))
     for index in np.ndindex(planes.shape[:-ndim]):
         if np.isnan(plane := planes[index]).all():
             continue
-        gain, offset = 0.0, 0.0 if noise_sigma is None else float(np.square(noise_sigma))
+        gain = 0.0
+        offset = 0.0 if noise_sigma is None else float(np.square(noise_sigma))
         is_measured = noise_sigma is None and isinstance(noise, str)
         if noise_sigma is None:
             model = of_image(plane[None], noise, is_blurred=True) if is_measured else noise
-            gain, offset = np.squeeze(model.gain).item(), np.squeeze(model.offset).item()
+            gain = np.squeeze(model.gain).item()
+            offset = np.squeeze(model.offset).item()
         step = min(np.diff(np.unique(plane[~np.isnan(plane)])), default=0)
         rounding = step**2 / 12 if is_measured and step > 2 * gain else 0
         least = max((rules.LEAST_NOISE * np.nanstd(plane)) ** 2, rounding)
         if (variance := gain * np.nanmean(plane) + offset) <= least or gain <= 0:
-            gain, offset = 0, max(variance, least)
+            gain = 0
+            offset = max(variance, least)
         kind = noise if is_measured else None
         restored = _restored(plane, blur, gain, offset, nonnegative, kind, least)
         plane[...] = np.where(np.isnan(plane) & (not fill), np.nan, restored)
@@ -88,7 +92,9 @@ class _Blur:
     ) -> None:
         from scipy.fft import next_fast_len
 
-        ndim, self.modes, self.matrices = len(shape), modes, None
+        ndim = len(shape)
+        self.modes = modes
+        self.matrices = None
         self.steps = np.broadcast_to(1.0 if spacing is None else spacing, ndim)
         if psf is None:
             if covariance is None:
@@ -163,7 +169,8 @@ class _Blur:
 
 def _convolved(values: Array, kernel: Array, sign: int = 1) -> Array:
     """Periodically. The kernel's centre is at half its lengths, rounded down."""
-    centre, axes = np.array(kernel.shape) // 2, tuple(range(values.ndim))
+    centre = np.array(kernel.shape) // 2
+    axes = tuple(range(values.ndim))
     terms = (
         kernel[tuple(k)] * np.roll(values, sign * (k - centre), axes) for k in np.argwhere(kernel)
     )
@@ -197,7 +204,7 @@ def _restored(
 
     widths = np.clip(2 * blur.widths, 2, np.maximum(np.divide(plane.shape, 4), 2))
     smooth = smoothed(plane, widths.tolist(), ["reflect"] * plane.ndim)
-    plane = _without_specks(plane, blur, rules.HOT * (sigma_at(smooth) + gain))
+    plane = _without_hot_pixels(plane, blur, rules.HOT * (sigma_at(smooth) + gain))
     ground, floor, is_wide = _ground(plane, widths, sigma_at)
     if kind in ("auto", "poisson"):
         power = blur.power(blur.extended(plane).shape)
@@ -220,13 +227,13 @@ def _restored(
     return np.asarray(np.maximum(result, 0) if is_held else result)
 
 
-def _without_specks(plane: Array, blur: _Blur, margins: Array) -> Array:
+def _without_hot_pixels(plane: Array, blur: _Blur, margins: Array) -> Array:
     hot = np.zeros(plane.shape, bool)
     for place in np.ndindex(plane.shape):
-        hot[place] = specks.is_speck(plane, place, float(margins[place]))
+        hot[place] = hot_pixels.is_hot(plane, place, float(margins[place]))
     points = blur.apply(np.pad(hot, blur.margins).astype(float)) if hot.any() else np.zeros(0)
     is_sharp = any(
-        specks.is_speck(points, at, 1e-3, rules.SHARPEST) for at in np.ndindex(points.shape)
+        hot_pixels.is_hot(points, at, 1e-3, rules.SHARPEST) for at in np.ndindex(points.shape)
     )
     return plane if is_sharp else np.where(hot, np.nan, plane)
 
@@ -239,7 +246,8 @@ def _ground(
     smooth[np.isnan(plane)] = np.nan
     level, most = np.nanquantile(smooth, [rules.GROUND_QUANTILE, rules.GROUND_SHARE])
     place, sigma = np.unravel_index(np.nanargmin(smooth), smooth.shape), sigma_at(level)
-    count, near = 1.0, []
+    count = 1.0
+    near = []
     for k, length, width in zip(place, plane.shape, widths, strict=True):
         count *= min(2 * math.sqrt(math.pi) * width, length) / (
             1 + (min(k, length - 1 - k) < width)
@@ -276,8 +284,10 @@ def _denoised(noisy: Array, earlier: Array, memory: float, step: int, on_detail:
 
 
 def _by_least_squares(plane: Array, blur: _Blur, sigma: float) -> Array:
-    observed, seen = np.pad(~np.isnan(plane), blur.margins), blur.extended(bridged(plane))
-    contrast, power = np.nanstd(plane), blur.power(seen.shape)
+    observed = np.pad(~np.isnan(plane), blur.margins)
+    seen = blur.extended(bridged(plane))
+    contrast = np.nanstd(plane)
+    power = blur.power(seen.shape)
     is_exact = observed.all() and blur.matrices is None
     effort = min(max(math.ceil(rules.LOW_NOISE * contrast / sigma), 1), rules.MOST_EFFORT)
     rounds = rules.ROUNDS if blur.matrices is None else rules.VARYING_ROUNDS
@@ -288,7 +298,8 @@ def _by_least_squares(plane: Array, blur: _Blur, sigma: float) -> Array:
         weight = max(
             rules.SQUARES_WEIGHT * (sigma / level) ** 2, rules.LEAST_WEIGHT * (not is_exact)
         )
-        direction, earlier = np.zeros(seen.shape), math.inf
+        direction = np.zeros(seen.shape)
+        earlier = math.inf
         for _ in range(1 if is_exact else effort * rounds[min(step, len(rounds) - 1)]):
             residual = blur.apply(observed * (seen - blur.apply(fit)), -1) + weight * (
                 estimate - fit
@@ -296,7 +307,8 @@ def _by_least_squares(plane: Array, blur: _Blur, sigma: float) -> Array:
             correction = np.fft.ifftn(np.fft.fftn(residual) / (power + weight)).real
             if not (size := np.sum(residual * correction)) > 0:
                 break
-            direction, earlier = correction + size / earlier * direction, size
+            direction = correction + size / earlier * direction
+            earlier = size
             curvature = np.sum(observed * blur.apply(direction) ** 2 + weight * direction**2)
             fit = fit + size / curvature * direction
         on_detail = step >= rules.SQUARES_STEPS - rules.STEPS_ON_DETAIL
@@ -308,10 +320,8 @@ def _by_least_squares(plane: Array, blur: _Blur, sigma: float) -> Array:
 def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_floor: bool) -> Array:
     """For light above a floor, whose variance is ``slope * light + offset``."""
     least = rules.LEAST_LIGHT * (slope or 1)
-    observed, data = (
-        np.pad(~np.isnan(seen), blur.margins),
-        np.pad(np.nan_to_num(seen), blur.margins),
-    )
+    observed = np.pad(~np.isnan(seen), blur.margins)
+    data = np.pad(np.nan_to_num(seen), blur.margins)
     own_slope = slope + has_floor * rules.READ_AS_PHOTONS * math.sqrt(offset)
     own_offset = offset + rules.STABILISING * slope**2
 
@@ -336,10 +346,13 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
     first = max(
         rules.START_OF_CONTRAST * contrast, rules.START_OF_RANGE * extent, rules.LEAST_FALL * last
     )
-    levels, iterations, energy = np.geomspace(first, last, rules.STEPS), 0, np.sum(blur.kernel**2)
+    levels = np.geomspace(first, last, rules.STEPS)
+    iterations = 0
+    energy = np.sum(blur.kernel**2)
     spots: list[float] = []
     for step in range(rules.MOST_STEPS):
-        level, (rise, middle, rate) = levels[min(step, rules.STEPS - 1)], rules.DOUBT
+        level = levels[min(step, rules.STEPS - 1)]
+        rise, middle, rate = rules.DOUBT
         detail = ((even(anchor) - _blurred(even(anchor), rules.DETAIL_WIDTH)) / level) ** 2
         weight = (
             rules.WEIGHTS[max(seen.squeeze().ndim, 1) - 1]
@@ -354,15 +367,18 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
             pull = weight / (own_slope * (probe + anchor) / 2 + own_offset)
             force = blur.apply(observed * (data - mean) / variance, -1) - pull * (probe - anchor)
             factor = np.maximum(1 + force / (curvature + pull * probe), rules.LEAST_SHARE)
-            new, iterations = np.maximum(probe * factor, least), iterations + 1
+            new = np.maximum(probe * factor, least)
+            iterations = iterations + 1
             move = iterations / (iterations + rules.MOMENTUM_DELAY) * (new - fit)
             ahead = np.where(move > 0, new + move, new**2 / (new + abs(move)))
-            fit, probe = new, np.maximum(ahead, least)
+            fit = new
+            probe = np.maximum(ahead, least)
         on_detail = step >= rules.STEPS - rules.STEPS_ON_DETAIL
         noisy, earlier = even(fit) / level, even(anchor) / level
         anchor = uneven(level * _denoised(noisy, earlier, rules.MEMORY, step, on_detail))
         move = rules.SETTLING * (anchor - fit)
-        fit, probe = fit + move, np.maximum(probe + move, least)
+        fit = fit + move
+        probe = np.maximum(probe + move, least)
         mean, variance = predicted(anchor)
         residual = observed * (data - mean) / np.sqrt(variance + 4 * energy * slope**2)
         by_chance = math.sqrt(2 * math.log(max(seen.size * energy, 1) / rules.FALSE_ALARM) * energy)
@@ -383,7 +399,8 @@ def _on_likelihood(seen: Array, blur: _Blur, slope: float, offset: float, has_fl
 def _with_flux(
     light: Array, seen: Array, blur: _Blur, slope: float, offset: float, least: float
 ) -> Array:
-    widths, mean = [rules.FLUX_WIDTHS[seen.ndim - 1]] * seen.ndim, blur.apply(light)[blur.inner]
+    widths = [rules.FLUX_WIDTHS[seen.ndim - 1]] * seen.ndim
+    mean = blur.apply(light)[blur.inner]
     variance = slope * (smoothed(mean, widths, blur.modes) + least) + offset
     lacking = np.nan_to_num(smoothed(seen - mean, widths, blur.modes) / variance)
     light = np.maximum(light + blur.extended(lacking) * (slope * (light + least) + offset), least)

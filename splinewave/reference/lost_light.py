@@ -15,7 +15,8 @@ def smoothed(values: Array, widths: Sequence[float], modes: Sequence[str]) -> Ar
     """Gaussian means of the known samples, and NaN where none is near."""
     sums = [np.nan_to_num(values), 1.0 - np.isnan(values)]
     for axis, (length, width, mode) in enumerate(zip(values.shape, widths, modes, strict=True)):
-        matrix, reach = np.zeros((length, length)), math.ceil(6 * width)
+        matrix = np.zeros((length, length))
+        reach = math.ceil(6 * width)
         for k, step in itertools.product(range(length), range(-reach, reach + 1)):
             matrix[k, source_index(k + step, length, mode)] += math.exp(-((step / width) ** 2) / 2)
         sums = [np.moveaxis(np.tensordot(matrix, each, (1, axis)), 0, axis) for each in sums]
@@ -39,9 +40,11 @@ def lost_light(
         if min(seen.shape, default=0) <= 2 * rules.SURROUNDINGS * width:
             break
         each = [width] * seen.ndim
-        level, loss = smoothed(seen, each, modes), smoothed(lost - total, each, modes)
+        level = smoothed(seen, each, modes)
+        loss = smoothed(lost - total, each, modes)
         roots = np.sqrt([variance_of(level, width), variance_of(level - loss, width)])
-        variance, flux = roots.mean(0) ** 2, np.zeros(seen.shape)
+        variance = roots.mean(0) ** 2
+        flux = np.zeros(seen.shape)
         for place in np.ndindex(seen.shape):
             energy = math.prod(map(_energy, place, seen.shape, each, modes))
             sigma = math.sqrt(variance[place] * energy)

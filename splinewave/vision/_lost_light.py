@@ -43,7 +43,8 @@ def lost_light(
     given = seen.shape
     modes = tuple(mode for mode, length in zip(modes, given[1:], strict=True) if length > 1)
     lengths = tuple(length for length in given[1:] if length > 1)
-    seen, lost = seen.reshape(len(seen), *lengths), lost.reshape(len(lost), *lengths)
+    seen = seen.reshape(len(seen), *lengths)
+    lost = lost.reshape(len(lost), *lengths)
     total = None
     level, loss, flux = (aligned_empty(seen.shape, seen.dtype) for _ in range(3))
     for width in widths:
@@ -78,7 +79,8 @@ def lost_light(
 def _search(lengths: tuple[int, ...], modes: tuple[str, ...], width: float, taken: float) -> Any:
     from splinewave.jit.noise.sources import Search
 
-    lacking, periodic = 3 - len(lengths), [mode == "wrap" for mode in modes]
+    lacking = 3 - len(lengths)
+    periodic = [mode == "wrap" for mode in modes]
     energies = [_energy(n, width, wraps) for n, wraps in zip(lengths, periodic, strict=True)]
     near = np.array([s for s in itertools.product((-1, 0, 1), repeat=len(lengths)) if any(s)])
     near = np.pad(near, [(0, 0), (lacking, 0)])

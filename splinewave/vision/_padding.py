@@ -24,7 +24,8 @@ def is_padded(samples: Array, reaches: Sequence[int]) -> bool:
         return False
     from scipy.ndimage import minimum_filter1d
 
-    lines, squares = np.zeros_like(zeros), ~zeros
+    lines = np.zeros_like(zeros)
+    squares = ~zeros
     for axis, reach in enumerate(reaches, -len(reaches)):
         lines |= minimum_filter1d(zeros, 2 * reach + 1, axis, mode="nearest")
         squares = minimum_filter1d(squares, 2 * reach + 1, axis, mode="nearest")

@@ -192,7 +192,8 @@ class Pyramid:
         """
         if not self._transform.analytic:
             raise ValueError("a real transform's wavelets cannot be shifted; use inverse")
-        sizes, turns = self._per_level("amplitudes", amplitudes), self._per_level("shifts", shifts)
+        sizes = self._per_level("amplitudes", amplitudes)
+        turns = self._per_level("shifts", shifts)
         # As a NumPy scalar, this keeps narrow shifts from lowering the precision.
         half_turn = np.complex128(1j * math.pi)
         highpasses = [

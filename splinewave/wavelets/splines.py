@@ -223,7 +223,8 @@ class SplineWavelet(Basis):
         # Sines of exact differences make the zeros at 0 and pi exact.
         low = np.sin(np.pi * (0.5 - u)) ** (self.degree + 1)
         high = np.sin(np.pi * u) ** (self.degree + 1)
-        here, opposite = _autocorrelation(self.degree, u), _autocorrelation(self.degree, 0.5 - u)
+        here = _autocorrelation(self.degree, u)
+        opposite = _autocorrelation(self.degree, 0.5 - u)
         # A(2w) from the two-scale relation, which is the condition for perfect reconstruction.
         doubled = low**2 * here + high**2 * opposite
         low_phase = phasor(-2 * np.pi * self.shift * signed)

@@ -10,7 +10,7 @@ from benchmarks import drifting
 from splinewave import reference
 from splinewave._core.constants.displacement import HOT_RATIO
 from splinewave.jit.core.tiling import Tiles
-from splinewave.reference.specks import is_speck
+from splinewave.reference.hot_pixels import is_hot
 
 
 def check(first, second, atol=1e-3, **options):
@@ -99,5 +99,5 @@ def test_shared_hot_pixels(shape, dtype):
     images[rng.random(images.shape) < 0.2] = np.nan
     marks = np.zeros(shape, bool)
     mark_shared(Tiles(shape[:2], (1, 3), work=0), *images.astype(dtype), HOT_RATIO, marks)
-    expected = [all(is_speck(x, p, 0, HOT_RATIO) for x in images) for p in np.ndindex(shape)]
+    expected = [all(is_hot(x, p, 0, HOT_RATIO) for x in images) for p in np.ndindex(shape)]
     assert_array_equal(marks.ravel(), expected)

@@ -71,6 +71,15 @@ def test_counts_with_the_moments_of_air_are_not_rician():
     assert not sw.estimate_noise_model(np.random.default_rng(0).poisson(light)).rician
 
 
+@pytest.mark.parametrize("shape", [(9000,), (128, 128), (24, 48, 48)])
+def test_a_camera_that_blurs_the_steps_of_such_counts_is_not_rician_either(shape):
+    light = np.where(np.arange(shape[-1]) < shape[-1] // 2, 3.9, 10.5) * np.ones(shape)
+    camera = drawn.Camera(4, read_noise=0.7, low=0, rounds=True)
+    image = camera.expose(light, np.random.default_rng(0))
+    assert not sw.estimate_noise_model(image, axes=range(len(shape))).rician
+    assert not reference.estimate_noise_model(image, axes=range(len(shape))).rician
+
+
 def test_impossible_rician_models():
     with pytest.raises(ValueError, match="gain must be 0"):
         sw.NoiseModel(1, rician=True)

@@ -74,6 +74,9 @@ AIR_ERRORS, AIR_ROUNDS, AIR_BLOCKS = 3, 4, 8
 AIR_COARSE = 4
 # Counts with a coarser step than this share of sigma can have the moments of air by chance.
 AIR_STEP = 0.25
+# Photon counts with the moments of air are 0 in at least 2.5% of the samples. A magnitude is so
+# only by rounding, and may exceed that share by this much.
+AIR_ZEROS = 0.01
 # From so many sigmas on the noise is Gaussian. Its variance must then agree within this ratio.
 TISSUE, TISSUE_TOLERANCE = 3.0, 1.4
 

@@ -47,7 +47,8 @@ def compare(
     for (run,) in tiles(queue):
         for at in range(run.start, run.stop, lanes(seen)):
             left = run.stop - at
-            mean, value = maximum(load_some(blurred, at, left), 0), load_some(seen, at, left)
+            mean = maximum(load_some(blurred, at, left), 0)
+            value = load_some(seen, at, left)
             offset = load_some(offsets, at, left) if len(offsets) > 1 else filled(seen, offsets[0])
             variance = mean * slope + offset
             residual = where(value >= high, maximum(value - mean, 0), value - mean)
@@ -82,7 +83,8 @@ def advance(
     for (run,) in tiles(queue):
         for at in range(run.start, run.stop, lanes(probe)):
             left = run.stop - at
-            here, aim = load_some(probe, at, left), load_some(anchor, at, left)
+            here = load_some(probe, at, left)
+            aim = load_some(anchor, at, left)
             pull = load_some(weight, at, left) / ((here + aim) * (prior.slope / 2) + offset)
             force = load_some(gradient, at, left) - pull * (here - aim)
             share = force / (maximum(load_some(curvature, at, left), 0) + pull * here)

@@ -14,12 +14,14 @@ def _weighted_sum(
     source: Array, starts: Array, taps: Array, count: int, out: Array, first: int
 ) -> None:
     """Add up runs of `count` samples, one from each of the `starts`, into `out` from `first` on."""
-    n, at = lanes(source), 0
+    n = lanes(source)
+    at = 0
     # Four independent sums hide the latency of the additions.
     while at + 4 * n <= count:
         a = b = c = d = filled(source, 0)
         for k in range(len(taps)):
-            start, tap = starts[k] + at, taps[k]
+            start = starts[k] + at
+            tap = taps[k]
             a = a + load(source, start) * tap
             b = b + load(source, start + n) * tap
             c = c + load(source, start + 2 * n) * tap
@@ -40,8 +42,10 @@ def _weighted_sum(
 @kernel
 def across_planes(queue: Queue, values: Array, taps: Array, out: Array) -> None:
     """Tiles are runs of a plane's samples, through the whole depth."""
-    (size,), reach = queue.shape, len(taps) // 2
-    depth, starts = len(values) // size, np.empty(len(taps), np.int64)
+    (size,) = queue.shape
+    reach = len(taps) // 2
+    depth = len(values) // size
+    starts = np.empty(len(taps), np.int64)
     for (run,) in tiles(queue):
         for z in range(depth):
             for k in range(len(taps)):
@@ -58,7 +62,8 @@ def within_planes(
     # The row starts on a whole vector.
     origin = (reach + WIDEST - 1) // WIDEST * WIDEST
     line = scratch(values, origin + width + reach)
-    starts, shifts = np.empty(len(down), np.int64), np.empty(len(along), np.int64)
+    starts = np.empty(len(down), np.int64)
+    shifts = np.empty(len(along), np.int64)
     for k in range(len(along)):
         shifts[k] = origin - reach + k
     for (strip,) in tiles(queue):

@@ -121,7 +121,9 @@ def _interleaved(x: Eight) -> Eight:
 @helper
 def _read_line(row: Array, left: int, blocks: int, work: Array, rings: Array, line: int) -> None:
     """Sort the columns from `left` on into a line, for so many `blocks` and one more."""
-    n, width, count = lanes(row), len(row), 8 * (blocks + 1)
+    n = lanes(row)
+    width = len(row)
+    count = 8 * (blocks + 1)
     first, last = max(-left, 0), min(width - left, count)
     for at in range(first, last, n):
         store(work, at, load_some(row, left + at, last - at))
@@ -154,7 +156,8 @@ def _write_line(rings: Array, top: int, row: Array, work: Array) -> None:
 @helper
 def _filter_blocks(rings: Array, top: int, at: int, shift: int, noise: float, work: Array) -> None:
     """Filter a vector of blocks from line `top` down, and add them to the ring of sums."""
-    n, column = lanes(rings), (STAGGER * top + shift) & 7
+    n = lanes(rings)
+    column = (STAGGER * top + shift) & 7
     for line in range(16):
         start = ((line & 8) + ((top + line) & 7)) * _LINE + at
         _put(work, 8 * line * n, n, _forward(_across(rings, start, column)))
@@ -168,7 +171,8 @@ def _filter_blocks(rings: Array, top: int, at: int, shift: int, noise: float, wo
             value = noisy[j] * gain
             if j == 0 and k == 0:
                 # The pilot knows the mean better, having looked beyond the block.
-                gain, value = filled(rings, 1), pilot[0]
+                gain = filled(rings, 1)
+                value = pilot[0]
             passed = passed + gain * gain
             store(work, (8 * j + k) * n, value)
         _put(work, k * n, 8 * n, _inverse(_spaced(work, k * n, 8 * n)))
@@ -192,7 +196,8 @@ def wiener(
     All blocks start `shift` columns further on.
     """
     _, rows, width = queue.shape
-    n, zero = lanes(noisy), filled(noisy, 0)
+    n = lanes(noisy)
+    zero = filled(noisy, 0)
     # Eight lines each of the noisy image, the pilot, the sums, and the rows of blocks' weights.
     rings, work = scratch(noisy, 32 * _LINE), scratch(noisy, 128 * n)
     padded = scratch(noisy, _LINE + n)
@@ -203,7 +208,8 @@ def wiener(
         columns = len(across)
         blocks = (columns + 15) // 8
         for row in range(first - 7, down.stop + 7):
-            line, start = (row & 7) * _LINE, plane + source_index(row, rows, REFLECT) * width
+            line = (row & 7) * _LINE
+            start = plane + source_index(row, rows, REFLECT) * width
             _read_line(noisy[start : start + width], left - 8, blocks, padded, rings, line)
             _read_line(
                 pilot[start : start + width], left - 8, blocks, padded, rings, line + 8 * _LINE
@@ -228,7 +234,8 @@ def mix_rows(queue: Queue, values: Array, rows: int, width: int, first: int, mat
         for row in range(plane * rows + first, (plane + 1) * rows - 3, 4):
             stop = (row + 1) * width
             for at in range(row * width, stop, lanes(values)):
-                a, b = load_some(values, at, stop - at), load_some(values, at + width, stop - at)
+                a = load_some(values, at, stop - at)
+                b = load_some(values, at + width, stop - at)
                 c = load_some(values, at + 2 * width, stop - at)
                 d = load_some(values, at + 3 * width, stop - at)
                 for k in range(4):

@@ -71,17 +71,14 @@ def filter_groups(
     weights: Array,
 ) -> None:
     """For each n, add the groups of ``places[starts[n] : starts[n + 1]]`` to `sums`."""
-    distances, matches = scratch(noisy, _PLACES), np.empty(GROUP, np.int64)
-    x, y, turned = (
-        scratch(noisy, GROUP * SAMPLES),
-        scratch(noisy, GROUP * SAMPLES),
-        scratch(noisy, GROUP * SAMPLES),
-    )
-    mixing, means, shares = (
-        scratch(noisy, GROUP * GROUP),
-        scratch(noisy, 2 * SAMPLES),
-        scratch(noisy, GROUP),
-    )
+    distances = scratch(noisy, _PLACES)
+    matches = np.empty(GROUP, np.int64)
+    x = scratch(noisy, GROUP * SAMPLES)
+    y = scratch(noisy, GROUP * SAMPLES)
+    turned = scratch(noisy, GROUP * SAMPLES)
+    mixing = scratch(noisy, GROUP * GROUP)
+    means = scratch(noisy, 2 * SAMPLES)
+    shares = scratch(noisy, GROUP)
     for tile in indices(queue):
         for place in places[starts[tile] : starts[tile + 1]]:
             _compare(
@@ -104,13 +101,17 @@ def _compare(
 ) -> None:
     for row in range(0, STRETCHES, 4):
         for lane in range(0, STRETCH, lanes(pilot)):
-            first, second = place + lane + stretches[row], place + lane + stretches[row + 1]
-            third, fourth = place + lane + stretches[row + 2], place + lane + stretches[row + 3]
+            first = place + lane + stretches[row]
+            second = place + lane + stretches[row + 1]
+            third = place + lane + stretches[row + 2]
+            fourth = place + lane + stretches[row + 3]
             a = b = c = d = filled(pilot, 0)
             for offset in compared:
                 own = pilot[np.uint64(place + offset)]
-                p, q = load(pilot, first + offset) - own, load(pilot, second + offset) - own
-                r, s = load(pilot, third + offset) - own, load(pilot, fourth + offset) - own
+                p = load(pilot, first + offset) - own
+                q = load(pilot, second + offset) - own
+                r = load(pilot, third + offset) - own
+                s = load(pilot, fourth + offset) - own
                 a, b, c, d = a + p * p, b + q * q, c + r * r, d + s * s
             for n, each in enumerate((a, b, c, d)):
                 store(
@@ -131,9 +132,11 @@ def _nearest(distances: Array, place: int, stretches: Array, matches: Array) -> 
         for at in range(start + GROUP, _PLACES, GROUP):
             least = minimum(least, load(distances, at))
         bound = maximum(bound, least)
-    low, high = -1.0, float(largest(bound))
+    low = -1.0
+    high = float(largest(bound))
     for _ in range(_DECIMATION_TAPSS):
-        middle, one = (max(low, 0.0) + high) / 2, filled(distances, 1)
+        middle = (max(low, 0.0) + high) / 2
+        one = filled(distances, 1)
         a = b = c = d = filled(distances, 0)
         for at in range(0, _PLACES, 4 * n):
             a += where(load(distances, at) <= middle, one, 0)
@@ -145,7 +148,8 @@ def _nearest(distances: Array, place: int, stretches: Array, matches: Array) -> 
         if within == GROUP or high == 0:
             low = high if within == GROUP else low
             break
-    matches[:], found = place, 1
+    matches[:] = place
+    found = 1
     for above, limit in ((-1.0, low), (low, high)):
         for at in range(0, _PLACES if above < limit else 0, n):
             values = load(distances, at)
@@ -194,13 +198,12 @@ def _product(left: Array, right: Array, inner: int, columns: int, result: Array)
         for column in range(0, columns, 2 * n):
             a = b = c = d = e = f = g = h = filled(left, 0)
             for k in range(inner):
-                u, v, at = (
-                    load(right, k * columns + column),
-                    load(right, k * columns + column + n),
-                    row * inner + k,
-                )
+                u = load(right, k * columns + column)
+                v = load(right, k * columns + column + n)
+                at = row * inner + k
                 p, q = left[np.uint64(at)], left[np.uint64(at + inner)]
-                r, s = left[np.uint64(at + 2 * inner)], left[np.uint64(at + 3 * inner)]
+                r = left[np.uint64(at + 2 * inner)]
+                s = left[np.uint64(at + 3 * inner)]
                 a, b, c, d = a + u * p, b + v * p, c + u * q, d + v * q
                 e, f, g, h = e + u * r, f + v * r, g + u * s, h + v * s
             for k, each in enumerate((a, b, c, d, e, f, g, h)):
@@ -210,7 +213,8 @@ def _product(left: Array, right: Array, inner: int, columns: int, result: Array)
 @helper
 def _ridge(matrix: Array, noise: float, rounding: float, shares: Array) -> None:
     """Turn X Xᵀ into the mixing matrix, and give each row's inverse noise power to `shares`."""
-    n, trace = lanes(matrix), 0.0
+    n = lanes(matrix)
+    trace = 0.0
     for k in range(GROUP):
         trace += matrix[k * (GROUP + 1)]
     for k in range(GROUP):
@@ -222,10 +226,8 @@ def _ridge(matrix: Array, noise: float, rounding: float, shares: Array) -> None:
             store(shares, at, load(matrix, pivot * GROUP + at))
         for at in range(0, GROUP, n):
             is_pivot = lane_numbers(matrix) == pivot - at
-            step, keep = (
-                where(is_pivot, -1, load(shares, at)) * scale,
-                where(is_pivot, 0, filled(matrix, 1)),
-            )
+            step = where(is_pivot, -1, load(shares, at)) * scale
+            keep = where(is_pivot, 0, filled(matrix, 1))
             for row in range(GROUP):
                 store(
                     matrix,
@@ -249,7 +251,8 @@ def _shrink_mean(means: Array, cosines: Array, noise: float, trust: float, work:
     """Replace the pilot's mean block by a Wiener estimate from the noisy one, which follows it."""
     n = lanes(means)
     for at in range(0, SAMPLES, n):
-        guess, seen = _applied(cosines[at:], means), _applied(cosines[at:], means[SAMPLES:])
+        guess = _applied(cosines[at:], means)
+        seen = _applied(cosines[at:], means[SAMPLES:])
         power = guess * guess
         shrunk = where(lane_numbers(means) == -at, seen, seen * power / (power + noise))
         store(work, at, guess + trust * (shrunk - guess))
@@ -262,10 +265,8 @@ def _applied(columns: Array, block: Array) -> Vec:
     """A vector of rows of a matrix, times a block. Four sums hide each other's latency."""
     a = b = c = d = filled(block, 0)
     for k in range(0, SAMPLES, 4):
-        a, b = (
-            a + load(columns, k * SAMPLES) * block[k],
-            b + load(columns, (k + 1) * SAMPLES) * block[k + 1],
-        )
+        a = a + load(columns, k * SAMPLES) * block[k]
+        b = b + load(columns, (k + 1) * SAMPLES) * block[k + 1]
         c += load(columns, (k + 2) * SAMPLES) * block[k + 2]
         d += load(columns, (k + 3) * SAMPLES) * block[k + 3]
     return a + b + (c + d)

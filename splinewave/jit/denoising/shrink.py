@@ -54,7 +54,8 @@ def _paired_power(pairs: Vec) -> Vec:
 @kernel
 def average_rows(queue: Queue, level: Array, width: int, radius: int, means: Array) -> None:
     """Average the squared moduli within `radius` along each row, as far as the row goes."""
-    n, zero = lanes(level), filled(level, 0)
+    n = lanes(level)
+    zero = filled(level, 0)
     line = scratch(level, TASK + 3 * radius + 2 * n)
     for strip, run in tiles(queue):
         start, stop = run.start, run.stop
@@ -96,20 +97,28 @@ def bivariate(
     The coarsest level has empty `parents`.
     """
     _, images, depth, rows, width = shape
-    n, zero = lanes(level), filled(level, 0)
+    n = lanes(level)
+    zero = filled(level, 0)
     # An axis of one coefficient is one that the data do not have.
     parent_depth, parent_rows = (depth + 1) // 2, (rows + 1) // 2
     for strip, run in tiles(queue):
         start, stop = run.start, run.stop
         for row in strip:
-            y, z, plane = row % rows, row // rows % depth, row // (rows * depth)
-            weight, parent_weight = weights[plane // images], parent_weights[plane // images]
-            up, down = -min(y, radius), min(rows - y, radius + 1)
-            front, back = -min(z, radius), min(depth - z, radius + 1)
+            y = row % rows
+            z = row // rows % depth
+            plane = row // (rows * depth)
+            weight = weights[plane // images]
+            parent_weight = parent_weights[plane // images]
+            up = -min(y, radius)
+            down = min(rows - y, radius + 1)
+            front = -min(z, radius)
+            back = min(depth - z, radius + 1)
             share = weight / np.float64((down - up) * (back - front))
             parent_row = (plane * parent_depth + z // 2) * parent_rows + y // 2
             for x in range(start, stop, n):
-                at, left, total = row * width + x, stop - x, zero
+                at = row * width + x
+                left = stop - x
+                total = zero
                 for dz in range(front, back):
                     for dy in range(up, down):
                         total = total + load_some(means, at + (dz * rows + dy) * width, left)
@@ -132,11 +141,13 @@ def bivariate(
 @kernel
 def wiener(queue: Queue, level: Array, pilot: Array, weights: Array) -> None:
     """Scale each coefficient by the signal's share of its power, taking `pilot` for the signal."""
-    n, width = lanes(level), len(level) // len(weights)
+    n = lanes(level)
+    width = len(level) // len(weights)
     for strip, run in tiles(queue):
         start, stop = run.start, run.stop
         for band in strip:
-            end, weight = band * width + stop, weights[band]
+            end = band * width + stop
+            weight = weights[band]
             for at in range(band * width + start, end, n):
                 ratio = _paired_power(load_some(pilot, at, end - at)) * weight
                 value = load_some(level, at, end - at) * (ratio / (ratio + 1))

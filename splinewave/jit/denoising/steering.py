@@ -24,12 +24,12 @@ def steer(queue: Queue, parts: Array, floors: tuple[float, float], rule: Rule) -
     for (run,) in tiles(queue):
         for at in range(run.start, run.stop, lanes(parts)):
             left = parts.shape[1] - at
-            yy, xx = (
-                load_some(parts[0], at, left) - floors[0],
-                load_some(parts[2], at, left) - floors[1],
-            )
-            cosine, sine = (yy - xx) * 0.5, 0 - load_some(parts[1], at, left)
-            excess, spread = (yy + xx) * 0.5, sqrt(cosine * cosine + sine * sine)
+            yy = load_some(parts[0], at, left) - floors[0]
+            xx = load_some(parts[2], at, left) - floors[1]
+            cosine = (yy - xx) * 0.5
+            sine = 0 - load_some(parts[1], at, left)
+            excess = (yy + xx) * 0.5
+            spread = sqrt(cosine * cosine + sine * sine)
             store_some(parts[0], at, left, sqrt(_variance(excess - spread, widest, rate_along)))
             store_some(parts[1], at, left, sqrt(_variance(excess + spread, widest, rate_across)))
             store_some(parts[2], at, left, angle(cosine, sine) * 0.5)
@@ -55,7 +55,8 @@ def steer_volume(
             across = _variance(values[0], widest, rate_across)
             p, q = least - middle, across - middle
             for entry in range(6):
-                a, b = (0, 1, 2, 1, 0, 0)[entry], (0, 1, 2, 2, 2, 1)[entry]
+                a = (0, 1, 2, 1, 0, 0)[entry]
+                b = (0, 1, 2, 2, 2, 1)[entry]
                 value = d[a] * d[b] * p + n[a] * n[b] * q
                 store_some(
                     parts[entry], at, parts.shape[1] - at, value + middle if a == b else value

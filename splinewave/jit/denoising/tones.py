@@ -44,16 +44,19 @@ class Frame(NamedTuple):
 @helper
 def _read(planes: Array, corners: Array, frame: Frame, real: Array, imaginary: Array) -> None:
     """The frames without their means, under the window. Missing samples are 0."""
-    n, (depth, rows, width) = lanes(real), frame.shape
+    n = lanes(real)
+    depth, rows, width = frame.shape
     for z in range(depth):
         for y in range(rows):
             first = (z * rows + y) * width * n
             for lane in range(len(corners)):
                 own_z = source_index(corners[lane, 1] + z, planes.shape[1], REFLECT)
                 own_y = source_index(corners[lane, 2] + y, planes.shape[2], REFLECT)
-                row, left = planes[corners[lane, 0], own_z, own_y], corners[lane, 3]
+                row = planes[corners[lane, 0], own_z, own_y]
+                left = corners[lane, 3]
                 for x in range(0, width, n):
-                    at, start = first + (x + lane) * n, left + x
+                    at = first + (x + lane) * n
+                    start = left + x
                     if 0 <= start <= len(row) - n:
                         store(real, at, load(row, start))
                     else:
@@ -78,7 +81,9 @@ def _read(planes: Array, corners: Array, frame: Frame, real: Array, imaginary: A
 @helper
 def _transform(real: Array, imaginary: Array, frame: Frame, line: Array) -> None:
     """In place, the FFT along each axis. With the two parts swapped, it is the inverse."""
-    n, longest, step = lanes(real), len(frame.reversed_bits), len(real)
+    n = lanes(real)
+    longest = len(frame.reversed_bits)
+    step = len(real)
     for side in frame.shape:
         step //= side
         for outer in range(0, len(real) if side > 1 else 0, step * side):
@@ -96,7 +101,9 @@ def _transform(real: Array, imaginary: Array, frame: Frame, line: Array) -> None
 @inlined
 def _butterflies(line: Array, side: int, twiddles: Array) -> None:
     """Of radix 2, on (sample, part, lane) in bit-reversed order."""
-    n, half, stride = lanes(line), 1, twiddles.shape[1]
+    n = lanes(line)
+    half = 1
+    stride = twiddles.shape[1]
     while half < side:
         for k in range(half):
             cosine, sine = twiddles[0, k * stride], twiddles[1, k * stride]
@@ -131,7 +138,9 @@ def _mark_tones(powers: Array, frame: Frame, shares: Array, greatest: Array) -> 
 
     `shares` may be empty. `greatest` gets each frame's greatest.
     """
-    n, zero, (_, rows, width) = lanes(powers), filled(powers, 0), frame.shape
+    n = lanes(powers)
+    zero = filled(powers, 0)
+    _, rows, width = frame.shape
     for at in range(0, len(shares), n):
         store(shares, at, zero)
     store(greatest, 0, zero)
@@ -139,7 +148,8 @@ def _mark_tones(powers: Array, frame: Frame, shares: Array, greatest: Array) -> 
         height = load(powers, index * n) / frame.power
         if not any_lane(height > 1):
             continue
-        place, around = (index // (rows * width), index // width % rows, index % width), zero + 1
+        place = (index // (rows * width), index // width % rows, index % width)
+        around = zero + 1
         for steps in frame.lines:
             total = zero
             for number in range(len(steps)):
@@ -161,7 +171,8 @@ def _mark_tones(powers: Array, frame: Frame, shares: Array, greatest: Array) -> 
 @helper
 def _add(real: Array, corners: Array, wanted: Array, frame: Frame, tones: Array) -> None:
     """Add the `wanted` frames under the window, as far as they lie within the planes."""
-    n, (depth, rows, width) = lanes(real), frame.shape
+    n = lanes(real)
+    depth, rows, width = frame.shape
     for z in range(depth):
         for y in range(rows):
             first = (z * rows + y) * width
@@ -170,11 +181,14 @@ def _add(real: Array, corners: Array, wanted: Array, frame: Frame, tones: Array)
             for x in range(0, width, n):
                 transpose(real, (first + x) * n, n, None)
             for lane in range(len(corners)):
-                own_z, own_y, left = corners[lane, 1] + z, corners[lane, 2] + y, corners[lane, 3]
+                own_z = corners[lane, 1] + z
+                own_y = corners[lane, 2] + y
+                left = corners[lane, 3]
                 if wanted[lane] and 0 <= own_z < tones.shape[1] and 0 <= own_y < tones.shape[2]:
                     row = tones[corners[lane, 0], own_z, own_y]
                     for x in range(0, width, n):
-                        at, start = (first + x + lane) * n, left + x
+                        at = (first + x + lane) * n
+                        start = left + x
                         if 0 <= start <= len(row) - n:
                             store(row, start, load(row, start) + load(real, at))
                         else:
@@ -190,10 +204,13 @@ def find_tones(
 
     Frames that are added must not overlap. Tiles are of `corners`.
     """
-    n, size = lanes(planes), len(frame.window)
+    n = lanes(planes)
+    size = len(frame.window)
     real, imaginary = scratch(planes, size * n), scratch(planes, size * n)
-    powers, shares = scratch(planes, size * n), scratch(planes, size * n if len(tones) else 0)
-    line, greatest = scratch(planes, 2 * len(frame.reversed_bits) * n), scratch(planes, n)
+    powers = scratch(planes, size * n)
+    shares = scratch(planes, size * n if len(tones) else 0)
+    line = scratch(planes, 2 * len(frame.reversed_bits) * n)
+    greatest = scratch(planes, n)
     # The window's own scale undoes that of the FFT, but for the frames that share a sample.
     overlaps = 1
     for side in frame.shape:

@@ -1,4 +1,4 @@
-"""Hot pixels that two images share, by the test of `jit/noise/specks.py`, without padding them."""
+"""Hot pixels that two images share, by the test of `jit/noise/hot_pixels.py`, unpadded."""
 
 import math
 

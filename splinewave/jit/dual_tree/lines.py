@@ -113,7 +113,8 @@ def weigh(
         a0 = b0 = zero
         for tap in range(len(offsets)):
             x0 = load_some(source, start + done + offsets[tap], count - done)
-            a0, b0 = a0 + load(weights, (tap, 0, 0)) * x0, b0 + load(weights, (tap, 1, 0)) * x0
+            a0 = a0 + load(weights, (tap, 0, 0)) * x0
+            b0 = b0 + load(weights, (tap, 1, 0)) * x0
         store_some(target, first + done, count - done, a0)
         store_some(target, second + done, count - done, b0)
         done += n
@@ -163,7 +164,8 @@ def split(lines: Array, start: int, even: int, odd: int, count: int, in_pairs: b
     """Deal `count` values, rounded up to two vectors, to two runs."""
     n = lanes(lines)
     for done in range(0, (count + 1) >> 1, n):
-        x, y = load(lines, start + 2 * done), load(lines, start + 2 * done + n)
+        x = load(lines, start + 2 * done)
+        y = load(lines, start + 2 * done + n)
         x, y = deal_pairs(x, y) if in_pairs else deal(x, y)
         store(lines, even + done, x)
         store(lines, odd + done, y)

@@ -156,11 +156,13 @@ def _radix_five(data: Array, start: int, end: int, span: int, blocks: int, roots
             br, bi, er, ei = br + er, bi + ei, br - er, bi - ei
             cr, ci, dr, di = cr + dr, ci + di, cr - dr, ci - di
             store_complex(data, at, ar + br + cr, ai + bi + ci)
-            ur, ui = ar + br * cos_1 + cr * cos_2, ai + bi * cos_1 + ci * cos_2
+            ur = ar + br * cos_1 + cr * cos_2
+            ui = ai + bi * cos_1 + ci * cos_2
             vr, vi = er * sin_1 + dr * sin_2, ei * sin_1 + di * sin_2
             _store_turned(data, at + step, ur - vi, ui + vr, roots, root)
             _store_turned(data, at + 4 * step, ur + vi, ui - vr, roots, 4 * root)
-            ur, ui = ar + br * cos_2 + cr * cos_1, ai + bi * cos_2 + ci * cos_1
+            ur = ar + br * cos_2 + cr * cos_1
+            ui = ai + bi * cos_2 + ci * cos_1
             vr, vi = er * sin_2 - dr * sin_1, ei * sin_2 - di * sin_1
             _store_turned(data, at + 2 * step, ur - vi, ui + vr, roots, 2 * root)
             _store_turned(data, at + 3 * step, ur + vi, ui - vr, roots, 3 * root)
@@ -202,7 +204,8 @@ def _odd_radix(
                 for t in range(half):
                     root += q * unit
                     root -= len(roots) if root >= len(roots) else 0
-                    cosine, sine = roots[np.uintp(root)], roots[np.uintp(root + 1)]
+                    cosine = roots[np.uintp(root)]
+                    sine = roots[np.uintp(root + 1)]
                     real, imaginary = load_complex(spare, 2 * t * width)
                     ar, ai = ar + real * cosine, ai + imaginary * cosine
                     real, imaginary = load_complex(spare, (2 * t + 1) * width)
@@ -273,7 +276,8 @@ def transform_columns(work: Array, plan: Factored, part: int, parts: int, spare:
         count = columns - block * n
         for row in range(rows):
             at = row * columns + block * n
-            real, imaginary = load_some(work, at, count), load_some(work, at + plan.plane, count)
+            real = load_some(work, at, count)
+            imaginary = load_some(work, at + plan.plane, count)
             store_complex(spare, start + 2 * n * row, real, imaginary)
         fft(spare, start, plan.down, spare)
         for top in range(0, rows, n):

@@ -124,7 +124,8 @@ def convolve_long_lines(
     padded = response.shape[1]
     spare = scratch(weights, column_size(weights, plan))
     work = shared if len(shared) else scratch(weights, plan.work_size)
-    real, imaginary = work[:padded], work[plan.plane :][:padded]
+    real = work[:padded]
+    imaginary = work[plan.plane :][:padded]
     parts = queue.shape[2]
     for rows, stages, one in tiles(queue):
         part = one.start
@@ -164,7 +165,8 @@ def _multiply(real: Array, imaginary: Array, response: Array, run: range) -> Non
     """The parts change places, so that the next FFT is an inverse one."""
     for index in run:
         k = np.uintp(index)
-        a, b = real[k], imaginary[k]
+        a = real[k]
+        b = imaginary[k]
         imaginary[k] = a * response[0, k] - b * response[1, k]
         real[k] = a * response[1, k] + b * response[0, k]
 

@@ -97,7 +97,8 @@ def _type_two(
     length = len(plan.places)
     for index in range(length):
         at = start + index * stride
-        x, y = load_some(values, at, count), load_some(values, at + partner, count)
+        x = load_some(values, at, count)
+        y = load_some(values, at + partner, count)
         store_complex(vectors, width * _reordered(index, length), x, y)
     fft(vectors, np.int64(0), plan, spare)
     for k in range(length):
@@ -124,9 +125,11 @@ def _type_three(
     for k in range(length // 2 + 1):
         other = length - k if k else 0
         at = start + k * stride
-        x, y = load_some(values, at, count), load_some(values, at + partner, count)
+        x = load_some(values, at, count)
+        y = load_some(values, at + partner, count)
         at = start + other * stride
-        other_x, other_y = load_some(values, at, count), load_some(values, at + partner, count)
+        other_x = load_some(values, at, count)
+        other_y = load_some(values, at + partner, count)
         c, s = turns[0, k], turns[1, k]
         u, v = x + other_y, y - other_x
         store_complex(vectors, width * k, u * s + v * c, u * c - v * s)
@@ -159,7 +162,8 @@ def transform_long_lines(
     is_halved = len(turns) == 4
     spare = scratch(values, column_size(values, plan))
     work = shared if len(shared) else scratch(values, plan.work_size)
-    real, imaginary = work[:length], work[plan.plane :][:length]
+    real = work[:length]
+    imaginary = work[plan.plane :][:length]
     parts = queue.shape[2]
     for pairs, stages, one in tiles(queue):
         part = one.start

@@ -44,7 +44,8 @@ def describe(
       about the mean, which is NaN if a sample is.
     """
     count, size = blocks.shape
-    n, zero = lanes(result), filled(result, 0)
+    n = lanes(result)
+    zero = filled(result, 0)
     columns = scratch(result, size * n)
     for (run,) in tiles(queue):
         for at in range(run.start, run.stop, n):
@@ -67,14 +68,17 @@ def describe(
                 highest = where(value == high, highest + 1, highest)
                 step = where(value > low, minimum(value - low, step), step)
                 value = (value - low) / unit
-                total, energy = total + value, energy + value * value
+                total = total + value
+                energy = energy + value * value
                 store(columns, k * n, value)
             for group in range(len(cosines)):
                 a = b = c = d = zero
                 for k in range(size):
                     value = load(columns, k * n)
-                    a, b = a + value * cosines[group, k, 0], b + value * cosines[group, k, 1]
-                    c, d = c + value * cosines[group, k, 2], d + value * cosines[group, k, 3]
+                    a = a + value * cosines[group, k, 0]
+                    b = b + value * cosines[group, k, 1]
+                    c = c + value * cosines[group, k, 2]
+                    d = d + value * cosines[group, k, 3]
                 fine = fine + a * a + b * b + c * c + d * d
             mean = total / size
             fields = (
@@ -93,11 +97,9 @@ def _runs(columns: Array, size: int, edge: int, low: Vec, high: Vec) -> tuple[Ve
         ties = where(load(columns, k * n) == load(columns, (k - 1) * n), ties + 1, ties)
     for row in range(0, size, edge):
         for k in range(row + 1, row + edge - 1):
-            before, value, after = (
-                load(columns, (k - 1) * n),
-                load(columns, k * n),
-                load(columns, (k + 1) * n),
-            )
+            before = load(columns, (k - 1) * n)
+            value = load(columns, k * n)
+            after = load(columns, (k + 1) * n)
             lone_low = where(
                 (value == low) & (minimum(before, after) > low), lone_low + 1, lone_low
             )
@@ -109,7 +111,8 @@ def _runs(columns: Array, size: int, edge: int, low: Vec, high: Vec) -> tuple[Ve
 
 @helper
 def _equal_lines(columns: Array, lines: Array) -> Vec:
-    n, count = lanes(columns), filled(columns, 0)
+    n = lanes(columns)
+    count = filled(columns, 0)
     for pair in range(len(lines)):
         equal = filled(columns, 1)
         for k in range(lines.shape[1]):
@@ -133,8 +136,10 @@ def covariance(rows: Array) -> Array:
             a = b = c = d = filled(rows, 0)
             for row in range(count):
                 values = load_some(rows, (row, at), size - at)
-                a, b = a + values * rows[row, first], b + values * rows[row, own[0]]
-                c, d = c + values * rows[row, own[1]], d + values * rows[row, own[2]]
+                a = a + values * rows[row, first]
+                b = b + values * rows[row, own[0]]
+                c = c + values * rows[row, own[1]]
+                d = d + values * rows[row, own[2]]
             store_some(result, (first, at), size - at, a / count)
             store_some(result, (own[0], at), size - at, b / count)
             store_some(result, (own[1], at), size - at, c / count)
@@ -148,7 +153,9 @@ def covariance(rows: Array) -> Array:
 @serial
 def eigenvalues_above(matrix: Array, bound: float) -> int:
     """Of a symmetric matrix: by Sylvester's law, the positive pivots once `bound` is taken off."""
-    size, rest, count = len(matrix), matrix.copy(), 0
+    size = len(matrix)
+    rest = matrix.copy()
+    count = 0
     for k in range(size):
         pivot = rest[k, k] - bound
         count += pivot > 0

@@ -50,8 +50,11 @@ def band_powers(
     then orthonormal vectors. Row k of `means` averages their squared coefficients into the `power`
     of band k. Both results are (plane, band, block).
     """
-    size, n, zero = blocks.shape[2], lanes(level), filled(level, 0)
-    columns, squares = scratch(level, size * n), scratch(level, 4 * len(vectors) * n)
+    size = blocks.shape[2]
+    n = lanes(level)
+    zero = filled(level, 0)
+    columns = scratch(level, size * n)
+    squares = scratch(level, 4 * len(vectors) * n)
     for planes, run in tiles(queue):
         plane = planes.start
         for at in range(run.start, run.stop, n):
@@ -65,8 +68,10 @@ def band_powers(
                 a = b = c = d = zero
                 for k in range(size):
                     value = load(columns, k * n)
-                    a, b = a + value * vectors[group, k, 0], b + value * vectors[group, k, 1]
-                    c, d = c + value * vectors[group, k, 2], d + value * vectors[group, k, 3]
+                    a = a + value * vectors[group, k, 0]
+                    b = b + value * vectors[group, k, 1]
+                    c = c + value * vectors[group, k, 2]
+                    d = d + value * vectors[group, k, 3]
                 products = a, b, c, d
                 for k in range(4):
                     number = 4 * group + k
@@ -128,10 +133,13 @@ def fit_line(
     `used`, 0 or 1, and `start` are (plane, block).
     """
     bands, count = weights.shape[1:]
-    n, zero, spare = lanes(levels), filled(levels, 0), scratch(levels, lanes(levels))
+    n = lanes(levels)
+    zero = filled(levels, 0)
+    spare = scratch(levels, lanes(levels))
     for plane in indices(queue):
         slope = intercept = 0.0
-        leeway, evening = rules.leeway * usual[plane], rules.evening * usual[plane]
+        leeway = rules.leeway * usual[plane]
+        evening = rules.evening * usual[plane]
         for number in range(rules.rounds + 1):
             ones = sures = xs = ys = sure_xs = sure_ys = zero
             for band in range(bands):
@@ -161,12 +169,16 @@ def fit_line(
                     trust = where(counts, weight * freedom[band] / (scale * scale), 0)
                     # Counted from a level among the data, so that the sums do not cancel.
                     steady = (steady - sure[plane, 0, 0]) * trust
-                    ones, xs, ys = ones + trust, xs + trust * x, ys + trust * y
+                    ones = ones + trust
+                    xs = xs + trust * x
+                    ys = ys + trust * y
                     sures = sures + steady
-                    sure_xs, sure_ys = sure_xs + steady * x, sure_ys + steady * y
+                    sure_xs = sure_xs + steady * x
+                    sure_ys = sure_ys + steady * y
             if number < rules.rounds:
                 total, moment = _total(ones, spare), _total(sures, spare)
-                level, power = _total(xs, spare) / total, _total(ys, spare) / total
+                level = _total(xs, spare) / total
+                power = _total(ys, spare) / total
                 rise = _total(sure_ys, spare) - moment * power
                 slope = rise / (_total(sure_xs, spare) - moment * level)
                 intercept = power - slope * level

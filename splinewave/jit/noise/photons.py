@@ -39,7 +39,8 @@ def stabilise(queue: Queue, planes: Array, gain: Array, origin: Array, base: Arr
     """In place, on (plane, sample)."""
     for numbers, run in tiles(queue):
         for k in numbers:
-            plane, root = planes[k], math.sqrt(base[k] + 3 / 8)
+            plane = planes[k]
+            root = math.sqrt(base[k] + 3 / 8)
             for at in range(run.start, run.stop if gain[k] else 0, lanes(planes)):
                 above = (load_some(plane, at, run.stop - at) - origin[k]) / gain[k]
                 light = maximum(-base[k], above)
@@ -52,13 +53,15 @@ def unstabilise(
     queue: Queue, planes: Array, noisy: Array, gain: Array, origin: Array, base: Array
 ) -> None:
     """In place, on denoised (plane, row, column), given the `noisy` planes before the transform."""
-    width, n = planes.shape[2], lanes(planes)
+    width = planes.shape[2]
+    n = lanes(planes)
     padded = scratch(planes, width + 2 * PLATEAU + n)
     for numbers, rows in tiles(queue):
         for k in numbers:
             shift = 2 * math.sqrt(base[k] + 3 / 8)
             for y in range(rows.start, rows.stop if gain[k] else 0):
-                row, given = planes[k, y], noisy[k, y]
+                row = planes[k, y]
+                given = noisy[k, y]
                 for at in range(0, width, n):
                     store(padded, PLATEAU + at, load_some(given, at, width - at))
                 padded[:PLATEAU], padded[PLATEAU + width :] = given[0], given[width - 1]
@@ -68,10 +71,8 @@ def unstabilise(
                     above = light * (light + 2 * shift) / 4 + (value - light) / _SLOPE
                     level = low = high = load(padded, at + PLATEAU)
                     for step in range(2 * PLATEAU + 1):
-                        low, high = (
-                            minimum(load(padded, at + step), low),
-                            maximum(load(padded, at + step), high),
-                        )
+                        low = minimum(load(padded, at + step), low)
+                        high = maximum(load(padded, at + step), high)
                     is_bright = (level - origin[k]) / gain[k] + base[k] > PLATEAU_PHOTONS
                     above += where((low == high) & is_bright, 0, _bias(light + shift))
                     store_some(row, at, width - at, above * gain[k] + origin[k])

@@ -50,7 +50,8 @@ def _index(place: Place, steps: Array, number: int, search: Search) -> int:
     """Within its plane, of the place that one of the `steps` leads to; or -1 past a border."""
     index = 0
     for axis in range(3):
-        k, length = place[axis] + steps[number, axis], search.shape[axis]
+        k = place[axis] + steps[number, axis]
+        length = search.shape[axis]
         if not 0 <= k < length:
             if not search.periodic[axis]:
                 return -1
@@ -133,17 +134,24 @@ def lost_flux(
     averaged, which is to compare the square roots of counts. Tiles are of rows.
     """
     depth, rows, width = search.shape
-    size, n, far = depth * rows * width, lanes(seen), search.far
+    size = depth * rows * width
+    n = lanes(seen)
+    far = search.far
     along_depth, along_rows, along_width = search.energies
     for (strip,) in tiles(queue):
         for row in strip:
-            y, z, plane = row % rows, row // rows % depth, row // (depth * rows)
-            first, row_energy = plane * size, along_depth[z] * along_rows[y]
-            own_seen, own_lost = seen[first : first + size], lost[first : first + size]
+            y = row % rows
+            z = row // rows % depth
+            plane = row // (depth * rows)
+            first = plane * size
+            row_energy = along_depth[z] * along_rows[y]
+            own_seen = seen[first : first + size]
+            own_lost = lost[first : first + size]
             bound = row_energy * along_width[width // 2] * search.significant**2
             counts[row] = 0
             for x in range(0, width, n):
-                start, candidates = row * width + x, np.int64(-1)
+                start = row * width + x
+                candidates = np.int64(-1)
                 store_some(flux, start, width - x, filled(flux, 0))
                 # Nearly all places fail a test that is cheap, and weaker than the true one.
                 if far <= start <= len(seen) - n - far:

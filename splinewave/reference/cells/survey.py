@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core.constants import cells as c
 from splinewave._typing import Array
-from splinewave.reference import specks
+from splinewave.reference import hot_pixels
 from splinewave.reference.borders import source_index
 from splinewave.reference.cells.fits import clamp
 from splinewave.reference.cells.noise import Noise, measured_noise, significance
@@ -174,8 +174,8 @@ def without_hot_pixels(image: Array, min_radius: float) -> Array:
     for place in map(
         tuple, np.argwhere(abs(image - (low + high) / 2) > (c.HOT_SPANS + 0.5) * (high - low))
     ):
-        if specks.is_speck(image, place, 0):
-            result[place] = specks.repair(image, place)
+        if hot_pixels.is_hot(image, place, 0):
+            result[place] = hot_pixels.repair(image, place)
     return result
 
 

@@ -58,7 +58,8 @@ def _plane(noisy: Array, options: dict[str, Any]) -> Array:
         variances = widest**2 / (1 + (along + (across - along) * shares) * excess)
         smooth = _steered(smooth, variances, vectors, options)
 
-    loss, valid = np.nan_to_num(noisy - smooth), ~np.isnan(noisy)
+    loss = np.nan_to_num(noisy - smooth)
+    valid = ~np.isnan(noisy)
     window = [window_of(rules.LOSS_WINDOW / step) for step in options["spacing"]]
     power, mass = (correlate(each, window, options["mode"]) for each in (loss**2, valid * 1.0))
     return (

@@ -17,7 +17,8 @@ MARGIN = 32
 def by_groups(
     noisy: Array, pilot: Array, other: Array | None, step: int, rounds: Sequence[rules.GroupRound]
 ) -> Array:
-    ndim, edge = noisy.ndim, rules.GROUP_EDGES[noisy.ndim]
+    ndim = noisy.ndim
+    edge = rules.GROUP_EDGES[noisy.ndim]
     pad = functools.partial(np.pad, pad_width=MARGIN, mode="symmetric")
     basis = functools.reduce(np.kron, [cosines(edge)] * ndim)
     moves = np.array(
@@ -26,10 +27,12 @@ def by_groups(
     own = np.flatnonzero(~moves.any(1))[0]
     # Blocks that overlap share their noise, so they count as further apart.
     shared = np.maximum(1 - abs(moves) / edge, 0).prod(1)
-    inside, padded = np.indices((edge,) * ndim).reshape(ndim, -1).T, pad(noisy)
+    inside = np.indices((edge,) * ndim).reshape(ndim, -1).T
+    padded = pad(noisy)
     for shift, rim, returned, caution, mean_noise, trust in rounds:
         guide = pad(pilot + returned * (noisy - pilot))
-        matched, rim = guide if other is None else guide + pad(other), rim if ndim == 2 else 1
+        matched = guide if other is None else guide + pad(other)
+        rim = rim if ndim == 2 else 1
         compared = (
             np.array([p for p in np.ndindex((edge + 2 * rim,) * ndim) if sum(p) % 3 == 0]) - rim
         )
@@ -42,9 +45,11 @@ def by_groups(
             distances = ((seen - seen[own]) ** 2).mean(1) + rules.OVERLAP * shared
             distances[own] = -1
             group = _places(corners[np.argsort(distances, kind="stable")[: rules.GROUP]], inside)
-            x, y = guide[group] - guide[group].mean(0), padded[group] - padded[group].mean(0)
+            x = guide[group] - guide[group].mean(0)
+            y = padded[group] - padded[group].mean(0)
             mixing = x @ x.T @ np.linalg.inv(x @ x.T + caution * len(inside) * np.eye(rules.GROUP))
-            guess, mean = basis @ guide[group].mean(0), basis @ padded[group].mean(0)
+            guess = basis @ guide[group].mean(0)
+            mean = basis @ padded[group].mean(0)
             mean[1:] *= guess[1:] ** 2 / (guess[1:] ** 2 + mean_noise)
             blocks = mixing @ y + (guess + trust * (mean - guess)) @ basis
             shares = 1 / (1 / rules.GROUP + (mixing**2).sum(1, keepdims=True))

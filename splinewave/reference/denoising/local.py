@@ -39,10 +39,8 @@ def geometry(
 ) -> tuple[list[int], dict[str, Any]]:
     """The axes in rising order, without a volume's first of length 1, and options for them."""
     chosen = [a % len(shape) for a in axes_of(len(shape), channel_axis, axes, spacing)]
-    steps, modes = (
-        np.broadcast_to(1.0 if spacing is None else spacing, len(chosen)),
-        named_modes(mode, len(chosen)),
-    )
+    steps = np.broadcast_to(1.0 if spacing is None else spacing, len(chosen))
+    modes = named_modes(mode, len(chosen))
     thin = [a for a in chosen if shape[a] == 1][: len(chosen) - 2]
     kept = sorted((a, s, m) for a, s, m in zip(chosen, steps, modes, strict=True) if a not in thin)
     rising, sides, borders = zip(*kept, strict=True)
@@ -53,10 +51,10 @@ def geometry(
     }
 
 
-def blended(options: dict[str, Any], flat: Any, solid: Any) -> Array:
+def blended(options: dict[str, Any], flat: Any, volume: Any) -> Array:
     """Constants for images, for cubic voxels, or between them for thick slices."""
     share = 1 / max(options["spacing"]) if len(options["axes"]) == 3 else 0
-    return np.asarray(np.power(flat, 1 - share) * np.power(solid, share))
+    return np.asarray(np.power(flat, 1 - share) * np.power(volume, share))
 
 
 def nearby(values: Array, sigma: float, options: dict[str, Any]) -> Array:
@@ -67,7 +65,8 @@ def nearby(values: Array, sigma: float, options: dict[str, Any]) -> Array:
 
 def completed(channels: Array, options: dict[str, Any]) -> Array:
     """With local means for the missing channels of pixels that have some."""
-    missing, result = np.isnan(channels), channels.copy()
+    missing = np.isnan(channels)
+    result = channels.copy()
     for plane, holes in zip(result, missing & ~missing.all(0), strict=True):
         if holes.any():
             near = nearby(plane, rules.COMPLETING_SIGMA, options)

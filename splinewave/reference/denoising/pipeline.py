@@ -11,10 +11,10 @@ import numpy as np
 from splinewave._core.constants import denoising as rules
 from splinewave._core.constants.noise import AIR_MEAN
 from splinewave._typing import Array
-from splinewave.reference import specks
 from splinewave.reference.denoising.local import bridged, completed
 from splinewave.reference.denoising.tones import spared
 from splinewave.reference.gaussian import gaussian_filter
+from splinewave.reference.hot_pixels import is_hot, repair
 from splinewave.reference.lost_light import lost_light, smoothed
 from splinewave.reference.noise import arranged, cosines, estimate_noise
 from splinewave.reference.noise.model import Model, of_image
@@ -55,7 +55,8 @@ def denoise(
     axes: Any,
 ) -> None:
     """In place."""
-    images, ndim = each_image(result, channel_axis, axes), len(method.options["axes"])
+    images = each_image(result, channel_axis, axes)
+    ndim = len(method.options["axes"])
     leading = images.shape[: -ndim - (channel_axis is None)]
 
     def per_plane(values: Any, tail: tuple[int, ...] = ()) -> Array:
@@ -80,7 +81,8 @@ def denoise(
     elif not isinstance(noise, str):
         model = noise
     for index in np.ndindex(images.shape[: -ndim - 1]):
-        channels, levels = images[index], None
+        channels = images[index]
+        levels = None
         if maps is not None:
             most = np.nan_to_num(maps[index]).reshape(len(channels), -1).max(1)
             own = Model(0 * most, most**2, None, most * math.nan, most * math.nan, most < 0)
@@ -108,15 +110,13 @@ def _denoise_image(
 ) -> None:
     units = np.where(model.gain, 1, np.sqrt(abs(model.offset)))
     for c in range(len(channels) if hot_pixels else 0):
-        plane, even = (
-            channels[c].squeeze(),
-            _stabilised(channels[c], model.gain[c], model.offset[c]).squeeze(),
-        )
+        plane = channels[c].squeeze()
+        even = _stabilised(channels[c], model.gain[c], model.offset[c]).squeeze()
         margins = (
             rules.HOT * units[c] * (np.ones(plane.shape) if levels is None else levels[c].squeeze())
         )
-        found = [p for p in np.ndindex(plane.shape) if p and specks.is_speck(even, p, margins[p])]
-        for place, value in [(p, specks.repair(plane, p)) for p in found]:
+        found = [p for p in np.ndindex(plane.shape) if p and is_hot(even, p, margins[p])]
+        for place, value in [(p, repair(plane, p)) for p in found]:
             plane[place] = value
     live = [c for c, x in enumerate(channels) if units[c] > 0 and len(set(x[~np.isnan(x)])) > 1]
     if not live:
@@ -141,7 +141,9 @@ def _denoise_image(
             + background
         )
     for c in live:
-        gain, offset, given = model.gain[c], model.offset[c], channels[c]
+        gain = model.gain[c]
+        offset = model.offset[c]
+        given = channels[c]
         values = _unstabilised(white[c] * units[c] + middles[c], given, gain, offset)
         relative = None if levels is None else levels[c]
         values += _lost_from_sources(given, values, gain, offset, model.spectrum, relative, method)
@@ -199,7 +201,8 @@ def _lost_from_sources(
 def _coloured(
     white: Array, live: list[int], method: Method, model: Model, measure: bool, uneven: bool
 ) -> Array:
-    is_transform, holes = method.is_transform or model.spectrum is not None, np.isnan(white).any(0)
+    is_transform = method.is_transform or model.spectrum is not None
+    holes = np.isnan(white).any(0)
     filled = (
         np.array(list(map(bridged, white))) if is_transform else completed(white, method.options)
     )
@@ -223,7 +226,8 @@ def _coloured(
         filled = np.tensordot(opponent.T, denoise(np.tensordot(opponent, filled, 1)), 1)
     else:
         known = np.where(holes, np.nan, white)
-        directions, levels = _principal_axes(known)[::-1], np.ones(len(white))
+        directions = _principal_axes(known)[::-1]
+        levels = np.ones(len(white))
         if measure and not holes.all():
             turned = np.tensordot(directions, known, 1)
             levels = np.maximum(
@@ -238,7 +242,8 @@ def _coloured(
 def _principal_axes(channels: Array) -> Array:
     """As rows, from the complete differences between samples a few apart along each long axis."""
     channels = channels.reshape(len(channels), *(n for n in channels.shape[1:] if n > 1))
-    shape, pixels = channels.shape[1:], np.moveaxis(channels, 0, -1)
+    shape = channels.shape[1:]
+    pixels = np.moveaxis(channels, 0, -1)
     spacing = int((math.prod(shape) / rules.COLOUR_PAIRS) ** (1 / len(shape))) | 1
     lags = [min(rules.COLOUR_LAG, length - 1) for length in shape]
     covariance = np.zeros((len(channels), len(channels)))
@@ -285,7 +290,8 @@ def _stabilised(values: Array, gain: float, offset: float) -> Array:
 def _unstabilised(values: Array, noisy: Array, gain: float, offset: float) -> Array:
     if not gain:
         return values
-    result, given = np.empty(values.squeeze().shape), noisy.squeeze()
+    result = np.empty(values.squeeze().shape)
+    given = noisy.squeeze()
     for place, root in np.ndenumerate(values.squeeze()):
         run = given[place[:-1]][max(place[-1] - rules.PLATEAU, 0) : place[-1] + rules.PLATEAU + 1]
         is_plateau = (

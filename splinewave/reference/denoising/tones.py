@@ -27,7 +27,9 @@ def _tones(plane: Array) -> Array:
         plane, np.transpose([hops, hops + np.negative(plane.shape) % hops]), "symmetric"
     )
     sines = [np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) for hop in hops]
-    window, frames, found = functools.reduce(np.multiply.outer, sines), {}, []
+    window = functools.reduce(np.multiply.outer, sines)
+    frames = {}
+    found = []
     for place in np.ndindex(*(padded.shape // hops - 1)):
         span = tuple(slice(k * hop, (k + 2) * hop) for k, hop in zip(place, hops, strict=True))
         spectrum = np.fft.fftn((padded[span] - padded[span].mean()) * window)
@@ -45,7 +47,8 @@ def _tones(plane: Array) -> Array:
 
 
 def _gains(powers: Array) -> Array:
-    shape, shares = powers.shape, np.zeros(powers.shape)
+    shape = powers.shape
+    shares = np.zeros(powers.shape)
     distances = [
         d * sign for d in range(rules.TONE_SKIRT + 1, rules.TONE_AROUND + 1) for sign in (1, -1)
     ]

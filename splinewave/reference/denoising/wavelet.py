@@ -145,8 +145,10 @@ def _energies(pyramid: Any) -> Array:
 
 
 def wiener_in_blocks(noisy: Array, pilot: Array, caution: float, shift: int = 0) -> Array:
-    basis, (rows, columns) = cosines(rules.SIDE), noisy.shape
-    noisy, pilot = np.pad(noisy, rules.SIDE, "symmetric"), np.pad(pilot, rules.SIDE, "symmetric")
+    basis = cosines(rules.SIDE)
+    rows, columns = noisy.shape
+    noisy = np.pad(noisy, rules.SIDE, "symmetric")
+    pilot = np.pad(pilot, rules.SIDE, "symmetric")
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
     for top in range(rows + rules.SIDE):
         for left in range(

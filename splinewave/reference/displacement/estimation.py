@@ -19,7 +19,7 @@ from splinewave._core.constants.displacement import (
     coarsest_stage,
 )
 from splinewave._typing import Array
-from splinewave.reference import specks
+from splinewave.reference import hot_pixels
 from splinewave.reference.denoising import bridged
 from splinewave.reference.displacement import gradients, phases, piecewise
 from splinewave.reference.displacement.gradients import along
@@ -111,10 +111,10 @@ def _repair_hot_pixels(*pair: Array) -> None:
     hot = [
         p
         for p in np.ndindex(pair[0].shape)
-        if all(specks.is_speck(x, p, 0, HOT_RATIO) for x in pair)
+        if all(hot_pixels.is_hot(x, p, 0, HOT_RATIO) for x in pair)
     ]
     for image in pair:
-        for place, value in [(p, specks.repair(image, p)) for p in hot]:
+        for place, value in [(p, hot_pixels.repair(image, p)) for p in hot]:
             image[place] = value
 
 

@@ -52,7 +52,8 @@ class Block(NamedTuple):
 
 
 def described(values: Array) -> Block:
-    shape, transformed = values.shape, values
+    shape = values.shape
+    transformed = values
     for edge in shape:
         transformed = np.tensordot(transformed, cosines(edge), (0, 1))
     frequency = sum(k / edge for k, edge in zip(np.indices(shape), shape, strict=True)) / len(shape)
@@ -110,7 +111,8 @@ def sorted_out(blocks: list[Block]) -> Sorted:
     varied = [block for block in blocks if np.ptp(block.values)]
     if not varied:
         return Sorted([], [], [], [], 0, 0, 0, True)
-    low, high = min(b.values.min() for b in blocks), max(b.values.max() for b in blocks)
+    low = min(b.values.min() for b in blocks)
+    high = max(b.values.max() for b in blocks)
     step = min(np.diff(np.unique(block.values))[0] for block in varied)
     free = [
         b
@@ -142,7 +144,8 @@ def flattest(powers: Array) -> float:
 def level_of_flat(blocks: list[Block]) -> tuple[float, float]:
     """The standard deviation, and the coarse power that the flattest blocks stay below."""
     coarse, fine = np.transpose([(block.coarse, block.fine) for block in blocks])
-    floor, variance = flattest(coarse), fine.mean()
+    floor = flattest(coarse)
+    variance = fine.mean()
     for _round in range(rules.FLAT_ROUNDS):
         variance = np.average(
             fine, weights=flatness(coarse / max(rules.FLAT_TOLERANCE * variance, floor))

@@ -39,7 +39,8 @@ def under_tones(blocks: list[Block]) -> tuple[float, tuple[Array, Array, float] 
 
     The noise is then what lies in the eigenvectors of the plateau of the blocks' covariance.
     """
-    sigma, usable = white_level(blocks), sorted_out(blocks).usable
+    sigma = white_level(blocks)
+    usable = sorted_out(blocks).usable
     size = usable[0].values.size if sigma else 0
     if size < 16 or len(usable) < rules.TONE_BLOCKS_PER_SAMPLE * size:
         return sigma, None
@@ -47,15 +48,18 @@ def under_tones(blocks: list[Block]) -> tuple[float, tuple[Array, Array, float] 
         [b.values.ravel() for b in usable[:: math.ceil(len(usable) / rules.TONE_BLOCKS)]]
     )
     _, singular, vectors = np.linalg.svd(rows - rows.mean(1, keepdims=True), full_matrices=False)
-    powers, vectors = singular[-2::-1] ** 2 / len(rows), vectors[-2::-1]
-    median, spread = np.median(powers), math.sqrt(size / len(rows))
+    powers = singular[-2::-1] ** 2 / len(rows)
+    vectors = vectors[-2::-1]
+    median = np.median(powers)
+    spread = math.sqrt(size / len(rows))
     is_signal = usable[0].values.ndim == 1
     is_plateau = is_signal or powers[len(powers) // 8] > median * (1 - spread) ** 2 / 2
     if not (is_plateau and sigma**2 > rules.FOOLED * (1 + spread**2) * median > 0):
         return sigma, None
     plateau = vectors[powers < median * (1 + 2 * spread) ** 2]
     projection = plateau.T @ plateau
-    noise, shares = rows @ projection, np.diag(projection)
+    noise = rows @ projection
+    shares = np.diag(projection)
     power = noise**2 / shares / (1 - (size - len(plateau)) / len(rows))
     level = (rows - noise) @ projection**2 / shares
     return math.sqrt(power.mean()), (level.ravel(), power.ravel(), len(plateau) / size)
@@ -72,7 +76,8 @@ def in_air(blocks: list[Block], *, needs_tissue: bool) -> float | None:
     for _ in range(rules.AIR_ROUNDS):
         air = [b for b in kept.varied if b.values.mean() < (1 + rules.AIR_ERRORS * error) * mean]
         mean = np.mean([b.values.mean() for b in air])
-    sigma, fine = mean / rules.AIR_MEAN, np.mean([b.fine for b in air])
+    sigma = mean / rules.AIR_MEAN
+    fine = np.mean([b.fine for b in air])
     variance = np.mean([b.values.var(ddof=1) for b in air]) / rules.AIR_VARIANCE
     if not (
         len(air) >= needed
@@ -84,6 +89,9 @@ def in_air(blocks: list[Block], *, needs_tissue: bool) -> float | None:
         return float(sigma)
     tissue = [b for b in kept.usable if b.values.mean() > rules.TISSUE * sigma]
     if len(tissue) < rules.AIR_BLOCKS or kept.step >= rules.AIR_STEP * sigma:
+        return None
+    zeros = [share for b in air if (share := np.mean(b.values == kept.low)) < 1 / 4]
+    if not zeros or np.mean(zeros) >= rules.AIR_ZEROS + (kept.step / sigma) ** 2 / 8:
         return None
     ratio = level_of_flat(tissue)[0] ** 2 / (fine / rules.AIR_VARIANCE)
     return float(sigma) if 1 / rules.TISSUE_TOLERANCE < ratio < rules.TISSUE_TOLERANCE else None

@@ -19,7 +19,8 @@ def band_slices(count: int) -> list[slice]:
 
 def polynomials(length: int) -> Array:
     """Orthonormal on so many samples, a degree to a row."""
-    x, rows = np.linspace(-1, 1, length), [np.ones(length) / np.sqrt(length)]
+    x = np.linspace(-1, 1, length)
+    rows = [np.ones(length) / np.sqrt(length)]
     while len(rows) < length:
         row = x * rows[-1]
         for _ in range(2):
@@ -71,7 +72,9 @@ def fitted(
             leak = rules.LEAK * (near + far)
         return np.asarray(1 / (1 + (leak / (rules.LEAK * expected[:-2])) ** 4))
 
-    level, power, freedom = levels[:-2], powers[:-2], freedom[:-2, None]
+    level = levels[:-2]
+    power = powers[:-2]
+    freedom = freedom[:-2, None]
     usual, ground = upper_median(power.mean(0)), upper_median(level[0])
     is_ground = abs(level - ground) < rules.SAME_LEVEL * errors[:-2, None] * usual**0.5
     sure = np.where(is_ground, ground, level)
@@ -79,7 +82,8 @@ def fitted(
         return 0, 0
     start = usual if flat_only else np.maximum(power.mean(0), rules.EVENING * usual)
     expected = np.broadcast_to(start, powers.shape)
-    weights, scale = free_of_leaks(expected), expected[:-2] + usual
+    weights = free_of_leaks(expected)
+    scale = expected[:-2] + usual
     for _ in range(rules.LINE_ROUNDS):
         # The residuals sum to 0, and so do their products with the sure levels.
         trust = weights * freedom / scale**2
@@ -91,14 +95,16 @@ def fitted(
         above = np.maximum(power / np.maximum(scale, expected[:-2]) - 1, 0) * np.sqrt(freedom / 2)
         weights = free_of_leaks(expected) / (1 + (above / rules.OUTLIER) ** 2)
 
-    raised, counts = power + rules.EVENING * usual, weights * freedom * independent
+    raised = power + rules.EVENING * usual
+    counts = weights * freedom * independent
 
     def misfit(variance: Array | float) -> float:
         return float(np.sum(counts * (np.log(variance) + raised / variance)))
 
     own = np.maximum(scale, np.minimum(power, expected[:-2]))
     gained = misfit(np.average(raised, weights=counts)) - misfit(own)
-    trusted, span = scale[weights > 0.5], evidence[1] if gain > 0 else rules.INVERTED_SPAN
+    trusted = scale[weights > 0.5]
+    span = evidence[1] if gain > 0 else rules.INVERTED_SPAN
     is_sure = gained > evidence[0] ** 2 and trusted.size and trusted.max() > span * trusted.min()
     return (gain, offset) if is_sure else (0, 0)
 

@@ -44,11 +44,10 @@ def estimate_noise_model(
 ) -> Model:
     """Twin of `splinewave.estimate_noise_model`, which returns the same fields in a tuple."""
     values, plane, order = arranged(image, channel_axis, axes)
-    values, kind = (
-        values.transpose(order),
-        {None: "auto", True: "correlated", False: "uncorrelated"}[correlated],
-    )
-    leading, lengths = values.shape[: -len(plane)], values.shape[-len(plane) :]
+    values = values.transpose(order)
+    kind = {None: "auto", True: "correlated", False: "uncorrelated"}[correlated]
+    leading = values.shape[: -len(plane)]
+    lengths = values.shape[-len(plane) :]
     images = values.reshape(-1, 1 if channel_axis is None else leading[-1], *lengths)
     gain, offset, spectra, low, high, rician = zip(
         *(of_image(each, kind) for each in images), strict=True
@@ -152,7 +151,8 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
         photons = np.mean([b.values.mean() - kept.low for b in used]) / kept.step
         ratio = np.mean([b.fine for b in used]) / kept.step**2 / photons
         if photons < rules.FEW_PHOTONS and abs(ratio - 1) < rules.COUNTS_TOLERANCE:
-            gain, offset = kept.step, -kept.step * kept.low
+            gain = kept.step
+            offset = -kept.step * kept.low
     limits = []
     for end, inwards in zip(ends, (1, -1), strict=True):
         clipped = sum(
@@ -170,7 +170,8 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
 
 def _unclipped(kept: Sorted, counted: list[bool]) -> list[Block]:
     """An end where counts run out clips nothing, and lines of it are no padding."""
-    unpadded, used = set(map(id, kept.unpadded)), []
+    unpadded = set(map(id, kept.unpadded))
+    used = []
     for block in kept.varied:
         touching = np.array([np.sum(block.values == end) for end in (kept.low, kept.high)])
         is_dim = np.any(2 * touching[counted] > block.values.size)
@@ -207,11 +208,13 @@ def _falls_late(channels: Array) -> bool:
     """Whether the least power in rings of cosines is that of correlated noise."""
     from scipy.stats import chi2
 
-    lengths, side = channels[0].squeeze().shape, rules.SQUARE
+    lengths = channels[0].squeeze().shape
+    side = rules.SQUARE
     longest = np.argsort(lengths, kind="stable")[-2:]
     if len(lengths) < 2 or lengths[longest[0]] < side:
         return False
-    shape, usable = [side if axis in longest else 1 for axis in range(len(lengths))], []
+    shape = [side if axis in longest else 1 for axis in range(len(lengths))]
+    usable = []
     for plane in channels:
         squares = blocks_of(plane.squeeze(), shape)
         blocks = [described(s.squeeze()) for s in squares[:: len(squares) // rules.SQUARES | 1]]
@@ -289,16 +292,15 @@ def _with_spectrum(model: Model, channels: Array) -> Model:
     radii = np.linalg.norm(np.indices(shape).T / shape, axis=-1).T.ravel()
     middle = np.argsort(radii, kind="stable")[1 : max(len(radii) * 3 // 4, 2)]
     bands = [middle[::-1][part] for part in line.band_slices(len(middle))]
-    gain, offset, even = (
-        np.zeros(len(channels)),
-        np.zeros(len(channels)),
-        np.zeros((len(channels), len(places), len(radii))),
-    )
+    gain = np.zeros(len(channels))
+    offset = np.zeros(len(channels))
+    even = np.zeros((len(channels), len(places), len(radii)))
     for c in live:
         waves = np.array([every[c][n].cosines.ravel() for n in places])
         level = np.array([every[c][n].values.mean() for n in places])
         spectrum = _spectrum(waves**2, radii)
-        usual, relative = spectrum.mean(), waves**2 / spectrum * spectrum.mean()
+        usual = spectrum.mean()
+        relative = waves**2 / spectrum * spectrum.mean()
         found = line.fitted(
             np.array([level] * len(bands)),
             np.array([relative[:, band].mean(1) for band in bands]),
@@ -328,10 +330,8 @@ def _with_spectrum(model: Model, channels: Array) -> Model:
 
 def _spectrum(powers: Array, radii: Array) -> Array:
     """Of (block, cosine)."""
-    telling, least = (
-        (radii > 0) & (radii < rules.TEXTURE_BAND),
-        1e-12 * powers[:, 1:].mean() + 1e-100,
-    )
+    telling = (radii > 0) & (radii < rules.TEXTURE_BAND)
+    least = 1e-12 * powers[:, 1:].mean() + 1e-100
     spectrum = np.median(powers, 0) / rules.MEDIAN_SQUARE + least
     for _ in range(rules.FLAT_ROUNDS):
         ratios = powers / spectrum

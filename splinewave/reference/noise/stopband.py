@@ -24,7 +24,8 @@ def in_stopband(plane: Array, kernel: Array, power: Array) -> tuple[float, float
     freedom = np.array([len(basis) for _, basis in rings])
     powers = np.array([((blocks @ basis.T) ** 2).mean(1) for _, basis in rings])
     levels = np.array([blocks @ (basis**2).sum(0) / np.sum(basis**2) for _, basis in rings])
-    means, count = powers.mean(1), len(blocks) * independent
+    means = powers.mean(1)
+    count = len(blocks) * independent
 
     white = means[-1]
     scatter = 2 * np.mean(powers[-1] ** 2) / white**2 / (1 + 2 / freedom[-1]) / count
@@ -36,7 +37,8 @@ def in_stopband(plane: Array, kernel: Array, power: Array) -> tuple[float, float
         for k, share in enumerate(shares)
         if means[k] > rules.CLEAR_RING * share * min(means[: k + 1] / shares[: k + 1])
     ]
-    chosen, scales = clear, np.ones(len(clear))
+    chosen = clear
+    scales = np.ones(len(clear))
     for ratio in (1, rules.FILLED_RING):
         falling = [
             k

@@ -11,7 +11,7 @@ from splinewave._core import checks
 from splinewave._core.constants import cells as c
 from splinewave._typing import Array
 from splinewave.smoothing.gaussian import gaussian_filter
-from splinewave.vision import _padding, _specks
+from splinewave.vision import _hot_pixels, _padding
 from splinewave.vision.cells._noise import Noise, band_indices, measured_noise
 from splinewave.vision.cells._passes import Part, Pass, Steps
 
@@ -142,13 +142,13 @@ def _without_hot_pixels(values: Array, usual: Range) -> Array:
     rows = last_row - abs(last_row - abs(rows + np.arange(-1, 2)[:, None]))
     columns = last_column - abs(last_column - abs(columns + np.arange(-1, 2)))
     squares = values[(*planes, rows, columns)]
-    are_hot = _specks.find(squares, 0)[:, 1, 1] if len(squares) else np.zeros(0, bool)
+    are_hot = _hot_pixels.find(squares, 0)[:, 1, 1] if len(squares) else np.zeros(0, bool)
     if not are_hot.any():
         return values
     centres = np.zeros(squares[are_hot].shape, bool)
     centres[:, 1, 1] = True
     result = values.copy()
-    repairs = _specks.repaired(squares[are_hot], centres)[:, 1, 1]
+    repairs = _hot_pixels.repaired(squares[are_hot], centres)[:, 1, 1]
     result[tuple(along[are_hot] for along in places)] = repairs
     return result
 

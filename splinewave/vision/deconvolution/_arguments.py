@@ -36,7 +36,8 @@ def chosen(psf: Any, sigma: Any, covariance: Any) -> tuple[str, Any, tuple[int, 
         raise ValueError(
             f"give one of psf, sigma and covariance; got {' and '.join(names) or 'none'}"
         )
-    name, value = names[0], given[names[0]]
+    name = names[0]
+    value = given[names[0]]
     if name == "sigma" and isinstance(value, list | tuple):
         has_three = len(value) == 3
     else:
@@ -48,7 +49,8 @@ def chosen(psf: Any, sigma: Any, covariance: Any) -> tuple[str, Any, tuple[int, 
 
 def gaussian_maps(name: str, value: Any, stack: Stack) -> dict[str, Any]:
     """By name: one width or one for each axis, or the entries of the covariance row by row."""
-    ndim, shape = len(stack.lengths), stack.values.shape
+    ndim = len(stack.lengths)
+    shape = stack.values.shape
     if name == "covariance":
         matrices = value if checks.is_lazy(value) else checks.parameter(name, value).values
         if ndim == 1:
@@ -239,7 +241,8 @@ def _without_background(values: Array) -> Array:
     distances = sum(np.square(each) for each in offsets)
     ranked = values.ravel()[np.argsort(distances, None, kind="stable")]
     ring, outer = np.split(ranked[len(ranked) // 2 :], [len(ranked) * 3 // 10])
-    background, noise = np.median(outer), outer.std()
+    background = np.median(outer)
+    noise = outer.std()
     error = _ERRORS * noise / len(outer) ** 0.5
     is_flat = abs(np.median(ring) - background) <= _FLAT * abs(background) + error
     if not (is_flat and _LEAST_SUM < abs(background) + noise < _BRIGHTEST * values.max()):

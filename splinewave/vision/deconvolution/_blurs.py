@@ -34,8 +34,10 @@ class Grid:
     ) -> None:
         from scipy.fft import next_fast_len
 
-        self.dtype, self.modes = dtype, modes
-        self.sources, inner = [], []
+        self.dtype = dtype
+        self.modes = modes
+        self.sources = []
+        inner = []
         # Rows that start on whole vectors are summed twice as fast.
         units = [1] * (len(lengths) - 1) + [rules.ROW_UNIT]
         for length, reach, mode, unit in zip(lengths, reaches, modes, units, strict=True):
@@ -45,7 +47,8 @@ class Grid:
             before = (size - length) // 2
             self.sources.append(extended_indices(length, before + 1, mode)[1 : size + 1])
             inner.append(slice(before, before + length))
-        self.inner, self.shape = tuple(inner), tuple(map(len, self.sources))
+        self.inner = tuple(inner)
+        self.shape = tuple(map(len, self.sources))
 
     @lazy_attribute
     def scratch(self) -> Array:
@@ -86,7 +89,8 @@ class Grid:
         # One call would copy the spectrum.
         if values.ndim > 1:
             spectrum = run_fft(fft.ifftn, spectrum, axes=range(values.ndim - 1), overwrite_x=True)
-        rows, results = spectrum.reshape(-1, spectrum.shape[-1]), out.reshape(-1, self.shape[-1])
+        rows = spectrum.reshape(-1, spectrum.shape[-1])
+        results = out.reshape(-1, self.shape[-1])
         count = max(_SLAB // self.shape[-1], 1)
         for start in range(0, len(rows), count):
             slab = slice(start, start + count)
@@ -139,7 +143,8 @@ class Separable(Blur):
     """
 
     def __init__(self, grid: Grid, profiles: list[Array]) -> None:
-        self.grid, self.profiles = grid, profiles
+        self.grid = grid
+        self.profiles = profiles
         self.energy = math.prod(float(each @ each) for each in profiles)
         self.is_positive = all(_is_positive(each) for each in profiles)
         padded = [np.ones(1)] * (3 - len(profiles)) + profiles
@@ -181,8 +186,10 @@ class Convolution(Blur):
     """By any kernel, through FFTs."""
 
     def __init__(self, grid: Grid, kernel: Array) -> None:
-        self.grid, self.profiles = grid, profiles_of(kernel)
-        self.energy, self.is_positive = float(np.square(kernel).sum()), _is_positive(kernel)
+        self.grid = grid
+        self.profiles = profiles_of(kernel)
+        self.energy = float(np.square(kernel).sum())
+        self.is_positive = _is_positive(kernel)
         self._gains = grid.spectrum(grid.wrapped(kernel))
         self._is_symmetric = bool(np.abs(kernel - np.flip(kernel)).sum() < np.finfo(grid.dtype).eps)
         if self._is_symmetric:
@@ -215,7 +222,8 @@ class Varying(Blur):
         self._maps = maps
         self._kernel_of = kernel_of
         typical = kernel_of([float(each.mean()) for each in maps])
-        self.profiles, self.energy = profiles_of(typical), float(np.square(typical).sum())
+        self.profiles = profiles_of(typical)
+        self.energy = float(np.square(typical).sum())
 
     def apply(self, values: Array, out: Array) -> Array:
         out[...] = self._operator.matvec(values.ravel()).reshape(out.shape)

@@ -18,7 +18,8 @@ from splinewave.vision.deconvolution._blurs import Blur
 
 def restoring(seen: Array, blur: Blur, sigma: float) -> Generator[None, None, Array]:
     """The estimate on the grid, for data from -1 to 1, which it fills. Pauses after each step."""
-    grid, known = blur.grid, ~np.isnan(seen)
+    grid = blur.grid
+    known = ~np.isnan(seen)
     contrast = float(np.std(seen if known.all() else seen[known]))
     bridge(seen[None, None])
     extent = float(np.ptp(seen))
@@ -45,12 +46,14 @@ def restoring(seen: Array, blur: Blur, sigma: float) -> Generator[None, None, Ar
 
 class _Fit:
     def __init__(self, blur: Blur, start: Array, known: Array) -> None:
-        self.blur, self.power = blur, blur.power()
+        self.blur = blur
+        self.power = blur.power()
         self.observed = np.zeros(start.shape, bool)
         self.observed[blur.grid.inner] = known
         self.is_exact = self.observed.all() and not blur.varies
         self.least_weight = 0.0 if self.is_exact else rules.LEAST_WEIGHT
-        self.values, self.spare = blur.grid.copy(start), blur.grid.empty()
+        self.values = blur.grid.copy(start)
+        self.spare = blur.grid.empty()
         residual = np.subtract(start, blur.apply(start, self.spare), out=self.spare)
         residual *= self.observed
         # The gradient of the fit to the data, kept up to date.
@@ -58,7 +61,9 @@ class _Fit:
 
     def draw_to(self, estimate: Array, weight: float, rounds: int) -> None:
         """Move towards the best fit that is also drawn to the `estimate` with this weight."""
-        grid, direction, earlier = self.blur.grid, None, 0.0
+        grid = self.blur.grid
+        direction = None
+        earlier = 0.0
         gains = grid.scratch.reshape(-1)[: self.power.size].reshape(self.power.shape)
         for _ in range(1 if self.is_exact else rounds):
             residual = np.subtract(estimate, self.values, out=self.spare)

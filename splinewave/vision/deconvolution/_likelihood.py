@@ -27,7 +27,8 @@ def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, N
     """The estimate on the grid, for light in units of its usual noise. Pauses after each step."""
     fit = _Fit(seen, blur, noise)
     del seen
-    levels, misfit = fit.levels(), math.inf
+    levels = fit.levels()
+    misfit = math.inf
     pull = rules.WEIGHTS[len(long_lengths(blur.grid.shape)) - 1] * levels[0] ** rules.WEIGHT_POWER
     for step in range(rules.MOST_STEPS):
         planned = min(step, rules.STEPS - 1)
@@ -35,10 +36,12 @@ def restoring(seen: Array, blur: _blurs.Blur, noise: Noise) -> Generator[None, N
         fit.denoise(levels[planned], step)
         yield
         if step >= rules.STEPS - 1:
-            earlier, misfit = misfit, fit.misfit()
+            earlier = misfit
+            misfit = fit.misfit()
             if not 1 <= misfit <= rules.PROGRESS * earlier:
                 break
-    result, seen = fit.result(levels[-1]), fit.seen[blur.grid.inner]
+    result = fit.result(levels[-1])
+    seen = fit.seen[blur.grid.inner]
     del fit
     _restore_flux(result, seen, blur, noise)
     return result
@@ -49,7 +52,10 @@ class _Fit:
         from splinewave.jit.deconvolution import likelihood
 
         grid = blur.grid
-        self.kernels, self.blur, self.noise, self.iterations = likelihood, blur, noise, 0
+        self.kernels = likelihood
+        self.blur = blur
+        self.noise = noise
+        self.iterations = 0
         self.job = samples(math.prod(grid.shape), math.prod(grid.shape) / 2)
         self.seen = grid.copy(np.nan)
         self.seen[grid.inner] = seen
@@ -66,7 +72,8 @@ class _Fit:
         self.estimate = blur.apply(grid.extended(seen), grid.empty())
         dimmest = max(rules.DIMMEST_START * float(seen.mean()), least)
         np.maximum(self.estimate, dimmest, out=self.estimate)
-        self.probe, self.anchor = grid.copy(self.estimate), grid.copy(self.estimate)
+        self.probe = grid.copy(self.estimate)
+        self.anchor = grid.copy(self.estimate)
         self.spares = [grid.empty() for _ in range(3)]
         self.smoothing = _blurs.gaussian(grid, rules.DETAIL_WIDTH)
 
@@ -114,7 +121,8 @@ class _Fit:
 
     def result(self, level: float) -> Array:
         """A mean of the anchor and the fit's wavelet estimate, whose errors differ."""
-        result, wavelets = self.anchor, self.spares.pop()
+        result = self.anchor
+        wavelets = self.spares.pop()
         self.spares.clear()
         _prior.shrink_wavelets(self._even(self.estimate, level, wavelets))
         flat = [each.reshape(-1) for each in (wavelets, self.estimate, self.probe)]
@@ -151,12 +159,15 @@ def _restore_flux(light: Array, seen: Array, blur: _blurs.Blur, noise: Noise) ->
 
     In place, on the grid, each wide neighbourhood gets it back, and then each significant source.
     """
-    grid, least = blur.grid, rules.LEAST_LIGHT * (noise.slope or 1)
-    inner, blurred = light[grid.inner], blur.apply(light, grid.empty())[grid.inner]
+    grid = blur.grid
+    least = rules.LEAST_LIGHT * (noise.slope or 1)
+    inner = light[grid.inner]
+    blurred = blur.apply(light, grid.empty())[grid.inner]
 
     # What a neighbourhood lacks is shared in proportion to the variance, as the fit would.
     options: dict[str, Any] = {"axes": range(seen.ndim), "mode": grid.modes, "fill": True}
-    width, offset = rules.FLUX_WIDTHS[seen.ndim - 1], noise.offset + least * noise.slope
+    width = rules.FLUX_WIDTHS[seen.ndim - 1]
+    offset = noise.offset + least * noise.slope
     lacking = gaussian_filter(_residual(seen, blurred, noise), width, **options)
     lacking /= np.maximum(gaussian_filter(blurred, width, **options), 0) * noise.slope + offset
     np.copyto(lacking, 0, where=np.isnan(lacking))

@@ -12,7 +12,7 @@ from splinewave._core import checks
 from splinewave._core.constants import deconvolution as rules
 from splinewave._core.stack import Stack, take
 from splinewave._typing import Array
-from splinewave.vision import _padding, _specks
+from splinewave.vision import _hot_pixels, _padding
 from splinewave.vision.deconvolution import _least_squares, _likelihood, _noise
 from splinewave.vision.deconvolution._arguments import Described
 from splinewave.vision.deconvolution._blurs import Blur
@@ -63,7 +63,8 @@ def restored(
     """In the input's layout. `maps` has those of the blur, and any of `noise_sigma`."""
     maps = dict(maps)
     levels = checked_map(maps.pop("noise_sigma"), stack) if options.kind == "map" else None
-    blur_of, planes = options.blur.on(stack, maps), stack.planes
+    blur_of = options.blur.on(stack, maps)
+    planes = stack.planes
     result = np.empty(planes.shape, stack.dtype)
     for index in np.ndindex(*stack.stack_shape, stack.channels):
         plane = planes[index]
@@ -127,20 +128,22 @@ def _restoring(
     `kind` is that of the noise. `levels` is a map of the noise, in place of `known`.
     `nonnegative` is None for "auto".
     """
-    low, high = float(np.fmin.reduce(plane, None)), float(np.fmax.reduce(plane, None))
+    low = float(np.fmin.reduce(plane, None))
+    high = float(np.fmax.reduce(plane, None))
     if not low < high:
         result.fill(0 if nonnegative and low < 0 else low)
         return
     is_measured = kind in KINDS
     # From -1 to 1, so that nothing overflows.
-    middle, half = low / 2 + high / 2, high / 2 - low / 2 or high - low
+    middle = low / 2 + high / 2
+    half = high / 2 - low / 2 or high - low
     with np.errstate(all="ignore"):
         seen = np.subtract(plane, middle, dtype=blur.grid.dtype, order="C")
         seen /= half
         zero = float(np.clip(-middle / half, -_FAR, _FAR))
         line, relative = _noise.line_of(seen, blur, known, levels, middle, half, is_measured)
     ground = _noise.ground_of(seen, blur, line)
-    if _leave_out_specks(
+    if _leave_out_hot_pixels(
         seen, blur, ground.noise if relative is None else ground.noise * relative**0.5
     ):
         with np.errstate(all="ignore"):
@@ -197,15 +200,16 @@ def _above_floor(
     return estimate
 
 
-def _leave_out_specks(seen: Array, blur: Blur, noise: Array | float) -> bool:
+def _leave_out_hot_pixels(seen: Array, blur: Blur, noise: Array | float) -> bool:
     """Set hot pixels to NaN, if the blur could not have left a point so sharp."""
-    ndim, grid = min(seen.ndim, 2), blur.grid
-    specks = _specks.find(seen, rules.HOT * noise, ndim)
-    if not specks.any():
+    ndim = min(seen.ndim, 2)
+    grid = blur.grid
+    hot = _hot_pixels.find(seen, rules.HOT * noise, ndim)
+    if not hot.any():
         return False
     points = np.zeros(grid.shape, grid.dtype)
-    points[grid.inner] = specks
-    if _specks.find(blur.apply(points, grid.empty()), 1e-3, ndim, ratio=rules.SHARPEST).any():
+    points[grid.inner] = hot
+    if _hot_pixels.find(blur.apply(points, grid.empty()), 1e-3, ndim, ratio=rules.SHARPEST).any():
         return False
-    seen[specks] = np.nan
+    seen[hot] = np.nan
     return True

@@ -45,7 +45,8 @@ def denoise(
     earlier *= memory
     earlier += noisy
     # Groups of rows do not overlap, and blocks favour some places, so each step moves both.
-    groups, first = strips(lengths[0], noisy.size / 2), 3 * step % 4
+    groups = strips(lengths[0], noisy.size / 2)
+    first = 3 * step % 4
     if len(lengths) == 3:
         for each in flat[:2]:
             mix_rows(groups, each, *lengths[1:], first, _cosines(noisy.dtype))
@@ -64,7 +65,8 @@ def denoise(
 def shrink_wavelets(noisy: Array) -> None:
     """In place, a second opinion on a signal or on each plane, which also sees coarse noise."""
     lengths = long_lengths(noisy.shape)[-2:]
-    planes, count = noisy.reshape(-1, *lengths), max(shrinkage.BATCH // math.prod(lengths), 1)
+    planes = noisy.reshape(-1, *lengths)
+    count = max(shrinkage.BATCH // math.prod(lengths), 1)
     levels = max(min(rules.WAVELET_LEVELS[len(lengths) - 1], min(lengths).bit_length() - 1), 1)
     for start in range(0, len(planes), count):
         batch = planes[start : start + count]

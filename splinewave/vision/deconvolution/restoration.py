@@ -147,7 +147,8 @@ def _by_windows(
     noise_map: ArrayLike | None,
 ) -> Array:
     """Lazily, in the tiles that `_by_tiles` uses. `whole` describes a stand-in."""
-    blur, layout = options.blur, whole.layout
+    blur = options.blur
+    layout = whole.layout
     every = dict(maps) if noise_map is None else {**maps, "noise_sigma": noise_map}
     for key, values in every.items():
         whole.spread(key, checks.in_memory(key, stand_in(key, values)))
@@ -198,7 +199,8 @@ def _by_tiles(
     placed = {key: stack.layout.in_given_order(each) for key, each in spread.items()}
 
     spans = tiles.spans(stack.layout.borders.periodic)
-    total, numbers = len(spans) * _planes.step_count(stack), itertools.count(1)
+    total = len(spans) * _planes.step_count(stack)
+    numbers = itertools.count(1)
 
     def step_done() -> None:
         if progress:
@@ -214,7 +216,8 @@ def _by_tiles(
         tile = dataclasses.replace(stack, values=_part(stack.values, extents), layout=layout)
         own_maps = {key: _part(each, extents) for key, each in placed.items()}
         restored = _planes.restored(tile, options, own_maps, step_done)
-        place, inner = [slice(None)] * result.ndim, [slice(None)] * result.ndim
+        place = [slice(None)] * result.ndim
+        inner = [slice(None)] * result.ndim
         for axis, core in cores.items():
             place[axis] = slice(core.start, core.stop)
             inner[axis] = slice(core.start - extents[axis].start, core.stop - extents[axis].start)

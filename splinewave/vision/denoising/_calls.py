@@ -18,7 +18,7 @@ from splinewave._core.chunks.windows import (
 )
 from splinewave._core.stack import Layout, Stack
 from splinewave._typing import Array
-from splinewave.vision import _specks
+from splinewave.vision import _hot_pixels
 from splinewave.vision.denoising import _pipeline, _stabilising, _whitening
 from splinewave.vision.denoising._pipeline import Method, Request, checked_request
 from splinewave.vision.noise import survey
@@ -74,7 +74,8 @@ def run_by_windows(
 ) -> Array:
     """As `_pipeline.run`, where an argument is a Dask array. `whole` describes a stand-in."""
     request = _request(whole, noise_sigma, noise, hot_pixels)
-    layout, known = whole.layout, request.known
+    layout = whole.layout
+    known = request.known
     maps = {"noise_sigma": noise_sigma} if noise_sigma is not None and known is None else {}
     measure = request.kind in KINDS
     if measure:
@@ -97,7 +98,7 @@ def run_by_windows(
             _repaired,
             image,
             bounded,
-            _specks.REACH,
+            _hot_pixels.REACH,
             maps=maps,
             options=options,
             joins_channels=True,
@@ -161,7 +162,8 @@ def _colours(
     image: ArrayLike, whole: Stack, known: Known, decorrelate: bool, measure: bool
 ) -> Callable[["Window"], _whitening.Noise]:
     """Read the whole images for what each window needs to know of their channels."""
-    layout, levels = whole.layout, np.empty((*whole.stack_shape, whole.channels))
+    layout = whole.layout
+    levels = np.empty((*whole.stack_shape, whole.channels))
     subgrid = subgrid_for(whole.lengths, survey.indices_read, _whitening.pair_indices)
     describe = partial(_noise_of_colours, layout, subgrid, decorrelate, measure)
 

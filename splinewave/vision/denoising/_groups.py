@@ -34,7 +34,8 @@ def by_groups(noisy: Array, pilot: Array, other: Array | None, schedule: Schedul
     """
     from splinewave.jit.denoising.groups import SAMPLES, Rule, filter_groups
 
-    edge, widest = rules.GROUP_EDGES[noisy.ndim], max(each.rim for each in rules.GROUP_ROUNDS)
+    edge = rules.GROUP_EDGES[noisy.ndim]
+    widest = max(each.rim for each in rules.GROUP_ROUNDS)
     margins = [edge + widest + length // 2 for length in rules.SEARCHES[noisy.ndim]]
     pad = functools.partial(
         np.pad, pad_width=[(margin, margin) for margin in margins], mode="symmetric"
@@ -91,7 +92,8 @@ def _geometry(shape: tuple[int, ...], dtype: DType, rim: int) -> Any:
 
     from splinewave.jit.denoising.groups import RUN, SAMPLES, STRETCH, Geometry
 
-    ndim, edge = len(shape), rules.GROUP_EDGES[len(shape)]
+    ndim = len(shape)
+    edge = rules.GROUP_EDGES[len(shape)]
     around = [range(-length // 2, length // 2) for length in rules.SEARCHES[ndim]]
     span = range(-rim, edge + rim)
     # The pilot is smooth, so every third sample serves.
@@ -119,7 +121,8 @@ def _phases(
 
     A tile's groups cannot reach past its neighbours, so every second one along each axis can.
     """
-    edge, padded = rules.GROUP_EDGES[len(shape)], np.add(shape, np.multiply(2, margins)).tolist()
+    edge = rules.GROUP_EDGES[len(shape)]
+    padded = np.add(shape, np.multiply(2, margins)).tolist()
     grid = [
         np.arange(step - edge - shift, n, step) + margin
         for n, margin in zip(shape, margins, strict=True)

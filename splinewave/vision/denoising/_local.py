@@ -23,7 +23,8 @@ def take_local(image: ArrayLike, options: dict[str, Any]) -> Stack:
     """Check images or volumes. A volume one slice thick is an image. The finest step becomes 1."""
     counts = (3, 2) if is_volume(options["spacing"]) else (2, 3)
     stack = take("image", image, **options, modes=SEAMLESS, counts=counts)
-    layout, kept = stack.layout, list(range(len(stack.lengths)))
+    layout = stack.layout
+    kept = list(range(len(stack.lengths)))
     if len(kept) == 3 and 1 in stack.lengths:
         del kept[stack.lengths.index(1)]
     kept.sort(key=layout.axes.__getitem__)  # as the noise is measured
@@ -37,10 +38,10 @@ def take_local(image: ArrayLike, options: dict[str, Any]) -> Stack:
     return stack
 
 
-def blended(layout: Layout, flat: Sequence[float], solid: Sequence[float]) -> list[float]:
+def blended(layout: Layout, flat: Sequence[float], volume: Sequence[float]) -> list[float]:
     """Constants between those for images and for cubic voxels, as slices draw closer."""
     share = (len(layout.axes) == 3) / max(layout.spacing)
-    return [a ** (1 - share) * b**share for a, b in zip(flat, solid, strict=True)]
+    return [a ** (1 - share) * b**share for a, b in zip(flat, volume, strict=True)]
 
 
 def smoothed(planes: Array, layout: Layout, kernels: Gaussians, *, fill: bool) -> Array:

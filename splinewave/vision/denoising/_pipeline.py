@@ -6,6 +6,7 @@ On the way back, tones and sources that were lost with the noise are restored.
 """
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from splinewave._core.borders import extended_indices
 from splinewave._core.constants import denoising as rules
 from splinewave._core.stack import Stack
 from splinewave._typing import Array
-from splinewave.vision import _lost_light, _specks
+from splinewave.vision import _hot_pixels, _lost_light
 from splinewave.vision._bridging import bridge
 from splinewave.vision.denoising import _local, _sparing, _stabilising, _whitening
 from splinewave.vision.denoising._whitening import Noise, extremes, planes_of
@@ -72,7 +73,8 @@ class Method(NamedTuple):
 
 def run(stack: Stack, method: Method, request: Request, noise_sigma: Any = None) -> Array:
     """Denoise whole images. `noise_sigma` is read only if it is a map."""
-    known, levels = request.known, None
+    known = request.known
+    levels = None
     if request.kind == "map":
         known, levels = mapped(noise_sigma, stack)
     elif known is None:
@@ -103,12 +105,13 @@ def without_hot_pixels(stack: Stack, known: Known, levels: Array | None) -> Arra
     planes = planes_of(stack)
     _stabilising.stabilise(even := planes.copy(), known)
     long = [length for length in stack.lengths if length > 1] or [1]
-    shape, ndim = (*planes.shape[:2], *long), min(len(long), 2)
+    shape = (*planes.shape[:2], *long)
+    ndim = min(len(long), 2)
     margins = rules.HOT * known.even_sigma.reshape(shape[:2] + (1,) * len(long))
-    specks = _specks.find(
+    hot = _hot_pixels.find(
         even.reshape(shape), margins if levels is None else margins * levels.reshape(shape), ndim
     )
-    repaired = _specks.repaired(planes.reshape(shape), specks, ndim)
+    repaired = _hot_pixels.repaired(planes.reshape(shape), hot, ndim)
     return stack.layout.in_given_order(repaired.reshape(stack.planes.shape))
 
 
@@ -129,7 +132,8 @@ def denoised(
         known = known._replace(spectrum=None)
     elif known.is_white.any():
         return _one_by_one(stack, method, known, noise, measure)
-    method, noisy = method.suited(known), planes_of(stack)
+    method = method.suited(known)
+    noisy = planes_of(stack)
     _stabilising.check_magnitudes(noisy, known)
     planes = noisy.copy()
     _stabilising.stabilise(planes, known)
@@ -226,7 +230,7 @@ def _extended(
     inner = [slice(None)] * planes.ndim
     for axis, mode in enumerate(stack.layout.borders.modes, 2):
         if mode != "reflect" and (length := planes.shape[axis]) > 1:
-            margin = -(-halo[axis - 2] // pitch) * pitch
+            margin = math.ceil(halo[axis - 2] / pitch) * pitch
             planes = planes.take(extended_indices(length, margin, mode), axis)
             inner[axis] = slice(margin, margin + length)
     return denoise(planes)[tuple(inner)]
@@ -234,7 +238,8 @@ def _extended(
 
 def _finished(planes: Array, stack: Stack, noise: Noise, levels: Array | None) -> Array:
     """In the input's layout. Samples without noise, or that are NaN only here, keep their value."""
-    given, limit = stack.planes, np.finfo(planes.dtype).max
+    given = stack.planes
+    limit = np.finfo(planes.dtype).max
     if stack.peak > float(limit) / 4:
         np.clip(planes, -limit, limit, out=planes)
     planes = planes.reshape(given.shape)

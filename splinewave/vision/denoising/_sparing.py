@@ -81,10 +81,12 @@ def _tones(planes: Array) -> Array | None:
     is_framed = pitches > 1
     active = np.zeros((planes.shape + hops - 1) // hops + is_framed, bool)
     for place in finds // hops:
-        firsts, stops = np.maximum(place - is_framed, 0), place + 1 + 4 * is_framed
+        firsts = np.maximum(place - is_framed, 0)
+        stops = place + 1 + 4 * is_framed
         active[tuple(map(slice, firsts, stops))] = True
 
-    tones, places = np.zeros_like(planes), np.argwhere(active)
+    tones = np.zeros_like(planes)
+    places = np.argwhere(active)
     # Every second frame along each axis can be added at once.
     classes = (places % 2 * is_framed) @ [0, 4, 2, 1]
     for number in np.unique(classes):
@@ -140,7 +142,8 @@ def restore_sources(
     """In place, on denoised (image, channel, *lengths). `levels` is a map relative to `known`."""
     if not noise.sigma.any():
         return
-    shape, each = (-1, *planes.shape[2:]), (-1,) + (1,) * (planes.ndim - 2)
+    shape = (-1, *planes.shape[2:])
+    each = (-1,) + (1,) * (planes.ndim - 2)
     is_counted, is_live = known.gain.ravel() != 0, noise.sigma.ravel() > 0
 
     def line_at(width: float) -> tuple[Array, Array]:

@@ -61,7 +61,8 @@ def unclip(planes: Array, known: Known) -> None:
 
 def check_magnitudes(planes: Array, known: Known) -> None:
     """Interpolation may leave them a little below 0, but not by more than the noise."""
-    flat, sigmas = planes.reshape(known.sigma.size, -1), known.sigma.ravel()
+    flat = planes.reshape(known.sigma.size, -1)
+    sigmas = known.sigma.ravel()
     for number in np.flatnonzero(known.rician):
         if (least := np.fmin.reduce(flat[number])) < -2 * sigmas[number]:
             raise ValueError(
@@ -72,7 +73,8 @@ def check_magnitudes(planes: Array, known: Known) -> None:
 
 def remove_rician_bias(planes: Array, known: Known) -> None:
     """In place, turn the means of magnitudes into the magnitudes without noise."""
-    flat, sigmas = planes.reshape(known.sigma.size, -1), known.sigma.ravel()
+    flat = planes.reshape(known.sigma.size, -1)
+    sigmas = known.sigma.ravel()
     for number in np.flatnonzero(np.logical_and(known.rician.ravel(), sigmas > 0)):
         with np.errstate(over="ignore", under="ignore"):
             means = np.maximum(flat[number] / sigmas[number], AIR_MEAN)

@@ -63,7 +63,8 @@ def extremes(planes: Array) -> tuple[Array, Array]:
 
 def noise_units(planes: Array, sigma: Array, low: Array, high: Array) -> Noise:
     """The noise levels that can be used, and the middles, given the planes' extremes."""
-    limits, sigma = np.finfo(planes.dtype), sigma.reshape(low.shape)
+    limits = np.finfo(planes.dtype)
+    sigma = sigma.reshape(low.shape)
     if np.any(np.isnan(sigma) & ~np.isnan(low)):
         raise ValueError(UNKNOWN_LEVEL)
     with np.errstate(over="ignore", under="ignore"):

@@ -130,7 +130,8 @@ def denoise_anisotropic(
 
 
 def _method(stack: Stack, fill: bool) -> Method:
-    layout, fills = stack.layout, checks.flag("fill", fill)
+    layout = stack.layout
+    fills = checks.flag("fill", fill)
     reach = _reach(layout, fills) + _local.completing_reach(stack)
     return Method(partial(_each_plane, layout), reach, _filled if fills else None)
 
@@ -161,10 +162,12 @@ def _in_units_of_noise(noisy: Array, layout: Layout, has_missing: bool) -> Array
     """Denoise (plane, *lengths) whose noise has a standard deviation of 1."""
     from splinewave.jit.denoising.steering import give_back, steer, steer_volume
 
-    smooth, job = noisy, samples(noisy.size, noisy.size)
+    smooth = noisy
+    job = samples(noisy.size, noisy.size)
     for window, widest, floor, rate_along, rate_across in _rounds(layout):
         tensor = Tensor(layout, window, rules.STEERING_SIGMA)
-        maps, gains = tensor.parts(smooth[None], has_missing=has_missing), tensor.noise_gains()
+        maps = tensor.parts(smooth[None], has_missing=has_missing)
+        gains = tensor.noise_gains()
         floors = tuple(floor * gain for gain in gains)
         rule = widest, rate_along / max(gains), rate_across / max(gains)
         (steer if len(maps) == 3 else steer_volume)(job, maps.reshape(len(maps), -1), floors, rule)
@@ -173,7 +176,8 @@ def _in_units_of_noise(noisy: Array, layout: Layout, has_missing: bool) -> Array
 
     # An oblique kernel has a least thickness, which at high contrast would blur away far more than
     # the noise.
-    loss, window_of_loss = noisy - smooth, Tensor(layout, rules.LOSS_WINDOW, 0)
+    loss = noisy - smooth
+    window_of_loss = Tensor(layout, rules.LOSS_WINDOW, 0)
     if has_missing:
         valid = ~np.isnan(loss)
         power = window_of_loss.power(np.where(valid, loss, 0))
@@ -198,7 +202,8 @@ def _steered(planes: Array, layout: Layout, maps: Any, widest: float, *, fill: b
 
 def _filled(result: Array, stack: Stack) -> Array:
     """Fill holes along the local structure, or with a round kernel where that meets no data."""
-    layout, sigma = stack.layout, rules.FILL_SIGMA
+    layout = stack.layout
+    sigma = rules.FILL_SIGMA
     planes = layout.arrange(np.ma.getdata(result))
     channel = len(stack.stack_shape)
     tensor = structure_tensor(

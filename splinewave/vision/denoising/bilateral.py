@@ -118,7 +118,8 @@ def denoise_bilateral(
 
 
 def _method(stack: Stack, fill: bool) -> Method:
-    layout, fills = stack.layout, checks.flag("fill", fill)
+    layout = stack.layout
+    fills = checks.flag("fill", fill)
     reach = _reach(layout, fills) + _local.completing_reach(stack)
     return Method(
         partial(_each_image, layout), reach, _local.filled if fills else None, is_mean=True
@@ -146,7 +147,8 @@ def _reach(layout: Layout, fill: bool) -> Array:
 def _in_units_of_noise(noisy: Array, layout: Layout, has_missing: bool) -> Array:
     """Denoise (channel, *lengths) whose noise has a standard deviation of 1."""
     narrowest, widest, share, guide_range, own_range = _local.blended(layout, _RULE, _VOLUME_RULE)
-    tensor, ndim = Tensor(layout, _WINDOW, _GRADIENT_SIGMA), len(layout.axes)
+    tensor = Tensor(layout, _WINDOW, _GRADIENT_SIGMA)
+    ndim = len(layout.axes)
     parts = tensor.parts(noisy, has_missing=has_missing)
     trace = sum(part for part, (a, b) in zip(parts, PAIRS[ndim], strict=True) if a == b)
     excess = np.fmax(trace / (len(noisy) * sum(tensor.noise_gains())) - 1, 0)

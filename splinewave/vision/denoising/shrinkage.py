@@ -18,17 +18,20 @@ def bishrink(pyramid: Pyramid, radius: int, threshold: float = rules.THRESHOLD) 
     """Shrink each coefficient by its parent and its neighbours within `radius`, and invert."""
     from splinewave.jit.denoising import shrink
 
-    levels, weights = _levels(pyramid), _weights(pyramid._transform)
+    levels = _levels(pyramid)
+    weights = _weights(pyramid._transform)
     flat = [*map(_flat, levels)]
     flat.append(flat[0][:0])
     buffer = np.empty(levels[0].size, flat[0].dtype)
     # Finest first, so that each parent is read before it is shrunk.
     for index, level in enumerate(levels):
         shape = level.shape[:2] + (1,) * (5 - level.ndim) + level.shape[2:]
-        means, parent_weights = buffer[: level.size], weights[min(index + 1, len(levels) - 1)]
+        means = buffer[: level.size]
+        parent_weights = weights[min(index + 1, len(levels) - 1)]
         job = _in_rows(level.size // shape[-1], shape[-1], level)
         shrink.average_rows(job, flat[index], shape[-1], radius, means)
-        own, parents = (flat[index], shape, weights[index]), (flat[index + 1], parent_weights)
+        own = (flat[index], shape, weights[index])
+        parents = (flat[index + 1], parent_weights)
         shrink.bivariate(job, *own, *parents, means, radius, threshold)
     return pyramid.inverse()
 

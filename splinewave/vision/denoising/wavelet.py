@@ -200,8 +200,10 @@ def _method(
     fill: bool,
 ) -> Method:
     plan = _checked_plan(stack, transform, wiener, levels, window)
-    fills, ndim = checks.flag("fill", fill), len(long_lengths(stack.lengths))
-    spacing, tail = 2**plan.levels, _GABOR_TAIL if "gabor" in (transform, wiener) else _TAIL
+    fills = checks.flag("fill", fill)
+    ndim = len(long_lengths(stack.lengths))
+    spacing = 2**plan.levels
+    tail = _GABOR_TAIL if "gabor" in (transform, wiener) else _TAIL
     # Two of the cosines' blocks also cover the finest level's long filters.
     reach = spacing * (plan.radius + tail) + 2 * rules.SIDE
     reaches = reach + fills * _local.smoothing_reach(stack.layout, rules.FILL_SIGMA)
@@ -224,7 +226,8 @@ def _denoised(plan: _Plan, images: Array, *_: object) -> Array:
     first, wiener, groups, levels, radius, threshold = plan
     planes = images.reshape(-1, *long_lengths(images.shape[2:]))
     options = {"levels": levels, "axes": range(1, planes.ndim)}
-    step, guide = max(shrinkage.BATCH // planes[0].size, 1), None
+    step = max(shrinkage.BATCH // planes[0].size, 1)
+    guide = None
     for start in range(0, len(planes), step):
         noisy = planes[start : start + step]
         estimate = shrinkage.bishrink(first(noisy, **options), radius, threshold)

@@ -16,7 +16,7 @@ from splinewave._typing import Array, DType
 from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.displacement import hot_pixels
-from splinewave.vision import _specks
+from splinewave.vision import _hot_pixels
 from splinewave.vision._bridging import bridge
 from splinewave.vision.displacement import _gradients, _piecewise
 from splinewave.vision.displacement._phases import Scales
@@ -126,4 +126,4 @@ def _without_hot_pixels(images: list[Array]) -> list[Array]:
     hot = np.zeros(images[0].shape, bool)
     job = Tiles(as_volume(hot).shape[:2], (1, 64), work=0.4 * hot.size)
     hot_pixels.mark_shared(job, *map(as_volume, images), HOT_RATIO, as_volume(hot))
-    return [_specks.repaired(image, hot) for image in images] if hot.any() else images
+    return [_hot_pixels.repaired(image, hot) for image in images] if hot.any() else images

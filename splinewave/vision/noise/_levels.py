@@ -31,7 +31,8 @@ def beneath_tones(scaled: Array, variance: float, is_signal: bool) -> tuple[floa
 
     count, size = scaled.shape
     centred = scaled - scaled.mean(1, keepdims=True)
-    covariance, spread = kernels.covariance(centred), math.sqrt(size / count)
+    covariance = kernels.covariance(centred)
+    spread = math.sqrt(size / count)
     bound = variance / (rules.FOOLED * (1 + spread**2))
     if kernels.eigenvalues_above(covariance, bound) > size / 2:
         return None
@@ -44,7 +45,8 @@ def beneath_tones(scaled: Array, variance: float, is_signal: bool) -> tuple[floa
     rank = np.count_nonzero(powers < median * (1 + 2 * spread) ** 2)
     basis = np.linalg.eigh(covariance)[1][:, 1 : rank + 1]
     projection = basis @ basis.T
-    noise, shares = centred @ projection, np.diag(projection)
+    noise = centred @ projection
+    shares = np.diag(projection)
     level = (scaled - noise) @ (np.square(projection) / shares)
     # Each direction that was left out took some noise with it.
     power = np.square(noise) / shares / (1 - (size - rank) / count)
@@ -80,6 +82,9 @@ def level_in_air(blocks: Blocks, size: int, *, needs_tissue: bool) -> Array:
             expected = _mean(blocks.fine, air) / rules.AIR_VARIANCE
             found &= (tissue.sum(1) >= rules.AIR_BLOCKS) & (blocks.step < rules.AIR_STEP * sigma)
             found &= _agree(fine, expected, rules.TISSUE_TOLERANCE)
+            # A block with many zeros lies on the rim of a mask.
+            zeros = _mean(blocks.floored, air & (4 * blocks.floored < size)) / size
+            found &= zeros < rules.AIR_ZEROS + np.square(blocks.step / sigma) / 8
         return np.where(found, 2 * sigma * blocks.half, np.nan)
 
 

@@ -94,8 +94,11 @@ def fitted(
     from splinewave.jit.noise.line import Rules, fit_line
 
     used = ~np.isnan(bands.level[:, :1])
-    levels, powers = np.where(used, bands.level, 0), np.where(used, bands.power, 0)
-    level, power, freedom = levels[:, :-2], powers[:, :-2], bands.freedom[:-2, None]
+    levels = np.where(used, bands.level, 0)
+    powers = np.where(used, bands.power, 0)
+    level = levels[:, :-2]
+    power = powers[:, :-2]
+    freedom = bands.freedom[:-2, None]
     own = power.mean(1, keepdims=True)
     usual = np.maximum(_median(own, used), _TINY)
     # On a plain ground the levels differ by noise alone, which would flatten the slope.
@@ -121,7 +124,8 @@ def fitted(
         expected = np.maximum(slope * level + intercept, 0) + rules.LEEWAY * usual
         scale = np.maximum(slope * sure + intercept, 0) + rules.EVENING * usual
         # Twice the log of the ratio of the likelihoods, with the line and with one level.
-        raised, counts = power + rules.EVENING * usual, weights * freedom * independent
+        raised = power + rules.EVENING * usual
+        counts = weights * freedom * independent
         even = _mean(raised, counts)
         # A stray photon on the ground raises a block's level and its power together.
         own = np.maximum(scale, np.minimum(power, expected))
@@ -152,7 +156,8 @@ def above_ground(slope: Array, intercept: Array, blocks: Blocks, sigma: Array) -
 def as_counts(slope: Array, intercept: Array, blocks: Blocks) -> tuple[Array, Array]:
     """Make the line exact for plain counts, whose step is the gain and whose end is darkness."""
     sign = np.sign(slope)
-    exact_slope, exact_intercept = sign * blocks.step, blocks.step * (sign < 0)
+    exact_slope = sign * blocks.step
+    exact_intercept = blocks.step * (sign < 0)
     level = _median(blocks.level[:, None], blocks.unclipped[:, None])[:, 0, 0]
     with np.errstate(all="ignore"):
         ratios = [
@@ -203,7 +208,8 @@ def _median(values: Array, used: Array) -> Array:
 @functools.lru_cache(maxsize=64)
 def _polynomials(shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The orthonormal polynomials of a block that lie in some band, and their `band_means`."""
-    basis, degree = np.ones((1, 1)), np.zeros(1)
+    basis = np.ones((1, 1))
+    degree = np.zeros(1)
     for edge in shape:
         powers = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, edge), edge - 1)
         basis = np.kron(basis, np.linalg.qr(powers)[0].T)

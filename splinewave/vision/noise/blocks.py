@@ -18,6 +18,7 @@ class Blocks(NamedTuple):
     coarse: Array  # the mean power of the coarse cosines
     fine: Array
     variance: Array
+    floored: Array  # how many samples have the value `low`
     unpadded: Array
     usable: Array  # for white noise
     unclipped: Array  # for photon noise, whose counts may touch the floor
@@ -81,14 +82,13 @@ def described(blocks: Array, shape: tuple[int, ...]) -> Blocks:
 
     with np.errstate(under="ignore", over="ignore", invalid="ignore"):
         span = (highs - lows) / half
-        level, unit = (lows - low) / half + mean * span, np.square(span)
+        level = (lows - low) / half + mean * span
+        unit = np.square(span)
         variance = unit * energy / (size - 1)
         least = variance / (rules.COUNT_LIKE * step / half)
         floors = (varied & at_low, least < level), (varied & at_high, least < 1 - level)
-        coarse, fine = (
-            unit * (energy - fine) / max(size - 1 - fine_count, 1),
-            unit * fine / fine_count,
-        )
+        coarse = unit * (energy - fine) / max(size - 1 - fine_count, 1)
+        fine = unit * fine / fine_count
     is_counted = np.transpose(
         [2 * (touches & as_counts).sum(1) > touches.sum(1) for touches, as_counts in floors]
     )
@@ -115,6 +115,7 @@ def described(blocks: Array, shape: tuple[int, ...]) -> Blocks:
         coarse,
         fine,
         variance,
+        at_ends[0],
         unpadded,
         usable,
         unclipped,
@@ -131,10 +132,8 @@ def described(blocks: Array, shape: tuple[int, ...]) -> Blocks:
 def white_level(blocks: Blocks) -> Array:
     """Each plane's standard deviation, and NaN where too few blocks are complete."""
     with np.errstate(under="ignore", over="ignore"):
-        coarse, fine = (
-            np.where(blocks.usable, blocks.coarse, np.inf),
-            np.where(blocks.usable, blocks.fine, 0),
-        )
+        coarse = np.where(blocks.usable, blocks.coarse, np.inf)
+        fine = np.where(blocks.usable, blocks.fine, 0)
         floor = flattest(coarse)
         variance = fine.sum(1) / np.maximum(blocks.usable.sum(1), 1)
         for _ in range(rules.FLAT_ROUNDS):
@@ -166,7 +165,8 @@ def _too_few(some: Array, among: Array) -> Array:
 def _fine_cosines(shape: tuple[int, ...], together: int) -> tuple[Array, int]:
     """A block's orthonormal cosines from half the highest frequency up, grouped for the kernel,
     and their number."""
-    basis, frequency = np.ones((1, 1)), np.zeros(1)
+    basis = np.ones((1, 1))
+    frequency = np.zeros(1)
     for edge in shape:
         k = np.arange(edge)
         cosines = np.cos(np.pi * np.outer(k, k + 0.5) / edge)
@@ -180,7 +180,8 @@ def _fine_cosines(shape: tuple[int, ...], together: int) -> tuple[Array, int]:
 @functools.lru_cache(maxsize=64)
 def _outer_lines(shape: tuple[int, ...]) -> Array:
     """The positions in the two outermost lines or sheets at each side, as (side, sample, 2)."""
-    positions, sides = np.arange(math.prod(shape)).reshape(shape), []
+    positions = np.arange(math.prod(shape)).reshape(shape)
+    sides = []
     longest = positions.size // min(shape)
     for axis in range(len(shape) if len(shape) > 1 else 0):
         lines = np.moveaxis(positions, axis, -1).reshape(-1, shape[axis])

@@ -201,7 +201,8 @@ def as_known(model: NoiseModel, stack: Stack) -> Known:
 
 def per_plane(name: str, given: Array, stack: Stack, hint: str = "") -> Array:
     """Numbers for each image and channel, as (*stack, channel)."""
-    shape, sliced = stack.level_shape, len(stack.stack_shape) - 1
+    shape = stack.level_shape
+    sliced = len(stack.stack_shape) - 1
     if stack.stack_shape[-1:] == (1,) and given.shape == shape[:sliced] + shape[sliced + 1 :]:
         given = given.reshape(shape)  # a volume one slice thick has become a stack of one image
     hint = f"; give one number, or one for each channel or image as estimate_noise does{hint}"

@@ -40,7 +40,8 @@ def measured(
         scaled.reshape(*scaled.shape[:2], *shape), axes=range(2, 2 + len(shape)), norm="ortho"
     )
     cosines = cosines.reshape(scaled.shape) * live[:, None, None]
-    radii, level = _radii(shape), blocks.level[:, used]
+    radii = _radii(shape)
+    level = blocks.level[:, used]
 
     # The finest cosines may hold little but rounding, so the line comes from the others.
     spectra = _spectra(np.square(cosines), radii)

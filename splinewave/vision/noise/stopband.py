@@ -109,7 +109,8 @@ def _correlated_rings(
     bands: _line.Bands, shares: Array, independent: float, ndim: int
 ) -> tuple[Array, Array] | None:
     """If the noise falls: the first rings that it fills, and the main lobe's power over theirs."""
-    powers, count = bands.power[0], bands.power.shape[2] * independent
+    powers = bands.power[0]
+    count = bands.power.shape[2] * independent
     means = powers.mean(1)
     # Rounding leaves white noise beneath any other.
     white = means[-1]

@@ -35,7 +35,8 @@ class Known(NamedTuple):
 
     @classmethod
     def white(cls, sigma: Array) -> "Known":
-        zeros, unknown = np.zeros(sigma.shape), np.full(sigma.shape, np.nan)
+        zeros = np.zeros(sigma.shape)
+        unknown = np.full(sigma.shape, np.nan)
         return cls(sigma, zeros, zeros, unknown, unknown, zeros)
 
     @classmethod
@@ -139,7 +140,8 @@ def surveyed(
         if kind == "auto" and not _is_correlated(planes[index], whole, subgrid):
             continue
         samples = _read(planes[index], np.arange(stack.channels), shape, subgrid)
-        blocks, independent = described(samples, shape), _independent(samples, whole)
+        blocks = described(samples, shape)
+        independent = _independent(samples, whole)
         measured = spectrum.measured(samples, blocks, shape, independent, finest[index].T)
         if measured is not None and kind == "auto" and _texture.is_too_loud(blocks, *measured[:3]):
             continue
@@ -203,7 +205,8 @@ def _is_correlated(channels: Array, whole: tuple[int, ...], subgrid: Subgrid | N
 
 def _read(planes: Array, numbers: Array, shape: tuple[int, ...], subgrid: Subgrid | None) -> Array:
     """The (plane, block, sample) of the planes with these flat numbers."""
-    leading, lengths = planes.shape[: -len(shape)], planes.shape[-len(shape) :]
+    leading = planes.shape[: -len(shape)]
+    lengths = planes.shape[-len(shape) :]
     starts = np.ix_(*chosen_indices(functools.partial(starts_of, shape), lengths, subgrid))
     spatial: Any = tuple(range(-len(shape), 0))
     windows = np.lib.stride_tricks.sliding_window_view(planes, shape, spatial)
@@ -227,13 +230,16 @@ def _fields(
     if lengths == (1,):
         found[np.isnan(planes).ravel(), :: FIELDS + 1] = math.nan
         return found.reshape(*leading, -1)
-    shape, first, batch = tuple(min(edge, length) for length in lengths), 0, 1
+    shape = tuple(min(edge, length) for length in lengths)
+    first = 0
+    batch = 1
     while first < len(found):
         part = found[first : first + batch]
         samples = _read(planes, first + np.arange(len(part)), shape, subgrid)
         independent = _independent(samples, subgrid.lengths if subgrid else lengths)
         part[:] = _measured(samples, shape, kind, independent)
-        first, batch = first + batch, max(_BATCH // samples.shape[1], 1)
+        first = first + batch
+        batch = max(_BATCH // samples.shape[1], 1)
     # Where too few blocks are complete, try smaller ones, and then the known samples in a row.
     for number in np.flatnonzero(np.isnan(found[:, 0])):
         plane = planes[np.unravel_index(number, leading)]
@@ -248,9 +254,11 @@ def _fields(
 def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: float) -> Array:
     """What `_fields` gives, from (plane, block, sample)."""
     samples = np.ascontiguousarray(samples, np.float64)
-    blocks, size = described(samples, shape), samples.shape[2]
+    blocks = described(samples, shape)
+    size = samples.shape[2]
     sigma = white_level(blocks)
-    noisy, under_tones = sigma > 0, {}
+    noisy = sigma > 0
+    under_tones = {}
     has_covariance = noisy & (blocks.usable.sum(1) >= _levels.fewest_blocks(size))
     for plane in np.flatnonzero(has_covariance).tolist():
         variance = (sigma[plane] / 2 / blocks.half[plane]) ** 2

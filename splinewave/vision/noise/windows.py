@@ -63,7 +63,8 @@ def complete(
         for local in np.ndindex(counts.shape[: levels.ndim]):
             if np.isnan(levels[index := tuple(np.add(corner, local))]) and counts[local].any():
                 counted[index].append((window, local, counts[local]))
-    rows, targets = {}, collections.defaultdict(list)
+    rows = {}
+    targets = collections.defaultdict(list)
     requests: dict[Window, list[tuple[Index, Array]]] = collections.defaultdict(list)
     for index, parts in counted.items():
         firsts, total = _numbered(np.shape(image), layout, [(w, counts) for w, _, counts in parts])

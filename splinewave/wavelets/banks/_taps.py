@@ -58,7 +58,8 @@ def completed(analysis: Real, synthesis: Real) -> list[Real]:
     gains = math.fsum(analysis), math.fsum(synthesis)
     if not all(gains):
         raise ValueError("analysis and synthesis must be lowpass filters, but one sums to zero")
-    dec_lo, rec_lo = analysis[::-1] / gains[0], synthesis / gains[1]
+    dec_lo = analysis[::-1] / gains[0]
+    rec_lo = synthesis / gains[1]
     centre = parity + 2 * int(product[parity::2].argmax())
     # Of the two signs that reconstruct, take the one with a positive main tap.
     middle = int(rec_lo.argmax())

@@ -192,7 +192,8 @@ def _all_octaves(density: Real, floor: float = 0.0) -> float:
     """The sum of a positive density on `_grid`, continued at the ratio of its last two octaves."""
     size = len(density)
     total = float(density.sum())
-    previous, last = density[size // 4 : size // 2].sum(), density[size // 2 :].sum()
+    previous = density[size // 4 : size // 2].sum()
+    last = density[size // 2 :].sum()
     if last <= max(floor, 1e-12 * total):
         return total
     return total + float(last * last / (previous - last)) if last < 0.99 * previous else math.inf

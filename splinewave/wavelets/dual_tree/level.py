@@ -219,7 +219,9 @@ def _synthesis_filters(stage: Stage, pitch: int, dtype: DType) -> Filters:
     weights = taps * ((tap >= 0) & (tap < count))[..., None]  # (tap, sum, group)
     used = weights.any((1, 2))
     used[0] |= not used.any()
-    streams, rows, weights = streams[used], rows[used], weights[used]
+    streams = streams[used]
+    rows = rows[used]
+    weights = weights[used]
     offsets = (
         (streams + rows % 2 * 2) * pitch + rows // 2 if spacing == 1 else streams * pitch + rows
     )

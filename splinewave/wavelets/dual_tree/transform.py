@@ -395,7 +395,8 @@ class RealDualTreeTransform(DualTreeTransform):
     def _synthesise(self, highpasses: list[Array], lowpass: Array, *, adjoint: bool) -> Array:
         pairs = [np.empty((3, *bands.shape[1:]), self.complex_dtype) for bands in highpasses]
         for packed, bands in zip(pairs, highpasses, strict=True):
-            packed.real, packed.imag = bands[0::2], bands[1::2]
+            packed.real = bands[0::2]
+            packed.imag = bands[1::2]
         batch, rows, columns, _ = lowpass.shape
         trees = np.zeros((batch, 2 * rows, 2 * columns), self.real_dtype)
         trees[:, 0::2, 0::2], trees[:, 1::2, 1::2] = lowpass[..., 0], lowpass[..., 1]

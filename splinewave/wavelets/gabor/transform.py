@@ -255,7 +255,8 @@ class GaborTransform(Transform):
         step = 2.0**level
         low, high = found.low_centre, found.high_centre
         if self.mode == "reflect":
-            low, high = step / 4 - 0.5, high - 0.5
+            low = step / 4 - 0.5
+            high = high - 0.5
         first = [{LOW_A: low, LOW_B: low + step / 2}.get(kind, high) for kind in band]
         signs = [frequency_sign(kind) for kind in band]
         variance = math.prod(found.high_variance if s else found.low_variance for s in signs)

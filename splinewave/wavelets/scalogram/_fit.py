@@ -77,7 +77,8 @@ class Bank:
 
     def __call__(self, padded: Array) -> Array:
         """The sums, as (wavelet, signal, sample), of (signal, part, sample) with its `margin`."""
-        count, length = len(self.wavelets), padded.shape[2] - 2 * self.margin
+        count = len(self.wavelets)
+        length = padded.shape[2] - 2 * self.margin
         result = np.empty((count, len(padded), length), np.result_type(padded, np.complex64))
         # Short signals share a tile.
         some = max(_TILE // padded.shape[2], 1)
@@ -117,7 +118,8 @@ class Complete:
         self, frequencies: Array, sigmas: Array, dtype: DTypeLike, *, is_real: bool
     ) -> None:
         first, second = (_response(k * frequencies, sigmas) for k in (1, 2))
-        a, b = 1 - first**2, second - first**2
+        a = 1 - first**2
+        b = second - first**2
         gains = np.stack([2 / (a + b), 2 / (a - b)] if is_real else [1 / a, 1 / a], 1)
         self.bank = Bank(frequencies, sigmas, dtype, gains)
         self.leaky = np.flatnonzero(first > _NEGLIGIBLE)
@@ -145,7 +147,8 @@ def beside_gaps(signals: Signals, frequencies: Array, sigmas: Array, dtype: DTyp
         banks = [Bank(k * frequencies[some], sigmas[some], float) for k in range(4 - parts)]
         padded = signals.padded(banks[0].margin)
         known = ~np.isnan(padded[:, :1])
-        values, presence = np.where(known, padded, 0), known.astype(float)
+        values = np.where(known, padded, 0)
+        presence = known.astype(float)
         total = banks[0](presence).real
         is_known = total >= LEAST_KNOWN
         total[~is_known] = 1

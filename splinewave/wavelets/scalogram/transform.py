@@ -18,7 +18,8 @@ from splinewave._typing import Array
 if TYPE_CHECKING:
     from splinewave.wavelets.scalogram._fit import Complete, Signals
 
-_MOST_CYCLES, _MOST_FREQUENCIES = 1000, 2**16
+_MOST_CYCLES = 1000
+_MOST_FREQUENCIES = 2**16
 # Of the result, and of the signals with their borders.
 _MOST_VALUES = 2**31
 # The sum of the windows' widths, in samples, each of which takes 16 taps: the most, and the most
@@ -258,9 +259,11 @@ def _checked_frequencies(frequencies: ArrayLike, rate: float, is_real: bool) -> 
         )
     values = np.array(given, float, ndmin=1)
     if is_real:
-        wrong, allowed = (values <= 0) | (values >= rate / 2), "above 0 and below"
+        wrong = (values <= 0) | (values >= rate / 2)
+        allowed = "above 0 and below"
     else:
-        wrong, allowed = (values == 0) | (np.abs(values) > rate / 2), "other than 0, and within"
+        wrong = (values == 0) | (np.abs(values) > rate / 2)
+        allowed = "other than 0, and within"
     if wrong.any():
         raise ValueError(
             f"frequencies must be {allowed} {rate / 2:g}, which is half of sampling_rate; got "

@@ -25,8 +25,10 @@ def excesses(queue: Queue, padded: Array, offsets: Array, ratio: float, result: 
             for offset in offsets[1:]:
                 value = load_some(padded, at + offset, left)
                 known = where(value == value, known + 1, known)
-                high, top = maximum(minimum(top, value), high), maximum(value, top)
-                low, bottom = minimum(maximum(bottom, value), low), minimum(value, bottom)
+                high = maximum(minimum(top, value), high)
+                top = maximum(value, top)
+                low = minimum(maximum(bottom, value), low)
+                bottom = minimum(value, bottom)
             value = load_some(padded, at + offsets[0], left)
             excess = maximum(value - high, low - value) - (high - low) * ratio
             store_some(result, at, left, where(known >= 4, excess, 0))

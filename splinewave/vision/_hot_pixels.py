@@ -1,8 +1,8 @@
 """Hot and dead pixels: the one test for them, and their repair.
 
-A speck lies beyond all but one of its eight neighbours, by a margin plus a ratio of their spread.
-So two side by side are found. At a ratio of 2, a Gaussian spot wider than 2 pixels at half its
-height is not.
+A hot pixel lies beyond all but one of its eight neighbours, by a margin plus a ratio of their
+spread. So two side by side are found. At a ratio of 2, a Gaussian spot wider than 2 pixels at half
+its height is not.
 """
 
 import numpy as np
@@ -21,11 +21,12 @@ REACH = 4
 
 
 def find(values: Array, margins: ArrayLike, ndim: int = 2, ratio: float = 2.0) -> Array:
-    """Which samples are specks, along the last `ndim` (1 or 2) axes. `margins` broadcast."""
-    from splinewave.jit.noise.specks import excesses
+    """Which samples are hot pixels, along the last `ndim` (1 or 2) axes. `margins` broadcast."""
+    from splinewave.jit.noise.hot_pixels import excesses
 
     padded, offsets = _padded(values, ndim)
-    result, count = np.empty_like(padded), padded.size - offsets.max()
+    result = np.empty_like(padded)
+    count = padded.size - offsets.max()
     # An eighth cannot overflow.
     with np.errstate(under="ignore"):
         padded /= 8
@@ -34,13 +35,13 @@ def find(values: Array, margins: ArrayLike, ndim: int = 2, ratio: float = 2.0) -
         return np.asarray(inner > np.divide(margins, 8))
 
 
-def repaired(values: Array, specks: Array, ndim: int = 2) -> Array:
-    """A copy in which each of the `specks` has the upper median of its known neighbours."""
+def repaired(values: Array, hot: Array, ndim: int = 2) -> Array:
+    """A copy in which each `hot` sample has the upper median of its known neighbours."""
     result = values.copy()
-    if specks.any():
+    if hot.any():
         padded, offsets = _padded(values, ndim)
         # `numpy.nonzero` is slow on more than one axis.
-        found = np.unravel_index(np.flatnonzero(specks), specks.shape)
+        found = np.unravel_index(np.flatnonzero(hot), hot.shape)
         places = np.ravel_multi_index(found, padded.shape)
         ranked = np.sort(padded.reshape(-1)[places[:, None] + offsets[1:]])
         result[found] = ranked[np.arange(len(places)), (~np.isnan(ranked)).sum(1) // 2]

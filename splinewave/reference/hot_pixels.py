@@ -16,7 +16,7 @@ def neighbours(values: Array, place: tuple[int, ...]) -> Array:
     return np.sort(around[~np.isnan(around)])
 
 
-def is_speck(values: Array, place: tuple[int, ...], margin: float, ratio: float = 2) -> bool:
+def is_hot(values: Array, place: tuple[int, ...], margin: float, ratio: float = 2) -> bool:
     if len(around := neighbours(values, place)) < 4:
         return False
     low, high = around[1], around[-2]
