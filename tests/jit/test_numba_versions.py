@@ -26,7 +26,9 @@ PUBLIC = {"numba", "numba.extending", "numba.core.cgutils", "numba.core.event"}
 real_import = builtins.__import__
 
 def public_import(name, globals=None, locals=None, fromlist=(), level=0):
-    is_ours = (globals or {}).get("__name__", "").startswith("splinewave")
+    # Numba's compiled code imports in its caller's frame, but with a list.
+    is_statement = not isinstance(fromlist, list)
+    is_ours = is_statement and (globals or {}).get("__name__", "").startswith("splinewave")
     is_public = name in PUBLIC or {f"{name}.{each}" for each in fromlist or "*"} <= PUBLIC
     if is_ours and name.startswith("numba") and not is_public:
         raise ImportError(name)
