@@ -25,7 +25,10 @@ def call_each(feature: str, dtype: str) -> None:
 
 
 def _holed(values: Array) -> Array:
-    return np.ma.MaskedArray(values, np.arange(values.size).reshape(values.shape) % 97 == 0)
+    """With single gaps, and one whose middle has no known neighbour."""
+    gaps = np.arange(values.size).reshape(values.shape) % 97 == 0
+    gaps[(slice(5, 8),) * values.ndim] = True
+    return np.ma.MaskedArray(values, gaps)
 
 
 def _widths(values: Array) -> Array:
