@@ -144,32 +144,37 @@ class JpegFrame(NamedTuple):
     height: int
     width: int
     samples: int
+    start: int  # where its bits, height and width are stated
     end: int  # where the end marker stands
 
 
 def read_jpeg(request: Request) -> Image:
     """libjpeg paints missing data grey and carries on, so completeness is checked here."""
+    from imagecodecs import jpeg8_decode
+
     content = request.path.read_bytes()
     frame = parse_jpeg(content)
     check_size((frame.height, frame.width), frame.samples * 2, request.limit)
     huffman = frame.marker < _FIRST_ARITHMETIC
     if huffman:
         check_holds(frame.height * frame.width // (64 * 8), len(content))  # a bit for each block
-    data, info = _decode_jpeg(content, frame)
+    data = jpeg8_decode(content)
     # A stream that was cut and then closed decodes differently with more data before its end,
     # and a whole one does not. If sequential, the former also ends in mid-grey.
     plain = frame.marker < _PROGRESSIVE and frame.samples < 4
     if huffman and (not plain or (data[-1, -1] == 1 << (frame.bits - 1)).all()):
         extended = content[: frame.end] + _FILLER + content[frame.end :]
-        if not np.array_equal(data, _decode_jpeg(extended, frame)[0]):
+        if not np.array_equal(data, jpeg8_decode(extended)):
             raise Refusal("it is truncated or corrupt: its data ends before the picture does")
+    info = _jpeg_info(content, frame)
     metadata = {"icc_profile": info.get("icc_profile")} | _geo.read_picture(request.path, "JPEG")
     if info.get("jfif_unit") in (1, 2):
         metadata["dpi"] = info["dpi"][::-1]
     if 8 < frame.bits < 16:
         metadata["max_value"] = 2**frame.bits - 1
     if frame.samples == 4:
-        data = cmyk_to_rgb(data, metadata.pop("icc_profile"))
+        # Adobe's convention, which other programs follow, stores the inks inverted.
+        data = cmyk_to_rgb(~data, metadata.pop("icc_profile"))
     image = Image(data, "YXS"[: data.ndim], False, metadata)
     return upright(image, exif_orientation(info.get("exif")))
 
@@ -189,12 +194,11 @@ def parse_jpeg(content: bytes) -> JpegFrame:
         if marker == _END:
             if header is None:
                 raise Refusal("it is corrupt: its JPEG data holds no picture")
-            marker, bits, height, width, samples = header
-            return JpegFrame(marker, bits, height, width, samples, match.start())
+            return JpegFrame._make((*header, match.start()))
         if marker in _FRAME_MARKERS and position + 8 <= len(content):
             if header is not None:
                 raise Refusal("it is corrupt: its JPEG data states its size twice")
-            header = (marker, *struct.unpack_from(">BHHB", content, position + 2))
+            header = (marker, *struct.unpack_from(">BHHB", content, position + 2), position + 2)
         in_scan = marker == _SCAN
         position += int.from_bytes(content[position : position + 2])
     raise Refusal("it is truncated: its JPEG data has no end marker")
@@ -220,21 +224,17 @@ def write_jpeg(file: BinaryIO, output: Output) -> None:
     file.write(encoded.getbuffer())
 
 
-def _decode_jpeg(
-    content: bytes, frame: JpegFrame
-) -> tuple[Array, dict[str | tuple[int, int], Any]]:
-    if frame.bits != 8 or frame.marker == _LOSSLESS:
-        import imagecodecs
+def _jpeg_info(content: bytes, frame: JpegFrame) -> dict[str | tuple[int, int], Any]:
+    """The profile, density and EXIF block.
 
-        return imagecodecs.jpeg8_decode(content), {}
+    Pillow is told of one 8-bit grey pixel, since it would refuse other depths and large sizes.
+    """
     from PIL.JpegImagePlugin import JpegImageFile
 
-    # Unlike `PIL.Image.open`, the plugin does not apply Pillow's process-wide size limit.
-    with without_warnings():
-        picture = JpegImageFile(io.BytesIO(content))
-    with picture:
-        picture.load()  # NumPy would hide a failure here
-        return np.asarray(picture), picture.info
+    pixel = struct.pack(">BHHB", 8, 1, 1, 1)
+    shrunk = content[: frame.start] + pixel + content[frame.start + len(pixel) :]
+    with without_warnings(), JpegImageFile(io.BytesIO(shrunk)) as picture:
+        return picture.info
 
 
 # Netpbm
