@@ -1,5 +1,7 @@
 """The ``splinewave`` command."""
 
+import atexit
+import gc
 from collections.abc import Sequence
 
 import splinewave
@@ -24,6 +26,9 @@ from splinewave.cli.failures import describe, exit_status, stopping_cleanly
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    if arguments is None:
+        # Collecting Numba's objects as the program ends would take a tenth of a second.
+        atexit.register(gc.freeze)
     try:
         with stopping_cleanly():
             return _run(arguments)

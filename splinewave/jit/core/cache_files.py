@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 
 def folder_for(function: Callable[..., Any]) -> Path | None:
@@ -58,8 +59,10 @@ class Cache(FunctionCache):
         self._cache_file = _Entries(folders, function.__name__, identity, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it needs to compile. Machine code needs its runtime."""
         with suppress(Exception):  # a damaged file can raise anything
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from splinewave._core import checks
 from splinewave._core.constants.bilateral import NEAR
@@ -114,7 +114,9 @@ def _refill_faint_holes(image: Image) -> None:
     image.out.reshape(-1, *image.lengths)[:, faint] = np.nan
     sides = [2 * radius + 1 for radius in windows.radii(NEAR)[-faint.ndim :]]
     outside = not math.isnan(image.outside[0])
-    faint &= ndimage.maximum_filter(~(missing | unguided), sides, mode=image.modes, cval=outside)
+    faint &= scipy.ndimage.maximum_filter(
+        ~(missing | unguided), sides, mode=image.modes, cval=outside
+    )
     sum_singly(image, faint)
 
 

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from splinewave._typing import Array, DType
 from splinewave.jit.bilateral.terms import (
@@ -155,5 +155,5 @@ def lattice(image: Image) -> Lattice | None:
         guide = np.c_[image.guide.reshape(len(low), -1), image.outside[: len(low)]]
         cells = np.rint((guide[:, ~np.isnan(guide).any(0)] - first[:, None]) / spacing)
         used[tuple(cells.astype(int).clip(0, counts.astype(int)[:, None] - 1))] = False
-        used = ndimage.distance_transform_edt(used) <= (midway + 0.5) * sigma / spacing + 0.5
+        used = scipy.ndimage.distance_transform_edt(used) <= (midway + 0.5) * sigma / spacing + 0.5
     return Lattice(first + spacing * np.argwhere(used), sigma, spacing, 1 + midway)

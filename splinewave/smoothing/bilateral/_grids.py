@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from splinewave._core.borders import extended_indices
 from splinewave._typing import Array, DType
@@ -217,32 +217,34 @@ def _tables(
         cells = np.arange(length + 2 * halo)
         weights = np.exp(-0.5 * (offsets / max(sigma, 1e-3)) ** 2)
         spreading = _matrix(cells, np.tile(weights, (len(cells), 1)))
-        reading = sparse.csr_array(sparse.eye_array(length, spreading.shape[1], k=2 * halo))
+        reading = scipy.sparse.csr_array(
+            scipy.sparse.eye_array(length, spreading.shape[1], k=2 * halo)
+        )
     else:
         mesh = _mesh(length, halo, sigma, *_grid_spacing(sigma, tolerance), dtype)
         spreading = _matrix(mesh.cells, mesh.weights)
         reading = spreading[halo : halo + length]
     sources = extended_indices(length, halo, mode) % (length + 1)
-    folding = sparse.csr_array((np.ones(len(sources)), (sources, np.arange(len(sources)))))
+    folding = scipy.sparse.csr_array((np.ones(len(sources)), (sources, np.arange(len(sources)))))
     used = np.unique(reading.indices)
-    spreading = sparse.csr_array(folding @ spreading[:, used])
+    spreading = scipy.sparse.csr_array(folding @ spreading[:, used])
     reading = reading[:, used]
     parts = [spreading[start : start + run] for start in range(0, spreading.shape[0], run)]
     own = [np.unique(part.indices) for part in parts]
-    spreading = sparse.block_diag(
+    spreading = scipy.sparse.block_diag(
         [part[:, points] for part, points in zip(parts, own, strict=True)], "csr"
     )
     first, second = (
         Table(each.indptr.astype(np.int64), each.indices.astype(np.int64), each.data.astype(dtype))
-        for each in (spreading, sparse.csr_array(reading[:, np.concatenate(own)]))
+        for each in (spreading, scipy.sparse.csr_array(reading[:, np.concatenate(own)]))
     )
     return first, second
 
 
-def _matrix(cells: Array, weights: Array) -> sparse.csr_array:
+def _matrix(cells: Array, weights: Array) -> "scipy.sparse.csr_array":
     """Each sample has a row of `weights`, for the points from its cell on."""
     points = cells[:, None] + np.arange(weights.shape[1])
-    return sparse.csr_array(
+    return scipy.sparse.csr_array(
         (weights.ravel(), points.ravel(), np.arange(len(cells) + 1) * weights.shape[1])
     )
 
