@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.borders import MODES, Borders, Mode, checked_borders
+from splinewave._core.peaks import checked_samples
 from splinewave._typing import Array
 
 # As the `counts` of a function that works on all axes, or on any.
@@ -59,8 +60,8 @@ class Layout(NamedTuple):
 
     def take(self, window: ArrayLike, name: str = "image", *, complete: bool = False) -> "Stack":
         """Check the samples of a window."""
-        check = checks.complete_samples if complete else checks.samples
-        return Stack(**vars(check(name, window, min_ndim=1)), layout=self)
+        samples = checked_samples(name, window, min_ndim=1, complete=complete)
+        return Stack(**vars(samples), layout=self)
 
 
 @dataclasses.dataclass
@@ -136,10 +137,10 @@ def take(
     is `signed`, it honours a negative spacing.
     """
     min_ndim = 1 if axis is not ... else min(counts)
-    if complete:
-        samples = checks.complete_samples(name, data, min_ndim=min_ndim)
+    if survey or complete:
+        samples = checked_samples(name, data, min_ndim=min_ndim, complete=complete)
     else:
-        samples = checks.samples(name, data, min_ndim=min_ndim, survey=survey)
+        samples = checks.samples(name, data, min_ndim=min_ndim, survey=False)
     shape = (samples if linear else checks.real(name, samples)).values.shape
     channel = None
     if axis is not ...:

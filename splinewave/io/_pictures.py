@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from splinewave._typing import Array
 from splinewave.io import _geo
 from splinewave.io._display import cmyk_to_rgb, exif_orientation, is_gray, stretched, upright
 from splinewave.io._errors import Refusal, check_holds, check_size, without_warnings

@@ -1,4 +1,4 @@
-"""The largest magnitude in an array, which the wavelet transforms check before and after."""
+"""The largest magnitude in an array, which also shows whether all of it is finite."""
 
 from splinewave._typing import Array
 from splinewave.jit.core.launch import explicit_kernel, tiles

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
+from splinewave._core.peaks import quick_peak
 from splinewave._core.plans import planned
 from splinewave._typing import Array, DType
 from splinewave.jit.core.memory import aligned_empty
-from splinewave.jit.core.tiling import samples
 
 Plan = TypeVar("Plan")
 
@@ -22,8 +22,6 @@ _ALIGNED_FROM = 2**14
 _CACHE_BYTES = 2**29
 # Charged on top of an entry's own size, which also bounds the number of entries.
 _ENTRY_BYTES = 2**19
-# The dtypes that the kernel can survey, and their real parts.
-_PARTS = {np.dtype(code): np.dtype(code.lower()) for code in "fdFD"}
 
 
 def prepared(
@@ -39,29 +37,6 @@ def prepared(
 @planned
 def _plan(values: Array, prepare: Callable[..., Plan], *arguments: object) -> Plan:
     return prepare(values.shape, checks.result_dtype(values.dtype), *arguments)
-
-
-def quick_peak(values: Array) -> float:
-    """The largest magnitude of any part; NaN if one is not finite, or no kernel can read them."""
-    real = _PARTS.get(values.dtype)
-    flags = values.flags
-    if real is None or not (values.size and flags.forc and flags.aligned):
-        return math.nan
-    parts = values.ravel("K")
-    if real.itemsize != values.itemsize:
-        parts = parts.view(real)
-    launch, count = _survey(len(parts), real)
-    peaks = np.empty(count)
-    launch(parts, peaks)
-    return peaks.item() if count == 1 else float(peaks.max())
-
-
-@functools.lru_cache(maxsize=256)
-def _survey(size: int, dtype: DType) -> tuple[Callable[..., None], int]:
-    from splinewave.jit.peak import find_peaks
-
-    job = samples(size, size * dtype.itemsize / 20)
-    return find_peaks.prepared(job, example(dtype), np.empty(1)), job.total
 
 
 def allocator(shape: Sequence[int], dtype: DType) -> Callable[[], Array]:

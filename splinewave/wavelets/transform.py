@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from splinewave._core import checks
 from splinewave._core.lazy import lazy_attribute
+from splinewave._core.peaks import quick_peak
 from splinewave._typing import Array, DType
-from splinewave.wavelets.calls import quick_peak, readable
+from splinewave.wavelets.calls import readable
 
 # What a subband is along one axis: the analytic wavelet (positive frequencies) or its conjugate;
 # the lowpass of tree a or b; or the complex lowpass made of those two, or its conjugate.

@@ -11,6 +11,7 @@ from splinewave._core import checks
 from splinewave._core.borders import Mode
 from splinewave._core.constants.displacement import LONGEST_SIDE
 from splinewave._core.matching import FIELD, VALUE, Role, matched
+from splinewave._core.peaks import checked_samples
 from splinewave._core.stack import Stack, take
 from splinewave._typing import Array
 
@@ -130,7 +131,7 @@ def _arranged(field: Array, stack: Stack) -> Array:
             f"field has shape {field.shape}; give one vector, or keep the {ndim} axes of an image, "
             f"with a length of 1 where it is constant, as in {field.shape + (1,) * ndim}"
         )
-    checked = checks.samples("field", field, min_ndim=1)
+    checked = checked_samples("field", field, min_ndim=1)
     if checked.peak > LONGEST_SIDE:
         raise ValueError(f"field must stay within {LONGEST_SIDE} samples, got {checked.peak:g}")
     grey = sorted(layout.stacked + layout.axes)
