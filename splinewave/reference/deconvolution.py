@@ -21,7 +21,7 @@ from splinewave.reference.denoising.local import bridged, named_modes
 from splinewave.reference.denoising.pipeline import PADDINGS, each_image
 from splinewave.reference.denoising.wavelet import denoised_plane, wiener_in_blocks
 from splinewave.reference.elliptical import covariance_filter
-from splinewave.reference.lost_light import lost_light, smoothed
+from splinewave.reference.lost_light import dim_light, lost_light, smoothed
 from splinewave.reference.noise import cosines
 from splinewave.reference.noise.model import of_image
 from splinewave.reference.noise.stopband import in_stopband
@@ -403,7 +403,7 @@ def _with_flux(
     mean = blur.apply(light)[blur.inner]
     variance = slope * (smoothed(mean, widths, blur.modes) + least) + offset
     lacking = np.nan_to_num(smoothed(seen - mean, widths, blur.modes) / variance)
-    light = np.maximum(light + blur.extended(lacking) * (slope * (light + least) + offset), least)
+    light = np.maximum(light + blur.extended(lacking) * (slope * (light + least) + offset), 0)
     mean = np.maximum(blur.apply(light)[blur.inner], least)
     spots = lost_light(
         seen.squeeze(),
@@ -414,4 +414,7 @@ def _with_flux(
         1,
     )
     factors = 1 + blur.apply(blur.extended(spots.reshape(seen.shape) / mean), -1)
-    return np.asarray((light * np.maximum(factors, 0))[blur.inner])
+    light[blur.inner] *= np.maximum(factors[blur.inner], 0)
+    lacking = seen - blur.apply(light)[blur.inner]
+    light = light[blur.inner]
+    return light + slope * dim_light(light / slope, lacking / slope, blur.modes) if slope else light

@@ -18,6 +18,7 @@ from splinewave._typing import Array
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import strips
 from splinewave.smoothing.gaussian import gaussian_filter
+from splinewave.vision.noise.subgrid import long_lengths
 
 # The filter that finds a source and the spot that restores it each fade within 4 widths.
 REACH = math.ceil(8 * max(rules.SOURCE_WIDTHS))
@@ -48,7 +49,7 @@ def lost_light(
     total = None
     level, loss, flux = (aligned_empty(seen.shape, seen.dtype) for _ in range(3))
     for width in widths:
-        if min(lengths, default=0) <= 2 * rules.SURROUNDINGS * width:
+        if min(lengths, default=0) <= 2 * rules.SURROUNDINGS * (width or 1):
             break
         smoothed = functools.partial(
             gaussian_filter, sigma=width, axes=range(1, seen.ndim), mode=modes, fill=True
@@ -59,8 +60,8 @@ def lost_light(
         counts = np.empty(seen.size // lengths[-1], np.int64)
         lost_flux(
             strips(len(counts), seen.size),
-            smoothed(seen, out=level).reshape(-1),
-            smoothed(lost, out=loss).reshape(-1),
+            (smoothed(seen, out=level) if width else seen).reshape(-1),
+            (smoothed(lost, out=loss) if width else lost).reshape(-1),
             *(np.array(each, seen.dtype) for each in line_at(width)),
             mapped.reshape(-1),
             _search(lengths, modes, width, taken),
@@ -75,6 +76,38 @@ def lost_light(
     return None if total is None else total.reshape(given)
 
 
+def dim_light(photons: Array, lacking: Array, modes: Sequence[str]) -> Array:
+    """What to add to (plane, *lengths) of `photons` so that no neighbourhood is `lacking` light.
+
+    Where photons are few, a faint source is first smeared over its surroundings, and its spot then
+    brings that light back a second time. So only dim samples share the correction. The shares are
+    smoothed once more, as in a step of Richardson and Lucy's, which makes the sum exact.
+    """
+    smoothed = functools.partial(
+        gaussian_filter,
+        sigma=_dim_width(photons.shape[1:]),
+        axes=range(1, photons.ndim),
+        mode=modes,
+        fill=True,
+    )
+    with np.errstate(all="ignore"):
+        dim = np.maximum(photons * (1 - photons / rules.DIM), 0)
+        dim[np.isnan(lacking)] = np.nan
+        shares = smoothed(lacking) / (smoothed(dim) + rules.FAINTEST)
+        shares[np.isnan(lacking)] = np.nan
+        return np.nan_to_num(dim * smoothed(shares.clip(-1, 1)), copy=False)
+
+
+def dim_reach(lengths: tuple[int, ...]) -> int:
+    """That of `dim_light`."""
+    return math.ceil(8 * _dim_width(lengths))
+
+
+def _dim_width(lengths: tuple[int, ...]) -> float:
+    """A denoiser's lowpass follows the data at about this width, so no noise is added."""
+    return rules.BACKGROUNDS[len(long_lengths(lengths)) - 1]
+
+
 @functools.lru_cache(maxsize=16)
 def _search(lengths: tuple[int, ...], modes: tuple[str, ...], width: float, taken: float) -> Any:
     from splinewave.jit.noise.sources import Search
@@ -84,17 +117,22 @@ def _search(lengths: tuple[int, ...], modes: tuple[str, ...], width: float, take
     energies = [_energy(n, width, wraps) for n, wraps in zip(lengths, periodic, strict=True)]
     near = np.array([s for s in itertools.product((-1, 0, 1), repeat=len(lengths)) if any(s)])
     near = np.pad(near, [(0, 0), (lacking, 0)])
-    far = round(rules.SURROUNDINGS * width)
+    far = round(rules.SURROUNDINGS * (width or 1))
     around = np.rint(far * near / np.linalg.norm(near, axis=1, keepdims=True)).astype(np.int64)
+    if not width:
+        near = np.concatenate([k * near for k in range(1, rules.POINT_REACH + 1)])
     shape: Any = (1,) * lacking + lengths
     wraps: Any = (False,) * lacking + tuple(periodic)
     along: Any = (np.ones(1),) * lacking + tuple(energies)
-    return Search(shape, wraps, along, near, around, far, rules.SIGNIFICANT, rules.CLUTTER, taken)
+    bounds = rules.SIGNIFICANT, rules.CLUTTER, taken, rules.SHARPNESS
+    return Search(shape, wraps, along, near, around, far, *bounds, for_points=not width)
 
 
 def _energy(length: int, width: float, periodic: bool) -> Array:
     """The sum of a Gaussian's squared weights at each place. A mirror folds some onto others."""
     energy = np.ones(length)
+    if not width:
+        return energy
     if not periodic:
         folded = np.exp(-np.square((np.arange(min(length, 6 * width)) + 0.5) / width))
         energy[: len(folded)] += folded

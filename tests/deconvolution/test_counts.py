@@ -82,11 +82,35 @@ def test_a_saturated_star_gets_its_light_back():
     )
 
 
-@pytest.mark.parametrize("background", [0.02, -0.01])
+@pytest.mark.parametrize("background", [0.02, -0.01, 0.5, 3])
 def test_the_background_of_a_bead_is_removed(background):
     scene, seen = patches()
     bead = PSF + np.random.default_rng(0).normal(background, 0.002, PSF.shape)
     assert rms(sw.deconvolve(seen, bead) - scene) < 1.03 * rms(sw.deconvolve(seen, PSF) - scene)
+
+
+def test_the_rim_of_a_cropped_psf_is_no_background():
+    scene, psf = patches()[0], np.exp(-np.square(np.mgrid[-3:4, -3:4]).sum(0) / 18)
+    seen = ndimage.convolve(scene, psf / psf.sum()) + np.random.default_rng(0).normal(size=(96, 96))
+    assert rms(sw.deconvolve(seen, psf) - scene) < 0.4 * rms(seen - scene)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_equal_beads_are_no_correlated_noise(seed):
+    rng, scene = np.random.default_rng(seed), np.zeros((32, 64, 64))
+    places = 16 * rng.permutation(np.argwhere(np.ones((2, 4, 4))))[:5] + rng.integers(6, 11, (5, 3))
+    scene[tuple(places.T)] = 1e5
+    seen = rng.poisson(ndimage.gaussian_filter(scene, 1.5) + 100).astype(np.uint16)
+    result = sw.deconvolve(seen, sigma=1.5, axes=(0, 1, 2)) - 100
+    assert_allclose(7**3 * ndimage.uniform_filter(result, 7)[tuple(places.T)], 1e5, rtol=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_photons_on_a_black_ground_keep_their_sum(seed):
+    rng, scene = np.random.default_rng(seed), np.zeros((128, 128))
+    scene[tuple(rng.integers(4, 124, (2, 25)))] = 15
+    seen = rng.poisson(ndimage.gaussian_filter(scene, 1.5))
+    assert sw.deconvolve(seen, sigma=1.5).sum() == pytest.approx(seen.sum(), rel=0.03)
 
 
 def test_wings_are_no_background():

@@ -42,6 +42,55 @@ def test_a_significant_source_keeps_its_flux(denoise, ground, flux):
     assert 0.9 < kept < 1.15
 
 
+def stars(shape, sigma, peak, sky, seed, count=25):
+    """The light, and its counts."""
+    rng, light = np.random.default_rng(seed), np.zeros(shape)
+    light[tuple(rng.integers(0, shape, (count, len(shape))).T)] = rng.uniform(0.3, 1, count)
+    light = ndimage.gaussian_filter(light, sigma)
+    light = light * peak / light.max() + sky
+    return light, rng.poisson(light)
+
+
+@pytest.mark.parametrize("shape", [(4096,), (128, 128), (24, 56, 56)], ids=str)
+@pytest.mark.parametrize("sigma", [0.3, 0.45, 0.6])
+@pytest.mark.parametrize(("peak", "sky"), [(300, 15), (10000, 100), (200, 0)])
+def test_undersampled_stars_are_not_taken_for_photons(shape, sigma, peak, sky):
+    light, counts = stars(shape, sigma, peak, sky, seed=0)
+    result = sw.denoise_wavelet(counts, axes=range(len(shape)))
+    assert rms(result - light) < (0.9 if sky else 1.1) * rms(counts - light)
+
+
+def test_an_undersampled_star_keeps_its_peak_under_a_given_model():
+    light, counts = stars((128, 128), 0.35, 100, 0.01, seed=1)
+    result = sw.denoise_wavelet(counts, noise=sw.NoiseModel(1))
+    assert_allclose(result[light > 25], counts[light > 25], rtol=0.05)
+
+
+@pytest.mark.parametrize("peak", [3, 30, 300])
+@pytest.mark.parametrize("seed", range(3))
+def test_counts_on_a_black_ground_get_better_and_keep_their_light(peak, seed):
+    light, counts = stars((128, 128), 1.5, peak, 0, seed)
+    result = sw.denoise_wavelet(counts)
+    assert rms(result - light) < 0.7 * rms(counts - light)
+    assert result.sum() == pytest.approx(counts.sum(), rel=0.03)
+    assert result.min() >= 0
+
+
+def test_few_counts_by_chunks_and_in_the_twin():
+    counts = stars((90, 700), 0.7, 30, 0.02, seed=2)[1]
+    result = sw.denoise_wavelet(counts)
+    assert_allclose(sw.denoise_wavelet(da.from_array(counts, (90, 128))), result, atol=2e-3)
+    corner = counts[:40, :64]
+    assert_allclose(sw.denoise_wavelet(corner), reference.denoise_wavelet(corner), atol=2e-3)
+
+
+def test_a_padded_magnitude_is_recognised():
+    padded = np.pad(abs(HEAD + complex_noise(HEAD.shape, 10)), 8)
+    model = sw.estimate_noise_model(padded)
+    assert model.rician
+    assert model.offset == pytest.approx(100, rel=0.1)
+
+
 def test_tones_keep_their_amplitude():
     waves = np.sin(np.outer([0.2, 1.9, 2.7, 1.1], np.arange(16384)))
     amplitudes = [1, 0.5, 0.3, 0.025]

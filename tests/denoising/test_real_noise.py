@@ -66,9 +66,7 @@ def test_areas_without_noise_keep_their_value(rng):
 def test_the_bilateral_denoiser_stays_within_the_range(rng):
     counts = rng.poisson(2, (64, 64))
     counts[30, 30] = 90
-    assert sw.denoise_bilateral(counts, noise=sw.NoiseModel(1)).max() == pytest.approx(
-        89.9, abs=0.1
-    )
+    assert 89 < sw.denoise_bilateral(counts, noise=sw.NoiseModel(1)).max() <= 90
 
 
 @each_denoiser

@@ -45,6 +45,10 @@ LINE_ROUNDS = 8
 EVIDENCE, POISSON_EVIDENCE = (4.5, 1.5), (2.5, 1.0)
 # Noise that falls with brightness is rare and texture that does so is not, so it must span more.
 INVERTED_SPAN = 10.0
+# The blocks that raise a line hold at least so many photons each, or they may be sharp points.
+# A point that passes for n photons has about n ** 0.25 times the power in the second band that it
+# has in the finest, and noise has as much. The bound lies between them.
+FEWEST_PHOTONS, POINT_RISE = 6.0, 0.125
 # Fewer clipped samples than this hardly lower a block's power.
 FEW_CLIPPED = 3
 # The line is checked on this share of the blocks.

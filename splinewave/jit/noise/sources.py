@@ -43,6 +43,8 @@ class Search(NamedTuple):
     significant: float  # in standard deviations
     clutter: float  # this share of the surroundings' own counts as noise, if it is more
     taken: float  # the weight of a correction that lowers a source
+    sharpness: float  # a point stands so many times as high as its neighbours
+    for_points: bool  # the arrays are not smoothed, and only single samples are sought
 
 
 @inlined
@@ -105,6 +107,19 @@ def _share(seen: Array, lost: Array, at: int, place: Place, sigma: float, search
     # A source whose own peak lies elsewhere is counted there.
     weight = is_source * (1.0 if sign * lost[at] > 0 else search.taken)
     return of_source * weight + (1 - of_source) * of_loss
+
+
+@helper
+def _share_of_point(seen: Array, at: int, place: Place, sigma: float, search: Search) -> float:
+    """As `_share`, for a sample that stands far higher above the ground than any neighbour."""
+    brightest = -math.inf
+    for number in range(len(search.near)):
+        index = _index(place, search.near, number, search)
+        if index >= 0 and seen[index] > brightest:
+            brightest = seen[index]
+    ground, spread = _surroundings(seen, place, search)
+    height = seen[at] - brightest - (search.sharpness - 1) * max(brightest - ground, 0)
+    return _ramp(height / max(sigma, search.clutter * spread) - search.significant)
 
 
 @inlined
@@ -171,6 +186,9 @@ def lost_flux(
                         height = where(_standing_out(seen, start, width) < 0, 0, height)
                         loss = where(_standing_out(lost, start, width) < 0, 0, loss)
                     signal = maximum(height * 2, loss)
+                    if search.for_points:
+                        signal = where(is_inner, _standing_out(seen, start, 1), math.inf)
+                        signal = maximum(signal, 0)
                     level = load(seen, start)
                     before = maximum(level, 0) * slopes[plane] + floors[plane]
                     after = maximum(level - load(lost, start), 0) * slopes[plane] + floors[plane]
@@ -188,9 +206,11 @@ def lost_flux(
                             variance = relative[at]
                         energy = row_energy * along_width[column]
                         sigma = math.sqrt(variance * energy)
-                        share = _share(
-                            own_seen, own_lost, at - first, (z, y, column), sigma, search
-                        )
+                        place = z, y, column
+                        if search.for_points:
+                            share = _share_of_point(own_seen, at - first, place, sigma, search)
+                        else:
+                            share = _share(own_seen, own_lost, at - first, place, sigma, search)
                         if share:
                             flux[at] = share * lost[at] / energy
                             counts[row] += 1

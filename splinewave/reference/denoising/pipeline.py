@@ -15,7 +15,7 @@ from splinewave.reference.denoising.local import bridged, completed
 from splinewave.reference.denoising.tones import spared
 from splinewave.reference.gaussian import gaussian_filter
 from splinewave.reference.hot_pixels import is_hot, repair
-from splinewave.reference.lost_light import lost_light, smoothed
+from splinewave.reference.lost_light import dim_light, lost_light, smoothed
 from splinewave.reference.noise import arranged, cosines, estimate_noise
 from splinewave.reference.noise.model import Model, of_image
 
@@ -147,6 +147,11 @@ def _denoise_image(
         values = _unstabilised(white[c] * units[c] + middles[c], given, gain, offset)
         relative = None if levels is None else levels[c]
         values += _lost_from_sources(given, values, gain, offset, model.spectrum, relative, method)
+        if gain:
+            seen, photons = ((gain * x + offset) / gain**2 for x in (given, values))
+            photons = np.maximum(photons, np.fmin(seen, 0))
+            photons += dim_light(photons, seen - photons, method.options["mode"])
+            values = gain * photons - offset / gain
         for limit, sign in ((model.low[c], 1), (model.high[c], -1)):
             if gain * limit + offset > 0:
                 sigma = sign * math.sqrt(gain * limit + offset)

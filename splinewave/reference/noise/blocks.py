@@ -154,9 +154,9 @@ def level_of_flat(blocks: list[Block]) -> tuple[float, float]:
 
 
 def white_level(blocks: list[Block]) -> float:
-    varied, _, _, usable, *_, is_drawn = sorted_out(blocks)
+    varied, _, _, usable, *_, step, is_drawn = sorted_out(blocks)
     if not varied:
         return 0.0
     sigma, floor = level_of_flat(usable)
     is_sparse = is_drawn and len(varied) < len(blocks) / 2
-    return 0.0 if is_sparse and floor > 2 * sigma**2 else sigma
+    return 0.0 if is_sparse and (floor > 2 * sigma**2 or sigma > step) else sigma

@@ -68,13 +68,13 @@ def under_tones(blocks: list[Block]) -> tuple[float, tuple[Array, Array, float] 
 def in_air(blocks: list[Block], *, needs_tissue: bool) -> float | None:
     """The sigma of the darkest blocks, if they have a Rayleigh distribution."""
     kept = sorted_out(blocks)
-    needed = max(rules.AIR_SHARE * len(kept.varied), rules.AIR_BLOCKS)
-    if kept.low < 0 or len(kept.varied) < needed:
+    needed = max(rules.AIR_SHARE * len(kept.unpadded), rules.AIR_BLOCKS)
+    if kept.low < 0 or len(kept.unpadded) < needed:
         return None
     error = math.sqrt(rules.AIR_VARIANCE / blocks[0].values.size) / rules.AIR_MEAN
-    mean = sorted(b.values.mean() for b in kept.varied)[int(needed // 2)]
+    mean = sorted(b.values.mean() for b in kept.unpadded)[int(needed // 2)]
     for _ in range(rules.AIR_ROUNDS):
-        air = [b for b in kept.varied if b.values.mean() < (1 + rules.AIR_ERRORS * error) * mean]
+        air = [b for b in kept.unpadded if b.values.mean() < (1 + rules.AIR_ERRORS * error) * mean]
         mean = np.mean([b.values.mean() for b in air])
     sigma = mean / rules.AIR_MEAN
     fine = np.mean([b.fine for b in air])

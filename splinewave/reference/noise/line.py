@@ -106,6 +106,18 @@ def fitted(
     trusted = scale[weights > 0.5]
     span = evidence[1] if gain > 0 else rules.INVERTED_SPAN
     is_sure = gained > evidence[0] ** 2 and trusted.size and trusted.max() > span * trusted.min()
+    if is_sure and len(powers) > 3 and not flat_only:
+        # Undersampled points pass for a few photons each, or else rise from band to band.
+        least = rules.EVENING * usual
+        variances = np.maximum(gain * level + offset, 0) + least
+        excess = np.maximum(1 - (max(gain * ground + offset, 0) + least) / variances[0], 0)
+        leverage = weights[0] * ~is_ground[0] * excess**2
+        if (raising := leverage > 0).any():
+            photons = (level[0, raising] - ground) / gain / errors[0] ** 2
+            typical = math.exp(np.average(np.log(photons), weights=leverage[raising]))
+            finest, second = (raised / variances) @ leverage
+            is_plateau = second <= finest * typical**rules.POINT_RISE
+            is_sure = typical >= rules.FEWEST_PHOTONS and is_plateau
     return (gain, offset) if is_sure else (0, 0)
 
 

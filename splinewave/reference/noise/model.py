@@ -97,7 +97,10 @@ def _without_texture(model: Model, plane: Array) -> Model:
     """A line must hold on its quieter and on its louder blocks. One level may be lowered."""
     blocks, independent = surveyed(plane)
     sigma, tones = under_tones(blocks)
-    unpadded = sorted_out(blocks).unpadded
+    kept = sorted_out(blocks)
+    unpadded = kept.unpadded
+    if model.gain[0] == kept.step and _are_few_photons(kept):
+        return model
     if tones or len(unpadded) < rules.FEWEST_FLAT or blocks[0].values.ndim != 2:
         return model
     levels, powers, freedom, _ = line.polynomial_bands(unpadded)
@@ -120,6 +123,8 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
     kept = sorted_out(blocks)
     white = sum(b.coarse < rules.WHITE_RATIO * b.fine for b in kept.usable)
     may_be_correlated = not tones and white < rules.WHITE_SHARE * len(kept.usable)
+    if not sigma > 0 and _are_few_photons(kept):
+        return kept.step, -kept.step * kept.low, math.nan, math.nan, False, may_be_correlated
     if not sigma > 0:
         return 0, sigma**2, math.nan, math.nan, False, may_be_correlated
     air = None if kind == "poisson" else in_air(blocks, needs_tissue=kind != "rician")
@@ -146,13 +151,9 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
             gain, offset = line.fitted(*line.polynomial_bands(kept.unpadded), independent, evidence)
     if gain:
         gain, offset = _mended(gain, offset, sigma, kept, used, counted)
-    if used and counted[0]:
-        # So few photons show their gain without a slope.
-        photons = np.mean([b.values.mean() - kept.low for b in used]) / kept.step
-        ratio = np.mean([b.fine for b in used]) / kept.step**2 / photons
-        if photons < rules.FEW_PHOTONS and abs(ratio - 1) < rules.COUNTS_TOLERANCE:
-            gain = kept.step
-            offset = -kept.step * kept.low
+    if _are_few_photons(kept, gain):
+        gain = kept.step
+        offset = -kept.step * kept.low
     limits = []
     for end, inwards in zip(ends, (1, -1), strict=True):
         clipped = sum(
@@ -166,6 +167,24 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
         )
         limits.append(end if is_limit else math.nan)
     return gain, offset if gain else sigma**2, *limits, False, may_be_correlated
+
+
+def _are_few_photons(kept: Sorted, gain: float = 0) -> bool:
+    """Whether the blocks' finest bands have the power of a few counts above the least sample."""
+    if not kept.varied:
+        return False
+    levels, powers, *_ = line.polynomial_bands(kept.varied)
+    expected = kept.step * (levels[0] - kept.low)
+    middle = len(expected) // 2
+    photons = (sorted(b.values.mean() for b in kept.varied)[middle] - kept.low) / kept.step
+    capped = np.minimum(powers[0], rules.HARMLESS * expected)
+    is_loud = powers[0].sum() > (1 + rules.COUNTS_TOLERANCE) * expected.sum()
+    return bool(
+        photons < rules.FEW_PHOTONS
+        and np.sort(powers[0] / expected)[middle] < rules.COUNT_LIKE
+        and capped.sum() > (1 - rules.COUNTS_TOLERANCE) * expected.sum()
+        and not (is_loud and gain > rules.HARMLESS * kept.step)
+    )
 
 
 def _unclipped(kept: Sorted, counted: list[bool]) -> list[Block]:

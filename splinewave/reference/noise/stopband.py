@@ -45,6 +45,7 @@ def in_stopband(plane: Array, kernel: Array, power: Array) -> tuple[float, float
             for k in range(undone.argmin(), len(shares))
             if means[k] - white - margins[k] > ratio * undone.min() * shares[k]
             and np.mean(powers[k] > powers[-1]) > (1 + count**-0.5) / 2
+            and np.median(powers[k] / np.maximum(powers[-1], 1e-100)) ** 2 > means[k] / white
         ]
         if firsts := [k for k in falling if k + 1 in falling]:
             chosen = [k for k in falling if 0 <= k - firsts[0] < rules.FOLLOWED_RINGS]

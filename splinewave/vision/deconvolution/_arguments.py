@@ -183,11 +183,13 @@ def described(name: str, value: Any, stack: Stack) -> tuple[Described, dict[str,
 
 # A sum below this share of the magnitudes' is rounding.
 _LEAST_SUM = 1e-6
-# A background shows along axes of at least so many samples, and is under this share of the peak.
-_SHORTEST, _BRIGHTEST = 7, 0.25
+# A background shows along axes of at least so many samples.
+_SHORTEST = 7
 # It is flat if the outer fifth of the samples and the ring within agree to this share. Wings that
 # fall with the square of the distance differ by three times as much.
 _FLAT = 0.25
+# They must also agree to this share of the peak's height, as the rim of a cropped PSF does not.
+_FLAT_BESIDE_PEAK = 0.02
 # What is within so many standard errors of a background is taken for it.
 _ERRORS = 3.5
 
@@ -244,8 +246,12 @@ def _without_background(values: Array) -> Array:
     background = np.median(outer)
     noise = outer.std()
     error = _ERRORS * noise / len(outer) ** 0.5
-    is_flat = abs(np.median(ring) - background) <= _FLAT * abs(background) + error
-    if not (is_flat and _LEAST_SUM < abs(background) + noise < _BRIGHTEST * values.max()):
+    height = values.max() - background
+    allowed = min(_FLAT * abs(background), _FLAT_BESIDE_PEAK * height) + error
+    is_flat = abs(np.median(ring) - background) <= allowed
+    # A box has no peak above its rim.
+    has_peak = height > 2 * _ERRORS * noise + _LEAST_SUM
+    if not (is_flat and has_peak and abs(background) + noise > _LEAST_SUM):
         return values
     values = values - outer.mean()
     # The background's noise would be part of the blur too, so only what stands out is kept.

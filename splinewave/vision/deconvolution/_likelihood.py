@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from splinewave._core.constants import deconvolution as rules
-from splinewave._core.constants.denoising import STRAY_PHOTONS
+from splinewave._core.constants.denoising import DIM, STRAY_PHOTONS
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import samples
 from splinewave.smoothing.gaussian import gaussian_filter
 from splinewave.vision._bridging import bridge
-from splinewave.vision._lost_light import lost_light
+from splinewave.vision._lost_light import dim_light, lost_light
 from splinewave.vision.deconvolution import _blurs, _prior
 from splinewave.vision.deconvolution._noise import Noise
 from splinewave.vision.noise.subgrid import long_lengths
@@ -158,6 +158,7 @@ def _restore_flux(light: Array, seen: Array, blur: _blurs.Blur, noise: Noise) ->
     """Denoising a square root does not keep the light that was seen.
 
     In place, on the grid, each wide neighbourhood gets it back, and then each significant source.
+    What that gives twice is taken from the dim samples.
     """
     grid = blur.grid
     least = rules.LEAST_LIGHT * (noise.slope or 1)
@@ -172,7 +173,7 @@ def _restore_flux(light: Array, seen: Array, blur: _blurs.Blur, noise: Noise) ->
     lacking /= np.maximum(gaussian_filter(blurred, width, **options), 0) * noise.slope + offset
     np.copyto(lacking, 0, where=np.isnan(lacking))
     light += grid.extended(lacking) * (light * noise.slope + offset)
-    np.maximum(light, least, out=light)
+    np.maximum(light, 0, out=light)
     del lacking, blurred
 
     def line_at(_: float) -> tuple[Array, Array]:
@@ -189,6 +190,11 @@ def _restore_flux(light: Array, seen: Array, blur: _blurs.Blur, noise: Noise) ->
         ratios = blur.before(factors := grid.empty())
         ratios[...] = grid.extended(spots[0] / blurred)
         inner *= np.maximum(blur.adjoint(ratios, factors)[grid.inner] + 1, 0)
+    del spots, lost, blurred
+    if inner.min() < DIM * noise.slope:
+        lacking = _residual(seen, blur.apply(light, grid.empty())[grid.inner], noise)
+        photons = inner[None] / noise.slope
+        inner += noise.slope * dim_light(photons, lacking[None] / noise.slope, grid.modes)[0]
 
 
 def _residual(seen: Array, blurred: Array, noise: Noise) -> Array:

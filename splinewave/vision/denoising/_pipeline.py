@@ -62,6 +62,8 @@ class Method(NamedTuple):
     def halo(self, known: Known | None, uneven: bool, lengths: tuple[int, ...]) -> Array:
         """The reach, with that of making the noise white and of restoring what was lost."""
         reach = self.suited(known).reach + _sparing.tone_reach(lengths) + _lost_light.REACH
+        if known is not None and known.gain.any():
+            reach = reach + _lost_light.dim_reach(lengths)
         if known is not None and known.spectrum is not None:
             return reach + _stabilising.spectrum_reach(known.spectrum, len(lengths))
         return reach + uneven * _stabilising.map_reach(lengths)
@@ -147,7 +149,10 @@ def denoised(
     _whitening.denormalise(planes, noise)
     if known.gain.any():
         _stabilising.unstabilise(planes, noisy, known)
-    _sparing.restore_sources(planes, noisy, known, noise, levels, stack.layout.borders.modes)
+    modes = stack.layout.borders.modes
+    _sparing.restore_sources(planes, noisy, known, noise, levels, modes)
+    if known.gain.any():
+        _sparing.keep_light(planes, noisy, known, modes)
     _stabilising.unclip(planes, known)
     if method.is_mean:
         ends = (np.expand_dims(end, tuple(range(2, planes.ndim))) for end in extremes(noisy))

@@ -17,9 +17,9 @@ from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import runs
-from splinewave.vision._lost_light import lost_light
+from splinewave.vision._lost_light import dim_light, lost_light
 from splinewave.vision.denoising._stabilising import Denoise
-from splinewave.vision.denoising._whitening import Noise
+from splinewave.vision.denoising._whitening import Noise, extremes
 from splinewave.vision.noise.spectrum import share_passed
 from splinewave.vision.noise.subgrid import long_lengths
 from splinewave.vision.noise.survey import Known
@@ -164,6 +164,22 @@ def restore_sources(
         if spots is not None:
             spots *= (unit * is_live).astype(planes.dtype).reshape(each)
             planes += spots.reshape(planes.shape)
+
+
+def keep_light(planes: Array, noisy: Array, known: Known, modes: Sequence[str]) -> None:
+    """In place, where photons are few: no result is darker than darkness, and none gains light."""
+    gain, dark = (each.reshape(planes.shape[:2]) for each in (known.gain, known.dark))
+    with np.errstate(all="ignore"):
+        is_dim = (gain != 0) & (np.fmin(*((extremes(planes) - dark) / gain)) < rules.DIM)
+        if not is_dim.any():
+            return
+        each = (-1,) + (1,) * (planes.ndim - 2)
+        gain, dark = (own[is_dim].astype(planes.dtype).reshape(each) for own in (gain, dark))
+        seen = (noisy[is_dim] - dark) / gain
+        # Data that go below the model's darkness may take the result along.
+        photons = np.maximum((planes[is_dim] - dark) / gain, np.fmin(seen, 0))
+        photons += dim_light(photons, seen - photons, modes)
+        planes[is_dim] = photons * gain + dark
 
 
 def _passed(known: Known, width: float, shape: tuple[int, ...]) -> Array:

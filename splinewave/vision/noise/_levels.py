@@ -62,7 +62,7 @@ def level_in_air(blocks: Blocks, size: int, *, needs_tissue: bool) -> Array:
         zero = -blocks.low / blocks.half
         if not np.any(zero <= 0):
             return np.full(len(zero), np.nan)
-        varied = blocks.variance > 0
+        varied = blocks.unpadded
         level = np.where(varied, blocks.level - zero[:, None], np.inf)
         needed = np.maximum(rules.AIR_SHARE * varied.sum(1), rules.AIR_BLOCKS)
         darkest = np.minimum(needed // 2, level.shape[1] - 1).astype(int)

@@ -135,7 +135,31 @@ def fitted(
         span = np.where(slope[:, 0, 0] > 0, evidence[1], rules.INVERTED_SPAN)
         found = (gained > evidence[0] ** 2) & (loudest > span * quietest)
         found &= (~is_ground & used).any((1, 2))
+        if bands.power.shape[1] > 3 and not flat_only:
+            trust = weights[:, 0] * ~is_ground[:, 0]
+            found &= ~_may_be_points(bands, trust, lines, ground[:, 0], usual[:, 0])
     return np.where(found, slope[:, 0, 0], 0), np.where(found, intercept[:, 0, 0], 0)
+
+
+def _may_be_points(bands: Bands, trust: Array, lines: Array, ground: Array, usual: Array) -> Array:
+    """For each plane, whether what raised its line may be undersampled points, and no noise.
+
+    A point of flux F that leaves a share H of its power in the finest band passes for 1 / H photons
+    with a gain of F H. So the blocks must hold more photons than a sharp point would mimic, and
+    their next band must not rise as that of a softer one would.
+    """
+    slope, intercept = lines.T[..., None]
+    least = rules.EVENING * usual
+    expected = np.maximum(slope[:, None] * bands.level[:, :2] + intercept[:, None], 0)
+    expected += least[:, None]
+    on_ground = np.maximum(slope * ground + intercept, 0) + least
+    leverage = trust * np.square(1 - on_ground / expected[:, 0])
+    used = (leverage > 0) & (expected[:, 0] > on_ground)
+    photons = (bands.level[:, 0] - ground) / slope / bands.level_error[0] ** 2
+    typical = np.exp((leverage * np.log(photons)).sum(1, where=used) / leverage.sum(1, where=used))
+    ratios = leverage[:, None] * (bands.power[:, :2] + least[:, None]) / expected
+    finest, second = ratios.sum(2, where=used[:, None]).T
+    return (typical < rules.FEWEST_PHOTONS) | (second > finest * typical**rules.POINT_RISE)
 
 
 def above_ground(slope: Array, intercept: Array, blocks: Blocks, sigma: Array) -> Array:
@@ -166,13 +190,30 @@ def as_counts(slope: Array, intercept: Array, blocks: Blocks) -> tuple[Array, Ar
         ]
         agrees = (abs(np.subtract(ratios, 1)) < rules.COUNTS_TOLERANCE).all(0)
     agrees &= np.where(sign < 0, blocks.is_counted[:, 1], blocks.is_counted[:, 0])
-    slope, intercept = np.where(agrees, [exact_slope, exact_intercept], [slope, intercept])
-    total, power = (each.sum(1, where=blocks.unclipped) for each in (blocks.level, blocks.fine))
-    are_few = blocks.is_counted[:, 0] & (
-        total < rules.FEW_PHOTONS * blocks.step * blocks.unclipped.sum(1)
+    return np.where(agrees, exact_slope, slope), np.where(agrees, exact_intercept, intercept)
+
+
+def are_few_photons(bands: Bands, blocks: Blocks, slope: Array) -> Array:
+    """For each plane, whether its typical block holds a few counts above the least sample.
+
+    That shows the gain without a line. The scene can only add to a block's power, so a typical one
+    must not be too loud, and the bright ones, each capped, must not be too quiet. If they are loud
+    and a steeper `slope` was fitted to them, the ground is read noise.
+    """
+    varied = blocks.variance > 0
+    power = bands.power[:, 0]
+    expected = bands.level[:, 0] * blocks.step[:, None]
+    total = expected.sum(1, where=varied)
+    with np.errstate(all="ignore"):
+        typical = _median(power / expected, varied)[:, 0]
+    capped = np.minimum(power, rules.HARMLESS * expected).sum(1, where=varied)
+    is_loud = power.sum(1, where=varied) > (1 + rules.COUNTS_TOLERANCE) * total
+    return np.asarray(
+        (_median(blocks.level, varied)[:, 0] < rules.FEW_PHOTONS * blocks.step)
+        & (typical < rules.COUNT_LIKE)
+        & (capped > (1 - rules.COUNTS_TOLERANCE) * total)
+        & ~(is_loud & (slope > rules.HARMLESS * blocks.step))
     )
-    are_few &= abs(power - blocks.step * total) < rules.COUNTS_TOLERANCE * blocks.step * total
-    return np.where(are_few, blocks.step, slope), np.where(are_few, 0, intercept)
 
 
 def gain_and_dark(slope: Array, intercept: Array, blocks: Blocks) -> tuple[Array, Array]:

@@ -139,8 +139,8 @@ def white_level(blocks: Blocks) -> Array:
         for _ in range(rules.FLAT_ROUNDS):
             weights = flatness(coarse / np.maximum(rules.FLAT_TOLERANCE * variance, floor)[:, None])
             variance = (weights * fine).sum(1) / np.maximum(weights.sum(1), 1e-300)
-        # Nowhere like noise: a drawing, whose edges are not noise.
-        drawn = blocks.sparse & (floor > 2 * variance)
+        # Nowhere like noise: a drawing's edges, or points too strong to leave so many ties.
+        drawn = blocks.sparse & ((floor > 2 * variance) | (variance > np.square(blocks.step)))
         levels = np.where(drawn, 0, 2 * np.sqrt(variance) * blocks.half)
     return np.where(blocks.enough, levels, np.nan)
 

@@ -123,6 +123,7 @@ def _correlated_rings(
     over_scene[: undone.argmin()] = 0
     # Unlike a sharp edge, correlated noise is in most blocks.
     is_usual = (powers > powers[-1]).mean(1) > (1 + count**-0.5) / 2
+    is_usual &= np.median(powers / np.maximum(powers[-1], 1e-100), 1) ** 2 > means / white
     rings = _first_run((over_scene > rules.FILLED_RING) & is_usual)
     if not len(rings):
         rings = _first_run((over_scene > 1) & is_usual)

@@ -291,13 +291,17 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
             slope[[plane]], intercept[[plane]] = _line.fitted(band, independent, evidence)
         intercept = _line.above_ground(slope, intercept, blocks, sigma)
         slope, intercept = _line.as_counts(slope, intercept, blocks)
-        gain, dark = _line.gain_and_dark(slope * (noisy & ~has_air), intercept, blocks)
+        slope *= wanted[:, 0]
+        are_few = _line.are_few_photons(bands, blocks, slope) & ~has_air
+        slope = np.where(are_few, blocks.step, slope)
+        intercept = np.where(are_few, 0, intercept)
+        gain, dark = _line.gain_and_dark(slope, intercept, blocks)
         limits = _line.true_limits(blocks.limits, gain, dark)
         limits[~noisy | has_air] = np.nan
         known = Known(known.sigma, gain, dark, limits[:, 0], limits[:, 1], has_air)
         # In a volume's small blocks, even a plain edge fills all bands.
         if kind == "auto" and len(shape) == 2:
-            for plane in set(np.flatnonzero(wanted).tolist()) - under_tones.keys():
+            for plane in set(np.flatnonzero(wanted[:, 0] & ~are_few).tolist()) - under_tones.keys():
                 shares[plane], keeps_line[plane] = _texture.without_texture(
                     bands.of_plane(plane, blocks.unpadded[plane]),
                     independent,
