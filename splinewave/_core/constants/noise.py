@@ -49,6 +49,9 @@ INVERTED_SPAN = 10.0
 # A point that passes for n photons has about n ** 0.25 times the power in the second band that it
 # has in the finest, and noise has as much. The bound lies between them.
 FEWEST_PHOTONS, POINT_RISE = 6.0, 0.125
+# Among many points, a few lie so in their blocks that they look like noise. So the photons times
+# the share of the raised blocks that is trusted must reach this too. It was fitted to drawn stars.
+FEWEST_TRUSTED = 2.0
 # Fewer clipped samples than this hardly lower a block's power.
 FEW_CLIPPED = 3
 # The line is checked on this share of the blocks.

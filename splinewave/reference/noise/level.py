@@ -42,6 +42,8 @@ def under_tones(blocks: list[Block]) -> tuple[float, tuple[Array, Array, float] 
     sigma = white_level(blocks)
     usable = sorted_out(blocks).usable
     size = usable[0].values.size if sigma else 0
+    if len(usable) < rules.TONE_BLOCKS_PER_SAMPLE * size:
+        usable = sorted_out(blocks).unpadded
     if size < 16 or len(usable) < rules.TONE_BLOCKS_PER_SAMPLE * size:
         return sigma, None
     rows = np.array(

@@ -103,9 +103,11 @@ def fitted(
 
     own = np.maximum(scale, np.minimum(power, expected[:-2]))
     gained = misfit(np.average(raised, weights=counts)) - misfit(own)
-    trusted = scale[weights > 0.5]
+    variances = scale[weights > 0.5]
     span = evidence[1] if gain > 0 else rules.INVERTED_SPAN
-    is_sure = gained > evidence[0] ** 2 and trusted.size and trusted.max() > span * trusted.min()
+    is_sure = (
+        gained > evidence[0] ** 2 and variances.size and variances.max() > span * variances.min()
+    )
     if is_sure and len(powers) > 3 and not flat_only:
         # Undersampled points pass for a few photons each, or else rise from band to band.
         least = rules.EVENING * usual
@@ -117,7 +119,9 @@ def fitted(
             typical = math.exp(np.average(np.log(photons), weights=leverage[raising]))
             finest, second = (raised / variances) @ leverage
             is_plateau = second <= finest * typical**rules.POINT_RISE
-            is_sure = typical >= rules.FEWEST_PHOTONS and is_plateau
+            trusted = typical * leverage.sum() / np.sum(excess**2)
+            are_many = typical >= rules.FEWEST_PHOTONS and trusted >= rules.FEWEST_TRUSTED
+            is_sure = are_many and is_plateau
     return (gain, offset) if is_sure else (0, 0)
 
 

@@ -121,8 +121,8 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
     blocks, independent = surveyed(plane)
     sigma, tones = (math.nan, None) if np.isnan(plane).all() else under_tones(blocks)
     kept = sorted_out(blocks)
-    white = sum(b.coarse < rules.WHITE_RATIO * b.fine for b in kept.usable)
-    may_be_correlated = not tones and white < rules.WHITE_SHARE * len(kept.usable)
+    white = sum(b.coarse < rules.WHITE_RATIO * b.fine for b in kept.unpadded)
+    may_be_correlated = not tones and white < rules.WHITE_SHARE * len(kept.unpadded)
     if not sigma > 0 and _are_few_photons(kept):
         return kept.step, -kept.step * kept.low, math.nan, math.nan, False, may_be_correlated
     if not sigma > 0:

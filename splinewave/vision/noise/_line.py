@@ -153,13 +153,16 @@ def _may_be_points(bands: Bands, trust: Array, lines: Array, ground: Array, usua
     expected = np.maximum(slope[:, None] * bands.level[:, :2] + intercept[:, None], 0)
     expected += least[:, None]
     on_ground = np.maximum(slope * ground + intercept, 0) + least
-    leverage = trust * np.square(1 - on_ground / expected[:, 0])
-    used = (leverage > 0) & (expected[:, 0] > on_ground)
+    raised = np.square(np.fmax(1 - on_ground / expected[:, 0], 0))
+    leverage = trust * raised
+    used = leverage > 0
     photons = (bands.level[:, 0] - ground) / slope / bands.level_error[0] ** 2
     typical = np.exp((leverage * np.log(photons)).sum(1, where=used) / leverage.sum(1, where=used))
     ratios = leverage[:, None] * (bands.power[:, :2] + least[:, None]) / expected
     finest, second = ratios.sum(2, where=used[:, None]).T
-    return (typical < rules.FEWEST_PHOTONS) | (second > finest * typical**rules.POINT_RISE)
+    trusted = typical * leverage.sum(1) / raised.sum(1)
+    are_few = (typical < rules.FEWEST_PHOTONS) | (trusted < rules.FEWEST_TRUSTED)
+    return np.asarray(are_few | (second > finest * typical**rules.POINT_RISE))
 
 
 def above_ground(slope: Array, intercept: Array, blocks: Blocks, sigma: Array) -> Array:

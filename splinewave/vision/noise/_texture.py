@@ -19,9 +19,9 @@ from splinewave.vision.noise.blocks import Blocks, flatness
 
 
 def may_be_correlated(blocks: Blocks) -> Array:
-    """For each plane, whether hardly any block looks like white noise."""
-    white = blocks.usable & (blocks.coarse < rules.WHITE_RATIO * blocks.fine)
-    return np.asarray(white.sum(1) < rules.WHITE_SHARE * blocks.usable.sum(1))
+    """For each plane, whether hardly any block looks like white noise, clipped or not."""
+    white = blocks.unpadded & (blocks.coarse < rules.WHITE_RATIO * blocks.fine)
+    return np.asarray(white.sum(1) < rules.WHITE_SHARE * blocks.unpadded.sum(1))
 
 
 def is_correlated_noise(squares: Array) -> bool:

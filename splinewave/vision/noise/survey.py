@@ -259,10 +259,13 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
     sigma = white_level(blocks)
     noisy = sigma > 0
     under_tones = {}
-    has_covariance = noisy & (blocks.usable.sum(1) >= _levels.fewest_blocks(size))
+    # A tone that is clipped leaves few blocks untouched.
+    is_enough = blocks.usable.sum(1, keepdims=True) >= _levels.fewest_blocks(size)
+    for_tones = np.where(is_enough, blocks.usable, blocks.unpadded)
+    has_covariance = noisy & (for_tones.sum(1) >= _levels.fewest_blocks(size))
     for plane in np.flatnonzero(has_covariance).tolist():
         variance = (sigma[plane] / 2 / blocks.half[plane]) ** 2
-        chosen = np.flatnonzero(blocks.usable[plane])
+        chosen = np.flatnonzero(for_tones[plane])
         scaled = samples[plane, chosen[:: math.ceil(len(chosen) / rules.TONE_BLOCKS)]]
         scaled /= 2
         scaled -= blocks.low[plane]
