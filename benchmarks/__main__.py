@@ -36,6 +36,7 @@ TOPICS = (
     "structure",
     "denoising",
     "noise",
+    "bm3d",
     "deconvolution",
     "restoring",
     "packets",

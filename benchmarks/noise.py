@@ -1,8 +1,5 @@
-"""The denoisers on real frames, and the non-local stage beside BM3D if that is installed."""
+"""The denoisers on real frames and on photographs."""
 
-import importlib
-import importlib.util
-import time
 from functools import partial
 from statistics import fmean
 from typing import Any
@@ -12,13 +9,12 @@ from scipy import ndimage
 
 import splinewave as sw
 from benchmarks import data
-from benchmarks.measure import at_least, at_most, best_times, milliseconds, print_table, psnr
+from benchmarks.measure import at_most, best_times, milliseconds, print_table, psnr
 
 # The prefixes of each group of frames, and the mean to reach.
 GROUPS = {("confocal", "w2s"): 33.2, ("widefield", "cc", "polyu"): 34.5}
 DENOISERS: dict[str, Any] = {
     "denoise_wavelet": sw.denoise_wavelet,
-    '  wiener="cosine"': partial(sw.denoise_wavelet, wiener="cosine"),
     '  wiener="nonlocal"': partial(sw.denoise_wavelet, wiener="nonlocal"),
     "denoise_anisotropic": sw.denoise_anisotropic,
     "denoise_bilateral": sw.denoise_bilateral,
@@ -53,30 +49,21 @@ def real_frames() -> None:
     )
 
 
-def beside_bm3d() -> None:
-    calls = {name: call for name, call in DENOISERS.items() if "cosine" not in name}
-    peer = importlib.util.find_spec("bm3d") and importlib.import_module("bm3d")
-    rows, seconds = [], {}
-    for name in [*calls, *["bm3d, given the level"] * bool(peer)]:
-        means, times = [], []
-        for sigma in (10, 25, 50):
-            call = calls.get(name) or partial(peer.bm3d, sigma_psd=sigma)  # type: ignore[union-attr]
-            scores = []
-            for clean, noisy in data.grey_images(sigma).values():
-                start = time.perf_counter()
-                scores.append(psnr(call(noisy.astype(np.float32)), clean, data.PEAK))
-                times += [time.perf_counter() - start] * (clean.shape == (512, 512))
-            means.append(f"{fmean(scores):.2f}")
-        seconds[name] = min(times)
-        rows.append([name, *means, milliseconds(min(times))])
-    print_table(
-        "White noise on four photographs: PSNR, dB",
-        ["", "noise 10", "25", "50", "ms at 512²"],
-        rows,
-    )
-    if peer:
-        speed = seconds["bm3d, given the level"] / seconds['  wiener="nonlocal"']
-        print(f"\nThe non-local stage over bm3d: {at_least(speed, 30, 'x')}")
+def photographs() -> None:
+    rows = []
+    for name, call in DENOISERS.items():
+        means = [
+            fmean(
+                psnr(call(noisy.astype(np.float32)), clean, data.PEAK)
+                for clean, noisy in data.grey_images(sigma).values()
+            )
+            for sigma in (10, 25, 50)
+        ]
+        noisy = data.with_noise(data.image("boat"), 25).astype(np.float32)
+        (seconds,) = best_times(partial(call, noisy))
+        rows.append([name, *(f"{mean:.2f}" for mean in means), milliseconds(seconds)])
+    header = ["", "noise 10", "25", "50", "ms at 512²"]
+    print_table("White noise on four photographs: PSNR, dB", header, rows)
 
 
 def cost_of_looking() -> None:
@@ -100,5 +87,5 @@ def run() -> None:
         print(f"\nSkipping the benchmarks of real noise: {reason}")
         return
     real_frames()
-    beside_bm3d()
+    photographs()
     cost_of_looking()

@@ -190,7 +190,8 @@ def translation(rng: Random, shape: Shape) -> Job:
 def warp(rng: Random, shape: Shape) -> Job:
     image, field = _scene(rng, shape), _smooth_field(rng, shape)
     exact = ndimage.map_coordinates(image, np.indices(shape) + field, order=5, mode="reflect")
-    return Job("warp_image", (image, field), sw.warp_image, peers.warp, exact)
+    ours = partial(sw.warp_image, mode="reflect")
+    return Job("warp_image", (image, field), ours, peers.warp, exact)
 
 
 def stereo(rng: Random, shape: Shape) -> Job:

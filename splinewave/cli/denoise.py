@@ -87,7 +87,6 @@ def run(options: argparse.Namespace, console: Console) -> int:
     arguments.refuse_unused(settings, function, f"--method {options.method}")
     if settings.get("wiener") == "none":
         settings["wiener"] = None
-    space.note_planar(options, options.wiener == "cosine" and "--wiener cosine")
     if options.camera:
         settings["noise"] = options.camera
     elif options.noise_from:
@@ -111,7 +110,7 @@ def _measured_in_file(options: argparse.Namespace, console: Console) -> NoiseMod
     """One model serves every input, so that of a plane does not suit a volume."""
     image = inputs.read(options.noise_from, options, lazy=False)
     axes = space.space_of(image, options, uses_spacing=False).axes
-    space.note_planar(options, options.planar, len(axes) == 2 and "--noise-from of a plane")
+    space.note_planar(options, len(axes) == 2 and "--noise-from of a plane")
     model = _measured(Stack.of(image, axes), len(axes), None)
     console.note(f"{options.noise_from}: {_in_words(model)}")
     return model

@@ -62,11 +62,10 @@ def lost_light(
 def dim_light(photons: Array, lacking: Array, modes: Sequence[str]) -> Array:
     """A step of Richardson and Lucy's with a wide Gaussian, on the dim light alone."""
     widths = [rules.BACKGROUNDS[photons.squeeze().ndim - 1]] * photons.ndim
-    is_missing = np.isnan(lacking)
-    dim = np.where(is_missing, np.nan, np.maximum(photons * (1 - photons / rules.DIM), 0))
-    shares = smoothed(lacking, widths, modes) / (smoothed(dim, widths, modes) + rules.FAINTEST)
-    shares = np.where(is_missing, np.nan, shares.clip(-1, 1))
-    return np.nan_to_num(dim * smoothed(shares, widths, modes))
+    dim = np.where(np.isnan(lacking), 0, np.maximum(photons * (1 - photons / rules.DIM), 0))
+    shares = smoothed(np.nan_to_num(lacking), widths, modes)
+    shares /= smoothed(dim, widths, modes) + rules.FAINTEST
+    return np.asarray(dim * smoothed(shares.clip(-1, 1), widths, modes))
 
 
 def _points(

@@ -82,20 +82,22 @@ def dim_light(photons: Array, lacking: Array, modes: Sequence[str]) -> Array:
     Where photons are few, a faint source is first smeared over its surroundings, and its spot then
     brings that light back a second time. So only dim samples share the correction. The shares are
     smoothed once more, as in a step of Richardson and Lucy's, which makes the sum exact.
+    `lacking` is overwritten.
     """
+    width = _dim_width(photons.shape[1:])
     smoothed = functools.partial(
-        gaussian_filter,
-        sigma=_dim_width(photons.shape[1:]),
-        axes=range(1, photons.ndim),
-        mode=modes,
-        fill=True,
+        gaussian_filter, sigma=width, axes=range(1, photons.ndim), mode=modes
     )
     with np.errstate(all="ignore"):
-        dim = np.maximum(photons * (1 - photons / rules.DIM), 0)
-        dim[np.isnan(lacking)] = np.nan
-        shares = smoothed(lacking) / (smoothed(dim) + rules.FAINTEST)
-        shares[np.isnan(lacking)] = np.nan
-        return np.nan_to_num(dim * smoothed(shares.clip(-1, 1)), copy=False)
+        dim = rules.DIM - photons
+        dim *= photons / rules.DIM
+        np.maximum(dim, 0, out=dim)
+        is_unknown = ~np.isfinite(lacking)
+        dim[is_unknown] = lacking[is_unknown] = 0
+        shares = smoothed(lacking)
+        shares /= smoothed(dim) + rules.FAINTEST
+        dim *= smoothed(shares.clip(-1, 1, out=shares))
+    return np.asarray(dim)
 
 
 def dim_reach(lengths: tuple[int, ...]) -> int:

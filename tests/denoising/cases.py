@@ -83,7 +83,7 @@ def denoise_wavelet(draw, _):
     axes = plane_axes(draw, image)
     assume(_has_principal_axes(image, axes.plain))
     lengths = [image.shape[n] for n in axes.plain if image.shape[n] > 1] or [1]
-    wieners = ("auto", None, "dual_tree", "gabor", *["cosine"] * (len(lengths) == 2))
+    wieners = ("auto", None, "dual_tree", "gabor", *["cosine"] * (len(lengths) > 1))
     return like(image, max(1e-4, 400 * image.eps) * image.span), _kinds() | {
         "mode": p.fixed("reflect", "constant", ["wrap"] * 4),
         "fill": p.flag(False),

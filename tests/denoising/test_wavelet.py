@@ -190,7 +190,7 @@ def test_threads_change_nothing(monkeypatch):
         (COLOUR, {"noise_sigma": [1, 2], "channel_axis": 2}, ValueError, "each channel"),
         (NOISY, {"transform": "haar"}, ValueError, "transform must be one of"),
         (NOISY, {"wiener": True}, ValueError, "wiener must be None or one of"),
-        (NOISY[0], {"wiener": "cosine"}, ValueError, "two axes"),
+        (NOISY[0], {"wiener": "cosine"}, ValueError, "two or three axes"),
         (NOISY, {"levels": 8}, ValueError, "levels must be from 1 to 7"),
         (NOISY, {"window": 4}, ValueError, "window must be odd"),
         (NOISY, {"window": 101}, ValueError, "window must be from 1 to 99"),

@@ -73,8 +73,8 @@ THRESHOLD = math.sqrt(3)
 # Most of a signal's coefficients are pure noise, so ahead of a Wiener stage it takes this one.
 SIGNAL_THRESHOLD = 2.5
 # The first estimate keeps some noise, so a Wiener stage counts the noise so many times: in
-# wavelets, and in cosines.
-CAUTION, COSINE_CAUTION = 1.3, 1.6
+# wavelets, and in the cosines of an image and of a volume.
+CAUTION, COSINE_CAUTION, SLAB_CAUTION = 1.3, 1.6, 2.4
 # The side of the cosines' blocks. A row of them starts at every row, `STAGGER` columns further on.
 SIDE, STAGGER = 8, 3
 

@@ -12,7 +12,7 @@ from splinewave._core.constants.denoising import STAGGER
 from splinewave._typing import Array
 from splinewave.jit.core.compiler import helper, inlined
 from splinewave.jit.core.fields import source_index
-from splinewave.jit.core.launch import indices, kernel, tiles
+from splinewave.jit.core.launch import kernel, tiles
 from splinewave.jit.core.modes import REFLECT
 from splinewave.jit.core.tiling import Queue
 from splinewave.jit.simd import (
@@ -228,18 +228,34 @@ def wiener(
 
 
 @kernel
-def mix_rows(queue: Queue, values: Array, rows: int, width: int, first: int, matrix: Array) -> None:
-    """In place, multiply each plane's whole groups of four rows from the `first` on by a matrix."""
-    for plane in indices(queue):
-        for row in range(plane * rows + first, (plane + 1) * rows - 3, 4):
-            stop = (row + 1) * width
-            for at in range(row * width, stop, lanes(values)):
-                a = load_some(values, at, stop - at)
-                b = load_some(values, at + width, stop - at)
-                c = load_some(values, at + 2 * width, stop - at)
-                d = load_some(values, at + 3 * width, stop - at)
+def mix_rows(
+    queue: Queue,
+    values: Array,
+    sources: Array,
+    matrix: Array,
+    targets: Array,
+    adds: bool,
+    out: Array,
+) -> None:
+    """Multiply groups of four rows of `values` by a matrix, and store or add them as rows of `out`.
+
+    `sources` and `targets` number the rows, as (group, 4). A negative target is left out. Tiles are
+    of groups and columns, and `out` may be `values`.
+    """
+    for groups, run in tiles(queue):
+        for group in groups:
+            for at in range(run.start, run.stop, lanes(values)):
+                left = run.stop - at
+                a = load_some(values, (sources[group, 0], at), left)
+                b = load_some(values, (sources[group, 1], at), left)
+                c = load_some(values, (sources[group, 2], at), left)
+                d = load_some(values, (sources[group, 3], at), left)
                 for k in range(4):
-                    mixed = (
-                        a * matrix[k, 0] + b * matrix[k, 1] + c * matrix[k, 2] + d * matrix[k, 3]
-                    )
-                    store_some(values, at + k * width, stop - at, mixed)
+                    row = targets[group, k]
+                    if row < 0:
+                        continue
+                    mixed = a * matrix[k, 0] + b * matrix[k, 1]
+                    mixed += c * matrix[k, 2] + d * matrix[k, 3]
+                    if adds:
+                        mixed += load_some(out, (row, at), left)
+                    store_some(out, (row, at), left, mixed)

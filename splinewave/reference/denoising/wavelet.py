@@ -105,6 +105,8 @@ def denoised_plane(
         return pilot
     if wiener in ("auto", "cosine") and noisy.ndim == 2:
         return wiener_in_blocks(noisy, pilot, rules.COSINE_CAUTION)
+    if wiener in ("auto", "cosine") and noisy.ndim == 3:
+        return _wiener_in_slabs(noisy, pilot)
     filters = {"filters": "qshift_06", "first_stage": "antonini"}
     pyramid, gains = _analysed(noisy, levels, wiener, **filters)
     guesses = _analysed(pilot, levels, wiener, **filters)[0].highpasses
@@ -142,6 +144,21 @@ def _energies(pyramid: Any) -> Array:
             for level in pyramid.bands
         ]
     )
+
+
+def _wiener_in_slabs(noisy: Array, pilot: Array) -> Array:
+    """The mean over slabs of 4 slices that start at every second one."""
+    basis = cosines(4)
+    padded = [np.pad(each, [(2, 4), (0, 0), (0, 0)], "symmetric") for each in (noisy, pilot)]
+    total = np.zeros(padded[0].shape)
+    for start in range(0, len(noisy) + 2, 2):
+        mixed = (np.tensordot(basis, each[start : start + 4], 1) for each in padded)
+        filtered = [
+            wiener_in_blocks(plane, guess, rules.SLAB_CAUTION)
+            for plane, guess in zip(*mixed, strict=True)
+        ]
+        total[start : start + 4] += np.tensordot(basis.T, filtered, 1) / 2
+    return total[2:-4]
 
 
 def wiener_in_blocks(noisy: Array, pilot: Array, caution: float, shift: int = 0) -> Array:

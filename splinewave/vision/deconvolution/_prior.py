@@ -1,13 +1,12 @@
 """What a sharp image looks like: few cosines in each small block, and few wavelets."""
 
-import functools
 import math
 
 import numpy as np
 
 from splinewave._core.constants import deconvolution as rules
 from splinewave._typing import Array
-from splinewave.jit.core.tiling import Tiles, strips
+from splinewave.jit.core.tiling import Tiles
 from splinewave.vision.deconvolution import _blurs
 from splinewave.vision.denoising import shrinkage
 from splinewave.vision.noise.subgrid import long_lengths
@@ -31,7 +30,7 @@ def denoise(
     A block's few cosines turn a steep, smooth slope into ripples. Given an array for the `slopes`,
     they go around the filters.
     """
-    from splinewave.jit.denoising.cosines import TILE, mix_rows, wiener
+    from splinewave.jit.denoising.cosines import TILE, wiener
 
     lengths = long_lengths(noisy.shape)
     flat = [each.reshape(-1) for each in (noisy, earlier, spare)]
@@ -45,11 +44,11 @@ def denoise(
     earlier *= memory
     earlier += noisy
     # Groups of rows do not overlap, and blocks favour some places, so each step moves both.
-    groups = strips(lengths[0], noisy.size / 2)
-    first = 3 * step % 4
     if len(lengths) == 3:
-        for each in flat[:2]:
-            mix_rows(groups, each, *lengths[1:], first, _cosines(noisy.dtype))
+        groups = _groups_of_rows(*lengths[:2], 3 * step % 4)
+        lines = [each.reshape(-1, lengths[2]) for each in (noisy, earlier)]
+        for each in lines:
+            shrinkage.mix_rows(each, groups, shrinkage.COSINES, groups, each)
     # A volume's planes are laid out as long rows, which keeps the kernel's vectors full. It mirrors
     # a signal into 8 rows, whose cosines have 8 times the power.
     rows, power = (1, 8) if len(lengths) == 1 else (lengths[0], 1)
@@ -57,7 +56,7 @@ def denoise(
     wiener(blocks, flat[0], flat[1], power * rules.FIRST_CAUTION, 3 * step, flat[2])
     wiener(blocks, flat[0], flat[2], power * rules.SECOND_CAUTION, 3 * step, flat[1])
     if len(lengths) == 3:
-        mix_rows(groups, flat[1], *lengths[1:], first, _cosines(noisy.dtype).T.copy())
+        shrinkage.mix_rows(lines[1], groups, shrinkage.COSINES.T, groups, lines[1])
     if slopes is not None:
         earlier += slopes
 
@@ -74,8 +73,7 @@ def shrink_wavelets(noisy: Array) -> None:
         batch[...] = shrinkage.bishrink(pyramid, rules.WAVELET_RADIUS)
 
 
-@functools.cache
-def _cosines(dtype: np.dtype) -> Array:
-    from scipy.fft import dct
-
-    return np.asarray(dct(np.eye(4), axis=0, norm="ortho"), dtype, order="C")
+def _groups_of_rows(planes: int, rows: int, first: int) -> Array:
+    """The numbers of each plane's whole groups of four rows from the `first` on."""
+    within = np.arange(first, rows - (rows - first) % 4)
+    return np.add.outer(rows * np.arange(planes), within).reshape(-1, 4)

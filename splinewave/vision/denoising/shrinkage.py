@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from splinewave._core.borders import extended_indices
 from splinewave._core.constants import denoising as rules
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles
@@ -12,6 +13,10 @@ from splinewave.wavelets.transform import Transform
 
 # Planes are denoised in batches of about this many samples, whose pyramids stay in the cache.
 BATCH = 1 << 18
+# The orthonormal DCT-II of four samples.
+COSINES = np.cos(np.pi * np.outer(range(4), np.arange(4) + 0.5) / 4) / np.sqrt([[4], [2], [2], [2]])
+# So many samples of each row are mixed in one tile.
+_RUN = 4096
 
 
 def bishrink(pyramid: Pyramid, radius: int, threshold: float = rules.THRESHOLD) -> Array:
@@ -56,6 +61,42 @@ def wiener_in_blocks(noisy: Array, pilot: Array, caution: float) -> Array:
     job = Tiles(noisy.shape, cosines.TILE, work=noisy.nbytes)
     cosines.wiener(job, noisy.ravel(), pilot.ravel(), caution, 0, result.ravel())
     return result
+
+
+def wiener_in_slabs(noisy: Array, pilot: Array, caution: float) -> Array:
+    """The same on blocks of 4 by 8 by 8, in (volume, slices, rows, columns).
+
+    Slices are mixed by cosines in slabs of four, and then again in slabs that lie half way between.
+    """
+    count, depth, *sides = noisy.shape
+    firsts = depth * np.arange(count)[:, None]
+    result = np.empty_like(noisy)
+    for start in (0, -2):
+        slices = np.arange(start, depth + (start - depth) % 4)
+        mirrored = extended_indices(depth, 4, "reflect")[slices + 4]
+        sources = (firsts + mirrored).reshape(-1, 4)
+        targets = np.where(slices == mirrored, firsts + slices, -1).reshape(-1, 4)
+        in_order = np.arange(sources.size).reshape(-1, 4)
+        mixed = np.empty((2, sources.size, *sides), noisy.dtype)
+        for volumes, out in zip((noisy, pilot), mixed, strict=True):
+            mix_rows(volumes.reshape(-1, *sides), sources, COSINES, in_order, out)
+        filtered = wiener_in_blocks(mixed[0], mixed[1], caution)
+        slabs = result.reshape(-1, *sides)
+        mix_rows(filtered, in_order, COSINES.T / 2, targets, slabs, adds=start != 0)
+    return result
+
+
+def mix_rows(
+    values: Array, sources: Array, matrix: Array, targets: Array, out: Array, *, adds: bool = False
+) -> None:
+    """`cosines.mix_rows`, along the first axis of contiguous arrays."""
+    from splinewave.jit.denoising import cosines
+
+    width = values[0].size
+    job = Tiles((len(sources), width), (max(_RUN // width, 1), _RUN), work=values.size / 2)
+    matrix = np.ascontiguousarray(matrix, values.dtype)
+    rows, results = values.reshape(-1, width), out.reshape(-1, width)
+    cosines.mix_rows(job, rows, sources, matrix, targets, adds, results)
 
 
 def _levels(pyramid: Pyramid) -> list[Array]:

@@ -10,10 +10,10 @@
    and removes ripples that only the first transform sees as signal.
 
 The cosine stage takes the DCT of 8 by 8 blocks, eight over each pixel, and weights them by how
-little noise each passes. The non-local stage adds three rounds that match 32 blocks of 8 by 8, or 4
-by 4 by 4, and mix them by ridge regression (NL-Ridge).
+little noise each passes. In a volume they are 4 slices deep. The non-local stage adds three rounds
+that match 32 blocks of 8 by 8, or 4 by 4 by 4, and mix them by ridge regression (NL-Ridge).
 
-On images the cosines are faster and more accurate than either wavelet, whose short filters lose
+The cosines are faster and more accurate than either wavelet, whose short filters lose
 fine stripes. The constants were chosen on scikit-image's photographs and on synthetic cells, cloth,
 signals and volumes, not on the images that the benchmark scores.
 """
@@ -121,11 +121,11 @@ def denoise_wavelet(
     transform : {"dual_tree", "gabor"}
         The transform of the bivariate stage. The dual tree is the faster.
     wiener : {"auto", "cosine", "nonlocal", "dual_tree", "gabor", None}
-        The second stage. "cosine" works on overlapping 8 by 8 blocks, for images only, and is the
-        fastest. "nonlocal" goes on to filter groups of similar blocks, in images and volumes; it
-        is the most accurate, and 20 to 35 times as slow. "auto" takes the dual tree for signals
-        and volumes, and for images "cosine", with one quick round of "nonlocal" if the noise is
-        correlated. None leaves the stage out, which gives plain bishrink.
+        The second stage. "cosine" works on overlapping blocks in images and volumes, and is the
+        fastest. "nonlocal" goes on to filter groups of similar blocks; it is the most accurate,
+        and 20 to 35 times as slow. "auto" takes the dual tree for signals, and otherwise "cosine",
+        with one quick round of "nonlocal" for an image whose noise is correlated. None leaves the
+        stage out, which gives plain bishrink.
     levels : int, optional
         From 1 to ``ceil(log2(n))`` for a shortest axis of n > 1. Default: 9 for signals, 5 for
         images and 3 for volumes, but at most ``log2(n)``.
@@ -160,7 +160,7 @@ def denoise_wavelet(
     - Borders: A `mode` other than `"reflect"` pads the image, which costs time and memory.
     - Thin data: The shortest axis limits `levels`, and with few levels some coarse noise remains.
       Treat a few slices as a stack or as channels.
-    - Memory: About 9 times the result for a signal or image, and 22 to 26 times for a volume.
+    - Memory: 9 to 12 times the result for a signal or image, and about 18 times for a volume.
       Stacks and channels are worked through in batches.
 
     References
@@ -231,7 +231,9 @@ def _denoised(plan: _Plan, images: Array, *_: object) -> Array:
     for start in range(0, len(planes), step):
         noisy = planes[start : start + step]
         estimate = shrinkage.bishrink(first(noisy, **options), radius, threshold)
-        if wiener == "cosine":
+        if wiener == "cosine" and planes.ndim == 4:
+            estimate = shrinkage.wiener_in_slabs(noisy, estimate, rules.SLAB_CAUTION)
+        elif wiener == "cosine":
             estimate = shrinkage.wiener_in_blocks(noisy, estimate, rules.COSINE_CAUTION)
         elif wiener:
             second = _SECOND[wiener]
@@ -269,10 +271,10 @@ def _checked_plan(
             f"{stack.lengths}; use 'auto'"
         )
     if wiener in ("auto", "nonlocal"):
-        wiener = "cosine" if len(lengths) == 2 else "dual_tree"
-    elif wiener == "cosine" and len(lengths) != 2:
+        wiener = "cosine" if len(lengths) > 1 else "dual_tree"
+    elif wiener == "cosine" and len(lengths) == 1:
         raise ValueError(
-            f"wiener='cosine' needs two axes longer than 1, got lengths {stack.lengths}; "
+            f"wiener='cosine' needs two or three axes longer than 1, got lengths {stack.lengths}; "
             "use 'auto' or 'dual_tree'"
         )
     if levels is None:
