@@ -37,7 +37,7 @@ SAMPLES, RUN = 64, 4
 # A search has so many stretches of adjacent places.
 STRETCHES, STRETCH = 64, 16
 _PLACES = STRETCHES * STRETCH
-_DECIMATION_TAPSS = 40
+_BISECTIONS = 40
 
 
 class Geometry(NamedTuple):
@@ -134,7 +134,7 @@ def _nearest(distances: Array, place: int, stretches: Array, matches: Array) -> 
         bound = maximum(bound, least)
     low = -1.0
     high = float(largest(bound))
-    for _ in range(_DECIMATION_TAPSS):
+    for _ in range(_BISECTIONS):
         middle = (max(low, 0.0) + high) / 2
         one = filled(distances, 1)
         a = b = c = d = filled(distances, 0)

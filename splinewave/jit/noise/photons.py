@@ -31,7 +31,7 @@ from splinewave.jit.simd import (
 # The transform of no photons, and its slope there.
 _ZERO, _SLOPE = math.sqrt(3 / 2), math.sqrt(8 / 3)
 # Clipping raises a mean at the limit by this many deviations. The rise halves at this rate.
-_RISE, _DECIMATION_TAPSS = 1 / math.sqrt(2 * math.pi), 2.32 / math.log(2)
+_RISE, _HALVING_RATE = 1 / math.sqrt(2 * math.pi), 2.32 / math.log(2)
 
 
 @kernel
@@ -97,7 +97,7 @@ def unclip(queue: Queue, planes: Array, limit: Array, sigma: Array) -> None:
             for at in range(run.start, run.stop if sigma[k] else 0, lanes(planes)):
                 value = load_some(plane, at, run.stop - at)
                 beyond = (value - limit[k]) / sigma[k] - _RISE
-                rise = halved(clip(beyond * _DECIMATION_TAPSS, 0, 100)) * _RISE
+                rise = halved(clip(beyond * _HALVING_RATE, 0, 100)) * _RISE
                 store_some(
                     plane, at, run.stop - at, where(beyond < 0, limit[k], value - rise * sigma[k])
                 )

@@ -13,7 +13,8 @@ def found(pair: Array) -> tuple[Array, Array]:
     rest = np.zeros(pair.ndim - 2)
     first, second = (_band(image, rest) for image in pair)
     correlation, energy = _match(first, second, c.FIXTURE_WINDOW)
-    fixed = (correlation > c.FIXTURE_CORRELATION) & (energy > c.FIXTURE_ENERGY * np.median(energy))
+    median = np.sort(energy, None)[energy.size // 2]
+    fixed = (correlation > c.FIXTURE_CORRELATION) & (energy > c.FIXTURE_ENERGY * median)
     return np.array([first, second]), _mean(fixed * 1.0, c.FIXTURE_WINDOW, rest) > c.FIXTURE_FRINGE
 
 

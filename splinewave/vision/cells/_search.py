@@ -48,6 +48,6 @@ class Selection(NamedTuple):
 
 
 def weighted_median(values: Array, weights: Array) -> float:
-    order = np.argsort(values, kind="stable")
+    order = np.argsort(values)
     sums = np.cumsum(weights[order])
     return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])

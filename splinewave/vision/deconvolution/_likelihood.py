@@ -199,5 +199,6 @@ def _restore_flux(light: Array, seen: Array, blur: _blurs.Blur, noise: Noise) ->
 
 def _residual(seen: Array, blurred: Array, noise: Noise) -> Array:
     residual = seen - blurred
-    residual[(seen >= noise.high) & (residual < 0)] = 0
+    if noise.high < math.inf:
+        residual[(seen >= noise.high) & (residual < 0)] = 0
     return residual

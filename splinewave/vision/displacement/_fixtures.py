@@ -46,7 +46,8 @@ class Detail:
     def without_fixtures(self) -> tuple[list[Array], list[Array]] | None:
         """The two bands and their gaps, or None if nothing could be a fixture."""
         correlation, energy = _match(self.bands[0], self.bands[1])
-        fixed = (correlation > FIXTURE_CORRELATION) & (energy > FIXTURE_ENERGY * np.median(energy))
+        median = np.partition(energy, energy.size // 2, None)[energy.size // 2]
+        fixed = (correlation > FIXTURE_CORRELATION) & (energy > FIXTURE_ENERGY * median)
         if not fixed.any():
             return None
         near = _blurred(fixed[None].astype(np.float32), FIXTURE_WINDOW)[0]

@@ -70,9 +70,11 @@ class Bank:
             t = np.arange(counts[n]) - (radius * step if step > 1 else 0)
             envelope = np.exp(-np.square(t / widths[n]) / 2)
             envelope /= envelope.sum() if step > 1 else 2 * envelope.sum() - 1
-            phases = 2 * np.pi * frequencies[n] * t
-            self.taps[cosines : cosines + len(t)] = envelope * np.cos(phases)
-            self.taps[sines : sines + len(t)] = envelope * np.sin(phases)
+            # The turns between steps times those within one take far fewer sines and cosines.
+            rate = 2j * np.pi * frequencies[n]
+            phasors = np.outer(np.exp(rate * t[::step]), np.exp(rate * np.arange(step))).ravel()
+            self.taps[cosines : cosines + len(t)] = envelope * phasors.real
+            self.taps[sines : sines + len(t)] = envelope * phasors.imag
         self.overhang = 2 * int(radii[steps > 1].max(initial=0)) + 4
 
     def __call__(self, padded: Array) -> Array:
