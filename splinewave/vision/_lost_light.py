@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from splinewave._core.constants import denoising as rules
+from splinewave._core.pointwise import multiply_add
 from splinewave._typing import Array
 from splinewave.jit.core.memory import aligned_empty
 from splinewave.jit.core.tiling import strips
@@ -70,9 +71,9 @@ def lost_light(
         )
         if counts.any():
             spots = smoothed(flux, out=None if total is None else loss)
-            total = spots if total is None else np.add(total, spots, out=total)
+            total = spots if total is None else multiply_add(spots, 1, total, total)
             if width != widths[-1]:
-                lost -= spots
+                multiply_add(spots, -1, lost, lost)
     return None if total is None else total.reshape(given)
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from splinewave._core.constants import deconvolution as rules
+from splinewave._core.pointwise import multiply_add
 from splinewave._typing import Array
 from splinewave.jit.core.tiling import Tiles
 from splinewave.vision.deconvolution import _blurs
@@ -38,11 +39,10 @@ def denoise(
         # The blur may use the grid's scratch, which either array may be.
         free = slopes if spare is grid.scratch else spare
         slopes[...] = _blurs.gaussian(grid, rules.SLOPE_WIDTH).apply(noisy, free)
-        noisy -= slopes
-        earlier -= slopes
-    earlier -= noisy
-    earlier *= memory
-    earlier += noisy
+        for each in (noisy, earlier):
+            multiply_add(slopes, -1, each, each)
+    multiply_add(noisy, -1, earlier, earlier)
+    multiply_add(earlier, memory, noisy, earlier)
     # Groups of rows do not overlap, and blocks favour some places, so each step moves both.
     if len(lengths) == 3:
         groups = _groups_of_rows(*lengths[:2], 3 * step % 4)
@@ -58,7 +58,7 @@ def denoise(
     if len(lengths) == 3:
         shrinkage.mix_rows(lines[1], groups, shrinkage.COSINES.T, groups, lines[1])
     if slopes is not None:
-        earlier += slopes
+        multiply_add(slopes, 1, earlier, earlier)
 
 
 def shrink_wavelets(noisy: Array) -> None:

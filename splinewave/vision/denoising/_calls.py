@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinewave._core import checks
+from splinewave._core import checks, pointwise
 from splinewave._core.chunks.windows import (
     is_cut,
     map_windows,
@@ -209,7 +209,7 @@ def _turned(layout: Layout, known: Known, colours: _whitening.Noise, part: Array
 
 
 def _extremes(layout: Layout, part: Array) -> tuple[Array, Array]:
-    return _whitening.extremes(_whitening.planes_of(layout.take(part)))
+    return pointwise.extremes(_whitening.planes_of(layout.take(part)))
 
 
 def _noise_of_colours(
@@ -226,7 +226,7 @@ def _noise_of_colours(
     ends = np.stack([functools.reduce(np.fmin, lows), functools.reduce(np.fmax, highs)], -1)
     _stabilising.stabilise(planes, known)
     _stabilising.stabilise(ends, known)
-    colours = _whitening.noise_units(planes, known.even_sigma, *_whitening.extremes(ends))
+    colours = _whitening.noise_units(planes, known.even_sigma, *pointwise.extremes(ends))
     if not decorrelate:
         return colours
     _whitening.normalise(planes, colours)

@@ -16,12 +16,13 @@ from numpy.typing import ArrayLike
 from splinewave._core import checks
 from splinewave._core.borders import extended_indices
 from splinewave._core.constants import denoising as rules
+from splinewave._core.pointwise import extremes
 from splinewave._core.stack import Stack
 from splinewave._typing import Array
 from splinewave.vision import _hot_pixels, _lost_light
 from splinewave.vision._bridging import bridge
 from splinewave.vision.denoising import _local, _sparing, _stabilising, _whitening
-from splinewave.vision.denoising._whitening import Noise, extremes, planes_of
+from splinewave.vision.denoising._whitening import Noise, planes_of
 from splinewave.vision.noise.arguments import KINDS, checked_map, checked_noise
 from splinewave.vision.noise.model import NoiseModel
 from splinewave.vision.noise.spectrum import opponent
@@ -89,7 +90,8 @@ def run(stack: Stack, method: Method, request: Request, noise_sigma: Any = None)
 def mapped(noise_sigma: Any, stack: Stack) -> tuple[Known, Array]:
     """Each plane's greatest level, and the map relative to it as (image, channel, *lengths)."""
     levels = checked_map(noise_sigma, stack).reshape(-1, stack.channels, *stack.lengths)
-    most = np.nan_to_num(extremes(levels)[1]).astype(np.float64)
+    most = np.fmax.reduce(levels, tuple(range(2, levels.ndim)))
+    most = np.nan_to_num(most).astype(np.float64)
     with np.errstate(under="ignore"):
         relative = levels / np.expand_dims(
             np.where(most > 0, most, 1), tuple(range(2, levels.ndim))

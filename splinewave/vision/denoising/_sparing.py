@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from splinewave._core.constants import denoising as rules
+from splinewave._core.pointwise import extremes, multiply_add, subtract_divide
 from splinewave._typing import Array
 from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import runs
 from splinewave.vision._lost_light import dim_light, lost_light
 from splinewave.vision.denoising._stabilising import Denoise
-from splinewave.vision.denoising._whitening import Noise, extremes
+from splinewave.vision.denoising._whitening import Noise
 from splinewave.vision.noise.spectrum import share_passed
 from splinewave.vision.noise.subgrid import long_lengths
 from splinewave.vision.noise.survey import Known
@@ -142,8 +143,7 @@ def restore_sources(
     """In place, on denoised (image, channel, *lengths). `levels` is a map relative to `known`."""
     if not noise.sigma.any():
         return
-    shape = (-1, *planes.shape[2:])
-    each = (-1,) + (1,) * (planes.ndim - 2)
+    flat = planes.reshape(-1, *planes.shape[2:])
     is_counted, is_live = known.gain.ravel() != 0, noise.sigma.ravel() > 0
 
     def line_at(width: float) -> tuple[Array, Array]:
@@ -154,16 +154,13 @@ def restore_sources(
     unit = np.where(is_counted, known.gain.ravel(), noise.sigma.ravel())
     zero = np.where(is_counted, known.dark.ravel(), noise.middle.ravel())
     with np.errstate(over="ignore", under="ignore"):
-        divisor = np.where(is_live, unit, np.inf).astype(planes.dtype).reshape(each)
-        seen = noisy.reshape(shape) - zero.astype(planes.dtype).reshape(each)
-        lost = (noisy - planes).reshape(shape)
-        seen /= divisor
-        lost /= divisor
+        divisor = np.where(is_live, unit, np.inf)
+        seen = subtract_divide(noisy, zero, divisor, np.empty_like(flat))
+        lost = subtract_divide(noisy, planes, divisor, np.empty_like(flat))
         variances = None if levels is None else np.square(levels)
         spots = lost_light(seen, lost, line_at, variances, modes, rules.SOURCE_WIDTHS, rules.TAKEN)
         if spots is not None:
-            spots *= (unit * is_live).astype(planes.dtype).reshape(each)
-            planes += spots.reshape(planes.shape)
+            multiply_add(spots, unit * is_live, planes, planes)
 
 
 def keep_light(planes: Array, noisy: Array, known: Known, modes: Sequence[str]) -> None:
@@ -173,13 +170,14 @@ def keep_light(planes: Array, noisy: Array, known: Known, modes: Sequence[str]) 
         is_dim = (gain != 0) & (np.fmin(*((extremes(planes) - dark) / gain)) < rules.DIM)
         if not is_dim.any():
             return
-        each = (-1,) + (1,) * (planes.ndim - 2)
-        gain, dark = (own[is_dim].astype(planes.dtype).reshape(each) for own in (gain, dark))
-        seen = (noisy[is_dim] - dark) / gain
+        gain, dark = gain[is_dim], dark[is_dim]
+        seen, photons = noisy[is_dim], planes[is_dim]
+        for each in (seen, photons):
+            subtract_divide(each, dark, gain, each)
         # Data that go below the model's darkness may take the result along.
-        photons = np.maximum((planes[is_dim] - dark) / gain, np.fmin(seen, 0))
-        photons += dim_light(photons, seen - photons, modes)
-        planes[is_dim] = photons * gain + dark
+        np.maximum(photons, np.fmin(seen, 0), out=photons)
+        photons += dim_light(photons, subtract_divide(seen, photons, 1, seen), modes)
+        planes[is_dim] = multiply_add(photons, gain, dark, photons)
 
 
 def _passed(known: Known, width: float, shape: tuple[int, ...]) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.constants import denoising as rules
+from splinewave._core.pointwise import multiply_add, subtract_divide
 from splinewave._core.stack import Stack, take
 from splinewave._typing import Array
 from splinewave.vision.noise.arguments import UNKNOWN_LEVEL
@@ -55,12 +56,6 @@ def planes_of(stack: Stack) -> Array:
     return values.reshape(-1, stack.channels, *stack.lengths)
 
 
-def extremes(planes: Array) -> tuple[Array, Array]:
-    """The least and the greatest known value of each plane."""
-    spatial = tuple(range(2, planes.ndim))
-    return np.fmin.reduce(planes, spatial), np.fmax.reduce(planes, spatial)
-
-
 def noise_units(planes: Array, sigma: Array, low: Array, high: Array) -> Noise:
     """The noise levels that can be used, and the middles, given the planes' extremes."""
     limits = np.finfo(planes.dtype)
@@ -79,15 +74,11 @@ def noise_units(planes: Array, sigma: Array, low: Array, high: Array) -> Noise:
 
 def normalise(planes: Array, noise: Noise) -> None:
     """Bring the noise to 1 and the mid-range to 0, in place."""
-    with np.errstate(over="ignore", under="ignore"):
-        planes -= _per_plane(noise.middle, planes)
-        planes /= _per_plane(np.where(noise.sigma > 0, noise.sigma, np.inf), planes)
+    subtract_divide(planes, noise.middle, np.where(noise.sigma > 0, noise.sigma, np.inf), planes)
 
 
 def denormalise(planes: Array, noise: Noise) -> None:
-    with np.errstate(over="ignore", under="ignore"):
-        planes *= _per_plane(noise.sigma, planes)
-        planes += _per_plane(noise.middle, planes)
+    multiply_add(planes, noise.sigma, noise.middle, planes)
 
 
 def with_colour_axes(noise: Noise, planes: Array, subgrid: Subgrid | None) -> Noise:
