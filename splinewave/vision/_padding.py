@@ -1,14 +1,18 @@
-"""Zeros that only pad an image, as around a deskewed or stitched one."""
+"""Values that stand for no data: zeros around a deskewed or stitched image, or -9999."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from splinewave._core import checks
+from splinewave._core.constants.noise import FAR_BELOW
 from splinewave._typing import Array
 
 # Zeros are padding if half of them lie in long lines, and this share of the rest in wide squares.
 _ROOMY = 0.2
+# The range of an image's data is taken from about so many samples along each axis.
+_SAMPLED = 64
 
 
 def is_padded(samples: Array, reaches: Sequence[int]) -> bool:
@@ -32,5 +36,20 @@ def is_padded(samples: Array, reaches: Sequence[int]) -> bool:
     return bool(lines.sum() > zeros.sum() / 2 and squares.sum() > _ROOMY * len(others))
 
 
-def without_padding(values: Array) -> Array:
-    return np.where(values == 0, checks.result_dtype(values.dtype).type(np.nan), values)
+def marks_no_data(least: float, samples: Array) -> bool:
+    """Whether the `least` value of an image is negative, and far below its other `samples`."""
+    if not least < 0 or not len(others := samples[samples > least]):
+        return False
+    low, high = float(others.min()) / 2, float(others.max()) / 2
+    return 0 < high - low < (low - least / 2) / FAR_BELOW
+
+
+def without_no_data(image: Array) -> Array:
+    """With NaN for a value that `marks_no_data`. If none does, it is `image` itself."""
+    least = float(np.fmin.reduce(image, None)) if image.dtype.kind in "if" else 0.0
+    grid = image[tuple(slice(None, None, math.ceil(n / _SAMPLED)) for n in image.shape)]
+    return without_padding(image, least) if marks_no_data(least, grid) else image
+
+
+def without_padding(values: Array, padding: float = 0) -> Array:
+    return np.where(values == padding, checks.result_dtype(values.dtype).type(np.nan), values)

@@ -142,3 +142,14 @@ def test_a_dead_line_takes_only_its_own_pixels_from_a_label(offset):
     image[:, 128 + offset] = np.nan
     cells = sw.detect_cells(image, 5, 20)
     assert_array_equal(sw.segment_cells(image, cells), disc & ~np.isnan(image))
+
+
+@pytest.mark.parametrize("gap", [np.s_[:20, :6], np.s_[:, :6]], ids=["corner", "margin"])
+@pytest.mark.parametrize(("dtype", "value"), [(np.int16, -9999), (np.float32, -3.4e38)])
+def test_a_number_that_marks_no_data_hides_no_cell(gap, dtype, value):
+    image = field().astype(dtype)
+    masked = image.astype(np.float32)
+    image[gap], masked[gap] = value, np.nan
+    cells = sw.detect_cells(image, 4, 14)
+    assert places(cells) == sorted(PLACES)
+    assert_array_equal(sw.segment_cells(image, cells), sw.segment_cells(masked, cells))

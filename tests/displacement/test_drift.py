@@ -159,3 +159,13 @@ def test_a_labelled_guess_cannot_be_transposed():
     guess = xr.DataArray(np.zeros((2, 30, 30)), dims=("part", "x", "y"))
     with pytest.raises(ValueError, match="initial has the dimensions"):
         sw.estimate_displacement(image, image, initial=guess)
+
+
+@pytest.mark.parametrize("motion", ["translation", "smooth", "piecewise"])
+@pytest.mark.parametrize("gap", [np.s_[:4, :4], np.s_[:, :8]], ids=["corner", "margin"])
+def test_a_number_that_marks_no_data_does_not_hold_the_motion(motion, gap):
+    first = ndimage.gaussian_filter(np.random.default_rng(0).random((128, 128)), 1.5)
+    second = np.roll(first, 3, 1)
+    first[gap] = second[gap] = -9999
+    field = sw.estimate_displacement(first, second, motion=motion)
+    assert_allclose(np.median(field, (1, 2)), (0, 3), atol=0.05)

@@ -26,6 +26,8 @@ COUNT_LIKE = 1.8
 CLIPPED_BLOCKS, CLIPPED_SHARE = 3, 0.003
 # Near a limit, noise is Gaussian enough to undo its clipping from so many photons on.
 GAUSSIAN_PHOTONS = 4
+# A number that marks no data lies below all others by so many times their range.
+FAR_BELOW = 2.0
 
 # --- The line of variance against brightness
 

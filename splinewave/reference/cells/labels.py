@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from splinewave._core.constants import cells as c
 from splinewave._typing import Array
 from splinewave.reference.cells.survey import grey, mean_of_known, without_padding
+from splinewave.reference.no_data import without_no_data
 
 
 def _has(cells: Any, name: str) -> bool:
@@ -136,7 +137,7 @@ def segment_cells(
     ]
     longest = max(steps * stack.shape[-ndim:])
     for plane, at in enumerate(np.ndindex(stack.shape[:-ndim] if radii else 0)):
-        known = without_padding(stack[at], steps, min(max(radii), longest))
+        known = without_padding(without_no_data(stack[at]), steps, min(max(radii), longest))
         values = (
             mean_of_known(known, c.EDGE_SMOOTHING[ndim] * min(median(radii), longest) / steps)
             + 0 * known

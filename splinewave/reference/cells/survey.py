@@ -13,6 +13,7 @@ from splinewave.reference import hot_pixels
 from splinewave.reference.borders import source_index
 from splinewave.reference.cells.fits import clamp
 from splinewave.reference.cells.noise import Noise, measured_noise, significance
+from splinewave.reference.no_data import without_no_data
 
 # Zeros are padding if this share of the field has room for the largest cell.
 _ROOMY = 0.2
@@ -181,6 +182,7 @@ def without_hot_pixels(image: Array, min_radius: float) -> Array:
 
 def scene_of(image: Array, steps: Array, radii: Sequence[float], sigma: float | None) -> Scene:
     """An image gets square pixels. A volume keeps its steps."""
+    image = without_no_data(image)
     noise = measured_noise(without_hot_pixels(image, radii[0])) if sigma is None else Noise(sigma)
     if image.ndim == 2:
         image = squared(image, steps.tolist())

@@ -24,6 +24,7 @@ from splinewave.reference.denoising import bridged
 from splinewave.reference.displacement import gradients, phases, piecewise
 from splinewave.reference.displacement.gradients import along
 from splinewave.reference.displacement.translation import far_shift, translation
+from splinewave.reference.no_data import without_no_data
 
 
 def estimate_displacement(
@@ -79,6 +80,7 @@ def estimate_displacement(
             fields[at].T[...] = shift
             continue
         a, b, guess = (np.pad(x[at], widths, "edge") for x in (*images, fields))
+        a, b = without_no_data(a), without_no_data(b)
         _repair_hot_pixels(a, b)
         (a, a_gaps), (b, b_gaps) = _bridged(a), _bridged(b)
         guess = _bridged(guess)[0]
@@ -99,7 +101,7 @@ def estimate_displacement(
 
 
 def _shift(first: Array, second: Array, guess: Array) -> tuple[Array, float]:
-    pair = first.copy(), second.copy()
+    pair = without_no_data(first.copy()), without_no_data(second.copy())
     if any(np.isnan(image).any(0).all() for image in pair):
         return np.nan * guess, 0.0
     _repair_hot_pixels(*pair)

@@ -100,7 +100,7 @@ class _Job(NamedTuple):
     z: float  # the significance that a cell needs, in standard deviations
     unit: float
     extremes: tuple[float, float]  # this and the next are in the image's units
-    usual: tuple[float, float] | None
+    flaws: _survey.Flaws
     has_missing: bool
     is_padded: bool
 
@@ -124,7 +124,7 @@ class _Job(NamedTuple):
             significance(search.shape, search.steps, search.min_radius),
             unit,
             survey.extremes,
-            survey.usual,
+            survey.flaws,
             survey.has_missing,
             _survey.is_padded(survey.grid, search.shape, search.steps, search.max_radius),
         )
@@ -138,7 +138,7 @@ class _Job(NamedTuple):
         """The part as the search reads it: without hot pixels, and with its gaps filled."""
 
         def prepared() -> Scene:
-            values = _survey.repaired(part, self.usual)
+            values = _survey.repaired(part, self.flaws)
             gaps = None
             if self.is_padded:
                 values = _padding.without_padding(values)

@@ -18,13 +18,20 @@ from splinewave.vision.cells._passes import Part, Pass, Steps
 Range = tuple[float, float]
 
 
+class Flaws(NamedTuple):
+    """What must be mended before the samples are read."""
+
+    no_data: float | None = None  # a value that stands for missing samples
+    usual: Range | None = None  # if there may be hot pixels outside it
+
+
 class Survey(NamedTuple):
-    """Levels are in the image's units, and hot pixels do not count."""
+    """Levels are in the image's units, and flaws do not count."""
 
     extremes: Range  # NaN if every sample is missing
     has_missing: bool
     grid: Array  # the samples at `grid_steps`
-    usual: Range | None  # if there may be hot pixels outside it
+    flaws: Flaws
     noise: Noise
 
 
@@ -39,28 +46,31 @@ class _Reading(NamedTuple):
 
 
 def surveyed(shape: Sequence[int], min_radius: float, noise: Noise | None) -> Steps[Survey]:
-    """One pass, and a second if hot pixels may have spoiled it. The `noise` may be known."""
+    """One pass, and another for each flaw that may have spoiled it. The `noise` may be known."""
     wanted = [[np.arange(n)[step] for n, step in zip(shape, grid_steps(shape), strict=True)]]
     wanted += [band_indices(shape)] * (noise is None)
 
-    readings = yield Pass(partial(_read, wanted, None), [0] * len(shape))
+    flaws = Flaws()
+    readings = yield Pass(partial(_read, wanted, flaws), [0] * len(shape))
     (low, high), samples = _assembled(wanted, readings)
-    usual = None
+    if _padding.marks_no_data(low, samples[0]):
+        flaws = Flaws(no_data=low)
+        readings = yield Pass(partial(_read, wanted, flaws), [0] * len(shape))
+        (low, high), samples = _assembled(wanted, readings)
     if min_radius >= c.HOT_PIXEL_RADIUS and min(shape[-2:]) >= 3:
         usual = _usual_range(samples[0])
-    if usual and (low < usual[0] or high > usual[1]):
-        readings = yield Pass(partial(_read, wanted, usual), [1] * len(shape))
-        (low, high), samples = _assembled(wanted, readings)
-    else:
-        usual = None
+        if low < usual[0] or high > usual[1]:
+            flaws = flaws._replace(usual=usual)
+            readings = yield Pass(partial(_read, wanted, flaws), [1] * len(shape))
+            (low, high), samples = _assembled(wanted, readings)
 
     if noise is None:
         noise = measured_noise(samples[1])
     if math.isnan(noise.sigma) and low <= high:  # the bands missed the known samples
-        known = yield Pass(_some_known, [0] * len(shape))
+        known = yield Pass(partial(_some_known, flaws._replace(usual=None)), [0] * len(shape))
         noise = measured_noise(np.concatenate(known)[None])
     has_missing = any(reading.has_missing for reading in readings)
-    return Survey((low, high), has_missing, samples[0], usual, noise)
+    return Survey((low, high), has_missing, samples[0], flaws, noise)
 
 
 def grid_steps(shape: Sequence[int]) -> tuple[slice, ...]:
@@ -75,8 +85,8 @@ def ends_of(values: Array) -> tuple[float, float, bool]:
     return float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None)), True
 
 
-def _read(wanted: list[list[Array]], usual: Range | None, part: Part) -> _Reading:
-    values = _core(repaired(part, usual), part)
+def _read(wanted: list[list[Array]], flaws: Flaws, part: Part) -> _Reading:
+    values = _core(repaired(part, flaws), part)
     places = []
     samples = []
     for indices in wanted:
@@ -95,8 +105,8 @@ def _core(values: Array, part: Part) -> Array:
     return values[tuple(slice(core.start - first, core.stop - first) for core, first in pairs)]
 
 
-def _some_known(part: Part) -> Array:
-    values = _core(part.values, part)
+def _some_known(flaws: Flaws, part: Part) -> Array:
+    values = _core(repaired(part, flaws), part)
     return np.asarray(values[~np.isnan(values)][: c.NOISE_SAMPLES[2]], np.float64)
 
 
@@ -122,11 +132,14 @@ def _usual_range(grid: Array) -> Range:
     return low - c.HOT_SPANS * (high - low), high + c.HOT_SPANS * (high - low)
 
 
-def repaired(part: Part, usual: Range | None) -> Array:
-    """The part's values, without the hot and dead pixels that lie outside the `usual` range."""
-    if usual is None:
-        return part.values
-    return part.once("repaired", partial(_without_hot_pixels, part.values, usual))
+def repaired(part: Part, flaws: Flaws) -> Array:
+    """The part's values with NaN for no data, and without hot and dead pixels."""
+    values = part.values
+    if flaws.no_data is not None:
+        values = part.once("known", partial(_padding.without_padding, values, flaws.no_data))
+    if flaws.usual is not None:
+        values = part.once("repaired", partial(_without_hot_pixels, values, flaws.usual))
+    return values
 
 
 def _without_hot_pixels(values: Array, usual: Range) -> Array:

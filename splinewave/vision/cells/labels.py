@@ -17,6 +17,7 @@ from splinewave._typing import Array
 from splinewave.jit.core.memory import for_kernel
 from splinewave.jit.core.tiling import Tiles, runs
 from splinewave.smoothing.gaussian import gaussian_filter
+from splinewave.vision import _padding
 from splinewave.vision.cells import _survey
 from splinewave.vision.cells._images import LARGEST_RADIUS, Images, take_images
 from splinewave.vision.cells.records import (
@@ -161,12 +162,15 @@ def _smoothed(images: Images, radii: Array) -> Array:
     values = images.values
     every = (slice(None),) * len(images.stack_shape) + _survey.grid_steps(images.lengths)
     grids = np.asarray(values[every])
-    padded = np.zeros(images.stack_shape + (1,) * ndim, bool)
+    paddings = np.full(images.stack_shape + (1,) * ndim, np.nan)
     largest = min(radii.max(), longest)
     for at in np.ndindex(images.stack_shape):
-        padded[at] = _survey.is_padded(grids[at], images.lengths, images.steps, largest)
-    if padded.any():
-        values = np.where(padded & (values == 0), images.dtype.type(np.nan), values)
+        if _padding.marks_no_data(least := float(np.fmin.reduce(grids[at], None)), grids[at]):
+            paddings[at] = least
+        elif _survey.is_padded(grids[at], images.lengths, images.steps, largest):
+            paddings[at] = 0
+    if not np.isnan(paddings).all():
+        values = np.where(values == paddings, images.dtype.type(np.nan), values)
     sigma = c.EDGE_SMOOTHING[ndim] * min(float(np.median(radii)), longest, LARGEST_RADIUS)
     return gaussian_filter(values, sigma, axes=range(-ndim, 0), spacing=images.steps)
 

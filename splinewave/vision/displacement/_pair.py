@@ -18,6 +18,7 @@ from splinewave.jit.core.tiling import Tiles
 from splinewave.jit.displacement import hot_pixels
 from splinewave.vision import _hot_pixels
 from splinewave.vision._bridging import bridge
+from splinewave.vision._padding import without_no_data
 from splinewave.vision.displacement import _gradients, _piecewise
 from splinewave.vision.displacement._phases import Scales
 from splinewave.vision.displacement._sampling import Source, as_volume, smoothed
@@ -99,8 +100,9 @@ def repaired(
     first: Array, second: Array, dtype: DType, has_missing: bool
 ) -> tuple[list[Array], list[Array | None]]:
     """The two (channel, *lengths) images, and where each has gaps."""
-    images = _without_hot_pixels([for_kernel(image, dtype) for image in (first, second)])
-    if not has_missing:
+    known = [without_no_data(image) for image in (first, second)]
+    images = _without_hot_pixels([for_kernel(image, dtype) for image in known])
+    if not has_missing and known[0] is first and known[1] is second:
         return images, [None, None]
     both = [bridged(image, dtype) for image in images]
     return [image for image, _ in both], [gaps for _, gaps in both]
