@@ -228,14 +228,17 @@ def _restored(
 
 
 def _without_hot_pixels(plane: Array, blur: _Blur, margins: Array) -> Array:
-    hot = np.zeros(plane.shape, bool)
-    for place in np.ndindex(plane.shape):
-        hot[place] = hot_pixels.is_hot(plane, place, float(margins[place]))
-    points = blur.apply(np.pad(hot, blur.margins).astype(float)) if hot.any() else np.zeros(0)
-    is_sharp = any(
-        hot_pixels.is_hot(points, at, 1e-3, rules.SHARPEST) for at in np.ndindex(points.shape)
-    )
-    return plane if is_sharp else np.where(hot, np.nan, plane)
+    for ratio in rules.HOT_RATIOS:
+        hot = np.zeros(plane.shape, bool)
+        for place in np.ndindex(plane.shape):
+            hot[place] = hot_pixels.is_hot(plane, place, float(margins[place]), ratio)
+        if not hot.any():
+            break
+        points = blur.apply(np.pad(hot, blur.margins).astype(float))
+        places = np.ndindex(points.shape)
+        if not any(hot_pixels.is_hot(points, at, 1e-3, rules.CLEARANCE * ratio) for at in places):
+            return np.where(hot, np.nan, plane)
+    return plane
 
 
 def _ground(

@@ -10,10 +10,7 @@ def without_no_data(image: Array) -> Array:
     """With NaN for a negative value far below all others."""
     least = np.fmin.reduce(image, None)
     others = image[image > least]
-    if (
-        least < 0
-        and len(others)
-        and 0 < FAR_BELOW * np.ptp(others / 2) < (others.min() - least) / 2
-    ):
-        return np.where(image == least, np.nan, image)
-    return image
+    if not (least < 0 and len(others)):
+        return image
+    is_far = 0 < FAR_BELOW * np.ptp(others / 2) < others.min() / 2 - least / 2
+    return np.where(image == least, np.nan, image) if is_far else image

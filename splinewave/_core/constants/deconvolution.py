@@ -11,9 +11,10 @@ GAUSSIAN_REACH = 3.75
 ROW_UNIT = 16
 # No blur is known so well that less noise than this share of the contrast could be trusted.
 LEAST_NOISE = 2e-3
-# A hot pixel stands out by so many standard deviations and photons. A blurred point must stay clear
-# of the test for one, as it does from a sigma of 1.
-HOT, SHARPEST = 20, 1.7
+# A hot pixel stands out by so many standard deviations and photons, and by the first of these
+# ratios of its neighbours' spread of which a blurred point stays below the share `CLEARANCE`. From
+# a sigma of 1 that is the least of them.
+HOT, HOT_RATIOS, CLEARANCE = 20, (2.0, 5.0), 0.85
 # Saturation leaves over so many times as many samples at the greatest value as at the next.
 SATURATED = 3
 # The prior's two Wiener filters count the noise so many times.

@@ -71,6 +71,21 @@ TONE_BLOCKS, TONE_BLOCKS_PER_SAMPLE = 512, 1.5
 # The cosines were fooled if they show this many times the median eigenvalue.
 FOOLED = 1.5
 
+# --- Lines and text
+
+# A line must give the brightest sample so many photons, unless they are plain counts. Strokes feign
+# up to 7.
+BRIGHTEST_PHOTONS = 10.0
+# Two values are no counts if so many pairs should have met on one sample, in blocks that overlap.
+COINCIDENCES = 20.0
+# Squares of 2 by 2 come from at most so many blocks, and at least so many must vary.
+STROKE_BLOCKS, FEWEST_STROKE_SQUARES = 128, 500
+# A tenth of the magnitudes of a standard normal variable lie below this.
+TENTH_OF_NORMAL = 0.1257
+# If that tenth shows so many times less noise than the blocks, those hold strokes. The level is
+# then the median within three times itself, after so many rounds.
+STROKES, STROKE_ROUNDS = 1.5, 3
+
 # --- Rician noise
 
 # Pure noise has a Rayleigh distribution, with this mean and variance for a sigma of 1.

@@ -39,7 +39,7 @@ def under_tones(blocks: list[Block]) -> tuple[float, tuple[Array, Array, float] 
 
     The noise is then what lies in the eigenvectors of the plateau of the blocks' covariance.
     """
-    sigma = white_level(blocks)
+    sigma = _between_strokes(white_level(blocks), blocks)
     usable = sorted_out(blocks).usable
     size = usable[0].values.size if sigma else 0
     if len(usable) < rules.TONE_BLOCKS_PER_SAMPLE * size:
@@ -65,6 +65,26 @@ def under_tones(blocks: list[Block]) -> tuple[float, tuple[Array, Array, float] 
     power = noise**2 / shares / (1 - (size - len(plateau)) / len(rows))
     level = (rows - noise) @ projection**2 / shares
     return math.sqrt(power.mean()), (level.ravel(), power.ravel(), len(plateau) / size)
+
+
+def _between_strokes(sigma: float, blocks: list[Block]) -> float:
+    """The level in the quietest squares of 2 by 2 if that is far lower, and 0 for two values."""
+    kept = sorted_out(blocks)
+    if not sigma > 0 or kept.step == kept.high - kept.low:
+        return 0 * sigma
+    if kept.usable[0].values.ndim < 2:
+        return sigma
+    some = kept.usable[:: math.ceil(len(kept.usable) / rules.STROKE_BLOCKS)]
+    squares = np.array([np.diff(np.diff(b.values / 2, axis=-2), axis=-1) for b in some])
+    sizes = np.sort(abs(squares[squares != 0]))
+    if len(sizes) < rules.FEWEST_STROKE_SQUARES:
+        return sigma
+    level = sizes[len(sizes) // 10] / rules.TENTH_OF_NORMAL
+    if rules.STROKES * level >= sigma:
+        return sigma
+    for _ in range(rules.STROKE_ROUNDS):
+        level = sizes[np.sum(sizes < 3 * level) // 2] / math.sqrt(rules.MEDIAN_SQUARE)
+    return float(level)
 
 
 def in_air(blocks: list[Block], *, needs_tissue: bool) -> float | None:

@@ -151,6 +151,8 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
             gain, offset = line.fitted(*line.polynomial_bands(kept.unpadded), independent, evidence)
     if gain:
         gain, offset = _mended(gain, offset, sigma, kept, used, counted)
+    if max(gain * end + offset for end in ends) <= rules.BRIGHTEST_PHOTONS * gain**2:
+        gain = offset = 0
     if _are_few_photons(kept, gain):
         gain = kept.step
         offset = -kept.step * kept.low
@@ -178,6 +180,10 @@ def _are_few_photons(kept: Sorted, gain: float = 0) -> bool:
     middle = len(expected) // 2
     photons = (sorted(b.values.mean() for b in kept.varied)[middle] - kept.low) / kept.step
     capped = np.minimum(powers[0], rules.HARMLESS * expected)
+    counts = np.array([np.sum(b.values > kept.low) for b in kept.varied])
+    pairs = np.sum(counts * (counts - 1) / 2) / kept.varied[0].values.size
+    if kept.step == kept.high - kept.low and pairs > rules.COINCIDENCES:
+        return False
     is_loud = powers[0].sum() > (1 + rules.COUNTS_TOLERANCE) * expected.sum()
     return bool(
         photons < rules.FEW_PHOTONS

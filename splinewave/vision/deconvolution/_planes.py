@@ -201,15 +201,17 @@ def _above_floor(
 
 
 def _leave_out_hot_pixels(seen: Array, blur: Blur, noise: Array | float) -> bool:
-    """Set hot pixels to NaN, if the blur could not have left a point so sharp."""
+    """Set hot pixels to NaN. The sharper the blur leaves a point, the more they must stand out."""
     ndim = min(seen.ndim, 2)
     grid = blur.grid
-    hot = _hot_pixels.find(seen, rules.HOT * noise, ndim)
-    if not hot.any():
-        return False
-    points = np.zeros(grid.shape, grid.dtype)
-    points[grid.inner] = hot
-    if _hot_pixels.find(blur.apply(points, grid.empty()), 1e-3, ndim, ratio=rules.SHARPEST).any():
-        return False
-    seen[hot] = np.nan
-    return True
+    for ratio in rules.HOT_RATIOS:
+        hot = _hot_pixels.find(seen, rules.HOT * noise, ndim, ratio)
+        if not hot.any():
+            break
+        points = np.zeros(grid.shape, grid.dtype)
+        points[grid.inner] = hot
+        blurred = blur.apply(points, grid.empty())
+        if not _hot_pixels.find(blurred, 1e-3, ndim, rules.CLEARANCE * ratio).any():
+            seen[hot] = np.nan
+            return True
+    return False

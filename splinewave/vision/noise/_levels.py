@@ -53,6 +53,31 @@ def beneath_tones(scaled: Array, variance: float, is_signal: bool) -> tuple[floa
     return float(power.mean()), alone(level.ravel(), power.ravel(), rank / size, 0.0)
 
 
+def between_strokes(sigma: Array, samples: Array, blocks: Blocks, shape: tuple[int, ...]) -> Array:
+    """Each plane's `sigma`, or the level in its quietest squares of 2 by 2 if that is far lower.
+
+    Dense lines or text leave no block of the (plane, block, sample) free, but many such squares.
+    An image of two values is a drawing.
+    """
+    result = np.where((blocks.step == 1) & (sigma > 0), 0, sigma)
+    if len(shape) < 2:
+        return result
+    for plane in np.flatnonzero(result > 0):
+        chosen = np.flatnonzero(blocks.usable[plane])
+        some = samples[plane, chosen[:: math.ceil(len(chosen) / rules.STROKE_BLOCKS)]]
+        squares = np.diff(np.diff(some.reshape(-1, *shape[-2:]) / 4, axis=1), axis=2)
+        sizes = np.sort(abs(squares[squares != 0]))
+        if len(sizes) < rules.FEWEST_STROKE_SQUARES:
+            continue
+        level = sizes[len(sizes) // 10] / rules.TENTH_OF_NORMAL
+        if rules.STROKES * 2 * level < sigma[plane]:
+            for _ in range(rules.STROKE_ROUNDS):
+                quiet = np.searchsorted(sizes, 3 * level)
+                level = sizes[quiet // 2] / rules.MEDIAN_SQUARE**0.5
+            result[plane] = 2 * level
+    return result
+
+
 def level_in_air(blocks: Blocks, size: int, *, needs_tissue: bool) -> Array:
     """Each plane's sigma, or NaN unless its darkest blocks of `size` samples look like air.
 

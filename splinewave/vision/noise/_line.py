@@ -196,8 +196,17 @@ def as_counts(slope: Array, intercept: Array, blocks: Blocks) -> tuple[Array, Ar
     return np.where(agrees, exact_slope, slope), np.where(agrees, exact_intercept, intercept)
 
 
-def are_few_photons(bands: Bands, blocks: Blocks, slope: Array) -> Array:
-    """For each plane, whether its typical block holds a few counts above the least sample.
+def has_many_photons(slope: Array, intercept: Array) -> Array:
+    """Whether the line gives the brightest sample more photons than thin strokes would feign.
+
+    Lines and text add to a block's level and power together, as photons of their contrast would.
+    """
+    variance = np.maximum(slope, 0) + intercept
+    return np.asarray(variance > rules.BRIGHTEST_PHOTONS * np.square(slope))
+
+
+def are_few_photons(bands: Bands, blocks: Blocks, size: int, slope: Array) -> Array:
+    """For each plane, whether a typical block of `size` holds a few counts above the floor.
 
     That shows the gain without a line. The scene can only add to a block's power, so a typical one
     must not be too loud, and the bright ones, each capped, must not be too quiet. If they are loud
@@ -211,11 +220,15 @@ def are_few_photons(bands: Bands, blocks: Blocks, slope: Array) -> Array:
         typical = _median(power / expected, varied)[:, 0]
     capped = np.minimum(power, rules.HARMLESS * expected).sum(1, where=varied)
     is_loud = power.sum(1, where=varied) > (1 + rules.COUNTS_TOLERANCE) * total
+    # So many counts in one block would fall on one sample somewhere, unless they are a drawing.
+    pairs = blocks.level * (size * blocks.level - 1) / 2
+    is_drawing = (blocks.step == 1) & (pairs.sum(1, where=varied) > rules.COINCIDENCES)
     return np.asarray(
         (_median(blocks.level, varied)[:, 0] < rules.FEW_PHOTONS * blocks.step)
         & (typical < rules.COUNT_LIKE)
         & (capped > (1 - rules.COUNTS_TOLERANCE) * total)
         & ~(is_loud & (slope > rules.HARMLESS * blocks.step))
+        & ~is_drawing
     )
 
 

@@ -256,7 +256,7 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
     samples = np.ascontiguousarray(samples, np.float64)
     blocks = described(samples, shape)
     size = samples.shape[2]
-    sigma = white_level(blocks)
+    sigma = _levels.between_strokes(white_level(blocks), samples, blocks, shape)
     noisy = sigma > 0
     under_tones = {}
     # A tone that is clipped leaves few blocks untouched.
@@ -294,8 +294,8 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
             slope[[plane]], intercept[[plane]] = _line.fitted(band, independent, evidence)
         intercept = _line.above_ground(slope, intercept, blocks, sigma)
         slope, intercept = _line.as_counts(slope, intercept, blocks)
-        slope *= wanted[:, 0]
-        are_few = _line.are_few_photons(bands, blocks, slope) & ~has_air
+        slope *= wanted[:, 0] & _line.has_many_photons(slope, intercept)
+        are_few = _line.are_few_photons(bands, blocks, size, slope) & ~has_air
         slope = np.where(are_few, blocks.step, slope)
         intercept = np.where(are_few, 0, intercept)
         gain, dark = _line.gain_and_dark(slope, intercept, blocks)
