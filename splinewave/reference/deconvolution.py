@@ -214,7 +214,21 @@ def _restored(
             ground, floor, _ = _ground(plane, widths, sigma_at)
     is_held = nonnegative is True or (nonnegative == "auto" and gain and ground > -sigma_at(ground))
     offset = max(offset, -gain * ground)
-    bounds = [floor] * bool(nonnegative and (gain or is_wide)) + [0] * bool(is_held)
+    detail = plane - smoothed(plane, widths.tolist(), ["reflect"] * plane.ndim)
+    has_sources = np.nanmax(detail) > -np.nanmin(detail)
+    if gain and kind and not has_sources:
+        # Absorption needs room below a darkness that was only extrapolated.
+        dark, mean = -offset / gain, np.nanmean(plane)
+        lower = max(
+            dark - rules.DARK_DOUBT * (ground - dark),
+            0 if ground > -sigma_at(ground) else -math.inf,
+            floor if is_wide else -math.inf,
+        )
+        if lower < dark < mean:
+            gain *= (mean - dark) / (mean - lower)
+            offset = -gain * lower
+    has_ground = is_wide or (gain and has_sources)
+    bounds = [floor] * bool(nonnegative and has_ground) + [0] * bool(is_held)
     bounds += [-offset / gain] if gain else []
     if bounds:
         lowest = (low + high + rules.LOWEST_FLOOR * (high - low)) / 2

@@ -113,6 +113,28 @@ def test_a_few_photons_on_a_black_ground_keep_their_sum(seed):
     assert sw.deconvolve(seen, sigma=1.5).sum() == pytest.approx(seen.sum(), rel=0.03)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_deep_absorption_lines_are_not_cut_off(seed):
+    rng, depths = np.random.default_rng(seed), np.zeros(1024)
+    depths[rng.integers(0, 1024, 8)] = rng.uniform(1, 9, 8)
+    continuum = 6000 * (1 + 0.4 * np.sin(np.arange(1024) / 256))
+    spectrum = continuum * np.exp(-ndimage.gaussian_filter1d(depths, 0.8))
+    seen = rng.poisson(ndimage.gaussian_filter1d(spectrum, 1.5))
+    assert rms(sw.deconvolve(seen, sigma=1.5) - spectrum) < 0.6 * rms(seen - spectrum)
+
+
+def test_hot_pixels_are_left_out_under_a_sharp_blur():
+    rng, psf = (
+        np.random.default_rng(0),
+        (1 + np.square(np.mgrid[-9:10, -9:10] / 1.5).sum(0)) ** -2.5,
+    )
+    scene = np.full((96, 96), 300.0)
+    scene[tuple(rng.integers(5, 91, (2, 12)))] = 2e4
+    seen = rng.poisson(ndimage.convolve(scene, psf / psf.sum()))
+    hot = (rng.random(scene.shape) < 0.003) & (ndimage.maximum_filter(scene, 9) == 300)
+    assert_allclose(sw.deconvolve(seen + 9000 * hot, psf)[hot], 300, atol=30)
+
+
 def test_wings_are_no_background():
     scene, psf = patches()[0], (1 + np.square(np.mgrid[-12:13, -12:13] / 2).sum(0)) ** -1.5
     seen = ndimage.convolve(scene, psf / psf.sum()) + np.random.default_rng(0).normal(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from skimage import data
+from skimage import data, draw
 
 import splinewave as sw
 from benchmarks import drawn
@@ -82,6 +82,36 @@ def test_few_counts_by_chunks_and_in_the_twin():
     assert_allclose(sw.denoise_wavelet(da.from_array(counts, (90, 128))), result, atol=2e-3)
     corner = counts[:40, :64]
     assert_allclose(sw.denoise_wavelet(corner), reference.denoise_wavelet(corner), atol=2e-3)
+
+
+def strokes(count, seed):
+    rng, drawing = np.random.default_rng(seed), np.zeros((96, 96))
+    for ends in rng.integers(0, 96, (count, 4)):
+        drawing[draw.line(*ends)] = 1
+    return drawing
+
+
+@each_denoiser
+@pytest.mark.parametrize("count", [15, 40, 120])
+@pytest.mark.parametrize("contrast", [1000, -1000])
+def test_thin_lines_are_no_noise(denoise, count, contrast):
+    light = 100 + 1000 * (contrast < 0) + contrast * strokes(count, seed=count)
+    counts = np.random.default_rng(0).poisson(light)
+    assert rms(denoise(counts) - light) < 1.05 * rms(counts - light)
+
+
+@pytest.mark.parametrize("count", [15, 40, 120])
+def test_the_twin_agrees_on_the_noise_among_lines(count):
+    counts = np.random.default_rng(0).poisson(100 + 1000 * strokes(count, seed=1))
+    found, expected = (m.estimate_noise_model(counts) for m in (sw, reference))
+    assert (found.gain, found.offset) == pytest.approx((expected.gain, expected.offset))
+
+
+@each_denoiser
+def test_a_drawing_of_two_values_is_left_alone(denoise):
+    mask = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(96, 96)), 0.8) > 0
+    for drawing in (np.eye(96)[::-1] + np.eye(96, k=7), strokes(30, 0), mask):
+        assert_array_equal(denoise(drawing), drawing)
 
 
 def test_a_padded_magnitude_is_recognised():

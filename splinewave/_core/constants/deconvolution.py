@@ -28,6 +28,8 @@ GROUND_QUANTILE, CHANCE_DIP = 0.1, 4.0
 FLOOR_MARGIN, SLOPE_MARGIN, DIP_MARGIN = 0.2, 3.0, 20.0
 # Gaussian noise gets a floor if this share of the image is within so many times the noise of it.
 GROUND_SHARE, GROUND_DEPTH = 0.25, 3.0
+# A measured line's darkness may be too high by so many times its distance from the ground.
+DARK_DOUBT = 3.0
 # A floor this many half ranges from the middle bounds nothing.
 LOWEST_FLOOR = -10.0
 

@@ -76,8 +76,8 @@ FOOLED = 1.5
 # A line must give the brightest sample so many photons, unless they are plain counts. Strokes feign
 # up to 7.
 BRIGHTEST_PHOTONS = 10.0
-# Two values are no counts if so many pairs should have met on one sample, in blocks that overlap.
-COINCIDENCES = 20.0
+# Chance can put so many pairs of counts side by side, in blocks that overlap.
+COINCIDENCES = 24.0
 # Squares of 2 by 2 come from at most so many blocks, and at least so many must vary.
 STROKE_BLOCKS, FEWEST_STROKE_SQUARES = 128, 500
 # A tenth of the magnitudes of a standard normal variable lie below this.

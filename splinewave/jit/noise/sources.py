@@ -116,7 +116,7 @@ def _share_of_point(seen: Array, at: int, place: Place, sigma: float, search: Se
     for number in range(len(search.near)):
         index = _index(place, search.near, number, search)
         if index >= 0 and seen[index] > brightest:
-            brightest = seen[index]
+            brightest = float(seen[index])
     ground, spread = _surroundings(seen, place, search)
     height = seen[at] - brightest - (search.sharpness - 1) * max(brightest - ground, 0)
     return _ramp(height / max(sigma, search.clutter * spread) - search.significant)

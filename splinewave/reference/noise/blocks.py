@@ -141,8 +141,8 @@ def flattest(powers: Array) -> float:
     return max(float(np.sort(powers)[min(rules.FEWEST_BLOCKS, len(powers) // 4)]), 1e-300)
 
 
-def level_of_flat(blocks: list[Block]) -> tuple[float, float]:
-    """The standard deviation, and the coarse power that the flattest blocks stay below."""
+def level_of_flat(blocks: list[Block]) -> float:
+    """The standard deviation."""
     coarse, fine = np.transpose([(block.coarse, block.fine) for block in blocks])
     floor = flattest(coarse)
     variance = fine.mean()
@@ -150,13 +150,11 @@ def level_of_flat(blocks: list[Block]) -> tuple[float, float]:
         variance = np.average(
             fine, weights=flatness(coarse / max(rules.FLAT_TOLERANCE * variance, floor))
         )
-    return math.sqrt(variance), floor
+    return math.sqrt(variance)
 
 
 def white_level(blocks: list[Block]) -> float:
-    varied, _, _, usable, *_, step, is_drawn = sorted_out(blocks)
-    if not varied:
+    kept = sorted_out(blocks)
+    if not kept.varied or (kept.is_drawn and len(kept.varied) < len(blocks) / 2):
         return 0.0
-    sigma, floor = level_of_flat(usable)
-    is_sparse = is_drawn and len(varied) < len(blocks) / 2
-    return 0.0 if is_sparse and (floor > 2 * sigma**2 or sigma > step) else sigma
+    return level_of_flat(kept.usable)

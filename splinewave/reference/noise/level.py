@@ -115,5 +115,5 @@ def in_air(blocks: list[Block], *, needs_tissue: bool) -> float | None:
     zeros = [share for b in air if (share := np.mean(b.values == kept.low)) < 1 / 4]
     if not zeros or np.mean(zeros) >= rules.AIR_ZEROS + (kept.step / sigma) ** 2 / 8:
         return None
-    ratio = level_of_flat(tissue)[0] ** 2 / (fine / rules.AIR_VARIANCE)
+    ratio = level_of_flat(tissue) ** 2 / (fine / rules.AIR_VARIANCE)
     return float(sigma) if 1 / rules.TISSUE_TOLERANCE < ratio < rules.TISSUE_TOLERANCE else None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
@@ -180,10 +181,12 @@ def _are_few_photons(kept: Sorted, gain: float = 0) -> bool:
     middle = len(expected) // 2
     photons = (sorted(b.values.mean() for b in kept.varied)[middle] - kept.low) / kept.step
     capped = np.minimum(powers[0], rules.HARMLESS * expected)
-    counts = np.array([np.sum(b.values > kept.low) for b in kept.varied])
-    pairs = np.sum(counts * (counts - 1) / 2) / kept.varied[0].values.size
-    if kept.step == kept.high - kept.low and pairs > rules.COINCIDENCES:
-        return False
+    counts = [np.atleast_2d(b.values - kept.low) / kept.step for b in kept.varied]
+    doubles = sum(np.sum(each * (each - 1)) for each in counts)
+    for step in (0, 1), (1, 0), (1, 1), (1, -1):
+        moved = [ndimage.shift(each, (0,) * (each.ndim - 2) + step, order=0) for each in counts]
+        if np.sum(np.multiply(counts, moved)) > 2 * doubles + rules.COINCIDENCES:
+            return False
     is_loud = powers[0].sum() > (1 + rules.COUNTS_TOLERANCE) * expected.sum()
     return bool(
         photons < rules.FEW_PHOTONS

@@ -84,7 +84,7 @@ def gaussian_filter(
     samples. From a width of one sample up it is SciPy's, or from 1.5 above the third order. Below
     that it tends to a central difference. It is missing where the known samples do not fix the fit.
 
-    By default no sample is felt beyond 6 sigma and two samples, or 10 sigma under a map. For
+    By default no sample is felt beyond 6 sigma and three samples, or 10 sigma under a map. For
     derivatives up to the second those are 8 and 13. Among missing samples, the error bound is
     divided by the share of the kernel that lies on data.
 

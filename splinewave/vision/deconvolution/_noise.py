@@ -126,6 +126,7 @@ class Ground(NamedTuple):
     sigma: float  # of the noise there
     floor: float
     is_wide: bool  # much of the image lies just above the floor
+    has_sources: bool  # its strongest details are bright, and no absorption
     noise: Array | float  # at each sample, with one photon added
 
     def may_reach(self, zero: float) -> bool:
@@ -162,4 +163,23 @@ def ground_of(seen: Array, blur: Blur, line: Line) -> Ground:
     noise: Array | float = sigma
     if line.slope:
         noise = np.sqrt(np.fmax(line.slope * smooth + line.offset, 0)) + line.slope
-    return Ground(level, sigma, floor, most - floor < rules.GROUND_DEPTH * sigma, noise)
+    detail = seen - smooth
+    has_sources = bool(np.fmax.reduce(detail, None) > -np.fmin.reduce(detail, None))
+    is_wide = most - floor < rules.GROUND_DEPTH * sigma
+    return Ground(level, sigma, floor, is_wide, has_sources, noise)
+
+
+def with_room_below(line: Line, ground: Ground, mean: float, lowest: float) -> Line:
+    """A measured line, turned about the `mean` level so that the light runs out further down.
+
+    Where it does is extrapolated from the ground, and an absorption line must not be cut off there.
+    It stays above the `lowest` level, and above the ground's floor if that is wide.
+    """
+    dark = -line.offset / line.slope
+    lower = max(dark - rules.DARK_DOUBT * (ground.level - dark), lowest)
+    if ground.is_wide:
+        lower = max(lower, ground.floor)
+    if not lower < dark < mean:
+        return line
+    slope = line.slope * (mean - dark) / (mean - lower)
+    return Line(slope, -slope * lower)

@@ -155,12 +155,16 @@ def _restoring(
         # More noise is no more evidence of a plain ground.
         ground = _noise.ground_of(seen, blur, line)._replace(is_wide=ground.is_wide)
     is_counts = line.slope > 0
+    is_held = nonnegative or (nonnegative is None and is_counts and ground.may_reach(zero))
     if is_counts:
         # Whatever a model says, the light cannot run out above the ground.
         line = Line(line.slope, max(line.offset, -line.slope * ground.level))
-    is_held = nonnegative or (nonnegative is None and is_counts and ground.may_reach(zero))
+    if is_counts and is_measured and not ground.has_sources:
+        lowest = zero if ground.may_reach(zero) else -math.inf
+        line = _noise.with_room_below(line, ground, float(np.nanmean(seen)), lowest)
+    has_ground = ground.is_wide or (is_counts and ground.has_sources)
     floor = max(
-        ground.floor if nonnegative is not False and (is_counts or ground.is_wide) else -math.inf,
+        ground.floor if nonnegative is not False and has_ground else -math.inf,
         -line.offset / line.slope if is_counts else -math.inf,
         zero if is_held else -math.inf,
     )

@@ -10,7 +10,8 @@ every block, but in few dimensions of their covariance, and the other eigenvalue
 
 - **A gain.** A line is fitted to the power of the blocks' highest polynomials against their level.
   Those vanish on anything smooth, so the flanks of a few points are enough. The line is kept if it
-  beats one level by 4.5 standard errors (2.5 for `"poisson"`).
+  beats one level by 4.5 standard errors (2.5 for `"poisson"`), and implies more photons than
+  undersampled points or thin strokes would feign.
 - **Rician noise,** if the darkest blocks have the moments of a Rayleigh distribution and the bright
   ones the variance that goes with it.
 - **A spectrum,** if the least power in squares of 16 by 16 is level at low frequencies and falls

@@ -205,8 +205,8 @@ def has_many_photons(slope: Array, intercept: Array) -> Array:
     return np.asarray(variance > rules.BRIGHTEST_PHOTONS * np.square(slope))
 
 
-def are_few_photons(bands: Bands, blocks: Blocks, size: int, slope: Array) -> Array:
-    """For each plane, whether a typical block of `size` holds a few counts above the floor.
+def are_few_photons(bands: Bands, blocks: Blocks, slope: Array) -> Array:
+    """For each plane, whether its typical block holds a few counts above the least sample.
 
     That shows the gain without a line. The scene can only add to a block's power, so a typical one
     must not be too loud, and the bright ones, each capped, must not be too quiet. If they are loud
@@ -220,16 +220,28 @@ def are_few_photons(bands: Bands, blocks: Blocks, size: int, slope: Array) -> Ar
         typical = _median(power / expected, varied)[:, 0]
     capped = np.minimum(power, rules.HARMLESS * expected).sum(1, where=varied)
     is_loud = power.sum(1, where=varied) > (1 + rules.COUNTS_TOLERANCE) * total
-    # So many counts in one block would fall on one sample somewhere, unless they are a drawing.
-    pairs = blocks.level * (size * blocks.level - 1) / 2
-    is_drawing = (blocks.step == 1) & (pairs.sum(1, where=varied) > rules.COINCIDENCES)
     return np.asarray(
         (_median(blocks.level, varied)[:, 0] < rules.FEW_PHOTONS * blocks.step)
         & (typical < rules.COUNT_LIKE)
         & (capped > (1 - rules.COUNTS_TOLERANCE) * total)
         & ~(is_loud & (slope > rules.HARMLESS * blocks.step))
-        & ~is_drawing
     )
+
+
+def is_drawing(counts: Array) -> bool:
+    """Whether the (block, *shape) `counts` lie side by side far more often than on one sample.
+
+    Photons do both equally often, however the light varies. A stroke's samples only do the first.
+    """
+    sheets = counts.reshape(-1, *(1, *counts.shape[1:])[-2:])
+    neighbours = (
+        (sheets[:, :, 1:], sheets[:, :, :-1]),
+        (sheets[:, 1:], sheets[:, :-1]),
+        (sheets[:, 1:, 1:], sheets[:, :-1, :-1]),
+        (sheets[:, 1:, :-1], sheets[:, :-1, 1:]),
+    )
+    beside = max(np.sum(first * second) for first, second in neighbours)
+    return bool(beside > 2 * np.sum(counts * (counts - 1)) + rules.COINCIDENCES)
 
 
 def gain_and_dark(slope: Array, intercept: Array, blocks: Blocks) -> tuple[Array, Array]:

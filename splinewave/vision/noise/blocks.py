@@ -27,7 +27,7 @@ class Blocks(NamedTuple):
     step: Array  # the least between two values, in units of the range
     is_counted: Array  # (plane, 2): the least and the greatest sample are where counts run out
     limits: Array  # (plane, 2): where noise is clipped, or NaN
-    sparse: Array  # mostly constant, and hardly a block is free of constant parts
+    sparse: Array  # a drawing: mostly constant, and hardly a block is free of constant parts
     enough: Array  # of the blocks are complete
 
     def scaled(self, samples: Array) -> Array:
@@ -139,9 +139,7 @@ def white_level(blocks: Blocks) -> Array:
         for _ in range(rules.FLAT_ROUNDS):
             weights = flatness(coarse / np.maximum(rules.FLAT_TOLERANCE * variance, floor)[:, None])
             variance = (weights * fine).sum(1) / np.maximum(weights.sum(1), 1e-300)
-        # Nowhere like noise: a drawing's edges, or points too strong to leave so many ties.
-        drawn = blocks.sparse & ((floor > 2 * variance) | (variance > np.square(blocks.step)))
-        levels = np.where(drawn, 0, 2 * np.sqrt(variance) * blocks.half)
+        levels = np.where(blocks.sparse, 0, 2 * np.sqrt(variance) * blocks.half)
     return np.where(blocks.enough, levels, np.nan)
 
 

@@ -52,7 +52,7 @@ def estimate_noise(
     between neighbours is underestimated: `estimate_noise_model` measures both.
 
     - Constant, padded or clipped areas: Left out. The rest must fill about 0.3% of the image.
-    - A constant, or a noise-free drawing on a plain ground: 0.
+    - A constant, an image of two values, or a noise-free drawing on a plain ground: 0.
     - Missing samples: Their blocks are left out, and smaller blocks are used if few remain. NaN if
       all are missing.
     - Integers: The noise with its rounding error; unreliable below about half a step.

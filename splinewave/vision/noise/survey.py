@@ -295,7 +295,11 @@ def _measured(samples: Array, shape: tuple[int, ...], kind: str, independent: fl
         intercept = _line.above_ground(slope, intercept, blocks, sigma)
         slope, intercept = _line.as_counts(slope, intercept, blocks)
         slope *= wanted[:, 0] & _line.has_many_photons(slope, intercept)
-        are_few = _line.are_few_photons(bands, blocks, size, slope) & ~has_air
+        are_few = _line.are_few_photons(bands, blocks, slope) & ~has_air
+        for plane in np.flatnonzero(are_few).tolist():
+            halved = samples[plane, blocks.variance[plane] > 0] / 2
+            counts = (halved - blocks.low[plane]) / (blocks.half[plane] * blocks.step[plane])
+            are_few[plane] = not _line.is_drawing(counts.reshape(-1, *shape))
         slope = np.where(are_few, blocks.step, slope)
         intercept = np.where(are_few, 0, intercept)
         gain, dark = _line.gain_and_dark(slope, intercept, blocks)
