@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from splinewave._core.constants import noise as rules
 from splinewave._typing import Array
@@ -174,6 +173,8 @@ def _of_plane(plane: Array, kind: str) -> tuple[float, ...]:
 
 def _are_few_photons(kept: Sorted, gain: float = 0) -> bool:
     """Whether the blocks' finest bands have the power of a few counts above the least sample."""
+    from scipy import ndimage
+
     if not kept.varied:
         return False
     levels, powers, *_ = line.polynomial_bands(kept.varied)
