@@ -26,6 +26,21 @@ def subtract_divide(planes: Array, terms: Array, divisors: ArrayLike, out: Array
     return _combined(planes, terms, divisors, out, is_inverse=True)
 
 
+def mixed(matrices: Array, planes: Array) -> Array:
+    """Each image of (image, channel, *lengths) times its matrix.
+
+    BLAS would leave its threads spinning on the cores that the next kernel needs.
+    """
+    from splinewave.jit.pointwise import mix_channels
+
+    images = for_kernel(planes).reshape(*planes.shape[:2], -1)
+    out = np.empty_like(images)
+    count, channels, size = images.shape
+    job = Tiles((count, size), (max(_RUN // size, 1), _RUN), work=channels * images.nbytes / 20)
+    mix_channels(job, images, for_kernel(matrices, images.dtype), out)
+    return out.reshape(planes.shape)
+
+
 def extremes(planes: Array) -> tuple[Array, Array]:
     """The least and the greatest known value of each of (image, channel, *lengths), or NaN."""
     from splinewave.jit.pointwise import find_extremes

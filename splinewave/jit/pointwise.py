@@ -40,6 +40,22 @@ def combine(
 
 
 @explicit_kernel
+def mix_channels(queue: Queue, values: Array, matrices: Array, out: Array) -> None:
+    """Multiply each image of (image, channel, sample) by its matrix, into another array."""
+    channels = values.shape[1]
+    for images, run in tiles(queue):
+        for image in images:
+            for at in range(run.start, run.stop, lanes(values)):
+                left = run.stop - at
+                for row in range(channels):
+                    total = filled(values, 0)
+                    for column in range(channels):
+                        value = load_some(values, (image, column, at), left)
+                        total += value * matrices[image, row, column]
+                    store_some(out, (image, row, at), left, total)
+
+
+@explicit_kernel
 def find_extremes(queue: Queue, values: Array, ends: Array) -> None:
     """The negated least and the greatest known sample of each tile, as (2, plane, run)."""
     for planes, run in tiles(queue):

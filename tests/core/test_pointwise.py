@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from splinewave._core.pointwise import extremes, multiply_add, subtract_divide
+from splinewave._core.pointwise import extremes, mixed, multiply_add, subtract_divide
 
 each_shape = pytest.mark.parametrize(
     "shape", [(1, 1, 1), (3, 2, 5), (2, 1, 33, 47), (1, 2, 200_001)], ids=str
@@ -22,6 +22,15 @@ def test_arithmetic(shape, dtype):
         result = multiply_add(planes, numbers, term, np.empty_like(planes))
         assert_allclose(result, planes * numbers + term, atol=1e-6)
         assert_allclose(subtract_divide(result, term, numbers, result), planes, atol=1e-6)
+
+
+@each_shape
+@each_dtype
+def test_mixing_channels(shape, dtype):
+    rng = np.random.default_rng(0)
+    planes, matrices = rng.normal(size=shape).astype(dtype), rng.normal(size=(*shape[:2], shape[1]))
+    expected = np.einsum("icd,id...->ic...", matrices, planes)
+    assert_allclose(mixed(matrices, planes), expected, atol=1e-5)
 
 
 @each_shape

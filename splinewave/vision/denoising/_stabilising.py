@@ -141,11 +141,9 @@ def under_spectrum(denoise: Denoise, planes: Array, spectra: Array) -> Array:
     )
     logs = logs.astype(planes.dtype)
     for axis in range(2, planes.ndim):
+        weights = _interpolation(logs.shape[axis], planes.shape[axis]).astype(logs.dtype)
         logs = np.moveaxis(
-            np.moveaxis(logs, axis, -1)
-            @ _interpolation(logs.shape[axis], planes.shape[axis]).astype(logs.dtype),
-            -1,
-            axis,
+            np.einsum("...k,kn->...n", np.moveaxis(logs, axis, -1), weights), -1, axis
         )
     amplitudes = np.exp(logs / 2)
     white = _filtered(opponent(planes, 1), 1 / amplitudes)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinewave._core.constants import denoising as rules
-from splinewave._core.pointwise import multiply_add, subtract_divide
+from splinewave._core.pointwise import mixed, multiply_add, subtract_divide
 from splinewave._core.stack import Stack, take
 from splinewave._typing import Array
 from splinewave.vision.noise.arguments import UNKNOWN_LEVEL
@@ -42,12 +42,12 @@ def with_colours(noise: Noise, planes: Array, measure: bool, even: Array) -> Noi
 def along_axes(noise: Noise, planes: Array) -> Array:
     if noise.axes is None:
         return planes
-    return _mixed((noise.axes / _levels_of(noise)).swapaxes(1, 2), planes)
+    return mixed((noise.axes / _levels_of(noise)).swapaxes(1, 2), planes)
 
 
 def along_channels(noise: Noise, planes: Array) -> Array:
     """Undo `along_axes`."""
-    return planes if noise.axes is None else _mixed(noise.axes * _levels_of(noise), planes)
+    return planes if noise.axes is None else mixed(noise.axes * _levels_of(noise), planes)
 
 
 def planes_of(stack: Stack) -> Array:
@@ -94,8 +94,8 @@ def turned(noise: Noise, planes: Array) -> Stack:
     noise in all. Its level along each principal axis is then not 1.
     """
     assert noise.axes is not None
-    mixed = _mixed(noise.axes.swapaxes(1, 2), _noisy(noise, planes))
-    return take("image", mixed, channel_axis=1, axes=range(2, planes.ndim), counts=(1, 2, 3))
+    along = mixed(noise.axes.swapaxes(1, 2), _noisy(noise, planes))
+    return take("image", along, channel_axis=1, axes=range(2, planes.ndim), counts=(1, 2, 3))
 
 
 def with_levels(noise: Noise, levels: Array, even: Array) -> Noise:
@@ -170,10 +170,5 @@ def _principal_axes(planes: Array, subgrid: Subgrid | None) -> Array:
     for axis in range(len(pairs)):
         change = np.subtract(read(axis), first, dtype=float)
         change = np.where(np.isnan(change).any(1, keepdims=True), 0, change)
-        covariance += change @ change.swapaxes(1, 2)
+        covariance += np.einsum("ics,ids->icd", change, change)
     return np.linalg.eigh(covariance)[1][..., ::-1]
-
-
-def _mixed(matrices: Array, planes: Array) -> Array:
-    flat = planes.reshape(*planes.shape[:2], math.prod(planes.shape[2:]))
-    return np.asarray(np.ascontiguousarray(matrices, planes.dtype) @ flat).reshape(planes.shape)

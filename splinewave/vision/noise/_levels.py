@@ -45,9 +45,9 @@ def beneath_tones(scaled: Array, variance: float, is_signal: bool) -> tuple[floa
     rank = np.count_nonzero(powers < median * (1 + 2 * spread) ** 2)
     basis = np.linalg.eigh(covariance)[1][:, 1 : rank + 1]
     projection = basis @ basis.T
-    noise = centred @ projection
+    noise = np.einsum("bs,ts->bt", centred, projection)
     shares = np.diag(projection)
-    level = (scaled - noise) @ (np.square(projection) / shares)
+    level = np.einsum("bs,ts->bt", scaled - noise, np.square(projection)) / shares
     # Each direction that was left out took some noise with it.
     power = np.square(noise) / shares / (1 - (size - rank) / count)
     return float(power.mean()), alone(level.ravel(), power.ravel(), rank / size, 0.0)

@@ -35,7 +35,7 @@ def is_correlated_noise(squares: Array) -> bool:
     cosines = fft.dctn(squares, axes=(1, 2), norm="ortho").reshape(len(squares), -1)
     # Scaled so that the quantile of Gaussian noise is its power.
     quantiles = 2 * special.gammaincinv(rings.sum(1) / 2, rules.FLOOR_QUANTILE)
-    powers = np.square(cosines) @ rings.T / quantiles
+    powers = np.einsum("sc,rc->sr", np.square(cosines), rings.astype(float)) / quantiles
     count = np.clip(len(squares) // rules.GROUP_SIZE, 1, rules.GROUPS)
     groups = np.array_split(np.argsort(cosines[:, 0], kind="stable"), count)
     floors = np.array(

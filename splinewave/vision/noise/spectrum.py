@@ -49,7 +49,7 @@ def measured(
     means = _line.band_means(len(middle))
     middle = middle[: means.shape[1]]
     relative = np.square(cosines[..., middle]) / spectra[:, None, middle]
-    power = (relative @ means.T).swapaxes(1, 2) * spectra.mean(1)[:, None, None]
+    power = np.einsum("cbk,nk->cnb", relative, means) * spectra.mean(1)[:, None, None]
     bands = _line.Bands(
         np.broadcast_to(level[:, None], power.shape),
         power,
