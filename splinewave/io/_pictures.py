@@ -129,7 +129,7 @@ def _png_chunk(kind: bytes, body: bytes) -> bytes:
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 _RESTART = re.compile(rb"\xff([\xd0-\xd7])")
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_PROGRESSIVE, _LOSSLESS, _FIRST_ARITHMETIC = 0xC2, 0xC3, 0xC9
+_PROGRESSIVE, _FIRST_ARITHMETIC = 0xC2, 0xC9
 _END, _SCAN = 0xD9, 0xDA
 _FILLER = bytes(range(0x55, 0xD5))
 _JPEG_LONGEST_SIDE = 65500

@@ -82,8 +82,8 @@ def dim_light(photons: Array, lacking: Array, modes: Sequence[str]) -> Array:
 
     Where photons are few, a faint source is first smeared over its surroundings, and its spot then
     brings that light back a second time. So only dim samples share the correction. The shares are
-    smoothed once more, as in a step of Richardson and Lucy's, which makes the sum exact.
-    `lacking` is overwritten.
+    smoothed once more, as in a step of Richardson and Lucy's, which keeps the sum unless they
+    are clipped. `lacking` is overwritten.
     """
     width = _dim_width(photons.shape[1:])
     smoothed = functools.partial(

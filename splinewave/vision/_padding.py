@@ -11,7 +11,7 @@ from splinewave._typing import Array
 
 # Zeros are padding if half of them lie in long lines, and this share of the rest in wide squares.
 _ROOMY = 0.2
-# The range of an image's data is taken from about so many samples along each axis.
+# Samples inspected along each axis to find the data's range.
 _SAMPLED = 64
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinewave._core import checks
-from splinewave._core.peaks import quick_peak
+from splinewave._core.peaks import checked_samples
 from splinewave._core.plans import planned
 from splinewave._typing import Array, DType
 from splinewave.jit.core.memory import aligned_empty
@@ -28,9 +28,7 @@ def prepared(
     prepare: Callable[..., Plan], x: ArrayLike, *arguments: object, min_ndim: int = 1
 ) -> tuple[Plan, Array, float]:
     """``prepare(shape, result dtype, *arguments)``, the checked samples of `x`, and their peak."""
-    if type(x) is np.ndarray and x.ndim >= min_ndim and math.isfinite(peak := quick_peak(x)):
-        return _plan(x, prepare, *arguments), x, peak
-    data = checks.complete_samples("x", x, min_ndim=min_ndim)
+    data = checked_samples("x", x, min_ndim=min_ndim, complete=True)
     return _plan(data.values, prepare, *arguments), data.values, data.peak
 
 

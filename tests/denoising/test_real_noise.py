@@ -66,7 +66,8 @@ def test_areas_without_noise_keep_their_value(rng):
 def test_the_bilateral_denoiser_stays_within_the_range(rng):
     counts = rng.poisson(2, (64, 64))
     counts[30, 30] = 90
-    assert 89 < sw.denoise_bilateral(counts, noise=sw.NoiseModel(1)).max() <= 90
+    peak = sw.denoise_bilateral(counts, noise=sw.NoiseModel(1)).max()
+    assert peak == pytest.approx(89.7, abs=0.1)
 
 
 @each_denoiser

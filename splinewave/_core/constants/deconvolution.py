@@ -11,10 +11,13 @@ GAUSSIAN_REACH = 3.75
 ROW_UNIT = 16
 # No blur is known so well that less noise than this share of the contrast could be trusted.
 LEAST_NOISE = 2e-3
-# A hot pixel stands out by so many standard deviations and photons, and by the first of these
-# ratios of its neighbours' spread of which a blurred point stays below the share `CLEARANCE`. From
-# a sigma of 1 that is the least of them.
-HOT, HOT_RATIOS, CLEARANCE = 20, (2.0, 5.0), 0.85
+# The margin by which a hot pixel exceeds its neighbours, in units of the noise plus one photon.
+HOT = 20
+# Further margins, as multiples of the neighbours' spread. The first that no blurred point reaches
+# is used; for a sigma of 1 or more, that is the smaller.
+HOT_RATIOS = 2.0, 5.0
+# The share of that ratio below which a blurred point must stay.
+CLEARANCE = 0.85
 # Saturation leaves over so many times as many samples at the greatest value as at the next.
 SATURATED = 3
 # The prior's two Wiener filters count the noise so many times.
@@ -28,7 +31,7 @@ GROUND_QUANTILE, CHANCE_DIP = 0.1, 4.0
 FLOOR_MARGIN, SLOPE_MARGIN, DIP_MARGIN = 0.2, 3.0, 20.0
 # Gaussian noise gets a floor if this share of the image is within so many times the noise of it.
 GROUND_SHARE, GROUND_DEPTH = 0.25, 3.0
-# A measured line's darkness may be too high by so many times its distance from the ground.
+# The largest error of an extrapolated zero-light level, relative to its distance from the ground.
 DARK_DOUBT = 3.0
 # A floor this many half ranges from the middle bounds nothing.
 LOWEST_FLOOR = -10.0

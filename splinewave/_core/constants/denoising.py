@@ -35,9 +35,10 @@ COMPLETING_SIGMA, FILL_SIGMA = 1.0, 2.0
 # The widths at which sources are sought, and the distance of their surroundings in widths.
 # A width of 0 finds undersampled points, and has the surroundings of a width of 1.
 SOURCE_WIDTHS, SURROUNDINGS = (0.0, 1.0, 2.0, 4.0), 3.0
-# Such a point stands so many times as high as anything in line with it up to this far away. A
-# fast tone would have another crest there.
-SHARPNESS, POINT_REACH = 2.0, 4
+# The least ratio of such a point's height above the ground to that of its brightest neighbour.
+SHARPNESS = 2.0
+# Neighbours count up to this distance in samples, so that a fast tone's next crest is among them.
+POINT_REACH = 4
 # A source comes back from so many standard deviations on, and wholly from one more.
 SIGNIFICANT = 4.25
 # So many times the standard deviation of its surroundings counts as noise, if that is more.
@@ -47,9 +48,10 @@ CLUTTER = 1.1
 TAKEN = 0.5
 # Darkness counts as so many photons in a sample, since a few that meet by chance are no source.
 STRAY_PHOTONS = 0.05
-# Below so many photons a sample may hold the smeared light of a source. A neighbourhood counts as
-# having at least the second number.
-DIM, FAINTEST = 1.0, 1e-5
+# The photon count below which a sample may hold light that was smeared from a source.
+DIM = 1.0
+# Photons added to a neighbourhood's mean before dividing by it.
+FAINTEST = 1e-5
 # Half the side of the frames in which tones are sought, in one to three dimensions. A shorter axis
 # has frames of a smaller power of 2, down to the shortest.
 TONE_HOPS = 1024, 32, 8

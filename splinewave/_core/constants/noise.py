@@ -26,7 +26,7 @@ COUNT_LIKE = 1.8
 CLIPPED_BLOCKS, CLIPPED_SHARE = 3, 0.003
 # Near a limit, noise is Gaussian enough to undo its clipping from so many photons on.
 GAUSSIAN_PHOTONS = 4
-# A number that marks no data lies below all others by so many times their range.
+# The least gap between a no-data value and the data, as a multiple of the data's range.
 FAR_BELOW = 2.0
 
 # --- The line of variance against brightness
@@ -47,12 +47,13 @@ LINE_ROUNDS = 8
 EVIDENCE, POISSON_EVIDENCE = (4.5, 1.5), (2.5, 1.0)
 # Noise that falls with brightness is rare and texture that does so is not, so it must span more.
 INVERTED_SPAN = 10.0
-# The blocks that raise a line hold at least so many photons each, or they may be sharp points.
-# A point that passes for n photons has about n ** 0.25 times the power in the second band that it
-# has in the finest, and noise has as much. The bound lies between them.
-FEWEST_PHOTONS, POINT_RISE = 6.0, 0.125
-# Among many points, a few lie so in their blocks that they look like noise. So the photons times
-# the share of the raised blocks that is trusted must reach this too. It was fitted to drawn stars.
+# The fewest photons above the ground in a typical bright block. With fewer it may be a sharp point.
+FEWEST_PHOTONS = 6.0
+# The second band's power over the finest's may reach the photon count to this exponent. That is
+# half way between white noise (0) and undersampled points (about 0.25).
+POINT_RISE = 0.125
+# The least product of that photon count and the share of bright blocks that the fit trusts. It
+# rejects lines that rest on a few lucky blocks among many points. Fitted to drawn stars.
 FEWEST_TRUSTED = 2.0
 # Fewer clipped samples than this hardly lower a block's power.
 FEW_CLIPPED = 3
@@ -73,18 +74,20 @@ FOOLED = 1.5
 
 # --- Lines and text
 
-# A line must give the brightest sample so many photons, unless they are plain counts. Strokes feign
-# up to 7.
+# The fewest photons that a fitted gain must imply for the brightest sample. Fitted to drawn lines
+# and text, which imply up to 7. Plain counts are exempt.
 BRIGHTEST_PHOTONS = 10.0
-# Chance can put so many pairs of counts side by side, in blocks that overlap.
+# The allowance for pairs of photons that are adjacent by chance. Overlapping blocks count each
+# about four times.
 COINCIDENCES = 24.0
-# Squares of 2 by 2 come from at most so many blocks, and at least so many must vary.
+# The most blocks that are split into 2 by 2 squares, and the fewest squares that must vary.
 STROKE_BLOCKS, FEWEST_STROKE_SQUARES = 128, 500
-# A tenth of the magnitudes of a standard normal variable lie below this.
+# The 10th percentile of the magnitude of a standard normal variable.
 TENTH_OF_NORMAL = 0.1257
-# If that tenth shows so many times less noise than the blocks, those hold strokes. The level is
-# then the median within three times itself, after so many rounds.
-STROKES, STROKE_ROUNDS = 1.5, 3
+# The ratio of the blocks' noise level to the squares' above which the blocks hold strokes.
+STROKES = 1.5
+# Iterations of the 3-sigma clipping that then refines the squares' level.
+STROKE_ROUNDS = 3
 
 # --- Rician noise
 

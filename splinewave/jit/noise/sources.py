@@ -43,7 +43,7 @@ class Search(NamedTuple):
     significant: float  # in standard deviations
     clutter: float  # this share of the surroundings' own counts as noise, if it is more
     taken: float  # the weight of a correction that lowers a source
-    sharpness: float  # a point stands so many times as high as its neighbours
+    sharpness: float  # the least ratio of a point's height to its brightest neighbour's
     for_points: bool  # the arrays are not smoothed, and only single samples are sought
 
 

@@ -183,7 +183,7 @@ def described(name: str, value: Any, stack: Stack) -> tuple[Described, dict[str,
 
 # A sum below this share of the magnitudes' is rounding.
 _LEAST_SUM = 1e-6
-# A background shows along axes of at least so many samples.
+# The shortest axis along which a background can show.
 _SHORTEST = 7
 # It is flat if the outer fifth of the samples and the ring within agree to this share. Wings that
 # fall with the square of the distance differ by three times as much.

@@ -143,7 +143,7 @@ def restore_sources(
     """In place, on denoised (image, channel, *lengths). `levels` is a map relative to `known`."""
     if not noise.sigma.any():
         return
-    flat = planes.reshape(-1, *planes.shape[2:])
+    shape = (known.gain.size, *planes.shape[2:])
     is_counted, is_live = known.gain.ravel() != 0, noise.sigma.ravel() > 0
 
     def line_at(width: float) -> tuple[Array, Array]:
@@ -155,8 +155,8 @@ def restore_sources(
     zero = np.where(is_counted, known.dark.ravel(), noise.middle.ravel())
     with np.errstate(over="ignore", under="ignore"):
         divisor = np.where(is_live, unit, np.inf)
-        seen = subtract_divide(noisy, zero, divisor, np.empty_like(flat))
-        lost = subtract_divide(noisy, planes, divisor, np.empty_like(flat))
+        seen = subtract_divide(noisy, zero, divisor, np.empty(shape, planes.dtype))
+        lost = subtract_divide(noisy, planes, divisor, np.empty(shape, planes.dtype))
         variances = None if levels is None else np.square(levels)
         spots = lost_light(seen, lost, line_at, variances, modes, rules.SOURCE_WIDTHS, rules.TAKEN)
         if spots is not None:

@@ -15,7 +15,7 @@ from splinewave.wavelets.transform import Transform
 BATCH = 1 << 18
 # The orthonormal DCT-II of four samples.
 COSINES = np.cos(np.pi * np.outer(range(4), np.arange(4) + 0.5) / 4) / np.sqrt([[4], [2], [2], [2]])
-# So many samples of each row are mixed in one tile.
+# The samples of a row in one tile of `mix_rows`.
 _RUN = 4096
 
 

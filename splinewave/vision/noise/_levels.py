@@ -65,6 +65,7 @@ def between_strokes(sigma: Array, samples: Array, blocks: Blocks, shape: tuple[i
     for plane in np.flatnonzero(result > 0):
         chosen = np.flatnonzero(blocks.usable[plane])
         some = samples[plane, chosen[:: math.ceil(len(chosen) / rules.STROKE_BLOCKS)]]
+        # A quarter cannot overflow, and leaves these differences half the noise's sigma.
         squares = np.diff(np.diff(some.reshape(-1, *shape[-2:]) / 4, axis=1), axis=2)
         sizes = np.sort(abs(squares[squares != 0]))
         if len(sizes) < rules.FEWEST_STROKE_SQUARES:
@@ -87,9 +88,8 @@ def level_in_air(blocks: Blocks, size: int, *, needs_tissue: bool) -> Array:
         zero = -blocks.low / blocks.half
         if not np.any(zero <= 0):
             return np.full(len(zero), np.nan)
-        varied = blocks.unpadded
-        level = np.where(varied, blocks.level - zero[:, None], np.inf)
-        needed = np.maximum(rules.AIR_SHARE * varied.sum(1), rules.AIR_BLOCKS)
+        level = np.where(blocks.unpadded, blocks.level - zero[:, None], np.inf)
+        needed = np.maximum(rules.AIR_SHARE * blocks.unpadded.sum(1), rules.AIR_BLOCKS)
         darkest = np.minimum(needed // 2, level.shape[1] - 1).astype(int)
         mean = np.sort(level)[np.arange(len(level)), darkest]
         width = rules.AIR_ERRORS * (rules.AIR_VARIANCE / size) ** 0.5 / rules.AIR_MEAN

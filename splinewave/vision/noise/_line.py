@@ -135,6 +135,7 @@ def fitted(
         span = np.where(slope[:, 0, 0] > 0, evidence[1], rules.INVERTED_SPAN)
         found = (gained > evidence[0] ** 2) & (loudest > span * quietest)
         found &= (~is_ground & used).any((1, 2))
+        # The test compares two measured bands, and `alone` gives only one.
         if bands.power.shape[1] > 3 and not flat_only:
             trust = weights[:, 0] * ~is_ground[:, 0]
             found &= ~_may_be_points(bands, trust, lines, ground[:, 0], usual[:, 0])
